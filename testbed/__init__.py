@@ -1,0 +1,1 @@
+"""A testbed for cooperative relaying on software-defined radios."""

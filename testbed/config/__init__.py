@@ -1,0 +1,1 @@
+"""The YAML config, and how it becomes the settings of each layer."""

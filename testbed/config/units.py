@@ -1,0 +1,78 @@
+"""Quantities as people type them: `1.8 GHz`, `20dBm`, `100 mW`, `20 ms`."""
+
+import math
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal
+
+from testbed.errors import InputError
+
+_QUANTITY = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)\s*([^\s\d.,+-]*)")
+_TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "µ": "u", "μ": "u"})
+
+_HERTZ = {"": 1.0, "Hz": 1.0, "kHz": 1e3, "MHz": 1e6, "GHz": 1e9}
+_SAMPLE_RATES = {"S/s": 1.0, "kS/s": 1e3, "MS/s": 1e6, "sps": 1.0, "ksps": 1e3, "Msps": 1e6}
+_SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0}
+_MILLIWATTS = {"W": 1e3, "mW": 1.0, "uW": 1e-3, "nW": 1e-6, "pW": 1e-9}
+_MAX_DB = 300.0
+
+PowerUnit = Literal["dBm", "dBFS"]
+
+
+@dataclass(frozen=True)
+class Power:
+    """A power. `linear` is in milliwatts for dBm, and a share of digital full scale for dBFS."""
+
+    linear: float
+    unit: PowerUnit
+
+    def __str__(self) -> str:
+        return f"{10 * math.log10(self.linear):.12g} {self.unit}"
+
+
+def parse_frequency(text: object) -> float:
+    """Return hertz. A bare number is in hertz."""
+    return _scaled(text, _HERTZ | _SAMPLE_RATES, "a frequency, such as 1.8 GHz")
+
+
+def parse_duration(text: object) -> float:
+    """Return seconds. The unit is required."""
+    return _scaled(text, _SECONDS, "a duration with its unit, such as 5 s or 20 ms")
+
+
+def parse_gain(text: object) -> float:
+    """Return decibels. A bare number is in decibels."""
+    return _scaled(text, {"": 1.0, "dB": 1.0}, "a gain, such as 30 dB")
+
+
+def parse_power(text: object) -> Power:
+    """Return a power given in dBm, dBW, dBFS or watts. The unit is required."""
+    expected = "a power with its unit, such as 20 dBm, 100 mW or -6 dBFS"
+    number, unit = _split(text, expected)
+    offset_db = {"dbm": 0.0, "dbfs": 0.0, "dbw": 30.0}.get(unit.lower())
+    if offset_db is not None:
+        level_db = number + offset_db
+    elif (milliwatts := _scaled(text, _MILLIWATTS, expected)) > 0:
+        level_db = 10 * math.log10(milliwatts)
+    else:
+        raise InputError(f"{text!r} is not a power above zero")
+    if abs(level_db) > _MAX_DB:
+        raise InputError(f"{text!r} lies beyond ±{_MAX_DB:.0f} dB")
+    return Power(10 ** (level_db / 10), "dBFS" if unit.lower() == "dbfs" else "dBm")
+
+
+def _scaled(text: object, units: Mapping[str, float], expected: str) -> float:
+    number, unit = _split(text, expected)
+    for name, scale in units.items():
+        if unit.lower() == name.lower():
+            return number * scale
+    raise InputError(f"{text!r} is not {expected}")
+
+
+def _split(text: object, expected: str) -> tuple[float, str]:
+    match = _QUANTITY.fullmatch(str(text).translate(_TYPOGRAPHY).strip())
+    if match is None or not math.isfinite(float(match[1])):
+        hint = ". Write decimals with a point" if re.search(r"\d,\d", str(text)) else ""
+        raise InputError(f"{text!r} is not {expected}{hint}")
+    return float(match[1]), match[2]
