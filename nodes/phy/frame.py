@@ -1,0 +1,118 @@
+"""The cycle in time, and the symbols in a burst.
+
+    | first burst: slots 1, 2 |     gap     | second burst: slots 3, 4 | guard |
+
+A burst is a row of groups, each of 16 data, 16 pilot and 16 data symbols. Neighbouring symbols
+form the pair of two slots.
+"""
+
+import hashlib
+from functools import lru_cache
+
+import numpy as np
+from msgspec import Struct
+from numpy.typing import NDArray
+
+from nodes.arrays import Bits, Samples
+from nodes.phy.modulation import map_bits
+
+GROUP = 48
+PILOTS_IN_GROUP = 16
+_IS_PILOT = np.repeat([False, True, False], PILOTS_IN_GROUP)
+
+
+class Frame(Struct, frozen=True, kw_only=True):
+    """The shape of a cycle. Lengths are in ticks."""
+
+    groups: int = 64
+    samples_per_symbol: int = 4
+    roll_off: float = 0.35
+    offset: float = 0.2
+    """The signal's distance from the carrier, as a share of the sample rate."""
+    gap: int = 20_480
+    guard: int = 4_944
+    margin: int = 256
+    """Silence sent, and time listened, on each side of a burst. All delays must fit in it."""
+
+    @property
+    def symbols(self) -> int:
+        return self.groups * GROUP
+
+    @property
+    def data_symbols(self) -> int:
+        return self.groups * (GROUP - PILOTS_IN_GROUP)
+
+    @property
+    def burst(self) -> int:
+        return self.symbols * self.samples_per_symbol
+
+    @property
+    def window(self) -> int:
+        """A burst with both margins: what a radio sends or receives in one call."""
+        return self.burst + 2 * self.margin
+
+    @property
+    def cycle(self) -> int:
+        return 2 * self.burst + self.gap + self.guard
+
+    def first_window(self, cycle: int) -> int:
+        """Return the tick at which the window of slots 1 and 2 opens."""
+        return cycle * self.cycle - self.margin
+
+    def second_window(self, cycle: int) -> int:
+        """Return the tick at which the window of slots 3 and 4 opens."""
+        return self.first_window(cycle) + self.burst + self.gap
+
+    def quiet_window(self, cycle: int) -> int:
+        """Return the tick from which noise is measured, in a cycle with no second burst."""
+        return self.second_window(cycle) - self.gap // 2
+
+    def end(self, cycle: int) -> int:
+        """Return a tick after all of a cycle's windows, in the middle of its guard."""
+        return (cycle + 1) * self.cycle - self.guard // 2
+
+
+def known_bits(label: str, count: int) -> Bits:
+    """Return random bits that follow from `label` alone, on any host and any numpy."""
+    digest = hashlib.shake_128(label.encode()).digest((count + 7) // 8)
+    return np.unpackbits(np.frombuffer(digest, np.uint8), count=count)
+
+
+def known_qpsk(label: str, count: int) -> Samples:
+    """Return random QPSK symbols that follow from `label` alone."""
+    return map_bits(known_bits(label, 2 * count), "qpsk")
+
+
+@lru_cache(maxsize=4)
+def pilots(frame: Frame) -> Samples:
+    """Return the pilot symbols, (groups, 16)."""
+    return known_qpsk("pilots", frame.groups * PILOTS_IN_GROUP).reshape(frame.groups, -1)
+
+
+def pilot_part(burst: Samples) -> Samples:
+    """Return what stands at the pilots' places in a burst, (groups, 16)."""
+    return burst.reshape(-1, GROUP)[:, PILOTS_IN_GROUP : 2 * PILOTS_IN_GROUP]
+
+
+def assemble(frame: Frame, data: Samples) -> Samples:
+    """Return the first burst u for the data (s1, s2, ...): pairs (s1, s2*) around the pilots."""
+    burst = np.empty(frame.symbols, np.complex64)
+    burst[_data_places(frame.groups)] = _conjugate_second(data)
+    pilot_part(burst)[:] = pilots(frame)
+    return burst
+
+
+def data_part(burst: Samples) -> Samples:
+    """Return the data (s1, s2, ...) of a first burst: the inverse of `assemble`."""
+    return _conjugate_second(burst[_data_places(burst.size // GROUP)])
+
+
+@lru_cache(maxsize=4)
+def _data_places(groups: int) -> NDArray[np.intp]:
+    return np.flatnonzero(~np.tile(_IS_PILOT, groups))
+
+
+def _conjugate_second(symbols: Samples) -> Samples:
+    pairs = symbols.copy()
+    pairs[1::2] = pairs[1::2].conj()
+    return pairs

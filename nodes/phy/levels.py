@@ -1,0 +1,63 @@
+"""Keeping signals inside the converters' range. Powers are shares of digital full scale."""
+
+import math
+
+import numpy as np
+from msgspec import Struct
+
+from nodes.arrays import Samples, mean_power
+
+TX_PEAK = 0.7
+"""The largest magnitude that is sent. A USRP begins to clip below full scale."""
+
+# The mean power that keeps all but one sample in 10,000 under the peak. A relay may forward
+# mostly noise, which is peakier than any constellation.
+SOURCE_CEILING = TX_PEAK**2 / 10 ** (8 / 10)
+RELAY_CEILING = TX_PEAK**2 / 10 ** (10 / 10)
+
+NOISE_FLOOR = 1e-11
+"""About the rounding of 16-bit samples in one symbol. No noise reading is taken to be lower."""
+
+_RX_CLIP = 0.9
+_RX_LOUDEST_DBFS = -15.0  # the mean power of the loudest burst that may come
+_RX_PEAK_DBFS = -6.0
+_CLIPPED_STEP_DB = -25.0
+
+
+class Level(Struct, frozen=True):
+    """How a received window filled the converter."""
+
+    power: float
+    """Without the part at the carrier, which is leakage."""
+    peak: float
+    """The largest real or imaginary part, leakage included."""
+
+    @property
+    def clipped(self) -> bool:
+        return self.peak >= _RX_CLIP
+
+
+def level_of(window: Samples) -> Level:
+    """Return the level of a received window."""
+    parts = np.ascontiguousarray(window, np.complex64).view(np.float32)
+    return Level(mean_power(window - window.mean()), float(np.abs(parts).max()))
+
+
+def gain_step_db(level: Level, headroom_db: float) -> float:
+    """Return the change of receive gain that leaves room for a burst `headroom_db` louder."""
+    if level.clipped:
+        return _CLIPPED_STEP_DB
+    power_db = 10 * math.log10(max(level.power, NOISE_FLOOR))
+    peak_db = 10 * math.log10(max(level.peak**2, NOISE_FLOOR))
+    return min(_RX_LOUDEST_DBFS - headroom_db - power_db, _RX_PEAK_DBFS - peak_db)
+
+
+def limit_power(symbols: Samples, limit: float) -> Samples:
+    """Return a burst's symbols, scaled down if their mean power is above `limit`."""
+    power = mean_power(symbols)
+    return symbols * math.sqrt(limit / power) if power > limit else symbols
+
+
+def limit_peaks(samples: Samples) -> Samples:
+    """Return the samples with each magnitude cut to `TX_PEAK`."""
+    return np.asarray(samples * (TX_PEAK / np.maximum(np.abs(samples), TX_PEAK)), np.complex64)

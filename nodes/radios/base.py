@@ -1,0 +1,129 @@
+"""What every radio can do, and how it fails.
+
+Time is a count of samples, the *tick*. `transmit` and `receive` block until their last tick has
+passed, so a radio does one thing at a time and is half duplex by construction.
+"""
+
+from typing import ClassVar, Literal, Protocol
+
+from msgspec import Struct
+
+from nodes.arrays import Samples
+
+Backend = Literal["simulated", "usrp"]
+ClockSource = Literal["external", "gpsdo", "internal"]
+
+
+class RadioSettings(Struct, frozen=True, kw_only=True):
+    """What a radio is asked for. `None` leaves a choice to the device."""
+
+    backend: Backend
+    frequency_hz: float
+    sample_rate: int
+    clock: ClockSource = "external"
+    transmits: bool = True
+    """False for a radio that only listens. Its transmitter is never set up."""
+    tx_gain_db: float | None = None
+    rx_gain_db: float | None = None
+    """`None` starts in the middle of the range, and the agent sets it from there."""
+    device: str = ""
+    """UHD's device arguments, or the address of the simulated air."""
+    subdevice: str | None = None
+    channel: int = 0
+    tx_antenna: str | None = None
+    rx_antenna: str | None = None
+
+
+class RadioInfo(Struct, frozen=True, kw_only=True):
+    """What a radio reads back once it is open. The transmit side is `None` if it only listens."""
+
+    model: str
+    serial: str
+    driver: str
+    """The driver's name and version."""
+    real_time: bool
+    """Whether ticks pass by themselves. If not, they pass only while the radio is used."""
+    sample_rate: int
+    rx_frequency_hz: float
+    rx_gain_db: float
+    rx_gain_range_db: tuple[float, float]
+    rx_antenna: str | None = None
+    tx_frequency_hz: float | None = None
+    tx_gain_db: float | None = None
+    tx_gain_range_db: tuple[float, float] | None = None
+    tx_antenna: str | None = None
+    full_scale_dbm: float | None = None
+    """The output power at digital full scale, if the radio is calibrated."""
+    details: dict[str, str] = {}
+    """Anything else that was read back, for the record."""
+
+
+class RadioError(Exception):
+    """A radio failed. The message gives the cause and the next step; the caller adds the node."""
+
+    kind: ClassVar[str] = "radio"
+
+
+class LateError(RadioError):
+    """A burst or window was asked for after its start."""
+
+    kind = "late"
+
+
+class OverrunError(RadioError):
+    """Samples of a window were dropped on their way to the host."""
+
+    kind = "overflow"
+
+
+class UnderrunError(RadioError):
+    """Samples of a burst did not reach the radio in time, or it did not confirm them."""
+
+    kind = "underflow"
+
+
+class UnlockedError(RadioError):
+    """The radio has no reference or no PPS, or lost it."""
+
+    kind = "unlocked"
+
+
+class LostError(RadioError):
+    """The radio is gone. It must be opened again, and then has new LO phases."""
+
+    kind = "lost"
+
+
+class Radio(Protocol):
+    """One transmit and receive chain. Every method may raise `RadioError`; none waits for ever."""
+
+    @property
+    def info(self) -> RadioInfo:
+        """The settings as read back."""
+
+    def now(self) -> int:
+        """Return the present tick."""
+
+    def last_pps(self) -> int:
+        """Return the tick of the latest PPS edge."""
+
+    def await_pps(self) -> None:
+        """Return just after the next PPS edge."""
+
+    def set_time_at_next_pps(self, tick: int) -> None:
+        """Make the next PPS edge be `tick`, and return at once."""
+
+    def set_rx_gain(self, gain_db: float) -> float:
+        """Set the nearest receive gain that the radio has, and return it."""
+
+    def transmit(self, samples: Samples, at: int) -> None:
+        """Send a burst from tick `at`. Returning confirms that all of it left on time."""
+
+    def receive(self, count: int, at: int) -> Samples:
+        """Return exactly the `count` samples from tick `at`."""
+
+    def idle(self, until: int) -> None:
+        """Give up the time before tick `until`. This need not wait for it."""
+
+    def close(self) -> None:
+        """Fall silent and release the radio. Never raises, and may be called twice."""
