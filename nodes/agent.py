@@ -1,0 +1,124 @@
+"""One node: join a controller, obey its grants, report, and wait for the next controller."""
+
+import logging
+from dataclasses import dataclass
+from typing import NoReturn
+
+from nodes import messages as m
+from nodes.link import SILENCE_SECONDS, Link
+from nodes.radios import open_radio
+from nodes.radios.base import LostError, Radio, RadioError
+from nodes.roles import ROLES, Role
+from nodes.transceiver import Transceiver
+from nodes.wire import Envelope, ProtocolError
+
+log = logging.getLogger(__name__)
+
+
+class RefusedError(Exception):
+    """The controller will not have this agent, and trying again would not help."""
+
+
+@dataclass(frozen=True)
+class _Opening:
+    """An open radio, and the run and epoch that it was opened for."""
+
+    run: str
+    epoch: int
+    radio: Radio
+    transceiver: Transceiver
+    role: Role
+
+
+class Agent:
+    """It is told only its name and the controller's address. Use it from one thread."""
+
+    def __init__(self, name: str, controller_address: str) -> None:
+        self._name = name
+        self._link = Link(name, controller_address)
+        self._opening: _Opening | None = None
+
+    def serve_forever(self) -> NoReturn:
+        """Serve one controller after another. Raises `RefusedError` if one turns it away."""
+        try:
+            while True:
+                if command := self._link.receive():
+                    self._answer(command)
+                else:
+                    self._leave(f"no word from the controller for {SILENCE_SECONDS:g} s")
+        except ProtocolError as error:
+            raise RefusedError(f"{self._name}: cannot join the controller: {error}") from error
+        finally:
+            self._close_radio()
+            self._link.close()
+
+    def _answer(self, command: Envelope[m.Command]) -> None:
+        def reply(body: m.Reply) -> None:
+            self._link.send(Envelope(body, command.run, command.epoch, command.serial))
+
+        try:
+            if body := self._obey(command):
+                reply(body)
+        except RadioError as error:
+            log.warning("%s: %s", self._name, error)
+            reply(m.Failure(error.kind, str(error)))
+            if isinstance(error, LostError):
+                self._leave("its radio is lost")
+
+    def _obey(self, command: Envelope[m.Command]) -> m.Reply | None:
+        opening = self._opening
+        if opening and (opening.run, opening.epoch) != (command.run, command.epoch):
+            opening = None  # the command was meant for another opening, whose phases are gone
+        match command.body:
+            case m.Refusal(reason):
+                raise RefusedError(f"{self._name}: refused by the controller: {reason}")
+            case m.Open() as setup:
+                return self._open(setup, command.run, command.epoch)
+            case m.Ping():
+                return m.Pong(opening.radio.now() if opening else None)
+            case m.Dismiss():
+                self._close_radio()
+                log.info("%s: the run is over; waiting for the next controller", self._name)
+                return None
+            case _ if opening is None:
+                raise RadioError("its radio is not open for this run")
+            case m.Grant() as grant:
+                return _perform(opening, grant)
+            case m.AwaitPps():
+                opening.radio.await_pps()
+            case m.ArmClock(tick):
+                opening.radio.set_time_at_next_pps(tick)
+        assert opening is not None
+        return m.Clock(opening.radio.now(), opening.radio.last_pps())
+
+    def _open(self, setup: m.Open, run: str, epoch: int) -> m.Opened:
+        self._close_radio()
+        radio = open_radio(self._name, setup.radio)
+        transceiver = Transceiver(radio, setup)
+        role = ROLES[setup.role](transceiver, setup)
+        self._opening = _Opening(run, epoch, radio, transceiver, role)
+        log.info("%s: joined as %s, on a %s radio", self._name, setup.role, radio.info.model)
+        return m.Opened(radio.info)
+
+    def _leave(self, reason: str) -> None:
+        if self._opening:
+            log.warning("%s: %s; closing the radio and joining again", self._name, reason)
+        self._close_radio()
+        self._link.reconnect()
+
+    def _close_radio(self) -> None:
+        if self._opening:
+            self._opening.radio.close()
+        self._opening = None
+
+
+def _perform(opening: _Opening, grant: m.Grant) -> m.Report | None:
+    transceiver = opening.transceiver
+    transceiver.level = None
+    try:
+        result = opening.role.perform(grant)
+    finally:
+        opening.radio.idle(transceiver.frame.end(grant.cycle))
+    if isinstance(grant.task, m.Track):
+        return None
+    return m.Report(grant.cycle, result, transceiver.level, transceiver.rx_gain_db)

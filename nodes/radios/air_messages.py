@@ -1,0 +1,79 @@
+"""What a simulated radio and the air say to each other.
+
+A message is a MessagePack header and then a frame of complex64 samples, which may be empty. The
+air answers every request but `Idle` and `Detach`. It also sends a lone empty frame now and then,
+to learn whether a radio is still connected. No answer holds any of the air's truth.
+"""
+
+from typing import Literal
+
+import msgspec
+from msgspec import Struct
+
+MAX_MESSAGE_BYTES = 32 << 20
+
+
+class _Message(Struct, frozen=True, tag=True):
+    pass
+
+
+class Attach(_Message, frozen=True):
+    name: str
+    transmits: bool
+    sample_rate: int
+
+
+class Transmit(_Message, frozen=True):
+    at: int
+
+
+class Receive(_Message, frozen=True):
+    at: int
+    count: int
+
+
+class Idle(_Message, frozen=True):
+    until: int
+
+
+class SetGain(_Message, frozen=True):
+    gain_db: float
+
+
+class ReadClock(_Message, frozen=True):
+    pass
+
+
+class AwaitPps(_Message, frozen=True):
+    pass
+
+
+class SetTime(_Message, frozen=True):
+    tick: int
+
+
+class Detach(_Message, frozen=True):
+    pass
+
+
+class Done(_Message, frozen=True):
+    """The request succeeded. This is what the radio's front panel now shows."""
+
+    now: int
+    last_pps: int
+    rx_gain_db: float
+    rx_gain_range_db: tuple[float, float]
+    full_scale_dbm: float
+
+
+class Refused(_Message, frozen=True):
+    kind: Literal["late", "lost", "radio"]
+    text: str
+
+
+Request = Attach | Transmit | Receive | Idle | SetGain | ReadClock | AwaitPps | SetTime | Detach
+Answer = Done | Refused
+
+encode = msgspec.msgpack.encode
+request_decoder = msgspec.msgpack.Decoder(Request)
+answer_decoder = msgspec.msgpack.Decoder(Answer)

@@ -1,0 +1,111 @@
+"""A radio whose antenna is a socket to the air. Its hardware is modelled there, out of sight."""
+
+import contextlib
+import time
+
+import msgspec
+import numpy as np
+import zmq
+
+from nodes import __version__
+from nodes.arrays import Samples
+from nodes.radios import air_messages as air
+from nodes.radios.base import LateError, LostError, RadioError, RadioInfo, RadioSettings
+
+_ATTACH_SECONDS = 20.0
+_ANSWER_SECONDS = 120.0  # the air keeps a radio waiting for as long as it waits for the others
+_ERRORS = {error.kind: error for error in (LateError, LostError, RadioError)}
+
+
+class SimulatedRadio:
+    """See `Radio`."""
+
+    def __init__(self, name: str, settings: RadioSettings) -> None:
+        self._address = settings.device
+        self._socket = zmq.Context.instance().socket(zmq.DEALER)
+        self._socket.setsockopt(zmq.LINGER, 100)
+        self._socket.setsockopt(zmq.MAXMSGSIZE, air.MAX_MESSAGE_BYTES)
+        try:
+            self._socket.connect(self._address)
+            attach = air.Attach(name, settings.transmits, settings.sample_rate)
+            panel, _ = self._ask(attach, seconds=_ATTACH_SECONDS)
+            if settings.rx_gain_db is not None:
+                panel, _ = self._ask(air.SetGain(settings.rx_gain_db))
+        except zmq.ZMQError as error:
+            self.close()
+            raise RadioError(f"cannot reach the air at {self._address}: {error}") from error
+        except RadioError:
+            self.close()
+            raise
+        self._info = RadioInfo(
+            model="simulated",
+            serial=name,
+            driver=f"air {__version__}",
+            real_time=False,
+            sample_rate=settings.sample_rate,
+            rx_frequency_hz=settings.frequency_hz,
+            rx_gain_db=panel.rx_gain_db,
+            rx_gain_range_db=panel.rx_gain_range_db,
+            tx_frequency_hz=settings.frequency_hz if settings.transmits else None,
+            full_scale_dbm=panel.full_scale_dbm if settings.transmits else None,
+        )
+
+    @property
+    def info(self) -> RadioInfo:
+        return self._info
+
+    def now(self) -> int:
+        return self._ask(air.ReadClock())[0].now
+
+    def last_pps(self) -> int:
+        return self._ask(air.ReadClock())[0].last_pps
+
+    def await_pps(self) -> None:
+        self._ask(air.AwaitPps())
+
+    def set_time_at_next_pps(self, tick: int) -> None:
+        self._ask(air.SetTime(tick))
+
+    def set_rx_gain(self, gain_db: float) -> float:
+        panel, _ = self._ask(air.SetGain(gain_db))
+        self._info = msgspec.structs.replace(self._info, rx_gain_db=panel.rx_gain_db)
+        return panel.rx_gain_db
+
+    def transmit(self, samples: Samples, at: int) -> None:
+        self._ask(air.Transmit(at), np.asarray(samples, np.complex64).tobytes())
+
+    def receive(self, count: int, at: int) -> Samples:
+        return np.frombuffer(self._ask(air.Receive(at, count))[1], np.complex64)
+
+    def idle(self, until: int) -> None:
+        self._tell(air.Idle(until))
+
+    def close(self) -> None:
+        with contextlib.suppress(LostError):
+            self._tell(air.Detach())
+        self._socket.close()
+
+    def _tell(self, request: air.Request, samples: bytes = b"") -> None:
+        try:
+            self._socket.send_multipart([air.encode(request), samples], zmq.NOBLOCK)
+        except zmq.ZMQError as error:
+            raise LostError(f"the link to the air at {self._address} is down: {error}") from error
+
+    def _ask(
+        self, request: air.Request, samples: bytes = b"", seconds: float = _ANSWER_SECONDS
+    ) -> tuple[air.Done, bytes]:
+        self._tell(request, samples)
+        deadline = time.monotonic() + seconds
+        while self._socket.poll(max(0, round(1000 * (deadline - time.monotonic())))):
+            header, *rest = self._socket.recv_multipart()
+            if not rest:
+                continue
+            answer = air.answer_decoder.decode(header)
+            if isinstance(answer, air.Refused):
+                raise _ERRORS[answer.kind](answer.text)
+            return answer, rest[0]
+        self._socket.close(linger=0)  # a late answer must not be taken for the next one
+        raise LostError(
+            f"no answer from the air at {self._address} after {seconds:g} s. "
+            "Start it with `testbed air CONFIG`, and check simulation.address."
+        )

@@ -1,0 +1,81 @@
+"""Messages as bytes: MessagePack, with an envelope that tells a fresh message from a stale one."""
+
+import cmath
+from typing import Any, Generic, TypeVar
+
+import msgspec
+from msgspec import Struct
+
+from nodes.messages import Command, Reply
+
+PROTOCOL = 1
+MAX_MESSAGE_BYTES = 4 << 20
+
+Body = TypeVar("Body")
+
+
+class Envelope(Struct, Generic[Body], frozen=True):
+    body: Body
+    run: str = ""
+    epoch: int = 0
+    """How often the node's radio has been opened in this run."""
+    serial: int = 0
+    """A reply repeats its request's."""
+    protocol: int = PROTOCOL
+
+
+class MalformedError(ValueError):
+    """The bytes are no message."""
+
+
+class ProtocolError(MalformedError):
+    """The peer speaks another version of the protocol."""
+
+
+class _Version(Struct):
+    """The part of an envelope that every version of the protocol keeps."""
+
+    protocol: int
+
+
+def _from_complex(value: Any) -> tuple[float, float]:
+    return value.real, value.imag
+
+
+def _to_complex(_: type, parts: Any) -> complex:
+    value = complex(*msgspec.convert(parts, tuple[float, float]))
+    if not cmath.isfinite(value):
+        raise ValueError("a complex number is not finite")
+    return value
+
+
+_versions = msgspec.msgpack.Decoder(_Version)
+_commands = msgspec.msgpack.Decoder(Envelope[Command], dec_hook=_to_complex)
+_replies = msgspec.msgpack.Decoder(Envelope[Reply], dec_hook=_to_complex)
+
+
+def encode(envelope: Envelope[Any]) -> bytes:
+    return msgspec.msgpack.encode(envelope, enc_hook=_from_complex)
+
+
+def decode_command(data: bytes) -> Envelope[Command]:
+    """Return a controller's message, or raise `MalformedError`."""
+    return _decode(data, _commands)
+
+
+def decode_reply(data: bytes) -> Envelope[Reply]:
+    """Return an agent's message, or raise `MalformedError`."""
+    return _decode(data, _replies)
+
+
+def _decode(data: bytes, decoder: msgspec.msgpack.Decoder[Envelope[Body]]) -> Envelope[Body]:
+    try:
+        version = _versions.decode(data).protocol
+        if version == PROTOCOL:
+            return decoder.decode(data)
+    except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
+        raise MalformedError(str(error)) from error
+    raise ProtocolError(
+        f"it speaks protocol {version}, and this side speaks {PROTOCOL}. "
+        "Install the same version on every host."
+    )

@@ -1,0 +1,135 @@
+"""The air's socket: it takes the radios' requests to the medium, and evicts the silent."""
+
+import logging
+import time
+from pathlib import Path
+from typing import NoReturn, Self
+
+import msgspec
+import numpy as np
+import zmq
+
+from controller.sockets import listen, send_to
+from nodes.radios import air_messages as air
+from nodes.radios.base import LateError, RadioError
+from testbed.air.frontend import GAIN_RANGE_DB
+from testbed.air.medium import Medium, Station
+from testbed.air.settings import AirSettings
+from testbed.air.truth import TruthLog
+
+log = logging.getLogger(__name__)
+
+_LOOK_SECONDS = 0.2
+_MAX_WINDOW = air.MAX_MESSAGE_BYTES // 8
+_GONE = air.Refused("lost", "the air has dropped this radio, which was silent for too long")
+
+
+class AirServer:
+    """Listens from the moment it is made. With `out`, it saves its truth in that run's folder."""
+
+    def __init__(self, settings: AirSettings, out: Path | None = None) -> None:
+        self._patience_s = settings.patience_s
+        self._medium = Medium(settings)
+        self._socket, self.address = listen(settings.address, air.MAX_MESSAGE_BYTES)
+        self._truth = TruthLog(out, settings) if out else None
+        self._stations: dict[bytes, Station] = {}
+        self._routes: dict[str, bytes] = {}
+        self._lagging_since: dict[str, float] = {}
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._socket.close()
+        if self._truth:
+            self._truth.close()
+
+    def serve_forever(self) -> NoReturn:
+        next_look = time.monotonic()
+        while True:
+            for station in self._medium.ready():
+                self._answer(station, self._medium.serve(station).tobytes())
+            if self._socket.poll(round(1000 * _LOOK_SECONDS)):
+                while self._socket.poll(0):
+                    self._handle(*self._socket.recv_multipart())
+            if time.monotonic() >= next_look:
+                self._evict_laggards()
+                next_look = time.monotonic() + _LOOK_SECONDS
+
+    def _handle(self, route: bytes, header: bytes, samples: bytes = b"", *_: bytes) -> None:
+        try:
+            request = air.request_decoder.decode(header)
+        except (msgspec.DecodeError, UnicodeDecodeError) as error:
+            log.warning("air: dropped a malformed message: %s", error)
+            return
+        try:
+            if isinstance(request, air.Attach):
+                self._attach(route, request)
+            elif route in self._stations:
+                self._lagging_since.pop(self._stations[route].name, None)
+                self._obey(self._stations[route], request, samples)
+            elif not isinstance(request, air.Idle | air.Detach):
+                send_to(self._socket, route, air.encode(_GONE), b"")
+        except RadioError as error:
+            refusal = air.Refused("late" if isinstance(error, LateError) else "radio", str(error))
+            send_to(self._socket, route, air.encode(refusal), b"")
+
+    def _attach(self, route: bytes, request: air.Attach) -> None:
+        for earlier in {route, self._routes.get(request.name, route)} & self._stations.keys():
+            self._detach(self._stations[earlier])
+        station = self._medium.attach(request.name, request.transmits, request.sample_rate)
+        self._stations[route], self._routes[station.name] = station, route
+        self._answer(station)
+
+    def _obey(self, station: Station, request: air.Request, samples: bytes) -> None:
+        match request:
+            case air.Idle(until):
+                return self._medium.idle(station, until)
+            case air.Detach():
+                return self._detach(station)
+            case air.Receive(at, count):
+                if not 0 < count <= _MAX_WINDOW:
+                    raise RadioError(f"a window has 1 to {_MAX_WINDOW} samples, not {count}")
+                return self._medium.request_window(station, count, at)
+            case air.Transmit(at):
+                values = np.frombuffer(samples, np.complex64, len(samples) // 8)
+                if not (values.size and np.isfinite(values).all()):
+                    raise RadioError("a burst needs at least one sample, and only finite ones")
+                burst = self._medium.transmit(station, values, at)
+                if self._truth:
+                    self._truth.add(station.name, at, burst)
+            case air.SetGain(gain_db):
+                station.front_end.set_gain(gain_db)
+            case air.AwaitPps():
+                self._medium.await_pps(station)
+            case air.SetTime(tick):
+                self._medium.set_time_at_next_pps(station, tick)
+        return self._answer(station)
+
+    def _answer(self, station: Station, samples: bytes = b"") -> None:
+        panel = air.Done(
+            now=station.present + station.clock_offset,
+            last_pps=self._medium.last_pps(station),
+            rx_gain_db=station.front_end.gain_db,
+            rx_gain_range_db=GAIN_RANGE_DB,
+            full_scale_dbm=station.front_end.hardware.full_scale_dbm,
+        )
+        send_to(self._socket, self._routes[station.name], air.encode(panel), samples)
+
+    def _evict_laggards(self) -> None:
+        now = time.monotonic()
+        laggards = self._medium.laggards()
+        self._lagging_since = {s.name: self._lagging_since.get(s.name, now) for s in laggards}
+        for station in laggards:
+            if not send_to(self._socket, self._routes[station.name], b""):
+                self._detach(station)
+            elif now - self._lagging_since[station.name] > self._patience_s:
+                log.warning("air: dropped %s after %g s of silence", station.name, self._patience_s)
+                self._detach(station)
+
+    def _detach(self, station: Station) -> None:
+        route = self._routes.pop(station.name)
+        del self._stations[route]
+        self._medium.detach(station)
+        if station.window:
+            send_to(self._socket, route, air.encode(_GONE), b"")
