@@ -1,0 +1,104 @@
+"""Max-Min-CCCP: linearise, solve the convex subproblem, repeat, and keep the best of several starts.
+
+Down to the paper's threshold of 1% progress this is its Algorithm 1. Beyond that, plain iterations
+only creep, so each subproblem is formed one step ahead of the current point (Nesterov's momentum).
+A tangent lies below its function wherever it is taken, so those steps are feasible too, and one
+that does not raise the SNR is discarded.
+"""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from controller.beamforming.engines import Engine
+from controller.beamforming.limits import PowerLimits
+from controller.beamforming.model import Channels, Solution, Weights, snr
+from controller.beamforming.points import extrapolate, feasible, min_snr
+from controller.beamforming.problem import Point, Problem, normalise
+from controller.beamforming.starts import starting_points
+from controller.beamforming.subproblem import linearise, point_at
+
+PAPER_TOLERANCE = 1e-2
+MAX_ITERATIONS = 1000
+
+
+@dataclass
+class Ascent:
+    """Where one start has got to."""
+
+    point: Point
+    snr: float
+    history: list[float] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+
+def max_min_cccp(
+    channels: Channels,
+    limits: PowerLimits,
+    *,
+    rank: int,
+    engine: Engine,
+    starts: int,
+    tolerance: float,
+    rng: np.random.Generator,
+    warm_start: Weights | None = None,
+) -> Solution:
+    """Return the best solution that `starts` runs of CCCP find. A warm start is the first of them."""
+    normalised = normalise(channels, limits)
+    unreachable = tuple(np.flatnonzero(~normalised.reachable).tolist())
+    if not normalised.reachable.any():
+        silent = np.zeros_like(channels.f)
+        note = "no destination can be reached, so nothing is sent"
+        return Solution(
+            silent, silent, 0, 0, 0, np.zeros(channels.d.size), (), unreachable, (note,)
+        )
+
+    ascents = [
+        ascend(normalised.problem, point, engine, tolerance)
+        for point in starting_points(normalised, rank, starts, rng, warm_start)
+    ]
+    best = max(ascents, key=lambda ascent: ascent.snr)
+    weights = normalised.weights(best.point)
+    return Solution(
+        **vars(weights),
+        snr=snr(channels, weights),
+        history=best.history,
+        unreachable=unreachable,
+        notes=tuple(
+            f"start {number}, {note}"
+            for number, ascent in enumerate(ascents, 1)
+            for note in ascent.notes
+        ),
+    )
+
+
+def ascend(problem: Problem, start: Point, engine: Engine, tolerance: float) -> Ascent:
+    """Iterate from a feasible `start` until t = 1/SNR falls by less than `tolerance` of itself."""
+    engine.restart()
+    ascent = Ascent(start, min_snr(problem, start))
+    before = start
+    ahead = False
+    for iteration in range(1, MAX_ITERATIONS + 1):
+        origin, origin_snr = ascent.point, ascent.snr
+        if ahead:
+            origin = feasible(problem, extrapolate(problem, before, ascent.point))
+            origin_snr = min_snr(problem, origin)
+
+        subproblem = linearise(problem, origin, origin_snr)
+        step = engine.step(subproblem)
+        reached = feasible(problem, point_at(subproblem, origin, step.x, step.a))
+        reached_snr = min_snr(problem, reached)
+        improved = reached_snr > ascent.snr
+        progress = 1 - ascent.snr / reached_snr if improved else 0.0
+        if improved:
+            before, ascent.point, ascent.snr = ascent.point, reached, reached_snr
+        ascent.history.append(ascent.snr)
+        if step.trouble:
+            outcome = "the step raised the SNR" if improved else "the last feasible point was kept"
+            ascent.notes.append(f"iteration {iteration}: {step.trouble}; {outcome}")
+
+        if progress < tolerance and not ahead:
+            return ascent
+        ahead = progress >= tolerance and (ahead or progress < PAPER_TOLERANCE)
+    ascent.notes.append(f"stopped after {MAX_ITERATIONS} iterations, still rising")
+    return ascent

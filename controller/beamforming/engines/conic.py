@@ -1,0 +1,99 @@
+"""The reference engine: the subproblem as a second-order cone program, through cvxpy.
+
+Each transmitter gets bounds on e_n, e_n / t and e_n / a, each a small cone. The destinations' rows
+and the limits are linear in those bounds, so there are O(R) cones however many destinations listen.
+"""
+
+import functools
+import threading
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from controller.beamforming.engines import Step
+from controller.beamforming.subproblem import Subproblem
+
+_DATA = ("noise", "own_noise", "slope", "offset", "signal", "own_signal", "forwarded", "max_a")
+
+
+class ConicEngine:
+    """Tries each of `solvers` that is installed, in turn."""
+
+    def __init__(self, solvers: Sequence[str] = ("ECOS", "CLARABEL")) -> None:
+        self.solvers = [solver for solver in solvers if solver in _installed_solvers()]
+        self.solver_seconds = 0.0  # spent inside the solvers, without cvxpy's share
+
+    def restart(self) -> None:
+        """Do nothing, since every subproblem is solved from scratch."""
+
+    def step(self, subproblem: Subproblem) -> Step:
+        failures = []
+        for solver in self.solvers:
+            shapes = tuple(np.shape(getattr(subproblem, name)) for name in _DATA)
+            step, seconds = _program(solver, shapes).solve(subproblem)
+            self.solver_seconds += seconds
+            if step is None:
+                failures.append(solver)
+            elif failures:
+                return step._replace(trouble=f"{failures[0]} failed, so {solver} took the step")
+            else:
+                return step
+        return Step(subproblem.x, 1.0, f"{' and '.join(failures)} failed")
+
+
+class _Program:
+    """The cone program for one size of subproblem. cvxpy compiles it once, at the first solve."""
+
+    def __init__(self, solver: str, shapes: tuple[tuple[int, ...], ...]) -> None:
+        self._solver = solver
+        self._lock = threading.Lock()
+        self._data = {
+            name: cp.Parameter(shape, nonneg=name in ("own_noise", "own_signal"))
+            for name, shape in zip(_DATA, shapes, strict=True)
+        }
+        noise, own_noise, slope, offset, signal, own_signal, forwarded, max_a = self._data.values()
+
+        transmitters = noise.shape[1]
+        self._x = x = cp.Variable((transmitters, slope.shape[1] // transmitters))
+        self._a = a = cp.Variable()
+        t = cp.Variable()
+        e, e_over_t, e_over_a = (cp.Variable(transmitters) for _ in range(3))
+        constraints = [
+            _squares_below(x, e, 1.0),
+            _squares_below(x, e_over_t, t),
+            _squares_below(x, e_over_a, a),
+            noise @ e_over_t + own_noise * cp.inv_pos(t) + a
+            <= slope @ cp.vec(x, order="C") + offset,
+            signal @ e_over_a + own_signal * cp.inv_pos(a) + forwarded @ e <= 1,
+            a <= max_a,
+        ]
+        self._problem = cp.Problem(cp.Minimize(t), constraints)
+
+    def solve(self, subproblem: Subproblem) -> tuple[Step | None, float]:
+        """Return the solution, or None if the solver fails, and the seconds spent inside it."""
+        with self._lock, warnings.catch_warnings():
+            # A nearly accurate answer will do: CCCP rates each step by the SNR that it really gives.
+            warnings.filterwarnings("ignore", "Solution may be inaccurate")
+            for name, parameter in self._data.items():
+                parameter.value = getattr(subproblem, name)
+            try:
+                self._problem.solve(solver=self._solver, warm_start=False, enforce_dpp=True)
+            except cp.SolverError:
+                return None, 0.0
+            seconds = self._problem.solver_stats.solve_time
+            if self._problem.status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
+                return None, seconds
+            return Step(np.ascontiguousarray(self._x.value), float(self._a.value)), seconds
+
+
+def _squares_below(x: Any, u: Any, v: Any) -> Any:
+    """Return the cones ‖x_n‖² ≤ u_n v, written as ‖[2 x_n, u_n − v]‖ ≤ u_n + v."""
+    difference = cp.reshape(u - v, (x.shape[0], 1), order="C")
+    return cp.SOC(u + v, cp.hstack([2 * x, difference]), axis=1)
+
+
+_program = functools.lru_cache(maxsize=16)(_Program)
+_installed_solvers = functools.cache(cp.installed_solvers)

@@ -1,0 +1,115 @@
+"""The max-min problem without units, dead relays or unreachable destinations.
+
+Each channel is divided by its receiver's noise amplitude, and each power by the most that the
+source may send. One steering vector q_m = [g_m ∘ f, d_m] then serves both beams. With a = 1/α1²
+and the beams
+
+    B = [ w1*      w2* ∘ exp(−2j arg f) ]      a row for each relay
+        [ α3/α1    α4/α1                ]      and a last one for the source
+
+destination m has noise N_m = 1 + Σr |g_mr|² ‖B_r‖² and SNR_m = (|d_m|² + ‖q_m B‖² / N_m) / a.
+Rank one is B with one column. Shapes: N = R + 1 transmitters, K beams, L limits.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from controller.beamforming.arguments import Complexes, Floats
+from controller.beamforming.limits import PowerLimits
+from controller.beamforming.model import Channels, Weights
+
+# A path whose SNR at full power is below 1/SNR_RANGE is absent, and a link above it is an error.
+# Within these ±400 dB no product of the solver's leaves the range of a float.
+SNR_RANGE = 1e40
+
+
+class Point(NamedTuple):
+    beams: Complexes  # (N, K)
+    a: float
+
+
+class Problem(NamedTuple):
+    steering: Complexes  # (M, N) q_m
+    noise_gain: Floats  # (M, N) |g_mr|², and zero for the source
+    direct: Floats  # (M,) |d_m|²
+    relay_snr: Floats  # (R,) |f_r|²
+    shares: Floats  # (L, N) the limits are shares @ [p_1, ..., p_R, P_S] ≤ 1
+
+
+@dataclass(frozen=True, eq=False)
+class Normalised:
+    """A `Problem`, and the way between its points and the caller's weights."""
+
+    problem: Problem
+    live: NDArray[np.bool_]  # which of the caller's relays it holds
+    reachable: NDArray[np.bool_]  # which of the caller's destinations it holds
+    source_unit: float  # the caller's α1 at a = 1
+    relay_units: Complexes  # (R, 2) the caller's [w1*, w2*] at B_r = [1, 1]
+
+    def weights(self, point: Point) -> Weights:
+        beams = np.zeros((len(point.beams), 2), dtype=np.complex128)
+        beams[:, : point.beams.shape[1]] = point.beams
+        w = np.zeros((self.live.size, 2), dtype=np.complex128)
+        w[self.live] = (beams[:-1] * self.relay_units).conj()
+        alpha1 = self.source_unit / math.sqrt(point.a)
+        alpha3, alpha4 = alpha1 * beams[-1] if self.problem.direct.any() else (0j, 0j)
+        return Weights(w[:, 0], w[:, 1], alpha1, alpha3, alpha4)
+
+    def point(self, weights: Weights, rank: int) -> Point:
+        """Return the point of `weights`, whose α1 must not be zero. Rank one drops a beam."""
+        beams = np.empty((len(self.relay_units) + 1, 2), dtype=np.complex128)
+        beams[:-1] = np.array([weights.w1, weights.w2]).T[self.live].conj() / self.relay_units
+        beams[-1] = weights.alpha3 / weights.alpha1, weights.alpha4 / weights.alpha1
+        return Point(beams[:, :rank].copy(), (self.source_unit / weights.alpha1) ** 2)
+
+
+def normalise(channels: Channels, limits: PowerLimits) -> Normalised:
+    limits.require_bounded()
+    unit = math.sqrt(min(limits.source or math.inf, limits.total or math.inf))
+    relay_unit = unit / np.sqrt(channels.relay_noise)
+    destination_unit = unit / np.sqrt(channels.destination_noise)
+    f = channels.f * relay_unit
+    g = channels.g * destination_unit[:, None]
+    d = channels.d * destination_unit
+    relay_snr, noise_gain, direct = _link_snr(f), _link_snr(g), _link_snr(d)
+
+    paths = np.minimum(noise_gain, 1) * np.minimum(relay_snr, 1) > 1 / SNR_RANGE
+    live = paths.any(axis=0)
+    reachable = paths.any(axis=1) | (direct > 1 / SNR_RANGE)
+    if not (live.all() and reachable.all()):
+        kept = np.ix_(reachable, live)
+        f, g, d = f[live], g[kept], d[reachable]
+        relay_snr, noise_gain, direct = relay_snr[live], noise_gain[kept], direct[reachable]
+
+    problem = Problem(
+        steering=np.column_stack([g * f, d]),
+        noise_gain=np.column_stack([noise_gain, np.zeros(d.size)]),
+        direct=direct,
+        relay_snr=relay_snr,
+        shares=_shares(limits, live) * unit**2,
+    )
+    relay_units = relay_unit[live, None] * np.column_stack([np.ones(f.size), f / f.conj()])
+    return Normalised(problem, live, reachable, unit, relay_units)
+
+
+def _link_snr(links: Complexes) -> Floats:
+    amplitude = np.abs(links)
+    if not amplitude.max(initial=0) < math.sqrt(SNR_RANGE):
+        raise ValueError("channels hold a link with an SNR above 400 dB. Check the units")
+    return np.asarray(amplitude**2, dtype=np.float64)
+
+
+def _shares(limits: PowerLimits, live: NDArray[np.bool_]) -> Floats:
+    """Return a row for each limit that is in force: the share of it that a unit of power takes."""
+    relays = int(live.sum())
+    shares = np.zeros((relays + 3, relays + 1))
+    np.fill_diagonal(shares[:relays], 1 / limits.for_each_relay(live.size)[live])
+    shares[-3, :-1] = 1 / (limits.relay_sum or math.inf)
+    shares[-2, -1] = 1 / (limits.source or math.inf)
+    shares[-1, :-1] = 2 / (limits.total or math.inf)
+    shares[-1, -1] = 1 / (limits.total or math.inf)
+    return shares[shares.any(axis=1)]
