@@ -7,7 +7,7 @@ from controller.errors import RunError
 
 def listen(address: str, max_message_bytes: int) -> tuple[zmq.Socket[bytes], str]:
     """Return a bound socket and its address, with the port filled in if it was `*`."""
-    socket = zmq.Context.instance().socket(zmq.ROUTER)
+    socket: zmq.Socket[bytes] = zmq.Context.instance().socket(zmq.ROUTER)
     socket.setsockopt(zmq.ROUTER_MANDATORY, 1)
     socket.setsockopt(zmq.MAXMSGSIZE, max_message_bytes)
     socket.setsockopt(zmq.BACKLOG, 2048)

@@ -78,7 +78,7 @@ class Agent:
                 return m.Pong(opening.radio.now() if opening else None)
             case m.Dismiss():
                 self._close_radio()
-                log.info("%s: the run is over; waiting for the next controller", self._name)
+                log.info("%s: dismissed; waiting for a controller", self._name)
                 return None
             case _ if opening is None:
                 raise RadioError("its radio is not open for this run")

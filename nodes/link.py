@@ -54,7 +54,7 @@ class Link:
     def _connect(self) -> None:
         # The routing id stays the random one that the controller's socket picks. With the name as
         # id, a restarted agent would be ignored, or would take over a live one.
-        self._socket = zmq.Context.instance().socket(zmq.DEALER)
+        self._socket: zmq.Socket[bytes] = zmq.Context.instance().socket(zmq.DEALER)
         self._socket.setsockopt(zmq.LINGER, 200)
         self._socket.setsockopt(zmq.MAXMSGSIZE, wire.MAX_MESSAGE_BYTES)
         self._socket.connect(self._address)

@@ -9,8 +9,8 @@
                     ◀──────────   Ping, twice a second; answered by Pong
                     ◀──────────   Dismiss
 
-Any request may be answered by `Failure`, and an agent may send a `Notice` at any time. Powers and
-amplitudes are digital, as shares of the radio's full scale. Delays are in ticks.
+Any command may be answered by `Failure`, which also goes into the run's log. Powers and amplitudes
+are digital, as shares of the radio's full scale. Delays are in ticks.
 """
 
 from typing import Annotated, Literal
@@ -160,7 +160,7 @@ class Ping(Message, frozen=True):
 
 
 class Dismiss(Message, frozen=True):
-    """The run is over. Close the radio."""
+    """Close the radio: the run is over, or goes on without this node."""
 
 
 Command = Open | Refusal | AwaitPps | ArmClock | ReadClock | Grant | Ping | Dismiss
@@ -198,16 +198,9 @@ class Failure(Message, frozen=True):
     text: str
 
 
-class Notice(Message, frozen=True):
-    """A line for the run's log."""
-
-    kind: str
-    text: str
-
-
 class Pong(Message, frozen=True):
     now: int | None
     """The radio's tick, if it is open."""
 
 
-Reply = Hello | Opened | Clock | Report | Failure | Notice | Pong
+Reply = Hello | Opened | Clock | Report | Failure | Pong

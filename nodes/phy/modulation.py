@@ -29,7 +29,7 @@ def map_bits(bits: Bits, modulation: Modulation) -> Samples:
     """Return the symbols that carry `bits`, most significant first."""
     width = BITS_PER_SYMBOL[modulation]
     labels = np.packbits(bits.reshape(-1, width), axis=1)[:, 0] >> (8 - width)
-    return constellation(modulation)[labels]
+    return constellation(modulation).take(labels)
 
 
 def decide_bits(symbols: Samples, modulation: Modulation) -> Bits:

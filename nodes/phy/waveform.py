@@ -62,7 +62,9 @@ class Waveform:
 
     def slopes(self, spectrum: Samples, arrival: float) -> Samples:
         """Return the derivative of `symbols` with respect to `arrival`."""
-        return self.symbols(spectrum * (2j * np.pi * self.frequencies).astype(np.complex64), arrival)
+        return self.symbols(
+            spectrum * (2j * np.pi * self.frequencies).astype(np.complex64), arrival
+        )
 
     def correlate(self, spectrum: Samples, template: Samples) -> Reals:
         """Return the correlation's power at each whole delay from −margin to margin."""

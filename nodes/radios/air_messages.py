@@ -1,8 +1,9 @@
 """What a simulated radio and the air say to each other.
 
 A message is a MessagePack header and then a frame of complex64 samples, which may be empty. The
-air answers every request but `Idle` and `Detach`. It also sends a lone empty frame now and then,
-to learn whether a radio is still connected. No answer holds any of the air's truth.
+air answers every request but `Idle` and `Detach`. While one radio holds up another, it sends both
+a lone empty frame now and then, as a sign of life and to learn whether they are still connected.
+No answer holds any of the air's truth.
 """
 
 from typing import Literal

@@ -1,7 +1,6 @@
 """A radio whose antenna is a socket to the air. Its hardware is modelled there, out of sight."""
 
 import contextlib
-import time
 
 import msgspec
 import numpy as np
@@ -12,8 +11,7 @@ from nodes.arrays import Samples
 from nodes.radios import air_messages as air
 from nodes.radios.base import LateError, LostError, RadioError, RadioInfo, RadioSettings
 
-_ATTACH_SECONDS = 20.0
-_ANSWER_SECONDS = 120.0  # the air keeps a radio waiting for as long as it waits for the others
+_SILENCE_SECONDS = 20.0
 _ERRORS = {error.kind: error for error in (LateError, LostError, RadioError)}
 
 
@@ -22,13 +20,12 @@ class SimulatedRadio:
 
     def __init__(self, name: str, settings: RadioSettings) -> None:
         self._address = settings.device
-        self._socket = zmq.Context.instance().socket(zmq.DEALER)
+        self._socket: zmq.Socket[bytes] = zmq.Context.instance().socket(zmq.DEALER)
         self._socket.setsockopt(zmq.LINGER, 100)
         self._socket.setsockopt(zmq.MAXMSGSIZE, air.MAX_MESSAGE_BYTES)
         try:
             self._socket.connect(self._address)
-            attach = air.Attach(name, settings.transmits, settings.sample_rate)
-            panel, _ = self._ask(attach, seconds=_ATTACH_SECONDS)
+            panel, _ = self._ask(air.Attach(name, settings.transmits, settings.sample_rate))
             if settings.rx_gain_db is not None:
                 panel, _ = self._ask(air.SetGain(settings.rx_gain_db))
         except zmq.ZMQError as error:
@@ -91,14 +88,11 @@ class SimulatedRadio:
         except zmq.ZMQError as error:
             raise LostError(f"the link to the air at {self._address} is down: {error}") from error
 
-    def _ask(
-        self, request: air.Request, samples: bytes = b"", seconds: float = _ANSWER_SECONDS
-    ) -> tuple[air.Done, bytes]:
+    def _ask(self, request: air.Request, samples: bytes = b"") -> tuple[air.Done, bytes]:
         self._tell(request, samples)
-        deadline = time.monotonic() + seconds
-        while self._socket.poll(max(0, round(1000 * (deadline - time.monotonic())))):
+        while self._socket.poll(round(1000 * _SILENCE_SECONDS)):
             header, *rest = self._socket.recv_multipart()
-            if not rest:
+            if not rest:  # the air is waiting for another radio, under a deadline of its own
                 continue
             answer = air.answer_decoder.decode(header)
             if isinstance(answer, air.Refused):
@@ -106,6 +100,6 @@ class SimulatedRadio:
             return answer, rest[0]
         self._socket.close(linger=0)  # a late answer must not be taken for the next one
         raise LostError(
-            f"no answer from the air at {self._address} after {seconds:g} s. "
+            f"no answer from the air at {self._address} after {_SILENCE_SECONDS:g} s. "
             "Start it with `testbed air CONFIG`, and check simulation.address."
         )

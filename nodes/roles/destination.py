@@ -60,7 +60,9 @@ class Destination:
             raise UnlockedError("it heard nobody in the latest sounding")
         first = None
         if task.direct_links:
-            first = self._waveform.symbols(self._transceiver.hear(frame.first_window(cycle)), arrival)
+            first = self._waveform.symbols(
+                self._transceiver.hear(frame.first_window(cycle)), arrival
+            )
         second = self._waveform.symbols(self._transceiver.hear(frame.second_window(cycle)), arrival)
         sent = payload(frame, task.seed, task.modulation)
         return Measured(measure(detect(frame, first, second), sent, task.modulation))

@@ -23,7 +23,9 @@ class Source:
         frame, task = self._frame, grant.task
         u = self._tracking
         if isinstance(task, Data):
-            u = assemble(frame, map_bits(payload(frame, task.seed, task.modulation), task.modulation))
+            u = assemble(
+                frame, map_bits(payload(frame, task.seed, task.modulation), task.modulation)
+            )
         if grant.amplitude:
             limit = min(grant.amplitude**2, SOURCE_CEILING)
             self._transceiver.send(grant.amplitude * u, frame.first_window(grant.cycle), limit)

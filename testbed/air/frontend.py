@@ -37,13 +37,17 @@ class Burst:
 class FrontEnd:
     """One opening of a radio. Its delays belong to the device; its LO phases are new each time."""
 
-    def __init__(self, name: str, hardware: Hardware, noise: float, seed: int, opening: int):
+    def __init__(
+        self, name: str, hardware: Hardware, noise: float, seed: int, opening: int
+    ) -> None:
         """`noise` is the receiver's noise in one sample, in milliwatts."""
         self.hardware = hardware
         self.gain_db = sum(GAIN_RANGE_DB) / 2
         self._name, self._seed, self._noise = name, seed, noise
         spread = randomness.generator(seed, name, "delays").uniform(-1, 1, 2)
-        self._tx_delay, self._rx_delay = map(_Delay, hardware.delay + hardware.delay_spread * spread)
+        self._tx_delay, self._rx_delay = map(
+            _Delay, hardware.delay + hardware.delay_spread * spread
+        )
         turns = randomness.generator(seed, name, "phases", opening).random(4)
         tx_lo, self._rx_lo, tx_leak, rx_leak = np.exp(2j * np.pi * turns).tolist()
         self._full_scale = 10 ** (hardware.full_scale_dbm / 10)

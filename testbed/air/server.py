@@ -7,7 +7,6 @@ from typing import NoReturn, Self
 
 import msgspec
 import numpy as np
-import zmq
 
 from controller.sockets import listen, send_to
 from nodes.radios import air_messages as air
@@ -34,7 +33,7 @@ class AirServer:
         self._truth = TruthLog(out, settings) if out else None
         self._stations: dict[bytes, Station] = {}
         self._routes: dict[str, bytes] = {}
-        self._lagging_since: dict[str, float] = {}
+        self._stuck_since: dict[tuple[str, int], float] = {}  # by name and present
 
     def __enter__(self) -> Self:
         return self
@@ -66,7 +65,6 @@ class AirServer:
             if isinstance(request, air.Attach):
                 self._attach(route, request)
             elif route in self._stations:
-                self._lagging_since.pop(self._stations[route].name, None)
                 self._obey(self._stations[route], request, samples)
             elif not isinstance(request, air.Idle | air.Detach):
                 send_to(self._socket, route, air.encode(_GONE), b"")
@@ -118,12 +116,15 @@ class AirServer:
 
     def _evict_laggards(self) -> None:
         now = time.monotonic()
-        laggards = self._medium.laggards()
-        self._lagging_since = {s.name: self._lagging_since.get(s.name, now) for s in laggards}
-        for station in laggards:
+        for route, station in self._stations.items():
+            if station.window:
+                send_to(self._socket, route, b"")
+        laggards = {(s.name, s.present): s for s in self._medium.laggards()}
+        self._stuck_since = {place: self._stuck_since.get(place, now) for place in laggards}
+        for place, station in laggards.items():
             if not send_to(self._socket, self._routes[station.name], b""):
                 self._detach(station)
-            elif now - self._lagging_since[station.name] > self._patience_s:
+            elif now - self._stuck_since[place] > self._patience_s:
                 log.warning("air: dropped %s after %g s of silence", station.name, self._patience_s)
                 self._detach(station)
 

@@ -17,15 +17,13 @@ _SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0}
 _MILLIWATTS = {"W": 1e3, "mW": 1.0, "uW": 1e-3, "nW": 1e-6, "pW": 1e-9}
 _MAX_DB = 300.0
 
-PowerUnit = Literal["dBm", "dBFS"]
-
 
 @dataclass(frozen=True)
 class Power:
     """A power. `linear` is in milliwatts for dBm, and a share of digital full scale for dBFS."""
 
     linear: float
-    unit: PowerUnit
+    unit: Literal["dBm", "dBFS"]
 
     def __str__(self) -> str:
         return f"{10 * math.log10(self.linear):.12g} {self.unit}"

@@ -1,0 +1,45 @@
+"""One round, from top to bottom."""
+
+import itertools
+import time
+from collections.abc import Iterator, Mapping
+
+from controller.beamforming import Scheme, Solution, fit_to_limits
+from controller.csi import Sounding
+from controller.network import Network
+from controller.record import Record
+from controller.results import Round, Turn
+
+
+def run_rounds(network: Network, schemes: Mapping[str, Scheme], record: Record) -> Iterator[Round]:
+    """Yield round after round, each once it is on disk."""
+    names = list(schemes)
+    for number in itertools.count(1):
+        sounding = network.sound()
+        turns = {}
+        first = (number - 1) % len(names)  # no scheme always gets the freshest channels
+        for name in names[first:] + names[:first]:
+            turns[name] = _take_turn(network, name, schemes[name], sounding)
+            sounding = turns[name].sounding
+        result = Round(number, time.time(), tuple(turns[name] for name in names))
+        record.add(result, network)
+        yield result
+
+
+def _take_turn(network: Network, name: str, scheme: Scheme, sounding: Sounding) -> Turn:
+    if sounding.channels is None:
+        return Turn(name, sounding, None, 0.0)
+
+    started = time.perf_counter()
+    weights = scheme(sounding.channels, network.limits)
+    solve_s = time.perf_counter() - started
+    for note in weights.notes if isinstance(weights, Solution) else ():
+        network.journal.note("", "solver", f"{name}: {note}")
+
+    if network.sounding_is_old:  # the prediction must be for the channels as they are now
+        sounding = network.sound()
+        if sounding.channels is None:
+            return Turn(name, sounding, None, solve_s)
+        weights = fit_to_limits(sounding.channels, network.limits, weights)
+
+    return Turn(name, sounding, network.transmit(weights), solve_s)

@@ -1,0 +1,190 @@
+"""The one way to drive the radios: `sound`, then `transmit`."""
+
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Self
+
+from controller.beamforming import PowerLimits, Weights, check_limits, snr
+from controller.beamforming.model import check_weights
+from controller.csi import Sounding, estimate_channels
+from controller.errors import RunError
+from controller.fleet import Fleet
+from controller.journal import Journal
+from controller.power import PowerPlan, plan_power
+from controller.roster import Roster
+from controller.schedule import Outcome, Schedule
+from controller.settings import NetworkSettings
+from controller.startup import start_up
+from controller.tasks import data_tasks, sound_tasks
+from controller.timeline import Timeline
+from nodes.messages import Listen, Measured, SourceLink
+from nodes.phy.measurement import Measurement
+
+
+@dataclass(frozen=True)
+class Transmission:
+    """One frame of the four slots. SNRs are linear."""
+
+    cycle: int
+    weights: Weights
+    predicted_snr: Mapping[str, float]
+    """The model's formula at the estimated channels."""
+    measurements: Mapping[str, Measurement]
+    """Empty unless every transmitter confirmed its bursts."""
+    faults: Mapping[str, str]
+    """The nodes that failed in this frame, and how."""
+    clipped: tuple[str, ...]
+
+
+class Network:
+    """Listens for agents from the moment it is made. Use it as a context manager."""
+
+    def __init__(self, settings: NetworkSettings) -> None:
+        self.settings = settings
+        self.journal = Journal()
+        timing, names = settings.timing, [node.name for node in settings.nodes]
+        self.fleet = Fleet(settings.address, names, timing.reply_timeout_s, self.journal)
+        self._timeline = Timeline(settings.frame, settings.sample_rate, timing)
+        self.roster = Roster(settings, self.fleet, self._timeline, self.journal)
+        self.schedule = Schedule(self.fleet, self.roster, self._timeline, timing.lead_cycles)
+        self._plan: PowerPlan | None = None
+        self._needs_start_up = True
+        self._advances: dict[str, float] = {}
+        self._sounding: Sounding | None = None
+        self._clipped: dict[str, list[str]] = {}
+        self._frames = 0
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.fleet.close()
+
+    @property
+    def started(self) -> bool:
+        return self._plan is not None
+
+    @property
+    def plan(self) -> PowerPlan:
+        if self._plan is None:
+            raise RunError("the network has not been started")
+        return self._plan
+
+    @property
+    def limits(self) -> PowerLimits:
+        """The limits that weights must keep."""
+        return self.plan.limits
+
+    @property
+    def sounding_is_old(self) -> bool:
+        """Whether the channels should be sounded again before the next frame."""
+        if self._sounding is None:
+            return True
+        with self.fleet.lock:
+            return self._timeline.age_s(self._sounding.cycle) > self.settings.timing.max_csi_age_s
+
+    def start(self) -> None:
+        """Wait for every node, open its radio and set its clock, or raise `RunError`."""
+        names = [node.name for node in self.settings.nodes]
+        self.fleet.wait_for(names, self.settings.timing.join_timeout_s)
+        self.roster.admit()
+        if failed := [name for name in names if name not in self.roster.ready]:
+            raise RunError("\n".join(f"{name}: {self.roster.why_absent(name)}" for name in failed))
+        self._plan_power()
+
+    def sound(self) -> Sounding:
+        """Take in the nodes that have returned, and estimate the noise and the channels."""
+        if self.roster.admit() | self._await_source():
+            self._plan_power()
+            self._needs_start_up = True
+        if self._needs_start_up:
+            self._advances = start_up(self.settings, self.plan, self.schedule)
+            self._needs_start_up = False
+
+        tasks = sound_tasks(self.settings, self.plan, self._advances)
+        self.schedule.pass_cycle(Listen())
+        outcome = self.schedule.run(tasks)
+        self._watch_clipping("sounding", outcome)
+
+        ready = self.roster.ready
+        excluded = {name: self.roster.why_absent(name) for name in tasks if name not in ready}
+        for name in outcome.results(SourceLink).keys() - self._advances.keys():
+            excluded[name], self._needs_start_up = "its delay has not been measured yet", True
+        sounding = estimate_channels(self.settings, self.plan, outcome, excluded)
+        for name, reason in sounding.missing.items():
+            if self._sounding is None or name not in self._sounding.missing:
+                self.journal.note(name, "missing", f"left out: {reason}")
+        self._sounding = sounding
+        return sounding
+
+    def transmit(self, weights: Weights) -> Transmission:
+        """Send one frame with `weights`, which are for the latest sounding's channels.
+
+        Raises `ValueError` if they exceed a limit. A missing relay's weights are ignored.
+        """
+        if self._sounding is None or self._sounding.channels is None:
+            raise RunError("nothing can be sent until a sounding has reached a destination")
+        channels, destinations = self._sounding.channels, self._sounding.destinations
+        check_weights(channels, weights)
+        present, direct = channels.f != 0, self.settings.direct_links
+        sign = -1 if weights.alpha1 < 0 else 1  # negating all of the source's signal is harmless
+        weights = Weights(
+            weights.w1 * present,
+            weights.w2 * present,
+            weights.alpha1 * sign,
+            weights.alpha3 * sign * direct,
+            weights.alpha4 * sign * direct,
+        )
+        check_limits(channels, self.limits, weights)
+
+        self._frames += 1
+        seed = self.settings.data_seed + self._frames
+        tasks = data_tasks(
+            self.settings, self.plan, self._advances, channels, destinations, weights, seed
+        )
+        # A node that has joined again since the sounding has other LO phases. It is not ready
+        # until the next sounding, so it gets no grant here, and counts as a fault.
+        outcome = self.schedule.run(tasks, self.plan.source_amplitude(weights.alpha1))
+        self._watch_clipping("data", outcome)
+
+        spoiled = outcome.faults.keys() - destinations
+        measured = {} if spoiled else outcome.results(Measured)
+        return Transmission(
+            outcome.cycle,
+            weights,
+            dict(zip(destinations, snr(channels, weights).tolist(), strict=True)),
+            {name: result.measurement for name, result in measured.items()},
+            outcome.faults,
+            tuple(outcome.clipped),
+        )
+
+    def _plan_power(self) -> None:
+        told = self._plan.lowered if self._plan else {}
+        self._plan = plan_power(self.settings, {n: r.info for n, r in self.roster.opened.items()})
+        for name, text in self._plan.lowered.items():
+            if told.get(name) != text:
+                self.journal.note(name, "power", text)
+
+    def _await_source(self) -> bool:
+        """Pause while the source is away. Return whether it was."""
+        source, seconds = self.settings.source.name, self.settings.timing.join_timeout_s
+        if source in self.roster.ready:
+            return False
+        self.journal.note(source, "paused", f"the run waits up to {seconds:g} s for it to return")
+        deadline = time.monotonic() + seconds
+        while source not in self.roster.ready:
+            if time.monotonic() > deadline:
+                raise RunError(f"{source}: not back after {seconds:g} s. Restart its agent.")
+            self.fleet.wait_a_moment()
+            self.roster.admit()
+        return True
+
+    def _watch_clipping(self, burst: str, outcome: Outcome) -> None:
+        """Tell of each receiver that has begun to clip, and have automatic gains set again."""
+        for node in self.settings.nodes:
+            if node.name in outcome.clipped and node.name not in self._clipped.get(burst, ()):
+                advice = "Lower its rx_gain or the power, or add an attenuator."
+                self.journal.note(node.name, "clipped", f"its receiver clips on {burst}. {advice}")
+                self._needs_start_up |= node.radio.rx_gain_db is None
+        self._clipped[burst] = outcome.clipped

@@ -1,0 +1,168 @@
+"""The run on disk: an SQLite file with one transaction for each round. See docs/record.md."""
+
+import sqlite3
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Self
+
+import msgspec
+import numpy as np
+from numpy.typing import ArrayLike
+
+from controller.csi import Sounding
+from controller.errors import RunError
+from controller.network import Network
+from controller.results import Round, Turn
+from controller.settings import NetworkSettings
+
+FILE = "run.sqlite"
+FORMAT_VERSION = 1
+
+_SCHEMA = f"""
+PRAGMA journal_mode = WAL;
+BEGIN;
+PRAGMA user_version = {FORMAT_VERSION};
+CREATE TABLE about (key TEXT PRIMARY KEY, value TEXT NOT NULL);
+CREATE TABLE radios (
+    node TEXT, epoch INTEGER, software TEXT, radio TEXT, PRIMARY KEY (node, epoch));
+CREATE TABLE rounds (round INTEGER PRIMARY KEY, time REAL NOT NULL);
+CREATE TABLE soundings (
+    round INTEGER, cycle INTEGER, destinations TEXT NOT NULL,
+    f BLOB, g BLOB, d BLOB, relay_noise BLOB, destination_noise BLOB,
+    PRIMARY KEY (round, cycle));
+CREATE TABLE levels (
+    round INTEGER, cycle INTEGER, node TEXT, rx_gain_db REAL, power REAL, peak REAL,
+    PRIMARY KEY (round, cycle, node)) WITHOUT ROWID;
+CREATE TABLE frames (
+    round INTEGER, scheme TEXT, sounding_cycle INTEGER NOT NULL, cycle INTEGER,
+    modulation TEXT NOT NULL, limits TEXT NOT NULL, solve_s REAL NOT NULL,
+    missing TEXT NOT NULL, faults TEXT NOT NULL, clipped TEXT NOT NULL,
+    w1 BLOB, w2 BLOB, alpha BLOB,
+    PRIMARY KEY (round, scheme));
+CREATE TABLE measurements (
+    round INTEGER, scheme TEXT, destination TEXT, predicted_snr REAL,
+    measured_snr REAL, measured_snr_low REAL, measured_snr_high REAL,
+    bit_errors INTEGER, bits INTEGER,
+    PRIMARY KEY (round, scheme, destination)) WITHOUT ROWID;
+CREATE TABLE events (round INTEGER, time REAL, node TEXT, kind TEXT, text TEXT);
+COMMIT;
+"""
+
+
+class Record:
+    """Writes a new run into `folder`. Use it as a context manager."""
+
+    def __init__(
+        self, folder: Path, settings: NetworkSettings, about: Mapping[str, object]
+    ) -> None:
+        """`about` is what only the caller knows, such as the seed and the software versions."""
+        self._path = folder / FILE
+        self._settings = settings
+        self._round = 0
+        self._epochs: dict[str, int] = {}
+        network = {
+            "source": settings.source.name,
+            "relays": [node.name for node in settings.relays],
+            "destinations": [node.name for node in settings.destinations],
+            "power_unit": settings.power_unit,
+            "sample_rate": settings.sample_rate,
+            "frame": settings.frame,
+            "direct_links": settings.direct_links,
+            "data_seed": settings.data_seed,
+        }
+        with self._writing():
+            self._path.touch(exist_ok=False)
+            self._database = sqlite3.connect(self._path)
+            self._database.executescript(_SCHEMA)
+            with self._database:
+                self._insert("about", [(k, _json(v)) for k, v in {**about, **network}.items()])
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._database.close()
+
+    def add(self, result: Round, network: Network) -> None:
+        """Store a round, and all that has happened since the last. It is on disk on return."""
+        with self._writing(), self._database:
+            self._round = result.number
+            self._insert("rounds", [(result.number, result.time)])
+            for sounding in {turn.sounding.cycle: turn.sounding for turn in result.turns}.values():
+                self._add_sounding(sounding)
+            for turn in result.turns:
+                self._add_turn(turn, network)
+            self._add_news(network)
+
+    def finish(self, ending: str, network: Network) -> None:
+        """Store how the run ended. A run that was killed has no ending."""
+        with self._writing(), self._database:
+            self._insert("about", [("ending", _json(ending))])
+            self._add_news(network)
+
+    def _add_sounding(self, sounding: Sounding) -> None:
+        key = self._round, sounding.cycle
+        arrays: Sequence[bytes | None] = [None] * 5
+        if (channels := sounding.channels) is not None:
+            arrays = [
+                *(_blob(links, "<c16") for links in (channels.f, channels.g, channels.d)),
+                *(_blob(n, "<f8") for n in (channels.relay_noise, channels.destination_noise)),
+            ]
+        self._insert("soundings", [(*key, _json(sounding.destinations), *arrays)])
+        self._insert(
+            "levels",
+            [
+                (*key, name, report.rx_gain_db, report.level.power, report.level.peak)
+                for name, report in sounding.reports.items()
+                if report.level
+            ],
+        )
+
+    def _add_turn(self, turn: Turn, network: Network) -> None:
+        key, sent = (self._round, turn.scheme), turn.transmission
+        weights: Sequence[bytes | None] = [None] * 3
+        if sent:
+            alpha = (sent.weights.alpha1, sent.weights.alpha3, sent.weights.alpha4)
+            weights = [_blob(w, "<c16") for w in (sent.weights.w1, sent.weights.w2, alpha)]
+        cycles = turn.sounding.cycle, sent.cycle if sent else None
+        setup = self._settings.modulation, _json(network.limits), turn.solve_s
+        trouble = map(_json, (turn.missing, turn.faults, turn.clipped))
+        self._insert("frames", [(*key, *cycles, *setup, *trouble, *weights)])
+        rows = []
+        for node in self._settings.destinations:
+            measurement = turn.measurement(node.name)
+            values = msgspec.structs.astuple(measurement) if measurement else (None,) * 5
+            rows.append((*key, node.name, turn.predicted_snr(node.name), *values))
+        self._insert("measurements", rows)
+
+    def _add_news(self, network: Network) -> None:
+        for name, radio in network.roster.opened.items():
+            if self._epochs.get(name) != radio.member.epoch:
+                self._epochs[name] = radio.member.epoch
+                row = name, radio.member.epoch, radio.member.software, _json(radio.info)
+                self._insert("radios", [row])
+        events = network.journal.drain()
+        self._insert("events", [(self._round, e.time, e.node, e.kind, e.text) for e in events])
+
+    def _insert(self, table: str, rows: Sequence[Sequence[object]]) -> None:
+        if rows:
+            places = ", ".join("?" * len(rows[0]))
+            self._database.executemany(f"INSERT OR REPLACE INTO {table} VALUES ({places})", rows)
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        try:
+            yield
+        except (sqlite3.OperationalError, OSError) as error:
+            raise RunError(
+                f"cannot write the record {self._path}: {error}. The rounds so far are kept."
+            ) from error
+
+
+def _json(value: object) -> str:
+    return msgspec.json.encode(value).decode()
+
+
+def _blob(values: ArrayLike, dtype: str) -> bytes:
+    return np.asarray(values, dtype).tobytes()

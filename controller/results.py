@@ -1,0 +1,48 @@
+"""What a round gives."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from controller.csi import Sounding
+from controller.network import Transmission
+from nodes.phy.measurement import Measurement
+
+
+@dataclass(frozen=True)
+class Turn:
+    """One scheme's part of a round."""
+
+    scheme: str
+    sounding: Sounding
+    transmission: Transmission | None
+    """`None` if the sounding reached no destination."""
+    solve_s: float
+
+    @property
+    def faults(self) -> Mapping[str, str]:
+        """The nodes that were sounded and then failed in the frame."""
+        return self.transmission.faults if self.transmission else {}
+
+    @property
+    def missing(self) -> dict[str, str]:
+        """Every node that did not do its part, and why."""
+        return {**self.sounding.missing, **self.faults}
+
+    @property
+    def clipped(self) -> tuple[str, ...]:
+        return self.transmission.clipped if self.transmission else ()
+
+    def predicted_snr(self, destination: str) -> float | None:
+        return self.transmission.predicted_snr.get(destination) if self.transmission else None
+
+    def measurement(self, destination: str) -> Measurement | None:
+        return self.transmission.measurements.get(destination) if self.transmission else None
+
+
+@dataclass(frozen=True)
+class Round:
+    number: int
+    """From 1."""
+    time: float
+    """When it ended, in seconds since 1970."""
+    turns: tuple[Turn, ...]

@@ -1,0 +1,64 @@
+"""What the controller needs to know. None of it is the simulator's truth, or its seed."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+from controller.beamforming import PowerLimits
+from nodes.messages import RoleName
+from nodes.phy.frame import Frame
+from nodes.phy.modulation import Modulation
+from nodes.radios.base import RadioSettings
+
+PowerUnit = Literal["dBm", "dBFS"]
+
+
+@dataclass(frozen=True)
+class NodeSettings:
+    name: str
+    role: RoleName
+    radio: RadioSettings
+    full_scale_dbm: float | None = None
+    """Overrides what the radio reads back."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Timing:
+    join_timeout_s: float = 120.0
+    """For the nodes to say hello, at the start or when the source has gone."""
+    open_timeout_s: float = 90.0
+    reply_timeout_s: float = 10.0
+    lead_cycles: int = 1
+    """Tracking cycles after each report, during which the controller thinks."""
+    lead_s: float = 0.015
+    """In real time, how long before a cycle its grant leaves."""
+    max_csi_age_s: float = 1.0
+    """In real time, the age past which the network is sounded again before a frame."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class NetworkSettings:
+    address: str
+    source: NodeSettings
+    relays: tuple[NodeSettings, ...]
+    destinations: tuple[NodeSettings, ...]
+    limits: PowerLimits
+    """In milliwatts, or in shares of full scale, as `power_unit` says."""
+    power_unit: PowerUnit
+    frame: Frame = field(default_factory=Frame)
+    modulation: Modulation = "qpsk"
+    direct_links: bool = True
+    data_seed: int = 0
+    timing: Timing = field(default_factory=Timing)
+
+    @property
+    def transmitters(self) -> tuple[NodeSettings, ...]:
+        """In the order of their sounding codes."""
+        return self.source, *self.relays
+
+    @property
+    def nodes(self) -> tuple[NodeSettings, ...]:
+        return self.source, *self.relays, *self.destinations
+
+    @property
+    def sample_rate(self) -> int:
+        return self.source.radio.sample_rate

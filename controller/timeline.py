@@ -1,0 +1,70 @@
+"""Which cycle may be granted next."""
+
+import time
+from collections import deque
+
+from controller.settings import Timing
+from nodes.phy.frame import Frame
+
+_READINGS_SECONDS = 5.0
+
+
+class Timeline:
+    """In virtual time, cycles simply follow each other. In real time they pass by themselves.
+
+    The radios' time is then known from their readings. Each reading is old when it arrives, so
+    the one that puts the radios furthest ahead of this host's clock is the best.
+    """
+
+    def __init__(self, frame: Frame, sample_rate: int, timing: Timing) -> None:
+        self._frame, self._rate = frame, sample_rate
+        self._lead = round(timing.lead_s * sample_rate)
+        self._next = 0
+        self._readings: deque[tuple[float, float]] = deque()
+        self.real_time = False
+
+    def restart(self, tick: int, real_time: bool) -> None:
+        """Begin anew after the radios' clocks were set, and read `tick`."""
+        self.real_time = real_time
+        self._readings.clear()
+        self.observe(tick)
+        self._next = max(self._next, self._first_cycle_after(tick + self._lead))
+
+    def observe(self, tick: int) -> None:
+        """Take in a reading of the radios' time."""
+        now = time.monotonic()
+        ahead = tick - now * self._rate
+        while self._readings and self._readings[-1][1] <= ahead:
+            self._readings.pop()
+        self._readings.append((now, ahead))
+        while self._readings[0][0] < now - _READINGS_SECONDS:
+            self._readings.popleft()
+
+    def claim(self) -> int:
+        """Return the next cycle for which a grant would be in time."""
+        if self.real_time:
+            self._next = max(self._next, self._first_cycle_after(self._now() + self._lead))
+        self._next += 1
+        return self._next - 1
+
+    @property
+    def next_tick(self) -> int:
+        """The start of the first cycle that has not been granted."""
+        return self._frame.first_window(self._next)
+
+    @property
+    def running_out(self) -> bool:
+        """Whether the next cycle must be granted now, if it is not to go unused."""
+        return self.real_time and self.next_tick < self._now() + 2 * self._lead
+
+    def age_s(self, cycle: int) -> float:
+        """Return how old a sounding in `cycle` would be at the next cycle. In virtual time, 0."""
+        if not self.real_time:
+            return 0.0
+        return (max(self.next_tick, self._now()) - self._frame.first_window(cycle)) / self._rate
+
+    def _now(self) -> int:
+        return round(time.monotonic() * self._rate + self._readings[0][1])
+
+    def _first_cycle_after(self, tick: int) -> int:
+        return (tick - self._frame.first_window(0)) // self._frame.cycle + 1

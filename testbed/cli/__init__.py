@@ -1,0 +1,48 @@
+"""The `testbed` command. Each command parses, calls and prints, and imports only what it needs."""
+
+import logging
+import os
+import signal
+import sys
+
+import typer
+
+from controller.errors import RunError
+from testbed.cli.processes import air, node
+from testbed.cli.run import controller, run
+from testbed.cli.solve import solve
+from testbed.errors import InputError
+
+app = typer.Typer(
+    help="Cooperative relaying on software-defined radios. Begin with `testbed run`.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for command in (run, controller, node, air, solve):
+    app.command()(command)
+
+
+class _ToStderr(logging.Handler):
+    """Writes to the present `sys.stderr`, which a live table replaces while it shows."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        print(_printable(self.format(record)), file=sys.stderr, flush=True)
+
+
+def main() -> None:
+    for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
+        os.environ.setdefault(variable, "1")  # the matrices are small, and the processes many
+    logging.basicConfig(level=logging.INFO, format="%(message)s", handlers=[_ToStderr()])
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        app(prog_name="testbed")
+    except (InputError, RunError) as error:
+        print(_printable(f"error: {error}"), file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)
+
+
+def _printable(text: str) -> str:
+    """Keep text from a file or a peer from steering the terminal."""
+    return "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in text)

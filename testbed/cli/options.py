@@ -1,0 +1,25 @@
+"""Arguments that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+ConfigPath = Annotated[Path, Argument(metavar="CONFIG", help="A YAML config.")]
+Rounds = Annotated[
+    int | None, Option(metavar="N", help="Stop after N rounds, instead of at Ctrl-C.")
+]
+Seed = Annotated[
+    int | None,
+    Option(metavar="N", help="Fixes the simulated air, the data and the solver's starts."),
+]
+Out = Annotated[
+    Path | None, Option(metavar="DIR", help="The run's folder. By default, a new one under runs/.")
+]
+Overrides = Annotated[
+    list[str] | None,
+    Option("--set", metavar="KEY.PATH=VALUE", help="Override a key of the config. Repeatable."),
+]
+JsonLines = Annotated[
+    bool, Option("--json", help="Print one line of JSON for each round and scheme, and no tables.")
+]

@@ -1,0 +1,160 @@
+"""A YAML file as a tree of text, which remembers where each value came from.
+
+Every scalar stays text, and the schema gives it its type. So YAML's own guesses never apply: a
+serial `0031` keeps its zeros, a node may be called `no`, and `1.8e9` is a number.
+"""
+
+import codecs
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from testbed.errors import InputError
+
+MAX_BYTES = 1 << 20
+MAX_DEPTH = 16
+MAX_VALUES = 100_000  # with aliases expanded
+
+Key = tuple[str | int, ...]
+
+# What word processors and web pages put in the place of plain characters.
+_TYPOGRAPHY = str.maketrans({"\u00a0": " ", "\u200b": None, "“": '"', "”": '"', "‘": "'", "’": "'"})
+
+
+@dataclass
+class Document:
+    """`tree` holds dicts, lists and text. A key with nothing after it holds `None`."""
+
+    tree: dict[str, Any] = field(default_factory=dict)
+    folder: Path = Path()
+    """What the paths in it are relative to."""
+    origins: dict[Key, str] = field(default_factory=dict)
+
+    def origin(self, key: Key) -> str:
+        """Return the file and line, or the flag, that gave `key` or the nearest key around it."""
+        around = (key[:length] for length in range(len(key), -1, -1))
+        return next((self.origins[part] for part in around if part in self.origins), "")
+
+    def error(self, key: Key, problem: str) -> InputError:
+        parts = [self.origin(key), ".".join(map(str, key)), problem]
+        return InputError(": ".join(filter(None, parts)))
+
+    def override(self, assignment: str, origin: str = "--set") -> None:
+        """Apply `key.path=value`, where the value is YAML."""
+        path, equals, text = assignment.partition("=")
+        key = tuple(part.strip() for part in path.split("."))
+        if not equals or not all(key):
+            raise InputError(f"{origin} {assignment}: write it as key.path=value")
+        branch = self.tree
+        for length, part in enumerate(key[:-1], 1):
+            if branch.get(part) is None:
+                branch[part] = {}
+                self.origins[key[:length]] = origin
+            if not isinstance(branch[part], dict):
+                outer = ".".join(key[:length])
+                raise InputError(f"{origin} {assignment}: {outer} is not a map. Set it as a whole.")
+            branch = branch[part]
+        self.origins = {k: v for k, v in self.origins.items() if k[: len(key)] != key}
+        self.origins[key] = origin
+        branch[key[-1]] = _Reader(f"{origin} {path}", {}).read(text)
+
+
+def read_document(path: Path) -> Document:
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from error
+    if len(data) > MAX_BYTES:
+        raise InputError(f"{path}: a config may have at most {MAX_BYTES >> 20} MiB")
+    origins: dict[Key, str] = {(): str(path)}
+    tree = _Reader(str(path), origins).read(_decode(data)) or {}
+    if not isinstance(tree, dict):
+        raise InputError(f"{path}: a config is a map of keys, such as `network:` and `radio:`")
+    return Document(tree, path.parent, origins)
+
+
+def _decode(data: bytes) -> str:
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return data.decode("utf-16", errors="replace")
+    try:
+        return data.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        return data.decode("cp1252", errors="replace")
+
+
+class _Reader:
+    def __init__(self, source: str, origins: dict[Key, str]) -> None:
+        self._source, self._origins = source, origins
+        self._values = 0
+
+    def read(self, text: str) -> Any:
+        lines = text.translate(_TYPOGRAPHY).splitlines()
+        text = "\n".join(line.expandtabs(4).rstrip() for line in lines)
+        try:
+            self._check_depth(text)
+            roots = [node for node in yaml.compose_all(text, yaml.BaseLoader) if node.value != ""]
+        except yaml.MarkedYAMLError as error:
+            marks = error.problem_mark, error.context_mark
+            line = next((f", line {mark.line + 1}" for mark in marks if mark), "")
+            cause = ", ".join(filter(None, [error.context, error.problem]))
+            raise InputError(f"{self._source}{line}: this is not YAML: {cause}") from error
+        except yaml.YAMLError as error:
+            raise InputError(f"{self._source}: this is not a text file of YAML") from error
+        if len(roots) > 1:
+            raise InputError(f"{self._at(roots[1])}: a second document begins. Remove the `---`.")
+        return self._convert(roots[0], (), 0) if roots else None
+
+    def _check_depth(self, text: str) -> None:
+        """Refuse deep nesting from the flat stream of events, before anything recurses."""
+        depth = 0
+        for event in yaml.parse(text, yaml.BaseLoader):
+            depth += isinstance(event, yaml.CollectionStartEvent)
+            depth -= isinstance(event, yaml.CollectionEndEvent)
+            if depth > MAX_DEPTH:
+                raise InputError(f"{self._source}: it is nested more than {MAX_DEPTH} deep")
+
+    def _convert(self, node: yaml.Node, key: Key, depth: int) -> Any:
+        self._values += 1
+        if depth > MAX_DEPTH or self._values > MAX_VALUES:
+            raise InputError(
+                f"{self._at(node)}: with its aliases expanded, it has more than {MAX_VALUES:,} "
+                f"values or {MAX_DEPTH} levels"
+            )
+        if isinstance(node, yaml.MappingNode):
+            return self._convert_map(node.value, key, depth + 1)
+        if isinstance(node, yaml.SequenceNode):
+            self._origins |= {(*key, i): self._at(item) for i, item in enumerate(node.value)}
+            return [self._convert(item, (*key, i), depth + 1) for i, item in enumerate(node.value)]
+        if isinstance(node, yaml.ScalarNode) and not node.style:
+            if node.value.lower() in ("null", "~", "none"):
+                return "none"
+            return node.value or None
+        return node.value
+
+    def _convert_map(
+        self, pairs: Sequence[tuple[yaml.Node, yaml.Node]], key: Key, depth: int
+    ) -> dict[str, Any]:
+        merged: dict[str, Any] = {}
+        own: dict[str, Any] = {}
+        for name_node, value in pairs:
+            name = name_node.value
+            if not isinstance(name, str):
+                raise InputError(f"{self._at(name_node)}: a key must be a plain word")
+            if name in own:
+                raise InputError(f"{self._at(name_node)}: {name} is given twice")
+            if name == "<<":
+                for part in value.value if isinstance(value, yaml.SequenceNode) else [value]:
+                    if not isinstance(part, yaml.MappingNode):
+                        raise InputError(f"{self._at(name_node)}: only a map can be merged")
+                    merged = self._convert(part, key, depth) | merged
+            else:
+                self._origins[*key, name] = self._at(name_node)
+                own[name] = self._convert(value, (*key, name), depth)
+        return merged | own
+
+    def _at(self, node: yaml.Node) -> str:
+        return f"{self._source}, line {node.start_mark.line + 1}"

@@ -1,0 +1,170 @@
+"""The kinds of value in a config: how each is read from text, and written back."""
+
+import difflib
+import re
+from collections.abc import Callable, Iterable, Mapping
+from typing import Annotated, Any
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    PlainSerializer,
+    PlainValidator,
+    model_validator,
+)
+
+from testbed.config import units
+from testbed.config.units import Power
+
+_ADDRESS = re.compile(r"tcp://(\*|[A-Za-z0-9][\w.-]*):(\*|\d{1,5})", re.ASCII)
+_NAME = re.compile(r"\w[\w-]{0,63}")
+
+
+class NestedError(ValueError):
+    """A problem with one key inside the value that is being read."""
+
+    def __init__(self, key: str, problem: str) -> None:
+        super().__init__(problem)
+        self.key = key
+
+
+class Section(BaseModel):
+    """A map of known keys. A key with nothing after it keeps its default."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, given: Any) -> Any:
+        if not isinstance(given, dict):
+            raise ValueError(f"this is a section, with the keys {', '.join(cls.model_fields)}")
+        for key in given:
+            if key not in cls.model_fields:
+                raise NestedError(key, f"there is no such key. {suggest(key, cls.model_fields)}")
+        return {key: value for key, value in given.items() if value is not None}
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """Return a sentence with the nearest right spelling, or else with the choices."""
+    choices = list(known)
+    if nearest := difflib.get_close_matches(word.lower(), choices, 1):
+        return f"Did you mean {nearest[0]}?"
+    return f"Choose from {', '.join(choices[:16])}{', ...' * (len(choices) > 16)}."
+
+
+def choice(known: Iterable[str], aliases: Mapping[str, str] = {}) -> BeforeValidator:
+    """Accept one of `known` in any letter case, and with or without hyphens and underscores."""
+
+    def plain(word: str) -> str:
+        return re.sub(r"[-_ ]", "", word.lower())
+
+    spellings = {plain(word): word for word in known}
+
+    def read(given: object) -> str:
+        word = plain(str(given))
+        if (word := aliases.get(word, word)) not in spellings:
+            raise ValueError(f"{given!r} is unknown. {suggest(word, spellings.values())}")
+        return spellings[word]
+
+    return BeforeValidator(read)
+
+
+def unless(word: str) -> BeforeValidator:
+    """Read `word` as `None`."""
+    return BeforeValidator(lambda given: None if str(given).lower() == word else given)
+
+
+def _quantity(
+    parse: Callable[[object], float], unit: str, low: float, high: float, null: str | None = None
+) -> tuple[PlainValidator, PlainSerializer]:
+    def read(given: object) -> float | None:
+        if str(given).lower() == null:
+            return None
+        if not low <= (value := parse(given)) <= high:
+            raise ValueError(f"{given} is not between {low:g} {unit} and {high:g} {unit}")
+        return value
+
+    def write(value: float | None) -> str | None:
+        return null if value is None else f"{value:.15g} {unit}"
+
+    return PlainValidator(read), PlainSerializer(write)
+
+
+def power(*allowed: str, null: str | None = None) -> PlainValidator:
+    """Accept a power in one of the `allowed` units."""
+
+    def read(given: object) -> Power | None:
+        if str(given).lower() == null:
+            return None
+        if (value := units.parse_power(given)).unit not in allowed:
+            raise ValueError(f"{given} must be in {' or '.join(allowed)}")
+        return value
+
+    return PlainValidator(read)
+
+
+def _write_powers(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {name: _write_powers(each) for name, each in value.items()}
+    return "none" if value is None else str(value)
+
+
+def _by_node(each: PlainValidator) -> PlainValidator:
+    """Accept one value for all nodes, or a map from names to values."""
+    read: Any = each.func
+
+    def read_one(name: str, given: object) -> Any:
+        try:
+            return read(given)
+        except ValueError as error:
+            raise NestedError(name, str(error)) from error
+
+    return PlainValidator(
+        lambda given: (
+            {name: read_one(name, value) for name, value in given.items()}
+            if isinstance(given, dict)
+            else read(given)
+        )
+    )
+
+
+def _address(text: str) -> str:
+    match = _ADDRESS.fullmatch(text)
+    if not match or (match[2] != "*" and not 0 < int(match[2]) < 65536):
+        raise ValueError(f"{text!r} is not an address like tcp://127.0.0.1:5555")
+    return text
+
+
+def _length(given: object) -> int | str:
+    """Return a count of samples, or a duration as it was written."""
+    if re.fullmatch(r"\d{1,9}", str(given)):
+        return int(str(given))
+    units.parse_duration(given)
+    return str(given)
+
+
+def check_name(name: str) -> None:
+    if not _NAME.fullmatch(name):
+        raise NestedError(name, "a name has up to 64 letters, digits, hyphens and underscores")
+
+
+_POWERS = PlainSerializer(_write_powers)
+
+Carrier = Annotated[float | None, *_quantity(units.parse_frequency, "Hz", 1e5, 1e11, "none")]
+SampleRate = Annotated[float, *_quantity(units.parse_frequency, "Hz", 1e4, 1e9)]
+Offset = Annotated[float | None, *_quantity(units.parse_frequency, "Hz", -1e9, 1e9, "auto")]
+TxGain = Annotated[float | None, *_quantity(units.parse_gain, "dB", -100, 200, "none")]
+RxGain = Annotated[float | None, *_quantity(units.parse_gain, "dB", -100, 200, "auto")]
+Seconds = Annotated[float, *_quantity(units.parse_duration, "s", 1e-3, 1e6)]
+Length = Annotated[int | str, PlainValidator(_length)]
+Limit = Annotated[Power | None, power("dBm", "dBFS", null="none"), _POWERS]
+LimitByNode = Annotated[
+    Power | dict[str, Power | None] | None, _by_node(power("dBm", "dBFS", null="none")), _POWERS
+]
+Calibration = Annotated[Power | None, power("dBm", null="none"), _POWERS]
+NoiseByNode = Annotated[Power | dict[str, Power], _by_node(power("dBm")), _POWERS]
+Leakage = Annotated[Power | None, power("dBFS", null="none"), _POWERS]
+Address = Annotated[str, AfterValidator(_address)]
+OptionalText = Annotated[str | None, unless("none")]

@@ -1,0 +1,107 @@
+"""Reading and checking a whole config, before any process starts."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pydantic
+import yaml
+
+from controller.beamforming import Scheme, make_scheme
+from controller.settings import NetworkSettings
+from testbed.air.settings import AirSettings
+from testbed.config.air import air_settings, channel_path
+from testbed.config.document import Document, read_document
+from testbed.config.fields import NestedError
+from testbed.config.network import derived_seed, network_settings
+from testbed.config.schema import ConfigFile
+
+
+@dataclass(frozen=True)
+class Config:
+    network: NetworkSettings
+    air: AirSettings | None
+    """`None` on real radios."""
+    schemes: dict[str, Scheme]
+    """By label. They keep state, so a config serves one run."""
+    seed: int
+    rounds: int | None
+    resolved: str
+    """The config as YAML with the defaults filled in, which gives the same run again."""
+
+
+def load_config(
+    path: Path | None = None,
+    overrides: Iterable[str] = (),
+    *,
+    seed: int | None = None,
+    rounds: int | None = None,
+) -> Config:
+    """Return the config at `path`, or the defaults, with `key.path=value` overrides applied.
+
+    Raises `InputError`, with the file, the line and the key.
+    """
+    document = read_document(path) if path else Document()
+    for assignment in overrides:
+        document.override(assignment)
+    for name, value in {"seed": seed, "rounds": rounds}.items():
+        if value is not None:
+            document.override(f"{name}={value}", f"--{name}")
+    config = _validate(document)
+    network = network_settings(config, document)
+    simulated = network.source.radio.backend == "simulated"
+    return Config(
+        network=network,
+        air=air_settings(config, document, network) if simulated else None,
+        schemes=_schemes(config, document),
+        seed=config.seed,
+        rounds=config.rounds,
+        resolved=_resolved(config, document),
+    )
+
+
+def _validate(document: Document) -> ConfigFile:
+    try:
+        return ConfigFile.model_validate(document.tree)
+    except pydantic.ValidationError as errors:
+        first = errors.errors()[0]
+        cause = first.get("ctx", {}).get("error")
+        key = (*first["loc"], cause.key) if isinstance(cause, NestedError) else first["loc"]
+        if isinstance(cause, ValueError):
+            raise document.error(key, str(cause)) from errors
+        problem = first["msg"].partition(", unable")[0].replace("Input", "it", 1)
+        raise document.error(key, f"{problem}, not {first['input']!r:.80}") from errors
+
+
+def _schemes(config: ConfigFile, document: Document) -> dict[str, Scheme]:
+    schemes = {}
+    for index, entry in enumerate(config.beamforming.schemes):
+        try:
+            if entry.label in schemes:
+                raise ValueError(f"{entry.label} is listed twice. Give one of them a label.")
+            parameters = {"seed": derived_seed(config.seed, "starts"), **entry.parameters}
+            schemes[entry.label] = make_scheme(entry.name, **parameters)
+        except ValueError as error:
+            raise document.error(("beamforming", "schemes", index), str(error)) from error
+    return schemes
+
+
+def _resolved(config: ConfigFile, document: Document) -> str:
+    tree: dict[str, Any] = config.model_dump()
+    tree["network"] = {  # a node lists only what it overrides
+        "source": config.network.source.model_dump(exclude_unset=True),
+        **{
+            role: {name: radio.model_dump(exclude_unset=True) for name, radio in nodes.items()}
+            for role, nodes in config.network
+            if role != "source"
+        },
+    }
+    tree["power"] = config.power.model_dump(include={"total", *config.power.model_fields_set})
+    tree["beamforming"]["schemes"] = [
+        {"name": entry.name, "label": entry.label, **entry.parameters}
+        for entry in config.beamforming.schemes
+    ]
+    if path := channel_path(config, document):
+        tree["simulation"]["channel"]["path"] = str(path.absolute())
+    return yaml.safe_dump(tree, sort_keys=False, allow_unicode=True)

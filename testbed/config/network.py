@@ -1,0 +1,240 @@
+"""From a config to the controller's settings, with the checks that span several keys."""
+
+import hashlib
+import ipaddress
+import math
+from collections.abc import Callable
+from typing import Literal
+
+from controller.beamforming import PowerLimits
+from controller.settings import NetworkSettings, NodeSettings, PowerUnit, Timing
+from nodes.messages import RoleName
+from nodes.phy.frame import Frame
+from nodes.radios.base import RadioSettings
+from testbed.config.document import Document, Key
+from testbed.config.fields import suggest
+from testbed.config.schema import ConfigFile, RadioConfig
+from testbed.config.units import Power, parse_duration
+
+SOURCE = "source"
+MAX_CYCLE = 4_000_000  # samples
+
+_SIMULATED_FREQUENCY_HZ = 1.8e9
+_SYMBOLS_FOR_A_CODE = 8
+_PULSE_TAIL = 16  # symbols
+
+
+def network_settings(config: ConfigFile, document: Document) -> NetworkSettings:
+    source, relays, destinations = _nodes(config, document)
+    limits, unit = _limits(config, document)
+    check_listening_address(config, document, "controller")
+    controller = config.controller
+    return NetworkSettings(
+        address=controller.address,
+        source=source,
+        relays=relays,
+        destinations=destinations,
+        limits=limits,
+        power_unit=unit,
+        frame=_frame(config, document, source.radio.sample_rate),
+        modulation=config.modulation,
+        direct_links=config.beamforming.direct_links,
+        data_seed=derived_seed(config.seed, "data"),
+        timing=Timing(
+            join_timeout_s=controller.join_timeout,
+            open_timeout_s=controller.open_timeout,
+            reply_timeout_s=controller.reply_timeout,
+            lead_cycles=controller.lead_cycles,
+            lead_s=controller.lead,
+            max_csi_age_s=controller.max_csi_age,
+        ),
+    )
+
+
+def derived_seed(seed: int, purpose: str) -> int:
+    """Return a seed for the controller, which does not give away the air's."""
+    return int.from_bytes(hashlib.sha256(f"{purpose} {seed}".encode()).digest()[:6], "big")
+
+
+def check_listening_address(
+    config: ConfigFile, document: Document, section: Literal["controller", "simulation"]
+) -> None:
+    listener = config.controller if section == "controller" else config.simulation
+    host = listener.address.removeprefix("tcp://").rpartition(":")[0]
+    try:
+        loopback = ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        loopback = host in ("localhost", "lo")
+    if not (loopback or listener.insecure):
+        raise document.error(
+            (section, "address"),
+            f"any host that reaches {host} could join. On a network that you trust, allow that "
+            f"with {section}.insecure: true.",
+        )
+
+
+def _nodes(
+    config: ConfigFile, document: Document
+) -> tuple[NodeSettings, tuple[NodeSettings, ...], tuple[NodeSettings, ...]]:
+    made: dict[str, NodeSettings] = {}
+
+    def node(name: str, role: RoleName, own: RadioConfig, key: Key) -> NodeSettings:
+        if name.casefold() in made:
+            raise document.error(key, "another node has this name")
+        radio = config.radio.model_copy(update={k: getattr(own, k) for k in own.model_fields_set})
+
+        def fail(field: str, problem: str) -> Exception:
+            place = key if field in own.model_fields_set else ("radio",)
+            return document.error((*place, field), problem)
+
+        full_scale = 10 * math.log10(radio.full_scale.linear) if radio.full_scale else None
+        settings = NodeSettings(name, role, _radio(name, role, radio, config, fail), full_scale)
+        _check_against(settings, list(made.values()), fail)
+        made[name.casefold()] = settings
+        return settings
+
+    network = config.network
+    return (
+        node(SOURCE, "source", network.source, ("network", "source")),
+        tuple(node(n, "relay", r, ("network", "relays", n)) for n, r in network.relays.items()),
+        tuple(
+            node(name, "destination", radio, ("network", "destinations", name))
+            for name, radio in network.destinations.items()
+        ),
+    )
+
+
+def _radio(
+    name: str,
+    role: RoleName,
+    radio: RadioConfig,
+    config: ConfigFile,
+    fail: Callable[[str, str], Exception],
+) -> RadioSettings:
+    real, transmits = radio.backend == "usrp", role != "destination"
+    if real and radio.frequency is None:
+        raise fail("frequency", "a USRP has no default. Give one that you are licensed to use.")
+    if real and transmits and radio.tx_gain is None:
+        raise fail("tx_gain", f"a USRP has no default, and {name} transmits. Begin with a low one.")
+    if radio.clock == "internal":
+        raise fail("clock", "free-running clocks are not supported. Use external or gpsdo.")
+    if abs(radio.sample_rate - round(radio.sample_rate)) > 1e-6:
+        raise fail("sample_rate", "it must be whole hertz, so that each PPS edge falls on a sample")
+    return RadioSettings(
+        backend=radio.backend,
+        frequency_hz=radio.frequency or _SIMULATED_FREQUENCY_HZ,
+        sample_rate=round(radio.sample_rate),
+        clock=radio.clock,
+        transmits=transmits,
+        tx_gain_db=radio.tx_gain if transmits else None,
+        rx_gain_db=radio.rx_gain,
+        device=radio.device if real else config.simulation.address,
+        subdevice=radio.subdevice,
+        channel=radio.channel,
+        tx_antenna=radio.tx_antenna if transmits else None,
+        rx_antenna=radio.rx_antenna,
+    )
+
+
+def _check_against(
+    node: NodeSettings, others: list[NodeSettings], fail: Callable[[str, str], Exception]
+) -> None:
+    radio, source = node.radio, (others or [node])[0].radio
+    for field, same in {
+        "backend": radio.backend == source.backend,
+        "frequency": math.isclose(radio.frequency_hz, source.frequency_hz, rel_tol=1e-14),
+        "sample_rate": radio.sample_rate == source.sample_rate,
+    }.items():
+        if not same:
+            raise fail(field, f"{node.name} must have the same as the source")
+    if radio.backend == "usrp" and radio.device:
+        for other in (other for other in others if other.radio.device == radio.device):
+            if other.role != "destination" or other.radio.channel == radio.channel:
+                raise fail(
+                    "device",
+                    f"{node.name} and {other.name} have the same device. Only destinations can "
+                    "share one, each with its own channel.",
+                )
+
+
+def _limits(config: ConfigFile, document: Document) -> tuple[PowerLimits, PowerUnit]:
+    power, relays = config.power, config.network.relays
+    by_relay = power.per_relay if isinstance(power.per_relay, dict) else {}
+    for name in by_relay.keys() - relays.keys():
+        problem = f"there is no such relay. {suggest(name, relays)}"
+        raise document.error(("power", "per_relay", name), problem)
+    given = [power.total, power.source, power.relay_sum, power.per_relay, *by_relay.values()]
+    units = {limit.unit for limit in given if isinstance(limit, Power)}
+    if len(units) > 1:
+        raise document.error(("power",), "give all limits in dBm, or all in dBFS, the total too")
+
+    shares = PowerLimits.paper(power.total.linear) if power.total else PowerLimits()
+
+    def limit(name: str) -> float | None:
+        value = getattr(power if name in power.model_fields_set else shares, name)
+        if isinstance(value, dict):
+            value = shares.per_relay
+        return value.linear if isinstance(value, Power) else value
+
+    total, source, relay_sum, each = map(limit, ("total", "source", "relay_sum", "per_relay"))
+    per_relay: float | list[float] | None = each
+    if by_relay:
+        # A relay whose own limit is lifted can have no more than the shared limits allow.
+        own = {name: value and value.linear for name, value in by_relay.items()}
+        per_relay = [own.get(name, each) or relay_sum or total or 0.0 for name in relays]
+    try:
+        if isinstance(per_relay, list) and 0.0 in per_relay:
+            raise ValueError("a relay's power is unbounded. Give per_relay for each relay")
+        limits = PowerLimits(total, source, relay_sum, per_relay)
+        limits.require_bounded()
+    except ValueError as error:
+        raise document.error(("power",), str(error)) from error
+    return limits, units.pop()
+
+
+def _frame(config: ConfigFile, document: Document, sample_rate: int) -> Frame:
+    given = config.frame
+
+    def ticks(length: int | str) -> int:
+        seconds = 0.0 if isinstance(length, int) else min(parse_duration(length), 1e6)
+        return length if isinstance(length, int) else round(seconds * sample_rate)
+
+    step = given.samples_per_symbol
+    frame = Frame(
+        groups=given.groups,
+        samples_per_symbol=step,
+        roll_off=given.roll_off,
+        offset=Frame().offset if given.offset is None else given.offset / sample_rate,
+        gap=ticks(given.gap),
+        guard=ticks(given.guard),
+        margin=math.ceil(ticks(given.margin) / step) * step,
+    )
+    half_band = (1 + frame.roll_off) / step / 2
+    least_pause = 4 * frame.margin + 1024
+    transmitters = 1 + len(config.network.relays)
+    for key, fits, problem in [
+        (
+            "offset",
+            half_band + 0.01 <= abs(frame.offset) <= 0.48 - half_band,
+            f"the signal reaches {half_band * sample_rate / 1e3:g} kHz to each side of it, and "
+            "must lie between the carrier and half the sample rate. Move it, or raise "
+            "frame.samples_per_symbol.",
+        ),
+        (
+            "margin",
+            frame.margin >= 2 * _PULSE_TAIL * step,
+            f"it must be at least {2 * _PULSE_TAIL * step} samples",
+        ),
+        ("gap", frame.gap >= least_pause, f"it must be at least {least_pause} samples"),
+        ("guard", frame.guard >= least_pause, f"it must be at least {least_pause} samples"),
+        (
+            "groups",
+            frame.symbols >= _SYMBOLS_FOR_A_CODE * transmitters,
+            f"a burst is too short to sound {transmitters} transmitters",
+        ),
+    ]:
+        if not fits:
+            raise document.error(("frame", key), problem)
+    if frame.cycle > MAX_CYCLE:
+        raise document.error(("frame",), f"a cycle may have {MAX_CYCLE:,} samples at most")
+    return frame

@@ -1,0 +1,56 @@
+"""A run's folder. An earlier run is never written over."""
+
+import os
+import platform
+from collections.abc import Iterable
+from datetime import datetime
+from importlib import metadata
+from pathlib import Path
+
+from nodes import __version__
+from testbed.errors import InputError
+
+RESOLVED_CONFIG = "resolved.yaml"
+
+_LIBRARIES = ("clarabel", "cvxpy", "ecos", "msgspec", "numba", "numpy", "pyzmq", "scipy")
+
+
+def claim_folder(out: Path | None, entries: Iterable[str]) -> Path:
+    """Make and return `out`, or a new folder under `runs/`, in which `entries` do not exist."""
+    try:
+        if out is None:
+            return _new_folder()
+        out.mkdir(parents=True, exist_ok=True)
+        if taken := [entry for entry in entries if (out / entry).exists()]:
+            raise InputError(f"--out: {out} holds a run already ({taken[0]}). Choose a new folder.")
+        if not os.access(out, os.W_OK):
+            raise InputError(f"--out: {out} cannot be written to")
+    except OSError as error:
+        raise InputError(
+            f"--out: cannot make the folder {error.filename}: {error.strerror}"
+        ) from error
+    return out
+
+
+def software_versions() -> dict[str, str]:
+    versions = {"relay-testbed": __version__, "python": platform.python_version()}
+    for library in _LIBRARIES:
+        try:
+            versions[library] = metadata.version(library)
+        except metadata.PackageNotFoundError:
+            versions[library] = "not installed"
+    return versions
+
+
+def _new_folder() -> Path:
+    stamp = datetime.now().strftime("%Y-%m-%d-%H%M%S")
+    Path("runs").mkdir(exist_ok=True)
+    folder, number = Path("runs", stamp), 1
+    while True:
+        try:
+            folder.mkdir()
+        except FileExistsError:
+            number += 1
+            folder = Path("runs", f"{stamp}-{number}")
+        else:
+            return folder

@@ -1,0 +1,143 @@
+"""Starting the air and the agents on this machine, as processes that cannot outlive it."""
+
+import contextlib
+import ctypes
+import logging
+import multiprocessing
+import os
+import signal
+import sys
+import threading
+import time
+from collections.abc import Callable, Sequence
+from multiprocessing.connection import Connection, wait
+from multiprocessing.process import BaseProcess
+from pathlib import Path
+from typing import Any, Self
+
+from controller.errors import RunError
+from controller.settings import NetworkSettings
+from nodes.host import host_agents
+from testbed.air.server import AirServer
+from testbed.air.settings import AirSettings
+
+LOG_FILE = "nodes.log"
+
+_MOST_ALONE = 16  # nodes of one role; more simulated ones share a process for each core
+_START_SECONDS = 60.0
+_STOP_SECONDS = 5.0
+_PR_SET_PDEATHSIG = 1
+
+
+class Launcher:
+    """Start the air, then the agents, and only then make a socket in this process.
+
+    On Linux the children are forked, so that the libraries are imported once. ZeroMQ does not
+    survive a fork, which is why the agents get the controller's address later, by `connect`.
+    """
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        alone = sys.platform == "linux" and threading.active_count() == 1
+        self._context: Any = multiprocessing.get_context("fork" if alone else "spawn")
+        self._children: list[BaseProcess] = []
+        self._agents: list[Connection] = []
+        self._closing = False
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._closing = True
+        for child in self._children:
+            child.kill()  # they hold nothing unsaved, and radios fall silent without their host
+        for child in self._children:
+            child.join(_STOP_SECONDS)
+
+    def start_air(self, settings: AirSettings) -> str:
+        """Return the address at which the air listens."""
+        pipe = self._start("air", _serve_air, settings, self._folder)
+        try:
+            if pipe.poll(_START_SECONDS):
+                return str(pipe.recv())
+        except EOFError:
+            pass
+        raise RunError(f"the air did not start. See {self._folder / LOG_FILE}.")
+
+    def start_agents(self, settings: NetworkSettings) -> None:
+        for names in process_groups(settings):
+            self._agents.append(self._start(", ".join(names), _serve_agents, names))
+
+    def connect(self, controller_address: str, on_death: Callable[[str, str], None]) -> None:
+        """Send the agents to the controller. `on_death` gets a dead child's name and a message."""
+        for pipe in self._agents:
+            with contextlib.suppress(BrokenPipeError):
+                pipe.send(controller_address)
+        threading.Thread(target=self._watch, args=(on_death,), daemon=True).start()
+
+    def _start(self, name: str, job: Callable[..., None], *arguments: Any) -> Connection:
+        ours, theirs = self._context.Pipe()
+        # The kernel's signal comes when the forking thread ends, so only the main one may ask.
+        lasting = threading.current_thread() is threading.main_thread()
+        life = (os.getpid(), lasting, self._folder / LOG_FILE)
+        child = self._context.Process(
+            target=_child, args=(*life, job, theirs, *arguments), name=name, daemon=True
+        )
+        child.start()
+        theirs.close()
+        self._children.append(child)
+        return ours
+
+    def _watch(self, on_death: Callable[[str, str], None]) -> None:
+        living: dict[Any, str] = {child.sentinel: child.name for child in self._children}
+        while living and not self._closing:
+            for sentinel in wait(list(living), timeout=1.0):
+                name = living.pop(sentinel)
+                if not self._closing:
+                    on_death(name, f"its process has ended. See {self._folder / LOG_FILE}.")
+
+
+def process_groups(settings: NetworkSettings) -> list[list[str]]:
+    """Return the names that each agent process hosts."""
+    if settings.source.radio.backend == "usrp":
+        by_device: dict[str, list[str]] = {}
+        for node in settings.nodes:
+            by_device.setdefault(node.radio.device or node.name, []).append(node.name)
+        return list(by_device.values())
+    groups = [[settings.source.name]]
+    for nodes in (settings.relays, settings.destinations):
+        count = len(nodes) if len(nodes) <= _MOST_ALONE else min(os.cpu_count() or 1, _MOST_ALONE)
+        groups += [[node.name for node in nodes[first::count]] for first in range(count)]
+    return groups
+
+
+def _child(
+    parent: int, lasting: bool, log: Path, job: Callable[..., None], *arguments: Any
+) -> None:
+    os.setpgid(0, 0)  # Ctrl-C is for the launcher, which ends the run in order
+    if lasting and sys.platform == "linux":
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)  # reaches a stopped child too
+    threading.Thread(target=_die_with, args=(parent,), daemon=True).start()
+    descriptor = os.open(log, os.O_WRONLY | os.O_CREAT | os.O_APPEND, 0o666)
+    for stream in (1, 2):
+        os.dup2(descriptor, stream)
+    sys.stdout = sys.stderr = os.fdopen(descriptor, "w", buffering=1, encoding="utf-8")
+    logging.basicConfig(level=logging.INFO, format="%(asctime)s %(message)s", force=True)
+    job(*arguments)
+
+
+def _die_with(parent: int) -> None:
+    while os.getppid() == parent:
+        time.sleep(0.2)
+    os._exit(1)
+
+
+def _serve_air(pipe: Connection, settings: AirSettings, folder: Path) -> None:
+    with AirServer(settings, folder) as server:
+        pipe.send(server.address)
+        server.serve_forever()
+
+
+def _serve_agents(pipe: Connection, names: Sequence[str]) -> None:
+    if pipe.poll(_START_SECONDS):
+        sys.exit(host_agents(names, pipe.recv()))

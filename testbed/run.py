@@ -1,0 +1,77 @@
+"""A whole run: its folder, its network, its rounds, and how it ends."""
+
+import itertools
+import signal
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from types import FrameType
+
+from controller import record
+from controller.beamforming import warm_up
+from controller.errors import RunError
+from controller.loop import run_rounds
+from controller.network import Network
+from controller.results import Round
+from testbed import launcher
+from testbed.air import truth
+from testbed.bench import open_network
+from testbed.config.load import Config
+from testbed.folder import RESOLVED_CONFIG, claim_folder, software_versions
+
+
+def prepare_folder(config: Config, out: Path | None, *, launch: bool) -> Path:
+    """Return the run's folder, with the resolved config in it, or raise `InputError`."""
+    launched = [launcher.LOG_FILE, truth.FOLDER] if launch else []
+    folder = claim_folder(out, [record.FILE, RESOLVED_CONFIG, *launched])
+    try:
+        (folder / RESOLVED_CONFIG).write_text(config.resolved, encoding="utf-8")
+    except OSError as error:
+        raise RunError(f"cannot write to {folder}: {error.strerror}") from error
+    return folder
+
+
+def run(config: Config, folder: Path, on_round: Callable[[Round], None], *, launch: bool) -> None:
+    """Run the config's rounds, or until Ctrl-C or SIGTERM. Raises `RunError` if it fails."""
+    about = {"seed": config.seed, "started": time.time(), "software": software_versions()}
+    with (
+        open_network(config, folder, launch=launch) as network,
+        record.Record(folder, network.settings, about) as recording,
+    ):
+        try:
+            for scheme in config.schemes.values():
+                warm_up(scheme)
+            with _signals_interrupting(network):
+                network.start()
+                rounds = run_rounds(network, config.schemes, recording)
+                for result in itertools.islice(rounds, config.rounds):
+                    on_round(result)
+        except (KeyboardInterrupt, BrokenPipeError):
+            recording.finish("interrupted", network)
+        except RunError as error:
+            recording.finish(f"failed: {error}", network)
+            raise
+        else:
+            recording.finish("done", network)
+
+
+@contextmanager
+def _signals_interrupting(network: Network) -> Iterator[None]:
+    """Let a first Ctrl-C or SIGTERM end the next wait, so that no round is cut while it is saved.
+
+    A second one interrupts whatever is running.
+    """
+
+    def interrupt(number: int, _: FrameType | None) -> None:
+        network.fleet.interrupt(KeyboardInterrupt())
+        signal.signal(number, signal.default_int_handler)
+
+    before = {
+        number: signal.signal(number, interrupt) for number in (signal.SIGINT, signal.SIGTERM)
+    }
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)

@@ -1,0 +1,47 @@
+"""A round as plain values in decibels: the JSON lines, and what every other view shows."""
+
+import math
+
+from msgspec import Struct
+
+from controller.results import Turn
+
+
+class DestinationLine(Struct, frozen=True):
+    """`None` stands for a number that could not be measured."""
+
+    predicted_snr_db: float | None
+    measured_snr_db: float | None = None
+    measured_snr_low_db: float | None = None
+    measured_snr_high_db: float | None = None
+    ber: float | None = None
+    bits: int = 0
+
+
+class Line(Struct, frozen=True):
+    """One scheme in one round."""
+
+    round: int
+    scheme: str
+    missing: list[str]
+    destinations: dict[str, DestinationLine]
+    reasons: dict[str, str]
+    """Why each of `missing` is."""
+    clipped: list[str]
+
+
+def line_of(number: int, turn: Turn, destinations: list[str]) -> Line:
+    def of(name: str) -> DestinationLine:
+        predicted, found = decibels(turn.predicted_snr(name)), turn.measurement(name)
+        if found is None:
+            return DestinationLine(predicted)
+        snr, low, high = map(decibels, (found.snr, found.snr_low, found.snr_high))
+        return DestinationLine(predicted, snr, low, high, found.bit_errors / found.bits, found.bits)
+
+    missing = turn.missing
+    values = {name: of(name) for name in destinations}
+    return Line(number, turn.scheme, list(missing), values, missing, list(turn.clipped))
+
+
+def decibels(power: float | None) -> float | None:
+    return 10 * math.log10(power) if power is not None and 0 < power < math.inf else None
