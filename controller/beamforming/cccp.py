@@ -1,4 +1,4 @@
-"""Max-Min-CCCP: linearise, solve the convex subproblem, repeat, and keep the best of several starts.
+"""Max-Min-CCCP: linearise, solve the convex subproblem, repeat; keep the best of several starts.
 
 Down to the paper's threshold of 1% progress this is its Algorithm 1. Beyond that, plain iterations
 only creep, so each subproblem is formed one step ahead of the current point (Nesterov's momentum).
@@ -43,7 +43,7 @@ def max_min_cccp(
     rng: np.random.Generator,
     warm_start: Weights | None = None,
 ) -> Solution:
-    """Return the best solution that `starts` runs of CCCP find. A warm start is the first of them."""
+    """Return the best that `starts` runs of CCCP find. A warm start is the first of them."""
     normalised = normalise(channels, limits)
     unreachable = tuple(np.flatnonzero(~normalised.reachable).tolist())
     if not normalised.reachable.any():

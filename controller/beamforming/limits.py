@@ -46,7 +46,7 @@ class PowerLimits:
         return positive_array("per_relay", self.per_relay, relays)
 
     def require_bounded(self) -> None:
-        """Raise `ValueError` if the source or the relays have no limit, so that no optimum exists."""
+        """Raise `ValueError` if the source or the relays have no limit: there is no optimum."""
         if self.total is None and self.source is None:
             raise ValueError("limits leave the source's power unbounded. Give source or total")
         if self.total is None and self.relay_sum is None and self.per_relay is None:

@@ -78,7 +78,7 @@ def normalise(channels: Channels, limits: PowerLimits) -> Normalised:
     relay_snr, noise_gain, direct = _link_snr(f), _link_snr(g), _link_snr(d)
 
     paths = np.minimum(noise_gain, 1) * np.minimum(relay_snr, 1) > 1 / SNR_RANGE
-    live = paths.any(axis=0)
+    live = np.count_nonzero(paths, axis=0) > 0
     reachable = paths.any(axis=1) | (direct > 1 / SNR_RANGE)
     if not (live.all() and reachable.all()):
         kept = np.ix_(reachable, live)

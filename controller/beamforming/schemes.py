@@ -79,7 +79,7 @@ class RankTwo:
 
 @dataclass(frozen=True)
 class RankOne(RankTwo):
-    """Max-Min-CCCP with w2 = 0 and α4 = 0. It has many more local optima, so it needs more starts."""
+    """Max-Min-CCCP with w2 = 0 and α4 = 0. It has more local optima, so it needs more starts."""
 
     rank: ClassVar[int] = 1
     starts: int = 16
@@ -111,7 +111,7 @@ def solve(
 
 
 def make_scheme(name: str, seed: int = 0, **parameters: object) -> Scheme:
-    """Return a scheme that starts from its last answer, and from new random points, in each call."""
+    """Return a scheme whose every call starts from its last answer and from new random points."""
     return _WarmStarted(_method(name, parameters), _generator(seed))
 
 
@@ -135,7 +135,7 @@ class _WarmStarted:
         return self.last
 
     def warm_up(self) -> None:
-        channels = Channels(f=[3, 2j], g=[[2, 1j], [1, -3], [2j, 2]], d=[1, 1j, 0.5])
+        channels = Channels(f=[3, 2j], g=[[2, 1j], [1, -3j], [2j, 2]], d=[1, 1j, 0.5])
         self.method.solve(channels, PowerLimits.paper(10), _generator(0), None)
 
 

@@ -19,6 +19,8 @@ def starting_points(
     """Return `count` feasible points. A warm start replaces the first, unless it is the worse."""
     problem = normalised.problem
     points = [random_point(problem, rank, rng) for _ in range(count)]
+    points[::2] = [_quietened(problem, point) for point in points[::2]]
+    points[1::2] = [feasible(problem, point) for point in points[1::2]]
     if warm_start is not None and 1e-6 < abs(warm_start.alpha1) / normalised.source_unit < 1e6:
         warm = feasible(problem, normalised.point(warm_start, rank))
         if min_snr(problem, warm) > min_snr(problem, points[0]):
@@ -30,7 +32,7 @@ def random_point(problem: Problem, rank: int, rng: np.random.Generator) -> Point
     """Return Gaussian beams, each transmitter's scaled to the most that it may send alone.
 
     The source spends half of its power on slots 1 and 2, or all of it if only relays can hear it.
-    Shared limits then scale everyone back.
+    The point may still exceed the limits that are shared.
     """
     beams = rng.standard_normal((problem.relay_snr.size + 1, 2 * rank))
     a = 4.0 if problem.direct.any() else 2.0
@@ -38,7 +40,25 @@ def random_point(problem: Problem, rank: int, rng: np.random.Generator) -> Point
     gains[:-1] /= problem.relay_snr / a + 1
     gains[-1] = a / 2 - 1
     beams *= np.sqrt(gains / np.square(beams).sum(axis=1))[:, None]
-    return feasible(problem, Point(beams.view(np.complex128), a))
+    return Point(beams.view(np.complex128), a)
+
+
+def _quietened(problem: Problem, point: Point) -> Point:
+    """Turn down the relays that forward the most noise, as far as that costs under 3 dB of SNR.
+
+    A relay that hears the source badly and drowns a destination puts CCCP on a plateau: the SNR
+    hardly rises until that relay is tens of decibels lower. Relays that hear well may stay louder.
+    """
+    forwarded = problem.noise_gain.max(axis=0) * np.square(np.abs(point.beams)).sum(axis=1)
+    forwarded[:-1] /= np.sqrt(1 + problem.relay_snr / point.a)
+    candidates, ceiling = [], 1.0
+    while ceiling < forwarded.max():
+        scale = np.sqrt(ceiling / np.maximum(forwarded, ceiling))
+        candidates.append(feasible(problem, Point(point.beams * scale[:, None], point.a)))
+        ceiling *= 10
+    candidates.append(feasible(problem, point))
+    snrs = [min_snr(problem, candidate) for candidate in candidates]
+    return next(c for c, snr in zip(candidates, snrs, strict=True) if snr >= max(snrs) / 2)
 
 
 def _with_full_rank(problem: Problem, warm: Point, random: Point) -> Point:

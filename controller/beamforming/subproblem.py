@@ -19,7 +19,9 @@ from controller.beamforming.compiled import compiled, helper
 from controller.beamforming.points import MAX_A
 from controller.beamforming.problem import Point, Problem
 
-_MAX_GROWTH = 100.0  # of a in one iteration. It stands in for a far bound, which would scale badly.
+# How much a may grow in one iteration. From a poor start, the tangent can favour a source that is
+# nearly silent in slots 1 and 2, and the way back from there is very slow.
+_MAX_GROWTH = 4.0
 
 
 class Subproblem(NamedTuple):

@@ -17,6 +17,8 @@ from controller.beamforming.engines import Step
 from controller.beamforming.subproblem import Subproblem
 
 _DATA = ("noise", "own_noise", "slope", "offset", "signal", "own_signal", "forwarded", "max_a")
+# The subproblem comes scaled. Scaling it again makes Clarabel fail where links are far apart.
+_OPTIONS = {"CLARABEL": {"equilibrate_enable": False}}
 
 
 class ConicEngine:
@@ -33,7 +35,8 @@ class ConicEngine:
         failures = []
         for solver in self.solvers:
             shapes = tuple(np.shape(getattr(subproblem, name)) for name in _DATA)
-            step, seconds = _program(solver, shapes).solve(subproblem)
+            last = solver == self.solvers[-1]
+            step, seconds = _program(solver, shapes).solve(subproblem, rough_will_do=last)
             self.solver_seconds += seconds
             if step is None:
                 failures.append(solver)
@@ -71,20 +74,22 @@ class _Program:
             a <= max_a,
         ]
         self._problem = cp.Problem(cp.Minimize(t), constraints)
+        assert self._problem.is_dpp()  # or cvxpy would compile it again at every solve
 
-    def solve(self, subproblem: Subproblem) -> tuple[Step | None, float]:
+    def solve(self, subproblem: Subproblem, *, rough_will_do: bool) -> tuple[Step | None, float]:
         """Return the solution, or None if the solver fails, and the seconds spent inside it."""
         with self._lock, warnings.catch_warnings():
-            # A nearly accurate answer will do: CCCP rates each step by the SNR that it really gives.
             warnings.filterwarnings("ignore", "Solution may be inaccurate")
             for name, parameter in self._data.items():
                 parameter.value = getattr(subproblem, name)
             try:
-                self._problem.solve(solver=self._solver, warm_start=False, enforce_dpp=True)
+                options = _OPTIONS.get(self._solver, {})
+                self._problem.solve(solver=self._solver, warm_start=False, **options)
             except cp.SolverError:
                 return None, 0.0
             seconds = self._problem.solver_stats.solve_time
-            if self._problem.status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
+            status = self._problem.status
+            if status != cp.OPTIMAL and not (rough_will_do and status == cp.OPTIMAL_INACCURATE):
                 return None, seconds
             return Step(np.ascontiguousarray(self._x.value), float(self._a.value)), seconds
 

@@ -7,9 +7,9 @@ variables, and there are only 2KN + 2 unknowns. One Newton step solves
     (H + Jᵀ diag(y / s) J) dz = −∇t − Jᵀ (y + (y (c + s) − gap) / s)
 
 where J is the Jacobian of c, H is the Hessian of yᵀc (a diagonal, with a border for a and t), and
-`gap` is how far y ∘ s is from its target. That is one matrix product and one Cholesky factorisation,
-which serves both Mehrotra's predictor and his corrector. The multipliers of one CCCP iteration
-start the next.
+`gap` is how far y ∘ s is from its target. That is one matrix product and one Cholesky
+factorisation, which serves both Mehrotra's predictor and his corrector. The multipliers of one
+CCCP iteration start the next.
 
 Hot loops count in unsigned integers, which spares numba its test for a negative index.
 """
@@ -207,7 +207,7 @@ def _normal_matrix(
 def _add_hessian(sub: Subproblem, z: Floats, y: Floats, matrix: Floats) -> None:
     """Add the Hessian of yᵀc to the lower triangle of `matrix`.
 
-    In all, yᵀc has the curved terms Σn e_n (over_t_n / t + over_a_n / a + plain_n), and one constant
+    Its curved terms are Σn e_n (over_t_n / t + over_a_n / a + plain_n), and one constant
     each over t and over a.
     """
     transmitters, width = sub.x.shape
