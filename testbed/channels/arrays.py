@@ -1,0 +1,121 @@
+"""Channels saved as the arrays f, g and d, by numpy or MATLAB."""
+
+import io
+import math
+import warnings
+import zipfile
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from controller.beamforming import Channels
+from testbed.channels.named import MAX_FILE_BYTES, NamedChannels, check_size
+from testbed.errors import InputError
+
+Arrays = Mapping[str, NDArray[Any]]
+
+_MEANINGS = {
+    "f": "source to relay",
+    "g": "relay to destination",
+    "d": "source to destination; zeros if there are no direct links",
+}
+_BYTES_PER_LINK = np.dtype(np.complex128).itemsize
+
+
+def load_npz(content: bytes) -> Arrays:
+    with _reading(".npz file of numeric arrays", "numpy.savez(path, f=f, g=g, d=d)"):
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            sizes = {m.filename.removesuffix(".npy"): m.file_size for m in archive.infolist()}
+        stored = _stored_names(sizes)
+        _check_unpacked(sum(sizes[name] for name in stored.values()))
+        with np.load(io.BytesIO(content), allow_pickle=False) as arrays:
+            return {symbol: np.asarray(arrays[name]) for symbol, name in stored.items()}
+
+
+def load_mat(content: bytes) -> Arrays:
+    import scipy.io
+    import scipy.sparse
+
+    with _reading("MAT file of version 7 or lower", "save('channels.mat', 'f', 'g', 'd', '-v7')"):
+        found = {name: rest for name, *rest in scipy.io.whosmat(io.BytesIO(content))}
+        stored = _stored_names(found)
+        for name in stored.values():
+            if found[name][1] in ("cell", "struct", "object", "char"):
+                raise InputError(f"{name} must hold numbers, but is a {found[name][1]} array")
+        _check_unpacked(_BYTES_PER_LINK * sum(math.prod(found[n][0]) for n in stored.values()))
+        arrays = scipy.io.loadmat(io.BytesIO(content), variable_names=list(stored.values()))
+        return {
+            symbol: arrays[name].toarray() if scipy.sparse.issparse(arrays[name]) else arrays[name]
+            for symbol, name in stored.items()
+        }
+
+
+def from_arrays(
+    arrays: Arrays, relays: Sequence[str] | None, destinations: Sequence[str] | None
+) -> NamedChannels:
+    """Name the nodes in order. f and d may be rows or columns, and so may a g that is a vector."""
+    f, g, d = _vector("f", arrays["f"]), arrays["g"], _vector("d", arrays["d"])
+    check_size(f.size, d.size)
+    shape = (d.size, f.size)
+    if min(shape) <= 1 and g.size == d.size * f.size and np.squeeze(g).ndim <= 1:
+        g = g.reshape(shape)
+    if g.shape == shape[::-1] != shape:
+        raise InputError(
+            f"g has shape {g.shape}, but needs a row for each destination: {shape}. "
+            "Transpose it without conjugating (g.T in numpy, g.' in MATLAB)"
+        )
+    try:
+        channels = Channels(f, g, d)
+    except ValueError as error:
+        raise InputError(str(error)) from None
+    return NamedChannels(
+        channels,
+        _names(relays, "relay", f.size, "f has {} relays"),
+        _names(destinations, "dest", d.size, "d has {} destinations"),
+    )
+
+
+@contextmanager
+def _reading(kind: str, how_to_save: str) -> Iterator[None]:
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            yield
+    except InputError:
+        raise
+    except Exception as error:  # on a damaged file, these parsers raise nearly every kind
+        raise InputError(f"not a {kind} ({error}). Save it with {how_to_save}") from None
+
+
+def _stored_names(names: Iterable[str]) -> dict[str, str]:
+    """Return the names that f, g and d have in the file, where they may be capitals."""
+    names = list(names)
+    stored = {}
+    for symbol, meaning in _MEANINGS.items():
+        if symbol not in names and symbol.upper() not in names:
+            found = ", ".join(names[:10]) or "nothing"
+            raise InputError(f"there is no array {symbol} ({meaning}). The file holds {found}")
+        stored[symbol] = symbol if symbol in names else symbol.upper()
+    return stored
+
+
+def _check_unpacked(size: int) -> None:
+    if size > MAX_FILE_BYTES:
+        raise InputError(f"the arrays unpack to more than the limit of {MAX_FILE_BYTES >> 20} MiB")
+
+
+def _vector(symbol: str, array: NDArray[Any]) -> NDArray[Any]:
+    if sum(length > 1 for length in array.shape) > 1:
+        raise InputError(f"{symbol} must be a row or a column, but has shape {array.shape}")
+    return array.ravel()
+
+
+def _names(given: Sequence[str] | None, stem: str, count: int, found: str) -> tuple[str, ...]:
+    if given is None:
+        return tuple(f"{stem}-{number}" for number in range(1, count + 1))
+    if len(given) != count:
+        raise InputError(f"{found.format(count)}, but the network has {len(given)}")
+    return tuple(given)

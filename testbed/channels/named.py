@@ -1,0 +1,28 @@
+"""Channels with their nodes' names, and the largest network that a file or a model may hold."""
+
+from dataclasses import dataclass
+
+from controller.beamforming import Channels
+from testbed.errors import InputError
+
+MAX_RELAYS = 256
+MAX_DESTINATIONS = 10_000
+MAX_FILE_BYTES = 32 * 2**20  # also of a compressed file's contents
+
+
+@dataclass(frozen=True)
+class NamedChannels:
+    channels: Channels
+    relays: tuple[str, ...]  # in the order of f, and of g's columns
+    destinations: tuple[str, ...]  # in the order of d, and of g's rows
+
+
+def check_size(relays: int, destinations: int) -> None:
+    if relays > MAX_RELAYS:
+        raise InputError(f"{relays} relays are more than the limit of {MAX_RELAYS}")
+    if destinations > MAX_DESTINATIONS:
+        raise InputError(
+            f"{destinations} destinations are more than the limit of {MAX_DESTINATIONS}"
+        )
+    if destinations == 0:
+        raise InputError("there is no destination")

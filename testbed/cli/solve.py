@@ -1,0 +1,109 @@
+"""`testbed solve`: weights for a channel file."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from testbed.config.units import parse_power
+from testbed.errors import InputError
+
+
+def _limit(description: str, share: str = "") -> typer.models.OptionInfo:
+    option: typer.models.OptionInfo = typer.Option(
+        help=f"{description}; 'none' lifts it.",
+        show_default=share or True,
+        metavar="POWER",
+        rich_help_panel="Power limits",
+    )
+    return option
+
+
+def solve(
+    channels: Annotated[
+        Path, typer.Argument(help="A CSV of links, or an .npz or .mat file with f, g and d.")
+    ],
+    power: Annotated[str, _limit("Source and relays together, over four slots")] = "20dBm",
+    source: Annotated[str | None, _limit("The source, over four slots", "power / 2")] = None,
+    relay_sum: Annotated[str | None, _limit("All relays, in one slot", "power / 3")] = None,
+    per_relay: Annotated[str | None, _limit("Each relay, in one slot", "power / 15")] = None,
+    noise: Annotated[
+        str, typer.Option(help="Each receiver's noise in one symbol.", metavar="POWER")
+    ] = "-132dBm",
+    scheme: Annotated[str, typer.Option(help="rank2 or rank1.")] = "rank2",
+    engine: Annotated[
+        str | None, typer.Option(help="fast, or the reference, ecos.", show_default="fast")
+    ] = None,
+    starts: Annotated[
+        int | None,
+        typer.Option(help="Random starts. The paper has 1.", show_default="the scheme's"),
+    ] = None,
+    tolerance: Annotated[
+        float | None,
+        typer.Option(
+            help="Stop when an iteration gains less than this. The paper has 0.01.",
+            show_default="the scheme's",
+        ),
+    ] = None,
+    seed: Annotated[int, typer.Option(help="Fixes the random starts.")] = 0,
+    direct_links: Annotated[
+        bool, typer.Option(help="Whether destinations also listen to the source.")
+    ] = True,
+    json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+) -> None:
+    """Find the weights that give the worst destination in a channel file the highest SNR."""
+    from controller import beamforming
+    from testbed.channels import read_channels
+    from testbed.views.solution import Report
+
+    given = {"power": power, "source": source, "relay_sum": relay_sum, "per_relay": per_relay}
+    levels, noise_level, unit = _parse_powers(given, noise)
+    total = levels.pop("power")
+    shares = vars(beamforming.PowerLimits.paper(total)) if total else {}
+    limits = beamforming.PowerLimits(**{**shares, **levels})
+
+    named = read_channels(channels, noise=noise_level)
+    links = named.channels if direct_links else named.channels.without_direct_links()
+    try:
+        solution = beamforming.solve(
+            links,
+            limits,
+            scheme=scheme,
+            engine=engine,
+            starts=starts,
+            tolerance=tolerance,
+            seed=seed,
+        )
+    except ValueError as error:
+        raise InputError(str(error)) from None
+
+    report = Report(scheme, named, limits, unit, solution)
+    if json:
+        print(report.as_json())
+    else:
+        report.print()
+
+
+def _parse_powers(
+    limits: Mapping[str, str | None], noise: str
+) -> tuple[dict[str, float | None], float, str]:
+    """Return the limits that were given (None if lifted), the noise, and their common unit."""
+    noise_level, unit = _parse_power("noise", noise)
+    levels: dict[str, float | None] = {}
+    for name, text in limits.items():
+        if text is not None:
+            lifted = text.strip().lower() == "none"
+            levels[name] = None if lifted else _parse_power(name, text, unit)[0]
+    return levels, noise_level, unit
+
+
+def _parse_power(name: str, text: str, noise_unit: str | None = None) -> tuple[float, str]:
+    flag = f"--{name.replace('_', '-')}"
+    try:
+        power = parse_power(text)
+    except InputError as error:
+        raise InputError(f"{flag}: {error}") from None
+    if noise_unit not in (None, power.unit):
+        raise InputError(f"{flag} is in {power.unit} but --noise is in {noise_unit}. Use one unit")
+    return power.linear, power.unit

@@ -1,0 +1,128 @@
+"""What `testbed solve` prints: tables for a person, or JSON for a script."""
+
+import cmath
+import json
+import math
+import sys
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from controller.beamforming import PowerLimits, Solution, powers
+from testbed.channels import NamedChannels
+
+
+@dataclass(frozen=True)
+class Report:
+    scheme: str
+    network: NamedChannels
+    limits: PowerLimits
+    unit: str  # dBm or dBFS
+    solution: Solution
+
+    def as_json(self) -> str:
+        """Return one object. A complex number is [re, im], and the decibels of zero are null."""
+        solution, relays = self.solution, self.network.relays
+        used = powers(self.network.channels, solution)
+        snrs = zip(self.network.destinations, solution.snr, strict=True)
+        report = {
+            "scheme": self.scheme,
+            "min_snr_db": _db(solution.min_snr),
+            "destinations": {name: {"snr_db": _db(snr)} for name, snr in snrs},
+            "unreachable": self._unreachable(),
+            "weights": {
+                "alpha1": solution.alpha1,
+                "alpha3": _pair(solution.alpha3),
+                "alpha4": _pair(solution.alpha4),
+                "w1": dict(zip(relays, map(_pair, solution.w1), strict=True)),
+                "w2": dict(zip(relays, map(_pair, solution.w2), strict=True)),
+            },
+            "powers": {
+                "unit": self.unit,
+                "total": _db(used.total),
+                "source": _db(used.source),
+                "relay_sum": _db(used.relay_sum),
+                "per_relay": dict(zip(relays, map(_db, used.per_relay), strict=True)),
+            },
+            "iterations": len(solution.history),
+            "notes": solution.notes,
+        }
+        return json.dumps(report, allow_nan=False)
+
+    def print(self) -> None:
+        console = Console(markup=False, emoji=False, highlight=False)
+        for table in (self._destinations(), self._weights(), self._powers()):
+            console.print(table)
+        for note in self.solution.notes:
+            console.print(f"Note: {note}.")
+        if unreachable := ", ".join(self._unreachable()):
+            console.print(f"Left out, as no link reaches them: {_encodable(unreachable)}")
+        if self.solution.min_snr:
+            console.print(f"Minimum SNR with {self.scheme}: {_level(self.solution.min_snr)} dB")
+
+    def _unreachable(self) -> list[str]:
+        return [self.network.destinations[m] for m in self.solution.unreachable]
+
+    def _destinations(self) -> Table:
+        rows = zip(self.network.destinations, map(_level, self.solution.snr), strict=True)
+        return _table(("destination", "SNR (dB)"), rows)
+
+    def _weights(self) -> Table:
+        solution = self.solution
+        rows = [
+            ("source: alpha1", _polar(solution.alpha1), ""),
+            ("source: alpha3, alpha4", _polar(solution.alpha3), _polar(solution.alpha4)),
+            *zip(
+                self.network.relays, map(_polar, solution.w1), map(_polar, solution.w2), strict=True
+            ),
+        ]
+        return _table(("weights", "w1", "w2"), rows)
+
+    def _powers(self) -> Table:
+        used, limits = powers(self.network.channels, self.solution), self.limits
+        relays = self.network.relays
+        rows = [
+            ("total, four slots", used.total, limits.total),
+            ("source, four slots", used.source, limits.source),
+            ("all relays, one slot", used.relay_sum, limits.relay_sum),
+            *zip(relays, used.per_relay, limits.for_each_relay(len(relays)), strict=True),
+        ]
+        return _table(
+            ("power", f"used ({self.unit})", f"limit ({self.unit})"),
+            ((name, _level(power), _level(limit)) for name, power, limit in rows),
+        )
+
+
+def _table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> Table:
+    table = Table(box=box.SIMPLE_HEAD)
+    for number, heading in enumerate(headings):
+        table.add_column(heading, justify="right" if number else "left", overflow="fold")
+    for row in rows:
+        table.add_row(*(Text(_encodable(cell)) for cell in row))
+    return table
+
+
+def _encodable(text: str) -> str:
+    """Escape what the terminal's encoding lacks, since a name may be in any script."""
+    encoding = sys.stdout.encoding or "utf-8"
+    return text.encode(encoding, "backslashreplace").decode(encoding)
+
+
+def _db(linear: float | None) -> float | None:
+    return 10 * math.log10(linear) if linear and linear < math.inf else None
+
+
+def _level(linear: float | None) -> str:
+    return "none" if (level := _db(linear)) is None else f"{level:.2f}"
+
+
+def _pair(value: complex) -> tuple[float, float]:
+    return value.real, value.imag
+
+
+def _polar(value: complex) -> str:
+    return f"{abs(value):.4g} at {math.degrees(cmath.phase(value)):6.1f} deg" if value else "0"
