@@ -1,0 +1,130 @@
+"""One direction of one channel: setting it, and reading back what UHD made of that.
+
+UHD moves a setting to the nearest that it has, and at most logs a warning.
+"""
+
+import math
+from typing import Any, Literal
+
+from nodes.radios.base import RadioError
+from nodes.radios.usrp.library import MultiUsrp, Streamer, load_uhd
+from nodes.radios.usrp.reference import await_lock
+
+_RATE_TOLERANCE = 1e-7  # a B200's synthesised master clock is not exact
+_TUNING_TOLERANCE = 0.02  # of the sample rate: the signal must stay inside the filters
+_GAIN_TOLERANCE_DB = 1.0
+
+
+class Chain:
+    def __init__(self, usrp: MultiUsrp, direction: Literal["rx", "tx"], channel: int) -> None:
+        self._usrp = usrp
+        self._direction = direction
+        self._channel = channel
+        self._word = {"rx": "receive", "tx": "transmit"}[direction]
+        channels = getattr(usrp, f"get_{direction}_num_channels")()
+        if not 0 <= channel < channels:
+            raise RadioError(
+                f"this radio has {channels} {self._word} channel(s), counted from 0, and no "
+                f"channel {channel}. Check the node's channel and subdevice."
+            )
+
+    @property
+    def frequency_hz(self) -> float:
+        return float(self._get("freq"))
+
+    @property
+    def gain_db(self) -> float:
+        return float(self._get("gain"))
+
+    @property
+    def gain_range_db(self) -> tuple[float, float]:
+        gains = self._get("gain_range")
+        return gains.start(), gains.stop()
+
+    @property
+    def antenna(self) -> str:
+        return str(self._get("antenna"))
+
+    @property
+    def full_scale_dbm(self) -> float | None:
+        """The power at digital full scale and the present gain, if UHD has a calibration."""
+        calibrated = getattr(self._usrp, f"has_{self._direction}_power_reference")(self._channel)
+        return float(self._get("power_reference")) if calibrated else None
+
+    def details(self) -> dict[str, str]:
+        """Return what else the record should hold about this chain."""
+        details = {
+            "frontend": self._get("subdev_name"),
+            "rate": self._get("rate"),
+            "bandwidth_hz": self._get("bandwidth"),
+            "full_scale_dbm": self.full_scale_dbm,
+        }
+        return {f"{self._direction}_{k}": str(v) for k, v in details.items() if v is not None}
+
+    def set_rate(self, rate: int) -> None:
+        self._set("rate", float(rate))
+
+    def set_antenna(self, antenna: str | None) -> None:
+        if antenna is None:
+            return
+        if antenna not in (antennas := self._get("antennas")):
+            raise RadioError(
+                f"this radio has no {self._word} antenna {antenna!r}. "
+                f"Set {self._direction}_antenna to one of: {', '.join(antennas)}."
+            )
+        self._set("antenna", antenna)
+
+    def tune(self, frequency_hz: float) -> None:
+        """Tune the LO alone. The DSP's oscillator stays at 0 Hz: it restarts with each burst."""
+        types = load_uhd().types
+        request = types.TuneRequest(frequency_hz)
+        # Left to itself, UHD puts the LO of some boards aside, for the DSP to make up.
+        request.rf_freq_policy = request.dsp_freq_policy = types.TuneRequestPolicy.manual
+        request.rf_freq, request.dsp_freq = frequency_hz, 0.0
+        self._set("freq", request)
+
+    def set_gain(self, gain_db: float) -> float:
+        """Set the nearest gain that the chain has, and return it."""
+        lowest, highest = self.gain_range_db
+        self._set("gain", min(max(gain_db, lowest), highest))
+        return self.gain_db
+
+    def make_streamer(self) -> Streamer:
+        arguments = load_uhd().usrp.StreamArgs("fc32", "sc16")
+        arguments.channels = [self._channel]
+        return getattr(self._usrp, f"get_{self._direction}_stream")(arguments)
+
+    def verify(self, rate: int, frequency_hz: float, gain_db: float | None) -> None:
+        """Raise unless the chain is near enough to these settings, and its LO locks."""
+        if not math.isclose(got := self._get("rate"), rate, rel_tol=_RATE_TOLERANCE):
+            raise RadioError(
+                f"asked for a sample rate of {rate} S/s and got {got:.9g} S/s, from a master "
+                f"clock of {self._usrp.get_master_clock_rate() / 1e6:g} MHz. Choose a "
+                "radio.sample_rate that divides it, or add master_clock_rate=... to the device."
+            )
+        if abs(self.frequency_hz - frequency_hz) > _TUNING_TOLERANCE * rate:
+            band = self._get("freq_range")
+            raise RadioError(
+                f"asked to {self._word} at {frequency_hz / 1e6:.9g} MHz and got "
+                f"{self.frequency_hz / 1e6:.9g} MHz. Choose a radio.frequency that its LO "
+                f"reaches, within {band.start() / 1e6:.0f} to {band.stop() / 1e6:.0f} MHz."
+            )
+        if gain_db is not None and abs(self.gain_db - gain_db) > _GAIN_TOLERANCE_DB:
+            lowest, highest = self.gain_range_db
+            raise RadioError(
+                f"asked for a {self._word} gain of {gain_db:g} dB and got {self.gain_db:g} dB. "
+                f"Set {self._direction}_gain within {lowest:g} to {highest:g} dB."
+            )
+        if "lo_locked" in self._get("sensor_names"):  # a board with no LO has no such sensor
+            read = getattr(self._usrp, f"get_{self._direction}_sensor")
+            await_lock(
+                lambda: read("lo_locked", self._channel).to_bool(),
+                f"lock of the {self._word} LO",
+                "Check the reference's level, and that the daughterboard is seated.",
+            )
+
+    def _get(self, setting: str) -> Any:
+        return getattr(self._usrp, f"get_{self._direction}_{setting}")(self._channel)
+
+    def _set(self, setting: str, value: object) -> None:
+        getattr(self._usrp, f"set_{self._direction}_{setting}")(value, self._channel)
