@@ -29,17 +29,20 @@ def starting_points(
 
 
 def random_point(problem: Problem, rank: int, rng: np.random.Generator) -> Point:
-    """Return Gaussian beams, each transmitter's scaled to the most that it may send alone.
+    """Return Gaussian beams, with the source and the median relay at the most that they may send.
 
     The source spends half of its power on slots 1 and 2, or all of it if only relays can hear it.
-    The point may still exceed the limits that are shared.
+    The point may exceed the limits.
     """
     beams = rng.standard_normal((problem.relay_snr.size + 1, 2 * rank))
     a = 4.0 if problem.direct.any() else 2.0
     gains = 1 / problem.shares.max(axis=0)
     gains[:-1] /= problem.relay_snr / a + 1
     gains[-1] = a / 2 - 1
-    beams *= np.sqrt(gains / np.square(beams).sum(axis=1))[:, None]
+    drawn = np.square(beams).sum(axis=1)
+    if relays := problem.relay_snr.size:  # unequal relays keep symmetric networks off a saddle
+        drawn[:-1] = np.sort(drawn[:-1])[relays // 2]
+    beams *= np.sqrt(gains / drawn)[:, None]
     return Point(beams.view(np.complex128), a)
 
 

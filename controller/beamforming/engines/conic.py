@@ -8,7 +8,7 @@ import functools
 import threading
 import warnings
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import cvxpy as cp
 import numpy as np
@@ -26,25 +26,30 @@ class ConicEngine:
 
     def __init__(self, solvers: Sequence[str] = ("ECOS", "CLARABEL")) -> None:
         self.solvers = [solver for solver in solvers if solver in _installed_solvers()]
-        self.solver_seconds = 0.0  # spent inside the solvers, without cvxpy's share
+        self.solver_seconds = dict.fromkeys(self.solvers, 0.0)  # inside each, without cvxpy
 
     def restart(self) -> None:
         """Do nothing, since every subproblem is solved from scratch."""
 
     def step(self, subproblem: Subproblem) -> Step:
-        failures = []
+        shapes = tuple(np.shape(getattr(subproblem, name)) for name in _DATA)
+        guess = Step(subproblem.x, 1.0)
+        failed: list[str] = []
         for solver in self.solvers:
-            shapes = tuple(np.shape(getattr(subproblem, name)) for name in _DATA)
-            last = solver == self.solvers[-1]
-            step, seconds = _program(solver, shapes).solve(subproblem, rough_will_do=last)
-            self.solver_seconds += seconds
-            if step is None:
-                failures.append(solver)
-            elif failures:
-                return step._replace(trouble=f"{failures[0]} failed, so {solver} took the step")
-            else:
-                return step
-        return Step(subproblem.x, 1.0, f"{' and '.join(failures)} failed")
+            answer = _program(solver, shapes).solve(subproblem)
+            self.solver_seconds[solver] += answer.seconds
+            if answer.step and answer.accurate:
+                trouble = f"{failed[0]} failed, so {solver} took the step" if failed else ""
+                return answer.step._replace(trouble=trouble)
+            guess = answer.step or guess
+            failed.append(solver)
+        return guess._replace(trouble=f"{' and '.join(failed)} did not converge")
+
+
+class _Answer(NamedTuple):
+    step: Step | None = None
+    accurate: bool = False
+    seconds: float = 0.0  # inside the solver
 
 
 class _Program:
@@ -76,8 +81,7 @@ class _Program:
         self._problem = cp.Problem(cp.Minimize(t), constraints)
         assert self._problem.is_dpp()  # or cvxpy would compile it again at every solve
 
-    def solve(self, subproblem: Subproblem, *, rough_will_do: bool) -> tuple[Step | None, float]:
-        """Return the solution, or None if the solver fails, and the seconds spent inside it."""
+    def solve(self, subproblem: Subproblem) -> _Answer:
         with self._lock, warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Solution may be inaccurate")
             for name, parameter in self._data.items():
@@ -86,12 +90,12 @@ class _Program:
                 options = _OPTIONS.get(self._solver, {})
                 self._problem.solve(solver=self._solver, warm_start=False, **options)
             except cp.SolverError:
-                return None, 0.0
-            seconds = self._problem.solver_stats.solve_time
-            status = self._problem.status
-            if status != cp.OPTIMAL and not (rough_will_do and status == cp.OPTIMAL_INACCURATE):
-                return None, seconds
-            return Step(np.ascontiguousarray(self._x.value), float(self._a.value)), seconds
+                return _Answer()
+            status, seconds = self._problem.status, self._problem.solver_stats.solve_time
+            if status not in cp.settings.SOLUTION_PRESENT:
+                return _Answer(seconds=seconds)
+            step = Step(np.ascontiguousarray(self._x.value), float(self._a.value))
+            return _Answer(step, status == cp.OPTIMAL, seconds)
 
 
 def _squares_below(x: Any, u: Any, v: Any) -> Any:
