@@ -1,0 +1,102 @@
+import subprocess
+import sys
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from controller.beamforming import SCHEMES, PowerLimits, make_scheme, solve, warm_up
+from tests.controller.beamforming.networks import db, network
+
+LIMITS = PowerLimits.paper(1.0)
+
+
+@pytest.mark.parametrize("name", SCHEMES)
+def test_a_scheme_first_gives_what_solve_gives_whether_or_not_it_was_warmed_up(name):
+    scheme = make_scheme(name, seed=3)
+    warm_up(scheme)
+    expected = solve(network(0), LIMITS, scheme=name, seed=3)
+    assert np.array_equal(scheme(network(0), LIMITS).w1, expected.w1)
+
+
+def test_warming_up_does_not_call_a_plain_function():
+    calls = []
+    warm_up(lambda channels, limits: calls.append(channels))
+    assert calls == []
+
+
+def test_a_scheme_goes_on_from_its_last_answer():
+    scheme, channels = make_scheme("rank2", starts=1), network(1, destinations=20)
+    first, second = scheme(channels, LIMITS), scheme(channels, LIMITS)
+    assert second.history[0] >= first.history[-1] > 1.1 * first.history[0]
+
+
+def test_a_scheme_stays_near_the_best_while_nodes_come_and_go():
+    whole, scheme = network(2, destinations=12), make_scheme("rank2")
+    for channels in [
+        whole,
+        replace(whole, f=whole.f * [1, 0, 0, 1]),
+        replace(whole, g=whole.g[:1], d=whole.d[:1], destination_noise=1),
+        whole,
+        replace(whole, f=0 * whole.f, d=0 * whole.d),
+        replace(whole, f=whole.f * [1j, -1, 1, -1j]),
+    ]:
+        best = solve(channels, LIMITS, starts=20, tolerance=1e-5)
+        assert db(1e-9 + scheme(channels, LIMITS).min_snr) > db(1e-9 + best.min_snr) - 0.1
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"name": "Rank-2"}, "^scheme .* Did you mean rank2"),
+        ({"tolerence": 0.1}, "parameter of rank2 .* Did you mean tolerance"),
+        ({"engine": "mosek"}, "^engine must be one of fast, ecos"),
+        ({"starts": 0}, "^starts "),
+        ({"starts": 2.5}, "^starts "),
+        ({"tolerance": 0}, "^tolerance "),
+        ({"tolerance": 1}, "^tolerance "),
+        ({"seed": -1}, "^seed "),
+    ],
+)
+def test_a_bad_name_or_parameter_is_refused_at_once(arguments, message):
+    with pytest.raises(ValueError, match=message):
+        make_scheme(**{"name": "rank2", **arguments})
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"channels": np.ones(3)}, "^channels "),
+        ({"channels": replace(network(0), relay_noise=1e-90)}, "^channels .* Check the units"),
+        ({"limits": 1.0}, "^limits "),
+        ({"limits": PowerLimits(per_relay=1)}, "^limits leave the source"),
+        ({"limits": PowerLimits(source=1)}, "^limits leave the relays"),
+        ({"limits": PowerLimits(total=1, per_relay=[1, 1])}, "^per_relay "),
+        ({"warm_start": "last"}, "^warm_start "),
+    ],
+)
+def test_solve_names_a_bad_argument(arguments, message):
+    with pytest.raises(ValueError, match=message):
+        solve(**{"channels": network(0), "limits": LIMITS, **arguments})
+
+
+def test_libraries_load_only_when_needed_and_warming_up_leaves_nothing_to_compile():
+    script = """
+import sys
+from controller.beamforming import Channels, PowerLimits, make_scheme, warm_up
+scheme = make_scheme("rank2")
+make_scheme("rank1", engine="ecos")
+assert not {"numba", "cvxpy"} & set(sys.modules)
+warm_up(scheme)
+from controller.beamforming import points, subproblem
+from controller.beamforming.engines import fast
+kernels = [points.min_snr, points.feasible, points.extrapolate]
+kernels += [subproblem.linearise, fast._minimise]
+assert all(len(kernel.signatures) == 1 for kernel in kernels)
+for f in ([1, 2, 3], [0, 1, 2], [0, 0, 1], [0, 0, 0]):
+    scheme(Channels(f, [[1, 2j, 3], [3, 2, 1], [0, 0, 0]], [1, 1, 0]), PowerLimits(total=1))
+assert all(len(kernel.signatures) == 1 for kernel in kernels)
+assert "cvxpy" not in sys.modules
+"""
+    result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert result.returncode == 0, result.stderr

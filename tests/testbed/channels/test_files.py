@@ -1,0 +1,222 @@
+import io
+
+import numpy as np
+import pytest
+import scipy.io
+import scipy.sparse
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from testbed.channels import read_channels
+from testbed.channels.named import MAX_FILE_BYTES, MAX_RELAYS
+from testbed.errors import InputError
+
+CLEAN = """\
+from,to,re,im
+source,relay-1,3.1e-7,-2.0e-7
+source,relay-2,0.5,0
+relay-1,dest-1,1.25,0.4
+relay-2,dest-1,0,-1
+relay-2,dest-3,2,0
+source,dest-2,0.2,0.1
+"""
+F = np.array([3.1e-7 - 2.0e-7j, 0.5])
+G = np.array([[1.25 + 0.4j, -1j], [0, 0], [0, 2]])
+D = np.array([0, 0.2 + 0.1j, 0])
+NAMES = {"relays": ("relay-1", "relay-2"), "destinations": ("dest-1", "dest-2", "dest-3")}
+
+
+@pytest.fixture
+def read(tmp_path):
+    def write_and_read(content, suffix=".csv", **options):
+        path = tmp_path / f"channels{suffix}"
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return read_channels(path, **options)
+
+    return write_and_read
+
+
+def saved(suffix, **changes):
+    arrays = {k: v for k, v in {"f": F, "g": G, "d": D, **changes}.items() if v is not None}
+    file = io.BytesIO()
+    if suffix == ".npz":
+        np.savez_compressed(file, **arrays)
+    else:
+        scipy.io.savemat(file, arrays, do_compression=True)
+    return file.getvalue()
+
+
+def each_row(change):
+    return "".join(",".join(change(line.split(","))) + "\n" for line in CLEAN.splitlines())
+
+
+def assert_is_the_clean_network(named):
+    assert (named.relays, named.destinations) == tuple(NAMES.values())
+    for found, expected in zip("fgd", (F, G, D), strict=True):
+        assert np.array_equal(getattr(named.channels, found), expected)
+
+
+SAVED_AS = {
+    "clean": CLEAN,
+    "semicolons and decimal commas": CLEAN.replace(",", ";").replace(".", ","),
+    "quoted decimal commas": each_row(lambda row: [f'"{c.replace(".", ",")}"' for c in row]),
+    "tabs": CLEAN.replace(",", "\t"),
+    "aligned by spaces": CLEAN.replace(",", "   "),
+    "byte-order mark": CLEAN.encode("utf-8-sig"),
+    "UTF-16": CLEAN.replace(",", "\t").encode("utf-16"),
+    "UTF-16 without a mark": CLEAN.encode("utf-16-be"),
+    "Windows code page": ("Kanäle\n" + CLEAN).encode("cp1252"),
+    "CRLF": CLEAN.replace("\n", "\r\n"),
+    "CR": CLEAN.replace("\n", "\r"),
+    "capitals": CLEAN.upper(),
+    "spaces": CLEAN.replace(",", " ,\xa0"),
+    "names with spaces": CLEAN.replace("relay-", "Relay "),
+    "empty rows": "\n" + CLEAN.replace("\n", "\n\n,,,\n"),
+    "a title": 'Links from lab 2, to the 19" rack\nsep=,\n\n' + CLEAN,
+    "comments": "# " + CLEAN + '# measured twice,"roughly\n',
+    "a row of units": CLEAN.replace("im\n", "im\n,,[-],[-]\n"),
+    "columns reversed": each_row(reversed),
+    "other columns": each_row(lambda row: ["", *row, "note"]),
+    "typographic minus": CLEAN.replace("-", "−"),
+}
+
+
+@pytest.mark.parametrize("names", [{}, NAMES], ids=["inferred", "given"])
+@pytest.mark.parametrize("form", SAVED_AS)
+def test_a_table_reads_the_same_however_it_was_saved(read, form, names):
+    assert_is_the_clean_network(read(SAVED_AS[form], **names))
+
+
+def test_gain_and_phase_are_an_amplitude_in_decibels_and_degrees(read):
+    named = read("From;To;Gain (dB);Phase (°)\nsource;desk;-20 dB;90°\n", noise=0.25)
+    assert named.channels.d == pytest.approx([0.1j])
+    assert named.channels.destination_noise.tolist() == [0.25]
+
+
+def test_given_names_fix_the_order_and_may_have_no_rows(read):
+    named = read(CLEAN, relays=["Relay-2", "spare", "relay-1"], destinations=NAMES["destinations"])
+    assert named.relays == ("Relay-2", "spare", "relay-1")
+    assert named.channels.f.tolist() == [F[1], 0, F[0]]
+
+
+def test_roles_are_inferred_from_who_sends_and_put_in_natural_order(read):
+    rows = ["source,relay-10", "source,relay-9", "Door,desk10", "source,desk2", "source,door"]
+    named = read("from,to,re,im\n" + "".join(f"{row},1,0\n" for row in rows))
+    assert named.relays == ("Door", "relay-9", "relay-10")
+    assert named.destinations == ("desk2", "desk10")
+
+
+@pytest.mark.parametrize(
+    ("row", "cause"),
+    [
+        ("Source,Relay-1,1,0", "from source to relay-1 is already given in line 2"),
+        ("relay-1,relay-2,1,0", "no link from relay-1 to relay-2"),
+        ("dest-1,relay-1,1,0", "no link from dest-1 to relay-1"),
+        ("relay-1,source,1,0", "no link from relay-1 to source"),
+        ("relya-1,dest-2,1,0", "Did you mean relay-1"),
+        ("relay-1,dset-2,1,0", "Did you mean dest-2"),
+        ("sorce,dest-1,1,0", "Did you mean source"),
+        ("source,dest-1,NaN,0", "re is 'NaN'"),
+        ("source,dest-1,0,1e999", "im is '1e999'"),
+        ("source,dest-1,1", "im is empty"),
+        ("source,dest-1,1,5,2,5", "decimal commas"),
+        ('source,dest-1,"1,500",0', "ambiguous"),
+        ('source,"dest-1,1,0', "never closed"),
+        ("source,\x1b[1mdest-1,1,0", "control code"),
+    ],
+)
+@pytest.mark.parametrize("names", [{}, NAMES], ids=["inferred", "given"])
+def test_a_bad_row_is_named_by_file_line_and_cause(read, row, cause, names):
+    with pytest.raises(InputError, match=rf"channels\.csv, line 8: .*{cause}"):
+        read(CLEAN + row + "\n", **names)
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        ("", "is empty"),
+        ("from,to,re,im\n", "no links"),
+        (CLEAN.partition("\n")[2], "no header"),
+        (CLEAN.replace("from", "form"), "line 1: there is no column from .only 'form'"),
+        ("from,to,gain,phase\nsource,a,1,0", "no column"),
+        ("from,to,re,im,re\n", "re appears twice"),
+        ("from,to,re,im,gain_db,phase_deg\n", "Keep one pair"),
+        ("from,to,gain_db,phase_deg\nsource,a,9000,0", "above the limit"),
+        (CLEAN.replace("source", "tx"), "named 'source'"),
+        ("from,to,re,im\nsource,relay-1,1,0", "no destination"),
+        (b"PK\x03\x04\x14\0\0\0\x08", "not a text file"),
+    ],
+)
+def test_a_bad_table_is_refused_with_its_cause(read, content, cause):
+    with pytest.raises(InputError, match=cause):
+        read(content)
+
+
+def test_a_missing_file_is_named(tmp_path):
+    with pytest.raises(InputError, match=r"absent\.csv: cannot be read"):
+        read_channels(tmp_path / "absent.csv")
+
+
+def test_sizes_past_the_limits_are_refused(read):
+    with pytest.raises(InputError, match="larger than the limit"):
+        read(bytes(MAX_FILE_BYTES + 1))
+    with pytest.raises(InputError, match=f"limit of {MAX_RELAYS}"):
+        read(CLEAN + "".join(f"r{r},dest-1,1,0\n" for r in range(MAX_RELAYS)))
+    for suffix in (".npz", ".mat"):
+        with pytest.raises(InputError, match="unpack to more than the limit"):
+            read(saved(suffix, g=np.zeros((2100, 1000), dtype=complex)), suffix)
+
+
+@pytest.mark.parametrize("suffix", [".npz", ".mat"])
+@pytest.mark.parametrize(
+    "changes", [{}, {"f": F[:, None], "d": D[None]}, {"g": None, "G": G, "comment": "lab"}]
+)
+def test_arrays_may_be_rows_or_columns_and_have_capital_names(read, suffix, changes):
+    assert_is_the_clean_network(read(saved(suffix, **changes), suffix))
+
+
+def test_a_sparse_matlab_matrix_is_read(read):
+    assert_is_the_clean_network(read(saved(".mat", g=scipy.sparse.csc_array(G)), ".mat"))
+
+
+@pytest.mark.parametrize("suffix", [".npz", ".mat"])
+def test_with_one_relay_g_may_be_a_vector(read, suffix):
+    named = read(saved(suffix, f=2.0, g=G[:, 1]), suffix, relays=["door"])
+    assert named.relays == ("door",)
+    assert np.array_equal(named.channels.g, G[:, 1:])
+
+
+@pytest.mark.parametrize("suffix", [".npz", ".mat"])
+@pytest.mark.parametrize(
+    ("changes", "names", "cause"),
+    [
+        ({"d": None}, {}, "no array d"),
+        ({"g": G.T}, {}, "Transpose"),
+        ({"g": G[:2]}, {}, "g must have a row for each destination"),
+        ({"f": G}, {}, "f must be a row or a column"),
+        ({"f": F * np.nan}, {}, "f must be finite"),
+        ({"f": np.array([1, "x"], dtype=object)}, {}, "numeric arrays|must hold numbers"),
+        ({}, {"relays": ["door"]}, "f has 2 relays, but the network has 1"),
+    ],
+)
+def test_bad_arrays_are_refused_with_their_cause(read, suffix, changes, names, cause):
+    with pytest.raises(InputError, match=rf"channels\{suffix}: .*({cause})"):
+        read(saved(suffix, **changes), suffix, **names)
+
+
+@settings(max_examples=300, derandomize=True, deadline=None, database=None)
+@given(st.sampled_from([".csv", ".npz", ".mat"]), st.data())
+def test_a_damaged_file_gives_channels_or_a_message_that_names_it(tmp_path_factory, suffix, data):
+    content = CLEAN.encode() if suffix == ".csv" else saved(suffix)
+    start = data.draw(st.integers(0, len(content)))
+    damage = data.draw(st.binary(max_size=4) | st.text(',;"\n\t -.e0#', max_size=4).map(str.encode))
+    path = tmp_path_factory.getbasetemp() / f"damaged{suffix}"
+    path.write_bytes(content[:start] + damage + content[start + data.draw(st.integers(0, 9)) :])
+    try:
+        outcome = read_channels(path)
+    except InputError as error:
+        outcome = str(error)
+    if isinstance(outcome, str):
+        assert outcome.startswith(str(path))
+    else:
+        assert outcome.channels.g.shape == (len(outcome.destinations), len(outcome.relays))

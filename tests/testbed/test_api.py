@@ -1,0 +1,29 @@
+import subprocess
+import sys
+
+import pytest
+
+import testbed
+
+
+def test_importing_the_package_does_not_import_numpy():
+    script = "import sys, testbed; sys.exit('numpy' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", script]).returncode == 0
+
+
+def test_every_public_name_loads_and_no_other():
+    assert [getattr(testbed, name).__name__ for name in testbed.__all__] == testbed.__all__
+    assert set(testbed.__all__) <= set(dir(testbed))
+    with pytest.raises(AttributeError, match="slove"):
+        _ = testbed.slove
+
+
+def test_a_solution_can_be_rebuilt_and_rated_through_the_api():
+    from testbed import PowerLimits, Weights, draw_channels, powers, snr, solve
+
+    channels = draw_channels("urban_micro", relays=4, destinations=8, seed=0)
+    best = solve(channels, PowerLimits(total=1.0, source=1 / 2, relay_sum=1 / 3, per_relay=1 / 15))
+    mine = Weights(best.w1, best.w2, best.alpha1, best.alpha3, best.alpha4)
+    assert isinstance(best, Weights)
+    assert snr(channels, mine).tolist() == best.snr.tolist()
+    assert powers(channels, mine).total <= 1 + 1e-9
