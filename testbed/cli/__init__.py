@@ -11,6 +11,7 @@ from controller.errors import RunError
 from testbed.cli.processes import air, node
 from testbed.cli.run import controller, run
 from testbed.cli.solve import solve
+from testbed.cli.study import study
 from testbed.errors import InputError
 
 app = typer.Typer(
@@ -20,7 +21,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (run, controller, node, air, solve):
+for command in (run, controller, node, air, solve, study):
     app.command()(command)
 
 
