@@ -85,8 +85,7 @@ class Chain:
 
     def set_gain(self, gain_db: float) -> float:
         """Set the nearest gain that the chain has, and return it."""
-        lowest, highest = self.gain_range_db
-        self._set("gain", min(max(gain_db, lowest), highest))
+        self._set("gain", self._get("gain_range").clip(gain_db, True))  # UHD would round down
         return self.gain_db
 
     def make_streamer(self) -> Streamer:
@@ -103,7 +102,7 @@ class Chain:
                 "radio.sample_rate that divides it, or add master_clock_rate=... to the device."
             )
         if abs(self.frequency_hz - frequency_hz) > _TUNING_TOLERANCE * rate:
-            band = self._get("freq_range")
+            band = getattr(self._usrp, f"get_fe_{self._direction}_freq_range")(self._channel)
             raise RadioError(
                 f"asked to {self._word} at {frequency_hz / 1e6:.9g} MHz and got "
                 f"{self.frequency_hz / 1e6:.9g} MHz. Choose a radio.frequency that its LO "

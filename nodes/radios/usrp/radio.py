@@ -1,7 +1,8 @@
 """One channel of a USRP as a `Radio`."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+import traceback
+from collections.abc import Callable
+from typing import TypeVar
 
 import msgspec
 import numpy as np
@@ -16,6 +17,8 @@ from nodes.radios.usrp.reception import Reception
 from nodes.radios.usrp.reference import Reference
 from nodes.radios.usrp.transmission import Transmission
 
+_Result = TypeVar("_Result")
+
 
 class UsrpRadio:
     """See `Radio`. Use it from one thread; the device's other channel may be on another."""
@@ -26,7 +29,11 @@ class UsrpRadio:
         self._channel = settings.channel
         try:
             self._lease = Lease(name, settings)
+        except RadioError as error:
+            _drop_handles(error)
+            raise
         except UHD_ERRORS as error:
+            _drop_handles(error)
             raise RadioError(
                 f"UHD refused a setting of {settings.device!r}: {uhd_says(error)}. "
                 "Compare the node's settings with what `uhd_usrp_probe` lists."
@@ -38,47 +45,28 @@ class UsrpRadio:
         return self._info
 
     def now(self) -> int:
-        with self._device() as device:
-            return device.clock.now()
+        return self._use(lambda device: device.clock.now())
 
     def last_pps(self) -> int:
-        with self._device() as device:
-            return device.clock.last_pps()
+        return self._use(lambda device: device.clock.last_pps())
 
     def await_pps(self) -> None:
-        with self._device() as device:
-            device.reference.require_all()
-            device.clock.await_pps()
+        self._use(lambda device: device.reference.require_all())
+        self._use(lambda device: device.clock.await_pps())
 
     def set_time_at_next_pps(self, tick: int) -> None:
-        with self._device() as device:
-            device.clock.set_time_at_next_pps(tick)
+        self._use(lambda device: device.clock.set_time_at_next_pps(tick))
 
     def set_rx_gain(self, gain_db: float) -> float:
-        with self._device() as device:
-            gain_db = device.receive_chain(self._channel).set_gain(gain_db)
-        self._info = msgspec.structs.replace(self._info, rx_gain_db=gain_db)
-        return gain_db
+        got_db = self._use(lambda device: device.receive_chain(self._channel).set_gain(gain_db))
+        self._info = msgspec.structs.replace(self._info, rx_gain_db=got_db)
+        return got_db
 
     def transmit(self, samples: Samples, at: int) -> None:
-        with self._device() as device:
-            if device.tx_streamer is None:
-                raise RadioError("this radio was opened only to listen")
-            if samples.ndim != 1 or not samples.size or not np.isfinite(samples).all():
-                raise RadioError("a burst must be one row of one or more finite samples")
-            device.reference.require_unbroken()
-            span = device.clock.span(at, samples.size)
-            _complete(Transmission(device.tx_streamer, span, samples), span, device.reference)
+        self._use(lambda device: _transmit(device, samples, at))
 
     def receive(self, count: int, at: int) -> Samples:
-        with self._device() as device:
-            if count < 1:
-                raise RadioError("a window must have one or more samples")
-            device.reference.require_unbroken()
-            span = device.clock.span(at, count)
-            reception = Reception(device.rx_streamers[self._channel], span, device.turn_to_read)
-            _complete(reception, span, device.reference)
-            return reception.samples
+        return self._use(lambda device: _receive(device, self._channel, count, at))
 
     def idle(self, until: int) -> None:
         """Return at once: real time passes by itself."""
@@ -86,20 +74,42 @@ class UsrpRadio:
     def close(self) -> None:
         self._lease.release()
 
-    @contextmanager
-    def _device(self) -> Iterator[Device]:
-        """Yield the device. Once it is set up, UHD raises only if it cannot reach it."""
+    def _use(self, action: Callable[[Device], _Result]) -> _Result:
+        """Act on the device. Once it is set up, UHD raises only if it cannot reach it."""
         try:
-            yield self._lease.device
-        except LostError:
-            self._lease.revoke_all()
+            return action(self._lease.device)
+        except RadioError as error:
+            _drop_handles(error)
+            if isinstance(error, LostError):
+                self._lease.revoke_all()
             raise
         except UHD_ERRORS as error:
+            _drop_handles(error)
             self._lease.revoke_all()
             raise LostError(
                 f"the radio stopped answering: {uhd_says(error)}. "
                 "Check its power, and its USB or Ethernet cable."
             ) from error
+
+
+def _transmit(device: Device, samples: Samples, at: int) -> None:
+    if device.tx_streamer is None:
+        raise RadioError("this radio was opened only to listen")
+    if samples.ndim != 1 or not samples.size or not np.isfinite(samples).all():
+        raise RadioError("a burst must be one row of one or more finite samples")
+    device.reference.require_unbroken()
+    span = device.clock.span(at, samples.size)
+    _complete(Transmission(device.tx_streamer, span, samples), span, device.reference)
+
+
+def _receive(device: Device, channel: int, count: int, at: int) -> Samples:
+    if count < 1:
+        raise RadioError("a window must have one or more samples")
+    device.reference.require_unbroken()
+    span = device.clock.span(at, count)
+    reception = Reception(device.rx_streamers[channel], span, device.turn_to_read)
+    _complete(reception, span, device.reference)
+    return reception.samples
 
 
 def _complete(transfer: Reception | Transmission, span: Span, reference: Reference) -> None:
@@ -112,3 +122,13 @@ def _complete(transfer: Reception | Transmission, span: Span, reference: Referen
     locked = reference.read_lock()
     transfer.advance(span.count)
     reference.require(locked)
+
+
+def _drop_handles(error: BaseException | None) -> None:
+    """Clear the variables in an error's traceback.
+
+    UHD has no `close`: a device stays open while anything refers to it, even a stored error.
+    """
+    while error:
+        traceback.clear_frames(error.__traceback__)
+        error = error.__context__

@@ -35,6 +35,7 @@ class Transmission:
         sent = streamer.send(samples, metadata, self._seconds_left())
         if sent < span.count:
             self._end_burst()
+            self._abandon()
             raise self._broken(f"the radio took only {sent} of its {span.count} samples")
 
     def advance(self, offset: int) -> None:
@@ -46,10 +47,13 @@ class Transmission:
             while not self._confirmed:
                 self._judge(self._next_event(self._seconds_left()))
         except RadioError:
-            # The rest of the burst may still raise events, which must not count for the next.
-            time.sleep(max(self._span.seconds_until(self._span.count), 0))
-            self._discard_events(_SETTLE_SECONDS)
+            self._abandon()
             raise
+
+    def _abandon(self) -> None:
+        """Wait out the burst, whose remaining events must not count for the next."""
+        time.sleep(max(self._span.seconds_until(self._span.count), 0))
+        self._discard_events(_SETTLE_SECONDS)
 
     def _judge(self, event: Any | None) -> None:
         span, codes = self._span, self._types.TXMetadataEventCode
