@@ -1,0 +1,81 @@
+"""Finding a Python that has UHD, and building the test device against that UHD.
+
+Nothing here loads UHD. `python -m tests.uhd.build` builds ahead of the tests.
+"""
+
+import fcntl
+import hashlib
+import os
+import shutil
+import subprocess
+import sys
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+ROOT = Path(__file__).parents[2]
+BUILD = ROOT / "build" / "uhd"
+_SOURCES = Path(__file__).parent / "device"
+_FLAGS = ["-std=c++17", "-O3", "-fcx-limited-range", "-Wall", "-shared", "-fPIC"]
+_PROBE = """
+import importlib.util, sys
+print(sys.base_prefix, importlib.util.find_spec("uhd").submodule_search_locations[0], sep="\\n")
+"""
+
+
+class UnavailableError(Exception):
+    """This machine cannot run the tests that need UHD. The message says why."""
+
+
+@dataclass(frozen=True)
+class Uhd:
+    python: Path
+    prefix: Path
+    """Holds UHD's include and lib folders."""
+    package: Path
+    """The folder of the Python package."""
+
+
+@cache
+def find_uhd() -> Uhd:
+    """Return the UHD of TESTBED_UHD_PYTHON, or of `.ci/install-uhd`, or of this Python."""
+    named = os.environ.get("TESTBED_UHD_PYTHON")
+    for python in [named] if named else [BUILD / "venv/bin/python", sys.executable]:
+        if shutil.which(python):
+            probe = subprocess.run([python, "-I", "-c", _PROBE], capture_output=True, timeout=60)
+            if probe.returncode == 0:
+                prefix, package = probe.stdout.decode().splitlines()
+                return Uhd(Path(shutil.which(python)).absolute(), Path(prefix), Path(package))
+    if named:
+        raise UnavailableError(f"TESTBED_UHD_PYTHON={named} is not a Python that has UHD")
+    raise UnavailableError("no UHD: run .ci/install-uhd, or name its Python in TESTBED_UHD_PYTHON")
+
+
+@cache
+def build_device(uhd: Uhd) -> Path:
+    """Return the test device's module, which is built once for each source and UHD version."""
+    version = uhd.prefix / "include/uhd/version.hpp"
+    if not version.exists() or not shutil.which("g++"):
+        raise UnavailableError(f"the test device needs g++ and {version}: run .ci/install-uhd")
+    flags = [*_FLAGS, f"-L{uhd.prefix}/lib"]
+    if uhd.prefix != Path("/usr"):  # naming the compiler's own folder would upset its search order
+        flags += ["-isystem", f"{uhd.prefix}/include"]
+    inputs = [path.read_bytes() for path in (version, *sorted(_SOURCES.iterdir()))]
+    digest = hashlib.sha256(b"".join([*inputs, " ".join(flags).encode()])).hexdigest()
+    module = BUILD / f"testdev-{digest[:16]}.so"
+    BUILD.mkdir(parents=True, exist_ok=True)
+    with (BUILD / "lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)  # held by another test process, at most for its timeout
+        if not module.exists():
+            unfinished = module.with_suffix(".tmp")
+            command = ["g++", *flags, _SOURCES / "device.cpp", "-luhd", "-o", unfinished]
+            subprocess.run(command, check=True, timeout=200)
+            unfinished.rename(module)
+    return module
+
+
+if __name__ == "__main__":
+    try:
+        print(build_device(find_uhd()))
+    except UnavailableError as error:
+        sys.exit(str(error))

@@ -1,0 +1,188 @@
+// The hardware between a channel's samples and its antenna: converter, delay, LO and gain.
+#pragma once
+
+#include "medium.hpp"
+#include "timekeeper.hpp"
+
+#include <map>
+
+namespace testdev {
+
+constexpr int FILTER_REACH = 16; // samples to each side that a fractional delay draws on
+
+// The power at digital full scale, in dBm. These are about a B200's.
+inline double tx_full_scale(double gain) { return gain - 70; }
+inline double rx_full_scale(double gain) { return -10 - gain; }
+
+// Clip and round to 16 bits, as on the wire.
+inline Sample convert(Sample sample)
+{
+    const auto part = [](float x) { return std::rint(std::clamp(x, -1.f, 1.f) * 32767) / 32767; };
+    return {part(sample.real()), part(sample.imag())};
+}
+
+// Whole samples, and a windowed sinc for the fraction.
+class Delay {
+public:
+    explicit Delay(double samples)
+        : whole(std::lround(samples)), reach(samples == whole ? 0 : FILTER_REACH)
+    {
+        for (int k = reach; k >= -reach; --k) {
+            const double t = M_PI * (k - (samples - whole)), u = t / (reach + 1);
+            const double blackman = 0.42 + 0.5 * std::cos(u) + 0.08 * std::cos(2 * u);
+            taps.push_back(reach ? std::sin(t) / t * blackman : 1);
+        }
+    }
+
+    // The result lacks `reach` samples at each end.
+    Samples filter(const Samples& in) const
+    {
+        Samples out(in.size() - 2 * reach);
+        for (size_t k = 0; k < taps.size(); ++k)
+            for (size_t i = 0; i < out.size(); ++i)
+                out[i] += taps[k] * in[i + k];
+        return out;
+    }
+
+    const int whole, reach;
+
+private:
+    std::vector<float> taps;
+};
+
+// White Gaussian noise of unit power, picked at random from a table, which is cheaper than drawing.
+class Noise {
+public:
+    Noise() : table(1 << 16)
+    {
+        std::normal_distribution<float> normal;
+        double energy = 0;
+        for (size_t i = 0; i < table.size(); i += 2) { // in opposite pairs, for a mean of zero
+            table[i] = {normal(random), normal(random)};
+            table[i + 1] = -table[i];
+            energy += 2 * std::norm(table[i]);
+        }
+        for (Sample& sample : table)
+            sample *= std::sqrt(table.size() / energy);
+    }
+
+    Sample operator()() { return table[random() % table.size()]; }
+
+private:
+    std::mt19937 random{std::random_device()()};
+    Samples table;
+};
+
+// One direction of one channel. The control thread sets it while a streamer reads it.
+struct Chain {
+    Chain(const Options& options, const std::string& direction, int channel)
+        : antenna(options.serial + ":" + std::to_string(channel))
+        , dead(options.dead_antenna == direction || options.dead_antenna == "both")
+        , delay(delay_of(direction == "tx" ? options.tx_delay : options.rx_delay, direction))
+    {
+    }
+
+    const std::string antenna;
+    const bool dead;
+    const Delay delay;
+    std::atomic<double> rate{1e6}, lo{0}, lo_phase{0}, dsp{0}, gain{0};
+    std::atomic<bool> has_streamer{false};
+
+    Index index(Nanos true_time) const { return std::llroundl(true_time * (rate / 1e9L)); }
+    Nanos duration(Index samples) const { return nanos(samples / rate); }
+
+    // The DSP's oscillator restarts with each burst, so its phase is of no use unless it stands.
+    Sample rotation() const
+    {
+        return std::polar<float>(1, lo_phase + (dsp == 0 ? 0 : 2 * M_PI * random_share()));
+    }
+
+private:
+    double delay_of(double given, const std::string& direction) const
+    {
+        const size_t hash = std::hash<std::string>()(antenna + direction);
+        return std::isnan(given) ? 15 + hash % 1000 / 100.0 : given;
+    }
+};
+
+class Transmitter {
+public:
+    explicit Transmitter(Chain& chain) : chain(chain), ring(chain.antenna) { fall_silent(); }
+    ~Transmitter() { fall_silent(); }
+
+    void radiate(const Sample* samples, size_t count, Index start)
+    {
+        if (chain.dead)
+            return;
+        const int reach = chain.delay.reach;
+        const float amplitude = std::pow(10, tx_full_scale(chain.gain) / 20);
+        const Sample scale = amplitude * chain.rotation();
+        Samples padded(count + 4 * reach);
+        for (size_t i = 0; i < count; ++i)
+            padded[2 * reach + i] = scale * convert(samples[i]);
+        ring.shared->carrier = chain.lo + chain.dsp;
+        ring.shared->rate = double(chain.rate);
+        ring.add(start + chain.delay.whole - reach, chain.delay.filter(padded));
+    }
+
+private:
+    Chain& chain;
+    Ring ring;
+
+    void fall_silent() { ring.silence_after(chain.index(true_now())); }
+};
+
+class Receiver {
+public:
+    explicit Receiver(Chain& chain) : chain(chain) { }
+
+    void begin_window()
+    {
+        links = Links(chain.antenna);
+        rotation = chain.rotation();
+    }
+
+    void sample(Sample* out, size_t count, Index start)
+    {
+        const int reach = chain.delay.reach;
+        Samples antenna(count + 2 * reach);
+        bool heard = false;
+        if (!chain.dead)
+            for (const auto& [from, gain] : links.gains)
+                heard |=
+                    add(ring_of(from), gain * rotation, start - chain.delay.whole - reach, antenna);
+        const Samples signal = heard ? chain.delay.filter(antenna) : antenna;
+        const float scale = std::pow(10, -rx_full_scale(chain.gain) / 20);
+        for (size_t i = 0; i < count; ++i)
+            out[i] = convert(scale * (signal[i] + links.noise_amplitude * noise()));
+    }
+
+private:
+    Chain& chain;
+    Links links;
+    Sample rotation;
+    Noise noise;
+    std::map<std::string, Ring> rings;
+
+    Ring& ring_of(const std::string& from) { return rings.try_emplace(from, from).first->second; }
+
+    // Add what is heard of one transmitter, turning at the difference of the carriers.
+    bool add(Ring& ring, Sample gain, Index start, Samples& antenna) const
+    {
+        const long double turns =
+            (ring.shared->carrier - (chain.lo - chain.dsp)) / (long double)chain.rate;
+        Samples sent(antenna.size());
+        if (ring.shared->rate != chain.rate || std::abs(turns) > 0.5 || !ring.read(start, sent))
+            return false;
+        const auto turned = [](long double t) {
+            return std::polar<double>(1, 2 * M_PI * std::fmod(t, 1));
+        };
+        std::complex<double> factor = std::complex<double>(gain) * turned(turns * start);
+        const std::complex<double> step = turned(turns);
+        for (size_t i = 0; i < sent.size(); ++i, factor *= step)
+            antenna[i] += Sample(factor) * sent[i];
+        return true;
+    }
+};
+
+} // namespace testdev

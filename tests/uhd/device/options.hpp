@@ -1,0 +1,131 @@
+// The test device's arguments. The device answers only to type=testdev, and TESTDEV_MEDIUM must
+// name the folder through which the devices hear each other (see medium.hpp).
+//
+// The radio
+//   serial=HEX              each serial is a radio of its own, open in one process at a time
+//   model=NAME              B210, N210, N310 or X310: that family's habits (see MODELS)
+//   channels=N              of the default model; 1 unless given
+//   master_clock_rate=HZ    a sample rate is coerced to a divisor of it
+//   tx_delay=N, rx_delay=N  pipeline delays in samples; 20 +- 5, by the serial, unless given
+//   start_time=S            the clock on opening; random unless given
+//   power_reference=1       it is calibrated
+//   tuning_error=HZ         its LOs land this far from the request, and say so
+//   open_delay=S, sensor_delay=S   how long opening, and reading ref_locked, take
+//
+// Faults. "After" counts from the start of the first burst or window.
+//   no_reference=1, no_pps=1, no_gpsdo=1, no_gps_fix=1, no_lo_lock=1
+//   reference_lost_after=S, reference_back_after=S, unplugged_after=S
+//   pps_slip=S              the time set at a PPS edge is this many seconds off
+//   dead_antenna=rx|tx|both
+//   recv_delay=S            a slow host: the end of each window comes this late
+//   rx_fault=overflow       the radio ends the window after one packet
+//            dropped        the second packet is lost, which the sequence numbers show
+//            gap            the second packet is lost, which only the time stamps show
+//            truncated      the last packet is lost
+//            late           the command reaches the radio too late
+//            mute           the command is ignored
+//   tx_fault=underflow      reported in mid-burst; the burst is acknowledged all the same
+//            late           the first packet is late; the rest is sent and acknowledged
+//            unconfirmed    no acknowledgement comes
+//            stalled        send() takes only half of the burst
+//   fault_every=N           rx_fault and tx_fault hit each Nth window or burst; 2 unless given
+#pragma once
+
+#include <uhd/exception.hpp>
+#include <uhd/types/device_addr.hpp>
+
+#include <algorithm>
+#include <cmath>
+#include <string>
+#include <vector>
+
+namespace testdev {
+
+using Names = std::vector<std::string>;
+
+// What UHD's source shows that a family does, where that matters to a caller.
+struct Model {
+    std::string name;
+    int channels;
+    double master_clock;
+    // B200 and N200: the first stamp lags the command, and a stop does not end a finite window.
+    // RFNoC: an error shows only when recv times out, and set_clock_source raises without lock.
+    bool rfnoc;
+    bool shared_lo; // tuning one channel gives the other a new phase too
+    double sensor_delay;
+};
+
+inline const std::vector<Model> MODELS = {
+    {"testdev", 1, 32e6, false, false, 0},
+    {"B210", 2, 32e6, false, true, 0},
+    {"N210", 1, 100e6, false, false, 0},
+    {"N310", 2, 125e6, true, true, 0.003},
+    {"X310", 2, 200e6, true, false, 0},
+};
+
+struct Options {
+    explicit Options(const uhd::device_addr_t& given) : args(given) { }
+
+    uhd::device_addr_t args;
+    const std::string serial = args["serial"];
+    const Model model = model_named(args.get("model", "testdev"));
+    const bool b210 = model.name == "B210", n210 = model.name == "N210";
+    const int channels = int(number("channels", model.channels));
+    const double master_clock = number("master_clock_rate", model.master_clock);
+    const double tx_delay = number("tx_delay", NAN), rx_delay = number("rx_delay", NAN);
+    const double start_time = number("start_time", NAN);
+    const bool power_reference = number("power_reference", 0);
+    const double tuning_error = number("tuning_error", 0);
+    const double open_delay = number("open_delay", 0);
+    const double sensor_delay = number("sensor_delay", model.sensor_delay);
+
+    const bool no_reference = number("no_reference", 0), no_pps = number("no_pps", 0);
+    const bool no_gpsdo = number("no_gpsdo", 0), no_gps_fix = number("no_gps_fix", 0);
+    const bool no_lo_lock = number("no_lo_lock", 0);
+    const double reference_lost_after = number("reference_lost_after", INFINITY);
+    const double reference_back_after = number("reference_back_after", INFINITY);
+    const double unplugged_after = number("unplugged_after", INFINITY);
+    const double pps_slip = number("pps_slip", 0);
+    const std::string dead_antenna = one_of("dead_antenna", {"rx", "tx", "both"});
+    const double recv_delay = number("recv_delay", 0);
+    const std::string rx_fault =
+        one_of("rx_fault", {"overflow", "dropped", "gap", "truncated", "late", "mute"});
+    const std::string tx_fault =
+        one_of("tx_fault", {"underflow", "late", "unconfirmed", "stalled"});
+    const int fault_every = std::max(1, int(number("fault_every", 2)));
+
+    // Each option has taken its key. A misspelt fault must not pass for a healthy radio.
+    void refuse_unknown_keys() const
+    {
+        const Names others{"type", "serial", "model", "product", "addr"};
+        for (const auto& key : args.keys())
+            if (std::find(others.begin(), others.end(), key) == others.end())
+                throw uhd::value_error("testdev: unknown argument " + key);
+    }
+
+private:
+    double number(const std::string& key, double otherwise)
+    {
+        return args.has_key(key) ? std::stod(args.pop(key)) : otherwise;
+    }
+
+    std::string one_of(const std::string& key, const Names& choices)
+    {
+        if (!args.has_key(key))
+            return "";
+        const std::string value = args.pop(key);
+        if (std::find(choices.begin(), choices.end(), value) == choices.end())
+            throw uhd::value_error("testdev: " + key + " cannot be " + value);
+        return value;
+    }
+
+    static Model model_named(const std::string& name)
+    {
+        for (const Model& model : MODELS)
+            if (model.name == name)
+                return model;
+        throw uhd::value_error("testdev: unknown model " + name);
+    }
+};
+
+} // namespace testdev

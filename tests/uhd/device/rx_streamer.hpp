@@ -1,0 +1,166 @@
+// Timed windows, delivered packet by packet as their time passes. Use it from one thread.
+#pragma once
+
+#include "board.hpp"
+
+#include <uhd/stream.hpp>
+
+namespace testdev {
+
+class RxStreamer : public uhd::rx_streamer, StreamerSeat {
+public:
+    using StreamerSeat::StreamerSeat;
+    size_t get_num_channels() const override { return 1; }
+    size_t get_max_num_samps() const override { return PACKET; }
+    // Not marked override, because older versions of UHD lack them.
+    void post_input_action(const std::shared_ptr<uhd::rfnoc::action_info>&, size_t) { }
+    uhd::device_addr_t get_stream_info(size_t) const { return {}; }
+
+    void issue_stream_cmd(const uhd::stream_cmd_t& command) override
+    {
+        board->require_plugged();
+        if (command.stream_mode == command.STREAM_MODE_STOP_CONTINUOUS) {
+            if (board->options.model.rfnoc)
+                windows.clear();
+            return;
+        }
+        if (command.stream_mode != command.STREAM_MODE_NUM_SAMPS_AND_DONE || command.stream_now
+            || command.num_samps == 0)
+            throw uhd::not_implemented_error("testdev: only timed windows of a given length");
+        Window window{
+            nanos(command.time_spec), command.num_samps, 0, next_fault(board->options.rx_fault)};
+        board->note_streaming(board->time.true_time(window.start));
+        // Commands run in order, so one that overlaps an earlier window is late too.
+        const bool overlaps = !windows.empty()
+            && window.start < windows.back().start + chain.duration(windows.back().count);
+        if (overlaps || window.start < board->time.now())
+            window.fault = "late";
+        if (window.fault != "mute")
+            windows.push_back(window);
+    }
+
+    // The timeout holds for each packet. An error met after some samples gives a short count, and
+    // is left for the next call to report.
+    size_t recv(const buffs_type& buffers, size_t wanted, uhd::rx_metadata_t& metadata,
+        double timeout, bool one_packet) override
+    {
+        board->require_plugged();
+        metadata.reset();
+        // A B210's channels share a demultiplexer, which can reorder packets under two readers.
+        if (++board->readers > 1 && board->options.b210)
+            error = Error{Metadata::ERROR_CODE_OVERFLOW, true};
+        size_t got = 0;
+        while (got < wanted && !metadata.end_of_burst && !(one_packet && got)) {
+            const Nanos deadline = true_now() + nanos(timeout);
+            if (!await_packet(deadline)) {
+                if (got == 0)
+                    report(metadata, deadline);
+                break;
+            }
+            got += deliver(static_cast<Sample*>(buffers[0]) + got, wanted - got, metadata);
+        }
+        --board->readers;
+        return got;
+    }
+
+private:
+    using Metadata = uhd::rx_metadata_t;
+
+    struct Window {
+        Nanos start;
+        size_t count, done;
+        std::string fault;
+
+        size_t packet_end() const { return std::min(count, (done / PACKET + 1) * PACKET); }
+    };
+    struct Error {
+        Metadata::error_code_t code;
+        bool out_of_sequence;
+    };
+
+    static constexpr double STAMP_LAG = 2.5; // samples
+    // Until then a transmitter's filter may still add to a packet.
+    static constexpr Index TRANSPORT = 2 * FILTER_REACH;
+
+    Receiver receiver{chain};
+    std::deque<Window> windows;
+    std::optional<Error> error;
+
+    // Return whether a packet is there. If not, `error` is set or the deadline has passed.
+    bool await_packet(Nanos deadline)
+    {
+        while (!error) {
+            if (windows.empty()) {
+                sleep_until(deadline);
+                return false;
+            }
+            const Window& window = windows.front();
+            const Nanos due = board->time.true_time(window.start)
+                + chain.duration(window.packet_end() + TRANSPORT);
+            if (window.fault != "late" && !await(due, deadline))
+                return false;
+            if (!spoil_packet(true_now() - due > chain.duration(Ring::LENGTH / 2)))
+                return true;
+        }
+        return false;
+    }
+
+    // Apply any fault that falls on the next packet, and return whether one did.
+    bool spoil_packet(bool forgotten)
+    {
+        Window& window = windows.front();
+        const std::string fault = window.fault;
+        const bool second = window.done == PACKET, last = window.packet_end() == window.count;
+        if (fault == "late") {
+            error = Error{Metadata::ERROR_CODE_LATE_COMMAND, false};
+            window.done = window.count;
+        } else if (forgotten || (fault == "overflow" && second)) {
+            error = Error{Metadata::ERROR_CODE_OVERFLOW, false};
+            window.done = window.count;
+        } else if (((fault == "dropped" || fault == "gap") && second)
+            || (fault == "truncated" && last)) {
+            if (fault == "dropped")
+                error = Error{Metadata::ERROR_CODE_OVERFLOW, true};
+            window.done = window.packet_end();
+        } else {
+            return false;
+        }
+        if (window.done == window.count)
+            windows.pop_front();
+        return true;
+    }
+
+    void report(Metadata& metadata, Nanos deadline)
+    {
+        if (error && board->options.model.rfnoc)
+            sleep_until(deadline);
+        metadata.error_code = error ? error->code : Metadata::ERROR_CODE_TIMEOUT;
+        metadata.out_of_sequence = error && error->out_of_sequence;
+        error.reset();
+    }
+
+    size_t deliver(Sample* out, size_t room, Metadata& metadata)
+    {
+        Window& window = windows.front();
+        if (window.done == 0)
+            receiver.begin_window();
+        if (!metadata.has_time_spec) {
+            const double lag = board->options.model.rfnoc ? 0 : STAMP_LAG;
+            metadata.has_time_spec = true;
+            metadata.time_spec = spec(window.start + nanos((window.done + lag) / chain.rate));
+        }
+        const size_t count = std::min(room, window.packet_end() - window.done);
+        receiver.sample(out, count, chain.index(board->time.true_time(window.start)) + window.done);
+        if (board->overclocked())
+            std::fill_n(out, count, Sample());
+        window.done += count;
+        metadata.end_of_burst = window.done == window.count;
+        if (metadata.end_of_burst) {
+            windows.pop_front();
+            sleep_for(board->options.recv_delay);
+        }
+        return count;
+    }
+};
+
+} // namespace testdev

@@ -1,0 +1,95 @@
+// Timed bursts, each given in one call, and the events that follow. Use it from one thread.
+#pragma once
+
+#include "board.hpp"
+
+#include <uhd/stream.hpp>
+
+#include <utility>
+
+namespace testdev {
+
+class TxStreamer : public uhd::tx_streamer, StreamerSeat {
+public:
+    using Event = uhd::async_metadata_t;
+
+    using StreamerSeat::StreamerSeat;
+    size_t get_num_channels() const override { return 1; }
+    size_t get_max_num_samps() const override { return PACKET; }
+    // Not marked override, because older versions of UHD lack them.
+    void post_output_action(const std::shared_ptr<uhd::rfnoc::action_info>&, size_t) { }
+    uhd::device_addr_t get_stream_info(size_t) const { return {}; }
+
+    // As on hardware, only the late packets are dropped. The rest is sent and acknowledged.
+    size_t send(const buffs_type& buffers, size_t count, const uhd::tx_metadata_t& metadata,
+        double) override
+    {
+        board->require_plugged();
+        if (count == 0 && metadata.end_of_burst) {
+            if (std::exchange(in_burst, false))
+                post(Event::EVENT_CODE_BURST_ACK, free_from());
+            return 0;
+        }
+        if (!metadata.start_of_burst || !metadata.end_of_burst || !metadata.has_time_spec)
+            throw uhd::not_implemented_error("testdev: only whole timed bursts");
+        const std::string fault = next_fault(board->options.tx_fault);
+        const Nanos start = nanos(metadata.time_spec);
+        board->note_streaming(board->time.true_time(start));
+        if (in_burst)
+            post(Event::EVENT_CODE_UNDERFLOW, start); // the burst before was never ended
+        in_burst = fault == "stalled";
+        const size_t taken = in_burst ? count / 2 : count;
+
+        const Nanos earliest = free_from();
+        size_t dropped = fault == "late" ? PACKET : 0;
+        while (dropped < taken && start + chain.duration(dropped) < earliest)
+            dropped += PACKET;
+        if (dropped < taken) {
+            transmitter.radiate(static_cast<const Sample*>(buffers[0]) + dropped, taken - dropped,
+                chain.index(board->time.true_time(start)) + dropped);
+            busy_until = board->time.true_time(start + chain.duration(taken));
+        }
+        // Asked again, since a receiver may have read the ring before the burst was in it.
+        if (dropped || start < board->time.now())
+            post(Event::EVENT_CODE_TIME_ERROR, std::max(start, earliest));
+        if (fault == "underflow")
+            post(Event::EVENT_CODE_UNDERFLOW, start + chain.duration(count / 2));
+        if (dropped < taken && !in_burst && fault != "unconfirmed")
+            post(Event::EVENT_CODE_BURST_ACK, start + chain.duration(taken));
+        return taken;
+    }
+
+    // An event is seen once the device's clock has reached it.
+    bool recv_async_msg(Event& event, double timeout) override
+    {
+        if (events.empty()) {
+            sleep_for(timeout);
+            return false;
+        }
+        if (!await(events.front().first, true_now() + nanos(timeout)))
+            return false;
+        event = events.front().second;
+        events.pop_front();
+        return true;
+    }
+
+private:
+    Transmitter transmitter{chain};
+    std::deque<std::pair<Nanos, Event>> events; // by true time
+    Nanos busy_until = 0;                       // true time, since the device's may be set
+    bool in_burst = false;
+
+    // The device time from which the next packet can go.
+    Nanos free_from() { return board->time.now() + std::max(0LL, busy_until - true_now()); }
+
+    void post(Event::event_code_t code, Nanos device_time)
+    {
+        Event event{};
+        event.event_code = code;
+        event.has_time_spec = true;
+        event.time_spec = spec(device_time);
+        events.emplace_back(board->time.true_time(device_time), event);
+    }
+};
+
+} // namespace testdev
