@@ -1,0 +1,136 @@
+"""No fault of a USRP passes as a good window or burst, and the radio goes on after it."""
+
+import numpy as np
+import pytest
+
+from nodes.radios.base import (
+    LateError,
+    LostError,
+    OverrunError,
+    RadioError,
+    UnderrunError,
+    UnlockedError,
+)
+from tests.nodes.radios.bench import RATE, WINDOW, listen, probe, send
+from tests.uhd.lab import device
+
+LEAD = RATE // 4
+
+
+@pytest.mark.parametrize(
+    ("model", "fault"),
+    [
+        ("B210", "overflow"),
+        ("X310", "overflow"),
+        ("N210", "dropped"),
+        ("X310", "dropped"),
+        ("N210", "gap"),
+        ("N210", "truncated"),
+    ],
+)
+def test_a_window_with_samples_missing_is_refused(host, serials, model, fault):
+    with host.open(device(next(serials), model=model, rx_fault=fault)) as radio:
+        listen(radio)
+        with pytest.raises(OverrunError, match="were dropped"):
+            listen(radio)
+        assert listen(radio).size == WINDOW
+
+
+@pytest.mark.parametrize("model", ["B210", "X310"])
+def test_a_command_that_reaches_the_radio_late_is_reported(host, serials, model):
+    with host.open(device(next(serials), model=model, rx_fault="late")) as radio:
+        listen(radio)
+        with pytest.raises(LateError, match="command reached the radio after"):
+            radio.receive(WINDOW, radio.now() + LEAD)
+        assert listen(radio).size == WINDOW
+
+
+@pytest.mark.parametrize(
+    ("fault", "error", "message"),
+    [
+        ("underflow", UnderrunError, "reports underflow"),
+        ("unconfirmed", UnderrunError, "did not confirm"),
+        ("stalled", UnderrunError, "took only 6400 of its 12800"),
+        ("late", LateError, "samples reached the radio after"),
+    ],
+)
+def test_a_broken_burst_is_refused_though_its_tail_is_acknowledged(
+    host, serials, fault, error, message
+):
+    with host.open(device(next(serials), tx_fault=fault), tx_gain_db=0.0) as radio:
+        send(radio, probe())
+        with pytest.raises(error, match=message):
+            radio.transmit(probe(), radio.now() + LEAD)
+        at = radio.now() + LEAD
+        radio.transmit(probe(), at)
+        assert radio.now() >= at + WINDOW  # and not on the word of the earlier acknowledgement
+
+
+@pytest.mark.parametrize("burst", [np.zeros(0), np.zeros((2, 50)), np.full(50, np.nan)])
+def test_a_burst_that_is_no_signal_is_refused(host, serials, burst):
+    radio = host.open(device(next(serials)), tx_gain_db=0.0)
+    with radio, pytest.raises(RadioError, match="finite samples"):
+        send(radio, burst)
+
+
+def test_a_start_far_ahead_is_refused_since_it_could_not_be_taken_back(host, serials):
+    radio = host.open(device(next(serials)), tx_gain_db=0.0)
+    with radio, pytest.raises(RadioError, match="s ahead, so this radio's clock is not"):
+        radio.transmit(probe(), radio.now() + 3600 * RATE)
+
+
+def test_a_slow_host_gets_its_window_and_is_late_for_the_next(host, serials):
+    with host.open(device(next(serials), recv_delay=0.03)) as radio:
+        at = radio.now() + LEAD
+        assert radio.receive(WINDOW, at).size == WINDOW
+        with pytest.raises(LateError, match="ms too late"):
+            radio.receive(WINDOW, at + WINDOW + 20_000)
+
+
+@pytest.mark.parametrize(("model", "lost_after"), [("B210", 0.0127), ("N310", 0.005)])
+@pytest.mark.parametrize("use", [listen, lambda radio: send(radio, probe())], ids=["rx", "tx"])
+def test_a_reference_lost_in_a_window_or_burst_spoils_that_one(
+    host, serials, model, lost_after, use
+):
+    """A quick sensor covers it to the last sample; the N310's, until it is asked."""
+    arguments = device(next(serials), model=model, reference_lost_after=lost_after)
+    with host.open(arguments, tx_gain_db=0.0) as radio:
+        for _ in range(2):
+            with pytest.raises(UnlockedError, match=r"reference was lost\. Check the REF IN"):
+                use(radio)
+
+
+def test_a_radio_whose_reference_came_back_must_be_opened_again(host, serials):
+    arguments = device(next(serials), reference_lost_after=0, reference_back_after=1)
+    with host.open(arguments) as radio:
+        at = radio.now() + LEAD
+        with pytest.raises(UnlockedError):
+            radio.receive(WINDOW, at)
+        error = None
+        while not isinstance(error, LostError):
+            assert radio.now() < at + 30 * RATE
+            with pytest.raises((UnlockedError, LostError)) as raised:
+                listen(radio)
+            error = raised.value
+    assert "phases slipped" in str(error)
+
+
+@pytest.mark.parametrize(
+    ("fault", "message"),
+    [
+        ({"unplugged_after": 0}, "stopped answering"),
+        ({"rx_fault": "mute", "fault_every": 1}, "sent nothing"),
+    ],
+)
+def test_a_radio_that_is_gone_is_lost_for_both_its_nodes_and_can_be_opened_afresh(
+    host, serials, fault, message
+):
+    serial = next(serials)
+    arguments = device(serial, channels=2, **fault)
+    with host.open(arguments) as first, host.open(arguments, channel=1) as second:
+        with pytest.raises(LostError, match=message):
+            listen(first)
+        with host.open(device(serial)) as again:
+            assert listen(again).size == WINDOW
+            with pytest.raises(LostError):
+                second.now()

@@ -1,0 +1,123 @@
+"""Opening a USRP: what is read back, and what is refused."""
+
+import sys
+
+import pytest
+
+from nodes.radios.base import RadioError, UnlockedError
+from nodes.radios.usrp.library import check_version
+from tests.nodes.radios.bench import listen, together
+from tests.uhd.lab import device, tx_full_scale_dbm
+
+LOAD = "from nodes.radios.usrp import uhd_version; print(uhd_version())"
+
+
+def test_all_that_was_set_is_read_back(host, serials):
+    serial = next(serials)
+    arguments = device(serial, channels=2, power_reference=1, tuning_error=-40)
+    settings = {"subdevice": "A:B", "rx_antenna": "TX/RX", "clock": "gpsdo", "tx_gain_db": 50.1}
+    with host.open(arguments, frequency_hz=915_000_300.0, **settings) as radio:
+        info = radio.info
+    assert (info.serial, info.real_time, info.driver[:6]) == (serial, True, "UHD 4.")
+    assert info.rx_frequency_hz == info.tx_frequency_hz == 914_999_960  # the DSP takes no part
+    assert (info.tx_gain_db, info.full_scale_dbm) == (50, tx_full_scale_dbm(50))
+    assert (info.rx_gain_db, info.rx_gain_range_db) == (38, (0, 76))
+    assert (info.rx_antenna, info.tx_antenna) == ("TX/RX", "TX/RX")
+    assert (info.details["rx_frontend"], info.details["tx_frontend"]) == ("FE-B", "FE-B")
+    assert (info.details["clock_source"], info.details["time_source"]) == ("gpsdo", "gpsdo")
+
+
+def test_an_uncalibrated_radio_has_no_full_scale(host, serials):
+    with host.open(device(next(serials)), tx_gain_db=50.0) as radio:
+        assert radio.info.full_scale_dbm is None
+
+
+@pytest.mark.parametrize(
+    ("arguments", "settings", "message"),
+    [
+        ({"master_clock_rate": 30.72e6}, {}, "1000000 S/s and got 990967.742 S/s.*30.72 MHz"),
+        ({}, {"frequency_hz": 7e9}, "7000 MHz and got 6000 MHz.*70 to 6000 MHz"),
+        ({"tuning_error": 50e3}, {}, "1800 MHz and got 1800.05 MHz"),
+        ({}, {"tx_gain_db": 95.0}, "transmit gain of 95 dB and got 89.75 dB"),
+        ({}, {"rx_gain_db": -5.0}, "receive gain of -5 dB and got 0 dB"),
+        ({}, {"transmits": True}, "never transmits at a default gain"),
+        ({}, {"rx_antenna": "RX3"}, "no receive antenna 'RX3'.*RX2, TX/RX"),
+        ({}, {"tx_antenna": "RX2", "tx_gain_db": 0.0}, "no transmit antenna 'RX2'"),
+        ({}, {"channel": 1}, "no channel 1"),
+        ({}, {"subdevice": "B:0"}, "no subdevice B:0.*uhd_usrp_probe"),
+        ({"no_gpsdo": 1}, {"clock": "gpsdo"}, "has no GPSDO"),
+        ({"model": "X310", "no_reference": 1}, {}, "no 10 MHz reference.*REF IN cable"),
+    ],
+)
+def test_a_refusal_names_its_cause_and_frees_the_radio(
+    host, other_host, serials, arguments, settings, message
+):
+    serial = next(serials)
+    with pytest.raises(RadioError, match=message):
+        host.open(device(serial, **arguments), **settings)
+    with other_host.open(device(serial)) as radio:
+        assert radio.info.serial == serial
+
+
+def test_a_radio_that_is_not_there_is_named(host):
+    with pytest.raises(RadioError, match=r"cannot open the radio 'type=absent'.*doctor --host"):
+        host.open("type=absent")
+
+
+def test_a_radio_belongs_to_one_process_until_it_is_closed(host, other_host, serials):
+    arguments = device(next(serials))
+    with host.open(arguments), pytest.raises(RadioError, match="no other process has it"):
+        other_host.open(arguments)
+    with other_host.open(arguments) as radio:
+        assert listen(radio, 100).size == 100
+
+
+def test_each_wait_for_lock_ends_and_says_what_to_check(host, serials):
+    def refusal(message, clock, **fault):
+        arguments = device(next(serials), **fault)
+
+        def attempt():
+            with (
+                pytest.raises(UnlockedError, match=message),
+                host.open(arguments, clock=clock) as r,
+            ):
+                r.await_pps()
+
+        return attempt
+
+    together(  # since each takes its whole deadline
+        refusal("no 10 MHz reference after 5 s. Check the REF IN", "external", no_reference=1),
+        refusal("no GPS fix after 5 s. Give the GPS antenna", "gpsdo", no_gps_fix=1),
+        refusal("no lock of the receive LO", "external", no_lo_lock=1),
+        refusal("no PPS edge.*PPS IN cable", "external", no_pps=1),
+    )
+
+
+def test_an_old_uhd_is_refused():
+    check_version("4.10.0.0-0-g1234")
+    with pytest.raises(RadioError, match=r"UHD 3\.15\.0\.0 is too old\. Install"):
+        check_version("3.15.0.0")
+
+
+def test_a_python_without_uhd_is_told_what_to_install(lab):
+    hide = "import sys; sys.modules['uhd'] = None; "
+    result = lab.run(sys.executable, "-c", hide + LOAD)
+    assert "RadioError: UHD is not installed" in result.stderr
+    assert "environment.yml" in result.stderr
+
+
+def test_a_uhd_for_another_python_or_numpy_gives_a_message_and_no_crash(lab, tmp_path):
+    """The tests' own Python is given the lab's UHD. With Debian's, the numpy is the wrong one."""
+    (tmp_path / "uhd").symlink_to(lab.uhd.package)
+    borrow = f"import sys; sys.path.append({str(tmp_path)!r}); "
+    theirs, ours = (
+        lab.run(python, "-c", "import sys, numpy; print(sys.version_info[1], numpy.__version__[0])")
+        for python in (lab.uhd.python, sys.executable)
+    )
+    if theirs.stdout == ours.stdout:
+        pytest.skip("the tests run on the same Python and numpy as UHD")
+    result = lab.run(sys.executable, "-c", borrow + LOAD)
+    cause = "was built for numpy 1" if theirs.stdout.split()[1] == "1" else "does not load"
+    assert result.returncode == 1
+    assert cause in result.stderr.splitlines()[-1]
+    assert "environment.yml" in result.stderr.splitlines()[-1]
