@@ -1,0 +1,108 @@
+"""`testbed doctor --host`: can this host drive USRPs, and which does it find?
+
+It imports only the standard library and `nodes`, so it also runs in a node's own Python.
+"""
+
+import json
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from nodes.radios.base import RadioError
+from nodes.radios.usrp import FoundRadio, find_radios, images_folder, uhd_version
+from testbed.doctor.findings import Finding
+from testbed.doctor.host_usb import UsbRadio, check_images, check_usb_radio, find_usb_radios
+
+_SOCKET_BUFFER_BYTES = 2_500_000  # what UHD asks for on 1 Gb/s Ethernet
+_ADVISED_BUFFER_BYTES = 33_554_432  # what its manual advises, which also serves 10 Gb/s
+
+
+@dataclass(frozen=True)
+class HostReport:
+    findings: tuple[Finding, ...]
+    radios: tuple[FoundRadio, ...]
+
+    @property
+    def yaml(self) -> str:
+        """A line for each radio, to put under `relays` or `destinations` and rename."""
+        return "".join(
+            f"radio-{number}: {{device: {json.dumps(radio.device)}}}  # {_label(radio)}\n"
+            for number, radio in enumerate(self.radios, 1)
+        )
+
+
+def check_host(
+    *, sysfs: Path = Path("/sys"), dev: Path = Path("/dev"), proc: Path = Path("/proc")
+) -> HostReport:
+    """Check UHD, its images, USB and the socket buffers. This searches every network interface."""
+    try:
+        version = uhd_version()
+    except RadioError as error:
+        usb = find_usb_radios(sysfs, dev)
+        return HostReport((_failure("uhd", error), *_check_usb(usb)), ())
+    radios, search = _search()
+    # Only now: the search gives a B200 its firmware, and until then it is a USB 2 device.
+    usb = find_usb_radios(sysfs, dev)
+    findings = (
+        Finding("host", "uhd", "ok", f"UHD {version}"),
+        check_images(images_folder(), usb),
+        *_check_usb(usb),
+        *check_socket_buffers(proc, radios),
+        search,
+    )
+    return HostReport(findings, radios)
+
+
+def check_socket_buffers(proc: Path, radios: Sequence[FoundRadio]) -> Iterator[Finding]:
+    """Check the kernel's limits on socket buffers, which matter to radios on Ethernet."""
+    needed = any(radio.address for radio in radios)
+    for name in ("rmem_max", "wmem_max"):
+        key = f"net.core.{name}"
+        try:
+            limit = int((proc / "sys/net/core" / name).read_text())
+            enough, text = limit >= _SOCKET_BUFFER_BYTES, f"{key} is {limit} bytes"
+        except (OSError, ValueError):
+            enough, text = False, f"{key} cannot be read here"
+        if enough:
+            yield Finding("host", "socket buffers", "ok", text)
+        elif not needed:
+            yield Finding("host", "socket buffers", "ok", f"{text}; no radio is on Ethernet")
+        else:
+            yield Finding(
+                "host",
+                "socket buffers",
+                "warning",
+                f"{text}; with less than {_SOCKET_BUFFER_BYTES}, samples may be dropped",
+                f"Run `sudo sysctl -w {key}={_ADVISED_BUFFER_BYTES}`, and add it to /etc/sysctl.d.",
+            )
+
+
+def _search() -> tuple[tuple[FoundRadio, ...], Finding]:
+    try:
+        radios = tuple(find_radios())
+    except RadioError as error:
+        return (), _failure("radios", error)
+    if radios:
+        return radios, Finding("host", "radios", "ok", "; ".join(map(_label, radios)))
+    return (), Finding(
+        "host",
+        "radios",
+        "warning",
+        "no radio answered",
+        "Check power and cables, and stop any agent that has the radio open. For Ethernet, put "
+        "this host on the radio's subnet (192.168.10.1/24 for a new one) and let UDP through "
+        "its firewall.",
+    )
+
+
+def _check_usb(radios: Sequence[UsbRadio]) -> list[Finding]:
+    return [finding for radio in radios for finding in check_usb_radio(radio)]
+
+
+def _failure(check: str, error: RadioError) -> Finding:
+    cause, _, advice = str(error).partition(". ")
+    return Finding("host", check, "failed", cause, advice)
+
+
+def _label(radio: FoundRadio) -> str:
+    return f"{radio.model} {radio.serial}" + (f" at {radio.address}" if radio.address else "")
