@@ -76,7 +76,7 @@ class Launcher:
         threading.Thread(target=self._watch, args=(on_death,), daemon=True).start()
 
     def _start(self, name: str, job: Callable[..., None], *arguments: Any) -> Connection:
-        ours, theirs = self._context.Pipe()
+        ours, theirs = multiprocessing.Pipe()
         # The kernel's signal comes when the forking thread ends, so only the main one may ask.
         lasting = threading.current_thread() is threading.main_thread()
         life = (os.getpid(), lasting, self._folder / LOG_FILE)

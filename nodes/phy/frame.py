@@ -97,14 +97,14 @@ def pilot_part(burst: Samples) -> Samples:
 def assemble(frame: Frame, data: Samples) -> Samples:
     """Return the first burst u for the data (s1, s2, ...): pairs (s1, s2*) around the pilots."""
     burst = np.empty(frame.symbols, np.complex64)
-    burst[_data_places(frame.groups)] = _conjugate_second(data)
+    burst[_data_places(frame.groups)] = conjugate_second(data)
     pilot_part(burst)[:] = pilots(frame)
     return burst
 
 
 def data_part(burst: Samples) -> Samples:
     """Return the data (s1, s2, ...) of a first burst: the inverse of `assemble`."""
-    return _conjugate_second(burst[_data_places(burst.size // GROUP)])
+    return conjugate_second(burst[_data_places(burst.size // GROUP)])
 
 
 @lru_cache(maxsize=4)
@@ -112,7 +112,8 @@ def _data_places(groups: int) -> NDArray[np.intp]:
     return np.flatnonzero(~np.tile(_IS_PILOT, groups))
 
 
-def _conjugate_second(symbols: Samples) -> Samples:
+def conjugate_second(symbols: Samples) -> Samples:
+    """Return the pairs (a, b*) for the pairs (a, b)."""
     pairs = symbols.copy()
     pairs[1::2] = pairs[1::2].conj()
     return pairs

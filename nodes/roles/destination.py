@@ -65,4 +65,4 @@ class Destination:
             )
         second = self._waveform.symbols(self._transceiver.hear(frame.second_window(cycle)), arrival)
         sent = payload(frame, task.seed, task.modulation)
-        return Measured(measure(detect(frame, first, second), sent, task.modulation))
+        return Measured(measure(frame, detect(frame, first, second), sent, task.modulation))

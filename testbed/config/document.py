@@ -93,6 +93,7 @@ class _Reader:
 
     def read(self, text: str) -> Any:
         lines = text.translate(_TYPOGRAPHY).splitlines()
+        self._check_indents(lines)
         text = "\n".join(line.expandtabs(4).rstrip() for line in lines)
         try:
             self._check_depth(text)
@@ -107,6 +108,16 @@ class _Reader:
         if len(roots) > 1:
             raise InputError(f"{self._at(roots[1])}: a second document begins. Remove the `---`.")
         return self._convert(roots[0], (), 0) if roots else None
+
+    def _check_indents(self, lines: Sequence[str]) -> None:
+        """Tabs alone can indent. Beside spaces, their width would be a guess."""
+        first_use: dict[str, int] = {}
+        for number, line in enumerate(lines, 1):
+            if line.strip()[:1] not in ("", "#"):
+                first_use = dict.fromkeys(line[: -len(line.lstrip())], number) | first_use
+        if {" ", "\t"} <= first_use.keys():
+            number = first_use["\t"]
+            raise InputError(f"{self._source}, line {number}: a tab among spaces. Use only spaces.")
 
     def _check_depth(self, text: str) -> None:
         """Refuse deep nesting from the flat stream of events, before anything recurses."""

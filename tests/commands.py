@@ -1,0 +1,102 @@
+"""Running the `testbed` command as a user does, and ending what was started."""
+
+import contextlib
+import json
+import queue
+import socket
+import subprocess
+import sys
+import threading
+
+import psutil
+
+TESTBED = [sys.executable, "-m", "testbed"]
+DEADLINE = 120
+
+
+def command(*arguments, cwd=None):
+    """Run `testbed` to its end."""
+    return subprocess.run(
+        [*TESTBED, *map(str, arguments)], capture_output=True, text=True, timeout=DEADLINE, cwd=cwd
+    )
+
+
+def json_lines(*arguments):
+    """Run `testbed ... --json`, which must succeed. Return its lines and its stderr."""
+    done = command(*arguments, "--json")
+    assert done.returncode == 0, done.stderr
+    return [json.loads(line) for line in done.stdout.splitlines()], done.stderr
+
+
+def free_address():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return f"tcp://127.0.0.1:{probe.getsockname()[1]}"
+
+
+class Running:
+    """A process in the background, whose output is read line by line under a deadline."""
+
+    def __init__(self, argv, **options):
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+        self.process = subprocess.Popen(list(map(str, argv)), **pipes, **options)
+        self._lines, self._errors = queue.SimpleQueue(), []
+        self._readers = [
+            threading.Thread(target=self._read, args=pair, daemon=True)
+            for pair in [
+                (self.process.stdout, self._lines.put),
+                (self.process.stderr, self._errors.append),
+            ]
+        ]
+        for reader in self._readers:
+            reader.start()
+
+    @staticmethod
+    def _read(stream, keep):
+        with stream:
+            for line in stream:
+                keep(line)
+        keep("")
+
+    @property
+    def stderr(self):
+        return "".join(self._errors)
+
+    def line(self):
+        text = self._lines.get(timeout=DEADLINE)
+        assert text, f"the process has ended:\n{self.stderr}"
+        return text
+
+    def round_where(self, condition=lambda line: True, within=2000):
+        """Return the next JSON line that meets `condition`."""
+        for _ in range(within):
+            if condition(line := json.loads(self.line())):
+                return line
+        raise AssertionError(f"no such round among {within}:\n{self.stderr}")
+
+    def finish(self):
+        """Wait for the end. Return the exit status and the lines not yet read."""
+        status = self.process.wait(DEADLINE)
+        for reader in self._readers:
+            reader.join(DEADLINE)
+        return status, list(iter(self._lines.get_nowait, ""))
+
+    def children(self):
+        return psutil.Process(self.process.pid).children(recursive=True)
+
+    def kill(self):
+        self.process.kill()
+        self.process.wait(DEADLINE)
+
+
+@contextlib.contextmanager
+def background():
+    """Yield a function that starts a `Running`. All are killed at the end."""
+    with contextlib.ExitStack() as stack:
+
+        def start(*argv, **options):
+            running = Running(argv, **options)
+            stack.callback(running.kill)
+            return running
+
+        yield start

@@ -1,0 +1,114 @@
+"""`testbed air`, `testbed controller` and agents, each started by its own command."""
+
+import signal
+import sys
+
+import numpy as np
+import pytest
+
+from tests.commands import TESTBED, command, free_address
+
+NODES = [sys.executable, "-m", "nodes"]
+OTHERS = ["source", "relay-1", "dest-1"]
+
+# A relay that is wired the wrong way round. The controller cannot know.
+NEGATED_RELAY = """
+import nodes.roles.relay as relay
+from nodes.__main__ import main
+right = relay.relay_slots
+relay.relay_slots = lambda x, w1, w2: right(x, -w1, -w2)
+main()
+"""
+
+
+@pytest.fixture
+def lab(tmp_path, start):
+    """Two equal relays and one destination, with the air and all agents but relay-2 running."""
+    address = free_address()
+    links = [
+        "source,relay-1,1,0",
+        "source,relay-2,0,1",
+        "relay-1,dest-1,1,0",
+        "relay-2,dest-1,.6,0",
+    ]
+    (tmp_path / "links.csv").write_text("\n".join(["from,to,re,im", *links]))
+    config = tmp_path / "lab.yaml"
+    config.write_text(
+        "network: {relays: 2, destinations: 1}\n"
+        f"controller: {{address: '{address}', reply_timeout: 4 s}}\n"
+        f"simulation: {{address: '{free_address()}', noise: 0 dBm, channel: {{path: links.csv}},"
+        " patience: 2 s}\n"
+    )
+    start(*TESTBED, "air", config)
+    start(*TESTBED, "node", *OTHERS, "--controller", address)
+    runs = iter(range(100))
+
+    class Lab:
+        @staticmethod
+        def controller(*flags):
+            out = tmp_path / f"run-{next(runs)}"
+            return start(*TESTBED, "controller", config, "--json", "--out", out, *flags)
+
+        @staticmethod
+        def relay(*argv):
+            return start(*(argv or NODES), "relay-2", "--controller", address)
+
+    return Lab
+
+
+def snrs(line):
+    values = line["destinations"]["dest-1"]
+    return values["predicted_snr_db"], values["measured_snr_db"]
+
+
+def mean_snrs(controller, rounds):
+    means = np.mean([snrs(controller.round_where()) for _ in range(rounds)], axis=0)
+    assert controller.finish() == (0, [])
+    return means
+
+
+def test_a_negated_weight_lowers_the_measured_snr_and_not_the_predicted(lab):
+    relay = lab.relay()
+    predicted, measured = mean_snrs(lab.controller("--rounds=4"), 4)
+    relay.kill()
+    lab.relay(sys.executable, "-c", NEGATED_RELAY)
+    broken_predicted, broken_measured = mean_snrs(lab.controller("--rounds=4"), 4)
+
+    assert measured == pytest.approx(predicted, abs=0.2)
+    assert broken_predicted == pytest.approx(predicted, abs=0.2)
+    # Both relays send at their limit, so the amplitudes 1 + 0.6 become 1 - 0.6.
+    assert broken_measured - measured == pytest.approx(20 * np.log10(0.4 / 1.6), abs=0.5)
+
+
+@pytest.mark.parametrize("fault", [signal.SIGKILL, signal.SIGSTOP], ids=["killed", "frozen"])
+def test_a_relay_that_fails_is_left_out_and_takes_part_again_when_it_returns(lab, fault):
+    relay, controller = lab.relay(), lab.controller()
+    both, _ = snrs(controller.round_where())
+    relay.process.send_signal(fault)
+
+    def is_honest(line):
+        predicted, measured = snrs(line)
+        assert measured is None or measured == pytest.approx(predicted, abs=0.7)
+        return measured is not None
+
+    alone = controller.round_where(lambda line: is_honest(line) and line["missing"] == ["relay-2"])
+    assert snrs(alone)[1] < both - 2
+    if fault == signal.SIGSTOP:
+        relay.process.send_signal(signal.SIGCONT)
+    else:
+        lab.relay()
+    back = controller.round_where(lambda line: is_honest(line) and not line["missing"])
+    assert snrs(back)[1] == pytest.approx(both, abs=0.5)
+
+
+def test_the_controller_names_the_node_that_never_comes(lab):
+    controller = lab.controller("--set=controller.join_timeout=4 s")
+    assert controller.finish() == (1, [])
+    assert "relay-2" in controller.stderr.splitlines()[-1]
+    assert "no agent after 4 s" in controller.stderr
+
+
+def test_an_agent_with_a_bad_address_is_refused_at_once():
+    done = command("node", "source", "--controller", "127.0.0.1")
+    assert done.returncode == 2
+    assert "not an address like tcp://127.0.0.1:5555" in done.stderr

@@ -1,0 +1,35 @@
+import numpy as np
+import pytest
+
+from nodes.phy import levels
+from nodes.phy.alamouti import source_slots
+from nodes.phy.waveform import Waveform
+from tests.signals import FRAME, first_burst, noise
+
+WAVEFORM = Waveform(FRAME)
+
+
+def share_above_the_peak(bursts, power):
+    samples = np.concatenate([WAVEFORM.modulate(np.sqrt(power) * burst, 0) for burst in bursts])
+    return np.mean(abs(samples) > levels.TX_PEAK)
+
+
+def test_the_source_at_its_ceiling_seldom_reaches_the_peak():
+    bursts = [source_slots(first_burst(n, "64qam")[1], 0.5**0.5, 0.5**0.5 * 1j) for n in range(40)]
+    assert share_above_the_peak(bursts, levels.SOURCE_CEILING) < 1e-4
+
+
+def test_a_relay_that_forwards_noise_at_its_ceiling_seldom_reaches_the_peak():
+    rng = np.random.default_rng(0)
+    bursts = [noise(rng, FRAME.symbols) for _ in range(40)]
+    assert share_above_the_peak(bursts, levels.RELAY_CEILING) < 1e-4
+
+
+def test_the_gain_step_leaves_the_headroom_and_ignores_leakage():
+    window = noise(np.random.default_rng(1), 10_000, 1e-5) + 0.01
+    assert levels.gain_step_db(levels.level_of(window), 10) == pytest.approx(25, abs=0.1)
+
+
+def test_the_gain_step_keeps_strong_leakage_from_clipping():
+    window = noise(np.random.default_rng(2), 10_000, 1e-8) + 0.1
+    assert levels.gain_step_db(levels.level_of(window), 10) == pytest.approx(14, abs=0.1)

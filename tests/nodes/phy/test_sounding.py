@@ -1,0 +1,55 @@
+import numpy as np
+import pytest
+
+from nodes.phy.sounding import code, estimate_links, find_arrivals, stands_out
+from nodes.phy.waveform import Waveform
+from tests.signals import FRAME, noise, with_noise
+
+WAVEFORM = Waveform(FRAME)
+APART_50_DB = np.array([0, 316j, -1, 30 * np.exp(1j), 1j])
+
+
+def heard(rng, gains, delays):
+    bursts = (WAVEFORM.modulate(code(FRAME, k), 0, delay) for k, delay in enumerate(delays))
+    window = sum(gain * burst for gain, burst in zip(gains, bursts, strict=True))
+    return WAVEFORM.spectrum(with_noise(rng, window), 0)
+
+
+def test_links_50_db_apart_are_estimated_with_the_theoretical_variance():
+    rng = np.random.default_rng(0)
+    delays = 21.3 + np.array([0, 0.03, -0.05, 0.04, 0])
+    estimates = [
+        estimate_links(WAVEFORM, heard(rng, APART_50_DB, delays), 5, None) for _ in range(60)
+    ]
+    squared_errors = np.mean([abs(links.gains - APART_50_DB) ** 2 for links in estimates], axis=0)
+    assert squared_errors == pytest.approx(np.full(5, 1 / FRAME.symbols), rel=0.4)
+    assert estimates[0].variance == pytest.approx(1 / FRAME.symbols, rel=0.1)
+
+
+def test_a_remembered_arrival_follows_a_small_change():
+    spectrum = heard(np.random.default_rng(1), APART_50_DB, [40.6] * 5)
+    assert estimate_links(WAVEFORM, spectrum, 5, 40.0).arrival == pytest.approx(40.6, abs=0.005)
+
+
+def test_each_delay_is_found_though_links_are_50_db_apart():
+    delays = [0, 31.7, -120.2, 32.1, 199.5]
+    found = find_arrivals(WAVEFORM, heard(np.random.default_rng(2), APART_50_DB, delays), 5)
+    assert {a.code: a.delay for a in found} == pytest.approx(
+        dict(list(enumerate(delays))[1:]), abs=0.1
+    )
+    assert {a.code: a.snr for a in found} == pytest.approx({1: 1e5, 2: 1, 3: 900, 4: 1}, rel=0.15)
+
+
+def test_noise_alone_gives_no_arrival_and_no_link():
+    rng = np.random.default_rng(3)
+    for _ in range(30):
+        spectrum = heard(rng, [0.0], [0.0])
+        links = estimate_links(WAVEFORM, spectrum, 5, None)
+        assert find_arrivals(WAVEFORM, spectrum, 5) == []
+        assert not stands_out(links.gains, links.variance)
+
+
+def test_one_link_at_minus_15_db_stands_out():
+    gains = noise(np.random.default_rng(4), 11, 1 / FRAME.symbols)
+    gains[3] += 10 ** (-15 / 20)
+    assert stands_out(gains, 1 / FRAME.symbols)

@@ -1,0 +1,119 @@
+import numpy as np
+import pytest
+
+from nodes.arrays import mean_power
+from nodes.phy.waveform import Waveform, peak_delay
+from nodes.radios.base import LateError
+from testbed import Channels
+from testbed.air.medium import Medium
+from testbed.air.randomness import noise
+from tests.air import RATE, air_settings
+from tests.signals import FRAME, db, first_burst
+
+WAVEFORM = Waveform(FRAME)
+_, U = first_burst()
+AT = 5000
+
+
+def opened(medium, name):
+    station = medium.attach(name, not name.startswith("dest"), RATE)
+    medium.set_time_at_next_pps(station, RATE)
+    return station
+
+
+def medium_with(d=1e-3, noise_mw=1e-12, **hardware):
+    return Medium(air_settings(Channels([1e-3], [[1e-3]], [d], noise_mw, noise_mw), **hardware))
+
+
+def one_link(medium, amplitude=0.1):
+    """Send a burst from the source, and return dest-1's delay, gain and SNR in decibels."""
+    source, destination = opened(medium, "source"), opened(medium, "dest-1")
+    medium.transmit(source, amplitude * WAVEFORM.modulate(U, AT), AT)
+    medium.request_window(destination, FRAME.window, AT)
+    spectrum = WAVEFORM.spectrum(medium.serve(destination), AT)
+    delay = peak_delay(WAVEFORM.correlate(spectrum, WAVEFORM.template(U)))
+    symbols = WAVEFORM.symbols(spectrum, delay)
+    gain = np.vdot(U, symbols) / U.size
+    return delay, gain, db(abs(gain) ** 2 / mean_power(symbols - gain * U))
+
+
+@pytest.mark.parametrize("snr_db", [10, 30])
+def test_a_links_snr_is_power_times_gain_over_noise(snr_db):
+    medium = medium_with(noise_mw=1e-8 / 10 ** (snr_db / 10))
+    assert one_link(medium)[2] == pytest.approx(snr_db, abs=0.25)
+
+
+def test_fractional_pipeline_delays_add_up():
+    assert one_link(medium_with(delay=20.3, delay_spread=0))[0] == pytest.approx(40.6, abs=0.02)
+
+
+def test_reopened_radios_keep_their_delays_and_get_new_phases():
+    medium = medium_with()
+    delay, gain, _ = one_link(medium)
+    medium.await_pps(opened(medium, "source"))
+    again, regained, _ = one_link(medium)
+    assert again == pytest.approx(delay, abs=0.01)
+    assert abs(regained) == pytest.approx(abs(gain), rel=0.01)
+    assert abs(np.angle(regained / gain)) > 0.1
+
+
+def test_a_transmitter_clips_at_full_scale():
+    clean, clipped = (one_link(medium_with(d=1e-3), amplitude)[2] for amplitude in (0.3, 2.0))
+    assert clean > 45
+    assert clipped < 20
+
+
+def test_a_coarse_converter_adds_the_noise_of_its_steps():
+    medium = medium_with(bits=6, tx_leakage=0.0, noise_mw=1e-14, d=1e-4)
+    _, gain, snr_db = one_link(medium, amplitude=0.3)
+    step_noise = (2 / 2**6) ** 2 / 6 / FRAME.samples_per_symbol
+    assert snr_db == pytest.approx(-db(step_noise / 0.3**2 + step_noise / abs(gain) ** 2), abs=1)
+
+
+def test_both_leakages_stand_at_the_carrier():
+    for leakages, expected in [((0.0, 1e-2), 1e-2), ((1e-2, 0.0), 1e-2 * 1e6 / 4 * 10**-6.8)]:
+        medium = medium_with(tx_leakage=leakages[0], rx_leakage=leakages[1])
+        source, destination = opened(medium, "source"), opened(medium, "dest-1")
+        medium.transmit(source, np.zeros(3000, np.complex64), AT)
+        medium.request_window(destination, 2000, AT + 500)
+        assert abs(medium.serve(destination).mean()) ** 2 == pytest.approx(expected, rel=0.02)
+
+
+def test_noise_depends_on_the_tick_and_not_on_the_window():
+    long = noise(1, "a", -5000, 20_000)
+    assert np.array_equal(long[6000:9000], noise(1, "a", 1000, 3000))
+    assert np.unique(long).size == long.size
+    assert abs(np.vdot(long, noise(1, "b", -5000, 20_000))) / long.size < 0.03
+    assert mean_power(long) == pytest.approx(1, rel=0.03)
+
+
+def test_a_window_waits_until_no_radio_can_transmit_into_it():
+    medium = medium_with()
+    source, destination = opened(medium, "source"), opened(medium, "dest-1")
+    medium.request_window(destination, 1000, AT)
+    medium.idle(source, AT + 500)
+    assert (medium.ready(), medium.laggards()) == ([], [source])
+    medium.idle(source, AT + 1000)
+    assert (medium.ready(), medium.laggards()) == ([destination], [])
+
+
+def test_transmitters_that_share_a_window_do_not_wait_for_each_other():
+    medium = medium_with()
+    stations = [opened(medium, "source"), opened(medium, "relay-1")]
+    for station in stations:
+        medium.request_window(station, 1000, AT)
+    assert medium.ready() == stations
+
+
+def test_a_radio_cannot_transmit_into_its_own_window():
+    medium = medium_with()
+    relay = opened(medium, "relay-1")
+    medium.request_window(relay, 1000, AT)
+    with pytest.raises(LateError):
+        medium.transmit(relay, np.ones(10, np.complex64), AT + 900)
+
+
+def test_radios_start_with_unrelated_clocks():
+    medium = medium_with()
+    edges = {medium.last_pps(medium.attach(n, True, RATE)) for n in ("source", "relay-1", "dest-1")}
+    assert len(edges) == 3
