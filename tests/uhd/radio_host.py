@@ -13,7 +13,6 @@ import numpy as np
 from nodes.radios import open_radio
 from nodes.radios.base import RadioError
 
-
 _errors = []
 """Kept, as a caller might keep them, so that tests show that none holds a device open."""
 

@@ -36,6 +36,15 @@ def test_a_window_with_samples_missing_is_refused(host, serials, model, fault):
         assert listen(radio).size == WINDOW
 
 
+def test_a_spoilt_window_that_cannot_be_stopped_is_waited_out(host, serials):
+    with host.open(device(next(serials), model="N210", rx_fault="dropped")) as radio:
+        listen(radio)
+        at, count = radio.now() + LEAD, RATE // 5
+        with pytest.raises(OverrunError):
+            radio.receive(count, at)
+        assert radio.now() >= at + count  # or the next window would find the radio still busy
+
+
 @pytest.mark.parametrize("model", ["B210", "X310"])
 def test_a_command_that_reaches_the_radio_late_is_reported(host, serials, model):
     with host.open(device(next(serials), model=model, rx_fault="late")) as radio:

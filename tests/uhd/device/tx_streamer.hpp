@@ -40,21 +40,25 @@ public:
         in_burst = fault == "stalled";
         const size_t taken = in_burst ? count / 2 : count;
 
+        const Sample* samples = static_cast<const Sample*>(buffers[0]);
+        const Index first = chain.index(board->time.true_time(start));
         const Nanos earliest = free_from();
-        size_t dropped = fault == "late" ? PACKET : 0;
-        while (dropped < taken && start + chain.duration(dropped) < earliest)
-            dropped += PACKET;
-        if (dropped < taken) {
-            transmitter.radiate(static_cast<const Sample*>(buffers[0]) + dropped, taken - dropped,
-                chain.index(board->time.true_time(start)) + dropped);
-            busy_until = board->time.true_time(start + chain.duration(taken));
+        bool sent = false;
+        for (size_t done = 0; done < taken; done += PACKET) {
+            const Nanos due = start + chain.duration(done);
+            sent = due >= std::max(earliest, board->time.now()) && !(fault == "late" && done == 0);
+            if (sent) {
+                const size_t length = std::min(PACKET, taken - done);
+                transmitter.radiate(samples + done, length, first + done);
+                busy_until = board->time.true_time(due + chain.duration(length));
+            }
+            // Asked again, since a receiver may have read the ring before the packet was in it.
+            if (const Nanos now = board->time.now(); !sent || due < now)
+                post(Event::EVENT_CODE_TIME_ERROR, std::max(due, now));
         }
-        // Asked again, since a receiver may have read the ring before the burst was in it.
-        if (dropped || start < board->time.now())
-            post(Event::EVENT_CODE_TIME_ERROR, std::max(start, earliest));
         if (fault == "underflow")
             post(Event::EVENT_CODE_UNDERFLOW, start + chain.duration(count / 2));
-        if (dropped < taken && !in_burst && fault != "unconfirmed")
+        if (sent && !in_burst && fault != "unconfirmed")
             post(Event::EVENT_CODE_BURST_ACK, start + chain.duration(taken));
         return taken;
     }
