@@ -5,7 +5,7 @@ numba nor cvxpy.
 """
 
 from controller.beamforming.limits import PowerLimits, check_limits, fit_to_limits
-from controller.beamforming.model import Channels, Powers, Solution, Weights, powers, snr
+from controller.beamforming.model import Channels, Powers, Solution, Weights, powers, rate, snr
 from controller.beamforming.schemes import SCHEMES, Scheme, make_scheme, solve, warm_up
 
 __all__ = [
@@ -20,6 +20,7 @@ __all__ = [
     "fit_to_limits",
     "make_scheme",
     "powers",
+    "rate",
     "snr",
     "solve",
     "warm_up",

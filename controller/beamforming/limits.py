@@ -95,6 +95,7 @@ def fit_to_limits(channels: Channels, limits: PowerLimits, weights: Weights) -> 
         alpha1,
         weights.alpha3 * source_scale,
         weights.alpha4 * source_scale,
+        direct=weights.direct,
     )
 
 

@@ -9,6 +9,7 @@
 There are R relays and M destinations. Powers and SNRs are linear, in any one unit.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -68,16 +69,28 @@ class Channels:
 
 @dataclass(frozen=True, init=False, eq=False)
 class Weights:
-    """What each transmitter multiplies by, in the paper's convention: see the table above."""
+    """What each transmitter multiplies by, in the paper's convention: see the table above.
+
+    With `direct`, the table does not apply. The relays are silent and the source sends a new symbol
+    in each slot, times α1 in slots 1 and 2 and times α3, of the same magnitude, in slots 3 and 4.
+    """
 
     w1: Complexes  # (R,)
     w2: Complexes  # (R,)
     alpha1: float
     alpha3: complex
     alpha4: complex
+    direct: bool
 
     def __init__(
-        self, w1: ArrayLike, w2: ArrayLike, alpha1: float, alpha3: complex, alpha4: complex
+        self,
+        w1: ArrayLike,
+        w2: ArrayLike,
+        alpha1: float,
+        alpha3: complex,
+        alpha4: complex,
+        *,
+        direct: bool = False,
     ) -> None:
         w1, w2 = complex_array("w1", w1, 1), complex_array("w2", w2, 1)
         if w2.shape != w1.shape:
@@ -91,7 +104,12 @@ class Weights:
             alpha1=amplitude.real,
             alpha3=complex(complex_array("alpha3", alpha3, 0)),
             alpha4=complex(complex_array("alpha4", alpha4, 0)),
+            direct=bool(direct),
         )
+        if direct and (w1.any() or w2.any() or self.alpha4):
+            raise ValueError("direct weights must have w1, w2 and alpha4 at zero")
+        if direct and not math.isclose(abs(self.alpha3), abs(self.alpha1)):
+            raise ValueError("direct weights must have an alpha3 of the magnitude of alpha1")
 
 
 @dataclass(frozen=True, init=False, eq=False)
@@ -114,8 +132,10 @@ class Solution(Weights):
         history: ArrayLike = (),
         unreachable: tuple[int, ...] = (),
         notes: tuple[str, ...] = (),
+        *,
+        direct: bool = False,
     ) -> None:
-        super().__init__(w1, w2, alpha1, alpha3, alpha4)
+        super().__init__(w1, w2, alpha1, alpha3, alpha4, direct=direct)
         snr, history = np.array(snr, dtype=np.float64), np.array(history, dtype=np.float64)
         snr.flags.writeable = history.flags.writeable = False
         vars(self).update(snr=snr, history=history, unreachable=unreachable, notes=notes)
@@ -143,15 +163,25 @@ def snr(channels: Channels, weights: Weights) -> Floats:
     h1 = α1 Σr w1r* g_mr f_r + α3 d_m
     h2 = α1 Σr w2r* g_mr f_r* + α4 d_m
     SNR_m = α1² |d_m|² / σ²_m + (|h1|² + |h2|²) / (Σr σ²_r |g_mr|² (|w1r|² + |w2r|²) + σ²_m)
+
+    A symbol of direct transmission is sent once, and has only the first term.
     """
     check_weights(channels, weights)
     f, g, d = channels.f, channels.g, channels.d
+    direct = np.abs(weights.alpha1 * d) ** 2 / channels.destination_noise
+    if weights.direct:
+        return np.asarray(direct, dtype=np.float64)
     h1 = weights.alpha1 * (g @ (weights.w1.conj() * f)) + weights.alpha3 * d
     h2 = weights.alpha1 * (g @ (weights.w2 * f).conj()) + weights.alpha4 * d
     forwarded_noise = np.abs(g) ** 2 @ (channels.relay_noise * _relay_gain(weights))
-    direct = np.abs(weights.alpha1 * d) ** 2 / channels.destination_noise
     relayed = (np.abs(h1) ** 2 + np.abs(h2) ** 2) / (forwarded_noise + channels.destination_noise)
     return np.asarray(direct + relayed, dtype=np.float64)
+
+
+def rate(snr: ArrayLike, weights: Weights | None = None) -> Floats:
+    """Return bit/s/Hz: ½ log2(1 + SNR), as a symbol takes two slots, or twice that if direct."""
+    slots = 1 if weights is not None and weights.direct else 2
+    return np.log1p(np.asarray(snr, dtype=np.float64)) / (slots * math.log(2))
 
 
 def powers(channels: Channels, weights: Weights) -> Powers:
