@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Self
 
+import numpy as np
+
 from controller.beamforming import PowerLimits, Weights, check_limits, snr
 from controller.beamforming.model import check_weights
 from controller.csi import Sounding, estimate_channels
@@ -18,6 +20,7 @@ from controller.settings import NetworkSettings
 from controller.startup import start_up
 from controller.tasks import data_tasks, sound_tasks
 from controller.timeline import Timeline
+from nodes.arrays import Samples
 from nodes.messages import Listen, Measured, SourceLink
 from nodes.phy.measurement import Measurement
 
@@ -32,6 +35,7 @@ class Transmission:
     """The model's formula at the estimated channels."""
     measurements: Mapping[str, Measurement]
     """Empty unless every transmitter confirmed its bursts."""
+    constellations: Mapping[str, Samples]
     faults: Mapping[str, str]
     """The nodes that failed in this frame, and how."""
     clipped: tuple[str, ...]
@@ -155,6 +159,7 @@ class Network:
             weights,
             dict(zip(destinations, snr(channels, weights).tolist(), strict=True)),
             {name: result.measurement for name, result in measured.items()},
+            {name: np.frombuffer(r.constellation, "<c8") for name, r in measured.items()},
             outcome.faults,
             tuple(outcome.clipped),
         )

@@ -26,7 +26,7 @@ PRAGMA user_version = {FORMAT_VERSION};
 CREATE TABLE about (key TEXT PRIMARY KEY, value TEXT NOT NULL);
 CREATE TABLE radios (
     node TEXT, epoch INTEGER, software TEXT, radio TEXT, PRIMARY KEY (node, epoch));
-CREATE TABLE rounds (round INTEGER PRIMARY KEY, time REAL NOT NULL);
+CREATE TABLE rounds (round INTEGER PRIMARY KEY, time REAL NOT NULL, sweep TEXT NOT NULL);
 CREATE TABLE soundings (
     round INTEGER, cycle INTEGER, destinations TEXT NOT NULL,
     f BLOB, g BLOB, d BLOB, relay_noise BLOB, destination_noise BLOB,
@@ -38,13 +38,16 @@ CREATE TABLE frames (
     round INTEGER, scheme TEXT, sounding_cycle INTEGER NOT NULL, cycle INTEGER,
     modulation TEXT NOT NULL, limits TEXT NOT NULL, solve_s REAL NOT NULL,
     missing TEXT NOT NULL, faults TEXT NOT NULL, clipped TEXT NOT NULL,
-    w1 BLOB, w2 BLOB, alpha BLOB,
+    w1 BLOB, w2 BLOB, alpha BLOB, direct INTEGER, error TEXT,
     PRIMARY KEY (round, scheme));
 CREATE TABLE measurements (
     round INTEGER, scheme TEXT, destination TEXT, predicted_snr REAL,
     measured_snr REAL, measured_snr_low REAL, measured_snr_high REAL,
     bit_errors INTEGER, bits INTEGER,
     PRIMARY KEY (round, scheme, destination)) WITHOUT ROWID;
+CREATE TABLE spectra (node TEXT PRIMARY KEY, round INTEGER, power BLOB);
+CREATE TABLE constellations (
+    scheme TEXT, destination TEXT, round INTEGER, symbols BLOB, PRIMARY KEY (scheme, destination));
 CREATE TABLE events (round INTEGER, time REAL, node TEXT, kind TEXT, text TEXT);
 COMMIT;
 """
@@ -68,6 +71,7 @@ class Record:
             "power_unit": settings.power_unit,
             "sample_rate": settings.sample_rate,
             "frame": settings.frame,
+            "frequency_hz": settings.source.radio.frequency_hz,
             "direct_links": settings.direct_links,
             "data_seed": settings.data_seed,
         }
@@ -88,7 +92,7 @@ class Record:
         """Store a round, and all that has happened since the last. It is on disk on return."""
         with self._writing(), self._database:
             self._round = result.number
-            self._insert("rounds", [(result.number, result.time)])
+            self._insert("rounds", [(result.number, result.time, _json(result.sweep))])
             for sounding in {turn.sounding.cycle: turn.sounding for turn in result.turns}.values():
                 self._add_sounding(sounding)
             for turn in result.turns:
@@ -118,6 +122,10 @@ class Record:
                 if report.level
             ],
         )
+        self._insert(
+            "spectra",
+            [(name, self._round, r.spectrum) for name, r in sounding.reports.items() if r.spectrum],
+        )
 
     def _add_turn(self, turn: Turn, network: Network) -> None:
         key, sent = (self._round, turn.scheme), turn.transmission
@@ -125,10 +133,18 @@ class Record:
         if sent:
             alpha = (sent.weights.alpha1, sent.weights.alpha3, sent.weights.alpha4)
             weights = [_blob(w, "<c16") for w in (sent.weights.w1, sent.weights.w2, alpha)]
+        direct = sent.weights.direct if sent else None
         cycles = turn.sounding.cycle, sent.cycle if sent else None
         setup = self._settings.modulation, _json(network.limits), turn.solve_s
         trouble = map(_json, (turn.missing, turn.faults, turn.clipped))
-        self._insert("frames", [(*key, *cycles, *setup, *trouble, *weights)])
+        self._insert("frames", [(*key, *cycles, *setup, *trouble, *weights, direct, turn.error)])
+        self._insert(
+            "constellations",
+            [
+                (turn.scheme, name, self._round, _blob(symbols, "<c8"))
+                for name, symbols in (sent.constellations.items() if sent else ())
+            ],
+        )
         rows = []
         for node in self._settings.destinations:
             measurement = turn.measurement(node.name)

@@ -1,7 +1,7 @@
 """What a round gives."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from controller.csi import Sounding
 from controller.network import Transmission
@@ -15,8 +15,10 @@ class Turn:
     scheme: str
     sounding: Sounding
     transmission: Transmission | None
-    """`None` if the sounding reached no destination."""
+    """`None` if the sounding reached no destination, or the scheme failed."""
     solve_s: float
+    error: str | None = None
+    """How the scheme failed, if it did."""
 
     @property
     def faults(self) -> Mapping[str, str]:
@@ -46,3 +48,5 @@ class Round:
     time: float
     """When it ended, in seconds since 1970."""
     turns: tuple[Turn, ...]
+    sweep: Mapping[str, str] = field(default_factory=dict)
+    """The swept settings' values in this round."""

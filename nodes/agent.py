@@ -113,12 +113,19 @@ class Agent:
 
 
 def _perform(opening: _Opening, grant: m.Grant) -> m.Report | None:
-    transceiver = opening.transceiver
+    transceiver, task = opening.transceiver, grant.task
     transceiver.level = None
+    result: m.Result | None
     try:
-        result = opening.role.perform(grant)
+        if isinstance(task, m.Survey):
+            result = transceiver.survey(grant.cycle)
+            if task.headroom_db is not None:
+                transceiver.adjust_gain(task.headroom_db)
+        else:
+            result = opening.role.perform(grant)
     finally:
         opening.radio.idle(transceiver.frame.end(grant.cycle))
-    if isinstance(grant.task, m.Track):
+    if isinstance(task, m.Track | m.Listen):
         return None
-    return m.Report(grant.cycle, result, transceiver.level, transceiver.rx_gain_db)
+    spectrum, transceiver.quiet_spectrum = transceiver.quiet_spectrum, b""
+    return m.Report(grant.cycle, result, transceiver.level, transceiver.rx_gain_db, spectrum)

@@ -5,7 +5,7 @@
                     ◀──────────   Open, or Refusal
     Opened          ──────────▶
                     ◀──────────   AwaitPps, ArmClock, ReadClock; each is answered by Clock
-                    ◀──────────   Grant, one for each cycle; answered by Report, unless it tracks
+                    ◀──────────   Grant, for each cycle; Report answers all but Track and Listen
                     ◀──────────   Ping, twice a second; answered by Pong
                     ◀──────────   Dismiss
 
@@ -33,7 +33,7 @@ class Message(Struct, frozen=True, tag=True):
     pass
 
 
-# What a node does in one cycle. The source sends its first burst in all of them.
+# What a node does in one cycle. The source sends its first burst in all but `Survey`.
 
 
 class Track(Message, frozen=True):
@@ -78,7 +78,14 @@ class Data(Message, frozen=True):
     advance: Delay
 
 
-Task = Track | Listen | SetLevel | Calibrate | Sound | Data
+class Survey(Message, frozen=True):
+    """Nobody transmits, not even the source. Every node listens, and times its own host."""
+
+    headroom_db: float | None = None
+    """If given, an automatic gain is then set so that the noise leaves this much room."""
+
+
+Task = Track | Listen | SetLevel | Calibrate | Sound | Data | Survey
 
 
 # What a node learns in one cycle.
@@ -110,9 +117,19 @@ class Measured(Message, frozen=True):
     """From a destination, in `Data`."""
 
     measurement: Measurement
+    constellation: bytes
+    """Some of the soft data symbols, as little-endian complex64."""
 
 
-Result = SourceLink | Arrivals | SoundedLinks | Measured
+class Surveyed(Message, frozen=True):
+    """From any node, in `Survey`."""
+
+    noise: float
+    turnaround_s: float
+    """From the window's end until a burst made from it was ready to send."""
+
+
+Result = SourceLink | Arrivals | SoundedLinks | Measured | Surveyed
 
 
 # From the controller.
@@ -191,6 +208,8 @@ class Report(Message, frozen=True):
     level: Level | None
     """Of the cycle's loudest window."""
     rx_gain_db: float
+    spectrum: bytes = b""
+    """Of a quiet window, if there was one since the last report: see `power_spectrum`."""
 
 
 class Failure(Message, frozen=True):

@@ -1,10 +1,11 @@
 """A radio seen as symbols in and out."""
 
 import math
+import time
 from collections import deque
 
 from nodes.arrays import Samples, mean_power
-from nodes.messages import Open
+from nodes.messages import Open, Surveyed
 from nodes.phy import levels
 from nodes.phy.levels import Level
 from nodes.phy.waveform import Waveform
@@ -24,6 +25,8 @@ class Transceiver:
         self.rx_gain_db = radio.info.rx_gain_db
         self.level: Level | None = None
         """Of the loudest window since this was last cleared."""
+        self.quiet_spectrum = b""
+        """Of the latest window in which nobody transmitted."""
         self._noise: deque[float] = deque(maxlen=_NOISE_WINDOWS)
 
         def waveform(tuned_hz: float | None) -> Waveform:
@@ -40,16 +43,22 @@ class Transceiver:
 
     def hear(self, tick: int) -> Samples:
         """Return the spectrum of the window from `tick`."""
-        window = self._radio.receive(self.frame.window, tick)
-        level = levels.level_of(window)
-        if self.level is None or level.peak > self.level.peak:
-            self.level = level
-        return self.waveform.spectrum(window, tick)
+        return self.waveform.spectrum(self._receive(tick), tick)
 
     def listen(self, cycle: int) -> None:
         """Measure the noise in a cycle that has no second burst."""
-        spectrum = self.hear(self.frame.quiet_window(cycle))
-        self._noise.append(mean_power(self.waveform.symbols(spectrum, 0.0)))
+        tick = self.frame.quiet_window(cycle)
+        self._noise.append(mean_power(self._quiet_symbols(self._receive(tick), tick)))
+
+    def survey(self, cycle: int) -> Surveyed:
+        """Measure the noise, and how long this host takes to turn a window into a burst."""
+        tick = self.frame.first_window(cycle)
+        window = self._receive(tick)
+        behind_s = (self._radio.now() - tick - window.size) / self._radio.info.sample_rate
+        started = time.perf_counter()
+        symbols = self._quiet_symbols(window, tick)
+        levels.limit_peaks(self._tx_waveform.modulate(symbols, tick))  # made, and not sent
+        return Surveyed(mean_power(symbols), behind_s + time.perf_counter() - started)
 
     @property
     def noise(self) -> float:
@@ -72,3 +81,14 @@ class Transceiver:
         if self.rx_gain_db != before:
             self._noise.clear()
         return self.rx_gain_db != before
+
+    def _receive(self, tick: int) -> Samples:
+        window = self._radio.receive(self.frame.window, tick)
+        level = levels.level_of(window)
+        if self.level is None or level.peak > self.level.peak:
+            self.level = level
+        return window
+
+    def _quiet_symbols(self, window: Samples, tick: int) -> Samples:
+        self.quiet_spectrum = levels.power_spectrum(window).tobytes()
+        return self.waveform.symbols(self.waveform.spectrum(window, tick), 0.0)

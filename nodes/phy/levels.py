@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 from msgspec import Struct
+from scipy import fft
 
-from nodes.arrays import Samples, mean_power
+from nodes.arrays import Reals, Samples, mean_power
 
 TX_PEAK = 0.7
 """The largest magnitude that is sent. A USRP begins to clip below full scale."""
@@ -17,6 +18,8 @@ RELAY_CEILING = TX_PEAK**2 / 10 ** (10 / 10)
 
 NOISE_FLOOR = 1e-11
 """About the rounding of 16-bit samples in one symbol. No noise reading is taken to be lower."""
+
+SPECTRUM_BINS = 256
 
 _RX_CLIP = 0.9
 _RX_LOUDEST_DBFS = -15.0  # the mean power of the loudest burst that may come
@@ -41,6 +44,14 @@ def level_of(window: Samples) -> Level:
     """Return the level of a received window."""
     parts = np.ascontiguousarray(window, np.complex64).view(np.float32)
     return Level(mean_power(window - window.mean()), float(np.abs(parts).max()))
+
+
+def power_spectrum(window: Samples) -> Reals:
+    """Return the power in each of `SPECTRUM_BINS` bins from −rate/2 up. They sum to the mean."""
+    segments = window[: window.size // SPECTRUM_BINS * SPECTRUM_BINS].reshape(-1, SPECTRUM_BINS)
+    taper = np.hanning(SPECTRUM_BINS + 1)[:-1].astype(np.float32)
+    bins = np.mean(np.abs(fft.fft(segments * taper)) ** 2, axis=0)
+    return np.asarray(fft.fftshift(bins) / (SPECTRUM_BINS * np.sum(taper**2)), "<f4")
 
 
 def gain_step_db(level: Level, headroom_db: float) -> float:

@@ -15,9 +15,12 @@ from nodes.messages import (
 )
 from nodes.phy import sounding
 from nodes.phy.detector import detect
+from nodes.phy.frame import data_part
 from nodes.phy.measurement import measure, payload
 from nodes.radios.base import UnlockedError
 from nodes.transceiver import Transceiver
+
+_CONSTELLATION_POINTS = 512
 
 
 class Destination:
@@ -65,4 +68,6 @@ class Destination:
             )
         second = self._waveform.symbols(self._transceiver.hear(frame.second_window(cycle)), arrival)
         sent = payload(frame, task.seed, task.modulation)
-        return Measured(measure(frame, detect(frame, first, second), sent, task.modulation))
+        burst = detect(frame, first, second)
+        shown = data_part(burst)[:_CONSTELLATION_POINTS].astype("<c8").tobytes()
+        return Measured(measure(frame, burst, sent, task.modulation), shown)
