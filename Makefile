@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
 
-.PHONY: demo test lint format bench clean
+.PHONY: demo test test-slow lint format bench clean
 
 demo: $(INSTALLED)
 	$(BIN)/testbed run configs/demo.yaml
@@ -11,7 +11,10 @@ demo: $(INSTALLED)
 # The solver is compiled first, so that the test workers do not each compile it.
 test: $(INSTALLED)
 	$(BIN)/testbed solve configs/channels.csv > /dev/null
-	$(BIN)/pytest --numprocesses 2 --dist worksteal
+	$(BIN)/pytest --numprocesses 2 --dist worksteal -m 'not slow'
+
+test-slow: $(INSTALLED)
+	$(BIN)/pytest -m slow
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check

@@ -29,9 +29,13 @@ _HOMES = {
         "Solution",
         "Weights",
         "powers",
+        "rate",
         "snr",
         "solve",
+        "upper_bound",
     ),
+    "testbed.records": ("open_run",),
+    "testbed.scripting": ("start_network",),
     "testbed.channels": ("draw_channels", "read_channels"),
 }
 

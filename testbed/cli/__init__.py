@@ -1,5 +1,7 @@
 """The `testbed` command. Each command parses, calls and prints, and imports only what it needs."""
 
+import importlib
+import importlib.util
 import logging
 import os
 import signal
@@ -8,10 +10,6 @@ import sys
 import typer
 
 from controller.errors import RunError
-from testbed.cli.processes import air, node
-from testbed.cli.run import controller, run
-from testbed.cli.solve import solve
-from testbed.cli.study import study
 from testbed.errors import InputError
 
 app = typer.Typer(
@@ -21,8 +19,20 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (run, controller, node, air, solve, study):
-    app.command()(command)
+_COMMANDS = {
+    "run": ("run", "controller"),
+    "processes": ("node", "air"),
+    "init": ("init",),
+    "doctor": ("doctor",),
+    "keys": ("keys",),
+    "results": ("watch", "report", "export"),
+    "solve": ("solve",),
+    "study": ("study",),
+}
+for _module, _names in _COMMANDS.items():
+    if importlib.util.find_spec(f"testbed.cli.{_module}"):
+        for _name in _names:
+            app.command()(getattr(importlib.import_module(f"testbed.cli.{_module}"), _name))
 
 
 class _ToStderr(logging.Handler):
