@@ -1,0 +1,64 @@
+"""Frames as a table, under the names of the JSON lines. A new column is one line here."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from controller.beamforming import rate
+from controller.beamforming.arguments import Floats
+from testbed.records.rows import Frame
+
+SWEPT = ("power.total", "modulation", "relays")
+
+
+def to_db(power: ArrayLike) -> Floats:
+    """Return decibels, with NaN for a power that is not above zero."""
+    power = np.asarray(power, np.float64)
+    return np.asarray(10 * np.log10(np.where(power > 0, power, np.nan)))
+
+
+def _swept(key: str) -> Callable[[Frame], str]:
+    return lambda frame: frame.sweep.get(key, "")
+
+
+OF_A_DESTINATION: dict[str, Callable[[Frame], NDArray[Any]]] = {
+    "predicted_snr_db": lambda f: to_db(f.predicted_snr),
+    "measured_snr_db": lambda f: to_db(f.measured_snr),
+    "measured_snr_low_db": lambda f: to_db(f.measured_snr_low),
+    "measured_snr_high_db": lambda f: to_db(f.measured_snr_high),
+    "ber": lambda f: f.bit_errors / np.where(f.bits > 0, f.bits, np.nan),
+    "bits": lambda f: np.nan_to_num(f.bits).astype(np.int64),
+    "rate": lambda f: rate(np.maximum(f.measured_snr, 0), f.weights),
+}
+OF_A_FRAME: dict[str, Callable[[Frame], str | float]] = {
+    "missing": lambda f: ",".join(f.missing),
+    "reasons": lambda f: "; ".join(f"{node}: {why}" for node, why in f.missing.items()),
+    "faults": lambda f: ",".join(f.faults),
+    "clipped": lambda f: ",".join(f.clipped),
+    "error": lambda f: f.error or "",
+    **{f"sweep.{key}": _swept(key) for key in SWEPT},
+    "modulation": lambda f: f.modulation,
+    "time": lambda f: f.time,
+    "solve_s": lambda f: f.solve_s,
+}
+
+
+def measurement_columns(
+    frames: Sequence[Frame], destinations: Sequence[str]
+) -> dict[str, NDArray[Any]]:
+    """Return a row for each frame and destination. Text is held in arrays of objects."""
+
+    def repeated(of: Callable[[Frame], str | float]) -> NDArray[Any]:
+        values = [of(frame) for frame in frames]
+        kind = object if values and isinstance(values[0], str) else None
+        return np.repeat(np.array(values, kind), len(destinations))
+
+    return {
+        "round": repeated(lambda f: f.round),
+        "scheme": repeated(lambda f: f.scheme),
+        "destination": np.tile(np.array(destinations, object), len(frames)),
+        **{name: np.ravel([of(f) for f in frames]) for name, of in OF_A_DESTINATION.items()},
+        **{name: repeated(of) for name, of in OF_A_FRAME.items()},
+    }

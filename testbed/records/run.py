@@ -1,0 +1,175 @@
+"""A run, as notebooks and all views read it."""
+
+import json
+import os
+import sqlite3
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from controller.beamforming import Weights
+from controller.record import FILE, FORMAT_VERSION
+from testbed.errors import InputError
+from testbed.records.columns import measurement_columns
+from testbed.records.database import reading, select
+from testbed.records.rows import (
+    MEASURED,
+    Frame,
+    Level,
+    Radio,
+    Sounding,
+    StoredEvent,
+    frame_of,
+    sounding_of,
+)
+
+_ROUNDS_AT_ONCE = 100
+
+
+def open_run(path: str | os.PathLike[str]) -> "Run":
+    """Return the run in the folder `path`, or raise `InputError`. Nothing needs closing."""
+    given = Path(path).expanduser()
+    try:
+        file = given if given.is_file() else given / FILE
+        if not given.exists():
+            raise InputError(f"{given} does not exist. Name a run's folder, such as runs/first.")
+        if not file.is_file():
+            raise InputError(f"{given} is not a run: it has no {FILE}. Name a run's own folder.")
+    except OSError as error:
+        raise InputError(f"cannot read {given}: {error.strerror}") from error
+    if not os.access(file, os.R_OK):
+        raise InputError(f"cannot read {file}: Permission denied")
+    return Run(file)
+
+
+class Run:
+    """Each call reads the record as it is now, so it sees the rounds of a run that goes on."""
+
+    def __init__(self, file: Path) -> None:
+        self.file = file.absolute()
+        self.folder = self.file.parent
+        self.name = self.folder.resolve().name
+        version = self.select("PRAGMA user_version")[0][0]
+        if version > FORMAT_VERSION:
+            raise InputError(
+                f"{file} has format version {version}, and this testbed reads up to "
+                f"{FORMAT_VERSION}. Upgrade relay-testbed."
+            )
+        if version < 1 or not (about := self.about):
+            raise InputError(f"{file} holds no run. Its controller may have died as it began.")
+        with reading(self.file):
+            self.source: str = about["source"]
+            self.relays: tuple[str, ...] = tuple(about["relays"])
+            self.destinations: tuple[str, ...] = tuple(about["destinations"])
+
+    def __repr__(self) -> str:
+        return f"open_run({str(self.folder)!r})"
+
+    def select(self, query: str, *parameters: object) -> list[sqlite3.Row]:
+        """Return the rows of any SQL query on the tables in docs/record.md."""
+        return select(self.file, query, *parameters)
+
+    @property
+    def about(self) -> dict[str, Any]:
+        """The seed, software versions, node names, power unit and frame, among others."""
+        with reading(self.file):
+            return {k: json.loads(v) for k, v in self.select("SELECT key, value FROM about")}
+
+    @property
+    def tags(self) -> dict[str, str]:
+        return dict(self.about.get("tags") or {})
+
+    @property
+    def note(self) -> str:
+        return str(self.about.get("note") or "")
+
+    @property
+    def ending(self) -> str | None:
+        """How the run ended. `None` while it goes on, and if it was killed."""
+        return self.about.get("ending")
+
+    @property
+    def last_round(self) -> int:
+        """Zero if there is none yet."""
+        return int(self.select("SELECT max(round) FROM rounds")[0][0] or 0)
+
+    def soundings(self, rounds: Sequence[int] | None = None) -> Iterator[Sounding]:
+        """Yield the soundings of `rounds`, or all. A round has several if its channels grew old."""
+        for among, batch in self._batches(rounds):
+            rows = self.select(f"SELECT * FROM soundings {among} ORDER BY round, cycle", *batch)
+            with reading(self.file):
+                soundings = [sounding_of(row) for row in rows]
+            yield from soundings
+
+    def frames(self, rounds: Sequence[int] | None = None) -> Iterator[Frame]:
+        """Yield the frames of `rounds`, or all: by round, and then in the config's order."""
+        for among, batch in self._batches(rounds):
+            rows = self.select(
+                "SELECT frames.*, rounds.time, rounds.sweep FROM frames JOIN rounds USING (round) "
+                f"{among} ORDER BY round, frames.rowid",
+                *batch,
+            )
+            measured: dict[tuple[int, str], dict[str, list[float]]] = defaultdict(dict)
+            columns = ", ".join(("round", "scheme", "destination", *MEASURED))
+            query = f"SELECT {columns} FROM measurements {among}"
+            for number, scheme, destination, *values in self.select(query, *batch):
+                measured[number, scheme][destination] = values
+            with reading(self.file):
+                frames = [
+                    frame_of(row, measured[row["round"], row["scheme"]], self.destinations)
+                    for row in rows
+                ]
+            yield from frames
+
+    def measurements(self, rounds: Sequence[int] | None = None) -> dict[str, NDArray[Any]]:
+        """Return columns in decibels, with a row for each round, scheme and destination.
+
+        They are those of the exported CSV, and suit `pandas.DataFrame`.
+        """
+        return measurement_columns(list(self.frames(rounds)), self.destinations)
+
+    def weights(self, rounds: Sequence[int] | None = None) -> dict[tuple[int, str], Weights]:
+        """Return what was sent, by round and scheme."""
+        return {(f.round, f.scheme): f.weights for f in self.frames(rounds) if f.weights}
+
+    def levels(self, rounds: Sequence[int] | None = None) -> Iterator[Level]:
+        columns = "round, cycle, node, rx_gain_db, power, peak"
+        for among, batch in self._batches(rounds):
+            query = f"SELECT {columns} FROM levels {among} ORDER BY round, cycle"
+            yield from (Level(*row) for row in self.select(query, *batch))
+
+    def events(self, latest: int | None = None) -> list[StoredEvent]:
+        """Return all events, or the `latest` so many, oldest first."""
+        query = "SELECT round, time, node, kind, text FROM events ORDER BY rowid DESC LIMIT ?"
+        rows = self.select(query, -1 if latest is None else latest)
+        return [StoredEvent(*row) for row in reversed(rows)]
+
+    def radios(self) -> list[Radio]:
+        rows = self.select("SELECT node, epoch, software, radio FROM radios ORDER BY rowid")
+        with reading(self.file):
+            return [
+                Radio(node, epoch, made, json.loads(radio)) for node, epoch, made, radio in rows
+            ]
+
+    def spectra(self) -> dict[str, NDArray[np.float32]]:
+        """Return each receiver's latest spectrum while nobody sent, in shares of full scale."""
+        rows = self.select("SELECT node, power FROM spectra")
+        with reading(self.file):
+            return {node: np.frombuffer(power, "<f4") for node, power in rows}
+
+    def constellations(self) -> dict[tuple[str, str], NDArray[np.complex64]]:
+        """Return the latest soft symbols, by scheme and destination."""
+        rows = self.select("SELECT scheme, destination, symbols FROM constellations")
+        with reading(self.file):
+            return {(scheme, name): np.frombuffer(z, "<c8") for scheme, name, z in rows}
+
+    def _batches(self, rounds: Sequence[int] | None) -> Iterator[tuple[str, list[int]]]:
+        """Yield WHERE clauses and their parameters, so that memory does not grow with the run."""
+        rounds = range(1, self.last_round + 1) if rounds is None else rounds
+        for start in range(0, len(rounds), _ROUNDS_AT_ONCE):
+            batch = [int(number) for number in rounds[start : start + _ROUNDS_AT_ONCE]]
+            yield f"WHERE round IN ({', '.join('?' * len(batch))})", batch
