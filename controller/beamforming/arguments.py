@@ -39,6 +39,16 @@ def positive_array(name: str, value: object, length: int | None = None) -> Float
     return array
 
 
+def variance_array(name: str, value: object, shape: tuple[int, ...]) -> Floats:
+    """Return a read-only array of numbers that are not negative. A single number stands for all."""
+    array = _numbers(name, value, kinds="iuf")
+    if array.shape not in ((), shape):
+        raise ValueError(f"{name} must be one number, or of shape {shape}, not {array.shape}")
+    if not ((array >= 0) & (array < math.inf)).all():
+        raise ValueError(f"{name} must be finite and not negative")
+    return np.broadcast_to(array.astype(np.float64), shape)
+
+
 def positive_number(name: str, value: object) -> float:
     if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < math.inf:
         raise ValueError(f"{name} must be a finite number above zero, not {value!r}")

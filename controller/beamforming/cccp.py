@@ -12,7 +12,7 @@ import numpy as np
 
 from controller.beamforming.engines import Engine
 from controller.beamforming.limits import PowerLimits
-from controller.beamforming.model import Channels, Solution, Weights, snr
+from controller.beamforming.model import Channels, Solution, Weights
 from controller.beamforming.points import extrapolate, feasible, min_snr
 from controller.beamforming.problem import Point, Problem, normalise
 from controller.beamforming.starts import starting_points
@@ -45,31 +45,16 @@ def max_min_cccp(
 ) -> Solution:
     """Return the best that `starts` runs of CCCP find. A warm start is the first of them."""
     normalised = normalise(channels, limits)
-    unreachable = tuple(np.flatnonzero(~normalised.reachable).tolist())
     if not normalised.reachable.any():
-        silent = np.zeros_like(channels.f)
-        note = "no destination can be reached, so nothing is sent"
-        return Solution(
-            silent, silent, 0, 0, 0, np.zeros(channels.d.size), (), unreachable, (note,)
-        )
+        return normalised.silence()
 
     ascents = [
         ascend(normalised.problem, point, engine, tolerance)
         for point in starting_points(normalised, rank, starts, rng, warm_start)
     ]
     best = max(ascents, key=lambda ascent: ascent.snr)
-    weights = normalised.weights(best.point)
-    return Solution(
-        **vars(weights),
-        snr=snr(channels, weights),
-        history=best.history,
-        unreachable=unreachable,
-        notes=tuple(
-            f"start {number}, {note}"
-            for number, ascent in enumerate(ascents, 1)
-            for note in ascent.notes
-        ),
-    )
+    notes = [f"start {n}, {note}" for n, ascent in enumerate(ascents, 1) for note in ascent.notes]
+    return normalised.solution(normalised.weights(best.point), best.history, notes)
 
 
 def ascend(problem: Problem, start: Point, engine: Engine, tolerance: float) -> Ascent:

@@ -10,7 +10,7 @@ There are R relays and M destinations. Powers and SNRs are linear, in any one un
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,18 +22,26 @@ from controller.beamforming.arguments import (
     positive_array,
     require_finite,
     require_type,
+    variance_array,
 )
 
 
 @dataclass(frozen=True, init=False, eq=False)
 class Channels:
-    """Flat channels, and each receiver's noise power. A link that is absent is zero."""
+    """Flat channels, and each receiver's noise power. A link that is absent is zero.
+
+    Where the links are estimates, the variances are their mean squared errors, E|ĥ − h|². They are
+    for schemes that allow for them, and play no part in `snr`.
+    """
 
     f: Complexes  # (R,) source to relay
     g: Complexes  # (M, R) relay to destination
     d: Complexes  # (M,) source to destination
     relay_noise: Floats  # (R,)
     destination_noise: Floats  # (M,)
+    f_variance: Floats  # (R,)
+    g_variance: Floats  # (M, R)
+    d_variance: Floats  # (M,)
 
     def __init__(
         self,
@@ -42,6 +50,10 @@ class Channels:
         d: ArrayLike,
         relay_noise: ArrayLike = 1.0,
         destination_noise: ArrayLike = 1.0,
+        *,
+        f_variance: ArrayLike = 0.0,
+        g_variance: ArrayLike = 0.0,
+        d_variance: ArrayLike = 0.0,
     ) -> None:
         f, g, d = complex_array("f", f, 1), complex_array("g", g, 2), complex_array("d", d, 1)
         if g.shape != (d.size, f.size):
@@ -59,12 +71,14 @@ class Channels:
             d=d,
             relay_noise=positive_array("relay_noise", relay_noise, f.size),
             destination_noise=positive_array("destination_noise", destination_noise, d.size),
+            f_variance=variance_array("f_variance", f_variance, f.shape),
+            g_variance=variance_array("g_variance", g_variance, g.shape),
+            d_variance=variance_array("d_variance", d_variance, d.shape),
         )
 
     def without_direct_links(self) -> "Channels":
         """Return these channels as destinations that ignore the source see them."""
-        d = np.zeros_like(self.d)
-        return Channels(self.f, self.g, d, self.relay_noise, self.destination_noise)
+        return replace(self, d=np.zeros_like(self.d))
 
 
 @dataclass(frozen=True, init=False, eq=False)

@@ -12,6 +12,7 @@ Rank one is B with one column. Shapes: N = R + 1 transmitters, K beams, L limits
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -20,7 +21,7 @@ from numpy.typing import NDArray
 
 from controller.beamforming.arguments import Complexes, Floats
 from controller.beamforming.limits import PowerLimits
-from controller.beamforming.model import Channels, Weights
+from controller.beamforming.model import Channels, Solution, Weights, snr
 
 # A path whose SNR at full power is below 1/SNR_RANGE is absent, and a link above it is an error.
 # Within these ±400 dB no product of the solver's leaves the range of a float.
@@ -44,6 +45,7 @@ class Problem(NamedTuple):
 class Normalised:
     """A `Problem`, and the way between its points and the caller's weights."""
 
+    channels: Channels  # the caller's
     problem: Problem
     live: NDArray[np.bool_]  # which of the caller's relays it holds
     reachable: NDArray[np.bool_]  # which of the caller's destinations it holds
@@ -58,6 +60,24 @@ class Normalised:
         alpha1 = self.source_unit / math.sqrt(point.a)
         alpha3, alpha4 = alpha1 * beams[-1] if self.problem.direct.any() else (0j, 0j)
         return Weights(w[:, 0], w[:, 1], alpha1, alpha3, alpha4)
+
+    def solution(
+        self, weights: Weights, history: Sequence[float] = (), notes: Sequence[str] = ()
+    ) -> Solution:
+        """Return `weights` with their true SNRs."""
+        return Solution(
+            **vars(weights),
+            snr=snr(self.channels, weights),
+            history=history,
+            unreachable=tuple(np.flatnonzero(~self.reachable).tolist()),
+            notes=tuple(notes),
+        )
+
+    def silence(self) -> Solution:
+        """Return the answer where no destination can be reached."""
+        silent = np.zeros_like(self.channels.f)
+        note = "no destination can be reached, so nothing is sent"
+        return self.solution(Weights(silent, silent, 0, 0, 0), notes=[note])
 
     def point(self, weights: Weights, rank: int) -> Point:
         """Return the point of `weights`, whose α1 must not be zero. Rank one drops a beam."""
@@ -93,7 +113,7 @@ def normalise(channels: Channels, limits: PowerLimits) -> Normalised:
         shares=_shares(limits, live) * unit**2,
     )
     relay_units = relay_unit[live, None] * np.column_stack([np.ones(f.size), f / f.conj()])
-    return Normalised(problem, live, reachable, unit, relay_units)
+    return Normalised(channels, problem, live, reachable, unit, relay_units)
 
 
 def _link_snr(links: Complexes) -> Floats:

@@ -17,6 +17,7 @@ from controller.beamforming.arguments import (
     require_type,
     whole_number,
 )
+from controller.beamforming.baselines import BestRelay, Direct, RandomPhases
 from controller.beamforming.engines import ENGINES, make_engine
 from controller.beamforming.limits import PowerLimits
 from controller.beamforming.model import Channels, Solution, Weights, check_weights
@@ -85,7 +86,15 @@ class RankOne(RankTwo):
     starts: int = 16
 
 
-SCHEMES: Mapping[str, type[Method]] = MappingProxyType({"rank2": RankTwo, "rank1": RankOne})
+SCHEMES: Mapping[str, type[Method]] = MappingProxyType(
+    {
+        "rank2": RankTwo,
+        "rank1": RankOne,
+        "direct": Direct,
+        "best-relay": BestRelay,
+        "random": RandomPhases,
+    }
+)
 
 
 def solve(
@@ -143,6 +152,8 @@ def _method(name: str, parameters: Mapping[str, object]) -> Method:
     require_choice("scheme", name, SCHEMES)
     known = [field.name for field in dataclasses.fields(SCHEMES[name])]
     for parameter in parameters:
+        if not known:
+            raise ValueError(f"{parameter} is not a parameter of {name}, which has none")
         require_choice(f"a parameter of {name}", parameter, known)
     return SCHEMES[name](**parameters)
 

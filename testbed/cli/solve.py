@@ -31,7 +31,9 @@ def solve(
     noise: Annotated[
         str, typer.Option(help="Each receiver's noise in one symbol.", metavar="POWER")
     ] = "-132dBm",
-    scheme: Annotated[str, typer.Option(help="rank2 or rank1.")] = "rank2",
+    scheme: Annotated[
+        str, typer.Option(help="rank2, rank1, direct, best-relay or random.")
+    ] = "rank2",
     engine: Annotated[
         str | None, typer.Option(help="fast, or the reference, ecos.", show_default="fast")
     ] = None,

@@ -12,7 +12,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from controller.beamforming import PowerLimits, Solution, powers
+from controller.beamforming import PowerLimits, Solution, powers, rate
 from testbed.channels import NamedChannels
 
 
@@ -34,7 +34,9 @@ class Report:
             "min_snr_db": _db(solution.min_snr),
             "destinations": {name: {"snr_db": _db(snr)} for name, snr in snrs},
             "unreachable": self._unreachable(),
+            "min_rate": float(rate(solution.min_snr, solution)),
             "weights": {
+                "direct": solution.direct,
                 "alpha1": solution.alpha1,
                 "alpha3": _pair(solution.alpha3),
                 "alpha4": _pair(solution.alpha4),
@@ -63,6 +65,8 @@ class Report:
             console.print(f"Left out, as no link reaches them: {_encodable(unreachable)}")
         if self.solution.min_snr:
             console.print(f"Minimum SNR with {self.scheme}: {_level(self.solution.min_snr)} dB")
+        elif len(self.solution.unreachable) < len(self.network.destinations):
+            console.print(f"With {self.scheme}, at least one destination hears nothing.")
 
     def _unreachable(self) -> list[str]:
         return [self.network.destinations[m] for m in self.solution.unreachable]

@@ -65,6 +65,17 @@ def test_channels_do_not_change_after_construction():
         channels.d = np.zeros(1)
 
 
+def test_error_variances_are_broadcast_and_kept_and_leave_the_snr_alone():
+    links = {"f": [1, 2], "g": [[1, 2j]], "d": [3]}
+    exact, estimated = Channels(**links), Channels(**links, f_variance=[1, 2], g_variance=0.5)
+    kept = estimated.without_direct_links()
+    assert kept.f_variance.tolist() == [1, 2]
+    assert kept.g_variance.tolist() == [[0.5, 0.5]]
+    assert kept.d_variance.tolist() == [0]
+    weights = random_weights(np.random.default_rng(0), 2)
+    assert snr(estimated, weights) == snr(exact, weights)
+
+
 @pytest.mark.parametrize(
     ("name", "value"),
     [
@@ -78,6 +89,9 @@ def test_channels_do_not_change_after_construction():
         ("relay_noise", [1, 1, 1]),
         ("destination_noise", -132),
         ("destination_noise", 1j),
+        ("f_variance", -1),
+        ("g_variance", [1, 1]),
+        ("d_variance", np.nan),
     ],
 )
 def test_bad_channels_are_refused_by_name(name, value):

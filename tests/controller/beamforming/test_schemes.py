@@ -5,7 +5,16 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from controller.beamforming import SCHEMES, PowerLimits, make_scheme, solve, warm_up
+from controller.beamforming import (
+    SCHEMES,
+    Channels,
+    PowerLimits,
+    check_limits,
+    make_scheme,
+    powers,
+    solve,
+    warm_up,
+)
 from tests.controller.beamforming.networks import db, network
 
 LIMITS = PowerLimits.paper(1.0)
@@ -17,6 +26,28 @@ def test_a_scheme_first_gives_what_solve_gives_whether_or_not_it_was_warmed_up(n
     warm_up(scheme)
     expected = solve(network(0), LIMITS, scheme=name, seed=3)
     assert np.array_equal(scheme(network(0), LIMITS).w1, expected.w1)
+
+
+@pytest.mark.parametrize("name", SCHEMES)
+@pytest.mark.parametrize("limits", [LIMITS, PowerLimits(total=1), PowerLimits(None, 1, None, 0.1)])
+def test_a_scheme_keeps_the_limits_whoever_is_missing(name, limits):
+    whole, scheme = network(2, relays=3, destinations=4), make_scheme(name)
+    for relays, direct in [([1, 0, 1], 1), ([0, 1, 1], 0), ([0, 0, 0], 1), ([0, 0, 0], 0)]:
+        channels = replace(whole, f=whole.f * relays, g=whole.g * relays, d=whole.d * direct)
+        weights = scheme(channels, limits)
+        check_limits(channels, limits, weights)
+        assert not powers(channels, weights).per_relay[np.equal(relays, 0)].any()
+        assert (weights.min_snr > 0) == bool(direct or (any(relays) and name != "direct"))
+
+
+@pytest.mark.parametrize("name", SCHEMES)
+def test_a_receivers_gain_does_not_change_what_a_scheme_achieves(name):
+    plain = network(4, relays=3, destinations=4)
+    relay, destination = np.array([1e-6, 1, 1e4]), np.array([1e5, 1e-7, 1, 30])
+    f, g, d = plain.f * relay, plain.g * destination[:, None], plain.d * destination
+    scaled = Channels(f, g, d, relay**2, destination**2)
+    expected = solve(plain, LIMITS, scheme=name).min_snr
+    assert db(solve(scaled, LIMITS, scheme=name).min_snr / expected) == pytest.approx(0, abs=0.01)
 
 
 def test_warming_up_does_not_call_a_plain_function():
@@ -36,7 +67,7 @@ def test_a_scheme_stays_near_the_best_while_nodes_come_and_go():
     for channels in [
         whole,
         replace(whole, f=whole.f * [1, 0, 0, 1]),
-        replace(whole, g=whole.g[:1], d=whole.d[:1], destination_noise=1),
+        Channels(whole.f, whole.g[:1], whole.d[:1]),
         whole,
         replace(whole, f=0 * whole.f, d=0 * whole.d),
         replace(whole, f=whole.f * [1j, -1, 1, -1j]),
@@ -51,6 +82,7 @@ def test_a_scheme_stays_near_the_best_while_nodes_come_and_go():
         ({"name": "Rank-2"}, "^scheme .* Did you mean rank2"),
         ({"tolerence": 0.1}, "parameter of rank2 .* Did you mean tolerance"),
         ({"engine": "mosek"}, "^engine must be one of fast, ecos"),
+        ({"name": "direct", "starts": 1}, "^starts is not a parameter of direct"),
         ({"starts": 0}, "^starts "),
         ({"starts": 2.5}, "^starts "),
         ({"tolerance": 0}, "^tolerance "),

@@ -1,0 +1,114 @@
+"""What a lab compares beamforming with: no relay, the best single relay, and unsteered relays.
+
+The last two are plain amplify-and-forward: w2 = 0, and the source rests in slots 3 and 4.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from controller.beamforming.arguments import Floats
+from controller.beamforming.limits import PowerLimits
+from controller.beamforming.model import Channels, Solution, Weights, relay_input
+from controller.beamforming.problem import Normalised, normalise
+
+_SPLITS = 17  # tried at a time between the source and one relay, on a span that shrinks eightfold
+_REFINEMENTS = 6
+
+
+@dataclass(frozen=True)
+class Direct:
+    """The paper's DSD: the source sends a new symbol in each slot, at the most that it may."""
+
+    def solve(
+        self,
+        channels: Channels,
+        limits: PowerLimits,
+        rng: np.random.Generator,
+        warm_start: Weights | None,
+    ) -> Solution:
+        normalised = normalise(channels, limits)
+        silent, alpha = np.zeros_like(channels.f), normalised.source_unit / 2
+        return normalised.solution(Weights(silent, silent, alpha, alpha, 0, direct=True))
+
+
+@dataclass(frozen=True)
+class BestRelay:
+    """The one relay that gives the highest minimum SNR, at its best share of the total power."""
+
+    def solve(
+        self,
+        channels: Channels,
+        limits: PowerLimits,
+        rng: np.random.Generator,
+        warm_start: Weights | None,
+    ) -> Solution:
+        normalised = normalise(channels, limits)
+        total = limits.total or math.inf
+        most = np.minimum(limits.for_each_relay(channels.f.size), limits.relay_sum or math.inf)
+        sent, source = np.zeros(channels.f.size), normalised.source_unit**2
+        if candidates := {
+            r: _best_split(normalised, r, total, most[r])
+            for r in np.flatnonzero(normalised.live).tolist()
+        }:
+            best = max(candidates, key=lambda r: candidates[r][:2])
+            *_, source, sent[best] = candidates[best]
+        return normalised.solution(_forwarding(channels, source, sent))
+
+
+@dataclass(frozen=True)
+class RandomPhases:
+    """All relays at one power, or at its own limit where that is lower, with new phases each time.
+
+    The source and the relays each have half of the total power, and what the other cannot use.
+    """
+
+    def solve(
+        self,
+        channels: Channels,
+        limits: PowerLimits,
+        rng: np.random.Generator,
+        warm_start: Weights | None,
+    ) -> Solution:
+        normalised = normalise(channels, limits)
+        total, most = limits.total or math.inf, normalised.source_unit**2
+        shared = min(limits.relay_sum or math.inf, (total - min(most, total / 2)) / 2)
+        each = shared / max(int(normalised.live.sum()), 1)
+        sent = np.where(normalised.live, limits.for_each_relay(channels.f.size).clip(max=each), 0)
+        phases = np.exp(2j * np.pi * rng.random(sent.size))
+        weights = _forwarding(channels, min(most, total - 2 * sent.sum()), sent)
+        return normalised.solution(Weights(weights.w1 * phases, weights.w2, weights.alpha1, 0, 0))
+
+
+def _forwarding(channels: Channels, source: float, sent: Floats) -> Weights:
+    """Return the weights at which P_S is `source` and the relays send `sent`, (R,), in a slot."""
+    alpha1 = math.sqrt(source / 2)
+    w1 = np.sqrt(sent / relay_input(channels, alpha1))
+    return Weights(w1, np.zeros_like(w1), alpha1, 0, 0)
+
+
+def _best_split(
+    normalised: Normalised, relay: int, total: float, relay_limit: float
+) -> tuple[int, float, float, float]:
+    """Return how many destinations hear anything, their least SNR, P_S and the relay's power.
+
+    With hop SNRs x and y, the relayed SNR is x y / (x + y + 1). It rises with both, so there is
+    something to choose only where the total limit keeps source and relay from their own.
+    """
+    channels, reachable = normalised.channels, normalised.reachable
+    first = abs(channels.f[relay]) ** 2 / channels.relay_noise[relay]
+    second = (np.abs(channels.g[:, relay]) ** 2 / channels.destination_noise)[reachable, None]
+    direct = (np.abs(channels.d) ** 2 / channels.destination_noise)[reachable, None]
+    served = (second + direct)[:, 0] > 0
+
+    high = normalised.source_unit**2
+    low = min(max(total - 2 * relay_limit, 0.0), high)
+    for _ in range(_REFINEMENTS if low < high else 1):
+        source = np.linspace(low, high, _SPLITS)
+        sent = np.minimum((total - source) / 2, relay_limit)
+        x, y = first * source / 2, second * sent
+        least = (direct * source / 2 + x * y / (x + y + 1))[served].min(axis=0)
+        best = int(least.argmax())
+        low, high = source[max(best - 1, 0)], source[min(best + 1, _SPLITS - 1)]
+    return int(served.sum()), least[best], source[best], sent[best]
