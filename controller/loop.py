@@ -1,14 +1,17 @@
 """One round, from top to bottom."""
 
+import copy
 import itertools
 import time
 from collections.abc import Iterator, Mapping
 
-from controller.beamforming import Scheme, Solution, fit_to_limits
+from controller.beamforming import Scheme, Solution, Weights, fit_to_limits
 from controller.csi import Sounding
 from controller.network import Network
 from controller.record import Record
 from controller.results import Round, Turn
+
+_LONGEST_ERROR = 500
 
 
 def run_rounds(network: Network, schemes: Mapping[str, Scheme], record: Record) -> Iterator[Round]:
@@ -31,8 +34,17 @@ def _take_turn(network: Network, name: str, scheme: Scheme, sounding: Sounding) 
         return Turn(name, sounding, None, 0.0)
 
     started = time.perf_counter()
-    weights = scheme(sounding.channels, network.limits)
-    solve_s = time.perf_counter() - started
+    try:
+        # Copies, so that nothing a scheme does to them reaches the next scheme or the record.
+        weights = scheme(*copy.deepcopy((sounding.channels, network.limits)))
+        solve_s = time.perf_counter() - started
+        if not isinstance(weights, Weights):
+            raise TypeError(f"it returned {type(weights).__name__}, and not Weights")
+        network.admissible(weights)
+    except (Exception, SystemExit) as error:
+        text = f"{type(error).__name__}: {error}"[:_LONGEST_ERROR]
+        network.journal.note("", "scheme", f"{name} loses its frame: {text}")
+        return Turn(name, sounding, None, time.perf_counter() - started, text)
     for note in weights.notes if isinstance(weights, Solution) else ():
         network.journal.note("", "solver", f"{name}: {note}")
 

@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from controller.beamforming import PowerLimits, Weights, check_limits, snr
+from controller.beamforming import Channels, PowerLimits, Weights, check_limits, snr
 from controller.beamforming.model import check_weights
 from controller.csi import Sounding, estimate_channels
 from controller.errors import RunError
@@ -122,14 +122,12 @@ class Network:
         self._sounding = sounding
         return sounding
 
-    def transmit(self, weights: Weights) -> Transmission:
-        """Send one frame with `weights`, which are for the latest sounding's channels.
+    def admissible(self, weights: Weights) -> Weights:
+        """Return `weights` as they would be sent, or raise `ValueError` if they exceed a limit.
 
-        Raises `ValueError` if they exceed a limit. A missing relay's weights are ignored.
+        They are for the latest sounding's channels. A missing relay's weights are ignored.
         """
-        if self._sounding is None or self._sounding.channels is None:
-            raise RunError("nothing can be sent until a sounding has reached a destination")
-        channels, destinations = self._sounding.channels, self._sounding.destinations
+        channels, _ = self._sounded()
         check_weights(channels, weights)
         present, direct = channels.f != 0, self.settings.direct_links
         sign = -1 if weights.alpha1 < 0 else 1  # negating all of the source's signal is harmless
@@ -141,7 +139,12 @@ class Network:
             weights.alpha4 * sign * direct,
         )
         check_limits(channels, self.limits, weights)
+        return weights
 
+    def transmit(self, weights: Weights) -> Transmission:
+        """Send one frame with `weights`, which must be `admissible`."""
+        channels, destinations = self._sounded()
+        weights = self.admissible(weights)
         self._frames += 1
         seed = self.settings.data_seed + self._frames
         tasks = data_tasks(
@@ -163,6 +166,11 @@ class Network:
             outcome.faults,
             tuple(outcome.clipped),
         )
+
+    def _sounded(self) -> tuple[Channels, tuple[str, ...]]:
+        if self._sounding is None or self._sounding.channels is None:
+            raise RunError("nothing can be sent until a sounding has reached a destination")
+        return self._sounding.channels, self._sounding.destinations
 
     def _plan_power(self) -> None:
         told = self._plan.lowered if self._plan else {}

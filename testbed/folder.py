@@ -7,10 +7,13 @@ from datetime import datetime
 from importlib import metadata
 from pathlib import Path
 
+from controller.beamforming import Scheme
 from nodes import __version__
 from testbed.errors import InputError
+from testbed.schemes import UserScheme
 
 RESOLVED_CONFIG = "resolved.yaml"
+SCHEMES = "schemes"
 
 _LIBRARIES = ("clarabel", "cvxpy", "ecos", "msgspec", "numba", "numpy", "pyzmq", "scipy")
 
@@ -30,6 +33,18 @@ def claim_folder(out: Path | None, entries: Iterable[str]) -> Path:
             f"--out: cannot make the folder {error.filename}: {error.strerror}"
         ) from error
     return out
+
+
+def scheme_sources(schemes: Iterable[Scheme]) -> dict[Path, bytes]:
+    """Return the code of users' schemes, by its place in a run's folder."""
+    files: dict[Path, bytes] = {}
+    for scheme in schemes:
+        if isinstance(scheme, UserScheme) and (source := scheme.source):
+            place = Path(SCHEMES, source.path.name)
+            if files.get(place, source.code) != source.code:  # another file of the same name
+                place = place.with_stem(f"{place.stem}-{len(files) + 1}")
+            files[place] = source.code
+    return files
 
 
 def software_versions() -> dict[str, str]:

@@ -18,15 +18,19 @@ from testbed import launcher
 from testbed.air import truth
 from testbed.bench import open_network
 from testbed.config.load import Config
-from testbed.folder import RESOLVED_CONFIG, claim_folder, software_versions
+from testbed.folder import RESOLVED_CONFIG, claim_folder, scheme_sources, software_versions
 
 
 def prepare_folder(config: Config, out: Path | None, *, launch: bool) -> Path:
     """Return the run's folder, with the resolved config in it, or raise `InputError`."""
     launched = [launcher.LOG_FILE, truth.FOLDER] if launch else []
-    folder = claim_folder(out, [record.FILE, RESOLVED_CONFIG, *launched])
+    sources = scheme_sources(config.schemes.values())
+    folder = claim_folder(out, [record.FILE, RESOLVED_CONFIG, *launched, *map(str, sources)])
     try:
         (folder / RESOLVED_CONFIG).write_text(config.resolved, encoding="utf-8")
+        for place, code in sources.items():
+            (folder / place).parent.mkdir(exist_ok=True)
+            (folder / place).write_bytes(code)
     except OSError as error:
         raise RunError(f"cannot write to {folder}: {error.strerror}") from error
     return folder

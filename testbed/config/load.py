@@ -8,7 +8,7 @@ from typing import Any
 import pydantic
 import yaml
 
-from controller.beamforming import Scheme, make_scheme
+from controller.beamforming import Scheme
 from controller.settings import NetworkSettings
 from testbed.air.settings import AirSettings
 from testbed.config.air import air_settings, channel_path
@@ -16,6 +16,7 @@ from testbed.config.document import Document, read_document
 from testbed.config.fields import NestedError
 from testbed.config.network import derived_seed, network_settings
 from testbed.config.schema import ConfigFile
+from testbed.schemes import UserScheme, load_scheme
 
 
 @dataclass(frozen=True)
@@ -51,13 +52,14 @@ def load_config(
     config = _validate(document)
     network = network_settings(config, document)
     simulated = network.source.radio.backend == "simulated"
+    schemes = _schemes(config, document)
     return Config(
         network=network,
         air=air_settings(config, document, network) if simulated else None,
-        schemes=_schemes(config, document),
+        schemes=schemes,
         seed=config.seed,
         rounds=config.rounds,
-        resolved=_resolved(config, document),
+        resolved=_resolved(config, document, schemes),
     )
 
 
@@ -80,14 +82,29 @@ def _schemes(config: ConfigFile, document: Document) -> dict[str, Scheme]:
         try:
             if entry.label in schemes:
                 raise ValueError(f"{entry.label} is listed twice. Give one of them a label.")
-            parameters = {"seed": derived_seed(config.seed, "starts"), **entry.parameters}
-            schemes[entry.label] = make_scheme(entry.name, **parameters)
+            seed, folder = derived_seed(config.seed, "starts"), document.folder
+            key = ("beamforming", "schemes", index)
+            file = entry.name.rpartition(":")[0]
+            if file.endswith(".py") and document.origin(key) == "--set":
+                folder = folder if (folder / file).exists() else Path()
+            schemes[entry.label] = load_scheme(
+                entry.name, folder=folder, seed=seed, parameters=entry.parameters
+            )
         except ValueError as error:
             raise document.error(("beamforming", "schemes", index), str(error)) from error
     return schemes
 
 
-def _resolved(config: ConfigFile, document: Document) -> str:
+def _name_from_anywhere(name: str, scheme: Scheme, folder: Path) -> str:
+    """Return a scheme's name in a form that does not depend on where the config lies."""
+    place, _, attribute = name.rpartition(":")
+    source = scheme.source if isinstance(scheme, UserScheme) else None
+    if source and (place.endswith(".py") or source.path.parent == folder.absolute()):
+        return f"{source.path.resolve()}:{attribute}"
+    return name
+
+
+def _resolved(config: ConfigFile, document: Document, schemes: dict[str, Scheme]) -> str:
     tree: dict[str, Any] = config.model_dump()
     tree["network"] = {  # a node lists only what it overrides
         "source": config.network.source.model_dump(exclude_unset=True),
@@ -99,7 +116,11 @@ def _resolved(config: ConfigFile, document: Document) -> str:
     }
     tree["power"] = config.power.model_dump(include={"total", *config.power.model_fields_set})
     tree["beamforming"]["schemes"] = [
-        {"name": entry.name, "label": entry.label, **entry.parameters}
+        {
+            "name": _name_from_anywhere(entry.name, schemes[entry.label], document.folder),
+            "label": entry.label,
+            **entry.parameters,
+        }
         for entry in config.beamforming.schemes
     ]
     if path := channel_path(config, document):

@@ -13,6 +13,7 @@ from testbed.air.settings import AirSettings, Hardware
 from testbed.channels.models import MODELS, NOISE_MW
 from testbed.channels.named import MAX_DESTINATIONS, MAX_RELAYS
 from testbed.config import fields as f
+from testbed.config.schemes import SchemeEntry
 from testbed.config.units import Power
 
 _FRAME, _TIMING, _HARDWARE = Frame(), Timing(), Hardware(full_scale_dbm=0)
@@ -86,42 +87,8 @@ class PowerConfig(f.Section):
     per_relay: f.LimitByNode = None
 
 
-class SchemeConfig(f.Section):
-    name: str
-    label: str
-    parameters: dict[str, Any]
-
-
-def _scheme(given: Any) -> dict[str, Any]:
-    """Accept `rank2`, `{rank2: {starts: 8}}` and `{name: rank2, starts: 8}`."""
-    if isinstance(given, dict) and len(given) == 1 and "name" not in given:
-        ((name, inner),) = given.items()
-        if isinstance(inner or {}, dict):
-            given = {"name": name, **(inner or {})}
-    parameters = dict(given) if isinstance(given, dict) else {"name": given}
-    name = parameters.pop("name", None)
-    if not isinstance(name, str):
-        raise ValueError("give a scheme as a name, or as a map like {name: rank2, starts: 8}")
-    label = parameters.pop("label", name)
-    return {"name": name, "label": label, "parameters": _typed(parameters)}
-
-
-def _typed(value: Any) -> Any:
-    """Give a scheme's parameters the types that their text suggests."""
-    if isinstance(value, dict):
-        return {name: _typed(each) for name, each in value.items()}
-    if isinstance(value, list):
-        return [_typed(each) for each in value]
-    for convert in (int, float, {"true": True, "false": False, "none": None}.__getitem__):
-        try:
-            return convert(str(value).lower())
-        except (ValueError, KeyError):
-            continue
-    return value
-
-
 class BeamformingConfig(f.Section):
-    schemes: list[Annotated[SchemeConfig, BeforeValidator(_scheme)]] = Field(
+    schemes: list[SchemeEntry] = Field(
         default=["rank2"], min_length=1, max_length=64, validate_default=True
     )
     direct_links: bool = True

@@ -1,0 +1,126 @@
+"""From a scheme's name to the scheme: a built-in one, `module:name` or `file.py:name`."""
+
+import contextlib
+import functools
+import hashlib
+import importlib
+import inspect
+import sys
+import traceback
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from controller.beamforming import Channels, PowerLimits, Scheme, Weights, make_scheme, warm_up
+
+
+@dataclass(frozen=True)
+class Source:
+    """A file of Python, as it was when it was loaded."""
+
+    path: Path
+    code: bytes
+
+
+@dataclass(frozen=True)
+class UserScheme:
+    """A user's callable. What it prints goes to stderr, since stdout may hold JSON lines."""
+
+    scheme: Scheme
+    source: Source | None
+    """`None` if its module has no file of Python."""
+
+    def __call__(self, channels: Channels, limits: PowerLimits) -> Weights:
+        with contextlib.redirect_stdout(sys.stderr):
+            return self.scheme(channels, limits)
+
+    def warm_up(self) -> None:
+        with _users_code("its warm_up"):
+            warm_up(self.scheme)
+
+
+def load_scheme(name: str, *, folder: Path, seed: int, parameters: Mapping[str, Any]) -> Scheme:
+    """Return a new scheme, or raise `ValueError` with the cause.
+
+    A user's file or module is looked for from `folder`. A class, or a function that needs nothing
+    but `parameters`, is called with them and returns the scheme. Any other function is the scheme,
+    and gets them after `(channels, limits)`. Either gets `seed` if it has such a parameter.
+    """
+    if ":" not in name and not name.endswith(".py"):
+        return make_scheme(name, **{"seed": seed, **parameters})
+    place, _, attribute = name.rpartition(":")
+    if not (place and attribute.isidentifier()):
+        raise ValueError(f"{name!r} names no function. Write file.py:name or module:name.")
+    module, source = _run_file(folder, place) if place.endswith(".py") else _import(folder, place)
+    if not callable(found := getattr(module, attribute, None)):
+        raise ValueError(f"{place} has no function or class named {attribute}")
+    return UserScheme(_configured(name, found, seed, dict(parameters)), source)
+
+
+def _run_file(folder: Path, place: str) -> tuple[ModuleType, Source]:
+    path = (folder / Path(place).expanduser()).absolute()
+    try:
+        source = Source(path, path.read_bytes())
+    except OSError as error:
+        raise ValueError(f"cannot read {path}: {error.strerror}") from error
+    module = ModuleType(f"scheme_{hashlib.sha256(bytes(path)).hexdigest()[:12]}")
+    module.__file__ = str(path)
+    sys.modules[module.__name__] = module  # dataclasses look their module up
+    _allow_imports_from(path.parent)
+    with _users_code(f"loading {place}"):
+        exec(compile(source.code, path, "exec"), vars(module))
+    return module, source
+
+
+def _import(folder: Path, place: str) -> tuple[ModuleType, Source | None]:
+    _allow_imports_from(folder.absolute())
+    with _users_code(f"importing {place}"):
+        module = importlib.import_module(place)
+    path = Path(getattr(module, "__file__", None) or "")
+    readable = path.suffix == ".py" and path.is_file()
+    return module, Source(path, path.read_bytes()) if readable else None
+
+
+def _allow_imports_from(folder: Path) -> None:
+    if str(folder) not in sys.path:
+        sys.path.append(str(folder))  # last, so that a user's file hides no library
+    importlib.invalidate_caches()
+
+
+def _configured(name: str, found: Callable[..., Any], seed: int, given: dict[str, Any]) -> Scheme:
+    signature = inspect.signature(found)
+    if "seed" in signature.parameters:
+        given.setdefault("seed", seed)
+    takes_any = any(p.kind is p.VAR_POSITIONAL for p in signature.parameters.values())
+    if inspect.isclass(found) or (not takes_any and _accepts(signature, **given)):
+        with _users_code(f"making {name}"):
+            scheme: Scheme = found(**given)
+        if not callable(scheme):
+            raise ValueError(f"what {name} makes cannot be called with (channels, limits)")
+        return scheme
+    if not _accepts(signature, None, None, **given):
+        wanted = ", ".join(["channels", "limits", *(f"{key}=..." for key in given)])
+        raise ValueError(f"{name} takes {signature}, and cannot be called with ({wanted})")
+    return functools.partial(found, **given) if given else found
+
+
+def _accepts(signature: inspect.Signature, /, *arguments: object, **keywords: object) -> bool:
+    try:
+        signature.bind(*arguments, **keywords)
+    except TypeError:
+        return False
+    return True
+
+
+@contextlib.contextmanager
+def _users_code(doing: str) -> Iterator[None]:
+    try:
+        with contextlib.redirect_stdout(sys.stderr):
+            yield
+    except (Exception, SystemExit) as error:
+        last = traceback.extract_tb(error.__traceback__)[-1]
+        theirs = last.filename != __file__ and not last.filename.startswith("<")
+        where = f" ({Path(last.filename).name}, line {last.lineno})" * theirs
+        raise ValueError(f"{doing} raised {type(error).__name__}: {error}{where}") from error

@@ -1,0 +1,50 @@
+import json
+import sqlite3
+from contextlib import closing
+
+import pytest
+
+from tests.commands import json_lines
+
+CODE = """
+from testbed import Weights, solve
+
+def greedy(channels, limits):
+    best = solve(channels, limits)
+    return Weights(2 * best.w1, 2 * best.w2, best.alpha1, best.alpha3, best.alpha4)
+
+def vandal(channels, limits):
+    print("not JSON")
+    channels.g.flags.writeable = True
+    channels.g[:] = 0
+    raise SystemExit("enough")
+
+def forgetful(channels, limits):
+    pass
+
+def fair(channels, limits):
+    return solve(channels, limits)
+"""
+
+
+def test_a_failing_scheme_costs_only_its_own_frame(tmp_path):
+    (tmp_path / "mine.py").write_text(CODE)
+    names = [f"mine.py:{name}" for name in ("greedy", "vandal", "forgetful", "fair")]
+    config, out = tmp_path / "lab.yaml", tmp_path / "run"
+    network = {"relays": 2, "destinations": 1}
+    config.write_text(json.dumps({"network": network, "beamforming": {"schemes": names}}))
+    lines, _ = json_lines("run", config, "--rounds=2", "--out", out)
+
+    assert [line["scheme"] for line in lines] == 2 * names
+    for line in lines:
+        values = line["destinations"]["dest-1"]
+        if line["scheme"] == "mine.py:fair":
+            assert values["measured_snr_db"] == pytest.approx(values["predicted_snr_db"], abs=0.7)
+        else:
+            assert values["measured_snr_db"] is None
+    with closing(sqlite3.connect(out / "run.sqlite")) as record:
+        errors = dict(record.execute("SELECT scheme, error FROM frames WHERE cycle IS NULL"))
+    assert "exceed" in errors["mine.py:greedy"]
+    assert errors["mine.py:vandal"] == "SystemExit: enough"
+    assert "NoneType" in errors["mine.py:forgetful"]
+    assert (out / "schemes" / "mine.py").read_text() == CODE
