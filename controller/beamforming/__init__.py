@@ -1,18 +1,20 @@
 """Max-min beamforming for a multicasting relay network, as plain functions with no I/O.
 
-Read `model` first, then `problem`, `subproblem` and `cccp`. Importing this package loads neither
-numba nor cvxpy.
+Read `model` first, then `problem`, `subproblem` and `cccp`; `sdr` has the upper bound. Importing
+this package loads none of numba, scipy and cvxpy.
 """
 
 from controller.beamforming.limits import PowerLimits, check_limits, fit_to_limits
 from controller.beamforming.model import Channels, Powers, Solution, Weights, powers, rate, snr
 from controller.beamforming.schemes import SCHEMES, Scheme, make_scheme, solve, warm_up
+from controller.beamforming.sdr.relaxation import Relaxation, relax, upper_bound
 
 __all__ = [
     "SCHEMES",
     "Channels",
     "PowerLimits",
     "Powers",
+    "Relaxation",
     "Scheme",
     "Solution",
     "Weights",
@@ -21,7 +23,9 @@ __all__ = [
     "make_scheme",
     "powers",
     "rate",
+    "relax",
     "snr",
     "solve",
+    "upper_bound",
     "warm_up",
 ]

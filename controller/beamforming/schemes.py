@@ -21,6 +21,7 @@ from controller.beamforming.baselines import BestRelay, Direct, RandomPhases
 from controller.beamforming.engines import ENGINES, make_engine
 from controller.beamforming.limits import PowerLimits
 from controller.beamforming.model import Channels, Solution, Weights, check_weights
+from controller.beamforming.sdr.designs import RankOneSdr, RankTwoSdr
 
 Scheme = Callable[[Channels, PowerLimits], Weights]
 """What the loop calls in each round. It may keep state."""
@@ -90,6 +91,8 @@ SCHEMES: Mapping[str, type[Method]] = MappingProxyType(
     {
         "rank2": RankTwo,
         "rank1": RankOne,
+        "rank2-sdr": RankTwoSdr,
+        "rank1-sdr": RankOneSdr,
         "direct": Direct,
         "best-relay": BestRelay,
         "random": RandomPhases,
@@ -105,16 +108,25 @@ def solve(
     engine: str | None = None,
     starts: int | None = None,
     tolerance: float | None = None,
+    randomisations: int | None = None,
+    search: str | None = None,
     seed: int = 0,
     warm_start: Weights | None = None,
 ) -> Solution:
     """Return the weights within `limits` that give the worst destination the highest SNR found.
 
-    `engine` is "fast" or "ecos". CCCP runs from `starts` points, which `seed` draws, until an
-    iteration gains less than `tolerance`; the paper has `starts=1, tolerance=1e-2`. None takes the
-    scheme's default. `warm_start` replaces the first point, and need not keep the limits.
+    For CCCP, `engine` is "fast" or "ecos". It runs from `starts` points, which `seed` draws, until
+    an iteration gains less than `tolerance`; the paper has `starts=1, tolerance=1e-2`. `warm_start`
+    replaces the first point, and need not keep the limits. The SDR designs take the best of
+    `randomisations` draws, and `search="grid"` is the paper's. None takes the scheme's default.
     """
-    given = {"engine": engine, "starts": starts, "tolerance": tolerance}
+    given = {
+        "engine": engine,
+        "starts": starts,
+        "tolerance": tolerance,
+        "randomisations": randomisations,
+        "search": search,
+    }
     method = _method(scheme, {name: value for name, value in given.items() if value is not None})
     return _checked_solve(method, channels, limits, _generator(seed), warm_start)
 

@@ -32,7 +32,7 @@ def solve(
         str, typer.Option(help="Each receiver's noise in one symbol.", metavar="POWER")
     ] = "-132dBm",
     scheme: Annotated[
-        str, typer.Option(help="rank2, rank1, direct, best-relay or random.")
+        str, typer.Option(help="rank2, rank1, rank2-sdr, rank1-sdr, direct, best-relay or random.")
     ] = "rank2",
     engine: Annotated[
         str | None, typer.Option(help="fast, or the reference, ecos.", show_default="fast")
@@ -48,7 +48,17 @@ def solve(
             show_default="the scheme's",
         ),
     ] = None,
-    seed: Annotated[int, typer.Option(help="Fixes the random starts.")] = 0,
+    randomisations: Annotated[
+        int | None, typer.Option(help="Random beams that an SDR scheme tries.", show_default="200")
+    ] = None,
+    search: Annotated[
+        str | None,
+        typer.Option(help="An SDR scheme's. The paper has grid.", show_default="branch-and-bound"),
+    ] = None,
+    seed: Annotated[int, typer.Option(help="Fixes all that is random.")] = 0,
+    bound: Annotated[
+        bool, typer.Option("--bound", help="Also prove an upper bound on the minimum SNR.")
+    ] = False,
     direct_links: Annotated[
         bool, typer.Option(help="Whether destinations also listen to the source.")
     ] = True,
@@ -75,12 +85,15 @@ def solve(
             engine=engine,
             starts=starts,
             tolerance=tolerance,
+            randomisations=randomisations,
+            search=search,
             seed=seed,
         )
+        relaxation = beamforming.relax(links, limits) if bound else None
     except ValueError as error:
         raise InputError(str(error)) from None
 
-    report = Report(scheme, named, limits, unit, solution)
+    report = Report(scheme, named, limits, unit, solution, relaxation)
     if json:
         print(report.as_json())
     else:

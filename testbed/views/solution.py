@@ -12,7 +12,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from controller.beamforming import PowerLimits, Solution, powers, rate
+from controller.beamforming import PowerLimits, Relaxation, Solution, powers, rate
 from testbed.channels import NamedChannels
 
 
@@ -23,6 +23,7 @@ class Report:
     limits: PowerLimits
     unit: str  # dBm or dBFS
     solution: Solution
+    relaxation: Relaxation | None = None
 
     def as_json(self) -> str:
         """Return one object. A complex number is [re, im], and the decibels of zero are null."""
@@ -51,15 +52,18 @@ class Report:
                 "per_relay": dict(zip(relays, map(_db, used.per_relay), strict=True)),
             },
             "iterations": len(solution.history),
-            "notes": solution.notes,
+            "notes": self._notes(),
         }
+        if self.relaxation:
+            report["upper_bound_db"] = _db(self.relaxation.bound)
+            report["relaxation_rank"] = self.relaxation.rank
         return json.dumps(report, allow_nan=False)
 
     def print(self) -> None:
         console = Console(markup=False, emoji=False, highlight=False)
         for table in (self._destinations(), self._weights(), self._powers()):
             console.print(table)
-        for note in self.solution.notes:
+        for note in self._notes():
             console.print(f"Note: {note}.")
         if unreachable := ", ".join(self._unreachable()):
             console.print(f"Left out, as no link reaches them: {_encodable(unreachable)}")
@@ -67,6 +71,12 @@ class Report:
             console.print(f"Minimum SNR with {self.scheme}: {_level(self.solution.min_snr)} dB")
         elif len(self.solution.unreachable) < len(self.network.destinations):
             console.print(f"With {self.scheme}, at least one destination hears nothing.")
+        if self.relaxation and self.relaxation.bound:
+            bound, rank = _level(self.relaxation.bound), self.relaxation.rank
+            console.print(f"Upper bound: {bound} dB, from a relaxation of rank {rank}")
+
+    def _notes(self) -> tuple[str, ...]:
+        return self.solution.notes + (self.relaxation.notes if self.relaxation else ())
 
     def _unreachable(self) -> list[str]:
         return [self.network.destinations[m] for m in self.solution.unreachable]

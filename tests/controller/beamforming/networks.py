@@ -1,8 +1,11 @@
 """Random networks and weights for the beamforming tests."""
 
-import numpy as np
+from dataclasses import replace
 
-from controller.beamforming import Channels, Weights
+import numpy as np
+from hypothesis import strategies as st
+
+from controller.beamforming import Channels, PowerLimits, Weights
 
 
 def gaussian(rng, *shape):
@@ -27,3 +30,23 @@ def random_weights(rng, relays):
 
 def db(ratio):
     return 10 * np.log10(ratio)
+
+
+@st.composite
+def problems(draw):
+    relays, destinations = draw(st.sampled_from([1, 2, 5])), draw(st.sampled_from([1, 3, 40]))
+    channels = network(
+        draw(st.integers(0, 10**6)),
+        relays,
+        destinations,
+        spread_db=draw(st.sampled_from([0, 60])),
+        direct=draw(st.sampled_from([0, 1e-2, 1, 100])),
+    )
+    if relays > 1 and draw(st.booleans()):
+        channels = replace(channels, f=np.r_[0, channels.f[1:]])
+    level = st.floats(0.01, 10)
+    each = st.lists(level, min_size=relays, max_size=relays)
+    limits = st.builds(
+        PowerLimits, *[st.none() | level] * 3, per_relay=st.none() | level | each
+    ).filter(lambda p: p.total or (p.source and (p.relay_sum or p.per_relay)))
+    return channels, draw(limits)

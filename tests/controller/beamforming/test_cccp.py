@@ -17,7 +17,7 @@ from controller.beamforming import (
     solve,
 )
 from testbed.channels import draw_channels
-from tests.controller.beamforming.networks import db, gaussian, network
+from tests.controller.beamforming.networks import db, gaussian, network, problems
 
 LIMITS = PowerLimits.paper(1.0)
 both_ranks = pytest.mark.parametrize("scheme", ["rank2", "rank1"])
@@ -104,26 +104,6 @@ def test_a_general_optimiser_on_the_plain_formulas_finds_nothing_better_nearby(s
     start = np.r_[start, best.alpha1, 1] * np.random.default_rng(seed).uniform(0.95, 1.05, 18)
     found = minimize(lambda x: -x[17], start, constraints={"type": "ineq", "fun": slack})
     assert db(-found.fun) == pytest.approx(0, abs=0.005)
-
-
-@st.composite
-def problems(draw):
-    relays, destinations = draw(st.sampled_from([1, 2, 5])), draw(st.sampled_from([1, 3, 40]))
-    channels = network(
-        draw(st.integers(0, 10**6)),
-        relays,
-        destinations,
-        spread_db=draw(st.sampled_from([0, 60])),
-        direct=draw(st.sampled_from([0, 1e-2, 1, 100])),
-    )
-    if relays > 1 and draw(st.booleans()):
-        channels = replace(channels, f=np.r_[0, channels.f[1:]])
-    level = st.floats(0.01, 10)
-    each = st.lists(level, min_size=relays, max_size=relays)
-    limits = st.builds(
-        PowerLimits, *[st.none() | level] * 3, per_relay=st.none() | level | each
-    ).filter(lambda p: p.total or (p.source and (p.relay_sum or p.per_relay)))
-    return channels, draw(limits)
 
 
 @settings(max_examples=200, derandomize=True, deadline=None, database=None)

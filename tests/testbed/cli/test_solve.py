@@ -52,6 +52,18 @@ def test_the_flags_give_the_two_hop_snr_at_their_limits(two_hops, flags, source_
     assert run_json(two_hops, *flags.split())["min_snr_db"] == pytest.approx(expected_db, abs=1e-3)
 
 
+def test_the_bound_is_printed_on_request_and_an_sdr_design_meets_it(two_hops):
+    flags = ["--scheme", "rank1-sdr", "--randomisations", "10", "--bound"]
+    report = run_json(two_hops, *flags)
+    assert 0 <= report["upper_bound_db"] - report["min_snr_db"] <= 0.01
+    assert f"Upper bound: {report['upper_bound_db']:.2f} dB" in run(two_hops, *flags)
+
+
+def test_direct_transmission_without_a_direct_link_says_that_nothing_arrives(two_hops):
+    assert "hears nothing" in run(two_hops, "--scheme", "direct")
+    assert run_json(two_hops, "--scheme", "direct")["min_rate"] == 0
+
+
 def test_the_printed_weights_give_the_printed_snrs():
     report = run_json(EXAMPLE)
     printed = report["weights"]

@@ -1,0 +1,75 @@
+"""The default search: branch and bound on b = α1², until the best sample meets the proven bound."""
+
+import math
+from typing import NamedTuple
+
+from controller.beamforming.sdr.certificate import ceiling
+from controller.beamforming.sdr.program import FINAL_ACCURACY, MAX_B, Program, Sample
+
+MAX_SAMPLES = 200
+
+_STRIDE = 4.0  # a new outermost sample has this many times the odds of the last, or 1/this
+
+
+class _Interval(NamedTuple):
+    """The outermost two have a sample at one end only, which stands in for both."""
+
+    bound: float
+    low: float
+    high: float
+    left: Sample
+    right: Sample
+
+
+def branch_and_bound(program: Program, tolerance_db: float) -> tuple[Sample, float]:
+    """Return the best sample, and a true bound that is within `tolerance_db` if all went well."""
+    ratio = 10 ** (tolerance_db / 10)
+    accuracy = min((ratio - 1) / 10, 1e-3)
+
+    def sample(b: float, near: Sample | None) -> Sample:
+        """Solve at `b`, and again if the proof shows that the solver stopped on a plateau."""
+        found = program.solve(b, accuracy, near)
+        if ceiling(program, b, b, found, found) <= (1 + 4 * accuracy) * found.snr:
+            return found
+        return program.solve(b, FINAL_ACCURACY, found)
+
+    def interval(low: float, high: float, left: Sample, right: Sample, known: float) -> _Interval:
+        bound = min(known, ceiling(program, low, high, left, right))
+        return _Interval(bound, low, high, left, right)
+
+    def split(old: _Interval) -> tuple[Sample, list[_Interval]]:
+        new = sample(_middle(old), max(old.left, old.right, key=_snr))
+        left = old.left if old.left.b == old.low else new
+        right = old.right if old.right.b == old.high else new
+        return new, [
+            interval(old.low, new.b, left, new, old.bound),
+            interval(new.b, old.high, new, right, old.bound),
+        ]
+
+    best = sample(0.75 * MAX_B, None)
+    ends = [(0.0, best.b), (best.b, MAX_B)]
+    intervals = [interval(low, high, best, best, math.inf) for low, high in ends]
+    for _ in range(MAX_SAMPLES):
+        intervals.sort(key=lambda each: each.bound)
+        highest = intervals[-1]
+        if highest.bound <= ratio * best.snr or not highest.low < _middle(highest) < highest.high:
+            break
+        new, intervals[-1:] = split(highest)
+        best = max(best, new, key=_snr)
+    polished = program.solve(best.b, FINAL_ACCURACY, best)
+    return max(polished, best, key=_snr), max(each.bound for each in intervals)
+
+
+def _middle(interval: _Interval) -> float:
+    """Return where to sample next: halfway in the log of the odds b / (½ − b), or further out."""
+    left, right = (sample.b / (MAX_B - sample.b) for sample in (interval.left, interval.right))
+    odds = math.sqrt(left * right)
+    if interval.low == 0:
+        odds /= _STRIDE
+    elif interval.high == MAX_B:
+        odds *= _STRIDE
+    return MAX_B * odds / (1 + odds)
+
+
+def _snr(sample: Sample) -> float:
+    return sample.snr
