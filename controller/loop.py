@@ -3,28 +3,35 @@
 import copy
 import itertools
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 from controller.beamforming import Scheme, Solution, Weights, fit_to_limits
 from controller.csi import Sounding
 from controller.network import Network
 from controller.record import Record
 from controller.results import Round, Turn
+from controller.sweep import Point, visit
 
 _LONGEST_ERROR = 500
 
 
-def run_rounds(network: Network, schemes: Mapping[str, Scheme], record: Record) -> Iterator[Round]:
+def run_rounds(
+    network: Network, schemes: Mapping[str, Scheme], record: Record, points: Sequence[Point]
+) -> Iterator[Round]:
     """Yield round after round, each once it is on disk."""
     names = list(schemes)
-    for number in itertools.count(1):
+    for number in itertools.count(record.rounds + 1):
+        lap, index = visit(number, len(points))
+        network.move_to(points[index])
         sounding = network.sound()
         turns = {}
-        first = (number - 1) % len(names)  # no scheme always gets the freshest channels
+        first = lap % len(names)  # at no point does one scheme always get the freshest channels
         for name in names[first:] + names[:first]:
             turns[name] = _take_turn(network, name, schemes[name], sounding)
             sounding = turns[name].sounding
-        result = Round(number, time.time(), tuple(turns[name] for name in names))
+        result = Round(
+            number, time.time(), tuple(turns[name] for name in names), points[index].values
+        )
         record.add(result, network)
         yield result
 

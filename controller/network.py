@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -18,6 +18,7 @@ from controller.roster import Roster
 from controller.schedule import Outcome, Schedule
 from controller.settings import NetworkSettings
 from controller.startup import start_up
+from controller.sweep import Point
 from controller.tasks import data_tasks, sound_tasks
 from controller.timeline import Timeline
 from nodes.arrays import Samples
@@ -58,6 +59,7 @@ class Network:
         self._sounding: Sounding | None = None
         self._clipped: dict[str, list[str]] = {}
         self._frames = 0
+        self._told_of_power: set[tuple[str, str]] = set()
 
     def __enter__(self) -> Self:
         return self
@@ -97,6 +99,19 @@ class Network:
             raise RunError("\n".join(f"{name}: {self.roster.why_absent(name)}" for name in failed))
         self._plan_power()
 
+    def move_to(self, point: Point) -> None:
+        """Take a sweep's settings, with the radios left open. A sounding must follow."""
+        other_power = point.limits != self.settings.limits
+        self.settings = replace(
+            self.settings,
+            limits=point.limits,
+            modulation=point.modulation,
+            relays_off=point.relays_off,
+        )
+        if other_power:
+            self._plan_power()
+            self._needs_start_up = True
+
     def sound(self) -> Sounding:
         """Take in the nodes that have returned, and estimate the noise and the channels."""
         if self.roster.admit() | self._await_source():
@@ -106,7 +121,9 @@ class Network:
             self._advances = start_up(self.settings, self.plan, self.schedule)
             self._needs_start_up = False
 
+        off = self.settings.relays_off
         tasks = sound_tasks(self.settings, self.plan, self._advances)
+        tasks = {name: task for name, task in tasks.items() if name not in off}
         self.schedule.pass_cycle(Listen())
         outcome = self.schedule.run(tasks)
         self._watch_clipping("sounding", outcome)
@@ -116,6 +133,8 @@ class Network:
         for name in outcome.results(SourceLink).keys() - self._advances.keys():
             excluded[name], self._needs_start_up = "its delay has not been measured yet", True
         sounding = estimate_channels(self.settings, self.plan, outcome, excluded)
+        missing = {name: why for name, why in sounding.missing.items() if name not in off}
+        sounding = replace(sounding, missing=missing)
         for name, reason in sounding.missing.items():
             if self._sounding is None or name not in self._sounding.missing:
                 self.journal.note(name, "missing", f"left out: {reason}")
@@ -173,10 +192,10 @@ class Network:
         return self._sounding.channels, self._sounding.destinations
 
     def _plan_power(self) -> None:
-        told = self._plan.lowered if self._plan else {}
         self._plan = plan_power(self.settings, {n: r.info for n, r in self.roster.opened.items()})
         for name, text in self._plan.lowered.items():
-            if told.get(name) != text:
+            if (name, text) not in self._told_of_power:
+                self._told_of_power.add((name, text))
                 self.journal.note(name, "power", text)
 
     def _await_source(self) -> bool:

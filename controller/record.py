@@ -88,6 +88,11 @@ class Record:
     def __exit__(self, *_: object) -> None:
         self._database.close()
 
+    @property
+    def rounds(self) -> int:
+        """The number of the last round that was stored."""
+        return self._round
+
     def add(self, result: Round, network: Network) -> None:
         """Store a round, and all that has happened since the last. It is on disk on return."""
         with self._writing(), self._database:
@@ -135,7 +140,7 @@ class Record:
             weights = [_blob(w, "<c16") for w in (sent.weights.w1, sent.weights.w2, alpha)]
         direct = sent.weights.direct if sent else None
         cycles = turn.sounding.cycle, sent.cycle if sent else None
-        setup = self._settings.modulation, _json(network.limits), turn.solve_s
+        setup = network.settings.modulation, _json(network.limits), turn.solve_s
         trouble = map(_json, (turn.missing, turn.faults, turn.clipped))
         self._insert("frames", [(*key, *cycles, *setup, *trouble, *weights, direct, turn.error)])
         self._insert(

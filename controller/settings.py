@@ -46,6 +46,8 @@ class NetworkSettings:
     power_unit: PowerUnit
     frame: Frame = field(default_factory=Frame)
     modulation: Modulation = "qpsk"
+    relays_off: frozenset[str] = frozenset()
+    """These keep their lock, but are neither sounded nor used."""
     direct_links: bool = True
     data_seed: int = 0
     timing: Timing = field(default_factory=Timing)

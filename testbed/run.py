@@ -2,6 +2,7 @@
 
 import itertools
 import signal
+import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -19,6 +20,7 @@ from testbed.air import truth
 from testbed.bench import open_network
 from testbed.config.load import Config
 from testbed.folder import RESOLVED_CONFIG, claim_folder, scheme_sources, software_versions
+from testbed.remarks import NO_REMARKS, Remarks
 
 
 def prepare_folder(config: Config, out: Path | None, *, launch: bool) -> Path:
@@ -36,9 +38,17 @@ def prepare_folder(config: Config, out: Path | None, *, launch: bool) -> Path:
     return folder
 
 
-def run(config: Config, folder: Path, on_round: Callable[[Round], None], *, launch: bool) -> None:
+def run(
+    config: Config,
+    folder: Path,
+    on_round: Callable[[Round], None],
+    *,
+    launch: bool,
+    remarks: Remarks = NO_REMARKS,
+) -> None:
     """Run the config's rounds, or until Ctrl-C or SIGTERM. Raises `RunError` if it fails."""
     about = {"seed": config.seed, "started": time.time(), "software": software_versions()}
+    about |= {"tags": remarks.tags, "note": remarks.note}
     with (
         open_network(config, folder, launch=launch) as network,
         record.Record(folder, network.settings, about) as recording,
@@ -48,8 +58,9 @@ def run(config: Config, folder: Path, on_round: Callable[[Round], None], *, laun
                 warm_up(scheme)
             with _signals_interrupting(network):
                 network.start()
-                rounds = run_rounds(network, config.schemes, recording)
-                for result in itertools.islice(rounds, config.rounds):
+                rounds = run_rounds(network, config.schemes, recording, config.points)
+                count = config.rounds and min(config.rounds * len(config.points), sys.maxsize)
+                for result in itertools.islice(rounds, count):
                     on_round(result)
         except (KeyboardInterrupt, BrokenPipeError):
             recording.finish("interrupted", network)

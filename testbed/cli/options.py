@@ -7,7 +7,8 @@ from typer import Argument, Option
 
 ConfigPath = Annotated[Path, Argument(metavar="CONFIG", help="A YAML config.")]
 Rounds = Annotated[
-    int | None, Option(metavar="N", help="Stop after N rounds, instead of at Ctrl-C.")
+    int | None,
+    Option(metavar="N", help="Stop after N rounds (at each point of a sweep), not at Ctrl-C."),
 ]
 Seed = Annotated[
     int | None,
@@ -20,6 +21,11 @@ Overrides = Annotated[
     list[str] | None,
     Option("--set", metavar="KEY.PATH=VALUE", help="Override a key of the config. Repeatable."),
 ]
+Tags = Annotated[
+    list[str] | None,
+    Option("--tag", metavar="KEY=VALUE", help="Label the run, as in placement=3. Repeatable."),
+]
+Note = Annotated[str, Option(metavar="TEXT", help="A remark to keep in the record.")]
 JsonLines = Annotated[
     bool, Option("--json", help="Print one line of JSON for each round and scheme, and no tables.")
 ]

@@ -1,11 +1,13 @@
 """From a config to the air's settings."""
 
 import math
+from collections.abc import Sequence
 from pathlib import Path
 
 from controller.beamforming import Channels
 from controller.power import most_in_a_slot
 from controller.settings import NetworkSettings
+from controller.sweep import Point
 from testbed.air.settings import AirSettings, Hardware
 from testbed.channels import draw_channels, read_channels
 from testbed.channels.models import NOISE_MW
@@ -18,7 +20,9 @@ _HEADROOM_DB = 15.0
 _UNCALIBRATED_FULL_SCALE_DBM = 26.0  # so that -6 dBFS is the paper's 20 dBm
 
 
-def air_settings(config: ConfigFile, document: Document, network: NetworkSettings) -> AirSettings:
+def air_settings(
+    config: ConfigFile, document: Document, network: NetworkSettings, points: Sequence[Point]
+) -> AirSettings:
     simulation = config.simulation
     check_listening_address(config, document, "simulation")
     if simulation.delay_spread > simulation.delay:
@@ -26,7 +30,7 @@ def air_settings(config: ConfigFile, document: Document, network: NetworkSetting
     if 2 * (simulation.delay + simulation.delay_spread) > 0.75 * network.frame.margin:
         problem = "a TX and an RX delay must fit in three quarters of frame.margin. Raise that."
         raise document.error(("simulation", "delay"), problem)
-    full_scale_dbm = _default_full_scale_dbm(network)
+    full_scale_dbm = _default_full_scale_dbm(network, points)
     hardware = {
         node.name: Hardware(
             full_scale_dbm=full_scale_dbm if node.full_scale_dbm is None else node.full_scale_dbm,
@@ -66,10 +70,12 @@ def channel_path(config: ConfigFile, document: Document) -> Path | None:
         raise document.error(("simulation", "channel", "path"), str(error)) from error
 
 
-def _default_full_scale_dbm(network: NetworkSettings) -> float:
+def _default_full_scale_dbm(network: NetworkSettings, points: Sequence[Point]) -> float:
     if network.power_unit == "dBFS":
         return _UNCALIBRATED_FULL_SCALE_DBM
-    return 10 * math.log10(most_in_a_slot(network.limits, len(network.relays)).max()) + _HEADROOM_DB
+    all_limits = {network.limits, *(point.limits for point in points)}
+    most = max(most_in_a_slot(limits, len(network.relays)).max() for limits in all_limits)
+    return 10 * math.log10(most) + _HEADROOM_DB
 
 
 def _channels(config: ConfigFile, document: Document) -> Channels:

@@ -38,11 +38,12 @@ class Section(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _known_keys(cls, given: Any) -> Any:
+        known = [field.alias or name for name, field in cls.model_fields.items()]
         if not isinstance(given, dict):
-            raise ValueError(f"this is a section, with the keys {', '.join(cls.model_fields)}")
+            raise ValueError(f"this is a section, with the keys {', '.join(known)}")
         for key in given:
-            if key not in cls.model_fields:
-                raise NestedError(key, f"there is no such key. {suggest(key, cls.model_fields)}")
+            if key not in known:
+                raise NestedError(key, f"there is no such key. {suggest(key, known)}")
         return {key: value for key, value in given.items() if value is not None}
 
 
@@ -160,6 +161,7 @@ RxGain = Annotated[float | None, *_quantity(units.parse_gain, "dB", -100, 200, "
 Seconds = Annotated[float, *_quantity(units.parse_duration, "s", 1e-3, 1e6)]
 Length = Annotated[int | str, PlainValidator(_length)]
 Limit = Annotated[Power | None, power("dBm", "dBFS", null="none"), _POWERS]
+GivenPower = Annotated[Power, power("dBm", "dBFS"), _POWERS]
 LimitByNode = Annotated[
     Power | dict[str, Power | None] | None, _by_node(power("dBm", "dBFS", null="none")), _POWERS
 ]

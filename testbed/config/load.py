@@ -10,12 +10,14 @@ import yaml
 
 from controller.beamforming import Scheme
 from controller.settings import NetworkSettings
+from controller.sweep import Point
 from testbed.air.settings import AirSettings
 from testbed.config.air import air_settings, channel_path
 from testbed.config.document import Document, read_document
 from testbed.config.fields import NestedError
 from testbed.config.network import derived_seed, network_settings
 from testbed.config.schema import ConfigFile
+from testbed.config.sweep import sweep_points, unify_spellings, with_total
 from testbed.schemes import UserScheme, load_scheme
 
 
@@ -27,7 +29,10 @@ class Config:
     schemes: dict[str, Scheme]
     """By label. They keep state, so a config serves one run."""
     seed: int
+    points: tuple[Point, ...]
+    """Of the sweep. There is one if nothing is swept."""
     rounds: int | None
+    """At each point."""
     resolved: str
     """The config as YAML with the defaults filled in, which gives the same run again."""
 
@@ -49,15 +54,20 @@ def load_config(
     for name, value in {"seed": seed, "rounds": rounds}.items():
         if value is not None:
             document.override(f"{name}={value}", f"--{name}")
+    unify_spellings(document)
     config = _validate(document)
+    if config.sweep.total and "total" not in config.power.model_fields_set:
+        config = with_total(config, config.sweep.total[0])
     network = network_settings(config, document)
+    points = sweep_points(config, document, network)
     simulated = network.source.radio.backend == "simulated"
     schemes = _schemes(config, document)
     return Config(
         network=network,
-        air=air_settings(config, document, network) if simulated else None,
+        air=air_settings(config, document, network, points) if simulated else None,
         schemes=schemes,
         seed=config.seed,
+        points=points,
         rounds=config.rounds,
         resolved=_resolved(config, document, schemes),
     )
@@ -105,7 +115,7 @@ def _name_from_anywhere(name: str, scheme: Scheme, folder: Path) -> str:
 
 
 def _resolved(config: ConfigFile, document: Document, schemes: dict[str, Scheme]) -> str:
-    tree: dict[str, Any] = config.model_dump()
+    tree: dict[str, Any] = config.model_dump(by_alias=True)
     tree["network"] = {  # a node lists only what it overrides
         "source": config.network.source.model_dump(exclude_unset=True),
         **{

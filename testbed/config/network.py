@@ -26,7 +26,7 @@ _PULSE_TAIL = 16  # symbols
 
 def network_settings(config: ConfigFile, document: Document) -> NetworkSettings:
     source, relays, destinations = _nodes(config, document)
-    limits, unit = _limits(config, document)
+    limits, unit = power_limits(config, document)
     check_listening_address(config, document, "controller")
     controller = config.controller
     return NetworkSettings(
@@ -157,7 +157,7 @@ def _check_against(
                 )
 
 
-def _limits(config: ConfigFile, document: Document) -> tuple[PowerLimits, PowerUnit]:
+def power_limits(config: ConfigFile, document: Document) -> tuple[PowerLimits, PowerUnit]:
     power, relays = config.power, config.network.relays
     by_relay = power.per_relay if isinstance(power.per_relay, dict) else {}
     for name in by_relay.keys() - relays.keys():

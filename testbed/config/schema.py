@@ -18,6 +18,7 @@ from testbed.config.units import Power
 
 _FRAME, _TIMING, _HARDWARE = Frame(), Timing(), Hardware(full_scale_dbm=0)
 _MODULATION_ALIASES = {"4qam": "qpsk", "psk8": "8psk", "qam16": "16qam", "qam64": "64qam"}
+_Modulation = Annotated[Modulation, f.choice(get_args(Modulation), _MODULATION_ALIASES)]
 
 
 class RadioConfig(f.Section):
@@ -99,6 +100,17 @@ class BeamformingConfig(f.Section):
         return given if isinstance(given, list) else [given]
 
 
+class SweepConfig(f.Section):
+    total: list[f.GivenPower] = Field(default=[], alias="power.total")
+    modulation: list[_Modulation] = Field(default=[])
+    relays: list[Any] = Field(default=[])
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _one_is_a_list(cls, given: Any) -> Any:
+        return given if isinstance(given, list) else [] if given == "none" else [given]
+
+
 class ControllerConfig(f.Section):
     address: f.Address = "tcp://127.0.0.1:5555"
     insecure: bool = False
@@ -148,7 +160,10 @@ class ConfigFile(f.Section):
     radio: RadioConfig = RadioConfig()
     frame: FrameConfig = FrameConfig()
     power: PowerConfig = PowerConfig()
-    modulation: Annotated[Modulation, f.choice(get_args(Modulation), _MODULATION_ALIASES)] = "qpsk"
+    modulation: _Modulation = "qpsk"
     beamforming: BeamformingConfig = BeamformingConfig()
+    sweep: Annotated[SweepConfig, BeforeValidator(lambda v: {} if v == "none" else v)] = (
+        SweepConfig()
+    )
     controller: ControllerConfig = ControllerConfig()
     simulation: SimulationConfig = SimulationConfig()

@@ -1,10 +1,9 @@
 import json
-import sqlite3
-from contextlib import closing
 
 import pytest
 
 from tests.commands import json_lines
+from tests.stored import rows
 
 CODE = """
 from testbed import Weights, solve
@@ -42,8 +41,7 @@ def test_a_failing_scheme_costs_only_its_own_frame(tmp_path):
             assert values["measured_snr_db"] == pytest.approx(values["predicted_snr_db"], abs=0.7)
         else:
             assert values["measured_snr_db"] is None
-    with closing(sqlite3.connect(out / "run.sqlite")) as record:
-        errors = dict(record.execute("SELECT scheme, error FROM frames WHERE cycle IS NULL"))
+    errors = dict(rows(out, "SELECT scheme, error FROM frames WHERE cycle IS NULL"))
     assert "exceed" in errors["mine.py:greedy"]
     assert errors["mine.py:vandal"] == "SystemExit: enough"
     assert "NoneType" in errors["mine.py:forgetful"]
