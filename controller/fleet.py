@@ -15,6 +15,7 @@ from dataclasses import dataclass, field
 from controller.errors import RunError
 from controller.journal import Journal
 from controller.switchboard import Member, Switchboard
+from nodes.keys import Keys
 from nodes.messages import Command, Failure, Ping, Pong, Reply
 
 _PING_SECONDS = 0.5
@@ -34,7 +35,12 @@ class Request:
 
 class Fleet:
     def __init__(
-        self, address: str, names: Collection[str], timeout_s: float, journal: Journal
+        self,
+        address: str,
+        names: Collection[str],
+        timeout_s: float,
+        journal: Journal,
+        keys: Keys | None = None,
     ) -> None:
         self.lock = threading.RLock()
         self.on_turn: Callable[[], None] = lambda: None
@@ -42,8 +48,9 @@ class Fleet:
         self.on_tick: Callable[[Member, int], None] = lambda member, tick: None
         """Called with each radio time that a ping brings back."""
         self._timeout_s = timeout_s
+        self._keys_flag = " --keys DIR" if keys else ""
         self._journal = journal
-        self._board = Switchboard(address, names, journal)
+        self._board = Switchboard(address, names, journal, keys)
         self.address = self._board.address
         self._serials = itertools.count(1)
         self._requests: dict[int, Request] = {}
@@ -77,7 +84,8 @@ class Fleet:
                 if time.monotonic() > start + seconds:
                     raise RunError(
                         f"{absent}: no agent after {seconds:g} s. Start each with `testbed node "
-                        f"NAME --controller {self.address}`, or raise controller.join_timeout."
+                        f"NAME --controller {self.address}{self._keys_flag}`, or raise "
+                        "controller.join_timeout."
                     )
                 if time.monotonic() > reminder and absent != told:
                     text = f"waiting at {self.address} for {absent}"

@@ -49,7 +49,9 @@ class Network:
         self.settings = settings
         self.journal = Journal()
         timing, names = settings.timing, [node.name for node in settings.nodes]
-        self.fleet = Fleet(settings.address, names, timing.reply_timeout_s, self.journal)
+        self.fleet = Fleet(
+            settings.address, names, timing.reply_timeout_s, self.journal, settings.keys
+        )
         self._timeline = Timeline(settings.frame, settings.sample_rate, timing)
         self.roster = Roster(settings, self.fleet, self._timeline, self.journal)
         self.schedule = Schedule(self.fleet, self.roster, self._timeline, timing.lead_cycles)

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from controller.beamforming import PowerLimits
+from nodes.keys import Keys
 from nodes.messages import RoleName
 from nodes.phy.frame import Frame
 from nodes.phy.modulation import Modulation
@@ -38,6 +39,7 @@ class Timing:
 @dataclass(frozen=True, kw_only=True)
 class NetworkSettings:
     address: str
+    keys: Keys | None = None
     source: NodeSettings
     relays: tuple[NodeSettings, ...]
     destinations: tuple[NodeSettings, ...]

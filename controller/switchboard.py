@@ -7,8 +7,9 @@ from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 
 from controller.journal import Journal
-from controller.sockets import listen, send_to
+from controller.sockets import Listener
 from nodes import wire
+from nodes.keys import Keys
 from nodes.messages import Command, Dismiss, Hello, Ping, Refusal, Reply
 from nodes.wire import Envelope
 
@@ -29,24 +30,29 @@ class Member:
 class Switchboard:
     """Admits agents and passes on their replies, dropping what is stale or malformed."""
 
-    def __init__(self, address: str, names: Collection[str], journal: Journal) -> None:
+    def __init__(
+        self, address: str, names: Collection[str], journal: Journal, keys: Keys | None
+    ) -> None:
         self._names = names
         self._journal = journal
         self._run = secrets.token_hex(8)
         self._epochs: Counter[str] = Counter()
         self._by_route: dict[bytes, Member] = {}
         self.members: dict[str, Member] = {}
-        self._socket, self.address = listen(address, wire.MAX_MESSAGE_BYTES)
+        self._listener = Listener(address, wire.MAX_MESSAGE_BYTES, keys)
+        self._socket, self.address = self._listener.socket, self._listener.address
 
     def send(self, name: str, command: Command, serial: int = 0) -> None:
         """Send to a member, and drop it if it has disconnected. An absent name is skipped."""
         if member := self.members.get(name):
             data = wire.encode(Envelope(command, self._run, member.epoch, serial))
-            if not send_to(self._socket, member.route, data):
+            if not self._listener.send(member.route, data):
                 self.drop(name, "it has disconnected")
 
     def receive(self, seconds: float) -> Iterator[tuple[Member, Envelope[Reply]]]:
         """Wait up to `seconds` for a message, then yield the members' replies that have come."""
+        if complaint := self._listener.complaint():
+            self._journal.note("", "refused", complaint)
         waiting = self._socket.poll(round(1000 * seconds))
         for _ in range(4 * len(self._names)):  # bounded, so that no flood can hold up a deadline
             if not waiting:
@@ -64,8 +70,8 @@ class Switchboard:
 
     def close(self) -> None:
         for member in self.members.values():
-            send_to(self._socket, member.route, wire.encode(Envelope(Dismiss(), self._run)))
-        self._socket.close()
+            self._listener.send(member.route, wire.encode(Envelope(Dismiss(), self._run)))
+        self._listener.close()
 
     def _screen(self, route: bytes, data: bytes) -> Envelope[Reply] | None:
         try:
@@ -105,4 +111,4 @@ class Switchboard:
 
     def _refuse(self, route: bytes, who: str, reason: str) -> None:
         self._journal.note("", "refused", f"refused {who}: {reason}")
-        send_to(self._socket, route, wire.encode(Envelope(Refusal(reason), self._run)))
+        self._listener.send(route, wire.encode(Envelope(Refusal(reason), self._run)))

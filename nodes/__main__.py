@@ -3,6 +3,7 @@
 import argparse
 import logging
 import os
+from pathlib import Path
 
 
 def main() -> int:
@@ -16,17 +17,25 @@ def main() -> int:
         metavar="ADDRESS",
         help="where the controller listens (default: %(default)s)",
     )
+    parser.add_argument("--keys", type=Path, metavar="DIR", help="a folder with the node's keys")
+    parser.add_argument("--max-tx-gain", metavar="GAIN", help="refuse more, such as 60dB")
+    parser.add_argument("--min-frequency", metavar="HZ", help="send nothing below, such as 2.4GHz")
+    parser.add_argument("--max-frequency", metavar="HZ", help="send nothing above")
     arguments = parser.parse_args()
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # before numpy: the matrices are small
-    from nodes.host import check_arguments, host_agents
+    from nodes.guards import Ceilings
+    from nodes.host import check_names, host_agents, host_settings
 
     try:
-        check_arguments(arguments.names, arguments.controller)
+        check_names(arguments.names)
+        band = arguments.min_frequency, arguments.max_frequency
+        ceilings = Ceilings.from_flags(arguments.max_tx_gain, *band)
+        host = host_settings(arguments.controller, arguments.keys, ceilings)
     except ValueError as error:
         parser.error(str(error))
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(message)s")
     try:
-        return host_agents(arguments.names, arguments.controller)
+        return host_agents(arguments.names, host)
     except KeyboardInterrupt:
         return 0
 

@@ -1,10 +1,13 @@
 """One node: join a controller, obey its grants, report, and wait for the next controller."""
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NoReturn
 
 from nodes import messages as m
+from nodes.dialling import host_of
+from nodes.guards import Ceilings, GrantGuard, GuardError, check_open, check_tick
+from nodes.keys import Keys
 from nodes.link import SILENCE_SECONDS, Link
 from nodes.radios import open_radio
 from nodes.radios.base import LostError, Radio, RadioError
@@ -20,6 +23,15 @@ class RefusedError(Exception):
 
 
 @dataclass(frozen=True)
+class HostSettings:
+    """All that an agent is told by its own host, beside its name."""
+
+    controller_address: str
+    keys: Keys | None = None
+    ceilings: Ceilings = field(default_factory=Ceilings)
+
+
+@dataclass(frozen=True)
 class _Opening:
     """An open radio, and the run and epoch that it was opened for."""
 
@@ -28,14 +40,15 @@ class _Opening:
     radio: Radio
     transceiver: Transceiver
     role: Role
+    guard: GrantGuard
 
 
 class Agent:
-    """It is told only its name and the controller's address. Use it from one thread."""
+    """Its role and its radio's settings come from the controller. Use it from one thread."""
 
-    def __init__(self, name: str, controller_address: str) -> None:
-        self._name = name
-        self._link = Link(name, controller_address)
+    def __init__(self, name: str, host: HostSettings) -> None:
+        self._name, self._host = name, host
+        self._link = Link(name, host.controller_address, host.keys)
         self._opening: _Opening | None = None
 
     def serve_forever(self) -> NoReturn:
@@ -83,22 +96,39 @@ class Agent:
             case _ if opening is None:
                 raise RadioError("its radio is not open for this run")
             case m.Grant() as grant:
+                opening.guard.check(grant)
                 return _perform(opening, grant)
             case m.AwaitPps():
                 opening.radio.await_pps()
             case m.ArmClock(tick):
+                check_tick(tick)
                 opening.radio.set_time_at_next_pps(tick)
+                opening.guard.clock_was_set()
         assert opening is not None
         return m.Clock(opening.radio.now(), opening.radio.last_pps())
 
     def _open(self, setup: m.Open, run: str, epoch: int) -> m.Opened:
         self._close_radio()
-        radio = open_radio(self._name, setup.radio)
+        radio = self._open_radio(setup)
         transceiver = Transceiver(radio, setup)
         role = ROLES[setup.role](transceiver, setup)
-        self._opening = _Opening(run, epoch, radio, transceiver, role)
+        self._opening = _Opening(
+            run, epoch, radio, transceiver, role, GrantGuard(radio, setup.frame)
+        )
         log.info("%s: joined as %s, on a %s radio", self._name, setup.role, radio.info.model)
         return m.Opened(radio.info)
+
+    def _open_radio(self, setup: m.Open) -> Radio:
+        host, asked = self._host, setup.radio
+        check_open(setup)
+        host.ceilings.check(setup, asked.tx_gain_db, asked.frequency_hz)
+        radio = open_radio(self._name, asked, host.keys, host_of(host.controller_address))
+        try:  # a device takes the nearest values that it has, which may lie beyond a ceiling
+            host.ceilings.check(setup, radio.info.tx_gain_db, radio.info.tx_frequency_hz)
+        except GuardError:
+            radio.close()
+            raise
+        return radio
 
     def _leave(self, reason: str) -> None:
         if self._opening:

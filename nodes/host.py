@@ -2,29 +2,33 @@
 
 import logging
 import queue
-import re
 import threading
 from collections.abc import Sequence
+from pathlib import Path
 
-from nodes.agent import Agent, RefusedError
+from nodes.agent import Agent, HostSettings, RefusedError
+from nodes.dialling import host_of
+from nodes.guards import Ceilings
+from nodes.keys import read_keys
 
 log = logging.getLogger(__name__)
 
-_ADDRESS = re.compile(r"tcp://[A-Za-z0-9][\w.-]*:(\d{1,5})", re.ASCII)
 
-
-def check_arguments(names: Sequence[str], controller_address: str) -> None:
-    """Raise `ValueError` if agents of these names could not even try to join."""
-    match = _ADDRESS.fullmatch(controller_address)
-    if not match or not 0 < int(match[1]) < 65536:
-        raise ValueError(
-            f"--controller: {controller_address!r} is not an address like tcp://127.0.0.1:5555"
-        )
+def check_names(names: Sequence[str]) -> None:
     if repeated := sorted({name for name in names if names.count(name) > 1}):
         raise ValueError(f"{', '.join(repeated)}: a name may be given only once")
 
 
-def host_agents(names: Sequence[str], controller_address: str) -> int:
+def host_settings(controller_address: str, keys: Path | None, ceilings: Ceilings) -> HostSettings:
+    """Return what the flags say, or raise `ValueError` if no agent could even try to join."""
+    try:
+        host_of(controller_address)
+    except ValueError as error:
+        raise ValueError(f"--controller: {error}") from error
+    return HostSettings(controller_address, read_keys(keys, "node") if keys else None, ceilings)
+
+
+def host_agents(names: Sequence[str], host: HostSettings) -> int:
     """Run the agents until all are refused or one crashes, and return the exit status.
 
     A relay in real time should be alone: beside a busy thread it waits too long for the GIL.
@@ -33,7 +37,7 @@ def host_agents(names: Sequence[str], controller_address: str) -> int:
 
     def serve(name: str) -> None:
         try:
-            Agent(name, controller_address).serve_forever()
+            Agent(name, host).serve_forever()
         except Exception as error:
             endings.put(error)
 

@@ -7,6 +7,8 @@ import time
 import zmq
 
 from nodes import __version__, wire
+from nodes.dialling import Dialler
+from nodes.keys import Keys
 from nodes.messages import Command, Hello, Reply
 from nodes.wire import Envelope
 
@@ -20,23 +22,26 @@ SILENCE_SECONDS = 15.0
 class Link:
     """A DEALER socket that says hello whenever it hears nothing, and never blocks on a send."""
 
-    def __init__(self, name: str, address: str) -> None:
-        self._name, self._address = name, address
+    def __init__(self, name: str, address: str, keys: Keys | None) -> None:
+        self._name, self._address, self._keys = name, address, keys
+        self._told_refusal: str | None = None
         self._connect()
 
     def send(self, envelope: Envelope[Reply]) -> None:
         with contextlib.suppress(zmq.Again):  # the controller's deadline will tell it
-            self._socket.send(wire.encode(envelope), zmq.NOBLOCK)
+            self._line.socket.send(wire.encode(envelope), zmq.NOBLOCK)
 
     def receive(self) -> Envelope[Command] | None:
         """Return the next command, or `None` after `SILENCE_SECONDS` without one."""
         deadline = time.monotonic() + SILENCE_SECONDS
         while time.monotonic() < deadline:
-            if not self._socket.poll(round(1000 * _HELLO_SECONDS)):
+            if not self._line.wait(_HELLO_SECONDS):
+                self._tell_of_refusal()
                 self._say_hello()
                 continue
+            self._told_refusal = None
             try:
-                return wire.decode_command(self._socket.recv())
+                return wire.decode_command(self._line.socket.recv())
             except wire.ProtocolError:
                 raise
             except wire.MalformedError as error:
@@ -49,16 +54,19 @@ class Link:
         self._connect()
 
     def close(self) -> None:
-        self._socket.close()
+        self._line.close()
 
     def _connect(self) -> None:
-        # The routing id stays the random one that the controller's socket picks. With the name as
-        # id, a restarted agent would be ignored, or would take over a live one.
-        self._socket: zmq.Socket[bytes] = zmq.Context.instance().socket(zmq.DEALER)
-        self._socket.setsockopt(zmq.LINGER, 200)
-        self._socket.setsockopt(zmq.MAXMSGSIZE, wire.MAX_MESSAGE_BYTES)
-        self._socket.connect(self._address)
+        self._line = Dialler(self._address, wire.MAX_MESSAGE_BYTES, self._keys)
         self._say_hello()
+
+    def _tell_of_refusal(self) -> None:
+        """The agent goes on trying: whoever holds the port now must not be able to end it."""
+        if (refusal := self._line.refusal()) and refusal != self._told_refusal:
+            log.error(
+                "%s: cannot join the controller at %s: %s", self._name, self._address, refusal
+            )
+            self._told_refusal = refusal
 
     def _say_hello(self) -> None:
         self.send(Envelope(Hello(self._name, __version__)))

@@ -10,6 +10,8 @@ import msgspec
 from controller.errors import RunError
 from controller.network import Network
 from controller.settings import NetworkSettings, NodeSettings
+from nodes.agent import HostSettings
+from nodes.keys import new_keys
 from testbed.config.load import Config
 from testbed.launcher import Launcher
 
@@ -30,10 +32,13 @@ def open_network(config: Config, folder: Path, *, launch: bool) -> Iterator[Netw
 
     with ExitStack() as stack:
         launcher = stack.enter_context(Launcher(folder))
-        settings = dataclasses.replace(config.network, address=_ANY_LOCAL_PORT)
+        # A lab with keys gets a set for this run alone, so this host needs no node's secret.
+        keys = new_keys() if config.network.keys else {}
+        ours = keys.get("controller")
+        settings = dataclasses.replace(config.network, address=_ANY_LOCAL_PORT, keys=ours)
         launcher.start_agents(settings)
         if config.air:
-            air = dataclasses.replace(config.air, address=_ANY_LOCAL_PORT)
+            air = dataclasses.replace(config.air, address=_ANY_LOCAL_PORT, keys=ours)
             settings = _on_air(settings, launcher.start_air(air))
         network = stack.enter_context(Network(settings))
 
@@ -42,7 +47,7 @@ def open_network(config: Config, folder: Path, *, launch: bool) -> Iterator[Netw
             if name == "air" or not network.started:
                 network.fleet.interrupt(RunError(f"{name}: {text}"))
 
-        launcher.connect(network.fleet.address, on_death)
+        launcher.connect(HostSettings(network.fleet.address, keys.get("node")), on_death)
         yield network
 
 

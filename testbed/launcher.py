@@ -17,6 +17,7 @@ from typing import Any, Self
 
 from controller.errors import RunError
 from controller.settings import NetworkSettings
+from nodes.agent import HostSettings
 from nodes.host import host_agents
 from testbed.air.server import AirServer
 from testbed.air.settings import AirSettings
@@ -68,11 +69,11 @@ class Launcher:
         for names in process_groups(settings):
             self._agents.append(self._start(", ".join(names), _serve_agents, names))
 
-    def connect(self, controller_address: str, on_death: Callable[[str, str], None]) -> None:
+    def connect(self, host: HostSettings, on_death: Callable[[str, str], None]) -> None:
         """Send the agents to the controller. `on_death` gets a dead child's name and a message."""
         for pipe in self._agents:
             with contextlib.suppress(BrokenPipeError):
-                pipe.send(controller_address)
+                pipe.send(host)
         threading.Thread(target=self._watch, args=(on_death,), daemon=True).start()
 
     def _start(self, name: str, job: Callable[..., None], *arguments: Any) -> Connection:

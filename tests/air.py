@@ -51,6 +51,6 @@ def running_air(settings):
         process.join(10)
 
 
-def simulated_radio(address, name, **settings):
+def simulated_radio(address, name, keys=None, **settings):
     base = {"backend": "simulated", "frequency_hz": 1.8e9, "sample_rate": RATE, "device": address}
-    return open_radio(name, RadioSettings(**base | settings))
+    return open_radio(name, RadioSettings(**base | settings), keys)

@@ -1,6 +1,8 @@
 """A radio whose antenna is a socket to the air. Its hardware is modelled there, out of sight."""
 
 import contextlib
+import re
+import time
 
 import msgspec
 import numpy as np
@@ -8,23 +10,32 @@ import zmq
 
 from nodes import __version__
 from nodes.arrays import Samples
+from nodes.dialling import Dialler, host_of
+from nodes.keys import Keys
 from nodes.radios import air_messages as air
 from nodes.radios.base import LateError, LostError, RadioError, RadioInfo, RadioSettings
 
 _SILENCE_SECONDS = 20.0
+_LOOK_SECONDS = 0.5
+_WILDCARD = re.compile(r"^tcp://(\*|0\.0\.0\.0):")
 _ERRORS = {error.kind: error for error in (LateError, LostError, RadioError)}
 
 
 class SimulatedRadio:
     """See `Radio`."""
 
-    def __init__(self, name: str, settings: RadioSettings) -> None:
-        self._address = settings.device
-        self._socket: zmq.Socket[bytes] = zmq.Context.instance().socket(zmq.DEALER)
-        self._socket.setsockopt(zmq.LINGER, 100)
-        self._socket.setsockopt(zmq.MAXMSGSIZE, air.MAX_MESSAGE_BYTES)
+    def __init__(
+        self, name: str, settings: RadioSettings, keys: Keys | None, controller_host: str
+    ) -> None:
+        # An air that listens on every interface is looked for on the controller's host.
+        self._address = _WILDCARD.sub(f"tcp://{controller_host}:", settings.device)
         try:
-            self._socket.connect(self._address)
+            host_of(self._address)
+            self._line = Dialler(self._address, air.MAX_MESSAGE_BYTES, keys)
+        except (ValueError, zmq.ZMQError) as error:
+            raise RadioError(f"cannot reach the air: {error}") from error
+        self._socket = self._line.socket
+        try:
             panel, _ = self._ask(air.Attach(name, settings.transmits, settings.sample_rate))
             if settings.rx_gain_db is not None:
                 panel, _ = self._ask(air.SetGain(settings.rx_gain_db))
@@ -80,7 +91,7 @@ class SimulatedRadio:
     def close(self) -> None:
         with contextlib.suppress(LostError):
             self._tell(air.Detach())
-        self._socket.close()
+        self._line.close()
 
     def _tell(self, request: air.Request, samples: bytes = b"") -> None:
         try:
@@ -88,9 +99,18 @@ class SimulatedRadio:
         except zmq.ZMQError as error:
             raise LostError(f"the link to the air at {self._address} is down: {error}") from error
 
+    def _hears(self) -> bool:
+        deadline = time.monotonic() + _SILENCE_SECONDS
+        while not self._line.wait(_LOOK_SECONDS):
+            if refusal := self._line.refusal():
+                raise LostError(f"cannot join the air at {self._address}: {refusal}")
+            if time.monotonic() > deadline:
+                return False
+        return True
+
     def _ask(self, request: air.Request, samples: bytes = b"") -> tuple[air.Done, bytes]:
         self._tell(request, samples)
-        while self._socket.poll(round(1000 * _SILENCE_SECONDS)):
+        while self._hears():
             header, *rest = self._socket.recv_multipart()
             if not rest:  # the air is waiting for another radio, under a deadline of its own
                 continue
@@ -98,7 +118,7 @@ class SimulatedRadio:
             if isinstance(answer, air.Refused):
                 raise _ERRORS[answer.kind](answer.text)
             return answer, rest[0]
-        self._socket.close(linger=0)  # a late answer must not be taken for the next one
+        self._line.close()  # a late answer must not be taken for the next one
         raise LostError(
             f"no answer from the air at {self._address} after {_SILENCE_SECONDS:g} s. "
             "Start it with `testbed air CONFIG`, and check simulation.address."

@@ -8,7 +8,7 @@ from typing import NoReturn, Self
 import msgspec
 import numpy as np
 
-from controller.sockets import listen, send_to
+from controller.sockets import Listener
 from nodes.radios import air_messages as air
 from nodes.radios.base import LateError, RadioError
 from testbed.air.frontend import GAIN_RANGE_DB
@@ -29,7 +29,8 @@ class AirServer:
     def __init__(self, settings: AirSettings, out: Path | None = None) -> None:
         self._patience_s = settings.patience_s
         self._medium = Medium(settings)
-        self._socket, self.address = listen(settings.address, air.MAX_MESSAGE_BYTES)
+        self._listener = Listener(settings.address, air.MAX_MESSAGE_BYTES, settings.keys)
+        self._socket, self.address = self._listener.socket, self._listener.address
         self._truth = TruthLog(out, settings) if out else None
         self._stations: dict[bytes, Station] = {}
         self._routes: dict[str, bytes] = {}
@@ -39,7 +40,7 @@ class AirServer:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._socket.close()
+        self._listener.close()
         if self._truth:
             self._truth.close()
 
@@ -53,6 +54,8 @@ class AirServer:
                     self._handle(*self._socket.recv_multipart())
             if time.monotonic() >= next_look:
                 self._evict_laggards()
+                if complaint := self._listener.complaint():
+                    log.warning("air: %s", complaint)
                 next_look = time.monotonic() + _LOOK_SECONDS
 
     def _handle(self, route: bytes, header: bytes, samples: bytes = b"", *_: bytes) -> None:
@@ -67,10 +70,10 @@ class AirServer:
             elif route in self._stations:
                 self._obey(self._stations[route], request, samples)
             elif not isinstance(request, air.Idle | air.Detach):
-                send_to(self._socket, route, air.encode(_GONE), b"")
+                self._listener.send(route, air.encode(_GONE), b"")
         except RadioError as error:
             refusal = air.Refused("late" if isinstance(error, LateError) else "radio", str(error))
-            send_to(self._socket, route, air.encode(refusal), b"")
+            self._listener.send(route, air.encode(refusal), b"")
 
     def _attach(self, route: bytes, request: air.Attach) -> None:
         for earlier in {route, self._routes.get(request.name, route)} & self._stations.keys():
@@ -112,17 +115,17 @@ class AirServer:
             rx_gain_range_db=GAIN_RANGE_DB,
             full_scale_dbm=station.front_end.hardware.full_scale_dbm,
         )
-        send_to(self._socket, self._routes[station.name], air.encode(panel), samples)
+        self._listener.send(self._routes[station.name], air.encode(panel), samples)
 
     def _evict_laggards(self) -> None:
         now = time.monotonic()
         for route, station in self._stations.items():
             if station.window:
-                send_to(self._socket, route, b"")
+                self._listener.send(route, b"")
         laggards = {(s.name, s.present): s for s in self._medium.laggards()}
         self._stuck_since = {place: self._stuck_since.get(place, now) for place in laggards}
         for place, station in laggards.items():
-            if not send_to(self._socket, self._routes[station.name], b""):
+            if not self._listener.send(self._routes[station.name], b""):
                 self._detach(station)
             elif now - self._stuck_since[place] > self._patience_s:
                 log.warning("air: dropped %s after %g s of silence", station.name, self._patience_s)
@@ -133,4 +136,4 @@ class AirServer:
         del self._stations[route]
         self._medium.detach(station)
         if station.window:
-            send_to(self._socket, route, air.encode(_GONE), b"")
+            self._listener.send(route, air.encode(_GONE), b"")

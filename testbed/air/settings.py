@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from controller.beamforming import Channels
+from nodes.keys import Keys
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,6 +23,7 @@ class Hardware:
 @dataclass(frozen=True, kw_only=True)
 class AirSettings:
     address: str
+    keys: Keys | None = None
     seed: int
     sample_rate: int
     samples_per_symbol: int

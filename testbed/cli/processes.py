@@ -18,16 +18,31 @@ def node(
     controller: Annotated[
         str, Option(metavar="ADDRESS", help="Where the controller listens.")
     ] = "tcp://127.0.0.1:5555",
+    keys: Annotated[
+        Path | None, Option(metavar="DIR", help="A folder with node.key_secret and controller.key.")
+    ] = None,
+    max_tx_gain: Annotated[
+        str | None, Option(metavar="GAIN", help="Refuse a higher transmit gain, such as 60dB.")
+    ] = None,
+    min_frequency: Annotated[
+        str | None, Option(metavar="HZ", help="Refuse to transmit below this, such as 2.4GHz.")
+    ] = None,
+    max_frequency: Annotated[
+        str | None, Option(metavar="HZ", help="Refuse to transmit above this.")
+    ] = None,
 ) -> None:
     """Run one or more agents. They get their roles and settings from the controller."""
-    from nodes.host import check_arguments, host_agents
+    from nodes.guards import Ceilings
+    from nodes.host import check_names, host_agents, host_settings
 
     try:
-        check_arguments(names, controller)
+        check_names(names)
+        ceilings = Ceilings.from_flags(max_tx_gain, min_frequency, max_frequency)
+        host = host_settings(controller, keys, ceilings)
     except ValueError as error:
         raise InputError(str(error)) from error
     with contextlib.suppress(KeyboardInterrupt):
-        raise Exit(host_agents(names, controller))
+        raise Exit(host_agents(names, host))
 
 
 def air(

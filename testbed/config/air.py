@@ -44,6 +44,7 @@ def air_settings(
     }
     return AirSettings(
         address=simulation.address,
+        keys=network.keys,
         seed=config.seed,
         sample_rate=network.sample_rate,
         samples_per_symbol=network.frame.samples_per_symbol,
@@ -57,17 +58,11 @@ def air_settings(
 
 
 def channel_path(config: ConfigFile, document: Document) -> Path | None:
-    """Return the channel file, if there is one. A path from `--set` may also start from here."""
+    """Return the channel file, if there is one."""
     channel = config.simulation.channel
     if channel.model != "file" or channel.path is None:
         return None
-    try:
-        given = Path(channel.path).expanduser()
-        beside = document.folder / given
-        typed = document.origin(("simulation", "channel", "path")) == "--set"
-        return given if typed and not beside.exists() else beside
-    except (OSError, RuntimeError, ValueError) as error:
-        raise document.error(("simulation", "channel", "path"), str(error)) from error
+    return document.path(("simulation", "channel", "path"), channel.path)
 
 
 def _default_full_scale_dbm(network: NetworkSettings, points: Sequence[Point]) -> float:

@@ -42,6 +42,15 @@ class Document:
         parts = [self.origin(key), ".".join(map(str, key)), problem]
         return InputError(": ".join(filter(None, parts)))
 
+    def path(self, key: Key, text: str) -> Path:
+        """Return the path that `key` gives. One from `--set` may also start from here."""
+        try:
+            given = Path(text).expanduser()
+            beside = self.folder / given
+            return given if self.origin(key) == "--set" and not beside.exists() else beside
+        except (OSError, RuntimeError, ValueError) as error:
+            raise self.error(key, str(error)) from error
+
     def override(self, assignment: str, origin: str = "--set") -> None:
         """Apply `key.path=value`, where the value is YAML."""
         path, equals, text = assignment.partition("=")

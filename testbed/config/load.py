@@ -15,7 +15,7 @@ from testbed.air.settings import AirSettings
 from testbed.config.air import air_settings, channel_path
 from testbed.config.document import Document, read_document
 from testbed.config.fields import NestedError
-from testbed.config.network import derived_seed, network_settings
+from testbed.config.network import derived_seed, keys_folder, network_settings
 from testbed.config.schema import ConfigFile
 from testbed.config.sweep import sweep_points, unify_spellings, with_total
 from testbed.schemes import UserScheme, load_scheme
@@ -133,6 +133,8 @@ def _resolved(config: ConfigFile, document: Document, schemes: dict[str, Scheme]
         }
         for entry in config.beamforming.schemes
     ]
+    if keys := keys_folder(config, document):
+        tree["controller"]["keys"] = str(keys.absolute())
     if path := channel_path(config, document):
         tree["simulation"]["channel"]["path"] = str(path.absolute())
     return yaml.safe_dump(tree, sort_keys=False, allow_unicode=True)

@@ -4,10 +4,13 @@ import hashlib
 import ipaddress
 import math
 from collections.abc import Callable
+from pathlib import Path
 from typing import Literal
 
 from controller.beamforming import PowerLimits
 from controller.settings import NetworkSettings, NodeSettings, PowerUnit, Timing
+from nodes.guards import MAX_CYCLE
+from nodes.keys import Keys, read_keys
 from nodes.messages import RoleName
 from nodes.phy.frame import Frame
 from nodes.radios.base import RadioSettings
@@ -17,7 +20,6 @@ from testbed.config.schema import ConfigFile, RadioConfig
 from testbed.config.units import Power, parse_duration
 
 SOURCE = "source"
-MAX_CYCLE = 4_000_000  # samples
 
 _SIMULATED_FREQUENCY_HZ = 1.8e9
 _SYMBOLS_FOR_A_CODE = 8
@@ -31,6 +33,7 @@ def network_settings(config: ConfigFile, document: Document) -> NetworkSettings:
     controller = config.controller
     return NetworkSettings(
         address=controller.address,
+        keys=_keys(config, document),
         source=source,
         relays=relays,
         destinations=destinations,
@@ -65,12 +68,25 @@ def check_listening_address(
         loopback = ipaddress.ip_address(host).is_loopback
     except ValueError:
         loopback = host in ("localhost", "lo")
-    if not (loopback or listener.insecure):
+    if not (loopback or listener.insecure or config.controller.keys):
         raise document.error(
             (section, "address"),
-            f"any host that reaches {host} could join. On a network that you trust, allow that "
-            f"with {section}.insecure: true.",
+            f"any host that reaches {host} could join. Make keys with `testbed keys` and set "
+            f"controller.keys, or on a network that you trust set {section}.insecure: true.",
         )
+
+
+def keys_folder(config: ConfigFile, document: Document) -> Path | None:
+    given = config.controller.keys
+    return document.path(("controller", "keys"), given) if given else None
+
+
+def _keys(config: ConfigFile, document: Document) -> Keys | None:
+    folder = keys_folder(config, document)
+    try:
+        return read_keys(folder, "controller") if folder else None
+    except ValueError as error:
+        raise document.error(("controller", "keys"), str(error)) from error
 
 
 def _nodes(

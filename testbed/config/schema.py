@@ -113,6 +113,7 @@ class SweepConfig(f.Section):
 
 class ControllerConfig(f.Section):
     address: f.Address = "tcp://127.0.0.1:5555"
+    keys: f.OptionalText = None
     insecure: bool = False
     join_timeout: f.Seconds = _TIMING.join_timeout_s
     open_timeout: f.Seconds = _TIMING.open_timeout_s

@@ -1,0 +1,141 @@
+"""What an agent refuses, whoever asks: its host's ceilings, and what no controller could mean."""
+
+import math
+import re
+from dataclasses import dataclass
+
+from nodes.messages import Data, Grant, Open
+from nodes.phy.frame import Frame
+from nodes.radios.base import Radio, RadioError
+
+MAX_CYCLE = 4_000_000  # samples
+MAX_LEAD_SECONDS = 10
+
+_MAX_WEIGHT = 1e12  # its square still fits a float32
+_MAX_TICK = 1 << 62
+_QUANTITY = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d{1,2})?)\s*([a-z]*)")
+_HERTZ = {"": 1.0, "hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
+_DECIBELS = {"": 1.0, "db": 1.0}
+
+
+class GuardError(RadioError):
+    """The agent will not do this."""
+
+    kind = "refused"
+
+
+@dataclass(frozen=True)
+class Ceilings:
+    """Set on the node's own host. They concern only a radio that transmits."""
+
+    max_tx_gain_db: float = math.inf
+    min_frequency_hz: float = -math.inf
+    max_frequency_hz: float = math.inf
+
+    @classmethod
+    def from_flags(cls, gain: str | None, lowest: str | None, highest: str | None) -> "Ceilings":
+        """Raises `ValueError`, with the flag's name."""
+        ceilings = cls(
+            _quantity("--max-tx-gain", gain, _DECIBELS, "60dB", math.inf),
+            _quantity("--min-frequency", lowest, _HERTZ, "2.4GHz", -math.inf),
+            _quantity("--max-frequency", highest, _HERTZ, "2.4835GHz", math.inf),
+        )
+        band = {"min": ceilings.min_frequency_hz, "max": ceilings.max_frequency_hz}
+        for flag, hertz in band.items():
+            if -math.inf < hertz < 1e5:
+                raise ValueError(f"--{flag}-frequency: {hertz:g} Hz is no carrier. Add its unit.")
+        if ceilings.min_frequency_hz >= ceilings.max_frequency_hz:
+            raise ValueError("--min-frequency must be below --max-frequency")
+        return ceilings
+
+    def check(self, setup: Open, gain_db: float | None, carrier_hz: float | None) -> None:
+        """Raise `GuardError` unless a gain and a carrier, asked for or read back, are allowed."""
+        radio, frame = setup.radio, setup.frame
+        if not radio.transmits:
+            return
+        if gain_db is None:  # a simulated radio has none, and a USRP would keep its last
+            gain_db = math.inf if radio.backend == "usrp" else -math.inf
+        if gain_db > self.max_tx_gain_db:
+            raise GuardError(
+                f"a tx_gain of {gain_db:g} dB is above this host's --max-tx-gain of "
+                f"{self.max_tx_gain_db:g} dB. Lower it in the config."
+            )
+        centre = radio.frequency_hz + frame.offset * radio.sample_rate
+        half = (1 + frame.roll_off) / frame.samples_per_symbol / 2 * radio.sample_rate
+        used = centre - half, centre + half, carrier_hz or radio.frequency_hz
+        for flag, limit, beyond in [
+            ("--min-frequency", self.min_frequency_hz, min(used) < self.min_frequency_hz),
+            ("--max-frequency", self.max_frequency_hz, max(used) > self.max_frequency_hz),
+        ]:
+            if beyond:
+                raise GuardError(
+                    f"carrier and signal span {min(used) / 1e6:.9g} to {max(used) / 1e6:.9g} MHz, "
+                    f"beyond this host's {flag} of {limit / 1e6:.9g} MHz. Change radio.frequency."
+                )
+
+
+def check_open(setup: Open) -> None:
+    """Raise `GuardError` if a setting lies outside what any config can give."""
+    radio, frame = setup.radio, setup.frame
+    for name, value, low, high in [
+        ("frequency", radio.frequency_hz, 1e5, 1e11),
+        ("sample_rate", radio.sample_rate, 1e4, 1e9),
+        ("tx_gain", radio.tx_gain_db or 0, -100, 200),
+        ("rx_gain", radio.rx_gain_db or 0, -100, 200),
+        ("channel", radio.channel, 0, 63),
+        ("frame.groups", frame.groups, 1, 4096),
+        ("frame.samples_per_symbol", frame.samples_per_symbol, 2, 64),
+        ("frame.roll_off", frame.roll_off, 0.1, 1),
+        ("frame.offset", frame.offset, -0.5, 0.5),
+        ("frame.margin", frame.margin, 1, MAX_CYCLE),
+        ("frame.gap", frame.gap, 2 * frame.margin, MAX_CYCLE),
+        ("frame.guard", frame.guard, 2 * frame.margin, MAX_CYCLE),
+        ("the cycle's length", frame.cycle, 1, MAX_CYCLE),
+        ("the number of codes", setup.codes, 1, min(frame.symbols, 1024)),
+        ("the node's code", setup.code, 0, setup.codes - 1),
+    ]:
+        if not low <= value <= high:
+            raise GuardError(f"refused to open: {name} is {value:g}, not from {low:g} to {high:g}")
+
+
+def check_tick(tick: int) -> None:
+    if abs(tick) > _MAX_TICK:
+        raise GuardError(f"refused to set the clock to tick {tick}")
+
+
+class GrantGuard:
+    """Refuses a cycle so far ahead that it would outlive its controller, or tie up the radio."""
+
+    def __init__(self, radio: Radio, frame: Frame) -> None:
+        self._radio, self._frame = radio, frame
+        self._reach = MAX_LEAD_SECONDS * radio.info.sample_rate + 2 * frame.cycle
+        self._horizon = -math.inf
+
+    def clock_was_set(self) -> None:
+        self._horizon = -math.inf
+
+    def check(self, grant: Grant) -> None:
+        task, tick = grant.task, self._frame.first_window(grant.cycle)
+        if tick > self._horizon:  # reading a radio's clock takes time, so it is done seldom
+            self._horizon = self._radio.now() + self._reach
+        if grant.cycle < 0 or tick > self._horizon:
+            raise GuardError(
+                f"refused cycle {grant.cycle}, which is not within the next {MAX_LEAD_SECONDS} s"
+            )
+        if isinstance(task, Data) and not all(
+            math.hypot(weight.real, weight.imag) <= _MAX_WEIGHT for weight in task.weights
+        ):
+            raise GuardError(f"refused a weight beyond {_MAX_WEIGHT:g}")
+        if not math.isfinite(getattr(task, "headroom_db", None) or 0):
+            raise GuardError("refused a headroom that is not finite")
+
+
+def _quantity(
+    flag: str, text: str | None, units: dict[str, float], example: str, default: float
+) -> float:
+    if text is None:
+        return default
+    match = _QUANTITY.fullmatch(text.strip().lower())
+    if not match or match[2] not in units:
+        raise ValueError(f"{flag}: {text!r} is not a value like {example}")
+    return float(match[1]) * units[match[2]]

@@ -1,0 +1,144 @@
+"""A real agent and a real air, under a controller that is played by hand."""
+
+import contextlib
+import dataclasses
+import math
+import threading
+import time
+
+import msgspec
+import pytest
+import zmq
+
+from controller.fleet import Fleet
+from controller.journal import Journal
+from controller.sockets import Listener
+from nodes import messages as m
+from nodes import wire
+from nodes.agent import Agent, HostSettings, RefusedError
+from nodes.dialling import Dialler
+from nodes.guards import Ceilings
+from nodes.keys import new_keys
+from nodes.phy.frame import Frame
+from nodes.radios import open_radio
+from nodes.radios.base import LostError, RadioSettings
+from testbed import Channels
+from tests.air import RATE, air_settings, running_air, simulated_radio
+
+LAB, OTHER = new_keys(), new_keys()
+STRANGERS = {
+    "no key": None,
+    "another lab's keys": OTHER["node"],
+    "its own key and the controller's public one": dataclasses.replace(
+        OTHER["node"], peer=LAB["controller"].public
+    ),
+}
+ANY_PORT = "tcp://127.0.0.1:*"
+
+
+def until(condition):
+    deadline = time.monotonic() + 30
+    while not (result := condition()):
+        assert time.monotonic() < deadline
+        time.sleep(0.01)
+    return result
+
+
+@pytest.fixture(scope="module")
+def air():
+    settings = air_settings(Channels([1], [[1]], [1]))
+    with running_air(dataclasses.replace(settings, keys=LAB["controller"])) as address:
+        yield address
+
+
+@pytest.fixture(scope="module")
+def ask():
+    """Yield a function that sends a command to a source with ceilings, and returns its reply."""
+    fleet = Fleet(ANY_PORT, ["source"], 30.0, Journal(), LAB["controller"])
+    host = HostSettings(fleet.address, LAB["node"], Ceilings.from_flags("50", "2.4GHz", "2.5 GHz"))
+
+    def serve():
+        with contextlib.suppress(RefusedError):
+            Agent("source", host).serve_forever()
+
+    agent = threading.Thread(target=serve, daemon=True)
+    agent.start()
+    fleet.wait_for(["source"], 30)
+    yield lambda command: fleet.ask({"source": command}, 5)["source"]
+    fleet.tell({"source": m.Refusal("the tests are over")})
+    agent.join(30)
+    fleet.close()
+
+
+def opening(air, frame=None, **changes):
+    radio = RadioSettings(backend="simulated", frequency_hz=2.45e9, sample_rate=RATE, device=air)
+    return m.Open("source", msgspec.structs.replace(radio, **changes), frame or Frame(), 0, 2)
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({"tx_gain_db": 50.5}, "--max-tx-gain of 50 dB"),
+        ({"frequency_hz": 1.8e9}, "--min-frequency of 2400 MHz"),
+        ({"frequency_hz": 2.4999e9}, "--max-frequency of 2500 MHz"),  # the signal lies above it
+        ({"tx_gain_db": math.nan}, "tx_gain is nan"),
+        ({"sample_rate": 0}, "sample_rate is 0"),
+        ({"frame": Frame(groups=10**9)}, "frame.groups"),
+        ({"frame": Frame(samples_per_symbol=0)}, "frame.samples_per_symbol"),
+        ({"frame": Frame(gap=3_999_999)}, "the cycle's length"),
+    ],
+)
+def test_a_setting_beyond_a_ceiling_or_all_reason_is_refused(air, ask, changes, cause):
+    assert cause in ask(opening(air, **changes)).text
+    assert "not open" in ask(m.ReadClock()).text
+
+
+def test_an_absurd_grant_is_refused_and_the_next_good_one_is_done(air, ask):
+    assert isinstance(ask(opening(air, tx_gain_db=50)), m.Opened)
+    ask(m.ArmClock(0))
+    sound = m.Sound(0.01, 0.0)
+    for cycle in (10**4, 2**62, -(2**62)):
+        assert "not within the next 10 s" in ask(m.Grant(cycle, 0.1, sound)).text
+    huge = m.Data(1, "qpsk", True, (1e300 + 0j, 0j), 0.01, 0.0)
+    assert "refused a weight" in ask(m.Grant(1, 0.1, huge)).text
+    assert isinstance(ask(m.Grant(1, 0.1, sound)), m.Report)
+
+
+@pytest.mark.parametrize("keys", STRANGERS.values(), ids=STRANGERS)
+def test_a_stranger_cannot_join_and_both_sides_say_that_it_is_the_key(keys):
+    journal = Journal()
+    with contextlib.closing(Fleet(ANY_PORT, ["a"], 30.0, journal, LAB["controller"])) as fleet:
+        with contextlib.closing(Dialler(fleet.address, 1000, keys)) as stranger:
+            with contextlib.suppress(zmq.Again):
+                stranger.socket.send(wire.encode(wire.Envelope(m.Hello("a", "0"))), zmq.NOBLOCK)
+            assert "key" in until(stranger.refusal)
+            assert "wrong key or none" in until(journal.drain)[0].text
+        assert not fleet.members
+
+
+@pytest.mark.parametrize("keys", STRANGERS.values(), ids=STRANGERS)
+def test_a_stranger_cannot_use_the_air(air, keys):
+    with pytest.raises(LostError, match=r"cannot join the air.*key"):
+        simulated_radio(air, "relay-1", keys)
+
+
+@pytest.mark.parametrize(
+    "keys", [None, dataclasses.replace(OTHER["controller"], peer=LAB["node"].public)]
+)
+def test_a_controller_without_the_labs_key_gets_no_route_to_a_node(keys):
+    with (
+        contextlib.closing(Listener(ANY_PORT, 1000, keys)) as impostor,
+        contextlib.closing(Dialler(impostor.address, 1000, LAB["node"])) as node,
+    ):
+        with contextlib.suppress(zmq.Again):
+            node.socket.send(b"hello", zmq.NOBLOCK)
+        assert "controller.key" in until(node.refusal)
+        assert not impostor.socket.poll(100)
+
+
+@pytest.mark.parametrize("wildcard", ["*", "0.0.0.0"])
+def test_an_air_on_a_wildcard_is_looked_for_on_the_controllers_host(wildcard):
+    with contextlib.closing(Listener(ANY_PORT, 1000, OTHER["controller"])) as there:
+        settings = opening(there.address.replace("127.0.0.1", wildcard)).radio
+        with pytest.raises(LostError, match="the air at tcp://localhost:"):
+            open_radio("source", settings, LAB["node"], "localhost")
