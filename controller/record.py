@@ -19,6 +19,7 @@ from controller.settings import NetworkSettings
 FILE = "run.sqlite"
 FORMAT_VERSION = 1
 
+_REMARKS = ("tags", "note")
 _SCHEMA = f"""
 PRAGMA journal_mode = WAL;
 BEGIN;
@@ -54,16 +55,22 @@ COMMIT;
 
 
 class Record:
-    """Writes a new run into `folder`. Use it as a context manager."""
+    """A context manager that writes a new run into `folder`, or with `resume` adds to one."""
 
     def __init__(
-        self, folder: Path, settings: NetworkSettings, about: Mapping[str, object]
+        self,
+        folder: Path,
+        settings: NetworkSettings,
+        about: Mapping[str, object],
+        *,
+        resume: bool = False,
     ) -> None:
         """`about` is what only the caller knows, such as the seed and the software versions."""
         self._path = folder / FILE
         self._settings = settings
         self._round = 0
         self._epochs: dict[str, int] = {}
+        self._earlier_epochs: dict[str, int] = {}
         network = {
             "source": settings.source.name,
             "relays": [node.name for node in settings.relays],
@@ -76,11 +83,14 @@ class Record:
             "data_seed": settings.data_seed,
         }
         with self._writing():
-            self._path.touch(exist_ok=False)
+            if not resume:
+                self._path.touch(exist_ok=False)
             self._database = sqlite3.connect(self._path)
-            self._database.executescript(_SCHEMA)
+            if not resume:
+                self._database.executescript(_SCHEMA)
             with self._database:
-                self._insert("about", [(k, _json(v)) for k, v in {**about, **network}.items()])
+                facts = self._take_over(about) if resume else {**about, **network}
+                self._insert("about", [(key, _json(value)) for key, value in facts.items()])
 
     def __enter__(self) -> Self:
         return self
@@ -109,6 +119,22 @@ class Record:
         with self._writing(), self._database:
             self._insert("about", [("ending", _json(ending))])
             self._add_news(network)
+
+    def _take_over(self, about: Mapping[str, object]) -> dict[str, object]:
+        """Go on from the stored round and epochs. Return the facts to store about this part."""
+        query = self._database.execute
+        (self._round,) = query("SELECT coalesce(max(round), 0) FROM rounds").fetchone()
+        self._earlier_epochs = dict(query("SELECT node, max(epoch) FROM radios GROUP BY node"))
+        stored = {key: msgspec.json.decode(value) for key, value in query("SELECT * FROM about")}
+        query("DELETE FROM about WHERE key = 'ending'")
+        part = {
+            **{key: value for key, value in about.items() if key not in _REMARKS},
+            "first_round": self._round + 1,
+            "data_seed": self._settings.data_seed,
+            "ending_before": stored.get("ending"),
+        }
+        remarks = {key: about[key] for key in _REMARKS if key in about}
+        return {**remarks, "resumed": [*stored.get("resumed", []), part]}
 
     def _add_sounding(self, sounding: Sounding) -> None:
         key = self._round, sounding.cycle
@@ -161,7 +187,8 @@ class Record:
         for name, radio in network.roster.opened.items():
             if self._epochs.get(name) != radio.member.epoch:
                 self._epochs[name] = radio.member.epoch
-                row = name, radio.member.epoch, radio.member.software, _json(radio.info)
+                epoch = self._earlier_epochs.get(name, 0) + radio.member.epoch
+                row = name, epoch, radio.member.software, _json(radio.info)
                 self._insert("radios", [row])
         events = network.journal.drain()
         self._insert("events", [(self._round, e.time, e.node, e.kind, e.text) for e in events])
@@ -177,7 +204,8 @@ class Record:
             yield
         except (sqlite3.OperationalError, OSError) as error:
             raise RunError(
-                f"cannot write the record {self._path}: {error}. The rounds so far are kept."
+                f"cannot write the record {self._path}: {error}. The rounds so far are kept. "
+                "If the disk is full, make room, and go on with --resume."
             ) from error
 
 

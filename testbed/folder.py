@@ -1,8 +1,11 @@
 """A run's folder. An earlier run is never written over."""
 
+import errno
+import fcntl
 import os
 import platform
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from datetime import datetime
 from importlib import metadata
 from pathlib import Path
@@ -14,6 +17,7 @@ from testbed.schemes import UserScheme
 
 RESOLVED_CONFIG = "resolved.yaml"
 SCHEMES = "schemes"
+LOCK = ".lock"
 
 _LIBRARIES = ("clarabel", "cvxpy", "ecos", "msgspec", "numba", "numpy", "pyzmq", "scipy")
 
@@ -33,6 +37,22 @@ def claim_folder(out: Path | None, entries: Iterable[str]) -> Path:
             f"--out: cannot make the folder {error.filename}: {error.strerror}"
         ) from error
     return out
+
+
+@contextmanager
+def sole_writer(folder: Path) -> Iterator[None]:
+    """Hold the run's lock, or raise `InputError`. It ends with this process, however that ends."""
+    try:
+        lock = (folder / LOCK).open("ab")
+    except OSError as error:
+        raise InputError(f"cannot write to {folder}: {error.strerror}") from error
+    with lock:
+        try:
+            fcntl.lockf(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)  # which forked children do not inherit
+        except OSError as error:
+            if error.errno in (errno.EACCES, errno.EAGAIN):  # otherwise, there are no locks here
+                raise InputError(f"{folder} is still being run. End that run first.") from error
+        yield
 
 
 def scheme_sources(schemes: Iterable[Scheme]) -> dict[Path, bytes]:

@@ -60,7 +60,9 @@ class Launcher:
         pipe = self._start("air", _serve_air, settings, self._folder)
         try:
             if pipe.poll(_START_SECONDS):
-                return str(pipe.recv())
+                if isinstance(answer := pipe.recv(), RunError):
+                    raise answer
+                return str(answer)
         except EOFError:
             pass
         raise RunError(f"the air did not start. See {self._folder / LOG_FILE}.")
@@ -134,7 +136,12 @@ def _die_with(parent: int) -> None:
 
 
 def _serve_air(pipe: Connection, settings: AirSettings, folder: Path) -> None:
-    with AirServer(settings, folder) as server:
+    try:
+        server = AirServer(settings, folder)
+    except RunError as error:  # on a full disk, the log could not tell it
+        pipe.send(error)
+        return
+    with server:
         pipe.send(server.address)
         server.serve_forever()
 

@@ -5,7 +5,7 @@ import signal
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from types import FrameType
 
@@ -19,7 +19,13 @@ from testbed import launcher
 from testbed.air import truth
 from testbed.bench import open_network
 from testbed.config.load import Config
-from testbed.folder import RESOLVED_CONFIG, claim_folder, scheme_sources, software_versions
+from testbed.folder import (
+    RESOLVED_CONFIG,
+    claim_folder,
+    scheme_sources,
+    software_versions,
+    sole_writer,
+)
 from testbed.remarks import NO_REMARKS, Remarks
 
 
@@ -45,13 +51,15 @@ def run(
     *,
     launch: bool,
     remarks: Remarks = NO_REMARKS,
+    resume: bool = False,
 ) -> None:
     """Run the config's rounds, or until Ctrl-C or SIGTERM. Raises `RunError` if it fails."""
     about = {"seed": config.seed, "started": time.time(), "software": software_versions()}
     about |= {"tags": remarks.tags, "note": remarks.note}
     with (
+        sole_writer(folder),
         open_network(config, folder, launch=launch) as network,
-        record.Record(folder, network.settings, about) as recording,
+        record.Record(folder, network.settings, about, resume=resume) as recording,
     ):
         try:
             for scheme in config.schemes.values():
@@ -65,7 +73,8 @@ def run(
         except (KeyboardInterrupt, BrokenPipeError):
             recording.finish("interrupted", network)
         except RunError as error:
-            recording.finish(f"failed: {error}", network)
+            with suppress(RunError):  # a full disk must not hide the first cause
+                recording.finish(f"failed: {error}", network)
             raise
         else:
             recording.finish("done", network)

@@ -5,6 +5,8 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from testbed.errors import InputError
+
 ConfigPath = Annotated[Path, Argument(metavar="CONFIG", help="A YAML config.")]
 Rounds = Annotated[
     int | None,
@@ -16,6 +18,9 @@ Seed = Annotated[
 ]
 Out = Annotated[
     Path | None, Option(metavar="DIR", help="The run's folder. By default, a new one under runs/.")
+]
+Resume = Annotated[
+    Path | None, Option(metavar="RUN", help="Add to this run's folder, instead of a new one.")
 ]
 Overrides = Annotated[
     list[str] | None,
@@ -29,3 +34,8 @@ Note = Annotated[str, Option(metavar="TEXT", help="A remark to keep in the recor
 JsonLines = Annotated[
     bool, Option("--json", help="Print one line of JSON for each round and scheme, and no tables.")
 ]
+
+
+def check_resume(resume: Path, out: Path | None) -> None:
+    if out and out.resolve() != resume.resolve():
+        raise InputError(f"--resume adds to {resume}, so leave out --out")

@@ -7,7 +7,7 @@ from typing import Annotated
 
 from typer import Argument, Exit, Option
 
-from testbed.cli.options import ConfigPath, Overrides, Seed
+from testbed.cli.options import ConfigPath, Overrides, Resume, Seed, check_resume
 from testbed.errors import InputError
 
 log = logging.getLogger(__name__)
@@ -52,17 +52,23 @@ def air(
         Path | None, Option(metavar="DIR", help="Save the air's truth in this run's folder.")
     ] = None,
     overrides: Overrides = None,
+    resume: Resume = None,
 ) -> None:
     """Run the simulated air alone, at the config's simulation.address."""
     from testbed.air import truth
     from testbed.air.server import AirServer
     from testbed.config.load import load_config
     from testbed.folder import claim_folder
+    from testbed.resume import resumed_config
 
-    settings = load_config(config, overrides or (), seed=seed).air
+    if resume:
+        check_resume(resume, out)
+        settings = resumed_config(resume, config, overrides or (), seed=seed, rounds=None).air
+    else:
+        settings = load_config(config, overrides or (), seed=seed).air
     if settings is None:
         raise InputError(f"{config}: its radios are real. Add --set radio.backend=simulated.")
-    folder = out and claim_folder(out, [truth.FOLDER])
+    folder = resume or (out and claim_folder(out, [truth.FOLDER]))
     with contextlib.suppress(KeyboardInterrupt), AirServer(settings, folder) as server:
         log.info("the air listens at %s", server.address)
         server.serve_forever()

@@ -1,7 +1,7 @@
 """Reading and checking a whole config, before any process starts."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -43,9 +43,11 @@ def load_config(
     *,
     seed: int | None = None,
     rounds: int | None = None,
+    after_round: int = 0,
 ) -> Config:
     """Return the config at `path`, or the defaults, with `key.path=value` overrides applied.
 
+    A run that goes on `after_round` keeps its channels, and draws all else anew.
     Raises `InputError`, with the file, the line and the key.
     """
     document = read_document(path) if path else Document()
@@ -61,10 +63,15 @@ def load_config(
     network = network_settings(config, document)
     points = sweep_points(config, document, network)
     simulated = network.source.radio.backend == "simulated"
-    schemes = _schemes(config, document)
+    air = air_settings(config, document, network, points) if simulated else None
+    part = f" after round {after_round}" if after_round else ""
+    if part:
+        network = replace(network, data_seed=derived_seed(config.seed, f"data{part}"))
+        air = air and replace(air, seed=derived_seed(config.seed, f"air{part}"))
+    schemes = _schemes(config, document, derived_seed(config.seed, f"starts{part}"))
     return Config(
         network=network,
-        air=air_settings(config, document, network, points) if simulated else None,
+        air=air,
         schemes=schemes,
         seed=config.seed,
         points=points,
@@ -86,13 +93,13 @@ def _validate(document: Document) -> ConfigFile:
         raise document.error(key, f"{problem}, not {first['input']!r:.80}") from errors
 
 
-def _schemes(config: ConfigFile, document: Document) -> dict[str, Scheme]:
+def _schemes(config: ConfigFile, document: Document, seed: int) -> dict[str, Scheme]:
     schemes = {}
     for index, entry in enumerate(config.beamforming.schemes):
         try:
             if entry.label in schemes:
                 raise ValueError(f"{entry.label} is listed twice. Give one of them a label.")
-            seed, folder = derived_seed(config.seed, "starts"), document.folder
+            folder = document.folder
             key = ("beamforming", "schemes", index)
             file = entry.name.rpartition(":")[0]
             if file.endswith(".py") and document.origin(key) == "--set":
