@@ -1,6 +1,15 @@
 """Reading a run's record, while it is written or afterwards. See docs/results.md."""
 
 from testbed.records.rows import Frame, Level, Radio, Sounding, StoredEvent
-from testbed.records.run import Run, open_run
+from testbed.records.run import Run, has_only_begun, open_run
 
-__all__ = ["Frame", "Level", "Radio", "Run", "Sounding", "StoredEvent", "open_run"]
+__all__ = [
+    "Frame",
+    "Level",
+    "Radio",
+    "Run",
+    "Sounding",
+    "StoredEvent",
+    "has_only_begun",
+    "open_run",
+]

@@ -40,6 +40,8 @@ OF_A_FRAME: dict[str, Callable[[Frame], str | float]] = {
     "error": lambda f: f.error or "",
     **{f"sweep.{key}": _swept(key) for key in SWEPT},
     "modulation": lambda f: f.modulation,
+    "total_power_db": lambda f: float(to_db(f.limits.total or 0)),
+    "direct": lambda f: int(bool(f.weights and f.weights.direct)),
     "time": lambda f: f.time,
     "solve_s": lambda f: f.solve_s,
 }

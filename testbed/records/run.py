@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from controller.beamforming import Weights
 from controller.record import FILE, FORMAT_VERSION
 from testbed.errors import InputError
+from testbed.folder import RESOLVED_CONFIG
 from testbed.records.columns import measurement_columns
 from testbed.records.database import reading, select
 from testbed.records.rows import (
@@ -44,6 +45,11 @@ def open_run(path: str | os.PathLike[str]) -> "Run":
     if not os.access(file, os.R_OK):
         raise InputError(f"cannot read {file}: Permission denied")
     return Run(file)
+
+
+def has_only_begun(folder: Path) -> bool:
+    """Whether `folder` is a run's whose record is still to come."""
+    return os.access(folder / RESOLVED_CONFIG, os.F_OK) and not (folder / FILE).exists()
 
 
 class Run:
@@ -91,6 +97,14 @@ class Run:
     def ending(self) -> str | None:
         """How the run ended. `None` while it goes on, and if it was killed."""
         return self.about.get("ending")
+
+    @property
+    def config(self) -> str | None:
+        """The YAML that repeats the run, if it is still beside the record."""
+        try:
+            return (self.folder / RESOLVED_CONFIG).read_text(encoding="utf-8", errors="replace")
+        except OSError:
+            return None
 
     @property
     def last_round(self) -> int:
@@ -161,11 +175,14 @@ class Run:
         with reading(self.file):
             return {node: np.frombuffer(power, "<f4") for node, power in rows}
 
-    def constellations(self) -> dict[tuple[str, str], NDArray[np.complex64]]:
-        """Return the latest soft symbols, by scheme and destination."""
-        rows = self.select("SELECT scheme, destination, symbols FROM constellations")
+    def constellation(
+        self, scheme: str, destination: str
+    ) -> tuple[int, NDArray[np.complex64]] | None:
+        """Return the latest round that gave soft symbols there, and the symbols."""
+        query = "SELECT round, symbols FROM constellations WHERE scheme = ? AND destination = ?"
+        rows = self.select(query, scheme, destination)
         with reading(self.file):
-            return {(scheme, name): np.frombuffer(z, "<c8") for scheme, name, z in rows}
+            return (rows[0][0], np.frombuffer(rows[0][1], "<c8")) if rows else None
 
     def _batches(self, rounds: Sequence[int] | None) -> Iterator[tuple[str, list[int]]]:
         """Yield WHERE clauses and their parameters, so that memory does not grow with the run."""

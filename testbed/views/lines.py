@@ -1,6 +1,7 @@
 """A round as plain values in decibels: the JSON lines, and what every other view shows."""
 
 import math
+from collections.abc import Mapping
 
 from msgspec import Struct
 
@@ -28,9 +29,13 @@ class Line(Struct, frozen=True):
     reasons: dict[str, str]
     """Why each of `missing` is."""
     clipped: list[str]
+    sweep: dict[str, str]
+    """The swept settings' values in this round."""
+    error: str | None
+    """How the scheme failed, if it did."""
 
 
-def line_of(number: int, turn: Turn, destinations: list[str]) -> Line:
+def line_of(number: int, turn: Turn, destinations: list[str], sweep: Mapping[str, str]) -> Line:
     def of(name: str) -> DestinationLine:
         predicted, found = decibels(turn.predicted_snr(name)), turn.measurement(name)
         if found is None:
@@ -40,7 +45,8 @@ def line_of(number: int, turn: Turn, destinations: list[str]) -> Line:
 
     missing = turn.missing
     values = {name: of(name) for name in destinations}
-    return Line(number, turn.scheme, list(missing), values, missing, list(turn.clipped))
+    marks = missing, list(turn.clipped), dict(sweep), turn.error
+    return Line(number, turn.scheme, list(missing), values, *marks)
 
 
 def decibels(power: float | None) -> float | None:

@@ -11,9 +11,15 @@ from rich.console import Console
 
 from controller.results import Round
 from controller.settings import NetworkSettings
+from testbed.errors import InputError
+from testbed.records import open_run
+from testbed.views.elements import printable
 from testbed.views.lines import line_of
-from testbed.views.summary import Summary
-from testbed.views.terminal import RoundTables
+from testbed.views.statistics import Tally
+from testbed.views.summary import comparison_tables, counted, destination_tables
+from testbed.views.terminal import RoundTables, drawn
+
+_MANY_ROUNDS = 10_000
 
 
 class RunView:
@@ -24,7 +30,6 @@ class RunView:
         self._folder = folder
         self._console = Console(stderr=json, markup=False, highlight=False, emoji=False)
         self._tables = None if json else RoundTables(self._console)
-        self._summary = Summary()
         self._rounds = 0
         self._first_at = self._last_at = 0.0
 
@@ -36,20 +41,18 @@ class RunView:
             self._tables.close()
         if error is not None and not self._rounds:
             return
-        for table in self._summary.tables():
-            self._console.print(table)
-        text = f"{self._rounds} round{'s' * (self._rounds != 1)}"
+        if self._rounds:
+            self._summarise()
+        text = counted(self._rounds, "round")
         if self._last_at > self._first_at:
             text += f", {(self._rounds - 1) / (self._last_at - self._first_at):.1f} a second"
-        self._console.print(f"{text}. The record is in {self._folder}", soft_wrap=True)
+        self._console.print(printable(f"{text}. The record is in {self._folder}"), soft_wrap=True)
 
     def show(self, result: Round) -> None:
         self._rounds += 1
         self._last_at = time.monotonic()
         self._first_at = self._first_at or self._last_at
-        lines = [line_of(result.number, turn, self._destinations) for turn in result.turns]
-        for line in lines:
-            self._summary.add(line)
+        lines = [line_of(result.number, t, self._destinations, result.sweep) for t in result.turns]
         if self._tables:
             self._tables.show(lines)
             return
@@ -59,3 +62,16 @@ class RunView:
         except BrokenPipeError:  # the reader has had enough; Python must not flush again at exit
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             raise
+
+    def _summarise(self) -> None:
+        """Print the statistics of the whole record, and so of a resumed run's earlier rounds."""
+        try:
+            run = open_run(self._folder)
+            if run.last_round > _MANY_ROUNDS:
+                self._console.print(f"Adding up {run.last_round:,} rounds. Ctrl-C skips that.")
+            tally = Tally(run)
+        except (InputError, KeyboardInterrupt) as error:
+            self._console.print(printable(f"No summary: {str(error) or 'interrupted'}"))
+            return
+        for table in [*destination_tables(tally), *comparison_tables(tally)]:
+            self._console.print(drawn(table))

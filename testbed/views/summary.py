@@ -1,94 +1,90 @@
-"""What a run adds up to, kept in constant memory."""
+"""A run's statistics as tables."""
 
 import math
-from collections import defaultdict
-from dataclasses import dataclass, field
+from collections.abc import Sequence
 
-from rich.console import RenderableType
-from rich.table import Table
-from rich.text import Text
-
-from testbed.views.lines import DestinationLine, Line
-from testbed.views.terminal import new_table, number
+from testbed.views.elements import Table
+from testbed.views.statistics import Condition, Estimate, Result, Tally
+from testbed.views.terminal import number
 
 _MOST_ROWS = 16
 
 
-@dataclass
-class _Tally:
-    """Sums over the frames in which a destination had both SNRs, in decibels."""
+def comparison_tables(tally: Tally) -> list[Table]:
+    """Return each scheme's worst destination, the paired differences, and what was left out."""
+    note = "Each destination is averaged over the rounds before the worst is chosen."
+    return [*result_tables(tally.results(), "rounds", note), *_marked_table(tally)]
 
-    frames: int = 0
-    predicted: float = 0.0
-    measured: float = 0.0
-    squared: float = 0.0
-    errors: float = 0.0
-    bits: int = 0
 
-    def add(self, values: DestinationLine) -> None:
-        if values.predicted_snr_db is None or values.measured_snr_db is None:
-            return
-        self.frames += 1
-        self.predicted += values.predicted_snr_db
-        self.measured += values.measured_snr_db
-        self.squared += values.measured_snr_db**2
-        self.errors += (values.ber or 0.0) * values.bits
-        self.bits += values.bits
+def result_tables(results: Sequence[Result], counted: str, note: str) -> list[Table]:
+    """`counted` is what the results are means over: rounds, or runs."""
+    at = ["at"] * any(str(result.condition) for result in results)
+    worst = ["worst"] * any(result.destination for result in results)
+    numbers = [counted, "SNR dB (95%)", "bit/s/Hz (95%)"]
 
-    @property
-    def mean_measured(self) -> float:
-        return self.measured / self.frames if self.frames else math.inf
+    def row(result: Result, *texts: str, sign: str = "") -> list[str]:
+        values = interval(result.snr_db, f"{sign}.2f"), interval(result.rate, f"{sign}.3f")
+        condition = [str(result.condition) or "all nodes"] * len(at)
+        return [*condition, *texts, str(result.count), *values]
 
-    def cells(self) -> list[str]:
-        if not (n := self.frames):
-            return ["–"] * 5
-        variance = max(self.squared - self.measured**2 / n, 0) / (n - 1) if n > 1 else None
-        return [
-            number(self.predicted / n),
-            number(self.measured / n),
-            number(variance and math.sqrt(variance)),
-            number((self.measured - self.predicted) / n, "+.2f"),
-            number(self.errors / self.bits, ".1e"),
+    schemes = [row(r, r.scheme, *[r.destination] * len(worst)) for r in results if not r.versus]
+    pairs = [row(r, f"{r.scheme} − {r.versus}", sign="+") for r in results if r.versus]
+    texts = [*at, "scheme", *worst]
+    tables = [
+        Table("The worst destination", [*texts, *numbers], schemes, note, len(texts)),
+        Table("Paired differences", [*at, "schemes", *numbers], pairs, "", len(at) + 1),
+    ]
+    return [table for table in tables if table.rows]
+
+
+def destination_tables(tally: Tally) -> list[Table]:
+    """Return a table for each scheme, under the commonest condition. A sweep has none."""
+    condition = commonest(tally)
+    if condition.sweep:
+        return []
+    return [_destination_table(tally, condition, scheme) for scheme in tally.counts(condition)]
+
+
+def commonest(tally: Tally) -> Condition:
+    return max(tally.conditions, key=lambda c: sum(tally.counts(c).values()), default=Condition())
+
+
+def interval(estimate: Estimate, form: str = ".2f") -> str:
+    value = number(estimate.value, form)
+    if math.isnan(estimate.high):
+        return value
+    if math.isnan(estimate.low):
+        return f"{value} (below {number(estimate.high, form)})"
+    return f"{value} ({number(estimate.low, form)}, {number(estimate.high, form)})"
+
+
+def counted(count: int, thing: str) -> str:
+    return f"{count:,} {thing}{'s' * (count != 1)}"
+
+
+def _destination_table(tally: Tally, condition: Condition, scheme: str) -> Table:
+    means, note = tally.means(condition, scheme), ""
+    if len(means) > _MOST_ROWS:
+        note = f"the worst {_MOST_ROWS} of {len(means)} destinations"
+        means.sort(key=lambda m: -math.inf if math.isnan(m.snr_db.value) else m.snr_db.value)
+    rows = [
+        [
+            m.destination,
+            number(m.predicted_snr_db),
+            interval(m.snr_db),
+            number(m.snr_db.value - m.predicted_snr_db, "+.2f"),
+            number(m.ber, ".1e"),
         ]
+        for m in means[:_MOST_ROWS]
+    ]
+    rounds = counted(tally.counts(condition)[scheme], "round")
+    title = f"Summary of {scheme}: means over {rounds} {condition}".rstrip()
+    headings = ["destination", "predicted dB", "measured dB (95%)", "difference", "BER"]
+    return Table(title, headings, rows, note)
 
 
-@dataclass
-class _Scheme:
-    frames: int = 0
-    incomplete: int = 0
-    worst: _Tally = field(default_factory=_Tally)
-    destinations: dict[str, _Tally] = field(default_factory=lambda: defaultdict(_Tally))
-
-
-class Summary:
-    def __init__(self) -> None:
-        self._schemes: dict[str, _Scheme] = defaultdict(_Scheme)
-
-    def add(self, line: Line) -> None:
-        scheme = self._schemes[line.scheme]
-        scheme.frames += 1
-        scheme.incomplete += bool(line.missing)
-        for name, values in line.destinations.items():
-            scheme.destinations[name].add(values)
-        measured = [(v.measured_snr_db, v) for v in line.destinations.values() if v.bits]
-        if measured:
-            scheme.worst.add(min(measured, key=lambda m: -math.inf if m[0] is None else m[0])[1])
-
-    def tables(self) -> list[RenderableType]:
-        return [_table(name, scheme) for name, scheme in self._schemes.items()]
-
-
-def _table(name: str, scheme: _Scheme) -> Table:
-    tallies, notes = scheme.destinations, []
-    shown = list(tallies)
-    if len(shown) > _MOST_ROWS:
-        shown = sorted(shown, key=lambda name: tallies[name].mean_measured)[:_MOST_ROWS]
-        notes.append(f"the worst {_MOST_ROWS} of {len(tallies)} destinations")
-    if scheme.incomplete:
-        notes.append(f"a node was missing in {scheme.incomplete} of {scheme.frames} rounds")
-    title = f"Summary of {name}: means over {scheme.frames} round{'s' * (scheme.frames != 1)}"
-    table = new_table(title, "; ".join(notes), "std. dev.")
-    for destination in shown:
-        table.add_row(Text(destination), *tallies[destination].cells())
-    table.add_row("worst in round", *scheme.worst.cells(), style="bold")
-    return table
+def _marked_table(tally: Tally) -> list[Table]:
+    marked = [(scheme, f"left out: {why}", n) for (scheme, why), n in tally.left_out.items()]
+    marked += [(scheme, "kept: a receiver clipped", n) for scheme, n in tally.clipped.items() if n]
+    rows = [[scheme, mark, f"{n} of {tally.frames[scheme]}"] for scheme, mark, n in sorted(marked)]
+    return [Table("Marked frames", ["scheme", "mark", "frames"], rows, "", 2)] if rows else []

@@ -1,4 +1,4 @@
-"""The live table of a run."""
+"""Tables in the terminal, and the live one of a run."""
 
 import math
 from collections.abc import Sequence
@@ -9,6 +9,8 @@ from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
+from testbed.views import elements
+from testbed.views.elements import printable
 from testbed.views.lines import DestinationLine, Line
 
 _ROWS_AROUND_A_TABLE = 7
@@ -45,31 +47,38 @@ def round_table(line: Line, most_rows: int) -> Table:
     notes = [f"the worst {len(names)} of {len(values)} destinations"] * (len(names) < len(values))
     notes += [f"missing: {', '.join(line.missing)}"] * bool(line.missing)
     notes += [f"clipping: {', '.join(line.clipped)}"] * bool(line.clipped)
-    table = new_table(f"Round {line.round}, {line.scheme}", "; ".join(notes), "95% interval")
-    for name in names:
-        table.add_row(Text(name), *_cells(values[name]), style="bold" * (name == by_snr[0]))
+    notes += [f"the scheme failed: {line.error}"] * bool(line.error)
+    title = ", ".join([f"Round {line.round}", line.scheme, *line.sweep.values()])
+    headings = ["destination", "predicted dB", "measured dB", "95% interval", "difference", "BER"]
+    rows = [[name, *_cells(values[name])] for name in names]
+    table = drawn(elements.Table(title, headings, rows, "; ".join(notes)))
+    table.rows[names.index(by_snr[0])].style = "bold"
     return table
 
 
-def new_table(title: str, caption: str, spread: str) -> Table:
-    """Return an empty table of destinations. Nothing in it is read as markup."""
-    table = Table(
-        "destination",
-        title=Text(title, "bold"),
-        caption=Text(caption, "dim") if caption else None,
+def drawn(table: elements.Table) -> Table:
+    """Return a table for the terminal. Nothing in it is read as markup or as a control code."""
+    result = Table(
+        title=Text(printable(table.title), "bold"),
+        caption=Text(printable(table.note), "dim") if table.note else None,
         title_justify="left",
         caption_justify="left",
         box=box.SIMPLE_HEAD,
         collapse_padding=True,
         pad_edge=False,
     )
-    for heading in ("predicted dB", "measured dB", spread, "difference", "BER"):
-        table.add_column(heading, justify="right", no_wrap=True)
-    return table
+    for index, heading in enumerate(table.headings):
+        if index < table.text_columns:
+            result.add_column(Text(printable(heading)), overflow="fold")
+        else:
+            result.add_column(Text(printable(heading)), justify="right", overflow="fold")
+    for row in table.rows:
+        result.add_row(*(Text(printable(cell)) for cell in row))
+    return result
 
 
 def number(value: float | None, form: str = ".2f") -> str:
-    return "–" if value is None else format(value, form)
+    return "–" if value is None or math.isnan(value) else format(value, form)
 
 
 def _cells(values: DestinationLine) -> list[str]:

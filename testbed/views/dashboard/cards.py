@@ -1,0 +1,148 @@
+"""Tables and figures, drawn by Bokeh."""
+
+import math
+from typing import Any
+
+import numpy as np
+from bokeh import models
+from bokeh.models.annotations.legends import ColorBar, Legend
+from bokeh.models.widgets.markups import Div
+from bokeh.palettes import Viridis256
+from bokeh.plotting import figure
+
+from testbed.views import markup
+from testbed.views.elements import Axis, Element, Heatmap, Plot, Series, Table, printable
+
+_WIDTH, _HEIGHT, _GAP = 620, 300, 10
+FULL_WIDTH = 2 * _WIDTH + _GAP
+
+
+def html_block(html: str, width: int) -> Div:
+    """Return a block that scrolls if it is long. `html` must come from `markup`."""
+    style = ":host { max-height: 360px; overflow-y: auto; } .bk-clearfix { width: 100%; }"
+    sheets: list[Any] = [markup.STYLE, style]
+    return Div(text=html, width=width, disable_math=True, stylesheets=sheets)
+
+
+class Card:
+    """Shows one element, and then any other of the same form."""
+
+    def __init__(self, element: Element) -> None:
+        self._form = _form(element)
+        self._sources: list[models.ColumnDataSource] = []
+        self.model: models.LayoutDOM
+        if isinstance(element, Table):
+            self.model = self._text = html_block("", _width(element))
+        else:
+            self._text = html_block("", _width(element))
+            self.model = models.Column(children=[self._text, self._figure(element)])
+        self.show(element)
+
+    def suits(self, element: Element) -> bool:
+        return _form(element) == self._form
+
+    def show(self, element: Element) -> None:
+        if isinstance(element, Table):
+            self._text.text = markup.table(element)
+            return
+        self._text.text = markup.caption(element.title, element.note)
+        if isinstance(element, Heatmap):
+            self._sources[0].data = {"image": [element.values.astype(np.float32)]}
+            return
+        for source, series in zip(self._sources, element.series, strict=True):
+            low, high = series.interval or (series.y, series.y)
+            source.data = {"x": series.x + series.shift, "y": series.y, "low": low, "high": high}
+
+    def _figure(self, element: Plot | Heatmap) -> figure:
+        options: dict[str, Any] = {
+            "name": element.key,
+            "width": _width(element),
+            "height": max(_HEIGHT, 13 * len(element.y.ticks) + 70) + 30 * element.x.crowded,
+            "tools": "box_zoom,reset,save",
+        }
+        for name, axis in {"x_range": element.x, "y_range": element.y}.items():
+            if axis.limits:
+                options[name] = axis.limits
+        plot = figure(**options)
+        plot.toolbar.logo, plot.toolbar.autohide = None, True
+        _label(plot.xaxis[0], element.x)
+        _label(plot.yaxis[0], element.y)
+        if element.x.crowded:
+            plot.xaxis[0].major_label_orientation = math.pi / 2
+        if isinstance(element, Heatmap):
+            self._add_cells(plot, element)
+            return plot
+        plot.xgrid[0].visible = not element.x.names
+        items = [(series, self._add_series(plot, series, element.key)) for series in element.series]
+        if named := [(printable(s.label), [drawn]) for s, drawn in items if s.in_legend]:
+            longest = max(len(label) for label, _ in named)
+            across = min(len(named), max((_width(element) - 100) // (40 + 6 * longest), 1))
+            legend = Legend(items=named, ncols=across, padding=0, margin=2, spacing=6)
+            legend.update(border_line_color=None, label_text_font_size="12px", location="left")
+            plot.add_layout(legend, "above")
+        return plot
+
+    def _add_series(self, plot: Any, series: Series, key: str) -> Any:
+        source = models.ColumnDataSource({name: [] for name in ("x", "y", "low", "high")})
+        source.name = f"{key}/{series.label}"
+        self._sources.append(source)
+        common = {"source": source, "color": series.colour}
+        if series.interval:
+            plot.segment("x", "low", "x", "high", **common)
+        if series.style == "curve":
+            plot.line("x", "y", **common)
+        match series.style:
+            case "line" | "dashes":
+                dash = "dashed" if series.style == "dashes" else "solid"
+                return plot.line("x", "y", line_dash=dash, **common)
+            case "steps":
+                return plot.step("x", "y", mode="after", **common)
+            case "bars":
+                return plot.vbar(x="x", top="y", width=series.width, **common)
+            case "rings":
+                return plot.scatter("x", "y", size=8, fill_color=None, **common)
+            case "crosses":
+                return plot.scatter("x", "y", size=7, marker="x", **common)
+            case "dots" | "curve":
+                return plot.scatter("x", "y", size=4.5, line_color=None, **common)
+
+    def _add_cells(self, plot: Any, heatmap: Heatmap) -> None:
+        self._sources.append(source := models.ColumnDataSource({"image": []}))
+        (left, right), (bottom, top) = (axis.limits or (0, 1) for axis in (heatmap.x, heatmap.y))
+        colours = models.LinearColorMapper(palette=Viridis256, nan_color="white")
+        place = {"x": left, "y": bottom, "dw": right - left, "dh": top - bottom}
+        plot.image("image", source=source, color_mapper=colours, **place)
+        plot.grid.visible = False
+        plot.add_tools(models.HoverTool(tooltips=[(heatmap.z.label, "@image{0.0}")]))
+        bar = ColorBar(color_mapper=colours, title=heatmap.z.label, width=12, padding=4)
+        bar.title_text_font_style = "normal"
+        plot.add_layout(bar, "right")
+
+
+def _label(drawn: Any, axis: Axis) -> None:
+    drawn.update(axis_label=printable(axis.label), axis_label_text_font_style="normal")
+    drawn.minor_tick_line_color = None
+    if axis.whole:
+        drawn.ticker.min_interval = 1
+        drawn.formatter.use_scientific = False
+    if ticks := axis.ticks:
+        drawn.ticker = list(ticks)
+        drawn.major_label_overrides = {
+            place: models.PlainText(text=printable(name)) for place, name in ticks.items()
+        }
+        drawn.major_label_text_font_size = "10px" if len(ticks) > 60 else "11px"
+
+
+def _width(element: Element) -> int:
+    if isinstance(element, Plot) and element.square:
+        return (_WIDTH - _GAP) // 2
+    return FULL_WIDTH if element.wide else _WIDTH
+
+
+def _form(element: Element) -> object:
+    """Return what a card cannot change."""
+    if isinstance(element, Table):
+        return element.title, element.wide
+    series = element.series if isinstance(element, Plot) else ()
+    looks = [(s.in_legend and s.label, s.style, s.colour, s.width) for s in series]
+    return type(element), element.key, element.x, element.y, looks

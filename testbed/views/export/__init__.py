@@ -1,0 +1,18 @@
+"""Runs as CSV, NPZ or MAT files. See docs/results.md."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from testbed.errors import InputError
+from testbed.views.export.arrays import export_mat, export_npz
+from testbed.views.export.sheets import export_csv
+from testbed.views.selection import select_runs
+
+_FORMATS = {".csv": export_csv, ".npz": export_npz, ".mat": export_mat}
+
+
+def export_runs(paths: Sequence[Path], to: Path) -> list[Path]:
+    """Write the format that `to` ends in, and return the files. Only exports are written over."""
+    if (export := _FORMATS.get(to.suffix.lower())) is None:
+        raise InputError(f"--to: {to} must end in one of {', '.join(_FORMATS)}")
+    return export(select_runs(paths), to)

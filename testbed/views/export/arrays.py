@@ -1,0 +1,135 @@
+"""The NPZ and MAT files. Both hold the same arrays, with a row for each frame."""
+
+import itertools
+import zipfile
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import io
+
+from testbed.errors import InputError
+from testbed.records import Frame, Sounding
+from testbed.records.columns import OF_A_DESTINATION, OF_A_FRAME
+from testbed.views.export import results
+from testbed.views.files import replacing, require_replaceable
+from testbed.views.selection import Selected, tag_keys
+
+Arrays = dict[str, NDArray[Any]]
+
+_MARK, _VERSION = "testbed_export", 1
+_MOST_BYTES = 2**31  # of one variable in a MAT file
+_ROUNDS_AT_ONCE = 100
+
+
+def export_npz(runs: Sequence[Selected], to: Path) -> list[Path]:
+    require_replaceable(to, "export", _is_our_npz)
+    arrays: dict[str, Any] = _arrays(runs)
+    with replacing(to) as draft, draft.open("wb") as file:
+        np.savez_compressed(file, **arrays)
+    return [to]
+
+
+def export_mat(runs: Sequence[Selected], to: Path) -> list[Path]:
+    require_replaceable(to, "export", _is_our_mat)
+    # Text becomes cell arrays, which have no padding. MATLAB's integers would round in arithmetic.
+    kinds = {"U": object, "i": np.float64}
+    arrays = {k: v.astype(kinds.get(v.dtype.kind, v.dtype)) for k, v in _arrays(runs).items()}
+    with replacing(to) as draft, draft.open("wb") as file:
+        io.savemat(file, arrays, do_compression=True, oned_as="column")
+    return [to]
+
+
+def _is_our_npz(path: Path) -> bool:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return f"{_MARK}.npy" in archive.namelist()
+    except zipfile.BadZipFile:
+        return False
+
+
+def _is_our_mat(path: Path) -> bool:
+    try:
+        return any(name == _MARK for name, *_ in io.whosmat(path))
+    except Exception:  # scipy has no one error for a file that it cannot read
+        return False
+
+
+def _arrays(runs: Sequence[Selected]) -> Arrays:
+    relays = list(dict.fromkeys(name for each in runs for name in each.run.relays))
+    destinations = list(dict.fromkeys(name for each in runs for name in each.run.destinations))
+    keys, rows = tag_keys(runs), list(results.result_rows(runs))
+    arrays = {
+        _MARK: _VERSION,
+        "runs": [each.name for each in runs],
+        "notes": [each.run.note for each in runs],
+        "tag_keys": np.array(keys, str),
+        "tag_values": np.array([[each.run.tags.get(k, "") for k in keys] for each in runs], str),
+        "relays": relays,
+        "destinations": destinations,
+        **{f"summary_{name}": [row[i] for row in rows] for i, name in enumerate(results.HEADER)},
+        **_of_frames(runs, relays, destinations),
+    }
+    return {name.replace(".", "_"): np.asarray(values) for name, values in arrays.items()}
+
+
+def _of_frames(runs: Sequence[Selected], relays: list[str], destinations: list[str]) -> Arrays:
+    """Runs may differ in their nodes. Each has its place among all, and what it lacks is NaN."""
+    count = sum(each.tally.frames.total() for each in runs)
+    if (size := 16 * count * len(relays) * len(destinations)) >= _MOST_BYTES:
+        raise InputError(
+            f"the channels of these {count:,} frames take {size / 2**30:.1f} GiB, and an array may "
+            "take 2. Export fewer runs, export to CSV, or read them with testbed.open_run."
+        )
+
+    def blank(names: Sequence[str], kind: type, *nodes: list[str]) -> Arrays:
+        return {name: np.full((count, *map(len, nodes)), np.nan, kind) for name in names}
+
+    arrays = {
+        **blank([*OF_A_DESTINATION, "destination_noise"], float, destinations),
+        **blank(["relay_noise"], float, relays),
+        **blank(["f", "w1", "w2"], complex, relays),
+        **blank(["d"], complex, destinations),
+        **blank(["g"], complex, destinations, relays),
+        **blank(["alpha1"], float),
+        **blank(["alpha3", "alpha4"], complex),
+    }
+    labels: dict[str, list[object]] = {name: [] for name in ("run", "round", "scheme", *OF_A_FRAME)}
+    column = {name: index for index, name in enumerate(destinations)}
+    row = itertools.count()
+    for each in runs:
+        r = [relays.index(name) for name in each.run.relays]
+        m = [column[name] for name in each.run.destinations]
+        for frame, sounding in _with_soundings(each):
+            at = next(row)
+            values = (
+                each.name,
+                frame.round,
+                frame.scheme,
+                *(of(frame) for of in OF_A_FRAME.values()),
+            )
+            for label, value in zip(labels.values(), values, strict=True):
+                label.append(value)
+            for name, of in OF_A_DESTINATION.items():
+                arrays[name][at, m] = of(frame)
+            if sent := frame.weights:
+                arrays["w1"][at, r], arrays["w2"][at, r] = sent.w1, sent.w2
+                for name in ("alpha1", "alpha3", "alpha4"):
+                    arrays[name][at] = getattr(sent, name)
+            if channels := sounding.channels:
+                heard = [column[name] for name in sounding.destinations]
+                arrays["f"][at, r], arrays["d"][at, heard] = channels.f, channels.d
+                arrays["g"][at][np.ix_(heard, r)] = channels.g
+                arrays["relay_noise"][at, r] = channels.relay_noise
+                arrays["destination_noise"][at, heard] = channels.destination_noise
+    return {**{name: np.array(values) for name, values in labels.items()}, **arrays}
+
+
+def _with_soundings(each: Selected) -> Iterator[tuple[Frame, Sounding]]:
+    for start in range(0, len(each.rounds), _ROUNDS_AT_ONCE):
+        rounds = each.rounds[start : start + _ROUNDS_AT_ONCE]
+        soundings = {(s.round, s.cycle): s for s in each.run.soundings(rounds)}
+        for frame in each.run.frames(rounds):
+            yield frame, soundings[frame.round, frame.sounding_cycle]

@@ -1,0 +1,38 @@
+"""HTML for the dashboard and the report. All text passes through `text`."""
+
+import html
+from importlib import resources
+
+from testbed.records import Run
+from testbed.views.elements import Table, printable
+
+STYLE = resources.files(__package__).joinpath("style.css").read_text(encoding="utf-8")
+
+_LONGEST_UNBROKEN = 24
+
+
+def text(value: str) -> str:
+    return html.escape(printable(value))
+
+
+def caption(title: str, note: str) -> str:
+    return f"<h3>{text(title)}</h3>" + f'<p class="note">{text(note)}</p>' * bool(note)
+
+
+def table(content: Table) -> str:
+    def row(tag: str, cells: list[str]) -> str:
+        kinds = ["prose" if len(cell) > _LONGEST_UNBROKEN else "name" for cell in cells]
+        kinds[content.text_columns :] = ["number"] * (len(cells) - content.text_columns)
+        pairs = zip(kinds, map(text, cells), strict=True)
+        return "".join(f'<{tag} class="{kind}">{cell}</{tag}>' for kind, cell in pairs)
+
+    body = "".join(f"<tr>{row('td', list(cells))}</tr>" for cells in content.rows)
+    head = f"<thead><tr>{row('th', list(content.headings))}</tr></thead>"
+    return f"{caption(content.title, content.note)}<table>{head}<tbody>{body}</tbody></table>"
+
+
+def heading(run: Run, state: str) -> str:
+    """Return the run's name, tags and note."""
+    tags = "".join(f'<span class="tag">{text(f"{k}={v}")}</span>' for k, v in run.tags.items())
+    note = f'<p class="remark">{text(run.note)}</p>' * bool(run.note)
+    return f"<h1>{text(run.name)}</h1><p>{tags}{text(state)}</p>{note}"

@@ -1,0 +1,39 @@
+"""The channels, and what the relays spend on them."""
+
+import numpy as np
+
+from controller.beamforming import powers
+from controller.power import most_in_a_slot
+from testbed.records.columns import to_db
+from testbed.views.elements import Axis, Heatmap, Plot, Series
+from testbed.views.snapshot import Snapshot
+
+
+def link_matrix(view: Snapshot) -> list[Heatmap]:
+    run, sounding = view.run, view.soundings[max(view.soundings)]
+    if (channels := sounding.channels) is None:
+        return []
+    receivers, relays = (*run.relays, *run.destinations), len(run.relays)
+    snr = np.zeros((1 + relays, len(receivers)))
+    snr[0, :relays] = np.abs(channels.f) ** 2 / channels.relay_noise
+    columns = [receivers.index(name) for name in sounding.destinations]
+    snr[:, columns] = np.abs([channels.d, *channels.g.T]) ** 2 / channels.destination_noise
+    x = Axis("to", "receiver", receivers)
+    y = Axis("from", "transmitter", (run.source, *run.relays))
+    note = f"Each link's SNR if 0 {run.about['power_unit']} is sent. A blank is not measured."
+    return [Heatmap("links", "Links", note, x, y, Axis("snr_db", "SNR, dB"), to_db(snr))]
+
+
+def relay_shares(view: Snapshot) -> list[Plot]:
+    relays, series = view.run.relays, []
+    x = np.arange(len(relays), dtype=np.float64)
+    for frame in view.latest:
+        channels, used = view.soundings[frame.sounding_cycle].channels, np.full(x.size, np.nan)
+        if channels and frame.weights:
+            used = powers(channels, frame.weights).per_relay
+        share = 100 * used / most_in_a_slot(frame.limits, len(relays))[1:]
+        colour, place = view.colour(frame.scheme), view.beside(frame.scheme)
+        series.append(Series(frame.scheme, "bars", colour, x, share, None, *place))
+    axes = Axis("relay", names=relays), Axis("percent", "share of its limit, %", span=(0, 105))
+    note = "Of the most that the limits let one relay send."
+    return [Plot("relay-power", "Each relay's power", note, *axes, series)]

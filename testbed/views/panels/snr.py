@@ -1,0 +1,93 @@
+"""What the destinations received."""
+
+import numpy as np
+
+from controller.beamforming.arguments import Floats
+from testbed.records import Frame
+from testbed.records.columns import to_db
+from testbed.views.elements import Axis, Plot, Series, Table
+from testbed.views.snapshot import Snapshot
+from testbed.views.statistics import Condition, why_left_out
+from testbed.views.summary import commonest, comparison_tables
+
+_SNR = Axis("snr_db", "SNR, dB")
+
+
+def comparison(view: Snapshot) -> list[Table]:
+    return comparison_tables(view.tally)
+
+
+def over_time(view: Snapshot) -> list[Plot]:
+    def shown(snr: Floats) -> float:
+        if view.destination is None:
+            return float(np.fmin.reduce(snr))
+        return float(snr[view.run.destinations.index(view.destination)])
+
+    def points(frames: list[Frame], field: str) -> tuple[Floats, Floats]:
+        rounds = np.array([frame.round for frame in frames], np.float64)
+        return rounds, to_db([shown(getattr(frame, field)) for frame in frames])
+
+    series, failed = [], set()
+    for scheme in view.schemes:
+        frames = [frame for frame in view.frames if frame.scheme == scheme]
+        failed |= {frame.round for frame in frames if why_left_out(frame)}
+        complete: list[Frame] = []
+        partial: list[Frame] = []
+        for frame in frames:
+            if frame.round not in failed or not why_left_out(frame):
+                missing = Condition.of(frame, view.run.relays).missing
+                (partial if missing else complete).append(frame)
+        colour, predicted = view.colour(scheme), points(frames, "predicted_snr")
+        series.append(Series(f"{scheme}, predicted", "line", colour, *predicted, in_legend=False))
+        series.append(Series(scheme, "dots", colour, *points(complete, "measured_snr")))
+        if partial:
+            label, measured = f"{scheme}, node missing", points(partial, "measured_snr")
+            series.append(Series(label, "rings", colour, *measured, in_legend=False))
+    note = "Dots are measured, and lines predicted."
+    note += " Rings: a node was missing." * any(each.style == "rings" for each in series)
+    if failed:
+        values = np.concatenate([each.y for each in series])
+        foot = np.full(len(failed), np.nan_to_num(np.fmin.reduce(values)) - 0.5)
+        rounds = np.array(sorted(failed), np.float64)
+        series.append(Series("a frame left out", "crosses", "#000000", rounds, foot))
+    if view.destination is None:
+        note += " The least of one round's measurements is biased low."
+    if len({frame.round for frame in view.frames}) <= view.round - view.frames[0].round:
+        note += " Only evenly spaced rounds are drawn."
+    title = f"SNR of {view.destination or 'the worst destination in each round'}"
+    return [Plot("snr-over-time", title, note, Axis("round", "round", whole=True), _SNR, series)]
+
+
+def by_destination(view: Snapshot) -> list[Plot]:
+    condition, names, series = commonest(view.tally), view.run.destinations, []
+    for scheme in view.tally.counts(condition):
+        means = view.tally.means(condition, scheme)
+        x = np.array([names.index(m.destination) for m in means], np.float64)
+        y, low, high, predicted = np.transpose(
+            [(m.snr_db.value, m.snr_db.low, m.snr_db.high, m.predicted_snr_db) for m in means]
+        )
+        colour, (shift, _) = view.colour(scheme), view.beside(scheme)
+        label = f"{scheme}, predicted"
+        series.append(Series(label, "rings", colour, x, predicted, None, shift, in_legend=False))
+        series.append(Series(scheme, "dots", colour, x, y, (low, high), shift))
+    title = "Mean SNR of each destination" + f": {condition}" * bool(str(condition))
+    note = "Dots are measured, with 95% intervals. Rings are predicted."
+    x_axis = Axis("destination", names=names)
+    return [Plot("destinations", title, note, x_axis, _SNR, series)] if series else []
+
+
+def constellations(view: Snapshot) -> list[Plot]:
+    plots = []
+    for index, frame in enumerate(view.latest, 1):
+        worst = view.run.destinations[int(np.nan_to_num(frame.measured_snr, nan=np.inf).argmin())]
+        name = view.destination or worst
+        if (found := view.run.constellation(frame.scheme, name)) is None:
+            continue
+        number, symbols = found
+        parts = symbols.real.astype(np.float64), symbols.imag.astype(np.float64)
+        dots = Series(name, "dots", view.colour(frame.scheme), *parts, in_legend=False)
+        note = f"At {name}{', the worst,' * (name == worst)} in round {number}."
+        axes = Axis("i", "in phase", span=(-2, 2)), Axis("q", "quadrature", span=(-2, 2))
+        title = f"Symbols of {frame.scheme}"
+        plots.append(Plot(f"constellation-{index}", title, note, *axes, [dots], square=True))
+    return plots

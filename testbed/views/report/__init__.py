@@ -1,0 +1,87 @@
+"""One self-contained HTML file, with each figure beside it as PDF and CSV."""
+
+import base64
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+from testbed.errors import InputError
+from testbed.views import markup
+from testbed.views.elements import Element, Table
+from testbed.views.files import replacing, require_replaceable
+from testbed.views.report.across import sections_across
+from testbed.views.report.figures import save_figure
+from testbed.views.report.single import sections_of
+from testbed.views.selection import select_runs
+from testbed.views.summary import counted
+
+FILE, FIGURES = "report.html", "report-figures"
+
+_START = '<!doctype html>\n<meta charset="utf-8"><meta name="generator" content="relay-testbed">\n'
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+_LAYOUT = """
+body { max-width: 1250px; margin: 12px auto; padding: 0 12px; }
+section { display: flex; flex-wrap: wrap; gap: 14px 10px; }
+section > div { width: 620px; max-width: 100%; overflow: auto; break-inside: avoid; }
+section > .wide { width: 100%; }
+section > .square { width: 305px; }
+img { width: 100%; }
+@media screen { section > .table { max-height: 520px; } }
+"""
+
+
+def write_report(paths: Sequence[Path], folder: Path | None = None) -> Path:
+    """Write into `folder`: by default a single run's own, or else the current one."""
+    runs = select_runs(paths)
+    folder = folder or (runs[0].run.folder if len(runs) == 1 else Path())
+    file, figures = folder / FILE, folder / FIGURES
+    require_replaceable(file, "report", _is_report)
+    if len(runs) == 1:
+        (only,) = runs
+        state = f"{counted(len(only.rounds), 'round')}; {only.run.ending or 'unfinished or killed'}"
+        title, heading, sections = only.name, markup.heading(only.run, state), sections_of(only)
+    else:
+        title = counted(len(runs), "run")
+        heading, sections = f"<h1>{title}</h1>", sections_across(runs)
+
+    earlier = _figure_files(file)
+    elements = [element for section in sections.values() for element in section]
+    keys = [element.key for element in elements if not isinstance(element, Table)]
+    for path in _files_of(keys, figures) - earlier:
+        if path.exists():
+            raise InputError(f"{path} exists, and {file} did not make it. Move it, or use --out.")
+    with replacing(file) as draft, draft.open("w", encoding="utf-8") as page:
+        page.write(f'{_START}<meta http-equiv="Content-Security-Policy" content="{_POLICY}">\n')
+        page.write(f"<title>{markup.text(title)}</title><style>{markup.STYLE}{_LAYOUT}</style>\n")
+        page.write(heading)
+        for name, section in sections.items():
+            cards = "\n".join(_card(element, figures) for element in section)
+            page.write(f"\n<h2>{markup.text(name)}</h2><section>\n{cards}</section>" * bool(cards))
+        for stale in earlier - _files_of(keys, figures):
+            stale.unlink(missing_ok=True)
+    return file
+
+
+def _card(element: Element, figures: Path) -> str:
+    size = "wide" if element.wide else "square" if getattr(element, "square", False) else ""
+    if isinstance(element, Table):
+        return f'<div class="table {size}">{markup.table(element)}</div>'
+    svg = base64.b64encode(save_figure(element, figures)).decode()
+    image = f'<img alt="{markup.text(element.title)}" src="data:image/svg+xml;base64,{svg}">'
+    caption = markup.caption(element.title, element.note)
+    return f'<div class="{size}" data-figure="{element.key}">{caption}{image}</div>'
+
+
+def _is_report(path: Path) -> bool:
+    with path.open(encoding="utf-8", errors="replace") as file:
+        return file.read(len(_START)) == _START
+
+
+def _figure_files(report: Path) -> set[Path]:
+    """Return the files that an earlier report made."""
+    page = report.read_text(encoding="utf-8", errors="replace") if report.exists() else ""
+    return _files_of(re.findall(r'data-figure="([\w-]+)"', page), report.parent / FIGURES)
+
+
+def _files_of(keys: Sequence[str], figures: Path) -> set[Path]:
+    return {figures / f"{key}.{ending}" for key in keys for ending in ("pdf", "csv")}

@@ -1,0 +1,64 @@
+"""The report of one run: the dashboard's panels, the set-up and the events."""
+
+import itertools
+from collections.abc import Mapping
+
+from testbed.records import Run
+from testbed.views.elements import Element, Table
+from testbed.views.panels import SECTIONS
+from testbed.views.panels.nodes import clock, event_table
+from testbed.views.selection import Selected
+from testbed.views.snapshot import Snapshot, thinned
+from testbed.views.statistics import why_left_out
+
+_MOST_ROUNDS_DRAWN = 2000
+_MOST_ROWS = 2000
+_SHOWN_ELSEWHERE = ("tags", "note", "ending")
+
+
+def sections_of(selected: Selected) -> dict[str, list[Element]]:
+    run, sections = selected.run, {}
+    if selected.rounds:
+        frames = list(run.frames(thinned(selected.rounds[-1], _MOST_ROUNDS_DRAWN)))
+        view = Snapshot(run, frames, selected.tally)
+        for title, panels in SECTIONS.items():
+            sections[title] = [element for panel in panels for element in panel(view)]
+    sections["Log"] = [event_table(run, _MOST_ROWS), *_left_out(selected)]
+    sections["Set-up"] = [_set_up(run), _radios(run), *_config(run)]
+    return sections
+
+
+def _left_out(selected: Selected) -> list[Table]:
+    if not selected.tally.left_out:
+        return []
+    rows = (
+        [str(f.round), f.scheme, why, f.error or _listed(f.faults or f.missing)]
+        for f in selected.frames()
+        if (why := why_left_out(f))
+    )
+    shown = list(itertools.islice(rows, _MOST_ROWS))
+    note = f"These are the first {_MOST_ROWS:,}." * (len(shown) == _MOST_ROWS)
+    return [Table("Frames left out", ["round", "scheme", "why", "detail"], shown, note, 4)]
+
+
+def _set_up(run: Run) -> Table:
+    about = {key: value for key, value in run.about.items() if key not in _SHOWN_ELSEWHERE}
+    if "started" in about:
+        about["started"] = clock(about["started"])
+    return Table("The run", ["key", "value"], [[k, _listed(v)] for k, v in about.items()], "", 2)
+
+
+def _radios(run: Run) -> Table:
+    rows = [[r.node, str(r.epoch), r.software, _listed(r.settings)] for r in run.radios()]
+    return Table("Radios", ["node", "opening", "software", "as read back"], rows, "", 4)
+
+
+def _config(run: Run) -> list[Table]:
+    config = run.config
+    return [Table("The config", ["with its defaults"], [[config]])] if config else []
+
+
+def _listed(value: object) -> str:
+    if isinstance(value, Mapping):
+        return "; ".join(f"{k}: {_listed(v)}" for k, v in value.items() if v not in (None, {}))
+    return ", ".join(map(_listed, value)) if isinstance(value, list) else str(value)

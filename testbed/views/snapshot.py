@@ -1,0 +1,60 @@
+"""The part of a run that the panels draw."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from testbed.records import Frame, Run, Sounding
+from testbed.views.elements import colour
+from testbed.views.statistics import Tally
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    run: Run
+    frames: Sequence[Frame]
+    """Of the rounds to draw, the last of which is the run's latest. There is at least one."""
+    tally: Tally
+    destination: str | None = None
+    """The one to look at, instead of the worst."""
+
+    @cached_property
+    def schemes(self) -> list[str]:
+        return list(self.tally.frames)
+
+    @property
+    def round(self) -> int:
+        return self.frames[-1].round
+
+    @cached_property
+    def latest(self) -> list[Frame]:
+        return [frame for frame in self.frames if frame.round == self.round]
+
+    @cached_property
+    def soundings(self) -> dict[int, Sounding]:
+        """The latest round's, by cycle."""
+        return {sounding.cycle: sounding for sounding in self.run.soundings([self.round])}
+
+    def colour(self, scheme: str) -> str:
+        return colour(self.schemes.index(scheme))
+
+    def beside(self, scheme: str) -> tuple[float, float]:
+        """Return a scheme's shift and width, where all stand side by side at one name."""
+        width = 0.7 / len(self.schemes)
+        return (self.schemes.index(scheme) + 0.5) * width - 0.35, width
+
+
+def thinned(last: int, most: int) -> list[int]:
+    """Return the last round, and up to `most` more, spread evenly from the first.
+
+    The step is a prime, so that it does not fall in with a sweep or the schemes' rotation.
+    """
+    step = math.ceil(last / most)
+    if step > 1:
+        step = next(n for n in range(max(step, 7), 2 * step + 7) if _is_prime(n))
+    return [*range(1, last, max(step, 1)), last]
+
+
+def _is_prime(number: int) -> bool:
+    return all(number % factor for factor in range(2, math.isqrt(number) + 1))

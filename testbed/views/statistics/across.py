@@ -1,0 +1,26 @@
+"""Statistics over placements. A run is one draw of the channels, however many rounds it has."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+
+from testbed.views.statistics.intervals import Sample
+from testbed.views.statistics.tally import Condition, Result
+
+
+def across_runs(results: Iterable[Result]) -> list[Result]:
+    """Return the means of several runs' results, with SNRs averaged in decibels.
+
+    A run whose worst SNR is not above zero leaves that mean NaN: dropping it would flatter.
+    """
+    draws: dict[tuple[Condition, str, str], list[tuple[float, float]]] = defaultdict(list)
+    for result in results:
+        snr_db, rate = result.snr_db.value, result.rate.value
+        if (mirrored := (result.condition, result.versus, result.scheme)) in draws:
+            draws[mirrored].append((-snr_db, -rate))  # this run lists the pair the other way
+        else:
+            draws[result.condition, result.scheme, result.versus].append((snr_db, rate))
+    means = []
+    for key, values in draws.items():
+        mean_snr_db, mean_rate = Sample.of(values).each()
+        means.append(Result(*key, len(values), mean_snr_db, mean_rate))
+    return means

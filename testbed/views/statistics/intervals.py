@@ -1,0 +1,124 @@
+"""95% intervals for means, for the least of several means, and for a difference of two of those.
+
+The least of M noisy means is biased low, the more so the more are tied, and max-min weights tie
+them on purpose. So the end of an interval that the choice of the least would spoil holds for all M
+at once, by Bonferroni's inequality. Whatever is not defined is NaN.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import stdtrit
+
+from controller.beamforming.arguments import Floats
+from testbed.records.columns import to_db
+
+_TAIL = 0.025
+_MOST_BATCHES = 32
+
+
+@dataclass(frozen=True)
+class Estimate:
+    value: float
+    low: float = math.nan
+    high: float = math.nan
+
+    def in_db(self) -> "Estimate":
+        return Estimate(*to_db([self.value, self.low, self.high]).tolist())
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """M means, and their errors: the means' covariance is deviationsᵀ · deviations."""
+
+    mean: Floats  # (M,)
+    deviations: Floats  # (B, M), with B − 1 degrees of freedom
+
+    @classmethod
+    def of(cls, values: ArrayLike) -> "Sample":
+        """Return the sample of independent `values`, (B, M)."""
+        values = np.asarray(values, np.float64)
+        count, mean = len(values), values.mean(axis=0)
+        return cls(mean, (values - mean) / math.sqrt(count * max(count - 1, 1)))
+
+    @property
+    def variance(self) -> Floats:
+        return np.asarray(np.sum(self.deviations**2, axis=0))
+
+    def quantile(self, at_once: int = 1, tail: float = _TAIL) -> float:
+        """Return Student's t for one end of so many intervals at once."""
+        return float(stdtrit(len(self.deviations) - 1, 1 - tail / at_once))
+
+    def each(self) -> list[Estimate]:
+        half = self.quantile() * np.sqrt(self.variance)
+        ends = np.transpose([self.mean, self.mean - half, self.mean + half])
+        return [Estimate(*values) for values in ends.tolist()]
+
+    def least(self) -> Estimate:
+        error = np.sqrt(self.variance)
+        low = np.min(self.mean - self.quantile() * error)
+        high = np.min(self.mean + self.quantile(self.mean.size) * error)
+        return Estimate(float(self.mean.min()), float(low), float(high))
+
+    def in_db(self) -> "Sample":
+        """Return decibels, to first order. Errors are NaN for a mean that could be zero."""
+        could_be_zero = self.mean <= np.nan_to_num(self.quantile()) * np.sqrt(self.variance)
+        slope = 10 / math.log(10) / np.where(could_be_zero, np.nan, self.mean)
+        return Sample(to_db(self.mean), self.deviations * slope)
+
+
+def difference_of_least(first: Sample, second: Sample) -> Estimate:
+    """Return min(first) − min(second), for samples from the same rounds.
+
+    That is min over a of max over b of (first_a − second_b), in which each term is a paired mean.
+    At each end, one of the two choices can mislead. Its terms are widened by Bonferroni's
+    inequality, or by that sample's bias if all M were tied, whichever is less.
+    """
+    terms = first.mean[:, None] - second.mean
+    variance = first.variance[:, None] + second.variance
+    variance -= 2 * first.deviations.T @ second.deviations
+    error, count = np.sqrt(np.maximum(variance, 0)), first.mean.size
+
+    def reach(chosen_variance: Floats) -> Floats:
+        bias = first.quantile(tail=1 / (count + 1)) * np.sqrt(chosen_variance)
+        return np.asarray(
+            np.minimum(first.quantile(count) * error, first.quantile() * error + bias)
+        )
+
+    low = (terms - reach(second.variance)).max(axis=1).min()
+    high = (terms + reach(first.variance[:, None])).min(axis=0).max()
+    return Estimate(float(first.mean.min() - second.mean.min()), float(low), float(high))
+
+
+class Batches:
+    """Sums of consecutive rounds' values, (K, M). Neighbours merge as the run grows.
+
+    Memory is then constant, and a drift that is shorter than a batch widens the intervals as it
+    should, which it would not if rounds were taken to be independent.
+    """
+
+    def __init__(self) -> None:
+        self.count = 0
+        self._size = 1
+        self._sums: list[Floats] = []
+
+    def add(self, values: Floats) -> None:
+        if self.count == self._size * _MOST_BATCHES:
+            self._sums = [a + b for a, b in zip(self._sums[::2], self._sums[1::2], strict=True)]
+            self._size *= 2
+        if self.count % self._size:
+            self._sums[-1] += values
+        else:
+            self._sums.append(values.copy())
+        self.count += 1
+
+    def samples(self) -> list[Sample]:
+        """Return the K samples. A batch that is not yet full counts in the mean alone."""
+        sums, full = np.array(self._sums), self.count // self._size
+        scale = math.sqrt(full / (self._size * self.count))
+        return [
+            Sample(each.sum(axis=0) / self.count, Sample.of(each[:full]).deviations * scale)
+            for each in sums.swapaxes(0, 1)
+        ]

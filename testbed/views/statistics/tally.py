@@ -1,0 +1,177 @@
+"""What a run's frames add up to, in memory that does not grow with the rounds."""
+
+import itertools
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from controller.beamforming import rate
+from controller.beamforming.arguments import Floats
+from testbed.records import Frame, Run
+from testbed.records.columns import to_db
+from testbed.views.statistics.intervals import Batches, Estimate, difference_of_least
+
+_MOST_SETS_OF_MISSING = 8  # at one sweep point
+_MOST_NAMED = 3
+
+
+@dataclass(frozen=True)
+class Condition:
+    """What frames must share to be averaged: the sweep point, and the nodes that were missing."""
+
+    sweep: tuple[tuple[str, str], ...] = ()
+    missing: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, frame: Frame, relays: Sequence[str]) -> "Condition":
+        """A relay that the sweep leaves out is not missing."""
+        missing = set(frame.missing)
+        if (chosen := frame.sweep.get("relays")) is not None:
+            missing -= set(relays) - {name.strip() for name in chosen.split(",")}
+        return cls(tuple(frame.sweep.items()), tuple(sorted(missing)))
+
+    def __str__(self) -> str:
+        parts = [value or f"no {key}" for key, value in self.sweep]
+        if self.missing:
+            more = len(self.missing) - _MOST_NAMED
+            names = ", ".join(self.missing[:_MOST_NAMED])
+            parts.append(f"without {names}" + f" and {more} more" * (more > 0))
+        return ", ".join(parts)
+
+
+@dataclass(frozen=True)
+class Result:
+    """A scheme's worst destination, or with `versus`, its paired gain over another scheme's."""
+
+    condition: Condition
+    scheme: str
+    versus: str
+    count: int
+    """Of rounds, or of runs."""
+    snr_db: Estimate
+    rate: Estimate
+    destination: str = ""
+    predicted_snr_db: float = math.nan
+
+
+@dataclass(frozen=True)
+class Means:
+    """One destination over the rounds."""
+
+    destination: str
+    snr_db: Estimate
+    predicted_snr_db: float
+    ber: float
+
+
+def why_left_out(frame: Frame) -> str | None:
+    """Return why a frame counts in no statistic, or `None` if it counts."""
+    if frame.error:
+        return "the scheme failed"
+    if frame.faults:
+        return "a node failed"
+    if frame.weights is None:
+        return "nothing was sent"
+    if np.isnan(frame.measured_snr[np.isfinite(frame.predicted_snr)]).any():
+        return "a measurement is lacking"
+    return None
+
+
+class Tally:
+    """The statistics of `frames`, which come in the order of their rounds; by default, of all."""
+
+    def __init__(self, run: Run, frames: Iterable[Frame] | None = None) -> None:
+        self.frames: Counter[str] = Counter()
+        """By scheme, with those left out."""
+        self.left_out: Counter[tuple[str, str]] = Counter()
+        """By scheme and reason."""
+        self.clipped: Counter[str] = Counter()
+        """The frames of each scheme that count although a receiver clipped."""
+        self.absences: Counter[str] = Counter()
+        """The frames that each node missed."""
+        self.total_power: dict[Condition, float | None] = {}
+        self._run = run
+        self._points: dict[object, list[Condition]] = defaultdict(list)
+        self._rows: dict[Condition, list[int]] = {}
+        self._schemes: dict[Condition, dict[str, Batches]] = defaultdict(dict)
+        self._pairs: dict[tuple[Condition, str, str], Batches] = defaultdict(Batches)
+        every = run.frames() if frames is None else frames
+        for _, of_round in itertools.groupby(every, lambda frame: frame.round):
+            self._add_round(of_round)
+
+    @property
+    def conditions(self) -> list[Condition]:
+        """By sweep point. At each, the complete network is first."""
+        by_point = (sorted(c, key=lambda c: len(c.missing)) for c in self._points.values())
+        return list(itertools.chain.from_iterable(by_point))
+
+    def counts(self, condition: Condition) -> dict[str, int]:
+        """Return how many frames of each scheme count under `condition`."""
+        batches = self._schemes.get(condition, {})
+        return {scheme: batches[scheme].count for scheme in self.frames if scheme in batches}
+
+    def results(self) -> list[Result]:
+        """Return, for each condition, every scheme and then every pair of them."""
+        results = []
+        for condition in self.conditions:
+            schemes = self.counts(condition)
+            results += [self._worst(condition, scheme) for scheme in schemes]
+            pairs = ((condition, *pair) for pair in itertools.combinations(schemes, 2))
+            results += [self._difference(*pair) for pair in pairs if pair in self._pairs]
+        return results
+
+    def means(self, condition: Condition, scheme: str) -> list[Means]:
+        snr, _, predicted, ber = self._schemes[condition][scheme].samples()
+        columns = self._rows[condition], snr.each(), to_db(predicted.mean), ber.mean
+        return [
+            Means(self._run.destinations[row], measured.in_db(), float(expected), float(errors))
+            for row, measured, expected, errors in zip(*columns, strict=True)
+        ]
+
+    def _add_round(self, frames: Iterable[Frame]) -> None:
+        counted: list[tuple[Condition, str, Floats]] = []
+        for frame in frames:
+            condition = Condition.of(frame, self._run.relays)
+            self.frames[frame.scheme] += 1
+            self.absences.update(condition.missing)
+            if reason := why_left_out(frame) or self._admit(condition, frame):
+                self.left_out[frame.scheme, reason] += 1
+                continue
+            self.clipped[frame.scheme] += bool(frame.clipped)
+            snr, ber = frame.measured_snr, frame.bit_errors / frame.bits
+            values = np.array([snr, rate(snr, frame.weights), frame.predicted_snr, ber])
+            values = values[:, self._rows[condition]]
+            self._schemes[condition].setdefault(frame.scheme, Batches()).add(values)
+            for other_condition, other, others in counted:
+                if other_condition == condition:
+                    self._pairs[condition, other, frame.scheme].add(np.vstack([others, values[:2]]))
+            counted.append((condition, frame.scheme, values[:2]))
+
+    def _admit(self, condition: Condition, frame: Frame) -> str | None:
+        """Make room for a condition, or say why there is none."""
+        if condition not in self._rows:
+            known = self._points[condition.sweep]
+            if condition.missing and len(known) >= _MOST_SETS_OF_MISSING:
+                return "yet another set of nodes was missing"
+            known.append(condition)
+            names = enumerate(self._run.destinations)
+            self._rows[condition] = [row for row, name in names if name not in condition.missing]
+            self.total_power[condition] = frame.limits.total
+        return None
+
+    def _worst(self, condition: Condition, scheme: str) -> Result:
+        batches = self._schemes[condition][scheme]
+        snr, rates, predicted, _ = batches.samples()
+        name = self._run.destinations[self._rows[condition][int(snr.mean.argmin())]]
+        worst = snr.least().in_db(), rates.least(), name, float(to_db(predicted.mean.min()))
+        return Result(condition, scheme, "", batches.count, *worst)
+
+    def _difference(self, condition: Condition, scheme: str, versus: str) -> Result:
+        batches = self._pairs[condition, scheme, versus]
+        snr, rates, other_snr, other_rates = batches.samples()
+        gain_db = difference_of_least(snr.in_db(), other_snr.in_db())
+        rate_gain = difference_of_least(rates, other_rates)
+        return Result(condition, scheme, versus, batches.count, gain_db, rate_gain)
