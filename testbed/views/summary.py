@@ -46,7 +46,10 @@ def destination_tables(tally: Tally) -> list[Table]:
 
 
 def commonest(tally: Tally) -> Condition:
-    return max(tally.conditions, key=lambda c: sum(tally.counts(c).values()), default=Condition())
+    """Return the condition that has the most frames, at the last point of any sweep."""
+    conditions = tally.conditions
+    at_last = [condition for condition in conditions if condition.sweep == conditions[-1].sweep]
+    return max(at_last, key=lambda c: sum(tally.counts(c).values()), default=Condition())
 
 
 def interval(estimate: Estimate, form: str = ".2f") -> str:

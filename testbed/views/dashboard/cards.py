@@ -77,8 +77,9 @@ class Card:
         if named := [(printable(s.label), [drawn]) for s, drawn in items if s.in_legend]:
             longest = max(len(label) for label, _ in named)
             across = min(len(named), max((_width(element) - 100) // (40 + 6 * longest), 1))
-            legend = Legend(items=named, ncols=across, padding=0, margin=2, spacing=6)
-            legend.update(border_line_color=None, label_text_font_size="12px", location="left")
+            legend = Legend(items=named, ncols=across, location="left", label_text_font_size="12px")
+            legend.update(border_line_color=None, padding=0, margin=2, spacing=6, glyph_height=14)
+            legend.update(label_height=14)
             plot.add_layout(legend, "above")
         return plot
 

@@ -4,6 +4,7 @@ import itertools
 import time
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from bokeh.document import Document
 from bokeh.models import Column, Row
@@ -35,8 +36,8 @@ class Page:
         self._frames: dict[int, list[Frame]] = {}
         self._drawn: object = None
         self._heading = html_block("", FULL_WIDTH)
-        self._rounds = Select(title="Rounds", options=[_LATEST, _WHOLE], value=_LATEST)
-        self._destination = Select(title="Destination", options=[_WORST], value=_WORST)
+        self._rounds = _choice("Rounds", _LATEST, _WHOLE)
+        self._destination = _choice("Destination", _WORST)
         self._sections = {title: _Section(title) for title in [*SECTIONS, "Log"]}
         choices = [self._rounds, self._destination]
         for choice in choices:
@@ -61,7 +62,7 @@ class Page:
             self._heading.text = markup.caption("Waiting for the run's record", str(error))
 
     def _draw(self, run: Run, last: int) -> None:
-        self._destination.options = [_WORST, *run.destinations]
+        self._destination.update(options=[_WORST, *run.destinations])
         self._sections["Log"].show([event_table(run, _MOST_EVENTS)])
         if frames := self._read(run, last):
             chosen = (
@@ -90,6 +91,10 @@ class Page:
                 state = f"no new round for {quiet_s:,.0f} s, so it is paused or was killed"
         part = f" The statistics are of the {len(self._frames)} drawn." * (len(self._frames) < last)
         return f"{counted(last, 'round')}; {state.rstrip('.')}.{part}"
+
+
+def _choice(title: str, *options: Any) -> Select:
+    return Select(title=title, options=list(options), value=options[0])
 
 
 class _Section:

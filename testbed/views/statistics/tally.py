@@ -10,12 +10,14 @@ import numpy as np
 
 from controller.beamforming import rate
 from controller.beamforming.arguments import Floats
+from nodes.phy.modulation import BITS_PER_SYMBOL
 from testbed.records import Frame, Run
 from testbed.records.columns import to_db
 from testbed.views.statistics.intervals import Batches, Estimate, difference_of_least
 
 _MOST_SETS_OF_MISSING = 8  # at one sweep point
 _MOST_NAMED = 3
+_BITS = {str(name): bits for name, bits in BITS_PER_SYMBOL.items()}
 
 
 @dataclass(frozen=True)
@@ -94,7 +96,6 @@ class Tally:
         """The frames that each node missed."""
         self.total_power: dict[Condition, float | None] = {}
         self._run = run
-        self._points: dict[object, list[Condition]] = defaultdict(list)
         self._rows: dict[Condition, list[int]] = {}
         self._schemes: dict[Condition, dict[str, Batches]] = defaultdict(dict)
         self._pairs: dict[tuple[Condition, str, str], Batches] = defaultdict(Batches)
@@ -104,9 +105,16 @@ class Tally:
 
     @property
     def conditions(self) -> list[Condition]:
-        """By sweep point. At each, the complete network is first."""
-        by_point = (sorted(c, key=lambda c: len(c.missing)) for c in self._points.values())
-        return list(itertools.chain.from_iterable(by_point))
+        """By rising power, modulation and number of relays. The complete network comes first."""
+
+        def place(condition: Condition) -> tuple[float, int, int, object, int]:
+            sweep = dict(condition.sweep)
+            power = self.total_power[condition] if "power.total" in sweep else None
+            bits = _BITS.get(sweep.get("modulation", ""), 0)
+            relays = sweep.get("relays", "").count(",")
+            return power or 0, bits, relays, condition.sweep, len(condition.missing)
+
+        return sorted(self._rows, key=place)
 
     def counts(self, condition: Condition) -> dict[str, int]:
         """Return how many frames of each scheme count under `condition`."""
@@ -153,10 +161,9 @@ class Tally:
     def _admit(self, condition: Condition, frame: Frame) -> str | None:
         """Make room for a condition, or say why there is none."""
         if condition not in self._rows:
-            known = self._points[condition.sweep]
-            if condition.missing and len(known) >= _MOST_SETS_OF_MISSING:
+            known = sum(other.sweep == condition.sweep for other in self._rows)
+            if condition.missing and known >= _MOST_SETS_OF_MISSING:
                 return "yet another set of nodes was missing"
-            known.append(condition)
             names = enumerate(self._run.destinations)
             self._rows[condition] = [row for row, name in names if name not in condition.missing]
             self.total_power[condition] = frame.limits.total

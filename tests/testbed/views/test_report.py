@@ -1,0 +1,70 @@
+"""The report, and the figures' files beside it."""
+
+import re
+
+import pytest
+
+from testbed.errors import InputError
+from testbed.views.report import write_report
+from tests.records import Planted, plant_hostile
+
+
+def test_a_report_draws_the_planted_values_and_saves_each_figure(placements, read_csv):
+    page = write_report(placements[:1]).read_text()
+    figures = placements[0] / "report-figures"
+    keys = re.findall(r'data-figure="(.*?)"', page)
+    assert {"snr-over-time", "constellation-2", "links", "spectra", "levels"} < set(keys)
+    assert all((figures / f"{key}.pdf").read_bytes().startswith(b"%PDF") for key in keys)
+    assert set(re.findall(r'(?:src|href)="(\w+)', page)) == {"data"}
+
+    def values(key, *columns):
+        rows = read_csv(figures / f"{key}.csv")
+        return [float(row[column] or "nan") for row in rows for column in columns]
+
+    curves = values("rate-against-power", "total_power_db", "rate")
+    assert curves == pytest.approx([-10, 0.5, 10, 1, -10, 1, 10, 1])
+    # A relay sends |w1|² (α1² |f|² + σ²) = 2, and may send half of the total of 0.1.
+    assert values("relay-power", "percent") == pytest.approx([4000, 4000, 0, 0])
+    links = {(row["from"], row["to"]): row["snr_db"] for row in read_csv(figures / "links.csv")}
+    assert 10 ** (float(links["relay-2", "dest-2"]) / 10) == pytest.approx(abs(2 + 1j) ** 2)
+    assert links["relay-1", "relay-2"] == ""
+
+
+def test_a_report_of_several_runs_gives_the_distribution_and_the_tags(
+    placements, tmp_path, read_csv
+):
+    page = write_report(placements, tmp_path / "both").read_text()
+    assert all(f">{text}<" in page for text in ("room", "hall", "lab", "hall/run"))
+    assert "MIND" not in page
+    rows = read_csv(tmp_path / "both/report-figures/worst-snr-distribution-2.csv")
+    steps = [(round(10 ** (float(row["snr_db"]) / 10)), float(row["share"])) for row in rows[:3]]
+    assert steps == [(3, 0), (3, 0.5), (15, 1)]
+
+    with Planted(tmp_path / "other", 3) as other:
+        other.add({"a": [1, 2, 3]})
+    again = write_report([placements[0], other.folder], tmp_path / "both").read_text()
+    assert "these runs differ in their set-up" in again
+    assert not list(tmp_path.glob("both/report-figures/worst-*")), "the earlier report's figures"
+
+
+def test_text_stays_text_and_a_failed_frame_is_listed(tmp_path):
+    page = write_report([plant_hostile(tmp_path)]).read_text()
+    assert "&lt;b id=&quot;planted&quot;&gt;" in page
+    assert not any(text in page for text in ("<b ", "<img src=x", "\x1b"))
+    assert page.count(">the scheme failed<") == 2
+
+
+def test_a_run_with_no_round_still_reports_its_events(tmp_path):
+    with Planted(tmp_path) as run:
+        run.event("no 10 MHz reference")
+    assert "no 10 MHz reference" in write_report([tmp_path]).read_text()
+
+
+@pytest.mark.parametrize("theirs", ["report.html", "report-figures/links.pdf"])
+def test_a_file_that_no_report_made_is_kept(placements, theirs):
+    path = placements[0] / theirs
+    path.parent.mkdir(exist_ok=True)
+    path.write_text("mine")
+    with pytest.raises(InputError, match=f"{theirs} exists"):
+        write_report(placements[:1])
+    assert path.read_text() == "mine"
