@@ -48,8 +48,15 @@ class Chain:
     @property
     def full_scale_dbm(self) -> float | None:
         """The power at digital full scale and the present gain, if UHD has a calibration."""
-        calibrated = getattr(self._usrp, f"has_{self._direction}_power_reference")(self._channel)
-        return float(self._get("power_reference")) if calibrated else None
+        if not getattr(self._usrp, f"has_{self._direction}_power_reference")(self._channel):
+            return None
+        try:
+            return float(self._get("power_reference"))
+        except RuntimeError as error:
+            # A B200 answers `has_` for the antenna that it opened with, not for the present one.
+            if "no cal data" in str(error):
+                return None
+            raise
 
     def details(self) -> dict[str, str]:
         """Return what else the record should hold about this chain."""
