@@ -1,14 +1,18 @@
 """What a check found."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, get_args
 
 Status = Literal["ok", "warning", "failed"]
+
+NETWORK = "(network)"
+"""The subject of what concerns no single node. No node can have this name."""
 
 
 @dataclass(frozen=True)
 class Finding:
-    """The outcome of one check on one subject: a node, a link, a radio or the host."""
+    """The outcome of one check on one subject: a node, the network, a USB port or the host."""
 
     subject: str
     check: str
@@ -17,3 +21,14 @@ class Finding:
     """What was seen."""
     advice: str = ""
     """The next step, for a warning or a failure."""
+
+
+def from_error(subject: str, check: str, message: str, status: Status = "failed") -> Finding:
+    """Return the finding for an error's message, which gives a cause and then the next step."""
+    cause, _, advice = message.partition(". ")
+    return Finding(subject, check, status, cause, advice or "See its log, and try again.")
+
+
+def worst_status(findings: Iterable[Finding]) -> Status:
+    statuses: list[Status] = ["ok", *(finding.status for finding in findings)]
+    return max(statuses, key=get_args(Status).index)

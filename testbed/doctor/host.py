@@ -10,7 +10,7 @@ from pathlib import Path
 
 from nodes.radios.base import RadioError
 from nodes.radios.usrp import FoundRadio, find_radios, images_folder, uhd_version
-from testbed.doctor.findings import Finding
+from testbed.doctor.findings import Finding, from_error
 from testbed.doctor.host_usb import UsbRadio, check_images, check_usb_radio, find_usb_radios
 
 _SOCKET_BUFFER_BYTES = 2_500_000  # what UHD asks for on 1 Gb/s Ethernet
@@ -39,7 +39,7 @@ def check_host(
         version = uhd_version()
     except RadioError as error:
         usb = find_usb_radios(sysfs, dev)
-        return HostReport((_failure("uhd", error), *_check_usb(usb)), ())
+        return HostReport((from_error("host", "uhd", str(error)), *_check_usb(usb)), ())
     radios, search = _search()
     # Only now: the search gives a B200 its firmware, and until then it is a USB 2 device.
     usb = find_usb_radios(sysfs, dev)
@@ -81,7 +81,7 @@ def _search() -> tuple[tuple[FoundRadio, ...], Finding]:
     try:
         radios = tuple(find_radios())
     except RadioError as error:
-        return (), _failure("radios", error)
+        return (), from_error("host", "radios", str(error))
     if radios:
         return radios, Finding("host", "radios", "ok", "; ".join(map(_label, radios)))
     return (), Finding(
@@ -97,11 +97,6 @@ def _search() -> tuple[tuple[FoundRadio, ...], Finding]:
 
 def _check_usb(radios: Sequence[UsbRadio]) -> list[Finding]:
     return [finding for radio in radios for finding in check_usb_radio(radio)]
-
-
-def _failure(check: str, error: RadioError) -> Finding:
-    cause, _, advice = str(error).partition(". ")
-    return Finding("host", check, "failed", cause, advice)
 
 
 def _label(radio: FoundRadio) -> str:

@@ -1,0 +1,96 @@
+"""`testbed doctor`."""
+
+import logging
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Exit, Option
+
+from testbed.cli.options import Overrides
+from testbed.errors import InputError
+
+if TYPE_CHECKING:
+    from testbed.config.load import Config
+    from testbed.doctor.findings import Finding
+
+
+def doctor(
+    config: Annotated[
+        Path | None, Argument(metavar="[CONFIG]", help="The YAML config of the network to check.")
+    ] = None,
+    host: Annotated[
+        bool, Option("--host", help="Check this host's UHD instead, and list its radios.")
+    ] = False,
+    listen_only: Annotated[
+        bool, Option("--listen-only", help="Transmit nothing, and so check no link.")
+    ] = False,
+    launch: Annotated[
+        bool | None,
+        Option(
+            "--launch/--no-launch",
+            help="Start the agents on this machine, or wait for them. By default they are started "
+            "if the radios are simulated or controller.address is on loopback.",
+            show_default=False,
+        ),
+    ] = None,
+    out: Annotated[
+        Path | None,
+        Option(metavar="DIR", help="Where to save. For a network, a new folder under runs/."),
+    ] = None,
+    overrides: Overrides = None,
+    json: Annotated[bool, Option("--json", help="Print one JSON object, and no text.")] = False,
+) -> None:
+    """Check a lab before a run, and say what to mend. The exit status is 1 if a check fails."""
+    from testbed.doctor.findings import worst_status
+
+    if host and (config or listen_only or overrides or launch is not None):
+        raise InputError("--host checks this host alone. It takes only --out and --json.")
+    if host:
+        findings = _check_host(out, json)
+    elif config:
+        from testbed.config.load import load_config
+
+        loaded = load_config(config, overrides or ())
+        findings = _check_network(loaded, out, json, launch, listen_only)
+    else:
+        raise InputError("give the CONFIG of a network to check, or --host to check this host")
+    raise Exit(int(worst_status(findings) == "failed"))
+
+
+def _check_host(out: Path | None, json: bool) -> list["Finding"]:
+    from testbed.doctor import saved
+    from testbed.doctor.host import check_host
+    from testbed.folder import claim_folder
+    from testbed.views.doctor import host_text
+
+    folder = out and claim_folder(out, [saved.FINDINGS])
+    report = check_host()
+    data = saved.host_json(report)
+    print(data.decode() if json else host_text(report))
+    if folder:
+        saved.save(folder, data)
+    return list(report.findings)
+
+
+def _check_network(
+    config: "Config", out: Path | None, json: bool, launch: bool | None, listen_only: bool
+) -> list["Finding"]:
+    from testbed.doctor import saved
+    from testbed.doctor.checkup import agents_are_local, examine
+    from testbed.folder import claim_folder
+    from testbed.run import prepare_folder
+    from testbed.views.doctor import network_text
+
+    launch = agents_are_local(config) if launch is None else launch
+    folder = claim_folder(out, [saved.FINDINGS, saved.SPECTRA, saved.FIGURE])
+    prepare_folder(config, folder, launch=launch)
+    # The findings tell each fault once, where the journal would tell it in every cycle.
+    logging.getLogger("controller.journal").addFilter(lambda r: r.levelno < logging.WARNING)
+    checkup = examine(config, folder, launch=launch, listen_only=listen_only)
+    data = saved.checkup_json(checkup)
+    try:
+        saved.save(folder, data, checkup)
+    finally:
+        print(data.decode() if json else network_text(checkup.findings, checkup.link_snrs_db))
+    logging.getLogger(__name__).info("The findings are in %s", folder)
+    return checkup.findings

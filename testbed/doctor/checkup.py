@@ -1,0 +1,132 @@
+"""`testbed doctor CONFIG`: every check of a network, in the order in which they are safe."""
+
+import dataclasses
+import time
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import msgspec
+
+from controller.csi import Sounding
+from controller.errors import RunError
+from controller.journal import Event
+from controller.network import Network
+from controller.settings import NetworkSettings, NodeSettings
+from nodes.arrays import Reals
+from nodes.radios.base import RadioInfo
+from testbed.bench import open_network
+from testbed.config.load import Config
+from testbed.doctor import links, pace, phase, radios, receivers
+from testbed.doctor.findings import NETWORK, Finding, from_error, worst_status
+from testbed.doctor.survey import set_gains_by_noise, survey
+from testbed.doctor.trial import Trial
+
+_SOUNDING_SECONDS = 3.0
+_LEAST_SOUNDINGS = 6
+_MOST_SOUNDING_SECONDS = 60.0  # of this host's time, for a large simulated network
+
+
+@dataclass
+class Checkup:
+    """All that the doctor learnt."""
+
+    settings: NetworkSettings
+    findings: list[Finding] = field(default_factory=list)
+    link_snrs_db: dict[links.Link, float | None] = field(default_factory=dict)
+    """`None` for a link that cannot be told from noise."""
+    spectra: dict[str, Reals] = field(default_factory=dict)
+    """What each node hears while none transmits. See `power_spectrum`."""
+    radios: dict[str, RadioInfo] = field(default_factory=dict)
+    events: list[Event] = field(default_factory=list)
+
+
+def agents_are_local(config: Config) -> bool:
+    """Return whether the config is for one machine, which can then start the agents itself."""
+    host = config.network.address.removeprefix("tcp://").rpartition(":")[0]
+    return config.air is not None or host in ("localhost", "lo") or host.startswith("127.")
+
+
+def examine(config: Config, folder: Path, *, launch: bool, listen_only: bool) -> Checkup:
+    """Check the network. Nothing is transmitted unless every node passes while it only listens."""
+    if listen_only:
+        config = dataclasses.replace(config, network=_without_transmitters(config.network))
+    checkup = Checkup(config.network)
+    with open_network(config, folder, launch=launch) as network:
+        trial = None if listen_only else Trial()
+        with suppress(RunError):  # those who are absent are a finding
+            names = [node.name for node in network.settings.nodes]
+            network.fleet.wait_for(names, network.settings.timing.join_timeout_s)
+        network.roster.admit()
+        checkup.radios = {name: radio.info for name, radio in network.roster.opened.items()}
+        opening = list(radios.check_opening(network))
+        before = survey(network)
+
+        soundings: list[Sounding] = []
+        if trial and worst_status([*opening, *pace.check_pace(network, before)]) == "failed":
+            text, advice = "not checked, and nothing was transmitted", "Mend the failures first."
+            checkup.findings.append(Finding(NETWORK, "links", "warning", text, advice))
+        elif trial:
+            soundings = _check_air(network, trial, checkup)
+
+        set_gains_by_noise(network, names[:1] if soundings else names)
+        after = survey(network)
+        checkup.spectra = receivers.mean_spectra(after)
+        checkup.events = network.journal.drain()
+        checkup.findings[:0] = [
+            *opening,
+            *radios.check_clocks(network, checkup.events),
+            *pace.check_pace(network, [*before, *after], soundings),
+            *receivers.check_receivers(network, after, soundings),
+            *radios.check_refusals(checkup.events),
+        ]
+    place = {name: index for index, name in enumerate(names)}
+    checkup.findings.sort(key=lambda finding: place.get(finding.subject, len(place)))
+    return checkup
+
+
+def _check_air(network: Network, trial: Trial, checkup: Checkup) -> list[Sounding]:
+    """Add what only transmitting can show, and return the soundings."""
+    findings = checkup.findings
+    try:
+        network.start()
+    except RunError as error:
+        subject, _, message = str(error).partition(": ")
+        findings.append(from_error(subject, "power", message))
+        return []
+    findings += [from_error(n, "power", t, "warning") for n, t in network.plan.lowered.items()]
+
+    soundings = _sound_for_a_while(network)
+    # A link that is silent because its node was late says nothing about an antenna.
+    whole = [s for s in soundings if len(s.reports) == len(network.settings.nodes)]
+    if not whole:
+        text = "not checked, since some node failed in every sounding"
+        findings.append(Finding(NETWORK, "links", "failed", text, "See each node's streaming."))
+        return soundings
+    checkup.link_snrs_db = links.link_snrs_db(network, whole)
+    findings += links.check_links(network, whole, checkup.link_snrs_db)
+    if not any(receivers.clipped(whole, node.name) for node in network.settings.nodes):
+        findings += phase.check_phases(network, whole)
+        findings += trial.check(network, whole[-1])
+    return soundings
+
+
+def _sound_for_a_while(network: Network) -> list[Sounding]:
+    settings, deadline = network.settings, time.monotonic() + _MOST_SOUNDING_SECONDS
+    cycles = _SOUNDING_SECONDS * settings.sample_rate / settings.frame.cycle
+    soundings = [network.sound() for _ in range(_LEAST_SOUNDINGS)]
+    while soundings[-1].cycle - soundings[0].cycle < cycles and time.monotonic() < deadline:
+        soundings.append(network.sound())
+    return soundings
+
+
+def _without_transmitters(settings: NetworkSettings) -> NetworkSettings:
+    """A transmitter that is never set up cannot even leak its LO."""
+
+    def listening(node: NodeSettings) -> NodeSettings:
+        radio = msgspec.structs.replace(node.radio, transmits=False, tx_gain_db=None)
+        return dataclasses.replace(node, radio=radio)
+
+    return dataclasses.replace(
+        settings, source=listening(settings.source), relays=tuple(map(listening, settings.relays))
+    )

@@ -1,0 +1,54 @@
+"""What rank two would bring on these channels, and whether a few real frames deliver it."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+
+from controller.beamforming import fit_to_limits, make_scheme, snr, warm_up
+from controller.csi import Sounding
+from controller.network import Network
+from testbed.doctor.findings import NETWORK, Finding
+
+_FRAMES = 4
+_TOLERANCE_DB = 1.0  # beyond the measurement's own confidence interval
+_ADVICE = (
+    "Mend any other finding. Then try less power, against distortion, and a lower "
+    "radio.sample_rate, against echoes."
+)
+
+
+class Trial:
+    """Make it before the radios run, since the solver may have to be compiled."""
+
+    def __init__(self) -> None:
+        self._schemes = [make_scheme("rank2"), make_scheme("rank1")]
+        for scheme in self._schemes:
+            warm_up(scheme)
+
+    def check(self, network: Network, sounding: Sounding) -> Iterator[Finding]:
+        if (channels := sounding.channels) is None:
+            return
+        weights = [scheme(channels, network.limits) for scheme in self._schemes]
+        two, one = (_decibels(snr(channels, each).min()) for each in weights)
+        text = f"the worst destination would get {two:.1f} dB, {two - one:+z.1f} dB on rank one"
+        yield Finding(NETWORK, "rank two", "ok", text)
+
+        frames = defaultdict(list)
+        for _ in range(_FRAMES):
+            if (fresh := network.sound()).channels and not fresh.missing.keys() - sounding.missing:
+                sent = network.transmit(fit_to_limits(fresh.channels, network.limits, weights[0]))
+                for name, found in sent.measurements.items():
+                    frames[name].append((sent.predicted_snr[name], found.snr, found.snr_high))
+        for name, values in frames.items():
+            predicted, measured, at_most = map(_decibels, np.median(values, axis=0))
+            text = f"{measured:.1f} dB measured with rank two, and {predicted:.1f} dB predicted"
+            if at_most < predicted - _TOLERANCE_DB:
+                yield Finding(name, "trial", "warning", text, _ADVICE)
+            else:
+                yield Finding(name, "trial", "ok", text)
+
+
+def _decibels(ratio: float) -> float:
+    return 10 * math.log10(ratio) if ratio > 0 else -math.inf
