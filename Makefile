@@ -2,8 +2,12 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
+# A Python with UHD and this project. One from conda-forge is installed unless another is named.
+CONDA_ENV := build/uhd/conda
+UHD_INSTALLED := $(if $(TESTBED_UHD_PYTHON),,$(CONDA_ENV)/.installed)
+UHD_PYTHON := $(or $(TESTBED_UHD_PYTHON),$(CONDA_ENV)/bin/python)
 
-.PHONY: demo test test-slow lint format bench clean
+.PHONY: demo test test-slow test-usrp lint format bench clean
 
 demo: $(INSTALLED)
 	$(BIN)/testbed run configs/demo.yaml
@@ -11,10 +15,16 @@ demo: $(INSTALLED)
 # The solver is compiled first, so that the test workers do not each compile it.
 test: $(INSTALLED)
 	$(BIN)/testbed solve configs/channels.csv > /dev/null
-	$(BIN)/pytest --numprocesses 2 --dist worksteal -m 'not slow'
+	$(BIN)/pytest --numprocesses 2 --dist worksteal -rfEs -m 'not slow'
 
 test-slow: $(INSTALLED)
 	$(BIN)/pytest -m slow
+
+# These run in real time, so one at a time. All that loads UHD gets a namespace with only loopback.
+test-usrp: $(INSTALLED) $(UHD_INSTALLED)
+	$(BIN)/python -m tests.uhd.build
+	$(UHD_PYTHON) -m testbed solve configs/channels.csv > /dev/null
+	$(BIN)/pytest --usrp -m usrp
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check
@@ -35,6 +45,10 @@ $(INSTALLED): pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed. Name one with: make PYTHON=python3.12")'
 	$(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[dev]'
+	touch $@
+
+$(CONDA_ENV)/.installed: environment.yml pyproject.toml tests/uhd/install
+	tests/uhd/install $(CONDA_ENV)
 	touch $@
 
 clean:

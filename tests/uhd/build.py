@@ -38,17 +38,14 @@ class Uhd:
 
 @cache
 def find_uhd() -> Uhd:
-    """Return the UHD of TESTBED_UHD_PYTHON, or of `.ci/install-uhd`, or of this Python."""
-    named = os.environ.get("TESTBED_UHD_PYTHON")
-    for python in [named] if named else [BUILD / "venv/bin/python", sys.executable]:
-        if shutil.which(python):
-            probe = subprocess.run([python, "-I", "-c", _PROBE], capture_output=True, timeout=60)
-            if probe.returncode == 0:
-                prefix, package = probe.stdout.decode().splitlines()
-                return Uhd(Path(shutil.which(python)).absolute(), Path(prefix), Path(package))
-    if named:
-        raise UnavailableError(f"TESTBED_UHD_PYTHON={named} is not a Python that has UHD")
-    raise UnavailableError("no UHD: run .ci/install-uhd, or name its Python in TESTBED_UHD_PYTHON")
+    """Return the UHD of TESTBED_UHD_PYTHON, or else the one that `make test-usrp` installed."""
+    named = os.environ.get("TESTBED_UHD_PYTHON") or BUILD / "conda/bin/python"
+    if python := shutil.which(named):
+        probe = subprocess.run([python, "-I", "-c", _PROBE], capture_output=True, timeout=60)
+        if probe.returncode == 0:
+            prefix, package = probe.stdout.decode().splitlines()
+            return Uhd(Path(python).absolute(), Path(prefix), Path(package))
+    raise UnavailableError(f"{named} is not a Python that has UHD. See docs/usrp.md.")
 
 
 @cache
@@ -56,7 +53,7 @@ def build_device(uhd: Uhd) -> Path:
     """Return the test device's module, which is built once for each source and UHD version."""
     version = uhd.prefix / "include/uhd/version.hpp"
     if not version.exists() or not shutil.which("g++"):
-        raise UnavailableError(f"the test device needs g++ and {version}: run .ci/install-uhd")
+        raise UnavailableError(f"the test device needs g++ and {version}")
     flags = [*_FLAGS, f"-L{uhd.prefix}/lib"]
     if uhd.prefix != Path("/usr"):  # naming the compiler's own folder would upset its search order
         flags += ["-isystem", f"{uhd.prefix}/include"]

@@ -65,7 +65,11 @@ def _usrp(request, cleanup):
     )
 
 
-@pytest.fixture(scope="module", params=[_simulated, _usrp], ids=["simulated", "usrp"])
+@pytest.fixture(
+    scope="module",
+    params=[_simulated, pytest.param(_usrp, marks=pytest.mark.usrp)],
+    ids=["simulated", "usrp"],
+)
 def pair(request):
     with ExitStack() as cleanup:
         sender, listener, open_spare = request.param(request, cleanup)

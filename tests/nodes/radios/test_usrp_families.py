@@ -1,6 +1,8 @@
 """The habits of each USRP family, and two destinations on one radio."""
 
+import time
 from contextlib import ExitStack
+from functools import partial
 
 import numpy as np
 import pytest
@@ -17,6 +19,8 @@ from tests.nodes.radios.bench import (
     together,
 )
 from tests.uhd.lab import device, rx_full_scale_dbm, tx_full_scale_dbm
+
+pytestmark = pytest.mark.usrp
 
 MODELS = ["B210", "N210", "N310", "X310"]
 TWO_CHANNELS = ["B210", "N310", "X310"]
@@ -106,20 +110,30 @@ def test_the_reported_tuning_residual_is_the_one_in_the_samples(radios):
     assert db(abs(fit(probe(), corrected)[1] / LINKS[0]) ** 2) == pytest.approx(SCALE_DB, abs=0.05)
 
 
-def test_a_free_running_radio_needs_no_cable(host, serials):
-    """A B210 then reads as unlocked, and an N210 has no PPS at all."""
+def test_free_running_radios_need_no_cable_and_take_a_rough_common_time(host, serials):
+    """Their edges are unrelated, so each is told what the host's clock will read at its own.
+
+    A B210 then reads as unlocked, and an N210 has no PPS at all.
+    """
+
+    def read(radio):
+        """Return how far the radio is ahead of the host, in ticks: at least, and at most."""
+        before, now, after = time.monotonic(), radio.now(), time.monotonic()
+        return now - round(after * RATE), now - round(before * RATE)
 
     def set_time(model):
         arguments = device(next(serials), model=model, no_reference=1, no_pps=1)
+        with host.open(arguments, clock="internal") as radio:
+            listen(radio)
+            radio.await_pps()
+            ahead = max(read(radio)[0] for _ in range(10))
+            radio.set_time_at_next_pps(radio.last_pps() + RATE - ahead)
+            radio.await_pps()
+            listen(radio)
+            return min(read(radio)[1] for _ in range(10))
 
-        def attempt():
-            with host.open(arguments, clock="internal") as radio:
-                listen(radio)
-                return synchronise(radio, tick=TICK + 7)
-
-        return attempt
-
-    assert together(set_time("B210"), set_time("N210")) == [[TICK + 7]] * 2
+    errors = together(*(partial(set_time, model) for model in MODELS))
+    assert np.abs(errors).max() < 0.02 * RATE
 
 
 @pytest.mark.parametrize(

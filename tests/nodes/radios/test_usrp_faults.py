@@ -14,6 +14,8 @@ from nodes.radios.base import (
 from tests.nodes.radios.bench import RATE, WINDOW, listen, probe, send
 from tests.uhd.lab import device
 
+pytestmark = pytest.mark.usrp
+
 LEAD = RATE // 4
 
 

@@ -1,5 +1,6 @@
 """Opening a USRP: what is read back, and what is refused."""
 
+import shutil
 import sys
 
 import pytest
@@ -8,6 +9,8 @@ from nodes.radios.base import RadioError, UnlockedError
 from nodes.radios.usrp.library import check_version
 from tests.nodes.radios.bench import listen, together
 from tests.uhd.lab import device, tx_full_scale_dbm
+
+pytestmark = pytest.mark.usrp
 
 LOAD = "from nodes.radios.usrp import uhd_version; print(uhd_version())"
 
@@ -30,6 +33,13 @@ def test_all_that_was_set_is_read_back(host, serials):
 def test_an_uncalibrated_radio_has_no_full_scale(host, serials):
     with host.open(device(next(serials)), tx_gain_db=50.0) as radio:
         assert radio.info.full_scale_dbm is None
+
+
+def test_a_b210_opens_on_an_antenna_that_its_calibration_does_not_cover(host, serials):
+    arguments = device(next(serials), model="B210", power_reference=1)
+    with host.open(arguments, tx_gain_db=50.0, rx_antenna="TX/RX") as radio:
+        assert radio.info.full_scale_dbm == tx_full_scale_dbm(50)
+        assert "rx_full_scale_dbm" not in radio.info.details
 
 
 @pytest.mark.parametrize(
@@ -107,17 +117,15 @@ def test_a_python_without_uhd_is_told_what_to_install(lab):
 
 
 def test_a_uhd_for_another_python_or_numpy_gives_a_message_and_no_crash(lab, tmp_path):
-    """The tests' own Python is given the lab's UHD. With Debian's, the numpy is the wrong one."""
-    (tmp_path / "uhd").symlink_to(lab.uhd.package)
-    borrow = f"import sys; sys.path.append({str(tmp_path)!r}); "
-    theirs, ours = (
-        lab.run(python, "-c", "import sys, numpy; print(sys.version_info[1], numpy.__version__[0])")
-        for python in (lab.uhd.python, sys.executable)
-    )
-    if theirs.stdout == ours.stdout:
-        pytest.skip("the tests run on the same Python and numpy as UHD")
-    result = lab.run(sys.executable, "-c", borrow + LOAD)
-    cause = "was built for numpy 1" if theirs.stdout.split()[1] == "1" else "does not load"
+    """A numpy 2 is given Debian's UHD; any other is renamed as if for another Python."""
+    shutil.copytree(lab.uhd.package, tmp_path / "uhd")
+    numpy = lab.run(lab.uhd.python, "-c", "import numpy; print(numpy.__version__)").stdout
+    python, cause = sys.executable, "was built for numpy 1"
+    if not numpy.startswith("1."):
+        python, cause = lab.uhd.python, "does not load"
+        (extension,) = (tmp_path / "uhd").glob("libpyuhd*.so")
+        extension.rename(extension.with_name("libpyuhd.cpython-27-x86_64-linux-gnu.so"))
+    result = lab.run(python, "-c", f"import sys; sys.path.insert(0, {str(tmp_path)!r}); {LOAD}")
     assert result.returncode == 1
     assert cause in result.stderr.splitlines()[-1]
     assert "environment.yml" in result.stderr.splitlines()[-1]

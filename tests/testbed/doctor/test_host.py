@@ -90,6 +90,7 @@ def test_small_socket_buffers_matter_only_on_ethernet(tmp_path, address, status)
     assert ("sysctl -w net.core.rmem_max=" in receive.advice) == (status == "warning")
 
 
+@pytest.mark.usrp
 def test_a_healthy_host_finds_nothing_and_its_yaml_opens_the_radios(lab, tmp_path):
     plug_in(tmp_path)
     plant(tmp_path / "images", **dict.fromkeys(B210_IMAGES, ""))
@@ -112,6 +113,7 @@ def test_a_healthy_host_finds_nothing_and_its_yaml_opens_the_radios(lab, tmp_pat
     assert serials == ["A1", "B2"]
 
 
+@pytest.mark.usrp
 def test_a_radio_that_this_user_may_not_use_is_explained(lab, tmp_path):
     plug_in(tmp_path, mode=0o444)
     plant(tmp_path / "images")
@@ -125,9 +127,17 @@ def test_a_radio_that_this_user_may_not_use_is_explained(lab, tmp_path):
     assert "uhd-usrp.rules" in problems["usb permissions"]["advice"]
 
 
+@pytest.mark.usrp
 def test_a_host_without_uhd_is_told_what_to_install(lab, tmp_path):
     hide = "import sys; sys.modules['uhd'] = None"
     report, problems = check_in(lab, tmp_path, sys.executable, prelude=hide)
     assert (list(problems), report["radios"]) == (["uhd"], [])
     assert problems["uhd"]["text"].startswith("UHD is not installed")
     assert problems["uhd"]["advice"].startswith("Install UHD")
+
+
+@pytest.mark.usrp
+def test_a_python_with_only_the_needs_of_a_node_can_check_its_host(lab):
+    done = lab.run(lab.uhd.python, "-m", "testbed.doctor", TESTDEV_ATTACHED="serial=A1")
+    assert done.returncode == 0, done.stderr
+    assert 'radio-1: {device: "type=testdev,serial=A1"}' in done.stdout

@@ -91,6 +91,8 @@ protected:
     // Return `fault` if it hits the burst or window that begins now.
     std::string next_fault(const std::string& fault)
     {
+        if (board->options.fault_share > 0)
+            return random_share() < board->options.fault_share ? fault : "";
         return ++begun % board->options.fault_every == 0 ? fault : "";
     }
 

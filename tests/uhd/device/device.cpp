@@ -137,8 +137,11 @@ private:
             number(frontend + "gains/PGA", gains, 0, [&chain](double gain) { chain.gain = gain; });
             number(frontend + "bandwidth", meta_range_t(200e3, 56e6), 56e6, [](double) { });
             choice(frontend + "antenna", antennas, [](const std::string&) { });
-            if (options.power_reference)
-                add<double>(frontend + "ref_power/value").set_publisher([&chain, full_scale] {
+            if (options.power_reference) // for the default antenna alone
+                add<double>(frontend + "ref_power/value").set_publisher([=, &chain] {
+                    if (options.b210
+                        && at<std::string>(frontend + "antenna/value").get() != antennas[0])
+                        throw uhd::runtime_error("testdev: no cal data available!");
                     return full_scale(chain.gain);
                 });
         }

@@ -14,6 +14,11 @@ constexpr int FILTER_REACH = 16; // samples to each side that a fractional delay
 inline double tx_full_scale(double gain) { return gain - 70; }
 inline double rx_full_scale(double gain) { return -10 - gain; }
 
+inline std::complex<double> turned(long double turns)
+{
+    return std::polar<double>(1, 2 * M_PI * std::fmod(turns, 1));
+}
+
 // Clip and round to 16 bits, as on the wire.
 inline Sample convert(Sample sample)
 {
@@ -78,12 +83,14 @@ struct Chain {
     Chain(const Options& options, const std::string& direction, int channel)
         : antenna(options.serial + ":" + std::to_string(channel))
         , dead(options.dead_antenna == direction || options.dead_antenna == "both")
+        , interferer(options.interferer)
         , delay(delay_of(direction == "tx" ? options.tx_delay : options.rx_delay, direction))
     {
     }
 
     const std::string antenna;
     const bool dead;
+    const double interferer;
     const Delay delay;
     std::atomic<double> rate{1e6}, lo{0}, lo_phase{0}, dsp{0}, gain{0};
     std::atomic<bool> has_streamer{false};
@@ -122,6 +129,7 @@ public:
             padded[2 * reach + i] = scale * convert(samples[i]);
         ring.shared->carrier = chain.lo + chain.dsp;
         ring.shared->rate = double(chain.rate);
+        ring.shared->last_sent = (start + count) / chain.rate;
         ring.add(start + chain.delay.whole - reach, chain.delay.filter(padded));
     }
 
@@ -151,6 +159,12 @@ public:
             for (const auto& [from, gain] : links.gains)
                 heard |=
                     add(ring_of(from), gain * rotation, start - chain.delay.whole - reach, antenna);
+        if (chain.interferer != 0) {
+            heard = true;
+            for (size_t i = 0; i < antenna.size(); ++i)
+                antenna[i] += links.noise_amplitude
+                    * Sample(turned((start + i) * (long double)chain.interferer / chain.rate));
+        }
         const Samples signal = heard ? chain.delay.filter(antenna) : antenna;
         const float scale = std::pow(10, -rx_full_scale(chain.gain) / 20);
         for (size_t i = 0; i < count; ++i)
@@ -174,9 +188,6 @@ private:
         Samples sent(antenna.size());
         if (ring.shared->rate != chain.rate || std::abs(turns) > 0.5 || !ring.read(start, sent))
             return false;
-        const auto turned = [](long double t) {
-            return std::polar<double>(1, 2 * M_PI * std::fmod(t, 1));
-        };
         std::complex<double> factor = std::complex<double>(gain) * turned(turns * start);
         const std::complex<double> step = turned(turns);
         for (size_t i = 0; i < sent.size(); ++i, factor *= step)

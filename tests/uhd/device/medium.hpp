@@ -67,6 +67,7 @@ public:
 
     struct Shared {
         std::atomic<double> carrier, rate;
+        std::atomic<double> last_sent; // true seconds, for tests to read
         std::atomic<Index> held[BLOCKS]; // which block of true time; any other one is silence
         Sample samples[LENGTH];
     };

@@ -17,6 +17,7 @@
 //   reference_lost_after=S, reference_back_after=S, unplugged_after=S
 //   pps_slip=S              the time set at a PPS edge is this many seconds off
 //   dead_antenna=rx|tx|both
+//   interferer=HZ           it hears a tone this far from the carrier, as strong as all its noise
 //   recv_delay=S            a slow host: the end of each window comes this late
 //   rx_fault=overflow       the radio ends the window after one packet
 //            dropped        the second packet is lost, which the sequence numbers show
@@ -29,6 +30,7 @@
 //            unconfirmed    no acknowledgement comes
 //            stalled        send() takes only half of the burst
 //   fault_every=N           rx_fault and tx_fault hit each Nth window or burst; 2 unless given
+//   fault_share=P           or they hit each one with this probability
 #pragma once
 
 #include <uhd/exception.hpp>
@@ -87,12 +89,14 @@ struct Options {
     const double unplugged_after = number("unplugged_after", INFINITY);
     const double pps_slip = number("pps_slip", 0);
     const std::string dead_antenna = one_of("dead_antenna", {"rx", "tx", "both"});
+    const double interferer = number("interferer", 0);
     const double recv_delay = number("recv_delay", 0);
     const std::string rx_fault =
         one_of("rx_fault", {"overflow", "dropped", "gap", "truncated", "late", "mute"});
     const std::string tx_fault =
         one_of("tx_fault", {"underflow", "late", "unconfirmed", "stalled"});
     const int fault_every = std::max(1, int(number("fault_every", 2)));
+    const double fault_share = number("fault_share", 0);
 
     // Each option has taken its key. A misspelt fault must not pass for a healthy radio.
     void refuse_unknown_keys() const

@@ -1,0 +1,22 @@
+"""Tests marked `usrp` run only with --usrp, and then none of them may be skipped."""
+
+import pytest
+
+
+def pytest_addoption(parser):
+    parser.addoption("--usrp", action="store_true", help="run the tests that need UHD")
+
+
+def pytest_collection_modifyitems(config, items):
+    for item in items:
+        if item.get_closest_marker("usrp") and not config.getoption("usrp"):
+            item.add_marker(pytest.mark.skip("needs UHD: run `make test-usrp`"))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item):
+    report = yield
+    if report.skipped and item.get_closest_marker("usrp") and item.config.getoption("usrp"):
+        report.outcome = "failed"
+        report.longrepr = f"with --usrp this test must run. {report.longrepr[-1]}"
+    return report

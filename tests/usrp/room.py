@@ -1,0 +1,122 @@
+"""A source, two relays and two destinations on test devices, with channels that the test knows.
+
+The pauses are long, so that five processes keep up on two busy cores. Frames may be late all the
+same: a test counts those that were measured, and never demands that all of them were.
+"""
+
+import json
+import sqlite3
+from contextlib import closing
+
+import numpy as np
+import yaml
+
+from testbed import Channels, PowerLimits, solve
+from tests.uhd.lab import device, tx_full_scale_dbm
+
+SERIALS = {"source": "50", "relay-1": "A1", "relay-2": "A2", "dest-1": "D1", "dest-2": "D2"}
+RELAYS, DESTINATIONS = ["relay-1", "relay-2"], ["dest-1", "dest-2"]
+LINKS = {  # the gain in dB, and the phase in radians
+    ("source", "relay-1"): (-78, 0.4),
+    ("source", "relay-2"): (-80, 2.0),
+    ("source", "dest-1"): (-104, -1.0),
+    ("source", "dest-2"): (-106, 0.7),
+    ("relay-1", "dest-1"): (-86, 1.1),
+    ("relay-1", "dest-2"): (-90, -2.5),
+    ("relay-2", "dest-1"): (-89, 0.2),
+    ("relay-2", "dest-2"): (-86, 3.0),
+}
+TX_GAIN_DB = 70
+TOTAL_DBFS = -6
+NOISE_DBM = -110.0  # in one sample, of the four in a symbol
+
+
+class Room:
+    """Change `config` and `antennas` first, and then start something."""
+
+    def __init__(self, lab, folder):
+        self.lab = lab
+        self.out = folder / "out"
+        self._path = folder / "lab.yaml"
+        self.antennas = dict(SERIALS)
+        self.gains = {
+            ends: 10 ** (gain_db / 20) * np.exp(1j * phase)
+            for ends, (gain_db, phase) in LINKS.items()
+        }
+        self.nodes = {name: {"device": device(serial)} for name, serial in SERIALS.items()}
+        self.config = {
+            "radio": {"backend": "usrp", "frequency": "2.45 GHz", "tx_gain": TX_GAIN_DB},
+            "power": {"total": f"{TOTAL_DBFS} dBFS"},
+            "frame": {"gap": "60 ms", "guard": "40 ms"},
+            "controller": {"lead": "60 ms", "lead_cycles": 0},
+        }
+
+    def plant(self, name, **arguments):
+        """Give a node's test device these arguments."""
+        self.nodes[name]["device"] = device(SERIALS[name], **arguments)
+
+    def set_air(self):
+        links = {tuple(map(self.antennas.get, ends)): gain for ends, gain in self.gains.items()}
+        self.lab.set_air(links, NOISE_DBM)
+
+    def write(self):
+        """Set the air, and return the path of the config."""
+        self.set_air()
+        network = {
+            "source": self.nodes["source"],
+            "relays": {name: self.nodes[name] for name in RELAYS if name in self.nodes},
+            "destinations": {name: self.nodes[name] for name in DESTINATIONS},
+        }
+        self._path.write_text(yaml.safe_dump(self.config | {"network": network}))
+        return self._path
+
+    def run(self, rounds):
+        """Return the JSON lines of `testbed run`, which must succeed."""
+        self.out = self.out.with_name(f"{self.out.name}+")
+        flags = f"--rounds={rounds}", "--json", "--out", self.out
+        done = self.lab.run_testbed("run", self.write(), *flags)
+        assert done.returncode == 0, done.stderr
+        print(done.stderr)
+        return [json.loads(line) for line in done.stdout.splitlines()]
+
+    def query(self, sql):
+        """Return rows from the latest run's record."""
+        with closing(sqlite3.connect(self.out / "run.sqlite")) as record:
+            return record.execute(sql).fetchall()
+
+    def model_db(self, relays=RELAYS, total_dbm=None, scheme="rank2"):
+        """Return the worst destination's SNR with the best weights for the true channels."""
+        if total_dbm is None:
+            total_dbm = tx_full_scale_dbm(TX_GAIN_DB) + TOTAL_DBFS
+        noise = 10 ** (NOISE_DBM / 10) / 4
+        channels = Channels(
+            [self.gains["source", relay] for relay in relays],
+            [[self.gains[relay, name] for relay in relays] for name in DESTINATIONS],
+            [self.gains["source", name] for name in DESTINATIONS],
+            noise,
+            noise,
+        )
+        limits = PowerLimits.paper(10 ** (total_dbm / 10))
+        return 10 * np.log10(solve(channels, limits, scheme=scheme).min_snr)
+
+
+def worst_db(lines, missing=()):
+    """Return the worst destination's measured SNR, over the rounds that lack only `missing`.
+
+    In those rounds each destination must have measured what was predicted, to 0.5 dB.
+    """
+    snrs = [
+        [(each["measured_snr_db"], each["predicted_snr_db"]) for each in values]
+        for line in lines
+        if line["missing"] == list(missing) and is_measured(line)
+        if (values := line["destinations"].values())
+    ]
+    assert len(snrs) >= 3, [line["reasons"] for line in lines]
+    measured, predicted = np.median(snrs, axis=0).T
+    print(f"{len(snrs)} of {len(lines)} rounds: measured {measured}, predicted {predicted}")
+    assert np.abs(measured - predicted).max() < 0.5
+    return measured.min()
+
+
+def is_measured(line):
+    return all(each["measured_snr_db"] is not None for each in line["destinations"].values())

@@ -1,0 +1,57 @@
+"""`testbed run` on the real libuhd, in real time, against the model at the true channels."""
+
+import json
+
+import pytest
+
+from tests.uhd.lab import device, tx_full_scale_dbm
+from tests.usrp.room import DESTINATIONS, TX_GAIN_DB, worst_db
+
+pytestmark = pytest.mark.usrp
+
+ROUNDS = 10
+
+
+def test_two_relays_beat_one_by_what_the_model_says(room):
+    two = worst_db(room.run(ROUNDS))
+    assert room.query("SELECT value FROM about WHERE key = 'power_unit'") == [('"dBFS"',)]
+    del room.nodes["relay-2"]
+    one = worst_db(room.run(ROUNDS))
+
+    model_two, model_one = room.model_db(), room.model_db(["relay-1"])
+    print(f"measured {two:.2f} and {one:.2f} dB; the model has {model_two:.2f}, {model_one:.2f}")
+    assert model_two - model_one > 3
+    assert two == pytest.approx(model_two, abs=0.5)
+    assert two - one == pytest.approx(model_two - model_one, abs=0.5)
+
+
+def test_two_destinations_share_a_b210_among_radios_of_the_other_families(room):
+    for channel, name in enumerate(DESTINATIONS):
+        room.nodes[name] = {"device": device("D1", model="B210"), "channel": channel}
+        room.antennas[name] = f"D1:{channel}"
+    for name, model in {"source": "N210", "relay-1": "X310", "relay-2": "N310"}.items():
+        room.plant(name, model=model)
+    assert worst_db(room.run(ROUNDS)) == pytest.approx(room.model_db(), abs=0.5)
+
+
+def test_limits_in_dbm_hold_on_gpsdo_radios_of_unequal_gain(room):
+    """One relay's full scale comes from the config, and the others' from UHD's calibration."""
+    room.config["radio"]["clock"] = "gpsdo"
+    room.config["power"]["total"] = "-9 dBm"
+    for name, gain_db in {"source": TX_GAIN_DB + 8, "relay-1": TX_GAIN_DB - 3}.items():
+        room.plant(name, power_reference=1)
+        room.nodes[name]["tx_gain"] = gain_db
+    room.nodes["relay-2"] |= {"tx_gain": 75, "full_scale": f"{tx_full_scale_dbm(75)} dBm"}
+
+    assert worst_db(room.run(ROUNDS)) == pytest.approx(room.model_db(total_dbm=-9), abs=0.5)
+    assert room.query("SELECT value FROM about WHERE key = 'power_unit'") == [('"dBm"',)]
+    radios = [json.loads(radio) for (radio,) in room.query("SELECT radio FROM radios")]
+    assert {radio["details"]["time_source"] for radio in radios} == {"gpsdo"}
+
+
+def test_limits_in_dbm_are_refused_for_an_uncalibrated_radio(room):
+    room.config["power"]["total"] = "-9 dBm"
+    done = room.lab.run_testbed("run", room.write(), "--out", room.out)
+    assert done.returncode == 1
+    assert "source: the limits are in dBm, but its radio has no power calibration" in done.stderr
+    assert room.lab.last_sent("50") is None
