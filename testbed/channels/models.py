@@ -1,12 +1,19 @@
 """Random channels, by the name of their model."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from types import MappingProxyType
 
 import numpy as np
 
 from controller.beamforming import Channels
-from controller.beamforming.arguments import Complexes, Floats, require_choice, whole_number
+from controller.beamforming.arguments import (
+    Complexes,
+    Floats,
+    require_choice,
+    require_type,
+    whole_number,
+)
 from testbed.channels.named import MAX_DESTINATIONS, MAX_RELAYS
 
 NOISE_MW = 10 ** (-132 / 10)
@@ -14,10 +21,23 @@ NOISE_MW = 10 ** (-132 / 10)
 _RELAY_RADIUS_M = 250.0
 _DESTINATION_RADII_M = (600.0, 800.0)
 _SOURCE_HEIGHT_M, _RELAY_HEIGHT_M, _DESTINATION_HEIGHT_M = 10.0, 5.0, 1.5
-_SHADOWING_DB = 10.0
 
 
-def urban_micro(relays: int, destinations: int, rng: np.random.Generator) -> Channels:
+@dataclass(frozen=True)
+class Propagation:
+    """The constants that the paper does not print. These are the SCM's for urban micro, NLOS."""
+
+    loss_at_1m_db: float = 34.53
+    path_loss_exponent: float = 3.8
+    shadowing_db: float = 10.0
+
+
+_SCM = Propagation()
+
+
+def urban_micro(
+    relays: int, destinations: int, rng: np.random.Generator, law: Propagation
+) -> Channels:
     """Draw the paper's scenario, in milliwatts.
 
     Relays stand evenly on a circle around the source, and destinations at a uniform angle and
@@ -29,7 +49,8 @@ def urban_micro(relays: int, destinations: int, rng: np.random.Generator) -> Cha
     destination_at = distance * np.exp(2j * np.pi * rng.random(destinations))
 
     def link(ground_m: Floats, height_m: float, shadowing_db: float) -> Complexes:
-        loss_db = 34.53 + 38 * np.log10(np.hypot(ground_m, height_m))  # SCM urban micro, NLOS
+        decades = np.log10(np.hypot(ground_m, height_m))
+        loss_db = law.loss_at_1m_db + 10 * law.path_loss_exponent * decades
         loss_db += shadowing_db * rng.standard_normal(ground_m.shape)
         real, imaginary = rng.standard_normal((2, *ground_m.shape)) / np.sqrt(2)
         return np.asarray(10 ** (-loss_db / 20) * (real + 1j * imaginary))
@@ -37,25 +58,30 @@ def urban_micro(relays: int, destinations: int, rng: np.random.Generator) -> Cha
     relay_to_destination_m = np.abs(destination_at[:, None] - relay_at)
     return Channels(
         f=link(np.abs(relay_at), _SOURCE_HEIGHT_M - _RELAY_HEIGHT_M, 0.0),
-        g=link(relay_to_destination_m, _RELAY_HEIGHT_M - _DESTINATION_HEIGHT_M, _SHADOWING_DB),
-        d=link(distance, _SOURCE_HEIGHT_M - _DESTINATION_HEIGHT_M, _SHADOWING_DB),
+        g=link(relay_to_destination_m, _RELAY_HEIGHT_M - _DESTINATION_HEIGHT_M, law.shadowing_db),
+        d=link(distance, _SOURCE_HEIGHT_M - _DESTINATION_HEIGHT_M, law.shadowing_db),
         relay_noise=NOISE_MW,
         destination_noise=NOISE_MW,
     )
 
 
-MODELS: Mapping[str, Callable[[int, int, np.random.Generator], Channels]] = MappingProxyType(
-    {"urban_micro": urban_micro}
-)
+MODELS: Mapping[str, Callable[..., Channels]] = MappingProxyType({"urban_micro": urban_micro})
 
 
 def draw_channels(
-    model: str = "urban_micro", *, relays: int = 10, destinations: int = 100, seed: int = 0
+    model: str = "urban_micro",
+    *,
+    relays: int = 10,
+    destinations: int = 100,
+    seed: int = 0,
+    propagation: Propagation = _SCM,
 ) -> Channels:
     """Return one draw of `model`. The default sizes are the paper's."""
     require_choice("model", model, MODELS)
+    require_type("propagation", propagation, Propagation)
     return MODELS[model](
         whole_number("relays", relays, 1, MAX_RELAYS),
         whole_number("destinations", destinations, 1, MAX_DESTINATIONS),
         np.random.default_rng(whole_number("seed", seed, 0)),
+        propagation,
     )

@@ -1,0 +1,154 @@
+"""Reading and checking a whole study, before any work starts."""
+
+import functools
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import pydantic
+
+from controller.beamforming import PowerLimits
+from testbed.channels.models import MODELS, Propagation
+from testbed.config.document import Document, read_document
+from testbed.config.fields import NestedError
+from testbed.config.network import power_limits
+from testbed.config.schema import ConfigFile, NetworkConfig, RadioConfig
+from testbed.errors import InputError
+from testbed.studies.draws import Draws, Measured, Modelled, from_file, from_run
+from testbed.studies.methods import check_method
+from testbed.studies.plan import Axis, Method, Point, Study
+from testbed.studies.schema import Scenario, StudyFile
+from testbed.studies.sweep import expand_short_forms, point_documents, swept_lists, swept_value
+
+DEFAULT_DRAWS = 100
+MAX_OUTCOMES = 5_000_000
+
+_Section = TypeVar("_Section", bound=Scenario)
+
+
+def load_study(
+    path: Path, overrides: Iterable[str] = (), *, draws: int | None = None, seed: int | None = None
+) -> Study:
+    """Return the study at `path`, or raise `InputError` with the file, the line and the key."""
+    document = read_document(path)
+    expand_short_forms(document)
+    for assignment in overrides:
+        document.override(assignment)
+    for name, value in {"draws": draws, "seed": seed}.items():
+        if value is not None:
+            document.override(f"{name}={value}", f"--{name}")
+    expand_short_forms(document)
+    lists = swept_lists(document) if isinstance(document.tree.get("sweep"), dict) else {}
+    documents = list(point_documents(document, lists))
+    scenarios = [_validate(Scenario, each) for each in documents]
+    whole = Document(document.tree | documents[0].tree, document.folder, document.origins)
+    file = _validate(StudyFile, whole)
+
+    read = functools.cache(_read_measured)
+    points = tuple(
+        _point(scenario, each, lists, read)
+        for scenario, each in zip(scenarios, documents, strict=True)
+    )
+    if len({point.values for point in points}) < len(points):
+        raise document.error(("sweep",), "a value is listed twice")
+    study = Study(
+        name=path.stem,
+        seed=file.seed,
+        draws=_draw_count(file, points, document),
+        axes=tuple(_axis(name, scenarios, document) for name in lists),
+        points=points,
+        methods=_methods(file, document),
+        timeout_s=file.timeout,
+    )
+    if study.trials * len(study.methods) > MAX_OUTCOMES:
+        problem = f"draws × points × schemes may be {MAX_OUTCOMES:,} at most. Split the study."
+        raise document.error(("draws",), problem)
+    return study
+
+
+def _validate(section: type[_Section], document: Document) -> _Section:
+    try:
+        return section.model_validate(document.tree)
+    except pydantic.ValidationError as errors:
+        first = errors.errors()[0]
+        key, cause = first["loc"], first.get("ctx", {}).get("error")
+        if isinstance(cause, NestedError):
+            key = (*key, cause.key)
+        wanted = first["msg"].partition(", unable")[0].replace("Input", "it", 1)
+        raise document.error(key, str(cause or f"{wanted}, not {first['input']!r:.80}")) from errors
+
+
+def _read_measured(model: str, path: Path, noise: float) -> Measured:
+    return from_run(path) if model == "replay" else from_file(path, noise)
+
+
+def _point(
+    scenario: Scenario, document: Document, swept: Iterable[str], read: Callable[..., Measured]
+) -> Point:
+    channel, noise = scenario.channel, scenario.noise.linear
+    draws: Draws
+    if channel.model in MODELS:
+        law = Propagation(channel.loss_at_1m, channel.path_loss_exponent, channel.shadowing)
+        draws = Modelled(channel.model, scenario.relays, scenario.destinations, law, noise)
+    else:
+        fixed = {"relays", "destinations"} | ({"noise"} if channel.model == "replay" else set())
+        for key in sorted(fixed & scenario.model_fields_set):
+            raise document.error((key,), f"with `model: {channel.model}` it comes from the path")
+        path = document.path(("channel", "path"), channel.path or "")
+        try:
+            draws = read(channel.model, path, noise)
+        except InputError as error:
+            raise document.error(("channel", "path"), str(error)) from error
+    values = tuple(swept_value(scenario, name)[0] for name in swept)
+    return Point(values, draws, scenario.direct_links, _limits(scenario, draws, document))
+
+
+def _limits(scenario: Scenario, draws: Draws, document: Document) -> PowerLimits:
+    """Read `power` as a config's. Without it, a replayed run keeps its own limits."""
+    unit, whose = str(scenario.noise.unit), "the noise is"
+    if isinstance(draws, Modelled):
+        names = tuple(f"relay-{number}" for number in range(1, draws.relays + 1))
+    else:
+        names = draws.relay_names
+        if draws.limits and "power" not in scenario.model_fields_set:
+            return draws.limits
+        if draws.power_unit:
+            unit, whose = draws.power_unit, "the run's powers are"
+    network = NetworkConfig.model_construct(relays=dict.fromkeys(names, RadioConfig()))
+    config = ConfigFile.model_construct(power=scenario.power, network=network)
+    limits, given = power_limits(config, document)
+    if given != unit:
+        raise document.error(("power",), f"it is in {given}, but {whose} in {unit}. Use one unit.")
+    return limits
+
+
+def _axis(name: str, scenarios: list[Scenario], document: Document) -> Axis:
+    units = {swept_value(scenario, name)[1] for scenario in scenarios} - {""}
+    if len(units) > 1:
+        raise document.error(("sweep",), f"give all values of {name} in one unit")
+    return Axis(name, units.pop() if units else "")
+
+
+def _draw_count(file: StudyFile, points: tuple[Point, ...], document: Document) -> int:
+    sources: list[Any] = [point.draws for point in points if isinstance(point.draws, Measured)]
+    rounds = min((len(each.soundings) for each in sources if each.power_unit), default=None)
+    if rounds and file.draws and file.draws > rounds:
+        raise document.error(("draws",), f"the run has only {rounds} rounds to draw from")
+    return file.draws or rounds or DEFAULT_DRAWS
+
+
+def _methods(file: StudyFile, document: Document) -> tuple[Method, ...]:
+    methods: dict[str, Method] = {}
+    for index, entry in enumerate(file.schemes):
+        try:
+            if entry.label in methods:
+                raise ValueError(f"{entry.label} is listed twice. Give one of them a label.")
+            if not (entry.label.isprintable() and 0 < len(entry.label) <= 200):
+                raise ValueError("a label is one line of at most 200 characters")
+            folder = document.folder.absolute()
+            methods[entry.label] = check_method(
+                Method(entry.label, entry.name, entry.parameters, folder)
+            )
+        except ValueError as error:
+            raise document.error(("schemes", index), str(error)) from error
+    return tuple(methods.values())

@@ -1,0 +1,62 @@
+"""Every key of a study file, with its type and default. docs/studies.md explains them."""
+
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, Field, field_validator, model_validator
+
+from testbed.channels.models import MODELS, NOISE_MW, Propagation
+from testbed.channels.named import MAX_DESTINATIONS, MAX_RELAYS
+from testbed.config import fields as f
+from testbed.config.schema import PowerConfig
+from testbed.config.schemes import SchemeEntry
+from testbed.config.units import Power, parse_gain
+
+MAX_DRAWS = 999_999
+UPPER_BOUND = "upper-bound"
+
+_Decibels = Annotated[float, BeforeValidator(parse_gain)]
+
+
+class ChannelSection(f.Section):
+    model: Annotated[str, f.choice([*MODELS, "file", "replay"])] = "urban_micro"
+    path: f.OptionalText = None
+    loss_at_1m: _Decibels = Field(default=Propagation.loss_at_1m_db, ge=0, le=200)
+    path_loss_exponent: float = Field(default=Propagation.path_loss_exponent, ge=0, le=10)
+    shadowing: _Decibels = Field(default=Propagation.shadowing_db, ge=0, le=30)
+
+    @model_validator(mode="after")
+    def _keys_suit_the_model(self) -> "ChannelSection":
+        if self.model in MODELS:
+            if self.path is not None:
+                raise f.NestedError("path", "a path goes with `model: replay` or `model: file`")
+        elif self.path is None:
+            raise ValueError(f"the model `{self.model}` needs a path")
+        elif unused := sorted(self.model_fields_set - {"model", "path"}):
+            raise f.NestedError(unused[0], f"the model `{self.model}` has no use for it")
+        return self
+
+
+class Scenario(f.Section):
+    """The keys that a sweep may vary."""
+
+    channel: ChannelSection = ChannelSection()
+    relays: int = Field(default=10, ge=1, le=MAX_RELAYS)
+    destinations: int = Field(default=100, ge=1, le=MAX_DESTINATIONS)
+    noise: f.GivenPower = Power(NOISE_MW, "dBm")
+    direct_links: bool = True
+    power: PowerConfig = PowerConfig()
+
+
+class StudyFile(Scenario):
+    seed: int = Field(default=0, ge=0, lt=2**63)
+    draws: int | None = Field(default=None, ge=1, le=MAX_DRAWS)
+    sweep: dict[str, Any] = Field(default={})
+    schemes: list[SchemeEntry] = Field(
+        default=["rank2", "rank1", UPPER_BOUND], min_length=1, max_length=64, validate_default=True
+    )
+    timeout: f.Seconds = 3600.0
+
+    @field_validator("schemes", mode="before")
+    @classmethod
+    def _one_is_a_list(cls, given: Any) -> Any:
+        return given if isinstance(given, list) else [given]

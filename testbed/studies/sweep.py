@@ -1,0 +1,95 @@
+"""From a study's `sweep` to one document for each point, with the swept values filled in."""
+
+import copy
+import itertools
+import math
+from collections.abc import Iterator
+from typing import Any
+
+from testbed.config.document import Document, Key
+from testbed.config.fields import Section, suggest
+from testbed.config.schema import PowerConfig
+from testbed.config.units import Power
+from testbed.studies.schema import ChannelSection, Scenario
+
+MAX_POINTS = 2000
+MAX_FIGURES = 32
+
+_SECTIONS: dict[str, type[Section]] = {"power": PowerConfig, "channel": ChannelSection}
+_SHORT = {"power": "total", "channel": "model"}
+_KEYS = [
+    *(key for key in Scenario.model_fields if key not in _SECTIONS),
+    *(f"{name}.{key}" for name, section in _SECTIONS.items() for key in section.model_fields),
+]
+_IN_DECIBELS = ("channel.loss_at_1m", "channel.shadowing")
+
+
+def expand_short_forms(document: Document) -> None:
+    """Read `power: 20 dBm` as its total, and `channel: urban_micro` as its model."""
+    for section, key in _SHORT.items():
+        if isinstance(given := document.tree.get(section), str):
+            document.tree[section] = {key: given}
+
+
+def swept_lists(document: Document) -> dict[str, list[tuple[Any, str]]]:
+    """Return each swept key's values, with where each was written."""
+    lists: dict[str, list[tuple[Any, str]]] = {}
+    for key, given in _flattened(document.tree.get("sweep") or {}, ("sweep",)):
+        name = ".".join(map(str, key[1:]))
+        name = f"{name}.{_SHORT[name]}" if name in _SHORT else name
+        if name not in _KEYS:
+            raise document.error(key, f"this cannot be swept. {suggest(name, _KEYS)}")
+        if name in lists:
+            raise document.error(key, f"{name} is given twice")
+        values = given if isinstance(given, list) else [given]
+        if not values or not all(isinstance(value, str) for value in values):
+            raise document.error(key, "give a list of values, such as [10, 20]")
+        lists[name] = [(value, document.origin((*key, i))) for i, value in enumerate(values)]
+
+    sizes = [len(values) for values in lists.values()]
+    if math.prod(sizes) > MAX_POINTS:
+        raise document.error(("sweep",), f"it may have {MAX_POINTS:,} points at most")
+    if math.prod(sizes[1:]) > MAX_FIGURES:
+        raise document.error(
+            ("sweep",),
+            f"each combination of the lists after the first gets a figure, and there may be "
+            f"{MAX_FIGURES} at most. Put the longest list first.",
+        )
+    return lists
+
+
+def point_documents(
+    document: Document, lists: dict[str, list[tuple[Any, str]]]
+) -> Iterator[Document]:
+    """Yield a `Scenario`'s document for each combination. The first list changes fastest."""
+    scenario = {key: value for key, value in document.tree.items() if key in Scenario.model_fields}
+    for combination in itertools.product(*reversed(lists.values())):
+        point = Document(copy.deepcopy(scenario), document.folder, dict(document.origins))
+        for name, (value, origin) in zip(reversed(lists), combination, strict=True):
+            section, _, key = name.rpartition(".")
+            if section and point.tree.get(section) is None:
+                point.tree[section] = {}
+            if isinstance(branch := point.tree[section] if section else point.tree, dict):
+                branch[key] = value
+            point.origins[tuple(name.split("."))] = origin
+        yield point
+
+
+def swept_value(scenario: Scenario, name: str) -> tuple[float | str, str]:
+    """Return a key's value as a number or a word, and its unit."""
+    value: Any = scenario
+    for part in name.split("."):
+        value = getattr(value, part)
+    if isinstance(value, Power):
+        return round(10 * math.log10(value.linear), 9) + 0.0, value.unit
+    if isinstance(value, bool) or value is None:
+        return str(value).lower(), ""
+    return value, "dB" * (name in _IN_DECIBELS)
+
+
+def _flattened(section: dict[str, Any], key: Key) -> Iterator[tuple[Key, Any]]:
+    for name, value in section.items():
+        if isinstance(value, dict):
+            yield from _flattened(value, (*key, name))
+        else:
+            yield (*key, name), value

@@ -1,0 +1,71 @@
+"""A study's CSV files. Times have their own, so that the others are the same on every run."""
+
+import csv
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import astuple
+from pathlib import Path
+
+from testbed.studies.results import Results, decibels
+
+_FORMULA = ("=", "+", "-", "@")
+
+
+def write_tables(results: Results, folder: Path) -> None:
+    swept = [axis.column for axis in results.study.axes]
+    outcome_columns = ["min_snr_db", "rate", "iterations", "rank", "left_out", "status", "note"]
+    write_csv(
+        folder / "results.csv",
+        [*swept, "draw", "scheme", *outcome_columns],
+        (
+            [
+                *(*point.values, result.draw, method.label),
+                None if outcome.min_snr is None else decibels(outcome.min_snr),
+                *(outcome.rate, len(outcome.history) or None, outcome.rank, result.left_out),
+                *(outcome.status, outcome.note),
+            ]
+            for point, result, method, outcome in results
+        ),
+    )
+    write_csv(
+        folder / "timings.csv",
+        [*swept, "draw", "scheme", "cpu_s"],
+        (
+            [*point.values, result.draw, method.label, outcome.cpu_s]
+            for point, result, method, outcome in results
+        ),
+    )
+    means = ("rate", "min_snr_db", "gap_db", "rank")
+    write_csv(
+        folder / "summary.csv",
+        [
+            *(*swept, "scheme", "draws", "failed", "troubled"),
+            *(f"{name}{end}" for name in means for end in ("", "_low", "_high")),
+            "worst_gap_db",
+        ],
+        (
+            [
+                *(*s.point.values, s.method.label, len(s.outcomes), s.failed, s.troubled),
+                *(value for name in means for value in astuple(getattr(s, name))),
+                s.worst_gap_db,
+            ]
+            for s in results.summaries
+        ),
+    )
+
+
+def write_csv(path: Path, columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Write the file under another name first, so that nobody reads half of it."""
+    partial = path.with_suffix(".partial")
+    with partial.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file)
+        writer.writerow(columns)
+        writer.writerows(map(_cell, row) for row in rows)
+    partial.replace(path)
+
+
+def _cell(value: object) -> object:
+    """Leave a number that is not finite empty, and keep a spreadsheet from running text."""
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return f"'{value}" if isinstance(value, str) and value.lstrip().startswith(_FORMULA) else value

@@ -1,0 +1,138 @@
+"""The unit of work: every method on one draw at one point. It runs the same in any process."""
+
+import functools
+import time
+from dataclasses import dataclass
+from typing import Literal
+
+import msgspec
+import numpy as np
+import scipy.linalg  # noqa: F401  # loads scipy's own BLAS, so that its threads can be limited too
+from threadpoolctl import threadpool_limits
+
+from controller.beamforming import (
+    Channels,
+    PowerLimits,
+    Relaxation,
+    Solution,
+    Weights,
+    check_limits,
+    rate,
+    snr,
+)
+from controller.beamforming.problem import normalise
+from controller.errors import RunError
+from nodes import __version__
+from testbed.studies.methods import Solver, opened
+from testbed.studies.plan import Method
+
+_LONGEST_NOTE = 300
+
+
+@dataclass(frozen=True)
+class Trial:
+    point: int
+    draw: int
+    channels: Channels
+    limits: PowerLimits
+    destinations: int
+    """How many the network has, with any that `channels` leaves out."""
+    methods: tuple[Method, ...]
+    seed: int
+    version: str = __version__
+
+
+class Outcome(msgspec.Struct, frozen=True, omit_defaults=True):
+    """What one method gave."""
+
+    cpu_s: float
+    min_snr: float | None = None
+    """`None` if it failed."""
+    rate: float | None = None
+    note: str = ""
+    """Why it failed, or else which of the solver's steps did."""
+    history: tuple[float, ...] = ()
+    rank: int | None = None
+    eigenvalues: tuple[float, ...] = ()
+
+    @property
+    def status(self) -> Literal["ok", "troubled", "failed"]:
+        return "failed" if self.min_snr is None else "troubled" if self.note else "ok"
+
+
+class Result(msgspec.Struct, frozen=True):
+    point: int
+    draw: int
+    left_out: int
+    """How many destinations no scheme could reach. No minimum includes them."""
+    outcomes: tuple[Outcome, ...]
+    """One for each method."""
+
+    @property
+    def any_failed(self) -> bool:
+        return any(outcome.min_snr is None for outcome in self.outcomes)
+
+
+def run_trial(trial: Trial) -> Result:
+    if trial.version != __version__:
+        raise RunError(f"a worker has relay-testbed {__version__}. Install {trial.version} there.")
+    _use_one_thread()
+    outcomes = []
+    try:
+        reachable = normalise(trial.channels, trial.limits).reachable
+        for method in trial.methods:
+            with opened(method, trial.seed) as solver:
+                outcomes.append(_attempt(solver, trial, np.flatnonzero(reachable).tolist()))
+    except ValueError as error:  # not one solver's failure, so going on would gain nothing
+        raise RunError(f"draw {trial.draw} cannot be run: {error}") from None
+    return Result(
+        trial.point, trial.draw, trial.destinations - int(reachable.sum()), tuple(outcomes)
+    )
+
+
+def _attempt(solver: Solver, trial: Trial, reachable: list[int]) -> Outcome:
+    started = time.thread_time()
+    try:
+        answer = solver(trial.channels, trial.limits)
+        cpu_s = time.thread_time() - started
+        if isinstance(answer, Relaxation):
+            return _of_bound(answer, cpu_s)
+        return _of_weights(answer, trial, reachable, cpu_s)
+    except (Exception, SystemExit) as error:
+        return Outcome(time.thread_time() - started, note=_note(f"{type(error).__name__}: {error}"))
+
+
+def _of_bound(relaxation: Relaxation, cpu_s: float) -> Outcome:
+    return Outcome(
+        cpu_s,
+        relaxation.bound,
+        float(rate(relaxation.bound)),
+        _note(*relaxation.notes),
+        rank=relaxation.rank,
+        eigenvalues=tuple(relaxation.eigenvalues.tolist()),
+    )
+
+
+def _of_weights(weights: Weights, trial: Trial, reachable: list[int], cpu_s: float) -> Outcome:
+    """Rate `weights` by the formula, whatever their scheme claims for them."""
+    check_limits(trial.channels, trial.limits, weights)
+    least = float(min(snr(trial.channels, weights)[reachable], default=0.0))
+    known = isinstance(weights, Solution) and weights
+    return Outcome(
+        cpu_s,
+        least,
+        float(rate(least, weights)),
+        _note(*known.notes) if known else "",
+        tuple(known.history.tolist()) if known else (),
+    )
+
+
+def _note(*notes: str) -> str:
+    text = " ".join("; ".join(notes).split())[:_LONGEST_NOTE]
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+
+
+@functools.cache
+def _use_one_thread() -> None:
+    """The workers fill the cores, and the number of threads could change the last digits."""
+    threadpool_limits(1)
