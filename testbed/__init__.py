@@ -7,8 +7,20 @@ import importlib
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from controller.beamforming import Channels, PowerLimits, Solution, Weights, powers, snr, solve
+    from controller.beamforming import (
+        Channels,
+        PowerLimits,
+        Solution,
+        Weights,
+        powers,
+        rate,
+        snr,
+        solve,
+        upper_bound,
+    )
     from testbed.channels import draw_channels, read_channels
+    from testbed.records import open_run
+    from testbed.scripting import start_network
 
 __all__ = [
     "Channels",
@@ -16,10 +28,14 @@ __all__ = [
     "Solution",
     "Weights",
     "draw_channels",
+    "open_run",
     "powers",
+    "rate",
     "read_channels",
     "snr",
     "solve",
+    "start_network",
+    "upper_bound",
 ]
 
 _HOMES = {

@@ -1,7 +1,5 @@
 """The `testbed` command. Each command parses, calls and prints, and imports only what it needs."""
 
-import importlib
-import importlib.util
 import logging
 import os
 import signal
@@ -10,6 +8,7 @@ import sys
 import typer
 
 from controller.errors import RunError
+from testbed.cli import doctor, init, keys, processes, results, run, solve, study
 from testbed.errors import InputError
 
 app = typer.Typer(
@@ -19,20 +18,21 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-_COMMANDS = {
-    "run": ("run", "controller"),
-    "processes": ("node", "air"),
-    "init": ("init",),
-    "doctor": ("doctor",),
-    "keys": ("keys",),
-    "results": ("watch", "report", "export"),
-    "solve": ("solve",),
-    "study": ("study",),
-}
-for _module, _names in _COMMANDS.items():
-    if importlib.util.find_spec(f"testbed.cli.{_module}"):
-        for _name in _names:
-            app.command()(getattr(importlib.import_module(f"testbed.cli.{_module}"), _name))
+for _command in (
+    run.run,
+    run.controller,
+    processes.node,
+    processes.air,
+    init.init,
+    doctor.doctor,
+    keys.keys,
+    results.watch,
+    results.report,
+    results.export,
+    solve.solve,
+    study.study,
+):
+    app.command()(_command)
 
 
 class _ToStderr(logging.Handler):

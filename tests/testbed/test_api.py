@@ -1,3 +1,6 @@
+import ast
+import inspect
+import itertools
 import subprocess
 import sys
 
@@ -16,6 +19,17 @@ def test_every_public_name_loads_and_no_other():
     assert set(testbed.__all__) <= set(dir(testbed))
     with pytest.raises(AttributeError, match="slove"):
         _ = testbed.slove
+
+
+def test_a_type_checker_and_a_star_import_see_the_names_that_load():
+    imports = ast.walk(ast.parse(inspect.getsource(testbed)))
+    typed = {
+        node.module: tuple(alias.name for alias in node.names)
+        for node in imports
+        if isinstance(node, ast.ImportFrom) and node.module != "typing"
+    }
+    assert typed == testbed._HOMES
+    assert sorted(itertools.chain(*typed.values())) == testbed.__all__
 
 
 def test_a_solution_can_be_rebuilt_and_rated_through_the_api():
