@@ -20,7 +20,7 @@ class Planted:
             return [f"{stem}-{n + 1}" for n in range(nodes)] if isinstance(nodes, int) else nodes
 
         folder.mkdir(parents=True, exist_ok=True)
-        self.folder, self.round = folder, 0
+        self.folder, self.round, self.bits = folder, 0, 4096
         self.relays, self.destinations = named(relays, "relay"), named(destinations, "dest")
         self._database = sqlite3.connect(folder / record.FILE)
         self._database.executescript(record._SCHEMA)
@@ -88,7 +88,7 @@ class Planted:
                 continue
             row = {**key, "destination": name, "predicted_snr": 1.1 * snr, "measured_snr": snr}
             row |= {"measured_snr_low": 0.9 * snr, "measured_snr_high": 1.2 * snr}
-            rows.append({**row, "bit_errors": 1, "bits": 4096})
+            rows.append({**row, "bit_errors": min(self.bits, 1), "bits": self.bits})
         self._insert("measurements", rows)
         if self.round == 1:
             symbols = np.exp(0.5j * np.pi * np.arange(0.5, 512)).astype("<c8").tobytes()

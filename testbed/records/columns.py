@@ -19,6 +19,11 @@ def to_db(power: ArrayLike) -> Floats:
     return np.asarray(10 * np.log10(np.where(power > 0, power, np.nan)))
 
 
+def error_rate(bit_errors: Floats, bits: Floats) -> Floats:
+    """Return the BER, with NaN where no bit was counted, as in a frame of packets."""
+    return np.asarray(bit_errors / np.where(bits > 0, bits, np.nan))
+
+
 def _swept(key: str) -> Callable[[Frame], str]:
     return lambda frame: frame.sweep.get(key, "")
 
@@ -28,7 +33,7 @@ OF_A_DESTINATION: dict[str, Callable[[Frame], NDArray[Any]]] = {
     "measured_snr_db": lambda f: to_db(f.measured_snr),
     "measured_snr_low_db": lambda f: to_db(f.measured_snr_low),
     "measured_snr_high_db": lambda f: to_db(f.measured_snr_high),
-    "ber": lambda f: f.bit_errors / np.where(f.bits > 0, f.bits, np.nan),
+    "ber": lambda f: error_rate(f.bit_errors, f.bits),
     "bits": lambda f: np.nan_to_num(f.bits).astype(np.int64),
     "rate": lambda f: rate(np.maximum(f.measured_snr, 0), f.weights),
 }

@@ -41,7 +41,8 @@ def line_of(number: int, turn: Turn, destinations: list[str], sweep: Mapping[str
         if found is None:
             return DestinationLine(predicted)
         snr, low, high = map(decibels, (found.snr, found.snr_low, found.snr_high))
-        return DestinationLine(predicted, snr, low, high, found.bit_errors / found.bits, found.bits)
+        ber = found.bit_errors / found.bits if found.bits else None
+        return DestinationLine(predicted, snr, low, high, ber, found.bits)
 
     missing = turn.missing
     values = {name: of(name) for name in destinations}

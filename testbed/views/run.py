@@ -16,7 +16,7 @@ from testbed.records import open_run
 from testbed.views.elements import printable
 from testbed.views.lines import line_of
 from testbed.views.statistics import Tally
-from testbed.views.summary import comparison_tables, counted, destination_tables
+from testbed.views.summary import counted, terminal_tables
 from testbed.views.terminal import RoundTables, drawn
 
 _MANY_ROUNDS = 10_000
@@ -73,5 +73,5 @@ class RunView:
         except (InputError, KeyboardInterrupt) as error:
             self._console.print(printable(f"No summary: {str(error) or 'interrupted'}"))
             return
-        for table in [*destination_tables(tally), *comparison_tables(tally)]:
+        for table in terminal_tables(tally):
             self._console.print(drawn(table))

@@ -1,5 +1,6 @@
 """A run's statistics as tables."""
 
+import itertools
 import math
 from collections.abc import Sequence
 
@@ -16,14 +17,29 @@ def comparison_tables(tally: Tally) -> list[Table]:
     return [*result_tables(tally.results(), "rounds", note), *_marked_table(tally)]
 
 
-def result_tables(results: Sequence[Result], counted: str, note: str) -> list[Table]:
+def terminal_tables(tally: Tally) -> list[Table]:
+    """Return each destination's means, unless there is a sweep, and then the comparison.
+
+    Each condition has tables of its own, which keeps them narrow.
+    """
+    usual, tables = commonest(tally), []
+    if not usual.sweep:
+        tables += [_destination_table(tally, usual, scheme) for scheme in tally.counts(usual)]
+    for _, results in itertools.groupby(tally.results(), lambda result: result.condition):
+        tables += result_tables(list(results), "rounds")
+    return [*tables, *_marked_table(tally)]
+
+
+def result_tables(results: Sequence[Result], counted: str, note: str = "") -> list[Table]:
     """`counted` is what the results are means over: rounds, or runs."""
-    at = ["at"] * any(str(result.condition) for result in results)
+    conditions = {str(result.condition) for result in results}
+    at = ["at"] * (len(conditions) > 1)
+    shared = "" if at else "".join(f": {condition}" for condition in conditions if condition)
     worst = ["worst"] * any(result.destination for result in results)
     numbers = [counted, "SNR dB (95%)", "bit/s/Hz (95%)"]
 
     def row(result: Result, *texts: str, sign: str = "") -> list[str]:
-        values = interval(result.snr_db, f"{sign}.2f"), interval(result.rate, f"{sign}.3f")
+        values = interval(result.snr_db, 2, sign), interval(result.rate, 3, sign)
         condition = [str(result.condition) or "all nodes"] * len(at)
         return [*condition, *texts, str(result.count), *values]
 
@@ -31,18 +47,10 @@ def result_tables(results: Sequence[Result], counted: str, note: str) -> list[Ta
     pairs = [row(r, f"{r.scheme} − {r.versus}", sign="+") for r in results if r.versus]
     texts = [*at, "scheme", *worst]
     tables = [
-        Table("The worst destination", [*texts, *numbers], schemes, note, len(texts)),
-        Table("Paired differences", [*at, "schemes", *numbers], pairs, "", len(at) + 1),
+        Table(f"The worst destination{shared}", [*texts, *numbers], schemes, note, len(texts)),
+        Table(f"Paired differences{shared}", [*at, "schemes", *numbers], pairs, "", len(at) + 1),
     ]
     return [table for table in tables if table.rows]
-
-
-def destination_tables(tally: Tally) -> list[Table]:
-    """Return a table for each scheme, under the commonest condition. A sweep has none."""
-    condition = commonest(tally)
-    if condition.sweep:
-        return []
-    return [_destination_table(tally, condition, scheme) for scheme in tally.counts(condition)]
 
 
 def commonest(tally: Tally) -> Condition:
@@ -52,8 +60,9 @@ def commonest(tally: Tally) -> Condition:
     return max(at_last, key=lambda c: sum(tally.counts(c).values()), default=Condition())
 
 
-def interval(estimate: Estimate, form: str = ".2f") -> str:
-    value = number(estimate.value, form)
+def interval(estimate: Estimate, digits: int = 2, sign: str = "") -> str:
+    form = f"z.{digits}f"
+    value = number(estimate.value, sign + form)
     if math.isnan(estimate.high):
         return value
     if math.isnan(estimate.low):
@@ -75,7 +84,7 @@ def _destination_table(tally: Tally, condition: Condition, scheme: str) -> Table
             m.destination,
             number(m.predicted_snr_db),
             interval(m.snr_db),
-            number(m.snr_db.value - m.predicted_snr_db, "+.2f"),
+            number(m.snr_db.value - m.predicted_snr_db, "+z.2f"),
             number(m.ber, ".1e"),
         ]
         for m in means[:_MOST_ROWS]

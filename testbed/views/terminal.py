@@ -71,7 +71,7 @@ def drawn(table: elements.Table) -> Table:
         if index < table.text_columns:
             result.add_column(Text(printable(heading)), overflow="fold")
         else:
-            result.add_column(Text(printable(heading)), justify="right", overflow="fold")
+            result.add_column(Text(printable(heading)), justify="right", no_wrap=True)
     for row in table.rows:
         result.add_row(*(Text(printable(cell)) for cell in row))
     return result
@@ -89,7 +89,7 @@ def _cells(values: DestinationLine) -> list[str]:
         number(predicted),
         number(measured),
         "–" if measured is None else interval,
-        number(difference, "+.2f"),
+        number(difference, "+z.2f"),
         number(values.ber, ".1e"),
     ]
 

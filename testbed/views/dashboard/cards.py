@@ -59,6 +59,7 @@ class Card:
             "width": _width(element),
             "height": max(_HEIGHT, 13 * len(element.y.ticks) + 70) + 30 * element.x.crowded,
             "tools": "box_zoom,reset,save",
+            "styles": {"clip-path": "inset(0 0 0 1px)"},  # Bokeh never clears that column
         }
         for name, axis in {"x_range": element.x, "y_range": element.y}.items():
             if axis.limits:

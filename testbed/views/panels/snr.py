@@ -71,7 +71,7 @@ def by_destination(view: Snapshot) -> list[Plot]:
         series.append(Series(label, "rings", colour, x, predicted, None, shift, in_legend=False))
         series.append(Series(scheme, "dots", colour, x, y, (low, high), shift))
     title = "Mean SNR of each destination" + f": {condition}" * bool(str(condition))
-    note = "Dots are measured, with 95% intervals. Rings are predicted."
+    note = "Dots are measured, and rings predicted. A 95% interval is drawn if it has two ends."
     x_axis = Axis("destination", names=names)
     return [Plot("destinations", title, note, x_axis, _SNR, series)] if series else []
 
@@ -87,7 +87,10 @@ def constellations(view: Snapshot) -> list[Plot]:
         parts = symbols.real.astype(np.float64), symbols.imag.astype(np.float64)
         dots = Series(name, "dots", view.colour(frame.scheme), *parts, in_legend=False)
         note = f"At {name}{', the worst,' * (name == worst)} in round {number}."
-        axes = Axis("i", "in phase", span=(-2, 2)), Axis("q", "quadrature", span=(-2, 2))
+        typical = float(np.median(np.abs(symbols)))  # 1, unless noise dominates
+        reach = next((reach for reach in (2, 8, 32) if 1.5 * typical < reach), 128)
+        span = -reach, reach
+        axes = Axis("i", "in phase", span=span), Axis("q", "quadrature", span=span)
         title = f"Symbols of {frame.scheme}"
         plots.append(Plot(f"constellation-{index}", title, note, *axes, [dots], square=True))
     return plots

@@ -21,10 +21,10 @@ _START = '<!doctype html>\n<meta charset="utf-8"><meta name="generator" content=
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _LAYOUT = """
 body { max-width: 1250px; margin: 12px auto; padding: 0 12px; }
-section { display: flex; flex-wrap: wrap; gap: 14px 10px; }
-section > div { width: 620px; max-width: 100%; overflow: auto; break-inside: avoid; }
+section { display: flex; flex-wrap: wrap; gap: 14px 30px; }
+section > div { width: 610px; max-width: 100%; overflow: auto; break-inside: avoid; }
 section > .wide { width: 100%; }
-section > .square { width: 305px; }
+section > .square { width: 290px; }
 img { width: 100%; }
 @media screen { section > .table { max-height: 520px; } }
 """

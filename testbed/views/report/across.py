@@ -22,7 +22,7 @@ def sections_across(runs: Sequence[Selected]) -> dict[str, list[Element]]:
     results, set_ups = results_across(runs), [_set_up(each) for each in runs]
     note = "Each run counts once, and SNRs are averaged in decibels."
     if len(set(set_ups) - {""}) > 1:
-        note += " MIND: these runs differ in their set-up. See the table of runs."
+        note += " MIND: these runs differ in their set-up."
     powers = {c: power for each in runs for c, power in each.tally.total_power.items()}
     unit = runs[0].run.about["power_unit"]
     across: list[Element] = [
@@ -41,7 +41,8 @@ def sections_across(runs: Sequence[Selected]) -> dict[str, list[Element]]:
         about = *(tags.get(key, "") for key in keys), each.run.note, set_up, ending
         rows.append([each.name, *about, str(len(each.rounds))])
     return {
-        "Across the runs": [*across, Table("Runs", headings, rows, "", len(headings) - 1)],
+        "The runs": [Table("Tags and set-up", headings, rows, "", len(headings) - 1)],
+        "Across the runs": across,
         **{f"Run {each.name}": [*comparison_tables(each.tally)] for each in runs},
     }
 
@@ -90,5 +91,5 @@ def _by_run(index: int, at: str, draws: Draws, runs: Sequence[Selected]) -> Plot
         x, shift = np.array(list(results), np.float64), 0.7 * ((number + 0.5) / len(draws) - 0.5)
         series.append(Series(scheme, "dots", colour(number), x, y, (low, high), shift))
     names = Axis("run", names=[each.name for each in runs])
-    title, note = f"The worst SNR in each run{at}", "With 95% intervals over its rounds."
+    title, note = f"The worst SNR in each run{at}", "A 95% interval is drawn if it has two ends."
     return Plot(f"worst-snr-by-run-{index}", title, note, names, _SNR, series)

@@ -20,7 +20,8 @@ def across_runs(results: Iterable[Result]) -> list[Result]:
         else:
             draws[result.condition, result.scheme, result.versus].append((snr_db, rate))
     means = []
-    for key, values in draws.items():
+    for (condition, scheme, versus), values in draws.items():
         mean_snr_db, mean_rate = Sample.of(values).each()
-        means.append(Result(*key, len(values), mean_snr_db, mean_rate))
+        mean_rate = mean_rate if versus else mean_rate.not_negative()
+        means.append(Result(condition, scheme, versus, len(values), mean_snr_db, mean_rate))
     return means

@@ -25,6 +25,9 @@ class Estimate:
     low: float = math.nan
     high: float = math.nan
 
+    def not_negative(self) -> "Estimate":
+        return Estimate(*np.maximum([self.value, self.low, self.high], 0).tolist())
+
     def in_db(self) -> "Estimate":
         return Estimate(*to_db([self.value, self.low, self.high]).tolist())
 

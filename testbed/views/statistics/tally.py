@@ -12,7 +12,7 @@ from controller.beamforming import rate
 from controller.beamforming.arguments import Floats
 from nodes.phy.modulation import BITS_PER_SYMBOL
 from testbed.records import Frame, Run
-from testbed.records.columns import to_db
+from testbed.records.columns import error_rate, to_db
 from testbed.views.statistics.intervals import Batches, Estimate, difference_of_least
 
 _MOST_SETS_OF_MISSING = 8  # at one sweep point
@@ -67,6 +67,7 @@ class Means:
     snr_db: Estimate
     predicted_snr_db: float
     ber: float
+    """Over all bits that were counted, and NaN if there were none."""
 
 
 def why_left_out(frame: Frame) -> str | None:
@@ -132,8 +133,9 @@ class Tally:
         return results
 
     def means(self, condition: Condition, scheme: str) -> list[Means]:
-        snr, _, predicted, ber = self._schemes[condition][scheme].samples()
-        columns = self._rows[condition], snr.each(), to_db(predicted.mean), ber.mean
+        snr, _, predicted, bit_errors, bits = self._schemes[condition][scheme].samples()
+        ber = error_rate(bit_errors.mean, bits.mean)
+        columns = self._rows[condition], snr.each(), to_db(predicted.mean), ber
         return [
             Means(self._run.destinations[row], measured.in_db(), float(expected), float(errors))
             for row, measured, expected, errors in zip(*columns, strict=True)
@@ -149,8 +151,8 @@ class Tally:
                 self.left_out[frame.scheme, reason] += 1
                 continue
             self.clipped[frame.scheme] += bool(frame.clipped)
-            snr, ber = frame.measured_snr, frame.bit_errors / frame.bits
-            values = np.array([snr, rate(snr, frame.weights), frame.predicted_snr, ber])
+            snr, counts = frame.measured_snr, (frame.bit_errors, frame.bits)
+            values = np.array([snr, rate(snr, frame.weights), frame.predicted_snr, *counts])
             values = values[:, self._rows[condition]]
             self._schemes[condition].setdefault(frame.scheme, Batches()).add(values)
             for other_condition, other, others in counted:
@@ -171,10 +173,11 @@ class Tally:
 
     def _worst(self, condition: Condition, scheme: str) -> Result:
         batches = self._schemes[condition][scheme]
-        snr, rates, predicted, _ = batches.samples()
+        snr, rates, predicted, *_ = batches.samples()
         name = self._run.destinations[self._rows[condition][int(snr.mean.argmin())]]
-        worst = snr.least().in_db(), rates.least(), name, float(to_db(predicted.mean.min()))
-        return Result(condition, scheme, "", batches.count, *worst)
+        worst = snr.least().in_db(), rates.least().not_negative()
+        predicted_db = float(to_db(predicted.mean.min()))
+        return Result(condition, scheme, "", batches.count, *worst, name, predicted_db)
 
     def _difference(self, condition: Condition, scheme: str, versus: str) -> Result:
         batches = self._pairs[condition, scheme, versus]

@@ -6,21 +6,24 @@ from rich.console import Console
 
 from testbed import open_run
 from testbed.views.statistics import Tally
-from testbed.views.summary import comparison_tables, destination_tables
+from testbed.views.summary import terminal_tables
 from testbed.views.terminal import drawn
 from tests.records import plant_hostile
 
 
 def printed(folder, width):
     tally, console = Tally(open_run(folder)), Console(file=io.StringIO(), width=width)
-    console.print(*map(drawn, [*destination_tables(tally), *comparison_tables(tally)]))
+    console.print(*map(drawn, terminal_tables(tally)))
     return console.file.getvalue()
 
 
 def test_a_sweep_is_summarised_by_point_within_80_columns(placements):
     lines = [" ".join(line.split()) for line in printed(placements[0], 80).splitlines()]
-    assert "10 dBm a dest-1 2 4.77 (4.77, 4.77) 1.000 (1.000, 1.000)" in lines
-    assert "-10 dBm a − direct 2 +0.00 (+0.00, +0.00) -0.500 (-0.500, -0.500)" in lines
+    for title, row in {
+        "The worst destination: 10 dBm": "a dest-1 2 4.77 (4.77, 4.77) 1.000 (1.000, 1.000)",
+        "Paired differences: -10 dBm": "a − direct 2 +0.00 (0.00, 0.00) -0.500 (-0.500, -0.500)",
+    }.items():
+        assert lines[lines.index(title) + 4] == row
 
 
 def test_text_stays_text_and_failed_frames_are_counted(tmp_path):
