@@ -35,7 +35,7 @@ def open_run(path: str | os.PathLike[str]) -> "Run":
     """Return the run in the folder `path`, or raise `InputError`. Nothing needs closing."""
     given = Path(path).expanduser()
     try:
-        file = given if given.is_file() else given / FILE
+        file = given if given.suffix == Path(FILE).suffix and given.is_file() else given / FILE
         if not given.exists():
             raise InputError(f"{given} does not exist. Name a run's folder, such as runs/first.")
         if not file.is_file():

@@ -69,6 +69,8 @@ class Series:
     width: float = 0.8
     """Of a bar."""
     in_legend: bool = True
+    shape: int = 0
+    """Of a curve's marks, which tell apart curves that coincide or are printed in grey."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from msgspec import Struct
 
 from controller.results import Turn
+from testbed.records.columns import to_db
 
 
 class DestinationLine(Struct, frozen=True):
@@ -51,4 +52,5 @@ def line_of(number: int, turn: Turn, destinations: list[str], sweep: Mapping[str
 
 
 def decibels(power: float | None) -> float | None:
-    return 10 * math.log10(power) if power is not None and 0 < power < math.inf else None
+    """Return the very number that an export gives, to its last digit."""
+    return float(to_db(power)) if power is not None and 0 < power < math.inf else None

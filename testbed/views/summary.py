@@ -46,9 +46,11 @@ def result_tables(results: Sequence[Result], counted: str, note: str = "") -> li
     schemes = [row(r, r.scheme, *[r.destination] * len(worst)) for r in results if not r.versus]
     pairs = [row(r, f"{r.scheme} − {r.versus}", sign="+") for r in results if r.versus]
     texts = [*at, "scheme", *worst]
+    bare = any(math.isnan(result.snr_db.high) for result in results if result.versus)
+    why = f"No interval: too few {counted}, or an SNR that could be zero." * bare
     tables = [
         Table(f"The worst destination{shared}", [*texts, *numbers], schemes, note, len(texts)),
-        Table(f"Paired differences{shared}", [*at, "schemes", *numbers], pairs, "", len(at) + 1),
+        Table(f"Paired differences{shared}", [*at, "schemes", *numbers], pairs, why, len(at) + 1),
     ]
     return [table for table in tables if table.rows]
 

@@ -15,11 +15,13 @@ from testbed.views.elements import Axis, Element, Heatmap, Plot, Series, Table, 
 
 _WIDTH, _HEIGHT, _GAP = 620, 300, 10
 FULL_WIDTH = 2 * _WIDTH + _GAP
+_SIDE_OF_A_SQUARE = 220
+_SHAPES = ("circle", "x", "triangle", "square", "inverted_triangle", "cross", "diamond")
 
 
 def html_block(html: str, width: int) -> Div:
     """Return a block that scrolls if it is long. `html` must come from `markup`."""
-    style = ":host { max-height: 360px; overflow-y: auto; } .bk-clearfix { width: 100%; }"
+    style = ":host { max-height: 360px; overflow-y: auto; } .bk-clearfix { width: 97%; }"
     sheets: list[Any] = [markup.STYLE, style]
     return Div(text=html, width=width, disable_math=True, stylesheets=sheets)
 
@@ -73,6 +75,10 @@ class Card:
         if isinstance(element, Heatmap):
             self._add_cells(plot, element)
             return plot
+        if element.square:
+            plot.update(frame_width=_SIDE_OF_A_SQUARE, frame_height=_SIDE_OF_A_SQUARE)
+            plot.update(min_border_right=0, toolbar_inner=True)
+            plot.axis.ticker = models.BasicTicker(desired_num_ticks=4)
         plot.xgrid[0].visible = not element.x.names
         items = [(series, self._add_series(plot, series, element.key)) for series in element.series]
         if named := [(printable(s.label), [drawn]) for s, drawn in items if s.in_legend]:
@@ -91,9 +97,11 @@ class Card:
         common = {"source": source, "color": series.colour}
         if series.interval:
             plot.segment("x", "low", "x", "high", **common)
-        if series.style == "curve":
-            plot.line("x", "y", **common)
         match series.style:
+            case "curve":
+                plot.line("x", "y", **common)
+                shape = _SHAPES[series.shape % len(_SHAPES)]
+                return plot.scatter("x", "y", size=10, marker=shape, fill_color=None, **common)
             case "line" | "dashes":
                 dash = "dashed" if series.style == "dashes" else "solid"
                 return plot.line("x", "y", line_dash=dash, **common)
@@ -105,7 +113,7 @@ class Card:
                 return plot.scatter("x", "y", size=8, fill_color=None, **common)
             case "crosses":
                 return plot.scatter("x", "y", size=7, marker="x", **common)
-            case "dots" | "curve":
+            case "dots":
                 return plot.scatter("x", "y", size=4.5, line_color=None, **common)
 
     def _add_cells(self, plot: Any, heatmap: Heatmap) -> None:

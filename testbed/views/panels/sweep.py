@@ -33,7 +33,7 @@ def rate_against_power(
     series = []
     for index, (label, points) in enumerate(curves.items()):
         x, y, low, high = np.transpose(sorted(points))
-        series.append(Series(label, "curve", colour(index), x, y, (low, high)))
+        series.append(Series(label, "curve", colour(index), x, y, (low, high), shape=index))
     axes = Axis("total_power_db", f"total power limit, {unit}"), Axis("rate", "rate, bit/s/Hz")
     title, note = "The worst destination's rate", f"Means over the {over}, with 95% intervals."
     return [Plot("rate-against-power", title, note, *axes, series)] if series else []

@@ -29,9 +29,10 @@ def sections_across(runs: Sequence[Selected]) -> dict[str, list[Element]]:
         *result_tables(results, "runs", note),
         *rate_against_power(results, powers, unit, "runs"),
     ]
+    spread: list[Element] = []
     for index, (condition, draws) in enumerate(_draws(runs), 1):
         at = f": {condition}" * bool(str(condition))
-        across += [_distribution(index, at, draws), _by_run(index, at, draws, runs)]
+        spread += [_distribution(index, at, draws), _by_run(index, at, draws, runs)]
 
     keys = tag_keys(runs)
     headings = ["run", *keys, "note", "set-up", "ending", "rounds"]
@@ -43,6 +44,7 @@ def sections_across(runs: Sequence[Selected]) -> dict[str, list[Element]]:
     return {
         "The runs": [Table("Tags and set-up", headings, rows, "", len(headings) - 1)],
         "Across the runs": across,
+        "From run to run": spread,
         **{f"Run {each.name}": [*comparison_tables(each.tally)] for each in runs},
     }
 
@@ -54,8 +56,11 @@ def _set_up(each: Selected) -> str:
     parts = [f"{len(each.run.relays)} relays", f"{len(each.run.destinations)} destinations"]
     if "modulation" not in frame.sweep:
         parts.append(frame.modulation)
-    if "power.total" not in frame.sweep and frame.limits.total:
-        parts.append(f"{to_db(frame.limits.total):.4g} {each.run.about['power_unit']}")
+    unit = each.run.about["power_unit"]
+    if "power.total" in frame.sweep:
+        parts.append(f"power swept in {unit}")
+    elif frame.limits.total:
+        parts.append(f"{to_db(frame.limits.total):.4g} {unit}")
     return ", ".join(parts)
 
 

@@ -29,13 +29,14 @@ _SETTINGS: dict[Any, Any] = {
 }
 _LOOKS: dict[str, dict[str, Any]] = {
     "line": {"linewidth": 0.9},
-    "curve": {"marker": "o", "markersize": 3.5},
+    "curve": {"linewidth": 1.1, "markersize": 7, "markerfacecolor": "none"},
     "dashes": {"linestyle": "--", "linewidth": 0.9},
     "steps": {"drawstyle": "steps-post"},
     "dots": {"linestyle": "", "marker": "o", "markersize": 3.2, "markeredgewidth": 0},
     "rings": {"linestyle": "", "marker": "o", "markersize": 5.5, "markerfacecolor": "none"},
     "crosses": {"linestyle": "", "marker": "x", "markersize": 5},
 }
+_SHAPES = "ox^sv+D"
 _INCHES = 6.2
 _LETTERS_A_LINE = 24
 
@@ -90,7 +91,10 @@ def _add_series(axes: Axes, series: Series) -> Any:
         return axes.bar(x, series.y, series.width, color=series.colour)
     if series.interval:
         axes.vlines(x, *series.interval, color=series.colour, linewidth=1)
-    return axes.plot(x, series.y, color=series.colour, **_LOOKS[series.style])[0]
+    looks = _LOOKS[series.style]
+    if series.style == "curve":
+        looks = {**looks, "marker": _SHAPES[series.shape % len(_SHAPES)]}
+    return axes.plot(x, series.y, color=series.colour, **looks)[0]
 
 
 def _label(drawn: Any, axis: Axis) -> None:

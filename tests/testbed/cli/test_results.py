@@ -37,7 +37,7 @@ def test_a_killed_run_exports_all_that_it_printed(killed, tmp_path):
         for name, printed in line["destinations"].items():
             row = rows[line["round"], line["scheme"], name]
             exported = {key: float(row[key]) if row[key] else None for key in printed}
-            assert exported == pytest.approx(printed, abs=1e-12)
+            assert exported == printed
 
 
 def test_the_mat_files_channels_and_weights_give_its_predictions(killed, tmp_path):

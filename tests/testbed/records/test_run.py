@@ -94,6 +94,12 @@ def test_a_finished_or_killed_run_opens_in_a_read_only_folder(tmp_path, endings)
     assert frame.measured_snr.tolist() == [1, 2]
 
 
+def test_a_stray_file_among_the_runs_is_not_called_a_damaged_record(tmp_path):
+    (stray := tmp_path / "first.log").write_text("text" * 99)
+    with pytest.raises(InputError, match=r"first\.log is not a run"):
+        open_run(stray)
+
+
 def change(folder, statement):
     with closing(sqlite3.connect(folder / "run.sqlite")) as database, database:
         database.execute(statement)

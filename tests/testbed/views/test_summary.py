@@ -8,7 +8,7 @@ from testbed import open_run
 from testbed.views.statistics import Tally
 from testbed.views.summary import terminal_tables
 from testbed.views.terminal import drawn
-from tests.records import plant_hostile
+from tests.records import Planted, plant_hostile
 
 
 def printed(folder, width):
@@ -31,3 +31,11 @@ def test_text_stays_text_and_failed_frames_are_counted(tmp_path):
     assert "[red]$$\\bad$$\\x1b[2J" in text
     assert "\x1b" not in text
     assert "c left out: the scheme failed 2 of 2" in " ".join(text.split())
+
+
+def test_a_difference_that_has_no_interval_says_why(tmp_path):
+    with Planted(tmp_path) as run:
+        run.add({"a": [10, 20], "b": [5, 20]})
+        assert "No interval: too few rounds" in printed(tmp_path, 80)
+        run.add({"a": [10.1, 20], "b": [5, 20]})
+        assert "No interval" not in printed(tmp_path, 80)
