@@ -7,6 +7,7 @@ and only then the read-back. The time is set last of all, by the controller.
 import threading
 
 from nodes.radios.base import RadioError, RadioInfo, RadioSettings
+from nodes.radios.usrp.arguments import device_arguments
 from nodes.radios.usrp.chain import Chain
 from nodes.radios.usrp.clock import Clock, ClockWithoutPps
 from nodes.radios.usrp.library import UHD_ERRORS, Streamer, load_uhd, uhd_says, uhd_version
@@ -23,7 +24,7 @@ class Device:
         """Of the node that opened it."""
         uhd = load_uhd()
         try:
-            self._usrp = uhd.usrp.MultiUSRP(settings.device)
+            self._usrp = uhd.usrp.MultiUSRP(device_arguments(settings.device))
         except UHD_ERRORS as error:
             raise RadioError(
                 f"cannot open the radio {settings.device!r}: {uhd_says(error)}. Check that no "

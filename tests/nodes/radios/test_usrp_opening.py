@@ -74,6 +74,12 @@ def test_a_radio_that_is_not_there_is_named(host):
         host.open("type=absent")
 
 
+@pytest.mark.parametrize("slip", ["31A0002", "serail=31A0002"])
+def test_a_slip_that_uhd_would_ignore_does_not_open_another_radio(host, slip):
+    with pytest.raises(RadioError, match=r"No devices found.*serial: 31A0002|mean serial"):
+        host.open(slip)
+
+
 def test_a_radio_belongs_to_one_process_until_it_is_closed(host, other_host, serials):
     arguments = device(next(serials))
     with host.open(arguments), pytest.raises(RadioError, match="no other process has it"):
