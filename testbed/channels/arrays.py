@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from controller.beamforming import Channels
+from testbed.channels.matlab import check_variable
 from testbed.channels.named import MAX_FILE_BYTES, NamedChannels, check_size
 from testbed.errors import InputError
 
@@ -37,7 +38,6 @@ def load_npz(content: bytes) -> Arrays:
 
 def load_mat(content: bytes) -> Arrays:
     import scipy.io
-    import scipy.sparse
 
     with _reading("MAT file of version 7 or lower", "save('channels.mat', 'f', 'g', 'd', '-v7')"):
         found = {name: rest for name, *rest in scipy.io.whosmat(io.BytesIO(content))}
@@ -46,11 +46,12 @@ def load_mat(content: bytes) -> Arrays:
             if found[name][1] in ("cell", "struct", "object", "char"):
                 raise InputError(f"{name} must hold numbers, but is a {found[name][1]} array")
         _check_unpacked(_BYTES_PER_LINK * sum(math.prod(found[n][0]) for n in stored.values()))
+        if scipy.io.matlab.matfile_version(io.BytesIO(content))[0]:  # level 4 is read in Python
+            for name, file in scipy.io.matlab.varmats_from_mat(io.BytesIO(content)):
+                if name in stored.values():
+                    check_variable(file.getvalue())
         arrays = scipy.io.loadmat(io.BytesIO(content), variable_names=list(stored.values()))
-        return {
-            symbol: arrays[name].toarray() if scipy.sparse.issparse(arrays[name]) else arrays[name]
-            for symbol, name in stored.items()
-        }
+        return {symbol: _dense(arrays[name]) for symbol, name in stored.items()}
 
 
 def from_arrays(
@@ -105,6 +106,16 @@ def _stored_names(names: Iterable[str]) -> dict[str, str]:
 def _check_unpacked(size: int) -> None:
     if size > MAX_FILE_BYTES:
         raise InputError(f"the arrays unpack to more than the limit of {MAX_FILE_BYTES >> 20} MiB")
+
+
+def _dense(array: Any) -> NDArray[Any]:
+    if isinstance(array, np.ndarray):
+        return array
+    sparse = array.tocsc()
+    sparse.check_format(full_check=True)  # `toarray` would write wherever a damaged index points
+    if (np.diff(sparse.indptr) < 0).any():  # scipy skips this check if the last one is 0
+        raise ValueError("a sparse array is damaged")
+    return np.asarray(sparse.toarray())
 
 
 def _vector(symbol: str, array: NDArray[Any]) -> NDArray[Any]:

@@ -1,7 +1,6 @@
 """From a list of named links to f, g and d."""
 
 import difflib
-import functools
 import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -9,7 +8,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from controller.beamforming import Channels
-from testbed.channels.named import NamedChannels, check_size
+from testbed.channels.named import NamedChannels, check_size, name_key
 from testbed.channels.table import LineError, Link
 
 SOURCE = "source"
@@ -28,13 +27,15 @@ def from_links(
 
     # One matrix holds all three: row and column 0 are the source's, then come the relays.
     names = [SOURCE, *relays, *destinations]
-    places = {_key(name): i for i, name in enumerate(names)} | {n: i for i, n in enumerate(names)}
+    places = {name_key(name): i for i, name in enumerate(names)} | {
+        n: i for i, n in enumerate(names)
+    }
     first_destination = 1 + len(relays)
     gains = np.zeros((len(names), first_destination), dtype=np.complex128)
     lines: dict[tuple[int, int], int] = {}
 
     def place(name: str, line: int) -> int:
-        if (found := places.get(name, places.get(_key(name)))) is None:
+        if (found := places.get(name, places.get(name_key(name)))) is None:
             nearest = difflib.get_close_matches(name.lower(), names, n=1, cutoff=0)[0]
             raise LineError(line, f"the network has no node {name!r}. Did you mean {nearest}?")
         return found
@@ -64,13 +65,13 @@ def _infer_roles(
     spellings: dict[str, str] = {}
     for link in links:
         for name in (link.sender, link.receiver):
-            key = _key(name)
+            key = name_key(name)
             spellings.setdefault(key, key if _DEFAULT_NAME.fullmatch(key) else name)
-    senders = {_key(link.sender) for link in links}
+    senders = {name_key(link.sender) for link in links}
     if SOURCE not in senders:
         raise LineError(links[0].line, f"no link comes from the source, which is named {SOURCE!r}")
 
-    nodes = spellings.keys() - {SOURCE, *map(_key, [*(relays or ()), *(destinations or ())])}
+    nodes = spellings.keys() - {SOURCE, *map(name_key, [*(relays or ()), *(destinations or ())])}
     sending = {key for key in nodes if key in senders or _NUMBERED_RELAY.fullmatch(key)}
     # A default name says what a node is, so that a row with from and to swapped is an error.
     sending -= {key for key in sending if key.startswith("dest-") and key[5:].isdecimal()}
@@ -88,7 +89,7 @@ def _refuse_misspellings(links: Sequence[Link]) -> None:
 
     It would otherwise become a node of its own, and such a destination would be the worst one.
     """
-    routes = {(_key(link.sender), _key(link.receiver)): link for link in links}
+    routes = {(name_key(link.sender), name_key(link.receiver)): link for link in links}
     rows = Counter(key for route in routes for key in route)
     for route, link in routes.items():
         for key, name in zip(route, (link.sender, link.receiver), strict=True):
@@ -102,12 +103,6 @@ def _refuse_misspellings(links: Sequence[Link]) -> None:
                     raise LineError(link.line, f"{name!r} occurs only here. Did you mean {meant}?")
 
 
-@functools.lru_cache(maxsize=2**14)
-def _key(name: str) -> str:
-    """Return what two spellings of one name share: `Relay 1` and `relay_1` are `relay-1`."""
-    return re.sub(r"[\s_-]+", "-", name.casefold())
-
-
 def _in_natural_order(names: Iterable[str]) -> list[str]:
     """Sort relay-2 before relay-10."""
-    return sorted(names, key=lambda n: (re.sub(r"\d+", lambda m: m[0].zfill(20), _key(n)), n))
+    return sorted(names, key=lambda n: (re.sub(r"\d+", lambda m: m[0].zfill(20), name_key(n)), n))

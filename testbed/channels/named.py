@@ -1,5 +1,8 @@
 """Channels with their nodes' names, and the largest network that a file or a model may hold."""
 
+import functools
+import re
+import unicodedata
 from dataclasses import dataclass
 
 from controller.beamforming import Channels
@@ -15,6 +18,12 @@ class NamedChannels:
     channels: Channels
     relays: tuple[str, ...]  # in the order of f, and of g's columns
     destinations: tuple[str, ...]  # in the order of d, and of g's rows
+
+
+@functools.lru_cache(maxsize=2**14)
+def name_key(name: str) -> str:
+    """Return what two spellings of one name share: `Relay 1` and `relay_1` are `relay-1`."""
+    return re.sub(r"[\s_-]+", "-", unicodedata.normalize("NFKC", name).casefold())
 
 
 def check_size(relays: int, destinations: int) -> None:

@@ -12,11 +12,14 @@ import itertools
 import math
 import re
 import unicodedata
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
+from testbed.channels.named import MAX_DESTINATIONS, MAX_RELAYS, name_key
 from testbed.errors import InputError
 
+MAX_LINES = 1_000_000
+MAX_LINE_LENGTH = 10_000
 _MAX_TITLE_LINES = 100
 _MAX_GAIN_DB = 600.0
 _SEPARATORS = ",;\t| "
@@ -60,15 +63,15 @@ class _Row(NamedTuple):
 
 
 def read_links(content: bytes) -> list[Link]:
-    lines = io.StringIO(_decode(content), newline=None).readlines()
+    lines = _lines(_decode(content))
     separator, header = _find_header(lines)
     columns, places = _choose_columns(header)
     lines = ["\n" if line.lstrip().startswith(("#", "```")) else line for line in lines]
-    rows = [
+    rows = _within_node_limit(
         _Row(row.line, _needed_cells(row, header, columns, places))
         for row in _rows(lines, separator, skip=header.line)
         if row.cells != header.cells and not _is_row_of_units(row)
-    ]
+    )
     if not rows:
         raise InputError(f"there are no links below the header in line {header.line}")
     _check_decimal_marks(rows)
@@ -87,6 +90,30 @@ def _decode(content: bytes) -> str:
         if "\0" not in text:
             return unicodedata.normalize("NFC", text).translate(_TYPOGRAPHY)
     raise InputError("not a text file. Save the links as CSV, or f, g and d as .npz or .mat")
+
+
+def _lines(text: str) -> list[str]:
+    lines = list(itertools.islice(io.StringIO(text, newline=None), MAX_LINES + 1))
+    if len(lines) > MAX_LINES:
+        raise InputError(f"there are more lines than the limit of {MAX_LINES:,}")
+    for number, line in enumerate(lines, 1):
+        if len(line) > MAX_LINE_LENGTH:
+            raise LineError(
+                number, f"it is longer than the limit of {MAX_LINE_LENGTH:,} characters"
+            )
+    return lines
+
+
+def _within_node_limit(rows: Iterable[_Row]) -> list[_Row]:
+    """Stop at the first row with which the network is too large, whatever its nodes' roles."""
+    kept, nodes = [], set[str]()
+    for row in rows:
+        kept.append(row)
+        nodes.update(map(name_key, row.cells[:2]))
+        if len(nodes) > 1 + MAX_RELAYS + MAX_DESTINATIONS:
+            limit = f"{MAX_RELAYS} relays and {MAX_DESTINATIONS} destinations"
+            raise LineError(row.line, f"there are more nodes than the limit of {limit}")
+    return kept
 
 
 def _rows(lines: Sequence[str], separator: str, skip: int = 0) -> Iterator[_Row]:

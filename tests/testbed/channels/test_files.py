@@ -1,4 +1,5 @@
 import io
+import itertools
 
 import numpy as np
 import pytest
@@ -6,9 +7,11 @@ import scipy.io
 import scipy.sparse
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from hypothesis.extra import numpy as hnp
 
 from testbed.channels import read_channels
-from testbed.channels.named import MAX_FILE_BYTES, MAX_RELAYS
+from testbed.channels.named import MAX_DESTINATIONS, MAX_FILE_BYTES, MAX_RELAYS
+from testbed.channels.table import MAX_LINE_LENGTH, MAX_LINES
 from testbed.errors import InputError
 
 CLEAN = """\
@@ -77,6 +80,7 @@ SAVED_AS = {
     "a row of units": CLEAN.replace("im\n", "im\n,,[-],[-]\n"),
     "columns reversed": each_row(reversed),
     "other columns": each_row(lambda row: ["", *row, "note"]),
+    "full-width letters": CLEAN.replace("source", "ｓｏｕｒｃｅ", 1),
     "typographic minus": CLEAN.replace("-", "−"),
 }
 
@@ -167,6 +171,38 @@ def test_sizes_past_the_limits_are_refused(read):
             read(saved(suffix, g=np.zeros((2100, 1000), dtype=complex)), suffix)
 
 
+def test_a_table_past_a_limit_is_refused_before_its_rows_are_all_read(read):
+    """Each ends in a bad row, which would give another error."""
+    nodes = "".join(f"source,d{n},1,0\n" for n in range(MAX_RELAYS + MAX_DESTINATIONS))
+    for rows, cause in [
+        ("\n" * MAX_LINES, "more lines than the limit"),
+        ("," * MAX_LINE_LENGTH + "\n", "line 8: it is longer than the limit"),
+        (nodes, "more nodes than the limit"),
+    ]:
+        with pytest.raises(InputError, match=cause):
+            read(CLEAN + rows + "source\n")
+
+
+@pytest.mark.parametrize("options", [{"format": "4"}, {"oned_as": "column"}], ids=["-v4", "-v6"])
+@pytest.mark.parametrize("g", [G, scipy.sparse.csc_array(G)], ids=["full", "sparse"])
+def test_an_older_mat_file_of_a_whole_workspace_is_read(read, options, g):
+    scipy.io.savemat(file := io.BytesIO(), {"note": "lab", "f": F, "g": g, "d": D}, **options)
+    assert_is_the_clean_network(read(file.getvalue(), ".mat"))
+
+
+@pytest.mark.parametrize("g", [G, scipy.sparse.csc_array(G)], ids=["full", "sparse"])
+def test_no_damaged_word_of_a_mat_file_ends_the_process(read, g):
+    """Without a checksum, which only compression brings, some of these would crash scipy."""
+    scipy.io.savemat(file := io.BytesIO(), {"f": F, "g": g, "d": D})
+    content, causes = file.getvalue(), []
+    for place, byte in itertools.product(range(128, len(content), 4), (b"\0", b"\xc8")):
+        try:
+            read(content[:place] + byte + content[place + 1 :], ".mat")
+        except InputError as error:
+            causes.append(str(error))
+    assert any("an array is damaged" in cause for cause in causes)
+
+
 @pytest.mark.parametrize("suffix", [".npz", ".mat"])
 @pytest.mark.parametrize(
     "changes", [{}, {"f": F[:, None], "d": D[None]}, {"g": None, "G": G, "comment": "lab"}]
@@ -220,3 +256,22 @@ def test_a_damaged_file_gives_channels_or_a_message_that_names_it(tmp_path_facto
         assert outcome.startswith(str(path))
     else:
         assert outcome.channels.g.shape == (len(outcome.destinations), len(outcome.relays))
+
+
+@settings(max_examples=100, derandomize=True, deadline=None, database=None)
+@given(
+    st.sampled_from("fgd"),
+    hnp.arrays(
+        st.sampled_from(["?", "i1", ">u8", "f2", ">f8", "c8", "c16", "U3", "S3", "m8[s]", "f8,f8"]),
+        st.sampled_from([(), (0,), (2,), (3,), (3, 2), (1, 2, 1), (3, 2, 1)]),
+    ),
+)
+def test_an_array_of_any_type_gives_its_values_or_a_message(tmp_path_factory, symbol, array):
+    path = tmp_path_factory.getbasetemp() / "any.npz"
+    path.write_bytes(saved(".npz", **{symbol: array}))
+    try:
+        found = getattr(read_channels(path).channels, symbol)
+    except InputError:
+        return
+    assert array.dtype.kind in "biufc"
+    assert np.array_equal(found.ravel(), array.ravel().astype(complex))
