@@ -41,3 +41,10 @@ def test_a_solution_can_be_rebuilt_and_rated_through_the_api():
     assert isinstance(best, Weights)
     assert snr(channels, mine).tolist() == best.snr.tolist()
     assert powers(channels, mine).total <= 1 + 1e-9
+
+
+def test_the_help_loads_no_numerical_library():
+    command = [sys.executable, "-X", "importtime", "-m", "testbed", "--help"]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=60, check=True)
+    loaded = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+    assert loaded & {"numpy", "pydantic", "typer", "zmq"} == {"typer"}
