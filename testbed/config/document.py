@@ -17,8 +17,11 @@ from testbed.errors import InputError
 MAX_BYTES = 1 << 20
 MAX_DEPTH = 16
 MAX_VALUES = 100_000  # with aliases expanded
+MAX_TEXT = 4096  # characters in one key or value
 
 Key = tuple[str | int, ...]
+
+_LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)  # libyaml is far faster
 
 # What word processors and web pages put in the place of plain characters.
 _TYPOGRAPHY = str.maketrans({"\u00a0": " ", "\u200b": None, "“": '"', "”": '"', "‘": "'", "’": "'"})
@@ -89,6 +92,8 @@ def read_document(path: Path) -> Document:
 def _decode(data: bytes) -> str:
     if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return data.decode("utf-16", errors="replace")
+    if b"\0" in data[:2]:
+        return data.decode("utf-16-le" if data[0] else "utf-16-be", errors="replace")
     try:
         return data.decode("utf-8-sig")
     except UnicodeDecodeError:
@@ -102,21 +107,32 @@ class _Reader:
 
     def read(self, text: str) -> Any:
         lines = text.translate(_TYPOGRAPHY).splitlines()
+        lines = ["" if line.startswith("```") else line for line in lines]  # copied with its fence
         self._check_indents(lines)
         text = "\n".join(line.expandtabs(4).rstrip() for line in lines)
+        if found := yaml.reader.Reader.NON_PRINTABLE.search(text):
+            number = text.count("\n", 0, found.start()) + 1
+            raise InputError(f"{self._source}, line {number}: {found[0]!a} is not text. Remove it.")
         try:
-            self._check_depth(text)
-            roots = [node for node in yaml.compose_all(text, yaml.BaseLoader) if node.value != ""]
+            self._check_size(text)
+            roots = [node for node in yaml.compose_all(text, _LOADER) if node.value != ""]
         except yaml.MarkedYAMLError as error:
-            marks = error.problem_mark, error.context_mark
-            line = next((f", line {mark.line + 1}" for mark in marks if mark), "")
-            cause = ", ".join(filter(None, [error.context, error.problem]))
-            raise InputError(f"{self._source}{line}: this is not YAML: {cause}") from error
-        except yaml.YAMLError as error:
-            raise InputError(f"{self._source}: this is not a text file of YAML") from error
+            raise self._not_yaml(error, len(lines)) from error
+        except InputError:
+            raise
+        except (ValueError, OverflowError) as error:  # an escape that names no character
+            raise InputError(f"{self._source}: this is not YAML: {error}") from error
         if len(roots) > 1:
             raise InputError(f"{self._at(roots[1])}: a second document begins. Remove the `---`.")
         return self._convert(roots[0], (), 0) if roots else None
+
+    def _not_yaml(self, error: yaml.MarkedYAMLError, lines: int) -> InputError:
+        marks = error.problem_mark, error.context_mark
+        line = next((f", line {min(mark.line + 1, lines)}" for mark in marks if mark), "")
+        cause = ", ".join(filter(None, [error.context, error.problem]))
+        if "nesting depth" in cause:  # libyaml reads ahead, and may meet its own limit first
+            return InputError(f"{self._source}{line}: it is nested more than {MAX_DEPTH} deep")
+        return InputError(f"{self._source}{line}: this is not YAML: {cause}")
 
     def _check_indents(self, lines: Sequence[str]) -> None:
         """Tabs alone can indent. Beside spaces, their width would be a guess."""
@@ -128,14 +144,19 @@ class _Reader:
             number = first_use["\t"]
             raise InputError(f"{self._source}, line {number}: a tab among spaces. Use only spaces.")
 
-    def _check_depth(self, text: str) -> None:
-        """Refuse deep nesting from the flat stream of events, before anything recurses."""
-        depth = 0
-        for event in yaml.parse(text, yaml.BaseLoader):
+    def _check_size(self, text: str) -> None:
+        """Keep the limits on the flat stream of events, before anything recurses or is built."""
+        depth = nodes = 0
+        for event in yaml.parse(text, _LOADER):
+            nodes += isinstance(event, yaml.NodeEvent)
             depth += isinstance(event, yaml.CollectionStartEvent)
             depth -= isinstance(event, yaml.CollectionEndEvent)
             if depth > MAX_DEPTH:
-                raise InputError(f"{self._source}: it is nested more than {MAX_DEPTH} deep")
+                raise InputError(f"{self._at(event)}: it is nested more than {MAX_DEPTH} deep")
+            if nodes > 2 * MAX_VALUES:  # each value may have a key
+                raise InputError(f"{self._at(event)}: it has more than {MAX_VALUES:,} values")
+            if isinstance(event, yaml.ScalarEvent) and len(event.value) > MAX_TEXT:
+                raise InputError(f"{self._at(event)}: a value has over {MAX_TEXT:,} characters")
 
     def _convert(self, node: yaml.Node, key: Key, depth: int) -> Any:
         self._values += 1
@@ -170,11 +191,13 @@ class _Reader:
                 for part in value.value if isinstance(value, yaml.SequenceNode) else [value]:
                     if not isinstance(part, yaml.MappingNode):
                         raise InputError(f"{self._at(name_node)}: only a map can be merged")
-                    merged = self._convert(part, key, depth) | merged
+                    for inherited, each in self._convert(part, key, depth).items():
+                        merged.setdefault(inherited, each)
             else:
                 self._origins[*key, name] = self._at(name_node)
                 own[name] = self._convert(value, (*key, name), depth)
         return merged | own
 
-    def _at(self, node: yaml.Node) -> str:
+    def _at(self, node: yaml.Node | yaml.Event) -> str:
+        assert node.start_mark
         return f"{self._source}, line {node.start_mark.line + 1}"
