@@ -1,19 +1,16 @@
-"""Time the fast engine against ECOS, and rate the defaults against the best of 20 tight starts.
+"""The fast engine beside ECOS, Clarabel and QOCO, and the defaults beside 20 tight starts.
 
-    python benchmarks/solver.py [--draws N]
+    python -m benchmarks.solver
 
 Everything is timed in turn on each draw, and the quickest of a few repeats counts, so other work on
-the machine affects the ratios little. The exit status is 1 if a target is missed.
+the machine affects the ratios little.
 """
 
-import argparse
 import math
-import sys
-import time
+import timeit
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -25,39 +22,24 @@ from testbed.channels import draw_channels
 
 LIMITS = PowerLimits.paper(100.0)  # 20 dBm
 PAPER = {"starts": 1, "tolerance": 1e-2}
-REPEATS = 3
+PEERS = {"ECOS": "ECOS", "CLARABEL": "Clarabel", "QOCO": "QOCO"}
+DRAWS = 25
 
 
-class Draw(NamedTuple):
-    inside_ecos_s: float
-    paper_s: float
-    default_s: float
-    warm_s: float
-    disagreement_db: float
-    paper_gap_db: float
-    default_gap_db: float
+def seconds(run: Callable[[], object], repeats: int) -> float:
+    return min(timeit.repeat(run, number=1, repeat=repeats))
 
 
-def timed(run: Callable[[], Solution]) -> tuple[Solution, float]:
-    quickest = math.inf
-    for _ in range(REPEATS):
-        start = time.perf_counter()
-        solution = run()
-        quickest = min(quickest, time.perf_counter() - start)
-    return solution, quickest
+def inside(peer: str, channels: Channels) -> tuple[Solution, float]:
+    """Return a peer's answer, and the solve time that it reports itself, which leaves out cvxpy."""
+    engine, rng = ConicEngine([peer]), np.random.default_rng(0)
+    solution = max_min_cccp(channels, LIMITS, rank=2, engine=engine, rng=rng, **PAPER)
+    return solution, engine.solver_seconds[peer]
 
 
-def timed_inside_ecos(channels: Channels) -> tuple[Solution, float]:
-    """Return the reference's answer, and ECOS's own solve time: no cvxpy, and no set-up."""
-    quickest = math.inf
-    for _ in range(REPEATS):
-        engine, rng = ConicEngine(), np.random.default_rng(0)
-        solution = max_min_cccp(channels, LIMITS, rank=2, engine=engine, rng=rng, **PAPER)
-        quickest = min(quickest, engine.solver_seconds["ECOS"])
-    return solution, quickest
+def drifted(channels: Channels, share: float = 0.03) -> Channels:
+    rng = np.random.default_rng(0)
 
-
-def drifted(channels: Channels, share: float, rng: np.random.Generator) -> Channels:
     def drift(links: np.ndarray) -> np.ndarray:
         real, imaginary = rng.standard_normal((2, *links.shape)) * share / math.sqrt(2)
         return links * (1 + real + 1j * imaginary)
@@ -69,60 +51,61 @@ def gap_db(better: Solution, worse: Solution) -> float:
     return 10 * math.log10(better.min_snr / worse.min_snr)
 
 
-def measure(channels: Channels) -> Draw:
-    reference, inside_ecos_s = timed_inside_ecos(channels)
-    paper, paper_s = timed(partial(solve, channels, LIMITS, **PAPER))
-    default, default_s = timed(partial(solve, channels, LIMITS))
-    later = drifted(channels, 0.03, np.random.default_rng(0))
-    _, warm_s = timed(partial(solve, later, LIMITS, warm_start=default, **PAPER))
+def measure(channels: Channels, peers: list[str]) -> dict[str, float]:
+    """Return times in seconds and gaps in dB."""
+    paper, default = solve(channels, LIMITS, **PAPER), solve(channels, LIMITS)
     best = solve(channels, LIMITS, starts=20, tolerance=1e-6, seed=1)
-    gaps = abs(gap_db(reference, paper)), gap_db(best, paper), gap_db(best, default)
-    return Draw(inside_ecos_s, paper_s, default_s, warm_s, *gaps)
+    found = {"paper gap": gap_db(best, paper), "default gap": gap_db(best, default)}
+    ours = {
+        "paper": partial(solve, channels, LIMITS, **PAPER),
+        "warm": partial(solve, drifted(channels), LIMITS, warm_start=default, **PAPER),
+        "default": partial(solve, channels, LIMITS),
+    }
+    for _ in range(3):
+        times = {name: seconds(run, 2 if name == "default" else 10) for name, run in ours.items()}
+        for peer in peers:
+            answer, times[peer] = inside(peer, channels)
+            found[f"{peer} gap"] = abs(gap_db(answer, paper))
+        found |= {name: min(time, found.get(name, math.inf)) for name, time in times.items()}
+    return found
 
 
-def report(draws: list[Draw]) -> bool:
-    """Print a Markdown table. Return whether every target is met."""
-    mean, worst = Draw(*np.mean(draws, axis=0)), Draw(*np.max(draws, axis=0))
-    rows = [
-        ("inside ECOS, the paper's settings (ms)", 1e3 * mean.inside_ecos_s, None),
-        ("whole `fast` solve, the paper's settings (ms)", 1e3 * mean.paper_s, None),
-        ("the same, as a share of the time inside ECOS", mean.paper_s / mean.inside_ecos_s, 1 / 20),
-        ("the same, warm, after a 3% change (ms)", 1e3 * mean.warm_s, None),
-        ("difference between the engines, worst (dB)", worst.disagreement_db, 0.02),
-        ("the paper's settings below the best, mean (dB)", mean.paper_gap_db, None),
-        ("the defaults (ms)", 1e3 * mean.default_s, None),
-        ("the same, as a share of the time inside ECOS", mean.default_s / mean.inside_ecos_s, 0.5),
-        ("the defaults below the best, mean (dB)", mean.default_gap_db, 0.1),
-        ("the defaults below the best, worst (dB)", worst.default_gap_db, 0.3),
-    ]
-    missed = [target is not None and value > target for _, value, target in rows]
-    print("| | measured | target |\n|---|---|---|")
-    for (name, value, target), miss in zip(rows, missed, strict=True):
-        goal = "" if target is None else f"≤ {target:g}{', MISSED' if miss else ''}"
-        print(f"| {name} | {value:.3g} | {goal} |")
-    return not any(missed)
+def column(networks: list[Channels], peers: list[str]) -> dict[tuple[str, str], str]:
+    """Return the cells, by their row's name and target."""
+    draws = [measure(channels, peers) for channels in networks]
+    mean = {name: float(np.mean([draw[name] for draw in draws])) for name in draws[0]}
+    worst = {name: max(draw[name] for draw in draws) for name in draws[0]}
+    fastest = min(mean[peer] for peer in peers)
+    cells = {(f"inside {PEERS[peer]}", ""): f"{1e3 * mean[peer]:.1f} ms" for peer in peers}
+    for name, key, times in [
+        ("the whole `fast` solve", "paper", 50),
+        ("the same, warm, after a 3% change of the channels", "warm", 200),
+        ("`solve` with its defaults", "default", 2),
+    ]:
+        cell = f"{1e3 * mean[key]:.2f} ms, 1/{fastest / mean[key]:.0f}"
+        cells[name, f"1/{times}"] = cell + " (missed)" * (fastest < times * mean[key])
+    for name, gap, target in [
+        (f"`fast` against {PEERS[peers[0]]}, worst", worst[f"{peers[0]} gap"], 0.02),
+        ("the paper's settings below the best, mean", mean["paper gap"], None),
+        ("the defaults below the best, mean", mean["default gap"], 0.1),
+        ("the defaults below the best, worst", worst["default gap"], 0.3),
+    ]:
+        missed = " (missed)" * (gap > (target or math.inf))
+        cells[name, f"{target} dB" if target else ""] = f"{gap:.3f} dB{missed}"
+    return cells
 
 
-def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--draws", type=int, default=50)
-    count = parser.parse_args().draws
-    if count < 1:
-        parser.error("--draws must be at least 1")
-    if "ECOS" not in ConicEngine().solvers:
-        parser.error("ECOS is not installed, and the targets are relative to it")
-
+def tables() -> str:
     warm_up(make_scheme("rank2"))
-    networks = [draw_channels(relays=10, destinations=100, seed=seed) for seed in range(count)]
+    peers = ConicEngine(list(PEERS)).solvers
+    networks = [draw_channels(relays=10, destinations=100, seed=seed) for seed in range(DRAWS)]
     with threadpool_limits(1):
-        print(f"R = 10, M = 100, 20 dBm, {count} draws, with direct links\n")
-        met = report([measure(channels) for channels in networks])
-        print("\nWithout direct links\n")
-        met &= report([measure(channels.without_direct_links()) for channels in networks])
-        large = draw_channels(relays=64, destinations=1000)
-        print(f"\nR = 64, M = 1000, the defaults: {timed(partial(solve, large, LIMITS))[1]:.2f} s")
-    return 0 if met else 1
+        direct = column(networks, peers)
+        relayed = column([channels.without_direct_links() for channels in networks], peers)
+    lines = [f"| {DRAWS} draws | with direct links | without | at most |", "|---|---|---|---|"]
+    lines += [f"| {row[0]} | {direct[row]} | {relayed[row]} | {row[1]} |" for row in direct]
+    return "\n".join(lines)
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    print(tables())

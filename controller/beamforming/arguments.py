@@ -1,5 +1,6 @@
 """Checks on what callers pass. Each raises a `ValueError` that starts with the argument's name."""
 
+import cmath
 import difflib
 import math
 from collections.abc import Collection
@@ -21,6 +22,10 @@ def complex_array(name: str, value: object, dimensions: int) -> Complexes:
         raise ValueError(f"{name} must be {expected}, not an array of shape {array.shape}")
     array.flags.writeable = False
     return array
+
+
+def complex_number(name: str, value: object) -> complex:
+    return complex(value if isinstance(value, float | complex) else complex_array(name, value, 0))
 
 
 def positive_array(name: str, value: object, length: int | None = None) -> Floats:
@@ -67,7 +72,7 @@ def whole_number(name: str, value: object, least: int, most: float = math.inf) -
 
 
 def require_finite(name: str, value: Complexes | complex) -> None:
-    if not np.isfinite(value).all():
+    if not (np.isfinite(value).all() if isinstance(value, np.ndarray) else cmath.isfinite(value)):
         raise ValueError(f"{name} must be finite, but holds a NaN or an infinity")
 
 

@@ -13,13 +13,17 @@ import numpy as np
 from controller.beamforming.engines import Engine
 from controller.beamforming.limits import PowerLimits
 from controller.beamforming.model import Channels, Solution, Weights
-from controller.beamforming.points import extrapolate, feasible, min_snr
+from controller.beamforming.points import extrapolate, rated
 from controller.beamforming.problem import Point, Problem, normalise
-from controller.beamforming.starts import starting_points
+from controller.beamforming.starts import Start, starting_points
 from controller.beamforming.subproblem import linearise, point_at
 
 PAPER_TOLERANCE = 1e-2
 MAX_ITERATIONS = 1000
+
+# How well each subproblem is solved, as a share of the tolerance. Errors grow along the path, and
+# that from a warm start is short.
+_COLD_ACCURACY, _WARM_ACCURACY = 1e-4, 1e-2
 
 
 @dataclass
@@ -49,30 +53,28 @@ def max_min_cccp(
         return normalised.silence()
 
     ascents = [
-        ascend(normalised.problem, point, engine, tolerance)
-        for point in starting_points(normalised, rank, starts, rng, warm_start)
+        ascend(normalised.problem, start, engine, tolerance)
+        for start in starting_points(normalised, rank, starts, rng, warm_start)
     ]
     best = max(ascents, key=lambda ascent: ascent.snr)
     notes = [f"start {n}, {note}" for n, ascent in enumerate(ascents, 1) for note in ascent.notes]
     return normalised.solution(normalised.weights(best.point), best.history, notes)
 
 
-def ascend(problem: Problem, start: Point, engine: Engine, tolerance: float) -> Ascent:
-    """Iterate from a feasible `start` until t = 1/SNR falls by less than `tolerance` of itself."""
-    engine.restart()
-    ascent = Ascent(start, min_snr(problem, start))
-    before = start
+def ascend(problem: Problem, start: Start, engine: Engine, tolerance: float) -> Ascent:
+    """Iterate from `start` until t = 1/SNR falls by less than `tolerance` of itself."""
+    engine.restart(tolerance * (_WARM_ACCURACY if start.warm else _COLD_ACCURACY))
+    ascent = Ascent(start.point, start.snr)
+    before = start.point
     ahead = False
     for iteration in range(1, MAX_ITERATIONS + 1):
         origin, origin_snr = ascent.point, ascent.snr
         if ahead:
-            origin = feasible(problem, extrapolate(problem, before, ascent.point))
-            origin_snr = min_snr(problem, origin)
+            origin, origin_snr = rated(problem, extrapolate(problem, before, ascent.point))
 
         subproblem = linearise(problem, origin, origin_snr)
         step = engine.step(subproblem)
-        reached = feasible(problem, point_at(subproblem, origin, step.x, step.a))
-        reached_snr = min_snr(problem, reached)
+        reached, reached_snr = rated(problem, point_at(subproblem, origin, step.x, step.a))
         improved = reached_snr > ascent.snr
         progress = 1 - ascent.snr / reached_snr if improved else 0.0
         if improved:

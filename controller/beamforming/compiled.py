@@ -1,10 +1,9 @@
-"""How the solver's inner loops are compiled.
+"""How the solver's inner loops are compiled, and where the result is kept."""
 
-numba renews a function's cache when that function's own file changes, and not when a callee's
-does. So compiled code calls only helpers from its own file.
-"""
-
+import functools
+import zlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -19,6 +18,8 @@ _OPTIONS = {"fastmath": {"reassoc", "contract", "arcp", "nsz"}, "error_model": "
 
 def compiled(function: Function) -> Function:
     """Compile on first use, and keep the result beside the source or else in the user's cache."""
+    # numba names the cache after the function, and would miss a change to a helper in another file.
+    function.__qualname__ += f"_{_checksum():08x}"
     try:
         return cast(Function, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
     except RuntimeError:  # numba found no folder that it may write to
@@ -28,3 +29,10 @@ def compiled(function: Function) -> Function:
 def helper(function: Function) -> Function:
     """Let compiled code call `function`. It gets no Python entry point, which compiles faster."""
     return cast(Function, register_jitable(**_OPTIONS)(function))
+
+
+@functools.cache
+def _checksum() -> int:
+    """Return a checksum of this file and of all that use it."""
+    sources = (path.read_bytes() for path in sorted(Path(__file__).parent.rglob("[a-z]*.py")))
+    return zlib.crc32(b"".join(code for code in sources if b"beamforming.compiled" in code))

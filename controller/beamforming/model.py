@@ -19,6 +19,7 @@ from controller.beamforming.arguments import (
     Complexes,
     Floats,
     complex_array,
+    complex_number,
     positive_array,
     require_finite,
     require_type,
@@ -109,15 +110,15 @@ class Weights:
         w1, w2 = complex_array("w1", w1, 1), complex_array("w2", w2, 1)
         if w2.shape != w1.shape:
             raise ValueError(f"w2 must have the shape of w1, {w1.shape}, not {w2.shape}")
-        amplitude = complex(complex_array("alpha1", alpha1, 0))
+        amplitude = complex_number("alpha1", alpha1)
         if amplitude.imag != 0:
             raise ValueError(f"alpha1 must be real, not {alpha1!r}")
         vars(self).update(
             w1=w1,
             w2=w2,
             alpha1=amplitude.real,
-            alpha3=complex(complex_array("alpha3", alpha3, 0)),
-            alpha4=complex(complex_array("alpha4", alpha4, 0)),
+            alpha3=complex_number("alpha3", alpha3),
+            alpha4=complex_number("alpha4", alpha4),
             direct=bool(direct),
         )
         if direct and (w1.any() or w2.any() or self.alpha4):

@@ -1,44 +1,51 @@
 """What CCCP does to a point between two subproblems: scale it, rate it, and carry it further."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from controller.beamforming.arguments import Floats
+from controller.beamforming.arguments import Complexes, Floats
 from controller.beamforming.compiled import compiled, helper
 from controller.beamforming.problem import Point, Problem
 
 MAX_A = 2e6  # the paper's bound on a = 1/α1², which keeps the feasible set compact
 
 
+class Rated(NamedTuple):
+    point: Point  # within the limits
+    snr: float  # of the worst destination
+
+
 @compiled
-def min_snr(problem: Problem, point: Point) -> float:
+def rated(problem: Problem, point: Point) -> Rated:
+    """Return `point` scaled into the limits, with its minimum SNR."""
+    point = _feasible(problem, point)
+    return Rated(point, _min_snr(problem, point))
+
+
+@helper
+def _min_snr(problem: Problem, point: Point) -> float:
     """Return the least of SNR_m = (|d_m|² + ‖q_m B‖² / N_m) / a, or zero if one is not a number."""
-    gains = _gains(point)
-    transmitters, rank = point.beams.shape
+    h, forwarded_noise = received(problem, point)
     least = math.inf
     for m in range(problem.direct.size):
-        signal, noise = 0.0, 1.0
-        for k in range(rank):
-            h = 0j
-            for n in range(transmitters):
-                h += problem.steering[m, n] * point.beams[n, k]
-            signal += h.real**2 + h.imag**2
-        for n in range(transmitters):
-            noise += problem.noise_gain[m, n] * gains[n]
-        snr = (problem.direct[m] + signal / noise) / point.a
+        signal = 0.0
+        for k in range(h.shape[0]):
+            signal += h[k, m].real ** 2 + h[k, m].imag ** 2
+        snr = (problem.direct[m] + signal / (1 + forwarded_noise[m])) / point.a
         if not 0 < snr < math.inf:
             return 0.0
         least = min(least, snr)
     return least
 
 
-@compiled
-def feasible(problem: Problem, point: Point) -> Point:
+@helper
+def _feasible(problem: Problem, point: Point) -> Point:
     """Return `point` scaled into the limits: all who share a limit give up the same share."""
-    gains = _gains(point)
+    gains = squared_norms(point)
     source = gains.size - 1
-    power = np.empty(gains.size)
+    power = np.zeros(gains.size)
     for r in range(source):
         power[r] = gains[r] * (problem.relay_snr[r] / point.a + 1)
     power[source] = 2 * (1 + gains[source]) / point.a
@@ -48,9 +55,9 @@ def feasible(problem: Problem, point: Point) -> Point:
         used = 0.0
         for n in range(gains.size):
             used += shares[n] * power[n] * kept[n]
-        for n in range(gains.size):
-            if used > 1 and shares[n] > 0:
-                kept[n] /= used
+        if used > 1:
+            for n in range(gains.size):
+                kept[n] /= used if shares[n] > 0 else 1.0
 
     a = point.a / kept[source]
     beams = point.beams.copy()
@@ -79,7 +86,23 @@ def extrapolate(problem: Problem, before: Point, now: Point) -> Point:
 
 
 @helper
-def _gains(point: Point) -> Floats:
+def received(problem: Problem, point: Point) -> tuple[Complexes, Floats]:
+    """Return each beam at each destination, q_m B as (K, M), and the relays' noise there, (M,)."""
+    gains, destinations = squared_norms(point), problem.direct.size
+    h = np.zeros((point.beams.shape[1], destinations), np.complex128)
+    noise = np.zeros(destinations)
+    for n in range(gains.size):
+        for m in range(destinations):
+            noise[m] += problem.noise_gain[n, m] * gains[n]
+        for k in range(h.shape[0]):
+            beam = point.beams[n, k]
+            for m in range(destinations):
+                h[k, m] += problem.steering[n, m] * beam
+    return h, noise
+
+
+@helper
+def squared_norms(point: Point) -> Floats:
     """Return ‖B_n‖², (N,)."""
     gains = np.zeros(point.beams.shape[0])
     for n in range(point.beams.shape[0]):

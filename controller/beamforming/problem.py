@@ -11,6 +11,7 @@ destination m has noise N_m = 1 + Σr |g_mr|² ‖B_r‖² and SNR_m = (|d_m|² 
 Rank one is B with one column. Shapes: N = R + 1 transmitters, K beams, L limits.
 """
 
+import functools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -34,8 +35,8 @@ class Point(NamedTuple):
 
 
 class Problem(NamedTuple):
-    steering: Complexes  # (M, N) q_m
-    noise_gain: Floats  # (M, N) |g_mr|², and zero for the source
+    steering: Complexes  # (N, M) q_m in column m, so that loops run along the destinations
+    noise_gain: Floats  # (N, M) |g_mr|², and zero for the source
     direct: Floats  # (M,) |d_m|²
     relay_snr: Floats  # (R,) |f_r|²
     shares: Floats  # (L, N) the limits are shares @ [p_1, ..., p_R, P_S] ≤ 1
@@ -58,8 +59,8 @@ class Normalised:
         w = np.zeros((self.live.size, 2), dtype=np.complex128)
         w[self.live] = (beams[:-1] * self.relay_units).conj()
         alpha1 = self.source_unit / math.sqrt(point.a)
-        alpha3, alpha4 = alpha1 * beams[-1] if self.problem.direct.any() else (0j, 0j)
-        return Weights(w[:, 0], w[:, 1], alpha1, alpha3, alpha4)
+        alpha3, alpha4 = beams[-1].tolist() if np.count_nonzero(self.problem.direct) else (0j, 0j)
+        return Weights(w[:, 0], w[:, 1], alpha1, alpha1 * alpha3, alpha1 * alpha4)
 
     def solution(
         self, weights: Weights, history: Sequence[float] = (), notes: Sequence[str] = ()
@@ -69,7 +70,7 @@ class Normalised:
             **vars(weights),
             snr=snr(self.channels, weights),
             history=history,
-            unreachable=tuple(np.flatnonzero(~self.reachable).tolist()),
+            unreachable=tuple((~self.reachable).nonzero()[0].tolist()),
             notes=tuple(notes),
         )
 
@@ -91,28 +92,29 @@ def normalise(channels: Channels, limits: PowerLimits) -> Normalised:
     limits.require_bounded()
     unit = math.sqrt(min(limits.source or math.inf, limits.total or math.inf))
     relay_unit = unit / np.sqrt(channels.relay_noise)
-    destination_unit = unit / np.sqrt(channels.destination_noise)
     f = channels.f * relay_unit
-    g = channels.g * destination_unit[:, None]
-    d = channels.d * destination_unit
-    relay_snr, noise_gain, direct = _link_snr(f), _link_snr(g), _link_snr(d)
+    links = np.empty((f.size + 1, channels.d.size), dtype=np.complex128)
+    links[:-1], links[-1] = channels.g.T, channels.d
+    links *= unit / np.sqrt(channels.destination_noise)
+    relay_snr, link_snr = _link_snr(f), _link_snr(links)
 
-    paths = np.minimum(noise_gain, 1) * np.minimum(relay_snr, 1) > 1 / SNR_RANGE
-    live = np.count_nonzero(paths, axis=0) > 0
-    reachable = paths.any(axis=1) | (direct > 1 / SNR_RANGE)
-    if not (live.all() and reachable.all()):
-        kept = np.ix_(reachable, live)
-        f, g, d = f[live], g[kept], d[reachable]
-        relay_snr, noise_gain, direct = relay_snr[live], noise_gain[kept], direct[reachable]
+    live: NDArray[np.bool_] = np.ones(f.size, dtype=np.bool_)
+    reachable: NDArray[np.bool_] = np.ones(channels.d.size, dtype=np.bool_)
+    weakest_path = link_snr[:-1].min(initial=1) * relay_snr.min(initial=1) if f.size else 0.0
+    if not weakest_path > 1 / SNR_RANGE:
+        paths = np.minimum(link_snr[:-1], 1) * np.minimum(relay_snr, 1)[:, None] > 1 / SNR_RANGE
+        live &= paths.any(axis=1)
+        reachable &= paths.any(axis=0) | (link_snr[-1] > 1 / SNR_RANGE)
+        kept = np.ix_(np.append(live, True), reachable)
+        f, relay_snr, links, link_snr = f[live], relay_snr[live], links[kept], link_snr[kept]
+        relay_unit = relay_unit[live]
 
-    problem = Problem(
-        steering=np.column_stack([g * f, d]),
-        noise_gain=np.column_stack([noise_gain, np.zeros(d.size)]),
-        direct=direct,
-        relay_snr=relay_snr,
-        shares=_shares(limits, live) * unit**2,
-    )
-    relay_units = relay_unit[live, None] * np.column_stack([np.ones(f.size), f / f.conj()])
+    links[:-1] *= f[:, None]
+    direct = link_snr[-1].copy()
+    link_snr[-1] = 0
+    shares = _shares(limits, tuple(live.tolist())) * unit**2
+    problem = Problem(links, link_snr, direct, relay_snr, shares)
+    relay_units = np.array([relay_unit, relay_unit * f / f.conj()]).T
     return Normalised(channels, problem, live, reachable, unit, relay_units)
 
 
@@ -123,11 +125,12 @@ def _link_snr(links: Complexes) -> Floats:
     return np.asarray(amplitude**2, dtype=np.float64)
 
 
-def _shares(limits: PowerLimits, live: NDArray[np.bool_]) -> Floats:
+@functools.lru_cache(maxsize=8)
+def _shares(limits: PowerLimits, live: tuple[bool, ...]) -> Floats:
     """Return a row for each limit that is in force: the share of it that a unit of power takes."""
-    relays = int(live.sum())
+    relays = sum(live)
     shares = np.zeros((relays + 3, relays + 1))
-    np.fill_diagonal(shares[:relays], 1 / limits.for_each_relay(live.size)[live])
+    np.fill_diagonal(shares[:relays], 1 / limits.for_each_relay(len(live)).compress(live))
     shares[-3, :-1] = 1 / (limits.relay_sum or math.inf)
     shares[-2, -1] = 1 / (limits.source or math.inf)
     shares[-1, :-1] = 2 / (limits.total or math.inf)

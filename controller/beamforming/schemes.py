@@ -157,7 +157,8 @@ class _WarmStarted:
 
     def warm_up(self) -> None:
         channels = Channels(f=[3, 2j], g=[[2, 1j], [1, -3j], [2j, 2]], d=[1, 1j, 0.5])
-        self.method.solve(channels, PowerLimits.paper(10), _generator(0), None)
+        cold = self.method.solve(channels, PowerLimits.paper(10), _generator(0), None)
+        self.method.solve(channels, PowerLimits.paper(10), _generator(0), cold)
 
 
 def _method(name: str, parameters: Mapping[str, object]) -> Method:

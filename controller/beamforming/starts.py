@@ -1,12 +1,23 @@
 """Where CCCP starts: at random, as in the paper, or from an earlier answer."""
 
+import math
+from typing import NamedTuple
+
 import numpy as np
 
+from controller.beamforming.arguments import Floats
+from controller.beamforming.compiled import compiled, helper
 from controller.beamforming.model import Weights
-from controller.beamforming.points import feasible, min_snr
+from controller.beamforming.points import Rated, rated, received, squared_norms
 from controller.beamforming.problem import Normalised, Point, Problem
 
 _NARROW = 0.1  # a second beam with less than this share of the first one's amplitude is as none
+
+
+class Start(NamedTuple):
+    point: Point
+    snr: float
+    warm: bool = False
 
 
 def starting_points(
@@ -15,66 +26,124 @@ def starting_points(
     count: int,
     rng: np.random.Generator,
     warm_start: Weights | None,
-) -> list[Point]:
+) -> list[Start]:
     """Return `count` feasible points. A warm start replaces the first, unless it is the worse."""
     problem = normalised.problem
-    points = [random_point(problem, rank, rng) for _ in range(count)]
-    points[::2] = [_quietened(problem, point) for point in points[::2]]
-    points[1::2] = [feasible(problem, point) for point in points[1::2]]
+    starts = []
+    for number in range(count):
+        point = _scaled(problem, rng.standard_normal((len(problem.steering), 2 * rank)))
+        starts.append(Start(*(rated if number % 2 else _quietened)(problem, point)))
     if warm_start is not None and 1e-6 < abs(warm_start.alpha1) / normalised.source_unit < 1e6:
-        warm = feasible(problem, normalised.point(warm_start, rank))
-        if min_snr(problem, warm) > min_snr(problem, points[0]):
-            points[0] = _with_full_rank(problem, warm, points[0])
-    return points
+        warm = rated(problem, normalised.point(warm_start, rank))
+        if warm.snr > starts[0].snr:
+            starts[0] = Start(*_with_full_rank(problem, warm, starts[0].point), warm=True)
+    return starts
 
 
-def random_point(problem: Problem, rank: int, rng: np.random.Generator) -> Point:
-    """Return Gaussian beams, with the source and the median relay at the most that they may send.
+@compiled
+def _scaled(problem: Problem, draws: Floats) -> Point:
+    """Return `draws` as beams, with the source and the median relay at the most that they may send.
 
     The source spends half of its power on slots 1 and 2, or all of it if only relays can hear it.
-    The point may exceed the limits.
+    Unequal relays keep a symmetric network off a saddle. The point may exceed the limits.
     """
-    beams = rng.standard_normal((problem.relay_snr.size + 1, 2 * rank))
-    a = 4.0 if problem.direct.any() else 2.0
-    gains = 1 / problem.shares.max(axis=0)
-    gains[:-1] /= problem.relay_snr / a + 1
-    gains[-1] = a / 2 - 1
-    drawn = np.square(beams).sum(axis=1)
-    if relays := problem.relay_snr.size:  # unequal relays keep symmetric networks off a saddle
-        drawn[:-1] = np.sort(drawn[:-1])[relays // 2]
-    beams *= np.sqrt(gains / drawn)[:, None]
-    return Point(beams.view(np.complex128), a)
+    relays, a = problem.relay_snr.size, 2.0
+    for direct in problem.direct:
+        a = 4.0 if direct else a
+    point = Point(np.zeros((relays + 1, draws.shape[1] // 2), np.complex128), a)
+    for n in range(relays + 1):
+        for k in range(point.beams.shape[1]):
+            point.beams[n, k] = complex(draws[n, 2 * k], draws[n, 2 * k + 1])
+
+    drawn = squared_norms(point)
+    median = _median(drawn[:relays])
+    for n in range(relays + 1):
+        gain = (a / 2 - 1) / drawn[n]
+        if n < relays:
+            share = 0.0
+            for i in range(problem.shares.shape[0]):
+                share = max(share, problem.shares[i, n])
+            gain = 1 / (share * (problem.relay_snr[n] / a + 1) * median)
+        for k in range(point.beams.shape[1]):
+            point.beams[n, k] *= math.sqrt(gain)
+    return point
 
 
-def _quietened(problem: Problem, point: Point) -> Point:
+@helper
+def _median(values: Floats) -> float:
+    """Return the upper median by counting, since numba takes seconds to compile a sort."""
+    median = 0.0
+    for value in values:
+        below = 0
+        for other in values:
+            below += other < value
+        if below <= values.size // 2:
+            median = max(median, value)
+    return median
+
+
+@compiled
+def _quietened(problem: Problem, point: Point) -> Rated:
     """Turn down the relays that forward the most noise, as far as that costs under 3 dB of SNR.
 
     A relay that hears the source badly and drowns a destination puts CCCP on a plateau: the SNR
     hardly rises until that relay is tens of decibels lower. Relays that hear well may stay louder.
     """
-    forwarded = problem.noise_gain.max(axis=0) * np.square(np.abs(point.beams)).sum(axis=1)
-    forwarded[:-1] /= np.sqrt(1 + problem.relay_snr / point.a)
-    candidates, ceiling = [], 1.0
-    while ceiling < forwarded.max():
-        scale = np.sqrt(ceiling / np.maximum(forwarded, ceiling))
-        candidates.append(feasible(problem, Point(point.beams * scale[:, None], point.a)))
-        ceiling *= 10
-    candidates.append(feasible(problem, point))
-    snrs = [min_snr(problem, candidate) for candidate in candidates]
-    return next(c for c, snr in zip(candidates, snrs, strict=True) if snr >= max(snrs) / 2)
+    forwarded, loudest = squared_norms(point), 1.0
+    for n in range(forwarded.size):
+        strongest = 0.0
+        for m in range(problem.direct.size):
+            strongest = max(strongest, problem.noise_gain[n, m])
+        forwarded[n] *= strongest
+        if n < problem.relay_snr.size:
+            forwarded[n] /= math.sqrt(1 + problem.relay_snr[n] / point.a)
+        loudest = max(loudest, forwarded[n])
+
+    snrs, best = np.zeros(math.ceil(math.log10(loudest)) + 1), 0.0
+    for decade in range(snrs.size):
+        snrs[decade] = _held_below(problem, point, forwarded, decade).snr
+        best = max(best, snrs[decade])
+    decade = 0
+    while snrs[decade] < best / 2:
+        decade += 1
+    return _held_below(problem, point, forwarded, decade)
 
 
-def _with_full_rank(problem: Problem, warm: Point, random: Point) -> Point:
+@helper
+def _held_below(problem: Problem, point: Point, forwarded: Floats, decade: int) -> Rated:
+    """Return the feasible point at which no relay's `forwarded` noise exceeds 10^decade."""
+    beams, ceiling = point.beams.copy(), 10.0**decade
+    for n in range(beams.shape[0]):
+        for k in range(beams.shape[1]):
+            beams[n, k] *= math.sqrt(ceiling / max(forwarded[n], ceiling))
+    return rated(problem, Point(beams, point.a))
+
+
+def _with_full_rank(problem: Problem, warm: Rated, random: Point) -> Rated:
     """Mix some of `random` into a warm start that has, in effect, one beam where two may be used.
 
     CCCP never leaves rank one, since the SNR has no slope towards a beam that is zero.
     """
-    if warm.beams.shape[1] == 1:
+    beams, a = warm.point
+    if beams.shape[1] == 1:
         return warm
-    received = problem.steering @ warm.beams
-    received /= np.maximum(np.linalg.norm(received, axis=1, keepdims=True), 1e-300)
-    (weak, strong), directions = np.linalg.eigh(received.conj().T @ received)
-    if weak > _NARROW**2 * strong:
+    first, second, cross = _spread(problem, warm.point)
+    # The eigenvalues have a ratio above r if their product exceeds r (their sum / (1 + r))².
+    if first * second - abs(cross) ** 2 > (_NARROW * (first + second) / (1 + _NARROW**2)) ** 2:
         return warm
-    unused = np.outer(random.beams[:, 0], directions[:, 0].conj()) * np.sqrt(warm.a / random.a)
-    return feasible(problem, Point(warm.beams + 0.5 * unused, warm.a))
+    _, directions = np.linalg.eigh([[first, cross], [cross.conjugate(), second]])
+    unused = np.outer(random.beams[:, 0], directions[:, 0].conj()) * np.sqrt(a / random.a)
+    return rated(problem, Point(beams + 0.5 * unused, a))
+
+
+@compiled
+def _spread(problem: Problem, point: Point) -> tuple[float, float, complex]:
+    """Return the entries of Σm uᴴu, where u is the unit vector along the two beams at m."""
+    h, _ = received(problem, point)
+    first, second, cross = 0.0, 0.0, 0j
+    for m in range(h.shape[1]):
+        one, other = h[0, m].real ** 2 + h[0, m].imag ** 2, h[1, m].real ** 2 + h[1, m].imag ** 2
+        scale = 1 / max(one + other, 1e-300)
+        first, second = first + one * scale, second + other * scale
+        cross += h[0, m].conjugate() * h[1, m] * scale
+    return first, second, cross

@@ -16,7 +16,7 @@ import numpy as np
 
 from controller.beamforming.arguments import Floats
 from controller.beamforming.compiled import compiled, helper
-from controller.beamforming.points import MAX_A
+from controller.beamforming.points import MAX_A, received
 from controller.beamforming.problem import Point, Problem
 
 # How much a may grow in one iteration. From a poor start, the tangent can favour a source that is
@@ -27,18 +27,18 @@ _MAX_GROWTH = 4.0
 class Subproblem(NamedTuple):
     """Minimise t over x, a and t. With e_n = ‖x_n‖², the constraints are
 
-    (noise @ e + own_noise) / t + a ≤ slope @ vec(x) + offset       for each destination
-    (signal @ e + own_signal) / a + forwarded @ e ≤ 1               for each limit
+    (e @ noise + own_noise) / t + a ≤ vec(x) @ slope + offset       for each destination
+    (e @ signal + own_signal) / a + e @ forwarded ≤ 1               for each limit
     a ≤ max_a
     """
 
-    noise: Floats  # (M, N)
+    noise: Floats  # (N, M)
     own_noise: Floats  # (M,)
-    slope: Floats  # (M, 2KN)
+    slope: Floats  # (2KN, M)
     offset: Floats  # (M,)
-    signal: Floats  # (L, N)
+    signal: Floats  # (N, L)
     own_signal: Floats  # (L,)
-    forwarded: Floats  # (L, N)
+    forwarded: Floats  # (N, L)
     max_a: float
     x: Floats  # (N, 2K) the current point: real and imaginary parts, side by side
     units: Floats  # (N,) B_n = units_n x_n
@@ -47,29 +47,48 @@ class Subproblem(NamedTuple):
 @compiled
 def linearise(problem: Problem, point: Point, snr: float) -> Subproblem:
     """Return the subproblem at `point`, whose minimum SNR is `snr`."""
-    noise, own_noise, slope, offset = _destination_rows(problem, point, snr)
+    beams, direct = point.beams, problem.direct
+    (transmitters, rank), destinations = beams.shape, direct.size
+    h, forwarded_noise = received(problem, point)
+    own_noise, offset, scale = (
+        np.zeros(destinations),
+        np.zeros(destinations),
+        np.zeros(destinations),
+    )
+    for m in range(destinations):
+        right_side = direct[m] * (1 + forwarded_noise[m])
+        for k in range(rank):
+            right_side += h[k, m].real ** 2 + h[k, m].imag ** 2
+        scale[m] = 2 / right_side
+        own_noise[m], offset[m] = snr * point.a / right_side, direct[m] * scale[m]
+
     signal, own_signal, forwarded = _limit_rows(problem, point.a)
-    transmitters, rank = point.beams.shape
-    x = np.empty((transmitters, 2 * rank))
-    units = np.empty(transmitters)
+    noise = np.zeros((transmitters, destinations))
+    slope = np.zeros((2 * rank * transmitters, destinations))
+    x, units = np.zeros((transmitters, 2 * rank)), np.zeros(transmitters)
     for n in range(transmitters):
         largest = 0.0
-        for m in range(offset.size):
-            largest = max(largest, noise[m, n])
+        for m in range(destinations):
+            noise[n, m] = problem.noise_gain[n, m] * own_noise[m]
+            largest = max(largest, noise[n, m])
         for i in range(own_signal.size):
-            largest = max(largest, signal[i, n] + forwarded[i, n])
-        units[n] = 1 / math.sqrt(largest)
+            largest = max(largest, signal[n, i] + forwarded[n, i])
+        units[n] = unit = 1 / math.sqrt(largest)
+        for m in range(destinations):
+            noise[n, m] /= largest
+        for i in range(own_signal.size):
+            signal[n, i] /= largest
+            forwarded[n, i] /= largest
 
         for k in range(rank):
-            x[n, 2 * k] = point.beams[n, k].real / units[n]
-            x[n, 2 * k + 1] = point.beams[n, k].imag / units[n]
-        for m in range(offset.size):
-            noise[m, n] /= largest
-            for j in range(2 * rank * n, 2 * rank * (n + 1)):
-                slope[m, j] *= units[n]
-        for i in range(own_signal.size):
-            signal[i, n] /= largest
-            forwarded[i, n] /= largest
+            beam, j = beams[n, k], 2 * (rank * n + k)
+            x[n, 2 * k], x[n, 2 * k + 1] = beam.real / unit, beam.imag / unit
+            real, imaginary = slope[j], slope[j + 1]
+            for m in range(destinations):
+                tangent = problem.steering[n, m].conjugate() * h[k, m]
+                weight = direct[m] * problem.noise_gain[n, m]
+                real[m] = (tangent.real + weight * beam.real) * scale[m] * unit
+                imaginary[m] = (tangent.imag + weight * beam.imag) * scale[m] * unit
     max_a = min(max(MAX_A / point.a, 1.0), _MAX_GROWTH)
     return Subproblem(
         noise, own_noise, slope, offset, signal, own_signal, forwarded, max_a, x, units
@@ -82,52 +101,15 @@ def point_at(subproblem: Subproblem, origin: Point, x: Floats, a: float) -> Poin
 
 
 @helper
-def _destination_rows(
-    problem: Problem, point: Point, snr: float
-) -> tuple[Floats, Floats, Floats, Floats]:
-    beams = point.beams
-    transmitters, rank = beams.shape
-    destinations = problem.direct.size
-    noise = np.empty((destinations, transmitters))
-    own_noise = np.empty(destinations)
-    slope = np.empty((destinations, 2 * rank * transmitters))
-    offset = np.empty(destinations)
-    h = np.empty(rank, dtype=np.complex128)
-    for m in range(destinations):
-        direct = problem.direct[m]
-        received = direct  # becomes ‖q_m B‖² + |d_m|² N_m
-        for k in range(rank):
-            beam, forwarded_noise = 0j, 0.0
-            for n in range(transmitters):
-                weight = beams[n, k]
-                beam += problem.steering[m, n] * weight
-                forwarded_noise += problem.noise_gain[m, n] * (weight.real**2 + weight.imag**2)
-            h[k] = beam
-            received += beam.real**2 + beam.imag**2 + direct * forwarded_noise
-
-        own_noise[m] = snr * point.a / received
-        offset[m] = 2 * direct / received
-        for n in range(transmitters):
-            noise[m, n] = problem.noise_gain[m, n] * own_noise[m]
-            for k in range(rank):
-                tangent = problem.steering[m, n].conjugate() * h[k]
-                tangent += direct * problem.noise_gain[m, n] * beams[n, k]
-                slope[m, 2 * (rank * n + k)] = tangent.real * (2 / received)
-                slope[m, 2 * (rank * n + k) + 1] = tangent.imag * (2 / received)
-    return noise, own_noise, slope, offset
-
-
-@helper
 def _limit_rows(problem: Problem, a: float) -> tuple[Floats, Floats, Floats]:
     """Write out the limits with p_r = ‖B_r‖² (|f_r|² / a + 1) and P_S = 2 (1 + ‖B_source‖²) / a."""
     limits, transmitters = problem.shares.shape
     source = transmitters - 1
-    signal = np.empty((limits, transmitters))
-    own_signal = np.empty(limits)
-    forwarded = problem.shares.copy()
+    signal, forwarded = np.zeros((transmitters, limits)), np.zeros((transmitters, limits))
+    own_signal = np.zeros(limits)
     for i in range(limits):
         for r in range(source):
-            signal[i, r] = problem.shares[i, r] * problem.relay_snr[r] / a
-        own_signal[i] = signal[i, source] = 2 * problem.shares[i, source] / a
-        forwarded[i, source] = 0.0
+            forwarded[r, i] = problem.shares[i, r]
+            signal[r, i] = problem.shares[i, r] * problem.relay_snr[r] / a
+        own_signal[i] = signal[source, i] = 2 * problem.shares[i, source] / a
     return signal, own_signal, forwarded

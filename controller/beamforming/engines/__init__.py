@@ -19,8 +19,8 @@ class Step(NamedTuple):
 
 
 class Engine(Protocol):
-    def restart(self) -> None:
-        """Forget the last subproblem: the next belongs to another start."""
+    def restart(self, accuracy: float) -> None:
+        """Forget the last subproblem: the next belong to another start, and need this accuracy."""
 
     def step(self, subproblem: "Subproblem") -> Step:
         """Solve `subproblem`. On failure, return the best guess and say so."""

@@ -28,8 +28,8 @@ class ConicEngine:
         self.solvers = [solver for solver in solvers if solver in _installed_solvers()]
         self.solver_seconds = dict.fromkeys(self.solvers, 0.0)  # inside each, without cvxpy
 
-    def restart(self) -> None:
-        """Do nothing, since every subproblem is solved from scratch."""
+    def restart(self, accuracy: float) -> None:
+        """Do nothing, since each subproblem is solved afresh, to the solver's own accuracy."""
 
     def step(self, subproblem: Subproblem) -> Step:
         shapes = tuple(np.shape(getattr(subproblem, name)) for name in _DATA)
@@ -64,8 +64,8 @@ class _Program:
         }
         noise, own_noise, slope, offset, signal, own_signal, forwarded, max_a = self._data.values()
 
-        transmitters = noise.shape[1]
-        self._x = x = cp.Variable((transmitters, slope.shape[1] // transmitters))
+        transmitters = noise.shape[0]
+        self._x = x = cp.Variable((transmitters, slope.shape[0] // transmitters))
         self._a = a = cp.Variable()
         t = cp.Variable()
         e, e_over_t, e_over_a = (cp.Variable(transmitters) for _ in range(3))
@@ -73,9 +73,9 @@ class _Program:
             _squares_below(x, e, 1.0),
             _squares_below(x, e_over_t, t),
             _squares_below(x, e_over_a, a),
-            noise @ e_over_t + own_noise * cp.inv_pos(t) + a
-            <= slope @ cp.vec(x, order="C") + offset,
-            signal @ e_over_a + own_signal * cp.inv_pos(a) + forwarded @ e <= 1,
+            e_over_t @ noise + own_noise * cp.inv_pos(t) + a
+            <= cp.vec(x, order="C") @ slope + offset,
+            e_over_a @ signal + own_signal * cp.inv_pos(a) + e @ forwarded <= 1,
             a <= max_a,
         ]
         self._problem = cp.Problem(cp.Minimize(t), constraints)

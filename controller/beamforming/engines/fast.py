@@ -11,7 +11,7 @@ where J is the Jacobian of c, H is the Hessian of yᵀc (a diagonal, with a bord
 factorisation, which serves both Mehrotra's predictor and his corrector. The multipliers of one
 CCCP iteration start the next.
 
-Hot loops count in unsigned integers, which spares numba its test for a negative index.
+J is kept transposed, so that the inner loops run along the constraints, which are many.
 """
 
 import math
@@ -21,87 +21,99 @@ import numpy as np
 
 from controller.beamforming.arguments import Floats
 from controller.beamforming.compiled import compiled, helper
-from controller.beamforming.engines import Step
+from controller.beamforming.engines import Step, dense
+from controller.beamforming.engines.screening import Answer, screened
 from controller.beamforming.subproblem import Subproblem
 
-_ACCURACY = 1e-6  # of t, and of each constraint
-_RIDGE = 1e-13  # of the diagonal: it settles directions in which the optimum is flat
+_FINEST_ACCURACY = 1e-6  # of t, and of each constraint
 
 
 class _Tactics(NamedTuple):
     max_steps: int
+    first_slack: float  # the least, where no multipliers are known
     to_boundary: float  # the share of the way to s = 0 or y = 0 that one step may go
     max_fall: float  # of a or t in one step: Newton's model of 1/a and 1/t holds only nearby
     centring: float  # the share of the duality gap to keep. Zero lets a predictor step choose
     negligible: float  # a destination that adds less than this, times t, to the matrix is left out
 
 
-_BOLD = _Tactics(max_steps=30, to_boundary=0.995, max_fall=0.5, centring=0.0, negligible=3e-3)
-_CAUTIOUS = _Tactics(max_steps=300, to_boundary=0.9, max_fall=0.2, centring=0.3, negligible=0.0)
+_BOLD = _Tactics(
+    max_steps=30, first_slack=0.03, to_boundary=0.995, max_fall=0.5, centring=0.0, negligible=3e-3
+)
+_CAUTIOUS = _Tactics(
+    max_steps=300, first_slack=0.3, to_boundary=0.9, max_fall=0.2, centring=0.3, negligible=0.0
+)
 
 
 class FastEngine:
     """Takes long steps, and starts over with short ones in the rare case that those go astray."""
 
     def __init__(self) -> None:
-        self.restart()
+        self.restart(_FINEST_ACCURACY)
 
-    def restart(self) -> None:
+    def restart(self, accuracy: float) -> None:
+        self._accuracy = max(accuracy, _FINEST_ACCURACY)
         self._multipliers = np.empty(0)
 
     def step(self, subproblem: Subproblem) -> Step:
-        z, self._multipliers, converged = _minimise(subproblem, self._multipliers, _BOLD)
+        z, self._multipliers, converged = screened(
+            self._boldly, subproblem, self._multipliers, self._accuracy
+        )
         if not converged:
-            self.restart()
-            z, _, converged = _minimise(subproblem, self._multipliers, _CAUTIOUS)
+            self.restart(self._accuracy)
+            z, _, converged = _minimise(subproblem, self._multipliers, _CAUTIOUS, self._accuracy)
         trouble = "" if converged else "the interior-point method did not converge"
         return Step(z[:-2].reshape(subproblem.x.shape), float(z[-2]), trouble)
 
+    def _boldly(self, subproblem: Subproblem, multipliers: Floats) -> Answer:
+        return _minimise(subproblem, multipliers, _BOLD, self._accuracy)
+
 
 @compiled
-def _minimise(sub: Subproblem, previous: Floats, tactics: _Tactics) -> tuple[Floats, Floats, bool]:
+def _minimise(sub: Subproblem, previous: Floats, tactics: _Tactics, accuracy: float) -> Answer:
     """Return z, y and whether they converged. `previous` is a similar problem's y, or is empty."""
     destinations = sub.offset.size
     rows, unknowns = destinations + sub.own_signal.size + 1, sub.x.size + 2
     z = np.ones(unknowns)
     for j, value in enumerate(sub.x.flat):
         z[j] = value
-    c, jacobian, scratch = np.empty(rows), np.zeros((rows, unknowns)), np.empty((rows, unknowns))
-    gap, ds, dy = np.empty(rows), np.empty(rows), np.empty(rows)
+    height = dense.padded(unknowns, dense.BLOCK)
+    jacobian = np.zeros((height, rows))
+    weighted = np.zeros((height, dense.padded(rows, dense.STRIDE)))
+    matrix, dz = np.zeros((height, height)), np.zeros(height)
+    c, gap, ds, dy = np.zeros(rows), np.zeros(rows), np.zeros(rows), np.zeros(rows)
     _evaluate(sub, z, c, jacobian)
-    s, y = _first_guess(c, previous)
+    s, y = _first_guess(c, previous, tactics.first_slack)
     # While the rows are few, each is needed to pin down some direction, however little it adds.
     optional = destinations if destinations > unknowns else 0
 
     for _ in range(tactics.max_steps):
-        if _error(z, c, jacobian, s, y) < _ACCURACY:
-            return z, y, True
-        matrix = _normal_matrix(jacobian, s, y, optional, tactics.negligible * z[-1], scratch)
-        _add_hessian(sub, z, y, matrix)
-        if not _factorise(matrix):
-            break
-
+        t, now = z[-1], 0.0
         for i in range(rows):
             gap[i] = s[i] * y[i]
-        now = np.dot(s, y)
+            now += gap[i]
+        if now < accuracy * t and now / t + _residual(z, c, jacobian, y) < accuracy:
+            return z, y, True
+        _hessian(sub, z, y, matrix)
+        kept = _weigh(jacobian, s, y, optional, tactics.negligible * t, weighted)
+        if not dense.factorise(matrix, unknowns, weighted, kept):
+            break
+
         centring = tactics.centring
         if not centring:
-            _direction(matrix, jacobian, c, s, y, gap, ds, dy)
-            length = min(_room(s, ds), _room(y, dy), 1.0)
+            length = min(_direction(matrix, unknowns, jacobian, c, s, y, gap, dz, ds, dy), 1.0)
             predicted = 0.0
             for i in range(rows):
                 predicted += (s[i] + length * ds[i]) * (y[i] + length * dy[i])
                 gap[i] += ds[i] * dy[i]
             centring = (predicted / now) ** 2
+        target = max(centring * now, 0.1 * accuracy * t) / rows
         for i in range(rows):
-            gap[i] -= max(centring * now, 0.1 * _ACCURACY * z[-1]) / rows
-        dz = _direction(matrix, jacobian, c, s, y, gap, ds, dy)
+            gap[i] -= target
+        room = _direction(matrix, unknowns, jacobian, c, s, y, gap, dz, ds, dy)
 
-        length = min(
-            tactics.to_boundary * min(_room(s, ds), _room(y, dy)),
-            tactics.max_fall * _room(z[-2:], dz[-2:]),
-            1.0,
-        )
+        fall = max(-dz[unknowns - 2] / z[-2], -dz[unknowns - 1] / t, tactics.max_fall)
+        length = min(tactics.to_boundary * room, tactics.max_fall / fall)
         for j in range(unknowns):
             z[j] += length * dz[j]
         for i in range(rows):
@@ -112,15 +124,15 @@ def _minimise(sub: Subproblem, previous: Floats, tactics: _Tactics) -> tuple[Flo
 
 
 @helper
-def _first_guess(c: Floats, previous: Floats) -> tuple[Floats, Floats]:
+def _first_guess(c: Floats, previous: Floats, least_slack: float) -> tuple[Floats, Floats]:
     """Return s and y, well inside their bounds, with a duality gap near 1, or 0.01 if warm."""
-    s, y = np.empty(c.size), np.empty(c.size)
+    s, y = np.zeros(c.size), np.zeros(c.size)
     for i in range(c.size):
         if previous.size:
             s[i] = max(-c[i], 0.01)
             y[i] = max(previous[i], 0.01 / (c.size * s[i]))
         else:
-            s[i] = max(-c[i], 0.3)
+            s[i] = max(-c[i], least_slack)
             y[i] = 1 / (c.size * s[i])
     return s, y
 
@@ -129,83 +141,84 @@ def _first_guess(c: Floats, previous: Floats) -> tuple[Floats, Floats]:
 def _evaluate(sub: Subproblem, z: Floats, c: Floats, jacobian: Floats) -> None:
     """Fill in c(z) and its Jacobian: the destinations' rows, then the limits, then a ≤ max_a."""
     transmitters, width = sub.x.shape
-    size = sub.x.size
-    a, t = z[size], z[size + 1]
-    e = np.zeros(transmitters)
-    for j in range(size):
-        e[j // width] += z[j] ** 2
+    at_a, at_t = sub.x.size, sub.x.size + 1
+    over_a, over_t = 1 / z[at_a], 1 / z[at_t]
+    destinations, limits = np.uint64(sub.offset.size), np.uint64(sub.own_signal.size)
+    by_a, by_t = jacobian[at_a], jacobian[at_t]  # at first, the sums that a and t divide
+    for m in range(destinations):
+        c[m], by_t[m] = z[at_a] - sub.offset[m], sub.own_noise[m]
+    for i in range(limits):
+        c[destinations + i], by_a[destinations + i] = -1.0, sub.own_signal[i]
 
-    for m in range(sub.offset.size):
-        noise, tangent = sub.own_noise[m], sub.offset[m]
-        for n in range(transmitters):
-            noise += sub.noise[m, n] * e[n]
-            curvature = 2 * sub.noise[m, n] / t
-            for j in range(np.uint64(width * n), np.uint64(width * (n + 1))):
-                tangent += sub.slope[m, j] * z[j]
-                jacobian[m, j] = curvature * z[j] - sub.slope[m, j]
-        c[m] = noise / t + a - tangent
-        jacobian[m, size] = 1.0
-        jacobian[m, size + 1] = -noise / t**2
+    for n in range(transmitters):
+        noise, signal, forwarded = sub.noise[n], sub.signal[n], sub.forwarded[n]
+        e = 0.0
+        for j in range(width * n, width * (n + 1)):
+            x, slope, by_x = z[j], sub.slope[j], jacobian[j]
+            e += x * x
+            for m in range(destinations):
+                c[m] -= slope[m] * x
+                by_x[m] = 2 * x * over_t * noise[m] - slope[m]
+            for i in range(limits):
+                by_x[destinations + i] = 2 * x * (signal[i] * over_a + forwarded[i])
+        for m in range(destinations):
+            by_t[m] += noise[m] * e
+        for i in range(limits):
+            by_a[destinations + i] += signal[i] * e
+            c[destinations + i] += forwarded[i] * e
 
-    for i in range(sub.own_signal.size):
-        row = sub.offset.size + i
-        signal, forwarded = sub.own_signal[i], 0.0
-        for n in range(transmitters):
-            signal += sub.signal[i, n] * e[n]
-            forwarded += sub.forwarded[i, n] * e[n]
-            curvature = 2 * (sub.signal[i, n] / a + sub.forwarded[i, n])
-            for j in range(width * n, width * (n + 1)):
-                jacobian[row, j] = curvature * z[j]
-        c[row] = signal / a + forwarded - 1
-        jacobian[row, size] = -signal / a**2
-
-    c[-1] = a / sub.max_a - 1
-    jacobian[-1, size] = 1 / sub.max_a
+    for m in range(destinations):
+        c[m] += by_t[m] * over_t
+        by_a[m], by_t[m] = 1.0, -by_t[m] * over_t**2
+    for i in range(destinations, destinations + limits):
+        c[i] += by_a[i] * over_a
+        by_a[i] *= -(over_a**2)
+    c[-1], by_a[-1] = z[at_a] / sub.max_a - 1, 1 / sub.max_a
 
 
 @helper
-def _error(z: Floats, c: Floats, jacobian: Floats, s: Floats, y: Floats) -> float:
-    """Return the relative duality gap plus the infeasibility, with a little of the gradient.
+def _residual(z: Floats, c: Floats, jacobian: Floats, y: Floats) -> float:
+    """Return the infeasibility, plus a little of the Lagrangian's gradient.
 
-    The gradient of the Lagrangian counts for less, since t is off by only its square.
+    The gradient counts for less, since t is off by only its square.
     """
-    gap = infeasible = 0.0
-    for i in range(c.size):
-        gap += s[i] * y[i]
-        infeasible = max(infeasible, c[i])
-    gradient = np.dot(y, jacobian)
-    gradient[-1] += 1
-    gradient[-1] *= z[-1]
-    stationary = 0.0
+    gradient, t = np.zeros(jacobian.shape[0]), z[-1]
+    dense.multiply(jacobian, y, gradient)
+    gradient[z.size - 1] = (gradient[z.size - 1] + 1) * t
+    stationary = infeasible = 0.0
     for value in gradient:
         stationary += value**2
-    return float((gap + 1e-2 * math.sqrt(stationary)) / z[-1] + infeasible)
+    for value in c:
+        infeasible = max(infeasible, value)
+    return float(1e-2 * math.sqrt(stationary) / t + infeasible)
 
 
 @helper
-def _normal_matrix(
-    jacobian: Floats, s: Floats, y: Floats, optional: int, negligible: float, scratch: Floats
-) -> Floats:
-    """Return Jᵀ diag(y / s) J, without those of the first `optional` rows that add next to nothing.
+def _weigh(
+    jacobian: Floats, s: Floats, y: Floats, optional: int, negligible: float, weighted: Floats
+) -> int:
+    """Fill `weighted` with the columns of Jᵀ diag(y / s)^½ that matter, and return how many.
 
-    Most destinations are far from the worst. They still count in the residuals and the step
-    length, so leaving them out here changes the path a little, and the solution not at all.
+    Most destinations are far from the worst, so any of the first `optional` may be left out. They
+    still count in the residuals and the step length: the path changes a little, and not its end.
     """
+    weights, order = np.zeros(weighted.shape[1]), np.zeros(weighted.shape[1], np.uint32)
+    dense.add_squares(jacobian, weights[: s.size])
     kept = 0
     for i in range(s.size):
-        weight, added = math.sqrt(y[i] / s[i]), 0.0
-        for j in range(jacobian.shape[1]):
-            scratch[kept, j] = weight * jacobian[i, j]
-            added += scratch[kept, j] ** 2
-        if i >= optional or added >= negligible:
-            kept += 1
-    matrix: Floats = np.dot(scratch[:kept].T, scratch[:kept])
-    return matrix
+        needed = i >= optional or weights[i] * y[i] >= negligible * s[i]
+        order[kept], weights[kept] = i, y[i] / s[i]
+        kept += needed
+    count = dense.padded(kept, dense.STRIDE)
+    for k in range(count):
+        weights[k] = math.sqrt(weights[k]) if k < kept else 0.0
+    dense.take_columns(jacobian, order[:count], weights, weighted)
+    return count
 
 
 @helper
-def _add_hessian(sub: Subproblem, z: Floats, y: Floats, matrix: Floats) -> None:
-    """Add the Hessian of yᵀc to the lower triangle of `matrix`.
+def _hessian(sub: Subproblem, z: Floats, y: Floats, matrix: Floats) -> None:
+    """Set the lower triangle of `matrix` to the Hessian of yᵀc.
 
     Its curved terms are Σn e_n (over_t_n / t + over_a_n / a + plain_n), and one constant
     each over t and over a.
@@ -213,83 +226,48 @@ def _add_hessian(sub: Subproblem, z: Floats, y: Floats, matrix: Floats) -> None:
     transmitters, width = sub.x.shape
     at_a, at_t = sub.x.size, sub.x.size + 1
     a, t = z[at_a], z[at_t]
-    destinations = sub.offset.size
-    for m in range(destinations):
-        matrix[at_t, at_t] += 2 * y[m] * sub.own_noise[m] / t**3
-    for i in range(sub.own_signal.size):
-        matrix[at_a, at_a] += 2 * y[destinations + i] * sub.own_signal[i] / a**3
-
+    for_limits = y[sub.offset.size :]
+    matrix.fill(0.0)
+    matrix[at_t, at_t] = 2 * dense.dot(sub.own_noise, y) / t**3
+    matrix[at_a, at_a] = 2 * dense.dot(sub.own_signal, for_limits) / a**3
     for n in range(transmitters):
-        over_t = over_a = plain = 0.0
-        for m in range(destinations):
-            over_t += y[m] * sub.noise[m, n]
-        for i in range(sub.own_signal.size):
-            over_a += y[destinations + i] * sub.signal[i, n]
-            plain += y[destinations + i] * sub.forwarded[i, n]
+        over_t, over_a = dense.dot(sub.noise[n], y), dense.dot(sub.signal[n], for_limits)
+        plain = dense.dot(sub.forwarded[n], for_limits)
         for j in range(width * n, width * (n + 1)):
-            matrix[j, j] += 2 * (over_t / t + over_a / a + plain)
-            matrix[at_t, j] -= 2 * over_t * z[j] / t**2
-            matrix[at_a, j] -= 2 * over_a * z[j] / a**2
+            matrix[j, j] = 2 * (over_t / t + over_a / a + plain)
+            matrix[at_t, j] = -2 * over_t * z[j] / t**2
+            matrix[at_a, j] = -2 * over_a * z[j] / a**2
             matrix[at_t, at_t] += 2 * over_t * z[j] ** 2 / t**3
             matrix[at_a, at_a] += 2 * over_a * z[j] ** 2 / a**3
 
 
 @helper
-def _factorise(matrix: Floats) -> bool:
-    """Overwrite the lower triangle with its Cholesky factor. Return whether there is one."""
-    size = matrix.shape[0]
-    for j in range(size):
-        pivot = matrix[j, j] * (1 + _RIDGE)
-        for k in range(j):
-            pivot -= matrix[j, k] ** 2
-        if not pivot > 0:
-            return False
-        matrix[j, j] = root = math.sqrt(pivot)
-        for i in range(np.uint64(j + 1), np.uint64(size)):
-            entry = matrix[i, j]
-            for k in range(j):
-                entry -= matrix[i, k] * matrix[j, k]
-            matrix[i, j] = entry / root
-    return True
-
-
-@helper
 def _direction(
     factor: Floats,
+    unknowns: int,
     jacobian: Floats,
     c: Floats,
     s: Floats,
     y: Floats,
     gap: Floats,
+    dz: Floats,
     ds: Floats,
     dy: Floats,
-) -> Floats:
-    """Return the Newton step dz that closes `gap`, and fill in the matching `ds` and `dy`."""
+) -> float:
+    """Fill in the Newton step that closes `gap`. Return the most of it that keeps s and y ≥ 0."""
     for i in range(s.size):
-        dy[i] = (gap[i] - y[i] * (c[i] + s[i])) / s[i] - y[i]
-    dz: Floats = np.dot(dy, jacobian)
-    dz[-1] -= 1
-    for i in range(dz.size):
-        entry = dz[i]
-        for k in range(i):
-            entry -= factor[i, k] * dz[k]
-        dz[i] = entry / factor[i, i]
-    for i in range(dz.size - 1, -1, -1):
-        dz[i] = entry = dz[i] / factor[i, i]
-        for k in range(i):
-            dz[k] -= factor[i, k] * entry
+        ds[i] = c[i] + s[i]
+        dy[i] = (gap[i] - y[i] * ds[i]) / s[i] - y[i]
+    dense.multiply(jacobian, dy, dz)
+    dz[unknowns - 1] -= 1
+    dense.substitute(factor, unknowns, dz)
 
-    change = np.dot(jacobian, dz)
+    dense.add_rows(jacobian, dz, ds)
     for i in range(s.size):
-        ds[i] = -(c[i] + s[i] + change[i])
+        ds[i] = -ds[i]
         dy[i] = -(gap[i] + y[i] * ds[i]) / s[i]
-    return dz
-
-
-@helper
-def _room(values: Floats, steps: Floats) -> float:
-    """Return the largest multiple of `steps` that keeps all of `values` positive."""
     fastest = 1e-300
-    for i in range(values.size):
-        fastest = max(fastest, -steps[i] / values[i])
+    for i in range(s.size):
+        if -ds[i] > fastest * s[i] or -dy[i] > fastest * y[i]:
+            fastest = max(-ds[i] / s[i], -dy[i] / y[i])
     return 1 / fastest

@@ -45,7 +45,7 @@ class RankTwoSdr:
             found = best_draw(
                 optimum.program, optimum.b, optimum.factor, self.rank, self.randomisations, rng
             )
-        beams = np.zeros((normalised.problem.steering.shape[1], 2), dtype=np.complex128)
+        beams = np.zeros((len(normalised.problem.steering), 2), dtype=np.complex128)
         beams[: len(found), : found.shape[1]] = found
         weights = fit_to_limits(channels, limits, normalised.weights(Point(beams, 1 / optimum.b)))
         return normalised.solution(weights, notes=optimum.relaxation.notes)

@@ -30,8 +30,8 @@ class Program:
 
     def __init__(self, problem: Problem) -> None:
         size = problem.relay_snr.size + bool(problem.direct.any())
-        self.steering = problem.steering[:, :size]  # (M, N)
-        self.noise_gain = problem.noise_gain[:, :size]  # (M, N)
+        self.steering = problem.steering[:size].T.copy()  # (M, N)
+        self.noise_gain = problem.noise_gain[:size].T.copy()  # (M, N)
         self.direct = problem.direct  # (M,)
         # Transmitter n sends x_n (b heard_n + noise_n).
         self._heard = np.append(problem.relay_snr, 1.0)[:size]

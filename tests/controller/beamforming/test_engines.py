@@ -3,7 +3,7 @@ import pytest
 
 from controller.beamforming import PowerLimits, check_limits, solve
 from controller.beamforming.cccp import max_min_cccp
-from controller.beamforming.engines import conic, fast
+from controller.beamforming.engines import conic, fast, screening
 from testbed.channels import draw_channels
 from tests.controller.beamforming.networks import db, network
 
@@ -39,6 +39,16 @@ def test_the_engines_agree_on_links_60_db_apart(limits, seed):
     channels = network(seed, spread_db=60)
     ours, reference = (solve(channels, limits, engine=name, starts=1) for name in ("fast", "ecos"))
     assert db(ours.min_snr) == pytest.approx(db(reference.min_snr), abs=0.02)
+
+
+@pytest.mark.parametrize("scheme", ["rank2", "rank1"])
+@pytest.mark.parametrize("seed", range(3))
+def test_screening_many_destinations_changes_no_iteration(monkeypatch, scheme, seed):
+    channels, limits = draw_channels(relays=4, destinations=600, seed=seed), PowerLimits.paper(100)
+    screened = solve(channels, limits, scheme=scheme, **PAPER)
+    monkeypatch.setattr(screening, "_WORTHWHILE", np.inf)
+    whole = solve(channels, limits, scheme=scheme, **PAPER)
+    assert db(screened.history) == pytest.approx(db(whole.history), abs=0.005)
 
 
 def test_clarabel_stands_in_where_ecos_is_not_installed(monkeypatch):

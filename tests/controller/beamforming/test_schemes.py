@@ -120,9 +120,9 @@ scheme = make_scheme("rank2")
 make_scheme("rank1", engine="ecos")
 assert not {"numba", "cvxpy"} & set(sys.modules)
 warm_up(scheme)
-from controller.beamforming import points, subproblem
+from controller.beamforming import points, starts, subproblem
 from controller.beamforming.engines import fast
-kernels = [points.min_snr, points.feasible, points.extrapolate]
+kernels = [points.rated, points.extrapolate, starts._scaled, starts._quietened, starts._spread]
 kernels += [subproblem.linearise, fast._minimise]
 assert all(len(kernel.signatures) == 1 for kernel in kernels)
 for f in ([1, 2, 3], [0, 1, 2], [0, 0, 1], [0, 0, 0]):

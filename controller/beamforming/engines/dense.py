@@ -1,0 +1,145 @@
+"""Dense linear algebra for the fast engine.
+
+At some 50 unknowns a call to BLAS spends longer on packing its operands than on multiplying them.
+These loops work in place, on four rows at a time so that each number loaded is used several times.
+So a matrix comes with rows of zeros up to a multiple of `BLOCK`, and an even number in use.
+
+Loops count in unsigned integers, which spares numba its test for a negative index.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from controller.beamforming.arguments import Floats
+from controller.beamforming.compiled import helper
+
+BLOCK = 4
+STRIDE = 16  # a loop of a multiple of this length has no remainder after its vector instructions
+
+_RIDGE = 1e-13  # of the diagonal: it settles directions in which the optimum is flat
+
+
+@helper
+def padded(count: int, multiple: int) -> int:
+    return (count + multiple - 1) // multiple * multiple
+
+
+@helper
+def dot(first: Floats, second: Floats) -> float:
+    """Return the inner product, over the length of `first`."""
+    total = 0.0
+    for i in range(np.uint64(first.size)):
+        total += first[i] * second[i]
+    return total
+
+
+@helper
+def multiply(matrix: Floats, vector: Floats, out: Floats) -> None:
+    """Set out = matrix @ vector."""
+    for i in range(0, matrix.shape[0], BLOCK):
+        a, b, c, d = matrix[i], matrix[i + 1], matrix[i + 2], matrix[i + 3]
+        p = q = r = s = 0.0
+        for k in range(np.uint64(vector.size)):
+            p += a[k] * vector[k]
+            q += b[k] * vector[k]
+            r += c[k] * vector[k]
+            s += d[k] * vector[k]
+        out[i], out[i + 1], out[i + 2], out[i + 3] = p, q, r, s
+
+
+@helper
+def add_rows(matrix: Floats, weights: Floats, out: Floats) -> None:
+    """Add weights @ matrix to `out`."""
+    for i in range(0, matrix.shape[0], BLOCK):
+        a, b, c, d = matrix[i], matrix[i + 1], matrix[i + 2], matrix[i + 3]
+        p, q, r, s = weights[i], weights[i + 1], weights[i + 2], weights[i + 3]
+        for k in range(np.uint64(out.size)):
+            out[k] += p * a[k] + q * b[k] + r * c[k] + s * d[k]
+
+
+@helper
+def add_squares(matrix: Floats, out: Floats) -> None:
+    """Add the columns' squared norms to `out`."""
+    for i in range(0, matrix.shape[0], BLOCK):
+        a, b, c, d = matrix[i], matrix[i + 1], matrix[i + 2], matrix[i + 3]
+        for k in range(np.uint64(out.size)):
+            out[k] += a[k] * a[k] + b[k] * b[k] + c[k] * c[k] + d[k] * d[k]
+
+
+@helper
+def take_columns(matrix: Floats, columns: NDArray[np.uint32], scales: Floats, out: Floats) -> None:
+    """Set column k of `out` to scales[k] times the column of `matrix` that columns[k] names."""
+    for i in range(0, matrix.shape[0], BLOCK):
+        a, b, c, d = np.uint64(i), np.uint64(i + 1), np.uint64(i + 2), np.uint64(i + 3)
+        for k in range(np.uint64(columns.size)):
+            column, scale = columns[k], scales[k]
+            out[a, k], out[b, k] = scale * matrix[a, column], scale * matrix[b, column]
+            out[c, k], out[d, k] = scale * matrix[c, column], scale * matrix[d, column]
+
+
+@helper
+def factorise(matrix: Floats, size: int, columns: Floats, count: int) -> bool:
+    """Factorise matrix + C Cᵀ = L Lᵀ, where C is the first `count` of `columns`.
+
+    Only the lower triangle of `matrix` counts, and L replaces it, with the reciprocals of its
+    diagonal. Return whether the sum is positive definite.
+    """
+    for j in range(0, size, 2):
+        _add_products(matrix, j, columns, count, 1.0)
+        matrix[j, j] *= 1 + _RIDGE
+        matrix[j + 1, j + 1] *= 1 + _RIDGE
+        _add_products(matrix, j, matrix, j, -1.0)
+
+        first = 1 / math.sqrt(matrix[j, j])
+        between = matrix[j + 1, j] * first
+        pivot = matrix[j + 1, j + 1] - between**2
+        if not pivot > 0:
+            return False
+        second = 1 / math.sqrt(pivot)
+        matrix[j, j], matrix[j + 1, j], matrix[j + 1, j + 1] = first, between, second
+        left, right = np.uint64(j), np.uint64(j + 1)
+        for i in range(np.uint64(j + 2), np.uint64(size)):
+            matrix[i, left] = entry = matrix[i, left] * first
+            matrix[i, right] = (matrix[i, right] - between * entry) * second
+    return True
+
+
+@helper
+def substitute(factor: Floats, size: int, vector: Floats) -> None:
+    """Replace `vector` by the solution of L Lᵀ x = vector."""
+    for row in range(size):
+        i = np.uint64(row)
+        entry = vector[i]
+        for k in range(i):
+            entry -= factor[i, k] * vector[k]
+        vector[i] = entry * factor[i, i]
+    for row in range(size - 1, -1, -1):
+        i = np.uint64(row)
+        vector[i] = entry = vector[i] * factor[i, i]
+        for k in range(i):
+            vector[k] -= factor[i, k] * entry
+
+
+@helper
+def _add_products(matrix: Floats, j: int, rows: Floats, count: int, sign: float) -> None:
+    """Add sign · C Cᵀ to columns j and j + 1 from the diagonal down, with C = rows[:, :count]."""
+    left, right = np.uint64(j), np.uint64(j + 1)
+    for i in range(j // BLOCK * BLOCK, matrix.shape[0], BLOCK):
+        a, b, c, d = np.uint64(i), np.uint64(i + 1), np.uint64(i + 2), np.uint64(i + 3)
+        ap = bp = cp = dp = aq = bq = cq = dq = 0.0
+        for k in range(np.uint64(count)):
+            p, q = rows[left, k], rows[right, k]
+            ap, aq = ap + rows[a, k] * p, aq + rows[a, k] * q
+            bp, bq = bp + rows[b, k] * p, bq + rows[b, k] * q
+            cp, cq = cp + rows[c, k] * p, cq + rows[c, k] * q
+            dp, dq = dp + rows[d, k] * p, dq + rows[d, k] * q
+        matrix[a, left] += sign * ap
+        matrix[a, right] += sign * aq
+        matrix[b, left] += sign * bp
+        matrix[b, right] += sign * bq
+        matrix[c, left] += sign * cp
+        matrix[c, right] += sign * cq
+        matrix[d, left] += sign * dp
+        matrix[d, right] += sign * dq
