@@ -1,21 +1,24 @@
-"""How soon the dashboard opens on a long record, and its memory while the record grows.
+"""How soon the dashboard opens on a long record, and what grows in memory as a run goes on.
 
     python -m benchmarks.dashboard
 
-A planted record of two schemes grows under an open page in Chromium. Then `testbed watch` is
-started afresh on it. A page is open once the browser has painted its figures.
+A planted record of two schemes grows under an open page in Chromium. Early and at its end,
+`testbed watch` is started afresh on it and timed. A page is open once the browser has painted its
+figures. The controller's memory is that of a real run on the simulated air.
 """
 
+import os
 import re
 import statistics
 import tempfile
 import time
 import tracemalloc
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import numpy as np
 import psutil
-from playwright.sync_api import Browser
 
 from testbed import open_run
 from testbed.views.statistics import Tally
@@ -24,83 +27,111 @@ from tests.commands import TESTBED, Running, background
 from tests.records import Planted
 
 NETWORKS = [(4, 4), (10, 100)]
-ROUNDS = 10_000
+SHORT, EARLY, ROUNDS = 500, 2_000, 10_000
 ROUNDS_A_STEP = 250
-EARLY = 2_000
+CONTROLLER_ROUNDS = (500, 1_000, 2_000)
 REPEATS = 3
 
 _PAINTED = "window.Bokeh?.documents[0]?.is_idle"
 
 
 def tables() -> str:
+    return f"{dashboard_table()}\n\n{controller_table()}"
+
+
+def dashboard_table() -> str:
     if not browser.CHROMIUM:
         raise RuntimeError(browser.ABSENT)
-    headings = [
-        "relays × destinations",
-        "server starts, s",
-        f"page opens at {ROUNDS_A_STEP} rounds, s",
-        f"at {ROUNDS:,}, s",
-        f"server at {EARLY:,} rounds, MB",
-        f"at {ROUNDS:,}, MB",
-        f"summary's peak at {EARLY:,} rounds, MB",
-        f"at {ROUNDS:,}, MB",
-    ]
-    rows = [headings, ["---"] * len(headings)]
-    with browser.chromium() as chromium:
-        for relays, destinations in NETWORKS:
-            with tempfile.TemporaryDirectory() as folder:
-                figures = _measure(chromium, Path(folder), relays, destinations)
-            rows.append([f"{relays} × {destinations}", *(f"{value:.1f}" for value in figures)])
-    return "\n".join(f"| {' | '.join(row)} |" for row in rows)
+    columns = []
+    for relays, destinations in NETWORKS:
+        with tempfile.TemporaryDirectory() as folder:
+            columns.append(_measure(Path(folder), relays, destinations))
+    headings = ["relays × destinations", *(f"{r} × {m}" for r, m in NETWORKS)]
+    return _table(headings, [[name, *(each[name] for each in columns)] for name in columns[0]])
 
 
-def _measure(chromium: Browser, folder: Path, relays: int, destinations: int) -> list[float]:
+def controller_table() -> str:
+    resident = []
+    with tempfile.TemporaryDirectory() as folder, background() as start:
+        run = start(*TESTBED, "run", "--json", "--seed", 0, "--out", folder)
+        for rounds in CONTROLLER_ROUNDS:
+            run.round_where(lambda line, rounds=rounds: line["round"] == rounds)
+            resident.append(_resident(run))
+    headings = ["rounds", *(f"{rounds:,}" for rounds in CONTROLLER_ROUNDS)]
+    return _table(headings, [["the controller's memory, 4 × 4", *resident]])
+
+
+def _table(headings: list[str], rows: list[list[str]]) -> str:
+    return "\n".join(f"| {' | '.join(row)} |" for row in [headings, ["---"] * len(headings), *rows])
+
+
+def _measure(folder: Path, relays: int, destinations: int) -> dict[str, str]:
     rng, resident = np.random.default_rng(0), {}
-    with Planted(folder, destinations, relays) as run, background() as start:
-        server = start(*TESTBED, "watch", folder)
-        url = _url(server)
-        while run.round < ROUNDS:
-            for _ in range(ROUNDS_A_STEP):
-                run.add({name: rng.uniform(4, 5, destinations) for name in ("rank2", "rank1")})
-            if run.round == ROUNDS_A_STEP:
-                short_s = _opening_s(chromium, url)
-                page = chromium.new_page()
-                page.goto(url)
-            page.get_by_text(f"{run.round:,} rounds").wait_for()
-            resident[run.round] = psutil.Process(server.process.pid).memory_info().rss / 1e6
-        page.close()
-    with background() as start:
-        started = time.perf_counter()
-        url = _url(start(*TESTBED, "watch", folder))
-        start_s = time.perf_counter() - started
-        long_s = _opening_s(chromium, url)
-    peaks = [_summary_peak_mb(folder, rounds) for rounds in (EARLY, ROUNDS)]
-    return [start_s, short_s, long_s, resident[EARLY], resident[ROUNDS], *peaks]
+
+    def grow(run: Planted, rounds: int) -> None:
+        for _ in range(rounds):
+            run.add({name: rng.uniform(4, 5, destinations) for name in ("rank2", "rank1")})
+
+    with Planted(folder, destinations, relays) as run:
+        grow(run, SHORT)
+        _, short_s = _opening_s(folder)
+        with background() as start, browser.chromium() as chromium:
+            server, page = start(*TESTBED, "watch", folder), chromium.new_page()
+            page.goto(_url(server))
+            while run.round < ROUNDS:
+                grow(run, ROUNDS_A_STEP)
+                page.get_by_text(f"{run.round:,} rounds").wait_for()
+                resident[run.round] = _resident(server)
+    start_s, long_s = _opening_s(folder)
+    return {
+        "`testbed watch` prints its address": f"{start_s:.1f} s",
+        f"the page opens, at {ROUNDS:,} rounds": f"{long_s:.1f} s",
+        f"the same, over the time at {SHORT} rounds": f"{long_s / short_s:.2f}",
+        **{f"the server's memory at {n:,} rounds": resident[n] for n in (EARLY, ROUNDS)},
+        **{f"the summary's peak at {n:,} rounds": _peak(folder, n) for n in (EARLY, ROUNDS)},
+    }
 
 
 def _url(server: Running) -> str:
     return re.findall(r"http://\S+", server.line())[0]
 
 
-def _opening_s(chromium: Browser, url: str) -> float:
-    """Return the median time to open the page, each time with an empty cache."""
-    times = []
-    for _ in range(REPEATS):
-        with chromium.new_page(viewport={"width": 1300, "height": 900}) as page:
-            started = time.perf_counter()
-            page.goto(url)
-            page.wait_for_function(_PAINTED)
-            times.append(time.perf_counter() - started)
-            browser.wait_for_points(page, "snr-over-time/rank2", ROUNDS_A_STEP)
-    return statistics.median(times)
+def _resident(running: Running) -> str:
+    return f"{psutil.Process(running.process.pid).memory_info().rss / 1e6:.1f} MB"
 
 
-def _summary_peak_mb(folder: Path, rounds: int) -> float:
+@contextmanager
+def _ahead_of_other_work() -> Iterator[None]:
+    """Give real-time priority to the processes that start meanwhile, where that is allowed."""
+    with ExitStack() as stack:
+        with suppress(PermissionError, AttributeError):
+            os.sched_setscheduler(0, os.SCHED_RR, os.sched_param(10))
+            stack.callback(os.sched_setscheduler, 0, os.SCHED_OTHER, os.sched_param(0))
+        yield
+
+
+def _opening_s(folder: Path) -> tuple[float, float]:
+    """Return the server's time to start, and the page's median time with an empty cache."""
+    with _ahead_of_other_work(), browser.chromium() as chromium, background() as start:
+        started = time.perf_counter()
+        url = _url(start(*TESTBED, "watch", folder))
+        start_s, times = time.perf_counter() - started, []
+        for _ in range(REPEATS):
+            with chromium.new_page(viewport={"width": 1300, "height": 900}) as page:
+                started = time.perf_counter()
+                page.goto(url)
+                page.wait_for_function(_PAINTED)
+                times.append(time.perf_counter() - started)
+                browser.wait_for_points(page, "snr-over-time/rank2", ROUNDS_A_STEP)
+    return start_s, statistics.median(times)
+
+
+def _peak(folder: Path, rounds: int) -> str:
     run = open_run(folder)
     tracemalloc.start()
     try:
         Tally(run, run.frames(range(1, rounds + 1))).results()
-        return tracemalloc.get_traced_memory()[1] / 1e6
+        return f"{tracemalloc.get_traced_memory()[1] / 1e6:.1f} MB"
     finally:
         tracemalloc.stop()
 
