@@ -40,6 +40,7 @@ bench: $(INSTALLED)
 	$(BIN)/python -m benchmarks.solver
 	$(BIN)/python -m benchmarks.loop
 	$(BIN)/python -m benchmarks.agreement
+	$(BIN)/python -m benchmarks.dashboard
 
 $(INSTALLED): pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed. Name one with: make PYTHON=python3.12")'
