@@ -1,6 +1,7 @@
 """Reading and checking a whole study, before any work starts."""
 
 import functools
+import re
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any, TypeVar
@@ -23,6 +24,7 @@ from testbed.studies.sweep import expand_short_forms, point_documents, swept_lis
 DEFAULT_DRAWS = 100
 MAX_OUTCOMES = 5_000_000
 
+_LABEL = re.compile(r"[^\x00-\x1f\x7f-\x9f\ud800-\udfff]{1,200}")
 _Section = TypeVar("_Section", bound=Scenario)
 
 
@@ -31,6 +33,8 @@ def load_study(
 ) -> Study:
     """Return the study at `path`, or raise `InputError` with the file, the line and the key."""
     document = read_document(path)
+    if not document.tree:
+        raise InputError(f"{path} is empty. A study needs at least one key, such as `draws: 100`.")
     expand_short_forms(document)
     for assignment in overrides:
         document.override(assignment)
@@ -74,6 +78,8 @@ def _validate(section: type[_Section], document: Document) -> _Section:
         key, cause = first["loc"], first.get("ctx", {}).get("error")
         if isinstance(cause, NestedError):
             key = (*key, cause.key)
+        if first["type"] == "missing":
+            cause = "it needs a value"
         wanted = first["msg"].partition(", unable")[0].replace("Input", "it", 1)
         raise document.error(key, str(cause or f"{wanted}, not {first['input']!r:.80}")) from errors
 
@@ -143,7 +149,7 @@ def _methods(file: StudyFile, document: Document) -> tuple[Method, ...]:
         try:
             if entry.label in methods:
                 raise ValueError(f"{entry.label} is listed twice. Give one of them a label.")
-            if not (entry.label.isprintable() and 0 < len(entry.label) <= 200):
+            if not _LABEL.fullmatch(entry.label):
                 raise ValueError("a label is one line of at most 200 characters")
             folder = document.folder.absolute()
             methods[entry.label] = check_method(

@@ -48,6 +48,9 @@ def test_a_channel_file_serves_for_every_draw(tmp_path):
     ("text", "message"),
     [
         ("drawz: 3", "line 1: drawz: there is no such key. Did you mean draws"),
+        ("# nothing", "is empty"),
+        ("schemes:\n- name: rank2\n  label:", "line 3: schemes.0.label: it needs a value"),
+        ('schemes: [{name: rank2, label: "a\\nb"}]', "a label is one line"),
         ("draws: 0", "line 1: draws: it should be greater"),
         ("sweep: [1]", "sweep: it should be a valid dictionary"),
         ("sweep: {relay: [1]}", "sweep.relay: this cannot be swept. Did you mean relays"),

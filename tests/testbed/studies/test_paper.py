@@ -4,6 +4,7 @@ import pytest
 
 from controller.beamforming.sdr import grid
 from testbed.cli.study import study
+from testbed.errors import InputError
 from testbed.studies import paper
 from tests.commands import command
 
@@ -24,6 +25,12 @@ def test_every_part_keeps_its_share_of_the_draws(tmp_path):
     usual = [part.draws for part in paper.load_parts(tmp_path, draws=None, seed=None).values()]
     doubled = paper.load_parts(tmp_path, draws=2 * usual[0], seed=None).values()
     assert [part.draws for part in doubled] == [2 * draws for draws in usual]
+
+
+@pytest.mark.parametrize("assignment", ["schemes=[rank2]", "power.total=5 dBm"])
+def test_a_change_that_would_falsify_the_reports_headings_is_refused(tmp_path, assignment):
+    with pytest.raises(InputError, match="only channel, relays"):
+        paper.load_parts(tmp_path, [assignment], draws=None, seed=None)
 
 
 @pytest.mark.usefixtures("no_figures")
