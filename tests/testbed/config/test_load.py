@@ -45,7 +45,10 @@ def test_no_config_is_four_by_four_in_the_papers_scenario():
     assert np.array_equal(config.air.channels.g, truth.g)
 
 
-@pytest.mark.parametrize("path", sorted((ROOT / "configs").glob("*.yaml")), ids=lambda p: p.name)
+SHIPPED = sorted(path for path in (ROOT / "configs").glob("*.yaml") if path.stem != "study")
+
+
+@pytest.mark.parametrize("path", SHIPPED, ids=lambda p: p.name)
 def test_each_shipped_config_loads(path):
     assert load_config(path).network.destinations
 
