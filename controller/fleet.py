@@ -31,6 +31,7 @@ class Request:
     serial: int
     waiting: dict[str, Member]
     replies: dict[str, Reply] = field(default_factory=dict)
+    answered_at: dict[str, float] = field(default_factory=dict)
 
 
 class Fleet:
@@ -45,8 +46,8 @@ class Fleet:
         self.lock = threading.RLock()
         self.on_turn: Callable[[], None] = lambda: None
         """Called every few milliseconds, with the lock held."""
-        self.on_tick: Callable[[Member, int], None] = lambda member, tick: None
-        """Called with each radio time that a ping brings back."""
+        self.on_pong: Callable[[Member, int, float], None] = lambda member, tick, asked_s: None
+        """Called with each radio time that a ping brings back, and with when the ping left."""
         self._timeout_s = timeout_s
         self._keys_flag = " --keys DIR" if keys else ""
         self._journal = journal
@@ -163,15 +164,16 @@ class Fleet:
             if isinstance(body, Failure):
                 self._journal.note(member.name, body.kind, body.text)
             if isinstance(body, Pong) and body.now is not None:
-                self.on_tick(member, body.now)
+                self.on_pong(member, body.now, body.ping.sent_s)
             request = self._requests.get(reply.serial)
             if request and request.waiting.pop(member.name, None):
                 request.replies[member.name] = body
+                request.answered_at[member.name] = time.monotonic()
         if time.monotonic() > self._pinged_at + _PING_SECONDS:
             if time.monotonic() > self._pinged_at + 4 * _PING_SECONDS:
                 self._busy_until = time.monotonic()  # the silence was this process's own
             self._pinged_at = time.monotonic()
-            self.tell(dict.fromkeys(self._board.members, Ping()))
+            self.tell(dict.fromkeys(self._board.members, Ping(self._pinged_at)))
         self.on_turn()
 
     def _drop_silent(self) -> None:

@@ -3,7 +3,7 @@
 import copy
 import itertools
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
 from controller.beamforming import Scheme, Solution, Weights, fit_to_limits
 from controller.csi import Sounding
@@ -11,14 +11,23 @@ from controller.network import Network
 from controller.record import Record
 from controller.results import Round, Turn
 from controller.sweep import Point, visit
+from controller.transfer import Transfer
 
 _LONGEST_ERROR = 500
 
 
 def run_rounds(
-    network: Network, schemes: Mapping[str, Scheme], record: Record, points: Sequence[Point]
+    network: Network,
+    schemes: Mapping[str, Scheme],
+    record: Record,
+    points: Sequence[Point],
+    transfer: Transfer | None = None,
+    on_turn: Callable[[int, Turn], None] | None = None,
 ) -> Iterator[Round]:
-    """Yield round after round, each once it is on disk."""
+    """Yield round after round, each once it is on disk, until any `transfer` is over.
+
+    `on_turn` is called while the nodes still hold the frame's samples.
+    """
     names = list(schemes)
     for number in itertools.count(record.rounds + 1):
         lap, index = visit(number, len(points))
@@ -27,16 +36,24 @@ def run_rounds(
         turns = {}
         first = lap % len(names)  # at no point does one scheme always get the freshest channels
         for name in names[first:] + names[:first]:
-            turns[name] = _take_turn(network, name, schemes[name], sounding)
+            turns[name] = _take_turn(network, name, schemes[name], sounding, transfer)
+            if on_turn:
+                on_turn(number, turns[name])
             sounding = turns[name].sounding
         result = Round(
             number, time.time(), tuple(turns[name] for name in names), points[index].values
         )
-        record.add(result, network)
+        if transfer and not any(turn.transmission for turn in result.turns):
+            transfer.miss()
+        record.add(result, network, transfer)
         yield result
+        if transfer and transfer.over:
+            return
 
 
-def _take_turn(network: Network, name: str, scheme: Scheme, sounding: Sounding) -> Turn:
+def _take_turn(
+    network: Network, name: str, scheme: Scheme, sounding: Sounding, transfer: Transfer | None
+) -> Turn:
     if sounding.channels is None:
         return Turn(name, sounding, None, 0.0)
 
@@ -61,4 +78,4 @@ def _take_turn(network: Network, name: str, scheme: Scheme, sounding: Sounding) 
             return Turn(name, sounding, None, solve_s)
         weights = fit_to_limits(sounding.channels, network.limits, weights)
 
-    return Turn(name, sounding, network.transmit(weights), solve_s)
+    return Turn(name, sounding, network.transmit(weights, transfer), solve_s)

@@ -1,19 +1,22 @@
 """The one way to drive the radios: `sound`, then `transmit`."""
 
 import time
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Iterable
+from dataclasses import replace
 from typing import Self
 
 import numpy as np
 
+from controller.adaptation import Adaptation
 from controller.beamforming import Channels, PowerLimits, Weights, check_limits, snr
 from controller.beamforming.model import check_weights
-from controller.csi import Sounding, estimate_channels
+from controller.budget import explain
+from controller.csi import Estimator, Sounding
 from controller.errors import RunError
 from controller.fleet import Fleet
 from controller.journal import Journal
 from controller.power import PowerPlan, plan_power
+from controller.results import Transmission
 from controller.roster import Roster
 from controller.schedule import Outcome, Schedule
 from controller.settings import NetworkSettings
@@ -21,25 +24,9 @@ from controller.startup import start_up
 from controller.sweep import Point
 from controller.tasks import data_tasks, sound_tasks
 from controller.timeline import Timeline
-from nodes.arrays import Samples
-from nodes.messages import Listen, Measured, SourceLink
-from nodes.phy.measurement import Measurement
-
-
-@dataclass(frozen=True)
-class Transmission:
-    """One frame of the four slots. SNRs are linear."""
-
-    cycle: int
-    weights: Weights
-    predicted_snr: Mapping[str, float]
-    """The model's formula at the estimated channels."""
-    measurements: Mapping[str, Measurement]
-    """Empty unless every transmitter confirmed its bursts."""
-    constellations: Mapping[str, Samples]
-    faults: Mapping[str, str]
-    """The nodes that failed in this frame, and how."""
-    clipped: tuple[str, ...]
+from controller.transfer import Transfer
+from nodes.messages import Captured, Data, Excerpt, Fetch, Listen, Measured, SourceLink
+from nodes.phy.packets import packets_in_a_burst
 
 
 class Network:
@@ -56,7 +43,9 @@ class Network:
         self.roster = Roster(settings, self.fleet, self._timeline, self.journal)
         self.schedule = Schedule(self.fleet, self.roster, self._timeline, timing.lead_cycles)
         self._plan: PowerPlan | None = None
-        self._needs_start_up = True
+        self._estimator: Estimator | None = None
+        """`None` while the network must be started up again."""
+        self._adaptation = Adaptation()
         self._advances: dict[str, float] = {}
         self._sounding: Sounding | None = None
         self._clipped: dict[str, list[str]] = {}
@@ -83,6 +72,11 @@ class Network:
     def limits(self) -> PowerLimits:
         """The limits that weights must keep."""
         return self.plan.limits
+
+    @property
+    def lead_s(self) -> float | None:
+        """How long before its cycle a grant now leaves. `None` in virtual time."""
+        return self._timeline.lead_s if self._timeline.real_time else None
 
     @property
     def sounding_is_old(self) -> bool:
@@ -112,31 +106,36 @@ class Network:
         )
         if other_power:
             self._plan_power()
-            self._needs_start_up = True
 
     def sound(self) -> Sounding:
         """Take in the nodes that have returned, and estimate the noise and the channels."""
         if self.roster.admit() | self._await_source():
             self._plan_power()
-            self._needs_start_up = True
-        if self._needs_start_up:
+        if self._sounding:
+            self.roster.realign(self._sounding.missing)
+        if self._estimator is None:
             self._advances = start_up(self.settings, self.plan, self.schedule)
-            self._needs_start_up = False
+            self._estimator = Estimator(self.settings, self.plan)
 
-        off = self.settings.relays_off
-        tasks = sound_tasks(self.settings, self.plan, self._advances)
-        tasks = {name: task for name, task in tasks.items() if name not in off}
+        began, estimator = time.monotonic(), self._estimator
+        pilots: list[int] = []
         self.schedule.pass_cycle(Listen())
-        outcome = self.schedule.run(tasks)
-        self._watch_clipping("sounding", outcome)
+        while not pilots or estimator.wants_more(len(pilots)):
+            pilots.append(estimator.pilots)
+            tasks = sound_tasks(self.settings, self.plan, self._advances, pilots[-1])
+            outcome = self.schedule.run(tasks)
+            self._watch_clipping("sounding", outcome)
+            sounding = estimator.update(outcome, self._excluded(tasks, outcome))
 
-        ready = self.roster.ready
-        excluded = {name: self.roster.why_absent(name) for name in tasks if name not in ready}
-        for name in outcome.results(SourceLink).keys() - self._advances.keys():
-            excluded[name], self._needs_start_up = "its delay has not been measured yet", True
-        sounding = estimate_channels(self.settings, self.plan, outcome, excluded)
-        missing = {name: why for name, why in sounding.missing.items() if name not in off}
-        sounding = replace(sounding, missing=missing)
+        ended, off = time.monotonic(), self.settings.relays_off
+        heard = min((outcome.answered_at[name] for name in sounding.destinations), default=ended)
+        sounding = replace(
+            sounding,
+            missing={name: why for name, why in sounding.missing.items() if name not in off},
+            pilots=sum(pilots),
+            sounding_s=heard - began,
+            reports_s=ended - heard,
+        )
         for name, reason in sounding.missing.items():
             if self._sounding is None or name not in self._sounding.missing:
                 self.journal.note(name, "missing", f"left out: {reason}")
@@ -151,6 +150,8 @@ class Network:
         channels, _ = self._sounded()
         check_weights(channels, weights)
         present, direct = channels.f != 0, self.settings.direct_links
+        if weights.direct and not direct:
+            raise ValueError("direct transmission needs beamforming.direct_links")
         sign = -1 if weights.alpha1 < 0 else 1  # negating all of the source's signal is harmless
         weights = Weights(
             weights.w1 * present,
@@ -158,18 +159,32 @@ class Network:
             weights.alpha1 * sign,
             weights.alpha3 * sign * direct,
             weights.alpha4 * sign * direct,
+            direct=weights.direct,
         )
         check_limits(channels, self.limits, weights)
         return weights
 
-    def transmit(self, weights: Weights) -> Transmission:
-        """Send one frame with `weights`, which must be `admissible`."""
+    def transmit(self, weights: Weights, transfer: Transfer | None = None) -> Transmission:
+        """Send one frame with `weights`, which must be `admissible`: test data, or a file's."""
+        began, settings, sounding = time.monotonic(), self.settings, self._sounding
         channels, destinations = self._sounded()
+        assert sounding is not None
         weights = self.admissible(weights)
+        predicted = dict(zip(destinations, snr(channels, weights).tolist(), strict=True))
+        modulation = settings.modulation
+        if modulation == "auto":
+            modulation = self._adaptation.choose(predicted)
         self._frames += 1
-        seed = self.settings.data_seed + self._frames
+        count = packets_in_a_burst(settings.frame, modulation) * (1 + weights.direct)
+        content = Data(
+            settings.data_seed + self._frames,
+            modulation,
+            settings.direct_links,
+            direct=weights.direct,
+            packets=transfer.packets(count) if transfer else None,
+        )
         tasks = data_tasks(
-            self.settings, self.plan, self._advances, channels, destinations, weights, seed
+            settings, self.plan, self._advances, channels, destinations, weights, content
         )
         # A node that has joined again since the sounding has other LO phases. It is not ready
         # until the next sounding, so it gets no grant here, and counts as a fault.
@@ -177,16 +192,42 @@ class Network:
         self._watch_clipping("data", outcome)
 
         spoiled = outcome.faults.keys() - destinations
-        measured = {} if spoiled else outcome.results(Measured)
+        found = {} if spoiled else outcome.results(Measured)
+        measurements = {name: result.measurement for name, result in found.items()}
+        self._adaptation.observe(predicted, measurements)
+        if transfer:
+            passed = {name: result.packets for name, result in found.items()}
+            cycles = outcome.cycle + 1 - self.schedule.first_cycle
+            transfer.take(passed, count, cycles * settings.cycle_s)
+        age_s = (outcome.cycle - sounding.cycle) * settings.cycle_s
         return Transmission(
             outcome.cycle,
             weights,
-            dict(zip(destinations, snr(channels, weights).tolist(), strict=True)),
-            {name: result.measurement for name, result in measured.items()},
-            {name: np.frombuffer(r.constellation, "<c8") for name, r in measured.items()},
+            modulation,
+            predicted,
+            measurements,
+            explain(settings.frame, sounding, weights, age_s, found),
+            {name: np.frombuffer(r.constellation, "<c8") for name, r in found.items()},
             outcome.faults,
             tuple(outcome.clipped),
+            tasks,
+            outcome.granted_at - began,
+            age_s,
         )
+
+    def fetch(self, sent: Transmission, names: Iterable[str]) -> dict[str, list[Excerpt]]:
+        """Return the samples that these nodes received of the latest frame, where they have any."""
+        ready = self.roster.ready
+        replies = self.fleet.ask({name: Fetch(sent.cycle) for name in names if name in ready})
+        return {n: r.windows for n, r in replies.items() if isinstance(r, Captured) and r.windows}
+
+    def _excluded(self, names: Iterable[str], outcome: Outcome) -> dict[str, str]:
+        """Return the nodes whose part in a sounding does not count, and why."""
+        ready = self.roster.ready
+        excluded = {name: self.roster.why_absent(name) for name in names if name not in ready}
+        for name in outcome.results(SourceLink).keys() - self._advances.keys():
+            excluded[name], self._estimator = "its delay has not been measured yet", None
+        return excluded
 
     def _sounded(self) -> tuple[Channels, tuple[str, ...]]:
         if self._sounding is None or self._sounding.channels is None:
@@ -194,6 +235,7 @@ class Network:
         return self._sounding.channels, self._sounding.destinations
 
     def _plan_power(self) -> None:
+        self._estimator = None
         self._plan = plan_power(self.settings, {n: r.info for n, r in self.roster.opened.items()})
         for name, text in self._plan.lowered.items():
             if (name, text) not in self._told_of_power:
@@ -220,5 +262,6 @@ class Network:
             if node.name in outcome.clipped and node.name not in self._clipped.get(burst, ()):
                 advice = "Lower its rx_gain or the power, or add an attenuator."
                 self.journal.note(node.name, "clipped", f"its receiver clips on {burst}. {advice}")
-                self._needs_start_up |= node.radio.rx_gain_db is None
+                if node.radio.rx_gain_db is None:
+                    self._estimator = None
         self._clipped[burst] = outcome.clipped

@@ -3,6 +3,7 @@
 import sqlite3
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import astuple
 from pathlib import Path
 from typing import Self
 
@@ -10,11 +11,13 @@ import msgspec
 import numpy as np
 from numpy.typing import ArrayLike
 
+from controller.budget import CAUSES
 from controller.csi import Sounding
 from controller.errors import RunError
 from controller.network import Network
 from controller.results import Round, Turn
 from controller.settings import NetworkSettings
+from controller.transfer import Transfer
 
 FILE = "run.sqlite"
 FORMAT_VERSION = 1
@@ -31,6 +34,7 @@ CREATE TABLE rounds (round INTEGER PRIMARY KEY, time REAL NOT NULL, sweep TEXT N
 CREATE TABLE soundings (
     round INTEGER, cycle INTEGER, destinations TEXT NOT NULL,
     f BLOB, g BLOB, d BLOB, relay_noise BLOB, destination_noise BLOB,
+    f_variance BLOB, g_variance BLOB, d_variance BLOB, pilots INTEGER,
     PRIMARY KEY (round, cycle));
 CREATE TABLE levels (
     round INTEGER, cycle INTEGER, node TEXT, rx_gain_db REAL, power REAL, peak REAL,
@@ -46,6 +50,16 @@ CREATE TABLE measurements (
     measured_snr REAL, measured_snr_low REAL, measured_snr_high REAL,
     bit_errors INTEGER, bits INTEGER,
     PRIMARY KEY (round, scheme, destination)) WITHOUT ROWID;
+CREATE TABLE budgets (
+    round INTEGER, scheme TEXT, destination TEXT, estimation_db REAL, drift_db REAL,
+    timing_db REAL, distortion_db REAL, interference_db REAL, unexplained_db REAL, drift_by BLOB,
+    PRIMARY KEY (round, scheme, destination)) WITHOUT ROWID;
+CREATE TABLE timings (
+    round INTEGER, scheme TEXT, sounding_s REAL, reports_s REAL, distribution_s REAL,
+    csi_age_s REAL, lead_s REAL, PRIMARY KEY (round, scheme)) WITHOUT ROWID;
+CREATE TABLE deliveries (
+    destination TEXT PRIMARY KEY, packets_sent INTEGER, packets_passed INTEGER,
+    bytes_received INTEGER, air_s REAL, sha256 TEXT);
 CREATE TABLE spectra (node TEXT PRIMARY KEY, round INTEGER, power BLOB);
 CREATE TABLE constellations (
     scheme TEXT, destination TEXT, round INTEGER, symbols BLOB, PRIMARY KEY (scheme, destination));
@@ -103,7 +117,7 @@ class Record:
         """The number of the last round that was stored."""
         return self._round
 
-    def add(self, result: Round, network: Network) -> None:
+    def add(self, result: Round, network: Network, transfer: Transfer | None = None) -> None:
         """Store a round, and all that has happened since the last. It is on disk on return."""
         with self._writing(), self._database:
             self._round = result.number
@@ -112,6 +126,10 @@ class Record:
                 self._add_sounding(sounding)
             for turn in result.turns:
                 self._add_turn(turn, network)
+            if result.number == 1:
+                self._insert("about", [("first_cycle", _json(network.schedule.first_cycle))])
+            if transfer:
+                self._insert("deliveries", list(map(astuple, transfer.deliveries())))
             self._add_news(network)
 
     def finish(self, ending: str, network: Network) -> None:
@@ -138,13 +156,14 @@ class Record:
 
     def _add_sounding(self, sounding: Sounding) -> None:
         key = self._round, sounding.cycle
-        arrays: Sequence[bytes | None] = [None] * 5
+        arrays: Sequence[bytes | None] = [None] * 8
         if (channels := sounding.channels) is not None:
             arrays = [
                 *(_blob(links, "<c16") for links in (channels.f, channels.g, channels.d)),
                 *(_blob(n, "<f8") for n in (channels.relay_noise, channels.destination_noise)),
+                *(_blob(getattr(channels, f"{link}_variance"), "<f4") for link in "fgd"),
             ]
-        self._insert("soundings", [(*key, _json(sounding.destinations), *arrays)])
+        self._insert("soundings", [(*key, _json(sounding.destinations), *arrays, sounding.pilots)])
         self._insert(
             "levels",
             [
@@ -166,7 +185,8 @@ class Record:
             weights = [_blob(w, "<c16") for w in (sent.weights.w1, sent.weights.w2, alpha)]
         direct = sent.weights.direct if sent else None
         cycles = turn.sounding.cycle, sent.cycle if sent else None
-        setup = network.settings.modulation, _json(network.limits), turn.solve_s
+        modulation = sent.modulation if sent else network.settings.modulation
+        setup = modulation, _json(network.limits), turn.solve_s
         trouble = map(_json, (turn.missing, turn.faults, turn.clipped))
         self._insert("frames", [(*key, *cycles, *setup, *trouble, *weights, direct, turn.error)])
         self._insert(
@@ -182,6 +202,16 @@ class Record:
             values = msgspec.structs.astuple(measurement) if measurement else (None,) * 5
             rows.append((*key, node.name, turn.predicted_snr(node.name), *values))
         self._insert("measurements", rows)
+        if sent:
+            seconds = turn.sounding.sounding_s, turn.sounding.reports_s, sent.distribution_s
+            self._insert("timings", [(*key, *seconds, sent.csi_age_s, network.lead_s)])
+            self._insert(
+                "budgets",
+                [
+                    (*key, name, *map(each.losses_db.get, CAUSES), _blob(each.drift_db, "<f4"))
+                    for name, each in sent.budgets.items()
+                ],
+            )
 
     def _add_news(self, network: Network) -> None:
         for name, radio in network.roster.opened.items():

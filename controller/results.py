@@ -3,9 +3,36 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+from controller.beamforming import Weights
+from controller.budget import Budget
 from controller.csi import Sounding
-from controller.network import Transmission
+from nodes.arrays import Samples
+from nodes.messages import Data
 from nodes.phy.measurement import Measurement
+from nodes.phy.modulation import Modulation
+
+
+@dataclass(frozen=True)
+class Transmission:
+    """One frame of the four slots. SNRs are linear."""
+
+    cycle: int
+    weights: Weights
+    modulation: Modulation
+    predicted_snr: Mapping[str, float]
+    """The model's formula at the estimated channels."""
+    measurements: Mapping[str, Measurement]
+    """Empty unless every transmitter confirmed its bursts."""
+    budgets: Mapping[str, Budget]
+    constellations: Mapping[str, Samples]
+    faults: Mapping[str, str]
+    """The nodes that failed in this frame, and how."""
+    clipped: tuple[str, ...]
+    tasks: Mapping[str, Data]
+    distribution_s: float
+    """From the call until the last grant had left."""
+    csi_age_s: float
+    """On the radios' clock, from the latest sounding burst to slots 3 and 4."""
 
 
 @dataclass(frozen=True)
@@ -39,6 +66,9 @@ class Turn:
 
     def measurement(self, destination: str) -> Measurement | None:
         return self.transmission.measurements.get(destination) if self.transmission else None
+
+    def budget(self, destination: str) -> Budget | None:
+        return self.transmission.budgets.get(destination) if self.transmission else None
 
 
 @dataclass(frozen=True)

@@ -2,9 +2,11 @@
 
 import logging
 import time
+from collections.abc import Collection
 from dataclasses import dataclass
 
-from controller.clocks import synchronise
+from controller.alignment import align
+from controller.clocks import Synchronised, synchronise
 from controller.fleet import GONE, Fleet
 from controller.journal import Journal
 from controller.settings import NetworkSettings
@@ -14,6 +16,7 @@ from nodes.messages import Dismiss, Failure, Open, Opened
 from nodes.radios.base import RadioInfo
 
 _RETRY_SECONDS = 10.0
+_ADRIFT_S = 20  # in which clocks 20 ppm apart move by 0.4 ms
 
 
 @dataclass(frozen=True)
@@ -30,11 +33,12 @@ class Roster:
         self._journal = journal
         self._ready: dict[str, OpenRadio] = {}
         self._retry_at: dict[str, float] = {}
+        self._aligned_at = 0
         self.opened: dict[str, OpenRadio] = {}
         """Each node's latest radio, even if the node has since left or failed."""
         self.failures: dict[str, Failure] = {}
         """Why a node could not be made ready, the last time that it was tried."""
-        fleet.on_tick = self._observe
+        fleet.on_pong = self._observe
 
     @property
     def ready(self) -> dict[str, OpenRadio]:
@@ -59,14 +63,7 @@ class Roster:
         if not opened:
             return False
         real_time = any(radio.info.real_time for radio in opened.values())
-        outcome = synchronise(
-            self._fleet,
-            list(opened),
-            list(ready),
-            sample_rate=self._settings.sample_rate,
-            not_before=self._timeline.next_tick,
-            real_time=real_time,
-        )
+        outcome = self._set_clocks(list(opened), real_time)
         for name, reason in outcome.failed.items():
             self._fail(name, Failure("clock", reason))
             del opened[name]
@@ -80,12 +77,36 @@ class Roster:
             self._journal.note(name, "joined", "joined the network", level)
         return bool(opened)
 
+    def realign(self, names: Collection[str]) -> None:
+        """Keep free-running nodes that hear nobody from drifting beyond their search."""
+        settings, tick = self._settings, self._timeline.next_tick
+        if settings.free_running and tick > self._aligned_at + _ADRIFT_S * settings.sample_rate:
+            self._aligned_at = tick
+            if adrift := [name for name in self.ready if name in names]:
+                self._set_clocks(adrift, self._timeline.real_time)
+
+    def _set_clocks(self, names: list[str], real_time: bool) -> Synchronised:
+        settings, ready = self._settings, self.ready
+        return (align if settings.free_running else synchronise)(
+            self._fleet,
+            names,
+            [node.name for node in settings.nodes if node.name in ready and node.name not in names],
+            sample_rate=settings.sample_rate,
+            not_before=self._timeline.next_tick,
+            real_time=real_time,
+        )
+
     def _open(self, newcomers: dict[str, Member]) -> dict[str, OpenRadio]:
         settings = self._settings
         codes = {node.name: index for index, node in enumerate(settings.transmitters)}
         commands = {
             node.name: Open(
-                node.role, node.radio, settings.frame, codes.get(node.name, 0), len(codes)
+                node.role,
+                node.radio,
+                settings.frame,
+                codes.get(node.name, 0),
+                len(codes),
+                node.tolerance,
             )
             for node in settings.nodes
             if node.name in newcomers
@@ -104,7 +125,7 @@ class Roster:
             self._fleet.tell({name: Dismiss()})
             self._retry_at[name] = time.monotonic() + _RETRY_SECONDS
 
-    def _observe(self, member: Member, tick: int) -> None:
+    def _observe(self, member: Member, tick: int, asked_s: float) -> None:
         radio = self._ready.get(member.name)
         if radio and radio.member is member:
-            self._timeline.observe(tick)
+            self._timeline.observe(member.name, tick, asked_s)

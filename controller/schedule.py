@@ -1,14 +1,15 @@
 """Granting cycles to the nodes that are ready, and gathering their reports."""
 
+import time
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TypeVar
 
 from controller.fleet import Fleet, Request
 from controller.roster import Roster
 from controller.timeline import Timeline
-from nodes.messages import Failure, Grant, Report, Result, Task, Track
+from nodes.messages import Data, Failure, Grant, Report, Result, Task, Track
 
 Kind = TypeVar("Kind", bound=Result)
 
@@ -20,6 +21,9 @@ class Outcome:
     cycle: int
     reports: dict[str, Report]
     faults: dict[str, str]
+    granted_at: float = 0.0
+    """When the last grant had left, by `time.monotonic`."""
+    answered_at: Mapping[str, float] = field(default_factory=dict)
 
     def results(self, kind: type[Kind]) -> dict[str, Kind]:
         return {n: r.result for n, r in self.reports.items() if isinstance(r.result, kind)}
@@ -37,6 +41,8 @@ class Schedule:
         self._lead_cycles = lead_cycles
         self.amplitude = 0.0
         """Of the source's tracking burst. At 0 the source is silent."""
+        self.first_cycle = 0
+        """The first that had a task."""
         fleet.on_turn = self._keep_tracking
 
     @property
@@ -53,6 +59,7 @@ class Schedule:
         """Grant one cycle and the tracking cycles after it, and wait for its reports."""
         with self._fleet.lock:
             cycle, request = self._grant(tasks, self.amplitude if amplitude is None else amplitude)
+            granted_at = time.monotonic()
             for _ in range(self._lead_cycles):
                 self.pass_cycle(Track())
             replies = self._fleet.collect(request)
@@ -62,14 +69,15 @@ class Schedule:
             for name in tasks
             if name not in reports
         }
-        return Outcome(cycle, reports, faults)
+        return Outcome(cycle, reports, faults, granted_at, request.answered_at)
 
     def _grant(self, tasks: Mapping[str, Task], amplitude: float) -> tuple[int, Request]:
         cycle, ready = self._timeline.claim(), self._roster.ready
-        request = self._fleet.request(
-            {name: Grant(cycle, amplitude, task) for name, task in tasks.items() if name in ready}
-        )
-        self._fleet.tell({n: Grant(cycle, amplitude, Track()) for n in ready if n not in tasks})
+        self.first_cycle = self.first_cycle or cycle
+        data = any(isinstance(task, Data) for task in tasks.values())
+        grants = {name: Grant(cycle, amplitude, tasks.get(name, Track()), data) for name in ready}
+        request = self._fleet.request({name: grants[name] for name in tasks if name in ready})
+        self._fleet.tell({name: grant for name, grant in grants.items() if name not in tasks})
         return cycle, request
 
     def _keep_tracking(self) -> None:

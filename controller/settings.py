@@ -8,9 +8,11 @@ from nodes.keys import Keys
 from nodes.messages import RoleName
 from nodes.phy.frame import Frame
 from nodes.phy.modulation import Modulation
+from nodes.phy.sync import Tolerance
 from nodes.radios.base import RadioSettings
 
 PowerUnit = Literal["dBm", "dBFS"]
+ModulationChoice = Literal[Modulation, "auto"]
 
 
 @dataclass(frozen=True)
@@ -20,6 +22,7 @@ class NodeSettings:
     radio: RadioSettings
     full_scale_dbm: float | None = None
     """Overrides what the radio reads back."""
+    tolerance: Tolerance = field(default_factory=Tolerance)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,10 +33,19 @@ class Timing:
     reply_timeout_s: float = 10.0
     lead_cycles: int = 1
     """Tracking cycles after each report, during which the controller thinks."""
-    lead_s: float = 0.015
-    """In real time, how long before a cycle its grant leaves."""
+    lead_s: float | None = None
+    """In real time, how long before a cycle its grant leaves. `None` follows the delays."""
     max_csi_age_s: float = 1.0
     """In real time, the age past which the network is sounded again before a frame."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class CsiSettings:
+    pilots: int | None = None
+    """The symbols of a sounding burst. `None` chooses them, and the bursts, by the links' SNRs."""
+    most_bursts: int = 4
+    averaging: bool = True
+    """Whether earlier soundings count, as far as the links have held still."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,11 +59,12 @@ class NetworkSettings:
     """In milliwatts, or in shares of full scale, as `power_unit` says."""
     power_unit: PowerUnit
     frame: Frame = field(default_factory=Frame)
-    modulation: Modulation = "qpsk"
+    modulation: ModulationChoice = "qpsk"
     relays_off: frozenset[str] = frozenset()
     """These keep their lock, but are neither sounded nor used."""
     direct_links: bool = True
     data_seed: int = 0
+    csi: CsiSettings = field(default_factory=CsiSettings)
     timing: Timing = field(default_factory=Timing)
 
     @property
@@ -66,3 +79,12 @@ class NetworkSettings:
     @property
     def sample_rate(self) -> int:
         return self.source.radio.sample_rate
+
+    @property
+    def cycle_s(self) -> float:
+        return self.frame.cycle / self.sample_rate
+
+    @property
+    def free_running(self) -> bool:
+        """Whether some radio has no common PPS, so that time must be found over the air."""
+        return any(node.radio.clock == "internal" for node in self.nodes)

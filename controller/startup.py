@@ -6,12 +6,11 @@ from controller.delays import lateness
 from controller.power import PowerPlan
 from controller.schedule import Schedule
 from controller.settings import NetworkSettings
-from controller.tasks import sounding_powers
-from nodes.messages import Arrivals, Calibrate, Listen, SetLevel, SourceLink
+from controller.tasks import sound_tasks, sounding_powers
+from nodes.messages import Arrivals, Calibrate, Listen, SetLevel, SourceLink, Track
 
 _LEVEL_CYCLES = 3
-_LOCK_CYCLES = 3
-_CALIBRATION_ATTEMPTS = 3
+_CALIBRATION_ATTEMPTS = 4
 
 
 def start_up(settings: NetworkSettings, plan: PowerPlan, schedule: Schedule) -> dict[str, float]:
@@ -24,15 +23,20 @@ def start_up(settings: NetworkSettings, plan: PowerPlan, schedule: Schedule) -> 
     schedule.amplitude = plan.source_amplitude(math.sqrt(plan.sounding[0]))
     for _ in range(_LEVEL_CYCLES):
         schedule.run({name: SetLevel(power, plan.headroom_db) for name, power in powers.items()})
-    for _ in range(_LOCK_CYCLES):
-        schedule.pass_cycle(Listen())
+    for task in (Track(), Track(), Listen(), Listen()):
+        schedule.pass_cycle(task)
+    destinations = {node.name for node in settings.destinations}
     for _ in range(_CALIBRATION_ATTEMPTS):
         outcome = schedule.run({name: Calibrate(power) for name, power in powers.items()})
-        if not outcome.faults.keys() & schedule.ready:
+        moving = (outcome.reports.keys() & destinations) - outcome.results(Arrivals).keys()
+        if not moving and not outcome.faults.keys() & schedule.ready:
             break
 
     names = [node.name for node in settings.transmitters]
     heard = [arrivals.found for arrivals in outcome.results(Arrivals).values()]
     late = dict(zip(names, lateness(heard, len(names)).tolist(), strict=True))
-    relays = {name: link.arrival + late[name] for name, link in outcome.results(SourceLink).items()}
-    return {settings.source.name: 0.0} | relays
+    advances = {name: late[name] for name in (settings.source.name, *outcome.results(SourceLink))}
+    if (settings.csi.pilots or math.inf) < settings.frame.symbols:
+        # Short codes are enough to keep a lock, and not always to find it.
+        schedule.run(sound_tasks(settings, plan, advances, settings.frame.symbols))
+    return advances

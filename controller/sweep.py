@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from controller.beamforming import PowerLimits
-from nodes.phy.modulation import Modulation
+from controller.settings import ModulationChoice
 
 
 @dataclass(frozen=True)
@@ -12,7 +12,7 @@ class Point:
     """All that can change while the radios stay open."""
 
     limits: PowerLimits
-    modulation: Modulation
+    modulation: ModulationChoice
     relays_off: frozenset[str]
     values: Mapping[str, str]
     """The swept settings as text. A run without a sweep is one point, with none."""

@@ -3,7 +3,10 @@
 import math
 from collections.abc import Iterable, Mapping
 
+from msgspec.structs import replace
+
 from controller.beamforming import Channels, Weights, powers
+from controller.budget import second_noise
 from controller.power import PowerPlan
 from controller.settings import NetworkSettings
 from nodes.messages import Data, Sound
@@ -19,12 +22,13 @@ def sounding_powers(settings: NetworkSettings, plan: PowerPlan) -> dict[str, flo
 
 
 def sound_tasks(
-    settings: NetworkSettings, plan: PowerPlan, advances: Mapping[str, float]
+    settings: NetworkSettings, plan: PowerPlan, advances: Mapping[str, float], length: int
 ) -> dict[str, Sound]:
     """Return every node's task in a sounding. A transmitter with no advance stays silent."""
     return {
-        name: Sound(power if name in advances else 0.0, advances.get(name, 0.0))
+        name: Sound(power if name in advances else 0.0, advances.get(name, 0.0), length)
         for name, power in sounding_powers(settings, plan).items()
+        if name not in settings.relays_off
     }
 
 
@@ -35,26 +39,32 @@ def data_tasks(
     channels: Channels,
     destinations: Iterable[str],
     weights: Weights,
-    seed: int,
+    content: Data,
 ) -> dict[str, Data]:
     """Return the tasks of the source, of the relays that have a weight, and of `destinations`.
 
     Each transmitter is held to the power that the model gives it, so the shared limits hold in
-    every frame, and not only on average.
+    every frame, and not only on average. `content` has what all tasks share, and the packets.
     """
-
-    def task(pair: tuple[complex, complex], power: float, advance: float) -> Data:
-        return Data(seed, settings.modulation, settings.direct_links, pair, power, advance)
-
     pairs = [(weights.alpha3, weights.alpha4), *zip(weights.w1, weights.w2, strict=True)]
     planned = [abs(weights.alpha3) ** 2 + abs(weights.alpha4) ** 2]
     planned += powers(channels, weights).per_relay.tolist()
-    tasks = dict.fromkeys(destinations, task((0j, 0j), 0.0, 0.0))
+    listening = replace(content, packets=content.packets and b"")
+    relayed = second_noise(channels, weights) / channels.destination_noise - 1
+    tasks = {
+        name: replace(listening, relayed_noise=share)
+        for name, share in zip(destinations, relayed.tolist(), strict=True)
+    }
     for node, (first, second), power, full_scale in zip(
         settings.transmitters, pairs, planned, plan.full_scale.tolist(), strict=True
     ):
         if power > 0 or node is settings.source:
             scale = 1 / math.sqrt(full_scale)
             pair = complex(first * scale), complex(second * scale)
-            tasks[node.name] = task(pair, power / full_scale, advances[node.name])
+            tasks[node.name] = replace(
+                content if node is settings.source else listening,
+                weights=pair,
+                power=power / full_scale,
+                advance=advances[node.name],
+            )
     return tasks

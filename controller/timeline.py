@@ -3,10 +3,12 @@
 import time
 from collections import deque
 
+from controller.lead import Lead
 from controller.settings import Timing
 from nodes.phy.frame import Frame
 
 _READINGS_SECONDS = 5.0
+_TURN_SECONDS = 0.012  # within which the controller comes round to granting again
 
 
 class Timeline:
@@ -18,7 +20,8 @@ class Timeline:
 
     def __init__(self, frame: Frame, sample_rate: int, timing: Timing) -> None:
         self._frame, self._rate = frame, sample_rate
-        self._lead = round(timing.lead_s * sample_rate)
+        self._fixed_lead_s, self._measured_lead = timing.lead_s, Lead()
+        self._slack = round(_TURN_SECONDS * sample_rate)
         self._next = 0
         self._readings: deque[tuple[float, float]] = deque()
         self.real_time = False
@@ -27,11 +30,26 @@ class Timeline:
         """Begin anew after the radios' clocks were set, and read `tick`."""
         self.real_time = real_time
         self._readings.clear()
-        self.observe(tick)
+        self._read(tick)
         self._next = max(self._next, self._first_cycle_after(tick + self._lead))
 
-    def observe(self, tick: int) -> None:
-        """Take in a reading of the radios' time."""
+    def observe(self, node: str, tick: int, asked_s: float) -> None:
+        """Take in a node's answer to a ping that left at `asked_s` on this host's clock."""
+        self._read(tick)
+        if self.real_time and asked_s:
+            back_s = (self._now() - tick) / self._rate
+            self._measured_lead.observe(node, time.monotonic() - asked_s - back_s, back_s)
+
+    @property
+    def lead_s(self) -> float:
+        """How long before a cycle its grant leaves, at the least."""
+        return self._fixed_lead_s or self._measured_lead.seconds
+
+    @property
+    def _lead(self) -> int:
+        return round(self.lead_s * self._rate)
+
+    def _read(self, tick: int) -> None:
         now = time.monotonic()
         ahead = tick - now * self._rate
         while self._readings and self._readings[-1][1] <= ahead:
@@ -55,7 +73,7 @@ class Timeline:
     @property
     def running_out(self) -> bool:
         """Whether the next cycle must be granted now, if it is not to go unused."""
-        return self.real_time and self.next_tick < self._now() + 2 * self._lead
+        return self.real_time and self.next_tick < self._now() + self._lead + self._slack
 
     def age_s(self, cycle: int) -> float:
         """Return how old a sounding in `cycle` would be at the next cycle. In virtual time, 0."""

@@ -87,8 +87,8 @@ class Agent:
                 raise RefusedError(f"{self._name}: refused by the controller: {reason}")
             case m.Open() as setup:
                 return self._open(setup, command.run, command.epoch)
-            case m.Ping():
-                return m.Pong(opening.radio.now() if opening else None)
+            case m.Ping() as ping:
+                return m.Pong(opening.transceiver.now() if opening else None, ping)
             case m.Dismiss():
                 self._close_radio()
                 log.info("%s: dismissed; waiting for a controller", self._name)
@@ -98,6 +98,12 @@ class Agent:
             case m.Grant() as grant:
                 opening.guard.check(grant)
                 return _perform(opening, grant)
+            case m.Fetch(cycle):
+                return m.Captured(opening.transceiver.excerpts(cycle))
+            case m.ShiftClock(ticks):
+                check_tick(ticks)
+                opening.transceiver.shift(ticks)
+                opening.guard.clock_was_set()
             case m.AwaitPps():
                 opening.radio.await_pps()
             case m.ArmClock(tick):
@@ -105,16 +111,15 @@ class Agent:
                 opening.radio.set_time_at_next_pps(tick)
                 opening.guard.clock_was_set()
         assert opening is not None
-        return m.Clock(opening.radio.now(), opening.radio.last_pps())
+        return m.Clock(opening.transceiver.now(), opening.radio.last_pps())
 
     def _open(self, setup: m.Open, run: str, epoch: int) -> m.Opened:
         self._close_radio()
         radio = self._open_radio(setup)
         transceiver = Transceiver(radio, setup)
         role = ROLES[setup.role](transceiver, setup)
-        self._opening = _Opening(
-            run, epoch, radio, transceiver, role, GrantGuard(radio, setup.frame)
-        )
+        guard = GrantGuard(transceiver.now, setup)
+        self._opening = _Opening(run, epoch, radio, transceiver, role, guard)
         log.info("%s: joined as %s, on a %s radio", self._name, setup.role, radio.info.model)
         return m.Opened(radio.info)
 
@@ -154,7 +159,7 @@ def _perform(opening: _Opening, grant: m.Grant) -> m.Report | None:
         else:
             result = opening.role.perform(grant)
     finally:
-        opening.radio.idle(transceiver.frame.end(grant.cycle))
+        opening.radio.idle(transceiver.place(transceiver.frame.end(grant.cycle)))
     if isinstance(task, m.Track | m.Listen):
         return None
     spectrum, transceiver.quiet_spectrum = transceiver.quiet_spectrum, b""

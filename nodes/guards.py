@@ -2,14 +2,16 @@
 
 import math
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 
-from nodes.messages import Data, Grant, Open
-from nodes.phy.frame import Frame
-from nodes.radios.base import Radio, RadioError
+from nodes.messages import Data, Grant, Open, Sound
+from nodes.phy.sounding import SYMBOLS_FOR_A_CODE
+from nodes.radios.base import RadioError
 
 MAX_CYCLE = 4_000_000  # samples
 MAX_LEAD_SECONDS = 10
+MAX_CFO = 0.05  # cycles per tick
 
 _MAX_WEIGHT = 1e12  # its square still fits a float32
 _MAX_TICK = 1 << 62
@@ -93,6 +95,8 @@ def check_open(setup: Open) -> None:
         ("the cycle's length", frame.cycle, 1, MAX_CYCLE),
         ("the number of codes", setup.codes, 1, min(frame.symbols, 1024)),
         ("the node's code", setup.code, 0, setup.codes - 1),
+        ("the search in time", setup.tolerance.ticks, 0, frame.window / 3),
+        ("the search in frequency", setup.tolerance.cfo, 0, MAX_CFO),
     ]:
         if not low <= value <= high:
             raise GuardError(f"refused to open: {name} is {value:g}, not from {low:g} to {high:g}")
@@ -106,9 +110,9 @@ def check_tick(tick: int) -> None:
 class GrantGuard:
     """Refuses a cycle so far ahead that it would outlive its controller, or tie up the radio."""
 
-    def __init__(self, radio: Radio, frame: Frame) -> None:
-        self._radio, self._frame = radio, frame
-        self._reach = MAX_LEAD_SECONDS * radio.info.sample_rate + 2 * frame.cycle
+    def __init__(self, now: Callable[[], int], setup: Open) -> None:
+        self._now, self._setup, self._frame = now, setup, setup.frame
+        self._reach = MAX_LEAD_SECONDS * setup.radio.sample_rate + 2 * setup.frame.cycle
         self._horizon = -math.inf
 
     def clock_was_set(self) -> None:
@@ -117,7 +121,7 @@ class GrantGuard:
     def check(self, grant: Grant) -> None:
         task, tick = grant.task, self._frame.first_window(grant.cycle)
         if tick > self._horizon:  # reading a radio's clock takes time, so it is done seldom
-            self._horizon = self._radio.now() + self._reach
+            self._horizon = self._now() + self._reach
         if grant.cycle < 0 or tick > self._horizon:
             raise GuardError(
                 f"refused cycle {grant.cycle}, which is not within the next {MAX_LEAD_SECONDS} s"
@@ -126,6 +130,10 @@ class GrantGuard:
             math.hypot(weight.real, weight.imag) <= _MAX_WEIGHT for weight in task.weights
         ):
             raise GuardError(f"refused a weight beyond {_MAX_WEIGHT:g}")
+        if isinstance(task, Sound) and task.length:
+            least = SYMBOLS_FOR_A_CODE * self._setup.codes
+            if not least <= task.length <= self._frame.symbols:
+                raise GuardError(f"refused codes of {task.length} symbols")
         if not math.isfinite(getattr(task, "headroom_db", None) or 0):
             raise GuardError("refused a headroom that is not finite")
 

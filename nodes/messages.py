@@ -4,8 +4,9 @@
     Hello           ──────────▶
                     ◀──────────   Open, or Refusal
     Opened          ──────────▶
-                    ◀──────────   AwaitPps, ArmClock, ReadClock; each is answered by Clock
+                    ◀──────────   AwaitPps, ArmClock, ShiftClock, ReadClock; answered by Clock
                     ◀──────────   Grant, for each cycle; Report answers all but Track and Listen
+                    ◀──────────   Fetch; answered by Captured
                     ◀──────────   Ping, twice a second; answered by Pong
                     ◀──────────   Dismiss
 
@@ -17,11 +18,13 @@ from typing import Annotated, Literal
 
 from msgspec import Meta, Struct
 
+from nodes.phy.dissection import Dissection
 from nodes.phy.frame import Frame
 from nodes.phy.levels import Level
 from nodes.phy.measurement import Measurement
 from nodes.phy.modulation import Modulation
 from nodes.phy.sounding import Arrival
+from nodes.phy.sync import Tolerance
 from nodes.radios.base import RadioInfo, RadioSettings
 
 RoleName = Literal["source", "relay", "destination"]
@@ -44,6 +47,10 @@ class Listen(Message, frozen=True):
     """No second burst. Every receiver measures its noise."""
 
 
+class Follow(Message, frozen=True):
+    """Nothing but the first burst, which every receiver follows, and reports as a relay does."""
+
+
 class SetLevel(Message, frozen=True):
     """Every transmitter sends its code, and every receiver sets its gain by what it hears."""
 
@@ -52,7 +59,7 @@ class SetLevel(Message, frozen=True):
 
 
 class Calibrate(Message, frozen=True):
-    """Every transmitter sends its code at the nominal tick, and destinations time each one."""
+    """Every transmitter sends its code with no advance, and destinations time each one."""
 
     power: Share
 
@@ -63,6 +70,8 @@ class Sound(Message, frozen=True):
     power: Share
     advance: Delay
     """A relay transmits this much before the source's burst would reach it."""
+    length: Annotated[int, Meta(ge=1)] | None = None
+    """Of the codes in symbols, if they do not fill the burst."""
 
 
 class Data(Message, frozen=True):
@@ -71,11 +80,18 @@ class Data(Message, frozen=True):
     seed: int
     modulation: Modulation
     direct_links: bool
-    weights: tuple[complex, complex]
+    weights: tuple[complex, complex] = (0j, 0j)
     """(α3, α4) for the source, and (w1, w2) for a relay."""
-    power: Share
+    power: Share = 0.0
     """The second burst's limit, whatever the weights and the input."""
-    advance: Delay
+    advance: Delay = 0.0
+    direct: bool = False
+    """The relays are silent, and the second burst carries new symbols."""
+    packets: bytes | None = None
+    """Real data in the place of the seed's. A destination is told only that there are some."""
+    relayed_noise: float = 0.0
+    """The relays' noise that a destination should get, over its own. If it gets more, it looks
+    for the cause. That is all that it uses this for."""
 
 
 class Survey(Message, frozen=True):
@@ -85,18 +101,21 @@ class Survey(Message, frozen=True):
     """If given, an automatic gain is then set so that the noise leaves this much room."""
 
 
-Task = Track | Listen | SetLevel | Calibrate | Sound | Data | Survey
+Task = Track | Listen | Follow | SetLevel | Calibrate | Sound | Data | Survey
 
 
 # What a node learns in one cycle.
 
 
 class SourceLink(Message, frozen=True):
-    """From a relay that has its lock, in `Calibrate` and `Sound`."""
+    """From a relay that has its lock, in `Calibrate` and `Sound`; from any receiver in `Follow`."""
 
     f: float
+    f_variance: float
     noise: float
-    arrival: float
+    phase_variance: float
+    """How far the source's phase strays from this node's prediction across the gap, in rad²."""
+    cfo_hz: float
 
 
 class Arrivals(Message, frozen=True):
@@ -119,6 +138,10 @@ class Measured(Message, frozen=True):
     measurement: Measurement
     constellation: bytes
     """Some of the soft data symbols, as little-endian complex64."""
+    bursts: tuple[Dissection | None, Dissection]
+    """What the first burst, if it was used, and the second were made of."""
+    packets: list[tuple[int, bytes]] = []
+    """The index and the piece of each packet that passed its check."""
 
 
 class Surveyed(Message, frozen=True):
@@ -144,6 +167,7 @@ class Open(Message, frozen=True):
     code: int
     """The node's own sounding code, if it transmits."""
     codes: int
+    tolerance: Tolerance = Tolerance()
 
 
 class Refusal(Message, frozen=True):
@@ -159,6 +183,13 @@ class ArmClock(Message, frozen=True):
     """What the next PPS edge shall be."""
 
 
+class ShiftClock(Message, frozen=True):
+    """For radios with no common PPS. The radio's own clock is left alone."""
+
+    ticks: int
+    """To add to the node's idea of the network's time."""
+
+
 class ReadClock(Message, frozen=True):
     pass
 
@@ -170,17 +201,27 @@ class Grant(Message, frozen=True):
     amplitude: Share
     """Of the source's first burst."""
     task: Task
+    carries_data: bool = False
+    """Whether only the pilots of the first burst are known, and not all of it."""
+
+
+class Fetch(Message, frozen=True):
+    """Hand over the samples of a data cycle, if it is the latest."""
+
+    cycle: int
 
 
 class Ping(Message, frozen=True):
-    pass
+    sent_s: float = 0.0
+    """On the controller's clock."""
 
 
 class Dismiss(Message, frozen=True):
     """Close the radio: the run is over, or goes on without this node."""
 
 
-Command = Open | Refusal | AwaitPps | ArmClock | ReadClock | Grant | Ping | Dismiss
+ClockCommand = AwaitPps | ArmClock | ShiftClock | ReadClock
+Command = Open | Refusal | ClockCommand | Grant | Fetch | Ping | Dismiss
 
 
 # From an agent.
@@ -197,6 +238,7 @@ class Opened(Message, frozen=True):
 
 class Clock(Message, frozen=True):
     now: int
+    """The network's tick, as this node has it."""
     last_pps: int
 
 
@@ -212,6 +254,23 @@ class Report(Message, frozen=True):
     """Of a quiet window, if there was one since the last report: see `power_spectrum`."""
 
 
+class Excerpt(Struct, frozen=True):
+    """A window that a node received, and where it took the burst to be."""
+
+    samples: bytes
+    """Little-endian complex64."""
+    second: bool
+    tick: int
+    """Of the first sample, on the radio's own clock."""
+    arrival: float
+    cfo: float
+    """In cycles per tick, with any error in the radio's tuning."""
+
+
+class Captured(Message, frozen=True):
+    windows: list[Excerpt]
+
+
 class Failure(Message, frozen=True):
     kind: str
     text: str
@@ -219,7 +278,8 @@ class Failure(Message, frozen=True):
 
 class Pong(Message, frozen=True):
     now: int | None
-    """The radio's tick, if it is open."""
+    """As in `Clock`, if the radio is open."""
+    ping: Ping = Ping()
 
 
-Reply = Hello | Opened | Clock | Report | Failure | Pong
+Reply = Hello | Opened | Clock | Report | Captured | Failure | Pong

@@ -1,13 +1,20 @@
-"""A radio seen as symbols in and out."""
+"""A radio seen as bursts in and out, on the network's time."""
 
+import cmath
 import math
 import time
 from collections import deque
+from dataclasses import replace
+
+import numpy as np
 
 from nodes.arrays import Samples, mean_power
-from nodes.messages import Open, Surveyed
+from nodes.messages import Excerpt, Open, Surveyed
 from nodes.phy import levels
+from nodes.phy.frame import GROUP
 from nodes.phy.levels import Level
+from nodes.phy.noise import split_noise
+from nodes.phy.sync import Sync, Window
 from nodes.phy.waveform import Waveform
 from nodes.radios.base import Radio
 
@@ -16,7 +23,7 @@ _NOISE_WINDOWS = 2
 
 
 class Transceiver:
-    """Modulates for a radio, keeps its output within the limits, and knows its level and noise."""
+    """Places a radio's windows, keeps its output within the limits, and knows level and noise."""
 
     def __init__(self, radio: Radio, setup: Open) -> None:
         self._radio = radio
@@ -28,37 +35,91 @@ class Transceiver:
         self.quiet_spectrum = b""
         """Of the latest window in which nobody transmitted."""
         self._noise: deque[float] = deque(maxlen=_NOISE_WINDOWS)
+        self._kept: list[tuple[Window, Sync]] = []
 
-        def waveform(tuned_hz: float | None) -> Waveform:
-            error_hz = tuned_hz - setup.radio.frequency_hz if tuned_hz else 0.0
-            return Waveform(setup.frame, error_hz / setup.radio.sample_rate)
+        rate, frequency_hz = setup.radio.sample_rate, setup.radio.frequency_hz
+        self.sync = Sync(frequency_hz / rate + self.frame.offset)
+        """The role keeps this up to date, and the windows follow it."""
+        self._origin = 0
+        """The radio's tick less the network's, as the controller has set it."""
 
-        self.waveform = waveform(radio.info.rx_frequency_hz)
-        self._tx_waveform = waveform(radio.info.tx_frequency_hz)
+        def tuning_error(tuned_hz: float | None) -> float:
+            return (tuned_hz - frequency_hz) / rate if tuned_hz else 0.0
+
+        self._rx_tuning_error = tuning_error(radio.info.rx_frequency_hz)
+        self.waveform = Waveform(self.frame, self._rx_tuning_error)
+        self._tx_waveform = Waveform(self.frame, tuning_error(radio.info.tx_frequency_hz))
+
+    def now(self) -> int:
+        """Return the network's tick."""
+        tick = self._radio.now() - self._origin
+        return tick - round(self.sync.lag_at(tick))
+
+    def shift(self, ticks: int) -> None:
+        """Move `now` forward."""
+        tick = self.now()
+        self._origin = self.place(tick) - tick - ticks
+        self.sync = replace(self.sync, tick=tick + ticks, lag=0.0)
+        self._radio.idle(self._radio.now())  # from here on it keeps time, as after a PPS edge
+
+    def place(self, nominal: int) -> int:
+        """Return the radio's own tick for one of the network's."""
+        return nominal + self._origin + round(self.sync.lag_at(nominal))
 
     def send(self, symbols: Samples, tick: int, limit: float, delay: float = 0.0) -> None:
-        """Transmit a burst in the window from `tick`, at a mean power of at most `limit`."""
-        samples = self._tx_waveform.modulate(levels.limit_power(symbols, limit), tick, delay)
-        self._radio.transmit(levels.limit_peaks(samples), tick)
+        """Transmit a burst on the source's carrier, at a mean power of at most `limit`.
 
-    def hear(self, tick: int) -> Samples:
-        """Return the spectrum of the window from `tick`."""
-        return self.waveform.spectrum(self._receive(tick), tick)
+        It leaves `delay` after the radio's own `tick`. Its phase is that of `symbols` at the centre
+        of the window from `tick`.
+        """
+        whole, cfo = round(delay), self.sync.cfo
+        symbols = levels.limit_power(symbols, limit) * cmath.exp(2j * math.pi * cfo * whole)
+        samples = self._tx_waveform.modulate(symbols, tick + whole, delay - whole, cfo)
+        self._radio.transmit(levels.limit_peaks(samples), tick + whole)
+
+    def hear(self, nominal: int) -> Window:
+        """Return the window from the network's tick `nominal`."""
+        tick = self.place(nominal)
+        samples = self._radio.receive(self.frame.window, tick)
+        level = levels.level_of(samples)
+        if self.level is None or level.peak > self.level.peak:
+            self.level = level
+        return Window(samples, tick, nominal, tick - nominal - self._origin)
+
+    def keep(self, window: Window) -> None:
+        """Hold on to a window for `excerpts`, with the present `sync`."""
+        self._kept = [*self._kept[-1:], (window, self.sync)]
+
+    def excerpts(self, cycle: int) -> list[Excerpt]:
+        """Return the windows of `cycle` that were kept."""
+        first, second = self.frame.first_window(cycle), self.frame.second_window(cycle)
+        return [
+            Excerpt(
+                np.asarray(window.samples, "<c8").tobytes(),
+                window.nominal == second,
+                window.tick,
+                sync.arrival(window),
+                sync.cfo - self._rx_tuning_error,
+            )
+            for window, sync in self._kept
+            if window.nominal in (first, second)
+        ]
 
     def listen(self, cycle: int) -> None:
-        """Measure the noise in a cycle that has no second burst."""
-        tick = self.frame.quiet_window(cycle)
-        self._noise.append(mean_power(self._quiet_symbols(self._receive(tick), tick)))
+        """Measure the noise floor in a cycle that has no second burst."""
+        symbols = self._quiet_symbols(self.hear(self.frame.quiet_window(cycle)))
+        powers = (np.abs(symbols) ** 2).reshape(-1, GROUP).mean(axis=1)
+        self._noise.append(split_noise(powers, GROUP)[0])
 
     def survey(self, cycle: int) -> Surveyed:
         """Measure the noise, and how long this host takes to turn a window into a burst."""
-        tick = self.frame.first_window(cycle)
-        window = self._receive(tick)
-        behind_s = (self._radio.now() - tick - window.size) / self._radio.info.sample_rate
+        window = self.hear(self.frame.first_window(cycle))
+        behind = (self._radio.now() - window.tick - self.frame.window) * self._radio.info.real_time
         started = time.perf_counter()
-        symbols = self._quiet_symbols(window, tick)
-        levels.limit_peaks(self._tx_waveform.modulate(symbols, tick))  # made, and not sent
-        return Surveyed(mean_power(symbols), behind_s + time.perf_counter() - started)
+        symbols = self._quiet_symbols(window)
+        levels.limit_peaks(self._tx_waveform.modulate(symbols, window.tick))  # made, and not sent
+        turnaround_s = behind / self._radio.info.sample_rate + time.perf_counter() - started
+        return Surveyed(mean_power(symbols), turnaround_s)
 
     @property
     def noise(self) -> float:
@@ -82,13 +143,6 @@ class Transceiver:
             self._noise.clear()
         return self.rx_gain_db != before
 
-    def _receive(self, tick: int) -> Samples:
-        window = self._radio.receive(self.frame.window, tick)
-        level = levels.level_of(window)
-        if self.level is None or level.peak > self.level.peak:
-            self.level = level
-        return window
-
-    def _quiet_symbols(self, window: Samples, tick: int) -> Samples:
-        self.quiet_spectrum = levels.power_spectrum(window).tobytes()
-        return self.waveform.symbols(self.waveform.spectrum(window, tick), 0.0)
+    def _quiet_symbols(self, window: Window) -> Samples:
+        self.quiet_spectrum = levels.power_spectrum(window.samples).tobytes()
+        return self.waveform.symbols(self.waveform.spectrum(window.samples, window.tick), 0.0)

@@ -39,7 +39,7 @@ class _Version(Struct):
 
 
 def _from_complex(value: Any) -> tuple[float, float]:
-    return value.real, value.imag
+    return float(value.real), float(value.imag)
 
 
 def _to_complex(_: type, parts: Any) -> complex:

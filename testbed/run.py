@@ -4,7 +4,7 @@ import itertools
 import signal
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from types import FrameType
@@ -15,9 +15,11 @@ from controller.errors import RunError
 from controller.loop import run_rounds
 from controller.network import Network
 from controller.results import Round
+from controller.transfer import Transfer
 from testbed import launcher
 from testbed.air import truth
 from testbed.bench import open_network
+from testbed.captures.choice import Choice
 from testbed.config.load import Config
 from testbed.folder import (
     RESOLVED_CONFIG,
@@ -27,6 +29,7 @@ from testbed.folder import (
     sole_writer,
 )
 from testbed.remarks import NO_REMARKS, Remarks
+from testbed.sending import require_delivery, save_copies
 
 
 def prepare_folder(config: Config, out: Path | None, *, launch: bool) -> Path:
@@ -52,10 +55,13 @@ def run(
     launch: bool,
     remarks: Remarks = NO_REMARKS,
     resume: bool = False,
+    transfer: Transfer | None = None,
+    captures: Sequence[Choice] = (),
 ) -> None:
     """Run the config's rounds, or until Ctrl-C or SIGTERM. Raises `RunError` if it fails."""
     about = {"seed": config.seed, "started": time.time(), "software": software_versions()}
     about |= {"tags": remarks.tags, "note": remarks.note}
+    about |= {"sent_file": transfer.facts} if transfer else {}
     with (
         sole_writer(folder),
         open_network(config, folder, launch=launch) as network,
@@ -64,9 +70,16 @@ def run(
         try:
             for scheme in config.schemes.values():
                 warm_up(scheme)
-            with _signals_interrupting(network):
+            on_turn = None
+            if captures:
+                from testbed.captures.writing import Capturer  # whose library is slow to load
+
+                on_turn = Capturer(network, folder, captures).take
+            with _signals_interrupting(network), _keeping_copies(transfer, folder):
                 network.start()
-                rounds = run_rounds(network, config.schemes, recording, config.points)
+                rounds = run_rounds(
+                    network, config.schemes, recording, config.points, transfer, on_turn
+                )
                 count = config.rounds and min(config.rounds * len(config.points), sys.maxsize)
                 for result in itertools.islice(rounds, count):
                     on_round(result)
@@ -78,6 +91,18 @@ def run(
             raise
         else:
             recording.finish("done", network)
+
+
+@contextmanager
+def _keeping_copies(transfer: Transfer | None, folder: Path) -> Iterator[None]:
+    """Save the whole copies however the run ends, and fail it if it ends without them all."""
+    try:
+        yield
+    finally:
+        if transfer:
+            save_copies(transfer, folder)
+    if transfer:
+        require_delivery(transfer)
 
 
 @contextmanager

@@ -1,10 +1,12 @@
 """A real air in a process of its own, for tests that use simulated radios directly."""
 
+import math
 import multiprocessing
 from contextlib import contextmanager
 
 from nodes.radios import open_radio
 from nodes.radios.base import RadioSettings
+from testbed.air.oscillator import Quality
 from testbed.air.server import AirServer
 from testbed.air.settings import AirSettings, Hardware
 
@@ -12,10 +14,14 @@ RATE = 1_000_000
 
 
 def air_settings(channels, *, seed=0, patience_s=5.0, **hardware):
-    """Settings for `source`, `relay-N` and `dest-N`, with full scale at 0 dBm unless given."""
+    """Settings for `source`, `relay-N` and `dest-N`, with full scale at 0 dBm unless given.
+
+    Amplifiers, mixers and oscillators are perfect unless given.
+    """
     relays = tuple(f"relay-{r + 1}" for r in range(channels.f.size))
     destinations = tuple(f"dest-{m + 1}" for m in range(channels.d.size))
-    each = Hardware(**{"full_scale_dbm": 0.0, **hardware})
+    perfect = {"full_scale_dbm": 0.0, "saturation": math.inf, "iq_image": 0.0, "quality": Quality()}
+    each = Hardware(**perfect | hardware)
     return AirSettings(
         address="tcp://127.0.0.1:*",
         seed=seed,

@@ -11,7 +11,7 @@ from nodes.arrays import Reals, Samples, mean_power
 from nodes.phy.alamouti import combine, partner
 from nodes.phy.frame import GROUP, Frame, pilot_part, pilots
 
-_HALF_WIDTHS = (4, 8, 16)  # in groups
+_HALF_WIDTHS = (1, 2, 4, 8, 16)  # in groups
 _CLEAR_GAIN = 1.05  # by which a sliding window must beat the whole burst; less is mostly chance
 _LEAST_NOISE = 1e-20
 

@@ -89,6 +89,12 @@ def pilots(frame: Frame) -> Samples:
     return known_qpsk("pilots", frame.groups * PILOTS_IN_GROUP).reshape(frame.groups, -1)
 
 
+@lru_cache(maxsize=4)
+def tracking_burst(frame: Frame) -> Samples:
+    """Return the first burst of a cycle that carries no data. Every node knows all of it."""
+    return assemble(frame, known_qpsk("tracking", frame.data_symbols))
+
+
 def pilot_part(burst: Samples) -> Samples:
     """Return what stands at the pilots' places in a burst, (groups, 16)."""
     return burst.reshape(-1, GROUP)[:, PILOTS_IN_GROUP : 2 * PILOTS_IN_GROUP]
@@ -97,18 +103,19 @@ def pilot_part(burst: Samples) -> Samples:
 def assemble(frame: Frame, data: Samples) -> Samples:
     """Return the first burst u for the data (s1, s2, ...): pairs (s1, s2*) around the pilots."""
     burst = np.empty(frame.symbols, np.complex64)
-    burst[_data_places(frame.groups)] = conjugate_second(data)
+    burst[data_places(frame.groups)] = conjugate_second(data)
     pilot_part(burst)[:] = pilots(frame)
     return burst
 
 
 def data_part(burst: Samples) -> Samples:
     """Return the data (s1, s2, ...) of a first burst: the inverse of `assemble`."""
-    return conjugate_second(burst[_data_places(burst.size // GROUP)])
+    return conjugate_second(burst[data_places(burst.size // GROUP)])
 
 
 @lru_cache(maxsize=4)
-def _data_places(groups: int) -> NDArray[np.intp]:
+def data_places(groups: int) -> NDArray[np.intp]:
+    """Return the indices of a burst's data symbols."""
     return np.flatnonzero(~np.tile(_IS_PILOT, groups))
 
 

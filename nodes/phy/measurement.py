@@ -22,21 +22,33 @@ class Measurement(Struct, frozen=True):
     """With `snr_low`, the 95% confidence interval."""
     bit_errors: int
     bits: int
+    """None are counted in a frame of packets, whose wrong bits a destination cannot know."""
 
 
-def payload(frame: Frame, seed: int, modulation: Modulation) -> Bits:
-    """Return the data of a frame, which the source and the destinations both derive."""
-    return known_bits(f"payload {seed}", frame.data_symbols * BITS_PER_SYMBOL[modulation])
+def payload(frame: Frame, seed: int, modulation: Modulation, burst: int = 0) -> Bits:
+    """Return the data of a burst, which the source and the destinations both derive."""
+    count = frame.data_symbols * BITS_PER_SYMBOL[modulation]
+    return known_bits(f"payload {seed} {burst}", count)
 
 
-def measure(frame: Frame, burst: Samples, bits: Bits, modulation: Modulation) -> Measurement:
-    """Fit detected = a·sent + noise over a burst's n symbols, and count the data's wrong bits.
+def measure(frame: Frame, bursts: Samples, bits: Bits, modulation: Modulation) -> Measurement:
+    """Return the SNR and the bit errors of one detected burst, or of one in each row."""
+    pairs = list(zip(np.atleast_2d(bursts), np.atleast_2d(bits), strict=True))
+    sent = np.array([assemble(frame, map_bits(data, modulation)) for _, data in pairs])
+    errors = sum(
+        int(np.count_nonzero(decide_bits(data_part(burst), modulation) != data))
+        for burst, data in pairs
+    )
+    return Measurement(*snr_interval(bursts.ravel(), sent.ravel()), errors, bits.size)
+
+
+def snr_interval(detected: Samples, sent: Samples) -> tuple[float, float, float]:
+    """Fit detected = a·sent + noise over n symbols in pairs. Return the SNR and its interval.
 
     With v the residual's energy over n − 1, SNR = (|a|²/v)·(n − 2)/(n − 1) − 1/Σ|sent|², with
     variance (2·SNR + SNR²)/n. Decisions take no part in it: they would flatter a weak signal.
     """
-    detected = conjugate_second(burst)
-    sent = conjugate_second(assemble(frame, map_bits(bits, modulation))).astype(complex)
+    detected, sent = conjugate_second(detected), conjugate_second(sent).astype(complex)
     n = sent.size
     energy = mean_power(sent) * n
     gain = np.vdot(sent, detected) / energy
@@ -44,5 +56,4 @@ def measure(frame: Frame, burst: Samples, bits: Bits, modulation: Modulation) ->
     snr = float(abs(gain) ** 2 / noise * (n - 2) / (n - 1) - 1 / energy) if noise > 0 else 0.0
     floor = max(snr, 1 / n)
     half_width = _Z_95 * math.sqrt((2 * floor + floor**2) / n)
-    errors = int(np.count_nonzero(decide_bits(data_part(burst), modulation) != bits))
-    return Measurement(snr, snr - half_width, snr + half_width, errors, bits.size)
+    return snr, snr - half_width, snr + half_width

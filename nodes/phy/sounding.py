@@ -5,20 +5,24 @@ neighbour. All codes are fitted jointly instead, each with its derivative in tim
 what is left of its delay.
 """
 
+import math
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 from scipy.special import gammainccinv
 
-from nodes.arrays import Reals, Samples, mean_power
+from nodes.arrays import Reals, Samples, mean_power, tone
 from nodes.phy.frame import Frame, known_qpsk
 from nodes.phy.waveform import Waveform, peak_delay
 
+SYMBOLS_FOR_A_CODE = 8
+"""A sounding has at least this many symbols for each transmitter."""
+
 _FALSE_ALARM = 1e-9  # at one delay; a search tries some hundred
 _PEAK_OVER_FLOOR = 25.0
-_NEWTON_STEPS = 3
-_SETTLED = 0.02  # ticks
+_NEWTON_STEPS = 4
+_SETTLED = 0.02  # ticks, and the share of the residual that another step would remove
 
 
 @dataclass(frozen=True)
@@ -30,6 +34,11 @@ class Links:
     variance: float
     """Of the error of each gain."""
     arrival: float
+    cfo: float
+    """What was left of the carrier offset in the spectrum, in cycles per tick."""
+    cfo_variance: float
+    residual: float
+    """The power in one symbol that the codes do not explain."""
 
 
 @dataclass(frozen=True)
@@ -41,9 +50,11 @@ class Arrival:
     snr: float
 
 
-def code(frame: Frame, index: int) -> Samples:
-    """Return the sounding symbols of a transmitter. The source has index 0."""
-    return known_qpsk(f"code {index}", frame.symbols)
+def code(frame: Frame, index: int, length: int | None = None) -> Samples:
+    """Return a transmitter's sounding burst, silent after `length` symbols. The source's is 0."""
+    symbols = known_qpsk(f"code {index}", frame.symbols)
+    symbols[length or frame.symbols :] = 0
+    return symbols
 
 
 def stands_out(gains: Samples, variance: float) -> bool:
@@ -54,25 +65,31 @@ def stands_out(gains: Samples, variance: float) -> bool:
 
 
 def estimate_links(
-    waveform: Waveform, spectrum: Samples, codes: int, arrival: float | None
+    waveform: Waveform, spectrum: Samples, codes: int, arrival: float, length: int | None = None
 ) -> Links:
-    """Fit all codes at one common arrival, near `arrival` or, without one, wherever it is."""
-    if arrival is None:
-        templates = _templates(waveform.frame, codes)
-        arrival = peak_delay(np.sum([waveform.correlate(spectrum, t) for t in templates], axis=0))
-    basis, inverse = _basis(waveform.frame, codes)
+    """Fit all codes at one common arrival near `arrival`, and at one common frequency."""
+    frame = waveform.frame
+    length = length or frame.symbols
+    basis, inverse = _basis(frame, codes, length)
+    times = (np.arange(length, dtype=np.float32) - (length - 1) / 2) * frame.samples_per_symbol
+    cfo, cfo_variance = 0.0, math.inf
     for _ in range(_NEWTON_STEPS):
-        heard = waveform.symbols(spectrum, arrival)
+        level = tone(-cfo * float(times[0]), -cfo * frame.samples_per_symbol, length)
+        heard = waveform.symbols(spectrum, arrival)[:length] * level
         fit = inverse @ heard
-        gains, slopes = fit[:codes], fit[codes:]
-        variance = mean_power(heard - basis @ fit) / (heard.size - fit.size)
+        gains, slopes, model = fit[:codes], fit[codes:], basis @ fit
+        residual = mean_power(heard - model) * length / (length - fit.size)
+        variance = residual / (length - fit.size)
         if not stands_out(gains, variance):
             break
-        step = float(np.clip(-np.vdot(gains, slopes).real / np.vdot(gains, gains).real, -1, 1))
-        arrival += step
-        if abs(step) < _SETTLED:
+        late = float(np.clip(-np.vdot(gains, slopes).real / np.vdot(gains, gains).real, -1, 1))
+        lever = 2 * np.pi * times * model
+        energy = mean_power(lever) * length
+        fast = float(np.vdot(lever, heard - model).imag) / energy
+        arrival, cfo, cfo_variance = arrival + late, cfo + fast, residual / (2 * energy)
+        if abs(late) < _SETTLED and fast**2 * energy < _SETTLED * residual * length:
             break
-    return Links(gains, variance, arrival)
+    return Links(gains, variance, arrival, cfo, cfo_variance, residual)
 
 
 def find_arrivals(waveform: Waveform, spectrum: Samples, codes: int) -> list[Arrival]:
@@ -114,10 +131,9 @@ def _fit_delays(
 ) -> tuple[Reals, Samples, Samples]:
     """Return the delays and gains that explain the spectrum best, and what they leave of it."""
     count = len(templates)
-    derivative = (2j * np.pi * waveform.frequencies).astype(np.complex64)
     for _ in range(_NEWTON_STEPS):
         shifted = templates * np.array([waveform.ramp(-delay) for delay in delays])
-        basis = np.concatenate([shifted, shifted * derivative])
+        basis = np.concatenate([shifted, shifted * waveform.derivative])
         adjoint = basis.conj()
         fit = np.linalg.solve(adjoint @ basis.T, adjoint @ spectrum)
         delays = delays - np.clip((fit[count:] / fit[:count]).real, -1, 1)
@@ -130,12 +146,12 @@ def _templates(frame: Frame, codes: int) -> Samples:
     return np.array([waveform.template(code(frame, index)) for index in range(codes)])
 
 
-@lru_cache(maxsize=2)
-def _basis(frame: Frame, codes: int) -> tuple[Samples, Samples]:
+@lru_cache(maxsize=4)
+def _basis(frame: Frame, codes: int, length: int) -> tuple[Samples, Samples]:
     """Return the codes and their derivatives as columns, (N, 2K), and the pseudo-inverse."""
     waveform = Waveform(frame)
-    rows = [code(frame, index) for index in range(codes)]
-    rows += [waveform.slopes(template, 0.0) for template in _templates(frame, codes)]
-    basis = np.array(rows, complex).T
+    rows = [code(frame, index, length) for index in range(codes)]
+    rows += [waveform.slopes(waveform.template(row), 0.0) for row in rows]
+    basis = np.array(rows, complex).T[:length]
     inverse = np.linalg.solve(basis.conj().T @ basis, basis.conj().T)
     return basis.astype(np.complex64), inverse.astype(np.complex64)

@@ -11,7 +11,7 @@ from fractions import Fraction
 import numpy as np
 from scipy import fft
 
-from nodes.arrays import Reals, Samples
+from nodes.arrays import Reals, Samples, tone
 from nodes.phy.frame import Frame
 
 
@@ -20,14 +20,14 @@ class Waveform:
 
     A *spectrum* here is a window at baseband after the matched filter, on the bins between
     minus and plus the symbol rate. A symbol's power equals the power of its samples. Delays and
-    arrivals are in ticks after the burst's nominal start, and may have a fraction.
+    arrivals are in ticks after the burst's nominal start, and may have a fraction. `cfo` is a
+    carrier offset in cycles per tick, with no phase at the window's centre.
     """
 
     def __init__(self, frame: Frame, tuning_error: float = 0.0) -> None:
         """`tuning_error` is the LO less the nominal carrier, as a share of the sample rate."""
         self.frame = frame
         self._offset = Fraction(frame.offset) - Fraction(tuning_error)
-        self._tone = _phasors(float(self._offset) * np.arange(frame.window) % 1)
         self._bins = frame.window // frame.samples_per_symbol
         self.frequencies: Reals = np.arange(-self._bins, self._bins) / frame.window
         """Of each bin of a spectrum, in cycles per tick."""
@@ -35,24 +35,33 @@ class Waveform:
             self.frequencies * frame.samples_per_symbol, frame.roll_off
         )
         """The pulse's response at each bin."""
+        self.derivative: Samples = (2j * np.pi * self.frequencies).astype(np.complex64)
+        """The factor on each bin that differentiates in time."""
 
-    def modulate(self, symbols: Samples, tick: int, delay: float = 0.0) -> Samples:
+    def modulate(
+        self, symbols: Samples, tick: int, delay: float = 0.0, cfo: float = 0.0
+    ) -> Samples:
         """Return the window that starts at `tick` and carries `symbols`."""
-        shaped = self._shape(symbols) * self.ramp(-delay)
-        envelope = fft.ifft(self._on_all_bins(shaped), overwrite_x=True)
-        scale = self.frame.samples_per_symbol * self._phase_at(tick)
-        return np.asarray(envelope * self._tone * scale, np.complex64)
+        return np.asarray(self.envelope(symbols, delay) * self._carrier(tick, cfo, 1))
 
-    def spectrum(self, window: Samples, tick: int) -> Samples:
+    def envelope(self, symbols: Samples, delay: float = 0.0) -> Samples:
+        """Return the window that carries `symbols` at baseband."""
+        shaped = self._shape(symbols, delay) * self.frame.samples_per_symbol
+        return np.asarray(fft.ifft(self._on_all_bins(shaped), overwrite_x=True))
+
+    def spectrum(self, window: Samples, tick: int, cfo: float = 0.0) -> Samples:
         """Return the spectrum of the window that was received from `tick`."""
-        bins = fft.fft((window - window.mean()) * self._tone.conj(), overwrite_x=True)
+        return self.matched((window - window.mean()) * self._carrier(tick, cfo, -1))
+
+    def matched(self, envelope: Samples) -> Samples:
+        """Return the spectrum of a window at baseband."""
+        bins = fft.fft(envelope.astype(np.complex64, copy=False))
         in_band = np.concatenate([bins[-self._bins :], bins[: self._bins]])
-        scale = self._phase_at(tick).conjugate() / self.frame.samples_per_symbol
-        return np.asarray(in_band * self.pulse * scale, np.complex64)
+        return np.asarray(in_band * (self.pulse / self.frame.samples_per_symbol))
 
     def template(self, symbols: Samples) -> Samples:
         """Return the spectrum that `symbols` have when they arrive on time with unit gain."""
-        return np.asarray(self._shape(symbols) * self.pulse, np.complex64)
+        return np.asarray(self._shape(symbols, 0.0) * self.pulse, np.complex64)
 
     def symbols(self, spectrum: Samples, arrival: float) -> Samples:
         """Return the matched filter's output at the symbols of a burst."""
@@ -62,9 +71,7 @@ class Waveform:
 
     def slopes(self, spectrum: Samples, arrival: float) -> Samples:
         """Return the derivative of `symbols` with respect to `arrival`."""
-        return self.symbols(
-            spectrum * (2j * np.pi * self.frequencies).astype(np.complex64), arrival
-        )
+        return self.symbols(spectrum * self.derivative, arrival)
 
     def correlate(self, spectrum: Samples, template: Samples) -> Reals:
         """Return the correlation's power at each whole delay from −margin to margin."""
@@ -74,11 +81,12 @@ class Waveform:
 
     def ramp(self, advance: float) -> Samples:
         """Return the factor on each bin that brings a burst `advance` ticks earlier."""
-        return _phasors(self.frequencies * advance)
+        step = advance / self.frame.window
+        return tone(-self._bins * step, step, 2 * self._bins)
 
-    def _shape(self, symbols: Samples) -> Samples:
+    def _shape(self, symbols: Samples, delay: float) -> Samples:
         line = fft.fft(symbols.astype(np.complex64, copy=False), self._bins)
-        return np.asarray(np.tile(line, 2) * self.pulse * self.ramp(-self.frame.margin))
+        return np.asarray(np.tile(line, 2) * self.pulse * self.ramp(-self.frame.margin - delay))
 
     def _on_all_bins(self, in_band: Samples) -> Samples:
         bins = np.zeros(self.frame.window, np.complex64)
@@ -86,9 +94,10 @@ class Waveform:
         bins[: self._bins] = in_band[self._bins :]
         return bins
 
-    def _phase_at(self, tick: int) -> complex:
+    def _carrier(self, tick: int, cfo: float, sign: int) -> Samples:
         # Exact arithmetic: a float loses the phase at ticks the size of GPS time.
-        return complex(np.exp(2j * np.pi * float(self._offset * tick % 1)))
+        start = float(self._offset * tick % 1) - cfo * self.frame.window / 2
+        return tone(sign * start, sign * (float(self._offset) + cfo), self.frame.window)
 
 
 def peak_delay(correlation: Reals) -> float:
@@ -98,13 +107,6 @@ def peak_delay(correlation: Reals) -> float:
     curvature = 2 * at - before - after
     fraction = np.clip((after - before) / (2 * curvature), -0.5, 0.5) if curvature > 0 else 0.0
     return float(top - correlation.size // 2 + fraction)
-
-
-def _phasors(turns: Reals) -> Samples:
-    angles = (2 * np.pi * turns).astype(np.float32)
-    phasors = np.empty(angles.size, np.complex64)
-    phasors.real, phasors.imag = np.cos(angles), np.sin(angles)
-    return phasors
 
 
 def _root_raised_cosine(frequencies: Reals, roll_off: float) -> Reals:

@@ -61,6 +61,7 @@ class Done(_Message, frozen=True):
     """The request succeeded. This is what the radio's front panel now shows."""
 
     now: int
+    real_time: bool
     last_pps: int
     rx_gain_db: float
     rx_gain_range_db: tuple[float, float]

@@ -49,7 +49,7 @@ class SimulatedRadio:
             model="simulated",
             serial=name,
             driver=f"air {__version__}",
-            real_time=False,
+            real_time=panel.real_time,
             sample_rate=settings.sample_rate,
             rx_frequency_hz=settings.frequency_hz,
             rx_gain_db=panel.rx_gain_db,

@@ -1,9 +1,11 @@
 """A destination: it sounds its links, detects the data and measures the SNR."""
 
+from nodes.arrays import Samples
 from nodes.messages import (
     Arrivals,
     Calibrate,
     Data,
+    Follow,
     Grant,
     Listen,
     Measured,
@@ -13,61 +15,61 @@ from nodes.messages import (
     Sound,
     SoundedLinks,
 )
-from nodes.phy import sounding
-from nodes.phy.detector import detect
-from nodes.phy.frame import data_part
-from nodes.phy.measurement import measure, payload
+from nodes.phy.follower import NetworkFollower
+from nodes.phy.sync import Window
 from nodes.radios.base import UnlockedError
+from nodes.roles.content import evaluate
+from nodes.roles.following import Following
 from nodes.transceiver import Transceiver
-
-_CONSTELLATION_POINTS = 512
 
 
 class Destination:
     """Its timing comes from the second burst alone, so it need not hear the source."""
 
     def __init__(self, transceiver: Transceiver, setup: Open) -> None:
-        self._transceiver = transceiver
-        self._waveform = transceiver.waveform
+        self._transceiver, self._setup = transceiver, setup
         self._frame = setup.frame
-        self._codes = setup.codes
-        self._arrival: float | None = None
+        self._network = NetworkFollower(
+            transceiver.waveform, setup.radio.sample_rate, setup.codes, setup.tolerance
+        )
+        self._source: Following | None = None
 
     def perform(self, grant: Grant) -> Result | None:
-        second = self._frame.second_window(grant.cycle)
+        transceiver, second = self._transceiver, self._frame.second_window(grant.cycle)
         match task := grant.task:
             case Listen():
-                self._transceiver.listen(grant.cycle)
+                transceiver.listen(grant.cycle)
+            case Follow():
+                self._source = self._source or Following(transceiver, self._setup)
+                _, lock = self._source.hear(grant)
+                return self._source.link(lock) if lock else None
             case SetLevel():
-                self._transceiver.hear(second)
-                self._transceiver.adjust_gain(task.headroom_db)
+                transceiver.hear(second)
+                transceiver.adjust_gain(task.headroom_db)
             case Calibrate():
-                self._arrival = None
-                spectrum = self._transceiver.hear(second)
-                return Arrivals(sounding.find_arrivals(self._waveform, spectrum, self._codes))
+                window = transceiver.hear(second)
+                transceiver.sync, found = self._network.time_codes(window, transceiver.sync)
+                return None if found is None else Arrivals(found)
             case Sound():
-                return self._sound(second)
+                window, noise = transceiver.hear(second), transceiver.noise
+                transceiver.sync, links = self._network.sound(
+                    window, transceiver.sync, task.length, noise
+                )
+                return SoundedLinks(links.gains.tolist(), links.variance, noise) if links else None
             case Data():
                 return self._measure(grant.cycle, task)
         return None
 
-    def _sound(self, tick: int) -> SoundedLinks:
-        spectrum = self._transceiver.hear(tick)
-        links = sounding.estimate_links(self._waveform, spectrum, self._codes, self._arrival)
-        self._arrival = links.arrival if sounding.stands_out(links.gains, links.variance) else None
-        return SoundedLinks(links.gains.tolist(), links.variance, self._transceiver.noise)
-
     def _measure(self, cycle: int, task: Data) -> Measured:
-        frame, arrival = self._frame, self._arrival
-        if arrival is None:
+        if not self._network.locked:
             raise UnlockedError("it heard nobody in the latest sounding")
-        first = None
-        if task.direct_links:
-            first = self._waveform.symbols(
-                self._transceiver.hear(frame.first_window(cycle)), arrival
-            )
-        second = self._waveform.symbols(self._transceiver.hear(frame.second_window(cycle)), arrival)
-        sent = payload(frame, task.seed, task.modulation)
-        burst = detect(frame, first, second)
-        shown = data_part(burst)[:_CONSTELLATION_POINTS].astype("<c8").tobytes()
-        return Measured(measure(frame, burst, sent, task.modulation), shown)
+        frame, hear = self._frame, self._transceiver.hear
+        first = self._symbols(hear(frame.first_window(cycle))) if task.direct_links else None
+        second = self._symbols(hear(frame.second_window(cycle)))
+        return evaluate(frame, task, first, second, self._transceiver.noise)
+
+    def _symbols(self, window: Window) -> Samples:
+        waveform, sync = self._transceiver.waveform, self._transceiver.sync
+        self._transceiver.keep(window)
+        spectrum = waveform.spectrum(window.samples, window.tick, sync.cfo)
+        return waveform.symbols(spectrum, sync.arrival(window))

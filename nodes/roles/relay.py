@@ -3,48 +3,55 @@
 import math
 
 from nodes.arrays import Samples
-from nodes.messages import Calibrate, Data, Grant, Listen, Open, SetLevel, Sound, SourceLink
+from nodes.messages import Calibrate, Data, Follow, Grant, Listen, Open, SetLevel, Sound, SourceLink
 from nodes.phy import sounding
 from nodes.phy.alamouti import relay_slots
 from nodes.phy.levels import RELAY_CEILING
-from nodes.phy.lock import SourceTracker
+from nodes.phy.sync import Window
 from nodes.radios.base import UnlockedError
+from nodes.roles.following import Following
 from nodes.transceiver import Transceiver
 
 
 class Relay:
+    """Without a lock it sends neither a sounding nor data."""
+
     def __init__(self, transceiver: Transceiver, setup: Open) -> None:
         self._transceiver = transceiver
-        self._frame = setup.frame
-        self._code = sounding.code(setup.frame, setup.code)
-        self._tracker = SourceTracker(transceiver.waveform)
+        self._frame, self._code = setup.frame, setup.code
+        self._source = Following(transceiver, setup)
 
     def perform(self, grant: Grant) -> SourceLink | None:
-        spectrum = self._transceiver.hear(self._frame.first_window(grant.cycle))
-        self._tracker.observe(spectrum, grant.amplitude)
-        lock = self._tracker.lock
-
+        window, lock = self._source.hear(grant)
         match task := grant.task:
             case Listen():
                 self._transceiver.listen(grant.cycle)
             case SetLevel(power, headroom_db):
                 if self._transceiver.adjust_gain(headroom_db):
-                    self._tracker.forget()
-                self._send(grant, math.sqrt(power) * self._code, power)
-            case Calibrate() | Sound() if lock:
-                delay = lock.arrival - task.advance if isinstance(task, Sound) else 0.0
-                code = math.sqrt(task.power) * lock.phasor * self._code
-                self._send(grant, code, task.power, delay)
-                return SourceLink(lock.f, self._transceiver.noise, lock.arrival)
-            case Data() if task.power:
+                    self._source.tracker.forget()
+                self._send(window, self._sounding(power), power)
+            case Follow() if lock:
+                return self._source.link(lock)
+            case Calibrate(power) if lock:
+                self._send(window, lock.phasor * self._sounding(power), power)
+                return self._source.link(lock)
+            case Sound(power, advance, length) if lock:
+                self._send(window, lock.phasor * self._sounding(power, length), power, advance)
+                return self._source.link(lock)
+            case Data():
+                self._transceiver.keep(window)
                 if lock is None:
-                    raise UnlockedError("it no longer hears the source, and stayed silent")
-                x = self._transceiver.waveform.symbols(spectrum, lock.arrival) / lock.phasor
-                forwarded = relay_slots(x, *task.weights) * lock.phasor
-                self._send(grant, forwarded, task.power, lock.arrival - task.advance)
+                    raise UnlockedError("it has lost its lock on the source, and stayed silent")
+                forwarded = lock.phasor * relay_slots(lock.symbols, *task.weights)
+                self._send(window, forwarded, task.power, task.advance)
         return None
 
-    def _send(self, grant: Grant, symbols: Samples, power: float, delay: float = 0.0) -> None:
+    def _sounding(self, power: float, length: int | None = None) -> Samples:
+        return math.sqrt(power) * sounding.code(self._frame, self._code, length)
+
+    def _send(self, first: Window, symbols: Samples, power: float, advance: float = 0.0) -> None:
+        """Send the second burst `advance` before the source's would arrive."""
         if power:
-            tick = self._frame.second_window(grant.cycle)
-            self._transceiver.send(symbols, tick, min(power, RELAY_CEILING), delay)
+            later = self._frame.burst + self._frame.gap
+            delay = self._transceiver.sync.lag_at(first.nominal + later) - first.lag - advance
+            self._transceiver.send(symbols, first.tick + later, min(power, RELAY_CEILING), delay)

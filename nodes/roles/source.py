@@ -2,41 +2,38 @@
 
 import math
 
+from nodes.arrays import Samples
 from nodes.messages import Calibrate, Data, Grant, Open, SetLevel, Sound
 from nodes.phy import sounding
 from nodes.phy.alamouti import source_slots
-from nodes.phy.frame import assemble, known_qpsk
+from nodes.phy.frame import tracking_burst
 from nodes.phy.levels import SOURCE_CEILING
-from nodes.phy.measurement import payload
-from nodes.phy.modulation import map_bits
+from nodes.roles.content import data_bursts
 from nodes.transceiver import Transceiver
 
 
 class Source:
     def __init__(self, transceiver: Transceiver, setup: Open) -> None:
         self._transceiver = transceiver
-        self._frame = frame = setup.frame
-        self._code = sounding.code(frame, setup.code)
-        self._tracking = assemble(frame, known_qpsk("tracking", frame.data_symbols))
+        self._frame, self._code = setup.frame, setup.code
 
     def perform(self, grant: Grant) -> None:
         frame, task = self._frame, grant.task
-        u = self._tracking
-        if isinstance(task, Data):
-            u = assemble(
-                frame, map_bits(payload(frame, task.seed, task.modulation), task.modulation)
-            )
-        if grant.amplitude:
-            limit = min(grant.amplitude**2, SOURCE_CEILING)
-            self._transceiver.send(grant.amplitude * u, frame.first_window(grant.cycle), limit)
+        bursts = data_bursts(frame, task) if isinstance(task, Data) else tracking_burst(frame)[None]
+        self._send(grant.amplitude * bursts[0], frame.first_window(grant.cycle), grant.amplitude**2)
 
         match task:
-            case SetLevel(power=power) | Calibrate(power=power) | Sound(power=power):
-                second = math.sqrt(power) * self._code
+            case SetLevel(power) | Calibrate(power):
+                second = math.sqrt(power) * sounding.code(frame, self._code)
+            case Sound(power, _, length):
+                second = math.sqrt(power) * sounding.code(frame, self._code, length)
             case Data(power=power):
-                second = source_slots(u, *task.weights)
+                second = source_slots(bursts[-1], *task.weights)
             case _:
                 return
+        self._send(second, frame.second_window(grant.cycle), power)
+
+    def _send(self, symbols: Samples, nominal: int, power: float) -> None:
         if power:
-            tick = frame.second_window(grant.cycle)
-            self._transceiver.send(second, tick, min(power, SOURCE_CEILING))
+            tick = self._transceiver.place(nominal)
+            self._transceiver.send(symbols, tick, min(power, SOURCE_CEILING))

@@ -1,21 +1,21 @@
 """The hardware between a radio's samples and its antenna.
 
-On the air, time is the air's own tick, and a sample's squared magnitude is in milliwatts.
+On the air, time is the air's own tick, the carrier is perfect, and a sample's squared magnitude is
+in milliwatts.
 """
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft
 
 from nodes.arrays import Samples
 from testbed.air import randomness
-from testbed.air.settings import Hardware
+from testbed.air.oscillator import Oscillator
+from testbed.air.resampling import REACH, delayed
+from testbed.air.settings import AirSettings
 
 GAIN_RANGE_DB = (0.0, 76.0)
-FILTER_REACH = 24
-"""Ticks to each side that a fractional delay draws on."""
 
 _NOISE_AT_TOP_GAIN = 1e-3  # of full scale, so that any receiver can lift its noise into view
 
@@ -27,79 +27,92 @@ class Burst:
     start: int
     samples: Samples
     energy: float
-    """Of the signal without the leakage, in milliwatt-ticks."""
-
-    @property
-    def end(self) -> int:
-        return self.start + self.samples.size
+    """Of the signal before the amplifier and without the leakage, in milliwatt-ticks."""
 
 
 class FrontEnd:
-    """One opening of a radio. Its delays belong to the device; its LO phases are new each time."""
+    """One opening of a radio. Its delays belong to the device; its LO phases are new each time.
+
+    The methods take the tick that the radio's clock would show, had it neither gained nor lost.
+    """
 
     def __init__(
-        self, name: str, hardware: Hardware, noise: float, seed: int, opening: int
+        self, name: str, settings: AirSettings, noise: float, opening: int, now: int
     ) -> None:
-        """`noise` is the receiver's noise in one sample, in milliwatts."""
-        self.hardware = hardware
+        """`noise` is the receiver's noise in one symbol, in milliwatts."""
+        self.hardware = hardware = settings.hardware[name]
         self.gain_db = sum(GAIN_RANGE_DB) / 2
-        self._name, self._seed, self._noise = name, seed, noise
-        spread = randomness.generator(seed, name, "delays").uniform(-1, 1, 2)
-        self._tx_delay, self._rx_delay = map(
-            _Delay, hardware.delay + hardware.delay_spread * spread
+        self._name, self._seed = name, settings.seed
+        self._noise = noise * settings.samples_per_symbol
+        self._pulse = max(settings.sample_rate // 1000, 1)
+        self._pulse_amplitude = math.sqrt(hardware.interference / noise)
+        seed = settings.seed
+        self.oscillator = Oscillator(
+            name, hardware.quality, settings.frequency_hz, settings.sample_rate, seed, now
         )
-        turns = randomness.generator(seed, name, "phases", opening).random(4)
-        tx_lo, self._rx_lo, tx_leak, rx_leak = np.exp(2j * np.pi * turns).tolist()
+        spread = randomness.generator(seed, name, "delays").uniform(-1, 1, 2)
+        self._tx_delay, self._rx_delay = hardware.delay + hardware.delay_spread * spread
+        turns = randomness.generator(seed, name, "phases", opening).random(6)
+        tx_lo, self._rx_lo, tx_leak, rx_leak, *images = np.exp(2j * np.pi * turns).tolist()
         self._full_scale = 10 ** (hardware.full_scale_dbm / 10)
         self._tx_scale = tx_lo * math.sqrt(self._full_scale)
         self._tx_leakage = tx_leak * math.sqrt(hardware.tx_leakage)
         self._rx_leakage = rx_leak * math.sqrt(hardware.rx_leakage)
+        self._tx_image, self._rx_image = (each * math.sqrt(hardware.iq_image) for each in images)
 
     def set_gain(self, gain_db: float) -> None:
         """Take the nearest receive gain in whole decibels."""
         self.gain_db = float(np.clip(np.round(gain_db), *GAIN_RANGE_DB))
 
-    def radiate(self, samples: Samples, at: int) -> Burst:
-        """Return what the antenna sends when the radio is given `samples` for tick `at`."""
+    def radiate(self, samples: Samples, at: int, lead: int) -> Burst:
+        """Return what the antenna sends of `samples`, which are for the tick `at + lead`."""
         converted = _convert(samples, self.hardware.bits)
         energy = float(np.vdot(converted, converted).real) * self._full_scale
-        analogue = (converted + self._tx_leakage) * self._tx_scale
-        start = at + self._tx_delay.whole - FILTER_REACH
-        return Burst(start, self._tx_delay.spread(analogue), energy)
+        mixed = converted + self._tx_image * converted.conj() + self._tx_leakage
+        analogue = np.pad(_amplify(mixed, self.hardware.saturation) * self._tx_scale, REACH)
+        gained, stretch = self._clock_over(at, samples.size)
+        start = at + round(self._tx_delay) - REACH
+        timed = delayed(analogue, self._tx_delay - round(self._tx_delay) + lead - gained, -stretch)
+        return Burst(start, timed * self.oscillator.carrier(start, timed.size), energy)
 
     def span(self, at: int, count: int) -> tuple[int, int]:
         """Return the start and the length of the air that the window (`at`, `count`) draws on."""
-        return at - self._rx_delay.whole - FILTER_REACH, count + 2 * FILTER_REACH
+        return at - round(self._rx_delay) - REACH, count + 2 * REACH
 
-    def sample(self, antenna: Samples, at: int) -> Samples:
-        """Return the window from tick `at`, given what reached the antenna over its `span`."""
-        delayed = self._rx_delay.spread(antenna)[2 * FILTER_REACH : antenna.size]
-        signal = delayed * (self._rx_lo / math.sqrt(self._noise))
-        noisy = signal + randomness.noise(self._seed, self._name, at, signal.size)
-        gain = _NOISE_AT_TOP_GAIN * 10 ** ((self.gain_db - GAIN_RANGE_DB[1]) / 10)
-        return _convert(noisy * math.sqrt(gain) + self._rx_leakage, self.hardware.bits)
+    def sample(self, antenna: Samples | None, at: int, lead: int, count: int) -> Samples:
+        """Return the window from the tick `at + lead`, given what its `span` holds, if anything."""
+        heard = randomness.noise(self._seed, self._name, at, count)
+        if self._pulse_amplitude:
+            heard += self._pulse_amplitude * self._interference(at, count)
+        if antenna is not None:
+            mixed = antenna * self.oscillator.carrier(*self.span(at, count)).conj()
+            gained, stretch = self._clock_over(at, count)
+            timed = delayed(mixed, self._rx_delay - round(self._rx_delay) + gained - lead, stretch)
+            heard += timed[REACH:-REACH] * (self._rx_lo / math.sqrt(self._noise))
+        heard *= math.sqrt(_NOISE_AT_TOP_GAIN * 10 ** ((self.gain_db - GAIN_RANGE_DB[1]) / 10))
+        heard += self._rx_image * heard.conj() + self._rx_leakage
+        return _convert(heard, self.hardware.bits)
+
+    def _clock_over(self, at: int, count: int) -> tuple[float, float]:
+        """Return the ticks that the clock has gained by the middle, and its gain in each tick."""
+        before, after = self.oscillator.lead(at), self.oscillator.lead(at + count)
+        return (before + after) / 2, (after - before) / count
+
+    def _interference(self, at: int, count: int) -> Samples:
+        """Return noise of unit power that is on for whole milliseconds at random."""
+        slots = range(at // self._pulse, (at + count - 1) // self._pulse + 1)
+        draws = [randomness.generator(self._seed, self._name, "pulse", n).random() for n in slots]
+        on = np.repeat(np.array(draws) < self.hardware.interference_duty, self._pulse)
+        noise = randomness.noise(self._seed, f"{self._name} interference", at, count)
+        return np.asarray(noise * on[at % self._pulse :][:count])
 
 
-class _Delay:
-    """A delay of whole ticks, and a windowed-sinc filter for the fraction."""
-
-    def __init__(self, ticks: float) -> None:
-        self.whole = round(ticks)
-        times = np.arange(-FILTER_REACH, FILTER_REACH + 1) - (ticks - self.whole)
-        window = np.i0(8 * np.sqrt(1 - (times / (FILTER_REACH + 1)) ** 2)) / np.i0(8)
-        self._taps = (np.sinc(times) * window).astype(np.complex64)
-        self._response = self._taps[:0]
-
-    def spread(self, samples: Samples) -> Samples:
-        """Return the whole convolution, which starts `FILTER_REACH` ticks before `samples`."""
-        length = samples.size + 2 * FILTER_REACH
-        if not samples.any():
-            return np.zeros(length, np.complex64)
-        size = fft.next_fast_len(length, real=True)
-        if self._response.size != size:
-            self._response = fft.fft(self._taps, size)
-        spectrum = fft.fft(samples, size) * self._response
-        return np.asarray(fft.ifft(spectrum, overwrite_x=True)[:length])
+def _amplify(samples: Samples, saturation: float) -> Samples:
+    """Rapp's solid-state amplifier of smoothness 2: x / (1 + (|x|²/saturation)²)^¼."""
+    if saturation == math.inf:
+        return samples
+    drive = (samples.real**2 + samples.imag**2) / saturation
+    return np.asarray(samples * (1 / np.sqrt(np.sqrt(1 + drive**2))))
 
 
 def _convert(samples: Samples, bits: int) -> Samples:

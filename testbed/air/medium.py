@@ -1,29 +1,48 @@
-"""The radios on the air and the bursts between them, in virtual time. There is no I/O here.
+"""The radios on the air, and when their bursts and windows may happen. There is no I/O here.
 
-Each radio has its own present, which moves only when the radio is used. Its *horizon* is the
-earliest tick at which it could still transmit: its present plus the least turnaround. A window
-is served once every horizon lies beyond it, because nothing can change it any more.
-
-Asking for a window moves the radio's present to the window's end at once. The turnaround is
+In virtual time each radio has its own present, which moves only when the radio is used. Its
+*horizon* is the earliest tick at which it could still transmit: its present plus the least
+turnaround. A window is served once every horizon lies beyond it, because nothing can change it any
+more. Asking for a window moves the radio's present to the window's end at once. The turnaround is
 longer than the filters reach, so the earliest waiting window never waits for another window.
+
+In wall time the host's clock is the only horizon. Nobody is waited for, and a slow radio is late.
 """
 
 import math
-from collections import Counter, deque
+import time
+from collections import Counter
 from dataclasses import dataclass
-
-import numpy as np
 
 from nodes.arrays import Samples
 from nodes.radios.base import LateError, RadioError
 from testbed.air import randomness
-from testbed.air.frontend import FILTER_REACH, Burst, FrontEnd
+from testbed.air.frontend import Burst, FrontEnd
+from testbed.air.resampling import REACH
+from testbed.air.room import Room
 from testbed.air.settings import AirSettings
 
-TURNAROUND = 4 * FILTER_REACH
+TURNAROUND = 4 * REACH
 """The least time from a radio's present to its next burst or window, in ticks."""
 
 _MEMORY_SECONDS = 5  # a radio that falls further behind the others is late
+_FURTHEST_SECONDS = 20
+_READING_SECONDS = 0.0008  # how stale a reading over a network may be
+
+
+@dataclass(frozen=True)
+class Span:
+    """A burst or a window on the air's ticks."""
+
+    start: int
+    count: int
+    lead: int
+    """The whole ticks that the radio's oscillator had gained by then."""
+
+    @property
+    def settled(self) -> int:
+        """The horizon that a window needs: its end, and a filter at each end of the link."""
+        return self.start + self.count + 2 * REACH
 
 
 @dataclass
@@ -35,11 +54,11 @@ class Station:
     transmits: bool
     present: int
     clock_offset: int
-    """The radio's tick less the air's."""
+    """The radio's tick less the air's, apart from what its oscillator gains."""
     scheduled: bool = False
     """Whether it has begun to keep time. Until then nobody waits for it."""
-    window: tuple[int, int] | None = None
-    """The start and length of the window that it waits for."""
+    window: Span | None = None
+    """The window that it waits for."""
 
     @property
     def horizon(self) -> float:
@@ -49,133 +68,156 @@ class Station:
 class Medium:
     def __init__(self, settings: AirSettings) -> None:
         self._settings = settings
+        self._began = time.monotonic()
         self._present = 0
         self._stations: dict[str, Station] = {}
         self._openings: Counter[str] = Counter()
-        senders = (settings.source, *settings.relays)
-        self._bursts: dict[str, deque[Burst]] = {name: deque() for name in senders}
-        channels = settings.channels
-        self._links: dict[str, dict[str, complex]] = {settings.source: {}}
-        for name, f in zip(settings.relays, channels.f.tolist(), strict=True):
-            self._links[name] = {settings.source: f}
-        rows = np.column_stack([channels.d, channels.g]).tolist()
-        for name, row in zip(settings.destinations, rows, strict=True):
-            self._links[name] = dict(zip(senders, row, strict=True))
+        self._room = Room(settings)
         # The model gives the source no receiver, so it gets a destination's noise.
+        channels = settings.channels
         noises = [channels.destination_noise[0], *channels.relay_noise, *channels.destination_noise]
-        self._noise = dict(zip(self._links, map(float, noises), strict=True))
+        self._noise = dict(zip(settings.receivers, map(float, noises), strict=True))
+
+    @property
+    def now(self) -> int:
+        """The air's tick: the host's clock in wall time, and else the furthest radio's present."""
+        if self._settings.wall_time:
+            return int((time.monotonic() - self._began) * self._settings.sample_rate)
+        return self._present
 
     def attach(self, name: str, transmits: bool, sample_rate: int) -> Station:
         """Open a radio with a clock of its own, in the place of any earlier one of that name."""
         settings = self._settings
-        if name not in self._links or sample_rate != settings.sample_rate:
+        if name not in self._noise or sample_rate != settings.sample_rate:
             raise RadioError(
                 f"the air has no radio {name!r} at {sample_rate} S/s. "
                 "Give the air and the controller the same config."
             )
         self._openings[name] += 1
         opening = self._openings[name]
-        noise = self._noise[name] * settings.samples_per_symbol
-        front_end = FrontEnd(name, settings.hardware[name], noise, settings.seed, opening)
+        front_end = FrontEnd(name, settings, self._noise[name], opening, self.now)
         clock = randomness.generator(settings.seed, name, "clock", opening)
         offset = int(clock.integers(1000 * sample_rate))
-        sends = transmits and name in self._bursts
-        self._stations[name] = Station(name, front_end, sends, self._present, offset)
+        sends = transmits and name in (settings.source, *settings.relays)
+        self._stations[name] = Station(name, front_end, sends, self.now, offset)
         return self._stations[name]
 
     def detach(self, station: Station) -> None:
         del self._stations[station.name]
 
+    def read_clock(self, station: Station) -> int:
+        """Return the radio's own tick."""
+        tick = self.now
+        if station.front_end.hardware.quality.free_running and not self._settings.wall_time:
+            # A radio with no common PPS is set by such readings, so they must not be perfect.
+            random = randomness.generator(self._settings.seed, station.name, "reading")
+            tick -= int(random.uniform(0, _READING_SECONDS * self._settings.sample_rate))
+        return tick + station.clock_offset + self._lead(station, tick)
+
     def last_pps(self, station: Station) -> int:
         """Return the radio's tick at the latest PPS edge."""
-        return self._next_pps() - self._settings.sample_rate + station.clock_offset
+        return self._next_pps(station) - self._settings.sample_rate + station.clock_offset
 
     def await_pps(self, station: Station) -> None:
-        self._advance(station, self._next_pps())
+        self._advance(station, self._next_pps(station))
 
     def set_time_at_next_pps(self, station: Station, tick: int) -> None:
-        station.clock_offset = tick - self._next_pps()
+        station.clock_offset = tick - self._next_pps(station)
         self._schedule(station)
 
     def idle(self, station: Station, until: int) -> None:
         self._schedule(station)
-        self._advance(station, until - station.clock_offset)
+        if not self._settings.wall_time:
+            self._advance(station, self._on_air(station, until, 0).start)
 
     def transmit(self, station: Station, samples: Samples, at: int) -> Burst:
         if not station.transmits:
             raise RadioError("this radio was opened only to listen")
-        start = self._occupy(station, at, samples.size)
-        burst = station.front_end.radiate(samples, start)
-        self._bursts[station.name].append(burst)
+        span = self._occupy(station, at, samples.size)
+        burst = station.front_end.radiate(samples, span.start, span.lead)
+        self._room.add(station.name, burst)
         self._forget_old_bursts()
         return burst
 
     def request_window(self, station: Station, count: int, at: int) -> None:
-        station.window = (self._occupy(station, at, count), count)
+        station.window = self._occupy(station, at, count)
 
     def ready(self) -> list[Station]:
         """Return the radios whose windows can be served, those that others wait for first."""
-        horizon = min((station.horizon for station in self._stations.values()), default=math.inf)
-        ready = [s for s in self._stations.values() if s.window and _needs(s.window) <= horizon]
+        stations = self._stations.values()
+        horizon: float = self.now
+        if not self._settings.wall_time:
+            horizon = min((station.horizon for station in stations), default=math.inf)
+        ready = [s for s in stations if s.window and s.window.settled <= horizon]
         return sorted(ready, key=lambda station: station.horizon)
+
+    def seconds_until(self, tick: int) -> float:
+        """Return how long the host must wait for the air's `tick`. In virtual time, nothing."""
+        return max(tick - self.now, 0) / self._settings.sample_rate * self._settings.wall_time
 
     def laggards(self) -> list[Station]:
         """Return the radios that hold up a window, and are not waiting for one themselves."""
-        stations = self._stations.values()
-        needed = min((_needs(s.window) for s in stations if s.window), default=-math.inf)
+        stations = () if self._settings.wall_time else self._stations.values()
+        needed = min((s.window.settled for s in stations if s.window), default=-math.inf)
         return [s for s in stations if s.window is None and s.horizon < needed]
 
     def serve(self, station: Station) -> Samples:
-        """Return the window of a radio that is ready. Bursts add in a fixed order."""
+        """Return the window of a radio that is ready."""
         assert station.window is not None
-        (at, count), station.window = station.window, None
-        start, length = station.front_end.span(at, count)
-        antenna = np.zeros(length, np.complex64)
-        for sender, gain in self._links[station.name].items():
-            for burst in self._bursts[sender]:
-                low, high = max(start, burst.start), min(start + length, burst.end)
-                if gain and low < high:
-                    part = burst.samples[low - burst.start : high - burst.start]
-                    antenna[low - start : high - start] += gain * part
-        return station.front_end.sample(antenna, at)
+        window, station.window = station.window, None
+        front_end = station.front_end
+        antenna = self._room.at_antenna(station.name, *front_end.span(window.start, window.count))
+        return front_end.sample(antenna, window.start, window.lead, window.count)
 
-    def _next_pps(self) -> int:
+    def _next_pps(self, station: Station) -> int:
+        """A free-running radio has edges of its own, which its clock's offset stands in for."""
         second = self._settings.sample_rate
-        return (self._present // second + 1) * second
+        own = station.front_end.hardware.quality.free_running
+        phase = randomness.generator(self._settings.seed, station.name, "pps").integers(second)
+        return self.now + 1 + (int(phase) * own - self.now - 1) % second
 
     def _schedule(self, station: Station) -> None:
         if not station.scheduled:
-            station.scheduled, station.present = True, self._present
+            station.scheduled, station.present = True, min(self.now, self._present)
 
     def _advance(self, station: Station, tick: int) -> None:
         station.present = max(station.present, tick)
         self._present = max(self._present, tick)
 
-    def _occupy(self, station: Station, at: int, count: int) -> int:
-        """Give a radio `count` ticks from its own tick `at`, and return their start."""
+    def _lead(self, station: Station, tick: int) -> int:
+        return round(station.front_end.oscillator.lead(tick))
+
+    def _on_air(self, station: Station, at: int, count: int) -> Span:
+        rate, steady = self._settings.sample_rate, at - station.clock_offset
+        near = steady - self._lead(station, self.now)
+        if near > self.now + _FURTHEST_SECONDS * rate:
+            raise RadioError(f"tick {at} is more than {_FURTHEST_SECONDS} s ahead of the air")
+        lead = self._lead(station, max(near, self._oldest_remembered()))
+        return Span(steady - lead, count, lead)
+
+    def _occupy(self, station: Station, at: int, count: int) -> Span:
+        """Give a radio `count` ticks from its own tick `at`."""
         self._schedule(station)
-        start = at - station.clock_offset
-        earliest = max(station.present + TURNAROUND, self._oldest_remembered())
-        if start < earliest:
-            raise LateError(f"tick {at} was asked for {earliest - start} ticks too late")
-        self._advance(station, start + count)
-        return start
+        span = self._on_air(station, at, count)
+        present = max(station.present, self.now) if self._settings.wall_time else station.present
+        earliest = max(present + TURNAROUND, self._oldest_remembered())
+        if span.start < earliest:
+            late_ms = 1e3 * (earliest - span.start) / self._settings.sample_rate
+            raise LateError(
+                f"tick {at} was asked for {late_ms:.1f} ms too late. Give this host less to do, "
+                "or lengthen the frame's gap and guard."
+            )
+        self._advance(station, span.start + count)
+        return span
 
     def _oldest_remembered(self) -> int:
-        return self._present - _MEMORY_SECONDS * self._settings.sample_rate
+        return self.now - _MEMORY_SECONDS * self._settings.sample_rate
 
     def _forget_old_bursts(self) -> None:
+        idle = self.now if self._settings.wall_time else 0
         needed = min(
-            s.front_end.span(s.window[0] if s.window else s.present, 0)[0]
+            s.front_end.span(s.window.start if s.window else max(s.present, idle), 0)[0]
             for s in self._stations.values()
             if s.scheduled
         )
-        needed = max(needed, self._oldest_remembered() - self._settings.sample_rate)
-        for bursts in self._bursts.values():
-            while bursts and bursts[0].end < needed:
-                bursts.popleft()
-
-
-def _needs(window: tuple[int, int]) -> int:
-    """Return the horizon that a window needs: its end, and a filter at each end of the link."""
-    return window[0] + window[1] + 2 * FILTER_REACH
+        self._room.forget(max(needed, self._oldest_remembered() - self._settings.sample_rate))

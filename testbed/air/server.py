@@ -27,13 +27,15 @@ class AirServer:
     """Listens from the moment it is made. With `out`, it saves its truth in that run's folder."""
 
     def __init__(self, settings: AirSettings, out: Path | None = None) -> None:
-        self._patience_s = settings.patience_s
+        self._patience_s, self._wall_time = settings.patience_s, settings.wall_time
         self._medium = Medium(settings)
         self._listener = Listener(settings.address, air.MAX_MESSAGE_BYTES, settings.keys)
         self._socket, self.address = self._listener.socket, self._listener.address
         self._truth = TruthLog(out, settings) if out else None
         self._stations: dict[bytes, Station] = {}
         self._routes: dict[str, bytes] = {}
+        self._blocked: dict[str, Station] = {}
+        """The radios whose answers wait until their present has come."""
         self._stuck_since: dict[tuple[str, int], float] = {}  # by name and present
 
     def __enter__(self) -> Self:
@@ -48,15 +50,34 @@ class AirServer:
         next_look = time.monotonic()
         while True:
             for station in self._medium.ready():
-                self._answer(station, self._medium.serve(station).tobytes())
-            if self._socket.poll(round(1000 * _LOOK_SECONDS)):
-                while self._socket.poll(0):
-                    self._handle(*self._socket.recv_multipart())
+                if self._wall_time:  # a request must not be made late by the air's own work
+                    self._take_requests(0)
+                if station.window:
+                    self._answer(station, self._medium.serve(station).tobytes())
+            self._take_requests(self._pause_s())
             if time.monotonic() >= next_look:
                 self._evict_laggards()
                 if complaint := self._listener.complaint():
                     log.warning("air: %s", complaint)
                 next_look = time.monotonic() + _LOOK_SECONDS
+
+    def _pause_s(self) -> float:
+        """Return how long nothing is due."""
+        if not self._wall_time:
+            return _LOOK_SECONDS
+        due = [station.window.settled for station in self._stations.values() if station.window]
+        due += [station.present for station in self._blocked.values()]
+        return min([_LOOK_SECONDS, *map(self._medium.seconds_until, due)])
+
+    def _take_requests(self, seconds: float) -> None:
+        if 0 < seconds < 1e-3:  # which a poll cannot wait for
+            time.sleep(seconds)
+        if self._socket.poll(int(1000 * seconds)):
+            while self._socket.poll(0):
+                self._handle(*self._socket.recv_multipart())
+        for station in list(self._blocked.values()):
+            if not self._medium.seconds_until(station.present):
+                self._answer(self._blocked.pop(station.name))
 
     def _handle(self, route: bytes, header: bytes, samples: bytes = b"", *_: bytes) -> None:
         try:
@@ -105,11 +126,15 @@ class AirServer:
                 self._medium.await_pps(station)
             case air.SetTime(tick):
                 self._medium.set_time_at_next_pps(station, tick)
+        if isinstance(request, air.Transmit | air.AwaitPps):
+            self._blocked[station.name] = station
+            return None
         return self._answer(station)
 
     def _answer(self, station: Station, samples: bytes = b"") -> None:
         panel = air.Done(
-            now=station.present + station.clock_offset,
+            now=self._medium.read_clock(station),
+            real_time=self._wall_time,
             last_pps=self._medium.last_pps(station),
             rx_gain_db=station.front_end.gain_db,
             rx_gain_range_db=GAIN_RANGE_DB,
@@ -135,5 +160,7 @@ class AirServer:
         route = self._routes.pop(station.name)
         del self._stations[route]
         self._medium.detach(station)
+        self._blocked.pop(station.name, None)
         if station.window:
+            station.window = None
             self._listener.send(route, air.encode(_GONE), b"")

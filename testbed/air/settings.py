@@ -1,23 +1,40 @@
 """What the air needs to know."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from controller.beamforming import Channels
 from nodes.keys import Keys
+from testbed.air.oscillator import QUALITIES, Quality
 
 
 @dataclass(frozen=True, kw_only=True)
 class Hardware:
-    """One simulated radio. Leakages are powers, as shares of digital full scale."""
+    """One simulated radio. Leakages and `saturation` are powers, as shares of full scale."""
 
     full_scale_dbm: float
+    quality: Quality = QUALITIES["external"]
     delay: float = 20.0
     delay_spread: float = 5.0
     """The TX and the RX pipeline each take `delay` ± `delay_spread` ticks."""
     tx_leakage: float = 1e-5
     rx_leakage: float = 1e-4
+    iq_image: float = 1e-4
+    """The mirror image's power over the signal's, in each direction."""
+    saturation: float = 1.0
+    """The most that the amplifier gives. It is linear if this is infinite."""
+    interference: float = 0.0
+    """In milliwatts in one symbol, while a pulse lasts."""
+    interference_duty: float = 0.25
     bits: int = 14
+
+
+class Scene(NamedTuple):
+    """The links as they are some time after the first burst."""
+
+    seconds: float
+    channels: Channels
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,11 +44,23 @@ class AirSettings:
     seed: int
     sample_rate: int
     samples_per_symbol: int
+    frequency_hz: float = 1.8e9
+    offset: float = 0.2
+    """Of the signal from the carrier, as a share of the sample rate."""
     source: str
     relays: tuple[str, ...]
     destinations: tuple[str, ...]
     channels: Channels
     """Noise is in milliwatts in one symbol, after the matched filter."""
+    scenes: Sequence[Scene] = ()
+    """If there are any, the links move from one to the next, and stay at the last."""
+    doppler_hz: float = 0.0
+    delay_spread_s: float = 0.0
     hardware: Mapping[str, Hardware]
+    wall_time: bool = False
     patience_s: float = 5.0
-    """How long the air waits for a silent radio that holds up the others."""
+    """In virtual time, how long the air waits for a silent radio that holds up the others."""
+
+    @property
+    def receivers(self) -> tuple[str, ...]:
+        return self.source, *self.relays, *self.destinations

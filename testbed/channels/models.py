@@ -22,17 +22,26 @@ _RELAY_RADIUS_M = 250.0
 _DESTINATION_RADII_M = (600.0, 800.0)
 _SOURCE_HEIGHT_M, _RELAY_HEIGHT_M, _DESTINATION_HEIGHT_M = 10.0, 5.0, 1.5
 
+_ROOM_M = 8 + 6j
+_NEAREST_M = 0.5
+_RICE_FACTOR = 4.0
+_INDOOR_NOISE_MW = 10 ** (-112 / 10)  # 250 kBd, at a noise figure of 8 dB
+
 
 @dataclass(frozen=True)
 class Propagation:
-    """The constants that the paper does not print. These are the SCM's for urban micro, NLOS."""
+    """A law of path loss. The paper prints none; the defaults are the SCM's urban micro, NLOS."""
 
     loss_at_1m_db: float = 34.53
     path_loss_exponent: float = 3.8
     shadowing_db: float = 10.0
 
 
-_SCM = Propagation()
+@dataclass(frozen=True)
+class Scenario:
+    draw: Callable[[int, int, np.random.Generator, Propagation], Channels]
+    law: Propagation
+    noise_mw: float
 
 
 def urban_micro(
@@ -65,7 +74,37 @@ def urban_micro(
     )
 
 
-MODELS: Mapping[str, Callable[..., Channels]] = MappingProxyType({"urban_micro": urban_micro})
+def indoor(relays: int, destinations: int, rng: np.random.Generator, law: Propagation) -> Channels:
+    """Draw a room of 8 m by 6 m, in milliwatts. Every link has a line of sight and Rice fading.
+
+    The source stands at one end, the relays in the middle third and the destinations in the last.
+    """
+
+    def places(count: int, third: int) -> Complexes:
+        along, across = rng.random((2, count))
+        return np.asarray((third + along) / 3 * _ROOM_M.real + 1j * across * _ROOM_M.imag)
+
+    def link(way: Complexes) -> Complexes:
+        decades = np.log10(np.maximum(np.abs(way), _NEAREST_M))
+        shadow, real, imaginary = rng.standard_normal((3, *way.shape))
+        loss_db = law.loss_at_1m_db + 10 * law.path_loss_exponent * decades
+        sight = np.sqrt(_RICE_FACTOR) * np.exp(2j * np.pi * rng.random(way.shape))
+        fading = (sight + (real + 1j * imaginary) / np.sqrt(2)) / np.sqrt(1 + _RICE_FACTOR)
+        return np.asarray(10 ** (-(loss_db + law.shadowing_db * shadow) / 20) * fading)
+
+    source_at = 0.5j * _ROOM_M.imag
+    relay_at, destination_at = places(relays, 1), places(destinations, 2)
+    ways = relay_at - source_at, destination_at[:, None] - relay_at, destination_at - source_at
+    f, g, d = map(link, ways)
+    return Channels(f, g, d, _INDOOR_NOISE_MW, _INDOOR_NOISE_MW)
+
+
+MODELS: Mapping[str, Scenario] = MappingProxyType(
+    {
+        "urban_micro": Scenario(urban_micro, Propagation(), NOISE_MW),
+        "indoor": Scenario(indoor, Propagation(40.0, 2.0, 3.0), _INDOOR_NOISE_MW),
+    }
+)
 
 
 def draw_channels(
@@ -74,12 +113,13 @@ def draw_channels(
     relays: int = 10,
     destinations: int = 100,
     seed: int = 0,
-    propagation: Propagation = _SCM,
+    propagation: Propagation | None = None,
 ) -> Channels:
     """Return one draw of `model`. The default sizes are the paper's."""
     require_choice("model", model, MODELS)
+    propagation = MODELS[model].law if propagation is None else propagation
     require_type("propagation", propagation, Propagation)
-    return MODELS[model](
+    return MODELS[model].draw(
         whole_number("relays", relays, 1, MAX_RELAYS),
         whole_number("destinations", destinations, 1, MAX_DESTINATIONS),
         np.random.default_rng(whole_number("seed", seed, 0)),

@@ -31,6 +31,19 @@ Tags = Annotated[
     Option("--tag", metavar="KEY=VALUE", help="Label the run, as in placement=3. Repeatable."),
 ]
 Note = Annotated[str, Option(metavar="TEXT", help="A remark to keep in the record.")]
+Send = Annotated[
+    Path | None,
+    Option(metavar="FILE", help="Multicast this file, and stop once every destination has it."),
+]
+Captures = Annotated[
+    list[str] | None,
+    Option(
+        "--capture",
+        metavar="NODES[:ROUNDS]",
+        help="Keep IQ samples, as in dest-1,relay-2:3-5 or all:1 or failed. Repeatable.",
+    ),
+]
+Watch = Annotated[bool, Option("--watch", help="Serve the live dashboard while the run lasts.")]
 JsonLines = Annotated[
     bool, Option("--json", help="Print one line of JSON for each round and scheme, and no tables.")
 ]

@@ -1,26 +1,18 @@
 """`testbed run` and `testbed controller`."""
 
+import logging
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Argument
 
-from testbed.cli.options import (
-    ConfigPath,
-    JsonLines,
-    Note,
-    Out,
-    Overrides,
-    Resume,
-    Rounds,
-    Seed,
-    Tags,
-    check_resume,
-)
-from testbed.remarks import Remarks, read_remarks
+from testbed.cli import options as o
+from testbed.errors import InputError
+from testbed.remarks import read_remarks
 
-if TYPE_CHECKING:
-    from testbed.config.load import Config
+log = logging.getLogger(__name__)
 
 
 def run(
@@ -28,69 +20,93 @@ def run(
         Path | None,
         Argument(metavar="[CONFIG]", help="A YAML config. Without one: 4 relays, 4 destinations."),
     ] = None,
-    rounds: Rounds = None,
-    seed: Seed = None,
-    out: Out = None,
-    overrides: Overrides = None,
-    json: JsonLines = False,
-    tags: Tags = None,
-    note: Note = "",
-    resume: Resume = None,
+    rounds: o.Rounds = None,
+    seed: o.Seed = None,
+    out: o.Out = None,
+    overrides: o.Overrides = None,
+    json: o.JsonLines = False,
+    tags: o.Tags = None,
+    note: o.Note = "",
+    resume: o.Resume = None,
+    watch: o.Watch = False,
+    send: o.Send = None,
+    captures: o.Captures = None,
 ) -> None:
     """Run the loop, with the air, the agents and the controller all on this machine."""
-    remarks = read_remarks(tags or (), note)
-    loaded = _load(config, overrides or [], seed, rounds, resume)
-    _run(loaded, out, resume, remarks, json=json, launch=True)
+    _Flags(**locals()).carry_out(launch=True)
 
 
 def controller(
-    config: ConfigPath,
-    rounds: Rounds = None,
-    seed: Seed = None,
-    out: Out = None,
-    overrides: Overrides = None,
-    json: JsonLines = False,
-    tags: Tags = None,
-    note: Note = "",
-    resume: Resume = None,
+    config: o.ConfigPath,
+    rounds: o.Rounds = None,
+    seed: o.Seed = None,
+    out: o.Out = None,
+    overrides: o.Overrides = None,
+    json: o.JsonLines = False,
+    tags: o.Tags = None,
+    note: o.Note = "",
+    resume: o.Resume = None,
+    watch: o.Watch = False,
+    send: o.Send = None,
+    captures: o.Captures = None,
 ) -> None:
     """Run the loop with agents that were started elsewhere, and wait for them."""
-    remarks = read_remarks(tags or (), note)
-    loaded = _load(config, overrides or [], seed, rounds, resume)
-    _run(loaded, out, resume, remarks, json=json, launch=False)
+    _Flags(**locals()).carry_out(launch=False)
 
 
-def _load(
-    path: Path | None,
-    overrides: list[str],
-    seed: int | None,
-    rounds: int | None,
-    resume: Path | None,
-) -> "Config":
-    from testbed.config.load import load_config
-    from testbed.resume import resumed_config
+@dataclass(frozen=True)
+class _Flags:
+    config: Path | None
+    rounds: int | None
+    seed: int | None
+    out: Path | None
+    overrides: list[str] | None
+    json: bool
+    tags: list[str] | None
+    note: str
+    resume: Path | None
+    watch: bool
+    send: Path | None
+    captures: list[str] | None
 
-    if resume:
-        return resumed_config(resume, path, overrides, seed=seed, rounds=rounds)
-    return load_config(path, overrides, seed=seed, rounds=rounds)
+    def carry_out(self, *, launch: bool) -> None:
+        from testbed import run as running
+        from testbed.captures.choice import read_choices
+        from testbed.config.load import load_config
+        from testbed.resume import all_remarks, resumed_config
+        from testbed.sending import read_transfer
+        from testbed.views.dashboard import watching
+        from testbed.views.run import RunView
 
+        remarks, overrides = read_remarks(self.tags or (), self.note), self.overrides or []
+        if resume := self.resume:
+            if self.send:
+                raise InputError("--send needs a run of its own, so leave out --resume")
+            config = resumed_config(
+                resume, self.config, overrides, seed=self.seed, rounds=self.rounds
+            )
+            o.check_resume(resume, self.out)
+            remarks = all_remarks(resume, remarks)
+        else:
+            config = load_config(self.config, overrides, seed=self.seed, rounds=self.rounds)
+        receivers = [node.name for node in config.network.nodes[1:]]
+        captures = read_choices(self.captures or (), receivers)
+        transfer = read_transfer(self.send, config) if self.send else None
+        if transfer:  # the file decides how long the run is, unless --rounds does
+            config = replace(config, rounds=self.rounds)
 
-def _run(
-    config: "Config",
-    out: Path | None,
-    resume: Path | None,
-    remarks: Remarks,
-    *,
-    json: bool,
-    launch: bool,
-) -> None:
-    from testbed import run as running
-    from testbed.resume import all_remarks
-    from testbed.views.run import RunView
-
-    if resume:
-        check_resume(resume, out)
-        remarks = all_remarks(resume, remarks)
-    folder = resume or running.prepare_folder(config, out, launch=launch)
-    with RunView(config.network, folder, json=json) as view:
-        running.run(config, folder, view.show, launch=launch, remarks=remarks, resume=bool(resume))
+        folder = resume or running.prepare_folder(config, self.out, launch=launch)
+        with ExitStack() as stack:
+            if self.watch:
+                log.info("The dashboard is at %s", stack.enter_context(watching(folder)))
+            view = stack.enter_context(RunView(config.network, folder, json=self.json))
+            running.run(
+                config,
+                folder,
+                view.show,
+                launch=launch,
+                remarks=remarks,
+                resume=bool(resume),
+                transfer=transfer,
+                captures=captures,
+            )

@@ -2,19 +2,29 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from controller.beamforming import Channels
 from controller.power import most_in_a_slot
-from controller.settings import NetworkSettings
+from controller.settings import NetworkSettings, NodeSettings
 from controller.sweep import Point
-from testbed.air.settings import AirSettings, Hardware
+from testbed.air.oscillator import QUALITIES
+from testbed.air.replay import replayed_scenes
+from testbed.air.settings import AirSettings, Hardware, Scene
 from testbed.channels import draw_channels, read_channels
-from testbed.channels.models import NOISE_MW
+from testbed.channels.models import MODELS, NOISE_MW
 from testbed.config.document import Document
 from testbed.config.fields import suggest
 from testbed.config.network import check_listening_address
 from testbed.config.schema import ConfigFile
+from testbed.config.simulation import SimulationConfig
+from testbed.config.units import Power
+from testbed.errors import InputError
+from testbed.records import open_run
 
 _HEADROOM_DB = 15.0
 _UNCALIBRATED_FULL_SCALE_DBM = 26.0  # so that -6 dBFS is the paper's 20 dBm
@@ -25,42 +35,55 @@ def air_settings(
 ) -> AirSettings:
     simulation = config.simulation
     check_listening_address(config, document, "simulation")
-    if simulation.delay_spread > simulation.delay:
-        raise document.error(("simulation", "delay_spread"), "it must not exceed the delay")
-    if 2 * (simulation.delay + simulation.delay_spread) > 0.75 * network.frame.margin:
-        problem = "a TX and an RX delay must fit in three quarters of frame.margin. Raise that."
-        raise document.error(("simulation", "delay"), problem)
+    _check_delays(simulation, document, network)
+    for key, values in simulation:
+        names = [n.name for n in network.nodes if key != "noise" or n is not network.source]
+        for name in values.keys() - names if isinstance(values, dict) else ():
+            problem = f"there is no such {'receiver' if key == 'noise' else 'node'}."
+            raise document.error(("simulation", key, name), f"{problem} {suggest(name, names)}")
     full_scale_dbm = _default_full_scale_dbm(network, points)
-    hardware = {
-        node.name: Hardware(
-            full_scale_dbm=full_scale_dbm if node.full_scale_dbm is None else node.full_scale_dbm,
-            delay=simulation.delay,
-            delay_spread=simulation.delay_spread,
-            tx_leakage=simulation.tx_leakage.linear if simulation.tx_leakage else 0.0,
-            rx_leakage=simulation.rx_leakage.linear if simulation.rx_leakage else 0.0,
-            bits=simulation.bits,
-        )
-        for node in network.nodes
-    }
+    hardware = {node.name: _hardware(simulation, node, full_scale_dbm) for node in network.nodes}
+    scenes = _scenes(config, document, network, hardware)
     return AirSettings(
         address=simulation.address,
         keys=network.keys,
         seed=config.seed,
         sample_rate=network.sample_rate,
         samples_per_symbol=network.frame.samples_per_symbol,
+        frequency_hz=network.source.radio.frequency_hz,
+        offset=network.frame.offset,
         source=network.source.name,
         relays=tuple(config.network.relays),
         destinations=tuple(config.network.destinations),
-        channels=_channels(config, document),
+        channels=scenes[0].channels,
+        scenes=scenes,
+        doppler_hz=simulation.channel.doppler,
+        delay_spread_s=simulation.channel.delay_spread,
+        wall_time=simulation.time == "wall",
         hardware=hardware,
         patience_s=simulation.patience,
     )
 
 
+def adopt_replayed_nodes(config: ConfigFile, document: Document) -> bool:
+    """Give a replay its run's nodes where the config names none. Return whether it is a replay."""
+    path = channel_path(config, document)
+    if not path or config.simulation.channel.model != "replay":
+        return False
+    try:
+        run = open_run(path)
+    except InputError as error:
+        raise document.error(("simulation", "channel", "path"), str(error)) from error
+    recorded = {"relays": list(run.relays), "destinations": list(run.destinations)}
+    given = {key: value for key, value in (document.tree.get("network") or {}).items() if value}
+    document.tree["network"] = recorded | given
+    return True
+
+
 def channel_path(config: ConfigFile, document: Document) -> Path | None:
-    """Return the channel file, if there is one."""
+    """Return the channel file or the run to replay, if there is one."""
     channel = config.simulation.channel
-    if channel.model != "file" or channel.path is None:
+    if channel.model in MODELS or channel.path is None:
         return None
     return document.path(("simulation", "channel", "path"), channel.path)
 
@@ -73,22 +96,80 @@ def _default_full_scale_dbm(network: NetworkSettings, points: Sequence[Point]) -
     return 10 * math.log10(most) + _HEADROOM_DB
 
 
-def _channels(config: ConfigFile, document: Document) -> Channels:
+def _check_delays(
+    simulation: SimulationConfig, document: Document, network: NetworkSettings
+) -> None:
+    delay, spread, margin = (
+        simulation.pipeline_delay,
+        simulation.pipeline_spread,
+        network.frame.margin,
+    )
+    if spread > delay:
+        raise document.error(("simulation", "pipeline_spread"), "it must not exceed the delay")
+    if 2 * (delay + spread) > 0.75 * margin:
+        problem = "a TX and an RX delay must fit in three quarters of frame.margin. Raise that."
+        raise document.error(("simulation", "pipeline_delay"), problem)
+    if simulation.channel.delay_spread * network.sample_rate > margin / 16:
+        problem = "it may be a sixteenth of frame.margin at most. Raise that."
+        raise document.error(("simulation", "channel", "delay_spread"), problem)
+
+
+def _for_node(simulation: SimulationConfig, key: str, name: str) -> Any:
+    """Return a key's value for one node. A map that leaves the node out gives the default."""
+    given = getattr(simulation, key)
+    if isinstance(given, dict):
+        given = given.get(name, SimulationConfig.model_fields[key].default)
+    return given.linear if isinstance(given, Power) else given
+
+
+def _hardware(simulation: SimulationConfig, node: NodeSettings, full_scale_dbm: float) -> Hardware:
+    def own(key: str) -> Any:
+        return _for_node(simulation, key, node.name)
+
+    error_ppm, image_db = own("frequency_error"), own("iq_image")
+    overrides = {
+        "frequency_error": error_ppm and error_ppm * 1e-6,
+        "drift_hz_per_s": own("drift"),
+        "linewidth_hz": own("linewidth"),
+        "frequency_walk_hz": own("frequency_walk"),
+    }
+    given = {key: value for key, value in overrides.items() if value is not None}
+    return Hardware(
+        full_scale_dbm=full_scale_dbm if node.full_scale_dbm is None else node.full_scale_dbm,
+        quality=replace(QUALITIES[node.radio.clock], **given),
+        delay=simulation.pipeline_delay,
+        delay_spread=simulation.pipeline_spread,
+        tx_leakage=own("tx_leakage") or 0.0,
+        rx_leakage=own("rx_leakage") or 0.0,
+        iq_image=Hardware.iq_image if image_db is None else 10 ** (image_db / 10),
+        saturation=own("saturation") or math.inf,
+        interference=own("interference") or 0.0,
+        interference_duty=simulation.interference_duty,
+        bits=simulation.bits,
+    )
+
+
+def _scenes(
+    config: ConfigFile, document: Document, network: NetworkSettings, hardware: dict[str, Hardware]
+) -> list[Scene]:
     relays, destinations = list(config.network.relays), list(config.network.destinations)
-    if path := channel_path(config, document):
+    model, path = config.simulation.channel.model, channel_path(config, document)
+    usual = MODELS[model].noise_mw if model in MODELS else NOISE_MW
+    noises = [
+        np.array([_for_node(config.simulation, "noise", name) or usual for name in names])
+        for names in (relays, destinations)
+    ]
+    if path and model == "replay":
+        full_scales = [10 ** (hardware[n.name].full_scale_dbm / 10) for n in network.transmitters]
+        milliwatts = np.array(full_scales) ** (network.power_unit == "dBFS")
+        try:
+            return replayed_scenes(path, network, noises[0], noises[1], milliwatts)
+        except InputError as error:
+            raise document.error(("simulation", "channel", "path"), str(error)) from error
+    if path:
         links = read_channels(path, relays=relays, destinations=destinations).channels
     else:
-        model = config.simulation.channel.model
         links = draw_channels(
             model, relays=len(relays), destinations=len(destinations), seed=config.seed
         )
-    noise = config.simulation.noise
-    by_node = noise if isinstance(noise, dict) else dict.fromkeys(relays + destinations, noise)
-    for name in by_node.keys() - {*relays, *destinations}:
-        problem = f"there is no such receiver. {suggest(name, relays + destinations)}"
-        raise document.error(("simulation", "noise", name), problem)
-
-    def noise_of(names: list[str]) -> list[float]:
-        return [by_node[name].linear if name in by_node else NOISE_MW for name in names]
-
-    return Channels(links.f, links.g, links.d, noise_of(relays), noise_of(destinations))
+    return [Scene(0.0, Channels(links.f, links.g, links.d, *noises))]

@@ -77,7 +77,7 @@ def unless(word: str) -> BeforeValidator:
     return BeforeValidator(lambda given: None if str(given).lower() == word else given)
 
 
-def _quantity(
+def quantity(
     parse: Callable[[object], float], unit: str, low: float, high: float, null: str | None = None
 ) -> tuple[PlainValidator, PlainSerializer]:
     def read(given: object) -> float | None:
@@ -106,13 +106,17 @@ def power(*allowed: str, null: str | None = None) -> PlainValidator:
     return PlainValidator(read)
 
 
+def parse_ppm(text: object) -> float:
+    return units._scaled(text, {"ppm": 1.0, "ppb": 1e-3}, "a share, such as 2 ppm or 5 ppb")
+
+
 def _write_powers(value: Any) -> Any:
     if isinstance(value, dict):
         return {name: _write_powers(each) for name, each in value.items()}
     return "none" if value is None else str(value)
 
 
-def _by_node(each: PlainValidator) -> PlainValidator:
+def by_node(each: PlainValidator) -> PlainValidator:
     """Accept one value for all nodes, or a map from names to values."""
     read: Any = each.func
 
@@ -151,22 +155,22 @@ def check_name(name: str) -> None:
         raise NestedError(name, "a name has up to 64 letters, digits, hyphens and underscores")
 
 
-_POWERS = PlainSerializer(_write_powers)
+POWERS = PlainSerializer(_write_powers)
 
-Carrier = Annotated[float | None, *_quantity(units.parse_frequency, "Hz", 1e5, 1e11, "none")]
-SampleRate = Annotated[float, *_quantity(units.parse_frequency, "Hz", 1e4, 1e9)]
-Offset = Annotated[float | None, *_quantity(units.parse_frequency, "Hz", -1e9, 1e9, "auto")]
-TxGain = Annotated[float | None, *_quantity(units.parse_gain, "dB", -100, 200, "none")]
-RxGain = Annotated[float | None, *_quantity(units.parse_gain, "dB", -100, 200, "auto")]
-Seconds = Annotated[float, *_quantity(units.parse_duration, "s", 1e-3, 1e6)]
+Carrier = Annotated[float | None, *quantity(units.parse_frequency, "Hz", 1e5, 1e11, "none")]
+SampleRate = Annotated[float, *quantity(units.parse_frequency, "Hz", 1e4, 1e9)]
+Offset = Annotated[float | None, *quantity(units.parse_frequency, "Hz", -1e9, 1e9, "auto")]
+TxGain = Annotated[float | None, *quantity(units.parse_gain, "dB", -100, 200, "none")]
+RxGain = Annotated[float | None, *quantity(units.parse_gain, "dB", -100, 200, "auto")]
+Seconds = Annotated[float, *quantity(units.parse_duration, "s", 1e-3, 1e6)]
+AutoSeconds = Annotated[float | None, *quantity(units.parse_duration, "s", 1e-3, 5, "auto")]
+Tolerance = Annotated[float | None, *quantity(parse_ppm, "ppm", 0, 50, "auto")]
 Length = Annotated[int | str, PlainValidator(_length)]
-Limit = Annotated[Power | None, power("dBm", "dBFS", null="none"), _POWERS]
-GivenPower = Annotated[Power, power("dBm", "dBFS"), _POWERS]
+Limit = Annotated[Power | None, power("dBm", "dBFS", null="none"), POWERS]
+GivenPower = Annotated[Power, power("dBm", "dBFS"), POWERS]
 LimitByNode = Annotated[
-    Power | dict[str, Power | None] | None, _by_node(power("dBm", "dBFS", null="none")), _POWERS
+    Power | dict[str, Power | None] | None, by_node(power("dBm", "dBFS", null="none")), POWERS
 ]
-Calibration = Annotated[Power | None, power("dBm", null="none"), _POWERS]
-NoiseByNode = Annotated[Power | dict[str, Power], _by_node(power("dBm")), _POWERS]
-Leakage = Annotated[Power | None, power("dBFS", null="none"), _POWERS]
+Calibration = Annotated[Power | None, power("dBm", null="none"), POWERS]
 Address = Annotated[str, AfterValidator(_address)]
 OptionalText = Annotated[str | None, unless("none")]

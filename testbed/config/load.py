@@ -12,7 +12,7 @@ from controller.beamforming import Scheme
 from controller.settings import NetworkSettings
 from controller.sweep import Point
 from testbed.air.settings import AirSettings
-from testbed.config.air import air_settings, channel_path
+from testbed.config.air import adopt_replayed_nodes, air_settings, channel_path
 from testbed.config.document import Document, read_document
 from testbed.config.fields import NestedError
 from testbed.config.network import derived_seed, keys_folder, network_settings
@@ -33,6 +33,8 @@ class Config:
     """Of the sweep. There is one if nothing is swept."""
     rounds: int | None
     """At each point."""
+    most_sendings: int
+    """Of any one packet of a file."""
     resolved: str
     """The config as YAML with the defaults filled in, which gives the same run again."""
 
@@ -58,6 +60,8 @@ def load_config(
             document.override(f"{name}={value}", f"--{name}")
     unify_spellings(document)
     config = _validate(document)
+    if adopt_replayed_nodes(config, document):
+        config = _validate(document)
     if config.sweep.total and "total" not in config.power.model_fields_set:
         config = with_total(config, config.sweep.total[0])
     network = network_settings(config, document)
@@ -76,6 +80,7 @@ def load_config(
         seed=config.seed,
         points=points,
         rounds=config.rounds,
+        most_sendings=config.transfer.most_sendings,
         resolved=_resolved(config, document, schemes),
     )
 
@@ -99,6 +104,8 @@ def _schemes(config: ConfigFile, document: Document, seed: int) -> dict[str, Sch
         try:
             if entry.label in schemes:
                 raise ValueError(f"{entry.label} is listed twice. Give one of them a label.")
+            if entry.name == "direct" and not config.beamforming.direct_links:
+                raise ValueError("direct transmission needs beamforming.direct_links")
             folder = document.folder
             key = ("beamforming", "schemes", index)
             file = entry.name.rpartition(":")[0]

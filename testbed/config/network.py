@@ -8,12 +8,14 @@ from pathlib import Path
 from typing import Literal
 
 from controller.beamforming import PowerLimits
-from controller.settings import NetworkSettings, NodeSettings, PowerUnit, Timing
+from controller.settings import CsiSettings, NetworkSettings, NodeSettings, PowerUnit, Timing
 from nodes.guards import MAX_CYCLE
 from nodes.keys import Keys, read_keys
 from nodes.messages import RoleName
 from nodes.phy.frame import Frame
+from nodes.phy.sounding import SYMBOLS_FOR_A_CODE
 from nodes.radios.base import RadioSettings
+from testbed.config.clocks import with_tolerances
 from testbed.config.document import Document, Key
 from testbed.config.fields import suggest
 from testbed.config.schema import ConfigFile, RadioConfig
@@ -22,7 +24,6 @@ from testbed.config.units import Power, parse_duration
 SOURCE = "source"
 
 _SIMULATED_FREQUENCY_HZ = 1.8e9
-_SYMBOLS_FOR_A_CODE = 8
 _PULSE_TAIL = 16  # symbols
 
 
@@ -31,7 +32,8 @@ def network_settings(config: ConfigFile, document: Document) -> NetworkSettings:
     limits, unit = power_limits(config, document)
     check_listening_address(config, document, "controller")
     controller = config.controller
-    return NetworkSettings(
+    frame = _frame(config, document, source.radio.sample_rate)
+    settings = NetworkSettings(
         address=controller.address,
         keys=_keys(config, document),
         source=source,
@@ -39,10 +41,11 @@ def network_settings(config: ConfigFile, document: Document) -> NetworkSettings:
         destinations=destinations,
         limits=limits,
         power_unit=unit,
-        frame=_frame(config, document, source.radio.sample_rate),
+        frame=frame,
         modulation=config.modulation,
         direct_links=config.beamforming.direct_links,
         data_seed=derived_seed(config.seed, "data"),
+        csi=_csi(config, document, frame),
         timing=Timing(
             join_timeout_s=controller.join_timeout,
             open_timeout_s=controller.open_timeout,
@@ -52,6 +55,15 @@ def network_settings(config: ConfigFile, document: Document) -> NetworkSettings:
             max_csi_age_s=controller.max_csi_age,
         ),
     )
+    return with_tolerances(settings, config, document)
+
+
+def _csi(config: ConfigFile, document: Document, frame: Frame) -> CsiSettings:
+    csi, least = config.csi, SYMBOLS_FOR_A_CODE * (1 + len(config.network.relays))
+    if csi.pilots and not least <= csi.pilots <= frame.symbols:
+        problem = f"it must be auto, or from {least} to a burst's {frame.symbols} symbols"
+        raise document.error(("csi", "pilots"), problem)
+    return CsiSettings(pilots=csi.pilots, most_bursts=csi.most_bursts, averaging=csi.averaging)
 
 
 def derived_seed(seed: int, purpose: str) -> int:
@@ -132,8 +144,6 @@ def _radio(
         raise fail("frequency", "a USRP has no default. Give one that you are licensed to use.")
     if real and transmits and radio.tx_gain is None:
         raise fail("tx_gain", f"a USRP has no default, and {name} transmits. Begin with a low one.")
-    if radio.clock == "internal":
-        raise fail("clock", "free-running clocks are not supported. Use external or gpsdo.")
     if abs(radio.sample_rate - round(radio.sample_rate)) > 1e-6:
         raise fail("sample_rate", "it must be whole hertz, so that each PPS edge falls on a sample")
     return RadioSettings(
@@ -245,7 +255,7 @@ def _frame(config: ConfigFile, document: Document, sample_rate: int) -> Frame:
         ("guard", frame.guard >= least_pause, f"it must be at least {least_pause} samples"),
         (
             "groups",
-            frame.symbols >= _SYMBOLS_FOR_A_CODE * transmitters,
+            frame.symbols >= SYMBOLS_FOR_A_CODE * transmitters,
             f"a burst is too short to sound {transmitters} transmitters",
         ),
     ]:

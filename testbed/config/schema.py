@@ -3,22 +3,21 @@
 import re
 from typing import Annotated, Any, get_args
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, PlainSerializer, field_validator
 
-from controller.settings import Timing
+from controller.settings import CsiSettings, ModulationChoice, Timing
 from nodes.phy.frame import Frame
-from nodes.phy.modulation import Modulation
 from nodes.radios.base import Backend, ClockSource
-from testbed.air.settings import AirSettings, Hardware
-from testbed.channels.models import MODELS, NOISE_MW
 from testbed.channels.named import MAX_DESTINATIONS, MAX_RELAYS
 from testbed.config import fields as f
 from testbed.config.schemes import SchemeEntry
+from testbed.config.simulation import SimulationConfig
 from testbed.config.units import Power
 
-_FRAME, _TIMING, _HARDWARE = Frame(), Timing(), Hardware(full_scale_dbm=0)
+_FRAME, _TIMING, _CSI = Frame(), Timing(), CsiSettings()
+_AUTO = PlainSerializer(lambda value: value or "auto")
 _MODULATION_ALIASES = {"4qam": "qpsk", "psk8": "8psk", "qam16": "16qam", "qam64": "64qam"}
-_Modulation = Annotated[Modulation, f.choice(get_args(Modulation), _MODULATION_ALIASES)]
+_Modulation = Annotated[ModulationChoice, f.choice(get_args(ModulationChoice), _MODULATION_ALIASES)]
 
 
 class RadioConfig(f.Section):
@@ -26,6 +25,7 @@ class RadioConfig(f.Section):
     frequency: f.Carrier = None
     sample_rate: f.SampleRate = 1e6
     clock: Annotated[ClockSource, f.choice(get_args(ClockSource))] = "external"
+    frequency_tolerance: f.Tolerance = None
     tx_gain: f.TxGain = None
     rx_gain: f.RxGain = None
     full_scale: f.Calibration = None
@@ -119,39 +119,18 @@ class ControllerConfig(f.Section):
     open_timeout: f.Seconds = _TIMING.open_timeout_s
     reply_timeout: f.Seconds = _TIMING.reply_timeout_s
     lead_cycles: int = Field(default=_TIMING.lead_cycles, ge=0, le=20)
-    lead: f.Seconds = _TIMING.lead_s
+    lead: f.AutoSeconds = _TIMING.lead_s
     max_csi_age: f.Seconds = _TIMING.max_csi_age_s
 
 
-class ChannelConfig(f.Section):
-    model: Annotated[str, f.choice([*MODELS, "file"])] = "urban_micro"
-    path: f.OptionalText = None
-
-    @model_validator(mode="after")
-    def _a_path_is_for_a_file(self) -> "ChannelConfig":
-        if self.model == "file" and self.path is None:
-            raise ValueError("the model `file` needs a path")
-        return self
+class CsiConfig(f.Section):
+    pilots: Annotated[Annotated[int, Field(ge=1)] | None, f.unless("auto"), _AUTO] = _CSI.pilots
+    most_bursts: int = Field(default=_CSI.most_bursts, ge=1, le=64)
+    averaging: bool = _CSI.averaging
 
 
-def _channel(given: Any) -> Any:
-    """Accept a model's bare name, and a path without `model: file`."""
-    if isinstance(given, str):
-        return {"model": given}
-    return {"model": "file", **given} if isinstance(given, dict) and given.get("path") else given
-
-
-class SimulationConfig(f.Section):
-    address: f.Address = "tcp://127.0.0.1:5556"
-    insecure: bool = False
-    channel: Annotated[ChannelConfig, BeforeValidator(_channel)] = ChannelConfig()
-    noise: f.NoiseByNode = Power(NOISE_MW, "dBm")
-    delay: float = Field(default=_HARDWARE.delay, ge=0, le=10_000)
-    delay_spread: float = Field(default=_HARDWARE.delay_spread, ge=0, le=10_000)
-    tx_leakage: f.Leakage = Power(_HARDWARE.tx_leakage, "dBFS")
-    rx_leakage: f.Leakage = Power(_HARDWARE.rx_leakage, "dBFS")
-    bits: int = Field(default=_HARDWARE.bits, ge=4, le=24)
-    patience: f.Seconds = AirSettings.patience_s
+class TransferConfig(f.Section):
+    most_sendings: int = Field(default=20, ge=1, le=10_000)
 
 
 class ConfigFile(f.Section):
@@ -166,5 +145,7 @@ class ConfigFile(f.Section):
     sweep: Annotated[SweepConfig, BeforeValidator(lambda v: {} if v == "none" else v)] = (
         SweepConfig()
     )
+    csi: CsiConfig = CsiConfig()
+    transfer: TransferConfig = TransferConfig()
     controller: ControllerConfig = ControllerConfig()
     simulation: SimulationConfig = SimulationConfig()

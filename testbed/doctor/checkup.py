@@ -12,12 +12,12 @@ from controller.csi import Sounding
 from controller.errors import RunError
 from controller.journal import Event
 from controller.network import Network
-from controller.settings import NetworkSettings, NodeSettings
+from controller.settings import CsiSettings, NetworkSettings, NodeSettings
 from nodes.arrays import Reals
 from nodes.radios.base import RadioInfo
 from testbed.bench import open_network
 from testbed.config.load import Config
-from testbed.doctor import links, pace, phase, radios, receivers
+from testbed.doctor import gap, links, pace, phase, radios, receivers
 from testbed.doctor.findings import NETWORK, Finding, from_error, worst_status
 from testbed.doctor.survey import set_gains_by_noise, survey
 from testbed.doctor.trial import Trial
@@ -51,6 +51,10 @@ def examine(config: Config, folder: Path, *, launch: bool, listen_only: bool) ->
     """Check the network. Nothing is transmitted unless every node passes while it only listens."""
     if listen_only:
         config = dataclasses.replace(config, network=_without_transmitters(config.network))
+    each_alone = CsiSettings(pilots=config.network.frame.symbols, averaging=False)
+    config = dataclasses.replace(
+        config, network=dataclasses.replace(config.network, csi=each_alone)
+    )
     checkup = Checkup(config.network)
     with open_network(config, folder, launch=launch) as network:
         trial = None if listen_only else Trial()
@@ -108,6 +112,7 @@ def _check_air(network: Network, trial: Trial, checkup: Checkup) -> list[Soundin
     if not any(receivers.clipped(whole, node.name) for node in network.settings.nodes):
         findings += phase.check_phases(network, whole)
         findings += trial.check(network, whole[-1])
+        findings += gap.check_gap(network)
     return soundings
 
 

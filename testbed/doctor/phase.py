@@ -16,7 +16,7 @@ _WARNING_DEGREES = 15.0
 _FAILING_DEGREES = 30.0
 _LEAST_SOUNDINGS = 3
 _ADVICE = (
-    "Check that it has the others' 10 MHz, that its cables are tight, and that nothing moves near "
+    "Check its clock or its 10 MHz, that its cables are tight, and that nothing moves near "
     "its antennas. Let it warm up."
 )
 
@@ -36,7 +36,7 @@ def check_phases(network: Network, soundings: Sequence[Sounding]) -> Iterator[Fi
     for node, degrees in zip(settings.transmitters, np.degrees(wander), strict=True):
         if math.isfinite(degrees):
             text = f"{degrees:.1f}° rms against the other transmitters, over {seconds:.1f} s"
-            status = _status(degrees)
+            status = status_of(degrees)
             yield Finding(node.name, "phase stability", status, text, _ADVICE * (status != "ok"))
     if not np.isfinite(wander).any():
         text = "no destination hears two transmitters, so no phases are combined"
@@ -65,7 +65,7 @@ def phase_wander(gains: Samples, symbols: int) -> Reals:
     return wander
 
 
-def _status(degrees: float) -> Status:
+def status_of(degrees: float) -> Status:
     if degrees > _FAILING_DEGREES:
         return "failed"
     return "warning" if degrees > _WARNING_DEGREES else "ok"

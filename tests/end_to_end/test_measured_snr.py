@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
-from benchmarks.agreement import LIMITS, lab_channels, run_trial
+from benchmarks.trials import LIMITS, lab_channels, run_trial
 from testbed import Channels, draw_channels, solve
 from tests.commands import json_lines
 from tests.signals import FRAME, db
@@ -68,7 +68,7 @@ def test_links_50_db_apart_at_one_receiver_and_leakage_above_the_signal_do_no_ha
 
 
 def test_long_unequal_pipeline_delays_are_measured_and_taken_out(tmp_path):
-    delays = ["simulation.delay=48", "simulation.delay_spread=47", "modulation=64qam"]
+    delays = ["simulation.pipeline_delay=48", "simulation.pipeline_spread=47", "modulation=64qam"]
     trial = run_trial(tmp_path, lab_channels(1, 25, direct=True), 1, 5, *delays)
     assert_agreement(trial.errors)
 

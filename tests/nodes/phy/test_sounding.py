@@ -19,7 +19,7 @@ def test_links_50_db_apart_are_estimated_with_the_theoretical_variance():
     rng = np.random.default_rng(0)
     delays = 21.3 + np.array([0, 0.03, -0.05, 0.04, 0])
     estimates = [
-        estimate_links(WAVEFORM, heard(rng, APART_50_DB, delays), 5, None) for _ in range(60)
+        estimate_links(WAVEFORM, heard(rng, APART_50_DB, delays), 5, 21.0) for _ in range(60)
     ]
     squared_errors = np.mean([abs(links.gains - APART_50_DB) ** 2 for links in estimates], axis=0)
     assert squared_errors == pytest.approx(np.full(5, 1 / FRAME.symbols), rel=0.4)
@@ -44,7 +44,7 @@ def test_noise_alone_gives_no_arrival_and_no_link():
     rng = np.random.default_rng(3)
     for _ in range(30):
         spectrum = heard(rng, [0.0], [0.0])
-        links = estimate_links(WAVEFORM, spectrum, 5, None)
+        links = estimate_links(WAVEFORM, spectrum, 5, 0.0)
         assert find_arrivals(WAVEFORM, spectrum, 5) == []
         assert not stands_out(links.gains, links.variance)
 
@@ -53,3 +53,27 @@ def test_one_link_at_minus_15_db_stands_out():
     gains = noise(np.random.default_rng(4), 11, 1 / FRAME.symbols)
     gains[3] += 10 ** (-15 / 20)
     assert stands_out(gains, 1 / FRAME.symbols)
+
+
+def test_time_and_frequency_are_estimated_near_their_cramer_rao_bounds():
+    rng, gains, cfo = np.random.default_rng(5), np.array([0.5, 0.7j, -0.5]), 4e-6
+    window = sum(g * WAVEFORM.modulate(code(FRAME, k), 0, 10.2, cfo) for k, g in enumerate(gains))
+    found = [
+        estimate_links(WAVEFORM, WAVEFORM.spectrum(with_noise(rng, window), 0), 3, 10.0)
+        for _ in range(100)
+    ]
+    energy = FRAME.symbols * np.sum(np.abs(gains) ** 2)
+    bandwidth = np.average(WAVEFORM.frequencies**2, weights=WAVEFORM.pulse**2)
+    time_bound = 1 / (8 * np.pi**2 * bandwidth * energy)
+    frequency_bound = 6 / ((2 * np.pi * FRAME.burst) ** 2 * energy)
+    assert 0.7 < np.mean([(links.arrival - 10.2) ** 2 for links in found]) / time_bound < 1.8
+    assert 0.7 < np.mean([(links.cfo - cfo) ** 2 for links in found]) / frequency_bound < 1.4
+    assert found[0].cfo_variance == pytest.approx(frequency_bound, rel=0.15)
+
+
+def test_shorter_codes_cost_variance_in_proportion():
+    rng, length = np.random.default_rng(6), FRAME.symbols // 4
+    window = sum(g * WAVEFORM.modulate(code(FRAME, k, length), 0) for k, g in enumerate([1, 2j]))
+    spectra = (WAVEFORM.spectrum(with_noise(rng, window), 0) for _ in range(100))
+    gains = np.array([estimate_links(WAVEFORM, each, 2, 0.0, length).gains for each in spectra])
+    assert np.mean(np.abs(gains - [1, 2j]) ** 2) == pytest.approx(1 / length, rel=0.25)

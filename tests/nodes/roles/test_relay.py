@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from nodes.arrays import mean_power
-from nodes.messages import Data, Grant, Open, Sound
+from nodes.messages import Data, Grant, Open, Sound, Track
 from nodes.phy.levels import RELAY_CEILING, TX_PEAK
 from nodes.radios.base import RadioSettings, UnlockedError
 from nodes.roles import ROLES
@@ -23,7 +23,7 @@ def air():
 
 @pytest.fixture
 def cycle(air):
-    """Return a function that performs one cycle and returns what the relay gave its radio."""
+    """Return a function that tracks twice, does a task, and returns what the relay sent."""
     radios = {name: simulated_radio(air, name) for name in ("source", "relay-1")}
     roles, sent = [], []
     for code, (radio, role) in enumerate(zip(radios.values(), ("source", "relay"), strict=True)):
@@ -34,10 +34,11 @@ def cycle(air):
     radios["relay-1"].transmit = lambda samples, at: (sent.append(samples), transmit(samples, at))
 
     def perform(amplitude, task):
-        grant = Grant(1, amplitude, task)
-        roles[0].perform(grant)
-        radios["source"].idle(FRAME.end(1))
-        roles[1].perform(grant)
+        for number, each in enumerate([Track(), Track(), task], 1):
+            grant = Grant(number, amplitude, each, isinstance(each, Data))
+            roles[0].perform(grant)
+            radios["source"].idle(FRAME.end(number))
+            roles[1].perform(grant)
         return sent
 
     yield perform

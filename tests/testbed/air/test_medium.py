@@ -117,3 +117,23 @@ def test_radios_start_with_unrelated_clocks():
     medium = medium_with()
     edges = {medium.last_pps(medium.attach(n, True, RATE)) for n in ("source", "relay-1", "dest-1")}
     assert len(edges) == 3
+
+
+def test_an_amplifier_compresses_as_rapps_model_says():
+    linear, driven = (one_link(medium_with(saturation=s), 0.1) for s in (np.inf, 0.02))
+    envelope = WAVEFORM.envelope(U)
+    power = np.abs(envelope) ** 2
+    kept = np.average((1 + (power * 0.1**2 / 0.02) ** 2) ** -0.25, weights=power)
+    assert abs(driven[1] / linear[1]) == pytest.approx(kept, rel=0.005)
+    assert driven[2] < linear[2] - 5
+
+
+def test_the_mixers_image_falls_outside_the_signals_band():
+    medium = medium_with(iq_image=0.01)
+    source, destination = opened(medium, "source"), opened(medium, "dest-1")
+    medium.transmit(source, 0.1 * WAVEFORM.modulate(U, AT), AT)
+    medium.request_window(destination, FRAME.window, AT)
+    window = medium.serve(destination)
+    wanted, image = (mean_power(WAVEFORM.spectrum(each, AT)) for each in (window, window.conj()))
+    assert 1e-3 < image / wanted < 0.04  # the two mixers' images add with any phase
+    assert one_link(medium_with(iq_image=0.01))[2] == pytest.approx(40, abs=0.4)

@@ -1,0 +1,153 @@
+"""Where the decibels between the predicted SNR and the measured one went.
+
+It rests on what the nodes measured, in three steps that add up to the whole loss:
+
+1. From the prediction to the signal over the plain noise that the destination found. The link
+   errors behind this step cannot be seen one by one. So it is shared among the causes by how much
+   each is known to scatter the SNR, as far as three standard deviations reach.
+2. From there to the signal over all that disturbed it. Timing, distortion and interference each
+   have a shape of their own, and the destination measures them: see `nodes.phy.dissection`.
+3. From there to what the detector made of it, with gains from pilots that are noisy and moving.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal, get_args
+
+import numpy as np
+
+from controller.beamforming import Channels, Weights
+from controller.csi import Sounding, Unsteadiness
+from nodes.arrays import Reals
+from nodes.messages import Measured
+from nodes.phy.dissection import Dissection
+from nodes.phy.frame import PILOTS_IN_GROUP, Frame
+
+Cause = Literal["estimation", "drift", "timing", "distortion", "interference", "unexplained"]
+CAUSES: tuple[Cause, ...] = get_args(Cause)
+
+_SHAPED: tuple[Cause, ...] = ("timing", "distortion", "interference")
+_SIGMAS = 3.0
+_MISSED = 0.3  # of a shaped disturbance, which may pass for plain noise
+_COMPRESSION = 3.0  # a cubic amplifier loses this times √(distortion / signal) of its gain
+_CHANCE = 20.0  # noise powers over a burst's symbols, that a shape may take up by chance
+
+
+@dataclass(frozen=True)
+class Budget:
+    """Predicted less measured SNR at one destination. A cause that happened to help is negative."""
+
+    losses_db: Mapping[Cause, float]
+    drift_db: Reals
+    """The drift by transmitter, (1 + R,): the source, and then the relays."""
+
+
+@dataclass(frozen=True)
+class _Expected:
+    """One destination's prediction, and the mean square of its relative error by cause."""
+
+    snr: float
+    estimation: float
+    drift: Reals
+
+
+def explain(
+    frame: Frame, sounding: Sounding, weights: Weights, age_s: float, found: Mapping[str, Measured]
+) -> dict[str, Budget]:
+    """Return the budget of each destination that measured any signal."""
+    assert sounding.channels is not None
+    assert sounding.unsteadiness is not None
+    expected = _expect(sounding.channels, sounding.unsteadiness, weights, age_s)
+    budgets = {
+        name: _budget(frame, each, found[name], weights.direct)
+        for name, each in zip(sounding.destinations, expected, strict=True)
+        if name in found
+    }
+    return {name: budget for name, budget in budgets.items() if budget}
+
+
+def second_noise(channels: Channels, weights: Weights) -> Reals:
+    """Return each destination's noise in slots 3 and 4, with what the relays forward."""
+    gains = abs(weights.w1) ** 2 + abs(weights.w2) ** 2
+    forwarded = abs(channels.g) ** 2 @ (channels.relay_noise * gains)
+    return np.asarray(forwarded + channels.destination_noise)
+
+
+def _expect(
+    channels: Channels, unsteady: Unsteadiness, weights: Weights, age_s: float
+) -> list[_Expected]:
+    f, alpha1 = channels.f, weights.alpha1
+    links = np.column_stack([channels.d, channels.g])
+    variance = np.column_stack([channels.d_variance, channels.g_variance])
+    alphas = [0, 0] if weights.direct else [weights.alpha3, weights.alpha4]
+    relayed = alpha1 * np.column_stack([weights.w1.conj() * f, (weights.w2 * f).conj()])
+    sent = np.vstack([alphas, relayed])  # (1 + R, 2): h = links @ sent
+    h, noise = links @ sent, second_noise(channels, weights)[:, None]
+    pull, own = h.conj() @ sent.T / noise, np.sum(abs(sent) ** 2, axis=1) / noise
+    first = alpha1**2 / channels.destination_noise
+    snr = first * abs(channels.d) ** 2 + np.sum(abs(h) ** 2 / noise, axis=1)
+    in_phase, across = (pull * links).real, (pull * links).imag
+    pull[:, 0] += first * channels.d.conj()
+    own[:, 0] += first
+
+    def from_links(link_variance: Reals, f_variance: Reals) -> Reals:
+        relative = np.divide(f_variance, abs(f) ** 2, out=np.zeros(f.size), where=f != 0)
+        scatter = 2 * abs(pull) ** 2 * link_variance + 4 * in_phase**2 * [0, *relative]
+        bias = own * link_variance
+        return np.asarray(scatter + bias * (bias + bias.sum(axis=1, keepdims=True)))
+
+    estimation = from_links(variance - unsteady.from_phases, channels.f_variance)
+    drift = from_links(unsteady.from_phases + unsteady.motion * age_s, unsteady.f_motion * age_s)
+    phases = unsteady.phase_variance
+    bias = abs(in_phase - own * abs(links) ** 2) * phases
+    drift += 4 * across**2 * phases + bias * (2 * bias + bias.sum(axis=1, keepdims=True))
+    squares = np.maximum(snr, 1e-30) ** 2
+    return list(map(_Expected, snr, estimation.sum(axis=1) / squares, drift / squares[:, None]))
+
+
+def _budget(frame: Frame, expected: _Expected, found: Measured, direct: bool) -> Budget | None:
+    bursts = [burst for burst in found.bursts if burst and burst.noise > 0]
+    share = 1 / max(len(bursts), 1) if direct else 1  # direct bursts carry different symbols
+    signal = share * np.array([max(burst.signal, 0) for burst in bursts])
+    noise = np.array([burst.noise for burst in bursts])
+    shaped = np.array([_shaped(frame, burst) for burst in bursts]).reshape(-1, len(_SHAPED))
+    disturbed = noise + shaped.sum(axis=1)
+    clean, dirty = float(np.sum(signal / noise)), float(np.sum(signal / disturbed))
+    if not min(expected.snr, dirty, found.measurement.snr) > 0:
+        return None
+
+    taken = signal / noise / disturbed @ shaped / clean  # by each shape, as a share of `clean`
+    losses = dict.fromkeys(CAUSES, 0.0)
+    if taken.any():
+        losses |= zip(_SHAPED, (_db(clean / dirty) * taken / taken.sum()).tolist(), strict=True)
+
+    wander = share * np.array([max(burst.wander, 0) for burst in bursts])
+    blur = float(np.sum(signal / noise * wander / noise)) / clean / frame.groups
+    squares: dict[Cause, float] = dict(zip(_SHAPED, (_MISSED * taken) ** 2, strict=True))
+    squares["distortion"] += _COMPRESSION**2 * shaped[:, 1].sum() / signal.sum()
+    squares["estimation"] = expected.estimation
+    squares["drift"] = float(expected.drift.sum()) + blur**2
+    squares["unexplained"] = (2 / clean + 1.5) / frame.symbols  # the measurement's own scatter
+    reach = _SIGMAS * math.sqrt(total := sum(squares.values()))
+    step = min(max(_db(expected.snr / clean), -_db(1 + reach)), -_db(max(1 - reach, 1e-3)))
+    for cause, square in squares.items():
+        losses[cause] += step * float(square) / total
+
+    gains = len(bursts) + (not direct)
+    from_pilots = _db(1 + (1 + gains / dirty) / (frame.groups * PILOTS_IN_GROUP))
+    from_motion = _db(1 + float(np.sum(signal / disturbed * wander / disturbed)) / dirty)
+    losses["estimation"] += from_pilots
+    losses["drift"] += min(max(_db(dirty / found.measurement.snr) - from_pilots, 0), from_motion)
+    losses["unexplained"] += _db(expected.snr / found.measurement.snr) - sum(losses.values())
+    blame = expected.drift if expected.drift.any() else np.eye(expected.drift.size)[0]
+    return Budget(losses, losses["drift"] * blame / blame.sum())
+
+
+def _shaped(frame: Frame, burst: Dissection) -> list[float]:
+    powers = burst.timing, burst.distortion, burst.interference
+    return [power * (power > _CHANCE * burst.noise / frame.symbols) for power in powers]
+
+
+def _db(ratio: float) -> float:
+    return 10 * math.log10(ratio)

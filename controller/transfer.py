@@ -1,0 +1,110 @@
+"""Multicasting a file: which pieces go out next, and what each destination has of it.
+
+Pieces go out in turn for as long as any destination lacks them. A destination hands the packets
+that passed their check to the controller, which puts its copy together from those alone.
+"""
+
+import hashlib
+from collections import deque
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+
+from nodes.phy.packets import PIECE_BYTES, pack
+
+MAX_FILE_BYTES = 8 << 20
+MAX_COPIES_BYTES = 512 << 20
+
+
+@dataclass(frozen=True)
+class Delivery:
+    """How far one destination has come."""
+
+    destination: str
+    packets_sent: int
+    """In the frames that it measured."""
+    packets_passed: int
+    bytes_received: int
+    air_s: float
+    """From the transfer's first cycle until it had all, or until now. Soundings count."""
+    sha256: str | None
+    """Of its copy, once that is whole."""
+
+
+@dataclass
+class _Copy:
+    data: bytearray
+    lacking: set[int]
+    sent: int = 0
+    passed: int = 0
+    received: int = 0
+    air_s: float = 0.0
+    sha256: str | None = None
+
+
+class Transfer:
+    def __init__(
+        self, name: str, data: bytes, destinations: Sequence[str], most_sendings: int
+    ) -> None:
+        """A piece is given up once it has gone out `most_sendings` times."""
+        self.name, self._data, self._most_sendings = name, data, most_sendings
+        self.sha256 = hashlib.sha256(data).hexdigest()
+        pieces = range(-(-len(data) // PIECE_BYTES))
+        self._copies = {each: _Copy(bytearray(len(data)), set(pieces)) for each in destinations}
+        self._queue = deque(pieces)
+        self._sendings = [0] * len(pieces)
+        self._on_air: list[int] = []
+        self._idle_rounds = 0
+
+    @property
+    def facts(self) -> dict[str, object]:
+        return {"name": self.name, "bytes": len(self._data), "sha256": self.sha256}
+
+    @property
+    def over(self) -> bool:
+        return not self._queue or self._idle_rounds >= self._most_sendings
+
+    def miss(self) -> None:
+        """Count a round in which nothing could be sent. As many in a row end the transfer."""
+        self._idle_rounds += 1
+
+    def packets(self, count: int) -> bytes:
+        """Return the next `count` packets, some twice if fewer are lacking. `take` must follow."""
+        self._on_air = [self._queue.popleft() for _ in range(min(count, len(self._queue)))]
+        turns = (self._on_air or [0]) * count
+        return b"".join(pack(index, self._data[self._place(index)]) for index in turns[:count])
+
+    def take(
+        self, passed: Mapping[str, Collection[tuple[int, bytes]]], sent: int, air_s: float
+    ) -> None:
+        """Take in the packets that passed, at each destination that measured the frame."""
+        for name, copy in self._copies.items():
+            copy.air_s = air_s if copy.lacking else copy.air_s
+            copy.sent += sent * (name in passed)
+            for index, piece in passed.get(name, ()):
+                copy.passed += 1
+                if index in copy.lacking:
+                    place = self._place(index)
+                    copy.data[place] = piece[: place.stop - place.start]
+                    copy.received += place.stop - place.start
+                    copy.lacking.remove(index)
+            if not copy.lacking and not copy.sha256:
+                copy.sha256 = hashlib.sha256(copy.data).hexdigest()
+        for index in self._on_air:
+            self._sendings[index] += 1
+            wanted = any(index in copy.lacking for copy in self._copies.values())
+            if wanted and self._sendings[index] < self._most_sendings:
+                self._queue.append(index)
+        self._on_air, self._idle_rounds = [], 0
+
+    def deliveries(self) -> list[Delivery]:
+        return [
+            Delivery(name, copy.sent, copy.passed, copy.received, copy.air_s, copy.sha256)
+            for name, copy in self._copies.items()
+        ]
+
+    def copies(self) -> list[tuple[str, bytearray]]:
+        """Return the copies that are whole, each with its destination."""
+        return [(name, copy.data) for name, copy in self._copies.items() if copy.sha256]
+
+    def _place(self, index: int) -> slice:
+        return slice(index * PIECE_BYTES, min((index + 1) * PIECE_BYTES, len(self._data)))

@@ -1,0 +1,70 @@
+"""What a data frame carries, and what a destination makes of it. There is no I/O here."""
+
+import numpy as np
+
+from nodes.arrays import Bits, Mask, Samples
+from nodes.messages import Data, Measured
+from nodes.phy import packets
+from nodes.phy.detector import detect
+from nodes.phy.dissection import dissect
+from nodes.phy.frame import Frame, assemble, data_part, data_places
+from nodes.phy.measurement import Measurement, measure, payload, snr_interval
+from nodes.phy.modulation import BITS_PER_SYMBOL, decide_bits, map_bits
+
+_CONSTELLATION_POINTS = 512
+
+
+def data_bursts(frame: Frame, task: Data) -> Samples:
+    """Return the source's symbols: a row u, and for direct transmission a second row."""
+    bits = _seeded(frame, task)
+    if task.packets is not None:
+        bits = packets.scramble(task.packets, bits)
+    return _symbols(frame, task, bits)
+
+
+def evaluate(
+    frame: Frame, task: Data, first: Samples | None, second: Samples, noise: float
+) -> Measured:
+    """Detect and measure the two bursts' symbols. `noise` serves only their dissection."""
+    if task.direct:
+        heard = [second] if first is None else [first, second]
+        detected = np.array([detect(frame, None, burst) for burst in heard])
+    else:
+        detected = detect(frame, first, second)[None]
+    bits = _seeded(frame, task)[-len(detected) :]
+    pieces: list[tuple[int, bytes]] = []
+    if task.packets is None:
+        measurement = measure(frame, detected, bits, task.modulation)
+        sent = _symbols(frame, task, bits)
+    else:
+        decided = np.array([decide_bits(data_part(row), task.modulation) for row in detected])
+        pieces, bits, known_bits = packets.unpack(decided, bits)
+        known = _known_pairs(frame, task, known_bits)
+        sent = _symbols(frame, task, bits) * known
+        measurement = Measurement(*snr_interval(detected[known], sent[known]), 0, 0)
+    return Measured(
+        measurement,
+        data_part(detected[0])[:_CONSTELLATION_POINTS].astype("<c8").tobytes(),
+        (
+            None if first is None else dissect(frame, first, sent[0], False, noise),
+            dissect(frame, second, sent[-1], not task.direct, noise * (1 + task.relayed_noise)),
+        ),
+        pieces,
+    )
+
+
+def _seeded(frame: Frame, task: Data) -> Bits:
+    bursts = range(1 + task.direct)
+    return np.array([payload(frame, task.seed, task.modulation, burst) for burst in bursts])
+
+
+def _symbols(frame: Frame, task: Data, bits: Bits) -> Samples:
+    return np.array([assemble(frame, map_bits(row, task.modulation)) for row in bits])
+
+
+def _known_pairs(frame: Frame, task: Data, known_bits: Mask) -> Mask:
+    """Return which symbols are pilots, or lie in a pair whose bits are all known."""
+    pairs = known_bits.reshape(len(known_bits), -1, 2 * BITS_PER_SYMBOL[task.modulation])
+    known = np.ones((len(known_bits), frame.symbols), bool)
+    known[:, data_places(frame.groups)] = np.repeat(pairs.all(axis=-1), 2, axis=1)
+    return known

@@ -1,0 +1,107 @@
+"""The one oscillator that drives a simulated radio's carrier and its samples."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from nodes.arrays import Reals, Samples, phasors
+from nodes.radios.base import ClockSource
+from testbed.air import randomness
+
+_STEP = 64  # ticks between the points of the random walks, which are joined by straight lines
+_BLOCK = 2048  # points
+_MEMORY_SECONDS = 10
+_STEERING_SECONDS = 60.0
+_THERMAL_SECONDS = 600.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Quality:
+    """How an oscillator strays. Hertz are at the carrier."""
+
+    free_running: bool = False
+    """If not, it has the common PPS, and is steered so that its error swings around zero."""
+    frequency_error: float = 0.0
+    """As a share of the frequency. Each radio draws its own, up to this."""
+    drift_hz_per_s: float = 0.0
+    """The steepest slope of a slow swing in frequency, as with a room's temperature."""
+    linewidth_hz: float = 0.0
+    """The phase takes a random walk of variance 2π·linewidth·t."""
+    frequency_walk_hz: float = 0.0
+    """The frequency takes a random walk of this deviation in one second."""
+
+
+QUALITIES: dict[ClockSource, Quality] = {
+    "external": Quality(linewidth_hz=0.001),
+    "gpsdo": Quality(frequency_error=5e-9, linewidth_hz=0.01),
+    "internal": Quality(
+        free_running=True, frequency_error=2e-6, drift_hz_per_s=1.0, linewidth_hz=0.1
+    ),
+}
+
+
+class Oscillator:
+    """Its state is its carrier's phase in turns, against a perfect one, at the air's ticks."""
+
+    def __init__(
+        self, name: str, quality: Quality, frequency_hz: float, rate: int, seed: int, born: int
+    ) -> None:
+        """The random walks begin shortly before the tick `born`."""
+        self._name, self._quality, self._rate, self._seed = name, quality, rate, seed
+        self._carrier = frequency_hz / rate
+        draws = randomness.generator(seed, name, "oscillator").uniform(-1, 1, 3)
+        self._error_hz = draws[0] * quality.frequency_error * frequency_hz
+        self._swing_phases = np.pi * draws[1:]
+        self._next_block = born // (_STEP * _BLOCK) - 1
+        self._blocks: dict[int, Reals] = {}
+        self._walked_turns = self._walked_hz = 0.0
+
+    def lead(self, tick: float) -> float:
+        """Return how many ticks the radio's clock has gained by then."""
+        return float(self._turns(math.floor(tick) // _STEP, 1)[0]) / self._carrier
+
+    def carrier(self, start: int, count: int) -> Samples:
+        """Return the carrier's phasors at `count` ticks from `start`."""
+        first, skipped = divmod(start, _STEP)
+        turns = self._turns(first, (skipped + count) // _STEP + 2)
+        slopes = (np.diff(turns) / _STEP).astype(np.float32)
+        lines = np.multiply.outer(slopes, np.arange(_STEP, dtype=np.float32))
+        lines += (turns[:-1, None] % 1).astype(np.float32)
+        return phasors(lines).ravel()[skipped : skipped + count]
+
+    def _turns(self, first: int, count: int) -> Reals:
+        blocks = range(first // _BLOCK, (first + count - 1) // _BLOCK + 1)
+        while self._next_block <= blocks[-1]:
+            self._extend()
+        points = np.concatenate([self._blocks[block] for block in blocks])
+        return points[first % _BLOCK :][:count]
+
+    def _extend(self) -> None:
+        quality, block, step_s = self._quality, self._next_block, _STEP / self._rate
+        seconds = (block * _BLOCK + np.arange(_BLOCK)) * step_s
+        steering, thermal = (
+            2 * np.pi * seconds / period + phase
+            for period, phase in zip(
+                (_STEERING_SECONDS, _THERMAL_SECONDS), self._swing_phases, strict=True
+            )
+        )
+        if quality.free_running:
+            turns = self._error_hz * seconds
+        else:
+            turns = self._error_hz * _STEERING_SECONDS / (2 * np.pi) * np.sin(steering)
+        swing = np.sin(thermal) - np.sin(self._swing_phases[1])
+        turns += quality.drift_hz_per_s * (_THERMAL_SECONDS / (2 * np.pi)) ** 2 * swing
+
+        normal = randomness.generator(self._seed, self._name, "wander", block).standard_normal
+        jumps = math.sqrt(quality.linewidth_hz * step_s / (2 * np.pi)) * normal(_BLOCK)
+        if quality.frequency_walk_hz:
+            hertz = quality.frequency_walk_hz * math.sqrt(step_s) * normal(_BLOCK).cumsum()
+            jumps += (self._walked_hz + hertz) * step_s
+            self._walked_hz += hertz[-1]
+        walked = self._walked_turns + jumps.cumsum()
+        self._walked_turns = walked[-1]
+
+        self._blocks[block] = turns + walked
+        self._blocks.pop(block - 4 - _MEMORY_SECONDS * self._rate // (_STEP * _BLOCK), None)
+        self._next_block += 1

@@ -1,0 +1,95 @@
+"""The keys of a config's `simulation`. docs/config.md explains them."""
+
+from collections.abc import Callable
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field, PlainSerializer, model_validator
+
+from testbed.air.settings import AirSettings, Hardware
+from testbed.channels.models import MODELS
+from testbed.config import fields as f
+from testbed.config import units
+from testbed.config.units import Power
+
+_HARDWARE = Hardware(full_scale_dbm=0)
+
+
+def _quantity_by_node(
+    parse: Callable[[object], float], unit: str, low: float, high: float
+) -> tuple[Any, ...]:
+    read, writer = f.quantity(parse, unit, low, high, "auto")
+    write: Any = writer.func
+
+    def write_all(value: Any) -> Any:
+        return {n: write(v) for n, v in value.items()} if isinstance(value, dict) else write(value)
+
+    return f.by_node(read), PlainSerializer(write_all)
+
+
+def _write_noise(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {name: _write_noise(each) for name, each in value.items()}
+    return str(value or "auto")
+
+
+def _parse_drift(text: object) -> float:
+    return units._scaled(text, {"Hz/s": 1.0}, "a drift, such as 1 Hz/s")
+
+
+_ByNode = float | dict[str, float | None] | None
+_PowerByNode = Power | dict[str, Power | None] | None
+_Ppm = Annotated[_ByNode, *_quantity_by_node(f.parse_ppm, "ppm", 0, 50)]
+_Drift = Annotated[_ByNode, *_quantity_by_node(_parse_drift, "Hz/s", 0, 100)]
+_Hertz = Annotated[_ByNode, *_quantity_by_node(units.parse_frequency, "Hz", 0, 1000)]
+_Image = Annotated[_ByNode, *_quantity_by_node(units.parse_gain, "dB", -200, 0)]
+_Dbm = Annotated[_PowerByNode, f.by_node(f.power("dBm", null="none")), f.POWERS]
+_Noise = Annotated[
+    _PowerByNode, f.by_node(f.power("dBm", null="auto")), PlainSerializer(_write_noise)
+]
+_Dbfs = Annotated[_PowerByNode, f.by_node(f.power("dBFS", null="none")), f.POWERS]
+_Doppler = Annotated[float, *f.quantity(units.parse_frequency, "Hz", 0, 1000)]
+_Spread = Annotated[float, *f.quantity(units.parse_duration, "s", 0, 1e-3)]
+
+
+class ChannelConfig(f.Section):
+    model: Annotated[str, f.choice([*MODELS, "file", "replay"])] = "urban_micro"
+    path: f.OptionalText = None
+    doppler: _Doppler = 0.0
+    delay_spread: _Spread = 0.0
+
+    @model_validator(mode="after")
+    def _a_path_is_for_a_file(self) -> "ChannelConfig":
+        if self.model not in MODELS and self.path is None:
+            raise ValueError(f"the model `{self.model}` needs a path")
+        return self
+
+
+def _channel(given: Any) -> Any:
+    """Accept a model's bare name, and a path without `model: file`."""
+    if isinstance(given, str):
+        return {"model": given}
+    return {"model": "file", **given} if isinstance(given, dict) and given.get("path") else given
+
+
+class SimulationConfig(f.Section):
+    """Where a value is `None`, the channel model or the node's clock chooses it, or it is off."""
+
+    address: f.Address = "tcp://127.0.0.1:5556"
+    insecure: bool = False
+    time: Annotated[Literal["virtual", "wall"], f.choice(["virtual", "wall"])] = "virtual"
+    channel: Annotated[ChannelConfig, BeforeValidator(_channel)] = ChannelConfig()
+    noise: _Noise = None
+    frequency_error: _Ppm = None
+    drift: _Drift = None
+    linewidth: _Hertz = None
+    frequency_walk: _Hertz = None
+    iq_image: _Image = None
+    saturation: _Dbfs = Power(_HARDWARE.saturation, "dBFS")
+    tx_leakage: _Dbfs = Power(_HARDWARE.tx_leakage, "dBFS")
+    rx_leakage: _Dbfs = Power(_HARDWARE.rx_leakage, "dBFS")
+    interference: _Dbm = None
+    interference_duty: float = Field(default=_HARDWARE.interference_duty, gt=0, le=1)
+    pipeline_delay: float = Field(default=_HARDWARE.delay, ge=0, le=10_000)
+    pipeline_spread: float = Field(default=_HARDWARE.delay_spread, ge=0, le=10_000)
+    bits: int = Field(default=_HARDWARE.bits, ge=4, le=24)
+    patience: f.Seconds = AirSettings.patience_s

@@ -1,0 +1,36 @@
+import numpy as np
+import pytest
+from msgspec.structs import replace
+
+from nodes.messages import Data
+from nodes.phy.packets import PIECE_BYTES, pack, packets_in_a_burst
+from nodes.roles.content import data_bursts, evaluate
+from tests.signals import FRAME, db, noise
+
+
+def frame_of_packets(modulation):
+    pieces = [(n, bytes([n]) * PIECE_BYTES) for n in range(packets_in_a_burst(FRAME, modulation))]
+    task = Data(1, modulation, False, packets=b"".join(pack(*each) for each in pieces))
+    return pieces, data_bursts(FRAME, task)[0], replace(task, packets=b"")
+
+
+@pytest.mark.parametrize("modulation", ["bpsk", "8psk", "64qam"])
+def test_only_the_packet_that_was_hit_is_lost(modulation):
+    pieces, u, listening = frame_of_packets(modulation)
+    u[3] *= -1
+    found = evaluate(
+        FRAME, listening, None, u + noise(np.random.default_rng(0), u.size, 1e-4), 1e-4
+    )
+    assert found.packets == pieces[1:]
+    assert db(found.measurement.snr) == pytest.approx(40, abs=0.5)
+
+
+@pytest.mark.parametrize("snr_db", [-5, 10, 30])
+def test_the_snr_of_unknown_data_is_not_flattered_and_its_interval_covers(snr_db):
+    """At -5 dB no packet passes, and raw decisions would read 7 dB high."""
+    rng, truth = np.random.default_rng(1), 10 ** (snr_db / 10)
+    _, u, listening = frame_of_packets("qpsk")
+    heard = (u + noise(rng, u.size, 1 / truth) for _ in range(200))
+    found = [evaluate(FRAME, listening, None, each, np.inf).measurement for each in heard]
+    assert db(np.mean([each.snr for each in found])) == pytest.approx(snr_db, abs=0.1)
+    assert 0.9 <= np.mean([each.snr_low < truth < each.snr_high for each in found]) <= 0.99
