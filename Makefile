@@ -36,11 +36,9 @@ format: $(INSTALLED)
 	$(BIN)/ruff check --fix-only
 	$(BIN)/ruff format
 
+# Rewrites the tables of docs/performance.md. Others by name: make bench NAMES='faults limits'
 bench: $(INSTALLED)
-	$(BIN)/python -m benchmarks.solver
-	$(BIN)/python -m benchmarks.loop
-	$(BIN)/python -m benchmarks.agreement
-	$(BIN)/python -m benchmarks.dashboard
+	$(BIN)/python -m benchmarks $(NAMES)
 
 $(INSTALLED): pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed. Name one with: make PYTHON=python3.12")'

@@ -5,6 +5,7 @@ python -m benchmarks.agreement
 
 import numpy as np
 
+from benchmarks.markdown import table
 from benchmarks.trials import Trial, lab_channels, try_channels
 
 LEVELS_DB = (-5, 0, 5, 15, 25)
@@ -20,11 +21,7 @@ _ROWS = [
 
 
 def tables() -> str:
-    lines = [
-        "| clock | R | direct links | measured less predicted: median size | 95th percentile "
-        "| signed median | worst destination below perfect: median | 95th percentile |",
-        "|---|---|---|---|---|---|---|---|",
-    ]
+    rows = []
     for clock, relays, direct in _ROWS:
         trials = [
             try_channels(
@@ -35,11 +32,12 @@ def tables() -> str:
             ).after(SETTLING)
             for seed in range(SEEDS)
         ]
-        lines.append(f"| {clock} | {relays} | {'yes' if direct else 'no'} | {_figures(trials)} |")
-    return "\n".join(lines)
+        rows.append([clock, relays, "yes" if direct else "no", *_figures(trials)])
+    errors = "error, median", "95th percentile", "signed median"
+    return table(["clock", "R", "direct links", *errors, "loss, median", "95th percentile"], rows)
 
 
-def _figures(trials: list[Trial]) -> str:
+def _figures(trials: list[Trial]) -> list[str]:
     """A frame without a measurement makes its row NaN."""
     errors = np.concatenate([trial.errors for trial in trials])
     losses = -np.concatenate([trial.worst_less_perfect for trial in trials])
@@ -48,7 +46,7 @@ def _figures(trials: list[Trial]) -> str:
         np.median(errors),
         *np.percentile(losses, [50, 95]),
     )
-    return " | ".join(f"{cell:z.2f}" for cell in cells)
+    return [f"{cell:z.2f}" for cell in cells]
 
 
 if __name__ == "__main__":

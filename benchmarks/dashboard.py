@@ -4,7 +4,7 @@
 
 A planted record of two schemes grows under an open page in Chromium. Early and at its end,
 `testbed watch` is started afresh on it and timed. A page is open once the browser has painted its
-figures. The controller's memory is that of a real run on the simulated air.
+figures.
 """
 
 import os
@@ -20,6 +20,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 
+from benchmarks.markdown import table
 from testbed import open_run
 from testbed.views.statistics import Tally
 from tests import browser
@@ -29,17 +30,12 @@ from tests.records import Planted
 NETWORKS = [(4, 4), (10, 100)]
 SHORT, EARLY, ROUNDS = 500, 2_000, 10_000
 ROUNDS_A_STEP = 250
-CONTROLLER_ROUNDS = (500, 1_000, 2_000)
 REPEATS = 3
 
 _PAINTED = "window.Bokeh?.documents[0]?.is_idle"
 
 
 def tables() -> str:
-    return f"{dashboard_table()}\n\n{controller_table()}"
-
-
-def dashboard_table() -> str:
     if not browser.CHROMIUM:
         raise RuntimeError(browser.ABSENT)
     columns = []
@@ -47,22 +43,7 @@ def dashboard_table() -> str:
         with tempfile.TemporaryDirectory() as folder:
             columns.append(_measure(Path(folder), relays, destinations))
     headings = ["relays × destinations", *(f"{r} × {m}" for r, m in NETWORKS)]
-    return _table(headings, [[name, *(each[name] for each in columns)] for name in columns[0]])
-
-
-def controller_table() -> str:
-    resident = []
-    with tempfile.TemporaryDirectory() as folder, background() as start:
-        run = start(*TESTBED, "run", "--json", "--seed", 0, "--out", folder)
-        for rounds in CONTROLLER_ROUNDS:
-            run.round_where(lambda line, rounds=rounds: line["round"] == rounds)
-            resident.append(_resident(run))
-    headings = ["rounds", *(f"{rounds:,}" for rounds in CONTROLLER_ROUNDS)]
-    return _table(headings, [["the controller's memory, 4 × 4", *resident]])
-
-
-def _table(headings: list[str], rows: list[list[str]]) -> str:
-    return "\n".join(f"| {' | '.join(row)} |" for row in [headings, ["---"] * len(headings), *rows])
+    return table(headings, [[name, *(each[name] for each in columns)] for name in columns[0]])
 
 
 def _measure(folder: Path, relays: int, destinations: int) -> dict[str, str]:

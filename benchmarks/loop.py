@@ -1,54 +1,70 @@
-"""How soon `testbed run` shows its first round, and how many rounds a second follow.
+"""How soon `testbed run` shows its first round, how fast it goes on, and in how much memory.
 
-    python -m benchmarks.loop [CONFIG ...]
-
-Each figure is the median of five runs.
+python -m benchmarks.loop
 """
 
-import argparse
-import statistics
-import subprocess
-import sys
 import tempfile
 import time
+from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+import psutil
+
+from benchmarks.markdown import table
+from testbed import upper_bound
+from testbed.config.load import load_config
+from tests.commands import TESTBED, background, command
+
 CONFIGS = Path(__file__).parent.parent / "configs"
-REPEATS = 5
+ROUNDS = 20
+CASES = {
+    "the demo, 4 × 4": ("demo.yaml",),
+    "10 × 10": ("paper.yaml", "network.destinations=10"),
+    "the paper's network, 10 × 100": ("paper.yaml",),
+}
 
 
-def time_run(config: Path, rounds: int) -> tuple[float, float]:
-    """Return the seconds from the command's start to its first round, and the rounds a second."""
-    with tempfile.TemporaryDirectory() as folder:
-        command = [sys.executable, "-m", "testbed", "run", str(config), "--json", "--out", folder]
-        started = time.perf_counter()
-        with subprocess.Popen(
-            [*command, "--rounds", str(rounds)], stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
-        ) as process:
-            assert process.stdout is not None
-            shown = [time.perf_counter() for _ in process.stdout]
-        if process.returncode:
-            raise RuntimeError(f"{config} failed with status {process.returncode}")
-    return shown[0] - started, (rounds - 1) / (shown[-1] - shown[0])
+@dataclass(frozen=True)
+class Figures:
+    first_s: float
+    round_s: float
+    memory_mb: float
+    below_bound_db: float
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    default = [CONFIGS / "demo.yaml", CONFIGS / "paper.yaml"]
-    parser.add_argument("configs", nargs="*", type=Path, default=default)
-    parser.add_argument("--rounds", type=int, default=20)
-    arguments = parser.parse_args()
-    time_run(default[0], 2)  # compiles the solver, if that has not been done
-    print("| config | first round, s | rounds a second |")
-    print("|---|---|---|")
-    for config in arguments.configs:
-        firsts, rates = zip(
-            *(time_run(config, arguments.rounds) for _ in range(REPEATS)), strict=True
-        )
-        print(
-            f"| {config.name} | {statistics.median(firsts):.1f} | {statistics.median(rates):.1f} |"
-        )
+def measure(name: str, *settings: str) -> Figures:
+    with tempfile.TemporaryDirectory() as folder, background() as start:
+        flags = "--json", "--rounds=1000", "--out", folder, *(f"--set={each}" for each in settings)
+        began, shown, measured = time.perf_counter(), [], []
+        run = start(*TESTBED, "run", CONFIGS / name, *flags)
+        for _ in range(1 + ROUNDS):
+            line = run.round_where()
+            shown.append(time.perf_counter())
+            measured.append([each["measured_snr_db"] for each in line["destinations"].values()])
+        processes = psutil.Process(run.process.pid), *run.children()
+        memory = sum(process.memory_full_info().pss for process in processes)
+    config = load_config(CONFIGS / name, settings)
+    bound_db = 10 * np.log10(upper_bound(config.air.channels, config.network.limits))
+    worst_db = np.median(np.array(measured, float).min(axis=1))
+    return Figures(
+        shown[0] - began, (shown[-1] - shown[0]) / ROUNDS, memory / 1e6, bound_db - worst_db
+    )
+
+
+def tables() -> str:
+    command("solve", CONFIGS / "channels.csv")  # compiles the solver, if that has not been done
+    _, few, many = found = [measure(*case) for case in CASES.values()]
+    rows = [
+        ["the first round shows after", *(f"{each.first_s:.1f} s" for each in found)],
+        ["rounds a second", *(f"{1 / each.round_s:.1f}" for each in found)],
+        ["memory of all processes", *(f"{each.memory_mb:.0f} MB" for each in found)],
+        ["the worst destination below the bound", *(f"{x.below_bound_db:.2f} dB" for x in found)],
+        ["a round's time, over 10 × 10", "", "1", f"{many.round_s / few.round_s:.1f}"],
+        ["memory, over 10 × 10", "", "1", f"{many.memory_mb / few.memory_mb:.1f}"],
+    ]
+    return table(["", *CASES], rows)
 
 
 if __name__ == "__main__":
-    main()
+    print(tables())

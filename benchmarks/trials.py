@@ -70,11 +70,12 @@ def run_trial(
     `prelude` is Python that runs first, and so reaches every process that is forked.
     """
     np.savez(folder / "channels.npz", f=channels.f, g=channels.g, d=channels.d)
-    settings += (
+    settings = (
         f"network.relays={channels.f.size}",
         f"network.destinations={channels.d.size}",
         f"simulation.channel.path={folder / 'channels.npz'}",
         "simulation.noise=0 dBm",
+        *settings,
     )
     command = [
         sys.executable,

@@ -33,8 +33,13 @@ class LinkAverages:
         turns = np.sum(self.mean * heard.conj() / (self.variance + noise), axis=1, keepdims=True)
         return np.asarray(heard * np.exp(1j * np.angle(turns)))
 
-    def update(self, heard: Samples, noise: Reals, elapsed_s: float) -> None:
-        """Take in estimates with the error variances `noise`, infinite for a link not sounded."""
+    def update(
+        self, heard: Samples, noise: Reals, elapsed_s: float, turning: Reals | float = 0.0
+    ) -> None:
+        """Take in estimates with the error variances `noise`, infinite for a link not sounded.
+
+        The share `turning` of that error is in phase alone. Averaging it would shorten the link.
+        """
         known, sounded = np.isfinite(self.variance), np.isfinite(noise)
         both = known & sounded
         error, floor = np.where(both, heard - self.mean, 0), np.where(both, noise, 1)
@@ -54,7 +59,9 @@ class LinkAverages:
         variance = np.sum(
             weights * (prior * (1 - gains) + abs((gains - gain) * error) ** 2), axis=0
         )
-        self.mean = np.where(known, self.mean + gain * error, heard * sounded)
+        mean, shortened = self.mean + gain * error, turning * gain * (1 - gain) * abs(error) ** 2
+        mean = np.sqrt(abs(mean) ** 2 + shortened) * np.exp(1j * np.angle(mean))
+        self.mean = np.where(known, mean, heard * sounded)
         self.variance = np.where(known, variance, noise)
 
     @staticmethod

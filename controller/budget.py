@@ -8,6 +8,8 @@ It rests on what the nodes measured, in three steps that add up to the whole los
 2. From there to the signal over all that disturbed it. Timing, distortion and interference each
    have a shape of their own, and the destination measures them: see `nodes.phy.dissection`.
 3. From there to what the detector made of it, with gains from pilots that are noisy and moving.
+
+Whatever exceeds what a step can account for is unexplained.
 """
 
 import math
@@ -18,6 +20,7 @@ from typing import Literal, get_args
 import numpy as np
 
 from controller.beamforming import Channels, Weights
+from controller.beamforming.model import relay_input
 from controller.csi import Sounding, Unsteadiness
 from nodes.arrays import Reals
 from nodes.messages import Measured
@@ -50,6 +53,7 @@ class _Expected:
     snr: float
     estimation: float
     drift: Reals
+    interference: float
 
 
 def explain(
@@ -97,56 +101,75 @@ def _expect(
         bias = own * link_variance
         return np.asarray(scatter + bias * (bias + bias.sum(axis=1, keepdims=True)))
 
-    estimation = from_links(variance - unsteady.from_phases, channels.f_variance)
+    thermal = variance - unsteady.from_phases
+    estimation = from_links(thermal, channels.f_variance).sum(axis=1)
+    # Weights favour the links that noise has made look strong.
+    flattered = np.divide(thermal, abs(links) ** 2 + thermal, out=0 * thermal, where=thermal > 0)
+    estimation += (2 * np.sum(in_phase * flattered, axis=1)) ** 2
     drift = from_links(unsteady.from_phases + unsteady.motion * age_s, unsteady.f_motion * age_s)
     phases = unsteady.phase_variance
     bias = abs(in_phase - own * abs(links) ** 2) * phases
     drift += 4 * across**2 * phases + bias * (2 * bias + bias.sum(axis=1, keepdims=True))
+    # Pulses at several relays leave no pause, and make each relay turn its output down.
+    pulses = unsteady.interference * channels.relay_noise
+    forwarded = abs(channels.g) ** 2 @ (pulses * (abs(weights.w1) ** 2 + abs(weights.w2) ** 2))
+    jammed = np.sum(abs(h) ** 2, axis=1) * forwarded / noise[:, 0] ** 2
+    jammed += abs(in_phase[:, 1:]) @ (pulses / relay_input(channels, alpha1))
     squares = np.maximum(snr, 1e-30) ** 2
-    return list(map(_Expected, snr, estimation.sum(axis=1) / squares, drift / squares[:, None]))
+    causes = estimation / squares, drift / squares[:, None], jammed**2 / squares
+    return list(map(_Expected, snr, *causes))
 
 
 def _budget(frame: Frame, expected: _Expected, found: Measured, direct: bool) -> Budget | None:
     bursts = [burst for burst in found.bursts if burst and burst.noise > 0]
-    share = 1 / max(len(bursts), 1) if direct else 1  # direct bursts carry different symbols
-    signal = share * np.array([max(burst.signal, 0) for burst in bursts])
-    noise = np.array([burst.noise for burst in bursts])
-    shaped = np.array([_shaped(frame, burst) for burst in bursts]).reshape(-1, len(_SHAPED))
-    disturbed = noise + shaped.sum(axis=1)
-    clean, dirty = float(np.sum(signal / noise)), float(np.sum(signal / disturbed))
-    if not min(expected.snr, dirty, found.measurement.snr) > 0:
+    if not bursts:
         return None
-
-    taken = signal / noise / disturbed @ shaped / clean  # by each shape, as a share of `clean`
+    # All over each burst's plain noise. Direct bursts carry different symbols, and do not add up.
+    signal = np.array([max(each.signal, 0) / each.noise for each in bursts])
+    signal /= len(bursts) if direct else 1
+    wander = np.array([max(each.wander, 0) / each.noise for each in bursts])
+    shaped = np.array([_shaped(frame, each) for each in bursts])
+    disturbed = 1 + shaped.sum(axis=1)
+    clean, dirty, measured = signal.sum(), np.sum(signal / disturbed), found.measurement.snr
+    if not min(expected.snr, dirty, measured) > 0:
+        return None
+    taken = dict(zip(_SHAPED, signal / disturbed @ shaped / clean, strict=True))
     losses = dict.fromkeys(CAUSES, 0.0)
-    if taken.any():
-        losses |= zip(_SHAPED, (_db(clean / dirty) * taken / taken.sum()).tolist(), strict=True)
 
-    wander = share * np.array([max(burst.wander, 0) for burst in bursts])
-    blur = float(np.sum(signal / noise * wander / noise)) / clean / frame.groups
-    squares: dict[Cause, float] = dict(zip(_SHAPED, (_MISSED * taken) ** 2, strict=True))
-    squares["distortion"] += _COMPRESSION**2 * shaped[:, 1].sum() / signal.sum()
+    def charge(loss_db: float, shares: Mapping[Cause, float]) -> None:
+        for cause, share in shares.items():
+            losses[cause] += float(loss_db * share / sum(shares.values())) if share else 0.0
+
+    squares = {cause: (_MISSED * share) ** 2 for cause, share in taken.items()}
+    squares["distortion"] += _COMPRESSION**2 * shaped[:, 1].sum() / clean
+    squares["interference"] += expected.interference
     squares["estimation"] = expected.estimation
-    squares["drift"] = float(expected.drift.sum()) + blur**2
+    squares["drift"] = expected.drift.sum() + (signal @ wander / clean / frame.groups) ** 2
     squares["unexplained"] = (2 / clean + 1.5) / frame.symbols  # the measurement's own scatter
-    reach = _SIGMAS * math.sqrt(total := sum(squares.values()))
-    step = min(max(_db(expected.snr / clean), -_db(1 + reach)), -_db(max(1 - reach, 1e-3)))
-    for cause, square in squares.items():
-        losses[cause] += step * float(square) / total
+    reach = _SIGMAS * math.sqrt(sum(squares.values()))
+    charge(np.clip(_db(expected.snr / clean), -_db(1 + reach), -_db(max(1 - reach, 1e-3))), squares)
+
+    charge(_db(clean / dirty), taken)
 
     gains = len(bursts) + (not direct)
     from_pilots = _db(1 + (1 + gains / dirty) / (frame.groups * PILOTS_IN_GROUP))
-    from_motion = _db(1 + float(np.sum(signal / disturbed * wander / disturbed)) / dirty)
-    losses["estimation"] += from_pilots
-    losses["drift"] += min(max(_db(dirty / found.measurement.snr) - from_pilots, 0), from_motion)
-    losses["unexplained"] += _db(expected.snr / found.measurement.snr) - sum(losses.values())
+    charge(from_pilots, {"estimation": 1.0})
+    # What disturbs both bursts alike adds up as the signal does, and so may count twice.
+    twice = _db(dirty / np.sum(signal / (2 * disturbed - 1)))
+    moving = _db(1 + signal / disturbed**2 @ wander / dirty)
+    shares = {cause: twice * share / (1 - dirty / clean) for cause, share in taken.items() if share}
+    rest = np.clip(_db(dirty / measured) - from_pilots, -twice, twice + moving)
+    charge(rest, {**shares, "drift": moving})
+
+    losses["unexplained"] += _db(expected.snr / measured) - sum(losses.values())
     blame = expected.drift if expected.drift.any() else np.eye(expected.drift.size)[0]
     return Budget(losses, losses["drift"] * blame / blame.sum())
 
 
 def _shaped(frame: Frame, burst: Dissection) -> list[float]:
     powers = burst.timing, burst.distortion, burst.interference
-    return [power * (power > _CHANCE * burst.noise / frame.symbols) for power in powers]
+    shares = (power / burst.noise for power in powers)
+    return [share * (share > _CHANCE / frame.symbols) for share in shares]
 
 
 def _db(ratio: float) -> float:

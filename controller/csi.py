@@ -42,6 +42,8 @@ class Unsteadiness:
     motion: Reals
     """The variance that each link gains in a second."""
     f_motion: Reals
+    interference: Reals
+    """(R,): what each relay hears of pulses, over its noise."""
 
 
 @dataclass(frozen=True)
@@ -123,7 +125,8 @@ class Estimator:
         thermal[np.ix_(rows, usable)] = np.array([[links.variance] for links in heard.values()])
         phase_variance = np.array([0.0, *(link.phase_variance for link in to_relays)])
         jitter = abs(gains) ** 2 * np.minimum(phase_variance, 1)
-        gains, variance = self._average(self._links, gains, thermal + jitter, elapsed_s)
+        turning = jitter / (thermal + jitter)
+        gains, variance = self._average(self._links, gains, thermal + jitter, elapsed_s, turning)
 
         noise = np.array([links.noise for links in heard.values()])
         power = np.sum(abs(gains[rows]) ** 2, axis=1)
@@ -146,20 +149,26 @@ class Estimator:
         )
         unsteadiness = Unsteadiness(
             phase_variance,
-            variance * (jitter / (thermal + jitter))[rows],
+            variance * turning[rows],
             self._links.motion[rows] * usable / sounded,
             self._f.motion[0] / at_source,
+            np.array([link.interference for link in to_relays]),
         )
         return Sounding(
             outcome.cycle, channels, tuple(heard), in_order, outcome.reports, unsteadiness
         )
 
     def _average(
-        self, averages: LinkAverages, heard: Samples, noise: Reals, elapsed_s: float
+        self,
+        averages: LinkAverages,
+        heard: Samples,
+        noise: Reals,
+        elapsed_s: float,
+        turning: Reals | float = 0.0,
     ) -> tuple[Samples, Reals]:
         """Return the estimates and their variances, both zero where nothing was sounded."""
         heard, sounded = averages.aligned(heard, noise), np.isfinite(noise)
-        averages.update(heard, noise, elapsed_s)
+        averages.update(heard, noise, elapsed_s, turning)
         if self._settings.csi.averaging:
             heard, noise = averages.mean, averages.variance
         return heard * sounded, np.where(sounded, noise, 0)

@@ -116,6 +116,8 @@ class SourceLink(Message, frozen=True):
     phase_variance: float
     """How far the source's phase strays from this node's prediction across the gap, in rad²."""
     cfo_hz: float
+    interference: float = 0.0
+    """Over the noise."""
 
 
 class Arrivals(Message, frozen=True):

@@ -20,6 +20,7 @@ from nodes.radios.base import Radio
 
 _GAIN_TOLERANCE_DB = 2.0
 _NOISE_WINDOWS = 2
+_PULSE_WINDOWS = 8
 
 
 class Transceiver:
@@ -35,6 +36,7 @@ class Transceiver:
         self.quiet_spectrum = b""
         """Of the latest window in which nobody transmitted."""
         self._noise: deque[float] = deque(maxlen=_NOISE_WINDOWS)
+        self._pulses: deque[float] = deque([0.0], maxlen=_PULSE_WINDOWS)
         self._kept: list[tuple[Window, Sync]] = []
 
         rate, frequency_hz = setup.radio.sample_rate, setup.radio.frequency_hz
@@ -109,7 +111,9 @@ class Transceiver:
         """Measure the noise floor in a cycle that has no second burst."""
         symbols = self._quiet_symbols(self.hear(self.frame.quiet_window(cycle)))
         powers = (np.abs(symbols) ** 2).reshape(-1, GROUP).mean(axis=1)
-        self._noise.append(split_noise(powers, GROUP)[0])
+        floor, pulses = split_noise(powers, GROUP)
+        self._noise.append(floor)
+        self._pulses.append(pulses / max(floor, levels.NOISE_FLOOR))
 
     def survey(self, cycle: int) -> Surveyed:
         """Measure the noise, and how long this host takes to turn a window into a burst."""
@@ -127,6 +131,11 @@ class Transceiver:
         if not self._noise:
             return math.nan
         return max(sum(self._noise) / len(self._noise), levels.NOISE_FLOOR)
+
+    @property
+    def interference(self) -> float:
+        """The mean power of what comes and goes while nobody transmits, over the noise."""
+        return sum(self._pulses) / len(self._pulses)
 
     def adjust_gain(self, headroom_db: float) -> bool:
         """Set an automatic gain by the latest `level`. Return whether it changed."""

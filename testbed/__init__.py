@@ -18,6 +18,7 @@ if TYPE_CHECKING:
         solve,
         upper_bound,
     )
+    from testbed.captures.reading import measure_capture
     from testbed.channels import draw_channels, read_channels
     from testbed.records import open_run
     from testbed.scripting import start_network
@@ -28,6 +29,7 @@ __all__ = [
     "Solution",
     "Weights",
     "draw_channels",
+    "measure_capture",
     "open_run",
     "powers",
     "rate",
@@ -50,6 +52,7 @@ _HOMES = {
         "solve",
         "upper_bound",
     ),
+    "testbed.captures.reading": ("measure_capture",),
     "testbed.records": ("open_run",),
     "testbed.scripting": ("start_network",),
     "testbed.channels": ("draw_channels", "read_channels"),

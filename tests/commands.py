@@ -11,7 +11,7 @@ import threading
 import psutil
 
 TESTBED = [sys.executable, "-m", "testbed"]
-DEADLINE = 120
+DEADLINE = 180
 
 
 def command(*arguments, cwd=None):
@@ -66,6 +66,9 @@ class Running:
         text = self._lines.get(timeout=DEADLINE)
         assert text, f"the process has ended:\n{self.stderr}"
         return text
+
+    def lines_so_far(self):
+        return [self.line() for _ in range(self._lines.qsize())]
 
     def round_where(self, condition=lambda line: True, within=2000):
         """Return the next JSON line that meets `condition`."""

@@ -34,6 +34,7 @@ class Links:
     variance: float
     """Of the error of each gain."""
     arrival: float
+    arrival_variance: float
     cfo: float
     """What was left of the carrier offset in the spectrum, in cycles per tick."""
     cfo_variance: float
@@ -89,7 +90,9 @@ def estimate_links(
         arrival, cfo, cfo_variance = arrival + late, cfo + fast, residual / (2 * energy)
         if abs(late) < _SETTLED and fast**2 * energy < _SETTLED * residual * length:
             break
-    return Links(gains, variance, arrival, cfo, cfo_variance, residual)
+    steepness = mean_power(basis[:, codes]) * mean_power(gains) * codes
+    arrival_variance = variance / (2 * steepness) if steepness else math.inf
+    return Links(gains, variance, arrival, arrival_variance, cfo, cfo_variance, residual)
 
 
 def find_arrivals(waveform: Waveform, spectrum: Samples, codes: int) -> list[Arrival]:

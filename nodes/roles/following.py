@@ -28,5 +28,5 @@ class Following:
 
     def link(self, lock: Lock) -> SourceLink:
         cfo_hz = self._transceiver.sync.cfo * self._setup.radio.sample_rate
-        noise = self._transceiver.noise
-        return SourceLink(lock.f, lock.f_variance, noise, lock.phase_variance, cfo_hz)
+        noise, interference = self._transceiver.noise, self._transceiver.interference
+        return SourceLink(lock.f, lock.f_variance, noise, lock.phase_variance, cfo_hz, interference)

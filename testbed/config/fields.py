@@ -107,7 +107,7 @@ def power(*allowed: str, null: str | None = None) -> PlainValidator:
 
 
 def parse_ppm(text: object) -> float:
-    return units._scaled(text, {"ppm": 1.0, "ppb": 1e-3}, "a share, such as 2 ppm or 5 ppb")
+    return units.scaled(text, {"ppm": 1.0, "ppb": 1e-3}, "a share, such as 2 ppm or 5 ppb")
 
 
 def _write_powers(value: Any) -> Any:

@@ -10,7 +10,7 @@ radio:                 # for all nodes; a node may override any key but the firs
   backend: usrp
   frequency:           # such as 2.45 GHz. To radiate, you need the right to use it
   sample_rate: 1 MHz   # should divide a quarter of each master clock: 1.25 MHz for an N300
-  clock: external      # one 10 MHz and one PPS to every radio; or gpsdo
+  clock: external      # one 10 MHz and one PPS to every radio; or gpsdo, or internal
   tx_gain:             # such as 30 dB on a B200, and 0 dB on others. Begin low
   rx_gain: auto
 

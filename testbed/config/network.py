@@ -14,7 +14,8 @@ from nodes.keys import Keys, read_keys
 from nodes.messages import RoleName
 from nodes.phy.frame import Frame
 from nodes.phy.sounding import SYMBOLS_FOR_A_CODE
-from nodes.radios.base import RadioSettings
+from nodes.radios.base import RadioError, RadioSettings
+from nodes.radios.usrp.arguments import device_arguments
 from testbed.config.clocks import with_tolerances
 from testbed.config.document import Document, Key
 from testbed.config.fields import suggest
@@ -154,12 +155,19 @@ def _radio(
         transmits=transmits,
         tx_gain_db=radio.tx_gain if transmits else None,
         rx_gain_db=radio.rx_gain,
-        device=radio.device if real else config.simulation.address,
+        device=_device(radio.device, fail) if real else config.simulation.address,
         subdevice=radio.subdevice,
         channel=radio.channel,
         tx_antenna=radio.tx_antenna if transmits else None,
         rx_antenna=radio.rx_antenna,
     )
+
+
+def _device(given: str, fail: Callable[[str, str], Exception]) -> str:
+    try:
+        return device_arguments(given)
+    except RadioError as error:
+        raise fail("device", str(error)) from error
 
 
 def _check_against(

@@ -33,7 +33,7 @@ def _write_noise(value: Any) -> Any:
 
 
 def _parse_drift(text: object) -> float:
-    return units._scaled(text, {"Hz/s": 1.0}, "a drift, such as 1 Hz/s")
+    return units.scaled(text, {"Hz/s": 1.0}, "a drift, such as 1 Hz/s")
 
 
 _ByNode = float | dict[str, float | None] | None

@@ -31,17 +31,17 @@ class Power:
 
 def parse_frequency(text: object) -> float:
     """Return hertz. A bare number is in hertz."""
-    return _scaled(text, _HERTZ | _SAMPLE_RATES, "a frequency, such as 1.8 GHz")
+    return scaled(text, _HERTZ | _SAMPLE_RATES, "a frequency, such as 1.8 GHz")
 
 
 def parse_duration(text: object) -> float:
     """Return seconds. The unit is required."""
-    return _scaled(text, _SECONDS, "a duration with its unit, such as 5 s or 20 ms")
+    return scaled(text, _SECONDS, "a duration with its unit, such as 5 s or 20 ms")
 
 
 def parse_gain(text: object) -> float:
     """Return decibels. A bare number is in decibels."""
-    return _scaled(text, {"": 1.0, "dB": 1.0}, "a gain, such as 30 dB")
+    return scaled(text, {"": 1.0, "dB": 1.0}, "a gain, such as 30 dB")
 
 
 def parse_power(text: object) -> Power:
@@ -51,7 +51,7 @@ def parse_power(text: object) -> Power:
     offset_db = {"dbm": 0.0, "dbfs": 0.0, "dbw": 30.0}.get(unit.lower())
     if offset_db is not None:
         level_db = number + offset_db
-    elif (milliwatts := _scaled(text, _MILLIWATTS, expected)) > 0:
+    elif (milliwatts := scaled(text, _MILLIWATTS, expected)) > 0:
         level_db = 10 * math.log10(milliwatts)
     else:
         raise InputError(f"{text!r} is not a power above zero")
@@ -60,7 +60,7 @@ def parse_power(text: object) -> Power:
     return Power(10 ** (level_db / 10), "dBFS" if unit.lower() == "dbfs" else "dBm")
 
 
-def _scaled(text: object, units: Mapping[str, float], expected: str) -> float:
+def scaled(text: object, units: Mapping[str, float], expected: str) -> float:
     number, unit = _split(text, expected)
     for name, scale in units.items():
         if unit.lower() == name.lower():

@@ -52,3 +52,12 @@ def test_a_link_that_was_not_sounded_keeps_its_average():
     averages.update(np.array([[1, 0j]]), np.array([[0.1, np.inf]]), 1.0)
     assert averages.mean.tolist() == [[1, 2j]]
     assert averages.variance[0, 0] < 0.1 <= averages.variance[0, 1]
+
+
+def test_a_jittering_phase_is_averaged_without_shortening_the_link():
+    rng, averages = np.random.default_rng(3), LinkAverages(*SHAPE)
+    for _ in range(20):
+        heard = np.exp(0.6j * rng.standard_normal(SHAPE))
+        averages.update(heard, np.full(SHAPE, 0.36), STEP_S, turning=1.0)
+    assert np.abs(averages.mean) == pytest.approx(np.ones(SHAPE))
+    assert np.std(np.angle(averages.mean)) < 0.25

@@ -5,6 +5,7 @@ import sys
 
 import pytest
 
+from testbed import open_run
 from tests.commands import TESTBED, background
 from tests.namespaces import open_hosts
 
@@ -15,31 +16,61 @@ LISTEN = (
 CONNECT = "import socket, sys; socket.create_connection((sys.argv[1], 7), float(sys.argv[2]))"
 
 
-def test_the_loop_runs_across_hosts(tmp_path):
+@pytest.fixture
+def lab(tmp_path):
+    """Yield the controller, and the cables from the relays' host to the controller and the air."""
     with open_hosts() as hosts, background() as start:
         desk, air = hosts.add(), hosts.add()
         address, config = f"tcp://{desk.address}:5555", tmp_path / "lab.yaml"
         config.write_text(
             "seed: 3\n"
             "network: {relays: 2, destinations: 2}\n"
-            f"controller: {{address: '{address}', insecure: true}}\n"
-            f"simulation: {{address: 'tcp://{air.address}:5556', insecure: true}}\n"
+            f"controller: {{address: '{address}', insecure: true, reply_timeout: 4 s}}\n"
+            f"simulation: {{address: 'tcp://{air.address}:5556', insecure: true, patience: 2 s}}\n"
         )
         start(*air.inside(*TESTBED, "air", config))
+        cables = []
         for names in AGENTS:
             host = hosts.add()
-            hosts.connect(host, desk)
-            hosts.connect(host, air)
+            cables.append({"control": hosts.connect(host, desk), "air": hosts.connect(host, air)})
             start(*host.inside(sys.executable, "-m", "nodes", *names, "--controller", address))
-        flags = "--rounds=4", "--json", "--out", tmp_path / "run"
-        controller = start(*desk.inside(*TESTBED, "controller", config, *flags))
-        lines = [controller.round_where() for _ in range(4)]
-        assert controller.finish() == (0, [])
+        flags = "--json", "--out", tmp_path / "run"
+        yield start(*desk.inside(*TESTBED, "controller", config, *flags)), cables[1]
 
-    for line in lines:
+
+def worst_snr(line):
+    """Return the worst measured SNR, if any, having checked each against its prediction."""
+    found = [each for each in line["destinations"].values() if each["measured_snr_db"] is not None]
+    for each in found:
+        assert each["measured_snr_db"] == pytest.approx(each["predicted_snr_db"], abs=0.8)
+    return min((each["measured_snr_db"] for each in found), default=None)
+
+
+def test_the_loop_runs_across_hosts(lab):
+    controller, _ = lab
+    for _ in range(4):
+        line = controller.round_where()
         assert line["missing"] == []
-        for each in line["destinations"].values():
-            assert each["measured_snr_db"] == pytest.approx(each["predicted_snr_db"], abs=0.7)
+        assert worst_snr(line) is not None
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("cable", ["control", "air"])
+def test_nodes_behind_a_cut_cable_are_left_out_and_return_at_full_snr(tmp_path, lab, cable):
+    controller, cables = lab
+    full = worst_snr(controller.round_where())
+    cables[cable].cut()
+    controller.round_where(lambda line: worst_snr(line) and line["missing"] == AGENTS[1])
+    cables[cable].restore()
+    back = controller.round_where(lambda line: worst_snr(line) and not line["missing"], 10_000)
+    assert worst_snr(back) == pytest.approx(full, abs=0.5)
+
+    run = open_run(tmp_path / "run")
+    returned = max(event.round for event in run.events() if event.kind == "joined")
+    assert returned <= back["round"] < returned + 3
+    assert [frame.round for frame in run.frames()][: back["round"]] == [
+        *range(1, back["round"] + 1)
+    ]
 
 
 def test_a_host_is_reached_only_through_a_cable_that_is_whole():

@@ -66,8 +66,10 @@ def test_time_and_frequency_are_estimated_near_their_cramer_rao_bounds():
     bandwidth = np.average(WAVEFORM.frequencies**2, weights=WAVEFORM.pulse**2)
     time_bound = 1 / (8 * np.pi**2 * bandwidth * energy)
     frequency_bound = 6 / ((2 * np.pi * FRAME.burst) ** 2 * energy)
-    assert 0.7 < np.mean([(links.arrival - 10.2) ** 2 for links in found]) / time_bound < 1.8
+    time_error = np.mean([(links.arrival - 10.2) ** 2 for links in found])
+    assert 1 < time_error / time_bound < 2.5  # it looks at one sample of each symbol
     assert 0.7 < np.mean([(links.cfo - cfo) ** 2 for links in found]) / frequency_bound < 1.4
+    assert found[0].arrival_variance == pytest.approx(time_error, rel=0.3)
     assert found[0].cfo_variance == pytest.approx(frequency_bound, rel=0.15)
 
 

@@ -1,0 +1,66 @@
+import numpy as np
+import pytest
+from sigmf import sigmffile
+
+from testbed import measure_capture
+from testbed.captures.choice import read_choices
+from tests.commands import json_lines
+from tests.signals import FRAME, db
+
+SMALL = "--set=network={relays: 2, destinations: 2}"
+
+
+def test_a_capture_is_valid_sigmf_and_demodulates_to_the_recorded_snr(tmp_path):
+    flags = "--capture=dest-2,relay-1:2", "--set=beamforming.schemes=[rank2, direct]", SMALL
+    lines, _ = json_lines(
+        "run", "--rounds=3", "--out", tmp_path, "--set=radio.clock=internal", *flags
+    )
+    captures = tmp_path / "captures"
+    assert sorted(path.stem for path in captures.glob("*-meta")) == [
+        "round-2_direct_dest-2",
+        "round-2_rank2_dest-2",
+        "round-2_rank2_relay-1",
+    ]
+    for line in lines[2:4]:
+        place = captures / f"round-2_{line['scheme']}_dest-2"
+        recording = sigmffile.fromfile(str(place))
+        recording.validate()
+        samples, notes = recording.read_samples(), recording.get_annotations()
+        assert [note["core:label"] for note in notes] == ["slots 1 and 2", "slots 3 and 4"]
+        assert np.array_equal(samples, np.fromfile(f"{place}.sigmf-data", "<c8"))
+        assert samples.size == 2 * FRAME.window
+        recorded = line["destinations"]["dest-2"]
+        assert db(measure_capture(place).snr) == pytest.approx(
+            recorded["measured_snr_db"], abs=1e-4
+        )
+        assert recorded["measured_snr_db"] == pytest.approx(recorded["predicted_snr_db"], abs=1.5)
+    with pytest.raises(ValueError, match="lacks slots 3 and 4"):
+        measure_capture(captures / "round-2_rank2_relay-1.sigmf-meta")
+
+
+def test_only_failed_frames_are_kept_when_those_are_asked_for(tmp_path):
+    """The amplifiers are linear at the lower power, and far from it at the higher."""
+    settings = "sweep.power.total=[20 dBm, 50 dBm]", "simulation.saturation=-22 dBFS"
+    flags = "--capture=failed", SMALL, *(f"--set={each}" for each in settings)
+    json_lines("run", "--rounds=1", "--out", tmp_path, *flags)
+    names = {path.name.split("_")[0] for path in (tmp_path / "captures").iterdir()}
+    assert names == {"round-2"}
+
+
+def test_a_choice_is_read_as_people_type_it():
+    (choice,) = read_choices(["a, b : 3 - 5, 9,FAILED"], ["a", "b", "c"])
+    assert (choice.nodes, choice.rounds, choice.failed) == (
+        {"a", "b"},
+        (range(3, 6), range(9, 10)),
+        True,
+    )
+    assert read_choices(["2"], ["a", "b"])[0].nodes == {"a", "b"}
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [("dest1", "Did you mean dest-1"), ("all:0", "not a round"), ("all:5-3", "not a")],
+)
+def test_a_bad_choice_is_named(text, cause):
+    with pytest.raises(ValueError, match=cause):
+        read_choices([text], ["dest-1"])

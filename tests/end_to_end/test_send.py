@@ -1,0 +1,80 @@
+import hashlib
+
+import numpy as np
+import pytest
+
+from tests.commands import command, json_lines
+from tests.stored import about, rows
+
+# One relay and two destinations, at 17 and 9.5 dB, so that QPSK loses most packets at the second.
+LINKS = "from,to,re,im\nsource,relay-1,30,0\nrelay-1,dest-1,2.8,0\nrelay-1,dest-2,0,1.16\n"
+
+
+@pytest.fixture
+def send(tmp_path):
+    (tmp_path / "links.csv").write_text(LINKS)
+
+    def arguments(size, *settings):
+        (tmp_path / "photo.bin").write_bytes(np.random.default_rng(0).bytes(size))
+        settings = (
+            "network={relays: 1, destinations: 2}",
+            f"simulation={{noise: 0 dBm, channel: {{path: {tmp_path}/links.csv}}}}",
+            *settings,
+        )
+        flags = "--send", tmp_path / "photo.bin", "--out", tmp_path / "run"
+        return "run", *flags, *(f"--set={each}" for each in settings)
+
+    return arguments
+
+
+def assert_arrived(folder, destination):
+    original = (folder / "photo.bin").read_bytes()
+    assert (folder / "run" / "received" / destination / "photo.bin").read_bytes() == original
+    query = f"SELECT sha256, bytes_received FROM deliveries WHERE destination = '{destination}'"
+    assert rows(folder / "run", query) == [(hashlib.sha256(original).hexdigest(), len(original))]
+
+
+def test_lost_packets_are_repeated_until_each_destination_has_the_file(tmp_path, send):
+    lines, _ = json_lines(*send(3001))
+    for name in ("dest-1", "dest-2"):
+        assert_arrived(tmp_path, name)
+        found = [line["destinations"][name] for line in lines]
+        errors = [each["measured_snr_db"] - each["predicted_snr_db"] for each in found]
+        assert np.mean(errors) == pytest.approx(0, abs=0.15)
+    near, far = rows(tmp_path / "run", "SELECT 1.0 * packets_passed / packets_sent FROM deliveries")
+    assert near == (1.0,)
+    assert 0.1 < far[0] < 0.5  # theory: 1,024 bits at an error rate of 1.4e-3 pass once in four
+
+
+def test_a_destination_that_never_gets_it_is_named_and_the_others_keep_their_copy(tmp_path, send):
+    done = command(*send(700, "modulation=8psk", "transfer.most_sendings=4"))
+    assert done.returncode == 1
+    assert "dest-2: photo.bin did not arrive whole" in done.stderr
+    assert about(tmp_path / "run")["ending"].startswith("failed: dest-2")
+    assert_arrived(tmp_path, "dest-1")
+    assert not (tmp_path / "run" / "received" / "dest-2").exists()
+
+
+def test_automatic_modulation_follows_the_worst_destination(tmp_path, send):
+    sweep = "sweep.power.total=[20 dBm, 24 dBm, 31 dBm]"
+    json_lines(*send(1500, "modulation=auto", sweep))
+    chosen = rows(tmp_path / "run", "SELECT modulation FROM frames WHERE round <= 3")
+    assert chosen == [("bpsk",), ("qpsk",), ("16qam",)]
+    assert_arrived(tmp_path, "dest-2")
+
+
+@pytest.mark.parametrize(("size", "cause"), [(0, "is empty"), ((8 << 20) + 1, "larger than")])
+def test_a_file_that_cannot_be_sent_is_refused_before_anything_starts(tmp_path, send, size, cause):
+    done = command(*send(size))
+    assert (done.returncode, cause in done.stderr) == (2, True)
+    assert not (tmp_path / "run").exists()
+
+
+@pytest.mark.slow
+def test_100_kb_arrive_whole_at_four_destinations_on_free_running_clocks(tmp_path):
+    (tmp_path / "photo.bin").write_bytes(np.random.default_rng(1).bytes(100_000))
+    settings = ["radio.clock=internal", "modulation=auto", "power.total=28 dBm"]
+    flags = "--send", tmp_path / "photo.bin", "--out", tmp_path / "run", "--seed=3"
+    json_lines("run", *flags, *(f"--set={each}" for each in settings))
+    for number in range(1, 5):
+        assert_arrived(tmp_path, f"dest-{number}")
