@@ -7,13 +7,18 @@ import time
 import numpy as np
 
 from controller import record
+from controller.budget import CAUSES
 
 LIMITS = {"total": 100.0, "source": 50.0, "relay_sum": 40.0, "per_relay": 8.0}
 HOSTILE = '=1+1<b id="planted">x</b><img src=x onerror=alert(1)>[red]$$\\bad$$\x1b[2J'
 
 
 class Planted:
-    """A run in the making, with f = 1, g[m, r] = m + 1 + rj, d = 0.5 and all noises at 1."""
+    """A run in the making, with f = 1, g[m, r] = m + 1 + rj, d = 0.5 and all noises at 1.
+
+    A link's variance is |link|² / 64. The attributes may change between rounds: `losses` has dB
+    by cause, for all destinations or for each, and `blame` each transmitter's share of the drift.
+    """
 
     def __init__(self, folder, destinations=2, relays=2, **about):
         def named(nodes, stem):
@@ -22,6 +27,10 @@ class Planted:
         folder.mkdir(parents=True, exist_ok=True)
         self.folder, self.round, self.bits = folder, 0, 4096
         self.relays, self.destinations = named(relays, "relay"), named(destinations, "dest")
+        self.modulation, self.losses = "qpsk", {"estimation": 0.1}
+        self.blame = np.full(1 + len(self.relays), 1 / (1 + len(self.relays)))
+        self.timing = {"sounding_s": 0.2, "reports_s": 0.003, "distribution_s": 0.001}
+        self.timing |= {"csi_age_s": 0.1, "lead_s": None}
         self._database = sqlite3.connect(folder / record.FILE)
         self._database.executescript(record._SCHEMA)
         self._database.execute("PRAGMA synchronous = OFF")
@@ -51,16 +60,23 @@ class Planted:
             failed = dict.fromkeys((faults or {}).get(scheme, ()), "it was late")
             absent = {**dict.fromkeys(missing, "it is absent"), **failed}
             error = (errors or {}).get(scheme)
-            frame = {**key, "scheme": scheme, "sounding_cycle": 7, "modulation": "qpsk"}
+            frame = {**key, "scheme": scheme, "sounding_cycle": 7, "modulation": self.modulation}
             frame |= {"limits": json.dumps({**LIMITS, "total": total}), "solve_s": 0.01}
             frame |= {"missing": json.dumps(absent), "faults": json.dumps(failed), "clipped": "[]"}
             self._insert("frames", [frame | ({"error": error} if error else self._weights(scheme))])
             self._add_measurements(scheme, values, self.destinations if error else absent)
+            if not error:
+                self._insert("timings", [{**key, "scheme": scheme, **self.timing}])
         self._database.commit()
 
     def event(self, text):
         event = {"round": self.round, "time": time.time(), "node": "", "kind": "note", "text": text}
         self._insert("events", [event])
+
+    def deliver(self, destination, sent, passed, received, air_s, sha256):
+        row = {"destination": destination, "packets_sent": sent, "packets_passed": passed}
+        row |= {"bytes_received": received, "air_s": air_s, "sha256": sha256}
+        self._insert("deliveries", [row])
 
     def _weights(self, scheme):
         direct = scheme == "direct"
@@ -74,9 +90,13 @@ class Planted:
         g = (np.array(rows)[:, None] + 1 + 1j * np.arange(f.size)) * f
         arrays = {"f": f, "g": g, "d": np.full(len(rows), 0.5, "<c16")}
         arrays |= {"relay_noise": np.ones(f.size), "destination_noise": np.ones(len(rows))}
+        arrays |= {
+            f"{link}_variance": (abs(arrays[link]) ** 2 / 64).astype("<f4") for link in "fgd"
+        }
         key, names = {"round": self.round, "cycle": 7}, [self.destinations[m] for m in rows]
         blobs = {name: values.tobytes() for name, values in arrays.items()}
-        self._insert("soundings", [{**key, "destinations": json.dumps(names), **blobs}])
+        sounding = {**key, "destinations": json.dumps(names), "pilots": 768, **blobs}
+        self._insert("soundings", [sounding])
         levels = [{**key, "node": name, "power": 0.01, "peak": 0.3} for name in self.relays + names]
         self._insert("levels", levels)
 
@@ -90,10 +110,21 @@ class Planted:
             row |= {"measured_snr_low": 0.9 * snr, "measured_snr_high": 1.2 * snr}
             rows.append({**row, "bit_errors": min(self.bits, 1), "bits": self.bits})
         self._insert("measurements", rows)
+        self._add_budgets(key, {row["destination"] for row in rows if row["measured_snr"] > 0})
         if self.round == 1:
             symbols = np.exp(0.5j * np.pi * np.arange(0.5, 512)).astype("<c8").tobytes()
             drawn = [{**key, "destination": row["destination"], "symbols": symbols} for row in rows]
             self._insert("constellations", drawn)
+
+    def _add_budgets(self, key, heard):
+        ones, rows = np.ones(len(self.destinations)), []
+        losses = {f"{cause}_db": (ones * self.losses.get(cause, 0)).tolist() for cause in CAUSES}
+        drift = np.outer(losses["drift_db"], self.blame).astype("<f4")
+        for m, name in enumerate(self.destinations):
+            if name in heard:
+                row = {**key, "destination": name, "drift_by": drift[m].tobytes()}
+                rows.append(row | {column: values[m] for column, values in losses.items()})
+        self._insert("budgets", rows)
 
     def _insert(self, table, rows):
         if rows:
@@ -104,7 +135,10 @@ class Planted:
 def plant_hostile(folder):
     """Write a run in which every piece of text is `HOSTILE`."""
     about = {"tags": {HOSTILE: HOSTILE}, "note": HOSTILE}
+    about |= {"sent_file": {"name": HOSTILE, "bytes": 9, "sha256": HOSTILE}}
     with Planted(folder, [HOSTILE, "@b"], ["+r", "$^$"], **about) as run:
+        run.losses, run.blame = {"drift": 2}, [0, 0, 1]
+        run.deliver(HOSTILE, 1, 1, 9, 0.1, HOSTILE)
         for snr in (4, 5):
             run.add({HOSTILE: [snr, 9], "-b": [3, 9], "c": [0, 0]}, errors={"c": HOSTILE})
         run.event(HOSTILE)

@@ -1,6 +1,7 @@
 """Frames as a table, under the names of the JSON lines. A new column is one line here."""
 
 from collections.abc import Callable, Sequence
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from controller.beamforming import rate
 from controller.beamforming.arguments import Floats
-from testbed.records.rows import Frame
+from controller.budget import CAUSES, Cause
+from testbed.records.rows import TIMINGS, Frame
 
 SWEPT = ("power.total", "modulation", "relays")
 
@@ -28,6 +30,10 @@ def _swept(key: str) -> Callable[[Frame], str]:
     return lambda frame: frame.sweep.get(key, "")
 
 
+def _loss(cause: Cause) -> Callable[[Frame], Floats]:
+    return lambda frame: frame.loss_db[cause]
+
+
 OF_A_DESTINATION: dict[str, Callable[[Frame], NDArray[Any]]] = {
     "predicted_snr_db": lambda f: to_db(f.predicted_snr),
     "measured_snr_db": lambda f: to_db(f.measured_snr),
@@ -36,6 +42,7 @@ OF_A_DESTINATION: dict[str, Callable[[Frame], NDArray[Any]]] = {
     "ber": lambda f: error_rate(f.bit_errors, f.bits),
     "bits": lambda f: np.nan_to_num(f.bits).astype(np.int64),
     "rate": lambda f: rate(np.maximum(f.measured_snr, 0), f.weights),
+    **{f"loss_{cause}_db": _loss(cause) for cause in CAUSES},
 }
 OF_A_FRAME: dict[str, Callable[[Frame], str | float]] = {
     "missing": lambda f: ",".join(f.missing),
@@ -48,7 +55,7 @@ OF_A_FRAME: dict[str, Callable[[Frame], str | float]] = {
     "total_power_db": lambda f: float(to_db(f.limits.total or 0)),
     "direct": lambda f: int(bool(f.weights and f.weights.direct)),
     "time": lambda f: f.time,
-    "solve_s": lambda f: f.solve_s,
+    **{name: attrgetter(name) for name in ("solve_s", *TIMINGS)},
 }
 
 

@@ -1,15 +1,19 @@
 """What a record holds, decoded. SNRs and powers are linear."""
 
 import json
+import math
 import sqlite3
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+from controller import transfer
 from controller.beamforming import Channels, PowerLimits, Weights
 from controller.beamforming.arguments import Floats
+from controller.budget import CAUSES, Cause
 
 MEASURED = (
     "predicted_snr",
@@ -19,6 +23,8 @@ MEASURED = (
     "bit_errors",
     "bits",
 )
+LOSSES = tuple(f"{cause}_db" for cause in CAUSES)
+TIMINGS = ("sounding_s", "reports_s", "distribution_s", "csi_age_s", "lead_s")
 
 
 @dataclass(frozen=True)
@@ -31,6 +37,8 @@ class Sounding:
     """The rows of `channels`, which leave out the missing destinations."""
     channels: Channels | None
     """`None` if no destination was reached. A missing relay keeps its place, with f = g = 0."""
+    pilots: int
+    """The symbols that each transmitter sent for it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +57,12 @@ class Frame:
     modulation: str
     limits: PowerLimits
     solve_s: float
+    sounding_s: float
+    """This and the next four are NaN if nothing was sent, and `lead_s` in virtual time too."""
+    reports_s: float
+    distribution_s: float
+    csi_age_s: float
+    lead_s: float
     missing: Mapping[str, str]
     """Every node that took no part, and why."""
     faults: Mapping[str, str]
@@ -65,6 +79,24 @@ class Frame:
     measured_snr_high: Floats
     bit_errors: Floats
     bits: Floats
+    loss_db: Mapping[Cause, Floats]
+    """Predicted less measured SNR, in parts that add up to it. One that helped is negative."""
+    drift_by_db: NDArray[np.float32]
+    """The loss to drift by transmitter, (M, 1 + R): the source, and then the relays."""
+
+
+@dataclass(frozen=True)
+class Delivery(transfer.Delivery):
+    """What one destination has of the file that was sent."""
+
+    @property
+    def packet_error_rate(self) -> float:
+        return 1 - self.packets_passed / self.packets_sent if self.packets_sent else math.nan
+
+    @property
+    def goodput(self) -> float:
+        """In bits a second, of the file alone."""
+        return 8 * self.bytes_received / self.air_s if self.air_s else math.nan
 
 
 @dataclass(frozen=True)
@@ -105,16 +137,23 @@ def sounding_of(row: sqlite3.Row) -> Sounding:
     if row["f"] is not None:
         f, g, d = (np.frombuffer(row[name], "<c16") for name in "fgd")
         noises = (np.frombuffer(row[name], "<f8") for name in ("relay_noise", "destination_noise"))
-        channels = Channels(f, g.reshape(len(destinations), f.size), d, *noises)
-    return Sounding(row["round"], row["cycle"], destinations, channels)
+        shapes = {"f_variance": f.shape, "g_variance": (d.size, f.size), "d_variance": d.shape}
+        variances = {k: np.frombuffer(row[k], "<f4").reshape(shape) for k, shape in shapes.items()}
+        channels = Channels(f, g.reshape(len(destinations), f.size), d, *noises, **variances)
+    return Sounding(row["round"], row["cycle"], destinations, channels, row["pilots"])
 
 
 def frame_of(
-    row: sqlite3.Row, measurements: Mapping[str, Sequence[float]], destinations: Sequence[str]
+    row: sqlite3.Row, found: Mapping[str, Sequence[Any]], destinations: Sequence[str], relays: int
 ) -> Frame:
-    """`measurements` has the values of `MEASURED` for each destination."""
-    nothing = (np.nan,) * len(MEASURED)
-    values = np.array([measurements.get(name, nothing) for name in destinations], np.float64)
+    """`found` has, for each destination, the values of `MEASURED` and `LOSSES`, and `drift_by`."""
+    nothing = (None,) * (len(MEASURED) + len(LOSSES) + 1)
+    *numbers, blobs = zip(*(found.get(name, nothing) for name in destinations), strict=True)
+    values = np.array(numbers, np.float64)
+    no_drift = np.full(1 + relays, np.nan, "<f4").tobytes()
+    drift = np.frombuffer(b"".join(blob or no_drift for blob in blobs), "<f4")
+    named: dict[str, Any] = dict(zip(MEASURED, values[: len(MEASURED)], strict=True))
+    named |= {name: math.nan if row[name] is None else row[name] for name in TIMINGS}
     return Frame(
         round=row["round"],
         scheme=row["scheme"],
@@ -129,7 +168,9 @@ def frame_of(
         clipped=tuple(json.loads(row["clipped"])),
         error=row["error"],
         weights=_weights_of(row),
-        **dict(zip(MEASURED, values.T, strict=True)),
+        loss_db=dict(zip(CAUSES, values[len(MEASURED) :], strict=True)),
+        drift_by_db=drift.reshape(len(destinations), 1 + relays),
+        **named,
     )
 
 

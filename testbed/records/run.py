@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import sqlite3
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -18,7 +19,10 @@ from testbed.folder import RESOLVED_CONFIG
 from testbed.records.columns import measurement_columns
 from testbed.records.database import reading, select
 from testbed.records.rows import (
+    LOSSES,
     MEASURED,
+    TIMINGS,
+    Delivery,
     Frame,
     Level,
     Radio,
@@ -107,6 +111,11 @@ class Run:
             return None
 
     @property
+    def adapts_modulation(self) -> bool:
+        """Whether the config beside the record has `modulation: auto`, outside any sweep."""
+        return bool(re.search(r"^modulation: auto$", self.config or "", re.MULTILINE))
+
+    @property
     def last_round(self) -> int:
         """Zero if there is none yet."""
         return int(self.select("SELECT max(round) FROM rounds")[0][0] or 0)
@@ -123,20 +132,20 @@ class Run:
         """Yield the frames of `rounds`, or all: by round, and then in the config's order."""
         for among, batch in self._batches(rounds):
             rows = self.select(
-                "SELECT frames.*, rounds.time, rounds.sweep FROM frames JOIN rounds USING (round) "
+                f"SELECT frames.*, rounds.time, rounds.sweep, {', '.join(TIMINGS)} FROM frames "
+                "JOIN rounds USING (round) LEFT JOIN timings USING (round, scheme) "
                 f"{among} ORDER BY round, frames.rowid",
                 *batch,
             )
-            measured: dict[tuple[int, str], dict[str, list[float]]] = defaultdict(dict)
-            columns = ", ".join(("round", "scheme", "destination", *MEASURED))
-            query = f"SELECT {columns} FROM measurements {among}"
+            found: dict[tuple[int, str], dict[str, list[Any]]] = defaultdict(dict)
+            key, columns = "round, scheme, destination", ", ".join((*MEASURED, *LOSSES, "drift_by"))
+            tables = f"measurements LEFT JOIN budgets USING ({key})"
+            query = f"SELECT {key}, {columns} FROM {tables} {among}"
             for number, scheme, destination, *values in self.select(query, *batch):
-                measured[number, scheme][destination] = values
+                found[number, scheme][destination] = values
             with reading(self.file):
-                frames = [
-                    frame_of(row, measured[row["round"], row["scheme"]], self.destinations)
-                    for row in rows
-                ]
+                nodes = self.destinations, len(self.relays)
+                frames = [frame_of(row, found[row["round"], row["scheme"]], *nodes) for row in rows]
             yield from frames
 
     def measurements(self, rounds: Sequence[int] | None = None) -> dict[str, NDArray[Any]]:
@@ -155,6 +164,12 @@ class Run:
         for among, batch in self._batches(rounds):
             query = f"SELECT {columns} FROM levels {among} ORDER BY round, cycle"
             yield from (Level(*row) for row in self.select(query, *batch))
+
+    def deliveries(self) -> list[Delivery]:
+        """Return what each destination has of `about["sent_file"]`, if a file was sent."""
+        rows = self.select("SELECT * FROM deliveries ORDER BY rowid")
+        with reading(self.file):
+            return [Delivery(**row) for row in map(dict, rows)]
 
     def events(self, latest: int | None = None) -> list[StoredEvent]:
         """Return all events, or the `latest` so many, oldest first."""

@@ -71,6 +71,8 @@ class Series:
     in_legend: bool = True
     shape: int = 0
     """Of a curve's marks, which tell apart curves that coincide or are printed in grey."""
+    base: Floats | float = 0.0
+    """Where bars begin, so that they stack. `y` is their height."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 from msgspec import Struct
 
+from controller.budget import Cause
 from controller.results import Turn
 from testbed.records.columns import to_db
 
@@ -18,6 +19,8 @@ class DestinationLine(Struct, frozen=True):
     measured_snr_high_db: float | None = None
     ber: float | None = None
     bits: int = 0
+    loss_db: dict[Cause, float] | None = None
+    """Predicted less measured SNR, by cause."""
 
 
 class Line(Struct, frozen=True):
@@ -34,6 +37,8 @@ class Line(Struct, frozen=True):
     """The swept settings' values in this round."""
     error: str | None
     """How the scheme failed, if it did."""
+    modulation: str | None
+    """`None` if nothing was sent."""
 
 
 def line_of(number: int, turn: Turn, destinations: list[str], sweep: Mapping[str, str]) -> Line:
@@ -43,12 +48,15 @@ def line_of(number: int, turn: Turn, destinations: list[str], sweep: Mapping[str
             return DestinationLine(predicted)
         snr, low, high = map(decibels, (found.snr, found.snr_low, found.snr_high))
         ber = found.bit_errors / found.bits if found.bits else None
-        return DestinationLine(predicted, snr, low, high, ber, found.bits)
+        budget = turn.budget(name)
+        loss = {cause: float(db) for cause, db in budget.losses_db.items()} if budget else None
+        return DestinationLine(predicted, snr, low, high, ber, found.bits, loss)
 
     missing = turn.missing
     values = {name: of(name) for name in destinations}
     marks = missing, list(turn.clipped), dict(sweep), turn.error
-    return Line(number, turn.scheme, list(missing), values, *marks)
+    modulation = turn.transmission.modulation if turn.transmission else None
+    return Line(number, turn.scheme, list(missing), values, *marks, modulation)
 
 
 def decibels(power: float | None) -> float | None:

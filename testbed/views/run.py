@@ -16,10 +16,11 @@ from testbed.records import open_run
 from testbed.views.elements import printable
 from testbed.views.lines import line_of
 from testbed.views.statistics import Tally
-from testbed.views.summary import counted, terminal_tables
+from testbed.views.summary import closing_lines, counted, terminal_tables
 from testbed.views.terminal import RoundTables, drawn
 
 _MANY_ROUNDS = 10_000
+_COLUMNS = 80
 
 
 class RunView:
@@ -70,8 +71,11 @@ class RunView:
             if run.last_round > _MANY_ROUNDS:
                 self._console.print(f"Adding up {run.last_round:,} rounds. Ctrl-C skips that.")
             tally = Tally(run)
+            tables, lines = terminal_tables(tally), closing_lines(tally)
         except (InputError, KeyboardInterrupt) as error:
             self._console.print(printable(f"No summary: {str(error) or 'interrupted'}"))
             return
-        for table in terminal_tables(tally):
+        for table in tables:
             self._console.print(drawn(table))
+        for line in lines:
+            self._console.print(printable(line), width=_COLUMNS)

@@ -4,9 +4,12 @@ import itertools
 import math
 from collections.abc import Sequence
 
+from testbed.views.data import delivery_tables, modulation_tables
 from testbed.views.elements import Table
+from testbed.views.losses import NOTHING_TO_MEND, accounts_of, findings, loss_table
 from testbed.views.statistics import Condition, Estimate, Result, Tally
 from testbed.views.terminal import number
+from testbed.views.timing import timing_lines
 
 _MOST_ROWS = 16
 
@@ -18,16 +21,28 @@ def comparison_tables(tally: Tally) -> list[Table]:
 
 
 def terminal_tables(tally: Tally) -> list[Table]:
-    """Return each destination's means, unless there is a sweep, and then the comparison.
+    """Return each destination's means, unless there is a sweep, and then the run's results.
 
-    Each condition has tables of its own, which keeps them narrow.
+    Each condition has tables of its own, which keeps them narrow. A negligible loss has no row.
     """
     usual, tables = commonest(tally), []
     if not usual.sweep:
         tables += [_destination_table(tally, usual, scheme) for scheme in tally.counts(usual)]
     for _, results in itertools.groupby(tally.results(), lambda result: result.condition):
         tables += result_tables(list(results), "rounds")
-    return [*tables, *_marked_table(tally)]
+    tables += [*_marked_table(tally), *modulation_tables(tally)]
+    tables += delivery_tables(tally.run, _MOST_ROWS)
+    lossy = (account for account in accounts_of(tally) if account.to_mend)
+    for _, accounts in itertools.groupby(lossy, lambda account: account.condition):
+        tables.append(loss_table(list(accounts)))
+    return tables
+
+
+def closing_lines(tally: Tally) -> list[str]:
+    """Return what follows the tables: the largest causes of loss, and the timing."""
+    accounts = accounts_of(tally)
+    advice = list(map(str, findings(accounts, tally.run))) or [NOTHING_TO_MEND] * bool(accounts)
+    return [*advice, *timing_lines(tally.timing)]
 
 
 def result_tables(results: Sequence[Result], counted: str, note: str = "") -> list[Table]:

@@ -52,7 +52,7 @@ class Card:
             self._sources[0].data = {"image": [element.values.astype(np.float32)]}
             return
         for source, series in zip(self._sources, element.series, strict=True):
-            low, high = series.interval or (series.y, series.y)
+            low, high = series.interval or (series.base + 0 * series.y, series.base + series.y)
             source.data = {"x": series.x + series.shift, "y": series.y, "low": low, "high": high}
 
     def _figure(self, element: Plot | Heatmap) -> figure:
@@ -108,7 +108,7 @@ class Card:
             case "steps":
                 return plot.step("x", "y", mode="after", **common)
             case "bars":
-                return plot.vbar(x="x", top="y", width=series.width, **common)
+                return plot.vbar(x="x", bottom="low", top="high", width=series.width, **common)
             case "rings":
                 return plot.scatter("x", "y", size=8, fill_color=None, **common)
             case "crosses":

@@ -113,3 +113,4 @@ class _Section:
                 card.show(element)
             self._cards.append(card or Card(element))
         self.row.children = [self._heading, *(card.model for card in self._cards)]
+        self.row.visible = bool(elements)

@@ -88,12 +88,14 @@ def _of_frames(runs: Sequence[Selected], relays: list[str], destinations: list[s
         return {name: np.full((count, *map(len, nodes)), np.nan, kind) for name in names}
 
     arrays = {
-        **blank([*OF_A_DESTINATION, "destination_noise"], float, destinations),
-        **blank(["relay_noise"], float, relays),
+        **blank([*OF_A_DESTINATION, "destination_noise", "d_variance"], float, destinations),
+        **blank(["relay_noise", "f_variance"], float, relays),
+        **blank(["g_variance"], float, destinations, relays),
+        **blank(["drift_by_db"], float, destinations, ["source", *relays]),
         **blank(["f", "w1", "w2"], complex, relays),
         **blank(["d"], complex, destinations),
         **blank(["g"], complex, destinations, relays),
-        **blank(["alpha1"], float),
+        **blank(["alpha1", "pilots"], float),
         **blank(["alpha3", "alpha4"], complex),
     }
     labels: dict[str, list[object]] = {name: [] for name in ("run", "round", "scheme", *OF_A_FRAME)}
@@ -102,6 +104,7 @@ def _of_frames(runs: Sequence[Selected], relays: list[str], destinations: list[s
     for each in runs:
         r = [relays.index(name) for name in each.run.relays]
         m = [column[name] for name in each.run.destinations]
+        transmitters = [0, *(1 + place for place in r)]
         for frame, sounding in _with_soundings(each):
             at = next(row)
             values = (
@@ -114,16 +117,20 @@ def _of_frames(runs: Sequence[Selected], relays: list[str], destinations: list[s
                 label.append(value)
             for name, of in OF_A_DESTINATION.items():
                 arrays[name][at, m] = of(frame)
+            arrays["drift_by_db"][at][np.ix_(m, transmitters)] = frame.drift_by_db
+            arrays["pilots"][at] = sounding.pilots
             if sent := frame.weights:
                 arrays["w1"][at, r], arrays["w2"][at, r] = sent.w1, sent.w2
                 for name in ("alpha1", "alpha3", "alpha4"):
                     arrays[name][at] = getattr(sent, name)
             if channels := sounding.channels:
                 heard = [column[name] for name in sounding.destinations]
-                arrays["f"][at, r], arrays["d"][at, heard] = channels.f, channels.d
-                arrays["g"][at][np.ix_(heard, r)] = channels.g
-                arrays["relay_noise"][at, r] = channels.relay_noise
-                arrays["destination_noise"][at, heard] = channels.destination_noise
+                for name in ("f", "f_variance", "relay_noise"):
+                    arrays[name][at, r] = getattr(channels, name)
+                for name in ("d", "d_variance", "destination_noise"):
+                    arrays[name][at, heard] = getattr(channels, name)
+                for name in ("g", "g_variance"):
+                    arrays[name][at][np.ix_(heard, r)] = getattr(channels, name)
     return {**{name: np.array(values) for name, values in labels.items()}, **arrays}
 
 

@@ -12,7 +12,7 @@ from testbed.views.selection import Selected, tag_keys
 Rows = Iterator[Sequence[object]]
 
 _WEIGHTS = ("run", "round", "scheme", "sounding_cycle", "node", "weight", "re", "im")
-_CHANNELS = ("run", "round", "cycle", "from", "to", "re", "im", "noise")
+_CHANNELS = ("run", "round", "cycle", "from", "to", "re", "im", "noise", "variance", "pilots")
 _COLUMNS_THAT_MARK = 8
 
 
@@ -70,16 +70,22 @@ def _channel_rows(runs: Sequence[Selected]) -> Rows:
         for sounding in each.run.soundings(each.rounds):
             if (channels := sounding.channels) is None:
                 continue
-            key = each.name, sounding.round, sounding.cycle
+            key, pilots = (each.name, sounding.round, sounding.cycle), sounding.pilots
             heard = [r for r, f in enumerate(channels.f) if f]
             for r in heard:
-                noise = float(channels.relay_noise[r])
-                yield *key, source, relays[r], *_parts(channels.f[r]), noise
+                link = _link(channels.f[r], channels.relay_noise[r], channels.f_variance[r])
+                yield *key, source, relays[r], *link, pilots
             for m, name in enumerate(sounding.destinations):
-                noise = float(channels.destination_noise[m])
-                yield *key, source, name, *_parts(channels.d[m]), noise
+                noise = channels.destination_noise[m]
+                link = _link(channels.d[m], noise, channels.d_variance[m])
+                yield *key, source, name, *link, pilots
                 for r in heard:
-                    yield *key, relays[r], name, *_parts(channels.g[m, r]), noise
+                    link = _link(channels.g[m, r], noise, channels.g_variance[m, r])
+                    yield *key, relays[r], name, *link, pilots
+
+
+def _link(gain: complex, noise: float, variance: float) -> tuple[float, ...]:
+    return *_parts(gain), float(noise), float(variance)
 
 
 def _parts(value: complex) -> tuple[float, float]:

@@ -5,14 +5,22 @@ A panel is a function from a `Snapshot` to tables and figures. Listed here, it a
 
 from collections.abc import Callable, Sequence
 
+from testbed.views.data import delivery_tables, modulation_tables
 from testbed.views.elements import Element
-from testbed.views.panels import links, nodes, snr, sweep
+from testbed.views.panels import links, losses, nodes, snr, sweep
 from testbed.views.snapshot import Snapshot
+from testbed.views.timing import timing_tables
 
 Panel = Callable[[Snapshot], Sequence[Element]]
 
 SECTIONS: dict[str, Sequence[Panel]] = {
     "Results": (snr.comparison, snr.over_time, snr.by_destination, sweep.against_power),
+    "Loss budget": (losses.budget,),
+    "Data and timing": (
+        lambda view: delivery_tables(view.run),
+        lambda view: modulation_tables(view.tally),
+        lambda view: timing_tables(view.tally.timing),
+    ),
     "The latest round": (snr.constellations, links.relay_shares, links.link_matrix),
     "Nodes": (nodes.spectra, nodes.levels, nodes.health),
 }

@@ -6,7 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from testbed.records.columns import to_db
+from testbed.views.data import delivery_tables, modulation_tables
 from testbed.views.elements import Axis, Element, Plot, Series, Table, colour
+from testbed.views.losses import accounts_of, loss_tables
 from testbed.views.panels.sweep import rate_against_power
 from testbed.views.selection import Selected, results_across, tag_keys
 from testbed.views.statistics import Condition, Result
@@ -45,8 +47,17 @@ def sections_across(runs: Sequence[Selected]) -> dict[str, list[Element]]:
         "The runs": [Table("Tags and set-up", headings, rows, "", len(headings) - 1)],
         "Across the runs": across,
         "From run to run": spread,
-        **{f"Run {each.name}": [*comparison_tables(each.tally)] for each in runs},
+        **{f"Run {each.name}": _tables_of(each) for each in runs},
     }
+
+
+def _tables_of(each: Selected) -> list[Element]:
+    return [
+        *comparison_tables(each.tally),
+        *loss_tables(accounts_of(each.tally), each.run),
+        *delivery_tables(each.run),
+        *modulation_tables(each.tally),
+    ]
 
 
 def _set_up(each: Selected) -> str:
@@ -55,7 +66,7 @@ def _set_up(each: Selected) -> str:
         return ""
     parts = [f"{len(each.run.relays)} relays", f"{len(each.run.destinations)} destinations"]
     if "modulation" not in frame.sweep:
-        parts.append(frame.modulation)
+        parts.append("auto modulation" if each.run.adapts_modulation else frame.modulation)
     unit = each.run.about["power_unit"]
     if "power.total" in frame.sweep:
         parts.append(f"power swept in {unit}")

@@ -88,7 +88,8 @@ def _draw(content: Plot | Heatmap) -> Figure:
 def _add_series(axes: Axes, series: Series) -> Any:
     x = series.x + series.shift
     if series.style == "bars":
-        return axes.bar(x, series.y, series.width, color=series.colour)
+        axes.use_sticky_edges = not np.any(series.base)
+        return axes.bar(x, series.y, series.width, series.base, color=series.colour)
     if series.interval:
         axes.vlines(x, *series.interval, color=series.colour, linewidth=1)
     looks = _LOOKS[series.style]

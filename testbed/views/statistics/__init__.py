@@ -2,6 +2,16 @@
 
 from testbed.views.statistics.across import across_runs
 from testbed.views.statistics.intervals import Estimate
+from testbed.views.statistics.losses import Loss
 from testbed.views.statistics.tally import Condition, Means, Result, Tally, why_left_out
 
-__all__ = ["Condition", "Estimate", "Means", "Result", "Tally", "across_runs", "why_left_out"]
+__all__ = [
+    "Condition",
+    "Estimate",
+    "Loss",
+    "Means",
+    "Result",
+    "Tally",
+    "across_runs",
+    "why_left_out",
+]

@@ -14,6 +14,8 @@ from nodes.phy.modulation import BITS_PER_SYMBOL
 from testbed.records import Frame, Run
 from testbed.records.columns import error_rate, to_db
 from testbed.views.statistics.intervals import Batches, Estimate, difference_of_least
+from testbed.views.statistics.losses import Loss, Losses
+from testbed.views.statistics.timing import Timing
 
 _MOST_SETS_OF_MISSING = 8  # at one sweep point
 _MOST_NAMED = 3
@@ -96,7 +98,13 @@ class Tally:
         self.absences: Counter[str] = Counter()
         """The frames that each node missed."""
         self.total_power: dict[Condition, float | None] = {}
-        self._run = run
+        self.modulations: dict[tuple[Condition, str], Counter[str]] = defaultdict(Counter)
+        """The frames that count, by condition and scheme."""
+        self.timing = Timing()
+        self.run = run
+        self._losses: dict[tuple[Condition, str], Losses] = defaultdict(
+            lambda: Losses(len(run.destinations), len(run.relays))
+        )
         self._rows: dict[Condition, list[int]] = {}
         self._schemes: dict[Condition, dict[str, Batches]] = defaultdict(dict)
         self._pairs: dict[tuple[Condition, str, str], Batches] = defaultdict(Batches)
@@ -137,20 +145,32 @@ class Tally:
         ber = error_rate(bit_errors.mean, bits.mean)
         columns = self._rows[condition], snr.each(), to_db(predicted.mean), ber
         return [
-            Means(self._run.destinations[row], measured.in_db(), float(expected), float(errors))
+            Means(self.run.destinations[row], measured.in_db(), float(expected), float(errors))
             for row, measured, expected, errors in zip(*columns, strict=True)
         ]
+
+    def worst_destination(self, condition: Condition, scheme: str) -> str:
+        snr, *_ = self._schemes[condition][scheme].samples()
+        return self.run.destinations[self._rows[condition][int(snr.mean.argmin())]]
+
+    def loss(self, condition: Condition, scheme: str, destination: str | None = None) -> Loss:
+        """Return the mean loss at one destination, or over all."""
+        row = None if destination is None else self.run.destinations.index(destination)
+        return self._losses[condition, scheme].mean(row)
 
     def _add_round(self, frames: Iterable[Frame]) -> None:
         counted: list[tuple[Condition, str, Floats]] = []
         for frame in frames:
-            condition = Condition.of(frame, self._run.relays)
+            condition = Condition.of(frame, self.run.relays)
             self.frames[frame.scheme] += 1
             self.absences.update(condition.missing)
+            self.timing.add(frame)
             if reason := why_left_out(frame) or self._admit(condition, frame):
                 self.left_out[frame.scheme, reason] += 1
                 continue
             self.clipped[frame.scheme] += bool(frame.clipped)
+            self.modulations[condition, frame.scheme][frame.modulation] += 1
+            self._losses[condition, frame.scheme].add(frame)
             snr, counts = frame.measured_snr, (frame.bit_errors, frame.bits)
             values = np.array([snr, rate(snr, frame.weights), frame.predicted_snr, *counts])
             values = values[:, self._rows[condition]]
@@ -166,7 +186,7 @@ class Tally:
             known = sum(other.sweep == condition.sweep for other in self._rows)
             if condition.missing and known >= _MOST_SETS_OF_MISSING:
                 return "yet another set of nodes was missing"
-            names = enumerate(self._run.destinations)
+            names = enumerate(self.run.destinations)
             self._rows[condition] = [row for row, name in names if name not in condition.missing]
             self.total_power[condition] = frame.limits.total
         return None
@@ -174,7 +194,7 @@ class Tally:
     def _worst(self, condition: Condition, scheme: str) -> Result:
         batches = self._schemes[condition][scheme]
         snr, rates, predicted, *_ = batches.samples()
-        name = self._run.destinations[self._rows[condition][int(snr.mean.argmin())]]
+        name = self.worst_destination(condition, scheme)
         worst = snr.least().in_db(), rates.least().not_negative()
         predicted_db = float(to_db(predicted.mean.min()))
         return Result(condition, scheme, "", batches.count, *worst, name, predicted_db)

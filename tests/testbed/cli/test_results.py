@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from scipy import io
 
+from controller.budget import CAUSES
 from testbed import Channels, Weights, snr
 from tests.commands import TESTBED, background, command
 from tests.signals import db
@@ -36,6 +37,9 @@ def test_a_killed_run_exports_all_that_it_printed(killed, tmp_path):
         assert (line["sweep"], line["error"]) == ({}, None)
         for name, printed in line["destinations"].items():
             row = rows[line["round"], line["scheme"], name]
+            losses = printed.pop("loss_db") or dict.fromkeys(CAUSES)
+            printed |= {f"loss_{cause}_db": loss for cause, loss in losses.items()}
+            assert row["modulation"] == line["modulation"]
             exported = {key: float(row[key]) if row[key] else None for key in printed}
             assert exported == printed
 

@@ -54,6 +54,22 @@ def test_the_dashboard_gains_points_while_a_run_goes_on(page, tmp_path):
         assert (watch.finish()[0], watch.stderr) == (0, "")
 
 
+def test_a_run_with_watch_serves_its_own_dashboard_and_names_a_planted_loss(page, tmp_path):
+    planted = "--set", "simulation.interference={dest-1: -120 dBm}"
+    with background() as start:
+        run = start(*TESTBED, "run", "--watch", "--json", "--out", tmp_path, *planted)
+        run.line()
+        page.goto(re.search(r"http://127\S+", run.stderr)[0])
+        assert browser.wait_for_points(page, "loss-by-destination/interference", 1) == 4
+        page.get_by_text("another radio.frequency").wait_for()
+        page.close()
+        children = run.children()
+        run.process.send_signal(signal.SIGINT)
+        assert run.finish()[0] == 0
+        assert "Largest cause: interference" in run.stderr
+        assert not any(child.is_running() for child in children)
+
+
 def test_text_stays_text_in_the_dashboard_and_the_report(page, tmp_path):
     with watching(tmp_path) as url:
         page.goto(url)

@@ -18,7 +18,7 @@ def load(path):
 def test_the_csv_has_a_row_for_each_round_scheme_and_destination(placements, tmp_path, read_csv):
     rows, summary, weights, channels = map(read_csv, export_runs(placements, tmp_path / "x.csv"))
     assert len(rows) == 2 * 4 * 2 * 2
-    assert set(DestinationLine.__struct_fields__) <= set(rows[0])
+    assert set(DestinationLine.__struct_fields__) - {"loss_db"} <= set(rows[0])
     row = rows[-7]
     assert list(row.values())[:4] == ["lab/run", "3", "a", "dest-2"]
     assert float(row["measured_snr_db"]) == pytest.approx(db(100 / 3), abs=1e-14)
@@ -30,6 +30,9 @@ def test_the_csv_has_a_row_for_each_round_scheme_and_destination(placements, tmp
     assert list(weights[3].values())[-4:] == ["relay-1", "w1", "0.0", "1.0"]
     link = next(row for row in channels if (row["from"], row["to"]) == ("relay-2", "dest-2"))
     assert (link["re"], link["im"]) == ("2.0", "1.0")
+    assert (float(link["variance"]), link["pilots"]) == (5 / 64, "768")
+    assert (row["loss_estimation_db"], row["loss_drift_db"]) == ("0.1", "0.0")
+    assert (row["csi_age_s"], row["lead_s"]) == ("0.1", "")
 
 
 @pytest.mark.parametrize("name", ["x.npz", "x.mat"])
@@ -37,6 +40,7 @@ def test_arrays_give_each_node_its_place_across_runs_that_differ(tmp_path, name)
     with Planted(tmp_path / "a", ["x", "y"], tags={"room": "Küche"}) as first:
         first.add({"s": [10, 100], "t": [1, 1]}, errors={"t": "Boom"})
     with Planted(tmp_path / "b", ["z", "y", "x"], ["relay-2"]) as second:
+        second.losses, second.blame = {"drift": [4, 6, 8]}, [0.25, 0.75]
         second.add({"s": [1, 10, 1000]}, missing=["y"])
     data = load(*export_runs([first.folder, second.folder], tmp_path / name))
     nan = np.nan
@@ -45,6 +49,10 @@ def test_arrays_give_each_node_its_place_across_runs_that_differ(tmp_path, name)
     assert (data["error"][1], data["tag_values"].flat[0]) == ("Boom", "Küche")
     np.testing.assert_allclose(data["measured_snr_db"], [[10, 20, nan], [nan] * 3, [30, nan, 0]])
     np.testing.assert_allclose(data["g"][2], [[nan, 3], [nan, nan], [nan, 1]])
+    np.testing.assert_allclose(data["g_variance"][2] * 64, [[nan, 9], [nan, nan], [nan, 1]])
+    np.testing.assert_allclose(data["loss_drift_db"], [[0, 0, nan], [nan] * 3, [8, nan, 4]])
+    np.testing.assert_allclose(data["drift_by_db"][2], [[2, nan, 6], [nan] * 3, [1, nan, 3]])
+    np.testing.assert_allclose(data["sounding_s"], [0.2, nan, 0.2])
     np.testing.assert_allclose(data["w1"], [[1j, 1j], [nan, nan], [nan, 1j]])
     np.testing.assert_allclose(data["summary_snr_db"][:2], [10, 0])
 

@@ -1,0 +1,133 @@
+"""The loss budget, from planted records and from a run."""
+
+import re
+
+import numpy as np
+import pytest
+from bokeh.document import Document
+
+from controller.budget import CAUSES
+from testbed import open_run
+from testbed.config.load import load_config
+from testbed.views.dashboard.page import Page
+from testbed.views.losses import NOTHING_TO_MEND, REMEDIES, accounts_of, findings
+from testbed.views.report import write_report
+from testbed.views.statistics import Tally
+from testbed.views.summary import closing_lines, terminal_tables
+from tests.commands import json_lines
+from tests.records import Planted
+
+
+def advice(folder):
+    return closing_lines(Tally(open_run(folder)))[:-1]
+
+
+def test_means_are_by_point_and_of_the_frames_that_count_and_have_a_budget(tmp_path):
+    with Planted(tmp_path) as run:
+        for drift, snr in [([1, 2], [9, 5]), ([3, 4], [9, 5]), ([5, 99], [9, 0])]:
+            run.losses = {"drift": drift, "timing": 0.5}
+            run.add({"a": snr}, sweep={"modulation": "bpsk"})
+        run.losses = {"drift": 99}
+        run.add({"a": [9, 5]}, sweep={"modulation": "bpsk"}, faults={"a": ["dest-1"]})
+        run.losses = {"drift": 0.1}
+        run.add({"a": [9, 5]}, sweep={"modulation": "qpsk"})
+    (table,) = (t for t in terminal_tables(Tally(open_run(tmp_path))) if "Loss" in t.title)
+    assert table.title == "Loss by cause in dB: bpsk"
+    assert table.rows == [
+        ["a", "dest-2", "3.50", "0.00", "3.00", "0.50", "0.00", "0.00", "0.00"],
+        ["a", "all", "3.50", "0.00", "3.00", "0.50", "0.00", "0.00", "0.00"],
+    ]
+
+
+@pytest.mark.parametrize("cause", CAUSES)
+def test_the_largest_cause_is_named_with_its_remedy(tmp_path, cause):
+    with Planted(tmp_path) as run:
+        run.losses = {**dict.fromkeys(CAUSES, 0.2), cause: [1, 2]}
+        run.add({"a": [9, 5]})
+    evidence = "2.00 of 3.00 dB at dest-2 (a)"
+    assert advice(tmp_path) == [f"Largest cause: {cause}, {evidence}. {REMEDIES[cause]}"]
+
+
+def test_every_key_that_a_remedy_names_is_in_the_config():
+    values = {
+        "csi": {"pilots": 512, "most_bursts": 8, "averaging": "true"},
+        "frame": {"gap": 16384, "samples_per_symbol": 8},
+        "controller": {"lead_cycles": 1},
+        "radio": {"clock": "gpsdo", "sample_rate": "1MHz", "tx_gain": "9dB", "frequency": "2GHz"},
+        "power": {"total": "10dBm"},
+    }
+    keys = re.findall(r"(\w+)\.(\w+)", " ".join(REMEDIES.values()))
+    assert len(keys) == sum(map(len, values.values()))
+    load_config(None, [f"{group}.{key}={values[group][key]}" for group, key in keys])
+
+
+@pytest.mark.parametrize(
+    ("blame", "named"),
+    [([0.1, 0.2, 0.7], ["relay-2"]), ([0.8, 0.1, 0.1], ["source"]), ([0, 0.45, 0.55], [])],
+)
+def test_a_transmitter_is_blamed_for_the_drift_only_if_it_stands_out(tmp_path, blame, named):
+    with Planted(tmp_path) as run:
+        run.losses, run.blame = {"drift": 2}, blame
+        run.add({"a": [9, 5]})
+    assert re.findall(r"most of it from ([\w-]+)", *advice(tmp_path)) == named
+
+
+@pytest.mark.parametrize(
+    ("snr", "loss", "said"),
+    [(5, [0.29, 0.29], NOTHING_TO_MEND), (5, [2, 0], "1.00 of 1.00 dB over all"), (0, [0, 0], "")],
+)
+def test_there_is_nothing_to_mend_only_if_the_loss_is_known_and_small(tmp_path, snr, loss, said):
+    with Planted(tmp_path) as run:
+        run.losses = {"interference": loss}
+        run.add({"a": [2 * snr, snr]})
+    assert [said in line for line in advice(tmp_path)] == [True] * bool(said)
+
+
+def test_each_cause_that_leads_somewhere_is_named_once_and_the_costliest_first(tmp_path):
+    points = {"0 dBm": {"estimation": 1}, "10 dBm": {"distortion": 2}, "20 dBm": {"distortion": 5}}
+    with Planted(tmp_path) as planted:
+        for power, planted.losses in points.items():
+            planted.add({"a": [9, 5]}, sweep={"power.total": power})
+    run = open_run(tmp_path)
+    assert [(each.cause, each.evidence) for each in findings(accounts_of(Tally(run)), run)] == [
+        ("distortion", "5.00 of 5.00 dB at dest-2 (a, 20 dBm); it leads in 1 more case"),
+        ("estimation", "1.00 of 1.00 dB at dest-2 (a, 0 dBm)"),
+    ]
+
+
+def test_a_cause_that_leads_only_away_from_the_worst_destination_is_named_too(tmp_path):
+    with Planted(tmp_path) as run:
+        run.losses = {"distortion": [4, 0], "estimation": [0, 1]}
+        run.add({"a": [9, 5]})
+    assert [line.split(" (a)")[0] for line in advice(tmp_path)] == [
+        "Largest cause: distortion, 2.00 of 2.50 dB over all",
+        "Largest cause: estimation, 1.00 of 1.00 dB at dest-2",
+    ]
+
+
+def test_bars_stack_away_from_zero_and_their_csv_has_the_heights(tmp_path, read_csv):
+    with Planted(tmp_path) as run:
+        run.losses = {"estimation": 1, "drift": -0.5, "timing": [4, 2], "unexplained": -0.25}
+        run.add({"a": [9, 5]})
+    Page(tmp_path, document := Document())
+    for cause, ends in {"timing": [1, 3], "drift": [0, -0.5], "unexplained": [-0.5, -0.75]}.items():
+        bars = document.get_model_by_name(f"loss-by-cause/{cause}").data
+        assert [bars["low"][0], bars["high"][0]] == ends
+    assert REMEDIES["timing"] in write_report([tmp_path]).read_text()
+    rows = read_csv(tmp_path / "report-figures/loss-by-cause.csv")
+    timing = {row["case"]: row["loss_db"] for row in rows if row["series"] == "timing"}
+    assert timing == {"a: worst": "2.0", "a: all": "3.0"}
+
+
+def test_a_runs_lines_and_record_have_the_same_losses_and_they_add_up(tmp_path):
+    planted = "--set", "simulation.interference={dest-1: -120 dBm}"
+    lines, summary = json_lines("run", "--rounds", 3, "--out", tmp_path, *planted)
+    for line, frame in zip(lines, open_run(tmp_path).frames(), strict=True):
+        assert line["modulation"] == "qpsk"
+        for m, values in enumerate(line["destinations"].values()):
+            assert values["loss_db"] == {cause: frame.loss_db[cause][m] for cause in CAUSES}
+            whole = values["predicted_snr_db"] - values["measured_snr_db"]
+            assert sum(values["loss_db"].values()) == pytest.approx(whole)
+        np.testing.assert_allclose(frame.drift_by_db.sum(axis=1), frame.loss_db["drift"], 1e-5)
+    assert "Largest cause: interference" in summary
+    assert max(map(len, summary[summary.index("Summary of") :].splitlines()[:-1])) <= 80
