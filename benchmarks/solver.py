@@ -61,7 +61,7 @@ def measure(channels: Channels, peers: list[str]) -> dict[str, float]:
         "warm": partial(solve, drifted(channels), LIMITS, warm_start=default, **PAPER),
         "default": partial(solve, channels, LIMITS),
     }
-    for _ in range(3):
+    for _ in range(2):
         times = {name: seconds(run, 2 if name == "default" else 10) for name, run in ours.items()}
         for peer in peers:
             answer, times[peer] = inside(peer, channels)

@@ -49,7 +49,7 @@ class RankTwo:
 
     rank: ClassVar[int] = 2
     engine: str = "fast"
-    starts: int = 4
+    starts: int = 8
     tolerance: float = 1e-3
 
     def __post_init__(self) -> None:
