@@ -3,13 +3,14 @@
 import functools
 import re
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
 
 import pydantic
 
 from controller.beamforming import PowerLimits
-from testbed.channels.models import MODELS, Propagation
+from testbed.channels.models import MODELS
 from testbed.config.document import Document, read_document
 from testbed.config.fields import NestedError
 from testbed.config.network import power_limits
@@ -94,8 +95,7 @@ def _point(
     channel, noise = scenario.channel, scenario.noise.linear
     draws: Draws
     if channel.model in MODELS:
-        law = Propagation(channel.loss_at_1m, channel.path_loss_exponent, channel.shadowing)
-        draws = Modelled(channel.model, scenario.relays, scenario.destinations, law, noise)
+        draws = _modelled(scenario)
     else:
         fixed = {"relays", "destinations"} | ({"noise"} if channel.model == "replay" else set())
         for key in sorted(fixed & scenario.model_fields_set):
@@ -107,6 +107,19 @@ def _point(
             raise document.error(("channel", "path"), str(error)) from error
     values = tuple(swept_value(scenario, name)[0] for name in swept)
     return Point(values, draws, scenario.direct_links, _limits(scenario, draws, document))
+
+
+def _modelled(scenario: Scenario) -> Modelled:
+    """What the file leaves out of the law and the noise is the model's own."""
+    channel, model = scenario.channel, MODELS[scenario.channel.model]
+    given = {
+        "loss_at_1m_db": channel.loss_at_1m,
+        "path_loss_exponent": channel.path_loss_exponent,
+        "shadowing_db": channel.shadowing,
+    }
+    law = replace(model.law, **{name: value for name, value in given.items() if value is not None})
+    noise = scenario.noise.linear if "noise" in scenario.model_fields_set else model.noise_mw
+    return Modelled(channel.model, scenario.relays, scenario.destinations, law, noise)
 
 
 def _limits(scenario: Scenario, draws: Draws, document: Document) -> PowerLimits:

@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from testbed.channels.models import MODELS, NOISE_MW, Propagation
+from testbed.channels.models import MODELS, NOISE_MW
 from testbed.channels.named import MAX_DESTINATIONS, MAX_RELAYS
 from testbed.config import fields as f
 from testbed.config.schema import PowerConfig
@@ -20,9 +20,9 @@ _Decibels = Annotated[float, BeforeValidator(parse_gain)]
 class ChannelSection(f.Section):
     model: Annotated[str, f.choice([*MODELS, "file", "replay"])] = "urban_micro"
     path: f.OptionalText = None
-    loss_at_1m: _Decibels = Field(default=Propagation.loss_at_1m_db, ge=0, le=200)
-    path_loss_exponent: float = Field(default=Propagation.path_loss_exponent, ge=0, le=10)
-    shadowing: _Decibels = Field(default=Propagation.shadowing_db, ge=0, le=30)
+    loss_at_1m: _Decibels | None = Field(default=None, ge=0, le=200)
+    path_loss_exponent: float | None = Field(default=None, ge=0, le=10)
+    shadowing: _Decibels | None = Field(default=None, ge=0, le=30)
 
     @model_validator(mode="after")
     def _keys_suit_the_model(self) -> "ChannelSection":

@@ -37,6 +37,15 @@ def test_every_point_has_the_same_draws_which_draw_channels_gives_again(tmp_path
         assert np.allclose(channels.d, gain * direct * expected.d, atol=0)
 
 
+def test_a_model_keeps_its_own_law_and_noise_except_where_the_file_gives_them(tmp_path):
+    study = load_study(write(tmp_path, "channel: indoor\nsweep: {channel.shadowing: [3 dB, 0 dB]}"))
+    usual, unshadowed = (point.channels(0, 1) for point in study.points)
+    expected = draw_channels("indoor", seed=1)
+    assert (usual.g == expected.g).all()
+    assert (usual.relay_noise == expected.relay_noise).all()
+    assert (unshadowed.g != expected.g).all()
+
+
 def test_a_channel_file_serves_for_every_draw(tmp_path):
     text = f"channel: {{model: file, path: {CONFIGS / 'channels.csv'}}}\nnoise: -100 dBm"
     (point,) = load_study(write(tmp_path, text)).points
@@ -51,6 +60,7 @@ def test_a_channel_file_serves_for_every_draw(tmp_path):
         ("# nothing", "is empty"),
         ("schemes:\n- name: rank2\n  label:", "line 3: schemes.0.label: it needs a value"),
         ('schemes: [{name: rank2, label: "a\\nb"}]', "a label is one line"),
+        ("channel: {shadowing: 31 dB}", "line 1: channel.shadowing: it should be less"),
         ("draws: 0", "line 1: draws: it should be greater"),
         ("sweep: [1]", "sweep: it should be a valid dictionary"),
         ("sweep: {relay: [1]}", "sweep.relay: this cannot be swept. Did you mean relays"),
