@@ -11,9 +11,8 @@ from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Sums may be reordered, which lets them use vector instructions. NaN and infinity keep their
-# meaning, and a division by zero gives one of them: that is how a failed step shows.
-_OPTIONS = {"fastmath": {"reassoc", "contract", "arcp", "nsz"}, "error_model": "numpy"}
+# A division by zero gives infinity or NaN, and that is how a failed step shows.
+_OPTIONS = {"error_model": "numpy"}
 
 
 def compiled(function: Function) -> Function:
@@ -29,6 +28,15 @@ def compiled(function: Function) -> Function:
 def helper(function: Function) -> Function:
     """Let compiled code call `function`. It gets no Python entry point, which compiles faster."""
     return cast(Function, register_jitable(**_OPTIONS)(function))
+
+
+def reduction(function: Function) -> Function:
+    """Make a `helper` whose sums may be reordered, which lets them use vector instructions.
+
+    Its innermost loops must only read. One that writes is compiled twice, and where its arrays
+    lie decides which version runs: the same seed would no longer give the same last digits.
+    """
+    return cast(Function, register_jitable(fastmath={"reassoc", "contract"}, **_OPTIONS)(function))
 
 
 @functools.cache

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from controller.beamforming.arguments import Floats
-from controller.beamforming.compiled import helper
+from controller.beamforming.compiled import helper, reduction
 
 BLOCK = 4
 STRIDE = 16  # a loop of a multiple of this length has no remainder after its vector instructions
@@ -26,7 +26,7 @@ def padded(count: int, multiple: int) -> int:
     return (count + multiple - 1) // multiple * multiple
 
 
-@helper
+@reduction
 def dot(first: Floats, second: Floats) -> float:
     """Return the inner product, over the length of `first`."""
     total = 0.0
@@ -35,7 +35,7 @@ def dot(first: Floats, second: Floats) -> float:
     return total
 
 
-@helper
+@reduction
 def multiply(matrix: Floats, vector: Floats, out: Floats) -> None:
     """Set out = matrix @ vector."""
     for i in range(0, matrix.shape[0], BLOCK):
@@ -109,12 +109,7 @@ def factorise(matrix: Floats, size: int, columns: Floats, count: int) -> bool:
 @helper
 def substitute(factor: Floats, size: int, vector: Floats) -> None:
     """Replace `vector` by the solution of L Lᵀ x = vector."""
-    for row in range(size):
-        i = np.uint64(row)
-        entry = vector[i]
-        for k in range(i):
-            entry -= factor[i, k] * vector[k]
-        vector[i] = entry * factor[i, i]
+    _substitute_forwards(factor, size, vector)
     for row in range(size - 1, -1, -1):
         i = np.uint64(row)
         vector[i] = entry = vector[i] * factor[i, i]
@@ -122,7 +117,16 @@ def substitute(factor: Floats, size: int, vector: Floats) -> None:
             vector[k] -= factor[i, k] * entry
 
 
-@helper
+@reduction
+def _substitute_forwards(factor: Floats, size: int, vector: Floats) -> None:
+    for i in range(np.uint64(size)):
+        entry = vector[i]
+        for k in range(i):
+            entry -= factor[i, k] * vector[k]
+        vector[i] = entry * factor[i, i]
+
+
+@reduction
 def _add_products(matrix: Floats, j: int, rows: Floats, count: int, sign: float) -> None:
     """Add sign · C Cᵀ to columns j and j + 1 from the diagonal down, with C = rows[:, :count]."""
     left, right = np.uint64(j), np.uint64(j + 1)

@@ -88,10 +88,9 @@ def _minimise(sub: Subproblem, previous: Floats, tactics: _Tactics, accuracy: fl
     optional = destinations if destinations > unknowns else 0
 
     for _ in range(tactics.max_steps):
-        t, now = z[-1], 0.0
+        t, now = z[-1], dense.dot(s, y)
         for i in range(rows):
             gap[i] = s[i] * y[i]
-            now += gap[i]
         if now < accuracy * t and now / t + _residual(z, c, jacobian, y) < accuracy:
             return z, y, True
         _hessian(sub, z, y, matrix)
@@ -102,9 +101,8 @@ def _minimise(sub: Subproblem, previous: Floats, tactics: _Tactics, accuracy: fl
         centring = tactics.centring
         if not centring:
             length = min(_direction(matrix, unknowns, jacobian, c, s, y, gap, dz, ds, dy), 1.0)
-            predicted = 0.0
+            predicted = (1 - length) * now + length**2 * dense.dot(ds, dy)
             for i in range(rows):
-                predicted += (s[i] + length * ds[i]) * (y[i] + length * dy[i])
                 gap[i] += ds[i] * dy[i]
             centring = (predicted / now) ** 2
         target = max(centring * now, 0.1 * accuracy * t) / rows
@@ -185,12 +183,10 @@ def _residual(z: Floats, c: Floats, jacobian: Floats, y: Floats) -> float:
     gradient, t = np.zeros(jacobian.shape[0]), z[-1]
     dense.multiply(jacobian, y, gradient)
     gradient[z.size - 1] = (gradient[z.size - 1] + 1) * t
-    stationary = infeasible = 0.0
-    for value in gradient:
-        stationary += value**2
+    infeasible = 0.0
     for value in c:
         infeasible = max(infeasible, value)
-    return float(1e-2 * math.sqrt(stationary) / t + infeasible)
+    return float(1e-2 * math.sqrt(dense.dot(gradient, gradient)) / t + infeasible)
 
 
 @helper

@@ -1,7 +1,10 @@
 import inspect
+import os
 import shutil
 import subprocess
 import sys
+
+import pytest
 
 from controller.beamforming.compiled import compiled
 
@@ -26,3 +29,23 @@ def test_a_change_to_a_helper_in_another_file_renews_the_cache(tmp_path):
         printed.append(int(subprocess.check_output([sys.executable, tmp_path / "outer.py"])))
     assert printed == [1, 22]
     assert list(tmp_path.rglob("*.nbi"))
+
+
+@pytest.mark.slow
+def test_fresh_and_cached_code_give_the_same_bits_wherever_their_arrays_lie(tmp_path):
+    script = """
+from testbed import PowerLimits, draw_channels, solve
+ballast = []
+for seed in range(100):
+    channels, answers = draw_channels(relays=3 + seed % 2, destinations=5, seed=seed), set()
+    for repeat in range(10):
+        ballast.append(bytearray(600 + 8 * repeat))
+        answers.add(solve(channels, PowerLimits.paper(100)).snr.tobytes())
+    assert len(answers) == 1
+    print(answers)
+"""
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    fresh, cached = (
+        subprocess.check_output([sys.executable, "-c", script], env=environment) for _ in range(2)
+    )
+    assert fresh == cached
