@@ -14,6 +14,7 @@ from dataclasses import dataclass, field
 
 from controller.errors import RunError
 from controller.journal import Journal
+from controller.lead import Lead
 from controller.switchboard import Member, Switchboard
 from nodes.keys import Keys
 from nodes.messages import Command, Failure, Ping, Pong, Reply
@@ -46,8 +47,9 @@ class Fleet:
         self.lock = threading.RLock()
         self.on_turn: Callable[[], None] = lambda: None
         """Called every few milliseconds, with the lock held."""
-        self.on_pong: Callable[[Member, int, float], None] = lambda member, tick, asked_s: None
-        """Called with each radio time that a ping brings back, and with when the ping left."""
+        self.on_tick: Callable[[Member, int], None] = lambda member, tick: None
+        """Called with each radio time that a ping brings back."""
+        self.lead = Lead()
         self._timeout_s = timeout_s
         self._keys_flag = " --keys DIR" if keys else ""
         self._journal = journal
@@ -164,7 +166,13 @@ class Fleet:
             if isinstance(body, Failure):
                 self._journal.note(member.name, body.kind, body.text)
             if isinstance(body, Pong) and body.now is not None:
-                self.on_pong(member, body.now, body.ping.sent_s)
+                self.on_tick(member, body.now)
+            if (
+                isinstance(body, Pong)
+                and body.sent_s is not None
+                and body.sent_s <= self._pinged_at
+            ):
+                self.lead.observe(member.name, time.monotonic() - body.sent_s, body.was_idle)
             request = self._requests.get(reply.serial)
             if request and request.waiting.pop(member.name, None):
                 request.replies[member.name] = body

@@ -1,30 +1,28 @@
 """How long before a cycle its grant must leave, from the delays that pings meet."""
 
+import statistics
 from collections import defaultdict, deque
 
-_PINGS_OF_A_NODE = 10
-_PINGS_OF_ALL = 200
+_PINGS = 9
 _PREPARATION_S = 0.006  # for a node to make its burst, and to hand it to the radio
-_BEFORE_ANY_PING_S = 0.015
 _LONGEST_S = 2.0
 
 
 class Lead:
-    """A ping may wait behind a node's radio, where a grant would lose nothing by waiting.
+    """It covers the slowest node's usual round trip.
 
-    So the way out counts by each node's quickest ping, and the jitter is taken from the way back.
+    One way is the grant's own. The other is the age of the controller's idea of the radios' time.
     """
 
     def __init__(self) -> None:
-        self._out: dict[str, deque[float]] = defaultdict(lambda: deque(maxlen=_PINGS_OF_A_NODE))
-        self._back: deque[float] = deque(maxlen=_PINGS_OF_ALL)
-        self.seconds = _BEFORE_ANY_PING_S
+        self._trips: dict[str, deque[float]] = defaultdict(lambda: deque(maxlen=_PINGS))
+        self._usual: dict[str, float] = {}
+        self.seconds = _PREPARATION_S
 
-    def observe(self, node: str, out_s: float, back_s: float) -> None:
-        """Take in a ping's two delays, by the controller's idea of the radios' time."""
-        self._out[node].append(out_s)
-        self._back.append(back_s)
-        settled = [min(out) for out in self._out.values() if len(out) > _PINGS_OF_A_NODE // 2]
-        jitter = sorted(self._back)[len(self._back) * 9 // 10]
-        wanted = _PREPARATION_S + max(settled) if settled else _BEFORE_ANY_PING_S
-        self.seconds = min(max(wanted, _PREPARATION_S) + jitter, _LONGEST_S)
+    def observe(self, node: str, round_trip_s: float, was_idle: bool) -> None:
+        """A ping that waited behind grants may only shorten the lead, lest it feed on itself."""
+        if not was_idle and round_trip_s > self._usual.get(node, 0.0):
+            return
+        self._trips[node].append(round_trip_s)
+        self._usual[node] = statistics.median_low(self._trips[node])
+        self.seconds = min(_PREPARATION_S + max(self._usual.values()), _LONGEST_S)

@@ -39,7 +39,7 @@ class Network:
         self.fleet = Fleet(
             settings.address, names, timing.reply_timeout_s, self.journal, settings.keys
         )
-        self._timeline = Timeline(settings.frame, settings.sample_rate, timing)
+        self._timeline = Timeline(settings.frame, settings.sample_rate, timing, self.fleet.lead)
         self.roster = Roster(settings, self.fleet, self._timeline, self.journal)
         self.schedule = Schedule(self.fleet, self.roster, self._timeline, timing.lead_cycles)
         self._plan: PowerPlan | None = None

@@ -38,7 +38,7 @@ class Roster:
         """Each node's latest radio, even if the node has since left or failed."""
         self.failures: dict[str, Failure] = {}
         """Why a node could not be made ready, the last time that it was tried."""
-        fleet.on_pong = self._observe
+        fleet.on_tick = self._observe
 
     @property
     def ready(self) -> dict[str, OpenRadio]:
@@ -125,7 +125,7 @@ class Roster:
             self._fleet.tell({name: Dismiss()})
             self._retry_at[name] = time.monotonic() + _RETRY_SECONDS
 
-    def _observe(self, member: Member, tick: int, asked_s: float) -> None:
+    def _observe(self, member: Member, tick: int) -> None:
         radio = self._ready.get(member.name)
         if radio and radio.member is member:
-            self._timeline.observe(member.name, tick, asked_s)
+            self._timeline.observe(tick)

@@ -18,9 +18,9 @@ class Timeline:
     the one that puts the radios furthest ahead of this host's clock is the best.
     """
 
-    def __init__(self, frame: Frame, sample_rate: int, timing: Timing) -> None:
+    def __init__(self, frame: Frame, sample_rate: int, timing: Timing, lead: Lead) -> None:
         self._frame, self._rate = frame, sample_rate
-        self._fixed_lead_s, self._measured_lead = timing.lead_s, Lead()
+        self._fixed_lead_s, self._measured_lead = timing.lead_s, lead
         self._slack = round(_TURN_SECONDS * sample_rate)
         self._next = 0
         self._readings: deque[tuple[float, float]] = deque()
@@ -30,15 +30,8 @@ class Timeline:
         """Begin anew after the radios' clocks were set, and read `tick`."""
         self.real_time = real_time
         self._readings.clear()
-        self._read(tick)
+        self.observe(tick)
         self._next = max(self._next, self._first_cycle_after(tick + self._lead))
-
-    def observe(self, node: str, tick: int, asked_s: float) -> None:
-        """Take in a node's answer to a ping that left at `asked_s` on this host's clock."""
-        self._read(tick)
-        if self.real_time and asked_s:
-            back_s = (self._now() - tick) / self._rate
-            self._measured_lead.observe(node, time.monotonic() - asked_s - back_s, back_s)
 
     @property
     def lead_s(self) -> float:
@@ -49,7 +42,8 @@ class Timeline:
     def _lead(self) -> int:
         return round(self.lead_s * self._rate)
 
-    def _read(self, tick: int) -> None:
+    def observe(self, tick: int) -> None:
+        """Take in a reading of the radios' time."""
         now = time.monotonic()
         ahead = tick - now * self._rate
         while self._readings and self._readings[-1][1] <= ahead:

@@ -87,8 +87,9 @@ class Agent:
                 raise RefusedError(f"{self._name}: refused by the controller: {reason}")
             case m.Open() as setup:
                 return self._open(setup, command.run, command.epoch)
-            case m.Ping() as ping:
-                return m.Pong(opening.transceiver.now() if opening else None, ping)
+            case m.Ping(sent_s):
+                now = opening.transceiver.now() if opening else None
+                return m.Pong(now, sent_s, self._link.was_idle)
             case m.Dismiss():
                 self._close_radio()
                 log.info("%s: dismissed; waiting for a controller", self._name)

@@ -25,6 +25,8 @@ class Link:
     def __init__(self, name: str, address: str, keys: Keys | None) -> None:
         self._name, self._address, self._keys = name, address, keys
         self._told_refusal: str | None = None
+        self.was_idle = False
+        """Whether the agent was waiting when the latest command came."""
         self._connect()
 
     def send(self, envelope: Envelope[Reply]) -> None:
@@ -34,6 +36,7 @@ class Link:
     def receive(self) -> Envelope[Command] | None:
         """Return the next command, or `None` after `SILENCE_SECONDS` without one."""
         deadline = time.monotonic() + SILENCE_SECONDS
+        self.was_idle = not self._line.wait(0)
         while time.monotonic() < deadline:
             if not self._line.wait(_HELLO_SECONDS):
                 self._tell_of_refusal()

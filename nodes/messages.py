@@ -214,7 +214,7 @@ class Fetch(Message, frozen=True):
 
 
 class Ping(Message, frozen=True):
-    sent_s: float = 0.0
+    sent_s: float | None = None
     """On the controller's clock."""
 
 
@@ -281,7 +281,10 @@ class Failure(Message, frozen=True):
 class Pong(Message, frozen=True):
     now: int | None
     """As in `Clock`, if the radio is open."""
-    ping: Ping = Ping()
+    sent_s: float | None = None
+    """The ping's."""
+    was_idle: bool = False
+    """If not, the ping waited for the agent's other work."""
 
 
 Reply = Hello | Opened | Clock | Report | Captured | Failure | Pong

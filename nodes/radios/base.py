@@ -1,7 +1,7 @@
 """What every radio can do, and how it fails.
 
-Time is a count of samples, the *tick*. `transmit` and `receive` block until their last tick has
-passed, so a radio does one thing at a time and is half duplex by construction.
+Time is a count of samples, the *tick*. `transmit` and `receive` take the radio until their last
+tick, so it does one thing at a time and is half duplex by construction.
 """
 
 from typing import ClassVar, Literal, Protocol

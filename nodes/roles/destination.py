@@ -64,9 +64,10 @@ class Destination:
         if not self._network.locked:
             raise UnlockedError("it heard nobody in the latest sounding")
         frame, hear = self._frame, self._transceiver.hear
-        first = self._symbols(hear(frame.first_window(cycle))) if task.direct_links else None
-        second = self._symbols(hear(frame.second_window(cycle)))
-        return evaluate(frame, task, first, second, self._transceiver.noise)
+        early = hear(frame.first_window(cycle)) if task.direct_links else None
+        late = hear(frame.second_window(cycle))
+        first = self._symbols(early) if early else None  # only now, to leave the gap to the relays
+        return evaluate(frame, task, first, self._symbols(late), self._transceiver.noise)
 
     def _symbols(self, window: Window) -> Samples:
         waveform, sync = self._transceiver.waveform, self._transceiver.sync

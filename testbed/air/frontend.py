@@ -79,11 +79,16 @@ class FrontEnd:
         """Return the start and the length of the air that the window (`at`, `count`) draws on."""
         return at - round(self._rx_delay) - REACH, count + 2 * REACH
 
-    def sample(self, antenna: Samples | None, at: int, lead: int, count: int) -> Samples:
-        """Return the window from the tick `at + lead`, given what its `span` holds, if anything."""
+    def noise(self, at: int, count: int) -> Samples:
+        """Return the noise, of unit power, and the interference in the window (`at`, `count`)."""
         heard = randomness.noise(self._seed, self._name, at, count)
         if self._pulse_amplitude:
             heard += self._pulse_amplitude * self._interference(at, count)
+        return heard
+
+    def sample(self, antenna: Samples | None, noise: Samples, at: int, lead: int) -> Samples:
+        """Return the window from the tick `at + lead`, given what its `span` holds, if anything."""
+        heard, count = noise, noise.size
         if antenna is not None:
             mixed = antenna * self.oscillator.carrier(*self.span(at, count)).conj()
             gained, stretch = self._clock_over(at, count)

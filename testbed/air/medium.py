@@ -59,6 +59,8 @@ class Station:
     """Whether it has begun to keep time. Until then nobody waits for it."""
     window: Span | None = None
     """The window that it waits for."""
+    noise: Samples | None = None
+    """That window's, if it was drawn ahead."""
 
     @property
     def horizon(self) -> float:
@@ -140,7 +142,7 @@ class Medium:
         return burst
 
     def request_window(self, station: Station, count: int, at: int) -> None:
-        station.window = self._occupy(station, at, count)
+        station.window, station.noise = self._occupy(station, at, count), None
 
     def ready(self) -> list[Station]:
         """Return the radios whose windows can be served, those that others wait for first."""
@@ -167,14 +169,26 @@ class Medium:
         window, station.window = station.window, None
         front_end = station.front_end
         antenna = self._room.at_antenna(station.name, *front_end.span(window.start, window.count))
-        return front_end.sample(antenna, window.start, window.lead, window.count)
+        noise, station.noise = station.noise, None
+        if noise is None:
+            noise = front_end.noise(window.start, window.count)
+        return front_end.sample(antenna, noise, window.start, window.lead)
+
+    def work_ahead(self) -> bool:
+        """Draw the noise of one waiting window, to serve it sooner. False if all have theirs."""
+        for station in self._stations.values():
+            if station.window and station.noise is None:
+                station.noise = station.front_end.noise(station.window.start, station.window.count)
+                return True
+        return False
 
     def _next_pps(self, station: Station) -> int:
         """A free-running radio has edges of its own, which its clock's offset stands in for."""
         second = self._settings.sample_rate
         own = station.front_end.hardware.quality.free_running
         phase = randomness.generator(self._settings.seed, station.name, "pps").integers(second)
-        return self.now + 1 + (int(phase) * own - self.now - 1) % second
+        soonest = self.now + 1
+        return soonest + (int(phase) * own - soonest) % second
 
     def _schedule(self, station: Station) -> None:
         if not station.scheduled:

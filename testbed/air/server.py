@@ -34,8 +34,7 @@ class AirServer:
         self._truth = TruthLog(out, settings) if out else None
         self._stations: dict[bytes, Station] = {}
         self._routes: dict[str, bytes] = {}
-        self._blocked: dict[str, Station] = {}
-        """The radios whose answers wait until their present has come."""
+        self._awaiting_pps: dict[str, Station] = {}
         self._stuck_since: dict[tuple[str, int], float] = {}  # by name and present
 
     def __enter__(self) -> Self:
@@ -54,7 +53,7 @@ class AirServer:
                     self._take_requests(0)
                 if station.window:
                     self._answer(station, self._medium.serve(station).tobytes())
-            self._take_requests(self._pause_s())
+            self._take_requests(0 if self._medium.work_ahead() else self._pause_s())
             if time.monotonic() >= next_look:
                 self._evict_laggards()
                 if complaint := self._listener.complaint():
@@ -66,7 +65,7 @@ class AirServer:
         if not self._wall_time:
             return _LOOK_SECONDS
         due = [station.window.settled for station in self._stations.values() if station.window]
-        due += [station.present for station in self._blocked.values()]
+        due += [station.present for station in self._awaiting_pps.values()]
         return min([_LOOK_SECONDS, *map(self._medium.seconds_until, due)])
 
     def _take_requests(self, seconds: float) -> None:
@@ -75,9 +74,9 @@ class AirServer:
         if self._socket.poll(int(1000 * seconds)):
             while self._socket.poll(0):
                 self._handle(*self._socket.recv_multipart())
-        for station in list(self._blocked.values()):
+        for station in list(self._awaiting_pps.values()):
             if not self._medium.seconds_until(station.present):
-                self._answer(self._blocked.pop(station.name))
+                self._answer(self._awaiting_pps.pop(station.name))
 
     def _handle(self, route: bytes, header: bytes, samples: bytes = b"", *_: bytes) -> None:
         try:
@@ -124,11 +123,10 @@ class AirServer:
                 station.front_end.set_gain(gain_db)
             case air.AwaitPps():
                 self._medium.await_pps(station)
+                self._awaiting_pps[station.name] = station
+                return None
             case air.SetTime(tick):
                 self._medium.set_time_at_next_pps(station, tick)
-        if isinstance(request, air.Transmit | air.AwaitPps):
-            self._blocked[station.name] = station
-            return None
         return self._answer(station)
 
     def _answer(self, station: Station, samples: bytes = b"") -> None:
@@ -160,7 +158,7 @@ class AirServer:
         route = self._routes.pop(station.name)
         del self._stations[route]
         self._medium.detach(station)
-        self._blocked.pop(station.name, None)
+        self._awaiting_pps.pop(station.name, None)
         if station.window:
             station.window = None
             self._listener.send(route, air.encode(_GONE), b"")
