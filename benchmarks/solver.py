@@ -15,6 +15,7 @@ from functools import partial
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from benchmarks.markdown import table
 from controller.beamforming import Channels, PowerLimits, Solution, make_scheme, solve, warm_up
 from controller.beamforming.cccp import max_min_cccp
 from controller.beamforming.engines.conic import ConicEngine
@@ -102,9 +103,8 @@ def tables() -> str:
     with threadpool_limits(1):
         direct = column(networks, peers)
         relayed = column([channels.without_direct_links() for channels in networks], peers)
-    lines = [f"| {DRAWS} draws | with direct links | without | at most |", "|---|---|---|---|"]
-    lines += [f"| {row[0]} | {direct[row]} | {relayed[row]} | {row[1]} |" for row in direct]
-    return "\n".join(lines)
+    rows = [(name, cell, relayed[name, target], target) for (name, target), cell in direct.items()]
+    return table([f"{DRAWS} draws", "with direct links", "without", "at most"], rows)
 
 
 if __name__ == "__main__":

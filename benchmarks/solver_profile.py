@@ -11,6 +11,7 @@ from functools import partial
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from benchmarks.markdown import table
 from benchmarks.solver import DRAWS, LIMITS, PAPER, drifted, seconds
 from controller.beamforming import Channels, Solution, solve
 from controller.beamforming.cccp import ascend
@@ -21,7 +22,7 @@ from controller.beamforming.starts import starting_points
 from controller.beamforming.subproblem import Subproblem
 from testbed.channels import draw_channels
 
-REPEATS = 10
+REPEATS = 20
 
 
 class TimedEngine(FastEngine):
@@ -34,7 +35,8 @@ class TimedEngine(FastEngine):
         return step
 
 
-def profile(channels: Channels, warm_start: Solution | None) -> dict[str, float]:
+def lap(channels: Channels, warm_start: Solution | None) -> list[float]:
+    """Return the seconds of the whole, of its four stages, and of the engine within the last."""
     normalised = normalise(channels, LIMITS)
     begin = partial(starting_points, normalised, 2, 1, np.random.default_rng(0), warm_start)
     iterate = partial(ascend, normalised.problem, *begin(), tolerance=PAPER["tolerance"])
@@ -46,12 +48,14 @@ def profile(channels: Channels, warm_start: Solution | None) -> dict[str, float]
         lambda: normalised.solution(normalised.weights(point)),
         partial(iterate, FastEngine()),
     ]
-    laps = []
-    for _ in range(REPEATS):
-        times, engine = [seconds(stage, 3) for stage in stages], TimedEngine()
-        iterate(engine)
-        laps.append([*times, engine.seconds])
-    whole, normalising, starting, finishing, iterating, newton = np.min(laps, axis=0)
+    times, engine = [seconds(stage, 3) for stage in stages], TimedEngine()
+    iterate(engine)
+    return [*times, engine.seconds]
+
+
+def profile(cases: list[tuple[Channels, Solution | None]]) -> dict[str, float]:
+    laps = [[lap(*case) for case in cases] for _ in range(REPEATS)]
+    whole, normalising, starting, finishing, iterating, newton = np.min(laps, axis=0).mean(axis=0)
     parts = {
         "normalising the channels (numpy)": normalising,
         "drawing and rating the starting points": starting,
@@ -66,13 +70,10 @@ def profile(channels: Channels, warm_start: Solution | None) -> dict[str, float]
 def tables() -> str:
     networks = [draw_channels(relays=10, destinations=100, seed=seed) for seed in range(DRAWS)]
     with threadpool_limits(1):
-        cold = [profile(channels, None) for channels in networks]
-        warm = [profile(drifted(channels), solve(channels, LIMITS)) for channels in networks]
-    lines = ["| stage | cold (µs) | warm (µs) |", "|---|---|---|"]
-    for stage in cold[0]:
-        first, second = (1e6 * np.mean([draw[stage] for draw in side]) for side in (cold, warm))
-        lines.append(f"| {stage} | {first:.0f} | {second:.0f} |")
-    return "\n".join(lines)
+        cold = profile([(channels, None) for channels in networks])
+        warm = profile([(drifted(channels), solve(channels, LIMITS)) for channels in networks])
+    rows = [(stage, round(1e6 * cold[stage]), round(1e6 * warm[stage])) for stage in cold]
+    return table(["stage", "cold (µs)", "warm (µs)"], rows)
 
 
 if __name__ == "__main__":

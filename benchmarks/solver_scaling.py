@@ -12,6 +12,7 @@ from functools import partial
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from benchmarks.markdown import table
 from benchmarks.solver import LIMITS, PAPER
 from controller.beamforming import check_limits, make_scheme, solve, warm_up
 from testbed.channels import draw_channels
@@ -49,18 +50,15 @@ def tables() -> str:
     with threadpool_limits(1):
         draws = [[measure(*size, seed) for size in SIZES] for seed in range(DRAWS)]
     means = dict(zip(SIZES, np.mean(draws, axis=0), strict=True))
-    lines = [
-        "| R | M | the paper's settings | the defaults | memory | iterations | failed steps |",
-        "|---" * 7 + "|",
-    ]
+    rows = []
     for (relays, destinations), mean in means.items():
         paper, default, memory, iterations, failed = mean
         cells = [f"{1e3 * paper:.2f} ms", f"{1e3 * default:.1f} ms", f"{memory / 1e6:.2f} MB"]
         if (tenth := means.get((relays, destinations // 10))) is not None:
             cells = [f"{cell} (×{mean[i] / tenth[i]:.1f})" for i, cell in enumerate(cells)]
-        row = [relays, destinations, *cells, f"{iterations:.1f}", round(failed * DRAWS)]
-        lines.append(f"| {' | '.join(map(str, row))} |")
-    return "\n".join(lines)
+        rows.append([relays, destinations, *cells, f"{iterations:.1f}", round(failed * DRAWS)])
+    headings = ["the paper's settings", "the defaults", "memory", "iterations", "failed steps"]
+    return table(["R", "M", *headings], rows)
 
 
 if __name__ == "__main__":
