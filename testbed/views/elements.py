@@ -22,11 +22,14 @@ class Table:
     note: str = ""
     text_columns: int = 1
     """So many columns on the left hold text, and the rest numbers."""
+    wraps: bool = False
+    """Whether it stays narrow on a page, however long its sentences are."""
 
     @property
     def wide(self) -> bool:
         columns = zip(self.headings, *self.rows, strict=True)
-        return sum(max(map(len, column)) + 2 for column in columns) > _MOST_LETTERS_IF_NARROW
+        letters = sum(max(map(len, column)) + 2 for column in columns)
+        return letters > _MOST_LETTERS_IF_NARROW and not self.wraps
 
 
 @dataclass(frozen=True)

@@ -119,5 +119,5 @@ def loss_tables(accounts: Sequence[Account], run: Run) -> list[Table]:
     if not rows:
         return [loss_table(accounts, NOTHING_TO_MEND)]
     note = "Predicted less measured SNR, at the worst destination and over all."
-    advice = Table("What would help", ["largest cause", "costs", "remedy"], rows, "", 3)
-    return [loss_table(accounts, note), advice]
+    headings = ["largest cause", "costs", "remedy"]
+    return [loss_table(accounts, note), Table("What would help", headings, rows, "", 3, wraps=True)]

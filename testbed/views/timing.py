@@ -14,8 +14,8 @@ def timing_tables(timing: Timing) -> list[Table]:
         "lead": timing.steps["lead_s"],
     }
     rows = [[name, *_milliseconds(durations)] for name, durations in steps.items() if durations]
-    note = "The CSI's age is on the radios' clock, and the rest on the controller's. "
-    note += f"{_spoilt(timing)}." if timing.real_time else "In virtual time the air waits for all."
+    note = "The CSI's age is on the radios' clock, and the rest on the controller's."
+    note += f" {_spoilt(timing)}." * timing.real_time
     headings = ["step", "median, ms", "95th percentile, ms"]
     return [Table("Timing", headings, rows, note)] if rows else []
 

@@ -108,7 +108,9 @@ class Card:
             case "steps":
                 return plot.step("x", "y", mode="after", **common)
             case "bars":
-                return plot.vbar(x="x", bottom="low", top="high", width=series.width, **common)
+                return plot.vbar(
+                    x="x", bottom="low", top="high", width=series.width, line_color=None, **common
+                )
             case "rings":
                 return plot.scatter("x", "y", size=8, fill_color=None, **common)
             case "crosses":

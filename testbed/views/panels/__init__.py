@@ -15,12 +15,13 @@ Panel = Callable[[Snapshot], Sequence[Element]]
 
 SECTIONS: dict[str, Sequence[Panel]] = {
     "Results": (snr.comparison, snr.over_time, snr.by_destination, sweep.against_power),
+    "Data": (lambda view: delivery_tables(view.run), lambda view: modulation_tables(view.tally)),
     "Loss budget": (losses.budget,),
-    "Data and timing": (
-        lambda view: delivery_tables(view.run),
-        lambda view: modulation_tables(view.tally),
+    "The latest round": (snr.constellations, links.relay_shares, links.link_matrix),
+    "Nodes": (
+        nodes.spectra,
+        nodes.levels,
+        nodes.health,
         lambda view: timing_tables(view.tally.timing),
     ),
-    "The latest round": (snr.constellations, links.relay_shares, links.link_matrix),
-    "Nodes": (nodes.spectra, nodes.levels, nodes.health),
 }

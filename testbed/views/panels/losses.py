@@ -1,6 +1,7 @@
 """The loss budget, as tables and as stacked bars."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,7 +13,6 @@ from testbed.views.statistics import Loss
 from testbed.views.summary import commonest
 
 _LOSS = Axis("loss_db", "loss, dB")
-_HELPED = "A cause that happened to help stands below zero."
 
 
 def budget(view: Snapshot) -> list[Element]:
@@ -24,17 +24,22 @@ def budget(view: Snapshot) -> list[Element]:
 
 
 def _by_scheme(accounts: Sequence[Account]) -> Plot:
-    names = [f"{each.label}: {where}" for each in accounts for where in ("worst", "all")]
-    bars = _stacked([loss for each in accounts for loss in (each.at_worst, each.over_all)])
-    title, note = "Mean loss by cause", f"At the worst destination, and over all. {_HELPED}"
-    return Plot("loss-by-cause", title, note, Axis("case", names=names), _LOSS, bars)
+    bars = [replace(s, shift=-0.19, width=0.34) for s in _stacked([a.at_worst for a in accounts])]
+    bars += [
+        replace(s, label=f"{s.label}, over all", shift=0.19, width=0.34, in_legend=False)
+        for s in _stacked([a.over_all for a in accounts])
+    ]
+    x = Axis("case", names=[account.label for account in accounts])
+    note = "Of each pair, the left is at the worst destination, and the right over all."
+    return Plot("loss-by-cause", "Mean loss by cause", note, x, _LOSS, bars)
 
 
 def _by_destination(view: Snapshot, account: Account) -> Plot:
     names = view.run.destinations
     bars = _stacked([view.tally.loss(account.condition, account.scheme, name) for name in names])
     title, x = f"Mean loss of each destination: {account.label}", Axis("destination", names=names)
-    return Plot("loss-by-destination", title, _HELPED, x, _LOSS, bars)
+    note = "A cause that happened to help stands below zero."
+    return Plot("loss-by-destination", title, note, x, _LOSS, bars)
 
 
 def _stacked(losses: Sequence[Loss]) -> list[Series]:

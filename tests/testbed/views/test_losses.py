@@ -115,8 +115,8 @@ def test_bars_stack_away_from_zero_and_their_csv_has_the_heights(tmp_path, read_
         assert [bars["low"][0], bars["high"][0]] == ends
     assert REMEDIES["timing"] in write_report([tmp_path]).read_text()
     rows = read_csv(tmp_path / "report-figures/loss-by-cause.csv")
-    timing = {row["case"]: row["loss_db"] for row in rows if row["series"] == "timing"}
-    assert timing == {"a: worst": "2.0", "a: all": "3.0"}
+    timing = {row["series"]: row["loss_db"] for row in rows if "timing" in row["series"]}
+    assert timing == {"timing": "2.0", "timing, over all": "3.0"}
 
 
 def test_a_runs_lines_and_record_have_the_same_losses_and_they_add_up(tmp_path):
