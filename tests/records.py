@@ -51,7 +51,10 @@ class Planted:
         self._database.close()
 
     def add(self, snr, *, sweep=None, missing=(), faults=None, errors=None, total=100.0):
-        """Add a round. `snr`, `faults` and `errors` are by scheme. Predictions are 1.1 × `snr`."""
+        """Add a round. `snr`, `faults` and `errors` are by scheme. Predictions are 1.1 × `snr`.
+
+        A scheme whose error is `None` did not fail, and yet sent nothing.
+        """
         self.round += 1
         key = {"round": self.round}
         self._insert("rounds", [{**key, "time": time.time(), "sweep": json.dumps(sweep or {})}])
@@ -59,13 +62,14 @@ class Planted:
         for scheme, values in snr.items():
             failed = dict.fromkeys((faults or {}).get(scheme, ()), "it was late")
             absent = {**dict.fromkeys(missing, "it is absent"), **failed}
-            error = (errors or {}).get(scheme)
+            unsent = scheme in (errors or {})
             frame = {**key, "scheme": scheme, "sounding_cycle": 7, "modulation": self.modulation}
             frame |= {"limits": json.dumps({**LIMITS, "total": total}), "solve_s": 0.01}
             frame |= {"missing": json.dumps(absent), "faults": json.dumps(failed), "clipped": "[]"}
-            self._insert("frames", [frame | ({"error": error} if error else self._weights(scheme))])
-            self._add_measurements(scheme, values, self.destinations if error else absent)
-            if not error:
+            frame |= {"error": errors[scheme]} if unsent else self._weights(scheme)
+            self._insert("frames", [frame])
+            self._add_measurements(scheme, values, self.destinations if unsent else absent)
+            if not unsent:
                 self._insert("timings", [{**key, "scheme": scheme, **self.timing}])
         self._database.commit()
 

@@ -26,7 +26,7 @@ def timing_lines(timing: Timing) -> list[str]:
     def both(step: str) -> str:
         return "{} ({})".format(*_milliseconds(timing.steps[f"{step}_s"]))
 
-    if not timing.sent:
+    if not timing.solves:
         return []
     steps = f"sounding {both('sounding')}, solve {both('solve')}, CSI age {both('csi_age')}"
     lines = [f"Median ms (95%): {steps}."]
@@ -36,7 +36,7 @@ def timing_lines(timing: Timing) -> list[str]:
 
 
 def _spoilt(timing: Timing) -> str:
-    return f"A late or failed node spoilt {timing.spoilt:,} of {timing.sent:,} frames"
+    return f"Late or failed nodes spoilt {timing.spoilt:,} of {timing.frames:,} frames"
 
 
 def _milliseconds(durations: Durations) -> list[str]:

@@ -29,25 +29,27 @@ class Durations:
 
 
 class Timing:
-    """Of all frames that were sent, whether or not they count in the other statistics."""
+    """Of all frames whose scheme did not fail, whether or not they count in other statistics."""
 
     def __init__(self) -> None:
         self.steps = {name: Durations() for name in ("solve_s", *TIMINGS)}
         self.solves: dict[str, Durations] = defaultdict(Durations)
         """By scheme."""
-        self.sent = 0
+        self.frames = 0
         self.spoilt = 0
-        """The frames in which a node was late, or failed in another way."""
+        """The frames in which a node was late or failed, or for which no sounding succeeded."""
 
     @property
     def real_time(self) -> bool:
         return bool(self.steps["lead_s"])
 
     def add(self, frame: Frame) -> None:
+        if frame.error:
+            return
+        self.frames += 1
+        self.spoilt += bool(frame.faults) or frame.weights is None
         if frame.weights is None:
             return
-        self.sent += 1
-        self.spoilt += bool(frame.faults)
         self.solves[frame.scheme].add(frame.solve_s)
         for name, durations in self.steps.items():
             durations.add(getattr(frame, name))

@@ -28,14 +28,15 @@ def test_virtual_time_has_one_line_and_no_lead(tmp_path):
     assert "lead" not in [row[0] for row in timing_tables(timing)[0].rows]
 
 
-def test_real_time_has_the_lead_and_the_spoilt_among_the_frames_that_were_sent(tmp_path):
+def test_real_time_has_the_lead_and_counts_late_and_unsent_frames_as_spoilt(tmp_path):
     with Planted(tmp_path) as run:
         for number in range(1, 21):
             run.timing["lead_s"] = number / 1000
             late = {"a": ["relay-1"]} if number <= 3 else None
             run.add({"a": [9, 5], "b": [9, 5]}, faults=late, errors={"b": "Boom"})
+        run.add({"a": [9, 5]}, errors={"a": None})
     timing = Tally(open_run(tmp_path)).timing
-    assert timing_lines(timing)[1] == "Lead 10 (19). A late or failed node spoilt 3 of 20 frames."
+    assert timing_lines(timing)[1] == "Lead 10 (19). Late or failed nodes spoilt 4 of 21 frames."
     assert timing_tables(timing)[0].rows == [
         ["sounding", "200", "200"],
         ["reports", "3", "3"],
