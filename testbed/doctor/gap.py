@@ -29,10 +29,10 @@ def check_gap(network: Network) -> Iterator[Finding]:
         degrees = math.degrees(math.sqrt(link.phase_variance))
         text = f"{degrees:.1f}° rms against the source, which it hears {link.cfo_hz:+z.1f} Hz off"
         status = status_of(degrees) if name in {node.name for node in settings.relays} else "ok"
-        yield Finding(name, "phase across the gap", status, text, _ADVICE * (status != "ok"))
+        yield Finding(name, "phase in the gap", status, text, _ADVICE * (status != "ok"))
     if relays:
         text = f"expect the beam to lose up to {beam_loss_db(relays):.2f} dB on average"
-        yield Finding(NETWORK, "phase across the gap", "ok", text)
+        yield Finding(NETWORK, "phase in the gap", "ok", text)
 
 
 def beam_loss_db(variances: list[float]) -> float:

@@ -130,3 +130,13 @@ def test_the_same_seed_gives_the_same_numbers_and_another_seed_others(tmp_path):
     ]
     assert first == again
     assert first != other
+
+
+def test_every_scheme_measures_what_its_formula_predicts(tmp_path):
+    channels = lab_channels(4, 12, direct=True)
+    names = "[rank2-sdr, rank1-sdr, direct, best-relay, random]"
+    trial = run_trial(tmp_path, channels, 4, 3, f"beamforming.schemes={names}")
+    assert_agreement(trial.errors)
+    direct = db(LIMITS.source * np.abs(channels.d) ** 2 / 4)
+    assert trial.measured[2::5].mean(axis=0) == pytest.approx(direct, abs=0.3)
+    assert_limits_kept(tmp_path / "run", LIMITS)

@@ -55,3 +55,8 @@ def test_limits_in_dbm_are_refused_for_an_uncalibrated_radio(room):
     assert done.returncode == 1
     assert "source: the limits are in dBm, but its radio has no power calibration" in done.stderr
     assert room.lab.last_sent("50") is None
+
+
+def test_radios_whose_time_was_never_set_find_it_over_the_air(room):
+    room.config["radio"]["clock"] = "internal"
+    assert worst_db(room.run(ROUNDS)) == pytest.approx(room.model_db(), abs=0.5)

@@ -108,3 +108,11 @@ def test_bad_usage_gets_one_line(arguments, tmp_path):
     done = command("doctor", *arguments, cwd=tmp_path)
     assert (done.returncode, len(done.stderr.splitlines())) == (2, 1)
     assert not list(tmp_path.iterdir())
+
+
+def test_a_relays_phase_noise_is_measured_across_the_gap(tmp_path):
+    settings = "radio.clock=internal", "simulation.linewidth={source: 0, near: 0, far: 1}"
+    _, findings = doctor(tmp_path, *(f"--set={each}" for each in settings))
+    assert ("near", "phase in the gap") not in findings
+    degrees = float(findings["far", "phase in the gap"]["text"].partition("°")[0])
+    assert degrees == pytest.approx(22.5, rel=0.25)  # √(2π × 1 Hz × (gap + burst / 3))

@@ -1,0 +1,35 @@
+"""The pauses are long, and no test demands that a busy machine meets them all."""
+
+import numpy as np
+import pytest
+
+from benchmarks.trials import run_trial
+from testbed import Channels
+from tests.stored import rows
+
+CHANNELS = Channels([2.0], [[1.0]], [0.2])
+SETTINGS = "frame={gap: 60 ms, guard: 40 ms}", "controller={lead: 40 ms, lead_cycles: 0}"
+SLOW_RELAY = """
+import time, nodes.roles.relay as relay
+forward = relay.relay_slots
+relay.relay_slots = lambda *arguments: time.sleep(0.07) or forward(*arguments)"""
+
+
+@pytest.mark.parametrize("clock", ["internal", pytest.param("external", marks=pytest.mark.slow)])
+def test_the_loop_runs_on_the_hosts_clock(tmp_path, clock):
+    settings = *SETTINGS, "simulation.time=wall", f"radio.clock={clock}", "simulation.linewidth=0"
+    trial = run_trial(tmp_path, CHANNELS, 0, 8, *settings)
+    assert np.nanmedian(trial.worst_less_perfect) == pytest.approx(0, abs=0.3)
+    assert rows(tmp_path / "run", "SELECT DISTINCT lead_s FROM timings") == [(0.04,)]
+
+
+@pytest.mark.slow
+def test_a_slow_relay_is_late_in_wall_time_and_is_waited_for_in_virtual_time(tmp_path):
+    for time in ("virtual", "wall"):
+        (folder := tmp_path / time).mkdir()
+        settings = *SETTINGS, f"simulation.time={time}"
+        trial = run_trial(folder, CHANNELS, 0, 5, *settings, prelude=SLOW_RELAY)
+        late = rows(folder / "run", "SELECT * FROM events WHERE node = 'relay-1' AND kind = 'late'")
+        with_the_relay = trial.worst_less_perfect > -1
+        assert with_the_relay.tolist() == [time == "virtual"] * 5
+        assert bool(late) == (time == "wall")
