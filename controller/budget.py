@@ -131,7 +131,7 @@ def _budget(frame: Frame, expected: _Expected, found: Measured, direct: bool) ->
     shaped = np.array([_shaped(frame, each) for each in bursts])
     disturbed = 1 + shaped.sum(axis=1)
     clean, dirty, measured = signal.sum(), np.sum(signal / disturbed), found.measurement.snr
-    if not min(expected.snr, dirty, measured) > 0:
+    if not min(expected.snr, dirty, found.measurement.snr_low) > 0:
         return None
     taken = dict(zip(_SHAPED, signal / disturbed @ shaped / clean, strict=True))
     losses = dict.fromkeys(CAUSES, 0.0)

@@ -59,6 +59,8 @@ class Sounding:
     """The nodes that are left out, and why."""
     reports: Mapping[str, Report]
     unsteadiness: Unsteadiness | None = None
+    since: int = 0
+    """The cycle of the latest start-up. Weights from before it may be for other LO phases."""
     pilots: int = 0
     """The symbols that each transmitter sent for it, over all bursts."""
     sounding_s: float = 0.0
@@ -96,12 +98,15 @@ class Estimator:
         allowed = csi.averaging and not csi.pilots and bursts < csi.most_bursts
         return allowed and self._worst_precision < _WANTING
 
-    def update(self, outcome: Outcome, excluded: Mapping[str, str]) -> Sounding:
-        """Return the sounding. `excluded` has the nodes that are left out whatever they report."""
+    def update(self, outcome: Outcome, excluded: Mapping[str, str], direct: bool) -> Sounding:
+        """Return the sounding. `excluded` has the nodes that are left out whatever they report.
+
+        `direct` is whether the source sent its code.
+        """
         settings, missing = self._settings, {**outcome.faults, **excluded}
         elapsed_s, self._cycle = (outcome.cycle - self._cycle) * settings.cycle_s, outcome.cycle
         relays = self._usable_relays(outcome, missing)
-        usable = np.array([settings.direct_links, *(name in relays for name in self._relays)])
+        usable = np.array([direct, *(name in relays for name in self._relays)])
         heard = self._usable_destinations(outcome, usable, missing)
         in_order = {
             node.name: missing[node.name] for node in settings.nodes if node.name in missing

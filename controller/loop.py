@@ -73,9 +73,11 @@ def _take_turn(
         network.journal.note("", "solver", f"{name}: {note}")
 
     if network.sounding_is_old:  # the prediction must be for the channels as they are now
-        sounding = network.sound()
-        if sounding.channels is None:
+        solved_for, sounding = sounding, network.sound()
+        same_nodes = sounding.missing.keys() == solved_for.missing.keys()
+        if not (sounding.channels and same_nodes and sounding.since == solved_for.since):
+            network.journal.note("", "changed", f"{name} loses its frame: the network has changed")
             return Turn(name, sounding, None, solve_s)
         weights = fit_to_limits(sounding.channels, network.limits, weights)
 
-    return Turn(name, sounding, network.transmit(weights, transfer), solve_s)
+    return Turn(name, sounding, network.transmit(weights, transfer, name), solve_s)

@@ -1,8 +1,10 @@
 """The one way to drive the radios: `sound`, then `transmit`."""
 
 import time
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Hashable, Iterable
 from dataclasses import replace
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -11,7 +13,7 @@ from controller.adaptation import Adaptation
 from controller.beamforming import Channels, PowerLimits, Weights, check_limits, snr
 from controller.beamforming.model import check_weights
 from controller.budget import explain
-from controller.csi import Estimator, Sounding
+from controller.csi import Sounding
 from controller.errors import RunError
 from controller.fleet import Fleet
 from controller.journal import Journal
@@ -20,12 +22,12 @@ from controller.results import Transmission
 from controller.roster import Roster
 from controller.schedule import Outcome, Schedule
 from controller.settings import NetworkSettings
-from controller.startup import start_up
+from controller.sounder import Sounder
 from controller.sweep import Point
-from controller.tasks import data_tasks, sound_tasks
+from controller.tasks import data_tasks
 from controller.timeline import Timeline
 from controller.transfer import Transfer
-from nodes.messages import Captured, Data, Excerpt, Fetch, Listen, Measured, SourceLink
+from nodes.messages import Captured, Data, Excerpt, Fetch, Measured
 from nodes.phy.packets import packets_in_a_burst
 
 
@@ -43,10 +45,9 @@ class Network:
         self.roster = Roster(settings, self.fleet, self._timeline, self.journal)
         self.schedule = Schedule(self.fleet, self.roster, self._timeline, timing.lead_cycles)
         self._plan: PowerPlan | None = None
-        self._estimator: Estimator | None = None
-        """`None` while the network must be started up again."""
-        self._adaptation = Adaptation()
-        self._advances: dict[str, float] = {}
+        self._sounder: Sounder | None = None
+        self._gains_are_off = False
+        self._adaptations: dict[Hashable, Adaptation] = defaultdict(Adaptation)
         self._sounding: Sounding | None = None
         self._clipped: dict[str, list[str]] = {}
         self._frames = 0
@@ -113,29 +114,10 @@ class Network:
             self._plan_power()
         if self._sounding:
             self.roster.realign(self._sounding.missing)
-        if self._estimator is None:
-            self._advances = start_up(self.settings, self.plan, self.schedule)
-            self._estimator = Estimator(self.settings, self.plan)
-
-        began, estimator = time.monotonic(), self._estimator
-        pilots: list[int] = []
-        self.schedule.pass_cycle(Listen())
-        while not pilots or estimator.wants_more(len(pilots)):
-            pilots.append(estimator.pilots)
-            tasks = sound_tasks(self.settings, self.plan, self._advances, pilots[-1])
-            outcome = self.schedule.run(tasks)
-            self._watch_clipping("sounding", outcome)
-            sounding = estimator.update(outcome, self._excluded(tasks, outcome))
-
-        ended, off = time.monotonic(), self.settings.relays_off
-        heard = min((outcome.answered_at[name] for name in sounding.destinations), default=ended)
-        sounding = replace(
-            sounding,
-            missing={name: why for name, why in sounding.missing.items() if name not in off},
-            pilots=sum(pilots),
-            sounding_s=heard - began,
-            reports_s=ended - heard,
-        )
+        if self._sounder is None or self._gains_are_off:
+            self._sounder = Sounder(self.settings, self.plan, self.schedule, self.roster)
+            self._gains_are_off = False
+        sounding = self._sounder.sound(self.settings, partial(self._watch_clipping, "sounding"))
         for name, reason in sounding.missing.items():
             if self._sounding is None or name not in self._sounding.missing:
                 self.journal.note(name, "missing", f"left out: {reason}")
@@ -164,16 +146,24 @@ class Network:
         check_limits(channels, self.limits, weights)
         return weights
 
-    def transmit(self, weights: Weights, transfer: Transfer | None = None) -> Transmission:
-        """Send one frame with `weights`, which must be `admissible`: test data, or a file's."""
+    def transmit(
+        self, weights: Weights, transfer: Transfer | None = None, scheme: str = ""
+    ) -> Transmission:
+        """Send one frame with `weights`, which must be `admissible`: test data, or a file's.
+
+        `modulation: auto` learns from the earlier frames of the same `scheme` and settings.
+        """
         began, settings, sounding = time.monotonic(), self.settings, self._sounding
         channels, destinations = self._sounded()
         assert sounding is not None
+        assert self._sounder is not None
+        advances = self._sounder.calibration.advances
+        adaptation = self._adaptations[scheme, settings.limits, settings.relays_off]
         weights = self.admissible(weights)
         predicted = dict(zip(destinations, snr(channels, weights).tolist(), strict=True))
         modulation = settings.modulation
         if modulation == "auto":
-            modulation = self._adaptation.choose(predicted)
+            modulation = adaptation.choose(predicted)
         self._frames += 1
         count = packets_in_a_burst(settings.frame, modulation) * (1 + weights.direct)
         content = Data(
@@ -183,9 +173,7 @@ class Network:
             direct=weights.direct,
             packets=transfer.packets(count) if transfer else None,
         )
-        tasks = data_tasks(
-            settings, self.plan, self._advances, channels, destinations, weights, content
-        )
+        tasks = data_tasks(settings, self.plan, advances, channels, destinations, weights, content)
         # A node that has joined again since the sounding has other LO phases. It is not ready
         # until the next sounding, so it gets no grant here, and counts as a fault.
         outcome = self.schedule.run(tasks, self.plan.source_amplitude(weights.alpha1))
@@ -194,7 +182,7 @@ class Network:
         spoiled = outcome.faults.keys() - destinations
         found = {} if spoiled else outcome.results(Measured)
         measurements = {name: result.measurement for name, result in found.items()}
-        self._adaptation.observe(predicted, measurements)
+        adaptation.observe(predicted, measurements)
         if transfer:
             passed = {name: result.packets for name, result in found.items()}
             cycles = outcome.cycle + 1 - self.schedule.first_cycle
@@ -221,21 +209,13 @@ class Network:
         replies = self.fleet.ask({name: Fetch(sent.cycle) for name in names if name in ready})
         return {n: r.windows for n, r in replies.items() if isinstance(r, Captured) and r.windows}
 
-    def _excluded(self, names: Iterable[str], outcome: Outcome) -> dict[str, str]:
-        """Return the nodes whose part in a sounding does not count, and why."""
-        ready = self.roster.ready
-        excluded = {name: self.roster.why_absent(name) for name in names if name not in ready}
-        for name in outcome.results(SourceLink).keys() - self._advances.keys():
-            excluded[name], self._estimator = "its delay has not been measured yet", None
-        return excluded
-
     def _sounded(self) -> tuple[Channels, tuple[str, ...]]:
-        if self._sounding is None or self._sounding.channels is None:
+        if not (self._sounder and self._sounding and self._sounding.channels):
             raise RunError("nothing can be sent until a sounding has reached a destination")
         return self._sounding.channels, self._sounding.destinations
 
     def _plan_power(self) -> None:
-        self._estimator = None
+        self._sounder = None
         self._plan = plan_power(self.settings, {n: r.info for n, r in self.roster.opened.items()})
         for name, text in self._plan.lowered.items():
             if (name, text) not in self._told_of_power:
@@ -262,6 +242,5 @@ class Network:
             if node.name in outcome.clipped and node.name not in self._clipped.get(burst, ()):
                 advice = "Lower its rx_gain or the power, or add an attenuator."
                 self.journal.note(node.name, "clipped", f"its receiver clips on {burst}. {advice}")
-                if node.radio.rx_gain_db is None:
-                    self._estimator = None
+                self._gains_are_off |= node.radio.rx_gain_db is None
         self._clipped[burst] = outcome.clipped

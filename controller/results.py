@@ -42,7 +42,7 @@ class Turn:
     scheme: str
     sounding: Sounding
     transmission: Transmission | None
-    """`None` if the sounding reached no destination, or the scheme failed."""
+    """`None` if no destination was reached, the scheme failed, or the nodes changed meanwhile."""
     solve_s: float
     error: str | None = None
     """How the scheme failed, if it did."""

@@ -65,6 +65,6 @@ def data_tasks(
                 content if node is settings.source else listening,
                 weights=pair,
                 power=power / full_scale,
-                advance=advances[node.name],
+                advance=advances.get(node.name, 0.0),
             )
     return tasks

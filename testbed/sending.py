@@ -22,6 +22,8 @@ def read_transfer(path: Path, config: Config) -> Transfer:
             data = file.read(most + 1)
     except OSError as error:
         raise InputError(f"--send: cannot read {path}: {error.strerror}") from error
+    if not path.name.isprintable():
+        raise InputError(f"--send: the name {path.name!r} is not printable UTF-8. Rename the file.")
     if not data:
         raise InputError(f"--send: {path} is empty")
     if len(data) > most:

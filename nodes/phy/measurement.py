@@ -5,7 +5,7 @@ import math
 import numpy as np
 from msgspec import Struct
 
-from nodes.arrays import Bits, Samples, mean_power
+from nodes.arrays import Bits, Reals, Samples, mean_power
 from nodes.phy.frame import Frame, assemble, conjugate_second, data_part, known_bits
 from nodes.phy.modulation import BITS_PER_SYMBOL, Modulation, decide_bits, map_bits
 
@@ -42,18 +42,24 @@ def measure(frame: Frame, bursts: Samples, bits: Bits, modulation: Modulation) -
     return Measurement(*snr_interval(bursts.ravel(), sent.ravel()), errors, bits.size)
 
 
-def snr_interval(detected: Samples, sent: Samples) -> tuple[float, float, float]:
+def snr_interval(
+    detected: Samples, sent: Samples, weights: Reals | None = None
+) -> tuple[float, float, float]:
     """Fit detected = a·sent + noise over n symbols in pairs. Return the SNR and its interval.
 
     With v the residual's energy over n − 1, SNR = (|a|²/v)·(n − 2)/(n − 1) − 1/Σ|sent|², with
     variance (2·SNR + SNR²)/n. Decisions take no part in it: they would flatter a weak signal.
+    With `weights`, n is the number of equal symbols that would be as precise.
     """
     detected, sent = conjugate_second(detected), conjugate_second(sent).astype(complex)
-    n = sent.size
-    energy = mean_power(sent) * n
-    gain = np.vdot(sent, detected) / energy
+    n = float(sent.size)
+    if weights is not None:
+        roots = np.sqrt(weights / weights.mean())
+        detected, sent, n = detected * roots, sent * roots, weights.sum() ** 2 / (weights @ weights)
+    power = mean_power(sent)
+    gain = np.vdot(sent, detected) / (power * sent.size)
     noise = mean_power(detected - gain * sent) * n / (n - 1)
-    snr = float(abs(gain) ** 2 / noise * (n - 2) / (n - 1) - 1 / energy) if noise > 0 else 0.0
+    snr = float(abs(gain) ** 2 / noise * (n - 2) / (n - 1) - 1 / (power * n)) if noise > 0 else 0.0
     floor = max(snr, 1 / n)
     half_width = _Z_95 * math.sqrt((2 * floor + floor**2) / n)
     return snr, snr - half_width, snr + half_width

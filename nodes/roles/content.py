@@ -7,7 +7,7 @@ from nodes.messages import Data, Measured
 from nodes.phy import packets
 from nodes.phy.detector import detect
 from nodes.phy.dissection import dissect
-from nodes.phy.frame import Frame, assemble, data_part, data_places
+from nodes.phy.frame import GROUP, Frame, assemble, data_part, data_places
 from nodes.phy.measurement import Measurement, measure, payload, snr_interval
 from nodes.phy.modulation import BITS_PER_SYMBOL, decide_bits, map_bits
 
@@ -41,7 +41,10 @@ def evaluate(
         pieces, bits, known_bits = packets.unpack(decided, bits)
         known = _known_pairs(frame, task, known_bits)
         sent = _symbols(frame, task, bits) * known
-        measurement = Measurement(*snr_interval(detected[known], sent[known]), 0, 0)
+        # Packets pass where the air was kind. So each group counts alike, however much is known.
+        counts = known.reshape(-1, GROUP).sum(axis=1)
+        interval = snr_interval(detected[known], sent[known], np.repeat(1 / counts, counts))
+        measurement = Measurement(*interval, 0, 0)
     return Measured(
         measurement,
         data_part(detected[0])[:_CONSTELLATION_POINTS].astype("<c8").tobytes(),

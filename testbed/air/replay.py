@@ -24,44 +24,57 @@ def replayed_scenes(
 ) -> list[Scene]:
     """Return a scene for each sounding, in which each link has the SNR that was recorded.
 
-    `milliwatts` is what one unit of the limits comes to at each transmitter. A link keeps its last
-    gain while its node is missing. Raises `InputError`.
+    `milliwatts` is what one unit of the limits comes to at each transmitter. A link keeps its
+    nearest gain while its node is missing. Raises `InputError`.
     """
     run = open_run(path)
     columns, rows = _places(run, network)
     if run.last_round * len(columns) * len(rows) > MAX_LINKS:
         raise InputError(f"{path} is too long to replay: it has over {MAX_LINKS:,} links in all")
-    about = run.about
-    f = np.zeros(len(run.relays), complex)
-    links = np.zeros((len(run.destinations), 1 + len(run.relays)), complex)
-    row_of = {name: row for row, name in enumerate(run.destinations)}
+    seconds, f, links = _history(run)
+    f = f[:, np.array(columns[1:]) - 1] * np.sqrt(relay_noise / milliwatts[0])
+    links = links[:, rows][:, :, columns] * np.sqrt(destination_noise[:, None] / milliwatts)
+    return [
+        Scene(time, Channels(to_relays, g[:, 1:], g[:, 0], relay_noise, destination_noise))
+        for time, to_relays, g in zip(seconds, f, links, strict=True)
+    ]
+
+
+def _history(run: Run) -> tuple[list[float], Samples, Samples]:
+    """Return each sounding's time, its f, and its d and g, all over their receivers' noise."""
+    about, row_of = run.about, {name: row for row, name in enumerate(run.destinations)}
     cycle_s = Frame(**about["frame"]).cycle / about["sample_rate"]
-    scenes: list[Scene] = []
+    reopened = {event.round for event in run.events() if event.kind == "joined"}
+    f = np.zeros(len(run.relays), complex)
+    links = np.zeros((len(run.destinations), 1 + f.size), complex)
+    turns = np.ones(1 + f.size, complex)  # which undo the transmitters' new LO phases
+    history = []
     last_cycle, seconds = about.get("first_cycle", 0), 0.8 * cycle_s  # to the second burst
     for sounding in run.soundings():
         seconds += max(sounding.cycle - last_cycle, 1) * cycle_s  # a resumed run counts anew
         last_cycle = sounding.cycle
         if (channels := sounding.channels) is None:
             continue
-        f = np.where(channels.f != 0, channels.f / np.sqrt(channels.relay_noise), f)
-        heard = np.column_stack([channels.d, channels.g])
         present = [row_of[name] for name in sounding.destinations]
-        links[present] = _follow(
-            links[present], heard / np.sqrt(channels.destination_noise)[:, None]
-        )
-        gains = links[np.ix_(rows, columns)] * np.sqrt(destination_noise[:, None] / milliwatts)
-        to_relays = f[np.array(columns[1:]) - 1] * np.sqrt(relay_noise / milliwatts[0])
-        now = Channels(to_relays, gains[:, 1:], gains[:, 0], relay_noise, destination_noise)
-        scenes.append(Scene(seconds, now))
-    if not scenes:
-        raise InputError(f"{path} has no sounding that reached a destination")
-    return scenes
+        heard = np.column_stack([channels.d, channels.g])
+        heard, before = heard / np.sqrt(channels.destination_noise)[:, None], links[present]
+        if sounding.round in reopened:
+            turns = np.exp(1j * np.angle(np.linalg.svd(before * heard.conj())[2][0]))
+        heard = heard * turns
+        heard *= np.exp(1j * np.angle(np.sum(before * heard.conj(), axis=1, keepdims=True)))
+        links[present] = np.where(heard != 0, heard, before)
+        f = np.where(channels.f != 0, channels.f / np.sqrt(channels.relay_noise), f)
+        history.append((seconds, f, links.copy()))
+    if not history:
+        raise InputError(f"{run.folder} has no sounding that reached a destination")
+    times, fs, all_links = zip(*history, strict=True)
+    return list(times), _filled_backwards(np.array(fs)), _filled_backwards(np.array(all_links))
 
 
-def _follow(before: Samples, heard: Samples) -> Samples:
-    """Return `heard`, with each receiver's own phase taken off, and `before` where it has none."""
-    turns = np.angle(np.sum(before * heard.conj(), axis=1, keepdims=True))
-    return np.where(heard != 0, heard * np.exp(1j * turns), before)
+def _filled_backwards(series: Samples) -> Samples:
+    """Give each link, before it was first sounded, the gain that it had then."""
+    first = np.take_along_axis(series, (series != 0).argmax(axis=0)[None], axis=0)
+    return np.where(series != 0, series, first)
 
 
 def _places(run: Run, network: NetworkSettings) -> tuple[list[int], list[int]]:

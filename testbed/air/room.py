@@ -55,7 +55,7 @@ class Room:
         self._delays: Reals = places * settings.delay_spread_s * settings.sample_rate / spread
         rays = _RAYS if settings.doppler_hz else 1
         shares = np.repeat(powers[:, None] / rays, rays, axis=1)
-        random = randomness.generator(settings.seed, "", "room")
+        random = randomness.generator(settings.room_seed, "", "room")
         shape = (*self._scenes.shape[1:], *shares.shape)
         free = np.sqrt(shares / 2) * (random.normal(size=shape) + 1j * random.normal(size=shape))
         self._rays = free + shares * (1 - free.sum(axis=(-2, -1), keepdims=True))

@@ -42,6 +42,8 @@ class AirSettings:
     address: str
     keys: Keys | None = None
     seed: int
+    room_seed: int = 0
+    """Of the echoes and the fading, which a resumed run keeps."""
     sample_rate: int
     samples_per_symbol: int
     frequency_hz: float = 1.8e9

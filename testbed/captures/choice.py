@@ -5,10 +5,13 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from controller.results import Turn
+from nodes.phy.frame import Frame
+from nodes.wire import MAX_MESSAGE_BYTES
 from testbed.config.fields import suggest
 from testbed.errors import InputError
 
 _RANGE = re.compile(r"(\d{1,12})(?:\s*-\s*(\d{1,12}))?")
+_ENVELOPE_BYTES = 1024
 _FAILING_SHARE = 0.5  # of the predicted SNR
 
 
@@ -36,6 +39,12 @@ def has_failed(turn: Turn) -> bool:
 def read_choices(texts: Iterable[str], receivers: Sequence[str]) -> list[Choice]:
     """Read values such as `dest-1,relay-2:3-5,9`, `all:1` and `failed`, or raise `InputError`."""
     return [_choice(text, receivers) for text in texts]
+
+
+def check_size(frame: Frame) -> None:
+    """Raise `InputError` unless a frame's two windows fit in one message."""
+    if frame.window > (most := (MAX_MESSAGE_BYTES - _ENVELOPE_BYTES) // 16):
+        raise InputError(f"--capture: a burst may have {most:,} samples. Lower frame.groups.")
 
 
 def _choice(text: str, receivers: Sequence[str]) -> Choice:

@@ -71,7 +71,7 @@ class _Flags:
 
     def carry_out(self, *, launch: bool) -> None:
         from testbed import run as running
-        from testbed.captures.choice import read_choices
+        from testbed.captures.choice import check_size, read_choices
         from testbed.config.load import load_config
         from testbed.resume import all_remarks, resumed_config
         from testbed.sending import read_transfer
@@ -91,6 +91,8 @@ class _Flags:
             config = load_config(self.config, overrides, seed=self.seed, rounds=self.rounds)
         receivers = [node.name for node in config.network.nodes[1:]]
         captures = read_choices(self.captures or (), receivers)
+        if captures:
+            check_size(config.network.frame)
         transfer = read_transfer(self.send, config) if self.send else None
         if transfer:  # the file decides how long the run is, unless --rounds does
             config = replace(config, rounds=self.rounds)

@@ -48,6 +48,7 @@ def air_settings(
         address=simulation.address,
         keys=network.keys,
         seed=config.seed,
+        room_seed=config.seed,
         sample_rate=network.sample_rate,
         samples_per_symbol=network.frame.samples_per_symbol,
         frequency_hz=network.source.radio.frequency_hz,

@@ -9,6 +9,7 @@ import numpy as np
 
 from controller.csi import Sounding
 from controller.network import Network
+from nodes.messages import SourceLink
 from testbed.doctor.findings import NETWORK, Finding
 
 WEAKEST_DB = -10.0
@@ -29,11 +30,12 @@ def link_snrs_db(network: Network, soundings: Sequence[Sounding]) -> dict[Link, 
     source, *relays = senders = [node.name for node in settings.transmitters]
     snrs = defaultdict(list)
     for sounding in soundings:
+        for relay, link in _locks(sounding).items():
+            snrs[Link(source, relay)].append(
+                (network.schedule.amplitude * link.f) ** 2 / link.noise
+            )
         if (channels := sounding.channels) is None:
             continue
-        to_relays = power[0] * np.abs(channels.f) ** 2 / channels.relay_noise
-        for relay, snr in zip(relays, to_relays, strict=True):
-            snrs[Link(source, relay)].append(snr)
         gains = np.abs(np.column_stack([channels.d, channels.g])) ** 2
         rows = power * gains / channels.destination_noise[:, None]
         for destination, row in zip(sounding.destinations, rows, strict=True):
@@ -48,6 +50,12 @@ def link_snrs_db(network: Network, soundings: Sequence[Sounding]) -> dict[Link, 
     heard = senders if settings.direct_links else relays
     links += [Link(sender, node.name) for sender in heard for node in settings.destinations]
     return {link: median_db(link) for link in links}
+
+
+def _locks(sounding: Sounding) -> dict[str, SourceLink]:
+    """Return the relays that hear the source, whether or not anyone hears them."""
+    results = {name: report.result for name, report in sounding.reports.items()}
+    return {n: r for n, r in results.items() if isinstance(r, SourceLink) and r.noise > 0}
 
 
 def check_links(
@@ -75,6 +83,7 @@ def _check_antennas(
     settings = network.settings
     source, *relays = [node.name for node in settings.transmitters]
     hearing = {n.name for n in settings.nodes for s in soundings if n.name not in s.missing}
+    hearing.update(*map(_locks, soundings))
     louder = "raise the gains, or take out attenuation"
     if hearing <= {source}:
         yield dead(source, "transmit", "no node hears it", f"check theirs, or {louder}")

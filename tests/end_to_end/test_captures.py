@@ -4,7 +4,7 @@ from sigmf import sigmffile
 
 from testbed import measure_capture
 from testbed.captures.choice import read_choices
-from tests.commands import json_lines
+from tests.commands import command, json_lines
 from tests.signals import FRAME, db
 
 SMALL = "--set=network={relays: 2, destinations: 2}"
@@ -64,3 +64,8 @@ def test_a_choice_is_read_as_people_type_it():
 def test_a_bad_choice_is_named(text, cause):
     with pytest.raises(ValueError, match=cause):
         read_choices([text], ["dest-1"])
+
+
+def test_a_frame_too_long_for_a_message_is_refused_before_anything_starts(tmp_path):
+    done = command("run", "--capture=all", "--set=frame.groups=1400", "--out", tmp_path / "run")
+    assert (done.returncode, "Lower frame.groups" in done.stderr) == (2, True)

@@ -28,3 +28,17 @@ def test_a_replay_of_a_changing_room_gives_the_recorded_predictions(tmp_path, po
 
     done = command(*common, replay, "--set=network.relays=[door, attic]", cwd=tmp_path)
     assert (done.returncode, "has no relay attic" in done.stderr) == (2, True)
+
+
+@pytest.mark.slow
+def test_new_lo_phases_and_relays_that_were_off_do_not_disturb_a_replay(tmp_path):
+    lab, sweep = tmp_path / "lab", "--set=sweep.relays=[1, 2]"
+    recorded, _ = json_lines("run", "--rounds=2", "--seed=3", NODES, sweep, "--out", lab)
+    recorded += json_lines("run", "--rounds=2", "--resume", lab)[0]
+    replay = f"--set=simulation.channel={{model: replay, path: {lab}}}"
+    replayed, _ = json_lines("run", "--rounds=4", replay, sweep, "--out", tmp_path / "desk")
+    measured = [min(d["measured_snr_db"] for d in x["destinations"].values()) for x in replayed]
+    assert predicted(replayed).min(axis=1) == pytest.approx(
+        predicted(recorded).min(axis=1), abs=0.3
+    )
+    assert measured == pytest.approx(predicted(recorded).min(axis=1), abs=0.6)

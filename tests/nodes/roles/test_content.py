@@ -34,3 +34,14 @@ def test_the_snr_of_unknown_data_is_not_flattered_and_its_interval_covers(snr_db
     found = [evaluate(FRAME, listening, None, each, np.inf).measurement for each in heard]
     assert db(np.mean([each.snr for each in found])) == pytest.approx(snr_db, abs=0.1)
     assert 0.9 <= np.mean([each.snr_low < truth < each.snr_high for each in found]) <= 0.99
+
+
+def test_packets_that_pass_between_pulses_of_interference_do_not_flatter_the_snr():
+    rng, errors = np.random.default_rng(2), []
+    _, u, listening = frame_of_packets("qpsk")
+    for _ in range(60):
+        pulses = np.repeat(rng.random(12) < 0.15, 256)
+        disturbance = noise(rng, u.size, 0.01) + pulses * noise(rng, u.size, 0.5)
+        found = evaluate(FRAME, listening, None, u + disturbance, np.inf).measurement
+        errors.append(db(found.snr * np.mean(np.abs(disturbance) ** 2)))
+    assert np.mean(errors) == pytest.approx(0, abs=0.2)

@@ -1,0 +1,63 @@
+"""A whole sounding: any start-up and calibration that is due, the noise, and the bursts."""
+
+import time
+from collections.abc import Callable
+from dataclasses import replace
+
+from controller.csi import Estimator, Sounding
+from controller.power import PowerPlan
+from controller.roster import Roster
+from controller.schedule import Outcome, Schedule
+from controller.settings import NetworkSettings
+from controller.startup import calibrate, start_up
+from controller.tasks import sound_tasks
+from nodes.messages import Listen, SourceLink
+
+
+class Sounder:
+    """Making one starts the network up. It serves while gains, powers and LO phases hold."""
+
+    def __init__(
+        self, settings: NetworkSettings, plan: PowerPlan, schedule: Schedule, roster: Roster
+    ) -> None:
+        self._plan, self._schedule, self._roster = plan, schedule, roster
+        start_up(settings, plan, schedule)
+        self.calibration = calibrate(settings, plan, schedule)
+        self._estimator = Estimator(settings, plan)
+        self._began = self.calibration.cycle
+        self._must_calibrate = False
+
+    def sound(self, settings: NetworkSettings, on_burst: Callable[[Outcome], None]) -> Sounding:
+        if self._must_calibrate:
+            self.calibration = calibrate(settings, self._plan, self._schedule)
+        began, estimator, advances = time.monotonic(), self._estimator, self.calibration.advances
+        pilots: list[int] = []
+        self._schedule.pass_cycle(Listen())
+        while not pilots or estimator.wants_more(len(pilots)):
+            pilots.append(estimator.pilots)
+            outcome = self._schedule.run(sound_tasks(settings, self._plan, advances, pilots[-1]))
+            on_burst(outcome)
+            direct = settings.source.name in advances
+            sounding = estimator.update(outcome, self._excluded(settings, outcome), direct)
+        self._must_calibrate = self.calibration.is_due(outcome.cycle, outcome.results(SourceLink))
+
+        ended = time.monotonic()
+        heard = min((outcome.answered_at[name] for name in sounding.destinations), default=ended)
+        return replace(
+            sounding,
+            missing={n: why for n, why in sounding.missing.items() if n not in settings.relays_off},
+            since=self._began,
+            pilots=sum(pilots),
+            sounding_s=heard - began,
+            reports_s=ended - heard,
+        )
+
+    def _excluded(self, settings: NetworkSettings, outcome: Outcome) -> dict[str, str]:
+        """Return the nodes whose part in a burst does not count, and why."""
+        ready, calibration = self._roster.ready, self.calibration
+        absent = (node.name for node in settings.nodes if node.name not in ready)
+        excluded = {name: self._roster.why_absent(name) for name in absent}
+        for name in outcome.results(SourceLink).keys() - calibration.advances.keys():
+            unheard = name in calibration.unheard
+            excluded[name] = "no destination hears it" if unheard else "its delay is not known yet"
+        return excluded

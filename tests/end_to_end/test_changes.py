@@ -1,0 +1,81 @@
+"""Links and clocks that change under a running network."""
+
+import numpy as np
+import pytest
+
+from benchmarks.trials import run_trial
+from testbed import Channels
+from tests.stored import rows
+
+CHANNELS = Channels([3, 3j], [[1, -1]], [0.5])
+LONG_PIPELINES = "simulation.pipeline_delay=60", "simulation.pipeline_spread=30"
+
+
+def blocked(seconds, **scales):
+    """Return a prelude by which the air scales these links for so long after its first burst."""
+    return f"""
+import dataclasses, testbed.config.air as air
+def scenes(*arguments, real=air._scenes):
+    (clear,) = real(*arguments)
+    changes = {{name: getattr(clear.channels, name) * by for name, by in {scales!r}.items()}}
+    weak = dataclasses.replace(clear.channels, **changes)
+    return [air.Scene({seconds}, weak), air.Scene({seconds} + 0.01, clear.channels)]
+air._scenes = scenes"""
+
+
+def assert_honest_and_whole_again(trial):
+    assert np.count_nonzero(np.abs(trial.errors) > 0.7) <= 1  # the frame in which the air changed
+    assert np.nan_to_num(trial.worst_less_perfect[0], nan=-99) < -1.5
+    assert trial.worst_less_perfect[-1] == pytest.approx(0, abs=0.5)
+
+
+@pytest.mark.parametrize(
+    "links",
+    [
+        {"g": [1e-4, 1]},
+        pytest.param({"d": 1e-4}, marks=pytest.mark.slow),
+        pytest.param({"f": [1e-4, 1]}, marks=pytest.mark.slow),
+        pytest.param({"d": 1e-4, "g": 1e-4}, marks=pytest.mark.slow),
+    ],
+    ids=["from a relay", "direct", "to a relay", "all to the destination"],
+)
+def test_a_link_that_was_blocked_at_start_up_is_timed_before_it_is_used(tmp_path, links):
+    trial = run_trial(tmp_path, CHANNELS, 0, 26, *LONG_PIPELINES, prelude=blocked(1.3, **links))
+    assert_honest_and_whole_again(trial)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("realigned", [True, False])
+def test_a_free_running_relay_that_was_deaf_for_long_finds_the_source_only_if_realigned(
+    tmp_path, realigned
+):
+    """With this seed the clocks are 40 ppm apart, and drift beyond the search in 100 s."""
+    settings = (
+        "radio={clock: internal, frequency: 400 MHz, frequency_tolerance: 50 ppm}",
+        "simulation={frequency_error: 50 ppm, drift: 0 Hz/s, linewidth: 0.0001}",
+        "frame.guard=300 ms",
+    )
+    prelude = blocked(130, f=[1e-4, 1])
+    if not realigned:
+        prelude += "\nimport controller.roster as r; r.Roster.realign = lambda *_: None"
+    trial = run_trial(tmp_path, CHANNELS, 0, 85, *settings, prelude=prelude)
+    assert (trial.worst_less_perfect[-1] > -1) == realigned
+
+
+@pytest.mark.slow
+def test_channels_that_grew_old_beside_a_slow_scheme_are_sounded_again(tmp_path):
+    (tmp_path / "slow.py").write_text(
+        "import time, testbed\n"
+        "def beam(channels, limits):\n"
+        "    time.sleep(1.2)\n"
+        "    return testbed.solve(channels, limits)\n"
+    )
+    settings = (
+        f"beamforming.schemes=['{tmp_path}/slow.py:beam']",
+        "simulation.time=wall",
+        "frame={gap: 60 ms, guard: 40 ms}",
+        "controller={lead: 40 ms, lead_cycles: 0}",
+    )
+    run_trial(tmp_path, CHANNELS, 0, 4, *settings)
+    ages = rows(tmp_path / "run", "SELECT csi_age_s FROM timings")
+    assert np.median(ages) < 1
