@@ -21,7 +21,7 @@ import numpy as np
 
 from controller.beamforming import Channels, Weights
 from controller.beamforming.model import relay_input
-from controller.csi import Sounding, Unsteadiness
+from controller.csi import Sounding
 from nodes.arrays import Reals
 from nodes.messages import Measured
 from nodes.phy.dissection import Dissection
@@ -32,6 +32,7 @@ CAUSES: tuple[Cause, ...] = get_args(Cause)
 
 _SHAPED: tuple[Cause, ...] = ("timing", "distortion", "interference")
 _SIGMAS = 3.0
+_SUSPECT_DB = 0.3
 _MISSED = 0.3  # of a shaped disturbance, which may pass for plain noise
 _COMPRESSION = 3.0  # a cubic amplifier loses this times √(distortion / signal) of its gain
 _CHANCE = 20.0  # noise powers over a burst's symbols, that a shape may take up by chance
@@ -45,6 +46,11 @@ class Budget:
     drift_db: Reals
     """The drift by transmitter, (1 + R,): the source, and then the relays."""
 
+    @property
+    def wants_a_closer_look(self) -> bool:
+        """A compressed relay forwards less noise, which may hide its distortion."""
+        return self.losses_db["unexplained"] + self.losses_db["distortion"] > _SUSPECT_DB
+
 
 @dataclass(frozen=True)
 class _Expected:
@@ -54,15 +60,14 @@ class _Expected:
     estimation: float
     drift: Reals
     interference: float
+    distortion: float
 
 
 def explain(
     frame: Frame, sounding: Sounding, weights: Weights, age_s: float, found: Mapping[str, Measured]
 ) -> dict[str, Budget]:
     """Return the budget of each destination that measured any signal."""
-    assert sounding.channels is not None
-    assert sounding.unsteadiness is not None
-    expected = _expect(sounding.channels, sounding.unsteadiness, weights, age_s)
+    expected = _expect(sounding, weights, age_s)
     budgets = {
         name: _budget(frame, each, found[name], weights.direct)
         for name, each in zip(sounding.destinations, expected, strict=True)
@@ -78,9 +83,10 @@ def second_noise(channels: Channels, weights: Weights) -> Reals:
     return np.asarray(forwarded + channels.destination_noise)
 
 
-def _expect(
-    channels: Channels, unsteady: Unsteadiness, weights: Weights, age_s: float
-) -> list[_Expected]:
+def _expect(sounding: Sounding, weights: Weights, age_s: float) -> list[_Expected]:
+    channels, unsteady = sounding.channels, sounding.unsteadiness
+    assert channels is not None
+    assert unsteady is not None
     f, alpha1 = channels.f, weights.alpha1
     links = np.column_stack([channels.d, channels.g])
     variance = np.column_stack([channels.d_variance, channels.g_variance])
@@ -115,9 +121,11 @@ def _expect(
     forwarded = abs(channels.g) ** 2 @ (pulses * (abs(weights.w1) ** 2 + abs(weights.w2) ** 2))
     jammed = np.sum(abs(h) ** 2, axis=1) * forwarded / noise[:, 0] ** 2
     jammed += abs(in_phase[:, 1:]) @ (pulses / relay_input(channels, alpha1))
+    # What the source loses is lost on every path.
+    compressed = np.sum(np.column_stack([snr, abs(in_phase[:, 1:])]) * sounding.compression, axis=1)
     squares = np.maximum(snr, 1e-30) ** 2
-    causes = estimation / squares, drift / squares[:, None], jammed**2 / squares
-    return list(map(_Expected, snr, *causes))
+    others = jammed**2 / squares, compressed**2 / squares
+    return list(map(_Expected, snr, estimation / squares, drift / squares[:, None], *others))
 
 
 def _budget(frame: Frame, expected: _Expected, found: Measured, direct: bool) -> Budget | None:
@@ -141,7 +149,7 @@ def _budget(frame: Frame, expected: _Expected, found: Measured, direct: bool) ->
             losses[cause] += float(loss_db * share / sum(shares.values())) if share else 0.0
 
     squares = {cause: (_MISSED * share) ** 2 for cause, share in taken.items()}
-    squares["distortion"] += _COMPRESSION**2 * shaped[:, 1].sum() / clean
+    squares["distortion"] += expected.distortion + _COMPRESSION**2 * shaped[:, 1].sum() / clean
     squares["interference"] += expected.interference
     squares["estimation"] = expected.estimation
     squares["drift"] = expected.drift.sum() + (signal @ wander / clean / frame.groups) ** 2

@@ -59,6 +59,8 @@ class Sounding:
     """The nodes that are left out, and why."""
     reports: Mapping[str, Report]
     unsteadiness: Unsteadiness | None = None
+    compression: Reals | float = 0.0
+    """(1 + R,): the share of its gain that each amplifier was seen to lose in a sounding."""
     since: int = 0
     """The cycle of the latest start-up. Weights from before it may be for other LO phases."""
     pilots: int = 0
@@ -78,7 +80,8 @@ class Estimator:
         self._destinations = [node.name for node in settings.destinations]
         self._f = LinkAverages(1, len(self._relays))
         self._links = LinkAverages(len(self._destinations), 1 + len(self._relays))
-        self._cycle = 0
+        self.cycle = 0
+        """Of the latest burst."""
         self._weakest_snr = 0.0
         """Of a destination's links together, in one symbol. Zero while one is not heard."""
         self._worst_precision = math.inf
@@ -104,7 +107,7 @@ class Estimator:
         `direct` is whether the source sent its code.
         """
         settings, missing = self._settings, {**outcome.faults, **excluded}
-        elapsed_s, self._cycle = (outcome.cycle - self._cycle) * settings.cycle_s, outcome.cycle
+        elapsed_s, self.cycle = (outcome.cycle - self.cycle) * settings.cycle_s, outcome.cycle
         relays = self._usable_relays(outcome, missing)
         usable = np.array([direct, *(name in relays for name in self._relays)])
         heard = self._usable_destinations(outcome, usable, missing)

@@ -50,6 +50,7 @@ class Network:
         self._adaptations: dict[Hashable, Adaptation] = defaultdict(Adaptation)
         self._sounding: Sounding | None = None
         self._clipped: dict[str, list[str]] = {}
+        self._suspects: set[str] = set()
         self._frames = 0
         self._told_of_power: set[tuple[str, str]] = set()
 
@@ -117,7 +118,8 @@ class Network:
         if self._sounder is None or self._gains_are_off:
             self._sounder = Sounder(self.settings, self.plan, self.schedule, self.roster)
             self._gains_are_off = False
-        sounding = self._sounder.sound(self.settings, partial(self._watch_clipping, "sounding"))
+        watch = partial(self._watch_clipping, "sounding")
+        sounding = self._sounder.sound(self.settings, watch, probe=bool(self._suspects))
         for name, reason in sounding.missing.items():
             if self._sounding is None or name not in self._sounding.missing:
                 self.journal.note(name, "missing", f"left out: {reason}")
@@ -173,7 +175,9 @@ class Network:
             direct=weights.direct,
             packets=transfer.packets(count) if transfer else None,
         )
-        tasks = data_tasks(settings, self.plan, advances, channels, destinations, weights, content)
+        tasks = data_tasks(
+            settings, self.plan, advances, channels, destinations, weights, content, self._suspects
+        )
         # A node that has joined again since the sounding has other LO phases. It is not ready
         # until the next sounding, so it gets no grant here, and counts as a fault.
         outcome = self.schedule.run(tasks, self.plan.source_amplitude(weights.alpha1))
@@ -188,13 +192,15 @@ class Network:
             cycles = outcome.cycle + 1 - self.schedule.first_cycle
             transfer.take(passed, count, cycles * settings.cycle_s)
         age_s = (outcome.cycle - sounding.cycle) * settings.cycle_s
+        budgets = explain(settings.frame, sounding, weights, age_s, found)
+        self._suspects = {name for name, each in budgets.items() if each.wants_a_closer_look}
         return Transmission(
             outcome.cycle,
             weights,
             modulation,
             predicted,
             measurements,
-            explain(settings.frame, sounding, weights, age_s, found),
+            budgets,
             {name: np.frombuffer(r.constellation, "<c8") for name, r in found.items()},
             outcome.faults,
             tuple(outcome.clipped),

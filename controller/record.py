@@ -93,6 +93,7 @@ class Record:
             "sample_rate": settings.sample_rate,
             "frame": settings.frame,
             "frequency_hz": settings.source.radio.frequency_hz,
+            "modulation": settings.modulation,
             "direct_links": settings.direct_links,
             "data_seed": settings.data_seed,
         }

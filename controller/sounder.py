@@ -4,14 +4,20 @@ import time
 from collections.abc import Callable
 from dataclasses import replace
 
+import numpy as np
+
 from controller.csi import Estimator, Sounding
+from controller.linearity import QUIET_SHARE, compression
 from controller.power import PowerPlan
 from controller.roster import Roster
 from controller.schedule import Outcome, Schedule
 from controller.settings import NetworkSettings
 from controller.startup import calibrate, start_up
 from controller.tasks import sound_tasks
-from nodes.messages import Listen, SourceLink
+from nodes.arrays import Reals
+from nodes.messages import Listen, SoundedLinks, SourceLink
+
+_PROBE_CYCLES = 200
 
 
 class Sounder:
@@ -26,12 +32,18 @@ class Sounder:
         self._estimator = Estimator(settings, plan)
         self._began = self.calibration.cycle
         self._must_calibrate = False
+        self._compression: Reals = np.zeros(len(settings.transmitters))
+        self._next_probe = 0
 
-    def sound(self, settings: NetworkSettings, on_burst: Callable[[Outcome], None]) -> Sounding:
+    def sound(
+        self, settings: NetworkSettings, on_burst: Callable[[Outcome], None], *, probe: bool
+    ) -> Sounding:
+        """With `probe`, the amplifiers' compression is measured too, unless it lately was."""
         if self._must_calibrate:
             self.calibration = calibrate(settings, self._plan, self._schedule)
         began, estimator, advances = time.monotonic(), self._estimator, self.calibration.advances
         pilots: list[int] = []
+        quiet = self._quiet_burst(settings) if probe else None
         self._schedule.pass_cycle(Listen())
         while not pilots or estimator.wants_more(len(pilots)):
             pilots.append(estimator.pilots)
@@ -41,16 +53,29 @@ class Sounder:
             sounding = estimator.update(outcome, self._excluded(settings, outcome), direct)
         self._must_calibrate = self.calibration.is_due(outcome.cycle, outcome.results(SourceLink))
 
+        if quiet:
+            links = quiet.results(SoundedLinks), outcome.results(SoundedLinks)
+            self._compression = compression(*links, len(settings.transmitters))
+
         ended = time.monotonic()
         heard = min((outcome.answered_at[name] for name in sounding.destinations), default=ended)
         return replace(
             sounding,
             missing={n: why for n, why in sounding.missing.items() if n not in settings.relays_off},
             since=self._began,
+            compression=self._compression,
             pilots=sum(pilots),
             sounding_s=heard - began,
             reports_s=ended - heard,
         )
+
+    def _quiet_burst(self, settings: NetworkSettings) -> Outcome | None:
+        if self._estimator.cycle < self._next_probe:
+            return None
+        self._next_probe = self._estimator.cycle + _PROBE_CYCLES
+        plan = replace(self._plan, sounding=self._plan.sounding * QUIET_SHARE)
+        advances, length = self.calibration.advances, settings.frame.symbols
+        return self._schedule.run(sound_tasks(settings, plan, advances, length))
 
     def _excluded(self, settings: NetworkSettings, outcome: Outcome) -> dict[str, str]:
         """Return the nodes whose part in a burst does not count, and why."""

@@ -31,7 +31,8 @@ class Calibration:
     def is_due(self, cycle: int, locked: Collection[str]) -> bool:
         """Whether a relay has found the source since, or it is time to try the unheard again."""
         untried = set(locked) - self.advances.keys() - self.unheard
-        return bool(untried or (self.unheard and cycle > self.cycle + _RETRY_CYCLES))
+        retry = cycle > self.cycle + _RETRY_CYCLES or not self.advances
+        return bool(untried or (self.unheard and retry))
 
 
 def start_up(settings: NetworkSettings, plan: PowerPlan, schedule: Schedule) -> None:

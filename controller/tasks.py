@@ -1,7 +1,7 @@
 """Each node's part in a cycle, converted from the user's power unit to its radio's full scale."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 
 from msgspec.structs import replace
 
@@ -40,11 +40,13 @@ def data_tasks(
     destinations: Iterable[str],
     weights: Weights,
     content: Data,
+    suspects: Collection[str],
 ) -> dict[str, Data]:
     """Return the tasks of the source, of the relays that have a weight, and of `destinations`.
 
     Each transmitter is held to the power that the model gives it, so the shared limits hold in
     every frame, and not only on average. `content` has what all tasks share, and the packets.
+    The `suspects` are to dissect what they hear thoroughly.
     """
     pairs = [(weights.alpha3, weights.alpha4), *zip(weights.w1, weights.w2, strict=True)]
     planned = [abs(weights.alpha3) ** 2 + abs(weights.alpha4) ** 2]
@@ -52,7 +54,7 @@ def data_tasks(
     listening = replace(content, packets=content.packets and b"")
     relayed = second_noise(channels, weights) / channels.destination_noise - 1
     tasks = {
-        name: replace(listening, relayed_noise=share)
+        name: replace(listening, relayed_noise=share, thorough=name in suspects)
         for name, share in zip(destinations, relayed.tolist(), strict=True)
     }
     for node, (first, second), power, full_scale in zip(

@@ -92,6 +92,8 @@ class Data(Message, frozen=True):
     relayed_noise: float = 0.0
     """The relays' noise that a destination should get, over its own. If it gets more, it looks
     for the cause. That is all that it uses this for."""
+    thorough: bool = False
+    """Whether a destination looks for causes in any case."""
 
 
 class Survey(Message, frozen=True):

@@ -45,6 +45,7 @@ def evaluate(
         counts = known.reshape(-1, GROUP).sum(axis=1)
         interval = snr_interval(detected[known], sent[known], np.repeat(1 / counts, counts))
         measurement = Measurement(*interval, 0, 0)
+    noise = 0.0 if task.thorough else noise
     return Measured(
         measurement,
         data_part(detected[0])[:_CONSTELLATION_POINTS].astype("<c8").tobytes(),

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-import pydantic
 import yaml
 
 from controller.beamforming import Scheme
@@ -14,10 +13,10 @@ from controller.sweep import Point
 from testbed.air.settings import AirSettings
 from testbed.config.air import adopt_replayed_nodes, air_settings, channel_path
 from testbed.config.document import Document, read_document
-from testbed.config.fields import NestedError
 from testbed.config.network import derived_seed, keys_folder, network_settings
 from testbed.config.schema import ConfigFile
 from testbed.config.sweep import sweep_points, unify_spellings, with_total
+from testbed.config.validation import validate
 from testbed.schemes import UserScheme, load_scheme
 
 
@@ -59,9 +58,9 @@ def load_config(
         if value is not None:
             document.override(f"{name}={value}", f"--{name}")
     unify_spellings(document)
-    config = _validate(document)
+    config = validate(ConfigFile, document)
     if adopt_replayed_nodes(config, document):
-        config = _validate(document)
+        config = validate(ConfigFile, document)
     if config.sweep.total and "total" not in config.power.model_fields_set:
         config = with_total(config, config.sweep.total[0])
     network = network_settings(config, document)
@@ -83,19 +82,6 @@ def load_config(
         most_sendings=config.transfer.most_sendings,
         resolved=_resolved(config, document, schemes),
     )
-
-
-def _validate(document: Document) -> ConfigFile:
-    try:
-        return ConfigFile.model_validate(document.tree)
-    except pydantic.ValidationError as errors:
-        first = errors.errors()[0]
-        cause = first.get("ctx", {}).get("error")
-        key = (*first["loc"], cause.key) if isinstance(cause, NestedError) else first["loc"]
-        if isinstance(cause, ValueError):
-            raise document.error(key, str(cause)) from errors
-        problem = first["msg"].partition(", unable")[0].replace("Input", "it", 1)
-        raise document.error(key, f"{problem}, not {first['input']!r:.80}") from errors
 
 
 def _schemes(config: ConfigFile, document: Document, seed: int) -> dict[str, Scheme]:

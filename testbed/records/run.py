@@ -2,7 +2,6 @@
 
 import json
 import os
-import re
 import sqlite3
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -112,8 +111,8 @@ class Run:
 
     @property
     def adapts_modulation(self) -> bool:
-        """Whether the config beside the record has `modulation: auto`, outside any sweep."""
-        return bool(re.search(r"^modulation: auto$", self.config or "", re.MULTILINE))
+        """Whether the config had `modulation: auto`, outside any sweep."""
+        return self.about.get("modulation") == "auto"
 
     @property
     def last_round(self) -> int:

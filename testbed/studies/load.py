@@ -5,16 +5,14 @@ import re
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, TypeVar
-
-import pydantic
+from typing import Any
 
 from controller.beamforming import PowerLimits
 from testbed.channels.models import MODELS
 from testbed.config.document import Document, read_document
-from testbed.config.fields import NestedError
 from testbed.config.network import power_limits
 from testbed.config.schema import ConfigFile, NetworkConfig, RadioConfig
+from testbed.config.validation import validate
 from testbed.errors import InputError
 from testbed.studies.draws import Draws, Measured, Modelled, from_file, from_run
 from testbed.studies.methods import check_method
@@ -26,7 +24,6 @@ DEFAULT_DRAWS = 100
 MAX_OUTCOMES = 5_000_000
 
 _LABEL = re.compile(r"[^\x00-\x1f\x7f-\x9f\ud800-\udfff]{1,200}")
-_Section = TypeVar("_Section", bound=Scenario)
 
 
 def load_study(
@@ -45,9 +42,9 @@ def load_study(
     expand_short_forms(document)
     lists = swept_lists(document) if isinstance(document.tree.get("sweep"), dict) else {}
     documents = list(point_documents(document, lists))
-    scenarios = [_validate(Scenario, each) for each in documents]
+    scenarios = [validate(Scenario, each) for each in documents]
     whole = Document(document.tree | documents[0].tree, document.folder, document.origins)
-    file = _validate(StudyFile, whole)
+    file = validate(StudyFile, whole)
 
     read = functools.cache(_read_measured)
     points = tuple(
@@ -69,20 +66,6 @@ def load_study(
         problem = f"draws × points × schemes may be {MAX_OUTCOMES:,} at most. Split the study."
         raise document.error(("draws",), problem)
     return study
-
-
-def _validate(section: type[_Section], document: Document) -> _Section:
-    try:
-        return section.model_validate(document.tree)
-    except pydantic.ValidationError as errors:
-        first = errors.errors()[0]
-        key, cause = first["loc"], first.get("ctx", {}).get("error")
-        if isinstance(cause, NestedError):
-            key = (*key, cause.key)
-        if first["type"] == "missing":
-            cause = "it needs a value"
-        wanted = first["msg"].partition(", unable")[0].replace("Input", "it", 1)
-        raise document.error(key, str(cause or f"{wanted}, not {first['input']!r:.80}")) from errors
 
 
 def _read_measured(model: str, path: Path, noise: float) -> Measured:

@@ -49,17 +49,18 @@ def test_a_link_that_was_blocked_at_start_up_is_timed_before_it_is_used(tmp_path
 def test_a_free_running_relay_that_was_deaf_for_long_finds_the_source_only_if_realigned(
     tmp_path, realigned
 ):
-    """With this seed the clocks are 40 ppm apart, and drift beyond the search in 100 s."""
+    """With this seed the clocks are 59 ppm apart, and drift beyond the search in 70 s."""
     settings = (
         "radio={clock: internal, frequency: 400 MHz, frequency_tolerance: 50 ppm}",
         "simulation={frequency_error: 50 ppm, drift: 0 Hz/s, linewidth: 0.0001}",
         "frame.guard=300 ms",
     )
-    prelude = blocked(130, f=[1e-4, 1])
+    prelude = blocked(90, f=[1e-4, 1])
     if not realigned:
         prelude += "\nimport controller.roster as r; r.Roster.realign = lambda *_: None"
-    trial = run_trial(tmp_path, CHANNELS, 0, 85, *settings, prelude=prelude)
-    assert (trial.worst_less_perfect[-1] > -1) == realigned
+    run_trial(tmp_path, CHANNELS, 0, 60, *settings, prelude=prelude)
+    missing = rows(tmp_path / "run", "SELECT missing LIKE '%relay-1%' FROM frames ORDER BY round")
+    assert (missing[0], missing[-1]) == ((True,), (not realigned,))
 
 
 @pytest.mark.slow
