@@ -1,6 +1,5 @@
 """How long before a cycle its grant must leave, from the delays that pings meet."""
 
-import statistics
 from collections import defaultdict, deque
 
 _PINGS = 9
@@ -9,20 +8,20 @@ _LONGEST_S = 2.0
 
 
 class Lead:
-    """It covers the slowest node's usual round trip.
+    """It covers the slowest node's round trip, as the quickest of its latest pings had it.
 
     One way is the grant's own. The other is the age of the controller's idea of the radios' time.
     """
 
     def __init__(self) -> None:
         self._trips: dict[str, deque[float]] = defaultdict(lambda: deque(maxlen=_PINGS))
-        self._usual: dict[str, float] = {}
+        self._least: dict[str, float] = {}
         self.seconds = _PREPARATION_S
 
     def observe(self, node: str, round_trip_s: float, was_idle: bool) -> None:
         """A ping that waited behind grants may only shorten the lead, lest it feed on itself."""
-        if not was_idle and round_trip_s > self._usual.get(node, 0.0):
+        if not was_idle and round_trip_s > self._least.get(node, 0.0):
             return
         self._trips[node].append(round_trip_s)
-        self._usual[node] = statistics.median_low(self._trips[node])
-        self.seconds = min(_PREPARATION_S + max(self._usual.values()), _LONGEST_S)
+        self._least[node] = min(self._trips[node])
+        self.seconds = min(_PREPARATION_S + max(self._least.values()), _LONGEST_S)

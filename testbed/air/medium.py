@@ -7,6 +7,8 @@ more. Asking for a window moves the radio's present to the window's end at once.
 longer than the filters reach, so the earliest waiting window never waits for another window.
 
 In wall time the host's clock is the only horizon. Nobody is waited for, and a slow radio is late.
+But the air serves windows one after another, where real radios work at once. So it forgives a radio
+the time that it kept it waiting, as long as no window that the burst falls in has been served.
 """
 
 import math
@@ -59,8 +61,10 @@ class Station:
     """Whether it has begun to keep time. Until then nobody waits for it."""
     window: Span | None = None
     """The window that it waits for."""
+    kept_waiting: int = 0
+    """In wall time, by how much its latest window in this cycle was overdue."""
     noise: Samples | None = None
-    """That window's, if it was drawn ahead."""
+    """Of `window`, if it was drawn ahead."""
 
     @property
     def horizon(self) -> float:
@@ -71,7 +75,7 @@ class Medium:
     def __init__(self, settings: AirSettings) -> None:
         self._settings = settings
         self._began = time.monotonic()
-        self._present = 0
+        self._present = self._served_until = 0
         self._stations: dict[str, Station] = {}
         self._openings: Counter[str] = Counter()
         self._room = Room(settings)
@@ -129,13 +133,14 @@ class Medium:
 
     def idle(self, station: Station, until: int) -> None:
         self._schedule(station)
+        station.kept_waiting = 0
         if not self._settings.wall_time:
             self._advance(station, self._on_air(station, until, 0).start)
 
     def transmit(self, station: Station, samples: Samples, at: int) -> Burst:
         if not station.transmits:
             raise RadioError("this radio was opened only to listen")
-        span = self._occupy(station, at, samples.size)
+        span = self._occupy(station, at, samples.size, self._served_until)
         burst = station.front_end.radiate(samples, span.start, span.lead)
         self._room.add(station.name, burst)
         self._forget_old_bursts()
@@ -172,7 +177,11 @@ class Medium:
         noise, station.noise = station.noise, None
         if noise is None:
             noise = front_end.noise(window.start, window.count)
-        return front_end.sample(antenna, noise, window.start, window.lead)
+        samples = front_end.sample(antenna, noise, window.start, window.lead)
+        if self._settings.wall_time:
+            station.kept_waiting = self.now - window.settled
+            self._served_until = max(self._served_until, window.settled)
+        return samples
 
     def work_ahead(self) -> bool:
         """Draw the noise of one waiting window, to serve it sooner. False if all have theirs."""
@@ -209,11 +218,13 @@ class Medium:
         lead = self._lead(station, max(near, self._oldest_remembered()))
         return Span(steady - lead, count, lead)
 
-    def _occupy(self, station: Station, at: int, count: int) -> Span:
+    def _occupy(self, station: Station, at: int, count: int, not_before: int = 0) -> Span:
         """Give a radio `count` ticks from its own tick `at`."""
         self._schedule(station)
         span = self._on_air(station, at, count)
-        present = max(station.present, self.now) if self._settings.wall_time else station.present
+        present = station.present
+        if self._settings.wall_time:
+            present = max(present, self.now - station.kept_waiting, not_before)
         earliest = max(present + TURNAROUND, self._oldest_remembered())
         if span.start < earliest:
             late_ms = 1e3 * (earliest - span.start) / self._settings.sample_rate
@@ -228,7 +239,7 @@ class Medium:
         return self.now - _MEMORY_SECONDS * self._settings.sample_rate
 
     def _forget_old_bursts(self) -> None:
-        idle = self.now if self._settings.wall_time else 0
+        idle = self.now - self._settings.sample_rate // 4 if self._settings.wall_time else 0
         needed = min(
             s.front_end.span(s.window.start if s.window else max(s.present, idle), 0)[0]
             for s in self._stations.values()
