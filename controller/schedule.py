@@ -1,7 +1,7 @@
 """Granting cycles to the nodes that are ready, and gathering their reports."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TypeVar
@@ -49,11 +49,12 @@ class Schedule:
     def ready(self) -> set[str]:
         return set(self._roster.ready)
 
-    def pass_cycle(self, task: Task) -> None:
-        """Grant one cycle with the same task for all, and do not wait for it."""
+    def pass_cycle(self, task: Task, but_for: Collection[str] = ()) -> None:
+        """Grant one cycle with the same task for all but some, and do not wait for it."""
         with self._fleet.lock:
-            grant = Grant(self._timeline.claim(), self.amplitude, task)
-            self._fleet.tell(dict.fromkeys(self._roster.ready, grant))
+            cycle, ready = self._timeline.claim(), self._roster.ready
+            grant, track = (Grant(cycle, self.amplitude, each) for each in (task, Track()))
+            self._fleet.tell({name: track if name in but_for else grant for name in ready})
 
     def run(self, tasks: Mapping[str, Task], amplitude: float | None = None) -> Outcome:
         """Grant one cycle and the tracking cycles after it, and wait for its reports."""

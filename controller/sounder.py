@@ -1,6 +1,8 @@
 """A whole sounding: any start-up and calibration that is due, the noise, and the bursts."""
 
+import itertools
 import time
+from collections import deque
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -18,6 +20,7 @@ from nodes.arrays import Reals
 from nodes.messages import Listen, SoundedLinks, SourceLink
 
 _PROBE_CYCLES = 200
+_LISTENERS = 25  # more destinations take turns at measuring their noise
 
 
 class Sounder:
@@ -34,6 +37,7 @@ class Sounder:
         self._must_calibrate = False
         self._compression: Reals = np.zeros(len(settings.transmitters))
         self._next_probe = 0
+        self._queue = deque(node.name for node in settings.destinations)
 
     def sound(
         self, settings: NetworkSettings, on_burst: Callable[[Outcome], None], *, probe: bool
@@ -44,7 +48,10 @@ class Sounder:
         began, estimator, advances = time.monotonic(), self._estimator, self.calibration.advances
         pilots: list[int] = []
         quiet = self._quiet_burst(settings) if probe else None
-        self._schedule.pass_cycle(Listen())
+        self._schedule.pass_cycle(
+            Listen(), but_for=set(itertools.islice(self._queue, _LISTENERS, None))
+        )
+        self._queue.rotate(-_LISTENERS)
         while not pilots or estimator.wants_more(len(pilots)):
             pilots.append(estimator.pilots)
             outcome = self._schedule.run(sound_tasks(settings, self._plan, advances, pilots[-1]))

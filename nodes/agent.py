@@ -88,7 +88,9 @@ class Agent:
             case m.Open() as setup:
                 return self._open(setup, command.run, command.epoch)
             case m.Ping(sent_s):
-                now = opening.transceiver.now() if opening else None
+                now = (
+                    opening.transceiver.now() if opening and opening.radio.info.real_time else None
+                )
                 return m.Pong(now, sent_s, self._link.was_idle)
             case m.Dismiss():
                 self._close_radio()

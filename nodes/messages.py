@@ -282,7 +282,7 @@ class Failure(Message, frozen=True):
 
 class Pong(Message, frozen=True):
     now: int | None
-    """As in `Clock`, if the radio is open."""
+    """As in `Clock`, if the radio is open and its time passes by itself."""
     sent_s: float | None = None
     """The ping's."""
     was_idle: bool = False

@@ -5,7 +5,10 @@ detector knows nothing of the weights or of the controller's estimates. No group
 gains from its own pilots, which makes the pilots as fair a test of the result as the data.
 """
 
+from functools import lru_cache
+
 import numpy as np
+from numpy.typing import NDArray
 
 from nodes.arrays import Reals, Samples, mean_power
 from nodes.phy.alamouti import combine, partner
@@ -43,23 +46,25 @@ def fit_pilots(heard: Samples, basis: Samples) -> tuple[Samples, float]:
     (K, groups), and the noise power.
     """
     raw = (heard * basis.conj()).mean(axis=-1, dtype=complex)
-    gains, counts = _neighbours_mean(raw, len(heard))
-    to_beat = mean_power(raw - gains) / _CLEAR_GAIN
-    for half_width in _HALF_WIDTHS:
-        sliding, sliding_counts = _neighbours_mean(raw, half_width)
-        if (error := mean_power(raw - sliding)) < to_beat:
-            gains, counts, to_beat = sliding, sliding_counts, error
+    running = np.zeros((len(raw), len(heard) + 1), complex)
+    running[:, 1:] = raw.cumsum(axis=1)
+    starts, stops, all_counts = _neighbourhoods(len(heard))
+    means = (running[:, stops] - running[:, starts] - raw[:, None]) / all_counts
+    errors = np.sum(abs(means - raw[:, None]) ** 2, axis=(0, 2))
+    errors[0] /= _CLEAR_GAIN
+    gains, counts = means[:, errors.argmin()], all_counts[errors.argmin()]
     residual = heard - (gains[..., None] * basis).sum(axis=0)
     from_the_gains = len(basis) * float(np.mean(1 / counts)) / heard.shape[1]
     return gains, max(mean_power(residual) / (1 + from_the_gains), _LEAST_NOISE)
 
 
-def _neighbours_mean(values: Samples, half_width: int) -> tuple[Samples, Reals]:
-    """Return the mean of the columns around each column, without it, and how many those are."""
-    groups = values.shape[1]
-    running = np.zeros((len(values), groups + 1), complex)
-    running[:, 1:] = values.cumsum(axis=1)
-    start = np.maximum(np.arange(groups) - half_width, 0)
-    stop = np.minimum(np.arange(groups) + half_width + 1, groups)
-    counts = (stop - start - 1).astype(float)
-    return (running[:, stop] - running[:, start] - values) / counts, counts
+@lru_cache(maxsize=4)
+def _neighbourhoods(groups: int) -> tuple[NDArray[np.intp], NDArray[np.intp], Reals]:
+    """Return where each group's neighbours start and stop, and how many they are without it.
+
+    Each has a row for the whole burst, and then one for each of `_HALF_WIDTHS`.
+    """
+    half_widths = np.array([groups, *_HALF_WIDTHS])[:, None]
+    starts = np.maximum(np.arange(groups) - half_widths, 0)
+    stops = np.minimum(np.arange(groups) + half_widths + 1, groups)
+    return starts, stops, (stops - starts - 1).astype(float)

@@ -6,8 +6,8 @@ import numpy as np
 from msgspec import Struct
 
 from nodes.arrays import Bits, Reals, Samples, mean_power
-from nodes.phy.frame import Frame, assemble, conjugate_second, data_part, known_bits
-from nodes.phy.modulation import BITS_PER_SYMBOL, Modulation, decide_bits, map_bits
+from nodes.phy.frame import Frame, conjugate_second, data_part, known_bits
+from nodes.phy.modulation import BITS_PER_SYMBOL, Modulation, decide_bits
 
 _Z_95 = 1.96
 
@@ -31,10 +31,9 @@ def payload(frame: Frame, seed: int, modulation: Modulation, burst: int = 0) -> 
     return known_bits(f"payload {seed} {burst}", count)
 
 
-def measure(frame: Frame, bursts: Samples, bits: Bits, modulation: Modulation) -> Measurement:
+def measure(bursts: Samples, sent: Samples, bits: Bits, modulation: Modulation) -> Measurement:
     """Return the SNR and the bit errors of one detected burst, or of one in each row."""
-    pairs = list(zip(np.atleast_2d(bursts), np.atleast_2d(bits), strict=True))
-    sent = np.array([assemble(frame, map_bits(data, modulation)) for _, data in pairs])
+    pairs = zip(np.atleast_2d(bursts), np.atleast_2d(bits), strict=True)
     errors = sum(
         int(np.count_nonzero(decide_bits(data_part(burst), modulation) != data))
         for burst, data in pairs

@@ -1,5 +1,7 @@
 """What a data frame carries, and what a destination makes of it. There is no I/O here."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from nodes.arrays import Bits, Mask, Samples
@@ -9,17 +11,17 @@ from nodes.phy.detector import detect
 from nodes.phy.dissection import dissect
 from nodes.phy.frame import GROUP, Frame, assemble, data_part, data_places
 from nodes.phy.measurement import Measurement, measure, payload, snr_interval
-from nodes.phy.modulation import BITS_PER_SYMBOL, decide_bits, map_bits
+from nodes.phy.modulation import BITS_PER_SYMBOL, Modulation, decide_bits, map_bits
 
 _CONSTELLATION_POINTS = 512
 
 
 def data_bursts(frame: Frame, task: Data) -> Samples:
     """Return the source's symbols: a row u, and for direct transmission a second row."""
-    bits = _seeded(frame, task)
+    bits, _ = _test_data(frame, task.seed, task.modulation, task.direct)
     if task.packets is not None:
         bits = packets.scramble(task.packets, bits)
-    return _symbols(frame, task, bits)
+    return _symbols(frame, task.modulation, bits)
 
 
 def evaluate(
@@ -31,16 +33,16 @@ def evaluate(
         detected = np.array([detect(frame, None, burst) for burst in heard])
     else:
         detected = detect(frame, first, second)[None]
-    bits = _seeded(frame, task)[-len(detected) :]
+    seeded = _test_data(frame, task.seed, task.modulation, task.direct)
+    bits, sent = seeded[0][-len(detected) :], seeded[1][-len(detected) :]
     pieces: list[tuple[int, bytes]] = []
     if task.packets is None:
-        measurement = measure(frame, detected, bits, task.modulation)
-        sent = _symbols(frame, task, bits)
+        measurement = measure(detected, sent, bits, task.modulation)
     else:
         decided = np.array([decide_bits(data_part(row), task.modulation) for row in detected])
         pieces, bits, known_bits = packets.unpack(decided, bits)
         known = _known_pairs(frame, task, known_bits)
-        sent = _symbols(frame, task, bits) * known
+        sent = _symbols(frame, task.modulation, bits) * known
         # Packets pass where the air was kind. So each group counts alike, however much is known.
         counts = known.reshape(-1, GROUP).sum(axis=1)
         interval = snr_interval(detected[known], sent[known], np.repeat(1 / counts, counts))
@@ -57,13 +59,16 @@ def evaluate(
     )
 
 
-def _seeded(frame: Frame, task: Data) -> Bits:
-    bursts = range(1 + task.direct)
-    return np.array([payload(frame, task.seed, task.modulation, burst) for burst in bursts])
+@lru_cache(maxsize=2)  # every destination in a process needs the same
+def _test_data(
+    frame: Frame, seed: int, modulation: Modulation, direct: bool
+) -> tuple[Bits, Samples]:
+    bits = np.array([payload(frame, seed, modulation, burst) for burst in range(1 + direct)])
+    return bits, _symbols(frame, modulation, bits)
 
 
-def _symbols(frame: Frame, task: Data, bits: Bits) -> Samples:
-    return np.array([assemble(frame, map_bits(row, task.modulation)) for row in bits])
+def _symbols(frame: Frame, modulation: Modulation, bits: Bits) -> Samples:
+    return np.array([assemble(frame, map_bits(row, modulation)) for row in bits])
 
 
 def _known_pairs(frame: Frame, task: Data, known_bits: Mask) -> Mask:

@@ -57,6 +57,8 @@ class Station:
     present: int
     clock_offset: int
     """The radio's tick less the air's, apart from what its oscillator gains."""
+    pps_phase: int
+    """Zero, but for a free-running radio, whose edges are its own."""
     scheduled: bool = False
     """Whether it has begun to keep time. Until then nobody waits for it."""
     window: Span | None = None
@@ -104,8 +106,9 @@ class Medium:
         front_end = FrontEnd(name, settings, self._noise[name], opening, self.now)
         clock = randomness.generator(settings.seed, name, "clock", opening)
         offset = int(clock.integers(1000 * sample_rate))
+        pps_phase = int(clock.integers(sample_rate)) * front_end.hardware.quality.free_running
         sends = transmits and name in (settings.source, *settings.relays)
-        self._stations[name] = Station(name, front_end, sends, self.now, offset)
+        self._stations[name] = Station(name, front_end, sends, self.now, offset, pps_phase)
         return self._stations[name]
 
     def detach(self, station: Station) -> None:
@@ -192,12 +195,8 @@ class Medium:
         return False
 
     def _next_pps(self, station: Station) -> int:
-        """A free-running radio has edges of its own, which its clock's offset stands in for."""
-        second = self._settings.sample_rate
-        own = station.front_end.hardware.quality.free_running
-        phase = randomness.generator(self._settings.seed, station.name, "pps").integers(second)
         soonest = self.now + 1
-        return soonest + (int(phase) * own - soonest) % second
+        return soonest + (station.pps_phase - soonest) % self._settings.sample_rate
 
     def _schedule(self, station: Station) -> None:
         if not station.scheduled:

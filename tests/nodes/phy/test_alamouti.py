@@ -59,7 +59,7 @@ def test_the_nodes_symbol_path_measures_the_formulas_snr_with_complex_f(seed):
         for r in range(3):
             x = weights.alpha1 * f[r] * u + noise(rng, u.size, relay_noise[r])
             second += g[r] * relay_slots(x, weights.w1[r], weights.w2[r])
-        measured.append(measure(FRAME, detect(FRAME, first, second), bits, "qpsk").snr)
+        measured.append(measure(detect(FRAME, first, second), u, bits, "qpsk").snr)
     predicted = snr(Channels(f, [g], d, relay_noise, destination_noise), weights)[0]
     assert db(np.mean(measured)) == pytest.approx(db(predicted), abs=0.1)
 
