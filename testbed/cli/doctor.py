@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 def doctor(
     config: Annotated[
-        Path | None, Argument(metavar="[CONFIG]", help="The YAML config of the network to check.")
+        Path | None, Argument(metavar="CONFIG", help="The YAML config of the network to check.")
     ] = None,
     host: Annotated[
         bool, Option("--host", help="Check this host's UHD instead, and list its radios.")

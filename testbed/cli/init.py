@@ -14,7 +14,7 @@ _NAME = "lab.yaml"
 
 def init(
     path: Annotated[
-        Path, Argument(metavar="[FILE]", help="The config to write, or a folder to write it in.")
+        Path, Argument(metavar="FILE", help="The config to write, or a folder to write it in.")
     ] = Path(_NAME),
 ) -> None:
     """Write a commented config for a first lab. It never replaces a file."""

@@ -9,9 +9,9 @@ from testbed.errors import InputError
 
 
 def keys(
-    folder: Annotated[Path, Argument(metavar="[DIR]", help="Where to put them.")] = Path("keys"),
+    folder: Annotated[Path, Argument(metavar="DIR", help="Where to put them.")] = Path("keys"),
 ) -> None:
-    """Make a lab's keys, with which the controller and the nodes know each other."""
+    """Make a lab's keys. The controller and the nodes know each other by them."""
     from nodes.keys import write_keys
 
     try:

@@ -10,7 +10,7 @@ from testbed.errors import InputError
 ConfigPath = Annotated[Path, Argument(metavar="CONFIG", help="A YAML config.")]
 Rounds = Annotated[
     int | None,
-    Option(metavar="N", help="Stop after N rounds (at each point of a sweep), not at Ctrl-C."),
+    Option(metavar="N", help="Stop after N rounds, or N at each point of a sweep."),
 ]
 Seed = Annotated[
     int | None,
@@ -45,7 +45,11 @@ Captures = Annotated[
 ]
 Watch = Annotated[bool, Option("--watch", help="Serve the live dashboard while the run lasts.")]
 JsonLines = Annotated[
-    bool, Option("--json", help="Print one line of JSON for each round and scheme, and no tables.")
+    bool,
+    Option(
+        "--json",
+        help="Print a line of JSON for each round and scheme. The summary goes to standard error.",
+    ),
 ]
 
 

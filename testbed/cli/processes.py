@@ -7,14 +7,14 @@ from typing import Annotated
 
 from typer import Argument, Exit, Option
 
-from testbed.cli.options import ConfigPath, Overrides, Resume, Seed, check_resume
+from testbed.cli.options import ConfigPath, Overrides, Resume, check_resume
 from testbed.errors import InputError
 
 log = logging.getLogger(__name__)
 
 
 def node(
-    names: Annotated[list[str], Argument(metavar="NAME...", help="Nodes' names in the config.")],
+    names: Annotated[list[str], Argument(metavar="NAME", help="Nodes' names in the config.")],
     controller: Annotated[
         str, Option(metavar="ADDRESS", help="Where the controller listens.")
     ] = "tcp://127.0.0.1:5555",
@@ -47,14 +47,14 @@ def node(
 
 def air(
     config: ConfigPath,
-    seed: Seed = None,
+    seed: Annotated[int | None, Option(metavar="N", help="Fixes the simulated air.")] = None,
     out: Annotated[
         Path | None, Option(metavar="DIR", help="Save the air's truth in this run's folder.")
     ] = None,
     overrides: Overrides = None,
     resume: Resume = None,
 ) -> None:
-    """Run the simulated air alone, at the config's simulation.address."""
+    """Run the simulated air alone. It listens at the config's simulation.address."""
     from testbed.air import truth
     from testbed.air.server import AirServer
     from testbed.config.load import load_config

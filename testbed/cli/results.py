@@ -7,16 +7,16 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-Runs = Annotated[list[Path], Argument(metavar="RUN...", help="The folders of one or more runs.")]
+Runs = Annotated[list[Path], Argument(metavar="RUN", help="The folders of one or more runs.")]
 
 
 def watch(
     run: Annotated[Path, Argument(metavar="RUN", help="A run's folder.")],
     port: Annotated[
-        int, Option(metavar="N", min=0, max=65535, help="On 127.0.0.1. By default, a free one.")
+        int, Option(metavar="N", min=0, max=65535, help="On 127.0.0.1. 0 takes a free one.")
     ] = 0,
 ) -> None:
-    """Serve the dashboard of a run, going on or finished, until Ctrl-C."""
+    """Serve a run's dashboard until Ctrl-C. The run may be going on, or finished."""
     from testbed.records import has_only_begun, open_run
     from testbed.views.dashboard import listen, url_of
     from testbed.views.dashboard.server import serve
@@ -35,7 +35,7 @@ def report(
         Option(metavar="DIR", help="By default the run's folder, or for several the current one."),
     ] = None,
 ) -> None:
-    """Write a self-contained report.html, and each of its figures as PDF and CSV."""
+    """Write a self-contained report.html. Each figure is also saved as PDF and CSV."""
     for library in ("fontTools", "matplotlib"):  # they log each font that they touch
         logging.getLogger(library).setLevel(logging.WARNING)
     from testbed.views.report import write_report
@@ -46,7 +46,7 @@ def report(
 def export(
     runs: Runs, to: Annotated[Path, Option(metavar="FILE", help="A .csv, .npz or .mat file.")]
 ) -> None:
-    """Write the measurements, statistics, weights and channels for other programs."""
+    """Export runs as CSV, NPZ or MAT. That is measurements, statistics, weights and channels."""
     from testbed.views.export import export_runs
 
     _tell(*export_runs(runs, to.expanduser()))

@@ -18,7 +18,7 @@ log = logging.getLogger(__name__)
 def run(
     config: Annotated[
         Path | None,
-        Argument(metavar="[CONFIG]", help="A YAML config. Without one: 4 relays, 4 destinations."),
+        Argument(metavar="CONFIG", help="A YAML config. Without one: 4 relays, 4 destinations."),
     ] = None,
     rounds: o.Rounds = None,
     seed: o.Seed = None,
@@ -32,7 +32,7 @@ def run(
     send: o.Send = None,
     captures: o.Captures = None,
 ) -> None:
-    """Run the loop, with the air, the agents and the controller all on this machine."""
+    """Run the loop on this machine. It starts the agents, and the air if that is simulated."""
     _Flags(**locals()).carry_out(launch=True)
 
 
@@ -50,7 +50,7 @@ def controller(
     send: o.Send = None,
     captures: o.Captures = None,
 ) -> None:
-    """Run the loop with agents that were started elsewhere, and wait for them."""
+    """Run the controller alone. It waits for agents that were started with `testbed node`."""
     _Flags(**locals()).carry_out(launch=False)
 
 

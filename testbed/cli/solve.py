@@ -15,14 +15,16 @@ def _limit(description: str, share: str = "") -> typer.models.OptionInfo:
         help=f"{description}; 'none' lifts it.",
         show_default=share or True,
         metavar="POWER",
-        rich_help_panel="Power limits",
     )
     return option
 
 
 def solve(
     channels: Annotated[
-        Path, typer.Argument(help="A CSV of links, or an .npz or .mat file with f, g and d.")
+        Path,
+        typer.Argument(
+            metavar="CHANNELS", help="A CSV of links, or an .npz or .mat file with f, g and d."
+        ),
     ],
     power: Annotated[str, _limit("Source and relays together, over four slots")] = "20dBm",
     source: Annotated[str | None, _limit("The source, over four slots", "power / 2")] = None,
@@ -32,30 +34,44 @@ def solve(
         str, typer.Option(help="Each receiver's noise in one symbol.", metavar="POWER")
     ] = "-132dBm",
     scheme: Annotated[
-        str, typer.Option(help="rank2, rank1, rank2-sdr, rank1-sdr, direct, best-relay or random.")
+        str,
+        typer.Option(
+            metavar="NAME", help="rank2, rank1, rank2-sdr, rank1-sdr, direct, best-relay or random."
+        ),
     ] = "rank2",
     engine: Annotated[
-        str | None, typer.Option(help="fast, or the reference, ecos.", show_default="fast")
+        str | None,
+        typer.Option(metavar="NAME", help="fast, or the reference, ecos.", show_default="fast"),
     ] = None,
     starts: Annotated[
         int | None,
-        typer.Option(help="Random starts. The paper has 1.", show_default="the scheme's"),
+        typer.Option(
+            metavar="N", help="Random starts. The paper has 1.", show_default="8, or 16 for rank1"
+        ),
     ] = None,
     tolerance: Annotated[
         float | None,
         typer.Option(
+            metavar="SHARE",
             help="Stop when an iteration gains less than this. The paper has 0.01.",
-            show_default="the scheme's",
+            show_default="0.001",
         ),
     ] = None,
     randomisations: Annotated[
-        int | None, typer.Option(help="Random beams that an SDR scheme tries.", show_default="200")
+        int | None,
+        typer.Option(
+            metavar="N", help="Random beams that an SDR scheme tries.", show_default="200"
+        ),
     ] = None,
     search: Annotated[
         str | None,
-        typer.Option(help="An SDR scheme's. The paper has grid.", show_default="branch-and-bound"),
+        typer.Option(
+            metavar="NAME",
+            help="How an SDR scheme finds the source's power. The paper has grid.",
+            show_default="branch-and-bound",
+        ),
     ] = None,
-    seed: Annotated[int, typer.Option(help="Fixes all that is random.")] = 0,
+    seed: Annotated[int, typer.Option(metavar="N", help="Fixes all that is random.")] = 0,
     bound: Annotated[
         bool, typer.Option("--bound", help="Also prove an upper bound on the minimum SNR.")
     ] = False,
@@ -64,7 +80,7 @@ def solve(
     ] = True,
     json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
 ) -> None:
-    """Find the weights that give the worst destination in a channel file the highest SNR."""
+    """Find weights for a channel file. They give the worst destination the highest SNR."""
     from controller import beamforming
     from testbed.channels import read_channels
     from testbed.views.solution import Report
