@@ -1,5 +1,6 @@
 """From a config to the air's settings."""
 
+import logging
 import math
 from collections.abc import Sequence
 from dataclasses import replace
@@ -26,6 +27,8 @@ from testbed.config.units import Power
 from testbed.errors import InputError
 from testbed.records import open_run
 
+log = logging.getLogger(__name__)
+
 _HEADROOM_DB = 15.0
 _UNCALIBRATED_FULL_SCALE_DBM = 26.0  # so that -6 dBFS is the paper's 20 dBm
 
@@ -36,11 +39,10 @@ def air_settings(
     simulation = config.simulation
     check_listening_address(config, document, "simulation")
     _check_delays(simulation, document, network)
-    for key, values in simulation:
-        names = [n.name for n in network.nodes if key != "noise" or n is not network.source]
-        for name in values.keys() - names if isinstance(values, dict) else ():
-            problem = f"there is no such {'receiver' if key == 'noise' else 'node'}."
-            raise document.error(("simulation", key, name), f"{problem} {suggest(name, names)}")
+    _check_names(simulation, document, network)
+    if simulation.channel.path and simulation.channel.model in MODELS:
+        problem = f"it is not read, since the model is {simulation.channel.model} and not file"
+        log.warning("%s", document.error(("simulation", "channel", "path"), problem))
     full_scale_dbm = _default_full_scale_dbm(network, points)
     hardware = {node.name: _hardware(simulation, node, full_scale_dbm) for node in network.nodes}
     scenes = _scenes(config, document, network, hardware)
@@ -95,6 +97,17 @@ def _default_full_scale_dbm(network: NetworkSettings, points: Sequence[Point]) -
     all_limits = {network.limits, *(point.limits for point in points)}
     most = max(most_in_a_slot(limits, len(network.relays)).max() for limits in all_limits)
     return 10 * math.log10(most) + _HEADROOM_DB
+
+
+def _check_names(
+    simulation: SimulationConfig, document: Document, network: NetworkSettings
+) -> None:
+    for key, values in simulation:
+        kind = "receiver" if key in ("noise", "interference") else "node"
+        names = [n.name for n in network.nodes if kind == "node" or n is not network.source]
+        for name in values.keys() - names if isinstance(values, dict) else ():
+            problem = f"there is no such {kind}. {suggest(name, names)}"
+            raise document.error(("simulation", key, name), problem)
 
 
 def _check_delays(

@@ -5,7 +5,7 @@ serial `0031` keeps its zeros, a node may be called `no`, and `1.8e9` is a numbe
 """
 
 import codecs
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -72,6 +72,23 @@ class Document:
         self.origins = {k: v for k, v in self.origins.items() if k[: len(key)] != key}
         self.origins[key] = origin
         branch[key[-1]] = _Reader(f"{origin} {path}", {}).read(text)
+
+    def apply_flags(self, assignments: Iterable[str], **flags: int | None) -> None:
+        """Apply each `--set`, and then the `flags` that were given, each to the key of its name."""
+        for assignment in assignments:
+            self.override(assignment)
+        for name, value in flags.items():
+            if value is not None:
+                self.override(f"{name}={value}", f"--{name}")
+
+
+def flattened(section: dict[str, Any], key: Key) -> Iterator[tuple[Key, Any]]:
+    """Yield the whole key and the value of all that is no map, within the section at `key`."""
+    for name, value in section.items():
+        if isinstance(value, dict):
+            yield from flattened(value, (*key, name))
+        else:
+            yield (*key, name), value
 
 
 def read_document(path: Path) -> Document:

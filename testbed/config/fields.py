@@ -30,6 +30,11 @@ class NestedError(ValueError):
         self.key = key
 
 
+class UnknownKeyError(NestedError):
+    def __init__(self, key: str, known: Iterable[str]) -> None:
+        super().__init__(key, f"there is no such key. {suggest(key, known)}")
+
+
 class Section(BaseModel):
     """A map of known keys. A key with nothing after it keeps its default."""
 
@@ -43,7 +48,7 @@ class Section(BaseModel):
             raise ValueError(f"this is a section, with the keys {', '.join(known)}")
         for key in given:
             if key not in known:
-                raise NestedError(key, f"there is no such key. {suggest(key, known)}")
+                raise UnknownKeyError(key, known)
         return {key: value for key, value in given.items() if value is not None}
 
 
@@ -52,7 +57,7 @@ def suggest(word: str, known: Iterable[str]) -> str:
     choices = list(known)
     if nearest := difflib.get_close_matches(word.lower(), choices, 1):
         return f"Did you mean {nearest[0]}?"
-    return f"Choose from {', '.join(choices[:16])}{', ...' * (len(choices) > 16)}."
+    return f"Choose from {', '.join(choices[:16])}{' and others' * (len(choices) > 16)}."
 
 
 def choice(known: Iterable[str], aliases: Mapping[str, str] = {}) -> BeforeValidator:
@@ -83,7 +88,8 @@ def quantity(
     def read(given: object) -> float | None:
         if str(given).lower() == null:
             return None
-        if not low <= (value := parse(given)) <= high:
+        value = 0.0 if given == "0" else parse(given)  # zero needs no unit
+        if not low <= value <= high:
             raise ValueError(f"{given} is not between {low:g} {unit} and {high:g} {unit}")
         return value
 
@@ -107,7 +113,8 @@ def power(*allowed: str, null: str | None = None) -> PlainValidator:
 
 
 def parse_ppm(text: object) -> float:
-    return units.scaled(text, {"ppm": 1.0, "ppb": 1e-3}, "a share, such as 2 ppm or 5 ppb")
+    size = str(text).removeprefix("±")
+    return units.scaled(size, {"ppm": 1.0, "ppb": 1e-3}, "a share, such as 2 ppm or 5 ppb")
 
 
 def _write_powers(value: Any) -> Any:
@@ -121,6 +128,9 @@ def by_node(each: PlainValidator) -> PlainValidator:
     read: Any = each.func
 
     def read_one(name: str, given: object) -> Any:
+        if given is None:  # as `{relay-1:2 mW}` and `{relay-1: 0,5 mW}` leave it
+            advice = "Write `name: value`, with a space after the colon, and decimals with a point"
+            raise NestedError(name, f"it has no value. {advice}")
         try:
             return read(given)
         except ValueError as error:

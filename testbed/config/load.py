@@ -52,11 +52,7 @@ def load_config(
     Raises `InputError`, with the file, the line and the key.
     """
     document = read_document(path) if path else Document()
-    for assignment in overrides:
-        document.override(assignment)
-    for name, value in {"seed": seed, "rounds": rounds}.items():
-        if value is not None:
-            document.override(f"{name}={value}", f"--{name}")
+    document.apply_flags(overrides, seed=seed, rounds=rounds)
     unify_spellings(document)
     config = validate(ConfigFile, document)
     if adopt_replayed_nodes(config, document):

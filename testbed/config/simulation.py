@@ -33,21 +33,25 @@ def _write_noise(value: Any) -> Any:
 
 
 def _parse_drift(text: object) -> float:
-    return units.scaled(text, {"Hz/s": 1.0}, "a drift, such as 1 Hz/s")
+    return units.scaled(text, {"Hz/s": 1.0, "mHz/s": 1e-3}, "a drift, such as 1 Hz/s")
+
+
+def _parse_image(text: object) -> float:
+    return units.scaled(text, {"": 1.0, "dB": 1.0, "dBc": 1.0}, "a level, such as -40 dB")
 
 
 _ByNode = float | dict[str, float | None] | None
 _PowerByNode = Power | dict[str, Power | None] | None
 _Ppm = Annotated[_ByNode, *_quantity_by_node(f.parse_ppm, "ppm", 0, 50)]
 _Drift = Annotated[_ByNode, *_quantity_by_node(_parse_drift, "Hz/s", 0, 100)]
-_Hertz = Annotated[_ByNode, *_quantity_by_node(units.parse_frequency, "Hz", 0, 1000)]
-_Image = Annotated[_ByNode, *_quantity_by_node(units.parse_gain, "dB", -200, 0)]
+_Hertz = Annotated[_ByNode, *_quantity_by_node(units.parse_low_frequency, "Hz", 0, 1000)]
+_Image = Annotated[_ByNode, *_quantity_by_node(_parse_image, "dB", -200, 0)]
 _Dbm = Annotated[_PowerByNode, f.by_node(f.power("dBm", null="none")), f.POWERS]
 _Noise = Annotated[
     _PowerByNode, f.by_node(f.power("dBm", null="auto")), PlainSerializer(_write_noise)
 ]
 _Dbfs = Annotated[_PowerByNode, f.by_node(f.power("dBFS", null="none")), f.POWERS]
-_Doppler = Annotated[float, *f.quantity(units.parse_frequency, "Hz", 0, 1000)]
+_Doppler = Annotated[float, *f.quantity(units.parse_low_frequency, "Hz", 0, 1000)]
 _Spread = Annotated[float, *f.quantity(units.parse_duration, "s", 0, 1e-3)]
 
 

@@ -2,13 +2,12 @@
 
 import itertools
 import re
-from collections.abc import Iterator
 from typing import Any
 
 from controller.beamforming import PowerLimits
 from controller.settings import NetworkSettings
 from controller.sweep import Point
-from testbed.config.document import Document, Key
+from testbed.config.document import Document, flattened
 from testbed.config.fields import suggest
 from testbed.config.network import power_limits
 from testbed.config.schema import ConfigFile
@@ -26,7 +25,7 @@ def unify_spellings(document: Document) -> None:
     if not isinstance(section, dict):
         return
     lists: dict[str, Any] = {}
-    for key, values in _flattened(section, ("sweep",)):
+    for key, values in flattened(section, ("sweep",)):
         name = ".".join(map(str, key[1:]))
         name = _SPELLINGS.get(name, name)
         if name in lists and document.origin(key) != "--set":
@@ -67,14 +66,6 @@ def sweep_points(
         swept = {name: text for name, text in here.items() if texts[name]}
         points.append(Point(limits, modulation, frozenset(relays) - set(on), swept))
     return tuple(points)
-
-
-def _flattened(section: dict[str, Any], key: Key) -> Iterator[tuple[Key, Any]]:
-    for name, value in section.items():
-        if isinstance(value, dict):
-            yield from _flattened(value, (*key, name))
-        else:
-            yield (*key, name), value
 
 
 def _limits(

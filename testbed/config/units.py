@@ -12,6 +12,7 @@ _QUANTITY = re.compile(r"([+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?)\s*([^\s
 _TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "µ": "u", "μ": "u"})
 
 _HERTZ = {"": 1.0, "Hz": 1.0, "kHz": 1e3, "MHz": 1e6, "GHz": 1e9}
+_LOW_HERTZ = {"": 1.0, "mHz": 1e-3, "Hz": 1.0, "kHz": 1e3, "MHz": 1e6}
 _SAMPLE_RATES = {"S/s": 1.0, "kS/s": 1e3, "MS/s": 1e6, "sps": 1.0, "ksps": 1e3, "Msps": 1e6}
 _SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0}
 _MILLIWATTS = {"W": 1e3, "mW": 1.0, "uW": 1e-3, "nW": 1e-6, "pW": 1e-9}
@@ -32,6 +33,11 @@ class Power:
 def parse_frequency(text: object) -> float:
     """Return hertz. A bare number is in hertz."""
     return scaled(text, _HERTZ | _SAMPLE_RATES, "a frequency, such as 1.8 GHz")
+
+
+def parse_low_frequency(text: object) -> float:
+    """Return hertz, for a linewidth or the like. Here `mHz` is no slip for `MHz`."""
+    return scaled(text, _LOW_HERTZ, "a frequency, such as 0.5 Hz or 10 mHz")
 
 
 def parse_duration(text: object) -> float:
@@ -61,7 +67,10 @@ def parse_power(text: object) -> Power:
 
 
 def scaled(text: object, units: Mapping[str, float], expected: str) -> float:
+    """Return a number times its unit. Letter case counts only where it tells two units apart."""
     number, unit = _split(text, expected)
+    if unit in units:
+        return number * units[unit]
     for name, scale in units.items():
         if unit.lower() == name.lower():
             return number * scale

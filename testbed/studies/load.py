@@ -34,11 +34,7 @@ def load_study(
     if not document.tree:
         raise InputError(f"{path} is empty. A study needs at least one key, such as `draws: 100`.")
     expand_short_forms(document)
-    for assignment in overrides:
-        document.override(assignment)
-    for name, value in {"draws": draws, "seed": seed}.items():
-        if value is not None:
-            document.override(f"{name}={value}", f"--{name}")
+    document.apply_flags(overrides, draws=draws, seed=seed)
     expand_short_forms(document)
     lists = swept_lists(document) if isinstance(document.tree.get("sweep"), dict) else {}
     documents = list(point_documents(document, lists))

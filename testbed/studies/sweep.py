@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-from testbed.config.document import Document, Key
+from testbed.config.document import Document, flattened
 from testbed.config.fields import Section, suggest
 from testbed.config.schema import PowerConfig
 from testbed.config.units import Power
@@ -34,7 +34,7 @@ def expand_short_forms(document: Document) -> None:
 def swept_lists(document: Document) -> dict[str, list[tuple[Any, str]]]:
     """Return each swept key's values, with where each was written."""
     lists: dict[str, list[tuple[Any, str]]] = {}
-    for key, given in _flattened(document.tree.get("sweep") or {}, ("sweep",)):
+    for key, given in flattened(document.tree.get("sweep") or {}, ("sweep",)):
         name = ".".join(map(str, key[1:]))
         name = f"{name}.{_SHORT[name]}" if name in _SHORT else name
         if name not in _KEYS:
@@ -85,11 +85,3 @@ def swept_value(scenario: Scenario, name: str) -> tuple[float | str, str]:
     if isinstance(value, bool) or value is None:
         return str(value).lower(), ""
     return value, "dB" * (name in _IN_DECIBELS)
-
-
-def _flattened(section: dict[str, Any], key: Key) -> Iterator[tuple[Key, Any]]:
-    for name, value in section.items():
-        if isinstance(value, dict):
-            yield from _flattened(value, (*key, name))
-        else:
-            yield (*key, name), value

@@ -81,8 +81,9 @@ def test_a_file_saved_on_windows_gives_the_same_network(load, encoding):
 
 
 def test_yaml_does_not_guess_the_type_of_a_name_or_a_serial(load):
-    network = load(LAB, "network.relays={no: {device: 0031}, 1e3: {device: 1e3}}").network
-    assert [(n.name, n.radio.device) for n in network.relays] == [("no", "0031"), ("1e3", "1e3")]
+    network = load(LAB, "network.relays={no: {device: 0031002}, 1e3: {device: 31000e3}}").network
+    devices = {node.name: node.radio.device for node in network.relays}
+    assert devices == {"no": "serial=0031002", "1e3": "serial=31000e3"}
 
 
 def test_limits_can_be_lifted_and_set_by_relay(load):
@@ -95,6 +96,25 @@ def test_limits_can_be_lifted_and_set_by_relay(load):
 def test_noise_can_differ_by_node(load):
     channels = load("simulation: {noise: {dest-2: -100 dBm}}").air.channels
     assert 10 * np.log10(channels.destination_noise) == pytest.approx([-132, -100, -132, -132])
+
+
+@pytest.mark.parametrize(
+    ("key", "typed", "plain"),
+    [
+        ("linewidth", "0.5 mHz", "0.0005 Hz"),
+        ("drift", "500 mHz/s", "0.5 Hz/s"),
+        ("drift", "0", "0 Hz/s"),
+        ("frequency_error", "±2 ppm", "2 ppm"),
+        ("iq_image", "-30 dBc", "-30 dB"),
+    ],
+)
+def test_an_impairment_may_be_typed_as_in_a_data_sheet(load, key, typed, plain):
+    assert f"  {key}: {plain}\n" in load(f"simulation: {{{key}: {typed}}}").resolved
+
+
+def test_a_channel_file_that_the_model_hides_is_told_of(load, caplog):
+    load("simulation: {channel: {model: indoor}}", "simulation.channel.path=links.csv")
+    assert "simulation.channel.path: it is not read, since the model is indoor" in caplog.text
 
 
 def test_a_channel_file_is_found_beside_the_config(load, tmp_path):
@@ -122,6 +142,12 @@ def test_the_resolved_config_gives_the_same_settings(load, text):
     ("text", "message"),
     [
         ("radio:\n  frequncy: 1 GHz", r"line 2: radio.frequncy: .* Did you mean frequency\?"),
+        ("simulation: {doppler: 1 Hz}", r"Did you mean simulation.channel.doppler\?"),
+        ("network: {relays: {a: {drift: 1 Hz/s}}}", r"Did you mean simulation.drift\?"),
+        ("power: {per_relay: {relay-1: }}", "per_relay.relay-1: it has no value"),
+        ("simulation: {linewidth: {relay-1: 0,5 Hz}}", "decimals with a point"),
+        ("simulation: {linewidth: 1 MHz}", "not between"),
+        ("simulation: {interference: {source: -90 dBm}}", "no such receiver"),
         ("seed: 1\n\nseed: 2", "line 3: seed is given twice"),
         ("power:\n  total: 20", "line 2: power.total: '20' is not a power with its unit"),
         ("power:\n  total: 20 dB", "not a power with its unit"),
