@@ -8,6 +8,7 @@ from controller.settings import Timing
 from nodes.phy.frame import Frame
 
 _READINGS_SECONDS = 5.0
+_VIRTUAL_LEAD_S = 0.015
 _TURN_SECONDS = 0.012  # within which the controller comes round to granting again
 
 
@@ -35,7 +36,9 @@ class Timeline:
 
     @property
     def lead_s(self) -> float:
-        """How long before a cycle its grant leaves, at the least."""
+        """How long before a cycle its grant leaves. No host's timing may reach virtual time."""
+        if not self.real_time:
+            return _VIRTUAL_LEAD_S
         return self._fixed_lead_s or self._measured_lead.seconds
 
     @property

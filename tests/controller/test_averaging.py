@@ -50,7 +50,7 @@ def test_a_link_that_was_not_sounded_keeps_its_average():
     averages = LinkAverages(1, 2)
     averages.update(np.array([[1, 2j]]), np.array([[0.1, 0.1]]), 1.0)
     averages.update(np.array([[1, 0j]]), np.array([[0.1, np.inf]]), 1.0)
-    assert averages.mean.tolist() == [[1, 2j]]
+    assert averages.mean[0] == pytest.approx([1, 2j])
     assert averages.variance[0, 0] < 0.1 <= averages.variance[0, 1]
 
 

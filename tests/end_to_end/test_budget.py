@@ -31,8 +31,12 @@ def mean_budget(folder, channels, rounds, *settings):
     ("cause", "channels", "rounds", "settings"),
     [
         ("timing", lambda: lab_channels(0, 20, True), 5, ["simulation.channel.delay_spread=.7us"]),
-        ("distortion", lambda: lab_channels(0, 25, True), 4, ["simulation.saturation=-15 dBFS"]),
-        ("interference", lambda: lab_channels(0, 10, True), 6, ["simulation.interference=6 dBm"]),
+        slow(
+            "distortion", lambda: lab_channels(0, 25, True), 4, ["simulation.saturation=-15 dBFS"]
+        ),
+        slow(
+            "interference", lambda: lab_channels(0, 10, True), 6, ["simulation.interference=6 dBm"]
+        ),
         slow("interference", lambda: EQUAL_RELAYS, 10, ["simulation.interference={dest-1: 9 dBm}"]),
         slow("distortion", lambda: lab_channels(1, 5, True), 8, ["simulation.saturation=-24 dBFS"]),
         slow("drift", lambda: lab_channels(0, 15, True), 30, ["simulation.channel.doppler=2 Hz"]),

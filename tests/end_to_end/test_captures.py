@@ -38,6 +38,7 @@ def test_a_capture_is_valid_sigmf_and_demodulates_to_the_recorded_snr(tmp_path):
         measure_capture(captures / "round-2_rank2_relay-1.sigmf-meta")
 
 
+@pytest.mark.slow
 def test_only_failed_frames_are_kept_when_those_are_asked_for(tmp_path):
     """The amplifiers are linear at the lower power, and far from it at the higher."""
     settings = "sweep.power.total=[20 dBm, 50 dBm]", "simulation.saturation=-22 dBFS"

@@ -7,6 +7,8 @@ from benchmarks.trials import run_trial
 from testbed import Channels
 from tests.stored import rows
 
+pytestmark = pytest.mark.slow
+
 CHANNELS = Channels([3, 3j], [[1, -1]], [0.5])
 LONG_PIPELINES = "simulation.pipeline_delay=60", "simulation.pipeline_spread=30"
 
@@ -33,9 +35,9 @@ def assert_honest_and_whole_again(trial):
     "links",
     [
         {"g": [1e-4, 1]},
-        pytest.param({"d": 1e-4}, marks=pytest.mark.slow),
-        pytest.param({"f": [1e-4, 1]}, marks=pytest.mark.slow),
-        pytest.param({"d": 1e-4, "g": 1e-4}, marks=pytest.mark.slow),
+        {"d": 1e-4},
+        {"f": [1e-4, 1]},
+        {"d": 1e-4, "g": 1e-4},
     ],
     ids=["from a relay", "direct", "to a relay", "all to the destination"],
 )
@@ -44,7 +46,6 @@ def test_a_link_that_was_blocked_at_start_up_is_timed_before_it_is_used(tmp_path
     assert_honest_and_whole_again(trial)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("realigned", [True, False])
 def test_a_free_running_relay_that_was_deaf_for_long_finds_the_source_only_if_realigned(
     tmp_path, realigned
@@ -63,7 +64,6 @@ def test_a_free_running_relay_that_was_deaf_for_long_finds_the_source_only_if_re
     assert (missing[0], missing[-1]) == ((True,), (not realigned,))
 
 
-@pytest.mark.slow
 def test_channels_that_grew_old_beside_a_slow_scheme_are_sounded_again(tmp_path):
     (tmp_path / "slow.py").write_text(
         "import time, testbed\n"

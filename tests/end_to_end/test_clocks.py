@@ -59,7 +59,11 @@ def worst_loss_db(trial):
 
 
 @pytest.mark.parametrize(
-    ("clock", "direct"), [("gpsdo", True), ("internal", True), ("internal", False)]
+    ("clock", "direct"),
+    [
+        ("internal", False),
+        *(pytest.param(each, True, marks=pytest.mark.slow) for each in LIMITS_DB),
+    ],
 )
 def test_the_beam_holds_without_a_shared_clock(tmp_path, clock, direct):
     trial = run_trial(tmp_path, lab_channels(1, 12, direct), 1, ROUNDS, f"radio.clock={clock}")

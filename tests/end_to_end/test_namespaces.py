@@ -46,6 +46,7 @@ def worst_snr(line):
     return min((each["measured_snr_db"] for each in found), default=None)
 
 
+@pytest.mark.slow
 def test_the_loop_runs_across_hosts(lab):
     controller, _ = lab
     for _ in range(4):

@@ -60,6 +60,7 @@ def test_a_run_is_not_continued_as_another_experiment(finished, flag, cause):
     assert (everything(run), about(run)) == stored
 
 
+@pytest.mark.slow
 def test_a_run_is_refused_while_it_lives_and_resumed_once_it_is_killed(tmp_path, start):
     live = start(*TESTBED, "run", *SMALL, "--json", "--out", tmp_path)
     live.round_where()

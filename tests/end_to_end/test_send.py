@@ -46,6 +46,7 @@ def test_lost_packets_are_repeated_until_each_destination_has_the_file(tmp_path,
     assert 0.1 < far[0] < 0.5  # theory: 1,024 bits at an error rate of 1.4e-3 pass once in four
 
 
+@pytest.mark.slow
 def test_a_destination_that_never_gets_it_is_named_and_the_others_keep_their_copy(tmp_path, send):
     done = command(*send(700, "modulation=8psk", "transfer.most_sendings=4"))
     assert done.returncode == 1
@@ -55,6 +56,7 @@ def test_a_destination_that_never_gets_it_is_named_and_the_others_keep_their_cop
     assert not (tmp_path / "run" / "received" / "dest-2").exists()
 
 
+@pytest.mark.slow
 def test_automatic_modulation_follows_the_worst_destination(tmp_path, send):
     sweep = "sweep.power.total=[20 dBm, 24 dBm, 31 dBm]"
     json_lines(*send(1500, "modulation=auto", sweep))

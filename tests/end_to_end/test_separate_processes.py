@@ -80,6 +80,7 @@ def test_a_negated_weight_lowers_the_measured_snr_and_not_the_predicted(lab):
     assert broken_measured - measured == pytest.approx(20 * np.log10(0.4 / 1.6), abs=0.5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", [signal.SIGKILL, signal.SIGSTOP], ids=["killed", "frozen"])
 def test_a_relay_that_fails_is_left_out_and_takes_part_again_when_it_returns(lab, fault):
     relay, controller = lab.relay(), lab.controller()
@@ -101,6 +102,7 @@ def test_a_relay_that_fails_is_left_out_and_takes_part_again_when_it_returns(lab
     assert snrs(back)[1] == pytest.approx(both, abs=0.5)
 
 
+@pytest.mark.slow
 def test_the_controller_names_the_node_that_never_comes(lab):
     controller = lab.controller("--set=controller.join_timeout=4 s")
     assert controller.finish() == (1, [])

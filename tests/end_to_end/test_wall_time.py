@@ -7,6 +7,8 @@ from benchmarks.trials import run_trial
 from testbed import Channels
 from tests.stored import rows
 
+pytestmark = pytest.mark.slow
+
 CHANNELS = Channels([2.0], [[1.0]], [0.2])
 SETTINGS = "frame={gap: 60 ms, guard: 40 ms}", "controller={lead: 40 ms, lead_cycles: 0}"
 SLOW_RELAY = """
@@ -15,7 +17,7 @@ forward = relay.relay_slots
 relay.relay_slots = lambda *arguments: time.sleep(0.07) or forward(*arguments)"""
 
 
-@pytest.mark.parametrize("clock", ["internal", pytest.param("external", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("clock", ["internal", "external"])
 def test_the_loop_runs_on_the_hosts_clock(tmp_path, clock):
     settings = *SETTINGS, "simulation.time=wall", f"radio.clock={clock}", "simulation.linewidth=0"
     trial = run_trial(tmp_path, CHANNELS, 0, 8, *settings)
@@ -23,7 +25,6 @@ def test_the_loop_runs_on_the_hosts_clock(tmp_path, clock):
     assert rows(tmp_path / "run", "SELECT DISTINCT lead_s FROM timings") == [(0.04,)]
 
 
-@pytest.mark.slow
 def test_a_slow_relay_is_late_in_wall_time_and_is_waited_for_in_virtual_time(tmp_path):
     for time in ("virtual", "wall"):
         (folder := tmp_path / time).mkdir()

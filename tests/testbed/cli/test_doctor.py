@@ -73,6 +73,7 @@ def test_a_dead_antenna_is_named(tmp_path, dead, finding):
 
 
 @pytest.mark.slow
+@pytest.mark.slow
 def test_the_advised_attenuation_brings_loud_and_weak_links_into_range(tmp_path):
     links = {("source", "near"): 45, ("near", "shelf"): None, ("far", "shelf"): -22}
     status, wrong = doctor(tmp_path, changes=links)
@@ -110,6 +111,7 @@ def test_bad_usage_gets_one_line(arguments, tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_a_relays_phase_noise_is_measured_across_the_gap(tmp_path):
     settings = "radio.clock=internal", "simulation.linewidth={source: 0, near: 0, far: 1}"
     _, findings = doctor(tmp_path, *(f"--set={each}" for each in settings))

@@ -54,6 +54,7 @@ def test_the_mat_files_channels_and_weights_give_its_predictions(killed, tmp_pat
         np.testing.assert_allclose(db(predicted), data["predicted_snr_db"][at])
 
 
+@pytest.mark.slow
 def test_a_killed_run_reports(killed):
     report = killed[0] / "report.html"
     done = command("report", killed[0])

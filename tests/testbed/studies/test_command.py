@@ -62,6 +62,7 @@ def have_ended(processes):
     return all(map(ended, processes))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "ending", [signal.SIGINT, pytest.param(signal.SIGKILL, marks=pytest.mark.slow)]
 )
@@ -91,6 +92,7 @@ def test_an_interrupted_study_leaves_no_process_and_goes_on_to_the_same_csv(tmp_
         assert (out / f"{name}.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_busy_worker_gives_the_local_csv(tmp_path, held):
     path, expected = held
     with background() as start:
