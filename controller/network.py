@@ -1,18 +1,13 @@
 """The one way to drive the radios: `sound`, then `transmit`."""
 
 import time
-from collections import defaultdict
-from collections.abc import Hashable, Iterable
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
 from typing import Self
 
-import numpy as np
-
-from controller.adaptation import Adaptation
-from controller.beamforming import Channels, PowerLimits, Weights, check_limits, snr
+from controller.beamforming import PowerLimits, Weights, check_limits
 from controller.beamforming.model import check_weights
-from controller.budget import explain
 from controller.csi import Sounding
 from controller.errors import RunError
 from controller.fleet import Fleet
@@ -21,14 +16,13 @@ from controller.power import PowerPlan, plan_power
 from controller.results import Transmission
 from controller.roster import Roster
 from controller.schedule import Outcome, Schedule
+from controller.sender import Sender
 from controller.settings import NetworkSettings
 from controller.sounder import Sounder
 from controller.sweep import Point
-from controller.tasks import data_tasks
 from controller.timeline import Timeline
 from controller.transfer import Transfer
-from nodes.messages import Captured, Data, Excerpt, Fetch, Measured
-from nodes.phy.packets import packets_in_a_burst
+from nodes.messages import Captured, Excerpt, Fetch
 
 
 class Network:
@@ -47,11 +41,9 @@ class Network:
         self._plan: PowerPlan | None = None
         self._sounder: Sounder | None = None
         self._gains_are_off = False
-        self._adaptations: dict[Hashable, Adaptation] = defaultdict(Adaptation)
+        self._sender = Sender(self.schedule, partial(self._watch_clipping, "data"))
         self._sounding: Sounding | None = None
         self._clipped: dict[str, list[str]] = {}
-        self._suspects: set[str] = set()
-        self._frames = 0
         self._told_of_power: set[tuple[str, str]] = set()
 
     def __enter__(self) -> Self:
@@ -119,7 +111,7 @@ class Network:
             self._sounder = Sounder(self.settings, self.plan, self.schedule, self.roster)
             self._gains_are_off = False
         watch = partial(self._watch_clipping, "sounding")
-        sounding = self._sounder.sound(self.settings, watch, probe=bool(self._suspects))
+        sounding = self._sounder.sound(self.settings, watch, probe=bool(self._sender.suspects))
         for name, reason in sounding.missing.items():
             if self._sounding is None or name not in self._sounding.missing:
                 self.journal.note(name, "missing", f"left out: {reason}")
@@ -131,7 +123,8 @@ class Network:
 
         They are for the latest sounding's channels. A missing relay's weights are ignored.
         """
-        channels, _ = self._sounded()
+        if not (self._sounder and self._sounding and (channels := self._sounding.channels)):
+            raise RunError("nothing can be sent until a sounding has reached a destination")
         check_weights(channels, weights)
         present, direct = channels.f != 0, self.settings.direct_links
         if weights.direct and not direct:
@@ -155,58 +148,12 @@ class Network:
 
         `modulation: auto` learns from the earlier frames of the same `scheme` and settings.
         """
-        began, settings, sounding = time.monotonic(), self.settings, self._sounding
-        channels, destinations = self._sounded()
-        assert sounding is not None
-        assert self._sounder is not None
-        advances = self._sounder.calibration.advances
-        adaptation = self._adaptations[scheme, settings.limits, settings.relays_off]
         weights = self.admissible(weights)
-        predicted = dict(zip(destinations, snr(channels, weights).tolist(), strict=True))
-        modulation = settings.modulation
-        if modulation == "auto":
-            modulation = adaptation.choose(predicted)
-        self._frames += 1
-        count = packets_in_a_burst(settings.frame, modulation) * (1 + weights.direct)
-        content = Data(
-            settings.data_seed + self._frames,
-            modulation,
-            settings.direct_links,
-            direct=weights.direct,
-            packets=transfer.packets(count) if transfer else None,
-        )
-        tasks = data_tasks(
-            settings, self.plan, advances, channels, destinations, weights, content, self._suspects
-        )
-        # A node that has joined again since the sounding has other LO phases. It is not ready
-        # until the next sounding, so it gets no grant here, and counts as a fault.
-        outcome = self.schedule.run(tasks, self.plan.source_amplitude(weights.alpha1))
-        self._watch_clipping("data", outcome)
-
-        spoiled = outcome.faults.keys() - destinations
-        found = {} if spoiled else outcome.results(Measured)
-        measurements = {name: result.measurement for name, result in found.items()}
-        adaptation.observe(predicted, measurements)
-        if transfer:
-            passed = {name: result.packets for name, result in found.items()}
-            cycles = outcome.cycle + 1 - self.schedule.first_cycle
-            transfer.take(passed, count, cycles * settings.cycle_s)
-        age_s = (outcome.cycle - sounding.cycle) * settings.cycle_s
-        budgets = explain(settings.frame, sounding, weights, age_s, found)
-        self._suspects = {name for name, each in budgets.items() if each.wants_a_closer_look}
-        return Transmission(
-            outcome.cycle,
-            weights,
-            modulation,
-            predicted,
-            measurements,
-            budgets,
-            {name: np.frombuffer(r.constellation, "<c8") for name, r in found.items()},
-            outcome.faults,
-            tuple(outcome.clipped),
-            tasks,
-            outcome.granted_at - began,
-            age_s,
+        assert self._sounder is not None
+        assert self._sounding is not None
+        advances = self._sounder.calibration.advances
+        return self._sender.send(
+            self.settings, self.plan, advances, self._sounding, weights, transfer, scheme
         )
 
     def fetch(self, sent: Transmission, names: Iterable[str]) -> dict[str, list[Excerpt]]:
@@ -214,11 +161,6 @@ class Network:
         ready = self.roster.ready
         replies = self.fleet.ask({name: Fetch(sent.cycle) for name in names if name in ready})
         return {n: r.windows for n, r in replies.items() if isinstance(r, Captured) and r.windows}
-
-    def _sounded(self) -> tuple[Channels, tuple[str, ...]]:
-        if not (self._sounder and self._sounding and self._sounding.channels):
-            raise RunError("nothing can be sent until a sounding has reached a destination")
-        return self._sounding.channels, self._sounding.destinations
 
     def _plan_power(self) -> None:
         self._sounder = None
@@ -246,7 +188,13 @@ class Network:
         """Tell of each receiver that has begun to clip, and have automatic gains set again."""
         for node in self.settings.nodes:
             if node.name in outcome.clipped and node.name not in self._clipped.get(burst, ()):
-                advice = "Lower its rx_gain or the power, or add an attenuator."
+                automatic = node.radio.rx_gain_db is None
+                first = (
+                    "If setting its gain again does not help, lower"
+                    if automatic
+                    else "Lower its rx_gain or"
+                )
+                advice = f"{first} the power, or add an attenuator."
                 self.journal.note(node.name, "clipped", f"its receiver clips on {burst}. {advice}")
-                self._gains_are_off |= node.radio.rx_gain_db is None
+                self._gains_are_off |= automatic
         self._clipped[burst] = outcome.clipped

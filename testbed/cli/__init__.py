@@ -4,15 +4,17 @@ import logging
 import os
 import signal
 import sys
+from typing import Annotated
 
 import typer
 
 from controller.errors import RunError
+from nodes import __version__
 from testbed.cli import doctor, init, keys, processes, results, run, solve, study
 from testbed.errors import InputError
+from testbed.text import printable
 
 app = typer.Typer(
-    help="Cooperative relaying on software-defined radios. Begin with `testbed run`.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -35,11 +37,26 @@ for _command in (
     app.command()(_command)
 
 
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"relay-testbed {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _common(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """Cooperative relaying on software-defined radios. Begin with `testbed run`."""
+
+
 class _ToStderr(logging.Handler):
     """Writes to the present `sys.stderr`, which a live table replaces while it shows."""
 
     def emit(self, record: logging.LogRecord) -> None:
-        print(_printable(self.format(record)), file=sys.stderr, flush=True)
+        print(printable(self.format(record)), file=sys.stderr, flush=True)
 
 
 def main() -> None:
@@ -50,10 +67,5 @@ def main() -> None:
     try:
         app(prog_name="testbed")
     except (InputError, RunError) as error:
-        print(_printable(f"error: {error}"), file=sys.stderr)
+        print(printable(f"error: {error}"), file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
-
-
-def _printable(text: str) -> str:
-    """Keep text from a file or a peer from steering the terminal."""
-    return "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in text)

@@ -53,7 +53,7 @@ def export(
 
 
 def _tell(*files: Path) -> None:
-    from testbed.views.elements import printable
+    from testbed.text import printable
 
     for file in files:
         print(printable(f"Wrote {file}"))

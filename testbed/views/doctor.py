@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 from testbed.doctor.findings import Finding
 from testbed.doctor.host import HostReport
+from testbed.text import printable
 
 if TYPE_CHECKING:
     from testbed.doctor.links import Link
@@ -21,11 +22,13 @@ _MOST_COLUMNS = 8
 def host_text(report: HostReport) -> str:
     radios = f"\nFor the config, under relays or destinations:\n\n{report.yaml}" * bool(report.yaml)
     lines = [*_all_findings(report.findings), *radios.splitlines(), *_verdict(report.findings)]
-    return _printable(lines)
+    return printable("\n".join(lines))
 
 
 def network_text(findings: Sequence[Finding], snrs_db: Mapping["Link", float | None]) -> str:
-    return _printable([*_all_findings(findings), *_link_table(snrs_db), *_verdict(findings)])
+    return printable(
+        "\n".join([*_all_findings(findings), *_link_table(snrs_db), *_verdict(findings)])
+    )
 
 
 def _all_findings(findings: Sequence[Finding]) -> Iterator[str]:
@@ -74,8 +77,3 @@ def _wrap(head: str, text: str) -> list[str]:
     return textwrap.wrap(
         text, width, initial_indent=head, subsequent_indent=" " * len(head), break_on_hyphens=False
     )
-
-
-def _printable(lines: Sequence[str]) -> str:
-    """Join the lines. Text from a node or a radio must not steer the terminal."""
-    return "\n".join("".join(c if c.isprintable() else "?" for c in line) for line in lines)

@@ -112,8 +112,3 @@ Element = Table | Plot | Heatmap
 def colour(index: int) -> str:
     """Return a colour from a set that most colour-blind readers can tell apart."""
     return _COLOURS[index % len(_COLOURS)]
-
-
-def printable(text: str) -> str:
-    """Spell out the characters that would steer a terminal, or hide in a page."""
-    return "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in text)

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from testbed.errors import InputError
-from testbed.views.elements import printable
+from testbed.text import printable
 
 _FORMULA = re.compile(r"\s*[=+\-@]")
 _POWER = re.compile(r"[+-][\d.]+ ?dB(m|W|FS)")

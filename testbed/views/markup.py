@@ -4,7 +4,8 @@ import html
 from importlib import resources
 
 from testbed.records import Run
-from testbed.views.elements import Table, printable
+from testbed.text import printable
+from testbed.views.elements import Table
 
 STYLE = resources.files(__package__).joinpath("style.css").read_text(encoding="utf-8")
 

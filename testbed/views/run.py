@@ -13,7 +13,7 @@ from controller.results import Round
 from controller.settings import NetworkSettings
 from testbed.errors import InputError
 from testbed.records import open_run
-from testbed.views.elements import printable
+from testbed.text import printable
 from testbed.views.lines import line_of
 from testbed.views.statistics import Tally
 from testbed.views.summary import closing_lines, counted, terminal_tables

@@ -9,8 +9,8 @@ from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
+from testbed.text import printable
 from testbed.views import elements
-from testbed.views.elements import printable
 from testbed.views.lines import DestinationLine, Line
 
 _ROWS_AROUND_A_TABLE = 7

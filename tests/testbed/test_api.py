@@ -3,10 +3,12 @@ import inspect
 import itertools
 import subprocess
 import sys
+from importlib import metadata
 
 import pytest
 
 import testbed
+from tests.commands import command
 
 
 def test_importing_the_package_does_not_import_numpy():
@@ -48,3 +50,10 @@ def test_the_help_loads_no_numerical_library():
     done = subprocess.run(command, capture_output=True, text=True, timeout=60, check=True)
     loaded = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert loaded & {"numpy", "pydantic", "typer", "zmq"} == {"typer"}
+
+
+def test_the_version_is_that_of_the_installed_package():
+    assert command("--version").stdout.split() == [
+        "relay-testbed",
+        metadata.version("relay-testbed"),
+    ]

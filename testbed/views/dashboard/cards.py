@@ -10,8 +10,9 @@ from bokeh.models.widgets.markups import Div
 from bokeh.palettes import Viridis256
 from bokeh.plotting import figure
 
+from testbed.text import printable
 from testbed.views import markup
-from testbed.views.elements import Axis, Element, Heatmap, Plot, Series, Table, printable
+from testbed.views.elements import Axis, Element, Heatmap, Plot, Series, Table
 
 _WIDTH, _HEIGHT, _GAP = 620, 300, 10
 FULL_WIDTH = 2 * _WIDTH + _GAP
