@@ -60,9 +60,15 @@ class Sounder:
             sounding = estimator.update(outcome, self._excluded(settings, outcome), direct)
         self._must_calibrate = self.calibration.is_due(outcome.cycle, outcome.results(SourceLink))
 
-        if quiet:
-            links = quiet.results(SoundedLinks), outcome.results(SoundedLinks)
-            self._compression = compression(*links, len(settings.transmitters))
+        if quiet and sounding.unsteadiness:
+            seconds = (outcome.cycle - quiet.cycle) * settings.cycle_s
+            moved = sounding.unsteadiness.motion * self._plan.sounding * seconds
+            self._compression = compression(
+                quiet.results(SoundedLinks),
+                outcome.results(SoundedLinks),
+                dict(zip(sounding.destinations, moved, strict=True)),
+                len(settings.transmitters),
+            )
 
         ended = time.monotonic()
         heard = min((outcome.answered_at[name] for name in sounding.destinations), default=ended)

@@ -1,6 +1,11 @@
 """Tests marked `usrp` run only with --usrp, and then none of them may be skipped."""
 
+import signal
+
 import pytest
+
+# A shell that starts the tests in the background has them ignore Ctrl-C, and so all their children.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def pytest_addoption(parser):
