@@ -15,6 +15,8 @@ from multiprocessing.process import BaseProcess
 from pathlib import Path
 from typing import Any, Self
 
+from threadpoolctl import threadpool_limits
+
 from controller.errors import RunError
 from controller.settings import NetworkSettings
 from nodes.agent import HostSettings
@@ -126,6 +128,7 @@ def _child(
         os.dup2(descriptor, stream)
     sys.stdout = sys.stderr = os.fdopen(descriptor, "w", buffering=1, encoding="utf-8")
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(message)s", force=True)
+    threadpool_limits(1)  # BLAS threads spin between calls, and would make other processes late
     job(*arguments)
 
 
