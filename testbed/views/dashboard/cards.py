@@ -140,10 +140,14 @@ def _label(drawn: Any, axis: Axis) -> None:
         drawn.formatter.use_scientific = False
     if ticks := axis.ticks:
         drawn.ticker = list(ticks)
-        drawn.major_label_overrides = {
-            place: models.PlainText(text=printable(name)) for place, name in ticks.items()
-        }
+        drawn.major_label_overrides = {place: _plain(name) for place, name in ticks.items()}
         drawn.major_label_text_font_size = "10px" if len(ticks) > 60 else "11px"
+
+
+def _plain(name: str) -> str | models.PlainText:
+    """Keep Bokeh from reading `name` as TeX. A model for each of 400 ticks would slow the page."""
+    text = printable(name)
+    return models.PlainText(text=text) if "$" in text or "\\" in text else text
 
 
 def _width(element: Element) -> int:
