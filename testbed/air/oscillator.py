@@ -59,7 +59,8 @@ class Oscillator:
 
     def lead(self, tick: float) -> float:
         """Return how many ticks the radio's clock has gained by then."""
-        return float(self._turns(math.floor(tick) // _STEP, 1)[0]) / self._carrier
+        block, point = divmod(math.floor(tick) // _STEP, _BLOCK)
+        return float(self._block(block)[point]) / self._carrier
 
     def carrier(self, start: int, count: int) -> Samples:
         """Return the carrier's phasors at `count` ticks from `start`."""
@@ -72,10 +73,13 @@ class Oscillator:
 
     def _turns(self, first: int, count: int) -> Reals:
         blocks = range(first // _BLOCK, (first + count - 1) // _BLOCK + 1)
-        while self._next_block <= blocks[-1]:
-            self._extend()
-        points = np.concatenate([self._blocks[block] for block in blocks])
+        points = np.concatenate([self._block(block) for block in blocks])
         return points[first % _BLOCK :][:count]
+
+    def _block(self, number: int) -> Reals:
+        while self._next_block <= number:
+            self._extend()
+        return self._blocks[number]
 
     def _extend(self) -> None:
         quality, block, step_s = self._quality, self._next_block, _STEP / self._rate
