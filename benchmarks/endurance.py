@@ -29,7 +29,9 @@ def tables() -> str:
 
 
 def _reading(process: psutil.Process) -> str:
-    return f"{process.memory_info().rss / 1e6:.1f}, {process.num_fds()}"
+    """Leave out the pages of files, which the kernel may take back, and so hide a leak."""
+    memory = process.memory_info()
+    return f"{(memory.rss - memory.shared) / 1e6:.1f}, {process.num_fds()}"
 
 
 if __name__ == "__main__":
