@@ -18,9 +18,9 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import numpy as np
-import psutil
 
 from benchmarks.markdown import table
+from benchmarks.memory import held_mb
 from testbed import open_run
 from testbed.views.statistics import Tally
 from tests import browser
@@ -62,7 +62,7 @@ def _measure(folder: Path, relays: int, destinations: int) -> dict[str, str]:
             while run.round < ROUNDS:
                 grow(run, ROUNDS_A_STEP)
                 page.get_by_text(f"{run.round:,} rounds").wait_for()
-                resident[run.round] = _resident(server)
+                resident[run.round] = f"{held_mb(server.process.pid):.1f} MB"
     start_s, long_s = _opening_s(folder)
     return {
         "`testbed watch` prints its address": f"{start_s:.1f} s",
@@ -75,10 +75,6 @@ def _measure(folder: Path, relays: int, destinations: int) -> dict[str, str]:
 
 def _url(server: Running) -> str:
     return re.findall(r"http://\S+", server.line())[0]
-
-
-def _resident(running: Running) -> str:
-    return f"{psutil.Process(running.process.pid).memory_info().rss / 1e6:.1f} MB"
 
 
 @contextmanager

@@ -8,6 +8,7 @@ import tempfile
 import psutil
 
 from benchmarks.markdown import table
+from benchmarks.memory import held_mb
 from tests.commands import TESTBED, background
 
 READINGS = (1_000, 5_000, 10_000)
@@ -29,9 +30,7 @@ def tables() -> str:
 
 
 def _reading(process: psutil.Process) -> str:
-    """Leave out the pages of files, which the kernel may take back, and so hide a leak."""
-    memory = process.memory_info()
-    return f"{(memory.rss - memory.shared) / 1e6:.1f}, {process.num_fds()}"
+    return f"{held_mb(process.pid):.1f}, {process.num_fds()}"
 
 
 if __name__ == "__main__":
