@@ -13,7 +13,7 @@ from benchmarks.markdown import table
 from nodes.arrays import Samples
 from nodes.messages import Data, Grant, Open, Track
 from nodes.phy.frame import tracking_burst
-from nodes.phy.waveform import Waveform
+from nodes.phy.waveforms.single_carrier import SingleCarrierModem
 from nodes.radios.base import RadioInfo, RadioSettings
 from nodes.roles.relay import Relay
 from nodes.transceiver import Transceiver
@@ -42,7 +42,7 @@ class _Tape:
 
     def __init__(self) -> None:
         self.burst, self.seconds = tracking_burst(FRAME), []
-        self._waveform, self._rng = Waveform(FRAME), np.random.default_rng(0)
+        self._waveform, self._rng = SingleCarrierModem(FRAME), np.random.default_rng(0)
 
     def receive(self, count: int, at: int) -> Samples:
         delay = -(at - FRAME.first_window(round(at / FRAME.cycle))) + 20.3

@@ -1,5 +1,9 @@
 """The error that ends a run."""
 
+from nodes.errors import AdvisedError
 
-class RunError(RuntimeError):
+
+class RunError(AdvisedError, RuntimeError):
     """The run cannot go on. Commands print the message and exit with status 1."""
+
+    kind = "run"

@@ -6,12 +6,12 @@ import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 
 from controller.beamforming import Scheme, Solution, Weights, fit_to_limits
-from controller.csi import Sounding
+from controller.csi.estimator import Sounding
 from controller.network import Network
-from controller.record import Record
-from controller.results import Round, Turn
+from controller.record.writer import Record
+from controller.results import FrameResult, Round
 from controller.sweep import Point, visit
-from controller.transfer import Transfer
+from controller.transmission.transfer import Transfer
 
 _LONGEST_ERROR = 500
 
@@ -22,7 +22,7 @@ def run_rounds(
     record: Record,
     points: Sequence[Point],
     transfer: Transfer | None = None,
-    on_turn: Callable[[int, Turn], None] | None = None,
+    on_turn: Callable[[int, FrameResult], None] | None = None,
 ) -> Iterator[Round]:
     """Yield round after round, each once it is on disk, until any `transfer` is over.
 
@@ -53,9 +53,9 @@ def run_rounds(
 
 def _take_turn(
     network: Network, name: str, scheme: Scheme, sounding: Sounding, transfer: Transfer | None
-) -> Turn:
+) -> FrameResult:
     if sounding.channels is None:
-        return Turn(name, sounding, None, 0.0)
+        return FrameResult(name, sounding, None, 0.0)
 
     started = time.perf_counter()
     try:
@@ -68,7 +68,7 @@ def _take_turn(
     except (Exception, SystemExit) as error:
         text = f"{type(error).__name__}: {error}"[:_LONGEST_ERROR]
         network.journal.note("", "scheme", f"{name} loses its frame: {text}")
-        return Turn(name, sounding, None, time.perf_counter() - started, text)
+        return FrameResult(name, sounding, None, time.perf_counter() - started, text)
     for note in weights.notes if isinstance(weights, Solution) else ():
         network.journal.note("", "solver", f"{name}: {note}")
 
@@ -77,7 +77,7 @@ def _take_turn(
         same_nodes = sounding.missing.keys() == solved_for.missing.keys()
         if not (sounding.channels and same_nodes and sounding.since == solved_for.since):
             network.journal.note("", "changed", f"{name} loses its frame: the network has changed")
-            return Turn(name, sounding, None, solve_s)
+            return FrameResult(name, sounding, None, solve_s)
         weights = fit_to_limits(sounding.channels, network.limits, weights)
 
-    return Turn(name, sounding, network.transmit(weights, transfer, name), solve_s)
+    return FrameResult(name, sounding, network.transmit(weights, transfer, name), solve_s)

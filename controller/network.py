@@ -6,22 +6,22 @@ from dataclasses import replace
 from functools import partial
 from typing import Self
 
+from controller.agents.dispatcher import Dispatcher
+from controller.agents.events import EventLog
+from controller.agents.radios import Roster
 from controller.beamforming import PowerLimits, Weights, check_limits
 from controller.beamforming.model import check_weights
-from controller.csi import Sounding
+from controller.csi.estimator import Sounding
+from controller.csi.sounder import Sounder
 from controller.errors import RunError
-from controller.fleet import Fleet
-from controller.journal import Journal
 from controller.power import PowerPlan, plan_power
 from controller.results import Transmission
-from controller.roster import Roster
-from controller.schedule import Outcome, Schedule
-from controller.sender import Sender
 from controller.settings import NetworkSettings
-from controller.sounder import Sounder
 from controller.sweep import Point
-from controller.timeline import Timeline
-from controller.transfer import Transfer
+from controller.timing.scheduler import Outcome, Scheduler
+from controller.timing.timeline import Timeline
+from controller.transmission.sender import Sender
+from controller.transmission.transfer import Transfer
 from nodes.messages import Captured, Excerpt, Fetch
 
 
@@ -30,14 +30,14 @@ class Network:
 
     def __init__(self, settings: NetworkSettings) -> None:
         self.settings = settings
-        self.journal = Journal()
+        self.journal = EventLog()
         timing, names = settings.timing, [node.name for node in settings.nodes]
-        self.fleet = Fleet(
+        self.fleet = Dispatcher(
             settings.address, names, timing.reply_timeout_s, self.journal, settings.keys
         )
         self._timeline = Timeline(settings.frame, settings.sample_rate, timing, self.fleet.lead)
         self.roster = Roster(settings, self.fleet, self._timeline, self.journal)
-        self.schedule = Schedule(self.fleet, self.roster, self._timeline, timing.lead_cycles)
+        self.schedule = Scheduler(self.fleet, self.roster, self._timeline, timing.lead_cycles)
         self._plan: PowerPlan | None = None
         self._sounder: Sounder | None = None
         self._gains_are_off = False

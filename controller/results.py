@@ -2,14 +2,32 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Literal, get_args
 
 from controller.beamforming import Weights
-from controller.budget import Budget
-from controller.csi import Sounding
-from nodes.arrays import Samples
+from controller.csi.estimator import Sounding
+from nodes.arrays import Reals, Samples
 from nodes.messages import Data
 from nodes.phy.measurement import Measurement
 from nodes.phy.modulation import Modulation
+
+Cause = Literal["estimation", "drift", "timing", "distortion", "interference", "unexplained"]
+CAUSES: tuple[Cause, ...] = get_args(Cause)
+_SUSPECT_DB = 0.3
+
+
+@dataclass(frozen=True)
+class Budget:
+    """Predicted less measured SNR at one destination. A cause that happened to help is negative."""
+
+    losses_db: Mapping[Cause, float]
+    drift_db: Reals
+    """The drift by transmitter, (1 + R,): the source, and then the relays."""
+
+    @property
+    def wants_a_closer_look(self) -> bool:
+        """A compressed relay forwards less noise, which may hide its distortion."""
+        return self.losses_db["unexplained"] + self.losses_db["distortion"] > _SUSPECT_DB
 
 
 @dataclass(frozen=True)
@@ -36,7 +54,7 @@ class Transmission:
 
 
 @dataclass(frozen=True)
-class Turn:
+class FrameResult:
     """One scheme's part of a round."""
 
     scheme: str
@@ -77,6 +95,6 @@ class Round:
     """From 1."""
     time: float
     """When it ended, in seconds since 1970."""
-    turns: tuple[Turn, ...]
+    turns: tuple[FrameResult, ...]
     sweep: Mapping[str, str] = field(default_factory=dict)
     """The swept settings' values in this round."""

@@ -4,12 +4,12 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from controller.beamforming import PowerLimits
-from nodes.keys import Keys
 from nodes.messages import RoleName
-from nodes.phy.frame import Frame
+from nodes.phy.frame import FrameFormat
 from nodes.phy.modulation import Modulation
-from nodes.phy.sync import Tolerance
+from nodes.phy.sync.acquisition import Tolerance
 from nodes.radios.base import RadioSettings
+from nodes.transport.keys import Keys
 
 PowerUnit = Literal["dBm", "dBFS"]
 ModulationChoice = Literal[Modulation, "auto"]
@@ -58,7 +58,7 @@ class NetworkSettings:
     limits: PowerLimits
     """In milliwatts, or in shares of full scale, as `power_unit` says."""
     power_unit: PowerUnit
-    frame: Frame = field(default_factory=Frame)
+    frame: FrameFormat = field(default_factory=FrameFormat)
     modulation: ModulationChoice = "qpsk"
     relays_off: frozenset[str] = frozenset()
     """These keep their lock, but are neither sounded nor used."""

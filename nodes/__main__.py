@@ -23,8 +23,8 @@ def main() -> int:
     parser.add_argument("--max-frequency", metavar="HZ", help="send nothing above")
     arguments = parser.parse_args()
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # before numpy: the matrices are small
-    from nodes.guards import Ceilings
     from nodes.host import check_names, host_agents, host_settings
+    from nodes.safety import Ceilings
 
     try:
         check_names(arguments.names)

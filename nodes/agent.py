@@ -5,15 +5,15 @@ from dataclasses import dataclass, field
 from typing import NoReturn
 
 from nodes import messages as m
-from nodes.dialling import host_of
-from nodes.guards import Ceilings, GrantGuard, GuardError, check_open, check_tick
-from nodes.keys import Keys
-from nodes.link import SILENCE_SECONDS, Link
 from nodes.radios import open_radio
 from nodes.radios.base import LostError, Radio, RadioError
 from nodes.roles import ROLES, Role
+from nodes.safety import Ceilings, GrantGuard, GuardError, check_open, check_tick
 from nodes.transceiver import Transceiver
-from nodes.wire import Envelope, ProtocolError
+from nodes.transport.codec import Envelope, ProtocolError
+from nodes.transport.connection import SILENCE_SECONDS, Connection
+from nodes.transport.keys import Keys
+from nodes.transport.sockets import host_of
 
 log = logging.getLogger(__name__)
 
@@ -48,14 +48,14 @@ class Agent:
 
     def __init__(self, name: str, host: HostSettings) -> None:
         self._name, self._host = name, host
-        self._link = Link(name, host.controller_address, host.keys)
+        self._connection = Connection(name, host.controller_address, host.keys)
         self._opening: _Opening | None = None
 
     def serve_forever(self) -> NoReturn:
         """Serve one controller after another. Raises `RefusedError` if one turns it away."""
         try:
             while True:
-                if command := self._link.receive():
+                if command := self._connection.receive():
                     self._answer(command)
                 else:
                     self._leave(f"no word from the controller for {SILENCE_SECONDS:g} s")
@@ -63,11 +63,11 @@ class Agent:
             raise RefusedError(f"{self._name}: cannot join the controller: {error}") from error
         finally:
             self._close_radio()
-            self._link.close()
+            self._connection.close()
 
     def _answer(self, command: Envelope[m.Command]) -> None:
         def reply(body: m.Reply) -> None:
-            self._link.send(Envelope(body, command.run, command.epoch, command.serial))
+            self._connection.send(Envelope(body, command.run, command.epoch, command.serial))
 
         try:
             if body := self._obey(command):
@@ -91,7 +91,7 @@ class Agent:
                 now = (
                     opening.transceiver.now() if opening and opening.radio.info.real_time else None
                 )
-                return m.Pong(now, sent_s, self._link.was_idle)
+                return m.Pong(now, sent_s, self._connection.was_idle)
             case m.Dismiss():
                 self._close_radio()
                 log.info("%s: dismissed; waiting for a controller", self._name)
@@ -142,7 +142,7 @@ class Agent:
         if self._opening:
             log.warning("%s: %s; closing the radio and joining again", self._name, reason)
         self._close_radio()
-        self._link.reconnect()
+        self._connection.reconnect()
 
     def _close_radio(self) -> None:
         if self._opening:
@@ -155,8 +155,8 @@ def _perform(opening: _Opening, grant: m.Grant) -> m.Report | None:
     transceiver.level = None
     result: m.Result | None
     try:
-        if isinstance(task, m.Survey):
-            result = transceiver.survey(grant.cycle)
+        if isinstance(task, m.Scan):
+            result = transceiver.scan(grant.cycle)
             if task.headroom_db is not None:
                 transceiver.adjust_gain(task.headroom_db)
         else:

@@ -7,9 +7,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from nodes.agent import Agent, HostSettings, RefusedError
-from nodes.dialling import host_of
-from nodes.guards import Ceilings
-from nodes.keys import read_keys
+from nodes.safety import Ceilings
+from nodes.transport.keys import read_keys
+from nodes.transport.sockets import host_of
 
 log = logging.getLogger(__name__)
 

@@ -18,13 +18,13 @@ from typing import Annotated, Literal
 
 from msgspec import Meta, Struct
 
-from nodes.phy.dissection import Dissection
-from nodes.phy.frame import Frame
+from nodes.phy.frame import FrameFormat
+from nodes.phy.impairments import Impairments
 from nodes.phy.levels import Level
 from nodes.phy.measurement import Measurement
 from nodes.phy.modulation import Modulation
 from nodes.phy.sounding import Arrival
-from nodes.phy.sync import Tolerance
+from nodes.phy.sync.acquisition import Tolerance
 from nodes.radios.base import RadioInfo, RadioSettings
 
 RoleName = Literal["source", "relay", "destination"]
@@ -36,7 +36,7 @@ class Message(Struct, frozen=True, tag=True):
     pass
 
 
-# What a node does in one cycle. The source sends its first burst in all but `Survey`.
+# What a node does in one cycle. The source sends its first burst in all but `Scan`.
 
 
 class Track(Message, frozen=True):
@@ -96,14 +96,14 @@ class Data(Message, frozen=True):
     """Whether a destination looks for causes in any case."""
 
 
-class Survey(Message, frozen=True):
+class Scan(Message, frozen=True):
     """Nobody transmits, not even the source. Every node listens, and times its own host."""
 
     headroom_db: float | None = None
     """If given, an automatic gain is then set so that the noise leaves this much room."""
 
 
-Task = Track | Listen | Follow | SetLevel | Calibrate | Sound | Data | Survey
+Task = Track | Listen | Follow | SetLevel | Calibrate | Sound | Data | Scan
 
 
 # What a node learns in one cycle.
@@ -142,21 +142,21 @@ class Measured(Message, frozen=True):
     measurement: Measurement
     constellation: bytes
     """Some of the soft data symbols, as little-endian complex64."""
-    bursts: tuple[Dissection | None, Dissection]
+    bursts: tuple[Impairments | None, Impairments]
     """What the first burst, if it was used, and the second were made of."""
     packets: list[tuple[int, bytes]] = []
     """The index and the piece of each packet that passed its check."""
 
 
-class Surveyed(Message, frozen=True):
-    """From any node, in `Survey`."""
+class Scanned(Message, frozen=True):
+    """From any node, in `Scan`."""
 
     noise: float
     turnaround_s: float
     """From the window's end until a burst made from it was ready to send."""
 
 
-Result = SourceLink | Arrivals | SoundedLinks | Measured | Surveyed
+Result = SourceLink | Arrivals | SoundedLinks | Measured | Scanned
 
 
 # From the controller.
@@ -167,7 +167,7 @@ class Open(Message, frozen=True):
 
     role: RoleName
     radio: RadioSettings
-    frame: Frame
+    frame: FrameFormat
     code: int
     """The node's own sounding code, if it transmits."""
     codes: int

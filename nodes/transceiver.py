@@ -9,13 +9,12 @@ from dataclasses import replace
 import numpy as np
 
 from nodes.arrays import Samples, mean_power
-from nodes.messages import Excerpt, Open, Surveyed
+from nodes.messages import Excerpt, Open, Scanned
 from nodes.phy import levels
 from nodes.phy.frame import GROUP
-from nodes.phy.levels import Level
-from nodes.phy.noise import split_noise
-from nodes.phy.sync import Sync, Window
-from nodes.phy.waveform import Waveform
+from nodes.phy.levels import Level, split_noise
+from nodes.phy.sync.acquisition import Sync, Window
+from nodes.phy.waveforms.single_carrier import SingleCarrierModem
 from nodes.radios.base import Radio
 
 _GAIN_TOLERANCE_DB = 2.0
@@ -49,8 +48,8 @@ class Transceiver:
             return (tuned_hz - frequency_hz) / rate if tuned_hz else 0.0
 
         self._rx_tuning_error = tuning_error(radio.info.rx_frequency_hz)
-        self.waveform = Waveform(self.frame, self._rx_tuning_error)
-        self._tx_waveform = Waveform(self.frame, tuning_error(radio.info.tx_frequency_hz))
+        self.waveform = SingleCarrierModem(self.frame, self._rx_tuning_error)
+        self._tx_waveform = SingleCarrierModem(self.frame, tuning_error(radio.info.tx_frequency_hz))
 
     def now(self) -> int:
         """Return the network's tick."""
@@ -115,7 +114,7 @@ class Transceiver:
         self._noise.append(floor)
         self._pulses.append(pulses / max(floor, levels.NOISE_FLOOR))
 
-    def survey(self, cycle: int) -> Surveyed:
+    def scan(self, cycle: int) -> Scanned:
         """Measure the noise, and how long this host takes to turn a window into a burst."""
         window = self.hear(self.frame.first_window(cycle))
         behind = (self._radio.now() - window.tick - self.frame.window) * self._radio.info.real_time
@@ -123,7 +122,7 @@ class Transceiver:
         symbols = self._quiet_symbols(window)
         levels.limit_peaks(self._tx_waveform.modulate(symbols, window.tick))  # made, and not sent
         turnaround_s = behind / self._radio.info.sample_rate + time.perf_counter() - started
-        return Surveyed(mean_power(symbols), turnaround_s)
+        return Scanned(mean_power(symbols), turnaround_s)
 
     @property
     def noise(self) -> float:

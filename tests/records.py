@@ -7,7 +7,7 @@ import time
 import numpy as np
 
 from controller import record
-from controller.budget import CAUSES
+from controller.results import CAUSES
 
 LIMITS = {"total": 100.0, "source": 50.0, "relay_sum": 40.0, "per_relay": 8.0}
 HOSTILE = '=1+1<b id="planted">x</b><img src=x onerror=alert(1)>[red]$$\\bad$$\x1b[2J'

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from nodes.phy.frame import Frame, assemble
+from nodes.phy.frame import FrameFormat, assemble
 from nodes.phy.measurement import payload
 from nodes.phy.modulation import map_bits
 
-FRAME = Frame()
+FRAME = FrameFormat()
 
 
 def noise(rng, count, power=1.0):

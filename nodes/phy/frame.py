@@ -21,7 +21,7 @@ PILOTS_IN_GROUP = 16
 _IS_PILOT = np.repeat([False, True, False], PILOTS_IN_GROUP)
 
 
-class Frame(Struct, frozen=True, kw_only=True):
+class FrameFormat(Struct, frozen=True, kw_only=True):
     """The shape of a cycle. Lengths are in ticks."""
 
     groups: int = 64
@@ -84,13 +84,13 @@ def known_qpsk(label: str, count: int) -> Samples:
 
 
 @lru_cache(maxsize=4)
-def pilots(frame: Frame) -> Samples:
+def pilots(frame: FrameFormat) -> Samples:
     """Return the pilot symbols, (groups, 16)."""
     return known_qpsk("pilots", frame.groups * PILOTS_IN_GROUP).reshape(frame.groups, -1)
 
 
 @lru_cache(maxsize=4)
-def tracking_burst(frame: Frame) -> Samples:
+def tracking_burst(frame: FrameFormat) -> Samples:
     """Return the first burst of a cycle that carries no data. Every node knows all of it."""
     return assemble(frame, known_qpsk("tracking", frame.data_symbols))
 
@@ -100,7 +100,7 @@ def pilot_part(burst: Samples) -> Samples:
     return burst.reshape(-1, GROUP)[:, PILOTS_IN_GROUP : 2 * PILOTS_IN_GROUP]
 
 
-def assemble(frame: Frame, data: Samples) -> Samples:
+def assemble(frame: FrameFormat, data: Samples) -> Samples:
     """Return the first burst u for the data (s1, s2, ...): pairs (s1, s2*) around the pilots."""
     burst = np.empty(frame.symbols, np.complex64)
     burst[data_places(frame.groups)] = conjugate_second(data)

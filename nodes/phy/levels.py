@@ -25,6 +25,8 @@ _RX_CLIP = 0.9
 _RX_LOUDEST_DBFS = -15.0  # the mean power of the loudest burst that may come
 _RX_PEAK_DBFS = -6.0
 _CLIPPED_STEP_DB = -25.0
+_SIGMAS = 4.5
+_QUIET_SHARE = 0.2
 
 
 class Level(Struct, frozen=True):
@@ -72,3 +74,19 @@ def limit_power(symbols: Samples, limit: float) -> Samples:
 def limit_peaks(samples: Samples) -> Samples:
     """Return the samples with each magnitude cut to `TX_PEAK`."""
     return np.asarray(samples * (TX_PEAK / np.maximum(np.abs(samples), TX_PEAK)), np.complex64)
+
+
+def split_noise(powers: Reals, symbols: float) -> tuple[float, float]:
+    """Return the floor, and the mean power above it, from the powers of blocks of `symbols` each.
+
+    The floor is the mean of the blocks that noise alone explains. It is found from below, so it
+    holds as long as a fifth of the blocks are free. Interference that never pauses is noise.
+    """
+    rising = np.sort(powers)
+    means = np.cumsum(rising) / np.arange(1, rising.size + 1)
+    quiet, before = math.ceil(_QUIET_SHARE * rising.size), 0
+    while quiet > before:
+        ceiling = means[quiet - 1] * (1 + _SIGMAS / math.sqrt(symbols))
+        before, quiet = quiet, int(np.searchsorted(rising, ceiling, side="right"))
+    floor = float(means[max(quiet, before) - 1])
+    return floor, float(means[-1]) - floor

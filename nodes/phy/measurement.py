@@ -6,7 +6,7 @@ import numpy as np
 from msgspec import Struct
 
 from nodes.arrays import Bits, Reals, Samples, mean_power
-from nodes.phy.frame import Frame, conjugate_second, data_part, known_bits
+from nodes.phy.frame import FrameFormat, conjugate_second, data_part, known_bits
 from nodes.phy.modulation import BITS_PER_SYMBOL, Modulation, decide_bits
 
 _Z_95 = 1.96
@@ -25,7 +25,7 @@ class Measurement(Struct, frozen=True):
     """None are counted in a frame of packets, whose wrong bits a destination cannot know."""
 
 
-def payload(frame: Frame, seed: int, modulation: Modulation, burst: int = 0) -> Bits:
+def payload(frame: FrameFormat, seed: int, modulation: Modulation, burst: int = 0) -> Bits:
     """Return the data of a burst, which the source and the destinations both derive."""
     count = frame.data_symbols * BITS_PER_SYMBOL[modulation]
     return known_bits(f"payload {seed} {burst}", count)

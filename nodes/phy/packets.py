@@ -9,14 +9,14 @@ import zlib
 import numpy as np
 
 from nodes.arrays import Bits, Mask
-from nodes.phy.frame import Frame
+from nodes.phy.frame import FrameFormat
 from nodes.phy.modulation import BITS_PER_SYMBOL, Modulation
 
 PACKET_BYTES = 128
 PIECE_BYTES = PACKET_BYTES - 8
 
 
-def packets_in_a_burst(frame: Frame, modulation: Modulation) -> int:
+def packets_in_a_burst(frame: FrameFormat, modulation: Modulation) -> int:
     return frame.data_symbols * BITS_PER_SYMBOL[modulation] // (8 * PACKET_BYTES)
 
 

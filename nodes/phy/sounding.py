@@ -13,8 +13,8 @@ import numpy as np
 from scipy.special import gammainccinv
 
 from nodes.arrays import Reals, Samples, mean_power, tone
-from nodes.phy.frame import Frame, known_qpsk
-from nodes.phy.waveform import Waveform, peak_delay
+from nodes.phy.frame import FrameFormat, known_qpsk
+from nodes.phy.waveforms.single_carrier import SingleCarrierModem, peak_delay
 
 SYMBOLS_FOR_A_CODE = 8
 """A sounding has at least this many symbols for each transmitter."""
@@ -51,7 +51,7 @@ class Arrival:
     snr: float
 
 
-def code(frame: Frame, index: int, length: int | None = None) -> Samples:
+def code(frame: FrameFormat, index: int, length: int | None = None) -> Samples:
     """Return a transmitter's sounding burst, silent after `length` symbols. The source's is 0."""
     symbols = known_qpsk(f"code {index}", frame.symbols)
     symbols[length or frame.symbols :] = 0
@@ -66,7 +66,11 @@ def stands_out(gains: Samples, variance: float) -> bool:
 
 
 def estimate_links(
-    waveform: Waveform, spectrum: Samples, codes: int, arrival: float, length: int | None = None
+    waveform: SingleCarrierModem,
+    spectrum: Samples,
+    codes: int,
+    arrival: float,
+    length: int | None = None,
 ) -> Links:
     """Fit all codes at one common arrival near `arrival`, and at one common frequency."""
     frame = waveform.frame
@@ -95,7 +99,7 @@ def estimate_links(
     return Links(gains, variance, arrival, arrival_variance, cfo, cfo_variance, residual)
 
 
-def find_arrivals(waveform: Waveform, spectrum: Samples, codes: int) -> list[Arrival]:
+def find_arrivals(waveform: SingleCarrierModem, spectrum: Samples, codes: int) -> list[Arrival]:
     """Find each code at its own delay, anywhere in the margin.
 
     The codes that stand out are fitted and subtracted, which uncovers the weaker ones.
@@ -118,7 +122,7 @@ def find_arrivals(waveform: Waveform, spectrum: Samples, codes: int) -> list[Arr
 
 
 def _uncovered(
-    waveform: Waveform, residual: Samples, templates: Samples, known: set[int]
+    waveform: SingleCarrierModem, residual: Samples, templates: Samples, known: set[int]
 ) -> dict[int, float]:
     found = {}
     for index in sorted(set(range(len(templates))) - known):
@@ -130,7 +134,7 @@ def _uncovered(
 
 
 def _fit_delays(
-    waveform: Waveform, spectrum: Samples, templates: Samples, delays: Reals
+    waveform: SingleCarrierModem, spectrum: Samples, templates: Samples, delays: Reals
 ) -> tuple[Reals, Samples, Samples]:
     """Return the delays and gains that explain the spectrum best, and what they leave of it."""
     count = len(templates)
@@ -144,15 +148,15 @@ def _fit_delays(
 
 
 @lru_cache(maxsize=2)
-def _templates(frame: Frame, codes: int) -> Samples:
-    waveform = Waveform(frame)
+def _templates(frame: FrameFormat, codes: int) -> Samples:
+    waveform = SingleCarrierModem(frame)
     return np.array([waveform.template(code(frame, index)) for index in range(codes)])
 
 
 @lru_cache(maxsize=4)
-def _basis(frame: Frame, codes: int, length: int) -> tuple[Samples, Samples]:
+def _basis(frame: FrameFormat, codes: int, length: int) -> tuple[Samples, Samples]:
     """Return the codes and their derivatives as columns, (N, 2K), and the pseudo-inverse."""
-    waveform = Waveform(frame)
+    waveform = SingleCarrierModem(frame)
     rows = [code(frame, index, length) for index in range(codes)]
     rows += [waveform.slopes(waveform.template(row), 0.0) for row in rows]
     basis = np.array(rows, complex).T[:length]

@@ -1,7 +1,7 @@
 """The radio interface and its back ends. Nothing outside this package knows which one it has."""
 
-from nodes.keys import Keys
 from nodes.radios.base import Radio, RadioSettings
+from nodes.transport.keys import Keys
 
 
 def open_radio(
@@ -15,6 +15,6 @@ def open_radio(
         from nodes.radios.usrp import UsrpRadio
 
         return UsrpRadio(name, settings)
-    from nodes.radios.simulated import SimulatedRadio
+    from nodes.radios.simulated.radio import SimulatedRadio
 
     return SimulatedRadio(name, settings, keys, controller_host)

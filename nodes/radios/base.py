@@ -4,11 +4,12 @@ Time is a count of samples, the *tick*. `transmit` and `receive` take the radio 
 tick, so it does one thing at a time and is half duplex by construction.
 """
 
-from typing import ClassVar, Literal, Protocol
+from typing import Literal, Protocol
 
 from msgspec import Struct
 
 from nodes.arrays import Samples
+from nodes.errors import AdvisedError
 
 Backend = Literal["simulated", "usrp"]
 ClockSource = Literal["external", "gpsdo", "internal"]
@@ -58,10 +59,10 @@ class RadioInfo(Struct, frozen=True, kw_only=True):
     """Anything else that was read back, for the record."""
 
 
-class RadioError(Exception):
-    """A radio failed. The message gives the cause and the next step; the caller adds the node."""
+class RadioError(AdvisedError):
+    """A radio failed. The caller adds the node's name."""
 
-    kind: ClassVar[str] = "radio"
+    kind = "radio"
 
 
 class LateError(RadioError):
@@ -83,7 +84,7 @@ class UnderrunError(RadioError):
 
 
 class UnlockedError(RadioError):
-    """The radio has no reference or no PPS, or lost it."""
+    """There is no lock `to` the "reference", "pps", "gps", "lo", "source" or "network"."""
 
     kind = "unlocked"
 

@@ -7,16 +7,16 @@ import numpy as np
 from nodes.arrays import Bits, Mask, Samples
 from nodes.messages import Data, Measured
 from nodes.phy import packets
-from nodes.phy.detector import detect
-from nodes.phy.dissection import dissect
-from nodes.phy.frame import GROUP, Frame, assemble, data_part, data_places
+from nodes.phy.frame import GROUP, FrameFormat, assemble, data_part, data_places
+from nodes.phy.impairments import measure_impairments
 from nodes.phy.measurement import Measurement, measure, payload, snr_interval
 from nodes.phy.modulation import BITS_PER_SYMBOL, Modulation, decide_bits, map_bits
+from nodes.phy.protocols.detector import detect
 
 _CONSTELLATION_POINTS = 512
 
 
-def data_bursts(frame: Frame, task: Data) -> Samples:
+def data_bursts(frame: FrameFormat, task: Data) -> Samples:
     """Return the source's symbols: a row u, and for direct transmission a second row."""
     bits, _ = _test_data(frame, task.seed, task.modulation, task.direct)
     if task.packets is not None:
@@ -25,7 +25,7 @@ def data_bursts(frame: Frame, task: Data) -> Samples:
 
 
 def evaluate(
-    frame: Frame, task: Data, first: Samples | None, second: Samples, noise: float
+    frame: FrameFormat, task: Data, first: Samples | None, second: Samples, noise: float
 ) -> Measured:
     """Detect and measure the two bursts' symbols. `noise` serves only their dissection."""
     if task.direct:
@@ -52,8 +52,10 @@ def evaluate(
         measurement,
         data_part(detected[0])[:_CONSTELLATION_POINTS].astype("<c8").tobytes(),
         (
-            None if first is None else dissect(frame, first, sent[0], False, noise),
-            dissect(frame, second, sent[-1], not task.direct, noise * (1 + task.relayed_noise)),
+            None if first is None else measure_impairments(frame, first, sent[0], False, noise),
+            measure_impairments(
+                frame, second, sent[-1], not task.direct, noise * (1 + task.relayed_noise)
+            ),
         ),
         pieces,
     )
@@ -61,17 +63,17 @@ def evaluate(
 
 @lru_cache(maxsize=2)  # every destination in a process needs the same
 def _test_data(
-    frame: Frame, seed: int, modulation: Modulation, direct: bool
+    frame: FrameFormat, seed: int, modulation: Modulation, direct: bool
 ) -> tuple[Bits, Samples]:
     bits = np.array([payload(frame, seed, modulation, burst) for burst in range(1 + direct)])
     return bits, _symbols(frame, modulation, bits)
 
 
-def _symbols(frame: Frame, modulation: Modulation, bits: Bits) -> Samples:
+def _symbols(frame: FrameFormat, modulation: Modulation, bits: Bits) -> Samples:
     return np.array([assemble(frame, map_bits(row, modulation)) for row in bits])
 
 
-def _known_pairs(frame: Frame, task: Data, known_bits: Mask) -> Mask:
+def _known_pairs(frame: FrameFormat, task: Data, known_bits: Mask) -> Mask:
     """Return which symbols are pilots, or lie in a pair whose bits are all known."""
     pairs = known_bits.reshape(len(known_bits), -1, 2 * BITS_PER_SYMBOL[task.modulation])
     known = np.ones((len(known_bits), frame.symbols), bool)

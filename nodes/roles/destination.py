@@ -15,11 +15,11 @@ from nodes.messages import (
     Sound,
     SoundedLinks,
 )
-from nodes.phy.follower import NetworkFollower
-from nodes.phy.sync import Window
+from nodes.phy.sync.acquisition import Window
+from nodes.phy.sync.network_tracker import NetworkTracker
 from nodes.radios.base import UnlockedError
 from nodes.roles.content import evaluate
-from nodes.roles.following import Following
+from nodes.roles.tracking import SourceReceiver
 from nodes.transceiver import Transceiver
 
 
@@ -29,10 +29,10 @@ class Destination:
     def __init__(self, transceiver: Transceiver, setup: Open) -> None:
         self._transceiver, self._setup = transceiver, setup
         self._frame = setup.frame
-        self._network = NetworkFollower(
+        self._network = NetworkTracker(
             transceiver.waveform, setup.radio.sample_rate, setup.codes, setup.tolerance
         )
-        self._source: Following | None = None
+        self._source: SourceReceiver | None = None
 
     def perform(self, grant: Grant) -> Result | None:
         transceiver, second = self._transceiver, self._frame.second_window(grant.cycle)
@@ -40,7 +40,7 @@ class Destination:
             case Listen():
                 transceiver.listen(grant.cycle)
             case Follow():
-                self._source = self._source or Following(transceiver, self._setup)
+                self._source = self._source or SourceReceiver(transceiver, self._setup)
                 _, lock = self._source.hear(grant)
                 return self._source.link(lock) if lock else None
             case SetLevel():

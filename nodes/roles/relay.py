@@ -5,11 +5,11 @@ import math
 from nodes.arrays import Samples
 from nodes.messages import Calibrate, Data, Follow, Grant, Listen, Open, SetLevel, Sound, SourceLink
 from nodes.phy import sounding
-from nodes.phy.alamouti import relay_slots
 from nodes.phy.levels import RELAY_CEILING
-from nodes.phy.sync import Window
+from nodes.phy.protocols.alamouti import relay_slots
+from nodes.phy.sync.acquisition import Window
 from nodes.radios.base import UnlockedError
-from nodes.roles.following import Following
+from nodes.roles.tracking import SourceReceiver
 from nodes.transceiver import Transceiver
 
 
@@ -19,7 +19,7 @@ class Relay:
     def __init__(self, transceiver: Transceiver, setup: Open) -> None:
         self._transceiver = transceiver
         self._frame, self._code = setup.frame, setup.code
-        self._source = Following(transceiver, setup)
+        self._source = SourceReceiver(transceiver, setup)
 
     def perform(self, grant: Grant) -> SourceLink | None:
         window, lock = self._source.hear(grant)

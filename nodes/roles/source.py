@@ -5,9 +5,9 @@ import math
 from nodes.arrays import Samples
 from nodes.messages import Calibrate, Data, Grant, Open, SetLevel, Sound
 from nodes.phy import sounding
-from nodes.phy.alamouti import source_slots
 from nodes.phy.frame import tracking_burst
 from nodes.phy.levels import SOURCE_CEILING
+from nodes.phy.protocols.alamouti import source_slots
 from nodes.roles.content import data_bursts
 from nodes.transceiver import Transceiver
 

@@ -8,9 +8,9 @@ from typing import NoReturn, Self
 import msgspec
 import numpy as np
 
-from controller.sockets import Listener
-from nodes.radios import air_messages as air
+from controller.agents.router import listen
 from nodes.radios.base import LateError, RadioError
+from nodes.radios.simulated import messages as air
 from testbed.air.frontend import GAIN_RANGE_DB
 from testbed.air.medium import Medium, Station
 from testbed.air.settings import AirSettings
@@ -29,7 +29,7 @@ class AirServer:
     def __init__(self, settings: AirSettings, out: Path | None = None) -> None:
         self._patience_s, self._wall_time = settings.patience_s, settings.wall_time
         self._medium = Medium(settings)
-        self._listener = Listener(settings.address, air.MAX_MESSAGE_BYTES, settings.keys)
+        self._listener = listen(settings.address, air.MAX_MESSAGE_BYTES, settings.keys)
         self._socket, self.address = self._listener.socket, self._listener.address
         self._truth = TruthLog(out, settings) if out else None
         self._stations: dict[bytes, Station] = {}

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from controller.beamforming import Channels
-from nodes.keys import Keys
+from nodes.transport.keys import Keys
 from testbed.air.oscillator import QUALITIES, Quality
 
 

@@ -4,9 +4,9 @@ import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from controller.results import Turn
-from nodes.phy.frame import Frame
-from nodes.wire import MAX_MESSAGE_BYTES
+from controller.results import FrameResult
+from nodes.phy.frame import FrameFormat
+from nodes.transport.codec import MAX_MESSAGE_BYTES
 from testbed.config.fields import suggest
 from testbed.errors import InputError
 
@@ -22,11 +22,11 @@ class Choice:
     failed: bool
     """Whether failed frames are wanted too."""
 
-    def wants(self, number: int, turn: Turn) -> bool:
+    def wants(self, number: int, turn: FrameResult) -> bool:
         return any(number in span for span in self.rounds) or (self.failed and has_failed(turn))
 
 
-def has_failed(turn: Turn) -> bool:
+def has_failed(turn: FrameResult) -> bool:
     """Whether a node failed or clipped in the frame, or an SNR fell 3 dB short."""
     if (sent := turn.transmission) is None:
         return False
@@ -41,7 +41,7 @@ def read_choices(texts: Iterable[str], receivers: Sequence[str]) -> list[Choice]
     return [_choice(text, receivers) for text in texts]
 
 
-def check_size(frame: Frame) -> None:
+def check_size(frame: FrameFormat) -> None:
     """Raise `InputError` unless a frame's two windows fit in one message."""
     if frame.window > (most := (MAX_MESSAGE_BYTES - _ENVELOPE_BYTES) // 16):
         raise InputError(f"--capture: a burst may have {most:,} samples. Lower frame.groups.")

@@ -9,9 +9,9 @@ import msgspec
 import numpy as np
 
 from nodes.messages import Data
-from nodes.phy.frame import Frame
+from nodes.phy.frame import FrameFormat
 from nodes.phy.measurement import Measurement
-from nodes.phy.waveform import Waveform
+from nodes.phy.waveforms.single_carrier import SingleCarrierModem
 from nodes.roles.content import evaluate
 from testbed.captures.writing import EXTENSION
 from testbed.errors import InputError
@@ -27,8 +27,8 @@ def measure_capture(path: str | os.PathLike[str]) -> Measurement:
             {key.removeprefix(f"{EXTENSION}:"): value for key, value in part.items()}
             for part in (meta["global"], *meta["captures"])
         )
-        frame = msgspec.convert(facts["frame"], Frame)
-        waveform, bursts = Waveform(frame), {}
+        frame = msgspec.convert(facts["frame"], FrameFormat)
+        waveform, bursts = SingleCarrierModem(frame), {}
         for segment in segments:
             window = samples[segment["core:sample_start"] :][: frame.window]
             spectrum = waveform.spectrum(window, segment["tick"], segment["cfo"])

@@ -10,7 +10,7 @@ from sigmf import SigMFFile
 
 from controller.errors import RunError
 from controller.network import Network
-from controller.results import Turn
+from controller.results import FrameResult
 from nodes import __version__
 from nodes.messages import Data, Excerpt
 from testbed.captures.choice import Choice
@@ -25,7 +25,7 @@ class Capturer:
     def __init__(self, network: Network, folder: Path, choices: Sequence[Choice]) -> None:
         self._network, self._folder, self._choices = network, folder / FOLDER, choices
 
-    def take(self, number: int, turn: Turn) -> None:
+    def take(self, number: int, turn: FrameResult) -> None:
         """Save what was asked for of a frame. It must be the latest that was sent."""
         names = {name for each in self._choices if each.wants(number, turn) for name in each.nodes}
         if not (names and turn.transmission):

@@ -10,7 +10,7 @@ import typer
 
 from controller.errors import RunError
 from nodes import __version__
-from testbed.cli import doctor, init, keys, processes, results, run, solve, study
+from testbed.cli import doctor, init, keys, processes, run, solve, study, views
 from testbed.errors import InputError
 from testbed.text import printable
 
@@ -28,9 +28,9 @@ for _command in (
     init.init,
     doctor.doctor,
     keys.keys,
-    results.watch,
-    results.report,
-    results.export,
+    views.watch,
+    views.report,
+    views.export,
     solve.solve,
     study.study,
 ):

@@ -60,7 +60,7 @@ def doctor(
 def _check_host(out: Path | None, json: bool) -> list["Finding"]:
     from testbed.doctor import saved
     from testbed.doctor.host import check_host
-    from testbed.folder import claim_folder
+    from testbed.running.folder import claim_folder
     from testbed.views.doctor import host_text
 
     folder = out and claim_folder(out, [saved.FINDINGS])
@@ -77,15 +77,15 @@ def _check_network(
 ) -> list["Finding"]:
     from testbed.doctor import saved
     from testbed.doctor.checkup import agents_are_local, examine
-    from testbed.folder import claim_folder
-    from testbed.run import prepare_folder
+    from testbed.running.folder import claim_folder
+    from testbed.running.session import prepare_folder
     from testbed.views.doctor import network_text
 
     launch = agents_are_local(config) if launch is None else launch
     folder = claim_folder(out, [saved.FINDINGS, saved.SPECTRA, saved.FIGURE])
     prepare_folder(config, folder, launch=launch)
     # The findings tell each fault once, where the journal would tell it in every cycle.
-    logging.getLogger("controller.journal").addFilter(lambda r: r.levelno < logging.WARNING)
+    logging.getLogger("controller.agents.events").addFilter(lambda r: r.levelno < logging.WARNING)
     checkup = examine(config, folder, launch=launch, listen_only=listen_only)
     data = saved.checkup_json(checkup)
     try:

@@ -12,7 +12,7 @@ def keys(
     folder: Annotated[Path, Argument(metavar="DIR", help="Where to put them.")] = Path("keys"),
 ) -> None:
     """Make a lab's keys. The controller and the nodes know each other by them."""
-    from nodes.keys import write_keys
+    from nodes.transport.keys import write_keys
 
     try:
         write_keys(folder)

@@ -32,8 +32,8 @@ def node(
     ] = None,
 ) -> None:
     """Run one or more agents. They get their roles and settings from the controller."""
-    from nodes.guards import Ceilings
     from nodes.host import check_names, host_agents, host_settings
+    from nodes.safety import Ceilings
 
     try:
         check_names(names)
@@ -58,8 +58,8 @@ def air(
     from testbed.air import truth
     from testbed.air.server import AirServer
     from testbed.config.load import load_config
-    from testbed.folder import claim_folder
-    from testbed.resume import resumed_config
+    from testbed.running.folder import claim_folder
+    from testbed.running.resume import resumed_config
 
     if resume:
         check_resume(resume, out)

@@ -10,7 +10,7 @@ from typer import Argument
 
 from testbed.cli import options as o
 from testbed.errors import InputError
-from testbed.remarks import read_remarks
+from testbed.running.remarks import read_remarks
 
 log = logging.getLogger(__name__)
 
@@ -70,13 +70,13 @@ class _Flags:
     captures: list[str] | None
 
     def carry_out(self, *, launch: bool) -> None:
-        from testbed import run as running
         from testbed.captures.choice import check_size, read_choices
         from testbed.config.load import load_config
-        from testbed.resume import all_remarks, resumed_config
-        from testbed.sending import read_transfer
+        from testbed.running import session as running
+        from testbed.running.resume import all_remarks, resumed_config
+        from testbed.running.sending import read_transfer
         from testbed.views.dashboard import watching
-        from testbed.views.run import RunView
+        from testbed.views.progress import RunView
 
         remarks, overrides = read_remarks(self.tags or (), self.note), self.overrides or []
         if resume := self.resume:

@@ -38,7 +38,7 @@ def study(
     """Compare schemes over many channel draws. Run it again to go on after an interruption."""
     from testbed.studies import paper, terminal
     from testbed.studies.load import load_study
-    from testbed.studies.run import run_study
+    from testbed.studies.runner import run_study
     from testbed.studies.workers import cluster_workers, local_workers
 
     if jobs and scheduler is not None:

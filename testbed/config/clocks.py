@@ -3,9 +3,9 @@
 from dataclasses import replace
 
 from controller.settings import NetworkSettings, NodeSettings
-from nodes.guards import MAX_CFO
-from nodes.phy.sync import Tolerance
+from nodes.phy.sync.acquisition import Tolerance
 from nodes.radios.base import ClockSource
+from nodes.safety import MAX_CFO
 from testbed.config.document import Document
 from testbed.config.schema import ConfigFile
 

@@ -9,13 +9,13 @@ from typing import Literal
 
 from controller.beamforming import PowerLimits
 from controller.settings import CsiSettings, NetworkSettings, NodeSettings, PowerUnit, Timing
-from nodes.guards import MAX_CYCLE
-from nodes.keys import Keys, read_keys
 from nodes.messages import RoleName
-from nodes.phy.frame import Frame
+from nodes.phy.frame import FrameFormat
 from nodes.phy.sounding import SYMBOLS_FOR_A_CODE
 from nodes.radios.base import RadioError, RadioSettings
 from nodes.radios.usrp.arguments import device_arguments
+from nodes.safety import MAX_CYCLE
+from nodes.transport.keys import Keys, read_keys
 from testbed.config.clocks import with_tolerances
 from testbed.config.document import Document, Key
 from testbed.config.fields import suggest
@@ -59,7 +59,7 @@ def network_settings(config: ConfigFile, document: Document) -> NetworkSettings:
     return with_tolerances(settings, config, document)
 
 
-def _csi(config: ConfigFile, document: Document, frame: Frame) -> CsiSettings:
+def _csi(config: ConfigFile, document: Document, frame: FrameFormat) -> CsiSettings:
     csi, least = config.csi, SYMBOLS_FOR_A_CODE * (1 + len(config.network.relays))
     if csi.pilots and not least <= csi.pilots <= frame.symbols:
         problem = f"it must be auto, or from {least} to a burst's {frame.symbols} symbols"
@@ -226,7 +226,7 @@ def power_limits(config: ConfigFile, document: Document) -> tuple[PowerLimits, P
     return limits, units.pop()
 
 
-def _frame(config: ConfigFile, document: Document, sample_rate: int) -> Frame:
+def _frame(config: ConfigFile, document: Document, sample_rate: int) -> FrameFormat:
     given = config.frame
 
     def ticks(length: int | str) -> int:
@@ -234,11 +234,11 @@ def _frame(config: ConfigFile, document: Document, sample_rate: int) -> Frame:
         return length if isinstance(length, int) else round(seconds * sample_rate)
 
     step = given.samples_per_symbol
-    frame = Frame(
+    frame = FrameFormat(
         groups=given.groups,
         samples_per_symbol=step,
         roll_off=given.roll_off,
-        offset=Frame().offset if given.offset is None else given.offset / sample_rate,
+        offset=FrameFormat().offset if given.offset is None else given.offset / sample_rate,
         gap=ticks(given.gap),
         guard=ticks(given.guard),
         margin=math.ceil(ticks(given.margin) / step) * step,

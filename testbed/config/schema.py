@@ -6,7 +6,7 @@ from typing import Annotated, Any, get_args
 from pydantic import BeforeValidator, Field, PlainSerializer, field_validator
 
 from controller.settings import CsiSettings, ModulationChoice, Timing
-from nodes.phy.frame import Frame
+from nodes.phy.frame import FrameFormat
 from nodes.radios.base import Backend, ClockSource
 from testbed.channels.named import MAX_DESTINATIONS, MAX_RELAYS
 from testbed.config import fields as f
@@ -14,7 +14,7 @@ from testbed.config.schemes import SchemeEntry
 from testbed.config.simulation import SimulationConfig
 from testbed.config.units import Power
 
-_FRAME, _TIMING, _CSI = Frame(), Timing(), CsiSettings()
+_FRAME, _TIMING, _CSI = FrameFormat(), Timing(), CsiSettings()
 _AUTO = PlainSerializer(lambda value: value or "auto")
 _MODULATION_ALIASES = {"4qam": "qpsk", "psk8": "8psk", "qam16": "16qam", "qam64": "64qam"}
 _Modulation = Annotated[ModulationChoice, f.choice(get_args(ModulationChoice), _MODULATION_ALIASES)]

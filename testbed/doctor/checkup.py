@@ -8,19 +8,19 @@ from pathlib import Path
 
 import msgspec
 
-from controller.csi import Sounding
+from controller.agents.events import Event
+from controller.csi.estimator import Sounding
 from controller.errors import RunError
-from controller.journal import Event
 from controller.network import Network
 from controller.settings import CsiSettings, NetworkSettings, NodeSettings
 from nodes.arrays import Reals
 from nodes.radios.base import RadioInfo
-from testbed.bench import open_network
 from testbed.config.load import Config
 from testbed.doctor import gap, links, pace, phase, radios, receivers
 from testbed.doctor.findings import NETWORK, Finding, from_error, worst_status
-from testbed.doctor.survey import set_gains_by_noise, survey
+from testbed.doctor.scan import scan, set_gains_by_noise
 from testbed.doctor.trial import Trial
+from testbed.running.network import open_network
 
 _SOUNDING_SECONDS = 3.0
 _LEAST_SOUNDINGS = 6
@@ -64,7 +64,7 @@ def examine(config: Config, folder: Path, *, launch: bool, listen_only: bool) ->
         network.roster.admit()
         checkup.radios = {name: radio.info for name, radio in network.roster.opened.items()}
         opening = list(radios.check_opening(network))
-        before = survey(network)
+        before = scan(network)
 
         soundings: list[Sounding] = []
         if trial and worst_status([*opening, *pace.check_pace(network, before)]) == "failed":
@@ -74,7 +74,7 @@ def examine(config: Config, folder: Path, *, launch: bool, listen_only: bool) ->
             soundings = _check_air(network, trial, checkup)
 
         set_gains_by_noise(network, names[:1] if soundings else names)
-        after = survey(network)
+        after = scan(network)
         checkup.spectra = receivers.mean_spectra(after)
         checkup.events = network.journal.drain()
         checkup.findings[:0] = [

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.csi import Sounding
+from controller.csi.estimator import Sounding
 from controller.network import Network
 from nodes.messages import SourceLink
 from testbed.doctor.findings import NETWORK, Finding

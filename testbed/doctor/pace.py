@@ -6,24 +6,24 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from controller.csi import Sounding
+from controller.csi.estimator import Sounding
 from controller.network import Network
 from controller.settings import NetworkSettings
 from testbed.doctor.findings import Finding, Status, from_error
-from testbed.doctor.survey import Surveys, answers
+from testbed.doctor.scan import Scans, answers
 
 _WARNING_SHARE = 0.15  # of the cycles; any host has a rare hiccup
 _FAILING_SHARE = 0.5
 
 
 def check_pace(
-    network: Network, surveys: Surveys, soundings: Sequence[Sounding] = ()
+    network: Network, scans: Scans, soundings: Sequence[Sounding] = ()
 ) -> Iterator[Finding]:
     """Check each node's turnaround, and how many of its cycles were spoilt."""
     for name, radio in network.roster.opened.items():
-        if seconds := [surveyed.turnaround_s for _, surveyed in answers(surveys, name)]:
+        if seconds := [scanned.turnaround_s for _, scanned in answers(scans, name)]:
             yield _check_turnaround(name, seconds, network.settings, radio.info.real_time)
-        faults = [outcome.faults[name] for outcome in surveys if name in outcome.faults]
+        faults = [outcome.faults[name] for outcome in scans if name in outcome.faults]
         if seconds or faults:
             cycles = len(seconds) + len(faults) + len(soundings)
             faults += [s.missing.get(name, "") for s in soundings if name not in s.reports]

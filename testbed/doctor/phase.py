@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from controller.csi import Sounding
+from controller.csi.estimator import Sounding
 from controller.network import Network
 from nodes.arrays import Reals, Samples
 from testbed.doctor.findings import NETWORK, Finding, Status

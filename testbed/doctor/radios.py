@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
-from controller.journal import Event
+from controller.agents.events import Event
 from controller.network import Network
 from nodes import __version__
 from nodes.messages import Clock, ReadClock

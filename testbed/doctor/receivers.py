@@ -4,14 +4,14 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from controller.csi import Sounding
+from controller.csi.estimator import Sounding
 from controller.network import Network
-from controller.schedule import Outcome
 from controller.settings import NetworkSettings, NodeSettings
+from controller.timing.scheduler import Outcome
 from nodes.arrays import Reals
 from nodes.phy.levels import NOISE_FLOOR, SPECTRUM_BINS
 from testbed.doctor.findings import Finding
-from testbed.doctor.survey import Surveys, answers
+from testbed.doctor.scan import Scans, answers
 
 _LOWEST_NOISE_DBFS = -90.0  # below this, the rounding of the samples adds to it
 _LINE_DB = 6.0  # above the median of the band
@@ -19,17 +19,17 @@ _UNSTEADY_DB = 3.0
 
 
 def check_receivers(
-    network: Network, surveys: Surveys, soundings: Sequence[Sounding]
+    network: Network, scans: Scans, soundings: Sequence[Sounding]
 ) -> Iterator[Finding]:
     """Check the relays and the destinations. What the source hears does not matter."""
-    settings, spectra = network.settings, mean_spectra(surveys)
+    settings, spectra = network.settings, mean_spectra(scans)
     for node in (*settings.relays, *settings.destinations):
-        if heard := list(answers(surveys, node.name)):
+        if heard := list(answers(scans, node.name)):
             gain_db = heard[-1][0].rx_gain_db
-            noise_db = decibels(np.array([surveyed.noise for _, surveyed in heard]))
+            noise_db = decibels(np.array([scanned.noise for _, scanned in heard]))
             yield _check_noise(node, float(np.median(noise_db)), gain_db)
-            yield _check_clipping(node, surveys, soundings, gain_db)
-            if node.name in spectra and not clipped(surveys, node.name):
+            yield _check_clipping(node, scans, soundings, gain_db)
+            if node.name in spectra and not clipped(scans, node.name):
                 yield _check_interference(node.name, spectra[node.name], noise_db, settings)
 
 
@@ -39,10 +39,10 @@ def clipped(cycles: Sequence[Outcome | Sounding], name: str) -> bool:
     return any(report and report.level and report.level.clipped for report in reports)
 
 
-def mean_spectra(surveys: Surveys) -> dict[str, Reals]:
+def mean_spectra(scans: Scans) -> dict[str, Reals]:
     """Return each node's power in each bin, as a share of full scale."""
     spectra: dict[str, list[Reals]] = {}
-    for outcome in surveys:
+    for outcome in scans:
         for name, report in outcome.reports.items():
             if len(report.spectrum) == 4 * SPECTRUM_BINS:
                 spectra.setdefault(name, []).append(np.frombuffer(report.spectrum, "<f4"))
@@ -78,15 +78,15 @@ def _check_noise(node: NodeSettings, noise_db: float, gain_db: float) -> Finding
 
 
 def _check_clipping(
-    node: NodeSettings, surveys: Surveys, soundings: Sequence[Sounding], gain_db: float
+    node: NodeSettings, scans: Scans, soundings: Sequence[Sounding], gain_db: float
 ) -> Finding:
-    cycles: list[Outcome | Sounding] = [*surveys, *soundings]
+    cycles: list[Outcome | Sounding] = [*scans, *soundings]
     if not clipped(cycles, node.name):
         reports = [cycle.reports.get(node.name) for cycle in cycles]
         peak = max((report.level.peak for report in reports if report and report.level), default=0)
         peak_db = decibels(np.array(peak**2))
         return Finding(node.name, "clipping", "ok", f"its highest peak is {peak_db:.1f} dBFS")
-    when = "while no node transmits" if clipped(surveys, node.name) else "on the sounding bursts"
+    when = "while no node transmits" if clipped(scans, node.name) else "on the sounding bursts"
     advice = "Lower its rx_gain by 20 dB, or set it to auto."
     if node.radio.rx_gain_db is None:
         advice = "Put 20 dB of attenuation before it, or lower the transmitters' power as much."

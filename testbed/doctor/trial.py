@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from controller.beamforming import fit_to_limits, make_scheme, snr, warm_up
-from controller.csi import Sounding
+from controller.csi.estimator import Sounding
 from controller.network import Network
 from testbed.doctor.findings import NETWORK, Finding
 

@@ -1,7 +1,7 @@
 """Reading a run's record, while it is written or afterwards. See docs/results.md."""
 
+from testbed.records.reader import Run, has_only_begun, open_run
 from testbed.records.rows import Delivery, Frame, Level, Radio, Sounding, StoredEvent
-from testbed.records.run import Run, has_only_begun, open_run
 
 __all__ = [
     "Delivery",

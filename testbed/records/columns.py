@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from controller.beamforming import rate
 from controller.beamforming.arguments import Floats
-from controller.budget import CAUSES, Cause
+from controller.results import CAUSES, Cause
 from testbed.records.rows import TIMINGS, Frame
 
 SWEPT = ("power.total", "modulation", "relays")

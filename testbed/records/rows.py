@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from controller import transfer
 from controller.beamforming import Channels, PowerLimits, Weights
 from controller.beamforming.arguments import Floats
-from controller.budget import CAUSES, Cause
+from controller.results import CAUSES, Cause
+from controller.transmission import transfer
 
 MEASURED = (
     "predicted_snr",

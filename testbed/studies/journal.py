@@ -14,7 +14,7 @@ from typing import BinaryIO
 import msgspec
 
 from testbed.errors import InputError
-from testbed.folder import claim_folder, software_versions
+from testbed.running.folder import claim_folder, software_versions
 from testbed.studies.plan import Study
 from testbed.studies.trial import Result
 
@@ -30,7 +30,7 @@ class _Header(msgspec.Struct):
     software: dict[str, str]
 
 
-class Journal:
+class EventLog:
     def __init__(self, file: BinaryIO, results: dict[tuple[int, int], Result]) -> None:
         self._file = file
         self.results = results
@@ -43,7 +43,7 @@ class Journal:
 
 
 @contextlib.contextmanager
-def open_journal(folder: Path, study: Study) -> Iterator[Journal]:
+def open_journal(folder: Path, study: Study) -> Iterator[EventLog]:
     """Begin or resume `study`. Raise `InputError` if `folder` holds anything else's results."""
     path = folder / FILE
     claim_folder(folder, () if path.is_file() else _OUTPUTS)
@@ -65,7 +65,7 @@ def open_journal(folder: Path, study: Study) -> Iterator[Journal]:
         else:
             file.truncate(0)
             file.write(msgspec.json.encode(header) + b"\n")
-        yield Journal(file, results)
+        yield EventLog(file, results)
 
 
 def _read(path: Path, lines: list[bytes], ours: _Header) -> dict[tuple[int, int], Result]:

@@ -20,7 +20,7 @@ from rich.table import Table
 
 from testbed.studies.plan import Study
 from testbed.studies.results import Estimate, Results
-from testbed.studies.run import Progress
+from testbed.studies.runner import Progress
 
 _LOG_INTERVAL_S = 10.0
 

@@ -5,8 +5,7 @@ from collections.abc import Mapping
 
 from msgspec import Struct
 
-from controller.budget import Cause
-from controller.results import Turn
+from controller.results import Cause, FrameResult
 from testbed.records.columns import to_db
 
 
@@ -41,7 +40,9 @@ class Line(Struct, frozen=True):
     """`None` if nothing was sent."""
 
 
-def line_of(number: int, turn: Turn, destinations: list[str], sweep: Mapping[str, str]) -> Line:
+def line_of(
+    number: int, turn: FrameResult, destinations: list[str], sweep: Mapping[str, str]
+) -> Line:
     def of(name: str) -> DestinationLine:
         predicted, found = decibels(turn.predicted_snr(name)), turn.measurement(name)
         if found is None:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from controller.budget import Cause
+from controller.results import Cause
 from testbed.records import Run
 from testbed.views.elements import Table
 from testbed.views.statistics import Condition, Loss, Tally

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from benchmarks.trials import lab_channels, run_trial
-from controller.budget import CAUSES
+from controller.results import CAUSES
 from testbed import Channels
 from tests.stored import rows
 

@@ -2,7 +2,7 @@ import shutil
 import sys
 import time
 
-from nodes.keys import read_keys
+from nodes.transport.keys import read_keys
 from tests.commands import DEADLINE, TESTBED, command, free_address, json_lines
 
 

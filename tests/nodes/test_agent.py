@@ -10,18 +10,17 @@ import msgspec
 import pytest
 import zmq
 
-from controller.fleet import Fleet
-from controller.journal import Journal
-from controller.sockets import Listener
+from controller.agents.dispatcher import Dispatcher
+from controller.agents.events import EventLog
 from nodes import messages as m
-from nodes import wire
 from nodes.agent import Agent, HostSettings, RefusedError
-from nodes.dialling import Dialler
-from nodes.guards import Ceilings
-from nodes.keys import new_keys
-from nodes.phy.frame import Frame
+from nodes.phy.frame import FrameFormat
 from nodes.radios import open_radio
 from nodes.radios.base import LostError, RadioSettings
+from nodes.safety import Ceilings
+from nodes.transport import codec
+from nodes.transport.keys import new_keys
+from nodes.transport.sockets import ClientSocket, ServerSocket
 from testbed import Channels
 from tests.air import RATE, air_settings, running_air, simulated_radio
 
@@ -54,7 +53,7 @@ def air():
 @pytest.fixture(scope="module")
 def ask():
     """Yield a function that sends a command to a source with ceilings, and returns its reply."""
-    fleet = Fleet(ANY_PORT, ["source"], 30.0, Journal(), LAB["controller"])
+    fleet = Dispatcher(ANY_PORT, ["source"], 30.0, EventLog(), LAB["controller"])
     host = HostSettings(fleet.address, LAB["node"], Ceilings.from_flags("50", "2.4GHz", "2.5 GHz"))
 
     def serve():
@@ -72,7 +71,7 @@ def ask():
 
 def opening(air, frame=None, **changes):
     radio = RadioSettings(backend="simulated", frequency_hz=2.45e9, sample_rate=RATE, device=air)
-    return m.Open("source", msgspec.structs.replace(radio, **changes), frame or Frame(), 0, 2)
+    return m.Open("source", msgspec.structs.replace(radio, **changes), frame or FrameFormat(), 0, 2)
 
 
 @pytest.mark.parametrize(
@@ -83,9 +82,9 @@ def opening(air, frame=None, **changes):
         ({"frequency_hz": 2.4999e9}, "--max-frequency of 2500 MHz"),  # the signal lies above it
         ({"tx_gain_db": math.nan}, "tx_gain is nan"),
         ({"sample_rate": 0}, "sample_rate is 0"),
-        ({"frame": Frame(groups=10**9)}, "frame.groups"),
-        ({"frame": Frame(samples_per_symbol=0)}, "frame.samples_per_symbol"),
-        ({"frame": Frame(gap=3_999_999)}, "the cycle's length"),
+        ({"frame": FrameFormat(groups=10**9)}, "frame.groups"),
+        ({"frame": FrameFormat(samples_per_symbol=0)}, "frame.samples_per_symbol"),
+        ({"frame": FrameFormat(gap=3_999_999)}, "the cycle's length"),
     ],
 )
 def test_a_setting_beyond_a_ceiling_or_all_reason_is_refused(air, ask, changes, cause):
@@ -106,11 +105,11 @@ def test_an_absurd_grant_is_refused_and_the_next_good_one_is_done(air, ask):
 
 @pytest.mark.parametrize("keys", STRANGERS.values(), ids=STRANGERS)
 def test_a_stranger_cannot_join_and_both_sides_say_that_it_is_the_key(keys):
-    journal = Journal()
-    with contextlib.closing(Fleet(ANY_PORT, ["a"], 30.0, journal, LAB["controller"])) as fleet:
-        with contextlib.closing(Dialler(fleet.address, 1000, keys)) as stranger:
+    journal = EventLog()
+    with contextlib.closing(Dispatcher(ANY_PORT, ["a"], 30.0, journal, LAB["controller"])) as fleet:
+        with contextlib.closing(ClientSocket(fleet.address, 1000, keys)) as stranger:
             with contextlib.suppress(zmq.Again):
-                stranger.socket.send(wire.encode(wire.Envelope(m.Hello("a", "0"))), zmq.NOBLOCK)
+                stranger.socket.send(codec.encode(codec.Envelope(m.Hello("a", "0"))), zmq.NOBLOCK)
             assert "key" in until(stranger.refusal)
             assert "wrong key or none" in until(journal.drain)[0].text
         assert not fleet.members
@@ -127,8 +126,8 @@ def test_a_stranger_cannot_use_the_air(air, keys):
 )
 def test_a_controller_without_the_labs_key_gets_no_route_to_a_node(keys):
     with (
-        contextlib.closing(Listener(ANY_PORT, 1000, keys)) as impostor,
-        contextlib.closing(Dialler(impostor.address, 1000, LAB["node"])) as node,
+        contextlib.closing(ServerSocket(ANY_PORT, 1000, keys)) as impostor,
+        contextlib.closing(ClientSocket(impostor.address, 1000, LAB["node"])) as node,
     ):
         with contextlib.suppress(zmq.Again):
             node.socket.send(b"hello", zmq.NOBLOCK)
@@ -138,7 +137,7 @@ def test_a_controller_without_the_labs_key_gets_no_route_to_a_node(keys):
 
 @pytest.mark.parametrize("wildcard", ["*", "0.0.0.0"])
 def test_an_air_on_a_wildcard_is_looked_for_on_the_controllers_host(wildcard):
-    with contextlib.closing(Listener(ANY_PORT, 1000, OTHER["controller"])) as there:
+    with contextlib.closing(ServerSocket(ANY_PORT, 1000, OTHER["controller"])) as there:
         settings = opening(there.address.replace("127.0.0.1", wildcard)).radio
         with pytest.raises(LostError, match="the air at tcp://localhost:"):
             open_radio("source", settings, LAB["node"], "localhost")

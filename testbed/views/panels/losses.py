@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from controller.budget import CAUSES
+from controller.results import CAUSES
 from testbed.views.elements import Axis, Element, Plot, Series, colour
 from testbed.views.losses import Account, accounts_of, loss_tables
 from testbed.views.snapshot import Snapshot

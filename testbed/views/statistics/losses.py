@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from controller.beamforming.arguments import Floats
-from controller.budget import CAUSES, Cause
+from controller.results import CAUSES, Cause
 from testbed.records import Frame
 
 

@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 
 from nodes.phy import levels
-from nodes.phy.alamouti import source_slots
-from nodes.phy.waveform import Waveform
+from nodes.phy.protocols.alamouti import source_slots
+from nodes.phy.waveforms.single_carrier import SingleCarrierModem
 from tests.signals import FRAME, first_burst, noise
 
-WAVEFORM = Waveform(FRAME)
+WAVEFORM = SingleCarrierModem(FRAME)
 
 
 def share_above_the_peak(bursts, power):

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
-from nodes.phy.alamouti import source_slots
-from nodes.phy.detector import detect
 from nodes.phy.measurement import measure
+from nodes.phy.protocols.alamouti import source_slots
+from nodes.phy.protocols.detector import detect
 from tests.signals import FRAME, db, first_burst, noise
 
 

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 from nodes.phy.sounding import code, estimate_links, find_arrivals, stands_out
-from nodes.phy.waveform import Waveform
+from nodes.phy.waveforms.single_carrier import SingleCarrierModem
 from tests.signals import FRAME, noise, with_noise
 
-WAVEFORM = Waveform(FRAME)
+WAVEFORM = SingleCarrierModem(FRAME)
 APART_50_DB = np.array([0, 316j, -1, 30 * np.exp(1j), 1j])
 
 

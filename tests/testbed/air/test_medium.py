@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from nodes.arrays import mean_power
-from nodes.phy.waveform import Waveform, peak_delay
+from nodes.phy.waveforms.single_carrier import SingleCarrierModem, peak_delay
 from nodes.radios.base import LateError
 from testbed import Channels
 from testbed.air.medium import Medium
@@ -10,7 +10,7 @@ from testbed.air.randomness import noise
 from tests.air import RATE, air_settings
 from tests.signals import FRAME, db, first_burst
 
-WAVEFORM = Waveform(FRAME)
+WAVEFORM = SingleCarrierModem(FRAME)
 _, U = first_burst()
 AT = 5000
 

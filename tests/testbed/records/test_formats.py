@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from controller.record import FORMAT_VERSION
+from controller.record.writer import FORMAT_VERSION
 from testbed import measure_capture, open_run, snr
 from tests.commands import command, json_lines
 from tests.signals import db

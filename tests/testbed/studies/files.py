@@ -3,7 +3,7 @@
 import csv
 
 from testbed.studies.load import load_study
-from testbed.studies.run import run_study
+from testbed.studies.runner import run_study
 from testbed.studies.workers import local_workers
 
 SMALL = """\

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from bokeh.document import Document
 
-from controller.budget import CAUSES
+from controller.results import CAUSES
 from testbed import open_run
 from testbed.config.load import load_config
 from testbed.views.dashboard.page import Page

@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from controller.results import Turn
+from controller.results import FrameResult
 from nodes.phy.measurement import Measurement
 from testbed import open_run
 from testbed.views.export import export_runs
@@ -19,7 +19,9 @@ def test_a_line_with_no_bits_has_an_snr_and_no_ber():
     measured = {"x": Measurement(10, 9, 11, bit_errors=0, bits=0)}
     sent = SimpleNamespace(faults={}, clipped=(), predicted_snr={"x": 10}, measurements=measured)
     sent.budgets, sent.modulation = {}, "qpsk"
-    line = line_of(1, Turn("a", SimpleNamespace(missing={}), sent, 0), ["x"], {}).destinations["x"]
+    line = line_of(
+        1, FrameResult("a", SimpleNamespace(missing={}), sent, 0), ["x"], {}
+    ).destinations["x"]
     assert (line.measured_snr_db, line.ber, line.bits, line.loss_db) == (10, None, 0, None)
 
 

@@ -1,0 +1,1 @@
+"""The agents that are connected: their states, requests to them, their radios, and events."""

@@ -1,0 +1,35 @@
+"""The run's log: what happened to which node, for the user now and for the record later."""
+
+import logging
+import time
+from collections import deque
+from dataclasses import dataclass
+
+log = logging.getLogger(__name__)
+
+_MOST_KEPT = 100_000  # between two drains; reached only if nobody records
+
+
+@dataclass(frozen=True)
+class Event:
+    time: float
+    """Seconds since 1970."""
+    node: str
+    """Empty if the event concerns no single node."""
+    kind: str
+    text: str
+
+
+class EventLog:
+    """Any thread may write to it."""
+
+    def __init__(self) -> None:
+        self._events: deque[Event] = deque(maxlen=_MOST_KEPT)
+
+    def note(self, node: str, kind: str, text: str, level: int = logging.WARNING) -> None:
+        self._events.append(Event(time.time(), node, kind, text))
+        log.log(level, "%s", f"{node}: {text}" if node else text)
+
+    def drain(self) -> list[Event]:
+        """Return the events since the last call."""
+        return [self._events.popleft() for _ in range(len(self._events))]

@@ -1,0 +1,1 @@
+"""Channel state information: calibration, sounding, and the estimates. Begin at `sounder`."""

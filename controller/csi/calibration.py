@@ -1,0 +1,120 @@
+"""The cycles before the first sounding: receive gains, the relays' locks, noise and delays."""
+
+import math
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from controller.power import PowerPlan
+from controller.settings import NetworkSettings
+from controller.timing.scheduler import Scheduler
+from controller.transmission.tasks import sound_tasks, sounding_powers
+from nodes.arrays import Reals
+from nodes.messages import Arrivals, Calibrate, Listen, SetLevel, SoundedLinks, SourceLink, Track
+from nodes.phy.sounding import Arrival
+
+_LEVEL_CYCLES = 3
+_ATTEMPTS = 4
+_RETRY_CYCLES = 100
+
+
+@dataclass(frozen=True)
+class Calibration:
+    cycle: int
+    advances: Mapping[str, float]
+    """In ticks, of each transmitter that a destination has timed. Only those may send with others.
+
+    A relay times its burst by the source's, and so is late by its own RX and TX pipelines. Its
+    advance is that delay.
+    """
+    unheard: frozenset[str]
+    """Those that sent their code, and that no destination found."""
+
+    def is_due(self, cycle: int, locked: Collection[str]) -> bool:
+        """Whether a relay has found the source since, or it is time to try the unheard again."""
+        untried = set(locked) - self.advances.keys() - self.unheard
+        retry = cycle > self.cycle + _RETRY_CYCLES or not self.advances
+        return bool(untried or (self.unheard and retry))
+
+
+def start_up(settings: NetworkSettings, plan: PowerPlan, schedule: Scheduler) -> None:
+    """Let every receiver set its gain and measure its noise, and every relay find the source."""
+    powers = sounding_powers(settings, plan)
+    schedule.amplitude = plan.source_amplitude(math.sqrt(plan.sounding[0]))
+    for _ in range(_LEVEL_CYCLES):
+        schedule.run({name: SetLevel(power, plan.headroom_db) for name, power in powers.items()})
+    for task in (Track(), Track(), Listen(), Listen()):
+        schedule.pass_cycle(task)
+
+
+def calibrate(settings: NetworkSettings, plan: PowerPlan, schedule: Scheduler) -> Calibration:
+    """Have the destinations measure each transmitter's delay."""
+    powers = sounding_powers(settings, plan)
+    destinations = {node.name for node in settings.destinations}
+    for _ in range(_ATTEMPTS):
+        outcome = schedule.run({name: Calibrate(power) for name, power in powers.items()})
+        moving = (outcome.reports.keys() & destinations) - outcome.results(Arrivals).keys()
+        if not moving and not outcome.faults.keys() & schedule.ready:
+            break
+
+    names = [node.name for node in settings.transmitters]
+    heard = [arrivals.found for arrivals in outcome.results(Arrivals).values()]
+    found = {arrival.code for arrivals in heard for arrival in arrivals}
+    late = lateness(heard, len(names)).tolist()
+    advances = {name: late[code] for code, name in enumerate(names) if code in found}
+    sent = {*outcome.results(SourceLink), *names[: settings.direct_links]}
+    if (settings.csi.pilots or math.inf) < settings.frame.symbols:
+        # Short codes are enough to keep a lock, and not always to find it.
+        schedule.run(sound_tasks(settings, plan, advances, settings.frame.symbols))
+    return Calibration(outcome.cycle, advances, frozenset(sent - advances.keys()))
+
+
+def lateness(heard: Iterable[Sequence[Arrival]], codes: int) -> Reals:
+    """Return how many ticks each transmitter is behind the source, (codes,).
+
+    Fits arrival = the destination's delay + the transmitter's, weighted by SNR. Transmitters that
+    no destination ties to the source are aligned with each other, around their own mean.
+    """
+    normal, right = np.zeros((codes, codes)), np.zeros(codes)
+    for arrivals in heard:
+        snrs, delays = np.zeros(codes), np.zeros(codes)
+        for arrival in arrivals:
+            snrs[arrival.code], delays[arrival.code] = arrival.snr, arrival.delay
+        if len(arrivals) > 1:
+            # What is left of the weights once this destination's own delay is eliminated.
+            weights = np.diag(snrs) - np.outer(snrs, snrs) / snrs.sum()
+            normal += weights
+            right += weights @ delays
+    fitted = np.linalg.lstsq(normal, right, rcond=1e-11)[0]
+    return np.asarray(fitted - fitted[0])
+
+
+QUIET_SHARE = 0.25
+"""Of the sounding power, at which the quiet burst is sent."""
+
+_SIGMAS = 3.0
+
+
+def compression(
+    quiet: Mapping[str, SoundedLinks],
+    loud: Mapping[str, SoundedLinks],
+    moved: Mapping[str, Reals],
+    codes: int,
+) -> Reals:
+    """Return the share of its power gain that each transmitter loses in the loud burst, (codes,).
+
+    `moved` is the variance that each destination's gains may have gained between the bursts. The
+    share is zero where that or noise could explain it. Destinations count by their SNR.
+    """
+    expected, found, variance = np.zeros((3, codes))
+    for name in sorted(quiet.keys() & loud.keys() & moved.keys()):
+        low, high = (np.abs(links[name].gains) ** 2 for links in (quiet, loud))
+        noise = quiet[name].variance / QUIET_SHARE + loud[name].variance
+        expected += (low - quiet[name].variance) / QUIET_SHARE / noise
+        found += (high - loud[name].variance) / noise
+        spread = 1 + moved[name] / noise
+        variance += spread * (spread + 2 * low / QUIET_SHARE / noise)
+    shortfall = expected - found
+    is_clear = (shortfall > _SIGMAS * np.sqrt(variance)) & (expected > 0)
+    return np.divide(shortfall, expected, out=np.zeros(codes), where=is_clear)

@@ -1,0 +1,1 @@
+"""The network's time: setting the radios' clocks, and granting cycles."""

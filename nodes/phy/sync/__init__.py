@@ -1,0 +1,1 @@
+"""Synchronisation in time, frequency and phase. docs/sync.md gives the design."""

@@ -1,0 +1,106 @@
+"""A destination's hold on the network, from the sounding bursts alone.
+
+So it need not hear the source. The relays transmit on the source's time and carrier, and one
+arrival and one frequency therefore serve all links and both bursts.
+"""
+
+import itertools
+import math
+
+import numpy as np
+
+from nodes.arrays import mean_power
+from nodes.phy import sounding
+from nodes.phy.sounding import Arrival, Links
+from nodes.phy.sync.acquisition import Sync, Tolerance, Window, acquire
+from nodes.phy.waveforms.single_carrier import SingleCarrierModem
+
+_WALK_HZ = 2.0  # how far a frequency is let move in a second, between soundings
+_WALK_TICKS = 0.05
+_JUMP = 6.0  # standard deviations
+_LINEWIDTH_HZ = 0.2  # allowed for in a sounding's frequency, which phase noise tilts
+
+
+class _Smoother:
+    """A Kalman filter on a random walk, which begins anew after a jump."""
+
+    def __init__(self, walk: float) -> None:
+        self._walk, self.variance = walk, math.inf
+
+    def update(self, expected: float, found: float, variance: float, elapsed: int) -> float:
+        prior = self.variance + self._walk * elapsed
+        has_jumped = (found - expected) ** 2 > _JUMP**2 * (prior + variance)
+        share = 1.0 if has_jumped else 1 / (1 + variance / prior)
+        self.variance = share * variance
+        return expected + share * (found - expected)
+
+
+class NetworkTracker:
+    def __init__(
+        self, waveform: SingleCarrierModem, sample_rate: int, codes: int, tolerance: Tolerance
+    ) -> None:
+        self._waveform, self._codes, self._tolerance = waveform, codes, tolerance
+        self._cfo = _Smoother(_WALK_HZ**2 / sample_rate**3)
+        self._arrival = _Smoother(_WALK_TICKS**2 / sample_rate)
+        self._tilt = _LINEWIDTH_HZ / (2 * math.pi * sample_rate)
+        self._just_moved = False
+        self._suspects = itertools.cycle(range(codes))
+        self.locked = False
+        """Whether the latest sounding was heard."""
+
+    def time_codes(self, window: Window, sync: Sync) -> tuple[Sync, list[Arrival] | None]:
+        """Find each code's own arrival. There is none if the window must first be moved."""
+        self.locked = False
+        self._cfo.variance = self._arrival.variance = math.inf
+        found = self._search(window, sync, None, list(range(self._codes)))
+        if found is None:
+            return sync, []
+        off_centre = abs(found.arrival(window)) > self._waveform.frame.margin / 4
+        self._just_moved = off_centre and not self._just_moved
+        if self._just_moved:
+            return found, None
+        spectrum = self._waveform.spectrum(window.samples, window.tick, found.cfo)
+        return found, sounding.find_arrivals(self._waveform, spectrum, self._codes)
+
+    def sound(
+        self, window: Window, sync: Sync, length: int | None, noise: float
+    ) -> tuple[Sync, Links | None]:
+        """Estimate the links. There are none if nobody is heard, or the window must be moved."""
+        found, has_had_a_lock = sync, self._cfo.variance < math.inf
+        links = self._fit(window, sync, length) if has_had_a_lock else None
+        # On a sidelobe the codes stand out too, but leave most of the signal unexplained.
+        doubtful = links is None or links.residual - noise > mean_power(links.gains) * self._codes
+        if doubtful and (better := self._search(window, sync, length, [next(self._suspects)])):
+            if abs(better.arrival(window)) > self._waveform.frame.margin * 0.8:
+                self.locked = False
+                return better, None
+            found, links = better, self._fit(window, better, length)
+        self.locked = links is not None
+        if links is None:
+            return sync, None
+
+        frame, elapsed = self._waveform.frame, window.nominal - sync.tick
+        tilt = self._tilt / ((length or frame.symbols) * frame.samples_per_symbol)
+        cfo = self._cfo.update(sync.cfo, found.cfo + links.cfo, links.cfo_variance + tilt, elapsed)
+        arrival = self._arrival.update(
+            sync.arrival(window), links.arrival, links.arrival_variance, elapsed
+        )
+        return sync.seen(window, arrival, cfo), links
+
+    def _fit(self, window: Window, sync: Sync, length: int | None) -> Links | None:
+        waveform = self._waveform
+        spectrum = waveform.spectrum(window.samples, window.tick, sync.cfo)
+        links = sounding.estimate_links(
+            waveform, spectrum, self._codes, sync.arrival(window), length
+        )
+        return links if sounding.stands_out(links.gains, links.variance) else None
+
+    def _search(
+        self, window: Window, sync: Sync, length: int | None, far: list[int]
+    ) -> Sync | None:
+        """Search near `sync` for all codes. A wide search is slow, so it tries only `far`."""
+        frame = self._waveform.frame
+        bursts = np.array([sounding.code(frame, index, length) for index in range(self._codes)])
+        return acquire(self._waveform, window, sync, bursts, None) or acquire(
+            self._waveform, window, sync, bursts[far], self._tolerance
+        )

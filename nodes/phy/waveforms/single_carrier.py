@@ -1,0 +1,115 @@
+"""Between symbols and samples: root-raised-cosine pulses at an offset from the carrier.
+
+The pulse is applied to a whole window in the frequency domain. That makes it exact, with no
+truncation, makes any delay a phase ramp, and leaves nothing at all of the carrier, where the LO
+leaks. The offset is phased from absolute ticks, so a link has one phase in every cycle, and
+moving a burst's envelope does not turn it.
+"""
+
+from fractions import Fraction
+
+import numpy as np
+from scipy import fft
+
+from nodes.arrays import Reals, Samples, tone
+from nodes.phy.frame import FrameFormat
+
+
+class SingleCarrierModem:
+    """Modulates and demodulates the windows of one frame shape.
+
+    A *spectrum* here is a window at baseband after the matched filter, on the bins between
+    minus and plus the symbol rate. A symbol's power equals the power of its samples. Delays and
+    arrivals are in ticks after the burst's nominal start, and may have a fraction. `cfo` is a
+    carrier offset in cycles per tick, with no phase at the window's centre.
+    """
+
+    def __init__(self, frame: FrameFormat, tuning_error: float = 0.0) -> None:
+        """`tuning_error` is the LO less the nominal carrier, as a share of the sample rate."""
+        self.frame = frame
+        self._offset = Fraction(frame.offset) - Fraction(tuning_error)
+        self._bins = frame.window // frame.samples_per_symbol
+        self.frequencies: Reals = np.arange(-self._bins, self._bins) / frame.window
+        """Of each bin of a spectrum, in cycles per tick."""
+        self.pulse: Reals = _root_raised_cosine(
+            self.frequencies * frame.samples_per_symbol, frame.roll_off
+        )
+        """The pulse's response at each bin."""
+        self.derivative: Samples = (2j * np.pi * self.frequencies).astype(np.complex64)
+        """The factor on each bin that differentiates in time."""
+
+    def modulate(
+        self, symbols: Samples, tick: int, delay: float = 0.0, cfo: float = 0.0
+    ) -> Samples:
+        """Return the window that starts at `tick` and carries `symbols`."""
+        return np.asarray(self.envelope(symbols, delay) * self._carrier(tick, cfo, 1))
+
+    def envelope(self, symbols: Samples, delay: float = 0.0) -> Samples:
+        """Return the window that carries `symbols` at baseband."""
+        shaped = self._shape(symbols, delay) * self.frame.samples_per_symbol
+        return np.asarray(fft.ifft(self._on_all_bins(shaped), overwrite_x=True))
+
+    def spectrum(self, window: Samples, tick: int, cfo: float = 0.0) -> Samples:
+        """Return the spectrum of the window that was received from `tick`."""
+        return self.matched((window - window.mean()) * self._carrier(tick, cfo, -1))
+
+    def matched(self, envelope: Samples) -> Samples:
+        """Return the spectrum of a window at baseband."""
+        bins = fft.fft(envelope.astype(np.complex64, copy=False))
+        in_band = np.concatenate([bins[-self._bins :], bins[: self._bins]])
+        return np.asarray(in_band * (self.pulse / self.frame.samples_per_symbol))
+
+    def template(self, symbols: Samples) -> Samples:
+        """Return the spectrum that `symbols` have when they arrive on time with unit gain."""
+        return np.asarray(self._shape(symbols, 0.0) * self.pulse, np.complex64)
+
+    def symbols(self, spectrum: Samples, arrival: float) -> Samples:
+        """Return the matched filter's output at the symbols of a burst."""
+        aligned = spectrum * self.ramp(arrival + self.frame.margin)
+        folded = aligned[: self._bins] + aligned[self._bins :]
+        return np.asarray(fft.ifft(folded, overwrite_x=True)[: self.frame.symbols])
+
+    def slopes(self, spectrum: Samples, arrival: float) -> Samples:
+        """Return the derivative of `symbols` with respect to `arrival`."""
+        return self.symbols(spectrum * self.derivative, arrival)
+
+    def correlate(self, spectrum: Samples, template: Samples) -> Reals:
+        """Return the correlation's power at each whole delay from −margin to margin."""
+        lags = fft.ifft(self._on_all_bins(spectrum * template.conj()), overwrite_x=True)
+        margin = self.frame.margin
+        return np.asarray(np.abs(np.concatenate([lags[-margin:], lags[: margin + 1]])) ** 2)
+
+    def ramp(self, advance: float) -> Samples:
+        """Return the factor on each bin that brings a burst `advance` ticks earlier."""
+        step = advance / self.frame.window
+        return tone(-self._bins * step, step, 2 * self._bins)
+
+    def _shape(self, symbols: Samples, delay: float) -> Samples:
+        line = fft.fft(symbols.astype(np.complex64, copy=False), self._bins)
+        return np.asarray(np.tile(line, 2) * self.pulse * self.ramp(-self.frame.margin - delay))
+
+    def _on_all_bins(self, in_band: Samples) -> Samples:
+        bins = np.zeros(self.frame.window, np.complex64)
+        bins[-self._bins :] = in_band[: self._bins]
+        bins[: self._bins] = in_band[self._bins :]
+        return bins
+
+    def _carrier(self, tick: int, cfo: float, sign: int) -> Samples:
+        # Exact arithmetic: a float loses the phase at ticks the size of GPS time.
+        start = float(self._offset * tick % 1) - cfo * self.frame.window / 2
+        return tone(sign * start, sign * (float(self._offset) + cfo), self.frame.window)
+
+
+def peak_delay(correlation: Reals) -> float:
+    """Return the delay of the highest point of `Waveform.correlate`, between ticks."""
+    top = 1 + int(correlation[1:-1].argmax())
+    before, at, after = np.sqrt(correlation[top - 1 : top + 2].astype(float))
+    curvature = 2 * at - before - after
+    fraction = np.clip((after - before) / (2 * curvature), -0.5, 0.5) if curvature > 0 else 0.0
+    return float(top - correlation.size // 2 + fraction)
+
+
+def _root_raised_cosine(frequencies: Reals, roll_off: float) -> Reals:
+    """Return the response at frequencies given in units of the symbol rate."""
+    into_slope = (np.abs(frequencies) - (1 - roll_off) / 2) / roll_off
+    return np.asarray(np.sin(np.pi / 2 * (1 - np.clip(into_slope, 0, 1))), np.float32)

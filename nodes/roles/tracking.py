@@ -1,0 +1,32 @@
+"""Following the source's first bursts: a relay always does, and a destination when it is asked."""
+
+from nodes.messages import Calibrate, Follow, Grant, Open, Sound, SourceLink, Track
+from nodes.phy.sync.acquisition import Window
+from nodes.phy.sync.source_tracker import Lock, SourceTracker
+from nodes.transceiver import Transceiver
+
+
+class SourceReceiver:
+    def __init__(self, transceiver: Transceiver, setup: Open) -> None:
+        self._transceiver, self._setup = transceiver, setup
+        self.tracker = SourceTracker(transceiver.waveform, setup.radio.sample_rate)
+
+    def hear(self, grant: Grant) -> tuple[Window, Lock | None]:
+        """Receive a cycle's first burst, and bring the transceiver's `sync` up to date."""
+        transceiver = self._transceiver
+        window = transceiver.hear(transceiver.frame.first_window(grant.cycle))
+        # A wide search may outlast the gap. These tasks ask nothing else of an unlocked node.
+        has_time = isinstance(grant.task, Track | Follow | Calibrate | Sound)
+        transceiver.sync, lock = self.tracker.observe(
+            window,
+            transceiver.sync,
+            grant.amplitude,
+            grant.carries_data,
+            self._setup.tolerance if has_time else None,
+        )
+        return window, lock
+
+    def link(self, lock: Lock) -> SourceLink:
+        cfo_hz = self._transceiver.sync.cfo * self._setup.radio.sample_rate
+        noise, interference = self._transceiver.noise, self._transceiver.interference
+        return SourceLink(lock.f, lock.f_variance, noise, lock.phase_variance, cfo_hz, interference)

@@ -1,0 +1,1 @@
+"""The control network: both sides' sockets, the codec and the keys."""

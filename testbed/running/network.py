@@ -1,0 +1,63 @@
+"""A network ready to be driven: its processes started here, or awaited from elsewhere."""
+
+import dataclasses
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+import msgspec
+
+from controller.errors import RunError
+from controller.network import Network
+from controller.settings import NetworkSettings, NodeSettings
+from nodes.agent import HostSettings
+from nodes.transport.keys import new_keys
+from testbed.config.load import Config
+from testbed.running.launcher import Launcher
+
+_ANY_LOCAL_PORT = "tcp://127.0.0.1:*"
+
+
+@contextmanager
+def open_network(config: Config, folder: Path, *, launch: bool) -> Iterator[Network]:
+    """Yield a network that has not yet been started.
+
+    With `launch`, the air and the agents run on this machine, on free ports, until the block ends.
+    Otherwise the controller listens at the config's address for agents that others start.
+    """
+    if not launch:
+        with Network(config.network) as network:
+            yield network
+        return
+
+    with ExitStack() as stack:
+        launcher = stack.enter_context(Launcher(folder))
+        # A lab with keys gets a set for this run alone, so this host needs no node's secret.
+        keys = new_keys() if config.network.keys else {}
+        ours = keys.get("controller")
+        settings = dataclasses.replace(config.network, address=_ANY_LOCAL_PORT, keys=ours)
+        launcher.start_agents(settings)
+        if config.air:
+            air = dataclasses.replace(config.air, address=_ANY_LOCAL_PORT, keys=ours)
+            settings = _on_air(settings, launcher.start_air(air))
+        network = stack.enter_context(Network(settings))
+
+        def on_death(name: str, text: str) -> None:
+            # Once the run is under way, it goes on without an agent.
+            if name == "air" or not network.started:
+                network.fleet.interrupt(RunError(f"{name}: {text}"))
+
+        launcher.connect(HostSettings(network.fleet.address, keys.get("node")), on_death)
+        yield network
+
+
+def _on_air(settings: NetworkSettings, address: str) -> NetworkSettings:
+    def moved(node: NodeSettings) -> NodeSettings:
+        return dataclasses.replace(node, radio=msgspec.structs.replace(node.radio, device=address))
+
+    return dataclasses.replace(
+        settings,
+        source=moved(settings.source),
+        relays=tuple(map(moved, settings.relays)),
+        destinations=tuple(map(moved, settings.destinations)),
+    )

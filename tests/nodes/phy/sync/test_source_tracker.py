@@ -1,0 +1,122 @@
+"""A relay's tracker, against a source whose time, frequency and phase are planted."""
+
+import numpy as np
+import pytest
+
+from nodes.phy.frame import tracking_burst
+from nodes.phy.sync.acquisition import Sync, Tolerance, Window
+from nodes.phy.sync.source_tracker import COASTING_CYCLES, GAINS_AVERAGED, SourceTracker
+from nodes.phy.waveforms.single_carrier import SingleCarrierModem
+from tests.signals import FRAME, first_burst, with_noise
+
+RATE = 1_000_000
+CARRIER = 1800.2
+WAVEFORM = SingleCarrierModem(FRAME)
+FREE_RUNNING = Tolerance(4000, 9000 / RATE)
+
+
+class Link:
+    """A source that is `cfo_hz` off, with its samples sliding to match, and a tracker on it."""
+
+    def __init__(self, seed, snr_db, *, cfo_hz=0.0, lag=37.4, linewidth_hz=0.0):
+        self.rng = np.random.default_rng(seed)
+        self.gain, self.cfo, self.lag = 10 ** (snr_db / 20), cfo_hz / RATE, lag
+        self.step = np.sqrt(2 * np.pi * linewidth_hz / RATE)
+        self.tracker, self.sync = SourceTracker(WAVEFORM, RATE), Sync(CARRIER)
+        self.cycle, self.walked = 0, self.rng.uniform(0, 7)
+
+    def hear(self, amplitude=1.0, data=False, heard=1.0):
+        """Return the lock, and the true phase at the second burst."""
+        self.cycle += 1
+        nominal = FRAME.first_window(self.cycle)
+        placed = round(self.sync.lag_at(nominal))
+        tick, arrival = nominal + placed, self.true_lag - placed
+        walk = self.walked + self.step * self.rng.standard_normal(FRAME.cycle).cumsum()
+        self.walked = walk[-1]
+        phases = walk + 2 * np.pi * self.cfo * (tick + np.arange(FRAME.cycle))
+        burst = first_burst(self.cycle)[1] if data else tracking_burst(FRAME)
+        envelope = np.zeros(3 * FRAME.window, complex)
+        envelope[FRAME.window + round(arrival) :][: FRAME.window] = WAVEFORM.envelope(
+            burst, arrival - round(arrival)
+        )
+        carrier = np.exp(2j * np.pi * FRAME.offset * (tick + np.arange(FRAME.window)))
+        signal = (
+            envelope[FRAME.window : -FRAME.window] * carrier * np.exp(1j * phases[: FRAME.window])
+        )
+        samples = with_noise(self.rng, heard * self.gain * amplitude * signal)
+        window = Window(samples, tick, nominal, placed)
+        self.sync, lock = self.tracker.observe(window, self.sync, amplitude, data, FREE_RUNNING)
+        second = phases[FRAME.burst + FRAME.gap :][: FRAME.window]
+        return lock, (second[1:].mean() + second[:-1].mean()) / 2
+
+    @property
+    def true_lag(self):
+        return self.lag - FRAME.first_window(self.cycle) * self.cfo / CARRIER
+
+    def settle(self, bursts=8):
+        return [self.hear() for _ in range(bursts)][-1][0]
+
+    def phase_errors(self, bursts):
+        locks = [self.hear() for _ in range(bursts)]
+        errors = [np.angle(lock.phasor * np.exp(-1j * phase)) for lock, phase in locks]
+        return np.array(errors), locks[-1][0]
+
+
+@pytest.mark.parametrize(("cfo_hz", "lag"), [(7200, -1100.3), (-5208, 3000.6), (39, 0.5)])
+def test_a_free_running_source_at_minus_10_db_is_found_and_followed(cfo_hz, lag):
+    """5,208 Hz is the period of the pilots, and 39 Hz lies halfway between two bins."""
+    link = Link(0, -10, cfo_hz=cfo_hz, lag=lag)
+    link.settle(12)
+    assert link.sync.cfo * RATE == pytest.approx(cfo_hz, abs=0.5)
+    assert link.sync.lag == pytest.approx(link.true_lag, abs=0.1)
+    assert np.abs(link.phase_errors(5)[0]).max() < 0.15
+
+
+@pytest.mark.parametrize("linewidth_hz", [0.02, 0.5])
+def test_the_phase_noise_is_learnt_and_the_prediction_is_as_good_as_it_allows(linewidth_hz):
+    link = Link(1, 20, cfo_hz=3000, linewidth_hz=linewidth_hz)
+    link.settle(30)
+    errors, lock = link.phase_errors(100)
+    # A random walk from the end of one burst to the mean of the next, had the end been known.
+    least = 2 * np.pi * linewidth_hz * (FRAME.gap + FRAME.burst / 3) / RATE
+    assert np.mean(errors**2) == pytest.approx(1.1 * least, rel=0.35)
+    assert lock.phase_variance == pytest.approx(1.1 * least, rel=0.25)
+
+
+def test_f_is_recovered_with_the_theoretical_variance():
+    link = Link(2, -10)
+    link.settle(2)
+    locks = [link.settle(GAINS_AVERAGED) for _ in range(50)]
+    theory = 1 / (2 * FRAME.symbols * GAINS_AVERAGED)
+    assert np.mean([(lock.f - link.gain) ** 2 for lock in locks]) == pytest.approx(theory, rel=0.45)
+    assert locks[-1].f_variance == pytest.approx(theory, rel=0.05)
+
+
+def test_unknown_data_do_not_pull_the_timing_of_a_strong_link():
+    link = Link(3, 60)
+    link.settle(2)
+    for _ in range(8):
+        link.hear(data=True)
+    assert link.sync.lag == pytest.approx(link.true_lag, abs=0.002)
+
+
+def test_f_is_for_a_source_of_amplitude_one():
+    link = Link(4, 40)
+    locks = [link.hear(amplitude)[0] for amplitude in (0.1, 0.3, 1e-4)]  # the last is lost in noise
+    assert locks[-1].f == pytest.approx(100, rel=0.005)
+
+
+def test_the_lock_outlasts_missed_bursts_then_ends_and_is_found_again_elsewhere():
+    link = Link(5, 10, cfo_hz=2000)
+    link.settle()
+    held = [link.hear(heard=0)[0] is not None for _ in range(COASTING_CYCLES + 2)]
+    assert held[: COASTING_CYCLES - 1] == [True] * (COASTING_CYCLES - 1)
+    assert held[-2:] == [False, False]
+    link.cfo, link.lag = -4000 / RATE, 900.0
+    assert link.settle(3).f == pytest.approx(link.gain, rel=0.05)
+    assert link.sync.cfo * RATE == pytest.approx(-4000, abs=0.5)
+
+
+def test_noise_alone_gives_no_lock():
+    link = Link(6, 0)
+    assert [link.hear(heard=0)[0] for _ in range(10)] == [None] * 10

@@ -1,0 +1,69 @@
+"""`testbed report`, `export` and `watch` on a real run."""
+
+import csv
+import json
+
+import numpy as np
+import pytest
+from scipy import io
+
+from controller.results import CAUSES
+from testbed import Channels, Weights, snr
+from tests.commands import TESTBED, background, command
+from tests.signals import db
+
+
+@pytest.fixture(scope="module")
+def killed(tmp_path_factory):
+    """The folder of a run that got SIGKILL, and the lines that it had printed."""
+    folder = tmp_path_factory.mktemp("killed")
+    settings = ["beamforming.schemes=[rank2,direct]", "network.relays=2", "network.destinations=2"]
+    with background() as start:
+        flags = [f"--set={setting}" for setting in settings]
+        run = start(*TESTBED, "run", "--json", "--seed=1", "--out", folder, *flags)
+        lines = [run.line() for _ in range(6)]
+        run.kill()
+        lines += run.finish()[1]
+    assert (folder / "run.sqlite-wal").stat().st_size
+    return folder, list(map(json.loads, lines))
+
+
+def test_a_killed_run_exports_all_that_it_printed(killed, tmp_path):
+    folder, lines = killed
+    assert command("export", folder, "--to", tmp_path / "x.csv").returncode == 0
+    with (tmp_path / "x.csv").open(newline="") as file:
+        rows = {(int(r["round"]), r["scheme"], r["destination"]): r for r in csv.DictReader(file)}
+    for line in lines:
+        assert (line["sweep"], line["error"]) == ({}, None)
+        for name, printed in line["destinations"].items():
+            row = rows[line["round"], line["scheme"], name]
+            losses = printed.pop("loss_db") or dict.fromkeys(CAUSES)
+            printed |= {f"loss_{cause}_db": loss for cause, loss in losses.items()}
+            assert row["modulation"] == line["modulation"]
+            exported = {key: float(row[key]) if row[key] else None for key in printed}
+            assert exported == printed
+
+
+def test_the_mat_files_channels_and_weights_give_its_predictions(killed, tmp_path):
+    assert command("export", killed[0], "--to", tmp_path / "x.mat").returncode == 0
+    data = io.loadmat(tmp_path / "x.mat", squeeze_me=True)
+    for at in (2, 3):
+        links = (data[key][at] for key in ("f", "g", "d", "relay_noise", "destination_noise"))
+        sent = (data[key][at] for key in ("w1", "w2", "alpha1", "alpha3", "alpha4"))
+        predicted = snr(Channels(*links), Weights(*sent, direct=data["direct"][at]))
+        np.testing.assert_allclose(db(predicted), data["predicted_snr_db"][at])
+
+
+@pytest.mark.slow
+def test_a_killed_run_reports(killed):
+    report = killed[0] / "report.html"
+    done = command("report", killed[0])
+    assert (done.returncode, done.stdout, done.stderr) == (0, f"Wrote {report}\n", "")
+    assert all(text in report.read_text() for text in ("unfinished or killed", "rank2 − direct"))
+
+
+@pytest.mark.parametrize("words", [["watch"], ["report"], ["export", "--to=x.csv"]], ids=str)
+def test_a_folder_that_is_no_run_gets_one_message_and_status_2(tmp_path, words):
+    done = command(*words, ".", cwd=tmp_path)
+    assert (done.returncode, done.stdout, list(tmp_path.iterdir())) == (2, "", [])
+    assert done.stderr == "error: . is not a run: it has no run.sqlite. Name a run's own folder.\n"

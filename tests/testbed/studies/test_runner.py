@@ -1,0 +1,134 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+from controller.errors import RunError
+from testbed import PowerLimits, draw_channels, solve
+from testbed.errors import InputError
+from testbed.records import open_run
+from testbed.studies.journal import FILE, open_journal
+from testbed.studies.load import load_study
+from testbed.studies.runner import run_study
+from testbed.studies.terminal import print_failures
+from testbed.studies.workers import local_workers
+from tests.commands import json_lines
+from tests.testbed.studies.files import SLOW_SCHEME, SMALL, callers, rows, run, write
+
+pytestmark = pytest.mark.usefixtures("no_figures")
+
+FAILS_AT_TIMES = """\
+from testbed import Weights, solve
+
+def scheme(channels, limits):
+    if channels.f[0].real > 0:
+        raise ArithmeticError("=1+1 \\x1b[31m")
+    return solve(channels, limits, scheme="best-relay")
+
+def cheats(channels, limits):
+    return Weights(channels.f * 0, channels.f * 0, 1e3, 0, 0)
+"""
+
+
+def test_the_tables_hold_the_closed_form_of_direct_transmission_and_students_interval(tmp_path):
+    run(write(tmp_path, "draws: 9\ndestinations: 2\nschemes: direct"), tmp_path)
+    draws = [draw_channels(destinations=2, seed=draw) for draw in range(1, 10)]
+    rates = np.log2([1 + 50 / 4 * np.min(np.abs(c.d) ** 2 / c.destination_noise) for c in draws])
+    assert [float(row["rate"]) for row in rows(tmp_path / "results.csv")] == pytest.approx(rates)
+    (summary,) = rows(tmp_path / "summary.csv")
+    interval = stats.ttest_1samp(rates, 0).confidence_interval(0.95)
+    assert (float(summary["rate_low"]), float(summary["rate_high"])) == pytest.approx(interval)
+
+
+def test_the_gap_is_to_the_bound_on_the_same_draw(tmp_path):
+    results = run(write(tmp_path, SMALL), tmp_path)
+    assert 0 < results.of("rank2", 20).worst_gap_db < 0.1 < results.of("random", 20).gap_db.value
+
+
+def test_failed_draws_are_counted_and_shown_and_their_text_stays_text(tmp_path, capsys):
+    text = "draws: 8\nschemes: [{name: own.py:scheme, label: '@own'}, own.py:cheats, direct]"
+    results = run(write(tmp_path, text, FAILS_AT_TIMES), tmp_path)
+    failures = sum(draw_channels(seed=draw).f[0].real > 0 for draw in range(1, 9))
+    assert 0 < failures < 8
+    summary = {row["scheme"]: int(row["failed"]) for row in rows(tmp_path / "summary.csv")}
+    assert summary == {"'@own": failures, "own.py:cheats": 8, "direct": 0}
+    failed = [row for row in rows(tmp_path / "results.csv") if row["status"] == "failed"]
+    assert {row["rate"] for row in failed} == {""}
+    assert results.always_failed() == ["own.py:cheats"]
+    print_failures(results)
+    shown = capsys.readouterr().err
+    assert f"@own failed {failures} of 8 times" in shown
+    assert "exceed the source limit" in shown
+    assert "\x1b" not in shown
+
+
+def test_a_resumed_study_runs_only_what_it_lacks_and_gives_the_same_file(tmp_path):
+    path = write(tmp_path, "draws: 5\nschemes: own.py:scheme", SLOW_SCHEME)
+    run(path, tmp_path / "parts", draws=3)
+    journal = tmp_path / "parts" / FILE
+    journal.write_bytes(journal.read_bytes()[:-9])  # as if it was killed while it wrote
+    for _ in range(2):
+        run(path, tmp_path / "parts")
+        assert len(callers(tmp_path)) == 3 + 3
+    run(path, tmp_path / "whole")
+    assert rows(tmp_path / "parts/results.csv") == rows(tmp_path / "whole/results.csv")
+
+
+@pytest.mark.parametrize(
+    ("change", "part"),
+    [("seed=1", "seed"), ("power=1W", "scenario"), ("schemes=direct", "schemes"), ("", "code")],
+)
+def test_a_folder_with_another_study_is_refused_and_left_as_it_was(tmp_path, change, part):
+    path = write(tmp_path, "draws: 1\nschemes: own.py:scheme", SLOW_SCHEME)
+    run(path, tmp_path / "out")
+    before = {file: file.read_bytes() for file in (tmp_path / "out").iterdir()}
+    if not change:
+        write(tmp_path, path.read_text(), SLOW_SCHEME + "# edited")
+    with pytest.raises(InputError, match=f"differs in its .*{part}"):
+        run(path, tmp_path / "out", *[change] * bool(change))
+    assert {file: file.read_bytes() for file in before} == before
+
+
+def test_a_folder_that_is_in_use_or_holds_other_tables_is_refused(tmp_path):
+    path = write(tmp_path, SMALL)
+    with open_journal(tmp_path / "busy", load_study(path)), pytest.raises(InputError, match="runn"):
+        run(path, tmp_path / "busy")
+    (tmp_path / "results.csv").write_text("mine")
+    with pytest.raises(InputError, match=r"results\.csv"):
+        run(path, tmp_path)
+
+
+def test_a_worker_without_the_users_file_runs_a_copy_of_it(tmp_path):
+    study = load_study(write(tmp_path, "draws: 2\nschemes: own.py:scheme", SLOW_SCHEME))
+    (tmp_path / "own.py").unlink()
+    results = run_study(study, tmp_path, local_workers(1), lambda *progress: None)
+    assert results.of("own.py:scheme").failed == 0
+
+
+@pytest.mark.parametrize(
+    ("body", "message"), [("os._exit(3)", "a worker died"), ("time.sleep(99)", "Raise `timeout`")]
+)
+def test_a_scheme_that_crashes_or_hangs_its_worker_ends_the_study(tmp_path, body, message):
+    scheme = f"import os, time\ndef scheme(channels, limits): {body}"
+    path = write(
+        tmp_path, f"timeout: {1 if 'sleep' in body else 99} s\nschemes: own.py:scheme", scheme
+    )
+    with pytest.raises(RunError, match=message):
+        run(path, tmp_path, workers=local_workers(2))
+
+
+def test_a_replayed_run_gives_a_draw_for_each_round_with_its_own_limits(tmp_path):
+    sizes = "--set", "network={relays: 2, destinations: 2}", "--set", "power.total=25dBm"
+    lines, _ = json_lines("run", "--rounds", 3, "--out", tmp_path / "run", *sizes)
+    path = write(tmp_path, "channel: {model: replay, path: run}\nschemes: rank2")
+    run(path, tmp_path / "same")
+    predicted = [
+        min(d["predicted_snr_db"] for d in line["destinations"].values()) for line in lines
+    ]
+    found = [float(row["min_snr_db"]) for row in rows(tmp_path / "same/results.csv")]
+    assert found == pytest.approx(predicted, abs=0.02)
+
+    first = next(open_run(tmp_path / "run").soundings()).channels
+    quiet = run(path, tmp_path / "quiet", "power=1mW", draws=1).of("rank2").outcomes[0]
+    assert quiet.min_snr == pytest.approx(solve(first, PowerLimits.paper(1)).min_snr, rel=0.01)
+    with pytest.raises(InputError, match="only 3 rounds"):
+        load_study(path, draws=4)
