@@ -27,7 +27,7 @@ def device_arguments(device: str) -> str:
         # A few of UHD's options are bare words, such as ignore-cal-file.
         is_option = is_selected and key not in _SELECTORS and not _BARE["serial"].fullmatch(key)
         if "=" in value or not (value or is_option):
-            raise RadioError(f"the device {device!r} is not a list of key=value. {_EXAMPLE}")
+            raise RadioError(f"the device {device!r} is not a list of key=value", _EXAMPLE)
     return ",".join(f"{key}={value}" if value else key for key, value in pairs.items())
 
 
@@ -35,9 +35,10 @@ def _key(key: str, device: str) -> str:
     if (lower := key.lower()).removesuffix("0") in _SELECTORS:
         return lower
     if _SECOND_MOTHERBOARD.fullmatch(lower):  # only the first one's lock would be watched
-        raise RadioError(f"the device {device!r} names several radios. Give each node one.")
+        raise RadioError(f"the device {device!r} names several radios", "Give each node one.")
     for meant in difflib.get_close_matches(lower, ["serial", "addr"], n=1, cutoff=0.62):
-        raise RadioError(f"the device {device!r} has an unknown key {key}. Did you mean {meant}?")
+        advice = f"Did you mean {meant}?"
+        raise RadioError(f"the device {device!r} has an unknown key {key}", advice)
     if not re.fullmatch(r"[\w-]+", key):
-        raise RadioError(f"the device {device!r} is not a list of key=value. {_EXAMPLE}")
+        raise RadioError(f"the device {device!r} is not a list of key=value", _EXAMPLE)
     return key

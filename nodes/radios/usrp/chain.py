@@ -25,7 +25,8 @@ class Chain:
         if not 0 <= channel < channels:
             raise RadioError(
                 f"this radio has {channels} {self._word} channel(s), counted from 0, and no "
-                f"channel {channel}. Check the node's channel and subdevice."
+                f"channel {channel}",
+                "Check the node's channel and subdevice.",
             )
 
     @property
@@ -76,8 +77,8 @@ class Chain:
             return
         if antenna not in (antennas := self._get("antennas")):
             raise RadioError(
-                f"this radio has no {self._word} antenna {antenna!r}. "
-                f"Set {self._direction}_antenna to one of: {', '.join(antennas)}."
+                f"this radio has no {self._word} antenna {antenna!r}",
+                f"Set {self._direction}_antenna to one of: {', '.join(antennas)}.",
             )
         self._set("antenna", antenna)
 
@@ -105,21 +106,23 @@ class Chain:
         if not math.isclose(got := self._get("rate"), rate, rel_tol=_RATE_TOLERANCE):
             raise RadioError(
                 f"asked for a sample rate of {rate} S/s and got {got:.9g} S/s, from a master "
-                f"clock of {self._usrp.get_master_clock_rate() / 1e6:g} MHz. Choose a "
-                "radio.sample_rate that divides it, or add master_clock_rate=... to the device."
+                f"clock of {self._usrp.get_master_clock_rate() / 1e6:g} MHz",
+                "Choose a radio.sample_rate that divides it, "
+                "or add master_clock_rate=... to the device.",
             )
         if abs(self.frequency_hz - frequency_hz) > _TUNING_TOLERANCE * rate:
             band = getattr(self._usrp, f"get_fe_{self._direction}_freq_range")(self._channel)
             raise RadioError(
                 f"asked to {self._word} at {frequency_hz / 1e6:.9g} MHz and got "
-                f"{self.frequency_hz / 1e6:.9g} MHz. Choose a radio.frequency that its LO "
-                f"reaches, within {band.start() / 1e6:.0f} to {band.stop() / 1e6:.0f} MHz."
+                f"{self.frequency_hz / 1e6:.9g} MHz",
+                "Choose a radio.frequency that its LO reaches, "
+                f"within {band.start() / 1e6:.0f} to {band.stop() / 1e6:.0f} MHz.",
             )
         if gain_db is not None and abs(self.gain_db - gain_db) > _GAIN_TOLERANCE_DB:
             lowest, highest = self.gain_range_db
             raise RadioError(
-                f"asked for a {self._word} gain of {gain_db:g} dB and got {self.gain_db:g} dB. "
-                f"Set {self._direction}_gain within {lowest:g} to {highest:g} dB."
+                f"asked for a {self._word} gain of {gain_db:g} dB and got {self.gain_db:g} dB",
+                f"Set {self._direction}_gain within {lowest:g} to {highest:g} dB.",
             )
         if "lo_locked" in self._get("sensor_names"):  # a board with no LO has no such sensor
             read = getattr(self._usrp, f"get_{self._direction}_sensor")
@@ -127,6 +130,7 @@ class Chain:
                 lambda: read("lo_locked", self._channel).to_bool(),
                 f"lock of the {self._word} LO",
                 "Check the reference's level, and that the daughterboard is seated.",
+                to="lo",
             )
 
     def _get(self, setting: str) -> Any:

@@ -69,8 +69,9 @@ class Clock:
                 return
             if overdue:
                 raise UnlockedError(
-                    f"no PPS edge in {_PPS_SECONDS:g} s. Check the PPS IN cable and that its "
-                    "source is on, or the antenna of a GPSDO."
+                    f"no PPS edge in {_PPS_SECONDS:g} s",
+                    "Check the PPS IN cable and that its source is on, or the antenna of a GPSDO.",
+                    to="pps",
                 )
             began = now
             time.sleep(_POLL_SECONDS)
@@ -82,8 +83,8 @@ class Clock:
             raise late(at, f"{-1e3 * lead:.1f} ms too late")
         if lead > _FURTHEST_SECONDS:
             raise RadioError(
-                f"tick {at} is {lead:.0f} s ahead, so this radio's clock is not the network's. "
-                "Run `testbed doctor` to check its PPS."
+                f"tick {at} is {lead:.0f} s ahead, so this radio's clock is not the network's",
+                "Run `testbed doctor` to check its PPS.",
             )
         return Span(at, count, self._rate, time.monotonic() + lead)
 
@@ -109,7 +110,5 @@ class ClockWithoutPps(Clock):
 
 def late(at: int, how: str) -> LateError:
     """Return the error for a burst or window from tick `at` that missed its start."""
-    return LateError(
-        f"tick {at} was asked for {how}. Give this host less to do, "
-        "or lengthen the frame's gap and guard."
-    )
+    advice = "Give this host less to do, or lengthen the frame's gap and guard."
+    return LateError(f"tick {at} was asked for {how}", advice)

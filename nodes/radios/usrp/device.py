@@ -27,8 +27,8 @@ class Device:
             self._usrp = uhd.usrp.MultiUSRP(device_arguments(settings.device))
         except UHD_ERRORS as error:
             raise RadioError(
-                f"cannot open the radio {settings.device!r}: {uhd_says(error)}. Check that no "
-                "other process has it, and run `testbed doctor --host` on this host."
+                f"cannot open the radio {settings.device!r}: {uhd_says(error)}",
+                "Check that no other process has it, and run `testbed doctor --host` on this host.",
             ) from error
         identity = self._usrp.get_usrp_rx_info(0)
         self.model: str = identity["mboard_id"]

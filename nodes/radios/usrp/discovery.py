@@ -22,9 +22,8 @@ def find_radios() -> list[FoundRadio]:
     try:
         answers = [answer.to_dict() for answer in uhd.find(uhd.types.DeviceAddr(""))]
     except UHD_ERRORS as error:
-        raise RadioError(
-            f"the search for radios failed: {uhd_says(error)}. Try `uhd_find_devices`."
-        ) from error
+        cause = f"the search for radios failed: {uhd_says(error)}"
+        raise RadioError(cause, "Try `uhd_find_devices`.") from error
     # A radio answers once for each of its interfaces.
     radios = {radio.device: radio for radio in map(_describe, answers)}
     return sorted(radios.values(), key=lambda radio: radio.device)

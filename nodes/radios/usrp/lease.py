@@ -46,8 +46,8 @@ class Lease:
         self._slot = slot = _slots.setdefault(settings.device, _Slot())
         if not slot.lock.acquire(timeout=_OPEN_SECONDS):
             raise RadioError(
-                f"another node has been opening {settings.device!r} for {_OPEN_SECONDS:g} s. "
-                "Power-cycle the radio, and restart this process."
+                f"another node has been opening {settings.device!r} for {_OPEN_SECONDS:g} s",
+                "Power-cycle the radio, and restart this process.",
             )
         try:
             if slot.device:
@@ -66,7 +66,7 @@ class Lease:
     def device(self) -> Device:
         device = self._slot.device
         if device is None or not self._is_held():
-            raise LostError("the radio was closed or lost. It must be opened again.")
+            raise LostError("the radio was closed or lost", "It must be opened again.")
         return device
 
     def release(self) -> None:
@@ -89,20 +89,19 @@ class Lease:
     def _check_sharing(self, theirs: RadioSettings, ours: RadioSettings) -> None:
         if holder := self._slot.leases.get(ours.channel):
             raise RadioError(
-                f"{holder._name} already has channel {ours.channel} of {ours.device!r}. "
-                "Give each node its own device or channel."
+                f"{holder._name} already has channel {ours.channel} of {ours.device!r}",
+                "Give each node its own device or channel.",
             )
         other = next(iter(self._slot.leases.values()))._name
         if ours.transmits or theirs.transmits:
             raise RadioError(
-                f"{other} is on the same radio, and only destinations can share one. "
-                "Give the source and each relay a radio of its own."
+                f"{other} is on the same radio, and only destinations can share one",
+                "Give the source and each relay a radio of its own.",
             )
         for setting, key in _COMMON.items():
             if getattr(ours, setting) != getattr(theirs, setting):
-                raise RadioError(
-                    f"{other} is on the same radio with another {key}. Give both the same {key}."
-                )
+                cause = f"{other} is on the same radio with another {key}"
+                raise RadioError(cause, f"Give both the same {key}.")
 
 
 def _check_not_open_twice(device: Device) -> None:
@@ -110,6 +109,6 @@ def _check_not_open_twice(device: Device) -> None:
     for other in [slot.device for slot in list(_slots.values())]:
         if other and other is not device and device.serial and other.serial == device.serial:
             raise RadioError(
-                f"radio {device.serial} is already open as {other.settings.device!r}. "
-                "Write the same device for the nodes that share it, and a different channel."
+                f"radio {device.serial} is already open as {other.settings.device!r}",
+                "Write the same device for the nodes that share it, and a different channel.",
             )

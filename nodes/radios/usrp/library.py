@@ -19,6 +19,9 @@ Streamer: TypeAlias = Any
 UHD_ERRORS = (RuntimeError, LookupError, ValueError)
 """What the binding turns C++ exceptions into."""
 
+CHECK_CABLE = "Check its power, and its USB or Ethernet cable."
+RELIEVE_HOST = "Run `testbed doctor --host`, give this host less to do, or lower the sample rate."
+
 _OLDEST = (4, 3)
 _INSTALL = (
     "Install UHD 4.3 or later with its Python API: `conda env create -f environment.yml`, "
@@ -31,7 +34,7 @@ def load_uhd() -> Any:
     """Return the `uhd` module, or raise `RadioError` if this Python has none that works."""
     spec = importlib.util.find_spec("uhd")
     if spec is None or spec.origin is None:
-        raise RadioError(f"UHD is not installed for {sys.executable}. {_INSTALL}")
+        raise RadioError(f"UHD is not installed for {sys.executable}", _INSTALL)
     for extension in Path(spec.origin).parent.glob("libpyuhd*.so"):
         _check_numpy(extension)
     try:
@@ -39,7 +42,7 @@ def load_uhd() -> Any:
         extension_module = importlib.import_module("uhd.libpyuhd")
         importlib.import_module("uhd.usrp")
     except ImportError as error:
-        raise RadioError(f"UHD does not load in {sys.executable}: {error}. {_INSTALL}") from error
+        raise RadioError(f"UHD does not load in {sys.executable}: {error}", _INSTALL) from error
     check_version(_version_of(extension_module))
     return importlib.import_module("uhd")
 
@@ -58,7 +61,7 @@ def images_folder() -> Path | None:
 def check_version(version: str) -> None:
     """Raise `RadioError` if a UHD of this version is too old."""
     if tuple(map(int, re.findall(r"\d+", version)[:2])) < _OLDEST:
-        raise RadioError(f"UHD {version} is too old. {_INSTALL}")
+        raise RadioError(f"UHD {version} is too old", _INSTALL)
 
 
 def uhd_says(error: Exception) -> str:
@@ -72,7 +75,7 @@ def _version_of(extension_module: Any) -> str:
     # Older bindings do not tell, but the C API of the library behind them does.
     library = ctypes.CDLL(extension_module.__file__)
     if not hasattr(library, "uhd_get_version_string"):
-        raise RadioError(f"this build of UHD does not tell its version. {_INSTALL}")
+        raise RadioError("this build of UHD does not tell its version", _INSTALL)
     text = ctypes.create_string_buffer(128)
     library.uhd_get_version_string(text, ctypes.c_size_t(len(text)))
     return text.value.decode()
@@ -89,6 +92,7 @@ def _check_numpy(extension: Path) -> None:
     if b"numpy.core._multiarray_umath" in code and b"numpy._core._multiarray_umath" not in code:
         raise RadioError(
             f"the UHD in {extension.parent} was built for numpy 1, and would crash with numpy "
-            f"{np.__version__}. Run this node with numpy 1 (`pip install 'numpy<2'`), "
-            "or use conda-forge's UHD: `conda env create -f environment.yml`."
+            f"{np.__version__}",
+            "Run this node with numpy 1 (`pip install 'numpy<2'`), "
+            "or use conda-forge's UHD: `conda env create -f environment.yml`.",
         )

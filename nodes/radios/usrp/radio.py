@@ -12,7 +12,7 @@ from nodes.radios.base import LostError, RadioError, RadioInfo, RadioSettings
 from nodes.radios.usrp.clock import Span
 from nodes.radios.usrp.device import Device
 from nodes.radios.usrp.lease import Lease
-from nodes.radios.usrp.library import UHD_ERRORS, uhd_says
+from nodes.radios.usrp.library import CHECK_CABLE, UHD_ERRORS, uhd_says
 from nodes.radios.usrp.reception import Reception
 from nodes.radios.usrp.reference import Reference
 from nodes.radios.usrp.transmission import Transmission
@@ -25,7 +25,7 @@ class UsrpRadio:
 
     def __init__(self, name: str, settings: RadioSettings) -> None:
         if settings.transmits and settings.tx_gain_db is None:
-            raise RadioError("a USRP never transmits at a default gain. Set radio.tx_gain.")
+            raise RadioError("a USRP never transmits at a default gain", "Set radio.tx_gain.")
         self._channel = settings.channel
         try:
             self._lease = Lease(name, settings)
@@ -35,8 +35,8 @@ class UsrpRadio:
         except UHD_ERRORS as error:
             _drop_handles(error)
             raise RadioError(
-                f"UHD refused a setting of {settings.device!r}: {uhd_says(error)}. "
-                "Compare the node's settings with what `uhd_usrp_probe` lists."
+                f"UHD refused a setting of {settings.device!r}: {uhd_says(error)}",
+                "Compare the node's settings with what `uhd_usrp_probe` lists.",
             ) from error
         self._info = self._lease.info
 
@@ -86,10 +86,8 @@ class UsrpRadio:
         except UHD_ERRORS as error:
             _drop_handles(error)
             self._lease.revoke_all()
-            raise LostError(
-                f"the radio stopped answering: {uhd_says(error)}. "
-                "Check its power, and its USB or Ethernet cable."
-            ) from error
+            cause = f"the radio stopped answering: {uhd_says(error)}"
+            raise LostError(cause, CHECK_CABLE) from error
 
 
 def _transmit(device: Device, samples: Samples, at: int) -> None:

@@ -13,7 +13,7 @@ import numpy as np
 from nodes.arrays import Samples
 from nodes.radios.base import LostError, OverrunError, RadioError
 from nodes.radios.usrp.clock import Span, late
-from nodes.radios.usrp.library import Streamer, load_uhd
+from nodes.radios.usrp.library import CHECK_CABLE, RELIEVE_HOST, Streamer, load_uhd
 
 # An X300 or N300 reports a late command or an overflow only when `recv` times out.
 _RECV_SECONDS = 0.001
@@ -106,13 +106,9 @@ class Reception:
     def _silence(self) -> RadioError:
         if self._filled:
             return self._dropped("its end never came")
-        return LostError(
-            f"the radio sent nothing of the window at tick {self._span.at}. "
-            "Check its power, and its USB or Ethernet cable."
-        )
+        cause = f"the radio sent nothing of the window at tick {self._span.at}"
+        return LostError(cause, CHECK_CABLE)
 
     def _dropped(self, how: str) -> OverrunError:
-        return OverrunError(
-            f"samples of the window at tick {self._span.at} were dropped ({how}). "
-            "Run `testbed doctor --host`, give this host less to do, or lower the sample rate."
-        )
+        cause = f"samples of the window at tick {self._span.at} were dropped ({how})"
+        return OverrunError(cause, RELIEVE_HOST)

@@ -19,12 +19,12 @@ _ADVICE = {
 _GPS_ADVICE = "Give the GPS antenna a view of the sky. From cold, a fix takes some minutes."
 
 
-def await_lock(locked: Callable[[], bool], missing: str, advice: str) -> None:
+def await_lock(locked: Callable[[], bool], missing: str, advice: str, to: str) -> None:
     """Return once `locked()` holds, or raise `UnlockedError` about the `missing` thing."""
     deadline = time.monotonic() + _LOCK_SECONDS
     while not locked():
         if time.monotonic() > deadline:
-            raise UnlockedError(f"no {missing} after {_LOCK_SECONDS:g} s. {advice}")
+            raise UnlockedError(f"no {missing} after {_LOCK_SECONDS:g} s", advice, to=to)
         time.sleep(_POLL_SECONDS)
 
 
@@ -38,12 +38,12 @@ class Reference:
         self._read_seconds: deque[float] = deque(maxlen=8)
         # Every B2x0 offers "gpsdo". Only the sensors show whether one is fitted.
         if source == "gpsdo" and "gps_locked" not in usrp.get_mboard_sensor_names(0):
-            raise RadioError("this radio has no GPSDO. Set radio.clock: external or internal.")
+            raise RadioError("this radio has no GPSDO", "Set radio.clock: external or internal.")
         self.has_pps = source != "internal" or source in usrp.get_time_sources(0)
         self._select()
         if source == "gpsdo":
-            await_lock(lambda: self._sensor("gps_locked"), "GPS fix", _GPS_ADVICE)
-        await_lock(self.read_lock, "10 MHz reference", _ADVICE[source])
+            await_lock(lambda: self._sensor("gps_locked"), "GPS fix", _GPS_ADVICE, to="gps")
+        await_lock(self.read_lock, "10 MHz reference", _ADVICE[source], to="reference")
 
     @property
     def head_start_s(self) -> float:
@@ -63,11 +63,12 @@ class Reference:
         """Raise unless this reading, and every earlier one, showed lock."""
         if not locked:
             self._was_unlocked = True
-            raise UnlockedError(f"the 10 MHz reference was lost. {_ADVICE[self._source]}")
+            advice = _ADVICE[self._source]
+            raise UnlockedError("the 10 MHz reference was lost", advice, to="reference")
         if self._was_unlocked:
             raise LostError(
-                "the 10 MHz reference is back, but the clock and the LO phases slipped "
-                "without it. The radio must be opened again."
+                "the 10 MHz reference is back, but the clock and the LO phases slipped without it",
+                "The radio must be opened again.",
             )
 
     def require_unbroken(self) -> None:
@@ -79,22 +80,21 @@ class Reference:
         """Raise unless every sensor shows lock now. A GPSDO may take a second to answer."""
         self.require(self.read_lock())
         if self._source == "gpsdo" and not self._sensor("gps_locked"):
-            raise UnlockedError(f"the GPS fix was lost. {_GPS_ADVICE}")
+            raise UnlockedError("the GPS fix was lost", _GPS_ADVICE, to="gps")
 
     def _select(self) -> None:
         source = self._source
         try:
             self._usrp.set_clock_source(source)  # an X300 or N300 waits for lock here, or raises
         except UHD_ERRORS as error:
-            raise UnlockedError(
-                f"no 10 MHz reference: {uhd_says(error)}. {_ADVICE[source]}"
-            ) from error
+            cause = f"no 10 MHz reference: {uhd_says(error)}"
+            raise UnlockedError(cause, _ADVICE[source], to="reference") from error
         try:
             self._usrp.set_time_source(source if self.has_pps else "none")
         except UHD_ERRORS as error:  # a B200mini has one input for both
             raise RadioError(
-                f"this radio cannot take the {source} PPS: {uhd_says(error)}. "
-                "Use a radio with both REF IN and PPS IN, or set radio.clock: internal."
+                f"this radio cannot take the {source} PPS: {uhd_says(error)}",
+                "Use a radio with both REF IN and PPS IN, or set radio.clock: internal.",
             ) from error
 
     def _sensor(self, name: str) -> bool:

@@ -12,7 +12,7 @@ import numpy as np
 from nodes.arrays import Samples
 from nodes.radios.base import RadioError, UnderrunError
 from nodes.radios.usrp.clock import Span, late
-from nodes.radios.usrp.library import Streamer, load_uhd
+from nodes.radios.usrp.library import RELIEVE_HOST, Streamer, load_uhd
 
 _OVERDUE_SECONDS = 0.5
 _SETTLE_SECONDS = 0.001
@@ -86,7 +86,5 @@ class Transmission:
         return max(self._span.seconds_until(self._span.count), 0) + _OVERDUE_SECONDS
 
     def _broken(self, how: str) -> UnderrunError:
-        return UnderrunError(
-            f"the burst at tick {self._span.at} did not leave whole: {how}. "
-            "Run `testbed doctor --host`, give this host less to do, or lower the sample rate."
-        )
+        cause = f"the burst at tick {self._span.at} did not leave whole: {how}"
+        return UnderrunError(cause, RELIEVE_HOST)
