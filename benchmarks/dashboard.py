@@ -22,7 +22,7 @@ import numpy as np
 from benchmarks.markdown import table
 from benchmarks.memory import held_mb
 from testbed import open_run
-from testbed.views.statistics import Tally
+from testbed.analysis import Tally
 from tests import browser
 from tests.commands import TESTBED, Running, background
 from tests.records import Planted

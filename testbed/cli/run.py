@@ -76,7 +76,7 @@ class _Flags:
         from testbed.running.resume import all_remarks, resumed_config
         from testbed.running.sending import read_transfer
         from testbed.views.dashboard import watching
-        from testbed.views.progress import RunView
+        from testbed.views.terminal.progress import RunView
 
         remarks, overrides = read_remarks(self.tags or (), self.note), self.overrides or []
         if resume := self.resume:

@@ -83,7 +83,7 @@ def solve(
     """Find weights for a channel file. They give the worst destination the highest SNR."""
     from controller import beamforming
     from testbed.channels import read_channels
-    from testbed.views.solution import Report
+    from testbed.views.terminal.solution import Report
 
     given = {"power": power, "source": source, "relay_sum": relay_sum, "per_relay": per_relay}
     levels, noise_level, unit = _parse_powers(given, noise)

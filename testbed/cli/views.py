@@ -47,7 +47,7 @@ def export(
     runs: Runs, to: Annotated[Path, Option(metavar="FILE", help="A .csv, .npz or .mat file.")]
 ) -> None:
     """Export runs as CSV, NPZ or MAT. That is measurements, statistics, weights and channels."""
-    from testbed.views.export import export_runs
+    from testbed.export import export_runs
 
     _tell(*export_runs(runs, to.expanduser()))
 

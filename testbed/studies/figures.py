@@ -14,9 +14,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from testbed.analysis import Estimate
 from testbed.studies.plan import Axis
-from testbed.studies.results import Estimate, Results, Summary
 from testbed.studies.schema import UPPER_BOUND
+from testbed.studies.summaries import Results, Summary
 
 METRICS = {"rate": "Minimum rate (bit/s/Hz)", "min_snr_db": "Minimum SNR (dB)"}
 

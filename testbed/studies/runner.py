@@ -11,7 +11,7 @@ from testbed.studies.figures import write_figures
 from testbed.studies.journal import EventLog, open_journal
 from testbed.studies.methods import prepare
 from testbed.studies.plan import Study
-from testbed.studies.results import Results
+from testbed.studies.summaries import Results
 from testbed.studies.tables import write_tables
 from testbed.studies.trial import Trial
 from testbed.studies.workers import Workers

@@ -1,14 +1,10 @@
 """A study's CSV files. Times have their own, so that the others are the same on every run."""
 
-import csv
-import math
-from collections.abc import Iterable, Sequence
 from dataclasses import astuple
 from pathlib import Path
 
-from testbed.studies.results import Results, decibels
-
-_FORMULA = ("=", "+", "-", "@")
+from testbed.export.files import write_csv
+from testbed.studies.summaries import Results, decibels
 
 
 def write_tables(results: Results, folder: Path) -> None:
@@ -52,20 +48,3 @@ def write_tables(results: Results, folder: Path) -> None:
             for s in results.summaries
         ),
     )
-
-
-def write_csv(path: Path, columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """Write the file under another name first, so that nobody reads half of it."""
-    partial = path.with_suffix(".partial")
-    with partial.open("w", encoding="utf-8", newline="") as file:
-        writer = csv.writer(file)
-        writer.writerow(columns)
-        writer.writerows(map(_cell, row) for row in rows)
-    partial.replace(path)
-
-
-def _cell(value: object) -> object:
-    """Leave a number that is not finite empty, and keep a spreadsheet from running text."""
-    if isinstance(value, float) and not math.isfinite(value):
-        return None
-    return f"'{value}" if isinstance(value, str) and value.lstrip().startswith(_FORMULA) else value

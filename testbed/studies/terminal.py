@@ -18,9 +18,10 @@ from rich.progress import (
 from rich.progress import Progress as Bars
 from rich.table import Table
 
+from testbed.analysis import Estimate
 from testbed.studies.plan import Study
-from testbed.studies.results import Estimate, Results
 from testbed.studies.runner import Progress
+from testbed.studies.summaries import Results
 
 _LOG_INTERVAL_S = 10.0
 

@@ -1,5 +1,6 @@
 """Tables and figures as plain data, which the terminal, the dashboard and the report each draw."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
@@ -112,3 +113,7 @@ Element = Table | Plot | Heatmap
 def colour(index: int) -> str:
     """Return a colour from a set that most colour-blind readers can tell apart."""
     return _COLOURS[index % len(_COLOURS)]
+
+
+def number(value: float | None, form: str = ".2f") -> str:
+    return "–" if value is None or math.isnan(value) else format(value, form)

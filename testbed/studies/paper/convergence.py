@@ -5,9 +5,10 @@ from pathlib import Path
 import numpy as np
 
 from controller.beamforming.arguments import Floats
+from testbed.analysis import mean_of
 from testbed.studies.figures import METRICS, figure, line_style, plot
-from testbed.studies.results import Results, mean_of
 from testbed.studies.schema import UPPER_BOUND
+from testbed.studies.summaries import Results
 
 ITERATIONS = 12
 

@@ -5,9 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
+from testbed.analysis import mean_of
 from testbed.studies.figures import draw_metric
 from testbed.studies.paper.convergence import draw_convergence, trajectories
-from testbed.studies.results import Results, mean_of
+from testbed.studies.summaries import Results
 from testbed.studies.terminal import with_interval
 
 _BOUND = "SDR2D-UB"

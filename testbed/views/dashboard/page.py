@@ -10,6 +10,7 @@ from bokeh.document import Document
 from bokeh.models import Column, Row
 from bokeh.models.widgets.inputs import Select
 
+from testbed.analysis import Tally
 from testbed.errors import InputError
 from testbed.records import Frame, Run, open_run
 from testbed.views import markup
@@ -17,9 +18,8 @@ from testbed.views.dashboard.cards import FULL_WIDTH, Card, html_block
 from testbed.views.elements import Element
 from testbed.views.panels import SECTIONS
 from testbed.views.panels.nodes import event_table
-from testbed.views.snapshot import Snapshot, thinned
-from testbed.views.statistics import Tally
-from testbed.views.summary import counted
+from testbed.views.panels.snapshot import Snapshot, thinned
+from testbed.views.tables.summary import counted
 
 MOST_ROUNDS = 300
 

@@ -5,11 +5,11 @@ A panel is a function from a `Snapshot` to tables and figures. Listed here, it a
 
 from collections.abc import Callable, Sequence
 
-from testbed.views.data import delivery_tables, modulation_tables
 from testbed.views.elements import Element
 from testbed.views.panels import links, losses, nodes, snr, sweep
-from testbed.views.snapshot import Snapshot
-from testbed.views.timing import timing_tables
+from testbed.views.panels.snapshot import Snapshot
+from testbed.views.tables.data import delivery_tables, modulation_tables
+from testbed.views.tables.timing import timing_tables
 
 Panel = Callable[[Snapshot], Sequence[Element]]
 

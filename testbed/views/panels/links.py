@@ -6,7 +6,7 @@ from controller.beamforming import powers
 from controller.power import most_in_a_slot
 from testbed.records.columns import to_db
 from testbed.views.elements import Axis, Heatmap, Plot, Series
-from testbed.views.snapshot import Snapshot
+from testbed.views.panels.snapshot import Snapshot
 
 
 def link_matrix(view: Snapshot) -> list[Heatmap]:

@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from controller.results import CAUSES
+from testbed.analysis import Loss
 from testbed.views.elements import Axis, Element, Plot, Series, colour
-from testbed.views.losses import Account, accounts_of, loss_tables
-from testbed.views.snapshot import Snapshot
-from testbed.views.statistics import Loss
-from testbed.views.summary import commonest
+from testbed.views.panels.snapshot import Snapshot
+from testbed.views.tables.losses import Account, accounts_of, loss_tables
+from testbed.views.tables.summary import commonest
 
 _LOSS = Axis("loss_db", "loss, dB")
 

@@ -4,11 +4,11 @@ from datetime import datetime
 
 import numpy as np
 
+from testbed.analysis import Condition
 from testbed.records import Run
 from testbed.records.columns import to_db
 from testbed.views.elements import Axis, Heatmap, Plot, Series, Table, colour
-from testbed.views.snapshot import Snapshot
-from testbed.views.statistics import Condition
+from testbed.views.panels.snapshot import Snapshot
 
 _MOST_LINES = 8
 

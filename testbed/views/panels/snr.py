@@ -3,12 +3,12 @@
 import numpy as np
 
 from controller.beamforming.arguments import Floats
+from testbed.analysis import Condition, why_left_out
 from testbed.records import Frame
 from testbed.records.columns import to_db
 from testbed.views.elements import Axis, Plot, Series, Table
-from testbed.views.snapshot import Snapshot
-from testbed.views.statistics import Condition, why_left_out
-from testbed.views.summary import commonest, comparison_tables
+from testbed.views.panels.snapshot import Snapshot
+from testbed.views.tables.summary import commonest, comparison_tables
 
 _SNR = Axis("snr_db", "SNR, dB")
 

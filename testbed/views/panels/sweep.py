@@ -5,10 +5,10 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from testbed.analysis import Condition, Result
 from testbed.records.columns import to_db
 from testbed.views.elements import Axis, Plot, Series, colour
-from testbed.views.snapshot import Snapshot
-from testbed.views.statistics import Condition, Result
+from testbed.views.panels.snapshot import Snapshot
 
 _POWER = "power.total"
 

@@ -5,15 +5,15 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
+from testbed.analysis.selection import select_runs
 from testbed.errors import InputError
+from testbed.export.files import replacing, require_replaceable
 from testbed.views import markup
 from testbed.views.elements import Element, Table
-from testbed.views.files import replacing, require_replaceable
 from testbed.views.report.across import sections_across
 from testbed.views.report.figures import save_figure
 from testbed.views.report.single import sections_of
-from testbed.views.selection import select_runs
-from testbed.views.summary import counted
+from testbed.views.tables.summary import counted
 
 FILE, FIGURES = "report.html", "report-figures"
 

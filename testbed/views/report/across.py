@@ -5,14 +5,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from testbed.analysis import Condition, Result, distribution
+from testbed.analysis.selection import Selected, results_across, tag_keys
 from testbed.records.columns import to_db
-from testbed.views.data import delivery_tables, modulation_tables
 from testbed.views.elements import Axis, Element, Plot, Series, Table, colour
-from testbed.views.losses import accounts_of, loss_tables
 from testbed.views.panels.sweep import rate_against_power
-from testbed.views.selection import Selected, results_across, tag_keys
-from testbed.views.statistics import Condition, Result
-from testbed.views.summary import comparison_tables, result_tables
+from testbed.views.tables.data import delivery_tables, modulation_tables
+from testbed.views.tables.losses import accounts_of, loss_tables
+from testbed.views.tables.summary import comparison_tables, result_tables
 
 _SNR = Axis("snr_db", "the worst destination's SNR, dB")
 _MOST_CONDITIONS_DRAWN = 12
@@ -89,11 +89,9 @@ def _draws(runs: Sequence[Selected]) -> list[tuple[Condition, Draws]]:
 def _distribution(index: int, at: str, draws: Draws) -> Plot:
     series = []
     for number, (scheme, results) in enumerate(draws.items()):
-        values = np.array([result.snr_db.value for result in results.values()])
-        x = np.sort(values[np.isfinite(values)])
-        y = np.arange(values.size - x.size, values.size + 1, dtype=np.float64) / values.size
-        if x.size:  # a run with no signal lies to the left of all others
-            series.append(Series(scheme, "steps", colour(number), np.r_[x[0], x], y))
+        x, y = distribution([result.snr_db.value for result in results.values()])
+        if x.size:
+            series.append(Series(scheme, "steps", colour(number), x, y))
     share = Axis("share", "share of runs at or below", span=(0, 1.02))
     title = f"Distribution of the worst SNR{at}"
     return Plot(f"worst-snr-distribution-{index}", title, "", _SNR, share, series)

@@ -14,9 +14,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from testbed.export.files import replacing, write_csv
 from testbed.text import printable
 from testbed.views.elements import Axis, Heatmap, Plot, Series
-from testbed.views.files import replacing, write_csv
 
 _SETTINGS: dict[Any, Any] = {
     "font.size": 9,

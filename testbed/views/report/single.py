@@ -3,13 +3,13 @@
 import itertools
 from collections.abc import Mapping
 
+from testbed.analysis import why_left_out
+from testbed.analysis.selection import Selected
 from testbed.records import Run
 from testbed.views.elements import Element, Table
 from testbed.views.panels import SECTIONS
 from testbed.views.panels.nodes import clock, event_table
-from testbed.views.selection import Selected
-from testbed.views.snapshot import Snapshot, thinned
-from testbed.views.statistics import why_left_out
+from testbed.views.panels.snapshot import Snapshot, thinned
 
 _MOST_ROUNDS_DRAWN = 2000
 _MOST_ROWS = 2000

@@ -5,9 +5,9 @@ import hashlib
 import pytest
 
 from testbed import open_run
-from testbed.views.data import delivery_tables, modulation_tables
+from testbed.analysis import Tally
 from testbed.views.report import write_report
-from testbed.views.statistics import Tally
+from testbed.views.tables.data import delivery_tables, modulation_tables
 from tests.commands import json_lines
 from tests.records import Planted
 

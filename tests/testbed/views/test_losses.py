@@ -8,12 +8,12 @@ from bokeh.document import Document
 
 from controller.results import CAUSES
 from testbed import open_run
+from testbed.analysis import Tally
 from testbed.config.load import load_config
 from testbed.views.dashboard.page import Page
-from testbed.views.losses import NOTHING_TO_MEND, REMEDIES, accounts_of, findings
 from testbed.views.report import write_report
-from testbed.views.statistics import Tally
-from testbed.views.summary import closing_lines, terminal_tables
+from testbed.views.tables.losses import NOTHING_TO_MEND, REMEDIES, accounts_of, findings
+from testbed.views.tables.summary import closing_lines, terminal_tables
 from tests.commands import json_lines
 from tests.records import Planted
 

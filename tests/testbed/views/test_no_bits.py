@@ -8,10 +8,10 @@ import pytest
 from controller.results import FrameResult
 from nodes.phy.measurement import Measurement
 from testbed import open_run
-from testbed.views.export import export_runs
+from testbed.analysis import Condition, Tally
+from testbed.export import export_runs
 from testbed.views.lines import line_of
-from testbed.views.statistics import Condition, Tally
-from testbed.views.summary import terminal_tables
+from testbed.views.tables.summary import terminal_tables
 from tests.records import Planted
 
 

@@ -5,9 +5,9 @@ import io
 from rich.console import Console
 
 from testbed import open_run
-from testbed.views.statistics import Tally
-from testbed.views.summary import terminal_tables
-from testbed.views.terminal import drawn
+from testbed.analysis import Tally
+from testbed.views.tables.summary import terminal_tables
+from testbed.views.terminal.tables import drawn
 from tests.records import Planted, plant_hostile
 
 

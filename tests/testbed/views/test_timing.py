@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from testbed import open_run
-from testbed.views.statistics import Tally
-from testbed.views.statistics.timing import Durations
-from testbed.views.timing import timing_lines, timing_tables
+from testbed.analysis import Tally
+from testbed.analysis.timing import Durations
+from testbed.views.tables.timing import timing_lines, timing_tables
 from tests.records import Planted
 
 

@@ -1,23 +1,13 @@
 """A finished study's outcomes, and their means over the draws."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
-import numpy as np
-from scipy.special import stdtrit
-
-from controller.beamforming.arguments import Floats
+from testbed.analysis import Estimate, mean_of
 from testbed.studies.plan import Method, Point, Study
 from testbed.studies.schema import UPPER_BOUND
 from testbed.studies.trial import Outcome, Result
-
-
-@dataclass(frozen=True)
-class Estimate:
-    value: float
-    low: float = math.nan
-    high: float = math.nan
 
 
 @dataclass(frozen=True)
@@ -73,17 +63,6 @@ class Results:
 
 def decibels(ratio: float) -> float:
     return 10 * math.log10(ratio) if ratio else -math.inf
-
-
-def mean_of(values: Sequence[float] | Floats) -> Estimate:
-    """Return the mean with its 95% interval. What is not defined is NaN."""
-    if not (len(values) and np.isfinite(values).all()):
-        return Estimate(math.nan)
-    mean, count = float(np.mean(values)), len(values)
-    if count == 1:
-        return Estimate(mean)
-    half = float(stdtrit(count - 1, 0.975) * np.std(values, ddof=1)) / math.sqrt(count)
-    return Estimate(mean, mean - half, mean + half)
 
 
 def _summary(study: Study, point: Point, index: int, results: list[Result]) -> Summary:

@@ -3,8 +3,8 @@
 from collections import defaultdict
 from collections.abc import Iterable
 
-from testbed.views.statistics.intervals import Sample
-from testbed.views.statistics.tally import Condition, Result
+from testbed.analysis.intervals import mean_of
+from testbed.analysis.tally import Condition, Result
 
 
 def across_runs(results: Iterable[Result]) -> list[Result]:
@@ -21,7 +21,7 @@ def across_runs(results: Iterable[Result]) -> list[Result]:
             draws[result.condition, result.scheme, result.versus].append((snr_db, rate))
     means = []
     for (condition, scheme, versus), values in draws.items():
-        mean_snr_db, mean_rate = Sample.of(values).each()
+        mean_snr_db, mean_rate = map(mean_of, zip(*values, strict=True))
         mean_rate = mean_rate if versus else mean_rate.not_negative()
         means.append(Result(condition, scheme, versus, len(values), mean_snr_db, mean_rate))
     return means

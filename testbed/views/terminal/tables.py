@@ -11,6 +11,7 @@ from rich.text import Text
 
 from testbed.text import printable
 from testbed.views import elements
+from testbed.views.elements import number
 from testbed.views.lines import DestinationLine, Line
 
 _ROWS_AROUND_A_TABLE = 7
@@ -75,10 +76,6 @@ def drawn(table: elements.Table) -> Table:
     for row in table.rows:
         result.add_row(*(Text(printable(cell)) for cell in row))
     return result
-
-
-def number(value: float | None, form: str = ".2f") -> str:
-    return "–" if value is None or math.isnan(value) else format(value, form)
 
 
 def _cells(values: DestinationLine) -> list[str]:

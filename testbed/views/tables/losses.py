@@ -5,10 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from controller.results import Cause
+from testbed.analysis import Condition, Loss, Tally
 from testbed.records import Run
-from testbed.views.elements import Table
-from testbed.views.statistics import Condition, Loss, Tally
-from testbed.views.terminal import number
+from testbed.views.elements import Table, number
 
 NEGLIGIBLE_DB = 0.3
 NOTHING_TO_MEND = f"The loss against the prediction is under {NEGLIGIBLE_DB} dB: nothing to mend."

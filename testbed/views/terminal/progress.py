@@ -11,13 +11,13 @@ from rich.console import Console
 
 from controller.results import Round
 from controller.settings import NetworkSettings
+from testbed.analysis import Tally
 from testbed.errors import InputError
 from testbed.records import open_run
 from testbed.text import printable
 from testbed.views.lines import line_of
-from testbed.views.statistics import Tally
-from testbed.views.summary import closing_lines, counted, terminal_tables
-from testbed.views.terminal import RoundTables, drawn
+from testbed.views.tables.summary import closing_lines, counted, terminal_tables
+from testbed.views.terminal.tables import RoundTables, drawn
 
 _MANY_ROUNDS = 10_000
 _COLUMNS = 80

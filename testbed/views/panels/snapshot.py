@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+from testbed.analysis import Tally
 from testbed.records import Frame, Run, Sounding
 from testbed.views.elements import colour
-from testbed.views.statistics import Tally
 
 
 @dataclass(frozen=True)

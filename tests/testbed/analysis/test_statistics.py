@@ -8,8 +8,8 @@ import pytest
 from scipy import stats
 
 from testbed import open_run
-from testbed.views.statistics import Tally, across_runs
-from testbed.views.statistics.intervals import Batches, Sample, difference_of_least
+from testbed.analysis import Tally, across_runs
+from testbed.analysis.intervals import Batches, Sample, difference_of_least
 from tests.records import Planted
 from tests.signals import db
 

@@ -1,7 +1,7 @@
 """The time that a round's steps took, as a table and in a line."""
 
+from testbed.analysis.timing import Durations, Timing
 from testbed.views.elements import Table
-from testbed.views.statistics.timing import Durations, Timing
 
 
 def timing_tables(timing: Timing) -> list[Table]:

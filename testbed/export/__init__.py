@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+from testbed.analysis.selection import select_runs
 from testbed.errors import InputError
-from testbed.views.export.arrays import export_mat, export_npz
-from testbed.views.export.sheets import export_csv
-from testbed.views.selection import select_runs
+from testbed.export.arrays import export_mat, export_npz
+from testbed.export.sheets import export_csv
 
 _FORMATS = {".csv": export_csv, ".npz": export_npz, ".mat": export_mat}
 

@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import astuple
 
+from testbed.analysis.selection import Selected, results_across
 from testbed.records.columns import SWEPT
-from testbed.views.selection import Selected, results_across
 
 HEADER = (
     *("run", "scheme", "versus", *(f"sweep.{key}" for key in SWEPT), "missing", "count"),

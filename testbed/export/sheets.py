@@ -4,10 +4,10 @@ from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
 
+from testbed.analysis.selection import Selected, tag_keys
+from testbed.export import summary
+from testbed.export.files import require_replaceable, write_csv
 from testbed.records.columns import measurement_columns
-from testbed.views.export import results
-from testbed.views.files import require_replaceable, write_csv
-from testbed.views.selection import Selected, tag_keys
 
 Rows = Iterator[Sequence[object]]
 
@@ -23,7 +23,7 @@ def export_csv(runs: Sequence[Selected], to: Path) -> list[Path]:
     tags = [f"tag.{key}" for key in tag_keys(runs)]
     sheets: dict[Path, tuple[Sequence[str], Callable[[Sequence[Selected]], Rows]]] = {
         to: (["run", *measurement_columns([], []), *tags, "note"], _measurement_rows),
-        beside("summary"): (results.HEADER, results.result_rows),
+        beside("summary"): (summary.HEADER, summary.result_rows),
         beside("weights"): (_WEIGHTS, _weight_rows),
         beside("channels"): (_CHANNELS, _channel_rows),
     }

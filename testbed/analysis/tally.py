@@ -11,11 +11,11 @@ import numpy as np
 from controller.beamforming import rate
 from controller.beamforming.arguments import Floats
 from nodes.phy.modulation import BITS_PER_SYMBOL
+from testbed.analysis.intervals import Batches, Estimate, difference_of_least
+from testbed.analysis.losses import Loss, Losses
+from testbed.analysis.timing import Timing
 from testbed.records import Frame, Run
 from testbed.records.columns import error_rate, to_db
-from testbed.views.statistics.intervals import Batches, Estimate, difference_of_least
-from testbed.views.statistics.losses import Loss, Losses
-from testbed.views.statistics.timing import Timing
 
 _MOST_SETS_OF_MISSING = 8  # at one sweep point
 _MOST_NAMED = 3

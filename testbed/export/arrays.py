@@ -10,12 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import io
 
+from testbed.analysis.selection import Selected, tag_keys
 from testbed.errors import InputError
+from testbed.export import summary
+from testbed.export.files import replacing, require_replaceable
 from testbed.records import Frame, Sounding
 from testbed.records.columns import OF_A_DESTINATION, OF_A_FRAME
-from testbed.views.export import results
-from testbed.views.files import replacing, require_replaceable
-from testbed.views.selection import Selected, tag_keys
 
 Arrays = dict[str, NDArray[Any]]
 
@@ -60,7 +60,7 @@ def _is_our_mat(path: Path) -> bool:
 def _arrays(runs: Sequence[Selected]) -> Arrays:
     relays = list(dict.fromkeys(name for each in runs for name in each.run.relays))
     destinations = list(dict.fromkeys(name for each in runs for name in each.run.destinations))
-    keys, rows = tag_keys(runs), list(results.result_rows(runs))
+    keys, rows = tag_keys(runs), list(summary.result_rows(runs))
     arrays = {
         _MARK: _VERSION,
         "runs": [each.name for each in runs],
@@ -69,7 +69,7 @@ def _arrays(runs: Sequence[Selected]) -> Arrays:
         "tag_values": np.array([[each.run.tags.get(k, "") for k in keys] for each in runs], str),
         "relays": relays,
         "destinations": destinations,
-        **{f"summary_{name}": [row[i] for row in rows] for i, name in enumerate(results.HEADER)},
+        **{f"summary_{name}": [row[i] for row in rows] for i, name in enumerate(summary.HEADER)},
         **_of_frames(runs, relays, destinations),
     }
     return {name.replace(".", "_"): np.asarray(values) for name, values in arrays.items()}

@@ -1,10 +1,9 @@
 """What the frames carried: a file, and the modulations that `modulation: auto` chose."""
 
 from nodes.phy.modulation import BITS_PER_SYMBOL
+from testbed.analysis import Tally
 from testbed.records import Run
-from testbed.views.elements import Table
-from testbed.views.statistics import Tally
-from testbed.views.terminal import number
+from testbed.views.elements import Table, number
 
 _DIGITS_IF_BRIEF = 12
 

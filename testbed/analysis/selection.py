@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
+from testbed.analysis import Result, Tally, across_runs
 from testbed.errors import InputError
 from testbed.records import Frame, Run, open_run
-from testbed.views.statistics import Result, Tally, across_runs
 
 
 @dataclass(frozen=True)

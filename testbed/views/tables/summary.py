@@ -4,12 +4,11 @@ import itertools
 import math
 from collections.abc import Sequence
 
-from testbed.views.data import delivery_tables, modulation_tables
-from testbed.views.elements import Table
-from testbed.views.losses import NOTHING_TO_MEND, accounts_of, findings, loss_table
-from testbed.views.statistics import Condition, Estimate, Result, Tally
-from testbed.views.terminal import number
-from testbed.views.timing import timing_lines
+from testbed.analysis import Condition, Estimate, Result, Tally
+from testbed.views.elements import Table, number
+from testbed.views.tables.data import delivery_tables, modulation_tables
+from testbed.views.tables.losses import NOTHING_TO_MEND, accounts_of, findings, loss_table
+from testbed.views.tables.timing import timing_lines
 
 _MOST_ROWS = 16
 

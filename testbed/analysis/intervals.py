@@ -72,6 +72,20 @@ class Sample:
         return Sample(to_db(self.mean), self.deviations * slope)
 
 
+def mean_of(values: ArrayLike) -> Estimate:
+    """Return the mean of independent values, or NaN if there is none or one is not finite."""
+    values = np.reshape(values, (-1, 1))
+    defined = values.size and np.isfinite(values).all()
+    return Sample.of(values).each()[0] if defined else Estimate(math.nan)
+
+
+def distribution(values: ArrayLike) -> tuple[Floats, Floats]:
+    """Return the steps of the share of `values` at or below each. NaN lies below all others."""
+    values = np.asarray(values, np.float64)
+    x = np.sort(values[np.isfinite(values)])
+    return np.r_[x[:1], x], np.arange(values.size - x.size, values.size + 1.0) / values.size
+
+
 def difference_of_least(first: Sample, second: Sample) -> Estimate:
     """Return min(first) − min(second), for samples from the same rounds.
 

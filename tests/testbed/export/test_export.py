@@ -5,7 +5,7 @@ import pytest
 from scipy import io
 
 from testbed.errors import InputError
-from testbed.views.export import export_runs
+from testbed.export import export_runs
 from testbed.views.lines import DestinationLine
 from tests.records import HOSTILE, Planted, plant_hostile
 from tests.signals import db

@@ -40,7 +40,7 @@ def replacing(path: Path) -> Iterator[Path]:
 
 
 def write_csv(path: Path, header: Iterable[str], rows: Iterable[Iterable[object]]) -> None:
-    """Numbers keep all their digits, and NaN is an empty cell."""
+    """Numbers keep all their digits, and one that is not finite is an empty cell."""
     with replacing(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file)
         writer.writerow(map(_cell, header))
@@ -49,7 +49,7 @@ def write_csv(path: Path, header: Iterable[str], rows: Iterable[Iterable[object]
 
 def _cell(value: object) -> object:
     if isinstance(value, float):
-        return "" if math.isnan(value) else value
+        return value if math.isfinite(value) else ""
     if value and isinstance(value, str):
         text = value if value.isprintable() else printable(value)
         return f"'{text}" if _FORMULA.match(text) and not _POWER.fullmatch(text) else text
