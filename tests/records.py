@@ -6,7 +6,7 @@ import time
 
 import numpy as np
 
-from controller import record
+from controller.record import writer as record
 from controller.results import CAUSES
 
 LIMITS = {"total": 100.0, "source": 50.0, "relay_sum": 40.0, "per_relay": 8.0}
