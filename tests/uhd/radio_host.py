@@ -6,7 +6,7 @@ It runs inside a lab, and listens on the Unix socket that its argument names.
 import sys
 import threading
 import traceback
-from multiprocessing.connection import ServerSocket
+from multiprocessing.connection import Listener
 
 import numpy as np
 
@@ -56,6 +56,6 @@ def _serve(connection):
 
 
 if __name__ == "__main__":
-    with ServerSocket(sys.argv[1], "AF_UNIX", backlog=16) as listener:
+    with Listener(sys.argv[1], "AF_UNIX", backlog=16) as listener:
         while True:
             threading.Thread(target=_serve, args=(listener.accept(),), daemon=True).start()
