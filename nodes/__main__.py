@@ -1,15 +1,15 @@
-"""`python -m nodes NAME... --controller ADDRESS`: agents, without the controller's libraries."""
+"""`python -m nodes` and `testbed node`: agents, without the controller's libraries."""
 
 import argparse
 import logging
 import os
+import re
 from pathlib import Path
 
 
-def main() -> int:
-    parser = argparse.ArgumentParser(
-        prog="python -m nodes", description="Run one or more node agents."
-    )
+def main(argv: list[str] | None = None, prog: str = "python -m nodes") -> int:
+    parser = argparse.ArgumentParser(prog, description="Run one or more node agents.")
+    parser._negative_number_matcher = re.compile(r"-\.?\d")  # -10dB is a value, not a flag
     parser.add_argument("names", nargs="+", metavar="NAME", help="a node's name in the config")
     parser.add_argument(
         "--controller",
@@ -17,17 +17,21 @@ def main() -> int:
         metavar="ADDRESS",
         help="where the controller listens (default: %(default)s)",
     )
-    parser.add_argument("--keys", type=Path, metavar="DIR", help="a folder with the node's keys")
+    parser.add_argument(
+        "--keys", type=Path, metavar="DIR", help="holds node.key_secret and controller.key"
+    )
     parser.add_argument("--max-tx-gain", metavar="GAIN", help="refuse more, such as 60dB")
     parser.add_argument("--min-frequency", metavar="HZ", help="send nothing below, such as 2.4GHz")
     parser.add_argument("--max-frequency", metavar="HZ", help="send nothing above")
-    arguments = parser.parse_args()
+    arguments = parser.parse_intermixed_args(argv)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # before numpy: the matrices are small
-    from nodes.host import check_names, host_agents, host_settings
+    from nodes.host import host_agents, host_settings
     from nodes.safety import Ceilings
 
+    names = arguments.names
+    if repeated := sorted({name for name in names if names.count(name) > 1}):
+        parser.error(f"{', '.join(repeated)}: a name may be given only once")
     try:
-        check_names(arguments.names)
         band = arguments.min_frequency, arguments.max_frequency
         ceilings = Ceilings.from_flags(arguments.max_tx_gain, *band)
         host = host_settings(arguments.controller, arguments.keys, ceilings)
@@ -35,7 +39,7 @@ def main() -> int:
         parser.error(str(error))
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(message)s")
     try:
-        return host_agents(arguments.names, host)
+        return host_agents(names, host)
     except KeyboardInterrupt:
         return 0
 

@@ -14,11 +14,6 @@ from nodes.transport.sockets import host_of
 log = logging.getLogger(__name__)
 
 
-def check_names(names: Sequence[str]) -> None:
-    if repeated := sorted({name for name in names if names.count(name) > 1}):
-        raise ValueError(f"{', '.join(repeated)}: a name may be given only once")
-
-
 def host_settings(controller_address: str, keys: Path | None, ceilings: Ceilings) -> HostSettings:
     """Return what the flags say, or raise `ValueError` if no agent could even try to join."""
     try:

@@ -1,13 +1,13 @@
 """What an agent refuses, whoever asks: its host's ceilings, and what no controller could mean."""
 
 import math
-import re
 from collections.abc import Callable
 from dataclasses import dataclass
 
 from nodes.messages import Data, Grant, Open, Sound
 from nodes.phy.sounding import SYMBOLS_FOR_A_CODE
 from nodes.radios.base import RadioError
+from nodes.units import parse_frequency, parse_gain
 
 MAX_CYCLE = 4_000_000  # samples
 MAX_LEAD_SECONDS = 10
@@ -15,9 +15,6 @@ MAX_CFO = 0.05  # cycles per tick
 
 _MAX_WEIGHT = 1e12  # its square still fits a float32
 _MAX_TICK = 1 << 62
-_QUANTITY = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d{1,2})?)\s*([a-z]*)")
-_HERTZ = {"": 1.0, "hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
-_DECIBELS = {"": 1.0, "db": 1.0}
 
 
 class GuardError(RadioError):
@@ -38,9 +35,9 @@ class Ceilings:
     def from_flags(cls, gain: str | None, lowest: str | None, highest: str | None) -> "Ceilings":
         """Raises `ValueError`, with the flag's name."""
         ceilings = cls(
-            _quantity("--max-tx-gain", gain, _DECIBELS, "60dB", math.inf),
-            _quantity("--min-frequency", lowest, _HERTZ, "2.4GHz", -math.inf),
-            _quantity("--max-frequency", highest, _HERTZ, "2.4835GHz", math.inf),
+            _flag("--max-tx-gain", gain, parse_gain, math.inf),
+            _flag("--min-frequency", lowest, parse_frequency, -math.inf),
+            _flag("--max-frequency", highest, parse_frequency, math.inf),
         )
         band = {"min": ceilings.min_frequency_hz, "max": ceilings.max_frequency_hz}
         for flag, hertz in band.items():
@@ -138,12 +135,8 @@ class GrantGuard:
             raise GuardError("refused a headroom that is not finite")
 
 
-def _quantity(
-    flag: str, text: str | None, units: dict[str, float], example: str, default: float
-) -> float:
-    if text is None:
-        return default
-    match = _QUANTITY.fullmatch(text.strip().lower())
-    if not match or match[2] not in units:
-        raise ValueError(f"{flag}: {text!r} is not a value like {example}")
-    return float(match[1]) * units[match[2]]
+def _flag(flag: str, text: str | None, parse: Callable[[str], float], default: float) -> float:
+    try:
+        return default if text is None else parse(text)
+    except ValueError as error:
+        raise ValueError(f"{flag}: {error}") from error

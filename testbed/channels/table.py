@@ -4,7 +4,6 @@ The header decides the separator and the order of the columns. Whatever stands a
 """
 
 import cmath
-import codecs
 import csv
 import difflib
 import io
@@ -17,6 +16,7 @@ from typing import NamedTuple
 
 from testbed.channels.named import MAX_DESTINATIONS, MAX_RELAYS, name_key
 from testbed.errors import InputError
+from testbed.text import decoded
 
 MAX_LINES = 1_000_000
 MAX_LINE_LENGTH = 10_000
@@ -30,12 +30,6 @@ _COLUMNS = {  # by a heading's letters alone, so that "Gain (dB)" is gain_db
     **{"real": "re", "imag": "im", "imaginary": "im", "phasedegrees": "phase_deg"},
 }
 _UNITS = {"gain_db": ("db",), "phase_deg": ("deg", "°")}
-_BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _TYPOGRAPHY = str.maketrans("−–—‐\xa0\u202f", "----  ", "\ufeff\u200b\x1a")
 _NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)(e[+-]?\d+)?", re.ASCII)
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
@@ -63,7 +57,10 @@ class _Row(NamedTuple):
 
 
 def read_links(content: bytes) -> list[Link]:
-    lines = _lines(_decode(content))
+    text = decoded(content)
+    if text is None or "\0" in (text := text.rstrip("\0")):
+        raise InputError("not a text file. Save the links as CSV, or f, g and d as .npz or .mat")
+    lines = _lines(unicodedata.normalize("NFC", text).translate(_TYPOGRAPHY))
     separator, header = _find_header(lines)
     columns, places = _choose_columns(header)
     lines = ["\n" if line.lstrip().startswith(("#", "```")) else line for line in lines]
@@ -76,20 +73,6 @@ def read_links(content: bytes) -> list[Link]:
         raise InputError(f"there are no links below the header in line {header.line}")
     _check_decimal_marks(rows)
     return [Link(row.line, row.cells[0], row.cells[1], _gain(row, columns)) for row in rows]
-
-
-def _decode(content: bytes) -> str:
-    encodings = [name for mark, name in _BYTE_ORDER_MARKS if content.startswith(mark)][:1]
-    if not encodings and b"\0" in content[:2]:
-        encodings = ["utf-16-be" if content[0] == 0 else "utf-16-le"]
-    for encoding in encodings or ["utf-8", "cp1252"]:
-        try:
-            text = content.decode(encoding).rstrip("\0")
-        except UnicodeDecodeError:
-            continue
-        if "\0" not in text:
-            return unicodedata.normalize("NFC", text).translate(_TYPOGRAPHY)
-    raise InputError("not a text file. Save the links as CSV, or f, g and d as .npz or .mat")
 
 
 def _lines(text: str) -> list[str]:

@@ -1,5 +1,6 @@
 """The `testbed` command. Each command parses, calls and prints, and imports only what it needs."""
 
+import io
 import logging
 import os
 import signal
@@ -20,10 +21,11 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+_UNPARSED = {"allow_extra_args": True, "ignore_unknown_options": True}
+app.command()(run.run)
+app.command("controller", help=run.CONTROLLER_HELP)(run.run)
+app.command(context_settings=_UNPARSED, add_help_option=False)(processes.node)
 for _command in (
-    run.run,
-    run.controller,
-    processes.node,
     processes.air,
     init.init,
     doctor.doctor,
@@ -50,6 +52,8 @@ def _common(
     ] = False,
 ) -> None:
     """Cooperative relaying on software-defined radios. Begin with `testbed run`."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name may be in a script that it lacks
+        sys.stdout.reconfigure(errors="backslashreplace")
 
 
 class _ToStderr(logging.Handler):

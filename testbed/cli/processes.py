@@ -5,44 +5,18 @@ import logging
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Exit, Option
+from typer import Context, Exit, Option
 
+from nodes.__main__ import main as run_agents
 from testbed.cli.options import ConfigPath, Overrides, Resume, check_resume
 from testbed.errors import InputError
 
 log = logging.getLogger(__name__)
 
 
-def node(
-    names: Annotated[list[str], Argument(metavar="NAME", help="Nodes' names in the config.")],
-    controller: Annotated[
-        str, Option(metavar="ADDRESS", help="Where the controller listens.")
-    ] = "tcp://127.0.0.1:5555",
-    keys: Annotated[
-        Path | None, Option(metavar="DIR", help="A folder with node.key_secret and controller.key.")
-    ] = None,
-    max_tx_gain: Annotated[
-        str | None, Option(metavar="GAIN", help="Refuse a higher transmit gain, such as 60dB.")
-    ] = None,
-    min_frequency: Annotated[
-        str | None, Option(metavar="HZ", help="Refuse to transmit below this, such as 2.4GHz.")
-    ] = None,
-    max_frequency: Annotated[
-        str | None, Option(metavar="HZ", help="Refuse to transmit above this.")
-    ] = None,
-) -> None:
+def node(context: Context) -> None:
     """Run one or more agents. They get their roles and settings from the controller."""
-    from nodes.host import check_names, host_agents, host_settings
-    from nodes.safety import Ceilings
-
-    try:
-        check_names(names)
-        ceilings = Ceilings.from_flags(max_tx_gain, min_frequency, max_frequency)
-        host = host_settings(controller, keys, ceilings)
-    except ValueError as error:
-        raise InputError(str(error)) from error
-    with contextlib.suppress(KeyboardInterrupt):
-        raise Exit(host_agents(names, host))
+    raise Exit(run_agents(context.args, context.command_path))
 
 
 def air(

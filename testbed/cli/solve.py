@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from testbed.config.units import parse_power
+from nodes.units import parse_power
 from testbed.errors import InputError
 
 
@@ -133,7 +133,7 @@ def _parse_power(name: str, text: str, noise_unit: str | None = None) -> tuple[f
     flag = f"--{name.replace('_', '-')}"
     try:
         power = parse_power(text)
-    except InputError as error:
+    except ValueError as error:
         raise InputError(f"{flag}: {error}") from None
     if noise_unit not in (None, power.unit):
         raise InputError(f"{flag} is in {power.unit} but --noise is in {noise_unit}. Use one unit")

@@ -56,8 +56,6 @@ def study(
     ):
         results = [run_study(part, home, workers, progress) for home, part in parts.items()]
 
-    if hasattr(sys.stdout, "reconfigure"):  # a label may be in any script
-        sys.stdout.reconfigure(errors="replace")
     if study == "paper":
         print(paper.write_report(results, folder))
     else:

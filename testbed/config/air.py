@@ -13,6 +13,7 @@ from controller.beamforming import Channels
 from controller.power import most_in_a_slot
 from controller.settings import NetworkSettings, NodeSettings
 from controller.sweep import Point
+from nodes.units import Power
 from testbed.air.oscillator import QUALITIES
 from testbed.air.replay import replayed_scenes
 from testbed.air.settings import AirSettings, Hardware, Scene
@@ -23,7 +24,6 @@ from testbed.config.fields import suggest
 from testbed.config.network import check_listening_address
 from testbed.config.schema import ConfigFile
 from testbed.config.simulation import SimulationConfig
-from testbed.config.units import Power
 from testbed.errors import InputError
 from testbed.records import open_run
 

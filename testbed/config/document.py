@@ -4,7 +4,6 @@ Every scalar stays text, and the schema gives it its type. So YAML's own guesses
 serial `0031` keeps its zeros, a node may be called `no`, and `1.8e9` is a number.
 """
 
-import codecs
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -13,6 +12,7 @@ from typing import Any
 import yaml
 
 from testbed.errors import InputError
+from testbed.text import decoded
 
 MAX_BYTES = 1 << 20
 MAX_DEPTH = 16
@@ -99,22 +99,13 @@ def read_document(path: Path) -> Document:
         raise InputError(f"{path}: {error.strerror}") from error
     if len(data) > MAX_BYTES:
         raise InputError(f"{path}: a config may have at most {MAX_BYTES >> 20} MiB")
+    if (text := decoded(data)) is None:
+        raise InputError(f"{path}: this is not a text file. Save it as UTF-8.")
     origins: dict[Key, str] = {(): str(path)}
-    tree = _Reader(str(path), origins).read(_decode(data)) or {}
+    tree = _Reader(str(path), origins).read(text) or {}
     if not isinstance(tree, dict):
         raise InputError(f"{path}: a config is a map of keys, such as `network:` and `radio:`")
     return Document(tree, path.parent, origins)
-
-
-def _decode(data: bytes) -> str:
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return data.decode("utf-16", errors="replace")
-    if b"\0" in data[:2]:
-        return data.decode("utf-16-le" if data[0] else "utf-16-be", errors="replace")
-    try:
-        return data.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        return data.decode("cp1252", errors="replace")
 
 
 class _Reader:

@@ -15,8 +15,8 @@ from pydantic import (
     model_validator,
 )
 
-from testbed.config import units
-from testbed.config.units import Power
+from nodes import units
+from nodes.units import Power
 
 _ADDRESS = re.compile(r"tcp://(\*|[A-Za-z0-9][\w.-]*):(\*|\d{1,5})", re.ASCII)
 _NAME = re.compile(r"\w[\w-]{0,63}")

@@ -16,11 +16,11 @@ from nodes.radios.base import RadioError, RadioSettings
 from nodes.radios.usrp.arguments import device_arguments
 from nodes.safety import MAX_CYCLE
 from nodes.transport.keys import Keys, read_keys
+from nodes.units import Power, parse_duration
 from testbed.config.clocks import with_tolerances
 from testbed.config.document import Document, Key
 from testbed.config.fields import suggest
 from testbed.config.schema import ConfigFile, RadioConfig
-from testbed.config.units import Power, parse_duration
 
 SOURCE = "source"
 

@@ -8,11 +8,11 @@ from pydantic import BeforeValidator, Field, PlainSerializer, field_validator
 from controller.settings import CsiSettings, ModulationChoice, Timing
 from nodes.phy.frame import FrameFormat
 from nodes.radios.base import Backend, ClockSource
+from nodes.units import Power
 from testbed.channels.named import MAX_DESTINATIONS, MAX_RELAYS
 from testbed.config import fields as f
 from testbed.config.schemes import SchemeEntry
 from testbed.config.simulation import SimulationConfig
-from testbed.config.units import Power
 
 _FRAME, _TIMING, _CSI = FrameFormat(), Timing(), CsiSettings()
 _AUTO = PlainSerializer(lambda value: value or "auto")

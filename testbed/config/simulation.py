@@ -5,11 +5,11 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, PlainSerializer, model_validator
 
+from nodes import units
+from nodes.units import Power
 from testbed.air.settings import AirSettings, Hardware
 from testbed.channels.models import MODELS
 from testbed.config import fields as f
-from testbed.config import units
-from testbed.config.units import Power
 
 _HARDWARE = Hardware(full_scale_dbm=0)
 

@@ -7,11 +7,11 @@ from typing import Any
 from controller.beamforming import PowerLimits
 from controller.settings import NetworkSettings
 from controller.sweep import Point
+from nodes.units import Power
 from testbed.config.document import Document, flattened
 from testbed.config.fields import suggest
 from testbed.config.network import power_limits
 from testbed.config.schema import ConfigFile
-from testbed.config.units import Power
 
 MAX_POINTS = 10_000
 

@@ -4,12 +4,12 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
+from nodes.units import Power, parse_gain
 from testbed.channels.models import MODELS, NOISE_MW
 from testbed.channels.named import MAX_DESTINATIONS, MAX_RELAYS
 from testbed.config import fields as f
 from testbed.config.schema import PowerConfig
 from testbed.config.schemes import SchemeEntry
-from testbed.config.units import Power, parse_gain
 
 MAX_DRAWS = 999_999
 UPPER_BOUND = "upper-bound"

@@ -6,10 +6,10 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
+from nodes.units import Power
 from testbed.config.document import Document, flattened
 from testbed.config.fields import Section, suggest
 from testbed.config.schema import PowerConfig
-from testbed.config.units import Power
 from testbed.studies.schema import ChannelSection, Scenario
 
 MAX_POINTS = 2000

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+import testbed
 from testbed.errors import InputError
 
 HOST = "127.0.0.1"
@@ -40,7 +41,7 @@ def watching(folder: Path) -> Iterator[str]:
             stdin=subprocess.PIPE,
             stdout=subprocess.DEVNULL,
             pass_fds=[descriptor],
-            cwd=Path(__file__).parents[3],  # so that no file of the user's stands in for a module
+            cwd=Path(testbed.__path__[0]).parent,  # so no file of the user's stands in for a module
             start_new_session=True,  # Ctrl-C is for the run
         )
     with child:

@@ -3,7 +3,6 @@
 import cmath
 import json
 import math
-import sys
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
@@ -66,7 +65,7 @@ class Report:
         for note in self._notes():
             console.print(f"Note: {note}.")
         if unreachable := ", ".join(self._unreachable()):
-            console.print(f"Left out, as no link reaches them: {_encodable(unreachable)}")
+            console.print(f"Left out, as no link reaches them: {unreachable}")
         if self.solution.min_snr:
             console.print(f"Minimum SNR with {self.scheme}: {_level(self.solution.min_snr)} dB")
         elif len(self.solution.unreachable) < len(self.network.destinations):
@@ -116,14 +115,8 @@ def _table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> Table:
     for number, heading in enumerate(headings):
         table.add_column(heading, justify="right" if number else "left", overflow="fold")
     for row in rows:
-        table.add_row(*(Text(_encodable(cell)) for cell in row))
+        table.add_row(*map(Text, row))
     return table
-
-
-def _encodable(text: str) -> str:
-    """Escape what the terminal's encoding lacks, since a name may be in any script."""
-    encoding = sys.stdout.encoding or "utf-8"
-    return text.encode(encoding, "backslashreplace").decode(encoding)
 
 
 def _db(linear: float | None) -> float | None:

@@ -3,11 +3,10 @@ import math
 from pathlib import Path
 
 import pytest
-import typer
 from typer.testing import CliRunner
 
 from testbed import Weights, read_channels, snr
-from testbed.cli.solve import solve
+from testbed.cli import app
 from testbed.errors import InputError
 
 EXAMPLE = Path(__file__).parents[3] / "configs" / "channels.csv"
@@ -19,9 +18,8 @@ source,[bold]door,-120,30
 
 
 def run(*arguments, charset="utf-8"):
-    app = typer.Typer()
-    app.command()(solve)
-    result = CliRunner(charset).invoke(app, list(map(str, arguments)), catch_exceptions=False)
+    argv = ["solve", *map(str, arguments)]
+    result = CliRunner(charset).invoke(app, argv, catch_exceptions=False)
     assert result.exit_code == 0, result.output
     return result.stdout
 

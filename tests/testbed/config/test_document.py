@@ -8,7 +8,8 @@ import yaml
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from testbed.config import document, units
+from nodes import units
+from testbed.config import document
 from testbed.config.document import MAX_TEXT, MAX_VALUES, read_document
 from testbed.config.load import load_config
 from testbed.errors import InputError

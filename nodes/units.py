@@ -6,8 +6,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
 
-from testbed.errors import InputError
-
 _QUANTITY = re.compile(r"([+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d+)?)\s*([^\s\d.,+-]*)")
 _TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "µ": "u", "μ": "u"})
 
@@ -60,9 +58,9 @@ def parse_power(text: object) -> Power:
     elif (milliwatts := scaled(text, _MILLIWATTS, expected)) > 0:
         level_db = 10 * math.log10(milliwatts)
     else:
-        raise InputError(f"{text!r} is not a power above zero")
+        raise ValueError(f"{text!r} is not a power above zero")
     if abs(level_db) > _MAX_DB:
-        raise InputError(f"{text!r} lies beyond ±{_MAX_DB:.0f} dB")
+        raise ValueError(f"{text!r} lies beyond ±{_MAX_DB:.0f} dB")
     return Power(10 ** (level_db / 10), "dBFS" if unit.lower() == "dbfs" else "dBm")
 
 
@@ -74,12 +72,12 @@ def scaled(text: object, units: Mapping[str, float], expected: str) -> float:
     for name, scale in units.items():
         if unit.lower() == name.lower():
             return number * scale
-    raise InputError(f"{text!r} is not {expected}")
+    raise ValueError(f"{text!r} is not {expected}")
 
 
 def _split(text: object, expected: str) -> tuple[float, str]:
     match = _QUANTITY.fullmatch(str(text).translate(_TYPOGRAPHY).strip())
     if match is None or not math.isfinite(float(match[1])):
         hint = ". Write decimals with a point" if re.search(r"\d,\d", str(text)) else ""
-        raise InputError(f"{text!r} is not {expected}{hint}")
+        raise ValueError(f"{text!r} is not {expected}{hint}")
     return float(match[1]), match[2]
