@@ -1,4 +1,4 @@
-"""One round, from top to bottom."""
+"""One round, from top to bottom: sound, and for each scheme solve and transmit, and record."""
 
 import copy
 import itertools
@@ -6,11 +6,10 @@ import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 
 from controller.beamforming import Scheme, Solution, Weights, fit_to_limits
-from controller.csi.estimator import Sounding
 from controller.network import Network
-from controller.record.writer import Record
-from controller.results import FrameResult, Round
-from controller.sweep import Point, visit
+from controller.record import Record
+from controller.results import FrameResult, Round, Sounding
+from controller.settings import Point
 from controller.transmission.transfer import Transfer
 
 _LONGEST_ERROR = 500
@@ -22,36 +21,46 @@ def run_rounds(
     record: Record,
     points: Sequence[Point],
     transfer: Transfer | None = None,
-    on_turn: Callable[[int, FrameResult], None] | None = None,
+    on_frame: Callable[[int, FrameResult], None] | None = None,
 ) -> Iterator[Round]:
     """Yield round after round, each once it is on disk, until any `transfer` is over.
 
-    `on_turn` is called while the nodes still hold the frame's samples.
+    `on_frame` is called while the nodes still hold the frame's samples.
     """
     names = list(schemes)
     for number in itertools.count(record.rounds + 1):
         lap, index = visit(number, len(points))
-        network.move_to(points[index])
-        sounding = network.sound()
-        turns = {}
-        first = lap % len(names)  # at no point does one scheme always get the freshest channels
+        network.move_to(point := points[index])
+        sounding, frames = network.sound(), {}
+        first = lap % len(names)  # so that no scheme always gets the freshest channels
         for name in names[first:] + names[:first]:
-            turns[name] = _take_turn(network, name, schemes[name], sounding, transfer)
-            if on_turn:
-                on_turn(number, turns[name])
-            sounding = turns[name].sounding
+            frames[name] = _solve_and_transmit(network, name, schemes[name], sounding, transfer)
+            if on_frame:
+                on_frame(number, frames[name])
+            sounding = frames[name].sounding
+        in_order = tuple(frames[name] for name in names)
         result = Round(
-            number, time.time(), tuple(turns[name] for name in names), points[index].values
+            number, time.time(), in_order, point.values, point.modulation, network.limits
         )
-        if transfer and not any(turn.transmission for turn in result.turns):
+        if transfer and not any(frame.transmission for frame in in_order):
             transfer.miss()
-        record.add(result, network, transfer)
+        deliveries = transfer.deliveries() if transfer else ()
+        record.add(result, network.first_cycle, deliveries, network.nodes, network.take_events())
         yield result
         if transfer and transfer.over:
             return
 
 
-def _take_turn(
+def visit(number: int, points: int) -> tuple[int, int]:
+    """Return the pass over a sweep's points that round `number` is in, and its point, both from 0.
+
+    Passes go forth and back, so that a steady drift weighs on every point alike.
+    """
+    lap, step = divmod(number - 1, points)
+    return lap, points - 1 - step if lap % 2 else step
+
+
+def _solve_and_transmit(
     network: Network, name: str, scheme: Scheme, sounding: Sounding, transfer: Transfer | None
 ) -> FrameResult:
     if sounding.channels is None:
@@ -60,23 +69,23 @@ def _take_turn(
     started = time.perf_counter()
     try:
         # Copies, so that nothing a scheme does to them reaches the next scheme or the record.
-        weights = scheme(*copy.deepcopy((sounding.channels, network.limits)))
+        solution = scheme(*copy.deepcopy((sounding.channels, network.limits)))
         solve_s = time.perf_counter() - started
-        if not isinstance(weights, Weights):
-            raise TypeError(f"it returned {type(weights).__name__}, and not Weights")
-        network.admissible(weights)
+        if not isinstance(solution, Weights):
+            raise TypeError(f"it returned {type(solution).__name__}, and not Weights")
+        weights = network.admissible(solution)
     except (Exception, SystemExit) as error:
         text = f"{type(error).__name__}: {error}"[:_LONGEST_ERROR]
-        network.journal.note("", "scheme", f"{name} loses its frame: {text}")
+        network.note("scheme", f"{name} loses its frame: {text}")
         return FrameResult(name, sounding, None, time.perf_counter() - started, text)
-    for note in weights.notes if isinstance(weights, Solution) else ():
-        network.journal.note("", "solver", f"{name}: {note}")
+    for note in solution.notes if isinstance(solution, Solution) else ():
+        network.note("solver", f"{name}: {note}")
 
     if network.sounding_is_old:  # the prediction must be for the channels as they are now
-        solved_for, sounding = sounding, network.sound()
-        same_nodes = sounding.missing.keys() == solved_for.missing.keys()
-        if not (sounding.channels and same_nodes and sounding.since == solved_for.since):
-            network.journal.note("", "changed", f"{name} loses its frame: the network has changed")
+        solved_on, sounding = sounding, network.sound()
+        same_nodes = sounding.failures.keys() == solved_on.failures.keys()
+        if not (sounding.channels and same_nodes and sounding.since == solved_on.since):
+            network.note("changed", f"{name} loses its frame: the network has changed")
             return FrameResult(name, sounding, None, solve_s)
         weights = fit_to_limits(sounding.channels, network.limits, weights)
 

@@ -1,145 +1,82 @@
-"""The one way to drive the radios: `sound`, then `transmit`."""
+"""The one way to drive the radios: `start`, and then `sound` and `transmit` in turn."""
 
+import logging
 import time
-from collections.abc import Iterable
-from dataclasses import replace
-from functools import partial
+from collections.abc import Callable, Iterable
 from typing import Self
 
 from controller.agents.dispatcher import Dispatcher
-from controller.agents.events import EventLog
-from controller.agents.radios import Roster
-from controller.beamforming import PowerLimits, Weights, check_limits
-from controller.beamforming.model import check_weights
-from controller.csi.estimator import Sounding
+from controller.agents.events import Event, EventLog
+from controller.agents.states import Node, NodeTable, State
+from controller.beamforming import PowerLimits, Weights
 from controller.csi.sounder import Sounder
 from controller.errors import RunError
 from controller.power import PowerPlan, plan_power
-from controller.results import Transmission
-from controller.settings import NetworkSettings
-from controller.sweep import Point
-from controller.timing.scheduler import Outcome, Scheduler
+from controller.results import Outcome, Sounding, Transmission
+from controller.settings import NetworkSettings, Point
+from controller.timing.admission import Admission
+from controller.timing.scheduler import Scheduler
 from controller.timing.timeline import Timeline
-from controller.transmission.sender import Sender
+from controller.transmission.sender import Sender, as_sent
 from controller.transmission.transfer import Transfer
-from nodes.messages import Captured, Excerpt, Fetch
+from nodes.messages import Captured, Clock, Excerpt, Fetch, Follow, ReadClock, Scan
+from nodes.radios.base import RadioInfo
+
+_REMINDER_S = 3.0
+_RETRY_S = 0.05
 
 
 class Network:
     """Listens for agents from the moment it is made. Use it as a context manager."""
 
     def __init__(self, settings: NetworkSettings) -> None:
-        self.settings = settings
-        self.journal = EventLog()
-        timing, names = settings.timing, [node.name for node in settings.nodes]
-        self.fleet = Dispatcher(
-            settings.address, names, timing.reply_timeout_s, self.journal, settings.keys
+        self.settings, timing = settings, settings.timing
+        self._events = events = EventLog()
+        self._nodes = nodes = NodeTable(node.name for node in settings.nodes)
+        self._dispatcher = dispatcher = Dispatcher(
+            settings.address, settings.keys, nodes, events, timing.reply_timeout_s
         )
-        self._timeline = Timeline(settings.frame, settings.sample_rate, timing, self.fleet.lead)
-        self.roster = Roster(settings, self.fleet, self._timeline, self.journal)
-        self.schedule = Scheduler(self.fleet, self.roster, self._timeline, timing.lead_cycles)
+        self.address = dispatcher.address
+        self._timeline = timeline = Timeline(settings.frame, settings.sample_rate, timing.lead_s)
+        self._scheduler = scheduler = Scheduler(dispatcher, nodes, timeline, timing.lead_cycles)
+        self._admission = Admission(settings, nodes, dispatcher, scheduler, timeline, events)
+        self._sounder = Sounder(settings, scheduler, nodes, events)
+        self._sender = Sender(settings, scheduler)
+        self._point = Point(settings.limits, settings.modulation)
         self._plan: PowerPlan | None = None
-        self._sounder: Sounder | None = None
-        self._gains_are_off = False
-        self._sender = Sender(self.schedule, partial(self._watch_clipping, "data"))
         self._sounding: Sounding | None = None
-        self._clipped: dict[str, list[str]] = {}
         self._told_of_power: set[tuple[str, str]] = set()
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self.fleet.close()
-
-    @property
-    def started(self) -> bool:
-        return self._plan is not None
-
-    @property
-    def plan(self) -> PowerPlan:
-        if self._plan is None:
-            raise RunError("the network has not been started")
-        return self._plan
-
-    @property
-    def limits(self) -> PowerLimits:
-        """The limits that weights must keep."""
-        return self.plan.limits
-
-    @property
-    def lead_s(self) -> float | None:
-        """How long before its cycle a grant now leaves. `None` in virtual time."""
-        return self._timeline.lead_s if self._timeline.real_time else None
-
-    @property
-    def sounding_is_old(self) -> bool:
-        """Whether the channels should be sounded again before the next frame."""
-        if self._sounding is None:
-            return True
-        with self.fleet.lock:
-            return self._timeline.age_s(self._sounding.cycle) > self.settings.timing.max_csi_age_s
+        self._scheduler.poller.close()
+        self._dispatcher.close()
 
     def start(self) -> None:
         """Wait for every node, open its radio and set its clock, or raise `RunError`."""
-        names = [node.name for node in self.settings.nodes]
-        self.fleet.wait_for(names, self.settings.timing.join_timeout_s)
-        self.roster.admit()
-        if failed := [name for name in names if name not in self.roster.ready]:
-            raise RunError("\n".join(f"{name}: {self.roster.why_absent(name)}" for name in failed))
+        if absent := ", ".join(self.await_agents()):
+            keys = " --keys DIR" * bool(self.settings.keys)
+            raise RunError(
+                f"{absent}: no agent after {self.settings.timing.join_timeout_s:g} s",
+                f"Start each with `testbed node NAME --controller {self.address}{keys}`, or raise "
+                "controller.join_timeout.",
+            )
+        self.open_radios()
+        if failed := [(n, node) for n, node in self.nodes.items() if node.state is not State.READY]:
+            raise RunError("\n".join(f"{name}: {node.failure.text}" for name, node in failed))
         self._plan_power()
-
-    def move_to(self, point: Point) -> None:
-        """Take a sweep's settings, with the radios left open. A sounding must follow."""
-        other_power = point.limits != self.settings.limits
-        self.settings = replace(
-            self.settings,
-            limits=point.limits,
-            modulation=point.modulation,
-            relays_off=point.relays_off,
-        )
-        if other_power:
-            self._plan_power()
 
     def sound(self) -> Sounding:
         """Take in the nodes that have returned, and estimate the noise and the channels."""
-        if self.roster.admit() | self._await_source():
+        if self._admission.admit() | self._await_source():
             self._plan_power()
         if self._sounding:
-            self.roster.realign(self._sounding.missing)
-        if self._sounder is None or self._gains_are_off:
-            self._sounder = Sounder(self.settings, self.plan, self.schedule, self.roster)
-            self._gains_are_off = False
-        watch = partial(self._watch_clipping, "sounding")
-        sounding = self._sounder.sound(self.settings, watch, probe=bool(self._sender.suspects))
-        for name, reason in sounding.missing.items():
-            if self._sounding is None or name not in self._sounding.missing:
-                self.journal.note(name, "missing", f"left out: {reason}")
-        self._sounding = sounding
-        return sounding
-
-    def admissible(self, weights: Weights) -> Weights:
-        """Return `weights` as they would be sent, or raise `ValueError` if they exceed a limit.
-
-        They are for the latest sounding's channels. A missing relay's weights are ignored.
-        """
-        if not (self._sounder and self._sounding and (channels := self._sounding.channels)):
-            raise RunError("nothing can be sent until a sounding has reached a destination")
-        check_weights(channels, weights)
-        present, direct = channels.f != 0, self.settings.direct_links
-        if weights.direct and not direct:
-            raise ValueError("direct transmission needs beamforming.direct_links")
-        sign = -1 if weights.alpha1 < 0 else 1  # negating all of the source's signal is harmless
-        weights = Weights(
-            weights.w1 * present,
-            weights.w2 * present,
-            weights.alpha1 * sign,
-            weights.alpha3 * sign * direct,
-            weights.alpha4 * sign * direct,
-            direct=weights.direct,
-        )
-        check_limits(channels, self.limits, weights)
-        return weights
+            self._admission.realign(self._sounding.failures)
+        probe = bool(self._sender.suspects)
+        self._sounding = self._sounder.sound(self.plan, self._point.relays_off, probe=probe)
+        return self._sounding
 
     def transmit(
         self, weights: Weights, transfer: Transfer | None = None, scheme: str = ""
@@ -149,52 +86,127 @@ class Network:
         `modulation: auto` learns from the earlier frames of the same `scheme` and settings.
         """
         weights = self.admissible(weights)
-        assert self._sounder is not None
         assert self._sounding is not None
-        advances = self._sounder.calibration.advances
-        return self._sender.send(
-            self.settings, self.plan, advances, self._sounding, weights, transfer, scheme
-        )
+        sent = self._sender.send(self._point, self.plan, self._sounding, weights, transfer, scheme)
+        self._sounder.note_clipping("data", sent.clipped)
+        return sent
+
+    def admissible(self, weights: Weights) -> Weights:
+        """Return `weights` as they would be sent, or raise `ValueError` if they exceed a limit.
+
+        They are for the latest sounding's channels. A missing relay's weights are ignored.
+        """
+        if not (self._sounding and self._sounding.channels):
+            raise RunError("nothing can be sent until a sounding has reached a destination")
+        return as_sent(weights, self._sounding.channels, self.limits, self.settings.direct_links)
+
+    def move_to(self, point: Point) -> None:
+        """Take a sweep's settings, with the radios left open. A sounding must follow."""
+        before, self._point = self._point, point
+        if point.limits != before.limits:
+            self._plan_power()
+
+    @property
+    def limits(self) -> PowerLimits:
+        """The limits that weights must keep."""
+        return self.plan.limits
+
+    @property
+    def plan(self) -> PowerPlan:
+        if self._plan is None:
+            raise RunError("the network has not been started")
+        return self._plan
+
+    @property
+    def started(self) -> bool:
+        return self._plan is not None
+
+    @property
+    def sounding_is_old(self) -> bool:
+        """Whether the channels should be sounded again before the next frame."""
+        if self._sounding is None:
+            return True
+        return self._timeline.age_s(self._sounding.cycle) > self.settings.timing.max_csi_age_s
+
+    @property
+    def nodes(self) -> dict[str, Node]:
+        """Each node as it is now."""
+        return self._nodes.snapshot()
+
+    @property
+    def radios(self) -> dict[str, RadioInfo]:
+        """Each node's latest radio as it read back, even if the node has since left or failed."""
+        return {name: node.opening.info for name, node in self.nodes.items() if node.opening}
+
+    @property
+    def first_cycle(self) -> int:
+        """The first that had a task."""
+        return self._scheduler.first_cycle
+
+    def note(self, kind: str, text: str) -> None:
+        """Log an event that concerns no single node."""
+        self._events.note("", kind, text)
+
+    def take_events(self) -> list[Event]:
+        """Return the events since the last call."""
+        return self._events.drain()
+
+    def interrupt(self, error: BaseException) -> None:
+        """Make every wait raise `error`. A signal handler or any thread may call this."""
+        self._scheduler.poller.interrupt(error)
+
+    def await_agents(self) -> list[str]:
+        """Wait up to the join timeout for all agents. Return the names of those still absent."""
+        deadline, told = time.monotonic() + self.settings.timing.join_timeout_s, ""
+        while self._nodes.named(State.ABSENT) and (left_s := deadline - time.monotonic()) > 0:
+            self._wait(min(left_s, _REMINDER_S), lambda: self._nodes.named(State.ABSENT))
+            if (absent := ", ".join(self._nodes.named(State.ABSENT))) not in ("", told):
+                told, text = absent, f"waiting at {self.address} for {absent}"
+                self._events.note("", "waiting", text, logging.INFO)
+        return self._nodes.named(State.ABSENT)
+
+    def open_radios(self) -> None:
+        """Open the connected agents' radios and set their clocks. `nodes` tells who failed."""
+        self._admission.admit(wait=True)
+
+    def observe(self, task: Scan | Follow, names: Iterable[str]) -> Outcome:
+        """Give these nodes a task in which they only listen, for one cycle."""
+        return self._scheduler.run(dict.fromkeys(names, task))
+
+    def read_clocks(self, names: Iterable[str]) -> dict[str, Clock]:
+        replies = self._scheduler.ask(dict.fromkeys(names, ReadClock()))
+        return {name: reply for name, reply in replies.items() if isinstance(reply, Clock)}
 
     def fetch(self, sent: Transmission, names: Iterable[str]) -> dict[str, list[Excerpt]]:
         """Return the samples that these nodes received of the latest frame, where they have any."""
-        ready = self.roster.ready
-        replies = self.fleet.ask({name: Fetch(sent.cycle) for name in names if name in ready})
+        ready = set(self._nodes.named(State.READY))
+        replies = self._scheduler.ask({name: Fetch(sent.cycle) for name in names if name in ready})
         return {n: r.windows for n, r in replies.items() if isinstance(r, Captured) and r.windows}
 
     def _plan_power(self) -> None:
-        self._sounder = None
-        self._plan = plan_power(self.settings, {n: r.info for n, r in self.roster.opened.items()})
-        for name, text in self._plan.lowered.items():
-            if (name, text) not in self._told_of_power:
-                self._told_of_power.add((name, text))
-                self.journal.note(name, "power", text)
+        """Fit the limits to the radios. The gains and the links must then be found anew."""
+        self._sounder.start_anew()
+        self._sounding = None
+        self._plan = plan_power(self.settings, self._point.limits, self.radios)
+        for name, lowered in self._plan.lowered.items():
+            if (name, lowered.text) not in self._told_of_power:
+                self._told_of_power.add((name, lowered.text))
+                self._events.note(name, lowered.kind, lowered.text)
 
     def _await_source(self) -> bool:
         """Pause while the source is away. Return whether it was."""
         source, seconds = self.settings.source.name, self.settings.timing.join_timeout_s
-        if source in self.roster.ready:
+        if self._nodes[source].state is State.READY:
             return False
-        self.journal.note(source, "paused", f"the run waits up to {seconds:g} s for it to return")
+        self._events.note(source, "paused", f"the run waits up to {seconds:g} s for it to return")
         deadline = time.monotonic() + seconds
-        while source not in self.roster.ready:
+        while self._nodes[source].state is not State.READY:
             if time.monotonic() > deadline:
-                raise RunError(f"{source}: not back after {seconds:g} s. Restart its agent.")
-            self.fleet.wait_a_moment()
-            self.roster.admit()
+                raise RunError(f"not back after {seconds:g} s", "Restart its agent.", node=source)
+            self._wait(_RETRY_S, lambda: True)
+            self._admission.admit()
         return True
 
-    def _watch_clipping(self, burst: str, outcome: Outcome) -> None:
-        """Tell of each receiver that has begun to clip, and have automatic gains set again."""
-        for node in self.settings.nodes:
-            if node.name in outcome.clipped and node.name not in self._clipped.get(burst, ()):
-                automatic = node.radio.rx_gain_db is None
-                first = (
-                    "If setting its gain again does not help, lower"
-                    if automatic
-                    else "Lower its rx_gain or"
-                )
-                advice = f"{first} the power, or add an attenuator."
-                self.journal.note(node.name, "clipped", f"its receiver clips on {burst}. {advice}")
-                self._gains_are_off |= automatic
-        self._clipped[burst] = outcome.clipped
+    def _wait(self, seconds: float, condition: Callable[[], object]) -> None:
+        deadline = time.monotonic() + seconds
+        self._scheduler.poller.wait_while(lambda: condition() and time.monotonic() < deadline)

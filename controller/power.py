@@ -11,7 +11,7 @@ from controller.beamforming import PowerLimits
 from controller.errors import RunError
 from controller.settings import NetworkSettings, NodeSettings
 from nodes.arrays import Reals
-from nodes.phy.levels import RELAY_CEILING, SOURCE_CEILING
+from nodes.messages import Failure
 from nodes.radios.base import RadioInfo
 
 
@@ -26,29 +26,38 @@ class PowerPlan:
     """Each transmitter's power in a sounding burst. The source also tracks at this power."""
     headroom_db: float
     """How much louder than the sounding a data burst can be at any receiver."""
-    lowered: dict[str, str]
+    lowered: dict[str, Failure]
     """What to tell the user about each node whose limit was lowered."""
+
+    @property
+    def tracking_amplitude(self) -> float:
+        return self.source_amplitude(math.sqrt(self.sounding[0]))
 
     def source_amplitude(self, alpha1: float) -> float:
         """Return α1 as a share of the source's full scale."""
         return alpha1 / math.sqrt(self.full_scale[0])
 
 
-def plan_power(settings: NetworkSettings, radios: Mapping[str, RadioInfo]) -> PowerPlan:
+def plan_power(
+    settings: NetworkSettings, limits: PowerLimits, radios: Mapping[str, RadioInfo]
+) -> PowerPlan:
     """Return the plan for these radios, or raise `RunError` if one lacks its calibration."""
     full_scale = np.array([_full_scale(n, radios[n.name], settings) for n in settings.transmitters])
     relays = len(settings.relays)
-    asked = most_in_a_slot(settings.limits, relays)
-    ceilings = full_scale * np.array([SOURCE_CEILING] + [RELAY_CEILING] * relays)
+    asked = most_in_a_slot(limits, relays)
+    ceilings = full_scale * [settings.frame.ceiling(relay=n > 0) for n in range(1 + relays)]
     lowered = {
-        node.name: f"its power is limited to {10 * math.log10(ceiling):.1f} {settings.power_unit}, "
-        f"{10 * math.log10(most / ceiling):.1f} dB below the config, so that its peaks do not "
-        "clip. For more power, raise its tx_gain."
+        node.name: Failure(
+            "power",
+            f"its power is limited to {10 * math.log10(ceiling):.1f} {settings.power_unit}, "
+            f"{10 * math.log10(most / ceiling):.1f} dB below the config, so that its peaks do not "
+            "clip",
+            "For more power, raise its tx_gain.",
+        )
         for node, most, ceiling in zip(settings.transmitters, asked, ceilings, strict=True)
         if most > ceiling
     }
     most = np.minimum(asked, ceilings)
-    limits = settings.limits
     if asked[0] > ceilings[0]:
         limits = dataclasses.replace(limits, source=2 * ceilings[0])
     if np.any(asked[1:] > ceilings[1:]):
@@ -79,7 +88,8 @@ def _full_scale(node: NodeSettings, radio: RadioInfo, settings: NetworkSettings)
     dbm = radio.full_scale_dbm if node.full_scale_dbm is None else node.full_scale_dbm
     if dbm is None:
         raise RunError(
-            f"{node.name}: the limits are in dBm, but its radio has no power calibration. "
-            "Give its full_scale, or give the limits in dBFS."
+            "the limits are in dBm, but its radio has no power calibration",
+            "Give its full_scale, or give the limits in dBFS.",
+            node=node.name,
         )
     return 10 ** (dbm / 10)

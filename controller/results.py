@@ -1,19 +1,90 @@
-"""What a round gives."""
+"""What a cycle, a sounding, a frame and a round give, as plain values. SNRs are linear."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Literal, get_args
+from typing import Literal, TypeVar, get_args
 
-from controller.beamforming import Weights
-from controller.csi.estimator import Sounding
+from controller.beamforming import Channels, PowerLimits, Weights
 from nodes.arrays import Reals, Samples
-from nodes.messages import Data
+from nodes.messages import Data, Failure, Report, Result
 from nodes.phy.measurement import Measurement
 from nodes.phy.modulation import Modulation
 
 Cause = Literal["estimation", "drift", "timing", "distortion", "interference", "unexplained"]
 CAUSES: tuple[Cause, ...] = get_args(Cause)
-_SUSPECT_DB = 0.3
+
+OUT_OF_RANGE = "out-of-range"
+"""The kind of failure of a node that works, but whose links are too weak to use."""
+
+Kind = TypeVar("Kind", bound=Result)
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """One cycle. Each node that had a task is in `reports` or in `failures`."""
+
+    cycle: int
+    reports: dict[str, Report]
+    failures: dict[str, Failure]
+    answered_at: Mapping[str, float] = field(default_factory=dict)
+    """By `time.monotonic`."""
+
+    def results(self, kind: type[Kind]) -> dict[str, Kind]:
+        return {n: r.result for n, r in self.reports.items() if isinstance(r.result, kind)}
+
+    @property
+    def clipped(self) -> tuple[str, ...]:
+        return tuple(name for name, r in self.reports.items() if r.level and r.level.clipped)
+
+
+@dataclass(frozen=True)
+class Uncertainty:
+    """How the sounded links may have changed by the time of a frame, in the units of `Channels`.
+
+    The arrays of links are (M, 1 + R): d, and then g.
+    """
+
+    phase_variance: Reals
+    """(1 + R,): of each transmitter's phase in any one burst, in rad²."""
+    from_phases: Reals
+    """The part of each link's error variance that such phases left in the soundings."""
+    motion: Reals
+    """The variance that each link gains in a second."""
+    f_motion: Reals
+    interference: Reals
+    """(R,): what each relay hears of pulses, over its noise."""
+
+
+@dataclass(frozen=True)
+class Sounding:
+    """The channels as estimated up to one cycle."""
+
+    cycle: int
+    channels: Channels | None
+    """`None` if no destination can be reached. A missing relay keeps its place, with f = g = 0."""
+    destinations: tuple[str, ...]
+    """The rows of `channels`, which leave out the missing destinations."""
+    failures: Mapping[str, Failure]
+    """The nodes that are left out."""
+    reports: Mapping[str, Report]
+    uncertainty: Uncertainty | None = None
+    compression: Reals | float = 0.0
+    """(1 + R,): the share of its gain that each amplifier was seen to lose in a sounding."""
+    advances: Mapping[str, float] = field(default_factory=dict)
+    """How early each transmitter sent, in ticks. A frame must be sent with the same."""
+    since: int = 0
+    """The cycle of the latest start-up. Weights from before it may be for other LO phases."""
+    pilots: int = 0
+    """The symbols that each transmitter sent for it, over all bursts."""
+    sounding_s: float = 0.0
+    """On the controller's clock, until the first destination had reported the last burst."""
+    reports_s: float = 0.0
+    """From then until the channels were ready."""
+
+    @property
+    def missing(self) -> dict[str, str]:
+        """The nodes that are left out, and why."""
+        return {name: failure.text for name, failure in self.failures.items()}
 
 
 @dataclass(frozen=True)
@@ -24,15 +95,10 @@ class Budget:
     drift_db: Reals
     """The drift by transmitter, (1 + R,): the source, and then the relays."""
 
-    @property
-    def wants_a_closer_look(self) -> bool:
-        """A compressed relay forwards less noise, which may hide its distortion."""
-        return self.losses_db["unexplained"] + self.losses_db["distortion"] > _SUSPECT_DB
-
 
 @dataclass(frozen=True)
 class Transmission:
-    """One frame of the four slots. SNRs are linear."""
+    """A frame that was sent."""
 
     cycle: int
     weights: Weights
@@ -43,14 +109,20 @@ class Transmission:
     """Empty unless every transmitter confirmed its bursts."""
     budgets: Mapping[str, Budget]
     constellations: Mapping[str, Samples]
-    faults: Mapping[str, str]
-    """The nodes that failed in this frame, and how."""
+    failures: Mapping[str, Failure]
     clipped: tuple[str, ...]
     tasks: Mapping[str, Data]
     distribution_s: float
     """From the call until the last grant had left."""
     csi_age_s: float
     """On the radios' clock, from the latest sounding burst to slots 3 and 4."""
+    lead_s: float | None
+    """How long before its cycle a grant had to leave. `None` in virtual time."""
+
+    @property
+    def faults(self) -> dict[str, str]:
+        """The nodes that failed in this frame, and how."""
+        return {name: failure.text for name, failure in self.failures.items()}
 
 
 @dataclass(frozen=True)
@@ -95,6 +167,24 @@ class Round:
     """From 1."""
     time: float
     """When it ended, in seconds since 1970."""
-    turns: tuple[FrameResult, ...]
-    sweep: Mapping[str, str] = field(default_factory=dict)
+    frames: tuple[FrameResult, ...]
+    sweep: Mapping[str, str]
     """The swept settings' values in this round."""
+    modulation: str
+    """As it was set, so perhaps `auto`."""
+    limits: PowerLimits
+
+
+@dataclass(frozen=True)
+class Delivery:
+    """How much of a file one destination has."""
+
+    destination: str
+    packets_sent: int
+    """In the frames that it measured."""
+    packets_passed: int
+    bytes_received: int
+    air_s: float
+    """From the transfer's first cycle until it had all, or until now. Soundings count."""
+    sha256: str | None
+    """Of its copy, once that is whole."""

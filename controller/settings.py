@@ -1,5 +1,6 @@
 """What the controller needs to know. None of it is the simulator's truth, or its seed."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -48,8 +49,22 @@ class CsiSettings:
     """Whether earlier soundings count, as far as the links have held still."""
 
 
+@dataclass(frozen=True)
+class Point:
+    """All that can change while the radios stay open. A run without a sweep has one point."""
+
+    limits: PowerLimits
+    modulation: ModulationChoice
+    relays_off: frozenset[str] = frozenset()
+    """These keep their lock, but are neither sounded nor used."""
+    values: Mapping[str, str] = field(default_factory=dict)
+    """The swept settings as text."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class NetworkSettings:
+    """Fixed for a run. `limits` and `modulation` are the first `Point`, which `Network` owns."""
+
     address: str
     keys: Keys | None = None
     source: NodeSettings
@@ -60,8 +75,6 @@ class NetworkSettings:
     power_unit: PowerUnit
     frame: FrameFormat = field(default_factory=FrameFormat)
     modulation: ModulationChoice = "qpsk"
-    relays_off: frozenset[str] = frozenset()
-    """These keep their lock, but are neither sounded nor used."""
     direct_links: bool = True
     data_seed: int = 0
     csi: CsiSettings = field(default_factory=CsiSettings)
@@ -83,6 +96,10 @@ class NetworkSettings:
     @property
     def cycle_s(self) -> float:
         return self.frame.cycle / self.sample_rate
+
+    @property
+    def band_hz(self) -> tuple[float, float]:
+        return self.frame.band_hz(self.source.radio.frequency_hz, self.sample_rate)
 
     @property
     def free_running(self) -> bool:

@@ -5,12 +5,12 @@ from dataclasses import dataclass, field
 from typing import NoReturn
 
 from nodes import messages as m
-from nodes.radios import open_radio
 from nodes.radios.base import LostError, Radio, RadioError
+from nodes.radios.registry import open_radio
 from nodes.roles import ROLES, Role
 from nodes.safety import Ceilings, GrantGuard, GuardError, check_open, check_tick
 from nodes.transceiver import Transceiver
-from nodes.transport.codec import Envelope, ProtocolError
+from nodes.transport.codec import Envelope, VersionError
 from nodes.transport.connection import SILENCE_SECONDS, Connection
 from nodes.transport.keys import Keys
 from nodes.transport.sockets import host_of
@@ -59,7 +59,7 @@ class Agent:
                     self._answer(command)
                 else:
                     self._leave(f"no word from the controller for {SILENCE_SECONDS:g} s")
-        except ProtocolError as error:
+        except VersionError as error:
             raise RefusedError(f"{self._name}: cannot join the controller: {error}") from error
         finally:
             self._close_radio()
@@ -74,7 +74,7 @@ class Agent:
                 reply(body)
         except RadioError as error:
             log.warning("%s: %s", self._name, error)
-            reply(m.Failure(error.kind, str(error)))
+            reply(m.Failure.of(error))
             if isinstance(error, LostError):
                 self._leave("its radio is lost")
 

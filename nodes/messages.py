@@ -18,11 +18,13 @@ from typing import Annotated, Literal
 
 from msgspec import Meta, Struct
 
+from nodes.errors import AdvisedError, Value, sentences
 from nodes.phy.frame import FrameFormat
 from nodes.phy.impairments import Impairments
 from nodes.phy.levels import Level
 from nodes.phy.measurement import Measurement
 from nodes.phy.modulation import Modulation
+from nodes.phy.protocols import ProtocolName
 from nodes.phy.sounding import Arrival
 from nodes.phy.sync.acquisition import Tolerance
 from nodes.radios.base import RadioInfo, RadioSettings
@@ -85,8 +87,7 @@ class Data(Message, frozen=True):
     power: Share = 0.0
     """The second burst's limit, whatever the weights and the input."""
     advance: Delay = 0.0
-    direct: bool = False
-    """The relays are silent, and the second burst carries new symbols."""
+    protocol: ProtocolName = "alamouti"
     packets: bytes | None = None
     """Real data in the place of the seed's. A destination is told only that there are some."""
     relayed_noise: float = 0.0
@@ -199,7 +200,7 @@ class ReadClock(Message, frozen=True):
 
 
 class Grant(Message, frozen=True):
-    """Leave to use the air for one cycle. Without one, no radio transmits."""
+    """Permission to use the air for one cycle. Without one, no radio transmits."""
 
     cycle: int
     amplitude: Share
@@ -276,8 +277,20 @@ class Captured(Message, frozen=True):
 
 
 class Failure(Message, frozen=True):
+    """Why a node did not do its part. The fields are those of `AdvisedError`."""
+
     kind: str
-    text: str
+    cause: str
+    advice: str = ""
+    values: dict[str, Value] = {}
+
+    @classmethod
+    def of(cls, error: AdvisedError) -> "Failure":
+        return cls(error.kind, error.cause, error.advice, error.values)
+
+    @property
+    def text(self) -> str:
+        return sentences(self.cause, self.advice)
 
 
 class Pong(Message, frozen=True):

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from nodes.messages import Data, Grant, Open, Sound
 from nodes.phy.sounding import SYMBOLS_FOR_A_CODE
 from nodes.radios.base import RadioError
+from nodes.radios.registry import backend_of
 from nodes.units import parse_frequency, parse_gain
 
 MAX_CYCLE = 4_000_000  # samples
@@ -52,16 +53,16 @@ class Ceilings:
         radio, frame = setup.radio, setup.frame
         if not radio.transmits:
             return
-        if gain_db is None:  # a simulated radio has none, and a USRP would keep its last
-            gain_db = math.inf if radio.backend == "usrp" else -math.inf
+        if gain_db is None:  # a real radio would keep its last
+            gain_db = math.inf if backend_of(radio).radiates else -math.inf
         if gain_db > self.max_tx_gain_db:
             raise GuardError(
                 f"a tx_gain of {gain_db:g} dB is above this host's --max-tx-gain of "
-                f"{self.max_tx_gain_db:g} dB. Lower it in the config."
+                f"{self.max_tx_gain_db:g} dB",
+                "Lower it in the config.",
             )
-        centre = radio.frequency_hz + frame.offset * radio.sample_rate
-        half = (1 + frame.roll_off) / frame.samples_per_symbol / 2 * radio.sample_rate
-        used = centre - half, centre + half, carrier_hz or radio.frequency_hz
+        band = frame.band_hz(radio.frequency_hz, radio.sample_rate)
+        used = *band, carrier_hz or radio.frequency_hz
         for flag, limit, beyond in [
             ("--min-frequency", self.min_frequency_hz, min(used) < self.min_frequency_hz),
             ("--max-frequency", self.max_frequency_hz, max(used) > self.max_frequency_hz),
@@ -69,7 +70,8 @@ class Ceilings:
             if beyond:
                 raise GuardError(
                     f"carrier and signal span {min(used) / 1e6:.9g} to {max(used) / 1e6:.9g} MHz, "
-                    f"beyond this host's {flag} of {limit / 1e6:.9g} MHz. Change radio.frequency."
+                    f"beyond this host's {flag} of {limit / 1e6:.9g} MHz",
+                    "Change radio.frequency.",
                 )
 
 
@@ -83,9 +85,9 @@ def check_open(setup: Open) -> None:
         ("rx_gain", radio.rx_gain_db or 0, -100, 200),
         ("channel", radio.channel, 0, 63),
         ("frame.groups", frame.groups, 1, 4096),
-        ("frame.samples_per_symbol", frame.samples_per_symbol, 2, 64),
-        ("frame.roll_off", frame.roll_off, 0.1, 1),
-        ("frame.offset", frame.offset, -0.5, 0.5),
+        ("frame.samples_per_symbol", frame.waveform.samples_per_symbol, 2, 64),
+        ("frame.roll_off", frame.waveform.roll_off, 0.1, 1),
+        ("frame.offset", frame.waveform.offset, -0.5, 0.5),
         ("frame.margin", frame.margin, 1, MAX_CYCLE),
         ("frame.gap", frame.gap, 2 * frame.margin, MAX_CYCLE),
         ("frame.guard", frame.guard, 2 * frame.margin, MAX_CYCLE),

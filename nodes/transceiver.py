@@ -13,8 +13,8 @@ from nodes.messages import Excerpt, Open, Scanned
 from nodes.phy import levels
 from nodes.phy.frame import GROUP
 from nodes.phy.levels import Level, split_noise
+from nodes.phy.spectrum import power_spectrum
 from nodes.phy.sync.acquisition import Sync, Window
-from nodes.phy.waveforms.single_carrier import SingleCarrierModem
 from nodes.radios.base import Radio
 
 _GAIN_TOLERANCE_DB = 2.0
@@ -29,6 +29,7 @@ class Transceiver:
         self._radio = radio
         self._automatic_gain = setup.radio.rx_gain_db is None
         self.frame = setup.frame
+        self._ceiling = self.frame.ceiling(relay=setup.role == "relay")
         self.rx_gain_db = radio.info.rx_gain_db
         self.level: Level | None = None
         """Of the loudest window since this was last cleared."""
@@ -39,7 +40,7 @@ class Transceiver:
         self._kept: list[tuple[Window, Sync]] = []
 
         rate, frequency_hz = setup.radio.sample_rate, setup.radio.frequency_hz
-        self.sync = Sync(frequency_hz / rate + self.frame.offset)
+        self.sync = Sync(frequency_hz / rate + self.frame.waveform.offset)
         """The role keeps this up to date, and the windows follow it."""
         self._origin = 0
         """The radio's tick less the network's, as the controller has set it."""
@@ -48,8 +49,8 @@ class Transceiver:
             return (tuned_hz - frequency_hz) / rate if tuned_hz else 0.0
 
         self._rx_tuning_error = tuning_error(radio.info.rx_frequency_hz)
-        self.waveform = SingleCarrierModem(self.frame, self._rx_tuning_error)
-        self._tx_waveform = SingleCarrierModem(self.frame, tuning_error(radio.info.tx_frequency_hz))
+        self.modem = self.frame.modem(self._rx_tuning_error)
+        self._tx_modem = self.frame.modem(tuning_error(radio.info.tx_frequency_hz))
 
     def now(self) -> int:
         """Return the network's tick."""
@@ -74,8 +75,9 @@ class Transceiver:
         of the window from `tick`.
         """
         whole, cfo = round(delay), self.sync.cfo
-        symbols = levels.limit_power(symbols, limit) * cmath.exp(2j * math.pi * cfo * whole)
-        samples = self._tx_waveform.modulate(symbols, tick + whole, delay - whole, cfo)
+        symbols = levels.limit_power(symbols, min(limit, self._ceiling))
+        symbols = symbols * cmath.exp(2j * math.pi * cfo * whole)
+        samples = self._tx_modem.modulate(symbols, tick + whole, delay - whole, cfo)
         self._radio.transmit(levels.limit_peaks(samples), tick + whole)
 
     def hear(self, nominal: int) -> Window:
@@ -120,7 +122,7 @@ class Transceiver:
         behind = (self._radio.now() - window.tick - self.frame.window) * self._radio.info.real_time
         started = time.perf_counter()
         symbols = self._quiet_symbols(window)
-        levels.limit_peaks(self._tx_waveform.modulate(symbols, window.tick))  # made, and not sent
+        levels.limit_peaks(self._tx_modem.modulate(symbols, window.tick))  # made, and not sent
         turnaround_s = behind / self._radio.info.sample_rate + time.perf_counter() - started
         return Scanned(mean_power(symbols), turnaround_s)
 
@@ -152,5 +154,5 @@ class Transceiver:
         return self.rx_gain_db != before
 
     def _quiet_symbols(self, window: Window) -> Samples:
-        self.quiet_spectrum = levels.power_spectrum(window.samples).tobytes()
-        return self.waveform.symbols(self.waveform.spectrum(window.samples, window.tick), 0.0)
+        self.quiet_spectrum = power_spectrum(window.samples).tobytes()
+        return self.modem.demodulate(window.samples, window.tick)

@@ -4,8 +4,8 @@ import math
 import multiprocessing
 from contextlib import contextmanager
 
-from nodes.radios import open_radio
 from nodes.radios.base import RadioSettings
+from nodes.radios.registry import open_radio
 from testbed.air.oscillator import Quality
 from testbed.air.server import AirServer
 from testbed.air.settings import AirSettings, Hardware

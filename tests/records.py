@@ -7,6 +7,7 @@ import time
 import numpy as np
 
 from controller.record import writer as record
+from controller.record.schema import SCHEMA
 from controller.results import CAUSES
 
 LIMITS = {"total": 100.0, "source": 50.0, "relay_sum": 40.0, "per_relay": 8.0}
@@ -32,7 +33,7 @@ class Planted:
         self.timing = {"sounding_s": 0.2, "reports_s": 0.003, "distribution_s": 0.001}
         self.timing |= {"csi_age_s": 0.1, "lead_s": None}
         self._database = sqlite3.connect(folder / record.FILE)
-        self._database.executescript(record._SCHEMA)
+        self._database.executescript(SCHEMA)
         self._database.execute("PRAGMA synchronous = OFF")
         about |= {"source": "source", "relays": self.relays, "destinations": self.destinations}
         about |= {"power_unit": "dBm", "sample_rate": 1e6}

@@ -21,7 +21,9 @@ def first_burst(seed=0, modulation="qpsk"):
 
 def with_noise(rng, window, power=1.0):
     """Add the noise that leaves `power` in one symbol after the matched filter."""
-    return (window + noise(rng, window.size, power * FRAME.samples_per_symbol)).astype(np.complex64)
+    return (window + noise(rng, window.size, power * FRAME.waveform.samples_per_symbol)).astype(
+        np.complex64
+    )
 
 
 def db(power):

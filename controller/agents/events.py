@@ -5,6 +5,8 @@ import time
 from collections import deque
 from dataclasses import dataclass
 
+from nodes.messages import Failure
+
 log = logging.getLogger(__name__)
 
 _MOST_KEPT = 100_000  # between two drains; reached only if nobody records
@@ -18,6 +20,8 @@ class Event:
     """Empty if the event concerns no single node."""
     kind: str
     text: str
+    failure: Failure | None = None
+    """If a node reported one."""
 
 
 class EventLog:
@@ -26,8 +30,15 @@ class EventLog:
     def __init__(self) -> None:
         self._events: deque[Event] = deque(maxlen=_MOST_KEPT)
 
-    def note(self, node: str, kind: str, text: str, level: int = logging.WARNING) -> None:
-        self._events.append(Event(time.time(), node, kind, text))
+    def note(
+        self,
+        node: str,
+        kind: str,
+        text: str,
+        level: int = logging.WARNING,
+        failure: Failure | None = None,
+    ) -> None:
+        self._events.append(Event(time.time(), node, kind, text, failure))
         log.log(level, "%s", f"{node}: {text}" if node else text)
 
     def drain(self) -> list[Event]:

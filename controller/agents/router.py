@@ -2,11 +2,11 @@
 
 import secrets
 import time
-from collections import Counter
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from controller.agents.events import EventLog
+from controller.agents.states import Change, NodeTable
 from controller.errors import RunError
 from nodes.messages import Command, Dismiss, Hello, Ping, Refusal, Reply
 from nodes.transport import codec
@@ -24,84 +24,80 @@ def listen(address: str, max_message_bytes: int, keys: Keys | None) -> ServerSoc
 
 
 @dataclass
-class Member:
-    """An agent that holds a name. Each admission is a new epoch, and opens the radio anew."""
-
-    name: str
+class _Peer:
     route: bytes
-    epoch: int
-    software: str
     heard_at: float
     challenger: bytes | None = None
-    """Another agent that wants this name."""
+    """Another agent that wants this one's name."""
 
 
 class Router:
     """Admits agents and passes on their replies, dropping what is stale or malformed."""
 
-    def __init__(
-        self, address: str, names: Collection[str], journal: EventLog, keys: Keys | None
-    ) -> None:
-        self._names = names
-        self._journal = journal
+    def __init__(self, address: str, keys: Keys | None, nodes: NodeTable, events: EventLog) -> None:
+        self._nodes, self._events, self._names = nodes, events, nodes.snapshot().keys()
         self._run = secrets.token_hex(8)
-        self._epochs: Counter[str] = Counter()
-        self._by_route: dict[bytes, Member] = {}
-        self.members: dict[str, Member] = {}
+        self._peers: dict[str, _Peer] = {}
+        self._name_of: dict[bytes, str] = {}
         self._listener = listen(address, codec.MAX_MESSAGE_BYTES, keys)
         self._socket, self.address = self._listener.socket, self._listener.address
 
+    def heard_at(self) -> dict[str, float]:
+        """Return when each connected agent last spoke."""
+        return {name: peer.heard_at for name, peer in self._peers.items()}
+
     def send(self, name: str, command: Command, serial: int = 0) -> None:
-        """Send to a member, and drop it if it has disconnected. An absent name is skipped."""
-        if member := self.members.get(name):
-            data = codec.encode(Envelope(command, self._run, member.epoch, serial))
-            if not self._listener.send(member.route, data):
+        """Send to an agent, and drop it if it has disconnected. An absent name is skipped."""
+        if peer := self._peers.get(name):
+            data = codec.encode(Envelope(command, self._run, self._nodes[name].epoch, serial))
+            if not self._listener.send(peer.route, data):
                 self.drop(name, "it has disconnected")
 
-    def receive(self, seconds: float) -> Iterator[tuple[Member, Envelope[Reply]]]:
-        """Wait up to `seconds` for a message, then yield the members' replies that have come."""
+    def receive(self, seconds: float) -> Iterator[tuple[str, int, Reply]]:
+        """Wait up to `seconds`, and yield each reply that has come with its sender and serial."""
         if complaint := self._listener.complaint():
-            self._journal.note("", "refused", complaint)
+            self._events.note("", "refused", complaint)
         waiting = self._socket.poll(round(1000 * seconds))
         for _ in range(4 * len(self._names)):  # bounded, so that no flood can hold up a deadline
             if not waiting:
                 return
             route, data, *_ = self._socket.recv_multipart()
             if reply := self._screen(route, data):
-                yield self._by_route[route], reply
+                yield self._name_of[route], reply.serial, reply.body
             waiting = self._socket.poll(0)
 
     def drop(self, name: str, reason: str) -> None:
-        """End a membership. If the agent lives, it will say hello again."""
-        if member := self.members.pop(name, None):
-            del self._by_route[member.route]
-            self._journal.note(name, "left", f"left the network: {reason}")
+        """End an agent's epoch. If it lives, it will say hello again."""
+        if peer := self._peers.pop(name, None):
+            del self._name_of[peer.route]
+            self._nodes.apply(name, Change.LEFT)
+            self._events.note(name, "left", f"left the network: {reason}")
 
     def close(self) -> None:
-        for member in self.members.values():
-            self._listener.send(member.route, codec.encode(Envelope(Dismiss(), self._run)))
+        for peer in self._peers.values():
+            self._listener.send(peer.route, codec.encode(Envelope(Dismiss(), self._run)))
         self._listener.close()
 
     def _screen(self, route: bytes, data: bytes) -> Envelope[Reply] | None:
         try:
             reply = codec.decode_reply(data)
-        except codec.ProtocolError as error:
+        except codec.VersionError as error:
             self._refuse(route, "an agent", str(error))
             return None
         except codec.MalformedError as error:
-            self._journal.note("", "malformed", f"dropped a malformed message: {error}")
+            self._events.note("", "malformed", f"dropped a malformed message: {error}")
             return None
-        member = self._by_route.get(route)
-        if member is None:
+        if (name := self._name_of.get(route)) is None:
             if isinstance(reply.body, Hello):
                 self._greet(route, reply.body)
             return None
-        if (reply.run, reply.epoch) != (self._run, member.epoch):
+        if (reply.run, reply.epoch) != (self._run, self._nodes[name].epoch):
             return None
-        member.heard_at = time.monotonic()
-        if member.challenger:
-            self._refuse(member.challenger, member.name, "a live agent already has this name")
-            member.challenger = None
+        peer = self._peers[name]
+        peer.heard_at = time.monotonic()
+        if peer.challenger:
+            self._refuse(peer.challenger, name, "a live agent already has this name")
+            peer.challenger = None
         return reply
 
     def _greet(self, route: bytes, hello: Hello) -> None:
@@ -111,13 +107,13 @@ class Router:
             self._refuse(route, repr(name[:64]), f"the config has no such node, only {known}")
             return
         self.send(name, Ping())  # an incumbent that has disconnected is dropped here
-        if name in self.members:
-            self.members[name].challenger = route  # refused once the incumbent answers
+        if name in self._peers:
+            self._peers[name].challenger = route  # refused once the incumbent answers
             return
-        self._epochs[name] += 1
-        member = Member(name, route, self._epochs[name], hello.software, time.monotonic())
-        self.members[name] = self._by_route[route] = member
+        self._peers[name], self._name_of[route] = _Peer(route, time.monotonic()), name
+        epoch = self._nodes[name].epoch + 1
+        self._nodes.apply(name, Change.SAID_HELLO, epoch=epoch, software=hello.software)
 
     def _refuse(self, route: bytes, who: str, reason: str) -> None:
-        self._journal.note("", "refused", f"refused {who}: {reason}")
+        self._events.note("", "refused", f"refused {who}: {reason}")
         self._listener.send(route, codec.encode(Envelope(Refusal(reason), self._run)))

@@ -10,8 +10,9 @@ import numpy as np
 
 from controller.beamforming.arguments import Floats
 from controller.beamforming.limits import PowerLimits
-from controller.beamforming.model import Channels, Solution, Weights, relay_input
+from controller.beamforming.model import Channels, Solution, Weights
 from controller.beamforming.problem import Normalised, normalise
+from nodes.phy.protocols.alamouti import relay_input
 
 _SPLITS = 17  # tried at a time between the source and one relay, on a span that shrinks eightfold
 _REFINEMENTS = 6

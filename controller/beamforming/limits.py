@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from controller.beamforming.arguments import Floats, positive_array, positive_number, require_type
-from controller.beamforming.model import Channels, Weights, powers, relay_input
+from controller.beamforming.model import Channels, Weights, powers
+from nodes.phy.protocols.alamouti import relay_input
 
 ALLOWED_EXCESS = 1e-9  # of a limit, for rounding
 

@@ -25,6 +25,7 @@ from controller.beamforming.arguments import (
     require_type,
     variance_array,
 )
+from nodes.phy.protocols import PROTOCOLS, ProtocolName
 
 
 @dataclass(frozen=True, init=False, eq=False)
@@ -126,6 +127,11 @@ class Weights:
         if direct and not math.isclose(abs(self.alpha3), abs(self.alpha1)):
             raise ValueError("direct weights must have an alpha3 of the magnitude of alpha1")
 
+    @property
+    def protocol(self) -> ProtocolName:
+        """The relay protocol that these weights are for."""
+        return "direct" if self.direct else "alamouti"
+
 
 @dataclass(frozen=True, init=False, eq=False)
 class Solution(Weights):
@@ -173,44 +179,24 @@ class Powers:
 
 
 def snr(channels: Channels, weights: Weights) -> Floats:
-    """Return each destination's SNR, (M,), after it has combined the four slots.
-
-    h1 = α1 Σr w1r* g_mr f_r + α3 d_m
-    h2 = α1 Σr w2r* g_mr f_r* + α4 d_m
-    SNR_m = α1² |d_m|² / σ²_m + (|h1|² + |h2|²) / (Σr σ²_r |g_mr|² (|w1r|² + |w2r|²) + σ²_m)
-
-    A symbol of direct transmission is sent once, and has only the first term.
-    """
+    """Return each destination's SNR, (M,). Its formula stands in the weights' relay protocol."""
     check_weights(channels, weights)
-    f, g, d = channels.f, channels.g, channels.d
-    direct = np.abs(weights.alpha1 * d) ** 2 / channels.destination_noise
-    if weights.direct:
-        return np.asarray(direct, dtype=np.float64)
-    h1 = weights.alpha1 * (g @ (weights.w1.conj() * f)) + weights.alpha3 * d
-    h2 = weights.alpha1 * (g @ (weights.w2 * f).conj()) + weights.alpha4 * d
-    forwarded_noise = np.abs(g) ** 2 @ (channels.relay_noise * _relay_gain(weights))
-    relayed = (np.abs(h1) ** 2 + np.abs(h2) ** 2) / (forwarded_noise + channels.destination_noise)
-    return np.asarray(direct + relayed, dtype=np.float64)
+    return np.asarray(PROTOCOLS[weights.protocol].snr(channels, weights), dtype=np.float64)
 
 
 def rate(snr: ArrayLike, weights: Weights | None = None) -> Floats:
     """Return bit/s/Hz: ½ log2(1 + SNR), as a symbol takes two slots, or twice that if direct."""
-    slots = 1 if weights is not None and weights.direct else 2
+    slots = 2 if weights is None else 2 / PROTOCOLS[weights.protocol].BURSTS
     return np.log1p(np.asarray(snr, dtype=np.float64)) / (slots * math.log(2))
 
 
 def powers(channels: Channels, weights: Weights) -> Powers:
     """Return what the source and the relays transmit, for symbols of unit power."""
     check_weights(channels, weights)
-    per_relay = _relay_gain(weights) * relay_input(channels, weights.alpha1)
+    per_relay = np.asarray(PROTOCOLS[weights.protocol].relay_powers(channels, weights), np.float64)
     relay_sum = float(per_relay.sum())
     source = 2 * float(np.sum(np.abs([weights.alpha1, weights.alpha3, weights.alpha4]) ** 2))
     return Powers(per_relay, relay_sum, source, source + 2 * relay_sum)
-
-
-def relay_input(channels: Channels, alpha1: float) -> Floats:
-    """Return the power that each relay receives in slot 1 or 2, (R,): α1² |f_r|² + σ²_r."""
-    return np.asarray(np.abs(alpha1 * channels.f) ** 2 + channels.relay_noise, dtype=np.float64)
 
 
 def check_weights(channels: Channels, weights: Weights, name: str = "weights") -> None:
@@ -224,7 +210,3 @@ def check_weights(channels: Channels, weights: Weights, name: str = "weights") -
         )
     for field in ("w1", "w2", "alpha1", "alpha3", "alpha4"):
         require_finite(f"{name}.{field}", getattr(weights, field))
-
-
-def _relay_gain(weights: Weights) -> Floats:
-    return np.asarray(np.abs(weights.w1) ** 2 + np.abs(weights.w2) ** 2, dtype=np.float64)

@@ -1,4 +1,4 @@
-"""The cycles before the first sounding: receive gains, the relays' locks, noise and delays."""
+"""What a sounding rests on: receive gains, the relays' locks, delays and the amplifiers' gain."""
 
 import math
 from collections.abc import Collection, Iterable, Mapping, Sequence
@@ -6,14 +6,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from controller.csi.tasks import sound_tasks, sounding_powers
 from controller.power import PowerPlan
 from controller.settings import NetworkSettings
 from controller.timing.scheduler import Scheduler
-from controller.transmission.tasks import sound_tasks, sounding_powers
 from nodes.arrays import Reals
 from nodes.messages import Arrivals, Calibrate, Listen, SetLevel, SoundedLinks, SourceLink, Track
 from nodes.phy.sounding import Arrival
 
+QUIET_SHARE = 0.25
+"""Of the sounding power, at which the quiet burst is sent."""
+
+_SIGMAS = 3.0
 _LEVEL_CYCLES = 3
 _ATTEMPTS = 4
 _RETRY_CYCLES = 100
@@ -38,24 +42,26 @@ class Calibration:
         return bool(untried or (self.unheard and retry))
 
 
-def start_up(settings: NetworkSettings, plan: PowerPlan, schedule: Scheduler) -> None:
+def start_up(settings: NetworkSettings, plan: PowerPlan, scheduler: Scheduler) -> None:
     """Let every receiver set its gain and measure its noise, and every relay find the source."""
     powers = sounding_powers(settings, plan)
-    schedule.amplitude = plan.source_amplitude(math.sqrt(plan.sounding[0]))
+    scheduler.track_at(plan.tracking_amplitude)
     for _ in range(_LEVEL_CYCLES):
-        schedule.run({name: SetLevel(power, plan.headroom_db) for name, power in powers.items()})
+        scheduler.run({name: SetLevel(power, plan.headroom_db) for name, power in powers.items()})
     for task in (Track(), Track(), Listen(), Listen()):
-        schedule.pass_cycle(task)
+        scheduler.grant(task)
 
 
-def calibrate(settings: NetworkSettings, plan: PowerPlan, schedule: Scheduler) -> Calibration:
+def calibrate(
+    settings: NetworkSettings, plan: PowerPlan, relays_off: Collection[str], scheduler: Scheduler
+) -> Calibration:
     """Have the destinations measure each transmitter's delay."""
     powers = sounding_powers(settings, plan)
     destinations = {node.name for node in settings.destinations}
     for _ in range(_ATTEMPTS):
-        outcome = schedule.run({name: Calibrate(power) for name, power in powers.items()})
+        outcome = scheduler.run({name: Calibrate(power) for name, power in powers.items()})
         moving = (outcome.reports.keys() & destinations) - outcome.results(Arrivals).keys()
-        if not moving and not outcome.faults.keys() & schedule.ready:
+        if not moving and not outcome.failures.keys() & scheduler.ready:
             break
 
     names = [node.name for node in settings.transmitters]
@@ -66,7 +72,7 @@ def calibrate(settings: NetworkSettings, plan: PowerPlan, schedule: Scheduler) -
     sent = {*outcome.results(SourceLink), *names[: settings.direct_links]}
     if (settings.csi.pilots or math.inf) < settings.frame.symbols:
         # Short codes are enough to keep a lock, and not always to find it.
-        schedule.run(sound_tasks(settings, plan, advances, settings.frame.symbols))
+        scheduler.run(sound_tasks(powers, advances, settings.frame.symbols, relays_off))
     return Calibration(outcome.cycle, advances, frozenset(sent - advances.keys()))
 
 
@@ -88,12 +94,6 @@ def lateness(heard: Iterable[Sequence[Arrival]], codes: int) -> Reals:
             right += weights @ delays
     fitted = np.linalg.lstsq(normal, right, rcond=1e-11)[0]
     return np.asarray(fitted - fitted[0])
-
-
-QUIET_SHARE = 0.25
-"""Of the sounding power, at which the quiet burst is sent."""
-
-_SIGMAS = 3.0
 
 
 def compression(

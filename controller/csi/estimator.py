@@ -6,69 +6,25 @@ no calibration. Only the transmitters' powers are converted, to the unit of the 
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
 
 import numpy as np
 
 from controller.beamforming import Channels
 from controller.csi.averaging import LinkAverages
 from controller.power import PowerPlan
+from controller.results import OUT_OF_RANGE, Outcome, Sounding, Uncertainty
 from controller.settings import NetworkSettings
-from controller.timing.scheduler import Outcome
 from nodes.arrays import Mask, Reals, Samples
-from nodes.messages import Report, SoundedLinks, SourceLink
+from nodes.messages import Failure, SoundedLinks, SourceLink
 from nodes.phy.sounding import SYMBOLS_FOR_A_CODE, stands_out
 
-_NO_NOISE = "it has not yet measured its noise"
-_NO_LOCK = "it does not hear the source, or cannot hold its phase"
-_UNHEARD = "its links cannot be told from noise"
+_NO_NOISE = Failure("uncalibrated", "it has not yet measured its noise")
+_NO_LOCK = Failure(OUT_OF_RANGE, "it does not hear the source, or cannot hold its phase")
+_UNHEARD = Failure(OUT_OF_RANGE, "its links cannot be told from noise")
 
 # A destination's links, as their total power over the variance of an estimate:
-_AMPLE = 30_000  # above this the codes are shortened; it leaves 0.04 dB rms in a prediction
-_WANTING = 2_000  # below this another burst follows; it leaves 0.14 dB
-
-
-@dataclass(frozen=True)
-class Uncertainty:
-    """How the sounded links may have strayed by the time of a frame, in the units of `Channels`.
-
-    The arrays of links are (M, 1 + R): d, and then g.
-    """
-
-    phase_variance: Reals
-    """(1 + R,): of each transmitter's phase in any one burst, in rad²."""
-    from_phases: Reals
-    """The part of each link's error variance that such phases left in the soundings."""
-    motion: Reals
-    """The variance that each link gains in a second."""
-    f_motion: Reals
-    interference: Reals
-    """(R,): what each relay hears of pulses, over its noise."""
-
-
-@dataclass(frozen=True)
-class Sounding:
-    """The channels as estimated up to one cycle."""
-
-    cycle: int
-    channels: Channels | None
-    """`None` if no destination can be reached. A missing relay keeps its place, with f = g = 0."""
-    destinations: tuple[str, ...]
-    """The rows of `channels`, which leave out the missing destinations."""
-    missing: Mapping[str, str]
-    """The nodes that are left out, and why."""
-    reports: Mapping[str, Report]
-    uncertainty: Uncertainty | None = None
-    compression: Reals | float = 0.0
-    """(1 + R,): the share of its gain that each amplifier was seen to lose in a sounding."""
-    since: int = 0
-    """The cycle of the latest start-up. Weights from before it may be for other LO phases."""
-    pilots: int = 0
-    """The symbols that each transmitter sent for it, over all bursts."""
-    sounding_s: float = 0.0
-    """On the controller's clock, until the first destination had reported the last burst."""
-    reports_s: float = 0.0
-    """From then until the channels were ready."""
+_ENOUGH = 30_000  # above this the codes are shortened; it leaves 0.04 dB rms in a prediction
+_TOO_LITTLE = 2_000  # below this another burst follows; it leaves 0.14 dB
 
 
 class Estimator:
@@ -92,24 +48,26 @@ class Estimator:
         if self._settings.csi.pilots:
             return self._settings.csi.pilots
         whole, least = self._settings.frame.symbols, SYMBOLS_FOR_A_CODE * (1 + len(self._relays))
-        shorter = (n for n in (whole // 4, whole // 2) if n * self._weakest_snr >= _AMPLE)
+        shorter = (n for n in (whole // 4, whole // 2) if n * self._weakest_snr >= _ENOUGH)
         return next((length for length in shorter if length >= least), whole)
 
     def wants_more(self, bursts: int) -> bool:
         """Return whether to sound again at once, after so many bursts."""
         csi = self._settings.csi
         allowed = csi.averaging and not csi.pilots and bursts < csi.most_bursts
-        return allowed and self._worst_precision < _WANTING
+        return allowed and self._worst_precision < _TOO_LITTLE
 
-    def update(self, outcome: Outcome, excluded: Mapping[str, str], direct: bool) -> Sounding:
+    def update(
+        self, outcome: Outcome, excluded: Mapping[str, Failure], source_sent: bool
+    ) -> Sounding:
         """Return the sounding. `excluded` has the nodes that are left out whatever they report.
 
-        `direct` is whether the source sent its code.
+        `source_sent` is whether the source sent its code.
         """
-        settings, missing = self._settings, {**outcome.faults, **excluded}
+        settings, missing = self._settings, {**outcome.failures, **excluded}
         elapsed_s, self.cycle = (outcome.cycle - self.cycle) * settings.cycle_s, outcome.cycle
         relays = self._usable_relays(outcome, missing)
-        usable = np.array([direct, *(name in relays for name in self._relays)])
+        usable = np.array([source_sent, *(name in relays for name in self._relays)])
         heard = self._usable_destinations(outcome, usable, missing)
         in_order = {
             node.name: missing[node.name] for node in settings.nodes if node.name in missing
@@ -133,8 +91,10 @@ class Estimator:
         thermal[np.ix_(rows, usable)] = np.array([[links.variance] for links in heard.values()])
         phase_variance = np.array([0.0, *(link.phase_variance for link in to_relays)])
         jitter = abs(gains) ** 2 * np.minimum(phase_variance, 1)
-        turning = jitter / (thermal + jitter)
-        gains, variance = self._average(self._links, gains, thermal + jitter, elapsed_s, turning)
+        phase_share = jitter / (thermal + jitter)
+        gains, variance = self._average(
+            self._links, gains, thermal + jitter, elapsed_s, phase_share
+        )
 
         noise = np.array([links.noise for links in heard.values()])
         power = np.sum(abs(gains[rows]) ** 2, axis=1)
@@ -157,7 +117,7 @@ class Estimator:
         )
         uncertainty = Uncertainty(
             phase_variance,
-            variance * turning[rows],
+            variance * phase_share[rows],
             self._links.motion[rows] * usable / sounded,
             self._f.motion[0] / at_source,
             np.array([link.interference for link in to_relays]),
@@ -172,16 +132,18 @@ class Estimator:
         heard: Samples,
         noise: Reals,
         elapsed_s: float,
-        turning: Reals | float = 0.0,
+        phase_share: Reals | float = 0.0,
     ) -> tuple[Samples, Reals]:
         """Return the estimates and their variances, both zero where nothing was sounded."""
         heard, sounded = averages.aligned(heard, noise), np.isfinite(noise)
-        averages.update(heard, noise, elapsed_s, turning)
+        averages.update(heard, noise, elapsed_s, phase_share)
         if self._settings.csi.averaging:
             heard, noise = averages.mean, averages.variance
         return heard * sounded, np.where(sounded, noise, 0)
 
-    def _usable_relays(self, outcome: Outcome, missing: dict[str, str]) -> dict[str, SourceLink]:
+    def _usable_relays(
+        self, outcome: Outcome, missing: dict[str, Failure]
+    ) -> dict[str, SourceLink]:
         links = outcome.results(SourceLink)
         for name in self._relays:
             if name not in links:
@@ -191,7 +153,7 @@ class Estimator:
         return {name: links[name] for name in self._relays if name not in missing}
 
     def _usable_destinations(
-        self, outcome: Outcome, usable: Mask, missing: dict[str, str]
+        self, outcome: Outcome, usable: Mask, missing: dict[str, Failure]
     ) -> dict[str, SoundedLinks]:
         links = outcome.results(SoundedLinks)
         for name in self._destinations:

@@ -1,67 +1,83 @@
 """A whole sounding: any start-up and calibration that is due, the noise, and the bursts."""
 
 import itertools
+import math
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Collection
 from dataclasses import replace
 
-import numpy as np
-
-from controller.agents.radios import Roster
+from controller.agents.events import EventLog
+from controller.agents.states import NodeTable, State
 from controller.csi.calibration import QUIET_SHARE, calibrate, compression, start_up
-from controller.csi.estimator import Estimator, Sounding
+from controller.csi.estimator import Estimator
+from controller.csi.tasks import sound_tasks, sounding_powers
 from controller.power import PowerPlan
+from controller.results import OUT_OF_RANGE, Outcome, Sounding
 from controller.settings import NetworkSettings
-from controller.timing.scheduler import Outcome, Scheduler
-from controller.transmission.tasks import sound_tasks
+from controller.timing.scheduler import Scheduler
 from nodes.arrays import Reals
-from nodes.messages import Listen, SoundedLinks, SourceLink
+from nodes.messages import Failure, Listen, SoundedLinks, SourceLink
 
 _PROBE_CYCLES = 200
 _LISTENERS = 25  # more destinations take turns at measuring their noise
+_UNHEARD = Failure(OUT_OF_RANGE, "no destination hears it")
+_UNTIMED = Failure("uncalibrated", "its delay is not known yet")
 
 
 class Sounder:
-    """Making one starts the network up. It serves while gains, powers and LO phases hold."""
+    """It alone decides when the network must be started up or calibrated again."""
 
     def __init__(
-        self, settings: NetworkSettings, plan: PowerPlan, schedule: Scheduler, roster: Roster
+        self, settings: NetworkSettings, scheduler: Scheduler, nodes: NodeTable, events: EventLog
     ) -> None:
-        self._plan, self._schedule, self._roster = plan, schedule, roster
-        start_up(settings, plan, schedule)
-        self.calibration = calibrate(settings, plan, schedule)
-        self._estimator = Estimator(settings, plan)
-        self._began = self.calibration.cycle
-        self._must_calibrate = False
-        self._compression: Reals = np.zeros(len(settings.transmitters))
-        self._next_probe = 0
-        self._queue = deque(node.name for node in settings.destinations)
+        self._settings, self._scheduler = settings, scheduler
+        self._nodes, self._events = nodes, events
+        self._must_start_up = self._must_calibrate = True
+        self._clipped: dict[str, Collection[str]] = {}
+        self._missing: Collection[str] = ()
+        self._listeners: deque[str] = deque()
+        self._compression: Reals | float = 0.0
 
-    def sound(
-        self, settings: NetworkSettings, on_burst: Callable[[Outcome], None], *, probe: bool
-    ) -> Sounding:
+    def start_anew(self) -> None:
+        """Note that a gain, a power or an LO's phase has changed, so that no estimate holds."""
+        self._must_start_up = True
+
+    def note_clipping(self, burst: str, clipped: Collection[str]) -> None:
+        """Tell of each receiver that has begun to clip, and have automatic gains set again."""
+        for node in self._settings.nodes:
+            if node.name in clipped and node.name not in self._clipped.get(burst, ()):
+                advice = "Lower its rx_gain or"
+                if node.radio.rx_gain_db is None:
+                    self.start_anew()
+                    advice = "If setting its gain again does not help, lower"
+                advice += " the power, or add an attenuator."
+                self._events.note(node.name, "clipped", f"its receiver clips on {burst}. {advice}")
+        self._clipped[burst] = clipped
+
+    def sound(self, plan: PowerPlan, relays_off: Collection[str], *, probe: bool) -> Sounding:
         """With `probe`, the amplifiers' compression is measured too, unless it lately was."""
-        if self._must_calibrate:
-            self.calibration = calibrate(settings, self._plan, self._schedule)
-        began, estimator, advances = time.monotonic(), self._estimator, self.calibration.advances
+        settings, powers = self._settings, sounding_powers(self._settings, plan)
+        if self._must_start_up:
+            self._start_up(plan, relays_off)
+        elif self._must_calibrate:
+            self._calibration = calibrate(settings, plan, relays_off, self._scheduler)
+        began, estimator, advances = time.monotonic(), self._estimator, self._calibration.advances
+
+        quiet = self._quiet_burst(plan, relays_off) if probe else None
+        self._scheduler.grant(Listen(), set(itertools.islice(self._listeners, _LISTENERS, None)))
+        self._listeners.rotate(-_LISTENERS)
         pilots: list[int] = []
-        quiet = self._quiet_burst(settings) if probe else None
-        self._schedule.pass_cycle(
-            Listen(), but_for=set(itertools.islice(self._queue, _LISTENERS, None))
-        )
-        self._queue.rotate(-_LISTENERS)
         while not pilots or estimator.wants_more(len(pilots)):
             pilots.append(estimator.pilots)
-            outcome = self._schedule.run(sound_tasks(settings, self._plan, advances, pilots[-1]))
-            on_burst(outcome)
-            direct = settings.source.name in advances
-            sounding = estimator.update(outcome, self._excluded(settings, outcome), direct)
-        self._must_calibrate = self.calibration.is_due(outcome.cycle, outcome.results(SourceLink))
-
+            outcome = self._scheduler.run(sound_tasks(powers, advances, pilots[-1], relays_off))
+            self.note_clipping("sounding", outcome.clipped)
+            source_sent = settings.source.name in advances
+            sounding = estimator.update(outcome, self._excluded(outcome), source_sent)
+        self._must_calibrate = self._calibration.is_due(outcome.cycle, outcome.results(SourceLink))
         if quiet and sounding.uncertainty:
             seconds = (outcome.cycle - quiet.cycle) * settings.cycle_s
-            moved = sounding.uncertainty.motion * self._plan.sounding * seconds
+            moved = sounding.uncertainty.motion * plan.sounding * seconds
             self._compression = compression(
                 quiet.results(SoundedLinks),
                 outcome.results(SoundedLinks),
@@ -69,32 +85,46 @@ class Sounder:
                 len(settings.transmitters),
             )
 
-        ended = time.monotonic()
+        failures = {n: why for n, why in sounding.failures.items() if n not in relays_off}
+        for name in (name for name in failures if name not in self._missing):
+            self._events.note(name, "missing", f"left out: {failures[name].text}")
+        self._missing, ended = failures, time.monotonic()
         heard = min((outcome.answered_at[name] for name in sounding.destinations), default=ended)
         return replace(
             sounding,
-            missing={n: why for n, why in sounding.missing.items() if n not in settings.relays_off},
-            since=self._began,
+            failures=failures,
             compression=self._compression,
+            advances=advances,
+            since=self._since,
             pilots=sum(pilots),
             sounding_s=heard - began,
             reports_s=ended - heard,
         )
 
-    def _quiet_burst(self, settings: NetworkSettings) -> Outcome | None:
-        if self._estimator.cycle < self._next_probe:
-            return None
-        self._next_probe = self._estimator.cycle + _PROBE_CYCLES
-        plan = replace(self._plan, sounding=self._plan.sounding * QUIET_SHARE)
-        advances, length = self.calibration.advances, settings.frame.symbols
-        return self._schedule.run(sound_tasks(settings, plan, advances, length))
+    def _start_up(self, plan: PowerPlan, relays_off: Collection[str]) -> None:
+        settings = self._settings
+        start_up(settings, plan, self._scheduler)
+        self._calibration = calibrate(settings, plan, relays_off, self._scheduler)
+        self._estimator, self._since = Estimator(settings, plan), self._calibration.cycle
+        self._compression = 0.0
+        self._probed_at = -math.inf
+        self._listeners = deque(node.name for node in settings.destinations)
+        self._must_start_up = False
 
-    def _excluded(self, settings: NetworkSettings, outcome: Outcome) -> dict[str, str]:
+    def _quiet_burst(self, plan: PowerPlan, relays_off: Collection[str]) -> Outcome | None:
+        if self._estimator.cycle < self._probed_at + _PROBE_CYCLES:
+            return None
+        self._probed_at = self._estimator.cycle
+        powers = sounding_powers(
+            self._settings, replace(plan, sounding=plan.sounding * QUIET_SHARE)
+        )
+        advances, length = self._calibration.advances, self._settings.frame.symbols
+        return self._scheduler.run(sound_tasks(powers, advances, length, relays_off))
+
+    def _excluded(self, outcome: Outcome) -> dict[str, Failure]:
         """Return the nodes whose part in a burst does not count, and why."""
-        ready, calibration = self._roster.ready, self.calibration
-        absent = (node.name for node in settings.nodes if node.name not in ready)
-        excluded = {name: self._roster.why_absent(name) for name in absent}
+        nodes, calibration = self._nodes.snapshot(), self._calibration
+        excluded = {n: node.failure for n, node in nodes.items() if node.state is not State.READY}
         for name in outcome.results(SourceLink).keys() - calibration.advances.keys():
-            unheard = name in calibration.unheard
-            excluded[name] = "no destination hears it" if unheard else "its delay is not known yet"
+            excluded[name] = _UNHEARD if name in calibration.unheard else _UNTIMED
         return excluded

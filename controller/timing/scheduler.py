@@ -1,88 +1,115 @@
-"""Granting cycles to the nodes that are ready, and gathering their reports."""
+"""Granting cycles to the nodes that are ready, and collecting their reports."""
 
 import time
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
-from functools import cached_property
-from typing import TypeVar
+from dataclasses import dataclass
 
 from controller.agents.dispatcher import Dispatcher, Request
-from controller.agents.radios import Roster
+from controller.agents.poller import Poller
+from controller.agents.states import NodeTable, State
+from controller.results import Outcome
 from controller.timing.timeline import Timeline
-from nodes.messages import Data, Failure, Grant, Report, Result, Task, Track
+from nodes.messages import Command, Data, Failure, Grant, Reply, Report, Task, Track
 
-Kind = TypeVar("Kind", bound=Result)
+_ABSENT = Failure("gone", "it is absent")
 
 
 @dataclass(frozen=True)
-class Outcome:
-    """What came of one cycle. Each node that had a task is in `reports` or in `faults`."""
+class Submission:
+    """A cycle that was granted, and whose reports are still to be collected."""
 
     cycle: int
-    reports: dict[str, Report]
-    faults: dict[str, str]
-    granted_at: float = 0.0
-    """When the last grant had left, by `time.monotonic`."""
-    answered_at: Mapping[str, float] = field(default_factory=dict)
-
-    def results(self, kind: type[Kind]) -> dict[str, Kind]:
-        return {n: r.result for n, r in self.reports.items() if isinstance(r.result, kind)}
-
-    @cached_property
-    def clipped(self) -> list[str]:
-        return [name for name, r in self.reports.items() if r.level and r.level.clipped]
+    names: Collection[str]
+    request: Request
+    granted_at: float
+    """By `time.monotonic`."""
+    lead_s: float | None
+    """`None` in virtual time."""
 
 
 class Scheduler:
-    """Every ready node gets a grant for every cycle. One that is given no task tracks."""
+    """Every ready node gets a grant for every cycle. One that is given no task tracks the source.
+
+    In real time, each cycle that nobody has asked for is granted for tracking just before it would
+    pass. That happens while the scheduler polls, so all waiting goes through its `poller`.
+    """
 
     def __init__(
-        self, fleet: Dispatcher, roster: Roster, timeline: Timeline, lead_cycles: int
+        self, dispatcher: Dispatcher, nodes: NodeTable, timeline: Timeline, lead_cycles: int
     ) -> None:
-        self._fleet, self._roster, self._timeline = fleet, roster, timeline
+        self._dispatcher, self._nodes, self._timeline = dispatcher, nodes, timeline
         self._lead_cycles = lead_cycles
-        self.amplitude = 0.0
-        """Of the source's tracking burst. At 0 the source is silent."""
+        self._amplitude = 0.0
         self.first_cycle = 0
         """The first that had a task."""
-        fleet.on_turn = self._keep_tracking
+        self.poller = Poller(self._poll)
 
     @property
-    def ready(self) -> set[str]:
-        return set(self._roster.ready)
+    def ready(self) -> list[str]:
+        return self._nodes.named(State.READY)
 
-    def pass_cycle(self, task: Task, but_for: Collection[str] = ()) -> None:
-        """Grant one cycle with the same task for all but some, and do not wait for it."""
-        with self._fleet.lock:
-            cycle, ready = self._timeline.claim(), self._roster.ready
-            grant, track = (Grant(cycle, self.amplitude, each) for each in (task, Track()))
-            self._fleet.tell({name: track if name in but_for else grant for name in ready})
+    def track_at(self, amplitude: float) -> None:
+        """Set the amplitude of the source's tracking burst. Until then the source is silent."""
+        self._amplitude = amplitude
 
-    def run(self, tasks: Mapping[str, Task], amplitude: float | None = None) -> Outcome:
-        """Grant one cycle and the tracking cycles after it, and wait for its reports."""
-        with self._fleet.lock:
-            cycle, request = self._grant(tasks, self.amplitude if amplitude is None else amplitude)
-            granted_at = time.monotonic()
+    def submit(self, tasks: Mapping[str, Task], amplitude: float | None = None) -> Submission:
+        """Grant the next cycle, and `lead_cycles` of tracking for the controller to work in.
+
+        `amplitude` is that of the source's first burst, if it is not the tracking burst.
+        """
+        amplitude = self._amplitude if amplitude is None else amplitude
+        data = any(isinstance(task, Data) for task in tasks.values())
+        with self._dispatcher.lock:
+            cycle, ready = self._timeline.claim(), self.ready
+            self.first_cycle = self.first_cycle or cycle
+            grants = {n: Grant(cycle, amplitude, tasks.get(n, Track()), data) for n in ready}
+            request = self._dispatcher.request({n: grants[n] for n in tasks if n in grants})
+            self._dispatcher.tell({n: grant for n, grant in grants.items() if n not in tasks})
+            lead_s = self._timeline.lead_s if self._timeline.real_time else None
+            submission = Submission(cycle, list(tasks), request, time.monotonic(), lead_s)
             for _ in range(self._lead_cycles):
-                self.pass_cycle(Track())
-            replies = self._fleet.collect(request)
+                self.grant(Track())
+        return submission
+
+    def collect(self, submission: Submission) -> Outcome:
+        """Wait for a cycle's reports."""
+        cycle, replies = submission.cycle, self._await(submission.request)
         reports = {n: r for n, r in replies.items() if isinstance(r, Report) and r.cycle == cycle}
-        faults = {
-            name: reply.text if isinstance(reply := replies.get(name), Failure) else "it is absent"
-            for name in tasks
+        failures = {
+            name: reply if isinstance(reply := replies.get(name), Failure) else _ABSENT
+            for name in submission.names
             if name not in reports
         }
-        return Outcome(cycle, reports, faults, granted_at, request.answered_at)
+        return Outcome(cycle, reports, failures, submission.request.answered_at)
 
-    def _grant(self, tasks: Mapping[str, Task], amplitude: float) -> tuple[int, Request]:
-        cycle, ready = self._timeline.claim(), self._roster.ready
-        self.first_cycle = self.first_cycle or cycle
-        data = any(isinstance(task, Data) for task in tasks.values())
-        grants = {name: Grant(cycle, amplitude, tasks.get(name, Track()), data) for name in ready}
-        request = self._fleet.request({name: grants[name] for name in tasks if name in ready})
-        self._fleet.tell({name: grant for name, grant in grants.items() if name not in tasks})
-        return cycle, request
+    def run(self, tasks: Mapping[str, Task]) -> Outcome:
+        return self.collect(self.submit(tasks))
 
-    def _keep_tracking(self) -> None:
-        if self._timeline.running_out:
-            self.pass_cycle(Track())
+    def grant(self, task: Task, but_for: Collection[str] = ()) -> None:
+        """Grant the next cycle for a task that has no report, to all but some."""
+        with self._dispatcher.lock:
+            cycle, ready = self._timeline.claim(), self.ready
+            grant, track = (Grant(cycle, self._amplitude, each) for each in (task, Track()))
+            self._dispatcher.tell({name: track if name in but_for else grant for name in ready})
+
+    def ask(self, commands: Mapping[str, Command]) -> dict[str, Reply]:
+        """Send commands that take no cycle, and wait for the replies."""
+        return self._await(self._dispatcher.request(commands))
+
+    def _await(self, request: Request) -> dict[str, Reply]:
+        self.poller.wait_while(lambda: request.waiting)
+        return request.replies
+
+    def _poll(self, seconds: float) -> None:
+        with self._dispatcher.lock:
+            pongs, timeline = self._dispatcher.poll(seconds), self._timeline
+            if pongs and timeline.real_time:
+                ready = set(self.ready)
+                timeline.keep_only(ready)
+                for name, pong in pongs:
+                    if name in ready and pong.now is not None:
+                        timeline.observe_clock(name, pong.now)
+                    if name in ready and pong.sent_s is not None:
+                        timeline.observe_ping(name, time.monotonic() - pong.sent_s, pong.was_idle)
+            if timeline.running_out:
+                self.grant(Track())

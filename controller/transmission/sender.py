@@ -1,30 +1,54 @@
-"""One data frame: its content, its grants, and what the destinations made of it."""
+"""One data frame: its content, each node's task, and what the destinations measured."""
 
+import math
 import time
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Hashable
 
 import numpy as np
+from msgspec.structs import replace
 
-from controller.beamforming import Weights, snr
-from controller.csi.estimator import Sounding
+from controller.beamforming import Channels, PowerLimits, Weights, check_limits, powers, snr
+from controller.beamforming.model import check_weights
 from controller.power import PowerPlan
-from controller.results import Transmission
-from controller.settings import NetworkSettings
-from controller.timing.scheduler import Outcome, Scheduler
+from controller.results import Sounding, Transmission
+from controller.settings import NetworkSettings, Point
+from controller.timing.scheduler import Scheduler
 from controller.transmission.adaptation import Adaptation
-from controller.transmission.budget import explain
-from controller.transmission.tasks import data_tasks
+from controller.transmission.budget import explain, may_hide_distortion
 from controller.transmission.transfer import Transfer
 from nodes.messages import Data, Measured
 from nodes.phy.packets import packets_in_a_burst
+from nodes.phy.protocols import PROTOCOLS
+from nodes.phy.protocols.alamouti import second_noise
+
+
+def as_sent(
+    weights: Weights, channels: Channels, limits: PowerLimits, direct_links: bool
+) -> Weights:
+    """Return `weights` without what cannot be sent, or raise `ValueError` at a limit."""
+    check_weights(channels, weights)
+    if weights.direct and not direct_links:
+        raise ValueError("direct transmission needs beamforming.direct_links")
+    present = channels.f != 0
+    sign = -1 if weights.alpha1 < 0 else 1  # negating all of the source's signal is harmless
+    weights = Weights(
+        weights.w1 * present,
+        weights.w2 * present,
+        weights.alpha1 * sign,
+        weights.alpha3 * sign * direct_links,
+        weights.alpha4 * sign * direct_links,
+        direct=weights.direct,
+    )
+    check_limits(channels, limits, weights)
+    return weights
 
 
 class Sender:
     """It keeps what one frame hands on to the next."""
 
-    def __init__(self, schedule: Scheduler, on_burst: Callable[[Outcome], None]) -> None:
-        self._schedule, self._on_burst = schedule, on_burst
+    def __init__(self, settings: NetworkSettings, scheduler: Scheduler) -> None:
+        self._settings, self._scheduler = settings, scheduler
         self._adaptations: dict[Hashable, Adaptation] = defaultdict(Adaptation)
         self._frames = 0
         self.suspects: set[str] = set()
@@ -32,50 +56,47 @@ class Sender:
 
     def send(
         self,
-        settings: NetworkSettings,
+        point: Point,
         plan: PowerPlan,
-        advances: Mapping[str, float],
         sounding: Sounding,
         weights: Weights,
         transfer: Transfer | None,
         scheme: str,
     ) -> Transmission:
-        began, channels, names = time.monotonic(), sounding.channels, sounding.destinations
-        assert channels is not None
-        predicted = dict(zip(names, snr(channels, weights).tolist(), strict=True))
-        adaptation = self._adaptations[scheme, settings.limits, settings.relays_off]
-        modulation = settings.modulation
+        began, settings, names = time.monotonic(), self._settings, sounding.destinations
+        assert sounding.channels is not None
+        predicted = dict(zip(names, snr(sounding.channels, weights).tolist(), strict=True))
+        adaptation = self._adaptations[scheme, point.limits, point.relays_off]
+        modulation = point.modulation
         if modulation == "auto":
             modulation = adaptation.choose(predicted)
         self._frames += 1
-        count = packets_in_a_burst(settings.frame, modulation) * (1 + weights.direct)
+        count = packets_in_a_burst(settings.frame, modulation) * PROTOCOLS[weights.protocol].BURSTS
         content = Data(
             settings.data_seed + self._frames,
             modulation,
             settings.direct_links,
-            direct=weights.direct,
+            protocol=weights.protocol,
             packets=transfer.packets(count) if transfer else None,
         )
-        tasks = data_tasks(
-            settings, plan, advances, channels, names, weights, content, self.suspects
-        )
+        tasks = self._tasks(plan, sounding, weights, content)
 
         # A node that has joined again since the sounding has other LO phases. It is not ready
         # until the next sounding, so it gets no grant here, and counts as a fault.
-        outcome = self._schedule.run(tasks, plan.source_amplitude(weights.alpha1))
-        self._on_burst(outcome)
+        submission = self._scheduler.submit(tasks, plan.source_amplitude(weights.alpha1))
+        outcome = self._scheduler.collect(submission)
 
-        spoiled = outcome.faults.keys() - names
-        found = {} if spoiled else outcome.results(Measured)
+        a_transmitter_failed = outcome.failures.keys() - names
+        found = {} if a_transmitter_failed else outcome.results(Measured)
         measurements = {name: result.measurement for name, result in found.items()}
         adaptation.observe(predicted, measurements)
         if transfer:
             passed = {name: result.packets for name, result in found.items()}
-            cycles = outcome.cycle + 1 - self._schedule.first_cycle
+            cycles = outcome.cycle + 1 - self._scheduler.first_cycle
             transfer.take(passed, count, cycles * settings.cycle_s)
         age_s = (outcome.cycle - sounding.cycle) * settings.cycle_s
         budgets = explain(settings.frame, sounding, weights, age_s, found)
-        self.suspects = {name for name, each in budgets.items() if each.wants_a_closer_look}
+        self.suspects = {name for name, each in budgets.items() if may_hide_distortion(each)}
         return Transmission(
             cycle=outcome.cycle,
             weights=weights,
@@ -84,9 +105,42 @@ class Sender:
             measurements=measurements,
             budgets=budgets,
             constellations={n: np.frombuffer(r.constellation, "<c8") for n, r in found.items()},
-            faults=outcome.faults,
-            clipped=tuple(outcome.clipped),
+            failures=outcome.failures,
+            clipped=outcome.clipped,
             tasks=tasks,
-            distribution_s=outcome.granted_at - began,
+            distribution_s=submission.granted_at - began,
             csi_age_s=age_s,
+            lead_s=submission.lead_s,
         )
+
+    def _tasks(
+        self, plan: PowerPlan, sounding: Sounding, weights: Weights, content: Data
+    ) -> dict[str, Data]:
+        """Return the tasks of the source, the relays that have a weight, and the destinations.
+
+        Each transmitter is held to the power that the model gives it, so the shared limits hold in
+        every frame, and not only on average. Only the source is given the packets.
+        """
+        channels, source = sounding.channels, self._settings.source
+        assert channels is not None
+        no_packets = replace(content, packets=content.packets and b"")
+        relayed = second_noise(channels, weights) / channels.destination_noise - 1
+        tasks = {
+            name: replace(no_packets, relayed_noise=share, thorough=name in self.suspects)
+            for name, share in zip(sounding.destinations, relayed.tolist(), strict=True)
+        }
+        pairs = [(weights.alpha3, weights.alpha4), *zip(weights.w1, weights.w2, strict=True)]
+        planned = [abs(weights.alpha3) ** 2 + abs(weights.alpha4) ** 2]
+        planned += powers(channels, weights).per_relay.tolist()
+        for node, (first, second), power, full_scale in zip(
+            self._settings.transmitters, pairs, planned, plan.full_scale.tolist(), strict=True
+        ):
+            if power > 0 or node is source:
+                scale = 1 / math.sqrt(full_scale)
+                tasks[node.name] = replace(
+                    content if node is source else no_packets,
+                    weights=(complex(first * scale), complex(second * scale)),
+                    power=power / full_scale,
+                    advance=sounding.advances.get(node.name, 0.0),
+                )
+        return tasks

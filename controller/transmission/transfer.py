@@ -9,25 +9,11 @@ from collections import deque
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
+from controller.results import Delivery
 from nodes.phy.packets import PIECE_BYTES, pack
 
 MAX_FILE_BYTES = 8 << 20
 MAX_COPIES_BYTES = 512 << 20
-
-
-@dataclass(frozen=True)
-class Delivery:
-    """How far one destination has come."""
-
-    destination: str
-    packets_sent: int
-    """In the frames that it measured."""
-    packets_passed: int
-    bytes_received: int
-    air_s: float
-    """From the transfer's first cycle until it had all, or until now. Soundings count."""
-    sha256: str | None
-    """Of its copy, once that is whole."""
 
 
 @dataclass
@@ -70,8 +56,8 @@ class Transfer:
     def packets(self, count: int) -> bytes:
         """Return the next `count` packets, some twice if fewer are lacking. `take` must follow."""
         self._on_air = [self._queue.popleft() for _ in range(min(count, len(self._queue)))]
-        turns = (self._on_air or [0]) * count
-        return b"".join(pack(index, self._data[self._place(index)]) for index in turns[:count])
+        repeated = (self._on_air or [0]) * count
+        return b"".join(pack(index, self._data[self._place(index)]) for index in repeated[:count])
 
     def take(
         self, passed: Mapping[str, Collection[tuple[int, bytes]]], sent: int, air_s: float

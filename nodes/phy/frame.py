@@ -7,14 +7,19 @@ form the pair of two slots.
 """
 
 import hashlib
+from collections.abc import Mapping
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
-from msgspec import Struct
+from msgspec import Struct, convert, to_builtins
 from numpy.typing import NDArray
 
 from nodes.arrays import Bits, Samples
+from nodes.phy.levels import TX_PEAK
 from nodes.phy.modulation import map_bits
+from nodes.phy.waveforms.base import Waveform
+from nodes.phy.waveforms.single_carrier import SingleCarrier, SingleCarrierModem
 
 GROUP = 48
 PILOTS_IN_GROUP = 16
@@ -22,17 +27,38 @@ _IS_PILOT = np.repeat([False, True, False], PILOTS_IN_GROUP)
 
 
 class FrameFormat(Struct, frozen=True, kw_only=True):
-    """The shape of a cycle. Lengths are in ticks."""
+    """The timing of a cycle, in ticks, and the waveform of its bursts."""
 
     groups: int = 64
-    samples_per_symbol: int = 4
-    roll_off: float = 0.35
-    offset: float = 0.2
-    """The signal's distance from the carrier, as a share of the sample rate."""
     gap: int = 20_480
     guard: int = 4_944
     margin: int = 256
     """Silence sent, and time listened, on each side of a burst. All delays must fit in it."""
+    waveform: SingleCarrier = SingleCarrier()
+
+    @classmethod
+    def from_stored(cls, stored: Mapping[str, Any]) -> "FrameFormat":
+        """Return the format that `stored` gave for a record or a capture."""
+        return convert({**stored, "waveform": stored}, cls)
+
+    def stored(self) -> dict[str, Any]:
+        keys: dict[str, Any] = to_builtins(self)
+        waveform: dict[str, Any] = keys.pop("waveform")
+        return keys | waveform
+
+    def modem(self, tuning_error: float = 0.0) -> SingleCarrierModem:
+        return self.waveform.modem(self, tuning_error)
+
+    def band_hz(self, carrier_hz: float, sample_rate: float) -> tuple[float, float]:
+        """Return the edges of the occupied band."""
+        low, high = self.waveform.band
+        return carrier_hz + low * sample_rate, carrier_hz + high * sample_rate
+
+    def ceiling(self, *, relay: bool) -> float:
+        """Return the most mean power that a relay or the source sends, as a share of full scale."""
+        waveform: Waveform = self.waveform
+        back_off_db = waveform.relay_back_off_db if relay else waveform.source_back_off_db
+        return TX_PEAK**2 / 10 ** (back_off_db / 10)
 
     @property
     def symbols(self) -> int:
@@ -44,7 +70,7 @@ class FrameFormat(Struct, frozen=True, kw_only=True):
 
     @property
     def burst(self) -> int:
-        return self.symbols * self.samples_per_symbol
+        return self.waveform.ticks(self.symbols)
 
     @property
     def window(self) -> int:

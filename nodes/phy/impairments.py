@@ -18,7 +18,7 @@ from nodes.phy.waveforms.single_carrier import SingleCarrierModem
 
 _SUSPICIOUS = 1.04  # of the expected residual; about twice its scatter from frame to frame
 _DERIVATIVES = 3
-_TURNS = 3
+_PASSES = 3
 
 
 class Impairments(Struct, frozen=True):
@@ -34,14 +34,15 @@ class Impairments(Struct, frozen=True):
 
 
 def measure_impairments(
-    frame: FrameFormat, heard: Samples, u: Samples, relayed: bool, expected: float
+    frame: FrameFormat, heard: Samples, u: Samples, beams: int, expected: float
 ) -> Impairments:
     """Split a burst's power. `u` is zero in the pairs that are not known.
 
-    The dearer shapes are fitted only if the residual is above `expected`.
+    `beams` is as in `RelayProtocol`. Timing and distortion are slow to fit, and are fitted
+    only if the residual is above `expected`.
     """
     known = (u != 0).reshape(-1, GROUP)
-    wanted = np.array([u, partner(u)] if relayed else [u]).reshape(-1, *known.shape)
+    wanted = np.array([u, partner(u)][:beams]).reshape(-1, *known.shape)
     energies = (np.abs(wanted[0]) ** 2).sum(axis=1)
     freedom = known.sum(axis=1) - len(wanted)
 
@@ -56,7 +57,7 @@ def measure_impairments(
     if not rest <= _SUSPICIOUS * expected:
         shapes, delays = _shapes(frame, u.astype(np.complex64).tobytes())
         amounts: Samples = np.zeros(len(shapes), np.complex64)
-        for _ in range(_TURNS):  # the groups' own gains had taken a little of each shape
+        for _ in range(_PASSES):  # the groups' own gains had taken a little of each shape
             amounts += (shapes @ residual.ravel().conj()).conj()
             gains, residual = fit_gains(heard - amounts @ shapes)
         freedom = freedom * (1 - len(shapes) / freedom.sum())
@@ -81,24 +82,24 @@ def _energy(values: Samples) -> float:
 @lru_cache(maxsize=2)  # every destination in a process needs the same
 def _shapes(frame: FrameFormat, symbols: bytes) -> tuple[Samples, int]:
     """Return orthonormal rows for what delays and then amplifiers add, and the delays' count."""
-    waveform = SingleCarrierModem(frame)
+    modem = SingleCarrierModem(frame)
     u = np.frombuffer(symbols, np.complex64)
     v = partner(u)
 
     def derivatives(x: Samples) -> list[Samples]:
-        template, orders = waveform.template(x), range(1, _DERIVATIVES + 1)
-        return [waveform.symbols(template * waveform.derivative**n, 0.0) for n in orders]
+        template, orders = modem.template(x), range(1, _DERIVATIVES + 1)
+        return [modem.symbols(template * modem.derivative**n, 0.0) for n in orders]
 
     def odd_powers(a: Samples, b: Samples, order: int) -> list[Samples]:
         """The terms of x·|x|^(2·order), for any x that mixes a and b."""
         plain = [a ** (order + 1 - n) * b**n for n in range(order + 2)]
         conjugate = [(a ** (order - n) * b**n).conj() for n in range(order + 1)]
-        return [waveform.symbols(waveform.matched(x * y), 0.0) for x in plain for y in conjugate]
+        return [modem.symbols(modem.matched(x * y), 0.0) for x in plain for y in conjugate]
 
     # What happens before a relay is forwarded through J as well.
     before = derivatives(u)
     delays = [*before, *map(partner, before), *derivatives(v)]
-    envelopes = waveform.envelope(u), waveform.envelope(v)
+    envelopes = modem.envelope(u), modem.envelope(v)
     cubic, quintic = odd_powers(*envelopes, 1), odd_powers(*envelopes, 2)
     powers = [*cubic, *quintic, partner(cubic[0]), partner(quintic[0])]
     columns = np.array([u, v, *delays, *powers]).T * (u != 0)[:, None]

@@ -4,17 +4,11 @@ import math
 
 import numpy as np
 from msgspec import Struct
-from scipy import fft
 
 from nodes.arrays import Reals, Samples, mean_power
 
 TX_PEAK = 0.7
 """The largest magnitude that is sent. A USRP begins to clip below full scale."""
-
-# The mean power that keeps all but one sample in 10,000 under the peak. A relay may forward
-# mostly noise, which is peakier than any constellation.
-SOURCE_CEILING = TX_PEAK**2 / 10 ** (8 / 10)
-RELAY_CEILING = TX_PEAK**2 / 10 ** (10 / 10)
 
 NOISE_FLOOR = 1e-11
 """About the rounding of 16-bit samples in one symbol. No noise reading is taken to be lower."""
@@ -46,14 +40,6 @@ def level_of(window: Samples) -> Level:
     """Return the level of a received window."""
     parts = np.ascontiguousarray(window, np.complex64).view(np.float32)
     return Level(mean_power(window - window.mean()), float(np.abs(parts).max()))
-
-
-def power_spectrum(window: Samples) -> Reals:
-    """Return the power in each of `SPECTRUM_BINS` bins from −rate/2 up. They sum to the mean."""
-    segments = window[: window.size // SPECTRUM_BINS * SPECTRUM_BINS].reshape(-1, SPECTRUM_BINS)
-    taper = np.hanning(SPECTRUM_BINS + 1)[:-1].astype(np.float32)
-    bins = np.mean(np.abs(fft.fft(segments * taper)) ** 2, axis=0)
-    return np.asarray(fft.fftshift(bins) / (SPECTRUM_BINS * np.sum(taper**2)), "<f4")
 
 
 def gain_step_db(level: Level, headroom_db: float) -> float:

@@ -66,21 +66,23 @@ def stands_out(gains: Samples, variance: float) -> bool:
 
 
 def estimate_links(
-    waveform: SingleCarrierModem,
+    modem: SingleCarrierModem,
     spectrum: Samples,
     codes: int,
     arrival: float,
     length: int | None = None,
 ) -> Links:
     """Fit all codes at one common arrival near `arrival`, and at one common frequency."""
-    frame = waveform.frame
+    frame = modem.frame
     length = length or frame.symbols
     basis, inverse = _basis(frame, codes, length)
-    times = (np.arange(length, dtype=np.float32) - (length - 1) / 2) * frame.samples_per_symbol
+    times = (
+        np.arange(length, dtype=np.float32) - (length - 1) / 2
+    ) * frame.waveform.samples_per_symbol
     cfo, cfo_variance = 0.0, math.inf
     for _ in range(_NEWTON_STEPS):
-        level = tone(-cfo * float(times[0]), -cfo * frame.samples_per_symbol, length)
-        heard = waveform.symbols(spectrum, arrival)[:length] * level
+        level = tone(-cfo * float(times[0]), -cfo * frame.waveform.samples_per_symbol, length)
+        heard = modem.symbols(spectrum, arrival)[:length] * level
         fit = inverse @ heard
         gains, slopes, model = fit[:codes], fit[codes:], basis @ fit
         residual = mean_power(heard - model) * length / (length - fit.size)
@@ -99,22 +101,22 @@ def estimate_links(
     return Links(gains, variance, arrival, arrival_variance, cfo, cfo_variance, residual)
 
 
-def find_arrivals(waveform: SingleCarrierModem, spectrum: Samples, codes: int) -> list[Arrival]:
+def find_arrivals(modem: SingleCarrierModem, spectrum: Samples, codes: int) -> list[Arrival]:
     """Find each code at its own delay, anywhere in the margin.
 
     The codes that stand out are fitted and subtracted, which uncovers the weaker ones.
     """
-    templates = _templates(waveform.frame, codes)
+    templates = _templates(modem.frame, codes)
     delays: dict[int, float] = {}
     gains: Samples = np.zeros(0, complex)
     residual = spectrum
-    while found := _uncovered(waveform, residual, templates, set(delays)):
+    while found := _uncovered(modem, residual, templates, set(delays)):
         delays |= found
         fitted, gains, residual = _fit_delays(
-            waveform, spectrum, templates[list(delays)], np.array(list(delays.values()))
+            modem, spectrum, templates[list(delays)], np.array(list(delays.values()))
         )
         delays = dict(zip(delays, fitted.tolist(), strict=True))
-    noise = mean_power(waveform.symbols(residual, 0.0))
+    noise = mean_power(modem.symbols(residual, 0.0))
     return [
         Arrival(index, delay, float(abs(gain) ** 2 / noise))
         for (index, delay), gain in zip(delays.items(), gains, strict=True)
@@ -122,11 +124,11 @@ def find_arrivals(waveform: SingleCarrierModem, spectrum: Samples, codes: int) -
 
 
 def _uncovered(
-    waveform: SingleCarrierModem, residual: Samples, templates: Samples, known: set[int]
+    modem: SingleCarrierModem, residual: Samples, templates: Samples, known: set[int]
 ) -> dict[int, float]:
     found = {}
     for index in sorted(set(range(len(templates))) - known):
-        correlation = waveform.correlate(residual, templates[index])
+        correlation = modem.correlate(residual, templates[index])
         floor = np.median(correlation) / np.log(2)  # the mean of an exponential, peak aside
         if correlation.max() > _PEAK_OVER_FLOOR * floor:
             found[index] = peak_delay(correlation)
@@ -134,13 +136,13 @@ def _uncovered(
 
 
 def _fit_delays(
-    waveform: SingleCarrierModem, spectrum: Samples, templates: Samples, delays: Reals
+    modem: SingleCarrierModem, spectrum: Samples, templates: Samples, delays: Reals
 ) -> tuple[Reals, Samples, Samples]:
     """Return the delays and gains that explain the spectrum best, and what they leave of it."""
     count = len(templates)
     for _ in range(_NEWTON_STEPS):
-        shifted = templates * np.array([waveform.ramp(-delay) for delay in delays])
-        basis = np.concatenate([shifted, shifted * waveform.derivative])
+        shifted = templates * np.array([modem.ramp(-delay) for delay in delays])
+        basis = np.concatenate([shifted, shifted * modem.derivative])
         adjoint = basis.conj()
         fit = np.linalg.solve(adjoint @ basis.T, adjoint @ spectrum)
         delays = delays - np.clip((fit[count:] / fit[:count]).real, -1, 1)
@@ -149,16 +151,16 @@ def _fit_delays(
 
 @lru_cache(maxsize=2)
 def _templates(frame: FrameFormat, codes: int) -> Samples:
-    waveform = SingleCarrierModem(frame)
-    return np.array([waveform.template(code(frame, index)) for index in range(codes)])
+    modem = SingleCarrierModem(frame)
+    return np.array([modem.template(code(frame, index)) for index in range(codes)])
 
 
 @lru_cache(maxsize=4)
 def _basis(frame: FrameFormat, codes: int, length: int) -> tuple[Samples, Samples]:
     """Return the codes and their derivatives as columns, (N, 2K), and the pseudo-inverse."""
-    waveform = SingleCarrierModem(frame)
+    modem = SingleCarrierModem(frame)
     rows = [code(frame, index, length) for index in range(codes)]
-    rows += [waveform.slopes(waveform.template(row), 0.0) for row in rows]
+    rows += [modem.slopes(modem.template(row), 0.0) for row in rows]
     basis = np.array(rows, complex).T[:length]
     inverse = np.linalg.solve(basis.conj().T @ basis, basis.conj().T)
     return basis.astype(np.complex64), inverse.astype(np.complex64)

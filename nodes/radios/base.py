@@ -11,14 +11,13 @@ from msgspec import Struct
 from nodes.arrays import Samples
 from nodes.errors import AdvisedError
 
-Backend = Literal["simulated", "usrp"]
 ClockSource = Literal["external", "gpsdo", "internal"]
 
 
 class RadioSettings(Struct, frozen=True, kw_only=True):
     """What a radio is asked for. `None` leaves a choice to the device."""
 
-    backend: Backend
+    backend: str
     frequency_hz: float
     sample_rate: int
     clock: ClockSource = "external"

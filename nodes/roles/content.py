@@ -11,14 +11,14 @@ from nodes.phy.frame import GROUP, FrameFormat, assemble, data_part, data_places
 from nodes.phy.impairments import measure_impairments
 from nodes.phy.measurement import Measurement, measure, payload, snr_interval
 from nodes.phy.modulation import BITS_PER_SYMBOL, Modulation, decide_bits, map_bits
-from nodes.phy.protocols.detector import detect
+from nodes.phy.protocols import PROTOCOLS, ProtocolName
 
 _CONSTELLATION_POINTS = 512
 
 
 def data_bursts(frame: FrameFormat, task: Data) -> Samples:
-    """Return the source's symbols: a row u, and for direct transmission a second row."""
-    bits, _ = _test_data(frame, task.seed, task.modulation, task.direct)
+    """Return the source's symbols: a row for each burst that carries new ones."""
+    bits, _ = _test_data(frame, task.seed, task.modulation, task.protocol)
     if task.packets is not None:
         bits = packets.scramble(task.packets, bits)
     return _symbols(frame, task.modulation, bits)
@@ -27,13 +27,10 @@ def data_bursts(frame: FrameFormat, task: Data) -> Samples:
 def evaluate(
     frame: FrameFormat, task: Data, first: Samples | None, second: Samples, noise: float
 ) -> Measured:
-    """Detect and measure the two bursts' symbols. `noise` serves only their dissection."""
-    if task.direct:
-        heard = [second] if first is None else [first, second]
-        detected = np.array([detect(frame, None, burst) for burst in heard])
-    else:
-        detected = detect(frame, first, second)[None]
-    seeded = _test_data(frame, task.seed, task.modulation, task.direct)
+    """Detect and measure the two bursts' symbols. `noise` serves only `measure_impairments`."""
+    protocol = PROTOCOLS[task.protocol]
+    detected = protocol.detect(frame, first, second)
+    seeded = _test_data(frame, task.seed, task.modulation, task.protocol)
     bits, sent = seeded[0][-len(detected) :], seeded[1][-len(detected) :]
     pieces: list[tuple[int, bytes]] = []
     if task.packets is None:
@@ -43,7 +40,7 @@ def evaluate(
         pieces, bits, known_bits = packets.unpack(decided, bits)
         known = _known_pairs(frame, task, known_bits)
         sent = _symbols(frame, task.modulation, bits) * known
-        # Packets pass where the air was kind. So each group counts alike, however much is known.
+        # Packets pass where the noise was low, so each group counts alike, however much is known.
         counts = known.reshape(-1, GROUP).sum(axis=1)
         interval = snr_interval(detected[known], sent[known], np.repeat(1 / counts, counts))
         measurement = Measurement(*interval, 0, 0)
@@ -52,9 +49,9 @@ def evaluate(
         measurement,
         data_part(detected[0])[:_CONSTELLATION_POINTS].astype("<c8").tobytes(),
         (
-            None if first is None else measure_impairments(frame, first, sent[0], False, noise),
+            None if first is None else measure_impairments(frame, first, sent[0], 1, noise),
             measure_impairments(
-                frame, second, sent[-1], not task.direct, noise * (1 + task.relayed_noise)
+                frame, second, sent[-1], protocol.BEAMS, noise * (1 + task.relayed_noise)
             ),
         ),
         pieces,
@@ -63,9 +60,10 @@ def evaluate(
 
 @lru_cache(maxsize=2)  # every destination in a process needs the same
 def _test_data(
-    frame: FrameFormat, seed: int, modulation: Modulation, direct: bool
+    frame: FrameFormat, seed: int, modulation: Modulation, protocol: ProtocolName
 ) -> tuple[Bits, Samples]:
-    bits = np.array([payload(frame, seed, modulation, burst) for burst in range(1 + direct)])
+    bursts = range(PROTOCOLS[protocol].BURSTS)
+    bits = np.array([payload(frame, seed, modulation, burst) for burst in bursts])
     return bits, _symbols(frame, modulation, bits)
 
 

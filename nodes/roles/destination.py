@@ -30,7 +30,7 @@ class Destination:
         self._transceiver, self._setup = transceiver, setup
         self._frame = setup.frame
         self._network = NetworkTracker(
-            transceiver.waveform, setup.radio.sample_rate, setup.codes, setup.tolerance
+            transceiver.modem, setup.radio.sample_rate, setup.codes, setup.tolerance
         )
         self._source: SourceReceiver | None = None
 
@@ -62,7 +62,7 @@ class Destination:
 
     def _measure(self, cycle: int, task: Data) -> Measured:
         if not self._network.locked:
-            raise UnlockedError("it heard nobody in the latest sounding")
+            raise UnlockedError("it heard nobody in the latest sounding", to="network")
         frame, hear = self._frame, self._transceiver.hear
         early = hear(frame.first_window(cycle)) if task.direct_links else None
         late = hear(frame.second_window(cycle))
@@ -70,7 +70,6 @@ class Destination:
         return evaluate(frame, task, first, self._symbols(late), self._transceiver.noise)
 
     def _symbols(self, window: Window) -> Samples:
-        waveform, sync = self._transceiver.waveform, self._transceiver.sync
+        modem, sync = self._transceiver.modem, self._transceiver.sync
         self._transceiver.keep(window)
-        spectrum = waveform.spectrum(window.samples, window.tick, sync.cfo)
-        return waveform.symbols(spectrum, sync.arrival(window))
+        return modem.demodulate(window.samples, window.tick, sync.arrival(window), sync.cfo)

@@ -5,8 +5,7 @@ import math
 from nodes.arrays import Samples
 from nodes.messages import Calibrate, Data, Follow, Grant, Listen, Open, SetLevel, Sound, SourceLink
 from nodes.phy import sounding
-from nodes.phy.levels import RELAY_CEILING
-from nodes.phy.protocols.alamouti import relay_slots
+from nodes.phy.protocols import PROTOCOLS
 from nodes.phy.sync.acquisition import Window
 from nodes.radios.base import UnlockedError
 from nodes.roles.tracking import SourceReceiver
@@ -41,9 +40,10 @@ class Relay:
             case Data():
                 self._transceiver.keep(window)
                 if lock is None:
-                    raise UnlockedError("it has lost its lock on the source, and stayed silent")
-                forwarded = lock.phasor * relay_slots(lock.symbols, *task.weights)
-                self._send(window, forwarded, task.power, task.advance)
+                    cause = "it has lost its lock on the source, and stayed silent"
+                    raise UnlockedError(cause, to="source")
+                forwarded = PROTOCOLS[task.protocol].relay_slots(lock.symbols, *task.weights)
+                self._send(window, lock.phasor * forwarded, task.power, task.advance)
         return None
 
     def _sounding(self, power: float, length: int | None = None) -> Samples:
@@ -54,4 +54,4 @@ class Relay:
         if power:
             later = self._frame.burst + self._frame.gap
             delay = self._transceiver.sync.lag_at(first.nominal + later) - first.lag - advance
-            self._transceiver.send(symbols, first.tick + later, min(power, RELAY_CEILING), delay)
+            self._transceiver.send(symbols, first.tick + later, power, delay)

@@ -6,8 +6,7 @@ from nodes.arrays import Samples
 from nodes.messages import Calibrate, Data, Grant, Open, SetLevel, Sound
 from nodes.phy import sounding
 from nodes.phy.frame import tracking_burst
-from nodes.phy.levels import SOURCE_CEILING
-from nodes.phy.protocols.alamouti import source_slots
+from nodes.phy.protocols import PROTOCOLS
 from nodes.roles.content import data_bursts
 from nodes.transceiver import Transceiver
 
@@ -28,7 +27,7 @@ class Source:
             case Sound(power, _, length):
                 second = math.sqrt(power) * sounding.code(frame, self._code, length)
             case Data(power=power):
-                second = source_slots(bursts[-1], *task.weights)
+                second = PROTOCOLS[task.protocol].source_slots(bursts[-1], *task.weights)
             case _:
                 return
         self._send(second, frame.second_window(grant.cycle), power)
@@ -36,4 +35,4 @@ class Source:
     def _send(self, symbols: Samples, nominal: int, power: float) -> None:
         if power:
             tick = self._transceiver.place(nominal)
-            self._transceiver.send(symbols, tick, min(power, SOURCE_CEILING))
+            self._transceiver.send(symbols, tick, power)

@@ -9,7 +9,7 @@ from nodes.transceiver import Transceiver
 class SourceReceiver:
     def __init__(self, transceiver: Transceiver, setup: Open) -> None:
         self._transceiver, self._setup = transceiver, setup
-        self.tracker = SourceTracker(transceiver.waveform, setup.radio.sample_rate)
+        self.tracker = SourceTracker(transceiver.modem, setup.radio.sample_rate)
 
     def hear(self, grant: Grant) -> tuple[Window, Lock | None]:
         """Receive a cycle's first burst, and bring the transceiver's `sync` up to date."""

@@ -8,7 +8,7 @@ from msgspec import Struct
 
 from nodes.messages import Command, Reply
 
-PROTOCOL = 1
+VERSION = 2
 MAX_MESSAGE_BYTES = 4 << 20
 
 Body = TypeVar("Body")
@@ -21,14 +21,14 @@ class Envelope(Struct, Generic[Body], frozen=True):
     """How often the node's radio has been opened in this run."""
     serial: int = 0
     """A reply repeats its request's."""
-    protocol: int = PROTOCOL
+    protocol: int = VERSION
 
 
 class MalformedError(ValueError):
     """The bytes are no message."""
 
 
-class ProtocolError(MalformedError):
+class VersionError(MalformedError):
     """The peer speaks another version of the protocol."""
 
 
@@ -71,11 +71,11 @@ def decode_reply(data: bytes) -> Envelope[Reply]:
 def _decode(data: bytes, decoder: msgspec.msgpack.Decoder[Envelope[Body]]) -> Envelope[Body]:
     try:
         version = _versions.decode(data).protocol
-        if version == PROTOCOL:
+        if version == VERSION:
             return decoder.decode(data)
     except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
         raise MalformedError(str(error)) from error
-    raise ProtocolError(
-        f"it speaks protocol {version}, and this side speaks {PROTOCOL}. "
+    raise VersionError(
+        f"it speaks protocol {version}, and this side speaks {VERSION}. "
         "Install the same version on every host."
     )

@@ -46,7 +46,7 @@ class Connection:
             self._told_refusal = None
             try:
                 return codec.decode_command(self._line.socket.recv())
-            except codec.ProtocolError:
+            except codec.VersionError:
                 raise
             except codec.MalformedError as error:
                 log.warning("%s: dropped a malformed message: %s", self._name, error)

@@ -98,8 +98,8 @@ class Medium:
         settings = self._settings
         if name not in self._noise or sample_rate != settings.sample_rate:
             raise RadioError(
-                f"the air has no radio {name!r} at {sample_rate} S/s. "
-                "Give the air and the controller the same config."
+                f"the air has no radio {name!r} at {sample_rate} S/s",
+                "Give the air and the controller the same config.",
             )
         self._openings[name] += 1
         opening = self._openings[name]
@@ -228,8 +228,8 @@ class Medium:
         if span.start < earliest:
             late_ms = 1e3 * (earliest - span.start) / self._settings.sample_rate
             raise LateError(
-                f"tick {at} was asked for {late_ms:.1f} ms too late. Give this host less to do, "
-                "or lengthen the frame's gap and guard."
+                f"tick {at} was asked for {late_ms:.1f} ms too late",
+                "Give this host less to do, or lengthen the frame's gap and guard.",
             )
         self._advance(station, span.start + count)
         return span

@@ -43,7 +43,7 @@ def replayed_scenes(
 def _history(run: Run) -> tuple[list[float], Samples, Samples]:
     """Return each sounding's time, its f, and its d and g, all over their receivers' noise."""
     about, row_of = run.about, {name: row for row, name in enumerate(run.destinations)}
-    cycle_s = FrameFormat(**about["frame"]).cycle / about["sample_rate"]
+    cycle_s = FrameFormat.from_stored(about["frame"]).cycle / about["sample_rate"]
     reopened = {event.round for event in run.events() if event.kind == "joined"}
     f = np.zeros(len(run.relays), complex)
     links = np.zeros((len(run.destinations), 1 + f.size), complex)

@@ -3,7 +3,7 @@
 import logging
 import time
 from pathlib import Path
-from typing import NoReturn, Self
+from typing import Literal, NoReturn, Self
 
 import msgspec
 import numpy as np
@@ -92,7 +92,8 @@ class AirServer:
             elif not isinstance(request, air.Idle | air.Detach):
                 self._listener.send(route, air.encode(_GONE), b"")
         except RadioError as error:
-            refusal = air.Refused("late" if isinstance(error, LateError) else "radio", str(error))
+            kind: Literal["late", "radio"] = "late" if isinstance(error, LateError) else "radio"
+            refusal = air.Refused(kind, error.cause, error.advice)
             self._listener.send(route, air.encode(refusal), b"")
 
     def _attach(self, route: bytes, request: air.Attach) -> None:

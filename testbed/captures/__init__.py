@@ -1,1 +1,1 @@
-"""IQ samples of chosen frames, as SigMF recordings. See docs/captures.md."""
+"""IQ samples of chosen frames, as SigMF recordings. See docs/data.md."""

@@ -22,13 +22,13 @@ class Choice:
     failed: bool
     """Whether failed frames are wanted too."""
 
-    def wants(self, number: int, turn: FrameResult) -> bool:
-        return any(number in span for span in self.rounds) or (self.failed and has_failed(turn))
+    def wants(self, number: int, frame: FrameResult) -> bool:
+        return any(number in span for span in self.rounds) or (self.failed and has_failed(frame))
 
 
-def has_failed(turn: FrameResult) -> bool:
+def has_failed(frame: FrameResult) -> bool:
     """Whether a node failed or clipped in the frame, or an SNR fell 3 dB short."""
-    if (sent := turn.transmission) is None:
+    if (sent := frame.transmission) is None:
         return False
     short = (
         m.snr_high < _FAILING_SHARE * sent.predicted_snr[n] for n, m in sent.measurements.items()

@@ -5,13 +5,11 @@ import math
 import os
 from pathlib import Path
 
-import msgspec
 import numpy as np
 
 from nodes.messages import Data
 from nodes.phy.frame import FrameFormat
 from nodes.phy.measurement import Measurement
-from nodes.phy.waveforms.single_carrier import SingleCarrierModem
 from nodes.roles.content import evaluate
 from testbed.captures.writing import EXTENSION
 from testbed.errors import InputError
@@ -27,17 +25,17 @@ def measure_capture(path: str | os.PathLike[str]) -> Measurement:
             {key.removeprefix(f"{EXTENSION}:"): value for key, value in part.items()}
             for part in (meta["global"], *meta["captures"])
         )
-        frame = msgspec.convert(facts["frame"], FrameFormat)
-        waveform, bursts = SingleCarrierModem(frame), {}
+        frame = FrameFormat.from_stored(facts["frame"])
+        modem, bursts = frame.modem(), {}
         for segment in segments:
             window = samples[segment["core:sample_start"] :][: frame.window]
-            spectrum = waveform.spectrum(window, segment["tick"], segment["cfo"])
-            bursts[segment["second"]] = waveform.symbols(spectrum, segment["arrival"])
+            place_in_time = segment["tick"], segment["arrival"], segment["cfo"]
+            bursts[segment["second"]] = modem.demodulate(window, *place_in_time)
         task = Data(
             facts["seed"],
             facts["modulation"],
             facts["direct_links"],
-            direct=facts["direct"],
+            protocol="direct" if facts["direct"] else "alamouti",
             packets=b"" if facts["packets"] else None,
         )
     except OSError as error:

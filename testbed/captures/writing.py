@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-import msgspec
 from sigmf import SigMFFile
 
 from controller.errors import RunError
@@ -25,33 +24,35 @@ class Capturer:
     def __init__(self, network: Network, folder: Path, choices: Sequence[Choice]) -> None:
         self._network, self._folder, self._choices = network, folder / FOLDER, choices
 
-    def take(self, number: int, turn: FrameResult) -> None:
+    def take(self, number: int, result: FrameResult) -> None:
         """Save what was asked for of a frame. It must be the latest that was sent."""
-        names = {name for each in self._choices if each.wants(number, turn) for name in each.nodes}
-        if not (names and turn.transmission):
+        names = {
+            name for each in self._choices if each.wants(number, result) for name in each.nodes
+        }
+        if not (names and result.transmission):
             return
-        scheme = re.sub(r"[^\w-]", "_", turn.scheme)[-64:]
-        for name, windows in self._network.fetch(turn.transmission, names).items():
-            about = {"round": number, "scheme": turn.scheme, "node": name}
+        scheme = re.sub(r"[^\w-]", "_", result.scheme)[-64:]
+        for name, windows in self._network.fetch(result.transmission, names).items():
+            about = {"round": number, "scheme": result.scheme, "node": name}
             place = self._folder / f"round-{number}_{scheme}_{name}"
             while place.with_suffix(".sigmf-meta").exists():  # a resumed run, or a like label
                 place = place.with_name(f"{place.name}+")
             try:
                 self._folder.mkdir(exist_ok=True)
-                self._save(place, about, turn.transmission.tasks[name], windows)
+                self._save(place, about, result.transmission.tasks[name], windows)
             except OSError as error:
                 raise RunError(f"cannot write to {self._folder}: {error.strerror}") from error
 
     def _save(self, place: Path, about: dict[str, Any], task: Data, windows: list[Excerpt]) -> None:
         settings, samples = self._network.settings, place.with_suffix(".sigmf-data")
-        frame, radio = settings.frame, self._network.roster.opened[about["node"]].info
+        frame, radio = settings.frame, self._network.radios[about["node"]]
         samples.write_bytes(b"".join(window.samples for window in windows))
         facts = about | {
-            "frame": msgspec.to_builtins(frame),
+            "frame": frame.stored(),
             "seed": task.seed,
             "modulation": task.modulation,
             "direct_links": task.direct_links,
-            "direct": task.direct,
+            "direct": task.protocol == "direct",
             "packets": task.packets is not None,
         }
         recording = SigMFFile(
@@ -66,8 +67,7 @@ class Capturer:
                 **{f"{EXTENSION}:{key}": value for key, value in facts.items()},
             },
         )
-        centre_hz = settings.source.radio.frequency_hz + frame.offset * settings.sample_rate
-        half_hz = (1 + frame.roll_off) / frame.samples_per_symbol / 2 * settings.sample_rate
+        low_hz, high_hz = settings.band_hz
         start = 0
         for window in windows:
             segment = {key: getattr(window, key) for key in ("second", "tick", "arrival", "cfo")}
@@ -84,8 +84,8 @@ class Capturer:
                 {
                     "core:label": "slots 3 and 4" if window.second else "slots 1 and 2",
                     "core:comment": "The symbols take turns between the two slots.",
-                    "core:freq_lower_edge": centre_hz - half_hz,
-                    "core:freq_upper_edge": centre_hz + half_hz,
+                    "core:freq_lower_edge": low_hz,
+                    "core:freq_upper_edge": high_hz,
                 },
             )
             start += len(window.samples) // _SAMPLE_BYTES

@@ -11,8 +11,7 @@ import numpy as np
 
 from controller.beamforming import Channels
 from controller.power import most_in_a_slot
-from controller.settings import NetworkSettings, NodeSettings
-from controller.sweep import Point
+from controller.settings import NetworkSettings, NodeSettings, Point
 from nodes.units import Power
 from testbed.air.oscillator import QUALITIES
 from testbed.air.replay import replayed_scenes
@@ -52,9 +51,9 @@ def air_settings(
         seed=config.seed,
         room_seed=config.seed,
         sample_rate=network.sample_rate,
-        samples_per_symbol=network.frame.samples_per_symbol,
+        samples_per_symbol=network.frame.waveform.samples_per_symbol,
         frequency_hz=network.source.radio.frequency_hz,
-        offset=network.frame.offset,
+        offset=network.frame.waveform.offset,
         source=network.source.name,
         relays=tuple(config.network.relays),
         destinations=tuple(config.network.destinations),

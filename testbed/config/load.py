@@ -8,8 +8,8 @@ from typing import Any
 import yaml
 
 from controller.beamforming import Scheme
-from controller.settings import NetworkSettings
-from controller.sweep import Point
+from controller.settings import NetworkSettings, Point
+from nodes.radios.registry import backend_of
 from testbed.air.settings import AirSettings
 from testbed.config.air import adopt_replayed_nodes, air_settings, channel_path
 from testbed.config.document import Document, read_document
@@ -61,7 +61,7 @@ def load_config(
         config = with_total(config, config.sweep.total[0])
     network = network_settings(config, document)
     points = sweep_points(config, document, network)
-    simulated = network.source.radio.backend == "simulated"
+    simulated = not backend_of(network.source.radio).radiates
     air = air_settings(config, document, network, points) if simulated else None
     part = f" after round {after_round}" if after_round else ""
     if part:

@@ -12,8 +12,9 @@ from controller.settings import CsiSettings, NetworkSettings, NodeSettings, Powe
 from nodes.messages import RoleName
 from nodes.phy.frame import FrameFormat
 from nodes.phy.sounding import SYMBOLS_FOR_A_CODE
+from nodes.phy.waveforms.single_carrier import SingleCarrier
 from nodes.radios.base import RadioError, RadioSettings
-from nodes.radios.usrp.arguments import device_arguments
+from nodes.radios.registry import BACKENDS
 from nodes.safety import MAX_CYCLE
 from nodes.transport.keys import Keys, read_keys
 from nodes.units import Power, parse_duration
@@ -140,7 +141,7 @@ def _radio(
     config: ConfigFile,
     fail: Callable[[str, str], Exception],
 ) -> RadioSettings:
-    real, transmits = radio.backend == "usrp", role != "destination"
+    real, transmits = BACKENDS[radio.backend].radiates, role != "destination"
     if real and radio.frequency is None:
         raise fail("frequency", "a USRP has no default. Give one that you are licensed to use.")
     if real and transmits and radio.tx_gain is None:
@@ -155,7 +156,7 @@ def _radio(
         transmits=transmits,
         tx_gain_db=radio.tx_gain if transmits else None,
         rx_gain_db=radio.rx_gain,
-        device=_device(radio.device, fail) if real else config.simulation.address,
+        device=_device(radio, fail) if real else config.simulation.address,
         subdevice=radio.subdevice,
         channel=radio.channel,
         tx_antenna=radio.tx_antenna if transmits else None,
@@ -163,9 +164,9 @@ def _radio(
     )
 
 
-def _device(given: str, fail: Callable[[str, str], Exception]) -> str:
+def _device(radio: RadioConfig, fail: Callable[[str, str], Exception]) -> str:
     try:
-        return device_arguments(given)
+        return BACKENDS[radio.backend].check_device(radio.device)
     except RadioError as error:
         raise fail("device", str(error)) from error
 
@@ -181,7 +182,7 @@ def _check_against(
     }.items():
         if not same:
             raise fail(field, f"{node.name} must have the same as the source")
-    if radio.backend == "usrp" and radio.device:
+    if BACKENDS[radio.backend].shares_devices and radio.device:
         for other in (other for other in others if other.radio.device == radio.device):
             if other.role != "destination" or other.radio.channel == radio.channel:
                 raise fail(
@@ -234,22 +235,22 @@ def _frame(config: ConfigFile, document: Document, sample_rate: int) -> FrameFor
         return length if isinstance(length, int) else round(seconds * sample_rate)
 
     step = given.samples_per_symbol
+    offset = SingleCarrier().offset if given.offset is None else given.offset / sample_rate
     frame = FrameFormat(
         groups=given.groups,
-        samples_per_symbol=step,
-        roll_off=given.roll_off,
-        offset=FrameFormat().offset if given.offset is None else given.offset / sample_rate,
+        waveform=SingleCarrier(samples_per_symbol=step, roll_off=given.roll_off, offset=offset),
         gap=ticks(given.gap),
         guard=ticks(given.guard),
         margin=math.ceil(ticks(given.margin) / step) * step,
     )
-    half_band = (1 + frame.roll_off) / step / 2
+    low, high = frame.waveform.band
+    half_band = (high - low) / 2
     least_pause = 4 * frame.margin + 1024
     transmitters = 1 + len(config.network.relays)
     for key, fits, problem in [
         (
             "offset",
-            half_band + 0.01 <= abs(frame.offset) <= 0.48 - half_band,
+            half_band + 0.01 <= abs(offset) <= 0.48 - half_band,
             f"the signal reaches {half_band * sample_rate / 1e3:g} kHz to each side of it, and "
             "must lie between the carrier and half the sample rate. Move it, or raise "
             "frame.samples_per_symbol.",

@@ -7,7 +7,8 @@ from pydantic import BeforeValidator, Field, PlainSerializer, field_validator
 
 from controller.settings import CsiSettings, ModulationChoice, Timing
 from nodes.phy.frame import FrameFormat
-from nodes.radios.base import Backend, ClockSource
+from nodes.radios.base import ClockSource
+from nodes.radios.registry import BACKENDS
 from nodes.units import Power
 from testbed.channels.named import MAX_DESTINATIONS, MAX_RELAYS
 from testbed.config import fields as f
@@ -21,7 +22,7 @@ _Modulation = Annotated[ModulationChoice, f.choice(get_args(ModulationChoice), _
 
 
 class RadioConfig(f.Section):
-    backend: Annotated[Backend, f.choice(get_args(Backend))] = "simulated"
+    backend: Annotated[str, f.choice(BACKENDS)] = "simulated"
     frequency: f.Carrier = None
     sample_rate: f.SampleRate = 1e6
     clock: Annotated[ClockSource, f.choice(get_args(ClockSource))] = "external"
@@ -73,8 +74,8 @@ class NetworkConfig(f.Section):
 
 class FrameConfig(f.Section):
     groups: int = Field(default=_FRAME.groups, ge=4, le=4096)
-    samples_per_symbol: int = Field(default=_FRAME.samples_per_symbol, ge=3, le=64)
-    roll_off: float = Field(default=_FRAME.roll_off, ge=0.1, le=1)
+    samples_per_symbol: int = Field(default=_FRAME.waveform.samples_per_symbol, ge=3, le=64)
+    roll_off: float = Field(default=_FRAME.waveform.roll_off, ge=0.1, le=1)
     offset: f.Offset = None
     gap: f.Length = _FRAME.gap
     guard: f.Length = _FRAME.guard

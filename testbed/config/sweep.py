@@ -5,8 +5,7 @@ import re
 from typing import Any
 
 from controller.beamforming import PowerLimits
-from controller.settings import NetworkSettings
-from controller.sweep import Point
+from controller.settings import NetworkSettings, Point
 from nodes.units import Power
 from testbed.config.document import Document, flattened
 from testbed.config.fields import suggest

@@ -2,22 +2,21 @@
 
 import dataclasses
 import time
-from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import msgspec
 
 from controller.agents.events import Event
-from controller.csi.estimator import Sounding
 from controller.errors import RunError
 from controller.network import Network
+from controller.results import Sounding
 from controller.settings import CsiSettings, NetworkSettings, NodeSettings
 from nodes.arrays import Reals
 from nodes.radios.base import RadioInfo
 from testbed.config.load import Config
 from testbed.doctor import gap, links, pace, phase, radios, receivers
-from testbed.doctor.findings import NETWORK, Finding, from_error, worst_status
+from testbed.doctor.findings import NETWORK, Finding, from_failure, worst_status
 from testbed.doctor.scan import scan, set_gains_by_noise
 from testbed.doctor.trial import Trial
 from testbed.running.network import open_network
@@ -58,11 +57,9 @@ def examine(config: Config, folder: Path, *, launch: bool, listen_only: bool) ->
     checkup = Checkup(config.network)
     with open_network(config, folder, launch=launch) as network:
         trial = None if listen_only else Trial()
-        with suppress(RunError):  # those who are absent are a finding
-            names = [node.name for node in network.settings.nodes]
-            network.fleet.wait_for(names, network.settings.timing.join_timeout_s)
-        network.roster.admit()
-        checkup.radios = {name: radio.info for name, radio in network.roster.opened.items()}
+        network.await_agents()  # those who are absent are a finding
+        network.open_radios()
+        names, checkup.radios = list(network.nodes), network.radios
         opening = list(radios.check_opening(network))
         before = scan(network)
 
@@ -76,7 +73,7 @@ def examine(config: Config, folder: Path, *, launch: bool, listen_only: bool) ->
         set_gains_by_noise(network, names[:1] if soundings else names)
         after = scan(network)
         checkup.spectra = receivers.mean_spectra(after)
-        checkup.events = network.journal.drain()
+        checkup.events = network.take_events()
         checkup.findings[:0] = [
             *opening,
             *radios.check_clocks(network, checkup.events),
@@ -95,10 +92,9 @@ def _check_air(network: Network, trial: Trial, checkup: Checkup) -> list[Soundin
     try:
         network.start()
     except RunError as error:
-        subject, _, message = str(error).partition(": ")
-        findings.append(from_error(subject, "power", message))
+        findings.append(from_failure(str(error.values.get("node", NETWORK)), "power", error))
         return []
-    findings += [from_error(n, "power", t, "warning") for n, t in network.plan.lowered.items()]
+    findings += [from_failure(n, "power", t, "warning") for n, t in network.plan.lowered.items()]
 
     soundings = _sound_for_a_while(network)
     # A link that is silent because its node was late says nothing about an antenna.

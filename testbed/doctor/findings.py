@@ -4,6 +4,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal, get_args
 
+from nodes.errors import AdvisedError
+from nodes.messages import Failure
+
 Status = Literal["ok", "warning", "failed"]
 
 NETWORK = "(network)"
@@ -23,10 +26,11 @@ class Finding:
     """The next step, for a warning or a failure."""
 
 
-def from_error(subject: str, check: str, message: str, status: Status = "failed") -> Finding:
-    """Return the finding for an error's message, which gives a cause and then the next step."""
-    cause, _, advice = message.partition(". ")
-    return Finding(subject, check, status, cause, advice or "See its log, and try again.")
+def from_failure(
+    subject: str, check: str, failure: AdvisedError | Failure, status: Status = "failed"
+) -> Finding:
+    advice = failure.advice or "See its log, and try again."
+    return Finding(subject, check, status, failure.cause, advice)
 
 
 def worst_status(findings: Iterable[Finding]) -> Status:

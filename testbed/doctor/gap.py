@@ -21,9 +21,9 @@ def check_gap(network: Network) -> Iterator[Finding]:
     Destinations lose their timing by this, so a sounding must come before any further frame.
     """
     settings, links = network.settings, dict[str, SourceLink]()
-    tasks = dict.fromkeys((node.name for node in settings.nodes[1:]), Follow())
+    receivers = [node.name for node in settings.nodes[1:]]
     for _ in range(_CYCLES):
-        links |= network.schedule.run(tasks).results(SourceLink)
+        links |= network.observe(Follow(), receivers).results(SourceLink)
     relays = [links[node.name].phase_variance for node in settings.relays if node.name in links]
     for name, link in links.items():
         degrees = math.degrees(math.sqrt(link.phase_variance))

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from nodes.radios.base import RadioError
 from nodes.radios.usrp import FoundRadio, find_radios, images_folder, uhd_version
-from testbed.doctor.findings import Finding, from_error
+from testbed.doctor.findings import Finding, from_failure
 from testbed.doctor.host_usb import UsbRadio, check_images, check_usb_radio, find_usb_radios
 
 _SOCKET_BUFFER_BYTES = 2_500_000  # what UHD asks for on 1 Gb/s Ethernet
@@ -39,7 +39,7 @@ def check_host(
         version = uhd_version()
     except RadioError as error:
         usb = find_usb_radios(sysfs, dev)
-        return HostReport((from_error("host", "uhd", str(error)), *_check_usb(usb)), ())
+        return HostReport((from_failure("host", "uhd", error), *_check_usb(usb)), ())
     radios, search = _search()
     # Only now: the search gives a B200 its firmware, and until then it is a USB 2 device.
     usb = find_usb_radios(sysfs, dev)
@@ -81,7 +81,7 @@ def _search() -> tuple[tuple[FoundRadio, ...], Finding]:
     try:
         radios = tuple(find_radios())
     except RadioError as error:
-        return (), from_error("host", "radios", str(error))
+        return (), from_failure("host", "radios", error)
     if radios:
         return radios, Finding("host", "radios", "ok", "; ".join(map(_label, radios)))
     return (), Finding(

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.csi.estimator import Sounding
 from controller.network import Network
+from controller.results import Sounding
 from nodes.messages import SourceLink
 from testbed.doctor.findings import NETWORK, Finding
 
@@ -32,7 +32,7 @@ def link_snrs_db(network: Network, soundings: Sequence[Sounding]) -> dict[Link, 
     for sounding in soundings:
         for relay, link in _locks(sounding).items():
             snrs[Link(source, relay)].append(
-                (network.schedule.amplitude * link.f) ** 2 / link.noise
+                (network.plan.tracking_amplitude * link.f) ** 2 / link.noise
             )
         if (channels := sounding.channels) is None:
             continue
@@ -75,7 +75,7 @@ def _check_antennas(
     network: Network, soundings: Sequence[Sounding], heard: Mapping[Link, float]
 ) -> Iterator[Finding]:
     def dead(name: str, side: str, text: str, otherwise: str) -> Finding:
-        radio = network.roster.opened[name].info
+        radio = network.radios[name]
         port = radio.tx_antenna if side == "transmit" else radio.rx_antenna
         advice = f"Check the antenna or cable on its {port or side} port. If it is sound, "
         return Finding(name, f"{side} antenna", "failed", text, f"{advice}{otherwise}.")
@@ -109,19 +109,21 @@ def _check_range(network: Network, heard: Mapping[Link, float]) -> Iterator[Find
         text = f"the link from {sender} to {receiver} has {snr_db:.1f} dB"
         if snr_db > _LOUDEST_DB:
             step_db = math.ceil(snr_db - _LOUDEST_DB + _MARGIN_DB)
-            advice = f"Put {step_db} dB of attenuation in it, or {_turn(network, link, -step_db)}."
+            advice = (
+                f"Put {step_db} dB of attenuation in it, or {_change(network, link, -step_db)}."
+            )
             yield Finding(receiver, "link level", "warning", f"too loud: {text}", advice)
         elif snr_db < WEAKEST_DB:
             step_db = math.ceil(WEAKEST_DB + _MARGIN_DB - snr_db)
-            advice = f"Take {step_db} dB of loss out of it, or {_turn(network, link, step_db)}."
+            advice = f"Take {step_db} dB of loss out of it, or {_change(network, link, step_db)}."
             subject = receiver if into[receiver] == link else sender
             text = f"too weak: {text}, and {subject} has none better"
             yield Finding(subject, "link level", "warning", text, advice)
 
 
-def _turn(network: Network, link: Link, step_db: int) -> str:
+def _change(network: Network, link: Link, step_db: int) -> str:
     """Return how to change the power that a link is sent with."""
-    radio, verb = network.roster.opened[link.sender].info, "raise" if step_db > 0 else "lower"
+    radio, verb = network.radios[link.sender], "raise" if step_db > 0 else "lower"
     # Limits in dBm fix the output, whatever the gain.
     if network.settings.power_unit == "dBm" or radio.tx_gain_db is None:
         return f"{verb} the power limits by {abs(step_db)} dB"

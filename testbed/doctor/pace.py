@@ -5,11 +5,14 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+from msgspec.structs import replace
 
-from controller.csi.estimator import Sounding
+from controller.agents.states import GONE
 from controller.network import Network
+from controller.results import Sounding
 from controller.settings import NetworkSettings
-from testbed.doctor.findings import Finding, Status, from_error
+from nodes.messages import Failure
+from testbed.doctor.findings import Finding, Status, from_failure
 from testbed.doctor.scan import Scans, answers
 
 _WARNING_SHARE = 0.15  # of the cycles; any host has a rare hiccup
@@ -20,13 +23,13 @@ def check_pace(
     network: Network, scans: Scans, soundings: Sequence[Sounding] = ()
 ) -> Iterator[Finding]:
     """Check each node's turnaround, and how many of its cycles were spoilt."""
-    for name, radio in network.roster.opened.items():
+    for name, radio in network.radios.items():
         if seconds := [scanned.turnaround_s for _, scanned in answers(scans, name)]:
-            yield _check_turnaround(name, seconds, network.settings, radio.info.real_time)
-        faults = [outcome.faults[name] for outcome in scans if name in outcome.faults]
+            yield _check_turnaround(name, seconds, network.settings, radio.real_time)
+        faults = [outcome.failures[name] for outcome in scans if name in outcome.failures]
         if seconds or faults:
             cycles = len(seconds) + len(faults) + len(soundings)
-            faults += [s.missing.get(name, "") for s in soundings if name not in s.reports]
+            faults += [s.failures.get(name, GONE) for s in soundings if name not in s.reports]
             yield _check_streaming(name, faults, cycles)
 
 
@@ -47,15 +50,15 @@ def _check_turnaround(
     return Finding(name, "turnaround", status, f"its host is too slow: {text}", advice)
 
 
-def _check_streaming(name: str, faults: Sequence[str], cycles: int) -> Finding:
+def _check_streaming(name: str, faults: Sequence[Failure], cycles: int) -> Finding:
     text, status = f"{len(faults)} of {cycles} cycles spoilt", _status(len(faults) / cycles)
     if status == "ok":
         return Finding(name, "streaming", status, text)
-    # Faults of one kind differ only in their numbers.
-    kinds = {fault: "".join(filter(str.isalpha, fault)) for fault in faults}
-    counts = Counter(map(kinds.get, faults))
-    usual = max(faults, key=lambda fault: counts[kinds[fault]])
-    return from_error(name, "streaming", f"{text}, as when {usual}", status)
+    counts = Counter(fault.kind for fault in faults)
+    usual = max(faults, key=lambda fault: counts[fault.kind])
+    return from_failure(
+        name, "streaming", replace(usual, cause=f"{text}, as when {usual.cause}"), status
+    )
 
 
 def _status(share: float) -> Status:

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from controller.csi.estimator import Sounding
 from controller.network import Network
+from controller.results import Sounding
 from nodes.arrays import Reals, Samples
 from testbed.doctor.findings import NETWORK, Finding, Status
 from testbed.doctor.links import WEAKEST_DB

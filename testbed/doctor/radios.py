@@ -4,56 +4,54 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 
 from controller.agents.events import Event
+from controller.agents.states import State
 from controller.network import Network
 from nodes import __version__
-from nodes.messages import Clock, ReadClock
 from nodes.radios.base import RadioInfo
-from testbed.doctor.findings import NETWORK, Finding, from_error
+from testbed.doctor.findings import NETWORK, Finding, from_failure
+from testbed.doctor.scan import ready
 
 _CHECK_OF_FAILURE = {"unlocked": "reference", "clock": "pps"}
 _PPS_TOLERANCE = 1  # ticks: an edge may fall on either side of a sample
 
 
 def check_opening(network: Network) -> Iterator[Finding]:
-    """Check each node once the roster has tried to admit it."""
-    members, ready, failures = network.fleet.members, network.roster.ready, network.roster.failures
-    for name in (node.name for node in network.settings.nodes):
-        if name not in members:
+    """Check each node once the network has tried to open its radio."""
+    for name, node in network.nodes.items():
+        if node.state is State.ABSENT:
             yield Finding(
                 name,
                 "reachable",
                 "failed",
                 "no agent of this name answers",
                 f"Start `testbed node {name}` with the --controller address that reaches "
-                f"{network.fleet.address}, and check its log and any firewall between.",
+                f"{network.address}, and check its log and any firewall between.",
             )
             continue
         yield Finding(name, "reachable", "ok", "its agent answers")
-        yield _check_software(name, members[name].software)
-        if name in ready:
-            yield from _check_radio(name, ready[name].info)
+        yield _check_software(name, node.software)
+        if node.state is State.READY and node.opening:
+            yield from _check_radio(name, node.opening.info)
         else:
-            kind = failures[name].kind if name in failures else ""
-            check = _CHECK_OF_FAILURE.get(kind, "radio")
-            yield from_error(name, check, network.roster.why_absent(name))
+            yield from_failure(
+                name, _CHECK_OF_FAILURE.get(node.failure.kind, "radio"), node.failure
+            )
 
 
 def check_clocks(network: Network, events: Sequence[Event]) -> Iterator[Finding]:
     """Check that the radios have kept their lock and their time since they were set."""
-    rate, ready = network.settings.sample_rate, network.roster.ready
-    sources = {n.name: n.radio.clock for n in network.settings.nodes if n.name in ready}
-    shared = {name: ReadClock() for name, source in sources.items() if source != "internal"}
+    rate, names = network.settings.sample_rate, ready(network)
+    sources = {n.name: n.radio.clock for n in network.settings.nodes if n.name in names}
+    clocks = network.read_clocks(name for name, source in sources.items() if source != "internal")
     # Within the second, since the readings may lie on both sides of an edge.
-    edges = {
-        name: (reply.last_pps + rate // 2) % rate
-        for name, reply in network.fleet.ask(shared).items()
-        if isinstance(reply, Clock)
-    }
+    edges = {name: (clock.last_pps + rate // 2) % rate for name, clock in clocks.items()}
     votes = Counter(edges.values())
-    unlocked = {e.node: e.text for e in events if e.kind == "unlocked" and "MHz" in e.text}
+    unlocked = {
+        e.node: e.failure for e in events if e.failure and e.failure.values.get("to") == "reference"
+    }
     for name, source in sources.items():
         if name in unlocked:
-            yield from_error(name, "reference", unlocked[name])
+            yield from_failure(name, "reference", unlocked[name])
         else:
             text = "free-running" if source == "internal" else f"locked to the {source} 10 MHz"
             yield Finding(name, "reference", "ok", text)

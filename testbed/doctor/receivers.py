@@ -4,10 +4,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from controller.csi.estimator import Sounding
 from controller.network import Network
+from controller.results import Outcome, Sounding
 from controller.settings import NetworkSettings, NodeSettings
-from controller.timing.scheduler import Outcome
 from nodes.arrays import Reals
 from nodes.phy.levels import NOISE_FLOOR, SPECTRUM_BINS
 from testbed.doctor.findings import Finding
@@ -54,13 +53,6 @@ def bin_frequencies_hz(settings: NetworkSettings) -> Reals:
     return np.asarray(settings.source.radio.frequency_hz + offsets * settings.sample_rate)
 
 
-def signal_band_hz(settings: NetworkSettings) -> tuple[float, float]:
-    frame, rate = settings.frame, settings.sample_rate
-    middle = settings.source.radio.frequency_hz + frame.offset * rate
-    half = (1 + frame.roll_off) / frame.samples_per_symbol * rate / 2
-    return middle - half, middle + half
-
-
 def decibels(power: Reals) -> Reals:
     """Return a share of full scale in dBFS. Digital silence stays finite."""
     return np.asarray(10 * np.log10(np.maximum(power, NOISE_FLOOR / SPECTRUM_BINS)))
@@ -97,7 +89,7 @@ def _check_clipping(
 def _check_interference(
     name: str, spectrum: Reals, noise_db: Reals, settings: NetworkSettings
 ) -> Finding:
-    frequencies, (low, high) = bin_frequencies_hz(settings), signal_band_hz(settings)
+    frequencies, (low, high) = bin_frequencies_hz(settings), settings.band_hz
     inside = (low <= frequencies) & (frequencies <= high)
     band_db = decibels(spectrum[inside])
     line_db, swing_db = band_db.max() - np.median(band_db), np.ptp(noise_db)

@@ -44,7 +44,7 @@ def save(folder: Path, findings_json: bytes, checkup: "Checkup | None" = None) -
 
 
 def _save_spectra(folder: Path, checkup: "Checkup") -> None:
-    from testbed.doctor.receivers import bin_frequencies_hz, decibels, signal_band_hz
+    from testbed.doctor.receivers import bin_frequencies_hz, decibels
     from testbed.views.doctor_spectra import spectra_figure
 
     settings, frequencies = checkup.settings, bin_frequencies_hz(checkup.settings)
@@ -56,7 +56,7 @@ def _save_spectra(folder: Path, checkup: "Checkup") -> None:
         for name, powers in spectra.items():
             table.writerows((name, *row) for row in zip(frequencies, powers, strict=True))
     troubled = {f.subject for f in checkup.findings if f.status != "ok"}
-    figure = spectra_figure(frequencies, spectra, signal_band_hz(settings), troubled)
+    figure = spectra_figure(frequencies, spectra, settings.band_hz, troubled)
     figure.savefig(folder / FIGURE, dpi=120)
 
 

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from controller.beamforming import fit_to_limits, make_scheme, snr, warm_up
-from controller.csi.estimator import Sounding
 from controller.network import Network
+from controller.results import Sounding
 from testbed.doctor.findings import NETWORK, Finding
 
 _FRAMES = 4

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from controller.beamforming import Weights
-from controller.record.writer import FILE, FORMAT_VERSION
+from controller.record import FILE, FORMAT_VERSION
 from testbed.errors import InputError
 from testbed.records.columns import measurement_columns
 from testbed.records.database import reading, select

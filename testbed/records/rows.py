@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from controller import results
 from controller.beamforming import Channels, PowerLimits, Weights
 from controller.beamforming.arguments import Floats
 from controller.results import CAUSES, Cause
-from controller.transmission import transfer
 
 MEASURED = (
     "predicted_snr",
@@ -86,7 +86,7 @@ class Frame:
 
 
 @dataclass(frozen=True)
-class Delivery(transfer.Delivery):
+class Delivery(results.Delivery):
     """What one destination has of the file that was sent."""
 
     @property

@@ -21,6 +21,7 @@ from controller.errors import RunError
 from controller.settings import NetworkSettings
 from nodes.agent import HostSettings
 from nodes.host import host_agents
+from nodes.radios.registry import backend_of
 from testbed.air.server import AirServer
 from testbed.air.settings import AirSettings
 
@@ -104,7 +105,7 @@ class Launcher:
 
 def process_groups(settings: NetworkSettings) -> list[list[str]]:
     """Return the names that each agent process hosts."""
-    if settings.source.radio.backend == "usrp":
+    if backend_of(settings.source.radio).shares_devices:
         by_device: dict[str, list[str]] = {}
         for node in settings.nodes:
             by_device.setdefault(node.radio.device or node.name, []).append(node.name)

@@ -45,9 +45,9 @@ def open_network(config: Config, folder: Path, *, launch: bool) -> Iterator[Netw
         def on_death(name: str, text: str) -> None:
             # Once the run is under way, it goes on without an agent.
             if name == "air" or not network.started:
-                network.fleet.interrupt(RunError(f"{name}: {text}"))
+                network.interrupt(RunError(text, node=name))
 
-        launcher.connect(HostSettings(network.fleet.address, keys.get("node")), on_death)
+        launcher.connect(HostSettings(network.address, keys.get("node")), on_death)
         yield network
 
 

@@ -65,27 +65,27 @@ def run(
         try:
             for scheme in config.schemes.values():
                 warm_up(scheme)
-            on_turn = None
+            on_frame = None
             if captures:
                 from testbed.captures.writing import Capturer  # whose library is slow to load
 
-                on_turn = Capturer(network, folder, captures).take
+                on_frame = Capturer(network, folder, captures).take
             with _signals_interrupting(network), _keeping_copies(transfer, folder):
                 network.start()
                 rounds = run_rounds(
-                    network, config.schemes, recording, config.points, transfer, on_turn
+                    network, config.schemes, recording, config.points, transfer, on_frame
                 )
                 count = config.rounds and min(config.rounds * len(config.points), sys.maxsize)
                 for result in itertools.islice(rounds, count):
                     on_round(result)
         except (KeyboardInterrupt, BrokenPipeError):
-            recording.finish("interrupted", network)
+            recording.finish("interrupted", network.nodes, network.take_events())
         except RunError as error:
             with suppress(RunError):  # a full disk must not hide the first cause
-                recording.finish(f"failed: {error}", network)
+                recording.finish(f"failed: {error}", network.nodes, network.take_events())
             raise
         else:
-            recording.finish("done", network)
+            recording.finish("done", network.nodes, network.take_events())
 
 
 @contextmanager
@@ -108,7 +108,7 @@ def _signals_interrupting(network: Network) -> Iterator[None]:
     """
 
     def interrupt(number: int, _: FrameType | None) -> None:
-        network.fleet.interrupt(KeyboardInterrupt())
+        network.interrupt(KeyboardInterrupt())
         signal.signal(number, signal.default_int_handler)
 
     before = {

@@ -41,23 +41,23 @@ class Line(Struct, frozen=True):
 
 
 def line_of(
-    number: int, turn: FrameResult, destinations: list[str], sweep: Mapping[str, str]
+    number: int, frame: FrameResult, destinations: list[str], sweep: Mapping[str, str]
 ) -> Line:
     def of(name: str) -> DestinationLine:
-        predicted, found = decibels(turn.predicted_snr(name)), turn.measurement(name)
+        predicted, found = decibels(frame.predicted_snr(name)), frame.measurement(name)
         if found is None:
             return DestinationLine(predicted)
         snr, low, high = map(decibels, (found.snr, found.snr_low, found.snr_high))
         ber = found.bit_errors / found.bits if found.bits else None
-        budget = turn.budget(name)
+        budget = frame.budget(name)
         loss = {cause: float(db) for cause, db in budget.losses_db.items()} if budget else None
         return DestinationLine(predicted, snr, low, high, ber, found.bits, loss)
 
-    missing = turn.missing
+    missing = frame.missing
     values = {name: of(name) for name in destinations}
-    marks = missing, list(turn.clipped), dict(sweep), turn.error
-    modulation = turn.transmission.modulation if turn.transmission else None
-    return Line(number, turn.scheme, list(missing), values, *marks, modulation)
+    marks = missing, list(frame.clipped), dict(sweep), frame.error
+    modulation = frame.transmission.modulation if frame.transmission else None
+    return Line(number, frame.scheme, list(missing), values, *marks, modulation)
 
 
 def decibels(power: float | None) -> float | None:

@@ -1,4 +1,4 @@
-from controller.sweep import visit
+from controller.loop import visit
 
 
 def test_over_two_passes_every_point_has_the_same_mean_time():

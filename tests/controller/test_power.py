@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 from controller.beamforming import PowerLimits
 from controller.errors import RunError
 from controller.power import plan_power
-from nodes.phy.levels import RELAY_CEILING, SOURCE_CEILING
 from nodes.radios.base import RadioInfo
 from testbed.config.load import load_config
+from tests.signals import FRAME
 
 NETWORK = load_config().network
 RADIO = RadioInfo(
@@ -31,7 +31,7 @@ def plan(limits, full_scale_dbm, unit="dBm", **own):
         node.name: msgspec.structs.replace(RADIO, full_scale_dbm=own.get(node.name, full_scale_dbm))
         for node in NETWORK.nodes
     }
-    return plan_power(dataclasses.replace(NETWORK, limits=limits, power_unit=unit), radios)
+    return plan_power(dataclasses.replace(NETWORK, power_unit=unit), limits, radios)
 
 
 power = st.floats(1e-3, 1e3)
@@ -49,17 +49,17 @@ def test_sounding_keeps_every_limit_and_ceiling(
         (4 * own, source),
         (relays.sum(), relay_sum),
         (relays.max(), per_relay),
-        (own, SOURCE_CEILING * made.full_scale[0]),
-        (relays.max(), RELAY_CEILING * made.full_scale[1]),
+        (own, FRAME.ceiling(relay=False) * made.full_scale[0]),
+        (relays.max(), FRAME.ceiling(relay=True) * made.full_scale[1]),
     ]:
         assert 0 < used <= (limit or np.inf) * (1 + 1e-12)
 
 
 def test_a_limit_that_would_clip_is_lowered_for_that_radio_alone():
     made = plan(PowerLimits.paper(150), 40, **{"relay-2": 20})
-    assert made.limits.per_relay == pytest.approx((10, 100 * RELAY_CEILING, 10, 10))
+    assert made.limits.per_relay == pytest.approx((10, 100 * FRAME.ceiling(relay=True), 10, 10))
     assert list(made.lowered) == ["relay-2"]
-    assert "6.9 dBm" in made.lowered["relay-2"]
+    assert "6.9 dBm" in made.lowered["relay-2"].text
 
 
 def test_limits_in_dbm_need_a_calibration_and_limits_in_dbfs_do_not():

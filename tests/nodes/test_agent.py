@@ -10,19 +10,19 @@ import msgspec
 import pytest
 import zmq
 
-from controller.agents.dispatcher import Dispatcher
-from controller.agents.events import EventLog
 from nodes import messages as m
 from nodes.agent import Agent, HostSettings, RefusedError
 from nodes.phy.frame import FrameFormat
-from nodes.radios import open_radio
+from nodes.phy.waveforms.single_carrier import SingleCarrier
 from nodes.radios.base import LostError, RadioSettings
+from nodes.radios.registry import open_radio
 from nodes.safety import Ceilings
 from nodes.transport import codec
 from nodes.transport.keys import new_keys
 from nodes.transport.sockets import ClientSocket, ServerSocket
 from testbed import Channels
 from tests.air import RATE, air_settings, running_air, simulated_radio
+from tests.controller.plane import Plane
 
 LAB, OTHER = new_keys(), new_keys()
 STRANGERS = {
@@ -53,20 +53,19 @@ def air():
 @pytest.fixture(scope="module")
 def ask():
     """Yield a function that sends a command to a source with ceilings, and returns its reply."""
-    fleet = Dispatcher(ANY_PORT, ["source"], 30.0, EventLog(), LAB["controller"])
-    host = HostSettings(fleet.address, LAB["node"], Ceilings.from_flags("50", "2.4GHz", "2.5 GHz"))
+    with Plane(["source"], LAB["controller"]) as plane:
+        ceilings = Ceilings.from_flags("50", "2.4GHz", "2.5 GHz")
 
-    def serve():
-        with contextlib.suppress(RefusedError):
-            Agent("source", host).serve_forever()
+        def serve():
+            with contextlib.suppress(RefusedError):
+                Agent("source", HostSettings(plane.address, LAB["node"], ceilings)).serve_forever()
 
-    agent = threading.Thread(target=serve, daemon=True)
-    agent.start()
-    fleet.wait_for(["source"], 30)
-    yield lambda command: fleet.ask({"source": command}, 5)["source"]
-    fleet.tell({"source": m.Refusal("the tests are over")})
-    agent.join(30)
-    fleet.close()
+        agent = threading.Thread(target=serve, daemon=True)
+        agent.start()
+        plane.await_agent("source")
+        yield lambda command: plane.ask("source", command, 5)
+        plane.dispatcher.tell({"source": m.Refusal("the tests are over")})
+        agent.join(30)
 
 
 def opening(air, frame=None, **changes):
@@ -81,9 +80,13 @@ def opening(air, frame=None, **changes):
         ({"frequency_hz": 1.8e9}, "--min-frequency of 2400 MHz"),
         ({"frequency_hz": 2.4999e9}, "--max-frequency of 2500 MHz"),  # the signal lies above it
         ({"tx_gain_db": math.nan}, "tx_gain is nan"),
+        ({"backend": "pluto", "tx_gain_db": 0}, "no back end 'pluto'"),
         ({"sample_rate": 0}, "sample_rate is 0"),
         ({"frame": FrameFormat(groups=10**9)}, "frame.groups"),
-        ({"frame": FrameFormat(samples_per_symbol=0)}, "frame.samples_per_symbol"),
+        (
+            {"frame": FrameFormat(waveform=SingleCarrier(samples_per_symbol=0))},
+            "frame.samples_per_symbol",
+        ),
         ({"frame": FrameFormat(gap=3_999_999)}, "the cycle's length"),
     ],
 )
@@ -105,14 +108,13 @@ def test_an_absurd_grant_is_refused_and_the_next_good_one_is_done(air, ask):
 
 @pytest.mark.parametrize("keys", STRANGERS.values(), ids=STRANGERS)
 def test_a_stranger_cannot_join_and_both_sides_say_that_it_is_the_key(keys):
-    journal = EventLog()
-    with contextlib.closing(Dispatcher(ANY_PORT, ["a"], 30.0, journal, LAB["controller"])) as fleet:
-        with contextlib.closing(ClientSocket(fleet.address, 1000, keys)) as stranger:
+    with Plane(["a"], LAB["controller"]) as plane:
+        with contextlib.closing(ClientSocket(plane.address, 1000, keys)) as stranger:
             with contextlib.suppress(zmq.Again):
                 stranger.socket.send(codec.encode(codec.Envelope(m.Hello("a", "0"))), zmq.NOBLOCK)
             assert "key" in until(stranger.refusal)
-            assert "wrong key or none" in until(journal.drain)[0].text
-        assert not fleet.members
+            assert "wrong key or none" in until(plane.events.drain)[0].text
+        assert plane.nodes["a"].epoch == 0
 
 
 @pytest.mark.parametrize("keys", STRANGERS.values(), ids=STRANGERS)

@@ -10,8 +10,8 @@ from multiprocessing.connection import Listener
 
 import numpy as np
 
-from nodes.radios import open_radio
 from nodes.radios.base import RadioError
+from nodes.radios.registry import open_radio
 
 _errors = []
 """Kept, as a caller might keep them, so that tests show that none holds a device open."""

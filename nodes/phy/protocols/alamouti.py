@@ -1,4 +1,4 @@
-"""The four slots, at the level of symbols.
+"""The paper's protocol: the relays amplify and forward, as a distributed Alamouti block.
 
 A burst holds pairs, and J maps each pair (a, b) to (b*, −a*). The source sends α1·u, with
 u = (s1, s2*), and then α3·u + α4·J(u). A relay that heard x sends w1*·x + w2*·J(x). So a
@@ -8,6 +8,12 @@ destination hears α1·d·u and then h1·u + h2·J(u).
 import numpy as np
 
 from nodes.arrays import Reals, Samples
+from nodes.phy.frame import GROUP, FrameFormat, pilot_part, pilots
+from nodes.phy.protocols.base import ChannelsLike, WeightsLike
+from nodes.phy.protocols.pilot_fit import fit_pilots
+
+BURSTS = 1
+BEAMS = 2
 
 
 def partner(x: Samples) -> Samples:
@@ -31,6 +37,25 @@ def relay_slots(x: Samples, w1: complex, w2: complex) -> Samples:
     return w1.conjugate() * x + w2.conjugate() * partner(x)
 
 
+def detect(frame: FrameFormat, first: Samples | None, second: Samples) -> Samples:
+    """Return the soft estimate of u, (1, N). Without `first`, slots 1 and 2 are ignored."""
+    u = pilots(frame)
+    (h1, h2), second_noise = fit_pilots(pilot_part(second), np.array([u, partner(u)]))
+    if first is None:
+        first, direct, first_noise = np.zeros_like(second), np.zeros_like(h1), 1.0
+    else:
+        (direct,), first_noise = fit_pilots(pilot_part(first), u[None])
+    return combine(
+        first.reshape(-1, GROUP),
+        second.reshape(-1, GROUP),
+        direct=direct[:, None],
+        h1=h1[:, None],
+        h2=h2[:, None],
+        first_noise=first_noise,
+        second_noise=second_noise,
+    ).reshape(1, -1)
+
+
 def combine(
     first: Samples,
     second: Samples,
@@ -50,3 +75,37 @@ def combine(
     from_second = (h1.conj() * second - h2 * partner(second)) / second_noise
     snr: Reals = abs(direct) ** 2 / first_noise + (abs(h1) ** 2 + abs(h2) ** 2) / second_noise
     return np.asarray((from_first + from_second) / np.maximum(snr, np.finfo(np.float32).tiny))
+
+
+def snr(channels: ChannelsLike, weights: WeightsLike) -> Reals:
+    """Return each destination's SNR, (M,), after it has combined the four slots.
+
+    h1 = α1 Σr w1r* g_mr f_r + α3 d_m
+    h2 = α1 Σr w2r* g_mr f_r* + α4 d_m
+    SNR_m = α1² |d_m|² / σ²_m + (|h1|² + |h2|²) / σ²_34
+    """
+    f, g, d = channels.f, channels.g, channels.d
+    first = np.abs(weights.alpha1 * d) ** 2 / channels.destination_noise
+    h1 = weights.alpha1 * (g @ (weights.w1.conj() * f)) + weights.alpha3 * d
+    h2 = weights.alpha1 * (g @ (weights.w2 * f).conj()) + weights.alpha4 * d
+    return np.asarray(first + (np.abs(h1) ** 2 + np.abs(h2) ** 2) / second_noise(channels, weights))
+
+
+def second_noise(channels: ChannelsLike, weights: WeightsLike) -> Reals:
+    """Return the noise in slots 3 and 4, (M,): σ²_34 = Σr σ²_r |g_mr|² (|w1r|² + |w2r|²) + σ²_m."""
+    forwarded = np.abs(channels.g) ** 2 @ (channels.relay_noise * relay_gains(weights))
+    return np.asarray(forwarded + channels.destination_noise)
+
+
+def relay_powers(channels: ChannelsLike, weights: WeightsLike) -> Reals:
+    """p_r = (|w1r|² + |w2r|²)(α1² |f_r|² + σ²_r)"""
+    return relay_gains(weights) * relay_input(channels, weights.alpha1)
+
+
+def relay_gains(weights: WeightsLike) -> Reals:
+    return np.asarray(np.abs(weights.w1) ** 2 + np.abs(weights.w2) ** 2)
+
+
+def relay_input(channels: ChannelsLike, alpha1: float) -> Reals:
+    """Return the power that each relay receives in slot 1 or 2, (R,): α1² |f_r|² + σ²_r."""
+    return np.asarray(np.abs(alpha1 * channels.f) ** 2 + channels.relay_noise)

@@ -69,7 +69,7 @@ class Sync:
 
 
 def acquire(
-    waveform: SingleCarrierModem,
+    modem: SingleCarrierModem,
     window: Window,
     sync: Sync,
     bursts: Samples,
@@ -80,22 +80,22 @@ def acquire(
     Without `tolerance` the search stays within the margin and a bin of `sync`. The bursts must be
     random throughout: the pilots' period gives their correlation a false peak every 5.2 kHz.
     """
-    frame, step = waveform.frame, waveform.frame.samples_per_symbol
+    frame, step = modem.frame, modem.frame.waveform.samples_per_symbol
     centre, reach, bins = sync.cfo, frame.margin, 1
     if tolerance:
         centre, reach = 0.0, max(tolerance.ticks, frame.margin)
         bins = math.ceil(tolerance.cfo * frame.window)
-    templates = np.array([waveform.template(burst) for burst in bursts])
+    templates = np.array([modem.template(burst) for burst in bursts])
     for cfo in (centre, centre + 0.5 / frame.window):  # halfway between bins, 3.6 dB are lost
-        spectrum = waveform.spectrum(window.samples, window.tick, cfo)
+        spectrum = modem.spectrum(window.samples, window.tick, cfo)
         if found := _search(spectrum, templates, 2 * reach // step, bins):
             shift, lag, chosen = found
             cfo += shift / frame.window
-            spectrum = waveform.spectrum(window.samples, window.tick, cfo)
-            aligned = spectrum * waveform.ramp(lag * step / 2)
-            power = np.sum([waveform.correlate(aligned, each) for each in templates[chosen]], 0)
+            spectrum = modem.spectrum(window.samples, window.tick, cfo)
+            aligned = spectrum * modem.ramp(lag * step / 2)
+            power = np.sum([modem.correlate(aligned, each) for each in templates[chosen]], 0)
             arrival = lag * step / 2 + peak_delay(power)
-            products = waveform.symbols(spectrum, arrival) * bursts[chosen].conj()
+            products = modem.symbols(spectrum, arrival) * bursts[chosen].conj()
             turns = rotation(products.reshape(len(products), -1, GROUP).sum(axis=-1))
             return sync.seen(window, arrival, cfo + turns / (GROUP * step))
     return None

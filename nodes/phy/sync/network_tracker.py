@@ -1,4 +1,4 @@
-"""A destination's hold on the network, from the sounding bursts alone.
+"""A destination's lock on the network, from the sounding bursts alone.
 
 So it need not hear the source. The relays transmit on the source's time and carrier, and one
 arrival and one frequency therefore serve all links and both bursts.
@@ -37,9 +37,9 @@ class _Smoother:
 
 class NetworkTracker:
     def __init__(
-        self, waveform: SingleCarrierModem, sample_rate: int, codes: int, tolerance: Tolerance
+        self, modem: SingleCarrierModem, sample_rate: int, codes: int, tolerance: Tolerance
     ) -> None:
-        self._waveform, self._codes, self._tolerance = waveform, codes, tolerance
+        self._modem, self._codes, self._tolerance = modem, codes, tolerance
         self._cfo = _Smoother(_WALK_HZ**2 / sample_rate**3)
         self._arrival = _Smoother(_WALK_TICKS**2 / sample_rate)
         self._tilt = _LINEWIDTH_HZ / (2 * math.pi * sample_rate)
@@ -55,12 +55,12 @@ class NetworkTracker:
         found = self._search(window, sync, None, list(range(self._codes)))
         if found is None:
             return sync, []
-        off_centre = abs(found.arrival(window)) > self._waveform.frame.margin / 4
+        off_centre = abs(found.arrival(window)) > self._modem.frame.margin / 4
         self._just_moved = off_centre and not self._just_moved
         if self._just_moved:
             return found, None
-        spectrum = self._waveform.spectrum(window.samples, window.tick, found.cfo)
-        return found, sounding.find_arrivals(self._waveform, spectrum, self._codes)
+        spectrum = self._modem.spectrum(window.samples, window.tick, found.cfo)
+        return found, sounding.find_arrivals(self._modem, spectrum, self._codes)
 
     def sound(
         self, window: Window, sync: Sync, length: int | None, noise: float
@@ -71,7 +71,7 @@ class NetworkTracker:
         # On a sidelobe the codes stand out too, but leave most of the signal unexplained.
         doubtful = links is None or links.residual - noise > mean_power(links.gains) * self._codes
         if doubtful and (better := self._search(window, sync, length, [next(self._suspects)])):
-            if abs(better.arrival(window)) > self._waveform.frame.margin * 0.8:
+            if abs(better.arrival(window)) > self._modem.frame.margin * 0.8:
                 self.locked = False
                 return better, None
             found, links = better, self._fit(window, better, length)
@@ -79,8 +79,8 @@ class NetworkTracker:
         if links is None:
             return sync, None
 
-        frame, elapsed = self._waveform.frame, window.nominal - sync.tick
-        tilt = self._tilt / ((length or frame.symbols) * frame.samples_per_symbol)
+        frame, elapsed = self._modem.frame, window.nominal - sync.tick
+        tilt = self._tilt / ((length or frame.symbols) * frame.waveform.samples_per_symbol)
         cfo = self._cfo.update(sync.cfo, found.cfo + links.cfo, links.cfo_variance + tilt, elapsed)
         arrival = self._arrival.update(
             sync.arrival(window), links.arrival, links.arrival_variance, elapsed
@@ -88,19 +88,17 @@ class NetworkTracker:
         return sync.seen(window, arrival, cfo), links
 
     def _fit(self, window: Window, sync: Sync, length: int | None) -> Links | None:
-        waveform = self._waveform
-        spectrum = waveform.spectrum(window.samples, window.tick, sync.cfo)
-        links = sounding.estimate_links(
-            waveform, spectrum, self._codes, sync.arrival(window), length
-        )
+        modem = self._modem
+        spectrum = modem.spectrum(window.samples, window.tick, sync.cfo)
+        links = sounding.estimate_links(modem, spectrum, self._codes, sync.arrival(window), length)
         return links if sounding.stands_out(links.gains, links.variance) else None
 
     def _search(
         self, window: Window, sync: Sync, length: int | None, far: list[int]
     ) -> Sync | None:
         """Search near `sync` for all codes. A wide search is slow, so it tries only `far`."""
-        frame = self._waveform.frame
+        frame = self._modem.frame
         bursts = np.array([sounding.code(frame, index, length) for index in range(self._codes)])
-        return acquire(self._waveform, window, sync, bursts, None) or acquire(
-            self._waveform, window, sync, bursts[far], self._tolerance
+        return acquire(self._modem, window, sync, bursts, None) or acquire(
+            self._modem, window, sync, bursts[far], self._tolerance
         )

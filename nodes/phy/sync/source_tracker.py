@@ -1,4 +1,4 @@
-"""A relay's hold on the source: when its bursts arrive, with what phase and how strongly.
+"""A relay's lock on the source: when its bursts arrive, with what phase and how strongly.
 
 The relay takes the source's phase off its input, and puts the predicted phase on all of its output.
 So every relay transmits on the source's carrier, and they add as they did when they were sounded.
@@ -60,14 +60,14 @@ class _Sighting:
 class SourceTracker:
     """Finds the source, and follows it in time, frequency and phase over its first bursts."""
 
-    def __init__(self, waveform: SingleCarrierModem, sample_rate: int) -> None:
-        self._waveform, self._rate = waveform, sample_rate
-        self._frame = frame = waveform.frame
+    def __init__(self, modem: SingleCarrierModem, sample_rate: int) -> None:
+        self._modem, self._rate = modem, sample_rate
+        self._frame = frame = modem.frame
         known = {
             False: tracking_burst(frame),
             True: assemble(frame, np.zeros(frame.data_symbols, complex)),
         }
-        self._known = {data: (burst, waveform.template(burst)) for data, burst in known.items()}
+        self._known = {data: (burst, modem.template(burst)) for data, burst in known.items()}
         self._phase = PhaseTracker()
         self._cfos: deque[float] = deque(maxlen=_MEMORY)
         """As measured within each burst since the lock began."""
@@ -96,14 +96,14 @@ class SourceTracker:
         sighting = self._sight(window, sync, carries_data) if amplitude else None
         if sighting is None and amplitude and not carries_data:
             bursts = tracking_burst(self._frame)[None]
-            if found := acquire(self._waveform, window, sync, bursts, tolerance):
+            if found := acquire(self._modem, window, sync, bursts, tolerance):
                 self.forget()
                 sync, sighting = found, self._sight(window, found, carries_data)
         if sighting is None:
             if len(self._cfos) < 2:
                 return sync, None
-            spectrum = self._waveform.spectrum(window.samples, window.tick, sync.cfo)
-            symbols = self._waveform.symbols(spectrum, sync.arrival(window))
+            arrival = sync.arrival(window)
+            symbols = self._modem.demodulate(window.samples, window.tick, arrival, sync.cfo)
             turn = cmath.exp(-1j * self._phase.phase_at(self._centre_s(window.tick)))
             return sync, self._lock(window, symbols * turn)
 
@@ -134,7 +134,9 @@ class SourceTracker:
         centre, cfo = self._centre_s(window.tick), sync.cfo + sighting.cfo_error
         slip = sighting.arrival - sync.arrival(window)
         self._cfos.append(cfo)
-        if abs(slip) > _JUMP_SYMBOLS * frame.samples_per_symbol or self._on_an_alias(sync.cfo):
+        if abs(slip) > _JUMP_SYMBOLS * frame.waveform.samples_per_symbol or self._on_an_alias(
+            sync.cfo
+        ):
             self._cfos = deque([cfo], _MEMORY)
         if len(self._cfos) == 1:
             tracker.restart(centre - frame.burst / self._rate, 0.0, cfo * to_radians)
@@ -149,7 +151,7 @@ class SourceTracker:
         arrival = sighting.arrival - slip * (1 - 1 / len(self._cfos))
         updated = sync.seen(window, arrival, tracker.frequency / to_radians)
         turns = (expected + error * prior / (prior + noise)) / (2 * math.pi) % 1
-        step = (updated.cfo - sync.cfo) * frame.samples_per_symbol
+        step = (updated.cfo - sync.cfo) * frame.waveform.samples_per_symbol
         line = tone(step * frame.symbols / 2 - turns, -step, frame.symbols)
         return updated, sighting.symbols * line
 
@@ -165,11 +167,11 @@ class SourceTracker:
         )
 
     def _sight(self, window: Window, sync: Sync, carries_data: bool) -> _Sighting | None:
-        waveform, frame = self._waveform, self._frame
+        modem, frame = self._modem, self._frame
         known, template = self._known[carries_data]
-        spectrum = waveform.spectrum(window.samples, window.tick, sync.cfo)
-        arrival = peak_delay(waveform.correlate(spectrum, template))
-        symbols = waveform.symbols(spectrum, arrival)
+        spectrum = modem.spectrum(window.samples, window.tick, sync.cfo)
+        arrival = peak_delay(modem.correlate(spectrum, template))
+        symbols = modem.symbols(spectrum, arrival)
         count = np.count_nonzero(known)
 
         groups = (symbols * known.conj()).reshape(-1, GROUP).sum(axis=1) * (frame.groups / count)
@@ -178,13 +180,13 @@ class SourceTracker:
         gain = complex(level.mean())
         residual = np.where(known, symbols - np.repeat(groups, GROUP) * known, 0)
         variance = mean_power(residual) * frame.symbols / (count - frame.groups) / count
-        cfo_error = turns / (GROUP * frame.samples_per_symbol)
+        cfo_error = turns / (GROUP * frame.waveform.samples_per_symbol)
         # Further off, this is a sidelobe or an alias, and a search must decide.
         if abs(gain) ** 2 <= _DETECTION * variance or abs(cfo_error) > 0.6 / frame.burst:
             return None
 
         # The correlation's peak is a little off. One Gauss-Newton step on the residual mends that.
-        slopes = waveform.slopes(spectrum, arrival)
+        slopes = modem.slopes(spectrum, arrival)
         seen = np.where(known, slopes, 0)
         step = float(np.vdot(seen, residual).real / np.vdot(seen, seen).real)
         parts = np.array([part.sum() for part in np.array_split(level, _PARTS)])

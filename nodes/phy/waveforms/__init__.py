@@ -1,1 +1,1 @@
-"""Waveforms."""
+"""Waveforms: between symbols and samples. `base` is the interface."""

@@ -7,32 +7,56 @@ moving a burst's envelope does not turn it.
 """
 
 from fractions import Fraction
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
+from msgspec import Struct
 from scipy import fft
 
 from nodes.arrays import Reals, Samples, tone
-from nodes.phy.frame import FrameFormat
+
+if TYPE_CHECKING:
+    from nodes.phy.frame import FrameFormat
+
+
+class SingleCarrier(Struct, frozen=True, kw_only=True):
+    """See `Waveform`."""
+
+    source_back_off_db: ClassVar[float] = 8
+    relay_back_off_db: ClassVar[float] = 10  # it may forward mostly noise, which has higher peaks
+
+    samples_per_symbol: int = 4
+    roll_off: float = 0.35
+    offset: float = 0.2
+    """The signal's distance from the carrier, as a share of the sample rate."""
+
+    @property
+    def band(self) -> tuple[float, float]:
+        half = (1 + self.roll_off) / self.samples_per_symbol / 2
+        return self.offset - half, self.offset + half
+
+    def ticks(self, symbols: int) -> int:
+        return symbols * self.samples_per_symbol
+
+    def modem(self, frame: "FrameFormat", tuning_error: float = 0.0) -> "SingleCarrierModem":
+        return SingleCarrierModem(frame, tuning_error)
 
 
 class SingleCarrierModem:
-    """Modulates and demodulates the windows of one frame shape.
+    """See `Modem`. The further methods are the steps that synchronisation and sounding use.
 
     A *spectrum* here is a window at baseband after the matched filter, on the bins between
-    minus and plus the symbol rate. A symbol's power equals the power of its samples. Delays and
-    arrivals are in ticks after the burst's nominal start, and may have a fraction. `cfo` is a
-    carrier offset in cycles per tick, with no phase at the window's centre.
+    minus and plus the symbol rate.
     """
 
-    def __init__(self, frame: FrameFormat, tuning_error: float = 0.0) -> None:
-        """`tuning_error` is the LO less the nominal carrier, as a share of the sample rate."""
+    def __init__(self, frame: "FrameFormat", tuning_error: float = 0.0) -> None:
         self.frame = frame
-        self._offset = Fraction(frame.offset) - Fraction(tuning_error)
-        self._bins = frame.window // frame.samples_per_symbol
+        self._offset = Fraction(frame.waveform.offset) - Fraction(tuning_error)
+        self._bins = frame.window // frame.waveform.samples_per_symbol
         self.frequencies: Reals = np.arange(-self._bins, self._bins) / frame.window
         """Of each bin of a spectrum, in cycles per tick."""
         self.pulse: Reals = _root_raised_cosine(
-            self.frequencies * frame.samples_per_symbol, frame.roll_off
+            self.frequencies * frame.waveform.samples_per_symbol, frame.waveform.roll_off
         )
         """The pulse's response at each bin."""
         self.derivative: Samples = (2j * np.pi * self.frequencies).astype(np.complex64)
@@ -44,9 +68,14 @@ class SingleCarrierModem:
         """Return the window that starts at `tick` and carries `symbols`."""
         return np.asarray(self.envelope(symbols, delay) * self._carrier(tick, cfo, 1))
 
+    def demodulate(
+        self, window: Samples, tick: int, arrival: float = 0.0, cfo: float = 0.0
+    ) -> Samples:
+        return self.symbols(self.spectrum(window, tick, cfo), arrival)
+
     def envelope(self, symbols: Samples, delay: float = 0.0) -> Samples:
         """Return the window that carries `symbols` at baseband."""
-        shaped = self._shape(symbols, delay) * self.frame.samples_per_symbol
+        shaped = self._shape(symbols, delay) * self.frame.waveform.samples_per_symbol
         return np.asarray(fft.ifft(self._on_all_bins(shaped), overwrite_x=True))
 
     def spectrum(self, window: Samples, tick: int, cfo: float = 0.0) -> Samples:
@@ -57,7 +86,7 @@ class SingleCarrierModem:
         """Return the spectrum of a window at baseband."""
         bins = fft.fft(envelope.astype(np.complex64, copy=False))
         in_band = np.concatenate([bins[-self._bins :], bins[: self._bins]])
-        return np.asarray(in_band * (self.pulse / self.frame.samples_per_symbol))
+        return np.asarray(in_band * (self.pulse / self.frame.waveform.samples_per_symbol))
 
     def template(self, symbols: Samples) -> Samples:
         """Return the spectrum that `symbols` have when they arrive on time with unit gain."""
@@ -101,7 +130,7 @@ class SingleCarrierModem:
 
 
 def peak_delay(correlation: Reals) -> float:
-    """Return the delay of the highest point of `Waveform.correlate`, between ticks."""
+    """Return the delay of the highest point of `SingleCarrierModem.correlate`, between ticks."""
     top = 1 + int(correlation[1:-1].argmax())
     before, at, after = np.sqrt(correlation[top - 1 : top + 2].astype(float))
     curvature = 2 * at - before - after

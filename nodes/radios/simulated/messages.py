@@ -70,7 +70,8 @@ class Done(_Message, frozen=True):
 
 class Refused(_Message, frozen=True):
     kind: Literal["late", "lost", "radio"]
-    text: str
+    cause: str
+    advice: str = ""
 
 
 Request = Attach | Transmit | Receive | Idle | SetGain | ReadClock | AwaitPps | SetTime | Detach

@@ -116,10 +116,10 @@ class SimulatedRadio:
                 continue
             answer = air.answer_decoder.decode(header)
             if isinstance(answer, air.Refused):
-                raise _ERRORS[answer.kind](answer.text)
+                raise _ERRORS[answer.kind](answer.cause, answer.advice)
             return answer, rest[0]
         self._line.close()  # a late answer must not be taken for the next one
         raise LostError(
-            f"no answer from the air at {self._address} after {_SILENCE_SECONDS:g} s. "
-            "Start it with `testbed air CONFIG`, and check simulation.address."
+            f"no answer from the air at {self._address} after {_SILENCE_SECONDS:g} s",
+            "Start it with `testbed air CONFIG`, and check simulation.address.",
         )

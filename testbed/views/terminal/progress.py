@@ -53,7 +53,7 @@ class RunView:
         self._rounds += 1
         self._last_at = time.monotonic()
         self._first_at = self._first_at or self._last_at
-        lines = [line_of(result.number, t, self._destinations, result.sweep) for t in result.turns]
+        lines = [line_of(result.number, t, self._destinations, result.sweep) for t in result.frames]
         if self._tables:
             self._tables.show(lines)
             return

@@ -16,13 +16,13 @@ def share_above_the_peak(bursts, power):
 
 def test_the_source_at_its_ceiling_seldom_reaches_the_peak():
     bursts = [source_slots(first_burst(n, "64qam")[1], 0.5**0.5, 0.5**0.5 * 1j) for n in range(40)]
-    assert share_above_the_peak(bursts, levels.SOURCE_CEILING) < 1e-4
+    assert share_above_the_peak(bursts, FRAME.ceiling(relay=False)) < 1e-4
 
 
 def test_a_relay_that_forwards_noise_at_its_ceiling_seldom_reaches_the_peak():
     rng = np.random.default_rng(0)
     bursts = [noise(rng, FRAME.symbols) for _ in range(40)]
-    assert share_above_the_peak(bursts, levels.RELAY_CEILING) < 1e-4
+    assert share_above_the_peak(bursts, FRAME.ceiling(relay=True)) < 1e-4
 
 
 def test_the_gain_step_leaves_the_headroom_and_ignores_leakage():

@@ -3,8 +3,7 @@ import pytest
 from scipy.stats import norm
 
 from nodes.phy.measurement import measure
-from nodes.phy.protocols.alamouti import source_slots
-from nodes.phy.protocols.detector import detect
+from nodes.phy.protocols.alamouti import detect, source_slots
 from tests.signals import FRAME, db, first_burst, noise
 
 

@@ -3,7 +3,7 @@ import pytest
 
 from nodes.arrays import mean_power
 from nodes.messages import Data, Grant, Open, Sound, Track
-from nodes.phy.levels import RELAY_CEILING, TX_PEAK
+from nodes.phy.levels import TX_PEAK
 from nodes.radios.base import RadioSettings, UnlockedError
 from nodes.roles import ROLES
 from nodes.transceiver import Transceiver
@@ -46,7 +46,7 @@ def cycle(air):
         radio.close()
 
 
-@pytest.mark.parametrize(("limit", "expected"), [(0.001, 0.001), (1.0, RELAY_CEILING)])
+@pytest.mark.parametrize(("limit", "expected"), [(0.001, 0.001), (1.0, FRAME.ceiling(relay=True))])
 def test_a_relay_keeps_its_limit_whatever_its_weights(cycle, limit, expected):
     (burst,) = cycle(0.1, Data(0, "qpsk", True, (1e6 + 0j, 1e6j), limit, 40.0))
     assert mean_power(burst) * FRAME.window / FRAME.burst == pytest.approx(expected, rel=1e-3)

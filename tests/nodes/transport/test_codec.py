@@ -28,7 +28,7 @@ def test_a_weight_or_power_that_no_radio_could_send_is_refused(bad):
 
 
 def test_another_protocol_is_named_even_if_its_messages_are_unknown():
-    with pytest.raises(codec.ProtocolError, match="speaks protocol 99"):
+    with pytest.raises(codec.VersionError, match="speaks protocol 99"):
         codec.decode_reply(msgspec.msgpack.encode({"protocol": 99, "body": [1, 2]}))
 
 

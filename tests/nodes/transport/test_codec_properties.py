@@ -60,7 +60,7 @@ def test_any_fields_give_a_message_that_can_be_sent_again_or_a_clear_error(kind,
         if data.draw(st.booleans()):
             body[data.draw(st.sampled_from(sorted(body)))] = data.draw(ANYTHING)
         try:
-            message = decode(msgspec.msgpack.encode({"protocol": codec.PROTOCOL, "body": body}))
+            message = decode(msgspec.msgpack.encode({"protocol": codec.VERSION, "body": body}))
         except codec.MalformedError as error:
             outcomes.add("an error" if str(error) else "an error with no text")
         else:

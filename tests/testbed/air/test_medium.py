@@ -66,7 +66,7 @@ def test_a_transmitter_clips_at_full_scale():
 def test_a_coarse_converter_adds_the_noise_of_its_steps():
     medium = medium_with(bits=6, tx_leakage=0.0, noise_mw=1e-14, d=1e-4)
     _, gain, snr_db = one_link(medium, amplitude=0.3)
-    step_noise = (2 / 2**6) ** 2 / 6 / FRAME.samples_per_symbol
+    step_noise = (2 / 2**6) ** 2 / 6 / FRAME.waveform.samples_per_symbol
     assert snr_db == pytest.approx(-db(step_noise / 0.3**2 + step_noise / abs(gain) ** 2), abs=1)
 
 

@@ -7,8 +7,7 @@ from nodes.arrays import mean_power
 from nodes.phy.frame import conjugate_second
 from nodes.phy.measurement import measure
 from nodes.phy.modulation import constellation, decide_bits
-from nodes.phy.protocols.alamouti import combine, relay_slots, source_slots
-from nodes.phy.protocols.detector import detect
+from nodes.phy.protocols.alamouti import combine, detect, relay_slots, source_slots
 from testbed import Channels, Weights, snr
 from tests.signals import FRAME, db, first_burst, noise
 
@@ -68,5 +67,5 @@ def test_the_detector_follows_a_phase_that_drifts_along_the_burst():
     rng = np.random.default_rng(3)
     _, u = first_burst()
     drift = np.exp(0.5j * np.linspace(-1, 1, u.size))  # one gain for the burst would leave -11 dB
-    detected = detect(FRAME, None, source_slots(u, 0.6, 0.8j) * drift + noise(rng, u.size, 0.01))
+    detected = detect(FRAME, None, source_slots(u, 0.6, 0.8j) * drift + noise(rng, u.size, 0.01))[0]
     assert db(mean_power(detected - u)) == pytest.approx(-20, abs=0.3)

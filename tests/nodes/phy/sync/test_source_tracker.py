@@ -39,7 +39,7 @@ class Link:
         envelope[FRAME.window + round(arrival) :][: FRAME.window] = WAVEFORM.envelope(
             burst, arrival - round(arrival)
         )
-        carrier = np.exp(2j * np.pi * FRAME.offset * (tick + np.arange(FRAME.window)))
+        carrier = np.exp(2j * np.pi * FRAME.waveform.offset * (tick + np.arange(FRAME.window)))
         signal = (
             envelope[FRAME.window : -FRAME.window] * carrier * np.exp(1j * phases[: FRAME.window])
         )

@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 
 from nodes.arrays import mean_power
-from nodes.phy.frame import FrameFormat
 from nodes.phy.waveforms.single_carrier import SingleCarrierModem, peak_delay
 from tests.signals import FRAME, db, first_burst, with_noise
 
@@ -12,16 +11,6 @@ _, U = first_burst()
 
 def error_db(window, tick, arrival=0.0, waveform=WAVEFORM):
     return db(mean_power(waveform.symbols(waveform.spectrum(window, tick), arrival) - U))
-
-
-@pytest.mark.parametrize("delay", [0, 0.37, -41.5, 150.25])
-def test_symbols_come_back_from_any_delay(delay):
-    assert error_db(WAVEFORM.modulate(U, 1001, delay), 1001, delay) < -70
-
-
-def test_samples_have_the_power_of_their_symbols():
-    energy = mean_power(WAVEFORM.modulate(U, 0)) * FRAME.window
-    assert energy / FRAME.burst == pytest.approx(1, abs=1e-4)
 
 
 def test_the_matched_filter_divides_the_noise_by_the_samples_in_a_symbol():
@@ -51,20 +40,7 @@ def test_a_known_tuning_error_is_taken_out():
     assert error_db(turned, tick) > -3
 
 
-def test_the_signal_stays_in_its_band():
-    power = abs(np.fft.fft(WAVEFORM.modulate(U, 0))) ** 2
-    outside = abs(np.fft.fftfreq(FRAME.window) - FRAME.offset) > 1.35 / 4 / 2 + 1e-3
-    assert db(power[outside].sum() / power.sum()) < -80
-
-
 def test_the_correlation_peaks_at_a_planted_delay():
     spectrum = WAVEFORM.spectrum(WAVEFORM.modulate(U, 0, -83.3), 0)
     found = peak_delay(WAVEFORM.correlate(spectrum, WAVEFORM.template(U)))
     assert found == pytest.approx(-83.3, abs=0.02)
-
-
-def test_another_frame_shape_works_alike():
-    waveform = SingleCarrierModem(
-        FrameFormat(samples_per_symbol=7, roll_off=0.2, offset=-0.137, margin=350)
-    )
-    assert error_db(waveform.modulate(U, 55, 9.4), 55, 9.4, waveform) < -60

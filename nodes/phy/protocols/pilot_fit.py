@@ -1,8 +1,7 @@
-"""From the two bursts that a destination heard to its estimate of the first burst.
+"""A burst's gains and noise, from its own pilots as the relays forwarded them.
 
-The gains and the noise of both bursts come from their own pilots, forwarded by the relays. So the
-detector knows nothing of the weights or of the controller's estimates. No group is detected with
-gains from its own pilots, which makes the pilots as fair a test of the result as the data.
+So a detector knows nothing of the weights or of the controller's estimates. No group gets gains
+from its own pilots, which makes the pilots as fair a test of the result as the data.
 """
 
 from functools import lru_cache
@@ -11,31 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nodes.arrays import Reals, Samples, mean_power
-from nodes.phy.frame import GROUP, FrameFormat, pilot_part, pilots
-from nodes.phy.protocols.alamouti import combine, partner
 
 _HALF_WIDTHS = (1, 2, 4, 8, 16)  # in groups
 _CLEAR_GAIN = 1.05  # by which a sliding window must beat the whole burst; less is mostly chance
 _LEAST_NOISE = 1e-20
-
-
-def detect(frame: FrameFormat, first: Samples | None, second: Samples) -> Samples:
-    """Return the soft estimate of u. Without `first`, slots 1 and 2 are ignored."""
-    u = pilots(frame)
-    (h1, h2), second_noise = fit_pilots(pilot_part(second), np.array([u, partner(u)]))
-    if first is None:
-        first, direct, first_noise = np.zeros_like(second), np.zeros_like(h1), 1.0
-    else:
-        (direct,), first_noise = fit_pilots(pilot_part(first), u[None])
-    return combine(
-        first.reshape(-1, GROUP),
-        second.reshape(-1, GROUP),
-        direct=direct[:, None],
-        h1=h1[:, None],
-        h2=h2[:, None],
-        first_noise=first_noise,
-        second_noise=second_noise,
-    ).ravel()
 
 
 def fit_pilots(heard: Samples, basis: Samples) -> tuple[Samples, float]:

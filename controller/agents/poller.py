@@ -1,0 +1,44 @@
+"""Keeping the control network served, whether or not the controller is waiting for it."""
+
+import threading
+from collections.abc import Callable
+
+_POLL_SECONDS = 0.005
+_STOP_SECONDS = 10.0
+
+
+class Poller:
+    """Calls `poll(seconds)` every few milliseconds, from one thread at a time.
+
+    A caller that waits does so itself, and so has its reply without a switch of threads. At all
+    other times a background thread does, while a solver works or a script pauses.
+    """
+
+    def __init__(self, poll: Callable[[float], object]) -> None:
+        self._poll = poll
+        self._polling = threading.Lock()
+        self._interruption: BaseException | None = None
+        self._closing = threading.Event()
+        self._thread = threading.Thread(target=self._keep_polling, name="poller", daemon=True)
+        self._thread.start()
+
+    def close(self) -> None:
+        self._closing.set()
+        self._thread.join(_STOP_SECONDS)
+
+    def interrupt(self, error: BaseException) -> None:
+        """Make every wait raise `error`. A signal handler or any thread may call this."""
+        self._interruption = self._interruption or error
+
+    def wait_while(self, condition: Callable[[], object]) -> None:
+        """Poll until `condition` is false. It must become so by a deadline."""
+        with self._polling:
+            while condition():
+                if self._interruption:
+                    raise self._interruption
+                self._poll(_POLL_SECONDS)
+
+    def _keep_polling(self) -> None:
+        while not self._closing.wait(_POLL_SECONDS):
+            with self._polling:
+                self._poll(0)

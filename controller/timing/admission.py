@@ -1,0 +1,70 @@
+"""Taking nodes into the network: their radios are opened, and then set to its time."""
+
+import logging
+from collections.abc import Collection, Sequence
+
+from controller.agents.dispatcher import Dispatcher
+from controller.agents.events import EventLog
+from controller.agents.radios import RadioOpener
+from controller.agents.states import NodeTable, State
+from controller.settings import NetworkSettings
+from controller.timing.clocks import ClockSetter
+from controller.timing.scheduler import Scheduler
+from controller.timing.timeline import Timeline
+
+_REALIGN_S = 20  # in which clocks 20 ppm apart move by 0.4 ms
+
+
+class Admission:
+    def __init__(
+        self,
+        settings: NetworkSettings,
+        nodes: NodeTable,
+        dispatcher: Dispatcher,
+        scheduler: Scheduler,
+        timeline: Timeline,
+        events: EventLog,
+    ) -> None:
+        self._settings, self._nodes, self._events = settings, nodes, events
+        self._scheduler, self._timeline, self._lock = scheduler, timeline, dispatcher.lock
+        self._opener = RadioOpener(settings, nodes, dispatcher)
+        self._aligned_at = 0
+
+    def admit(self, *, wait: bool = False) -> bool:
+        """Take in the nodes whose radios have opened, and return whether there were any.
+
+        Agents that have joined are told to open theirs. Only with `wait` are they waited for.
+        """
+        self._opener.take_replies()
+        self._opener.ask()
+        if wait:
+            self._scheduler.poller.wait_while(self._opener.take_replies)
+        if not (opened := self._nodes.named(State.OPEN)):
+            return False
+        real_time = any((o := self._nodes[name].opening) and o.info.real_time for name in opened)
+        clocks = self._set_clocks(opened, real_time)
+        for name, failure in clocks.failures.items():
+            self._opener.fail(name, failure)
+        with self._lock:  # so that no grant for the old time goes to a new node
+            joined = [n for n in opened if n not in clocks.failures and self._opener.succeed(n)]
+            if joined:
+                self._timeline.restart(clocks.now, real_time)
+        for name in joined:
+            level = logging.INFO if self._nodes[name].epoch > 1 else logging.DEBUG
+            self._events.note(name, "joined", "joined the network", level)
+        return bool(joined)
+
+    def realign(self, unheard: Collection[str]) -> None:
+        """Keep free-running nodes that hear nobody from drifting beyond their search."""
+        settings, tick = self._settings, self._timeline.next_tick
+        if settings.free_running and tick > self._aligned_at + _REALIGN_S * settings.sample_rate:
+            self._aligned_at = tick
+            if adrift := [name for name in self._nodes.named(State.READY) if name in unheard]:
+                self._set_clocks(adrift, self._timeline.real_time)
+
+    def _set_clocks(self, names: Sequence[str], real_time: bool) -> ClockSetter:
+        settings, tick = self._settings, self._timeline.next_tick
+        established = [name for name in self._nodes.named(State.READY) if name not in names]
+        clocks = ClockSetter(self._scheduler.ask, settings.sample_rate, tick, real_time)
+        (clocks.set_by_reading if settings.free_running else clocks.set_on_pps)(names, established)
+        return clocks

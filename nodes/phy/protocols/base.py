@@ -1,0 +1,60 @@
+"""What the roles, the model and the loss budget may assume of a relay protocol."""
+
+from typing import Protocol
+
+from nodes.arrays import Reals, Samples
+from nodes.phy.frame import FrameFormat
+
+
+class ChannelsLike(Protocol):
+    """The part of `controller.beamforming.Channels` that a protocol reads."""
+
+    @property
+    def f(self) -> Samples: ...
+    @property
+    def g(self) -> Samples: ...
+    @property
+    def d(self) -> Samples: ...
+    @property
+    def relay_noise(self) -> Reals: ...
+    @property
+    def destination_noise(self) -> Reals: ...
+
+
+class WeightsLike(Protocol):
+    """Likewise, of `Weights`."""
+
+    @property
+    def w1(self) -> Samples: ...
+    @property
+    def w2(self) -> Samples: ...
+    @property
+    def alpha1(self) -> float: ...
+    @property
+    def alpha3(self) -> complex: ...
+    @property
+    def alpha4(self) -> complex: ...
+
+
+class RelayProtocol(Protocol):
+    """What happens in slots 3 and 4, after the source has sent α1·u. A module implements it."""
+
+    BURSTS: int
+    """How many of a frame's two bursts carry new symbols."""
+    BEAMS: int
+    """How many gains the second burst has at a destination: that of u, or of u and J(u)."""
+
+    def source_slots(self, u: Samples, alpha3: complex, alpha4: complex) -> Samples:
+        """Return the source's second burst. `u` is the last burst of new symbols."""
+
+    def relay_slots(self, x: Samples, w1: complex, w2: complex) -> Samples:
+        """Return a relay's second burst, given the first as it heard it."""
+
+    def detect(self, frame: FrameFormat, first: Samples | None, second: Samples) -> Samples:
+        """Return a row of soft symbols for each burst of new symbols that was heard."""
+
+    def snr(self, channels: ChannelsLike, weights: WeightsLike) -> Reals:
+        """Return the SNR that `detect` reaches at each destination, (M,)."""
+
+    def relay_powers(self, channels: ChannelsLike, weights: WeightsLike) -> Reals:
+        """Return what each relay sends in one slot, (R,)."""

@@ -1,0 +1,34 @@
+"""Direct transmission: the relays are silent, and the source sends a new symbol in each slot."""
+
+import numpy as np
+
+from nodes.arrays import Reals, Samples
+from nodes.phy.frame import FrameFormat
+from nodes.phy.protocols import alamouti
+from nodes.phy.protocols.base import ChannelsLike, WeightsLike
+
+BURSTS = 2
+BEAMS = 1
+
+
+def source_slots(u: Samples, alpha3: complex, alpha4: complex) -> Samples:
+    return alpha3 * u
+
+
+def relay_slots(x: Samples, w1: complex, w2: complex) -> Samples:
+    return np.zeros_like(x)
+
+
+def detect(frame: FrameFormat, first: Samples | None, second: Samples) -> Samples:
+    """Detect each burst alone, as an Alamouti block whose second gain is zero."""
+    heard = [second] if first is None else [first, second]
+    return np.concatenate([alamouti.detect(frame, None, burst) for burst in heard])
+
+
+def snr(channels: ChannelsLike, weights: WeightsLike) -> Reals:
+    """SNR_m = α1² |d_m|² / σ²_m"""
+    return np.asarray(np.abs(weights.alpha1 * channels.d) ** 2 / channels.destination_noise)
+
+
+def relay_powers(channels: ChannelsLike, weights: WeightsLike) -> Reals:
+    return np.zeros(channels.f.size)

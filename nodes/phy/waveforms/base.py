@@ -1,0 +1,37 @@
+"""What the rest of the testbed may assume of a waveform."""
+
+from typing import TYPE_CHECKING, ClassVar, Protocol
+
+from nodes.arrays import Samples
+
+if TYPE_CHECKING:
+    from nodes.phy.frame import FrameFormat
+
+
+class Modem(Protocol):
+    """Turns a burst's symbols into a window's samples, and back. Both have the same power.
+
+    `tick` is the window's first. A `delay` or an `arrival` is in ticks after the burst's nominal
+    start. `cfo` is a carrier offset in cycles per tick, with no phase at the window's centre.
+    """
+
+    def modulate(self, symbols: Samples, tick: int, delay: float, cfo: float) -> Samples: ...
+    def demodulate(self, window: Samples, tick: int, arrival: float, cfo: float) -> Samples: ...
+
+
+class Waveform(Protocol):
+    """A waveform's settings, as they travel to the nodes."""
+
+    source_back_off_db: ClassVar[float]
+    relay_back_off_db: ClassVar[float]
+    """The peak over the mean power, which one sample in 10,000 may exceed."""
+
+    @property
+    def band(self) -> tuple[float, float]:
+        """The occupied band's edges against the carrier, as shares of the sample rate."""
+
+    def ticks(self, symbols: int) -> int:
+        """Return the length of a burst."""
+
+    def modem(self, frame: "FrameFormat", tuning_error: float = 0.0) -> Modem:
+        """`tuning_error` is the LO less the nominal carrier, as a share of the sample rate."""
