@@ -58,6 +58,6 @@ def test_a_jittering_phase_is_averaged_without_shortening_the_link():
     rng, averages = np.random.default_rng(3), LinkAverages(*SHAPE)
     for _ in range(20):
         heard = np.exp(0.6j * rng.standard_normal(SHAPE))
-        averages.update(heard, np.full(SHAPE, 0.36), STEP_S, turning=1.0)
+        averages.update(heard, np.full(SHAPE, 0.36), STEP_S, phase_share=1.0)
     assert np.abs(averages.mean) == pytest.approx(np.ones(SHAPE))
     assert np.std(np.angle(averages.mean)) < 0.25

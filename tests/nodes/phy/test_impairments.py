@@ -36,9 +36,7 @@ def test_a_disturbance_is_told_from_the_others_and_from_noise(cause, plant):
     planted = plant()
     gain = np.vdot(CLEAN, planted) / np.vdot(CLEAN, CLEAN)
     power = mean_power(planted - gain * CLEAN)
-    found = measure_impairments(
-        FRAME, planted + noise(np.random.default_rng(0), U.size), U, True, 1.0
-    )
+    found = measure_impairments(FRAME, planted + noise(np.random.default_rng(0), U.size), U, 2, 1.0)
     assert power > 2
     for name in ("timing", "distortion", "interference"):
         assert getattr(found, name) == pytest.approx(power * (name == cause), abs=0.12 * power)
@@ -49,7 +47,7 @@ def test_a_disturbance_is_told_from_the_others_and_from_noise(cause, plant):
 def test_a_turning_phase_is_wander_and_not_noise():
     turning = np.exp(1j * np.linspace(-0.2, 0.2, U.size))
     found = measure_impairments(
-        FRAME, CLEAN * turning + noise(np.random.default_rng(0), U.size), U, True, 1.0
+        FRAME, CLEAN * turning + noise(np.random.default_rng(0), U.size), U, 2, 1.0
     )
     assert found.wander == pytest.approx(400 * np.var(turning), rel=0.05)
     assert found.noise == pytest.approx(1, abs=0.06)

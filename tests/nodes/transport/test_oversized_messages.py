@@ -5,48 +5,47 @@ import threading
 
 import pytest
 
-from controller.agents.dispatcher import Dispatcher
-from controller.agents.events import EventLog
 from nodes import messages as m
 from nodes.agent import Agent, HostSettings, RefusedError
 from nodes.transport import codec, connection
+from tests.controller.plane import Plane
 
 TOO_LONG = "x" * codec.MAX_MESSAGE_BYTES
 
 
 @pytest.fixture
-def fleet():
-    """Yield a controller's fleet, which a real agent has joined."""
-    with contextlib.closing(Dispatcher("tcp://127.0.0.1:*", ["source"], 30.0, EventLog())) as fleet:
+def plane():
+    """Yield a control plane, which a real agent has joined."""
+    with Plane(["source"]) as plane:
 
         def serve():
             with contextlib.suppress(RefusedError):
-                Agent("source", HostSettings(fleet.address)).serve_forever()
+                Agent("source", HostSettings(plane.address)).serve_forever()
 
         agent = threading.Thread(target=serve, daemon=True)
         agent.start()
-        fleet.wait_for(["source"], 30)
-        yield fleet
-        fleet.tell({"source": m.Refusal("the test is over")})
+        plane.await_agent("source")
+        yield plane
+        plane.dispatcher.tell({"source": m.Refusal("the test is over")})
         agent.join(30)
 
 
-def assert_joins_again(fleet):
-    fleet.wait_for(["source"], 30)
-    assert fleet.members["source"].epoch > 1
-    assert "not open" in fleet.ask({"source": m.ReadClock()}, 30)["source"].text
+def assert_joins_again(plane):
+    plane.await_agent("source")
+    assert plane.nodes["source"].epoch > 1
+    assert "not open" in plane.ask("source", m.ReadClock()).text
 
 
-def test_an_oversized_command_is_not_obeyed_and_the_agent_joins_again(fleet, monkeypatch):
+def test_an_oversized_command_is_not_obeyed_and_the_agent_joins_again(plane, monkeypatch):
     monkeypatch.setattr(connection, "SILENCE_SECONDS", 2.0)
-    fleet.ask({"source": m.ReadClock()}, 30)  # its next wait is the shorter one
-    fleet.ask({"source": m.Refusal(TOO_LONG)}, 30)  # an agent that read this would end
-    assert_joins_again(fleet)
+    plane.ask("source", m.ReadClock())  # its next wait is the shorter one
+    plane.ask("source", m.Refusal(TOO_LONG))  # an agent that read this would end
+    assert_joins_again(plane)
 
 
-def test_an_oversized_reply_is_not_read_and_the_agent_joins_again(fleet, monkeypatch):
+def test_an_oversized_reply_is_not_read_and_the_agent_joins_again(plane, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(Agent, "_obey", lambda *_: m.Failure("radio", TOO_LONG))
-        answer = fleet.ask({"source": m.ReadClock()}, 30)["source"]
+        answer = plane.ask("source", m.ReadClock())
     assert answer != m.Failure("radio", TOO_LONG)
-    assert_joins_again(fleet)
+    assert_joins_again(plane)
