@@ -60,8 +60,8 @@ def doctor(
 def _check_host(out: Path | None, json: bool) -> list["Finding"]:
     from testbed.doctor import saved
     from testbed.doctor.host import check_host
+    from testbed.doctor.text import host_text
     from testbed.running.folder import claim_folder
-    from testbed.views.doctor import host_text
 
     folder = out and claim_folder(out, [saved.FINDINGS])
     report = check_host()
@@ -77,9 +77,9 @@ def _check_network(
 ) -> list["Finding"]:
     from testbed.doctor import saved
     from testbed.doctor.checkup import agents_are_local, examine
+    from testbed.doctor.text import network_text
     from testbed.running.folder import claim_folder
     from testbed.running.session import prepare_folder
-    from testbed.views.doctor import network_text
 
     launch = agents_are_local(config) if launch is None else launch
     folder = claim_folder(out, [saved.FINDINGS, saved.SPECTRA, saved.FIGURE])

@@ -4,7 +4,7 @@ import argparse
 
 from testbed.doctor.findings import worst_status
 from testbed.doctor.host import check_host
-from testbed.views.doctor import host_text
+from testbed.doctor.text import host_text
 
 if __name__ == "__main__":
     argparse.ArgumentParser("python -m testbed.doctor", description=__doc__).parse_args()

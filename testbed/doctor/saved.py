@@ -45,7 +45,7 @@ def save(folder: Path, findings_json: bytes, checkup: "Checkup | None" = None) -
 
 def _save_spectra(folder: Path, checkup: "Checkup") -> None:
     from testbed.doctor.receivers import bin_frequencies_hz, decibels
-    from testbed.views.doctor_spectra import spectra_figure
+    from testbed.doctor.spectra import spectra_figure
 
     settings, frequencies = checkup.settings, bin_frequencies_hz(checkup.settings)
     names = [node.name for node in settings.nodes if node.name in checkup.spectra]
