@@ -15,7 +15,7 @@ from nodes.messages import Data, Excerpt
 from testbed.captures.choice import Choice
 
 FOLDER = "captures"
-EXTENSION = "relay_testbed"
+EXTENSION = "relay_testbed"  # which docs/relay_testbed.sigmf-ext.md defines
 
 _SAMPLE_BYTES = 8
 
@@ -74,6 +74,7 @@ class Capturer:
             recording.add_capture(
                 start,
                 {
+                    "core:global_index": window.tick,
                     "core:frequency": radio.rx_frequency_hz,
                     **{f"{EXTENSION}:{key}": value for key, value in segment.items()},
                 },

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 from sigmf import sigmffile
@@ -7,6 +9,7 @@ from testbed.captures.choice import read_choices
 from tests.commands import command, json_lines
 from tests.signals import FRAME, db
 
+EXTENSION = Path(__file__).parents[2] / "docs" / "relay_testbed.sigmf-ext.md"
 SMALL = "--set=network={relays: 2, destinations: 2}"
 
 
@@ -29,6 +32,13 @@ def test_a_capture_is_valid_sigmf_and_demodulates_to_the_recorded_snr(tmp_path):
         assert [note["core:label"] for note in notes] == ["slots 1 and 2", "slots 3 and 4"]
         assert np.array_equal(samples, np.fromfile(f"{place}.sigmf-data", "<c8"))
         assert samples.size == 2 * FRAME.window
+        first, second = recording.get_captures()
+        skipped = second["core:global_index"] - first["core:global_index"]
+        assert skipped == FRAME.second_window(0) - FRAME.first_window(0)
+        fields = recording.get_global_info() | first
+        keys = [key.partition(":")[2] for key in fields if key.startswith("relay_testbed:")]
+        for key in (*keys, *fields["relay_testbed:frame"]):
+            assert f"`{key}`" in EXTENSION.read_text(encoding="utf-8")
         recorded = line["destinations"]["dest-2"]
         assert db(measure_capture(place).snr) == pytest.approx(
             recorded["measured_snr_db"], abs=1e-4
