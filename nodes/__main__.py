@@ -27,6 +27,7 @@ def main(argv: list[str] | None = None, prog: str = "python -m nodes") -> int:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # before numpy: the matrices are small
     from nodes.host import host_agents, host_settings
     from nodes.safety import Ceilings
+    from nodes.transport.descriptors import TooManyNodesError
 
     names = arguments.names
     if repeated := sorted({name for name in names if names.count(name) > 1}):
@@ -40,6 +41,8 @@ def main(argv: list[str] | None = None, prog: str = "python -m nodes") -> int:
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(message)s")
     try:
         return host_agents(names, host)
+    except TooManyNodesError as error:
+        parser.exit(1, f"{prog}: error: {error}\n")
     except KeyboardInterrupt:
         return 0
 

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from nodes.agent import Agent, HostSettings, RefusedError
 from nodes.safety import Ceilings
+from nodes.transport.descriptors import require_room_for_agents
 from nodes.transport.keys import read_keys
 from nodes.transport.sockets import host_of
 
@@ -28,6 +29,7 @@ def host_agents(names: Sequence[str], host: HostSettings) -> int:
 
     A relay in real time should be alone: beside a busy thread it waits too long for the GIL.
     """
+    require_room_for_agents(len(names))
     endings: queue.SimpleQueue[Exception] = queue.SimpleQueue()
 
     def serve(name: str) -> None:

@@ -16,6 +16,7 @@ from zmq.auth.thread import ThreadAuthenticator
 from zmq.utils.monitor import recv_monitor_message
 
 from nodes.errors import AdvisedError
+from nodes.transport.descriptors import MAX_SOCKETS
 from nodes.transport.keys import Keys
 
 _ADDRESS = re.compile(r"tcp://([A-Za-z0-9][\w.-]*):(\d{1,5})", re.ASCII)
@@ -66,7 +67,7 @@ class ClientSocket:
         self._has_keys = keys is not None
         # The routing id stays the random one that the listener picks. With the node's name as id,
         # a restarted agent would be ignored, or would take over a live one.
-        self.socket: zmq.Socket[bytes] = zmq.Context.instance().socket(zmq.DEALER)
+        self.socket: zmq.Socket[bytes] = _context().socket(zmq.DEALER)
         self.socket.setsockopt(zmq.LINGER, 200)
         self.socket.setsockopt(zmq.MAXMSGSIZE, max_message_bytes)
         if keys:
@@ -106,7 +107,7 @@ class ServerSocket:
     def __init__(self, address: str, max_message_bytes: int, keys: Keys | None) -> None:
         self._has_keys = keys is not None
         self._complained_at = -math.inf
-        self.socket: zmq.Socket[bytes] = zmq.Context.instance().socket(zmq.ROUTER)
+        self.socket: zmq.Socket[bytes] = _context().socket(zmq.ROUTER)
         self.socket.setsockopt(zmq.ROUTER_MANDATORY, 1)
         self.socket.setsockopt(zmq.MAXMSGSIZE, max_message_bytes)
         self.socket.setsockopt(zmq.BACKLOG, 2048)
@@ -159,10 +160,16 @@ class _OwnDomain:
         return key == domain.encode()
 
 
+def _context() -> zmq.Context[zmq.Socket[bytes]]:
+    context: zmq.Context[zmq.Socket[bytes]] = zmq.Context.instance()
+    context.set(zmq.MAX_SOCKETS, MAX_SOCKETS)  # which counts if it comes before the first socket
+    return context
+
+
 @functools.cache
 def _authenticator(_process: int) -> ThreadAuthenticator:
     """Without this thread, CURVE would encrypt, and admit any key."""
-    authenticator = ThreadAuthenticator(zmq.Context.instance())
+    authenticator = ThreadAuthenticator(_context())
     authenticator.start()
     atexit.register(authenticator.stop)
     return authenticator

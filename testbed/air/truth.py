@@ -16,9 +16,8 @@ from testbed.air.settings import AirSettings
 log = logging.getLogger(__name__)
 
 FOLDER = "air"
+CHANNELS = "channels.npz"
 
-
-_CHANNELS = "channels.npz"
 _ARRAYS = ("f", "g", "d", "relay_noise", "destination_noise")
 
 
@@ -34,7 +33,7 @@ class TruthLog:
         folder = next(each for each in folders if not each.exists())
         try:
             folder.mkdir(parents=True)
-            np.savez(folder / _CHANNELS, **{n: getattr(settings.channels, n) for n in _ARRAYS})
+            np.savez(folder / CHANNELS, **{n: getattr(settings.channels, n) for n in _ARRAYS})
             self._bursts = (folder / "bursts.csv").open("w", buffering=1, encoding="utf-8")
         except OSError as error:
             raise RunError(f"cannot write to {folder}: {error.strerror}") from error
@@ -62,7 +61,7 @@ class TruthLog:
 def agrees(run_folder: Path, channels: Channels) -> bool:
     """Return False if the run has a readable truth, and it has other channels."""
     try:
-        with np.load(run_folder / FOLDER / _CHANNELS) as saved:
+        with np.load(run_folder / FOLDER / CHANNELS) as saved:
             return all(np.array_equal(saved[name], getattr(channels, name)) for name in _ARRAYS)
     except (OSError, ValueError, EOFError, KeyError, zipfile.BadZipFile):
         return True

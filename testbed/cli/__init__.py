@@ -9,10 +9,12 @@ from typing import Annotated
 
 import typer
 
-from controller.errors import RunError
 from nodes import __version__
+from nodes.errors import AdvisedError
 from testbed.cli import doctor, init, keys, processes, run, solve, study, views
+from testbed.cli.output import reserve_stdout
 from testbed.errors import InputError
+from testbed.signals import repeat_dropped_interrupt
 from testbed.text import printable
 
 app = typer.Typer(
@@ -68,8 +70,10 @@ def main() -> None:
         os.environ.setdefault(variable, "1")  # the matrices are small, and the processes many
     logging.basicConfig(level=logging.INFO, format="%(message)s", handlers=[_ToStderr()])
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    sys.unraisablehook = repeat_dropped_interrupt
+    reserve_stdout()
     try:
         app(prog_name="testbed")
-    except (InputError, RunError) as error:
+    except (InputError, AdvisedError) as error:
         print(printable(f"error: {error}"), file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)

@@ -78,15 +78,15 @@ def _check_network(
     from testbed.doctor import saved
     from testbed.doctor.checkup import agents_are_local, examine
     from testbed.doctor.text import network_text
-    from testbed.running.folder import claim_folder
-    from testbed.running.session import prepare_folder
+    from testbed.running.folder import mark_started, new_run_folder
 
     launch = agents_are_local(config) if launch is None else launch
-    folder = claim_folder(out, [saved.FINDINGS, saved.SPECTRA, saved.FIGURE])
-    prepare_folder(config, folder, launch=launch)
     # The findings tell each fault once, where the journal would tell it in every cycle.
     logging.getLogger("controller.agents.events").addFilter(lambda r: r.levelno < logging.WARNING)
-    checkup = examine(config, folder, launch=launch, listen_only=listen_only)
+    results = saved.FINDINGS, saved.SPECTRA, saved.FIGURE
+    with new_run_folder(config, out, launch=launch, results=results) as folder:
+        checkup = examine(config, folder, launch=launch, listen_only=listen_only)
+        mark_started(folder)
     data = saved.checkup_json(checkup)
     try:
         saved.save(folder, data, checkup)

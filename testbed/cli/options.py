@@ -7,7 +7,10 @@ from typer import Argument, Option
 
 from testbed.errors import InputError
 
-ConfigPath = Annotated[Path, Argument(metavar="CONFIG", help="A YAML config.")]
+ConfigPath = Annotated[
+    Path | None,
+    Argument(metavar="CONFIG", help="A YAML config. With --resume, by default the run's own."),
+]
 Rounds = Annotated[
     int | None,
     Option(metavar="N", help="Stop after N rounds, or N at each point of a sweep."),
@@ -51,6 +54,11 @@ JsonLines = Annotated[
         help="Print a line of JSON for each round and scheme. The summary goes to standard error.",
     ),
 ]
+
+
+def require_config(config: Path | None, resume: Path | None) -> None:
+    if not (config or resume):
+        raise InputError("give a CONFIG, or --resume RUN")
 
 
 def check_resume(resume: Path, out: Path | None) -> None:

@@ -8,7 +8,7 @@ from typing import Annotated
 from typer import Context, Exit, Option
 
 from nodes.__main__ import main as run_agents
-from testbed.cli.options import ConfigPath, Overrides, Resume, check_resume
+from testbed.cli.options import ConfigPath, Overrides, Resume, check_resume, require_config
 from testbed.errors import InputError
 
 log = logging.getLogger(__name__)
@@ -20,7 +20,7 @@ def node(context: Context) -> None:
 
 
 def air(
-    config: ConfigPath,
+    config: ConfigPath = None,
     seed: Annotated[int | None, Option(metavar="N", help="Fixes the simulated air.")] = None,
     out: Annotated[
         Path | None, Option(metavar="DIR", help="Save the air's truth in this run's folder.")
@@ -29,19 +29,22 @@ def air(
     resume: Resume = None,
 ) -> None:
     """Run the simulated air alone. It listens at the config's simulation.address."""
+    from nodes.transport.descriptors import require_room_for_peers
     from testbed.air import truth
     from testbed.air.server import AirServer
     from testbed.config.load import load_config
     from testbed.running.folder import claim_folder
     from testbed.running.resume import resumed_config
 
+    require_config(config, resume)
     if resume:
         check_resume(resume, out)
         settings = resumed_config(resume, config, overrides or (), seed=seed, rounds=None).air
     else:
         settings = load_config(config, overrides or (), seed=seed).air
     if settings is None:
-        raise InputError(f"{config}: its radios are real. Add --set radio.backend=simulated.")
+        raise InputError("the config's radios are real. Add --set radio.backend=simulated.")
+    require_room_for_peers(len(settings.hardware))
     folder = resume or (out and claim_folder(out, [truth.FOLDER]))
     with contextlib.suppress(KeyboardInterrupt), AirServer(settings, folder) as server:
         log.info("the air listens at %s", server.address)

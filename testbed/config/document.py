@@ -27,6 +27,10 @@ _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)  # libyaml is far faster
 _TYPOGRAPHY = str.maketrans({"\u00a0": " ", "\u200b": None, "“": '"', "”": '"', "‘": "'", "’": "'"})
 
 
+class Quoted(str):
+    """Text that stood in quotes, under `schemes`, where no schema says what is a number."""
+
+
 @dataclass
 class Document:
     """`tree` holds dicts, lists and text. A key with nothing after it holds `None`."""
@@ -71,7 +75,7 @@ class Document:
             branch = branch[part]
         self.origins = {k: v for k, v in self.origins.items() if k[: len(key)] != key}
         self.origins[key] = origin
-        branch[key[-1]] = _Reader(f"{origin} {path}", {}).read(text)
+        branch[key[-1]] = _Reader(f"{origin} {path}", {}).read(text, key)
 
     def apply_flags(self, assignments: Iterable[str], **flags: int | None) -> None:
         """Apply each `--set`, and then the `flags` that were given, each to the key of its name."""
@@ -108,12 +112,25 @@ def read_document(path: Path) -> Document:
     return Document(tree, path.parent, origins)
 
 
+def as_yaml(tree: object) -> str:
+    """Return YAML in which `Quoted` text has quotes."""
+    return yaml.dump(tree, Dumper=_Dumper, sort_keys=False, allow_unicode=True)
+
+
+class _Dumper(yaml.SafeDumper):
+    def quoted(self, text: Quoted) -> yaml.Node:
+        return self.represent_scalar("tag:yaml.org,2002:str", str(text), style='"')
+
+
+_Dumper.add_representer(Quoted, _Dumper.quoted)
+
+
 class _Reader:
     def __init__(self, source: str, origins: dict[Key, str]) -> None:
         self._source, self._origins = source, origins
         self._values = 0
 
-    def read(self, text: str) -> Any:
+    def read(self, text: str, key: Key = ()) -> Any:
         lines = text.translate(_TYPOGRAPHY).splitlines()
         lines = ["" if line.startswith("```") else line for line in lines]  # copied with its fence
         self._check_indents(lines)
@@ -132,7 +149,7 @@ class _Reader:
             raise InputError(f"{self._source}: this is not YAML: {error}") from error
         if len(roots) > 1:
             raise InputError(f"{self._at(roots[1])}: a second document begins. Remove the `---`.")
-        return self._convert(roots[0], (), 0) if roots else None
+        return self._convert(roots[0], key, 0) if roots else None
 
     def _not_yaml(self, error: yaml.MarkedYAMLError, lines: int) -> InputError:
         marks = error.problem_mark, error.context_mark
@@ -182,7 +199,7 @@ class _Reader:
             if node.value.lower() in ("null", "~", "none"):
                 return "none"
             return node.value or None
-        return node.value
+        return Quoted(node.value) if "schemes" in key else node.value
 
     def _convert_map(
         self, pairs: Sequence[tuple[yaml.Node, yaml.Node]], key: Key, depth: int

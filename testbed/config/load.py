@@ -1,23 +1,25 @@
 """Reading and checking a whole config, before any process starts."""
 
 from collections.abc import Iterable
+from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
-
-import yaml
 
 from controller.beamforming import Scheme
 from controller.settings import NetworkSettings, Point
 from nodes.radios.registry import backend_of
 from testbed.air.settings import AirSettings
 from testbed.config.air import adopt_replayed_nodes, air_settings, channel_path
-from testbed.config.document import Document, read_document
+from testbed.config.document import Document, as_yaml
+from testbed.config.moved import read_config
 from testbed.config.network import derived_seed, keys_folder, network_settings
 from testbed.config.schema import ConfigFile
+from testbed.config.schemes import written
 from testbed.config.sweep import sweep_points, unify_spellings, with_total
 from testbed.config.validation import validate
-from testbed.schemes import UserScheme, load_scheme
+from testbed.schemes import UserScheme, is_built_in, load_scheme
+from testbed.schemes.process import SchemeProcess
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,7 @@ class Config:
     """At each point."""
     most_sendings: int
     """Of any one packet of a file."""
+    channel_file: Path | None
     resolved: str
     """The config as YAML with the defaults filled in, which gives the same run again."""
 
@@ -45,13 +48,15 @@ def load_config(
     seed: int | None = None,
     rounds: int | None = None,
     after_round: int = 0,
+    processes: ExitStack | None = None,
 ) -> Config:
     """Return the config at `path`, or the defaults, with `key.path=value` overrides applied.
 
     A run that goes on `after_round` keeps its channels, and draws all else anew.
+    With `processes`, each user's scheme gets a process, which ends when that stack closes.
     Raises `InputError`, with the file, the line and the key.
     """
-    document = read_document(path) if path else Document()
+    document = read_config(path) if path else Document()
     document.apply_flags(overrides, seed=seed, rounds=rounds)
     unify_spellings(document)
     config = validate(ConfigFile, document)
@@ -67,7 +72,8 @@ def load_config(
     if part:
         network = replace(network, data_seed=derived_seed(config.seed, f"data{part}"))
         air = air and replace(air, seed=derived_seed(config.seed, f"air{part}"))
-    schemes = _schemes(config, document, derived_seed(config.seed, f"starts{part}"))
+    schemes = _schemes(config, document, derived_seed(config.seed, f"starts{part}"), processes)
+    from_a_file = air and config.simulation.channel.model != "replay"
     return Config(
         network=network,
         air=air,
@@ -76,11 +82,14 @@ def load_config(
         points=points,
         rounds=config.rounds,
         most_sendings=config.transfer.most_sendings,
+        channel_file=channel_path(config, document) if from_a_file else None,
         resolved=_resolved(config, document, schemes),
     )
 
 
-def _schemes(config: ConfigFile, document: Document, seed: int) -> dict[str, Scheme]:
+def _schemes(
+    config: ConfigFile, document: Document, seed: int, processes: ExitStack | None
+) -> dict[str, Scheme]:
     schemes = {}
     for index, entry in enumerate(config.beamforming.schemes):
         try:
@@ -93,9 +102,13 @@ def _schemes(config: ConfigFile, document: Document, seed: int) -> dict[str, Sch
             file = entry.name.rpartition(":")[0]
             if file.endswith(".py") and document.origin(key) == "--set":
                 folder = folder if (folder / file).exists() else Path()
-            schemes[entry.label] = load_scheme(
-                entry.name, folder=folder, seed=seed, parameters=entry.parameters
-            )
+            given: dict[str, Any] = {"folder": folder, "seed": seed, "parameters": entry.parameters}
+            if processes is None or is_built_in(entry.name):
+                schemes[entry.label] = load_scheme(entry.name, **given)
+            else:
+                child = SchemeProcess(entry.name, **given, timeout_s=config.beamforming.timeout)
+                processes.callback(child.close)
+                schemes[entry.label] = UserScheme(child, child.source)
         except ValueError as error:
             raise document.error(("beamforming", "schemes", index), str(error)) from error
     return schemes
@@ -110,7 +123,8 @@ def _name_from_anywhere(name: str, scheme: Scheme, folder: Path) -> str:
     return name
 
 
-def _resolved(config: ConfigFile, document: Document, schemes: dict[str, Scheme]) -> str:
+def with_defaults(config: ConfigFile) -> dict[str, Any]:
+    """Return the tree of a config with every key that has a default."""
     tree: dict[str, Any] = config.model_dump(by_alias=True)
     tree["network"] = {  # a node lists only what it overrides
         "source": config.network.source.model_dump(exclude_unset=True),
@@ -122,15 +136,18 @@ def _resolved(config: ConfigFile, document: Document, schemes: dict[str, Scheme]
     }
     tree["power"] = config.power.model_dump(include={"total", *config.power.model_fields_set})
     tree["beamforming"]["schemes"] = [
-        {
-            "name": _name_from_anywhere(entry.name, schemes[entry.label], document.folder),
-            "label": entry.label,
-            **entry.parameters,
-        }
+        {"name": entry.name, "label": entry.label, **written(entry.parameters)}
         for entry in config.beamforming.schemes
     ]
+    return tree
+
+
+def _resolved(config: ConfigFile, document: Document, schemes: dict[str, Scheme]) -> str:
+    tree = with_defaults(config)
+    for entry in tree["beamforming"]["schemes"]:
+        entry["name"] = _name_from_anywhere(entry["name"], schemes[entry["label"]], document.folder)
     if keys := keys_folder(config, document):
         tree["controller"]["keys"] = str(keys.absolute())
     if path := channel_path(config, document):
         tree["simulation"]["channel"]["path"] = str(path.absolute())
-    return yaml.safe_dump(tree, sort_keys=False, allow_unicode=True)
+    return as_yaml(tree)

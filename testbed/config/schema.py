@@ -94,6 +94,7 @@ class BeamformingConfig(f.Section):
         default=["rank2"], min_length=1, max_length=64, validate_default=True
     )
     direct_links: bool = True
+    timeout: f.Seconds = 600.0
 
     @field_validator("schemes", mode="before")
     @classmethod

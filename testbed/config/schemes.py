@@ -1,10 +1,17 @@
 """One entry in a list of schemes: its name, its label and its parameters."""
 
+import math
+from collections.abc import Callable
 from typing import Annotated, Any
 
 from pydantic import BeforeValidator
 
 from testbed.config import fields as f
+from testbed.config.document import Quoted
+from testbed.schemes import is_built_in
+
+_WORDS = {"true": True, "false": False, "none": None}
+_NOT_FINITE = {".inf": math.inf, "-.inf": -math.inf, ".nan": math.nan}  # as YAML writes them
 
 
 class SchemeConfig(f.Section):
@@ -24,21 +31,38 @@ def _scheme(given: Any) -> dict[str, Any]:
     if not isinstance(name, str):
         raise ValueError("give a scheme as a name, or as a map like {name: rank2, starts: 8}")
     label = parameters.pop("label", name)
-    return {"name": name, "label": label, "parameters": _typed(parameters)}
+    # A built-in scheme has no parameter for which a number could be text.
+    typed = _each(parameters, _guessed if is_built_in(name) else _guessed_unless_quoted)
+    return {"name": name, "label": label, "parameters": typed}
 
 
-def _typed(value: Any) -> Any:
-    """Give a scheme's parameters the types that their text suggests."""
+def written(parameters: dict[str, Any]) -> dict[str, Any]:
+    """Return parameters with quotes around any text that would be read back as something else."""
+
+    def marked(value: object) -> object:
+        return Quoted(value) if isinstance(value, str) and _guessed(value) is not value else value
+
+    return dict(_each(parameters, marked))
+
+
+def _each(value: Any, change: Callable[[object], object]) -> Any:
     if isinstance(value, dict):
-        return {name: _typed(each) for name, each in value.items()}
-    if isinstance(value, list):
-        return [_typed(each) for each in value]
-    for convert in (int, float, {"true": True, "false": False, "none": None}.__getitem__):
+        return {name: _each(inner, change) for name, inner in value.items()}
+    return [_each(inner, change) for inner in value] if isinstance(value, list) else change(value)
+
+
+def _guessed_unless_quoted(value: object) -> object:
+    return str(value) if isinstance(value, Quoted) else _guessed(value)
+
+
+def _guessed(value: object) -> object:
+    """Return a value in the type that its text suggests."""
+    for convert in (int, float, _WORDS.__getitem__, _NOT_FINITE.__getitem__):
         try:
             return convert(str(value).lower())
         except (ValueError, KeyError):
             continue
-    return value
+    return str(value) if isinstance(value, Quoted) else value
 
 
 SchemeEntry = Annotated[SchemeConfig, BeforeValidator(_scheme)]

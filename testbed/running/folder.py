@@ -2,22 +2,41 @@
 
 import errno
 import fcntl
+import json
+import logging
 import os
 import platform
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+import re
+import shutil
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from datetime import datetime
 from importlib import metadata
 from pathlib import Path
+from typing import Any
 
-from controller.beamforming import Scheme
+import psutil
+
+from controller import record
+from controller.errors import RunError
 from nodes import __version__
+from testbed.air import truth
+from testbed.config.load import Config
+from testbed.config.moved import CHANNELS, SCHEMES
 from testbed.errors import InputError
-from testbed.schemes import UserScheme
+from testbed.records import open_run
+from testbed.records.reader import RESOLVED_CONFIG
+from testbed.running.launcher import LOG_FILE
+from testbed.schemes import Source, UserScheme
 
-SCHEMES = "schemes"
+log = logging.getLogger(__name__)
+
 LOCK = ".lock"
-
+_ATTEMPT = ".starting"  # lists what a run has claimed, until its first round is stored
+_NETWORKED = re.compile(
+    r"(fuse\.)?(nfs\d?|cifs|smb3|smbfs|afs|afpfs|9p|sshfs|rclone|s3fs|gvfsd-fuse|webdav|davfs"
+    r"|ceph|ceph-fuse|glusterfs|lustre|gpfs|beegfs)"
+)
 _LIBRARIES = ("clarabel", "cvxpy", "ecos", "msgspec", "numba", "numpy", "pyzmq", "scipy")
 
 
@@ -39,8 +58,63 @@ def claim_folder(out: Path | None, entries: Iterable[str]) -> Path:
 
 
 @contextmanager
-def sole_writer(folder: Path) -> Iterator[None]:
+def new_run_folder(
+    config: Config, out: Path | None, *, launch: bool, results: Iterable[str] = ()
+) -> Iterator[Path]:
+    """Yield a held folder with the resolved config and the user's files, or raise `InputError`.
+
+    The caller will write `results` there. Until it calls `mark_started`, the folder holds only an
+    attempt, which the next one replaces.
+    """
+    files = {Path(RESOLVED_CONFIG): config.resolved.encode(), **kept_files(config)}
+    launched = [LOG_FILE, truth.FOLDER] if launch else []
+    entries = [record.FILE, *results, *map(str, files), *launched]
+    folder = claim_folder(out, ())
+    with held(folder):
+        try:
+            _clear_attempt(folder)
+            claim_folder(folder, entries)
+            (folder / _ATTEMPT).write_text(json.dumps(entries))
+            for place, content in files.items():
+                (folder / place).parent.mkdir(parents=True, exist_ok=True)
+                (folder / place).write_bytes(content)
+        except OSError as error:
+            raise RunError(f"cannot write to {folder}: {error.strerror}") from error
+        yield folder
+
+
+def mark_started(folder: Path) -> None:
+    """From now on the folder holds a run, and is never written over."""
+    with suppress(OSError):
+        (folder / _ATTEMPT).unlink()
+
+
+def _clear_attempt(folder: Path) -> None:
+    """Remove what an attempt that never came to its first round has written, and nothing else."""
+    try:
+        entries = json.loads((folder / _ATTEMPT).read_bytes())
+    except (FileNotFoundError, ValueError):
+        return
+    with suppress(InputError):
+        if open_run(folder).last_round:  # it was killed just after storing that round
+            return
+    for entry in (*entries, f"{record.FILE}-wal", f"{record.FILE}-shm"):
+        if folder.resolve() not in (path := folder / entry).resolve().parents:
+            continue
+        if entry == truth.FOLDER and path.is_dir():
+            shutil.rmtree(path)
+        path.unlink(missing_ok=True)
+
+
+@contextmanager
+def held(folder: Path) -> Iterator[Path]:
     """Hold the run's lock, or raise `InputError`. It ends with this process, however that ends."""
+    if kind := network_file_system(folder, psutil.disk_partitions(all=True)):
+        log.warning(
+            "%s is on a network file system (%s), where a stall delays the rounds and a reader on "
+            "another host can damage the record. Use a local disk, and copy the run afterwards.",
+            *(folder, kind),
+        )
     try:
         lock = (folder / LOCK).open("ab")
     except OSError as error:
@@ -51,18 +125,39 @@ def sole_writer(folder: Path) -> Iterator[None]:
         except OSError as error:
             if error.errno in (errno.EACCES, errno.EAGAIN):  # otherwise, there are no locks here
                 raise InputError(f"{folder} is still being run. End that run first.") from error
-        yield
+        yield folder
 
 
-def scheme_sources(schemes: Iterable[Scheme]) -> dict[Path, bytes]:
-    """Return the code of users' schemes, by its place in a run's folder."""
+def network_file_system(folder: Path, mounts: Sequence[Any]) -> str | None:
+    """Return the type of the file system that holds `folder`, if that is reached by a network."""
+    holding = [
+        each for each in reversed(mounts) if folder.resolve().is_relative_to(each.mountpoint)
+    ]
+    mount = max(holding, key=lambda each: len(each.mountpoint), default=None)
+    return mount.fstype if mount and _NETWORKED.fullmatch(mount.fstype) else None
+
+
+def scheme_sources(config: Config) -> list[Source]:
+    schemes = config.schemes.values()
+    return [each.source for each in schemes if isinstance(each, UserScheme) and each.source]
+
+
+def kept_files(config: Config) -> dict[Path, bytes]:
+    """Return the user's files that a run needs, by their place in its folder."""
     files: dict[Path, bytes] = {}
-    for scheme in schemes:
-        if isinstance(scheme, UserScheme) and (source := scheme.source):
-            place = Path(SCHEMES, source.path.name)
-            if files.get(place, source.code) != source.code:  # another file of the same name
-                place = place.with_stem(f"{place.stem}-{len(files) + 1}")
-            files[place] = source.code
+    sources = scheme_sources(config)
+    for source in sources:
+        place = Path(SCHEMES, source.path.name)
+        if files.get(place, source.code) != source.code:  # another file of the same name
+            place = place.with_stem(f"{place.stem}-{len(files) + 1}")
+        files[place] = source.code
+    for source in sources:
+        files = {SCHEMES / place: code for place, code in source.imports.items()} | files
+    if file := config.channel_file:
+        try:
+            files[Path(CHANNELS, file.name)] = file.read_bytes()
+        except OSError as error:
+            raise InputError(f"cannot read {file}: {error.strerror}") from error
     return files
 
 

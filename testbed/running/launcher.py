@@ -1,14 +1,13 @@
 """Starting the air and the agents on this machine, as processes that cannot outlive it."""
 
 import contextlib
-import ctypes
 import logging
+import math
 import multiprocessing
 import os
 import signal
 import sys
 import threading
-import time
 from collections.abc import Callable, Sequence
 from multiprocessing.connection import Connection, wait
 from multiprocessing.process import BaseProcess
@@ -22,15 +21,17 @@ from controller.settings import NetworkSettings
 from nodes.agent import HostSettings
 from nodes.host import host_agents
 from nodes.radios.registry import backend_of
+from nodes.transport.descriptors import require_room_for_peers, room_for_agents
 from testbed.air.server import AirServer
 from testbed.air.settings import AirSettings
+from testbed.signals import INTERRUPTS, deferring_interrupts, end_with_parent, in_main_thread
 
 LOG_FILE = "nodes.log"
 
 _MOST_ALONE = 16  # nodes of one role; more simulated ones share a process for each core
 _START_SECONDS = 60.0
 _STOP_SECONDS = 5.0
-_PR_SET_PDEATHSIG = 1
+_FILES_PER_CHILD = 3
 
 
 class Launcher:
@@ -71,7 +72,9 @@ class Launcher:
         raise RunError(f"the air did not start. See {self._folder / LOG_FILE}.")
 
     def start_agents(self, settings: NetworkSettings) -> None:
-        for names in process_groups(settings):
+        groups = process_groups(settings)
+        require_room_for_peers(len(settings.nodes), _FILES_PER_CHILD * (len(groups) + 1))
+        for names in groups:
             self._agents.append(self._start(", ".join(names), _serve_agents, names))
 
     def connect(self, host: HostSettings, on_death: Callable[[str, str], None]) -> None:
@@ -83,15 +86,14 @@ class Launcher:
 
     def _start(self, name: str, job: Callable[..., None], *arguments: Any) -> Connection:
         ours, theirs = multiprocessing.Pipe()
-        # The kernel's signal comes when the forking thread ends, so only the main one may ask.
-        lasting = threading.current_thread() is threading.main_thread()
-        life = (os.getpid(), lasting, self._folder / LOG_FILE)
+        life = (os.getpid(), in_main_thread(), self._folder / LOG_FILE)
         child = self._context.Process(
             target=_child, args=(*life, job, theirs, *arguments), name=name, daemon=True
         )
-        child.start()
+        with deferring_interrupts():
+            child.start()
+            self._children.append(child)
         theirs.close()
-        self._children.append(child)
         return ours
 
     def _watch(self, on_death: Callable[[str, str], None]) -> None:
@@ -113,6 +115,7 @@ def process_groups(settings: NetworkSettings) -> list[list[str]]:
     groups = [[settings.source.name]]
     for nodes in (settings.relays, settings.destinations):
         count = len(nodes) if len(nodes) <= _MOST_ALONE else min(os.cpu_count() or 1, _MOST_ALONE)
+        count = max(count, math.ceil(len(nodes) / max(room_for_agents(len(nodes)), 1)))
         groups += [[node.name for node in nodes[first::count]] for first in range(count)]
     return groups
 
@@ -121,9 +124,9 @@ def _child(
     parent: int, lasting: bool, log: Path, job: Callable[..., None], *arguments: Any
 ) -> None:
     os.setpgid(0, 0)  # Ctrl-C is for the launcher, which ends the run in order
-    if lasting and sys.platform == "linux":
-        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)  # reaches a stopped child too
-    threading.Thread(target=_die_with, args=(parent,), daemon=True).start()
+    for number in INTERRUPTS:
+        signal.signal(number, signal.SIG_DFL)
+    end_with_parent(parent, started_by_main_thread=lasting)
     descriptor = os.open(log, os.O_WRONLY | os.O_CREAT | os.O_APPEND, 0o666)
     for stream in (1, 2):
         os.dup2(descriptor, stream)
@@ -131,12 +134,6 @@ def _child(
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(message)s", force=True)
     threadpool_limits(1)  # BLAS threads spin between calls, and would make other processes late
     job(*arguments)
-
-
-def _die_with(parent: int) -> None:
-    while os.getppid() == parent:
-        time.sleep(0.2)
-    os._exit(1)
 
 
 def _serve_air(pipe: Connection, settings: AirSettings, folder: Path) -> None:

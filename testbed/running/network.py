@@ -11,6 +11,7 @@ from controller.errors import RunError
 from controller.network import Network
 from controller.settings import NetworkSettings, NodeSettings
 from nodes.agent import HostSettings
+from nodes.transport.descriptors import require_room_for_peers
 from nodes.transport.keys import new_keys
 from testbed.config.load import Config
 from testbed.running.launcher import Launcher
@@ -26,6 +27,7 @@ def open_network(config: Config, folder: Path, *, launch: bool) -> Iterator[Netw
     Otherwise the controller listens at the config's address for agents that others start.
     """
     if not launch:
+        require_room_for_peers(len(config.network.nodes))
         with Network(config.network) as network:
             yield network
         return

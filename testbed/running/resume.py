@@ -1,56 +1,76 @@
 """Whether a run can be continued, and from where."""
 
-import sqlite3
+import json
+import os
+import tempfile
 from collections.abc import Iterable
-from contextlib import closing
-from dataclasses import dataclass
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-import msgspec
 import yaml
 
 from controller import record
+from nodes.transport.keys import write_keys
 from testbed.air import truth
-from testbed.config.load import Config, load_config
+from testbed.config.document import as_yaml, read_document
+from testbed.config.load import Config, load_config, with_defaults
+from testbed.config.moved import SCHEMES
+from testbed.config.network import keys_folder
+from testbed.config.schema import ConfigFile
+from testbed.config.validation import validate
 from testbed.errors import InputError
+from testbed.records import Run, open_run
 from testbed.records.reader import RESOLVED_CONFIG
-from testbed.running.folder import scheme_sources
-from testbed.running.remarks import NO_REMARKS, Remarks
+from testbed.running.folder import kept_files, scheme_sources
+from testbed.running.remarks import Remarks
 
 # These say how long a run lasts and how its processes meet. They change nothing that is measured.
 _MAY_DIFFER = {
     ("rounds",),
+    ("beamforming", "timeout"),
     *(("controller", key) for key in ("address", "keys", "insecure")),
     *(("controller", f"{wait}_timeout") for wait in ("join", "open", "reply")),
     *(("simulation", key) for key in ("address", "insecure", "patience")),
 }
 
 
-@dataclass(frozen=True)
-class _Past:
-    rounds: int
-    seed: int
-    remarks: Remarks
-    resolved: dict[str, Any]
-
-
 def resumed_config(
-    run: Path, path: Path | None, overrides: Iterable[str], *, seed: int | None, rounds: int | None
+    run: Path,
+    path: Path | None,
+    overrides: Iterable[str],
+    *,
+    seed: int | None,
+    rounds: int | None,
+    processes: ExitStack | None = None,
+    launch: bool = False,
 ) -> Config:
     """Return the config that continues `run`, by default its own, or raise `InputError`."""
-    past = _read(run)
-    config = load_config(
-        path or run / RESOLVED_CONFIG,
-        overrides,
-        seed=past.seed if seed is None else seed,
-        rounds=rounds,
-        after_round=past.rounds,
-    )
-    difference = _difference(past.resolved, yaml.safe_load(config.resolved), ())
-    for place, code in scheme_sources(config.schemes.values()).items():
-        if (run / place).is_file() and (run / place).read_bytes() != code:
+    past = _open(run)
+    own = read_document(run / RESOLVED_CONFIG)
+    settings = validate(ConfigFile, own)  # so that keys that are newer than the run get defaults
+    keys = keys_folder(settings, own)
+    with tempfile.TemporaryDirectory() as spare:
+        if launch and not path and keys and not os.access(keys, os.R_OK):
+            write_keys(Path(spare))  # any will do: agents that are started here get new ones
+            overrides = [f"controller.keys={json.dumps(spare)}", *overrides]
+        config = load_config(
+            path or run / RESOLVED_CONFIG,
+            overrides,
+            seed=past.about["seed"] if seed is None else seed,
+            rounds=rounds,
+            after_round=past.last_round,
+            processes=processes,
+        )
+    before, now = map(_comparable, (as_yaml(with_defaults(settings)), config.resolved))
+    difference = _difference(before, now, ())
+    for place, content in kept_files(config).items():
+        if (run / place).is_file() and (run / place).read_bytes() != content:
             difference = difference or f"another {place.name}, which is kept in {run / place}"
+    kept = {file.read_bytes() for file in (run / SCHEMES).glob("*.py")}
+    for source in scheme_sources(config):
+        if kept and source.code not in kept:
+            difference = difference or f"no scheme like {source.path}, but those in {run / SCHEMES}"
     if config.air and not truth.agrees(run, config.air.channels):
         difference = difference or "other simulated channels"
     if difference:
@@ -60,7 +80,7 @@ def resumed_config(
 
 def all_remarks(run: Path, new: Remarks) -> Remarks:
     """Return a run's tags and note with `new` ones added, or raise `InputError` at a clash."""
-    old = _read(run).remarks
+    old = _open(run)
     for key, value in new.tags.items():
         if old.tags.get(key, value) != value:
             raise InputError(f"--tag {key}={value}: {run} has {key}={old.tags[key]} already")
@@ -68,22 +88,21 @@ def all_remarks(run: Path, new: Remarks) -> Remarks:
     return Remarks({**old.tags, **new.tags}, "\n".join(filter(None, [old.note, added])))
 
 
-def _read(run: Path) -> _Past:
-    file = run / record.FILE
-    if not file.is_file():
+def _open(run: Path) -> Run:
+    if not os.access(run / record.FILE, os.F_OK):
         raise InputError(f"--resume: {run} holds no {record.FILE}. Give a run's folder.")
-    try:
-        resolved = yaml.safe_load((run / RESOLVED_CONFIG).read_bytes())
-        with closing(sqlite3.connect(f"{file.absolute().as_uri()}?mode=rw", uri=True)) as database:
-            (version,) = database.execute("PRAGMA user_version").fetchone()
-            if version != record.FORMAT_VERSION:
-                raise ValueError(f"its format is {version}, and not {record.FORMAT_VERSION}")
-            about = {k: msgspec.json.decode(v) for k, v in database.execute("SELECT * FROM about")}
-            (rounds,) = database.execute("SELECT coalesce(max(round), 0) FROM rounds").fetchone()
-        remarks = Remarks(about.get("tags", NO_REMARKS.tags), about.get("note", ""))
-        return _Past(rounds, about["seed"], remarks, dict(resolved))
-    except (OSError, sqlite3.Error, yaml.YAMLError, ValueError, TypeError, KeyError) as error:
-        raise InputError(f"--resume: {run} cannot be read: {error}. Start anew.") from error
+    return open_run(run)
+
+
+def _comparable(resolved: str) -> Any:
+    """Return a config's tree without the places of its files, whose contents are compared."""
+    tree = yaml.safe_load(resolved)
+    del tree["simulation"]["channel"]["path"]
+    for entry in tree["beamforming"]["schemes"]:
+        place, _, attribute = entry["name"].rpartition(":")
+        if place.endswith(".py"):
+            entry["name"] = f"{attribute} of a file"
+    return tree
 
 
 def _difference(old: Any, new: Any, key: tuple[str, ...]) -> str | None:

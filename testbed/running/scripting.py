@@ -8,8 +8,8 @@ from pathlib import Path
 
 from controller.network import Network
 from testbed.config.load import load_config
+from testbed.running.folder import mark_started, new_run_folder
 from testbed.running.network import open_network
-from testbed.running.session import prepare_folder
 
 
 @contextmanager
@@ -33,7 +33,8 @@ def start_network(
     with ExitStack() as stack:
         if out is None:
             out = stack.enter_context(tempfile.TemporaryDirectory(prefix="testbed-"))
-        folder = prepare_folder(loaded, Path(out), launch=launch)
+        folder = stack.enter_context(new_run_folder(loaded, Path(out), launch=launch))
         network = stack.enter_context(open_network(loaded, folder, launch=launch))
         network.start()
+        mark_started(folder)
         yield network

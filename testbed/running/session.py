@@ -1,11 +1,12 @@
-"""A whole run: its folder, its network, its rounds, and how it ends."""
+"""A whole run: its network, its rounds, and how it ends."""
 
 import itertools
+import os
 import signal
 import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
 from types import FrameType
 
@@ -16,30 +17,14 @@ from controller.loop import run_rounds
 from controller.network import Network
 from controller.results import Round
 from controller.transmission.transfer import Transfer
-from testbed.air import truth
 from testbed.captures.choice import Choice
 from testbed.config.load import Config
-from testbed.records.reader import RESOLVED_CONFIG
-from testbed.running import launcher
-from testbed.running.folder import claim_folder, scheme_sources, software_versions, sole_writer
+from testbed.running.folder import mark_started, software_versions
 from testbed.running.network import open_network
 from testbed.running.remarks import NO_REMARKS, Remarks
 from testbed.running.sending import require_delivery, save_copies
-
-
-def prepare_folder(config: Config, out: Path | None, *, launch: bool) -> Path:
-    """Return the run's folder, with the resolved config in it, or raise `InputError`."""
-    launched = [launcher.LOG_FILE, truth.FOLDER] if launch else []
-    sources = scheme_sources(config.schemes.values())
-    folder = claim_folder(out, [record.FILE, RESOLVED_CONFIG, *launched, *map(str, sources)])
-    try:
-        (folder / RESOLVED_CONFIG).write_text(config.resolved, encoding="utf-8")
-        for place, code in sources.items():
-            (folder / place).parent.mkdir(exist_ok=True)
-            (folder / place).write_bytes(code)
-    except OSError as error:
-        raise RunError(f"cannot write to {folder}: {error.strerror}") from error
-    return folder
+from testbed.running.verdict import Verdict
+from testbed.signals import handling_interrupts
 
 
 def run(
@@ -53,15 +38,20 @@ def run(
     transfer: Transfer | None = None,
     captures: Sequence[Choice] = (),
 ) -> None:
-    """Run the config's rounds, or until Ctrl-C or SIGTERM. Raises `RunError` if it fails."""
+    """Run the config's rounds, or until Ctrl-C or SIGTERM, in a `folder` that the caller holds.
+
+    Raises `RunError` if the run fails or gives no result.
+    """
     about = {"seed": config.seed, "started": time.time(), "software": software_versions()}
     about |= {"tags": remarks.tags, "note": remarks.note}
     about |= {"sent_file": transfer.facts} if transfer else {}
+    verdict = Verdict([node.name for node in config.network.destinations])
     with (
-        sole_writer(folder),
+        suppress(KeyboardInterrupt),  # while the processes start
         open_network(config, folder, launch=launch) as network,
         record.Record(folder, network.settings, about, resume=resume) as recording,
     ):
+        stored = (folder / record.FILE).stat()
         try:
             for scheme in config.schemes.values():
                 warm_up(scheme)
@@ -77,6 +67,9 @@ def run(
                 )
                 count = config.rounds and min(config.rounds * len(config.points), sys.maxsize)
                 for result in itertools.islice(rounds, count):
+                    _require_record(folder, stored)
+                    mark_started(folder)
+                    verdict.add(result)
                     on_round(result)
         except (KeyboardInterrupt, BrokenPipeError):
             recording.finish("interrupted", network.nodes, network.take_events())
@@ -86,6 +79,18 @@ def run(
             raise
         else:
             recording.finish("done", network.nodes, network.take_events())
+    verdict.require_results()
+
+
+def _require_record(folder: Path, stored: os.stat_result) -> None:
+    """SQLite goes on writing to a file that has lost its name, and reports nothing."""
+    with suppress(OSError):
+        if os.path.samestat((folder / record.FILE).stat(), stored):
+            return
+    raise RunError(
+        f"the record {folder / record.FILE} has been deleted or moved",
+        "If its folder was moved, go on with --resume and the new name.",
+    )
 
 
 @contextmanager
@@ -100,8 +105,7 @@ def _keeping_copies(transfer: Transfer | None, folder: Path) -> Iterator[None]:
         require_delivery(transfer)
 
 
-@contextmanager
-def _signals_interrupting(network: Network) -> Iterator[None]:
+def _signals_interrupting(network: Network) -> AbstractContextManager[None]:
     """Let a first Ctrl-C or SIGTERM end the next wait, so that no round is cut while it is saved.
 
     A second one interrupts whatever is running.
@@ -111,11 +115,4 @@ def _signals_interrupting(network: Network) -> Iterator[None]:
         network.interrupt(KeyboardInterrupt())
         signal.signal(number, signal.default_int_handler)
 
-    before = {
-        number: signal.signal(number, interrupt) for number in (signal.SIGINT, signal.SIGTERM)
-    }
-    try:
-        yield
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)
+    return handling_interrupts(interrupt)

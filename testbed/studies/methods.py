@@ -18,7 +18,7 @@ from controller.beamforming import (
 )
 from controller.beamforming.arguments import require_choice
 from controller.beamforming.schemes import SCHEMES
-from testbed.schemes import UserScheme, load_scheme
+from testbed.schemes import UserScheme, is_built_in, load_scheme
 from testbed.studies.plan import Method
 from testbed.studies.schema import UPPER_BOUND
 
@@ -34,7 +34,7 @@ def check_method(method: Method) -> Method:
             require_choice(f"a parameter of {UPPER_BOUND}", parameter, ["tolerance_db"])
         relax(*_NOBODY, **method.parameters)
         return replace(method, name=UPPER_BOUND)
-    if ":" not in method.name and not method.name.endswith(".py"):
+    if is_built_in(method.name):
         require_choice("scheme", method.name, [*SCHEMES, UPPER_BOUND])
     scheme = load_scheme(method.name, folder=method.folder, seed=0, parameters=method.parameters)
     return replace(method, source=scheme.source if isinstance(scheme, UserScheme) else None)

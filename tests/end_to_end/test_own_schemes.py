@@ -2,10 +2,11 @@ import json
 
 import pytest
 
-from tests.commands import json_lines
+from tests.commands import command
 from tests.stored import rows
 
 CODE = """
+import ctypes
 from testbed import Weights, solve
 
 def greedy(channels, limits):
@@ -14,6 +15,7 @@ def greedy(channels, limits):
 
 def vandal(channels, limits):
     print("not JSON")
+    ctypes.CDLL(None).puts(b"from C")
     channels.g.flags.writeable = True
     channels.g[:] = 0
     raise SystemExit("enough")
@@ -26,14 +28,19 @@ def fair(channels, limits):
 """
 
 
-def test_a_failing_scheme_costs_only_its_own_frame(tmp_path):
+def test_a_failing_scheme_costs_only_its_own_frame_and_the_exit_status(tmp_path):
     (tmp_path / "mine.py").write_text(CODE)
     names = [f"mine.py:{name}" for name in ("greedy", "vandal", "forgetful", "fair")]
     config, out = tmp_path / "lab.yaml", tmp_path / "run"
     network = {"relays": 2, "destinations": 1}
     config.write_text(json.dumps({"network": network, "beamforming": {"schemes": names}}))
-    lines, _ = json_lines("run", config, "--rounds=2", "--out", out)
+    done = command("run", config, "--rounds=2", "--json", "--out", out)
+    lines = [json.loads(line) for line in done.stdout.splitlines()]
 
+    assert done.returncode == 1
+    assert "mine.py:vandal failed in every round: SystemExit: enough" in done.stderr
+    assert "fair failed" not in done.stderr
+    assert done.stderr.count("from C") == 2
     assert [line["scheme"] for line in lines] == 2 * names
     for line in lines:
         values = line["destinations"]["dest-1"]

@@ -1,6 +1,5 @@
 """All that a run prints: each round as it ends, and then the summary."""
 
-import os
 import sys
 import time
 from pathlib import Path
@@ -9,6 +8,7 @@ from typing import Self
 import msgspec
 from rich.console import Console
 
+from controller import record
 from controller.results import Round
 from controller.settings import NetworkSettings
 from testbed.analysis import Tally
@@ -47,7 +47,9 @@ class RunView:
         text = counted(self._rounds, "round")
         if self._last_at > self._first_at:
             text += f", {(self._rounds - 1) / (self._last_at - self._first_at):.1f} a second"
-        self._console.print(printable(f"{text}. The record is in {self._folder}"), soft_wrap=True)
+        if (self._folder / record.FILE).exists():
+            text += f". The record is in {self._folder}"
+        self._console.print(printable(text), soft_wrap=True)
 
     def show(self, result: Round) -> None:
         self._rounds += 1
@@ -57,12 +59,8 @@ class RunView:
         if self._tables:
             self._tables.show(lines)
             return
-        try:
-            sys.stdout.buffer.write(b"".join(msgspec.json.encode(line) + b"\n" for line in lines))
-            sys.stdout.buffer.flush()
-        except BrokenPipeError:  # the reader has had enough; Python must not flush again at exit
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-            raise
+        sys.stdout.buffer.write(b"".join(msgspec.json.encode(line) + b"\n" for line in lines))
+        sys.stdout.buffer.flush()
 
     def _summarise(self) -> None:
         """Print the statistics of the whole record, and so of a resumed run's earlier rounds."""

@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from testbed.running.launcher import Launcher
@@ -14,3 +17,21 @@ def test_a_child_computes_on_one_thread_whatever_a_script_has_set(tmp_path, monk
 
         assert pipe.poll(60)
         assert pipe.recv() == {1}
+
+
+def test_a_ctrl_c_during_a_fork_is_not_lost(tmp_path):
+    script = """
+import os, pathlib, signal, sys
+from testbed.running.launcher import Launcher
+
+os.register_at_fork(after_in_parent=lambda: os.killpg(0, signal.SIGINT))
+try:
+    with Launcher(pathlib.Path()) as launcher:
+        launcher._start("probe", lambda pipe: pipe.recv())
+except KeyboardInterrupt:
+    sys.exit(0 if [child.is_alive() for child in launcher._children] == [False] else 2)
+sys.exit(1)
+"""
+    options = {"capture_output": True, "timeout": 120, "start_new_session": True}
+    done = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, **options)
+    assert (done.returncode, done.stderr) == (0, b"")

@@ -1,6 +1,9 @@
+import math
+
 import pytest
 
 from testbed import Channels, PowerLimits
+from testbed.config.load import load_config
 from testbed.schemes import load_scheme
 
 CODE = """
@@ -63,3 +66,21 @@ def test_a_scheme_that_cannot_be_loaded_is_refused_with_the_cause(
 ):
     with pytest.raises(ValueError, match=message):
         load(tmp_path, name, **parameters)
+
+
+def test_a_quoted_parameter_stays_text_and_a_plain_one_is_typed_also_in_the_resolved_config(
+    tmp_path,
+):
+    (tmp_path / "my_schemes.py").write_text(CODE)
+    quoted = ["0031", "0089", "1e3", "1_0", "true", "none", "nan", "", "word"]
+    plain = {"0031": 31, "1e-7": 1e-7, "inf": math.inf, "True": True, "null": None, "no": "no"}
+    gain = f"{{text: {quoted}, plain: [{', '.join(plain)}]}}"
+    schemes = f"[{{name: 'my_schemes.py:plain', gain: {gain}}}, {{name: rank2, starts: '2'}}]"
+    (tmp_path / "lab.yaml").write_text(f"beamforming: {{schemes: {schemes}}}")
+    first = load_config(tmp_path / "lab.yaml")
+    (tmp_path / "resolved.yaml").write_text(first.resolved)
+    by_flag = load_config(tmp_path / "lab.yaml", [f"beamforming.schemes={schemes}"])
+    for config in (first, load_config(tmp_path / "resolved.yaml"), by_flag):
+        given = config.schemes["my_schemes.py:plain"](None, None)
+        assert repr(given) == repr({"text": quoted, "plain": list(plain.values())})
+        assert {type(each) for each in [*given["text"], *config.schemes]} == {str}

@@ -8,7 +8,7 @@ import inspect
 import sys
 import traceback
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -22,6 +22,8 @@ class Source:
 
     path: Path
     code: bytes
+    imports: Mapping[Path, bytes] = field(default_factory=dict)
+    """The user's other files that loading it imported, by their place in their folder."""
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,10 @@ class UserScheme:
             warm_up(self.scheme)
 
 
+def is_built_in(name: str) -> bool:
+    return ":" not in name and not name.endswith(".py")
+
+
 def load_scheme(name: str, *, folder: Path, seed: int, parameters: Mapping[str, Any]) -> Scheme:
     """Return a new scheme, or raise `ValueError` with the cause.
 
@@ -48,7 +54,7 @@ def load_scheme(name: str, *, folder: Path, seed: int, parameters: Mapping[str, 
     but `parameters`, is called with them and returns the scheme. Any other function is the scheme,
     and gets them after `(channels, limits)`. Either gets `seed` if it has such a parameter.
     """
-    if ":" not in name and not name.endswith(".py"):
+    if is_built_in(name):
         return make_scheme(name, **{"seed": seed, **parameters})
     place, _, attribute = name.rpartition(":")
     if not (place and attribute.isidentifier()):
@@ -56,7 +62,11 @@ def load_scheme(name: str, *, folder: Path, seed: int, parameters: Mapping[str, 
     module, source = _run_file(folder, place) if place.endswith(".py") else _import(folder, place)
     if not callable(found := getattr(module, attribute, None)):
         raise ValueError(f"{place} has no function or class named {attribute}")
-    return UserScheme(_configured(name, found, seed, dict(parameters)), source)
+    scheme = _configured(name, found, seed, dict(parameters))
+    if source:
+        home = source.path.parent if place.endswith(".py") else folder.absolute()
+        source = replace(source, imports=dict(_imported_from(home)))
+    return UserScheme(scheme, source)
 
 
 def _run_file(folder: Path, place: str) -> tuple[ModuleType, Source]:
@@ -68,14 +78,14 @@ def _run_file(folder: Path, place: str) -> tuple[ModuleType, Source]:
     module = ModuleType(f"scheme_{hashlib.sha256(bytes(path)).hexdigest()[:12]}")
     module.__file__ = str(path)
     sys.modules[module.__name__] = module  # dataclasses look their module up
-    _allow_imports_from(path.parent)
+    allow_imports_from(path.parent)
     with _users_code(f"loading {place}"):
         exec(compile(source.code, path, "exec"), vars(module))
     return module, source
 
 
 def _import(folder: Path, place: str) -> tuple[ModuleType, Source | None]:
-    _allow_imports_from(folder.absolute())
+    allow_imports_from(folder.absolute())
     with _users_code(f"importing {place}"):
         module = importlib.import_module(place)
     path = Path(getattr(module, "__file__", None) or "")
@@ -83,7 +93,17 @@ def _import(folder: Path, place: str) -> tuple[ModuleType, Source | None]:
     return module, Source(path, path.read_bytes()) if readable else None
 
 
-def _allow_imports_from(folder: Path) -> None:
+def _imported_from(folder: Path) -> Iterator[tuple[Path, bytes]]:
+    for name, module in list(sys.modules.items()):
+        parts = name.split(".")
+        if parts[0] not in ("testbed", "controller", "nodes") and type(module) is ModuleType:
+            for place in (Path(*parts[:-1], f"{parts[-1]}.py"), Path(*parts, "__init__.py")):
+                if vars(module).get("__file__") == str(folder / place):
+                    with contextlib.suppress(OSError):
+                        yield place, (folder / place).read_bytes()
+
+
+def allow_imports_from(folder: Path) -> None:
     if str(folder) not in sys.path:
         sys.path.append(str(folder))  # last, so that a user's file hides no library
     importlib.invalidate_caches()

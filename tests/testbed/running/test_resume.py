@@ -1,0 +1,91 @@
+"""Which config continues a run, wherever its folder has gone."""
+
+import shutil
+import sys
+
+import numpy as np
+import pytest
+
+from nodes.transport.keys import write_keys
+from testbed.config.load import load_config
+from testbed.errors import InputError
+from testbed.running.folder import new_run_folder
+from testbed.running.resume import resumed_config
+from tests.records import Planted
+
+CONFIG = """
+network: {relays: [door], destinations: [desk]}
+beamforming:
+  schemes: [{name: "mine.py:beam", serial: "0031"}, {name: "old/mine.py:beam", label: old}]
+controller: {keys: keys}
+simulation: {channel: {path: links.csv}}
+"""
+FILES = {
+    "lab.yaml": CONFIG,
+    "links.csv": "from,to,re,im\nsource,door,2e-7,0\ndoor,desk,0,3e-7\n",
+    "mine.py": "from my_helper import WORD\ndef beam(c, limits, serial): return WORD + serial",
+    "my_helper.py": "WORD = 'new '",
+    "old/mine.py": "def beam(channels, limits): return 'old'",
+}
+
+
+@pytest.fixture
+def project(tmp_path, monkeypatch):
+    project = tmp_path / "here" / "project"
+    (project / "old").mkdir(parents=True)
+    for name, text in FILES.items():
+        (project / name).write_text(text)
+    write_keys(project / "keys")
+    with monkeypatch.context() as patch:
+        patch.setattr(sys, "path", list(sys.path))
+        config = load_config(project / "lab.yaml")
+    with (
+        new_run_folder(config, project / "runs" / "first", launch=True) as run,
+        Planted(run, seed=0),
+    ):
+        pass
+    del sys.modules["my_helper"]
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    yield project
+    sys.modules.pop("my_helper", None)
+
+
+def resumed(run, path=None, overrides=(), launch=False):
+    return resumed_config(run, path, overrides, seed=None, rounds=None, launch=launch)
+
+
+def assert_is_the_same_experiment(config):
+    assert [scheme(None, None) for scheme in config.schemes.values()] == ["new 0031", "old"]
+    assert np.array_equal(config.air.channels.g, [[3e-7j]])
+    assert config.network.keys
+
+
+@pytest.mark.parametrize("config", [None, "lab.yaml"])
+def test_a_project_that_has_moved_is_resumed(project, tmp_path, config):
+    moved = project.rename(tmp_path / "elsewhere")
+    assert_is_the_same_experiment(resumed(moved / "runs" / "first", config and moved / config))
+
+
+def test_a_run_that_was_copied_alone_has_all_but_the_keys(project, tmp_path):
+    run = shutil.copytree(project / "runs" / "first", tmp_path / "far" / "away" / "run")
+    keys = (project / "keys").rename(tmp_path / "safe")
+    shutil.rmtree(project)
+    assert not list(run.rglob("*.key_secret"))
+    assert_is_the_same_experiment(resumed(run, launch=True))
+    with pytest.raises(InputError, match=r"controller\.keys: cannot read"):
+        resumed(run)
+    assert_is_the_same_experiment(resumed(run, overrides=[f"controller.keys={keys}"]))
+
+
+@pytest.mark.parametrize("name", ["mine.py", "my_helper.py", "old/mine.py", "links.csv"])
+def test_a_changed_file_is_another_experiment(project, name):
+    (project / name).write_text(FILES[name] + "\n# changed\n")
+    with pytest.raises(InputError, match="was run with another"):
+        resumed(project / "runs" / "first")
+
+
+def test_another_file_under_the_same_label_is_another_experiment(project):
+    (project / "other.py").write_text("def beam(channels, limits): pass")
+    (project / "lab.yaml").write_text(CONFIG.replace("old/mine.py", "other.py"))
+    with pytest.raises(InputError, match=r"no scheme like .*other\.py"):
+        resumed(project / "runs" / "first", project / "lab.yaml")
