@@ -28,8 +28,9 @@ def run_rounds(
     `on_frame` is called while the nodes still hold the frame's samples.
     """
     names = list(schemes)
+    network.count_air_time_from(record.air_time_s)
     for number in itertools.count(record.rounds + 1):
-        lap, index = visit(number, len(points))
+        lap, index = lap_and_point(number, len(points))
         network.move_to(point := points[index])
         sounding, frames = network.sound(), {}
         first = lap % len(names)  # so that no scheme always gets the freshest channels
@@ -37,7 +38,7 @@ def run_rounds(
             frames[name] = _solve_and_transmit(network, name, schemes[name], sounding, transfer)
             if on_frame:
                 on_frame(number, frames[name])
-            sounding = frames[name].sounding
+            sounding = frames[name].latest
         in_order = tuple(frames[name] for name in names)
         result = Round(
             number, time.time(), in_order, point.values, point.modulation, network.limits
@@ -51,7 +52,7 @@ def run_rounds(
             return
 
 
-def visit(number: int, points: int) -> tuple[int, int]:
+def lap_and_point(number: int, points: int) -> tuple[int, int]:
     """Return the pass over a sweep's points that round `number` is in, and its point, both from 0.
 
     Passes go forth and back, so that a steady drift weighs on every point alike.
@@ -81,12 +82,16 @@ def _solve_and_transmit(
     for note in solution.notes if isinstance(solution, Solution) else ():
         network.note("solver", f"{name}: {note}")
 
-    if network.sounding_is_old:  # the prediction must be for the channels as they are now
-        solved_on, sounding = sounding, network.sound()
-        same_nodes = sounding.failures.keys() == solved_on.failures.keys()
-        if not (sounding.channels and same_nodes and sounding.since == solved_on.since):
+    fresher = None
+    if network.sounding_is_old:  # old channels could make the weights break the limits
+        fresher = network.sound()
+        same_nodes = fresher.failures.keys() == sounding.failures.keys()
+        if not (
+            fresher.channels and same_nodes and fresher.started_up_in == sounding.started_up_in
+        ):
             network.note("changed", f"{name} loses its frame: the network has changed")
-            return FrameResult(name, sounding, None, solve_s)
-        weights = fit_to_limits(sounding.channels, network.limits, weights)
+            return FrameResult(name, sounding, None, solve_s, fresher=fresher)
+        weights = fit_to_limits(fresher.channels, network.limits, weights)
 
-    return FrameResult(name, sounding, network.transmit(weights, transfer, name), solve_s)
+    sent = network.transmit(weights, transfer, name, solved_on=sounding)
+    return FrameResult(name, sounding, sent, solve_s, fresher=fresher)

@@ -2,17 +2,17 @@
 
 import logging
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Self
 
 from controller.agents.dispatcher import Dispatcher
 from controller.agents.events import Event, EventLog
-from controller.agents.states import Node, NodeTable, State
+from controller.agents.states import GONE, Node, NodeTable, State
 from controller.beamforming import PowerLimits, Weights
 from controller.csi.sounder import Sounder
 from controller.errors import RunError
 from controller.power import PowerPlan, plan_power
-from controller.results import Outcome, Sounding, Transmission
+from controller.results import Outcome, Sounding, Status, Transmission
 from controller.settings import NetworkSettings, Point
 from controller.timing.admission import Admission
 from controller.timing.scheduler import Scheduler
@@ -24,6 +24,7 @@ from nodes.radios.base import RadioInfo
 
 _REMINDER_S = 3.0
 _RETRY_S = 0.05
+_MOST_LISTED = 8
 
 
 class Network:
@@ -34,7 +35,7 @@ class Network:
         self._events = events = EventLog()
         self._nodes = nodes = NodeTable(node.name for node in settings.nodes)
         self._dispatcher = dispatcher = Dispatcher(
-            settings.address, settings.keys, nodes, events, timing.reply_timeout_s
+            settings.address, settings.keys, nodes, events, settings.reply_timeout_s
         )
         self.address = dispatcher.address
         self._timeline = timeline = Timeline(settings.frame, settings.sample_rate, timing.lead_s)
@@ -45,13 +46,14 @@ class Network:
         self._point = Point(settings.limits, settings.modulation)
         self._plan: PowerPlan | None = None
         self._sounding: Sounding | None = None
+        self._awaited: tuple[str, ...] = ()
         self._told_of_power: set[tuple[str, str]] = set()
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._scheduler.poller.close()
+        self._scheduler.close()
         self._dispatcher.close()
 
     def start(self) -> None:
@@ -70,7 +72,8 @@ class Network:
 
     def sound(self) -> Sounding:
         """Take in the nodes that have returned, and estimate the noise and the channels."""
-        if self._admission.admit() | self._await_source():
+        joined = self._admission.admit()
+        if self._pause_if_needed() or joined:
             self._plan_power()
         if self._sounding:
             self._admission.realign(self._sounding.failures)
@@ -79,15 +82,22 @@ class Network:
         return self._sounding
 
     def transmit(
-        self, weights: Weights, transfer: Transfer | None = None, scheme: str = ""
+        self,
+        weights: Weights,
+        transfer: Transfer | None = None,
+        scheme: str = "",
+        *,
+        solved_on: Sounding | None = None,
     ) -> Transmission:
         """Send one frame with `weights`, which must be `admissible`: test data, or a file's.
 
         `modulation: auto` learns from the earlier frames of the same `scheme` and settings.
+        If the weights were `solved_on` an earlier sounding, the prediction is for that one.
         """
         weights = self.admissible(weights)
         assert self._sounding is not None
-        sent = self._sender.send(self._point, self.plan, self._sounding, weights, transfer, scheme)
+        soundings = solved_on or self._sounding, self._sounding
+        sent = self._sender.send(self._point, self.plan, *soundings, weights, transfer, scheme)
         self._sounder.note_clipping("data", sent.clipped)
         return sent
 
@@ -143,6 +153,21 @@ class Network:
         """The first that had a task."""
         return self._scheduler.first_cycle
 
+    @property
+    def status(self) -> Status:
+        """Any thread may read this."""
+        nodes, sounding, awaited = self.nodes, self._sounding, self._awaited
+        if not self.started:
+            absent = tuple(name for name, node in nodes.items() if node.state is State.ABSENT)
+            return Status("waiting" if absent else "starting", absent, {})
+        gone = {n: node.failure.text for n, node in nodes.items() if node.state is not State.READY}
+        missing = (sounding.missing if sounding else {}) | gone
+        return Status("paused" if awaited else "running", awaited, missing)
+
+    def count_air_time_from(self, seconds: float) -> None:
+        """Let `air_time_s` go on from where the earlier part of a resumed run ended."""
+        self._sender.earlier_air_time_s = seconds
+
     def note(self, kind: str, text: str) -> None:
         """Log an event that concerns no single node."""
         self._events.note("", kind, text)
@@ -193,20 +218,47 @@ class Network:
                 self._told_of_power.add((name, lowered.text))
                 self._events.note(name, lowered.kind, lowered.text)
 
-    def _await_source(self) -> bool:
-        """Pause while the source is away. Return whether it was."""
-        source, seconds = self.settings.source.name, self.settings.timing.join_timeout_s
-        if self._nodes[source].state is State.READY:
+    def _pause_if_needed(self) -> bool:
+        """Pause while the source or every destination is away. Return whether they were."""
+        seconds = self.settings.timing.join_timeout_s
+        if not (awaited := self._needed()):
             return False
-        self._events.note(source, "paused", f"the run waits up to {seconds:g} s for it to return")
+        text = f"the run waits up to {seconds:g} s for {_listed(awaited)} to return"
+        self._events.note(awaited[0] if len(awaited) == 1 else "", "paused", text)
         deadline = time.monotonic() + seconds
-        while self._nodes[source].state is not State.READY:
-            if time.monotonic() > deadline:
-                raise RunError(f"not back after {seconds:g} s", "Restart its agent.", node=source)
+        while awaited := self._needed():
+            self._awaited = awaited
+            opening = any(self._nodes[name].state is State.OPENING for name in awaited)
+            if time.monotonic() > deadline + opening * self.settings.timing.open_timeout_s:
+                raise self._not_back(awaited)
             self._wait(_RETRY_S, lambda: True)
             self._admission.admit()
+        self._awaited = ()
         return True
+
+    def _needed(self) -> tuple[str, ...]:
+        """Return the source if it is away, and the destinations if all are."""
+        ready = set(self._nodes.named(State.READY))
+        roles = [self.settings.source], self.settings.destinations
+        away = (role for role in roles if ready.isdisjoint(node.name for node in role))
+        return tuple(node.name for role in away for node in role)
+
+    def _not_back(self, names: Sequence[str]) -> RunError:
+        cause = f"not back after {self.settings.timing.join_timeout_s:g} s"
+        advice = "Restart its agent." if len(names) == 1 else "Restart their agents."
+        if known := [self._nodes[n].failure for n in names if self._nodes[n].failure != GONE]:
+            cause, advice = f"{cause}, because {known[0].cause}", known[0].advice
+        elif not self._nodes.named(State.READY):
+            advice = (
+                "No node answers, so look first at what they share: the control network, their "
+                "host, or the air's process if the radios are simulated."
+            )
+        return RunError(cause, advice, node=_listed(names))
 
     def _wait(self, seconds: float, condition: Callable[[], object]) -> None:
         deadline = time.monotonic() + seconds
         self._scheduler.poller.wait_while(lambda: condition() and time.monotonic() < deadline)
+
+
+def _listed(names: Sequence[str]) -> str:
+    return ", ".join(names[:_MOST_LISTED]) + " and others" * (len(names) > _MOST_LISTED)

@@ -72,7 +72,7 @@ class Sounding:
     """(1 + R,): the share of its gain that each amplifier was seen to lose in a sounding."""
     advances: Mapping[str, float] = field(default_factory=dict)
     """How early each transmitter sent, in ticks. A frame must be sent with the same."""
-    since: int = 0
+    started_up_in: int = 0
     """The cycle of the latest start-up. Weights from before it may be for other LO phases."""
     pilots: int = 0
     """The symbols that each transmitter sent for it, over all bursts."""
@@ -94,6 +94,8 @@ class Budget:
     losses_db: Mapping[Cause, float]
     drift_db: Reals
     """The drift by transmitter, (1 + R,): the source, and then the relays."""
+    stale_db: float = 0.0
+    """The part of the drift that a second sounding showed, after a slow solve."""
 
 
 @dataclass(frozen=True)
@@ -104,7 +106,7 @@ class Transmission:
     weights: Weights
     modulation: Modulation
     predicted_snr: Mapping[str, float]
-    """The model's formula at the estimated channels."""
+    """The model's formula at the channels that the weights were solved on."""
     measurements: Mapping[str, Measurement]
     """Empty unless every transmitter confirmed its bursts."""
     budgets: Mapping[str, Budget]
@@ -116,6 +118,10 @@ class Transmission:
     """From the call until the last grant had left."""
     csi_age_s: float
     """On the radios' clock, from the latest sounding burst to slots 3 and 4."""
+    weights_age_s: float
+    """Likewise, from the sounding that the weights were solved on."""
+    air_time_s: float
+    """Likewise, from the run's first burst to the middle of slots 3 and 4."""
     lead_s: float | None
     """How long before its cycle a grant had to leave. `None` in virtual time."""
 
@@ -131,11 +137,23 @@ class FrameResult:
 
     scheme: str
     sounding: Sounding
+    """The one that the scheme was given."""
     transmission: Transmission | None
     """`None` if no destination was reached, the scheme failed, or the nodes changed meanwhile."""
     solve_s: float
     error: str | None = None
     """How the scheme failed, if it did."""
+    fresher: Sounding | None = None
+    """A second sounding, if the solve was so slow that the first grew old."""
+
+    @property
+    def latest(self) -> Sounding:
+        return self.fresher or self.sounding
+
+    @property
+    def out_of_range(self) -> list[str]:
+        """Those of `missing` that work, but whose links are too weak to use."""
+        return [n for n, failure in self.latest.failures.items() if failure.kind == OUT_OF_RANGE]
 
     @property
     def faults(self) -> Mapping[str, str]:
@@ -145,7 +163,7 @@ class FrameResult:
     @property
     def missing(self) -> dict[str, str]:
         """Every node that did not do its part, and why."""
-        return {**self.sounding.missing, **self.faults}
+        return {**self.latest.missing, **self.faults}
 
     @property
     def clipped(self) -> tuple[str, ...]:
@@ -173,6 +191,17 @@ class Round:
     modulation: str
     """As it was set, so perhaps `auto`."""
     limits: PowerLimits
+
+
+@dataclass(frozen=True)
+class Status:
+    """What the network is doing now."""
+
+    state: Literal["starting", "waiting", "running", "paused"]
+    """It waits for agents before the first round, and pauses for them after it."""
+    waiting_for: tuple[str, ...]
+    missing: Mapping[str, str]
+    """The nodes that take no part now, and why."""
 
 
 @dataclass(frozen=True)

@@ -15,6 +15,8 @@ from nodes.transport.keys import Keys
 PowerUnit = Literal["dBm", "dBFS"]
 ModulationChoice = Literal[Modulation, "auto"]
 
+_QUEUED_CYCLES = 6  # the most that are granted before a report is awaited, in a start-up
+
 
 @dataclass(frozen=True)
 class NodeSettings:
@@ -98,10 +100,24 @@ class NetworkSettings:
         return self.frame.cycle / self.sample_rate
 
     @property
+    def reply_timeout_s(self) -> float:
+        """That of `timing`, and more where a frame is longer than the default one."""
+        frame, usual = self.frame, FrameFormat()
+        queued_s = (self.timing.lead_cycles + _QUEUED_CYCLES) * self.cycle_s
+        work = max(frame.symbols / usual.symbols, frame.burst / usual.burst, 1)
+        return max(self.timing.reply_timeout_s * work, 2 * queued_s)
+
+    @property
     def band_hz(self) -> tuple[float, float]:
         return self.frame.band_hz(self.source.radio.frequency_hz, self.sample_rate)
 
     @property
-    def free_running(self) -> bool:
-        """Whether some radio has no common PPS, so that time must be found over the air."""
-        return any(node.radio.clock == "internal" for node in self.nodes)
+    def on_pps(self) -> frozenset[str]:
+        """The nodes whose radios share a PPS."""
+        return frozenset(node.name for node in self.nodes if node.radio.clock != "internal")
+
+    @property
+    def free_running(self) -> frozenset[str]:
+        """The nodes that share no PPS with the source, and must find its time over the air."""
+        names = frozenset(node.name for node in self.nodes)
+        return names - self.on_pps if self.source.name in self.on_pps else names

@@ -107,6 +107,8 @@ class Agent:
                 check_tick(ticks)
                 opening.transceiver.shift(ticks)
                 opening.guard.clock_was_set()
+            case m.ReadClock():
+                pass  # every clock command is answered with the time
             case m.AwaitPps():
                 opening.radio.await_pps()
             case m.ArmClock(tick):

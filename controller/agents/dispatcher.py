@@ -31,7 +31,11 @@ class Request:
 
 
 class Dispatcher:
-    """Nothing here waits but `poll`, which must be called often. `lock` guards the socket."""
+    """Nothing here waits but `poll`, which must be called often.
+
+    `lock` guards the socket. The scheduler also holds it around the timeline, so that grants leave
+    in the order of their cycles.
+    """
 
     def __init__(
         self, address: str, keys: Keys | None, nodes: NodeTable, events: EventLog, timeout_s: float
@@ -79,7 +83,8 @@ class Dispatcher:
                 elif isinstance(reply, Pong):
                     pongs.append((name, reply))
                 request = self._requests.get(serial)
-                if request and request.waiting.pop(name, None):
+                if request and name in request.waiting:
+                    del request.waiting[name]
                     request.replies[name] = reply
                     request.answered_at[name] = self._busy_at = time.monotonic()
                     request.deadline = self._busy_at + request.timeout_s
@@ -97,7 +102,8 @@ class Dispatcher:
                     request.deadline = time.monotonic() + request.timeout_s
                 elif overdue:
                     self._router.drop(name, f"no answer after {request.timeout_s:g} s")
-            if not request.opens_radios:  # other nodes may be held up by the one that is awaited
+            # No ping times out meanwhile: in virtual time one slow node holds up all others.
+            if not request.opens_radios:
                 self._busy_at = time.monotonic()
             if not request.waiting:
                 del self._requests[serial]

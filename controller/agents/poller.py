@@ -40,5 +40,9 @@ class Poller:
 
     def _keep_polling(self) -> None:
         while not self._closing.wait(_POLL_SECONDS):
-            with self._polling:
-                self._poll(0)
+            try:
+                with self._polling:
+                    self._poll(0)
+            except Exception as error:  # the next wait raises it
+                return self.interrupt(error)
+        return None

@@ -3,12 +3,12 @@
 import time
 
 from controller.agents.dispatcher import Dispatcher, Request
-from controller.agents.states import GONE, Change, NodeTable, Opening, State
+from controller.agents.states import GONE, Change, NodeTable, OpenedRadio, State
 from controller.settings import NetworkSettings
 from nodes.messages import Dismiss, Failure, Open, Opened
 
 _FIRST_RETRY_S = 2.0
-_LONGEST_RETRY_S = 60.0
+_LONGEST_RETRY_S = 16.0
 
 
 class RadioOpener:
@@ -46,9 +46,11 @@ class RadioOpener:
             for name in [n for n, request in self._requests.items() if n not in request.waiting]:
                 reply, node = self._requests.pop(name).replies[name], self._nodes[name]
                 if isinstance(reply, Opened):
-                    opening = Opening(node.epoch, node.software, reply.radio)
+                    opening = OpenedRadio(node.epoch, node.software, reply.radio)
                     self._nodes.apply(name, Change.OPENED, opening=opening)
-                elif isinstance(reply, Failure) and reply is not GONE:
+                elif reply is GONE:  # it may have hung as it opened
+                    self._pause(name)
+                elif isinstance(reply, Failure):
                     self.fail(name, reply)
         return bool(self._requests)
 
@@ -56,11 +58,14 @@ class RadioOpener:
         """Have a radio closed, and try it again later."""
         if self._nodes.apply(name, Change.FAILED, failure=failure):
             self._dispatcher.tell({name: Dismiss()})
-        pause_s = self._pauses_s.get(name, _FIRST_RETRY_S)
-        self._retry_at[name] = time.monotonic() + pause_s
-        self._pauses_s[name] = min(2 * pause_s, _LONGEST_RETRY_S)
+        self._pause(name)
 
     def succeed(self, name: str) -> bool:
         """Make a node ready, now that its clock is set. Return False if it has left meanwhile."""
         self._pauses_s.pop(name, None)
-        return self._nodes.apply(name, Change.CLOCK_SET, failure=GONE)
+        return self._nodes.apply(name, Change.CLOCK_SET, failure=GONE)  # for its next absence
+
+    def _pause(self, name: str) -> None:
+        pause_s = self._pauses_s.get(name, _FIRST_RETRY_S)
+        self._retry_at[name] = time.monotonic() + pause_s
+        self._pauses_s[name] = min(2 * pause_s, _LONGEST_RETRY_S)

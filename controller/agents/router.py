@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from controller.agents.events import EventLog
 from controller.agents.states import Change, NodeTable
 from controller.errors import RunError
-from nodes.messages import Command, Dismiss, Hello, Ping, Refusal, Reply
+from nodes.messages import Command, Dismiss, Hello, Ping, Pong, Refusal, Reply
 from nodes.transport import codec
 from nodes.transport.codec import Envelope
 from nodes.transport.keys import Keys
@@ -95,7 +95,7 @@ class Router:
             return None
         peer = self._peers[name]
         peer.heard_at = time.monotonic()
-        if peer.challenger:
+        if peer.challenger and isinstance(reply.body, Pong) and reply.body.sent_s is None:
             self._refuse(peer.challenger, name, "a live agent already has this name")
             peer.challenger = None
         return reply
@@ -108,7 +108,7 @@ class Router:
             return
         self.send(name, Ping())  # an incumbent that has disconnected is dropped here
         if name in self._peers:
-            self._peers[name].challenger = route  # refused once the incumbent answers
+            self._peers[name].challenger = route  # refused once the incumbent answers that ping
             return
         self._peers[name], self._name_of[route] = _Peer(route, time.monotonic()), name
         epoch = self._nodes[name].epoch + 1

@@ -42,7 +42,7 @@ GONE = Failure("gone", "it has left the network")
 
 
 @dataclass(frozen=True)
-class Opening:
+class OpenedRadio:
     """A node's radio as it read back, and the agent that opened it."""
 
     epoch: int
@@ -55,7 +55,7 @@ class Node:
     state: State = State.ABSENT
     epoch: int = 0
     software: str = ""
-    opening: Opening | None = None
+    opening: OpenedRadio | None = None
     """The latest, even if the node has since left or failed."""
     failure: Failure = GONE
     """Why it is not ready, if it is not."""

@@ -49,7 +49,7 @@ def start_up(settings: NetworkSettings, plan: PowerPlan, scheduler: Scheduler) -
     for _ in range(_LEVEL_CYCLES):
         scheduler.run({name: SetLevel(power, plan.headroom_db) for name, power in powers.items()})
     for task in (Track(), Track(), Listen(), Listen()):
-        scheduler.grant(task)
+        scheduler.grant_unreported(task)
 
 
 def calibrate(

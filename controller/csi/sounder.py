@@ -9,7 +9,7 @@ from dataclasses import replace
 
 from controller.agents.events import EventLog
 from controller.agents.states import NodeTable, State
-from controller.csi.calibration import QUIET_SHARE, calibrate, compression, start_up
+from controller.csi.calibration import QUIET_SHARE, Calibration, calibrate, compression, start_up
 from controller.csi.estimator import Estimator
 from controller.csi.tasks import sound_tasks, sounding_powers
 from controller.power import PowerPlan
@@ -36,8 +36,13 @@ class Sounder:
         self._must_start_up = self._must_calibrate = True
         self._clipped: dict[str, Collection[str]] = {}
         self._missing: Collection[str] = ()
-        self._listeners: deque[str] = deque()
-        self._compression: Reals | float = 0.0
+        # These are made anew by each start-up.
+        self._calibration: Calibration
+        self._estimator: Estimator
+        self._started_up_in: int
+        self._listeners: deque[str]
+        self._compression: Reals | float
+        self._probed_at: float
 
     def start_anew(self) -> None:
         """Note that a gain, a power or an LO's phase has changed, so that no estimate holds."""
@@ -65,7 +70,8 @@ class Sounder:
         began, estimator, advances = time.monotonic(), self._estimator, self._calibration.advances
 
         quiet = self._quiet_burst(plan, relays_off) if probe else None
-        self._scheduler.grant(Listen(), set(itertools.islice(self._listeners, _LISTENERS, None)))
+        resting = set(itertools.islice(self._listeners, _LISTENERS, None))
+        self._scheduler.grant_unreported(Listen(), but_for=resting)
         self._listeners.rotate(-_LISTENERS)
         pilots: list[int] = []
         while not pilots or estimator.wants_more(len(pilots)):
@@ -95,7 +101,7 @@ class Sounder:
             failures=failures,
             compression=self._compression,
             advances=advances,
-            since=self._since,
+            started_up_in=self._started_up_in,
             pilots=sum(pilots),
             sounding_s=heard - began,
             reports_s=ended - heard,
@@ -105,7 +111,7 @@ class Sounder:
         settings = self._settings
         start_up(settings, plan, self._scheduler)
         self._calibration = calibrate(settings, plan, relays_off, self._scheduler)
-        self._estimator, self._since = Estimator(settings, plan), self._calibration.cycle
+        self._estimator, self._started_up_in = Estimator(settings, plan), self._calibration.cycle
         self._compression = 0.0
         self._probed_at = -math.inf
         self._listeners = deque(node.name for node in settings.destinations)

@@ -1,7 +1,7 @@
-"""The record's tables. docs/record.md explains them."""
+"""The record's tables. docs/record.md explains them. A new column also goes in `migration`."""
 
 FILE = "run.sqlite"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 SCHEMA = f"""
 PRAGMA journal_mode = WAL;
@@ -24,19 +24,22 @@ CREATE TABLE frames (
     modulation TEXT NOT NULL, limits TEXT NOT NULL, solve_s REAL NOT NULL,
     missing TEXT NOT NULL, faults TEXT NOT NULL, clipped TEXT NOT NULL,
     w1 BLOB, w2 BLOB, alpha BLOB, direct INTEGER, error TEXT,
+    out_of_range TEXT, latest_sounding_cycle INTEGER,
     PRIMARY KEY (round, scheme));
 CREATE TABLE measurements (
     round INTEGER, scheme TEXT, destination TEXT, predicted_snr REAL,
     measured_snr REAL, measured_snr_low REAL, measured_snr_high REAL,
-    bit_errors INTEGER, bits INTEGER,
+    bit_errors INTEGER, bits INTEGER, packets INTEGER, packet_errors INTEGER,
     PRIMARY KEY (round, scheme, destination)) WITHOUT ROWID;
 CREATE TABLE budgets (
     round INTEGER, scheme TEXT, destination TEXT, estimation_db REAL, drift_db REAL,
     timing_db REAL, distortion_db REAL, interference_db REAL, unexplained_db REAL, drift_by BLOB,
+    stale_db REAL,
     PRIMARY KEY (round, scheme, destination)) WITHOUT ROWID;
 CREATE TABLE timings (
     round INTEGER, scheme TEXT, sounding_s REAL, reports_s REAL, distribution_s REAL,
-    csi_age_s REAL, lead_s REAL, PRIMARY KEY (round, scheme)) WITHOUT ROWID;
+    csi_age_s REAL, lead_s REAL, air_time_s REAL, weights_age_s REAL,
+    PRIMARY KEY (round, scheme)) WITHOUT ROWID;
 CREATE TABLE deliveries (
     destination TEXT PRIMARY KEY, packets_sent INTEGER, packets_passed INTEGER,
     bytes_received INTEGER, air_s REAL, sha256 TEXT);

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from controller.agents.events import Event
 from controller.agents.states import Node
 from controller.errors import RunError
+from controller.record.migration import upgrade
 from controller.record.schema import FILE, SCHEMA
 from controller.results import CAUSES, Delivery, FrameResult, Round, Sounding
 from controller.settings import NetworkSettings
@@ -56,6 +57,10 @@ class Record:
             self._database = sqlite3.connect(self._path)
             if not resume:
                 self._database.executescript(SCHEMA)
+            upgrade(self._database)
+            query = "SELECT coalesce(max(air_time_s), 0) FROM timings"
+            self.air_time_s: float = self._database.execute(query).fetchone()[0]
+            """Of the last frame before this part of the run."""
             with self._database:
                 facts = self._take_over(about) if resume else {**about, **network}
                 self._insert("about", [(key, _json(value)) for key, value in facts.items()])
@@ -83,9 +88,8 @@ class Record:
         with self._writing(), self._database:
             self._round = result.number
             self._insert("rounds", [(result.number, result.time, _json(result.sweep))])
-            for sounding in {
-                frame.sounding.cycle: frame.sounding for frame in result.frames
-            }.values():
+            used = [each for frame in result.frames for each in (frame.sounding, frame.latest)]
+            for sounding in {each.cycle: each for each in used}.values():
                 self._add_sounding(sounding)
             for frame in result.frames:
                 self._add_frame(frame, result)
@@ -150,7 +154,8 @@ class Record:
         modulation = sent.modulation if sent else result.modulation
         setup = modulation, _json(result.limits), frame.solve_s
         trouble = map(_json, (frame.missing, frame.faults, frame.clipped))
-        self._insert("frames", [(*key, *cycles, *setup, *trouble, *weights, direct, frame.error)])
+        rest = direct, frame.error, _json(frame.out_of_range), frame.latest.cycle
+        self._insert("frames", [(*key, *cycles, *setup, *trouble, *weights, *rest)])
         self._insert(
             "constellations",
             [
@@ -161,16 +166,23 @@ class Record:
         rows = []
         for node in self._settings.destinations:
             measurement = frame.measurement(node.name)
-            values = msgspec.structs.astuple(measurement) if measurement else (None,) * 5
+            values = msgspec.structs.astuple(measurement) if measurement else (None,) * 7
             rows.append((*key, node.name, frame.predicted_snr(node.name), *values))
         self._insert("measurements", rows)
         if sent:
             seconds = frame.sounding.sounding_s, frame.sounding.reports_s, sent.distribution_s
-            self._insert("timings", [(*key, *seconds, sent.csi_age_s, sent.lead_s)])
+            on_the_air = sent.csi_age_s, sent.lead_s, sent.air_time_s, sent.weights_age_s
+            self._insert("timings", [(*key, *seconds, *on_the_air)])
             self._insert(
                 "budgets",
                 [
-                    (*key, name, *map(each.losses_db.get, CAUSES), _blob(each.drift_db, "<f4"))
+                    (
+                        *key,
+                        name,
+                        *map(each.losses_db.get, CAUSES),
+                        _blob(each.drift_db, "<f4"),
+                        each.stale_db,
+                    )
                     for name, each in sent.budgets.items()
                 ],
             )

@@ -1,7 +1,7 @@
 """Taking nodes into the network: their radios are opened, and then set to its time."""
 
 import logging
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 
 from controller.agents.dispatcher import Dispatcher
 from controller.agents.events import EventLog
@@ -42,7 +42,10 @@ class Admission:
         if not (opened := self._nodes.named(State.OPEN)):
             return False
         real_time = any((o := self._nodes[name].opening) and o.info.real_time for name in opened)
-        clocks = self._set_clocks(opened, real_time)
+        settings, clocks = self._settings, self._clock_setter(real_time)
+        clocks.set_all(
+            opened, self._nodes.named(State.READY), settings.on_pps, settings.free_running
+        )
         for name, failure in clocks.failures.items():
             self._opener.fail(name, failure)
         with self._lock:  # so that no grant for the old time goes to a new node
@@ -57,14 +60,16 @@ class Admission:
     def realign(self, unheard: Collection[str]) -> None:
         """Keep free-running nodes that hear nobody from drifting beyond their search."""
         settings, tick = self._settings, self._timeline.next_tick
-        if settings.free_running and tick > self._aligned_at + _REALIGN_S * settings.sample_rate:
-            self._aligned_at = tick
-            if adrift := [name for name in self._nodes.named(State.READY) if name in unheard]:
-                self._set_clocks(adrift, self._timeline.real_time)
+        if tick > self._aligned_at + _REALIGN_S * settings.sample_rate:
+            self._aligned_at, ready, free = (
+                tick,
+                self._nodes.named(State.READY),
+                settings.free_running,
+            )
+            if adrift := [name for name in ready if name in unheard and name in free]:
+                others = [name for name in ready if name not in adrift]
+                self._clock_setter(self._timeline.real_time).set_by_reading(adrift, others)
 
-    def _set_clocks(self, names: Sequence[str], real_time: bool) -> ClockSetter:
-        settings, tick = self._settings, self._timeline.next_tick
-        established = [name for name in self._nodes.named(State.READY) if name not in names]
-        clocks = ClockSetter(self._scheduler.ask, settings.sample_rate, tick, real_time)
-        (clocks.set_by_reading if settings.free_running else clocks.set_on_pps)(names, established)
-        return clocks
+    def _clock_setter(self, real_time: bool) -> ClockSetter:
+        rate, tick = self._settings.sample_rate, self._timeline.next_tick
+        return ClockSetter(self._scheduler.ask, rate, tick, real_time)

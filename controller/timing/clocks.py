@@ -2,7 +2,7 @@
 
 import time
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence, Set
 from statistics import median_low
 
 from nodes.messages import (
@@ -37,6 +37,28 @@ class ClockSetter:
         self.failures: dict[str, Failure] = {}
         """The newcomers that do not keep the network's time."""
 
+    def set_all(
+        self,
+        newcomers: Sequence[str],
+        established: Sequence[str],
+        on_pps: Set[str],
+        free_running: Set[str],
+    ) -> None:
+        """Set the radios that are `on_pps` by it, and then those `free_running` against the source.
+
+        A radio may be both. The second step shifts only its node's idea of the network's time.
+        """
+        shared = [name for name in established if name in on_pps]
+        if by_pps := [name for name in newcomers if name in on_pps]:
+            self.set_on_pps(by_pps, shared)
+        newcomers = [name for name in newcomers if name not in self.failures]
+        followers = [name for name in newcomers if name in free_running]
+        leaders = [name for name in [*established, *newcomers] if name not in free_running]
+        if leaders and not shared:  # the PPS has begun a new time, which the others must take
+            followers += established
+        if followers:
+            self.set_by_reading(followers, leaders or established)
+
     def set_on_pps(self, newcomers: Sequence[str], established: Sequence[str]) -> None:
         """Set the clocks on an edge of the PPS that all these radios share.
 
@@ -48,14 +70,17 @@ class ClockSetter:
         for _ in range(_ATTEMPTS):
             if not self._await_edge(pending):
                 return
-            edge_at, edge = time.monotonic(), _last_edge(self._read(done, ReadClock(), pending))
+            edge_at, edge = (
+                time.monotonic(),
+                _last_edge(self._ask_clocks(done, ReadClock(), pending)),
+            )
             if edge is None:
                 edge = (not_before // self._second + 1) * self._second
-            self._read(pending, ArmClock(edge + self._second), pending)
+            self._ask_clocks(pending, ArmClock(edge + self._second), pending)
             took_s = time.monotonic() - edge_at
             if not self._await_edge(pending):
                 return
-            readings = self._read(pending + done, ReadClock(), pending)
+            readings = self._ask_clocks(pending + done, ReadClock(), pending)
             self.now = median_low([clock.now for clock in readings.values()] or [self.now])
             expected = _last_edge({n: c for n, c in readings.items() if n in done})
             for name in list(pending):
@@ -80,14 +105,14 @@ class ClockSetter:
         target = self.now - self._host_tick() if target is None else target
         for name in newcomers:
             if (own := self._ahead_of_host(name, pending)) is not None:
-                self._read([name], ShiftClock(target - own), pending)
+                self._ask_clocks([name], ShiftClock(target - own), pending)
         self.now = target + self._host_tick()
 
     def _ahead_of_host(self, name: str, pending: list[str]) -> int | None:
         """Return the second freshest of a few readings, since the freshest may be a wild one."""
         offsets = []
         for _ in range(_READINGS if self._real_time else 1):
-            if not (clocks := self._read([name], ReadClock(), pending)):
+            if not (clocks := self._ask_clocks([name], ReadClock(), pending)):
                 return None
             offsets.append(clocks[name].now - self._host_tick())
         return sorted(offsets)[-2:][0]
@@ -98,11 +123,13 @@ class ClockSetter:
     def _await_edge(self, pending: list[str]) -> bool:
         """Wait for an edge at the first newcomer that sees one."""
         while pending:
-            if self._read(pending[:1], AwaitPps(), pending):
+            if self._ask_clocks(pending[:1], AwaitPps(), pending):
                 return True
         return False
 
-    def _read(self, names: Sequence[str], command: Command, pending: list[str]) -> dict[str, Clock]:
+    def _ask_clocks(
+        self, names: Sequence[str], command: Command, pending: list[str]
+    ) -> dict[str, Clock]:
         """Return the clocks of those who answer. One of `pending` that does not has failed."""
         replies = self._ask(dict.fromkeys(names, command))
         for name, reply in replies.items():

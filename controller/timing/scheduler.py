@@ -9,7 +9,7 @@ from controller.agents.poller import Poller
 from controller.agents.states import NodeTable, State
 from controller.results import Outcome
 from controller.timing.timeline import Timeline
-from nodes.messages import Command, Data, Failure, Grant, Reply, Report, Task, Track
+from nodes.messages import Command, Data, Failure, Grant, Pong, Reply, Report, Task, Track
 
 _ABSENT = Failure("gone", "it is absent")
 
@@ -48,6 +48,9 @@ class Scheduler:
     def ready(self) -> list[str]:
         return self._nodes.named(State.READY)
 
+    def close(self) -> None:
+        self.poller.close()
+
     def track_at(self, amplitude: float) -> None:
         """Set the amplitude of the source's tracking burst. Until then the source is silent."""
         self._amplitude = amplitude
@@ -68,7 +71,7 @@ class Scheduler:
             lead_s = self._timeline.lead_s if self._timeline.real_time else None
             submission = Submission(cycle, list(tasks), request, time.monotonic(), lead_s)
             for _ in range(self._lead_cycles):
-                self.grant(Track())
+                self.grant_unreported(Track())
         return submission
 
     def collect(self, submission: Submission) -> Outcome:
@@ -85,7 +88,7 @@ class Scheduler:
     def run(self, tasks: Mapping[str, Task]) -> Outcome:
         return self.collect(self.submit(tasks))
 
-    def grant(self, task: Task, but_for: Collection[str] = ()) -> None:
+    def grant_unreported(self, task: Task, but_for: Collection[str] = ()) -> None:
         """Grant the next cycle for a task that has no report, to all but some."""
         with self._dispatcher.lock:
             cycle, ready = self._timeline.claim(), self.ready
@@ -102,14 +105,17 @@ class Scheduler:
 
     def _poll(self, seconds: float) -> None:
         with self._dispatcher.lock:
-            pongs, timeline = self._dispatcher.poll(seconds), self._timeline
-            if pongs and timeline.real_time:
-                ready = set(self.ready)
-                timeline.keep_only(ready)
-                for name, pong in pongs:
-                    if name in ready and pong.now is not None:
-                        timeline.observe_clock(name, pong.now)
-                    if name in ready and pong.sent_s is not None:
-                        timeline.observe_ping(name, time.monotonic() - pong.sent_s, pong.was_idle)
-            if timeline.running_out:
-                self.grant(Track())
+            if pongs := self._dispatcher.poll(seconds):
+                self._observe(pongs)
+            if self._timeline.running_out:
+                self.grant_unreported(Track())
+
+    def _observe(self, pongs: list[tuple[str, Pong]]) -> None:
+        """A round trip counts from when an agent connects, and its clock once that is set."""
+        timeline, ready, now = self._timeline, set(self.ready), time.monotonic()
+        for name, pong in pongs:
+            if name in ready and pong.now is not None:
+                timeline.observe_clock(name, pong.now)
+            if pong.sent_s is not None and pong.sent_s <= now:
+                timeline.observe_ping(name, now - pong.sent_s, pong.was_idle)
+        timeline.forget(self._nodes.named(State.ABSENT))

@@ -48,7 +48,9 @@ class Timeline:
 
     def observe_clock(self, node: str, tick: int) -> None:
         self._readings[node].append(tick - self._host_clock() * self._rate)
-        if len(self._readings) > 3:  # it would grow old, as this host's clock drifts
+        if (
+            len(self._readings) > 3
+        ):  # three nodes can outvote a wild one without it, and it grows old
             self._readings.pop(_AT_RESTART, None)
         self._ahead = median_low(map(max, self._readings.values()))
 
@@ -60,15 +62,15 @@ class Timeline:
         if was_idle or round_trip_s <= min(self._trips_s.get(node, [0.0])):
             self._trips_s[node].append(round_trip_s)
 
-    def keep_only(self, nodes: Collection[str]) -> None:
-        """Forget the readings and the delays of all others."""
-        for known in (self._readings, self._trips_s):
-            for name in known.keys() - {*nodes, _AT_RESTART}:
-                del known[name]
+    def forget(self, nodes: Collection[str]) -> None:
+        """Drop the readings and the delays of nodes that have left."""
+        for name in nodes:
+            self._readings.pop(name, None)
+            self._trips_s.pop(name, None)
 
     @property
     def lead_s(self) -> float:
-        """How long before a cycle its grant leaves. No host's timing may reach virtual time.
+        """How long before a cycle its grant leaves. It is constant in virtual time, so runs repeat.
 
         It covers the slowest node's round trip, as the quickest of its latest pings had it. One
         way is the grant's own, and the other is the age of the readings.

@@ -1,31 +1,76 @@
-"""`modulation: auto`: the most bits a symbol that the worst destination can take."""
+"""`modulation: auto`: the modulation that delivers the most packets to all destinations.
+
+A packet passes with the probability p = P(SNR) · S. P is the theory for steady noise, at the
+predicted SNR less what the latest frames fell short of theirs. S is the share of those packets that
+really passed. It covers pulses of interference, which a short packet slips between.
+"""
 
 import math
+from collections import defaultdict
 from collections.abc import Mapping
+from dataclasses import dataclass, field
 
+import numpy as np
+
+from controller.results import Budget
+from nodes.arrays import Reals
 from nodes.phy.measurement import Measurement
-from nodes.phy.modulation import Modulation
+from nodes.phy.modulation import BITS_PER_SYMBOL, Modulation, bit_error_rate
+from nodes.phy.packets import PACKET_BYTES
 
-LEAST_SNR_DB: dict[Modulation, float] = {"64qam": 24.3, "16qam": 18.2, "8psk": 16.6, "qpsk": 11.4}
-"""For a bit error rate of 1e-4, at which nine packets in ten pass. Below all of them: BPSK."""
+_MODULATIONS = list(BITS_PER_SYMBOL)
+_SNR_MEMORY = 0.7  # from one frame to the next
+_COUNT_MEMORY = 0.98
+_TRUST = 3.0  # packets taken to have passed, so that a modulation is tried, and later tried again
+_SENDINGS = np.arange(64)
+_HOPELESS = 1e-3  # bits a symbol
 
-_MEMORY = 0.7
+
+@dataclass
+class _History:
+    """One destination's. The arrays have a value for each modulation."""
+
+    shortfall_db: float = 0.0
+    expected: Reals = field(default_factory=lambda: np.zeros(len(_MODULATIONS)))
+    passed: Reals = field(default_factory=lambda: np.zeros(len(_MODULATIONS)))
+
+    def by_theory(self, predicted: float) -> Reals:
+        snr = np.array(predicted / 10 ** (self.shortfall_db / 10))
+        errors = np.array([float(bit_error_rate(snr, each)) for each in _MODULATIONS])
+        return np.asarray((1 - errors) ** (8 * PACKET_BYTES))
+
+    def success(self, predicted: float) -> Reals:
+        survival = (self.passed + _TRUST) / (self.expected + _TRUST)
+        return np.clip(self.by_theory(predicted) * survival, 1e-12, 1)
 
 
 class Adaptation:
-    """Goes by a frame's prediction, less what the latest frames fell short of theirs."""
-
     def __init__(self) -> None:
-        self._shortfall_db = 0.0
+        self._histories: dict[str, _History] = defaultdict(_History)
 
     def choose(self, predicted: Mapping[str, float]) -> Modulation:
-        worst = min(predicted.values()) / 10 ** (self._shortfall_db / 10)
-        fitting = (name for name, least in LEAST_SNR_DB.items() if worst >= 10 ** (least / 10))
-        return next(fitting, "bpsk")
+        """A packet goes out until all have it: Σk (1 − Π (1 − (1 − p)^k)) times on average."""
+        success = np.array([self._histories[name].success(snr) for name, snr in predicted.items()])
+        all_have_it = np.prod(1 - (1 - success[..., None]) ** _SENDINGS, axis=0)
+        sendings = np.maximum(np.sum(1 - all_have_it, axis=1), 1 / success.min(axis=0))
+        goodput = np.array(list(BITS_PER_SYMBOL.values())) / sendings
+        return _MODULATIONS[int(goodput.argmax()) if goodput.max() > _HOPELESS else 0]
 
-    def observe(self, predicted: Mapping[str, float], found: Mapping[str, Measurement]) -> None:
-        pairs = [(predicted[name], each.snr) for name, each in found.items()]
-        expected, measured = map(min, zip(*pairs, strict=True)) if pairs else (0.0, 0.0)
-        if min(expected, measured) > 0:
-            shortfall_db = 10 * math.log10(expected / measured)
-            self._shortfall_db = _MEMORY * self._shortfall_db + (1 - _MEMORY) * shortfall_db
+    def observe(
+        self,
+        modulation: Modulation,
+        predicted: Mapping[str, float],
+        measurements: Mapping[str, Measurement],
+        budgets: Mapping[str, Budget],
+    ) -> None:
+        used = np.array([each == modulation for each in _MODULATIONS])
+        for name, found in measurements.items():
+            history = self._histories[name]
+            if min(predicted[name], found.snr) > 0:
+                pulses_db = budgets[name].losses_db["interference"] if name in budgets else 0.0
+                steady_db = 10 * math.log10(predicted[name] / found.snr) - pulses_db
+                history.shortfall_db += (1 - _SNR_MEMORY) * (steady_db - history.shortfall_db)
+            expected = found.packets * history.by_theory(predicted[name])
+            passed = found.packets - found.packet_errors
+            history.expected = _COUNT_MEMORY * history.expected + used * expected
+            history.passed = _COUNT_MEMORY * history.passed + used * passed

@@ -8,7 +8,7 @@ exceeds what a step can account for is unexplained.
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -82,6 +82,19 @@ def explain(
             if min(expected.snr, received.sinr, found[name].measurement.snr_low) > 0:
                 budgets[name] = _budget(frame, expected, received, found[name].measurement.snr)
     return budgets
+
+
+def charge_staleness(
+    budgets: Mapping[str, Budget], predicted: Mapping[str, float], now: Mapping[str, float]
+) -> dict[str, Budget]:
+    """Add to the drift what the weights lost between two soundings: predicted / now."""
+
+    def charged(budget: Budget, stale_db: float) -> Budget:
+        losses = {**budget.losses_db, "drift": budget.losses_db["drift"] + stale_db}
+        drift_db = budget.drift_db + stale_db / budget.drift_db.size
+        return replace(budget, losses_db=losses, drift_db=drift_db, stale_db=stale_db)
+
+    return {n: charged(b, _db(predicted[n] / now[n])) for n, b in budgets.items() if predicted[n]}
 
 
 def may_hide_distortion(budget: Budget) -> bool:

@@ -15,7 +15,7 @@ from controller.results import Sounding, Transmission
 from controller.settings import NetworkSettings, Point
 from controller.timing.scheduler import Scheduler
 from controller.transmission.adaptation import Adaptation
-from controller.transmission.budget import explain, may_hide_distortion
+from controller.transmission.budget import charge_staleness, explain, may_hide_distortion
 from controller.transmission.transfer import Transfer
 from nodes.messages import Data, Measured
 from nodes.phy.packets import packets_in_a_burst
@@ -44,6 +44,11 @@ def as_sent(
     return weights
 
 
+def _predict(sounding: Sounding, weights: Weights) -> dict[str, float]:
+    assert sounding.channels is not None
+    return dict(zip(sounding.destinations, snr(sounding.channels, weights).tolist(), strict=True))
+
+
 class Sender:
     """It keeps what one frame hands on to the next."""
 
@@ -51,6 +56,7 @@ class Sender:
         self._settings, self._scheduler = settings, scheduler
         self._adaptations: dict[Hashable, Adaptation] = defaultdict(Adaptation)
         self._frames = 0
+        self.earlier_air_time_s = 0.0
         self.suspects: set[str] = set()
         """The destinations whose latest loss may be distortion."""
 
@@ -58,18 +64,18 @@ class Sender:
         self,
         point: Point,
         plan: PowerPlan,
+        solved_on: Sounding,
         sounding: Sounding,
         weights: Weights,
         transfer: Transfer | None,
         scheme: str,
     ) -> Transmission:
         began, settings, names = time.monotonic(), self._settings, sounding.destinations
-        assert sounding.channels is not None
-        predicted = dict(zip(names, snr(sounding.channels, weights).tolist(), strict=True))
+        predicted, expected_now = (_predict(each, weights) for each in (solved_on, sounding))
         adaptation = self._adaptations[scheme, point.limits, point.relays_off]
         modulation = point.modulation
         if modulation == "auto":
-            modulation = adaptation.choose(predicted)
+            modulation = adaptation.choose(expected_now)
         self._frames += 1
         count = packets_in_a_burst(settings.frame, modulation) * PROTOCOLS[weights.protocol].BURSTS
         content = Data(
@@ -89,13 +95,16 @@ class Sender:
         a_transmitter_failed = outcome.failures.keys() - names
         found = {} if a_transmitter_failed else outcome.results(Measured)
         measurements = {name: result.measurement for name, result in found.items()}
-        adaptation.observe(predicted, measurements)
         if transfer:
             passed = {name: result.packets for name, result in found.items()}
             cycles = outcome.cycle + 1 - self._scheduler.first_cycle
             transfer.take(passed, count, cycles * settings.cycle_s)
         age_s = (outcome.cycle - sounding.cycle) * settings.cycle_s
         budgets = explain(settings.frame, sounding, weights, age_s, found)
+        if point.modulation == "auto":
+            adaptation.observe(modulation, expected_now, measurements, budgets)
+        if solved_on is not sounding:
+            budgets = charge_staleness(budgets, predicted, expected_now)
         self.suspects = {name for name, each in budgets.items() if may_hide_distortion(each)}
         return Transmission(
             cycle=outcome.cycle,
@@ -110,8 +119,15 @@ class Sender:
             tasks=tasks,
             distribution_s=submission.granted_at - began,
             csi_age_s=age_s,
+            weights_age_s=(outcome.cycle - solved_on.cycle) * settings.cycle_s,
+            air_time_s=self._air_time_s(outcome.cycle),
             lead_s=submission.lead_s,
         )
+
+    def _air_time_s(self, cycle: int) -> float:
+        frame = self._settings.frame
+        ticks = frame.second_window(cycle) - frame.first_window(self._scheduler.first_cycle)
+        return self.earlier_air_time_s + (ticks + frame.burst / 2) / self._settings.sample_rate
 
     def _tasks(
         self, plan: PowerPlan, sounding: Sounding, weights: Weights, content: Data

@@ -8,6 +8,7 @@ from msgspec import Struct
 from nodes.arrays import Bits, Reals, Samples, mean_power
 from nodes.phy.frame import FrameFormat, conjugate_second, data_part, known_bits
 from nodes.phy.modulation import BITS_PER_SYMBOL, Modulation, decide_bits
+from nodes.phy.packets import PACKET_BYTES
 
 _Z_95 = 1.96
 
@@ -23,6 +24,9 @@ class Measurement(Struct, frozen=True):
     bit_errors: int
     bits: int
     """None are counted in a frame of packets, whose wrong bits a destination cannot know."""
+    packets: int = 0
+    packet_errors: int = 0
+    """Test data count as packets too, of which any wrong bit spoils one."""
 
 
 def payload(frame: FrameFormat, seed: int, modulation: Modulation, burst: int = 0) -> Bits:
@@ -33,12 +37,11 @@ def payload(frame: FrameFormat, seed: int, modulation: Modulation, burst: int = 
 
 def measure(bursts: Samples, sent: Samples, bits: Bits, modulation: Modulation) -> Measurement:
     """Return the SNR and the bit errors of one detected burst, or of one in each row."""
-    pairs = zip(np.atleast_2d(bursts), np.atleast_2d(bits), strict=True)
-    errors = sum(
-        int(np.count_nonzero(decide_bits(data_part(burst), modulation) != data))
-        for burst, data in pairs
-    )
-    return Measurement(*snr_interval(bursts.ravel(), sent.ravel()), errors, bits.size)
+    decided = [decide_bits(data_part(burst), modulation) for burst in np.atleast_2d(bursts)]
+    wrong, size = np.array(decided) != bits, 8 * PACKET_BYTES
+    spoilt = wrong[:, : wrong.shape[1] // size * size].reshape(-1, size).any(axis=1)
+    counts = int(wrong.sum()), bits.size, spoilt.size, int(spoilt.sum())
+    return Measurement(*snr_interval(bursts.ravel(), sent.ravel()), *counts)
 
 
 def snr_interval(

@@ -1,16 +1,25 @@
 """Gray-mapped constellations of unit mean power, from BPSK to 64-QAM."""
 
+import math
 from functools import cache
 from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
-from nodes.arrays import Bits, Samples
+from nodes.arrays import Bits, Reals, Samples
 
 Modulation = Literal["bpsk", "qpsk", "8psk", "16qam", "64qam"]
 
 BITS_PER_SYMBOL: dict[Modulation, int] = {"bpsk": 1, "qpsk": 2, "8psk": 3, "16qam": 4, "64qam": 6}
+
+_TAILS_OF_QAM = {
+    "qpsk": {1: 1.0},
+    "16qam": {1: 3 / 4, 3: 2 / 4, 5: -1 / 4},
+    "64qam": {1: 7 / 12, 3: 6 / 12, 5: -1 / 12, 9: 1 / 12, 13: -1 / 12},
+}
+"""By distance in half steps between points, the weight of the noise's tail beyond it."""
+_erfc = np.vectorize(math.erfc, otypes=[float])  # a node has no scipy
 
 
 @cache
@@ -36,6 +45,26 @@ def decide_bits(symbols: Samples, modulation: Modulation) -> Bits:
     """Return the bits of the point nearest to each symbol."""
     labels = np.abs(symbols[:, None] - constellation(modulation)).argmin(axis=1).astype(np.uint8)
     return np.unpackbits(labels[:, None], axis=1)[:, -BITS_PER_SYMBOL[modulation] :].ravel()
+
+
+def bit_error_rate(snr: Reals, modulation: Modulation) -> Reals:
+    """Return the exact BER in white noise, at linear SNRs of a symbol.
+
+    For square QAM it is Cho and Yoon's sum (2002), and for 8-PSK Lee's (1986).
+    """
+
+    def tail(distance: float) -> Reals:
+        """The chance that noise moves a symbol by more than `distance` along one axis."""
+        return np.asarray(_erfc(distance * np.sqrt(snr)) / 2)
+
+    if modulation == "bpsk":
+        return tail(1)
+    if modulation == "8psk":
+        near, far = tail(math.sin(math.pi / 8)), tail(math.sin(3 * math.pi / 8))
+        return 2 / 3 * (near + far * (1 - near))
+    weights = _TAILS_OF_QAM[modulation]
+    half_step = math.sqrt(1.5 / (2 ** BITS_PER_SYMBOL[modulation] - 1))
+    return np.asarray(sum(w * tail(k * half_step) for k, w in weights.items()))
 
 
 def _gray_places(bits: int) -> NDArray[np.intp]:

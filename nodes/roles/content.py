@@ -43,7 +43,8 @@ def evaluate(
         # Packets pass where the noise was low, so each group counts alike, however much is known.
         counts = known.reshape(-1, GROUP).sum(axis=1)
         interval = snr_interval(detected[known], sent[known], np.repeat(1 / counts, counts))
-        measurement = Measurement(*interval, 0, 0)
+        count = len(detected) * packets.packets_in_a_burst(frame, task.modulation)
+        measurement = Measurement(*interval, 0, 0, count, count - len(pieces))
     noise = 0.0 if task.thorough else noise
     return Measured(
         measurement,

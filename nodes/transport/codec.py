@@ -18,7 +18,7 @@ class Envelope(Struct, Generic[Body], frozen=True):
     body: Body
     run: str = ""
     epoch: int = 0
-    """How often the node's radio has been opened in this run."""
+    """How often an agent of this name has connected in this run."""
     serial: int = 0
     """A reply repeats its request's."""
     protocol: int = VERSION

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from controller.beamforming import rate
 from controller.beamforming.arguments import Floats
 from controller.results import CAUSES, Cause
-from testbed.records.rows import TIMINGS, Frame
+from testbed.records.rows import AIR_TIMES, TIMINGS, Frame
 
 SWEPT = ("power.total", "modulation", "relays")
 
@@ -43,6 +43,8 @@ OF_A_DESTINATION: dict[str, Callable[[Frame], NDArray[Any]]] = {
     "bits": lambda f: np.nan_to_num(f.bits).astype(np.int64),
     "rate": lambda f: rate(np.maximum(f.measured_snr, 0), f.weights),
     **{f"loss_{cause}_db": _loss(cause) for cause in CAUSES},
+    "packets": lambda f: f.packets,
+    "packet_errors": lambda f: f.packet_errors,
 }
 OF_A_FRAME: dict[str, Callable[[Frame], str | float]] = {
     "missing": lambda f: ",".join(f.missing),
@@ -55,7 +57,8 @@ OF_A_FRAME: dict[str, Callable[[Frame], str | float]] = {
     "total_power_db": lambda f: float(to_db(f.limits.total or 0)),
     "direct": lambda f: int(bool(f.weights and f.weights.direct)),
     "time": lambda f: f.time,
-    **{name: attrgetter(name) for name in ("solve_s", *TIMINGS)},
+    **{name: attrgetter(name) for name in ("solve_s", *TIMINGS, *AIR_TIMES)},
+    "out_of_range": lambda f: ",".join(f.out_of_range),
 }
 
 

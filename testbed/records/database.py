@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 
+from controller.record.migration import show_upgraded
 from testbed.errors import InputError
 
 _BUSY_TIMEOUT_S = 5.0
@@ -16,6 +17,7 @@ def select(path: Path, query: str, *parameters: object) -> list[sqlite3.Row]:
     A reader that stayed in a transaction would make the writer's log grow without end.
     """
     with reading(path), closing(_connect(path)) as database:
+        show_upgraded(database)
         database.row_factory = sqlite3.Row
         return database.execute(query, parameters).fetchall()
 

@@ -17,6 +17,7 @@ from testbed.errors import InputError
 from testbed.records.columns import measurement_columns
 from testbed.records.database import reading, select
 from testbed.records.rows import (
+    AIR_TIMES,
     LOSSES,
     MEASURED,
     TIMINGS,
@@ -130,9 +131,10 @@ class Run:
 
     def frames(self, rounds: Sequence[int] | None = None) -> Iterator[Frame]:
         """Yield the frames of `rounds`, or all: by round, and then in the config's order."""
+        times = ", ".join((*TIMINGS, *AIR_TIMES))
         for among, batch in self._batches(rounds):
             rows = self.select(
-                f"SELECT frames.*, rounds.time, rounds.sweep, {', '.join(TIMINGS)} FROM frames "
+                f"SELECT frames.*, rounds.time, rounds.sweep, {times} FROM frames "
                 "JOIN rounds USING (round) LEFT JOIN timings USING (round, scheme) "
                 f"{among} ORDER BY round, frames.rowid",
                 *batch,

@@ -4,7 +4,7 @@ import json
 import math
 import sqlite3
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -22,9 +22,13 @@ MEASURED = (
     "measured_snr_high",
     "bit_errors",
     "bits",
+    "packets",
+    "packet_errors",
+    "stale_db",
 )
 LOSSES = tuple(f"{cause}_db" for cause in CAUSES)
 TIMINGS = ("sounding_s", "reports_s", "distribution_s", "csi_age_s", "lead_s")
+AIR_TIMES = ("air_time_s", "weights_age_s")
 
 
 @dataclass(frozen=True)
@@ -41,6 +45,10 @@ class Sounding:
     """The symbols that each transmitter sent for it."""
 
 
+def _no_values() -> Floats:
+    return np.array(np.nan)
+
+
 @dataclass(frozen=True, eq=False)
 class Frame:
     """One scheme's part of a round.
@@ -54,6 +62,7 @@ class Frame:
     """When the round ended, in seconds since 1970."""
     sweep: Mapping[str, str]
     sounding_cycle: int
+    """Of the sounding that the scheme was given."""
     modulation: str
     limits: PowerLimits
     solve_s: float
@@ -83,6 +92,15 @@ class Frame:
     """Predicted less measured SNR, in parts that add up to it. One that helped is negative."""
     drift_by_db: NDArray[np.float32]
     """The loss to drift by transmitter, (M, 1 + R): the source, and then the relays."""
+    out_of_range: tuple[str, ...] = ()
+    """Those of `missing` that work, but whose links are too weak to use. The rest are faults."""
+    air_time_s: float = math.nan
+    """This and the next three are NaN in a record of format 1."""
+    weights_age_s: float = math.nan
+    packets: Floats = field(default_factory=_no_values)
+    packet_errors: Floats = field(default_factory=_no_values)
+    stale_db: Floats = field(default_factory=_no_values)
+    """The part of the drift that a second sounding showed, after a slow solve."""
 
 
 @dataclass(frozen=True)
@@ -153,7 +171,7 @@ def frame_of(
     no_drift = np.full(1 + relays, np.nan, "<f4").tobytes()
     drift = np.frombuffer(b"".join(blob or no_drift for blob in blobs), "<f4")
     named: dict[str, Any] = dict(zip(MEASURED, values[: len(MEASURED)], strict=True))
-    named |= {name: math.nan if row[name] is None else row[name] for name in TIMINGS}
+    named |= {name: math.nan if row[name] is None else row[name] for name in (*TIMINGS, *AIR_TIMES)}
     return Frame(
         round=row["round"],
         scheme=row["scheme"],
@@ -165,6 +183,7 @@ def frame_of(
         solve_s=row["solve_s"],
         missing=json.loads(row["missing"]),
         faults=json.loads(row["faults"]),
+        out_of_range=tuple(json.loads(row["out_of_range"] or "[]")),
         clipped=tuple(json.loads(row["clipped"])),
         error=row["error"],
         weights=_weights_of(row),

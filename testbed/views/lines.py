@@ -37,7 +37,10 @@ class Line(Struct, frozen=True):
     error: str | None
     """How the scheme failed, if it did."""
     modulation: str | None
-    """`None` if nothing was sent."""
+    """This and the two times are `None` if nothing was sent."""
+    air_time_s: float | None
+    weights_age_s: float | None
+    out_of_range: list[str]
 
 
 def line_of(
@@ -55,9 +58,21 @@ def line_of(
 
     missing = frame.missing
     values = {name: of(name) for name in destinations}
-    marks = missing, list(frame.clipped), dict(sweep), frame.error
-    modulation = frame.transmission.modulation if frame.transmission else None
-    return Line(number, frame.scheme, list(missing), values, *marks, modulation)
+    sent = frame.transmission
+    return Line(
+        round=number,
+        scheme=frame.scheme,
+        missing=list(missing),
+        destinations=values,
+        reasons=missing,
+        clipped=list(frame.clipped),
+        sweep=dict(sweep),
+        error=frame.error,
+        modulation=sent.modulation if sent else None,
+        air_time_s=sent.air_time_s if sent else None,
+        weights_age_s=sent.weights_age_s if sent else None,
+        out_of_range=frame.out_of_range,
+    )
 
 
 def decibels(power: float | None) -> float | None:

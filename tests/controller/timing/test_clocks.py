@@ -81,3 +81,26 @@ def test_one_wild_reading_does_not_set_a_clock(name):
     assert radios.offsets["b"] == pytest.approx(
         9 * SECOND, abs=5 * SECOND
     )  # the host's time passes
+
+
+SHARED, FREE = {"source", "relay"}, {"free"}
+
+
+def test_radios_that_share_a_pps_are_set_on_it_beside_one_that_runs_free():
+    radios = Radios(source=1, relay=2, free=3)
+    setter(radios).set_all(["source", "relay", "free"], [], SHARED, FREE)
+    assert len(set(radios.offsets.values())) == 1
+    assert {name for name, command in radios.told if command is m.ArmClock} == SHARED
+    assert {name for name, command in radios.told if command is m.ShiftClock} == FREE
+
+
+def test_when_the_only_radio_on_the_pps_returns_the_others_take_its_new_time():
+    radios = Radios(source=1, free=4 * SECOND + 5)
+    setter(radios).set_all(["source"], ["free"], {"source"}, FREE)
+    assert radios.offsets["source"] == radios.offsets["free"]
+
+
+def test_under_a_free_running_source_a_returning_radio_takes_the_sources_time():
+    radios = Radios(source=4 * SECOND + 777, relay=2)
+    setter(radios).set_all(["relay"], ["source"], {"relay"}, {"source", "relay"})
+    assert set(radios.offsets.values()) == {4 * SECOND + 777}

@@ -81,5 +81,5 @@ def test_the_lead_follows_the_slowest_node_up_and_down_and_ignores_hiccups_and_q
             timeline.observe_ping("far", 0.5, False)
         timeline.observe_ping("near", 1.0, True)
         assert timeline.lead_s == pytest.approx(least + round_trip_s)
-    timeline.keep_only(["near"])
+    timeline.forget(["far"])
     assert timeline.lead_s == pytest.approx(least + 0.001)

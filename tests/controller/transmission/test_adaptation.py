@@ -1,25 +1,43 @@
+"""`auto` against each fixed modulation, on symbols with planted noise."""
+
 import numpy as np
 import pytest
 
-from controller.transmission.adaptation import LEAST_SNR_DB, Adaptation
-from nodes.phy.measurement import Measurement
-from nodes.phy.modulation import decide_bits, map_bits
-from tests.signals import noise
+from controller.results import Budget
+from controller.transmission.adaptation import Adaptation
+from nodes.phy.frame import assemble
+from nodes.phy.measurement import measure, payload
+from nodes.phy.modulation import BITS_PER_SYMBOL, map_bits
+from tests.signals import FRAME, db, noise
 
 
-@pytest.mark.parametrize(("modulation", "snr_db"), LEAST_SNR_DB.items())
-def test_each_threshold_gives_a_bit_error_rate_of_1e_minus_4(modulation, snr_db):
-    rng = np.random.default_rng(0)
-    bits = rng.integers(2, size=600_000, dtype=np.uint8)
-    symbols = map_bits(bits, modulation)
-    decided = decide_bits(symbols + noise(rng, symbols.size, 10 ** (-snr_db / 10)), modulation)
-    assert np.mean(decided != bits) == pytest.approx(1e-4, rel=0.4)
+def goodput(fixed, predicted_db, true_db, pulse_db=-100, frames=60):
+    """Return the packets that pass in a frame. Pulses of 250 symbols fill a quarter of the time."""
+    rng, adaptation, passed = np.random.default_rng(0), Adaptation(), 0
+    predicted, floor = {"a": 10 ** (predicted_db / 10)}, 10 ** (-true_db / 10)
+    for seed in range(frames):
+        modulation = fixed or adaptation.choose(predicted)
+        bits = payload(FRAME, seed, modulation)
+        u = assemble(FRAME, map_bits(bits, modulation))
+        on = np.repeat(rng.random(13) < 0.25, 250)[: u.size]
+        heard = u + noise(rng, u.size, floor) + on * noise(rng, u.size, 10 ** (pulse_db / 10))
+        found = measure(heard, u, bits, modulation)
+        budget = Budget({"interference": db(1 + on.mean() * 10 ** (pulse_db / 10) / floor)}, [])
+        adaptation.observe(modulation, predicted, {"a": found}, {"a": budget})
+        passed += found.packets - found.packet_errors
+    return passed / frames
 
 
-def test_the_choice_follows_the_worst_destination_and_what_it_really_measures():
-    adaptation, predicted = Adaptation(), {"near": 1e4, "far": 100.0}
-    assert adaptation.choose(predicted) == "16qam"
-    for _ in range(6):
-        adaptation.observe(predicted, {"far": Measurement(20.0, 19.0, 21.0, 0, 0)})
-    assert adaptation.choose(predicted) == "qpsk"
-    assert adaptation.choose({"far": 0.0}) == "bpsk"
+@pytest.mark.parametrize(
+    "channel",
+    [(9, 9), (13, 13), (17.5, 17.5), (24, 24), (26, 13), (20, 20, -3), (20, 20, -12)],
+    ids=str,
+)
+def test_auto_delivers_about_as_much_as_the_best_fixed_modulation(channel):
+    best = max(goodput(modulation, *channel) for modulation in BITS_PER_SYMBOL)
+    assert goodput(None, *channel) > 0.88 * best
+
+
+def test_the_worst_destination_decides_and_a_hopeless_one_gets_the_most_robust():
+    assert Adaptation().choose({"near": 1e4, "far": 100.0}) == "16qam"
+    assert Adaptation().choose({"near": 1e4, "far": 0.0}) == "bpsk"

@@ -3,12 +3,16 @@
 import csv
 import json
 import shutil
+import sqlite3
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from controller.record.writer import FORMAT_VERSION
+from controller.record import FORMAT_VERSION
+from controller.record.migration import upgrade
+from controller.record.schema import SCHEMA
 from testbed import measure_capture, open_run, snr
 from tests.commands import command, json_lines
 from tests.signals import db
@@ -16,7 +20,7 @@ from tests.signals import db
 STORED = Path(__file__).parent / "stored"
 
 
-@pytest.fixture(params=range(1, FORMAT_VERSION + 1))
+@pytest.fixture(params=range(1, FORMAT_VERSION))
 def folder(request, tmp_path):
     return shutil.copytree(STORED / f"format-{request.param}", tmp_path / "run")
 
@@ -71,3 +75,20 @@ def test_it_is_resumed_and_replayed(folder):
         for x in (lines, printed(folder))
     ]
     assert worst[0] == pytest.approx(worst[1], abs=0.3)
+
+
+def test_format_1_tells_out_of_range_from_absent_whether_it_is_read_or_upgraded(tmp_path):
+    file = shutil.copytree(STORED / "format-1", tmp_path / "run") / "run.sqlite"
+    missing = {"desk": "its links cannot be told from noise", "x": "it has left the network"}
+    with closing(sqlite3.connect(file)) as database, database:
+        database.execute("UPDATE frames SET missing = ?", [json.dumps(missing)])
+    before, read = file.read_bytes(), open_run(file).measurements()
+    assert set(read["out_of_range"]) == {"desk"}
+    assert file.read_bytes() == before
+
+    with closing(sqlite3.connect(file)) as database, closing(sqlite3.connect(":memory:")) as new:
+        upgrade(database)
+        new.executescript(SCHEMA)
+        query = "SELECT t.name, c.name, c.type FROM sqlite_master t, pragma_table_info(t.name) c"
+        assert database.execute(query).fetchall() == new.execute(query).fetchall()
+    np.testing.assert_equal(open_run(file).measurements(), read)

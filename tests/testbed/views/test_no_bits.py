@@ -18,9 +18,9 @@ from tests.records import Planted
 def test_a_line_with_no_bits_has_an_snr_and_no_ber():
     measured = {"x": Measurement(10, 9, 11, bit_errors=0, bits=0)}
     sent = SimpleNamespace(faults={}, clipped=(), predicted_snr={"x": 10}, measurements=measured)
-    sent.budgets, sent.modulation = {}, "qpsk"
+    sent.budgets, sent.modulation, sent.air_time_s, sent.weights_age_s = {}, "qpsk", 1, 0.1
     line = line_of(
-        1, FrameResult("a", SimpleNamespace(missing={}), sent, 0), ["x"], {}
+        1, FrameResult("a", SimpleNamespace(missing={}, failures={}), sent, 0), ["x"], {}
     ).destinations["x"]
     assert (line.measured_snr_db, line.ber, line.bits, line.loss_db) == (10, None, 0, None)
 
