@@ -1,10 +1,13 @@
 """Radios that share no clock, with each protection in place and then taken away."""
 
+import json
+
 import numpy as np
 import pytest
 
 from benchmarks.trials import lab_channels, run_trial
 from testbed import Channels
+from tests.commands import command
 
 LIMITS_DB = {"gpsdo": (0.5, 0.25, 0.8), "internal": (1.0, 0.55, 1.8)}
 ROUNDS = 12
@@ -15,39 +18,39 @@ WITHOUT = {
 import testbed.config.clocks as clocks
 clocks.Tolerance = lambda *_, nothing=clocks.Tolerance(): nothing""",
     "the alignment of the clocks": """
-import controller.alignment as alignment
+import controller.timing.clocks as alignment
 drifts = iter(range(0, 10**6, 9000))
 alignment.ShiftClock = lambda ticks, shift=alignment.ShiftClock: shift(ticks + next(drifts))""",
     "the phase lock": """
-import dataclasses, nodes.phy.lock as lock
+import dataclasses, nodes.phy.sync.source_tracker as lock
 locked = lock.SourceTracker._lock
 lock.SourceTracker._lock = lambda *a: (it := locked(*a)) and dataclasses.replace(it, phasor=1)""",
     "the frequency from many bursts": """
-import nodes.phy.phase as phase
+import nodes.phy.sync.phase as phase
 update = phase.PhaseTracker.update
 def from_one_burst(self, times, phases, *rest):
     self.restart(times[0] - 1e-3, phases[0], self.frequency)
     update(self, times, phases, *rest)
 phase.PhaseTracker.update = from_one_burst""",
     "sending on the source's carrier": """
-import nodes.phy.waveform as waveform
-modulate = waveform.Waveform.modulate
-waveform.Waveform.modulate = lambda self, s, at, delay=0, cfo=0: modulate(self, s, at, delay)""",
+import nodes.phy.waveforms.single_carrier as carrier
+modulate = carrier.SingleCarrierModem.modulate
+carrier.SingleCarrierModem.modulate = lambda m, s, at, delay=0, cfo=0: modulate(m, s, at, delay)""",
     "timing by the source's burst": """
 import nodes.transceiver as transceiver
 send = transceiver.Transceiver.send
 transceiver.Transceiver.send = lambda self, s, tick, limit, delay=0: send(self, s, tick, limit)""",
     "the advance by the relays' delays": """
-import controller.startup as startup
+import controller.csi.calibration as startup
 startup.lateness = lambda *a, measured=startup.lateness: 0 * measured(*a)""",
     "following the slide of the samples": """
-import nodes.phy.sync as sync
+import nodes.phy.sync.acquisition as sync
 sync.Sync.lag_at = lambda self, tick: self.lag""",
     "the destination's frequency": """
 import nodes.roles.destination as destination
 def symbols(self, window):
-    waveform, sync = self._transceiver.waveform, self._transceiver.sync
-    return waveform.symbols(waveform.spectrum(window.samples, window.tick), sync.arrival(window))
+    modem, sync = self._transceiver.modem, self._transceiver.sync
+    return modem.demodulate(window.samples, window.tick, sync.arrival(window))
 destination.Destination._symbols = symbols""",
 }
 SHOWS_AT_DB = {"the frequency from many bursts": -5, "following the slide of the samples": 20}
@@ -111,3 +114,20 @@ def test_averaging_and_longer_soundings_win_back_what_weak_links_lose(tmp_path):
         trial = run_trial(tmp_path / name, channels, 0, 14, *settings).after(4)
         errors.append(np.std(trial.predicted.min(axis=1) - trial.perfect))
     assert errors[0] < errors[1] / 2
+
+
+@pytest.mark.parametrize(
+    "free",
+    [
+        "network.relays={relay-1: {}, relay-2: {clock: internal}}",
+        pytest.param("network.source.clock=internal", marks=pytest.mark.slow),
+    ],
+)
+def test_the_doctor_passes_a_healthy_lab_with_mixed_clocks(tmp_path, free):
+    small = "--set=network={relays: 2, destinations: 1}", f"--set={free}"
+    (tmp_path / "lab.yaml").write_text("seed: 3")
+    done = command("doctor", tmp_path / "lab.yaml", *small, "--json", "--out", tmp_path / "out")
+    findings = json.loads(done.stdout)["findings"]
+    assert [each for each in findings if each["status"] == "failed"] == []
+    assert sum(each["check"] == "pps" for each in findings) == 3
+    assert [each["status"] for each in findings if each["check"] == "trial"] == ["ok"]

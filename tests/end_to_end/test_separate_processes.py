@@ -1,19 +1,21 @@
 """`testbed air`, `testbed controller` and agents, each started by its own command."""
 
+import json
 import signal
 import sys
 
 import numpy as np
 import pytest
 
-from tests.commands import TESTBED, command, free_address
+from benchmarks.opening import UNPLUGGED
+from tests.commands import TESTBED, command, free_address, until
 
 NODES = [sys.executable, "-m", "nodes"]
-OTHERS = ["source", "relay-1", "dest-1"]
+OTHERS = ["source", "relay-1"]
 
 # A relay that is wired the wrong way round. The controller cannot know.
 NEGATED_RELAY = """
-import nodes.roles.relay as relay
+import nodes.phy.protocols.alamouti as relay
 from nodes.__main__ import main
 right = relay.relay_slots
 relay.relay_slots = lambda x, w1, w2: right(x, -w1, -w2)
@@ -39,11 +41,15 @@ def lab(tmp_path, start):
         f"simulation: {{address: '{free_address()}', noise: 0 dBm, channel: {{path: links.csv}},"
         " patience: 2 s}\n"
     )
-    start(*TESTBED, "air", config)
+    air = start(*TESTBED, "air", config)
     start(*TESTBED, "node", *OTHERS, "--controller", address)
     runs = iter(range(100))
 
     class Lab:
+        @staticmethod
+        def destination():
+            return start(*NODES, "dest-1", "--controller", address)
+
         @staticmethod
         def controller(*flags):
             out = tmp_path / f"run-{next(runs)}"
@@ -53,6 +59,7 @@ def lab(tmp_path, start):
         def relay(*argv):
             return start(*(argv or NODES), "relay-2", "--controller", address)
 
+    Lab.air, Lab.first_destination = air, Lab.destination()
     return Lab
 
 
@@ -100,6 +107,40 @@ def test_a_relay_that_fails_is_left_out_and_takes_part_again_when_it_returns(lab
         lab.relay()
     back = controller.round_where(lambda line: is_honest(line) and not line["missing"])
     assert snrs(back)[1] == pytest.approx(both, abs=0.5)
+
+
+@pytest.mark.slow
+def test_rounds_go_on_while_a_radio_is_being_opened(lab):
+    relay, controller = lab.relay(), lab.controller()
+    controller.round_where()
+    relay.kill()
+    lab.relay(sys.executable, "-c", UNPLUGGED.format(seconds=3))
+    controller.round_where(lambda line: "unplugged" in line["reasons"].get("relay-2", ""))
+    controller.round_where(lambda _: controller.stderr.count("relay-2: it is unplugged") > 1)
+    assert "left the network: no answer" not in controller.stderr
+
+
+@pytest.mark.slow
+def test_with_no_destination_the_run_pauses_and_keeps_its_rounds(lab):
+    lab.relay()
+    controller = lab.controller("--rounds=40")
+    controller.round_where()
+    lab.first_destination.kill()
+    until(lambda: "for dest-1 to return" in controller.stderr)
+    lab.destination()
+    status, rest = controller.finish()
+    assert (status, len(rest)) == (0, 39)
+    assert sum(snrs(json.loads(line))[1] is None for line in rest) <= 2
+
+
+@pytest.mark.slow
+def test_a_frozen_air_is_not_blamed_on_the_source(lab):
+    lab.relay()
+    controller = lab.controller("--set=controller.join_timeout=9 s")
+    controller.round_where()
+    lab.air.process.send_signal(signal.SIGSTOP)
+    assert controller.finish()[0] == 1
+    assert "the air" in controller.stderr.splitlines()[-1]
 
 
 @pytest.mark.slow

@@ -4,7 +4,6 @@ import contextlib
 import dataclasses
 import math
 import threading
-import time
 
 import msgspec
 import pytest
@@ -22,6 +21,7 @@ from nodes.transport.keys import new_keys
 from nodes.transport.sockets import ClientSocket, ServerSocket
 from testbed import Channels
 from tests.air import RATE, air_settings, running_air, simulated_radio
+from tests.commands import until
 from tests.controller.plane import Plane
 
 LAB, OTHER = new_keys(), new_keys()
@@ -33,14 +33,6 @@ STRANGERS = {
     ),
 }
 ANY_PORT = "tcp://127.0.0.1:*"
-
-
-def until(condition):
-    deadline = time.monotonic() + 30
-    while not (result := condition()):
-        assert time.monotonic() < deadline
-        time.sleep(0.01)
-    return result
 
 
 @pytest.fixture(scope="module")
