@@ -25,8 +25,9 @@ def tables() -> str:
     with tempfile.TemporaryDirectory() as folder, background() as start:
         config, address = Path(folder, "lab.yaml"), free_address()
         config.write_text(
-            f"seed: 3\nnetwork: {{relays: 2, destinations: 1}}\ncontroller: {{address: '{address}'}}\n"
-            f"simulation: {{address: '{free_address()}', time: wall}}\n"
+            "network: {relays: 2, destinations: 1}\n"
+            f"controller: {{address: '{address}'}}\n"
+            f"simulation: {{address: '{free_address()}', time: wall, channel: indoor}}\n"
         )
         start(*TESTBED, "air", config)
         *_, relay = (

@@ -125,7 +125,8 @@ def test_averaging_and_longer_soundings_win_back_what_weak_links_lose(tmp_path):
 )
 def test_the_doctor_passes_a_healthy_lab_with_mixed_clocks(tmp_path, free):
     small = "--set=network={relays: 2, destinations: 1}", f"--set={free}"
-    (tmp_path / "lab.yaml").write_text("seed: 3")
+    np.savez(tmp_path / "links.npz", f=[2, 3j], g=[[1, -1]], d=[0.5])
+    (tmp_path / "lab.yaml").write_text("simulation: {noise: 0 dBm, channel: {path: links.npz}}")
     done = command("doctor", tmp_path / "lab.yaml", *small, "--json", "--out", tmp_path / "out")
     findings = json.loads(done.stdout)["findings"]
     assert [each for each in findings if each["status"] == "failed"] == []
