@@ -48,6 +48,11 @@ def parse_gain(text: object) -> float:
     return scaled(text, {"": 1.0, "dB": 1.0}, "a gain, such as 30 dB")
 
 
+def parse_snr(text: object) -> float:
+    """Return decibels. A bare number is in decibels."""
+    return scaled(text, {"": 1.0, "dB": 1.0}, "an SNR, such as 10 dB")
+
+
 def parse_power(text: object) -> Power:
     """Return a power given in dBm, dBW, dBFS or watts. The unit is required."""
     expected = "a power with its unit, such as 20 dBm, 100 mW or -6 dBFS"

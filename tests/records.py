@@ -37,6 +37,7 @@ class Planted:
         self._database.execute("PRAGMA synchronous = OFF")
         about |= {"source": "source", "relays": self.relays, "destinations": self.destinations}
         about |= {"power_unit": "dBm", "sample_rate": 1e6}
+        about.setdefault("frame", {})
         self._insert("about", [{"key": k, "value": json.dumps(v)} for k, v in about.items()])
         spectrum = np.full(256, 1e-6, "<f4").tobytes()
         receivers = self.relays + self.destinations
@@ -51,12 +52,15 @@ class Planted:
         self._database.commit()
         self._database.close()
 
-    def add(self, snr, *, sweep=None, missing=(), faults=None, errors=None, total=100.0):
+    def add(
+        self, snr, *, sweep=None, missing=(), out_of_range=(), faults=None, errors=None, total=100.0
+    ):
         """Add a round. `snr`, `faults` and `errors` are by scheme. Predictions are 1.1 × `snr`.
 
         A scheme whose error is `None` did not fail, and yet sent nothing.
         """
         self.round += 1
+        missing = [*missing, *out_of_range]
         key = {"round": self.round}
         self._insert("rounds", [{**key, "time": time.time(), "sweep": json.dumps(sweep or {})}])
         self._add_sounding(missing)
@@ -67,6 +71,7 @@ class Planted:
             frame = {**key, "scheme": scheme, "sounding_cycle": 7, "modulation": self.modulation}
             frame |= {"limits": json.dumps({**LIMITS, "total": total}), "solve_s": 0.01}
             frame |= {"missing": json.dumps(absent), "faults": json.dumps(failed), "clipped": "[]"}
+            frame |= {"out_of_range": json.dumps(list(out_of_range))}
             frame |= {"error": errors[scheme]} if unsent else self._weights(scheme)
             self._insert("frames", [frame])
             self._add_measurements(scheme, values, self.destinations if unsent else absent)
@@ -92,7 +97,7 @@ class Planted:
     def _add_sounding(self, missing):
         rows = [m for m, name in enumerate(self.destinations) if name not in missing]
         f = np.array([name not in missing for name in self.relays], "<c16")
-        g = (np.array(rows)[:, None] + 1 + 1j * np.arange(f.size)) * f
+        g = (np.array(rows, int)[:, None] + 1 + 1j * np.arange(f.size)) * f
         arrays = {"f": f, "g": g, "d": np.full(len(rows), 0.5, "<c16")}
         arrays |= {"relay_noise": np.ones(f.size), "destination_noise": np.ones(len(rows))}
         arrays |= {
@@ -113,6 +118,7 @@ class Planted:
                 continue
             row = {**key, "destination": name, "predicted_snr": 1.1 * snr, "measured_snr": snr}
             row |= {"measured_snr_low": 0.9 * snr, "measured_snr_high": 1.2 * snr}
+            row |= {"packets": 4, "packet_errors": 1}
             rows.append({**row, "bit_errors": min(self.bits, 1), "bits": self.bits})
         self._insert("measurements", rows)
         self._add_budgets(key, {row["destination"] for row in rows if row["measured_snr"] > 0})

@@ -1,4 +1,4 @@
-"""95% intervals for means, for the least of several means, and for a difference of two of those.
+"""95% intervals for means, for shares, for the least of several means, and for differences.
 
 The least of M noisy means is biased low, the more so the more are tied, and max-min weights tie
 them on purpose. So the end of an interval that the choice of the least would spoil holds for all M
@@ -10,13 +10,16 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import stdtrit
+from scipy.special import betaincinv, ndtri, stdtrit
 
 from controller.beamforming.arguments import Floats
 from testbed.records.columns import to_db
 
-_TAIL = 0.025
+TAIL = 0.025
+DB_PER_NEPER = 10 / math.log(10)
+
 _MOST_BATCHES = 32
+_LEAST_FREEDOM = 2
 
 
 @dataclass(frozen=True)
@@ -28,8 +31,15 @@ class Estimate:
     def not_negative(self) -> "Estimate":
         return Estimate(*np.maximum([self.value, self.low, self.high], 0).tolist())
 
+    def times(self, factor: float) -> "Estimate":
+        """Return the estimate in other units. `factor` is positive."""
+        return Estimate(factor * self.value, factor * self.low, factor * self.high)
+
     def in_db(self) -> "Estimate":
         return Estimate(*to_db([self.value, self.low, self.high]).tolist())
+
+
+UNKNOWN = Estimate(math.nan)
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +60,7 @@ class Sample:
     def variance(self) -> Floats:
         return np.asarray(np.sum(self.deviations**2, axis=0))
 
-    def quantile(self, at_once: int = 1, tail: float = _TAIL) -> float:
+    def quantile(self, at_once: int = 1, tail: float = TAIL) -> float:
         """Return Student's t for one end of so many intervals at once."""
         return float(stdtrit(len(self.deviations) - 1, 1 - tail / at_once))
 
@@ -58,6 +68,20 @@ class Sample:
         half = self.quantile() * np.sqrt(self.variance)
         ends = np.transpose([self.mean, self.mean - half, self.mean + half])
         return [Estimate(*values) for values in ends.tolist()]
+
+    def half_width(self) -> list[float]:
+        """Return half of each mean's 95% interval, where neighbouring values may be correlated.
+
+        B values with a correlation ρ at lag one are worth B (1 − ρ)/(1 + ρ) independent ones. The
+        sample's ρ is low by (1 + 3ρ)/B, which is added.
+        """
+        count, variance = len(self.deviations), self.variance
+        lagged = np.sum(self.deviations[1:] * self.deviations[:-1], axis=0)
+        rho = lagged / np.where(variance > 0, variance, np.inf)
+        rho = np.clip(rho + (1 + 3 * rho) / count, 0, 1) * (variance > 0)
+        freedom = np.maximum(count * (1 - rho) / (1 + rho) - 1, min(count - 1, _LEAST_FREEDOM))
+        error = np.sqrt(variance * (count - 1) / np.maximum(freedom, 1))
+        return list(map(float, stdtrit(freedom, 1 - TAIL) * error))
 
     def least(self) -> Estimate:
         error = np.sqrt(self.variance)
@@ -68,7 +92,7 @@ class Sample:
     def in_db(self) -> "Sample":
         """Return decibels, to first order. Errors are NaN for a mean that could be zero."""
         could_be_zero = self.mean <= np.nan_to_num(self.quantile()) * np.sqrt(self.variance)
-        slope = 10 / math.log(10) / np.where(could_be_zero, np.nan, self.mean)
+        slope = DB_PER_NEPER / np.where(could_be_zero, np.nan, self.mean)
         return Sample(to_db(self.mean), self.deviations * slope)
 
 
@@ -76,14 +100,44 @@ def mean_of(values: ArrayLike) -> Estimate:
     """Return the mean of independent values, or NaN if there is none or one is not finite."""
     values = np.reshape(values, (-1, 1))
     defined = values.size and np.isfinite(values).all()
-    return Sample.of(values).each()[0] if defined else Estimate(math.nan)
+    return Sample.of(values).each()[0] if defined else UNKNOWN
 
 
-def distribution(values: ArrayLike) -> tuple[Floats, Floats]:
+def binomial(share: float, trials: float) -> Estimate:
+    """Return Clopper and Pearson's interval. For a count of zero it ends at about 3.7/`trials`."""
+    if not trials > 0:
+        return UNKNOWN
+    hits, misses = share * trials, (1 - share) * trials
+    low = betaincinv(hits, misses + 1, TAIL) if hits > 0 else 0
+    high = betaincinv(hits + 1, misses, 1 - TAIL) if misses > 0 else 1
+    return Estimate(share, float(low), float(high))
+
+
+def effective_trials(share: float, trials: float, half_width: float) -> float:
+    """Return how many independent trials would give a share this 95% interval (Korn and Graubard).
+
+    Events that come in bursts are worth fewer than `trials`, and none are worth more.
+    """
+    if not (half_width > 0 and 0 < share < 1):
+        return trials
+    return min(trials, share * (1 - share) * float(ndtri(1 - TAIL) / half_width) ** 2)
+
+
+def difference(first: Estimate, second: Estimate) -> Estimate:
+    """Return first − second for independent estimates whose intervals may be skewed (Newcombe)."""
+    value = first.value - second.value
+    below = math.hypot(first.value - first.low, second.high - second.value)
+    above = math.hypot(first.high - first.value, second.value - second.low)
+    return Estimate(value, value - below, value + above)
+
+
+def distribution(values: ArrayLike, counts: ArrayLike = 1) -> tuple[Floats, Floats]:
     """Return the steps of the share of `values` at or below each. NaN lies below all others."""
-    values = np.asarray(values, np.float64)
-    x = np.sort(values[np.isfinite(values)])
-    return np.r_[x[:1], x], np.arange(values.size - x.size, values.size + 1.0) / values.size
+    values, counts = np.broadcast_arrays(np.asarray(values, np.float64), counts)
+    known = np.isfinite(values)
+    order = np.argsort(values[known])
+    x, steps = values[known][order], np.r_[counts[~known].sum(), counts[known][order]]
+    return np.r_[x[:1], x], np.cumsum(steps)[: x.size + bool(x.size)] / counts.sum()
 
 
 def difference_of_least(first: Sample, second: Sample) -> Estimate:
@@ -139,3 +193,12 @@ class Batches:
             Sample(each.sum(axis=0) / self.count, Sample.of(each[:full]).deviations * scale)
             for each in sums.swapaxes(0, 1)
         ]
+
+
+def serial_mean(batches: Batches) -> Estimate:
+    """Return the mean of the first of each round's values."""
+    if not batches.count:
+        return UNKNOWN
+    (sample,) = batches.samples()
+    mean, half = float(sample.mean[0]), sample.half_width()[0]
+    return Estimate(mean, mean - half, mean + half)

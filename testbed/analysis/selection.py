@@ -1,14 +1,19 @@
 """The runs that a report or an export is of."""
 
+import logging
 import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
-from testbed.analysis import Result, Tally, across_runs
+from testbed.analysis import Criteria, Result, Tally, across_runs, pooling_warnings
+from testbed.analysis.criteria import AS_STORED
 from testbed.errors import InputError
 from testbed.records import Frame, Run, open_run
+from testbed.text import printable
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -18,21 +23,21 @@ class Selected:
     name: str
     run: Run
     rounds: range
+    criteria: Criteria
 
     def frames(self) -> Iterator[Frame]:
         return self.run.frames(self.rounds)
 
     @cached_property
     def tally(self) -> Tally:
-        return Tally(self.run, self.frames())
-
-    @cached_property
-    def results(self) -> list[Result]:
-        return self.tally.results()
+        return Tally(self.run, self.frames(), self.criteria)
 
 
-def select_runs(paths: Sequence[Path]) -> list[Selected]:
-    """Open each run. Their names are as much of their paths as tells them apart."""
+def select_runs(paths: Sequence[Path], criteria: Criteria = AS_STORED) -> list[Selected]:
+    """Open each run, and warn if they should not be pooled. All take the first one's criteria.
+
+    Their names are as much of their paths as tells them apart.
+    """
     runs = [open_run(path) for path in paths]
     files = [run.file.resolve() for run in runs]
     for index, file in enumerate(files):
@@ -42,12 +47,17 @@ def select_runs(paths: Sequence[Path]) -> list[Selected]:
     if len(set(names)) < len(names):
         common = os.path.commonpath(files)
         names = [str(file.relative_to(common)).removesuffix("/run.sqlite") for file in files]
-    pairs = zip(names, runs, strict=True)
-    return [Selected(name, run, range(1, run.last_round + 1)) for name, run in pairs]
+    criteria.check(runs)
+    criteria, named = Criteria(*criteria.settled(runs[0])), dict(zip(names, runs, strict=True))
+    for warning in pooling_warnings(named):
+        log.warning("%s", printable(warning))
+    return [Selected(n, run, range(1, run.last_round + 1), criteria) for n, run in named.items()]
 
 
-def results_across(runs: Sequence[Selected]) -> list[Result]:
-    return across_runs(result for each in runs for result in each.results)
+def results_across(runs: Sequence[Selected], *, by_modulation: bool = True) -> list[Result]:
+    tallies = [each.tally for each in runs]
+    results = (r for tally in tallies for r in tally.results(by_modulation=by_modulation))
+    return across_runs(results, tallies)
 
 
 def tag_keys(runs: Sequence[Selected]) -> list[str]:

@@ -3,11 +3,22 @@
 import logging
 from contextlib import suppress
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
+if TYPE_CHECKING:
+    from testbed.analysis import Criteria
+
 Runs = Annotated[list[Path], Argument(metavar="RUN", help="The folders of one or more runs.")]
+OutageSnr = Annotated[
+    str | None,
+    Option(metavar="DB", help="The outage's threshold. By default the run's analysis.outage_snr."),
+]
+Reference = Annotated[
+    str | None,
+    Option(metavar="SCHEME", help="What the others are paired with. By default the run's own."),
+]
 
 
 def watch(
@@ -15,17 +26,20 @@ def watch(
     port: Annotated[
         int, Option(metavar="N", min=0, max=65535, help="On 127.0.0.1. 0 takes a free one.")
     ] = 0,
+    outage_snr: OutageSnr = None,
+    reference: Reference = None,
 ) -> None:
     """Serve a run's dashboard until Ctrl-C. The run may be going on, or finished."""
     from testbed.records import has_only_begun, open_run
     from testbed.views.dashboard import listen, url_of
     from testbed.views.dashboard.server import serve
 
+    criteria = _criteria(outage_snr, reference)
     if not has_only_begun(run):
-        open_run(run)
+        criteria.check([open_run(run)])
     with listen(port) as listener, suppress(KeyboardInterrupt):
         print(f"The dashboard is at {url_of(listener)} until Ctrl-C.", flush=True)
-        serve(run, listener)
+        serve(run, listener, criteria)
 
 
 def report(
@@ -34,22 +48,38 @@ def report(
         Path | None,
         Option(metavar="DIR", help="By default the run's folder, or for several the current one."),
     ] = None,
+    outage_snr: OutageSnr = None,
+    reference: Reference = None,
 ) -> None:
-    """Write a self-contained report.html. Each figure is also saved as PDF and CSV."""
+    """Write a self-contained report.html. Each figure is also saved as PDF, CSV and LaTeX."""
     for library in ("fontTools", "matplotlib"):  # they log each font that they touch
         logging.getLogger(library).setLevel(logging.WARNING)
     from testbed.views.report import write_report
 
-    _tell(write_report(runs, out))
+    _tell(write_report(runs, out, _criteria(outage_snr, reference)))
 
 
 def export(
-    runs: Runs, to: Annotated[Path, Option(metavar="FILE", help="A .csv, .npz or .mat file.")]
+    runs: Runs,
+    to: Annotated[Path, Option(metavar="FILE", help="A .csv, .npz or .mat file.")],
+    outage_snr: OutageSnr = None,
+    reference: Reference = None,
 ) -> None:
     """Export runs as CSV, NPZ or MAT. That is measurements, statistics, weights and channels."""
     from testbed.export import export_runs
 
-    _tell(*export_runs(runs, to.expanduser()))
+    _tell(*export_runs(runs, to.expanduser(), _criteria(outage_snr, reference)))
+
+
+def _criteria(outage_snr: str | None, reference: str | None) -> "Criteria":
+    from nodes.units import parse_snr
+    from testbed.analysis import Criteria
+    from testbed.errors import InputError
+
+    try:
+        return Criteria(None if outage_snr is None else parse_snr(outage_snr), reference)
+    except ValueError as error:
+        raise InputError(f"--outage-snr: {error}") from error
 
 
 def _tell(*files: Path) -> None:

@@ -170,6 +170,7 @@ POWERS = PlainSerializer(_write_powers)
 Carrier = Annotated[float | None, *quantity(units.parse_frequency, "Hz", 1e5, 1e11, "none")]
 SampleRate = Annotated[float, *quantity(units.parse_frequency, "Hz", 1e4, 1e9)]
 Offset = Annotated[float | None, *quantity(units.parse_frequency, "Hz", -1e9, 1e9, "auto")]
+Snr = Annotated[float, *quantity(units.parse_snr, "dB", -100, 200)]
 TxGain = Annotated[float | None, *quantity(units.parse_gain, "dB", -100, 200, "none")]
 RxGain = Annotated[float | None, *quantity(units.parse_gain, "dB", -100, 200, "auto")]
 Seconds = Annotated[float, *quantity(units.parse_duration, "s", 1e-3, 1e6)]

@@ -10,6 +10,7 @@ from controller.beamforming import Scheme
 from controller.settings import NetworkSettings, Point
 from nodes.radios.registry import backend_of
 from testbed.air.settings import AirSettings
+from testbed.analysis import Criteria
 from testbed.config.air import adopt_replayed_nodes, air_settings, channel_path
 from testbed.config.document import Document, as_yaml
 from testbed.config.moved import read_config
@@ -37,6 +38,7 @@ class Config:
     most_sendings: int
     """Of any one packet of a file."""
     channel_file: Path | None
+    criteria: Criteria
     resolved: str
     """The config as YAML with the defaults filled in, which gives the same run again."""
 
@@ -74,6 +76,8 @@ def load_config(
         air = air and replace(air, seed=derived_seed(config.seed, f"air{part}"))
     schemes = _schemes(config, document, derived_seed(config.seed, f"starts{part}"), processes)
     from_a_file = air and config.simulation.channel.model != "replay"
+    if (reference := config.analysis.reference) not in (None, *schemes):
+        raise document.error(("analysis", "reference"), f"choose from {', '.join(schemes)}")
     return Config(
         network=network,
         air=air,
@@ -83,6 +87,7 @@ def load_config(
         rounds=config.rounds,
         most_sendings=config.transfer.most_sendings,
         channel_file=channel_path(config, document) if from_a_file else None,
+        criteria=Criteria(config.analysis.outage_snr, reference),
         resolved=_resolved(config, document, schemes),
     )
 

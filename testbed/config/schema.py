@@ -10,6 +10,7 @@ from nodes.phy.frame import FrameFormat
 from nodes.radios.base import ClockSource
 from nodes.radios.registry import BACKENDS
 from nodes.units import Power
+from testbed.analysis.criteria import OUTAGE_SNR_DB
 from testbed.channels.named import MAX_DESTINATIONS, MAX_RELAYS
 from testbed.config import fields as f
 from testbed.config.schemes import SchemeEntry
@@ -135,6 +136,11 @@ class TransferConfig(f.Section):
     most_sendings: int = Field(default=20, ge=1, le=10_000)
 
 
+class AnalysisConfig(f.Section):
+    outage_snr: f.Snr = OUTAGE_SNR_DB
+    reference: f.OptionalText = None
+
+
 class ConfigFile(f.Section):
     seed: int = Field(default=0, ge=0, lt=2**63)
     rounds: Annotated[Annotated[int, Field(ge=1)] | None, f.unless("none")] = None
@@ -149,5 +155,6 @@ class ConfigFile(f.Section):
     )
     csi: CsiConfig = CsiConfig()
     transfer: TransferConfig = TransferConfig()
+    analysis: AnalysisConfig = AnalysisConfig()
     controller: ControllerConfig = ControllerConfig()
     simulation: SimulationConfig = SimulationConfig()

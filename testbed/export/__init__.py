@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+from testbed.analysis.criteria import AS_STORED, Criteria
 from testbed.analysis.selection import select_runs
 from testbed.errors import InputError
 from testbed.export.arrays import export_mat, export_npz
@@ -11,8 +12,8 @@ from testbed.export.sheets import export_csv
 _FORMATS = {".csv": export_csv, ".npz": export_npz, ".mat": export_mat}
 
 
-def export_runs(paths: Sequence[Path], to: Path) -> list[Path]:
+def export_runs(paths: Sequence[Path], to: Path, criteria: Criteria = AS_STORED) -> list[Path]:
     """Write the format that `to` ends in, and return the files. Only exports are written over."""
     if (export := _FORMATS.get(to.suffix.lower())) is None:
         raise InputError(f"--to: {to} must end in one of {', '.join(_FORMATS)}")
-    return export(select_runs(paths), to)
+    return export(select_runs(paths, criteria), to)

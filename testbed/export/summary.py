@@ -6,16 +6,23 @@ from dataclasses import astuple
 from testbed.analysis.selection import Selected, results_across
 from testbed.records.columns import SWEPT
 
+_ESTIMATES = ("outage", "frame_worst_rate", "goodput", "ber", "per")
+_PLAIN = ("theory_ber", "theory_per", "outage_snr_db", "unreached", "set_aside")
+
 HEADER = (
     *("run", "scheme", "versus", *(f"sweep.{key}" for key in SWEPT), "missing", "count"),
     *("worst_destination", "predicted_snr_db", "snr_db", "snr_low_db", "snr_high_db"),
     *("rate", "rate_low", "rate_high"),
+    *("frame_worst_snr_db", "frame_worst_snr_low_db", "frame_worst_snr_high_db"),
+    *(f"{name}{end}" for name in _ESTIMATES for end in ("", "_low", "_high")),
+    *_PLAIN,
+    "out_of_range",
 )
 
 
 def result_rows(runs: Sequence[Selected]) -> Iterator[list[object]]:
     """Yield each run's results, and then, with an empty `run`, those across several."""
-    named = [(each.name, result) for each in runs for result in each.results]
+    named = [(each.name, result) for each in runs for result in each.tally.results()]
     if len(runs) > 1:
         named += [("", result) for result in results_across(runs)]
     for name, result in named:
@@ -25,4 +32,8 @@ def result_rows(runs: Sequence[Selected]) -> Iterator[list[object]]:
             *(result.count, result.destination, result.predicted_snr_db),
             *astuple(result.snr_db),
             *astuple(result.rate),
+            *astuple(result.frame_worst_snr_db),
+            *(value for field in _ESTIMATES for value in astuple(getattr(result, field))),
+            *(getattr(result, field) for field in _PLAIN),
+            ",".join(result.out_of_range),
         ]

@@ -7,6 +7,7 @@ import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, suppress
+from dataclasses import asdict
 from pathlib import Path
 from types import FrameType
 
@@ -43,7 +44,7 @@ def run(
     Raises `RunError` if the run fails or gives no result.
     """
     about = {"seed": config.seed, "started": time.time(), "software": software_versions()}
-    about |= {"tags": remarks.tags, "note": remarks.note}
+    about |= {"tags": remarks.tags, "note": remarks.note, "analysis": asdict(config.criteria)}
     about |= {"sent_file": transfer.facts} if transfer else {}
     verdict = Verdict([node.name for node in config.network.destinations])
     with (

@@ -19,7 +19,7 @@ from testbed.studies.plan import Axis
 from testbed.studies.schema import UPPER_BOUND
 from testbed.studies.summaries import Results, Summary
 
-METRICS = {"rate": "Minimum rate (bit/s/Hz)", "min_snr_db": "Minimum SNR (dB)"}
+METRICS = {"rate": "Minimum Shannon rate (bit/s/Hz)", "min_snr_db": "Minimum SNR (dB)"}
 
 _FILES = {"rate": "rate", "min_snr_db": "snr"}
 _TITLES = {

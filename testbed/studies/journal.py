@@ -21,7 +21,7 @@ from testbed.studies.trial import Result
 FILE = "journal.jsonl"
 FORMAT = 1
 
-_OUTPUTS = ("results.csv", "summary.csv", "timings.csv")
+_OUTPUTS = ("results.csv", "summary.csv", "summary.tex", "timings.csv")
 
 
 class _Header(msgspec.Struct):
@@ -30,7 +30,7 @@ class _Header(msgspec.Struct):
     software: dict[str, str]
 
 
-class EventLog:
+class Journal:
     def __init__(self, file: BinaryIO, results: dict[tuple[int, int], Result]) -> None:
         self._file = file
         self.results = results
@@ -43,7 +43,7 @@ class EventLog:
 
 
 @contextlib.contextmanager
-def open_journal(folder: Path, study: Study) -> Iterator[EventLog]:
+def open_journal(folder: Path, study: Study) -> Iterator[Journal]:
     """Begin or resume `study`. Raise `InputError` if `folder` holds anything else's results."""
     path = folder / FILE
     claim_folder(folder, () if path.is_file() else _OUTPUTS)
@@ -65,7 +65,7 @@ def open_journal(folder: Path, study: Study) -> Iterator[EventLog]:
         else:
             file.truncate(0)
             file.write(msgspec.json.encode(header) + b"\n")
-        yield EventLog(file, results)
+        yield Journal(file, results)
 
 
 def _read(path: Path, lines: list[bytes], ours: _Header) -> dict[tuple[int, int], Result]:

@@ -8,7 +8,7 @@ from controller.errors import RunError
 from testbed.config.network import derived_seed
 from testbed.studies.draws import draw_seed
 from testbed.studies.figures import write_figures
-from testbed.studies.journal import EventLog, open_journal
+from testbed.studies.journal import Journal, open_journal
 from testbed.studies.methods import prepare
 from testbed.studies.plan import Study
 from testbed.studies.summaries import Results
@@ -38,7 +38,7 @@ def run_study(study: Study, folder: Path, workers: Workers, progress: Progress) 
     return results
 
 
-def _complete(study: Study, journal: EventLog, workers: Workers, progress: Progress) -> None:
+def _complete(study: Study, journal: Journal, workers: Workers, progress: Progress) -> None:
     earlier = [result for result in journal.results.values() if result.draw <= study.draws]
     done, failed = len(earlier), sum(result.any_failed for result in earlier)
     progress(study, done, failed)

@@ -1,10 +1,14 @@
-"""A study's CSV files. Times have their own, so that the others are the same on every run."""
+"""A study's tables. Times have their own, so that the others are the same on every run."""
 
+import math
 from dataclasses import astuple
 from pathlib import Path
 
+from testbed.analysis import Estimate
 from testbed.export.files import write_csv
 from testbed.studies.summaries import Results, decibels
+from testbed.views.elements import Table
+from testbed.views.latex import write_latex
 
 
 def write_tables(results: Results, folder: Path) -> None:
@@ -48,3 +52,26 @@ def write_tables(results: Results, folder: Path) -> None:
             for s in results.summaries
         ),
     )
+    write_latex(means_table(results), folder / "summary.tex")
+
+
+def means_table(results: Results) -> Table:
+    axes = results.study.axes
+    rows = [
+        [
+            *(axis.describe(value) for axis, value in zip(axes, s.point.values, strict=True)),
+            *(s.method.label, with_interval(s.rate, 3), with_interval(s.min_snr_db, 2)),
+            str(s.failed),
+        ]
+        for s in results.summaries
+    ]
+    headings = [*(axis.key for axis in axes), "scheme", "Shannon rate", "SNR (dB)", "failed"]
+    note = f"The means of {results.study.draws} draws ± 95% interval, without those that failed."
+    return Table("The worst destination", headings, rows, note, len(axes) + 1)
+
+
+def with_interval(estimate: Estimate, digits: int) -> str:
+    if math.isnan(estimate.value):
+        return "-"
+    half = estimate.high - estimate.value
+    return f"{estimate.value:.{digits}f}" + f" ± {half:.{digits}f}" * math.isfinite(half)

@@ -6,7 +6,6 @@ import sys
 import time
 from collections.abc import Iterator
 
-from rich import box
 from rich.console import Console
 from rich.progress import (
     BarColumn,
@@ -16,12 +15,12 @@ from rich.progress import (
     TimeRemainingColumn,
 )
 from rich.progress import Progress as Bars
-from rich.table import Table
 
-from testbed.analysis import Estimate
 from testbed.studies.plan import Study
 from testbed.studies.runner import Progress
 from testbed.studies.summaries import Results
+from testbed.studies.tables import means_table
+from testbed.views.terminal.tables import drawn
 
 _LOG_INTERVAL_S = 10.0
 
@@ -51,23 +50,7 @@ def show_progress() -> Iterator[Progress]:
 
 
 def print_summary(results: Results) -> None:
-    study = results.study
-    table = Table(box=box.SIMPLE_HEAD, caption=f"means of {study.draws} draws ± 95% interval")
-    for heading in [*(axis.key for axis in study.axes), "scheme"]:
-        table.add_column(heading, overflow="fold")
-    for heading in ("rate", "SNR (dB)", "failed"):
-        table.add_column(heading, justify="right", no_wrap=True)
-    for summary in results.summaries:
-        swept = zip(study.axes, summary.point.values, strict=True)
-        table.add_row(
-            *(_shown(axis.describe(value)) for axis, value in swept),
-            _shown(summary.method.label),
-            with_interval(summary.rate, 3),
-            with_interval(summary.min_snr_db, 2),
-            str(summary.failed),
-            end_section=summary.method is study.methods[-1],
-        )
-    Console(markup=False, emoji=False, highlight=False).print(table)
+    Console().print(drawn(means_table(results)))
 
 
 def print_failures(results: Results) -> None:
@@ -80,13 +63,6 @@ def print_failures(results: Results) -> None:
                 first = f"First on draw {found[0][0].draw}: {found[0][1].note}"
                 count = f"{len(found)} of {study.trials} times"
                 print(_shown(f"{method.label} {verb} {count}. {first}"), file=sys.stderr)
-
-
-def with_interval(estimate: Estimate, digits: int) -> str:
-    if math.isnan(estimate.value):
-        return "-"
-    half = estimate.high - estimate.value
-    return f"{estimate.value:.{digits}f}" + f" ± {half:.{digits}f}" * math.isfinite(half)
 
 
 def _shown(text: str) -> str:

@@ -5,14 +5,18 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
+import numpy as np
+
 from controller.beamforming.arguments import Floats
+from testbed.analysis import Estimate
 
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6a3d9a", "#666666")
 _MOST_NAMES_IF_NARROW = 30
 _MOST_LETTERS_IF_NARROW = 92
+_MOST_LETTERS_OF_NAMES = 360
 _MOST_NAMES = 120
 
-Style = Literal["line", "curve", "dashes", "steps", "dots", "rings", "crosses", "bars"]
+Style = Literal["line", "curve", "dashes", "steps", "dots", "rings", "crosses", "bounds", "bars"]
 
 
 @dataclass(frozen=True)
@@ -25,12 +29,18 @@ class Table:
     """So many columns on the left hold text, and the rest numbers."""
     wraps: bool = False
     """Whether it stays narrow on a page, however long its sentences are."""
+    key: str = ""
+    """The stem of its LaTeX file, if it is one to publish."""
+
+    @property
+    def letters(self) -> int:
+        """Of its widest line."""
+        columns = zip(self.headings, *self.rows, strict=True)
+        return sum(max(map(len, column)) + 2 for column in columns)
 
     @property
     def wide(self) -> bool:
-        columns = zip(self.headings, *self.rows, strict=True)
-        letters = sum(max(map(len, column)) + 2 for column in columns)
-        return letters > _MOST_LETTERS_IF_NARROW and not self.wraps
+        return self.letters > _MOST_LETTERS_IF_NARROW and not self.wraps
 
 
 @dataclass(frozen=True)
@@ -43,6 +53,7 @@ class Axis:
     span: tuple[float, float] | None = None
     whole: bool = False
     """Whether only whole numbers have a meaning."""
+    log: bool = False
 
     @property
     def ticks(self) -> dict[int, str]:
@@ -55,9 +66,14 @@ class Axis:
         return (-0.5, len(self.names) - 0.5) if self.names else self.span
 
     @property
+    def letters(self) -> int:
+        """That the names take side by side."""
+        return len(self.names) * (2 + max(map(len, self.names), default=0))
+
+    @property
     def crowded(self) -> bool:
-        """Whether the names must stand upright to fit side by side."""
-        return len(self.names) * (2 + max(map(len, self.names), default=0)) > 76
+        """Whether the names must stand upright to fit on a screen."""
+        return self.letters > 76
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,10 +89,13 @@ class Series:
     width: float = 0.8
     """Of a bar."""
     in_legend: bool = True
-    shape: int = 0
-    """Of a curve's marks, which tell apart curves that coincide or are printed in grey."""
     base: Floats | float = 0.0
     """Where bars begin, so that they stack. `y` is their height."""
+
+    @property
+    def shape(self) -> int:
+        """The number of its mark, dashes or hatching. Each colour has its own, for grey print."""
+        return _COLOURS.index(self.colour) if self.colour in _COLOURS else 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,7 +109,7 @@ class Figure:
 
     @property
     def wide(self) -> bool:
-        return len(self.x.names) > _MOST_NAMES_IF_NARROW
+        return len(self.x.names) > _MOST_NAMES_IF_NARROW or self.x.letters > _MOST_LETTERS_OF_NAMES
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,6 +132,22 @@ Element = Table | Plot | Heatmap
 def colour(index: int) -> str:
     """Return a colour from a set that most colour-blind readers can tell apart."""
     return _COLOURS[index % len(_COLOURS)]
+
+
+def estimate_series(
+    label: str,
+    style: Style,
+    colour: str,
+    x: Sequence[float],
+    estimates: Sequence[Estimate],
+    scale: float = 1.0,
+) -> Series:
+    y, low, high = scale * np.reshape([(e.value, e.low, e.high) for e in estimates], (-1, 3)).T
+    return Series(label, style, colour, np.array(x, np.float64), y, (low, high))
+
+
+def counted(count: int, thing: str) -> str:
+    return f"{count:,} {thing}{'s' * (count != 1)}"
 
 
 def number(value: float | None, form: str = ".2f") -> str:

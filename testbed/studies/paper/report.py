@@ -9,7 +9,7 @@ from testbed.analysis import mean_of
 from testbed.studies.figures import draw_metric
 from testbed.studies.paper.convergence import draw_convergence, trajectories
 from testbed.studies.summaries import Results
-from testbed.studies.terminal import with_interval
+from testbed.studies.tables import with_interval
 
 _BOUND = "SDR2D-UB"
 _LINKS = {"true": "with direct links", "false": "without direct links"}

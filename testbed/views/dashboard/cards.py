@@ -61,6 +61,7 @@ class Card:
             "name": element.key,
             "width": _width(element),
             "height": max(_HEIGHT, 13 * len(element.y.ticks) + 70) + 30 * element.x.crowded,
+            "y_axis_type": "log" if element.y.log else "linear",
             "tools": "box_zoom,reset,save",
             "styles": {"clip-path": "inset(0 0 0 1px)"},  # Bokeh never clears that column
         }
@@ -116,6 +117,8 @@ class Card:
                 return plot.scatter("x", "y", size=8, fill_color=None, **common)
             case "crosses":
                 return plot.scatter("x", "y", size=7, marker="x", **common)
+            case "bounds":
+                return plot.scatter("x", "y", size=8, marker="inverted_triangle", **common)
             case "dots":
                 return plot.scatter("x", "y", size=4.5, line_color=None, **common)
 

@@ -11,15 +11,15 @@ from bokeh.models import Column, Row
 from bokeh.models.widgets.inputs import Select
 
 from testbed.analysis import Tally
+from testbed.analysis.criteria import AS_STORED, Criteria
 from testbed.errors import InputError
 from testbed.records import Frame, Run, open_run
 from testbed.views import markup
 from testbed.views.dashboard.cards import FULL_WIDTH, Card, html_block
-from testbed.views.elements import Element
+from testbed.views.elements import Element, counted
 from testbed.views.panels import SECTIONS
 from testbed.views.panels.nodes import event_table
 from testbed.views.panels.snapshot import Snapshot, thinned
-from testbed.views.tables.summary import counted
 
 MOST_ROUNDS = 300
 
@@ -31,8 +31,8 @@ _WORST = "the worst"  # a node's name has no space
 
 
 class Page:
-    def __init__(self, path: Path, document: Document) -> None:
-        self._path = path
+    def __init__(self, path: Path, document: Document, criteria: Criteria = AS_STORED) -> None:
+        self._path, self._criteria = path, criteria
         self._frames: dict[int, list[Frame]] = {}
         self._drawn: object = None
         self._heading = html_block("", FULL_WIDTH)
@@ -68,7 +68,7 @@ class Page:
             chosen = (
                 self._destination.value if self._destination.value in run.destinations else None
             )
-            view = Snapshot(run, frames, Tally(run, frames), chosen)
+            view = Snapshot(run, frames, Tally(run, frames, self._criteria), chosen)
             for title, panels in SECTIONS.items():
                 self._sections[title].show([shown for panel in panels for shown in panel(view)])
 

@@ -14,21 +14,22 @@ from bokeh.settings import settings
 from tornado.httpserver import HTTPServer
 from tornado.ioloop import IOLoop
 
+from testbed.analysis.criteria import AS_STORED, Criteria
 from testbed.views.dashboard import HOST
 from testbed.views.dashboard.page import Page
 
 
-def serve(path: Path, listener: socket.socket) -> None:
+def serve(path: Path, listener: socket.socket, criteria: Criteria = AS_STORED) -> None:
     """Serve the run at `path` until interrupted."""
     for library in ("bokeh", "tornado"):
         logging.getLogger(library).setLevel(logging.ERROR)
     settings.resources.set_value("server")
-    asyncio.run(_serve(path, listener))
+    asyncio.run(_serve(path, listener, criteria))
 
 
-async def _serve(path: Path, listener: socket.socket) -> None:
+async def _serve(path: Path, listener: socket.socket, criteria: Criteria) -> None:
     def open_page(document: Document) -> None:
-        Page(path, document)
+        Page(path, document, criteria)
 
     # The data go over the websocket alone, which no other site's page may open.
     origins = [f"{host}:{listener.getsockname()[1]}" for host in (HOST, "localhost")]

@@ -6,16 +6,27 @@ A panel is a function from a `Snapshot` to tables and figures. Listed here, it a
 from collections.abc import Callable, Sequence
 
 from testbed.views.elements import Element
-from testbed.views.panels import links, losses, nodes, snr, sweep
+from testbed.views.panels import error_rates, links, losses, nodes, snr, sweep
 from testbed.views.panels.snapshot import Snapshot
+from testbed.views.tables.comparison import error_tables, least_mean_tables
 from testbed.views.tables.data import delivery_tables, modulation_tables
 from testbed.views.tables.timing import timing_tables
 
 Panel = Callable[[Snapshot], Sequence[Element]]
 
 SECTIONS: dict[str, Sequence[Panel]] = {
-    "Results": (snr.comparison, snr.over_time, snr.by_destination, sweep.against_power),
-    "Data": (lambda view: delivery_tables(view.run), lambda view: modulation_tables(view.tally)),
+    "Results": (snr.comparison, snr.distributions, sweep.of_the_channel, snr.over_time),
+    "Data": (
+        lambda view: error_tables(view.results, "round"),
+        sweep.of_the_data,
+        lambda view: error_rates.against_snr([view.tally]),
+        lambda view: delivery_tables(view.run),
+        lambda view: modulation_tables(view.tally),
+    ),
+    "Each destination": (
+        lambda view: least_mean_tables(view.pooled_results, "round"),
+        snr.by_destination,
+    ),
     "Loss budget": (losses.budget,),
     "The latest round": (snr.constellations, links.relay_shares, links.link_matrix),
     "Nodes": (

@@ -53,6 +53,7 @@ def health(view: Snapshot) -> list[Table]:
         missing = Condition.of(frame, run.relays).missing
         for name, why in frame.missing.items():
             states[name] = f"MISSING: {why}" if name in missing else "left out by the sweep"
+        states |= {name: f"OUT OF RANGE: {frame.missing[name]}" for name in frame.out_of_range}
     names, absences = (run.source, *run.relays, *run.destinations), view.tally.absences
     rows = [
         [name, states.get(name, "ok"), str(absences[name])]

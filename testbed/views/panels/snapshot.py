@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from testbed.analysis import Tally
+from testbed.analysis import Result, Tally
 from testbed.records import Frame, Run, Sounding
 from testbed.views.elements import colour
 
@@ -22,6 +22,14 @@ class Snapshot:
     @cached_property
     def schemes(self) -> list[str]:
         return list(self.tally.frames)
+
+    @cached_property
+    def results(self) -> list[Result]:
+        return self.tally.results()
+
+    @cached_property
+    def pooled_results(self) -> list[Result]:
+        return self.tally.results(by_modulation=False)
 
     @property
     def round(self) -> int:

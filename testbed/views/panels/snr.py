@@ -8,6 +8,8 @@ from testbed.records import Frame
 from testbed.records.columns import to_db
 from testbed.views.elements import Axis, Plot, Series, Table
 from testbed.views.panels.snapshot import Snapshot
+from testbed.views.panels.sweep import WORST_SNR
+from testbed.views.tables.comparison import count_note
 from testbed.views.tables.summary import commonest, comparison_tables
 
 _SNR = Axis("snr_db", "SNR, dB")
@@ -15,6 +17,20 @@ _SNR = Axis("snr_db", "SNR, dB")
 
 def comparison(view: Snapshot) -> list[Table]:
     return comparison_tables(view.tally)
+
+
+def distributions(view: Snapshot) -> list[Plot]:
+    """Return one figure for the commonest condition, which is at the last point of any sweep."""
+    condition = commonest(view.tally).without("modulation")
+    results = [r for r in view.pooled_results if r.condition == condition and not r.versus]
+    steps = [(r.scheme, view.tally.distribution(condition, r.scheme)) for r in results]
+    series = [Series(name, "steps", view.colour(name), x, y) for name, (x, y) in steps if x.size]
+    if not series:
+        return []
+    title = "Distribution of each frame's worst SNR" + f": {condition}" * bool(str(condition))
+    note = f"A curve begins at the share that was not reached. {count_note(results, 'round')}"
+    share = Axis("share", "share of frames at or below", span=(0, 1.02))
+    return [Plot("frame-worst-distribution", title, note, WORST_SNR, share, series)]
 
 
 def over_time(view: Snapshot) -> list[Plot]:
@@ -30,12 +46,12 @@ def over_time(view: Snapshot) -> list[Plot]:
     series, failed = [], set()
     for scheme in view.schemes:
         frames = [frame for frame in view.frames if frame.scheme == scheme]
-        failed |= {frame.round for frame in frames if why_left_out(frame)}
+        failed |= {frame.round for frame in frames if why_left_out(frame, view.run.destinations)}
         complete: list[Frame] = []
         partial: list[Frame] = []
         for frame in frames:
-            if frame.round not in failed or not why_left_out(frame):
-                missing = Condition.of(frame, view.run.relays).missing
+            if frame.round not in failed or not why_left_out(frame, view.run.destinations):
+                missing = Condition.of(frame, view.run.relays).missing or frame.out_of_range
                 (partial if missing else complete).append(frame)
         colour, predicted = view.colour(scheme), points(frames, "predicted_snr")
         series.append(Series(f"{scheme}, predicted", "line", colour, *predicted, in_legend=False))
@@ -44,14 +60,16 @@ def over_time(view: Snapshot) -> list[Plot]:
             label, measured = f"{scheme}, node missing", points(partial, "measured_snr")
             series.append(Series(label, "rings", colour, *measured, in_legend=False))
     note = "Dots are measured, and lines predicted."
-    note += " Rings: a node was missing." * any(each.style == "rings" for each in series)
+    note += " Rings: a node was missing or out of range." * any(
+        each.style == "rings" for each in series
+    )
     if failed:
         values = np.concatenate([each.y for each in series])
         foot = np.full(len(failed), np.nan_to_num(np.fmin.reduce(values)) - 0.5)
         rounds = np.array(sorted(failed), np.float64)
         series.append(Series("a frame left out", "crosses", "#000000", rounds, foot))
     if view.destination is None:
-        note += " The least of one round's measurements is biased low."
+        note += " These are the raw minima, which are biased low."
     if len({frame.round for frame in view.frames}) <= view.round - view.frames[0].round:
         note += " Only evenly spaced rounds are drawn."
     title = f"SNR of {view.destination or 'the worst destination in each round'}"

@@ -1,39 +1,129 @@
-"""The paper's figure, measured."""
+"""The results against the first swept key: the paper's figure, measured, and its companions."""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from testbed.analysis import Condition, Result
 from testbed.records.columns import to_db
-from testbed.views.elements import Axis, Plot, Series, colour
+from testbed.views.elements import Axis, Plot, Series, colour, estimate_series
+from testbed.views.panels.error_rates import BER, PER, error_series, on_decades
 from testbed.views.panels.snapshot import Snapshot
+from testbed.views.tables.comparison import count_note, facets, outage_note, point_name
 
 _POWER = "power.total"
+_MOST_CURVES_TOGETHER = 6
+_MOST_FACETS = 8
 
 
-def against_power(view: Snapshot) -> list[Plot]:
-    unit = view.run.about["power_unit"]
-    return rate_against_power(view.tally.results(), view.tally.total_power, unit, "rounds")
+@dataclass(frozen=True)
+class Metric:
+    stem: str
+    title: str
+    field: str
+    """Of a `Result`."""
+    axis: Axis
+    scale: float = 1.0
 
 
-def rate_against_power(
-    results: Sequence[Result], total_power: Mapping[Condition, float | None], unit: str, over: str
-) -> list[Plot]:
-    """Return a curve for each scheme and for whatever else differs, or no plot without a sweep."""
-    curves: dict[str, list[tuple[float, ...]]] = defaultdict(list)
-    for result in results:
-        sweep, total = dict(result.condition.sweep), total_power[result.condition]
-        if not result.versus and _POWER in sweep and total:
-            del sweep[_POWER]
-            others = str(Condition(tuple(sweep.items()), result.condition.missing))
-            point = float(to_db(total)), result.rate.value, result.rate.low, result.rate.high
-            curves[result.scheme + f", {others}" * bool(others)].append(point)
-    series = []
-    for index, (label, points) in enumerate(curves.items()):
-        x, y, low, high = np.transpose(sorted(points))
-        series.append(Series(label, "curve", colour(index), x, y, (low, high), shape=index))
-    axes = Axis("total_power_db", f"total power limit, {unit}"), Axis("rate", "rate, bit/s/Hz")
-    title, note = "The worst destination's rate", f"Means over the {over}, with 95% intervals."
-    return [Plot("rate-against-power", title, note, *axes, series)] if series else []
+WORST_SNR = Axis("snr_db", "each frame's worst SNR, dB")
+OF_THE_CHANNEL = (
+    Metric("worst-snr", "Each frame's worst SNR", "frame_worst_snr_db", WORST_SNR),
+    Metric("outage", "Outage", "outage", Axis("outage", "outage probability", span=(-0.03, 1.03))),
+    Metric("rate", "Shannon's rate", "frame_worst_rate", Axis("rate", "Shannon's rate, bit/s/Hz")),
+)
+OF_THE_DATA = (
+    Metric("ber", "Bit error rate", "ber", BER),
+    Metric("per", "Packet error rate", "per", PER),
+    Metric("goodput", "Goodput", "goodput", Axis("goodput_kbit_s", "goodput, kbit/s"), 1e-3),
+)
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """`unit` is what the results are means over: a round, or a run."""
+
+    total_power: Mapping[Condition, float | None]
+    power_unit: str
+    unit: str
+
+    def plots(self, results: Sequence[Result], metrics: Sequence[Metric]) -> list[Plot]:
+        """Return none without a sweep. Too many curves are split by the other swept keys."""
+        alone = [result for result in results if not result.versus]
+        key, found = facets(alone)
+        if not key:
+            return []
+        groups = {
+            rest: [result for result in shown if point_name(result, key) and self._has(result, key)]
+            for rest, shown in found.items()
+        }
+        schemes = list(dict.fromkeys(result.scheme for result in alone))
+        together = len(groups) * len(schemes) <= _MOST_CURVES_TOGETHER
+        figures: dict[str, dict[str, list[Result]]] = defaultdict(lambda: defaultdict(list))
+        for rest, shown in list(groups.items())[:_MOST_FACETS]:
+            for result in shown:
+                label = result.scheme + f", {rest}" * bool(together and str(rest))
+                figures["" if together else str(rest)][label].append(result)
+        labels = list(dict.fromkeys(label for curves in figures.values() for label in curves))
+        more = f" The tables have {len(groups) - _MOST_FACETS} more cases."
+        plots = []
+        for metric in metrics:
+            for index, (at, curves) in enumerate(figures.items(), 1):
+                plot = self._plot(metric, key, curves, labels)
+                plots += [
+                    replace(
+                        plot,
+                        key=plot.key + f"-{index}" * (index > 1),
+                        title=plot.title + f": {at}" * bool(at),
+                        note=plot.note + more * (len(groups) > _MOST_FACETS),
+                    )
+                ] * any(np.isfinite(series.y).any() for series in plot.series)
+        return plots
+
+    def _has(self, result: Result, key: str) -> bool:
+        return key != _POWER or bool(self.total_power[result.condition])
+
+    def _plot(
+        self, metric: Metric, key: str, curves: Mapping[str, list[Result]], labels: Sequence[str]
+    ) -> Plot:
+        shown = [result for curve in curves.values() for result in curve]
+        names = list(dict.fromkeys(point_name(result, key) for result in shown))
+        x_axis = Axis(key, names=names)
+        if key == _POWER:
+            x_axis = Axis("total_power_db", f"total power limit, {self.power_unit}")
+
+        def place(result: Result) -> float:
+            if key == _POWER:
+                return float(to_db(self.total_power[result.condition] or 0))
+            return names.index(point_name(result, key))
+
+        series: list[Series] = []
+        for label, unsorted in curves.items():
+            curve, look = sorted(unsorted, key=place), colour(labels.index(label))
+            x, values = list(map(place, curve)), [getattr(r, metric.field) for r in curve]
+            if metric.axis.log:
+                expected = np.array([getattr(r, f"theory_{metric.field}") for r in curve])
+                line = Series(f"{label}, theory", "dashes", look, np.array(x), expected)
+                series += error_series(label, look, x, values)
+                series.append(replace(line, in_legend=False))
+            else:
+                series.append(estimate_series(label, "curve", look, x, values, metric.scale))
+        note = f"With 95% intervals. {count_note(shown, self.unit)}"
+        note += f" {outage_note(shown)}" * (metric.field == "outage")
+        stem = f"{metric.stem}-against-{key.removesuffix('.total')}"
+        plot = Plot(stem, metric.title, note, x_axis, metric.axis, series)
+        return on_decades(plot) if metric.axis.log else plot
+
+
+def of_the_channel(view: Snapshot) -> list[Plot]:
+    return _sweep_of(view).plots(view.pooled_results, OF_THE_CHANNEL)
+
+
+def of_the_data(view: Snapshot) -> list[Plot]:
+    return _sweep_of(view).plots(view.results, OF_THE_DATA)
+
+
+def _sweep_of(view: Snapshot) -> Sweep:
+    return Sweep(view.tally.total_power, view.run.about["power_unit"], "round")

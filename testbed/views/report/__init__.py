@@ -1,19 +1,20 @@
-"""One self-contained HTML file, with each figure beside it as PDF and CSV."""
+"""One self-contained HTML file, with each figure beside it as PDF and CSV, and LaTeX."""
 
 import base64
 import re
 from collections.abc import Sequence
 from pathlib import Path
 
+from testbed.analysis.criteria import AS_STORED, Criteria
 from testbed.analysis.selection import select_runs
 from testbed.errors import InputError
 from testbed.export.files import replacing, require_replaceable
 from testbed.views import markup
-from testbed.views.elements import Element, Table
+from testbed.views.elements import Element, Table, counted
+from testbed.views.latex import write_latex
 from testbed.views.report.across import sections_across
-from testbed.views.report.figures import save_figure
+from testbed.views.report.figures import save_figure, table_of
 from testbed.views.report.single import sections_of
-from testbed.views.tables.summary import counted
 
 FILE, FIGURES = "report.html", "report-figures"
 
@@ -24,15 +25,18 @@ body { max-width: 1250px; margin: 12px auto; padding: 0 12px; }
 section { display: flex; flex-wrap: wrap; gap: 14px 30px; }
 section > div { width: 610px; max-width: 100%; overflow: auto; break-inside: avoid; }
 section > .wide { width: 100%; }
+section > .figure { width: 395px; }
 section > .square { width: 290px; }
 img { width: 100%; }
 @media screen { section > .table { max-height: 520px; } }
 """
 
 
-def write_report(paths: Sequence[Path], folder: Path | None = None) -> Path:
+def write_report(
+    paths: Sequence[Path], folder: Path | None = None, criteria: Criteria = AS_STORED
+) -> Path:
     """Write into `folder`: by default a single run's own, or else the current one."""
-    runs = select_runs(paths)
+    runs = select_runs(paths, criteria)
     folder = folder or (runs[0].run.folder if len(runs) == 1 else Path())
     file, figures = folder / FILE, folder / FIGURES
     require_replaceable(file, "report", _is_report)
@@ -47,7 +51,9 @@ def write_report(paths: Sequence[Path], folder: Path | None = None) -> Path:
     earlier = _figure_files(file)
     elements = [element for section in sections.values() for element in section]
     keys = [element.key for element in elements if not isinstance(element, Table)]
-    for path in _files_of(keys, figures) - earlier:
+    tables = [table for table in map(_published, elements) if table]
+    files = _files_of(keys, [table.key for table in tables], figures)
+    for path in files - earlier:
         if path.exists():
             raise InputError(f"{path} exists, and {file} did not make it. Move it, or use --out.")
     with replacing(file) as draft, draft.open("w", encoding="utf-8") as page:
@@ -57,19 +63,30 @@ def write_report(paths: Sequence[Path], folder: Path | None = None) -> Path:
         for name, section in sections.items():
             cards = "\n".join(_card(element, figures) for element in section)
             page.write(f"\n<h2>{markup.text(name)}</h2><section>\n{cards}</section>" * bool(cards))
-        for stale in earlier - _files_of(keys, figures):
+        for stale in earlier - files:
             stale.unlink(missing_ok=True)
     return file
 
 
-def _card(element: Element, figures: Path) -> str:
-    size = "wide" if element.wide else "square" if getattr(element, "square", False) else ""
+def _published(element: Element) -> Table | None:
+    """Return the table that is written as LaTeX, if there is one."""
     if isinstance(element, Table):
-        return f'<div class="table {size}">{markup.table(element)}</div>'
+        return element if element.key else None
+    return table_of(element)
+
+
+def _card(element: Element, figures: Path) -> str:
+    latex = ""
+    if table := _published(element):
+        write_latex(table, figures / f"{table.key}.tex")
+        latex = f' data-latex="{table.key}"'
+    if isinstance(element, Table):
+        return f'<div class="table {"wide" * element.wide}"{latex}>{markup.table(element)}</div>'
+    size = "wide" if element.wide else "square" if getattr(element, "square", False) else "figure"
     svg = base64.b64encode(save_figure(element, figures)).decode()
     image = f'<img alt="{markup.text(element.title)}" src="data:image/svg+xml;base64,{svg}">'
     caption = markup.caption(element.title, element.note)
-    return f'<div class="{size}" data-figure="{element.key}">{caption}{image}</div>'
+    return f'<div class="{size}" data-figure="{element.key}"{latex}>{caption}{image}</div>'
 
 
 def _is_report(path: Path) -> bool:
@@ -80,8 +97,10 @@ def _is_report(path: Path) -> bool:
 def _figure_files(report: Path) -> set[Path]:
     """Return the files that an earlier report made."""
     page = report.read_text(encoding="utf-8", errors="replace") if report.exists() else ""
-    return _files_of(re.findall(r'data-figure="([\w-]+)"', page), report.parent / FIGURES)
+    drawn, tables = (re.findall(rf'data-{kind}="([\w-]+)"', page) for kind in ("figure", "latex"))
+    return _files_of(drawn, tables, report.parent / FIGURES)
 
 
-def _files_of(keys: Sequence[str], figures: Path) -> set[Path]:
-    return {figures / f"{key}.{ending}" for key in keys for ending in ("pdf", "csv")}
+def _files_of(drawn: Sequence[str], tables: Sequence[str], figures: Path) -> set[Path]:
+    names = [f"{key}.{ending}" for key in drawn for ending in ("pdf", "csv")]
+    return {figures / name for name in [*names, *(f"{key}.tex" for key in tables)]}

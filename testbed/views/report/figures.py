@@ -1,10 +1,11 @@
-"""Figures, drawn by matplotlib, and their data."""
+"""Figures for a journal's column that read in grey, drawn by matplotlib, and their data."""
 
 import io
 import math
 import textwrap
 import warnings
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,14 +13,19 @@ import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.path import Path as Outline
+from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
 from testbed.export.files import replacing, write_csv
 from testbed.text import printable
-from testbed.views.elements import Axis, Heatmap, Plot, Series
+from testbed.views.elements import Axis, Heatmap, Plot, Series, Table, number
 
 _SETTINGS: dict[Any, Any] = {
-    "font.size": 9,
+    "font.size": 8,
+    "legend.fontsize": 7,
+    "legend.columnspacing": 1.0,
+    "legend.handletextpad": 0.5,
+    "hatch.linewidth": 0.5,
     "pdf.fonttype": 42,  # publishers refuse Type 3
     "text.parse_math": False,
     "text.usetex": False,
@@ -28,17 +34,26 @@ _SETTINGS: dict[Any, Any] = {
     "axes.axisbelow": True,
     "grid.color": "#e5e5e5",
 }
+_ARROW = Outline(
+    [(-0.25, 0), (0.25, 0), (0, 0), (0, -1), (-0.2, -0.65), (0, -1), (0.2, -0.65)],
+    [Outline.MOVETO, Outline.LINETO] * 2 + [Outline.MOVETO, Outline.LINETO, Outline.LINETO],
+)
 _LOOKS: dict[str, dict[str, Any]] = {
     "line": {"linewidth": 0.9},
-    "curve": {"linewidth": 1.1, "markersize": 7, "markerfacecolor": "none"},
+    "curve": {"linewidth": 1.1, "markersize": 4.5, "markerfacecolor": "none"},
     "dashes": {"linestyle": "--", "linewidth": 0.9},
     "steps": {"drawstyle": "steps-post"},
-    "dots": {"linestyle": "", "marker": "o", "markersize": 3.2, "markeredgewidth": 0},
-    "rings": {"linestyle": "", "marker": "o", "markersize": 5.5, "markerfacecolor": "none"},
-    "crosses": {"linestyle": "", "marker": "x", "markersize": 5},
+    "dots": {"linestyle": "", "markersize": 3.2, "markeredgewidth": 0},
+    "rings": {"linestyle": "", "markersize": 4.5, "markerfacecolor": "none"},
+    "crosses": {"linestyle": "", "marker": "x", "markersize": 4},
+    "bounds": {"linestyle": "", "marker": _ARROW, "markersize": 14, "markerfacecolor": "none"},
 }
-_SHAPES = "ox^sv+D"
-_INCHES = 6.2
+_SHAPES = "os^vDPX<"
+_DASHES = ((), (4, 1.5), (1, 1.2), (5, 1.2, 1, 1.2), (8, 2), (2, 2), (4, 1, 1, 1, 1, 1), (1, 3))
+_HATCHES = ("", "/////", ".....", "\\" * 5, "xxxxx", "-----", "|||||", "ooo")
+_COLUMN_INCHES, _PAGE_INCHES = 3.5, 7.16
+_MOST_ROWS_OF_LATEX = 200
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _LETTERS_A_LINE = 24
 
 
@@ -55,14 +70,32 @@ def save_figure(content: Plot | Heatmap, folder: Path) -> bytes:
         figure, svg = _draw(content), io.BytesIO()
         with replacing(folder / f"{content.key}.pdf") as draft:
             figure.savefig(draft, format="pdf")
+        figure.set_layout_engine("none")  # it is laid out already
         figure.savefig(svg, format="svg")
     return svg.getvalue()
 
 
+def table_of(content: Plot | Heatmap) -> Table | None:
+    """Return the points of a figure of estimates, if they are few enough to print."""
+    if not (isinstance(content, Plot) and any(series.interval for series in content.series)):
+        return None
+    pointwise = [s for s in content.series if s.label != "theory"]
+    rows = [
+        [label, x if isinstance(x, str) else number(x, ".4g"), *(number(v, ".4g") for v in values)]
+        for label, x, *values in _points(replace(content, series=pointwise))
+        if not math.isnan(values[0])
+    ]
+    headings = ["", content.x.label or content.x.key, content.y.label, "low", "high"]
+    texts = 1 + bool(content.x.names)
+    table = Table(content.title, headings, rows, content.note, texts, key=content.key)
+    return table if len(rows) <= _MOST_ROWS_OF_LATEX else None
+
+
 def _draw(content: Plot | Heatmap) -> Figure:
     square = isinstance(content, Plot) and content.square
-    width = _INCHES * (2 if content.wide else 0.5 if square else 1)
-    height = max(3.0, 0.14 * len(content.y.ticks) + 1) + 0.5 * content.x.crowded
+    width = _PAGE_INCHES if content.wide else _COLUMN_INCHES * (0.7 if square else 1)
+    upright = content.x.letters > 13 * width
+    height = max(2.5, 0.12 * len(content.y.ticks) + 1) + 0.5 * upright
     figure = Figure((width, height), layout="constrained")
     axes = figure.add_subplot(aspect="equal" if square else "auto")
     if isinstance(content, Heatmap):
@@ -75,13 +108,15 @@ def _draw(content: Plot | Heatmap) -> Figure:
         drawn = [(_add_series(axes, series), series) for series in content.series]
         if named := [(handle, _wrapped(s.label)) for handle, s in drawn if s.in_legend]:
             handles, labels = zip(*named, strict=True)
-            across = max(int(14 * width / (7 + min(max(map(len, labels)), _LETTERS_A_LINE))), 1)
+            across = max(int(18 * width / (7 + min(max(map(len, labels)), _LETTERS_A_LINE))), 1)
             figure.legend(handles, labels, loc="outside upper left", ncols=across, frameon=False)
-            figure.set_figheight(height + 0.2 * (math.ceil(len(labels) / across) - 1))
+            figure.set_figheight(height + 0.15 * (math.ceil(len(labels) / across) - 1))
+    if content.y.log:
+        axes.set_yscale("log")
     axes.set(xlim=content.x.limits, ylim=content.y.limits)
     _label(axes.xaxis, content.x)
     _label(axes.yaxis, content.y)
-    if content.x.crowded:
+    if upright:
         axes.tick_params("x", labelrotation=90)
     return figure
 
@@ -90,12 +125,23 @@ def _add_series(axes: Axes, series: Series) -> Any:
     x = series.x + series.shift
     if series.style == "bars":
         axes.use_sticky_edges = not np.any(series.base)
-        return axes.bar(x, series.y, series.width, series.base, color=series.colour)
+        return axes.bar(
+            x,
+            series.y,
+            series.width,
+            series.base,
+            color=series.colour,
+            hatch=_HATCHES[series.shape],
+            edgecolor="black",
+            linewidth=0.3,
+        )
     if series.interval:
         axes.vlines(x, *series.interval, color=series.colour, linewidth=1)
     looks = _LOOKS[series.style]
-    if series.style == "curve":
-        looks = {**looks, "marker": _SHAPES[series.shape % len(_SHAPES)]}
+    if series.style in ("curve", "dots", "rings"):
+        looks = {**looks, "marker": _SHAPES[series.shape]}
+    if series.style in ("line", "steps"):
+        looks = {**looks, "dashes": _DASHES[series.shape]}
     return axes.plot(x, series.y, color=series.colour, **looks)[0]
 
 
@@ -103,16 +149,23 @@ def _label(drawn: Any, axis: Axis) -> None:
     drawn.set_label_text(printable(axis.label))
     if axis.whole:
         drawn.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+    if axis.log:  # matplotlib's own labels are mathematics, which is off so that text stays text
+        drawn.set_major_formatter(FuncFormatter(_power_of_ten))
+        drawn.set_minor_formatter(NullFormatter())
     if ticks := axis.ticks:
         names = list(map(_wrapped, ticks.values()))
-        drawn.set_ticks(list(ticks), names, fontsize=6.5 if len(ticks) > 60 else 9)
+        drawn.set_ticks(list(ticks), names, fontsize=4 if len(ticks) > 60 else 7)
+
+
+def _power_of_ten(value: float, _: object) -> str:
+    return "10" + str(round(math.log10(value))).translate(_SUPERSCRIPTS)
 
 
 def _wrapped(label: str) -> str:
     return textwrap.fill(printable(label), _LETTERS_A_LINE, max_lines=3, placeholder="…")
 
 
-def _points(plot: Plot) -> Iterator[tuple[object, ...]]:
+def _points(plot: Plot) -> Iterator[tuple[Any, ...]]:
     for series in plot.series:
         ends = series.interval or np.full((2, series.x.size), np.nan)
         for x, *values in np.transpose([series.x, series.y, *ends]).tolist():

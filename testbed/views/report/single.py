@@ -34,7 +34,7 @@ def _left_out(selected: Selected) -> list[Table]:
     rows = (
         [str(f.round), f.scheme, why, f.error or _listed(f.faults or f.missing)]
         for f in selected.frames()
-        if (why := why_left_out(f))
+        if (why := why_left_out(f, selected.run.destinations))
     )
     shown = list(itertools.islice(rows, _MOST_ROWS))
     note = f"These are the first {_MOST_ROWS:,}." * (len(shown) == _MOST_ROWS)

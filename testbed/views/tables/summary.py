@@ -2,10 +2,15 @@
 
 import itertools
 import math
-from collections.abc import Sequence
 
-from testbed.analysis import Condition, Estimate, Result, Tally
-from testbed.views.elements import Table, number
+from testbed.analysis import Condition, Tally, binomial
+from testbed.views.elements import Table, counted, number
+from testbed.views.tables.comparison import (
+    error_rate_text,
+    error_tables,
+    interval,
+    multicast_tables,
+)
 from testbed.views.tables.data import delivery_tables, modulation_tables
 from testbed.views.tables.losses import NOTHING_TO_MEND, accounts_of, findings, loss_table
 from testbed.views.tables.timing import timing_lines
@@ -14,21 +19,19 @@ _MOST_ROWS = 16
 
 
 def comparison_tables(tally: Tally) -> list[Table]:
-    """Return each scheme's worst destination, the paired differences, and what was left out."""
-    note = "Each destination is averaged over the rounds before the worst is chosen."
-    return [*result_tables(tally.results(), "rounds", note), *_marked_table(tally)]
+    """Return what each scheme gave the multicast, the paired differences, and what was left out."""
+    return [*multicast_tables(tally.results(by_modulation=False), "round"), *_marked_table(tally)]
 
 
 def terminal_tables(tally: Tally) -> list[Table]:
-    """Return each destination's means, unless there is a sweep, and then the run's results.
+    """Return the run's results, and unless there is a sweep, each destination's means.
 
-    Each condition has tables of its own, which keeps them narrow. A negligible loss has no row.
+    Each condition has its own table of losses, which keeps it narrow. A negligible loss has no row.
     """
-    usual, tables = commonest(tally), []
-    if not usual.sweep:
+    tables = multicast_tables(tally.results(by_modulation=False), "round", brief=True)
+    tables += error_tables(tally.results(), "round", brief=True)
+    if not (usual := commonest(tally)).sweep:
         tables += [_destination_table(tally, usual, scheme) for scheme in tally.counts(usual)]
-    for _, results in itertools.groupby(tally.results(), lambda result: result.condition):
-        tables += result_tables(list(results), "rounds")
     tables += [*_marked_table(tally), *modulation_tables(tally)]
     tables += delivery_tables(tally.run, _MOST_ROWS)
     lossy = (account for account in accounts_of(tally) if account.to_mend)
@@ -44,50 +47,11 @@ def closing_lines(tally: Tally) -> list[str]:
     return [*advice, *timing_lines(tally.timing)]
 
 
-def result_tables(results: Sequence[Result], counted: str, note: str = "") -> list[Table]:
-    """`counted` is what the results are means over: rounds, or runs."""
-    conditions = {str(result.condition) for result in results}
-    at = ["at"] * (len(conditions) > 1)
-    shared = "" if at else "".join(f": {condition}" for condition in conditions if condition)
-    worst = ["worst"] * any(result.destination for result in results)
-    numbers = [counted, "SNR dB (95%)", "bit/s/Hz (95%)"]
-
-    def row(result: Result, *texts: str, sign: str = "") -> list[str]:
-        values = interval(result.snr_db, 2, sign), interval(result.rate, 3, sign)
-        condition = [str(result.condition) or "all nodes"] * len(at)
-        return [*condition, *texts, str(result.count), *values]
-
-    schemes = [row(r, r.scheme, *[r.destination] * len(worst)) for r in results if not r.versus]
-    pairs = [row(r, f"{r.scheme} − {r.versus}", sign="+") for r in results if r.versus]
-    texts = [*at, "scheme", *worst]
-    bare = any(math.isnan(result.snr_db.high) for result in results if result.versus)
-    why = f"No interval: too few {counted}, or an SNR that could be zero." * bare
-    tables = [
-        Table(f"The worst destination{shared}", [*texts, *numbers], schemes, note, len(texts)),
-        Table(f"Paired differences{shared}", [*at, "schemes", *numbers], pairs, why, len(at) + 1),
-    ]
-    return [table for table in tables if table.rows]
-
-
 def commonest(tally: Tally) -> Condition:
     """Return the condition that has the most frames, at the last point of any sweep."""
     conditions = tally.conditions
     at_last = [condition for condition in conditions if condition.sweep == conditions[-1].sweep]
     return max(at_last, key=lambda c: sum(tally.counts(c).values()), default=Condition())
-
-
-def interval(estimate: Estimate, digits: int = 2, sign: str = "") -> str:
-    form = f"z.{digits}f"
-    value = number(estimate.value, sign + form)
-    if math.isnan(estimate.high):
-        return value
-    if math.isnan(estimate.low):
-        return f"{value} (below {number(estimate.high, form)})"
-    return f"{value} ({number(estimate.low, form)}, {number(estimate.high, form)})"
-
-
-def counted(count: int, thing: str) -> str:
-    return f"{count:,} {thing}{'s' * (count != 1)}"
 
 
 def _destination_table(tally: Tally, condition: Condition, scheme: str) -> Table:
@@ -101,7 +65,7 @@ def _destination_table(tally: Tally, condition: Condition, scheme: str) -> Table
             number(m.predicted_snr_db),
             interval(m.snr_db),
             number(m.snr_db.value - m.predicted_snr_db, "+z.2f"),
-            number(m.ber, ".1e"),
+            error_rate_text(binomial(m.ber, m.bits)),
         ]
         for m in means[:_MOST_ROWS]
     ]
@@ -114,5 +78,9 @@ def _destination_table(tally: Tally, condition: Condition, scheme: str) -> Table
 def _marked_table(tally: Tally) -> list[Table]:
     marked = [(scheme, f"left out: {why}", n) for (scheme, why), n in tally.left_out.items()]
     marked += [(scheme, "kept: a receiver clipped", n) for scheme, n in tally.clipped.items() if n]
+    marked += [
+        (scheme, f"kept: {node} out of range", n)
+        for (scheme, node), n in tally.out_of_range.items()
+    ][:_MOST_ROWS]
     rows = [[scheme, mark, f"{n} of {tally.frames[scheme]}"] for scheme, mark, n in sorted(marked)]
     return [Table("Marked frames", ["scheme", "mark", "frames"], rows, "", 2)] if rows else []

@@ -15,8 +15,9 @@ from testbed.analysis import Tally
 from testbed.errors import InputError
 from testbed.records import open_run
 from testbed.text import printable
+from testbed.views.elements import counted
 from testbed.views.lines import line_of
-from testbed.views.tables.summary import closing_lines, counted, terminal_tables
+from testbed.views.tables.summary import closing_lines, terminal_tables
 from testbed.views.terminal.tables import RoundTables, drawn
 
 _MANY_ROUNDS = 10_000

@@ -9,10 +9,12 @@ from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
+from testbed.analysis import binomial
 from testbed.text import printable
 from testbed.views import elements
 from testbed.views.elements import number
 from testbed.views.lines import DestinationLine, Line
+from testbed.views.tables.comparison import error_rate_text
 
 _ROWS_AROUND_A_TABLE = 7
 _ROWS_IN_A_LOG = 16
@@ -61,7 +63,7 @@ def drawn(table: elements.Table) -> Table:
     """Return a table for the terminal. Nothing in it is read as markup or as a control code."""
     result = Table(
         title=Text(printable(table.title), "bold"),
-        caption=Text(printable(table.note), "dim") if table.note else None,
+        caption=Text(printable(table.note) + "\n", "dim") if table.note else None,
         title_justify="left",
         caption_justify="left",
         box=box.SIMPLE_HEAD,
@@ -87,7 +89,7 @@ def _cells(values: DestinationLine) -> list[str]:
         number(measured),
         "–" if measured is None else interval,
         number(difference, "+z.2f"),
-        number(values.ber, ".1e"),
+        error_rate_text(binomial(values.ber or 0, values.bits)),
     ]
 
 

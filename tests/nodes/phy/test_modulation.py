@@ -2,7 +2,13 @@ import numpy as np
 import pytest
 
 from nodes.phy.frame import known_bits
-from nodes.phy.modulation import BITS_PER_SYMBOL, constellation, decide_bits, map_bits
+from nodes.phy.modulation import (
+    BITS_PER_SYMBOL,
+    bit_error_rate,
+    constellation,
+    decide_bits,
+    map_bits,
+)
 
 every_modulation = pytest.mark.parametrize("modulation", BITS_PER_SYMBOL)
 
@@ -30,3 +36,15 @@ def test_decisions_return_the_mapped_bits(modulation):
 def test_known_bits_are_shake_128_of_their_label():
     # The first bytes of SHAKE128 of the empty message, from FIPS 202's examples.
     assert np.packbits(known_bits("", 32)).tobytes().hex() == "7f9c2ba4"
+
+
+@pytest.mark.parametrize("snr_db", [-5, 4, 12])
+@pytest.mark.parametrize("modulation", BITS_PER_SYMBOL)
+def test_the_error_rate_in_theory_is_that_of_the_detector_in_white_noise(modulation, snr_db):
+    rng, snr = np.random.default_rng(0), 10 ** (snr_db / 10)
+    bits = rng.integers(2, size=120_000, dtype=np.uint8)
+    symbols = map_bits(bits, modulation)
+    noise = rng.normal(size=(symbols.size, 2)) @ [1, 1j] / np.sqrt(2 * snr)
+    errors = np.count_nonzero(decide_bits(symbols + noise, modulation) != bits)
+    expected = bits.size * bit_error_rate(np.array(snr), modulation)
+    assert errors == pytest.approx(expected, abs=4 * np.sqrt(expected) + 1)

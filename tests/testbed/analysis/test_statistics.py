@@ -65,7 +65,7 @@ def test_batches_keep_an_interval_true_under_drift_and_do_not_grow():
     assert sizes[1] == pytest.approx(sizes[0], abs=16)
 
 
-def test_each_destination_is_averaged_before_the_worst_is_chosen(tmp_path):
+def test_the_worst_on_average_lies_above_each_frames_worst(tmp_path):
     with Planted(tmp_path) as run:
         for snr in ([2, 5], [4, 3]) * 20:
             run.add({"relayed": snr, "direct": [1, 7]})
@@ -75,6 +75,7 @@ def test_each_destination_is_averaged_before_the_worst_is_chosen(tmp_path):
     assert (relayed.snr_db.value, relayed.predicted_snr_db) == pytest.approx(db([3, 3.3]))
     assert relayed.rate.value == pytest.approx((math.log2(3) + math.log2(5)) / 4)
     assert direct.rate.value == pytest.approx(1), "log2(1 + 1), with no half"
+    assert relayed.frame_worst_snr_db.value == pytest.approx(db(2 * 3) / 2, abs=0.02)
     gain = found["", "relayed", "direct"]
     assert (gain.snr_db.value, gain.rate.value) == pytest.approx((db(3), relayed.rate.value - 1))
 

@@ -67,3 +67,19 @@ def test_a_folder_that_is_no_run_gets_one_message_and_status_2(tmp_path, words):
     done = command(*words, ".", cwd=tmp_path)
     assert (done.returncode, done.stdout, list(tmp_path.iterdir())) == (2, "", [])
     assert done.stderr == "error: . is not a run: it has no run.sqlite. Name a run's own folder.\n"
+
+
+@pytest.mark.slow
+def test_the_configs_threshold_is_stored_and_the_flags_override_it(tmp_path, read_csv):
+    settings = "network={relays: 1, destinations: 1}", "beamforming.schemes=[rank2, direct]"
+    flags = [f"--set={each}" for each in (*settings, "analysis.outage_snr=90 dB")]
+    assert "below 90 dB" in " ".join(
+        command("run", "--rounds=1", "--out", tmp_path, *flags).stdout.split()
+    )
+    export = "export", tmp_path, "--to", tmp_path / "x.csv"
+    assert command(*export, "--outage-snr=-50 dB", "--reference=direct").returncode == 0
+    rows = read_csv(tmp_path / "x.summary.csv")
+    found = [(row["scheme"], row["versus"], float(row["outage"])) for row in rows]
+    assert found == [("rank2", "", 0), ("direct", "", 0), ("direct", "rank2", 0)]
+    refused = command(*export, "--outage-snr=3 W")
+    assert (refused.returncode, refused.stderr[:20]) == (2, "error: --outage-snr:")

@@ -30,7 +30,7 @@ def test_the_summary_and_the_exports_take_the_ber_over_the_counted_bits(tmp_path
     with Planted(tmp_path, 1) as planted:
         planted.bits = 0
         planted.add({"a": [10]})
-        assert terminal_tables(Tally(open_run(tmp_path)))[0].rows[0][-1] == "–"
+        assert terminal_tables(Tally(open_run(tmp_path)))[2].rows[0][-1] == "–"
         for planted.bits in (100, 400):
             planted.add({"a": [10]})
     assert Tally(open_run(tmp_path)).means(Condition(), "a")[0].ber == pytest.approx(2 / 500)

@@ -1,11 +1,14 @@
 """The report, and the figures' files beside it."""
 
+import itertools
 import re
 
 import pytest
 
+from testbed.analysis.selection import select_runs
 from testbed.errors import InputError
 from testbed.views.report import write_report
+from testbed.views.report.single import sections_of
 from tests.records import Planted, plant_hostile
 
 
@@ -15,6 +18,10 @@ def test_a_report_draws_the_planted_values_and_saves_each_figure(placements, rea
     keys = re.findall(r'data-figure="(.*?)"', page)
     assert {"snr-over-time", "constellation-2", "links", "spectra", "levels"} < set(keys)
     assert all((figures / f"{key}.pdf").read_bytes().startswith(b"%PDF") for key in keys)
+    assert b"/MediaBox [ 0 0 252 " in (figures / "rate-against-power.pdf").read_bytes(), (
+        "3.5 inches"
+    )
+    assert "a & 10 & 1.00" in (figures / "rate-against-power.tex").read_text()
     assert set(re.findall(r'(?:src|href)="(\w+)', page)) == {"data"}
 
     def values(key, *columns):
@@ -22,7 +29,7 @@ def test_a_report_draws_the_planted_values_and_saves_each_figure(placements, rea
         return [float(row[column] or "nan") for row in rows for column in columns]
 
     curves = values("rate-against-power", "total_power_db", "rate")
-    assert curves == pytest.approx([-10, 0.5, 10, 1, -10, 1, 10, 1])
+    assert curves == pytest.approx([-10, 0.5, 10, 1, -10, 1, 10, 1], abs=0.01)
     # A relay sends |w1|² (α1² |f|² + σ²) = 2, and may send half of the total of 0.1.
     assert values("relay-power", "percent") == pytest.approx([4000, 4000, 0, 0])
     links = {(row["from"], row["to"]): row["snr_db"] for row in read_csv(figures / "links.csv")}
@@ -43,14 +50,18 @@ def test_a_report_of_several_runs_gives_the_distribution_and_the_tags(
     with Planted(tmp_path / "other", 3) as other:
         other.add({"a": [1, 2, 3]})
     again = write_report([placements[0], other.folder], tmp_path / "both").read_text()
-    assert "these runs differ in their set-up" in again
-    assert not list(tmp_path.glob("both/report-figures/worst-*")), "the earlier report's figures"
+    assert "The runs differ in their nodes" in again
+    assert not list(tmp_path.glob("both/report-figures/worst-snr-dist*")), (
+        "the earlier report's figures"
+    )
 
 
 def test_text_stays_text_and_a_failed_frame_is_listed(tmp_path):
     page = write_report([plant_hostile(tmp_path)]).read_text()
     assert "&lt;b id=&quot;planted&quot;&gt;" in page
     assert not any(text in page for text in ("<b ", "<img src=x", "\x1b"))
+    latex = (tmp_path / "report-figures/frame-worst-1.tex").read_text()
+    assert r"{[}red{]}\$\$\textbackslash{}bad\$\$\textbackslash{}x1b{[}2J &" in latex
     assert page.count(">the scheme failed<") == 2
 
 
@@ -60,7 +71,9 @@ def test_a_run_with_no_round_still_reports_its_events(tmp_path):
     assert "no 10 MHz reference" in write_report([tmp_path]).read_text()
 
 
-@pytest.mark.parametrize("theirs", ["report.html", "report-figures/links.pdf"])
+@pytest.mark.parametrize(
+    "theirs", ["report.html", "report-figures/links.pdf", "report-figures/paired-1.tex"]
+)
 def test_a_file_that_no_report_made_is_kept(placements, theirs):
     path = placements[0] / theirs
     path.parent.mkdir(exist_ok=True)
@@ -68,3 +81,23 @@ def test_a_file_that_no_report_made_is_kept(placements, theirs):
     with pytest.raises(InputError, match=f"{theirs} exists"):
         write_report(placements[:1])
     assert path.read_text() == "mine"
+
+
+def test_a_sweep_over_two_keys_is_split_by_modulation_only_where_that_matters(tmp_path):
+    schemes = {name: [9, 10] for name in "abcd"}
+    with Planted(tmp_path) as run:
+        for power, run.modulation in itertools.product([0, 10], ["qpsk", "16qam"]):
+            sweep = {"power.total": f"{power} dBm", "modulation": run.modulation}
+            run.add(schemes, sweep=sweep, total=10 ** (power / 10))
+    (selected,) = select_runs([tmp_path])
+    shown = {e.key: e for section in sections_of(selected).values() for e in section}
+
+    def labels(key):
+        return [series.label for series in shown[key].series if series.style == "curve"]
+
+    assert labels("rate-against-power") == labels("ber-against-power-2") == list(schemes)
+    assert "rate-against-power-2" not in shown
+    assert shown["ber-against-power-2"].title == "Bit error rate: 16qam"
+    assert shown["rate-against-power"].y.label.startswith("Shannon")
+    assert len({series.shape for series in shown["rate-against-power"].series}) == 4
+    assert [row[1] for row in shown["paired-1"].rows] == ["a − b", "a − c", "a − d"] * 2

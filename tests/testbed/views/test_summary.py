@@ -1,6 +1,7 @@
 """The summary in the terminal."""
 
 import io
+import re
 
 from rich.console import Console
 
@@ -19,11 +20,10 @@ def printed(folder, width):
 
 def test_a_sweep_is_summarised_by_point_within_80_columns(placements):
     lines = [" ".join(line.split()) for line in printed(placements[0], 80).splitlines()]
-    for title, row in {
-        "The worst destination: 10 dBm": "a dest-1 2 4.77 (4.77, 4.77) 1.000 (1.000, 1.000)",
-        "Paired differences: -10 dBm": "a − direct 2 +0.00 (0.00, 0.00) -0.500 (-0.500, -0.500)",
-    }.items():
-        assert lines[lines.index(title) + 4] == row
+    assert lines[0] == "Each frame's worst destination"
+    rows = [re.sub(r" \(.*?\)", "", line) for line in lines]
+    assert "10 dBm a 4.78 0 1.002" in rows
+    assert "-10 dBm a − direct +0.00 +0 -0.501" in rows
 
 
 def test_text_stays_text_and_failed_frames_are_counted(tmp_path):
@@ -36,6 +36,6 @@ def test_text_stays_text_and_failed_frames_are_counted(tmp_path):
 def test_a_difference_that_has_no_interval_says_why(tmp_path):
     with Planted(tmp_path) as run:
         run.add({"a": [10, 20], "b": [5, 20]})
-        assert "No interval: too few rounds" in printed(tmp_path, 80)
+        assert "No interval: too few rounds" in " ".join(printed(tmp_path, 80).split())
         run.add({"a": [10.1, 20], "b": [5, 20]})
-        assert "No interval" not in printed(tmp_path, 80)
+        assert "interval:" not in printed(tmp_path, 80)

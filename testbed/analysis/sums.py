@@ -1,0 +1,101 @@
+"""What the frames of one condition add up to."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from controller.beamforming import rate
+from controller.beamforming.arguments import Floats
+from testbed.analysis.conditions import Condition
+from testbed.analysis.error_rates import (
+    counts_of,
+    cycle_s,
+    goodput_of,
+    mean_goodput,
+    with_error_rates,
+)
+from testbed.analysis.estimates import Means, Result
+from testbed.analysis.intervals import Batches, difference_of_least, serial_mean
+from testbed.analysis.multicast import Multicast
+from testbed.records import Frame, Run
+from testbed.records.columns import error_rate, to_db
+
+
+class Sums:
+    """Of each scheme, and of the `reference` paired with each other scheme."""
+
+    def __init__(
+        self, run: Run, condition: Condition, outage_snr_db: float, reference: str
+    ) -> None:
+        self._condition, self._reference, self._cycle_s = condition, reference, cycle_s(run)
+        self._names = [name for name in run.destinations if name not in condition.missing]
+        self._rows = [m for m, name in enumerate(run.destinations) if name not in condition.missing]
+        self._destinations: dict[tuple[str, str], Batches] = defaultdict(Batches)
+        self._goodput: dict[tuple[str, str], Batches] = defaultdict(Batches)
+        self._errors: dict[str, Batches] = defaultdict(Batches)
+        self._out_of_range: dict[str, set[str]] = defaultdict(set)
+        self.multicast = Multicast(self._rows, outage_snr_db, reference)
+
+    def add(self, frames: Mapping[str, Frame]) -> None:
+        """Add a round's frames, by scheme."""
+        self.multicast.add(frames)
+        values = {scheme: self._by_destination(frame) for scheme, frame in frames.items()}
+        goodput = {s: goodput_of(frame, self._rows, self._cycle_s) for s, frame in frames.items()}
+        for scheme, frame in frames.items():
+            self._out_of_range[scheme].update(frame.out_of_range)
+            self._errors[scheme].add(counts_of(frame, self._rows).sum(axis=2))
+            self._add((scheme, ""), values[scheme], goodput[scheme])
+            if scheme != (first := self._reference) and first in frames:
+                both = np.vstack([values[first][:2], values[scheme][:2]])
+                self._add((first, scheme), both, goodput[first] - goodput[scheme])
+
+    def count(self, scheme: str, versus: str = "") -> int:
+        batches = self._destinations.get((scheme, versus))
+        return batches.count if batches else 0
+
+    def result(self, scheme: str, versus: str = "") -> Result:
+        result = self._paired(scheme, versus) if versus else self._alone(scheme)
+        return replace(
+            self.multicast.fill(result),
+            goodput=(serial_mean if versus else mean_goodput)(self._goodput[scheme, versus]),
+            out_of_range=tuple(sorted(self._out_of_range[scheme] | self._out_of_range[versus])),
+        )
+
+    def means(self, scheme: str) -> list[Means]:
+        batches = self._destinations[scheme, ""]
+        snr, _, predicted, bit_errors, bits = batches.samples()
+        ber, counted = error_rate(bit_errors.mean, bits.mean), bits.mean * batches.count
+        columns = self._names, snr.each(), to_db(predicted.mean), ber, counted
+        return [
+            Means(name, measured.in_db(), float(expected), float(errors), round(count))
+            for name, measured, expected, errors, count in zip(*columns, strict=True)
+        ]
+
+    def worst_measured(self, scheme: str) -> str:
+        """Return the destination with the least mean SNR, of those that were ever reached."""
+        snr, _, predicted, *_ = self._destinations[scheme, ""].samples()
+        return self._names[int(np.where(predicted.mean > 0, snr.mean, np.inf).argmin())]
+
+    def _by_destination(self, frame: Frame) -> Floats:
+        snr, counts = frame.measured_snr, (frame.bit_errors, frame.bits)
+        values = np.array([snr, rate(snr, frame.weights), frame.predicted_snr, *counts])
+        return np.asarray(np.nan_to_num(values[:, self._rows]))
+
+    def _add(self, key: tuple[str, str], by_destination: Floats, goodput: Floats) -> None:
+        self._destinations[key].add(by_destination)
+        self._goodput[key].add(goodput[None])
+
+    def _alone(self, scheme: str) -> Result:
+        snr, rates, predicted, *_ = self._destinations[scheme, ""].samples()
+        least = snr.least().in_db(), rates.least().not_negative()
+        worst = self._names[int(snr.mean.argmin())], float(to_db(predicted.mean.min()))
+        result = Result(self._condition, scheme, "", self.count(scheme), *least, *worst)
+        return with_error_rates(result, self._errors[scheme])
+
+    def _paired(self, scheme: str, versus: str) -> Result:
+        snr, rates, other_snr, other_rates = self._destinations[scheme, versus].samples()
+        gain_db = difference_of_least(snr.in_db(), other_snr.in_db())
+        gains = gain_db, difference_of_least(rates, other_rates)
+        return Result(self._condition, scheme, versus, self.count(scheme, versus), *gains)

@@ -1,0 +1,73 @@
+"""Bit and packet error rates on a logarithmic axis, beside theory."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from nodes.phy.modulation import BITS_PER_SYMBOL
+from testbed.analysis import ErrorPoint, Estimate, Tally, theory
+from testbed.analysis.error_rates import ErrorCurves
+from testbed.views.elements import Axis, Plot, Series, colour, counted, estimate_series
+
+BER = Axis("ber", "bit error rate", log=True)
+PER = Axis("per", "packet error rate", log=True)
+
+_BLACK = "#000000"
+_STEP_DB = 0.25
+
+
+def against_snr(tallies: Sequence[Tally]) -> list[Plot]:
+    """Return two figures for each modulation that was sent, from all frames of all `tallies`."""
+    curves = ErrorCurves()
+    for tally in tallies:
+        curves += tally.error_curves
+    points, plots = curves.points(), []
+    schemes = list(dict.fromkeys(scheme for tally in tallies for scheme in tally.frames))
+    aside = counted(sum(tally.left_out.total() for tally in tallies), "frame")
+    note = f"Every destination in every frame, in steps of 1 dB; {aside} set aside for faults."
+    for row, axis in enumerate([BER, PER]):
+        for name in BITS_PER_SYMBOL:
+            shown = [p for p in points if p.modulation == name and getattr(p, axis.key).value >= 0]
+            if not shown:
+                continue
+            series = [each for at in enumerate(schemes) for each in _of_scheme(*at, shown, axis)]
+            ends = 2 * math.floor(shown[0].snr_db / 2) - 2, 2 * math.ceil(shown[-1].snr_db / 2) + 2
+            x = np.arange(ends[0], ends[1] + _STEP_DB, _STEP_DB, dtype=np.float64)
+            expected = theory(10 ** (x / 10), name)[row]
+            series.append(Series("theory", "dashes", _BLACK, x, expected, in_legend=False))
+            text = f"{axis.key}-against-snr-{name}", f"{axis.label.capitalize()} of {name}", note
+            plots.append(on_decades(Plot(*text, Axis("snr_db", "measured SNR, dB"), axis, series)))
+    return plots
+
+
+def error_series(
+    label: str, look: str, x: Sequence[float], rates: Sequence[Estimate]
+) -> list[Series]:
+    """Return the rates, and apart from them the upper bounds of those that counted no error."""
+    curve = estimate_series(
+        label, "curve", look, x, [r if r.value else Estimate(math.nan) for r in rates]
+    )
+    bounds = np.array([math.nan if rate.value else rate.high for rate in rates])
+    return [
+        curve,
+        Series(f"{label}, upper bound", "bounds", look, curve.x, bounds, in_legend=False),
+    ]
+
+
+def on_decades(plot: Plot) -> Plot:
+    """Cut the axis a decade below what was measured, and name the marks that schemes share."""
+    measured = np.concatenate([[1.0], *(s.y for s in plot.series if s.style != "dashes")])
+    floor, none = 10.0 ** (math.floor(math.log10(np.nanmin(measured))) - 1), np.empty(0)
+    marks = [Series("theory, AWGN", "dashes", _BLACK, none, none)]
+    if any(s.style == "bounds" and np.isfinite(s.y).any() for s in plot.series):
+        marks.append(Series("no error: 95% bound", "bounds", _BLACK, none, none))
+    return replace(plot, y=replace(plot.y, span=(floor, 1.5)), series=[*plot.series, *marks])
+
+
+def _of_scheme(index: int, scheme: str, points: Sequence[ErrorPoint], axis: Axis) -> list[Series]:
+    own = [point for point in points if point.scheme == scheme]
+    x, rates = [p.snr_db for p in own], [getattr(p, axis.key) for p in own]
+    curve, bounds = error_series(scheme, colour(index), x, rates)
+    return [replace(curve, style="rings"), bounds] if own else []

@@ -1,0 +1,70 @@
+"""Error rates and goodput, against planted counts."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from testbed import open_run
+from testbed.analysis import Tally, across_runs, binomial
+from tests.records import Planted
+
+PACKET_A_CYCLE = 960 / 0.05  # bit/s
+
+
+@pytest.fixture
+def tally_of(tmp_path):
+    """Return what adds up frames of QPSK at 10 dB, given each one's errors at two destinations."""
+    with Planted(tmp_path) as planted:
+        planted.add({"a": [10, 10]})
+    run = open_run(tmp_path)
+    frame = replace(next(run.frames()), bits=np.full(2, 4096.0), packets=np.full(2, 4.0))
+
+    def tally(bit_errors, packet_errors):
+        pairs = enumerate(
+            zip(np.array(bit_errors, float), np.array(packet_errors, float), strict=True)
+        )
+        return Tally(
+            run, (replace(frame, round=n, bit_errors=b, packet_errors=p) for n, (b, p) in pairs)
+        )
+
+    return tally
+
+
+@pytest.mark.parametrize("hits", [0, 3, 50])
+def test_the_interval_of_a_share_is_clopper_and_pearsons(hits):
+    found, expected = binomial(hits / 50, 50), stats.binomtest(hits, 50).proportion_ci()
+    assert (found.low, found.high) == pytest.approx(tuple(expected))
+
+
+def test_goodput_is_that_of_each_frames_worst_destination_and_theory_stands_beside(tally_of):
+    tally = tally_of([[1, 0], [0, 7]] * 5, [[1, 0], [0, 3]] * 5)
+    (result,), (point,) = tally.results(), tally.error_curves.points()
+    assert result.goodput.value == pytest.approx((3 + 1) / 2 * PACKET_A_CYCLE)
+    for each in (result, point):
+        assert (each.ber.value, each.per.value) == pytest.approx((8 / 16384, 4 / 16))
+    ber = stats.norm.sf(np.sqrt(10))
+    assert (result.theory_ber, result.theory_per) == pytest.approx((ber, 1 - (1 - ber) ** 1024))
+    assert (point.modulation, point.snr_db) == ("qpsk", pytest.approx(10))
+
+
+def test_a_count_of_zero_has_an_upper_bound_in_a_run_and_across_runs(tally_of):
+    (clean,) = tally_of(*np.zeros((2, 10, 2))).results()
+    assert (clean.ber.value, clean.ber.high) == pytest.approx((0, 3.69 / 81_920), rel=0.01)
+    assert across_runs([clean, clean])[0].ber.high == pytest.approx(clean.ber.high / 2)
+    (lost,) = tally_of(np.full((10, 2), 900), np.full((10, 2), 4)).results()
+    bound = (1 - 0.025 ** (1 / 10)) * 4 * PACKET_A_CYCLE
+    assert (lost.goodput.value, lost.goodput.high) == pytest.approx((0, bound))
+
+
+def test_errors_that_come_in_bursts_widen_the_interval_so_that_it_holds(tally_of):
+    rng, hits, plain_hits, truth = np.random.default_rng(0), 0, 0, 0.3 * 200 / 4096
+    for _ in range(60):
+        errors = rng.poisson(200, (30, 2)) * (rng.random((30, 1)) < 0.3)
+        ber = tally_of(errors, 4 * (errors > 0)).results()[0].ber
+        plain = binomial(ber.value, 60 * 4096)
+        hits += ber.low < truth < ber.high
+        plain_hits += plain.low < truth < plain.high
+    assert hits >= 55
+    assert plain_hits < 20

@@ -1,0 +1,117 @@
+"""Each frame's worst SNR and the outage, by Monte Carlo on measurements of a planted truth."""
+
+import pickle
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from scipy.signal import lfilter
+
+from testbed.analysis import Condition, Estimate, Result
+from testbed.analysis.multicast import Multicast
+from tests.signals import db
+
+SYMBOLS = 384  # a short frame, whose measurements have a standard error of 0.24 dB at 10 dB
+TRIALS = 150
+
+
+def correlated(rng, rho, rounds, destinations):
+    white = rng.normal(size=(rounds + 50, destinations))
+    return lfilter([np.sqrt(1 - rho**2)], [1, -rho], white, axis=0)[50:]
+
+
+def fading(rho):
+    """Return Rayleigh fading in dB, with a correlation `rho` between rounds."""
+    return lambda rng, n, m: db(np.mean([correlated(rng, rho, n, m) ** 2 for _ in "iq"], axis=0))
+
+
+# By how much the true SNRs, (rounds, destinations), differ from the prediction of 10 dB.
+ROOMS = {
+    "tied": lambda rng, n, m: np.zeros((n, m)),
+    "nearly tied": lambda rng, n, m: 0.15 * rng.normal(size=(n, m)),
+    "tied and fading together": lambda rng, n, m: 2 * correlated(rng, 0.5, n, 1) + np.zeros(m),
+    "fast fading": fading(0),
+    "slow fading": fading(0.8),
+}
+
+
+def measured_frames(rng, true_db):
+    snr = 10 ** (true_db / 10)
+    found = snr + np.sqrt((2 * snr + snr**2) / SYMBOLS) * rng.normal(size=snr.shape)
+    floor = np.maximum(found, 1 / SYMBOLS)
+    half, predicted = 1.96 * np.sqrt((2 * floor + floor**2) / SYMBOLS), np.full(snr.shape[1], 10.0)
+    return [
+        SimpleNamespace(
+            measured_snr=x,
+            measured_snr_low=x - h,
+            measured_snr_high=x + h,
+            predicted_snr=predicted,
+            weights=None,
+        )
+        for x, h in zip(found, half, strict=True)
+    ]
+
+
+def added_up(threshold_db, **frames):
+    multicast = Multicast(range(frames["a"][0].measured_snr.size), threshold_db, "a")
+    for of_round in zip(*frames.values(), strict=True):
+        multicast.add(dict(zip(frames, of_round, strict=True)))
+    multicast.finish()
+    return multicast
+
+
+def result_of(multicast, versus=""):
+    return multicast.fill(Result(Condition(), "a", versus, 0, Estimate(0), Estimate(0)))
+
+
+def covered(estimates, truth):
+    return np.mean([estimate.low <= truth <= estimate.high for estimate in estimates])
+
+
+@pytest.mark.parametrize("room", ROOMS)
+def test_the_worst_snr_is_unbiased_and_the_intervals_cover_the_truth(room):
+    rng = np.random.default_rng(0)
+    worst_db = (10 + ROOMS[room](rng, 100_000, 6)).min(axis=1)
+    threshold_db, results, errors_db = np.percentile(worst_db, 20) - 0.01, [], []
+    for _ in range(TRIALS):
+        true_db = 10 + ROOMS[room](rng, 40, 6)
+        results.append(result_of(added_up(threshold_db, a=measured_frames(rng, true_db))))
+        errors_db.append(results[-1].frame_worst_snr_db.value - true_db.min(axis=1).mean())
+    snr = covered([result.frame_worst_snr_db for result in results], worst_db.mean())
+    outage = covered([result.outage for result in results], np.mean(worst_db < threshold_db))
+    assert abs(np.mean(errors_db)) < 0.1, "the raw minimum of six tied ones is 0.31 dB low"
+    assert 0.91 < snr < 0.995
+    assert outage > 0.92
+
+
+def test_a_hundred_tied_destinations_read_true_where_their_raw_minimum_is_far_too_low():
+    frames = measured_frames(np.random.default_rng(1), np.full((300, 100), 10.0))
+    multicast = added_up(9.7, a=frames)
+    result = result_of(multicast)
+    assert np.mean([db(frame.measured_snr.min()) for frame in frames]) < 9.4
+    assert result.frame_worst_snr_db.value == pytest.approx(10, abs=0.1)
+    assert result.outage.value == 0
+    assert result.frame_worst_rate.value == pytest.approx(np.log2(11) / 2, abs=0.02)
+    assert multicast.histogram("a").total() == 300
+
+
+def test_a_paired_difference_is_free_of_shared_fading_and_of_the_bias_of_only_one_scheme():
+    rng, gains = np.random.default_rng(2), []
+    for _ in range(TRIALS):
+        shared_db = 10 + 2 * correlated(rng, 0.5, 40, 1)
+        tied, alone = shared_db + np.zeros(6), shared_db + np.array([-1, 5, 5, 5, 5, 5])
+        both = added_up(0, a=measured_frames(rng, tied), b=measured_frames(rng, alone))
+        gains.append(result_of(both, "b").frame_worst_snr_db)
+    assert np.mean([gain.value for gain in gains]) == pytest.approx(1, abs=0.1)
+    assert covered(gains, 1) > 0.91
+    assert np.median([gain.high - gain.low for gain in gains]) < 0.5, "unpaired it would be 3 dB"
+
+
+def test_memory_does_not_grow_with_the_rounds():
+    frames = measured_frames(np.random.default_rng(3), np.full((256, 2), 10.0))
+    multicast, sizes = Multicast(range(2), 0, "a"), []
+    for _ in range(4):
+        for frame in frames:
+            multicast.add({"a": frame})
+        sizes.append(len(pickle.dumps(multicast)))
+    assert sizes[-1] < 1.1 * sizes[0]
