@@ -50,7 +50,10 @@ class Sweep:
     unit: str
 
     def plots(self, results: Sequence[Result], metrics: Sequence[Metric]) -> list[Plot]:
-        """Return none without a sweep. Too many curves are split by the other swept keys."""
+        """Return none without a sweep. Too many curves are split by the other swept keys.
+
+        Results in which a node had a fault get figures of their own.
+        """
         alone = [result for result in results if not result.versus]
         key, found = facets(alone)
         if not key:
@@ -60,23 +63,24 @@ class Sweep:
             for rest, shown in found.items()
         }
         schemes = list(dict.fromkeys(result.scheme for result in alone))
-        together = len(groups) * len(schemes) <= _MOST_CURVES_TOGETHER
+        together = len({rest.sweep for rest in groups}) * len(schemes) <= _MOST_CURVES_TOGETHER
         figures: dict[str, dict[str, list[Result]]] = defaultdict(lambda: defaultdict(list))
         for rest, shown in list(groups.items())[:_MOST_FACETS]:
             for result in shown:
-                label = result.scheme + f", {rest}" * bool(together and str(rest))
-                figures["" if together else str(rest)][label].append(result)
+                label = result.scheme + f", {Condition(rest.sweep)}" * bool(together and rest.sweep)
+                at = Condition((), rest.missing) if together else rest
+                figures[str(at)][label].append(result)
         labels = list(dict.fromkeys(label for curves in figures.values() for label in curves))
         more = f" The tables have {len(groups) - _MOST_FACETS} more cases."
         plots = []
         for metric in metrics:
-            for index, (at, curves) in enumerate(figures.items(), 1):
+            for index, (case, curves) in enumerate(figures.items(), 1):
                 plot = self._plot(metric, key, curves, labels)
                 plots += [
                     replace(
                         plot,
                         key=plot.key + f"-{index}" * (index > 1),
-                        title=plot.title + f": {at}" * bool(at),
+                        title=plot.title + f": {case}" * bool(case),
                         note=plot.note + more * (len(groups) > _MOST_FACETS),
                     )
                 ] * any(np.isfinite(series.y).any() for series in plot.series)
