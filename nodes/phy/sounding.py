@@ -52,10 +52,16 @@ class Arrival:
 
 
 def code(frame: FrameFormat, index: int, length: int | None = None) -> Samples:
-    """Return a transmitter's sounding burst, silent after `length` symbols. The source's is 0."""
-    symbols = known_qpsk(f"code {index}", frame.symbols)
-    symbols[length or frame.symbols :] = 0
+    """Return a transmitter's sounding burst, of which `length` symbols sound. The source's is 0."""
+    symbols, place = np.zeros(frame.symbols, np.complex64), _place(frame, length or frame.symbols)
+    symbols[place] = known_qpsk(f"code {index}", place.stop - place.start)
     return symbols
+
+
+def _place(frame: FrameFormat, length: int) -> slice:
+    """A short code lies in the middle of the burst, clear of the transmitter's turn-on."""
+    start = (frame.symbols - length) // 2
+    return slice(start, start + length)
 
 
 def stands_out(gains: Samples, variance: float) -> bool:
@@ -82,7 +88,7 @@ def estimate_links(
     cfo, cfo_variance = 0.0, math.inf
     for _ in range(_NEWTON_STEPS):
         level = tone(-cfo * float(times[0]), -cfo * frame.waveform.samples_per_symbol, length)
-        heard = modem.symbols(spectrum, arrival)[:length] * level
+        heard = modem.symbols(spectrum, arrival)[_place(frame, length)] * level
         fit = inverse @ heard
         gains, slopes, model = fit[:codes], fit[codes:], basis @ fit
         residual = mean_power(heard - model) * length / (length - fit.size)
@@ -161,6 +167,6 @@ def _basis(frame: FrameFormat, codes: int, length: int) -> tuple[Samples, Sample
     modem = SingleCarrierModem(frame)
     rows = [code(frame, index, length) for index in range(codes)]
     rows += [modem.slopes(modem.template(row), 0.0) for row in rows]
-    basis = np.array(rows, complex).T[:length]
+    basis = np.array(rows, complex).T[_place(frame, length)]
     inverse = np.linalg.solve(basis.conj().T @ basis, basis.conj().T)
     return basis.astype(np.complex64), inverse.astype(np.complex64)

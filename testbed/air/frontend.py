@@ -4,6 +4,7 @@ On the air, time is the air's own tick, the carrier is perfect, and a sample's s
 in milliwatts.
 """
 
+import cmath
 import math
 from dataclasses import dataclass
 
@@ -11,13 +12,15 @@ import numpy as np
 
 from nodes.arrays import Samples
 from testbed.air import randomness
-from testbed.air.oscillator import Oscillator
+from testbed.air.oscillator import Oscillator, Quality
 from testbed.air.resampling import REACH, delayed
 from testbed.air.settings import AirSettings
 
 GAIN_RANGE_DB = (0.0, 76.0)
 
 _NOISE_AT_TOP_GAIN = 1e-3  # of full scale, so that any receiver can lift its noise into view
+_CONVERTER_RATE = 32e6  # before decimation. What clipping adds is spread over this band
+_SETTLED = 12  # time constants, after which a transient is below −100 dB
 
 
 @dataclass(frozen=True)
@@ -50,11 +53,17 @@ class FrontEnd:
         self.oscillator = Oscillator(
             name, hardware.quality, settings.frequency_hz, settings.sample_rate, seed, now
         )
+        walk = Quality(linewidth_hz=hardware.tx_rx_walk**2 / (2 * math.pi))
+        self._tx_synthesiser = Oscillator(
+            f"{name} TX {opening}", walk, settings.frequency_hz, settings.sample_rate, seed, now
+        )
+        self._transient_ticks = hardware.transient_s * settings.sample_rate
+        self._decimation = max(_CONVERTER_RATE / settings.sample_rate, 1)
         spread = randomness.generator(seed, name, "delays").uniform(-1, 1, 2)
         self._tx_delay, self._rx_delay = hardware.delay + hardware.delay_spread * spread
         turns = randomness.generator(seed, name, "phases", opening).random(6)
         tx_lo, self._rx_lo, tx_leak, rx_leak, *images = np.exp(2j * np.pi * turns).tolist()
-        self._full_scale = 10 ** (hardware.full_scale_dbm / 10)
+        self._full_scale = 10 ** ((hardware.full_scale_dbm + hardware.full_scale_error_db) / 10)
         self._tx_scale = tx_lo * math.sqrt(self._full_scale)
         self._tx_leakage = tx_leak * math.sqrt(hardware.tx_leakage)
         self._rx_leakage = rx_leak * math.sqrt(hardware.rx_leakage)
@@ -64,15 +73,25 @@ class FrontEnd:
         """Take the nearest receive gain in whole decibels."""
         self.gain_db = float(np.clip(np.round(gain_db), *GAIN_RANGE_DB))
 
+    def forget(self, before: int) -> None:
+        """Free what only bursts and windows before this tick would need."""
+        self.oscillator.forget(before)
+        self._tx_synthesiser.forget(before)
+
     def radiate(self, samples: Samples, at: int, lead: int) -> Burst:
         """Return what the antenna sends of `samples`, which are for the tick `at + lead`."""
         converted = _convert(samples, self.hardware.bits)
         energy = float(np.vdot(converted, converted).real) * self._full_scale
         mixed = converted + self._tx_image * converted.conj() + self._tx_leakage
-        analogue = np.pad(_amplify(mixed, self.hardware.saturation) * self._tx_scale, REACH)
+        amplified = _amplify(mixed, self.hardware.saturation) * self._tx_scale
+        ticks = np.arange(min(samples.size, int(_SETTLED * self._transient_ticks)))
+        amplified[: ticks.size] *= self.hardware.transient ** np.exp(-ticks / self._transient_ticks)
+        analogue = np.pad(amplified, REACH)
         gained, stretch = self._clock_over(at, samples.size)
         start = at + round(self._tx_delay) - REACH
         timed = delayed(analogue, self._tx_delay - round(self._tx_delay) + lead - gained, -stretch)
+        if self.hardware.tx_rx_walk:
+            timed *= self._tx_synthesiser.carrier(start, timed.size)
         return Burst(start, timed * self.oscillator.carrier(start, timed.size), energy)
 
     def span(self, at: int, count: int) -> tuple[int, int]:
@@ -80,8 +99,10 @@ class FrontEnd:
         return at - round(self._rx_delay) - REACH, count + 2 * REACH
 
     def noise(self, at: int, count: int) -> Samples:
-        """Return the noise, of unit power, and the interference in the window (`at`, `count`)."""
+        """Return the noise, of unit power at a high gain, and the interference in a window."""
         heard = randomness.noise(self._seed, self._name, at, count)
+        if self._below_the_step:
+            heard *= math.sqrt(self.hardware.gain_step_noise)
         if self._pulse_amplitude:
             heard += self._pulse_amplitude * self._interference(at, count)
         return heard
@@ -93,10 +114,20 @@ class FrontEnd:
             mixed = antenna * self.oscillator.carrier(*self.span(at, count)).conj()
             gained, stretch = self._clock_over(at, count)
             timed = delayed(mixed, self._rx_delay - round(self._rx_delay) + gained - lead, stretch)
-            heard += timed[REACH:-REACH] * (self._rx_lo / math.sqrt(self._noise))
-        heard *= math.sqrt(_NOISE_AT_TOP_GAIN * 10 ** ((self.gain_db - GAIN_RANGE_DB[1]) / 10))
+            step = cmath.exp(1j * self.hardware.gain_step_phase * self._below_the_step)
+            heard += timed[REACH:-REACH] * (self._rx_lo * step / math.sqrt(self._noise))
+        gain = _NOISE_AT_TOP_GAIN * 10 ** ((self.gain_db - GAIN_RANGE_DB[1]) / 10)
+        heard *= math.sqrt(gain)
+        if self.hardware.neighbour:
+            kept, distortion = _overload(gain * self.hardware.neighbour / self._noise)
+            added = randomness.noise(self._seed, f"{self._name} neighbour", at, count)
+            heard = kept * heard + math.sqrt(distortion / self._decimation) * added
         heard += self._rx_image * heard.conj() + self._rx_leakage
         return _convert(heard, self.hardware.bits)
+
+    @property
+    def _below_the_step(self) -> bool:
+        return self.gain_db < self.hardware.gain_step_db
 
     def _clock_over(self, at: int, count: int) -> tuple[float, float]:
         """Return the ticks that the clock has gained by the middle, and its gain in each tick."""
@@ -118,6 +149,17 @@ def _amplify(samples: Samples, saturation: float) -> Samples:
         return samples
     drive = (samples.real**2 + samples.imag**2) / saturation
     return np.asarray(samples * (1 / np.sqrt(np.sqrt(1 + drive**2))))
+
+
+def _overload(power: float) -> tuple[float, float]:
+    """Return a weak signal's gain, and the power added, when Gaussian noise of `power` is clipped.
+
+    By Bussgang's theorem, a part of variance σ² = power / 2 that is cut at ±1 keeps the gain
+    α = erf(1 / √power), and has the power ασ² − σ·√(2/π)·exp(−1 / power) + 1 − α.
+    """
+    lost = math.erfc(1 / math.sqrt(power))
+    added = lost * (2 + power * (1 - lost)) - 2 * math.sqrt(power / math.pi) * math.exp(-1 / power)
+    return 1 - lost, max(added, 0.0)
 
 
 def _convert(samples: Samples, bits: int) -> Samples:

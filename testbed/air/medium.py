@@ -27,8 +27,8 @@ from testbed.air.settings import AirSettings
 TURNAROUND = 4 * REACH
 """The least time from a radio's present to its next burst or window, in ticks."""
 
-_MEMORY_SECONDS = 5  # a radio that falls further behind the others is late
-_FURTHEST_SECONDS = 20
+_MEMORY_SECONDS = 5  # a radio that nobody waits for is late if it falls this far behind its grants
+_FURTHEST_SECONDS = 20  # beyond the grants
 _READING_SECONDS = 0.0008  # how stale a reading over a network may be
 
 
@@ -203,18 +203,20 @@ class Medium:
             station.scheduled, station.present = True, min(self.now, self._present)
 
     def _advance(self, station: Station, tick: int) -> None:
-        station.present = max(station.present, tick)
+        before, station.present = station.present, max(station.present, tick)
         self._present = max(self._present, tick)
+        station.front_end.forget(station.window.start if station.window else before)
 
     def _lead(self, station: Station, tick: int) -> int:
         return round(station.front_end.oscillator.lead(tick))
 
     def _on_air(self, station: Station, at: int, count: int) -> Span:
-        rate, steady = self._settings.sample_rate, at - station.clock_offset
-        near = steady - self._lead(station, self.now)
-        if near > self.now + _FURTHEST_SECONDS * rate:
-            raise RadioError(f"tick {at} is more than {_FURTHEST_SECONDS} s ahead of the air")
-        lead = self._lead(station, max(near, self._oldest_remembered()))
+        """Only the radio's own past counts here, since the others' depends on the host."""
+        furthest_s, steady = _FURTHEST_SECONDS + self._settings.granted_s, at - station.clock_offset
+        near = steady - self._lead(station, station.present)
+        if near > self.now + furthest_s * self._settings.sample_rate:
+            raise RadioError(f"tick {at} is more than {furthest_s:.0f} s ahead of the air")
+        lead = self._lead(station, max(near, station.present))
         return Span(steady - lead, count, lead)
 
     def _occupy(self, station: Station, at: int, count: int, not_before: int = 0) -> Span:
@@ -224,7 +226,7 @@ class Medium:
         present = station.present
         if self._settings.wall_time:
             present = max(present, self.now - station.kept_waiting, not_before)
-        earliest = max(present + TURNAROUND, self._oldest_remembered())
+        earliest = max(present + TURNAROUND, self._oldest_remembered(station))
         if span.start < earliest:
             late_ms = 1e3 * (earliest - span.start) / self._settings.sample_rate
             raise LateError(
@@ -234,14 +236,19 @@ class Medium:
         self._advance(station, span.start + count)
         return span
 
-    def _oldest_remembered(self) -> int:
-        return self.now - _MEMORY_SECONDS * self._settings.sample_rate
+    def _oldest_remembered(self, station: Station) -> int:
+        """Return the earliest tick kept for a radio. One that is waited for loses nothing."""
+        settings = self._settings
+        if station.transmits and not settings.wall_time:
+            return 0
+        return self.now - round((_MEMORY_SECONDS + settings.granted_s) * settings.sample_rate)
 
     def _forget_old_bursts(self) -> None:
         idle = self.now - self._settings.sample_rate // 4 if self._settings.wall_time else 0
-        needed = min(
-            s.front_end.span(s.window.start if s.window else max(s.present, idle), 0)[0]
-            for s in self._stations.values()
-            if s.scheduled
-        )
-        self._room.forget(max(needed, self._oldest_remembered() - self._settings.sample_rate))
+
+        def needed(station: Station) -> int:
+            next_window = max(station.present, idle, self._oldest_remembered(station))
+            tick = station.window.start if station.window else next_window
+            return station.front_end.span(tick, 0)[0]
+
+        self._room.forget(min(needed(s) for s in self._stations.values() if s.scheduled))

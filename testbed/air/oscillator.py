@@ -1,4 +1,4 @@
-"""The one oscillator that drives a simulated radio's carrier and its samples."""
+"""The oscillator that drives a simulated radio's carrier and its samples."""
 
 import math
 from dataclasses import dataclass
@@ -11,7 +11,6 @@ from testbed.air import randomness
 
 _STEP = 64  # ticks between the points of the random walks, which are joined by straight lines
 _BLOCK = 2048  # points
-_MEMORY_SECONDS = 10
 _STEERING_SECONDS = 60.0
 _THERMAL_SECONDS = 600.0
 
@@ -39,6 +38,9 @@ QUALITIES: dict[ClockSource, Quality] = {
         free_running=True, frequency_error=2e-6, drift_hz_per_s=1.0, linewidth_hz=0.1
     ),
 }
+
+PRESETS = {"b210": {"drift_hz_per_s": 0.0, "linewidth_hz": 0.006, "frequency_walk_hz": 0.75}}
+"""Measured phase noise, in the place of that of a `Quality`. docs/limits.md has the source."""
 
 
 class Oscillator:
@@ -70,6 +72,11 @@ class Oscillator:
         lines = np.multiply.outer(slopes, np.arange(_STEP, dtype=np.float32))
         lines += (turns[:-1, None] % 1).astype(np.float32)
         return phasors(lines).ravel()[skipped : skipped + count]
+
+    def forget(self, before: int) -> None:
+        """Free the walks up to a block before this tick, which leaves room for any delay."""
+        for block in [each for each in self._blocks if each < before // (_STEP * _BLOCK) - 1]:
+            del self._blocks[block]
 
     def _turns(self, first: int, count: int) -> Reals:
         blocks = range(first // _BLOCK, (first + count - 1) // _BLOCK + 1)
@@ -107,5 +114,4 @@ class Oscillator:
         self._walked_turns = walked[-1]
 
         self._blocks[block] = turns + walked
-        self._blocks.pop(block - 4 - _MEMORY_SECONDS * self._rate // (_STEP * _BLOCK), None)
         self._next_block += 1

@@ -28,6 +28,19 @@ class Hardware:
     """In milliwatts in one symbol, while a pulse lasts."""
     interference_duty: float = 0.25
     bits: int = 14
+    tx_rx_walk: float = 0.0
+    """The TX phase walks against the RX phase, by this many radians rms in one second."""
+    transient_s: float = 0.0
+    transient: complex = 1.0
+    """The transmitter's gain at a burst's first sample. `transient_s` is its time constant."""
+    gain_step_db: float = 0.0
+    gain_step_phase: float = 0.0
+    gain_step_noise: float = 1.0
+    """Below the receive gain `gain_step_db`, phase and noise power differ by these."""
+    full_scale_error_db: float = 0.0
+    """What the radio sends at full scale, over the `full_scale_dbm` that it reports."""
+    neighbour: float = 0.0
+    """In milliwatts, of a steady signal that reaches the converter and not the samples."""
 
 
 class Scene(NamedTuple):
@@ -60,6 +73,8 @@ class AirSettings:
     delay_spread_s: float = 0.0
     hardware: Mapping[str, Hardware]
     wall_time: bool = False
+    granted_s: float = 0.5
+    """The most time that the controller grants before it waits for every radio's report."""
     patience_s: float = 5.0
     """In virtual time, how long the air waits for a silent radio that holds up the others."""
 

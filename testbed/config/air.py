@@ -1,5 +1,6 @@
 """From a config to the air's settings."""
 
+import cmath
 import logging
 import math
 from collections.abc import Sequence
@@ -13,7 +14,7 @@ from controller.beamforming import Channels
 from controller.power import most_in_a_slot
 from controller.settings import NetworkSettings, NodeSettings, Point
 from nodes.units import Power
-from testbed.air.oscillator import QUALITIES
+from testbed.air.oscillator import PRESETS, QUALITIES
 from testbed.air.replay import replayed_scenes
 from testbed.air.settings import AirSettings, Hardware, Scene
 from testbed.channels import draw_channels, read_channels
@@ -30,6 +31,8 @@ log = logging.getLogger(__name__)
 
 _HEADROOM_DB = 15.0
 _UNCALIBRATED_FULL_SCALE_DBM = 26.0  # so that -6 dBFS is the paper's 20 dBm
+_NOISE_BANDWIDTH_HZ = 250e3  # that the models' noise is for
+_UNREPORTED_CYCLES = 8  # granted in a row at start-up, beside those of `lead_cycles`
 
 
 def air_settings(
@@ -63,7 +66,8 @@ def air_settings(
         delay_spread_s=simulation.channel.delay_spread,
         wall_time=simulation.time == "wall",
         hardware=hardware,
-        patience_s=simulation.patience,
+        granted_s=(network.timing.lead_cycles + _UNREPORTED_CYCLES) * network.cycle_s,
+        patience_s=simulation.patience * network.reply_timeout_s / network.timing.reply_timeout_s,
     )
 
 
@@ -102,7 +106,7 @@ def _check_names(
     simulation: SimulationConfig, document: Document, network: NetworkSettings
 ) -> None:
     for key, values in simulation:
-        kind = "receiver" if key in ("noise", "interference") else "node"
+        kind = "receiver" if key in ("noise", "interference", "neighbour") else "node"
         names = [n.name for n in network.nodes if kind == "node" or n is not network.source]
         for name in values.keys() - names if isinstance(values, dict) else ():
             problem = f"there is no such {kind}. {suggest(name, names)}"
@@ -139,6 +143,12 @@ def _hardware(simulation: SimulationConfig, node: NodeSettings, full_scale_dbm: 
     def own(key: str) -> Any:
         return _for_node(simulation, key, node.name)
 
+    def radians(key: str) -> float:
+        return math.radians(own(key) or 0.0)
+
+    def ratio(key: str) -> float:
+        return float(10 ** ((own(key) or 0.0) / 10))
+
     error_ppm, image_db = own("frequency_error"), own("iq_image")
     overrides = {
         "frequency_error": error_ppm and error_ppm * 1e-6,
@@ -147,9 +157,10 @@ def _hardware(simulation: SimulationConfig, node: NodeSettings, full_scale_dbm: 
         "frequency_walk_hz": own("frequency_walk"),
     }
     given = {key: value for key, value in overrides.items() if value is not None}
+    preset: dict[str, Any] = PRESETS.get(own("oscillator"), {})
     return Hardware(
         full_scale_dbm=full_scale_dbm if node.full_scale_dbm is None else node.full_scale_dbm,
-        quality=replace(QUALITIES[node.radio.clock], **given),
+        quality=replace(QUALITIES[node.radio.clock], **preset | given),
         delay=simulation.pipeline_delay,
         delay_spread=simulation.pipeline_spread,
         tx_leakage=own("tx_leakage") or 0.0,
@@ -159,6 +170,14 @@ def _hardware(simulation: SimulationConfig, node: NodeSettings, full_scale_dbm: 
         interference=own("interference") or 0.0,
         interference_duty=simulation.interference_duty,
         bits=simulation.bits,
+        tx_rx_walk=radians("tx_rx_walk"),
+        transient_s=own("transient") or 0.0,
+        transient=cmath.rect(math.sqrt(ratio("transient_gain")), radians("transient_phase")),
+        gain_step_db=own("gain_step") or 0.0,
+        gain_step_phase=radians("gain_step_phase"),
+        gain_step_noise=ratio("gain_step_noise"),
+        full_scale_error_db=own("full_scale_error") or 0.0,
+        neighbour=own("neighbour") or 0.0,
     )
 
 
@@ -168,6 +187,8 @@ def _scenes(
     relays, destinations = list(config.network.relays), list(config.network.destinations)
     model, path = config.simulation.channel.model, channel_path(config, document)
     usual = MODELS[model].noise_mw if model in MODELS else NOISE_MW
+    symbol_rate = network.sample_rate / network.frame.waveform.samples_per_symbol
+    usual *= (config.simulation.noise_bandwidth or symbol_rate) / _NOISE_BANDWIDTH_HZ
     noises = [
         np.array([_for_node(config.simulation, "noise", name) or usual for name in names])
         for names in (relays, destinations)

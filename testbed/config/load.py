@@ -13,6 +13,7 @@ from testbed.air.settings import AirSettings
 from testbed.analysis import Criteria
 from testbed.config.air import adopt_replayed_nodes, air_settings, channel_path
 from testbed.config.document import Document, as_yaml
+from testbed.config.earlier import keep_earlier_defaults
 from testbed.config.moved import read_config
 from testbed.config.network import derived_seed, keys_folder, network_settings
 from testbed.config.schema import ConfigFile
@@ -51,6 +52,7 @@ def load_config(
     rounds: int | None = None,
     after_round: int = 0,
     processes: ExitStack | None = None,
+    earlier_defaults: bool = False,
 ) -> Config:
     """Return the config at `path`, or the defaults, with `key.path=value` overrides applied.
 
@@ -60,6 +62,8 @@ def load_config(
     """
     document = read_config(path) if path else Document()
     document.apply_flags(overrides, seed=seed, rounds=rounds)
+    if earlier_defaults:
+        keep_earlier_defaults(document)
     unify_spellings(document)
     config = validate(ConfigFile, document)
     if adopt_replayed_nodes(config, document):

@@ -12,6 +12,7 @@ from typing import Any
 
 from testbed.air import truth
 from testbed.config.document import Document, read_document
+from testbed.config.earlier import is_earlier, keep_earlier_defaults
 from testbed.records.reader import RESOLVED_CONFIG
 from testbed.schemes import allow_imports_from
 
@@ -27,6 +28,8 @@ def read_config(path: Path) -> Document:
     """Return a config. If it is a run's own, its paths lead to where the files are now."""
     document = read_document(path)
     if path.name == RESOLVED_CONFIG:
+        if is_earlier(document):
+            keep_earlier_defaults(document)
         run, tree = path.resolve().parent, document.tree
         _find_schemes(run, _inside(tree, "beamforming").get("schemes"))
         controller, channel = _inside(tree, "controller"), _inside(tree, "simulation", "channel")

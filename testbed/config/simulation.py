@@ -1,12 +1,14 @@
 """The keys of a config's `simulation`. docs/config.md explains them."""
 
+import math
 from collections.abc import Callable
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, PlainSerializer, model_validator
+from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator, model_validator
 
 from nodes import units
 from nodes.units import Power
+from testbed.air.oscillator import PRESETS
 from testbed.air.settings import AirSettings, Hardware
 from testbed.channels.models import MODELS
 from testbed.config import fields as f
@@ -15,9 +17,9 @@ _HARDWARE = Hardware(full_scale_dbm=0)
 
 
 def _quantity_by_node(
-    parse: Callable[[object], float], unit: str, low: float, high: float
+    parse: Callable[[object], float], unit: str, low: float, high: float, null: str = "auto"
 ) -> tuple[Any, ...]:
-    read, writer = f.quantity(parse, unit, low, high, "auto")
+    read, writer = f.quantity(parse, unit, low, high, null)
     write: Any = writer.func
 
     def write_all(value: Any) -> Any:
@@ -40,6 +42,11 @@ def _parse_image(text: object) -> float:
     return units.scaled(text, {"": 1.0, "dB": 1.0, "dBc": 1.0}, "a level, such as -40 dB")
 
 
+def _parse_angle(text: object) -> float:
+    degrees = {"": 1.0, "deg": 1.0, "°": 1.0, "rad": math.degrees(1)}
+    return units.scaled(text, degrees, "an angle, such as 10 deg")
+
+
 _ByNode = float | dict[str, float | None] | None
 _PowerByNode = Power | dict[str, Power | None] | None
 _Ppm = Annotated[_ByNode, *_quantity_by_node(f.parse_ppm, "ppm", 0, 50)]
@@ -50,6 +57,14 @@ _Dbm = Annotated[_PowerByNode, f.by_node(f.power("dBm", null="none")), f.POWERS]
 _Noise = Annotated[
     _PowerByNode, f.by_node(f.power("dBm", null="auto")), PlainSerializer(_write_noise)
 ]
+_Walk = Annotated[_ByNode, *_quantity_by_node(_parse_angle, "deg", 0, 1000, "none")]
+_Angle = Annotated[_ByNode, *_quantity_by_node(_parse_angle, "deg", -180, 180, "none")]
+_Settling = Annotated[_ByNode, *_quantity_by_node(units.parse_duration, "s", 0, 1, "none")]
+_Error = Annotated[_ByNode, *_quantity_by_node(units.parse_gain, "dB", -60, 60, "none")]
+_Gain = Annotated[_ByNode, *_quantity_by_node(units.parse_gain, "dB", 0, 100, "none")]
+_read_preset: Any = f.choice(["auto", *PRESETS]).func
+_Preset = Annotated[str | dict[str, str], f.by_node(PlainValidator(_read_preset))]
+_Bandwidth = Annotated[float | None, *f.quantity(units.parse_frequency, "Hz", 1, 1e9, "auto")]
 _Dbfs = Annotated[_PowerByNode, f.by_node(f.power("dBFS", null="none")), f.POWERS]
 _Doppler = Annotated[float, *f.quantity(units.parse_low_frequency, "Hz", 0, 1000)]
 _Spread = Annotated[float, *f.quantity(units.parse_duration, "s", 0, 1e-3)]
@@ -83,10 +98,21 @@ class SimulationConfig(f.Section):
     time: Annotated[Literal["virtual", "wall"], f.choice(["virtual", "wall"])] = "virtual"
     channel: Annotated[ChannelConfig, BeforeValidator(_channel)] = ChannelConfig()
     noise: _Noise = None
+    noise_bandwidth: _Bandwidth = None
+    oscillator: _Preset = "auto"
     frequency_error: _Ppm = None
     drift: _Drift = None
     linewidth: _Hertz = None
     frequency_walk: _Hertz = None
+    tx_rx_walk: _Walk = 5.0
+    transient: _Settling = 150e-6
+    transient_gain: _Error = -1.0
+    transient_phase: _Angle = 10.0
+    gain_step: _Gain = 44.0
+    gain_step_phase: _Angle = 30.0
+    gain_step_noise: _Gain = 3.0
+    full_scale_error: _Error = 0.0
+    neighbour: _Dbm = None
     iq_image: _Image = None
     saturation: _Dbfs = Power(_HARDWARE.saturation, "dBFS")
     tx_leakage: _Dbfs = Power(_HARDWARE.tx_leakage, "dBFS")

@@ -14,6 +14,7 @@ from controller import record
 from nodes.transport.keys import write_keys
 from testbed.air import truth
 from testbed.config.document import as_yaml, read_document
+from testbed.config.earlier import is_earlier, keep_earlier_defaults
 from testbed.config.load import Config, load_config, with_defaults
 from testbed.config.moved import SCHEMES
 from testbed.config.network import keys_folder
@@ -48,6 +49,8 @@ def resumed_config(
     """Return the config that continues `run`, by default its own, or raise `InputError`."""
     past = _open(run)
     own = read_document(run / RESOLVED_CONFIG)
+    if earlier := is_earlier(own):
+        keep_earlier_defaults(own)
     settings = validate(ConfigFile, own)  # so that keys that are newer than the run get defaults
     keys = keys_folder(settings, own)
     with tempfile.TemporaryDirectory() as spare:
@@ -61,6 +64,7 @@ def resumed_config(
             rounds=rounds,
             after_round=past.last_round,
             processes=processes,
+            earlier_defaults=earlier,
         )
     before, now = map(_comparable, (as_yaml(with_defaults(settings)), config.resolved))
     difference = _difference(before, now, ())

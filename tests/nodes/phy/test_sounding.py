@@ -79,3 +79,10 @@ def test_shorter_codes_cost_variance_in_proportion():
     spectra = (WAVEFORM.spectrum(with_noise(rng, window), 0) for _ in range(100))
     gains = np.array([estimate_links(WAVEFORM, each, 2, 0.0, length).gains for each in spectra])
     assert np.mean(np.abs(gains - [1, 2j]) ** 2) == pytest.approx(1 / length, rel=0.25)
+
+
+def test_a_short_code_is_clear_of_the_transmitters_turn_on():
+    turn_on = 1 - np.exp(-np.arange(FRAME.window) / 400)
+    window = turn_on * WAVEFORM.modulate(code(FRAME, 0, 64), 0)
+    links = estimate_links(WAVEFORM, WAVEFORM.spectrum(window, 0), 1, 0.0, 64)
+    assert links.gains == pytest.approx([1], abs=1e-3)

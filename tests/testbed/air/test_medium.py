@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -6,6 +8,7 @@ from nodes.phy.waveforms.single_carrier import SingleCarrierModem, peak_delay
 from nodes.radios.base import LateError
 from testbed import Channels
 from testbed.air.medium import Medium
+from testbed.air.oscillator import Quality
 from testbed.air.randomness import noise
 from tests.air import RATE, air_settings
 from tests.signals import FRAME, db, first_burst
@@ -137,3 +140,33 @@ def test_the_mixers_image_falls_outside_the_signals_band():
     wanted, image = (mean_power(WAVEFORM.spectrum(each, AT)) for each in (window, window.conj()))
     assert 1e-3 < image / wanted < 0.04  # the two mixers' images add with any phase
     assert one_link(medium_with(iq_image=0.01))[2] == pytest.approx(40, abs=0.4)
+
+
+def heard_by(name, held_back, cycles, cycle):
+    """Return a radio's windows, asked for in step with the source or after its last burst."""
+    crystal = Quality(frequency_error=25e-6, linewidth_hz=0.1)
+    settings = air_settings(Channels([1e-3], [[1e-3]], [1e-3], 1e-12, 1e-12), quality=crystal)
+    medium = Medium(replace(settings, granted_s=9 * cycle / RATE))
+    source, radio = opened(medium, "source"), opened(medium, name)
+    ticks, windows = [RATE + n * cycle for n in range(cycles)], []
+    for batch in [ticks] if held_back else [[tick] for tick in ticks]:
+        for tick in batch:
+            medium.transmit(source, np.full(2000, 0.1, np.complex64), tick)
+            medium.idle(source, tick + cycle // 2)
+        for tick in batch:
+            medium.request_window(radio, 2000, tick)
+            assert medium.ready() == [radio]
+            windows.append(medium.serve(radio))
+    return np.array(windows)
+
+
+@pytest.mark.parametrize(("name", "cycles"), [("relay-1", 14), ("dest-1", 9)])
+def test_a_radio_that_is_held_back_for_many_long_cycles_hears_the_same(name, cycles):
+    in_step, held_back = (heard_by(name, late, cycles, 2 * RATE) for late in (False, True))
+    assert mean_power(in_step[0] - in_step[0].mean()) > 1e-4  # the burst is in it
+    assert np.array_equal(in_step, held_back)
+
+
+def test_a_listener_that_falls_far_behind_its_grants_is_late():
+    with pytest.raises(LateError):
+        heard_by("dest-1", True, 14, 2 * RATE)

@@ -99,6 +99,25 @@ def test_noise_can_differ_by_node(load):
 
 
 @pytest.mark.parametrize(
+    ("text", "dbm"),
+    [
+        ("radio: {sample_rate: 10 MHz}", -122),
+        ("frame: {samples_per_symbol: 8}", -135.01),
+        ("radio: {sample_rate: 10 MHz}\nsimulation: {channel: indoor}", -102),
+        ("radio: {sample_rate: 10 MHz}\nsimulation: {noise: -120 dBm}", -120),
+    ],
+)
+def test_automatic_noise_grows_with_the_bandwidth(load, text, dbm):
+    assert 10 * np.log10(load(text).air.channels.relay_noise) == pytest.approx(dbm, abs=0.01)
+
+
+def test_the_airs_patience_grows_with_the_frame_and_stays_below_the_controllers(load):
+    usual, long = load(""), load("frame: {groups: 640}")
+    assert (usual.air.patience_s, long.air.patience_s) == (5, 50)
+    assert long.air.patience_s < long.network.reply_timeout_s
+
+
+@pytest.mark.parametrize(
     ("key", "typed", "plain"),
     [
         ("linewidth", "0.5 mHz", "0.0005 Hz"),
@@ -106,6 +125,7 @@ def test_noise_can_differ_by_node(load):
         ("drift", "0", "0 Hz/s"),
         ("frequency_error", "±2 ppm", "2 ppm"),
         ("iq_image", "-30 dBc", "-30 dB"),
+        ("tx_rx_walk", "2°", "2 deg"),
     ],
 )
 def test_an_impairment_may_be_typed_as_in_a_data_sheet(load, key, typed, plain):

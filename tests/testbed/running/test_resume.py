@@ -2,10 +2,13 @@
 
 import shutil
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
+import yaml
 
+from nodes.phy.frame import FrameFormat
 from nodes.transport.keys import write_keys
 from testbed.config.load import load_config
 from testbed.errors import InputError
@@ -13,6 +16,7 @@ from testbed.running.folder import new_run_folder
 from testbed.running.resume import resumed_config
 from tests.records import Planted
 
+STORED = Path(__file__).parents[1] / "records" / "stored" / "format-1"
 CONFIG = """
 network: {relays: [door], destinations: [desk]}
 beamforming:
@@ -89,3 +93,17 @@ def test_another_file_under_the_same_label_is_another_experiment(project):
     (project / "lab.yaml").write_text(CONFIG.replace("old/mine.py", "other.py"))
     with pytest.raises(InputError, match=r"no scheme like .*other\.py"):
         resumed(project / "runs" / "first", project / "lab.yaml")
+
+
+@pytest.mark.parametrize("config", [None, "lab.yaml"])
+def test_a_run_from_before_the_defaults_followed_the_rate_keeps_its_frame_and_air(tmp_path, config):
+    run = shutil.copytree(STORED, tmp_path / "run")
+    stored = yaml.safe_load((run / "resolved.yaml").read_text())
+    stored["radio"]["sample_rate"] = "500 kHz"
+    (run / "resolved.yaml").write_text(yaml.safe_dump(stored, sort_keys=False))
+    stored |= {"frame": {"groups": 24}, "simulation": {}}
+    (tmp_path / "lab.yaml").write_text(yaml.safe_dump(stored, sort_keys=False))
+    again = resumed(run, config and tmp_path / config)
+    assert again.network.frame == FrameFormat(groups=24)
+    assert 10 * np.log10(again.air.channels.relay_noise) == pytest.approx(-132)
+    assert again.air.hardware["door"].tx_rx_walk == 0
