@@ -1,16 +1,19 @@
 """One round, from top to bottom: sound, and for each scheme solve and transmit, and record."""
 
 import copy
-import itertools
 import time
+from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
 
-from controller.beamforming import Scheme, Solution, Weights, fit_to_limits
+from controller.beamforming import Channels, PowerLimits, Scheme, Solution, Weights, fit_to_limits
 from controller.network import Network
 from controller.record import Record
 from controller.results import FrameResult, Round, Sounding
 from controller.settings import Point
 from controller.transmission.transfer import Transfer
+
+OnFrame = Callable[[int, FrameResult], None]
+"""Called with a round's number, while the nodes still hold the frame's samples."""
 
 _LONGEST_ERROR = 500
 
@@ -21,35 +24,65 @@ def run_rounds(
     record: Record,
     points: Sequence[Point],
     transfer: Transfer | None = None,
-    on_frame: Callable[[int, FrameResult], None] | None = None,
+    on_frame: OnFrame | None = None,
 ) -> Iterator[Round]:
-    """Yield round after round, each once it is on disk, until any `transfer` is over.
-
-    `on_frame` is called while the nodes still hold the frame's samples.
-    """
-    names = list(schemes)
-    network.count_air_time_from(record.air_time_s)
-    for number in itertools.count(record.rounds + 1):
-        lap, index = lap_and_point(number, len(points))
-        network.move_to(point := points[index])
-        sounding, frames = network.sound(), {}
-        first = lap % len(names)  # so that no scheme always gets the freshest channels
-        for name in names[first:] + names[:first]:
-            frames[name] = _solve_and_transmit(network, name, schemes[name], sounding, transfer)
-            if on_frame:
-                on_frame(number, frames[name])
-            sounding = frames[name].latest
-        in_order = tuple(frames[name] for name in names)
-        result = Round(
-            number, time.time(), in_order, point.values, point.modulation, network.limits
+    """Yield round after round, each once it is on disk, until any `transfer` is over."""
+    while not (transfer and transfer.over):
+        lap, index = lap_and_point(record.rounds + 1, len(points))
+        network.move_to(points[index])
+        sounding = network.sound()
+        yield finish_round(
+            network, schemes, record, points[index], lap, sounding, transfer, on_frame
         )
-        if transfer and not any(frame.transmission for frame in in_order):
-            transfer.miss()
-        deliveries = transfer.deliveries() if transfer else ()
-        record.add(result, network.first_cycle, deliveries, network.nodes, network.take_events())
-        yield result
-        if transfer and transfer.over:
-            return
+
+
+def finish_round(
+    network: Network,
+    schemes: Mapping[str, Scheme],
+    record: Record,
+    point: Point,
+    lap: int,
+    sounding: Sounding,
+    transfer: Transfer | None = None,
+    on_frame: OnFrame | None = None,
+) -> Round:
+    """Send a frame for each scheme, if there are any, and store them with the latest `sounding`."""
+    number, order, frames, soundings = record.rounds + 1, deque(schemes), {}, [sounding]
+    order.rotate(-lap)  # so that no scheme always gets the freshest channels
+    for name in order:
+        frames[name] = frame = _solve_and_transmit(
+            network, name, schemes[name], soundings[-1], transfer
+        )
+        if on_frame:
+            on_frame(number, frame)
+        soundings += [frame.fresher] if frame.fresher else []
+    in_order = tuple(frames[name] for name in schemes)
+    if transfer and not any(frame.transmission for frame in in_order):
+        transfer.miss()
+    result = Round(
+        number,
+        time.time(),
+        tuple(soundings),
+        in_order,
+        point.values,
+        point.modulation,
+        network.limits,
+    )
+    deliveries = transfer.deliveries() if transfer else ()
+    record.add(result, network.first_cycle, deliveries, network.nodes, network.take_events())
+    return result
+
+
+def call_scheme(scheme: Scheme, channels: Channels, limits: PowerLimits) -> Weights:
+    """It gets copies, so that nothing it does to them reaches the next scheme or the record."""
+    solution = scheme(*copy.deepcopy((channels, limits)))
+    if not isinstance(solution, Weights):
+        raise TypeError(f"it returned {type(solution).__name__}, and not Weights")
+    return solution
+
+
+def describe(error: BaseException) -> str:
+    return f"{type(error).__name__}: {error}"[:_LONGEST_ERROR]
 
 
 def lap_and_point(number: int, points: int) -> tuple[int, int]:
@@ -69,14 +102,11 @@ def _solve_and_transmit(
 
     started = time.perf_counter()
     try:
-        # Copies, so that nothing a scheme does to them reaches the next scheme or the record.
-        solution = scheme(*copy.deepcopy((sounding.channels, network.limits)))
+        solution = call_scheme(scheme, sounding.channels, network.limits)
         solve_s = time.perf_counter() - started
-        if not isinstance(solution, Weights):
-            raise TypeError(f"it returned {type(solution).__name__}, and not Weights")
         weights = network.admissible(solution)
     except (Exception, SystemExit) as error:
-        text = f"{type(error).__name__}: {error}"[:_LONGEST_ERROR]
+        text = describe(error)
         network.note("scheme", f"{name} loses its frame: {text}")
         return FrameResult(name, sounding, None, time.perf_counter() - started, text)
     for note in solution.notes if isinstance(solution, Solution) else ():

@@ -110,6 +110,14 @@ class Network:
             raise RunError("nothing can be sent until a sounding has reached a destination")
         return as_sent(weights, self._sounding.channels, self.limits, self.settings.direct_links)
 
+    def start_anew(self) -> None:
+        """Have the next sounding set the gains and calibrate again, as after moving an antenna."""
+        self._sounder.start_anew()
+
+    def pause(self, seconds: float) -> None:
+        """Wait, or raise what `interrupt` is given meanwhile."""
+        self._wait(seconds, lambda: True)
+
     def move_to(self, point: Point) -> None:
         """Take a sweep's settings, with the radios left open. A sounding must follow."""
         before, self._point = self._point, point
@@ -231,7 +239,7 @@ class Network:
             opening = any(self._nodes[name].state is State.OPENING for name in awaited)
             if time.monotonic() > deadline + opening * self.settings.timing.open_timeout_s:
                 raise self._not_back(awaited)
-            self._wait(_RETRY_S, lambda: True)
+            self.pause(_RETRY_S)
             self._admission.admit()
         self._awaited = ()
         return True

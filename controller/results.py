@@ -185,6 +185,7 @@ class Round:
     """From 1."""
     time: float
     """When it ended, in seconds since 1970."""
+    soundings: tuple[Sounding, ...]
     frames: tuple[FrameResult, ...]
     sweep: Mapping[str, str]
     """The swept settings' values in this round."""

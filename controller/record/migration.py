@@ -2,7 +2,7 @@
 
 import sqlite3
 
-from controller.record.schema import FORMAT_VERSION
+from controller.record.schema import FORMAT_VERSION, SURVEY_TABLES
 
 # Format 1 told why a node was missing in words alone. These are all its words for a weak link.
 _TOO_WEAK = (
@@ -33,6 +33,8 @@ def upgrade(database: sqlite3.Connection) -> None:
             for column, value in columns.items():
                 database.execute(f"ALTER TABLE {table} ADD COLUMN {column}")
                 database.execute(f"UPDATE {table} SET {column.split()[0]} = {value}")
+        for statement in SURVEY_TABLES:
+            database.execute(statement)
         database.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
 
 

@@ -3,6 +3,18 @@
 FILE = "run.sqlite"
 FORMAT_VERSION = 2
 
+SURVEY_TABLES = (
+    """CREATE TABLE visits (
+    position TEXT, pass INTEGER, probe TEXT, attempts INTEGER, failure TEXT, f BLOB, links BLOB,
+    match REAL, PRIMARY KEY (position, pass))""",
+    """CREATE TABLE designs (
+    scheme TEXT, pool INTEGER, f BLOB, weights BLOB, direct INTEGER, error TEXT, bound_snr REAL,
+    predicted_snr TEXT, PRIMARY KEY (scheme, pool))""",
+    """CREATE TABLE readings (
+    position TEXT, scheme TEXT, pool INTEGER, frames INTEGER, predicted_snr REAL,
+    resounded_snr REAL, measured_snr REAL, standard_error REAL,
+    PRIMARY KEY (position, scheme, pool))""",
+)
 SCHEMA = f"""
 PRAGMA journal_mode = WAL;
 BEGIN;
@@ -47,5 +59,6 @@ CREATE TABLE spectra (node TEXT PRIMARY KEY, round INTEGER, power BLOB);
 CREATE TABLE constellations (
     scheme TEXT, destination TEXT, round INTEGER, symbols BLOB, PRIMARY KEY (scheme, destination));
 CREATE TABLE events (round INTEGER, time REAL, node TEXT, kind TEXT, text TEXT);
+{";".join(SURVEY_TABLES)};
 COMMIT;
 """

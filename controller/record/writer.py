@@ -88,8 +88,7 @@ class Record:
         with self._writing(), self._database:
             self._round = result.number
             self._insert("rounds", [(result.number, result.time, _json(result.sweep))])
-            used = [each for frame in result.frames for each in (frame.sounding, frame.latest)]
-            for sounding in {each.cycle: each for each in used}.values():
+            for sounding in result.soundings:
                 self._add_sounding(sounding)
             for frame in result.frames:
                 self._add_frame(frame, result)
@@ -97,6 +96,12 @@ class Record:
                 self._insert("about", [("first_cycle", _json(first_cycle))])
             self._insert("deliveries", list(map(astuple, deliveries)))
             self._add_changes(nodes, events)
+
+    def add_rows(self, tables: Mapping[str, Sequence[Sequence[object]]]) -> None:
+        """Store rows of a survey's tables, in one transaction."""
+        with self._writing(), self._database:
+            for table, rows in tables.items():
+                self._insert(table, rows)
 
     def finish(self, ending: str, nodes: Mapping[str, Node], events: Sequence[Event]) -> None:
         """Store how the run ended. A run that was killed has no ending."""

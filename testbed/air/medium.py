@@ -80,6 +80,7 @@ class Medium:
         self._present = self._served_until = 0
         self._stations: dict[str, Station] = {}
         self._openings: Counter[str] = Counter()
+        self._visits: Counter[str] = Counter()
         self._room = Room(settings)
         # The model gives the source no receiver, so it gets a destination's noise.
         channels = settings.channels
@@ -110,6 +111,19 @@ class Medium:
         sends = transmits and name in (settings.source, *settings.relays)
         self._stations[name] = Station(name, front_end, sends, self.now, offset, pps_phase)
         return self._stations[name]
+
+    def carry(self, name: str, position: str, again: bool) -> None:
+        """Move a destination's antenna to one of a survey's positions."""
+        settings = self._settings
+        if name not in settings.destinations or position not in settings.places.links:
+            cause = f"the air cannot carry {name!r:.80} to {position!r:.80}"
+            raise RadioError(cause, "Give the air and the survey the same config.")
+        self._visits[position] += 1
+        rng = randomness.generator(settings.seed, position, "placement", self._visits[position])
+        links = (
+            settings.places.revisited(position, rng) if again else settings.places.links[position]
+        )
+        self._room.move(name, links)
 
     def detach(self, station: Station) -> None:
         del self._stations[station.name]

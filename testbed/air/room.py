@@ -73,6 +73,10 @@ class Room:
             paths *= np.exp(2j * np.pi * turns)[:, None]
         self._bursts[sender].append(_Echoes(burst.start, paths))
 
+    def move(self, receiver: str, links: Samples) -> None:
+        """Give a receiver other links, from the source and from each relay."""
+        self._scenes[:, self._rows[receiver]] = links
+
     def forget(self, before: int) -> None:
         for bursts in self._bursts.values():
             while bursts and bursts[0].end < before:

@@ -87,6 +87,9 @@ class AirServer:
         try:
             if isinstance(request, air.Attach):
                 self._attach(route, request)
+            elif isinstance(request, air.Carry):
+                self._medium.carry(request.name, request.position, request.again)
+                self._listener.send(route, b"")
             elif route in self._stations:
                 self._obey(self._stations[route], request, samples)
             elif not isinstance(request, air.Idle | air.Detach):

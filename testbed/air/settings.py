@@ -1,12 +1,13 @@
 """What the air needs to know."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from controller.beamforming import Channels
 from nodes.transport.keys import Keys
 from testbed.air.oscillator import QUALITIES, Quality
+from testbed.air.places import Places
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -69,6 +70,7 @@ class AirSettings:
     """Noise is in milliwatts in one symbol, after the matched filter."""
     scenes: Sequence[Scene] = ()
     """If there are any, the links move from one to the next, and stay at the last."""
+    places: Places = field(default_factory=Places)
     doppler_hz: float = 0.0
     delay_spread_s: float = 0.0
     hardware: Mapping[str, Hardware]

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.special import chdtri, ndtri
 
 from controller.beamforming.arguments import Floats
-from testbed.analysis.intervals import DB_PER_NEPER, TAIL
+from testbed.analysis.intervals import DB_PER_NEPER, TAIL, Estimate
 
 _LEAST_SNR = 1e-9
 _LEAST_ERROR_DB = 1e-6
@@ -49,6 +49,17 @@ def frame_minima(snr_db: Floats, error_db: Floats, predicted_db: Floats) -> Floa
     changes = scale * (explained + _shrunk_changes(change - explained))
     means = _shrunk_means(snr_db.mean(axis=0), predicted_db.mean(axis=0), scale / math.sqrt(frames))
     return np.asarray((means[:, None] + changes).min(axis=2))
+
+
+def least_mean(snr: Floats, error: Floats, predicted: Floats) -> tuple[Estimate, int]:
+    """Return the least of M linear means with these standard errors in decibels, and its index."""
+    half_width = ndtri(1 - TAIL) * error
+    snr_db, error_db = in_decibels(snr, snr - half_width, snr + half_width)
+    expected_db = DB_PER_NEPER * np.log(np.maximum(predicted, _LEAST_SNR))
+    shrunk = _shrunk_means(snr_db, expected_db, error_db)
+    least, worst = shrunk.min(axis=1), int(shrunk[0].argmin())
+    reach = ndtri(1 - TAIL) * error_db[worst]
+    return Estimate(*map(float, (least[0], least.min() - reach, least.max() + reach))), worst
 
 
 def _shrunk_changes(changes: Floats) -> Floats:

@@ -30,7 +30,7 @@ def read_channels(
     path = Path(path)
     noise = positive_number("noise", noise)
     try:
-        content = _content(path)
+        content = read_content(path)
         if load := _ARRAY_LOADERS.get(path.suffix.lower()):
             named = from_arrays(load(content), relays, destinations)
         else:
@@ -43,7 +43,7 @@ def read_channels(
     return NamedChannels(channels, named.relays, named.destinations)
 
 
-def _content(path: Path) -> bytes:
+def read_content(path: Path) -> bytes:
     try:
         with path.open("rb") as file:
             content = file.read(MAX_FILE_BYTES + 1)

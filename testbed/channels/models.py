@@ -15,6 +15,7 @@ from controller.beamforming.arguments import (
     whole_number,
 )
 from testbed.channels.named import MAX_DESTINATIONS, MAX_RELAYS
+from testbed.channels.room import RayRoom
 
 NOISE_MW = 10 ** (-132 / 10)
 
@@ -99,10 +100,26 @@ def indoor(relays: int, destinations: int, rng: np.random.Generator, law: Propag
     return Channels(f, g, d, _INDOOR_NOISE_MW, _INDOOR_NOISE_MW)
 
 
+def room(relays: int, destinations: int, rng: np.random.Generator, law: Propagation) -> Channels:
+    """Draw a `RayRoom` at 2.45 GHz, and places in it. The rays take the place of shadowing."""
+    drawn = RayRoom(
+        seed=int(rng.integers(2**63)),
+        loss_at_1m_db=law.loss_at_1m_db,
+        path_loss_exponent=law.path_loss_exponent,
+    )
+    links = drawn.channels(
+        drawn.place("source", "source"),
+        [drawn.place(f"relay-{r}", "relay") for r in range(relays)],
+        [drawn.place(f"dest-{m}", "destination") for m in range(destinations)],
+    )
+    return Channels(links.f, links.g, links.d, _INDOOR_NOISE_MW, _INDOOR_NOISE_MW)
+
+
 MODELS: Mapping[str, Scenario] = MappingProxyType(
     {
         "urban_micro": Scenario(urban_micro, Propagation(), NOISE_MW),
         "indoor": Scenario(indoor, Propagation(40.0, 2.0, 3.0), _INDOOR_NOISE_MW),
+        "room": Scenario(room, Propagation(40.2, 2.0, 0.0), _INDOOR_NOISE_MW),
     }
 )
 

@@ -26,6 +26,7 @@ app = typer.Typer(
 _UNPARSED = {"allow_extra_args": True, "ignore_unknown_options": True}
 app.command()(run.run)
 app.command("controller", help=run.CONTROLLER_HELP)(run.run)
+app.command("survey", help=run.SURVEY_HELP)(run.run)
 app.command(context_settings=_UNPARSED, add_help_option=False)(processes.node)
 for _command in (
     processes.air,

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Exit, Option
 
-from testbed.cli.options import Overrides
+from testbed.cli.options import Launch, Overrides
 from testbed.errors import InputError
 
 if TYPE_CHECKING:
@@ -24,15 +24,7 @@ def doctor(
     listen_only: Annotated[
         bool, Option("--listen-only", help="Transmit nothing, and so check no link.")
     ] = False,
-    launch: Annotated[
-        bool | None,
-        Option(
-            "--launch/--no-launch",
-            help="Start the agents on this machine, or wait for them. By default they are started "
-            "if the radios are simulated or controller.address is on loopback.",
-            show_default=False,
-        ),
-    ] = None,
+    launch: Launch = None,
     out: Annotated[
         Path | None,
         Option(metavar="DIR", help="Where to save. For a network, a new folder under runs/."),
@@ -76,9 +68,10 @@ def _check_network(
     config: "Config", out: Path | None, json: bool, launch: bool | None, listen_only: bool
 ) -> list["Finding"]:
     from testbed.doctor import saved
-    from testbed.doctor.checkup import agents_are_local, examine
+    from testbed.doctor.checkup import examine
     from testbed.doctor.text import network_text
     from testbed.running.folder import mark_started, new_run_folder
+    from testbed.running.network import agents_are_local
 
     launch = agents_are_local(config) if launch is None else launch
     # The findings tell each fault once, where the journal would tell it in every cycle.

@@ -46,6 +46,16 @@ Captures = Annotated[
         help="Keep IQ samples, as in dest-1,relay-2:3-5 or all:1 or failed. Repeatable.",
     ),
 ]
+Launch = Annotated[
+    bool | None,
+    Option(
+        "--launch/--no-launch",
+        help="Start the agents on this machine, or wait for them. By default `run` starts them, "
+        "`controller` waits, and the other commands start them if the radios are simulated or "
+        "controller.address is on loopback.",
+        show_default=False,
+    ),
+]
 Watch = Annotated[bool, Option("--watch", help="Serve the live dashboard while the run lasts.")]
 JsonLines = Annotated[
     bool,

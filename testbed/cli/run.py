@@ -1,4 +1,4 @@
-"""`testbed run` and `testbed controller`, which take the same flags."""
+"""`testbed run`, `testbed controller` and `testbed survey`, which take the same flags."""
 
 import logging
 from contextlib import ExitStack
@@ -13,6 +13,10 @@ from testbed.running.remarks import read_remarks
 log = logging.getLogger(__name__)
 
 CONTROLLER_HELP = "Run the controller alone. It waits for agents started with `testbed node`."
+SURVEY_HELP = """Carry a probe over many positions, and measure each scheme for all of them at once.
+
+It ends after its second pass. --rounds is the frames for each position, scheme and pool.
+"""
 
 
 def run(
@@ -29,6 +33,7 @@ def run(
     watch: o.Watch = False,
     send: o.Send = None,
     capture: o.Captures = None,
+    launch: o.Launch = None,
 ) -> None:
     """Run the loop on this machine. It starts the agents, and the air if that is simulated.
 
@@ -36,27 +41,46 @@ def run(
     """
     from testbed.captures.choice import check_size, read_choices
     from testbed.config.load import load_config
+    from testbed.records import open_run
+    from testbed.records.survey import read_survey
     from testbed.running import session
     from testbed.running.folder import held, new_run_folder
+    from testbed.running.network import agents_are_local
     from testbed.running.resume import all_remarks, resumed_config
     from testbed.running.sending import read_transfer
+    from testbed.survey.passes import Passes, for_a_survey
     from testbed.views.dashboard import watching
     from testbed.views.terminal.progress import RunView
+    from testbed.views.terminal.survey import SurveyView
 
-    if not (launch := context.info_name != "controller"):
+    is_survey = context.info_name == "survey"
+    if launch is None and not is_survey:
+        launch = context.info_name == "run"
+    if not launch:
         o.require_config(path, resume)
     remarks, overrides = read_remarks(tags or (), note), overrides or []
     with ExitStack() as stack:
+        if send and (resume or is_survey):
+            raise InputError("--send needs a run of its own, and goes with no --resume or survey")
         if resume:
-            if send:
-                raise InputError("--send needs a run of its own, so leave out --resume")
             o.check_resume(resume, out)
             config = resumed_config(
-                resume, path, overrides, seed=seed, rounds=rounds, processes=stack, launch=launch
+                resume,
+                path,
+                overrides,
+                seed=seed,
+                rounds=rounds,
+                processes=stack,
+                launch=launch is not False,
             )
             remarks = all_remarks(resume, remarks)
         else:
             config = load_config(path, overrides, seed=seed, rounds=rounds, processes=stack)
+        launch = agents_are_local(config) if launch is None else launch
+        earlier = read_survey(open_run(resume)) if resume else None
+        if resume and is_survey != bool(earlier):
+            raise InputError(f"--resume: go on with `testbed {'survey' if earlier else 'run'}`")
+        config = for_a_survey(config) if is_survey else config
         receivers = [node.name for node in config.network.nodes[1:]]
         captures = read_choices(capture or (), receivers)
         if captures:
@@ -70,14 +94,19 @@ def run(
         )
         if watch:
             log.info("The dashboard is at %s", stack.enter_context(watching(folder)))
-        view = stack.enter_context(RunView(config.network, folder, json=json))
+        passes, show = None, lambda _: None
+        if is_survey:
+            passes = Passes(config, earlier, stack.enter_context(SurveyView(folder, json=json)))
+        else:
+            show = stack.enter_context(RunView(config.network, folder, json=json)).show
         session.run(
             config,
             folder,
-            view.show,
+            show,
             launch=launch,
             remarks=remarks,
             resume=bool(resume),
             transfer=transfer,
             captures=captures,
+            procedure=passes,
         )

@@ -3,7 +3,7 @@
 import cmath
 import logging
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -15,15 +15,19 @@ from controller.power import most_in_a_slot
 from controller.settings import NetworkSettings, NodeSettings, Point
 from nodes.units import Power
 from testbed.air.oscillator import PRESETS, QUALITIES
+from testbed.air.places import Places
 from testbed.air.replay import replayed_scenes
 from testbed.air.settings import AirSettings, Hardware, Scene
 from testbed.channels import draw_channels, read_channels
 from testbed.channels.models import MODELS, NOISE_MW
+from testbed.channels.room import Coordinates, RayRoom
 from testbed.config.document import Document
 from testbed.config.fields import suggest
+from testbed.config.layout import room_links
 from testbed.config.network import check_listening_address
 from testbed.config.schema import ConfigFile
 from testbed.config.simulation import SimulationConfig
+from testbed.config.survey import SurveySettings
 from testbed.errors import InputError
 from testbed.records import open_run
 
@@ -36,7 +40,13 @@ _UNREPORTED_CYCLES = 8  # granted in a row at start-up, beside those of `lead_cy
 
 
 def air_settings(
-    config: ConfigFile, document: Document, network: NetworkSettings, points: Sequence[Point]
+    config: ConfigFile,
+    document: Document,
+    network: NetworkSettings,
+    points: Sequence[Point],
+    survey: SurveySettings | None,
+    room: RayRoom | None,
+    where: Mapping[str, Coordinates],
 ) -> AirSettings:
     simulation = config.simulation
     check_listening_address(config, document, "simulation")
@@ -47,7 +57,8 @@ def air_settings(
         log.warning("%s", document.error(("simulation", "channel", "path"), problem))
     full_scale_dbm = _default_full_scale_dbm(network, points)
     hardware = {node.name: _hardware(simulation, node, full_scale_dbm) for node in network.nodes}
-    scenes = _scenes(config, document, network, hardware)
+    links, places = _links(config, document, survey, room, where)
+    scenes = _scenes(config, document, network, hardware, links)
     return AirSettings(
         address=simulation.address,
         keys=network.keys,
@@ -62,6 +73,7 @@ def air_settings(
         destinations=tuple(config.network.destinations),
         channels=scenes[0].channels,
         scenes=scenes,
+        places=places,
         doppler_hz=simulation.channel.doppler,
         delay_spread_s=simulation.channel.delay_spread,
         wall_time=simulation.time == "wall",
@@ -182,7 +194,11 @@ def _hardware(simulation: SimulationConfig, node: NodeSettings, full_scale_dbm: 
 
 
 def _scenes(
-    config: ConfigFile, document: Document, network: NetworkSettings, hardware: dict[str, Hardware]
+    config: ConfigFile,
+    document: Document,
+    network: NetworkSettings,
+    hardware: dict[str, Hardware],
+    links: Channels | None,
 ) -> list[Scene]:
     relays, destinations = list(config.network.relays), list(config.network.destinations)
     model, path = config.simulation.channel.model, channel_path(config, document)
@@ -193,17 +209,46 @@ def _scenes(
         np.array([_for_node(config.simulation, "noise", name) or usual for name in names])
         for names in (relays, destinations)
     ]
-    if path and model == "replay":
+    if links is None:
+        assert path is not None
         full_scales = [10 ** (hardware[n.name].full_scale_dbm / 10) for n in network.transmitters]
         milliwatts = np.array(full_scales) ** (network.power_unit == "dBFS")
         try:
             return replayed_scenes(path, network, noises[0], noises[1], milliwatts)
         except InputError as error:
             raise document.error(("simulation", "channel", "path"), str(error)) from error
-    if path:
-        links = read_channels(path, relays=relays, destinations=destinations).channels
+    return [Scene(0.0, Channels(links.f, links.g, links.d, *noises))]
+
+
+def _links(
+    config: ConfigFile,
+    document: Document,
+    survey: SurveySettings | None,
+    room: RayRoom | None,
+    where: Mapping[str, Coordinates],
+) -> tuple[Channels | None, Places]:
+    """Return the nodes' links, with any probe at the first position. A replay has none."""
+    channel, relays = config.simulation.channel, list(config.network.relays)
+    if channel.model == "replay":
+        if survey:
+            raise document.error(("survey",), "a replay has no positions to visit")
+        return None, Places()
+    probes, positions = (survey.probes, list(survey.positions)) if survey else ((), [])
+    receivers = [name for name in config.network.destinations if name not in probes] + positions
+    if room:
+        links = room_links(room, where, relays, receivers)
+    elif path := channel_path(config, document):
+        links = read_channels(path, relays=relays, destinations=receivers).channels
     else:
         links = draw_channels(
-            model, relays=len(relays), destinations=len(destinations), seed=config.seed
+            channel.model, seed=config.seed, relays=len(relays), destinations=len(receivers)
         )
-    return [Scene(0.0, Channels(links.f, links.g, links.d, *noises))]
+    rows = dict(zip(receivers, np.column_stack([links.d, links.g]), strict=True))
+    heard = np.array(
+        [rows[positions[0] if n in probes else n] for n in config.network.destinations]
+    )
+    transmitters = [where[name] for name in ("source", *relays)] if room else []
+    places = Places(
+        {n: rows[n] for n in positions}, room, transmitters, where, channel.placement_error
+    )
+    return Channels(links.f, heard[:, 1:], heard[:, 0]), places

@@ -160,6 +160,22 @@ def _length(given: object) -> int | str:
     return str(given)
 
 
+def parse_metres(text: object) -> float:
+    return units.scaled(
+        text, {"": 1.0, "m": 1.0, "cm": 0.01, "mm": 1e-3}, "a length, such as 2.5 m"
+    )
+
+
+def _place(given: object) -> tuple[float, ...] | None:
+    if given in (None, "none"):
+        return None
+    if not (isinstance(given, list) and len(given) == 3):
+        raise ValueError("give three coordinates in metres, such as [2.0, 5.5, 1.8]")
+    if max(map(abs, place := tuple(map(parse_metres, given)))) > 1e6:
+        raise ValueError("a coordinate may be 1,000 km at most")
+    return place
+
+
 def check_name(name: str) -> None:
     if not _NAME.fullmatch(name):
         raise NestedError(name, "a name has up to 64 letters, digits, hyphens and underscores")
@@ -183,5 +199,10 @@ LimitByNode = Annotated[
     Power | dict[str, Power | None] | None, by_node(power("dBm", "dBFS", null="none")), POWERS
 ]
 Calibration = Annotated[Power | None, power("dBm", null="none"), POWERS]
+Place = Annotated[
+    tuple[float, float, float] | None,
+    PlainValidator(_place),
+    PlainSerializer(lambda place: list(place) if place else "none"),
+]
 Address = Annotated[str, AfterValidator(_address)]
 OptionalText = Annotated[str | None, unless("none")]

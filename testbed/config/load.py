@@ -11,13 +11,16 @@ from controller.settings import NetworkSettings, Point
 from nodes.radios.registry import backend_of
 from testbed.air.settings import AirSettings
 from testbed.analysis import Criteria
+from testbed.channels.room import Coordinates
 from testbed.config.air import adopt_replayed_nodes, air_settings, channel_path
 from testbed.config.document import Document, as_yaml
 from testbed.config.earlier import keep_earlier_defaults
+from testbed.config.layout import coordinates, ray_room
 from testbed.config.moved import read_config
 from testbed.config.network import derived_seed, keys_folder, network_settings
 from testbed.config.schema import ConfigFile
 from testbed.config.schemes import written
+from testbed.config.survey import SurveySettings, read_positions_file, survey_settings
 from testbed.config.sweep import sweep_points, unify_spellings, with_total
 from testbed.config.validation import validate
 from testbed.schemes import UserScheme, is_built_in, load_scheme
@@ -39,6 +42,9 @@ class Config:
     most_sendings: int
     """Of any one packet of a file."""
     channel_file: Path | None
+    survey: SurveySettings | None
+    coordinates: dict[str, Coordinates]
+    """Of the nodes and the survey's positions that have any."""
     criteria: Criteria
     resolved: str
     """The config as YAML with the defaults filled in, which gives the same run again."""
@@ -65,6 +71,7 @@ def load_config(
     if earlier_defaults:
         keep_earlier_defaults(document)
     unify_spellings(document)
+    read_positions_file(document)
     config = validate(ConfigFile, document)
     if adopt_replayed_nodes(config, document):
         config = validate(ConfigFile, document)
@@ -73,7 +80,13 @@ def load_config(
     network = network_settings(config, document)
     points = sweep_points(config, document, network)
     simulated = not backend_of(network.source.radio).radiates
-    air = air_settings(config, document, network, points) if simulated else None
+    roles = {node.name: node.role for node in network.nodes}
+    survey = survey_settings(config.survey, document, roles, keys_folder(config, document))
+    room = ray_room(config, document, sum(network.band_hz) / 2) if simulated else None
+    where = coordinates(config, document, room)
+    air = (
+        air_settings(config, document, network, points, survey, room, where) if simulated else None
+    )
     part = f" after round {after_round}" if after_round else ""
     if part:
         network = replace(network, data_seed=derived_seed(config.seed, f"data{part}"))
@@ -92,7 +105,9 @@ def load_config(
         most_sendings=config.transfer.most_sendings,
         channel_file=channel_path(config, document) if from_a_file else None,
         criteria=Criteria(config.analysis.outage_snr, reference),
-        resolved=_resolved(config, document, schemes),
+        survey=survey,
+        coordinates=where,
+        resolved=_resolved(config, document, schemes, survey),
     )
 
 
@@ -151,8 +166,15 @@ def with_defaults(config: ConfigFile) -> dict[str, Any]:
     return tree
 
 
-def _resolved(config: ConfigFile, document: Document, schemes: dict[str, Scheme]) -> str:
+def _resolved(
+    config: ConfigFile,
+    document: Document,
+    schemes: dict[str, Scheme],
+    survey: SurveySettings | None,
+) -> str:
     tree = with_defaults(config)
+    if survey and isinstance(survey.move, tuple):
+        tree["survey"]["move"] = list(survey.move)
     for entry in tree["beamforming"]["schemes"]:
         entry["name"] = _name_from_anywhere(entry["name"], schemes[entry["label"]], document.folder)
     if keys := keys_folder(config, document):

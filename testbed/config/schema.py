@@ -15,6 +15,7 @@ from testbed.channels.named import MAX_DESTINATIONS, MAX_RELAYS
 from testbed.config import fields as f
 from testbed.config.schemes import SchemeEntry
 from testbed.config.simulation import SimulationConfig
+from testbed.config.survey import SurveyConfig
 
 _FRAME, _TIMING, _CSI = FrameFormat(), Timing(), CsiSettings()
 _AUTO = PlainSerializer(lambda value: value or "auto")
@@ -36,6 +37,10 @@ class RadioConfig(f.Section):
     channel: int = Field(default=0, ge=0, le=63)
     tx_antenna: f.OptionalText = None
     rx_antenna: f.OptionalText = None
+
+
+class NodeConfig(RadioConfig):
+    position: f.Place = None
 
 
 def _nodes(prefix: str, most: int) -> BeforeValidator:
@@ -64,13 +69,21 @@ def _nodes(prefix: str, most: int) -> BeforeValidator:
 
 
 class NetworkConfig(f.Section):
-    source: RadioConfig = RadioConfig()
-    relays: Annotated[dict[str, RadioConfig], _nodes("relay", MAX_RELAYS)] = Field(
+    source: NodeConfig = NodeConfig()
+    relays: Annotated[dict[str, NodeConfig], _nodes("relay", MAX_RELAYS)] = Field(
         default="4", validate_default=True
     )
-    destinations: Annotated[dict[str, RadioConfig], _nodes("dest", MAX_DESTINATIONS)] = Field(
+    destinations: Annotated[dict[str, NodeConfig], _nodes("dest", MAX_DESTINATIONS)] = Field(
         default="4", validate_default=True
     )
+
+    @property
+    def by_role(self) -> dict[str, dict[str, NodeConfig]]:
+        return {
+            "source": {"source": self.source},
+            "relay": self.relays,
+            "destination": self.destinations,
+        }
 
 
 class FrameConfig(f.Section):
@@ -157,4 +170,5 @@ class ConfigFile(f.Section):
     transfer: TransferConfig = TransferConfig()
     analysis: AnalysisConfig = AnalysisConfig()
     controller: ControllerConfig = ControllerConfig()
+    survey: SurveyConfig = SurveyConfig()
     simulation: SimulationConfig = SimulationConfig()

@@ -11,6 +11,7 @@ from nodes.units import Power
 from testbed.air.oscillator import PRESETS
 from testbed.air.settings import AirSettings, Hardware
 from testbed.channels.models import MODELS
+from testbed.channels.room import RayRoom
 from testbed.config import fields as f
 
 _HARDWARE = Hardware(full_scale_dbm=0)
@@ -75,6 +76,14 @@ class ChannelConfig(f.Section):
     path: f.OptionalText = None
     doppler: _Doppler = 0.0
     delay_spread: _Spread = 0.0
+    size: f.Place = RayRoom.size
+    loss_at_1m: Annotated[float | None, *f.quantity(units.parse_gain, "dB", -100, 300, "auto")] = (
+        None
+    )
+    path_loss_exponent: float = Field(default=RayRoom.path_loss_exponent, ge=0, le=10)
+    rice_factor: float = Field(default=RayRoom.rice_factor, ge=0, le=1e6)
+    scatterers: int = Field(default=RayRoom.scatterers, ge=1, le=1000)
+    placement_error: Annotated[float, *f.quantity(f.parse_metres, "m", 0, 100)] = 0.0
 
     @model_validator(mode="after")
     def _a_path_is_for_a_file(self) -> "ChannelConfig":

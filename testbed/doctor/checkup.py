@@ -40,12 +40,6 @@ class Checkup:
     events: list[Event] = field(default_factory=list)
 
 
-def agents_are_local(config: Config) -> bool:
-    """Return whether the config is for one machine, which can then start the agents itself."""
-    host = config.network.address.removeprefix("tcp://").rpartition(":")[0]
-    return config.air is not None or host in ("localhost", "lo") or host.startswith("127.")
-
-
 def examine(config: Config, folder: Path, *, launch: bool, listen_only: bool) -> Checkup:
     """Check the network. Nothing is transmitted unless every node passes while it only listens."""
     if listen_only:

@@ -1,7 +1,7 @@
 """A network ready to be driven: its processes started here, or awaited from elsewhere."""
 
 import dataclasses
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
@@ -12,15 +12,23 @@ from controller.network import Network
 from controller.settings import NetworkSettings, NodeSettings
 from nodes.agent import HostSettings
 from nodes.transport.descriptors import require_room_for_peers
-from nodes.transport.keys import new_keys
+from nodes.transport.keys import Keys, Side, new_keys
 from testbed.config.load import Config
 from testbed.running.launcher import Launcher
 
 _ANY_LOCAL_PORT = "tcp://127.0.0.1:*"
 
 
+def agents_are_local(config: Config) -> bool:
+    """Return whether the config is for one machine, which can then start the agents itself."""
+    host = config.network.address.removeprefix("tcp://").rpartition(":")[0]
+    return config.air is not None or host in ("localhost", "lo") or host.startswith("127.")
+
+
 @contextmanager
-def open_network(config: Config, folder: Path, *, launch: bool) -> Iterator[Network]:
+def open_network(
+    config: Config, folder: Path, *, launch: bool, keys: Mapping[Side, Keys] | None = None
+) -> Iterator[Network]:
     """Yield a network that has not yet been started.
 
     With `launch`, the air and the agents run on this machine, on free ports, until the block ends.
@@ -35,7 +43,7 @@ def open_network(config: Config, folder: Path, *, launch: bool) -> Iterator[Netw
     with ExitStack() as stack:
         launcher = stack.enter_context(Launcher(folder))
         # A lab with keys gets a set for this run alone, so this host needs no node's secret.
-        keys = new_keys() if config.network.keys else {}
+        keys = keys or (new_keys() if config.network.keys else {})
         ours = keys.get("controller")
         settings = dataclasses.replace(config.network, address=_ANY_LOCAL_PORT, keys=ours)
         launcher.start_agents(settings)

@@ -30,6 +30,7 @@ from testbed.running.remarks import Remarks
 _MAY_DIFFER = {
     ("rounds",),
     ("beamforming", "timeout"),
+    *(("survey", key) for key in ("move", "move_timeout", "attempts", "least_match")),
     *(("controller", key) for key in ("address", "keys", "insecure")),
     *(("controller", f"{wait}_timeout") for wait in ("join", "open", "reply")),
     *(("simulation", key) for key in ("address", "insecure", "patience")),

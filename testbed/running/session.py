@@ -10,14 +10,16 @@ from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import asdict
 from pathlib import Path
 from types import FrameType
+from typing import Protocol
 
 from controller import record
 from controller.beamforming import warm_up
 from controller.errors import RunError
-from controller.loop import run_rounds
+from controller.loop import OnFrame, run_rounds
 from controller.network import Network
 from controller.results import Round
 from controller.transmission.transfer import Transfer
+from nodes.transport.keys import Keys, new_keys
 from testbed.captures.choice import Choice
 from testbed.config.load import Config
 from testbed.running.folder import mark_started, software_versions
@@ -26,6 +28,21 @@ from testbed.running.remarks import NO_REMARKS, Remarks
 from testbed.running.sending import require_delivery, save_copies
 from testbed.running.verdict import Verdict
 from testbed.signals import handling_interrupts
+
+
+class Procedure(Protocol):
+    """What makes the rounds in place of the config's plain sequence, and ends by itself."""
+
+    @property
+    def about(self) -> dict[str, object]: ...
+
+    def rounds(
+        self,
+        network: Network,
+        record: record.Record,
+        node_keys: Keys | None,
+        on_frame: OnFrame | None,
+    ) -> Iterator[Round]: ...
 
 
 def run(
@@ -38,6 +55,7 @@ def run(
     resume: bool = False,
     transfer: Transfer | None = None,
     captures: Sequence[Choice] = (),
+    procedure: Procedure | None = None,
 ) -> None:
     """Run the config's rounds, or until Ctrl-C or SIGTERM, in a `folder` that the caller holds.
 
@@ -46,10 +64,13 @@ def run(
     about = {"seed": config.seed, "started": time.time(), "software": software_versions()}
     about |= {"tags": remarks.tags, "note": remarks.note, "analysis": asdict(config.criteria)}
     about |= {"sent_file": transfer.facts} if transfer else {}
+    about |= {"coordinates": config.coordinates} if config.coordinates else {}
+    about |= procedure.about if procedure else {}
+    keys = new_keys() if launch and config.network.keys else {}
     verdict = Verdict([node.name for node in config.network.destinations])
     with (
         suppress(KeyboardInterrupt),  # while the processes start
-        open_network(config, folder, launch=launch) as network,
+        open_network(config, folder, launch=launch, keys=keys) as network,
         record.Record(folder, network.settings, about, resume=resume) as recording,
     ):
         stored = (folder / record.FILE).stat()
@@ -63,11 +84,14 @@ def run(
                 on_frame = Capturer(network, folder, captures).take
             with _signals_interrupting(network), _keeping_copies(transfer, folder):
                 network.start()
-                rounds = run_rounds(
-                    network, config.schemes, recording, config.points, transfer, on_frame
-                )
-                count = config.rounds and min(config.rounds * len(config.points), sys.maxsize)
-                for result in itertools.islice(rounds, count):
+                network.count_air_time_from(recording.air_time_s)
+                if procedure:
+                    rounds = procedure.rounds(network, recording, keys.get("node"), on_frame)
+                else:
+                    count = config.rounds and min(config.rounds * len(config.points), sys.maxsize)
+                    arguments = config.schemes, recording, config.points, transfer, on_frame
+                    rounds = itertools.islice(run_rounds(network, *arguments), count)
+                for result in rounds:
                     _require_record(folder, stored)
                     mark_started(folder)
                     verdict.add(result)
@@ -80,7 +104,8 @@ def run(
             raise
         else:
             recording.finish("done", network.nodes, network.take_events())
-    verdict.require_results()
+    if not procedure:
+        verdict.require_results()
 
 
 def _require_record(folder: Path, stored: os.stat_result) -> None:

@@ -57,6 +57,15 @@ class Detach(_Message, frozen=True):
     pass
 
 
+class Carry(_Message, frozen=True):
+    """From a survey, and not from a radio. It is answered with an empty frame, or `Refused`."""
+
+    name: str
+    position: str
+    again: bool
+    """Whether the antenna is being put back, which may be done inexactly."""
+
+
 class Done(_Message, frozen=True):
     """The request succeeded. This is what the radio's front panel now shows."""
 
@@ -74,7 +83,9 @@ class Refused(_Message, frozen=True):
     advice: str = ""
 
 
-Request = Attach | Transmit | Receive | Idle | SetGain | ReadClock | AwaitPps | SetTime | Detach
+Request = (
+    Attach | Transmit | Receive | Idle | SetGain | ReadClock | AwaitPps | SetTime | Detach | Carry
+)
 Answer = Done | Refused
 
 encode = msgspec.msgpack.encode

@@ -1,0 +1,103 @@
+"""Surveys in simulated rooms, against what the rooms' true links allow."""
+
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.markdown import table
+from testbed import Channels, open_run, solve
+from testbed.analysis.survey import PoolResult, pool_results
+from testbed.config.load import load_config
+from testbed.records.survey import read_survey
+
+CONFIG = Path(__file__).parent.parent / "configs" / "survey.yaml"
+ROOMS, POSITIONS = 10, 48
+WALK = "simulation.tx_rx_walk=8 deg"
+FREE_RELAYS = f"network.relays={{{', '.join(f'relay-{r}: {{clock: internal}}' for r in '1234')}}}"
+
+# It runs before the command. After the first pass, relay-2 loses its radio and opens it anew.
+RESTART = """
+import pathlib, sys, threading
+from nodes.radios.base import LostError
+from nodes.roles.relay import Relay
+from testbed.views.terminal.survey import SurveyView
+flag, perform = pathlib.Path(sys.argv[-1] + ".restart"), Relay.perform
+def restarting(self, grant):
+    if threading.current_thread().name == "relay-2" and flag.exists():
+        flag.unlink()
+        raise LostError("it was switched off and on")
+    return perform(self, grant)
+Relay.perform, SurveyView.designed = restarting, lambda self: flag.touch()
+"""
+
+
+@dataclass(frozen=True)
+class Surveyed:
+    results: dict[str, PoolResult]
+    true_db: dict[str, float]
+    """Each scheme's worst SNR with weights for the true links."""
+    cpu_s: float
+    peak_mb: float
+    """Of the largest process."""
+
+    def shortfall_db(self, scheme: str) -> float:
+        return self.true_db[scheme] - self.results[scheme].measured_db.value
+
+    @property
+    def true_gain_db(self) -> float:
+        return self.true_db["rank2"] - self.true_db["rank1"]
+
+    @property
+    def gain_error_db(self) -> float:
+        return self.shortfall_db("rank1") - self.shortfall_db("rank2")
+
+
+def run_survey(out: Path, seed: int, positions: int, *settings: str, prelude: str = "") -> Surveyed:
+    """Run the shipped survey with one pool of all positions, into the new folder `out`."""
+    settings = (f"seed={seed}", f"survey.positions={positions}", "survey.pools=[]", *settings)
+    command = [sys.executable, "-c", f"{prelude}\nfrom testbed.cli import main; main()", "survey"]
+    command += [str(CONFIG), *(f"--set={each}" for each in settings), "--out", str(out)]
+    with tempfile.TemporaryFile() as log:
+        child = subprocess.Popen(["timeout", "3000", *command], stdout=log, stderr=log)
+        _, status, used = os.wait4(child.pid, 0)
+        log.seek(0)
+        if status:
+            raise RuntimeError(log.read().decode())
+    config = load_config(CONFIG, settings)
+    links, truth = np.array(list(config.air.places.links.values())), config.air.channels
+    noises = truth.relay_noise, truth.destination_noise[0]
+    channels = Channels(truth.f, links[:, 1:], links[:, 0] * config.network.direct_links, *noises)
+    true_db = {
+        name: 10 * np.log10(solve(channels, config.network.limits, scheme=name, starts=64).min_snr)
+        for name in config.schemes
+    }
+    results = {each.scheme: each for each in pool_results(read_survey(open_run(out)))}
+    return Surveyed(results, true_db, used.ru_utime + used.ru_stime, used.ru_maxrss / 1024)
+
+
+def rooms(settings: Sequence[str], prelude: str = "", count: int = ROOMS) -> list[str]:
+    with tempfile.TemporaryDirectory() as folder:
+        runs = [
+            run_survey(Path(folder, str(seed)), seed, POSITIONS, *settings, prelude=prelude)
+            for seed in range(count)
+        ]
+    short = [[run.shortfall_db(scheme) for run in runs] for scheme in ("rank2", "rank1")]
+    columns = *short, [run.true_gain_db for run in runs], [abs(run.gain_error_db) for run in runs]
+    return [str(count), *(f"{np.median(each):.2f}, {np.max(each):.2f}" for each in columns)]
+
+
+def tables() -> str:
+    cases = {
+        "shared clock": rooms([]),
+        "free-running relays": rooms([FREE_RELAYS]),
+        "shared clock, a walk of 8° in a second, a restart": rooms([WALK], RESTART),
+        "that walk alone, with no reference": rooms([WALK, "survey.reference=none"], count=3),
+    }
+    headings = ["dB: median, largest", "rooms", "rank2 short by", "rank1 short by", "true gain"]
+    return table([*headings, "error of the gain"], [[name, *row] for name, row in cases.items()])

@@ -1,0 +1,131 @@
+"""What a survey stores beside its rounds. SNRs are linear.
+
+Links are over their receiver's noise amplitude, so |link|² is an SNR for one unit of power.
+"""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from controller.beamforming import Weights
+from controller.beamforming.arguments import Complexes
+from testbed.records.database import reading
+from testbed.records.reader import Run
+
+
+@dataclass(frozen=True, eq=False)
+class Visit:
+    """A probe's stay at a position, in the first or the second pass."""
+
+    position: str
+    number: int
+    """Of the pass."""
+    probe: str
+    attempts: int
+    failure: str | None
+    """Why the position is set aside, if it is. One that is out of range has links of zero."""
+    f: Complexes
+    links: Complexes
+    """(1 + R,): d and then g, with each transmitter's phase taken against the reference's."""
+    match: float | None = None
+    """In the second pass, the squared correlation of `links` with the first visit's."""
+
+    def row(self) -> tuple[Any, ...]:
+        head = self.position, self.number, self.probe, self.attempts, self.failure
+        return *head, _blob(self.f), _blob(self.links), self.match
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """One scheme's frozen weights for one pool, for the links of the first pass."""
+
+    scheme: str
+    pool: int
+    f: Complexes
+    weights: Weights | None
+    error: str | None
+    bound_snr: float | None
+    """What no weights can exceed at the pool's worst position."""
+    predicted_snr: Mapping[str, float]
+    """At every position that was not set aside, in the pool or not."""
+
+    def row(self) -> tuple[Any, ...]:
+        w = self.weights
+        sent = w and _blob(np.r_[w.alpha1, w.alpha3, w.alpha4, w.w1, w.w2])
+        rest = w and w.direct, self.error, self.bound_snr, json.dumps(self.predicted_snr)
+        return self.scheme, self.pool, _blob(self.f), sent, *rest
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What one design gave at one position: means over its frames. `None` if nothing was sent."""
+
+    position: str
+    scheme: str
+    pool: int
+    frames: int
+    predicted_snr: float | None
+    """From the first pass."""
+    resounded_snr: float | None
+    """The same formula at the second pass's links."""
+    measured_snr: float | None
+    standard_error: float | None
+
+
+@dataclass(frozen=True)
+class Survey:
+    """As far as it has come."""
+
+    positions: Mapping[str, list[float] | None]
+    """In their order, with their coordinates in metres."""
+    probes: list[str]
+    reference: str | None
+    pools: list[int]
+    visits: Mapping[tuple[str, int], Visit]
+    """By position and pass."""
+    designs: Mapping[tuple[str, int], Design]
+    """By scheme and pool."""
+    readings: list[Reading]
+
+
+def read_survey(run: Run) -> Survey | None:
+    """Return the survey in a run's record, or `None` if it is another kind of run."""
+    if (about := run.about.get("survey")) is None:
+        return None
+    with reading(run.file):
+        visits = [
+            Visit(position, number, probe, attempts, failure, _array(f), _array(links), match)
+            for position, number, probe, attempts, failure, f, links, match in _rows(run, "visits")
+        ]
+        designs = [
+            Design(scheme, pool, _array(f), _weights(sent, direct), error, bound, json.loads(snrs))
+            for scheme, pool, f, sent, direct, error, bound, snrs in _rows(run, "designs")
+        ]
+        return Survey(
+            **about,
+            visits={(each.position, each.number): each for each in visits},
+            designs={(each.scheme, each.pool): each for each in designs},
+            readings=[Reading(*row) for row in _rows(run, "readings")],
+        )
+
+
+def _rows(run: Run, table: str) -> list[Any]:
+    return run.select(f"SELECT * FROM {table} ORDER BY rowid")
+
+
+def _weights(blob: bytes | None, direct: int | None) -> Weights | None:
+    if blob is None:
+        return None
+    alphas, (w1, w2) = _array(blob)[:3], _array(blob)[3:].reshape(2, -1)
+    return Weights(w1, w2, *alphas, direct=bool(direct))
+
+
+def _blob(values: Complexes) -> bytes:
+    return np.asarray(values, "<c16").tobytes()
+
+
+def _array(blob: bytes) -> Complexes:
+    return np.frombuffer(blob, "<c16")

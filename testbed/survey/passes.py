@@ -1,0 +1,196 @@
+"""A survey, from top to bottom: visit every position, solve, and visit every position again."""
+
+from collections.abc import Generator, Iterator, Sequence
+from dataclasses import astuple, replace
+from functools import partial
+from typing import Protocol
+
+import numpy as np
+
+from controller.errors import RunError
+from controller.loop import OnFrame
+from controller.network import Network
+from controller.record import Record
+from controller.results import Round
+from controller.settings import CsiSettings
+from nodes.transport.keys import Keys
+from testbed.config.load import Config
+from testbed.config.survey import require_program
+from testbed.errors import InputError
+from testbed.records.survey import Design, Reading, Survey, Visit
+from testbed.running.program import ProgramError
+from testbed.survey.design import design
+from testbed.survey.moving import Mover
+from testbed.survey.phases import match
+from testbed.survey.visiting import Stops, Visitor
+
+_FRAMES = 4
+NO_REFERENCE = (
+    "this survey has no reference. If a transmitter's phase moves between the visits, as it does "
+    "when a radio warms up or restarts, the weights miss and the loss looks like bad placing. "
+    "Leave one destination where it is, and name it in survey.reference."
+)
+
+
+class Progress(Protocol):
+    """Each is called once its news is on disk."""
+
+    def visited(self, visit: Visit, readings: Sequence[Reading]) -> None: ...
+    def designed(self) -> None: ...
+
+
+def for_a_survey(config: Config) -> Config:
+    """Return the config with each sounding standing alone, or raise `InputError`."""
+    if (survey := config.survey) is None:
+        raise InputError("the config has no survey.positions. configs/survey.yaml shows them.")
+    if len(config.points) > 1:
+        raise InputError("a survey has one power and one set of relays, so leave out the sweep")
+    if survey.move is None and config.air is None:
+        raise InputError(
+            "survey.move: real radios do not move by themselves. Give manual, or a program."
+        )
+    require_program(survey)
+    csi = CsiSettings(pilots=config.network.frame.symbols, averaging=False)
+    return replace(config, network=replace(config.network, csi=csi))
+
+
+class Passes:
+    """What is on disk of an `earlier` part of this survey is not done again."""
+
+    def __init__(self, config: Config, earlier: Survey | None, progress: Progress) -> None:
+        assert config.survey is not None
+        self._config, self._survey, self._progress = config, config.survey, progress
+        self._nothing = np.zeros(len(config.network.transmitters), complex)
+        self._has_measured = bool(earlier and any(each.frames for each in earlier.readings))
+        self._visits = dict(earlier.visits) if earlier else {}
+        self._designs: list[Design] = list(earlier.designs.values()) if earlier else []
+
+    @property
+    def about(self) -> dict[str, object]:
+        keys = "positions", "probes", "reference", "pools"
+        return {"survey": {key: getattr(self._survey, key) for key in keys}}
+
+    def rounds(
+        self, network: Network, record: Record, node_keys: Keys | None, on_frame: OnFrame | None
+    ) -> Iterator[Round]:
+        config, survey = self._config, self._survey
+        if not survey.reference:
+            network.note("reference", NO_REFERENCE)
+        network.move_to(config.points[0])
+        visitor = Visitor(network, record, survey, config.points[0], on_frame)
+        mover = Mover(network, survey, node_keys)
+
+        for stops in self._stops_left(1):
+            self._keep(record, (yield from self._visit(stops, 1, visitor, mover)), [])
+
+        if not self._designs:
+            visits = [self._visits[position, 1] for position in survey.positions]
+            variances = 1 / (
+                survey.soundings * network.settings.frame.symbols * network.plan.sounding
+            )
+            direct_links = network.settings.direct_links
+            self._designs = list(
+                design(
+                    visits, survey.pools, config.schemes, network.limits, variances, direct_links
+                )
+            )
+            record.add_rows({"designs": [each.row() for each in self._designs]})
+        self._progress.designed()
+
+        for stops in self._stops_left(2):
+            visits = yield from self._visit(stops, 2, visitor, mover)
+            there = {visit.probe: visit.position for visit in visits if not visit.failure}
+            frames = (config.rounds or _FRAMES) if there else 0
+            self._keep(record, visits, (yield from visitor.measure(there, self._designs, frames)))
+        self._require_results()
+
+    def _require_results(self) -> None:
+        solved = {each.scheme for each in self._designs if each.weights}
+        for each in (each for each in self._designs if each.scheme not in solved):
+            raise RunError(f"{each.scheme} failed for every pool: {each.error}")
+        if not self._has_measured:
+            raise RunError("nothing was measured at any position")
+
+    def _stops_left(self, number: int) -> Iterator[Stops]:
+        """Yield the next position of each probe. A position has the same probe in both passes."""
+        probes, names = self._survey.probes, list(self._survey.positions)
+        for start in range(0, len(names), len(probes)):
+            pairs = zip(probes, names[start : start + len(probes)], strict=False)
+            if stops := {
+                probe: name for probe, name in pairs if (name, number) not in self._visits
+            }:
+                yield stops
+
+    def _visit(
+        self, stops: Stops, number: int, visitor: Visitor, mover: Mover
+    ) -> Generator[Round, None, list[Visit]]:
+        """Move and sound, and do so again while a probe has not arrived or hears nothing."""
+        attempts = 0
+        while True:
+            attempts += 1
+            failure, f, links = None, self._nothing[1:], dict.fromkeys(stops, self._nothing)
+            try:
+                if mover.move(stops, number == 2, partial(self._look, visitor, stops)):
+                    f, links = yield from visitor.sound(stops, number)
+                else:
+                    failure = "it was skipped"
+            except ProgramError as error:
+                failure = error.cause
+            visits = []
+            for probe, position in stops.items():
+                first = self._visits.get((position, 1))
+                near = match(first.links, links[probe]) if first and first.links.any() else None
+                why = failure or (first.failure if first else None)
+                visits.append(
+                    Visit(
+                        position,
+                        number,
+                        probe,
+                        attempts,
+                        why,
+                        f,
+                        links[probe],
+                        None if why else near,
+                    )
+                )
+            problem = failure or self._problem(visits)
+            skipped = failure and self._survey.move == "manual"
+            if skipped or not (problem and mover.wants_another_try(problem, attempts)):
+                return visits
+
+    def _problem(self, visits: Sequence[Visit]) -> str | None:
+        for visit in (visit for visit in visits if not visit.failure):
+            if not visit.links.any():
+                return f"{visit.probe} hears nothing at {visit.position}"
+            if visit.match is not None and visit.match < self._survey.least_match:
+                return f"{visit.position} matches its first visit by only {visit.match:.1%}"
+        return None
+
+    def _look(self, visitor: Visitor, stops: Stops) -> str:
+        heard, texts = visitor.look(list(stops)), []
+        for probe, position in stops.items():
+            if probe not in heard:
+                texts.append(f"{probe}: hears nothing")
+            elif first := self._visits.get((position, 1)):
+                texts.append(
+                    f"{probe}: {match(first.links, heard[probe]):.1%} like the first visit"
+                )
+            else:
+                texts.append(f"{probe}: hears {np.count_nonzero(heard[probe])} transmitters")
+        return "; ".join(texts)
+
+    def _keep(self, record: Record, visits: Sequence[Visit], readings: list[Reading]) -> None:
+        """Store visits and their readings in one transaction. A failed visit has empty ones."""
+        for visit in (visit for visit in visits if visit.failure and visit.number == 2):
+            for each in self._designs:
+                predicted = each.predicted_snr.get(visit.position)
+                readings.append(
+                    Reading(visit.position, each.scheme, each.pool, 0, predicted, None, None, None)
+                )
+        record.add_rows(
+            {"visits": [v.row() for v in visits], "readings": list(map(astuple, readings))}
+        )
+        self._has_measured |= any(each.frames for each in readings)
+        for visit in visits:
+            self._visits[visit.position, visit.number] = visit
+            self._progress.visited(visit, [r for r in readings if r.position == visit.position])

@@ -1,0 +1,160 @@
+"""What happens at one stop of the probes: soundings, and in the second pass the frames."""
+
+import math
+import time
+from collections import defaultdict
+from collections.abc import Callable, Generator, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from statistics import fmean, stdev
+
+import numpy as np
+
+from controller.beamforming import Channels, PowerLimits, Weights
+from controller.beamforming.arguments import Complexes
+from controller.errors import RunError
+from controller.loop import OnFrame, finish_round
+from controller.network import Network
+from controller.record import Record
+from controller.results import OUT_OF_RANGE, FrameResult, Round, Sounding
+from controller.settings import Point
+from nodes.phy.measurement import Measurement
+from testbed.config.survey import SurveySettings
+from testbed.records.survey import Design, Reading
+from testbed.survey.phases import ReferencePhases, links_of, mean_links, phasors
+
+Stops = Mapping[str, str]
+"""Each probe's position."""
+
+_WEAKEST_REFERENCE = 10 ** (-15 / 10)  # at which one sounding gives a phase to about 4°
+_SPARE_ROUNDS = 2  # for each that is wanted, in case frames are spoilt
+_Z_95 = 1.96
+
+
+class Visitor:
+    """Its generators yield each round once it is stored, and return what the rounds showed."""
+
+    def __init__(
+        self,
+        network: Network,
+        record: Record,
+        survey: SurveySettings,
+        point: Point,
+        on_frame: OnFrame | None,
+    ) -> None:
+        self._network, self._record, self._survey = network, record, survey
+        self._point, self._on_frame = point, on_frame
+        self._phases = ReferencePhases(survey.reference, survey.soundings)
+        self._told_weak: set[str] = set()
+
+    def look(self, probe_names: Sequence[str]) -> dict[str, Complexes]:
+        """Sound once, store nothing, and return the links of the probes that are heard."""
+        return self._referenced(self._network.sound(), probe_names)
+
+    def sound(
+        self, stops: Stops, number: int
+    ) -> Generator[Round, None, tuple[Complexes, dict[str, Complexes]]]:
+        """Return f, and each probe's links, which are zero if it is out of range."""
+        self._network.start_anew()  # a probe's level and timing are others now
+        point, rows, fs = self._at(stops, f"pass {number}"), defaultdict(list), []
+        for _ in range(self._survey.soundings):
+            sounding = self._whole_sounding(stops)
+            yield finish_round(self._network, {}, self._record, point, 0, sounding)
+            for probe, links in self._referenced(sounding, list(stops)).items():
+                rows[probe].append(links)
+            if channels := sounding.channels:
+                fs.append(channels.f / np.sqrt(channels.relay_noise))
+        nothing = np.zeros(1 + len(self._network.settings.relays), complex)
+        links_by_probe = {probe: mean_links(rows.get(probe, [nothing])) for probe in stops}
+        return mean_links(fs or [nothing[1:]]), links_by_probe
+
+    def measure(
+        self, stops: Stops, designs: Sequence[Design], frames: int
+    ) -> Generator[Round, None, list[Reading]]:
+        """Send each design's frozen weights in `frames` frames, and return what the probes got."""
+        found: dict[tuple[str, str, int], list[tuple[float, Measurement]]] = defaultdict(list)
+        for pool in self._survey.pools:
+            schemes = {d.scheme: self._frozen(d) for d in designs if d.pool == pool and d.weights}
+            for lap in range((1 + _SPARE_ROUNDS) * frames):
+                counts = {s: min(len(found[p, s, pool]) for p in stops) for s in schemes}
+                if not (due := {s: each for s, each in schemes.items() if counts[s] < frames}):
+                    break
+                point, sounding = self._at(stops, f"pool {pool}"), self._whole_sounding(stops)
+                result = finish_round(
+                    self._network, due, self._record, point, lap, sounding, on_frame=self._on_frame
+                )
+                yield result
+                for frame, probe in ((frame, probe) for frame in result.frames for probe in stops):
+                    if heard := _heard(frame, probe):
+                        found[probe, frame.scheme, pool].append(heard)
+        return [
+            _reading(position, design, found[probe, design.scheme, design.pool][:frames])
+            for probe, position in stops.items()
+            for design in designs
+        ]
+
+    def _at(self, stops: Stops, step: str) -> Point:
+        return replace(self._point, values={"position": ",".join(stops.values()), "step": step})
+
+    def _frozen(self, design: Design) -> Callable[[Channels, PowerLimits], Weights]:
+        assert design.weights is not None
+        return partial(self._phases.for_now, design.weights, design.f)
+
+    def _whole_sounding(self, stops: Stops) -> Sounding:
+        """Sound until no transmitter, probe or reference is away for a fault of its own."""
+        settings, reference = self._network.settings, self._survey.reference
+        needed = {*(node.name for node in settings.transmitters), *stops, reference}
+        deadline = time.monotonic() + settings.timing.join_timeout_s
+        while True:
+            sounding = self._network.sound()
+            away = {
+                name: failure
+                for name, failure in sounding.failures.items()
+                if name in needed and (failure.kind != OUT_OF_RANGE or name == reference)
+            }
+            if not away:
+                self._phases.observe(sounding)
+                self._check_reference(sounding)
+                return sounding
+            if time.monotonic() > deadline:
+                name, failure = next(iter(away.items()))
+                raise RunError(failure.cause, "Mend that, and go on with --resume.", node=name)
+
+    def _referenced(self, sounding: Sounding, probes: Sequence[str]) -> dict[str, Complexes]:
+        """The reference hears the same burst, so even that burst's phase noise drops out."""
+        reference = self._survey.reference and links_of(sounding, self._survey.reference)
+        turn = phasors(reference).conj() if isinstance(reference, np.ndarray) else 1
+        heard = {probe: links_of(sounding, probe) for probe in probes}
+        return {probe: links * turn for probe, links in heard.items() if links is not None}
+
+    def _check_reference(self, sounding: Sounding) -> None:
+        reference, network = self._survey.reference, self._network
+        if reference and (links := links_of(sounding, reference)) is not None:
+            snrs = abs(links) ** 2 * network.plan.sounding
+            for node, snr in zip(network.settings.transmitters, snrs, strict=True):
+                if 0 < snr < _WEAKEST_REFERENCE and node.name not in self._told_weak:
+                    self._told_weak.add(node.name)
+                    network.note(
+                        "reference",
+                        f"{reference} hears {node.name} at only {10 * math.log10(snr):.0f} dB, so "
+                        "that phase is not held well. Move the reference, and begin again.",
+                    )
+
+
+def _heard(frame: FrameResult, probe: str) -> tuple[float, Measurement] | None:
+    """Return a frame's prediction and measurement at a probe. Out of range, both are zero."""
+    if probe in frame.out_of_range:
+        return 0.0, Measurement(0.0, 0.0, 0.0, 0, 0)
+    predicted, measurement = frame.predicted_snr(probe), frame.measurement(probe)
+    return None if predicted is None or measurement is None else (predicted, measurement)
+
+
+def _reading(position: str, design: Design, frames: Sequence[tuple[float, Measurement]]) -> Reading:
+    """The standard error is that of the measurements, or their scatter if that is larger."""
+    head = position, design.scheme, design.pool, len(frames), design.predicted_snr.get(position)
+    if not frames:
+        return Reading(*head, None, None, None)
+    snrs = [found.snr for _, found in frames]
+    error = fmean(found.snr_high - found.snr_low for _, found in frames) / (2 * _Z_95)
+    error = max(error, stdev(snrs) if len(snrs) > 1 else 0.0) / math.sqrt(len(snrs))
+    return Reading(*head, fmean(predicted for predicted, _ in frames), fmean(snrs), error)

@@ -1,0 +1,71 @@
+"""All that a survey prints: each visit, the gain to expect, and the summary."""
+
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Self
+
+import msgspec
+from rich.console import Console
+
+from testbed.analysis.survey import pool_results
+from testbed.errors import InputError
+from testbed.records import open_run
+from testbed.records.survey import Reading, Visit, read_survey
+from testbed.text import printable
+from testbed.views.lines import decibels
+from testbed.views.tables.survey import expected_table, measured_tables, survey_lines
+from testbed.views.terminal.tables import drawn
+
+
+class SurveyView:
+    """With `json`, standard output holds the JSON lines alone, and the rest goes to stderr."""
+
+    def __init__(self, folder: Path, *, json: bool) -> None:
+        self._folder, self._json = folder, json
+        self._console = Console(stderr=json, markup=False, highlight=False, emoji=False)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        try:
+            survey = read_survey(open_run(self._folder))
+        except InputError:
+            return
+        if not (survey and survey.visits):
+            return
+        results = pool_results(survey)
+        for table in measured_tables(results) if survey.readings else ():
+            self._console.print(drawn(table))
+        for line in survey_lines(survey, results):
+            self._say(line)
+        whole = len(survey.visits) == 2 * len(survey.positions)
+        step = (
+            "For the figure and the map: testbed report"
+            if whole
+            else "To go on: testbed survey --resume"
+        )
+        self._say(f"{step} {self._folder}")
+
+    def visited(self, visit: Visit, readings: Sequence[Reading]) -> None:
+        text = "sounded" if visit.match is None else f"{visit.match:.1%} like the first visit"
+        text = visit.failure or (text if visit.links.any() else "out of range")
+        self._say(f"Pass {visit.number}, {visit.position}: {text}")
+        for each in readings if self._json else ():
+            line = {
+                "position": each.position,
+                "scheme": each.scheme,
+                "pool": each.pool,
+                "predicted_snr_db": decibels(each.predicted_snr),
+                "measured_snr_db": decibels(each.measured_snr),
+            }
+            sys.stdout.buffer.write(msgspec.json.encode(line) + b"\n")
+        sys.stdout.buffer.flush()
+
+    def designed(self) -> None:
+        if survey := read_survey(open_run(self._folder)):
+            self._console.print(drawn(expected_table(pool_results(survey))))
+
+    def _say(self, text: str) -> None:
+        self._console.print(printable(text), soft_wrap=True)

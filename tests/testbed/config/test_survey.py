@@ -1,0 +1,46 @@
+import numpy as np
+import pytest
+
+from benchmarks.survey import CONFIG
+from testbed.config.load import load_config
+from testbed.errors import InputError
+from testbed.survey.passes import for_a_survey
+
+
+@pytest.mark.parametrize(
+    ("setting", "cause"),
+    [
+        ("survey.reference=ancor", "no destination 'ancor'. Did you mean anchor"),
+        ("survey.probes=[anchor]", "not the reference"),
+        ("survey.pools=[25]", "from 1 to 24 positions"),
+        ("survey.positions=10001", "from 1 to 10,000"),
+        ("survey={positions: [probe]}", "probe is a node's name"),
+        ("survey.positions=nowhere.csv", "nowhere.csv: cannot be read"),
+        ("survey.move=./positioner", "give manual, or a program"),
+        ("survey.move=[echo, '{x}']", "needs a file of positions"),
+        ("survey.move=[echo, '{nam}']", "Did you mean name"),
+        ("survey.move=[./not-there]", "is not there"),
+        ("network.source.position=[9, 1, 1]", "outside the room"),
+        ("simulation.channel={model: indoor, placement_error: 1 cm}", "only the model `room`"),
+        ("sweep.relays=[1, 2]", "leave out the sweep"),
+        ("radio={backend: usrp, frequency: 2 GHz, tx_gain: 0}", "do not move by themselves"),
+    ],
+)
+def test_a_survey_that_cannot_work_is_refused_with_its_cause(setting, cause):
+    with pytest.raises(InputError, match=cause):
+        for_a_survey(load_config(CONFIG, [setting]))
+
+
+def test_the_resolved_config_holds_the_positions_and_gives_the_same_room(tmp_path):
+    (tmp_path / "p.csv").write_text("name,x,y,z\ndoor,1,2,1.5\n0031,7,5,1\n")
+    settings = [f"survey.positions={tmp_path / 'p.csv'}", "survey.pools=[]"]
+    config = load_config(
+        CONFIG, [*settings, "network.relays={window: {position: [2, 5.5, 180 cm]}}"]
+    )
+    (tmp_path / "p.csv").unlink()
+    (tmp_path / "resolved.yaml").write_text(config.resolved)
+    again = load_config(tmp_path / "resolved.yaml")
+    assert again.survey == config.survey
+    assert again.coordinates["window"] == (2, 5.5, 1.8)
+    assert again.survey.positions == {"door": (1, 2, 1.5), "0031": (7, 5, 1)}
+    np.testing.assert_array_equal(again.air.places.links["0031"], config.air.places.links["0031"])
