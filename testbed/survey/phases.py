@@ -68,7 +68,7 @@ class ReferencePhases:
         if self._reference and not self._heard:
             raise ValueError(f"the reference {self._reference} has not been heard")
         turn = phasors(mean_links(self._heard)) if self._reference else np.ones(1 + f.size)
-        gain = turn[1:] * np.divide(f, now.f, out=np.zeros_like(f), where=now.f != 0)
+        gain = turn[1:] * np.divide(f, now.f, out=np.zeros(f.size, complex), where=now.f != 0)
         turned = replace(
             weights,
             w1=weights.w1 * gain,

@@ -6,8 +6,8 @@ from testbed.channels.room import RayRoom
 SENDER = (0.5, 3.0, 1.5)
 
 
-def links(places, **settings):
-    return np.array([RayRoom(seed=n, **settings).links([SENDER], places)[:, 0] for n in range(600)])
+def links(places, sender=SENDER, **settings):
+    return np.array([RayRoom(seed=n, **settings).links([sender], places)[:, 0] for n in range(600)])
 
 
 def test_the_mean_power_follows_the_path_loss_and_the_line_of_sight_has_its_share():
@@ -27,9 +27,9 @@ def test_a_line_of_sight_alone_is_free_space():
 
 
 def test_nearby_places_are_related_as_scattering_from_all_sides_has_it():
-    """That is sin(2πr/λ) / (2πr/λ)."""
+    """In the middle of a cube that is lit evenly, that is sin(2πr/λ) / (2πr/λ)."""
     shares = np.array([0, 0.1, 0.25, 0.5, 3])
-    places = [(4, 3 + share * RayRoom(seed=0).wavelength_m, 1.5) for share in shares]
-    heard = links(places, rice_factor=0)
+    places = [(5, 5 + share * RayRoom(seed=0).wavelength_m, 5) for share in shares]
+    heard = links(places, (-1000, 5, 5), rice_factor=0, size=(10, 10, 10))
     related = (heard * heard[:, :1].conj()).mean(axis=0).real / np.mean(abs(heard) ** 2)
     assert related == pytest.approx(np.sinc(2 * shares), abs=0.12)

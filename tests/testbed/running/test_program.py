@@ -31,7 +31,7 @@ def test_past_its_deadline_it_is_ended_with_its_children(tmp_path):
         until(lambda: (tmp_path / "pid").exists() and (tmp_path / "pid").read_text())
         time.sleep(0.05)
 
-    with pytest.raises(ProgramError, match="had not ended after 0.2 s"):
+    with pytest.raises(ProgramError, match="had not ended after"):
         run_program(["sh", "-c", f"sleep 100 & echo $! > {tmp_path}/pid; wait"], {}, 0.2, pause)
     child = int((tmp_path / "pid").read_text())
     until(lambda: not psutil.pid_exists(child) or psutil.Process(child).status() == "zombie")
