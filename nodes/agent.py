@@ -168,4 +168,11 @@ def _perform(opening: _Opening, grant: m.Grant) -> m.Report | None:
     if isinstance(task, m.Track | m.Listen):
         return None
     spectrum, transceiver.quiet_spectrum = transceiver.quiet_spectrum, b""
-    return m.Report(grant.cycle, result, transceiver.level, transceiver.rx_gain_db, spectrum)
+    return m.Report(
+        grant.cycle,
+        result,
+        transceiver.level,
+        transceiver.rx_gain_db,
+        spectrum,
+        transceiver.rounding,
+    )

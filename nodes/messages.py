@@ -26,7 +26,7 @@ from nodes.phy.measurement import Measurement
 from nodes.phy.modulation import Modulation
 from nodes.phy.protocols import ProtocolName
 from nodes.phy.sounding import Arrival
-from nodes.phy.sync.acquisition import Tolerance
+from nodes.phy.sync.acquisition import MAX_CFO, Tolerance
 from nodes.radios.base import RadioInfo, RadioSettings
 
 RoleName = Literal["source", "relay", "destination"]
@@ -51,6 +51,9 @@ class Listen(Message, frozen=True):
 
 class Follow(Message, frozen=True):
     """Nothing but the first burst, which every receiver follows, and reports as a relay does."""
+
+    search: Annotated[float, Meta(ge=0, le=MAX_CFO)] = 0.0
+    """A receiver that has no lock searches at least this far, in cycles per tick."""
 
 
 class SetLevel(Message, frozen=True):
@@ -257,6 +260,8 @@ class Report(Message, frozen=True):
     rx_gain_db: float
     spectrum: bytes = b""
     """Of a quiet window, if there was one since the last report: see `power_spectrum`."""
+    rounding: Share = 0.0
+    """The part of the node's noise that is its converter's rounding."""
 
 
 class Excerpt(Struct, frozen=True):

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 from nodes.messages import Data, Grant, Open, Sound
 from nodes.phy.sounding import SYMBOLS_FOR_A_CODE
+from nodes.phy.sync.acquisition import MAX_CFO
 from nodes.radios.base import RadioError
 from nodes.radios.registry import backend_of
 from nodes.units import parse_frequency, parse_gain
 
 MAX_CYCLE = 4_000_000  # samples
 MAX_LEAD_SECONDS = 10
-MAX_CFO = 0.05  # cycles per tick
 
 _MAX_WEIGHT = 1e12  # its square still fits a float32
 _MAX_TICK = 1 << 62

@@ -35,6 +35,8 @@ class Transceiver:
         """Of the loudest window since this was last cleared."""
         self.quiet_spectrum = b""
         """Of the latest window in which nobody transmitted."""
+        self.rounding = 0.0
+        """That window's `rounding_share`."""
         self._noise: deque[float] = deque(maxlen=_NOISE_WINDOWS)
         self._pulses: deque[float] = deque([0.0], maxlen=_PULSE_WINDOWS)
         self._kept: list[tuple[Window, Sync]] = []
@@ -155,4 +157,5 @@ class Transceiver:
 
     def _quiet_symbols(self, window: Window) -> Samples:
         self.quiet_spectrum = power_spectrum(window.samples).tobytes()
+        self.rounding = levels.rounding_share(window.samples)
         return self.modem.demodulate(window.samples, window.tick)

@@ -7,6 +7,8 @@ from collections import deque
 from collections.abc import Collection
 from dataclasses import replace
 
+import numpy as np
+
 from controller.agents.events import EventLog
 from controller.agents.states import NodeTable, State
 from controller.csi.calibration import QUIET_SHARE, Calibration, calibrate, compression, start_up
@@ -34,6 +36,7 @@ class Sounder:
         self._settings, self._scheduler = settings, scheduler
         self._nodes, self._events = nodes, events
         self._must_start_up = self._must_calibrate = True
+        self._has_sounded = False
         self._clipped: dict[str, Collection[str]] = {}
         self._missing: Collection[str] = ()
         # These are made anew by each start-up.
@@ -63,12 +66,24 @@ class Sounder:
     def sound(self, plan: PowerPlan, relays_off: Collection[str], *, probe: bool) -> Sounding:
         """With `probe`, the amplifiers' compression is measured too, unless it lately was."""
         settings, powers = self._settings, sounding_powers(self._settings, plan)
+        starts_again = self._must_start_up and self._has_sounded
         if self._must_start_up:
             self._start_up(plan, relays_off)
         elif self._must_calibrate:
             self._calibration = calibrate(settings, plan, relays_off, self._scheduler)
         began, estimator, advances = time.monotonic(), self._estimator, self._calibration.advances
 
+        def burst() -> tuple[Outcome, Sounding]:
+            outcome = self._scheduler.run(
+                sound_tasks(powers, advances, estimator.pilots, relays_off)
+            )
+            self.note_clipping("sounding", outcome.clipped)
+            source_sent = settings.source.name in advances
+            return outcome, estimator.update(outcome, self._excluded(outcome), source_sent)
+
+        # Only two bursts show how the links move, and a power sweep starts up in every round.
+        probe = probe and estimator.cycle >= self._probed_at + _PROBE_CYCLES
+        earlier = [burst()[0]] if probe or starts_again else []
         quiet = self._quiet_burst(plan, relays_off) if probe else None
         resting = set(itertools.islice(self._listeners, _LISTENERS, None))
         self._scheduler.grant_unreported(Listen(), but_for=resting)
@@ -76,20 +91,28 @@ class Sounder:
         pilots: list[int] = []
         while not pilots or estimator.wants_more(len(pilots)):
             pilots.append(estimator.pilots)
-            outcome = self._scheduler.run(sound_tasks(powers, advances, pilots[-1], relays_off))
-            self.note_clipping("sounding", outcome.clipped)
-            source_sent = settings.source.name in advances
-            sounding = estimator.update(outcome, self._excluded(outcome), source_sent)
+            outcome, sounding = burst()
+        self._has_sounded = True
         self._must_calibrate = self._calibration.is_due(outcome.cycle, outcome.results(SourceLink))
         if quiet and sounding.uncertainty:
-            seconds = (outcome.cycle - quiet.cycle) * settings.cycle_s
-            moved = sounding.uncertainty.motion * plan.sounding * seconds
-            self._compression = compression(
-                quiet.results(SoundedLinks),
-                outcome.results(SoundedLinks),
-                dict(zip(sounding.destinations, moved, strict=True)),
-                len(settings.transmitters),
-            )
+            # A link that rises or fades looks compressed against one of the two bursts at most.
+            motion = sounding.uncertainty.motion * plan.sounding * settings.cycle_s
+            shares = [
+                compression(
+                    quiet.results(SoundedLinks),
+                    loud.results(SoundedLinks),
+                    dict(
+                        zip(
+                            sounding.destinations,
+                            motion * abs(loud.cycle - quiet.cycle),
+                            strict=True,
+                        )
+                    ),
+                    len(settings.transmitters),
+                )
+                for loud in (*earlier, outcome)
+            ]
+            self._compression = np.min(shares, axis=0)
 
         failures = {n: why for n, why in sounding.failures.items() if n not in relays_off}
         for name in (name for name in failures if name not in self._missing):
@@ -117,9 +140,7 @@ class Sounder:
         self._listeners = deque(node.name for node in settings.destinations)
         self._must_start_up = False
 
-    def _quiet_burst(self, plan: PowerPlan, relays_off: Collection[str]) -> Outcome | None:
-        if self._estimator.cycle < self._probed_at + _PROBE_CYCLES:
-            return None
+    def _quiet_burst(self, plan: PowerPlan, relays_off: Collection[str]) -> Outcome:
         self._probed_at = self._estimator.cycle
         powers = sounding_powers(
             self._settings, replace(plan, sounding=plan.sounding * QUIET_SHARE)

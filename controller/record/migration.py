@@ -17,6 +17,7 @@ ADDED = {
         "out_of_range TEXT": _OUT_OF_RANGE,
         "latest_sounding_cycle INTEGER": "sounding_cycle",
     },
+    "levels": {"rounding REAL": "NULL"},
     "measurements": {"packets INTEGER": "NULL", "packet_errors INTEGER": "NULL"},
     "budgets": {"stale_db REAL": "0.0"},
     "timings": {"air_time_s REAL": "NULL", "weights_age_s REAL": "NULL"},

@@ -29,7 +29,7 @@ CREATE TABLE soundings (
     f_variance BLOB, g_variance BLOB, d_variance BLOB, pilots INTEGER,
     PRIMARY KEY (round, cycle));
 CREATE TABLE levels (
-    round INTEGER, cycle INTEGER, node TEXT, rx_gain_db REAL, power REAL, peak REAL,
+    round INTEGER, cycle INTEGER, node TEXT, rx_gain_db REAL, power REAL, peak REAL, rounding REAL,
     PRIMARY KEY (round, cycle, node)) WITHOUT ROWID;
 CREATE TABLE frames (
     round INTEGER, scheme TEXT, sounding_cycle INTEGER NOT NULL, cycle INTEGER,

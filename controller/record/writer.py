@@ -138,9 +138,9 @@ class Record:
         self._insert(
             "levels",
             [
-                (*key, name, report.rx_gain_db, report.level.power, report.level.peak)
-                for name, report in sounding.reports.items()
-                if report.level
+                (*key, name, r.rx_gain_db, r.level.power, r.level.peak, r.rounding)
+                for name, r in sounding.reports.items()
+                if r.level
             ],
         )
         self._insert(

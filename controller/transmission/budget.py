@@ -15,9 +15,10 @@ import numpy as np
 from controller.beamforming import Weights
 from controller.results import CAUSES, Budget, Cause, Sounding
 from controller.transmission import sensitivity
-from nodes.arrays import Reals
-from nodes.messages import Measured
+from nodes.arrays import Mask, Reals
+from nodes.messages import Measured, SourceLink
 from nodes.phy.frame import PILOTS_IN_GROUP, FrameFormat
+from nodes.phy.levels import COARSE
 from nodes.phy.protocols import PROTOCOLS, RelayProtocol
 
 Charge = tuple[float, Mapping[Cause, float]]
@@ -28,6 +29,7 @@ _SIGMAS = 3.0
 _SUSPECT_DB = 0.3
 _MISSED = 0.3  # of an impairment, which may pass for plain noise
 _COMPRESSION = 3.0  # a cubic amplifier loses this times √(distortion / signal) of its gain
+_CANCELLING_DB = 3.0
 _CHANCE = 20.0  # noise powers over a burst's symbols, that an impairment's fit takes by chance
 
 
@@ -74,14 +76,30 @@ def explain(
 ) -> dict[str, Budget]:
     """Return the budget of each destination that measured any signal."""
     budgets = {}
+    coarse = {name: r.result for name, r in sounding.reports.items() if r.rounding > COARSE}
+    coarse_relay = not weights.direct and any(isinstance(r, SourceLink) for r in coarse.values())
     for name, expected in zip(
         sounding.destinations, _expect(sounding, weights, age_s), strict=True
     ):
         if name in found:
             received = _Received(frame, found[name], PROTOCOLS[weights.protocol])
             if min(expected.snr, received.sinr, found[name].measurement.snr_low) > 0:
-                budgets[name] = _budget(frame, expected, received, found[name].measurement.snr)
+                losses = _losses(frame, expected, received, found[name].measurement.snr)
+                if coarse_relay or name in coarse:
+                    losses = _with_rounding(losses)
+                blame = expected.drift if expected.drift.any() else np.eye(expected.drift.size)[0]
+                budgets[name] = Budget(losses, losses["drift"] * blame / blame.sum())
     return budgets
+
+
+def parts_cancel(parts_db: Reals) -> Mask:
+    """Return whether gains and losses, along the last axis, are far larger than their sum.
+
+    The measurements then contradict the model, and no part can be believed.
+    """
+    whole_db = abs(parts_db.sum(axis=-1))
+    cancelled_db = (abs(parts_db).sum(axis=-1) - whole_db) / 2
+    return np.asarray(cancelled_db > np.maximum(whole_db, _CANCELLING_DB))
 
 
 def charge_staleness(
@@ -116,9 +134,9 @@ def _expect(sounding: Sounding, weights: Weights, age_s: float) -> list[_Expecte
     return list(map(_Expected, s.snr, *by_cause))
 
 
-def _budget(
+def _losses(
     frame: FrameFormat, expected: _Expected, received: _Received, measured: float
-) -> Budget:
+) -> dict[Cause, float]:
     pilots_db = _pilot_noise_db(frame, received)
     losses = dict.fromkeys(CAUSES, 0.0)
     charges: list[Charge] = [
@@ -130,9 +148,17 @@ def _budget(
     for loss_db, shares in charges:
         for cause, share in shares.items():
             losses[cause] += float(loss_db * share / sum(shares.values())) if share else 0.0
-    losses["unexplained"] += _db(expected.snr / measured) - sum(losses.values())
-    blame = expected.drift if expected.drift.any() else np.eye(expected.drift.size)[0]
-    return Budget(losses, losses["drift"] * blame / blame.sum())
+    whole_db = _db(expected.snr / measured)
+    losses["unexplained"] += whole_db - sum(losses.values())
+    if parts_cancel(np.array([*losses.values()])):
+        return {**dict.fromkeys(CAUSES, 0.0), "unexplained": whole_db}
+    return losses
+
+
+def _with_rounding(losses: Mapping[Cause, float]) -> dict[Cause, float]:
+    """Noise under a converter's step shows only now and then, as pulses would. It is distortion."""
+    rounded_db = losses["distortion"] + losses["interference"] + losses["unexplained"]
+    return {**losses, "distortion": rounded_db, "interference": 0.0, "unexplained": 0.0}
 
 
 def _in_the_links(frame: FrameFormat, expected: _Expected, received: _Received) -> Charge:

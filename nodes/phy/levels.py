@@ -13,12 +13,16 @@ TX_PEAK = 0.7
 NOISE_FLOOR = 1e-11
 """About the rounding of 16-bit samples in one symbol. No noise reading is taken to be lower."""
 
+COARSE = 0.25
+"""The `rounding_share` above which noise is under half a step, so that rounding distorts."""
+
 SPECTRUM_BINS = 256
 
 _RX_CLIP = 0.9
 _RX_LOUDEST_DBFS = -15.0  # the mean power of the loudest burst that may come
 _RX_PEAK_DBFS = -6.0
 _CLIPPED_STEP_DB = -25.0
+_ROUNDING_SAMPLES = 2048
 _SIGMAS = 4.5
 _QUIET_SHARE = 0.2
 
@@ -40,6 +44,16 @@ def level_of(window: Samples) -> Level:
     """Return the level of a received window."""
     parts = np.ascontiguousarray(window, np.complex64).view(np.float32)
     return Level(mean_power(window - window.mean()), float(np.abs(parts).max()))
+
+
+def rounding_share(quiet: Samples) -> float:
+    """Return the share of a quiet window's power that is the converter's rounding: Δ² / 12σ².
+
+    The step Δ is the least difference between two values. If there is only one, all is rounding.
+    """
+    values = quiet.real[:_ROUNDING_SAMPLES].astype(float)
+    steps = np.diff(np.unique(values))
+    return min(float(steps.min() ** 2 / 12 / values.var()), 1.0) if steps.size else 1.0
 
 
 def gain_step_db(level: Level, headroom_db: float) -> float:

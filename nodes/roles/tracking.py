@@ -1,7 +1,7 @@
 """Following the source's first bursts: a relay always does, and a destination when it is asked."""
 
 from nodes.messages import Calibrate, Follow, Grant, Open, Sound, SourceLink, Track
-from nodes.phy.sync.acquisition import Window
+from nodes.phy.sync.acquisition import Tolerance, Window
 from nodes.phy.sync.source_tracker import Lock, SourceTracker
 from nodes.transceiver import Transceiver
 
@@ -17,12 +17,15 @@ class SourceReceiver:
         window = transceiver.hear(transceiver.frame.first_window(grant.cycle))
         # A wide search may outlast the gap. These tasks ask nothing else of an unlocked node.
         has_time = isinstance(grant.task, Track | Follow | Calibrate | Sound)
+        tolerance = self._setup.tolerance
+        if isinstance(grant.task, Follow):
+            tolerance = Tolerance(tolerance.ticks, max(tolerance.cfo, grant.task.search))
         transceiver.sync, lock = self.tracker.observe(
             window,
             transceiver.sync,
             grant.amplitude,
             grant.carries_data,
-            self._setup.tolerance if has_time else None,
+            tolerance if has_time else None,
         )
         return window, lock
 

@@ -3,9 +3,8 @@
 from dataclasses import replace
 
 from controller.settings import NetworkSettings, NodeSettings
-from nodes.phy.sync.acquisition import Tolerance
+from nodes.phy.sync.acquisition import MAX_CFO, Tolerance
 from nodes.radios.base import ClockSource
-from nodes.safety import MAX_CFO
 from testbed.config.document import Document
 from testbed.config.schema import ConfigFile
 

@@ -162,7 +162,7 @@ class Run:
         return {(f.round, f.scheme): f.weights for f in self.frames(rounds) if f.weights}
 
     def levels(self, rounds: Sequence[int] | None = None) -> Iterator[Level]:
-        columns = "round, cycle, node, rx_gain_db, power, peak"
+        columns = "round, cycle, node, rx_gain_db, power, peak, rounding"
         for among, batch in self._batches(rounds):
             query = f"SELECT {columns} FROM levels {among} ORDER BY round, cycle"
             yield from (Level(*row) for row in self.select(query, *batch))

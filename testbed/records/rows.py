@@ -127,6 +127,8 @@ class Level:
     rx_gain_db: float | None
     power: float
     peak: float
+    rounding: float | None = None
+    """The part of its noise that is its converter's rounding. `None` in a record of format 1."""
 
 
 @dataclass(frozen=True)

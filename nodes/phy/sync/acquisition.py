@@ -18,6 +18,9 @@ from nodes.arrays import Reals, Samples
 from nodes.phy.frame import GROUP
 from nodes.phy.waveforms.single_carrier import SingleCarrierModem, peak_delay
 
+MAX_CFO = 0.05
+"""The widest search, in cycles per tick."""
+
 _FALSE_ALARM = 1e-6  # in a whole search
 _OFFSETS_AT_ONCE = 32
 _PADDING = 8
