@@ -19,12 +19,17 @@ from controller.results import OUT_OF_RANGE, Outcome, Sounding
 from controller.settings import NetworkSettings
 from controller.timing.scheduler import Scheduler
 from nodes.arrays import Reals
+from nodes.errors import sentences
 from nodes.messages import Failure, Listen, SoundedLinks, SourceLink
 
 _PROBE_CYCLES = 200
 _LISTENERS = 25  # more destinations take turns at measuring their noise
 _UNHEARD = Failure(OUT_OF_RANGE, "no destination hears it")
 _UNTIMED = Failure("uncalibrated", "its delay is not known yet")
+_LOOK_ALIKE = (
+    "A weak link, a signal too small for a converter, and a clock that is off all look like this. "
+    "The summary and `testbed doctor` tell them apart."
+)
 
 
 class Sounder:
@@ -36,7 +41,7 @@ class Sounder:
         self._settings, self._scheduler = settings, scheduler
         self._nodes, self._events = nodes, events
         self._must_start_up = self._must_calibrate = True
-        self._has_sounded = False
+        self._has_sounded = self._has_advised = False
         self._clipped: dict[str, Collection[str]] = {}
         self._missing: Collection[str] = ()
         # These are made anew by each start-up.
@@ -116,7 +121,10 @@ class Sounder:
 
         failures = {n: why for n, why in sounding.failures.items() if n not in relays_off}
         for name in (name for name in failures if name not in self._missing):
-            self._events.note(name, "missing", f"left out: {failures[name].text}")
+            text = f"left out: {failures[name].text}"
+            if failures[name].kind == OUT_OF_RANGE and not self._has_advised:
+                text, self._has_advised = sentences(text, _LOOK_ALIKE), True
+            self._events.note(name, "missing", text)
         self._missing, ended = failures, time.monotonic()
         heard = min((outcome.answered_at[name] for name in sounding.destinations), default=ended)
         return replace(

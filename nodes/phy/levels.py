@@ -13,12 +13,14 @@ TX_PEAK = 0.7
 NOISE_FLOOR = 1e-11
 """About the rounding of 16-bit samples in one symbol. No noise reading is taken to be lower."""
 
+RX_CLIP = 0.9
+"""The peak from which a receiver is taken to clip."""
+
 COARSE = 0.25
 """The `rounding_share` above which noise is under half a step, so that rounding distorts."""
 
 SPECTRUM_BINS = 256
 
-_RX_CLIP = 0.9
 _RX_LOUDEST_DBFS = -15.0  # the mean power of the loudest burst that may come
 _RX_PEAK_DBFS = -6.0
 _CLIPPED_STEP_DB = -25.0
@@ -37,7 +39,7 @@ class Level(Struct, frozen=True):
 
     @property
     def clipped(self) -> bool:
-        return self.peak >= _RX_CLIP
+        return self.peak >= RX_CLIP
 
 
 def level_of(window: Samples) -> Level:

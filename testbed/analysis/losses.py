@@ -1,12 +1,16 @@
 """The mean of the frames' loss budgets."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from controller.beamforming.arguments import Floats
 from controller.results import CAUSES, Cause
+from controller.transmission.budget import parts_cancel
 from testbed.records import Frame
+from testbed.records.columns import to_db
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,6 +21,14 @@ class Loss:
     """In the order of `CAUSES`, and NaN if no frame had a budget."""
     drift_by_db: Floats
     """(1 + R,): the source, and then the relays."""
+    stale_db: float = 0.0
+    """The part of the drift that a second sounding showed, after a slow solve."""
+    predicted_db: float = math.nan
+    latest: Frame | None = None
+
+    @property
+    def measured_db(self) -> float:
+        return self.predicted_db - self.whole_db
 
     @property
     def whole_db(self) -> float:
@@ -39,10 +51,19 @@ class Losses:
 
     def __init__(self, destinations: int, relays: int) -> None:
         self._counts = np.zeros(destinations)
-        self._sums = np.zeros((destinations, len(CAUSES) + 1 + relays))
+        self._sums = np.zeros((destinations, len(CAUSES) + 1 + relays + 2))
+        self._latest: Frame | None = None
 
     def add(self, frame: Frame) -> None:
-        values = np.column_stack([*frame.loss_db.values(), frame.drift_by_db])
+        stale_db = np.broadcast_to(np.nan_to_num(frame.stale_db), self._counts.shape)
+        parts: list[ArrayLike] = [*frame.loss_db.values(), frame.drift_by_db, stale_db]
+        values = np.column_stack([*parts, to_db(frame.predicted_snr)])
+        # A record of format 1 may hold parts that cannot be believed.
+        for row in np.flatnonzero(parts_cancel(values[:, : len(CAUSES)]) & (stale_db == 0)):
+            whole_db = values[row, : len(CAUSES)].sum()
+            values[row, :-1] = 0
+            values[row, CAUSES.index("unexplained")] = whole_db
+        self._latest = frame
         known = np.isfinite(values).all(axis=1)
         self._counts += known
         self._sums[known] += values[known]
@@ -51,4 +72,4 @@ class Losses:
         """Return the mean at one destination, or over all."""
         rows = slice(None) if destination is None else [destination]
         mean = self._sums[rows].sum(axis=0) / (self._counts[rows].sum() or np.nan)
-        return Loss(mean[: len(CAUSES)], mean[len(CAUSES) :])
+        return Loss(mean[: len(CAUSES)], mean[len(CAUSES) : -2], mean[-2], mean[-1], self._latest)

@@ -11,6 +11,7 @@ from testbed.analysis.conditions import Condition, why_left_out
 from testbed.analysis.criteria import AS_STORED, Criteria
 from testbed.analysis.error_rates import ErrorCurves
 from testbed.analysis.estimates import Means, Result
+from testbed.analysis.gaps import Gaps
 from testbed.analysis.intervals import distribution
 from testbed.analysis.losses import Loss, Losses
 from testbed.analysis.sums import Sums
@@ -43,6 +44,7 @@ class Tally:
         self.modulations: dict[tuple[Condition, str], Counter[str]] = defaultdict(Counter)
         """The frames that were sent and count, by condition and scheme."""
         self.error_curves = ErrorCurves()
+        self.gaps = Gaps(run)
         self.timing = Timing()
         self.run = run
         self.outage_snr_db, self.reference = criteria.settled(run)
@@ -119,6 +121,7 @@ class Tally:
             self.frames[scheme] += 1
             self.tried.update((each, scheme) for each in _pooled(Condition(condition.sweep)))
             self.absences.update([*condition.missing, *frame.out_of_range])
+            self.gaps.add(frame, condition.missing)
             self.timing.add(frame)
             if why := why_left_out(frame, self.run.destinations) or self._admit(condition, frame):
                 self.left_out[scheme, why] += 1

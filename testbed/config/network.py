@@ -24,9 +24,10 @@ from testbed.config.fields import suggest
 from testbed.config.schema import ConfigFile, RadioConfig
 
 SOURCE = "source"
+MARGIN_SYMBOLS = 32
+"""The least margin: twice the tail of a pulse."""
 
 _SIMULATED_FREQUENCY_HZ = 1.8e9
-_PULSE_TAIL = 16  # symbols
 
 
 def network_settings(config: ConfigFile, document: Document) -> NetworkSettings:
@@ -227,6 +228,11 @@ def power_limits(config: ConfigFile, document: Document) -> tuple[PowerLimits, P
     return limits, units.pop()
 
 
+def least_pause(margin: int) -> int:
+    """Return the shortest gap or guard, in ticks."""
+    return 4 * margin + 1024
+
+
 def _frame(config: ConfigFile, document: Document, sample_rate: int) -> FrameFormat:
     given = config.frame
 
@@ -245,7 +251,7 @@ def _frame(config: ConfigFile, document: Document, sample_rate: int) -> FrameFor
     )
     low, high = frame.waveform.band
     half_band = (high - low) / 2
-    least_pause = 4 * frame.margin + 1024
+    pause = least_pause(frame.margin)
     transmitters = 1 + len(config.network.relays)
     for key, fits, problem in [
         (
@@ -257,11 +263,11 @@ def _frame(config: ConfigFile, document: Document, sample_rate: int) -> FrameFor
         ),
         (
             "margin",
-            frame.margin >= 2 * _PULSE_TAIL * step,
-            f"it must be at least {2 * _PULSE_TAIL * step} samples",
+            frame.margin >= MARGIN_SYMBOLS * step,
+            f"it must be at least {MARGIN_SYMBOLS * step} samples",
         ),
-        ("gap", frame.gap >= least_pause, f"it must be at least {least_pause} samples"),
-        ("guard", frame.guard >= least_pause, f"it must be at least {least_pause} samples"),
+        ("gap", frame.gap >= pause, f"it must be at least {pause} samples"),
+        ("guard", frame.guard >= pause, f"it must be at least {pause} samples"),
         (
             "groups",
             frame.symbols >= SYMBOLS_FOR_A_CODE * transmitters,

@@ -15,7 +15,7 @@ from controller.settings import CsiSettings, NetworkSettings, NodeSettings
 from nodes.arrays import Reals
 from nodes.radios.base import RadioInfo
 from testbed.config.load import Config
-from testbed.doctor import gap, links, pace, phase, radios, receivers
+from testbed.doctor import frequency, gap, links, pace, phase, radios, receivers
 from testbed.doctor.findings import NETWORK, Finding, from_failure, worst_status
 from testbed.doctor.scan import scan, set_gains_by_noise
 from testbed.doctor.trial import Trial
@@ -91,6 +91,10 @@ def _check_air(network: Network, trial: Trial, checkup: Checkup) -> list[Soundin
     findings += [from_failure(n, "power", t, "warning") for n, t in network.plan.lowered.items()]
 
     soundings = _sound_for_a_while(network)
+    if off := list(frequency.check_frequencies(network, soundings)):
+        text = "not checked, since a node that is off in frequency looks like a dead antenna"
+        findings += [*off, Finding(NETWORK, "links", "warning", text, "Mend the clocks first.")]
+        return soundings
     # A link that is silent because its node was late says nothing about an antenna.
     whole = [s for s in soundings if len(s.reports) == len(network.settings.nodes)]
     if not whole:

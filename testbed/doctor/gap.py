@@ -10,8 +10,8 @@ from testbed.doctor.phase import status_of
 
 _CYCLES = 20
 _ADVICE = (
-    "Shorten frame.gap as far as the turnaround allows, or give it a better clock: a GPSDO, or "
-    "the others' 10 MHz. If its link from the source is weak, raise the source's power."
+    "Shorten frame.gap as far as the turnaround allows, or {}. If its link from the source is "
+    "weak, raise the source's power."
 )
 
 
@@ -25,11 +25,16 @@ def check_gap(network: Network) -> Iterator[Finding]:
     for _ in range(_CYCLES):
         links |= network.observe(Follow(), receivers).results(SourceLink)
     relays = [links[node.name].phase_variance for node in settings.relays if node.name in links]
+    clocks = {node.name: node.radio.clock for node in settings.nodes}
     for name, link in links.items():
+        shared = clocks[name] == settings.source.radio.clock == "external"
+        clock = "check its 10 MHz and the source's" if shared else "give it the source's 10 MHz"
         degrees = math.degrees(math.sqrt(link.phase_variance))
         text = f"{degrees:.1f}° rms against the source, which it hears {link.cfo_hz:+z.1f} Hz off"
         status = status_of(degrees) if name in {node.name for node in settings.relays} else "ok"
-        yield Finding(name, "phase in the gap", status, text, _ADVICE * (status != "ok"))
+        yield Finding(
+            name, "phase in the gap", status, text, _ADVICE.format(clock) * (status != "ok")
+        )
     if relays:
         text = f"expect the beam to lose up to {beam_loss_db(relays):.2f} dB on average"
         yield Finding(NETWORK, "phase in the gap", "ok", text)

@@ -10,6 +10,7 @@ import numpy as np
 from controller.network import Network
 from controller.results import Sounding
 from nodes.messages import SourceLink
+from nodes.phy.sync.acquisition import MAX_CFO
 from testbed.doctor.findings import NETWORK, Finding
 
 WEAKEST_DB = -10.0
@@ -78,7 +79,19 @@ def _check_antennas(
         radio = network.radios[name]
         port = radio.tx_antenna if side == "transmit" else radio.rx_antenna
         advice = f"Check the antenna or cable on its {port or side} port. If it is sound, "
-        return Finding(name, f"{side} antenna", "failed", text, f"{advice}{otherwise}.")
+        return Finding(
+            name,
+            f"{side} antenna",
+            "failed",
+            text,
+            f"{advice}{otherwise}.{clock_of(name) * (side == 'receive' or name == source)}",
+        )
+
+    def clock_of(name: str) -> str:
+        """A destination's frequency is known only if it hears the source."""
+        if name in relays or name == source:
+            return f" A clock over {MAX_CFO * settings.sample_rate / 1e3:g} kHz off looks the same."
+        return " If it has no link from the source, a clock that is off looks the same."
 
     settings = network.settings
     source, *relays = [node.name for node in settings.transmitters]

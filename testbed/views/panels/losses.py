@@ -7,9 +7,10 @@ import numpy as np
 
 from controller.results import CAUSES
 from testbed.analysis import Loss
+from testbed.diagnosis import Account, accounts_of
 from testbed.views.elements import Axis, Element, Plot, Series, colour
 from testbed.views.panels.snapshot import Snapshot
-from testbed.views.tables.losses import Account, accounts_of, loss_tables
+from testbed.views.tables.losses import loss_tables
 from testbed.views.tables.summary import commonest
 
 _LOSS = Axis("loss_db", "loss, dB")
@@ -17,10 +18,10 @@ _LOSS = Axis("loss_db", "loss, dB")
 
 def budget(view: Snapshot) -> list[Element]:
     if not (accounts := accounts_of(view.tally)):
-        return []
+        return [*loss_tables(view.tally)]
     usual = commonest(view.tally)
     first = next((account for account in accounts if account.condition == usual), accounts[0])
-    return [*loss_tables(accounts, view.run), _by_scheme(accounts), _by_destination(view, first)]
+    return [*loss_tables(view.tally), _by_scheme(accounts), _by_destination(view, first)]
 
 
 def _by_scheme(accounts: Sequence[Account]) -> Plot:

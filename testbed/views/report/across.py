@@ -17,7 +17,7 @@ from testbed.views.tables.comparison import (
     multicast_tables,
 )
 from testbed.views.tables.data import delivery_tables, modulation_tables
-from testbed.views.tables.losses import accounts_of, loss_tables
+from testbed.views.tables.losses import loss_tables
 from testbed.views.tables.summary import comparison_tables
 
 _MOST_CONDITIONS_DRAWN = 12
@@ -68,7 +68,7 @@ def _tables_of(each: Selected) -> list[Element]:
     results = [*comparison_tables(each.tally), *error_tables(each.tally.results(), "round")]
     return [
         *(replace(table, key="") for table in results),
-        *loss_tables(accounts_of(each.tally), each.run),
+        *loss_tables(each.tally),
         *delivery_tables(each.run),
         *modulation_tables(each.tally),
     ]

@@ -4,6 +4,7 @@ import itertools
 import math
 
 from testbed.analysis import Condition, Tally, binomial
+from testbed.diagnosis import accounts_of
 from testbed.views.elements import Table, counted, number
 from testbed.views.tables.comparison import (
     error_rate_text,
@@ -12,7 +13,7 @@ from testbed.views.tables.comparison import (
     multicast_tables,
 )
 from testbed.views.tables.data import delivery_tables, modulation_tables
-from testbed.views.tables.losses import NOTHING_TO_MEND, accounts_of, findings, loss_table
+from testbed.views.tables.losses import advice_lines, loss_table
 from testbed.views.tables.timing import timing_lines
 
 _MOST_ROWS = 16
@@ -42,9 +43,7 @@ def terminal_tables(tally: Tally) -> list[Table]:
 
 def closing_lines(tally: Tally) -> list[str]:
     """Return what follows the tables: the largest causes of loss, and the timing."""
-    accounts = accounts_of(tally)
-    advice = list(map(str, findings(accounts, tally.run))) or [NOTHING_TO_MEND] * bool(accounts)
-    return [*advice, *timing_lines(tally.timing)]
+    return [*advice_lines(tally), *timing_lines(tally.timing)]
 
 
 def commonest(tally: Tally) -> Condition:

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from nodes.phy import levels
+from nodes.phy.levels import rounding_share
 from nodes.phy.protocols.alamouti import source_slots
 from nodes.phy.waveforms.single_carrier import SingleCarrierModem
 from tests.signals import FRAME, first_burst, noise
@@ -33,3 +34,11 @@ def test_the_gain_step_leaves_the_headroom_and_ignores_leakage():
 def test_the_gain_step_keeps_strong_leakage_from_clipping():
     window = noise(np.random.default_rng(2), 10_000, 1e-8) + 0.1
     assert levels.gain_step_db(levels.level_of(window), 10) == pytest.approx(14, abs=0.1)
+
+
+@pytest.mark.parametrize(("steps", "share"), [(3, 1 / 109), (0.6, 0.188), (0.02, 1)])
+def test_the_share_of_rounding_is_a_twelfth_of_a_step_squared_over_the_power(steps, share):
+    """The noise has a deviation of `steps`, beside a leakage that is no whole step."""
+    parts = np.random.default_rng(0).normal(40.2, steps, (4096, 2))
+    quiet = (np.rint(parts) @ [1, 1j] / 2**13).astype(np.complex64)
+    assert rounding_share(quiet) == pytest.approx(share, rel=0.1)

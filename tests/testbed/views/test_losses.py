@@ -9,10 +9,10 @@ from bokeh.document import Document
 from controller.results import CAUSES
 from testbed import open_run
 from testbed.analysis import Tally
-from testbed.config.load import load_config
+from testbed.diagnosis import diagnose
 from testbed.views.dashboard.page import Page
 from testbed.views.report import write_report
-from testbed.views.tables.losses import NOTHING_TO_MEND, REMEDIES, accounts_of, findings
+from testbed.views.tables.losses import NOTHING_TO_MEND
 from testbed.views.tables.summary import closing_lines, terminal_tables
 from tests.commands import json_lines
 from tests.records import Planted
@@ -40,25 +40,12 @@ def test_means_are_by_point_and_of_the_frames_that_count_and_have_a_budget(tmp_p
 
 
 @pytest.mark.parametrize("cause", CAUSES)
-def test_the_largest_cause_is_named_with_its_remedy(tmp_path, cause):
+def test_the_largest_cause_is_named_with_its_size(tmp_path, cause):
     with Planted(tmp_path) as run:
         run.losses = {**dict.fromkeys(CAUSES, 0.2), cause: [1, 2]}
         run.add({"a": [9, 5]})
-    evidence = "2.00 of 3.00 dB at dest-2 (a)"
-    assert advice(tmp_path) == [f"Largest cause: {cause}, {evidence}. {REMEDIES[cause]}"]
-
-
-def test_every_key_that_a_remedy_names_is_in_the_config():
-    values = {
-        "csi": {"pilots": 512, "most_bursts": 8, "averaging": "true"},
-        "frame": {"gap": 16384, "samples_per_symbol": 8},
-        "controller": {"lead_cycles": 1},
-        "radio": {"clock": "gpsdo", "sample_rate": "1MHz", "tx_gain": "9dB", "frequency": "2GHz"},
-        "power": {"total": "10dBm"},
-    }
-    keys = re.findall(r"(\w+)\.(\w+)", " ".join(REMEDIES.values()))
-    assert len(keys) == sum(map(len, values.values()))
-    load_config(None, [f"{group}.{key}={values[group][key]}" for group, key in keys])
+    (line,) = advice(tmp_path)
+    assert line.startswith(f"Largest cause: {cause}, 2.00 of 3.00 dB at dest-2 (a). ")
 
 
 @pytest.mark.parametrize(
@@ -74,13 +61,17 @@ def test_a_transmitter_is_blamed_for_the_drift_only_if_it_stands_out(tmp_path, b
 
 @pytest.mark.parametrize(
     ("snr", "loss", "said"),
-    [(5, [0.29, 0.29], NOTHING_TO_MEND), (5, [2, 0], "1.00 of 1.00 dB over all"), (0, [0, 0], "")],
+    [
+        (5, [0.29, 0.29], NOTHING_TO_MEND),
+        (5, [2, 0], "1.00 of 1.00 dB over all"),
+        (0, [0, 0], "no signal"),
+    ],
 )
 def test_there_is_nothing_to_mend_only_if_the_loss_is_known_and_small(tmp_path, snr, loss, said):
     with Planted(tmp_path) as run:
         run.losses = {"interference": loss}
         run.add({"a": [2 * snr, snr]})
-    assert [said in line for line in advice(tmp_path)] == [True] * bool(said)
+    assert [said in line for line in advice(tmp_path)] == [True]
 
 
 def test_each_cause_that_leads_somewhere_is_named_once_and_the_costliest_first(tmp_path):
@@ -88,8 +79,7 @@ def test_each_cause_that_leads_somewhere_is_named_once_and_the_costliest_first(t
     with Planted(tmp_path) as planted:
         for power, planted.losses in points.items():
             planted.add({"a": [9, 5]}, sweep={"power.total": power})
-    run = open_run(tmp_path)
-    assert [(each.cause, each.evidence) for each in findings(accounts_of(Tally(run)), run)] == [
+    assert [(each.cause, each.evidence) for each in diagnose(Tally(open_run(tmp_path)))] == [
         ("distortion", "5.00 of 5.00 dB at dest-2 (a, 20 dBm); it leads in 1 more case"),
         ("estimation", "1.00 of 1.00 dB at dest-2 (a, 0 dBm)"),
     ]
@@ -113,7 +103,7 @@ def test_bars_stack_away_from_zero_and_their_csv_has_the_heights(tmp_path, read_
     for cause, ends in {"timing": [1, 3], "drift": [0, -0.5], "unexplained": [-0.5, -0.75]}.items():
         bars = document.get_model_by_name(f"loss-by-cause/{cause}").data
         assert [bars["low"][0], bars["high"][0]] == ends
-    assert REMEDIES["timing"] in write_report([tmp_path]).read_text()
+    assert "2.00 of 2.25 dB at dest-2" in write_report([tmp_path]).read_text()
     rows = read_csv(tmp_path / "report-figures/loss-by-cause.csv")
     timing = {row["series"]: row["loss_db"] for row in rows if "timing" in row["series"]}
     assert timing == {"timing": "2.0", "timing, over all": "3.0"}

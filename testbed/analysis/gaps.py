@@ -1,0 +1,51 @@
+"""The frames that lack a node or a measurement, by sweep point."""
+
+from collections import Counter
+from collections.abc import ItemsView
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+from testbed.records import Frame, Run
+
+GapKind = Literal["fault", "unheard", "unsent", "silent"]
+"""A node had a fault, or was out of range; a scheme sent nothing; a destination got no signal."""
+Sweep = tuple[tuple[str, str], ...]
+
+
+@dataclass
+class Gap:
+    kind: GapKind
+    latest: Frame
+    frames: int = 0
+    names: set[str] = field(default_factory=set)
+    """Of the nodes, or for `unsent` of the schemes."""
+
+
+class Gaps:
+    def __init__(self, run: Run) -> None:
+        self._destinations = np.array(run.destinations, object)
+        self._gaps: dict[tuple[Sweep, GapKind], Gap] = {}
+        self.frames: Counter[Sweep] = Counter()
+        """With a gap or without."""
+
+    def add(self, frame: Frame, faulty: tuple[str, ...]) -> None:
+        sweep = tuple(frame.sweep.items())
+        self.frames[sweep] += 1
+        silent = np.isfinite(frame.measured_snr) & np.isnan(frame.loss_db["unexplained"])
+        unsent = frame.error or (frame.weights is None and not frame.missing)
+        found: dict[GapKind, tuple[str, ...]] = {
+            "fault": faulty,
+            "unheard": frame.out_of_range,
+            "unsent": (frame.scheme,) if unsent else (),
+            "silent": tuple(self._destinations[silent]),
+        }
+        for kind, names in found.items():
+            if names:
+                gap = self._gaps.setdefault((sweep, kind), Gap(kind, frame))
+                gap.latest, gap.frames = frame, gap.frames + 1
+                gap.names.update(names)
+
+    def items(self) -> ItemsView[tuple[Sweep, GapKind], Gap]:
+        return self._gaps.items()

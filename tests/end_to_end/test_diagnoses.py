@@ -1,0 +1,102 @@
+"""Configs in which one cause is easily taken for another."""
+
+import json
+
+import numpy as np
+import pytest
+
+from testbed.diagnosis import accounts_of, diagnose
+from tests.commands import command
+from tests.planted_causes import run_here
+
+LINKS = """from,to,gain_db,phase_deg
+source,relay-1,-120,10
+source,relay-2,-122,100
+relay-1,dest-1,-128,40
+relay-1,dest-2,-130,-70
+relay-2,dest-1,-131,140
+relay-2,dest-2,-127,20
+source,dest-1,-145,0
+source,dest-2,-143,77
+"""
+
+
+def follow(diagnosis):
+    return list(map("=".join, diagnosis.remedy.changes.items()))
+
+
+def test_too_little_receive_gain_is_rounding_and_not_interference(tmp_path):
+    tally = run_here(tmp_path, ["seed=3", "rounds=2", "radio.rx_gain=10 dB"])
+    assert [(d.cause, follow(d)) for d in diagnose(tally)] == [("rounding", ["radio.rx_gain=auto"])]
+    for frame in tally.run.frames():
+        assert not frame.loss_db["interference"].any()
+        parts = np.array([*frame.loss_db.values()])
+        assert (abs(parts) < abs(parts.sum(axis=0)) + 1).all()
+
+
+@pytest.mark.slow
+def test_motion_in_a_power_sweep_is_drift_and_not_distortion(tmp_path):
+    settings = ["seed=3", "rounds=9", "sweep.power.total=[15 dBm, 20 dBm, 25 dBm]"]
+    tally = run_here(
+        tmp_path, [*settings, "simulation={saturation: none, channel: {doppler: 0.5}}"]
+    )
+    assert [each.cause for each in diagnose(tally)] == ["drift"]
+    assert max(abs(frame.loss_db["distortion"]).max() for frame in tally.run.frames()) < 0.1
+
+
+def test_links_that_are_too_loud_need_less_power_and_the_snr_is_said_to_fall(tmp_path):
+    settings = ["seed=3", "rounds=6", "network={relays: 1, destinations: 1}"]
+    settings += ["power.total=-6 dBFS", "simulation.channel=indoor"]
+    (found,) = diagnose(run_here(tmp_path / "loud", settings))
+    assert (found.cause, list(found.remedy.changes)) == ("too loud", ["power.total"])
+    assert f"expect about {found.remedy.lower_snr_db:.0f} dB, down from" in str(found)
+
+    (account,) = accounts_of(run_here(tmp_path / "quiet", [*settings, *follow(found)]))
+    assert account.at_worst.whole_db < found.cost_db / 4
+    # The receive gain rises with it, which may take 3 dB off the simulated noise figure.
+    assert -1 < account.at_worst.measured_db - found.remedy.lower_snr_db < 3.5
+
+
+@pytest.mark.slow
+def test_a_sweep_wider_than_the_converters_range_is_told_so(tmp_path):
+    (tmp_path / "links.csv").write_text(LINKS)
+    settings = ["seed=3", "rounds=2", "network={relays: 2, destinations: 2}"]
+    settings += [f"simulation.channel.path={tmp_path / 'links.csv'}"]
+    settings += ["sweep.power.total=[-5 dBm, 20 dBm, 60 dBm]"]
+    low, high = diagnose(run_here(tmp_path / "wide", settings))
+    assert (low.cause, high.cause) == ("transmit range", "too loud")
+    assert "range is too small for this sweep" in str(low)
+
+    (account,) = accounts_of(run_here(tmp_path / "narrow", [*settings, *follow(low)]))
+    assert (str(account.condition), account.at_worst.whole_db < 1) == ("-5 dBm", True)
+
+
+def test_a_run_does_not_guess_why_its_nodes_are_unheard(tmp_path):
+    settings = ["seed=3", "rounds=1", "network={relays: 1, destinations: 1}"]
+    tally = run_here(tmp_path, [*settings, "power.total=-60 dBm"])
+    (found,) = diagnose(tally)
+    assert (found.cause, found.remedy.changes) == ("unexplained", {})
+    assert sum("a clock that is off" in event.text for event in tally.run.events()) == 1
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("radio", "error", "said"),
+    [
+        ("{clock: internal, frequency: 2 GHz}", "10 ppm", "Set radio.frequency_tolerance="),
+        ("{clock: external, frequency: 751 MHz}", "3.3 ppm", "do not share a reference"),
+    ],
+)
+def test_the_doctor_blames_a_clock_that_is_off_and_no_antenna(tmp_path, radio, error, said):
+    config = tmp_path / "lab.yaml"
+    config.write_text(f"seed: 3\nradio: {radio}\nsimulation: {{frequency_error: {error}}}\n")
+    # A long guard makes the doctor's seconds few cycles.
+    done = command("doctor", config, "--json", "--set=frame.guard=200 ms", cwd=tmp_path)
+    *off, links = (f for f in json.loads(done.stdout)["findings"] if f["status"] != "ok")
+    assert (done.returncode, links["check"], links["status"]) == (1, "links", "warning")
+    assert {finding["check"] for finding in off} == {"frequency"}
+    assert all(said in finding["text"] + finding["advice"] for finding in off)
+
+    tolerance = off[0]["advice"].rpartition(" and " if "share" in said else "Set ")[2].rstrip(".")
+    settings = ["rounds=1", "radio.clock=internal", tolerance]
+    assert not run_here(tmp_path / "run", settings, config).absences

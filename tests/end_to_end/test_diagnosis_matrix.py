@@ -1,0 +1,64 @@
+"""Each cause is planted alone in each kind of run, and the remedy that is printed is followed."""
+
+import itertools
+import math
+from typing import NamedTuple
+
+import pytest
+
+from testbed.diagnosis import accounts_of, diagnose
+from tests.planted_causes import KINDS, PLANTS, planted, run_here
+
+COSTLY_DB = 1.0
+# The simulated interferer is on every frequency, so this stands for moving away from it.
+BY_HAND = {"interference": {"simulation.interference": "none"}}
+
+
+class Trial(NamedTuple):
+    plant: str
+    kind: str
+    named: list[str]
+    """The causes given for losses that are costly, the largest first."""
+    before_db: float
+    after_db: float = math.nan
+    surprise_db: float = 0.0
+    """How far the SNR then is from what the remedy said, if it said that the SNR would fall."""
+
+    @property
+    def is_right(self):
+        return self.named[:1] == [PLANTS[self.plant][0]]
+
+
+def largest_loss(tally):
+    return max((account.at_worst for account in accounts_of(tally)), key=lambda at: at.whole_db)
+
+
+def trial(folder, plant, kind, seed):
+    settings = planted(folder, plant, kind, seed)
+    tally = run_here(folder / "before", settings)
+    costly = [each for each in diagnose(tally) if each.cost_db >= COSTLY_DB]
+    result = Trial(plant, kind, [each.cause for each in costly], largest_loss(tally).whole_db)
+    if not result.is_right:
+        return result
+    remedy = costly[0].remedy
+    changes = remedy.changes or BY_HAND[costly[0].cause]
+    followed = run_here(folder / "after", [*settings, *map("=".join, changes.items())])
+    loss = largest_loss(followed)
+    surprise_db = loss.measured_db - (remedy.lower_snr_db or loss.measured_db)
+    return result._replace(after_db=loss.whole_db, surprise_db=surprise_db)
+
+
+@pytest.mark.slow
+@pytest.mark.timeout(900)
+def test_a_costly_cause_is_named_or_unexplained_and_its_remedy_recovers_half(tmp_path):
+    cases = enumerate(itertools.product(PLANTS, KINDS))
+    trials = [trial(tmp_path / str(number), *case, seed=0) for number, case in cases]
+    costly = [each for each in trials if each.before_db >= COSTLY_DB]
+    assert {each.plant for each in costly} == PLANTS.keys()
+    assert len(costly) >= 0.8 * len(trials)
+
+    assert [t for t in costly if set(t.named) - {PLANTS[t.plant][0], "unexplained"}] == []
+    right = [each for each in costly if each.is_right]
+    assert len(right) >= 0.95 * len(costly), [each for each in costly if not each.is_right]
+    assert [each for each in right if not each.after_db <= each.before_db / 2] == []
+    assert [each for each in right if abs(each.surprise_db) > 3] == []

@@ -1,0 +1,125 @@
+"""Causes and remedies, from planted records."""
+
+import sqlite3
+from contextlib import closing
+
+import pytest
+
+from controller.record import FILE
+from controller.results import CAUSES
+from testbed import open_run
+from testbed.analysis import Tally
+from testbed.config.load import load_config
+from testbed.diagnosis import diagnose
+from testbed.views.tables.losses import NOTHING_TO_MEND, advice_lines, loss_tables
+from tests.records import Planted
+
+NETWORK = "network={relays: {relay-1: {}, relay-2: {}}, destinations: 2}"
+
+
+def diagnosed(folder, losses, *settings, snr=9, update="", **added):
+    """Return the diagnoses of one round with these settings, after an SQL `update`."""
+    config = load_config(None, [NETWORK, *settings])
+    with Planted(folder, frame=config.network.frame.stored()) as run:
+        run.losses = losses
+        run.add({"a": [2 * snr, snr]}, **added)
+    (folder / "resolved.yaml").write_text(config.resolved)
+    with closing(sqlite3.connect(folder / FILE)) as database, database:
+        database.executescript(update)
+    return diagnose(Tally(open_run(folder)))
+
+
+@pytest.mark.parametrize("cause", ["estimation", "drift", "timing", "distortion"])
+def test_a_remedy_that_is_followed_again_and_again_never_advises_what_is_in_force(tmp_path, cause):
+    settings = ["csi.averaging=false", "power.per_relay={relay-1: 9 dBm}"]
+    for step in range(4):
+        config = load_config(None, [NETWORK, *settings])
+        before, total = config.resolved, config.network.limits.total
+        (found,) = diagnosed(tmp_path / str(step), {cause: 3}, *settings, total=total)
+        changes = list(map("=".join, found.remedy.changes.items()))
+        assert changes or step
+        settings += changes
+        after = load_config(None, [NETWORK, *settings]).resolved
+        assert len(set(before.splitlines()) - set(after.splitlines())) == len(changes)
+
+
+def test_a_common_reference_is_advised_only_to_radios_that_lack_one(tmp_path):
+    (shared,) = diagnosed(tmp_path / "a", {"drift": 2})
+    (free,) = diagnosed(tmp_path / "b", {"drift": 2}, "network.relays.relay-2.clock=internal")
+    assert ["10 MHz" in str(each) for each in (shared, free)] == [False, True]
+
+
+@pytest.mark.parametrize(
+    ("setting", "changes"),
+    [
+        ("radio.rx_gain=9 dB", {"radio.rx_gain": "auto"}),
+        ("network.relays.relay-2.rx_gain=9 dB", {"network.relays.relay-2.rx_gain": "auto"}),
+        ("network.relays.relay-1.rx_gain=9 dB", {}),
+    ],
+)
+def test_rounding_is_told_without_a_loss_with_the_key_that_fixes_the_gain(
+    tmp_path, setting, changes
+):
+    update = "UPDATE levels SET rounding = 0.6 WHERE node = 'relay-2'"
+    (found,) = diagnosed(tmp_path, {}, setting, update=update)
+    assert (found.cause, found.remedy.changes) == ("rounding", changes)
+
+
+def test_a_coarse_receiver_does_not_take_the_blame_for_drift(tmp_path):
+    found = diagnosed(tmp_path, {"drift": 2}, update="UPDATE levels SET rounding = 0.6")
+    assert [(each.cause, each.cost_db) for each in found] == [("drift", 2), ("rounding", 0)]
+
+
+def test_a_transmitter_far_below_full_scale_trades_its_gain_for_digital_level(tmp_path):
+    settings = "radio.full_scale=80 dBm", "radio.tx_gain=70 dB"
+    (found,) = diagnosed(tmp_path, {"distortion": 3}, *settings, snr=100)
+    assert found.cause == "transmit range"  # a relay's limit of 9 dBm is 53 dB under −18 dBFS
+    assert found.remedy.changes == {"radio.tx_gain": "18 dB", "radio.full_scale": "28 dBm"}
+
+
+def test_stale_weights_are_told_from_other_drift_even_where_chance_made_up_for_them(tmp_path):
+    update = "UPDATE budgets SET stale_db = 1.9; UPDATE timings SET weights_age_s = 2.5"
+    for name, losses in {"a": {"drift": 2}, "b": {"drift": 2, "unexplained": -1.9}}.items():
+        (found,) = diagnosed(tmp_path / name, losses, update=update)
+        assert found.cause == "stale weights"
+        assert all(word in str(found) for word in ("quicker", "2.5 s old", "max_csi_age"))
+
+
+@pytest.mark.parametrize(
+    ("losses", "said"),
+    [
+        ({"interference": 62, "drift": -24, "unexplained": -35}, "unexplained, 3.00 of 3.00 dB"),
+        ({"interference": 4, "drift": -1}, "interference, all of 3.00 dB"),
+        (dict.fromkeys(CAUSES, 0.5), "unexplained, no one cause has much of 3.00 dB"),
+    ],
+)
+def test_no_part_is_printed_that_the_whole_does_not_bear_out(tmp_path, losses, said):
+    (found,) = diagnosed(tmp_path, losses)
+    assert said in str(found)
+
+
+@pytest.mark.parametrize(
+    ("added", "said"),
+    [
+        ({"missing": ["relay-2"]}, "fault, relay-2 took no part in 1 of 1 frames"),
+        ({"faults": {"a": ["dest-1"]}}, "it was late"),
+        ({"errors": {"a": "ValueError: no"}}, "a sent nothing in 1 of 1 frames: ValueError"),
+        ({"errors": {"a": None}}, "the network changed"),
+        ({"out_of_range": ["relay-2"]}, "relay-2 could not be heard"),
+    ],
+)
+def test_there_is_something_to_mend_while_a_node_is_missing_or_a_frame_is_empty(
+    tmp_path, added, said
+):
+    (found,) = diagnosed(tmp_path, {}, **added)
+    tally = Tally(open_run(tmp_path))
+    assert said in str(found)
+    assert advice_lines(tally) == [str(found)]
+    assert NOTHING_TO_MEND not in [table.note for table in loss_tables(tally)]
+
+
+def test_without_its_config_a_run_gets_its_cause_and_no_setting(tmp_path):
+    diagnosed(tmp_path, {"drift": 2})
+    (tmp_path / "resolved.yaml").unlink()
+    (found,) = diagnose(Tally(open_run(tmp_path)))
+    assert (found.cause, found.remedy.changes) == ("drift", {})
