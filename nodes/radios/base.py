@@ -1,10 +1,13 @@
 """What every radio can do, and how it fails.
 
-Time is a count of samples, the *tick*. `transmit` and `receive` take the radio until their last
-tick, so it does one thing at a time and is half duplex by construction.
+Time is a count of samples, the *tick*. Bursts and windows are queued in the order of their ticks,
+and may be queued while earlier ones still run. One that would begin before the last has ended is
+late, so a radio is half duplex by construction.
 """
 
-from typing import Literal, Protocol
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Generic, Literal, Protocol, TypeVar
 
 from msgspec import Struct
 
@@ -12,6 +15,7 @@ from nodes.arrays import Samples
 from nodes.errors import AdvisedError
 
 ClockSource = Literal["external", "gpsdo", "internal"]
+Outcome = TypeVar("Outcome")
 
 
 class RadioSettings(Struct, frozen=True, kw_only=True):
@@ -94,6 +98,16 @@ class LostError(RadioError):
     kind = "lost"
 
 
+@dataclass(frozen=True)
+class Queued(Generic[Outcome]):
+    """A burst or window that the radio has taken on. It cannot be taken back."""
+
+    ends: float
+    """About when its last tick passes, by `time.monotonic`. It means nothing unless `real_time`."""
+    result: Callable[[], Outcome]
+    """Waits for that, and raises `RadioError` if it was late or spoilt. Call it at most once."""
+
+
 class Radio(Protocol):
     """One transmit and receive chain. Every method may raise `RadioError`; none waits for ever."""
 
@@ -116,11 +130,25 @@ class Radio(Protocol):
     def set_rx_gain(self, gain_db: float) -> float:
         """Set the nearest receive gain that the radio has, and return it."""
 
+    def queue_burst(self, samples: Samples, at: int) -> Queued[None]:
+        """Hand over a burst for tick `at`. Its result confirms that all of it left on time."""
+
+    def queue_window(self, count: int, at: int) -> Queued[Samples]:
+        """Ask for a window. Its result is exactly the `count` samples from tick `at`."""
+
+    def check_reference(self) -> None:
+        """Raise unless the reference is locked, as at each earlier check. This may be slow."""
+
     def transmit(self, samples: Samples, at: int) -> None:
-        """Send a burst from tick `at`. Returning confirms that all of it left on time."""
+        """Send one burst, and return once all of it has left on time, with the reference locked."""
+        self.queue_burst(samples, at).result()
+        self.check_reference()
 
     def receive(self, count: int, at: int) -> Samples:
-        """Return exactly the `count` samples from tick `at`."""
+        """Return one window, which was received with the reference locked."""
+        samples = self.queue_window(count, at).result()
+        self.check_reference()
+        return samples
 
     def idle(self, until: int) -> None:
         """Give up the time before tick `until`. This need not wait for it."""

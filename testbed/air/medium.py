@@ -163,8 +163,10 @@ class Medium:
         self._forget_old_bursts()
         return burst
 
-    def request_window(self, station: Station, count: int, at: int) -> None:
-        station.window, station.noise = self._occupy(station, at, count), None
+    def request_window(self, station: Station, count: int, at: int, queued_s: float = 0.0) -> None:
+        """In wall time, a window counts as asked for `queued_s` ago, when its radio took it on."""
+        waited = round(min(queued_s, _MEMORY_SECONDS) * self._settings.sample_rate)
+        station.window, station.noise = self._occupy(station, at, count, waited=waited), None
 
     def ready(self) -> list[Station]:
         """Return the radios whose windows can be served, those that others wait for first."""
@@ -233,13 +235,15 @@ class Medium:
         lead = self._lead(station, max(near, station.present))
         return Span(steady - lead, count, lead)
 
-    def _occupy(self, station: Station, at: int, count: int, not_before: int = 0) -> Span:
+    def _occupy(
+        self, station: Station, at: int, count: int, not_before: int = 0, waited: int = 0
+    ) -> Span:
         """Give a radio `count` ticks from its own tick `at`."""
         self._schedule(station)
         span = self._on_air(station, at, count)
         present = station.present
         if self._settings.wall_time:
-            present = max(present, self.now - station.kept_waiting, not_before)
+            present = max(present, self.now - station.kept_waiting - waited, not_before)
         earliest = max(present + TURNAROUND, self._oldest_remembered(station))
         if span.start < earliest:
             late_ms = 1e3 * (earliest - span.start) / self._settings.sample_rate

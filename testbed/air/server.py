@@ -112,10 +112,10 @@ class AirServer:
                 return self._medium.idle(station, until)
             case air.Detach():
                 return self._detach(station)
-            case air.Receive(at, count):
+            case air.Receive(at, count, queued_s):
                 if not 0 < count <= _MAX_WINDOW:
                     raise RadioError(f"a window has 1 to {_MAX_WINDOW} samples, not {count}")
-                return self._medium.request_window(station, count, at)
+                return self._medium.request_window(station, count, at, queued_s)
             case air.Transmit(at):
                 values = np.frombuffer(samples, np.complex64, len(samples) // 8)
                 if not (values.size and np.isfinite(values).all()):

@@ -91,7 +91,7 @@ def _search() -> tuple[tuple[FoundRadio, ...], Finding]:
         "no radio answered",
         "Check power and cables, and stop any agent that has the radio open. For Ethernet, put "
         "this host on the radio's subnet (192.168.10.1/24 for a new one) and let UDP through "
-        "its firewall.",
+        "its firewall. Each port needs a subnet of its own: see docs/lab.md.",
     )
 
 

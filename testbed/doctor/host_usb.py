@@ -61,8 +61,9 @@ def check_usb_radio(radio: UsbRadio) -> Iterator[Finding]:
             "usb permissions",
             "failed",
             f"this user may not use {radio.node}",
-            "Copy UHD's uhd-usrp.rules to /etc/udev/rules.d, run `sudo udevadm control --reload`, "
-            "and plug the radio in again. In a container, pass /dev/bus/usb through.",
+            "Copy UHD's uhd-usrp.rules to /etc/udev/rules.d, even if a package has installed "
+            "rules, and run `sudo udevadm control --reload` and `sudo udevadm trigger`. In a "
+            "container, pass /dev/bus/usb through.",
         )
     if radio.speed_mbps >= _USB_3_MBPS:
         yield Finding(subject, "usb speed", "ok", f"{radio.speed_mbps:g} Mb/s")

@@ -1,4 +1,4 @@
-"""Finding a Python that has UHD, and building the test device against that UHD.
+"""Finding a Python that has UHD, and building the test device and the USB stand-in against it.
 
 Nothing here loads UHD. `python -m tests.uhd.build` builds ahead of the tests.
 """
@@ -15,7 +15,6 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[2]
 BUILD = ROOT / "build" / "uhd"
-_SOURCES = Path(__file__).parent / "device"
 _FLAGS = ["-std=c++17", "-O3", "-fcx-limited-range", "-Wall", "-shared", "-fPIC"]
 _PROBE = """
 import importlib.util, sys
@@ -48,24 +47,35 @@ def find_uhd() -> Uhd:
     raise UnavailableError(f"{named} is not a Python that has UHD. See docs/usrp.md.")
 
 
-@cache
 def build_device(uhd: Uhd) -> Path:
-    """Return the test device's module, which is built once for each source and UHD version."""
+    """Return the test device's module."""
+    return _build(uhd, "device", "-luhd")
+
+
+def build_usb(uhd: Uhd) -> Path:
+    """Return the stand-in for libusb."""
+    return _build(uhd, "usb")
+
+
+@cache
+def _build(uhd: Uhd, name: str, *libraries: str) -> Path:
+    """Return the library of a folder beside this file, built once for each source and UHD."""
+    sources = Path(__file__).parent / name
     version = uhd.prefix / "include/uhd/version.hpp"
     if not version.exists() or not shutil.which("g++"):
         raise UnavailableError(f"the test device needs g++ and {version}")
     flags = [*_FLAGS, f"-L{uhd.prefix}/lib"]
     if uhd.prefix != Path("/usr"):  # naming the compiler's own folder would upset its search order
         flags += ["-isystem", f"{uhd.prefix}/include"]
-    inputs = [path.read_bytes() for path in (version, *sorted(_SOURCES.iterdir()))]
+    inputs = [path.read_bytes() for path in (version, *sorted(sources.iterdir()))]
     digest = hashlib.sha256(b"".join([*inputs, " ".join(flags).encode()])).hexdigest()
-    module = BUILD / f"testdev-{digest[:16]}.so"
+    module = BUILD / f"{name}-{digest[:16]}.so"
     BUILD.mkdir(parents=True, exist_ok=True)
     with (BUILD / "lock").open("w") as lock:
         fcntl.flock(lock, fcntl.LOCK_EX)  # held by another test process, at most for its timeout
         if not module.exists():
             unfinished = module.with_suffix(".tmp")
-            command = ["g++", *flags, _SOURCES / "device.cpp", "-luhd", "-o", unfinished]
+            command = ["g++", *flags, sources / f"{name}.cpp", *libraries, "-o", unfinished]
             subprocess.run(command, check=True, timeout=200)
             unfinished.rename(module)
     return module
@@ -73,6 +83,6 @@ def build_device(uhd: Uhd) -> Path:
 
 if __name__ == "__main__":
     try:
-        print(build_device(find_uhd()))
+        print(build_device(find_uhd()), build_usb(find_uhd()))
     except UnavailableError as error:
         sys.exit(str(error))

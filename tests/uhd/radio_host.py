@@ -10,7 +10,7 @@ from multiprocessing.connection import Listener
 
 import numpy as np
 
-from nodes.radios.base import RadioError
+from nodes.radios.base import Queued, RadioError
 from nodes.radios.registry import open_radio
 
 _errors = []
@@ -34,7 +34,7 @@ def unpack(value):
 
 
 def _serve(connection):
-    radio = None
+    radio, queued = None, []
     while True:
         try:
             method, arguments = connection.recv()
@@ -45,8 +45,13 @@ def _serve(connection):
                 radio, result = open_radio(*arguments), None
             elif method == "info":
                 result = radio.info
+            elif method == "result":
+                result = queued[arguments[0]].result()
             else:
                 result = getattr(radio, method)(*map(unpack, arguments))
+            if isinstance(result, Queued):
+                queued.append(result)
+                result = Queued(result.ends, len(queued) - 1)
             connection.send(pack(result))
         except RadioError as error:
             _errors.append(error)

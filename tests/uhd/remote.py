@@ -5,7 +5,7 @@ import uuid
 from functools import partial
 from multiprocessing.connection import Client
 
-from nodes.radios.base import RadioSettings
+from nodes.radios.base import Queued, RadioSettings
 from tests.uhd.radio_host import pack, unpack
 
 RATE = 1_000_000
@@ -67,4 +67,6 @@ class RemoteRadio:
         answer = self._connection.recv()
         if isinstance(answer, Exception):
             raise answer
+        if isinstance(answer, Queued):  # whose result stayed behind, under a number
+            return Queued(answer.ends, partial(self._call, "result", answer.result))
         return unpack(answer)

@@ -6,10 +6,10 @@ a lone empty frame now and then, as a sign of life and to learn whether they are
 No answer holds any of the air's truth.
 """
 
-from typing import Literal
+from typing import Annotated, Literal
 
 import msgspec
-from msgspec import Struct
+from msgspec import Meta, Struct
 
 MAX_MESSAGE_BYTES = 32 << 20
 
@@ -31,6 +31,8 @@ class Transmit(_Message, frozen=True):
 class Receive(_Message, frozen=True):
     at: int
     count: int
+    queued_s: Annotated[float, Meta(ge=0)] = 0.0
+    """How long ago the radio took this window on. The air is told of one window at a time."""
 
 
 class Idle(_Message, frozen=True):

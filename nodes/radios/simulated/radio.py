@@ -3,6 +3,8 @@
 import contextlib
 import re
 import time
+from collections import deque
+from concurrent.futures import Future
 
 import msgspec
 import numpy as np
@@ -10,7 +12,15 @@ import zmq
 
 from nodes import __version__
 from nodes.arrays import Samples
-from nodes.radios.base import LateError, LostError, RadioError, RadioInfo, RadioSettings
+from nodes.radios.base import (
+    LateError,
+    LostError,
+    Queued,
+    Radio,
+    RadioError,
+    RadioInfo,
+    RadioSettings,
+)
 from nodes.radios.simulated import messages as air
 from nodes.transport.keys import Keys
 from nodes.transport.sockets import ClientSocket, host_of
@@ -21,7 +31,7 @@ _WILDCARD = re.compile(r"^tcp://(\*|0\.0\.0\.0):")
 _ERRORS = {error.kind: error for error in (LateError, LostError, RadioError)}
 
 
-class SimulatedRadio:
+class SimulatedRadio(Radio):
     """See `Radio`."""
 
     def __init__(
@@ -35,6 +45,10 @@ class SimulatedRadio:
         except (ValueError, zmq.ZMQError) as error:
             raise RadioError(f"cannot reach the air: {error}") from error
         self._socket = self._line.socket
+        self._windows: deque[tuple[int, int, float, Future[Samples]]] = deque()
+        """Queued, and not yet asked of the air: the start, the length, since when, the outcome."""
+        self._reading = 0, 0.0
+        """The tick in the air's latest answer, and when that came."""
         try:
             panel, _ = self._ask(air.Attach(name, settings.transmits, settings.sample_rate))
             if settings.rx_gain_db is not None:
@@ -79,11 +93,26 @@ class SimulatedRadio:
         self._info = msgspec.structs.replace(self._info, rx_gain_db=panel.rx_gain_db)
         return panel.rx_gain_db
 
-    def transmit(self, samples: Samples, at: int) -> None:
+    def queue_burst(self, samples: Samples, at: int) -> Queued[None]:
+        while self._windows:
+            self._ask_for_window()
         self._ask(air.Transmit(at), np.asarray(samples, np.complex64).tobytes())
+        ends = self._passes(at + samples.size)
+        return Queued(ends, lambda: time.sleep(max(ends - time.monotonic(), 0)))
 
-    def receive(self, count: int, at: int) -> Samples:
-        return np.frombuffer(self._ask(air.Receive(at, count))[1], np.complex64)
+    def queue_window(self, count: int, at: int) -> Queued[Samples]:
+        window: Future[Samples] = Future()
+        self._windows.append((at, count, time.monotonic(), window))
+
+        def result() -> Samples:
+            while not window.done():
+                self._ask_for_window()
+            return window.result()
+
+        return Queued(self._passes(at + count), result)
+
+    def check_reference(self) -> None:
+        """A simulated reference is never lost."""
 
     def idle(self, until: int) -> None:
         self._tell(air.Idle(until))
@@ -92,6 +121,19 @@ class SimulatedRadio:
         with contextlib.suppress(LostError):
             self._tell(air.Detach())
         self._line.close()
+
+    def _ask_for_window(self) -> None:
+        at, count, since, window = self._windows.popleft()
+        try:
+            _, samples = self._ask(air.Receive(at, count, time.monotonic() - since))
+            window.set_result(np.frombuffer(samples, np.complex64))
+        except RadioError as error:
+            window.set_exception(error)
+
+    def _passes(self, tick: int) -> float:
+        """Return when `tick` passes, by `time.monotonic`."""
+        read, read_at = self._reading
+        return read_at + (tick - read) / self._info.sample_rate * self._info.real_time
 
     def _tell(self, request: air.Request, samples: bytes = b"") -> None:
         try:
@@ -117,6 +159,7 @@ class SimulatedRadio:
             answer = air.answer_decoder.decode(header)
             if isinstance(answer, air.Refused):
                 raise _ERRORS[answer.kind](answer.cause, answer.advice)
+            self._reading = answer.now, time.monotonic()
             return answer, rest[0]
         self._line.close()  # a late answer must not be taken for the next one
         raise LostError(

@@ -13,6 +13,10 @@ from nodes.radios.usrp.reference import await_lock
 _RATE_TOLERANCE = 1e-7  # a B200's synthesised master clock is not exact
 _TUNING_TOLERANCE = 0.02  # of the sample rate: the signal must stay inside the filters
 _GAIN_TOLERANCE_DB = 1.0
+_FILTER_WIDTH = 2  # sample rates: the band's edges stay flat
+_AD936X_NARROWEST_HZ = 200e3
+_SIBLING_CLOCKS_HZ = [(122.88e6, 125e6), (245.76e6, 250e6), (491.52e6, 500e6)]
+"""An N300 or X400 that has one master clock of a pair has the other too."""
 
 
 class Chain:
@@ -96,6 +100,15 @@ class Chain:
         self._set("gain", self._get("gain_range").clip(gain_db, True))  # UHD would round down
         return self.gain_db
 
+    def narrow_filter(self, rate: int) -> None:
+        """Keep neighbours out of an AD936x's converter. Each change of its clock undoes this.
+
+        Other filters are far wider than the signal at best, and an N310 would start afresh.
+        """
+        widths = self._get("bandwidth_range")
+        if widths.start() <= _AD936X_NARROWEST_HZ:
+            self._set("bandwidth", widths.clip(_FILTER_WIDTH * rate))
+
     def make_streamer(self) -> Streamer:
         arguments = load_uhd().usrp.StreamArgs("fc32", "sc16")
         arguments.channels = [self._channel]
@@ -104,11 +117,11 @@ class Chain:
     def verify(self, rate: int, frequency_hz: float, gain_db: float | None) -> None:
         """Raise unless the chain is near enough to these settings, and its LO locks."""
         if not math.isclose(got := self._get("rate"), rate, rel_tol=_RATE_TOLERANCE):
+            master_hz = self._usrp.get_master_clock_rate()
             raise RadioError(
                 f"asked for a sample rate of {rate} S/s and got {got:.9g} S/s, from a master "
-                f"clock of {self._usrp.get_master_clock_rate() / 1e6:g} MHz",
-                "Choose a radio.sample_rate that divides it, "
-                "or add master_clock_rate=... to the device.",
+                f"clock of {master_hz / 1e6:g} MHz",
+                rate_advice(rate, master_hz),
             )
         if abs(self.frequency_hz - frequency_hz) > _TUNING_TOLERANCE * rate:
             band = getattr(self._usrp, f"get_fe_{self._direction}_freq_range")(self._channel)
@@ -138,3 +151,17 @@ class Chain:
 
     def _set(self, setting: str, value: object) -> None:
         getattr(self._usrp, f"set_{self._direction}_{setting}")(value, self._channel)
+
+
+def rate_advice(rate: int, master_hz: float) -> str:
+    """Name the nearest whole rate that keeps the half-band filters, and a clock for `rate`."""
+    master = round(master_hz)
+    rates = [master // step for step in range(4, 513, 4) if master % step == 0]
+    nearest = min(rates, key=lambda each: abs(each - rate), default=None)
+    example = f", such as {nearest / 1e6:.9g} MHz" if nearest else ""
+    clocks = [hz for pair in _SIBLING_CLOCKS_HZ if master in pair for hz in pair if hz != master]
+    clock = next((f"{hz / 1e6:g}e6" for hz in clocks if hz % rate == 0), "...")
+    return (
+        f"Choose a radio.sample_rate that divides it{example}, "
+        f"or add master_clock_rate={clock} to the device."
+    )

@@ -25,6 +25,10 @@ class Span:
     starts: float
     """By `time.monotonic`. It errs late, by the time that reading the device's clock took."""
 
+    @property
+    def ends(self) -> float:
+        return self.starts + self.count / self.rate
+
     def seconds_until(self, offset: int) -> float:
         """Return how long it is until tick `at + offset`; negative once that has passed."""
         return self.starts + offset / self.rate - time.monotonic()

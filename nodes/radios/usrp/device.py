@@ -1,17 +1,19 @@
 """One open USRP: what its channels have in common, and setting a channel up.
 
 The order matters, because each step can disturb the one before: sources, rates, tuning, streamers,
-and only then the read-back. The time is set last of all, by the controller.
+the analogue filter, and only then the read-back. The time is set last of all, by the controller.
 """
 
 import threading
 
-from nodes.radios.base import RadioError, RadioInfo, RadioSettings
-from nodes.radios.usrp.arguments import device_arguments
+from nodes.radios.base import RadioInfo, RadioSettings
 from nodes.radios.usrp.chain import Chain
 from nodes.radios.usrp.clock import Clock, ClockWithoutPps
-from nodes.radios.usrp.library import UHD_ERRORS, Streamer, load_uhd, uhd_says, uhd_version
+from nodes.radios.usrp.discovery import open_usrp
+from nodes.radios.usrp.library import load_uhd, uhd_version
+from nodes.radios.usrp.reception import Receiver
 from nodes.radios.usrp.reference import Reference
+from nodes.radios.usrp.transmission import Transmitter
 
 _B210_TWO_CHANNEL_CLOCK_HZ = 30.72e6
 
@@ -22,20 +24,13 @@ class Device:
     def __init__(self, settings: RadioSettings) -> None:
         self.settings = settings
         """Of the node that opened it."""
-        uhd = load_uhd()
-        try:
-            self._usrp = uhd.usrp.MultiUSRP(device_arguments(settings.device))
-        except UHD_ERRORS as error:
-            raise RadioError(
-                f"cannot open the radio {settings.device!r}: {uhd_says(error)}",
-                "Check that no other process has it, and run `testbed doctor --host` on this host.",
-            ) from error
+        self._usrp = open_usrp(settings.device)
         identity = self._usrp.get_usrp_rx_info(0)
         self.model: str = identity["mboard_id"]
         self.serial: str = identity["mboard_serial"]
-        self.rx_streamers: dict[int, Streamer] = {}
-        self.tx_streamer: Streamer | None = None
-        self.turn_to_read = threading.Lock()
+        self.receivers: dict[int, Receiver] = {}
+        self.transmitter: Transmitter | None = None
+        self._turn_to_read = threading.Lock()
         self._tuned_hz: set[float] = set()
 
     def start(self) -> None:
@@ -60,7 +55,7 @@ class Device:
         """Set up the channel of one node, leaving any other as it is. Return the read-back."""
         rx = self.receive_chain(settings.channel)
         tx = Chain(self._usrp, "tx", settings.channel) if settings.transmits else None
-        is_new = settings.channel not in self.rx_streamers
+        is_first, is_new = not self._tuned_hz, settings.channel not in self.receivers
         if is_new:
             rx.set_rate(settings.sample_rate)
         if tx:
@@ -76,17 +71,21 @@ class Device:
         middle_db = sum(rx.gain_range_db) / 2
         rx.set_gain(middle_db if settings.rx_gain_db is None else settings.rx_gain_db)
         if is_new:
-            self.rx_streamers[settings.channel] = rx.make_streamer()
+            self.receivers[settings.channel] = Receiver(rx.make_streamer(), self._turn_to_read)
         if tx:
-            self.tx_streamer = tx.make_streamer()
+            self.transmitter = Transmitter(tx.make_streamer())
             tx.verify(settings.sample_rate, settings.frequency_hz, settings.tx_gain_db)
+        if is_first:  # a B210's channels share the filter too
+            rx.narrow_filter(settings.sample_rate)
         rx.verify(settings.sample_rate, settings.frequency_hz, settings.rx_gain_db)
         return self._read_back(settings, rx, tx)
 
     def close(self) -> None:
         """Drop the streamers, which must go before the device. UHD closes what nobody holds."""
-        self.rx_streamers.clear()
-        self.tx_streamer = None
+        for receiver in self.receivers.values():
+            receiver.close()
+        if self.transmitter:
+            self.transmitter.close()
 
     def _start_both_receivers(self) -> None:
         """Make both streamers of a B210 now, in case a second destination comes.
@@ -101,7 +100,7 @@ class Device:
         self._usrp.set_master_clock_rate(master_hz / 2 if halve else master_hz)  # and keep it
         for channel, chain in enumerate(chains):
             chain.set_rate(self.settings.sample_rate)
-            self.rx_streamers[channel] = chain.make_streamer()
+            self.receivers[channel] = Receiver(chain.make_streamer(), self._turn_to_read)
 
     def _read_back(self, settings: RadioSettings, rx: Chain, tx: Chain | None) -> RadioInfo:
         usrp = self._usrp

@@ -3,11 +3,14 @@
 UHD gives a device to one process at a time. The first lease opens it, and the last closes it.
 """
 
+import logging
 import threading
 from dataclasses import dataclass, field
 
 from nodes.radios.base import LostError, RadioError, RadioSettings
 from nodes.radios.usrp.device import Device
+
+log = logging.getLogger(__name__)
 
 _COMMON = {
     "frequency_hz": "frequency",
@@ -53,6 +56,7 @@ class Lease:
             if slot.device:
                 self._check_sharing(slot.device.settings, settings)
             else:
+                _warn_of_other_devices(name)
                 slot.device = Device(settings)
                 _check_not_open_twice(slot.device)
                 slot.device.start()
@@ -102,6 +106,12 @@ class Lease:
             if getattr(ours, setting) != getattr(theirs, setting):
                 cause = f"{other} is on the same radio with another {key}"
                 raise RadioError(cause, f"Give both the same {key}.")
+
+
+def _warn_of_other_devices(name: str) -> None:
+    """UHD holds the GIL while it opens a device, so all the process's other nodes stand still."""
+    if any(slot.device for slot in list(_slots.values())):
+        log.warning("%s: opening its radio stalls another. Give each radio its own process.", name)
 
 
 def _check_not_open_twice(device: Device) -> None:

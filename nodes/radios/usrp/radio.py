@@ -1,6 +1,8 @@
 """One channel of a USRP as a `Radio`."""
 
+import time
 import traceback
+from collections import Counter
 from collections.abc import Callable
 from typing import TypeVar
 
@@ -8,25 +10,35 @@ import msgspec
 import numpy as np
 
 from nodes.arrays import Samples
-from nodes.radios.base import LostError, RadioError, RadioInfo, RadioSettings
-from nodes.radios.usrp.clock import Span
+from nodes.radios.base import (
+    LateError,
+    LostError,
+    Queued,
+    Radio,
+    RadioError,
+    RadioInfo,
+    RadioSettings,
+)
+from nodes.radios.usrp.clock import Span, late
 from nodes.radios.usrp.device import Device
 from nodes.radios.usrp.lease import Lease
 from nodes.radios.usrp.library import CHECK_CABLE, UHD_ERRORS, uhd_says
-from nodes.radios.usrp.reception import Reception
-from nodes.radios.usrp.reference import Reference
-from nodes.radios.usrp.transmission import Transmission
 
 _Result = TypeVar("_Result")
 
+_AMPLE_SECONDS = 0.005  # far more than a command needs to reach a radio
+_MOST_LATE = 10
 
-class UsrpRadio:
+
+class UsrpRadio(Radio):
     """See `Radio`. Use it from one thread; the device's other channel may be on another."""
 
     def __init__(self, name: str, settings: RadioSettings) -> None:
         if settings.transmits and settings.tx_gain_db is None:
             raise RadioError("a USRP never transmits at a default gain", "Set radio.tx_gain.")
         self._channel = settings.channel
+        self._latest: Span | None = None
+        self._late_in_a_row: Counter[str] = Counter()
         try:
             self._lease = Lease(name, settings)
         except RadioError as error:
@@ -62,17 +74,60 @@ class UsrpRadio:
         self._info = msgspec.structs.replace(self._info, rx_gain_db=got_db)
         return got_db
 
-    def transmit(self, samples: Samples, at: int) -> None:
-        self._use(lambda device: _transmit(device, samples, at))
+    def queue_burst(self, samples: Samples, at: int) -> Queued[None]:
+        transmitter = self._use(lambda device: device.transmitter)
+        if transmitter is None:
+            raise RadioError("this radio was opened only to listen")
+        if samples.ndim != 1 or not samples.size or not np.isfinite(samples).all():
+            raise RadioError("a burst must be one row of one or more finite samples")
+        span = self._span(at, samples.size)
+        burst = self._use(lambda _: transmitter.queue(span, samples))
+        return self._queued("bursts", span, lambda _: transmitter.confirm(burst))
 
-    def receive(self, count: int, at: int) -> Samples:
-        return self._use(lambda device: _receive(device, self._channel, count, at))
+    def queue_window(self, count: int, at: int) -> Queued[Samples]:
+        if count < 1:
+            raise RadioError("a window must have one or more samples")
+        span = self._span(at, count)
+        window = self._use(lambda device: device.receivers[self._channel].queue(span))
+        return self._queued("windows", span, lambda _: window.result())
+
+    def check_reference(self) -> None:
+        self._use(lambda device: device.reference.require())
 
     def idle(self, until: int) -> None:
         """Return at once: real time passes by itself."""
 
     def close(self) -> None:
         self._lease.release()
+
+    def _span(self, at: int, count: int) -> Span:
+        self._use(lambda device: device.reference.require_unbroken())
+        latest = self._latest
+        # Once that one is over, the clock tells, and it may have been set back since.
+        if latest and time.monotonic() < latest.ends and at <= latest.at + latest.count:
+            raise late(at, f"while the radio is taken until tick {latest.at + latest.count}")
+        self._latest = self._use(lambda device: device.clock.span(at, count))
+        return self._latest
+
+    def _queued(
+        self, kind: str, span: Span, finish: Callable[[Device], _Result]
+    ) -> Queued[_Result]:
+        """Give up on a radio that calls one after another late, though each left in good time."""
+        was_early = span.seconds_until(0) > _AMPLE_SECONDS
+
+        def result(device: Device) -> _Result:
+            try:
+                outcome = finish(device)
+            except LateError as error:
+                self._late_in_a_row[kind] += was_early
+                if self._late_in_a_row[kind] < _MOST_LATE:
+                    raise
+                cause = f"the radio refused {_MOST_LATE} {kind} in a row as late, and they were not"
+                raise LostError(cause, "It must be opened again.") from error
+            self._late_in_a_row[kind] = 0
+            return outcome
+
+        return Queued(span.ends, lambda: self._use(result))
 
     def _use(self, action: Callable[[Device], _Result]) -> _Result:
         """Act on the device. Once it is set up, UHD raises only if it cannot reach it."""
@@ -88,38 +143,6 @@ class UsrpRadio:
             self._lease.revoke_all()
             cause = f"the radio stopped answering: {uhd_says(error)}"
             raise LostError(cause, CHECK_CABLE) from error
-
-
-def _transmit(device: Device, samples: Samples, at: int) -> None:
-    if device.tx_streamer is None:
-        raise RadioError("this radio was opened only to listen")
-    if samples.ndim != 1 or not samples.size or not np.isfinite(samples).all():
-        raise RadioError("a burst must be one row of one or more finite samples")
-    device.reference.require_unbroken()
-    span = device.clock.span(at, samples.size)
-    _complete(Transmission(device.tx_streamer, span, samples), span, device.reference)
-
-
-def _receive(device: Device, channel: int, count: int, at: int) -> Samples:
-    if count < 1:
-        raise RadioError("a window must have one or more samples")
-    device.reference.require_unbroken()
-    span = device.clock.span(at, count)
-    reception = Reception(device.rx_streamers[channel], span, device.turn_to_read)
-    _complete(reception, span, device.reference)
-    return reception.samples
-
-
-def _complete(transfer: Reception | Transmission, span: Span, reference: Reference) -> None:
-    """See a burst or window to its end, and raise unless the reference held until then.
-
-    The time just after the end is the scarcest. A quick sensor is read then all the same. A slow
-    one is read while the last samples pass, timed to answer as they end.
-    """
-    transfer.advance(span.count - round(reference.head_start_s * span.rate))
-    locked = reference.read_lock()
-    transfer.advance(span.count)
-    reference.require(locked)
 
 
 def _drop_handles(error: BaseException | None) -> None:

@@ -1,11 +1,13 @@
-"""One timed window on a receive streamer.
+"""Timed windows on a receive streamer. The radio queues their commands, and a thread reads them.
 
 `recv` raises nothing and may return any part of a window. Only its metadata tells of a late
 command or of lost samples, so the error code and the time of every part are checked.
 """
 
+import math
 import threading
 import time
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -24,91 +26,89 @@ _OVERDUE_SECONDS = 0.5
 _STAMP_LAG = 64
 
 
-class Reception:
-    """Asks for a window at once. `turn` is held for each read, and shared by a device's channels.
+class Receiver:
+    """`turn` is held for each read, and shared by a device's channels.
 
     A B210's streamers share one USB endpoint, and two reads at once can reorder its packets.
     """
 
-    def __init__(self, streamer: Streamer, span: Span, turn: threading.Lock) -> None:
+    def __init__(self, streamer: Streamer, turn: threading.Lock) -> None:
         self._types = load_uhd().types
         self._streamer = streamer
-        self._span = span
         self._turn = turn
         self._packet = streamer.get_max_num_samps()
-        self._filled = 0
-        self._first_stamp = span.at
-        self.samples: Samples = np.empty(span.count, np.complex64)
+        self._reader = ThreadPoolExecutor(1, "usrp-rx")
+        self._closing = threading.Event()
+        self._spoilt_at = -math.inf
+
+    def queue(self, span: Span) -> Future[Samples]:
+        """Give the radio the command now. The result comes at most 0.5 s after the window's end."""
         command = self._types.StreamCMD(self._types.StreamMode.num_done)
         command.num_samps, command.stream_now = span.count, False
         command.time_spec = span.time_spec()
-        streamer.issue_stream_cmd(command)
-
-    def advance(self, offset: int) -> None:
-        """Return once the first `offset` samples are in. An error leaves the streamer empty."""
-        try:
-            while self._filled < offset:
-                self._read_part(offset)
-        except LostError:
-            raise
-        except RadioError:
-            self._abandon()
-            raise
-
-    def _read_part(self, offset: int) -> None:
-        span, codes = self._span, self._types.RXMetadataErrorCode
-        due_in = span.seconds_until(min(self._filled + self._packet, offset))
-        if due_in > 0:
-            time.sleep(due_in)
-        overdue = span.seconds_until(span.count) < -_OVERDUE_SECONDS
-        count, metadata = self._recv(self.samples[self._filled : offset])
-        if metadata.error_code == codes.timeout:
-            if overdue:
-                raise self._silence()
-            time.sleep(_PAUSE_SECONDS)
-        elif metadata.error_code == codes.late:
-            raise late(span.at, "just before it, and the command reached the radio after it")
-        elif metadata.error_code != codes.none:
-            raise self._dropped(metadata.strerror())
-        elif count:
-            self._accept(count, metadata.time_spec.to_ticks(span.rate))
-
-    def _accept(self, count: int, stamp: int) -> None:
-        if self._filled == 0:
-            if stamp < self._span.at - _STAMP_LAG:
-                return  # a straggler from an abandoned window
-            if stamp <= self._span.at + _STAMP_LAG:
-                self._first_stamp = stamp
-        step = stamp - self._first_stamp - self._filled
-        if abs(step) > 1:  # stamps are rounded from the master clock
-            raise self._dropped(f"its time steps by {step} ticks")
-        self._filled += count
-
-    def _abandon(self) -> None:
-        """Stop the stream and discard its rest. A B200 or N200 runs on to the window's end."""
-        span, codes = self._span, self._types.RXMetadataErrorCode
-        command = self._types.StreamCMD(self._types.StreamMode.stop_cont)
-        command.stream_now = True
         self._streamer.issue_stream_cmd(command)
-        deadline = time.monotonic() + max(span.seconds_until(span.count), 0) + _OVERDUE_SECONDS
-        while time.monotonic() < deadline:
-            over = span.seconds_until(span.count) < 0
-            if self._recv(self.samples)[1].error_code == codes.timeout:
-                if over:
-                    return
-                time.sleep(_PAUSE_SECONDS)
+        return self._reader.submit(self._read, span, time.monotonic())
+
+    def close(self) -> None:
+        self._closing.set()
+        self._reader.shutdown()
+        self._streamer = None
+
+    def _read(self, span: Span, queued_at: float) -> Samples:
+        samples = np.empty(span.count, np.complex64)
+        try:
+            self._fill(samples, span, queued_at)
+        except RadioError:
+            # The rest is read off, but not stopped: a stop would end the queued windows too.
+            while time.monotonic() < span.ends:
+                self._recv(samples)
+                self._pause(_PAUSE_SECONDS)
+            self._spoilt_at = time.monotonic()
+            raise
+        return samples
+
+    def _fill(self, samples: Samples, span: Span, queued_at: float) -> None:
+        codes, filled, first_stamp = self._types.RXMetadataErrorCode, 0, span.at
+        while filled < span.count:
+            # The last sample is read alone. Its stamp shows that no later window has filled a hole.
+            until = max(span.count - 1, filled + 1)
+            self._pause(span.seconds_until(min(filled + self._packet, until)))
+            overdue = time.monotonic() > span.ends + _OVERDUE_SECONDS
+            count, metadata = self._recv(samples[filled:until])
+            if metadata.error_code == codes.late:
+                raise late(span.at, "just before it, and the command reached the radio after it")
+            if metadata.error_code not in (codes.none, codes.timeout):
+                raise _dropped(span, metadata.strerror())
+            stamp = metadata.time_spec.to_ticks(span.rate)
+            if not count or (not filled and stamp < span.at - _STAMP_LAG):  # or a spoilt one's rest
+                if overdue:
+                    raise _silence(span, filled > 0 or self._spoilt_at > queued_at)
+                self._pause(_PAUSE_SECONDS)
+                continue
+            if not filled and stamp <= span.at + _STAMP_LAG:
+                first_stamp = stamp
+            step = stamp - first_stamp - filled
+            if abs(step) > 1:  # stamps are rounded from the master clock
+                raise _dropped(span, f"its time steps by {step} ticks")
+            filled += count
 
     def _recv(self, buffer: Samples) -> tuple[int, Any]:
         metadata = self._types.RXMetadata()  # fresh, because its fields are live references
         with self._turn:
             return self._streamer.recv(buffer, metadata, _RECV_SECONDS), metadata
 
-    def _silence(self) -> RadioError:
-        if self._filled:
-            return self._dropped("its end never came")
-        cause = f"the radio sent nothing of the window at tick {self._span.at}"
-        return LostError(cause, CHECK_CABLE)
+    def _pause(self, seconds: float) -> None:
+        if self._closing.wait(max(seconds, 0)):
+            raise LostError("the radio was closed", "It must be opened again.")
 
-    def _dropped(self, how: str) -> OverrunError:
-        cause = f"samples of the window at tick {self._span.at} were dropped ({how})"
-        return OverrunError(cause, RELIEVE_HOST)
+
+def _silence(span: Span, was_streaming: bool) -> RadioError:
+    """After an overflow, an X300 or N300 forgets the commands in its queue."""
+    if was_streaming:
+        return _dropped(span, "its end never came")
+    return LostError(f"the radio sent nothing of the window at tick {span.at}", CHECK_CABLE)
+
+
+def _dropped(span: Span, how: str) -> OverrunError:
+    cause = f"samples of the window at tick {span.at} were dropped ({how})"
+    return OverrunError(cause, RELIEVE_HOST)

@@ -1,7 +1,6 @@
 """A device's 10 MHz and PPS: choosing them, waiting for lock, and noticing its loss."""
 
 import time
-from collections import deque
 from collections.abc import Callable
 
 from nodes.radios.base import ClockSource, LostError, RadioError, UnlockedError
@@ -9,7 +8,6 @@ from nodes.radios.usrp.library import UHD_ERRORS, MultiUsrp, uhd_says
 
 _LOCK_SECONDS = 5.0
 _POLL_SECONDS = 0.05
-_QUICK_SECONDS = 0.0005  # a sensor that answers within this can be read between windows
 
 _ADVICE = {
     "external": "Check the REF IN cable, or set radio.clock: internal.",
@@ -35,7 +33,6 @@ class Reference:
         self._usrp = usrp
         self._source = source
         self._was_unlocked = False
-        self._read_seconds: deque[float] = deque(maxlen=8)
         # Every B2x0 offers "gpsdo". Only the sensors show whether one is fitted.
         if source == "gpsdo" and "gps_locked" not in usrp.get_mboard_sensor_names(0):
             raise RadioError("this radio has no GPSDO", "Set radio.clock: external or internal.")
@@ -43,25 +40,11 @@ class Reference:
         self._select()
         if source == "gpsdo":
             await_lock(lambda: self._sensor("gps_locked"), "GPS fix", _GPS_ADVICE, to="gps")
-        await_lock(self.read_lock, "10 MHz reference", _ADVICE[source], to="reference")
+        await_lock(self._is_locked, "10 MHz reference", _ADVICE[source], to="reference")
 
-    @property
-    def head_start_s(self) -> float:
-        """How long before a window's end `read_lock` must begin, so as not to delay the next."""
-        usual = min(self._read_seconds)
-        return usual if usual > _QUICK_SECONDS else 0.0
-
-    def read_lock(self) -> bool:
-        """Return whether the reference is locked. On an N300 this is a remote call."""
-        began = time.monotonic()
-        # On its own oscillator a B200 reports "unlocked": the PLL behind the sensor is off.
-        locked = self._source == "internal" or self._sensor("ref_locked")
-        self._read_seconds.append(time.monotonic() - began)
-        return locked
-
-    def require(self, locked: bool) -> None:
-        """Raise unless this reading, and every earlier one, showed lock."""
-        if not locked:
+    def require(self) -> None:
+        """Raise unless the sensor shows lock, and always did. On an N300 it is a remote call."""
+        if not self._is_locked():
             self._was_unlocked = True
             advice = _ADVICE[self._source]
             raise UnlockedError("the 10 MHz reference was lost", advice, to="reference")
@@ -74,13 +57,17 @@ class Reference:
     def require_unbroken(self) -> None:
         """Raise if lock was ever seen lost. This costs nothing while it was not."""
         if self._was_unlocked:
-            self.require(self.read_lock())
+            self.require()
 
     def require_all(self) -> None:
         """Raise unless every sensor shows lock now. A GPSDO may take a second to answer."""
-        self.require(self.read_lock())
+        self.require()
         if self._source == "gpsdo" and not self._sensor("gps_locked"):
             raise UnlockedError("the GPS fix was lost", _GPS_ADVICE, to="gps")
+
+    def _is_locked(self) -> bool:
+        # On its own oscillator a B200 reports "unlocked": the PLL behind the sensor is off.
+        return self._source == "internal" or self._sensor("ref_locked")
 
     def _select(self) -> None:
         source = self._source

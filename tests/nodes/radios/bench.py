@@ -23,7 +23,7 @@ def probe(amplitude=0.2, seed=0):
 
 def fit(sent, heard):
     """Return the delay in ticks and the complex gain from `sent` to `heard`, and what is left."""
-    heard = heard - heard.mean()  # leakage
+    sent, heard = sent - sent.mean(), heard - heard.mean()  # leakage hides the burst's own mean
     sent, heard = np.fft.fft(sent.astype(complex)), np.fft.fft(heard.astype(complex))
     cross = heard * sent.conj()
     fine = 256
@@ -37,6 +37,11 @@ def fit(sent, heard):
     model = sent * np.exp(-2j * np.pi * turns * delay)
     gain = np.vdot(model, heard) / np.vdot(model, model)
     return delay, gain, np.sum(abs(heard - gain * model) ** 2) / sent.size**2
+
+
+def tolerance_db(samples=WINDOW):
+    """Return five standard deviations of the power of this many samples of Gaussian noise."""
+    return 5 * 10 / np.log(10) / np.sqrt(samples)
 
 
 def db(power):

@@ -20,6 +20,8 @@ from tests.nodes.radios.bench import (
     send,
     soon,
     synchronise,
+    together,
+    tolerance_db,
 )
 from tests.uhd.lab import device
 
@@ -107,7 +109,8 @@ def test_a_burst_arrives_with_the_snr_of_its_link(pair):
     heard = hear(pair, burst)
     _, gain, noise = fit(burst, heard)
     assert (heard.shape, heard.dtype) == ((WINDOW,), np.complex64)
-    assert db(abs(gain) ** 2 / noise) == pytest.approx(db(abs(LINK) ** 2) - NOISE_DBM, abs=0.3)
+    expected_db = db(abs(LINK) ** 2) - NOISE_DBM
+    assert db(abs(gain) ** 2 / noise) == pytest.approx(expected_db, abs=tolerance_db())
 
 
 def test_delay_and_phase_hold_from_burst_to_burst(pair):
@@ -162,6 +165,22 @@ def test_a_burst_has_left_when_transmit_returns(pair):
     assert soon(pair.sender, transmit) + WINDOW <= pair.sender.now()
 
 
+def test_bursts_and_windows_that_are_queued_ahead_need_no_pause_for_the_host(pair):
+    """A tenth of a millisecond lies between them, which is less than any command's way."""
+    bursts, step = [probe(seed=seed) for seed in range(4)], WINDOW + 100
+
+    def attempt(at):
+        windows = [pair.listener.queue_window(WINDOW, at + n * step) for n in range(len(bursts))]
+        sent = [pair.sender.queue_burst(burst, at + n * step) for n, burst in enumerate(bursts)]
+        pair.sender.idle(at + 5 * step)
+        return together(*(lambda q=q: [each.result() for each in q] for q in (sent, windows)))[1]
+
+    for burst, heard in zip(bursts, soon(pair.sender, attempt), strict=True):
+        _, gain, noise = fit(burst, heard)
+        expected_db = db(abs(LINK) ** 2) - NOISE_DBM
+        assert db(abs(gain) ** 2 / noise) == pytest.approx(expected_db, abs=tolerance_db())
+
+
 def test_a_start_in_the_past_is_late_and_does_no_harm(pair):
     burst = probe()
     hear(pair, burst)
@@ -172,14 +191,12 @@ def test_a_start_in_the_past_is_late_and_does_no_harm(pair):
     assert 0 < fit(burst, hear(pair, burst))[0] < MARGIN
 
 
-def test_a_radio_cannot_listen_to_the_time_that_it_spent_sending(pair):
-    def transmit(at):
-        pair.sender.transmit(probe(), at)
-        return at
-
-    at = soon(pair.sender, transmit)
+def test_a_radio_cannot_listen_to_the_time_of_a_burst_that_it_has_queued(pair):
+    at = pair.sender.now() + RATE // 4
+    burst = pair.sender.queue_burst(probe(), at)
     with pytest.raises(LateError):
         pair.sender.receive(100, at + WINDOW - 100)
+    burst.result()
 
 
 def test_a_listener_refuses_to_transmit(pair):

@@ -18,18 +18,45 @@ struct Board {
     {
         options.refuse_unknown_keys();
         for (int channel = 0; channel < options.channels; ++channel) {
-            rx.emplace_back(options, "rx", channel);
-            tx.emplace_back(options, "tx", channel);
+            rx.emplace_back(options, seed, "rx", channel);
+            tx.emplace_back(options, seed, "tx", channel);
         }
     }
 
     const Options options;
     const Claim claim{options.serial};
-    Timekeeper time{options};
+    const std::string seed =
+        std::to_string(options.seed) + "/" + options.serial + "/" + std::to_string(claim.opening);
+    Timekeeper time{options, seed};
     std::deque<Chain> rx, tx;
     std::atomic<double> master_clock{options.master_clock};
     std::atomic<bool> internal_clock{true};
     std::atomic<int> readers{0};
+
+    // How long the next command, packet or event is on its way between the host and the radio.
+    Nanos transport()
+    {
+        return nanos(options.transport_delay - options.transport_jitter * std::log1p(-jitter()));
+    }
+
+    // Return what `read` gives at the radio, once the question and the answer have made their way.
+    template <class Read> auto ask(Read read)
+    {
+        require_plugged();
+        sleep_until(true_now() + transport());
+        const auto answer = read();
+        sleep_until(true_now() + transport());
+        return answer;
+    }
+
+    // A B210 opens its analogue filters whenever it sets its master clock, as it may with each
+    // new rate or streamer.
+    void reset_filters()
+    {
+        if (options.b210)
+            for (Chain& chain : rx)
+                chain.bandwidth = double(master_clock);
+    }
 
     // Faults count their time from the first burst or window.
     void note_streaming(Nanos true_time)
@@ -66,6 +93,7 @@ struct Board {
     }
 
 private:
+    Shares jitter{seed, "transport"};
     std::atomic<Nanos> streaming_since{0};
 
     bool has_passed(double seconds) const
@@ -92,7 +120,7 @@ protected:
     std::string next_fault(const std::string& fault)
     {
         if (board->options.fault_share > 0)
-            return random_share() < board->options.fault_share ? fault : "";
+            return chain.faults() < board->options.fault_share ? fault : "";
         return ++begun % board->options.fault_every == 0 ? fault : "";
     }
 

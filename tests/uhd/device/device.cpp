@@ -44,6 +44,7 @@ public:
     uhd::rx_streamer::sptr get_rx_stream(const uhd::stream_args_t& args) override
     {
         auto streamer = std::make_shared<RxStreamer>(board, chain_for(args, "rx", board->rx));
+        board->reset_filters();
         // A B210 that goes over to two channels sets its own time again.
         if (options.b210 && Board::streamers(board->rx) == 2)
             board->time.set_now(board->time.now() - nanos(200e-6));
@@ -52,6 +53,7 @@ public:
 
     uhd::tx_streamer::sptr get_tx_stream(const uhd::stream_args_t& args) override
     {
+        board->reset_filters();
         return std::make_shared<TxStreamer>(board, chain_for(args, "tx", board->tx));
     }
 
@@ -94,7 +96,7 @@ private:
     void add_time()
     {
         add<time_spec_t>("time/now")
-            .set_publisher([this] { return spec(time().now()); })
+            .set_publisher([this] { return spec(board->ask([this] { return time().now(); })); })
             .add_coerced_subscriber([this](const time_spec_t& t) { time().set_now(nanos(t)); });
         add<time_spec_t>("time/pps")
             .set_publisher([this] { return spec(time().last_pps()); })
@@ -112,9 +114,8 @@ private:
         choice("time_source", {options.n210 ? "none" : "internal", "external", "gpsdo"},
             [this](const std::string& name) { time().select(name); });
         sensor("sensors/ref_locked", [this] {
-            board->require_plugged();
             sleep_for(options.sensor_delay);
-            return board->reference_locked();
+            return board->ask([this] { return board->reference_locked(); });
         });
         if (!options.no_gpsdo)
             sensor("sensors/gps_locked", [this] { return !options.no_gps_fix; });
@@ -135,7 +136,7 @@ private:
             add<std::string>(frontend + "name").set("FE-" + name);
             add_lo(frontend, chain, chains);
             number(frontend + "gains/PGA", gains, 0, [&chain](double gain) { chain.gain = gain; });
-            number(frontend + "bandwidth", meta_range_t(200e3, 56e6), 56e6, [](double) { });
+            add_filter(frontend + "bandwidth", chain);
             choice(frontend + "antenna", antennas, [](const std::string&) { });
             if (options.power_reference) // for the default antenna alone
                 add<double>(frontend + "ref_power/value").set_publisher([=, &chain] {
@@ -166,11 +167,20 @@ private:
         });
         add<double>(dsp + "rate/value")
             .set_coercer([this, &chain](double rate) {
+                board->reset_filters();
                 const double clock = board->master_clock;
                 return chain.rate = clock / std::clamp(std::round(clock / rate), 1.0, 512.0);
             })
             .set(2e6);
         number(dsp + "freq", meta_range_t(-8e6, 8e6), 0, [&chain](double hz) { chain.dsp = hz; });
+    }
+
+    // Unlike UHD's, the value that is read back is the filter's own. It does not act on samples.
+    void add_filter(const std::string& path, Chain& chain)
+    {
+        const meta_range_t range(options.b210 ? 200e3 : 20e6, 56e6);
+        number(path, range, 56e6, [&chain](double hz) { chain.bandwidth = hz; });
+        at<double>(path + "/value").set_publisher([&chain] { return double(chain.bandwidth); });
     }
 
     // Each tuning gives a new phase. The grid leaves automatic tuning a residue for the DSP.
@@ -184,7 +194,7 @@ private:
                 for (Chain& tuned : chains)
                     if (&tuned == &chain || options.model.shared_lo) {
                         tuned.lo = range.clip(hz, true) + options.tuning_error;
-                        tuned.lo_phase = 2 * M_PI * random_share();
+                        tuned.lo_phase = 2 * M_PI * tuned.phases();
                     }
             })
             .set(1e9);
@@ -228,8 +238,13 @@ private:
 // A search for anything finds the radios in TESTDEV_ATTACHED: their answers, between semicolons.
 uhd::device_addrs_t find_devices(const uhd::device_addr_t& hint)
 {
-    if (hint.get("type", "") == "testdev")
-        return {uhd::device_addr_t("type=testdev,serial=" + hint.get("serial", "1"))};
+    if (hint.get("type", "") == "testdev") {
+        static std::map<std::string, int> searches; // UHD searches one at a time
+        const std::string serial = hint.get("serial", "1");
+        if (searches[serial]++ < hint.cast<int>("hidden_searches", 0))
+            return {};
+        return {uhd::device_addr_t("type=testdev,serial=" + serial)};
+    }
     uhd::device_addrs_t found;
     const char* attached = std::getenv("TESTDEV_ATTACHED");
     std::istringstream answers(attached && hint.size() == 0 ? attached : "");

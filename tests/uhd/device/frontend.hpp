@@ -58,7 +58,7 @@ private:
 // White Gaussian noise of unit power, picked at random from a table, which is cheaper than drawing.
 class Noise {
 public:
-    Noise() : table(1 << 16)
+    explicit Noise(const std::string& seed) : random(generator(seed, "noise")), table(1 << 16)
     {
         std::normal_distribution<float> normal;
         double energy = 0;
@@ -74,34 +74,37 @@ public:
     Sample operator()() { return table[random() % table.size()]; }
 
 private:
-    std::mt19937 random{std::random_device()()};
+    std::mt19937 random;
     Samples table;
 };
 
 // One direction of one channel. The control thread sets it while a streamer reads it.
 struct Chain {
-    Chain(const Options& options, const std::string& direction, int channel)
+    Chain(const Options& options, const std::string& board_seed, const std::string& direction,
+        int channel)
         : antenna(options.serial + ":" + std::to_string(channel))
+        , seed(board_seed + direction + antenna)
         , dead(options.dead_antenna == direction || options.dead_antenna == "both")
         , interferer(options.interferer)
         , delay(delay_of(direction == "tx" ? options.tx_delay : options.rx_delay, direction))
     {
     }
 
-    const std::string antenna;
+    const std::string antenna, seed;
     const bool dead;
     const double interferer;
     const Delay delay;
-    std::atomic<double> rate{1e6}, lo{0}, lo_phase{0}, dsp{0}, gain{0};
+    std::atomic<double> rate{1e6}, lo{0}, lo_phase{0}, dsp{0}, gain{0}, bandwidth{0};
     std::atomic<bool> has_streamer{false};
+    Shares phases{seed, "phases"}, faults{seed, "faults"};
 
     Index index(Nanos true_time) const { return std::llroundl(true_time * (rate / 1e9L)); }
     Nanos duration(Index samples) const { return nanos(samples / rate); }
 
     // The DSP's oscillator restarts with each burst, so its phase is of no use unless it stands.
-    Sample rotation() const
+    Sample rotation()
     {
-        return std::polar<float>(1, lo_phase + (dsp == 0 ? 0 : 2 * M_PI * random_share()));
+        return std::polar<float>(1, lo_phase + (dsp == 0 ? 0 : 2 * M_PI * phases()));
     }
 
 private:
@@ -175,7 +178,7 @@ private:
     Chain& chain;
     Links links;
     Sample rotation;
-    Noise noise;
+    Noise noise{chain.seed};
     std::map<std::string, Ring> rings;
 
     Ring& ring_of(const std::string& from) { return rings.try_emplace(from, from).first->second; }

@@ -57,7 +57,12 @@ struct Claim : File {
     {
         if (flock(descriptor, LOCK_EX | LOCK_NB) != 0)
             throw uhd::runtime_error("testdev: " + serial + " is claimed by another process");
+        opening = lseek(descriptor, 0, SEEK_END);
+        if (ftruncate(descriptor, opening + 1) != 0)
+            throw uhd::os_error("testdev: cannot count the openings of " + serial);
     }
+
+    long opening; // how many came before, which is kept as the file's length
 };
 
 // What one antenna sends, for the last or next two million samples. It has one writer.

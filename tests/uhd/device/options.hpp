@@ -3,6 +3,7 @@
 //
 // The radio
 //   serial=HEX              each serial is a radio of its own, open in one process at a time
+//   seed=N                  with the serial and the count of openings, it fixes all that is random
 //   model=NAME              B210, N210, N310 or X310: that family's habits (see MODELS)
 //   channels=N              of the default model; 1 unless given
 //   master_clock_rate=HZ    a sample rate is coerced to a divisor of it
@@ -11,10 +12,13 @@
 //   power_reference=1       it is calibrated
 //   tuning_error=HZ         its LOs land this far from the request, and say so
 //   open_delay=S, sensor_delay=S   how long opening, and reading ref_locked, take
+//   transport_delay=S, transport_jitter=S   each command, packet and event is this long on its way,
+//                           and longer by an exponential draw of this mean; assumed 150 and 100 us
 //
 // Faults. "After" counts from the start of the first burst or window.
 //   no_reference=1, no_pps=1, no_gpsdo=1, no_gps_fix=1, no_lo_lock=1
 //   reference_lost_after=S, reference_back_after=S, unplugged_after=S
+//   hidden_searches=N       the first N searches of a process miss it
 //   pps_slip=S              the time set at a PPS edge is this many seconds off
 //   dead_antenna=rx|tx|both
 //   interferer=HZ           it hears a tone this far from the carrier, as strong as all its noise
@@ -50,19 +54,21 @@ struct Model {
     std::string name;
     int channels;
     double master_clock;
-    // B200 and N200: the first stamp lags the command, and a stop does not end a finite window.
-    // RFNoC: an error shows only when recv times out, and set_clock_source raises without lock.
+    // B200 and N200: the first stamp lags the command.
+    // RFNoC: an error shows only when recv times out, an overflow ends the queued windows too,
+    // and set_clock_source raises without lock.
     bool rfnoc;
     bool shared_lo; // tuning one channel gives the other a new phase too
     double sensor_delay;
+    long tx_buffer; // samples; send() blocks until all but these have left. The sizes are assumed.
 };
 
 inline const std::vector<Model> MODELS = {
-    {"testdev", 1, 32e6, false, false, 0},
-    {"B210", 2, 32e6, false, true, 0},
-    {"N210", 1, 100e6, false, false, 0},
-    {"N310", 2, 125e6, true, true, 0.003},
-    {"X310", 2, 200e6, true, false, 0},
+    {"testdev", 1, 32e6, false, false, 0, 32'000},
+    {"B210", 2, 32e6, false, true, 0, 32'000},
+    {"N210", 1, 100e6, false, false, 0, 250'000},
+    {"N310", 2, 125e6, true, true, 0.003, 4'000},
+    {"X310", 2, 200e6, true, false, 0, 4'000},
 };
 
 struct Options {
@@ -71,6 +77,7 @@ struct Options {
     uhd::device_addr_t args;
     const std::string serial = args["serial"];
     const Model model = model_named(args.get("model", "testdev"));
+    const long seed = long(number("seed", 0));
     const bool b210 = model.name == "B210", n210 = model.name == "N210";
     const int channels = int(number("channels", model.channels));
     const double master_clock = number("master_clock_rate", model.master_clock);
@@ -80,6 +87,8 @@ struct Options {
     const double tuning_error = number("tuning_error", 0);
     const double open_delay = number("open_delay", 0);
     const double sensor_delay = number("sensor_delay", model.sensor_delay);
+    const double transport_delay = number("transport_delay", 150e-6);
+    const double transport_jitter = number("transport_jitter", 100e-6);
 
     const bool no_reference = number("no_reference", 0), no_pps = number("no_pps", 0);
     const bool no_gpsdo = number("no_gpsdo", 0), no_gps_fix = number("no_gps_fix", 0);
@@ -101,7 +110,7 @@ struct Options {
     // Each option has taken its key. A misspelt fault must not pass for a healthy radio.
     void refuse_unknown_keys() const
     {
-        const Names others{"type", "serial", "model", "product", "addr"};
+        const Names others{"type", "serial", "model", "product", "addr", "hidden_searches"};
         for (const auto& key : args.keys())
             if (std::find(others.begin(), others.end(), key) == others.end())
                 throw uhd::value_error("testdev: unknown argument " + key);

@@ -1,4 +1,5 @@
-// Timed windows, delivered packet by packet as their time passes. Use it from one thread.
+// Timed windows, delivered packet by packet as their time passes.
+// One thread may issue commands while another receives.
 #pragma once
 
 #include "board.hpp"
@@ -19,24 +20,22 @@ public:
     void issue_stream_cmd(const uhd::stream_cmd_t& command) override
     {
         board->require_plugged();
-        if (command.stream_mode == command.STREAM_MODE_STOP_CONTINUOUS) {
-            if (board->options.model.rfnoc)
-                windows.clear();
-            return;
-        }
         if (command.stream_mode != command.STREAM_MODE_NUM_SAMPS_AND_DONE || command.stream_now
             || command.num_samps == 0)
             throw uhd::not_implemented_error("testdev: only timed windows of a given length");
-        Window window{
-            nanos(command.time_spec), command.num_samps, 0, next_fault(board->options.rx_fault)};
-        board->note_streaming(board->time.true_time(window.start));
-        // Commands run in order, so one that overlaps an earlier window is late too.
-        const bool overlaps = !windows.empty()
-            && window.start < windows.back().start + chain.duration(windows.back().count);
-        if (overlaps || window.start < board->time.now())
+        Window window{nanos(command.time_spec), command.num_samps, 0,
+            next_fault(board->options.rx_fault), true_now() + board->transport()};
+        const Nanos start = board->time.true_time(window.start);
+        board->note_streaming(start);
+        // An FPGA looks at a command once it has arrived, and the one before it is done.
+        if (start < std::max(window.reaches_radio, busy_until))
             window.fault = "late";
-        if (window.fault != "mute")
-            windows.push_back(window);
+        if (window.fault == "mute")
+            return;
+        if (window.fault != "late")
+            busy_until = start + chain.duration(window.count);
+        std::lock_guard lock(mutex);
+        issued.push_back(window);
     }
 
     // The timeout holds for each packet. An error met after some samples gives a short count, and
@@ -70,6 +69,7 @@ private:
         Nanos start;
         size_t count, done;
         std::string fault;
+        Nanos reaches_radio; // true time
 
         size_t packet_end() const { return std::min(count, (done / PACKET + 1) * PACKET); }
     };
@@ -80,24 +80,39 @@ private:
 
     static constexpr double STAMP_LAG = 2.5; // samples
     // Until then a transmitter's filter may still add to a packet.
-    static constexpr Index TRANSPORT = 2 * FILTER_REACH;
+    static constexpr Index FILTERS = 2 * FILTER_REACH;
+
+    std::mutex mutex;
+    std::deque<Window> issued; // and not yet seen by the thread that receives
+    Nanos busy_until = 0;      // true time
 
     Receiver receiver{chain};
+    Nanos way_back = board->transport(); // of the next packet
     std::deque<Window> windows;
     std::optional<Error> error;
+
+    void take_issued()
+    {
+        std::lock_guard lock(mutex);
+        windows.insert(windows.end(), issued.begin(), issued.end());
+        issued.clear();
+    }
 
     // Return whether a packet is there. If not, `error` is set or the deadline has passed.
     bool await_packet(Nanos deadline)
     {
         while (!error) {
+            take_issued();
             if (windows.empty()) {
                 sleep_until(deadline);
                 return false;
             }
             const Window& window = windows.front();
-            const Nanos due = board->time.true_time(window.start)
-                + chain.duration(window.packet_end() + TRANSPORT);
-            if (window.fault != "late" && !await(due, deadline))
+            const Nanos start = board->time.true_time(window.start);
+            const Nanos due = window.fault == "late"
+                ? std::max(start, window.reaches_radio)
+                : start + chain.duration(window.packet_end() + FILTERS);
+            if (!await(due + way_back, deadline))
                 return false;
             if (!spoil_packet(true_now() - due > chain.duration(Ring::LENGTH / 2)))
                 return true;
@@ -116,6 +131,8 @@ private:
             window.done = window.count;
         } else if (forgotten || (fault == "overflow" && second)) {
             error = Error{Metadata::ERROR_CODE_OVERFLOW, false};
+            if (board->options.model.rfnoc)
+                windows.resize(1);
             window.done = window.count;
         } else if (((fault == "dropped" || fault == "gap") && second)
             || (fault == "truncated" && last)) {
@@ -154,6 +171,8 @@ private:
         if (board->overclocked())
             std::fill_n(out, count, Sample());
         window.done += count;
+        if (window.done % PACKET == 0)
+            way_back = board->transport();
         metadata.end_of_burst = window.done == window.count;
         if (metadata.end_of_burst) {
             windows.pop_front();

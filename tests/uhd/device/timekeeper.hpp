@@ -3,13 +3,13 @@
 #pragma once
 
 #include "options.hpp"
+#include "random.hpp"
 
 #include <uhd/types/time_spec.hpp>
 
 #include <chrono>
 #include <mutex>
 #include <optional>
-#include <random>
 #include <thread>
 
 namespace testdev {
@@ -40,18 +40,12 @@ inline bool await(Nanos moment, Nanos deadline)
     return true_now() >= moment;
 }
 
-inline double random_share()
-{
-    std::random_device entropy;
-    return std::uniform_real_distribution<>()(entropy);
-}
-
 class Timekeeper {
 public:
-    explicit Timekeeper(const Options& options) : options(options)
+    Timekeeper(const Options& options, const std::string& seed) : options(options)
     {
-        const double start = std::isnan(options.start_time) ? std::round(1e9 * random_share()) / 1e6
-                                                            : options.start_time;
+        const double drawn = std::round(1e9 * Shares(seed, "clock")()) / 1e6;
+        const double start = std::isnan(options.start_time) ? drawn : options.start_time;
         offset = nanos(start) - opened;
     }
 

@@ -1,10 +1,12 @@
-// Timed bursts, each given in one call, and the events that follow. Use it from one thread.
+// Timed bursts, each given in one call, and the events that follow.
+// One thread may send while another reads the events.
 #pragma once
 
 #include "board.hpp"
 
 #include <uhd/stream.hpp>
 
+#include <limits>
 #include <utility>
 
 namespace testdev {
@@ -54,24 +56,23 @@ public:
             }
             // Asked again, since a receiver may have read the ring before the packet was in it.
             if (const Nanos now = board->time.now(); !sent || due < now)
-                post(Event::EVENT_CODE_TIME_ERROR, std::max(due, now));
+                post(Event::EVENT_CODE_TIME_ERROR, std::max({due, earliest, now}));
         }
         if (fault == "underflow")
             post(Event::EVENT_CODE_UNDERFLOW, start + chain.duration(count / 2));
         if (sent && !in_burst && fault != "unconfirmed")
             post(Event::EVENT_CODE_BURST_ACK, start + chain.duration(taken));
+        sleep_until(busy_until - chain.duration(board->options.model.tx_buffer));
         return taken;
     }
 
-    // An event is seen once the device's clock has reached it.
+    // An event is seen once the device's clock has reached it, and it has made its way.
     bool recv_async_msg(Event& event, double timeout) override
     {
-        if (events.empty()) {
-            sleep_for(timeout);
+        const Nanos deadline = true_now() + nanos(timeout);
+        if (!await(next_event_at(), deadline))
             return false;
-        }
-        if (!await(events.front().first, true_now() + nanos(timeout)))
-            return false;
+        std::lock_guard lock(mutex);
         event = events.front().second;
         events.pop_front();
         return true;
@@ -79,12 +80,22 @@ public:
 
 private:
     Transmitter transmitter{chain};
+    std::mutex mutex;
     std::deque<std::pair<Nanos, Event>> events; // by true time
     Nanos busy_until = 0;                       // true time, since the device's may be set
     bool in_burst = false;
 
     // The device time from which the next packet can go.
-    Nanos free_from() { return board->time.now() + std::max(0LL, busy_until - true_now()); }
+    Nanos free_from()
+    {
+        return board->time.now() + std::max(board->transport(), busy_until - true_now());
+    }
+
+    Nanos next_event_at()
+    {
+        std::lock_guard lock(mutex);
+        return events.empty() ? std::numeric_limits<Nanos>::max() : events.front().first;
+    }
 
     void post(Event::event_code_t code, Nanos device_time)
     {
@@ -92,7 +103,8 @@ private:
         event.event_code = code;
         event.has_time_spec = true;
         event.time_spec = spec(device_time);
-        events.emplace_back(board->time.true_time(device_time), event);
+        std::lock_guard lock(mutex);
+        events.emplace_back(board->time.true_time(device_time) + board->transport(), event);
     }
 };
 

@@ -17,6 +17,7 @@ from tests.nodes.radios.bench import (
     probe,
     synchronise,
     together,
+    tolerance_db,
 )
 from tests.uhd.lab import device, rx_full_scale_dbm, tx_full_scale_dbm
 
@@ -84,7 +85,7 @@ def test_a_clock_that_latches_a_second_off_shows_it(radios):
 
 def test_a_dead_antenna_hears_only_noise(radios):
     (heard,) = exchange(radios["sender", "B210"], probe(), radios["dead"])
-    assert db(heard.var()) == pytest.approx(-110 - rx_full_scale_dbm(30), abs=0.3)
+    assert db(heard.var()) == pytest.approx(-110 - rx_full_scale_dbm(30), abs=tolerance_db())
 
 
 @pytest.mark.parametrize("model", TWO_CHANNELS)

@@ -47,6 +47,77 @@ def test_a_spoilt_window_that_cannot_be_stopped_is_waited_out(host, serials):
         assert radio.now() >= at + count  # or the next window would find the radio still busy
 
 
+def outcomes(queued):
+    """Return the kind of each one's error, or "ok"."""
+
+    def outcome(each):
+        try:
+            each.result()
+        except RadioError as error:
+            return error.kind
+        return "ok"
+
+    return [outcome(each) for each in queued]
+
+
+@pytest.mark.parametrize(
+    ("model", "fault", "expected"),
+    [
+        ("B210", "late", ["ok", "late", "ok"]),
+        ("B210", "overflow", ["ok", "overflow", "ok"]),
+        ("X310", "overflow", ["ok", "overflow", "overflow"]),  # which empties its queue
+        ("N210", "truncated", ["ok", "overflow", "overflow"]),  # known by reading the next
+    ],
+)
+def test_a_spoilt_window_is_never_filled_from_the_one_queued_behind_it(
+    host, serials, model, fault, expected
+):
+    with host.open(device(next(serials), model=model, rx_fault=fault)) as radio:
+        at = radio.now() + LEAD
+        queued = [radio.queue_window(WINDOW, at + n * 8 * WINDOW) for n in range(3)]
+        assert outcomes(queued) == expected
+
+
+@pytest.mark.parametrize(
+    ("fault", "kind"), [("late", "late"), ("underflow", "underflow"), ("unconfirmed", "underflow")]
+)
+def test_of_several_queued_bursts_only_the_broken_one_is_refused(host, serials, fault, kind):
+    arguments = device(next(serials), model="X310", tx_fault=fault)
+    with host.open(arguments, tx_gain_db=0.0) as radio:
+        at = radio.now() + LEAD
+        queued = [radio.queue_burst(probe(), at + n * (WINDOW + 100)) for n in range(3)]
+        assert radio.now() < at  # though its buffer holds a third of one
+        assert outcomes(queued) == ["ok", kind, "ok"]
+
+
+@pytest.mark.parametrize("direction", ["rx", "tx"])
+def test_what_leaves_the_host_in_time_is_late_if_its_way_is_too_long(host, serials, direction):
+    """The two readings of the clock take three ways, which leaves a third of one."""
+    arguments = device(next(serials), transport_delay=0.06)
+    with host.open(arguments, tx_gain_db=0.0, clock="internal") as radio:
+        use, what = (radio.receive, WINDOW) if direction == "rx" else (radio.transmit, probe())
+        with pytest.raises(LateError, match="reached the radio after"):
+            use(what, radio.now() + 200_000)
+        use(what, radio.now() + 500_000)
+
+
+def test_a_radio_that_calls_every_window_late_is_closed_so_that_it_is_opened_again(host, serials):
+    serial = next(serials)
+    with host.open(device(serial, rx_fault="late", fault_every=1)) as radio:
+        at = radio.now() + LEAD
+        queued = [radio.queue_window(100, at + 200 * n) for n in range(10)]
+        assert outcomes(queued) == ["late"] * 9 + ["lost"]
+        with host.open(device(serial)) as again:
+            assert listen(again).size == WINDOW
+
+
+def test_late_windows_between_good_ones_do_not_close_a_radio(host, serials):
+    with host.open(device(next(serials), rx_fault="late")) as radio:
+        at = radio.now() + LEAD
+        queued = [radio.queue_window(100, at + 10_000 * n) for n in range(24)]
+        assert outcomes(queued) == ["ok", "late"] * 12
+
+
 @pytest.mark.parametrize("model", ["B210", "X310"])
 def test_a_command_that_reaches_the_radio_late_is_reported(host, serials, model):
     with host.open(device(next(serials), model=model, rx_fault="late")) as radio:
@@ -98,13 +169,10 @@ def test_a_slow_host_gets_its_window_and_is_late_for_the_next(host, serials):
             radio.receive(WINDOW, at + WINDOW + 20_000)
 
 
-@pytest.mark.parametrize(("model", "lost_after"), [("B210", 0.0127), ("N310", 0.005)])
+@pytest.mark.parametrize("model", ["B210", "N310"])
 @pytest.mark.parametrize("use", [listen, lambda radio: send(radio, probe())], ids=["rx", "tx"])
-def test_a_reference_lost_in_a_window_or_burst_spoils_that_one(
-    host, serials, model, lost_after, use
-):
-    """A quick sensor covers it to the last sample; the N310's, until it is asked."""
-    arguments = device(next(serials), model=model, reference_lost_after=lost_after)
+def test_a_reference_lost_in_a_window_or_burst_spoils_that_one(host, serials, model, use):
+    arguments = device(next(serials), model=model, reference_lost_after=0.0127)
     with host.open(arguments, tx_gain_db=0.0) as radio:
         for _ in range(2):
             with pytest.raises(UnlockedError, match=r"reference was lost\. Check the REF IN"):

@@ -2,13 +2,15 @@
 
 import shutil
 import sys
+from concurrent.futures import ThreadPoolExecutor, wait
 
 import pytest
 
 from nodes.radios.base import RadioError, UnlockedError
 from nodes.radios.usrp.library import check_version
-from tests.nodes.radios.bench import listen, together
-from tests.uhd.lab import device, tx_full_scale_dbm
+from tests.nodes.radios.bench import WINDOW, listen, together
+from tests.uhd.lab import device, open_lab, tx_full_scale_dbm
+from tests.uhd.remote import RadioHost
 
 pytestmark = pytest.mark.usrp
 
@@ -28,6 +30,42 @@ def test_all_that_was_set_is_read_back(host, serials):
     assert (info.rx_antenna, info.tx_antenna) == ("TX/RX", "TX/RX")
     assert (info.details["rx_frontend"], info.details["tx_frontend"]) == ("FE-B", "FE-B")
     assert (info.details["clock_source"], info.details["time_source"]) == ("gpsdo", "gpsdo")
+
+
+@pytest.mark.parametrize(
+    ("model", "settings", "width_hz"),
+    [("B210", {}, 2e6), ("B210", {"tx_gain_db": 0.0}, 2e6), ("N310", {}, 56e6)],
+)
+def test_an_ad936x_ends_with_a_narrow_filter_and_others_keep_theirs(
+    host, serials, model, settings, width_hz
+):
+    with host.open(device(next(serials), model=model), **settings) as radio:
+        assert float(radio.info.details["rx_bandwidth_hz"]) == width_hz
+
+
+def test_the_rate_and_the_master_clock_that_a_refusal_names_both_work(host, serials):
+    """245.76 MHz is the default of an N320, an N321 and an X410."""
+    serial = next(serials)
+    with pytest.raises(RadioError, match=r"such as 1\.024 MHz, or add master_clock_rate=250e6"):
+        host.open(device(serial, master_clock_rate=245.76e6))
+    for clock, rate in [(245.76e6, 1_024_000), (250e6, 1_000_000)]:
+        with host.open(device(serial, master_clock_rate=clock), sample_rate=rate) as radio:
+            assert float(radio.info.details["rx_rate"]) == rate
+
+
+def test_a_test_device_follows_its_seed_and_its_count_of_openings():
+    def noise(host, **seed):
+        with host.open(device("5EED", **seed)) as radio:
+            return radio.receive(100, radio.now() + 300_000).tobytes()
+
+    def openings(*seeds):
+        with open_lab() as lab:
+            host = RadioHost(lab)
+            return [noise(host, seed=seed) for seed in seeds]
+
+    (first, second), (again, other) = openings(1, 1), openings(1, 2)
+    assert first == again
+    assert len({first, second, other}) == 3
 
 
 def test_an_uncalibrated_radio_has_no_full_scale(host, serials):
@@ -72,6 +110,24 @@ def test_a_refusal_names_its_cause_and_frees_the_radio(
 def test_a_radio_that_is_not_there_is_named(host):
     with pytest.raises(RadioError, match=r"cannot open the radio 'type=absent'.*doctor --host"):
         host.open("type=absent")
+
+
+def test_a_radio_that_another_program_hides_for_a_moment_is_tried_again(host, serials):
+    with host.open(device(next(serials), hidden_searches=2)) as radio:
+        assert radio.info.real_time
+    with pytest.raises(RadioError, match="No devices found"):
+        host.open(device(next(serials), hidden_searches=3))
+
+
+def test_a_radio_that_is_slow_to_fail_holds_up_no_running_one(lab, host, other_host, serials):
+    serial = next(serials)
+    with other_host.open(device(next(serials))) as running, ThreadPoolExecutor() as pool:
+        opening = pool.submit(host.open, device(serial, open_delay=2, no_gpsdo=1), clock="gpsdo")
+        while not (lab.folder / f"{serial}.claim").exists():  # from then on it has the host's lock
+            assert not wait([opening], 0.01).done
+        assert listen(running).size == WINDOW
+        assert not opening.done()
+        assert "no GPSDO" in str(opening.exception(30))
 
 
 @pytest.mark.parametrize("slip", ["31A0002", "serail=31A0002"])
