@@ -1,13 +1,15 @@
 """One node: join a controller, obey its grants, report, and wait for the next controller."""
 
 import logging
+import time
 from dataclasses import dataclass, field
+from functools import partial
 from typing import NoReturn
 
 from nodes import messages as m
 from nodes.radios.base import LostError, Radio, RadioError
 from nodes.radios.registry import open_radio
-from nodes.roles import ROLES, Role
+from nodes.roles.cycles import Cycles
 from nodes.safety import Ceilings, GrantGuard, GuardError, check_open, check_tick
 from nodes.transceiver import Transceiver
 from nodes.transport.codec import Envelope, VersionError
@@ -39,8 +41,16 @@ class _Opening:
     epoch: int
     radio: Radio
     transceiver: Transceiver
-    role: Role
+    cycles: Cycles
     guard: GrantGuard
+
+    def serves(self, command: Envelope[m.Command]) -> bool:
+        """If not, the command was meant for another opening, whose phases are gone."""
+        return (self.run, self.epoch) == (command.run, command.epoch)
+
+    def queue(self, grant: m.Grant) -> None:
+        self.guard.check(grant)
+        self.cycles.queue(grant)
 
 
 class Agent:
@@ -50,13 +60,16 @@ class Agent:
         self._name, self._host = name, host
         self._connection = Connection(name, host.controller_address, host.keys)
         self._opening: _Opening | None = None
+        self._next: Envelope[m.Command] | None = None
+        """A command that came during a cycle. If it is a grant for the open radio, it is queued."""
 
     def serve_forever(self) -> NoReturn:
         """Serve one controller after another. Raises `RefusedError` if one turns it away."""
         try:
             while True:
-                if command := self._connection.receive():
-                    self._answer(command)
+                early, self._next = self._next, None
+                if command := early or self._connection.receive(time.monotonic() + SILENCE_SECONDS):
+                    self._answer(command, is_queued=early is not None)
                 else:
                     self._leave(f"no word from the controller for {SILENCE_SECONDS:g} s")
         except VersionError as error:
@@ -65,23 +78,39 @@ class Agent:
             self._close_radio()
             self._connection.close()
 
-    def _answer(self, command: Envelope[m.Command]) -> None:
-        def reply(body: m.Reply) -> None:
-            self._connection.send(Envelope(body, command.run, command.epoch, command.serial))
-
+    def _answer(self, command: Envelope[m.Command], is_queued: bool) -> None:
         try:
-            if body := self._obey(command):
-                reply(body)
+            self._reply(command, self._obey(command, is_queued))
         except RadioError as error:
-            log.warning("%s: %s", self._name, error)
-            reply(m.Failure.of(error))
+            self._fail(command, error)
             if isinstance(error, LostError):
                 self._leave("its radio is lost")
 
-    def _obey(self, command: Envelope[m.Command]) -> m.Reply | None:
-        opening = self._opening
-        if opening and (opening.run, opening.epoch) != (command.run, command.epoch):
-            opening = None  # the command was meant for another opening, whose phases are gone
+    def _look_ahead(self, opening: _Opening, deadline: float) -> None:
+        """Answer pings, until the next command is here or the present cycle needs the thread."""
+        while self._next is None and (command := self._connection.receive(deadline)):
+            if isinstance(command.body, m.Ping):
+                self._reply(command, self._obey(command))
+                continue
+            try:
+                if isinstance(command.body, m.Grant) and opening.serves(command):
+                    opening.queue(command.body)
+                self._next = command
+            except LostError:
+                raise
+            except RadioError as error:
+                self._fail(command, error)
+
+    def _reply(self, command: Envelope[m.Command], body: m.Reply | None) -> None:
+        if body:
+            self._connection.send(Envelope(body, command.run, command.epoch, command.serial))
+
+    def _fail(self, command: Envelope[m.Command], error: RadioError) -> None:
+        log.warning("%s: %s", self._name, error)
+        self._reply(command, m.Failure.of(error))
+
+    def _obey(self, command: Envelope[m.Command], is_queued: bool = False) -> m.Reply | None:
+        opening = self._opening if self._opening and self._opening.serves(command) else None
         match command.body:
             case m.Refusal(reason):
                 raise RefusedError(f"{self._name}: refused by the controller: {reason}")
@@ -99,8 +128,9 @@ class Agent:
             case _ if opening is None:
                 raise RadioError("its radio is not open for this run")
             case m.Grant() as grant:
-                opening.guard.check(grant)
-                return _perform(opening, grant)
+                if not is_queued:
+                    opening.queue(grant)
+                return opening.cycles.perform(grant, partial(self._look_ahead, opening))
             case m.Fetch(cycle):
                 return m.Captured(opening.transceiver.excerpts(cycle))
             case m.ShiftClock(ticks):
@@ -122,9 +152,9 @@ class Agent:
         self._close_radio()
         radio = self._open_radio(setup)
         transceiver = Transceiver(radio, setup)
-        role = ROLES[setup.role](transceiver, setup)
+        cycles = Cycles(transceiver, setup)
         guard = GrantGuard(transceiver.now, setup)
-        self._opening = _Opening(run, epoch, radio, transceiver, role, guard)
+        self._opening = _Opening(run, epoch, radio, transceiver, cycles, guard)
         log.info("%s: joined as %s, on a %s radio", self._name, setup.role, radio.info.model)
         return m.Opened(radio.info)
 
@@ -144,35 +174,10 @@ class Agent:
         if self._opening:
             log.warning("%s: %s; closing the radio and joining again", self._name, reason)
         self._close_radio()
+        self._next = None
         self._connection.reconnect()
 
     def _close_radio(self) -> None:
         if self._opening:
             self._opening.radio.close()
         self._opening = None
-
-
-def _perform(opening: _Opening, grant: m.Grant) -> m.Report | None:
-    transceiver, task = opening.transceiver, grant.task
-    transceiver.level = None
-    result: m.Result | None
-    try:
-        if isinstance(task, m.Scan):
-            result = transceiver.scan(grant.cycle)
-            if task.headroom_db is not None:
-                transceiver.adjust_gain(task.headroom_db)
-        else:
-            result = opening.role.perform(grant)
-    finally:
-        opening.radio.idle(transceiver.place(transceiver.frame.end(grant.cycle)))
-    if isinstance(task, m.Track | m.Listen):
-        return None
-    spectrum, transceiver.quiet_spectrum = transceiver.quiet_spectrum, b""
-    return m.Report(
-        grant.cycle,
-        result,
-        transceiver.level,
-        transceiver.rx_gain_db,
-        spectrum,
-        transceiver.rounding,
-    )

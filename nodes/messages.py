@@ -157,7 +157,7 @@ class Scanned(Message, frozen=True):
 
     noise: float
     turnaround_s: float
-    """From the window's end until a burst made from it was ready to send."""
+    """From the window's end until a relay on this host would have its burst at the radio."""
 
 
 Result = SourceLink | Arrivals | SoundedLinks | Measured | Scanned
@@ -262,6 +262,8 @@ class Report(Message, frozen=True):
     """Of a quiet window, if there was one since the last report: see `power_spectrum`."""
     rounding: Share = 0.0
     """The part of the node's noise that is its converter's rounding."""
+    slack_s: float | None = None
+    """In real time, how early the tightest cycle since the last report was queued on the radio."""
 
 
 class Excerpt(Struct, frozen=True):

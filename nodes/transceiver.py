@@ -3,19 +3,20 @@
 import cmath
 import math
 import time
-from collections import deque
+from collections import defaultdict, deque
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from nodes.arrays import Samples, mean_power
-from nodes.messages import Excerpt, Open, Scanned
+from nodes.messages import Excerpt, Open, Report, Result
 from nodes.phy import levels
 from nodes.phy.frame import GROUP
 from nodes.phy.levels import Level, split_noise
 from nodes.phy.spectrum import power_spectrum
 from nodes.phy.sync.acquisition import Sync, Window
-from nodes.radios.base import Radio
+from nodes.radios.base import Queued, Radio
 
 _GAIN_TOLERANCE_DB = 2.0
 _NOISE_WINDOWS = 2
@@ -33,13 +34,18 @@ class Transceiver:
         self.rx_gain_db = radio.info.rx_gain_db
         self.level: Level | None = None
         """Of the loudest window since this was last cleared."""
-        self.quiet_spectrum = b""
+        self._quiet_spectrum = b""
         """Of the latest window in which nobody transmitted."""
         self.rounding = 0.0
         """That window's `rounding_share`."""
         self._noise: deque[float] = deque(maxlen=_NOISE_WINDOWS)
         self._pulses: deque[float] = deque([0.0], maxlen=_PULSE_WINDOWS)
         self._kept: list[tuple[Window, Sync]] = []
+        self._windows: dict[int, tuple[int, Queued[Samples]]] = {}
+        """Those that were queued ahead, by the network's tick, with the radio's."""
+        self._bursts: dict[int, list[Queued[None]]] = defaultdict(list)
+        """Those that are not yet confirmed, by their cycle."""
+        self._slack_s: float | None = None
 
         rate, frequency_hz = setup.radio.sample_rate, setup.radio.frequency_hz
         self.sync = Sync(frequency_hz / rate + self.frame.waveform.offset)
@@ -56,8 +62,7 @@ class Transceiver:
 
     def now(self) -> int:
         """Return the network's tick."""
-        tick = self._radio.now() - self._origin
-        return tick - round(self.sync.lag_at(tick))
+        return self._on_network(self._radio.now())
 
     def shift(self, ticks: int) -> None:
         """Move `now` forward."""
@@ -71,7 +76,7 @@ class Transceiver:
         return nominal + self._origin + round(self.sync.lag_at(nominal))
 
     def send(self, symbols: Samples, tick: int, limit: float, delay: float = 0.0) -> None:
-        """Transmit a burst on the source's carrier, at a mean power of at most `limit`.
+        """Queue a burst on the source's carrier, at a mean power of at most `limit`.
 
         It leaves `delay` after the radio's own `tick`. Its phase is that of `symbols` at the centre
         of the window from `tick`.
@@ -80,16 +85,57 @@ class Transceiver:
         symbols = levels.limit_power(symbols, min(limit, self._ceiling))
         symbols = symbols * cmath.exp(2j * math.pi * cfo * whole)
         samples = self._tx_modem.modulate(symbols, tick + whole, delay - whole, cfo)
-        self._radio.transmit(levels.limit_peaks(samples), tick + whole)
+        burst = self._radio.queue_burst(levels.limit_peaks(samples), tick + whole)
+        nominal = self._on_network(tick)
+        self._note_slack(nominal, burst)
+        self._bursts[self._cycle_of(nominal)].append(burst)
+
+    def expect(self, nominal: int) -> None:
+        """Queue the window that `hear` will return.
+
+        Unless ticks pass by themselves, it is left to `hear`, which has the latest `sync`.
+        """
+        if self._radio.info.real_time:
+            self._windows[nominal] = self._queue_window(nominal)
 
     def hear(self, nominal: int) -> Window:
         """Return the window from the network's tick `nominal`."""
-        tick = self.place(nominal)
-        samples = self._radio.receive(self.frame.window, tick)
+        expected = self._windows.pop(nominal, None)
+        tick, window = expected or self._queue_window(nominal)
+        samples = window.result()
         level = levels.level_of(samples)
         if self.level is None or level.peak > self.level.peak:
             self.level = level
         return Window(samples, tick, nominal, tick - nominal - self._origin)
+
+    def second_window_ends(self, cycle: int) -> float | None:
+        """Return when a cycle's second window ends, by `time.monotonic`, if it was queued."""
+        queued = self._windows.get(self.frame.second_window(cycle))
+        return queued[1].ends if queued else None
+
+    def bursts_end(self, cycle: int) -> float | None:
+        """Likewise of its last burst, if that takes time."""
+        bursts = self._bursts.get(cycle)
+        return bursts[-1].ends if bursts and self._radio.info.real_time else None
+
+    def confirm(self, cycle: int) -> None:
+        """Wait for a cycle's bursts. Raise unless they left on time, and the reference held."""
+        for burst in self._bursts[cycle]:
+            burst.result()
+        if self._bursts[cycle] or self.level:
+            self._radio.check_reference()
+
+    def release(self, cycle: int) -> None:
+        """Give up what is left of a cycle."""
+        self._bursts.pop(cycle, None)
+        self._windows = {n: w for n, w in self._windows.items() if self._cycle_of(n) != cycle}
+        self._radio.idle(self.place(self.frame.end(cycle)))
+
+    def report(self, cycle: int, result: Result | None) -> Report:
+        """Return a cycle's report, with what was gathered since the last."""
+        spectrum, self._quiet_spectrum = self._quiet_spectrum, b""
+        slack_s, self._slack_s = self._slack_s, None
+        return Report(cycle, result, self.level, self.rx_gain_db, spectrum, self.rounding, slack_s)
 
     def keep(self, window: Window) -> None:
         """Hold on to a window for `excerpts`, with the present `sync`."""
@@ -118,15 +164,17 @@ class Transceiver:
         self._noise.append(floor)
         self._pulses.append(pulses / max(floor, levels.NOISE_FLOOR))
 
-    def scan(self, cycle: int) -> Scanned:
-        """Measure the noise, and how long this host takes to turn a window into a burst."""
-        window = self.hear(self.frame.first_window(cycle))
-        behind = (self._radio.now() - window.tick - self.frame.window) * self._radio.info.real_time
-        started = time.perf_counter()
-        symbols = self._quiet_symbols(window)
-        levels.limit_peaks(self._tx_modem.modulate(symbols, window.tick))  # made, and not sent
-        turnaround_s = behind / self._radio.info.sample_rate + time.perf_counter() - started
-        return Scanned(mean_power(symbols), turnaround_s)
+    def scan(self, cycle: int) -> tuple[float, float]:
+        """Return the noise, and the seconds that a window and a burst spend on their way.
+
+        One reading of the clock shows how late the window has come. Its round trip stands for the
+        rest of the one that precedes a burst, and for the burst's own way.
+        """
+        window, info = self.hear(self.frame.first_window(cycle)), self._radio.info
+        began = time.perf_counter()
+        behind_s = (self._radio.now() - window.tick - self.frame.window) / info.sample_rate
+        transport_s = (behind_s + time.perf_counter() - began) * info.real_time
+        return mean_power(self._quiet_symbols(window)), transport_s
 
     @property
     def noise(self) -> float:
@@ -155,7 +203,25 @@ class Transceiver:
             self._noise.clear()
         return self.rx_gain_db != before
 
+    def _on_network(self, tick: int) -> int:
+        return tick - self._origin - round(self.sync.lag_at(tick - self._origin))
+
+    def _cycle_of(self, nominal: int) -> int:
+        return (nominal + self.frame.guard // 2) // self.frame.cycle
+
+    def _queue_window(self, nominal: int) -> tuple[int, Queued[Samples]]:
+        tick = self.place(nominal)
+        window = self._radio.queue_window(self.frame.window, tick)
+        self._note_slack(nominal, window)
+        return tick, window
+
+    def _note_slack(self, nominal: int, queued: Queued[Any]) -> None:
+        frame, info, cycle = self.frame, self._radio.info, self._cycle_of(nominal)
+        if info.real_time and nominal < frame.first_window(cycle) + frame.burst:
+            slack_s = queued.ends - frame.window / info.sample_rate - time.monotonic()
+            self._slack_s = min(slack_s, self._slack_s or math.inf)
+
     def _quiet_symbols(self, window: Window) -> Samples:
-        self.quiet_spectrum = power_spectrum(window.samples).tobytes()
+        self._quiet_spectrum = power_spectrum(window.samples).tobytes()
         self.rounding = levels.rounding_share(window.samples)
         return self.modem.demodulate(window.samples, window.tick)

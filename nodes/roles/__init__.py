@@ -11,8 +11,14 @@ from nodes.transceiver import Transceiver
 
 
 class Role(Protocol):
+    def queue(self, grant: Grant) -> None:
+        """Queue the windows and bursts that follow from the grant alone. Do not wait.
+
+        The cycle before may still have its second window to be heard.
+        """
+
     def perform(self, grant: Grant) -> Result | None:
-        """Do the whole cycle and return what was learned, or raise `RadioError`."""
+        """Do the rest of the cycle and return what was learned, or raise `RadioError`."""
 
 
 ROLES: dict[RoleName, Callable[[Transceiver, Open], Role]] = {

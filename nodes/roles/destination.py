@@ -34,6 +34,15 @@ class Destination:
         )
         self._source: SourceReceiver | None = None
 
+    def queue(self, grant: Grant) -> None:
+        frame, task, expect = self._frame, grant.task, self._transceiver.expect
+        if isinstance(task, Listen):
+            expect(frame.quiet_window(grant.cycle))
+        if isinstance(task, Follow) or (isinstance(task, Data) and task.direct_links):
+            expect(frame.first_window(grant.cycle))
+        if isinstance(task, SetLevel | Calibrate | Sound | Data):
+            expect(frame.second_window(grant.cycle))
+
     def perform(self, grant: Grant) -> Result | None:
         transceiver, second = self._transceiver, self._frame.second_window(grant.cycle)
         match task := grant.task:
@@ -47,11 +56,11 @@ class Destination:
                 transceiver.hear(second)
                 transceiver.adjust_gain(task.headroom_db)
             case Calibrate():
-                window = transceiver.hear(second)
+                window = self._hear(second)
                 transceiver.sync, found = self._network.time_codes(window, transceiver.sync)
                 return None if found is None else Arrivals(found)
             case Sound():
-                window, noise = transceiver.hear(second), transceiver.noise
+                window, noise = self._hear(second), transceiver.noise
                 transceiver.sync, links = self._network.sound(
                     window, transceiver.sync, task.length, noise
                 )
@@ -63,11 +72,17 @@ class Destination:
     def _measure(self, cycle: int, task: Data) -> Measured:
         if not self._network.locked:
             raise UnlockedError("it heard nobody in the latest sounding", to="network")
-        frame, hear = self._frame, self._transceiver.hear
+        frame, hear = self._frame, self._hear
         early = hear(frame.first_window(cycle)) if task.direct_links else None
         late = hear(frame.second_window(cycle))
         first = self._symbols(early) if early else None  # only now, to leave the gap to the relays
         return evaluate(frame, task, first, self._symbols(late), self._transceiver.noise)
+
+    def _hear(self, nominal: int) -> Window:
+        window = self._transceiver.hear(nominal)
+        if abs(self._transceiver.sync.arrival(window)) > self._frame.margin / 2:
+            raise UnlockedError("its timing moved after it had queued the window", to="network")
+        return window
 
     def _symbols(self, window: Window) -> Samples:
         modem, sync = self._transceiver.modem, self._transceiver.sync

@@ -20,6 +20,11 @@ class Relay:
         self._frame, self._code = setup.frame, setup.code
         self._source = SourceReceiver(transceiver, setup)
 
+    def queue(self, grant: Grant) -> None:
+        self._transceiver.expect(self._frame.first_window(grant.cycle))
+        if isinstance(grant.task, Listen):
+            self._transceiver.expect(self._frame.quiet_window(grant.cycle))
+
     def perform(self, grant: Grant) -> SourceLink | None:
         window, lock = self._source.hear(grant)
         match task := grant.task:

@@ -16,7 +16,7 @@ class Source:
         self._transceiver = transceiver
         self._frame, self._code = setup.frame, setup.code
 
-    def perform(self, grant: Grant) -> None:
+    def queue(self, grant: Grant) -> None:
         frame, task = self._frame, grant.task
         bursts = data_bursts(frame, task) if isinstance(task, Data) else tracking_burst(frame)[None]
         self._send(grant.amplitude * bursts[0], frame.first_window(grant.cycle), grant.amplitude**2)
@@ -31,6 +31,9 @@ class Source:
             case _:
                 return
         self._send(second, frame.second_window(grant.cycle), power)
+
+    def perform(self, grant: Grant) -> None:
+        """Both bursts are queued, and it hears nothing."""
 
     def _send(self, symbols: Samples, nominal: int, power: float) -> None:
         if power:

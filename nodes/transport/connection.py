@@ -16,6 +16,7 @@ from nodes.transport.sockets import ClientSocket
 log = logging.getLogger(__name__)
 
 _HELLO_SECONDS = 1.5
+_POLL_STEP_SECONDS = 0.001  # by which a wait may overrun
 SILENCE_SECONDS = 15.0
 """A controller that is silent for this long counts as gone."""
 
@@ -34,12 +35,14 @@ class Connection:
         with contextlib.suppress(zmq.Again):  # the controller's deadline will tell it
             self._line.socket.send(codec.encode(envelope), zmq.NOBLOCK)
 
-    def receive(self) -> Envelope[Command] | None:
-        """Return the next command, or `None` after `SILENCE_SECONDS` without one."""
-        deadline = time.monotonic() + SILENCE_SECONDS
+    def receive(self, deadline: float) -> Envelope[Command] | None:
+        """Return the next command, or `None` if there is none by then, in `time.monotonic`."""
         self.was_idle = not self._line.wait(0)
-        while time.monotonic() < deadline:
-            if not self._line.wait(_HELLO_SECONDS):
+        while True:
+            left_s = max(deadline - time.monotonic() - _POLL_STEP_SECONDS, 0)
+            if not self._line.wait(min(left_s, _HELLO_SECONDS)):
+                if left_s < _HELLO_SECONDS:
+                    return None
                 self._tell_of_refusal()
                 self._say_hello()
                 continue
@@ -50,7 +53,6 @@ class Connection:
                 raise
             except codec.MalformedError as error:
                 log.warning("%s: dropped a malformed message: %s", self._name, error)
-        return None
 
     def reconnect(self) -> None:
         """Start again as a stranger. After some refusals ZeroMQ would never reconnect itself."""

@@ -17,15 +17,19 @@ from testbed.doctor.scan import Scans, answers
 
 _WARNING_SHARE = 0.15  # of the cycles; any host has a rare hiccup
 _FAILING_SHARE = 0.5
+_LEAST_SLACK_S = 0.001  # assumed, for a command's way to the radio
 
 
 def check_pace(
     network: Network, scans: Scans, soundings: Sequence[Sounding] = ()
 ) -> Iterator[Finding]:
-    """Check each node's turnaround, and how many of its cycles were spoilt."""
+    """Check each node's slack in gap and guard, and how many of its cycles were spoilt."""
     for name, radio in network.radios.items():
         if seconds := [scanned.turnaround_s for _, scanned in answers(scans, name)]:
             yield _check_turnaround(name, seconds, network.settings, radio.real_time)
+        reports = [s.reports.get(name) for s in scans] + [s.reports.get(name) for s in soundings]
+        if slacks_s := [r.slack_s for r in reports if r and r.slack_s is not None]:
+            yield _check_guard(name, slacks_s)
         faults = [outcome.failures[name] for outcome in scans if name in outcome.failures]
         if seconds or faults:
             cycles = len(seconds) + len(faults) + len(soundings)
@@ -42,12 +46,27 @@ def _check_turnaround(
     if not real_time:
         return Finding(name, "turnaround", "ok", f"{text}; the simulated air waits for it")
     text += f", of the {1e3 * allowed:.1f} ms that the gap leaves"
+    text += f": {1e3 * (allowed - max(seconds)):+.1f} ms of slack"
+    if name not in {relay.name for relay in settings.relays}:
+        return Finding(name, "turnaround", "ok", f"{text}, which only a relay needs")
     status = _status(sum(each > allowed for each in seconds) / len(seconds))
     if status == "ok":
         return Finding(name, "turnaround", status, text)
     enough_ms = math.ceil(1e3 * (1.5 * max(seconds) + frame.gap / rate - allowed))
     advice = f"Set frame.gap to {enough_ms} ms or more, or give this host less to do."
     return Finding(name, "turnaround", status, f"its host is too slow: {text}", advice)
+
+
+def _check_guard(name: str, slacks_s: Sequence[float]) -> Finding:
+    """A cycle that was queued after its start is a fault, and counts under streaming."""
+    text = (
+        f"its next cycle is with the radio {1e3 * np.median(slacks_s):.1f} ms before the guard "
+        f"ends, and {1e3 * min(slacks_s):.1f} ms at worst"
+    )
+    if _status(float(np.mean(np.less(slacks_s, _LEAST_SLACK_S)))) == "ok":
+        return Finding(name, "guard", "ok", text)
+    advice = "Lengthen controller.lead, or give this host less to do."
+    return Finding(name, "guard", "warning", text, advice)
 
 
 def _check_streaming(name: str, faults: Sequence[Failure], cycles: int) -> Finding:

@@ -47,8 +47,6 @@ class Room:
         self.config = {
             "radio": {"backend": "usrp", "frequency": "2.45 GHz", "tx_gain": TX_GAIN_DB},
             "power": {"total": f"{TOTAL_DBFS} dBFS"},
-            "frame": {"gap": "60 ms", "guard": "40 ms"},
-            "controller": {"lead": "60 ms", "lead_cycles": 0},
         }
 
     def plant(self, name, **arguments):

@@ -4,6 +4,7 @@
 and acknowledge the rest. So a burst is good only with an acknowledgement *and* no other event.
 """
 
+import math
 import time
 from collections import deque
 from concurrent.futures import Future, ThreadPoolExecutor, wait
@@ -20,6 +21,7 @@ from nodes.radios.usrp.library import RELIEVE_HOST, Streamer, load_uhd
 _OVERDUE_SECONDS = 0.5
 _HANDOVER_SECONDS = 0.001
 _BURSTS_REMEMBERED = 64
+_UNCONFIRMED = "the radio did not confirm it"
 
 
 @dataclass
@@ -54,9 +56,8 @@ class Transmitter:
             event = self._types.TXAsyncMetadata()  # fresh, because its fields are live references
             # The overload that returns the event would hold the GIL while it waits.
             if not self._streamer.recv_async_msg(event, _seconds_left(burst.span)):
-                raise _broken(burst.span, "the radio did not confirm it")
-            for subject in self._subjects(event, burst):
-                self._note(event, subject)
+                raise _broken(burst.span, _UNCONFIRMED)
+            self._note(event, burst)
         if burst.error:
             raise burst.error
 
@@ -76,23 +77,29 @@ class Transmitter:
             self._streamer.send(nothing, metadata, _OVERDUE_SECONDS)
             raise _broken(span, f"the radio took only {sent} of its {span.count} samples")
 
-    def _subjects(self, event: Any, awaited: Burst) -> list[Burst]:
-        """An event is of the latest burst begun by its time. An error with none may be of any."""
-        if event.has_time_spec:
-            tick = event.time_spec.to_ticks(awaited.span.rate)
-            return [burst for burst in self._bursts if burst.span.at <= tick][-1:]
-        is_ack = event.event_code == self._types.TXMetadataEventCode.burst_ack
-        return [awaited] if is_ack else [burst for burst in self._bursts if not burst.acknowledged]
+    def _note(self, event: Any, awaited: Burst) -> None:
+        """Events come in order. So one concerns each burst that has begun, and is not yet settled.
 
-    def _note(self, event: Any, burst: Burst) -> None:
-        span, codes = burst.span, self._types.TXMetadataEventCode
-        if event.event_code == codes.burst_ack:
-            burst.acknowledged = True
-        elif event.event_code == codes.time_error:
-            how = "just before it, and the samples reached the radio after it"
-            burst.error = late(span.at, how)
-        elif not burst.error:
-            burst.error = _broken(span, f"the radio reports {event.event_code.name}")
+        With no time stamp, an error may be of any burst, and an acknowledgement is the first's.
+        """
+        codes, span = self._types.TXMetadataEventCode, awaited.span
+        is_ack = event.event_code == codes.burst_ack
+        tick = span.at + span.count if is_ack else math.inf
+        if event.has_time_spec:
+            tick = event.time_spec.to_ticks(span.rate)
+        for burst in self._bursts:
+            span = burst.span
+            if burst.acknowledged or burst.error or tick < span.at:
+                continue
+            if event.event_code == codes.time_error:
+                how = "just before it, and the samples reached the radio after it"
+                burst.error = late(span.at, how)
+            elif not is_ack:
+                burst.error = _broken(span, f"the radio reports {event.event_code.name}")
+            elif any(span.at < other.span.at <= tick for other in self._bursts):
+                burst.error = _broken(span, _UNCONFIRMED)
+            else:  # an earlier one may be that of a late burst, which the radio has thrown away
+                burst.acknowledged = tick > span.at + span.count / 2
 
 
 def _seconds_left(span: Span) -> float:

@@ -30,13 +30,13 @@ def cycle(air):
         radio.set_time_at_next_pps(0)
         setup = Open(role, SETTINGS, FRAME, code, 2)
         roles.append(ROLES[role](Transceiver(radio, setup), setup))
-    transmit = radios["relay-1"].transmit
-    radios["relay-1"].transmit = lambda samples, at: (sent.append(samples), transmit(samples, at))
+    queue = radios["relay-1"].queue_burst
+    radios["relay-1"].queue_burst = lambda samples, at: sent.append(samples) or queue(samples, at)
 
     def perform(amplitude, task):
         for number, each in enumerate([Track(), Track(), task], 1):
             grant = Grant(number, amplitude, each, isinstance(each, Data))
-            roles[0].perform(grant)
+            roles[0].queue(grant)
             radios["source"].idle(FRAME.end(number))
             roles[1].perform(grant)
         return sent
