@@ -1,5 +1,6 @@
 """Several agents in one process, each with its own thread and sockets."""
 
+import gc
 import logging
 import queue
 import threading
@@ -30,6 +31,7 @@ def host_agents(names: Sequence[str], host: HostSettings) -> int:
     A relay in real time should be alone: beside a busy thread it waits too long for the GIL.
     """
     require_room_for_agents(len(names))
+    gc.freeze()  # a full collection over the libraries would take longer than a cycle
     endings: queue.SimpleQueue[Exception] = queue.SimpleQueue()
 
     def serve(name: str) -> None:

@@ -109,8 +109,9 @@ class Transceiver:
         return Window(samples, tick, nominal, tick - nominal - self._origin)
 
     def second_window_ends(self, cycle: int) -> float | None:
-        """Return when a cycle's second window ends, by `time.monotonic`, if it was queued."""
-        queued = self._windows.get(self.frame.second_window(cycle))
+        """Return when a cycle's second or quiet window ends, by `time.monotonic`, if queued."""
+        frame, windows = self.frame, self._windows
+        queued = windows.get(frame.second_window(cycle)) or windows.get(frame.quiet_window(cycle))
         return queued[1].ends if queued else None
 
     def bursts_end(self, cycle: int) -> float | None:
