@@ -9,7 +9,7 @@ from nodes.phy.frame import FrameFormat
 
 _PINGS = 9
 _AT_RESTART = ""  # in place of a node's name
-_PREPARATION_S = 0.006  # for a node to make its burst, and to hand it to the radio
+_PREPARATION_S = 0.010  # for a node to make its burst, and to queue it before a usual guard begins
 _LONGEST_LEAD_S = 2.0
 _VIRTUAL_LEAD_S = 0.015
 _POLL_SLACK_S = 0.012  # within which the controller comes round to granting again

@@ -1,7 +1,7 @@
 """A source, two relays and two destinations on test devices, with channels that the test knows.
 
-The pauses are long, so that five processes keep up on two busy cores. Frames may be late all the
-same: a test counts those that were measured, and never demands that all of them were.
+The guard is the default. The gap and the lead are long, so that five nodes keep up on two cores.
+Frames may be late all the same: a test counts those that were measured, and never demands all.
 """
 
 import json
@@ -47,6 +47,8 @@ class Room:
         self.config = {
             "radio": {"backend": "usrp", "frequency": "2.45 GHz", "tx_gain": TX_GAIN_DB},
             "power": {"total": f"{TOTAL_DBFS} dBFS"},
+            "frame": {"gap": "40 ms"},
+            "controller": {"lead": "30 ms", "lead_cycles": 0},
         }
 
     def plant(self, name, **arguments):

@@ -25,12 +25,20 @@ def test_two_relays_beat_one_by_what_the_model_says(room):
     assert two - one == pytest.approx(model_two - model_one, abs=0.5)
 
 
-def test_two_destinations_share_a_b210_among_radios_of_the_other_families(room):
+def test_all_families_work_together_with_the_default_timing_and_two_destinations_on_a_b210(room):
+    del room.config["frame"], room.config["controller"]
     for channel, name in enumerate(DESTINATIONS):
         room.nodes[name] = {"device": device("D1", model="B210"), "channel": channel}
         room.antennas[name] = f"D1:{channel}"
     for name, model in {"source": "N210", "relay-1": "X310", "relay-2": "N310"}.items():
         room.plant(name, model=model)
+    assert worst_db(room.run(ROUNDS)) == pytest.approx(room.model_db(), abs=0.5)
+
+
+def test_the_guard_need_not_hold_a_confirmation_a_sensor_and_the_next_command(room):
+    """Here these take 14 ms, which is three guards."""
+    for name in room.nodes:
+        room.plant(name, transport_delay=0.002, sensor_delay=0.002)
     assert worst_db(room.run(ROUNDS)) == pytest.approx(room.model_db(), abs=0.5)
 
 
