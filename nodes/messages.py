@@ -157,7 +157,7 @@ class Scanned(Message, frozen=True):
 
     noise: float
     turnaround_s: float
-    """From the window's end until a relay on this host would have its burst at the radio."""
+    """From the window's end until a burst could be at the radio, with a relay's own work."""
 
 
 Result = SourceLink | Arrivals | SoundedLinks | Measured | Scanned

@@ -45,10 +45,10 @@ def _check_turnaround(
     text = f"{1e3 * np.median(seconds):.1f} ms, and {1e3 * max(seconds):.1f} ms at worst"
     if not real_time:
         return Finding(name, "turnaround", "ok", f"{text}; the simulated air waits for it")
+    if name not in {relay.name for relay in settings.relays}:
+        return Finding(name, "turnaround", "ok", f"{text}, from the radio and back")
     text += f", of the {1e3 * allowed:.1f} ms that the gap leaves"
     text += f": {1e3 * (allowed - max(seconds)):+.1f} ms of slack"
-    if name not in {relay.name for relay in settings.relays}:
-        return Finding(name, "turnaround", "ok", f"{text}, which only a relay needs")
     status = _status(sum(each > allowed for each in seconds) / len(seconds))
     if status == "ok":
         return Finding(name, "turnaround", status, text)

@@ -12,6 +12,7 @@ import numpy as np
 import yaml
 
 from testbed import Channels, PowerLimits, solve
+from tests.signals import FRAME
 from tests.uhd.lab import device, tx_full_scale_dbm
 
 SERIALS = {"source": "50", "relay-1": "A1", "relay-2": "A2", "dest-1": "D1", "dest-2": "D2"}
@@ -29,6 +30,24 @@ LINKS = {  # the gain in dB, and the phase in radians
 TX_GAIN_DB = 70
 TOTAL_DBFS = -6
 NOISE_DBM = -110.0  # in one sample, of the four in a symbol
+LEAST_ROUNDS = 3
+
+
+def tolerance_db(*variances):
+    """Return five standard deviations of a ratio of estimates with these relative variances."""
+    return 5 * 10 / np.log(10) * np.sqrt(sum(variances))
+
+
+def power_variance(snr, bursts=1):
+    """Return the relative variance of a signal's power, as estimated from known symbols."""
+    return 2 / (snr * FRAME.symbols * bursts)
+
+
+NOISE_VARIANCE = 1 / (2 * FRAME.symbols)  # relative; a node averages two quiet windows
+# A frame at 10 dB estimates a noise and a power. Its sounding is taken to add as much again. The
+# median of three has 1.35 times the variance of their mean. All share the predicted noise.
+_ROUND_VARIANCE = 2 * (1 / FRAME.symbols + power_variance(10))
+TOLERANCE_DB = tolerance_db(1.35 * _ROUND_VARIANCE / LEAST_ROUNDS, NOISE_VARIANCE)
 
 
 class Room:
@@ -103,7 +122,7 @@ class Room:
 def worst_db(lines, missing=()):
     """Return the worst destination's measured SNR, over the rounds that lack only `missing`.
 
-    In those rounds each destination must have measured what was predicted, to 0.5 dB.
+    In those rounds each destination must have measured what was predicted.
     """
     snrs = [
         [(each["measured_snr_db"], each["predicted_snr_db"]) for each in values]
@@ -111,10 +130,10 @@ def worst_db(lines, missing=()):
         if line["missing"] == list(missing) and is_measured(line)
         if (values := line["destinations"].values())
     ]
-    assert len(snrs) >= 3, [line["reasons"] for line in lines]
+    assert len(snrs) >= LEAST_ROUNDS, [line["reasons"] for line in lines]
     measured, predicted = np.median(snrs, axis=0).T
     print(f"{len(snrs)} of {len(lines)} rounds: measured {measured}, predicted {predicted}")
-    assert np.abs(measured - predicted).max() < 0.5
+    assert np.abs(measured - predicted).max() < TOLERANCE_DB
     return measured.min()
 
 

@@ -8,7 +8,7 @@ import time
 import pytest
 
 from tests.commands import TESTBED, background
-from tests.usrp.room import DESTINATIONS, SERIALS, is_measured, worst_db
+from tests.usrp.room import DESTINATIONS, SERIALS, TOLERANCE_DB, is_measured, worst_db
 
 pytestmark = pytest.mark.usrp
 
@@ -42,11 +42,13 @@ def measure(controller, missing=()):
 
 def test_a_relay_that_joins_late_gets_the_time_of_the_others(room, agents, start_controller):
     controller = start_controller()
-    assert measure(controller) == pytest.approx(room.model_db(), abs=0.5)
+    assert measure(controller) == pytest.approx(room.model_db(), abs=TOLERANCE_DB)
     agents["relay-2"].kill()
-    assert measure(controller, ["relay-2"]) == pytest.approx(room.model_db(["relay-1"]), abs=0.5)
+    assert measure(controller, ["relay-2"]) == pytest.approx(
+        room.model_db(["relay-1"]), abs=TOLERANCE_DB
+    )
     room.lab.start_node("relay-2")  # its radio has a new clock, and new phases
-    assert measure(controller) == pytest.approx(room.model_db(), abs=0.5)
+    assert measure(controller) == pytest.approx(room.model_db(), abs=TOLERANCE_DB)
 
     stop(controller)
     openings = dict(room.query("SELECT node, count(*) FROM radios GROUP BY node"))
@@ -93,14 +95,16 @@ def test_stream_faults_are_counted_in_the_record_and_never_measured(room, start_
         assert events.count((name, kind)) >= len(spoilt(name))
         touched = [name] if name in DESTINATIONS else DESTINATIONS
         assert not set(itertools.product(spoilt(name), touched)) & set(measured)
-    assert worst_db(lines) == pytest.approx(room.model_db(), abs=0.5)
+    assert worst_db(lines) == pytest.approx(room.model_db(), abs=TOLERANCE_DB)
 
 
 def test_a_relay_that_loses_its_reference_is_left_out_from_then_on(room, start_controller):
     room.plant("relay-2", reference_lost_after=3)
     controller = start_controller()
     lost = controller.round_where(lambda line: "10 MHz" in line["reasons"].get("relay-2", ""), 100)
-    assert measure(controller, ["relay-2"]) == pytest.approx(room.model_db(["relay-1"]), abs=0.5)
+    assert measure(controller, ["relay-2"]) == pytest.approx(
+        room.model_db(["relay-1"]), abs=TOLERANCE_DB
+    )
     stop(controller)
 
     assert ("relay-2", "unlocked") in room.query("SELECT node, kind FROM events")

@@ -6,7 +6,14 @@ import re
 import numpy as np
 import pytest
 
-from tests.usrp.room import NOISE_DBM, SERIALS, TOTAL_DBFS
+from tests.usrp.room import (
+    NOISE_DBM,
+    NOISE_VARIANCE,
+    SERIALS,
+    TOTAL_DBFS,
+    power_variance,
+    tolerance_db,
+)
 
 pytestmark = pytest.mark.usrp
 
@@ -31,7 +38,8 @@ def test_a_healthy_network_has_no_finding_and_its_links_are_the_planted_ones(roo
         assert "before the guard ends" in texts[name, "guard"]
     assert {("relay-2", "phase stability"), ("dest-2", "trial")} <= texts.keys()
     two, gain = map(float, re.findall(r"[+-]?\d+\.\d", texts["(network)", "rank two"]))
-    assert two == pytest.approx(room.model_db(), abs=0.3)
+    rounded_db = 0.05 + tolerance_db(NOISE_VARIANCE, power_variance(10))  # one sounding, of 10 dB
+    assert two == pytest.approx(room.model_db(), abs=rounded_db)
     assert gain == pytest.approx(room.model_db() - room.model_db(scheme="rank1"), abs=0.3)
 
     # The source sounds in four slots with half the total, and a relay with a fifteenth.
@@ -39,7 +47,9 @@ def test_a_healthy_network_has_no_finding_and_its_links_are_the_planted_ones(roo
     for link in report["links"]:
         sent_dbm = TOTAL_DBFS - 10 * np.log10(8 if link["from"] == "source" else 15)
         gain_db = 20 * np.log10(abs(room.gains[link["from"], link["to"]]))
-        assert link["snr_db"] == pytest.approx(sent_dbm + gain_db - NOISE_DBM + 6.02, abs=0.5)
+        snr_db = sent_dbm + gain_db - NOISE_DBM + 6.02
+        within_db = tolerance_db(NOISE_VARIANCE, power_variance(10 ** (snr_db / 10), bursts=6))
+        assert link["snr_db"] == pytest.approx(snr_db, abs=within_db)
 
 
 @pytest.mark.parametrize(

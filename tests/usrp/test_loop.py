@@ -5,7 +5,7 @@ import json
 import pytest
 
 from tests.uhd.lab import device, tx_full_scale_dbm
-from tests.usrp.room import DESTINATIONS, TX_GAIN_DB, worst_db
+from tests.usrp.room import DESTINATIONS, TOLERANCE_DB, TX_GAIN_DB, worst_db
 
 pytestmark = pytest.mark.usrp
 
@@ -21,8 +21,8 @@ def test_two_relays_beat_one_by_what_the_model_says(room):
     model_two, model_one = room.model_db(), room.model_db(["relay-1"])
     print(f"measured {two:.2f} and {one:.2f} dB; the model has {model_two:.2f}, {model_one:.2f}")
     assert model_two - model_one > 3
-    assert two == pytest.approx(model_two, abs=0.5)
-    assert two - one == pytest.approx(model_two - model_one, abs=0.5)
+    assert two == pytest.approx(model_two, abs=TOLERANCE_DB)
+    assert two - one == pytest.approx(model_two - model_one, abs=TOLERANCE_DB)
 
 
 def test_all_families_work_together_with_the_default_timing_and_two_destinations_on_a_b210(room):
@@ -32,14 +32,14 @@ def test_all_families_work_together_with_the_default_timing_and_two_destinations
         room.antennas[name] = f"D1:{channel}"
     for name, model in {"source": "N210", "relay-1": "X310", "relay-2": "N310"}.items():
         room.plant(name, model=model)
-    assert worst_db(room.run(ROUNDS)) == pytest.approx(room.model_db(), abs=0.5)
+    assert worst_db(room.run(ROUNDS)) == pytest.approx(room.model_db(), abs=TOLERANCE_DB)
 
 
 def test_the_guard_need_not_hold_a_confirmation_a_sensor_and_the_next_command(room):
     """Here these take 14 ms, which is three guards."""
     for name in room.nodes:
         room.plant(name, transport_delay=0.002, sensor_delay=0.002)
-    assert worst_db(room.run(ROUNDS)) == pytest.approx(room.model_db(), abs=0.5)
+    assert worst_db(room.run(ROUNDS)) == pytest.approx(room.model_db(), abs=TOLERANCE_DB)
 
 
 def test_limits_in_dbm_hold_on_gpsdo_radios_of_unequal_gain(room):
@@ -51,7 +51,9 @@ def test_limits_in_dbm_hold_on_gpsdo_radios_of_unequal_gain(room):
         room.nodes[name]["tx_gain"] = gain_db
     room.nodes["relay-2"] |= {"tx_gain": 75, "full_scale": f"{tx_full_scale_dbm(75)} dBm"}
 
-    assert worst_db(room.run(ROUNDS)) == pytest.approx(room.model_db(total_dbm=-9), abs=0.5)
+    assert worst_db(room.run(ROUNDS)) == pytest.approx(
+        room.model_db(total_dbm=-9), abs=TOLERANCE_DB
+    )
     assert room.query("SELECT value FROM about WHERE key = 'power_unit'") == [('"dBm"',)]
     radios = [json.loads(radio) for (radio,) in room.query("SELECT radio FROM radios")]
     assert {radio["details"]["time_source"] for radio in radios} == {"gpsdo"}
@@ -67,4 +69,4 @@ def test_limits_in_dbm_are_refused_for_an_uncalibrated_radio(room):
 
 def test_radios_whose_time_was_never_set_find_it_over_the_air(room):
     room.config["radio"]["clock"] = "internal"
-    assert worst_db(room.run(ROUNDS)) == pytest.approx(room.model_db(), abs=0.5)
+    assert worst_db(room.run(ROUNDS)) == pytest.approx(room.model_db(), abs=TOLERANCE_DB)

@@ -56,7 +56,7 @@ def test_each_node_with_a_task_has_a_report_for_that_cycle_or_a_failure(plane):
 
 def test_in_real_time_every_idle_cycle_is_granted_for_tracking(plane):
     with plane.dispatcher.lock:
-        plane.timeline.restart(40_000, real_time=True)
+        plane.timeline.restart(35_000, real_time=True)
     for cycle in range(1, 5):
         assert plane.a.expect(m.Grant).body == m.Grant(cycle, 0.1, m.Track())
         plane.seconds += 0.05
