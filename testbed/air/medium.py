@@ -221,7 +221,8 @@ class Medium:
     def _advance(self, station: Station, tick: int) -> None:
         before, station.present = station.present, max(station.present, tick)
         self._present = max(self._present, tick)
-        station.front_end.forget(station.window.start if station.window else before)
+        # In wall time its present runs ahead of the clock, which may still be read.
+        station.front_end.forget(min(station.window.start if station.window else before, self.now))
 
     def _lead(self, station: Station, tick: int) -> int:
         return round(station.front_end.oscillator.lead(tick))

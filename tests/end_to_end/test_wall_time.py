@@ -10,7 +10,7 @@ from tests.stored import rows
 pytestmark = pytest.mark.slow
 
 CHANNELS = Channels([2.0], [[1.0]], [0.2])
-SETTINGS = "frame={gap: 60 ms, guard: 40 ms}", "controller={lead: 40 ms, lead_cycles: 0}"
+SETTINGS = "frame={gap: 60 ms}", "controller={lead: 40 ms, lead_cycles: 0}"
 SLOW_RELAY = """
 import time, nodes.phy.protocols.alamouti as relay
 forward = relay.relay_slots
