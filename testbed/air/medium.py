@@ -216,7 +216,7 @@ class Medium:
 
     def _schedule(self, station: Station) -> None:
         if not station.scheduled:
-            station.scheduled, station.present = True, min(self.now, self._present)
+            station.scheduled, station.present = True, self.now
 
     def _advance(self, station: Station, tick: int) -> None:
         before, station.present = station.present, max(station.present, tick)
