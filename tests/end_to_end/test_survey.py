@@ -17,7 +17,8 @@ from tests.commands import DEADLINE, TESTBED, command, json_lines
 from tests.signals import db
 
 F = [3, 2j]
-G = {"anchor": [1, 1], "door": [1, 1j], "desk": [1j, 1], "sofa": [1, -1], "attic": [0, 0]}
+G = {"anchor": [1, 2j], "door": [1, 1], "desk": [1j, -1], "sofa": [1, -1], "lamp": [1, -1j]}
+G |= {"attic": [0, 0]}
 QUICK = "network.relays=2", "survey.soundings=2", "frame.groups=32"
 
 
@@ -30,7 +31,7 @@ def config(tmp_path):
     (tmp_path / "survey.yaml").write_text(
         "rounds: 2\nnetwork: {relays: 2, destinations: [probe, anchor]}\n"
         "beamforming: {schemes: [rank2, rank1], direct_links: false}\n"
-        "survey: {reference: anchor, positions: [door, desk, sofa, attic], pools: [2, 3, 4], "
+        "survey: {reference: anchor, positions: [door, desk, sofa, lamp, attic], pools: [2, 4, 5], "
         "soundings: 2}\nsimulation: {noise: 0 dBm, channel: {path: links.csv}}\n"
     )
     return tmp_path / "survey.yaml"
@@ -44,18 +45,19 @@ def true_db(scheme, pool):
 def test_each_scheme_gives_each_pool_what_its_true_links_allow(config, tmp_path):
     lines, text = json_lines("survey", config, "--out", tmp_path / "run")
     keys = ["position", "scheme", "pool", "predicted_snr_db", "measured_snr_db"]
-    assert [list(line) for line in lines] == [keys] * (4 * 2 * 3)
+    assert [list(line) for line in lines] == [keys] * (5 * 2 * 3)
     assert text.index("To expect") < text.index("Pass 2") < text.index("Out of range: 1 position")
 
     results = {(r.scheme, r.pool): r for r in pool_results(read_survey(open_run(tmp_path / "run")))}
-    assert true_db("rank2", 3) > true_db("rank1", 3) + 0.5
-    for scheme, pool in [("rank2", 2), ("rank2", 3), ("rank1", 3)]:
+    assert true_db("rank2", 4) > true_db("rank1", 4) + 3
+    for scheme, pool in [("rank2", 2), ("rank2", 4), ("rank1", 4)]:
         assert results[scheme, pool].measured_db.value == pytest.approx(
             true_db(scheme, pool), abs=0.35
         )
-    (sofa,) = (x for x in lines if (x["position"], x["scheme"], x["pool"]) == ("sofa", "rank1", 2))
-    assert results["rank1", 2].outside_db == pytest.approx(sofa["measured_snr_db"], abs=0.1)
-    assert (results["rank2", 4].unreached, results["rank2", 4].measured_rate.value) == (1, 0)
+    left_out = [x for x in lines if (x["scheme"], x["pool"]) == ("rank1", 2)][2:4]
+    worst_db = min(x["measured_snr_db"] for x in left_out)
+    assert results["rank1", 2].outside_db == pytest.approx(worst_db, abs=0.3)
+    assert (results["rank2", 5].unreached, results["rank2", 5].measured_rate.value) == (1, 0)
 
 
 @pytest.mark.slow
@@ -89,7 +91,7 @@ def test_a_killed_survey_goes_on_and_a_position_that_fails_is_tried_again_and_ma
     mover = tmp_path / "mover"
     mover.write_text(f'#!/bin/sh\necho "$1" >> {tmp_path}/moves\n[ "$1" != attic ]\n')
     mover.chmod(0o755)
-    flags = "--set=survey.move=[./mover, '{name}']", "--set=survey.pools=[4]", "--json"
+    flags = "--set=survey.move=[./mover, '{name}']", "--set=survey.pools=[5]", "--json"
     survey = start(*TESTBED, "survey", config, *flags, "--out", tmp_path / "run")
     printed = [json.loads(survey.line()) for _ in range(2)]
     survey.kill()
@@ -98,18 +100,11 @@ def test_a_killed_survey_goes_on_and_a_position_that_fails_is_tried_again_and_ma
 
     lines, text = json_lines("survey", "--resume", tmp_path / "run")
     assert not {x["position"] for x in printed} & {x["position"] for x in lines}
-    assert (tmp_path / "moves").read_text().split()[:6] == [
-        "door",
-        "desk",
-        "sofa",
-        "attic",
-        "attic",
-        "door",
-    ]
+    assert (tmp_path / "moves").read_text().split()[:7] == [*list(G)[1:], "attic", "door"]
     assert "attic is set aside" in text
     for result in pool_results(read_survey(open_run(tmp_path / "run"))):
-        assert (result.set_aside, result.measured_positions) == (1, 3)
-        assert result.measured_db.value == pytest.approx(true_db(result.scheme, 3), abs=0.35)
+        assert (result.set_aside, result.measured_positions) == (1, 4)
+        assert result.measured_db.value == pytest.approx(true_db(result.scheme, 4), abs=0.35)
 
 
 @pytest.mark.slow
