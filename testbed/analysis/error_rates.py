@@ -2,8 +2,8 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import cast
 
 import numpy as np
@@ -13,6 +13,7 @@ from controller.beamforming.arguments import Floats
 from nodes.phy.frame import FrameFormat
 from nodes.phy.modulation import Modulation, bit_error_rate
 from nodes.phy.packets import PACKET_BYTES, PIECE_BYTES
+from testbed.analysis.block import Block
 from testbed.analysis.estimates import Result
 from testbed.analysis.intervals import (
     UNKNOWN,
@@ -23,7 +24,7 @@ from testbed.analysis.intervals import (
     effective_trials,
     serial_mean,
 )
-from testbed.records import Frame, Run
+from testbed.records import Run
 from testbed.records.columns import error_rate, to_db
 
 
@@ -33,17 +34,24 @@ def theory(snr: ArrayLike, modulation: str) -> Floats:
     return np.array([ber, -np.expm1(8 * PACKET_BYTES * np.log1p(-ber))])
 
 
-def counts_of(frame: Frame, rows: Sequence[int]) -> Floats:
-    """Return the errors, those of theory, and the trials, (2, 3, M), of bits and then of packets.
+def counts_of(block: Block) -> Floats:
+    """Return the errors, those of theory, and the trials, (N, 2, 3), of bits and of packets.
 
     A destination that was not reached has no bits, and loses as many packets as the others got.
     """
-    snr, packets = frame.measured_snr[rows], frame.packets[rows]
-    trials = np.array([frame.bits[rows], packets])
-    errors = frame.bit_errors[rows], frame.packet_errors[rows]
-    counts = np.stack([errors, trials * theory(snr, frame.modulation), trials], axis=1)
-    counts[1, :, np.isnan(snr)] = np.fmax.reduce(packets)
-    return np.asarray(np.nan_to_num(counts))
+    trials = np.array([block.bits, block.packets])
+    expected = np.empty_like(trials)
+    for modulation in set(block.modulations):
+        sent = block.modulations == modulation
+        expected[:, sent] = trials[:, sent] * theory(block.snr[sent], modulation)
+    errors = np.array([block.bit_errors, block.packet_errors])
+    counts = np.nansum([errors, expected, trials], axis=3)
+    counts[:, 1] += np.nan_to_num(np.isnan(block.snr).sum(axis=1) * _packets_sent(block))
+    return np.asarray(counts.T)
+
+
+def _packets_sent(block: Block) -> Floats:
+    return np.asarray(np.fmax.reduce(block.packets, axis=1))
 
 
 def cycle_s(run: Run) -> float:
@@ -51,16 +59,14 @@ def cycle_s(run: Run) -> float:
     return float(FrameFormat.from_stored(about["frame"]).cycle / about["sample_rate"])
 
 
-def goodput_of(frame: Frame, rows: Sequence[int], cycle_s: float) -> Floats:
-    """Return the bits a second that the frame's worst destination got, and those that were sent.
+def goodput_of(block: Block, cycle_s: float) -> Floats:
+    """Return the bits a second that each frame's worst destination got, and those sent, (N, 1, 2).
 
     Both are NaN if the record counted no packets, unless a destination was not reached.
     """
-    packets = frame.packets[rows]
-    counts = np.array([np.min(packets - frame.packet_errors[rows]), np.fmax.reduce(packets)])
-    if np.isnan(frame.measured_snr[rows]).any():
-        counts = np.nan_to_num(counts)
-    return counts * 8 * PIECE_BYTES / cycle_s
+    counts = np.array([np.min(block.packets - block.packet_errors, axis=1), _packets_sent(block)])
+    counts = np.where(block.reached, counts, np.nan_to_num(counts))
+    return np.asarray(counts.T[:, None] * 8 * PIECE_BYTES / cycle_s)
 
 
 def mean_goodput(batches: Batches) -> Estimate:
@@ -74,7 +80,7 @@ def mean_goodput(batches: Batches) -> Estimate:
 
 
 def with_error_rates(result: Result, batches: Batches) -> Result:
-    """Add the rates from `batches` of `counts_of`, summed over the destinations."""
+    """Add the rates from `batches` of `counts_of`."""
     (ber, theory_ber), (per, theory_per) = (_rate(s, batches.count) for s in batches.samples())
     return replace(result, ber=ber, per=per, theory_ber=theory_ber, theory_per=theory_per)
 
@@ -105,16 +111,17 @@ class ErrorCurves:
     """Errors against the measured SNR, of every destination in every frame."""
 
     def __init__(self) -> None:
-        self._sums: dict[tuple[str, str, int], Floats] = defaultdict(lambda: np.zeros(6))
+        self._sums: dict[tuple[str, str, int], Floats] = defaultdict(partial(np.zeros, 6))
 
-    def add(self, frame: Frame) -> None:
-        snr_db = to_db(frame.measured_snr)
-        counts = frame.bit_errors, frame.bits, frame.packet_errors, frame.packets
-        values = np.nan_to_num([np.ones(snr_db.size), snr_db, *counts])
-        places = np.rint(snr_db)
-        for place in set(places[np.isfinite(places)].tolist()):
-            key = frame.scheme, frame.modulation, int(place)
-            self._sums[key] += values[:, places == place].sum(axis=1)
+    def add(self, scheme: str, block: Block) -> None:
+        snr_db = to_db(block.snr)
+        counts = block.bit_errors, block.bits, block.packet_errors, block.packets
+        values, places = np.nan_to_num([np.ones(snr_db.shape), snr_db, *counts]), np.rint(snr_db)
+        for modulation in set(block.modulations.tolist()):
+            chosen = (block.modulations == modulation)[:, None] & np.isfinite(places)
+            for place in np.unique(places[chosen]):
+                at = chosen & (places == place)
+                self._sums[scheme, modulation, int(place)] += values[:, at].sum(axis=1)
 
     def __iadd__(self, other: "ErrorCurves") -> "ErrorCurves":
         for key, sums in other._sums.items():

@@ -175,15 +175,16 @@ class Batches:
         self._size = 1
         self._sums: list[Floats] = []
 
-    def add(self, values: Floats) -> None:
-        if self.count == self._size * _MOST_BATCHES:
-            self._sums = [a + b for a, b in zip(self._sums[::2], self._sums[1::2], strict=True)]
-            self._size *= 2
-        if self.count % self._size:
-            self._sums[-1] += values
-        else:
-            self._sums.append(values.copy())
-        self.count += 1
+    def extend(self, rounds: Floats) -> None:
+        """Add the values of N rounds, (N, K, M)."""
+        while len(rounds):
+            if self.count == self._size * _MOST_BATCHES:
+                self._sums = [a + b for a, b in zip(self._sums[::2], self._sums[1::2], strict=True)]
+                self._size *= 2
+            filled = self.count % self._size
+            part, rounds = rounds[: self._size - filled], rounds[self._size - filled :]
+            self._sums.append(part.sum(axis=0) + (self._sums.pop() if filled else 0))
+            self.count += len(part)
 
     def samples(self) -> list[Sample]:
         """Return the K samples. A batch that is not yet full counts in the mean alone."""

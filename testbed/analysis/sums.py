@@ -6,10 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from controller.beamforming import rate
 from controller.beamforming.arguments import Floats
+from testbed.analysis.block import Block
 from testbed.analysis.conditions import Condition
 from testbed.analysis.error_rates import (
+    ErrorCurves,
     counts_of,
     cycle_s,
     goodput_of,
@@ -21,6 +22,8 @@ from testbed.analysis.intervals import Batches, difference_of_least, serial_mean
 from testbed.analysis.multicast import Multicast
 from testbed.records import Frame, Run
 from testbed.records.columns import error_rate, to_db
+
+_ROUNDS_AT_ONCE = 128
 
 
 class Sums:
@@ -36,20 +39,17 @@ class Sums:
         self._goodput: dict[tuple[str, str], Batches] = defaultdict(Batches)
         self._errors: dict[str, Batches] = defaultdict(Batches)
         self._out_of_range: dict[str, set[str]] = defaultdict(set)
-        self.multicast = Multicast(self._rows, outage_snr_db, reference)
+        self._waiting: list[Mapping[str, Frame]] = []
+        self.multicast, self.error_curves = Multicast(outage_snr_db, reference), ErrorCurves()
 
     def add(self, frames: Mapping[str, Frame]) -> None:
-        """Add a round's frames, by scheme."""
-        self.multicast.add(frames)
-        values = {scheme: self._by_destination(frame) for scheme, frame in frames.items()}
-        goodput = {s: goodput_of(frame, self._rows, self._cycle_s) for s, frame in frames.items()}
-        for scheme, frame in frames.items():
-            self._out_of_range[scheme].update(frame.out_of_range)
-            self._errors[scheme].add(counts_of(frame, self._rows).sum(axis=2))
-            self._add((scheme, ""), values[scheme], goodput[scheme])
-            if scheme != (first := self._reference) and first in frames:
-                both = np.vstack([values[first][:2], values[scheme][:2]])
-                self._add((first, scheme), both, goodput[first] - goodput[scheme])
+        """Add a round's frames, by scheme. `finish` must follow the last."""
+        self._waiting.append(frames)
+        if len(self._waiting) == 2 * _ROUNDS_AT_ONCE:  # so that the last block is never short
+            self._add_up(_ROUNDS_AT_ONCE)
+
+    def finish(self) -> None:
+        self._add_up(len(self._waiting))
 
     def count(self, scheme: str, versus: str = "") -> int:
         batches = self._destinations.get((scheme, versus))
@@ -78,14 +78,27 @@ class Sums:
         snr, _, predicted, *_ = self._destinations[scheme, ""].samples()
         return self._names[int(np.where(predicted.mean > 0, snr.mean, np.inf).argmin())]
 
-    def _by_destination(self, frame: Frame) -> Floats:
-        snr, counts = frame.measured_snr, (frame.bit_errors, frame.bits)
-        values = np.array([snr, rate(snr, frame.weights), frame.predicted_snr, *counts])
-        return np.asarray(np.nan_to_num(values[:, self._rows]))
-
-    def _add(self, key: tuple[str, str], by_destination: Floats, goodput: Floats) -> None:
-        self._destinations[key].add(by_destination)
-        self._goodput[key].add(goodput[None])
+    def _add_up(self, count: int) -> None:
+        frames: dict[str, dict[int, Frame]] = defaultdict(dict)
+        for place, of_round in enumerate(self._waiting[:count]):
+            for scheme, frame in of_round.items():
+                frames[scheme][place] = frame
+                self._out_of_range[scheme].update(frame.out_of_range)
+        del self._waiting[:count]
+        blocks = {scheme: Block(own, self._rows) for scheme, own in frames.items()}
+        values = {scheme: _by_destination(block) for scheme, block in blocks.items()}
+        goodput = {scheme: goodput_of(block, self._cycle_s) for scheme, block in blocks.items()}
+        self.multicast.add(blocks)
+        for scheme, block in blocks.items():
+            self.error_curves.add(scheme, block)
+            self._errors[scheme].extend(counts_of(block))
+            self._destinations[scheme, ""].extend(values[scheme])
+            self._goodput[scheme, ""].extend(goodput[scheme])
+            if scheme != (first := self._reference) and first in blocks:
+                firsts, owns = blocks[first].shared_with(block)
+                both = np.hstack([values[first][firsts, :2], values[scheme][owns, :2]])
+                self._destinations[first, scheme].extend(both)
+                self._goodput[first, scheme].extend(goodput[first][firsts] - goodput[scheme][owns])
 
     def _alone(self, scheme: str) -> Result:
         snr, rates, predicted, *_ = self._destinations[scheme, ""].samples()
@@ -99,3 +112,9 @@ class Sums:
         gain_db = difference_of_least(snr.in_db(), other_snr.in_db())
         gains = gain_db, difference_of_least(rates, other_rates)
         return Result(self._condition, scheme, versus, self.count(scheme, versus), *gains)
+
+
+def _by_destination(block: Block) -> Floats:
+    """Return (N, 5, M), with zeros where a destination was not reached."""
+    values = block.snr, block.rate(block.snr), block.predicted_snr, block.bit_errors, block.bits
+    return np.asarray(np.nan_to_num(np.stack(values, axis=1)))

@@ -57,7 +57,9 @@ class Tally:
         for _, of_round in itertools.groupby(every, lambda frame: frame.round):
             self._add_round(of_round)
         for sums in self._sums.values():
-            sums.multicast.finish()
+            sums.finish()
+        for condition in self._conditions:
+            self.error_curves += self._sums[condition].error_curves
 
     @property
     def conditions(self) -> list[Condition]:
@@ -132,7 +134,6 @@ class Tally:
             if frame.weights is not None:
                 self.clipped[scheme] += bool(frame.clipped)
                 self.modulations[condition, scheme][frame.modulation] += 1
-                self.error_curves.add(frame)
                 self._losses[condition, scheme].add(frame)
         for condition, by_scheme in counted.items():
             self._sums[condition].add(by_scheme)

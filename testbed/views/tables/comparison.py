@@ -99,7 +99,7 @@ def count_note(results: Sequence[Result], unit: str) -> str:
     aside = span("set_aside") if any(result.set_aside for result in results) else "none"
     note = f"Of {span('count')}; {aside} set aside for faults."
     if any(result.unreached for result in results):
-        note += f" The SNR is without {span('unreached')} with a destination out of range."
+        note += f" Out of range: a destination in {span('unreached')}, with no worst SNR."
     return note
 
 

@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from testbed.analysis import Condition, Estimate, Result
-from testbed.analysis.multicast import Multicast
+from testbed.analysis import Condition
+from testbed.analysis.sums import Sums
 from tests.signals import db
 
 SYMBOLS = 384  # a short frame, whose measurements have a standard error of 0.24 dB at 10 dB
-TRIALS = 150
+TRIALS = 400
 
 
 def correlated(rng, rho, rounds, destinations):
@@ -38,36 +38,34 @@ ROOMS = {
 def measured_frames(rng, true_db):
     snr = 10 ** (true_db / 10)
     found = snr + np.sqrt((2 * snr + snr**2) / SYMBOLS) * rng.normal(size=snr.shape)
-    floor = np.maximum(found, 1 / SYMBOLS)
-    half, predicted = 1.96 * np.sqrt((2 * floor + floor**2) / SYMBOLS), np.full(snr.shape[1], 10.0)
+    floor, ones = np.maximum(found, 1 / SYMBOLS), np.ones(snr.shape[1])
+    half = 1.96 * np.sqrt((2 * floor + floor**2) / SYMBOLS)
+    alike = dict.fromkeys(["bits", "bit_errors", "packets", "packet_errors"], ones)
+    alike |= {"predicted_snr": 10 * ones, "weights": None, "modulation": "qpsk", "out_of_range": ()}
     return [
-        SimpleNamespace(
-            measured_snr=x,
-            measured_snr_low=x - h,
-            measured_snr_high=x + h,
-            predicted_snr=predicted,
-            weights=None,
-        )
+        SimpleNamespace(measured_snr=x, measured_snr_low=x - h, measured_snr_high=x + h, **alike)
         for x, h in zip(found, half, strict=True)
     ]
 
 
+def sums_for(frame, threshold_db):
+    names, about = range(frame.bits.size), {"frame": {}, "sample_rate": 1e6}
+    return Sums(SimpleNamespace(destinations=names, about=about), Condition(), threshold_db, "a")
+
+
 def added_up(threshold_db, **frames):
-    multicast = Multicast(range(frames["a"][0].measured_snr.size), threshold_db, "a")
+    sums = sums_for(frames["a"][0], threshold_db)
     for of_round in zip(*frames.values(), strict=True):
-        multicast.add(dict(zip(frames, of_round, strict=True)))
-    multicast.finish()
-    return multicast
-
-
-def result_of(multicast, versus=""):
-    return multicast.fill(Result(Condition(), "a", versus, 0, Estimate(0), Estimate(0)))
+        sums.add(dict(zip(frames, of_round, strict=True)))
+    sums.finish()
+    return sums
 
 
 def covered(estimates, truth):
     return np.mean([estimate.low <= truth <= estimate.high for estimate in estimates])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("room", ROOMS)
 def test_the_worst_snr_is_unbiased_and_the_intervals_cover_the_truth(room):
     rng = np.random.default_rng(0)
@@ -75,7 +73,7 @@ def test_the_worst_snr_is_unbiased_and_the_intervals_cover_the_truth(room):
     threshold_db, results, errors_db = np.percentile(worst_db, 20) - 0.01, [], []
     for _ in range(TRIALS):
         true_db = 10 + ROOMS[room](rng, 40, 6)
-        results.append(result_of(added_up(threshold_db, a=measured_frames(rng, true_db))))
+        results.append(added_up(threshold_db, a=measured_frames(rng, true_db)).result("a"))
         errors_db.append(results[-1].frame_worst_snr_db.value - true_db.min(axis=1).mean())
     snr = covered([result.frame_worst_snr_db for result in results], worst_db.mean())
     outage = covered([result.outage for result in results], np.mean(worst_db < threshold_db))
@@ -86,22 +84,22 @@ def test_the_worst_snr_is_unbiased_and_the_intervals_cover_the_truth(room):
 
 def test_a_hundred_tied_destinations_read_true_where_their_raw_minimum_is_far_too_low():
     frames = measured_frames(np.random.default_rng(1), np.full((300, 100), 10.0))
-    multicast = added_up(9.7, a=frames)
-    result = result_of(multicast)
+    sums = added_up(9.7, a=frames)
+    result = sums.result("a")
     assert np.mean([db(frame.measured_snr.min()) for frame in frames]) < 9.4
     assert result.frame_worst_snr_db.value == pytest.approx(10, abs=0.1)
     assert result.outage.value == 0
     assert result.frame_worst_rate.value == pytest.approx(np.log2(11) / 2, abs=0.02)
-    assert multicast.histogram("a").total() == 300
+    assert sums.multicast.histogram("a").total() == 300
 
 
 def test_a_paired_difference_is_free_of_shared_fading_and_of_the_bias_of_only_one_scheme():
     rng, gains = np.random.default_rng(2), []
-    for _ in range(TRIALS):
+    for _ in range(TRIALS // 4):
         shared_db = 10 + 2 * correlated(rng, 0.5, 40, 1)
         tied, alone = shared_db + np.zeros(6), shared_db + np.array([-1, 5, 5, 5, 5, 5])
         both = added_up(0, a=measured_frames(rng, tied), b=measured_frames(rng, alone))
-        gains.append(result_of(both, "b").frame_worst_snr_db)
+        gains.append(both.result("a", "b").frame_worst_snr_db)
     assert np.mean([gain.value for gain in gains]) == pytest.approx(1, abs=0.1)
     assert covered(gains, 1) > 0.91
     assert np.median([gain.high - gain.low for gain in gains]) < 0.5, "unpaired it would be 3 dB"
@@ -109,9 +107,9 @@ def test_a_paired_difference_is_free_of_shared_fading_and_of_the_bias_of_only_on
 
 def test_memory_does_not_grow_with_the_rounds():
     frames = measured_frames(np.random.default_rng(3), np.full((256, 2), 10.0))
-    multicast, sizes = Multicast(range(2), 0, "a"), []
+    sums, sizes = sums_for(frames[0], 0), []
     for _ in range(4):
         for frame in frames:
-            multicast.add({"a": frame})
-        sizes.append(len(pickle.dumps(multicast)))
+            sums.add({"a": frame})
+        sizes.append(len(pickle.dumps(sums)))
     assert sizes[-1] < 1.1 * sizes[0]

@@ -58,7 +58,7 @@ def test_batches_keep_an_interval_true_under_drift_and_do_not_grow():
     rng = np.random.default_rng(3)
     batches, sizes = Batches(), []
     for values in np.repeat(rng.normal(size=(410, 1, TRIALS)), 10, axis=0):  # ten rounds alike
-        batches.add(values)
+        batches.extend(values[None])
         sizes += [len(pickle.dumps(batches))] if batches.count in (32, 4096) else []
     hits = [covers(estimate, 0) for estimate in batches.samples()[0].each()]
     assert 0.92 < np.mean(hits) < 0.98

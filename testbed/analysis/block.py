@@ -1,0 +1,39 @@
+"""Some frames of one scheme as arrays, so that they are added up at once."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from controller.beamforming import rate
+from controller.beamforming.arguments import Floats
+from testbed.records import Frame
+
+Places = NDArray[np.intp]
+
+
+class Block:
+    """The arrays are (N, M), for N `frames` by round, and the M destinations in `rows`."""
+
+    def __init__(self, frames: Mapping[int, Frame], rows: Sequence[int]) -> None:
+        def column(name: str) -> Floats:
+            return np.array([getattr(frame, name) for frame in frames.values()])[:, rows]
+
+        self.snr, self.predicted_snr = column("measured_snr"), column("predicted_snr")
+        self.snr_low, self.snr_high = column("measured_snr_low"), column("measured_snr_high")
+        self.bits, self.bit_errors = column("bits"), column("bit_errors")
+        self.packets, self.packet_errors = column("packets"), column("packet_errors")
+        self.modulations = np.array([frame.modulation for frame in frames.values()])
+        self.reached = np.isfinite(self.snr).all(axis=1)
+        """(N,): whether every destination was."""
+        self._rounds = list(frames)
+        self._rate_at_0_db = np.array([rate(1.0, frame.weights) for frame in frames.values()])
+
+    def rate(self, snr: Floats) -> Floats:
+        """Return Shannon's rate at `snr`, (N, K), for the slots that each frame's symbols took."""
+        return np.asarray(self._rate_at_0_db[:, None] * np.log1p(np.nan_to_num(snr)) / np.log(2))
+
+    def shared_with(self, other: "Block") -> tuple[Places, Places]:
+        """Return the places, in this block and in the other, of the rounds that both have."""
+        _, own, others = np.intersect1d(self._rounds, other._rounds, return_indices=True)
+        return own, others
