@@ -78,8 +78,7 @@ def _error_rate(rates: Sequence[Estimate]) -> Estimate:
     known = [rate for rate in rates if not math.isnan(rate.value)]
     if known and not any(rate.value for rate in known):
         return Estimate(0.0, 0.0, 1 / sum(1 / rate.high for rate in known))
-    mean = mean_of([rate.value for rate in known])
-    return Estimate(*np.clip([mean.value, mean.low, mean.high], 0, 1).tolist())
+    return mean_of([rate.value for rate in known]).within(0, 1)
 
 
 def _negated(result: Result) -> Result:

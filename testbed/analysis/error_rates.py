@@ -76,7 +76,7 @@ def mean_goodput(batches: Batches) -> Estimate:
     got, sent = batches.samples()[0].mean.tolist()
     if sent and got in (0, sent):
         return binomial(got / sent, batches.count).times(sent)
-    return serial_mean(batches).not_negative()
+    return serial_mean(batches).within(0, sent)
 
 
 def with_error_rates(result: Result, batches: Batches) -> Result:

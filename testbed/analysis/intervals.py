@@ -29,7 +29,10 @@ class Estimate:
     high: float = math.nan
 
     def not_negative(self) -> "Estimate":
-        return Estimate(*np.maximum([self.value, self.low, self.high], 0).tolist())
+        return self.within(0, math.inf)
+
+    def within(self, least: float, most: float) -> "Estimate":
+        return Estimate(*np.clip([self.value, self.low, self.high], least, most).tolist())
 
     def times(self, factor: float) -> "Estimate":
         """Return the estimate in other units. `factor` is positive."""
@@ -197,9 +200,9 @@ class Batches:
 
 
 def serial_mean(batches: Batches) -> Estimate:
-    """Return the mean of the first of each round's values."""
+    """Return the mean of the first of each round's values. Equal values give no interval."""
     if not batches.count:
         return UNKNOWN
     (sample,) = batches.samples()
     mean, half = float(sample.mean[0]), sample.half_width()[0]
-    return Estimate(mean, mean - half, mean + half)
+    return Estimate(mean, mean - half, mean + half) if half else Estimate(mean)

@@ -12,7 +12,7 @@ from testbed.analysis import Estimate
 
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6a3d9a", "#666666")
 _MOST_NAMES_IF_NARROW = 30
-_MOST_LETTERS_IF_NARROW = 92
+_MOST_LETTERS_IF_NARROW = 86
 _MOST_LETTERS_OF_NAMES = 360
 _MOST_NAMES = 120
 

@@ -59,7 +59,7 @@ def error_series(
 def on_decades(plot: Plot) -> Plot:
     """Cut the axis a decade below what was measured, and name the marks that schemes share."""
     measured = np.concatenate([[1.0], *(s.y for s in plot.series if s.style != "dashes")])
-    floor, none = 10.0 ** (math.floor(math.log10(np.nanmin(measured))) - 1), np.empty(0)
+    floor, none = 10.0 ** (math.floor(math.log10(np.nanmin(measured))) - 1), np.full(1, np.nan)
     marks = [Series("theory, AWGN", "dashes", _BLACK, none, none)]
     if any(s.style == "bounds" and np.isfinite(s.y).any() for s in plot.series):
         marks.append(Series("no error: 95% bound", "bounds", _BLACK, none, none))

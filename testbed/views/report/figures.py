@@ -168,7 +168,7 @@ def _wrapped(label: str) -> str:
 def _points(plot: Plot) -> Iterator[tuple[Any, ...]]:
     for series in plot.series:
         ends = series.interval or np.full((2, series.x.size), np.nan)
-        for x, *values in np.transpose([series.x, series.y, *ends]).tolist():
+        for x, *values in np.transpose([series.x, series.y, *ends])[np.isfinite(series.x)].tolist():
             place = plot.x.names[int(x)] if plot.x.names else int(x) if plot.x.whole else x
             yield series.label, place, *values
 
