@@ -42,4 +42,7 @@ AS_STORED = Criteria()
 
 
 def _schemes(run: Run) -> list[str]:
-    return [frame.scheme for frame in run.frames([1])]
+    """Return the schemes of the first frames, in the config's order."""
+    return [
+        scheme for (scheme,) in run.select("SELECT scheme FROM frames ORDER BY rowid LIMIT 999")
+    ]

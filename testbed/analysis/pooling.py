@@ -50,7 +50,7 @@ def set_up(run: Run) -> dict[str, str]:
         found["clocks"] = " and ".join(sorted(clocks))
     if shape := about.get("frame"):
         found["frame"] = ", ".join(f"{key} {value}" for key, value in shape.items())
-    if frame := next(run.frames([1]), None):
+    if frame := next(run.frames(), None):
         modulation = "auto" if run.adapts_modulation else frame.modulation
         found["modulation"] = "a sweep" if "modulation" in frame.sweep else modulation
         total = f"{to_db(frame.limits.total or 0):.4g}" if frame.limits.total else "no limit in"
