@@ -57,8 +57,10 @@ class Transceiver:
             return (tuned_hz - frequency_hz) / rate if tuned_hz else 0.0
 
         self._rx_tuning_error = tuning_error(radio.info.rx_frequency_hz)
-        self.modem = self.frame.modem(self._rx_tuning_error)
-        self._tx_modem = self.frame.modem(tuning_error(radio.info.tx_frequency_hz))
+        self.modem = self.frame.modem(self._rx_tuning_error, frequency_hz / rate)
+        self._tx_modem = self.frame.modem(
+            tuning_error(radio.info.tx_frequency_hz), frequency_hz / rate
+        )
 
     def now(self) -> int:
         """Return the network's tick."""

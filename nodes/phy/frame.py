@@ -7,6 +7,7 @@ form the pair of two slots.
 """
 
 import hashlib
+import math
 from collections.abc import Mapping
 from functools import lru_cache
 from typing import Any
@@ -46,8 +47,8 @@ class FrameFormat(Struct, frozen=True, kw_only=True):
         waveform: dict[str, Any] = keys.pop("waveform")
         return keys | waveform
 
-    def modem(self, tuning_error: float = 0.0) -> SingleCarrierModem:
-        return self.waveform.modem(self, tuning_error)
+    def modem(self, tuning_error: float = 0.0, carrier: float = math.inf) -> SingleCarrierModem:
+        return self.waveform.modem(self, tuning_error, carrier)
 
     def band_hz(self, carrier_hz: float, sample_rate: float) -> tuple[float, float]:
         """Return the edges of the occupied band."""

@@ -26,7 +26,7 @@ def measure_capture(path: str | os.PathLike[str]) -> Measurement:
             for part in (meta["global"], *meta["captures"])
         )
         frame = FrameFormat.from_stored(facts["frame"])
-        modem, bursts = frame.modem(), {}
+        modem, bursts = frame.modem(carrier=facts.get("carrier", math.inf)), {}
         for segment in segments:
             window = samples[segment["core:sample_start"] :][: frame.window]
             place_in_time = segment["tick"], segment["arrival"], segment["cfo"]

@@ -49,6 +49,7 @@ class Capturer:
         samples.write_bytes(b"".join(window.samples for window in windows))
         facts = about | {
             "frame": frame.stored(),
+            "carrier": settings.source.radio.frequency_hz / settings.sample_rate,
             "seed": task.seed,
             "modulation": task.modulation,
             "direct_links": task.direct_links,

@@ -1,5 +1,6 @@
 """What the rest of the testbed may assume of a waveform."""
 
+import math
 from typing import TYPE_CHECKING, ClassVar, Protocol
 
 from nodes.arrays import Samples
@@ -33,5 +34,10 @@ class Waveform(Protocol):
     def ticks(self, symbols: int) -> int:
         """Return the length of a burst."""
 
-    def modem(self, frame: "FrameFormat", tuning_error: float = 0.0) -> Modem:
-        """`tuning_error` is the LO less the nominal carrier, as a share of the sample rate."""
+    def modem(
+        self, frame: "FrameFormat", tuning_error: float = 0.0, carrier: float = math.inf
+    ) -> Modem:
+        """`tuning_error` is the LO less the nominal `carrier`, both as shares of the sample rate.
+
+        With a `carrier`, a `cfo` comes with the same error in the sample clock.
+        """

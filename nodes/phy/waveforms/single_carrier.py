@@ -4,8 +4,12 @@ The pulse is applied to a whole window in the frequency domain. That makes it ex
 truncation, makes any delay a phase ramp, and leaves nothing at all of the carrier, where the LO
 leaks. The offset is phased from absolute ticks, so a link has one phase in every cycle, and
 moving a burst's envelope does not turn it.
+
+One oscillator drives a radio's carrier and its samples. So a carrier offset also stretches a burst,
+by cfo over the signal's radio frequency, and the modem applies or removes both.
 """
 
+import math
 from fractions import Fraction
 from typing import TYPE_CHECKING, ClassVar
 
@@ -14,9 +18,12 @@ from msgspec import Struct
 from scipy import fft
 
 from nodes.arrays import Reals, Samples, tone
+from nodes.phy.resampling import largest_turn, stretched_ifft
 
 if TYPE_CHECKING:
     from nodes.phy.frame import FrameFormat
+
+_NEGLIGIBLE = 0.01  # radians at the band's edge and a window's ends: −52 dB of the whole burst
 
 
 class SingleCarrier(Struct, frozen=True, kw_only=True):
@@ -38,8 +45,10 @@ class SingleCarrier(Struct, frozen=True, kw_only=True):
     def ticks(self, symbols: int) -> int:
         return symbols * self.samples_per_symbol
 
-    def modem(self, frame: "FrameFormat", tuning_error: float = 0.0) -> "SingleCarrierModem":
-        return SingleCarrierModem(frame, tuning_error)
+    def modem(
+        self, frame: "FrameFormat", tuning_error: float = 0.0, carrier: float = math.inf
+    ) -> "SingleCarrierModem":
+        return SingleCarrierModem(frame, tuning_error, carrier)
 
 
 class SingleCarrierModem:
@@ -49,8 +58,12 @@ class SingleCarrierModem:
     minus and plus the symbol rate.
     """
 
-    def __init__(self, frame: "FrameFormat", tuning_error: float = 0.0) -> None:
+    def __init__(
+        self, frame: "FrameFormat", tuning_error: float = 0.0, carrier: float = math.inf
+    ) -> None:
         self.frame = frame
+        self._radio_frequency = carrier + frame.waveform.offset
+        self._half_band = frame.waveform.band[1] - frame.waveform.offset
         self._offset = Fraction(frame.waveform.offset) - Fraction(tuning_error)
         self._bins = frame.window // frame.waveform.samples_per_symbol
         self.frequencies: Reals = np.arange(-self._bins, self._bins) / frame.window
@@ -66,21 +79,29 @@ class SingleCarrierModem:
         self, symbols: Samples, tick: int, delay: float = 0.0, cfo: float = 0.0
     ) -> Samples:
         """Return the window that starts at `tick` and carries `symbols`."""
-        return np.asarray(self.envelope(symbols, delay) * self._carrier(tick, cfo, 1))
+        envelope = self.envelope(symbols, delay, -cfo / self._radio_frequency)
+        return np.asarray(envelope * self._carrier(tick, cfo, 1))
 
     def demodulate(
         self, window: Samples, tick: int, arrival: float = 0.0, cfo: float = 0.0
     ) -> Samples:
         return self.symbols(self.spectrum(window, tick, cfo), arrival)
 
-    def envelope(self, symbols: Samples, delay: float = 0.0) -> Samples:
+    def envelope(self, symbols: Samples, delay: float = 0.0, stretch: float = 0.0) -> Samples:
         """Return the window that carries `symbols` at baseband."""
         shaped = self._shape(symbols, delay) * self.frame.waveform.samples_per_symbol
-        return np.asarray(fft.ifft(self._on_all_bins(shaped), overwrite_x=True))
+        bins, centre = self._on_all_bins(shaped), self.frame.window / 2
+        return stretched_ifft(bins, stretch, centre, self._half_band, _NEGLIGIBLE)
 
     def spectrum(self, window: Samples, tick: int, cfo: float = 0.0) -> Samples:
         """Return the spectrum of the window that was received from `tick`."""
-        return self.matched((window - window.mean()) * self._carrier(tick, cfo, -1))
+        spectrum = self.matched((window - window.mean()) * self._carrier(tick, cfo, -1))
+        stretch = cfo / self._radio_frequency
+        if largest_turn(stretch, self.frame.window, self._half_band) <= _NEGLIGIBLE:
+            return spectrum
+        band = self._half_band * self.frame.window / spectrum.size
+        steady = stretched_ifft(fft.ifftshift(spectrum), stretch, self._bins, band, _NEGLIGIBLE)
+        return np.asarray(fft.fftshift(fft.fft(steady, overwrite_x=True)))
 
     def matched(self, envelope: Samples) -> Samples:
         """Return the spectrum of a window at baseband."""
