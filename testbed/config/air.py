@@ -50,7 +50,8 @@ def air_settings(
 ) -> AirSettings:
     simulation = config.simulation
     check_listening_address(config, document, "simulation")
-    _check_delays(simulation, document, network)
+    if simulation.pipeline_spread > simulation.pipeline_delay:
+        raise document.error(("simulation", "pipeline_spread"), "it must not exceed the delay")
     _check_names(simulation, document, network)
     if simulation.channel.path and simulation.channel.model in MODELS:
         problem = f"it is not read, since the model is {simulation.channel.model} and not file"
@@ -123,24 +124,6 @@ def _check_names(
         for name in values.keys() - names if isinstance(values, dict) else ():
             problem = f"there is no such {kind}. {suggest(name, names)}"
             raise document.error(("simulation", key, name), problem)
-
-
-def _check_delays(
-    simulation: SimulationConfig, document: Document, network: NetworkSettings
-) -> None:
-    delay, spread, margin = (
-        simulation.pipeline_delay,
-        simulation.pipeline_spread,
-        network.frame.margin,
-    )
-    if spread > delay:
-        raise document.error(("simulation", "pipeline_spread"), "it must not exceed the delay")
-    if 2 * (delay + spread) > 0.75 * margin:
-        problem = "a TX and an RX delay must fit in three quarters of frame.margin. Raise that."
-        raise document.error(("simulation", "pipeline_delay"), problem)
-    if simulation.channel.delay_spread * network.sample_rate > margin / 16:
-        problem = "it may be a sixteenth of frame.margin at most. Raise that."
-        raise document.error(("simulation", "channel", "delay_spread"), problem)
 
 
 def _for_node(simulation: SimulationConfig, key: str, name: str) -> Any:

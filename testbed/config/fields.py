@@ -152,8 +152,10 @@ def _address(text: str) -> str:
     return text
 
 
-def _length(given: object) -> int | str:
-    """Return a count of samples, or a duration as it was written."""
+def _length(given: object) -> int | str | None:
+    """Return a count of samples, a duration as it was written, or `None` for `auto`."""
+    if str(given).lower() == "auto":
+        return None
     if re.fullmatch(r"\d{1,9}", str(given)):
         return int(str(given))
     units.parse_duration(given)
@@ -192,7 +194,11 @@ RxGain = Annotated[float | None, *quantity(units.parse_gain, "dB", -100, 200, "a
 Seconds = Annotated[float, *quantity(units.parse_duration, "s", 1e-3, 1e6)]
 AutoSeconds = Annotated[float | None, *quantity(units.parse_duration, "s", 1e-3, 5, "auto")]
 Tolerance = Annotated[float | None, *quantity(parse_ppm, "ppm", 0, 50, "auto")]
-Length = Annotated[int | str, PlainValidator(_length)]
+Length = Annotated[
+    int | str | None,
+    PlainValidator(_length),
+    PlainSerializer(lambda length: "auto" if length is None else length),
+]
 Limit = Annotated[Power | None, power("dBm", "dBFS", null="none"), POWERS]
 GivenPower = Annotated[Power, power("dBm", "dBFS"), POWERS]
 LimitByNode = Annotated[

@@ -8,6 +8,7 @@ from typing import Any
 
 from controller.beamforming import Scheme
 from controller.settings import NetworkSettings, Point
+from nodes.phy.frame import FrameFormat
 from nodes.radios.registry import backend_of
 from testbed.air.settings import AirSettings
 from testbed.analysis import Criteria
@@ -107,7 +108,7 @@ def load_config(
         criteria=Criteria(config.analysis.outage_snr, reference),
         survey=survey,
         coordinates=where,
-        resolved=_resolved(config, document, schemes, survey),
+        resolved=_resolved(config, document, schemes, survey, network.frame),
     )
 
 
@@ -171,8 +172,12 @@ def _resolved(
     document: Document,
     schemes: dict[str, Scheme],
     survey: SurveySettings | None,
+    frame: FrameFormat,
 ) -> str:
     tree = with_defaults(config)
+    for key in ("groups", "gap", "guard", "margin"):
+        if getattr(config.frame, key) is None:
+            tree["frame"][key] = getattr(frame, key)
     if survey and isinstance(survey.move, tuple):
         tree["survey"]["move"] = list(survey.move)
     for entry in tree["beamforming"]["schemes"]:

@@ -12,20 +12,17 @@ from controller.settings import CsiSettings, NetworkSettings, NodeSettings, Powe
 from nodes.messages import RoleName
 from nodes.phy.frame import FrameFormat
 from nodes.phy.sounding import SYMBOLS_FOR_A_CODE
-from nodes.phy.waveforms.single_carrier import SingleCarrier
 from nodes.radios.base import RadioError, RadioSettings
 from nodes.radios.registry import BACKENDS
-from nodes.safety import MAX_CYCLE
 from nodes.transport.keys import Keys, read_keys
-from nodes.units import Power, parse_duration
-from testbed.config.clocks import with_tolerances
+from nodes.units import Power
+from testbed.config.clocks import search_for, with_tolerances
 from testbed.config.document import Document, Key
 from testbed.config.fields import suggest
+from testbed.config.frame import frame_format
 from testbed.config.schema import ConfigFile, RadioConfig
 
 SOURCE = "source"
-MARGIN_SYMBOLS = 32
-"""The least margin: twice the tail of a pulse."""
 
 _SIMULATED_FREQUENCY_HZ = 1.8e9
 
@@ -35,7 +32,8 @@ def network_settings(config: ConfigFile, document: Document) -> NetworkSettings:
     limits, unit = power_limits(config, document)
     check_listening_address(config, document, "controller")
     controller = config.controller
-    frame = _frame(config, document, source.radio.sample_rate)
+    search = search_for([source, *relays, *destinations], config, document)
+    frame = frame_format(config, document, source.radio.sample_rate, search)
     settings = NetworkSettings(
         address=controller.address,
         keys=_keys(config, document),
@@ -58,7 +56,7 @@ def network_settings(config: ConfigFile, document: Document) -> NetworkSettings:
             max_csi_age_s=controller.max_csi_age,
         ),
     )
-    return with_tolerances(settings, config, document)
+    return with_tolerances(settings, search)
 
 
 def _csi(config: ConfigFile, document: Document, frame: FrameFormat) -> CsiSettings:
@@ -226,56 +224,3 @@ def power_limits(config: ConfigFile, document: Document) -> tuple[PowerLimits, P
     except ValueError as error:
         raise document.error(("power",), str(error)) from error
     return limits, units.pop()
-
-
-def least_pause(margin: int) -> int:
-    """Return the shortest gap or guard, in ticks."""
-    return 4 * margin + 1024
-
-
-def _frame(config: ConfigFile, document: Document, sample_rate: int) -> FrameFormat:
-    given = config.frame
-
-    def ticks(length: int | str) -> int:
-        seconds = 0.0 if isinstance(length, int) else min(parse_duration(length), 1e6)
-        return length if isinstance(length, int) else round(seconds * sample_rate)
-
-    step = given.samples_per_symbol
-    offset = SingleCarrier().offset if given.offset is None else given.offset / sample_rate
-    frame = FrameFormat(
-        groups=given.groups,
-        waveform=SingleCarrier(samples_per_symbol=step, roll_off=given.roll_off, offset=offset),
-        gap=ticks(given.gap),
-        guard=ticks(given.guard),
-        margin=math.ceil(ticks(given.margin) / step) * step,
-    )
-    low, high = frame.waveform.band
-    half_band = (high - low) / 2
-    pause = least_pause(frame.margin)
-    transmitters = 1 + len(config.network.relays)
-    for key, fits, problem in [
-        (
-            "offset",
-            half_band + 0.01 <= abs(offset) <= 0.48 - half_band,
-            f"the signal reaches {half_band * sample_rate / 1e3:g} kHz to each side of it, and "
-            "must lie between the carrier and half the sample rate. Move it, or raise "
-            "frame.samples_per_symbol.",
-        ),
-        (
-            "margin",
-            frame.margin >= MARGIN_SYMBOLS * step,
-            f"it must be at least {MARGIN_SYMBOLS * step} samples",
-        ),
-        ("gap", frame.gap >= pause, f"it must be at least {pause} samples"),
-        ("guard", frame.guard >= pause, f"it must be at least {pause} samples"),
-        (
-            "groups",
-            frame.symbols >= SYMBOLS_FOR_A_CODE * transmitters,
-            f"a burst is too short to sound {transmitters} transmitters",
-        ),
-    ]:
-        if not fits:
-            raise document.error(("frame", key), problem)
-    if frame.cycle > MAX_CYCLE:
-        raise document.error(("frame",), f"a cycle may have {MAX_CYCLE:,} samples at most")
-    return frame

@@ -17,6 +17,8 @@ from testbed.config.schemes import SchemeEntry
 from testbed.config.simulation import SimulationConfig
 from testbed.config.survey import SurveyConfig
 
+MIN_GROUPS, MAX_GROUPS = 4, 4096
+
 _FRAME, _TIMING, _CSI = FrameFormat(), Timing(), CsiSettings()
 _AUTO = PlainSerializer(lambda value: value or "auto")
 _MODULATION_ALIASES = {"4qam": "qpsk", "psk8": "8psk", "qam16": "16qam", "qam64": "64qam"}
@@ -87,13 +89,18 @@ class NetworkConfig(f.Section):
 
 
 class FrameConfig(f.Section):
-    groups: int = Field(default=_FRAME.groups, ge=4, le=4096)
+    """Where a value is `None`, it follows from the others and the sample rate."""
+
+    cycle: f.Length = None
+    groups: Annotated[
+        Annotated[int, Field(ge=MIN_GROUPS, le=MAX_GROUPS)] | None, f.unless("auto"), _AUTO
+    ] = None
     samples_per_symbol: int = Field(default=_FRAME.waveform.samples_per_symbol, ge=3, le=64)
     roll_off: float = Field(default=_FRAME.waveform.roll_off, ge=0.1, le=1)
     offset: f.Offset = None
-    gap: f.Length = _FRAME.gap
-    guard: f.Length = _FRAME.guard
-    margin: f.Length = _FRAME.margin
+    gap: f.Length = None
+    guard: f.Length = None
+    margin: f.Length = None
 
 
 class PowerConfig(f.Section):

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from nodes.phy.sounding import SYMBOLS_FOR_A_CODE
 from nodes.radios.registry import BACKENDS
 from nodes.units import Power
-from testbed.config.network import MARGIN_SYMBOLS, least_pause
+from testbed.config.frame import MARGIN_SYMBOLS, least_pause
 from testbed.diagnosis.cases import Case, named
 
 _SHORTEST_S = 5e-3  # of a gap, a guard or a burst: it leaves room for a free-running node's search
@@ -128,7 +128,9 @@ def estimation(case: Case) -> Remedy:
         changes["csi.most_bursts"] = str(min(4 * csi.most_bursts, _MOST_BURSTS))
     if changes.keys() <= {"csi.most_bursts"} and groups < _MOST_GROUPS:
         changes["frame.groups"] = str(2 * groups)
-    return Remedy(changes, "A sounding then takes longer.", "Stronger links help too.")
+    return Remedy(
+        _reframed(case, changes), "A sounding then takes longer.", "Stronger links help too."
+    )
 
 
 def drift(case: Case) -> Remedy:
@@ -147,7 +149,11 @@ def drift(case: Case) -> Remedy:
     also += ["run one scheme at a time"] * (len(config.beamforming.schemes) > 1)
     also += ["give all radios one 10 MHz reference"] * (not setup.shares_a_reference)
     price = "The hosts then have less time: `testbed doctor` says whether they keep up."
-    return Remedy(changes, price, f"It {'also ' * bool(changes)}helps to {', and to '.join(also)}.")
+    return Remedy(
+        _reframed(case, changes),
+        price,
+        f"It {'also ' * bool(changes)}helps to {', and to '.join(also)}.",
+    )
 
 
 def timing(case: Case) -> Remedy:
@@ -166,7 +172,9 @@ def timing(case: Case) -> Remedy:
         if ticks < least:
             changes[key] = str(least)
     price = f"The symbol rate, and so the data rate, falls to {before / after:.0%}."
-    return Remedy(changes, price, "Smaller differences between the paths help too.")
+    return Remedy(
+        _reframed(case, changes), price, "Smaller differences between the paths help too."
+    )
 
 
 def distortion(case: Case) -> Remedy:
@@ -199,6 +207,14 @@ def unexplained(case: Case) -> Remedy:
     return Remedy(
         by_hand=f"A run cannot tell a weak link from {clocks}. `testbed doctor` searches further."
     )
+
+
+def _reframed(case: Case, changes: dict[str, str]) -> dict[str, str]:
+    """Lift a given `frame.cycle` where a part changes, and keep the other parts as they were."""
+    if case.setup.config.frame.cycle is None or not any(k.startswith("frame.") for k in changes):
+        return changes
+    parts = {f"frame.{k}": str(getattr(case.setup.frame, k)) for k in ("groups", "gap", "guard")}
+    return {"frame.cycle": "auto", **parts, **changes}
 
 
 def _automatic_gain(case: Case, nodes: list[str], otherwise: str) -> Remedy:

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from controller.network import Network
 from controller.results import OUT_OF_RANGE, Sounding
 from nodes.messages import Follow, SourceLink
-from nodes.phy.sync.acquisition import MAX_CFO
+from nodes.phy.sync.acquisition import QUICK_CFO
 from testbed.doctor.findings import Finding
 
 _CYCLES = 4
@@ -15,17 +15,17 @@ _MOST_PPM = 50  # that radio.frequency_tolerance takes
 
 
 def check_frequencies(network: Network, soundings: Sequence[Sounding]) -> Iterator[Finding]:
-    """If any node went unheard, have every receiver search for the source as far as it can."""
+    """If any node went unheard, have every receiver search for the source more widely."""
     settings, links = network.settings, dict[str, SourceLink]()
     if not any(why.kind == OUT_OF_RANGE for each in soundings for why in each.failures.values()):
         return
     receivers, rate = settings.nodes[1:], settings.sample_rate
     for _ in range(_CYCLES):
-        links |= network.observe(Follow(MAX_CFO), (n.name for n in receivers)).results(SourceLink)
+        links |= network.observe(Follow(QUICK_CFO), (n.name for n in receivers)).results(SourceLink)
     carrier_hz = settings.source.radio.frequency_hz
     widest_ppm = 1e6 * max((abs(link.cfo_hz) for link in links.values()), default=0) / carrier_hz
     # The source's tolerance adds to a receiver's, which leaves room for those that were not found.
-    most_ppm = min(math.ceil(5e6 * MAX_CFO * rate / carrier_hz - 1) / 10, _MOST_PPM)
+    most_ppm = min(math.ceil(5e6 * QUICK_CFO * rate / carrier_hz - 1) / 10, _MOST_PPM)
     ppm = min(max(math.ceil(widest_ppm), _LEAST_PPM), most_ppm)
     tolerance = f"radio.frequency_tolerance={ppm:g} ppm"
 

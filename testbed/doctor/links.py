@@ -10,7 +10,7 @@ import numpy as np
 from controller.network import Network
 from controller.results import Sounding
 from nodes.messages import SourceLink
-from nodes.phy.sync.acquisition import MAX_CFO
+from nodes.phy.sync.acquisition import QUICK_CFO
 from testbed.doctor.findings import NETWORK, Finding
 
 WEAKEST_DB = -10.0
@@ -90,7 +90,9 @@ def _check_antennas(
     def clock_of(name: str) -> str:
         """A destination's frequency is known only if it hears the source."""
         if name in relays or name == source:
-            return f" A clock over {MAX_CFO * settings.sample_rate / 1e3:g} kHz off looks the same."
+            return (
+                f" A clock over {QUICK_CFO * settings.sample_rate / 1e3:g} kHz off looks the same."
+            )
         return " If it has no link from the source, a clock that is off looks the same."
 
     settings = network.settings

@@ -19,8 +19,10 @@ from nodes.arrays import Reals, Samples
 from nodes.phy.frame import GROUP
 from nodes.phy.waveforms.single_carrier import SingleCarrierModem, peak_delay
 
-MAX_CFO = 0.05
+MAX_CFO = 0.25
 """The widest search, in cycles per tick."""
+QUICK_CFO = 0.05
+"""The widest that the default waveform does in one pass."""
 
 _FALSE_ALARM = 1e-6  # in a whole search
 _OFFSETS_AT_ONCE = 32

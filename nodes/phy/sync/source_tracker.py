@@ -26,6 +26,7 @@ _DETECTION = 20.0  # known energy over the noise power; noise alone passes at on
 _PARTS = 4  # of a burst, each with its own phase
 _MEMORY = 8  # bursts
 _JUMP_SYMBOLS = 0.5
+_LEAST_SLOPE = 0.03  # turns over a burst. Phase noise alone tilts one by a good part of this
 
 
 @dataclass(frozen=True)
@@ -158,9 +159,10 @@ class SourceTracker:
     def _on_an_alias(self, cfo: float) -> bool:
         """Whether the bursts' own slopes contradict `cfo`.
 
-        Phases that are a cycle apart fit any frequency that adds whole turns in that time.
+        Phases that are a cycle apart fit any frequency that adds whole turns in that time. In a
+        long cycle those lie too close for a burst to tell, and too close to do harm.
         """
-        half_turn = 0.5 / self._frame.cycle
+        half_turn = max(0.5 / self._frame.cycle, _LEAST_SLOPE / self._frame.burst)
         return any(
             abs(fmean(cfos) - cfo) > half_turn * (1 + 2 / len(cfos))
             for cfos in (self._cfos, [self._cfos[-1]])

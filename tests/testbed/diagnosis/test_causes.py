@@ -43,6 +43,14 @@ def test_a_remedy_that_is_followed_again_and_again_never_advises_what_is_in_forc
         assert len(set(before.splitlines()) - set(after.splitlines())) == len(changes)
 
 
+@pytest.mark.parametrize(("cause", "longer"), [("drift", False), ("timing", True)])
+def test_a_remedy_changes_the_frame_though_its_cycle_was_given(tmp_path, cause, longer):
+    (found,) = diagnosed(tmp_path, {cause: 3}, "frame.cycle=60 ms")
+    changes = map("=".join, found.remedy.changes.items())
+    cycle = load_config(None, [NETWORK, "frame.cycle=60 ms", *changes]).network.frame.cycle
+    assert cycle > 60_000 if longer else cycle < 60_000
+
+
 def test_a_common_reference_is_advised_only_to_radios_that_lack_one(tmp_path):
     (shared,) = diagnosed(tmp_path / "a", {"drift": 2})
     (free,) = diagnosed(tmp_path / "b", {"drift": 2}, "network.relays.relay-2.clock=internal")

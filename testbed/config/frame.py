@@ -1,0 +1,218 @@
+"""From a config's `frame` to the format of a cycle.
+
+Each value is taken as given or by default, and then moved to the nearest that works. If that moves
+a given one, the config is refused, with all the values that were moved.
+"""
+
+import math
+from dataclasses import dataclass
+
+from scipy.fft import next_fast_len
+
+from nodes.phy.frame import GROUP, FrameFormat
+from nodes.phy.sounding import SYMBOLS_FOR_A_CODE
+from nodes.phy.waveforms.single_carrier import SingleCarrier
+from nodes.radios.registry import BACKENDS
+from nodes.safety import MAX_CYCLE
+from nodes.units import parse_duration
+from testbed.config.clocks import LEAST_REACH_S, TURNAROUND, Search
+from testbed.config.document import Document
+from testbed.config.schema import MAX_GROUPS, MIN_GROUPS, ConfigFile
+
+MARGIN_SYMBOLS = 32
+"""The least margin: twice the tail of a pulse."""
+
+_USUAL, _USUAL_RATE = FrameFormat(), 1_000_000
+_FEWEST_BY_DEFAULT = 16  # groups, for a useful interval of the SNR
+_MOST_BY_DEFAULT = 256  # groups, which bounds a relay's work in the gap
+_LOWEST, _HIGHEST = 0.01, 0.48  # the band's edges, as shares of the sample rate
+_SLIGHT_CFO = 0.05  # cycles per tick, for which no room is kept beside the band
+_PARTS = "groups", "guard", "gap"
+
+
+@dataclass(frozen=True)
+class _Move:
+    """A given value that cannot work."""
+
+    key: str
+    works: str
+    reason: str
+
+
+def least_pause(margin: int) -> int:
+    """Return the shortest gap or guard, in ticks."""
+    return 4 * margin + 1024
+
+
+def frame_format(config: ConfigFile, document: Document, rate: int, search: Search) -> FrameFormat:
+    """Raises `InputError`, with values that work."""
+    design = _Design(config, rate, search)
+    frame = design.frame()
+    if frame.cycle > MAX_CYCLE or frame.groups > MAX_GROUPS:
+        raise document.error(
+            ("radio", "sample_rate"),
+            f"the shortest frame for these clocks and delays has {frame.groups:,} groups and "
+            f"{frame.cycle:,} samples, of at most {MAX_GROUPS:,} and {MAX_CYCLE:,}. Lower it.",
+        )
+    if moves := design.moves:
+        reasons = [moves[0].reason, *(f"frame.{move.key}: {move.reason}" for move in moves[1:])]
+        values = ", ".join(f"{move.key}: {move.works}" for move in moves)
+        advice = f"With its other keys as they are, this works: frame: {{{values}}}"
+        raise document.error(("frame", moves[0].key), ". ".join([*reasons, advice]))
+    return frame
+
+
+class _Design:
+    """The nearest frame that works. Lengths are in ticks, and that of `groups` is both bursts'."""
+
+    def __init__(self, config: ConfigFile, rate: int, search: Search) -> None:
+        self._config, self._given, self._rate, self._search = config, config.frame, rate, search
+        self.moves: list[_Move] = []
+        self._waveform = self._fit_waveform()
+        self._group = 2 * self._waveform.ticks(GROUP)
+        self._margin = self._fit_margin()
+
+    def frame(self) -> FrameFormat:
+        given, group, least = self._given, self._group, self._least()
+        asked = {key: self._ticks(getattr(given, key)) for key in ("gap", "guard")}
+        asked["groups"] = given.groups and given.groups * group
+        fixed = {key: max(n, least[key][0]) for key, n in asked.items() if n is not None}
+        floors = {key: least[key][0] for key in _PARTS if key not in fixed}
+        if "groups" in floors:
+            pilots = min(math.ceil((self._config.csi.pilots or 0) / GROUP), _USUAL.groups)
+            floors["groups"] = max(floors["groups"], pilots * group)
+        cycle = self._ticks(given.cycle)
+        if cycle is None:
+            parts = fixed | self._by_default(floors)
+        else:
+            parts = fixed | self._shared(min(cycle, MAX_CYCLE) - sum(fixed.values()), floors)
+        for key in sorted(parts, key=parts.__getitem__, reverse=True):
+            unit, excess = group if key == "groups" else 1, max(sum(parts.values()) - MAX_CYCLE, 0)
+            parts[key] = max((parts[key] - excess) // unit * unit, least[key][0])
+
+        too_long = f"a cycle may have {MAX_CYCLE:,} samples at most"
+        for key, length in asked.items():
+            if length is not None and length != parts[key]:
+                value = parts[key] // group if key == "groups" else parts[key]
+                self._move(key, value, least[key][1] if parts[key] > length else too_long)
+        total = sum(parts.values())
+        if cycle is not None and not 0 <= cycle - total < group:
+            needs = f"the bursts, the gap and the guard take {self._in_words(total)}"
+            self._move("cycle", total, too_long if cycle > MAX_CYCLE else needs)
+        return FrameFormat(
+            groups=parts["groups"] // group,
+            gap=parts["gap"],
+            guard=parts["guard"],
+            margin=self._margin,
+            waveform=self._waveform,
+        )
+
+    def _fit_waveform(self) -> SingleCarrier:
+        """Keep the band off the carrier, and below half the rate at any carrier offset."""
+        given, cfo = self._given, max(self._search.cfos.values())
+        highest = _HIGHEST if cfo <= _SLIGHT_CFO else 0.5 - cfo
+        fewest = math.ceil((1 + given.roll_off) / (highest - _LOWEST))
+        step = max(given.samples_per_symbol, fewest)
+        if step != given.samples_per_symbol:
+            reason = "the signal is too wide to lie between the carrier and half the sample rate"
+            self._move("samples_per_symbol", step, reason)
+        half = (1 + given.roll_off) / step / 2
+        asked = _USUAL.waveform.offset if given.offset is None else given.offset / self._rate
+        offset = math.copysign(min(max(abs(asked), half + _LOWEST), highest - half), asked)
+        if given.offset is not None and not math.isclose(offset, asked, abs_tol=1e-9):
+            self._move(
+                "offset",
+                f"{offset * self._rate:.12g} Hz",
+                f"the signal reaches {half * self._rate / 1e3:g} kHz to each side of it, and must "
+                f"lie {_LOWEST * self._rate / 1e3:g} to {highest * self._rate / 1e3:g} kHz from "
+                "the carrier",
+            )
+        return SingleCarrier(samples_per_symbol=step, roll_off=given.roll_off, offset=offset)
+
+    def _fit_margin(self) -> int:
+        step, simulation = self._waveform.samples_per_symbol, self._config.simulation
+        needs = {"the pulse's tails": float(MARGIN_SYMBOLS * step)}
+        if not BACKENDS[self._config.radio.backend].radiates:
+            pipelines = 2 * (simulation.pipeline_delay + simulation.pipeline_spread)
+            needs["simulation.pipeline_delay"] = pipelines / 0.75
+            needs["simulation.channel.delay_spread"] = (
+                16 * simulation.channel.delay_spread * self._rate
+            )
+        cause, most = max(needs, key=needs.__getitem__), MAX_CYCLE // 16 // step * step
+        least, asked = math.ceil(needs[cause] / step) * step, self._ticks(self._given.margin)
+        if asked is None:
+            usual = max(_USUAL.margin, self._at_this_rate(_USUAL.margin), least)
+            unit = math.lcm(32, step) if usual > _USUAL.margin else step  # for a fast FFT
+            return max(min(math.ceil(usual / unit) * unit, most), least)
+        asked = math.ceil(asked / step) * step
+        margin = max(min(asked, most), least)
+        if margin != asked:
+            short = f"it must be at least {least} samples, for {cause}"
+            self._move("margin", margin, short if asked < least else "no cycle has room for it")
+        return margin
+
+    def _least(self) -> dict[str, tuple[int, str]]:
+        """Return each part's least length, and why."""
+        margin, transmitters = self._margin, 1 + len(self._config.network.relays)
+        groups = max(math.ceil(SYMBOLS_FOR_A_CODE * transmitters / GROUP), MIN_GROUPS)
+        bursts = [(groups * self._group, f"a burst is too short to sound {transmitters} radios")]
+        pause = least_pause(margin)
+        pauses = [(pause, f"it must be at least {self._in_words(pause)}")]
+        if self._search.free_running:
+            reach = math.ceil(LEAST_REACH_S * self._rate)
+            reason = (
+                f"with free-running clocks it is too short for a search of {1e3 * LEAST_REACH_S:g} "
+                "ms to each side"
+            )
+            groups = math.ceil(2 * (3 * reach - 2 * margin) / self._group)
+            bursts.append((groups * self._group, reason))
+            pauses.append((reach + 2 * margin + TURNAROUND, reason))
+        return {"groups": max(bursts), "gap": max(pauses), "guard": max(pauses)}
+
+    def _by_default(self, floors: dict[str, int]) -> dict[str, int]:
+        """Return the parts of `floors`, each as long in time as at the usual rate."""
+        parts = {key: self._at_this_rate(getattr(_USUAL, key)) for key in floors}
+        if "groups" in floors:
+            parts["groups"] = self._bursts(max(parts["groups"], _FEWEST_BY_DEFAULT), floors)
+        return {key: max(length, floors[key]) for key, length in parts.items()}
+
+    def _shared(self, spare: int, floors: dict[str, int]) -> dict[str, int]:
+        """Return the parts of `floors`, which share `spare` as they do in the usual frame."""
+        weights = {"groups": 2 * _USUAL.burst, "guard": _USUAL.guard, "gap": _USUAL.gap}
+        parts, left = {}, dict(floors)
+        for key in floors:
+            share = spare * weights[key] // sum(weights[each] for each in left)
+            floor = left.pop(key)
+            share = max(min(share, spare - sum(left.values())), floor)
+            if key == "groups":
+                groups = min(share // self._group, MAX_GROUPS)
+                share = self._bursts(groups, floors) if left else groups * self._group
+            parts[key], spare = share, spare - share
+        return parts
+
+    def _bursts(self, groups: int, floors: dict[str, int]) -> int:
+        """Return the length for about as many groups, with a window that has a fast FFT."""
+        fewest = floors["groups"] // self._group
+        groups = min(groups, _MOST_BY_DEFAULT)
+        near = range(groups, max(groups * 7 // 8, fewest - 1), -1)
+        if groups <= fewest:
+            groups, near = fewest, range(fewest, min(fewest * 9 // 8, MAX_GROUPS) + 1)
+            if self._given.cycle is not None:  # it may have no room for more
+                near = range(0)
+        symbols = 2 * self._margin // self._waveform.samples_per_symbol
+        fast = (n for n in near if next_fast_len(n * GROUP + symbols) == n * GROUP + symbols)
+        return next(fast, groups) * self._group
+
+    def _move(self, key: str, works: int | str, reason: str) -> None:
+        self.moves.append(_Move(key, str(works), reason))
+
+    def _ticks(self, length: int | str | None) -> int | None:
+        if isinstance(length, str):
+            return round(min(parse_duration(length), 1e6) * self._rate)
+        return length
+
+    def _at_this_rate(self, usual: int) -> int:
+        return round(usual * self._rate / _USUAL_RATE)
+
+    def _in_words(self, ticks: int) -> str:
+        return f"{ticks} samples, or {1e3 * ticks / self._rate:.4g} ms"
