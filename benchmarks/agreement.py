@@ -3,16 +3,21 @@
 python -m benchmarks.agreement
 """
 
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+
 import numpy as np
 
 from benchmarks.markdown import table
 from benchmarks.trials import Trial, lab_channels, try_channels
+from testbed import Channels
 
 LEVELS_DB = (-5, 0, 5, 15, 25)
 SEEDS = 10
 ROUNDS = 12
 SETTLING = 2
 
+_AT_ONCE = 4  # runs. They are in virtual time, so this changes no figure
 _ROWS = [
     (clock, relays, direct)
     for clock in ("external", "gpsdo", "internal")
@@ -21,18 +26,20 @@ _ROWS = [
 
 
 def tables() -> str:
+    @cache
+    def channels(seed: int, relays: int, direct: bool) -> Channels:
+        return lab_channels(seed, LEVELS_DB[seed % len(LEVELS_DB)], direct, relays)
+
     rows = []
-    for clock, relays, direct in _ROWS:
-        trials = [
-            try_channels(
-                lab_channels(seed, LEVELS_DB[seed % len(LEVELS_DB)], direct, relays),
-                seed,
-                SETTLING + ROUNDS,
-                f"radio.clock={clock}",
-            ).after(SETTLING)
-            for seed in range(SEEDS)
-        ]
-        rows.append([clock, relays, "yes" if direct else "no", *_figures(trials)])
+    with ThreadPoolExecutor(_AT_ONCE) as pool:
+        for clock, relays, direct in _ROWS:
+            settings = SETTLING + ROUNDS, f"radio.clock={clock}"
+            runs = [
+                pool.submit(try_channels, channels(seed, relays, direct), seed, *settings)
+                for seed in range(SEEDS)
+            ]
+            trials = [run.result().after(SETTLING) for run in runs]
+            rows.append([clock, relays, "yes" if direct else "no", *_figures(trials)])
     errors = "error, median", "95th percentile", "signed median"
     return table(["clock", "R", "direct links", *errors, "loss, median", "95th percentile"], rows)
 
