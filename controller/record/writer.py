@@ -1,8 +1,9 @@
 """The run on disk: an SQLite file with one transaction for each round. See docs/record.md."""
 
 import sqlite3
+import time
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import astuple
 from pathlib import Path
 from typing import Self
@@ -19,6 +20,7 @@ from controller.record.schema import FILE, SCHEMA
 from controller.results import CAUSES, Delivery, FrameResult, Round, Sounding
 from controller.settings import NetworkSettings
 
+_CHECKPOINT_SECONDS = 1.0  # each costs several waits for the disk
 _REMARKS = ("tags", "note")
 
 
@@ -37,6 +39,7 @@ class Record:
         self._path = folder / FILE
         self._settings = settings
         self._round = 0
+        self._next_checkpoint = 0.0
         self._epochs: dict[str, int] = {}
         self._earlier_epochs: dict[str, int] = {}
         network = {
@@ -207,8 +210,13 @@ class Record:
 
     @contextmanager
     def _writing(self) -> Iterator[None]:
+        """Write, and now and then move the log into the file, which may be copied alone."""
         try:
             yield
+            if time.monotonic() >= self._next_checkpoint:
+                self._next_checkpoint = time.monotonic() + _CHECKPOINT_SECONDS
+                with suppress(sqlite3.OperationalError):  # the log still has it all
+                    self._database.execute("PRAGMA wal_checkpoint(PASSIVE)")
         except (sqlite3.OperationalError, OSError) as error:
             raise RunError(
                 f"cannot write the record {self._path}: {error}. The rounds so far are kept. "

@@ -36,9 +36,14 @@ def reading(path: Path) -> Iterator[None]:
         ) from error
 
 
+def has_log(path: Path) -> bool:
+    """Whether SQLite's write-ahead log is beside the record, as in a live or killed run."""
+    return path.with_name(f"{path.name}-wal").exists()
+
+
 def _connect(path: Path) -> sqlite3.Connection:
     uri = f"{path.resolve().as_uri()}?mode=ro"
-    if not path.with_name(f"{path.name}-wal").exists():
+    if not has_log(path):
         # Nobody writes. SQLite would still make a log and its index, or fail where it cannot.
         return sqlite3.connect(f"{uri}&immutable=1", uri=True)
     database = sqlite3.connect(uri, uri=True, timeout=_BUSY_TIMEOUT_S)

@@ -1,6 +1,8 @@
 """A run, as notebooks and all views read it."""
 
+import functools
 import json
+import logging
 import os
 import sqlite3
 from collections import defaultdict
@@ -15,7 +17,7 @@ from controller.beamforming import Weights
 from controller.record import FILE, FORMAT_VERSION
 from testbed.errors import InputError
 from testbed.records.columns import measurement_columns
-from testbed.records.database import reading, select
+from testbed.records.database import has_log, reading, select
 from testbed.records.rows import (
     AIR_TIMES,
     LOSSES,
@@ -31,9 +33,12 @@ from testbed.records.rows import (
     sounding_of,
 )
 
+log = logging.getLogger(__name__)
+
 RESOLVED_CONFIG = "resolved.yaml"
 
 _ROUNDS_AT_ONCE = 100
+_COPY_AGAIN = "If it is a copy, copy the whole folder again, with {}-wal."
 
 
 def open_run(path: str | os.PathLike[str]) -> "Run":
@@ -57,6 +62,13 @@ def has_only_begun(folder: Path) -> bool:
     return os.access(folder / RESOLVED_CONFIG, os.F_OK) and not (folder / FILE).exists()
 
 
+@functools.cache
+def _warn_of_lost_log(file: Path) -> None:
+    """A run without an ending goes on or was killed, and either way has left a log."""
+    advice = _COPY_AGAIN.format(file.name)
+    log.warning("%s has no ending and no log, so its last rounds may be missing. %s", file, advice)
+
+
 class Run:
     """Each call reads the record as it is now, so it sees the rounds of a run that goes on."""
 
@@ -71,7 +83,10 @@ class Run:
                 f"{FORMAT_VERSION}. Upgrade relay-testbed."
             )
         if version < 1 or not (about := self.about):
-            raise InputError(f"{file} holds no run. Its controller may have died as it began.")
+            cause = "Its controller may have died as it began."
+            raise InputError(f"{file} holds no run. {cause} {_COPY_AGAIN.format(file.name)}")
+        if not (has_log(self.file) or self.ending):
+            _warn_of_lost_log(self.file)
         with reading(self.file):
             self.source: str = about["source"]
             self.relays: tuple[str, ...] = tuple(about["relays"])

@@ -4,7 +4,7 @@ import shutil
 
 import pytest
 
-from tests.commands import TESTBED, command, json_lines
+from tests.commands import TESTBED, command, free_address, json_lines
 from tests.stored import about, rows
 
 SMALL = ["--set=network.relays=1", "--set=network.destinations=1"]
@@ -86,3 +86,14 @@ def test_a_full_disk_ends_the_run_with_a_message_and_every_printed_round(tmp_pat
     assert lines
     assert rows(tmp_path, "SELECT round FROM rounds") == [(json.loads(x)["round"],) for x in lines]
     assert rows(tmp_path, "PRAGMA integrity_check") == [("ok",)]
+
+
+@pytest.mark.slow
+def test_a_controller_and_an_air_resume_without_a_config(finished, tmp_path, start):
+    run = shutil.copytree(finished[0], tmp_path / "run")
+    address, air = free_address(), free_address()
+    flags = f"--set=controller.address={address}", f"--set=simulation.address={air}"
+    start(*TESTBED, "air", "--resume", run, *flags)
+    start(*TESTBED, "node", "source", "relay-1", "dest-1", "--controller", address)
+    lines, _ = json_lines("controller", "--resume", run, "--rounds=1", *flags)
+    assert [line["round"] for line in lines] == [3]

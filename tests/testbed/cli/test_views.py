@@ -2,13 +2,14 @@
 
 import csv
 import json
+import shutil
 
 import numpy as np
 import pytest
 from scipy import io
 
 from controller.results import CAUSES
-from testbed import Channels, Weights, snr
+from testbed import Channels, Weights, open_run, snr
 from tests.commands import TESTBED, background, command
 from tests.signals import db
 
@@ -26,6 +27,15 @@ def killed(tmp_path_factory):
         lines += run.finish()[1]
     assert (folder / "run.sqlite-wal").stat().st_size
     return folder, list(map(json.loads, lines))
+
+
+def test_a_copy_without_the_log_opens_with_a_warning(killed, tmp_path, caplog):
+    folder, _ = killed
+    open_run(folder)
+    assert not caplog.text
+    shutil.copy(folder / "run.sqlite", tmp_path)
+    assert open_run(tmp_path).destinations == open_run(folder).destinations
+    assert "last rounds may be missing" in caplog.text
 
 
 def test_a_killed_run_exports_all_that_it_printed(killed, tmp_path):

@@ -10,6 +10,7 @@ import yaml
 
 from nodes.phy.frame import FrameFormat
 from nodes.transport.keys import write_keys
+from testbed.air.truth import TruthLog
 from testbed.config.load import load_config
 from testbed.errors import InputError
 from testbed.running.folder import new_run_folder
@@ -107,3 +108,11 @@ def test_a_run_from_before_the_defaults_followed_the_rate_keeps_its_frame_and_ai
     assert again.network.frame == FrameFormat(groups=24)
     assert 10 * np.log10(again.air.channels.relay_noise) == pytest.approx(-132)
     assert again.air.hardware["door"].tx_rx_walk == 0
+
+
+def test_a_run_that_kept_no_channel_file_is_resumed_on_its_airs_truth(project):
+    run = project / "runs" / "first"
+    TruthLog(run, resumed(run).air).close()
+    shutil.rmtree(run / "channels")
+    (project / "links.csv").unlink()
+    assert_is_the_same_experiment(resumed(run))
