@@ -3,6 +3,7 @@
 import gc
 import logging
 import queue
+import sys
 import threading
 from collections.abc import Sequence
 from pathlib import Path
@@ -14,6 +15,8 @@ from nodes.transport.keys import read_keys
 from nodes.transport.sockets import host_of
 
 log = logging.getLogger(__name__)
+
+_SWITCH_SECONDS_PER_AGENT = 0.2e-3
 
 
 def host_settings(controller_address: str, keys: Path | None, ceilings: Ceilings) -> HostSettings:
@@ -32,6 +35,8 @@ def host_agents(names: Sequence[str], host: HostSettings) -> int:
     """
     require_room_for_agents(len(names))
     gc.freeze()  # a full collection over the libraries would take longer than a cycle
+    # Each thread that waits for the GIL wakes once in this interval, which adds up with hundreds.
+    sys.setswitchinterval(max(sys.getswitchinterval(), len(names) * _SWITCH_SECONDS_PER_AGENT))
     endings: queue.SimpleQueue[Exception] = queue.SimpleQueue()
 
     def serve(name: str) -> None:

@@ -19,6 +19,7 @@ from testbed.air.truth import TruthLog
 log = logging.getLogger(__name__)
 
 _LOOK_SECONDS = 0.2
+_KEEPALIVE_SECONDS = 2.0
 _MAX_WINDOW = air.MAX_MESSAGE_BYTES // 8
 _GONE = air.Refused("lost", "the air has dropped this radio, which was silent for too long")
 
@@ -31,6 +32,7 @@ class AirServer:
         self._medium = Medium(settings)
         self._listener = listen(settings.address, air.MAX_MESSAGE_BYTES, settings.keys)
         self._socket, self.address = self._listener.socket, self._listener.address
+        self._next_keepalive = 0.0
         self._truth = TruthLog(out, settings) if out else None
         self._stations: dict[bytes, Station] = {}
         self._routes: dict[str, bytes] = {}
@@ -49,10 +51,11 @@ class AirServer:
         next_look = time.monotonic()
         while True:
             for station in self._medium.ready():
-                if self._wall_time:  # a request must not be made late by the air's own work
-                    self._take_requests(0)
+                self._take_requests(0)  # none must be late or unheard through the air's own work
                 if station.window:
                     self._answer(station, self._medium.serve(station).tobytes())
+                self._send_keepalives()
+            self._send_keepalives()
             self._take_requests(0 if self._medium.work_ahead() else self._pause_s())
             if time.monotonic() >= next_look:
                 self._evict_laggards()
@@ -144,11 +147,16 @@ class AirServer:
         )
         self._listener.send(self._routes[station.name], air.encode(panel), samples)
 
+    def _send_keepalives(self) -> None:
+        """Tell the waiting radios that the air lives. A large network's windows take long."""
+        if time.monotonic() >= self._next_keepalive:
+            self._next_keepalive = time.monotonic() + _KEEPALIVE_SECONDS
+            for route, station in self._stations.items():
+                if station.window:
+                    self._listener.send(route, b"")
+
     def _evict_laggards(self) -> None:
         now = time.monotonic()
-        for route, station in self._stations.items():
-            if station.window:
-                self._listener.send(route, b"")
         laggards = {(s.name, s.present): s for s in self._medium.laggards()}
         self._stuck_since = {place: self._stuck_since.get(place, now) for place in laggards}
         for place, station in laggards.items():

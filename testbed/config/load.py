@@ -27,6 +27,8 @@ from testbed.config.validation import validate
 from testbed.schemes import UserScheme, is_built_in, load_scheme
 from testbed.schemes.process import SchemeProcess
 
+_NODES_FOR_A_DEADLINE = 128
+
 
 @dataclass(frozen=True)
 class Config:
@@ -88,6 +90,8 @@ def load_config(
     air = (
         air_settings(config, document, network, points, survey, room, where) if simulated else None
     )
+    if air:
+        network, air = _allowing_for_size(network, air)
     part = f" after round {after_round}" if after_round else ""
     if part:
         network = replace(network, data_seed=derived_seed(config.seed, f"data{part}"))
@@ -110,6 +114,15 @@ def load_config(
         coordinates=where,
         resolved=_resolved(config, document, schemes, survey, network.frame),
     )
+
+
+def _allowing_for_size(
+    network: NetworkSettings, air: AirSettings
+) -> tuple[NetworkSettings, AirSettings]:
+    """Lengthen the deadlines, since no node ends a cycle before the air has served them all."""
+    factor = max(len(network.nodes) / _NODES_FOR_A_DEADLINE, 1)
+    timing = replace(network.timing, reply_timeout_s=network.timing.reply_timeout_s * factor)
+    return replace(network, timing=timing), replace(air, patience_s=air.patience_s * factor)
 
 
 def _schemes(
