@@ -37,6 +37,7 @@ def test_a_report_draws_the_planted_values_and_saves_each_figure(placements, rea
     assert links["relay-1", "relay-2"] == ""
 
 
+@pytest.mark.slow
 def test_a_report_of_several_runs_gives_the_distribution_and_the_tags(
     placements, tmp_path, read_csv
 ):
