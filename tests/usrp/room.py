@@ -66,8 +66,8 @@ class Room:
         self.config = {
             "radio": {"backend": "usrp", "frequency": "2.45 GHz", "tx_gain": TX_GAIN_DB},
             "power": {"total": f"{TOTAL_DBFS} dBFS"},
-            "frame": {"gap": "40 ms"},
-            "controller": {"lead": "30 ms", "lead_cycles": 0},
+            "frame": {"gap": "60 ms"},
+            "controller": {"lead": "60 ms", "lead_cycles": 0},
         }
 
     def plant(self, name, **arguments):

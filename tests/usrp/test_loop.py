@@ -32,7 +32,7 @@ def test_all_families_work_together_with_the_default_timing_and_two_destinations
         room.antennas[name] = f"D1:{channel}"
     for name, model in {"source": "N210", "relay-1": "X310", "relay-2": "N310"}.items():
         room.plant(name, model=model)
-    assert worst_db(room.run(ROUNDS)) == pytest.approx(room.model_db(), abs=TOLERANCE_DB)
+    assert worst_db(room.run(2 * ROUNDS)) == pytest.approx(room.model_db(), abs=TOLERANCE_DB)
 
 
 def test_the_guard_need_not_hold_a_confirmation_a_sensor_and_the_next_command(room):

@@ -112,7 +112,7 @@ class UsrpRadio(Radio):
     def _queued(
         self, kind: str, span: Span, finish: Callable[[Device], _Result]
     ) -> Queued[_Result]:
-        """Give up on a radio that calls one after another late, though each left in good time."""
+        """A radio that stays late through no fault of the host is lost, and so is opened again."""
         was_early = span.seconds_until(0) > _AMPLE_SECONDS
 
         def result(device: Device) -> _Result:
@@ -122,7 +122,7 @@ class UsrpRadio(Radio):
                 self._late_in_a_row[kind] += was_early
                 if self._late_in_a_row[kind] < _MOST_LATE:
                     raise
-                cause = f"the radio refused {_MOST_LATE} {kind} in a row as late, and they were not"
+                cause = f"{_MOST_LATE} {kind} in a row were late, though they left the host early"
                 raise LostError(cause, "It must be opened again.") from error
             self._late_in_a_row[kind] = 0
             return outcome
