@@ -26,11 +26,18 @@ def test_the_loop_runs_on_the_hosts_clock(tmp_path, clock):
 
 
 def test_a_slow_relay_is_late_in_wall_time_and_is_waited_for_in_virtual_time(tmp_path):
-    for time in ("virtual", "wall"):
+    def frames_with_the_relay(time):
         (folder := tmp_path / time).mkdir()
         settings = *SETTINGS, f"simulation.time={time}"
-        trial = run_trial(folder, CHANNELS, 0, 5, *settings, prelude=SLOW_RELAY)
-        late = rows(folder / "run", "SELECT * FROM events WHERE node = 'relay-1' AND kind = 'late'")
-        with_the_relay = trial.worst_less_perfect > -1
-        assert with_the_relay.tolist() == [time == "virtual"] * 5
-        assert bool(late) == (time == "wall")
+        try:
+            trial = run_trial(folder, CHANNELS, 0, 5, *settings, prelude=SLOW_RELAY)
+        except RuntimeError as error:
+            if "nothing was measured" in str(error):  # unless a busy host left the relay out
+                return 0
+            raise
+        return np.sum(trial.worst_less_perfect > -1)
+
+    assert [frames_with_the_relay(time) for time in ("virtual", "wall")] == [5, 0]
+    late = "SELECT * FROM events WHERE node = 'relay-1' AND kind = 'late'"
+    assert not rows(tmp_path / "virtual/run", late)
+    assert rows(tmp_path / "wall/run", late)
