@@ -57,6 +57,13 @@ Launch = Annotated[
     ),
 ]
 Watch = Annotated[bool, Option("--watch", help="Serve the live dashboard while the run lasts.")]
+Share = Annotated[
+    str | None,
+    Option(
+        metavar="ADDRESS",
+        help="Serve the dashboard at this IP address of this host, behind a token, as for a phone.",
+    ),
+]
 JsonLines = Annotated[
     bool,
     Option(

@@ -31,6 +31,7 @@ def run(
     note: o.Note = "",
     resume: o.Resume = None,
     watch: o.Watch = False,
+    share: o.Share = None,
     send: o.Send = None,
     capture: o.Captures = None,
     launch: o.Launch = None,
@@ -92,8 +93,8 @@ def run(
         folder = stack.enter_context(
             held(resume) if resume else new_run_folder(config, out, launch=launch)
         )
-        if watch:
-            log.info("The dashboard is at %s", stack.enter_context(watching(folder)))
+        if watch or share is not None:
+            log.info("The dashboard is at %s", stack.enter_context(watching(folder, share)))
         passes, show = None, lambda _: None
         if is_survey:
             passes = Passes(config, earlier, stack.enter_context(SurveyView(folder, json=json)))

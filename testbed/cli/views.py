@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
+from testbed.cli.options import Share
+
 if TYPE_CHECKING:
     from testbed.analysis import Criteria
 
@@ -23,23 +25,23 @@ Reference = Annotated[
 
 def watch(
     run: Annotated[Path, Argument(metavar="RUN", help="A run's folder.")],
-    port: Annotated[
-        int, Option(metavar="N", min=0, max=65535, help="On 127.0.0.1. 0 takes a free one.")
-    ] = 0,
+    port: Annotated[int, Option(metavar="N", min=0, max=65535, help="0 takes a free one.")] = 0,
+    share: Share = None,
     outage_snr: OutageSnr = None,
     reference: Reference = None,
 ) -> None:
     """Serve a run's dashboard until Ctrl-C. The run may be going on, or finished."""
     from testbed.records import has_only_begun, open_run
-    from testbed.views.dashboard import listen, url_of
+    from testbed.views.dashboard import listen, new_token, url_of
     from testbed.views.dashboard.server import serve
 
     criteria = _criteria(outage_snr, reference)
     if not has_only_begun(run):
         criteria.check([open_run(run)])
-    with listen(port) as listener, suppress(KeyboardInterrupt):
-        print(f"The dashboard is at {url_of(listener)} until Ctrl-C.", flush=True)
-        serve(run, listener, criteria)
+    token = new_token(share)
+    with listen(port, share) as listener, suppress(KeyboardInterrupt):
+        print(f"The dashboard is at {url_of(listener, token)} until Ctrl-C.", flush=True)
+        serve(run, listener, criteria, token=token)
 
 
 def report(

@@ -26,12 +26,12 @@ from testbed.config.moved import CHANNELS, SCHEMES
 from testbed.errors import InputError
 from testbed.records import open_run
 from testbed.records.reader import RESOLVED_CONFIG
+from testbed.records.status import LOCK
 from testbed.running.launcher import LOG_FILE
 from testbed.schemes import Source, UserScheme
 
 log = logging.getLogger(__name__)
 
-LOCK = ".lock"
 _ATTEMPT = ".starting"  # lists what a run has claimed, until its first round is stored
 _NETWORKED = re.compile(
     r"(fuse\.)?(nfs\d?|cifs|smb3|smbfs|afs|afpfs|9p|sshfs|rclone|s3fs|gvfsd-fuse|webdav|davfs"

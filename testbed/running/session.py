@@ -26,6 +26,7 @@ from testbed.running.folder import mark_started, software_versions
 from testbed.running.network import open_network
 from testbed.running.remarks import NO_REMARKS, Remarks
 from testbed.running.sending import require_delivery, save_copies
+from testbed.running.status import StatusFile
 from testbed.running.verdict import Verdict
 from testbed.signals import handling_interrupts
 
@@ -70,9 +71,11 @@ def run(
     verdict = Verdict([node.name for node in config.network.destinations])
     with (
         suppress(KeyboardInterrupt),  # while the processes start
+        StatusFile(folder) as status,
         open_network(config, folder, launch=launch, keys=keys) as network,
         record.Record(folder, network.settings, about, resume=resume) as recording,
     ):
+        status.follow(lambda: network.status)
         stored = (folder / record.FILE).stat()
         try:
             for scheme in config.schemes.values():

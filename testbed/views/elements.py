@@ -14,7 +14,7 @@ _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#
 _MOST_NAMES_IF_NARROW = 30
 _MOST_LETTERS_IF_NARROW = 86
 _MOST_LETTERS_OF_NAMES = 360
-_MOST_NAMES = 120
+_MOST_NAMES = 55
 
 Style = Literal["line", "curve", "dashes", "steps", "dots", "rings", "crosses", "bounds", "bars"]
 
@@ -69,11 +69,6 @@ class Axis:
     def letters(self) -> int:
         """That the names take side by side."""
         return len(self.names) * (2 + max(map(len, self.names), default=0))
-
-    @property
-    def crowded(self) -> bool:
-        """Whether the names must stand upright to fit on a screen."""
-        return self.letters > 76
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,9 +3,11 @@
 import html
 from importlib import resources
 
+import numpy as np
+
 from testbed.records import Run
 from testbed.text import printable
-from testbed.views.elements import Table
+from testbed.views.elements import Plot, Table, number
 
 STYLE = resources.files(__package__).joinpath("style.css").read_text(encoding="utf-8")
 
@@ -30,6 +32,15 @@ def table(content: Table) -> str:
     body = "".join(f"<tr>{row('td', list(cells))}</tr>" for cells in content.rows)
     head = f"<thead><tr>{row('th', list(content.headings))}</tr></thead>"
     return f"{caption(content.title, content.note)}<table>{head}<tbody>{body}</tbody></table>"
+
+
+def tooltips(plot: Plot) -> list[str]:
+    """Return, for each name along x, lines of plain text with the name and the series' values."""
+    lines = [[name] for name in plot.x.names]
+    for series in plot.series if lines else ():
+        for place, value in zip(np.rint(series.x).astype(int), series.y.tolist(), strict=True):
+            lines[place].append(f"{series.label}: {number(value, '.3g')}")
+    return [printable("\n".join(each)) for each in lines]
 
 
 def heading(run: Run, state: str) -> str:

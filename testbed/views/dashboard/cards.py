@@ -14,35 +14,48 @@ from testbed.text import printable
 from testbed.views import markup
 from testbed.views.elements import Axis, Element, Heatmap, Plot, Series, Table
 
-_WIDTH, _HEIGHT, _GAP = 620, 300, 10
-FULL_WIDTH = 2 * _WIDTH + _GAP
+_WIDTH, _FRAME_HEIGHT, GAP = 620, 230, 10
+FULL_WIDTH = 2 * _WIDTH + GAP
+_PIXELS_A_LETTER = 8
 _SIDE_OF_A_SQUARE = 220
+_AT_POINTER: dict[str, Any] = {"point_policy": "follow_mouse", "attachment": "vertical"}
+_SHOW_TAPPED = """
+if (cb_obj !== source) block.tags = [Math.round(cb_obj.x)];
+block.text = source.data.text[block.tags[0]] ?? block.text;
+"""
 _SHAPES = ("circle", "x", "triangle", "square", "inverted_triangle", "cross", "diamond")
 
 
-def html_block(html: str, width: int) -> Div:
-    """Return a block that scrolls if it is long. `html` must come from `markup`."""
-    style = ":host { max-height: 360px; overflow-y: auto; } .bk-clearfix { width: 97%; }"
+def html_block(html: str, width: int | None = None) -> Div:
+    """Return a block that scrolls if it is long or wide. `html` must come from `markup`.
+
+    Without a `width` it takes the page's.
+    """
+    style = ":host { max-height: 360px; overflow: auto; } .bk-clearfix { width: 99%; }"
     sheets: list[Any] = [markup.STYLE, style]
-    return Div(text=html, width=width, disable_math=True, stylesheets=sheets)
+    size: dict[str, Any] = {"width": width} if width else {"sizing_mode": "stretch_width"}
+    return Div(text=html, disable_math=True, stylesheets=sheets, **size)
 
 
 class Card:
-    """Shows one element, and then any other of the same form."""
+    """Shows one element in at most `room` pixels, and then any other of the same form."""
 
-    def __init__(self, element: Element) -> None:
-        self._form = _form(element)
+    def __init__(self, element: Element, room: int) -> None:
+        self._form, self._width = _form(element), _width(element, room)
+        self._on_a_phone = room < _WIDTH
         self._sources: list[models.ColumnDataSource] = []
-        self.model: models.LayoutDOM
-        if isinstance(element, Table):
-            self.model = self._text = html_block("", _width(element))
-        else:
-            self._text = html_block("", _width(element))
-            self.model = models.Column(children=[self._text, self._figure(element)])
+        self._tooltips = models.ColumnDataSource({"left": [], "right": [], "text": []})
+        self._text = html_block("", self._width)
+        self.model: models.LayoutDOM = self._text
+        if not isinstance(element, Table):
+            plot = self._figure(element)
+            tappable = self._on_a_phone and isinstance(element, Plot) and element.x.names
+            readout = [self._readout(plot)] if tappable else []
+            self.model = models.Column(children=[self._text, plot, *readout])
         self.show(element)
 
-    def suits(self, element: Element) -> bool:
-        return _form(element) == self._form
+    def suits(self, element: Element, room: int) -> bool:
+        return (_form(element), _width(element, room)) == (self._form, self._width)
 
     def show(self, element: Element) -> None:
         if isinstance(element, Table):
@@ -55,12 +68,15 @@ class Card:
         for source, series in zip(self._sources, element.series, strict=True):
             low, high = series.interval or (series.base + 0 * series.y, series.base + series.y)
             source.data = {"x": series.x + series.shift, "y": series.y, "low": low, "high": high}
+        if texts := markup.tooltips(element):
+            left = np.arange(len(texts)) - 0.5
+            self._tooltips.data = {"left": left, "right": left + 1, "text": texts}
 
     def _figure(self, element: Plot | Heatmap) -> figure:
         options: dict[str, Any] = {
             "name": element.key,
-            "width": _width(element),
-            "height": max(_HEIGHT, 13 * len(element.y.ticks) + 70) + 30 * element.x.crowded,
+            "width": self._width,
+            "frame_height": max(_FRAME_HEIGHT, 14 * len(element.y.ticks)),
             "y_axis_type": "log" if element.y.log else "linear",
             "tools": "box_zoom,reset,save",
             "styles": {"clip-path": "inset(0 0 0 1px)"},  # Bokeh never clears that column
@@ -68,11 +84,13 @@ class Card:
         for name, axis in {"x_range": element.x, "y_range": element.y}.items():
             if axis.limits:
                 options[name] = axis.limits
+        if self._on_a_phone:  # where a finger must scroll the page
+            options |= {"tools": "", "toolbar_location": None}
         plot = figure(**options)
         plot.toolbar.logo, plot.toolbar.autohide = None, True
         _label(plot.xaxis[0], element.x)
         _label(plot.yaxis[0], element.y)
-        if element.x.crowded:
+        if element.x.letters * _PIXELS_A_LETTER > self._width:
             plot.xaxis[0].major_label_orientation = math.pi / 2
         if isinstance(element, Heatmap):
             self._add_cells(plot, element)
@@ -83,14 +101,28 @@ class Card:
             plot.axis.ticker = models.BasicTicker(desired_num_ticks=4)
         plot.xgrid[0].visible = not element.x.names
         items = [(series, self._add_series(plot, series, element.key)) for series in element.series]
+        if element.x.names:
+            strips = plot.vstrip("left", "right", source=self._tooltips, alpha=0, hover_alpha=0.15)
+            tooltip = '<div style="white-space: pre-line">@text</div>'
+            plot.add_tools(models.HoverTool(renderers=[strips], tooltips=tooltip, **_AT_POINTER))
         if named := [(printable(s.label), [drawn]) for s, drawn in items if s.in_legend]:
             longest = max(len(label) for label, _ in named)
-            across = min(len(named), max((_width(element) - 100) // (40 + 6 * longest), 1))
+            across = min(len(named), max((self._width - 100) // (40 + 6 * longest), 1))
             legend = Legend(items=named, ncols=across, location="left", label_text_font_size="12px")
             legend.update(border_line_color=None, padding=0, margin=2, spacing=6, glyph_height=14)
             legend.update(label_height=14)
             plot.add_layout(legend, "above")
         return plot
+
+    def _readout(self, plot: figure) -> Div:
+        """Return a block for the tooltip of the name that was tapped. A finger cannot hover."""
+        styles: dict[str, Any] = {"white-space": "pre-line", "font-size": "14px"}
+        block = Div(text="Tap the figure for a name and its values.", width=self._width)
+        block.update(render_as_text=True, disable_math=True, syncable=False, styles=styles)
+        show = models.CustomJS(args={"block": block, "source": self._tooltips}, code=_SHOW_TAPPED)
+        plot.js_on_event("tap", show)
+        self._tooltips.js_on_change("data", show)
+        return block
 
     def _add_series(self, plot: Any, series: Series, key: str) -> Any:
         source = models.ColumnDataSource({name: [] for name in ("x", "y", "low", "high")})
@@ -129,7 +161,14 @@ class Card:
         place = {"x": left, "y": bottom, "dw": right - left, "dh": top - bottom}
         plot.image("image", source=source, color_mapper=colours, **place)
         plot.grid.visible = False
-        plot.add_tools(models.HoverTool(tooltips=[(heatmap.z.label, "@image{0.0}")]))
+        hover: Any = models.HoverTool(tooltips=[(heatmap.z.label, "@image{0.0}")], **_AT_POINTER)
+        for field, axis in {"$y": heatmap.y, "$x": heatmap.x}.items():
+            if axis.names:
+                names = {"names": list(map(printable, axis.names))}
+                lookup = models.CustomJSHover(args=names, code="return names[Math.round(value)]")
+                hover.tooltips = [(axis.key, f"{field}{{name}}"), *hover.tooltips]
+                hover.formatters[field] = lookup
+        plot.add_tools(hover)
         bar = ColorBar(color_mapper=colours, title=heatmap.z.label, width=12, padding=4)
         bar.title_text_font_style = "normal"
         plot.add_layout(bar, "right")
@@ -144,7 +183,7 @@ def _label(drawn: Any, axis: Axis) -> None:
     if ticks := axis.ticks:
         drawn.ticker = list(ticks)
         drawn.major_label_overrides = {place: _plain(name) for place, name in ticks.items()}
-        drawn.major_label_text_font_size = "10px" if len(ticks) > 60 else "11px"
+        drawn.major_label_policy = models.NoOverlap(min_distance=0)
 
 
 def _plain(name: str) -> str | models.PlainText:
@@ -153,10 +192,10 @@ def _plain(name: str) -> str | models.PlainText:
     return models.PlainText(text=text) if "$" in text or "\\" in text else text
 
 
-def _width(element: Element) -> int:
+def _width(element: Element, room: int) -> int:
     if isinstance(element, Plot) and element.square:
-        return (_WIDTH - _GAP) // 2
-    return FULL_WIDTH if element.wide else _WIDTH
+        return min((_WIDTH - GAP) // 2, room)
+    return room if element.wide else min(_WIDTH, room)
 
 
 def _form(element: Element) -> object:

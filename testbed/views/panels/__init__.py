@@ -6,7 +6,7 @@ A panel is a function from a `Snapshot` to tables and figures. Listed here, it a
 from collections.abc import Callable, Sequence
 
 from testbed.views.elements import Element
-from testbed.views.panels import error_rates, links, losses, nodes, snr, sweep
+from testbed.views.panels import error_rates, links, losses, nodes, snr, sweep, worst
 from testbed.views.panels.snapshot import Snapshot
 from testbed.views.tables.comparison import error_tables, least_mean_tables
 from testbed.views.tables.data import delivery_tables, modulation_tables
@@ -25,6 +25,7 @@ SECTIONS: dict[str, Sequence[Panel]] = {
     ),
     "Each destination": (
         lambda view: least_mean_tables(view.pooled_results, "round"),
+        worst.worst_destinations,
         snr.by_destination,
     ),
     "Loss budget": (losses.budget,),

@@ -10,7 +10,7 @@ from testbed.analysis.selection import select_runs
 from testbed.errors import InputError
 from testbed.export.files import replacing, require_replaceable
 from testbed.views import markup
-from testbed.views.elements import Element, Table, counted
+from testbed.views.elements import Element, Plot, Table, counted
 from testbed.views.latex import write_latex
 from testbed.views.report.across import sections_across
 from testbed.views.report.figures import save_figure, table_of
@@ -20,6 +20,7 @@ FILE, FIGURES = "report.html", "report-figures"
 
 _START = '<!doctype html>\n<meta charset="utf-8"><meta name="generator" content="relay-testbed">\n'
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+_VIEWPORT = '<meta name="viewport" content="width=device-width, initial-scale=1">'
 _LAYOUT = """
 body { max-width: 1250px; margin: 12px auto; padding: 0 12px; }
 section { display: flex; flex-wrap: wrap; gap: 14px 30px; }
@@ -28,6 +29,15 @@ section > .wide { width: 100%; }
 section > .figure { width: 395px; }
 section > .square { width: 290px; }
 img { width: 100%; }
+.scrolling { overflow-x: auto; }
+.drawn { position: relative; }
+.wide .drawn { min-width: 690px; }
+.strips { position: absolute; top: 0; bottom: 0; display: flex; }
+.strips > div { flex: 1; outline: none; }
+.strips > div:is(:hover, :focus) { background: #0002; }
+.strips p { display: none; position: fixed; left: 0; bottom: 0; z-index: 1; margin: 8px; }
+.strips p { padding: 8px; white-space: pre-line; background: #fff; border: 1px solid; }
+.strips > div:hover p, .strips:not(:hover) > div:focus p { display: block; }
 @media screen { section > .table { max-height: 520px; } }
 """
 
@@ -59,6 +69,7 @@ def write_report(
     with replacing(file) as draft, draft.open("w", encoding="utf-8") as page:
         page.write(f'{_START}<meta http-equiv="Content-Security-Policy" content="{_POLICY}">\n')
         page.write(f"<title>{markup.text(title)}</title><style>{markup.STYLE}{_LAYOUT}</style>\n")
+        page.write(_VIEWPORT)
         page.write(heading)
         for name, section in sections.items():
             cards = "\n".join(_card(element, figures) for element in section)
@@ -83,8 +94,13 @@ def _card(element: Element, figures: Path) -> str:
     if isinstance(element, Table):
         return f'<div class="table {"wide" * element.wide}"{latex}>{markup.table(element)}</div>'
     size = "wide" if element.wide else "square" if getattr(element, "square", False) else "figure"
-    svg = base64.b64encode(save_figure(element, figures)).decode()
+    drawing, left, width = save_figure(element, figures)
+    svg = base64.b64encode(drawing).decode()
     image = f'<img alt="{markup.text(element.title)}" src="data:image/svg+xml;base64,{svg}">'
+    if isinstance(element, Plot) and (texts := markup.tooltips(element)):
+        strips = "".join(f'<div tabindex="-1"><p>{markup.text(text)}</p></div>' for text in texts)
+        image += f'<div class="strips" style="left: {left:.2%}; width: {width:.2%}">{strips}</div>'
+    image = f'<div class="scrolling"><div class="drawn">{image}</div></div>'
     caption = markup.caption(element.title, element.note)
     return f'<div class="{size}" data-figure="{element.key}"{latex}>{caption}{image}</div>'
 

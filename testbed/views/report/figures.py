@@ -57,8 +57,11 @@ _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _LETTERS_A_LINE = 24
 
 
-def save_figure(content: Plot | Heatmap, folder: Path) -> bytes:
-    """Write the figure's PDF and CSV, and return it as SVG."""
+def save_figure(content: Plot | Heatmap, folder: Path) -> tuple[bytes, float, float]:
+    """Write the figure's PDF and CSV, and return it as SVG.
+
+    With it come the left end and the width of its x axis, as shares of the whole.
+    """
     if isinstance(content, Plot):
         header = ["series", content.x.key, content.y.key, "low", "high"]
         write_csv(folder / f"{content.key}.csv", header, _points(content))
@@ -72,7 +75,8 @@ def save_figure(content: Plot | Heatmap, folder: Path) -> bytes:
             figure.savefig(draft, format="pdf")
         figure.set_layout_engine("none")  # it is laid out already
         figure.savefig(svg, format="svg")
-    return svg.getvalue()
+    frame = figure.axes[0].get_position()
+    return svg.getvalue(), frame.x0, frame.width
 
 
 def table_of(content: Plot | Heatmap) -> Table | None:
@@ -154,7 +158,7 @@ def _label(drawn: Any, axis: Axis) -> None:
         drawn.set_minor_formatter(NullFormatter())
     if ticks := axis.ticks:
         names = list(map(_wrapped, ticks.values()))
-        drawn.set_ticks(list(ticks), names, fontsize=4 if len(ticks) > 60 else 7)
+        drawn.set_ticks(list(ticks), names, fontsize=7)
 
 
 def _power_of_ten(value: float, _: object) -> str:

@@ -1,40 +1,18 @@
 """The dashboard and the report in a real browser."""
 
 import json
-import os
 import re
 import signal
-from urllib.parse import urlsplit
 
 import pytest
 
 from testbed.views.dashboard import watching
 from testbed.views.report import write_report
 from tests import browser
-from tests.commands import DEADLINE, TESTBED, background
+from tests.commands import TESTBED, background
 from tests.records import plant_hostile
 
 pytestmark = pytest.mark.slow
-
-
-@pytest.fixture
-def page():
-    """A page, which must end with no error and no request beyond loopback."""
-    if not browser.CHROMIUM:
-        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(browser.ABSENT)
-    errors, requests = [], []
-    with browser.chromium() as chromium:
-        page = chromium.new_page(viewport={"width": 1300, "height": 900})
-        page.set_default_timeout(DEADLINE * 1000)
-        page.on("console", lambda said: said.type == "error" and errors.append(said.text))
-        page.on("pageerror", lambda error: errors.append(error))
-        page.on("dialog", lambda dialog: (errors.append(dialog.message), dialog.dismiss()))
-        page.on("request", lambda request: requests.append(request.url))
-        page.on("websocket", lambda socket: requests.append(socket.url))
-        yield page
-    assert errors == []
-    assert requests
-    assert {urlsplit(url).hostname for url in requests} <= {"127.0.0.1", None}
 
 
 def test_the_dashboard_gains_points_while_a_run_goes_on(page, tmp_path):
@@ -48,7 +26,7 @@ def test_the_dashboard_gains_points_while_a_run_goes_on(page, tmp_path):
         assert page.get_by_role("cell", name=next(iter(first))).count() > 0
 
         run.process.send_signal(signal.SIGINT)
-        page.get_by_text("rounds; interrupted").wait_for()
+        page.get_by_text("Ended: interrupted").wait_for()
         page.close()
         watch.process.send_signal(signal.SIGINT)
         assert (watch.finish()[0], watch.stderr) == (0, "")
@@ -73,7 +51,7 @@ def test_a_run_with_watch_serves_its_own_dashboard_and_names_a_planted_loss(page
 def test_text_stays_text_in_the_dashboard_and_the_report(page, tmp_path):
     with watching(tmp_path) as url:
         page.goto(url)
-        page.get_by_text("Waiting for the run's record").wait_for()
+        page.get_by_text("No record").wait_for()
         report = write_report([plant_hostile(tmp_path)])
         for address in (url, report.as_uri()):
             if address != url:

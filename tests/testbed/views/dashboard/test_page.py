@@ -56,7 +56,7 @@ def test_the_page_waits_for_the_record_and_then_holds_only_so_many_rounds(tmp_pa
     def drawn(column):
         return document.get_model_by_name("snr-over-time/a").data[column].tolist()
 
-    assert any("Waiting for the run" in div.text for div in document.select({"type": Div}))
+    assert any("No record" in div.text for div in document.select({"type": Div}))
     with Planted(tmp_path) as run:
         run.add({"a": [10, 100]})
         page.refresh()

@@ -1,0 +1,46 @@
+"""The page's side of poll.js, by which the browser sets the pace and notices a lost server."""
+
+from collections.abc import Callable
+from importlib import resources
+from typing import Any
+
+from bokeh.core.properties import Bool, Int
+from bokeh.document import Document
+from bokeh.model import DataModel
+from bokeh.models import CustomJS
+from bokeh.models.widgets.markups import Div
+
+_SCRIPT = resources.files(__package__).joinpath("poll.js").read_text(encoding="utf-8")
+
+
+class Poll(DataModel):
+    asked = Int(0, help="The number of the browser's latest request.")
+    answered = Int(0, help="The number of the latest request whose changes have all been sent.")
+    width = Int(0, help="Of the browser's window, in CSS pixels. It is 0 until the first request.")
+    over = Bool(False, help="Whether the state that is shown stays true without a server.")
+
+
+def answer_polls(
+    document: Document, poll: Poll, state: Div, lost: Div, refresh: Callable[[], None]
+) -> None:
+    """Call `refresh` at each request. Without a server, the browser shows `lost`."""
+
+    def answer(attr: str, old: int, new: int) -> None:
+        try:
+            refresh()
+        finally:
+            poll.update(answered=new)
+
+    poll.on_change("asked", answer)
+    document.add_root(poll)
+    state.syncable = lost.syncable = lost.visible = False
+    script = CustomJS(args={"poll": poll, "state": state, "lost": lost}, code=_SCRIPT)
+    for event in ("document_ready", "connection_lost"):
+        document.js_on_event(event, script)
+    document.config.update(reconnect_session=False, notify_connection_status=False)
+
+
+def answer_unasked(document: Document) -> None:
+    """Send one update that the browser has not asked for."""
+    poll: Any = document.select_one({"type": Poll})
+    poll.asked += 1
