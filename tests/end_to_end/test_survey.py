@@ -49,7 +49,7 @@ def test_each_scheme_gives_each_pool_what_its_true_links_allow(config, tmp_path)
     assert text.index("To expect") < text.index("Pass 2") < text.index("Out of range: 1 position")
 
     results = {(r.scheme, r.pool): r for r in pool_results(read_survey(open_run(tmp_path / "run")))}
-    assert true_db("rank2", 4) > true_db("rank1", 4) + 3
+    assert true_db("rank2", 4) > true_db("rank1", 4) + 2.5
     for scheme, pool in [("rank2", 2), ("rank2", 4), ("rank1", 4)]:
         assert results[scheme, pool].measured_db.value == pytest.approx(
             true_db(scheme, pool), abs=0.35

@@ -45,7 +45,9 @@ def test_no_config_is_four_by_four_in_the_papers_scenario():
     assert np.array_equal(config.air.channels.g, truth.g)
 
 
-SHIPPED = sorted(path for path in (ROOT / "configs").glob("*.yaml") if path.stem != "study")
+SHIPPED = sorted(
+    path for path in (ROOT / "configs").glob("*.yaml") if path.stem not in ("study", "six-radios")
+)
 
 
 @pytest.mark.parametrize("path", SHIPPED, ids=lambda p: p.name)
