@@ -24,7 +24,7 @@ from nodes.radios.base import RadioInfo
 
 _REMINDER_S = 3.0
 _RETRY_S = 0.05
-_MOST_LISTED = 8
+_MOST_LISTED = 16
 
 
 class Network:
@@ -58,7 +58,7 @@ class Network:
 
     def start(self) -> None:
         """Wait for every node, open its radio and set its clock, or raise `RunError`."""
-        if absent := ", ".join(self.await_agents()):
+        if absent := _listed(self.await_agents()):
             keys = " --keys DIR" * bool(self.settings.keys)
             raise RunError(
                 f"{absent}: no agent after {self.settings.timing.join_timeout_s:g} s",
@@ -193,7 +193,7 @@ class Network:
         deadline, told = time.monotonic() + self.settings.timing.join_timeout_s, ""
         while self._nodes.named(State.ABSENT) and (left_s := deadline - time.monotonic()) > 0:
             self._wait(min(left_s, _REMINDER_S), lambda: self._nodes.named(State.ABSENT))
-            if (absent := ", ".join(self._nodes.named(State.ABSENT))) not in ("", told):
+            if (absent := _listed(self._nodes.named(State.ABSENT))) not in ("", told):
                 told, text = absent, f"waiting at {self.address} for {absent}"
                 self._events.note("", "waiting", text, logging.INFO)
         return self._nodes.named(State.ABSENT)
@@ -269,4 +269,5 @@ class Network:
 
 
 def _listed(names: Sequence[str]) -> str:
-    return ", ".join(names[:_MOST_LISTED]) + " and others" * (len(names) > _MOST_LISTED)
+    more = len(names) - _MOST_LISTED
+    return ", ".join(names[:_MOST_LISTED]) + f" and {more:,} more" * (more > 0)

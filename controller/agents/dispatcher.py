@@ -13,6 +13,8 @@ from nodes.messages import Command, Failure, Open, Ping, Pong, Reply
 from nodes.transport.keys import Keys
 
 _PING_SECONDS = 0.5
+_SLOWEST_PING_SECONDS = 1.2  # an agent that hears nothing for 1.5 s says hello again
+_PINGS_A_SECOND = 400
 
 
 @dataclass
@@ -46,6 +48,8 @@ class Dispatcher:
         self.address = self._router.address
         self._serials = itertools.count(1)
         self._requests: dict[int, Request] = {}
+        spread_s = len(nodes.snapshot()) / _PINGS_A_SECOND
+        self._ping_s = min(max(_PING_SECONDS, spread_s), _SLOWEST_PING_SECONDS)
         self._pinged_at = self._busy_at = time.monotonic()
 
     def close(self) -> None:
@@ -111,9 +115,9 @@ class Dispatcher:
     def _ping(self) -> None:
         """Presence is an answered ping, since a hung agent stays connected."""
         now = time.monotonic()
-        if now < self._pinged_at + _PING_SECONDS:
+        if now < self._pinged_at + self._ping_s:
             return
-        if now > self._pinged_at + 4 * _PING_SECONDS:
+        if now > self._pinged_at + 4 * self._ping_s:
             self._busy_at = now  # the silence was this process's own
         self._pinged_at = now
         for name, heard_at in self._router.heard_at().items():

@@ -136,6 +136,8 @@ class SimulatedRadio(Radio):
         return read_at + (tick - read) / self._info.sample_rate * self._info.real_time
 
     def _tell(self, request: air.Request, samples: bytes = b"") -> None:
+        if self._socket.closed:
+            raise self._silence()
         try:
             self._socket.send_multipart([air.encode(request), samples], zmq.NOBLOCK)
         except zmq.ZMQError as error:
@@ -162,7 +164,10 @@ class SimulatedRadio(Radio):
             self._reading = answer.now, time.monotonic()
             return answer, rest[0]
         self._line.close()  # a late answer must not be taken for the next one
-        raise LostError(
+        raise self._silence()
+
+    def _silence(self) -> LostError:
+        return LostError(
             f"no answer from the air at {self._address} after {_SILENCE_SECONDS:g} s",
             "Start it with `testbed air CONFIG`, and check simulation.address.",
         )
