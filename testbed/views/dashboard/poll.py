@@ -1,5 +1,6 @@
 """The page's side of poll.js, by which the browser sets the pace and notices a lost server."""
 
+import asyncio
 from collections.abc import Callable
 from importlib import resources
 from typing import Any
@@ -18,6 +19,8 @@ class Poll(DataModel):
     answered = Int(0, help="The number of the latest request whose changes have all been sent.")
     width = Int(0, help="Of the browser's window, in CSS pixels. It is 0 until the first request.")
     over = Bool(False, help="Whether the state that is shown stays true without a server.")
+    last_sent = Bool(False, help="Whether the server has sent its last update.")
+    last_seen = Bool(False, help="The browser's echo of `last_sent`.")
 
 
 def answer_polls(
@@ -32,6 +35,7 @@ def answer_polls(
             poll.update(answered=new)
 
     poll.on_change("asked", answer)
+    poll.js_link("last_sent", poll, "last_seen")
     document.add_root(poll)
     state.syncable = lost.syncable = lost.visible = False
     script = CustomJS(args={"poll": poll, "state": state, "lost": lost}, code=_SCRIPT)
@@ -40,7 +44,10 @@ def answer_polls(
     document.config.update(reconnect_session=False, notify_connection_status=False)
 
 
-def answer_unasked(document: Document) -> None:
-    """Send one update that the browser has not asked for."""
-    poll: Any = document.select_one({"type": Poll})
-    poll.asked += 1
+async def send_last_update(session: Any) -> None:
+    """Return once the browser has it or has gone. Closing sooner could drop the update."""
+    poll = session.document.select_one({"type": Poll})
+    await session.with_document_locked(poll.update, asked=poll.asked + 1)
+    await session.with_document_locked(poll.update, last_sent=True)
+    while session.connection_count and not poll.last_seen:
+        await asyncio.sleep(0.05)

@@ -21,7 +21,7 @@ from tornado.routing import Matcher, Rule, RuleRouter
 
 from testbed.analysis.criteria import AS_STORED, Criteria
 from testbed.views.dashboard.page import Page
-from testbed.views.dashboard.poll import answer_unasked
+from testbed.views.dashboard.poll import send_last_update
 
 
 def serve(
@@ -64,10 +64,7 @@ async def _serve(
     if until is not None:
         asyncio.get_running_loop().add_reader(until, ended.set)
     await ended.wait()
-    sessions: Any = routes.get_sessions("/")
-    for session in sessions:
-        if session.connection_count:
-            await session.with_document_locked(answer_unasked, session.document)
+    await asyncio.gather(*map(send_last_update, routes.get_sessions("/")))
     logging.disable()  # answers that are still under way would be logged as cancelled
 
 
