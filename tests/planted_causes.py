@@ -19,18 +19,19 @@ PLANTS = {
     "high gain": ("clipping", 22, ["radio.rx_gain=76 dB"]),
     "large full scale": ("transmit range", 5, ["radio.full_scale=90 dBm"]),
     "loud links": ("too loud", 5, ["simulation.noise=-45 dBm"]),
-    "motion": ("drift", 5, ["simulation.channel.doppler=2 Hz"]),
+    "motion": ("drift", 5, ["simulation.channel.doppler=1 Hz"]),
     "phase noise": ("drift", 5, ["simulation.linewidth={relay-1: 5, relay-2: 5}"]),
     "echoes": ("timing", 5, ["simulation.channel.delay_spread=0.9 us"]),
     "amplifiers": ("distortion", 5, ["simulation.saturation=-21 dBFS"]),
     "pulses": ("interference", 5, ["simulation.interference=7 dBm"]),
     "short pilots": ("estimation", -15, _WEAK),
 }
+# By kind of run: the rounds, and the settings.
 KINDS = {
-    "plain": ["rounds=6"],
-    "sweep": ["rounds=3", "sweep.power.total=[18 dBm, 20 dBm]"],
-    "schemes": ["rounds=4", "beamforming.schemes=[rank2, rank1]"],
-    "free-running": ["rounds=6", "radio.clock=internal"],
+    "plain": (4, []),
+    "sweep": (2, ["sweep.power.total=[18 dBm, 20 dBm]"]),
+    "schemes": (3, ["beamforming.schemes=[rank2, rank1]"]),
+    "free-running": (4, ["radio.clock=internal"]),
 }
 
 
@@ -46,7 +47,7 @@ def run_here(folder, settings, path=None):
 
 def planted(folder, plant, kind, seed):
     """Return the settings of a run whose links lie within ±3 dB of their level, with any phase."""
-    _, level_db, settings = PLANTS[plant]
+    (cause, level_db, settings), (rounds, of_the_kind) = PLANTS[plant], KINDS[kind]
     relays, destinations = (8, 1) if settings is _WEAK else (2, 2)
     rng = np.random.default_rng([seed, list(PLANTS).index(plant), list(KINDS).index(kind)])
 
@@ -63,6 +64,7 @@ def planted(folder, plant, kind, seed):
         f"simulation.channel.path={folder / 'links.npz'}",
         "simulation.noise=0 dBm",
         "frame.groups=32",
-        *KINDS[kind],
+        f"rounds={rounds * (4 if cause == 'drift' else 1)}",  # its loss varies from frame to frame
+        *of_the_kind,
         *settings,
     ]

@@ -161,7 +161,7 @@ def _unexplained(case: Case) -> str | None:
 
 # The first that has evidence is named. So a finer cause stands before the budget's key for it.
 RULES = (
-    Rule("fault", _fault, remedies.fault),
+    Rule("missing node", _fault, remedies.fault),
     Rule("no weights", _unsent, remedies.unsent),
     Rule("clipping", _clipping, remedies.clipping),
     Rule("too loud", _too_loud, remedies.too_loud),

@@ -4,13 +4,17 @@ import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
+from nodes.phy.frame import GROUP
 from nodes.phy.sounding import SYMBOLS_FOR_A_CODE
 from nodes.radios.registry import BACKENDS
 from nodes.units import Power
 from testbed.config.frame import MARGIN_SYMBOLS, least_pause
 from testbed.diagnosis.cases import Case, named
 
-_SHORTEST_S = 5e-3  # of a gap, a guard or a burst: it leaves room for a free-running node's search
+# These leave room for a free-running node's search.
+_SHORTEST_PAUSE_S = 4e-3
+_SHORTEST_BURST_S = 4e-3
+_LEAST_GROUPS = 16
 _MOST_BURSTS = 64
 _MOST_GROUPS = 1024
 _MOST_SAMPLES_PER_SYMBOL = 64
@@ -39,7 +43,7 @@ WITHOUT_A_CONFIG = Remedy(by_hand="No setting is advised, since its resolved.yam
 
 
 def fault(_: Case) -> Remedy:
-    return Remedy(by_hand="Mend that first. `testbed doctor` checks each node.")
+    return Remedy(by_hand="`testbed doctor` checks each node.")
 
 
 def unsent(case: Case) -> Remedy:
@@ -136,24 +140,26 @@ def estimation(case: Case) -> Remedy:
 def drift(case: Case) -> Remedy:
     """Shorten the gap, across which phases stray, and the weights' age, in which links move."""
     setup, config, frame, changes = case.setup, case.setup.config, case.setup.frame, {}
-    shortest = max(round(_SHORTEST_S * config.radio.sample_rate), 2 * least_pause(frame.margin))
+    shortest = max(
+        round(_SHORTEST_PAUSE_S * config.radio.sample_rate), 2 * least_pause(frame.margin)
+    )
     for key, ticks in {"frame.gap": frame.gap, "frame.guard": frame.guard}.items():
         if ticks > 1.5 * shortest:
             changes[key] = f"{1e3 * shortest / config.radio.sample_rate:.3g} ms"
     pilots = config.csi.pilots or SYMBOLS_FOR_A_CODE * len(setup.transmitters)
-    if frame.burst >= 2 * shortest and frame.symbols >= 3 * pilots and frame.groups >= 16:
-        changes["frame.groups"] = str(frame.groups // 2)
+    burst_s = frame.burst / config.radio.sample_rate
+    groups = math.ceil(frame.groups * max(_SHORTEST_BURST_S / burst_s, 0.5))
+    if _LEAST_GROUPS <= groups < frame.groups and groups * GROUP >= pilots:
+        changes["frame.groups"] = str(groups)
     if config.controller.lead_cycles:
         changes["controller.lead_cycles"] = "0"
     also = ["keep the room still"]
     also += ["run one scheme at a time"] * (len(config.beamforming.schemes) > 1)
     also += ["give all radios one 10 MHz reference"] * (not setup.shares_a_reference)
     price = "The hosts then have less time: `testbed doctor` says whether they keep up."
-    return Remedy(
-        _reframed(case, changes),
-        price,
-        f"It {'also ' * bool(changes)}helps to {', and to '.join(also)}.",
-    )
+    price += " A frame holds fewer bits." * ("frame.groups" in changes)
+    by_hand = f"It {'also ' * bool(changes)}helps to {', and to '.join(also)}."
+    return Remedy(_reframed(case, changes), price, by_hand)
 
 
 def timing(case: Case) -> Remedy:
@@ -204,9 +210,9 @@ def unexplained(case: Case) -> Remedy:
     clocks = "a radio that has not taken the common reference"
     if not case.setup.shares_a_reference:
         clocks = "a clock beyond radio.frequency_tolerance"
-    return Remedy(
-        by_hand=f"A run cannot tell a weak link from {clocks}. `testbed doctor` searches further."
-    )
+    by_hand = f"A run cannot tell a weak link from {clocks}. `testbed doctor` searches further."
+    changes = {"csi.pilots": "auto"} if case.setup.config.csi.pilots else {}
+    return Remedy(changes, "Longer codes find weaker links.", by_hand)
 
 
 def _reframed(case: Case, changes: dict[str, str]) -> dict[str, str]:

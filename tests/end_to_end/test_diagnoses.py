@@ -90,8 +90,7 @@ def test_a_run_does_not_guess_why_its_nodes_are_unheard(tmp_path):
 def test_the_doctor_blames_a_clock_that_is_off_and_no_antenna(tmp_path, radio, error, said):
     config = tmp_path / "lab.yaml"
     config.write_text(f"seed: 3\nradio: {radio}\nsimulation: {{frequency_error: {error}}}\n")
-    # A long guard makes the doctor's seconds few cycles.
-    done = command("doctor", config, "--json", "--set=frame.guard=200 ms", cwd=tmp_path)
+    done = command("doctor", config, "--json", cwd=tmp_path)
     *off, links = (f for f in json.loads(done.stdout)["findings"] if f["status"] != "ok")
     assert (done.returncode, links["check"], links["status"]) == (1, "links", "warning")
     assert {finding["check"] for finding in off} == {"frequency"}

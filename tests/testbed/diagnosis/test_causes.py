@@ -109,7 +109,7 @@ def test_no_part_is_printed_that_the_whole_does_not_bear_out(tmp_path, losses, s
 @pytest.mark.parametrize(
     ("added", "said"),
     [
-        ({"missing": ["relay-2"]}, "fault, relay-2 took no part in 1 of 1 frames"),
+        ({"missing": ["relay-2"]}, "missing node, relay-2 took no part in 1 of 1 frames"),
         ({"faults": {"a": ["dest-1"]}}, "it was late"),
         ({"errors": {"a": "ValueError: no"}}, "a sent nothing in 1 of 1 frames: ValueError"),
         ({"errors": {"a": None}}, "the network changed"),
