@@ -68,6 +68,8 @@ class Case:
     where: str
     loss: Loss | None = None
     gap: Gap | None = None
+    lasting: bool = False
+    """Whether the gap is in every frame of its sweep point."""
 
     @property
     def cost_db(self) -> float:
@@ -96,11 +98,11 @@ class Case:
 
     @cached_property
     def sent_dbfs(self) -> float:
-        """The least of the transmitters' limits, against full scale. NaN if that is not known."""
+        """The median of the transmitters' limits, against full scale. NaN if that is not known."""
         setup, most = self.setup, most_in_a_slot(self.frame.limits, len(self.setup.run.relays))
         if setup.run.about["power_unit"] == "dBm":
             most = most / np.array([_full_scale(setup, name) for name in setup.transmitters])
-        return float(10 * np.log10(most.min()))
+        return float(10 * np.log10(np.median(most)))
 
 
 def cases_of(tally: Tally) -> Iterator[Case]:
@@ -108,7 +110,8 @@ def cases_of(tally: Tally) -> Iterator[Case]:
     for (sweep, _), gap in tally.gaps.items():
         at = f" at {Condition(sweep)}" * bool(sweep)
         frames = tally.gaps.frames[sweep]
-        yield Case(setup, gap.latest, f"in {gap.frames} of {frames} frames{at}", gap=gap)
+        where = f"in {gap.frames} of {frames} frames{at}"
+        yield Case(setup, gap.latest, where, gap=gap, lasting=gap.frames == frames)
     for account in accounts_of(tally):
         frame = account.over_all.latest
         assert frame is not None

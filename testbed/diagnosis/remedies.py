@@ -207,10 +207,13 @@ def interference(_: Case) -> Remedy:
 def unexplained(case: Case) -> Remedy:
     if not case.gap or case.gap.kind != "unheard":
         return Remedy(by_hand="Run `testbed doctor`, and look at the samples that --capture keeps.")
-    clocks = "a radio that has not taken the common reference"
-    if not case.setup.shares_a_reference:
-        clocks = "a clock beyond radio.frequency_tolerance"
-    by_hand = f"A run cannot tell a weak link from {clocks}. `testbed doctor` searches further."
+    if not case.lasting:
+        other = "an unsteady phase"
+    elif case.setup.shares_a_reference:
+        other = "a radio that has not taken the common reference"
+    else:
+        other = "a clock beyond radio.frequency_tolerance"
+    by_hand = f"A run cannot tell a weak link from {other}. `testbed doctor` can."
     changes = {"csi.pilots": "auto"} if case.setup.config.csi.pilots else {}
     return Remedy(changes, "Longer codes find weaker links.", by_hand)
 

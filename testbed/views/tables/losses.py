@@ -1,5 +1,6 @@
 """Where a run's decibels went, and what would help. See docs/budget.md for the method."""
 
+import itertools
 from collections.abc import Sequence
 
 from testbed.analysis import Tally
@@ -8,6 +9,7 @@ from testbed.views.elements import Table, number
 
 NOTHING_TO_MEND = f"The loss against the prediction is under {NEGLIGIBLE_DB} dB: nothing to mend."
 
+_MOST_CONDITIONS = 3
 _HEADINGS = ("whole", "estim.", "drift", "timing", "distort.", "interf.", "unexpl.")
 
 
@@ -27,6 +29,17 @@ def loss_table(accounts: Sequence[Account], note: str = "") -> Table:
     ]
     texts = [*at, "scheme", "where"]
     return Table(f"Loss by cause in dB{shared}", [*texts, *_HEADINGS], rows, note, len(texts))
+
+
+def costliest_tables(tally: Tally) -> list[Table]:
+    """Return a narrow table for each of the costliest conditions. A negligible loss has no row."""
+    lossy = (account for account in accounts_of(tally) if account.to_mend)
+    groups = [list(accounts) for _, accounts in itertools.groupby(lossy, lambda a: a.condition)]
+    by_cost = sorted(groups, key=lambda group: -max(a.at_worst.whole_db for a in group))
+    more = len(groups) - _MOST_CONDITIONS
+    note = f"The report has {more} more, with smaller losses." * (more > 0)
+    shown = by_cost[:_MOST_CONDITIONS]
+    return [loss_table(group, note * (group is shown[-1])) for group in shown]
 
 
 def advice_lines(tally: Tally) -> list[str]:

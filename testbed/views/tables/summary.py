@@ -1,10 +1,8 @@
 """A run's statistics as tables."""
 
-import itertools
 import math
 
 from testbed.analysis import Condition, Tally, binomial
-from testbed.diagnosis import accounts_of
 from testbed.views.elements import Table, counted, number
 from testbed.views.tables.comparison import (
     error_rate_text,
@@ -13,7 +11,7 @@ from testbed.views.tables.comparison import (
     multicast_tables,
 )
 from testbed.views.tables.data import delivery_tables, modulation_tables
-from testbed.views.tables.losses import advice_lines, loss_table
+from testbed.views.tables.losses import advice_lines, costliest_tables
 from testbed.views.tables.timing import timing_lines
 
 _MOST_ROWS = 16
@@ -25,20 +23,14 @@ def comparison_tables(tally: Tally) -> list[Table]:
 
 
 def terminal_tables(tally: Tally) -> list[Table]:
-    """Return the run's results, and unless there is a sweep, each destination's means.
-
-    Each condition has its own table of losses, which keeps it narrow. A negligible loss has no row.
-    """
+    """Return the run's results, and unless there is a sweep, each destination's means."""
     tables = multicast_tables(tally.results(by_modulation=False), "round", brief=True)
     tables += error_tables(tally.results(), "round", brief=True)
     if not (usual := commonest(tally)).sweep:
         tables += [_destination_table(tally, usual, scheme) for scheme in tally.counts(usual)]
     tables += [*_marked_table(tally), *modulation_tables(tally)]
     tables += delivery_tables(tally.run, _MOST_ROWS)
-    lossy = (account for account in accounts_of(tally) if account.to_mend)
-    for _, accounts in itertools.groupby(lossy, lambda account: account.condition):
-        tables.append(loss_table(list(accounts)))
-    return tables
+    return [*tables, *costliest_tables(tally)]
 
 
 def closing_lines(tally: Tally) -> list[str]:

@@ -85,6 +85,16 @@ def test_each_cause_that_leads_somewhere_is_named_once_and_the_costliest_first(t
     ]
 
 
+def test_the_terminal_shows_the_three_costliest_conditions(tmp_path):
+    with Planted(tmp_path) as run:
+        for loss in (2, 5, 1, 4, 3):
+            run.losses = {"drift": loss}
+            run.add({"a": [9, 5]}, sweep={"power.total": f"{loss} dBm"})
+    tables = [t for t in terminal_tables(Tally(open_run(tmp_path))) if "Loss" in t.title]
+    assert [table.rows[0][2] for table in tables] == ["5.00", "4.00", "3.00"]
+    assert "2 more" in tables[-1].note
+
+
 def test_a_cause_that_leads_only_away_from_the_worst_destination_is_named_too(tmp_path):
     with Planted(tmp_path) as run:
         run.losses = {"distortion": [4, 0], "estimation": [0, 1]}
