@@ -58,7 +58,7 @@ def test_a_healthy_network_has_no_finding_and_its_links_are_the_planted_ones(roo
         ("relay-2", {"no_reference": 1}, "reference", "no 10 MHz reference", "REF IN cable"),
         ("dest-1", {"pps_slip": 1}, "pps", "clock is +1 s off", "PPS"),
         ("relay-1", {"master_clock_rate": 30.72e6}, "radio", "got 990967.742 S/s", "sample_rate"),
-        ("relay-1", {"recv_delay": 0.07}, "turnaround", "host is too slow", "Set frame.gap to"),
+        ("relay-1", {"recv_delay": 0.06}, "turnaround", "host is too slow", "Set frame.gap to"),
         ("relay-2", {"dead_antenna": "tx"}, "transmit antenna", "no node hears it", "TX/RX port"),
         ("dest-2", {"dead_antenna": "rx"}, "receive antenna", "hears no transmitter", "RX2 port"),
     ],
