@@ -99,6 +99,8 @@ def run(
                     mark_started(folder)
                     verdict.add(result)
                     on_round(result)
+            if not procedure:
+                verdict.require_results()
         except (KeyboardInterrupt, BrokenPipeError):
             recording.finish("interrupted", network.nodes, network.take_events())
         except RunError as error:
@@ -108,7 +110,7 @@ def run(
         else:
             recording.finish("done", network.nodes, network.take_events())
     if not procedure:
-        verdict.require_results()
+        verdict.require_results()  # of a run that was interrupted
 
 
 def _require_record(folder: Path, stored: os.stat_result) -> None:

@@ -24,7 +24,7 @@ def test_a_run_that_measures_nothing_says_why(tmp_path):
     assert done.returncode == 1
     assert cause(done.stderr).startswith("error: nothing was measured")
     assert "dest-1: " in cause(done.stderr)
-    assert about(tmp_path)["ending"] == "done"
+    assert about(tmp_path)["ending"].startswith("failed: nothing was measured")
 
 
 @pytest.mark.slow
