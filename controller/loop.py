@@ -3,12 +3,12 @@
 import copy
 import time
 from collections import deque
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 
 from controller.beamforming import Channels, PowerLimits, Scheme, Solution, Weights, fit_to_limits
 from controller.network import Network
 from controller.record import Record
-from controller.results import FrameResult, Round, Sounding
+from controller.results import Delivery, FrameResult, Round, Sounding
 from controller.settings import Point
 from controller.transmission.transfer import Transfer
 
@@ -59,16 +59,21 @@ def finish_round(
     in_order = tuple(frames[name] for name in schemes)
     if transfer and not any(frame.transmission for frame in in_order):
         transfer.miss()
-    result = Round(
-        number,
-        time.time(),
-        tuple(soundings),
-        in_order,
-        point.values,
-        point.modulation,
-        network.limits,
-    )
     deliveries = transfer.deliveries() if transfer else ()
+    return store_round(network, record, point, soundings, in_order, deliveries)
+
+
+def store_round(
+    network: Network,
+    record: Record,
+    point: Point,
+    soundings: Iterable[Sounding],
+    frames: Iterable[FrameResult],
+    deliveries: Sequence[Delivery] = (),
+) -> Round:
+    """Return the next round, once it is on disk."""
+    parts = tuple(soundings), tuple(frames), point.values, point.modulation, network.limits
+    result = Round(record.rounds + 1, time.time(), *parts)
     record.add(result, network.first_cycle, deliveries, network.nodes, network.take_events())
     return result
 

@@ -56,7 +56,7 @@ def parse_snr(text: object) -> float:
 def parse_power(text: object) -> Power:
     """Return a power given in dBm, dBW, dBFS or watts. The unit is required."""
     expected = "a power with its unit, such as 20 dBm, 100 mW or -6 dBFS"
-    number, unit = _split(text, expected)
+    number, unit = split(text, expected)
     offset_db = {"dbm": 0.0, "dbfs": 0.0, "dbw": 30.0}.get(unit.lower())
     if offset_db is not None:
         level_db = number + offset_db
@@ -71,7 +71,7 @@ def parse_power(text: object) -> Power:
 
 def scaled(text: object, units: Mapping[str, float], expected: str) -> float:
     """Return a number times its unit. Letter case counts only where it tells two units apart."""
-    number, unit = _split(text, expected)
+    number, unit = split(text, expected)
     if unit in units:
         return number * units[unit]
     for name, scale in units.items():
@@ -80,7 +80,8 @@ def scaled(text: object, units: Mapping[str, float], expected: str) -> float:
     raise ValueError(f"{text!r} is not {expected}")
 
 
-def _split(text: object, expected: str) -> tuple[float, str]:
+def split(text: object, expected: str) -> tuple[float, str]:
+    """Return the number, and its unit as it was written."""
     match = _QUANTITY.fullmatch(str(text).translate(_TYPOGRAPHY).strip())
     if match is None or not math.isfinite(float(match[1])):
         hint = ". Write decimals with a point" if re.search(r"\d,\d", str(text)) else ""

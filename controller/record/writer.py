@@ -101,7 +101,7 @@ class Record:
             self._add_changes(nodes, events)
 
     def add_rows(self, tables: Mapping[str, Sequence[Sequence[object]]]) -> None:
-        """Store rows of a survey's tables, in one transaction."""
+        """Store a survey's or a campaign's rows, in one transaction."""
         with self._writing(), self._database:
             for table, rows in tables.items():
                 self._insert(table, rows)

@@ -72,7 +72,9 @@ class Sender:
     ) -> Transmission:
         began, settings, names = time.monotonic(), self._settings, sounding.destinations
         predicted, expected_now = (_predict(each, weights) for each in (solved_on, sounding))
-        adaptation = self._adaptations[scheme, point.limits, point.relays_off]
+        adaptation = self._adaptations[
+            scheme, point.limits, point.relays_off, *point.values.items()
+        ]
         modulation = point.modulation
         if modulation == "auto":
             modulation = adaptation.choose(expected_now)

@@ -113,11 +113,11 @@ class Medium:
         return self._stations[name]
 
     def carry(self, name: str, position: str, again: bool) -> None:
-        """Move a destination's antenna to one of a survey's positions."""
+        """Move a destination's antenna to a survey's position, or to a campaign's step."""
         settings = self._settings
         if name not in settings.destinations or position not in settings.places.links:
             cause = f"the air cannot carry {name!r:.80} to {position!r:.80}"
-            raise RadioError(cause, "Give the air and the survey the same config.")
+            raise RadioError(cause, "Give the air and the controller the same config.")
         self._visits[position] += 1
         rng = randomness.generator(settings.seed, position, "placement", self._visits[position])
         links = (

@@ -71,6 +71,8 @@ class AirSettings:
     scenes: Sequence[Scene] = ()
     """If there are any, the links move from one to the next, and stay at the last."""
     places: Places = field(default_factory=Places)
+    ignored_steps: tuple[str, ...] = ()
+    """The keys of a campaign that change no link."""
     doppler_hz: float = 0.0
     delay_spread_s: float = 0.0
     hardware: Mapping[str, Hardware]

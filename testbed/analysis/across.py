@@ -1,38 +1,82 @@
-"""Statistics over placements. A run is one draw of the channels, however many rounds it has."""
+"""Statistics over placements. A run, or each placement of its sweep, is one draw of channels."""
 
 import math
-from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from testbed.analysis.conditions import Condition
+from testbed.analysis.conditions import BY, PLACEMENT, Condition
 from testbed.analysis.estimates import Result
 from testbed.analysis.intervals import Estimate, binomial, difference, effective_trials, mean_of
+from testbed.analysis.quantities import natural_order
 from testbed.analysis.tally import Tally
 
 _SIGNED = ("snr_db", "rate", "frame_worst_snr_db", "outage", "frame_worst_rate", "goodput")
 
 
-def across_runs(results: Iterable[Result], tallies: Sequence[Tally] = ()) -> list[Result]:
+def has_placements(tally: Tally) -> bool:
+    return any(PLACEMENT in dict(condition.sweep) for condition, _ in tally.tried)
+
+
+def across_runs(
+    results: Iterable[Result], tallies: Sequence[Tally] = (), by: str = ""
+) -> list[Result]:
     """Return the means of several runs' results, with SNRs averaged in decibels.
 
     A run whose `snr_db` is not above zero leaves that mean NaN: dropping it would flatter. One that
     never reached every destination has no frame's worst SNR, and counts in the outage and the
-    rates. The runs' `tallies` tell how many of them a fault has set aside.
+    rates. The runs' `tallies` tell how many of them a fault has set aside. Each placement of
+    a sweep counts as a run. `by` is what the results' conditions have been grouped by, if anything.
     """
     draws: dict[tuple[Condition, str, str], list[Result]] = defaultdict(list)
     for result in results:
+        result = replace(result, condition=result.condition.without(PLACEMENT))
         if (mirrored := (result.condition, result.versus, result.scheme)) in draws:
             draws[mirrored].append(_negated(result))  # this run lists the pair the other way
         else:
             draws[result.condition, result.scheme, result.versus].append(result)
+    begun: Counter[tuple[Condition, str]] = Counter()
+    for tally in tallies:
+        tags = tally.run.tags
+        begun.update((condition.across(tags, by), scheme) for condition, scheme in tally.tried)
     means = []
     for (condition, *schemes), runs in draws.items():
-        tried = sum(all(t.tried[condition, name] for name in schemes if name) for t in tallies)
+        tried = min(begun[condition, name] for name in schemes if name)
         means.append(replace(_mean(runs), set_aside=max(tried - len(runs), 0)))
     return means
+
+
+class Draws:
+    """Each draw's results in the runs that have these tallies, by name, and their means.
+
+    They are grouped `by` a tag or a swept key. If each group has one draw, there is no spread
+    between draws to go by, and the means are that draw's own, over its rounds.
+    """
+
+    def __init__(
+        self, tallies: Mapping[str, Tally], by: str = "", *, by_modulation: bool = True
+    ) -> None:
+        self.results: list[tuple[str, Result]] = []
+        """With the name of their draw."""
+        self.total_power: dict[Condition, float | None] = {}
+        for run, tally in tallies.items():
+            tags = tally.run.tags
+            self.total_power |= {c.across(tags, by): p for c, p in tally.total_power.items()}
+            for result in tally.results(by_modulation=by_modulation):
+                name = ": ".join(filter(None, [run, dict(result.condition.sweep).get(PLACEMENT)]))
+                grouped = replace(result, condition=result.condition.across(tags, by))
+                self.results.append((name, grouped))
+        self.results.sort(key=lambda pair: _group_order(pair[1].condition))
+        self.means = across_runs((r for _, r in self.results), list(tallies.values()), by)
+        self.unit = PLACEMENT if any(map(has_placements, tallies.values())) else "run"
+        if by and all(mean.count == 1 and not mean.set_aside for mean in self.means):
+            self.means, self.unit = [result for _, result in self.results], "round"
+
+
+def _group_order(condition: Condition) -> list[tuple[str, float, list[str]]]:
+    return [natural_order(value) for key, value in condition.sweep if key.startswith(BY)]
 
 
 def _mean(runs: Sequence[Result]) -> Result:

@@ -1,11 +1,16 @@
 """Which frames count, and which are averaged together."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from testbed.records import Frame
+
+PLACEMENT = "placement"
+"""The swept key whose values are separate draws of the channels."""
+BY = "by "
+"""Begins the key of what several runs are grouped by."""
 
 _MOST_NAMED = 3
 
@@ -30,6 +35,12 @@ class Condition:
     def without(self, key: str) -> "Condition":
         """Return what is left if the swept `key` may have any value."""
         return replace(self, sweep=tuple(pair for pair in self.sweep if pair[0] != key))
+
+    def across(self, tags: Mapping[str, str], by: str = "") -> "Condition":
+        """Return what draws share if they are grouped `by` a swept key or one of the run's tags."""
+        rest = self.without(PLACEMENT).without(by)
+        value = {**tags, **dict(self.sweep)}.get(by)
+        return replace(rest, sweep=((BY + by, value), *rest.sweep)) if value else rest
 
     def __str__(self) -> str:
         parts = [value or f"no {key}" for key, value in self.sweep]

@@ -12,8 +12,22 @@ from testbed.records import Run
 from testbed.records.columns import to_db
 
 
-def pooling_warnings(runs: Mapping[str, Run]) -> list[str]:
-    """Return a sentence for each way in which the mean of these runs, by name, would mislead."""
+def pooling_warnings(runs: Mapping[str, Run], by: str = "") -> list[str]:
+    """Return a sentence for each way in which the mean of these runs, by name, would mislead.
+
+    Runs that differ in the tag that they are grouped `by` are not averaged, and may differ.
+    """
+    groups: dict[str | None, dict[str, Run]] = defaultdict(dict)
+    for name, run in runs.items():
+        groups[run.tags.get(by)][name] = run
+    return [text for group in groups.values() for text in _differences(group)] + [
+        f"The simulated links of {name} did not change with its {key}."
+        for name, run in runs.items()
+        for key in run.about.get("ignored_steps", ())
+    ]
+
+
+def _differences(runs: Mapping[str, Run]) -> list[str]:
     set_ups = {name: set_up(run) for name, run in runs.items()}
     warnings = []
     for aspect in dict.fromkeys(aspect for each in set_ups.values() for aspect in each):

@@ -2,7 +2,7 @@
 
 import logging
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -33,11 +33,8 @@ class Selected:
         return Tally(self.run, self.frames(), self.criteria)
 
 
-def select_runs(paths: Sequence[Path], criteria: Criteria = AS_STORED) -> list[Selected]:
-    """Open each run, and warn if they should not be pooled. All take the first one's criteria.
-
-    Their names are as much of their paths as tells them apart.
-    """
+def open_runs(paths: Sequence[Path]) -> dict[str, Run]:
+    """Return each run under as much of its path as tells it from the others."""
     runs = [open_run(path) for path in paths]
     files = [run.file.resolve() for run in runs]
     for index, file in enumerate(files):
@@ -47,17 +44,36 @@ def select_runs(paths: Sequence[Path], criteria: Criteria = AS_STORED) -> list[S
     if len(set(names)) < len(names):
         common = os.path.commonpath(files)
         names = [str(file.relative_to(common)).removesuffix("/run.sqlite") for file in files]
+    return dict(zip(names, runs, strict=True))
+
+
+def select_runs(
+    paths: Sequence[Path], criteria: Criteria = AS_STORED, by: str = ""
+) -> list[Selected]:
+    """Open each run, and warn if they should not be pooled. All take the first one's criteria."""
+    named = open_runs(paths)
+    runs = list(named.values())
     criteria.check(runs)
-    criteria, named = Criteria(*criteria.settled(runs[0])), dict(zip(names, runs, strict=True))
-    for warning in pooling_warnings(named):
+    criteria = Criteria(*criteria.settled(runs[0]))
+    if by:
+        _require_key(named, by)
+    for warning in pooling_warnings(named, by):
         log.warning("%s", printable(warning))
     return [Selected(n, run, range(1, run.last_round + 1), criteria) for n, run in named.items()]
 
 
-def results_across(runs: Sequence[Selected], *, by_modulation: bool = True) -> list[Result]:
+def results_across(runs: Sequence[Selected]) -> list[Result]:
     tallies = [each.tally for each in runs]
-    results = (r for tally in tallies for r in tally.results(by_modulation=by_modulation))
-    return across_runs(results, tallies)
+    return across_runs((result for tally in tallies for result in tally.results()), tallies)
+
+
+def _require_key(runs: Mapping[str, Run], by: str) -> None:
+    for name, run in runs.items():
+        frame = next(run.frames(), None)
+        known = [*run.tags, *(frame.sweep if frame else ())]
+        if by not in known:
+            has = f"It has {', '.join(known)}." if known else "Give it one with --tag."
+            raise InputError(f"--by: {name} has no tag or swept key {by!r}. {has}")
 
 
 def tag_keys(runs: Sequence[Selected]) -> list[str]:

@@ -14,9 +14,11 @@ from testbed.analysis.estimates import Means, Result
 from testbed.analysis.gaps import Gaps
 from testbed.analysis.intervals import distribution
 from testbed.analysis.losses import Loss, Losses
+from testbed.analysis.quantities import natural_order
 from testbed.analysis.sums import Sums
 from testbed.analysis.timing import Timing
 from testbed.records import Frame, Run
+from testbed.records.columns import STEPPED
 
 _MOST_SETS_OF_MISSING = 8  # at one sweep point
 _BITS = {str(name): bits for name, bits in BITS_PER_SYMBOL.items()}
@@ -63,14 +65,15 @@ class Tally:
 
     @property
     def conditions(self) -> list[Condition]:
-        """By rising power, modulation and number of relays. The complete network comes first."""
+        """By step, rising power, modulation and number of relays. A complete network is first."""
 
-        def place(condition: Condition) -> tuple[float, int, int, object, int]:
+        def place(condition: Condition) -> tuple[object, float, int, int, object, int]:
             sweep = dict(condition.sweep)
             power = self.total_power[condition] if "power.total" in sweep else None
             bits = _BITS.get(sweep.get("modulation", ""), 0)
             relays = sweep.get("relays", "").count(",")
-            return power or 0, bits, relays, condition.sweep, len(condition.missing)
+            step = [natural_order(sweep[key]) for key in STEPPED if key in sweep]
+            return step, power or 0, bits, relays, condition.sweep, len(condition.missing)
 
         return sorted(self._conditions, key=place)
 

@@ -45,6 +45,7 @@ def run(
     from testbed.records import open_run
     from testbed.records.survey import read_survey
     from testbed.running import session
+    from testbed.running.campaign import Steps
     from testbed.running.folder import held, new_run_folder
     from testbed.running.network import agents_are_local
     from testbed.running.resume import all_remarks, resumed_config
@@ -82,6 +83,11 @@ def run(
         if resume and is_survey != bool(earlier):
             raise InputError(f"--resume: go on with `testbed {'survey' if earlier else 'run'}`")
         config = for_a_survey(config) if is_survey else config
+        procedure: session.Procedure | None = None
+        if config.campaign:
+            if send:
+                raise InputError("--send ends with the file, so leave out the sweep's steps")
+            procedure = Steps(config, config.campaign, resume)
         receivers = [node.name for node in config.network.nodes[1:]]
         captures = read_choices(capture or (), receivers)
         if captures:
@@ -95,19 +101,19 @@ def run(
         )
         if watch or share is not None:
             log.info("The dashboard is at %s", stack.enter_context(watching(folder, share)))
-        passes, show = None, lambda _: None
+        show = None
         if is_survey:
-            passes = Passes(config, earlier, stack.enter_context(SurveyView(folder, json=json)))
+            procedure = Passes(config, earlier, stack.enter_context(SurveyView(folder, json=json)))
         else:
             show = stack.enter_context(RunView(config.network, folder, json=json)).show
         session.run(
             config,
             folder,
-            show,
+            show or (lambda _: None),
             launch=launch,
             remarks=remarks,
             resume=bool(resume),
             transfer=transfer,
             captures=captures,
-            procedure=passes,
+            procedure=procedure,
         )

@@ -52,13 +52,14 @@ def report(
     ] = None,
     outage_snr: OutageSnr = None,
     reference: Reference = None,
+    by: Annotated[str, Option(metavar="KEY", help="Group and plot by this tag or swept key.")] = "",
 ) -> None:
     """Write a self-contained report.html. Each figure is also saved as PDF, CSV and LaTeX."""
     for library in ("fontTools", "matplotlib"):  # they log each font that they touch
         logging.getLogger(library).setLevel(logging.WARNING)
     from testbed.views.report import write_report
 
-    _tell(write_report(runs, out, _criteria(outage_snr, reference)))
+    _tell(write_report(runs, out, _criteria(outage_snr, reference), by))
 
 
 def export(

@@ -56,18 +56,19 @@ def coordinates(
         given.append((name, "destination", place, ("survey", "positions", name)))
     found = {}
     for name, role, place, key in given:
-        if (
-            room
-            and place
-            and not all(0 <= x <= side for x, side in zip(place, room.size, strict=True))
-        ):
-            size = " × ".join(f"{side:g}" for side in room.size)
-            raise document.error(
-                key, f"it lies outside the room of {size} m. Set simulation.channel.size."
-            )
+        require_inside(room, place, document, key)
         if place := place or (room.place(name, role) if room else None):
             found[name] = place
     return found
+
+
+def require_inside(
+    room: RayRoom | None, place: Coordinates | None, document: Document, key: Key
+) -> None:
+    if room and place and not all(0 <= x <= side for x, side in zip(place, room.size, strict=True)):
+        size = " × ".join(f"{side:g}" for side in room.size)
+        problem = f"it lies outside the room of {size} m. Set simulation.channel.size."
+        raise document.error(key, problem)
 
 
 def room_links(

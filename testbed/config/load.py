@@ -1,6 +1,6 @@
 """Reading and checking a whole config, before any process starts."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -17,12 +17,14 @@ from testbed.config.air import adopt_replayed_nodes, air_settings, channel_path
 from testbed.config.document import Document, as_yaml
 from testbed.config.earlier import keep_earlier_defaults
 from testbed.config.layout import coordinates, ray_room
+from testbed.config.move import MoveSettings, read_positions_file
 from testbed.config.moved import read_config
 from testbed.config.network import derived_seed, keys_folder, network_settings
+from testbed.config.rehearsal import with_steps
 from testbed.config.schema import ConfigFile
 from testbed.config.schemes import written
-from testbed.config.survey import SurveySettings, read_positions_file, survey_settings
-from testbed.config.sweep import sweep_points, unify_spellings, with_total
+from testbed.config.survey import SurveySettings, survey_settings
+from testbed.config.sweep import Campaign, sweep_campaign, sweep_points, unify_spellings, with_total
 from testbed.config.validation import validate
 from testbed.schemes import UserScheme, is_built_in, load_scheme
 from testbed.schemes.process import SchemeProcess
@@ -40,6 +42,8 @@ class Config:
     seed: int
     points: tuple[Point, ...]
     """Of the sweep. There is one if nothing is swept."""
+    campaign: Campaign | None
+    """The sweep's steps, if it has any. All points are run at each."""
     rounds: int | None
     """At each point."""
     most_sendings: int
@@ -74,7 +78,8 @@ def load_config(
     if earlier_defaults:
         keep_earlier_defaults(document)
     unify_spellings(document)
-    read_positions_file(document)
+    read_positions_file(document, "survey", "positions")
+    read_positions_file(document, "sweep", "placement")
     config = validate(ConfigFile, document)
     if adopt_replayed_nodes(config, document):
         config = validate(ConfigFile, document)
@@ -82,6 +87,7 @@ def load_config(
         config = with_total(config, config.sweep.total[0])
     network = network_settings(config, document)
     points = sweep_points(config, document, network)
+    campaign = sweep_campaign(config, document, len(points))
     simulated = not backend_of(network.source.radio).radiates
     roles = {node.name: node.role for node in network.nodes}
     survey = survey_settings(config.survey, document, roles, keys_folder(config, document))
@@ -92,6 +98,8 @@ def load_config(
     )
     if air:
         network, air = _allowing_for_size(network, air)
+    if air and campaign:
+        air = with_steps(air, campaign, config, document, room, where)
     part = f" after round {after_round}" if after_round else ""
     if part:
         network = replace(network, data_seed=derived_seed(config.seed, f"data{part}"))
@@ -106,13 +114,16 @@ def load_config(
         schemes=schemes,
         seed=config.seed,
         points=points,
+        campaign=campaign,
         rounds=config.rounds,
         most_sendings=config.transfer.most_sendings,
         channel_file=channel_path(config, document) if from_a_file else None,
         criteria=Criteria(config.analysis.outage_snr, reference),
         survey=survey,
         coordinates=where,
-        resolved=_resolved(config, document, schemes, survey, network.frame),
+        resolved=_resolved(
+            config, document, schemes, {"survey": survey, "sweep": campaign}, network.frame
+        ),
     )
 
 
@@ -184,15 +195,16 @@ def _resolved(
     config: ConfigFile,
     document: Document,
     schemes: dict[str, Scheme],
-    survey: SurveySettings | None,
+    moves: Mapping[str, MoveSettings | None],
     frame: FrameFormat,
 ) -> str:
     tree = with_defaults(config)
     for key in ("groups", "gap", "guard", "margin"):
         if getattr(config.frame, key) is None:
             tree["frame"][key] = getattr(frame, key)
-    if survey and isinstance(survey.move, tuple):
-        tree["survey"]["move"] = list(survey.move)
+    for section, settings in moves.items():
+        if settings and isinstance(settings.move, tuple):
+            tree[section]["move"] = list(settings.move)
     for entry in tree["beamforming"]["schemes"]:
         entry["name"] = _name_from_anywhere(entry["name"], schemes[entry["label"]], document.folder)
     if keys := keys_folder(config, document):

@@ -9,10 +9,11 @@ from controller.settings import CsiSettings, ModulationChoice, Timing
 from nodes.phy.frame import FrameFormat
 from nodes.radios.base import ClockSource
 from nodes.radios.registry import BACKENDS
-from nodes.units import Power
+from nodes.units import Power, parse_gain
 from testbed.analysis.criteria import OUTAGE_SNR_DB
 from testbed.channels.named import MAX_DESTINATIONS, MAX_RELAYS
 from testbed.config import fields as f
+from testbed.config.move import MoveConfig, Positions
 from testbed.config.schemes import SchemeEntry
 from testbed.config.simulation import SimulationConfig
 from testbed.config.survey import SurveyConfig
@@ -23,6 +24,7 @@ _FRAME, _TIMING, _CSI = FrameFormat(), Timing(), CsiSettings()
 _AUTO = PlainSerializer(lambda value: value or "auto")
 _MODULATION_ALIASES = {"4qam": "qpsk", "psk8": "8psk", "qam16": "16qam", "qam64": "64qam"}
 _Modulation = Annotated[ModulationChoice, f.choice(get_args(ModulationChoice), _MODULATION_ALIASES)]
+_Attenuation = Annotated[float, BeforeValidator(parse_gain), Field(ge=0, le=200)]
 
 
 class RadioConfig(f.Section):
@@ -123,12 +125,15 @@ class BeamformingConfig(f.Section):
         return given if isinstance(given, list) else [given]
 
 
-class SweepConfig(f.Section):
+class SweepConfig(MoveConfig):
     total: list[f.GivenPower] = Field(default=[], alias="power.total")
     modulation: list[_Modulation] = Field(default=[])
     relays: list[Any] = Field(default=[])
+    placement: Positions = Field(default={})
+    attenuation: list[_Attenuation] = Field(default=[])
+    setting: list[Annotated[str, Field(min_length=1, max_length=64)]] = Field(default=[])
 
-    @field_validator("*", mode="before")
+    @field_validator("total", "modulation", "relays", "attenuation", "setting", mode="before")
     @classmethod
     def _one_is_a_list(cls, given: Any) -> Any:
         return given if isinstance(given, list) else [] if given == "none" else [given]

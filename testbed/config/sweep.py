@@ -1,15 +1,23 @@
-"""From a config's `sweep` to its points: every combination of the lists in it."""
+"""From a config's `sweep` to its points and steps: every combination of the lists in it.
+
+A point is what the controller sets by itself. A step is what takes a move, such as a placement.
+"""
 
 import itertools
+import math
 import re
+from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 from controller.beamforming import PowerLimits
 from controller.settings import NetworkSettings, Point
 from nodes.units import Power
+from testbed.channels.room import Coordinates
 from testbed.config.document import Document, flattened
 from testbed.config.fields import suggest
-from testbed.config.network import power_limits
+from testbed.config.move import PLACEHOLDER, MoveSettings, read_move
+from testbed.config.network import keys_folder, power_limits
 from testbed.config.schema import ConfigFile
 
 MAX_POINTS = 10_000
@@ -18,12 +26,42 @@ _POWER = "power.total"
 _SPELLINGS = {"power": _POWER, "total": _POWER, "total_power": _POWER, "network.relays": "relays"}
 
 
+@dataclass(frozen=True)
+class Step:
+    """A value is empty, or `None`, where its key is not swept."""
+
+    placement: str = ""
+    attenuation_db: float | None = None
+    setting: str = ""
+
+    @property
+    def placeholders(self) -> dict[str, str]:
+        """What the user's program gets."""
+        decibels = "" if self.attenuation_db is None else f"{self.attenuation_db:z.12g}"
+        texts = {"placement": self.placement, "attenuation": decibels, "setting": self.setting}
+        return {key: text for key, text in texts.items() if text}
+
+    @property
+    def values(self) -> dict[str, str]:
+        """What a round's `sweep` gets."""
+        return {k: text + " dB" * (k == "attenuation") for k, text in self.placeholders.items()}
+
+    def __str__(self) -> str:
+        return ", ".join(f"{key} {text}" for key, text in self.values.items())
+
+
+@dataclass(frozen=True, kw_only=True)
+class Campaign(MoveSettings):
+    steps: tuple[Step, ...]
+    placements: Mapping[str, Coordinates | None]
+
+
 def unify_spellings(document: Document) -> None:
     """Give each of the sweep's lists its one key, such as `power.total` for `power: {total: }`."""
     section = document.tree.get("sweep")
     if not isinstance(section, dict):
         return
-    lists: dict[str, Any] = {}
+    lists: dict[str, Any] = {"placement": section.pop("placement", None)}  # it may be a map
     for key, values in flattened(section, ("sweep",)):
         name = ".".join(map(str, key[1:]))
         name = _SPELLINGS.get(name, name)
@@ -65,6 +103,43 @@ def sweep_points(
         swept = {name: text for name, text in here.items() if texts[name]}
         points.append(Point(limits, modulation, frozenset(relays) - set(on), swept))
     return tuple(points)
+
+
+def sweep_campaign(config: ConfigFile, document: Document, points: int) -> Campaign | None:
+    """Return the steps, at each of which all `points` are run, or `None` if nothing is moved."""
+    sweep = config.sweep
+    lists: dict[str, list[Any]] = {
+        "placement": list(sweep.placement),
+        "attenuation": sweep.attenuation,
+        "setting": sweep.setting,
+    }
+    swept = [key for key, values in lists.items() if values]
+    if not swept:
+        if sweep.move != "none":
+            raise document.error(("sweep", "move"), f"it needs one of {', '.join(lists)} to step")
+        return None
+    for key in (key for key in swept if len(set(lists[key])) < len(lists[key])):
+        raise document.error(("sweep", key), "a value is listed twice")
+    if points * math.prod(len(lists[key]) for key in swept) > MAX_POINTS:
+        raise document.error(("sweep",), f"it may have {MAX_POINTS:,} points at most")
+    move = read_move(sweep, document, "sweep", swept, sweep.placement)
+    if isinstance(move, tuple):
+        used = PLACEHOLDER.findall(" ".join(move))
+        told = {"placement" if name in ("x", "y", "z") else name for name in used}
+        for key in (key for key in swept if key not in told and len(lists[key]) > 1):
+            problem = f'the program is not told the {key}. Add "{{{key}}}" to its arguments.'
+            raise document.error(("sweep", "move"), problem)
+    combinations = itertools.product(
+        lists["placement"] or [""], lists["attenuation"] or [None], lists["setting"] or [""]
+    )
+    return Campaign(
+        steps=tuple(itertools.starmap(Step, combinations)),
+        placements=sweep.placement,
+        move=move,
+        move_timeout_s=sweep.move_timeout,
+        attempts=sweep.attempts,
+        keys_folder=keys_folder(config, document),
+    )
 
 
 def _limits(

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import astuple
 
+from testbed.analysis.across import has_placements
 from testbed.analysis.selection import Selected, results_across
 from testbed.records.columns import SWEPT
 
@@ -21,9 +22,9 @@ HEADER = (
 
 
 def result_rows(runs: Sequence[Selected]) -> Iterator[list[object]]:
-    """Yield each run's results, and then, with an empty `run`, those across several."""
+    """Yield each run's results, and then, with an empty `run`, those across runs and placements."""
     named = [(each.name, result) for each in runs for result in each.tally.results()]
-    if len(runs) > 1:
+    if len(runs) > 1 or any(has_placements(each.tally) for each in runs):
         named += [("", result) for result in results_across(runs)]
     for name, result in named:
         sweep, missing = dict(result.condition.sweep), ",".join(result.condition.missing)

@@ -12,7 +12,8 @@ from controller.beamforming.arguments import Floats
 from controller.results import CAUSES, Cause
 from testbed.records.rows import AIR_TIMES, TIMINGS, Frame
 
-SWEPT = ("power.total", "modulation", "relays")
+STEPPED = ("placement", "attenuation", "setting")
+SWEPT = (*STEPPED, "power.total", "modulation", "relays")
 
 
 def to_db(power: ArrayLike) -> Floats:

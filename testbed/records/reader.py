@@ -114,6 +114,11 @@ class Run:
         return str(self.about.get("note") or "")
 
     @property
+    def steps_not_reached(self) -> dict[str, str]:
+        """The steps of a campaign whose last move failed or was skipped, and why."""
+        return dict(self.about.get("steps_not_reached") or {})
+
+    @property
     def ending(self) -> str | None:
         """How the run ended. `None` while it goes on, and if it was killed."""
         return self.about.get("ending")

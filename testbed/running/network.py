@@ -27,7 +27,12 @@ def agents_are_local(config: Config) -> bool:
 
 @contextmanager
 def open_network(
-    config: Config, folder: Path, *, launch: bool, keys: Mapping[Side, Keys] | None = None
+    config: Config,
+    folder: Path,
+    *,
+    launch: bool,
+    keys: Mapping[Side, Keys] | None = None,
+    kind: type[Network] = Network,
 ) -> Iterator[Network]:
     """Yield a network that has not yet been started.
 
@@ -36,7 +41,7 @@ def open_network(
     """
     if not launch:
         require_room_for_peers(len(config.network.nodes))
-        with Network(config.network) as network:
+        with kind(config.network) as network:
             yield network
         return
 
@@ -50,7 +55,7 @@ def open_network(
         if config.air:
             air = dataclasses.replace(config.air, address=_ANY_LOCAL_PORT, keys=ours)
             settings = _on_air(settings, launcher.start_air(air))
-        network = stack.enter_context(Network(settings))
+        network = stack.enter_context(kind(settings))
 
         def on_death(name: str, text: str) -> None:
             # Once the run is under way, it goes on without an agent.

@@ -8,7 +8,7 @@ import time
 from collections.abc import Callable, Mapping, Sequence
 
 from nodes.errors import AdvisedError
-from testbed.config.survey import PLACEHOLDER
+from testbed.config.move import PLACEHOLDER
 
 _LOOK_SECONDS = 0.05
 _STDERR = 2

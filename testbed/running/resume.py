@@ -16,6 +16,7 @@ from testbed.air import truth
 from testbed.config.document import as_yaml, read_document
 from testbed.config.earlier import is_earlier, keep_earlier_defaults
 from testbed.config.load import Config, load_config, with_defaults
+from testbed.config.move import MoveConfig
 from testbed.config.moved import SCHEMES
 from testbed.config.network import keys_folder
 from testbed.config.schema import ConfigFile
@@ -30,7 +31,8 @@ from testbed.running.remarks import Remarks
 _MAY_DIFFER = {
     ("rounds",),
     ("beamforming", "timeout"),
-    *(("survey", key) for key in ("move", "move_timeout", "attempts", "least_match")),
+    ("survey", "least_match"),
+    *((section, key) for section in ("survey", "sweep") for key in MoveConfig.model_fields),
     *(("controller", key) for key in ("address", "keys", "insecure")),
     *(("controller", f"{wait}_timeout") for wait in ("join", "open", "reply")),
     *(("simulation", key) for key in ("address", "insecure", "patience")),
@@ -49,6 +51,8 @@ def resumed_config(
 ) -> Config:
     """Return the config that continues `run`, by default its own, or raise `InputError`."""
     past = _open(run)
+    if past.about.get("scripted"):
+        raise InputError(f"--resume: a script made the rounds of {run}, so the loop cannot go on")
     own = read_document(run / RESOLVED_CONFIG)
     if earlier := is_earlier(own):
         keep_earlier_defaults(own)

@@ -15,7 +15,7 @@ from typing import Protocol
 from controller import record
 from controller.beamforming import warm_up
 from controller.errors import RunError
-from controller.loop import OnFrame, run_rounds
+from controller.loop import OnFrame, describe, run_rounds
 from controller.network import Network
 from controller.results import Round
 from controller.transmission.transfer import Transfer
@@ -62,22 +62,21 @@ def run(
 
     Raises `RunError` if the run fails or gives no result.
     """
-    about = {"seed": config.seed, "started": time.time(), "software": software_versions()}
-    about |= {"tags": remarks.tags, "note": remarks.note, "analysis": asdict(config.criteria)}
+    about = about_a_run(config, remarks)
     about |= {"sent_file": transfer.facts} if transfer else {}
-    about |= {"coordinates": config.coordinates} if config.coordinates else {}
     about |= procedure.about if procedure else {}
     keys = new_keys() if launch and config.network.keys else {}
     verdict = Verdict([node.name for node in config.network.destinations])
+    judged = config.campaign or not procedure  # a survey judges its own results
     with (
-        suppress(KeyboardInterrupt),  # while the processes start
+        suppress(KeyboardInterrupt),
         StatusFile(folder) as status,
         open_network(config, folder, launch=launch, keys=keys) as network,
         record.Record(folder, network.settings, about, resume=resume) as recording,
     ):
         status.follow(lambda: network.status)
         stored = (folder / record.FILE).stat()
-        try:
+        with suppress(BrokenPipeError), storing_the_ending(recording, network):
             for scheme in config.schemes.values():
                 warm_up(scheme)
             on_frame = None
@@ -99,18 +98,31 @@ def run(
                     mark_started(folder)
                     verdict.add(result)
                     on_round(result)
-            if not procedure:
+            if judged:
                 verdict.require_results()
-        except (KeyboardInterrupt, BrokenPipeError):
-            recording.finish("interrupted", network.nodes, network.take_events())
-        except RunError as error:
-            with suppress(RunError):  # a full disk must not hide the first cause
-                recording.finish(f"failed: {error}", network.nodes, network.take_events())
-            raise
-        else:
-            recording.finish("done", network.nodes, network.take_events())
-    if not procedure:
+    if judged:
         verdict.require_results()  # of a run that was interrupted
+
+
+def about_a_run(config: Config, remarks: Remarks) -> dict[str, object]:
+    about = {"seed": config.seed, "started": time.time(), "software": software_versions()}
+    about |= {"tags": remarks.tags, "note": remarks.note, "analysis": asdict(config.criteria)}
+    return about | ({"coordinates": config.coordinates} if config.coordinates else {})
+
+
+@contextmanager
+def storing_the_ending(recording: record.Record, network: Network) -> Iterator[None]:
+    try:
+        yield
+    except (KeyboardInterrupt, BrokenPipeError, SystemExit):
+        recording.finish("interrupted", network.nodes, network.take_events())
+        raise
+    except Exception as error:
+        cause = error if isinstance(error, RunError) else describe(error)
+        with suppress(RunError):  # a full disk must not hide the first cause
+            recording.finish(f"failed: {cause}", network.nodes, network.take_events())
+        raise
+    recording.finish("done", network.nodes, network.take_events())
 
 
 def _require_record(folder: Path, stored: os.stat_result) -> None:

@@ -1,13 +1,19 @@
 """Where a study's channels come from. Draws count from 1, and depend on nothing but the seed."""
 
 import hashlib
+import itertools
+import json
+from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from controller.beamforming import Channels, PowerLimits
+from testbed.analysis.selection import open_runs
 from testbed.channels import draw_channels, read_channels
 from testbed.channels.models import Propagation
 from testbed.errors import InputError
+from testbed.records import Run
 from testbed.studies.schema import MAX_DRAWS
 
 
@@ -34,13 +40,16 @@ class Modelled:
         )
         return Channels(drawn.f, drawn.g, drawn.d, self.noise, self.noise)
 
+    def origin(self, draw: int) -> str:
+        return ""
+
     def identity(self) -> str:
         return repr(self)
 
 
 @dataclass(frozen=True, eq=False)
 class Measured:
-    """The soundings of a run, one for each round; or a file's channels, for every draw."""
+    """The soundings of runs, one for each round; or a file's channels, for every draw."""
 
     soundings: tuple[Channels, ...]
     relay_names: tuple[str, ...]
@@ -48,14 +57,20 @@ class Measured:
     """How many the network has. A sounding leaves out those that were missing."""
     power_unit: str = ""
     limits: PowerLimits | None = None
-    """Those of a run's first frame."""
+    """Those of each run's first frame, if they are the same."""
+    origins: tuple[str, ...] = ()
+    """Each sounding's run and placement, if there are several."""
 
     def channels(self, seed: int, draw: int) -> Channels:
         return self.soundings[(draw - 1) % len(self.soundings)]
 
+    def origin(self, draw: int) -> str:
+        return self.origins[draw - 1] if self.origins else ""
+
     def identity(self) -> str:
-        """Return a digest of the first sounding, which stays the same while a run goes on."""
-        arrays = vars(self.soundings[0]).values()
+        """Return a digest. One run may go on, but more rounds would reorder those of several."""
+        fixed = self.soundings if self.origins else self.soundings[:1]
+        arrays = (array for sounding in fixed for array in vars(sounding).values())
         return hashlib.sha256(b"".join(array.tobytes() for array in arrays)).hexdigest()
 
 
@@ -67,16 +82,39 @@ def from_file(path: Path, noise: float) -> Measured:
     return Measured((named.channels,), named.relays, len(named.destinations))
 
 
-def from_run(path: Path) -> Measured:
-    from testbed.records import open_run
+def from_runs(paths: Sequence[Path]) -> Measured:
+    """Take a round of each run and placement in turn, so that the first draws cover them all."""
+    runs = open_runs(paths)
+    first_name, first = next(iter(runs.items()))
+    by_origin: dict[str, list[Channels]] = defaultdict(list)
+    for name, run in runs.items():
+        for aspect, value in _shape(run).items():
+            if value != _shape(first)[aspect]:
+                raise InputError(f"{first_name} and {name} differ in their {aspect}")
+        query = "SELECT round, sweep FROM rounds"
+        placements = {n: json.loads(sweep).get("placement") for n, sweep in run.select(query)}
+        by_round: dict[int, Channels] = {}
+        for sounding in run.soundings(list(placements)):
+            if sounding.channels is not None:
+                by_round.setdefault(sounding.round, sounding.channels)
+        if not by_round:
+            raise InputError(f"{run.folder} has no round in which a destination was reached")
+        for number, channels in by_round.items():
+            by_origin[": ".join(filter(None, [name, placements[number]]))].append(channels)
+    laps = itertools.zip_longest(*by_origin.values())
+    turns = (pair for lap in laps for pair in zip(by_origin, lap, strict=True))
+    origins, soundings = zip(*(pair for pair in turns if pair[1] is not None), strict=True)
+    limits = {frame.limits for run in runs.values() for frame in itertools.islice(run.frames(), 1)}
+    return Measured(
+        *(soundings, first.relays, len(first.destinations), first.about["power_unit"]),
+        limits=limits.pop() if len(limits) == 1 else None,
+        origins=origins if len(by_origin) > 1 else (),
+    )
 
-    run = open_run(path)
-    by_round: dict[int, Channels] = {}
-    for sounding in run.soundings():
-        if sounding.channels is not None:
-            by_round.setdefault(sounding.round, sounding.channels)
-    if not by_round:
-        raise InputError(f"{path} has no round in which a destination was reached")
-    limits = next((frame.limits for frame in run.frames()), None)
-    unit = run.about["power_unit"]
-    return Measured(tuple(by_round.values()), run.relays, len(run.destinations), unit, limits)
+
+def _shape(run: Run) -> dict[str, object]:
+    return {
+        "relays": run.relays,
+        "number of destinations": len(run.destinations),
+        "unit of power": run.about["power_unit"],
+    }

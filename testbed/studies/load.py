@@ -14,7 +14,7 @@ from testbed.config.network import power_limits
 from testbed.config.schema import ConfigFile, NetworkConfig, RadioConfig
 from testbed.config.validation import validate
 from testbed.errors import InputError
-from testbed.studies.draws import Draws, Measured, Modelled, from_file, from_run
+from testbed.studies.draws import Draws, Measured, Modelled, from_file, from_runs
 from testbed.studies.methods import check_method
 from testbed.studies.plan import Axis, Method, Point, Study
 from testbed.studies.schema import Scenario, StudyFile
@@ -64,8 +64,20 @@ def load_study(
     return study
 
 
-def _read_measured(model: str, path: Path, noise: float) -> Measured:
-    return from_run(path) if model == "replay" else from_file(path, noise)
+def _read_measured(model: str, paths: tuple[Path, ...], noise: float) -> Measured:
+    if model == "file":
+        return from_file(paths[0], noise)
+    return from_runs([run for path in paths for run in _matches(path)])
+
+
+def _matches(path: Path) -> list[Path]:
+    """Return the folders that fit a last part like `p*`, or else the path itself."""
+    found = (
+        sorted(each for each in path.parent.glob(re.sub(r"\*+", "*", path.name)) if each.is_dir())
+        if "*" in path.name
+        else []
+    )
+    return found or [path]
 
 
 def _point(
@@ -79,9 +91,9 @@ def _point(
         fixed = {"relays", "destinations"} | ({"noise"} if channel.model == "replay" else set())
         for key in sorted(fixed & scenario.model_fields_set):
             raise document.error((key,), f"with `model: {channel.model}` it comes from the path")
-        path = document.path(("channel", "path"), channel.path or "")
+        paths = tuple(document.path(("channel", "path"), text) for text in channel.path or ())
         try:
-            draws = read(channel.model, path, noise)
+            draws = read(channel.model, paths, noise)
         except InputError as error:
             raise document.error(("channel", "path"), str(error)) from error
     values = tuple(swept_value(scenario, name)[0] for name in swept)
@@ -110,6 +122,8 @@ def _limits(scenario: Scenario, draws: Draws, document: Document) -> PowerLimits
         names = draws.relay_names
         if draws.limits and "power" not in scenario.model_fields_set:
             return draws.limits
+        if draws.origins and "power" not in scenario.model_fields_set:
+            raise document.error(("power",), "the runs have no limits in common, so give them here")
         if draws.power_unit:
             unit, whose = draws.power_unit, "the run's powers are"
     network = NetworkConfig.model_construct(relays=dict.fromkeys(names, RadioConfig()))
@@ -131,7 +145,7 @@ def _draw_count(file: StudyFile, points: tuple[Point, ...], document: Document) 
     sources: list[Any] = [point.draws for point in points if isinstance(point.draws, Measured)]
     rounds = min((len(each.soundings) for each in sources if each.power_unit), default=None)
     if rounds and file.draws and file.draws > rounds:
-        raise document.error(("draws",), f"the run has only {rounds} rounds to draw from")
+        raise document.error(("draws",), f"there are only {rounds} rounds to draw from")
     return file.draws or rounds or DEFAULT_DRAWS
 
 

@@ -15,11 +15,16 @@ MAX_DRAWS = 999_999
 UPPER_BOUND = "upper-bound"
 
 _Decibels = Annotated[float, BeforeValidator(parse_gain)]
+_Paths = Annotated[list[str], Field(min_length=1)]
+
+
+def _listed(given: Any) -> Any:
+    return given if isinstance(given, list) else None if given == "none" else [given]
 
 
 class ChannelSection(f.Section):
     model: Annotated[str, f.choice([*MODELS, "file", "replay"])] = "urban_micro"
-    path: f.OptionalText = None
+    path: Annotated[_Paths | None, BeforeValidator(_listed)] = None
     loss_at_1m: _Decibels | None = Field(default=None, ge=0, le=200)
     path_loss_exponent: float | None = Field(default=None, ge=0, le=10)
     shadowing: _Decibels | None = Field(default=None, ge=0, le=30)
@@ -31,6 +36,8 @@ class ChannelSection(f.Section):
                 raise f.NestedError("path", "a path goes with `model: replay` or `model: file`")
         elif self.path is None:
             raise ValueError(f"the model `{self.model}` needs a path")
+        elif self.model == "file" and len(self.path) > 1:
+            raise f.NestedError("path", "give one file. Only `model: replay` takes a list.")
         elif unused := sorted(self.model_fields_set - {"model", "path"}):
             raise f.NestedError(unused[0], f"the model `{self.model}` has no use for it")
         return self

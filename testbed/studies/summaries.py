@@ -1,7 +1,8 @@
 """A finished study's outcomes, and their means over the draws."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
 from testbed.analysis import Estimate, mean_of
@@ -69,21 +70,30 @@ def _summary(study: Study, point: Point, index: int, results: list[Result]) -> S
     outcomes = tuple(result.outcomes[index] for result in results)
     snrs = [outcome.min_snr for outcome in outcomes]
     names = [method.name for method in study.methods]
-    gaps = []
+    gaps: list[float | None] = [None] * len(results)
     if UPPER_BOUND in names and names[index] != UPPER_BOUND:
         bounds = [result.outcomes[names.index(UPPER_BOUND)].min_snr for result in results]
         pairs = zip(bounds, snrs, strict=True)
-        gaps = [-decibels(snr / bound) for bound, snr in pairs if bound and snr is not None]
+        gaps = [-decibels(snr / b) if b and snr is not None else None for b, snr in pairs]
+
+    def mean(values: Iterable[float | None]) -> Estimate:
+        """The rounds of one placement are one draw of the room, and count as their mean."""
+        groups: dict[str | int, list[float]] = defaultdict(list)
+        for result, value in zip(results, values, strict=True):
+            if value is not None:
+                groups[point.draws.origin(result.draw) or result.draw].append(value)
+        return mean_of([sum(group) / len(group) for group in groups.values()])
+
     return Summary(
         point=point,
         method=study.methods[index],
         outcomes=outcomes,
         failed=snrs.count(None),
         troubled=sum(outcome.status == "troubled" for outcome in outcomes),
-        rate=mean_of([outcome.rate for outcome in outcomes if outcome.rate is not None]),
-        min_snr_db=mean_of([decibels(snr) for snr in snrs if snr is not None]),
-        gap_db=mean_of(gaps),
-        worst_gap_db=max(gaps, default=math.nan),
-        rank=mean_of([outcome.rank for outcome in outcomes if outcome.rank is not None]),
+        rate=mean(outcome.rate for outcome in outcomes),
+        min_snr_db=mean(None if snr is None else decibels(snr) for snr in snrs),
+        gap_db=mean(gaps),
+        worst_gap_db=max((gap for gap in gaps if gap is not None), default=math.nan),
+        rank=mean(outcome.rank for outcome in outcomes),
         cpu_s=mean_of([outcome.cpu_s for outcome in outcomes]),
     )

@@ -80,6 +80,8 @@ def swept_value(scenario: Scenario, name: str) -> tuple[float | str, str]:
     value: Any = scenario
     for part in name.split("."):
         value = getattr(value, part)
+    if isinstance(value, list):  # a swept path
+        return value[0], ""
     if isinstance(value, Power):
         return round(10 * math.log10(value.linear), 9) + 0.0, value.unit
     if isinstance(value, bool) or value is None:

@@ -14,15 +14,16 @@ from testbed.views.latex import write_latex
 def write_tables(results: Results, folder: Path) -> None:
     swept = [axis.column for axis in results.study.axes]
     outcome_columns = ["min_snr_db", "rate", "iterations", "rank", "left_out", "status", "note"]
+    several = _has_origins(results)
     write_csv(
         folder / "results.csv",
-        [*swept, "draw", "scheme", *outcome_columns],
+        [*swept, "draw", "scheme", *outcome_columns, *["origin"] * several],
         (
             [
                 *(*point.values, result.draw, method.label),
                 None if outcome.min_snr is None else decibels(outcome.min_snr),
                 *(outcome.rate, len(outcome.history) or None, outcome.rank, result.left_out),
-                *(outcome.status, outcome.note),
+                *(outcome.status, outcome.note, *[point.draws.origin(result.draw)] * several),
             ]
             for point, result, method, outcome in results
         ),
@@ -67,7 +68,12 @@ def means_table(results: Results) -> Table:
     ]
     headings = [*(axis.key for axis in axes), "scheme", "Shannon rate", "SNR (dB)", "failed"]
     note = f"The means of {results.study.draws} draws ± 95% interval, without those that failed."
+    note += " Each run or placement counts once." * _has_origins(results)
     return Table("The worst destination", headings, rows, note, len(axes) + 1)
+
+
+def _has_origins(results: Results) -> bool:
+    return any(point.draws.origin(1) for point in results.study.points)
 
 
 def with_interval(estimate: Estimate, digits: int) -> str:

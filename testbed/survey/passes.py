@@ -15,12 +15,12 @@ from controller.results import Round
 from controller.settings import CsiSettings
 from nodes.transport.keys import Keys
 from testbed.config.load import Config
-from testbed.config.survey import require_program
+from testbed.config.move import require_move
 from testbed.errors import InputError
 from testbed.records.survey import Design, Reading, Survey, Visit
 from testbed.running.program import ProgramError
 from testbed.survey.design import design
-from testbed.survey.moving import Mover
+from testbed.survey.moving import ProbeMover
 from testbed.survey.phases import match
 from testbed.survey.visiting import Stops, Visitor
 
@@ -43,13 +43,9 @@ def for_a_survey(config: Config) -> Config:
     """Return the config with each sounding standing alone, or raise `InputError`."""
     if (survey := config.survey) is None:
         raise InputError("the config has no survey.positions. configs/survey.yaml shows them.")
-    if len(config.points) > 1:
+    if len(config.points) > 1 or config.campaign:
         raise InputError("a survey has one power and one set of relays, so leave out the sweep")
-    if survey.move is None and config.air is None:
-        raise InputError(
-            "survey.move: real radios do not move by themselves. Give manual, or a program."
-        )
-    require_program(survey)
+    require_move("survey", survey.move, simulated=bool(config.air))
     csi = CsiSettings(pilots=config.network.frame.symbols, averaging=False)
     return replace(config, network=replace(config.network, csi=csi))
 
@@ -78,7 +74,7 @@ class Passes:
             network.note("reference", NO_REFERENCE)
         network.move_to(config.points[0])
         visitor = Visitor(network, record, survey, config.points[0], on_frame)
-        mover = Mover(network, survey, node_keys)
+        mover = ProbeMover(network, survey, node_keys)
 
         for stops in self._stops_left(1):
             self._keep(record, (yield from self._visit(stops, 1, visitor, mover)), [])
@@ -122,7 +118,7 @@ class Passes:
                 yield stops
 
     def _visit(
-        self, stops: Stops, number: int, visitor: Visitor, mover: Mover
+        self, stops: Stops, number: int, visitor: Visitor, mover: ProbeMover
     ) -> Generator[Round, None, list[Visit]]:
         """Move and sound, and do so again while a probe has not arrived or hears nothing."""
         attempts = 0

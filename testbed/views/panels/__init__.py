@@ -6,7 +6,7 @@ A panel is a function from a `Snapshot` to tables and figures. Listed here, it a
 from collections.abc import Callable, Sequence
 
 from testbed.views.elements import Element
-from testbed.views.panels import error_rates, links, losses, nodes, snr, sweep, worst
+from testbed.views.panels import draws, error_rates, links, losses, nodes, snr, sweep, worst
 from testbed.views.panels.snapshot import Snapshot
 from testbed.views.tables.comparison import error_tables, least_mean_tables
 from testbed.views.tables.data import delivery_tables, modulation_tables
@@ -16,6 +16,7 @@ Panel = Callable[[Snapshot], Sequence[Element]]
 
 SECTIONS: dict[str, Sequence[Panel]] = {
     "Results": (snr.comparison, snr.distributions, sweep.of_the_channel, snr.over_time),
+    "Placements": (draws.across_placements,),
     "Data": (
         lambda view: error_tables(view.results, "round"),
         sweep.of_the_data,

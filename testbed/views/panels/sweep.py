@@ -1,5 +1,6 @@
 """The results against the first swept key: the paper's figure, measured, and its companions."""
 
+import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -7,8 +8,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from testbed.analysis import Condition, Result
+from testbed.analysis.conditions import BY, PLACEMENT
+from testbed.analysis.quantities import in_one_unit
 from testbed.records.columns import to_db
-from testbed.views.elements import Axis, Plot, Series, colour, estimate_series
+from testbed.views.elements import Axis, Plot, Series, Style, colour, estimate_series
 from testbed.views.panels.error_rates import BER, PER, error_series, on_decades
 from testbed.views.panels.snapshot import Snapshot
 from testbed.views.tables.comparison import count_note, facets, outage_note, point_name
@@ -94,14 +97,16 @@ class Sweep:
     ) -> Plot:
         shown = [result for curve in curves.values() for result in curve]
         names = list(dict.fromkeys(point_name(result, key) for result in shown))
-        x_axis = Axis(key, names=names)
+        name = key.removeprefix(BY)
+        x_axis, places = _axis(name, names)
+        style: Style = "dots" if name == PLACEMENT else "curve"
         if key == _POWER:
             x_axis = Axis("total_power_db", f"total power limit, {self.power_unit}")
 
         def place(result: Result) -> float:
             if key == _POWER:
                 return float(to_db(self.total_power[result.condition] or 0))
-            return names.index(point_name(result, key))
+            return places[point_name(result, key)]
 
         series: list[Series] = []
         for label, unsorted in curves.items():
@@ -113,12 +118,21 @@ class Sweep:
                 series += error_series(label, look, x, values)
                 series.append(replace(line, in_legend=False))
             else:
-                series.append(estimate_series(label, "curve", look, x, values, metric.scale))
+                series.append(estimate_series(label, style, look, x, values, metric.scale))
         note = f"With 95% intervals. {count_note(shown, self.unit)}"
         note += f" {outage_note(shown)}" * (metric.field == "outage")
-        stem = f"{metric.stem}-against-{key.removesuffix('.total')}"
+        stem = f"{metric.stem}-against-{re.sub(r'[^a-zA-Z0-9]', '-', name.removesuffix('.total'))}"
         plot = Plot(stem, metric.title, note, x_axis, metric.axis, series)
         return on_decades(plot) if metric.axis.log else plot
+
+
+def _axis(key: str, names: Sequence[str]) -> tuple[Axis, dict[str, float]]:
+    """Return the axis, and each value's place on it. A placement's number is only a name."""
+    if key != PLACEMENT and (found := in_one_unit(names)):
+        numbers, unit = found
+        axis = Axis(f"{key}_{unit.lower()}", f"{key}, {unit}") if unit else Axis(key, key)
+        return axis, dict(zip(names, numbers, strict=True))
+    return Axis(key, names=names), {name: place for place, name in enumerate(names)}
 
 
 def of_the_channel(view: Snapshot) -> list[Plot]:

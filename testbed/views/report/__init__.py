@@ -43,20 +43,20 @@ img { width: 100%; }
 
 
 def write_report(
-    paths: Sequence[Path], folder: Path | None = None, criteria: Criteria = AS_STORED
+    paths: Sequence[Path], folder: Path | None = None, criteria: Criteria = AS_STORED, by: str = ""
 ) -> Path:
     """Write into `folder`: by default a single run's own, or else the current one."""
-    runs = select_runs(paths, criteria)
+    runs = select_runs(paths, criteria, by)
     folder = folder or (runs[0].run.folder if len(runs) == 1 else Path())
     file, figures = folder / FILE, folder / FIGURES
     require_replaceable(file, "report", _is_report)
-    if len(runs) == 1:
+    if len(runs) == 1 and not by:
         (only,) = runs
         state = f"{counted(len(only.rounds), 'round')}; {only.run.ending or 'unfinished or killed'}"
         title, heading, sections = only.name, markup.heading(only.run, state), sections_of(only)
     else:
         title = counted(len(runs), "run")
-        heading, sections = f"<h1>{title}</h1>", sections_across(runs)
+        heading, sections = f"<h1>{title}</h1>", sections_across(runs, by)
 
     earlier = _figure_files(file)
     elements = [element for section in sections.values() for element in section]

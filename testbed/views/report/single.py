@@ -18,8 +18,8 @@ _SHOWN_ELSEWHERE = ("tags", "note", "ending")
 
 def sections_of(selected: Selected) -> dict[str, list[Element]]:
     run, sections = selected.run, {}
-    if selected.rounds:
-        frames = list(run.frames(thinned(selected.rounds[-1], _MOST_ROUNDS_DRAWN)))
+    drawn = thinned(selected.rounds[-1], _MOST_ROUNDS_DRAWN) if selected.rounds else []
+    if frames := list(run.frames(drawn)):
         view = Snapshot(run, frames, selected.tally)
         for title, panels in SECTIONS.items():
             sections[title] = [element for panel in panels for element in panel(view)]

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 
 from testbed.analysis import Condition, Estimate, Result
+from testbed.analysis.conditions import BY
 from testbed.records.columns import SWEPT
 from testbed.views.elements import Table, counted, number
 
@@ -75,7 +76,8 @@ def least_mean_tables(results: Sequence[Result], unit: str) -> list[Table]:
 def facets(results: Sequence[Result]) -> tuple[str, dict[Condition, list[Result]]]:
     """Return the first swept key, and the results by all else that differs, the complete first."""
     swept = {key for result in results for key, _ in result.condition.sweep}
-    key, found = next((key for key in SWEPT if key in swept), ""), defaultdict(list)
+    keys = [key for key in swept if key.startswith(BY)] + [key for key in SWEPT if key in swept]
+    key, found = next(iter(keys), ""), defaultdict(list)
     for result in sorted(results, key=lambda result: len(result.condition.missing)):
         found[result.condition.without(key)].append(result)
     return key, found

@@ -1,8 +1,10 @@
 """A run's statistics as tables."""
 
 import math
+from dataclasses import replace
 
 from testbed.analysis import Condition, Tally, binomial
+from testbed.analysis.across import Draws, has_placements
 from testbed.views.elements import Table, counted, number
 from testbed.views.tables.comparison import (
     error_rate_text,
@@ -15,20 +17,25 @@ from testbed.views.tables.losses import advice_lines, costliest_tables
 from testbed.views.tables.timing import timing_lines
 
 _MOST_ROWS = 16
+_IGNORED = "the simulated links do not change with it"
 
 
 def comparison_tables(tally: Tally) -> list[Table]:
     """Return what each scheme gave the multicast, the paired differences, and what was left out."""
-    return [*multicast_tables(tally.results(by_modulation=False), "round"), *_marked_table(tally)]
+    return [*multicast_tables(tally.results(by_modulation=False), "round"), *_marked_tables(tally)]
 
 
 def terminal_tables(tally: Tally) -> list[Table]:
     """Return the run's results, and unless there is a sweep, each destination's means."""
     tables = multicast_tables(tally.results(by_modulation=False), "round", brief=True)
     tables += error_tables(tally.results(), "round", brief=True)
+    if has_placements(tally):
+        across = Draws({"": tally}, by_modulation=False)
+        for table in multicast_tables(across.means, across.unit, brief=True):
+            tables.append(replace(table, title=f"Across the placements. {table.title}"))
     if not (usual := commonest(tally)).sweep:
         tables += [_destination_table(tally, usual, scheme) for scheme in tally.counts(usual)]
-    tables += [*_marked_table(tally), *modulation_tables(tally)]
+    tables += [*_marked_tables(tally), *modulation_tables(tally)]
     tables += delivery_tables(tally.run, _MOST_ROWS)
     return [*tables, *costliest_tables(tally)]
 
@@ -66,7 +73,7 @@ def _destination_table(tally: Tally, condition: Condition, scheme: str) -> Table
     return Table(title, headings, rows, note)
 
 
-def _marked_table(tally: Tally) -> list[Table]:
+def _marked_tables(tally: Tally) -> list[Table]:
     marked = [(scheme, f"left out: {why}", n) for (scheme, why), n in tally.left_out.items()]
     marked += [(scheme, "kept: a receiver clipped", n) for scheme, n in tally.clipped.items() if n]
     marked += [
@@ -74,4 +81,10 @@ def _marked_table(tally: Tally) -> list[Table]:
         for (scheme, node), n in tally.out_of_range.items()
     ][:_MOST_ROWS]
     rows = [[scheme, mark, f"{n} of {tally.frames[scheme]}"] for scheme, mark, n in sorted(marked)]
-    return [Table("Marked frames", ["scheme", "mark", "frames"], rows, "", 2)] if rows else []
+    steps = [(step, f"left out: {why}") for step, why in tally.run.steps_not_reached.items()]
+    steps += [(f"any {key}", _IGNORED) for key in tally.run.about.get("ignored_steps", ())]
+    tables = (
+        Table("Marked frames", ["scheme", "mark", "frames"], rows, "", 2),
+        Table("Marked steps", ["step", "why"], steps, "", 2),
+    )
+    return [table for table in tables if table.rows]

@@ -1,6 +1,8 @@
+import numpy as np
 import pytest
 
 from testbed.config.load import load_config
+from testbed.config.rehearsal import position_at
 from testbed.errors import InputError
 
 
@@ -40,6 +42,25 @@ def test_simulated_radios_have_room_for_the_highest_point(load):
     assert swept.air.hardware == alone.air.hardware
 
 
+def test_a_rehearsed_step_has_the_links_of_its_place_less_its_attenuation(load, tmp_path):
+    (tmp_path / "places.csv").write_text("name,x,y,z\ndoor,1,2,1\ndesk,3,4,1")
+    room = "simulation: {channel: room}\nnetwork: {relays: 2, destinations: {a: {position: %s}}}\n"
+    config = load(room % [2, 2, 2] + "sweep: {attenuation: [0, 20], placement: places.csv}")
+    *_, last = steps = config.campaign.steps
+    assert [step.placement for step in steps] == ["door", "door", "desk", "desk"]
+    there = load(room % [3, 4, 1]).air.channels
+    links = config.air.places.links[position_at(last, "a")]
+    assert links / np.append(there.d, there.g) == pytest.approx([0.1] * 3)
+    assert config.air.ignored_steps == ()
+    assert load(config.resolved).campaign == config.campaign
+
+
+@pytest.mark.parametrize("model", ["urban_micro", "indoor", "room"])
+def test_every_model_gives_each_placement_other_links(load, model):
+    air = load(f"simulation: {{channel: {model}}}\nsweep: {{placement: 3}}").air
+    assert len({row.tobytes() for row in air.places.links.values()}) == 3 * 4
+
+
 @pytest.mark.parametrize(
     ("sweep", "message"),
     [
@@ -49,6 +70,13 @@ def test_simulated_radios_have_room_for_the_highest_point(load):
         ("{power: [1 mW], power.total: [2 mW]}", "given twice"),
         ("{relays: [5]}", "network's 4 relays"),
         ("{relays: [[relay1]]}", "Did you mean relay-1"),
+        ("{attenuation: [3, 3 dB]}", "listed twice"),
+        ("{attenuation: [3 dBm]}", "such as 30 dB"),
+        ("{move: manual}", "needs one of placement"),
+        ("{attenuation: [1, 2], move: [set]}", "not told the attenuation"),
+        ("{attenuation: 1, move: [set, '{placement}']}", "placement. is unknown"),
+        ("{placement: 2, move: [set, '{x}']}", "needs a file"),
+        ("{placement: 9000, setting: [a, b]}", "10,000 points"),
         ("{modulaton: [qpsk]}", "Did you mean modulation"),
     ],
 )

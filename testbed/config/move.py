@@ -1,0 +1,110 @@
+"""The keys that say how a probe or an attenuator is moved, in a survey and in a sweep alike."""
+
+import re
+import shutil
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field, PlainSerializer
+
+from testbed.channels.named import MAX_DESTINATIONS
+from testbed.channels.positions import read_positions
+from testbed.channels.room import Coordinates
+from testbed.config import fields as f
+from testbed.config.document import Document
+from testbed.errors import InputError
+
+PLACEHOLDER = re.compile(r"\{(\w+)\}")
+_AXES = ("x", "y", "z")
+
+Move = Literal["manual"] | tuple[str, ...] | None
+
+
+def _positions(given: Any) -> Any:
+    if given == "none":
+        return {}
+    if isinstance(given, str) and re.fullmatch(r"[+-]?\d{1,9}", given):
+        if not 1 <= int(given) <= MAX_DESTINATIONS:
+            raise ValueError(f"there must be from 1 to {MAX_DESTINATIONS:,}, not {given}")
+        given = [f"pos-{number}" for number in range(1, int(given) + 1)]
+    if isinstance(given, list):
+        if len(set(map(str, given))) < len(given):
+            raise ValueError("a name is given twice")
+        given = dict.fromkeys(map(str, given))
+    if not isinstance(given, dict):
+        raise ValueError("give a count, a list of names, or a CSV file of name,x,y,z")
+    if len(given) > MAX_DESTINATIONS:
+        raise ValueError(f"there may be {MAX_DESTINATIONS:,} at most")
+    for name in given:
+        f.check_name(name)
+    return given
+
+
+def _move(given: Any) -> Any:
+    if isinstance(given, str) and given.lower() not in ("manual", "none"):
+        raise ValueError('give manual, or a program and its arguments as ["./positioner", "{x}"]')
+    return given.lower() if isinstance(given, str) else given
+
+
+Positions = Annotated[dict[str, f.Place], BeforeValidator(_positions)]
+
+
+class MoveConfig(f.Section):
+    move: Annotated[Any, BeforeValidator(_move), PlainSerializer(lambda value: value)] = "none"
+    move_timeout: f.Seconds = 600.0
+    attempts: int = Field(default=2, ge=1, le=100)
+
+
+@dataclass(frozen=True, kw_only=True)
+class MoveSettings:
+    move: Move
+    """A program and its arguments. With `None`, only simulated radios move."""
+    move_timeout_s: float
+    attempts: int
+    keys_folder: Path | None
+
+
+def read_positions_file(document: Document, section: str, name: str) -> None:
+    """Put a file's positions in the place of its name, so that the run's config holds them."""
+    branch, key = document.tree.get(section), (section, name)
+    given = branch.get(name) if isinstance(branch, dict) else None
+    if isinstance(given, str) and not re.fullmatch(r"[+-]?\d+|none", given):
+        try:
+            found = read_positions(document.path(key, given))
+        except InputError as error:
+            raise document.error(key, str(error)) from error
+        document.tree[section][name] = {n: list(map(str, xyz)) for n, xyz in found.items()}
+
+
+def read_move(
+    config: MoveConfig,
+    document: Document,
+    section: str,
+    placeholders: Sequence[str],
+    positions: Mapping[str, Coordinates | None],
+) -> Move:
+    """A program that lies beside the config gets its whole path."""
+    key, words, known = (section, "move"), config.move, (*placeholders, *_AXES)
+    if isinstance(words, str):
+        return "manual" if words == "manual" else None
+    if not (isinstance(words, list) and words and all(isinstance(word, str) for word in words)):
+        raise document.error(key, 'write a list of words, and quote each one like "{x}"')
+    for name in PLACEHOLDER.findall(" ".join(words)):
+        if name not in known:
+            raise document.error(key, f"{{{name}}} is unknown. {f.suggest(name, known)}")
+        if name in _AXES and (not positions or None in positions.values()):
+            raise document.error(key, f"{{{name}}} needs a file of positions with name,x,y,z")
+    program = str(document.path(key, words[0]).absolute()) if "/" in words[0] else words[0]
+    return program, *words[1:]
+
+
+def require_move(section: str, move: Move, *, simulated: bool) -> None:
+    """Raise `InputError` unless the moves can be made on this machine."""
+    if move is None and not simulated:
+        raise InputError(
+            f"{section}.move: real radios do not move by themselves. Give manual, or a program."
+        )
+    if isinstance(move, tuple) and not shutil.which(move[0]):
+        raise InputError(f"{section}.move: {move[0]} is not there, or is not executable")
