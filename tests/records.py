@@ -88,6 +88,10 @@ class Planted:
         row |= {"bytes_received": received, "air_s": air_s, "sha256": sha256}
         self._insert("deliveries", [row])
 
+    def add_rows(self, table, rows):
+        for row in rows:
+            self._database.execute(f"INSERT INTO {table} VALUES ({','.join('?' * len(row))})", row)
+
     def _weights(self, scheme):
         direct = scheme == "direct"
         w1 = np.full(len(self.relays), 0 if direct else 1j, "<c16")

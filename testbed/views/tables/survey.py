@@ -1,8 +1,10 @@
 """A survey's tables: the gain to expect after the first pass, and what the second measured."""
 
+import math
+from collections import Counter
 from collections.abc import Sequence
 
-from testbed.analysis.survey import PoolResult
+from testbed.analysis.survey import PoolResult, position_states
 from testbed.records.survey import Survey
 from testbed.views.elements import Table, counted, number
 
@@ -39,6 +41,7 @@ def measured_tables(results: Sequence[PoolResult]) -> list[Table]:
     ]
     headings = ["scheme", "worst", "pool", "SNR dB", "95%", f"over {results[-1].scheme}"]
     note = "The rate is Shannon's. Outside is the worst SNR where the pool has no position."
+    note += unfinished_note(results)
     losses = [
         [
             each.scheme,
@@ -66,21 +69,33 @@ def measured_tables(results: Sequence[PoolResult]) -> list[Table]:
     ]
 
 
+def unfinished_note(results: Sequence[PoolResult]) -> str:
+    """Return a sentence that goes with a table or a figure wherever it is printed, or nothing."""
+    pools = dict.fromkeys(
+        r.pool for r in results if r.unmeasured and not math.isnan(r.predicted_db)
+    )
+    names = ", ".join(map(str, pools))
+    return f" Not yet wholly measured, so the worst may be lower: pool {names}." * bool(pools)
+
+
 def survey_lines(survey: Survey, results: Sequence[PoolResult]) -> list[str]:
     """Return what a reader must know before quoting the tables."""
     lines = [f"{d.scheme}, pool {d.pool}: {d.error}" for d in survey.designs.values() if d.error]
     failed = {visit.position: visit.failure for visit in survey.visits.values() if visit.failure}
     lines += [f"{name} is set aside: {why}" for name, why in list(failed.items())[:_MOST_MARKED]]
-    if aside := max((each.set_aside for each in results), default=0):
-        lines.append(f"Set aside, and in no figure: {counted(aside, 'position')}.")
-    if unreached := max((each.unreached for each in results), default=0):
+    states = Counter(position_states(survey, None, {}).values())
+    if aside := max([states["set aside"], *(each.set_aside for each in results)]):
+        lines.append(f"Set aside, and in no measured figure: {counted(aside, 'position')}.")
+    if unreached := max([states["out of range"], *(each.unreached for each in results)]):
         lines.append(
             f"Out of range: {counted(unreached, 'position')}. The rate of a pool that has one is "
             "zero, and its SNR is that of the rest."
         )
-    done = sum((name, 2) in survey.visits for name in survey.positions)
-    if 0 < done < len(survey.positions):
-        lines.append(f"Only {done} of {len(survey.positions)} positions are measured so far.")
+    count, done = len(survey.positions), Counter(number for _, number in survey.visits)
+    if not survey.designs:
+        lines.append(f"The first pass has visited {done[1]} of {count} positions.")
+    elif done[2] < count:
+        lines.append(f"Only {done[2]} of {count} positions are measured so far.")
     if (
         cost_db := max((r.placement_db for r in results if r.measured_positions), default=0)
     ) >= _PLACEMENT_DB:

@@ -1,0 +1,97 @@
+"""The results of planted surveys."""
+
+import math
+from dataclasses import astuple, replace
+
+import numpy as np
+import pytest
+
+from testbed.analysis.survey import pool_results
+from tests.signals import db
+from tests.surveys import BOUND, PREDICTED, RESOUNDED, planted_survey
+
+SNR = np.array([40, 30, 20, 10, 50, 5])
+
+
+def results(**plant):
+    survey = planted_survey({"a": SNR, "b": SNR / 2}, [2, 4], **plant)
+    return {(each.scheme, each.pool): each for each in pool_results(survey)}
+
+
+def near(value):
+    return pytest.approx(value, abs=1e-4)
+
+
+def shannon(snr):
+    return near(math.log2(1 + snr) / 2)
+
+
+def test_a_pool_is_as_good_as_its_worst_position_and_its_losses_add_up():
+    found = results()["a", 4]
+    assert (found.worst_position, found.measured_positions, found.unmeasured) == ("pos-4", 4, 0)
+    assert (found.measured_db.value, found.outside_db) == (near(db(10)), near(db(5)))
+    assert found.placement_db == near(db(PREDICTED / RESOUNDED))
+    assert found.other_losses_db == near(db(RESOUNDED))
+    assert found.measured_rate.value == shannon(10)
+    assert found.predicted_rate == shannon(PREDICTED * 10)
+    assert found.bound_rate == shannon(BOUND * 10)
+
+
+@pytest.mark.parametrize(("number", "solved_for"), [(1, 20), (2, 10)])
+def test_a_position_set_aside_is_not_measured_and_the_formula_stays_below_the_bound(
+    number, solved_for
+):
+    found = results(aside=[("pos-4", number)])["a", 4]
+    assert (found.set_aside, found.unreached, found.unmeasured) == (1, 0, 0)
+    assert found.measured_rate.value == shannon(20)
+    assert found.bound_db == near(db(BOUND * solved_for))
+    assert found.predicted_db == near(db(PREDICTED * solved_for))
+
+
+@pytest.mark.parametrize("number", [1, 2])
+def test_a_position_out_of_range_makes_the_rates_of_its_pools_zero(number):
+    found = results(unreached=[("pos-4", number), ("pos-6", number)])
+    large, small = found["a", 4], found["a", 2]
+    assert (large.unreached, large.measured_db.value) == (1, near(db(20)))
+    assert (large.bound_rate, large.predicted_rate, *astuple(large.measured_rate)) == (0,) * 5
+    assert (small.measured_rate.value, small.outside_db) == (shannon(30), near(db(20)))
+
+
+def test_a_pool_that_is_wholly_out_of_range_has_rate_zero_and_no_snr():
+    found = results(unreached=[("pos-1", 2), ("pos-2", 2)])["a", 2]
+    assert found.measured_rate.value == 0
+    assert math.isnan(found.measured_db.value)
+
+
+def test_what_the_second_pass_has_not_come_to_is_no_loss_and_no_gain():
+    half, unbegun = results(visited=9)["a", 4], results(visited=6)["a", 4]
+    assert (half.unmeasured, half.measured_db.value) == (1, near(db(20)))
+    assert half.predicted_db == unbegun.predicted_db == near(db(PREDICTED * 10))
+    assert half.other_losses_db == near(db(RESOUNDED))
+    assert unbegun.unmeasured == 4
+    assert np.isnan(astuple(unbegun.measured_rate)).all()
+
+
+def test_a_scheme_that_failed_has_no_figures_but_the_bound_that_the_others_have():
+    found = results(failed=[("b", 2), ("b", 4)], unreached=[("pos-3", 1)])
+    failed = found["b", 2]
+    assert np.isnan([failed.predicted_rate, failed.measured_rate.value, failed.outside_db]).all()
+    assert (failed.set_aside, failed.bound_rate) == (0, found["a", 2].bound_rate)
+    assert (found["b", 4].unreached, found["b", 4].bound_rate) == (1, 0)
+
+
+@pytest.mark.parametrize("scatter_db", [0, 0.1, 0.5])
+def test_the_least_of_tied_positions_has_no_bias_and_its_interval_covers(scatter_db):
+    """The standard error is 0.1 dB, so the raw least of 24 tied positions is 0.19 dB low."""
+    random, error, errors_db, covered = np.random.default_rng(1), 0.023, [], []
+    survey = planted_survey({"a": np.full(24, 10)}, error=error)
+    for _ in range(200):
+        true = 10 ** (1 + scatter_db * random.standard_normal(24) / 10)
+        measured = true * (1 + error * random.standard_normal(24))
+        pairs = zip(survey.readings, measured, strict=True)
+        readings = [replace(each, measured_snr=snr) for each, snr in pairs]
+        (found,) = pool_results(replace(survey, readings=readings))
+        errors_db.append(found.measured_db.value - db(true.min()))
+        covered.append(found.measured_db.low <= db(true.min()) <= found.measured_db.high)
+    assert abs(np.mean(errors_db)) < 0.05
+    assert np.mean(covered) > 0.92
