@@ -11,6 +11,7 @@ from testbed.analysis import Criteria, Result, Tally, across_runs, pooling_warni
 from testbed.analysis.criteria import AS_STORED
 from testbed.errors import InputError
 from testbed.records import Frame, Run, open_run
+from testbed.records.survey import Survey, at_probes, read_survey
 from testbed.text import printable
 
 log = logging.getLogger(__name__)
@@ -24,13 +25,15 @@ class Selected:
     run: Run
     rounds: range
     criteria: Criteria
+    survey: Survey | None = None
 
     def frames(self) -> Iterator[Frame]:
         return self.run.frames(self.rounds)
 
     @cached_property
     def tally(self) -> Tally:
-        return Tally(self.run, self.frames(), self.criteria)
+        run = at_probes(self.run)
+        return Tally(run, run.frames(self.rounds), self.criteria)
 
 
 def open_runs(paths: Sequence[Path]) -> dict[str, Run]:
@@ -50,16 +53,30 @@ def open_runs(paths: Sequence[Path]) -> dict[str, Run]:
 def select_runs(
     paths: Sequence[Path], criteria: Criteria = AS_STORED, by: str = ""
 ) -> list[Selected]:
-    """Open each run, and warn if they should not be pooled. All take the first one's criteria."""
+    """Open each run, and warn if they should not be pooled. All take the first one's criteria.
+
+    All are surveys, or none is.
+    """
     named = open_runs(paths)
     runs = list(named.values())
     criteria.check(runs)
     criteria = Criteria(*criteria.settled(runs[0]))
+    surveys = {name: survey for name, run in named.items() if (survey := read_survey(run))}
+    if surveys and (plain := [name for name in named if name not in surveys]):
+        raise InputError(
+            f"{next(iter(surveys))} is a survey and {plain[0]} is a plain run, so their figures "
+            "cannot be taken together. Name the surveys in one command, and the runs in another."
+        )
+    if by and surveys:
+        raise InputError("--by groups plain runs. Each survey stands alone, so leave it out.")
     if by:
         _require_key(named, by)
-    for warning in pooling_warnings(named, by):
+    for warning in () if surveys else pooling_warnings(named, by):
         log.warning("%s", printable(warning))
-    return [Selected(n, run, range(1, run.last_round + 1), criteria) for n, run in named.items()]
+    return [
+        Selected(name, run, range(1, run.last_round + 1), criteria, surveys.get(name))
+        for name, run in named.items()
+    ]
 
 
 def results_across(runs: Sequence[Selected]) -> list[Result]:

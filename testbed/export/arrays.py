@@ -12,7 +12,7 @@ from scipy import io
 
 from testbed.analysis.selection import Selected, tag_keys
 from testbed.errors import InputError
-from testbed.export import summary
+from testbed.export import summary, survey
 from testbed.export.files import replacing, require_replaceable
 from testbed.records import Frame, Sounding
 from testbed.records.columns import OF_A_DESTINATION, OF_A_FRAME
@@ -60,7 +60,8 @@ def _is_our_mat(path: Path) -> bool:
 def _arrays(runs: Sequence[Selected]) -> Arrays:
     relays = list(dict.fromkeys(name for each in runs for name in each.run.relays))
     destinations = list(dict.fromkeys(name for each in runs for name in each.run.destinations))
-    keys, rows = tag_keys(runs), list(summary.result_rows(runs))
+    keys = tag_keys(runs)
+    tables = survey.TABLES if runs[0].survey else {"summary": (summary.HEADER, summary.result_rows)}
     arrays = {
         _MARK: _VERSION,
         "runs": [each.name for each in runs],
@@ -69,9 +70,11 @@ def _arrays(runs: Sequence[Selected]) -> Arrays:
         "tag_values": np.array([[each.run.tags.get(k, "") for k in keys] for each in runs], str),
         "relays": relays,
         "destinations": destinations,
-        **{f"summary_{name}": [row[i] for row in rows] for i, name in enumerate(summary.HEADER)},
         **_of_frames(runs, relays, destinations),
     }
+    for table, (header, rows_of) in tables.items():
+        rows = list(rows_of(runs))
+        arrays |= {f"{table}_{name}": [row[i] for row in rows] for i, name in enumerate(header)}
     return {name.replace(".", "_"): np.asarray(values) for name, values in arrays.items()}
 
 
@@ -99,9 +102,11 @@ def _of_frames(runs: Sequence[Selected], relays: list[str], destinations: list[s
         **blank(["alpha3", "alpha4"], complex),
     }
     labels: dict[str, list[object]] = {name: [] for name in ("run", "round", "scheme", *OF_A_FRAME)}
+    located: dict[str, list[object]] = {name: [] for name in survey.WHERE if runs[0].survey}
     column = {name: index for index, name in enumerate(destinations)}
     row = itertools.count()
     for each in runs:
+        where = survey.whereabouts(each)
         r = [relays.index(name) for name in each.run.relays]
         m = [column[name] for name in each.run.destinations]
         transmitters = [0, *(1 + place for place in r)]
@@ -115,6 +120,10 @@ def _of_frames(runs: Sequence[Selected], relays: list[str], destinations: list[s
             )
             for label, value in zip(labels.values(), values, strict=True):
                 label.append(value)
+            if each.survey:
+                positions, steps = zip(*(where(frame.round, n) for n in destinations), strict=True)
+                located["position"].append(positions)
+                located["step"].append(steps[0])
             for name, of in OF_A_DESTINATION.items():
                 arrays[name][at, m] = of(frame)
             arrays["drift_by_db"][at][np.ix_(m, transmitters)] = frame.drift_by_db
@@ -131,7 +140,7 @@ def _of_frames(runs: Sequence[Selected], relays: list[str], destinations: list[s
                     arrays[name][at, heard] = getattr(channels, name)
                 for name in ("g", "g_variance"):
                     arrays[name][at][np.ix_(heard, r)] = getattr(channels, name)
-    return {**{name: np.array(values) for name, values in labels.items()}, **arrays}
+    return {**{name: np.array(values) for name, values in (labels | located).items()}, **arrays}
 
 
 def _with_soundings(each: Selected) -> Iterator[tuple[Frame, Sounding]]:

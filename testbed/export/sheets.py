@@ -1,15 +1,14 @@
 """The CSV files: measurements, and beside them the summary, the weights and the channels."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 
 from testbed.analysis.selection import Selected, tag_keys
-from testbed.export import summary
+from testbed.export import summary, survey
 from testbed.export.files import require_replaceable, write_csv
+from testbed.export.survey import Rows
 from testbed.records.columns import measurement_columns
-
-Rows = Iterator[Sequence[object]]
 
 _WEIGHTS = ("run", "round", "scheme", "sounding_cycle", "node", "weight", "re", "im")
 _CHANNELS = ("run", "round", "cycle", "from", "to", "re", "im", "noise", "variance", "pilots")
@@ -21,16 +20,24 @@ def export_csv(runs: Sequence[Selected], to: Path) -> list[Path]:
         return to.with_suffix(f".{name}{to.suffix}")
 
     tags = [f"tag.{key}" for key in tag_keys(runs)]
+    where = survey.WHERE if runs[0].survey else ()
     sheets: dict[Path, tuple[Sequence[str], Callable[[Sequence[Selected]], Rows]]] = {
-        to: (["run", *measurement_columns([], []), *tags, "note"], _measurement_rows),
+        to: (["run", *measurement_columns([], []), *where, *tags, "note"], _measurement_rows),
         beside("summary"): (summary.HEADER, summary.result_rows),
         beside("weights"): (_WEIGHTS, _weight_rows),
-        beside("channels"): (_CHANNELS, _channel_rows),
+        beside("channels"): ([*_CHANNELS, *where], _channel_rows),
+        **{beside(name): table for name, table in survey.TABLES.items()},
+    }
+    unused = {
+        path: sheets.pop(path) for path in map(beside, ["summary"] if where else survey.TABLES)
     }
     for path, (header, _) in sheets.items():
         require_replaceable(path, "export", partial(_begins_with, header[:_COLUMNS_THAT_MARK]))
     for path, (header, rows) in sheets.items():
         write_csv(path, header, rows(runs))
+    for path, (header, _) in unused.items():  # an earlier export's would pass for this one's
+        if path.is_file() and _begins_with(header[:_COLUMNS_THAT_MARK], path):
+            path.unlink()
     return list(sheets)
 
 
@@ -43,12 +50,13 @@ def _begins_with(columns: Sequence[str], path: Path) -> bool:
 def _measurement_rows(runs: Sequence[Selected]) -> Rows:
     keys = tag_keys(runs)
     for each in runs:
-        tags = each.run.tags
+        tags, where = each.run.tags, survey.whereabouts(each)
         about = *(tags.get(key, "") for key in keys), each.run.note
         for frame in each.frames():
             columns = measurement_columns([frame], each.run.destinations).values()
-            for row in zip(*(column.tolist() for column in columns), strict=True):
-                yield each.name, *row, *about
+            rows = zip(*(column.tolist() for column in columns), strict=True)
+            for name, row in zip(each.run.destinations, rows, strict=True):
+                yield each.name, *row, *where(frame.round, name), *about
 
 
 def _weight_rows(runs: Sequence[Selected]) -> Rows:
@@ -66,7 +74,7 @@ def _weight_rows(runs: Sequence[Selected]) -> Rows:
 
 def _channel_rows(runs: Sequence[Selected]) -> Rows:
     for each in runs:
-        source, relays = each.run.source, each.run.relays
+        source, relays, where = each.run.source, each.run.relays, survey.whereabouts(each)
         for sounding in each.run.soundings(each.rounds):
             if (channels := sounding.channels) is None:
                 continue
@@ -74,14 +82,14 @@ def _channel_rows(runs: Sequence[Selected]) -> Rows:
             heard = [r for r, f in enumerate(channels.f) if f]
             for r in heard:
                 link = _link(channels.f[r], channels.relay_noise[r], channels.f_variance[r])
-                yield *key, source, relays[r], *link, pilots
+                yield *key, source, relays[r], *link, pilots, *where(sounding.round, relays[r])
             for m, name in enumerate(sounding.destinations):
-                noise = channels.destination_noise[m]
+                noise, place = channels.destination_noise[m], where(sounding.round, name)
                 link = _link(channels.d[m], noise, channels.d_variance[m])
-                yield *key, source, name, *link, pilots
+                yield *key, source, name, *link, pilots, *place
                 for r in heard:
                     link = _link(channels.g[m, r], noise, channels.g_variance[m, r])
-                    yield *key, relays[r], name, *link, pilots
+                    yield *key, relays[r], name, *link, pilots, *place
 
 
 def _link(gain: complex, noise: float, variance: float) -> tuple[float, ...]:

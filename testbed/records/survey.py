@@ -4,8 +4,8 @@ Links are over their receiver's noise amplitude, so |link|² is an SNR for one u
 """
 
 import json
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from controller.beamforming import Weights
 from controller.beamforming.arguments import Complexes
 from testbed.records.database import reading
 from testbed.records.reader import Run
+from testbed.records.rows import Frame
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,6 +111,29 @@ def read_survey(run: Run) -> Survey | None:
             designs={(each.scheme, each.pool): each for each in designs},
             readings=[Reading(*row) for row in _rows(run, "readings")],
         )
+
+
+def survey_progress(run: Run) -> tuple[int, ...] | None:
+    """Return how many visits and designs are stored, cheaply, or `None` if the run is no survey."""
+    query = "SELECT (SELECT count(*) FROM visits), (SELECT count(*) FROM designs)"
+    return tuple(run.select(query)[0]) if "survey" in run.about else None
+
+
+class _AtProbes(Run):
+    def frames(self, rounds: Sequence[int] | None = None) -> Iterator[Frame]:
+        return (replace(frame, sweep={}) for frame in super().frames(rounds))
+
+
+def at_probes(run: Run) -> Run:
+    """Return a survey as a run with the probes as its only destinations, and with no sweep.
+
+    Its frames' losses can be averaged over all positions. Any other run is returned as it is.
+    """
+    if (about := run.about.get("survey")) is None:
+        return run
+    narrowed = _AtProbes(run.file)
+    narrowed.destinations = tuple(about["probes"])
+    return narrowed
 
 
 def _rows(run: Run, table: str) -> list[Any]:

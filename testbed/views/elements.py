@@ -3,20 +3,25 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 
 from controller.beamforming.arguments import Floats
 from testbed.analysis import Estimate
+from testbed.analysis.survey import State
+
+WORST_COLOUR = "#d7191c"
 
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6a3d9a", "#666666")
 _MOST_NAMES_IF_NARROW = 30
 _MOST_LETTERS_IF_NARROW = 86
 _MOST_LETTERS_OF_NAMES = 360
 _MOST_NAMES = 55
+_MOST_DOTS_AT_FULL_SIZE = 60
 
 Style = Literal["line", "curve", "dashes", "steps", "dots", "rings", "crosses", "bounds", "bars"]
+Kind = State | Literal["no signal", "source", "relay", "reference", "worst"]
 
 
 @dataclass(frozen=True)
@@ -121,7 +126,40 @@ class Heatmap(Figure):
     values: Floats  # (y, x)
 
 
-Element = Table | Plot | Heatmap
+@dataclass(frozen=True)
+class Mark:
+    """A node or a position, in metres. The worst has a second mark, of that kind."""
+
+    name: str
+    kind: Kind
+    x: float
+    y: float
+    z: float
+    value: float
+    """Its SNR in decibels, and NaN unless it is measured."""
+
+
+@dataclass(frozen=True, eq=False)
+class Map(Figure):
+    """All three axes have a span, and that of `z` is the colour scale."""
+
+    ASPECT: ClassVar[float] = 4 / 3
+    """The span of x over that of y."""
+
+    z: Axis
+    marks: Sequence[Mark]
+
+    @property
+    def kinds(self) -> set[Kind]:
+        return {mark.kind for mark in self.marks}
+
+    @property
+    def dot_size(self) -> float:
+        """A dot's diameter, as a share of the usual."""
+        return max(min(math.sqrt(_MOST_DOTS_AT_FULL_SIZE / len(self.marks)), 1), 0.45)
+
+
+Element = Table | Plot | Heatmap | Map
 
 
 def colour(index: int) -> str:

@@ -7,7 +7,7 @@ import numpy as np
 
 from testbed.records import Run
 from testbed.text import printable
-from testbed.views.elements import Plot, Table, number
+from testbed.views.elements import Mark, Plot, Table, number
 
 STYLE = resources.files(__package__).joinpath("style.css").read_text(encoding="utf-8")
 
@@ -41,6 +41,12 @@ def tooltips(plot: Plot) -> list[str]:
         for place, value in zip(np.rint(series.x).astype(int), series.y.tolist(), strict=True):
             lines[place].append(f"{series.label}: {number(value, '.3g')}")
     return [printable("\n".join(each)) for each in lines]
+
+
+def tooltip(mark: Mark) -> str:
+    """Return lines of plain text with its name, its SNR or else its kind, and where it is."""
+    found = f"{mark.value:.2f} dB" if mark.kind == "measured" else mark.kind
+    return printable(f"{mark.name}\n{found}\nat {mark.x:g}, {mark.y:g}, {mark.z:g} m")
 
 
 def heading(run: Run, state: str) -> str:

@@ -12,7 +12,8 @@ from bokeh.plotting import figure
 
 from testbed.text import printable
 from testbed.views import markup
-from testbed.views.elements import Axis, Element, Heatmap, Plot, Series, Table
+from testbed.views.dashboard.maps import MapDrawing, columns_of
+from testbed.views.elements import Axis, Element, Heatmap, Map, Plot, Series, Table
 
 _WIDTH, _FRAME_HEIGHT, GAP = 620, 230, 10
 FULL_WIDTH = 2 * _WIDTH + GAP
@@ -20,8 +21,10 @@ _PIXELS_A_LETTER = 8
 _SIDE_OF_A_SQUARE = 220
 _AT_POINTER: dict[str, Any] = {"point_policy": "follow_mouse", "attachment": "vertical"}
 _SHOW_TAPPED = """
-if (cb_obj !== source) block.tags = [Math.round(cb_obj.x)];
-block.text = source.data.text[block.tags[0]] ?? block.text;
+if (cb_obj !== source) block.tags = [cb_obj.x, cb_obj.y];
+const {x, y, text} = source.data, [across, up] = block.tags;
+const away = Array.from(x, (_, n) => Math.hypot(x[n] - across, y ? y[n] - up : 0));
+block.text = text[away.indexOf(Math.min(...away))] ?? block.text;
 """
 _SHAPES = ("circle", "x", "triangle", "square", "inverted_triangle", "cross", "diamond")
 
@@ -49,8 +52,8 @@ class Card:
         self.model: models.LayoutDOM = self._text
         if not isinstance(element, Table):
             plot = self._figure(element)
-            tappable = self._on_a_phone and isinstance(element, Plot) and element.x.names
-            readout = [self._readout(plot)] if tappable else []
+            tappable = isinstance(element, Map) or (isinstance(element, Plot) and element.x.names)
+            readout = [self._readout(plot)] if tappable and self._on_a_phone else []
             self.model = models.Column(children=[self._text, plot, *readout])
         self.show(element)
 
@@ -62,6 +65,10 @@ class Card:
             self._text.text = markup.table(element)
             return
         self._text.text = markup.caption(element.title, element.note)
+        if isinstance(element, Map):
+            self._map.show(element)
+            self._tooltips.data = columns_of([m for m in element.marks if m.kind != "worst"])
+            return
         if isinstance(element, Heatmap):
             self._sources[0].data = {"image": [element.values.astype(np.float32)]}
             return
@@ -69,17 +76,18 @@ class Card:
             low, high = series.interval or (series.base + 0 * series.y, series.base + series.y)
             source.data = {"x": series.x + series.shift, "y": series.y, "low": low, "high": high}
         if texts := markup.tooltips(element):
-            left = np.arange(len(texts)) - 0.5
-            self._tooltips.data = {"left": left, "right": left + 1, "text": texts}
+            x = np.arange(len(texts))
+            self._tooltips.data = {"x": x, "left": x - 0.5, "right": x + 0.5, "text": texts}
 
-    def _figure(self, element: Plot | Heatmap) -> figure:
+    def _figure(self, element: Plot | Heatmap | Map) -> figure:
         options: dict[str, Any] = {
             "name": element.key,
             "width": self._width,
             "frame_height": max(_FRAME_HEIGHT, 14 * len(element.y.ticks)),
             "y_axis_type": "log" if element.y.log else "linear",
             "tools": "box_zoom,reset,save",
-            "styles": {"clip-path": "inset(0 0 0 1px)"},  # Bokeh never clears that column
+            # Bokeh never clears the first column, and a long legend would widen the page.
+            "styles": {"clip-path": "inset(0 0 0 1px)", "overflow": "clip"},
         }
         for name, axis in {"x_range": element.x, "y_range": element.y}.items():
             if axis.limits:
@@ -94,6 +102,9 @@ class Card:
             plot.xaxis[0].major_label_orientation = math.pi / 2
         if isinstance(element, Heatmap):
             self._add_cells(plot, element)
+            return plot
+        if isinstance(element, Map):
+            self._map = MapDrawing(plot, element)
             return plot
         if element.square:
             plot.update(frame_width=_SIDE_OF_A_SQUARE, frame_height=_SIDE_OF_A_SQUARE)
@@ -202,6 +213,8 @@ def _form(element: Element) -> object:
     """Return what a card cannot change."""
     if isinstance(element, Table):
         return element.title, element.wide
+    if isinstance(element, Map):
+        return element.key, element.x, element.y, element.kinds
     series = element.series if isinstance(element, Plot) else ()
     looks = [(s.in_legend and s.label, s.style, s.colour, s.width) for s in series]
     return type(element), element.key, element.x, element.y, looks

@@ -16,12 +16,13 @@ from testbed.analysis.criteria import AS_STORED, Criteria
 from testbed.errors import InputError
 from testbed.records import Frame, Run, open_run
 from testbed.records.status import liveness
+from testbed.records.survey import at_probes, read_survey, survey_progress
 from testbed.views import markup
 from testbed.views.dashboard.cards import FULL_WIDTH, GAP, Card, html_block
 from testbed.views.dashboard.poll import Poll, answer_polls
 from testbed.views.dashboard.state import DISCONNECTED, State, state_of
 from testbed.views.elements import Element, counted
-from testbed.views.panels import SECTIONS
+from testbed.views.panels import SECTIONS, sections_in
 from testbed.views.panels.nodes import event_table
 from testbed.views.panels.snapshot import Snapshot, thinned
 
@@ -66,12 +67,13 @@ class Page:
         try:
             run = open_run(self._path)
             last, ending = run.last_round, run.ending
-            wanted = last, ending, self._rounds.value, self._destination.value, self._width
+            chosen, stored = (self._rounds.value, self._destination.value), survey_progress(run)
+            wanted = last, ending, stored, chosen, self._width
             if wanted != self._drawn:
                 self._draw(run, last)
                 self._drawn = wanted
             drawn, latest = len(self._frames), self._frames.get(last)
-            part = f" The statistics are of the {drawn} drawn." * (drawn < last)
+            part = f" The statistics are of the {drawn} drawn." * (drawn < last and not stored)
             self._heading.text = markup.heading(run, f"{counted(last, 'round')}.{part}")
             state = state_of(live, ending, time.time() - latest[0].time if latest else None)
         except InputError as error:
@@ -91,13 +93,14 @@ class Page:
     def _draw(self, run: Run, last: int) -> None:
         self._destination.update(options=[_WORST, *run.destinations])
         self._sections["Log"].show([event_table(run, _MOST_EVENTS)], self._width)
-        if frames := self._read(run, last):
+        survey, counted_run = read_survey(run), at_probes(run)
+        self._rounds.visible = self._destination.visible = survey is None
+        if (frames := self._read(counted_run, last)) or survey:
             chosen = (
                 self._destination.value if self._destination.value in run.destinations else None
             )
-            view = Snapshot(run, frames, Tally(run, frames, self._criteria), chosen)
-            for title, panels in SECTIONS.items():
-                elements = [element for panel in panels for element in panel(view)]
+            view = Snapshot(run, frames, Tally(counted_run, frames, self._criteria), chosen, survey)
+            for title, elements in sections_in(view).items():
                 self._sections[title].show(elements, self._width)
 
     def _read(self, run: Run, last: int) -> list[Frame]:

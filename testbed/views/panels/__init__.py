@@ -6,7 +6,18 @@ A panel is a function from a `Snapshot` to tables and figures. Listed here, it a
 from collections.abc import Callable, Sequence
 
 from testbed.views.elements import Element
-from testbed.views.panels import draws, error_rates, links, losses, nodes, snr, sweep, worst
+from testbed.views.panels import (
+    draws,
+    error_rates,
+    links,
+    losses,
+    maps,
+    nodes,
+    snr,
+    survey,
+    sweep,
+    worst,
+)
 from testbed.views.panels.snapshot import Snapshot
 from testbed.views.tables.comparison import error_tables, least_mean_tables
 from testbed.views.tables.data import delivery_tables, modulation_tables
@@ -17,6 +28,7 @@ Panel = Callable[[Snapshot], Sequence[Element]]
 SECTIONS: dict[str, Sequence[Panel]] = {
     "Results": (snr.comparison, snr.distributions, sweep.of_the_channel, snr.over_time),
     "Placements": (draws.across_placements,),
+    "Map": (maps.of_a_run,),
     "Data": (
         lambda view: error_tables(view.results, "round"),
         sweep.of_the_data,
@@ -38,3 +50,18 @@ SECTIONS: dict[str, Sequence[Panel]] = {
         lambda view: timing_tables(view.tally.timing),
     ),
 }
+_OF_A_SURVEY: dict[str, Sequence[Panel]] = {
+    "Results": (survey.results,),
+    "Map": (maps.of_a_survey,),
+    "Loss budget": (survey.budget,),
+    "Nodes": (nodes.spectra, nodes.levels),
+}
+
+
+def sections_in(view: Snapshot) -> dict[str, list[Element]]:
+    """Return every section's elements. A survey has panels of its own, in fewer sections."""
+    panels = _OF_A_SURVEY if view.survey else SECTIONS
+    return {
+        title: [element for panel in panels.get(title, ()) for element in panel(view)]
+        for title in SECTIONS
+    }

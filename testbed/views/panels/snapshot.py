@@ -6,7 +6,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from testbed.analysis import Result, Tally
+from testbed.analysis.survey import PoolResult, pool_results
 from testbed.records import Frame, Run, Sounding
+from testbed.records.survey import Survey
 from testbed.views.elements import colour
 
 
@@ -14,10 +16,12 @@ from testbed.views.elements import colour
 class Snapshot:
     run: Run
     frames: Sequence[Frame]
-    """Of the rounds to draw, the last of which is the run's latest. There is at least one."""
+    """Of the rounds to draw, the last of which is the run's latest. Only a survey may have none."""
     tally: Tally
     destination: str | None = None
     """The one to look at, instead of the worst."""
+    survey: Survey | None = None
+    """If the run is one. Then `frames` and `tally` are of its probes alone."""
 
     @cached_property
     def schemes(self) -> list[str]:
@@ -31,9 +35,13 @@ class Snapshot:
     def pooled_results(self) -> list[Result]:
         return self.tally.results(by_modulation=False)
 
-    @property
+    @cached_property
+    def survey_results(self) -> list[PoolResult]:
+        return pool_results(self.survey) if self.survey else []
+
+    @cached_property
     def round(self) -> int:
-        return self.frames[-1].round
+        return self.run.last_round if self.survey else self.frames[-1].round
 
     @cached_property
     def latest(self) -> list[Frame]:

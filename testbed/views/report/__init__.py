@@ -10,11 +10,12 @@ from testbed.analysis.selection import select_runs
 from testbed.errors import InputError
 from testbed.export.files import replacing, require_replaceable
 from testbed.views import markup
-from testbed.views.elements import Element, Plot, Table, counted
+from testbed.views.elements import Element, Map, Plot, Table, counted
 from testbed.views.latex import write_latex
 from testbed.views.report.across import sections_across
 from testbed.views.report.figures import save_figure, table_of
-from testbed.views.report.single import sections_of
+from testbed.views.report.maps import spots
+from testbed.views.report.single import sections_of, sections_of_surveys
 
 FILE, FIGURES = "report.html", "report-figures"
 
@@ -28,12 +29,14 @@ section > div { width: 610px; max-width: 100%; overflow: auto; break-inside: avo
 section > .wide { width: 100%; }
 section > .figure { width: 395px; }
 section > .square { width: 290px; }
-img { width: 100%; }
+img { width: 100%; display: block; }
 .scrolling { overflow-x: auto; }
 .drawn { position: relative; }
 .wide .drawn { min-width: 690px; }
 .strips { position: absolute; top: 0; bottom: 0; display: flex; }
 .strips > div { flex: 1; outline: none; }
+.spots { width: 100%; }
+.spots > div { position: absolute; width: 18px; height: 18px; margin: -9px; border-radius: 50%; }
 .strips > div:is(:hover, :focus) { background: #0002; }
 .strips p { display: none; position: fixed; left: 0; bottom: 0; z-index: 1; margin: 8px; }
 .strips p { padding: 8px; white-space: pre-line; background: #fff; border: 1px solid; }
@@ -54,6 +57,9 @@ def write_report(
         (only,) = runs
         state = f"{counted(len(only.rounds), 'round')}; {only.run.ending or 'unfinished or killed'}"
         title, heading, sections = only.name, markup.heading(only.run, state), sections_of(only)
+    elif runs[0].survey:
+        title = counted(len(runs), "survey")
+        heading, sections = f"<h1>{title}</h1>", sections_of_surveys(runs)
     else:
         title = counted(len(runs), "run")
         heading, sections = f"<h1>{title}</h1>", sections_across(runs, by)
@@ -94,12 +100,15 @@ def _card(element: Element, figures: Path) -> str:
     if isinstance(element, Table):
         return f'<div class="table {"wide" * element.wide}"{latex}>{markup.table(element)}</div>'
     size = "wide" if element.wide else "square" if getattr(element, "square", False) else "figure"
-    drawing, left, width = save_figure(element, figures)
+    drawing, frame = save_figure(element, figures)
     svg = base64.b64encode(drawing).decode()
     image = f'<img alt="{markup.text(element.title)}" src="data:image/svg+xml;base64,{svg}">'
     if isinstance(element, Plot) and (texts := markup.tooltips(element)):
         strips = "".join(f'<div tabindex="-1"><p>{markup.text(text)}</p></div>' for text in texts)
-        image += f'<div class="strips" style="left: {left:.2%}; width: {width:.2%}">{strips}</div>'
+        place = f"left: {frame.x0:.2%}; width: {frame.width:.2%}"
+        image += f'<div class="strips" style="{place}">{strips}</div>'
+    if isinstance(element, Map):
+        image += spots(element, frame)
     image = f'<div class="scrolling"><div class="drawn">{image}</div></div>'
     caption = markup.caption(element.title, element.note)
     return f'<div class="{size}" data-figure="{element.key}"{latex}>{caption}{image}</div>'

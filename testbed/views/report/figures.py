@@ -5,7 +5,7 @@ import math
 import textwrap
 import warnings
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import astuple, replace
 from pathlib import Path
 from typing import Any
 
@@ -15,10 +15,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.path import Path as Outline
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
+from matplotlib.transforms import Bbox
 
 from testbed.export.files import replacing, write_csv
 from testbed.text import printable
-from testbed.views.elements import Axis, Heatmap, Plot, Series, Table, number
+from testbed.views.elements import Axis, Heatmap, Map, Plot, Series, Table, number
+from testbed.views.report.maps import draw_map
 
 _SETTINGS: dict[Any, Any] = {
     "font.size": 8,
@@ -57,14 +59,14 @@ _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _LETTERS_A_LINE = 24
 
 
-def save_figure(content: Plot | Heatmap, folder: Path) -> tuple[bytes, float, float]:
-    """Write the figure's PDF and CSV, and return it as SVG.
-
-    With it come the left end and the width of its x axis, as shares of the whole.
-    """
+def save_figure(content: Plot | Heatmap | Map, folder: Path) -> tuple[bytes, Bbox]:
+    """Write the figure's PDF and CSV, and return it as SVG with its axes' share of it."""
     if isinstance(content, Plot):
         header = ["series", content.x.key, content.y.key, "low", "high"]
         write_csv(folder / f"{content.key}.csv", header, _points(content))
+    elif isinstance(content, Map):
+        header = ["name", "kind", content.x.key, content.y.key, "z_m", content.z.key]
+        write_csv(folder / f"{content.key}.csv", header, map(astuple, content.marks))
     else:
         header = [content.x.key, content.y.key, content.z.key]
         write_csv(folder / f"{content.key}.csv", header, _cells(content))
@@ -75,11 +77,10 @@ def save_figure(content: Plot | Heatmap, folder: Path) -> tuple[bytes, float, fl
             figure.savefig(draft, format="pdf")
         figure.set_layout_engine("none")  # it is laid out already
         figure.savefig(svg, format="svg")
-    frame = figure.axes[0].get_position()
-    return svg.getvalue(), frame.x0, frame.width
+    return svg.getvalue(), figure.axes[0].get_position()
 
 
-def table_of(content: Plot | Heatmap) -> Table | None:
+def table_of(content: Plot | Heatmap | Map) -> Table | None:
     """Return the points of a figure of estimates, if they are few enough to print."""
     if not (isinstance(content, Plot) and any(series.interval for series in content.series)):
         return None
@@ -95,7 +96,7 @@ def table_of(content: Plot | Heatmap) -> Table | None:
     return table if len(rows) <= _MOST_ROWS_OF_LATEX else None
 
 
-def _draw(content: Plot | Heatmap) -> Figure:
+def _draw(content: Plot | Heatmap | Map) -> Figure:
     square = isinstance(content, Plot) and content.square
     width = _PAGE_INCHES if content.wide else _COLUMN_INCHES * (0.7 if square else 1)
     upright = content.x.letters > 13 * width
@@ -107,6 +108,8 @@ def _draw(content: Plot | Heatmap) -> Figure:
         place: dict[str, Any] = {"extent": (left, right, bottom, top), "origin": "lower"}
         image = axes.imshow(content.values, aspect="auto", interpolation="none", **place)
         figure.colorbar(image, label=content.z.label, pad=0.01)
+    elif isinstance(content, Map):
+        draw_map(figure, axes, content)
     else:
         axes.grid(axis="y" if content.x.names else "both")
         drawn = [(_add_series(axes, series), series) for series in content.series]

@@ -1,40 +1,54 @@
 """The report of one run: the dashboard's panels, the set-up and the events."""
 
 import itertools
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 from testbed.analysis import why_left_out
 from testbed.analysis.selection import Selected
 from testbed.records import Run
 from testbed.views.elements import Element, Table
-from testbed.views.panels import SECTIONS
+from testbed.views.panels import sections_in
 from testbed.views.panels.nodes import clock, event_table
 from testbed.views.panels.snapshot import Snapshot, thinned
 
 _MOST_ROUNDS_DRAWN = 2000
 _MOST_ROWS = 2000
-_SHOWN_ELSEWHERE = ("tags", "note", "ending")
+_SHOWN_ELSEWHERE = ("tags", "note", "ending", "coordinates", "survey")
 
 
 def sections_of(selected: Selected) -> dict[str, list[Element]]:
     run, sections = selected.run, {}
     drawn = thinned(selected.rounds[-1], _MOST_ROUNDS_DRAWN) if selected.rounds else []
-    if frames := list(run.frames(drawn)):
-        view = Snapshot(run, frames, selected.tally)
-        for title, panels in SECTIONS.items():
-            sections[title] = [element for panel in panels for element in panel(view)]
+    if selected.survey:
+        sections = sections_in(Snapshot(run, [], selected.tally, survey=selected.survey))
+    elif frames := list(run.frames(drawn)):
+        sections = sections_in(Snapshot(run, frames, selected.tally))
     sections["Log"] = [event_table(run, _MOST_ROWS), *_left_out(selected)]
     sections["Set-up"] = [_set_up(run), _radios(run), *_config(run)]
+    return sections
+
+
+def sections_of_surveys(surveys: Sequence[Selected]) -> dict[str, list[Element]]:
+    """Each survey stands alone. Its files end in its place among them."""
+    sections = {}
+    for place, each in enumerate(surveys, 1):
+        for title, elements in sections_of(each).items():
+            sections[f"{each.name}: {title}"] = [
+                replace(element, key=element.key and f"{element.key}-of-{place}")
+                for element in elements
+            ]
     return sections
 
 
 def _left_out(selected: Selected) -> list[Table]:
     if not selected.tally.left_out:
         return []
+    run = selected.tally.run
     rows = (
         [str(f.round), f.scheme, why, f.error or _listed(f.faults or f.missing)]
-        for f in selected.frames()
-        if (why := why_left_out(f, selected.run.destinations))
+        for f in run.frames(selected.rounds)
+        if (why := why_left_out(f, run.destinations))
     )
     shown = list(itertools.islice(rows, _MOST_ROWS))
     note = f"These are the first {_MOST_ROWS:,}." * (len(shown) == _MOST_ROWS)

@@ -1,0 +1,92 @@
+"""A survey's readings and pool results as rows, and where the probes were in each round."""
+
+import json
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import astuple
+
+from testbed.analysis.selection import Selected
+from testbed.analysis.survey import pool_results, position_states, with_readings
+from testbed.records.columns import to_db
+from testbed.records.survey import Reading
+
+Rows = Iterator[Sequence[object]]
+
+WHERE = ("position", "step")
+
+_READINGS = (
+    *("run", "scheme", "pool", "position", "in_pool", "state", "x", "y", "z", "frames", "match"),
+    *("predicted_snr_db", "resounded_snr_db", "measured_snr_db", "measured_snr", "standard_error"),
+)
+_OF_A_POOL = (
+    *("scheme", "pool", "set_aside", "unreached", "unmeasured", "worst_position"),
+    *("bound_db", "predicted_db", "placement_db", "other_losses_db", "outside_db"),
+    *("bound_rate", "predicted_rate"),
+)
+_POOLS = (
+    *("run", *_OF_A_POOL, "measured_db", "measured_low_db", "measured_high_db"),
+    *("measured_rate", "measured_rate_low", "measured_rate_high", "error"),
+)
+_NOWHERE = [float("nan")] * 3
+
+
+def _reading_rows(runs: Sequence[Selected]) -> Rows:
+    for each in runs:
+        survey = each.survey
+        assert survey is not None
+        places = each.run.about.get("coordinates", {})
+        for design, readings in with_readings(survey):
+            states = position_states(survey, design, readings)
+            for index, (name, state) in enumerate(states.items()):
+                predicted, visit = design.predicted_snr.get(name), survey.visits.get((name, 2))
+                found = readings.get(name) or Reading(name, "", 0, 0, None, None, None, None)
+                yield (
+                    *(each.name, design.scheme, design.pool, name, int(index < design.pool), state),
+                    *(
+                        *places.get(name, _NOWHERE),
+                        found.frames,
+                        _or_nan(visit.match if visit else None),
+                    ),
+                    *to_db(
+                        [predicted or 0, found.resounded_snr or 0, found.measured_snr or 0]
+                    ).tolist(),
+                    *map(_or_nan, (found.measured_snr, found.standard_error)),
+                )
+
+
+def _pool_rows(runs: Sequence[Selected]) -> Rows:
+    for each in runs:
+        survey = each.survey
+        assert survey is not None
+        for result in pool_results(survey):
+            yield (
+                each.name,
+                *(getattr(result, field) for field in _OF_A_POOL),
+                *(*astuple(result.measured_db), *astuple(result.measured_rate)),
+                survey.designs[result.scheme, result.pool].error or "",
+            )
+
+
+TABLES: dict[str, tuple[Sequence[str], Callable[[Sequence[Selected]], Rows]]] = {
+    "readings": (_READINGS, _reading_rows),
+    "pools": (_POOLS, _pool_rows),
+}
+
+
+def whereabouts(each: Selected) -> Callable[[int, str], tuple[str, ...]]:
+    """Return what gives the columns `WHERE` for a round and a node. Only a survey has them."""
+    if (survey := each.survey) is None:
+        return lambda number, node: ()
+    probes = survey.probes
+    probe_at = {name: probes[index % len(probes)] for index, name in enumerate(survey.positions)}
+    sweeps = dict(map(tuple, each.run.select("SELECT round, sweep FROM rounds")))
+
+    def where(number: int, node: str) -> tuple[str, str]:
+        sweep = json.loads(sweeps[number])
+        stops = {probe_at[name]: name for name in sweep["position"].split(",")}
+        return stops.get(node, ""), sweep["step"]
+
+    return where
+
+
+def _or_nan(value: float | None) -> float:
+    return float("nan") if value is None else value

@@ -1,0 +1,95 @@
+"""What a survey measured: its tables, and the paper's figure of the rate against M."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from operator import attrgetter
+
+import numpy as np
+
+from testbed.analysis.survey import PoolResult
+from testbed.diagnosis import accounts_of
+from testbed.views.elements import (
+    Axis,
+    Element,
+    Plot,
+    Series,
+    Style,
+    Table,
+    colour,
+    counted,
+    estimate_series,
+)
+from testbed.views.panels.snapshot import Snapshot
+from testbed.views.tables.losses import loss_tables
+from testbed.views.tables.survey import (
+    expected_table,
+    measured_tables,
+    survey_lines,
+    unfinished_note,
+)
+
+_BOUND = "#000000"
+
+
+def results(view: Snapshot) -> list[Element]:
+    assert view.survey is not None
+    found, elements = view.survey_results, list[Element]()
+    if lines := survey_lines(view.survey, found):
+        elements.append(Table("Mind", ["before you quote this"], [[s] for s in lines], wraps=True))
+    if not found:
+        return elements
+    measured = measured_tables(found) if view.survey.readings else []
+    return [*elements, rate_against_destinations(found), *measured, expected_table(found)]
+
+
+def rate_against_destinations(found: Sequence[PoolResult]) -> Plot:
+    """A position that is set aside is no destination, so it does not count in M."""
+
+    def sizes(of: Sequence[PoolResult]) -> list[float]:
+        return [each.pool - each.set_aside for each in of]
+
+    def computed(label: str, look: str, of: Sequence[PoolResult], field: str) -> Series:
+        style: Style = "dashes" if len(of) > 1 else "crosses"
+        rates = np.array(list(map(attrgetter(field), of)))
+        return Series(label, style, look, np.array(sizes(of), np.float64), rates)
+
+    series = []
+    for index, scheme in enumerate(dict.fromkeys(each.scheme for each in found)):
+        own, look = [each for each in found if each.scheme == scheme], colour(index)
+        begun = [each for each in own if each.measured_rate.value >= 0]
+        whole = [each for each in begun if each.unreached or not each.unmeasured]
+        partly = [each for each in begun if each not in whole]
+        rates = [each.measured_rate for each in whole]
+        series += [
+            estimate_series(scheme, "curve", look, sizes(whole), rates),
+            replace(
+                computed(f"{scheme}, so far", look, partly, "measured_rate.value"), style="bounds"
+            ),
+            computed(f"{scheme}, formula", look, own, "predicted_rate"),
+        ]
+    bound = computed("bound", _BOUND, list({r.pool: r for r in found}.values()), "bound_rate")
+    series.append(replace(bound, style="line" if bound.x.size > 1 else "rings"))
+    note = "Measured with 95% intervals, in one room. The formula and the bound are on the first "
+    note += f"pass's links.{unfinished_note(found)}"
+    return Plot(
+        "rate-against-destinations",
+        "Rate against the number of destinations",
+        note,
+        Axis("destinations", "number of destinations M", whole=True),
+        Axis("rate", "Shannon's rate, bit/s/Hz"),
+        [each for each in series if np.isfinite(each.y).any()],
+    )
+
+
+def budget(view: Snapshot) -> list[Table]:
+    """Return the tables of the frames' losses. The reference's are in none."""
+    tables = loss_tables(view.tally)
+    if not accounts_of(view.tally):
+        return tables
+    first, *advice = tables
+    note = (
+        "The formula on each frame's own sounding, less the measured SNR, so without placement. "
+        f"Means at the probes, over {counted(view.tally.frames.total(), 'frame')} of any pool."
+    )
+    rows = first.rows if len(view.tally.run.destinations) > 1 else first.rows[::2]
+    return [replace(first, rows=rows, note=note), *advice]
