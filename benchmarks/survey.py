@@ -18,6 +18,7 @@ from testbed.records.survey import read_survey
 
 CONFIG = Path(__file__).parent.parent / "configs" / "survey.yaml"
 ROOMS, POSITIONS = 10, 48
+UNHURRIED = "rounds=2", "survey.soundings=4", "frame.groups=auto", "power.total=-35 dBm"
 WALK = "simulation.tx_rx_walk=8 deg"
 FREE_RELAYS = f"network.relays={{{', '.join(f'relay-{r}: {{clock: internal}}' for r in '1234')}}}"
 
@@ -61,6 +62,7 @@ class Surveyed:
 def run_survey(out: Path, seed: int, positions: int, *settings: str, prelude: str = "") -> Surveyed:
     """Run the shipped survey with one pool of all positions, into the new folder `out`."""
     settings = (f"seed={seed}", f"survey.positions={positions}", "survey.pools=[]", *settings)
+    settings = (*UNHURRIED, *settings)
     command = [sys.executable, "-c", f"{prelude}\nfrom testbed.cli import main; main()", "survey"]
     command += [str(CONFIG), *(f"--set={each}" for each in settings), "--out", str(out)]
     with tempfile.TemporaryFile() as log:

@@ -1,15 +1,18 @@
 # The paper's result with seven radios: one probe visits 24 positions, which stand in for 24
 # destinations. `testbed survey configs/survey.yaml` rehearses it in a simulated room.
 
-seed: 1
-rounds: 2                 # frames for each position, scheme and pool
+# The seed is the room. Of the seeds 1 to 20 this one is typical: by the formula on the true links,
+# rank two gains 1.7 dB at 24 positions. Their median is 1.8 dB, and their range 0.7 to 2.9 dB.
+seed: 13
+rounds: 1                 # frames for each position, scheme and pool
 
 network:
   relays: 4
   destinations: [probe, anchor]
 
 radio: {frequency: 2.45 GHz}
-power: {total: -35 dBm}
+power: {total: -30 dBm}
+frame: {groups: 32}       # short bursts and few of them keep the rehearsal short
 
 beamforming:
   schemes: [rank2, rank1]
@@ -20,6 +23,7 @@ survey:
   reference: anchor       # it stays where it is, and shows how the transmitters' phases move
   positions: 24
   pools: [4, 12, 24]
+  soundings: 2
 
 simulation:
   channel: {model: room}
