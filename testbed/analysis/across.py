@@ -70,7 +70,8 @@ class Draws:
                 self.results.append((name, grouped))
         self.results.sort(key=lambda pair: _group_order(pair[1].condition))
         self.means = across_runs((r for _, r in self.results), list(tallies.values()), by)
-        self.unit = PLACEMENT if any(map(has_placements, tallies.values())) else "run"
+        placed = by != PLACEMENT and any(map(has_placements, tallies.values()))
+        self.unit = PLACEMENT if placed else "run"
         if by and all(mean.count == 1 and not mean.set_aside for mean in self.means):
             self.means, self.unit = [result for _, result in self.results], "round"
 

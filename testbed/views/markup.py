@@ -38,8 +38,9 @@ def tooltips(plot: Plot) -> list[str]:
     """Return, for each name along x, lines of plain text with the name and the series' values."""
     lines = [[name] for name in plot.x.names]
     for series in plot.series if lines else ():
-        for place, value in zip(np.rint(series.x).astype(int), series.y.tolist(), strict=True):
-            lines[place].append(f"{series.label}: {number(value, '.3g')}")
+        for place, value in zip(series.x.tolist(), series.y.tolist(), strict=True):
+            if np.isfinite(place):  # a series that is only in the legend has none
+                lines[round(place)].append(f"{series.label}: {number(value, '.3g')}")
     return [printable("\n".join(each)) for each in lines]
 
 

@@ -4,11 +4,13 @@ import csv
 
 import numpy as np
 import pytest
+from bokeh.document import Document
 from scipy import stats
 
 from testbed.analysis.selection import select_runs
 from testbed.errors import InputError
 from testbed.export import export_runs
+from testbed.views.dashboard.page import Page
 from testbed.views.panels.draws import Across
 from testbed.views.report import write_report
 from tests.records import HOSTILE, Planted
@@ -47,6 +49,20 @@ def test_each_placement_is_one_draw_however_many_rounds_it_has(tmp_path):
     assert list(dict.fromkeys(row["sweep.placement"] for row in table)) == [*planted, ""]
     across = [(r["sweep.attenuation"], r["count"], r["set_aside"]) for r in table if not r["run"]]
     assert across == [("0 dB", "3", "1"), ("5 dB", "3", "0"), ("10 dB", "3", "0")]
+
+
+def test_the_dashboard_draws_the_mean_across_placements_and_a_report_can_keep_them_apart(tmp_path):
+    for name, gain in {"a": 1, "b": 100}.items():
+        with Planted(tmp_path / name, 1, 1) as run:
+            for placement, snr in {"1": 10, "2": 1000}.items():
+                run.add({"rank2": [gain * snr]}, sweep={"placement": placement, "setting": "3 m"})
+    Page(tmp_path / "a", document := Document())
+    drawn = document.get_model_by_name("placements-worst-snr-against-setting/rank2").data
+    assert [*drawn["x"], *drawn["y"]] == pytest.approx([3, 20], abs=0.05)
+
+    plot = worst_snr([tmp_path / "a", tmp_path / "b"], "placement")
+    assert (list(plot.x.names), "Of 2 runs" in plot.note) == (["1", "2"], True)
+    assert plot.series[0].y == pytest.approx([20, 40], abs=0.05)
 
 
 def test_runs_are_averaged_within_each_value_of_a_tag_on_a_numeric_axis(tmp_path):
