@@ -13,7 +13,7 @@ from testbed.diagnosis.remedies import Remedy
 _LEAST_SHARE = 0.4  # of the whole loss, that a cause must have to be named
 _NONLINEAR: tuple[Cause, ...] = ("distortion", "interference", "unexplained")
 _ROUNDING_DBFS = -92.0  # of a transmitter with 14 bits, in a symbol
-_RADIOS_OWN_DB = 45.0  # no radio is asked for a cleaner signal than this
+_RADIOS_OWN_DB = 40.0  # no radio is asked for a cleaner signal than this
 _OWN_CLOCKS_DB = 32.0  # nor one that shares no reference, for a steadier phase
 
 

@@ -155,7 +155,8 @@ def drift(case: Case) -> Remedy:
         changes["controller.lead_cycles"] = "0"
     also = ["keep the room still"]
     also += ["run one scheme at a time"] * (len(config.beamforming.schemes) > 1)
-    also += ["give all radios one 10 MHz reference"] * (not setup.shares_a_reference)
+    shared = setup.shares_a_reference
+    also += ["check the reference's cables" if shared else "give all radios one 10 MHz reference"]
     price = "The hosts then have less time: `testbed doctor` says whether they keep up."
     price += " A frame holds fewer bits." * ("frame.groups" in changes)
     by_hand = f"It {'also ' * bool(changes)}helps to {', and to '.join(also)}."
