@@ -2,7 +2,7 @@
 
 Time is a count of samples, the *tick*. Bursts and windows are queued in the order of their ticks,
 and may be queued while earlier ones still run. One that would begin before the last has ended is
-late, so a radio is half duplex by construction.
+late, so a radio is half duplex by construction, unless it is opened as `full_duplex`.
 """
 
 from collections.abc import Callable
@@ -36,6 +36,8 @@ class RadioSettings(Struct, frozen=True, kw_only=True):
     channel: int = 0
     tx_antenna: str | None = None
     rx_antenna: str | None = None
+    full_duplex: bool = False
+    """For a loopback: a window may overlap a burst that is queued before the window is awaited."""
 
 
 class RadioInfo(Struct, frozen=True, kw_only=True):

@@ -59,6 +59,9 @@ class Station:
     """The radio's tick less the air's, apart from what its oscillator gains."""
     pps_phase: int
     """Zero, but for a free-running radio, whose edges are its own."""
+    full_duplex: bool = False
+    """If so, a burst does not move its present, and so leaves room for a window."""
+    sent_until: int = 0
     scheduled: bool = False
     """Whether it has begun to keep time. Until then nobody waits for it."""
     window: Span | None = None
@@ -157,7 +160,10 @@ class Medium:
     def transmit(self, station: Station, samples: Samples, at: int) -> Burst:
         if not station.transmits:
             raise RadioError("this radio was opened only to listen")
-        span = self._occupy(station, at, samples.size, self._served_until)
+        span = self._admit(station, at, samples.size, max(self._served_until, station.sent_until))
+        station.sent_until = span.start + span.count
+        if not station.full_duplex:
+            self._advance(station, station.sent_until)
         burst = station.front_end.radiate(samples, span.start, span.lead)
         self._room.add(station.name, burst)
         self._forget_old_bursts()
@@ -166,7 +172,9 @@ class Medium:
     def request_window(self, station: Station, count: int, at: int, queued_s: float = 0.0) -> None:
         """In wall time, a window counts as asked for `queued_s` ago, when its radio took it on."""
         waited = round(min(queued_s, _MEMORY_SECONDS) * self._settings.sample_rate)
-        station.window, station.noise = self._occupy(station, at, count, waited=waited), None
+        span = self._admit(station, at, count, waited=waited)
+        self._advance(station, span.start + count)
+        station.window, station.noise = span, None
 
     def ready(self) -> list[Station]:
         """Return the radios whose windows can be served, those that others wait for first."""
@@ -236,15 +244,15 @@ class Medium:
         lead = self._lead(station, max(near, station.present))
         return Span(steady - lead, count, lead)
 
-    def _occupy(
+    def _admit(
         self, station: Station, at: int, count: int, not_before: int = 0, waited: int = 0
     ) -> Span:
-        """Give a radio `count` ticks from its own tick `at`."""
+        """Return `count` ticks from a radio's own tick `at`, unless it is too late for them."""
         self._schedule(station)
         span = self._on_air(station, at, count)
-        present = station.present
+        present = max(station.present, not_before)
         if self._settings.wall_time:
-            present = max(present, self.now - station.kept_waiting - waited, not_before)
+            present = max(present, self.now - station.kept_waiting - waited)
         earliest = max(present + TURNAROUND, self._oldest_remembered(station))
         if span.start < earliest:
             late_ms = 1e3 * (earliest - span.start) / self._settings.sample_rate
@@ -252,7 +260,6 @@ class Medium:
                 f"tick {at} was asked for {late_ms:.1f} ms too late",
                 "Give this host less to do, or lengthen the frame's gap and guard.",
             )
-        self._advance(station, span.start + count)
         return span
 
     def _oldest_remembered(self, station: Station) -> int:

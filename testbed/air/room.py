@@ -46,6 +46,8 @@ class Room:
         self._first_burst: int | None = None
         scenes = settings.scenes or [Scene(0.0, settings.channels)]
         self._scenes = np.array([_gains(scene.channels) for scene in scenes])
+        own = np.arange(len(self._senders))
+        self._scenes[:, own, own] = settings.loopback
         self._scene_s = np.array([scene.seconds for scene in scenes])
         self._places = np.arange(len(scenes), dtype=float)
 

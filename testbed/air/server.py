@@ -106,6 +106,7 @@ class AirServer:
         for earlier in {route, self._routes.get(request.name, route)} & self._stations.keys():
             self._detach(self._stations[earlier])
         station = self._medium.attach(request.name, request.transmits, request.sample_rate)
+        station.full_duplex = request.full_duplex
         self._stations[route], self._routes[station.name] = station, route
         self._answer(station)
 

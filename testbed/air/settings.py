@@ -73,6 +73,8 @@ class AirSettings:
     places: Places = field(default_factory=Places)
     ignored_steps: tuple[str, ...] = ()
     """The keys of a campaign that change no link."""
+    loopback: float = 0.0
+    """The amplitude gain of a cable from each transmitter to its own receiver."""
     doppler_hz: float = 0.0
     delay_spread_s: float = 0.0
     hardware: Mapping[str, Hardware]

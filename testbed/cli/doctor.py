@@ -24,6 +24,16 @@ def doctor(
     listen_only: Annotated[
         bool, Option("--listen-only", help="Transmit nothing, and so check no link.")
     ] = False,
+    loopback: Annotated[
+        bool, Option("--loopback", help="Measure one radio, cabled from its TX to its RX port.")
+    ] = False,
+    node: Annotated[
+        str | None,
+        Option(metavar="NAME", help="With --loopback: a relay's radio, and not the source's."),
+    ] = None,
+    attenuation: Annotated[
+        str | None, Option(metavar="DB", help="With --loopback: what is in the cable.")
+    ] = None,
     launch: Launch = None,
     out: Annotated[
         Path | None,
@@ -35,15 +45,24 @@ def doctor(
     """Check a lab before a run, and say what to mend. The exit status is 1 if a check fails."""
     from testbed.doctor.findings import worst_status
 
-    if host and (config or listen_only or overrides or launch is not None):
+    if host and (config or listen_only or overrides or loopback or launch is not None):
         raise InputError("--host checks this host alone. It takes only --out and --json.")
+    if loopback and (listen_only or launch is not None):
+        raise InputError(
+            "--loopback transmits, and has no agents. Drop --listen-only and --launch."
+        )
+    if not loopback and (node, attenuation) != (None, None):
+        raise InputError("--node and --attenuation are only for --loopback")
     if host:
         findings = _check_host(out, json)
-    elif config:
+    elif config or loopback:
         from testbed.config.load import load_config
 
         loaded = load_config(config, overrides or ())
-        findings = _check_network(loaded, out, json, launch, listen_only)
+        if loopback:
+            findings = _check_loopback(loaded, node, attenuation, out, json)
+        else:
+            findings = _check_network(loaded, out, json, launch, listen_only)
     else:
         raise InputError("give the CONFIG of a network to check, or --host to check this host")
     raise Exit(int(worst_status(findings) == "failed"))
@@ -62,6 +81,26 @@ def _check_host(out: Path | None, json: bool) -> list["Finding"]:
     if folder:
         saved.save(folder, data)
     return list(report.findings)
+
+
+def _check_loopback(
+    config: "Config", node: str | None, attenuation: str | None, out: Path | None, json: bool
+) -> list["Finding"]:
+    from testbed.doctor import saved
+    from testbed.doctor.loopback.bench import plan_bench
+    from testbed.doctor.loopback.checkup import examine
+    from testbed.running.folder import claim_folder
+
+    bench = plan_bench(config, node, attenuation)
+    folder = claim_folder(out, [saved.FINDINGS])
+    checkup = examine(bench)
+    data = checkup.json()
+    try:
+        saved.save(folder, data)
+    finally:
+        logging.getLogger(__name__).info("For a bug report, attach %s", folder / saved.FINDINGS)
+        print(data.decode() if json else checkup.text())
+    return checkup.findings
 
 
 def _check_network(

@@ -22,8 +22,11 @@ from testbed.config.schema import MAX_GROUPS, MIN_GROUPS, ConfigFile
 MARGIN_SYMBOLS = 32
 """The least margin: twice the tail of a pulse."""
 
+PIPELINE_SHARE = 0.75
+"""The most of the margin that a transmit and a receive pipeline may take together."""
+
 _USUAL, _USUAL_RATE = FrameFormat(), 1_000_000
-_FEWEST_BY_DEFAULT = 16  # groups, for a useful interval of the SNR
+FEWEST_BY_DEFAULT = 16  # groups, for a useful interval of the SNR
 _MOST_BY_DEFAULT = 256  # groups, which bounds a relay's work in the gap
 _LOWEST, _HIGHEST = 0.01, 0.48  # the band's edges, as shares of the sample rate
 _SLIGHT_CFO = 0.05  # cycles per tick, for which no room is kept beside the band
@@ -42,6 +45,26 @@ class _Move:
 def least_pause(margin: int) -> int:
     """Return the shortest gap or guard, in ticks."""
     return 4 * margin + 1024
+
+
+def least_parts(
+    margin: int, group: int, rate: int, transmitters: int, free_running: bool
+) -> dict[str, tuple[int, str]]:
+    """Return each part's least length, and why. `group` is a group's ticks in both bursts."""
+    groups = max(math.ceil(SYMBOLS_FOR_A_CODE * transmitters / GROUP), MIN_GROUPS)
+    bursts = [(groups * group, f"a burst is too short to sound {transmitters} radios")]
+    pause = least_pause(margin)
+    pauses = [(pause, f"it must be at least {_in_words(pause, rate)}")]
+    if free_running:
+        reach = math.ceil(LEAST_REACH_S * rate)
+        reason = (
+            f"with free-running clocks it is too short for a search of {1e3 * LEAST_REACH_S:g} "
+            "ms to each side"
+        )
+        groups = math.ceil(2 * (3 * reach - 2 * margin) / group)
+        bursts.append((groups * group, reason))
+        pauses.append((reach + 2 * margin + TURNAROUND, reason))
+    return {"groups": max(bursts), "gap": max(pauses), "guard": max(pauses)}
 
 
 def frame_format(config: ConfigFile, document: Document, rate: int, search: Search) -> FrameFormat:
@@ -73,7 +96,10 @@ class _Design:
         self._margin = self._fit_margin()
 
     def frame(self) -> FrameFormat:
-        given, group, least = self._given, self._group, self._least()
+        given, group, transmitters = self._given, self._group, 1 + len(self._config.network.relays)
+        least = least_parts(
+            self._margin, group, self._rate, transmitters, self._search.free_running
+        )
         asked = {key: self._ticks(getattr(given, key)) for key in ("gap", "guard")}
         asked["groups"] = given.groups and given.groups * group
         fixed = {key: max(n, least[key][0]) for key, n in asked.items() if n is not None}
@@ -97,7 +123,7 @@ class _Design:
                 self._move(key, value, least[key][1] if parts[key] > length else too_long)
         total = sum(parts.values())
         if cycle is not None and not 0 <= cycle - total < group:
-            needs = f"the bursts, the gap and the guard take {self._in_words(total)}"
+            needs = f"the bursts, the gap and the guard take {_in_words(total, self._rate)}"
             self._move("cycle", total, too_long if cycle > MAX_CYCLE else needs)
         return FrameFormat(
             groups=parts["groups"] // group,
@@ -134,7 +160,7 @@ class _Design:
         needs = {"the pulse's tails": float(MARGIN_SYMBOLS * step)}
         if not BACKENDS[self._config.radio.backend].radiates:
             pipelines = 2 * (simulation.pipeline_delay + simulation.pipeline_spread)
-            needs["simulation.pipeline_delay"] = pipelines / 0.75
+            needs["simulation.pipeline_delay"] = pipelines / PIPELINE_SHARE
             needs["simulation.channel.delay_spread"] = (
                 16 * simulation.channel.delay_spread * self._rate
             )
@@ -151,29 +177,11 @@ class _Design:
             self._move("margin", margin, short if asked < least else "no cycle has room for it")
         return margin
 
-    def _least(self) -> dict[str, tuple[int, str]]:
-        """Return each part's least length, and why."""
-        margin, transmitters = self._margin, 1 + len(self._config.network.relays)
-        groups = max(math.ceil(SYMBOLS_FOR_A_CODE * transmitters / GROUP), MIN_GROUPS)
-        bursts = [(groups * self._group, f"a burst is too short to sound {transmitters} radios")]
-        pause = least_pause(margin)
-        pauses = [(pause, f"it must be at least {self._in_words(pause)}")]
-        if self._search.free_running:
-            reach = math.ceil(LEAST_REACH_S * self._rate)
-            reason = (
-                f"with free-running clocks it is too short for a search of {1e3 * LEAST_REACH_S:g} "
-                "ms to each side"
-            )
-            groups = math.ceil(2 * (3 * reach - 2 * margin) / self._group)
-            bursts.append((groups * self._group, reason))
-            pauses.append((reach + 2 * margin + TURNAROUND, reason))
-        return {"groups": max(bursts), "gap": max(pauses), "guard": max(pauses)}
-
     def _by_default(self, floors: dict[str, int]) -> dict[str, int]:
         """Return the parts of `floors`, each as long in time as at the usual rate."""
         parts = {key: self._at_this_rate(getattr(_USUAL, key)) for key in floors}
         if "groups" in floors:
-            parts["groups"] = self._bursts(max(parts["groups"], _FEWEST_BY_DEFAULT), floors)
+            parts["groups"] = self._bursts(max(parts["groups"], FEWEST_BY_DEFAULT), floors)
         return {key: max(length, floors[key]) for key, length in parts.items()}
 
     def _shared(self, spare: int, floors: dict[str, int]) -> dict[str, int]:
@@ -214,5 +222,6 @@ class _Design:
     def _at_this_rate(self, usual: int) -> int:
         return round(usual * self._rate / _USUAL_RATE)
 
-    def _in_words(self, ticks: int) -> str:
-        return f"{ticks} samples, or {1e3 * ticks / self._rate:.4g} ms"
+
+def _in_words(ticks: int, rate: int) -> str:
+    return f"{ticks} samples, or {1e3 * ticks / rate:.4g} ms"

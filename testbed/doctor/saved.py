@@ -22,7 +22,7 @@ _FORMAT_VERSION = 1
 
 
 def host_json(report: HostReport) -> bytes:
-    return _json(report.findings, found=report.radios)
+    return as_json(report.findings, found=report.radios)
 
 
 def checkup_json(checkup: "Checkup") -> bytes:
@@ -30,7 +30,7 @@ def checkup_json(checkup: "Checkup") -> bytes:
         {"from": sender, "to": receiver, "snr_db": snr_db}
         for (sender, receiver), snr_db in checkup.link_snrs_db.items()
     ]
-    return _json(checkup.findings, links=links, radios=checkup.radios, events=checkup.events)
+    return as_json(checkup.findings, links=links, radios=checkup.radios, events=checkup.events)
 
 
 def save(folder: Path, findings_json: bytes, checkup: "Checkup | None" = None) -> None:
@@ -60,6 +60,6 @@ def _save_spectra(folder: Path, checkup: "Checkup") -> None:
     figure.savefig(folder / FIGURE, dpi=120)
 
 
-def _json(findings: Sequence[Finding], **rest: object) -> bytes:
+def as_json(findings: Sequence[Finding], **rest: object) -> bytes:
     head = {"format": _FORMAT_VERSION, "time": time.time(), "status": worst_status(findings)}
     return msgspec.json.encode({**head, "findings": findings, **rest})

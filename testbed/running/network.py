@@ -16,7 +16,7 @@ from nodes.transport.keys import Keys, Side, new_keys
 from testbed.config.load import Config
 from testbed.running.launcher import Launcher
 
-_ANY_LOCAL_PORT = "tcp://127.0.0.1:*"
+ANY_LOCAL_PORT = "tcp://127.0.0.1:*"
 
 
 def agents_are_local(config: Config) -> bool:
@@ -50,10 +50,10 @@ def open_network(
         # A lab with keys gets a set for this run alone, so this host needs no node's secret.
         keys = keys or (new_keys() if config.network.keys else {})
         ours = keys.get("controller")
-        settings = dataclasses.replace(config.network, address=_ANY_LOCAL_PORT, keys=ours)
+        settings = dataclasses.replace(config.network, address=ANY_LOCAL_PORT, keys=ours)
         launcher.start_agents(settings)
         if config.air:
-            air = dataclasses.replace(config.air, address=_ANY_LOCAL_PORT, keys=ours)
+            air = dataclasses.replace(config.air, address=ANY_LOCAL_PORT, keys=ours)
             settings = _on_air(settings, launcher.start_air(air))
         network = stack.enter_context(kind(settings))
 

@@ -22,6 +22,7 @@ class Attach(_Message, frozen=True):
     name: str
     transmits: bool
     sample_rate: int
+    full_duplex: bool = False
 
 
 class Transmit(_Message, frozen=True):

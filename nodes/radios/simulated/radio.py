@@ -44,13 +44,14 @@ class SimulatedRadio(Radio):
             self._line = ClientSocket(self._address, air.MAX_MESSAGE_BYTES, keys)
         except (ValueError, zmq.ZMQError) as error:
             raise RadioError(f"cannot reach the air: {error}") from error
-        self._socket = self._line.socket
+        self._socket, self._full_duplex = self._line.socket, settings.full_duplex
         self._windows: deque[tuple[int, int, float, Future[Samples]]] = deque()
         """Queued, and not yet asked of the air: the start, the length, since when, the outcome."""
         self._reading = 0, 0.0
         """The tick in the air's latest answer, and when that came."""
         try:
-            panel, _ = self._ask(air.Attach(name, settings.transmits, settings.sample_rate))
+            attach = air.Attach(name, settings.transmits, settings.sample_rate, self._full_duplex)
+            panel, _ = self._ask(attach)
             if settings.rx_gain_db is not None:
                 panel, _ = self._ask(air.SetGain(settings.rx_gain_db))
         except zmq.ZMQError as error:
@@ -94,7 +95,7 @@ class SimulatedRadio(Radio):
         return panel.rx_gain_db
 
     def queue_burst(self, samples: Samples, at: int) -> Queued[None]:
-        while self._windows:
+        while self._windows and not self._full_duplex:
             self._ask_for_window()
         self._ask(air.Transmit(at), np.asarray(samples, np.complex64).tobytes())
         ends = self._passes(at + samples.size)

@@ -37,7 +37,8 @@ class UsrpRadio(Radio):
         if settings.transmits and settings.tx_gain_db is None:
             raise RadioError("a USRP never transmits at a default gain", "Set radio.tx_gain.")
         self._channel = settings.channel
-        self._latest: Span | None = None
+        self._full_duplex = settings.full_duplex
+        self._latest: dict[str, Span] = {}
         self._late_in_a_row: Counter[str] = Counter()
         try:
             self._lease = Lease(name, settings)
@@ -80,14 +81,14 @@ class UsrpRadio(Radio):
             raise RadioError("this radio was opened only to listen")
         if samples.ndim != 1 or not samples.size or not np.isfinite(samples).all():
             raise RadioError("a burst must be one row of one or more finite samples")
-        span = self._span(at, samples.size)
+        span = self._span("bursts", at, samples.size)
         burst = self._use(lambda _: transmitter.queue(span, samples))
         return self._queued("bursts", span, lambda _: transmitter.confirm(burst))
 
     def queue_window(self, count: int, at: int) -> Queued[Samples]:
         if count < 1:
             raise RadioError("a window must have one or more samples")
-        span = self._span(at, count)
+        span = self._span("windows", at, count)
         window = self._use(lambda device: device.receivers[self._channel].queue(span))
         return self._queued("windows", span, lambda _: window.result())
 
@@ -100,14 +101,15 @@ class UsrpRadio(Radio):
     def close(self) -> None:
         self._lease.release()
 
-    def _span(self, at: int, count: int) -> Span:
+    def _span(self, kind: str, at: int, count: int) -> Span:
         self._use(lambda device: device.reference.require_unbroken())
-        latest = self._latest
+        queue = kind if self._full_duplex else "both"
+        latest = self._latest.get(queue)
         # Once that one is over, the clock tells, and it may have been set back since.
         if latest and time.monotonic() < latest.ends and at <= latest.at + latest.count:
             raise late(at, f"while the radio is taken until tick {latest.at + latest.count}")
-        self._latest = self._use(lambda device: device.clock.span(at, count))
-        return self._latest
+        self._latest[queue] = self._use(lambda device: device.clock.span(at, count))
+        return self._latest[queue]
 
     def _queued(
         self, kind: str, span: Span, finish: Callable[[Device], _Result]

@@ -82,7 +82,8 @@ private:
 struct Chain {
     Chain(const Options& options, const std::string& board_seed, const std::string& direction,
         int channel)
-        : antenna(options.serial + ":" + std::to_string(channel))
+        : options(options)
+        , antenna(options.serial + ":" + std::to_string(channel))
         , seed(board_seed + direction + antenna)
         , dead(options.dead_antenna == direction || options.dead_antenna == "both")
         , interferer(options.interferer)
@@ -90,6 +91,7 @@ struct Chain {
     {
     }
 
+    const Options& options;
     const std::string antenna, seed;
     const bool dead;
     const double interferer;
@@ -120,7 +122,8 @@ public:
     explicit Transmitter(Chain& chain) : chain(chain), ring(chain.antenna) { fall_silent(); }
     ~Transmitter() { fall_silent(); }
 
-    void radiate(const Sample* samples, size_t count, Index start)
+    // `before` samples of the same burst have gone before these.
+    void radiate(const Sample* samples, size_t count, Index start, size_t before)
     {
         if (chain.dead)
             return;
@@ -129,7 +132,7 @@ public:
         const Sample scale = amplitude * chain.rotation();
         Samples padded(count + 4 * reach);
         for (size_t i = 0; i < count; ++i)
-            padded[2 * reach + i] = scale * convert(samples[i]);
+            padded[2 * reach + i] = scale * impaired(convert(samples[i]), start + i, before + i);
         ring.shared->carrier = chain.lo + chain.dsp;
         ring.shared->rate = double(chain.rate);
         ring.shared->last_sent = (start + count) / chain.rate;
@@ -139,6 +142,30 @@ public:
 private:
     Chain& chain;
     Ring ring;
+    std::mt19937 random = generator(chain.seed, "walk");
+    std::normal_distribution<> normal;
+    double walked = 0; // radians
+    Index walked_until = 0;
+
+    Sample impaired(Sample sample, Index at, size_t into_burst)
+    {
+        const Options& options = chain.options;
+        if (std::isfinite(options.saturation)) // Rapp's amplifier, of smoothness 2
+            sample *= std::pow(1 + std::pow(std::norm(sample) / options.saturation, 2), -0.25);
+        if (options.transient > 0) {
+            const double left = std::exp(-(into_burst / chain.rate) / options.transient);
+            sample *= std::polar<float>(
+                std::exp(left * options.transient_nepers), left * options.transient_phase);
+        }
+        if (options.tx_rx_walk > 0) {
+            const double seconds = std::abs(at - walked_until) / chain.rate;
+            walked += options.tx_rx_walk * std::sqrt(seconds) * normal(random);
+            walked = std::remainder(walked, 2 * M_PI);
+            walked_until = at;
+            sample *= std::polar<float>(1, walked);
+        }
+        return sample;
+    }
 
     void fall_silent() { ring.silence_after(chain.index(true_now())); }
 };
@@ -151,6 +178,10 @@ public:
     {
         links = Links(chain.antenna);
         rotation = chain.rotation();
+        if (chain.gain < chain.options.gain_step) {
+            rotation *= std::polar<float>(1, chain.options.gain_step_phase);
+            links.noise_amplitude *= std::pow(10, chain.options.gain_step_noise / 20);
+        }
     }
 
     void sample(Sample* out, size_t count, Index start)

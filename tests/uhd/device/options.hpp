@@ -15,6 +15,12 @@
 //   transport_delay=S, transport_jitter=S   each command, packet and event is this long on its way,
 //                           and longer by an exponential draw of this mean; assumed 150 and 100 us
 //
+// Impairments, all off unless given. They follow the simulator's keys of the same names.
+//   tx_rx_walk=DEG          the TX phase walks by this much rms in one second
+//   transient=S, transient_gain=DB, transient_phase=DEG   at the start of each burst
+//   saturation=DBFS         of the transmit amplifier
+//   gain_step=DB, gain_step_phase=DEG, gain_step_noise=DB   below this receive gain
+//
 // Faults. "After" counts from the start of the first burst or window.
 //   no_reference=1, no_pps=1, no_gpsdo=1, no_gps_fix=1, no_lo_lock=1
 //   reference_lost_after=S, reference_back_after=S, unplugged_after=S
@@ -89,6 +95,15 @@ struct Options {
     const double sensor_delay = number("sensor_delay", model.sensor_delay);
     const double transport_delay = number("transport_delay", 150e-6);
     const double transport_jitter = number("transport_jitter", 100e-6);
+
+    const double tx_rx_walk = number("tx_rx_walk", 0) * M_PI / 180;
+    const double transient = number("transient", 0);
+    const double transient_nepers = number("transient_gain", 0) * M_LN10 / 20;
+    const double transient_phase = number("transient_phase", 0) * M_PI / 180;
+    const double saturation = std::pow(10, number("saturation", INFINITY) / 10);
+    const double gain_step = number("gain_step", 0);
+    const double gain_step_phase = number("gain_step_phase", 0) * M_PI / 180;
+    const double gain_step_noise = number("gain_step_noise", 0);
 
     const bool no_reference = number("no_reference", 0), no_pps = number("no_pps", 0);
     const bool no_gpsdo = number("no_gpsdo", 0), no_gps_fix = number("no_gps_fix", 0);

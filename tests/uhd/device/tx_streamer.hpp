@@ -51,7 +51,7 @@ public:
             sent = due >= std::max(earliest, board->time.now()) && !(fault == "late" && done == 0);
             if (sent) {
                 const size_t length = std::min(PACKET, taken - done);
-                transmitter.radiate(samples + done, length, first + done);
+                transmitter.radiate(samples + done, length, first + done, done);
                 busy_until = board->time.true_time(due + chain.duration(length));
             }
             // Asked again, since a receiver may have read the ring before the packet was in it.

@@ -1,0 +1,1 @@
+"""`testbed doctor --loopback`: one radio, with a cable from its TX port to its RX port."""

@@ -1,0 +1,168 @@
+"""Measuring how fast a radio and its host are: late bursts, turnaround and the shortest cycle."""
+
+import math
+import statistics
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+from msgspec.structs import replace
+
+from controller.settings import NetworkSettings
+from nodes.arrays import Samples
+from nodes.phy.frame import GROUP, FrameFormat
+from nodes.radios.base import Queued, Radio
+from testbed.config.frame import FEWEST_BY_DEFAULT, PIPELINE_SHARE, least_parts
+from testbed.doctor.loopback.cable import EARLY, SPOILT, Cable
+from testbed.doctor.loopback.probes import Probes
+
+TRIAL_CYCLES = 100
+MOST_SPOILT = 2
+"""Of the cycles in a trial, and of the bursts at one lead."""
+
+_LEADS_S = 0.064 / 2 ** np.arange(9)
+_BURSTS_AT_A_LEAD = 8
+_SHORT, _PARTS = 1024, 4  # a burst's ticks, and the parts that must each be heard
+_TURNAROUNDS = 20
+_AHEAD_S = 0.1  # of a trial's first window
+_GROWTH = 1.4  # of the gap, from one trial to the next
+_LONGEST_GAP_S = 0.25
+
+
+@dataclass(frozen=True)
+class Lead:
+    """The bursts that were handed to the radio `seconds` before their tick."""
+
+    seconds: float
+    sent: int
+    late: int
+    unreported: int
+    """Of the late ones, those that the radio confirmed though they were not heard whole."""
+
+
+@dataclass(frozen=True)
+class Trial:
+    gap: int
+    cycles: int
+    spoilt: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class Timing:
+    """Unless ticks pass by themselves, there are no leads and no trials."""
+
+    leads: list[Lead]
+    least_lead_s: float | None
+    turnarounds_s: list[float]
+    """From a window's last tick until the host has made the burst that forwards it."""
+    trials: list[Trial]
+    frame: FrameFormat | None
+    """The shortest that held."""
+
+
+def least_frame(network: NetworkSettings, delay: float) -> FrameFormat:
+    """Return the shortest useful frame of this network, whose margin holds `delay`."""
+    frame = network.frame
+    unit, group = frame.waveform.samples_per_symbol, 2 * frame.waveform.ticks(GROUP)
+    margin = max(frame.margin, math.ceil((delay + 1) / PIPELINE_SHARE / unit) * unit)
+    least = least_parts(
+        margin, group, network.sample_rate, len(network.transmitters), bool(network.free_running)
+    )
+    sounding = math.ceil((network.csi.pilots or 0) / GROUP)
+    groups = max(least["groups"][0] // group, sounding, FEWEST_BY_DEFAULT)
+    return replace(
+        frame, groups=groups, gap=least["gap"][0], guard=least["guard"][0], margin=margin
+    )
+
+
+def measure_timing(
+    cable: Cable, probes: Probes, delay: float, least: FrameFormat, work: Callable[[], float]
+) -> Timing:
+    """`work` does a relay's work on a burst of the frame `least`, and returns its seconds."""
+    radio, rate = cable.radio, cable.radio.info.sample_rate
+    real_time, burst = radio.info.real_time, probes.tone(least.window)
+    leads = _try_leads(cable, probes.tone(_SHORT), EARLY + round(delay)) if real_time else []
+    lead_s = min((lead.seconds for lead in leads if lead.late <= MOST_SPOILT), default=None)
+    turnarounds_s = [_way_back_s(radio, least.window) + work() for _ in range(_TURNAROUNDS)]
+    needed_s = statistics.median(turnarounds_s) + (lead_s or 0.0)
+    frame = replace(least, gap=max(least.gap, math.ceil(needed_s * rate) + 2 * least.margin))
+    trials, held = [], not real_time
+    while not held and frame.gap <= _LONGEST_GAP_S * rate:
+        trials.append(_run_trial(radio, frame, burst, work))
+        if not (held := trials[-1].spoilt <= MOST_SPOILT):
+            frame = replace(frame, gap=math.ceil(_GROWTH * frame.gap))
+    return Timing(
+        leads=leads,
+        least_lead_s=lead_s,
+        turnarounds_s=turnarounds_s,
+        trials=trials,
+        frame=frame if held else None,
+    )
+
+
+def _try_leads(cable: Cable, burst: Samples, start: int) -> list[Lead]:
+    """Halve the lead until bursts are late, and compare what the radio says with what is heard."""
+
+    def powers(window: Samples) -> Samples:
+        parts = window[start : start + burst.size].reshape(_PARTS, -1)
+        return np.asarray(np.mean(np.abs(parts) ** 2, axis=1))
+
+    whole, leads = powers(cable.echo(burst).samples), []
+    for seconds in _LEADS_S.tolist():
+        sent = late = unreported = 0
+        while sent < _BURSTS_AT_A_LEAD and late <= MOST_SPOILT:
+            echo = cable.echo(burst, seconds)
+            heard = bool(np.all(powers(echo.samples) > whole / 2))
+            sent += 1
+            late += not (heard and echo.confirmed)
+            unreported += echo.confirmed and not heard
+        leads.append(Lead(seconds, sent, late, unreported))
+        if late > MOST_SPOILT:
+            break
+    return leads
+
+
+def _way_back_s(radio: Radio, count: int) -> float:
+    """Return how long after its last tick a window is with the host, or is known to be spoilt."""
+    if not radio.info.real_time:
+        return 0.0
+    rate = radio.info.sample_rate
+    at = radio.now() + round(_AHEAD_S / 4 * rate)
+    with suppress(*SPOILT):
+        radio.queue_window(count, at).result()
+    return max(radio.now() - at - count, 0) / rate
+
+
+def _run_trial(
+    radio: Radio, frame: FrameFormat, burst: Samples, work: Callable[[], float]
+) -> Trial:
+    """Go through cycles as a relay does, queueing ahead, until too many are spoilt."""
+    origin = radio.now() + round(_AHEAD_S * radio.info.sample_rate)
+    spoilt: set[int] = set()
+
+    def listen(cycle: int) -> Queued[Samples] | None:
+        with suppress(*SPOILT):
+            return radio.queue_window(frame.window, origin + frame.first_window(cycle))
+        return None
+
+    cycle, window = 0, listen(0)
+    while cycle < TRIAL_CYCLES and len(spoilt) <= MOST_SPOILT:
+        spoilt.add(cycle)
+        sending = None
+        with suppress(*SPOILT):
+            if window:
+                window.result()
+                work()
+                sending = radio.queue_burst(burst, origin + frame.second_window(cycle))
+        window = listen(cycle + 1)
+        with suppress(*SPOILT):
+            if sending:
+                sending.result()
+                radio.check_reference()
+                spoilt.remove(cycle)
+        cycle += 1
+    with suppress(*SPOILT):
+        if window:
+            window.result()
+    return Trial(frame.gap, cycle, len(spoilt))
