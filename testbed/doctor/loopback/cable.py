@@ -16,7 +16,7 @@ EARLY = 256
 
 _QUIET = 4096  # ticks at a window's end, long after its burst
 _LEAST_REACH = 2048  # ticks of delay that a window has room for
-_AHEAD_S = 0.01, 0.02, 0.04, 0.08, 0.16, 0.32, 0.64  # at each attempt
+_AHEAD_S = 0.01, 0.03, 0.1, 0.3, 1.0, 3.0  # at each attempt
 
 
 @dataclass(frozen=True)

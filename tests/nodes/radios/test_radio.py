@@ -53,7 +53,7 @@ def _simulated(_, cleanup):
     return (
         open_("source"),
         open_("dest-1", transmits=False, rx_gain_db=RX_GAIN_DB),
-        lambda: open_("relay-1", transmits=False),
+        lambda **settings: open_("relay-1", **{"transmits": False} | settings),
     )
 
 
@@ -63,7 +63,7 @@ def _usrp(request, cleanup):
     return (
         cleanup.enter_context(host.open(device("51", power_reference=1), tx_gain_db=70.0)),
         cleanup.enter_context(other_host.open(device("D1"), rx_gain_db=RX_GAIN_DB)),
-        lambda: cleanup.enter_context(host.open(device("E1"))),
+        lambda **settings: cleanup.enter_context(host.open(device("E1"), **settings)),
     )
 
 
@@ -197,6 +197,20 @@ def test_a_radio_cannot_listen_to_the_time_of_a_burst_that_it_has_queued(pair):
     with pytest.raises(LateError):
         pair.sender.receive(100, at + WINDOW - 100)
     burst.result()
+
+
+def test_in_full_duplex_a_window_may_overlap_a_burst_but_another_burst_may_not(pair):
+    pair.sender.idle(pair.sender.now() + 4 * RATE)  # or the simulated air would wait for it
+
+    def overlap(at):
+        burst, window = radio.queue_burst(probe(), at), radio.queue_window(WINDOW, at)
+        with pytest.raises(LateError):
+            radio.queue_burst(probe(), at + WINDOW // 2)
+        burst.result()
+        return window.result()
+
+    with closing(pair.open_spare(transmits=True, tx_gain_db=0.0, full_duplex=True)) as radio:
+        assert soon(radio, overlap).size == WINDOW
 
 
 def test_a_listener_refuses_to_transmit(pair):
