@@ -11,7 +11,7 @@ PLANTED = {
     "transient_phase": -25,
     "saturation": -1.5,
     "gain_step": 50,
-    "gain_step_phase": -70,
+    "gain_step_phase": -120,
     "gain_step_noise": 5,
 }
 DELAY = 61.3
@@ -28,7 +28,7 @@ TRUTH = {
 }
 
 # The most that a standard error may be, so that a vague reading cannot pass. The walk's is
-# 1 / √(2·99) of its size. The step in phase has the walk of up to a second in it.
+# 1 / √(2·99) of its size. The step in phase has the walk of a host's stall in it.
 _MOST_ERRORS = {
     "delay": 0.001,
     "walk": 1.3,
@@ -36,7 +36,7 @@ _MOST_ERRORS = {
     "transient_gain": 0.03,
     "transient_phase": 0.3,
     "compression": 0.005,
-    "gain_step_phase": 12,
+    "gain_step_phase": 24,
     "gain_step_noise": 0.12,
 }
 # Half the last digit that is printed. At 45 dB, these two scatter by less than that.
@@ -63,6 +63,7 @@ def assert_recovers(report, truth=TRUTH):
     for name, found in estimates(report).items():
         print(name, truth[name], found)
         assert found["error"] < _MOST_ERRORS[name], name
-        within = 5 * found["error"] + _RESOLUTIONS.get(name, 0)
+        error = truth[name] / math.sqrt(2 * 99) if name == "walk" else found["error"]
+        within = 5 * error + _RESOLUTIONS.get(name, 0)
         assert found["value"] == pytest.approx(truth[name], abs=within), name
     assert report["readings"]["gain_step"]["gain_db"] == PLANTED["gain_step"]

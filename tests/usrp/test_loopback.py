@@ -23,8 +23,8 @@ def loopback(lab, folder, *flags, radio=None, **arguments):
     radio = {"backend": "usrp", "frequency": "2.45 GHz", "tx_gain": 45, **(radio or {})}
     network = {"source": {"device": device("A1", **arguments)}}
     (folder / "lab.yaml").write_text(json.dumps({"radio": radio, "network": network}))
-    out = folder / "out"
-    return lab.run_testbed("doctor", folder / "lab.yaml", "--loopback", "--out", out, *flags)
+    doctor = "doctor", folder / "lab.yaml", "--loopback", "--out", folder / "out", *flags
+    return lab.run(lab.uhd.python, "-m", "testbed", *doctor, timeout=220)
 
 
 def test_each_planted_value_is_recovered(lab, tmp_path):

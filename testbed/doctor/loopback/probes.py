@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import fft
 
-from nodes.arrays import Reals, Samples, mean_power
+from nodes.arrays import Reals, Samples, mean_power, tone
 from nodes.phy.frame import FrameFormat, known_qpsk
 from nodes.phy.levels import TX_PEAK, limit_peaks
 
@@ -34,7 +34,7 @@ class Probes:
 
     def carrier(self, count: int) -> Samples:
         """Return a tone of unit amplitude near the middle of the band."""
-        return np.exp(2j * np.pi * self._cycles_per_tick * np.arange(count))
+        return tone(0.0, self._cycles_per_tick, count)
 
     def tone(self, count: int) -> Samples:
         return self.amplitude * self.carrier(count)
