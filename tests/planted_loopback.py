@@ -39,7 +39,8 @@ _MOST_ERRORS = {
     "gain_step_phase": 24,
     "gain_step_noise": 0.12,
 }
-# Half the last digit that is printed. At 45 dB, these two scatter by less than that.
+# Half the last digit that is printed. These two scatter by less than their bias, which for the
+# delay is about 0.0015 samples.
 _RESOLUTIONS = {"delay": 0.005, "compression": 0.005}
 
 

@@ -36,13 +36,14 @@ class Bench:
     @property
     def notice(self) -> str:
         """What a user is told before anything is sent."""
-        low, high = self.network.band_hz
+        radio = self.node.radio
         through = f"through {self.attenuation_db:.4g} dB"
         if self.air:
             return f"{self.node.name}: a simulated loopback, {through}"
         return (
-            f"{self.node.name}: sending at {low / 1e6:.3f} to {high / 1e6:.3f} MHz with a gain of "
-            f"{self.node.radio.tx_gain_db:g} dB, {through}. {_needs(self.node)}"
+            f"{self.node.name}: sending within {radio.sample_rate / 2e3:g} kHz of "
+            f"{radio.frequency_hz / 1e6:.9g} MHz, with a gain of {radio.tx_gain_db:g} dB, "
+            f"{through}. {_needs(self.node)}"
         )
 
 

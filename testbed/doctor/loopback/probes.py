@@ -24,7 +24,8 @@ class Probes:
         self.amplitude = math.sqrt(frame.ceiling(relay=True))
         self.swell_start = self.length - self.length // (3 * _PERIOD) * _PERIOD
         self._band = frame.waveform.band
-        self._cycles_per_tick = round(frame.waveform.offset * BLOCK) / BLOCK
+        cycles = min(max(round(abs(frame.waveform.offset) * BLOCK), 1), BLOCK // 2 - 1)
+        self._cycles_per_tick = math.copysign(cycles / BLOCK, frame.waveform.offset)
 
     def noise(self) -> Samples:
         """Return a known burst that fills the signal's band evenly."""

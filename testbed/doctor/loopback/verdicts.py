@@ -128,7 +128,8 @@ def _cycle(bench: Bench, timing: Timing) -> _Verdict:
     ms_per_tick, given = 1e3 / bench.network.sample_rate, bench.network.frame
     if not (frame := timing.frame):
         return "failed", "no cycle holds, even with a long gap", "Give this host less to do."
-    text = f"{frame.cycle * ms_per_tick:.1f} ms, with a gap of {frame.gap * ms_per_tick:.1f} ms"
+    cycle_ms, gap_ms = frame.cycle * ms_per_tick, frame.gap * ms_per_tick
+    text = f"a cycle of {cycle_ms:.1f} ms, with a gap of {gap_ms:.1f} ms"
     if not timing.trials:
         return "ok", f"{text}, would hold this host's work. Only real time can try it", ""
     text += f", held in {TRIAL_CYCLES - timing.trials[-1].spoilt} of {TRIAL_CYCLES} cycles"

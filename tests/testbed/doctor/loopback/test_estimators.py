@@ -8,6 +8,7 @@ import pytest
 from nodes.arrays import mean_power
 from nodes.phy.frame import FrameFormat
 from nodes.phy.levels import TX_PEAK
+from nodes.phy.waveforms.single_carrier import SingleCarrier
 from testbed.doctor.loopback import estimators
 from testbed.doctor.loopback.estimators import Estimate, GainPoint
 from testbed.doctor.loopback.probes import BLOCK, Probes
@@ -43,6 +44,14 @@ def test_no_probe_is_louder_than_a_source(rate):
         assert np.abs(burst).max() <= TX_PEAK + 1e-6
         assert mean_power(burst) <= frame.ceiling(relay=False)
     assert np.abs(probes.swell()).max() == pytest.approx(TX_PEAK)
+
+
+@pytest.mark.parametrize("offset", [0.025, -0.2, 0.47])
+def test_leakage_and_image_cancel_over_a_block_of_the_tone(offset):
+    frame = FrameFormat(waveform=SingleCarrier(samples_per_symbol=64, offset=offset))
+    block = Probes(frame, RATE).carrier(BLOCK)
+    assert abs(block.sum()) + abs(np.sum(block**2)) < 1e-4
+    assert np.angle(block[1]) / (2 * np.pi) == pytest.approx(offset, abs=1 / BLOCK)
 
 
 def test_the_delay_meets_the_cramer_rao_bound(rng):
