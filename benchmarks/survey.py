@@ -18,7 +18,7 @@ from testbed.records.survey import read_survey
 
 CONFIG = Path(__file__).parent.parent / "configs" / "survey.yaml"
 ROOMS, POSITIONS = 10, 48
-UNHURRIED = "rounds=2", "survey.soundings=4", "frame.groups=auto", "power.total=-35 dBm"
+UNHURRIED = "rounds=2", "survey.soundings=3"
 WALK = "simulation.tx_rx_walk=8 deg"
 FREE_RELAYS = f"network.relays={{{', '.join(f'relay-{r}: {{clock: internal}}' for r in '1234')}}}"
 
@@ -96,10 +96,9 @@ def rooms(settings: Sequence[str], prelude: str = "", count: int = ROOMS) -> lis
 
 def tables() -> str:
     cases = {
-        "shared clock": rooms([]),
-        "free-running relays": rooms([FREE_RELAYS]),
-        "shared clock, a walk of 8° in a second, a restart": rooms([WALK], RESTART),
-        "that walk alone, with no reference": rooms([WALK, "survey.reference=none"], count=3),
+        "shared clock": rooms([WALK], RESTART),
+        "free-running relays": rooms([WALK, FREE_RELAYS], RESTART),
+        "shared clock, no reference, no restart": rooms([WALK, "survey.reference=none"], count=2),
     }
     headings = ["dB: median, largest", "rooms", "rank2 short by", "rank1 short by", "true gain"]
     return table([*headings, "error of the gain"], [[name, *row] for name, row in cases.items()])

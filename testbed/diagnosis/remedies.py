@@ -124,6 +124,9 @@ def stale(case: Case) -> Remedy:
 
 def estimation(case: Case) -> Remedy:
     csi, groups, changes = case.setup.config.csi, case.setup.frame.groups, {}
+    if "survey" in case.setup.run.about:  # which does not go by `csi`
+        more = {"survey.soundings": str(min(4 * case.setup.config.survey.soundings, 1000))}
+        return Remedy(more, "A visit then takes longer.", "Stronger links help too.")
     if csi.pilots:
         changes["csi.pilots"] = "auto"
     if not csi.averaging:

@@ -95,7 +95,7 @@ class Passes:
 
         for stops in self._stops_left(2):
             visits = yield from self._visit(stops, 2, visitor, mover)
-            there = {visit.probe: visit.position for visit in visits if not visit.failure}
+            there = [visit for visit in visits if not visit.failure]
             frames = (config.rounds or _FRAMES) if there else 0
             self._keep(record, visits, (yield from visitor.measure(there, self._designs, frames)))
         self._require_results()

@@ -5,7 +5,6 @@ its link times exp(jφ_t), so a probe's link over the reference's is free of φ_
 phase common to all of a probe's links, which changes no SNR. There is no I/O here.
 """
 
-from collections import deque
 from collections.abc import Iterable
 from dataclasses import replace
 
@@ -13,6 +12,7 @@ import numpy as np
 
 from controller.beamforming import Channels, PowerLimits, Weights, fit_to_limits
 from controller.beamforming.arguments import Complexes
+from controller.csi.averaging import LinkAverages
 from controller.results import Sounding
 
 
@@ -43,20 +43,26 @@ def match(first: Complexes, second: Complexes) -> float:
 
 
 class ReferencePhases:
-    """The transmitters' phases as the reference has heard them in the latest soundings."""
+    """The transmitters' phases as the reference hears them, averaged as far as they hold still."""
 
-    def __init__(self, reference: str | None, soundings: int) -> None:
-        self._reference = reference
-        self._heard: deque[Complexes] = deque(maxlen=soundings)
+    def __init__(self, reference: str | None, cycle_s: float) -> None:
+        self._reference, self._cycle_s = reference, cycle_s
+        self._heard: LinkAverages | None = None
         self._cycle = self._started_up_in = -1
 
     def observe(self, sounding: Sounding) -> None:
         if sounding.started_up_in != self._started_up_in:
-            self._heard.clear()
-        links = links_of(sounding, self._reference) if self._reference else None
-        if links is not None and sounding.cycle != self._cycle:
-            self._heard.append(links)
-        self._cycle, self._started_up_in = sounding.cycle, sounding.started_up_in
+            self._heard, self._started_up_in = None, sounding.started_up_in
+        if not (sounding.channels and self._reference in sounding.destinations):
+            return
+        row, channels = sounding.destinations.index(self._reference), sounding.channels
+        links = np.r_[channels.d[row], channels.g[row]][None]
+        noise = np.where(links, np.r_[channels.d_variance[row], channels.g_variance[row]], np.inf)
+        heard = self._heard = self._heard or LinkAverages(*links.shape)
+        heard.update(
+            heard.aligned(links, noise), noise, (sounding.cycle - self._cycle) * self._cycle_s
+        )
+        self._cycle = sounding.cycle
 
     def for_now(
         self, weights: Weights, f: Complexes, now: Channels, limits: PowerLimits
@@ -67,7 +73,7 @@ class ReferencePhases:
         """
         if self._reference and not self._heard:
             raise ValueError(f"the reference {self._reference} has not been heard")
-        turn = phasors(mean_links(self._heard)) if self._reference else np.ones(1 + f.size)
+        turn = phasors(self._heard.mean[0]) if self._heard else np.ones(1 + f.size)
         gain = turn[1:] * np.divide(f, now.f, out=np.zeros(f.size, complex), where=now.f != 0)
         turned = replace(
             weights,

@@ -10,7 +10,7 @@ from statistics import fmean, stdev
 
 import numpy as np
 
-from controller.beamforming import Channels, PowerLimits, Weights
+from controller.beamforming import Channels, PowerLimits, Weights, snr
 from controller.beamforming.arguments import Complexes
 from controller.errors import RunError
 from controller.loop import OnFrame, finish_round
@@ -20,7 +20,7 @@ from controller.results import OUT_OF_RANGE, FrameResult, Round, Sounding
 from controller.settings import Point
 from nodes.phy.measurement import Measurement
 from testbed.config.survey import SurveySettings
-from testbed.records.survey import Design, Reading
+from testbed.records.survey import Design, Reading, Visit
 from testbed.survey.phases import ReferencePhases, links_of, mean_links, phasors
 
 Stops = Mapping[str, str]
@@ -29,6 +29,7 @@ Stops = Mapping[str, str]
 _WEAKEST_REFERENCE = 10 ** (-15 / 10)  # at which one sounding gives a phase to about 4°
 _SPARE_ROUNDS = 2  # for each that is wanted, in case frames are spoilt
 _Z_95 = 1.96
+_OUT_OF_RANGE = Measurement(0.0, 0.0, 0.0, 0, 0)
 
 
 class Visitor:
@@ -44,7 +45,7 @@ class Visitor:
     ) -> None:
         self._network, self._record, self._survey = network, record, survey
         self._point, self._on_frame = point, on_frame
-        self._phases = ReferencePhases(survey.reference, survey.soundings)
+        self._phases = ReferencePhases(survey.reference, network.settings.cycle_s)
         self._told_weak: set[str] = set()
 
     def look(self, probe_names: Sequence[str]) -> dict[str, Complexes]:
@@ -69,10 +70,11 @@ class Visitor:
         return mean_links(fs or [nothing[1:]]), links_by_probe
 
     def measure(
-        self, stops: Stops, designs: Sequence[Design], frames: int
+        self, visits: Sequence[Visit], designs: Sequence[Design], frames: int
     ) -> Generator[Round, None, list[Reading]]:
         """Send each design's frozen weights in `frames` frames, and return what the probes got."""
-        found: dict[tuple[str, str, int], list[tuple[float, Measurement]]] = defaultdict(list)
+        stops = {visit.probe: visit.position for visit in visits}
+        found: dict[tuple[str, str, int], list[Measurement]] = defaultdict(list)
         for pool in self._survey.pools:
             schemes = {d.scheme: self._frozen(d) for d in designs if d.pool == pool and d.weights}
             for lap in range((1 + _SPARE_ROUNDS) * frames):
@@ -88,8 +90,8 @@ class Visitor:
                     if heard := _heard(frame, probe):
                         found[probe, frame.scheme, pool].append(heard)
         return [
-            _reading(position, design, found[probe, design.scheme, design.pool][:frames])
-            for probe, position in stops.items()
+            _reading(visit, design, found[visit.probe, design.scheme, design.pool][:frames])
+            for visit in visits
             for design in designs
         ]
 
@@ -131,30 +133,29 @@ class Visitor:
         reference, network = self._survey.reference, self._network
         if reference and (links := links_of(sounding, reference)) is not None:
             snrs = abs(links) ** 2 * network.plan.sounding
-            for node, snr in zip(network.settings.transmitters, snrs, strict=True):
-                if 0 < snr < _WEAKEST_REFERENCE and node.name not in self._told_weak:
+            for node, level in zip(network.settings.transmitters, snrs, strict=True):
+                if 0 < level < _WEAKEST_REFERENCE and node.name not in self._told_weak:
                     self._told_weak.add(node.name)
                     network.note(
                         "reference",
-                        f"{reference} hears {node.name} at only {10 * math.log10(snr):.0f} dB, so "
+                        f"{reference} hears {node.name} at only {10 * math.log10(level):.0f} dB, so "
                         "that phase is not held well. Move the reference, and begin again.",
                     )
 
 
-def _heard(frame: FrameResult, probe: str) -> tuple[float, Measurement] | None:
-    """Return a frame's prediction and measurement at a probe. Out of range, both are zero."""
-    if probe in frame.out_of_range:
-        return 0.0, Measurement(0.0, 0.0, 0.0, 0, 0)
-    predicted, measurement = frame.predicted_snr(probe), frame.measurement(probe)
-    return None if predicted is None or measurement is None else (predicted, measurement)
+def _heard(frame: FrameResult, probe: str) -> Measurement | None:
+    return _OUT_OF_RANGE if probe in frame.out_of_range else frame.measurement(probe)
 
 
-def _reading(position: str, design: Design, frames: Sequence[tuple[float, Measurement]]) -> Reading:
+def _reading(visit: Visit, design: Design, frames: Sequence[Measurement]) -> Reading:
     """The standard error is that of the measurements, or their scatter if that is larger."""
-    head = position, design.scheme, design.pool, len(frames), design.predicted_snr.get(position)
-    if not frames:
+    predicted = design.predicted_snr.get(visit.position)
+    head = visit.position, design.scheme, design.pool, len(frames), predicted
+    if not (frames and design.weights):
         return Reading(*head, None, None, None)
-    snrs = [found.snr for _, found in frames]
-    error = fmean(found.snr_high - found.snr_low for _, found in frames) / (2 * _Z_95)
+    now = Channels(design.f, visit.links[None, 1:], visit.links[:1])
+    resounded = float(snr(now, design.weights)[0]) * any(each != _OUT_OF_RANGE for each in frames)
+    snrs = [found.snr for found in frames]
+    error = fmean(found.snr_high - found.snr_low for found in frames) / (2 * _Z_95)
     error = max(error, stdev(snrs) if len(snrs) > 1 else 0.0) / math.sqrt(len(snrs))
-    return Reading(*head, fmean(predicted for predicted, _ in frames), fmean(snrs), error)
+    return Reading(*head, resounded, fmean(snrs), error)

@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Sequence
+from statistics import median
 
 from testbed.analysis.survey import PoolResult, position_states
 from testbed.records.survey import Survey
@@ -10,6 +11,7 @@ from testbed.views.elements import Table, counted, number
 
 _MOST_MARKED = 16
 _PLACEMENT_DB = 0.3
+_AS_NEAR_AS_NOISE = 0.995
 
 
 def expected_table(results: Sequence[PoolResult]) -> Table:
@@ -100,7 +102,13 @@ def survey_lines(survey: Survey, results: Sequence[PoolResult]) -> list[str]:
         cost_db := max((r.placement_db for r in results if r.measured_positions), default=0)
     ) >= _PLACEMENT_DB:
         advice = "Put the antenna back more exactly, and keep the room as it was."
-        if not survey.reference:
+        matches = [visit.match for visit in survey.visits.values() if visit.match is not None]
+        if matches and (usual := median(matches)) > _AS_NEAR_AS_NOISE:
+            advice = (
+                f"But the links match the first visits' by {usual:.1%}, so that may be the "
+                "soundings' noise. Raise survey.soundings, or the power."
+            )
+        elif not survey.reference:
             advice = "With no survey.reference, the transmitters' phases may have moved instead."
         lines.append(f"Placement costs up to {cost_db:.2f} dB. {advice}")
     return lines

@@ -20,6 +20,7 @@ def sounding(position, phases, cycle=1, started_up_in=0, relay_gain=1.0):
     own = np.array([5j, -0.1]) * np.exp(2j * np.pi * RNG.random(2))
     rows = np.array([POSITIONS[position], ANCHOR]) * np.exp(1j * phases) * own[:, None]
     channels = Channels(F * relay_gain, rows[:, 1:], rows[:, 0], relay_gain**2, abs(own) ** 2)
+    channels = replace(channels, g_variance=1e-6, d_variance=1e-6)
     return Sounding(cycle, channels, ("probe", "anchor"), {}, {}, started_up_in=started_up_in)
 
 
@@ -31,7 +32,7 @@ def test_frozen_weights_give_their_snr_whatever_the_phases_and_gains_have_become
     true = solve(Channels(F, POSITIONS[:, 1:], POSITIONS[:, 0]), LIMITS, scheme=scheme)
     assert design.min_snr == pytest.approx(true.min_snr, rel=0.02)
 
-    phases = ReferencePhases("anchor", soundings=4)
+    phases = ReferencePhases("anchor", 0.05)
     for m in range(6):
         phases.observe(now := sounding(m, RNG.uniform(0, 7, 4), m + 1, m, relay_gain=10.0))
         sent = phases.for_now(design, F, now.channels, LIMITS)
@@ -43,7 +44,7 @@ def test_the_weights_learn_nothing_from_the_probe():
     first = sounding(0, np.zeros(4))
     for g in (first.channels.g, first.channels.g * [[-3, 1j, 0.1], [1, 1, 1]]):
         now = replace(first, channels=replace(first.channels, g=g))
-        (phases := ReferencePhases("anchor", 4)).observe(now)
+        (phases := ReferencePhases("anchor", 0.05)).observe(now)
         sent.append(phases.for_now(design, F, now.channels, LIMITS).w1)
     np.testing.assert_array_equal(*sent)
 
