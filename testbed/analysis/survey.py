@@ -43,7 +43,7 @@ class PoolResult:
     other_losses_db: float
     """With `placement_db`, this adds up to predicted less measured once all are measured."""
     outside_db: float
-    """Measured, at the worst of the positions that the pool leaves out."""
+    """Measured, at the worst of the positions that the pool leaves out. −∞ if one is unreached."""
     bound_rate: float
     predicted_rate: float
     measured_rate: Estimate
@@ -110,6 +110,7 @@ def _result(survey: Survey, design: Design, readings: Mapping[str, Reading]) -> 
     bound_db = _least_db([design.bound_snr])
     predicted_db = _least_db([design.predicted_snr.get(name) for name in pool])
     resounded_db = _least_db([each.resounded_snr for each in inside])
+    unreached_outside = any(states[name] == "out of range" for name in names[design.pool :])
     has_begun = any(name in readings for name in pool)
     return PoolResult(
         scheme=design.scheme,
@@ -123,7 +124,7 @@ def _result(survey: Survey, design: Design, readings: Mapping[str, Reading]) -> 
         measured_db=measured,
         placement_db=_least_db([each.predicted_snr for each in inside]) - resounded_db,
         other_losses_db=resounded_db - measured.value,
-        outside_db=_worst(outside)[0].value,
+        outside_db=-math.inf if unreached_outside else _worst(outside)[0].value,
         bound_rate=0.0 if beyond_all else float(rate(10 ** (bound_db / 10))),
         predicted_rate=rate_of(predicted_db),
         measured_rate=Estimate(*map(rate_of, astuple(measured))) if has_begun else UNKNOWN,

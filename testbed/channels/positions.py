@@ -32,7 +32,7 @@ def _positions(lines: list[str]) -> dict[str, Coordinates]:
     rows = csv.reader(lines[start:], delimiter=separator, skipinitialspace=True)
     for number, row in enumerate(rows, start + 1):
         cells = [cell.strip() for cell in row]
-        if not any(cells) or cells[0].startswith("#"):
+        if not any(cells) or (cells[0].startswith("#") and len(cells) <= max(places)):
             continue
         if any(cells[max(places) + 1 :]) and len(cells) > len(lines[start - 1].split(separator)):
             raise InputError(f"line {number} has more cells than the header. Write 1.5, not 1,5.")
@@ -41,6 +41,8 @@ def _positions(lines: list[str]) -> dict[str, Coordinates]:
             raise InputError(f"line {number}: {name} is given twice")
         x, y, z = (_metres(value, number) for value in values)
         positions[name] = x, y, z
+    if not positions:
+        raise InputError("it has a header, and no position")
     return positions
 
 

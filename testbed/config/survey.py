@@ -64,12 +64,15 @@ def survey_settings(
         raise fail("positions", f"{name} is a node's name")
     for pool in (pool for pool in survey.pools if not 1 <= pool <= len(survey.positions)):
         raise fail("pools", f"a pool has from 1 to {len(survey.positions)} positions, not {pool}")
+    move = read_move(survey, document, "survey", ("name", "probe"), survey.positions)
+    if len(probes) > 1 and isinstance(move, tuple) and "{probe}" not in " ".join(move):
+        raise fail("move", "with several probes, the program must be given {probe}")
     return SurveySettings(
         probes=tuple(probes),
         reference=survey.reference,
         positions=survey.positions,
         pools=tuple(sorted(set(survey.pools))) or (len(survey.positions),),
-        move=read_move(survey, document, "survey", ("name", "probe"), survey.positions),
+        move=move,
         move_timeout_s=survey.move_timeout,
         attempts=survey.attempts,
         soundings=survey.soundings,

@@ -55,7 +55,6 @@ class Steps:
         config, mover = self._config, Mover(network, "sweep", self._campaign, node_keys)
         for key in config.air.ignored_steps if config.air else ():
             network.note("rehearsal", f"the simulated links do not change with sweep.{key}")
-        before = record.rounds
         for turn, (step, done) in enumerate(self._done.items()):
             failure = self._move(network, mover, step)
             self._mark(record, step, failure)
@@ -71,7 +70,7 @@ class Steps:
                 yield finish_round(
                     network, config.schemes, record, point, lap, sounding, on_frame=on_frame
                 )
-        if record.rounds == before:
+        if not record.rounds:
             raise RunError(f"no step was reached: {failure}", "Mend that, and go on with --resume.")
 
     def _move(self, network: Network, mover: Mover, step: Step) -> str | None:

@@ -37,6 +37,7 @@ _MAY_DIFFER = {
     *(("controller", f"{wait}_timeout") for wait in ("join", "open", "reply")),
     *(("simulation", key) for key in ("address", "insecure", "patience")),
 }
+_IN_ORDER = ("network", "relays"), ("network", "destinations"), ("survey", "positions")
 
 
 def resumed_config(
@@ -118,7 +119,7 @@ def _difference(old: Any, new: Any, key: tuple[str, ...]) -> str | None:
     """Describe the first setting that differs. The order of nodes counts, as it orders arrays."""
     if key in _MAY_DIFFER:
         return None
-    if key in (("network", "relays"), ("network", "destinations")) and list(old) != list(new):
+    if key in _IN_ORDER and list(old) != list(new):
         old, new = list(old), list(new)
     if isinstance(old, dict) and isinstance(new, dict):
         found = (_difference(old.get(name), new.get(name), (*key, name)) for name in old | new)

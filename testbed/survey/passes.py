@@ -7,6 +7,7 @@ from typing import Protocol
 
 import numpy as np
 
+from controller.beamforming.arguments import Complexes
 from controller.errors import RunError
 from controller.loop import OnFrame
 from controller.network import Network
@@ -18,13 +19,14 @@ from testbed.config.load import Config
 from testbed.config.move import require_move
 from testbed.errors import InputError
 from testbed.records.survey import Design, Reading, Survey, Visit
-from testbed.running.program import ProgramError
 from testbed.survey.design import design
 from testbed.survey.moving import ProbeMover
 from testbed.survey.phases import match
 from testbed.survey.visiting import Stops, Visitor
 
 _FRAMES = 4
+_MOST_FAILED_IN_A_ROW = 3
+_RESUME = "Mend that, and go on with --resume."
 NO_REFERENCE = (
     "this survey has no reference. If a transmitter's phase moves between the visits, as it does "
     "when a radio warms up or restarts, the weights miss and the loss looks like bad placing. "
@@ -58,8 +60,13 @@ class Passes:
         self._config, self._survey, self._progress = config, config.survey, progress
         self._nothing = np.zeros(len(config.network.transmitters), complex)
         self._has_measured = bool(earlier and any(each.frames for each in earlier.readings))
-        self._visits = dict(earlier.visits) if earlier else {}
         self._designs: list[Design] = list(earlier.designs.values()) if earlier else []
+        self._visits = {  # a visit that failed is made again, unless the weights were frozen on it
+            key: visit
+            for key, visit in (earlier.visits.items() if earlier else ())
+            if not visit.failure or (visit.number == 1 and self._designs)
+        }
+        self._failed_in_a_row = 0
 
     @property
     def about(self) -> dict[str, object]:
@@ -81,6 +88,8 @@ class Passes:
 
         if not self._designs:
             visits = [self._visits[position, 1] for position in survey.positions]
+            if all(visit.failure for visit in visits):
+                raise RunError(f"no position was reached: {visits[-1].failure}", _RESUME)
             variances = 1 / (
                 survey.soundings * network.settings.frame.symbols * network.plan.sounding
             )
@@ -94,7 +103,10 @@ class Passes:
         self._progress.designed()
 
         for stops in self._stops_left(2):
-            visits = yield from self._visit(stops, 2, visitor, mover)
+            firsts = [self._visits[position, 1] for position in stops.values()]
+            visits = [replace(first, number=2) for first in firsts if first.failure]
+            if wanted := {first.probe: first.position for first in firsts if not first.failure}:
+                visits += yield from self._visit(wanted, 2, visitor, mover)
             there = [visit for visit in visits if not visit.failure]
             frames = (config.rounds or _FRAMES) if there else 0
             self._keep(record, visits, (yield from visitor.measure(there, self._designs, frames)))
@@ -121,41 +133,47 @@ class Passes:
         self, stops: Stops, number: int, visitor: Visitor, mover: ProbeMover
     ) -> Generator[Round, None, list[Visit]]:
         """Move and sound, and do so again while a probe has not arrived or hears nothing."""
-        attempts = 0
+        attempts, by_hand = 0, self._survey.move == "manual"
         while True:
             attempts += 1
-            failure, f, links = None, self._nothing[1:], dict.fromkeys(stops, self._nothing)
-            try:
-                if mover.move(stops, number == 2, partial(self._look, visitor, stops)):
-                    f, links = yield from visitor.sound(stops, number)
-                else:
-                    failure = "it was skipped"
-            except ProgramError as error:
-                failure = error.cause
+            failures = mover.move(stops, number == 2, partial(self._look, visitor, stops))
+            arrived = {probe: to for probe, to in stops.items() if probe not in failures}
+            f, links = self._nothing[1:], dict.fromkeys(stops, self._nothing)
+            if arrived:
+                f, heard = yield from visitor.sound(arrived, number)
+                links |= heard
             visits = []
             for probe, position in stops.items():
-                first = self._visits.get((position, 1))
+                failure = failures.get(probe) or self._silent_relay(f)
+                first = self._visits.get((position, 1)) if number == 2 and not failure else None
                 near = match(first.links, links[probe]) if first and first.links.any() else None
-                why = failure or (first.failure if first else None)
                 visits.append(
-                    Visit(
-                        position,
-                        number,
-                        probe,
-                        attempts,
-                        why,
-                        f,
-                        links[probe],
-                        None if why else near,
-                    )
+                    Visit(position, number, probe, attempts, failure, f, links[probe], near)
                 )
-            problem = failure or self._problem(visits)
-            skipped = failure and self._survey.move == "manual"
-            if skipped or not (problem and mover.wants_another_try(problem, attempts)):
+            problem = None if by_hand and failures else self._problem(visits)
+            if not (problem and mover.wants_another_try(problem, attempts)):
+                self._failed_in_a_row = 0 if arrived or by_hand else self._failed_in_a_row + 1
+                if self._failed_in_a_row >= _MOST_FAILED_IN_A_ROW:
+                    raise RunError(
+                        f"{_MOST_FAILED_IN_A_ROW} moves in a row have failed: {problem}", _RESUME
+                    )
                 return visits
 
+    def _silent_relay(self, f: Complexes) -> str | None:
+        """Name a relay that took part in the first visit and not in this one.
+
+        With no reference to hear it, it may only be out of the probe's range.
+        """
+        first = next((visit.f for visit in self._visits.values() if not visit.failure), f)
+        for node, before, now in zip(self._config.network.relays, first, f, strict=True):
+            if before and not now and self._survey.reference:
+                return f"{node.name} has lost the source, or is not heard"
+        return None
+
     def _problem(self, visits: Sequence[Visit]) -> str | None:
-        for visit in (visit for visit in visits if not visit.failure):
+        for visit in visits:
+            if visit.failure:
+                return visit.failure
             if not visit.links.any():
                 return f"{visit.probe} hears nothing at {visit.position}"
             if visit.match is not None and visit.match < self._survey.least_match:

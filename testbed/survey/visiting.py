@@ -138,8 +138,8 @@ class Visitor:
                     self._told_weak.add(node.name)
                     network.note(
                         "reference",
-                        f"{reference} hears {node.name} at only {10 * math.log10(level):.0f} dB, so "
-                        "that phase is not held well. Move the reference, and begin again.",
+                        f"{reference} hears {node.name} at only {10 * math.log10(level):.0f} dB, "
+                        "so that phase is not held well. Move the reference, and begin anew.",
                     )
 
 

@@ -54,9 +54,9 @@ def test_each_scheme_gives_each_pool_what_its_true_links_allow(config, tmp_path)
         assert results[scheme, pool].measured_db.value == pytest.approx(
             true_db(scheme, pool), abs=0.35
         )
-    left_out = [x for x in lines if (x["scheme"], x["pool"]) == ("rank1", 2)][2:4]
-    worst_db = min(x["measured_snr_db"] for x in left_out)
-    assert results["rank1", 2].outside_db == pytest.approx(worst_db, abs=0.3)
+    (sofa,) = (x for x in lines if (x["position"], x["scheme"], x["pool"]) == ("sofa", "rank2", 2))
+    assert sofa["measured_snr_db"] == pytest.approx(sofa["predicted_snr_db"], abs=1)
+    assert results["rank2", 2].outside_db == -np.inf  # the attic
     assert (results["rank2", 5].unreached, results["rank2", 5].measured_rate.value) == (1, 0)
 
 
@@ -125,7 +125,7 @@ def test_by_hand_it_prompts_shows_how_near_the_probe_is_and_lets_the_user_try_ag
         for prompt, answer in [
             *[(b"hears 2 transmitters", b"\n"), (b"probe at pos-2", b"s\n")],
             *[(b"like the first visit", b"\n"), (b"r tries once more", b"r\n")],
-            *[(b"probe at pos-1", b"\n"), (b"r tries once more", b"\n"), (b"at pos-2", b"q\n")],
+            *[(b"probe at pos-1", b"\n"), (b"r tries once more", b"\n")],
         ]:
             while prompt not in seen:
                 assert select.select([ours], [], [], DEADLINE)[0], seen.decode()
@@ -139,7 +139,7 @@ def test_by_hand_it_prompts_shows_how_near_the_probe_is_and_lets_the_user_try_ag
         os.close(theirs)
     visits = read_survey(open_run(tmp_path / "run")).visits
     assert (visits["pos-1", 2].attempts, visits["pos-2", 1].failure) == (2, "it was skipped")
-    assert ("pos-2", 2) not in visits
+    assert visits["pos-2", 2].failure == "it was skipped"
 
 
 @pytest.mark.slow
@@ -149,3 +149,19 @@ def test_two_probes_share_the_positions(tmp_path):
     visits = read_survey(open_run(tmp_path / "run")).visits
     assert [visit.probe for visit in visits.values()] == list("abaaba")
     assert abs(run.shortfall_db("rank2")) < 0.5
+
+
+@pytest.mark.slow
+def test_a_positioner_that_breaks_ends_the_survey_and_costs_no_position(config, tmp_path):
+    move = f"--set=survey.move=[sh, -c, 'test $0 = door -o -e {tmp_path}/mended', '{{name}}']"
+    flags = move, "--set=survey.pools=[5]", "--set=survey.soundings=1", "--rounds=1"
+    done = command("survey", config, *flags, "--out", tmp_path / "run")
+    assert done.returncode == 1
+    assert "3 moves in a row have failed" in done.stderr
+
+    (tmp_path / "mended").touch()
+    reordered = "--set=survey.positions=[desk, door, sofa, lamp, attic]"
+    assert "survey.positions" in command("survey", "--resume", tmp_path / "run", reordered).stderr
+    json_lines("survey", "--resume", tmp_path / "run")
+    results = pool_results(read_survey(open_run(tmp_path / "run")))
+    assert {(each.set_aside, each.measured_positions) for each in results} == {(0, 4)}

@@ -38,7 +38,7 @@ def results(view: Snapshot) -> list[Element]:
         elements.append(Table("Mind", ["before you quote this"], [[s] for s in lines], wraps=True))
     if not found:
         return elements
-    measured = measured_tables(found) if view.survey.readings else []
+    measured = measured_tables(found)[:1] if view.survey.readings else []
     return [*elements, rate_against_destinations(found), *measured, expected_table(found)]
 
 
@@ -82,14 +82,17 @@ def rate_against_destinations(found: Sequence[PoolResult]) -> Plot:
 
 
 def budget(view: Snapshot) -> list[Table]:
-    """Return the tables of the frames' losses. The reference's are in none."""
+    """Return what placement cost, and the frames' own losses. The reference's are in none."""
     tables = loss_tables(view.tally)
     if not accounts_of(view.tally):
         return tables
+    placement = (
+        measured_tables(view.survey_results)[1:] if view.survey and view.survey.readings else []
+    )
     first, *advice = tables
     note = (
         "The formula on each frame's own sounding, less the measured SNR, so without placement. "
         f"Means at the probes, over {counted(view.tally.frames.total(), 'frame')} of any pool."
     )
     rows = first.rows if len(view.tally.run.destinations) > 1 else first.rows[::2]
-    return [replace(first, rows=rows, note=note), *advice]
+    return [*placement, replace(first, rows=rows, note=note), *advice]

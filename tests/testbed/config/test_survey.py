@@ -19,6 +19,7 @@ from testbed.survey.passes import for_a_survey
         ("survey.move=./positioner", "give manual, or a program"),
         ("survey.move=[echo, '{x}']", "needs a file of positions"),
         ("survey.move=[echo, '{nam}']", "Did you mean name"),
+        ("survey={positions: 4, move: [echo]}", "must be given {probe}"),
         ("survey.move=[./not-there]", "is not there"),
         ("network.source.position=[9, 1, 1]", "outside the room"),
         ("simulation.channel={model: indoor, placement_error: 1 cm}", "only the model `room`"),
