@@ -54,7 +54,7 @@ def test_a_position_out_of_range_makes_the_rates_of_its_pools_zero(number):
     large, small = found["a", 4], found["a", 2]
     assert (large.unreached, large.measured_db.value) == (1, near(db(20)))
     assert (large.bound_rate, large.predicted_rate, *astuple(large.measured_rate)) == (0,) * 5
-    assert (small.measured_rate.value, small.outside_db) == (shannon(30), near(db(20)))
+    assert (small.measured_rate.value, small.outside_db) == (shannon(30), -np.inf)
 
 
 def test_a_pool_that_is_wholly_out_of_range_has_rate_zero_and_no_snr():
