@@ -210,8 +210,10 @@ class Network:
         replies = self._scheduler.ask(dict.fromkeys(names, ReadClock()))
         return {name: reply for name, reply in replies.items() if isinstance(reply, Clock)}
 
-    def fetch(self, sent: Transmission, names: Iterable[str]) -> dict[str, list[Excerpt]]:
-        """Return the samples that these nodes received of the latest frame, where they have any."""
+    def fetch(
+        self, sent: Transmission | Sounding, names: Iterable[str]
+    ) -> dict[str, list[Excerpt]]:
+        """Return the samples that these nodes still have of the latest frame or sounding."""
         ready = set(self._nodes.named(State.READY))
         replies = self._scheduler.ask({name: Fetch(sent.cycle) for name in names if name in ready})
         return {n: r.windows for n, r in replies.items() if isinstance(r, Captured) and r.windows}

@@ -96,6 +96,8 @@ class Budget:
     """The drift by transmitter, (1 + R,): the source, and then the relays."""
     stale_db: float = 0.0
     """The part of the drift that a second sounding showed, after a slow solve."""
+    transient_db: float = 0.0
+    """How much more of the drift is at the bursts' start than at their end."""
 
 
 @dataclass(frozen=True)

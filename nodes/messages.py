@@ -105,6 +105,8 @@ class Scan(Message, frozen=True):
 
     headroom_db: float | None = None
     """If given, an automatic gain is then set so that the noise leaves this much room."""
+    gain_db: float | None = None
+    """If given, any gain is then set as near to this as it goes."""
 
 
 Task = Track | Listen | Follow | SetLevel | Calibrate | Sound | Data | Scan
@@ -214,7 +216,7 @@ class Grant(Message, frozen=True):
 
 
 class Fetch(Message, frozen=True):
-    """Hand over the samples of a data cycle, if it is the latest."""
+    """Hand over the samples of a sounding or a data cycle, if it is the latest."""
 
     cycle: int
 

@@ -198,10 +198,11 @@ class Transceiver:
         step_db = levels.gain_step_db(self.level, headroom_db)
         if abs(step_db) < _GAIN_TOLERANCE_DB:
             return False
-        before, self.rx_gain_db = (
-            self.rx_gain_db,
-            self._radio.set_rx_gain(self.rx_gain_db + step_db),
-        )
+        return self.set_gain(self.rx_gain_db + step_db)
+
+    def set_gain(self, gain_db: float) -> bool:
+        """Set the nearest receive gain. Return whether it changed."""
+        before, self.rx_gain_db = self.rx_gain_db, self._radio.set_rx_gain(gain_db)
         if self.rx_gain_db != before:
             self._noise.clear()
         return self.rx_gain_db != before

@@ -12,6 +12,12 @@ from testbed.running import session
 from testbed.running.folder import new_run_folder
 
 _WEAK = ["network.relays=8", "network.destinations=1", "csi.pilots=72", "csi.averaging=false"]
+_TURN_ON = [
+    "simulation.transient=0.6 ms",
+    "simulation.transient_gain=-12 dB",
+    "simulation.transient_phase=60 deg",
+]
+_WALK = ["simulation.tx_rx_walk={relay-1: 100, relay-2: 100}", "frame.guard=150 ms", "rounds=10"]
 
 # By plant: the cause to name, the links from relays in dB, and the settings.
 PLANTS = {
@@ -25,6 +31,8 @@ PLANTS = {
     "amplifiers": ("distortion", 5, ["simulation.saturation=-21 dBFS"]),
     "pulses": ("interference", 5, ["simulation.interference=7 dBm"]),
     "short pilots": ("estimation", -15, _WEAK),
+    "slow turn-on": ("transient", 5, _TURN_ON),
+    "two synthesisers": ("TX-to-RX walk", 5, _WALK),
 }
 # By kind of run: the rounds, and the settings.
 KINDS = {

@@ -19,7 +19,7 @@ ADDED = {
     },
     "levels": {"rounding REAL": "NULL"},
     "measurements": {"packets INTEGER": "NULL", "packet_errors INTEGER": "NULL"},
-    "budgets": {"stale_db REAL": "0.0"},
+    "budgets": {"stale_db REAL": "0.0", "transient_db REAL": "NULL"},
     "timings": {"air_time_s REAL": "NULL", "weights_age_s REAL": "NULL"},
 }
 

@@ -46,7 +46,7 @@ CREATE TABLE measurements (
 CREATE TABLE budgets (
     round INTEGER, scheme TEXT, destination TEXT, estimation_db REAL, drift_db REAL,
     timing_db REAL, distortion_db REAL, interference_db REAL, unexplained_db REAL, drift_by BLOB,
-    stale_db REAL,
+    stale_db REAL, transient_db REAL,
     PRIMARY KEY (round, scheme, destination)) WITHOUT ROWID;
 CREATE TABLE timings (
     round INTEGER, scheme TEXT, sounding_s REAL, reports_s REAL, distribution_s REAL,

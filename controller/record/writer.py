@@ -190,6 +190,7 @@ class Record:
                         *map(each.losses_db.get, CAUSES),
                         _blob(each.drift_db, "<f4"),
                         each.stale_db,
+                        each.transient_db,
                     )
                     for name, each in sent.budgets.items()
                 ],

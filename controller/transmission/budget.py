@@ -52,6 +52,7 @@ class _Received:
         self.signal = np.array([max(each.signal, 0) / each.noise for each in bursts])
         self.signal /= min(len(bursts), protocol.BURSTS) or 1  # other symbols do not add up
         self.wander = np.array([max(each.wander, 0) / each.noise for each in bursts])
+        self.settling = np.array([each.settling / each.noise for each in bursts])
         shares = [[getattr(each, cause) / each.noise for cause in _IMPAIRMENTS] for each in bursts]
         self.impairments = np.reshape(shares, (-1, len(_IMPAIRMENTS)))
         self.impairments *= self.impairments > _CHANCE / frame.symbols
@@ -88,7 +89,9 @@ def explain(
                 if coarse_relay or name in coarse:
                     losses = _with_rounding(losses)
                 blame = expected.drift if expected.drift.any() else np.eye(expected.drift.size)[0]
-                budgets[name] = Budget(losses, losses["drift"] * blame / blame.sum())
+                drift_db = losses["drift"] * blame / blame.sum()
+                transient_db = _at_the_start_db(received, losses["drift"])
+                budgets[name] = Budget(losses, drift_db, transient_db=transient_db)
     return budgets
 
 
@@ -191,6 +194,13 @@ def _in_the_detector(received: _Received, rest_db: float) -> Charge:
     moving_db = _db(1 + r.signal / r.disturbance**2 @ r.wander / r.sinr)
     shares = {c: shared_db * share / (1 - r.sinr / r.snr) for c, share in r.taken.items() if share}
     return np.clip(rest_db, -shared_db, shared_db + moving_db), {**shares, "drift": moving_db}
+
+
+def _at_the_start_db(received: _Received, drift_db: float) -> float:
+    """What moving gains cost in the first half of the bursts, less the second, within the drift."""
+    r = received
+    excess = float(r.signal / r.disturbance**2 @ r.settling / r.sinr)
+    return math.copysign(min(_db(1 + abs(excess)), abs(drift_db)), excess)
 
 
 def _db(ratio: float) -> float:

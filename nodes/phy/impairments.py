@@ -31,6 +31,8 @@ class Impairments(Struct, frozen=True):
     timing: float
     distortion: float
     interference: float
+    settling: float = 0.0
+    """How much more of `wander` is in the burst's first half than in its second."""
 
 
 def measure_impairments(
@@ -70,9 +72,21 @@ def measure_impairments(
     from_noise = len(wanted) * rest * float(np.mean(1 / energies))
     signal = len(wanted) * mean_power(gains) - from_noise
     steady = _energy(gains.mean(axis=1)) - from_noise / frame.groups
-    return Impairments(
-        *map(float, (signal, signal - steady, noise, timing, distortion, interference))
-    )
+    powers = signal, signal - steady, noise, timing, distortion, interference, _settling(gains)
+    return Impairments(*map(float, powers))
+
+
+def _settling(gains: Samples) -> float:
+    """How much more the gains vary in the first half of the groups than in the second.
+
+    A steady turn is taken out first. Noise and a random walk favour neither half.
+    """
+    groups = gains.shape[1]
+    half = groups // 2
+    turn = np.angle(np.vdot(gains[:, :half], gains[:, groups - half :])) / (groups - half)
+    level = gains * np.exp(-1j * turn * np.arange(groups))
+    off = abs(level - level.mean(axis=1, keepdims=True)) ** 2
+    return float((off[:, :half].sum() - off[:, groups - half :].sum()) / groups)
 
 
 def _energy(values: Samples) -> float:

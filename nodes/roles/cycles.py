@@ -58,6 +58,8 @@ class Cycles:
         noise, transport_s = self._transceiver.scan(cycle)
         if task.headroom_db is not None:
             self._transceiver.adjust_gain(task.headroom_db)
+        if task.gain_db is not None:
+            self._transceiver.set_gain(task.gain_db)
         if self._setup.role != "relay":  # its work would only slow the relays on its host
             return Scanned(noise, transport_s)
         self._rehearsal = self._rehearsal or Rehearsal(self._setup)

@@ -64,6 +64,7 @@ class Destination:
                 transceiver.sync, links = self._network.sound(
                     window, transceiver.sync, task.length, noise
                 )
+                transceiver.keep(window)
                 return SoundedLinks(links.gains.tolist(), links.variance, noise) if links else None
             case Data():
                 return self._measure(grant.cycle, task)

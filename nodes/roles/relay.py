@@ -41,6 +41,7 @@ class Relay:
                 return self._source.link(lock)
             case Sound(power, advance, length) if lock:
                 self._send(window, lock.phasor * self._sounding(power, length), power, advance)
+                self._transceiver.keep(window)
                 return self._source.link(lock)
             case Data():
                 self._transceiver.keep(window)

@@ -67,6 +67,17 @@ def least_parts(
     return {"groups": max(bursts), "gap": max(pauses), "guard": max(pauses)}
 
 
+def with_longer_margin(frame: FrameFormat, ticks: int) -> dict[str, str]:
+    """Return the keys that add to the margin, and keep the room that the gap and guard have."""
+    pause = least_pause(frame.margin + ticks)
+    longer = {
+        "frame.margin": frame.margin + ticks,
+        "frame.gap": max(frame.gap + 2 * ticks, pause),
+        "frame.guard": max(frame.guard + 2 * ticks, pause),
+    }
+    return {key: str(value) for key, value in longer.items()}
+
+
 def frame_format(config: ConfigFile, document: Document, rate: int, search: Search) -> FrameFormat:
     """Raises `InputError`, with values that work."""
     design = _Design(config, rate, search)

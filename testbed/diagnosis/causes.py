@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from controller.results import Cause
 from testbed.analysis import Tally
-from testbed.diagnosis import remedies
+from testbed.diagnosis import remedies, transmitters
 from testbed.diagnosis.cases import LOUD_DB, Case, cases_of, named
 from testbed.diagnosis.remedies import Remedy
 
@@ -151,6 +151,14 @@ def _charged(cause: Cause) -> Callable[[Case], str | None]:
     return evidence
 
 
+def _of_drift(finer: Callable[[Case], str | None]) -> Callable[[Case], str | None]:
+    def evidence(case: Case) -> str | None:
+        seen = finer(case) if _charged("drift")(case) else None
+        return seen and f"{_size(case, case.part_db('drift'))}: {seen}"
+
+    return evidence
+
+
 def _unexplained(case: Case) -> str | None:
     if case.gap:
         return _gap(case)
@@ -169,6 +177,8 @@ RULES = (
     Rule("transmit range", _transmit_range, remedies.transmit_range),
     Rule("stale weights", _stale, remedies.stale),
     Rule("estimation", _charged("estimation"), remedies.estimation),
+    Rule("transient", _of_drift(transmitters.seen_transient), transmitters.transient),
+    Rule("TX-to-RX walk", _of_drift(transmitters.seen_walk), transmitters.walk),
     Rule("drift", _charged("drift"), remedies.drift),
     Rule("timing", _charged("timing"), remedies.timing),
     Rule("distortion", _charged("distortion"), remedies.distortion),

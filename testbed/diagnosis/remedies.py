@@ -136,7 +136,7 @@ def estimation(case: Case) -> Remedy:
     if changes.keys() <= {"csi.most_bursts"} and groups < _MOST_GROUPS:
         changes["frame.groups"] = str(2 * groups)
     return Remedy(
-        _reframed(case, changes), "A sounding then takes longer.", "Stronger links help too."
+        reframed(case, changes), "A sounding then takes longer.", "Stronger links help too."
     )
 
 
@@ -163,7 +163,7 @@ def drift(case: Case) -> Remedy:
     price = "The hosts then have less time: `testbed doctor` says whether they keep up."
     price += " A frame holds fewer bits." * ("frame.groups" in changes)
     by_hand = f"It {'also ' * bool(changes)}helps to {', and to '.join(also)}."
-    return Remedy(_reframed(case, changes), price, by_hand)
+    return Remedy(reframed(case, changes), price, by_hand)
 
 
 def timing(case: Case) -> Remedy:
@@ -182,9 +182,7 @@ def timing(case: Case) -> Remedy:
         if ticks < least:
             changes[key] = str(least)
     price = f"The symbol rate, and so the data rate, falls to {before / after:.0%}."
-    return Remedy(
-        _reframed(case, changes), price, "Smaller differences between the paths help too."
-    )
+    return Remedy(reframed(case, changes), price, "Smaller differences between the paths help too.")
 
 
 def distortion(case: Case) -> Remedy:
@@ -222,7 +220,7 @@ def unexplained(case: Case) -> Remedy:
     return Remedy(changes, "Longer codes find weaker links.", by_hand)
 
 
-def _reframed(case: Case, changes: dict[str, str]) -> dict[str, str]:
+def reframed(case: Case, changes: dict[str, str]) -> dict[str, str]:
     """Lift a given `frame.cycle` where a part changes, and keep the other parts as they were."""
     if case.setup.config.frame.cycle is None or not any(k.startswith("frame.") for k in changes):
         return changes

@@ -15,7 +15,7 @@ from controller.settings import CsiSettings, NetworkSettings, NodeSettings
 from nodes.arrays import Reals
 from nodes.radios.base import RadioInfo
 from testbed.config.load import Config
-from testbed.doctor import frequency, gap, links, pace, phase, radios, receivers
+from testbed.doctor import frequency, gains, gap, links, pace, phase, radios, receivers, transient
 from testbed.doctor.findings import NETWORK, Finding, from_failure, worst_status
 from testbed.doctor.scan import scan, set_gains_by_noise
 from testbed.doctor.trial import Trial
@@ -74,6 +74,7 @@ def examine(config: Config, folder: Path, *, launch: bool, listen_only: bool) ->
             *pace.check_pace(network, [*before, *after], soundings),
             *receivers.check_receivers(network, after, soundings),
             *radios.check_refusals(checkup.events),
+            *gains.check_gains(network, after, soundings),
         ]
     place = {name: index for index, name in enumerate(names)}
     checkup.findings.sort(key=lambda finding: place.get(finding.subject, len(place)))
@@ -105,6 +106,7 @@ def _check_air(network: Network, trial: Trial, checkup: Checkup) -> list[Soundin
     findings += links.check_links(network, whole, checkup.link_snrs_db)
     if not any(receivers.clipped(whole, node.name) for node in network.settings.nodes):
         findings += phase.check_phases(network, whole)
+        findings += transient.check_transients(network, checkup.link_snrs_db)
         findings += trial.check(network, whole[-1])
         findings += gap.check_gap(network)
     return soundings

@@ -8,6 +8,7 @@ import numpy as np
 from controller.network import Network
 from controller.results import Sounding
 from nodes.arrays import Reals, Samples
+from testbed.analysis.walk import Walk, relay_walks
 from testbed.doctor.findings import NETWORK, Finding, Status
 from testbed.doctor.links import WEAKEST_DB
 
@@ -18,6 +19,10 @@ _LEAST_SOUNDINGS = 3
 _ADVICE = (
     "Check its clock or its 10 MHz, that its cables are tight, and that nothing moves near "
     "its antennas. Let it warm up."
+)
+_WALK_ADVICE = (
+    "Its TX and RX synthesisers walk apart, which no reference mends. Let it warm up out of "
+    "draughts, and check that its cables and antennas hold still. A shorter frame.cycle loses less."
 )
 
 
@@ -33,14 +38,41 @@ def check_phases(network: Network, soundings: Sequence[Sounding]) -> Iterator[Fi
     )
     wander = phase_wander(gains * np.sqrt(network.plan.sounding), settings.frame.symbols)
     seconds = (usable[-1][0] - usable[0][0]) * settings.frame.cycle / settings.sample_rate
-    for node, degrees in zip(settings.transmitters, np.degrees(wander), strict=True):
+    walks = _walks(network, [s for s in soundings if s.destinations == fullest])
+    yield from (_check_walk(network, relay, walk) for relay, walk in walks.items())
+    walking = {i for relay, w in walks.items() if w.is_clear for i in (relay, w.against)}
+    for index, degrees in enumerate(np.degrees(wander)):
         if math.isfinite(degrees):
             text = f"{degrees:.1f}° rms against the other transmitters, over {seconds:.1f} s"
-            status = status_of(degrees)
-            yield Finding(node.name, "phase stability", status, text, _ADVICE * (status != "ok"))
+            name, status = settings.transmitters[index].name, status_of(degrees)
+            if not index and walking:
+                status = "ok"  # the relays follow the source's phase, so the walk is theirs
+            advice = _WALK_ADVICE if index in walking else _ADVICE
+            yield Finding(name, "phase stability", status, text, advice * (status != "ok"))
     if not np.isfinite(wander).any():
         text = "no destination hears two transmitters, so no phases are combined"
         yield Finding(NETWORK, "phase stability", "ok", text)
+
+
+def _walks(network: Network, soundings: Sequence[Sounding]) -> dict[int, Walk]:
+    found = [
+        (s.cycle, s.channels, s.uncertainty) for s in soundings if s.channels and s.uncertainty
+    ]
+    links = np.array([np.column_stack([c.d, c.g]) for _, c, _ in found])
+    variance = np.array([np.column_stack([c.d_variance, c.g_variance]) for _, c, _ in found])
+    locks = np.median([uncertainty.phase_variance for *_, uncertainty in found], axis=0)
+    steps_s = np.diff([cycle for cycle, *_ in found]) * network.settings.cycle_s
+    return relay_walks(links, variance, np.broadcast_to(locks, links.shape[1:]), steps_s)
+
+
+def _check_walk(network: Network, relay: int, walk: Walk) -> Finding:
+    names, degrees = [n.name for n in network.settings.transmitters], walk.degrees_in(walk.step_s)
+    shared = f" together with {names[walk.against]}" * bool(walk.against)
+    text = f"{walk.degrees_in(1):.1f}° rms in 1 s{shared}, or {degrees:.1f}° between two soundings"
+    if not walk.is_clear:
+        text += ", which noise, motion or its lock may explain"
+    status = status_of(degrees) if walk.is_clear else "ok"
+    return Finding(names[relay], "TX-to-RX walk", status, text, _WALK_ADVICE * (status != "ok"))
 
 
 def phase_wander(gains: Samples, symbols: int) -> Reals:

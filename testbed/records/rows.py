@@ -25,6 +25,7 @@ MEASURED = (
     "packets",
     "packet_errors",
     "stale_db",
+    "transient_db",
 )
 LOSSES = tuple(f"{cause}_db" for cause in CAUSES)
 TIMINGS = ("sounding_s", "reports_s", "distribution_s", "csi_age_s", "lead_s")
@@ -101,6 +102,8 @@ class Frame:
     packet_errors: Floats = field(default_factory=_no_values)
     stale_db: Floats = field(default_factory=_no_values)
     """The part of the drift that a second sounding showed, after a slow solve."""
+    transient_db: Floats = field(default_factory=_no_values)
+    """How much more of the drift is at the bursts' start than at their end."""
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from testbed.diagnosis import accounts_of, diagnose
 from tests.planted_causes import KINDS, PLANTS, planted, run_here
 
 COSTLY_DB = 1.0
+RANDOM = ("drift", "TX-to-RX walk")
 NO_CLAIM = "unexplained", "missing node"  # the second only quotes a node, as when it loses its lock
 # The simulated interferer is on every frequency, so this stands for moving away from it.
 BY_HAND = {"interference": {"simulation.interference": "none"}}
@@ -66,7 +67,7 @@ def test_a_costly_cause_is_named_or_unexplained_and_its_remedy_recovers_half(tmp
     assert [each for each in costly if set(each.named) - {each.cause, *NO_CLAIM}] == []
     right = [each for each in costly if each.is_right]
     assert len(right) >= 0.95 * len(costly), [each for each in costly if not each.is_right]
-    assert [t for t in right if t.cause != "drift" and not t.after_db <= t.before_db / 2] == []
+    assert [t for t in right if t.cause not in RANDOM and not t.after_db <= t.before_db / 2] == []
     for plant in PLANTS:  # drift is random, and one short run does not give its mean
         of_it = [each for each in right if each.plant == plant]
         assert sum(t.after_db for t in of_it) <= sum(t.before_db for t in of_it) / 2, of_it

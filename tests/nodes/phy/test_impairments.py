@@ -58,3 +58,15 @@ def test_the_floor_of_plain_noise_is_its_mean_with_the_theoretical_variance():
     floors = np.array([split_noise(row, 48)[0] for row in powers])
     assert floors.mean() == pytest.approx(1, abs=0.004)
     assert floors.var() == pytest.approx(1 / 3072, rel=0.3)
+
+
+@pytest.mark.parametrize("slope", [0.0, -1.0, 1.0])
+@pytest.mark.parametrize(("place", "sign"), [(slice(96), 1), (slice(-96, None), -1), (slice(0), 0)])
+def test_settling_is_the_wander_at_a_bursts_start_less_that_at_its_end(place, sign, slope):
+    gain = np.exp(1j * np.linspace(0, slope, U.size))
+    gain[place] = 0
+    found = measure_impairments(
+        FRAME, CLEAN * gain + noise(np.random.default_rng(0), U.size), U, 2, np.inf
+    )
+    share = 96 / U.size
+    assert found.settling == pytest.approx(400 * sign * share * (1 - 2 * share), abs=0.3)

@@ -1,0 +1,42 @@
+"""Links of a source and two relays at one destination, sounded ten times a second."""
+
+import numpy as np
+import pytest
+
+from testbed.analysis.walk import relay_walks
+
+COUNT, RATE = 2000, 0.3
+
+
+def walks(logarithm, lock=0.0, source=1.0):
+    """Return the walks when the first relay's link is exp(logarithm), in noise."""
+    links = np.ones((COUNT, 1, 3), complex) * [source, 1, 1]
+    links[:, 0, 1] = np.exp(logarithm)
+    links += np.random.default_rng(1).normal(0, 0.02, (COUNT, 1, 6)).view(complex)
+    variance, steps_s = np.full(links.shape, 8e-4), np.full(COUNT - 1, 0.1)
+    return relay_walks(links, variance, np.array([[0, lock, 0]]), steps_s)
+
+
+def steps(variance, seed=0):
+    return np.random.default_rng(seed).normal(0, np.sqrt(variance), COUNT)
+
+
+def test_a_walk_is_found_beside_the_locks_error_and_a_jump():
+    phases = steps(RATE * 0.1).cumsum() + steps(0.005, 2) + 3 * (np.arange(COUNT) > 50)
+    found = walks(1j * phases, lock=0.005)
+    assert found[1].rate == pytest.approx(RATE, rel=0.12)
+    assert (found[1].is_clear, found[2].is_clear) == (True, False)
+
+
+def test_a_locks_error_is_no_walk():
+    assert not walks(1j * steps(0.05), lock=0.05)[1].is_clear
+
+
+def test_motion_is_no_walk():
+    assert not walks(steps(0.05) + 1j * steps(0.05, 2))[1].is_clear
+
+
+def test_without_the_source_two_relays_share_their_walk():
+    found = walks(1j * steps(RATE * 0.1).cumsum(), source=0.0)
+    assert (found[1].against, found[2].against) == (2, 1)
+    assert found[2].rate == pytest.approx(RATE, rel=0.12)
