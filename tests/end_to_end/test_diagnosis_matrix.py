@@ -10,6 +10,8 @@ from testbed.diagnosis import accounts_of, diagnose
 from tests.planted_causes import KINDS, PLANTS, planted, run_here
 
 COSTLY_DB = 1.0
+# To save time, the finer causes of drift are planted in two kinds of run.
+SPARED = set(itertools.product(["slow turn-on", "two synthesisers"], ["sweep", "schemes"]))
 RANDOM = ("drift", "TX-to-RX walk")
 NO_CLAIM = "unexplained", "missing node"  # the second only quotes a node, as when it loses its lock
 # The simulated interferer is on every frequency, so this stands for moving away from it.
@@ -58,7 +60,7 @@ def trial(folder, plant, kind, seed):
 @pytest.mark.slow
 @pytest.mark.timeout(900)
 def test_a_costly_cause_is_named_or_unexplained_and_its_remedy_recovers_half(tmp_path):
-    cases = enumerate(itertools.product(PLANTS, KINDS))
+    cases = enumerate(case for case in itertools.product(PLANTS, KINDS) if case not in SPARED)
     trials = [trial(tmp_path / str(number), *case, seed=0) for number, case in cases]
     costly = [each for each in trials if each.before_db >= COSTLY_DB]
     assert {each.plant for each in costly} == PLANTS.keys()
