@@ -179,7 +179,10 @@ def breaks(name, held, now):
     if not name.startswith("call "):
         if gone := [f"{name}: {part} is gone" for part in held if part not in now]:
             return gone
-        return [] if [part for part in now if part in held] == held else [f"{name}: reordered"]
+        kept = [part for part in now if part in held]
+        if name.startswith("columns "):  # they keep their places too, but for the note after tags
+            kept = [*now[: len(held) - ("note" in held)], *["note"] * ("note" in held)]
+        return [] if kept == held else [f"{name}: reordered"]
 
     def serves(new, old):  # a parameter may gain a default, and may come to have a position
         return old in {new, new.partition("=")[0], f"*{new}", f"*{new}".partition("=")[0]}

@@ -50,6 +50,8 @@ def test_only_a_change_that_old_calls_survive_passes(now, holds):
 
 def test_a_name_may_be_added_and_not_removed_or_moved():
     assert release.breaks("columns of x", ["a", "b"], ["b", "a"]) == ["columns of x: reordered"]
+    assert release.breaks("columns of x", ["a", "b"], ["a", "new", "b"]) != []
+    assert release.breaks("columns of x", ["a", "note"], ["a", "new", "note"]) == []
     assert release.breaks("keys of x", ["a", "b"], ["a", "new", "b"]) == []
     assert release.breaks("keys of x", ["a", "b"], ["a"]) == ["keys of x: b is gone"]
     assert release.breaks("keys of x", ["a"], None) == ["keys of x: it is gone"]

@@ -5,19 +5,22 @@ from dataclasses import astuple
 
 from testbed.analysis.across import has_placements
 from testbed.analysis.selection import Selected, results_across
-from testbed.records.columns import SWEPT
+from testbed.records.columns import STEPPED, SWEPT
 
 _ESTIMATES = ("outage", "frame_worst_rate", "goodput", "ber", "per")
 _PLAIN = ("theory_ber", "theory_per", "outage_snr_db", "unreached", "set_aside")
+_PER_ROUND = [key for key in SWEPT if key not in STEPPED]
 
+# Programs may read the sheet by position, so a new column goes last.
 HEADER = (
-    *("run", "scheme", "versus", *(f"sweep.{key}" for key in SWEPT), "missing", "count"),
+    *("run", "scheme", "versus", *(f"sweep.{key}" for key in _PER_ROUND), "missing", "count"),
     *("worst_destination", "predicted_snr_db", "snr_db", "snr_low_db", "snr_high_db"),
     *("rate", "rate_low", "rate_high"),
     *("frame_worst_snr_db", "frame_worst_snr_low_db", "frame_worst_snr_high_db"),
     *(f"{name}{end}" for name in _ESTIMATES for end in ("", "_low", "_high")),
     *_PLAIN,
     "out_of_range",
+    *(f"sweep.{key}" for key in STEPPED),
 )
 
 
@@ -29,12 +32,13 @@ def result_rows(runs: Sequence[Selected]) -> Iterator[list[object]]:
     for name, result in named:
         sweep, missing = dict(result.condition.sweep), ",".join(result.condition.missing)
         yield [
-            *(name, result.scheme, result.versus, *(sweep.get(key, "") for key in SWEPT), missing),
-            *(result.count, result.destination, result.predicted_snr_db),
+            *(name, result.scheme, result.versus, *(sweep.get(key, "") for key in _PER_ROUND)),
+            *(missing, result.count, result.destination, result.predicted_snr_db),
             *astuple(result.snr_db),
             *astuple(result.rate),
             *astuple(result.frame_worst_snr_db),
             *(value for field in _ESTIMATES for value in astuple(getattr(result, field))),
             *(getattr(result, field) for field in _PLAIN),
             ",".join(result.out_of_range),
+            *(sweep.get(key, "") for key in STEPPED),
         ]

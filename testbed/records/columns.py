@@ -14,6 +14,8 @@ from testbed.records.rows import AIR_TIMES, TIMINGS, Frame
 
 STEPPED = ("placement", "attenuation", "setting")
 SWEPT = (*STEPPED, "power.total", "modulation", "relays")
+# Programs may read a sheet by position, so these follow the columns of format 1.
+_LAST = ("packets", "packet_errors", *AIR_TIMES, "out_of_range", *(f"sweep.{k}" for k in STEPPED))
 
 
 def to_db(power: ArrayLike) -> Floats:
@@ -73,10 +75,12 @@ def measurement_columns(
         kind = object if values and isinstance(values[0], str) else None
         return np.repeat(np.array(values, kind), len(destinations))
 
-    return {
+    columns = {
         "round": repeated(lambda f: f.round),
         "scheme": repeated(lambda f: f.scheme),
         "destination": np.tile(np.array(destinations, object), len(frames)),
         **{name: np.ravel([of(f) for f in frames]) for name, of in OF_A_DESTINATION.items()},
         **{name: repeated(of) for name, of in OF_A_FRAME.items()},
     }
+    last = {name: columns.pop(name) for name in _LAST}
+    return columns | last
