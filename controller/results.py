@@ -100,6 +100,11 @@ class Budget:
     """How much more of the drift is at the bursts' start than at their end."""
 
 
+def is_out_of_range(failure: Failure) -> bool:
+    """A relay can also lose the source in a fade after the sounding. It then stays silent."""
+    return failure.kind == OUT_OF_RANGE or failure.values.get("to") == "source"
+
+
 @dataclass(frozen=True)
 class Transmission:
     """A frame that was sent."""
@@ -110,7 +115,7 @@ class Transmission:
     predicted_snr: Mapping[str, float]
     """The model's formula at the channels that the weights were solved on."""
     measurements: Mapping[str, Measurement]
-    """Empty unless every transmitter confirmed its bursts."""
+    """Empty if a transmitter had a fault."""
     budgets: Mapping[str, Budget]
     constellations: Mapping[str, Samples]
     failures: Mapping[str, Failure]
@@ -155,7 +160,9 @@ class FrameResult:
     @property
     def out_of_range(self) -> list[str]:
         """Those of `missing` that work, but whose links are too weak to use."""
-        return [n for n, failure in self.latest.failures.items() if failure.kind == OUT_OF_RANGE]
+        in_the_frame = self.transmission.failures if self.transmission else {}
+        failures = {**self.latest.failures, **in_the_frame}
+        return [name for name, failure in failures.items() if is_out_of_range(failure)]
 
     @property
     def faults(self) -> Mapping[str, str]:

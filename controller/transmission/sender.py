@@ -11,7 +11,7 @@ from msgspec.structs import replace
 from controller.beamforming import Channels, PowerLimits, Weights, check_limits, powers, snr
 from controller.beamforming.model import check_weights
 from controller.power import PowerPlan
-from controller.results import Sounding, Transmission
+from controller.results import Sounding, Transmission, is_out_of_range
 from controller.settings import NetworkSettings, Point
 from controller.timing.scheduler import Scheduler
 from controller.transmission.adaptation import Adaptation
@@ -94,7 +94,8 @@ class Sender:
         submission = self._scheduler.submit(tasks, plan.source_amplitude(weights.alpha1))
         outcome = self._scheduler.collect(submission)
 
-        a_transmitter_failed = outcome.failures.keys() - names
+        faults = {name for name, each in outcome.failures.items() if not is_out_of_range(each)}
+        a_transmitter_failed = faults.difference(names)
         found = {} if a_transmitter_failed else outcome.results(Measured)
         measurements = {name: result.measurement for name, result in found.items()}
         if transfer:

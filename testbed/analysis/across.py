@@ -102,7 +102,7 @@ def _mean(runs: Sequence[Result]) -> Result:
         frame_worst_rate=rate("frame_worst_rate"),
         goodput=rate("goodput"),
         ber=_error_rate([run.ber for run in runs]),
-        per=_error_rate([run.per for run in runs]),
+        per=_error_rate(_packet_error_rates(runs)),
         theory_ber=mean_of([r.theory_ber for r in runs if not math.isnan(r.theory_ber)]).value,
         theory_per=mean_of([r.theory_per for r in runs if not math.isnan(r.theory_per)]).value,
         unreached=len(runs) - len(worst_db),
@@ -116,6 +116,14 @@ def _outage(shares: Sequence[float], frames: int) -> Estimate:
     if len(set(shares)) < 2:
         return binomial(mean.value, len(shares))
     return binomial(mean.value, effective_trials(mean.value, frames, mean.high - mean.value))
+
+
+def _packet_error_rates(runs: Sequence[Result]) -> list[Estimate]:
+    """A run that counted no packets, since it reached nobody, has lost them all."""
+    if all(math.isnan(run.per.value) for run in runs):
+        return []
+    lost = Estimate(1.0, 1.0, 1.0)
+    return [lost if math.isnan(r.per.value) and r.unreached == r.count else r.per for r in runs]
 
 
 def _error_rate(rates: Sequence[Estimate]) -> Estimate:

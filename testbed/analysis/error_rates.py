@@ -34,10 +34,11 @@ def theory(snr: ArrayLike, modulation: str) -> Floats:
     return np.array([ber, -np.expm1(8 * PACKET_BYTES * np.log1p(-ber))])
 
 
-def counts_of(block: Block) -> Floats:
+def counts_of(block: Block, usual_packets: float) -> Floats:
     """Return the errors, those of theory, and the trials, (N, 2, 3), of bits and of packets.
 
-    A destination that was not reached has no bits, and loses as many packets as the others got.
+    A destination that was not reached has no bits, and loses as many packets as the others got. If
+    none was reached, each loses `usual_packets`.
     """
     trials = np.array([block.bits, block.packets])
     expected = np.empty_like(trials)
@@ -46,8 +47,15 @@ def counts_of(block: Block) -> Floats:
         expected[:, sent] = trials[:, sent] * theory(block.snr[sent], modulation)
     errors = np.array([block.bit_errors, block.packet_errors])
     counts = np.nansum([errors, expected, trials], axis=3)
-    counts[:, 1] += np.nan_to_num(np.isnan(block.snr).sum(axis=1) * _packets_sent(block))
+    sent = np.where(np.isnan(block.snr).all(axis=1), usual_packets, _packets_sent(block))
+    counts[:, 1] += np.nan_to_num(np.isnan(block.snr).sum(axis=1) * sent)
     return np.asarray(counts.T)
+
+
+def latest_packets(block: Block, earlier: float) -> float:
+    """Return how many packets the latest frame that counted any held, or else `earlier`."""
+    sent = _packets_sent(block)
+    return float(np.r_[earlier, sent[np.isfinite(sent)]][-1])
 
 
 def _packets_sent(block: Block) -> Floats:

@@ -14,6 +14,7 @@ from testbed.analysis.error_rates import (
     counts_of,
     cycle_s,
     goodput_of,
+    latest_packets,
     mean_goodput,
     with_error_rates,
 )
@@ -38,6 +39,7 @@ class Sums:
         self._destinations: dict[tuple[str, str], Batches] = defaultdict(Batches)
         self._goodput: dict[tuple[str, str], Batches] = defaultdict(Batches)
         self._errors: dict[str, Batches] = defaultdict(Batches)
+        self._packets: dict[str, float] = defaultdict(lambda: np.nan)
         self._out_of_range: dict[str, set[str]] = defaultdict(set)
         self._waiting: list[Mapping[str, Frame]] = []
         self.multicast, self.error_curves = Multicast(outage_snr_db, reference), ErrorCurves()
@@ -91,7 +93,8 @@ class Sums:
         self.multicast.add(blocks)
         for scheme, block in blocks.items():
             self.error_curves.add(scheme, block)
-            self._errors[scheme].extend(counts_of(block))
+            self._packets[scheme] = latest_packets(block, self._packets[scheme])
+            self._errors[scheme].extend(counts_of(block, self._packets[scheme]))
             self._destinations[scheme, ""].extend(values[scheme])
             self._goodput[scheme, ""].extend(goodput[scheme])
             if scheme != (first := self._reference) and first in blocks:

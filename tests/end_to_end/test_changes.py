@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from benchmarks.trials import run_trial
-from testbed import Channels
+from testbed import Channels, open_run
+from testbed.analysis import Tally
 from tests.stored import rows
 
 pytestmark = pytest.mark.slow
@@ -62,6 +63,25 @@ def test_a_free_running_relay_that_was_deaf_for_long_finds_the_source_only_if_re
     run_trial(tmp_path, CHANNELS, 0, 60, *settings, prelude=prelude)
     missing = rows(tmp_path / "run", "SELECT missing LIKE '%relay-1%' FROM frames ORDER BY round")
     assert (missing[0], missing[-1]) == ((True,), (not realigned,))
+
+
+def test_a_frame_counts_although_a_relay_loses_the_source_in_it(tmp_path):
+    prelude = """
+import itertools, threading
+from nodes.messages import Data
+from nodes.radios.base import UnlockedError
+from nodes.roles.relay import Relay
+frames, perform = itertools.count(1), Relay.perform
+def faded(self, grant):
+    if threading.current_thread().name == "relay-1" and isinstance(grant.task, Data):
+        if next(frames) == 2:
+            raise UnlockedError("it has lost its lock on the source", to="source")
+    return perform(self, grant)
+Relay.perform = faded"""
+    trial = run_trial(tmp_path, CHANNELS, 0, 3, prelude=prelude)
+    assert trial.errors[1, 0] < -2 < trial.errors[0, 0]
+    (result,) = Tally(open_run(tmp_path / "run")).results()
+    assert (result.count, result.set_aside, result.out_of_range) == (3, 0, ("relay-1",))
 
 
 def test_channels_that_grew_old_beside_a_slow_scheme_are_sounded_again(tmp_path):

@@ -87,3 +87,15 @@ def test_the_threshold_and_the_reference_are_the_runs_own_unless_others_are_aske
     assert outages(15, "c") == {"a": 1, "b": 1, "c": 0, "ca": -1, "cb": -1}
     with pytest.raises(InputError, match=r"there is no d\. Choose from a, b, c"):
         export_runs([tmp_path], tmp_path / "x.csv", Criteria(reference="d"))
+
+
+def test_packets_are_lost_while_nobody_is_in_range(tmp_path):
+    nobody = {"out_of_range": ["dest-1", "dest-2"], "errors": {"a": None}}
+    with Planted(tmp_path / "half") as run:
+        run.add(HEALTHY, **nobody)
+        run.add(HEALTHY)  # which loses one packet in four
+    with Planted(tmp_path / "never") as run:
+        run.add(HEALTHY, **nobody)
+    half, never = (Tally(open_run(tmp_path / name)).results()[0] for name in ("half", "never"))
+    assert half.per.value == pytest.approx(5 / 8)
+    assert across_runs([half, never])[0].per.value == pytest.approx((5 / 8 + 1) / 2)
