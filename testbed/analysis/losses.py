@@ -12,6 +12,9 @@ from controller.transmission.budget import parts_cancel
 from testbed.records import Frame
 from testbed.records.columns import to_db
 
+_DRIFT = CAUSES.index("drift")
+_STANDARD_ERRORS = 1.96  # from a measurement to the end of its interval
+
 
 @dataclass(frozen=True, eq=False)
 class Loss:
@@ -25,6 +28,8 @@ class Loss:
     """The part of the drift that a second sounding showed, after a slow solve."""
     predicted_db: float = math.nan
     latest: Frame | None = None
+    swing_db: float = 0.0
+    """The drift's standard deviation between frames, beyond the error of the measurement."""
 
     @property
     def measured_db(self) -> float:
@@ -52,6 +57,7 @@ class Losses:
     def __init__(self, destinations: int, relays: int) -> None:
         self._counts = np.zeros(destinations)
         self._sums = np.zeros((destinations, len(CAUSES) + 1 + relays + 2))
+        self._squares = np.zeros(destinations)
         self._latest: Frame | None = None
 
     def add(self, frame: Frame) -> None:
@@ -67,9 +73,14 @@ class Losses:
         known = np.isfinite(values).all(axis=1)
         self._counts += known
         self._sums[known] += values[known]
+        error_db = (to_db(frame.measured_snr_high) - to_db(frame.measured_snr)) / _STANDARD_ERRORS
+        self._squares[known] += (values[:, _DRIFT] ** 2 - np.nan_to_num(error_db) ** 2)[known]
 
     def mean(self, destination: int | None = None) -> Loss:
         """Return the mean at one destination, or over all."""
         rows = slice(None) if destination is None else [destination]
-        mean = self._sums[rows].sum(axis=0) / (self._counts[rows].sum() or np.nan)
-        return Loss(mean[: len(CAUSES)], mean[len(CAUSES) : -2], mean[-2], mean[-1], self._latest)
+        count = self._counts[rows].sum() or np.nan
+        mean = self._sums[rows].sum(axis=0) / count
+        swing_db = np.sqrt(np.fmax(self._squares[rows].sum() / count - mean[_DRIFT] ** 2, 0))
+        by_cause_db, drift_by_db = mean[: len(CAUSES)], mean[len(CAUSES) : -2]
+        return Loss(by_cause_db, drift_by_db, mean[-2], mean[-1], self._latest, swing_db)

@@ -16,6 +16,7 @@ from testbed.diagnosis.setup import Setup
 from testbed.records import Frame, Level
 
 NEGLIGIBLE_DB = 0.3
+_NEGLIGIBLE_SWING_DB = 1.0
 LOUD_DB = 40.0
 """The predicted SNR from which a radio's own limits may show."""
 
@@ -70,6 +71,8 @@ class Case:
     gap: Gap | None = None
     lasting: bool = False
     """Whether the gap is in every frame of its sweep point."""
+    swing_db: float = 0.0
+    """How far the SNR strays from the prediction, if it does so both ways and the mean is small."""
 
     @property
     def cost_db(self) -> float:
@@ -117,6 +120,8 @@ def cases_of(tally: Tally) -> Iterator[Case]:
         assert frame is not None
         for where, loss in account.to_mend:
             yield Case(setup, frame, f"{where} ({account.label})", loss)
+        if not account.to_mend and (swing_db := account.over_all.swing_db) >= _NEGLIGIBLE_SWING_DB:
+            yield Case(setup, frame, f"({account.label})", swing_db=swing_db)
         if account.over_all.predicted_db < LOUD_DB:
             points[account.condition] = frame
     for condition, frame in points.items():

@@ -105,8 +105,17 @@ def _too_loud(case: Case) -> str | None:
     least_db = _OWN_CLOCKS_DB if by_clocks else _RADIOS_OWN_DB
     if not (loss.measured_db >= least_db and loss.predicted_db >= LOUD_DB):
         return None
-    seen = f"the radios themselves hold the SNR to {loss.measured_db:.0f} dB"
+    # Slight movement and an oscillator's noise look alike in the budget.
+    limit = "the radios themselves" + ", or slight movement," * (loss.largest == "drift")
+    seen = f"{limit} hold the SNR to {loss.measured_db:.0f} dB"
     return f"{loss.whole_db:.2f} dB {case.where}: {seen}"
+
+
+def _fading(case: Case) -> str | None:
+    if not case.swing_db:
+        return None
+    strays = f"a frame's SNR strays {case.swing_db:.1f} dB rms from its prediction {case.where}"
+    return f"{strays}: gains and losses cancel in the mean"
 
 
 def _clipping(case: Case) -> str | None:
@@ -171,6 +180,7 @@ def _unexplained(case: Case) -> str | None:
 RULES = (
     Rule("missing node", _fault, remedies.fault),
     Rule("no weights", _unsent, remedies.unsent),
+    Rule("fading", _fading, remedies.drift),
     Rule("clipping", _clipping, remedies.clipping),
     Rule("too loud", _too_loud, remedies.too_loud),
     Rule("rounding", _rounding, remedies.rounding),

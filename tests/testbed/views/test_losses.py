@@ -131,3 +131,14 @@ def test_a_runs_lines_and_record_have_the_same_losses_and_they_add_up(tmp_path):
         np.testing.assert_allclose(frame.drift_by_db.sum(axis=1), frame.loss_db["drift"], 1e-5)
     assert "Largest cause: interference" in summary
     assert max(map(len, summary[summary.index("Summary of") :].splitlines()[:-1])) <= 80
+
+
+@pytest.mark.parametrize(
+    ("swing_db", "said"), [(0.5, NOTHING_TO_MEND), (4, "fading, a frame's SNR strays 4.0 dB rms")]
+)
+def test_drift_that_cancels_in_the_mean_is_still_told(tmp_path, swing_db, said):
+    with Planted(tmp_path) as run:
+        for sign in (1, -1) * 3:
+            run.losses = {"drift": sign * swing_db}
+            run.add({"a": [9, 5]})
+    assert [said in line for line in advice(tmp_path)] == [True]
