@@ -18,7 +18,7 @@ test: $(INSTALLED)
 	$(BIN)/pytest --numprocesses 2 --dist worksteal -rfEs -m 'not slow'
 
 test-slow: $(INSTALLED)
-	$(BIN)/pytest -m slow
+	$(BIN)/pytest --numprocesses 2 --dist worksteal -rfEs -m slow
 
 # These run in real time, so one at a time. All that loads UHD gets a namespace with only loopback.
 test-usrp: $(INSTALLED) $(UHD_INSTALLED)

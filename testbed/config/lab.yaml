@@ -37,7 +37,7 @@ beamforming:
 
 frame:
   gap: 20.48 ms        # a relay's time to answer. The doctor says if a host needs more
-  # cycle: 20 ms       # in the place of gap: bursts, gap and guard then follow from it
+  # Or give `cycle`, such as 20 ms, in the place of gap: bursts, gap and guard follow from it.
 
 # With radios on several hosts, run `testbed keys` and give the keys below. Then start
 # `testbed controller lab.yaml` here, and `testbed node NAME --controller ... --keys keys` there.

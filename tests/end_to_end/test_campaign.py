@@ -41,6 +41,7 @@ def true_db(attenuation_db=0, total_dbm=20):
     return db(solve(channels, PowerLimits.paper(10 ** (total_dbm / 10))).min_snr)
 
 
+@pytest.mark.slow
 def test_each_step_is_measured_at_its_own_setting_and_a_failed_one_after_resuming(config, tmp_path):
     (tmp_path / "attenuator.py").write_text(ATTENUATOR)
     (tmp_path / "stuck").touch()

@@ -2,10 +2,13 @@ import shutil
 import sys
 import time
 
+import pytest
+
 from nodes.transport.keys import read_keys
 from tests.commands import DEADLINE, TESTBED, command, free_address, json_lines
 
 
+@pytest.mark.slow
 def test_a_lab_with_keys_admits_its_own_nodes_and_tells_a_stranger_why_not(tmp_path, start):
     for name in ("keys", "other"):
         assert command("keys", tmp_path / name).returncode == 0

@@ -45,6 +45,7 @@ def assert_limits_kept(folder, limits):
     assert 0.99 < np.max(shares) < 1.001  # some limit is reached, and none passed beyond rounding
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("direct", [True, False], ids=["direct links", "no direct links"])
 def test_measured_snr_follows_predicted_and_perfect_csi_from_minus_5_to_25_db(tmp_path, direct):
     trials = []

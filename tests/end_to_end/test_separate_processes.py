@@ -74,6 +74,7 @@ def mean_snrs(controller, rounds):
     return means
 
 
+@pytest.mark.slow
 def test_a_negated_weight_lowers_the_measured_snr_and_not_the_predicted(lab):
     relay = lab.relay()
     predicted, measured = mean_snrs(lab.controller("--rounds=4"), 4)

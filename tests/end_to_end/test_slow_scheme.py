@@ -34,6 +34,7 @@ def test_stale_weights_show_their_age_and_their_loss(tmp_path):
     assert np.mean([frame.loss_db["drift"] for frame in frames]) == pytest.approx(cost_db, abs=0.5)
 
 
+@pytest.mark.slow
 def test_the_air_time_is_that_of_the_bursts_on_the_air_and_goes_on_after_resuming(tmp_path):
     small = "--set=network={relays: 1, destinations: 1}"
     lines, _ = json_lines("run", small, "--rounds=2", "--out", tmp_path)

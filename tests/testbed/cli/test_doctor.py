@@ -67,6 +67,7 @@ def test_a_healthy_network_has_no_finding_and_all_is_saved(tmp_path):
         ([ends for ends in LINKS if ends[0] == "source"], ("source", "transmit antenna")),
     ],
 )
+@pytest.mark.slow
 def test_a_dead_antenna_is_named(tmp_path, dead, finding):
     status, wrong = doctor(tmp_path, changes=dict.fromkeys(dead))
     assert (status, list(wrong)) == (1, [finding])

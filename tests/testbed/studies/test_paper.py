@@ -34,6 +34,7 @@ def test_a_change_that_would_falsify_the_reports_headings_is_refused(tmp_path, a
 
 
 @pytest.mark.usefixtures("no_figures")
+@pytest.mark.slow
 def test_the_report_has_every_figure_and_table_for_a_small_network(tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(grid, "POINTS", 3)
     study("paper", draws=1, out=tmp_path, overrides=["relays=2"], jobs=1)
