@@ -79,7 +79,7 @@ def faded(self, grant):
     return perform(self, grant)
 Relay.perform = faded"""
     trial = run_trial(tmp_path, CHANNELS, 0, 3, prelude=prelude)
-    assert trial.errors[1, 0] < -2 < trial.errors[0, 0]
+    assert trial.errors[1] < -2 < trial.errors[0]
     (result,) = Tally(open_run(tmp_path / "run")).results()
     assert (result.count, result.set_aside, result.out_of_range) == (3, 0, ("relay-1",))
 

@@ -6,6 +6,7 @@ import pytest
 
 from testbed import open_run
 from testbed.analysis import Criteria, Tally
+from testbed.analysis.across import across_runs
 from testbed.analysis.selection import select_runs
 from testbed.errors import InputError
 from testbed.export import export_runs
