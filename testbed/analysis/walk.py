@@ -19,6 +19,7 @@ _LEAST_STEPS = 5
 _LEAST_PRECISION = 10.0  # a link's power over its variance
 _OUTLIER = 25.0  # times the median square, which is 3.4 σ. A radio that opens again jumps.
 _SIGMAS = 3.0
+_DEEP_FADING = 0.2  # E[a²], from which motion gives φ more variance than a
 
 
 class Walk(NamedTuple):
@@ -57,9 +58,11 @@ def relay_walks(
         ratio = links[:, best, relay] / links[:, best, other]
         change = np.log(ratio[1:] / ratio[:-1])[counts]
         turned = _mean_square(change.imag)
-        otherwise = _mean_square(change.real) + 2 * lock_variance[best, [relay, other]].sum()
+        resized = _mean_square(change.real)
+        otherwise = resized + 2 * lock_variance[best, [relay, other]].sum()
         # The logarithm of a ratio of two mean squares of n values has the variance 4 / n.
-        is_clear = turned > otherwise * math.exp(_SIGMAS * math.sqrt(4 / change.size))
+        margin = math.exp(_SIGMAS * math.sqrt(4 / _independent(change.imag)))
+        is_clear = resized < _DEEP_FADING and turned > otherwise * margin
         return Walk(float(turned - otherwise) / step_s, step_s, bool(is_clear), other)
 
     walks, relays = {}, range(1, links.shape[2])
@@ -68,6 +71,12 @@ def relay_walks(
         if walk := against(relay, 0) or min(filter(None, pairs), default=None):
             walks[relay] = walk
     return walks
+
+
+def _independent(steps: Reals) -> float:
+    """Return how many independent squares the steps are worth. Those of slow motion are alike."""
+    alike = np.clip(steps[1:] @ steps[:-1] / (steps @ steps or 1), 0, 1) ** 2
+    return max(float(steps.size * (1 - alike) / (1 + alike)), 1.0)
 
 
 def _mean_square(values: Reals) -> float:

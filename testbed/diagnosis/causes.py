@@ -46,6 +46,8 @@ def diagnose(tally: Tally) -> list[Diagnosis]:
                 is_open_gap = rule.cause == "unexplained" and bool(case.gap)
                 found.setdefault((rule, is_open_gap), []).append((case, evidence))
                 break
+    if any(rule.cause == "drift" for rule, _ in found):  # which has fading's remedy
+        found = {key: cases for key, cases in found.items() if key[0].cause != "fading"}
     diagnoses = []
     for (rule, _), ((case, evidence), *others) in found.items():
         if more := sum(other.cost_db > 0 for other, _ in others):

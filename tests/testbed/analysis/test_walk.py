@@ -36,6 +36,18 @@ def test_motion_is_no_walk():
     assert not walks(steps(0.05) + 1j * steps(0.05, 2))[1].is_clear
 
 
+@pytest.mark.parametrize(("count", "cycles_a_step"), [(9, 0.02), (60, 0.02), (9, 0.4), (60, 0.4)])
+def test_rayleigh_fading_is_seldom_taken_for_a_walk(count, cycles_a_step):
+    rng, alarms = np.random.default_rng(0), 0
+    for _ in range(200):
+        angles, phases = rng.uniform(0, 2 * np.pi, (2, 16, 1, 1, 2))
+        turns = cycles_a_step * np.cos(angles) * np.arange(count)[:, None, None]
+        links = np.exp(2j * np.pi * turns + 1j * phases).sum(axis=0)
+        found = relay_walks(links, np.full(links.shape, 1e-4), np.zeros((1, 2)), np.ones(count - 1))
+        alarms += found[1].is_clear
+    assert alarms <= 4
+
+
 def test_without_the_source_two_relays_share_their_walk():
     found = walks(1j * steps(RATE * 0.1).cumsum(), source=0.0)
     assert (found[1].against, found[2].against) == (2, 1)
