@@ -59,7 +59,9 @@ def test_a_free_running_relay_that_was_deaf_for_long_finds_the_source_only_if_re
     )
     prelude = blocked(90, f=[1e-4, 1])
     if not realigned:
-        prelude += "\nimport controller.roster as r; r.Roster.realign = lambda *_: None"
+        prelude += (
+            "\nimport controller.timing.admission as a; a.Admission.realign = lambda *_: None"
+        )
     run_trial(tmp_path, CHANNELS, 0, 60, *settings, prelude=prelude)
     missing = rows(tmp_path / "run", "SELECT missing LIKE '%relay-1%' FROM frames ORDER BY round")
     assert (missing[0], missing[-1]) == ((True,), (not realigned,))

@@ -77,9 +77,13 @@ def test_the_beam_holds_without_a_shared_clock(tmp_path, clock, direct):
 
 def free_running_loss_db(folder, snr_db, prelude=""):
     channels = lab_channels(1, snr_db, direct=False)
-    return worst_loss_db(
-        run_trial(folder, channels, 1, ROUNDS, "radio.clock=internal", prelude=prelude)
-    )
+    try:
+        trial = run_trial(folder, channels, 1, ROUNDS, "radio.clock=internal", prelude=prelude)
+    except RuntimeError as error:
+        if "nothing was measured" in str(error):
+            return np.inf
+        raise
+    return worst_loss_db(trial)
 
 
 @pytest.mark.slow
