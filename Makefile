@@ -7,7 +7,7 @@ CONDA_ENV := build/uhd/conda
 UHD_INSTALLED := $(if $(TESTBED_UHD_PYTHON),,$(CONDA_ENV)/.installed)
 UHD_PYTHON := $(or $(TESTBED_UHD_PYTHON),$(CONDA_ENV)/bin/python)
 
-.PHONY: demo test test-slow test-usrp lint format bench clean
+.PHONY: demo test test-slow test-exhaustive test-usrp lint format bench clean
 
 demo: $(INSTALLED)
 	$(BIN)/testbed run configs/demo.yaml
@@ -18,7 +18,11 @@ test: $(INSTALLED)
 	$(BIN)/pytest --numprocesses 2 --dist worksteal -rfEs -m 'not slow'
 
 test-slow: $(INSTALLED)
-	$(BIN)/pytest --numprocesses 2 --dist worksteal -rfEs -m slow
+	$(BIN)/pytest --numprocesses 2 --dist worksteal -rfEs -m 'slow and not exhaustive'
+
+# CI has no time for these. Run them before a release.
+test-exhaustive: $(INSTALLED)
+	$(BIN)/pytest --numprocesses 2 --dist worksteal -rfEs -m exhaustive
 
 # These run in real time, so one at a time. All that loads UHD gets a namespace with only loopback.
 test-usrp: $(INSTALLED) $(UHD_INSTALLED)

@@ -48,6 +48,7 @@ def test_a_link_that_was_blocked_at_start_up_is_timed_before_it_is_used(tmp_path
 
 
 @pytest.mark.parametrize("realigned", [True, False])
+@pytest.mark.exhaustive
 def test_a_free_running_relay_that_was_deaf_for_long_finds_the_source_only_if_realigned(
     tmp_path, realigned
 ):

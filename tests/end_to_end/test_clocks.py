@@ -94,6 +94,7 @@ def test_the_beam_holds_with_every_protection(tmp_path, snr_db):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("protection", WITHOUT)
+@pytest.mark.exhaustive
 def test_the_beam_is_lost_without(tmp_path, protection):
     loss_db = free_running_loss_db(tmp_path, SHOWS_AT_DB.get(protection, 12), WITHOUT[protection])
     assert loss_db > LIMITS_DB["internal"][0]

@@ -5,7 +5,14 @@ from benchmarks.faults import soak
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("faults", "settings"), [(12, ()), (8, ("radio.clock=internal", "simulation.linewidth=.001"))]
+    ("faults", "settings"),
+    [
+        (3, ()),
+        pytest.param(12, (), marks=pytest.mark.exhaustive),
+        pytest.param(
+            8, ("radio.clock=internal", "simulation.linewidth=.001"), marks=pytest.mark.exhaustive
+        ),
+    ],
 )
 def test_a_run_outlives_random_kills_and_freezes_and_records_nothing_wrong(
     tmp_path, faults, settings

@@ -46,7 +46,11 @@ def assert_limits_kept(folder, limits):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("direct", [True, False], ids=["direct links", "no direct links"])
+@pytest.mark.parametrize(
+    "direct",
+    [True, pytest.param(False, marks=pytest.mark.exhaustive)],
+    ids=["direct links", "no direct links"],
+)
 def test_measured_snr_follows_predicted_and_perfect_csi_from_minus_5_to_25_db(tmp_path, direct):
     trials = []
     for seed, worst_snr_db in enumerate([-5, 2, 10, 18, 25]):

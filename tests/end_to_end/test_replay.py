@@ -31,6 +31,7 @@ def test_a_replay_of_a_changing_room_gives_the_recorded_predictions(tmp_path, po
 
 
 @pytest.mark.slow
+@pytest.mark.exhaustive
 def test_new_lo_phases_and_relays_that_were_off_do_not_disturb_a_replay(tmp_path):
     lab, sweep = tmp_path / "lab", "--set=sweep.relays=[1, 2]"
     recorded, _ = json_lines("run", "--rounds=2", "--seed=3", NODES, sweep, "--out", lab)

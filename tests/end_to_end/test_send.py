@@ -73,6 +73,7 @@ def test_a_file_that_cannot_be_sent_is_refused_before_anything_starts(tmp_path, 
 
 
 @pytest.mark.slow
+@pytest.mark.exhaustive
 def test_100_kb_arrive_whole_at_four_destinations_on_free_running_clocks(tmp_path):
     (tmp_path / "photo.bin").write_bytes(np.random.default_rng(1).bytes(100_000))
     settings = ["radio.clock=internal", "modulation=auto", "power.total=28 dBm"]

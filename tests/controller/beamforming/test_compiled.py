@@ -32,6 +32,7 @@ def test_a_change_to_a_helper_in_another_file_renews_the_cache(tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.exhaustive
 def test_fresh_and_cached_code_give_the_same_bits_wherever_their_arrays_lie(tmp_path):
     script = """
 from testbed import PowerLimits, draw_channels, solve

@@ -42,6 +42,7 @@ def test_the_report_has_every_figure_and_table_for_a_small_network(tmp_path, mon
 
 
 @pytest.mark.slow
+@pytest.mark.exhaustive
 def test_the_command_reproduces_the_paper_with_one_draw(tmp_path):
     done = command("study", "paper", "--draws", 1, cwd=tmp_path)
     assert done.returncode == 0, done.stderr

@@ -9,6 +9,7 @@ import time
 from contextlib import closing
 from pathlib import Path
 
+import numpy as np
 import pytest
 from playwright.sync_api import expect
 
@@ -40,8 +41,10 @@ def test_a_lab_waits_runs_loses_a_relay_pauses_freezes_and_is_killed(page, tmp_p
     config.write_text(
         "seed: 3\nnetwork: {relays: 2, destinations: 1}\n"
         f"controller: {{address: '{address}', reply_timeout: 4 s, join_timeout: 170 s}}\n"
-        f"simulation: {{address: '{free_address()}', patience: 2 s}}\n"
+        f"simulation: {{address: '{free_address()}', patience: 2 s, noise: 0 dBm, "
+        "channel: {path: links.npz}}\n"
     )
+    np.savez(tmp_path / "links.npz", f=[2, 3j], g=[[1, -1]], d=[0.5])
     with background() as start, watching(run) as url:
 
         def agent(*names):
