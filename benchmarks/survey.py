@@ -5,6 +5,7 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -84,11 +85,12 @@ def run_survey(out: Path, seed: int, positions: int, *settings: str, prelude: st
 
 
 def rooms(settings: Sequence[str], prelude: str = "", count: int = ROOMS) -> list[str]:
-    with tempfile.TemporaryDirectory() as folder:
-        runs = [
-            run_survey(Path(folder, str(seed)), seed, POSITIONS, *settings, prelude=prelude)
-            for seed in range(count)
-        ]
+    def room(seed: int) -> Surveyed:
+        with tempfile.TemporaryDirectory() as folder:
+            return run_survey(Path(folder, "run"), seed, POSITIONS, *settings, prelude=prelude)
+
+    with ThreadPoolExecutor(2) as pool:  # runs are in virtual time, so this changes no figure
+        runs = list(pool.map(room, range(count)))
     short = [[run.shortfall_db(scheme) for run in runs] for scheme in ("rank2", "rank1")]
     columns = *short, [run.true_gain_db for run in runs], [abs(run.gain_error_db) for run in runs]
     return [str(count), *(f"{np.median(each):.2f}, {np.max(each):.2f}" for each in columns)]
