@@ -39,7 +39,7 @@ class Sums:
         self._destinations: dict[tuple[str, str], Batches] = defaultdict(Batches)
         self._goodput: dict[tuple[str, str], Batches] = defaultdict(Batches)
         self._errors: dict[str, Batches] = defaultdict(Batches)
-        self._packets: dict[str, float] = defaultdict(lambda: np.nan)
+        self._packets: dict[str, float] = {}
         self._out_of_range: dict[str, set[str]] = defaultdict(set)
         self._waiting: list[Mapping[str, Frame]] = []
         self.multicast, self.error_curves = Multicast(outage_snr_db, reference), ErrorCurves()
@@ -93,7 +93,7 @@ class Sums:
         self.multicast.add(blocks)
         for scheme, block in blocks.items():
             self.error_curves.add(scheme, block)
-            self._packets[scheme] = latest_packets(block, self._packets[scheme])
+            self._packets[scheme] = latest_packets(block, self._packets.get(scheme, np.nan))
             self._errors[scheme].extend(counts_of(block, self._packets[scheme]))
             self._destinations[scheme, ""].extend(values[scheme])
             self._goodput[scheme, ""].extend(goodput[scheme])

@@ -200,7 +200,8 @@ def test_a_radio_cannot_listen_to_the_time_of_a_burst_that_it_has_queued(pair):
 
 
 def test_in_full_duplex_a_window_may_overlap_a_burst_but_another_burst_may_not(pair):
-    pair.sender.idle(pair.sender.now() + 4 * RATE)  # or the simulated air would wait for it
+    for other in (pair.sender, pair.listener):  # or the simulated air would wait for them
+        other.idle(other.now() + 4 * RATE)
 
     def overlap(at):
         burst, window = radio.queue_burst(probe(), at), radio.queue_window(WINDOW, at)

@@ -75,7 +75,8 @@ def test_what_the_second_pass_has_not_come_to_is_no_loss_and_no_gain():
 def test_a_scheme_that_failed_has_no_figures_but_the_bound_that_the_others_have():
     found = results(failed=[("b", 2), ("b", 4)], unreached=[("pos-3", 1)])
     failed = found["b", 2]
-    assert np.isnan([failed.predicted_rate, failed.measured_rate.value, failed.outside_db]).all()
+    assert np.isnan([failed.predicted_rate, failed.measured_rate.value]).all()
+    assert failed.outside_db == -np.inf  # no scheme reaches pos-3
     assert (failed.set_aside, failed.bound_rate) == (0, found["a", 2].bound_rate)
     assert (found["b", 4].unreached, found["b", 4].bound_rate) == (1, 0)
 

@@ -66,7 +66,8 @@ def test_a_pool_that_is_partly_measured_is_drawn_as_an_upper_bound(tmp_path):
 
 
 def test_the_frames_budget_is_that_of_the_probe_over_all_positions(tmp_path):
-    table, _ = sections(stored(tmp_path))["Loss budget"]
+    placement, table, _ = sections(stored(tmp_path))["Loss budget"]
+    assert "placement" in " ".join(placement.headings)
     assert [row[:3] for row in table.rows] == [["a", "probe", "0.50"], ["b", "probe", "0.50"]]
 
 
