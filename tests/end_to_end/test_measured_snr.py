@@ -123,6 +123,7 @@ def test_a_receiver_with_too_much_gain_is_reported_as_clipping(tmp_path):
     assert "near: its receiver clips" in stderr
 
 
+@pytest.mark.slow
 def test_the_same_seed_gives_the_same_numbers_and_another_seed_others(tmp_path):
     first, again, other = (
         json_lines("run", "--rounds=4", "--seed", seed, "--out", tmp_path / name, SCHEMES)[0]

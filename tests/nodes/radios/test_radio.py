@@ -200,13 +200,11 @@ def test_a_radio_cannot_listen_to_the_time_of_a_burst_that_it_has_queued(pair):
 
 
 def test_in_full_duplex_a_window_may_overlap_a_burst_but_another_burst_may_not(pair):
-    for other in (pair.sender, pair.listener):  # or the simulated air would wait for them
-        other.idle(other.now() + 4 * RATE)
-
     def overlap(at):
         burst, window = radio.queue_burst(probe(), at), radio.queue_window(WINDOW, at)
         with pytest.raises(LateError):
             radio.queue_burst(probe(), at + WINDOW // 2)
+        pair.sender.idle(pair.sender.now() + 4 * RATE)  # or the simulated air would wait for it
         burst.result()
         return window.result()
 

@@ -36,6 +36,7 @@ def assert_joins_again(plane):
     assert "not open" in plane.ask("source", m.ReadClock()).text
 
 
+@pytest.mark.slow
 def test_an_oversized_command_is_not_obeyed_and_the_agent_joins_again(plane, monkeypatch):
     monkeypatch.setattr(connection, "SILENCE_SECONDS", 2.0)
     plane.ask("source", m.ReadClock())  # its next wait is the shorter one

@@ -86,6 +86,7 @@ def test_the_advised_attenuation_brings_loud_and_weak_links_into_range(tmp_path)
     assert doctor(tmp_path, changes=links) == (0, {})
 
 
+@pytest.mark.slow
 def test_listening_only_puts_nothing_on_the_air(tmp_path):
     assert doctor(tmp_path, "--listen-only", "--out=out") == (0, {})
     assert len((tmp_path / "out/air/bursts.csv").read_text().splitlines()) <= 1

@@ -57,6 +57,7 @@ def test_a_report_of_several_runs_gives_the_distribution_and_the_tags(
     )
 
 
+@pytest.mark.slow
 def test_text_stays_text_and_a_failed_frame_is_listed(tmp_path):
     page = write_report([plant_hostile(tmp_path)]).read_text()
     assert "&lt;b id=&quot;planted&quot;&gt;" in page
