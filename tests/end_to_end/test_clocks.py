@@ -121,11 +121,12 @@ def test_averaging_and_longer_soundings_win_back_what_weak_links_lose(tmp_path):
     assert errors[0] < errors[1] / 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "free",
     [
         "network.relays={relay-1: {}, relay-2: {clock: internal}}",
-        pytest.param("network.source.clock=internal", marks=pytest.mark.slow),
+        "network.source.clock=internal",
     ],
 )
 def test_the_doctor_passes_a_healthy_lab_with_mixed_clocks(tmp_path, free):

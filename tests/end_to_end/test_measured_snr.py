@@ -62,6 +62,7 @@ def test_measured_snr_follows_predicted_and_perfect_csi_from_minus_5_to_25_db(tm
     assert_agreement(np.concatenate([trial.errors for trial in trials]))
 
 
+@pytest.mark.slow
 def test_links_50_db_apart_at_one_receiver_and_leakage_above_the_signal_do_no_harm(tmp_path):
     base = lab_channels(0, 12, direct=True)
     g = base.g.copy()
@@ -72,6 +73,7 @@ def test_links_50_db_apart_at_one_receiver_and_leakage_above_the_signal_do_no_ha
     assert np.median(trial.worst_less_perfect) == pytest.approx(0, abs=0.5)
 
 
+@pytest.mark.slow
 def test_long_unequal_pipeline_delays_are_measured_and_taken_out(tmp_path):
     delays = ["simulation.pipeline_delay=48", "simulation.pipeline_spread=47", "modulation=64qam"]
     trial = run_trial(tmp_path, lab_channels(1, 25, direct=True), 1, 5, *delays)

@@ -12,8 +12,9 @@ def predicted(lines):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
-    "power", ["30 dBm", pytest.param("-6 dBFS", marks=pytest.mark.slow)], ids=["dBm", "dBFS"]
+    "power", [pytest.param("30 dBm", marks=pytest.mark.exhaustive), "-6 dBFS"], ids=["dBm", "dBFS"]
 )
 def test_a_replay_of_a_changing_room_gives_the_recorded_predictions(tmp_path, power):
     common = "run", "--rounds=8", f"--set=power.total={power}"

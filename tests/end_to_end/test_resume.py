@@ -74,6 +74,7 @@ def test_a_run_is_refused_while_it_lives_and_resumed_once_it_is_killed(tmp_path,
     assert numbers == list(range(1, about(tmp_path)["resumed"][0]["first_round"] + 1))
 
 
+@pytest.mark.slow
 def test_a_full_disk_ends_the_run_with_a_message_and_every_printed_round(tmp_path, start):
     def limit():
         resource.setrlimit(resource.RLIMIT_FSIZE, (400_000, 400_000))
