@@ -77,7 +77,8 @@ def run_survey(out: Path, seed: int, positions: int, *settings: str, prelude: st
     noises = truth.relay_noise, truth.destination_noise[0]
     channels = Channels(truth.f, links[:, 1:], links[:, 0] * config.network.direct_links, *noises)
     true_db = {
-        name: 10 * np.log10(solve(channels, config.network.limits, scheme=name, starts=64).min_snr)
+        name: 10
+        * np.log10(solve(channels, config.network.limits, scheme=name, starts=1024).min_snr)
         for name in config.schemes
     }
     results = {each.scheme: each for each in pool_results(read_survey(open_run(out)))}

@@ -23,7 +23,7 @@ from testbed.config.network import derived_seed, keys_folder, network_settings
 from testbed.config.rehearsal import with_steps
 from testbed.config.schema import ConfigFile
 from testbed.config.schemes import written
-from testbed.config.survey import SurveySettings, survey_settings
+from testbed.config.survey import STARTS, SurveySettings, survey_settings
 from testbed.config.sweep import Campaign, sweep_campaign, sweep_points, unify_spellings, with_total
 from testbed.config.validation import validate
 from testbed.schemes import UserScheme, is_built_in, load_scheme
@@ -104,7 +104,10 @@ def load_config(
     if part:
         network = replace(network, data_seed=derived_seed(config.seed, f"data{part}"))
         air = air and replace(air, seed=derived_seed(config.seed, f"air{part}"))
-    schemes = _schemes(config, document, derived_seed(config.seed, f"starts{part}"), processes)
+    starts_seed = derived_seed(config.seed, f"starts{part}")
+    schemes = _schemes(
+        config, document, starts_seed, processes, {"starts": STARTS} if survey else {}
+    )
     from_a_file = air and config.simulation.channel.model != "replay"
     if (reference := config.analysis.reference) not in (None, *schemes):
         raise document.error(("analysis", "reference"), f"choose from {', '.join(schemes)}")
@@ -137,7 +140,11 @@ def _allowing_for_size(
 
 
 def _schemes(
-    config: ConfigFile, document: Document, seed: int, processes: ExitStack | None
+    config: ConfigFile,
+    document: Document,
+    seed: int,
+    processes: ExitStack | None,
+    for_cccp: dict[str, int],
 ) -> dict[str, Scheme]:
     schemes = {}
     for index, entry in enumerate(config.beamforming.schemes):
@@ -151,7 +158,8 @@ def _schemes(
             file = entry.name.rpartition(":")[0]
             if file.endswith(".py") and document.origin(key) == "--set":
                 folder = folder if (folder / file).exists() else Path()
-            given: dict[str, Any] = {"folder": folder, "seed": seed, "parameters": entry.parameters}
+            parameters = (for_cccp if entry.name in ("rank2", "rank1") else {}) | entry.parameters
+            given: dict[str, Any] = {"folder": folder, "seed": seed, "parameters": parameters}
             if processes is None or is_built_in(entry.name):
                 schemes[entry.label] = load_scheme(entry.name, **given)
             else:
