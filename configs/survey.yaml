@@ -2,7 +2,7 @@
 # destinations. `testbed survey configs/survey.yaml` rehearses it in a simulated room.
 
 # The seed is the room. Of the seeds 1 to 20 this one is typical: by the formula on the true links,
-# rank two gains 1.7 dB at 24 positions. Their median is 1.8 dB, and their range 0.7 to 2.9 dB.
+# rank two gains 1.7 dB at 24 positions. Their median is 1.7 dB, and their range 0.4 to 2.9 dB.
 seed: 13
 rounds: 1                 # frames for each position, scheme and pool
 
