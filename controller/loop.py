@@ -1,11 +1,10 @@
 """One round, from top to bottom: sound, and for each scheme solve and transmit, and record."""
 
-import copy
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 
-from controller.beamforming import Channels, PowerLimits, Scheme, Solution, Weights, fit_to_limits
+from controller.beamforming import Scheme, Solution, call_scheme, fit_to_limits
 from controller.network import Network
 from controller.record import Record
 from controller.results import Delivery, FrameResult, Round, Sounding
@@ -76,14 +75,6 @@ def store_round(
     result = Round(record.rounds + 1, time.time(), *parts)
     record.add(result, network.first_cycle, deliveries, network.nodes, network.take_events())
     return result
-
-
-def call_scheme(scheme: Scheme, channels: Channels, limits: PowerLimits) -> Weights:
-    """It gets copies, so that nothing it does to them reaches the next scheme or the record."""
-    solution = scheme(*copy.deepcopy((channels, limits)))
-    if not isinstance(solution, Weights):
-        raise TypeError(f"it returned {type(solution).__name__}, and not Weights")
-    return solution
 
 
 def describe(error: BaseException) -> str:

@@ -4,6 +4,7 @@ Read `model` first, then `problem`, `subproblem` and `cccp`; `sdr` has the upper
 this package loads none of numba, scipy and cvxpy.
 """
 
+from controller.beamforming.context import ChannelError, Context, PastFrame, call_scheme
 from controller.beamforming.limits import PowerLimits, check_limits, fit_to_limits
 from controller.beamforming.model import Channels, Powers, Solution, Weights, powers, rate, snr
 from controller.beamforming.schemes import SCHEMES, Scheme, make_scheme, solve, warm_up
@@ -11,13 +12,17 @@ from controller.beamforming.sdr.relaxation import Relaxation, relax, upper_bound
 
 __all__ = [
     "SCHEMES",
+    "ChannelError",
     "Channels",
+    "Context",
+    "PastFrame",
     "PowerLimits",
     "Powers",
     "Relaxation",
     "Scheme",
     "Solution",
     "Weights",
+    "call_scheme",
     "check_limits",
     "fit_to_limits",
     "make_scheme",

@@ -26,7 +26,7 @@ from testbed.config.schemes import written
 from testbed.config.survey import STARTS, SurveySettings, survey_settings
 from testbed.config.sweep import Campaign, sweep_campaign, sweep_points, unify_spellings, with_total
 from testbed.config.validation import validate
-from testbed.schemes import UserScheme, is_built_in, load_scheme
+from testbed.schemes import UserScheme, is_built_in, latency_s, load_scheme
 from testbed.schemes.process import SchemeProcess
 
 _NODES_FOR_A_DEADLINE = 128
@@ -39,6 +39,8 @@ class Config:
     """`None` on real radios."""
     schemes: dict[str, Scheme]
     """By label. They keep state, so a config serves one run."""
+    latencies_s: Mapping[str, float]
+    """By label: how much later a scheme's weights go out in virtual time."""
     seed: int
     points: tuple[Point, ...]
     """Of the sweep. There is one if nothing is swept."""
@@ -115,6 +117,7 @@ def load_config(
         network=network,
         air=air,
         schemes=schemes,
+        latencies_s={each.label: latency_s(each.parameters) for each in config.beamforming.schemes},
         seed=config.seed,
         points=points,
         campaign=campaign,
@@ -165,7 +168,7 @@ def _schemes(
             else:
                 child = SchemeProcess(entry.name, **given, timeout_s=config.beamforming.timeout)
                 processes.callback(child.close)
-                schemes[entry.label] = UserScheme(child, child.source)
+                schemes[entry.label] = UserScheme(child, child.source, isolated=True)
         except ValueError as error:
             raise document.error(("beamforming", "schemes", index), str(error)) from error
     return schemes

@@ -13,7 +13,19 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from controller.beamforming import Channels, PowerLimits, Scheme, Weights, make_scheme, warm_up
+from controller.beamforming import (
+    Channels,
+    Context,
+    PowerLimits,
+    Scheme,
+    Weights,
+    make_scheme,
+    warm_up,
+)
+from controller.beamforming.context import asked_for, keywords
+from nodes.units import parse_duration
+
+LONGEST_LATENCY_S = 60.0
 
 
 @dataclass(frozen=True)
@@ -33,10 +45,14 @@ class UserScheme:
     scheme: Scheme
     source: Source | None
     """`None` if its module has no file of Python."""
+    isolated: bool = False
+    """Whether it runs in a process of its own. Other threads then keep their stdout."""
 
-    def __call__(self, channels: Channels, limits: PowerLimits) -> Weights:
-        with contextlib.redirect_stdout(sys.stderr):
-            return self.scheme(channels, limits)
+    def __call__(
+        self, channels: Channels, limits: PowerLimits, context: Context | None = None
+    ) -> Weights:
+        with contextlib.nullcontext() if self.isolated else contextlib.redirect_stdout(sys.stderr):
+            return self.scheme(channels, limits, **keywords(self.scheme, channels, context))
 
     def warm_up(self) -> None:
         with _users_code("its warm_up"):
@@ -47,15 +63,24 @@ def is_built_in(name: str) -> bool:
     return ":" not in name and not name.endswith(".py")
 
 
+def latency_s(parameters: Mapping[str, Any]) -> float:
+    """Return the latency that the entry of a loaded scheme states, or zero."""
+    try:
+        return _read_latency(parameters.get("latency", 0))
+    except ValueError:  # it is a parameter of the user's scheme, with a meaning of its own
+        return 0.0
+
+
 def load_scheme(name: str, *, folder: Path, seed: int, parameters: Mapping[str, Any]) -> Scheme:
     """Return a new scheme, or raise `ValueError` with the cause.
 
     A user's file or module is looked for from `folder`. A class, or a function that needs nothing
     but `parameters`, is called with them and returns the scheme. Any other function is the scheme,
-    and gets them after `(channels, limits)`. Either gets `seed` if it has such a parameter.
+    and gets them after `(channels, limits)`. Either gets `seed` and `latency` only if it has such a
+    parameter.
     """
     if is_built_in(name):
-        return make_scheme(name, **{"seed": seed, **parameters})
+        return make_scheme(name, **{"seed": seed, **_without_latency(parameters)})
     place, _, attribute = name.rpartition(":")
     if not (place and attribute.isidentifier()):
         raise ValueError(f"{name!r} names no function. Write file.py:name or module:name.")
@@ -67,6 +92,22 @@ def load_scheme(name: str, *, folder: Path, seed: int, parameters: Mapping[str, 
         home = source.path.parent if place.endswith(".py") else folder.absolute()
         source = replace(source, imports=dict(_imported_from(home)))
     return UserScheme(scheme, source)
+
+
+def _read_latency(given: object) -> float:
+    try:
+        seconds = 0.0 if given == 0 else parse_duration(given)
+    except ValueError as error:
+        raise ValueError(f"latency: {error}") from error
+    if not 0 <= seconds <= LONGEST_LATENCY_S:
+        raise ValueError(f"latency: {given} is not between 0 s and {LONGEST_LATENCY_S:g} s")
+    return seconds
+
+
+def _without_latency(parameters: Mapping[str, Any]) -> dict[str, Any]:
+    others = dict(parameters)
+    _read_latency(others.pop("latency", 0))
+    return others
 
 
 def _run_file(folder: Path, place: str) -> tuple[ModuleType, Source]:
@@ -113,14 +154,17 @@ def _configured(name: str, found: Callable[..., Any], seed: int, given: dict[str
     signature = inspect.signature(found)
     if "seed" in signature.parameters:
         given.setdefault("seed", seed)
-    takes_any = any(p.kind is p.VAR_POSITIONAL for p in signature.parameters.values())
+    kinds = {parameter.kind for parameter in signature.parameters.values()}
+    if "latency" not in signature.parameters and inspect.Parameter.VAR_KEYWORD not in kinds:
+        given = _without_latency(given)
+    takes_any = inspect.Parameter.VAR_POSITIONAL in kinds
     if inspect.isclass(found) or (not takes_any and _accepts(signature, **given)):
         with _users_code(f"making {name}"):
             scheme: Scheme = found(**given)
         if not callable(scheme):
             raise ValueError(f"what {name} makes cannot be called with (channels, limits)")
         return scheme
-    if not _accepts(signature, None, None, **given):
+    if not _accepts(signature, None, None, **dict.fromkeys(asked_for(found)) | given):
         wanted = ", ".join(["channels", "limits", *(f"{key}=..." for key in given)])
         raise ValueError(f"{name} takes {signature}, and cannot be called with ({wanted})")
     return functools.partial(found, **given) if given else found

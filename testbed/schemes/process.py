@@ -6,6 +6,7 @@ import os
 import signal
 import subprocess
 import sys
+import threading
 import time
 from collections.abc import Mapping
 from dataclasses import fields
@@ -14,7 +15,7 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from controller.beamforming import Channels, PowerLimits, Solution, Weights, warm_up
+from controller.beamforming import Channels, Context, PowerLimits, Solution, Weights, warm_up
 from testbed.schemes import Source, load_scheme
 from testbed.signals import INTERRUPTS, end_with_parent, handling_interrupts, in_main_thread
 
@@ -37,7 +38,10 @@ class _Raised(NamedTuple):
 
 
 class SchemeProcess:
-    """A scheme that is called in a child. After a crash or a timeout, it is loaded anew."""
+    """A scheme that is called in a child. After a crash or a timeout, it is loaded anew.
+
+    Any one thread may call it, and another may close it meanwhile.
+    """
 
     def __init__(
         self, name: str, *, folder: Path, seed: int, parameters: Mapping[str, Any], timeout_s: float
@@ -45,21 +49,41 @@ class SchemeProcess:
         """Load the scheme and warm it up, or raise `ValueError` with the cause."""
         self._name, self._timeout_s = name, timeout_s
         self._arguments = {"name": name, "folder": folder, "seed": seed, "parameters": parameters}
+        self._calling, self._closed = threading.Lock(), False
         try:
             self.source = self._start()
         except SchemeError as error:
             raise ValueError(f"loading {name}: {error}") from error
 
-    def __call__(self, channels: Channels, limits: PowerLimits) -> Weights:
-        if self._pipe.closed and self._start() != self.source:
-            self.close()
-            raise SchemeError("its process has ended, and its file has changed since the start")
-        answer: Weights | _Raised = self._ask((channels, limits))
+    def __call__(
+        self, channels: Channels, limits: PowerLimits, context: Context | None = None
+    ) -> Weights:
+        with self._calling:
+            self._require_open()
+            if self._pipe.closed and self._start() != self.source:
+                self._stop()
+                raise SchemeError("its process has ended, and its file has changed since the start")
+            answer: Weights | _Raised = self._ask((channels, limits, context))
         if isinstance(answer, _Raised):
             raise type(answer.name, (Exception,), {})(answer.text)
         return answer
 
     def close(self) -> None:
+        """End the process. A call that does not return at once raises `SchemeError`."""
+        self._closed = True
+        if self._calling.acquire(timeout=_STOP_SECONDS):
+            try:
+                self._stop()
+            finally:
+                self._calling.release()
+        else:  # the call is held up in the pipe
+            self._child.kill()
+
+    def _require_open(self) -> None:
+        if self._closed:
+            raise SchemeError("its process has been closed")
+
+    def _stop(self) -> None:
         """Let the process end as a script does, so that what the scheme has written is flushed."""
         with contextlib.suppress(OSError, subprocess.TimeoutExpired):
             self._pipe.send(None)
@@ -78,7 +102,7 @@ class SchemeProcess:
             )
         answer: Source | _Raised | None = self._ask(self._arguments)
         if isinstance(answer, _Raised):
-            self.close()
+            self._stop()
             raise ValueError(answer.text)
         return answer
 
@@ -101,6 +125,7 @@ class SchemeProcess:
     def _await_answer(self) -> None:
         started, notice_s = time.monotonic(), _FIRST_NOTICE_SECONDS
         while not self._pipe.poll(min(_LOOK_SECONDS, self._timeout_s)):
+            self._require_open()
             waited_s = time.monotonic() - started
             if self._child.poll() is not None:  # a child of its own may hold the pipe open
                 raise EOFError

@@ -4,9 +4,9 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from controller.beamforming import Channels, PowerLimits, Scheme, snr, upper_bound
+from controller.beamforming import Channels, PowerLimits, Scheme, call_scheme, snr, upper_bound
 from controller.beamforming.arguments import Floats
-from controller.loop import call_scheme, describe
+from controller.loop import describe
 from controller.transmission.sender import as_sent
 from testbed.records.survey import Design, Visit
 

@@ -2,6 +2,7 @@ import math
 
 import pytest
 
+from controller.beamforming import ChannelError, Context
 from testbed import Channels, PowerLimits
 from testbed.config.load import load_config
 from testbed.schemes import load_scheme
@@ -17,6 +18,19 @@ def seeded(channels, limits, seed):
 
 def factory(gain=2, other=0):
     return lambda channels, limits: gain
+
+def asking(channels, limits, time_s, *, destinations=None):
+    return time_s, destinations
+
+def with_settings(channels, limits, error=0.1, history=None, latency=None):
+    return error, history, latency
+
+class Asking:
+    def __call__(self, channels, limits, error):
+        return error.g_variance.item()
+
+def asking_factory():
+    return lambda channels, limits, context: context.time_s
 
 @dataclass
 class Counting:
@@ -84,3 +98,45 @@ def test_a_quoted_parameter_stays_text_and_a_plain_one_is_typed_also_in_the_reso
         given = config.schemes["my_schemes.py:plain"](None, None)
         assert repr(given) == repr({"text": quoted, "plain": list(plain.values())})
         assert {type(each) for each in [*given["text"], *config.schemes]} == {str}
+
+
+@pytest.mark.parametrize(
+    ("name", "parameters", "in_a_run", "alone"),
+    [
+        ("asking", {}, (2.5, ("desk",)), (0.0, ("dest-1",))),
+        ("asking", {"time_s": 9, "destinations": None}, (9, None), (9, None)),
+        ("with_settings", {"history": 3, "latency": 4}, (0.1, 3, 4), (0.1, 3, 4)),
+        ("Asking", {"latency": "1 s"}, 0.5, 0.25),
+        ("asking_factory", {}, 2.5, 0.0),
+    ],
+)
+def test_a_scheme_gets_what_it_names_unless_that_is_a_setting_of_its_own(
+    tmp_path, name, parameters, in_a_run, alone
+):
+    scheme = load(tmp_path, f"my_schemes.py:{name}", **parameters)
+    given = Channels([1], [[1]], [1], g_variance=0.25), PowerLimits.paper(1)
+    assert scheme(*given, Context(2.5, ChannelError(1, 0, [[0.5]], 0, 0), ("desk",))) == in_a_run
+    assert scheme(*given) == alone
+
+
+def test_any_entry_may_state_a_latency_which_the_resolved_config_keeps(tmp_path):
+    (tmp_path / "my_schemes.py").write_text(CODE)
+    (tmp_path / "lab.yaml").write_text("""
+beamforming:
+  schemes:
+  - rank1
+  - {name: rank2, latency: 200 ms}
+  - {name: 'my_schemes.py:plain', label: mine, latency: 1 s}
+  - {name: 'my_schemes.py:with_settings', label: own, latency: 3}
+""")
+    first = load_config(tmp_path / "lab.yaml")
+    (tmp_path / "resolved.yaml").write_text(first.resolved)
+    for config in (first, load_config(tmp_path / "resolved.yaml")):
+        assert config.latencies_s == {"rank1": 0, "rank2": 0.2, "mine": 1, "own": 0}
+
+
+@pytest.mark.parametrize("name", ["rank2", "my_schemes.py:plain"])
+@pytest.mark.parametrize("latency", [200, "-1 s", "2 min"])
+def test_a_latency_that_is_no_time_or_out_of_range_is_refused(tmp_path, name, latency):
+    with pytest.raises(ValueError, match=f"latency: {latency} is not"):
+        load(tmp_path, name, latency=latency)

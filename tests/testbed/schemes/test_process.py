@@ -1,7 +1,10 @@
 import contextlib
+import time
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+from controller.beamforming import ChannelError, Context, PastFrame, call_scheme
 from testbed import Channels, PowerLimits, Weights
 from testbed.schemes import process
 from testbed.schemes.process import SchemeError, SchemeProcess
@@ -66,3 +69,31 @@ def test_a_crash_or_a_hang_is_named_and_the_scheme_is_loaded_anew(tmp_path, monk
 def test_a_crash_while_loading_is_bad_input(tmp_path):
     with pytest.raises(ValueError, match=r"loading mine\.py:Scheme: .*exit status 7"):
         started(tmp_path, "import os; os._exit(7)")
+
+
+ASKING = """
+import pathlib, time
+from testbed import Weights
+
+def Scheme(channels, limits, time_s, history):
+    if not history:
+        pathlib.Path(__file__ + ".hangs").touch()
+        time.sleep(1000)
+    return Weights([0], [0], time_s, history[-1].measured_snr["desk"], 0)
+"""
+
+
+def test_a_thread_gets_its_context_across_and_closing_ends_its_call_that_hangs(tmp_path):
+    channels = Channels([1], [[1]], [1])
+    past = PastFrame(1.0, Weights([0], [0], 1, 0, 0), {"desk": 6.0}, {"desk": 7.0})
+    context = Context(2.0, ChannelError.of(channels), ("desk",), (past,))
+    with ThreadPoolExecutor(1) as thread, started(tmp_path, ASKING) as scheme:
+        answer = thread.submit(call_scheme, scheme, channels, PowerLimits(1), context).result(60)
+        assert (answer.alpha1, answer.alpha3) == (2, 7)
+        hanging = thread.submit(call, scheme, 1)
+        while not (hanging.done() or (tmp_path / "mine.py.hangs").exists()):
+            time.sleep(0.01)
+        scheme.close()
+        for attempt in (hanging, thread.submit(call, scheme, 1)):
+            with pytest.raises(SchemeError, match="closed"):
+                attempt.result(30)
