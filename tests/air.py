@@ -26,7 +26,7 @@ def air_settings(channels, *, seed=0, patience_s=5.0, **hardware):
         address="tcp://127.0.0.1:*",
         seed=seed,
         sample_rate=RATE,
-        samples_per_symbol=4,
+        bandwidth_hz=RATE / 4,
         source="source",
         relays=relays,
         destinations=destinations,

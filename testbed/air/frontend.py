@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nodes.arrays import Samples
+from nodes.arrays import Samples, tone
 from testbed.air import randomness
 from testbed.air.oscillator import Oscillator, Quality
 from testbed.air.resampling import REACH, delayed
@@ -42,13 +42,14 @@ class FrontEnd:
     def __init__(
         self, name: str, settings: AirSettings, noise: float, opening: int, now: int
     ) -> None:
-        """`noise` is the receiver's noise in one symbol, in milliwatts."""
+        """`noise` is the receiver's noise in the signal's band, in milliwatts."""
         self.hardware = hardware = settings.hardware[name]
         self.gain_db = sum(GAIN_RANGE_DB) / 2
         self._name, self._seed = name, settings.seed
-        self._noise = noise * settings.samples_per_symbol
+        self._noise = noise * (settings.sample_rate / settings.bandwidth_hz)
         self._pulse = max(settings.sample_rate // 1000, 1)
         self._pulse_amplitude = math.sqrt(hardware.interference / noise)
+        self._tone_step = hardware.tone_offset_hz / settings.sample_rate
         seed = settings.seed
         self.oscillator = Oscillator(
             name, hardware.quality, settings.frequency_hz, settings.sample_rate, seed, now
@@ -105,6 +106,9 @@ class FrontEnd:
             heard *= math.sqrt(self.hardware.gain_step_noise)
         if self._pulse_amplitude:
             heard += self._pulse_amplitude * self._interference(at, count)
+        if self.hardware.tone:
+            amplitude = math.sqrt(self.hardware.tone / self._noise)
+            heard += amplitude * tone(self._tone_step * at % 1, self._tone_step, count)
         return heard
 
     def sample(self, antenna: Samples | None, noise: Samples, at: int, lead: int) -> Samples:

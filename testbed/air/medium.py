@@ -111,21 +111,19 @@ class Medium:
         clock = randomness.generator(settings.seed, name, "clock", opening)
         offset = int(clock.integers(1000 * sample_rate))
         pps_phase = int(clock.integers(sample_rate)) * front_end.hardware.quality.free_running
-        sends = transmits and name in (settings.source, *settings.relays)
+        sends = transmits and name in settings.senders
         self._stations[name] = Station(name, front_end, sends, self.now, offset, pps_phase)
         return self._stations[name]
 
     def carry(self, name: str, position: str, again: bool) -> None:
         """Move a destination's antenna to a survey's position, or to a campaign's step."""
         settings = self._settings
-        if name not in settings.destinations or position not in settings.places.links:
+        if name not in settings.destinations or position not in settings.places.at:
             cause = f"the air cannot carry {name!r:.80} to {position!r:.80}"
             raise RadioError(cause, "Give the air and the controller the same config.")
         self._visits[position] += 1
         rng = randomness.generator(settings.seed, position, "placement", self._visits[position])
-        links = (
-            settings.places.revisited(position, rng) if again else settings.places.links[position]
-        )
+        links = settings.places.revisited(position, rng) if again else settings.places.at[position]
         self._room.move(name, links)
 
     def detach(self, station: Station) -> None:

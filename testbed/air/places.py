@@ -1,8 +1,9 @@
 """The positions to which a survey carries its probes, and the request that carries one."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from contextlib import closing
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -11,29 +12,30 @@ from nodes.arrays import Samples
 from nodes.radios.simulated import messages as air
 from nodes.transport.keys import Keys
 from nodes.transport.sockets import ClientSocket
-from testbed.channels.room import Coordinates, RayRoom
+from testbed.air.links import Links, RayLinks, first_gains
 
 _ANSWER_SECONDS = 30.0
 
 
 @dataclass(frozen=True)
 class Places:
-    links: Mapping[str, Samples] = field(default_factory=dict)
-    """At each position, from the source and from each relay."""
-    room: RayRoom | None = None
-    transmitters: Sequence[Coordinates] = ()
-    coordinates: Mapping[str, Coordinates] = field(default_factory=dict)
+    at: Mapping[str, Links] = field(default_factory=dict)
+    """By position."""
+    senders: int = 0
     placement_error_m: float = 0.0
 
-    def revisited(self, position: str, rng: np.random.Generator) -> Samples:
+    @cached_property
+    def links(self) -> dict[str, Samples]:
+        """The gains at time zero at each position, from the source and from each relay."""
+        return {position: first_gains(links, self.senders) for position, links in self.at.items()}
+
+    def revisited(self, position: str, rng: np.random.Generator) -> Links:
         """Return the links when the antenna is put back, off by the error in a level direction."""
-        if not (self.room and self.placement_error_m):
-            return self.links[position]
+        if not isinstance(links := self.at[position], RayLinks):
+            return links
         error = self.placement_error_m * np.exp(2j * np.pi * rng.random())
-        x, y, z = self.coordinates[position]
-        return np.asarray(
-            self.room.links(self.transmitters, [(x + error.real, y + error.imag, z)])[0]
-        )
+        x, y, z = links.receiver.start
+        return links.placed((x + error.real, y + error.imag, z))
 
 
 def carry(address: str, keys: Keys | None, request: air.Carry) -> None:

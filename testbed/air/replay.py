@@ -1,28 +1,27 @@
-"""A recorded run's channels, as scenes for the air to move through."""
+"""A recorded run's channels, as a series for the air to move through."""
 
 from pathlib import Path
 
 import numpy as np
 
-from controller.beamforming import Channels
 from controller.settings import NetworkSettings
 from nodes.arrays import Reals, Samples
 from nodes.phy.frame import FrameFormat
-from testbed.air.settings import Scene
+from testbed.channels.series import ChannelSeries
 from testbed.errors import InputError
 from testbed.records import Run, open_run
 
 MAX_LINKS = 20_000_000  # in all of a run's soundings together
 
 
-def replayed_scenes(
+def replayed_series(
     path: Path,
     network: NetworkSettings,
     relay_noise: Reals,
     destination_noise: Reals,
     milliwatts: Reals,
-) -> list[Scene]:
-    """Return a scene for each sounding, in which each link has the SNR that was recorded.
+) -> ChannelSeries:
+    """Return the links at each sounding, each with the SNR that was recorded.
 
     `milliwatts` is what one unit of the limits comes to at each transmitter. A link keeps its
     nearest gain while its node is missing. Raises `InputError`.
@@ -34,10 +33,8 @@ def replayed_scenes(
     seconds, f, links = _history(run)
     f = f[:, np.array(columns[1:]) - 1] * np.sqrt(relay_noise / milliwatts[0])
     links = links[:, rows][:, :, columns] * np.sqrt(destination_noise[:, None] / milliwatts)
-    return [
-        Scene(time, Channels(to_relays, g[:, 1:], g[:, 0], relay_noise, destination_noise))
-        for time, to_relays, g in zip(seconds, f, links, strict=True)
-    ]
+    f, links = f[..., None], links[..., None]
+    return ChannelSeries(np.array(seconds), np.zeros(1), f, links[:, :, 1:], links[:, :, 0])
 
 
 def _history(run: Run) -> tuple[list[float], Samples, Samples]:

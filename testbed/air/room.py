@@ -1,83 +1,61 @@
-"""What lies between the antennas: each link's gain, its echoes, and how they move.
+"""The bursts that are on the air, and their sum at an antenna.
 
-A link is a few paths, at delays that all links share, and each path is a sum of rays with their own
-Doppler shifts. They are drawn as Gaussians, given that their sum, at the middle of the signal's
-band and at time zero, is the link's gain in the settings.
+A moving link is computed at knots that lie a small part of a turn apart, and follows a straight
+line between them. Without echoes it is a gain on the samples, and with them a filter.
 """
 
-import math
 from collections import deque
-from dataclasses import dataclass
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg.blas import caxpy
 
-from controller.beamforming import Channels
 from nodes.arrays import Reals, Samples
-from testbed.air import randomness
+from testbed.air.echoes import BlockFilter, Blocks
 from testbed.air.frontend import Burst
-from testbed.air.resampling import REACH, delayed
-from testbed.air.settings import AirSettings, Scene
+from testbed.air.links import Links
+from testbed.air.multipath import Multipath
+from testbed.air.settings import AirSettings
 
-_PATH_POWERS = np.exp(-np.arange(4.0)) / np.exp(-np.arange(4.0)).sum()
-_RAYS = 16
-_KNOT_TURNS = 0.02  # of the fastest ray, between the points at which a moving gain is computed
+_KNOT_TURNS = 0.01  # which leaves an error below −66 dB
+_KNOT_TICKS = 8, 1 << 20  # the least and the most
 
 
-@dataclass(frozen=True)
-class _Echoes:
+class _Sent(NamedTuple):
     start: int
-    paths: Samples
-    """(paths, ticks): a burst as it comes along each path."""
-
-    @property
-    def end(self) -> int:
-        return self.start + int(self.paths.shape[1])
+    end: int
+    """Of its last echo."""
+    samples: Samples
+    blocks: Blocks | None
 
 
 class Room:
-    """Holds the bursts that are on the air, and adds them up at an antenna."""
-
     def __init__(self, settings: AirSettings) -> None:
-        self._settings = settings
-        self._senders = (settings.source, *settings.relays)
-        self._rows = {name: row for row, name in enumerate(settings.receivers)}
-        self._bursts: dict[str, deque[_Echoes]] = {name: deque() for name in self._senders}
         self._first_burst: int | None = None
-        scenes = settings.scenes or [Scene(0.0, settings.channels)]
-        self._scenes = np.array([_gains(scene.channels) for scene in scenes])
-        own = np.arange(len(self._senders))
-        self._scenes[:, own, own] = settings.loopback
-        self._scene_s = np.array([scene.seconds for scene in scenes])
-        self._places = np.arange(len(scenes), dtype=float)
-
-        powers = _PATH_POWERS if settings.delay_spread_s else np.ones(1)
-        places = np.arange(powers.size)
-        spread = math.sqrt(powers @ places**2 - (powers @ places) ** 2) or 1.0
-        self._delays: Reals = places * settings.delay_spread_s * settings.sample_rate / spread
-        rays = _RAYS if settings.doppler_hz else 1
-        shares = np.repeat(powers[:, None] / rays, rays, axis=1)
-        random = randomness.generator(settings.room_seed, "", "room")
-        shape = (*self._scenes.shape[1:], *shares.shape)
-        free = np.sqrt(shares / 2) * (random.normal(size=shape) + 1j * random.normal(size=shape))
-        self._rays = free + shares * (1 - free.sum(axis=(-2, -1), keepdims=True))
-        angles = 2 * np.pi * (np.arange(rays) + random.random(shape)) / rays
-        self._doppler = settings.doppler_hz / settings.sample_rate * np.cos(angles)
+        self._settings, self._multipath = settings, Multipath(settings)
+        self._bursts: dict[str, deque[_Sent]] = {name: deque() for name in settings.senders}
+        self._still: dict[tuple[str, int], Samples] = {}  # the responses of still links
+        self._filter: BlockFilter | None = None
+        if longest := self._multipath.longest_delay_s * settings.sample_rate:
+            step = self._knot_step(self._multipath.largest_doppler_hz)
+            self._filter = BlockFilter(longest, settings.offset, step)
 
     def add(self, sender: str, burst: Burst) -> None:
         if self._first_burst is None:
             self._first_burst = burst.start
-        paths = burst.samples[None]
-        if self._delays.size > 1:
-            padded = np.pad(burst.samples, (0, math.ceil(self._delays[-1]) + REACH))
-            turns = self._settings.offset * self._delays
-            paths = np.array([delayed(padded, delay) for delay in self._delays])
-            paths *= np.exp(2j * np.pi * turns)[:, None]
-        self._bursts[sender].append(_Echoes(burst.start, paths))
+            earlier = self._settings.earlier_s * self._settings.sample_rate
+            self._multipath.time_zero = burst.start - earlier
+        end, blocks = burst.start + burst.samples.size, None
+        if self._filter:
+            end += self._filter.tail
+            blocks = self._filter.transform(burst.start, burst.samples)
+        self._bursts[sender].append(_Sent(burst.start, end, burst.samples, blocks))
 
-    def move(self, receiver: str, links: Samples) -> None:
-        """Give a receiver other links, from the source and from each relay."""
-        self._scenes[:, self._rows[receiver]] = links
+    def move(self, receiver: str, links: Links) -> None:
+        """Give a receiver other links."""
+        self._multipath.move(receiver, links)
+        self._still.clear()
 
     def forget(self, before: int) -> None:
         for bursts in self._bursts.values():
@@ -86,46 +64,103 @@ class Room:
 
     def at_antenna(self, receiver: str, start: int, length: int) -> Samples | None:
         """Return what arrives over these ticks, or `None` if nothing does. The order is fixed."""
-        row, antenna = self._rows[receiver], None
-        gains = self._gains_at(row, start + length / 2)
-        for column, sender in enumerate(self._senders):
-            for echoes in self._bursts[sender] if gains[column] else ():
-                low, high = max(start, echoes.start), min(start + length, echoes.end)
-                if low >= high:
-                    continue
-                if antenna is None:
-                    antenna = np.zeros(length, np.complex64)
-                for path, samples in enumerate(echoes.paths):
-                    part = samples[low - echoes.start : high - echoes.start]
-                    link = row, column, path
-                    if self._settings.doppler_hz:
-                        part, gain = part * self._fading(link, low, high - low), gains[column]
-                    else:
-                        gain = gains[column] * self._rays[link][0]
-                    caxpy(part, antenna, a=gain, offy=low - start)
+        if self._settings.loopback:
+            return self._through_cable(receiver, start, length)
+        senders = self._settings.senders
+        heard = [
+            (sender, doppler_hz, sent)
+            for sender, doppler_hz in enumerate(self._multipath.doppler_hz(receiver))
+            for sent in self._overlapping(senders[sender], start, length)
+            if doppler_hz or self._still_response(receiver, sender).any()
+        ]
+        if not heard:
+            return None
+        if self._filter:
+            return self._with_echoes(self._filter, receiver, heard, start, length)
+        antenna = np.zeros(length, np.complex64)
+        for sender, doppler_hz, sent in heard:
+            low, part = _within(sent, start, length)
+            if doppler_hz:
+                gains = self._moving_gains(receiver, sender, doppler_hz, low, part.size)
+                caxpy(part * gains, antenna, offy=low - start)
+            else:
+                gain = self._still_response(receiver, sender).item()
+                caxpy(part, antenna, a=gain, offy=low - start)
         return antenna
 
-    def _gains_at(self, row: int, tick: float) -> Samples:
-        """Return a receiver's links, on a straight line between the scenes around `tick`."""
-        seconds = (tick - (self._first_burst or 0)) / self._settings.sample_rate
-        place = np.interp(seconds, self._scene_s, self._places)
-        before, after = self._scenes[[math.floor(place), math.ceil(place)], row]
-        return np.asarray(before + (after - before) * (place % 1))
+    def _overlapping(self, sender: str, start: int, length: int) -> Iterator[_Sent]:
+        bursts = self._bursts.get(sender, ())
+        return (sent for sent in bursts if sent.start < start + length and start < sent.end)
 
-    def _fading(self, link: tuple[int, int, int], start: int, count: int) -> Samples:
-        doppler = self._doppler[link]
-        step = int(np.clip(_KNOT_TURNS / np.abs(doppler).max(), 1, 1024))
-        ticks = start + step * np.arange(count // step + 2)
-        knots = np.exp(2j * np.pi * np.multiply.outer(ticks, doppler)) @ self._rays[link]
-        knots = knots.astype(np.complex64)
-        lines = np.multiply.outer(np.diff(knots), np.arange(step, dtype=np.float32) / step)
-        return np.asarray((lines + knots[:-1, None]).ravel()[:count])
+    def _through_cable(self, radio: str, start: int, length: int) -> Samples | None:
+        if not (bursts := list(self._overlapping(radio, start, length))):
+            return None
+        antenna = np.zeros(length, np.complex64)
+        for low, part in (_within(sent, start, length) for sent in bursts):
+            antenna[low - start :][: part.size] += self._settings.loopback * part
+        return antenna
+
+    def _with_echoes(
+        self,
+        block_filter: BlockFilter,
+        receiver: str,
+        heard: list[tuple[int, float, _Sent]],
+        start: int,
+        length: int,
+    ) -> Samples:
+        """Filter each block with the links of the knots before and after it, and fade between."""
+        hop, fastest_hz = block_filter.hop, max(doppler_hz for _, doppler_hz, _ in heard)
+        first, skipped = divmod(start, hop)
+        count = (skipped + length - 1) // hop + 1
+        stride = min(max(self._knot_step(fastest_hz) // hop, 1), count)  # blocks between knots
+        knot, since_knot = np.divmod(np.arange(count), stride)
+        ticks = (first + stride * np.arange(knot[-1] + 2.0)) * hop
+        sums = np.zeros((2 if fastest_hz else 1, count, block_filter.size), np.complex64)
+        for sender, doppler_hz, sent in heard:
+            assert sent.blocks
+            low = max(sent.blocks.first - first, 0)
+            spectra = sent.blocks.spectra[low + first - sent.blocks.first :][: count - low]
+            rows = slice(low, low + len(spectra))
+            if doppler_hz:
+                responses = self._responses(receiver, sender, ticks)
+                sums[0, rows] += spectra * responses[knot[rows]]
+                sums[1, rows] += spectra * responses[knot[rows] + 1]
+            else:
+                sums[:, rows] += spectra * self._still_response(receiver, sender)
+        samples = block_filter.restore(sums[0])
+        if fastest_hz:
+            shares = np.arange(stride * hop, dtype=np.float32).reshape(-1, hop) / (stride * hop)
+            samples = samples + (block_filter.restore(sums[1]) - samples) * shares[since_knot]
+        return samples.ravel()[skipped : skipped + length]
+
+    def _moving_gains(
+        self, receiver: str, sender: int, doppler_hz: float, start: int, count: int
+    ) -> Samples:
+        intervals = -(-count // self._knot_step(doppler_hz))
+        step = -(-count // intervals)
+        knots = self._responses(receiver, sender, start + step * np.arange(intervals + 1.0))
+        lines = np.diff(knots, axis=0) * (np.arange(step, dtype=np.float32) / step) + knots[:-1]
+        return np.asarray(lines.ravel()[:count])
+
+    def _still_response(self, receiver: str, sender: int) -> Samples:
+        if (receiver, sender) not in self._still:
+            self._still[receiver, sender] = self._responses(receiver, sender, np.zeros(1))
+        return self._still[receiver, sender]
+
+    def _responses(self, receiver: str, sender: int, ticks: Reals) -> Samples:
+        """Return a link at these ticks: (K, bins), with one bin if there are no echoes."""
+        gains, delays_s = self._multipath.paths(receiver, sender, ticks)
+        if self._filter:
+            return self._filter.response(gains, delays_s * self._settings.sample_rate)
+        return np.asarray(gains.sum(axis=1, keepdims=True), np.complex64)
+
+    def _knot_step(self, doppler_hz: float) -> int:
+        least, most = _KNOT_TICKS
+        ticks = _KNOT_TURNS * self._settings.sample_rate / doppler_hz if doppler_hz else most
+        return int(min(max(ticks, least), most))
 
 
-def _gains(channels: Channels) -> Samples:
-    """Return the gains to each of `AirSettings.receivers`, from the source and from each relay."""
-    relays = channels.f.size
-    gains = np.zeros((1 + relays + channels.d.size, 1 + relays), complex)
-    gains[1 : 1 + relays, 0] = channels.f
-    gains[1 + relays :] = np.column_stack([channels.d, channels.g])
-    return gains
+def _within(sent: _Sent, start: int, length: int) -> tuple[int, Samples]:
+    """Return the first tick and the samples of the part of a burst that lies in a window."""
+    low = max(start, sent.start)
+    return low, sent.samples[low - sent.start : start + length - sent.start]

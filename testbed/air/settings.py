@@ -2,10 +2,10 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 from controller.beamforming import Channels
 from nodes.transport.keys import Keys
+from testbed.air.links import Links
 from testbed.air.oscillator import QUALITIES, Quality
 from testbed.air.places import Places
 
@@ -26,8 +26,11 @@ class Hardware:
     saturation: float = 1.0
     """The most that the amplifier gives. It is linear if this is infinite."""
     interference: float = 0.0
-    """In milliwatts in one symbol, while a pulse lasts."""
+    """In milliwatts in the signal's band, while a pulse lasts."""
     interference_duty: float = 0.25
+    tone: float = 0.0
+    """In milliwatts, of a steady interferer at `tone_offset_hz` from the carrier."""
+    tone_offset_hz: float = 0.0
     bits: int = 14
     tx_rx_walk: float = 0.0
     """The TX phase walks against the RX phase, by this many radians rms in one second."""
@@ -44,13 +47,6 @@ class Hardware:
     """In milliwatts, of a steady signal that reaches the converter and not the samples."""
 
 
-class Scene(NamedTuple):
-    """The links as they are some time after the first burst."""
-
-    seconds: float
-    channels: Channels
-
-
 @dataclass(frozen=True, kw_only=True)
 class AirSettings:
     address: str
@@ -59,7 +55,8 @@ class AirSettings:
     room_seed: int = 0
     """Of the echoes and the fading, which a resumed run keeps."""
     sample_rate: int
-    samples_per_symbol: int
+    bandwidth_hz: float
+    """The band that the signal occupies: the symbol rate, or that of all subcarriers."""
     frequency_hz: float = 1.8e9
     offset: float = 0.2
     """Of the signal from the carrier, as a share of the sample rate."""
@@ -67,22 +64,35 @@ class AirSettings:
     relays: tuple[str, ...]
     destinations: tuple[str, ...]
     channels: Channels
-    """Noise is in milliwatts in one symbol, after the matched filter."""
-    scenes: Sequence[Scene] = ()
-    """If there are any, the links move from one to the next, and stay at the last."""
+    """At time zero and in the middle of the band. Noise is in milliwatts in `bandwidth_hz`."""
+    links: Sequence[Links] = ()
+    """Into each relay and each destination. Without them, `channels` holds for all times."""
+    earlier_s: float = 0.0
+    """The air time that the earlier parts of a resumed run took."""
     places: Places = field(default_factory=Places)
     ignored_steps: tuple[str, ...] = ()
     """The keys of a campaign that change no link."""
     loopback: float = 0.0
-    """The amplitude gain of a cable from each transmitter to its own receiver."""
-    doppler_hz: float = 0.0
+    """The amplitude gain of a cable from each transmitter to its own receiver.
+
+    With a cable, a radio hears nothing else.
+    """
+    doppler_hz: float | Mapping[tuple[str, str], tuple[float, float]] = 0.0
+    """The largest shift of all links, or that at each end of each (sender, receiver)."""
+    still_share: float = 0.0
+    """Of each link's power, which `doppler_hz` does not move."""
     delay_spread_s: float = 0.0
+    paths: int = 4
     hardware: Mapping[str, Hardware]
     wall_time: bool = False
     granted_s: float = 0.5
     """The most time that the controller grants before it waits for every radio's report."""
     patience_s: float = 5.0
     """In virtual time, how long the air waits for a silent radio that holds up the others."""
+
+    @property
+    def senders(self) -> tuple[str, ...]:
+        return self.source, *self.relays
 
     @property
     def receivers(self) -> tuple[str, ...]:

@@ -2,21 +2,26 @@
 
 import contextlib
 import itertools
+import json
 import logging
 import zipfile
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from controller.beamforming import Channels
 from controller.errors import RunError
 from testbed.air.frontend import Burst
+from testbed.air.multipath import Multipath
 from testbed.air.settings import AirSettings
 
 log = logging.getLogger(__name__)
 
 FOLDER = "air"
 CHANNELS = "channels.npz"
+START = "start.json"
 
 _ARRAYS = ("f", "g", "d", "relay_noise", "destination_noise")
 
@@ -24,13 +29,14 @@ _ARRAYS = ("f", "g", "d", "relay_noise", "destination_noise")
 class TruthLog:
     """Writes `air/channels.npz`, which is a channel file, and a row of `air/bursts.csv` a burst.
 
+    `air/start.json` ties the air's ticks to the run's air time.
     The later parts of a resumed run go to `air-2`, `air-3` and so on.
     """
 
     def __init__(self, run_folder: Path, settings: AirSettings) -> None:
-        later = (f"{FOLDER}-{part}" for part in itertools.count(2))
-        folders = (run_folder / name for name in itertools.chain([FOLDER], later))
-        folder = next(each for each in folders if not each.exists())
+        folder = next(each for each in _parts(run_folder) if not each.exists())
+        self._start: Path | None = folder / START
+        self._earlier_s = settings.earlier_s
         try:
             folder.mkdir(parents=True)
             np.savez(folder / CHANNELS, **{n: getattr(settings.channels, n) for n in _ARRAYS})
@@ -41,6 +47,11 @@ class TruthLog:
 
     def add(self, node: str, tick: int, burst: Burst) -> None:
         """Log a burst that `node` sent at its own `tick`."""
+        if self._start:
+            with contextlib.suppress(OSError):  # a full disk is reported with the row below
+                start = {"tick": burst.start, "air_time_s": self._earlier_s}
+                self._start.write_text(json.dumps(start), encoding="utf-8")
+            self._start = None
         self._write(f"{node},{tick},{burst.energy!r}")
 
     def close(self) -> None:
@@ -56,6 +67,37 @@ class TruthLog:
         except OSError as error:
             log.warning("air: %s ends here: %s", self._bursts.name, error.strerror)
             self.close()
+
+
+class Truth:
+    """The links that a simulated run had, between the antennas and without the radios' phases.
+
+    `settings` is the `air` of the run's config. Nodes are where that config puts them, wherever a
+    survey or a campaign has carried them since.
+    """
+
+    def __init__(self, run_folder: Path, settings: AirSettings) -> None:
+        self._multipath, self._rate = Multipath(settings), settings.sample_rate
+        files = (part / START for part in itertools.takewhile(Path.exists, _parts(run_folder)))
+        self._starts = [json.loads(file.read_bytes()) for file in files if file.exists()]
+        if not self._starts:
+            raise FileNotFoundError(f"{run_folder} has no {FOLDER}/{START}: the air saw no burst")
+
+    def at(self, air_time_s: float) -> Channels:
+        """Return the links in the middle of the signal's band, with the receivers' noise."""
+        return self.by_frequency(air_time_s, [0.0])[0]
+
+    def by_frequency(self, air_time_s: float, frequencies_hz: ArrayLike) -> list[Channels]:
+        """Return the links at each frequency from the middle of the signal's band."""
+        begun = [start for start in self._starts if start["air_time_s"] < air_time_s]
+        start = begun[-1] if begun else self._starts[0]
+        self._multipath.time_zero = zero = start["tick"] - start["air_time_s"] * self._rate
+        return self._multipath.channels(zero + air_time_s * self._rate, np.ravel(frequencies_hz))
+
+
+def _parts(run_folder: Path) -> Iterator[Path]:
+    yield run_folder / FOLDER
+    yield from (run_folder / f"{FOLDER}-{part}" for part in itertools.count(2))
 
 
 def agrees(run_folder: Path, channels: Channels) -> bool:

@@ -1,127 +1,140 @@
-"""Channels saved as the arrays f, g and d, by numpy or MATLAB."""
+"""From a file's arrays f, g and d, and its axes t and delays, to a series of channels."""
 
-import io
+import itertools
 import math
-import warnings
-import zipfile
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from controller.beamforming import Channels
-from testbed.channels.matlab import check_variable
-from testbed.channels.named import MAX_FILE_BYTES, NamedChannels, check_size
+from controller.beamforming.arguments import Floats, complex_array, require_finite
+from testbed.channels.named import NamedSeries, check_size
+from testbed.channels.series import ChannelSeries
 from testbed.errors import InputError
 
 Arrays = Mapping[str, NDArray[Any]]
+Shape = tuple[int, ...]
 
-_MEANINGS = {
-    "f": "source to relay",
-    "g": "relay to destination",
-    "d": "source to destination; zeros if there are no direct links",
-}
-_BYTES_PER_LINK = np.dtype(np.complex128).itemsize
-
-
-def load_npz(content: bytes) -> Arrays:
-    with _reading(".npz file of numeric arrays", "numpy.savez(path, f=f, g=g, d=d)"):
-        with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            sizes = {m.filename.removesuffix(".npy"): m.file_size for m in archive.infolist()}
-        stored = _stored_names(sizes)
-        _check_unpacked(sum(sizes[name] for name in stored.values()))
-        with np.load(io.BytesIO(content), allow_pickle=False) as arrays:
-            return {symbol: np.asarray(arrays[name]) for symbol, name in stored.items()}
-
-
-def load_mat(content: bytes) -> Arrays:
-    import scipy.io
-
-    with _reading("MAT file of version 7 or lower", "save('channels.mat', 'f', 'g', 'd', '-v7')"):
-        found = {name: rest for name, *rest in scipy.io.whosmat(io.BytesIO(content))}
-        stored = _stored_names(found)
-        for name in stored.values():
-            if found[name][1] in ("cell", "struct", "object", "char"):
-                raise InputError(f"{name} must hold numbers, but is a {found[name][1]} array")
-        _check_unpacked(_BYTES_PER_LINK * sum(math.prod(found[n][0]) for n in stored.values()))
-        if scipy.io.matlab.matfile_version(io.BytesIO(content))[0]:  # level 4 is read in Python
-            for name, file in scipy.io.matlab.varmats_from_mat(io.BytesIO(content)):
-                if name in stored.values():
-                    check_variable(file.getvalue())
-        arrays = scipy.io.loadmat(io.BytesIO(content), variable_names=list(stored.values()))
-        return {symbol: _dense(arrays[name]) for symbol, name in stored.items()}
+MAX_DELAY_S = 1e-3
+MAX_PATHS = 1024
 
 
 def from_arrays(
     arrays: Arrays, relays: Sequence[str] | None, destinations: Sequence[str] | None
-) -> NamedChannels:
-    """Name the nodes in order. f and d may be rows or columns, and so may a g that is a vector."""
-    f, g, d = _vector("f", arrays["f"]), arrays["g"], _vector("d", arrays["d"])
-    check_size(f.size, d.size)
-    shape = (d.size, f.size)
-    if min(shape) <= 1 and g.size == d.size * f.size and np.squeeze(g).ndim <= 1:
-        g = g.reshape(shape)
-    if g.shape == shape[::-1] != shape:
-        raise InputError(
-            f"g has shape {g.shape}, but needs a row for each destination: {shape}. "
-            "Transpose it without conjugating (g.T in numpy, g.' in MATLAB)"
-        )
+) -> NamedSeries:
+    """Name the nodes in order. An axis of length one may be added or left out anywhere."""
+    axes, shapes = _layout(arrays)
+    _, count, relay_count, _ = shapes["g"]
+    check_size(relay_count, count)
     try:
-        channels = Channels(f, g, d)
+        f, g, d = (_gains(symbol, arrays.get(symbol), shape) for symbol, shape in shapes.items())
     except ValueError as error:
         raise InputError(str(error)) from None
-    return NamedChannels(
-        channels,
-        _names(relays, "relay", f.size, "f has {} relays"),
-        _names(destinations, "dest", d.size, "d has {} destinations"),
+    seconds = _seconds(arrays["t"]) if "t" in axes else np.zeros(1)
+    delays_s = _delays(arrays["delays"]) if "delays" in axes else np.zeros(1)
+    notes = [
+        f"{axis} is not used, since f and g have no axis for it"
+        for axis in ("t", "delays")
+        if axis in arrays and axis not in axes
+    ]
+    if "d" not in arrays:
+        notes.append("there is no array d, so there are no direct links")
+    return NamedSeries(
+        ChannelSeries(seconds, delays_s, f, g, d),
+        _names(relays, "relay", relay_count, "f has {} relays"),
+        _names(destinations, "dest", count, "g has {} destinations"),
+        tuple(notes),
     )
 
 
-@contextmanager
-def _reading(kind: str, how_to_save: str) -> Iterator[None]:
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            yield
-    except InputError:
-        raise
-    except Exception as error:  # on a damaged file, these parsers raise nearly every kind
-        raise InputError(f"not a {kind} ({error}). Save it with {how_to_save}") from None
+def _layout(arrays: Arrays) -> tuple[tuple[str, ...], dict[str, Shape]]:
+    """Return which of t and delays are axes of f, g and d, and the full shapes of those.
+
+    A saved workspace may hold a `t` that has nothing to do with them.
+    """
+    present = [axis for axis in ("t", "delays") if axis in arrays and arrays[axis].size]
+    for number in range(len(present), -1, -1):
+        for axes in itertools.combinations(present, number):
+            shapes = _shapes(arrays, axes)
+            if all(_fits(arrays[s], shape) for s, shape in shapes.items() if s in arrays):
+                return axes, shapes
+    raise InputError(_misfit(arrays, present))
 
 
-def _stored_names(names: Iterable[str]) -> dict[str, str]:
-    """Return the names that f, g and d have in the file, where they may be capitals."""
-    names = list(names)
-    stored = {}
-    for symbol, meaning in _MEANINGS.items():
-        if symbol not in names and symbol.upper() not in names:
-            found = ", ".join(names[:10]) or "nothing"
-            raise InputError(f"there is no array {symbol} ({meaning}). The file holds {found}")
-        stored[symbol] = symbol if symbol in names else symbol.upper()
-    return stored
+def _shapes(arrays: Arrays, axes: Sequence[str]) -> dict[str, Shape]:
+    times, paths = (arrays[axis].size if axis in axes else 1 for axis in ("t", "delays"))
+    relays = arrays["f"].size // (times * paths)
+    links = arrays["d"].size if "d" in arrays else arrays["g"].size // max(relays, 1)
+    count = links // (times * paths)
+    return {
+        "f": (times, relays, paths),
+        "g": (times, count, relays, paths),
+        "d": (times, count, paths),
+    }
 
 
-def _check_unpacked(size: int) -> None:
-    if size > MAX_FILE_BYTES:
-        raise InputError(f"the arrays unpack to more than the limit of {MAX_FILE_BYTES >> 20} MiB")
+def _fits(array: NDArray[Any], shape: Shape) -> bool:
+    squeezed = tuple(length for length in shape if length != 1)
+    return array.squeeze().shape == squeezed or array.size == math.prod(shape) == 0
 
 
-def _dense(array: Any) -> NDArray[Any]:
-    if isinstance(array, np.ndarray):
-        return array
-    sparse = array.tocsc()
-    sparse.check_format(full_check=True)  # `toarray` would write wherever a damaged index points
-    if (np.diff(sparse.indptr) < 0).any():  # scipy skips this check if the last one is 0
-        raise ValueError("a sparse array is damaged")
-    return np.asarray(sparse.toarray())
+def _misfit(arrays: Arrays, axes: Sequence[str]) -> str:
+    """Say why the arrays' shapes do not go together."""
+    found = ", ".join(f"{symbol} {array.shape}" for symbol, array in arrays.items())
+    if axes:
+        first, last = "T, " * ("t" in axes), ", P" * ("delays" in axes)
+        return (
+            f"with {' and '.join(axes)}, the shapes must be f ({first}R{last}), "
+            f"g ({first}M, R{last}) and d ({first}M{last}), but they are {found}"
+        )
+    for symbol in "fd":
+        if symbol in arrays and arrays[symbol].squeeze().ndim > 1:
+            return (
+                f"{symbol} must be a row or a column, but has shape {arrays[symbol].shape}. "
+                "For an axis of times or of paths, save t or delays too"
+            )
+    g, shape = arrays["g"], _shapes(arrays, ())["g"][1:3]
+    if _fits(g.T, shape):
+        return (
+            f"g has shape {g.shape}, but needs a row for each destination: {shape}. "
+            "Transpose it without conjugating (g.T in numpy, g.' in MATLAB)"
+        )
+    return f"g must have a row for each destination and a column for each relay. There are {found}"
 
 
-def _vector(symbol: str, array: NDArray[Any]) -> NDArray[Any]:
-    if sum(length > 1 for length in array.shape) > 1:
-        raise InputError(f"{symbol} must be a row or a column, but has shape {array.shape}")
-    return array.ravel()
+def _gains(symbol: str, array: NDArray[Any] | None, shape: Shape) -> NDArray[np.complex128]:
+    if array is None:
+        return np.zeros(shape, complex)
+    gains = complex_array(symbol, array.reshape(shape), len(shape))
+    require_finite(symbol, gains.reshape(array.shape))
+    return gains
+
+
+def _seconds(array: NDArray[Any]) -> Floats:
+    seconds = _axis("t", array)
+    if (stalls := np.flatnonzero(np.diff(seconds) <= 0)).size:
+        before, after = seconds[stalls[0] :][:2]
+        raise InputError(f"t must rise, but {after:g} s follows {before:g} s")
+    return seconds
+
+
+def _delays(array: NDArray[Any]) -> Floats:
+    delays_s = _axis("delays", array)
+    if delays_s.size > MAX_PATHS:
+        raise InputError(f"{delays_s.size} delays are more than the limit of {MAX_PATHS}")
+    if delays_s.min() < 0 or delays_s.max() > MAX_DELAY_S:
+        raise InputError(
+            f"delays must be in seconds, from 0 to {MAX_DELAY_S:g}, but they go from "
+            f"{delays_s.min():g} to {delays_s.max():g}"
+        )
+    return delays_s
+
+
+def _axis(name: str, array: NDArray[Any]) -> Floats:
+    if array.dtype.kind not in "iuf" or array.squeeze().ndim > 1 or not np.isfinite(array).all():
+        raise InputError(f"{name} must be a row or a column of finite, real numbers of seconds")
+    return array.astype(float).ravel()
 
 
 def _names(given: Sequence[str] | None, stem: str, count: int, found: str) -> tuple[str, ...]:

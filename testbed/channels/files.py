@@ -1,16 +1,20 @@
 """Channel files: a table of links, or the arrays f, g and d."""
 
+import logging
 import os
 from collections.abc import Sequence
 from pathlib import Path
 
 from controller.beamforming import Channels
 from controller.beamforming.arguments import positive_number
-from testbed.channels.arrays import from_arrays, load_mat, load_npz
+from testbed.channels.arrays import from_arrays
+from testbed.channels.containers import load_mat, load_npz
 from testbed.channels.links import from_links
-from testbed.channels.named import MAX_FILE_BYTES, NamedChannels
+from testbed.channels.named import MAX_FILE_BYTES, NamedChannels, NamedSeries
 from testbed.channels.table import LineError, read_links
 from testbed.errors import InputError
+
+log = logging.getLogger(__name__)
 
 _ARRAY_LOADERS = {".npz": load_npz, ".mat": load_mat}
 
@@ -26,9 +30,27 @@ def read_channels(
 
     Given `relays` and `destinations`, the result has those nodes in that order, and any other in
     the file is an error. Otherwise the file says which there are. Raises `InputError`.
+    A file with `t` or `delays` gives its links at time zero, in the middle of the band.
     """
-    path = Path(path)
     noise = positive_number("noise", noise)
+    named = read_series(path, relays=relays, destinations=destinations)
+    if named.series.seconds.size > 1:
+        log.warning("%s: it has a time axis, and only the links at time zero are used", path)
+    if named.series.delays_s.size > 1:
+        log.warning("%s: it has delays, and only the middle of the band is used", path)
+    links = named.series.at()
+    channels = Channels(links.f, links.g, links.d, noise, noise)
+    return NamedChannels(channels, named.relays, named.destinations)
+
+
+def read_series(
+    path: str | os.PathLike[str],
+    *,
+    relays: Sequence[str] | None = None,
+    destinations: Sequence[str] | None = None,
+) -> NamedSeries:
+    """Read a file as `read_channels` does, with all its times and paths."""
+    path = Path(path)
     try:
         content = read_content(path)
         if load := _ARRAY_LOADERS.get(path.suffix.lower()):
@@ -39,8 +61,9 @@ def read_channels(
         raise InputError(f"{path}, line {error.line}: {error}") from None
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    channels = Channels(named.channels.f, named.channels.g, named.channels.d, noise, noise)
-    return NamedChannels(channels, named.relays, named.destinations)
+    for note in named.notes:
+        log.warning("%s: %s", path, note)
+    return named
 
 
 def read_content(path: Path) -> bytes:

@@ -8,7 +8,8 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from controller.beamforming import Channels
-from testbed.channels.named import NamedChannels, check_size, name_key
+from testbed.channels.named import NamedSeries, check_size, name_key
+from testbed.channels.series import ChannelSeries
 from testbed.channels.table import LineError, Link
 
 SOURCE = "source"
@@ -19,7 +20,7 @@ _DEFAULT_NAME = re.compile(r"(relay|dest)-\d+")
 
 def from_links(
     links: Sequence[Link], relays: Sequence[str] | None, destinations: Sequence[str] | None
-) -> NamedChannels:
+) -> NamedSeries:
     """Place each link by its nodes' names. Roles that are not given are inferred."""
     if relays is None or destinations is None:
         relays, destinations = _infer_roles(links, relays, destinations)
@@ -55,7 +56,7 @@ def from_links(
 
     heard = gains[first_destination:]
     channels = Channels(f=gains[1:first_destination, 0], g=heard[:, 1:], d=heard[:, 0])
-    return NamedChannels(channels, tuple(relays), tuple(destinations))
+    return NamedSeries(ChannelSeries.still(channels), tuple(relays), tuple(destinations))
 
 
 def _infer_roles(

@@ -6,6 +6,7 @@ import unicodedata
 from dataclasses import dataclass
 
 from controller.beamforming import Channels
+from testbed.channels.series import ChannelSeries
 from testbed.errors import InputError
 
 MAX_RELAYS = 256
@@ -18,6 +19,14 @@ class NamedChannels:
     channels: Channels
     relays: tuple[str, ...]  # in the order of f, and of g's columns
     destinations: tuple[str, ...]  # in the order of d, and of g's rows
+
+
+@dataclass(frozen=True)
+class NamedSeries:
+    series: ChannelSeries
+    relays: tuple[str, ...]
+    destinations: tuple[str, ...]
+    notes: tuple[str, ...] = ()  # what the reader had to assume
 
 
 @functools.lru_cache(maxsize=2**14)

@@ -6,6 +6,7 @@ Each ray turns by 2π for each wavelength of its way, so places that are near ha
 """
 
 import hashlib
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -17,7 +18,7 @@ from controller.beamforming.arguments import Complexes, Floats
 
 Coordinates = tuple[float, float, float]
 
-_LIGHT_M_PER_S = 299_792_458.0
+LIGHT_M_PER_S = 299_792_458.0
 _NEAREST_M = 0.5
 _NEAREST_SCATTERER_M = 1.0
 _THIRDS = {"source": (0.05, 0.05), "relay": (1 / 3, 2 / 3), "destination": (2 / 3, 0.98)}
@@ -38,7 +39,12 @@ class RayRoom:
 
     @property
     def wavelength_m(self) -> float:
-        return _LIGHT_M_PER_S / self.frequency_hz
+        return LIGHT_M_PER_S / self.frequency_hz
+
+    @property
+    def crossing_s(self) -> float:
+        """How long light takes from one corner to the furthest."""
+        return math.hypot(*self.size) / LIGHT_M_PER_S
 
     def place(self, name: str, role: str) -> Coordinates:
         """Return a seeded place: at one end, in the middle or in the last third."""
@@ -50,11 +56,14 @@ class RayRoom:
         )
         return x, y, z
 
-    def rays(self, sender: Coordinates, receivers: Floats) -> tuple[Complexes, Floats]:
-        """Return each ray's gain and its length in metres, (M, 1 + scatterers), for (M, 3)."""
+    def rays(self, sender: Coordinates | Floats, receivers: Floats) -> tuple[Complexes, Floats]:
+        """Return each ray's gain and its length in metres, (M, 1 + scatterers), for (M, 3).
+
+        The sender has one place, or one for each receiver.
+        """
         points, reflections = self._scatterers
         direct = np.linalg.norm(receivers - sender, axis=1, keepdims=True)
-        first = np.linalg.norm(points - sender, axis=1)
+        first = np.linalg.norm(points - np.reshape(sender, (-1, 1, 3)), axis=2)
         second = np.linalg.norm(receivers[:, None] - points, axis=2)
         scattered = 1 / (first.clip(_NEAREST_SCATTERER_M) * second.clip(_NEAREST_SCATTERER_M))
         scattered /= np.linalg.norm(scattered, axis=1, keepdims=True)

@@ -13,17 +13,21 @@ import numpy as np
 from controller.beamforming import Channels
 from controller.power import most_in_a_slot
 from controller.settings import NetworkSettings, NodeSettings, Point
+from nodes.arrays import Reals
 from nodes.units import Power
+from testbed.air.links import Links, RayLinks, Walk, first_gains, tabulated
 from testbed.air.oscillator import PRESETS, QUALITIES
 from testbed.air.places import Places
-from testbed.air.replay import replayed_scenes
-from testbed.air.settings import AirSettings, Hardware, Scene
-from testbed.channels import draw_channels, read_channels
+from testbed.air.replay import replayed_series
+from testbed.air.settings import AirSettings, Hardware
+from testbed.channels import draw_channels
+from testbed.channels.files import read_series
 from testbed.channels.models import MODELS, NOISE_MW
 from testbed.channels.room import Coordinates, RayRoom
+from testbed.channels.series import ChannelSeries
 from testbed.config.document import Document
 from testbed.config.fields import suggest
-from testbed.config.layout import room_links
+from testbed.config.motion import link_dopplers, walks
 from testbed.config.network import check_listening_address
 from testbed.config.schema import ConfigFile
 from testbed.config.simulation import SimulationConfig
@@ -36,6 +40,7 @@ log = logging.getLogger(__name__)
 _HEADROOM_DB = 15.0
 _UNCALIBRATED_FULL_SCALE_DBM = 26.0  # so that -6 dBFS is the paper's 20 dBm
 _NOISE_BANDWIDTH_HZ = 250e3  # that the models' noise is for
+_FLAT_ROOM = 0.02  # bandwidth × the time to cross it, below which its echoes are left out
 _UNREPORTED_CYCLES = 8  # granted in a row at start-up, beside those of `lead_cycles`
 
 
@@ -58,25 +63,39 @@ def air_settings(
         log.warning("%s", document.error(("simulation", "channel", "path"), problem))
     full_scale_dbm = _default_full_scale_dbm(network, points)
     hardware = {node.name: _hardware(simulation, node, full_scale_dbm) for node in network.nodes}
-    links, places = _links(config, document, survey, room, where)
-    scenes = _scenes(config, document, network, hardware, links)
+    for name, each in hardware.items():
+        if abs(each.tone_offset_hz) >= network.sample_rate / 2:
+            problem = f"at {name} it must be less than half of the sample rate"
+            raise document.error(("simulation", "tone_offset"), problem)
+    relays, destinations = tuple(config.network.relays), tuple(config.network.destinations)
+    noises = _noises(config, network)
+    if simulation.channel.model == "replay":
+        if survey:
+            raise document.error(("survey",), "a replay has no positions to visit")
+        links, places = _replayed(config, document, network, hardware, noises), Places()
+    else:
+        links, places = _links(config, document, network, survey, room, where)
+    f = [first_gains(each, 1)[0] for each in links[: len(relays)]]
+    heard = np.array([first_gains(each, 1 + len(relays)) for each in links[len(relays) :]])
     return AirSettings(
         address=simulation.address,
         keys=network.keys,
         seed=config.seed,
         room_seed=config.seed,
         sample_rate=network.sample_rate,
-        samples_per_symbol=network.frame.waveform.samples_per_symbol,
+        bandwidth_hz=_bandwidth_hz(network),
         frequency_hz=network.source.radio.frequency_hz,
         offset=network.frame.waveform.offset,
         source=network.source.name,
-        relays=tuple(config.network.relays),
-        destinations=tuple(config.network.destinations),
-        channels=scenes[0].channels,
-        scenes=scenes,
+        relays=relays,
+        destinations=destinations,
+        channels=Channels(f, heard[:, 1:], heard[:, 0], noises[0], noises[1]),
+        links=links,
         places=places,
-        doppler_hz=simulation.channel.doppler,
+        doppler_hz=link_dopplers(config, document),
+        still_share=simulation.channel.still_share,
         delay_spread_s=simulation.channel.delay_spread,
+        paths=simulation.channel.paths,
         wall_time=simulation.time == "wall",
         hardware=hardware,
         granted_s=(network.timing.lead_cycles + _UNREPORTED_CYCLES) * network.cycle_s,
@@ -119,7 +138,7 @@ def _check_names(
     simulation: SimulationConfig, document: Document, network: NetworkSettings
 ) -> None:
     for key, values in simulation:
-        kind = "receiver" if key in ("noise", "interference", "neighbour") else "node"
+        kind = "receiver" if key in ("noise", "interference", "neighbour", "tone") else "node"
         names = [n.name for n in network.nodes if kind == "node" or n is not network.source]
         for name in values.keys() - names if isinstance(values, dict) else ():
             problem = f"there is no such {kind}. {suggest(name, names)}"
@@ -164,6 +183,8 @@ def _hardware(simulation: SimulationConfig, node: NodeSettings, full_scale_dbm: 
         saturation=own("saturation") or math.inf,
         interference=own("interference") or 0.0,
         interference_duty=simulation.interference_duty,
+        tone=own("tone") or 0.0,
+        tone_offset_hz=own("tone_offset"),
         bits=simulation.bits,
         tx_rx_walk=radians("tx_rx_walk"),
         transient_s=own("transient") or 0.0,
@@ -176,62 +197,65 @@ def _hardware(simulation: SimulationConfig, node: NodeSettings, full_scale_dbm: 
     )
 
 
-def _scenes(
+def _bandwidth_hz(network: NetworkSettings) -> float:
+    """Return the band that the signal occupies, which `simulation.noise` is for."""
+    return network.sample_rate / network.frame.waveform.samples_per_symbol
+
+
+def _noises(config: ConfigFile, network: NetworkSettings) -> list[Reals]:
+    """Return the relays' noise and the destinations'."""
+    simulation, model = config.simulation, config.simulation.channel.model
+    usual = MODELS[model].noise_mw if model in MODELS else NOISE_MW
+    usual *= (simulation.noise_bandwidth or _bandwidth_hz(network)) / _NOISE_BANDWIDTH_HZ
+    return [
+        np.array([_for_node(simulation, "noise", name) or usual for name in names])
+        for names in (config.network.relays, config.network.destinations)
+    ]
+
+
+def _replayed(
     config: ConfigFile,
     document: Document,
     network: NetworkSettings,
     hardware: dict[str, Hardware],
-    links: Channels | None,
-) -> list[Scene]:
-    relays, destinations = list(config.network.relays), list(config.network.destinations)
-    model, path = config.simulation.channel.model, channel_path(config, document)
-    usual = MODELS[model].noise_mw if model in MODELS else NOISE_MW
-    symbol_rate = network.sample_rate / network.frame.waveform.samples_per_symbol
-    usual *= (config.simulation.noise_bandwidth or symbol_rate) / _NOISE_BANDWIDTH_HZ
-    noises = [
-        np.array([_for_node(config.simulation, "noise", name) or usual for name in names])
-        for names in (relays, destinations)
-    ]
-    if links is None:
-        assert path is not None
-        full_scales = [10 ** (hardware[n.name].full_scale_dbm / 10) for n in network.transmitters]
-        milliwatts = np.array(full_scales) ** (network.power_unit == "dBFS")
-        try:
-            return replayed_scenes(path, network, noises[0], noises[1], milliwatts)
-        except InputError as error:
-            raise document.error(("simulation", "channel", "path"), str(error)) from error
-    return [Scene(0.0, Channels(links.f, links.g, links.d, *noises))]
+    noises: list[Reals],
+) -> list[Links]:
+    path = channel_path(config, document)
+    assert path is not None
+    full_scales = [10 ** (hardware[n.name].full_scale_dbm / 10) for n in network.transmitters]
+    milliwatts = np.array(full_scales) ** (network.power_unit == "dBFS")
+    try:
+        return tabulated(replayed_series(path, network, noises[0], noises[1], milliwatts))
+    except InputError as error:
+        raise document.error(("simulation", "channel", "path"), str(error)) from error
 
 
 def _links(
     config: ConfigFile,
     document: Document,
+    network: NetworkSettings,
     survey: SurveySettings | None,
     room: RayRoom | None,
     where: Mapping[str, Coordinates],
-) -> tuple[Channels | None, Places]:
-    """Return the nodes' links, with any probe at the first position. A replay has none."""
+) -> tuple[list[Links], Places]:
+    """Return the links into each relay and destination, with any probe at the first position."""
     channel, relays = config.simulation.channel, list(config.network.relays)
-    if channel.model == "replay":
-        if survey:
-            raise document.error(("survey",), "a replay has no positions to visit")
-        return None, Places()
     probes, positions = (survey.probes, list(survey.positions)) if survey else ((), [])
     receivers = [name for name in config.network.destinations if name not in probes] + positions
+    links: list[Links]
     if room:
-        links = room_links(room, where, relays, receivers)
+        ways = walks(config, document, room, where) | {n: Walk(where[n]) for n in positions}
+        senders = [ways[name] for name in ("source", *relays)]
+        flat = _bandwidth_hz(network) * room.crossing_s < _FLAT_ROOM
+        links = [RayLinks(room, senders, ways[name], flat) for name in relays + receivers]
     elif path := channel_path(config, document):
-        links = read_channels(path, relays=relays, destinations=receivers).channels
+        links = tabulated(read_series(path, relays=relays, destinations=receivers).series)
     else:
-        links = draw_channels(
+        drawn = draw_channels(
             channel.model, seed=config.seed, relays=len(relays), destinations=len(receivers)
         )
-    rows = dict(zip(receivers, np.column_stack([links.d, links.g]), strict=True))
-    heard = np.array(
-        [rows[positions[0] if n in probes else n] for n in config.network.destinations]
-    )
-    transmitters = [where[name] for name in ("source", *relays)] if room else []
-    places = Places(
-        {n: rows[n] for n in positions}, room, transmitters, where, channel.placement_error
-    )
-    return Channels(links.f, heard[:, 1:], heard[:, 0]), places
+        links = tabulated(ChannelSeries.still(drawn))
+    into = dict(zip(receivers, links[len(relays) :], strict=True))
+    heard = [into[positions[0] if n in probes else n] for n in config.network.destinations]
+    places = Places({n: into[n] for n in positions}, 1 + len(relays), channel.placement_error)
+    return links[: len(relays)] + heard, places

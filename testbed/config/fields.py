@@ -168,7 +168,7 @@ def parse_metres(text: object) -> float:
     )
 
 
-def _place(given: object) -> tuple[float, ...] | None:
+def parse_place(given: object) -> tuple[float, ...] | None:
     if given in (None, "none"):
         return None
     if not (isinstance(given, list) and len(given) == 3):
@@ -207,7 +207,7 @@ LimitByNode = Annotated[
 Calibration = Annotated[Power | None, power("dBm", null="none"), POWERS]
 Place = Annotated[
     tuple[float, float, float] | None,
-    PlainValidator(_place),
+    PlainValidator(parse_place),
     PlainSerializer(lambda place: list(place) if place else "none"),
 ]
 Address = Annotated[str, AfterValidator(_address)]

@@ -1,8 +1,5 @@
-"""Where the nodes and a survey's positions are, and the simulated links that follow from that."""
+"""Where the nodes and a survey's positions are, and the simulated room that holds them."""
 
-from collections.abc import Mapping
-
-from controller.beamforming import Channels
 from testbed.channels.room import Coordinates, RayRoom
 from testbed.config.document import Document, Key
 from testbed.config.schema import ConfigFile
@@ -14,6 +11,8 @@ _OF_A_ROOM = (
     "rice_factor",
     "scatterers",
     "placement_error",
+    "walk",
+    "route",
 )
 
 
@@ -69,11 +68,3 @@ def require_inside(
         size = " × ".join(f"{side:g}" for side in room.size)
         problem = f"it lies outside the room of {size} m. Set simulation.channel.size."
         raise document.error(key, problem)
-
-
-def room_links(
-    room: RayRoom, places: Mapping[str, Coordinates], relays: list[str], receivers: list[str]
-) -> Channels:
-    return room.channels(
-        places["source"], [places[n] for n in relays], [places[n] for n in receivers]
-    )

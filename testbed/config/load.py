@@ -101,7 +101,7 @@ def load_config(
     if air:
         network, air = _allowing_for_size(network, air)
     if air and campaign:
-        air = with_steps(air, campaign, config, document, room, where)
+        air = with_steps(air, campaign, config, document, room)
     part = f" after round {after_round}" if after_round else ""
     if part:
         network = replace(network, data_seed=derived_seed(config.seed, f"data{part}"))

@@ -1,18 +1,16 @@
 """The simulated links at each step of a campaign. Only the links into destinations change."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 
-import numpy as np
-
-from nodes.arrays import Samples
+from testbed.air.links import Links, RayLinks, tabulated
 from testbed.air.settings import AirSettings
 from testbed.channels import draw_channels
 from testbed.channels.models import MODELS
 from testbed.channels.named import MAX_DESTINATIONS
 from testbed.channels.room import Coordinates, RayRoom
+from testbed.channels.series import ChannelSeries
 from testbed.config.document import Document
-from testbed.config.layout import require_inside, room_links
+from testbed.config.layout import require_inside
 from testbed.config.schema import ConfigFile
 from testbed.config.sweep import Campaign, Step
 
@@ -28,7 +26,6 @@ def with_steps(
     config: ConfigFile,
     document: Document,
     room: RayRoom | None,
-    where: Mapping[str, Coordinates],
 ) -> AirSettings:
     """Return the air with each destination's links at each step, and the keys that it ignores."""
     model, swept = config.simulation.channel.model, campaign.steps[0].values
@@ -39,34 +36,33 @@ def with_steps(
     if len(campaign.steps) * len(air.destinations) > MAX_DESTINATIONS:
         problem = f"on simulated radios, steps × destinations may be {MAX_DESTINATIONS:,} at most"
         raise document.error(("sweep",), problem)
-    placed: dict[str, Samples] = {}
+    placed: dict[str, list[Links]] = {}
     if room:
         for name, place in campaign.placements.items():
             require_inside(room, place, document, ("sweep", "placement", name))
-            placed[name] = _in_room(air, room, where, name, place)
+            placed[name] = _in_room(air, room, name, place)
     elif followed["placement"] and campaign.placements:
         count = len(campaign.placements) * len(air.destinations)
         drawn = draw_channels(model, seed=config.seed, relays=len(air.relays), destinations=count)
-        rows = np.split(np.column_stack([drawn.d, drawn.g]), len(campaign.placements))
-        placed = dict(zip(campaign.placements, rows, strict=True))
-    links, unmoved = dict(air.places.links), np.column_stack([air.channels.d, air.channels.g])
+        rows, each = tabulated(ChannelSeries.still(drawn))[len(air.relays) :], len(air.destinations)
+        placed = {name: rows[n * each :][:each] for n, name in enumerate(campaign.placements)}
+    at, unmoved = dict(air.places.at), air.links[len(air.relays) :]
     for step in campaign.steps:
-        heard = placed.get(step.placement, unmoved) * 10 ** (-(step.attenuation_db or 0) / 20)
-        links |= {position_at(step, n): row for n, row in zip(air.destinations, heard, strict=True)}
-    return replace(air, places=replace(air.places, links=links))
+        amplitude = 10 ** (-(step.attenuation_db or 0) / 20)
+        for name, links in zip(air.destinations, placed.get(step.placement, unmoved), strict=True):
+            at[position_at(step, name)] = links.scaled(amplitude)
+    return replace(air, places=replace(air.places, at=at))
 
 
 def _in_room(
-    air: AirSettings,
-    room: RayRoom,
-    where: Mapping[str, Coordinates],
-    placement: str,
-    place: Coordinates | None,
-) -> Samples:
+    air: AirSettings, room: RayRoom, placement: str, place: Coordinates | None
+) -> list[Links]:
     """The first destination goes to a given `place`. Without one, all go to random places."""
     if place:
         moved = {air.destinations[0]: place}
     else:
         moved = {n: room.place(f"{n} at {placement}", "destination") for n in air.destinations}
-    links = room_links(room, {**where, **moved}, list(air.relays), list(air.destinations))
-    return np.column_stack([links.d, links.g])
+    return [
+        links.placed(moved[name]) if name in moved and isinstance(links, RayLinks) else links
+        for name, links in zip(air.destinations, air.links[len(air.relays) :], strict=True)
+    ]

@@ -5,6 +5,7 @@ import os
 import tempfile
 from collections.abc import Iterable
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -85,7 +86,8 @@ def resumed_config(
         difference = difference or "other simulated channels"
     if difference:
         raise InputError(f"--resume: {run} was run with {difference}. Undo that, or start anew.")
-    return config
+    earlier_s = past.select("SELECT coalesce(max(air_time_s), 0) FROM timings")[0][0]
+    return replace(config, air=config.air and replace(config.air, earlier_s=earlier_s))
 
 
 def all_remarks(run: Path, new: Remarks) -> Remarks:

@@ -17,13 +17,13 @@ LONG_PIPELINES = "simulation.pipeline_delay=60", "simulation.pipeline_spread=30"
 def blocked(seconds, **scales):
     """Return a prelude by which the air scales these links for so long after its first burst."""
     return f"""
-import dataclasses, testbed.config.air as air
-def scenes(*arguments, real=air._scenes):
-    (clear,) = real(*arguments)
-    changes = {{name: getattr(clear.channels, name) * by for name, by in {scales!r}.items()}}
-    weak = dataclasses.replace(clear.channels, **changes)
-    return [air.Scene({seconds}, weak), air.Scene({seconds} + 0.01, clear.channels)]
-air._scenes = scenes"""
+import dataclasses, numpy as np, testbed.config.air as air
+def tabulated(clear, real=air.tabulated):
+    gains = {{n: np.concatenate([getattr(clear, n)] * 2) for n in "fgd"}}
+    for name, by in {scales!r}.items():
+        gains[name][0, ..., 0] *= by
+    return real(dataclasses.replace(clear, seconds=np.array([0, 0.01]) + {seconds}, **gains))
+air.tabulated = tabulated"""
 
 
 def assert_honest_and_whole_again(trial):

@@ -83,8 +83,6 @@ def open_looped(bench: Bench) -> Iterator[Radio]:
                 address=ANY_LOCAL_PORT,
                 keys=keys.get("controller"),
                 loopback=10 ** (-bench.attenuation_db / 20),
-                doppler_hz=0.0,
-                delay_spread_s=0.0,
             )
             folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
             address = stack.enter_context(Launcher(folder)).start_air(air)

@@ -21,7 +21,7 @@ IDEAL = [
 def front_end(*settings):
     """Return a relay's, with 1 mW of noise in a sample."""
     air = load_config(None, [f"simulation.{each}" for each in (*IDEAL, *settings)]).air
-    return FrontEnd("relay-1", air, 1 / air.samples_per_symbol, 1, 0)
+    return FrontEnd("relay-1", air, air.bandwidth_hz / air.sample_rate, 1, 0)
 
 
 def sent(radio, at=0, count=4000):

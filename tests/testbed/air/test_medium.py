@@ -170,3 +170,11 @@ def test_a_radio_that_is_held_back_for_many_long_cycles_hears_the_same(name, cyc
 def test_a_listener_that_falls_far_behind_its_grants_is_late():
     with pytest.raises(LateError):
         heard_by("dest-1", True, 14, 2 * RATE)
+
+
+def test_a_tone_stands_at_its_offset_with_its_power_over_the_noise_in_the_band():
+    front_end = opened(medium_with(tone=1e-10, tone_offset_hz=-125e3), "dest-1").front_end
+    front_end.set_gain(60)
+    spectrum = abs(np.fft.fft(front_end.noise(AT, 8000))) ** 2
+    assert spectrum.argmax() == 7000
+    assert spectrum[7000] / spectrum[:2000].sum() == pytest.approx(100, rel=0.1)
