@@ -16,6 +16,7 @@ from testbed.errors import InputError
 Arrays = Mapping[str, NDArray[Any]]
 Shape = tuple[int, ...]
 
+AXES = ("t", "delays")
 MAX_DELAY_S = 1e-3
 MAX_PATHS = 1024
 
@@ -34,8 +35,8 @@ def from_arrays(
     seconds = _seconds(arrays["t"]) if "t" in axes else np.zeros(1)
     delays_s = _delays(arrays["delays"]) if "delays" in axes else np.zeros(1)
     notes = [
-        f"{axis} is not used, since f and g have no axis for it"
-        for axis in ("t", "delays")
+        f"{axis} is not used, since it is no axis of f and g"
+        for axis in AXES
         if axis in arrays and axis not in axes
     ]
     if "d" not in arrays:
@@ -53,7 +54,9 @@ def _layout(arrays: Arrays) -> tuple[tuple[str, ...], dict[str, Shape]]:
 
     A saved workspace may hold a `t` that has nothing to do with them.
     """
-    present = [axis for axis in ("t", "delays") if axis in arrays and arrays[axis].size]
+    present = [axis for axis in AXES if axis in arrays and _may_be_an_axis(axis, arrays[axis])]
+    if not arrays["f"].size and np.squeeze(arrays.get("d", 0)).ndim <= 1:
+        present = []  # with no relays, a row of d is one of destinations
     for number in range(len(present), -1, -1):
         for axes in itertools.combinations(present, number):
             shapes = _shapes(arrays, axes)
@@ -62,8 +65,15 @@ def _layout(arrays: Arrays) -> tuple[tuple[str, ...], dict[str, Shape]]:
     raise InputError(_misfit(arrays, present))
 
 
+def _may_be_an_axis(name: str, values: NDArray[Any]) -> bool:
+    """A lone value fits any shape, so it counts only as the delay of a single path."""
+    if values.size > 1:
+        return True
+    return name == "delays" and np.isrealobj(values) and 0 <= values.item() <= MAX_DELAY_S
+
+
 def _shapes(arrays: Arrays, axes: Sequence[str]) -> dict[str, Shape]:
-    times, paths = (arrays[axis].size if axis in axes else 1 for axis in ("t", "delays"))
+    times, paths = (arrays[axis].size if axis in axes else 1 for axis in AXES)
     relays = arrays["f"].size // (times * paths)
     links = arrays["d"].size if "d" in arrays else arrays["g"].size // max(relays, 1)
     count = links // (times * paths)

@@ -1,58 +1,73 @@
-"""Channels saved as the arrays f, g and d, by numpy or MATLAB."""
+"""Taking the arrays f, g, d, t and delays out of an .npz, MAT or HDF5 file."""
 
 import io
 import math
+import posixpath
 import warnings
 import zipfile
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext, suppress
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from testbed.channels.matlab import check_variable
+from testbed.channels.arrays import AXES, Arrays
+from testbed.channels.isolation import isolated
 from testbed.channels.named import MAX_FILE_BYTES
 from testbed.errors import InputError
 
-Arrays = Mapping[str, NDArray[Any]]
-
-_MEANINGS = {
-    "f": "source to relay",
-    "g": "relay to destination",
-    "d": "source to destination; zeros if there are no direct links",
-}
+_NEEDED = {"f": "source to relay", "g": "relay to destination"}
 _BYTES_PER_LINK = np.dtype(np.complex128).itemsize
 
 
 def load_npz(content: bytes) -> Arrays:
-    with _reading(".npz file of numeric arrays", "numpy.savez(path, f=f, g=g, d=d)"):
+    with _reading("an .npz file of numeric arrays", "numpy.savez(path, f=f, g=g, d=d)"):
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             sizes = {m.filename.removesuffix(".npy"): m.file_size for m in archive.infolist()}
         stored = _stored_names(sizes)
         _check_unpacked(sum(sizes[name] for name in stored.values()))
         with np.load(io.BytesIO(content), allow_pickle=False) as arrays:
-            return {symbol: np.asarray(arrays[name]) for symbol, name in stored.items()}
+            found = {}
+            for symbol, name in stored.items():
+                with suppress(ValueError) if symbol in AXES else nullcontext():  # if it is pickled
+                    found[symbol] = arrays[name]
+        return _numeric(found)
 
 
 def load_mat(content: bytes) -> Arrays:
-    import scipy.io
+    from scipy.io import loadmat, matlab, whosmat
 
-    with _reading("MAT file of version 7 or lower", "save('channels.mat', 'f', 'g', 'd', '-v7')"):
-        found = {name: rest for name, *rest in scipy.io.whosmat(io.BytesIO(content))}
-        stored = _stored_names(
-            n for n in found if n not in ("t", "delays") or found[n][1] in ("double", "single")
-        )
-        for name in stored.values():
-            if found[name][1] in ("cell", "struct", "object", "char"):
-                raise InputError(f"{name} must hold numbers, but is a {found[name][1]} array")
-        _check_unpacked(_BYTES_PER_LINK * sum(math.prod(found[n][0]) for n in stored.values()))
-        if scipy.io.matlab.matfile_version(io.BytesIO(content))[0]:  # level 4 is read in Python
-            for name, file in scipy.io.matlab.varmats_from_mat(io.BytesIO(content)):
-                if name in stored.values():
-                    check_variable(file.getvalue())
-        arrays = scipy.io.loadmat(io.BytesIO(content), variable_names=list(stored.values()))
-        return {symbol: _dense(arrays[name]) for symbol, name in stored.items()}
+    def read() -> Arrays:
+        kinds = {name: kind for name, _, kind in whosmat(io.BytesIO(content))}
+        wanted = [name for name in kinds if name.lower() in (*_NEEDED, "d", *AXES)]
+        if not _groups(kinds):
+            wanted += [name for name, kind in kinds.items() if kind == "struct"]
+        loaded = loadmat(io.BytesIO(content), variable_names=wanted, simplify_cells=True)
+        found = dict.fromkeys(kinds) | dict(_fields({name: loaded[name] for name in wanted}))
+        chosen = {symbol: found[name] for symbol, name in _stored_names(found).items()}
+        _check_links(getattr(array, "shape", ()) for array in chosen.values())
+        return _numeric({symbol: _dense(array) for symbol, array in chosen.items()})
+
+    with _reading("a MAT file", "save('channels.mat', 'f', 'g', 'd', '-v7')"):
+        is_hdf5 = matlab.matfile_version(io.BytesIO(content))[0] == 2
+        return load_hdf5(content) if is_hdf5 else isolated(read)
+
+
+def load_hdf5(content: bytes) -> Arrays:
+    import h5py
+
+    def read() -> Arrays:
+        with h5py.File(io.BytesIO(content)) as file:
+            names: list[str] = []
+            file.visit(names.append)
+            stored = _stored_names(name for name in names if not name.startswith("#"))
+            chosen = {symbol: file[name] for symbol, name in stored.items()}
+            _check_links(getattr(item, "shape", ()) for item in chosen.values())
+            return _numeric({symbol: _values(symbol, item) for symbol, item in chosen.items()})
+
+    with _reading("an HDF5 file", "h5py, as the datasets f, g and d"):
+        return isolated(read)
 
 
 @contextmanager
@@ -64,31 +79,81 @@ def _reading(kind: str, how_to_save: str) -> Iterator[None]:
     except InputError:
         raise
     except Exception as error:  # on a damaged file, these parsers raise nearly every kind
-        raise InputError(f"not a {kind} ({error}). Save it with {how_to_save}") from None
+        raise InputError(f"not {kind} ({error}). Save it with {how_to_save}") from None
 
 
 def _stored_names(names: Iterable[str]) -> dict[str, str]:
-    """Return the names that f, g and d have in the file, where they may be capitals."""
+    """Return each array's path in the file. They lie at the top, or in one struct or group."""
     names = list(names)
-    stored = {}
-    for symbol, meaning in _MEANINGS.items():
-        if symbol not in names and symbol.upper() not in names:
-            found = ", ".join(names[:10]) or "nothing"
-            raise InputError(f"there is no array {symbol} ({meaning}). The file holds {found}")
-        stored[symbol] = symbol if symbol in names else symbol.upper()
-    return stored | {name: name for name in ("t", "delays") if name in names}
+    groups = _groups(names)
+    if not groups:
+        found = ", ".join(names[:10]) or "nothing"
+        needed = " and ".join(f"{symbol} ({meaning})" for symbol, meaning in _NEEDED.items())
+        raise InputError(f"it needs the arrays {needed}, side by side. The file holds {found}")
+    if len(groups) > 1 and "" not in groups:
+        raise InputError(f"{groups[0]} and {groups[1]} both hold f and g. Save only one of them")
+    return _in_group(names, groups[0])
+
+
+def _groups(names: Iterable[str]) -> list[str]:
+    """Return the groups that hold both f and g. The top of the file is the empty name."""
+    paths = set(names)
+    groups = sorted({posixpath.dirname(path) for path in paths})
+    return [group for group in groups if _in_group(paths, group).keys() >= _NEEDED.keys()]
+
+
+def _in_group(names: Iterable[str], group: str) -> dict[str, str]:
+    """The links may have capital names."""
+    spellings = [*((s, s.upper()) for s in "fgd"), *((s, s) for s in (*"fgd", *AXES))]
+    paths = [(symbol, posixpath.join(group, name)) for symbol, name in spellings]
+    return {symbol: path for symbol, path in paths if path in names}
+
+
+def _fields(struct: Mapping[str, Any], group: str = "") -> Iterator[tuple[str, Any]]:
+    for name, value in struct.items():
+        yield group + name, value
+        if isinstance(value, dict):
+            yield from _fields(value, f"{group}{name}/")
+
+
+def _dense(array: Any) -> Any:
+    if not hasattr(array, "tocsc"):
+        return array
+    array.tocsc().check_format(full_check=True)  # a damaged index would misplace a gain
+    return array.toarray()
+
+
+def _values(symbol: str, item: Any) -> Any:
+    """Return an HDF5 dataset as an array. MATLAB stores its axes in reverse."""
+    if "MATLAB_sparse" in item.attrs:
+        raise InputError(f"{symbol} is sparse. Save full({symbol}), or save with -v7")
+    kind = item.attrs.get("MATLAB_class")
+    if not hasattr(item, "dtype") or kind == b"char" or item.external or item.is_virtual:
+        return None
+    values: Any = np.zeros(0) if item.attrs.get("MATLAB_empty") else np.asarray(item[()])
+    if values.dtype.names in (("real", "imag"), ("re", "im")):
+        real, imaginary = values.dtype.names
+        values = values[real] + 1j * values[imaginary]
+    return values.T if kind else values
+
+
+def _numeric(found: Mapping[str, Any]) -> dict[str, NDArray[Any]]:
+    """Leave out what is empty or no axis, such as `d = []` or a `t` that holds a title."""
+    arrays = {}
+    for symbol, value in found.items():
+        array = np.asarray(None if isinstance(value, list) else value)
+        if array.dtype.kind not in "biufc":
+            if symbol not in AXES:
+                raise InputError(f"{symbol} must hold numbers, and hold them in this file")
+        elif array.size or symbol in _NEEDED:
+            arrays[symbol] = array
+    return arrays
+
+
+def _check_links(shapes: Iterable[tuple[int, ...]]) -> None:
+    _check_unpacked(_BYTES_PER_LINK * sum(map(math.prod, shapes)))
 
 
 def _check_unpacked(size: int) -> None:
     if size > MAX_FILE_BYTES:
         raise InputError(f"the arrays unpack to more than the limit of {MAX_FILE_BYTES >> 20} MiB")
-
-
-def _dense(array: Any) -> NDArray[Any]:
-    if isinstance(array, np.ndarray):
-        return array
-    sparse = array.tocsc()
-    sparse.check_format(full_check=True)  # `toarray` would write wherever a damaged index points
-    if (np.diff(sparse.indptr) < 0).any():  # scipy skips this check if the last one is 0
-        raise ValueError("a sparse array is damaged")
-    return np.asarray(sparse.toarray())

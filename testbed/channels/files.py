@@ -2,21 +2,35 @@
 
 import logging
 import os
-from collections.abc import Sequence
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
 from controller.beamforming import Channels
 from controller.beamforming.arguments import positive_number
 from testbed.channels.arrays import from_arrays
-from testbed.channels.containers import load_mat, load_npz
+from testbed.channels.containers import load_hdf5, load_mat, load_npz
 from testbed.channels.links import from_links
 from testbed.channels.named import MAX_FILE_BYTES, NamedChannels, NamedSeries
-from testbed.channels.table import LineError, read_links
+from testbed.channels.sheet import LineError
+from testbed.channels.table import Link, read_links
 from testbed.errors import InputError
 
 log = logging.getLogger(__name__)
 
-_ARRAY_LOADERS = {".npz": load_npz, ".mat": load_mat}
+_ARRAY_LOADERS = {".npz": load_npz, ".mat": load_mat, ".h5": load_hdf5, ".hdf5": load_hdf5}
+_SAVEZ = "numpy.savez(path, f=f, g=g, d=d)"
+_OTHER_FORMATS = {  # by suffix
+    r"\.(xls[xmb]?|ods|numbers)": "a workbook is not read. Save its sheet of links as CSV",
+    r"\.(s\d+p|ts)": (
+        "a Touchstone file is not read, since it does not say which port is which node. Load it "
+        f"with scikit-rf, take f, g and d from S at your frequency, and save them with {_SAVEZ}"
+    ),
+    r"\.npy": f"an .npy file holds only one array. Save f, g and d together with {_SAVEZ}",
+    r"\.(pkl|pickle)": f"a pickle can run code, and is not read. Save its arrays with {_SAVEZ}",
+    r"\.(json|ya?ml|parquet)": "JSON, YAML and Parquet are not read. Save the links as CSV",
+}
 
 
 def read_channels(
@@ -26,7 +40,7 @@ def read_channels(
     destinations: Sequence[str] | None = None,
     noise: float = 1.0,
 ) -> NamedChannels:
-    """Read a CSV, .npz or .mat file. `noise` is every receiver's noise power.
+    """Read a CSV, .npz, .mat or HDF5 file. `noise` is every receiver's noise power.
 
     Given `relays` and `destinations`, the result has those nodes in that order, and any other in
     the file is an error. Otherwise the file says which there are. Raises `InputError`.
@@ -51,19 +65,37 @@ def read_series(
 ) -> NamedSeries:
     """Read a file as `read_channels` does, with all its times and paths."""
     path = Path(path)
-    try:
+    with naming(path):
         content = read_content(path)
         if load := _ARRAY_LOADERS.get(path.suffix.lower()):
             named = from_arrays(load(content), relays, destinations)
         else:
-            named = from_links(read_links(content), relays, destinations)
+            named = from_links(_links(content, path.suffix.lower()), relays, destinations)
+    for note in named.notes:
+        log.warning("%s: %s", path, note)
+    return named
+
+
+def _links(content: bytes, suffix: str) -> list[Link]:
+    """A table is read under any name, as some programs save one as .xls."""
+    try:
+        return read_links(content)
+    except InputError:
+        for suffixes, advice in _OTHER_FORMATS.items():
+            if re.fullmatch(suffixes, suffix):
+                raise InputError(advice) from None
+        raise
+
+
+@contextmanager
+def naming(path: Path) -> Iterator[None]:
+    """Put the file, and the line if there is one, before an error in reading it."""
+    try:
+        yield
     except LineError as error:
         raise InputError(f"{path}, line {error.line}: {error}") from None
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    for note in named.notes:
-        log.warning("%s: %s", path, note)
-    return named
 
 
 def read_content(path: Path) -> bytes:

@@ -10,7 +10,8 @@ import numpy as np
 from controller.beamforming import Channels
 from testbed.channels.named import NamedSeries, check_size, name_key
 from testbed.channels.series import ChannelSeries
-from testbed.channels.table import LineError, Link
+from testbed.channels.sheet import LineError
+from testbed.channels.table import Link
 
 SOURCE = "source"
 

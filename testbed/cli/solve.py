@@ -23,7 +23,7 @@ def solve(
     channels: Annotated[
         Path,
         typer.Argument(
-            metavar="CHANNELS", help="A CSV of links, or an .npz or .mat file with f, g and d."
+            metavar="CHANNELS", help="A CSV of links, or f, g and d in .npz, .mat or HDF5."
         ),
     ],
     power: Annotated[str, _limit("Source and relays together, over four slots")] = "20dBm",

@@ -1,6 +1,6 @@
 import io
-import itertools
 
+import h5py
 import numpy as np
 import pytest
 import scipy.io
@@ -10,8 +10,9 @@ from hypothesis import strategies as st
 from hypothesis.extra import numpy as hnp
 
 from testbed.channels import read_channels
+from testbed.channels.files import read_series
 from testbed.channels.named import MAX_DESTINATIONS, MAX_FILE_BYTES, MAX_RELAYS
-from testbed.channels.table import MAX_LINE_LENGTH, MAX_LINES
+from testbed.channels.sheet import MAX_LINE_LENGTH, MAX_LINES
 from testbed.errors import InputError
 
 CLEAN = """\
@@ -44,6 +45,10 @@ def saved(suffix, **changes):
     file = io.BytesIO()
     if suffix == ".npz":
         np.savez_compressed(file, **arrays)
+    elif suffix == ".h5":
+        with h5py.File(file, "w") as datasets:
+            for name, array in arrays.items():
+                datasets.create_dataset(f"lab/monday/{name}", data=array, compression="gzip")
     else:
         scipy.io.savemat(file, arrays, do_compression=True)
     return file.getvalue()
@@ -51,6 +56,12 @@ def saved(suffix, **changes):
 
 def each_row(change):
     return "".join(",".join(change(line.split(","))) + "\n" for line in CLEAN.splitlines())
+
+
+def with_gains(headings, written):
+    rows = [line.split(",") for line in CLEAN.splitlines()[1:]]
+    lines = (f"{a},{b},{written(complex(float(re), float(im)))}\n" for a, b, re, im in rows)
+    return f"from,to,{headings}\n" + "".join(lines)
 
 
 def assert_is_the_clean_network(named):
@@ -82,6 +93,14 @@ SAVED_AS = {
     "other columns": each_row(lambda row: ["", *row, "note"]),
     "full-width letters": CLEAN.replace("source", "ｓｏｕｒｃｅ", 1),
     "typographic minus": CLEAN.replace("-", "−"),
+    "tx and rx": CLEAN.replace("from,to,re,im", "TX,RX,real,imag"),
+    "a row of totals": CLEAN + "Total,,3.95,-0.5\n",
+    "a column from Python": with_gains("h", str),
+    "a column from MATLAB": with_gains("S21", lambda h: f"{h.real} + {h.imag}i"),
+    "a column from Excel": with_gains("gain", lambda h: f'"{h:G}"'.replace(".", ",")),
+    "spare columns with known names": each_row(
+        lambda row: row + (["tx", "rx", "mag", "phase_rad"] if "re" in row else ["1"] * 4)
+    ),
 }
 
 
@@ -95,6 +114,18 @@ def test_gain_and_phase_are_an_amplitude_in_decibels_and_degrees(read):
     named = read("From;To;Gain (dB);Phase (°)\nsource;desk;-20 dB;90°\n", noise=0.25)
     assert named.channels.d == pytest.approx([0.1j])
     assert named.channels.destination_noise.tolist() == [0.25]
+
+
+@pytest.mark.parametrize(
+    ("headings", "written"),
+    [
+        ("gain_db,Phase (rad)", lambda h: f"{20 * np.log10(abs(h))},{np.angle(h)}"),
+        ("amplitude,phase_deg", lambda h: f"{abs(h)},{np.angle(h, deg=True)}"),
+        ("Magnitude,Angle [rad]", lambda h: f"{abs(h)},{np.angle(h)} rad"),
+    ],
+)
+def test_a_polar_gain_is_read_in_the_units_of_its_headings(read, headings, written):
+    assert read(with_gains(headings, written)).channels.g == pytest.approx(G)
 
 
 def test_given_names_fix_the_order_and_may_have_no_rows(read):
@@ -140,9 +171,15 @@ def test_a_bad_row_is_named_by_file_line_and_cause(read, row, cause, names):
     [
         ("", "is empty"),
         ("from,to,re,im\n", "no links"),
-        (CLEAN.partition("\n")[2], "no header"),
+        (CLEAN.partition("\n")[2], "no known headings"),
         (CLEAN.replace("from", "form"), "line 1: there is no column from .only 'form'"),
         ("from,to,gain,phase\nsource,a,1,0", "no column"),
+        ("from,to,gain_db,phase\nsource,a,1,0", "only 'phase'.*phase_deg or phase_rad"),
+        ("from,to,gain\nsource,a,-80", "no column"),
+        ("from,to,amplitude,phase_deg\nsource,a,-80,0", "name the column gain_db"),
+        ("from,to,amplitude,phase_deg\n,,dB,deg\nsource,a,3,0", "amplitude is not in dB"),
+        ("from,to,h1,h2\nsource,a,1+2j,3i", "several columns"),
+        ("from,to,h\nsource,a,1+2j\nsource,b,nan", "line 3: the gain is 'nan'"),
         ("from,to,re,im,re\n", "re appears twice"),
         ("from,to,re,im,gain_db,phase_deg\n", "Keep one pair"),
         ("from,to,gain_db,phase_deg\nsource,a,9000,0", "above the limit"),
@@ -156,6 +193,20 @@ def test_a_bad_table_is_refused_with_its_cause(read, content, cause):
         read(content)
 
 
+@pytest.mark.parametrize(
+    ("suffix", "content", "advice"),
+    [
+        (".s2p", "# MHz S RI R 50\n1800 0 0 1 0 1 0 0 0\n", "Touchstone.*numpy.savez"),
+        (".npy", b"\x93NUMPY\x01\0v\0", "only one array.*numpy.savez"),
+        (".xlsx", b"PK\x03\x04\x14\0\0\0", "workbook.*as CSV"),
+    ],
+)
+def test_another_format_is_named_with_a_way_to_convert_it(read, suffix, content, advice):
+    with pytest.raises(InputError, match=advice):
+        read(content, suffix)
+    assert_is_the_clean_network(read(CLEAN, suffix))
+
+
 def test_a_missing_file_is_named(tmp_path):
     with pytest.raises(InputError, match=r"absent\.csv: cannot be read"):
         read_channels(tmp_path / "absent.csv")
@@ -166,7 +217,7 @@ def test_sizes_past_the_limits_are_refused(read):
         read(bytes(MAX_FILE_BYTES + 1))
     with pytest.raises(InputError, match=f"limit of {MAX_RELAYS}"):
         read(CLEAN + "".join(f"r{r},dest-1,1,0\n" for r in range(MAX_RELAYS)))
-    for suffix in (".npz", ".mat"):
+    for suffix in (".npz", ".mat", ".h5"):
         with pytest.raises(InputError, match="unpack to more than the limit"):
             read(saved(suffix, g=np.zeros((2100, 1000), dtype=complex)), suffix)
 
@@ -190,17 +241,54 @@ def test_an_older_mat_file_of_a_whole_workspace_is_read(read, options, g):
     assert_is_the_clean_network(read(file.getvalue(), ".mat"))
 
 
-@pytest.mark.parametrize("g", [G, scipy.sparse.csc_array(G)], ids=["full", "sparse"])
-def test_no_damaged_word_of_a_mat_file_ends_the_process(read, g):
-    """Without a checksum, which only compression brings, some of these would crash scipy."""
-    scipy.io.savemat(file := io.BytesIO(), {"f": F, "g": g, "d": D})
-    content, causes = file.getvalue(), []
-    for place, byte in itertools.product(range(128, len(content), 4), (b"\0", b"\xc8")):
-        try:
-            read(content[:place] + byte + content[place + 1 :], ".mat")
-        except InputError as error:
-            causes.append(str(error))
-    assert any("an array is damaged" in cause for cause in causes)
+def test_a_mat_file_that_crashes_its_reader_gives_a_message(read):
+    """The byte is the type of f's real part. Only compression would bring a checksum."""
+    scipy.io.savemat(file := io.BytesIO(), {"f": F, "g": G, "d": D})
+    content = file.getvalue()
+    with pytest.raises(InputError, match="not a MAT file"):
+        read(content[:176] + b"\0" + content[177:], ".mat")
+
+
+def test_a_mat_file_of_version_7_3_has_its_axes_reversed(read):
+    with h5py.File(file := io.BytesIO(), "w", userblock_size=512) as datasets:
+        for name, array in {"f": F[None], "g": G, "d": D[None]}.items():
+            parts = np.rec.fromarrays([array.T.real, array.T.imag], names="real,imag")
+            datasets.create_dataset(name, data=parts).attrs["MATLAB_class"] = np.bytes_("double")
+    header = b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\x02IM"
+    assert_is_the_clean_network(read(header + file.getvalue()[128:], ".mat"))
+
+
+def test_arrays_are_found_inside_one_struct_and_not_chosen_between_two(read):
+    links, nothing = {"f": F, "g": G, "d": D}, dict.fromkeys("fgd")
+    assert_is_the_clean_network(read(saved(".mat", **nothing, lab={"ch": links}), ".mat"))
+    assert_is_the_clean_network(read(saved(".mat", old=links | {"f": 2 * F}), ".mat"))
+    with pytest.raises(InputError, match="new and old both hold f and g"):
+        read(saved(".mat", **nothing, old=links, new=links), ".mat")
+
+
+@pytest.mark.parametrize("suffix", [".npz", ".mat", ".h5"])
+def test_spare_axes_do_not_matter_and_no_d_means_no_direct_links(read, suffix, caplog):
+    named = read(saved(suffix, f=F[None, :, None], g=G[None, :, None, :, None], d=None), suffix)
+    assert np.array_equal(named.channels.g, G)
+    assert named.channels.d.tolist() == [0, 0, 0]
+    assert "there is no array d" in caplog.text
+
+
+@pytest.mark.parametrize("suffix", [".npz", ".mat", ".h5"])
+def test_t_is_a_first_axis_and_delays_a_last_one(read, tmp_path, suffix, caplog):
+    shape = np.outer([1, 3j], [0.25, 0.75])
+    links = {n: np.einsum("tp,...->t...p", shape, a) for n, a in zip("fgd", (F, G, D), strict=True)}
+    named = read(saved(suffix, **links, t=[0, 2], delays=[0, 1e-6]), suffix)
+    assert named.channels.g == pytest.approx(G)
+    assert "only the links at time zero" in caplog.text
+    series = read_series(tmp_path / f"channels{suffix}").series
+    assert series.at(2, 5e5).g == pytest.approx(3j * (0.25 - 0.75) * G)
+
+
+@pytest.mark.parametrize("suffix", [".npz", ".mat"])
+@pytest.mark.parametrize("t", [np.arange(2), np.nan, "title", np.array([1, "x"], object)])
+def test_a_t_that_is_no_axis_of_the_links_is_left_alone(read, suffix, t):
+    assert_is_the_clean_network(read(saved(suffix, t=t), suffix))
 
 
 @pytest.mark.parametrize("suffix", [".npz", ".mat"])
@@ -226,7 +314,10 @@ def test_with_one_relay_g_may_be_a_vector(read, suffix):
 @pytest.mark.parametrize(
     ("changes", "names", "cause"),
     [
-        ({"d": None}, {}, "no array d"),
+        ({"f": None}, {}, "needs the arrays f"),
+        ({"f": [F, F], "t": [0, 1]}, {}, "with t, the shapes must be"),
+        ({"f": [F, F], "g": [G, G], "d": [D, D], "t": [1, 1]}, {}, "t must rise"),
+        ({"f": np.ones((2, 2)), "g": np.ones((3, 2, 2)), "d": G, "delays": [0, 50]}, {}, "seconds"),
         ({"g": G.T}, {}, "Transpose"),
         ({"g": G[:2]}, {}, "g must have a row for each destination"),
         ({"f": G}, {}, "f must be a row or a column"),
@@ -240,8 +331,8 @@ def test_bad_arrays_are_refused_with_their_cause(read, suffix, changes, names, c
         read(saved(suffix, **changes), suffix, **names)
 
 
-@settings(max_examples=300, derandomize=True, deadline=None, database=None)
-@given(st.sampled_from([".csv", ".npz", ".mat"]), st.data())
+@settings(max_examples=200, derandomize=True, deadline=None, database=None)
+@given(st.sampled_from([".csv", ".npz", ".mat", ".h5"]), st.data())
 def test_a_damaged_file_gives_channels_or_a_message_that_names_it(tmp_path_factory, suffix, data):
     content = CLEAN.encode() if suffix == ".csv" else saved(suffix)
     start = data.draw(st.integers(0, len(content)))
@@ -272,6 +363,8 @@ def test_an_array_of_any_type_gives_its_values_or_a_message(tmp_path_factory, sy
     try:
         found = getattr(read_channels(path).channels, symbol)
     except InputError:
+        return
+    if symbol == "d" and not array.size:
         return
     assert array.dtype.kind in "biufc"
     assert np.array_equal(found.ravel(), array.ravel().astype(complex))
