@@ -59,6 +59,7 @@ class FrontEnd:
             f"{name} TX {opening}", walk, settings.frequency_hz, settings.sample_rate, seed, now
         )
         self._transient_ticks = hardware.transient_s * settings.sample_rate
+        self._settling: Samples = np.zeros(0, np.complex64)
         self._decimation = max(_CONVERTER_RATE / settings.sample_rate, 1)
         spread = randomness.generator(seed, name, "delays").uniform(-1, 1, 2)
         self._tx_delay, self._rx_delay = hardware.delay + hardware.delay_spread * spread
@@ -85,15 +86,16 @@ class FrontEnd:
         energy = float(np.vdot(converted, converted).real) * self._full_scale
         mixed = converted + self._tx_image * converted.conj() + self._tx_leakage
         amplified = _amplify(mixed, self.hardware.saturation) * self._tx_scale
-        ticks = np.arange(min(samples.size, int(_SETTLED * self._transient_ticks)))
-        amplified[: ticks.size] *= self.hardware.transient ** np.exp(-ticks / self._transient_ticks)
-        analogue = np.pad(amplified, REACH)
+        settling = self._transient(samples.size)
+        amplified[: settling.size] *= settling
+        analogue = np.zeros(samples.size + 2 * REACH, np.complex64)
+        analogue[REACH:-REACH] = amplified
         gained, stretch = self._clock_over(at, samples.size)
         start = at + round(self._tx_delay) - REACH
         timed = delayed(analogue, self._tx_delay - round(self._tx_delay) + lead - gained, -stretch)
-        if self.hardware.tx_rx_walk:
-            timed *= self._tx_synthesiser.carrier(start, timed.size)
-        return Burst(start, timed * self.oscillator.carrier(start, timed.size), energy)
+        synthesiser = self._tx_synthesiser if self.hardware.tx_rx_walk else None
+        timed *= self.oscillator.carrier(start, timed.size, synthesiser)
+        return Burst(start, timed, energy)
 
     def span(self, at: int, count: int) -> tuple[int, int]:
         """Return the start and the length of the air that the window (`at`, `count`) draws on."""
@@ -133,6 +135,14 @@ class FrontEnd:
     def _below_the_step(self) -> bool:
         return self.gain_db < self.hardware.gain_step_db
 
+    def _transient(self, count: int) -> Samples:
+        """Return the transmitter's gain while it settles, over `count` ticks at most."""
+        count = min(count, int(_SETTLED * self._transient_ticks))
+        if count > self._settling.size:
+            decay = np.exp(-np.arange(count) / self._transient_ticks)
+            self._settling = (self.hardware.transient**decay).astype(np.complex64)
+        return self._settling[:count]
+
     def _clock_over(self, at: int, count: int) -> tuple[float, float]:
         """Return the ticks that the clock has gained by the middle, and its gain in each tick."""
         before, after = self.oscillator.lead(at), self.oscillator.lead(at + count)
@@ -169,5 +179,7 @@ def _overload(power: float) -> tuple[float, float]:
 def _convert(samples: Samples, bits: int) -> Samples:
     """Clip and round the real and imaginary parts, as a converter does."""
     steps = 2 ** (bits - 1)
-    parts = np.rint(np.ascontiguousarray(samples, np.complex64).view(np.float32) * steps)
-    return np.asarray(np.clip(parts, -steps, steps - 1) / steps).view(np.complex64)
+    parts = np.ascontiguousarray(samples, np.complex64).view(np.float32) * steps
+    np.rint(parts, out=parts).clip(-steps, steps - 1, out=parts)
+    parts *= 1 / steps
+    return np.asarray(parts.view(np.complex64))

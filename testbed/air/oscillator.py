@@ -64,10 +64,12 @@ class Oscillator:
         block, point = divmod(math.floor(tick) // _STEP, _BLOCK)
         return float(self._block(block)[point]) / self._carrier
 
-    def carrier(self, start: int, count: int) -> Samples:
-        """Return the carrier's phasors at `count` ticks from `start`."""
+    def carrier(self, start: int, count: int, times: "Oscillator | None" = None) -> Samples:
+        """Return the carrier's phasors at `count` ticks from `start`, `times` those of another."""
         first, skipped = divmod(start, _STEP)
         turns = self._turns(first, (skipped + count) // _STEP + 2)
+        if times:
+            turns = turns + times._turns(first, turns.size)
         slopes = (np.diff(turns) / _STEP).astype(np.float32)
         lines = np.multiply.outer(slopes, np.arange(_STEP, dtype=np.float32))
         lines += (turns[:-1, None] % 1).astype(np.float32)
@@ -97,12 +99,13 @@ class Oscillator:
                 (_STEERING_SECONDS, _THERMAL_SECONDS), self._swing_phases, strict=True
             )
         )
-        if quality.free_running:
+        if quality.free_running or not self._error_hz:
             turns = self._error_hz * seconds
         else:
             turns = self._error_hz * _STEERING_SECONDS / (2 * np.pi) * np.sin(steering)
-        swing = np.sin(thermal) - np.sin(self._swing_phases[1])
-        turns += quality.drift_hz_per_s * (_THERMAL_SECONDS / (2 * np.pi)) ** 2 * swing
+        if quality.drift_hz_per_s:
+            swing = np.sin(thermal) - np.sin(self._swing_phases[1])
+            turns += quality.drift_hz_per_s * (_THERMAL_SECONDS / (2 * np.pi)) ** 2 * swing
 
         normal = randomness.generator(self._seed, self._name, "wander", block).standard_normal
         jumps = math.sqrt(quality.linewidth_hz * step_s / (2 * np.pi)) * normal(_BLOCK)

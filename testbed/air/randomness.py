@@ -17,8 +17,10 @@ def generator(seed: int, node: str, purpose: str, index: int = 0) -> np.random.G
 
 def noise(seed: int, node: str, start: int, count: int) -> Samples:
     """Return a receiver's noise of unit power from tick `start`, the same in any window."""
-    blocks = range(start // _BLOCK, (start + count - 1) // _BLOCK + 1)
-    parts = np.empty((len(blocks), 2 * _BLOCK), np.float32)
-    for row, block in zip(parts, blocks, strict=True):
+    first, skipped = divmod(start, _BLOCK)
+    parts = np.empty(2 * (skipped + count), np.float32)
+    for block, low in enumerate(range(0, parts.size, 2 * _BLOCK), first):
+        row = parts[low : low + 2 * _BLOCK]
         generator(seed, node, "noise", block).standard_normal(dtype=np.float32, out=row)
-    return parts.view(np.complex64).ravel()[start % _BLOCK :][:count] * np.float32(0.5**0.5)
+    parts *= np.float32(0.5**0.5)
+    return parts.view(np.complex64)[skipped:]

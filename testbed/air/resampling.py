@@ -1,6 +1,5 @@
 """Reading band-limited samples between their ticks, as a radio with another clock does."""
 
-import numpy as np
 from scipy import fft
 
 from nodes.arrays import Samples, tone
@@ -17,5 +16,7 @@ def delayed(samples: Samples, delay: float, stretch: float = 0.0) -> Samples:
     count = samples.size
     size = fft.next_fast_len(count, real=True)
     negative = size // 2
-    ramp = np.roll(tone(negative * delay / size, -delay / size, size), -negative)
-    return stretched_ifft(fft.fft(samples, size) * ramp, stretch, count / 2, 0.5, _ERROR)[:count]
+    ramp, spectrum = tone(negative * delay / size, -delay / size, size), fft.fft(samples, size)
+    spectrum[: size - negative] *= ramp[negative:]
+    spectrum[size - negative :] *= ramp[:negative]
+    return stretched_ifft(spectrum, stretch, count / 2, 0.5, _ERROR)[:count]
