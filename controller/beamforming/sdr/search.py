@@ -1,7 +1,10 @@
 """The default search: branch and bound on b = α1², until the best sample meets the proven bound."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
+
+import numpy as np
 
 from controller.beamforming.sdr.certificate import ceiling
 from controller.beamforming.sdr.program import FINAL_ACCURACY, MAX_B, Program, Sample
@@ -9,6 +12,8 @@ from controller.beamforming.sdr.program import FINAL_ACCURACY, MAX_B, Program, S
 MAX_SAMPLES = 200
 
 _STRIDE = 4.0  # a new outermost sample has this many times the odds of the last, or 1/this
+_SLACK = 1.01  # a destination with more than this times the least SNR does not bind
+_RAISE = 1e-5  # the share by which raising the limits' multipliers may loosen the bound
 
 
 class _Interval(NamedTuple):
@@ -29,9 +34,16 @@ def branch_and_bound(program: Program, tolerance_db: float) -> tuple[Sample, flo
     def sample(b: float, near: Sample | None) -> Sample:
         """Solve at `b`, and again if the proof shows that the solver stopped on a plateau."""
         found = program.solve(b, accuracy, near)
-        if ceiling(program, b, b, found, found) <= (1 + 4 * accuracy) * found.snr:
+        if is_proven(found):
             return found
-        return program.solve(b, FINAL_ACCURACY, found)
+        found = program.solve(b, FINAL_ACCURACY, found)
+        return found if is_proven(found) else min(found, _rounded(program, found), key=own_ceiling)
+
+    def own_ceiling(found: Sample) -> float:
+        return ceiling(program, found.b, found.b, found, found)
+
+    def is_proven(found: Sample) -> bool:
+        return own_ceiling(found) <= (1 + 4 * accuracy) * found.snr
 
     def interval(low: float, high: float, left: Sample, right: Sample, known: float) -> _Interval:
         bound = min(known, ceiling(program, low, high, left, right))
@@ -58,6 +70,22 @@ def branch_and_bound(program: Program, tolerance_db: float) -> tuple[Sample, flo
         best = max(best, new, key=_snr)
     polished = program.solve(best.b, FINAL_ACCURACY, best)
     return max(polished, best, key=_snr), max(each.bound for each in intervals)
+
+
+def _rounded(program: Program, sample: Sample) -> Sample:
+    """Return `sample` with no multiplier for a slack destination, and some for every limit.
+
+    Where the worst destination hears no relay, all multipliers that bear on the relays are near
+    zero, and the proof would rest on a ratio of the solver's errors.
+    """
+    binding = program.snr(sample.b, sample.covariance) <= _SLACK * sample.snr
+    budgets = 1 - sample.b * program.own
+    raised = _RAISE * (sample.for_limits @ budgets) / (budgets * budgets.size)
+    return replace(
+        sample,
+        for_destinations=np.where(binding, sample.for_destinations, 0.0),
+        for_limits=sample.for_limits + raised,
+    )
 
 
 def _middle(interval: _Interval) -> float:

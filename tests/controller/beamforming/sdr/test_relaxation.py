@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import cvxpy as cp
 import numpy as np
 import pytest
@@ -110,6 +112,18 @@ def test_a_solver_that_fails_loosens_the_bound_with_a_warning_and_never_breaks_i
     monkeypatch.setattr(search, "MAX_SAMPLES", 10)
     with pytest.warns(RuntimeWarning, match="tight only to"):
         assert upper_bound(channels, LIMITS) > reached
+
+
+@pytest.mark.parametrize("relayed", [0, 1e-5])
+@pytest.mark.parametrize("seed", range(6))
+def test_the_bound_is_tight_where_the_worst_destination_has_only_a_direct_link(seed, relayed):
+    whole = network(seed, relays=3, destinations=4, spread_db=60 * (seed % 2))
+    g, d = whole.g * np.c_[[relayed, 1, 1, 1]], np.r_[0.03, whole.d[1:]]
+    channels = replace(whole, g=g, d=d)
+    relaxation = relax(channels, LIMITS)
+    assert 0 <= db(relaxation.bound / relaxation.min_snr) <= 0.01
+    if not relayed:
+        assert 0 <= db(relaxation.bound / (0.03**2 * LIMITS.source / 2)) <= 0.01
 
 
 def test_the_bound_leaves_out_destinations_that_cannot_be_reached():
