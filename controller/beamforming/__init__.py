@@ -4,6 +4,13 @@ Read `model` first, then `problem`, `subproblem` and `cccp`; `sdr` has the upper
 this package loads none of numba, scipy and cvxpy.
 """
 
+from controller.beamforming.band import (
+    band_powers,
+    call_on_band,
+    check_band_limits,
+    equivalent_snr,
+    fit_band_to_limits,
+)
 from controller.beamforming.context import ChannelError, Context, PastFrame, call_scheme
 from controller.beamforming.limits import PowerLimits, check_limits, fit_to_limits
 from controller.beamforming.model import Channels, Powers, Solution, Weights, powers, rate, snr
@@ -22,8 +29,13 @@ __all__ = [
     "Scheme",
     "Solution",
     "Weights",
+    "band_powers",
+    "call_on_band",
     "call_scheme",
+    "check_band_limits",
     "check_limits",
+    "equivalent_snr",
+    "fit_band_to_limits",
     "fit_to_limits",
     "make_scheme",
     "powers",

@@ -1,6 +1,6 @@
 """What a lab compares beamforming with: no relay, the best single relay, and unsteered relays.
 
-The last two are plain amplify-and-forward: w2 = 0, and the source rests in slots 3 and 4.
+With relays, the source rests in slots 3 and 4.
 """
 
 import math
@@ -60,9 +60,26 @@ class BestRelay:
 
 @dataclass(frozen=True)
 class RandomPhases:
-    """All relays at one power, or at its own limit where that is lower, with new phases each time.
+    """Plain amplify-and-forward at equal powers, with new phases each time."""
 
-    The source and the relays each have half of the total power, and what the other cannot use.
+    def solve(
+        self,
+        channels: Channels,
+        limits: PowerLimits,
+        rng: np.random.Generator,
+        warm_start: Weights | None,
+    ) -> Solution:
+        normalised = normalise(channels, limits)
+        weights = _at_equal_powers(normalised, limits)
+        phases = np.exp(2j * np.pi * rng.random(channels.f.size))
+        return normalised.solution(Weights(weights.w1 * phases, weights.w2, weights.alpha1, 0, 0))
+
+
+@dataclass(frozen=True)
+class Alamouti:
+    """Distributed Alamouti with no CSI: the relays take the two beams in turn, at equal powers.
+
+    Of the channels it uses only which relays are there, and the power that each one hears.
     """
 
     def solve(
@@ -73,13 +90,26 @@ class RandomPhases:
         warm_start: Weights | None,
     ) -> Solution:
         normalised = normalise(channels, limits)
-        total, most = limits.total or math.inf, normalised.source_unit**2
-        shared = min(limits.relay_sum or math.inf, (total - min(most, total / 2)) / 2)
-        each = shared / max(int(normalised.live.sum()), 1)
-        sent = np.where(normalised.live, limits.for_each_relay(channels.f.size).clip(max=each), 0)
-        phases = np.exp(2j * np.pi * rng.random(sent.size))
-        weights = _forwarding(channels, min(most, total - 2 * sent.sum()), sent)
-        return normalised.solution(Weights(weights.w1 * phases, weights.w2, weights.alpha1, 0, 0))
+        return normalised.solution(alamouti_weights(normalised, limits))
+
+
+def alamouti_weights(normalised: Normalised, limits: PowerLimits) -> Weights:
+    plain = _at_equal_powers(normalised, limits)
+    first = normalised.live.cumsum() % 2
+    return Weights(plain.w1 * first, plain.w1 * (1 - first), plain.alpha1, 0, 0)
+
+
+def _at_equal_powers(normalised: Normalised, limits: PowerLimits) -> Weights:
+    """Return all relays at one power, or each at its own limit where that is lower.
+
+    The source and the relays each have half of the total power, and what the other cannot use.
+    """
+    channels = normalised.channels
+    total, most = limits.total or math.inf, normalised.source_unit**2
+    shared = min(limits.relay_sum or math.inf, (total - min(most, total / 2)) / 2)
+    each = shared / max(int(normalised.live.sum()), 1)
+    sent = np.where(normalised.live, limits.for_each_relay(channels.f.size).clip(max=each), 0)
+    return _forwarding(channels, min(most, total - 2 * sent.sum()), sent)
 
 
 def _forwarding(channels: Channels, source: float, sent: Floats) -> Weights:

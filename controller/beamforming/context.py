@@ -56,6 +56,11 @@ class ChannelError:
         """Return the error of channels that have not aged: their own variances."""
         return cls(1.0, channels.f_variance, channels.g_variance, channels.d_variance, 0.0)
 
+    @property
+    def is_zero(self) -> bool:
+        variances = self.f_variance, self.g_variance, self.d_variance, self.phase_variance
+        return bool((self.correlation == 1).all()) and not any(each.any() for each in variances)
+
 
 @dataclass(frozen=True, eq=False)
 class PastFrame:
@@ -98,10 +103,14 @@ def call_scheme(
     context: Context | None = None,
 ) -> Weights:
     """It gets copies, so that nothing it does to them reaches the next scheme or the record."""
-    solution = scheme(*copy.deepcopy((channels, limits)), **keywords(scheme, channels, context))
-    if not isinstance(solution, Weights):
-        raise TypeError(f"it returned {type(solution).__name__}, and not Weights")
-    return solution
+    asked = keywords(scheme, channels, context)
+    return require_weights(scheme(*copy.deepcopy((channels, limits)), **asked))
+
+
+def require_weights(answer: object) -> Weights:
+    if not isinstance(answer, Weights):
+        raise TypeError(f"it returned {type(answer).__name__}, and not Weights")
+    return answer
 
 
 def keywords(

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from controller.beamforming.arguments import Floats, positive_array, positive_number, require_type
-from controller.beamforming.model import Channels, Weights, powers
-from nodes.phy.protocols.alamouti import relay_input
+from controller.beamforming.model import Channels, Powers, Weights, powers
+from nodes.phy.protocols.alamouti import relay_gains, relay_input
 
 ALLOWED_EXCESS = 1e-9  # of a limit, for rounding
 
@@ -58,10 +58,13 @@ class PowerLimits:
 
 def check_limits(channels: Channels, limits: PowerLimits, weights: Weights) -> None:
     """Raise `ValueError` unless `weights` are finite, suit `channels` and keep every limit."""
-    require_type("limits", limits, PowerLimits)
     with np.errstate(over="ignore"):
-        used = powers(channels, weights)
-    each = zip(used.per_relay, limits.for_each_relay(channels.f.size), strict=True)
+        check_powers(powers(channels, weights), limits)
+
+
+def check_powers(used: Powers, limits: PowerLimits) -> None:
+    require_type("limits", limits, PowerLimits)
+    each = zip(used.per_relay, limits.for_each_relay(used.per_relay.size), strict=True)
     for name, power, limit in [
         ("source limit", used.source, limits.source),
         *((f"per_relay limit at index {r}", *pair) for r, pair in enumerate(each)),
@@ -78,25 +81,36 @@ def fit_to_limits(channels: Channels, limits: PowerLimits, weights: Weights) -> 
     Each transmitter is first held to its own limit. Those that share a limit then give up the same
     share of their power. Phases, and the ratios within one transmitter, stay.
     """
+    return fit_powers([channels], [weights], powers(channels, weights), limits)[0]
+
+
+def fit_powers(
+    groups: Sequence[Channels], weights: Sequence[Weights], used: Powers, limits: PowerLimits
+) -> tuple[Weights, ...]:
+    """Scale the weights of groups of subcarriers, which use `used` in the mean, into the limits."""
     require_type("limits", limits, PowerLimits)
-    used = powers(channels, weights)
     source = used.source * _share(used.source, limits.source)
-    relays = np.minimum(used.per_relay, limits.for_each_relay(channels.f.size))
+    relays = np.minimum(used.per_relay, limits.for_each_relay(used.per_relay.size))
     relays *= _share(relays.sum(), limits.relay_sum)
     shared = _share(source + 2 * relays.sum(), limits.total)
 
     source_scale = math.sqrt(_share(used.source, source * shared))
-    alpha1 = weights.alpha1 * source_scale
     # A quieter source has already lowered what the relays forward.
-    left = used.per_relay * (relay_input(channels, alpha1) / relay_input(channels, weights.alpha1))
-    scale = np.sqrt([_share(*pair) for pair in zip(left, relays * shared, strict=True)])
-    return Weights(
-        weights.w1 * scale,
-        weights.w2 * scale,
-        alpha1,
-        weights.alpha3 * source_scale,
-        weights.alpha4 * source_scale,
-        direct=weights.direct,
+    left = sum(
+        relay_gains(each) * relay_input(channels, each.alpha1 * source_scale) / len(groups)
+        for channels, each in zip(groups, weights, strict=True)
+    )
+    scale = np.sqrt([_share(*pair) for pair in zip(np.asarray(left), relays * shared, strict=True)])
+    return tuple(
+        Weights(
+            each.w1 * scale,
+            each.w2 * scale,
+            each.alpha1 * source_scale,
+            each.alpha3 * source_scale,
+            each.alpha4 * source_scale,
+            direct=each.direct,
+        )
+        for each in weights
     )
 
 

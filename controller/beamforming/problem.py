@@ -80,6 +80,12 @@ class Normalised:
         note = "no destination can be reached, so nothing is sent"
         return self.solution(Weights(silent, silent, 0, 0, 0), notes=[note])
 
+    def on_live_links(self, weights: Weights) -> Weights:
+        """Return `weights` with nothing for a relay or for direct links that are absent."""
+        direct = bool(self.problem.direct.any())
+        w1, w2 = weights.w1 * self.live, weights.w2 * self.live
+        return Weights(w1, w2, weights.alpha1, weights.alpha3 * direct, weights.alpha4 * direct)
+
     def point(self, weights: Weights, rank: int) -> Point:
         """Return the point of `weights`, whose α1 must not be zero. Rank one drops a beam."""
         beams = np.empty((len(self.relay_units) + 1, 2), dtype=np.complex128)
@@ -89,8 +95,7 @@ class Normalised:
 
 
 def normalise(channels: Channels, limits: PowerLimits) -> Normalised:
-    limits.require_bounded()
-    unit = math.sqrt(min(limits.source or math.inf, limits.total or math.inf))
+    unit = source_unit(limits)
     relay_unit = unit / np.sqrt(channels.relay_noise)
     f = channels.f * relay_unit
     links = np.empty((f.size + 1, channels.d.size), dtype=np.complex128)
@@ -112,10 +117,16 @@ def normalise(channels: Channels, limits: PowerLimits) -> Normalised:
     links[:-1] *= f[:, None]
     direct = link_snr[-1].copy()
     link_snr[-1] = 0
-    shares = _shares(limits, tuple(live.tolist())) * unit**2
+    shares = limit_shares(limits, tuple(live.tolist())) * unit**2
     problem = Problem(links, link_snr, direct, relay_snr, shares)
     relay_units = np.array([relay_unit, relay_unit * f / f.conj()]).T
     return Normalised(channels, problem, live, reachable, unit, relay_units)
+
+
+def source_unit(limits: PowerLimits) -> float:
+    """Return the square root of the most that the source may send."""
+    limits.require_bounded()
+    return math.sqrt(min(limits.source or math.inf, limits.total or math.inf))
 
 
 def _link_snr(links: Complexes) -> Floats:
@@ -126,7 +137,7 @@ def _link_snr(links: Complexes) -> Floats:
 
 
 @functools.lru_cache(maxsize=8)
-def _shares(limits: PowerLimits, live: tuple[bool, ...]) -> Floats:
+def limit_shares(limits: PowerLimits, live: tuple[bool, ...]) -> Floats:
     """Return a row for each limit that is in force: the share of it that a unit of power takes."""
     relays = sum(live)
     shares = np.zeros((relays + 3, relays + 1))

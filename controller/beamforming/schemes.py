@@ -4,29 +4,32 @@ Nothing here loads numba or cvxpy, so that a config can be checked at once.
 """
 
 import dataclasses
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
 from types import MappingProxyType
-from typing import Any, ClassVar, Protocol
+from typing import Any, ClassVar, Protocol, cast
 
 import numpy as np
 
 from controller.beamforming.arguments import (
-    positive_number,
     require_choice,
     require_type,
     whole_number,
 )
-from controller.beamforming.baselines import BestRelay, Direct, RandomPhases
-from controller.beamforming.engines import ENGINES, make_engine
+from controller.beamforming.band import Contexts, PerGroup
+from controller.beamforming.baselines import (
+    Alamouti,
+    BestRelay,
+    Direct,
+    RandomPhases,
+)
+from controller.beamforming.context import ChannelError
+from controller.beamforming.designs import RankOne, RankTwo, RankTwoJoint, RankTwoRobust
 from controller.beamforming.limits import PowerLimits
 from controller.beamforming.model import Channels, Solution, Weights, check_weights
 from controller.beamforming.sdr.designs import RankOneSdr, RankTwoSdr
 
 Scheme = Callable[[Channels, PowerLimits], Weights]
 """What the loop calls in each round. It may keep state."""
-
-MAX_STARTS = 10_000
 
 
 class Method(Protocol):
@@ -43,59 +46,18 @@ class Method(Protocol):
     ) -> Solution: ...
 
 
-@dataclass(frozen=True)
-class RankTwo:
-    """Max-Min-CCCP with two beams, which the relays send as an Alamouti block."""
-
-    rank: ClassVar[int] = 2
-    engine: str = "fast"
-    starts: int = 8
-    tolerance: float = 1e-3
-
-    def __post_init__(self) -> None:
-        require_choice("engine", self.engine, ENGINES)
-        whole_number("starts", self.starts, 1, MAX_STARTS)
-        if positive_number("tolerance", self.tolerance) >= 1:
-            raise ValueError(f"tolerance must be below 1, not {self.tolerance!r}")
-
-    def solve(
-        self,
-        channels: Channels,
-        limits: PowerLimits,
-        rng: np.random.Generator,
-        warm_start: Weights | None,
-    ) -> Solution:
-        from controller.beamforming.cccp import max_min_cccp
-
-        return max_min_cccp(
-            channels,
-            limits,
-            rank=self.rank,
-            engine=make_engine(self.engine),
-            starts=self.starts,
-            tolerance=self.tolerance,
-            rng=rng,
-            warm_start=warm_start,
-        )
-
-
-@dataclass(frozen=True)
-class RankOne(RankTwo):
-    """Max-Min-CCCP with w2 = 0 and α4 = 0. It has more local optima, so it needs more starts."""
-
-    rank: ClassVar[int] = 1
-    starts: int = 16
-
-
 SCHEMES: Mapping[str, type[Method]] = MappingProxyType(
     {
         "rank2": RankTwo,
         "rank1": RankOne,
+        "rank2-robust": RankTwoRobust,
+        "rank2-joint": RankTwoJoint,
         "rank2-sdr": RankTwoSdr,
         "rank1-sdr": RankOneSdr,
         "direct": Direct,
         "best-relay": BestRelay,
         "random": RandomPhases,
+        "alamouti": Alamouti,
     }
 )
 
@@ -110,6 +72,7 @@ def solve(
     tolerance: float | None = None,
     randomisations: int | None = None,
     search: str | None = None,
+    error: ChannelError | None = None,
     seed: int = 0,
     warm_start: Weights | None = None,
 ) -> Solution:
@@ -119,6 +82,7 @@ def solve(
     an iteration gains less than `tolerance`; the paper has `starts=1, tolerance=1e-2`. `warm_start`
     replaces the first point, and need not keep the limits. The SDR designs take the best of
     `randomisations` draws, and `search="grid"` is the paper's. None takes the scheme's default.
+    "rank2-robust" allows for `error`, which by default is the variances in `channels`.
     """
     given = {
         "engine": engine,
@@ -128,7 +92,7 @@ def solve(
         "search": search,
     }
     method = _method(scheme, {name: value for name, value in given.items() if value is not None})
-    return _checked_solve(method, channels, limits, _generator(seed), warm_start)
+    return _checked_solve(method, channels, limits, _generator(seed), warm_start, error)
 
 
 def make_scheme(name: str, seed: int = 0, **parameters: object) -> Scheme:
@@ -145,20 +109,34 @@ def warm_up(scheme: Scheme) -> None:
         prepare()
 
 
-@dataclass
 class _WarmStarted:
-    method: Method
-    rng: np.random.Generator
-    last: Solution | None = None
+    def __init__(self, method: Method, rng: np.random.Generator) -> None:
+        self.method, self.rng = method, rng
+        self.last: Solution | None = None
+        self._groups = PerGroup(self._for_group)
 
-    def __call__(self, channels: Channels, limits: PowerLimits) -> Solution:
-        self.last = _checked_solve(self.method, channels, limits, self.rng, self.last)
+    def __call__(
+        self, channels: Channels, limits: PowerLimits, error: ChannelError | None = None
+    ) -> Solution:
+        self.last = _checked_solve(self.method, channels, limits, self.rng, self.last, error)
         return self.last
 
+    def solve_band(
+        self, groups: Sequence[Channels], limits: PowerLimits, contexts: Contexts
+    ) -> tuple[Weights, ...]:
+        apart = self._groups.solve_band(groups, limits, contexts)
+        if isinstance(self.method, RankTwoJoint) and len(groups) > 1:
+            return self.method.join(groups, limits, cast(Sequence[Solution], apart))
+        return apart
+
     def warm_up(self) -> None:
-        channels = Channels(f=[3, 2j], g=[[2, 1j], [1, -3j], [2j, 2]], d=[1, 1j, 0.5])
-        cold = self.method.solve(channels, PowerLimits.paper(10), _generator(0), None)
-        self.method.solve(channels, PowerLimits.paper(10), _generator(0), cold)
+        channels = Channels([3, 2j], [[2, 1j], [1, -3j], [2j, 2]], [1, 1j, 0.5], g_variance=0.1)
+        spare = _WarmStarted(self.method, _generator(0))
+        for count in (1, 2):
+            spare.solve_band([channels] * count, PowerLimits.paper(10), [None] * count)
+
+    def _for_group(self, number: int) -> "_WarmStarted":
+        return _WarmStarted(self.method, *self.rng.spawn(1)) if number else self
 
 
 def _method(name: str, parameters: Mapping[str, object]) -> Method:
@@ -181,9 +159,14 @@ def _checked_solve(
     limits: PowerLimits,
     rng: np.random.Generator,
     warm_start: Weights | None,
+    error: ChannelError | None,
 ) -> Solution:
     require_type("channels", channels, Channels)
     require_type("limits", limits, PowerLimits)
     if warm_start is not None:
         check_weights(channels, warm_start, "warm_start")
+    if error is not None:
+        require_type("error", error, ChannelError)
+    if isinstance(method, RankTwoRobust):
+        return method.solve(channels, limits, rng, warm_start, error)
     return method.solve(channels, limits, rng, warm_start)

@@ -36,7 +36,8 @@ def solve(
     scheme: Annotated[
         str,
         typer.Option(
-            metavar="NAME", help="rank2, rank1, rank2-sdr, rank1-sdr, direct, best-relay or random."
+            metavar="NAME",
+            help="rank2, rank1, rank2-sdr, rank1-sdr, direct, best-relay, random or alamouti.",
         ),
     ] = "rank2",
     engine: Annotated[

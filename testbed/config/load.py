@@ -168,7 +168,7 @@ def _schemes(
             else:
                 child = SchemeProcess(entry.name, **given, timeout_s=config.beamforming.timeout)
                 processes.callback(child.close)
-                schemes[entry.label] = UserScheme(child, child.source, isolated=True)
+                schemes[entry.label] = UserScheme(child, child.source)
         except ValueError as error:
             raise document.error(("beamforming", "schemes", index), str(error)) from error
     return schemes

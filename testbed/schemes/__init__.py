@@ -1,13 +1,14 @@
 """From a scheme's name to the scheme: a built-in one, `module:name` or `file.py:name`."""
 
 import contextlib
+import copy
 import functools
 import hashlib
 import importlib
 import inspect
 import sys
 import traceback
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from types import ModuleType
@@ -19,9 +20,11 @@ from controller.beamforming import (
     PowerLimits,
     Scheme,
     Weights,
+    call_on_band,
     make_scheme,
     warm_up,
 )
+from controller.beamforming.band import Contexts, PerGroup
 from controller.beamforming.context import asked_for, keywords
 from nodes.units import parse_duration
 
@@ -45,18 +48,30 @@ class UserScheme:
     scheme: Scheme
     source: Source | None
     """`None` if its module has no file of Python."""
-    isolated: bool = False
-    """Whether it runs in a process of its own. Other threads then keep their stdout."""
+    groups: PerGroup | None = None
+    """Its instances. `None` if they are in a process of their own, which `scheme` calls."""
 
     def __call__(
         self, channels: Channels, limits: PowerLimits, context: Context | None = None
     ) -> Weights:
-        with contextlib.nullcontext() if self.isolated else contextlib.redirect_stdout(sys.stderr):
+        with self._printing():
             return self.scheme(channels, limits, **keywords(self.scheme, channels, context))
+
+    def solve_band(
+        self, groups: Sequence[Channels], limits: PowerLimits, contexts: Contexts
+    ) -> tuple[Weights, ...]:
+        with self._printing():
+            if self.groups is None or hasattr(self.scheme, "solve_band"):
+                return call_on_band(self.scheme, groups, limits, contexts)
+            return self.groups.solve_band(groups, limits, contexts)
 
     def warm_up(self) -> None:
         with _users_code("its warm_up"):
             warm_up(self.scheme)
+
+    def _printing(self) -> contextlib.AbstractContextManager[object]:
+        """Redirect stdout only if need be, since that holds for the other threads too."""
+        return contextlib.redirect_stdout(sys.stderr) if self.groups else contextlib.nullcontext()
 
 
 def is_built_in(name: str) -> bool:
@@ -87,11 +102,19 @@ def load_scheme(name: str, *, folder: Path, seed: int, parameters: Mapping[str, 
     module, source = _run_file(folder, place) if place.endswith(".py") else _import(folder, place)
     if not callable(found := getattr(module, attribute, None)):
         raise ValueError(f"{place} has no function or class named {attribute}")
-    scheme = _configured(name, found, seed, dict(parameters))
+    scheme = _configured(name, found, seed, parameters)
     if source:
         home = source.path.parent if place.endswith(".py") else folder.absolute()
         source = replace(source, imports=dict(_imported_from(home)))
-    return UserScheme(scheme, source)
+
+    def for_group(number: int) -> Scheme:
+        """A file is run again, so that each group has its own global variables too."""
+        own = _run(source, place) if source and place.endswith(".py") else module
+        another = _configured(name, getattr(own, attribute), seed + number, parameters)
+        warm_up(another)
+        return another
+
+    return UserScheme(scheme, source, PerGroup(for_group, [scheme]))
 
 
 def _read_latency(given: object) -> float:
@@ -116,13 +139,18 @@ def _run_file(folder: Path, place: str) -> tuple[ModuleType, Source]:
         source = Source(path, path.read_bytes())
     except OSError as error:
         raise ValueError(f"cannot read {path}: {error.strerror}") from error
+    return _run(source, place), source
+
+
+def _run(source: Source, place: str) -> ModuleType:
+    path = source.path
     module = ModuleType(f"scheme_{hashlib.sha256(bytes(path)).hexdigest()[:12]}")
     module.__file__ = str(path)
     sys.modules[module.__name__] = module  # dataclasses look their module up
     allow_imports_from(path.parent)
     with _users_code(f"loading {place}"):
         exec(compile(source.code, path, "exec"), vars(module))
-    return module, source
+    return module
 
 
 def _import(folder: Path, place: str) -> tuple[ModuleType, Source | None]:
@@ -150,8 +178,10 @@ def allow_imports_from(folder: Path) -> None:
     importlib.invalidate_caches()
 
 
-def _configured(name: str, found: Callable[..., Any], seed: int, given: dict[str, Any]) -> Scheme:
-    signature = inspect.signature(found)
+def _configured(
+    name: str, found: Callable[..., Any], seed: int, parameters: Mapping[str, Any]
+) -> Scheme:
+    signature, given = inspect.signature(found), copy.deepcopy(dict(parameters))
     if "seed" in signature.parameters:
         given.setdefault("seed", seed)
     kinds = {parameter.kind for parameter in signature.parameters.values()}

@@ -8,14 +8,24 @@ import subprocess
 import sys
 import threading
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import fields
 from multiprocessing import Pipe
 from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from controller.beamforming import Channels, Context, PowerLimits, Solution, Weights, warm_up
+from controller.beamforming import (
+    Channels,
+    Context,
+    PowerLimits,
+    Solution,
+    Weights,
+    call_on_band,
+    call_scheme,
+    warm_up,
+)
+from controller.beamforming.band import Contexts
 from testbed.schemes import Source, load_scheme
 from testbed.signals import INTERRUPTS, end_with_parent, handling_interrupts, in_main_thread
 
@@ -58,12 +68,21 @@ class SchemeProcess:
     def __call__(
         self, channels: Channels, limits: PowerLimits, context: Context | None = None
     ) -> Weights:
+        return self._call(_solve_one, channels, limits, context)[0]
+
+    def solve_band(
+        self, groups: Sequence[Channels], limits: PowerLimits, contexts: Contexts
+    ) -> tuple[Weights, ...]:
+        return self._call(call_on_band, groups, limits, contexts)
+
+    def _call(self, *question: object) -> tuple[Weights, ...]:
+        """Ask with a function, which the child calls with the scheme and the other arguments."""
         with self._calling:
             self._require_open()
             if self._pipe.closed and self._start() != self.source:
                 self._stop()
                 raise SchemeError("its process has ended, and its file has changed since the start")
-            answer: Weights | _Raised = self._ask((channels, limits, context))
+            answer: tuple[Weights, ...] | _Raised = self._ask(question)
         if isinstance(answer, _Raised):
             raise type(answer.name, (Exception,), {})(answer.text)
         return answer
@@ -154,7 +173,8 @@ def serve(descriptor: int, parent: int, started_by_main_thread: bool) -> None:
         while (question := pipe.recv()) is not None:
             try:
                 if scheme:
-                    pipe.send(_plain(scheme(*question)))
+                    function, *arguments = question
+                    pipe.send(tuple(map(_plain, function(scheme, *arguments))))
                 else:
                     warm_up(scheme := load_scheme(**question))
                     pipe.send(scheme.source)
@@ -162,10 +182,14 @@ def serve(descriptor: int, parent: int, started_by_main_thread: bool) -> None:
                 pipe.send(_Raised(type(error).__name__, str(error)))
 
 
-def _plain(weights: object) -> Weights:
+def _solve_one(
+    scheme: Any, channels: Channels, limits: PowerLimits, context: Context | None
+) -> list[Weights]:
+    return [call_scheme(scheme, channels, limits, context)]
+
+
+def _plain(weights: Weights) -> Weights:
     """Return weights without any subclass, which would exist only in this process."""
-    if not isinstance(weights, Weights):
-        raise TypeError(f"it returned {type(weights).__name__}, and not Weights")
     plain = object.__new__(Solution if isinstance(weights, Solution) else Weights)
     vars(plain).update({each.name: getattr(weights, each.name) for each in fields(plain)})
     return plain

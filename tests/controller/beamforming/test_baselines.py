@@ -54,3 +54,20 @@ def test_random_phases_add_the_relays_powers_on_average():
     forwarded = np.abs(channels.g * answers[0].w1) ** 2
     expected = forwarded @ np.abs(answers[0].alpha1 * channels.f) ** 2 / (1 + forwarded.sum(axis=1))
     assert np.mean([answer.snr for answer in answers], axis=0) == pytest.approx(expected, rel=0.1)
+
+
+@pytest.mark.parametrize("direct", [0, 1])
+def test_alamouti_knows_no_phase_and_adds_two_relays_powers_beside_a_missing_one(direct):
+    drawn = network(3, relays=3, direct=direct)
+    channels = Channels(drawn.f * [1, 0, 1], drawn.g * [1, 0, 1], drawn.d)
+    found = solve(channels, LIMITS, scheme="alamouti")
+    blind = Channels(np.abs(channels.f), np.ones_like(channels.g), np.abs(channels.d))
+    same = solve(blind, LIMITS, scheme="alamouti")
+    assert np.r_[found.w1, found.w2] == pytest.approx(np.r_[same.w1, same.w2])
+
+    source, each = LIMITS.source / 2, LIMITS.per_relay
+    assert powers(channels, found).per_relay == pytest.approx([each, 0, each])
+    heard = source * np.abs(channels.f) ** 2
+    forwarded = np.abs(channels.g) ** 2 * each / (heard + 1)
+    relayed = forwarded @ heard / (forwarded.sum(axis=1) + 1)
+    assert found.snr == pytest.approx(source * np.abs(channels.d) ** 2 + relayed)

@@ -1,3 +1,4 @@
+import itertools
 import subprocess
 import sys
 from dataclasses import replace
@@ -9,6 +10,7 @@ from controller.beamforming import (
     SCHEMES,
     Channels,
     PowerLimits,
+    call_on_band,
     check_limits,
     make_scheme,
     powers,
@@ -18,9 +20,12 @@ from controller.beamforming import (
 from tests.controller.beamforming.networks import db, network
 
 LIMITS = PowerLimits.paper(1.0)
+SLOW_TO_COMPILE = ("rank2-robust", "rank2-joint")
 
 
-@pytest.mark.parametrize("name", SCHEMES)
+@pytest.mark.parametrize(
+    "name", [pytest.param(n, marks=[pytest.mark.slow] * (n in SLOW_TO_COMPILE)) for n in SCHEMES]
+)
 def test_a_scheme_first_gives_what_solve_gives_whether_or_not_it_was_warmed_up(name):
     scheme = make_scheme(name, seed=3)
     warm_up(scheme)
@@ -48,6 +53,17 @@ def test_a_receivers_gain_does_not_change_what_a_scheme_achieves(name):
     scaled = Channels(f, g, d, relay**2, destination**2)
     expected = solve(plain, LIMITS, scheme=name).min_snr
     assert db(solve(scaled, LIMITS, scheme=name).min_snr / expected) == pytest.approx(0, abs=0.01)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", SLOW_TO_COMPILE)
+def test_no_shape_of_network_or_band_needs_more_compiling_than_warming_up_did(name):
+    warm_up(make_scheme(name))
+    for relays, destinations, groups in itertools.product([1, 3], repeat=3):
+        channels = replace(network(0, relays, destinations), g_variance=1)
+        call_on_band(make_scheme(name, starts=1), [channels] * groups, LIMITS)
+    module = sys.modules[f"controller.beamforming.{name.removeprefix('rank2-')}"]
+    assert len(module._maximise.signatures) == 1
 
 
 def test_warming_up_does_not_call_a_plain_function():

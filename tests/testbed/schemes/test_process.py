@@ -4,7 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from controller.beamforming import ChannelError, Context, PastFrame, call_scheme
+from controller.beamforming import ChannelError, Context, PastFrame, call_on_band, call_scheme
 from testbed import Channels, PowerLimits, Weights
 from testbed.schemes import process
 from testbed.schemes.process import SchemeError, SchemeProcess
@@ -97,3 +97,24 @@ def test_a_thread_gets_its_context_across_and_closing_ends_its_call_that_hangs(t
         for attempt in (hanging, thread.submit(call, scheme, 1)):
             with pytest.raises(SchemeError, match="closed"):
                 attempt.result(30)
+
+
+COUNTING = """
+from testbed import Weights
+
+calls = []
+
+def Scheme(channels, limits, seed, error):
+    calls.append(channels)
+    return Weights([0], [0], len(calls), seed, error.g_variance.item())
+"""
+
+
+def test_each_group_of_subcarriers_has_its_own_state_seed_and_error(tmp_path):
+    groups = [Channels([1], [[1]], [1], g_variance=variance) for variance in (5, 6, 7)]
+    with started(tmp_path, COUNTING) as scheme:
+        call(scheme, 1)
+        call_on_band(scheme, groups[:2], PowerLimits(1))
+        answers = call_on_band(scheme, groups, PowerLimits(1))
+    got = [(each.alpha1, each.alpha3, each.alpha4) for each in answers]
+    assert got == [(3, 0, 5), (2, 1, 6), (1, 2, 7)]
