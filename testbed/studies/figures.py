@@ -30,6 +30,9 @@ _TITLES = {
     "channel.shadowing": "Shadowing",
     "channel.path_loss_exponent": "Path-loss exponent",
     "channel.loss_at_1m": "Loss at 1 m",
+    "csi.age": "Age of the CSI",
+    "csi.doppler": "Doppler",
+    "csi.error": "Estimation error",
 }
 # Okabe and Ito's colours, which colour-blind readers can tell apart. Markers serve in grey print.
 _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#777777")

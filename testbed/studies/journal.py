@@ -15,6 +15,7 @@ import msgspec
 
 from testbed.errors import InputError
 from testbed.running.folder import claim_folder, software_versions
+from testbed.studies.ageing import Ageing
 from testbed.studies.plan import Study
 from testbed.studies.trial import Result
 
@@ -90,7 +91,9 @@ def _identity(study: Study) -> dict[str, str]:
     parts = {
         "seed": study.seed,
         "scenario or sweep": [
-            (point.draws.identity(), point.direct_links, point.limits) for point in study.points
+            [point.draws.identity(), point.direct_links, point.limits]
+            + [point.ageing] * (point.ageing != Ageing())  # older folders have none
+            for point in study.points
         ],
         "schemes": [(method.name, method.parameters) for method in study.methods],
         "schemes' code": [method.source and method.source.code for method in study.methods],

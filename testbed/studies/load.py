@@ -14,6 +14,7 @@ from testbed.config.network import power_limits
 from testbed.config.schema import ConfigFile, NetworkConfig, RadioConfig
 from testbed.config.validation import validate
 from testbed.errors import InputError
+from testbed.studies.ageing import Ageing
 from testbed.studies.draws import Draws, Measured, Modelled, from_file, from_runs
 from testbed.studies.methods import check_method
 from testbed.studies.plan import Axis, Method, Point, Study
@@ -49,6 +50,8 @@ def load_study(
     )
     if len({point.values for point in points}) < len(points):
         raise document.error(("sweep",), "a value is listed twice")
+    if any(each.csi.age for each in scenarios) and not any(each.csi.doppler for each in scenarios):
+        raise document.error(("csi",), "an age changes nothing in a still room. Give csi.doppler.")
     study = Study(
         name=path.stem,
         seed=file.seed,
@@ -97,7 +100,9 @@ def _point(
         except InputError as error:
             raise document.error(("channel", "path"), str(error)) from error
     values = tuple(swept_value(scenario, name)[0] for name in swept)
-    return Point(values, draws, scenario.direct_links, _limits(scenario, draws, document))
+    csi = scenario.csi
+    ageing = Ageing(csi.age, csi.doppler, 0.0 if csi.error is None else 10 ** (csi.error / 10))
+    return Point(values, draws, scenario.direct_links, _limits(scenario, draws, document), ageing)
 
 
 def _modelled(scenario: Scenario) -> Modelled:

@@ -7,6 +7,7 @@ from typing import Any
 
 from controller.beamforming import Channels, PowerLimits
 from testbed.schemes import Source
+from testbed.studies.ageing import Ageing
 from testbed.studies.draws import Draws
 
 
@@ -45,6 +46,7 @@ class Point:
     draws: Draws
     direct_links: bool
     limits: PowerLimits
+    ageing: Ageing
 
     def channels(self, seed: int, draw: int) -> Channels:
         channels = self.draws.channels(seed, draw)

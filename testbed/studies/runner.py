@@ -60,4 +60,13 @@ def _trials(study: Study, done: Container[tuple[int, int]]) -> Iterator[Trial]:
         for index, point in enumerate(study.points):
             if (index, draw) not in done:
                 channels, destinations = point.channels(study.seed, draw), point.draws.destinations
-                yield Trial(index, draw, channels, point.limits, destinations, study.methods, seed)
+                yield Trial(
+                    index,
+                    draw,
+                    channels,
+                    point.limits,
+                    destinations,
+                    study.methods,
+                    seed,
+                    point.ageing,
+                )

@@ -4,7 +4,7 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from nodes.units import Power, parse_gain
+from nodes.units import Power, parse_duration, parse_gain, parse_low_frequency
 from testbed.channels.models import MODELS, NOISE_MW
 from testbed.channels.named import MAX_DESTINATIONS, MAX_RELAYS
 from testbed.config import fields as f
@@ -43,6 +43,12 @@ class ChannelSection(f.Section):
         return self
 
 
+class CsiSection(f.Section):
+    age: Annotated[float, *f.quantity(parse_duration, "s", 0, 1e6)] = 0.0
+    doppler: Annotated[float, *f.quantity(parse_low_frequency, "Hz", 0, 1e6)] = 0.0
+    error: Annotated[float | None, *f.quantity(parse_gain, "dB", -200, 100, "none")] = None
+
+
 class Scenario(f.Section):
     """The keys that a sweep may vary."""
 
@@ -52,6 +58,7 @@ class Scenario(f.Section):
     noise: f.GivenPower = Power(NOISE_MW, "dBm")
     direct_links: bool = True
     power: PowerConfig = PowerConfig()
+    csi: CsiSection = CsiSection()
 
 
 class StudyFile(Scenario):

@@ -10,18 +10,28 @@ from nodes.units import Power
 from testbed.config.document import Document, flattened
 from testbed.config.fields import Section, suggest
 from testbed.config.schema import PowerConfig
-from testbed.studies.schema import ChannelSection, Scenario
+from testbed.studies.schema import ChannelSection, CsiSection, Scenario
 
 MAX_POINTS = 2000
 MAX_FIGURES = 32
 
-_SECTIONS: dict[str, type[Section]] = {"power": PowerConfig, "channel": ChannelSection}
+_SECTIONS: dict[str, type[Section]] = {
+    "power": PowerConfig,
+    "channel": ChannelSection,
+    "csi": CsiSection,
+}
 _SHORT = {"power": "total", "channel": "model"}
 _KEYS = [
     *(key for key in Scenario.model_fields if key not in _SECTIONS),
     *(f"{name}.{key}" for name, section in _SECTIONS.items() for key in section.model_fields),
 ]
-_IN_DECIBELS = ("channel.loss_at_1m", "channel.shadowing")
+_UNITS = {
+    "channel.loss_at_1m": "dB",
+    "channel.shadowing": "dB",
+    "csi.age": "s",
+    "csi.doppler": "Hz",
+    "csi.error": "dB",
+}
 
 
 def expand_short_forms(document: Document) -> None:
@@ -86,4 +96,4 @@ def swept_value(scenario: Scenario, name: str) -> tuple[float | str, str]:
         return round(10 * math.log10(value.linear), 9) + 0.0, value.unit
     if isinstance(value, bool) or value is None:
         return str(value).lower(), ""
-    return value, "dB" * (name in _IN_DECIBELS)
+    return value, _UNITS.get(name, "")

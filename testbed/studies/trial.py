@@ -20,11 +20,15 @@ from controller.beamforming import (
     rate,
     snr,
 )
+from controller.beamforming.context import keywords
 from controller.beamforming.problem import normalise
 from controller.errors import RunError
 from nodes import __version__
+from testbed.schemes import latency_s
+from testbed.studies.ageing import Ageing
 from testbed.studies.methods import Solver, opened
 from testbed.studies.plan import Method
+from testbed.studies.schema import UPPER_BOUND
 
 _LONGEST_NOTE = 300
 
@@ -39,6 +43,7 @@ class Trial:
     """How many the network has, with any that `channels` leaves out."""
     methods: tuple[Method, ...]
     seed: int
+    ageing: Ageing
     version: str = __version__
 
 
@@ -82,7 +87,7 @@ def run_trial(trial: Trial) -> Result:
         reachable = normalise(trial.channels, trial.limits).reachable
         for method in trial.methods:
             with opened(method, trial.seed) as solver:
-                outcomes.append(_attempt(solver, trial, np.flatnonzero(reachable).tolist()))
+                outcomes.append(_attempt(method, solver, trial, np.flatnonzero(reachable).tolist()))
     except ValueError as error:  # not one solver's failure, so going on would gain nothing
         raise RunError(f"draw {trial.draw} cannot be run: {error}") from None
     return Result(
@@ -90,10 +95,14 @@ def run_trial(trial: Trial) -> Result:
     )
 
 
-def _attempt(solver: Solver, trial: Trial, reachable: list[int]) -> Outcome:
+def _attempt(method: Method, solver: Solver, trial: Trial, reachable: list[int]) -> Outcome:
+    """The bound is that of the true channels. A scheme solves on its estimate of them."""
+    ageing = Ageing() if method.name == UPPER_BOUND else trial.ageing
+    known, context = ageing.estimate(trial.channels, trial.seed, latency_s(method.parameters))
+    asked = keywords(solver, known, context)
     started = time.thread_time()
     try:
-        answer = solver(trial.channels, trial.limits)
+        answer = solver(known, trial.limits, **asked)
         cpu_s = time.thread_time() - started
         if isinstance(answer, Relaxation):
             return _of_bound(answer, cpu_s)
