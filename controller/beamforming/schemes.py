@@ -136,7 +136,9 @@ class _WarmStarted:
             spare.solve_band([channels] * count, PowerLimits.paper(10), [None] * count)
 
     def _for_group(self, number: int) -> "_WarmStarted":
-        return _WarmStarted(self.method, *self.rng.spawn(1)) if number else self
+        return (
+            _WarmStarted(self.method, _generator(int(self.rng.integers(2**63)))) if number else self
+        )
 
 
 def _method(name: str, parameters: Mapping[str, object]) -> Method:
