@@ -1,65 +1,86 @@
-"""One round, from top to bottom: sound, and for each scheme solve and transmit, and record."""
+"""The loop: collect a cycle, predict the channels, solve, submit a frame, and record."""
 
+import itertools
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
-from controller.beamforming import Scheme, Solution, call_scheme, fit_to_limits
 from controller.network import Network
 from controller.record import Record
 from controller.results import Delivery, FrameResult, Round, Sounding
 from controller.settings import Point
+from controller.solving import Solver
 from controller.transmission.transfer import Transfer
 
 OnFrame = Callable[[int, FrameResult], None]
 """Called with a round's number, while the nodes still hold the frame's samples."""
 
-_LONGEST_ERROR = 500
+
+@dataclass
+class PlannedRound:
+    """A frame for each solver at one point. They take turns to go first, by the `lap`."""
+
+    point: Point
+    lap: int
+    solvers: Mapping[str, Solver]
+    frames: dict[str, FrameResult] = field(default_factory=dict)
+    """Those that have been submitted."""
+    has_settled: bool = False
+    collected: int = 0
+
+    @property
+    def next_scheme(self) -> str:
+        return [*self.solvers][(self.lap + len(self.frames)) % len(self.solvers)]
 
 
 def run_rounds(
     network: Network,
-    schemes: Mapping[str, Scheme],
     record: Record,
-    points: Sequence[Point],
+    planned: Iterable[PlannedRound],
     transfer: Transfer | None = None,
     on_frame: OnFrame | None = None,
 ) -> Iterator[Round]:
     """Yield round after round, each once it is on disk, until any `transfer` is over."""
-    while not (transfer and transfer.over):
-        lap, index = lap_and_point(record.rounds + 1, len(points))
-        network.move_to(points[index])
-        sounding = network.sound()
-        yield finish_round(
-            network, schemes, record, points[index], lap, sounding, transfer, on_frame
-        )
+    pipeline, to_come = network.pipeline, iter(planned)
+    pipeline.drain()
+    on_air: deque[tuple[PlannedRound, str] | None] = deque()  # None is a whole sounding
+    plan = next(to_come, None)
+    while plan or on_air:
+        done: list[tuple[PlannedRound, FrameResult] | None] = []
+        while on_air and (pipeline.must_collect or (not done and _must_wait(network, plan))):
+            done.append(_collect(network, on_air.popleft(), plan))
+        if plan and transfer and transfer.over and not plan.frames:
+            plan = None
+
+        if plan and not _must_wait(network, plan):
+            on_air.append(_submit(network, plan, transfer))
+            if len(plan.frames) == len(plan.solvers):
+                plan = next(to_come, None)
+
+        for finished, frame in filter(None, done):
+            if on_frame:
+                on_frame(record.rounds + 1, frame)
+            finished.collected += 1
+            if finished.collected == len(finished.solvers):
+                yield _finish(network, record, finished, transfer)
+
+        if plan and not on_air and _must_wait(network, plan):
+            network.move_to(plan.point)
+            network.settle()
+            plan.has_settled = True
 
 
-def finish_round(
-    network: Network,
-    schemes: Mapping[str, Scheme],
-    record: Record,
-    point: Point,
-    lap: int,
-    sounding: Sounding,
-    transfer: Transfer | None = None,
-    on_frame: OnFrame | None = None,
-) -> Round:
-    """Send a frame for each scheme, if there are any, and store them with the latest `sounding`."""
-    number, order, frames, soundings = record.rounds + 1, deque(schemes), {}, [sounding]
-    order.rotate(-lap)  # so that no scheme always gets the freshest channels
-    for name in order:
-        frames[name] = frame = _solve_and_transmit(
-            network, name, schemes[name], soundings[-1], transfer
-        )
-        if on_frame:
-            on_frame(number, frame)
-        soundings += [frame.fresher] if frame.fresher else []
-    in_order = tuple(frames[name] for name in schemes)
-    if transfer and not any(frame.transmission for frame in in_order):
-        transfer.miss()
-    deliveries = transfer.deliveries() if transfer else ()
-    return store_round(network, record, point, soundings, in_order, deliveries)
+def sweep(
+    points: Sequence[Point], solvers: Mapping[str, Solver], done: int, laps_before: int = 0
+) -> Iterator[PlannedRound]:
+    """Yield the rounds after the first `done`, without end.
+
+    Passes over the points go forth and back, so that a steady drift weighs on every point alike.
+    """
+    for number in itertools.count(done):
+        lap, step = divmod(number, len(points))
+        yield PlannedRound(points[-1 - step if lap % 2 else step], laps_before + lap, solvers)
 
 
 def store_round(
@@ -77,47 +98,59 @@ def store_round(
     return result
 
 
-def describe(error: BaseException) -> str:
-    return f"{type(error).__name__}: {error}"[:_LONGEST_ERROR]
+def _must_wait(network: Network, plan: PlannedRound | None) -> bool:
+    """The network settles only between rounds, and at most once for each."""
+    return not plan or (not (plan.frames or plan.has_settled) and network.must_settle(plan.point))
 
 
-def lap_and_point(number: int, points: int) -> tuple[int, int]:
-    """Return the pass over a sweep's points that round `number` is in, and its point, both from 0.
+def _submit(
+    network: Network, plan: PlannedRound, transfer: Transfer | None
+) -> tuple[PlannedRound, str] | None:
+    """Fill the next cycle: with the next scheme's frame if it can go, or else with a sounding."""
+    pipeline, name, solved = network.pipeline, plan.next_scheme, None
+    awaits_replies = transfer and transfer.all_sent and not plan.frames
+    if not (awaits_replies or pipeline.needs_sounding()):
+        latest = pipeline.forecast()
+        solved = plan.solvers[name].newest(network, latest)
+    # The record knows a round's channels by their sounding, so no two frames may share one.
+    if not solved or any(f.sounding.cycle == solved.sounding.cycle for f in plan.frames.values()):
+        pipeline.submit_sounding()
+        return None
+    fresher = None if solved.sounding is latest else latest
+    plan.frames[name] = FrameResult(
+        name, solved.sounding, None, solved.seconds, solved.error, fresher
+    )
+    if solved.weights:
+        soundings = solved.sounding, latest
+        pipeline.submit_frame(plan.point, network.plan, soundings, solved.weights, transfer, name)
+    else:
+        pipeline.submit_sounding()
+    return plan, name
 
-    Passes go forth and back, so that a steady drift weighs on every point alike.
-    """
-    lap, step = divmod(number - 1, points)
-    return lap, points - 1 - step if lap % 2 else step
+
+def _collect(
+    network: Network, turn: tuple[PlannedRound, str] | None, to_come: PlannedRound | None
+) -> tuple[PlannedRound, FrameResult] | None:
+    sent = network.pipeline.collect()
+    for solver in to_come.solvers.values() if to_come else ():
+        solver.observe(network)
+    if turn is None:
+        return None
+    plan, name = turn
+    if sent:
+        plan.solvers[name].remember(sent)
+        plan.frames[name] = replace(plan.frames[name], transmission=sent)
+    return plan, plan.frames[name]
 
 
-def _solve_and_transmit(
-    network: Network, name: str, scheme: Scheme, sounding: Sounding, transfer: Transfer | None
-) -> FrameResult:
-    if sounding.channels is None:
-        return FrameResult(name, sounding, None, 0.0)
-
-    started = time.perf_counter()
-    try:
-        solution = call_scheme(scheme, sounding.channels, network.limits)
-        solve_s = time.perf_counter() - started
-        weights = network.admissible(solution)
-    except (Exception, SystemExit) as error:
-        text = describe(error)
-        network.note("scheme", f"{name} loses its frame: {text}")
-        return FrameResult(name, sounding, None, time.perf_counter() - started, text)
-    for note in solution.notes if isinstance(solution, Solution) else ():
-        network.note("solver", f"{name}: {note}")
-
-    fresher = None
-    if network.sounding_is_old:  # old channels could make the weights break the limits
-        fresher = network.sound()
-        same_nodes = fresher.failures.keys() == sounding.failures.keys()
-        if not (
-            fresher.channels and same_nodes and fresher.started_up_in == sounding.started_up_in
-        ):
-            network.note("changed", f"{name} loses its frame: the network has changed")
-            return FrameResult(name, sounding, None, solve_s, fresher=fresher)
-        weights = fit_to_limits(fresher.channels, network.limits, weights)
-
-    sent = network.transmit(weights, transfer, name, solved_on=sounding)
-    return FrameResult(name, sounding, sent, solve_s, fresher=fresher)
+def _finish(
+    network: Network, record: Record, plan: PlannedRound, transfer: Transfer | None
+) -> Round:
+    frames = [plan.frames[name] for name in plan.solvers]
+    if transfer and not any(frame.transmission for frame in frames):
+        transfer.miss()
+    soundings = {each.cycle: each for each in (frame.latest for frame in frames)}
+    soundings |= {frame.sounding.cycle: frame.sounding for frame in frames}
+    in_order = (soundings[cycle] for cycle in sorted(soundings))
+    deliveries = transfer.deliveries() if transfer else ()
+    return store_round(network, record, plan.point, in_order, frames, deliveries)

@@ -1,4 +1,7 @@
-"""The one way to drive the radios: `start`, and then `sound` and `transmit` in turn."""
+"""The one way to drive the radios: `start`, and then cycles through the `pipeline`.
+
+`sound` and `transmit` do so one cycle at a time, and the loop submits ahead.
+"""
 
 import logging
 import time
@@ -11,6 +14,7 @@ from controller.agents.states import GONE, Node, NodeTable, State
 from controller.beamforming import PowerLimits, Weights
 from controller.csi.sounder import Sounder
 from controller.errors import RunError
+from controller.pipeline import Pipeline
 from controller.power import PowerPlan, plan_power
 from controller.results import Outcome, Sounding, Status, Transmission
 from controller.settings import NetworkSettings, Point
@@ -43,6 +47,7 @@ class Network:
         self._admission = Admission(settings, nodes, dispatcher, scheduler, timeline, events)
         self._sounder = Sounder(settings, scheduler, nodes, events)
         self._sender = Sender(settings, scheduler)
+        self.pipeline = Pipeline(settings, scheduler, timeline, self._sounder, self._sender)
         self._point = Point(settings.limits, settings.modulation)
         self._plan: PowerPlan | None = None
         self._sounding: Sounding | None = None
@@ -70,15 +75,32 @@ class Network:
             raise RunError("\n".join(f"{name}: {node.failure.text}" for name, node in failed))
         self._plan_power()
 
-    def sound(self) -> Sounding:
-        """Take in the nodes that have returned, and estimate the noise and the channels."""
+    def must_settle(self, point: Point) -> bool:
+        """Return whether `settle` must come before any frame at `point`."""
+        return (
+            self._admission.has_work(self._sounder.missing)
+            or bool(self._needed())
+            or (point.limits, point.relays_off) != (self._point.limits, self._point.relays_off)
+            or self._sounder.must_prepare(probe=bool(self._sender.suspects))
+        )
+
+    def settle(self) -> None:
+        """Do what needs an empty pipeline: take in returned nodes, set gains, and calibrate."""
+        self.pipeline.drain()
         joined = self._admission.admit()
         if self._pause_if_needed() or joined:
             self._plan_power()
-        if self._sounding:
-            self._admission.realign(self._sounding.failures)
-        probe = bool(self._sender.suspects)
-        self._sounding = self._sounder.sound(self.plan, self._point.relays_off, probe=probe)
+        self._admission.realign(self._sounder.missing)
+        self._sounder.prepare(self.plan, self._point.relays_off, probe=bool(self._sender.suspects))
+
+    def sound(self) -> Sounding:
+        """Settle and sound, and return the channels for a frame that follows at once."""
+        self.settle()
+        while self.pipeline.wants_more:
+            self.pipeline.submit_sounding()
+            self._scheduler.grant_lead()
+            self.pipeline.collect()
+        self._sounding = self.pipeline.forecast()
         return self._sounding
 
     def transmit(
@@ -97,8 +119,10 @@ class Network:
         weights = self.admissible(weights)
         assert self._sounding is not None
         soundings = solved_on or self._sounding, self._sounding
-        sent = self._sender.send(self._point, self.plan, *soundings, weights, transfer, scheme)
-        self._sounder.note_clipping("data", sent.clipped)
+        self.pipeline.submit_frame(self._point, self.plan, soundings, weights, transfer, scheme)
+        self._scheduler.grant_lead()
+        sent = self.pipeline.collect()
+        assert sent is not None
         return sent
 
     def admissible(self, weights: Weights) -> Weights:
@@ -164,13 +188,17 @@ class Network:
     @property
     def status(self) -> Status:
         """Any thread may read this."""
-        nodes, sounding, awaited = self.nodes, self._sounding, self._awaited
+        nodes, awaited = self.nodes, self._awaited
         if not self.started:
             absent = tuple(name for name, node in nodes.items() if node.state is State.ABSENT)
             return Status("waiting" if absent else "starting", absent, {})
         gone = {n: node.failure.text for n, node in nodes.items() if node.state is not State.READY}
-        missing = (sounding.missing if sounding else {}) | gone
+        missing = {name: failure.text for name, failure in self._sounder.missing.items()} | gone
         return Status("paused" if awaited else "running", awaited, missing)
+
+    def air_time_s(self, cycle: int) -> float:
+        """Return the time from the run's first burst to the middle of a cycle's slots 3 and 4."""
+        return self._sender.air_time_s(cycle)
 
     def count_air_time_from(self, seconds: float) -> None:
         """Let `air_time_s` go on from where the earlier part of a resumed run ended."""
@@ -213,7 +241,7 @@ class Network:
     def fetch(
         self, sent: Transmission | Sounding, names: Iterable[str]
     ) -> dict[str, list[Excerpt]]:
-        """Return the samples that these nodes still have of the latest frame or sounding."""
+        """Return the samples that these nodes still have of a recent frame or sounding."""
         ready = set(self._nodes.named(State.READY))
         replies = self._scheduler.ask({name: Fetch(sent.cycle) for name in names if name in ready})
         return {n: r.windows for n, r in replies.items() if isinstance(r, Captured) and r.windows}

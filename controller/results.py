@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal, TypeVar, get_args
 
-from controller.beamforming import Channels, PowerLimits, Weights
+from controller.beamforming import ChannelError, Channels, PowerLimits, Weights
 from nodes.arrays import Reals, Samples
 from nodes.messages import Data, Failure, Report, Result
 from nodes.phy.measurement import Measurement
@@ -49,10 +49,24 @@ class Uncertainty:
     from_phases: Reals
     """The part of each link's error variance that such phases left in the soundings."""
     motion: Reals
-    """The variance that each link gains in a second."""
+    """The variance that each link gains in a second, beyond what is predicted."""
     f_motion: Reals
     interference: Reals
     """(R,): what each relay hears of pulses, over its noise."""
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """The channels for one frame. A missing relay keeps its place, with f = g = 0."""
+
+    channels: Channels
+    """What a scheme is given."""
+    error: ChannelError
+    uncertainty: Uncertainty
+    present: Channels
+    """As they were at the latest sounding."""
+    heard: Channels
+    """As that sounding alone had them."""
 
 
 @dataclass(frozen=True)
@@ -60,26 +74,42 @@ class Sounding:
     """The channels as estimated up to one cycle."""
 
     cycle: int
-    channels: Channels | None
-    """`None` if no destination can be reached. A missing relay keeps its place, with f = g = 0."""
+    forecast: Forecast | None
+    """`None` if no destination can be reached."""
     destinations: tuple[str, ...]
     """The rows of `channels`, which leave out the missing destinations."""
     failures: Mapping[str, Failure]
     """The nodes that are left out."""
     reports: Mapping[str, Report]
-    uncertainty: Uncertainty | None = None
     compression: Reals | float = 0.0
     """(1 + R,): the share of its gain that each amplifier was seen to lose in a sounding."""
     advances: Mapping[str, float] = field(default_factory=dict)
     """How early each transmitter sent, in ticks. A frame must be sent with the same."""
     started_up_in: int = 0
     """The cycle of the latest start-up. Weights from before it may be for other LO phases."""
+    relays_off: frozenset[str] = frozenset()
     pilots: int = 0
-    """The symbols that each transmitter sent for it, over all bursts."""
+    """The symbols that each transmitter sent in `cycle`."""
     sounding_s: float = 0.0
-    """On the controller's clock, until the first destination had reported the last burst."""
+    """On the controller's clock, from the grant until the first destination had reported."""
     reports_s: float = 0.0
     """From then until the channels were ready."""
+
+    @property
+    def channels(self) -> Channels | None:
+        return self.forecast.channels if self.forecast else None
+
+    @property
+    def error(self) -> ChannelError | None:
+        return self.forecast.error if self.forecast else None
+
+    @property
+    def uncertainty(self) -> Uncertainty | None:
+        return self.forecast.uncertainty if self.forecast else None
+
+    def suits(self, later: "Sounding") -> bool:
+        """Return whether weights for this one are for the same gains, phases and relays."""
+        return (self.started_up_in, self.relays_off) == (later.started_up_in, later.relays_off)
 
     @property
     def missing(self) -> dict[str, str]:
@@ -95,9 +125,14 @@ class Budget:
     drift_db: Reals
     """The drift by transmitter, (1 + R,): the source, and then the relays."""
     stale_db: float = 0.0
-    """The part of the drift that a second sounding showed, after a slow solve."""
+    """The part of the drift that a later sounding showed, after a slow solve."""
     transient_db: float = 0.0
     """How much more of the drift is at the bursts' start than at their end."""
+    unpredicted_db: float = 0.0
+    """The part of the drift that is motion which was not predicted."""
+    foreseen_db: float = 0.0
+    """Motion that was predicted, and is no loss: how much less the weights would have given on the
+    channels as they were sounded."""
 
 
 def is_out_of_range(failure: Failure) -> bool:
@@ -146,12 +181,12 @@ class FrameResult:
     sounding: Sounding
     """The one that the scheme was given."""
     transmission: Transmission | None
-    """`None` if no destination was reached, the scheme failed, or the nodes changed meanwhile."""
+    """`None` if no destination was reached, or the scheme failed."""
     solve_s: float
     error: str | None = None
     """How the scheme failed, if it did."""
     fresher: Sounding | None = None
-    """A second sounding, if the solve was so slow that the first grew old."""
+    """The latest sounding before the frame, if the solve began on an earlier one."""
 
     @property
     def latest(self) -> Sounding:
@@ -161,7 +196,7 @@ class FrameResult:
     def out_of_range(self) -> list[str]:
         """Those of `missing` that work, but whose links are too weak to use."""
         in_the_frame = self.transmission.failures if self.transmission else {}
-        failures = {**self.latest.failures, **in_the_frame}
+        failures = {**self.sounding.failures, **self.latest.failures, **in_the_frame}
         return [name for name, failure in failures.items() if is_out_of_range(failure)]
 
     @property
@@ -172,7 +207,7 @@ class FrameResult:
     @property
     def missing(self) -> dict[str, str]:
         """Every node that did not do its part, and why."""
-        return {**self.latest.missing, **self.faults}
+        return {**self.sounding.missing, **self.latest.missing, **self.faults}
 
     @property
     def clipped(self) -> tuple[str, ...]:

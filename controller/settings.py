@@ -35,7 +35,7 @@ class Timing:
     open_timeout_s: float = 90.0
     reply_timeout_s: float = 10.0
     lead_cycles: int = 1
-    """Tracking cycles after each report, during which the controller thinks."""
+    """Cycles between a sounding and the frame that is solved on it."""
     lead_s: float | None = None
     """In real time, how long before a cycle its grant leaves. `None` follows the delays."""
     max_csi_age_s: float = 1.0
@@ -45,10 +45,12 @@ class Timing:
 @dataclass(frozen=True, kw_only=True)
 class CsiSettings:
     pilots: int | None = None
-    """The symbols of a sounding burst. `None` chooses them, and the bursts, by the links' SNRs."""
+    """The symbols of every sounding. With `None`, weak links get whole bursts between frames."""
     most_bursts: int = 4
     averaging: bool = True
     """Whether earlier soundings count, as far as the links have held still."""
+    prediction: bool = True
+    """Whether, with `averaging`, the channels are predicted for the time of their frame."""
 
 
 @dataclass(frozen=True)
@@ -98,6 +100,10 @@ class NetworkSettings:
     @property
     def cycle_s(self) -> float:
         return self.frame.cycle / self.sample_rate
+
+    def frame_time_s(self, cycle: int) -> float:
+        """Return the middle of a cycle's second burst, on the radios' clock."""
+        return (self.frame.second_window(cycle) + self.frame.window / 2) / self.sample_rate
 
     @property
     def reply_timeout_s(self) -> float:

@@ -70,7 +70,10 @@ class Calibrate(Message, frozen=True):
 
 
 class Sound(Message, frozen=True):
-    """Every transmitter sends its code as it would send data, and destinations fit the links."""
+    """Every transmitter sends its code as it would send data, and destinations fit the links.
+
+    Every receiver also looks at its noise.
+    """
 
     power: Share
     advance: Delay
@@ -80,7 +83,7 @@ class Sound(Message, frozen=True):
 
 
 class Data(Message, frozen=True):
-    """The four slots."""
+    """The four slots, a short sounding, and a look at the noise."""
 
     seed: int
     modulation: Modulation
@@ -89,6 +92,7 @@ class Data(Message, frozen=True):
     """(α3, α4) for the source, and (w1, w2) for a relay."""
     power: Share = 0.0
     """The second burst's limit, whatever the weights and the input."""
+    sounding_power: Share = 0.0
     advance: Delay = 0.0
     protocol: ProtocolName = "alamouti"
     packets: bytes | None = None
@@ -116,10 +120,12 @@ Task = Track | Listen | Follow | SetLevel | Calibrate | Sound | Data | Scan
 
 
 class SourceLink(Message, frozen=True):
-    """From a relay that has its lock, in `Calibrate` and `Sound`; from any receiver in `Follow`."""
+    """From a relay that has its lock, if it sends its code; from any receiver in `Follow`."""
 
     f: float
+    """In this cycle's first burst."""
     f_variance: float
+    """Infinite if that burst was not heard."""
     noise: float
     phase_variance: float
     """How far the source's phase strays from this node's prediction across the gap, in rad²."""
@@ -152,6 +158,8 @@ class Measured(Message, frozen=True):
     """What the first burst, if it was used, and the second were made of."""
     packets: list[tuple[int, bytes]] = []
     """The index and the piece of each packet that passed its check."""
+    links: SoundedLinks | None = None
+    """By the short sounding, however weak they are."""
 
 
 class Scanned(Message, frozen=True):
@@ -216,7 +224,7 @@ class Grant(Message, frozen=True):
 
 
 class Fetch(Message, frozen=True):
-    """Hand over the samples of a sounding or a data cycle, if it is the latest."""
+    """Hand over the samples of a sounding or a data cycle, if it is one of the latest."""
 
     cycle: int
 
@@ -261,7 +269,7 @@ class Report(Message, frozen=True):
     """Of the cycle's loudest window."""
     rx_gain_db: float
     spectrum: bytes = b""
-    """Of a quiet window, if there was one since the last report: see `power_spectrum`."""
+    """Of the noise, if there is a new one since the last report: see `power_spectrum`."""
     rounding: Share = 0.0
     """The part of the node's noise that is its converter's rounding."""
     slack_s: float | None = None

@@ -4,6 +4,7 @@ import cmath
 import math
 import time
 from collections import defaultdict, deque
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -12,15 +13,15 @@ import numpy as np
 from nodes.arrays import Samples, mean_power
 from nodes.messages import Excerpt, Open, Report, Result
 from nodes.phy import levels
-from nodes.phy.frame import GROUP
-from nodes.phy.levels import Level, split_noise
-from nodes.phy.spectrum import power_spectrum
+from nodes.phy.frame import FrameFormat
+from nodes.phy.levels import Level
+from nodes.phy.noise import NoiseMeter
 from nodes.phy.sync.acquisition import Sync, Window
+from nodes.phy.waveforms.base import Modem
 from nodes.radios.base import Queued, Radio
 
 _GAIN_TOLERANCE_DB = 2.0
-_NOISE_WINDOWS = 2
-_PULSE_WINDOWS = 8
+_KEPT_WINDOWS = 8  # the cycles that were granted ahead pass before a fetch does
 
 
 class Transceiver:
@@ -34,13 +35,8 @@ class Transceiver:
         self.rx_gain_db = radio.info.rx_gain_db
         self.level: Level | None = None
         """Of the loudest window since this was last cleared."""
-        self._quiet_spectrum = b""
-        """Of the latest window in which nobody transmitted."""
-        self.rounding = 0.0
-        """That window's `rounding_share`."""
-        self._noise: deque[float] = deque(maxlen=_NOISE_WINDOWS)
-        self._pulses: deque[float] = deque([0.0], maxlen=_PULSE_WINDOWS)
-        self._kept: list[tuple[Window, Sync]] = []
+        self.noise = NoiseMeter(self.frame)
+        self._kept: deque[tuple[Window, Sync]] = deque(maxlen=_KEPT_WINDOWS)
         self._windows: dict[int, tuple[int, Queued[Samples]]] = {}
         """Those that were queued ahead, by the network's tick, with the radio's."""
         self._bursts: dict[int, list[Queued[None]]] = defaultdict(list)
@@ -57,10 +53,14 @@ class Transceiver:
             return (tuned_hz - frequency_hz) / rate if tuned_hz else 0.0
 
         self._rx_tuning_error = tuning_error(radio.info.rx_frequency_hz)
-        self.modem = self.frame.modem(self._rx_tuning_error, frequency_hz / rate)
-        self._tx_modem = self.frame.modem(
-            tuning_error(radio.info.tx_frequency_hz), frequency_hz / rate
+        self.modem, self.short_modem, self._look_modem = (
+            each.modem(self._rx_tuning_error, frequency_hz / rate)
+            for each in (self.frame, self.frame.short, self.frame.look)
         )
+        self._tx_modems = [
+            each.modem(tuning_error(radio.info.tx_frequency_hz), frequency_hz / rate)
+            for each in (self.frame, self.frame.short)
+        ]
 
     def now(self) -> int:
         """Return the network's tick."""
@@ -77,38 +77,63 @@ class Transceiver:
         """Return the radio's own tick for one of the network's."""
         return nominal + self._origin + round(self.sync.lag_at(nominal))
 
-    def send(self, symbols: Samples, tick: int, limit: float, delay: float = 0.0) -> None:
+    def send(
+        self,
+        symbols: Samples,
+        tick: int,
+        limit: float,
+        delay: float = 0.0,
+        code: Samples | None = None,
+    ) -> None:
         """Queue a burst on the source's carrier, at a mean power of at most `limit`.
 
         It leaves `delay` after the radio's own `tick`. Its phase is that of `symbols` at the centre
-        of the window from `tick`.
+        of the window from `tick`. A short sounding's `code` follows, on the same carrier and time.
         """
         whole, cfo = round(delay), self.sync.cfo
-        symbols = levels.limit_power(symbols, min(limit, self._ceiling))
-        symbols = symbols * cmath.exp(2j * math.pi * cfo * whole)
-        samples = self._tx_modem.modulate(symbols, tick + whole, delay - whole, cfo)
-        burst = self._radio.queue_burst(levels.limit_peaks(samples), tick + whole)
+        parts: list[Samples] = []
+        for modem, content, most in zip(
+            self._tx_modems, (symbols, code), (limit, math.inf), strict=True
+        ):
+            if content is not None:
+                start = sum(map(len, parts))
+                later = start + (modem.frame.window - self.frame.window) / 2  # between the centres
+                turn = cmath.exp(2j * math.pi * cfo * (whole + later))
+                content = levels.limit_power(content, min(most, self._ceiling)) * turn
+                rest = delay - whole - later * cfo / self.sync.carrier
+                parts.append(modem.modulate(content, tick + whole + start, rest, cfo))
+        burst = self._radio.queue_burst(levels.limit_peaks(np.concatenate(parts)), tick + whole)
         nominal = self._on_network(tick)
-        self._note_slack(nominal, burst)
+        self._note_slack(nominal, burst, sum(map(len, parts)))
         self._bursts[self._cycle_of(nominal)].append(burst)
 
-    def expect(self, nominal: int) -> None:
-        """Queue the window that `hear` will return.
+    def expect(self, nominal: int, *parts: FrameFormat) -> None:
+        """Queue the windows that `hear_parts` will return, or the one that `hear` will.
 
-        Unless ticks pass by themselves, it is left to `hear`, which has the latest `sync`.
+        Unless ticks pass by themselves, that is left to them, since they have the latest `sync`.
         """
         if self._radio.info.real_time:
-            self._windows[nominal] = self._queue_window(nominal)
+            self._windows[nominal] = self._queue_window(nominal, parts or [self.frame])
 
     def hear(self, nominal: int) -> Window:
         """Return the window from the network's tick `nominal`."""
+        return self.hear_parts(nominal, self.frame)[0]
+
+    def hear_parts(self, nominal: int, *parts: FrameFormat) -> list[Window]:
+        """Return a window in each of these formats, one after the other from `nominal`."""
         expected = self._windows.pop(nominal, None)
-        tick, window = expected or self._queue_window(nominal)
-        samples = window.result()
-        level = levels.level_of(samples)
-        if self.level is None or level.peak > self.level.peak:
-            self.level = level
-        return Window(samples, tick, nominal, tick - nominal - self._origin)
+        tick, queued = expected or self._queue_window(nominal, parts)
+        samples, start, windows = queued.result(), 0, []
+        for part in parts:
+            heard = samples[start : start + part.window]
+            # `Sync` times a window by where a burst's window with the same centre would begin.
+            like = nominal + start + (part.window - self.frame.window) // 2
+            windows.append(Window(heard, tick + start, like, tick - nominal - self._origin))
+            start += part.window
+            level = levels.level_of(heard)
+            if self.level is None or level.peak > self.level.peak:
+                self.level = level
+        return windows
 
     def second_window_ends(self, cycle: int) -> float | None:
         """Return when a cycle's second or quiet window ends, by `time.monotonic`, if queued."""
@@ -136,13 +161,13 @@ class Transceiver:
 
     def report(self, cycle: int, result: Result | None) -> Report:
         """Return a cycle's report, with what was gathered since the last."""
-        spectrum, self._quiet_spectrum = self._quiet_spectrum, b""
+        spectrum, rounding = self.noise.take_spectrum(), self.noise.rounding
         slack_s, self._slack_s = self._slack_s, None
-        return Report(cycle, result, self.level, self.rx_gain_db, spectrum, self.rounding, slack_s)
+        return Report(cycle, result, self.level, self.rx_gain_db, spectrum, rounding, slack_s)
 
     def keep(self, window: Window) -> None:
         """Hold on to a window for `excerpts`, with the present `sync`."""
-        self._kept = [*self._kept[-1:], (window, self.sync)]
+        self._kept.append((window, self.sync))
 
     def excerpts(self, cycle: int) -> list[Excerpt]:
         """Return the windows of `cycle` that were kept."""
@@ -161,11 +186,11 @@ class Transceiver:
 
     def listen(self, cycle: int) -> None:
         """Measure the noise floor in a cycle that has no second burst."""
-        symbols = self._quiet_symbols(self.hear(self.frame.quiet_window(cycle)))
-        powers = (np.abs(symbols) ** 2).reshape(-1, GROUP).mean(axis=1)
-        floor, pulses = split_noise(powers, GROUP)
-        self._noise.append(floor)
-        self._pulses.append(pulses / max(floor, levels.NOISE_FLOOR))
+        self._measure_noise(self.modem, self.hear(self.frame.quiet_window(cycle)))
+
+    def look(self, window: Window) -> None:
+        """Add a cycle's look to the noise."""
+        self._measure_noise(self._look_modem, window)
 
     def scan(self, cycle: int) -> tuple[float, float]:
         """Return the noise, and the seconds that a window and a burst spend on their way.
@@ -177,19 +202,8 @@ class Transceiver:
         began = time.perf_counter()
         behind_s = (self._radio.now() - window.tick - self.frame.window) / info.sample_rate
         transport_s = (behind_s + time.perf_counter() - began) * info.real_time
-        return mean_power(self._quiet_symbols(window)), transport_s
-
-    @property
-    def noise(self) -> float:
-        """The noise power in one symbol. NaN if it was not measured at the present gain."""
-        if not self._noise:
-            return math.nan
-        return max(sum(self._noise) / len(self._noise), levels.NOISE_FLOOR)
-
-    @property
-    def interference(self) -> float:
-        """The mean power of what comes and goes while nobody transmits, over the noise."""
-        return sum(self._pulses) / len(self._pulses)
+        self.noise.add_samples(window.samples)
+        return mean_power(self.modem.demodulate(window.samples, window.tick)), transport_s
 
     def adjust_gain(self, headroom_db: float) -> bool:
         """Set an automatic gain by the latest `level`. Return whether it changed."""
@@ -204,7 +218,7 @@ class Transceiver:
         """Set the nearest receive gain. Return whether it changed."""
         before, self.rx_gain_db = self.rx_gain_db, self._radio.set_rx_gain(gain_db)
         if self.rx_gain_db != before:
-            self._noise.clear()
+            self.noise.forget()
         return self.rx_gain_db != before
 
     def _on_network(self, tick: int) -> int:
@@ -213,19 +227,20 @@ class Transceiver:
     def _cycle_of(self, nominal: int) -> int:
         return (nominal + self.frame.guard // 2) // self.frame.cycle
 
-    def _queue_window(self, nominal: int) -> tuple[int, Queued[Samples]]:
-        tick = self.place(nominal)
-        window = self._radio.queue_window(self.frame.window, tick)
-        self._note_slack(nominal, window)
+    def _queue_window(
+        self, nominal: int, parts: Sequence[FrameFormat]
+    ) -> tuple[int, Queued[Samples]]:
+        tick, count = self.place(nominal), sum(part.window for part in parts)
+        window = self._radio.queue_window(count, tick)
+        self._note_slack(nominal, window, count)
         return tick, window
 
-    def _note_slack(self, nominal: int, queued: Queued[Any]) -> None:
+    def _note_slack(self, nominal: int, queued: Queued[Any], count: int) -> None:
         frame, info, cycle = self.frame, self._radio.info, self._cycle_of(nominal)
         if info.real_time and nominal < frame.first_window(cycle) + frame.burst:
-            slack_s = queued.ends - frame.window / info.sample_rate - time.monotonic()
+            slack_s = queued.ends - count / info.sample_rate - time.monotonic()
             self._slack_s = min(slack_s, self._slack_s or math.inf)
 
-    def _quiet_symbols(self, window: Window) -> Samples:
-        self._quiet_spectrum = power_spectrum(window.samples).tobytes()
-        self.rounding = levels.rounding_share(window.samples)
-        return self.modem.demodulate(window.samples, window.tick)
+    def _measure_noise(self, modem: Modem, window: Window) -> None:
+        self.noise.add(modem.demodulate(window.samples, window.tick, 0.0, 0.0))
+        self.noise.add_samples(window.samples)

@@ -1,9 +1,7 @@
-"""A whole sounding: any start-up and calibration that is due, the noise, and the bursts."""
+"""Keeping the channels known: start-up and calibration when they are due, and the soundings."""
 
-import itertools
 import math
 import time
-from collections import deque
 from collections.abc import Collection
 from dataclasses import replace
 
@@ -13,6 +11,7 @@ from controller.agents.events import EventLog
 from controller.agents.states import NodeTable, State
 from controller.csi.calibration import QUIET_SHARE, Calibration, calibrate, compression, start_up
 from controller.csi.estimator import Estimator
+from controller.csi.presence import Heard, Presence
 from controller.csi.tasks import sound_tasks, sounding_powers
 from controller.power import PowerPlan
 from controller.results import OUT_OF_RANGE, Outcome, Sounding
@@ -20,10 +19,10 @@ from controller.settings import NetworkSettings
 from controller.timing.scheduler import Scheduler
 from nodes.arrays import Reals
 from nodes.errors import sentences
-from nodes.messages import Failure, Listen, SoundedLinks, SourceLink
+from nodes.messages import Failure, Sound, SoundedLinks, SourceLink
 
 _PROBE_CYCLES = 200
-_LISTENERS = 25  # more destinations take turns at measuring their noise
+_TOO_LITTLE = 2_000  # a destination's `precision`, which leaves 0.14 dB rms in a prediction
 _UNHEARD = Failure(OUT_OF_RANGE, "no destination hears it")
 _UNTIMED = Failure("uncalibrated", "its delay is not known yet")
 _LOOK_ALIKE = (
@@ -33,7 +32,7 @@ _LOOK_ALIKE = (
 
 
 class Sounder:
-    """It alone decides when the network must be started up or calibrated again."""
+    """It alone decides when the network must be started up, calibrated or sounded again."""
 
     def __init__(
         self, settings: NetworkSettings, scheduler: Scheduler, nodes: NodeTable, events: EventLog
@@ -41,22 +40,178 @@ class Sounder:
         self._settings, self._scheduler = settings, scheduler
         self._nodes, self._events = nodes, events
         self._must_start_up = self._must_calibrate = True
-        self._has_sounded = self._has_advised = False
+        self._has_advised = False
         self._clipped: dict[str, Collection[str]] = {}
-        self._missing: Collection[str] = ()
+        self.missing: dict[str, Failure] = {}
+        """The nodes that the latest forecast left out."""
+        self._relays_off: Collection[str] = ()
+        self._latest = Sounding(0, None, (), {}, {})
+        """With no channels, which `forecast` adds."""
+        self._lacking = 0
+        """The whole soundings that must still come before a frame."""
         # These are made anew by each start-up.
+        self._plan: PowerPlan
         self._calibration: Calibration
         self._estimator: Estimator
-        self._started_up_in: int
-        self._listeners: deque[str]
-        self._compression: Reals | float
+        self._presence: Presence
         self._probed_at: float
+
+    @property
+    def cycle(self) -> int:
+        """Of the latest sounding."""
+        return self._latest.cycle
 
     def start_anew(self) -> None:
         """Note that a gain, a power or an LO's phase has changed, so that no estimate holds."""
         self._must_start_up = True
 
-    def note_clipping(self, burst: str, clipped: Collection[str]) -> None:
+    def must_prepare(self, *, probe: bool) -> bool:
+        return self._must_start_up or self._must_calibrate or (probe and self._may_probe)
+
+    def prepare(self, plan: PowerPlan, relays_off: Collection[str], *, probe: bool) -> None:
+        """With `probe`, the amplifiers' compression is measured too, unless it lately was."""
+        self._relays_off, self._lacking = relays_off, 1
+        if self._must_start_up:
+            # Only two soundings show motion, and a power sweep starts up in every round.
+            self._lacking += bool(self.cycle)
+            self._start_up(plan)
+        elif self._must_calibrate:
+            self._calibration = calibrate(self._settings, plan, relays_off, self._scheduler)
+        self._must_calibrate = False
+        if probe and self._may_probe:
+            self._probe()
+
+    def tasks(self) -> dict[str, Sound]:
+        """Return those of a whole sounding."""
+        powers = sounding_powers(self._settings, self._plan)
+        return sound_tasks(powers, self._calibration.advances, self._length, self._relays_off)
+
+    def wants_more(self, in_a_row: int) -> bool:
+        """Return whether the estimates need another whole sounding, after so many."""
+        csi, heard = self._settings.csi, self._latest.destinations
+        allowed = csi.averaging and not csi.pilots and in_a_row < csi.most_bursts
+        return self._lacking > 0 or (allowed and self._estimator.precision(heard) < _TOO_LITTLE)
+
+    def wants_to_search(self, cycle: int) -> bool:
+        """Return whether `cycle` should look for nodes that are missing, or hardly heard."""
+        return self._presence.wants_whole(cycle, {*self._scheduler.ready} - {*self._relays_off})
+
+    def take_whole(self, outcome: Outcome, granted_at: float) -> None:
+        self._note_clipping("sounding", outcome.clipped)
+        locked, calibration = outcome.results(SourceLink), self._calibration
+        excluded = self._not_ready()
+        for name in locked.keys() - calibration.advances.keys():
+            excluded[name] = _UNHEARD if name in calibration.unheard else _UNTIMED
+        heard = self._presence.after_whole(outcome, excluded, self._source_sent)
+        self._must_calibrate = calibration.is_due(outcome.cycle, locked)
+        self._lacking = max(self._lacking - 1, 0)
+        self._take(outcome, heard, self._settings.frame_time_s(outcome.cycle), self._length)
+        self._note_times(outcome, granted_at)
+
+    def take_short(self, outcome: Outcome, granted_at: float) -> None:
+        """Take in the sounding that followed a frame."""
+        self._note_clipping("data", outcome.clipped)
+        settings, frame = self._settings, self._settings.frame
+        after_s = (frame.window + frame.short.window) / (2 * settings.sample_rate)
+        time_s = settings.frame_time_s(outcome.cycle) + after_s
+        self._take(outcome, self._presence.after_short(outcome), time_s, frame.short.symbols)
+        self._note_times(outcome, granted_at)
+
+    def forecast(self, cycle: int) -> Sounding:
+        """Return the latest sounding, with the channels for a frame in `cycle`."""
+        settings, missing = self._settings, {**self._presence.missing, **self._not_ready()}
+        relays, destinations = (
+            tuple(node.name for node in role if node.name not in missing)
+            for role in (settings.relays, settings.destinations)
+        )
+        names = (node.name for node in settings.nodes if node.name not in self._relays_off)
+        failures = {name: missing[name] for name in names if name in missing}
+        self._note_missing(failures)
+        if not destinations or settings.source.name in missing:
+            return replace(self._latest, destinations=(), failures=failures)
+        found = self._estimator.forecast(settings.frame_time_s(cycle), relays, destinations)
+        return replace(self._latest, forecast=found, destinations=destinations, failures=failures)
+
+    @property
+    def _length(self) -> int:
+        return self._settings.csi.pilots or self._settings.frame.symbols
+
+    @property
+    def _may_probe(self) -> bool:
+        return self.cycle >= self._probed_at + _PROBE_CYCLES
+
+    def _start_up(self, plan: PowerPlan) -> None:
+        settings, self._plan = self._settings, plan
+        start_up(settings, plan, self._scheduler)
+        self._calibration = calibrate(settings, plan, self._relays_off, self._scheduler)
+        self._estimator, self._presence = Estimator(settings, plan), Presence(settings)
+        self._latest = Sounding(self.cycle, None, (), {}, {}, started_up_in=self._calibration.cycle)
+        self._probed_at = -math.inf
+        self._must_start_up = False
+
+    def _take(self, outcome: Outcome, heard: Heard, time_s: float, length: int) -> None:
+        self._estimator.update(time_s, length, *heard, self._source_sent)
+        self._latest = replace(
+            self._latest,
+            cycle=outcome.cycle,
+            destinations=tuple(heard[1]),
+            reports=outcome.reports,
+            advances=self._calibration.advances,
+            relays_off=frozenset(self._relays_off),
+            pilots=length,
+        )
+
+    def _note_times(self, outcome: Outcome, granted_at: float) -> None:
+        ended = time.monotonic()
+        first = min((outcome.answered_at[n] for n in self._latest.destinations), default=ended)
+        self._latest = replace(self._latest, sounding_s=first - granted_at, reports_s=ended - first)
+
+    @property
+    def _source_sent(self) -> bool:
+        source = self._settings.source.name
+        return self._settings.direct_links and source in self._calibration.advances
+
+    def _probe(self) -> None:
+        """Sound at a quarter of the power, between two soundings at the full."""
+        settings, plan, scheduler = self._settings, self._plan, self._scheduler
+        powers = sounding_powers(settings, replace(plan, sounding=plan.sounding * QUIET_SHARE))
+        advances, off = self._calibration.advances, self._relays_off
+        quiet_tasks = sound_tasks(powers, advances, settings.frame.symbols, off)
+        began = time.monotonic()
+        before, quiet, after = map(scheduler.run, (self.tasks(), quiet_tasks, self.tasks()))
+        for loud in (before, after):
+            self.take_whole(loud, began)
+        self._probed_at, self._lacking = self.cycle, 1
+        sounding = self.forecast(2 * after.cycle - quiet.cycle)
+        if sounding.uncertainty:
+            seconds = (after.cycle - quiet.cycle) * settings.cycle_s
+            motion = sounding.uncertainty.motion * plan.sounding * seconds
+            moved: dict[str, Reals] = dict(zip(sounding.destinations, motion, strict=True))
+            # A link that rises or fades looks compressed against one of the two bursts at most.
+            shares = [
+                compression(
+                    quiet.results(SoundedLinks),
+                    loud.results(SoundedLinks),
+                    moved,
+                    len(settings.transmitters),
+                )
+                for loud in (before, after)
+            ]
+            self._latest = replace(self._latest, compression=np.min(shares, axis=0))
+
+    def _not_ready(self) -> dict[str, Failure]:
+        nodes = self._nodes.snapshot()
+        return {name: node.failure for name, node in nodes.items() if node.state is not State.READY}
+
+    def _note_missing(self, failures: dict[str, Failure]) -> None:
+        for name in (name for name in failures if name not in self.missing):
+            text = f"left out: {failures[name].text}"
+            if failures[name].kind == OUT_OF_RANGE and not self._has_advised:
+                text, self._has_advised = sentences(text, _LOOK_ALIKE), True
+            self._events.note(name, "missing", text)
+        self.missing = failures
+
+    def _note_clipping(self, burst: str, clipped: Collection[str]) -> None:
         """Tell of each receiver that has begun to clip, and have automatic gains set again."""
         for node in self._settings.nodes:
             if node.name in clipped and node.name not in self._clipped.get(burst, ()):
@@ -67,99 +222,3 @@ class Sounder:
                 advice += " the power, or add an attenuator."
                 self._events.note(node.name, "clipped", f"its receiver clips on {burst}. {advice}")
         self._clipped[burst] = clipped
-
-    def sound(self, plan: PowerPlan, relays_off: Collection[str], *, probe: bool) -> Sounding:
-        """With `probe`, the amplifiers' compression is measured too, unless it lately was."""
-        settings, powers = self._settings, sounding_powers(self._settings, plan)
-        starts_again = self._must_start_up and self._has_sounded
-        if self._must_start_up:
-            self._start_up(plan, relays_off)
-        elif self._must_calibrate:
-            self._calibration = calibrate(settings, plan, relays_off, self._scheduler)
-        began, estimator, advances = time.monotonic(), self._estimator, self._calibration.advances
-
-        def burst() -> tuple[Outcome, Sounding]:
-            outcome = self._scheduler.run(
-                sound_tasks(powers, advances, estimator.pilots, relays_off)
-            )
-            self.note_clipping("sounding", outcome.clipped)
-            source_sent = settings.source.name in advances
-            return outcome, estimator.update(outcome, self._excluded(outcome), source_sent)
-
-        # Only two bursts show how the links move, and a power sweep starts up in every round.
-        probe = probe and estimator.cycle >= self._probed_at + _PROBE_CYCLES
-        earlier = [burst()[0]] if probe or starts_again else []
-        quiet = self._quiet_burst(plan, relays_off) if probe else None
-        resting = set(itertools.islice(self._listeners, _LISTENERS, None))
-        self._scheduler.grant_unreported(Listen(), but_for=resting)
-        self._listeners.rotate(-_LISTENERS)
-        pilots: list[int] = []
-        while not pilots or estimator.wants_more(len(pilots)):
-            pilots.append(estimator.pilots)
-            outcome, sounding = burst()
-        self._has_sounded = True
-        self._must_calibrate = self._calibration.is_due(outcome.cycle, outcome.results(SourceLink))
-        if quiet and sounding.uncertainty:
-            # A link that rises or fades looks compressed against one of the two bursts at most.
-            motion = sounding.uncertainty.motion * plan.sounding * settings.cycle_s
-            shares = [
-                compression(
-                    quiet.results(SoundedLinks),
-                    loud.results(SoundedLinks),
-                    dict(
-                        zip(
-                            sounding.destinations,
-                            motion * abs(loud.cycle - quiet.cycle),
-                            strict=True,
-                        )
-                    ),
-                    len(settings.transmitters),
-                )
-                for loud in (*earlier, outcome)
-            ]
-            self._compression = np.min(shares, axis=0)
-
-        failures = {n: why for n, why in sounding.failures.items() if n not in relays_off}
-        for name in (name for name in failures if name not in self._missing):
-            text = f"left out: {failures[name].text}"
-            if failures[name].kind == OUT_OF_RANGE and not self._has_advised:
-                text, self._has_advised = sentences(text, _LOOK_ALIKE), True
-            self._events.note(name, "missing", text)
-        self._missing, ended = failures, time.monotonic()
-        heard = min((outcome.answered_at[name] for name in sounding.destinations), default=ended)
-        return replace(
-            sounding,
-            failures=failures,
-            compression=self._compression,
-            advances=advances,
-            started_up_in=self._started_up_in,
-            pilots=sum(pilots),
-            sounding_s=heard - began,
-            reports_s=ended - heard,
-        )
-
-    def _start_up(self, plan: PowerPlan, relays_off: Collection[str]) -> None:
-        settings = self._settings
-        start_up(settings, plan, self._scheduler)
-        self._calibration = calibrate(settings, plan, relays_off, self._scheduler)
-        self._estimator, self._started_up_in = Estimator(settings, plan), self._calibration.cycle
-        self._compression = 0.0
-        self._probed_at = -math.inf
-        self._listeners = deque(node.name for node in settings.destinations)
-        self._must_start_up = False
-
-    def _quiet_burst(self, plan: PowerPlan, relays_off: Collection[str]) -> Outcome:
-        self._probed_at = self._estimator.cycle
-        powers = sounding_powers(
-            self._settings, replace(plan, sounding=plan.sounding * QUIET_SHARE)
-        )
-        advances, length = self._calibration.advances, self._settings.frame.symbols
-        return self._scheduler.run(sound_tasks(powers, advances, length, relays_off))
-
-    def _excluded(self, outcome: Outcome) -> dict[str, Failure]:
-        """Return the nodes whose part in a burst does not count, and why."""
-        nodes, calibration = self._nodes.snapshot(), self._calibration
-        excluded = {n: node.failure for n, node in nodes.items() if node.state is not State.READY}
-        for name in outcome.results(SourceLink).keys() - calibration.advances.keys():
-            excluded[name] = _UNHEARD if name in calibration.unheard else _UNTIMED
-        return excluded

@@ -1,7 +1,7 @@
 """The record's tables. docs/record.md explains them. A new column also goes in `migration`."""
 
 FILE = "run.sqlite"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 SURVEY_TABLES = (
     """CREATE TABLE visits (
@@ -46,7 +46,7 @@ CREATE TABLE measurements (
 CREATE TABLE budgets (
     round INTEGER, scheme TEXT, destination TEXT, estimation_db REAL, drift_db REAL,
     timing_db REAL, distortion_db REAL, interference_db REAL, unexplained_db REAL, drift_by BLOB,
-    stale_db REAL, transient_db REAL,
+    stale_db REAL, transient_db REAL, unpredicted_db REAL, foreseen_db REAL,
     PRIMARY KEY (round, scheme, destination)) WITHOUT ROWID;
 CREATE TABLE timings (
     round INTEGER, scheme TEXT, sounding_s REAL, reports_s REAL, distribution_s REAL,

@@ -191,6 +191,8 @@ class Record:
                         _blob(each.drift_db, "<f4"),
                         each.stale_db,
                         each.transient_db,
+                        each.unpredicted_db,
+                        each.foreseen_db,
                     )
                     for name, each in sent.budgets.items()
                 ],

@@ -30,6 +30,12 @@ class Admission:
         self._opener = RadioOpener(settings, nodes, dispatcher)
         self._aligned_at = 0
 
+    def has_work(self, unheard: Collection[str]) -> bool:
+        """Return whether `admit` or `realign` has any. New agents are told to open their radios."""
+        self._opener.take_replies()
+        self._opener.ask()
+        return bool(self._nodes.named(State.OPEN) or self._adrift(unheard))
+
     def admit(self, *, wait: bool = False) -> bool:
         """Take in the nodes whose radios have opened, and return whether there were any.
 
@@ -59,16 +65,17 @@ class Admission:
 
     def realign(self, unheard: Collection[str]) -> None:
         """Keep free-running nodes that hear nobody from drifting beyond their search."""
-        settings, tick = self._settings, self._timeline.next_tick
-        if tick > self._aligned_at + _REALIGN_S * settings.sample_rate:
-            self._aligned_at, ready, free = (
-                tick,
-                self._nodes.named(State.READY),
-                settings.free_running,
-            )
-            if adrift := [name for name in ready if name in unheard and name in free]:
-                others = [name for name in ready if name not in adrift]
-                self._clock_setter(self._timeline.real_time).set_by_reading(adrift, others)
+        if adrift := self._adrift(unheard):
+            self._aligned_at = self._timeline.next_tick
+            others = [name for name in self._nodes.named(State.READY) if name not in adrift]
+            self._clock_setter(self._timeline.real_time).set_by_reading(adrift, others)
+
+    def _adrift(self, unheard: Collection[str]) -> list[str]:
+        due_at = self._aligned_at + _REALIGN_S * self._settings.sample_rate
+        if not unheard or self._timeline.next_tick <= due_at:
+            return []
+        free = self._settings.free_running
+        return [name for name in self._nodes.named(State.READY) if name in unheard and name in free]
 
     def _clock_setter(self, real_time: bool) -> ClockSetter:
         rate, tick = self._settings.sample_rate, self._timeline.next_tick

@@ -56,23 +56,22 @@ class Scheduler:
         self._amplitude = amplitude
 
     def submit(self, tasks: Mapping[str, Task], amplitude: float | None = None) -> Submission:
-        """Grant the next cycle, and `lead_cycles` of tracking for the controller to work in.
-
-        `amplitude` is that of the source's first burst, if it is not the tracking burst.
-        """
+        """Grant the next cycle. `amplitude` is the first burst's, if that is not for tracking."""
         amplitude = self._amplitude if amplitude is None else amplitude
         data = any(isinstance(task, Data) for task in tasks.values())
         with self._dispatcher.lock:
-            cycle, ready = self._timeline.claim(), self.ready
+            cycle, ready = self._timeline.claim(reserve_next=True), self.ready
             self.first_cycle = self.first_cycle or cycle
             grants = {n: Grant(cycle, amplitude, tasks.get(n, Track()), data) for n in ready}
             request = self._dispatcher.request({n: grants[n] for n in tasks if n in grants})
             self._dispatcher.tell({n: grant for n, grant in grants.items() if n not in tasks})
             lead_s = self._timeline.lead_s if self._timeline.real_time else None
-            submission = Submission(cycle, list(tasks), request, time.monotonic(), lead_s)
-            for _ in range(self._lead_cycles):
-                self.grant_unreported(Track())
-        return submission
+            return Submission(cycle, list(tasks), request, time.monotonic(), lead_s)
+
+    def grant_lead(self) -> None:
+        """Grant `lead_cycles` of tracking, for a caller who submits nothing until it collects."""
+        for _ in range(self._lead_cycles):
+            self.grant_unreported(Track())
 
     def collect(self, submission: Submission) -> Outcome:
         """Wait for a cycle's reports."""
@@ -86,14 +85,15 @@ class Scheduler:
         return Outcome(cycle, reports, failures, submission.request.answered_at)
 
     def run(self, tasks: Mapping[str, Task]) -> Outcome:
-        return self.collect(self.submit(tasks))
+        submission = self.submit(tasks)
+        self.grant_lead()
+        return self.collect(submission)
 
-    def grant_unreported(self, task: Task, but_for: Collection[str] = ()) -> None:
-        """Grant the next cycle for a task that has no report, to all but some."""
+    def grant_unreported(self, task: Task) -> None:
+        """Grant the next cycle for a task that has no report."""
         with self._dispatcher.lock:
-            cycle, ready = self._timeline.claim(), self.ready
-            grant, track = (Grant(cycle, self._amplitude, each) for each in (task, Track()))
-            self._dispatcher.tell({name: track if name in but_for else grant for name in ready})
+            grant = Grant(self._timeline.claim(), self._amplitude, task)
+            self._dispatcher.tell(dict.fromkeys(self.ready, grant))
 
     def ask(self, commands: Mapping[str, Command]) -> dict[str, Reply]:
         """Send commands that take no cycle, and wait for the replies."""

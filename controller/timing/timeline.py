@@ -32,7 +32,7 @@ class Timeline:
     ) -> None:
         self._frame, self._rate, self._host_clock = frame, sample_rate, host_clock
         self._fixed_lead_s = fixed_lead_s
-        self._next = 0
+        self._next, self._is_reserved = 0, False
         self._readings: dict[str, deque[float]] = defaultdict(lambda: deque(maxlen=_PINGS))
         self._trips_s: dict[str, deque[float]] = defaultdict(lambda: deque(maxlen=_PINGS))
         self._ahead = 0.0
@@ -80,11 +80,16 @@ class Timeline:
         slowest_s = max(map(min, self._trips_s.values()), default=0.0)
         return self._fixed_lead_s or min(_PREPARATION_S + slowest_s, _LONGEST_LEAD_S)
 
-    def claim(self) -> int:
-        """Return the next cycle for which a grant would be in time."""
-        if self.real_time:
-            self._next = max(self._next, self._first_cycle_after(self._now() + self._lead))
-        self._next += 1
+    @property
+    def next_cycle(self) -> int:
+        """The first for which a grant would be in time."""
+        if not self.real_time:
+            return self._next
+        return max(self._next, self._first_cycle_after(self._now() + self._lead))
+
+    def claim(self, *, reserve_next: bool = False) -> int:
+        """Return `next_cycle`. One that is reserved is left to the controller to the last."""
+        self._next, self._is_reserved = self.next_cycle + 1, reserve_next
         return self._next - 1
 
     @property
@@ -93,10 +98,15 @@ class Timeline:
         return self._frame.first_window(self._next)
 
     @property
+    def seconds_left(self) -> float:
+        """In real time, until it is too late for `next_cycle`."""
+        return (self._frame.first_window(self.next_cycle) - self._lead - self._now()) / self._rate
+
+    @property
     def running_out(self) -> bool:
-        """Whether the next cycle must be granted now, if it is not to go unused."""
-        slack = _POLL_SLACK_S * self._rate
-        return self.real_time and self.next_tick < self._now() + self._lead + slack
+        """Whether a cycle must be granted now, if it is not to go unused."""
+        tick = self.next_tick + self._is_reserved * self._frame.cycle
+        return self.real_time and tick < self._now() + self._lead + _POLL_SLACK_S * self._rate
 
     def age_s(self, cycle: int) -> float:
         """Return how old a sounding in `cycle` would be at the next cycle. In virtual time, 0."""

@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from controller.beamforming import Weights
+from controller.beamforming import Weights, snr
 from controller.results import CAUSES, Budget, Cause, Sounding
 from controller.transmission import sensitivity
 from nodes.arrays import Mask, Reals
@@ -39,9 +39,15 @@ class _Expected:
 
     snr: float
     estimation: float
-    drift: Reals
+    motion: Reals
+    phases: Reals
     interference: float
     distortion: float
+
+    @property
+    def drift(self) -> Reals:
+        """By transmitter."""
+        return self.motion + self.phases
 
 
 class _Received:
@@ -79,8 +85,10 @@ def explain(
     budgets = {}
     coarse = {name: r.result for name, r in sounding.reports.items() if r.rounding > COARSE}
     coarse_relay = not weights.direct and any(isinstance(r, SourceLink) for r in coarse.values())
-    for name, expected in zip(
-        sounding.destinations, _expect(sounding, weights, age_s), strict=True
+    assert sounding.forecast is not None
+    as_sounded = snr(sounding.forecast.present, weights).tolist()
+    for name, expected, unmoved in zip(
+        sounding.destinations, _expect(sounding, weights, age_s), as_sounded, strict=True
     ):
         if name in found:
             received = _Received(frame, found[name], PROTOCOLS[weights.protocol])
@@ -91,7 +99,13 @@ def explain(
                 blame = expected.drift if expected.drift.any() else np.eye(expected.drift.size)[0]
                 drift_db = losses["drift"] * blame / blame.sum()
                 transient_db = _at_the_start_db(received, losses["drift"])
-                budgets[name] = Budget(losses, drift_db, transient_db=transient_db)
+                budgets[name] = Budget(
+                    losses,
+                    drift_db,
+                    transient_db=transient_db,
+                    unpredicted_db=float(losses["drift"] * expected.motion.sum() / blame.sum()),
+                    foreseen_db=_db(expected.snr / unmoved) if unmoved > 0 else 0.0,
+                )
     return budgets
 
 
@@ -113,9 +127,14 @@ def charge_staleness(
     def charged(budget: Budget, stale_db: float) -> Budget:
         losses = {**budget.losses_db, "drift": budget.losses_db["drift"] + stale_db}
         drift_db = budget.drift_db + stale_db / budget.drift_db.size
-        return replace(budget, losses_db=losses, drift_db=drift_db, stale_db=stale_db)
+        moved_db = budget.unpredicted_db + stale_db
+        return replace(
+            budget, losses_db=losses, drift_db=drift_db, stale_db=stale_db, unpredicted_db=moved_db
+        )
 
-    return {n: charged(b, _db(predicted[n] / now[n])) for n, b in budgets.items() if predicted[n]}
+    return {
+        n: charged(b, _db(predicted[n] / now[n])) for n, b in budgets.items() if predicted.get(n)
+    }
 
 
 def may_hide_distortion(budget: Budget) -> bool:
@@ -130,7 +149,8 @@ def _expect(sounding: Sounding, weights: Weights, age_s: float) -> list[_Expecte
     squares = np.maximum(s.snr, 1e-30) ** 2
     by_cause = (
         sensitivity.from_estimation(s, uncertainty) / squares,
-        sensitivity.from_drift(s, uncertainty, age_s) / squares[:, None],
+        sensitivity.from_motion(s, uncertainty, age_s) / squares[:, None],
+        sensitivity.from_phases(s, uncertainty) / squares[:, None],
         sensitivity.from_interference(s, uncertainty) / squares,
         sensitivity.from_compression(s, sounding.compression) / squares,
     )

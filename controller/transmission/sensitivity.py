@@ -60,17 +60,19 @@ def from_estimation(s: Sensitivity, uncertainty: Uncertainty) -> Reals:
     return np.asarray(scatter + (2 * np.sum(s.share.real * overrated, axis=1)) ** 2)
 
 
-def from_drift(s: Sensitivity, uncertainty: Uncertainty, age_s: float) -> Reals:
-    """By transmitter: links that moved in `age_s`, and phase errors of variance p.
+def from_motion(s: Sensitivity, uncertainty: Uncertainty, age_s: float) -> Reals:
+    """By transmitter: links that moved in `age_s`, other than as predicted."""
+    return _from_link_errors(s, uncertainty.motion * age_s, uncertainty.f_motion * age_s)
 
-    Those add 4 (Im S_t)² p_t + b_t (2 b_t + Σ b), with b_t = |Re S_t − H_t |c_t|²| p_t.
+
+def from_phases(s: Sensitivity, uncertainty: Uncertainty) -> Reals:
+    """By transmitter: phase errors of variance p, in the frame and as the soundings kept them.
+
+    In the frame they add 4 (Im S_t)² p_t + b_t (2 b_t + Σ b), with b_t = |Re S_t − H_t |c_t|²| p_t.
     """
-    moved = uncertainty.from_phases + uncertainty.motion * age_s
-    motion = _from_link_errors(s, moved, uncertainty.f_motion * age_s)
-    p = uncertainty.phase_variance
+    p, kept = uncertainty.phase_variance, _from_link_errors(s, uncertainty.from_phases, 0.0)
     b = abs(s.share.real - s.curvature * abs(s.links) ** 2) * p
-    phases = 4 * s.share.imag**2 * p + b * (2 * b + b.sum(axis=1, keepdims=True))
-    return np.asarray(motion + phases)
+    return np.asarray(kept + 4 * s.share.imag**2 * p + b * (2 * b + b.sum(axis=1, keepdims=True)))
 
 
 def from_interference(s: Sensitivity, uncertainty: Uncertainty) -> Reals:
@@ -96,7 +98,7 @@ def from_compression(s: Sensitivity, compression: Reals | float) -> Reals:
     return np.asarray(np.sum(at_stake * compression, axis=1) ** 2)
 
 
-def _from_link_errors(s: Sensitivity, v: Reals, f_variance: Reals) -> Reals:
+def _from_link_errors(s: Sensitivity, v: Reals, f_variance: Reals | float) -> Reals:
     """2 |G_t|² v_t + 4 (Re S_t)² var(f_t) / f_t² + b_t (b_t + Σ b), with b_t = H_t v_t."""
     f = s.channels.f
     relative = np.divide(f_variance, abs(f) ** 2, out=np.zeros(f.size), where=f != 0)

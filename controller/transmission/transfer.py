@@ -38,7 +38,7 @@ class Transfer:
         self._copies = {each: _Copy(bytearray(len(data)), set(pieces)) for each in destinations}
         self._queue = deque(pieces)
         self._sendings = [0] * len(pieces)
-        self._on_air: list[int] = []
+        self._on_air: deque[list[int]] = deque()
         self._idle_rounds = 0
 
     @property
@@ -47,22 +47,28 @@ class Transfer:
 
     @property
     def over(self) -> bool:
-        return not self._queue or self._idle_rounds >= self._most_sendings
+        is_done = self.all_sent and not any(self._on_air)
+        return is_done or self._idle_rounds >= self._most_sendings
+
+    @property
+    def all_sent(self) -> bool:
+        """Whether only the frames that are on the air can show that a piece must go out again."""
+        return not self._queue
 
     def miss(self) -> None:
         """Count a round in which nothing could be sent. As many in a row end the transfer."""
         self._idle_rounds += 1
 
     def packets(self, count: int) -> bytes:
-        """Return the next `count` packets, some twice if fewer are lacking. `take` must follow."""
-        self._on_air = [self._queue.popleft() for _ in range(min(count, len(self._queue)))]
-        repeated = (self._on_air or [0]) * count
+        """Return the next `count` packets, some twice if fewer are lacking."""
+        self._on_air.append([self._queue.popleft() for _ in range(min(count, len(self._queue)))])
+        repeated = (self._on_air[-1] or [0]) * count
         return b"".join(pack(index, self._data[self._place(index)]) for index in repeated[:count])
 
     def take(
         self, passed: Mapping[str, Collection[tuple[int, bytes]]], sent: int, air_s: float
     ) -> None:
-        """Take in the packets that passed, at each destination that measured the frame."""
+        """Take in what passed of the oldest `packets`, at each destination that measured them."""
         for name, copy in self._copies.items():
             copy.air_s = air_s if copy.lacking else copy.air_s
             copy.sent += sent * (name in passed)
@@ -75,12 +81,12 @@ class Transfer:
                     copy.lacking.remove(index)
             if not copy.lacking and not copy.sha256:
                 copy.sha256 = hashlib.sha256(copy.data).hexdigest()
-        for index in self._on_air:
+        for index in self._on_air.popleft():
             self._sendings[index] += 1
             wanted = any(index in copy.lacking for copy in self._copies.values())
             if wanted and self._sendings[index] < self._most_sendings:
                 self._queue.append(index)
-        self._on_air, self._idle_rounds = [], 0
+        self._idle_rounds = 0
 
     def deliveries(self) -> list[Delivery]:
         return [

@@ -1,6 +1,10 @@
 """The cycle in time, and the symbols in a burst.
 
-    | first burst: slots 1, 2 |     gap     | second burst: slots 3, 4 | guard |
+    | first burst: slots 1, 2 |     gap     | second burst: slots 3, 4 |    guard    |
+                              | look |                                 | codes |
+
+Each receiver looks at its noise as the gap begins. A frame is followed by a short sounding, in
+which every transmitter sends its code. In a cycle with no frame, the codes fill the second burst.
 
 A burst is a row of groups, each of 16 data, 16 pilot and 16 data symbols. Neighbouring symbols
 form the pair of two slots.
@@ -14,6 +18,7 @@ from typing import Any
 
 import numpy as np
 from msgspec import Struct, convert, to_builtins
+from msgspec.structs import replace
 from numpy.typing import NDArray
 
 from nodes.arrays import Bits, Samples
@@ -24,6 +29,8 @@ from nodes.phy.waveforms.single_carrier import SingleCarrier, SingleCarrierModem
 
 GROUP = 48
 PILOTS_IN_GROUP = 16
+_LOOK_SHARE = 1 / 8  # of the gap, which a relay loses for its work
+_MOST_LOOK_GROUPS = 12
 _IS_PILOT = np.repeat([False, True, False], PILOTS_IN_GROUP)
 
 
@@ -35,6 +42,8 @@ class FrameFormat(Struct, frozen=True, kw_only=True):
     guard: int = 4_944
     margin: int = 256
     """Silence sent, and time listened, on each side of a burst. All delays must fit in it."""
+    sounding_groups: int = 8
+    """Of the short sounding, which has margins of its own."""
     waveform: SingleCarrier = SingleCarrier()
 
     @classmethod
@@ -82,6 +91,17 @@ class FrameFormat(Struct, frozen=True, kw_only=True):
     def cycle(self) -> int:
         return 2 * self.burst + self.gap + self.guard
 
+    @property
+    def short(self) -> "FrameFormat":
+        """The format of the short sounding, whose window follows the second at once."""
+        return replace(self, groups=self.sounding_groups)
+
+    @property
+    def look(self) -> "FrameFormat":
+        """The format of the look at the noise, whose window follows the first at once."""
+        groups = int(_LOOK_SHARE * self.gap / self.waveform.ticks(GROUP))
+        return replace(self, groups=min(max(groups, 1), _MOST_LOOK_GROUPS), margin=0)
+
     def first_window(self, cycle: int) -> int:
         """Return the tick at which the window of slots 1 and 2 opens."""
         return cycle * self.cycle - self.margin
@@ -90,13 +110,16 @@ class FrameFormat(Struct, frozen=True, kw_only=True):
         """Return the tick at which the window of slots 3 and 4 opens."""
         return self.first_window(cycle) + self.burst + self.gap
 
+    def look_window(self, cycle: int) -> int:
+        return self.first_window(cycle) + self.window
+
     def quiet_window(self, cycle: int) -> int:
         """Return the tick from which noise is measured, in a cycle with no second burst."""
         return self.second_window(cycle) - self.gap // 2
 
     def end(self, cycle: int) -> int:
-        """Return a tick after all of a cycle's windows, in the middle of its guard."""
-        return (cycle + 1) * self.cycle - self.guard // 2
+        """Return a tick after all of a cycle's windows, halfway to the next cycle's first."""
+        return (cycle + 1) * self.cycle - (self.guard - self.short.window) // 2
 
 
 def known_bits(label: str, count: int) -> Bits:

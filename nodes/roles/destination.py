@@ -1,5 +1,7 @@
 """A destination: it sounds its links, detects the data and measures the SNR."""
 
+from msgspec.structs import replace
+
 from nodes.arrays import Samples
 from nodes.messages import (
     Arrivals,
@@ -15,6 +17,8 @@ from nodes.messages import (
     Sound,
     SoundedLinks,
 )
+from nodes.phy.frame import FrameFormat
+from nodes.phy.sounding import Links
 from nodes.phy.sync.acquisition import Window
 from nodes.phy.sync.network_tracker import NetworkTracker
 from nodes.radios.base import UnlockedError
@@ -38,10 +42,13 @@ class Destination:
         frame, task, expect = self._frame, grant.task, self._transceiver.expect
         if isinstance(task, Listen):
             expect(frame.quiet_window(grant.cycle))
-        if isinstance(task, Follow) or (isinstance(task, Data) and task.direct_links):
+        if isinstance(task, Follow):
             expect(frame.first_window(grant.cycle))
+        if isinstance(task, Sound | Data):
+            nominal, parts = self._early(grant)
+            expect(nominal, *parts)
         if isinstance(task, SetLevel | Calibrate | Sound | Data):
-            expect(frame.second_window(grant.cycle))
+            expect(frame.second_window(grant.cycle), frame, *[frame.short] * isinstance(task, Data))
 
     def perform(self, grant: Grant) -> Result | None:
         transceiver, second = self._transceiver, self._frame.second_window(grant.cycle)
@@ -50,40 +57,62 @@ class Destination:
                 transceiver.listen(grant.cycle)
             case Follow():
                 self._source = self._source or SourceReceiver(transceiver, self._setup)
-                _, lock = self._source.hear(grant)
+                window = transceiver.hear(self._frame.first_window(grant.cycle))
+                lock = self._source.observe(grant, window)
                 return self._source.link(lock) if lock else None
             case SetLevel():
                 transceiver.hear(second)
                 transceiver.adjust_gain(task.headroom_db)
             case Calibrate():
-                window = self._hear(second)
+                (window,) = self._hear(second, self._frame)
                 transceiver.sync, found = self._network.time_codes(window, transceiver.sync)
                 return None if found is None else Arrivals(found)
             case Sound():
-                window, noise = self._hear(second), transceiver.noise
-                transceiver.sync, links = self._network.sound(
-                    window, transceiver.sync, task.length, noise
-                )
-                transceiver.keep(window)
-                return SoundedLinks(links.gains.tolist(), links.variance, noise) if links else None
+                return self._sound(grant, task)
             case Data():
-                return self._measure(grant.cycle, task)
+                return self._measure(grant, task)
         return None
 
-    def _measure(self, cycle: int, task: Data) -> Measured:
+    def _early(self, grant: Grant) -> tuple[int, list[FrameFormat]]:
+        """Return where its first window opens, and its parts. The last is the look."""
+        if isinstance(grant.task, Data) and grant.task.direct_links:
+            return self._frame.first_window(grant.cycle), [self._frame, self._frame.look]
+        return self._frame.look_window(grant.cycle), [self._frame.look]
+
+    def _sound(self, grant: Grant, task: Sound) -> SoundedLinks | None:
+        transceiver, (nominal, parts) = self._transceiver, self._early(grant)
+        (look,) = transceiver.hear_parts(nominal, *parts)
+        (window,) = self._hear(self._frame.second_window(grant.cycle), self._frame)
+        if self._network.locked:  # or its look may lie within the first burst
+            transceiver.look(look)
+        transceiver.sync, links = self._network.sound(
+            window, transceiver.sync, task.length, transceiver.noise.floor
+        )
+        transceiver.keep(window)
+        return self._reported(links) if links else None
+
+    def _measure(self, grant: Grant, task: Data) -> Measured:
         if not self._network.locked:
             raise UnlockedError("it heard nobody in the latest sounding", to="network")
-        frame, hear = self._frame, self._hear
-        early = hear(frame.first_window(cycle)) if task.direct_links else None
-        late = hear(frame.second_window(cycle))
-        first = self._symbols(early) if early else None  # only now, to leave the gap to the relays
-        return evaluate(frame, task, first, self._symbols(late), self._transceiver.noise)
+        frame, transceiver, (nominal, parts) = self._frame, self._transceiver, self._early(grant)
+        *early, look = self._hear(nominal, *parts)
+        late, codes = self._hear(frame.second_window(grant.cycle), frame, frame.short)
+        transceiver.look(look)  # only now, to leave the gap to the relays
+        transceiver.sync, links = self._network.follow(
+            transceiver.short_modem, codes, transceiver.sync
+        )
+        first = self._symbols(*early) if early else None
+        measured = evaluate(frame, task, first, self._symbols(late), transceiver.noise.floor)
+        return replace(measured, links=self._reported(links))
 
-    def _hear(self, nominal: int) -> Window:
-        window = self._transceiver.hear(nominal)
-        if abs(self._transceiver.sync.arrival(window)) > self._frame.margin / 2:
+    def _reported(self, links: Links) -> SoundedLinks:
+        return SoundedLinks(links.gains.tolist(), links.variance, self._transceiver.noise.floor)
+
+    def _hear(self, nominal: int, *parts: FrameFormat) -> list[Window]:
+        windows = self._transceiver.hear_parts(nominal, *parts)
+        if abs(self._transceiver.sync.arrival(windows[0])) > self._frame.margin / 2:
             raise UnlockedError("its timing moved after it had queued the window", to="network")
-        return window
+        return windows
 
     def _symbols(self, window: Window) -> Samples:
         modem, sync = self._transceiver.modem, self._transceiver.sync

@@ -25,12 +25,15 @@ class Rehearsal:
         loop = cast(Radio, _Loop(setup))
         self._ends = [Transceiver(loop, replace(setup, role=role)) for role in ("source", "relay")]
         self._source, self._relay = Source(self._ends[0], setup), Relay(self._ends[1], setup)
-        self._cycle = 0
+        self._cycle, self._look_s = 0, setup.frame.look.window / setup.radio.sample_rate
         for _ in range(_CYCLES_TO_LOCK):
             self._run(Track())
 
     def relay_seconds(self) -> float:
-        """Return how long a relay takes from a window of data to the burst that forwards it."""
+        """Return how long a relay takes from a window of data to the burst that forwards it.
+
+        Its look at the noise comes first.
+        """
         return self._run(Data(self._cycle, "qpsk", True, (1 + 0j, 1j)))
 
     def _run(self, task: Task) -> float:
@@ -38,13 +41,15 @@ class Rehearsal:
         grant = Grant(self._cycle, _AMPLITUDE, task, isinstance(task, Data))
         self._source.queue(grant)  # with no power for a second burst
         if isinstance(task, Data):
-            grant = replace(grant, task=replace(task, power=_AMPLITUDE**2))
+            grant = replace(
+                grant, task=replace(task, power=_AMPLITUDE**2, sounding_power=_AMPLITUDE**2)
+            )
         began = time.perf_counter()
         self._relay.perform(grant)
         seconds = time.perf_counter() - began
         for transceiver in self._ends:
             transceiver.release(self._cycle)
-        return seconds
+        return seconds + self._look_s
 
 
 class _Loop:
@@ -61,7 +66,9 @@ class _Loop:
             rx_gain_db=0.0,
             rx_gain_range_db=(0.0, 0.0),
         )
-        parts = np.random.default_rng(0).normal(0, _NOISE, 2 * setup.frame.window)
+        parts = np.random.default_rng(0).normal(
+            0, _NOISE, 2 * (setup.frame.window + setup.frame.look.window)
+        )
         self._burst = self._noise = parts.astype(np.float32).view(np.complex64)
 
     def queue_burst(self, samples: Samples, at: int) -> Queued[None]:
@@ -69,7 +76,7 @@ class _Loop:
         return Queued(0.0, lambda: None)
 
     def queue_window(self, count: int, at: int) -> Queued[Samples]:
-        return Queued(0.0, lambda: self._burst + self._noise)
+        return Queued(0.0, lambda: self._noise[:count] + np.pad(self._burst, (0, count))[:count])
 
     def idle(self, until: int) -> None:
         """No time passes here."""

@@ -5,8 +5,10 @@ import math
 from nodes.arrays import Samples
 from nodes.messages import Calibrate, Data, Follow, Grant, Listen, Open, SetLevel, Sound, SourceLink
 from nodes.phy import sounding
+from nodes.phy.frame import FrameFormat
 from nodes.phy.protocols import PROTOCOLS
 from nodes.phy.sync.acquisition import Window
+from nodes.phy.sync.source_tracker import Lock
 from nodes.radios.base import UnlockedError
 from nodes.roles.tracking import SourceReceiver
 from nodes.transceiver import Transceiver
@@ -17,47 +19,65 @@ class Relay:
 
     def __init__(self, transceiver: Transceiver, setup: Open) -> None:
         self._transceiver = transceiver
-        self._frame, self._code = setup.frame, setup.code
+        self._frame, self._index = setup.frame, setup.code
         self._source = SourceReceiver(transceiver, setup)
 
     def queue(self, grant: Grant) -> None:
-        self._transceiver.expect(self._frame.first_window(grant.cycle))
+        self._transceiver.expect(self._frame.first_window(grant.cycle), *self._parts(grant))
         if isinstance(grant.task, Listen):
             self._transceiver.expect(self._frame.quiet_window(grant.cycle))
 
     def perform(self, grant: Grant) -> SourceLink | None:
-        window, lock = self._source.hear(grant)
+        transceiver, first = self._transceiver, self._frame.first_window(grant.cycle)
+        window, *looks = transceiver.hear_parts(first, *self._parts(grant))
+        lock = self._source.observe(grant, window)
         match task := grant.task:
             case Listen():
-                self._transceiver.listen(grant.cycle)
+                transceiver.listen(grant.cycle)
             case SetLevel(power, headroom_db):
-                if self._transceiver.adjust_gain(headroom_db):
+                if transceiver.adjust_gain(headroom_db):
                     self._source.tracker.forget()
-                self._send(window, self._sounding(power), power)
-            case Follow() if lock:
-                return self._source.link(lock)
+                self._send(window, self._code(self._frame, power), power)
             case Calibrate(power) if lock:
-                self._send(window, lock.phasor * self._sounding(power), power)
-                return self._source.link(lock)
+                self._send(window, lock.phasor * self._code(self._frame, power), power)
             case Sound(power, advance, length) if lock:
-                self._send(window, lock.phasor * self._sounding(power, length), power, advance)
-                self._transceiver.keep(window)
-                return self._source.link(lock)
+                code = self._code(self._frame, power, length)
+                self._send(window, lock.phasor * code, power, advance)
+                transceiver.keep(window)
             case Data():
-                self._transceiver.keep(window)
-                if lock is None:
-                    cause = "it has lost its lock on the source, and stayed silent"
-                    raise UnlockedError(cause, to="source")
-                forwarded = PROTOCOLS[task.protocol].relay_slots(lock.symbols, *task.weights)
-                self._send(window, lock.phasor * forwarded, task.power, task.advance)
-        return None
+                transceiver.keep(window)
+                self._forward(window, lock, task)
+        for look in looks if lock else ():  # only now, since the second burst cannot wait
+            transceiver.look(look)
+        reports = isinstance(task, Follow | Calibrate | Sound | Data)
+        return self._source.link(lock) if lock and reports else None
 
-    def _sounding(self, power: float, length: int | None = None) -> Samples:
-        return math.sqrt(power) * sounding.code(self._frame, self._code, length)
+    def _parts(self, grant: Grant) -> list[FrameFormat]:
+        return [self._frame, *[self._frame.look] * isinstance(grant.task, Sound | Data)]
 
-    def _send(self, first: Window, symbols: Samples, power: float, advance: float = 0.0) -> None:
+    def _forward(self, first: Window, lock: Lock | None, task: Data) -> None:
+        if lock is None:
+            raise UnlockedError(
+                "it has lost its lock on the source, and stayed silent", to="source"
+            )
+        forwarded = PROTOCOLS[task.protocol].relay_slots(lock.symbols, *task.weights)
+        power = task.sounding_power
+        code = lock.phasor * self._code(self._frame.short, power) if power else None
+        self._send(first, lock.phasor * forwarded, task.power, task.advance, code)
+
+    def _code(self, frame: FrameFormat, power: float, length: int | None = None) -> Samples:
+        return math.sqrt(power) * sounding.code(frame, self._index, length)
+
+    def _send(
+        self,
+        first: Window,
+        symbols: Samples,
+        power: float,
+        advance: float = 0.0,
+        code: Samples | None = None,
+    ) -> None:
         """Send the second burst `advance` before the source's would arrive."""
-        if power:
+        if power or code is not None:
             later = self._frame.burst + self._frame.gap
             delay = self._transceiver.sync.lag_at(first.nominal + later) - first.lag - advance
-            self._transceiver.send(symbols, first.tick + later, power, delay)
+            self._transceiver.send(symbols, first.tick + later, power, delay, code)

@@ -21,6 +21,7 @@ class Source:
         bursts = data_bursts(frame, task) if isinstance(task, Data) else tracking_burst(frame)[None]
         self._send(grant.amplitude * bursts[0], frame.first_window(grant.cycle), grant.amplitude**2)
 
+        code = None
         match task:
             case SetLevel(power) | Calibrate(power):
                 second = math.sqrt(power) * sounding.code(frame, self._code)
@@ -28,14 +29,17 @@ class Source:
                 second = math.sqrt(power) * sounding.code(frame, self._code, length)
             case Data(power=power):
                 second = PROTOCOLS[task.protocol].source_slots(bursts[-1], *task.weights)
+                if task.sounding_power:
+                    code = math.sqrt(task.sounding_power) * sounding.code(frame.short, self._code)
             case _:
                 return
-        self._send(second, frame.second_window(grant.cycle), power)
+        self._send(second, frame.second_window(grant.cycle), power, code)
 
     def perform(self, grant: Grant) -> None:
         """Both bursts are queued, and it hears nothing."""
 
-    def _send(self, symbols: Samples, nominal: int, power: float) -> None:
-        if power:
-            tick = self._transceiver.place(nominal)
-            self._transceiver.send(symbols, tick, power)
+    def _send(
+        self, symbols: Samples, nominal: int, power: float, code: Samples | None = None
+    ) -> None:
+        if power or code is not None:
+            self._transceiver.send(symbols, self._transceiver.place(nominal), power, code=code)

@@ -11,10 +11,9 @@ class SourceReceiver:
         self._transceiver, self._setup = transceiver, setup
         self.tracker = SourceTracker(transceiver.modem, setup.radio.sample_rate)
 
-    def hear(self, grant: Grant) -> tuple[Window, Lock | None]:
-        """Receive a cycle's first burst, and bring the transceiver's `sync` up to date."""
+    def observe(self, grant: Grant, window: Window) -> Lock | None:
+        """Take in a cycle's first burst, and bring the transceiver's `sync` up to date."""
         transceiver = self._transceiver
-        window = transceiver.hear(transceiver.frame.first_window(grant.cycle))
         # A wide search may outlast the gap. These tasks ask nothing else of an unlocked node.
         has_time = isinstance(grant.task, Track | Follow | Calibrate | Sound)
         tolerance = self._setup.tolerance
@@ -27,9 +26,9 @@ class SourceReceiver:
             grant.carries_data,
             tolerance if has_time else None,
         )
-        return window, lock
+        return lock
 
     def link(self, lock: Lock) -> SourceLink:
         cfo_hz = self._transceiver.sync.cfo * self._setup.radio.sample_rate
-        noise, interference = self._transceiver.noise, self._transceiver.interference
+        noise, interference = self._transceiver.noise.floor, self._transceiver.noise.interference
         return SourceLink(lock.f, lock.f_variance, noise, lock.phase_variance, cfo_hz, interference)

@@ -8,7 +8,7 @@ from msgspec import Struct
 
 from nodes.messages import Command, Reply
 
-VERSION = 2
+VERSION = 3
 MAX_MESSAGE_BYTES = 4 << 20
 
 Body = TypeVar("Body")

@@ -1,7 +1,8 @@
 """From a config's `frame` to the format of a cycle.
 
 Each value is taken as given or by default, and then moved to the nearest that works. If that moves
-a given one, the config is refused, with all the values that were moved.
+a given one, the config is refused, with all the values that were moved. Only the guard is
+lengthened unasked, where it cannot hold the short sounding.
 """
 
 import math
@@ -28,6 +29,7 @@ PIPELINE_SHARE = 0.75
 _USUAL, _USUAL_RATE = FrameFormat(), 1_000_000
 FEWEST_BY_DEFAULT = 16  # groups, for a useful interval of the SNR
 _MOST_BY_DEFAULT = 256  # groups, which bounds a relay's work in the gap
+_MOST_SOUNDING = 32  # groups
 _LOWEST, _HIGHEST = 0.01, 0.48  # the band's edges, as shares of the sample rate
 _SLIGHT_CFO = 0.05  # cycles per tick, for which no room is kept beside the band
 _PARTS = "groups", "guard", "gap"
@@ -118,7 +120,10 @@ class _Design:
         if "groups" in floors:
             pilots = min(math.ceil((self._config.csi.pilots or 0) / GROUP), _USUAL.groups)
             floors["groups"] = max(floors["groups"], pilots * group)
-        cycle = self._ticks(given.cycle)
+        cycle, (fewest, wanted) = self._ticks(given.cycle), self._sounding_groups(transmitters)
+        if "guard" in floors:  # it makes room for the short sounding, as far as the cycle has any
+            spare = (cycle or MAX_CYCLE) - sum(fixed.values()) - sum(floors.values())
+            floors["guard"] += max(min(self._guard_for(wanted) - floors["guard"], spare // 4), 0)
         if cycle is None:
             parts = fixed | self._by_default(floors)
         else:
@@ -136,13 +141,28 @@ class _Design:
         if cycle is not None and not 0 <= cycle - total < group:
             needs = f"the bursts, the gap and the guard take {_in_words(total, self._rate)}"
             self._move("cycle", total, too_long if cycle > MAX_CYCLE else needs)
+        groups, room = parts["groups"] // group, 2 * (parts["guard"] - self._guard_for(0)) // group
+        sounding_groups = min(max(min(wanted, room), fewest), groups)
         return FrameFormat(
-            groups=parts["groups"] // group,
+            groups=groups,
             gap=parts["gap"],
-            guard=parts["guard"],
+            guard=max(parts["guard"], self._guard_for(sounding_groups)),
             margin=self._margin,
+            sounding_groups=sounding_groups,
             waveform=self._waveform,
         )
+
+    def _sounding_groups(self, transmitters: int) -> tuple[int, int]:
+        """Return the fewest of the short sounding, and how many it has if there is room."""
+        pilots = self._config.csi.pilots
+        fewest = math.ceil((pilots or SYMBOLS_FOR_A_CODE * transmitters) / GROUP)
+        usual = round(self._at_this_rate(_USUAL.short.burst) / self._waveform.ticks(GROUP))
+        return fewest, fewest if pilots else max(
+            min(usual, _MOST_SOUNDING), _USUAL.sounding_groups, fewest
+        )
+
+    def _guard_for(self, sounding_groups: int) -> int:
+        return self._waveform.ticks(sounding_groups * GROUP) + 4 * self._margin + 2 * TURNAROUND
 
     def _fit_waveform(self) -> SingleCarrier:
         """Keep the band off the carrier, and below half the rate at any carrier offset."""

@@ -8,6 +8,7 @@ from typing import Any
 
 from controller.beamforming import Scheme
 from controller.settings import NetworkSettings, Point
+from controller.solving import Solver
 from nodes.phy.frame import FrameFormat
 from nodes.radios.registry import backend_of
 from testbed.air.settings import AirSettings
@@ -57,6 +58,11 @@ class Config:
     criteria: Criteria
     resolved: str
     """The config as YAML with the defaults filled in, which gives the same run again."""
+
+    def solvers(self) -> dict[str, Solver]:
+        return {
+            n: Solver(n, each, self.latencies_s.get(n, 0.0)) for n, each in self.schemes.items()
+        }
 
 
 def load_config(
@@ -210,7 +216,8 @@ def _resolved(
     frame: FrameFormat,
 ) -> str:
     tree = with_defaults(config)
-    for key in ("groups", "gap", "guard", "margin"):
+    # What the other parts leave of a given cycle is the guard.
+    for key in ("groups", "gap", "margin", *["guard"] * (config.frame.cycle is None)):
         if getattr(config.frame, key) is None:
             tree["frame"][key] = getattr(frame, key)
     for section, settings in moves.items():

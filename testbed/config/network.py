@@ -64,7 +64,7 @@ def _csi(config: ConfigFile, document: Document, frame: FrameFormat) -> CsiSetti
     if csi.pilots and not least <= csi.pilots <= frame.symbols:
         problem = f"it must be auto, or from {least} to a burst's {frame.symbols} symbols"
         raise document.error(("csi", "pilots"), problem)
-    return CsiSettings(pilots=csi.pilots, most_bursts=csi.most_bursts, averaging=csi.averaging)
+    return CsiSettings(**dict(csi))
 
 
 def derived_seed(seed: int, purpose: str) -> int:

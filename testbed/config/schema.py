@@ -155,6 +155,7 @@ class CsiConfig(f.Section):
     pilots: Annotated[Annotated[int, Field(ge=1)] | None, f.unless("auto"), _AUTO] = _CSI.pilots
     most_bursts: int = Field(default=_CSI.most_bursts, ge=1, le=64)
     averaging: bool = _CSI.averaging
+    prediction: bool = _CSI.prediction
 
 
 class TransferConfig(f.Section):

@@ -142,7 +142,7 @@ class Run:
         return int(self.select("SELECT max(round) FROM rounds")[0][0] or 0)
 
     def soundings(self, rounds: Sequence[int] | None = None) -> Iterator[Sounding]:
-        """Yield the soundings of `rounds`, or all. A round has several if its channels grew old."""
+        """Yield the soundings of `rounds`, or all. Each frame of a round has its own."""
         for among, batch in self._batches(rounds):
             rows = self.select(f"SELECT * FROM soundings {among} ORDER BY round, cycle", *batch)
             with reading(self.file):

@@ -26,6 +26,8 @@ MEASURED = (
     "packet_errors",
     "stale_db",
     "transient_db",
+    "unpredicted_db",
+    "foreseen_db",
 )
 LOSSES = tuple(f"{cause}_db" for cause in CAUSES)
 TIMINGS = ("sounding_s", "reports_s", "distribution_s", "csi_age_s", "lead_s")
@@ -101,9 +103,13 @@ class Frame:
     packets: Floats = field(default_factory=_no_values)
     packet_errors: Floats = field(default_factory=_no_values)
     stale_db: Floats = field(default_factory=_no_values)
-    """The part of the drift that a second sounding showed, after a slow solve."""
+    """The part of the drift that a later sounding showed, after a slow solve."""
     transient_db: Floats = field(default_factory=_no_values)
     """How much more of the drift is at the bursts' start than at their end."""
+    unpredicted_db: Floats = field(default_factory=_no_values)
+    """The part of the drift that is motion which was not predicted. NaN before format 3."""
+    foreseen_db: Floats = field(default_factory=_no_values)
+    """Motion that was predicted, and is no loss."""
 
 
 @dataclass(frozen=True)

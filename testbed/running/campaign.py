@@ -1,5 +1,6 @@
 """A sweep with steps: move, run all of that step's rounds, and move on. See docs/campaigns.md."""
 
+import itertools
 import json
 from collections import Counter
 from collections.abc import Iterator
@@ -7,7 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from controller.errors import RunError
-from controller.loop import OnFrame, finish_round, lap_and_point
+from controller.loop import OnFrame, run_rounds, sweep
 from controller.network import Network
 from controller.record import Record
 from controller.results import Round
@@ -55,6 +56,7 @@ class Steps:
         config, mover = self._config, Mover(network, "sweep", self._campaign, node_keys)
         for key in config.air.ignored_steps if config.air else ():
             network.note("rehearsal", f"the simulated links do not change with sweep.{key}")
+        solvers = config.solvers()
         for turn, (step, done) in enumerate(self._done.items()):
             failure = self._move(network, mover, step)
             self._mark(record, step, failure)
@@ -62,14 +64,9 @@ class Steps:
                 network.note("step", f"{step} is left out: {failure}")
                 continue
             network.start_anew()
-            for number in range(done + 1, self._wanted + 1):
-                lap, index = lap_and_point(number, len(config.points))
-                point = config.points[index]
-                network.move_to(point := replace(point, values={**step.values, **point.values}))
-                sounding, lap = network.sound(), lap + turn  # the schemes take turns to go first
-                yield finish_round(
-                    network, config.schemes, record, point, lap, sounding, on_frame=on_frame
-                )
+            points = [replace(p, values={**step.values, **p.values}) for p in config.points]
+            planned = itertools.islice(sweep(points, solvers, done, turn), self._wanted - done)
+            yield from run_rounds(network, record, planned, on_frame=on_frame)
         if not record.rounds:
             raise RunError(f"no step was reached: {failure}", "Mend that, and go on with --resume.")
 

@@ -15,9 +15,10 @@ from typing import Protocol
 from controller import record
 from controller.beamforming import warm_up
 from controller.errors import RunError
-from controller.loop import OnFrame, describe, run_rounds
+from controller.loop import OnFrame, run_rounds, sweep
 from controller.network import Network
 from controller.results import Round
+from controller.solving import describe
 from controller.transmission.transfer import Transfer
 from nodes.transport.keys import Keys, new_keys
 from testbed.captures.choice import Choice
@@ -91,8 +92,9 @@ def run(
                     rounds = procedure.rounds(network, recording, keys.get("node"), on_frame)
                 else:
                     count = config.rounds and min(config.rounds * len(config.points), sys.maxsize)
-                    arguments = config.schemes, recording, config.points, transfer, on_frame
-                    rounds = itertools.islice(run_rounds(network, *arguments), count)
+                    planned = sweep(config.points, config.solvers(), recording.rounds)
+                    limited = itertools.islice(planned, count)
+                    rounds = run_rounds(network, recording, limited, transfer, on_frame)
                 for result in rounds:
                     _require_record(folder, stored)
                     mark_started(folder)

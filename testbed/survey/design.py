@@ -6,7 +6,7 @@ import numpy as np
 
 from controller.beamforming import Channels, PowerLimits, Scheme, call_scheme, snr, upper_bound
 from controller.beamforming.arguments import Floats
-from controller.loop import describe
+from controller.solving import describe
 from controller.transmission.sender import as_sent
 from testbed.records.survey import Design, Visit
 

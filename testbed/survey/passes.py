@@ -42,13 +42,13 @@ class Progress(Protocol):
 
 
 def for_a_survey(config: Config) -> Config:
-    """Return the config with each sounding standing alone, or raise `InputError`."""
+    """Return the config with soundings of one length, or raise `InputError`."""
     if (survey := config.survey) is None:
         raise InputError("the config has no survey.positions. configs/survey.yaml shows them.")
     if len(config.points) > 1 or config.campaign:
         raise InputError("a survey has one power and one set of relays, so leave out the sweep")
     require_move("survey", survey.move, simulated=bool(config.air))
-    csi = CsiSettings(pilots=config.network.frame.symbols, averaging=False)
+    csi = CsiSettings(pilots=config.network.frame.symbols)
     return replace(config, network=replace(config.network, csi=csi))
 
 

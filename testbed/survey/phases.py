@@ -5,22 +5,21 @@ its link times exp(jφ_t), so a probe's link over the reference's is free of φ_
 phase common to all of a probe's links, which changes no SNR. There is no I/O here.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from controller.beamforming import Channels, PowerLimits, Weights, fit_to_limits
 from controller.beamforming.arguments import Complexes
-from controller.csi.averaging import LinkAverages
 from controller.results import Sounding
 
 
 def links_of(sounding: Sounding, name: str) -> Complexes | None:
-    """Return a destination's d and g over its noise amplitude, (1 + R,), if it was sounded."""
-    if sounding.channels is None or name not in sounding.destinations:
+    """Return a destination's d and g over its noise amplitude, (1 + R,), in this burst alone."""
+    if sounding.forecast is None or name not in sounding.destinations:
         return None
-    row, channels = sounding.destinations.index(name), sounding.channels
+    row, channels = sounding.destinations.index(name), sounding.forecast.heard
     links = np.r_[channels.d[row], channels.g[row]]
     return np.asarray(links / np.sqrt(channels.destination_noise[row]))
 
@@ -42,44 +41,30 @@ def match(first: Complexes, second: Complexes) -> float:
     return float(abs(np.vdot(first, second)) / norms) ** 2 if norms else 0.0
 
 
-class ReferencePhases:
-    """The transmitters' phases as the reference hears them, averaged as far as they hold still."""
+def for_now(
+    weights: Weights,
+    f: Complexes,
+    reference: str | None,
+    now: Channels,
+    limits: PowerLimits,
+    destinations: Sequence[str],
+) -> Weights:
+    """Return weights that were designed for `f` and for phases of zero, as they must be sent.
 
-    def __init__(self, reference: str | None, cycle_s: float) -> None:
-        self._reference, self._cycle_s = reference, cycle_s
-        self._heard: LinkAverages | None = None
-        self._cycle = self._started_up_in = -1
-
-    def observe(self, sounding: Sounding) -> None:
-        if sounding.started_up_in != self._started_up_in:
-            self._heard, self._started_up_in = None, sounding.started_up_in
-        if not (sounding.channels and self._reference in sounding.destinations):
-            return
-        row, channels = sounding.destinations.index(self._reference), sounding.channels
-        links = np.r_[channels.d[row], channels.g[row]][None]
-        noise = np.where(links, np.r_[channels.d_variance[row], channels.g_variance[row]], np.inf)
-        heard = self._heard = self._heard or LinkAverages(*links.shape)
-        heard.update(
-            heard.aligned(links, noise), noise, (sounding.cycle - self._cycle) * self._cycle_s
-        )
-        self._cycle = sounding.cycle
-
-    def for_now(
-        self, weights: Weights, f: Complexes, now: Channels, limits: PowerLimits
-    ) -> Weights:
-        """Return weights that were designed for `f` and for phases of zero, as they must be sent.
-
-        Each relay's gain makes up for its receiver's. No probe's sounding has any part in this.
-        """
-        if self._reference and not self._heard:
-            raise ValueError(f"the reference {self._reference} has not been heard")
-        turn = phasors(self._heard.mean[0]) if self._heard else np.ones(1 + f.size)
-        gain = turn[1:] * np.divide(f, now.f, out=np.zeros(f.size, complex), where=now.f != 0)
-        turned = replace(
-            weights,
-            w1=weights.w1 * gain,
-            w2=weights.w2 * gain,
-            alpha3=weights.alpha3 * turn[0].conjugate(),
-            alpha4=weights.alpha4 * turn[0].conjugate(),
-        )
-        return fit_to_limits(now, limits, turned)
+    Each relay's gain makes up for its receiver's. No probe's sounding has any part in this.
+    """
+    turn = np.ones(1 + f.size, complex)
+    if reference in destinations:
+        row = destinations.index(reference)
+        turn = phasors(np.r_[now.d[row], now.g[row]])
+    elif reference:
+        raise ValueError(f"the reference {reference} has not been heard")
+    gain = turn[1:] * np.divide(f, now.f, out=np.zeros(f.size, complex), where=now.f != 0)
+    turned = replace(
+        weights,
+        w1=weights.w1 * gain,
+        w2=weights.w2 * gain,
+        alpha3=weights.alpha3 * turn[0].conjugate(),
+        alpha4=weights.alpha4 * turn[0].conjugate(),
+    )
+    return fit_to_limits(now, limits, turned)

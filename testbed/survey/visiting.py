@@ -1,33 +1,35 @@
 """What happens at one stop of the probes: soundings, and in the second pass the frames."""
 
+import itertools
 import math
 import time
 from collections import defaultdict
-from collections.abc import Callable, Generator, Mapping, Sequence
+from collections.abc import Generator, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from statistics import fmean, stdev
 
 import numpy as np
 
-from controller.beamforming import Channels, PowerLimits, Weights, snr
+from controller.beamforming import Channels, snr
 from controller.beamforming.arguments import Complexes
 from controller.errors import RunError
-from controller.loop import OnFrame, finish_round
+from controller.loop import OnFrame, PlannedRound, run_rounds, store_round
 from controller.network import Network
 from controller.record import Record
 from controller.results import OUT_OF_RANGE, FrameResult, Round, Sounding
 from controller.settings import Point
+from controller.solving import Solver
 from nodes.phy.measurement import Measurement
 from testbed.config.survey import SurveySettings
 from testbed.records.survey import Design, Reading, Visit
-from testbed.survey.phases import ReferencePhases, links_of, mean_links, phasors
+from testbed.survey.phases import for_now, links_of, mean_links, phasors
 
 Stops = Mapping[str, str]
 """Each probe's position."""
 
 _WEAKEST_REFERENCE = 10 ** (-15 / 10)  # at which one sounding gives a phase to about 4°
-_SPARE_ROUNDS = 2  # for each that is wanted, in case frames are spoilt
+_ATTEMPTS = 3  # at the frames that are wanted, in case some are spoilt
 _Z_95 = 1.96
 _OUT_OF_RANGE = Measurement(0.0, 0.0, 0.0, 0, 0)
 
@@ -45,7 +47,6 @@ class Visitor:
     ) -> None:
         self._network, self._record, self._survey = network, record, survey
         self._point, self._on_frame = point, on_frame
-        self._phases = ReferencePhases(survey.reference, network.settings.cycle_s)
         self._told_weak: set[str] = set()
 
     def look(self, probe_names: Sequence[str]) -> dict[str, Complexes]:
@@ -60,11 +61,11 @@ class Visitor:
         point, rows, fs = self._at(stops, f"pass {number}"), defaultdict(list), []
         for _ in range(self._survey.soundings):
             sounding = self._whole_sounding(stops)
-            yield finish_round(self._network, {}, self._record, point, 0, sounding)
+            yield store_round(self._network, self._record, point, [sounding], ())
             for probe, links in self._referenced(sounding, list(stops)).items():
                 rows[probe].append(links)
-            if channels := sounding.channels:
-                fs.append(channels.f / np.sqrt(channels.relay_noise))
+            if sounding.forecast:
+                fs.append(sounding.forecast.heard.f / np.sqrt(sounding.forecast.heard.relay_noise))
         nothing = np.zeros(1 + len(self._network.settings.relays), complex)
         links_by_probe = {probe: mean_links(rows.get(probe, [nothing])) for probe in stops}
         return mean_links(fs or [nothing[1:]]), links_by_probe
@@ -75,18 +76,22 @@ class Visitor:
         """Send each design's frozen weights in `frames` frames, and return what the probes got."""
         stops = {visit.probe: visit.position for visit in visits}
         found: dict[tuple[str, str, int], list[Measurement]] = defaultdict(list)
-        for pool in self._survey.pools:
-            schemes = {d.scheme: self._frozen(d) for d in designs if d.pool == pool and d.weights}
-            for lap in range((1 + _SPARE_ROUNDS) * frames):
-                counts = {s: min(len(found[p, s, pool]) for p in stops) for s in schemes}
-                if not (due := {s: each for s, each in schemes.items() if counts[s] < frames}):
-                    break
-                point, sounding = self._at(stops, f"pool {pool}"), self._whole_sounding(stops)
-                result = finish_round(
-                    self._network, due, self._record, point, lap, sounding, on_frame=self._on_frame
-                )
+        for attempt in range(_ATTEMPTS):
+            due = [
+                (design, frames - min(len(found[p, design.scheme, design.pool]) for p in stops))
+                for design in (designs if frames else ())
+                if design.weights
+            ]
+            if not (planned := list(self._planned(stops, due))):
+                break
+            if attempt:
+                self._whole_sounding(stops)
+            rounds = run_rounds(
+                self._network, self._record, (p for _, p in planned), None, self._on_frame
+            )
+            for result, (pool, _) in zip(rounds, planned, strict=True):
                 yield result
-                for frame, probe in ((frame, probe) for frame in result.frames for probe in stops):
+                for frame, probe in itertools.product(result.frames, stops):
                     if heard := _heard(frame, probe):
                         found[probe, frame.scheme, pool].append(heard)
         return [
@@ -98,9 +103,20 @@ class Visitor:
     def _at(self, stops: Stops, step: str) -> Point:
         return replace(self._point, values={"position": ",".join(stops.values()), "step": step})
 
-    def _frozen(self, design: Design) -> Callable[[Channels, PowerLimits], Weights]:
+    def _planned(
+        self, stops: Stops, due: Sequence[tuple[Design, int]]
+    ) -> Iterator[tuple[int, PlannedRound]]:
+        """Yield pools and rounds, in which each design gets the frames that are `due` to it."""
+        for pool in self._survey.pools:
+            of_pool = [(self._frozen(d), d.scheme, count) for d, count in due if d.pool == pool]
+            for lap in range(max((count for *_, count in of_pool), default=0)):
+                solvers = {name: solver for solver, name, count in of_pool if count > lap}
+                yield pool, PlannedRound(self._at(stops, f"pool {pool}"), lap, solvers)
+
+    def _frozen(self, design: Design) -> Solver:
         assert design.weights is not None
-        return partial(self._phases.for_now, design.weights, design.f)
+        frozen = partial(for_now, design.weights, design.f, self._survey.reference)
+        return Solver(design.scheme, frozen)
 
     def _whole_sounding(self, stops: Stops) -> Sounding:
         """Sound until no transmitter, probe or reference is away for a fault of its own."""
@@ -115,7 +131,6 @@ class Visitor:
                 if name in needed and (failure.kind != OUT_OF_RANGE or name == reference)
             }
             if not away:
-                self._phases.observe(sounding)
                 self._check_reference(sounding)
                 return sounding
             if time.monotonic() > deadline:

@@ -1,4 +1,4 @@
-"""A destination's lock on the network, from the sounding bursts alone.
+"""A destination's lock on the network, from the soundings alone.
 
 So it need not hear the source. The relays transmit on the source's time and carrier, and one
 arrival and one frequency therefore serve all links and both bursts.
@@ -46,7 +46,7 @@ class NetworkTracker:
         self._just_moved = False
         self._suspects = itertools.cycle(range(codes))
         self.locked = False
-        """Whether the latest sounding was heard."""
+        """Whether the latest whole sounding was heard."""
 
     def time_codes(self, window: Window, sync: Sync) -> tuple[Sync, list[Arrival] | None]:
         """Find each code's own arrival. There is none if the window must first be moved."""
@@ -79,13 +79,26 @@ class NetworkTracker:
         if links is None:
             return sync, None
 
-        frame, elapsed = self._modem.frame, window.nominal - sync.tick
-        tilt = self._tilt / ((length or frame.symbols) * frame.waveform.samples_per_symbol)
-        cfo = self._cfo.update(sync.cfo, found.cfo + links.cfo, links.cfo_variance + tilt, elapsed)
+        frame = self._modem.frame
+        ticks = frame.waveform.ticks(length or frame.symbols)
+        return self._smoothed(window, sync, found.cfo, links, ticks), links
+
+    def follow(self, modem: SingleCarrierModem, window: Window, sync: Sync) -> tuple[Sync, Links]:
+        """Estimate the links from a short sounding, which is too short to gain or lose a lock."""
+        spectrum = modem.spectrum(window.samples, window.tick, sync.cfo)
+        links = sounding.estimate_links(modem, spectrum, self._codes, sync.arrival(window))
+        if sounding.stands_out(links.gains, links.variance):
+            sync = self._smoothed(window, sync, sync.cfo, links, modem.frame.burst)
+        return sync, links
+
+    def _smoothed(self, window: Window, sync: Sync, cfo: float, links: Links, ticks: int) -> Sync:
+        """`links` were fitted at `cfo`, to codes of `ticks`."""
+        elapsed, variance = window.nominal - sync.tick, links.cfo_variance + self._tilt / ticks
+        cfo = self._cfo.update(sync.cfo, cfo + links.cfo, variance, elapsed)
         arrival = self._arrival.update(
             sync.arrival(window), links.arrival, links.arrival_variance, elapsed
         )
-        return sync.seen(window, arrival, cfo), links
+        return sync.seen(window, arrival, cfo)
 
     def _fit(self, window: Window, sync: Sync, length: int | None) -> Links | None:
         modem = self._modem

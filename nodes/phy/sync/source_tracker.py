@@ -15,12 +15,12 @@ import numpy as np
 from nodes.arrays import Reals, Samples, mean_power, tone
 from nodes.phy.frame import GROUP, assemble, tracking_burst
 from nodes.phy.sync.acquisition import Sync, Tolerance, Window, acquire, rotation
+from nodes.phy.sync.fading import FadingDetector
 from nodes.phy.sync.phase import PhaseTracker
 from nodes.phy.waveforms.single_carrier import SingleCarrierModem, peak_delay
 
 COASTING_CYCLES = 4
 """A lock ends when the source has not been heard for this long."""
-GAINS_AVERAGED = 3
 
 _DETECTION = 20.0  # known energy over the noise power; noise alone passes at one delay in e^20
 _PARTS = 4  # of a burst, each with its own phase
@@ -40,8 +40,9 @@ class Lock:
     phase_variance: float
     """Of that prediction, in square radians."""
     f: float
-    """The link's gain, real since the phase has moved into g."""
+    """The link's gain in this burst, real since the phase has moved into g."""
     f_variance: float
+    """Infinite if the burst was not heard."""
 
 
 @dataclass(frozen=True)
@@ -72,13 +73,15 @@ class SourceTracker:
         self._phase = PhaseTracker()
         self._cfos: deque[float] = deque(maxlen=_MEMORY)
         """As measured within each burst since the lock began."""
-        self._gains: deque[tuple[float, float]] = deque(maxlen=GAINS_AVERAGED)
-        self._heard_at = 0
+        self._heard_at, self._f = 0, 0.0
+        self.forget()
 
     def forget(self) -> None:
         """Drop the lock, because the receiver's gain and so perhaps its phase have changed."""
         self._cfos.clear()
-        self._gains.clear()
+        self._fading = FadingDetector(
+            self._frame.cycle / self._rate, self._frame.burst / self._rate
+        )
 
     def observe(
         self,
@@ -105,39 +108,44 @@ class SourceTracker:
                 return sync, None
             arrival = sync.arrival(window)
             symbols = self._modem.demodulate(window.samples, window.tick, arrival, sync.cfo)
-            turn = cmath.exp(-1j * self._phase.phase_at(self._centre_s(window.tick)))
-            return sync, self._lock(window, symbols * turn)
+            phase = self._phase.phase_at(self._centre_s(window.tick))
+            return sync, self._lock(window, sync, symbols, phase, math.inf)
 
         self._heard_at = window.tick
-        updated, symbols = self._follow(window, sync, sighting)
-        if not carries_data:
-            power = abs(sighting.gain) ** 2 - sighting.variance
-            self._gains.append((power / amplitude**2, sighting.variance / amplitude**2))
-        return updated, self._lock(window, symbols)
+        self._f = math.sqrt(abs(sighting.gain) ** 2 - sighting.variance) / amplitude
+        f_variance = sighting.variance / (2 * amplitude**2)
+        cfo = sync.cfo + sighting.cfo_error
+        self._fading.update(self._f, f_variance, cfo, sighting.part_phases)
+        updated, phase = self._follow(window, sync, sighting)
+        step = (updated.cfo - sync.cfo) * self._frame.waveform.samples_per_symbol
+        level = sighting.symbols * tone(step * self._frame.symbols / 2, -step, self._frame.symbols)
+        return updated, self._lock(window, updated, level, phase, f_variance)
 
-    def _lock(self, window: Window, symbols: Samples) -> Lock | None:
-        if len(self._cfos) < 2 or not self._gains:  # one burst gives too rough a frequency
+    def _lock(
+        self, window: Window, sync: Sync, symbols: Samples, phase: float, f_variance: float
+    ) -> Lock | None:
+        """`phase` is the link's at the centre of `window`."""
+        if len(self._cfos) < 2:  # one burst gives too rough a frequency
             return None
-        frame = self._frame
-        time = self._centre_s(window.tick + frame.burst + frame.gap)
-        power, variance = map(fmean, zip(*self._gains, strict=True))
-        return Lock(
-            symbols,
-            cmath.exp(1j * self._phase.phase_at(time)),
-            self._phase.variance_at(time, frame.burst / self._rate),
-            math.sqrt(power),
-            variance / (2 * len(self._gains)),
-        )
+        frame, burst_s = self._frame, self._frame.burst / self._rate
+        later = frame.burst + frame.gap
+        if self._fading.fades:
+            predicted = phase + 2 * math.pi * sync.cfo * later
+            variance = self._fading.phase_variance(later / self._rate - burst_s / 3)
+        else:
+            time = self._centre_s(window.tick + later)
+            predicted, variance = self._phase.phase_at(time), self._phase.variance_at(time, burst_s)
+        level = symbols * cmath.exp(-1j * phase)
+        return Lock(level, cmath.exp(1j * predicted), variance, self._f, f_variance)
 
-    def _follow(self, window: Window, sync: Sync, sighting: _Sighting) -> tuple[Sync, Samples]:
-        """Update the filters. Return the new state, and the symbols without the link's phase."""
+    def _follow(self, window: Window, sync: Sync, sighting: _Sighting) -> tuple[Sync, float]:
+        """Update the filters. Return the new state, and the link's phase at the burst's centre."""
         frame, tracker, to_radians = self._frame, self._phase, 2 * math.pi * self._rate
         centre, cfo = self._centre_s(window.tick), sync.cfo + sighting.cfo_error
-        slip = sighting.arrival - sync.arrival(window)
+        slip, fades = sighting.arrival - sync.arrival(window), self._fading.fades
         self._cfos.append(cfo)
-        if abs(slip) > _JUMP_SYMBOLS * frame.waveform.samples_per_symbol or self._on_an_alias(
-            sync.cfo
-        ):
+        has_jumped = abs(slip) > _JUMP_SYMBOLS * frame.waveform.samples_per_symbol
+        if has_jumped or (not fades and self._on_an_alias(sync.cfo)):
             self._cfos = deque([cfo], _MEMORY)
         if len(self._cfos) == 1:
             tracker.restart(centre - frame.burst / self._rate, 0.0, cfo * to_radians)
@@ -150,11 +158,10 @@ class SourceTracker:
         tracker.update(centre + offsets, phases, _PARTS * noise, offsets[1] - offsets[0])
 
         arrival = sighting.arrival - slip * (1 - 1 / len(self._cfos))
+        if fades:
+            return sync.seen(window, arrival, self._fading.cfo), expected + error
         updated = sync.seen(window, arrival, tracker.frequency / to_radians)
-        turns = (expected + error * prior / (prior + noise)) / (2 * math.pi) % 1
-        step = (updated.cfo - sync.cfo) * frame.waveform.samples_per_symbol
-        line = tone(step * frame.symbols / 2 - turns, -step, frame.symbols)
-        return updated, sighting.symbols * line
+        return updated, expected + error * prior / (prior + noise)
 
     def _on_an_alias(self, cfo: float) -> bool:
         """Whether the bursts' own slopes contradict `cfo`.
@@ -181,7 +188,7 @@ class SourceTracker:
         level = groups * tone(turns * (frame.groups - 1) / 2, -turns, frame.groups)
         gain = complex(level.mean())
         residual = np.where(known, symbols - np.repeat(groups, GROUP) * known, 0)
-        variance = mean_power(residual) * frame.symbols / (count - frame.groups) / count
+        variance = float(mean_power(residual) * frame.symbols / (count - frame.groups) / count)
         cfo_error = turns / (GROUP * frame.waveform.samples_per_symbol)
         # Further off, this is a sidelobe or an alias, and a search must decide.
         if abs(gain) ** 2 <= _DETECTION * variance or abs(cfo_error) > 0.6 / frame.burst:

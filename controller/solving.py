@@ -1,0 +1,107 @@
+"""Getting a scheme's weights for the next cycle.
+
+In virtual time the air waits for the solve, and a stated latency stands for its duration. In real
+time the solve runs beside the loop, and the newest that has finished counts.
+"""
+
+import math
+import time
+from collections import deque
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from dataclasses import dataclass
+
+from controller.beamforming import Context, PastFrame, Scheme, Solution, Weights, call_scheme
+from controller.network import Network
+from controller.results import Sounding, Transmission
+from controller.transmission.sender import as_sent
+
+_HISTORY = 8  # frames
+_LONGEST_ERROR = 500
+_GRANTING_S = 0.003  # from the last look at a solve until the grants have left
+
+
+@dataclass(frozen=True)
+class Solved:
+    sounding: Sounding
+    weights: Weights | None
+    """`None` if no destination was reached, or the scheme failed."""
+    seconds: float = 0.0
+    error: str | None = None
+
+
+class Solver:
+    """One scheme, with what it has solved and sent."""
+
+    def __init__(self, name: str, scheme: Scheme, latency_s: float = 0.0) -> None:
+        self._name, self._scheme, self._latency_s = name, scheme, latency_s
+        self._history: deque[PastFrame] = deque(maxlen=_HISTORY)
+        self._waiting: dict[int, Sounding] = {}
+        """In virtual time, by the cycle in which their solve would be ready."""
+        self._worker = ThreadPoolExecutor(1, f"solver {name}")
+        self._running: Future[Solved] | None = None
+        self._newest: Solved | None = None
+
+    def observe(self, network: Network) -> None:
+        """Call this after each cycle that is collected."""
+        pipeline, latency = network.pipeline, self._latency(network)
+        if latency and len(pipeline) == pipeline.depth - 1:
+            cycle = pipeline.timeline.next_cycle
+            self._waiting.pop(cycle - 1, None)
+            self._waiting[cycle + latency] = pipeline.forecast(latency)
+
+    def remember(self, sent: Transmission) -> None:
+        measured = {name: each.snr for name, each in sent.measurements.items()}
+        self._history.append(PastFrame(sent.air_time_s, sent.weights, sent.predicted_snr, measured))
+
+    def newest(self, network: Network, latest: Sounding) -> Solved | None:
+        """Return what may go out in the next cycle, whose forecast is `latest`, if anything."""
+        if latest.channels is None:
+            return Solved(latest, None)
+        timeline = network.pipeline.timeline
+        if not timeline.real_time:
+            given = self._waiting.get(timeline.next_cycle) if self._latency(network) else latest
+            if not (given and given.channels and given.suits(latest)):
+                return None
+            return self._solve(network, given, self._context(network, given, 0))
+
+        self._take_finished(0)
+        if self._running is None:
+            later = int(self._newest.seconds / network.settings.cycle_s) if self._newest else 0
+            given = network.pipeline.forecast(later) if later else latest
+            context = self._context(network, given, later)
+            self._running = self._worker.submit(self._solve, network, given, context)
+        self._take_finished(timeline.seconds_left - _GRANTING_S)
+        return self._newest if self._newest and self._newest.sounding.suits(latest) else None
+
+    def _latency(self, network: Network) -> int:
+        cycles = math.ceil(round(self._latency_s / network.settings.cycle_s, 6))
+        return 0 if network.pipeline.timeline.real_time else cycles
+
+    def _take_finished(self, seconds: float) -> None:
+        if self._running and wait([self._running], max(seconds, 0)).done:
+            self._newest, self._running = self._running.result(), None
+
+    def _context(self, network: Network, given: Sounding, later: int) -> Context | None:
+        if given.error is None:
+            return None
+        time_s = network.air_time_s(network.pipeline.timeline.next_cycle + later)
+        return Context(time_s, given.error, given.destinations, (*self._history,))
+
+    def _solve(self, network: Network, given: Sounding, context: Context | None) -> Solved:
+        if given.channels is None:
+            return Solved(given, None)
+        started, limits = time.perf_counter(), network.limits
+        try:
+            solution = call_scheme(self._scheme, given.channels, limits, context)
+            seconds = time.perf_counter() - started
+            weights = as_sent(solution, given.channels, limits, network.settings.direct_links)
+        except (Exception, SystemExit) as error:
+            network.note("scheme", f"{self._name} loses its frame: {describe(error)}")
+            return Solved(given, None, time.perf_counter() - started, describe(error))
+        for note in solution.notes if isinstance(solution, Solution) else ():
+            network.note("solver", f"{self._name}: {note}")
+        return Solved(given, weights, seconds)
+
+
+def describe(error: BaseException) -> str:
+    return f"{type(error).__name__}: {error}"[:_LONGEST_ERROR]
