@@ -23,7 +23,11 @@ ROWS = [("destinations", "20 ms"), ("destinations", "50 ms"), ("all", "20 ms")]
 
 
 def losses_db(
-    folder: Path, seed: int, *settings: str, schemes: Sequence[str] = ("rank2",), frames: int = FRAMES
+    folder: Path,
+    seed: int,
+    *settings: str,
+    schemes: Sequence[str] = ("rank2",),
+    frames: int = FRAMES,
 ) -> dict[str, Reals]:
     """Return each scheme's loss in so many frames after settling. One that is not whole is all."""
     first = -(-SETTLING // len(schemes))

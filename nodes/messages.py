@@ -92,7 +92,6 @@ class Data(Message, frozen=True):
     """(α3, α4) for the source, and (w1, w2) for a relay."""
     power: Share = 0.0
     """The second burst's limit, whatever the weights and the input."""
-    sounding_power: Share = 0.0
     advance: Delay = 0.0
     protocol: ProtocolName = "alamouti"
     packets: bytes | None = None
@@ -102,6 +101,8 @@ class Data(Message, frozen=True):
     for the cause. That is all that it uses this for."""
     thorough: bool = False
     """Whether a destination looks for causes in any case."""
+    sounding_power: Share = 0.0
+    """Of a transmitter's code in the short sounding."""
 
 
 class Scan(Message, frozen=True):

@@ -146,9 +146,10 @@ class LinkTracker:
         return np.asarray(np.sum(self._lengths[:, None, None] / self._noise, axis=0))
 
     def _fit(self) -> None:
-        heard, noise = (each.reshape(len(each), -1) for each in (self._heard, self._noise))
+        count = len(self._times_s)
+        heard, noise = self._heard.reshape(count, -1), self._noise.reshape(count, -1)
         scale = (self.power + _FADED * self.power.mean(axis=1, keepdims=True)).ravel()
-        patterns = (1 << np.arange(len(noise))) @ np.isfinite(noise)
+        patterns = (1 << np.arange(count)) @ np.isfinite(noise)
         self._fits = []
         for pattern in np.unique(patterns[patterns > 0]):
             links = np.flatnonzero(patterns == pattern)

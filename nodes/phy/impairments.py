@@ -16,7 +16,7 @@ from nodes.phy.levels import split_noise
 from nodes.phy.protocols.alamouti import partner
 from nodes.phy.waveforms.single_carrier import SingleCarrierModem
 
-_SUSPICIOUS = 1.04  # of the expected residual; about twice its scatter from frame to frame
+_SUSPICIOUS = 2.2  # times the residual's scatter from frame to frame: 4% in the default burst
 _DERIVATIVES = 3
 _PASSES = 3
 
@@ -56,7 +56,7 @@ def measure_impairments(
     gains, residual = fit_gains(heard)
     rest = _energy(residual) / freedom.sum()
     timing = distortion = 0.0
-    if not rest <= _SUSPICIOUS * expected:
+    if not rest <= (1 + _SUSPICIOUS / frame.symbols**0.5) * expected:
         shapes, delays = _shapes(frame, u.astype(np.complex64).tobytes())
         amounts: Samples = np.zeros(len(shapes), np.complex64)
         for _ in range(_PASSES):  # the groups' own gains had taken a little of each shape

@@ -126,7 +126,7 @@ class AirServer:
                     raise RadioError("a burst needs at least one sample, and only finite ones")
                 burst = self._medium.transmit(station, values, at)
                 if self._truth:
-                    self._truth.add(station.name, at, burst)
+                    self._truth.add(station.name, at, values, burst)
             case air.SetGain(gain_db):
                 station.front_end.set_gain(gain_db)
             case air.AwaitPps():

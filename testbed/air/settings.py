@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from controller.beamforming import Channels
+from nodes.phy.frame import FrameFormat
 from nodes.transport.keys import Keys
 from testbed.air.links import Links
 from testbed.air.oscillator import QUALITIES, Quality
@@ -85,6 +86,8 @@ class AirSettings:
     paths: int = 4
     hardware: Mapping[str, Hardware]
     wall_time: bool = False
+    window: int = FrameFormat().window
+    """The ticks of a burst, beyond which the truth's log takes it for a short sounding."""
     granted_s: float = 0.5
     """The most time that the controller grants before it waits for every radio's report."""
     patience_s: float = 5.0

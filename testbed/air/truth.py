@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from controller.beamforming import Channels
 from controller.errors import RunError
+from nodes.arrays import Samples
 from testbed.air.frontend import Burst
 from testbed.air.multipath import Multipath
 from testbed.air.settings import AirSettings
@@ -36,7 +37,7 @@ class TruthLog:
     def __init__(self, run_folder: Path, settings: AirSettings) -> None:
         folder = next(each for each in _parts(run_folder) if not each.exists())
         self._start: Path | None = folder / START
-        self._earlier_s = settings.earlier_s
+        self._earlier_s, self._window = settings.earlier_s, settings.window
         try:
             folder.mkdir(parents=True)
             np.savez(folder / CHANNELS, **{n: getattr(settings.channels, n) for n in _ARRAYS})
@@ -45,14 +46,17 @@ class TruthLog:
             raise RunError(f"cannot write to {folder}: {error.strerror}") from error
         self._write("node,tick,energy_mw_ticks")
 
-    def add(self, node: str, tick: int, burst: Burst) -> None:
-        """Log a burst that `node` sent at its own `tick`."""
+    def add(self, node: str, tick: int, samples: Samples, burst: Burst) -> None:
+        """Log the `samples` that `node` sent at its own `tick`. A short sounding has its own row."""
         if self._start:
             with contextlib.suppress(OSError):  # a full disk is reported with the row below
                 start = {"tick": burst.start, "air_time_s": self._earlier_s}
                 self._start.write_text(json.dumps(start), encoding="utf-8")
             self._start = None
-        self._write(f"{node},{tick},{burst.energy!r}")
+        parts = [part for part in np.split(samples, [self._window]) if part.size]
+        energies = [float(np.vdot(part, part).real) for part in parts]
+        for at, energy in zip((tick, tick + self._window), energies, strict=False):
+            self._write(f"{node},{at},{burst.energy * energy / (sum(energies) or 1)!r}")
 
     def close(self) -> None:
         with contextlib.suppress(OSError):

@@ -98,6 +98,7 @@ def air_settings(
         paths=simulation.channel.paths,
         wall_time=simulation.time == "wall",
         hardware=hardware,
+        window=network.frame.window,
         granted_s=(network.timing.lead_cycles + _UNREPORTED_CYCLES) * network.cycle_s,
         patience_s=simulation.patience * network.reply_timeout_s / network.timing.reply_timeout_s,
     )

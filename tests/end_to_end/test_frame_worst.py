@@ -22,9 +22,10 @@ from testbed.air.room import Room
 def spy(room, receiver, start, length, at_antenna=Room.at_antenna):
     samples = at_antenna(room, receiver, start, length)
     if samples is not None and receiver.startswith("dest"):
+        frame = samples[: length - {short}]  # without the short sounding
         with open({log!r}, "a") as log:
             since = start - room._first_burst
-            print(receiver[5:], since, since + length, np.vdot(samples, samples).real, file=log)
+            print(receiver[5:], since, since + length, np.vdot(frame, frame).real, file=log)
     return samples
 
 Room.at_antenna = spy
@@ -36,7 +37,8 @@ def run_beside_the_truth(folder, g, seed, groups, *settings):
     channels = Channels(np.full(g.shape[1], 100.0), g, np.zeros(len(g)))
     settings += ("beamforming.direct_links=false", "simulation.tx_leakage=-120 dBFS")
     settings += (f"frame.groups={groups}",)
-    run_trial(folder, channels, seed, 50, *settings, prelude=SPY.format(log=str(folder / "heard")))
+    spy = SPY.format(log=str(folder / "heard"), short=FrameFormat().short.window)
+    run_trial(folder, channels, seed, 50, *settings, prelude=spy)
     run, (node, start, end, energy) = open_run(folder / "run"), np.loadtxt(folder / "heard").T
     burst, true, measured = FrameFormat.from_stored(run.about["frame"]).burst, [], []
     for frame in run.frames():

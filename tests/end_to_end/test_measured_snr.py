@@ -24,18 +24,24 @@ def assert_agreement(errors):
 
 
 def powers_on_the_air(folder):
-    """Return each node's power in milliwatts, by cycle and burst."""
-    cycles = defaultdict(lambda: ({}, {}))
+    """Return each node's power in milliwatts, by cycle: in both bursts and the short sounding."""
+    cycles = defaultdict(lambda: ({}, {}, {}))
     with (folder / "air" / "bursts.csv").open() as file:
         for row in csv.DictReader(file):
             cycle, place = divmod(int(row["tick"]) + FRAME.margin, FRAME.cycle)
-            cycles[cycle][place > 0][row["node"]] = float(row["energy_mw_ticks"]) / FRAME.burst
+            part = (place > 0) + (place > FRAME.second_window(0) + FRAME.burst)
+            ticks = (FRAME.short if part == 2 else FRAME).burst
+            cycles[cycle][part][row["node"]] = float(row["energy_mw_ticks"]) / ticks
     return list(cycles.values())
 
 
 def assert_limits_kept(folder, limits):
     shares = []
-    for first, second in powers_on_the_air(folder):
+    cycles = powers_on_the_air(folder)
+    assert any(codes for _, _, codes in cycles)
+    # A short sounding is held to the limits of a whole one, whose first burst is for tracking.
+    pairs = [(first, second) for first, second, _ in cycles]
+    for first, second in pairs + [(cycles[0][0], codes) for _, _, codes in cycles]:
         source = 2 * (first["source"] + second.get("source", 0))
         relays = np.array([0, *(power for name, power in second.items() if name != "source")])
         used = [source + 2 * relays.sum(), source, relays.sum(), relays.max()]

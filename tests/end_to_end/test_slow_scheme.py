@@ -1,4 +1,4 @@
-"""A scheme so slow that the channels are sounded again before its frame, in a room that moves."""
+"""The age of the weights: the same for every scheme, but for a latency that its entry states."""
 
 import numpy as np
 import pytest
@@ -8,16 +8,27 @@ from testbed import Channels, open_run, snr
 from tests.commands import json_lines
 from tests.signals import db
 
-# In virtual time no solve takes any time. This gives the slow path, with figures that repeat.
-ALWAYS_OLD = """
-import controller.network as network
-network.Network.sounding_is_old = True"""
 CHANNELS = Channels(np.full(3, 3.0), [[1, 1j, -1]], [0.0])
 
 
-def test_stale_weights_show_their_age_and_their_loss(tmp_path):
-    doppler = "simulation.channel.doppler=1 Hz"
-    trial = run_trial(tmp_path, CHANNELS, 0, 12, doppler, prelude=ALWAYS_OLD)
+def test_every_scheme_has_its_own_sounding_of_the_same_age_in_rotating_order(tmp_path):
+    run_trial(tmp_path, CHANNELS, 0, 4, "beamforming.schemes=[rank2, rank1, best-relay]")
+    run = open_run(tmp_path / "run")
+    sent = run.select("SELECT scheme, cycle, sounding_cycle FROM frames ORDER BY cycle")
+    schemes, cycles, soundings = zip(*sent, strict=True)
+    assert schemes[:6] == ("rank2", "rank1", "best-relay", "rank1", "best-relay", "rank2")
+    assert list(np.diff(cycles)) == [1] * 11
+    assert list(np.subtract(cycles, soundings)) == [2] * 12
+    channels = {(each.round, each.cycle): each.channels for each in run.soundings()}
+    for frame in run.frames():
+        solved_on = channels[frame.round, frame.sounding_cycle]
+        assert frame.predicted_snr == pytest.approx(snr(solved_on, frame.weights))
+
+
+def test_a_stated_latency_ages_the_weights_and_its_loss_is_shown(tmp_path):
+    settings = "simulation.channel.doppler={destinations: 1 Hz}", "csi.prediction=false"
+    schemes = "beamforming.schemes=[{name: rank2, latency: 190 ms}]"
+    trial = run_trial(tmp_path, CHANNELS, 0, 16, schemes, *settings)
     run = open_run(tmp_path / "run")
     soundings = {(each.round, each.cycle): each.channels for each in run.soundings()}
     latest = dict(map(tuple, run.select("SELECT round, latest_sounding_cycle FROM frames")))
@@ -27,11 +38,11 @@ def test_stale_weights_show_their_age_and_their_loss(tmp_path):
         then, now = (snr(soundings[frame.round, cycle], frame.weights) for cycle in cycles)
         assert frame.predicted_snr == pytest.approx(then)
         assert frame.stale_db == pytest.approx(db(then / now))
-        assert frame.weights_age_s - frame.csi_age_s == pytest.approx(0.05 * np.diff(cycles)[0])
+        assert (frame.weights_age_s, frame.csi_age_s) == pytest.approx((0.3, 0.1))
         assert sum(frame.loss_db.values()) == pytest.approx(db(then / frame.measured_snr))
     cost_db = -trial.errors.mean()
     assert cost_db > 1.5
-    assert np.mean([frame.loss_db["drift"] for frame in frames]) == pytest.approx(cost_db, abs=0.5)
+    assert np.mean([frame.unpredicted_db for frame in frames]) == pytest.approx(cost_db, abs=0.7)
 
 
 @pytest.mark.slow
@@ -40,7 +51,7 @@ def test_the_air_time_is_that_of_the_bursts_on_the_air_and_goes_on_after_resumin
     lines, _ = json_lines("run", small, "--rounds=2", "--out", tmp_path)
     rows = [row.split(",") for row in (tmp_path / "air" / "bursts.csv").read_text().split()[1:]]
     first = min(int(tick) for node, tick, _ in rows if node == "source")
-    last = max(int(tick) for node, tick, _ in rows if node == "relay-1")
+    last = max(int(tick) for node, tick, _ in rows if node == "relay-1") - 12_800
     burst = 12_288
     assert lines[-1]["air_time_s"] == pytest.approx((last - first + burst / 2) / 1e6, abs=1e-4)
     assert lines[-1]["weights_age_s"] == pytest.approx(0.1)

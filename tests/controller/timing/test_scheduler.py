@@ -28,9 +28,9 @@ def plane():
 
 def test_cycles_are_submitted_ahead_and_collected_later_in_any_order(plane):
     first, second = (plane.scheduler.submit({"a": m.Calibrate(power)}) for power in (0.2, 0.3))
-    for grant in [plane.a.expect(m.Grant) for _ in range(4)][::2]:
+    for grant in [plane.a.expect(m.Grant) for _ in range(2)]:
         plane.a.reply(grant, m.Report(grant.body.cycle, None, None, grant.body.task.power))
-    assert second.cycle == first.cycle + 2
+    assert second.cycle == first.cycle + 1
     assert plane.scheduler.collect(second).reports["a"].rx_gain_db == 0.3
     assert plane.scheduler.collect(first).reports["a"].rx_gain_db == 0.2
 
@@ -38,6 +38,7 @@ def test_cycles_are_submitted_ahead_and_collected_later_in_any_order(plane):
 def test_a_node_with_no_task_tracks_and_is_told_of_data(plane):
     cycle = plane.scheduler.submit({"a": m.Data(1, "qpsk", True)}, amplitude=0.25).cycle
     assert plane.b.expect(m.Grant).body == m.Grant(cycle, 0.25, m.Track(), carries_data=True)
+    plane.scheduler.grant_lead()
     assert plane.b.expect(m.Grant).body == m.Grant(cycle + 1, 0.1, m.Track())
 
 

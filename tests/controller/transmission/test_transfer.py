@@ -42,10 +42,20 @@ def test_a_piece_that_never_passes_is_given_up_and_only_that_copy_lacks_it():
     assert transfer.copies() == [("a", DATA)]
 
 
+def test_it_is_not_over_while_frames_are_on_the_air_and_takes_their_replies_in_order():
+    transfer = Transfer("x", DATA[: 2 * PIECE_BYTES], "a", most_sendings=5)
+    first, _ = transfer.packets(1), transfer.packets(1)
+    assert transfer.all_sent
+    assert not transfer.over
+    transfer.take({"a": []}, 1, 1.0)
+    assert transfer.packets(1) == first
+
+
 def test_it_ends_after_as_many_rounds_in_a_row_in_which_nothing_could_be_sent():
     transfer = Transfer("x", DATA, "ab", most_sendings=2)
     transfer.miss()
-    transfer.take({}, 0, 1.0)
+    transfer.packets(1)
+    transfer.take({}, 1, 1.0)
     transfer.miss()
     assert not transfer.over
     transfer.miss()

@@ -22,6 +22,7 @@ PLACES = {
         ("first", FRAME.first_window),
         ("second", FRAME.second_window),
         ("quiet", FRAME.quiet_window),
+        ("look", FRAME.look_window),
     ]
 }
 
@@ -150,6 +151,6 @@ def test_a_scan_sends_nothing_and_counts_the_windows_delay_and_the_relays_work(m
 def test_the_rehearsed_relay_locks_and_makes_its_burst(monkeypatch):
     sent, send = [], Transceiver.send
     rehearsal = Rehearsal(Open("destination", SETTINGS, FRAME, 0, 2))
-    monkeypatch.setattr(Transceiver, "send", lambda *call: sent.append(call[2]) or send(*call))
+    monkeypatch.setattr(Transceiver, "send", lambda *a, **k: sent.append(a[2]) or send(*a, **k))
     rehearsal.relay_seconds()
     assert np.diff(sent) == [FRAME.burst + FRAME.gap]

@@ -53,6 +53,13 @@ def test_a_relay_keeps_its_limit_whatever_its_weights(cycle, limit, expected):
     assert np.abs(burst).max() <= TX_PEAK * 1.000001
 
 
+def test_a_relay_with_no_weight_sends_only_its_code_after_the_frame(cycle):
+    (burst,) = cycle(0.1, Data(0, "qpsk", True, advance=40.0, sounding_power=0.002))
+    frame, code = np.split(burst, [FRAME.window])
+    assert not frame.any()
+    assert np.vdot(code, code).real / FRAME.short.burst == pytest.approx(0.002, rel=1e-3)
+
+
 def test_a_relay_that_does_not_hear_the_source_stays_silent_in_a_sounding(cycle):
     assert cycle(0.0, Sound(0.01, 40.0)) == []
 

@@ -5,7 +5,7 @@ import pytest
 
 from nodes.phy.frame import tracking_burst
 from nodes.phy.sync.acquisition import Sync, Tolerance, Window
-from nodes.phy.sync.source_tracker import COASTING_CYCLES, GAINS_AVERAGED, SourceTracker
+from nodes.phy.sync.source_tracker import COASTING_CYCLES, SourceTracker
 from nodes.phy.waveforms.single_carrier import SingleCarrierModem
 from tests.signals import FRAME, first_burst, with_noise
 
@@ -86,10 +86,31 @@ def test_the_phase_noise_is_learnt_and_the_prediction_is_as_good_as_it_allows(li
 def test_f_is_recovered_with_the_theoretical_variance():
     link = Link(2, -10)
     link.settle(2)
-    locks = [link.settle(GAINS_AVERAGED) for _ in range(50)]
-    theory = 1 / (2 * FRAME.symbols * GAINS_AVERAGED)
+    locks = [link.settle(1) for _ in range(50)]
+    theory = 1 / (2 * FRAME.symbols)
     assert np.mean([(lock.f - link.gain) ** 2 for lock in locks]) == pytest.approx(theory, rel=0.45)
     assert locks[-1].f_variance == pytest.approx(theory, rel=0.05)
+
+
+def test_a_fading_link_is_forwarded_with_its_phase_as_it_came():
+    """Its phase swings through each fade, and the oscillator's frequency stays."""
+    link, errors = Link(6, 30, cfo_hz=3000), []
+    for cycle in range(100):
+        turns = 2 * np.pi * cycle * FRAME.cycle / RATE * np.array([2.1, -1.7])
+        fade = np.exp(1j * turns) @ [0.7, 0.6]
+        lock, phase = link.hear(heard=fade, data=cycle > 1)
+        if cycle > 10:
+            errors.append(np.angle(lock.phasor * np.exp(-1j * phase) / fade))
+            assert lock.f == pytest.approx(link.gain * abs(fade), rel=0.05)
+    assert np.abs(errors).max() < 0.05
+    assert lock.phase_variance < 1e-3
+
+
+def test_in_fading_the_oscillators_noise_is_still_learnt():
+    link = Link(7, 30, linewidth_hz=0.2)
+    locks = [link.hear(heard=1 + 0.5 * np.sin(cycle))[0] for cycle in range(70)]
+    least = 2 * np.pi * 0.2 * (FRAME.gap + FRAME.burst * 2 / 3) / RATE
+    assert locks[-1].phase_variance == pytest.approx(least, rel=0.5)
 
 
 def test_unknown_data_do_not_pull_the_timing_of_a_strong_link():

@@ -1,0 +1,51 @@
+import pytest
+
+from controller.csi.presence import Presence
+from controller.results import OUT_OF_RANGE, Outcome
+from nodes.messages import Failure, Report, SoundedLinks, SourceLink
+from testbed.config.load import load_config
+
+SETTINGS = load_config(None, ["network.relays=2", "network.destinations=2"]).network
+NAMES = [node.name for node in SETTINGS.nodes]
+LINK, LINKS = SourceLink(1.0, 1e-6, 2.0, 0.0, 0.0), SoundedLinks([1, 1, 1], 1e-4, 3.0)
+LATE = Failure("late", "it was late")
+
+
+def outcome(cycle, failures=None, **changes):
+    results = {"relay-1": LINK, "relay-2": LINK, "dest-1": LINKS, "dest-2": LINKS} | changes
+    reports = {
+        n: Report(cycle, r, None, 0) for n, r in results.items() if n not in (failures or {})
+    }
+    return Outcome(cycle, reports, failures or {})
+
+
+@pytest.fixture
+def presence():
+    return Presence(SETTINGS)
+
+
+def test_a_node_out_of_range_is_told_from_one_that_failed(presence):
+    weak = {"relay-1": None, "dest-2": SoundedLinks([0.01, 0, 0], 1e-4, 3.0)}
+    heard = presence.after_whole(outcome(1, {"relay-2": LATE}, **weak), {}, source_sent=True)
+    assert heard == ({}, {"dest-1": LINKS})
+    kinds = {name: failure.kind for name, failure in presence.missing.items()}
+    assert kinds == {"relay-1": OUT_OF_RANGE, "relay-2": "late", "dest-2": OUT_OF_RANGE}
+
+
+def test_a_relay_that_is_late_in_a_few_frames_stays_and_then_is_looked_for(presence):
+    presence.after_whole(outcome(1), {}, source_sent=True)
+    for cycle in (2, 3, 4):
+        presence.after_short(outcome(cycle, {"relay-2": LATE}))
+    assert not (presence.missing or presence.wants_whole(5, NAMES))
+    presence.after_short(outcome(5, {"relay-2": LATE}))
+    assert presence.missing == {"relay-2": LATE}
+    assert presence.wants_whole(6, NAMES)
+
+
+def test_a_node_that_stays_out_of_range_costs_ever_fewer_cycles(presence):
+    searches = []
+    for cycle in range(200):
+        if not cycle or presence.wants_whole(cycle, NAMES):
+            presence.after_whole(outcome(cycle, **{"relay-1": None}), {}, source_sent=True)
+            searches.append(cycle)
+    assert searches == [0, 2, 5, 10, 19, 36, 69, 102, 135, 168]
