@@ -113,7 +113,8 @@ class Estimator:
         if given is then:
             # A prediction shrinks as it fails. A scheme needs each destination's true level.
             known = np.sum(abs(then.through) ** 2, axis=1).clip(_TINY)
-            correlation = np.sqrt(known / (known + moved.sum(axis=1)))
+            usual = np.sum(self._through.power[rows] * used, axis=1)
+            correlation = np.sqrt(known / np.minimum(known + moved.sum(axis=1), usual.clip(known)))
         else:
             moved = moved + abs(then.through - now.through) ** 2
             power_moved = power_moved + (then.power - now.power) ** 2

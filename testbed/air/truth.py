@@ -47,7 +47,7 @@ class TruthLog:
         self._write("node,tick,energy_mw_ticks")
 
     def add(self, node: str, tick: int, samples: Samples, burst: Burst) -> None:
-        """Log the `samples` that `node` sent at its own `tick`. A short sounding has its own row."""
+        """Log what `node` sent at its own `tick`. A short sounding has its own row."""
         if self._start:
             with contextlib.suppress(OSError):  # a full disk is reported with the row below
                 start = {"tick": burst.start, "air_time_s": self._earlier_s}

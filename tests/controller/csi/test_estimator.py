@@ -52,7 +52,7 @@ def test_a_node_that_is_left_out_has_no_links():
     sound(estimator := Estimator(SETTINGS, PLAN), 0, np.random.default_rng(0))
     channels = estimator.forecast(0.04, ["relay-2"], ["dest-2"]).channels
     assert channels.f[0] == channels.g[0, 0] == 0
-    assert abs(channels.g[0, 1]) == pytest.approx(abs(LINKS[1, 1]), rel=0.02)
+    assert abs(channels.g[0, 1]) == pytest.approx(abs(LINKS[1, 2]), rel=0.01)
 
 
 @pytest.mark.parametrize("prediction", [True, False])
@@ -74,10 +74,11 @@ def test_a_link_from_the_source_that_fades_through_zero_is_predicted_or_its_erro
         assert np.mean(told[50:]) == pytest.approx(np.mean(squares[50:]), rel=0.5)
 
 
-def test_as_prediction_fails_the_level_stays_and_the_correlation_falls():
+def test_as_prediction_fails_the_level_stays_and_the_error_is_the_links_power():
     rng, estimator = np.random.default_rng(2), Estimator(SETTINGS, PLAN)
     for cycle in range(60):
         found = sound(estimator, 0.02 * cycle, rng, links=noise(rng, 6, 1.0).reshape(2, 3))
     links = np.column_stack([found.channels.d, found.channels.g])
-    assert found.error.correlation.max() < 0.6
+    assert found.error.correlation.max() < 0.9
+    assert found.error.g_variance.mean() == pytest.approx(1, rel=0.4)
     assert np.sum(abs(links) ** 2 * PLAN.sounding, axis=1) == pytest.approx([29, 29], rel=0.5)

@@ -36,7 +36,8 @@ def test_a_relay_that_is_late_in_a_few_frames_stays_and_then_is_looked_for(prese
     presence.after_whole(outcome(1), {}, source_sent=True)
     for cycle in (2, 3, 4):
         presence.after_short(outcome(cycle, {"relay-2": LATE}))
-    assert not (presence.missing or presence.wants_whole(5, NAMES))
+    assert not presence.missing
+    assert not presence.wants_whole(5, NAMES)
     presence.after_short(outcome(5, {"relay-2": LATE}))
     assert presence.missing == {"relay-2": LATE}
     assert presence.wants_whole(6, NAMES)
