@@ -1,64 +1,69 @@
-"""The loop against the host's clock, and the share of a frame that a relay computes for.
+"""The loop against the host's clock, with two relays and two destinations.
 
 python -m benchmarks.realtime
 """
 
 import tempfile
+import time
 from pathlib import Path
 
 import numpy as np
+import psutil
 
 from benchmarks.markdown import table
-from nodes.messages import Open
-from nodes.radios.base import RadioSettings
-from nodes.roles.rehearsal import Rehearsal
-from tests.commands import json_lines
-from tests.signals import FRAME
+from tests.commands import TESTBED, background
 from tests.stored import rows
 
-ROUNDS = 400
-RATE = 1_000_000
-STEPS = ("sounding_s", "reports_s", "solve_s", "distribution_s", "csi_age_s", "lead_s")
+ROUNDS, SETTLING = 400, 40
+CYCLES_MS = (50, 30, 20)
+_ROWS = (
+    "frames in which any node was late or missing",
+    "cycles that carry a frame",
+    "weights that are two cycles old",
+    "the oldest, in cycles",
+    "reports, ms: median, 95th percentile",
+    "solve, likewise",
+    "the busiest node's share of a core",
+    "the controller's",
+    "the air's",
+)
 
 
-def relay_seconds() -> float:
-    """Return a relay's median time from samples in to samples out."""
-    settings = RadioSettings(backend="simulated", frequency_hz=1.8e9, sample_rate=RATE)
-    rehearsal = Rehearsal(Open("relay", settings, FRAME, 1, 2))
-    return float(np.median([rehearsal.relay_seconds() for _ in range(200)]))
+def cpu_seconds(processes: list[psutil.Process]) -> np.ndarray:
+    return np.array([sum(each.cpu_times()[:2]) for each in processes])
 
 
-def wall_time(clock: str) -> list[str]:
-    with tempfile.TemporaryDirectory() as folder:
-        settings = "--set=simulation.time=wall", f"--set=radio.clock={clock}"
-        lines, _ = json_lines("run", "--seed=3", f"--rounds={ROUNDS}", "--out", folder, *settings)
-        query = f"SELECT {', '.join(STEPS)} FROM timings JOIN frames USING (round, scheme)"
-        quantiles = 1e3 * np.percentile(rows(Path(folder), query), [50, 95], axis=0)
-    spoilt = sum(bool(line["missing"]) for line in lines)
-    cells = [f"{median:.1f}, {tail:.1f}" for median, tail in quantiles.T]
-    return [*cells, f"{spoilt} of {len(lines)}"]
+def wall_time(cycle_ms: float, *more: str) -> list[str]:
+    settings = "simulation.time=wall", "network={relays: 2, destinations: 2}", *more
+    flags = [f"--set={each}" for each in (*settings, f"frame.cycle={cycle_ms} ms")]
+    with tempfile.TemporaryDirectory() as folder, background() as start:
+        run = start(*TESTBED, "run", "--json", "--seed=3", "--out", folder, *flags)
+        run.round_where(lambda line: line["round"] == SETTLING)
+        is_air = {c: any("bursts.csv" in f.path for f in c.open_files()) for c in run.children()}
+        processes = [psutil.Process(run.process.pid), *sorted(is_air, key=is_air.__getitem__)]
+        before, began = cpu_seconds(processes), time.monotonic()
+        lines = [run.round_where() for _ in range(ROUNDS)]
+        own, *nodes, air = (cpu_seconds(processes) - before) / (time.monotonic() - began)
+        run.process.terminate()
+        run.finish()
+        query = (
+            "SELECT cycle, cycle - sounding_cycle, reports_s, solve_s FROM timings JOIN frames "
+            f"USING (round, scheme) WHERE round BETWEEN {SETTLING + 1} AND {SETTLING + ROUNDS}"
+        )
+        cycles, ages, *steps = np.array(rows(Path(folder), query)).T
+    return [
+        f"{sum(bool(line['missing']) for line in lines)} of {ROUNDS}",
+        f"{cycles.size / (np.ptp(cycles) + 1):.1%}",
+        f"{np.mean(ages <= 2):.1%}",
+        f"{ages.max():.0f}",
+        *("{:.1f}, {:.1f}".format(*1e3 * np.percentile(each, [50, 95])) for each in steps),
+        *(f"{share:.2f}" for share in (max(nodes), own, air)),
+    ]
 
 
 def tables() -> str:
-    seconds, cycle_s, clocks = relay_seconds(), FRAME.cycle / RATE, ("external", "internal")
-    names = "sounding", "reports", "solve", "distribution", "age of the CSI", "lead"
-    labels = *(f"{name}, ms" for name in names), "rounds in which any node was late or missing"
-    relay = [
-        f"{1e3 * seconds:.2f} ms",
-        f"{seconds / cycle_s:.3f}",
-        f"{seconds * RATE / FRAME.burst:.3f}",
-    ]
-    return "\n\n".join(
-        [
-            table(
-                ["median, 95th percentile", *clocks],
-                zip(labels, *map(wall_time, clocks), strict=True),
-            ),
-            table(
-                ["a relay, samples in to samples out", "over the cycle", "over one burst"], [relay]
-            ),
-        ]
-    )
+    headings = ["cycle", *(f"{ms} ms" for ms in CYCLES_MS)]
+    return table(headings, zip(_ROWS, *map(wall_time, CYCLES_MS), strict=True))
 
 
 if __name__ == "__main__":

@@ -25,11 +25,15 @@ class Loss:
     drift_by_db: Floats
     """(1 + R,): the source, and then the relays."""
     stale_db: float = 0.0
-    """The part of the drift that a second sounding showed, after a slow solve."""
+    """The part of the drift that a later sounding showed, after a slow solve."""
     predicted_db: float = math.nan
     latest: Frame | None = None
     swing_db: float = 0.0
     """The drift's standard deviation between frames, beyond the error of the measurement."""
+    unpredicted_db: float = 0.0
+    """The part of the drift that is motion which was not predicted."""
+    foreseen_db: float = 0.0
+    """Motion that was predicted, and is no loss."""
 
     @property
     def measured_db(self) -> float:
@@ -58,6 +62,7 @@ class Losses:
         self._counts = np.zeros(destinations)
         self._sums = np.zeros((destinations, len(CAUSES) + 1 + relays + 2))
         self._squares = np.zeros(destinations)
+        self._motion = np.zeros((2, destinations))
         self._latest: Frame | None = None
 
     def add(self, frame: Frame) -> None:
@@ -73,6 +78,8 @@ class Losses:
         known = np.isfinite(values).all(axis=1)
         self._counts += known
         self._sums[known] += values[known]
+        motion = np.broadcast_arrays(frame.unpredicted_db, frame.foreseen_db, known)[:2]
+        self._motion += np.nan_to_num(motion) * known
         error_db = (to_db(frame.measured_snr_high) - to_db(frame.measured_snr)) / _STANDARD_ERRORS
         self._squares[known] += (values[:, _DRIFT] ** 2 - np.nan_to_num(error_db) ** 2)[known]
 
@@ -83,4 +90,5 @@ class Losses:
         mean = self._sums[rows].sum(axis=0) / count
         swing_db = np.sqrt(np.fmax(self._squares[rows].sum() / count - mean[_DRIFT] ** 2, 0))
         by_cause_db, drift_by_db = mean[: len(CAUSES)], mean[len(CAUSES) : -2]
-        return Loss(by_cause_db, drift_by_db, mean[-2], mean[-1], self._latest, swing_db)
+        motion = self._motion[:, rows].sum(axis=1) / count
+        return Loss(by_cause_db, drift_by_db, mean[-2], mean[-1], self._latest, swing_db, *motion)

@@ -114,11 +114,14 @@ def transmit_range(case: Case) -> Remedy:
 
 
 def stale(case: Case) -> Remedy:
-    frame, limit_s = case.frame, case.setup.config.controller.max_csi_age
+    frame = case.frame
+    if math.isnan(frame.lead_s):  # in virtual time
+        cause = "has a latency in the config"
+    else:
+        cause = f"last took {frame.solve_s:.2g} s"
     return Remedy(
-        by_hand=f"Use a quicker scheme: {frame.scheme} last took {frame.solve_s:.2g} s, and its "
-        f"weights were {frame.weights_age_s:.2g} s old. A controller.max_csi_age above that, and "
-        f"not {limit_s:g} s, would spare the second sounding, but not the motion during the solve."
+        by_hand=f"Use a quicker scheme: {frame.scheme} {cause}, and its weights were "
+        f"{frame.weights_age_s:.2g} s old."
     )
 
 
@@ -136,7 +139,9 @@ def estimation(case: Case) -> Remedy:
     if changes.keys() <= {"csi.most_bursts"} and groups < _MOST_GROUPS:
         changes["frame.groups"] = str(2 * groups)
     return Remedy(
-        reframed(case, changes), "A sounding then takes longer.", "Stronger links help too."
+        reframed(case, changes),
+        "Soundings then take more of the cycles.",
+        "Stronger links help too.",
     )
 
 
@@ -154,14 +159,18 @@ def drift(case: Case) -> Remedy:
     groups = math.ceil(frame.groups * max(_SHORTEST_BURST_S / burst_s, 0.5))
     if _LEAST_GROUPS <= groups < frame.groups and groups * GROUP >= pilots:
         changes["frame.groups"] = str(groups)
-    if config.controller.lead_cycles:
-        changes["controller.lead_cycles"] = "0"
+    if config.controller.lead_cycles > 1:
+        changes["controller.lead_cycles"] = "1"
+    price = "The hosts then have less time: `testbed doctor` says whether they keep up." * bool(
+        changes
+    )
+    price += " A frame holds fewer bits." * ("frame.groups" in changes)
+    if "survey" not in setup.run.about:  # which does not go by `csi`
+        off = (key for key in ("averaging", "prediction") if not getattr(config.csi, key))
+        changes |= {f"csi.{key}": "true" for key in off}
     also = ["keep the room still"]
-    also += ["run one scheme at a time"] * (len(config.beamforming.schemes) > 1)
     shared = setup.shares_a_reference
     also += ["check the reference's cables" if shared else "give all radios one 10 MHz reference"]
-    price = "The hosts then have less time: `testbed doctor` says whether they keep up."
-    price += " A frame holds fewer bits." * ("frame.groups" in changes)
     by_hand = f"It {'also ' * bool(changes)}helps to {', and to '.join(also)}."
     return Remedy(reframed(case, changes), price, by_hand)
 

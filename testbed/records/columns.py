@@ -16,6 +16,7 @@ STEPPED = ("placement", "attenuation", "setting")
 SWEPT = (*STEPPED, "power.total", "modulation", "relays")
 # Programs may read a sheet by position, so these follow the columns of format 1.
 _LAST = ("packets", "packet_errors", *AIR_TIMES, "out_of_range", *(f"sweep.{k}" for k in STEPPED))
+_LAST += ("motion_foreseen_db", "motion_unpredicted_db")
 
 
 def to_db(power: ArrayLike) -> Floats:
@@ -48,6 +49,8 @@ OF_A_DESTINATION: dict[str, Callable[[Frame], NDArray[Any]]] = {
     **{f"loss_{cause}_db": _loss(cause) for cause in CAUSES},
     "packets": lambda f: f.packets,
     "packet_errors": lambda f: f.packet_errors,
+    "motion_foreseen_db": lambda f: f.foreseen_db,
+    "motion_unpredicted_db": lambda f: f.unpredicted_db,
 }
 OF_A_FRAME: dict[str, Callable[[Frame], str | float]] = {
     "missing": lambda f: ",".join(f.missing),

@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Sequence
 
+from nodes.errors import sentences
 from testbed.analysis import Tally
 from testbed.diagnosis import NEGLIGIBLE_DB, Account, accounts_of, diagnose
 from testbed.views.elements import Table, number
@@ -31,6 +32,21 @@ def loss_table(accounts: Sequence[Account], note: str = "") -> Table:
     return Table(f"Loss by cause in dB{shared}", [*texts, *_HEADINGS], rows, note, len(texts))
 
 
+def motion_note(accounts: Sequence[Account]) -> str:
+    """Tell motion that was predicted from motion that was not, where there is most of it."""
+
+    def motion_db(account: Account) -> float:
+        return account.over_all.foreseen_db + account.over_all.unpredicted_db
+
+    most = max(accounts, key=motion_db, default=None)
+    if not (most and motion_db(most) >= NEGLIGIBLE_DB):
+        return ""
+    return (
+        f"Motion, over all ({most.label}): {most.over_all.foreseen_db:z.2f} dB was predicted, and "
+        f"{most.over_all.unpredicted_db:z.2f} dB was not and counts as drift."
+    )
+
+
 def costliest_tables(tally: Tally) -> list[Table]:
     """Return a narrow table for each of the costliest conditions. A negligible loss has no row."""
     lossy = (account for account in accounts_of(tally) if account.to_mend)
@@ -44,15 +60,18 @@ def costliest_tables(tally: Tally) -> list[Table]:
 
 def advice_lines(tally: Tally) -> list[str]:
     """Return each cause with its remedy, for the terminal."""
-    return list(map(str, diagnose(tally))) or [NOTHING_TO_MEND] * bool(accounts_of(tally))
+    accounts = accounts_of(tally)
+    advice = list(map(str, diagnose(tally))) or [NOTHING_TO_MEND] * bool(accounts)
+    return [*filter(None, [motion_note(accounts)]), *advice]
 
 
 def loss_tables(tally: Tally) -> list[Table]:
     """Return the losses and what would help, for a page."""
     rows = [[each.cause, each.evidence, str(each.remedy)] for each in diagnose(tally)]
     note = "Predicted less measured SNR, at the worst destination and over all."
+    accounts = accounts_of(tally)
     tables = [
-        loss_table(accounts_of(tally), note if rows else NOTHING_TO_MEND),
+        loss_table(accounts, sentences(note if rows else NOTHING_TO_MEND, motion_note(accounts))),
         Table("What would help", ["cause", "evidence", "remedy"], rows, "", 3, wraps=True),
     ]
     return [table for table in tables if table.rows]
