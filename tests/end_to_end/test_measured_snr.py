@@ -93,7 +93,7 @@ def test_without_direct_links_the_source_is_silent_in_slots_3_and_4(tmp_path):
     truth = draw_channels("urban_micro", relays=4, destinations=4, seed=2).without_direct_links()
     worst = [min(d["measured_snr_db"] for d in line["destinations"].values()) for line in lines]
     assert np.median(worst) == pytest.approx(db(solve(truth, LIMITS).min_snr), abs=0.5)
-    assert not any("source" in second for _, second in powers_on_the_air(tmp_path))
+    assert not any("source" in second | codes for _, second, codes in powers_on_the_air(tmp_path))
 
 
 def test_the_measured_qpsk_error_rate_agrees_with_theory(tmp_path):
