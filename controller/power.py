@@ -74,6 +74,15 @@ def plan_power(
     return PowerPlan(full_scale, limits, sounding, 10 * math.log10(beam), lowered)
 
 
+def sounding_powers(settings: NetworkSettings, plan: PowerPlan) -> dict[str, float]:
+    """Return every node's digital power for its code."""
+    names = [node.name for node in settings.transmitters]
+    each = dict(zip(names, (plan.sounding / plan.full_scale).tolist(), strict=True))
+    if not settings.direct_links:
+        each[settings.source.name] = 0.0
+    return each | {node.name: 0.0 for node in settings.destinations}
+
+
 def most_in_a_slot(limits: PowerLimits, relays: int) -> Reals:
     """Return the most that the limits let each transmitter send in one slot, (1 + R,)."""
     half_total = (limits.total or math.inf) / 2

@@ -6,12 +6,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from controller.csi.tasks import sound_tasks, sounding_powers
-from controller.power import PowerPlan
+from controller.power import PowerPlan, sounding_powers
 from controller.settings import NetworkSettings
 from controller.timing.scheduler import Scheduler
 from nodes.arrays import Reals
-from nodes.messages import Arrivals, Calibrate, Listen, SetLevel, SoundedLinks, SourceLink, Track
+from nodes.messages import (
+    Arrivals,
+    Calibrate,
+    Listen,
+    SetLevel,
+    Sound,
+    SoundedLinks,
+    SourceLink,
+    Track,
+)
 from nodes.phy.sounding import Arrival
 
 QUIET_SHARE = 0.25
@@ -40,6 +48,17 @@ class Calibration:
         untried = set(locked) - self.advances.keys() - self.unheard
         retry = cycle > self.cycle + _RETRY_CYCLES or not self.advances
         return bool(untried or (self.unheard and retry))
+
+
+def sound_tasks(
+    powers: Mapping[str, float], advances: Mapping[str, float], length: int, off: Collection[str]
+) -> dict[str, Sound]:
+    """Return the tasks of all but the relays that are `off`. One with no advance stays silent."""
+    return {
+        name: Sound(power if name in advances else 0.0, advances.get(name, 0.0), length)
+        for name, power in powers.items()
+        if name not in off
+    }
 
 
 def start_up(settings: NetworkSettings, plan: PowerPlan, scheduler: Scheduler) -> None:

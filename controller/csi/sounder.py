@@ -9,11 +9,17 @@ import numpy as np
 
 from controller.agents.events import EventLog
 from controller.agents.states import NodeTable, State
-from controller.csi.calibration import QUIET_SHARE, Calibration, calibrate, compression, start_up
+from controller.csi.calibration import (
+    QUIET_SHARE,
+    Calibration,
+    calibrate,
+    compression,
+    sound_tasks,
+    start_up,
+)
 from controller.csi.estimator import Estimator
 from controller.csi.presence import Heard, Presence
-from controller.csi.tasks import sound_tasks, sounding_powers
-from controller.power import PowerPlan
+from controller.power import PowerPlan, sounding_powers
 from controller.results import OUT_OF_RANGE, Outcome, Sounding
 from controller.settings import NetworkSettings
 from controller.timing.scheduler import Scheduler

@@ -20,7 +20,7 @@ SOUNDINGS = 28
 
 _POWER_SOUNDINGS = 100
 _FADED = 0.05  # of its row's mean power: even a link that has faded away moves by this much
-_STILL_AT_FIRST = 0.9
+_STILL_AT_FIRST = 0.9999
 _OPEN_MIND = 0.02  # the least prior of all models together
 
 Indices = NDArray[np.intp]

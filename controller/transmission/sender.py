@@ -19,8 +19,7 @@ from controller.beamforming import (
     snr,
 )
 from controller.beamforming.model import check_weights
-from controller.csi.tasks import sounding_powers
-from controller.power import PowerPlan
+from controller.power import PowerPlan, sounding_powers
 from controller.results import Outcome, Sounding, Transmission, is_out_of_range
 from controller.settings import NetworkSettings, Point
 from controller.timing.scheduler import Scheduler, Submission

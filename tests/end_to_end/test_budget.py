@@ -19,9 +19,9 @@ def slow(*values):
 
 def mean_budget(folder, channels, rounds, *settings):
     """Return the mean of predicted less measured SNR, the mean losses, and the drift by node."""
-    trial = run_trial(folder, channels, 0, rounds, *settings).after(1)
+    trial = run_trial(folder, channels, 0, rounds + 1, *settings).after(2)
     columns = ", ".join(f"{cause}_db" for cause in CAUSES)
-    stored = rows(folder / "run", f"SELECT {columns}, drift_by FROM budgets WHERE round > 1")
+    stored = rows(folder / "run", f"SELECT {columns}, drift_by FROM budgets WHERE round > 2")
     losses = dict(zip(CAUSES, np.mean([row[:-1] for row in stored], axis=0), strict=True))
     drift = np.mean([np.frombuffer(row[-1], "<f4") for row in stored], axis=0)
     return -np.nanmean(trial.errors), losses, drift

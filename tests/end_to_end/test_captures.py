@@ -21,6 +21,7 @@ def test_a_capture_is_valid_sigmf_and_demodulates_to_the_recorded_snr(tmp_path):
     captures = tmp_path / "captures"
     assert sorted(path.stem for path in captures.glob("*-meta")) == [
         "round-2_direct_dest-2",
+        "round-2_direct_relay-1",
         "round-2_rank2_dest-2",
         "round-2_rank2_relay-1",
     ]

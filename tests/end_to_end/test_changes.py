@@ -43,7 +43,10 @@ def assert_honest_and_whole_again(trial):
     ids=["from a relay", "direct", "to a relay", "all to the destination"],
 )
 def test_a_link_that_was_blocked_at_start_up_is_timed_before_it_is_used(tmp_path, links):
-    trial = run_trial(tmp_path, CHANNELS, 0, 26, *LONG_PIPELINES, prelude=blocked(1.3, **links))
+    rounds = (
+        40 if "f" in links or len(links) > 1 else 105
+    )  # unheard ones are timed every 100 cycles
+    trial = run_trial(tmp_path, CHANNELS, 0, rounds, *LONG_PIPELINES, prelude=blocked(1.3, **links))
     assert_honest_and_whole_again(trial)
 
 
