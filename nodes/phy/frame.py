@@ -100,7 +100,9 @@ class FrameFormat(Struct, frozen=True, kw_only=True):
     def look(self) -> "FrameFormat":
         """The format of the look at the noise, whose window follows the first at once."""
         groups = int(_LOOK_SHARE * self.gap / self.waveform.ticks(GROUP))
-        return replace(self, groups=min(max(groups, 1), _MOST_LOOK_GROUPS), margin=0)
+        step = self.waveform.samples_per_symbol
+        margin = self.margin // (4 * step) * step  # in which the source's transmitter turns off
+        return replace(self, groups=min(max(groups, 1), _MOST_LOOK_GROUPS), margin=margin)
 
     def first_window(self, cycle: int) -> int:
         """Return the tick at which the window of slots 1 and 2 opens."""

@@ -15,6 +15,7 @@ _ROUNDS = 60  # the latest, in which evidence is looked for
 _LEAST_FRAMES = 3
 _CONFIDENCE = 0.995
 _WRAPPING = 2.0  # rad² between two soundings, above which whole turns go unseen
+_STEADY_SIZE = 0.15  # the deviation of a link's size over its mean
 _LEAST_SHARE = 0.4  # of the drift
 
 
@@ -55,7 +56,9 @@ def seen_walk(case: Case) -> str | None:
     # A phase of variance v takes at most exp(−v) from a beam.
     least = _LEAST_SHARE * case.part_db("drift") * math.log(10) / 10
     age_s = case.frame.weights_age_s
-    clear = {relay: w for relay, w in walks.items() if w.is_clear and w.rate * age_s > least}
+    sizes = abs(links).std(axis=0) <= _STEADY_SIZE * abs(links).mean(axis=0)
+    holds = sizes.mean(axis=0) >= 0.5  # motion that was predicted leaves only small steps
+    clear = {r: w for r, w in walks.items() if w.is_clear and w.rate * age_s > least and holds[r]}
     if not clear:
         return None
     names, fastest = named([setup.transmitters[relay] for relay in clear]), max(clear.values())
