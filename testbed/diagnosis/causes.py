@@ -11,6 +11,7 @@ from testbed.diagnosis.cases import LOUD_DB, Case, cases_of, named
 from testbed.diagnosis.remedies import Remedy
 
 _LEAST_SHARE = 0.4  # of the whole loss, that a cause must have to be named
+_REAL_PULSES = 2 / 3  # of the whole loss. A radio's own errors pass for up to half as pulses
 _NONLINEAR: tuple[Cause, ...] = ("distortion", "interference", "unexplained")
 _ROUNDING_DBFS = -92.0  # of a transmitter with 14 bits, in a symbol
 _RADIOS_OWN_DB = 40.0  # no radio is asked for a cleaner signal than this
@@ -101,7 +102,9 @@ def _unsent(case: Case) -> str | None:
 
 
 def _too_loud(case: Case) -> str | None:
-    if not (loss := case.loss) or loss.largest == "interference" or loss.stale_db > 0:
+    if not (loss := case.loss) or loss.stale_db > 0:
+        return None
+    if case.part_db("interference") > _REAL_PULSES * loss.whole_db:
         return None
     by_clocks = loss.largest == "drift" and not case.setup.shares_a_reference
     least_db = _OWN_CLOCKS_DB if by_clocks else _RADIOS_OWN_DB
