@@ -19,8 +19,8 @@ from testbed.records.survey import read_survey
 
 CONFIG = Path(__file__).parent.parent / "configs" / "survey.yaml"
 ROOMS, POSITIONS = 10, 48
-UNHURRIED = "rounds=2", "survey.soundings=3"
-WALK = "simulation.tx_rx_walk=8 deg"
+UNHURRIED = "rounds=4", "survey.soundings=3"
+WALK = "simulation.tx_rx_walk=5 deg"
 FREE_RELAYS = f"network.relays={{{', '.join(f'relay-{r}: {{clock: internal}}' for r in '1234')}}}"
 
 # It runs before the command. After the first pass, relay-2 loses its radio and opens it anew.
