@@ -49,6 +49,11 @@ def least_pause(margin: int) -> int:
     return 4 * margin + 1024
 
 
+def guard_holding(sounding: int, margin: int) -> int:
+    """Return the shortest guard that holds a short sounding of so many ticks."""
+    return sounding + 4 * margin + 2 * TURNAROUND
+
+
 def least_parts(
     margin: int, group: int, rate: int, transmitters: int, free_running: bool
 ) -> dict[str, tuple[int, str]]:
@@ -75,7 +80,7 @@ def with_longer_margin(frame: FrameFormat, ticks: int) -> dict[str, str]:
     longer = {
         "frame.margin": frame.margin + ticks,
         "frame.gap": max(frame.gap + 2 * ticks, pause),
-        "frame.guard": max(frame.guard + 2 * ticks, pause),
+        "frame.guard": max(frame.guard + 4 * ticks, pause),
     }
     return {key: str(value) for key, value in longer.items()}
 
@@ -128,9 +133,13 @@ class _Design:
             parts = fixed | self._by_default(floors)
         else:
             parts = fixed | self._shared(min(cycle, MAX_CYCLE) - sum(fixed.values()), floors)
+        longer = max(self._guard_for(fewest) - parts["guard"], 0)
+        shortest = {key: ticks for key, (ticks, _) in least.items()}
+        shortest["guard"] = max(shortest["guard"], self._guard_for(fewest) - longer)
         for key in sorted(parts, key=parts.__getitem__, reverse=True):
-            unit, excess = group if key == "groups" else 1, max(sum(parts.values()) - MAX_CYCLE, 0)
-            parts[key] = max((parts[key] - excess) // unit * unit, least[key][0])
+            unit = group if key == "groups" else 1
+            excess = max(sum(parts.values()) + longer - MAX_CYCLE, 0)
+            parts[key] = max((parts[key] - excess) // unit * unit, shortest[key])
 
         too_long = f"a cycle may have {MAX_CYCLE:,} samples at most"
         for key, length in asked.items():
@@ -162,7 +171,7 @@ class _Design:
         )
 
     def _guard_for(self, sounding_groups: int) -> int:
-        return self._waveform.ticks(sounding_groups * GROUP) + 4 * self._margin + 2 * TURNAROUND
+        return guard_holding(self._waveform.ticks(sounding_groups * GROUP), self._margin)
 
     def _fit_waveform(self) -> SingleCarrier:
         """Keep the band off the carrier, and below half the rate at any carrier offset."""

@@ -13,7 +13,7 @@ from controller.settings import NetworkSettings
 from nodes.arrays import Samples
 from nodes.phy.frame import GROUP, FrameFormat
 from nodes.radios.base import Queued, Radio
-from testbed.config.frame import FEWEST_BY_DEFAULT, PIPELINE_SHARE, least_parts
+from testbed.config.frame import FEWEST_BY_DEFAULT, PIPELINE_SHARE, guard_holding, least_parts
 from testbed.doctor.loopback.cable import EARLY, SPOILT, Cable
 from testbed.doctor.loopback.probes import Probes
 
@@ -71,9 +71,9 @@ def least_frame(network: NetworkSettings, delay: float) -> FrameFormat:
     )
     sounding = math.ceil((network.csi.pilots or 0) / GROUP)
     groups = max(least["groups"][0] // group, sounding, FEWEST_BY_DEFAULT)
-    return replace(
-        frame, groups=groups, gap=least["gap"][0], guard=least["guard"][0], margin=margin
-    )
+    frame = replace(frame, groups=groups, sounding_groups=min(frame.sounding_groups, groups))
+    guard = max(least["guard"][0], guard_holding(frame.short.burst, margin))
+    return replace(frame, gap=least["gap"][0], guard=guard, margin=margin)
 
 
 def measure_timing(
@@ -81,7 +81,7 @@ def measure_timing(
 ) -> Timing:
     """`work` does a relay's work on a burst of the frame `least`, and returns its seconds."""
     radio, rate = cable.radio, cable.radio.info.sample_rate
-    real_time, burst = radio.info.real_time, probes.tone(least.window)
+    real_time, burst = radio.info.real_time, probes.tone(least.window + least.short.window)
     leads = _try_leads(cable, probes.tone(_SHORT), EARLY + round(delay)) if real_time else []
     lead_s = min((lead.seconds for lead in leads if lead.late <= MOST_SPOILT), default=None)
     turnarounds_s = [_way_back_s(radio, least.window) + work() for _ in range(_TURNAROUNDS)]
@@ -143,7 +143,9 @@ def _run_trial(
 
     def listen(cycle: int) -> Queued[Samples] | None:
         with suppress(*SPOILT):
-            return radio.queue_window(frame.window, origin + frame.first_window(cycle))
+            return radio.queue_window(
+                frame.window + frame.look.window, origin + frame.first_window(cycle)
+            )
         return None
 
     cycle, window = 0, listen(0)

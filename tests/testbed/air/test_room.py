@@ -65,7 +65,7 @@ def test_an_echo_outlasts_its_burst():
 def test_what_arrives_is_what_the_truth_says_all_through_a_burst(tmp_path, changes):
     settings = replace(WIDE, earlier_s=0.7, **changes)
     log = TruthLog(tmp_path, settings)
-    log.add("source", 0, Burst(START, np.zeros(1), 0.0))
+    log.add("source", 0, np.zeros(1), Burst(START, np.zeros(1), 0.0))
     log.close()
     heard = sending_tones(settings).at_antenna("dest-1", START - 50, COUNT)[50:]
     truth, ticks = Truth(tmp_path, settings), np.arange(200, COUNT - 200, 1777)

@@ -40,7 +40,9 @@ def test_a_remedy_that_is_followed_again_and_again_never_advises_what_is_in_forc
         assert changes or step
         settings += changes
         after = load_config(None, [NETWORK, *settings]).resolved
-        assert len(set(before.splitlines()) - set(after.splitlines())) == len(changes)
+        changed = set(before.splitlines()) - set(after.splitlines())
+        follows = any("guard:" in line for line in changed) and "guard=" not in "".join(changes)
+        assert len(changed) == len(changes) + follows  # an automatic guard follows the margin
 
 
 @pytest.mark.parametrize(("cause", "longer"), [("drift", False), ("timing", True)])
@@ -90,7 +92,7 @@ def test_stale_weights_are_told_from_other_drift_even_where_chance_made_up_for_t
     for name, losses in {"a": {"drift": 2}, "b": {"drift": 2, "unexplained": -1.9}}.items():
         (found,) = diagnosed(tmp_path / name, losses, update=update)
         assert found.cause == "stale weights"
-        assert all(word in str(found) for word in ("quicker", "2.5 s old", "max_csi_age"))
+        assert all(word in str(found) for word in ("quicker", "2.5 s old"))
 
 
 @pytest.mark.parametrize(

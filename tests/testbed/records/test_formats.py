@@ -1,4 +1,4 @@
-"""Runs that were stored by a release. Every later one must open them, whole. Never remake one."""
+"""Runs in earlier formats. Every later release must open them, whole. Never remake one."""
 
 import csv
 import json
@@ -18,9 +18,10 @@ from tests.commands import command, json_lines
 from tests.signals import db
 
 STORED = Path(__file__).parent / "stored"
+LONG = pytest.mark.slow, pytest.mark.exhaustive
 
 
-@pytest.fixture(params=range(1, FORMAT_VERSION))
+@pytest.fixture(params=[1, *(pytest.param(n, marks=LONG) for n in range(2, FORMAT_VERSION))])
 def folder(request, tmp_path):
     return shutil.copytree(STORED / f"format-{request.param}", tmp_path / "run")
 

@@ -1,6 +1,5 @@
 """Which rounds a campaign runs, and in which order, on a network that only notes its calls."""
 
-from types import SimpleNamespace
 from unittest.mock import Mock
 
 import pytest
@@ -8,19 +7,27 @@ import pytest
 from controller.errors import RunError
 from testbed.config.load import load_config
 from testbed.errors import InputError
+from testbed.running import campaign
 from testbed.running.campaign import Steps
 from tests.records import Planted
 
 SWEEP = "sweep={setting: [a, b, c], modulation: [bpsk, qpsk]}"
 
 
+@pytest.fixture(autouse=True)
+def planned_only(monkeypatch):
+    def run_rounds(network, record, planned, on_frame):
+        for each in planned:
+            network.round()
+            record.rounds += 1
+            yield each.point
+
+    monkeypatch.setattr(campaign, "run_rounds", run_rounds)
+
+
 def steps(*overrides, rounds=2, earlier=None):
     config = load_config(None, [SWEEP, *overrides], rounds=rounds)
-    network = Mock(
-        settings=config.network, **{"sound.return_value": SimpleNamespace(channels=None)}
-    )
-    record = Mock(rounds=0)
-    record.add.side_effect = lambda result, *_: setattr(record, "rounds", result.number)
+    network, record = Mock(settings=config.network), Mock(rounds=0)
     return Steps(config, config.campaign, earlier).rounds(network, record, None, None), network
 
 
@@ -31,9 +38,9 @@ def test_a_run_that_was_killed_within_a_step_does_only_what_it_lacks(tmp_path):
         ):
             run.add({"rank2": [1, 1]}, sweep={"setting": setting, "modulation": modulation})
     rounds, network = steps(earlier=tmp_path)
-    found = [" ".join(each.sweep.values()) for each in rounds]
+    found = [" ".join(each.values.values()) for each in rounds]
     assert found == ["b qpsk", "b qpsk", "b bpsk", "c bpsk", "c qpsk", "c qpsk", "c bpsk"]
-    calls = "".join({"start_anew": "!", "sound": "s"}.get(c[0], "") for c in network.method_calls)
+    calls = "".join({"start_anew": "!", "round": "s"}.get(c[0], "") for c in network.method_calls)
     assert calls == "!sss!ssss"
     with pytest.raises(InputError, match="every step"):
         steps("sweep.setting=a", earlier=tmp_path)
