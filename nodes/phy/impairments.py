@@ -33,6 +33,8 @@ class Impairments(Struct, frozen=True):
     interference: float
     settling: float = 0.0
     """How much more of `wander` is in the burst's first half than in its second."""
+    leakage: float = 0.0
+    """The part of `timing` that leaks between subcarriers. The rest is then from late echoes."""
 
 
 def measure_impairments(
@@ -56,7 +58,7 @@ def measure_impairments(
     gains, residual = fit_gains(heard)
     rest = _energy(residual) / freedom.sum()
     timing = distortion = 0.0
-    if not rest <= (1 + _SUSPICIOUS / frame.symbols**0.5) * expected:
+    if is_suspicious(rest, expected, frame.symbols):
         shapes, delays = _shapes(frame, u.astype(np.complex64).tobytes())
         amounts: Samples = np.zeros(len(shapes), np.complex64)
         for _ in range(_PASSES):  # the groups' own gains had taken a little of each shape
@@ -72,11 +74,16 @@ def measure_impairments(
     from_noise = len(wanted) * rest * float(np.mean(1 / energies))
     signal = len(wanted) * mean_power(gains) - from_noise
     steady = _energy(gains.mean(axis=1)) - from_noise / frame.groups
-    powers = signal, signal - steady, noise, timing, distortion, interference, _settling(gains)
+    powers = signal, signal - steady, noise, timing, distortion, interference, settling(gains)
     return Impairments(*map(float, powers))
 
 
-def _settling(gains: Samples) -> float:
+def is_suspicious(residual: float, expected: float, symbols: int) -> bool:
+    """Return whether a burst's residual is more than noise, or the noise is not known."""
+    return not residual <= (1 + _SUSPICIOUS / symbols**0.5) * expected
+
+
+def settling(gains: Samples) -> float:
     """How much more the gains vary in the first half of the groups than in the second.
 
     A steady turn is taken out first. Noise and a random walk favour neither half.

@@ -78,6 +78,11 @@ def limit_peaks(samples: Samples) -> Samples:
     return np.asarray(samples * (TX_PEAK / np.maximum(np.abs(samples), TX_PEAK)), np.complex64)
 
 
+def noise_ceiling(noise: float, symbols: float) -> float:
+    """Return the most that chance makes of the mean power of so many symbols of noise."""
+    return noise * (1 + _SIGMAS / math.sqrt(symbols))
+
+
 def split_noise(powers: Reals, symbols: float) -> tuple[float, float]:
     """Return the floor, and the mean power above it, from the powers of blocks of `symbols` each.
 
@@ -88,7 +93,7 @@ def split_noise(powers: Reals, symbols: float) -> tuple[float, float]:
     means = np.cumsum(rising) / np.arange(1, rising.size + 1)
     quiet, before = math.ceil(_QUIET_SHARE * rising.size), 0
     while quiet > before:
-        ceiling = means[quiet - 1] * (1 + _SIGMAS / math.sqrt(symbols))
+        ceiling = noise_ceiling(means[quiet - 1], symbols)
         before, quiet = quiet, int(np.searchsorted(rising, ceiling, side="right"))
     floor = float(means[max(quiet, before) - 1])
     return floor, float(means[-1]) - floor

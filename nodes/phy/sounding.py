@@ -8,12 +8,16 @@ what is left of its delay.
 import math
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any, Protocol
 
 import numpy as np
+from msgspec import Struct
 from scipy.special import gammainccinv
 
 from nodes.arrays import Reals, Samples, mean_power, tone
 from nodes.phy.frame import FrameFormat, known_qpsk
+from nodes.phy.sync.acquisition import Sync, Window
+from nodes.phy.waveforms.base import Modem
 from nodes.phy.waveforms.single_carrier import SingleCarrierModem, peak_delay
 
 SYMBOLS_FOR_A_CODE = 8
@@ -23,6 +27,27 @@ _FALSE_ALARM = 1e-9  # at one delay; a search tries some hundred
 _PEAK_OVER_FLOOR = 25.0
 _NEWTON_STEPS = 4
 _SETTLED = 0.02  # ticks, and the share of the residual that another step would remove
+
+
+class Response(Struct, frozen=True):
+    """L links of one receiver on each of K subcarriers, as little-endian arrays."""
+
+    gains: bytes
+    """(L, K) of complex64."""
+    variance: bytes
+    """(K,) of float32: of the error of each gain."""
+    narrow_noise: bytes
+    """(K,) of float32: what stands steadily above the receiver's white noise."""
+
+    @classmethod
+    def of(cls, gains: Samples, variance: Reals, narrow_noise: Reals) -> "Response":
+        reals = (np.asarray(each, "<f4").tobytes() for each in (variance, narrow_noise))
+        return cls(np.asarray(gains, "<c8").tobytes(), *reals)
+
+    def arrays(self) -> tuple[Samples, Reals, Reals]:
+        variance, narrow = (np.frombuffer(b, "<f4") for b in (self.variance, self.narrow_noise))
+        gains = np.frombuffer(self.gains, "<c8").reshape(-1, variance.size)
+        return gains.astype(complex), variance.astype(float), narrow.astype(float)
 
 
 @dataclass(frozen=True)
@@ -40,6 +65,8 @@ class Links:
     cfo_variance: float
     residual: float
     """The power in one symbol that the codes do not explain."""
+    response: Response | None = None
+    """On many subcarriers. `gains` are then its rms magnitudes."""
 
 
 @dataclass(frozen=True)
@@ -49,6 +76,34 @@ class Arrival:
     code: int
     delay: float
     snr: float
+
+
+class CodeFit(Protocol):
+    """One destination's estimator. `modem` is its waveform's, for the window's format."""
+
+    def links(
+        self, modem: Any, window: Window, sync: Sync, length: int | None = None
+    ) -> Links:
+        """Fit all codes at one common arrival and frequency, near those of `sync`."""
+
+    def arrivals(self, modem: Any, window: Window, cfo: float) -> list[Arrival]:
+        """Find each code at its own delay, anywhere in the margin."""
+
+
+@dataclass(frozen=True)
+class FlatCodeFit:
+    """See `CodeFit`."""
+
+    codes: int
+
+    def links(
+        self, modem: SingleCarrierModem, window: Window, sync: Sync, length: int | None = None
+    ) -> Links:
+        spectrum = modem.spectrum(window.samples, window.tick, sync.cfo)
+        return estimate_links(modem, spectrum, self.codes, sync.arrival(window), length)
+
+    def arrivals(self, modem: SingleCarrierModem, window: Window, cfo: float) -> list[Arrival]:
+        return find_arrivals(modem, modem.spectrum(window.samples, window.tick, cfo), self.codes)
 
 
 def code(frame: FrameFormat, index: int, length: int | None = None) -> Samples:
@@ -82,12 +137,11 @@ def estimate_links(
     frame = modem.frame
     length = length or frame.symbols
     basis, inverse = _basis(frame, codes, length)
-    times = (
-        np.arange(length, dtype=np.float32) - (length - 1) / 2
-    ) * frame.waveform.samples_per_symbol
+    step = modem.waveform.samples_per_symbol
+    times = (np.arange(length, dtype=np.float32) - (length - 1) / 2) * step
     cfo, cfo_variance = 0.0, math.inf
     for _ in range(_NEWTON_STEPS):
-        level = tone(-cfo * float(times[0]), -cfo * frame.waveform.samples_per_symbol, length)
+        level = tone(-cfo * float(times[0]), -cfo * step, length)
         heard = modem.symbols(spectrum, arrival)[_place(frame, length)] * level
         fit = inverse @ heard
         gains, slopes, model = fit[:codes], fit[codes:], basis @ fit
@@ -116,7 +170,7 @@ def find_arrivals(modem: SingleCarrierModem, spectrum: Samples, codes: int) -> l
     delays: dict[int, float] = {}
     gains: Samples = np.zeros(0, complex)
     residual = spectrum
-    while found := _uncovered(modem, residual, templates, set(delays)):
+    while found := uncovered(modem, residual, templates, set(delays)):
         delays |= found
         fitted, gains, residual = _fit_delays(
             modem, spectrum, templates[list(delays)], np.array(list(delays.values()))
@@ -129,9 +183,10 @@ def find_arrivals(modem: SingleCarrierModem, spectrum: Samples, codes: int) -> l
     ]
 
 
-def _uncovered(
-    modem: SingleCarrierModem, residual: Samples, templates: Samples, known: set[int]
+def uncovered(
+    modem: Modem, residual: Samples, templates: Samples, known: set[int]
 ) -> dict[int, float]:
+    """Return the delay of each code that stands out of `residual`, and is not yet `known`."""
     found = {}
     for index in sorted(set(range(len(templates))) - known):
         correlation = modem.correlate(residual, templates[index])

@@ -188,6 +188,7 @@ POWERS = PlainSerializer(_write_powers)
 Carrier = Annotated[float | None, *quantity(units.parse_frequency, "Hz", 1e5, 1e11, "none")]
 SampleRate = Annotated[float, *quantity(units.parse_frequency, "Hz", 1e4, 1e9)]
 Offset = Annotated[float | None, *quantity(units.parse_frequency, "Hz", -1e9, 1e9, "auto")]
+Spacing = Annotated[float | None, *quantity(units.parse_frequency, "Hz", 100, 1e7, "auto")]
 Snr = Annotated[float, *quantity(units.parse_snr, "dB", -100, 200)]
 TxGain = Annotated[float | None, *quantity(units.parse_gain, "dB", -100, 200, "none")]
 RxGain = Annotated[float | None, *quantity(units.parse_gain, "dB", -100, 200, "auto")]

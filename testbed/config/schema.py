@@ -19,6 +19,7 @@ from testbed.config.simulation import SimulationConfig
 from testbed.config.survey import SurveyConfig
 
 MIN_GROUPS, MAX_GROUPS = 4, 4096
+WAVEFORMS = ("single-carrier", "ofdm")
 
 _FRAME, _TIMING, _CSI = FrameFormat(), Timing(), CsiSettings()
 _AUTO = PlainSerializer(lambda value: value or "auto")
@@ -93,9 +94,10 @@ class NetworkConfig(f.Section):
 class FrameConfig(f.Section):
     """Where a value is `None`, it follows from the others and the sample rate."""
 
+    waveform: Annotated[str, f.choice(WAVEFORMS)] = WAVEFORMS[0]
     cycle: f.Length = None
     groups: Annotated[
-        Annotated[int, Field(ge=MIN_GROUPS, le=MAX_GROUPS)] | None, f.unless("auto"), _AUTO
+        Annotated[int, Field(ge=1, le=MAX_GROUPS)] | None, f.unless("auto"), _AUTO
     ] = None
     samples_per_symbol: int = Field(default=_FRAME.waveform.samples_per_symbol, ge=3, le=64)
     roll_off: float = Field(default=_FRAME.waveform.roll_off, ge=0.1, le=1)
@@ -103,6 +105,10 @@ class FrameConfig(f.Section):
     gap: f.Length = None
     guard: f.Length = None
     margin: f.Length = None
+    subcarriers: Annotated[Annotated[int, Field(ge=12)] | None, f.unless("auto"), _AUTO] = None
+    spacing: f.Spacing = None
+    prefix: f.Length = None
+    group_width: Annotated[Annotated[int, Field(ge=1)] | None, f.unless("auto"), _AUTO] = None
 
 
 class PowerConfig(f.Section):

@@ -5,12 +5,16 @@ u = (s1, s2*), and then α3·u + α4·J(u). A relay that heard x sends w1*·x + 
 destination hears α1·d·u and then h1·u + h2·J(u).
 """
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from nodes.arrays import Reals, Samples
 from nodes.phy.frame import GROUP, FrameFormat, pilot_part, pilots
 from nodes.phy.protocols.base import ChannelsLike, WeightsLike
 from nodes.phy.protocols.pilot_fit import fit_pilots
+from nodes.phy.subcarriers.pilot_fit import fit_subcarriers
 
 BURSTS = 1
 BEAMS = 2
@@ -37,20 +41,28 @@ def relay_slots(x: Samples, w1: complex, w2: complex) -> Samples:
     return w1.conjugate() * x + w2.conjugate() * partner(x)
 
 
-def detect(frame: FrameFormat, first: Samples | None, second: Samples) -> Samples:
+def detect(frame: FrameFormat, first: Samples | None, second: Samples, width: int = 1) -> Samples:
     """Return the soft estimate of u, (1, N). Without `first`, slots 1 and 2 are ignored."""
     u = pilots(frame)
-    (h1, h2), second_noise = fit_pilots(pilot_part(second), np.array([u, partner(u)]))
+
+    def fit(burst: Samples, basis: Samples) -> tuple[Samples, Reals | float]:
+        if frame.subcarriers > 1:
+            return fit_subcarriers(pilot_part(burst), basis, frame.subcarriers, width)
+        gains, noise = fit_pilots(pilot_part(burst), basis)
+        return gains[..., None], noise
+
+    (h1, h2), second_noise = fit(second, np.array([u, partner(u)]))
+    first_noise: Reals | float = 1.0
     if first is None:
-        first, direct, first_noise = np.zeros_like(second), np.zeros_like(h1), 1.0
+        first, direct = np.zeros_like(second), np.zeros_like(h1)
     else:
-        (direct,), first_noise = fit_pilots(pilot_part(first), u[None])
+        (direct,), first_noise = fit(first, u[None])
     return combine(
         first.reshape(-1, GROUP),
         second.reshape(-1, GROUP),
-        direct=direct[:, None],
-        h1=h1[:, None],
-        h2=h2[:, None],
+        direct=direct,
+        h1=h1,
+        h2=h2,
         first_noise=first_noise,
         second_noise=second_noise,
     ).reshape(1, -1)
@@ -63,8 +75,8 @@ def combine(
     direct: Samples,
     h1: Samples,
     h2: Samples,
-    first_noise: float,
-    second_noise: float,
+    first_noise: Reals | float,
+    second_noise: Reals | float,
 ) -> Samples:
     """Return the unbiased estimate of u from first = direct·u + n, second = h1·u + h2·J(u) + n'.
 
@@ -86,14 +98,14 @@ def snr(channels: ChannelsLike, weights: WeightsLike) -> Reals:
     """
     f, g, d = channels.f, channels.g, channels.d
     first = np.abs(weights.alpha1 * d) ** 2 / channels.destination_noise
-    h1 = weights.alpha1 * (g @ (weights.w1.conj() * f)) + weights.alpha3 * d
-    h2 = weights.alpha1 * (g @ (weights.w2 * f).conj()) + weights.alpha4 * d
+    h1 = weights.alpha1 * _over_relays(g, weights.w1.conj() * f) + weights.alpha3 * d
+    h2 = weights.alpha1 * _over_relays(g, (weights.w2 * f).conj()) + weights.alpha4 * d
     return np.asarray(first + (np.abs(h1) ** 2 + np.abs(h2) ** 2) / second_noise(channels, weights))
 
 
 def second_noise(channels: ChannelsLike, weights: WeightsLike) -> Reals:
     """Return the noise in slots 3 and 4, (M,): σ²_34 = Σr σ²_r |g_mr|² (|w1r|² + |w2r|²) + σ²_m."""
-    forwarded = np.abs(channels.g) ** 2 @ (channels.relay_noise * relay_gains(weights))
+    forwarded = _over_relays(np.abs(channels.g) ** 2, channels.relay_noise * relay_gains(weights))
     return np.asarray(forwarded + channels.destination_noise)
 
 
@@ -106,6 +118,11 @@ def relay_gains(weights: WeightsLike) -> Reals:
     return np.asarray(np.abs(weights.w1) ** 2 + np.abs(weights.w2) ** 2)
 
 
-def relay_input(channels: ChannelsLike, alpha1: float) -> Reals:
+def relay_input(channels: ChannelsLike, alpha1: Reals | float) -> Reals:
     """Return the power that each relay receives in slot 1 or 2, (R,): α1² |f_r|² + σ²_r."""
     return np.asarray(np.abs(alpha1 * channels.f) ** 2 + channels.relay_noise)
+
+
+def _over_relays(links: NDArray[Any], values: NDArray[Any]) -> NDArray[Any]:
+    """Return Σr links_mr · values_r. Both may have a first axis of subcarriers."""
+    return np.asarray(links @ values[..., None])[..., 0]

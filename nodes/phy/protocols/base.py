@@ -7,7 +7,10 @@ from nodes.phy.frame import FrameFormat
 
 
 class ChannelsLike(Protocol):
-    """The part of `controller.beamforming.Channels` that a protocol reads."""
+    """The part of `controller.beamforming.Channels` that a protocol reads.
+
+    All arrays may have a first axis of subcarriers, and the results then have it too.
+    """
 
     @property
     def f(self) -> Samples: ...
@@ -29,11 +32,11 @@ class WeightsLike(Protocol):
     @property
     def w2(self) -> Samples: ...
     @property
-    def alpha1(self) -> float: ...
+    def alpha1(self) -> Reals | float: ...
     @property
-    def alpha3(self) -> complex: ...
+    def alpha3(self) -> Samples | complex: ...
     @property
-    def alpha4(self) -> complex: ...
+    def alpha4(self) -> Samples | complex: ...
 
 
 class RelayProtocol(Protocol):
@@ -50,8 +53,13 @@ class RelayProtocol(Protocol):
     def relay_slots(self, x: Samples, w1: complex, w2: complex) -> Samples:
         """Return a relay's second burst, given the first as it heard it."""
 
-    def detect(self, frame: FrameFormat, first: Samples | None, second: Samples) -> Samples:
-        """Return a row of soft symbols for each burst of new symbols that was heard."""
+    def detect(
+        self, frame: FrameFormat, first: Samples | None, second: Samples, width: int = 1
+    ) -> Samples:
+        """Return a row of soft symbols for each burst of new symbols that was heard.
+
+        `width` neighbouring subcarriers share their weights.
+        """
 
     def snr(self, channels: ChannelsLike, weights: WeightsLike) -> Reals:
         """Return the SNR that `detect` reaches at each destination, (M,)."""

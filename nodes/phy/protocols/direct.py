@@ -19,10 +19,10 @@ def relay_slots(x: Samples, w1: complex, w2: complex) -> Samples:
     return np.zeros_like(x)
 
 
-def detect(frame: FrameFormat, first: Samples | None, second: Samples) -> Samples:
+def detect(frame: FrameFormat, first: Samples | None, second: Samples, width: int = 1) -> Samples:
     """Detect each burst alone, as an Alamouti block whose second gain is zero."""
     heard = [second] if first is None else [first, second]
-    return np.concatenate([alamouti.detect(frame, None, burst) for burst in heard])
+    return np.concatenate([alamouti.detect(frame, None, burst, width) for burst in heard])
 
 
 def snr(channels: ChannelsLike, weights: WeightsLike) -> Reals:
@@ -31,4 +31,4 @@ def snr(channels: ChannelsLike, weights: WeightsLike) -> Reals:
 
 
 def relay_powers(channels: ChannelsLike, weights: WeightsLike) -> Reals:
-    return np.zeros(channels.f.size)
+    return np.zeros(channels.f.shape)

@@ -16,8 +16,8 @@ from scipy import fft
 from scipy.special import gammainccinv
 
 from nodes.arrays import Reals, Samples
-from nodes.phy.frame import GROUP
-from nodes.phy.waveforms.single_carrier import SingleCarrierModem, peak_delay
+from nodes.phy.waveforms.base import Modem
+from nodes.phy.waveforms.single_carrier import peak_delay
 
 MAX_CFO = 0.25
 """The widest search, in cycles per tick."""
@@ -27,7 +27,7 @@ QUICK_CFO = 0.05
 _FALSE_ALARM = 1e-6  # in a whole search
 _OFFSETS_AT_ONCE = 32
 _PADDING = 8
-_PIECE = 6400  # half symbols: the default frame's window
+_PIECE = 6400  # samples of a spectrum: the default frame's window
 _FILTER_REACH = 0.2  # of the symbol rate. A signal further off needs the matched filter moved
 
 
@@ -77,7 +77,7 @@ class Sync:
 
 
 def acquire(
-    modem: SingleCarrierModem,
+    modem: Modem,
     window: Window,
     sync: Sync,
     bursts: Samples,
@@ -101,7 +101,7 @@ def acquire(
 
     def cfo_left(spectrum: Samples, arrival: float, chosen: slice) -> float:
         products = modem.symbols(spectrum, arrival) * bursts[chosen].conj()
-        return rotation(products.reshape(len(products), -1, GROUP).sum(axis=-1)) / (GROUP * step)
+        return rotation(modem.block_sums(products)) / modem.block_ticks
 
     # Halfway between bins, 3.6 dB are lost.
     for cfo in (centre + part * search.bin for part in (0, 0.5) for centre in centres):
@@ -141,16 +141,16 @@ class _Search:
     """
 
     def __init__(
-        self, modem: SingleCarrierModem, bursts: Samples, reach: int, span: float, centres: int
+        self, modem: Modem, bursts: Samples, reach: int, span: float, centres: int
     ) -> None:
         self.templates = np.array([modem.template(burst) for burst in bursts])
         whole, self._centres = self.templates.shape[1], centres
-        self._half_symbol = modem.frame.waveform.samples_per_symbol / 2
-        self._lags = int(reach / self._half_symbol)
+        self._step = modem.spectrum_step
+        self._lags = int(reach / self._step)
         piece = fft.next_fast_len(max(3 * self._lags, _PIECE))
         self.in_pieces = whole >= 2 * piece and span * modem.frame.window > _OFFSETS_AT_ONCE
         self._size = piece if self.in_pieces else whole
-        self.bin = 1 / (self._size * self._half_symbol)
+        self.bin = 1 / (self._size * self._step)
         self.bins = math.ceil(span / self.bin)
         pieces = np.array([self._cut(template) for template in self.templates])
         energies = (np.abs(pieces) ** 2).sum(axis=(0, 2))
@@ -165,7 +165,7 @@ class _Search:
             terms = pieces * (chosen.stop - chosen.start)
             if surface.max() > gammainccinv(terms, _FALSE_ALARM / cells):
                 row, column = map(int, np.unravel_index(surface.argmax(), surface.shape))
-                delay = (column - self._lags) * self._half_symbol
+                delay = (column - self._lags) * self._step
                 return _Peak((row - bins) * self.bin, delay, chosen)
         return None
 

@@ -3,7 +3,7 @@
 import math
 from typing import TYPE_CHECKING, ClassVar, Protocol
 
-from nodes.arrays import Samples
+from nodes.arrays import Reals, Samples
 
 if TYPE_CHECKING:
     from nodes.phy.frame import FrameFormat
@@ -14,10 +14,28 @@ class Modem(Protocol):
 
     `tick` is the window's first. A `delay` or an `arrival` is in ticks after the burst's nominal
     start. `cfo` is a carrier offset in cycles per tick, with no phase at the window's centre.
+    A *spectrum* is a window in the frequency domain, as a search needs it.
     """
+
+    frame: "FrameFormat"
+    spectrum_step: float
+    """The ticks between the samples of a spectrum's inverse FFT."""
+    block_ticks: int
+    """The length of each of the `block_sums`."""
 
     def modulate(self, symbols: Samples, tick: int, delay: float, cfo: float) -> Samples: ...
     def demodulate(self, window: Samples, tick: int, arrival: float, cfo: float) -> Samples: ...
+    def spectrum(self, window: Samples, tick: int, cfo: float) -> Samples: ...
+    def template(self, symbols: Samples) -> Samples: ...
+    def symbols(self, spectrum: Samples, arrival: float) -> Samples: ...
+    def correlate(self, spectrum: Samples, template: Samples) -> Reals: ...
+    def ramp(self, advance: float) -> Samples: ...
+
+    def block_sums(self, products: Samples) -> Samples:
+        """Return sums over short times, in their order, in a row for each burst and subcarrier."""
+
+    def levelled(self, symbols: Samples, cfo: float) -> Samples:
+        """Return a burst without a slight carrier offset, and with the phase of its centre."""
 
 
 class Waveform(Protocol):
@@ -28,11 +46,14 @@ class Waveform(Protocol):
     """The peak over the mean power, which one sample in 10,000 may exceed."""
 
     @property
+    def subcarriers(self) -> int: ...
+
+    @property
     def band(self) -> tuple[float, float]:
         """The occupied band's edges against the carrier, as shares of the sample rate."""
 
     def ticks(self, symbols: int) -> int:
-        """Return the length of a burst."""
+        """Return the length of a burst with so many symbols on each subcarrier."""
 
     def modem(
         self, frame: "FrameFormat", tuning_error: float = 0.0, carrier: float = math.inf

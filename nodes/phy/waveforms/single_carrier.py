@@ -26,11 +26,12 @@ if TYPE_CHECKING:
 _NEGLIGIBLE = 0.01  # radians at the band's edge and a window's ends: −52 dB of the whole burst
 
 
-class SingleCarrier(Struct, frozen=True, kw_only=True):
+class SingleCarrier(Struct, frozen=True, kw_only=True, tag="single-carrier", tag_field="waveform"):
     """See `Waveform`."""
 
     source_back_off_db: ClassVar[float] = 8
     relay_back_off_db: ClassVar[float] = 10  # it may forward mostly noise, which has higher peaks
+    subcarriers: ClassVar[int] = 1
 
     samples_per_symbol: int = 4
     roll_off: float = 0.35
@@ -61,11 +62,14 @@ class SingleCarrierModem:
     def __init__(
         self, frame: "FrameFormat", tuning_error: float = 0.0, carrier: float = math.inf
     ) -> None:
-        self.frame = frame
+        assert isinstance(frame.waveform, SingleCarrier)
+        self.frame, self.waveform = frame, frame.waveform
         self._radio_frequency = carrier + frame.waveform.offset
         self._half_band = frame.waveform.band[1] - frame.waveform.offset
         self._offset = Fraction(frame.waveform.offset) - Fraction(tuning_error)
         self._bins = frame.window // frame.waveform.samples_per_symbol
+        self.spectrum_step = frame.waveform.samples_per_symbol / 2
+        self.block_ticks = frame.burst // frame.groups
         self.frequencies: Reals = np.arange(-self._bins, self._bins) / frame.window
         """Of each bin of a spectrum, in cycles per tick."""
         self.pulse: Reals = _root_raised_cosine(
@@ -87,9 +91,18 @@ class SingleCarrierModem:
     ) -> Samples:
         return self.symbols(self.spectrum(window, tick, cfo), arrival)
 
+    def block_sums(self, products: Samples) -> Samples:
+        """Return the sums over each group, with a row for each burst."""
+        groups = self.frame.groups
+        return np.asarray(products.reshape(-1, groups, self.frame.symbols // groups).sum(axis=-1))
+
+    def levelled(self, symbols: Samples, cfo: float) -> Samples:
+        step = cfo * self.waveform.samples_per_symbol
+        return symbols * tone(step * symbols.size / 2, -step, symbols.size)
+
     def envelope(self, symbols: Samples, delay: float = 0.0, stretch: float = 0.0) -> Samples:
         """Return the window that carries `symbols` at baseband."""
-        shaped = self._shape(symbols, delay) * self.frame.waveform.samples_per_symbol
+        shaped = self._shape(symbols, delay) * self.waveform.samples_per_symbol
         bins, centre = self._on_all_bins(shaped), self.frame.window / 2
         return stretched_ifft(bins, stretch, centre, self._half_band, _NEGLIGIBLE)
 
@@ -107,7 +120,7 @@ class SingleCarrierModem:
         """Return the spectrum of a window at baseband."""
         bins = fft.fft(envelope.astype(np.complex64, copy=False))
         in_band = np.concatenate([bins[-self._bins :], bins[: self._bins]])
-        return np.asarray(in_band * (self.pulse / self.frame.waveform.samples_per_symbol))
+        return np.asarray(in_band * (self.pulse / self.waveform.samples_per_symbol))
 
     def template(self, symbols: Samples) -> Samples:
         """Return the spectrum that `symbols` have when they arrive on time with unit gain."""

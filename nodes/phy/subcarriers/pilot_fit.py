@@ -1,0 +1,65 @@
+"""A burst's gains and noise on every subcarrier, from its own pilots as the relays forwarded them.
+
+The gains jump where the weights do, so each group of subcarriers is fitted alone: by polynomials in
+frequency and time, of the degrees that predict best. No block gets gains from its own pilots.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+
+from nodes.arrays import Reals, Samples
+from nodes.phy.subcarriers.noise import pooled
+
+_PAIRS = 8  # of pilots in a group, each in a block of its own
+
+
+def fit_subcarriers(
+    heard: Samples, basis: Samples, subcarriers: int, width: int
+) -> tuple[Samples, Reals]:
+    """Fit heard = Σb gain_b·basis_b + noise, where `width` subcarriers share their weights.
+
+    `heard` is (K·groups, 16), and `basis` is (B, K·groups, 16), orthogonal within each pair.
+    Returns the gains at every symbol, (B, K·groups, 48), and the noise, (K·groups, 1).
+    """
+    shape = subcarriers // width, width, -1, 2
+    pairs, sent = heard.reshape(shape), basis.reshape(len(basis), *shape)
+    products = pairs * sent.conj()
+    raw = (products[..., 0] + products[..., 1]) / 2
+    blocks = raw.shape[-1]
+    rough = pooled(np.mean(abs(np.diff(raw)) ** 2, axis=(0, 3)), len(raw) * blocks / 2)
+    common = np.einsum("bgw,bgwt->t", raw.mean(axis=-1).conj() / rough, raw)
+    turn = np.exp(1j * np.angle(common))
+    gains, leverage = _smooth(raw * turn.conj(), rough / 2)
+    gains *= turn
+    residual = pairs - np.sum(gains[..., None] * sent, axis=0)
+    from_the_gains = len(raw) / 2 * np.mean(leverage / (1 - leverage), axis=-1)
+    noise = pooled(np.mean(abs(residual) ** 2, axis=(2, 3)) / (1 + from_the_gains), 2 * blocks)
+    at_symbols = np.tile(gains.reshape(len(raw), -1, _PAIRS).astype(np.complex64).repeat(2, -1), 3)
+    return at_symbols, noise.repeat(blocks // _PAIRS)[:, None].astype(np.float32)
+
+
+def _smooth(raw: Samples, variance: Reals) -> tuple[Samples, Reals]:
+    """Return each value of `raw`, (B, G, W, T), as the others predict it, and its leverage.
+
+    The degrees are those of Mallows's Cp: each term must explain twice the noise that it takes in.
+    """
+    across, along = _polynomials(raw.shape[2]), _polynomials(raw.shape[3])
+    along = along[:, : len(along) // 2]
+    in_time = raw @ along
+    powers = np.mean(abs(across.T @ in_time) ** 2 / variance.mean(axis=1)[:, None, None], (0, 1))
+    merit = (powers - 2).cumsum(axis=0).cumsum(axis=1)
+    in_frequency, of_time = np.unravel_index(merit.argmax(), merit.shape)
+    across, along = across[:, : in_frequency + 1], along[:, : of_time + 1]
+    weighted = across.T * (variance.min(axis=1, keepdims=True) / variance)[:, None, :]
+    solver = np.linalg.solve(weighted @ across, weighted)
+    fitted = across @ (solver @ in_time[..., : of_time + 1]) @ along.T
+    leverage = np.einsum("wp,gpw->gw", across, solver)[..., None] * np.sum(along**2, axis=1)
+    return (fitted - leverage * raw) / (1 - leverage), leverage
+
+
+@lru_cache(maxsize=8)
+def _polynomials(points: int) -> Reals:
+    """Return orthonormal columns of rising degree."""
+    places = np.linspace(-1, 1, points)
+    return np.asarray(np.linalg.qr(np.polynomial.chebyshev.chebvander(places, points - 1))[0])

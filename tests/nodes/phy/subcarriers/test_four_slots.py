@@ -1,0 +1,97 @@
+"""The four slots on samples, against the model's formula on each subcarrier."""
+
+import numpy as np
+import pytest
+
+from controller.beamforming import Weights
+from controller.subcarriers import SubcarrierChannels
+from nodes.phy.frame import assemble, data_part
+from nodes.phy.measurement import payload
+from nodes.phy.modulation import bit_error_rate, decide_bits, map_bits
+from nodes.phy.protocols import alamouti
+from nodes.phy.subcarriers.impairments import measure_bursts
+from nodes.phy.subcarriers.measurement import equivalent_snr, subcarrier_snrs
+from tests.echoes import FRAME, MODEM, WAVEFORM, K, heard, paths, response, through
+from tests.signals import db, noise
+
+BITS = payload(FRAME, 0, "qpsk")
+U = assemble(FRAME, map_bits(BITS, "qpsk"))
+WIDTH = 6
+
+
+def received(rng, samples, power):
+    return MODEM.demodulate(heard(rng, samples, power).samples, 0)
+
+
+def four_slots(seed, power):
+    """Return the detected symbols and the model's SNRs, for two relays and one destination."""
+    rng = np.random.default_rng(seed)
+    f, g, d = paths(rng, 2), paths(rng, 2), paths(rng) / 3
+    weights = [
+        Weights(noise(rng, 2), noise(rng, 2), rng.uniform(0.7, 1.3), *noise(rng, 2))
+        for _ in range(K // WIDTH)
+    ]
+
+    def each(name, *index):
+        return np.array([np.asarray(getattr(w, name))[index] for w in weights]).repeat(
+            U.size // len(weights)
+        )
+
+    first = MODEM.modulate(each("alpha1") * U, 0)
+    second = through(MODEM.modulate(alamouti.source_slots(U, each("alpha3"), each("alpha4")), 0), d)
+    for r in range(2):
+        x = received(rng, through(first, f[r]), power)
+        forwarded = alamouti.relay_slots(x, each("w1", r), each("w2", r))
+        second += through(MODEM.modulate(forwarded, 0), g[r])
+    bursts = received(rng, through(first, d), power), received(rng, second, power)
+    links = response(f).T, response(g).T[:, None], response(d)[:, None]
+    channels = SubcarrierChannels(*links, np.full((K, 2), power), np.full((K, 1), power))
+    return alamouti.detect(FRAME, *bursts, WIDTH)[0], channels.snr(weights)[:, 0]
+
+
+def measured(detected):
+    return subcarrier_snrs(MODEM.rows(detected), MODEM.rows(U), np.ones((K, 96), bool))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_with_complex_f_each_subcarrier_has_the_snr_of_the_formula(seed):
+    """Without the conjugate of f in h2, the formula is off by 2 dB rms and more."""
+    detected, predicted = four_slots(seed, 0.03)
+    each, (snr, low, high) = measured(detected)
+    assert np.sqrt(np.mean(db(each / predicted) ** 2)) < 0.65  # chance alone gives 0.47
+    assert db(snr / equivalent_snr(predicted)) == pytest.approx(-0.05, abs=0.17)
+    assert db(high / low) == pytest.approx(0.22, abs=0.04)
+
+
+def test_each_subcarriers_error_rate_agrees_with_theory():
+    detected, predicted = four_slots(3, 0.3)
+    errors = (decide_bits(data_part(detected), "qpsk") != BITS).reshape(K, -1)
+    rate, count = bit_error_rate(predicted, "qpsk"), errors.shape[1]
+    scores = (errors.sum(axis=1) - count * rate) / np.sqrt(count * rate * (1 - rate) + 0.5)
+    assert rate.max() > 10 * rate.min()
+    assert abs(scores).max() < 4
+    assert errors.mean() == pytest.approx(rate.mean(), rel=0.12)
+
+
+@pytest.mark.parametrize("snr_db", [-8, 5, 25])
+def test_the_equivalent_snr_is_unbiased_and_its_interval_holds_it(snr_db):
+    rng, truth = np.random.default_rng(0), 10 ** (snr_db / 10) * np.linspace(0.1, 2, K)
+    errors = (noise(rng, U.size).reshape(K, -1) / np.sqrt(truth)[:, None] for _ in range(60))
+    snr, low, high = np.array([measured(U + each.ravel())[1] for each in errors]).T
+    expected = equivalent_snr(truth)
+    assert abs(snr.mean() - expected) < 3 * snr.std() / np.sqrt(60)
+    assert np.mean((low < expected) & (expected < high)) >= 0.85
+
+
+@pytest.mark.parametrize(("late", "cfo"), [(0, 0), (0.3, 0), (0, 0.06 / 128)])
+def test_a_late_echo_and_leakage_between_subcarriers_are_each_named(late, cfo):
+    rng, sent = np.random.default_rng(1), MODEM.modulate(U, 0)
+    symbols = received(rng, sent + late * np.roll(sent, 18), 0.01)
+    if cfo:  # it starts anew in each OFDM symbol, so that the symbols' own gains hold still
+        within = (np.arange(sent.size) - FRAME.margin) % 137 - 68
+        symbols = received(rng, sent * np.exp(2j * np.pi * cfo * within), 0.01)
+    (found,) = measure_bursts(WAVEFORM, [(symbols, U, 1, 0.0)], True)
+    assert found.noise == pytest.approx(0.01, rel=0.3 if late else 0.1)
+    assert found.leakage == pytest.approx((np.pi * cfo * 128) ** 2 / 3, abs=1e-3)
+    # The echo is 12 samples beyond the FFT's start. They lack its own symbol, and hold the last.
+    assert found.timing - found.leakage == pytest.approx(2 * late**2 * 12 / 128, rel=0.25)
