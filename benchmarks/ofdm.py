@@ -97,7 +97,10 @@ def tables(seeds: int = SEEDS) -> str:
 
     def row(label: str, clock: int, field: str, form: str) -> list[str]:
         cells = ([getattr(each[clock], field) for each in found[s]] for s in SPREADS)
-        return [label, *(format(np.median(np.abs(c) if field == "errors" else c), form) for c in cells)]
+        return [
+            label,
+            *(format(np.median(np.abs(c) if field == "errors" else c), form) for c in cells),
+        ]
 
     rows = [
         row(f"{name}: {label}", clock, field, form)

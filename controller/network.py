@@ -105,7 +105,7 @@ class Network:
 
     def transmit(
         self,
-        weights: Weights,
+        weights: Weights | Sequence[Weights],
         transfer: Transfer | None = None,
         scheme: str = "",
         *,
@@ -113,10 +113,11 @@ class Network:
     ) -> Transmission:
         """Send one frame with `weights`, which must be `admissible`: test data, or a file's.
 
+        With OFDM they are one for each of the sounding's `groups`, or the same for all.
         `modulation: auto` learns from the earlier frames of the same `scheme` and settings.
         If the weights were `solved_on` an earlier sounding, the prediction is for that one.
         """
-        weights = self.admissible(weights)
+        weights = self._as_sent(weights)
         assert self._sounding is not None
         soundings = solved_on or self._sounding, self._sounding
         self.pipeline.submit_frame(self._point, self.plan, soundings, weights, transfer, scheme)
@@ -130,9 +131,7 @@ class Network:
 
         They are for the latest sounding's channels. A missing relay's weights are ignored.
         """
-        if not (self._sounding and self._sounding.channels):
-            raise RunError("nothing can be sent until a sounding has reached a destination")
-        return as_sent(weights, self._sounding.channels, self.limits, self.settings.direct_links)
+        return self._as_sent(weights)[0]
 
     def start_anew(self) -> None:
         """Have the next sounding set the gains and calibrate again, as after moving an antenna."""
@@ -245,6 +244,12 @@ class Network:
         ready = set(self._nodes.named(State.READY))
         replies = self._scheduler.ask({name: Fetch(sent.cycle) for name in names if name in ready})
         return {n: r.windows for n, r in replies.items() if isinstance(r, Captured) and r.windows}
+
+    def _as_sent(self, weights: Weights | Sequence[Weights]) -> Sequence[Weights]:
+        if not (self._sounding and (groups := self._sounding.groups)):
+            raise RunError("nothing can be sent until a sounding has reached a destination")
+        each = weights if isinstance(weights, list | tuple) else [weights] * len(groups)
+        return as_sent(each, groups, self.limits, self.settings.direct_links)
 
     def _plan_power(self) -> None:
         """Fit the limits to the radios. The gains and the links must then be found anew."""

@@ -7,6 +7,7 @@ That is with one lead cycle. Each further one makes the weights a cycle older.
 """
 
 from collections import deque
+from collections.abc import Sequence
 
 from controller.beamforming import Weights
 from controller.csi.sounder import Sounder
@@ -78,7 +79,7 @@ class Pipeline:
         point: Point,
         plan: PowerPlan,
         soundings: tuple[Sounding, Sounding],
-        weights: Weights,
+        weights: Sequence[Weights],
         transfer: Transfer | None,
         scheme: str,
     ) -> None:

@@ -1,10 +1,11 @@
 """What a cycle, a sounding, a frame and a round give, as plain values. SNRs are linear."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Literal, TypeVar, get_args
+from typing import Literal, NamedTuple, TypeVar, get_args
 
-from controller.beamforming import ChannelError, Channels, PowerLimits, Weights
+from controller.beamforming import ChannelError, Channels, PowerLimits, Weights, snr
+from controller.subcarriers import SubcarrierChannels
 from nodes.arrays import Reals, Samples
 from nodes.messages import Data, Failure, Report, Result
 from nodes.phy.measurement import Measurement
@@ -56,6 +57,17 @@ class Uncertainty:
 
 
 @dataclass(frozen=True)
+class Band:
+    """The channels for one frame, on many subcarriers."""
+
+    subcarriers: SubcarrierChannels
+    present: SubcarrierChannels
+    """As they were at the latest sounding."""
+    groups: Sequence[Channels]
+    """What a scheme is given: flat channels for each of equally wide groups, from the lowest up."""
+
+
+@dataclass(frozen=True)
 class Forecast:
     """The channels for one frame. A missing relay keeps its place, with f = g = 0."""
 
@@ -67,6 +79,18 @@ class Forecast:
     """As they were at the latest sounding."""
     heard: Channels
     """As that sounding alone had them."""
+    band: Band | None = None
+    """With it, the channels above are those of the middle group, and the errors the band's means."""
+
+    @property
+    def groups(self) -> Sequence[Channels]:
+        return self.band.groups if self.band else (self.channels,)
+
+    def subcarrier_snr(self, weights: Sequence[Weights], *, present: bool = False) -> Reals:
+        """Return the SNRs, (K, M), with `weights` for each group."""
+        if self.band:
+            return (self.band.present if present else self.band.subcarriers).snr(weights)
+        return snr(self.present if present else self.channels, *weights)[None]
 
 
 @dataclass(frozen=True)
@@ -100,6 +124,11 @@ class Sounding:
         return self.forecast.channels if self.forecast else None
 
     @property
+    def groups(self) -> Sequence[Channels]:
+        """The channels of each group of subcarriers. A single carrier is one group."""
+        return self.forecast.groups if self.forecast else ()
+
+    @property
     def error(self) -> ChannelError | None:
         return self.forecast.error if self.forecast else None
 
@@ -108,7 +137,9 @@ class Sounding:
         return self.forecast.uncertainty if self.forecast else None
 
     def suits(self, later: "Sounding") -> bool:
-        """Return whether weights for this one are for the same gains, phases and relays."""
+        """Return whether weights for this one are for the same gains, phases, relays and groups."""
+        if self.groups and later.groups and len(self.groups) != len(later.groups):
+            return False
         return (self.started_up_in, self.relays_off) == (later.started_up_in, later.relays_off)
 
     @property
@@ -133,6 +164,19 @@ class Budget:
     foreseen_db: float = 0.0
     """Motion that was predicted, and is no loss: how much less the weights would have given on the
     channels as they were sounded."""
+    echoes_db: float = 0.0
+    """With OFDM, the part of the timing that is echoes beyond the prefix."""
+    leakage_db: float = 0.0
+    """And the rest, which is leakage between subcarriers."""
+
+
+class BySubcarrier(NamedTuple):
+    """A frame's results on many subcarriers, which are the first axis."""
+
+    predicted_snr: Reals
+    measured_snr: Reals
+    """NaN where nothing was measured."""
+    bit_errors: Reals
 
 
 def is_out_of_range(failure: Failure) -> bool:
@@ -145,7 +189,8 @@ class Transmission:
     """A frame that was sent."""
 
     cycle: int
-    weights: Weights
+    group_weights: Sequence[Weights]
+    """For each group of subcarriers. A single carrier is one group."""
     modulation: Modulation
     predicted_snr: Mapping[str, float]
     """The model's formula at the channels that the weights were solved on."""
@@ -166,6 +211,13 @@ class Transmission:
     """Likewise, from the run's first burst to the middle of slots 3 and 4."""
     lead_s: float | None
     """How long before its cycle a grant had to leave. `None` in virtual time."""
+    subcarriers: Mapping[str, BySubcarrier] = field(default_factory=dict)
+    """With OFDM. The SNRs above are then the flat ones with the same mean rate."""
+
+    @property
+    def weights(self) -> Weights:
+        """Those of the middle group."""
+        return self.group_weights[len(self.group_weights) // 2]
 
     @property
     def faults(self) -> dict[str, str]:

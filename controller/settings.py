@@ -51,6 +51,8 @@ class CsiSettings:
     """Whether earlier soundings count, as far as the links have held still."""
     prediction: bool = True
     """Whether, with `averaging`, the channels are predicted for the time of their frame."""
+    group_width: int | None = None
+    """The subcarriers that share weights. `None` takes as many as the channels allow."""
 
 
 @dataclass(frozen=True)

@@ -7,10 +7,11 @@ time the solve runs beside the loop, and the newest that has finished counts.
 import math
 import time
 from collections import deque
+from collections.abc import Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass
 
-from controller.beamforming import Context, PastFrame, Scheme, Solution, Weights, call_scheme
+from controller.beamforming import Context, PastFrame, Scheme, Solution, Weights, call_on_band
 from controller.network import Network
 from controller.results import Sounding, Transmission
 from controller.transmission.sender import as_sent
@@ -23,8 +24,8 @@ _GRANTING_S = 0.003  # from the last look at a solve until the grants have left
 @dataclass(frozen=True)
 class Solved:
     sounding: Sounding
-    weights: Weights | None
-    """`None` if no destination was reached, or the scheme failed."""
+    weights: Sequence[Weights] | None
+    """For each group of subcarriers. `None` if no destination was reached, or the scheme failed."""
     seconds: float = 0.0
     error: str | None = None
 
@@ -34,7 +35,8 @@ class Solver:
 
     def __init__(self, name: str, scheme: Scheme, latency_s: float = 0.0) -> None:
         self._name, self._scheme, self._latency_s = name, scheme, latency_s
-        self._history: deque[PastFrame] = deque(maxlen=_HISTORY)
+        self._history: deque[list[PastFrame]] = deque(maxlen=_HISTORY)
+        """Each frame, with the weights of each of its groups."""
         self._waiting: dict[int, Sounding] = {}
         """In virtual time, by the cycle in which their solve would be ready."""
         self._worker = ThreadPoolExecutor(1, f"solver {name}")
@@ -51,7 +53,12 @@ class Solver:
 
     def remember(self, sent: Transmission) -> None:
         measured = {name: each.snr for name, each in sent.measurements.items()}
-        self._history.append(PastFrame(sent.air_time_s, sent.weights, sent.predicted_snr, measured))
+        self._history.append(
+            [
+                PastFrame(sent.air_time_s, w, sent.predicted_snr, measured)
+                for w in sent.group_weights
+            ]
+        )
 
     def newest(self, network: Network, latest: Sounding) -> Solved | None:
         """Return what may go out in the next cycle, whose forecast is `latest`, if anything."""
@@ -81,24 +88,29 @@ class Solver:
         if self._running and wait([self._running], max(seconds, 0)).done:
             self._newest, self._running = self._running.result(), None
 
-    def _context(self, network: Network, given: Sounding, later: int) -> Context | None:
+    def _context(self, network: Network, given: Sounding, later: int) -> list[Context] | None:
         if given.error is None:
             return None
         time_s = network.air_time_s(network.pipeline.timeline.next_cycle + later)
-        return Context(time_s, given.error, given.destinations, (*self._history,))
+        count = len(given.groups)
+        histories = (
+            tuple(frame[(2 * k + 1) * len(frame) // (2 * count)] for frame in self._history)
+            for k in range(count)
+        )
+        return [Context(time_s, given.error, given.destinations, each) for each in histories]
 
-    def _solve(self, network: Network, given: Sounding, context: Context | None) -> Solved:
+    def _solve(self, network: Network, given: Sounding, context: list[Context] | None) -> Solved:
         if given.channels is None:
             return Solved(given, None)
         started, limits = time.perf_counter(), network.limits
         try:
-            solution = call_scheme(self._scheme, given.channels, limits, context)
+            solutions = call_on_band(self._scheme, given.groups, limits, context)
             seconds = time.perf_counter() - started
-            weights = as_sent(solution, given.channels, limits, network.settings.direct_links)
+            weights = as_sent(solutions, given.groups, limits, network.settings.direct_links)
         except (Exception, SystemExit) as error:
             network.note("scheme", f"{self._name} loses its frame: {describe(error)}")
             return Solved(given, None, time.perf_counter() - started, describe(error))
-        for note in solution.notes if isinstance(solution, Solution) else ():
+        for note in dict.fromkeys(n for s in solutions if isinstance(s, Solution) for n in s.notes):
             network.note("solver", f"{self._name}: {note}")
         return Solved(given, weights, seconds)
 

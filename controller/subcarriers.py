@@ -64,7 +64,9 @@ class SubcarrierChannels:
         at_destinations = np.exp(np.log(_grouped(self.destination_noise, width)).mean(axis=1))
         variances = {f"{link}_variance": getattr(self, f"{link}_variance") for link in "fgd"}
         arrays = list(zip(*links, at_relays, at_destinations, strict=True))
-        return [Channels(*each, **variances) for each in (arrays if only is None else [arrays[only]])]
+        return [
+            Channels(*each, **variances) for each in (arrays if only is None else [arrays[only]])
+        ]
 
     def sharing_loss_db(self, width: int) -> float:
         """Estimate what is lost if `width` subcarriers share their weights.

@@ -25,7 +25,7 @@ from nodes.phy.levels import Level
 from nodes.phy.measurement import Measurement
 from nodes.phy.modulation import Modulation
 from nodes.phy.protocols import ProtocolName
-from nodes.phy.sounding import Arrival
+from nodes.phy.sounding import Arrival, Response
 from nodes.phy.sync.acquisition import MAX_CFO, Tolerance
 from nodes.radios.base import RadioInfo, RadioSettings
 
@@ -88,8 +88,8 @@ class Data(Message, frozen=True):
     seed: int
     modulation: Modulation
     direct_links: bool
-    weights: tuple[complex, complex] = (0j, 0j)
-    """(α3, α4) for the source, and (w1, w2) for a relay."""
+    weights: tuple[complex, ...] = (0j, 0j)
+    """(α3, α4) for the source, and (w1, w2) for a relay, for one group of subcarriers after another."""
     power: Share = 0.0
     """The second burst's limit, whatever the weights and the input."""
     advance: Delay = 0.0
@@ -101,6 +101,8 @@ class Data(Message, frozen=True):
     for the cause. That is all that it uses this for."""
     thorough: bool = False
     """Whether a destination looks for causes in any case."""
+    width: Annotated[int, Meta(ge=1)] = 1
+    """The subcarriers in each group."""
     sounding_power: Share = 0.0
     """Of a transmitter's code in the short sounding."""
 
@@ -133,6 +135,8 @@ class SourceLink(Message, frozen=True):
     cfo_hz: float
     interference: float = 0.0
     """Over the noise."""
+    response: Response | None = None
+    """f on each of many subcarriers."""
 
 
 class Arrivals(Message, frozen=True):
@@ -147,6 +151,8 @@ class SoundedLinks(Message, frozen=True):
     gains: list[complex]
     variance: float
     noise: float
+    response: Response | None = None
+    """The gains on each of many subcarriers. `gains` are then their rms magnitudes."""
 
 
 class Measured(Message, frozen=True):
@@ -161,6 +167,9 @@ class Measured(Message, frozen=True):
     """The index and the piece of each packet that passed its check."""
     links: SoundedLinks | None = None
     """By the short sounding, however weak they are."""
+    subcarrier_snr: bytes = b""
+    subcarrier_bit_errors: bytes = b""
+    """On many subcarriers, each one's, as little-endian float32."""
 
 
 class Scanned(Message, frozen=True):
@@ -222,6 +231,8 @@ class Grant(Message, frozen=True):
     task: Task
     carries_data: bool = False
     """Whether only the pilots of the first burst are known, and not all of it."""
+    shape: tuple[Annotated[float, Meta(ge=0, le=1e3)], ...] = ()
+    """If there are several groups of subcarriers, each one's amplitude over `amplitude`."""
 
 
 class Fetch(Message, frozen=True):

@@ -5,8 +5,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from nodes.messages import Data, Grant, Open, Sound
+from nodes.phy.estimators import most_codes
+from nodes.phy.frame import FrameFormat
 from nodes.phy.sounding import SYMBOLS_FOR_A_CODE
 from nodes.phy.sync.acquisition import MAX_CFO
+from nodes.phy.waveforms.ofdm import MAX_FFT_SIZE, REACH, SKIRT, Ofdm
 from nodes.radios.base import RadioError
 from nodes.radios.registry import backend_of
 from nodes.units import parse_frequency, parse_gain
@@ -85,9 +88,7 @@ def check_open(setup: Open) -> None:
         ("rx_gain", radio.rx_gain_db or 0, -100, 200),
         ("channel", radio.channel, 0, 63),
         ("frame.groups", frame.groups, 1, 4096),
-        ("frame.samples_per_symbol", frame.waveform.samples_per_symbol, 2, 64),
-        ("frame.roll_off", frame.waveform.roll_off, 0.1, 1),
-        ("frame.offset", frame.waveform.offset, -0.5, 0.5),
+        *_waveform_ranges(frame),
         ("frame.margin", frame.margin, 1, MAX_CYCLE),
         ("frame.gap", frame.gap, 2 * frame.margin, MAX_CYCLE),
         ("the short sounding's groups", frame.sounding_groups, 1, frame.groups),
@@ -97,7 +98,7 @@ def check_open(setup: Open) -> None:
             "the number of codes",
             setup.codes,
             1,
-            min(frame.short.symbols // SYMBOLS_FOR_A_CODE, 1024),
+            min(most_codes(frame.short), 1024),
         ),
         ("the node's code", setup.code, 0, setup.codes - 1),
         ("the search in time", setup.tolerance.ticks, 0, frame.window / 3),
@@ -105,6 +106,23 @@ def check_open(setup: Open) -> None:
     ]:
         if not low <= value <= high:
             raise GuardError(f"refused to open: {name} is {value:g}, not from {low:g} to {high:g}")
+
+
+def _waveform_ranges(frame: FrameFormat) -> list[tuple[str, float, float, float]]:
+    waveform = frame.waveform
+    if isinstance(waveform, Ofdm):
+        return [
+            ("the FFT's size", waveform.fft_size, 4 * REACH, MAX_FFT_SIZE),
+            ("frame.subcarriers", waveform.subcarriers, 2, (1 - 2 * SKIRT) * waveform.fft_size),
+            ("frame.subcarriers modulo 2", waveform.subcarriers % 2, 0, 0),
+            ("frame.prefix", waveform.prefix, 1, waveform.fft_size),
+            ("frame.margin", frame.margin, 4 * REACH, MAX_CYCLE),
+        ]
+    return [
+        ("frame.samples_per_symbol", waveform.samples_per_symbol, 2, 64),
+        ("frame.roll_off", waveform.roll_off, 0.1, 1),
+        ("frame.offset", waveform.offset, -0.5, 0.5),
+    ]
 
 
 def check_tick(tick: int) -> None:
@@ -135,6 +153,17 @@ class GrantGuard:
             math.hypot(weight.real, weight.imag) <= _MAX_WEIGHT for weight in task.weights
         ):
             raise GuardError(f"refused a weight beyond {_MAX_WEIGHT:g}")
+        if (
+            isinstance(task, Data)
+            and len(task.weights) != 2
+            and len(task.weights) * task.width != 2 * self._frame.subcarriers
+        ):
+            raise GuardError(f"refused {len(task.weights)} weights for groups of {task.width}")
+        for count in (len(grant.shape) or 1, getattr(task, "width", 1)):
+            if self._frame.subcarriers % count:
+                raise GuardError(
+                    f"refused to divide {self._frame.subcarriers} subcarriers by {count}"
+                )
         if isinstance(task, Sound) and task.length:
             least = SYMBOLS_FOR_A_CODE * self._setup.codes
             if not least <= task.length <= self._frame.symbols:

@@ -63,10 +63,14 @@ class _Hop:
         arrays = (response.arrays() for response in responses.values())
         gains, variance, narrow = map(np.array, zip(*arrays, strict=True))
         before = self.narrow[rows]
-        self.narrow[rows] = np.where(narrow > 2 * before, narrow, narrow + _NARROW_MEMORY * (before - narrow))
+        self.narrow[rows] = np.where(
+            narrow > 2 * before, narrow, narrow + _NARROW_MEMORY * (before - narrow)
+        )
         self._age += 1
         may_change = self._age > _LEAST_SOUNDINGS or self._age == 2
-        if not (self._basis and self.tracker) or (may_change and self._basis.is_outgrown(gains, variance)):
+        if not (self._basis and self.tracker) or (
+            may_change and self._basis.is_outgrown(gains, variance)
+        ):
             self._basis = DelayBasis.measured(self._waveform, gains, variance)
             size, self._age = self._basis.vectors.shape[1], 1 + 2 * bool(self.tracker)
             self.tracker = LinkTracker(*shape, size, own_phases=self._own_phases)
@@ -99,7 +103,9 @@ class _Hop:
         """A link that has not been sounded since the basis changed is as it was last heard."""
         if not (self._basis and self.tracker):
             return self.heard
-        mean, variance = (x.reshape(*self.heard.variance.shape, -1) for x in self.tracker.at(time_s))
+        mean, variance = (
+            x.reshape(*self.heard.variance.shape, -1) for x in self.tracker.at(time_s)
+        )
         known = np.isfinite(variance[..., 0])
         return _Estimate(
             np.where(known[..., None], self._basis.expand(mean), self.heard.gains),
@@ -214,7 +220,9 @@ class BandEstimator:
         )
 
         self._width = csi.group_width or channels.widest(self._width)
-        band = Band(channels, self._channels(rows, present, *variances), channels.groups(self._width))
+        band = Band(
+            channels, self._channels(rows, present, *variances), channels.groups(self._width)
+        )
         alone = self._channels(rows, heard, heard.f.variance, heard.through.variance)
         middle = len(band.groups) // 2
         return Forecast(
@@ -235,7 +243,10 @@ class BandEstimator:
         self, rows: list[int], links: _Links, f_variance: Reals, variance: Reals
     ) -> SubcarrierChannels:
         to_f, to_link = self._units(links)
-        gains, variance = np.moveaxis(links.through.gains, -1, 0) * np.sqrt(to_link), variance * to_link
+        gains, variance = (
+            np.moveaxis(links.through.gains, -1, 0) * np.sqrt(to_link),
+            variance * to_link,
+        )
         return SubcarrierChannels(
             links.f.gains[:, 0].T * np.sqrt(to_f),
             gains[..., 1:],

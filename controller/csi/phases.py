@@ -24,10 +24,13 @@ def phase_step(
 
     `heard` is (W, M, K), and has been `turned` by φ already. `variance` is p, (W, K), and `inverse`
     is A, (M, K, W, W). Each receiver's θ is eliminated first, so the work is linear in M.
+    If a link has P values, `heard` and `inverse` have K·P in the place of K.
     """
-    count, rows, columns = heard.shape
+    (count, rows, _), columns = heard.shape, turned.shape[1]
     y, identity = heard.transpose(1, 2, 0), np.eye(count)
     form = inverse * y.conj()[..., None] * y[..., None, :]
+    if heard.shape[2] > columns:
+        form = form.reshape(rows, columns, -1, count, count).sum(axis=2)
     gradient, hessian = form.sum(axis=-1).imag, form.real
     prior = 1 / (2 * variance.T.clip(_LEAST_VARIANCE))
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from controller.agents.events import EventLog
 from controller.agents.states import NodeTable, State
+from controller.csi.band_estimator import BandEstimator
 from controller.csi.calibration import (
     QUIET_SHARE,
     Calibration,
@@ -26,6 +27,7 @@ from controller.timing.scheduler import Scheduler
 from nodes.arrays import Reals
 from nodes.errors import sentences
 from nodes.messages import Failure, Sound, SoundedLinks, SourceLink
+from nodes.phy.waveforms.ofdm import Ofdm
 
 _PROBE_CYCLES = 200
 _TOO_LITTLE = 2_000  # a destination's `precision`, which leaves 0.14 dB rms in a prediction
@@ -58,7 +60,7 @@ class Sounder:
         # These are made anew by each start-up.
         self._plan: PowerPlan
         self._calibration: Calibration
-        self._estimator: Estimator
+        self._estimator: Estimator | BandEstimator
         self._presence: Presence
         self._probed_at: float
 
@@ -150,7 +152,12 @@ class Sounder:
         settings, self._plan = self._settings, plan
         start_up(settings, plan, self._scheduler)
         self._calibration = calibrate(settings, plan, self._relays_off, self._scheduler)
-        self._estimator, self._presence = Estimator(settings, plan), Presence(settings)
+        waveform, self._presence = settings.frame.waveform, Presence(settings)
+        self._estimator = (
+            BandEstimator(settings, plan, waveform)
+            if isinstance(waveform, Ofdm)
+            else Estimator(settings, plan)
+        )
         self._latest = Sounding(self.cycle, None, (), {}, {}, started_up_in=self._calibration.cycle)
         self._probed_at = -math.inf
         self._must_start_up = False

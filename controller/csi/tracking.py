@@ -77,9 +77,11 @@ class LinkTracker:
     """Arrays are (receivers, transmitters).
 
     With `own_phases`, each receiver has a new phase in each sounding, which is of no account.
+    A link may have `size` values, which lie side by side in a row, and share its phases.
     """
 
-    def __init__(self, rows: int, columns: int, *, own_phases: bool = True) -> None:
+    def __init__(self, rows: int, columns: int, size: int = 1, *, own_phases: bool = True) -> None:
+        transmitters, columns, self._size = columns, columns * size, size
         self._shape, self._own_phases = (rows, columns), own_phases
         # Each of these has a first axis of soundings.
         self._times_s: Reals = np.zeros(0)
@@ -88,8 +90,8 @@ class LinkTracker:
         """With the phases taken out, and zero where a link was not sounded."""
         self._noise: Reals = np.zeros((0, rows, columns))
         """In one symbol."""
-        self._turned: Reals = np.zeros((0, columns))
-        self._phase_variance: Reals = np.zeros((0, columns))
+        self._turned: Reals = np.zeros((0, transmitters))
+        self._phase_variance: Reals = np.zeros((0, transmitters))
 
         self._count = np.zeros(self._shape, int)
         self.power: Reals = np.zeros(self._shape)
@@ -111,7 +113,7 @@ class LinkTracker:
 
         `phase_variance` is that of each transmitter's phase in it.
         """
-        sounded, no_turn = np.isfinite(variance), np.zeros(self._shape[1])
+        sounded, no_turn = np.isfinite(variance), np.zeros(self._turned.shape[1])
         heard = np.where(sounded, heard, 0)
         if self._own_phases:
             expected, spread = self.at(time_s)
@@ -171,7 +173,7 @@ class LinkTracker:
         inverse = inverse.reshape(*self._shape, count, count)
         theta, phi = phase_step(self._heard, inverse, self._turned, self._phase_variance)
         self._turned += phi
-        self._heard *= np.exp(1j * (theta[:, :, None] + phi[:, None]))
+        self._heard *= np.exp(1j * (theta[:, :, None] + phi[:, None].repeat(self._size, axis=-1)))
 
     def _weigh(self) -> None:
         """Bayes' rule for each link, with a prior that is what all links together favour."""

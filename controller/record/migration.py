@@ -23,7 +23,15 @@ _ADDED = {
         "budgets": {"stale_db REAL": "0.0", "transient_db REAL": "NULL"},
         "timings": {"air_time_s REAL": "NULL", "weights_age_s REAL": "NULL"},
     },
-    3: {"budgets": {"unpredicted_db REAL": "NULL", "foreseen_db REAL": "0.0"}},
+    3: {
+        "budgets": {
+            "unpredicted_db REAL": "NULL",
+            "foreseen_db REAL": "0.0",
+            "echoes_db REAL": "0.0",
+            "leakage_db REAL": "0.0",
+        },
+        "measurements": {"subcarriers BLOB": "NULL"},
+    },
 }
 
 

@@ -3,6 +3,13 @@
 FILE = "run.sqlite"
 FORMAT_VERSION = 3
 
+CHANNEL_COLUMNS = {
+    **dict.fromkeys(("f", "g", "d"), "<c16"),
+    **dict.fromkeys(("relay_noise", "destination_noise"), "<f8"),
+    **dict.fromkeys(("f_variance", "g_variance", "d_variance"), "<f4"),
+}
+"""Those of `soundings`, with their types. Each holds one group of subcarriers after another."""
+
 SURVEY_TABLES = (
     """CREATE TABLE visits (
     position TEXT, pass INTEGER, probe TEXT, attempts INTEGER, failure TEXT, f BLOB, links BLOB,
@@ -42,11 +49,13 @@ CREATE TABLE measurements (
     round INTEGER, scheme TEXT, destination TEXT, predicted_snr REAL,
     measured_snr REAL, measured_snr_low REAL, measured_snr_high REAL,
     bit_errors INTEGER, bits INTEGER, packets INTEGER, packet_errors INTEGER,
+    subcarriers BLOB,
     PRIMARY KEY (round, scheme, destination)) WITHOUT ROWID;
 CREATE TABLE budgets (
     round INTEGER, scheme TEXT, destination TEXT, estimation_db REAL, drift_db REAL,
     timing_db REAL, distortion_db REAL, interference_db REAL, unexplained_db REAL, drift_by BLOB,
     stale_db REAL, transient_db REAL, unpredicted_db REAL, foreseen_db REAL,
+    echoes_db REAL, leakage_db REAL,
     PRIMARY KEY (round, scheme, destination)) WITHOUT ROWID;
 CREATE TABLE timings (
     round INTEGER, scheme TEXT, sounding_s REAL, reports_s REAL, distribution_s REAL,

@@ -16,7 +16,7 @@ from controller.agents.events import Event
 from controller.agents.states import Node
 from controller.errors import RunError
 from controller.record.migration import upgrade
-from controller.record.schema import FILE, SCHEMA
+from controller.record.schema import CHANNEL_COLUMNS, FILE, SCHEMA
 from controller.results import CAUSES, Delivery, FrameResult, Round, Sounding
 from controller.settings import NetworkSettings
 
@@ -131,11 +131,10 @@ class Record:
     def _add_sounding(self, sounding: Sounding) -> None:
         key = self._round, sounding.cycle
         arrays: Sequence[bytes | None] = [None] * 8
-        if (channels := sounding.channels) is not None:
+        if groups := sounding.groups:
             arrays = [
-                *(_blob(links, "<c16") for links in (channels.f, channels.g, channels.d)),
-                *(_blob(n, "<f8") for n in (channels.relay_noise, channels.destination_noise)),
-                *(_blob(getattr(channels, f"{link}_variance"), "<f4") for link in "fgd"),
+                _blob([getattr(channels, name) for channels in groups], dtype)
+                for name, dtype in CHANNEL_COLUMNS.items()
             ]
         self._insert("soundings", [(*key, _json(sounding.destinations), *arrays, sounding.pilots)])
         self._insert(
@@ -155,8 +154,8 @@ class Record:
         key, sent = (self._round, frame.scheme), frame.transmission
         weights: Sequence[bytes | None] = [None] * 3
         if sent:
-            alpha = (sent.weights.alpha1, sent.weights.alpha3, sent.weights.alpha4)
-            weights = [_blob(w, "<c16") for w in (sent.weights.w1, sent.weights.w2, alpha)]
+            each = [(w.w1, w.w2, (w.alpha1, w.alpha3, w.alpha4)) for w in sent.group_weights]
+            weights = [_blob(column, "<c16") for column in zip(*each, strict=True)]
         direct = sent.weights.direct if sent else None
         cycles = frame.sounding.cycle, sent.cycle if sent else None
         modulation = sent.modulation if sent else result.modulation
@@ -175,7 +174,9 @@ class Record:
         for node in self._settings.destinations:
             measurement = frame.measurement(node.name)
             values = msgspec.structs.astuple(measurement) if measurement else (None,) * 7
-            rows.append((*key, node.name, frame.predicted_snr(node.name), *values))
+            found = sent.subcarriers.get(node.name) if sent else None
+            blob = found and _blob(found, "<f4")
+            rows.append((*key, node.name, frame.predicted_snr(node.name), *values, blob))
         self._insert("measurements", rows)
         if sent:
             seconds = frame.sounding.sounding_s, frame.sounding.reports_s, sent.distribution_s
@@ -193,6 +194,8 @@ class Record:
                         each.transient_db,
                         each.unpredicted_db,
                         each.foreseen_db,
+                        each.echoes_db,
+                        each.leakage_db,
                     )
                     for name, each in sent.budgets.items()
                 ],

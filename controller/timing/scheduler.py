@@ -55,14 +55,19 @@ class Scheduler:
         """Set the amplitude of the source's tracking burst. Until then the source is silent."""
         self._amplitude = amplitude
 
-    def submit(self, tasks: Mapping[str, Task], amplitude: float | None = None) -> Submission:
+    def submit(
+        self,
+        tasks: Mapping[str, Task],
+        amplitude: float | None = None,
+        shape: tuple[float, ...] = (),
+    ) -> Submission:
         """Grant the next cycle. `amplitude` is the first burst's, if that is not for tracking."""
         amplitude = self._amplitude if amplitude is None else amplitude
         data = any(isinstance(task, Data) for task in tasks.values())
         with self._dispatcher.lock:
             cycle, ready = self._timeline.claim(reserve_next=True), self.ready
             self.first_cycle = self.first_cycle or cycle
-            grants = {n: Grant(cycle, amplitude, tasks.get(n, Track()), data) for n in ready}
+            grants = {n: Grant(cycle, amplitude, tasks.get(n, Track()), data, shape) for n in ready}
             request = self._dispatcher.request({n: grants[n] for n in tasks if n in grants})
             self._dispatcher.tell({n: grant for n, grant in grants.items() if n not in tasks})
             lead_s = self._timeline.lead_s if self._timeline.real_time else None

@@ -17,6 +17,7 @@ from nodes.arrays import Reals
 from nodes.phy.measurement import Measurement
 from nodes.phy.modulation import BITS_PER_SYMBOL, Modulation, bit_error_rate
 from nodes.phy.packets import PACKET_BYTES
+from nodes.phy.subcarriers.measurement import equivalent_snr
 
 _MODULATIONS = list(BITS_PER_SYMBOL)
 _SNR_MEMORY = 0.7  # from one frame to the next
@@ -34,12 +35,13 @@ class _History:
     expected: Reals = field(default_factory=lambda: np.zeros(len(_MODULATIONS)))
     passed: Reals = field(default_factory=lambda: np.zeros(len(_MODULATIONS)))
 
-    def by_theory(self, predicted: float) -> Reals:
-        snr = np.array(predicted / 10 ** (self.shortfall_db / 10))
-        errors = np.array([float(bit_error_rate(snr, each)) for each in _MODULATIONS])
-        return np.asarray((1 - errors) ** (8 * PACKET_BYTES))
+    def by_theory(self, predicted: Reals | float) -> Reals:
+        """`predicted` may be by subcarrier. A packet lies on a few neighbours, which are alike."""
+        snr = np.atleast_1d(predicted) / 10 ** (self.shortfall_db / 10)
+        errors = np.array([bit_error_rate(snr, each) for each in _MODULATIONS])
+        return np.asarray(np.mean((1 - errors) ** (8 * PACKET_BYTES), axis=1))
 
-    def success(self, predicted: float) -> Reals:
+    def success(self, predicted: Reals | float) -> Reals:
         survival = (self.passed + _TRUST) / (self.expected + _TRUST)
         return np.clip(self.by_theory(predicted) * survival, 1e-12, 1)
 
@@ -48,7 +50,7 @@ class Adaptation:
     def __init__(self) -> None:
         self._histories: dict[str, _History] = defaultdict(_History)
 
-    def choose(self, predicted: Mapping[str, float]) -> Modulation:
+    def choose(self, predicted: Mapping[str, Reals | float]) -> Modulation:
         """A packet goes out until all have it: Σk (1 − Π (1 − (1 − p)^k)) times on average."""
         success = np.array([self._histories[name].success(snr) for name, snr in predicted.items()])
         all_have_it = np.prod(1 - (1 - success[..., None]) ** _SENDINGS, axis=0)
@@ -59,16 +61,17 @@ class Adaptation:
     def observe(
         self,
         modulation: Modulation,
-        predicted: Mapping[str, float],
+        predicted: Mapping[str, Reals | float],
         measurements: Mapping[str, Measurement],
         budgets: Mapping[str, Budget],
     ) -> None:
         used = np.array([each == modulation for each in _MODULATIONS])
         for name, found in measurements.items():
             history = self._histories[name]
-            if min(predicted[name], found.snr) > 0:
+            flat = float(equivalent_snr(np.atleast_1d(predicted[name])))
+            if min(flat, found.snr) > 0:
                 pulses_db = budgets[name].losses_db["interference"] if name in budgets else 0.0
-                steady_db = 10 * math.log10(predicted[name] / found.snr) - pulses_db
+                steady_db = 10 * math.log10(flat / found.snr) - pulses_db
                 history.shortfall_db += (1 - _SNR_MEMORY) * (steady_db - history.shortfall_db)
             expected = found.packets * history.by_theory(predicted[name])
             passed = found.packets - found.packet_errors

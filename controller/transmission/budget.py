@@ -7,19 +7,20 @@ exceeds what a step can account for is unexplained.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from controller.beamforming import Weights, snr
+from controller.beamforming import Weights
 from controller.results import CAUSES, Budget, Cause, Sounding
 from controller.transmission import sensitivity
 from nodes.arrays import Mask, Reals
 from nodes.messages import Measured, SourceLink
-from nodes.phy.frame import PILOTS_IN_GROUP, FrameFormat
+from nodes.phy.frame import FrameFormat
 from nodes.phy.levels import COARSE
 from nodes.phy.protocols import PROTOCOLS, RelayProtocol
+from nodes.phy.subcarriers.measurement import equivalent_snr
 
 Charge = tuple[float, Mapping[Cause, float]]
 """A loss in decibels, and the proportions in which causes share it."""
@@ -30,6 +31,7 @@ _SUSPECT_DB = 0.3
 _MISSED = 0.3  # of an impairment, which may pass for plain noise
 _COMPRESSION = 3.0  # a cubic amplifier loses this times √(distortion / signal) of its gain
 _CANCELLING_DB = 3.0
+_MOST_GROUPS = 8
 _CHANCE = 20.0  # noise powers over a burst's symbols, that an impairment's fit takes by chance
 
 
@@ -53,7 +55,9 @@ class _Expected:
 class _Received:
     """One destination's bursts. Arrays have a value for each, over that burst's plain noise."""
 
-    def __init__(self, frame: FrameFormat, found: Measured, protocol: RelayProtocol) -> None:
+    def __init__(
+        self, frame: FrameFormat, found: Measured, protocol: RelayProtocol, fits: int
+    ) -> None:
         bursts = [burst for burst in found.bursts if burst and burst.noise > 0]
         self.signal = np.array([max(each.signal, 0) / each.noise for each in bursts])
         self.signal /= min(len(bursts), protocol.BURSTS) or 1  # other symbols do not add up
@@ -66,6 +70,12 @@ class _Received:
         self.snr, self.sinr = self.signal.sum(), np.sum(self.signal / self.disturbance)
         self.gains = len(bursts) - 1 + protocol.BEAMS
         """How many the detector estimates."""
+        self.fits = fits
+        """The groups of subcarriers, in each of which it does so."""
+        timing = np.array([(each.timing, each.leakage) for each in bursts]).reshape(-1, 2)
+        whole, leakage = self.signal / [each.noise for each in bursts] @ timing
+        self.leakage = float(leakage / whole) if leakage else 0.0
+        """Its share of the timing."""
 
     @property
     def taken(self) -> dict[Cause, float]:
@@ -77,21 +87,21 @@ class _Received:
 def explain(
     frame: FrameFormat,
     sounding: Sounding,
-    weights: Weights,
+    weights: Sequence[Weights],
     age_s: float,
     found: Mapping[str, Measured],
 ) -> dict[str, Budget]:
     """Return the budget of each destination that measured any signal."""
     budgets = {}
     coarse = {name: r.result for name, r in sounding.reports.items() if r.rounding > COARSE}
-    coarse_relay = not weights.direct and any(isinstance(r, SourceLink) for r in coarse.values())
+    coarse_relay = not weights[0].direct and any(isinstance(r, SourceLink) for r in coarse.values())
     assert sounding.forecast is not None
-    as_sounded = snr(sounding.forecast.present, weights).tolist()
+    as_sounded = equivalent_snr(sounding.forecast.subcarrier_snr(weights, present=True)).tolist()
     for name, expected, unmoved in zip(
         sounding.destinations, _expect(sounding, weights, age_s), as_sounded, strict=True
     ):
         if name in found:
-            received = _Received(frame, found[name], PROTOCOLS[weights.protocol])
+            received = _Received(frame, found[name], PROTOCOLS[weights[0].protocol], len(weights))
             if min(expected.snr, received.sinr, found[name].measurement.snr_low) > 0:
                 losses = _losses(frame, expected, received, found[name].measurement.snr)
                 if coarse_relay or name in coarse:
@@ -105,6 +115,8 @@ def explain(
                     transient_db=transient_db,
                     unpredicted_db=float(losses["drift"] * expected.motion.sum() / blame.sum()),
                     foreseen_db=_db(expected.snr / unmoved) if unmoved > 0 else 0.0,
+                    echoes_db=losses["timing"] * (1 - received.leakage) * (frame.subcarriers > 1),
+                    leakage_db=losses["timing"] * received.leakage,
                 )
     return budgets
 
@@ -142,19 +154,25 @@ def may_hide_distortion(budget: Budget) -> bool:
     return budget.losses_db["unexplained"] + budget.losses_db["distortion"] > _SUSPECT_DB
 
 
-def _expect(sounding: Sounding, weights: Weights, age_s: float) -> list[_Expected]:
-    assert sounding.channels is not None
-    assert sounding.uncertainty is not None
-    s, uncertainty = sensitivity.sensitivity(sounding.channels, weights), sounding.uncertainty
-    squares = np.maximum(s.snr, 1e-30) ** 2
-    by_cause = (
-        sensitivity.from_estimation(s, uncertainty) / squares,
-        sensitivity.from_motion(s, uncertainty, age_s) / squares[:, None],
-        sensitivity.from_phases(s, uncertainty) / squares[:, None],
-        sensitivity.from_interference(s, uncertainty) / squares,
-        sensitivity.from_compression(s, sounding.compression) / squares,
-    )
-    return list(map(_Expected, s.snr, *by_cause))
+def _expect(sounding: Sounding, weights: Sequence[Weights], age_s: float) -> list[_Expected]:
+    """The relative errors are the means over some groups of subcarriers, spread over the band."""
+    assert sounding.forecast is not None
+    uncertainty = sounding.forecast.uncertainty
+
+    def by_cause(group: int) -> tuple[Reals, ...]:
+        s = sensitivity.sensitivity(sounding.groups[group], weights[group])
+        squares = np.maximum(s.snr, 1e-30) ** 2
+        return (
+            sensitivity.from_estimation(s, uncertainty) / squares,
+            sensitivity.from_motion(s, uncertainty, age_s) / squares[:, None],
+            sensitivity.from_phases(s, uncertainty) / squares[:, None],
+            sensitivity.from_interference(s, uncertainty) / squares,
+            sensitivity.from_compression(s, sounding.compression) / squares,
+        )
+
+    each = map(by_cause, range(0, len(weights), math.ceil(len(weights) / _MOST_GROUPS)))
+    means = (np.mean(cause, axis=0) for cause in zip(*each, strict=True))
+    return list(map(_Expected, equivalent_snr(sounding.forecast.subcarrier_snr(weights)), *means))
 
 
 def _losses(
@@ -200,7 +218,12 @@ def _in_the_links(frame: FrameFormat, expected: _Expected, received: _Received) 
 
 def _pilot_noise_db(frame: FrameFormat, received: _Received) -> float:
     """1 + (1 + K / sinr) / N, for K gains that are estimated from N pilots."""
-    return _db(1 + (1 + received.gains / received.sinr) / (frame.groups * PILOTS_IN_GROUP))
+    return _db(
+        1
+        + (1 + received.gains / received.sinr)
+        / (frame.symbols - frame.data_symbols)
+        * received.fits
+    )
 
 
 def _in_the_detector(received: _Received, rest_db: float) -> Charge:

@@ -19,6 +19,12 @@ def code(frame: FrameFormat, index: int, length: int | None = None) -> Samples:
     return sounding.code(frame, index, length)
 
 
+def most_codes(frame: FrameFormat) -> int:
+    """Return how many transmitters a burst can sound."""
+    least = (by_subcarrier if frame.subcarriers > 1 else sounding).SYMBOLS_FOR_A_CODE
+    return int(frame.symbols // frame.subcarriers // least)
+
+
 def code_fit(frame: FrameFormat, codes: int) -> CodeFit:
     return by_subcarrier.SubcarrierCodeFit(codes) if frame.subcarriers > 1 else FlatCodeFit(codes)
 

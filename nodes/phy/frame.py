@@ -7,7 +7,8 @@ Each receiver looks at its noise as the gap begins. A frame is followed by a sho
 which every transmitter sends its code. In a cycle with no frame, the codes fill the second burst.
 
 A burst is a row of groups, each of 16 data, 16 pilot and 16 data symbols. Neighbouring symbols
-form the pair of two slots.
+form the pair of two slots. On many subcarriers each has such a row, and they follow each other
+in a burst's array.
 """
 
 import hashlib
@@ -24,8 +25,9 @@ from numpy.typing import NDArray
 from nodes.arrays import Bits, Samples
 from nodes.phy.levels import TX_PEAK
 from nodes.phy.modulation import map_bits
-from nodes.phy.waveforms.base import Waveform
-from nodes.phy.waveforms.single_carrier import SingleCarrier, SingleCarrierModem
+from nodes.phy.waveforms.base import Modem, Waveform
+from nodes.phy.waveforms.ofdm import Ofdm
+from nodes.phy.waveforms.single_carrier import SingleCarrier
 
 GROUP = 48
 PILOTS_IN_GROUP = 16
@@ -44,19 +46,19 @@ class FrameFormat(Struct, frozen=True, kw_only=True):
     """Silence sent, and time listened, on each side of a burst. All delays must fit in it."""
     sounding_groups: int = 8
     """Of the short sounding, which has margins of its own."""
-    waveform: SingleCarrier = SingleCarrier()
+    waveform: SingleCarrier | Ofdm = SingleCarrier()
 
     @classmethod
     def from_stored(cls, stored: Mapping[str, Any]) -> "FrameFormat":
         """Return the format that `stored` gave for a record or a capture."""
-        return convert({**stored, "waveform": stored}, cls)
+        return convert({**stored, "waveform": {"waveform": "single-carrier", **stored}}, cls)
 
     def stored(self) -> dict[str, Any]:
         keys: dict[str, Any] = to_builtins(self)
         waveform: dict[str, Any] = keys.pop("waveform")
         return keys | waveform
 
-    def modem(self, tuning_error: float = 0.0, carrier: float = math.inf) -> SingleCarrierModem:
+    def modem(self, tuning_error: float = 0.0, carrier: float = math.inf) -> Modem:
         return self.waveform.modem(self, tuning_error, carrier)
 
     def band_hz(self, carrier_hz: float, sample_rate: float) -> tuple[float, float]:
@@ -71,16 +73,20 @@ class FrameFormat(Struct, frozen=True, kw_only=True):
         return TX_PEAK**2 / 10 ** (back_off_db / 10)
 
     @property
+    def subcarriers(self) -> int:
+        return self.waveform.subcarriers
+
+    @property
     def symbols(self) -> int:
-        return self.groups * GROUP
+        return self.subcarriers * self.groups * GROUP
 
     @property
     def data_symbols(self) -> int:
-        return self.groups * (GROUP - PILOTS_IN_GROUP)
+        return self.subcarriers * self.groups * (GROUP - PILOTS_IN_GROUP)
 
     @property
     def burst(self) -> int:
-        return self.waveform.ticks(self.symbols)
+        return self.waveform.ticks(self.groups * GROUP)
 
     @property
     def window(self) -> int:
@@ -138,7 +144,7 @@ def known_qpsk(label: str, count: int) -> Samples:
 @lru_cache(maxsize=4)
 def pilots(frame: FrameFormat) -> Samples:
     """Return the pilot symbols, (groups, 16)."""
-    return known_qpsk("pilots", frame.groups * PILOTS_IN_GROUP).reshape(frame.groups, -1)
+    return known_qpsk("pilots", frame.symbols - frame.data_symbols).reshape(-1, PILOTS_IN_GROUP)
 
 
 @lru_cache(maxsize=4)
@@ -155,7 +161,7 @@ def pilot_part(burst: Samples) -> Samples:
 def assemble(frame: FrameFormat, data: Samples) -> Samples:
     """Return the first burst u for the data (s1, s2, ...): pairs (s1, s2*) around the pilots."""
     burst = np.empty(frame.symbols, np.complex64)
-    burst[data_places(frame.groups)] = conjugate_second(data)
+    burst[data_places(frame.symbols // GROUP)] = conjugate_second(data)
     pilot_part(burst)[:] = pilots(frame)
     return burst
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from msgspec import Struct
 
-from nodes.arrays import Bits, Reals, Samples, mean_power
+from nodes.arrays import Bits, Mask, Reals, Samples, mean_power
 from nodes.phy.frame import FrameFormat, conjugate_second, data_part, known_bits
 from nodes.phy.modulation import BITS_PER_SYMBOL, Modulation, decide_bits
 from nodes.phy.packets import PACKET_BYTES
@@ -38,10 +38,15 @@ def payload(frame: FrameFormat, seed: int, modulation: Modulation, burst: int = 
 def measure(bursts: Samples, sent: Samples, bits: Bits, modulation: Modulation) -> Measurement:
     """Return the SNR and the bit errors of one detected burst, or of one in each row."""
     decided = [decide_bits(data_part(burst), modulation) for burst in np.atleast_2d(bursts)]
-    wrong, size = np.array(decided) != bits, 8 * PACKET_BYTES
-    spoilt = wrong[:, : wrong.shape[1] // size * size].reshape(-1, size).any(axis=1)
-    counts = int(wrong.sum()), bits.size, spoilt.size, int(spoilt.sum())
+    counts = count_errors(np.array(decided) != bits)
     return Measurement(*snr_interval(bursts.ravel(), sent.ravel()), *counts)
+
+
+def count_errors(wrong: Mask) -> tuple[int, int, int, int]:
+    """Return the counts of a `Measurement`, given which bits of each burst are wrong."""
+    size = 8 * PACKET_BYTES
+    spoilt = wrong[:, : wrong.shape[1] // size * size].reshape(-1, size).any(axis=1)
+    return int(wrong.sum()), wrong.size, spoilt.size, int(spoilt.sum())
 
 
 def snr_interval(

@@ -9,6 +9,7 @@ from nodes.arrays import Samples
 from nodes.phy.frame import GROUP, FrameFormat
 from nodes.phy.levels import NOISE_FLOOR, rounding_share, split_noise
 from nodes.phy.spectrum import power_spectrum
+from nodes.phy.subcarriers.noise import split_by_subcarrier
 
 _FLOOR_BURSTS = 2
 _PULSE_BURSTS = 8
@@ -19,7 +20,10 @@ class NoiseMeter:
 
     def __init__(self, frame: FrameFormat) -> None:
         self._frame = frame
-        self._powers: deque[float] = deque(maxlen=_PULSE_BURSTS * frame.groups)
+        self._block = GROUP if frame.subcarriers == 1 else frame.subcarriers
+        """The symbols that lie together in time: a group, or one of each subcarrier."""
+        self._blocks = frame.symbols // self._block
+        self._powers: deque[float] = deque(maxlen=_PULSE_BURSTS * self._blocks)
         self._samples: list[Samples] = []
         self._spectrum = b""
         self.floor = math.nan
@@ -36,11 +40,15 @@ class NoiseMeter:
         self.floor = math.nan
 
     def add(self, symbols: Samples) -> None:
-        self._powers.extend((np.abs(symbols) ** 2).reshape(-1, GROUP).mean(axis=1).tolist())
+        blocks = symbols.reshape(-1, GROUP)
+        if self._frame.subcarriers > 1:  # a sounding reports those with a narrow interferer
+            rows = symbols.reshape(self._frame.subcarriers, -1)
+            blocks = rows[split_by_subcarrier(rows).narrow == 0].T
+        self._powers.extend((np.abs(blocks) ** 2).mean(axis=1).tolist())
         powers = np.array(self._powers)
-        latest = powers[-_FLOOR_BURSTS * self._frame.groups :]
-        self.floor = max(split_noise(latest, GROUP)[0], NOISE_FLOOR)
-        self.interference = split_noise(powers, GROUP)[1] / self.floor
+        latest = powers[-_FLOOR_BURSTS * self._blocks :]
+        self.floor = max(split_noise(latest, self._block)[0], NOISE_FLOOR)
+        self.interference = split_noise(powers, self._block)[1] / self.floor
 
     def add_samples(self, samples: Samples) -> None:
         """Each time that they fill a burst, they give a spectrum and the rounding."""

@@ -81,9 +81,7 @@ class Arrival:
 class CodeFit(Protocol):
     """One destination's estimator. `modem` is its waveform's, for the window's format."""
 
-    def links(
-        self, modem: Any, window: Window, sync: Sync, length: int | None = None
-    ) -> Links:
+    def links(self, modem: Any, window: Window, sync: Sync, length: int | None = None) -> Links:
         """Fit all codes at one common arrival and frequency, near those of `sync`."""
 
     def arrivals(self, modem: Any, window: Window, cfo: float) -> list[Arrival]:

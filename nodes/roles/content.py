@@ -1,5 +1,6 @@
 """What a data frame carries, and what a destination makes of it. There is no I/O here."""
 
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -9,9 +10,12 @@ from nodes.messages import Data, Measured
 from nodes.phy import packets
 from nodes.phy.frame import GROUP, FrameFormat, assemble, data_part, data_places
 from nodes.phy.impairments import measure_impairments
-from nodes.phy.measurement import Measurement, measure, payload, snr_interval
+from nodes.phy.measurement import Measurement, count_errors, payload, snr_interval
 from nodes.phy.modulation import BITS_PER_SYMBOL, Modulation, decide_bits, map_bits
 from nodes.phy.protocols import PROTOCOLS, ProtocolName
+from nodes.phy.subcarriers.impairments import measure_bursts
+from nodes.phy.subcarriers.measurement import by_subcarrier, subcarrier_snrs
+from nodes.phy.waveforms.ofdm import Ofdm
 
 _CONSTELLATION_POINTS = 512
 
@@ -24,38 +28,57 @@ def data_bursts(frame: FrameFormat, task: Data) -> Samples:
     return _symbols(frame, task.modulation, bits)
 
 
+def by_group(slots: Callable[..., Samples], burst: Samples, weights: Sequence[complex]) -> Samples:
+    """Return a protocol's `slots` of a burst, with each group's own pair of `Data.weights`."""
+    pairs = np.array(weights, burst.dtype).reshape(-1, 2, 1)
+    return slots(burst.reshape(len(pairs), -1), pairs[:, 0], pairs[:, 1]).ravel()
+
+
 def evaluate(
     frame: FrameFormat, task: Data, first: Samples | None, second: Samples, noise: float
 ) -> Measured:
-    """Detect and measure the two bursts' symbols. `noise` serves only `measure_impairments`."""
+    """Detect and measure the two bursts' symbols. `noise` serves only the `Impairments`."""
     protocol = PROTOCOLS[task.protocol]
-    detected = protocol.detect(frame, first, second)
+    detected = protocol.detect(frame, first, second, task.width)
     seeded = _test_data(frame, task.seed, task.modulation, task.protocol)
     bits, sent = seeded[0][-len(detected) :], seeded[1][-len(detected) :]
+    decided = np.array([decide_bits(data_part(row), task.modulation) for row in detected])
     pieces: list[tuple[int, bytes]] = []
+    known = np.ones(sent.shape, bool)
     if task.packets is None:
-        measurement = measure(detected, sent, bits, task.modulation)
+        counts = count_errors(decided != bits)
     else:
-        decided = np.array([decide_bits(data_part(row), task.modulation) for row in detected])
         pieces, bits, known_bits = packets.unpack(decided, bits)
         known = _known_pairs(frame, task, known_bits)
         sent = _symbols(frame, task.modulation, bits) * known
-        # Packets pass where the noise was low, so each group counts alike, however much is known.
-        counts = known.reshape(-1, GROUP).sum(axis=1)
-        interval = snr_interval(detected[known], sent[known], np.repeat(1 / counts, counts))
         count = len(detected) * packets.packets_in_a_burst(frame, task.modulation)
-        measurement = Measurement(*interval, 0, 0, count, count - len(pieces))
+        counts = 0, 0, count, count - len(pieces)
+
     noise = 0.0 if task.thorough else noise
+    bursts = [] if first is None else [(first, sent[0], 1, noise)]
+    bursts.append((second, sent[-1], protocol.BEAMS, noise * (1 + task.relayed_noise)))
+    each_snr = each_errors = b""
+    if isinstance(frame.waveform, Ofdm):
+        rows = [by_subcarrier(each, frame.subcarriers) for each in (detected, sent, known)]
+        snrs, interval = subcarrier_snrs(*rows)
+        errors = by_subcarrier(decided != bits, frame.subcarriers).sum(axis=1)
+        each_snr, each_errors = (x.astype("<f4").tobytes() for x in (snrs, errors))
+        parts = measure_bursts(frame.waveform, bursts, protocol.BURSTS == 1)
+    else:
+        # Packets pass where the noise was low, so each group counts alike, however much is known.
+        sizes = known.reshape(-1, GROUP).sum(axis=1)
+        weights = None if task.packets is None else np.repeat(1 / sizes, sizes)
+        interval = snr_interval(detected[known], sent[known], weights)
+        parts = [measure_impairments(frame, *burst) for burst in bursts]
+    points = data_part(detected[0])
+    step = max(points.size // _CONSTELLATION_POINTS, 1) if frame.subcarriers > 1 else 1
     return Measured(
-        measurement,
-        data_part(detected[0])[:_CONSTELLATION_POINTS].astype("<c8").tobytes(),
-        (
-            None if first is None else measure_impairments(frame, first, sent[0], 1, noise),
-            measure_impairments(
-                frame, second, sent[-1], protocol.BEAMS, noise * (1 + task.relayed_noise)
-            ),
-        ),
+        Measurement(*interval, *counts),
+        points[::step][:_CONSTELLATION_POINTS].astype("<c8").tobytes(),
+        (None if first is None else parts[0], parts[-1]),
         pieces,
+        subcarrier_snr=each_snr,
+        subcarrier_bit_errors=each_errors,
     )
 
 
@@ -76,5 +99,5 @@ def _known_pairs(frame: FrameFormat, task: Data, known_bits: Mask) -> Mask:
     """Return which symbols are pilots, or lie in a pair whose bits are all known."""
     pairs = known_bits.reshape(len(known_bits), -1, 2 * BITS_PER_SYMBOL[task.modulation])
     known = np.ones((len(known_bits), frame.symbols), bool)
-    known[:, data_places(frame.groups)] = np.repeat(pairs.all(axis=-1), 2, axis=1)
+    known[:, data_places(frame.symbols // GROUP)] = np.repeat(pairs.all(axis=-1), 2, axis=1)
     return known

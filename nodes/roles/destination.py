@@ -106,7 +106,9 @@ class Destination:
         return replace(measured, links=self._reported(links))
 
     def _reported(self, links: Links) -> SoundedLinks:
-        return SoundedLinks(links.gains.tolist(), links.variance, self._transceiver.noise.floor)
+        return SoundedLinks(
+            links.gains.tolist(), links.variance, self._transceiver.noise.floor, links.response
+        )
 
     def _hear(self, nominal: int, *parts: FrameFormat) -> list[Window]:
         windows = self._transceiver.hear_parts(nominal, *parts)

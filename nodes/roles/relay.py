@@ -4,12 +4,13 @@ import math
 
 from nodes.arrays import Samples
 from nodes.messages import Calibrate, Data, Follow, Grant, Listen, Open, SetLevel, Sound, SourceLink
-from nodes.phy import sounding
+from nodes.phy import estimators
 from nodes.phy.frame import FrameFormat
 from nodes.phy.protocols import PROTOCOLS
 from nodes.phy.sync.acquisition import Window
 from nodes.phy.sync.source_tracker import Lock
 from nodes.radios.base import UnlockedError
+from nodes.roles.content import by_group
 from nodes.roles.tracking import SourceReceiver
 from nodes.transceiver import Transceiver
 
@@ -60,13 +61,13 @@ class Relay:
             raise UnlockedError(
                 "it has lost its lock on the source, and stayed silent", to="source"
             )
-        forwarded = PROTOCOLS[task.protocol].relay_slots(lock.symbols, *task.weights)
+        forwarded = by_group(PROTOCOLS[task.protocol].relay_slots, lock.symbols, task.weights)
         power = task.sounding_power
         code = lock.phasor * self._code(self._frame.short, power) if power else None
         self._send(first, lock.phasor * forwarded, task.power, task.advance, code)
 
     def _code(self, frame: FrameFormat, power: float, length: int | None = None) -> Samples:
-        return math.sqrt(power) * sounding.code(frame, self._index, length)
+        return math.sqrt(power) * estimators.code(frame, self._index, length)
 
     def _send(
         self,

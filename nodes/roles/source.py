@@ -2,12 +2,14 @@
 
 import math
 
+import numpy as np
+
 from nodes.arrays import Samples
 from nodes.messages import Calibrate, Data, Grant, Open, SetLevel, Sound
-from nodes.phy import sounding
+from nodes.phy import estimators
 from nodes.phy.frame import tracking_burst
 from nodes.phy.protocols import PROTOCOLS
-from nodes.roles.content import data_bursts
+from nodes.roles.content import by_group, data_bursts
 from nodes.transceiver import Transceiver
 
 
@@ -19,18 +21,21 @@ class Source:
     def queue(self, grant: Grant) -> None:
         frame, task = self._frame, grant.task
         bursts = data_bursts(frame, task) if isinstance(task, Data) else tracking_burst(frame)[None]
-        self._send(grant.amplitude * bursts[0], frame.first_window(grant.cycle), grant.amplitude**2)
+        first = bursts[0]
+        if grant.shape:
+            first = first * np.array(grant.shape, np.float32).repeat(first.size // len(grant.shape))
+        self._send(grant.amplitude * first, frame.first_window(grant.cycle), grant.amplitude**2)
 
         code = None
         match task:
             case SetLevel(power) | Calibrate(power):
-                second = math.sqrt(power) * sounding.code(frame, self._code)
+                second = math.sqrt(power) * estimators.code(frame, self._code)
             case Sound(power, _, length):
-                second = math.sqrt(power) * sounding.code(frame, self._code, length)
+                second = math.sqrt(power) * estimators.code(frame, self._code, length)
             case Data(power=power):
-                second = PROTOCOLS[task.protocol].source_slots(bursts[-1], *task.weights)
+                second = by_group(PROTOCOLS[task.protocol].source_slots, bursts[-1], task.weights)
                 if task.sounding_power:
-                    code = math.sqrt(task.sounding_power) * sounding.code(frame.short, self._code)
+                    code = math.sqrt(task.sounding_power) * estimators.code(frame.short, self._code)
             case _:
                 return
         self._send(second, frame.second_window(grant.cycle), power, code)

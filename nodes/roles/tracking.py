@@ -25,10 +25,13 @@ class SourceReceiver:
             grant.amplitude,
             grant.carries_data,
             tolerance if has_time else None,
+            grant.shape,
         )
         return lock
 
     def link(self, lock: Lock) -> SourceLink:
         cfo_hz = self._transceiver.sync.cfo * self._setup.radio.sample_rate
         noise, interference = self._transceiver.noise.floor, self._transceiver.noise.interference
-        return SourceLink(lock.f, lock.f_variance, noise, lock.phase_variance, cfo_hz, interference)
+        return SourceLink(
+            lock.f, lock.f_variance, noise, lock.phase_variance, cfo_hz, interference, lock.response
+        )

@@ -37,6 +37,7 @@ def measure_capture(path: str | os.PathLike[str]) -> Measurement:
             facts["direct_links"],
             protocol="direct" if facts["direct"] else "alamouti",
             packets=b"" if facts["packets"] else None,
+            width=facts.get("group_width", 1),
         )
     except OSError as error:
         raise InputError(f"cannot read {error.filename}: {error.strerror}") from error

@@ -55,6 +55,7 @@ class Capturer:
             "direct_links": task.direct_links,
             "direct": task.protocol == "direct",
             "packets": task.packets is not None,
+            "group_width": task.width,
         }
         recording = SigMFFile(
             data_file=samples,

@@ -12,12 +12,15 @@ from scipy.fft import next_fast_len
 
 from nodes.phy.frame import GROUP, FrameFormat
 from nodes.phy.sounding import SYMBOLS_FOR_A_CODE
+from nodes.phy.subcarriers import sounding as by_subcarrier
+from nodes.phy.waveforms.ofdm import Ofdm
 from nodes.phy.waveforms.single_carrier import SingleCarrier
 from nodes.radios.registry import BACKENDS
 from nodes.safety import MAX_CYCLE
 from nodes.units import parse_duration
 from testbed.config.clocks import LEAST_REACH_S, TURNAROUND, Search
 from testbed.config.document import Document
+from testbed.config.ofdm import check_waveform_keys, numerology
 from testbed.config.schema import MAX_GROUPS, MIN_GROUPS, ConfigFile
 
 MARGIN_SYMBOLS = 32
@@ -55,10 +58,12 @@ def guard_holding(sounding: int, margin: int) -> int:
 
 
 def least_parts(
-    margin: int, group: int, rate: int, transmitters: int, free_running: bool
+    margin: int, group: int, rate: int, transmitters: int, free_running: bool, ofdm: bool = False
 ) -> dict[str, tuple[int, str]]:
     """Return each part's least length, and why. `group` is a group's ticks in both bursts."""
     groups = max(math.ceil(SYMBOLS_FOR_A_CODE * transmitters / GROUP), MIN_GROUPS)
+    if ofdm:
+        groups = _ofdm_sounding_groups(transmitters)
     bursts = [(groups * group, f"a burst is too short to sound {transmitters} radios")]
     pause = least_pause(margin)
     pauses = [(pause, f"it must be at least {_in_words(pause, rate)}")]
@@ -71,7 +76,16 @@ def least_parts(
         groups = math.ceil(2 * (3 * reach - 2 * margin) / group)
         bursts.append((groups * group, reason))
         pauses.append((reach + 2 * margin + TURNAROUND, reason))
-    return {"groups": max(bursts), "gap": max(pauses), "guard": max(pauses)}
+    gap = guard = max(pauses)
+    if ofdm:  # whose groups are long
+        gap = max(gap, (pause + group // 2, "it must hold the look at the noise"))
+        ticks = _ofdm_sounding_groups(transmitters) * group // 2 + 4 * margin + 2 * TURNAROUND
+        guard = max(guard, (ticks, "it must hold the short sounding"))
+    return {"groups": max(bursts), "gap": gap, "guard": guard}
+
+
+def _ofdm_sounding_groups(transmitters: int) -> int:
+    return math.ceil(by_subcarrier.SYMBOLS_FOR_A_CODE * transmitters / GROUP)
 
 
 def with_longer_margin(frame: FrameFormat, ticks: int) -> dict[str, str]:
@@ -87,7 +101,14 @@ def with_longer_margin(frame: FrameFormat, ticks: int) -> dict[str, str]:
 
 def frame_format(config: ConfigFile, document: Document, rate: int, search: Search) -> FrameFormat:
     """Raises `InputError`, with values that work."""
-    design = _Design(config, rate, search)
+    check_waveform_keys(config.frame, document)
+    ofdm = None
+    if config.frame.waveform == "ofdm":
+        if config.csi.pilots:
+            problem = "with OFDM the codes fill whole groups of every subcarrier. Leave it out."
+            raise document.error(("csi", "pilots"), problem)
+        ofdm = numerology(config.frame, document, rate, max(search.cfos.values()))
+    design = _Design(config, rate, search, ofdm)
     frame = design.frame()
     if frame.cycle > MAX_CYCLE or frame.groups > MAX_GROUPS:
         raise document.error(
@@ -106,17 +127,22 @@ def frame_format(config: ConfigFile, document: Document, rate: int, search: Sear
 class _Design:
     """The nearest frame that works. Lengths are in ticks, and that of `groups` is both bursts'."""
 
-    def __init__(self, config: ConfigFile, rate: int, search: Search) -> None:
+    def __init__(self, config: ConfigFile, rate: int, search: Search, ofdm: Ofdm | None) -> None:
         self._config, self._given, self._rate, self._search = config, config.frame, rate, search
         self.moves: list[_Move] = []
-        self._waveform = self._fit_waveform()
+        self._ofdm, self._waveform = ofdm, ofdm or self._fit_waveform()
         self._group = 2 * self._waveform.ticks(GROUP)
         self._margin = self._fit_margin()
 
     def frame(self) -> FrameFormat:
         given, group, transmitters = self._given, self._group, 1 + len(self._config.network.relays)
         least = least_parts(
-            self._margin, group, self._rate, transmitters, self._search.free_running
+            self._margin,
+            group,
+            self._rate,
+            transmitters,
+            self._search.free_running,
+            bool(self._ofdm),
         )
         asked = {key: self._ticks(getattr(given, key)) for key in ("gap", "guard")}
         asked["groups"] = given.groups and given.groups * group
@@ -163,6 +189,8 @@ class _Design:
 
     def _sounding_groups(self, transmitters: int) -> tuple[int, int]:
         """Return the fewest of the short sounding, and how many it has if there is room."""
+        if self._ofdm:
+            return (_ofdm_sounding_groups(transmitters),) * 2
         pilots = self._config.csi.pilots
         fewest = math.ceil((pilots or SYMBOLS_FOR_A_CODE * transmitters) / GROUP)
         usual = round(self._at_this_rate(_USUAL.short.burst) / self._waveform.ticks(GROUP))
@@ -196,8 +224,10 @@ class _Design:
         return SingleCarrier(samples_per_symbol=step, roll_off=given.roll_off, offset=offset)
 
     def _fit_margin(self) -> int:
-        step, simulation = self._waveform.samples_per_symbol, self._config.simulation
+        step, simulation = math.ceil(self._waveform.samples_per_symbol), self._config.simulation
         needs = {"the pulse's tails": float(MARGIN_SYMBOLS * step)}
+        if self._ofdm:
+            needs["the prefix"] = 4.0 * self._ofdm.prefix
         if not BACKENDS[self._config.radio.backend].radiates:
             pipelines = 2 * (simulation.pipeline_delay + simulation.pipeline_spread)
             needs["simulation.pipeline_delay"] = pipelines / PIPELINE_SHARE
@@ -221,7 +251,10 @@ class _Design:
         """Return the parts of `floors`, each as long in time as at the usual rate."""
         parts = {key: self._at_this_rate(getattr(_USUAL, key)) for key in floors}
         if "groups" in floors:
-            parts["groups"] = self._bursts(max(parts["groups"], FEWEST_BY_DEFAULT), floors)
+            groups = max(parts["groups"], FEWEST_BY_DEFAULT)
+            if self._ofdm:
+                groups = 2 * self._at_this_rate(_USUAL.burst) // self._group
+            parts["groups"] = self._bursts(groups, floors)
         return {key: max(length, floors[key]) for key, length in parts.items()}
 
     def _shared(self, spare: int, floors: dict[str, int]) -> dict[str, int]:
@@ -242,6 +275,8 @@ class _Design:
         """Return the length for about as many groups, with a window that has a fast FFT."""
         fewest = floors["groups"] // self._group
         groups = min(groups, _MOST_BY_DEFAULT)
+        if isinstance(self._waveform, Ofdm):
+            return max(groups, fewest) * self._group
         near = range(groups, max(groups * 7 // 8, fewest - 1), -1)
         if groups <= fewest:
             groups, near = fewest, range(fewest, min(fewest * 9 // 8, MAX_GROUPS) + 1)

@@ -64,7 +64,7 @@ def _csi(config: ConfigFile, document: Document, frame: FrameFormat) -> CsiSetti
     if csi.pilots and not least <= csi.pilots <= frame.symbols:
         problem = f"it must be auto, or from {least} to a burst's {frame.symbols} symbols"
         raise document.error(("csi", "pilots"), problem)
-    return CsiSettings(**dict(csi))
+    return CsiSettings(**dict(csi), group_width=config.frame.group_width)
 
 
 def derived_seed(seed: int, purpose: str) -> int:

@@ -1,11 +1,9 @@
 """From a config's `frame` to OFDM's numerology, which is LTE's unless keys say otherwise."""
 
-from nodes.phy.waveforms.ofdm import REACH, SKIRT, Ofdm
+from nodes.phy.waveforms.ofdm import MAX_FFT_SIZE, REACH, SKIRT, Ofdm
 from nodes.units import parse_duration
 from testbed.config.document import Document
 from testbed.config.schema import FrameConfig
-
-MAX_FFT_SIZE = 4096
 
 _LTE_SPACING_HZ = 15e3
 _LTE_SUBCARRIERS = {128: 72, 256: 180, 512: 300, 1024: 600, 1536: 900, 2048: 1200}

@@ -6,7 +6,7 @@ from typing import Annotated, Any, get_args
 from pydantic import BeforeValidator, Field, PlainSerializer, field_validator
 
 from controller.settings import CsiSettings, ModulationChoice, Timing
-from nodes.phy.frame import FrameFormat
+from nodes.phy.waveforms.single_carrier import SingleCarrier
 from nodes.radios.base import ClockSource
 from nodes.radios.registry import BACKENDS
 from nodes.units import Power, parse_gain
@@ -21,7 +21,7 @@ from testbed.config.survey import SurveyConfig
 MIN_GROUPS, MAX_GROUPS = 4, 4096
 WAVEFORMS = ("single-carrier", "ofdm")
 
-_FRAME, _TIMING, _CSI = FrameFormat(), Timing(), CsiSettings()
+_TIMING, _CSI = Timing(), CsiSettings()
 _AUTO = PlainSerializer(lambda value: value or "auto")
 _MODULATION_ALIASES = {"4qam": "qpsk", "psk8": "8psk", "qam16": "16qam", "qam64": "64qam"}
 _Modulation = Annotated[ModulationChoice, f.choice(get_args(ModulationChoice), _MODULATION_ALIASES)]
@@ -99,8 +99,8 @@ class FrameConfig(f.Section):
     groups: Annotated[
         Annotated[int, Field(ge=1, le=MAX_GROUPS)] | None, f.unless("auto"), _AUTO
     ] = None
-    samples_per_symbol: int = Field(default=_FRAME.waveform.samples_per_symbol, ge=3, le=64)
-    roll_off: float = Field(default=_FRAME.waveform.roll_off, ge=0.1, le=1)
+    samples_per_symbol: int = Field(default=SingleCarrier().samples_per_symbol, ge=3, le=64)
+    roll_off: float = Field(default=SingleCarrier().roll_off, ge=0.1, le=1)
     offset: f.Offset = None
     gap: f.Length = None
     guard: f.Length = None

@@ -15,11 +15,14 @@ from numpy.typing import NDArray
 
 from controller.beamforming import Weights
 from controller.record import FILE, FORMAT_VERSION
+from nodes.phy.frame import FrameFormat
+from nodes.phy.waveforms.ofdm import Ofdm
 from testbed.errors import InputError
 from testbed.records.columns import measurement_columns
 from testbed.records.database import has_log, reading, select
 from testbed.records.rows import (
     AIR_TIMES,
+    BLOBS,
     LOSSES,
     MEASURED,
     TIMINGS,
@@ -136,6 +139,14 @@ class Run:
         """Whether the config had `modulation: auto`, outside any sweep."""
         return self.about.get("modulation") == "auto"
 
+    @functools.cached_property
+    def subcarriers_hz(self) -> NDArray[np.float64]:
+        """Each subcarrier's distance from the middle of the band. A single carrier has one, at 0."""
+        about = self.about
+        waveform = FrameFormat.from_stored(about["frame"]).waveform
+        cycles = waveform.frequencies if isinstance(waveform, Ofdm) else [0.0]
+        return np.asarray(np.multiply(cycles, about["sample_rate"]), np.float64)
+
     @property
     def last_round(self) -> int:
         """Zero if there is none yet."""
@@ -160,7 +171,7 @@ class Run:
                 *batch,
             )
             found: dict[tuple[int, str], dict[str, list[Any]]] = defaultdict(dict)
-            key, columns = "round, scheme, destination", ", ".join((*MEASURED, *LOSSES, "drift_by"))
+            key, columns = "round, scheme, destination", ", ".join((*MEASURED, *LOSSES, *BLOBS))
             tables = f"measurements LEFT JOIN budgets USING ({key})"
             query = f"SELECT {key}, {columns} FROM {tables} {among}"
             for number, scheme, destination, *values in self.select(query, *batch):
@@ -178,7 +189,7 @@ class Run:
         return measurement_columns(list(self.frames(rounds)), self.destinations)
 
     def weights(self, rounds: Sequence[int] | None = None) -> dict[tuple[int, str], Weights]:
-        """Return what was sent, by round and scheme."""
+        """Return what was sent, by round and scheme. With OFDM, see `Frame.group_weights`."""
         return {(f.round, f.scheme): f.weights for f in self.frames(rounds) if f.weights}
 
     def levels(self, rounds: Sequence[int] | None = None) -> Iterator[Level]:

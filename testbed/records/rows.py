@@ -13,7 +13,8 @@ from numpy.typing import NDArray
 from controller import results
 from controller.beamforming import Channels, PowerLimits, Weights
 from controller.beamforming.arguments import Floats
-from controller.results import CAUSES, Cause
+from controller.record.schema import CHANNEL_COLUMNS
+from controller.results import CAUSES, BySubcarrier, Cause
 
 MEASURED = (
     "predicted_snr",
@@ -28,8 +29,11 @@ MEASURED = (
     "transient_db",
     "unpredicted_db",
     "foreseen_db",
+    "echoes_db",
+    "leakage_db",
 )
 LOSSES = tuple(f"{cause}_db" for cause in CAUSES)
+BLOBS = ("drift_by", "subcarriers")
 TIMINGS = ("sounding_s", "reports_s", "distribution_s", "csi_age_s", "lead_s")
 AIR_TIMES = ("air_time_s", "weights_age_s")
 
@@ -46,6 +50,8 @@ class Sounding:
     """`None` if no destination was reached. A missing relay keeps its place, with f = g = 0."""
     pilots: int
     """The symbols that each transmitter sent for it."""
+    groups: Sequence[Channels] = ()
+    """The channels of each group of subcarriers. `channels` is the middle one, or the only one."""
 
 
 def _no_values() -> Floats:
@@ -110,6 +116,13 @@ class Frame:
     """The part of the drift that is motion which was not predicted. NaN before format 3."""
     foreseen_db: Floats = field(default_factory=_no_values)
     """Motion that was predicted, and is no loss."""
+    echoes_db: Floats = field(default_factory=_no_values)
+    leakage_db: Floats = field(default_factory=_no_values)
+    """With OFDM, the timing's parts: echoes beyond the prefix, and leakage between subcarriers."""
+    group_weights: Sequence[Weights] = ()
+    """For each group of subcarriers. `weights` is the middle one, or the only one."""
+    subcarriers: BySubcarrier | None = None
+    """With OFDM, arrays of (K, M). The SNRs above are then the flat ones of the same mean rate."""
 
 
 @dataclass(frozen=True)
@@ -162,27 +175,31 @@ class StoredEvent:
 
 
 def sounding_of(row: sqlite3.Row) -> Sounding:
-    destinations, channels = tuple(json.loads(row["destinations"])), None
+    destinations, groups = tuple(json.loads(row["destinations"])), []
     if row["f"] is not None:
-        f, g, d = (np.frombuffer(row[name], "<c16") for name in "fgd")
-        noises = (np.frombuffer(row[name], "<f8") for name in ("relay_noise", "destination_noise"))
-        shapes = {"f_variance": f.shape, "g_variance": (d.size, f.size), "d_variance": d.shape}
-        variances = {k: np.frombuffer(row[k], "<f4").reshape(shape) for k, shape in shapes.items()}
-        channels = Channels(f, g.reshape(len(destinations), f.size), d, *noises, **variances)
-    return Sounding(row["round"], row["cycle"], destinations, channels, row["pilots"])
+        arrays = {name: np.frombuffer(row[name], dtype) for name, dtype in CHANNEL_COLUMNS.items()}
+        count = arrays["d"].size // len(destinations)
+        for name, values in arrays.items():
+            arrays[name] = values.reshape(count, *[len(destinations)] * name.startswith("g"), -1)
+        groups = [Channels(**{k: v[group] for k, v in arrays.items()}) for group in range(count)]
+    middle = groups[len(groups) // 2] if groups else None
+    return Sounding(row["round"], row["cycle"], destinations, middle, row["pilots"], groups)
 
 
 def frame_of(
     row: sqlite3.Row, found: Mapping[str, Sequence[Any]], destinations: Sequence[str], relays: int
 ) -> Frame:
-    """`found` has, for each destination, the values of `MEASURED` and `LOSSES`, and `drift_by`."""
-    nothing = (None,) * (len(MEASURED) + len(LOSSES) + 1)
-    *numbers, blobs = zip(*(found.get(name, nothing) for name in destinations), strict=True)
+    """`found` has, for each destination, the values of `MEASURED` and `LOSSES`, and of `BLOBS`."""
+    nothing = (None,) * (len(MEASURED) + len(LOSSES) + len(BLOBS))
+    *numbers, blobs, by_subcarrier = zip(
+        *(found.get(name, nothing) for name in destinations), strict=True
+    )
     values = np.array(numbers, np.float64)
     no_drift = np.full(1 + relays, np.nan, "<f4").tobytes()
     drift = np.frombuffer(b"".join(blob or no_drift for blob in blobs), "<f4")
     named: dict[str, Any] = dict(zip(MEASURED, values[: len(MEASURED)], strict=True))
     named |= {name: math.nan if row[name] is None else row[name] for name in (*TIMINGS, *AIR_TIMES)}
+    weights = _weights_of(row)
     return Frame(
         round=row["round"],
         scheme=row["scheme"],
@@ -197,15 +214,27 @@ def frame_of(
         out_of_range=tuple(json.loads(row["out_of_range"] or "[]")),
         clipped=tuple(json.loads(row["clipped"])),
         error=row["error"],
-        weights=_weights_of(row),
+        weights=weights[len(weights) // 2] if weights else None,
+        group_weights=weights,
+        subcarriers=_subcarriers_of(by_subcarrier),
         loss_db=dict(zip(CAUSES, values[len(MEASURED) :], strict=True)),
         drift_by_db=drift.reshape(len(destinations), 1 + relays),
         **named,
     )
 
 
-def _weights_of(row: sqlite3.Row) -> Weights | None:
+def _weights_of(row: sqlite3.Row) -> list[Weights]:
     if row["w1"] is None:
+        return []
+    alphas = np.frombuffer(row["alpha"], "<c16").reshape(-1, 3)
+    w1, w2 = (np.frombuffer(row[name], "<c16").reshape(len(alphas), -1) for name in ("w1", "w2"))
+    each = zip(w1, w2, *alphas.T, strict=True)
+    return [Weights(*group, direct=bool(row["direct"])) for group in each]
+
+
+def _subcarriers_of(blobs: Sequence[bytes | None]) -> BySubcarrier | None:
+    if not (size := max(len(blob or b"") for blob in blobs)):
         return None
-    w1, w2, alpha = (np.frombuffer(row[name], "<c16") for name in ("w1", "w2", "alpha"))
-    return Weights(w1, w2, *alpha, direct=bool(row["direct"]))
+    nothing = np.full(size // 4, np.nan, "<f4").tobytes()
+    values = np.frombuffer(b"".join(blob or nothing for blob in blobs), "<f4").astype(float)
+    return BySubcarrier(*values.reshape(len(blobs), 3, -1).transpose(1, 2, 0))

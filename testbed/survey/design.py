@@ -45,7 +45,7 @@ def design(
         for label, scheme in schemes.items():
             try:
                 solution = call_scheme(scheme, pooled, limits)
-                weights = as_sent(solution, pooled, limits, direct_links)
+                (weights,) = as_sent([solution], [pooled], limits, direct_links)
             except (Exception, SystemExit) as failure:
                 yield Design(label, pool, f, None, describe(failure), bound, {})
             else:

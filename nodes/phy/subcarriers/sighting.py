@@ -29,7 +29,12 @@ class SubcarrierSighter:
         self.jump = modem.waveform.prefix / 4
 
     def sight(
-        self, window: Window, sync: Sync, carries_data: bool, locked: bool, shape: Sequence[float] = ()
+        self,
+        window: Window,
+        sync: Sync,
+        carries_data: bool,
+        locked: bool,
+        shape: Sequence[float] = (),
     ) -> Sighting | None:
         modem, arrival = self._modem, sync.arrival(window)
         known, template = self._known[carries_data]
@@ -38,7 +43,9 @@ class SubcarrierSighter:
                 return None
             spectrum = modem.spectrum(window.samples, window.tick, sync.cfo)
             arrival = peak_delay(modem.correlate(spectrum, template))
-        sent = np.maximum(shape or [1], _FAINTEST).repeat(modem.frame.subcarriers // (len(shape) or 1))
+        sent = np.maximum(shape or [1], _FAINTEST).repeat(
+            modem.frame.subcarriers // (len(shape) or 1)
+        )
         for _ in range(2):
             symbols = modem.demodulate(window.samples, window.tick, arrival, sync.cfo)
             level, variance, narrow, cfo_error = self._fit(symbols, known)

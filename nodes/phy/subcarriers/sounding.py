@@ -58,7 +58,10 @@ class SubcarrierCodeFit:
 
     def arrivals(self, modem: OfdmModem, window: Window, cfo: float) -> list[Arrival]:
         """Each has its mean delay. Those found are subtracted, which uncovers the weaker ones."""
-        rest, codes = modem.spectrum(window.samples, window.tick, cfo), _codes(modem.frame, self._codes)
+        rest, codes = (
+            modem.spectrum(window.samples, window.tick, cfo),
+            _codes(modem.frame, self._codes),
+        )
         templates = np.array([modem.template(each.ravel()) for each in codes])
         found: dict[int, tuple[float, float, Samples]] = {}
         while peaks := uncovered(modem, rest, templates, set(found)):

@@ -10,10 +10,10 @@ import math
 import numpy as np
 
 from nodes.arrays import mean_power
-from nodes.phy import sounding
+from nodes.phy import estimators, sounding
 from nodes.phy.sounding import Arrival, Links
 from nodes.phy.sync.acquisition import Sync, Tolerance, Window, acquire
-from nodes.phy.waveforms.single_carrier import SingleCarrierModem
+from nodes.phy.waveforms.base import Modem
 
 _WALK_HZ = 2.0  # how far a frequency is let move in a second, between soundings
 _WALK_TICKS = 0.05
@@ -36,10 +36,9 @@ class _Smoother:
 
 
 class NetworkTracker:
-    def __init__(
-        self, modem: SingleCarrierModem, sample_rate: int, codes: int, tolerance: Tolerance
-    ) -> None:
+    def __init__(self, modem: Modem, sample_rate: int, codes: int, tolerance: Tolerance) -> None:
         self._modem, self._codes, self._tolerance = modem, codes, tolerance
+        self._estimator = estimators.code_fit(modem.frame, codes)
         self._cfo = _Smoother(_WALK_HZ**2 / sample_rate**3)
         self._arrival = _Smoother(_WALK_TICKS**2 / sample_rate)
         self._tilt = _LINEWIDTH_HZ / (2 * math.pi * sample_rate)
@@ -59,8 +58,7 @@ class NetworkTracker:
         self._just_moved = off_centre and not self._just_moved
         if self._just_moved:
             return found, None
-        spectrum = self._modem.spectrum(window.samples, window.tick, found.cfo)
-        return found, sounding.find_arrivals(self._modem, spectrum, self._codes)
+        return found, self._estimator.arrivals(self._modem, window, found.cfo)
 
     def sound(
         self, window: Window, sync: Sync, length: int | None, noise: float
@@ -80,13 +78,12 @@ class NetworkTracker:
             return sync, None
 
         frame = self._modem.frame
-        ticks = frame.waveform.ticks(length or frame.symbols)
+        ticks = frame.waveform.ticks((length or frame.symbols) // frame.subcarriers)
         return self._smoothed(window, sync, found.cfo, links, ticks), links
 
-    def follow(self, modem: SingleCarrierModem, window: Window, sync: Sync) -> tuple[Sync, Links]:
+    def follow(self, modem: Modem, window: Window, sync: Sync) -> tuple[Sync, Links]:
         """Estimate the links from a short sounding, which is too short to gain or lose a lock."""
-        spectrum = modem.spectrum(window.samples, window.tick, sync.cfo)
-        links = sounding.estimate_links(modem, spectrum, self._codes, sync.arrival(window))
+        links = self._estimator.links(modem, window, sync)
         if sounding.stands_out(links.gains, links.variance):
             sync = self._smoothed(window, sync, sync.cfo, links, modem.frame.burst)
         return sync, links
@@ -101,9 +98,7 @@ class NetworkTracker:
         return sync.seen(window, arrival, cfo)
 
     def _fit(self, window: Window, sync: Sync, length: int | None) -> Links | None:
-        modem = self._modem
-        spectrum = modem.spectrum(window.samples, window.tick, sync.cfo)
-        links = sounding.estimate_links(modem, spectrum, self._codes, sync.arrival(window), length)
+        links = self._estimator.links(self._modem, window, sync, length)
         return links if sounding.stands_out(links.gains, links.variance) else None
 
     def _search(
@@ -111,7 +106,7 @@ class NetworkTracker:
     ) -> Sync | None:
         """Search near `sync` for all codes. A wide search is slow, so it tries only `far`."""
         frame = self._modem.frame
-        bursts = np.array([sounding.code(frame, index, length) for index in range(self._codes)])
+        bursts = np.array([estimators.code(frame, index, length) for index in range(self._codes)])
         return acquire(self._modem, window, sync, bursts, None) or acquire(
             self._modem, window, sync, bursts[far], self._tolerance
         )

@@ -40,7 +40,12 @@ class Sighter(Protocol):
     """The ticks by which an arrival must differ from the expected one to have jumped."""
 
     def sight(
-        self, window: Window, sync: Sync, carries_data: bool, locked: bool, shape: Sequence[float] = ()
+        self,
+        window: Window,
+        sync: Sync,
+        carries_data: bool,
+        locked: bool,
+        shape: Sequence[float] = (),
     ) -> Sighting | None:
         """Return the burst, unless it is not in the margin or not at the frequency of `sync`.
 
@@ -56,7 +61,12 @@ class FlatSighter:
         self.jump = _JUMP_SYMBOLS * modem.waveform.samples_per_symbol
 
     def sight(
-        self, window: Window, sync: Sync, carries_data: bool, locked: bool, shape: Sequence[float] = ()
+        self,
+        window: Window,
+        sync: Sync,
+        carries_data: bool,
+        locked: bool,
+        shape: Sequence[float] = (),
     ) -> Sighting | None:
         modem, frame = self._modem, self._modem.frame
         known, template = self._known[carries_data]

@@ -7,25 +7,26 @@ So every relay transmits on the source's carrier, and they add as they did when 
 import cmath
 import math
 from collections import deque
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from statistics import fmean
 
 import numpy as np
 
-from nodes.arrays import Reals, Samples, mean_power, tone
-from nodes.phy.frame import GROUP, assemble, tracking_burst
-from nodes.phy.sync.acquisition import Sync, Tolerance, Window, acquire, rotation
+from nodes.arrays import Samples
+from nodes.phy.estimators import sighter
+from nodes.phy.frame import tracking_burst
+from nodes.phy.sounding import Response
+from nodes.phy.sync.acquisition import Sync, Tolerance, Window, acquire
 from nodes.phy.sync.fading import FadingDetector
 from nodes.phy.sync.phase import PhaseTracker
-from nodes.phy.waveforms.single_carrier import SingleCarrierModem, peak_delay
+from nodes.phy.sync.sighting import PARTS, Sighting
+from nodes.phy.waveforms.base import Modem
 
 COASTING_CYCLES = 4
 """A lock ends when the source has not been heard for this long."""
 
-_DETECTION = 20.0  # known energy over the noise power; noise alone passes at one delay in e^20
-_PARTS = 4  # of a burst, each with its own phase
 _MEMORY = 8  # bursts
-_JUMP_SYMBOLS = 0.5
 _LEAST_SLOPE = 0.03  # turns over a burst. Phase noise alone tilts one by a good part of this
 
 
@@ -43,33 +44,16 @@ class Lock:
     """The link's gain in this burst, real since the phase has moved into g."""
     f_variance: float
     """Infinite if the burst was not heard."""
-
-
-@dataclass(frozen=True)
-class _Sighting:
-    """A first burst in a window, at the carrier offset that was expected."""
-
-    symbols: Samples
-    arrival: float
-    cfo_error: float
-    gain: complex
-    """At the burst's centre."""
-    variance: float
-    part_phases: Reals
-    """Of the burst's parts, less the straight line of `gain` and `cfo_error`."""
+    response: Response | None = None
+    """On many subcarriers, f on each. It is complex, with only a common phase taken off."""
 
 
 class SourceTracker:
     """Finds the source, and follows it in time, frequency and phase over its first bursts."""
 
-    def __init__(self, modem: SingleCarrierModem, sample_rate: int) -> None:
+    def __init__(self, modem: Modem, sample_rate: int) -> None:
         self._modem, self._rate = modem, sample_rate
-        self._frame = frame = modem.frame
-        known = {
-            False: tracking_burst(frame),
-            True: assemble(frame, np.zeros(frame.data_symbols, complex)),
-        }
-        self._known = {data: (burst, modem.template(burst)) for data, burst in known.items()}
+        self._frame, self._sighter = modem.frame, sighter(modem)
         self._phase = PhaseTracker()
         self._cfos: deque[float] = deque(maxlen=_MEMORY)
         """As measured within each burst since the lock began."""
@@ -90,19 +74,21 @@ class SourceTracker:
         amplitude: float,
         carries_data: bool = False,
         tolerance: Tolerance | None = None,
+        shape: Sequence[float] = (),
     ) -> tuple[Sync, Lock | None]:
-        """Take in a first burst that the source sent with `amplitude`.
+        """Take in a first burst that the source sent with `amplitude` and `shape`: see `Grant`.
 
         If it is not where `sync` expects it, it is searched for as `acquire` does.
         """
         if window.tick - self._heard_at > COASTING_CYCLES * self._frame.cycle:
             self.forget()
-        sighting = self._sight(window, sync, carries_data) if amplitude else None
+        sight = self._sighter.sight
+        sighting = sight(window, sync, carries_data, bool(self._cfos), shape) if amplitude else None
         if sighting is None and amplitude and not carries_data:
             bursts = tracking_burst(self._frame)[None]
             if found := acquire(self._modem, window, sync, bursts, tolerance):
                 self.forget()
-                sync, sighting = found, self._sight(window, found, carries_data)
+                sync, sighting = found, sight(window, found, carries_data, True)
         if sighting is None:
             if len(self._cfos) < 2:
                 return sync, None
@@ -117,9 +103,13 @@ class SourceTracker:
         cfo = sync.cfo + sighting.cfo_error
         self._fading.update(self._f, f_variance, cfo, sighting.part_phases)
         updated, phase = self._follow(window, sync, sighting)
-        step = (updated.cfo - sync.cfo) * self._frame.waveform.samples_per_symbol
-        level = sighting.symbols * tone(step * self._frame.symbols / 2, -step, self._frame.symbols)
-        return updated, self._lock(window, updated, level, phase, f_variance)
+        level = self._modem.levelled(sighting.symbols, updated.cfo - sync.cfo)
+        lock = self._lock(window, updated, level, phase, f_variance)
+        if lock and sighting.by_subcarrier:
+            gains, variance, narrow = sighting.by_subcarrier
+            response = Response.of(gains / amplitude, variance / amplitude**2, narrow)
+            lock = replace(lock, response=response)
+        return updated, lock
 
     def _lock(
         self, window: Window, sync: Sync, symbols: Samples, phase: float, f_variance: float
@@ -138,13 +128,13 @@ class SourceTracker:
         level = symbols * cmath.exp(-1j * phase)
         return Lock(level, cmath.exp(1j * predicted), variance, self._f, f_variance)
 
-    def _follow(self, window: Window, sync: Sync, sighting: _Sighting) -> tuple[Sync, float]:
+    def _follow(self, window: Window, sync: Sync, sighting: Sighting) -> tuple[Sync, float]:
         """Update the filters. Return the new state, and the link's phase at the burst's centre."""
         frame, tracker, to_radians = self._frame, self._phase, 2 * math.pi * self._rate
         centre, cfo = self._centre_s(window.tick), sync.cfo + sighting.cfo_error
         slip, fades = sighting.arrival - sync.arrival(window), self._fading.fades
         self._cfos.append(cfo)
-        has_jumped = abs(slip) > _JUMP_SYMBOLS * frame.waveform.samples_per_symbol
+        has_jumped = abs(slip) > self._sighter.jump
         if has_jumped or (not fades and self._on_an_alias(sync.cfo)):
             self._cfos = deque([cfo], _MEMORY)
         if len(self._cfos) == 1:
@@ -153,9 +143,9 @@ class SourceTracker:
         expected, prior = tracker.phase_at(centre), tracker.variance_at(centre)
         error = cmath.phase(sighting.gain * cmath.exp(-1j * expected))
         noise = sighting.variance / (2 * abs(sighting.gain) ** 2)
-        offsets = ((np.arange(_PARTS) + 0.5) / _PARTS - 0.5) * frame.burst / self._rate
+        offsets = ((np.arange(PARTS) + 0.5) / PARTS - 0.5) * frame.burst / self._rate
         phases = expected + error + offsets * cfo * to_radians + sighting.part_phases
-        tracker.update(centre + offsets, phases, _PARTS * noise, offsets[1] - offsets[0])
+        tracker.update(centre + offsets, phases, PARTS * noise, offsets[1] - offsets[0])
 
         arrival = sighting.arrival - slip * (1 - 1 / len(self._cfos))
         if fades:
@@ -173,39 +163,6 @@ class SourceTracker:
         return any(
             abs(fmean(cfos) - cfo) > half_turn * (1 + 2 / len(cfos))
             for cfos in (self._cfos, [self._cfos[-1]])
-        )
-
-    def _sight(self, window: Window, sync: Sync, carries_data: bool) -> _Sighting | None:
-        modem, frame = self._modem, self._frame
-        known, template = self._known[carries_data]
-        spectrum = modem.spectrum(window.samples, window.tick, sync.cfo)
-        arrival = peak_delay(modem.correlate(spectrum, template))
-        symbols = modem.symbols(spectrum, arrival)
-        count = np.count_nonzero(known)
-
-        groups = (symbols * known.conj()).reshape(-1, GROUP).sum(axis=1) * (frame.groups / count)
-        turns = rotation(groups)
-        level = groups * tone(turns * (frame.groups - 1) / 2, -turns, frame.groups)
-        gain = complex(level.mean())
-        residual = np.where(known, symbols - np.repeat(groups, GROUP) * known, 0)
-        variance = float(mean_power(residual) * frame.symbols / (count - frame.groups) / count)
-        cfo_error = turns / (GROUP * frame.waveform.samples_per_symbol)
-        # Further off, this is a sidelobe or an alias, and a search must decide.
-        if abs(gain) ** 2 <= _DETECTION * variance or abs(cfo_error) > 0.6 / frame.burst:
-            return None
-
-        # The correlation's peak is a little off. One Gauss-Newton step on the residual mends that.
-        slopes = modem.slopes(spectrum, arrival)
-        seen = np.where(known, slopes, 0)
-        step = float(np.vdot(seen, residual).real / np.vdot(seen, seen).real)
-        parts = np.array([part.sum() for part in np.array_split(level, _PARTS)])
-        return _Sighting(
-            symbols - step * slopes,
-            arrival - step,
-            cfo_error,
-            gain,
-            variance,
-            np.angle(parts / gain),
         )
 
     def _centre_s(self, tick: int) -> float:

@@ -20,6 +20,7 @@ from nodes.phy.resampling import stretched_ifft
 if TYPE_CHECKING:
     from nodes.phy.frame import FrameFormat
 
+MAX_FFT_SIZE = 4096
 BLOCK = 6
 """OFDM symbols: a pair of data, a pair of pilots and a pair of data."""
 SKIRT = 0.12

@@ -18,7 +18,9 @@ def snr_by_subcarrier(view: Snapshot) -> list[Plot]:
     series = []
     for frame, found in frames:
         colour = view.colour(frame.scheme)
-        measured, predicted = (to_db(s[:, column]) for s in (found.measured_snr, found.predicted_snr))
+        measured, predicted = (
+            to_db(s[:, column]) for s in (found.measured_snr, found.predicted_snr)
+        )
         series.append(Series(f"{frame.scheme}, measured", "line", colour, x, measured))
         series.append(Series(f"{frame.scheme}, predicted", "dashes", colour, x, predicted))
     axes = Axis("offset_mhz", "from the carrier, MHz"), Axis("snr_db", "SNR, dB")

@@ -26,7 +26,9 @@ def sounding():
 def test_links_have_the_error_that_they_state_even_beside_one_30_db_stronger():
     rng, cfo = np.random.default_rng(0), 1e-5
     gains = paths(rng, 3) * [[1], [0.03], [0.3]]
-    links = sounding().links(MODEM, heard(rng, sounded(gains, (7, 7, 7), cfo), 0.01), Sync(CARRIER, lag=5.0))
+    links = sounding().links(
+        MODEM, heard(rng, sounded(gains, (7, 7, 7), cfo), 0.01), Sync(CARRIER, lag=5.0)
+    )
     found, variance, narrow = links.response.arrays()
     truth = response(gains, DELAYS + 7 - links.arrival)
     assert variance == pytest.approx(0.01 / 96, rel=0.1)
