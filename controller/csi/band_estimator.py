@@ -23,7 +23,7 @@ from nodes.phy.sounding import Response
 from nodes.phy.waveforms.ofdm import Ofdm
 
 _LEAST_SOUNDINGS = 8  # between two choices of a basis, since tracking then begins anew
-_NARROW_MEMORY = 0.7
+_NARROW_SOUNDINGS = 4  # over which narrow noise is averaged
 _TINY = 1e-300
 
 
@@ -52,6 +52,7 @@ class _Hop:
         gains = np.zeros((rows, links, waveform.subcarriers), complex)
         self.heard = _Estimate(gains, np.zeros((rows, links)))
         """Each link's latest sounding alone."""
+        self._count = np.zeros(rows)
         self.narrow = np.zeros((rows, waveform.subcarriers))
 
     def smooth(self, responses: Mapping[int, Response]) -> tuple[Samples, Reals]:
@@ -62,10 +63,8 @@ class _Hop:
         rows = list(responses)
         arrays = (response.arrays() for response in responses.values())
         gains, variance, narrow = map(np.array, zip(*arrays, strict=True))
-        before = self.narrow[rows]
-        self.narrow[rows] = np.where(
-            narrow > 2 * before, narrow, narrow + _NARROW_MEMORY * (before - narrow)
-        )
+        self._count[rows] = np.minimum(self._count[rows] + 1, _NARROW_SOUNDINGS)
+        self.narrow[rows] += (narrow - self.narrow[rows]) / self._count[rows, None]
         self._age += 1
         may_change = self._age > _LEAST_SOUNDINGS or self._age == 2
         if not (self._basis and self.tracker) or (
