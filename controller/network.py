@@ -248,7 +248,7 @@ class Network:
     def _as_sent(self, weights: Weights | Sequence[Weights]) -> Sequence[Weights]:
         if not (self._sounding and (groups := self._sounding.groups)):
             raise RunError("nothing can be sent until a sounding has reached a destination")
-        each = weights if isinstance(weights, list | tuple) else [weights] * len(groups)
+        each = weights if isinstance(weights, Sequence) else [weights] * len(groups)
         return as_sent(each, groups, self.limits, self.settings.direct_links)
 
     def _plan_power(self) -> None:

@@ -80,7 +80,7 @@ class Forecast:
     heard: Channels
     """As that sounding alone had them."""
     band: Band | None = None
-    """With it, the channels above are those of the middle group, and the errors the band's means."""
+    """With it, the channels above are the middle group's, and the errors the band's means."""
 
     @property
     def groups(self) -> Sequence[Channels]:

@@ -87,7 +87,7 @@ class SubcarrierChannels:
     def widest(self, present: int | None = None) -> int:
         """Return the widest groups that the channels allow.
 
-        The `present` width stays unless it is far from that, since new groups lose their warm starts.
+        The `present` width stays unless it is far off, since new groups lose their warm starts.
         """
         count = len(self.f)
         widths = [width for width in range(_NARROWEST, count + 1) if count % width == 0]

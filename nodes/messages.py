@@ -89,7 +89,7 @@ class Data(Message, frozen=True):
     modulation: Modulation
     direct_links: bool
     weights: tuple[complex, ...] = (0j, 0j)
-    """(α3, α4) for the source, and (w1, w2) for a relay, for one group of subcarriers after another."""
+    """(α3, α4) for the source, and (w1, w2) for a relay, for each group of subcarriers in turn."""
     power: Share = 0.0
     """The second burst's limit, whatever the weights and the input."""
     advance: Delay = 0.0

@@ -203,7 +203,7 @@ class Transceiver:
         behind_s = (self._radio.now() - window.tick - self.frame.window) / info.sample_rate
         transport_s = (behind_s + time.perf_counter() - began) * info.real_time
         self.noise.add_samples(window.samples)
-        return mean_power(self.modem.demodulate(window.samples, window.tick)), transport_s
+        return mean_power(self.modem.demodulate(window.samples, window.tick, 0.0, 0.0)), transport_s
 
     def adjust_gain(self, headroom_db: float) -> bool:
         """Set an automatic gain by the latest `level`. Return whether it changed."""

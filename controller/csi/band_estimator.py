@@ -72,7 +72,7 @@ class _Hop:
         ):
             self._basis = DelayBasis.measured(self._waveform, gains, variance)
             size, self._age = self._basis.vectors.shape[1], 1 + 2 * bool(self.tracker)
-            self.tracker = LinkTracker(*shape, size, own_phases=self._own_phases)
+            self.tracker = LinkTracker(shape[0], shape[1], size, own_phases=self._own_phases)
 
         heard = np.zeros((*shape, self._basis.vectors.shape[1]), complex)
         noise = np.zeros(heard.shape)
@@ -93,8 +93,10 @@ class _Hop:
             return
         sounded = noise[..., 0] > 0
         noise[~sounded] = np.inf
-        flat = (each.reshape(len(each), -1) for each in (heard, noise))
-        self.tracker.update(time_s, *flat, length, phase_variance)
+        flat = len(heard), -1
+        self.tracker.update(
+            time_s, heard.reshape(flat), noise.reshape(flat), length, phase_variance
+        )
         self.heard.gains[sounded] = self._basis.expand(heard[sounded])
         self.heard.variance[sounded] = noise[sounded].sum(axis=-1)
 
@@ -102,9 +104,8 @@ class _Hop:
         """A link that has not been sounded since the basis changed is as it was last heard."""
         if not (self._basis and self.tracker):
             return self.heard
-        mean, variance = (
-            x.reshape(*self.heard.variance.shape, -1) for x in self.tracker.at(time_s)
-        )
+        (mean, variance), shape = self.tracker.at(time_s), (*self.heard.variance.shape, -1)
+        mean, variance = mean.reshape(shape), variance.reshape(shape)
         known = np.isfinite(variance[..., 0])
         return _Estimate(
             np.where(known[..., None], self._basis.expand(mean), self.heard.gains),
@@ -228,7 +229,8 @@ class BandEstimator:
             band.groups[middle],
             error,
             uncertainty,
-            *(each.groups(self._width, middle)[0] for each in (band.present, alone)),
+            band.present.groups(self._width, middle)[0],
+            alone.groups(self._width, middle)[0],
             band,
         )
 

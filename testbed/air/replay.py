@@ -27,6 +27,10 @@ def replayed_series(
     nearest gain while its node is missing. Raises `InputError`.
     """
     run = open_run(path)
+    if run.subcarriers_hz.size > 1:
+        raise InputError(
+            f"{run.name} was sent with OFDM, and only a single carrier can be replayed"
+        )
     columns, rows = _places(run, network)
     if run.last_round * len(columns) * len(rows) > MAX_LINKS:
         raise InputError(f"{path} is too long to replay: it has over {MAX_LINKS:,} links in all")

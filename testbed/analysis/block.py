@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from controller.beamforming import rate
 from controller.beamforming.arguments import Floats
+from controller.results import BySubcarrier
 from testbed.records import Frame
 
 Places = NDArray[np.intp]
@@ -26,6 +27,12 @@ class Block:
         self.modulations = np.array([frame.modulation for frame in frames.values()])
         self.reached = np.isfinite(self.snr).all(axis=1)
         """(N,): whether every destination was."""
+        self.subcarriers = {
+            place: BySubcarrier(*(each[:, rows] for each in frame.subcarriers))
+            for place, frame in enumerate(frames.values())
+            if frame.subcarriers
+        }
+        """Of the frames that were sent with OFDM, by their place."""
         self._rounds = list(frames)
         self._rate_at_0_db = np.array([rate(1.0, frame.weights) for frame in frames.values()])
 

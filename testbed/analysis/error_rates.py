@@ -34,6 +34,13 @@ def theory(snr: ArrayLike, modulation: str) -> Floats:
     return np.array([ber, -np.expm1(8 * PACKET_BYTES * np.log1p(-ber))])
 
 
+def _theory_over_the_band(snr: Floats, modulation: str, packets: float) -> Floats:
+    """Return `theory`, (2, M), for SNRs of (K, M), and packets side by side in the band."""
+    ber, count = theory(snr, modulation)[0], max(int(np.nan_to_num(packets)), 1)
+    logs = np.log1p(-ber).repeat(count, axis=0).reshape(count, len(ber), -1).mean(axis=1)
+    return np.array([ber.mean(axis=0), -np.expm1(8 * PACKET_BYTES * logs).mean(axis=0)])
+
+
 def counts_of(block: Block, usual_packets: float) -> Floats:
     """Return the errors, those of theory, and the trials, (N, 2, 3), of bits and of packets.
 
@@ -45,6 +52,11 @@ def counts_of(block: Block, usual_packets: float) -> Floats:
     for modulation in set(block.modulations):
         sent = block.modulations == modulation
         expected[:, sent] = trials[:, sent] * theory(block.snr[sent], modulation)
+    for place, found in block.subcarriers.items():
+        rates = _theory_over_the_band(
+            found.measured_snr, block.modulations[place], _packets_sent(block)[place]
+        )
+        expected[:, place] = trials[:, place] * rates
     errors = np.array([block.bit_errors, block.packet_errors])
     counts = np.nansum([errors, expected, trials], axis=3)
     sent = np.where(np.isnan(block.snr).all(axis=1), usual_packets, _packets_sent(block))
@@ -116,7 +128,10 @@ class ErrorPoint:
 
 
 class ErrorCurves:
-    """Errors against the measured SNR, of every destination in every frame."""
+    """Errors against the measured SNR, of every destination in every frame.
+
+    With OFDM each subcarrier counts at its own SNR. Packets span several, and are left out.
+    """
 
     def __init__(self) -> None:
         self._sums: dict[tuple[str, str, int], Floats] = defaultdict(partial(np.zeros, 6))
@@ -124,6 +139,15 @@ class ErrorCurves:
     def add(self, scheme: str, block: Block) -> None:
         snr_db = to_db(block.snr)
         counts = block.bit_errors, block.bits, block.packet_errors, block.packets
+        if block.subcarriers:
+            each = list(block.subcarriers.values())
+            snr_db = np.full((len(block.snr), *each[0].measured_snr.shape), np.nan)
+            errors, bits = np.zeros((2, *snr_db.shape))
+            snr_db[[*block.subcarriers]] = to_db([found.measured_snr for found in each])
+            errors[[*block.subcarriers]] = [found.bit_errors for found in each]
+            bits += block.bits[:, None] / snr_db.shape[1]
+            snr_db, errors, bits = (x.reshape(len(x), -1) for x in (snr_db, errors, bits))
+            counts = errors, bits, 0 * bits, 0 * bits
         values, places = np.nan_to_num([np.ones(snr_db.shape), snr_db, *counts]), np.rint(snr_db)
         for modulation in set(block.modulations.tolist()):
             chosen = (block.modulations == modulation)[:, None] & np.isfinite(places)

@@ -34,6 +34,8 @@ class Loss:
     """The part of the drift that is motion which was not predicted."""
     foreseen_db: float = 0.0
     """Motion that was predicted, and is no loss."""
+    leakage_db: float = 0.0
+    """With OFDM, the part of the timing that leaks between subcarriers. The rest is late echoes."""
 
     @property
     def measured_db(self) -> float:
@@ -62,7 +64,7 @@ class Losses:
         self._counts = np.zeros(destinations)
         self._sums = np.zeros((destinations, len(CAUSES) + 1 + relays + 2))
         self._squares = np.zeros(destinations)
-        self._motion = np.zeros((2, destinations))
+        self._parts = np.zeros((3, destinations))
         self._latest: Frame | None = None
 
     def add(self, frame: Frame) -> None:
@@ -78,8 +80,10 @@ class Losses:
         known = np.isfinite(values).all(axis=1)
         self._counts += known
         self._sums[known] += values[known]
-        motion = np.broadcast_arrays(frame.unpredicted_db, frame.foreseen_db, known)[:2]
-        self._motion += np.nan_to_num(motion) * known
+        finer = np.broadcast_arrays(
+            frame.unpredicted_db, frame.foreseen_db, frame.leakage_db, known
+        )[:3]
+        self._parts += np.nan_to_num(finer) * known
         error_db = (to_db(frame.measured_snr_high) - to_db(frame.measured_snr)) / _STANDARD_ERRORS
         self._squares[known] += (values[:, _DRIFT] ** 2 - np.nan_to_num(error_db) ** 2)[known]
 
@@ -90,5 +94,5 @@ class Losses:
         mean = self._sums[rows].sum(axis=0) / count
         swing_db = np.sqrt(np.fmax(self._squares[rows].sum() / count - mean[_DRIFT] ** 2, 0))
         by_cause_db, drift_by_db = mean[: len(CAUSES)], mean[len(CAUSES) : -2]
-        motion = self._motion[:, rows].sum(axis=1) / count
-        return Loss(by_cause_db, drift_by_db, mean[-2], mean[-1], self._latest, swing_db, *motion)
+        finer = self._parts[:, rows].sum(axis=1) / count
+        return Loss(by_cause_db, drift_by_db, mean[-2], mean[-1], self._latest, swing_db, *finer)

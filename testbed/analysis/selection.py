@@ -95,3 +95,8 @@ def _require_key(runs: Mapping[str, Run], by: str) -> None:
 
 def tag_keys(runs: Sequence[Selected]) -> list[str]:
     return list(dict.fromkeys(key for each in runs for key in each.run.tags))
+
+
+def has_subcarriers(runs: Sequence[Selected]) -> bool:
+    """Return whether any of the runs was sent with OFDM."""
+    return any(each.run.subcarriers_hz.size > 1 for each in runs)

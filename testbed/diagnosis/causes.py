@@ -173,6 +173,17 @@ def _of_drift(finer: Callable[[Case], str | None]) -> Callable[[Case], str | Non
     return evidence
 
 
+def _of_ofdm(*, leaks: bool) -> Callable[[Case], str | None]:
+    def evidence(case: Case) -> str | None:
+        if not (case.loss and _charged("timing")(case) and case.setup.frame.subcarriers > 1):
+            return None
+        leakage_db = case.loss.leakage_db
+        part_db = leakage_db if leaks else case.part_db("timing") - leakage_db
+        return _size(case, part_db) if 2 * part_db >= case.part_db("timing") else None
+
+    return evidence
+
+
 def _unexplained(case: Case) -> str | None:
     if case.gap:
         return _gap(case)
@@ -195,6 +206,8 @@ RULES = (
     Rule("transient", _of_drift(transmitters.seen_transient), transmitters.transient),
     Rule("TX-to-RX walk", _of_drift(transmitters.seen_walk), transmitters.walk),
     Rule("drift", _charged("drift"), remedies.drift),
+    Rule("echoes beyond the prefix", _of_ofdm(leaks=False), remedies.echoes),
+    Rule("leakage between subcarriers", _of_ofdm(leaks=True), remedies.leakage),
     Rule("timing", _charged("timing"), remedies.timing),
     Rule("distortion", _charged("distortion"), remedies.distortion),
     Rule("interference", _charged("interference"), remedies.interference),

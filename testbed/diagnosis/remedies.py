@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 from nodes.phy.frame import GROUP
 from nodes.phy.sounding import SYMBOLS_FOR_A_CODE
+from nodes.phy.waveforms.ofdm import Ofdm
 from nodes.radios.registry import BACKENDS
 from nodes.units import Power
 from testbed.config.frame import MARGIN_SYMBOLS, least_pause
@@ -151,6 +152,8 @@ def drift(case: Case) -> Remedy:
     shortest = max(
         round(_SHORTEST_PAUSE_S * config.radio.sample_rate), 2 * least_pause(frame.margin)
     )
+    if frame.subcarriers > 1:  # whose look and short sounding are long
+        shortest += frame.short.burst
     for key, ticks in {"frame.gap": frame.gap, "frame.guard": frame.guard}.items():
         if ticks > 1.5 * shortest:
             changes[key] = f"{1e3 * shortest / config.radio.sample_rate:.3g} ms"
@@ -173,6 +176,19 @@ def drift(case: Case) -> Remedy:
     also += ["check the reference's cables" if shared else "give all radios one 10 MHz reference"]
     by_hand = f"It {'also ' * bool(changes)}helps to {', and to '.join(also)}."
     return Remedy(reframed(case, changes), price, by_hand)
+
+
+def echoes(case: Case) -> Remedy:
+    waveform = case.setup.frame.waveform
+    assert isinstance(waveform, Ofdm)
+    longer = min(2 * waveform.prefix, waveform.fft_size // 4)
+    changes = {"frame.prefix": str(longer)} if longer > waveform.prefix else {}
+    by_hand = "A narrower frame.spacing allows a longer prefix. `testbed doctor` gives the delays."
+    return Remedy(reframed(case, changes), "Each OFDM symbol then takes longer.", by_hand)
+
+
+def leakage(_: Case) -> Remedy:
+    return Remedy(by_hand="Give all radios one 10 MHz reference, or widen frame.spacing.")
 
 
 def timing(case: Case) -> Remedy:

@@ -44,7 +44,7 @@ def seen_walk(case: Case) -> str | None:
         for sounding in run.soundings(rounds)
         if (channels := sounding.channels) and tuple(sounding.destinations) == run.destinations
     ]
-    if not whole:
+    if not whole or setup.frame.subcarriers > 1:  # whose groups' links change with their width
         return None
     links = np.array([np.column_stack([c.d, c.g]) for _, c in whole])
     variance = np.array([np.column_stack([c.d_variance, c.g_variance]) for _, c in whole])
@@ -70,7 +70,7 @@ def seen_walk(case: Case) -> str | None:
 
 def transient(case: Case) -> Remedy:
     frame = case.setup.frame
-    longer = frame.waveform.ticks(frame.symbols // 4)
+    longer = frame.burst // 4
     return Remedy(
         remedies.reframed(case, with_longer_margin(frame, longer)),
         "The transmitters then settle before the first symbol, and a cycle takes longer.",

@@ -13,9 +13,21 @@ from controller.network import Network
 from controller.results import Sounding
 from controller.settings import CsiSettings, NetworkSettings, NodeSettings
 from nodes.arrays import Reals
+from nodes.phy.waveforms.ofdm import Ofdm
 from nodes.radios.base import RadioInfo
 from testbed.config.load import Config
-from testbed.doctor import frequency, gains, gap, links, pace, phase, radios, receivers, transient
+from testbed.doctor import (
+    echoes,
+    frequency,
+    gains,
+    gap,
+    links,
+    pace,
+    phase,
+    radios,
+    receivers,
+    transient,
+)
 from testbed.doctor.findings import NETWORK, Finding, from_failure, worst_status
 from testbed.doctor.scan import scan, set_gains_by_noise
 from testbed.doctor.trial import Trial
@@ -44,7 +56,8 @@ def examine(config: Config, folder: Path, *, launch: bool, listen_only: bool) ->
     """Check the network. Nothing is transmitted unless every node passes while it only listens."""
     if listen_only:
         config = dataclasses.replace(config, network=_without_transmitters(config.network))
-    each_alone = CsiSettings(pilots=config.network.frame.symbols, averaging=False)
+    frame, width = config.network.frame, config.network.csi.group_width
+    each_alone = CsiSettings(pilots=frame.symbols, averaging=False, group_width=width)
     config = dataclasses.replace(
         config, network=dataclasses.replace(config.network, csi=each_alone)
     )
@@ -106,7 +119,14 @@ def _check_air(network: Network, trial: Trial, checkup: Checkup) -> list[Soundin
     findings += links.check_links(network, whole, checkup.link_snrs_db)
     if not any(receivers.clipped(whole, node.name) for node in network.settings.nodes):
         findings += phase.check_phases(network, whole)
-        findings += transient.check_transients(network, checkup.link_snrs_db)
+        if isinstance(waveform := network.settings.frame.waveform, Ofdm):
+            findings += echoes.check_echoes(network.settings, waveform, whole, checkup.link_snrs_db)
+            advice = "Run the doctor once with --set frame.waveform=single-carrier."
+            findings.append(
+                Finding(NETWORK, "transient", "warning", "not checked with OFDM", advice)
+            )
+        else:
+            findings += transient.check_transients(network, checkup.link_snrs_db)
         findings += trial.check(network, whole[-1])
         findings += gap.check_gap(network)
     return soundings

@@ -35,17 +35,24 @@ def link_snrs_db(network: Network, soundings: Sequence[Sounding]) -> dict[Link, 
             snrs[Link(source, relay)].append(
                 (network.plan.tracking_amplitude * link.f) ** 2 / link.noise
             )
-        if (channels := sounding.channels) is None:
+        if not (groups := sounding.groups):
             continue
-        gains = np.abs(np.column_stack([channels.d, channels.g])) ** 2
-        rows = power * gains / channels.destination_noise[:, None]
+        gains = [np.abs(np.column_stack([c.d, c.g])) ** 2 for c in groups]
+        rows = np.mean(
+            [power * g / c.destination_noise[:, None] for g, c in zip(gains, groups, strict=True)],
+            axis=0,
+        )
         for destination, row in zip(sounding.destinations, rows, strict=True):
             for sender, snr in zip(senders, row, strict=True):
                 snrs[Link(sender, destination)].append(snr)
 
+    symbols = settings.frame.symbols / math.sqrt(
+        settings.frame.subcarriers
+    )  # each has its own gain
+
     def median_db(link: Link) -> float | None:
         snr = float(np.median(snrs.get(link, [0.0])))
-        return 10 * math.log10(snr) if snr * settings.frame.symbols > _DETECTION else None
+        return 10 * math.log10(snr) if snr * symbols > _DETECTION else None
 
     links = [Link(source, relay) for relay in relays]
     heard = senders if settings.direct_links else relays

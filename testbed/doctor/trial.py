@@ -6,7 +6,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from controller.beamforming import fit_to_limits, make_scheme, snr, warm_up
+from controller.beamforming import (
+    call_on_band,
+    equivalent_snr,
+    fit_band_to_limits,
+    make_scheme,
+    warm_up,
+)
 from controller.network import Network
 from controller.results import Sounding
 from testbed.doctor.findings import NETWORK, Finding
@@ -28,17 +34,20 @@ class Trial:
             warm_up(scheme)
 
     def check(self, network: Network, sounding: Sounding) -> Iterator[Finding]:
-        if (channels := sounding.channels) is None:
+        if not (groups := sounding.groups):
             return
-        weights = [scheme(channels, network.limits) for scheme in self._schemes]
-        two, one = (_decibels(snr(channels, each).min()) for each in weights)
+        weights = [call_on_band(scheme, groups, network.limits) for scheme in self._schemes]
+        two, one = (_decibels(equivalent_snr(groups, each).min()) for each in weights)
         text = f"the worst destination would get {two:.1f} dB, {two - one:+z.1f} dB on rank one"
         yield Finding(NETWORK, "rank two", "ok", text)
 
         frames = defaultdict(list)
         for _ in range(_FRAMES):
-            if (fresh := network.sound()).channels and not fresh.missing.keys() - sounding.missing:
-                sent = network.transmit(fit_to_limits(fresh.channels, network.limits, weights[0]))
+            fresh = network.sound()
+            if len(fresh.groups) == len(groups) and not fresh.missing.keys() - sounding.missing:
+                sent = network.transmit(
+                    fit_band_to_limits(fresh.groups, network.limits, weights[0])
+                )
                 for name, found in sent.measurements.items():
                     frames[name].append((sent.predicted_snr[name], found.snr, found.snr_high))
         for name, values in frames.items():

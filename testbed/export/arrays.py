@@ -15,13 +15,18 @@ from testbed.errors import InputError
 from testbed.export import summary, survey
 from testbed.export.files import replacing, require_replaceable
 from testbed.records import Frame, Sounding
-from testbed.records.columns import OF_A_DESTINATION, OF_A_FRAME
+from testbed.records.columns import OF_A_DESTINATION, OF_A_FRAME, to_db
 
 Arrays = dict[str, NDArray[Any]]
 
 _MARK, _VERSION = "testbed_export", 1
 _MOST_BYTES = 2**31  # of one variable in a MAT file
 _ROUNDS_AT_ONCE = 100
+_BY_SUBCARRIER = (
+    "subcarrier_predicted_snr_db",
+    "subcarrier_measured_snr_db",
+    "subcarrier_bit_errors",
+)
 
 
 def export_npz(runs: Sequence[Selected], to: Path) -> list[Path]:
@@ -80,8 +85,11 @@ def _arrays(runs: Sequence[Selected]) -> Arrays:
 
 def _of_frames(runs: Sequence[Selected], relays: list[str], destinations: list[str]) -> Arrays:
     """Runs may differ in their nodes. Each has its place among all, and what it lacks is NaN."""
-    count = sum(each.tally.frames.total() for each in runs)
-    if (size := 16 * count * len(relays) * len(destinations)) >= _MOST_BYTES:
+    count, offsets_hz = sum(each.tally.frames.total() for each in runs), runs[0].run.subcarriers_hz
+    if not all(np.array_equal(each.run.subcarriers_hz, offsets_hz) for each in runs):
+        raise InputError("these runs differ in their subcarriers. Export them apart, or to CSV.")
+    width = offsets_hz.size
+    if (size := 16 * count * width * len(relays) * len(destinations)) >= _MOST_BYTES:
         raise InputError(
             f"the channels of these {count:,} frames take {size / 2**30:.1f} GiB, and an array may "
             "take 2. Export fewer runs, export to CSV, or read them with testbed.open_run."
@@ -90,17 +98,33 @@ def _of_frames(runs: Sequence[Selected], relays: list[str], destinations: list[s
     def blank(names: Sequence[str], kind: type, *nodes: list[str]) -> Arrays:
         return {name: np.full((count, *map(len, nodes)), np.nan, kind) for name in names}
 
+    def by_subcarrier(names: Sequence[str], kind: type, *nodes: list[str]) -> Arrays:
+        return {name: np.full((count, width, *map(len, nodes)), np.nan, kind) for name in names}
+
     arrays = {
-        **blank([*OF_A_DESTINATION, "destination_noise", "d_variance"], float, destinations),
-        **blank(["relay_noise", "f_variance"], float, relays),
-        **blank(["g_variance"], float, destinations, relays),
+        **blank([*OF_A_DESTINATION], float, destinations),
         **blank(["drift_by_db"], float, destinations, ["source", *relays]),
-        **blank(["f", "w1", "w2"], complex, relays),
-        **blank(["d"], complex, destinations),
-        **blank(["g"], complex, destinations, relays),
-        **blank(["alpha1", "pilots"], float),
-        **blank(["alpha3", "alpha4"], complex),
+        **blank(["pilots"], float),
     }
+    banded = {
+        **by_subcarrier(
+            ["destination_noise", "d_variance", *_BY_SUBCARRIER * (width > 1)], float, destinations
+        ),
+        **by_subcarrier(["relay_noise", "f_variance"], float, relays),
+        **by_subcarrier(["g_variance"], float, destinations, relays),
+        **by_subcarrier(["f", "w1", "w2"], complex, relays),
+        **by_subcarrier(["d"], complex, destinations),
+        **by_subcarrier(["g"], complex, destinations, relays),
+        **by_subcarrier(["alpha1"], float),
+        **by_subcarrier(["alpha3", "alpha4"], complex),
+    }
+
+    def fill(at: int, names: Sequence[str], groups: Sequence[object], *places: list[int]) -> None:
+        """Each subcarrier gets the values of its group."""
+        for name in names if groups else ():
+            values = np.repeat([getattr(each, name) for each in groups], width // len(groups), 0)
+            banded[name][at][np.ix_(range(width), *places)] = values
+
     labels: dict[str, list[object]] = {name: [] for name in ("run", "round", "scheme", *OF_A_FRAME)}
     located: dict[str, list[object]] = {name: [] for name in survey.WHERE if runs[0].survey}
     column = {name: index for index, name in enumerate(destinations)}
@@ -128,18 +152,20 @@ def _of_frames(runs: Sequence[Selected], relays: list[str], destinations: list[s
                 arrays[name][at, m] = of(frame)
             arrays["drift_by_db"][at][np.ix_(m, transmitters)] = frame.drift_by_db
             arrays["pilots"][at] = sounding.pilots
-            if sent := frame.weights:
-                arrays["w1"][at, r], arrays["w2"][at, r] = sent.w1, sent.w2
-                for name in ("alpha1", "alpha3", "alpha4"):
-                    arrays[name][at] = getattr(sent, name)
-            if channels := sounding.channels:
-                heard = [column[name] for name in sounding.destinations]
-                for name in ("f", "f_variance", "relay_noise"):
-                    arrays[name][at, r] = getattr(channels, name)
-                for name in ("d", "d_variance", "destination_noise"):
-                    arrays[name][at, heard] = getattr(channels, name)
-                for name in ("g", "g_variance"):
-                    arrays[name][at][np.ix_(heard, r)] = getattr(channels, name)
+            fill(at, ["w1", "w2"], frame.group_weights, r)
+            fill(at, ["alpha1", "alpha3", "alpha4"], frame.group_weights)
+            heard = [column[name] for name in sounding.destinations]
+            fill(at, ["f", "f_variance", "relay_noise"], sounding.groups, r)
+            fill(at, ["d", "d_variance", "destination_noise"], sounding.groups, heard)
+            fill(at, ["g", "g_variance"], sounding.groups, heard, r)
+            if found := frame.subcarriers:
+                results = to_db(found.predicted_snr), to_db(found.measured_snr), found.bit_errors
+                for name, result in zip(_BY_SUBCARRIER, results, strict=True):
+                    banded[name][at][:, m] = result
+    if width > 1:
+        arrays |= {**banded, "offset_hz": offsets_hz}
+    else:
+        arrays |= {name: values[:, 0] for name, values in banded.items()}
     return {**{name: np.array(values) for name, values in (labels | located).items()}, **arrays}
 
 

@@ -141,7 +141,7 @@ class Run:
 
     @functools.cached_property
     def subcarriers_hz(self) -> NDArray[np.float64]:
-        """Each subcarrier's distance from the middle of the band. A single carrier has one, at 0."""
+        """Each subcarrier's distance from the middle of the band. A single carrier's is 0."""
         about = self.about
         waveform = FrameFormat.from_stored(about["frame"]).waveform
         cycles = waveform.frequencies if isinstance(waveform, Ofdm) else [0.0]

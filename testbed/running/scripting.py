@@ -3,7 +3,7 @@
 import os
 import tempfile
 import time
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -67,7 +67,7 @@ class ScriptedNetwork(Network):
 
     def transmit(
         self,
-        weights: Weights,
+        weights: Weights | Sequence[Weights],
         transfer: Transfer | None = None,
         scheme: str = "",
         *,

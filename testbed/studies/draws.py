@@ -88,6 +88,8 @@ def from_runs(paths: Sequence[Path]) -> Measured:
     first_name, first = next(iter(runs.items()))
     by_origin: dict[str, list[Channels]] = defaultdict(list)
     for name, run in runs.items():
+        if run.subcarriers_hz.size > 1:
+            raise InputError(f"{name} was sent with OFDM, and a study takes only flat channels")
         for aspect, value in _shape(run).items():
             if value != _shape(first)[aspect]:
                 raise InputError(f"{first_name} and {name} differ in their {aspect}")

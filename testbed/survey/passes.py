@@ -45,6 +45,8 @@ def for_a_survey(config: Config) -> Config:
     """Return the config with soundings of one length, or raise `InputError`."""
     if (survey := config.survey) is None:
         raise InputError("the config has no survey.positions. configs/survey.yaml shows them.")
+    if config.network.frame.subcarriers > 1:
+        raise InputError("a survey has one gain for each link. Set frame.waveform: single-carrier.")
     if len(config.points) > 1 or config.campaign:
         raise InputError("a survey has one power and one set of relays, so leave out the sweep")
     require_move("survey", survey.move, simulated=bool(config.air))

@@ -35,7 +35,7 @@ class Profile(NamedTuple):
 
 
 def delay_profile(waveform: Ofdm, gains: Samples, variance: Reals) -> Profile:
-    """Return the mean profile of links, (L, K), whose errors have the `variance`, (K,) or (L, K)."""
+    """Return the mean profile of links, (L, K), with an error `variance` of (K,) or (L, K)."""
     size, bins = waveform.fft_size, waveform.bins
     taper = np.cos(np.pi * bins / (waveform.subcarriers + 2)) ** 2
     typical = np.median(variance, axis=-1, keepdims=True)

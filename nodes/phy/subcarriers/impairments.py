@@ -57,7 +57,7 @@ def _split(
     shape = count, -1, 3, 16 // _STRETCH, _STRETCH
 
     def sums(values: np.ndarray) -> np.ndarray:
-        return np.einsum("...tsn->...s", values)[..., None, :, None]
+        return np.asarray(np.einsum("...tsn->...s", values)[..., None, :, None])
 
     known = (u != 0).reshape(shape)
     wanted = np.array([u, partner(u)][:beams]).reshape(beams, *known.shape)
@@ -83,11 +83,11 @@ def _split(
     powers = signals.mean(), np.mean(signals - steady), noise, leakage + echoes, 0, pulses, settles
     freedom = known.sum(axis=1) * (1 - beams / counts.mean())
     snrs = signals / np.maximum(each * (noise / max(rest, 1e-30)), 1e-30) * (1 - 0.5 / freedom)
-    return Impairments(*map(float, powers), leakage=float(leakage)), snrs
+    return Impairments(*map(float, (*powers, leakage))), snrs
 
 
 def _leakage(waveform: Ofdm, model: Samples, residual: Samples) -> tuple[float, Samples]:
-    """Fit a slope and a bend of the gain within each OFDM symbol. Return their power, and the rest."""
+    """Fit the gain's slope and bend in each OFDM symbol. Return their power, and the rest."""
     samples, ramp = _in_time(waveform, model), _place_in_fft(waveform) / waveform.fft_size - 0.5
     noise, taken, terms = mean_power(residual), 0.0, 0
     for change in (ramp, ramp**2 - 1 / 12):

@@ -64,7 +64,7 @@ class Timing:
 def least_frame(network: NetworkSettings, delay: float) -> FrameFormat:
     """Return the shortest useful frame of this network, whose margin holds `delay`."""
     frame = network.frame
-    unit, group = frame.waveform.samples_per_symbol, 2 * frame.waveform.ticks(GROUP)
+    unit, group = frame.waveform.ticks(1), 2 * frame.waveform.ticks(GROUP)
     margin = max(frame.margin, math.ceil((delay + 1) / PIPELINE_SHARE / unit) * unit)
     least = least_parts(
         margin, group, network.sample_rate, len(network.transmitters), bool(network.free_running)

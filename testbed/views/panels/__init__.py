@@ -14,6 +14,7 @@ from testbed.views.panels import (
     maps,
     nodes,
     snr,
+    subcarriers,
     survey,
     sweep,
     worst,
@@ -42,7 +43,12 @@ SECTIONS: dict[str, Sequence[Panel]] = {
         snr.by_destination,
     ),
     "Loss budget": (losses.budget,),
-    "The latest round": (snr.constellations, links.relay_shares, links.link_matrix),
+    "The latest round": (
+        subcarriers.snr_by_subcarrier,
+        snr.constellations,
+        links.relay_shares,
+        links.link_matrix,
+    ),
     "Nodes": (
         nodes.spectra,
         nodes.levels,

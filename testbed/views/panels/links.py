@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from controller.beamforming import powers
+from controller.beamforming import band_powers
 from controller.power import most_in_a_slot
 from testbed.records.columns import to_db
 from testbed.views.elements import Axis, Heatmap, Plot, Series
@@ -11,13 +11,15 @@ from testbed.views.panels.snapshot import Snapshot
 
 def link_matrix(view: Snapshot) -> list[Heatmap]:
     run, sounding = view.run, view.soundings[max(view.soundings)]
-    if (channels := sounding.channels) is None:
+    if not (groups := sounding.groups):
         return []
     receivers, relays = (*run.relays, *run.destinations), len(run.relays)
     snr = np.zeros((1 + relays, len(receivers)))
-    snr[0, :relays] = np.abs(channels.f) ** 2 / channels.relay_noise
+    snr[0, :relays] = np.mean([np.abs(c.f) ** 2 / c.relay_noise for c in groups], axis=0)
     columns = [receivers.index(name) for name in sounding.destinations]
-    snr[:, columns] = np.abs([channels.d, *channels.g.T]) ** 2 / channels.destination_noise
+    snr[:, columns] = np.mean(
+        [np.abs([c.d, *c.g.T]) ** 2 / c.destination_noise for c in groups], axis=0
+    )
     x = Axis("to", "receiver", receivers)
     y = Axis("from", "transmitter", (run.source, *run.relays))
     note = f"Each link's SNR if 0 {run.about['power_unit']} is sent. A blank is not measured."
@@ -28,9 +30,9 @@ def relay_shares(view: Snapshot) -> list[Plot]:
     relays, series = view.run.relays, []
     x = np.arange(len(relays), dtype=np.float64)
     for frame in view.latest:
-        channels, used = view.soundings[frame.sounding_cycle].channels, np.full(x.size, np.nan)
-        if channels and frame.weights:
-            used = powers(channels, frame.weights).per_relay
+        groups, used = view.soundings[frame.sounding_cycle].groups, np.full(x.size, np.nan)
+        if groups and frame.weights:
+            used = band_powers(groups, frame.group_weights).per_relay
         share = 100 * used / most_in_a_slot(frame.limits, len(relays))[1:]
         colour, place = view.colour(frame.scheme), view.beside(frame.scheme)
         series.append(Series(frame.scheme, "bars", colour, x, share, None, *place))

@@ -1,0 +1,173 @@
+"""Runs with OFDM at 1.92 MS/s, with two relays and two destinations."""
+
+import csv
+import json
+
+import numpy as np
+import pytest
+
+from benchmarks.ofdm import best_db, ofdm_at, true_subcarriers
+from benchmarks.trials import LIMITS, lab_channels, run_trial
+from controller.beamforming import Channels, band_powers
+from nodes.phy.frame import FrameFormat
+from testbed import measure_capture, open_run
+from testbed.analysis.selection import select_runs
+from testbed.config.load import load_config
+from testbed.diagnosis import diagnose
+from testbed.errors import InputError
+from testbed.export.arrays import export_npz
+from testbed.export.sheets import export_csv
+from testbed.studies.draws import from_runs
+from testbed.survey.passes import for_a_survey
+from testbed.views.panels.snapshot import Snapshot
+from testbed.views.panels.subcarriers import snr_by_subcarrier
+from tests.commands import command, json_lines
+from tests.signals import db
+
+OFDM = *ofdm_at("1.92 MHz"), "frame.cycle=20 ms"
+ECHOES = "simulation.channel.delay_spread=1 us", "simulation.channel.paths=10"
+
+
+def channels(snr_db=16, direct=True):
+    four = lab_channels(1, snr_db, direct, relays=2)
+    return Channels(four.f, four.g[:2], four.d[:2])
+
+
+def flags(folder, *settings):
+    links = channels()
+    np.savez(folder / "links.npz", f=links.f, g=links.g, d=links.d)
+    room = "simulation.noise=0 dBm", f"simulation.channel.path={folder / 'links.npz'}"
+    settings = "network={relays: 2, destinations: 2}", *room, *OFDM, *settings
+    return *(f"--set={each}" for each in settings), "--seed=1", "--out", folder / "run"
+
+
+@pytest.fixture(scope="module")
+def echoing(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("ofdm")
+    json_lines("run", "--rounds=4", "--capture=dest-1:3", *flags(folder, *ECHOES))
+    return open_run(folder / "run")
+
+
+def test_with_echoes_measured_is_near_predicted_and_near_the_best_for_every_subcarrier(echoing):
+    frames = list(echoing.frames())
+    measured, predicted = db(np.array([(f.measured_snr, f.predicted_snr) for f in frames])).mean(0)
+    assert measured == pytest.approx(predicted, abs=0.45)
+    assert 0 < best_db(true_subcarriers(echoing.folder)) - measured.min() < 1.0
+    assert 4 <= len(frames[-1].group_weights) <= 24
+    each = np.array([f.subcarriers[:2] for f in frames]).mean(axis=0)
+    assert np.ptp(db(each[0])) > 6
+    assert np.std(db(each[1] / each[0])) < 0.6
+
+
+def test_a_capture_demodulates_to_the_recorded_snr(echoing):
+    (frame,) = echoing.frames([3])
+    found = measure_capture(echoing.folder / "captures" / "round-3_rank2_dest-1")
+    assert found.snr == pytest.approx(frame.measured_snr[0], rel=1e-4)
+
+
+def test_the_exports_and_the_figure_have_every_subcarrier(echoing, tmp_path):
+    *_, frame = frames = list(echoing.frames())
+    runs, expected = [*select_runs([echoing.folder])], db(frame.subcarriers.measured_snr)
+    offsets_hz = np.r_[-36:0, 1:37] * 15e3
+    arrays = np.load(*export_npz(runs, tmp_path / "all.npz"))
+    assert arrays["offset_hz"] == pytest.approx(offsets_hz)
+    assert arrays["subcarrier_measured_snr_db"][-1] == pytest.approx(expected)
+    assert arrays["w1"][-1, -1] == pytest.approx(frame.group_weights[-1].w1)
+    export_csv(runs, tmp_path / "all.csv")
+    rows = list(csv.DictReader((tmp_path / "all.subcarriers.csv").read_text().splitlines()))[-72:]
+    assert [float(row["measured_snr_db"]) for row in rows] == pytest.approx(expected[:, 1])
+    (plot,) = snr_by_subcarrier(Snapshot(echoing, frames, runs[0].tally, "dest-2"))
+    assert plot.series[0].y == pytest.approx(expected[:, 1])
+
+
+def test_what_takes_only_flat_channels_refuses_ofdm(echoing):
+    with pytest.raises(InputError, match="a study takes only flat channels"):
+        from_runs([echoing.folder])
+    with pytest.raises(InputError, match="only a single carrier can be replayed"):
+        load_config(None, [f"simulation.channel={{model: replay, path: {echoing.folder}}}"])
+    survey = "network.destinations=[probe]", "survey={probes: [probe], positions: 2}"
+    with pytest.raises(InputError, match="one gain for each link"):
+        for_a_survey(load_config(None, [*OFDM, *survey]))
+
+
+@pytest.mark.slow
+def test_free_running_radios_without_direct_links_stay_near_the_prediction(tmp_path):
+    settings = *OFDM, *ECHOES, "radio.clock=internal", "beamforming.direct_links=false"
+    trial = run_trial(tmp_path, channels(direct=False), 1, 6, *settings)
+    assert -0.8 < np.median(trial.errors) < 0
+
+
+@pytest.mark.slow
+def test_each_scheme_keeps_the_summed_limits_on_the_air(tmp_path):
+    schemes = "beamforming.schemes=[rank2, direct, best-relay]"
+    trial = run_trial(tmp_path, channels(), 1, 2, *OFDM, *ECHOES, schemes)
+    assert abs(trial.errors).max() < 0.7
+    run = open_run(tmp_path / "run")
+    frame, soundings = FrameFormat.from_stored(run.about["frame"]), list(run.soundings())
+    rows = csv.DictReader((run.folder / "air" / "bursts.csv").read_text().splitlines())
+    energies = [float(r["energy_mw_ticks"]) for r in rows if r["node"].startswith("relay")]
+    assert 0.9 < max(energies) / (frame.burst + frame.short.burst) / LIMITS.per_relay < 1.01
+    for each in run.frames():
+        (groups,) = (s.groups for s in soundings if s.cycle == each.sounding_cycle)
+        assert band_powers(groups, each.group_weights).total <= LIMITS.total * (1 + 1e-6)
+
+
+@pytest.mark.slow
+def test_a_narrow_interferer_at_a_relay_is_seen_and_that_relay_is_turned_down_there(tmp_path):
+    tone = "simulation.tone={relay-1: 15 dBm}", "simulation.tone_offset=300 kHz"
+    trial = run_trial(tmp_path, channels(), 1, 3, *OFDM, *tone)
+    assert abs(trial.errors).max() < 0.5
+    run = open_run(tmp_path / "run")
+    (sounding,), (frame,) = run.soundings([3]), run.frames([3])
+    hit = np.abs(run.subcarriers_hz - 300e3).argmin() * len(sounding.groups) // 72
+    assert np.argmax([each.relay_noise[0] for each in sounding.groups]) == hit
+    gains = [abs(w.w1[0]) ** 2 + abs(w.w2[0]) ** 2 for w in frame.group_weights]
+    assert gains[hit] < np.median(gains) / 5
+
+
+@pytest.mark.slow
+def test_echoes_beyond_the_prefix_are_named(tmp_path):
+    late = "simulation.channel.delay_spread=4 us", ECHOES[1], "frame.group_width=6"
+    run_trial(tmp_path, channels(25), 1, 3, *OFDM, *late)
+    found, *_ = diagnose(select_runs([tmp_path / "run"])[0].tally)
+    assert found.cause == "echoes beyond the prefix"
+    assert found.remedy.changes["frame.prefix"] == "18"
+
+
+@pytest.mark.slow
+def test_a_file_arrives_whole_with_automatic_modulation(tmp_path):
+    (tmp_path / "photo.bin").write_bytes(content := np.random.default_rng(0).bytes(3000))
+    json_lines(
+        "run", "--send", tmp_path / "photo.bin", *flags(tmp_path, *ECHOES, "modulation=auto")
+    )
+    for name in ("dest-1", "dest-2"):
+        assert (tmp_path / "run" / "received" / name / "photo.bin").read_bytes() == content
+
+
+@pytest.mark.slow
+@pytest.mark.exhaustive
+def test_prediction_keeps_the_beam_while_destinations_move(tmp_path_factory):
+    def worst_db(prediction):
+        moving = "simulation.channel.doppler={destinations: 3 Hz}", f"csi.prediction={prediction}"
+        settings = *OFDM, *ECHOES, *moving, "frame.group_width=12"
+        trial = run_trial(tmp_path_factory.mktemp("moving"), channels(), 1, 40, *settings)
+        print(prediction, np.median(trial.after(20).errors), trial.after(20).measured.min(1).mean())
+        return trial.after(20).measured.min(axis=1).mean()
+
+    assert worst_db("true") > worst_db("false") + 0.3
+
+
+@pytest.mark.slow
+@pytest.mark.exhaustive
+def test_the_doctor_gives_each_links_delay_spread(tmp_path):
+    (tmp_path / "lab.yaml").write_text("rounds: 1\n")
+    settings = [each for each in flags(tmp_path, *ECHOES, "frame.cycle=auto") if each != "--seed=1"]
+    done = command("doctor", tmp_path / "lab.yaml", "--json", *settings)
+    findings = json.loads(done.stdout)["findings"]
+    print(
+        [f for f in findings if f["status"] != "ok" or f["check"] in ("delay spread", "waveform")]
+    )
+    texts = [each["text"] for each in findings if each["check"] == "delay spread"]
+    spreads_ns = [float(part.split()[0]) for text in texts for part in text.split(", ")]
+    assert len(spreads_ns) == 8
+    assert np.median(spreads_ns) == pytest.approx(1000, rel=0.3)

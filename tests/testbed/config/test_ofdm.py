@@ -1,0 +1,53 @@
+import pytest
+
+from nodes.messages import Open
+from nodes.phy.frame import FrameFormat
+from nodes.phy.packets import packets_in_a_burst
+from nodes.phy.waveforms.ofdm import Ofdm
+from nodes.safety import check_open
+from testbed.config.load import load_config
+from testbed.errors import InputError
+
+
+def network(*settings):
+    return load_config(None, ["frame.waveform=ofdm", *settings]).network
+
+
+@pytest.mark.parametrize("clock", ["external", "internal"])
+@pytest.mark.parametrize(
+    ("rate", "expected"), [(1.92, (72, 128, 9)), (3.84, (180, 256, 18)), (7.68, (300, 512, 36))]
+)
+def test_the_sample_rate_alone_gives_lte_s_numerology(rate, expected, clock):
+    settings = network(f"radio.sample_rate={rate} MHz", f"radio.clock={clock}")
+    frame, relay = settings.frame, settings.relays[0]
+    assert (frame.subcarriers, frame.waveform.fft_size, frame.waveform.prefix) == expected
+    assert FrameFormat.from_stored(frame.stored()) == frame
+    check_open(Open("relay", relay.radio, frame, 1, 5, relay.tolerance))
+
+
+def test_keys_give_another_numerology():
+    keys = "frame={waveform: ofdm, spacing: 10 kHz, subcarriers: 48, prefix: 16 us}"
+    assert network(keys).frame.waveform == Ofdm(subcarriers=48, fft_size=100, prefix=16)
+
+
+def test_a_cycle_holds_over_ten_times_the_packets_of_the_default_carrier():
+    wide, usual = network("radio.sample_rate=7.68 MHz", "frame.cycle=50 ms"), FrameFormat()
+    assert wide.cycle_s == pytest.approx(usual.cycle / 1e6)
+    assert packets_in_a_burst(wide.frame, "qpsk") >= 10 * packets_in_a_burst(usual, "qpsk")
+
+
+@pytest.mark.parametrize(
+    ("setting", "said"),
+    [
+        ("radio.sample_rate=1 MHz", "1.92, 3.84 or 7.68 MHz"),
+        ("frame.subcarriers=120", "at most 96"),
+        ("frame.group_width=7", "must divide the 72"),
+        ("frame.prefix=1 ms", "from 4 to 32 samples"),
+        ("frame.roll_off=0.2", "no meaning with frame.waveform: ofdm"),
+        ("csi.pilots=96", "Leave it out"),
+        ("frame.cycle=8 ms", "this works"),
+    ],
+)
+def test_what_ofdm_cannot_do_is_refused_with_its_cause(setting, said):
+    with pytest.raises(InputError, match=said):
+        network("radio.sample_rate=1.92 MHz", setting)
