@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from nodes.phy.frame import FrameFormat, assemble
-from nodes.phy.measurement import payload
-from nodes.phy.modulation import map_bits
+from nodes.phy.frame import FrameFormat, assemble, data_part
+from nodes.phy.measurement import Measurement, count_errors, payload, snr_interval
+from nodes.phy.modulation import decide_bits, map_bits
 
 FRAME = FrameFormat()
 
@@ -17,6 +17,12 @@ def first_burst(seed=0, modulation="qpsk"):
     """Return a frame's data bits, and its first burst u."""
     bits = payload(FRAME, seed, modulation)
     return bits, assemble(FRAME, map_bits(bits, modulation))
+
+
+def measure(detected, sent, bits, modulation):
+    """Return what a destination measures of one detected burst of test data."""
+    wrong = decide_bits(data_part(detected.ravel()), modulation) != bits
+    return Measurement(*snr_interval(detected.ravel(), sent), *count_errors(wrong[None]))
 
 
 def with_noise(rng, window, power=1.0):

@@ -106,7 +106,7 @@ class FrameFormat(Struct, frozen=True, kw_only=True):
     def look(self) -> "FrameFormat":
         """The format of the look at the noise, whose window follows the first at once."""
         groups = int(_LOOK_SHARE * self.gap / self.waveform.ticks(GROUP))
-        step = self.waveform.samples_per_symbol
+        step = math.ceil(self.waveform.samples_per_symbol)
         margin = self.margin // (4 * step) * step  # in which the source's transmitter turns off
         return replace(self, groups=min(max(groups, 1), _MOST_LOOK_GROUPS), margin=margin)
 

@@ -6,8 +6,8 @@ import numpy as np
 from msgspec import Struct
 
 from nodes.arrays import Bits, Mask, Reals, Samples, mean_power
-from nodes.phy.frame import FrameFormat, conjugate_second, data_part, known_bits
-from nodes.phy.modulation import BITS_PER_SYMBOL, Modulation, decide_bits
+from nodes.phy.frame import FrameFormat, conjugate_second, known_bits
+from nodes.phy.modulation import BITS_PER_SYMBOL, Modulation
 from nodes.phy.packets import PACKET_BYTES
 
 _Z_95 = 1.96
@@ -33,13 +33,6 @@ def payload(frame: FrameFormat, seed: int, modulation: Modulation, burst: int = 
     """Return the data of a burst, which the source and the destinations both derive."""
     count = frame.data_symbols * BITS_PER_SYMBOL[modulation]
     return known_bits(f"payload {seed} {burst}", count)
-
-
-def measure(bursts: Samples, sent: Samples, bits: Bits, modulation: Modulation) -> Measurement:
-    """Return the SNR and the bit errors of one detected burst, or of one in each row."""
-    decided = [decide_bits(data_part(burst), modulation) for burst in np.atleast_2d(bursts)]
-    counts = count_errors(np.array(decided) != bits)
-    return Measurement(*snr_interval(bursts.ravel(), sent.ravel()), *counts)
 
 
 def count_errors(wrong: Mask) -> tuple[int, int, int, int]:

@@ -106,7 +106,7 @@ def test_each_scheme_keeps_the_summed_limits_on_the_air(tmp_path):
     frame, soundings = FrameFormat.from_stored(run.about["frame"]), list(run.soundings())
     rows = csv.DictReader((run.folder / "air" / "bursts.csv").read_text().splitlines())
     energies = [float(r["energy_mw_ticks"]) for r in rows if r["node"].startswith("relay")]
-    assert 0.9 < max(energies) / (frame.burst + frame.short.burst) / LIMITS.per_relay < 1.01
+    assert 0.9 < max(energies) / frame.burst / LIMITS.per_relay < 1.01
     for each in run.frames():
         (groups,) = (s.groups for s in soundings if s.cycle == each.sounding_cycle)
         assert band_powers(groups, each.group_weights).total <= LIMITS.total * (1 + 1e-6)

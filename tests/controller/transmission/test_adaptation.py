@@ -6,9 +6,9 @@ import pytest
 from controller.results import Budget
 from controller.transmission.adaptation import Adaptation
 from nodes.phy.frame import assemble
-from nodes.phy.measurement import measure, payload
+from nodes.phy.measurement import payload
 from nodes.phy.modulation import BITS_PER_SYMBOL, map_bits
-from tests.signals import FRAME, db, noise
+from tests.signals import FRAME, db, measure, noise
 
 
 def goodput(fixed, predicted_db, true_db, pulse_db=-100, frames=60):

@@ -2,9 +2,8 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
-from nodes.phy.measurement import measure
 from nodes.phy.protocols.alamouti import detect, source_slots
-from tests.signals import FRAME, db, first_burst, noise
+from tests.signals import FRAME, db, first_burst, measure, noise
 
 
 @pytest.mark.parametrize("snr_db", [-5, 10, 30])

@@ -5,11 +5,10 @@ import pytest
 
 from nodes.arrays import mean_power
 from nodes.phy.frame import conjugate_second
-from nodes.phy.measurement import measure
 from nodes.phy.modulation import constellation, decide_bits
 from nodes.phy.protocols.alamouti import combine, detect, relay_slots, source_slots
 from testbed import Channels, Weights, snr
-from tests.signals import FRAME, db, first_burst, noise
+from tests.signals import FRAME, db, first_burst, measure, noise
 
 
 @pytest.mark.parametrize("modulation", ["qpsk", "8psk", "16qam"])

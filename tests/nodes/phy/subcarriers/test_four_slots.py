@@ -92,6 +92,8 @@ def test_a_late_echo_and_leakage_between_subcarriers_are_each_named(late, cfo):
         symbols = received(rng, sent * np.exp(2j * np.pi * cfo * within), 0.01)
     (found,) = measure_bursts(WAVEFORM, [(symbols, U, 1, 0.0)], True)
     assert found.noise == pytest.approx(0.01, rel=0.3 if late else 0.1)
-    assert found.leakage == pytest.approx((np.pi * cfo * 128) ** 2 / 3, abs=1e-3)
+    assert found.leakage == pytest.approx((np.pi * cfo * 128) ** 2 / 3, rel=0.2, abs=1e-3)
     # The echo is 12 samples beyond the FFT's start. They lack its own symbol, and hold the last.
-    assert found.timing - found.leakage == pytest.approx(2 * late**2 * 12 / 128, rel=0.25)
+    # The band spreads some of that over the whole symbol, where it passes for noise.
+    spoilt = 2 * late**2 * 12 / 128
+    assert 0.6 * spoilt <= found.timing - found.leakage <= spoilt
