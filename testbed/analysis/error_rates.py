@@ -34,7 +34,7 @@ def theory(snr: ArrayLike, modulation: str) -> Floats:
     return np.array([ber, -np.expm1(8 * PACKET_BYTES * np.log1p(-ber))])
 
 
-def _theory_over_the_band(snr: Floats, modulation: str, packets: float) -> Floats:
+def _theory_over_the_band(snr: ArrayLike, modulation: str, packets: float) -> Floats:
     """Return `theory`, (2, M), for SNRs of (K, M), and packets side by side in the band."""
     ber, count = theory(snr, modulation)[0], max(int(np.nan_to_num(packets)), 1)
     logs = np.log1p(-ber).repeat(count, axis=0).reshape(count, len(ber), -1).mean(axis=1)

@@ -139,9 +139,13 @@ class Run:
         """Whether the config had `modulation: auto`, outside any sweep."""
         return self.about.get("modulation") == "auto"
 
-    @functools.cached_property
+    @property
     def subcarriers_hz(self) -> NDArray[np.float64]:
         """Each subcarrier's distance from the middle of the band. A single carrier's is 0."""
+        return self._subcarriers_hz
+
+    @functools.cached_property
+    def _subcarriers_hz(self) -> NDArray[np.float64]:
         about = self.about
         waveform = FrameFormat.from_stored(about["frame"]).waveform
         cycles = waveform.frequencies if isinstance(waveform, Ofdm) else [0.0]
