@@ -42,6 +42,7 @@ def measured_frames(rng, true_db):
     half = 1.96 * np.sqrt((2 * floor + floor**2) / SYMBOLS)
     alike = dict.fromkeys(["bits", "bit_errors", "packets", "packet_errors"], ones)
     alike |= {"predicted_snr": 10 * ones, "weights": None, "modulation": "qpsk", "out_of_range": ()}
+    alike |= {"subcarriers": None}
     return [
         SimpleNamespace(measured_snr=x, measured_snr_low=x - h, measured_snr_high=x + h, **alike)
         for x, h in zip(found, half, strict=True)
