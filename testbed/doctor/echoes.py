@@ -49,7 +49,7 @@ def _advice(spread_s: float, prefix_s: float) -> Finding:
     text += f", and the prefix {1e6 * prefix_s:.2g} us"
     if _SPREADS_IN_A_PREFIX * spread_s > prefix_s:
         advice = (
-            f"Set frame.prefix to {1e6 * _SPREADS_IN_A_PREFIX * spread_s:.2g} us or more, with a "
+            f"Set frame.prefix to {1e6 * (_SPREADS_IN_A_PREFIX + 1) * spread_s:.2g} us, with a "
             "narrower frame.spacing if that is over a quarter of a symbol."
         )
         return Finding(NETWORK, "waveform", "warning", text, advice)
