@@ -91,6 +91,8 @@ def _check_interference(
 ) -> Finding:
     frequencies, (low, high) = bin_frequencies_hz(settings), settings.band_hz
     inside = (low <= frequencies) & (frequencies <= high)
+    off_the_lo = abs(frequencies - settings.source.radio.frequency_hz)
+    inside &= off_the_lo > 1.5 * (frequencies[1] - frequencies[0])  # where it leaks
     band_db = decibels(spectrum[inside])
     line_db, swing_db = band_db.max() - np.median(band_db), np.ptp(noise_db)
     if line_db > _LINE_DB:

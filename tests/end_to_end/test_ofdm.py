@@ -164,6 +164,7 @@ def test_the_doctor_gives_each_links_delay_spread(tmp_path):
     settings = [each for each in flags(tmp_path, *ECHOES, "frame.cycle=auto") if each != "--seed=1"]
     done = command("doctor", tmp_path / "lab.yaml", "--json", *settings)
     findings = json.loads(done.stdout)["findings"]
+    assert all(each["status"] == "ok" for each in findings if each["check"] == "interference")
     texts = [each["text"] for each in findings if each["check"] == "delay spread"]
     spreads_ns = [float(part.split()[0]) for text in texts for part in text.split(", ")]
     assert len(spreads_ns) == 8
