@@ -79,7 +79,7 @@ def least_parts(
     gap = guard = max(pauses)
     if ofdm:  # whose groups are long
         gap = max(gap, (pause + group // 2, "it must hold the look at the noise"))
-        ticks = _ofdm_sounding_groups(transmitters) * group // 2 + 4 * margin + 2 * TURNAROUND
+        ticks = guard_holding(_ofdm_sounding_groups(transmitters) * group // 2, margin)
         guard = max(guard, (ticks, "it must hold the short sounding"))
     return {"groups": max(bursts), "gap": gap, "guard": guard}
 
