@@ -1,20 +1,16 @@
-"""The spectrum of a received window. Only agents import this: `scipy.signal` is slow to load."""
+"""The spectrum of a received window."""
 
 import numpy as np
-from scipy import signal
+from scipy import fft
 
 from nodes.arrays import Reals, Samples
 from nodes.phy.levels import SPECTRUM_BINS
 
+_HANN = np.hanning(SPECTRUM_BINS + 1)[:-1].astype(np.float32)
+
 
 def power_spectrum(window: Samples) -> Reals:
     """Return the power in each of `SPECTRUM_BINS` bins from −rate/2 up. They sum to the mean."""
-    _, bins = signal.welch(
-        window,
-        SPECTRUM_BINS,
-        nperseg=SPECTRUM_BINS,
-        noverlap=0,
-        detrend=False,
-        return_onesided=False,
-    )
-    return np.asarray(np.fft.fftshift(bins), "<f4")
+    segments = window[: window.size - window.size % SPECTRUM_BINS].reshape(-1, SPECTRUM_BINS)
+    bins = np.mean(abs(fft.fft(segments * _HANN)) ** 2, axis=0) / (SPECTRUM_BINS * _HANN @ _HANN)
+    return np.asarray(fft.fftshift(bins), "<f4")

@@ -70,3 +70,18 @@ def test_limits_in_dbm_are_refused_for_an_uncalibrated_radio(room):
 def test_radios_whose_time_was_never_set_find_it_over_the_air(room):
     room.config["radio"]["clock"] = "internal"
     assert worst_db(room.run(ROUNDS)) == pytest.approx(room.model_db(), abs=TOLERANCE_DB)
+
+
+def test_ofdm_runs_at_lte_s_lowest_rate(room):
+    """The band holds 72/128 of a sample's noise and not a quarter, which 1.5² makes up for."""
+    room.config["radio"]["sample_rate"] = "1.92 MHz"
+    for name in room.nodes:
+        room.plant(name, master_clock_rate=30.72e6)
+    room.config["frame"] |= {"waveform": "ofdm", "groups": 1, "gap": "150 ms", "guard": "50 ms"}
+    room.config["controller"]["lead"] = "150 ms"
+    room.config["power"]["total"] = "-9 dBFS"  # which the larger back-off leaves room for
+    room.gains = {ends: 1.5 * gain for ends, gain in room.gains.items()}
+    measured_db = worst_db(room.run(ROUNDS))
+    room.gains = {ends: gain / 1.5 for ends, gain in room.gains.items()}
+    model_db = room.model_db(total_dbm=tx_full_scale_dbm(TX_GAIN_DB) - 9)
+    assert measured_db == pytest.approx(model_db, abs=TOLERANCE_DB)

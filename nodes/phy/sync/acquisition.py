@@ -101,7 +101,8 @@ def acquire(
 
     def cfo_left(spectrum: Samples, arrival: float, chosen: slice) -> float:
         products = modem.symbols(spectrum, arrival) * bursts[chosen].conj()
-        return rotation(modem.block_sums(products)) / modem.block_ticks
+        blocks = modem.block_sums(products).reshape(len(products), frame.subcarriers, -1)
+        return rotation(blocks.sum(axis=1)) / modem.block_ticks
 
     # Halfway between bins, 3.6 dB are lost.
     for cfo in (centre + part * search.bin for part in (0, 0.5) for centre in centres):

@@ -51,3 +51,11 @@ def test_a_search_finds_a_burst_that_is_over_half_a_subcarrier_off_at_minus_ten_
     found = acquire(MODEM, window, Sync(CARRIER), U[None], Tolerance(1000, 0.006))
     assert found.lag == pytest.approx(700.3, abs=0.2)
     assert found.cfo == pytest.approx(cfo, abs=0.1 / FRAME.burst)
+
+
+def test_a_code_far_below_another_gives_the_right_carrier_offset():
+    for seed in range(8):
+        samples = MODEM.modulate(0.09 * code(FRAME, 0) + code(FRAME, 1), 0, 5.0)
+        window = heard(np.random.default_rng(seed), samples, 0.5)
+        found = acquire(MODEM, window, Sync(CARRIER), code(FRAME, 0)[None], None)
+        assert abs(found.cfo) < 0.3 / FRAME.burst
