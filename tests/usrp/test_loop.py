@@ -1,7 +1,9 @@
 """`testbed run` on the real libuhd, in real time, against the model at the true channels."""
 
 import json
+from collections import Counter
 
+import numpy as np
 import pytest
 
 from tests.uhd.lab import device, tx_full_scale_dbm
@@ -85,3 +87,12 @@ def test_ofdm_runs_at_lte_s_lowest_rate(room):
     room.gains = {ends: gain / 1.5 for ends, gain in room.gains.items()}
     model_db = room.model_db(total_dbm=tx_full_scale_dbm(TX_GAIN_DB) - 9)
     assert measured_db == pytest.approx(model_db, abs=TOLERANCE_DB)
+
+
+def test_with_the_default_timing_frames_follow_in_every_cycle_on_weights_two_cycles_old(room):
+    del room.config["frame"], room.config["controller"]
+    assert worst_db(room.run(4 * ROUNDS)) == pytest.approx(room.model_db(), abs=TOLERANCE_DB)
+    cycles, ages = zip(*room.query("SELECT cycle, cycle - sounding_cycle FROM frames"), strict=True)
+    print(f"{len(cycles)} frames in {cycles[-1] - cycles[0] + 1} cycles, of ages {Counter(ages)}")
+    assert min(ages) == 2
+    assert 1 in np.diff(cycles), "a busy host may leave cycles out, but not every other"

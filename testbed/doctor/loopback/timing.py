@@ -87,6 +87,9 @@ def measure_timing(
     turnarounds_s = [_way_back_s(radio, least.window) + work() for _ in range(_TURNAROUNDS)]
     needed_s = statistics.median(turnarounds_s) + (lead_s or 0.0)
     frame = replace(least, gap=max(least.gap, math.ceil(needed_s * rate) + 2 * least.margin))
+    unhurried = frame.gap
+    while frame.gap < unhurried + frame.look.window:  # the look grows with the gap
+        frame = replace(frame, gap=unhurried + frame.look.window)
     trials, held = [], not real_time
     while not held and frame.gap <= _LONGEST_GAP_S * rate:
         trials.append(_run_trial(radio, frame, burst, work))

@@ -84,11 +84,11 @@ def measure(monkeypatch):
     return measure
 
 
-def test_the_gap_holds_both_ways_the_work_and_the_margins(measure):
+def test_the_gap_holds_both_ways_the_work_the_look_and_the_margins(measure):
     timing, findings = measure(Wire(way=1500), work_s=0.003)
     assert timing.least_lead_s == 0.002
     assert timing.turnarounds_s == pytest.approx([0.0045] * 20)
-    assert timing.frame.gap == pytest.approx(4500 + 2000 + 2 * 256, abs=1)
+    assert timing.frame.gap == pytest.approx(6500 + 512 + timing.frame.look.window, abs=1)
     assert [(trial.cycles, trial.spoilt) for trial in timing.trials] == [(100, 0)]
     assert {finding.status for finding in findings.values()} == {"ok"}
 
@@ -97,7 +97,7 @@ def test_a_slow_sensor_lengthens_the_cycle_though_the_turnaround_is_short(measur
     timing, findings = measure(Wire(way=500, sensor=30_000), work_s=0.001)
     frame = timing.frame
     # From a burst's end to the next one's start: the confirmation, the sensor, the work, the way.
-    needed = 500 + 30_000 + 1000 + 500
+    needed = 500 + 30_000 + 1000 + 500 + frame.short.window
     assert frame.cycle - frame.window >= needed
     assert frame.cycle - frame.gap + timing.trials[-2].gap - frame.window < needed
     assert findings["cycle"].status == "warning"
