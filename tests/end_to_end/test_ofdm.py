@@ -151,7 +151,6 @@ def test_prediction_keeps_the_beam_while_destinations_move(tmp_path_factory):
         moving = "simulation.channel.doppler={destinations: 3 Hz}", f"csi.prediction={prediction}"
         settings = *OFDM, *ECHOES, *moving, "frame.group_width=12"
         trial = run_trial(tmp_path_factory.mktemp("moving"), channels(), 1, 40, *settings)
-        print(prediction, np.median(trial.after(20).errors), trial.after(20).measured.min(1).mean())
         return trial.after(20).measured.min(axis=1).mean()
 
     assert worst_db("true") > worst_db("false") + 0.3

@@ -17,6 +17,9 @@ _TRUSTED = 4.0  # times the usual variance, above which a subcarrier counts for 
 _MEMORY = 8  # bursts
 _LEAST_MATCH = 0.25  # of the power, which a reference must explain
 _OFF_CENTRE = 0.1  # of the prefix
+_FEW_PATHS = 4
+_SIGMAS = 4.0
+_JITTER = 0.01  # ticks, by which the clocks may move a burst from where it is expected
 _PULL = 0.01  # ticks in each burst
 
 
@@ -78,6 +81,8 @@ class Reference:
         self._waveform, self._frequencies = waveform, waveform.frequencies
         self._shape: Samples | None = None
         self._bursts = 0
+        self._pull = self._changed = 0.0
+        """The ticks that bring it back to the centre, and the share of the last error not noise."""
 
     def align(self, gains: Samples, variance: Reals) -> Alignment:
         """Compare `gains`, (L, K), with the reference. Links that are unlike it replace it."""
@@ -86,7 +91,7 @@ class Reference:
             if match >= _LEAST_MATCH and abs(found.delay) < self._waveform.prefix:
                 return found
         self._shape = self._earlier(gains, delay_profile(self._waveform, gains, variance).mean)
-        self._bursts = 0
+        self._bursts, self._pull = 0, 0.0
         return self._compare(self._shape, gains, variance)[0]
 
     def follow(self, aligned: Samples, variance: Reals) -> None:
@@ -94,17 +99,21 @@ class Reference:
         assert self._shape is not None
         self._bursts += 1
         trust = np.minimum(_TRUSTED * np.median(variance) / variance, 1)
-        self._shape = self._shape + trust * (aligned - self._shape) / min(self._bursts, _MEMORY)
+        step = max(1 / min(self._bursts, _MEMORY), self._changed)
+        self._shape = self._shape + trust * step * (aligned - self._shape)
         if self._bursts % _MEMORY == 0:  # moving paths would let it wander out of the prefix
             centre = delay_profile(self._waveform, self._shape, variance).mean
-            if abs(centre) > _OFF_CENTRE * self._waveform.prefix:
-                self._shape = self._earlier(self._shape, math.copysign(_PULL * _MEMORY, centre))
+            is_off = abs(centre) > _OFF_CENTRE * self._waveform.prefix
+            self._pull = math.copysign(_PULL, centre) * is_off
 
     def _earlier(self, gains: Samples, delay: float) -> Samples:
         return np.asarray(gains * phasors(delay * self._frequencies))
 
     def _compare(self, shape: Samples, gains: Samples, variance: Reals) -> tuple[Alignment, float]:
-        """The delay maximises |Σ shape*·gains·exp(2πjνδ) / variance|."""
+        """The delay maximises |Σ shape*·gains·exp(2πjνδ) / variance|.
+
+        Links that have changed feign a delay. So one that they can explain is mostly not believed.
+        """
         size, radians = self._waveform.fft_size, 2 * np.pi * self._frequencies
         products = np.sum(shape.conj() * gains, axis=0) / variance
         line = np.zeros(_PADDING * size, complex)
@@ -119,6 +128,12 @@ class Reference:
             delay -= float(np.clip((lever @ terms / terms.sum()).imag / width, -0.25, 0.25))
         explained = abs(products @ np.exp(1j * radians * delay)) ** 2 / energy
         whole = np.sum(abs(gains) ** 2 / variance) - gains.size
+        changed = max(whole - explained - gains.size, 0)  # the reference has some noise too
+        self._changed = float(changed / (changed + 2 * gains.size))
+        feigned = changed / (explained * width * _FEW_PATHS)
+        if delay**2 < _SIGMAS**2 * feigned:
+            delay /= 1 + feigned / _JITTER**2
+        delay += self._pull
         scale = math.sqrt(np.mean(abs(shape) ** 2)) / energy
         weighted = self._earlier(shape, -delay) / variance * scale
         found = Alignment(delay, float(1 / (2 * width * explained)), weighted)
