@@ -8,7 +8,7 @@ from typing import NoReturn
 
 from nodes import messages as m
 from nodes.radios.base import LostError, Radio, RadioError
-from nodes.radios.registry import open_radio
+from nodes.radios.registry import backend_of, open_radio
 from nodes.roles.cycles import Cycles
 from nodes.safety import Ceilings, GrantGuard, GuardError, check_open, check_tick
 from nodes.transceiver import Transceiver
@@ -43,6 +43,7 @@ class _Opening:
     transceiver: Transceiver
     cycles: Cycles
     guard: GrantGuard
+    has_pps: bool
 
     def serves(self, command: Envelope[m.Command]) -> bool:
         """If not, the command was meant for another opening, whose phases are gone."""
@@ -146,7 +147,8 @@ class Agent:
                 opening.radio.set_time_at_next_pps(tick)
                 opening.guard.clock_was_set()
         assert opening is not None
-        return m.Clock(opening.transceiver.now(), opening.radio.last_pps())
+        now = opening.transceiver.now()
+        return m.Clock(now, opening.radio.last_pps() if opening.has_pps else 0)
 
     def _open(self, setup: m.Open, run: str, epoch: int) -> m.Opened:
         self._close_radio()
@@ -154,7 +156,8 @@ class Agent:
         transceiver = Transceiver(radio, setup)
         cycles = Cycles(transceiver, setup)
         guard = GrantGuard(transceiver.now, setup)
-        self._opening = _Opening(run, epoch, radio, transceiver, cycles, guard)
+        has_pps = backend_of(setup.radio).has_pps
+        self._opening = _Opening(run, epoch, radio, transceiver, cycles, guard, has_pps)
         log.info("%s: joined as %s, on a %s radio", self._name, setup.role, radio.info.model)
         return m.Opened(radio.info)
 

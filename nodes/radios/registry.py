@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
+from importlib.metadata import entry_points
 
 from nodes.radios import usrp
 from nodes.radios.base import Radio, RadioError, RadioSettings
@@ -9,37 +11,64 @@ from nodes.radios.simulated.radio import SimulatedRadio
 from nodes.radios.usrp.arguments import device_arguments
 from nodes.transport.keys import Keys
 
+ENTRY_POINTS = "relay_testbed.radios"
+
 
 @dataclass(frozen=True, kw_only=True)
 class Backend:
+    """How a kind of radio is opened, and what it can do. An entry point names one of these."""
+
     open: Callable[[str, RadioSettings, Keys | None, str], Radio]
     """As `open_radio`."""
-    check_device: Callable[[str], str]
+    check_device: Callable[[str], str] = str
     """Returns a config's `device` in its standard form, or raises `RadioError`. It does no I/O."""
-    radiates: bool
+    radiates: bool = True
     """If so, frequency and gain have no default. If not, its radios need the simulated air."""
-    shares_devices: bool
+    shares_devices: bool = False
     """Whether nodes with the same `device` are its channels, and must be in one process."""
+    has_pps: bool = False
+    """If not, its radios run free, as with `clock: internal`, and are never asked for an edge."""
 
 
-BACKENDS = {
-    "simulated": Backend(
-        open=SimulatedRadio, check_device=str, radiates=False, shares_devices=False
-    ),
+_BUILT_IN = {
+    "simulated": Backend(open=SimulatedRadio, radiates=False, has_pps=True),
     "usrp": Backend(
         open=lambda name, settings, *_: usrp.UsrpRadio(name, settings),
         check_device=device_arguments,
-        radiates=True,
         shares_devices=True,
+        has_pps=True,
     ),
 }
 
 
+def backend_names() -> list[str]:
+    """Return the names of this host's back ends, without loading any."""
+    return [*_BUILT_IN, *sorted(entry_points(group=ENTRY_POINTS).names - _BUILT_IN.keys())]
+
+
+@cache
+def backend_named(name: str) -> Backend:
+    """Return a back end that is built in or installed on this host, or raise `RadioError`."""
+    if name in _BUILT_IN:
+        return _BUILT_IN[name]
+    installed = entry_points(group=ENTRY_POINTS)
+    if name not in installed.names:
+        raise RadioError(
+            f"this host has no back end {name!r:.80}",
+            f"Install its package, or set radio.backend to one of: {', '.join(backend_names())}.",
+        )
+    entry, advice = installed[name], "Mend its package, or install it again."
+    try:
+        backend = entry.load()
+    except Exception as error:
+        raise RadioError(f"the back end {name} did not load: {error!r}", advice) from error
+    if not isinstance(backend, Backend):
+        raise RadioError(f"the back end {name} is {entry.value}, which is no Backend", advice)
+    return backend
+
+
 def backend_of(settings: RadioSettings) -> Backend:
-    if settings.backend not in BACKENDS:
-        cause = f"this host has no back end {settings.backend!r:.80}"
-        raise RadioError(cause, f"Set radio.backend to one of: {', '.join(BACKENDS)}.")
-    return BACKENDS[settings.backend]
+    return backend_named(settings.backend)
 
 
 def open_radio(
@@ -49,4 +78,8 @@ def open_radio(
 
     `keys` and `controller_host` serve a radio that is itself reached over the lab's network.
     """
-    return backend_of(settings).open(name, settings, keys, controller_host)
+    backend = backend_of(settings)
+    if settings.clock != "internal" and not backend.has_pps:
+        cause = f"the back end {settings.backend} has no PPS on this host"
+        raise RadioError(cause, "Set the node's clock to internal.")
+    return backend.open(name, settings, keys, controller_host)

@@ -13,7 +13,7 @@ from nodes.messages import RoleName
 from nodes.phy.frame import FrameFormat
 from nodes.phy.sounding import SYMBOLS_FOR_A_CODE
 from nodes.radios.base import RadioError, RadioSettings
-from nodes.radios.registry import BACKENDS
+from nodes.radios.registry import backend_named, backend_of
 from nodes.transport.keys import Keys, read_keys
 from nodes.units import Power
 from testbed.config.clocks import search_for, with_tolerances
@@ -140,18 +140,23 @@ def _radio(
     config: ConfigFile,
     fail: Callable[[str, str], Exception],
 ) -> RadioSettings:
-    real, transmits = BACKENDS[radio.backend].radiates, role != "destination"
+    try:
+        backend = backend_named(radio.backend)
+    except RadioError as error:
+        raise fail("backend", str(error)) from error
+    real, transmits = backend.radiates, role != "destination"
+    kind = f"a {radio.backend.upper()}"
     if real and radio.frequency is None:
-        raise fail("frequency", "a USRP has no default. Give one that you are licensed to use.")
+        raise fail("frequency", f"{kind} has no default. Give one that you are licensed to use.")
     if real and transmits and radio.tx_gain is None:
-        raise fail("tx_gain", f"a USRP has no default, and {name} transmits. Begin with a low one.")
+        raise fail("tx_gain", f"{kind} has no default, and {name} transmits. Begin with a low one.")
     if abs(radio.sample_rate - round(radio.sample_rate)) > 1e-6:
         raise fail("sample_rate", "it must be whole hertz, so that each PPS edge falls on a sample")
     return RadioSettings(
         backend=radio.backend,
         frequency_hz=radio.frequency or _SIMULATED_FREQUENCY_HZ,
         sample_rate=round(radio.sample_rate),
-        clock=radio.clock,
+        clock=radio.clock if backend.has_pps else "internal",
         transmits=transmits,
         tx_gain_db=radio.tx_gain if transmits else None,
         rx_gain_db=radio.rx_gain,
@@ -165,7 +170,7 @@ def _radio(
 
 def _device(radio: RadioConfig, fail: Callable[[str, str], Exception]) -> str:
     try:
-        return BACKENDS[radio.backend].check_device(radio.device)
+        return backend_named(radio.backend).check_device(radio.device)
     except RadioError as error:
         raise fail("device", str(error)) from error
 
@@ -174,15 +179,18 @@ def _check_against(
     node: NodeSettings, others: list[NodeSettings], fail: Callable[[str, str], Exception]
 ) -> None:
     radio, source = node.radio, (others or [node])[0].radio
+    if backend_of(radio).radiates != backend_of(source).radiates:
+        problem = f"{node.name} must have the same kind as the source: both real, or both simulated"
+        raise fail("backend", problem)
     for field, same in {
-        "backend": radio.backend == source.backend,
         "frequency": math.isclose(radio.frequency_hz, source.frequency_hz, rel_tol=1e-14),
         "sample_rate": radio.sample_rate == source.sample_rate,
     }.items():
         if not same:
             raise fail(field, f"{node.name} must have the same as the source")
-    if BACKENDS[radio.backend].shares_devices and radio.device:
-        for other in (other for other in others if other.radio.device == radio.device):
+    if backend_of(radio).shares_devices and radio.device:
+        alike = (other for other in others if other.radio.backend == radio.backend)
+        for other in (other for other in alike if other.radio.device == radio.device):
             if other.role != "destination" or other.radio.channel == radio.channel:
                 raise fail(
                     "device",

@@ -107,10 +107,11 @@ class Launcher:
 
 def process_groups(settings: NetworkSettings) -> list[list[str]]:
     """Return the names that each agent process hosts."""
-    if backend_of(settings.source.radio).shares_devices:
-        by_device: dict[str, list[str]] = {}
+    if backend_of(settings.source.radio).radiates:
+        by_device: dict[tuple[str, str], list[str]] = {}
         for node in settings.nodes:
-            by_device.setdefault(node.radio.device or node.name, []).append(node.name)
+            shared = node.radio.device if backend_of(node.radio).shares_devices else ""
+            by_device.setdefault((node.radio.backend, shared or node.name), []).append(node.name)
         return list(by_device.values())
     groups = [[settings.source.name]]
     for nodes in (settings.relays, settings.destinations):

@@ -33,3 +33,12 @@ def test_the_custom_beamformer_is_measured_and_does_not_beat_the_optimum(tmp_pat
 
 def test_the_sweep_has_four_points():
     assert len(load_config(EXAMPLES / "power_sweep.yaml").points) == 4
+
+
+def test_the_channel_model_gives_a_run_its_free_space_losses(start, tmp_path):
+    path = tmp_path / "line.npz"
+    assert start(sys.executable, EXAMPLES / "own_channels.py", path).finish()[0] == 0
+    changes = ["network={relays: 1, destinations: 1}", f"simulation.channel={{path: {path}}}"]
+    channels = load_config(None, changes).air.channels
+    losses_db = -20 * np.log10(np.abs([channels.f[0], channels.g[0, 0], channels.d[0]]))
+    assert losses_db == pytest.approx([49.6, 53.1, 57.5], abs=0.1)

@@ -7,9 +7,9 @@ from dataclasses import replace
 import pytest
 
 from nodes.radios.base import LateError
+from nodes.radios.suite.bench import WINDOW, probe
 from testbed import Channels
 from tests.air import RATE, air_settings, running_air, simulated_radio
-from tests.nodes.radios.bench import WINDOW, probe
 
 
 @pytest.fixture(scope="module")

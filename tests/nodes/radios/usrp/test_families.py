@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from nodes.radios.base import RadioError
-from tests.nodes.radios.bench import (
+from nodes.radios.suite.bench import (
     RATE,
     db,
     exchange,

@@ -11,7 +11,7 @@ from nodes.radios.base import (
     UnderrunError,
     UnlockedError,
 )
-from tests.nodes.radios.bench import RATE, WINDOW, listen, probe, send
+from nodes.radios.suite.bench import RATE, WINDOW, listen, probe, send
 from tests.uhd.lab import device
 
 pytestmark = pytest.mark.usrp

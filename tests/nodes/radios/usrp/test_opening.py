@@ -7,8 +7,8 @@ from concurrent.futures import ThreadPoolExecutor, wait
 import pytest
 
 from nodes.radios.base import RadioError, UnlockedError
+from nodes.radios.suite.bench import WINDOW, listen, together
 from nodes.radios.usrp.library import check_version
-from tests.nodes.radios.bench import WINDOW, listen, together
 from tests.uhd.lab import device, open_lab, tx_full_scale_dbm
 from tests.uhd.remote import RadioHost
 

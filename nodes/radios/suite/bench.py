@@ -1,4 +1,4 @@
-"""Driving radios from a test, on either back end. Nothing here depends on how fast the host is."""
+"""Driving radios from a test, on any back end. Nothing here depends on how fast the host is."""
 
 from concurrent.futures import ThreadPoolExecutor
 

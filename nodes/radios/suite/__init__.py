@@ -1,0 +1,1 @@
+"""The tests that every back end passes, in `checks`. They need pytest."""
