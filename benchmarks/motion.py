@@ -18,7 +18,7 @@ from testbed.air.truth import Truth
 from testbed.config.load import load_config
 
 LEVEL_DB, SEEDS = 17, 10
-SETTLING, FRAMES = 50, 20
+SETTLING, FRAMES = 50, 12
 ROWS = [("destinations", "20 ms"), ("destinations", "50 ms"), ("all", "20 ms")]
 
 

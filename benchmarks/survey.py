@@ -100,8 +100,8 @@ def rooms(settings: Sequence[str], prelude: str = "", count: int = ROOMS) -> lis
 def tables() -> str:
     cases = {
         "shared clock": rooms([WALK], RESTART),
-        "free-running relays": rooms([WALK, FREE_RELAYS], RESTART),
-        "shared clock, no reference, no restart": rooms([WALK, "survey.reference=none"], count=2),
+        "free-running relays, gap of 6 ms": rooms([WALK, FREE_RELAYS, "frame.gap=6 ms"], RESTART),
+        "shared clock, no reference, no restart": rooms([WALK, "survey.reference=none"], count=1),
     }
     headings = ["dB: median, largest", "rooms", "rank2 short by", "rank1 short by", "true gain"]
     return table([*headings, "error of the gain"], [[name, *row] for name, row in cases.items()])

@@ -61,10 +61,11 @@ class Pipeline:
         """Return whether the next cycle must be a whole sounding, and so cannot carry a frame."""
         cycle = self.timeline.next_cycle
         if self.timeline.real_time:
-            is_stale = self.sounding_is_old and not self._soundings_in_a_row
+            is_stale = self.sounding_is_old and self._soundings_in_a_row < self.depth
         else:
             is_stale = cycle - self._sounder.cycle != self.depth
-        return is_stale or self.wants_more or self._sounder.wants_to_search(cycle)
+        may_search = not self._soundings_in_a_row  # or nodes that come and go would stop all frames
+        return is_stale or self.wants_more or (may_search and self._sounder.wants_to_search(cycle))
 
     def forecast(self, later: int = 0) -> Sounding:
         """Return the latest sounding, with the channels for the next cycle or a `later` one."""

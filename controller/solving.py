@@ -50,6 +50,8 @@ class Solver:
             cycle = pipeline.timeline.next_cycle
             self._waiting.pop(cycle - 1, None)
             self._waiting[cycle + latency] = pipeline.forecast(latency)
+        if self._newest and self._newest.seconds > network.settings.cycle_s / 2:
+            self._start_if_idle(network, None)  # a slow solve cannot wait for its scheme's turn
 
     def remember(self, sent: Transmission) -> None:
         measured = {name: each.snr for name, each in sent.measurements.items()}
@@ -71,18 +73,24 @@ class Solver:
                 return None
             return self._solve(network, given, self._context(network, given, 0))
 
-        self._take_finished(0)
-        if self._running is None:
-            later = int(self._newest.seconds / network.settings.cycle_s) if self._newest else 0
-            given = network.pipeline.forecast(later) if later else latest
-            context = self._context(network, given, later)
-            self._running = self._worker.submit(self._solve, network, given, context)
+        self._start_if_idle(network, latest)
         self._take_finished(timeline.seconds_left - _GRANTING_S)
         return self._newest if self._newest and self._newest.sounding.suits(latest) else None
 
     def _latency(self, network: Network) -> int:
         cycles = math.ceil(round(self._latency_s / network.settings.cycle_s, 6))
         return 0 if network.pipeline.timeline.real_time else cycles
+
+    def _start_if_idle(self, network: Network, latest: Sounding | None) -> None:
+        """Solve for the first cycle that the weights can reach, going by the last solve."""
+        self._take_finished(0)
+        if self._running is None:
+            pipeline, seconds = network.pipeline, self._newest.seconds if self._newest else 0.0
+            late_s = seconds + _GRANTING_S - pipeline.timeline.seconds_left
+            later = max(math.ceil(late_s / network.settings.cycle_s), 0)
+            given = latest if latest and not later else pipeline.forecast(later)
+            context = self._context(network, given, later)
+            self._running = self._worker.submit(self._solve, network, given, context)
 
     def _take_finished(self, seconds: float) -> None:
         if self._running and wait([self._running], max(seconds, 0)).done:

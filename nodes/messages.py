@@ -196,6 +196,8 @@ class Open(Message, frozen=True):
     """The node's own sounding code, if it transmits."""
     codes: int
     tolerance: Tolerance = Tolerance()
+    kept_cycles: Annotated[int, Meta(ge=1, le=32)] = 3
+    """How many of the latest it keeps for a `Fetch`, which waits behind those granted ahead."""
 
 
 class Refusal(Message, frozen=True):

@@ -21,7 +21,6 @@ from nodes.phy.waveforms.base import Modem
 from nodes.radios.base import Queued, Radio
 
 _GAIN_TOLERANCE_DB = 2.0
-_KEPT_WINDOWS = 8  # the cycles that were granted ahead pass before a fetch does
 
 
 class Transceiver:
@@ -36,7 +35,7 @@ class Transceiver:
         self.level: Level | None = None
         """Of the loudest window since this was last cleared."""
         self.noise = NoiseMeter(self.frame)
-        self._kept: deque[tuple[Window, Sync]] = deque(maxlen=_KEPT_WINDOWS)
+        self._kept: deque[tuple[Window, Sync]] = deque(maxlen=2 * setup.kept_cycles)
         self._windows: dict[int, tuple[int, Queued[Samples]]] = {}
         """Those that were queued ahead, by the network's tick, with the radio's."""
         self._bursts: dict[int, list[Queued[None]]] = defaultdict(list)

@@ -39,7 +39,7 @@ KINDS = {
     "plain": (4, []),
     "sweep": (2, ["sweep.power.total=[18 dBm, 20 dBm]"]),
     "schemes": (3, ["beamforming.schemes=[rank2, rank1]"]),
-    "free-running": (4, ["radio.clock=internal"]),
+    "free-running": (6, ["radio.clock=internal"]),
 }
 
 

@@ -33,10 +33,10 @@ class Poller:
     def wait_while(self, condition: Callable[[], object]) -> None:
         """Poll until `condition` is false. It must become so by a deadline."""
         with self._polling:
-            while condition():
-                if self._interruption:
-                    raise self._interruption
+            while not self._interruption and condition():
                 self._poll(_POLL_SECONDS)
+        if self._interruption:  # even if there was nothing to wait for
+            raise self._interruption
 
     def _keep_polling(self) -> None:
         while not self._closing.wait(_POLL_SECONDS):

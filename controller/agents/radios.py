@@ -18,9 +18,10 @@ class RadioOpener:
         self._nodes, self._dispatcher = nodes, dispatcher
         self._timeout_s = settings.timing.open_timeout_s
         codes = {node.name: index for index, node in enumerate(settings.transmitters)}
+        kept = settings.timing.lead_cycles + 2
         self._commands = {
             n.name: Open(
-                n.role, n.radio, settings.frame, codes.get(n.name, 0), len(codes), n.tolerance
+                n.role, n.radio, settings.frame, codes.get(n.name, 0), len(codes), n.tolerance, kept
             )
             for n in settings.nodes
         }

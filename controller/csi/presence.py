@@ -39,7 +39,7 @@ class Presence:
         missing = {**outcome.failures, **excluded}
         relays, destinations = outcome.results(SourceLink), outcome.results(SoundedLinks)
         for name in self._relays:
-            if name not in relays:
+            if name not in relays or np.isinf(relays[name].f_variance).all():
                 missing.setdefault(name, _NO_LOCK)
             elif not relays[name].noise > 0:
                 missing.setdefault(name, _NO_NOISE)

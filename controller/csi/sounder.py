@@ -119,6 +119,7 @@ class Sounder:
     def take_short(self, outcome: Outcome, granted_at: float) -> None:
         """Take in the sounding that followed a frame."""
         self._note_clipping("data", outcome.clipped)
+        self._must_calibrate |= self._calibration.is_due(outcome.cycle, ())
         settings, frame = self._settings, self._settings.frame
         after_s = (frame.window + frame.short.window) / (2 * settings.sample_rate)
         time_s = settings.frame_time_s(outcome.cycle) + after_s

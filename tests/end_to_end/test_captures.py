@@ -15,6 +15,7 @@ SMALL = "--set=network={relays: 2, destinations: 2}"
 
 def test_a_capture_is_valid_sigmf_and_demodulates_to_the_recorded_snr(tmp_path):
     flags = "--capture=dest-2,relay-1:2", "--set=beamforming.schemes=[rank2, direct]", SMALL
+    flags += ("--set=controller.lead_cycles=4",)
     lines, _ = json_lines(
         "run", "--rounds=3", "--out", tmp_path, "--set=radio.clock=internal", *flags
     )

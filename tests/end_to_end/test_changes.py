@@ -106,3 +106,9 @@ def test_channels_that_grew_old_beside_a_slow_scheme_are_sounded_again(tmp_path)
     run_trial(tmp_path, CHANNELS, 0, 4, *settings)
     ages = rows(tmp_path / "run", "SELECT csi_age_s FROM timings")
     assert np.median(ages) < 1
+
+
+def test_nodes_that_come_and_go_in_every_sounding_do_not_stop_the_frames(tmp_path):
+    prelude = "from controller.csi.presence import Presence\nPresence.wants_whole = lambda *_: True"
+    run_trial(tmp_path, CHANNELS, 0, 5, prelude=prelude)
+    assert list(np.diff(np.ravel(rows(tmp_path / "run", "SELECT cycle FROM frames")))) == [2] * 4

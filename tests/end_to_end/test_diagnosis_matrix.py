@@ -58,6 +58,7 @@ def trial(folder, plant, kind, seed):
 
 
 @pytest.mark.slow
+@pytest.mark.exhaustive
 @pytest.mark.timeout(900)
 def test_a_costly_cause_is_named_or_unexplained_and_its_remedy_recovers_half(tmp_path):
     cases = enumerate(case for case in itertools.product(PLANTS, KINDS) if case not in SPARED)

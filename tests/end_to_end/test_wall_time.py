@@ -41,3 +41,21 @@ def test_a_slow_relay_is_late_in_wall_time_and_is_waited_for_in_virtual_time(tmp
     late = "SELECT * FROM events WHERE node = 'relay-1' AND kind = 'late'"
     assert not rows(tmp_path / "virtual/run", late)
     assert rows(tmp_path / "wall/run", late)
+
+
+def test_nobody_waits_for_a_slow_scheme_and_the_record_has_its_weights_age(tmp_path):
+    (tmp_path / "slow.py").write_text(
+        "import time, testbed\n"
+        "def beam(channels, limits):\n"
+        "    time.sleep(1)\n"
+        "    return testbed.solve(channels, limits, scheme='best-relay')\n"
+    )
+    schemes = f"beamforming.schemes=[{{name: '{tmp_path}/slow.py:beam', label: slow}}, rank2]"
+    run_trial(tmp_path, CHANNELS, 0, 10, SETTINGS[0], "simulation.time=wall", schemes)
+    query = "SELECT sounding_cycle, weights_age_s FROM frames JOIN timings USING (round, scheme)"
+    slow, quick = (
+        np.array(rows(tmp_path / "run", f"{query} WHERE scheme = '{name}'")).T
+        for name in ("slow", "rank2")
+    )
+    assert len(set(slow[0])) < len(slow[0]), "the same weights went out again"
+    assert slow[1].min() > 1 > np.median(quick[1])
