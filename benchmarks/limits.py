@@ -1,4 +1,4 @@
-"""Where the beam stops working: its loss against Doppler, phase noise, echoes and the gap.
+"""Where the beam stops working: its loss against phase noise, echoes and the gap.
 
 python -m benchmarks.limits
 """
@@ -17,7 +17,6 @@ SEEDS, ROUNDS, SETTLING = 3, 8, 2
 
 # The axis, the setting with a place for its value, the values, and the clock.
 SWEEPS = [
-    ("Doppler, Hz", "simulation.channel.doppler={} Hz", (0.03, 0.1, 0.3, 1, 3), "external"),
     ("linewidth, Hz", "simulation.linewidth={} Hz", (0.01, 0.1, 0.3, 1, 3), "internal"),
     ("delay spread, µs", "simulation.channel.delay_spread={} us", (0.03, 0.1, 0.3, 1), "external"),
     ("gap, ms", "frame.gap={} ms", (4, 20, 50, 100, 300), "internal"),
@@ -35,9 +34,9 @@ def loss_db(level_db: float, *settings: str) -> float:
 
 
 def tables() -> str:
-    figure, parts = Figure(figsize=(8, 5.5), layout="constrained"), []
+    figure, parts = Figure(figsize=(10, 3), layout="constrained"), []
     for axes, (label, setting, values, clock) in zip(
-        figure.subplots(2, 2).flat, SWEEPS, strict=True
+        figure.subplots(1, 3).flat, SWEEPS, strict=True
     ):
         rows = []
         for level_db, marker in zip(LEVELS_DB, "os", strict=True):

@@ -6,9 +6,9 @@ python -m benchmarks.reach
 from benchmarks.markdown import table
 from benchmarks.motion import medians_db, moving
 
-DOPPLERS_HZ = (0, 1, 3, 6, 10, 30)
+DOPPLERS_HZ = (0, 3, 10, 30)
 SCHEMES = ("rank2", "rank2-robust", "alamouti")
-SEEDS, FRAMES = 4, 25
+SEEDS, FRAMES = 3, 20
 
 
 def column(hertz: float) -> list[float]:
