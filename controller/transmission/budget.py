@@ -162,12 +162,16 @@ def _expect(sounding: Sounding, weights: Sequence[Weights], age_s: float) -> lis
     def by_cause(group: int) -> tuple[Reals, ...]:
         s = sensitivity.sensitivity(sounding.groups[group], weights[group])
         squares = np.maximum(s.snr, 1e-30) ** 2
+        motion = sensitivity.from_motion(s, uncertainty, age_s)
+        compression = sensitivity.from_compression(s, sounding.compression)
+        # A compressed source has another gain in frames than in whole soundings, as if f moved.
+        motion *= (1 - compression / motion.sum(axis=1).clip(compression + 1e-300))[:, None]
         return (
             sensitivity.from_estimation(s, uncertainty) / squares,
-            sensitivity.from_motion(s, uncertainty, age_s) / squares[:, None],
+            motion / squares[:, None],
             sensitivity.from_phases(s, uncertainty) / squares[:, None],
             sensitivity.from_interference(s, uncertainty) / squares,
-            sensitivity.from_compression(s, sounding.compression) / squares,
+            compression / squares,
         )
 
     each = map(by_cause, range(0, len(weights), math.ceil(len(weights) / _MOST_GROUPS)))
