@@ -14,7 +14,7 @@ import numpy as np
 from nodes.arrays import Reals
 
 _BURSTS = 64
-_LEAST_BURSTS = 4
+_LEAST_FREEDOM = 3
 _DEPTH = 0.05  # the gain's deviation over its mean, beyond noise, from which the link fades
 _SIGMAS = 4.0
 _FREQUENCY_S = 2.0  # long against Doppler, and short against an oscillator's drift
@@ -27,23 +27,32 @@ class FadingDetector:
     def __init__(self, cycle_s: float, burst_s: float) -> None:
         self._burst_s, self._memory = burst_s, math.exp(-cycle_s / _FREQUENCY_S)
         self._gains: deque[tuple[float, float]] = deque(maxlen=_BURSTS)
+        self._levels_db: deque[int] = deque(maxlen=_BURSTS)
         self._bends: deque[float] = deque(maxlen=_BURSTS)
         self._weight = 0.0
         self.fades = False
         self.cfo = 0.0
         """The mean of the bursts' own, by their power."""
 
-    def update(self, gain: float, variance: float, cfo: float, part_phases: Reals) -> None:
-        """`variance` is that of `gain`. `part_phases` are the quarters' phases off a line."""
+    def update(
+        self, amplitude: float, gain: float, variance: float, cfo: float, part_phases: Reals
+    ) -> None:
+        """`variance` is that of `gain`. `part_phases` are the quarters' phases off a line.
+
+        Only bursts that were sent with about one `amplitude` are compared, since an amplifier's
+        gain depends on it.
+        """
+        self._levels_db.append(round(20 * math.log10(amplitude)))
         self._gains.append((gain, variance))
         self._bends.append(float(part_phases.var()) / (2 * variance / gain**2))
         self._weight = self._memory * self._weight + gain**2
         self.cfo += (cfo - self.cfo) * gain**2 / self._weight
         gains, variances = np.array(self._gains).T
-        noise = variances.mean() * (1 + _SIGMAS * math.sqrt(2 / gains.size))
-        self.fades = (
-            gains.size >= _LEAST_BURSTS and gains.var() - noise > (_DEPTH * gains.mean()) ** 2
-        )
+        _, level, counts = np.unique(self._levels_db, return_inverse=True, return_counts=True)
+        if (freedom := gains.size - counts.size) >= _LEAST_FREEDOM:
+            spread = np.sum((gains - (np.bincount(level, gains) / counts)[level]) ** 2) / freedom
+            noise = variances.mean() * (1 + _SIGMAS * math.sqrt(2 / freedom))
+            self.fades = bool(spread - noise > (_DEPTH * gains.mean()) ** 2)
 
     def phase_variance(self, seconds: float) -> float:
         """Return how far the oscillators' phase strays in that time, by its bends within bursts."""

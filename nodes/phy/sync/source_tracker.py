@@ -101,7 +101,7 @@ class SourceTracker:
         self._f = math.sqrt(abs(sighting.gain) ** 2 - sighting.variance) / amplitude
         f_variance = sighting.variance / (2 * amplitude**2)
         cfo = sync.cfo + sighting.cfo_error
-        self._fading.update(self._f, f_variance, cfo, sighting.part_phases)
+        self._fading.update(amplitude, self._f, f_variance, cfo, sighting.part_phases)
         updated, phase = self._follow(window, sync, sighting)
         level = self._modem.levelled(sighting.symbols, updated.cfo - sync.cfo)
         lock = self._lock(window, updated, level, phase, f_variance)
