@@ -126,9 +126,9 @@ class SourceLink(Message, frozen=True):
     """From a relay that has its lock, if it sends its code; from any receiver in `Follow`."""
 
     f: float
-    """In this cycle's first burst."""
+    """In this cycle's first burst if the link fades, and else over the latest few."""
     f_variance: float
-    """Infinite if that burst was not heard."""
+    """That of one burst. Infinite if this one was not heard."""
     noise: float
     phase_variance: float
     """How far the source's phase strays from this node's prediction across the gap, in rad²."""

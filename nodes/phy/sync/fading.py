@@ -7,13 +7,14 @@ hears, g·f, is then band-limited, and the controller can predict it.
 
 import math
 from collections import deque
-from statistics import median
+from statistics import fmean, median
 
 import numpy as np
 
 from nodes.arrays import Reals
 
 _BURSTS = 64
+_AVERAGED = 8
 _LEAST_FREEDOM = 3
 _DEPTH = 0.05  # the gain's deviation over its mean, beyond noise, from which the link fades
 _SIGMAS = 4.0
@@ -53,6 +54,11 @@ class FadingDetector:
             spread = np.sum((gains - (np.bincount(level, gains) / counts)[level]) ** 2) / freedom
             noise = variances.mean() * (1 + _SIGMAS * math.sqrt(2 / freedom))
             self.fades = bool(spread - noise > (_DEPTH * gains.mean()) ** 2)
+
+    @property
+    def gain(self) -> float:
+        """The latest if the link fades, and else a mean, in which a change of power is no jump."""
+        return fmean(gain for gain, _ in [*self._gains][-1 if self.fades else -_AVERAGED :])
 
     def phase_variance(self, seconds: float) -> float:
         """Return how far the oscillators' phase strays in that time, by its bends within bursts."""

@@ -41,9 +41,9 @@ class Lock:
     phase_variance: float
     """Of that prediction, in square radians."""
     f: float
-    """The link's gain in this burst, real since the phase has moved into g."""
+    """The link's gain, real since the phase has moved into g."""
     f_variance: float
-    """Infinite if the burst was not heard."""
+    """That of this burst alone. Infinite if it was not heard."""
     response: Response | None = None
     """On many subcarriers, f on each. It is complex, with only a common phase taken off."""
 
@@ -102,6 +102,7 @@ class SourceTracker:
         f_variance = sighting.variance / (2 * amplitude**2)
         cfo = sync.cfo + sighting.cfo_error
         self._fading.update(amplitude, self._f, f_variance, cfo, sighting.part_phases)
+        self._f = self._fading.gain
         updated, phase = self._follow(window, sync, sighting)
         level = self._modem.levelled(sighting.symbols, updated.cfo - sync.cfo)
         lock = self._lock(window, updated, level, phase, f_variance)

@@ -86,9 +86,11 @@ def test_the_phase_noise_is_learnt_and_the_prediction_is_as_good_as_it_allows(li
 def test_f_is_recovered_with_the_theoretical_variance():
     link = Link(2, -10)
     link.settle(2)
-    locks = [link.settle(1) for _ in range(50)]
+    locks = [link.settle(8) for _ in range(50)]
     theory = 1 / (2 * FRAME.symbols)
-    assert np.mean([(lock.f - link.gain) ** 2 for lock in locks]) == pytest.approx(theory, rel=0.45)
+    assert np.mean([(lock.f - link.gain) ** 2 for lock in locks]) == pytest.approx(
+        theory / 8, rel=0.45
+    )
     assert locks[-1].f_variance == pytest.approx(theory, rel=0.05)
 
 
