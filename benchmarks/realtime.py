@@ -15,7 +15,7 @@ from tests.commands import TESTBED, background
 from tests.stored import rows
 
 ROUNDS, SETTLING = 400, 40
-CYCLES_MS = (50, 30, 20)
+CYCLES_MS = (80, 50, 30, 20)
 _ROWS = (
     "frames in which any node was late or missing",
     "cycles that carry a frame",
