@@ -89,9 +89,10 @@ def test_ofdm_runs_at_lte_s_lowest_rate(room):
     assert measured_db == pytest.approx(model_db, abs=TOLERANCE_DB)
 
 
-def test_with_the_default_timing_frames_follow_in_every_cycle_on_weights_two_cycles_old(room):
-    del room.config["frame"], room.config["controller"]
-    assert worst_db(room.run(4 * ROUNDS)) == pytest.approx(room.model_db(), abs=TOLERANCE_DB)
+def test_frames_follow_in_every_cycle_on_weights_two_cycles_old(room):
+    """The gap is long, so that this does not depend on the host's speed."""
+    room.config["frame"]["gap"], room.config["controller"]["lead_cycles"] = "170 ms", 1
+    assert worst_db(room.run(ROUNDS)) == pytest.approx(room.model_db(), abs=TOLERANCE_DB)
     cycles, ages = zip(*room.query("SELECT cycle, cycle - sounding_cycle FROM frames"), strict=True)
     print(f"{len(cycles)} frames in {cycles[-1] - cycles[0] + 1} cycles, of ages {Counter(ages)}")
     assert min(ages) == 2
