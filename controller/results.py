@@ -65,6 +65,8 @@ class Band:
     """As they were at the latest sounding."""
     groups: Sequence[Channels]
     """What a scheme is given: flat channels for each of equally wide groups, from the lowest up."""
+    heard: SubcarrierChannels
+    """As the latest sounding alone had them."""
 
 
 @dataclass(frozen=True)
@@ -85,6 +87,10 @@ class Forecast:
     @property
     def groups(self) -> Sequence[Channels]:
         return self.band.groups if self.band else (self.channels,)
+
+    @property
+    def heard_by_subcarrier(self) -> SubcarrierChannels:
+        return self.band.heard if self.band else SubcarrierChannels.stacked([self.heard])
 
     def subcarrier_snr(self, weights: Sequence[Weights], *, present: bool = False) -> Reals:
         """Return the SNRs, (K, M), with `weights` for each group."""

@@ -45,12 +45,22 @@ class SubcarrierChannels:
     g_variance: Reals | float = 0.0
     d_variance: Reals | float = 0.0
 
+    @classmethod
+    def stacked(cls, each: Sequence[Channels]) -> "SubcarrierChannels":
+        """Return flat channels as one subcarrier each, without their variances."""
+        names = "f", "g", "d", "relay_noise", "destination_noise"
+        return cls(*(np.array([getattr(channels, name) for channels in each]) for name in names))
+
     def snr(self, weights: Sequence[Weights]) -> Reals:
         """Return the SNRs, (K, M), with `weights` for equally wide groups."""
         width = len(self.f) // len(weights)
         fields = (np.array([getattr(each, name) for each in weights]) for name in _Spread._fields)
         spread = _Spread(*(each.reshape(len(weights), -1).repeat(width, 0) for each in fields))
         return PROTOCOLS[weights[0].protocol].snr(self, spread)
+
+    def equivalent_snr(self, weights: Sequence[Weights]) -> Reals:
+        """Return the flat SNRs, (M,), that have the same mean of log2(1 + SNR)."""
+        return np.asarray(np.expm1(np.log1p(self.snr(weights)).mean(axis=0)))
 
     def groups(self, width: int, only: int | None = None) -> list[Channels]:
         """Return flat channels that stand for each `width` subcarriers, or `only` for one group.
@@ -59,7 +69,7 @@ class SubcarrierChannels:
         noise. So a relay's power is exact. A destination has its mean noise in decibels, so that
         the others give up little for one subcarrier that it has lost.
         """
-        links = (_representative(each, width) for each in (self.f, self.g, self.d))
+        links = (representative(each, width) for each in (self.f, self.g, self.d))
         at_relays = _grouped(self.relay_noise, width).mean(axis=1)
         at_destinations = np.exp(np.log(_grouped(self.destination_noise, width)).mean(axis=1))
         variances = {f"{link}_variance": getattr(self, f"{link}_variance") for link in "fgd"}
@@ -76,7 +86,7 @@ class SubcarrierChannels:
         """
         f = self.f / np.sqrt(np.mean(abs(self.f) ** 2 + 1e-30, axis=0))
         paths = np.concatenate([self.g * f[:, None], self.d[..., None]], axis=-1)
-        own, middle = _grouped(paths, width), _representative(paths, width)[:, None]
+        own, middle = _grouped(paths, width), representative(paths, width)[:, None]
         matched = abs(np.sum(own * middle.conj(), axis=-1)) ** 2
         best = np.sum(abs(own) ** 2, axis=-1) * np.sum(abs(middle) ** 2, axis=-1)
         kept = np.divide(matched, best, out=np.ones_like(best), where=best > 0).mean()
@@ -108,7 +118,8 @@ def _grouped(values: np.ndarray, width: int) -> np.ndarray:
     return values.reshape(len(values) // width, width, *values.shape[1:])
 
 
-def _representative(links: Samples, width: int) -> Samples:
+def representative(links: Samples, width: int) -> Samples:
+    """Return a link for each `width` along the first axis: the middle phase, and the rms size."""
     groups = _grouped(links, width)
     middle = groups[:, (width - 1) // 2] + groups[:, width // 2]
     return np.asarray(np.sqrt(np.mean(abs(groups) ** 2, axis=1)) * np.exp(1j * np.angle(middle)))

@@ -22,10 +22,10 @@ def planted_survey(
     `failed` holds (scheme, pool). `error` is each standard error, as a share of its SNR.
     """
     names = [f"pos-{n + 1}" for n in range(len(next(iter(snr.values()))))]
-    pools, f, visits = list(pools) or [len(names)], np.ones(2, complex), {}
+    pools, f, visits = list(pools) or [len(names)], np.ones((1, 2), complex), {}
     for name, number in [(name, number) for number in (1, 2) for name in names][:visited]:
         failure = "it was skipped" if {(name, 1), (name, number)} & {*aside} else None
-        links = np.full(3, 0 if failure or (name, number) in unreached else 1, complex)
+        links = np.full((1, 3), 0 if failure or (name, number) in unreached else 1, complex)
         probe, match = probes[names.index(name) % len(probes)], 0.9 if number == 2 else None
         visits[name, number] = Visit(name, number, probe, 1, failure, f, links, match)
     designs, readings = {}, []
@@ -36,8 +36,8 @@ def planted_survey(
             predicted = {n: PREDICTED * true[n] * ((n, 1) not in unreached) for n in kept}
             served = [m for m, name in enumerate(names[:pool]) if predicted.get(name)]
             bound = BOUND * max(min(each[m] for m in served) for each in snr.values())
-            outcome = (None, "Boom", bound, {}) if (scheme, pool) in failed else None
-            design = Design(scheme, pool, f, *outcome or (WEIGHTS, None, bound, predicted))
+            outcome = ((), "Boom", bound, {}) if (scheme, pool) in failed else None
+            design = Design(scheme, pool, f, *outcome or ([WEIGHTS], None, bound, predicted))
             designs[scheme, pool] = design
             for name in (name for name in names if (name, 2) in visits):
                 value = true[name] * ((name, 2) not in unreached)

@@ -220,10 +220,9 @@ class BandEstimator:
         )
 
         self._width = csi.group_width or channels.widest(self._width)
-        band = Band(
-            channels, self._channels(rows, present, *variances), channels.groups(self._width)
-        )
         alone = self._channels(rows, heard, heard.f.variance, heard.through.variance)
+        groups = channels.groups(self._width)
+        band = Band(channels, self._channels(rows, present, *variances), groups, alone)
         middle = len(band.groups) // 2
         return Forecast(
             band.groups[middle],

@@ -1,17 +1,22 @@
 """A recorded run's channels, as a series for the air to move through."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
+from controller.beamforming import Channels
 from controller.settings import NetworkSettings
+from controller.subcarriers import SubcarrierChannels
 from nodes.arrays import Reals, Samples
 from nodes.phy.frame import FrameFormat
+from nodes.phy.waveforms.ofdm import Ofdm
+from testbed.air.delay_fit import delays_in_prefix, fit_paths
 from testbed.channels.series import ChannelSeries
 from testbed.errors import InputError
 from testbed.records import Run, open_run
 
-MAX_LINKS = 20_000_000  # in all of a run's soundings together
+MAX_PATHS = 20_000_000  # in all of a run's soundings together
 
 
 def replayed_series(
@@ -27,44 +32,43 @@ def replayed_series(
     nearest gain while its node is missing. Raises `InputError`.
     """
     run = open_run(path)
-    if run.subcarriers_hz.size > 1:
-        raise InputError(
-            f"{run.name} was sent with OFDM, and only a single carrier can be replayed"
-        )
     columns, rows = _places(run, network)
-    if run.last_round * len(columns) * len(rows) > MAX_LINKS:
-        raise InputError(f"{path} is too long to replay: it has over {MAX_LINKS:,} links in all")
-    seconds, f, links = _history(run)
-    f = f[:, np.array(columns[1:]) - 1] * np.sqrt(relay_noise / milliwatts[0])
-    links = links[:, rows][:, :, columns] * np.sqrt(destination_noise[:, None] / milliwatts)
-    f, links = f[..., None], links[..., None]
-    return ChannelSeries(np.array(seconds), np.zeros(1), f, links[:, :, 1:], links[:, :, 0])
+    waveform = FrameFormat.from_stored(run.about["frame"]).waveform
+    delays = delays_in_prefix(waveform) if isinstance(waveform, Ofdm) else np.zeros(1)
+    if run.last_round * len(columns) * len(rows) * delays.size > MAX_PATHS:
+        raise InputError(f"{path} is too long to replay: it has over {MAX_PATHS:,} paths in all")
+    seconds, f, links = _history(run, delays)
+    f = f[:, np.array(columns[1:]) - 1] * np.sqrt(relay_noise / milliwatts[0])[:, None]
+    scales = np.sqrt(destination_noise[:, None] / milliwatts)
+    links = links[:, rows][:, :, columns] * scales[..., None]
+    delays_s = (delays - delays[0]) / run.about["sample_rate"]
+    return ChannelSeries(np.array(seconds), delays_s, f, links[:, :, 1:], links[:, :, 0])
 
 
-def _history(run: Run) -> tuple[list[float], Samples, Samples]:
-    """Return each sounding's time, its f, and its d and g, all over their receivers' noise."""
+def _history(run: Run, delays: Reals) -> tuple[list[float], Samples, Samples]:
+    """Return each sounding's time, its f, and its d and g, with a last axis of paths."""
     about, row_of = run.about, {name: row for row, name in enumerate(run.destinations)}
     cycle_s = FrameFormat.from_stored(about["frame"]).cycle / about["sample_rate"]
+    frequencies = run.subcarriers_hz / about["sample_rate"]
     reopened = {event.round for event in run.events() if event.kind == "joined"}
-    f = np.zeros(len(run.relays), complex)
-    links = np.zeros((len(run.destinations), 1 + f.size), complex)
-    turns = np.ones(1 + f.size, complex)  # which undo the transmitters' new LO phases
+    f = np.zeros((len(run.relays), delays.size), complex)
+    links = np.zeros((len(run.destinations), 1 + len(f), delays.size), complex)
+    turns = np.ones((1 + len(f), 1), complex)  # which undo the transmitters' new LO phases
     history = []
     last_cycle, seconds = about.get("first_cycle", 0), 0.8 * cycle_s  # to the second burst
     for sounding in run.soundings():
         seconds += max(sounding.cycle - last_cycle, 1) * cycle_s  # a resumed run counts anew
         last_cycle = sounding.cycle
-        if (channels := sounding.channels) is None:
+        if not sounding.groups:
             continue
         present = [row_of[name] for name in sounding.destinations]
-        heard = np.column_stack([channels.d, channels.g])
-        heard, before = heard / np.sqrt(channels.destination_noise)[:, None], links[present]
+        (at_relays, heard), before = _paths(sounding.groups, frequencies, delays), links[present]
         if sounding.round in reopened:
-            turns = np.exp(1j * np.angle(np.linalg.svd(before * heard.conj())[2][0]))
+            turns = _phasors(np.linalg.svd(np.sum(before * heard.conj(), axis=-1))[2][0, :, None])
         heard = heard * turns
-        heard *= np.exp(1j * np.angle(np.sum(before * heard.conj(), axis=1, keepdims=True)))
-        links[present] = np.where(heard != 0, heard, before)
-        f = np.where(channels.f != 0, channels.f / np.sqrt(channels.relay_noise), f)
+        heard *= _phasors(np.sum(before * heard.conj(), axis=(1, 2), keepdims=True))
+        at_relays *= _phasors(np.sum(f * at_relays.conj(), axis=1, keepdims=True))
+        links[present], f = _or_else(heard, before), _or_else(at_relays, f)
         history.append((seconds, f, links.copy()))
     if not history:
         raise InputError(f"{run.folder} has no sounding that reached a destination")
@@ -72,10 +76,30 @@ def _history(run: Run) -> tuple[list[float], Samples, Samples]:
     return list(times), _filled_backwards(np.array(fs)), _filled_backwards(np.array(all_links))
 
 
+def _paths(
+    groups: Sequence[Channels], frequencies: Reals, delays: Reals
+) -> tuple[Samples, Samples]:
+    """Return f, and d and g, over their receivers' noise. A narrow interferer is left out."""
+    band, middles = SubcarrierChannels.stacked(groups), frequencies.reshape(len(groups), -1).mean(1)
+    f = band.f / np.sqrt(np.median(band.relay_noise, axis=0))
+    links = np.concatenate([band.d[..., None], band.g], axis=-1)
+    links /= np.sqrt(np.median(band.destination_noise, axis=0))[:, None]
+    return fit_paths(f, middles, delays), fit_paths(links, middles, delays)
+
+
+def _phasors(values: Samples) -> Samples:
+    return np.asarray(np.exp(1j * np.angle(values)))
+
+
+def _or_else(paths: Samples, others: Samples) -> Samples:
+    """Return `paths`, and `others` for each link that has none."""
+    return np.where(paths.any(axis=-1, keepdims=True), paths, others)
+
+
 def _filled_backwards(series: Samples) -> Samples:
     """Give each link, before it was first sounded, the gain that it had then."""
-    first = np.take_along_axis(series, (series != 0).argmax(axis=0)[None], axis=0)
-    return np.where(series != 0, series, first)
+    first = series.any(axis=-1, keepdims=True).argmax(axis=0, keepdims=True)
+    return _or_else(series, np.take_along_axis(series, first, axis=0))
 
 
 def _places(run: Run, network: NetworkSettings) -> tuple[list[int], list[int]]:

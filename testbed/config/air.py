@@ -14,6 +14,8 @@ from controller.beamforming import Channels
 from controller.power import most_in_a_slot
 from controller.settings import NetworkSettings, NodeSettings, Point
 from nodes.arrays import Reals
+from nodes.phy.frame import FrameFormat
+from nodes.phy.waveforms.ofdm import Ofdm
 from nodes.units import Power
 from testbed.air.links import Links, RayLinks, Walk, first_gains, tabulated
 from testbed.air.oscillator import PRESETS, QUALITIES
@@ -27,6 +29,7 @@ from testbed.channels.room import Coordinates, RayRoom
 from testbed.channels.series import ChannelSeries
 from testbed.config.document import Document
 from testbed.config.fields import suggest
+from testbed.config.frame import with_longer_margin
 from testbed.config.motion import link_dopplers, walks
 from testbed.config.network import check_listening_address
 from testbed.config.schema import ConfigFile
@@ -75,6 +78,7 @@ def air_settings(
         links, places = _replayed(config, document, network, hardware, noises), Places()
     else:
         links, places = _links(config, document, network, survey, room, where)
+    _check_delays([*links, *places.at.values()], simulation, document, network)
     f = [first_gains(each, 1)[0] for each in links[: len(relays)]]
     heard = np.array([first_gains(each, 1 + len(relays)) for each in links[len(relays) :]])
     return AirSettings(
@@ -104,8 +108,8 @@ def air_settings(
     )
 
 
-def adopt_replayed_nodes(config: ConfigFile, document: Document) -> bool:
-    """Give a replay its run's nodes where the config names none. Return whether it is a replay."""
+def adopt_replayed_run(config: ConfigFile, document: Document) -> bool:
+    """Give a replay its run's nodes, and OFDM, unless it has its own. Return whether it is one."""
     path = channel_path(config, document)
     if not path or config.simulation.channel.model != "replay":
         return False
@@ -116,6 +120,17 @@ def adopt_replayed_nodes(config: ConfigFile, document: Document) -> bool:
     recorded = {"relays": list(run.relays), "destinations": list(run.destinations)}
     given = {key: value for key, value in (document.tree.get("network") or {}).items() if value}
     document.tree["network"] = recorded | given
+    waveform, rate = FrameFormat.from_stored(run.about["frame"]).waveform, run.about["sample_rate"]
+    if isinstance(waveform, Ofdm) and "waveform" not in config.frame.model_fields_set:
+        frame = {"waveform": "ofdm"}
+        if "sample_rate" not in config.radio.model_fields_set:
+            document.tree["radio"] = {
+                "sample_rate": f"{rate} Hz",
+                **(document.tree.get("radio") or {}),
+            }
+            frame["spacing"] = f"{rate / waveform.fft_size!r} Hz"
+            frame |= {"subcarriers": str(waveform.subcarriers), "prefix": str(waveform.prefix)}
+        document.tree["frame"] = frame | (document.tree.get("frame") or {})
     return True
 
 
@@ -144,6 +159,22 @@ def _check_names(
         for name in values.keys() - names if isinstance(values, dict) else ():
             problem = f"there is no such {kind}. {suggest(name, names)}"
             raise document.error(("simulation", key, name), problem)
+
+
+def _check_delays(
+    links: Sequence[Links],
+    simulation: SimulationConfig,
+    document: Document,
+    network: NetworkSettings,
+) -> None:
+    """The longest path must fit what the radios' pipelines leave of the margin."""
+    frame, longest_s = network.frame, max(each.longest_delay_s for each in links)
+    ticks = math.ceil(longest_s * network.sample_rate)
+    if ticks + 2 * (simulation.pipeline_delay + simulation.pipeline_spread) > frame.margin:
+        keys = with_longer_margin(frame, 2 * ticks)
+        changes = ", ".join(f"{key}={value}" for key, value in keys.items())
+        problem = f"a path of {1e6 * longest_s:.3g} us is too long for the frame. Set {changes}."
+        raise document.error(("simulation", "channel"), problem)
 
 
 def _for_node(simulation: SimulationConfig, key: str, name: str) -> Any:

@@ -14,7 +14,7 @@ from nodes.radios.registry import backend_of
 from testbed.air.settings import AirSettings
 from testbed.analysis import Criteria
 from testbed.channels.room import Coordinates
-from testbed.config.air import adopt_replayed_nodes, air_settings, channel_path
+from testbed.config.air import adopt_replayed_run, air_settings, channel_path
 from testbed.config.document import Document, as_yaml
 from testbed.config.earlier import keep_earlier_defaults
 from testbed.config.layout import coordinates, ray_room
@@ -89,7 +89,7 @@ def load_config(
     read_positions_file(document, "survey", "positions")
     read_positions_file(document, "sweep", "placement")
     config = validate(ConfigFile, document)
-    if adopt_replayed_nodes(config, document):
+    if adopt_replayed_run(config, document):
         config = validate(ConfigFile, document)
     if config.sweep.total and "total" not in config.power.model_fields_set:
         config = with_total(config, config.sweep.total[0])

@@ -207,7 +207,8 @@ def timing(case: Case) -> Remedy:
         if ticks < least:
             changes[key] = str(least)
     price = f"The symbol rate, and so the data rate, falls to {before / after:.0%}."
-    return Remedy(reframed(case, changes), price, "Smaller differences between the paths help too.")
+    by_hand = "With frame.waveform: ofdm, a wide band keeps its rate among echoes."
+    return Remedy(reframed(case, changes), price, by_hand)
 
 
 def distortion(case: Case) -> Remedy:

@@ -13,7 +13,6 @@ from controller.network import Network
 from controller.results import Sounding
 from controller.settings import CsiSettings, NetworkSettings, NodeSettings
 from nodes.arrays import Reals
-from nodes.phy.waveforms.ofdm import Ofdm
 from nodes.radios.base import RadioInfo
 from testbed.config.load import Config
 from testbed.doctor import (
@@ -119,14 +118,8 @@ def _check_air(network: Network, trial: Trial, checkup: Checkup) -> list[Soundin
     findings += links.check_links(network, whole, checkup.link_snrs_db)
     if not any(receivers.clipped(whole, node.name) for node in network.settings.nodes):
         findings += phase.check_phases(network, whole)
-        if isinstance(waveform := network.settings.frame.waveform, Ofdm):
-            findings += echoes.check_echoes(network.settings, waveform, whole, checkup.link_snrs_db)
-            advice = "Run the doctor once with --set frame.waveform=single-carrier."
-            findings.append(
-                Finding(NETWORK, "transient", "warning", "not checked with OFDM", advice)
-            )
-        else:
-            findings += transient.check_transients(network, checkup.link_snrs_db)
+        findings += echoes.check_echoes(network.settings, whole, checkup.link_snrs_db)
+        findings += transient.check_transients(network, checkup.link_snrs_db)
         findings += trial.check(network, whole[-1])
         findings += gap.check_gap(network)
     return soundings

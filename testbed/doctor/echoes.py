@@ -19,10 +19,12 @@ _SPREADS_IN_A_SYMBOL = 50.0  # of a single carrier, whose echoes are then some 3
 
 def check_echoes(
     settings: NetworkSettings,
-    waveform: Ofdm,
     soundings: Sequence[Sounding],
     snrs_db: Mapping[Link, float | None],
 ) -> Iterator[Finding]:
+    if not isinstance(waveform := settings.frame.waveform, Ofdm):
+        yield _of_a_single_carrier(settings.sample_rate / waveform.samples_per_symbol)
+        return
     senders, rate = [node.name for node in settings.transmitters], settings.sample_rate
     seen: dict[Link, list[float]] = defaultdict(list)
     for receiver, report in (pair for sounding in soundings for pair in sounding.reports.items()):
@@ -42,6 +44,15 @@ def check_echoes(
         yield Finding(receiver, "delay spread", "ok", ", ".join(own))
     if spreads_s:
         yield _advice(max(spreads_s.values()), waveform.prefix / rate)
+
+
+def _of_a_single_carrier(symbol_rate: float) -> Finding:
+    text = (
+        f"a single carrier of {symbol_rate / 1e3:g} kBd suits delay spreads up to "
+        f"{1e9 / (_SPREADS_IN_A_SYMBOL * symbol_rate):.0f} ns rms, and is too narrow to measure "
+        "them. For each link's, add --set frame.waveform=ofdm --set radio.sample_rate=7.68MHz"
+    )
+    return Finding(NETWORK, "waveform", "ok", text)
 
 
 def _advice(spread_s: float, prefix_s: float) -> Finding:

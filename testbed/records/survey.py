@@ -1,6 +1,7 @@
 """What a survey stores beside its rounds. SNRs are linear.
 
-Links are over their receiver's noise amplitude, so |link|² is an SNR for one unit of power.
+Links are over their receiver's noise amplitude, so |link|² is an SNR for one unit of power. They
+have a first axis of K subcarriers, which is 1 for a single carrier.
 """
 
 import json
@@ -11,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from controller.beamforming import Weights
-from controller.beamforming.arguments import Complexes
+from nodes.arrays import Samples
 from testbed.records.database import reading
 from testbed.records.reader import Run
 from testbed.records.rows import Frame
@@ -28,9 +29,10 @@ class Visit:
     attempts: int
     failure: str | None
     """Why the position is set aside, if it is. One that is out of range has links of zero."""
-    f: Complexes
-    links: Complexes
-    """(1 + R,): d and then g, with each transmitter's phase taken against the reference's."""
+    f: Samples
+    """(K, R)"""
+    links: Samples
+    """(K, 1 + R): d and then g, with each transmitter's phase taken against the reference's."""
     match: float | None = None
     """In the second pass, the squared correlation of `links` with the first visit's."""
 
@@ -45,19 +47,25 @@ class Design:
 
     scheme: str
     pool: int
-    f: Complexes
-    weights: Weights | None
+    f: Samples
+    group_weights: Sequence[Weights]
+    """For each group of subcarriers, or empty if the scheme failed."""
     error: str | None
     bound_snr: float | None
-    """What no weights can exceed at the pool's worst position."""
+    """What no weights can exceed at the pool's worst position. `None` with OFDM."""
     predicted_snr: Mapping[str, float]
     """At every position that was not set aside, in the pool or not."""
 
+    @property
+    def weights(self) -> Weights | None:
+        """Those of the middle group."""
+        return self.group_weights[len(self.group_weights) // 2] if self.group_weights else None
+
     def row(self) -> tuple[Any, ...]:
-        w = self.weights
-        sent = w and _blob(np.r_[w.alpha1, w.alpha3, w.alpha4, w.w1, w.w2])
-        rest = w and w.direct, self.error, self.bound_snr, json.dumps(self.predicted_snr)
-        return self.scheme, self.pool, _blob(self.f), sent, *rest
+        each = [np.r_[w.alpha1, w.alpha3, w.alpha4, w.w1, w.w2] for w in self.group_weights]
+        sent = (_blob(np.array(each)), self.weights.direct) if self.weights else (None, None)
+        rest = self.error, self.bound_snr, json.dumps(self.predicted_snr)
+        return self.scheme, self.pool, _blob(self.f), *sent, *rest
 
 
 @dataclass(frozen=True)
@@ -97,14 +105,8 @@ def read_survey(run: Run) -> Survey | None:
     if (about := run.about.get("survey")) is None:
         return None
     with reading(run.file):
-        visits = [
-            Visit(position, number, probe, attempts, failure, _array(f), _array(links), match)
-            for position, number, probe, attempts, failure, f, links, match in _rows(run, "visits")
-        ]
-        designs = [
-            Design(scheme, pool, _array(f), _weights(sent, direct), error, bound, json.loads(snrs))
-            for scheme, pool, f, sent, direct, error, bound, snrs in _rows(run, "designs")
-        ]
+        visits = [_visit(len(run.relays), *row) for row in _rows(run, "visits")]
+        designs = [_design(len(run.relays), *row) for row in _rows(run, "designs")]
         return Survey(
             **about,
             visits={(each.position, each.number): each for each in visits},
@@ -140,16 +142,24 @@ def _rows(run: Run, table: str) -> list[Any]:
     return run.select(f"SELECT * FROM {table} ORDER BY rowid")
 
 
-def _weights(blob: bytes | None, direct: int | None) -> Weights | None:
-    if blob is None:
-        return None
-    alphas, (w1, w2) = _array(blob)[:3], _array(blob)[3:].reshape(2, -1)
-    return Weights(w1, w2, *alphas, direct=bool(direct))
+def _visit(relays: int, *row: Any) -> Visit:
+    position, number, probe, attempts, failure, f, links, match = row
+    arrays = _array(f, relays), _array(links, 1 + relays)
+    return Visit(position, number, probe, attempts, failure, *arrays, match)
 
 
-def _blob(values: Complexes) -> bytes:
+def _design(relays: int, *row: Any) -> Design:
+    scheme, pool, f, sent, direct, error, bound, snrs = row
+    weights = [
+        Weights(*group[3:].reshape(2, -1), *group[:3], direct=bool(direct))
+        for group in _array(sent or b"", 3 + 2 * relays)
+    ]
+    return Design(scheme, pool, _array(f, relays), weights, error, bound, json.loads(snrs))
+
+
+def _blob(values: Samples) -> bytes:
     return np.asarray(values, "<c16").tobytes()
 
 
-def _array(blob: bytes) -> Complexes:
-    return np.frombuffer(blob, "<c16")
+def _array(blob: bytes, columns: int) -> Samples:
+    return np.frombuffer(blob, "<c16").reshape(-1, columns)

@@ -15,16 +15,21 @@ from testbed.config.schema import ConfigFile, NetworkConfig, RadioConfig
 from testbed.config.validation import validate
 from testbed.errors import InputError
 from testbed.studies.ageing import Ageing
+from testbed.studies.band import Echoes, Subcarriers
 from testbed.studies.draws import Draws, Measured, Modelled, from_file, from_runs
 from testbed.studies.methods import check_method
 from testbed.studies.plan import Axis, Method, Point, Study
-from testbed.studies.schema import Scenario, StudyFile
+from testbed.studies.schema import UPPER_BOUND, Scenario, StudyFile
 from testbed.studies.sweep import expand_short_forms, point_documents, swept_lists, swept_value
 
 DEFAULT_DRAWS = 100
 MAX_OUTCOMES = 5_000_000
 
 _LABEL = re.compile(r"[^\x00-\x1f\x7f-\x9f\ud800-\udfff]{1,200}")
+_NO_BOUND = (
+    "there is no bound with OFDM, where a destination can make up in one group of subcarriers for "
+    "what it lacks in another. Leave it out, and compare with rank2-joint."
+)
 
 
 def load_study(
@@ -52,13 +57,19 @@ def load_study(
         raise document.error(("sweep",), "a value is listed twice")
     if any(each.csi.age for each in scenarios) and not any(each.csi.doppler for each in scenarios):
         raise document.error(("csi",), "an age changes nothing in a still room. Give csi.doppler.")
+    is_flat = all(point.draws.is_flat for point in points)
+    if is_flat and any(
+        each.frame.model_fields_set - {"waveform"} or each.channel.delay_spread
+        for each in scenarios
+    ):
+        raise document.error(("frame", "waveform"), "subcarriers and echoes need `ofdm` here")
     study = Study(
         name=path.stem,
         seed=file.seed,
         draws=_draw_count(file, points, document),
         axes=tuple(_axis(name, scenarios, document) for name in lists),
         points=points,
-        methods=_methods(file, document),
+        methods=_methods(file, document, is_flat),
         timeout_s=file.timeout,
     )
     if study.trials * len(study.methods) > MAX_OUTCOMES:
@@ -67,9 +78,11 @@ def load_study(
     return study
 
 
-def _read_measured(model: str, paths: tuple[Path, ...], noise: float) -> Measured:
+def _read_measured(
+    model: str, paths: tuple[Path, ...], noise: float, subcarriers: Subcarriers | None
+) -> Measured:
     if model == "file":
-        return from_file(paths[0], noise)
+        return from_file(paths[0], noise, subcarriers)
     return from_runs([run for path in paths for run in _matches(path)])
 
 
@@ -87,16 +100,24 @@ def _point(
     scenario: Scenario, document: Document, swept: Iterable[str], read: Callable[..., Measured]
 ) -> Point:
     channel, noise = scenario.channel, scenario.noise.linear
+    frame, subcarriers = scenario.frame, None
+    if frame.waveform == "ofdm":
+        subcarriers = Subcarriers(frame.subcarriers, frame.spacing, frame.group_width)
     draws: Draws
     if channel.model in MODELS:
-        draws = _modelled(scenario)
+        try:
+            draws = _modelled(scenario, subcarriers)
+        except InputError as error:
+            raise document.error(("frame", "subcarriers"), str(error)) from error
     else:
-        fixed = {"relays", "destinations"} | ({"noise"} if channel.model == "replay" else set())
+        fixed = {"relays", "destinations"} | (
+            {"noise", "frame"} if channel.model == "replay" else set()
+        )
         for key in sorted(fixed & scenario.model_fields_set):
             raise document.error((key,), f"with `model: {channel.model}` it comes from the path")
         paths = tuple(document.path(("channel", "path"), text) for text in channel.path or ())
         try:
-            draws = read(channel.model, paths, noise)
+            draws = read(channel.model, paths, noise, subcarriers)
         except InputError as error:
             raise document.error(("channel", "path"), str(error)) from error
     values = tuple(swept_value(scenario, name)[0] for name in swept)
@@ -105,7 +126,7 @@ def _point(
     return Point(values, draws, scenario.direct_links, _limits(scenario, draws, document), ageing)
 
 
-def _modelled(scenario: Scenario) -> Modelled:
+def _modelled(scenario: Scenario, subcarriers: Subcarriers | None) -> Modelled:
     """What the file leaves out of the law and the noise is the model's own."""
     channel, model = scenario.channel, MODELS[scenario.channel.model]
     given = {
@@ -115,7 +136,10 @@ def _modelled(scenario: Scenario) -> Modelled:
     }
     law = replace(model.law, **{name: value for name, value in given.items() if value is not None})
     noise = scenario.noise.linear if "noise" in scenario.model_fields_set else model.noise_mw
-    return Modelled(channel.model, scenario.relays, scenario.destinations, law, noise)
+    if subcarriers:
+        subcarriers.check_size(scenario.relays, scenario.destinations)
+    ofdm = (subcarriers, Echoes(channel.delay_spread, channel.paths)) if subcarriers else None
+    return Modelled(channel.model, scenario.relays, scenario.destinations, law, noise, ofdm)
 
 
 def _limits(scenario: Scenario, draws: Draws, document: Document) -> PowerLimits:
@@ -154,7 +178,7 @@ def _draw_count(file: StudyFile, points: tuple[Point, ...], document: Document) 
     return file.draws or rounds or DEFAULT_DRAWS
 
 
-def _methods(file: StudyFile, document: Document) -> tuple[Method, ...]:
+def _methods(file: StudyFile, document: Document, is_flat: bool) -> tuple[Method, ...]:
     methods: dict[str, Method] = {}
     for index, entry in enumerate(file.schemes):
         try:
@@ -163,9 +187,11 @@ def _methods(file: StudyFile, document: Document) -> tuple[Method, ...]:
             if not _LABEL.fullmatch(entry.label):
                 raise ValueError("a label is one line of at most 200 characters")
             folder = document.folder.absolute()
-            methods[entry.label] = check_method(
-                Method(entry.label, entry.name, entry.parameters, folder)
-            )
+            method = check_method(Method(entry.label, entry.name, entry.parameters, folder))
+            if is_flat or method.name != UPPER_BOUND:
+                methods[entry.label] = method
+            elif "schemes" in file.model_fields_set:
+                raise ValueError(_NO_BOUND)
         except ValueError as error:
             raise document.error(("schemes", index), str(error)) from error
     return tuple(methods.values())

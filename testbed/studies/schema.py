@@ -5,10 +5,11 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from nodes.units import Power, parse_duration, parse_gain, parse_low_frequency
+from testbed.air.settings import AirSettings
 from testbed.channels.models import MODELS, NOISE_MW
 from testbed.channels.named import MAX_DESTINATIONS, MAX_RELAYS
 from testbed.config import fields as f
-from testbed.config.schema import PowerConfig
+from testbed.config.schema import WAVEFORMS, PowerConfig
 from testbed.config.schemes import SchemeEntry
 
 MAX_DRAWS = 999_999
@@ -28,6 +29,8 @@ class ChannelSection(f.Section):
     loss_at_1m: _Decibels | None = Field(default=None, ge=0, le=200)
     path_loss_exponent: float | None = Field(default=None, ge=0, le=10)
     shadowing: _Decibels | None = Field(default=None, ge=0, le=30)
+    delay_spread: Annotated[float, *f.quantity(parse_duration, "s", 0, 1e-3)] = 0.0
+    paths: int = Field(default=AirSettings.paths, ge=2, le=32)
 
     @model_validator(mode="after")
     def _keys_suit_the_model(self) -> "ChannelSection":
@@ -40,6 +43,19 @@ class ChannelSection(f.Section):
             raise f.NestedError("path", "give one file. Only `model: replay` takes a list.")
         elif unused := sorted(self.model_fields_set - {"model", "path"}):
             raise f.NestedError(unused[0], f"the model `{self.model}` has no use for it")
+        return self
+
+
+class FrameSection(f.Section):
+    waveform: Annotated[str, f.choice(WAVEFORMS)] = WAVEFORMS[0]
+    subcarriers: int = Field(default=300, ge=12, le=2048, multiple_of=2)
+    spacing: Annotated[float, *f.quantity(parse_low_frequency, "Hz", 1, 1e9)] = 15e3
+    group_width: Annotated[Annotated[int, Field(ge=1)] | None, f.unless("auto")] = None
+
+    @model_validator(mode="after")
+    def _groups_fill_the_band(self) -> "FrameSection":
+        if self.waveform == "ofdm" and self.subcarriers % (self.group_width or 1):
+            raise f.NestedError("group_width", f"it must divide the {self.subcarriers} subcarriers")
         return self
 
 
@@ -58,6 +74,7 @@ class Scenario(f.Section):
     noise: f.GivenPower = Power(NOISE_MW, "dBm")
     direct_links: bool = True
     power: PowerConfig = PowerConfig()
+    frame: FrameSection = FrameSection()
     csi: CsiSection = CsiSection()
 
 

@@ -10,7 +10,7 @@ from nodes.units import Power
 from testbed.config.document import Document, flattened
 from testbed.config.fields import Section, suggest
 from testbed.config.schema import PowerConfig
-from testbed.studies.schema import ChannelSection, CsiSection, Scenario
+from testbed.studies.schema import ChannelSection, CsiSection, FrameSection, Scenario
 
 MAX_POINTS = 2000
 MAX_FIGURES = 32
@@ -18,6 +18,7 @@ MAX_FIGURES = 32
 _SECTIONS: dict[str, type[Section]] = {
     "power": PowerConfig,
     "channel": ChannelSection,
+    "frame": FrameSection,
     "csi": CsiSection,
 }
 _SHORT = {"power": "total", "channel": "model"}
@@ -28,6 +29,8 @@ _KEYS = [
 _UNITS = {
     "channel.loss_at_1m": "dB",
     "channel.shadowing": "dB",
+    "channel.delay_spread": "s",
+    "frame.spacing": "Hz",
     "csi.age": "s",
     "csi.doppler": "Hz",
     "csi.error": "dB",

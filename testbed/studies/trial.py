@@ -2,8 +2,9 @@
 
 import functools
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, cast
 
 import msgspec
 import numpy as np
@@ -11,21 +12,21 @@ import scipy.linalg  # noqa: F401  # loads scipy's own BLAS, so that its threads
 from threadpoolctl import threadpool_limits
 
 from controller.beamforming import (
-    Channels,
     PowerLimits,
     Relaxation,
+    Scheme,
     Solution,
     Weights,
-    check_limits,
+    call_on_band,
+    check_band_limits,
     rate,
-    snr,
 )
-from controller.beamforming.context import keywords
 from controller.beamforming.problem import normalise
 from controller.errors import RunError
 from nodes import __version__
 from testbed.schemes import latency_s
 from testbed.studies.ageing import Ageing
+from testbed.studies.band import BandChannels
 from testbed.studies.methods import Solver, opened
 from testbed.studies.plan import Method
 from testbed.studies.schema import UPPER_BOUND
@@ -37,7 +38,7 @@ _LONGEST_NOTE = 300
 class Trial:
     point: int
     draw: int
-    channels: Channels
+    channels: BandChannels
     limits: PowerLimits
     destinations: int
     """How many the network has, with any that `channels` leaves out."""
@@ -84,7 +85,8 @@ def run_trial(trial: Trial) -> Result:
     _use_one_thread()
     outcomes = []
     try:
-        reachable = normalise(trial.channels, trial.limits).reachable
+        groups = trial.channels.groups
+        reachable = np.any([normalise(each, trial.limits).reachable for each in groups], axis=0)
         for method in trial.methods:
             with opened(method, trial.seed) as solver:
                 outcomes.append(_attempt(method, solver, trial, np.flatnonzero(reachable).tolist()))
@@ -97,16 +99,18 @@ def run_trial(trial: Trial) -> Result:
 
 def _attempt(method: Method, solver: Solver, trial: Trial, reachable: list[int]) -> Outcome:
     """The bound is that of the true channels. A scheme solves on its estimate of them."""
-    ageing = Ageing() if method.name == UPPER_BOUND else trial.ageing
-    known, context = ageing.estimate(trial.channels, trial.seed, latency_s(method.parameters))
-    asked = keywords(solver, known, context)
+    groups, late_s = trial.channels.groups, latency_s(method.parameters)
+    estimates = (
+        trial.ageing.estimate(each, trial.seed, late_s, k) for k, each in enumerate(groups)
+    )
+    known, contexts = zip(*estimates, strict=True)
     started = time.thread_time()
     try:
-        answer = solver(known, trial.limits, **asked)
-        cpu_s = time.thread_time() - started
-        if isinstance(answer, Relaxation):
-            return _of_bound(answer, cpu_s)
-        return _of_weights(answer, trial, reachable, cpu_s)
+        if method.name == UPPER_BOUND:
+            relaxation = cast(Relaxation, solver(groups[0], trial.limits))
+            return _of_bound(relaxation, time.thread_time() - started)
+        weights = call_on_band(cast(Scheme, solver), known, trial.limits, contexts)
+        return _of_weights(weights, trial, reachable, time.thread_time() - started)
     except (Exception, SystemExit) as error:
         return Outcome(time.thread_time() - started, note=_note(f"{type(error).__name__}: {error}"))
 
@@ -122,17 +126,19 @@ def _of_bound(relaxation: Relaxation, cpu_s: float) -> Outcome:
     )
 
 
-def _of_weights(weights: Weights, trial: Trial, reachable: list[int], cpu_s: float) -> Outcome:
-    """Rate `weights` by the formula, whatever their scheme claims for them."""
-    check_limits(trial.channels, trial.limits, weights)
-    least = float(min(snr(trial.channels, weights)[reachable], default=0.0))
-    known = isinstance(weights, Solution) and weights
+def _of_weights(
+    weights: Sequence[Weights], trial: Trial, reachable: list[int], cpu_s: float
+) -> Outcome:
+    """Rate each group's `weights` by the formula, whatever their scheme claims for them."""
+    check_band_limits(trial.channels.groups, trial.limits, weights)
+    least = float(min(trial.channels.subcarriers.equivalent_snr(weights)[reachable], default=0.0))
+    solutions = [each for each in weights if isinstance(each, Solution)]
     return Outcome(
         cpu_s,
         least,
-        float(rate(least, weights)),
-        _note(*known.notes) if known else "",
-        tuple(known.history.tolist()) if known else (),
+        float(rate(least, weights[0])),
+        _note(*dict.fromkeys(note for each in solutions for note in each.notes)),
+        tuple(solutions[0].history.tolist()) if len(solutions) == len(weights) == 1 else (),
     )
 
 

@@ -4,11 +4,15 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from controller.beamforming import Channels, PowerLimits, Scheme, call_scheme, snr, upper_bound
+from controller.beamforming import PowerLimits, Scheme, Weights, call_on_band, upper_bound
 from controller.beamforming.arguments import Floats
+from controller.settings import NetworkSettings
 from controller.solving import describe
+from controller.subcarriers import SubcarrierChannels
 from controller.transmission.sender import as_sent
+from nodes.arrays import Samples
 from testbed.records.survey import Design, Visit
+from testbed.survey.phases import mean_f
 
 
 def design(
@@ -17,38 +21,41 @@ def design(
     schemes: Mapping[str, Scheme],
     limits: PowerLimits,
     variances: Floats,
-    direct_links: bool,
+    settings: NetworkSettings,
 ) -> Iterator[Design]:
     """`visits` are the first pass's, in order. `variances` is of one visit's links, (1 + R,).
 
-    A position that is out of range stays in its pool, but no weights could help it.
+    A position that is out of range stays in its pool, but no weights could help it. There is a
+    bound only for one group: over several, a position can make up in one for what another lacks.
     """
     kept = [visit for visit in visits if not visit.failure]
-    heard = np.array([visit.f for visit in kept]).reshape(len(kept), variances.size - 1)
-    f = heard.sum(axis=0) / np.maximum(np.count_nonzero(heard, axis=0), 1)
-
-    def channels(of: Sequence[Visit]) -> Channels:
-        links = np.array([visit.links for visit in of])
-        spread = np.broadcast_to(variances, links.shape)
-        return Channels(
-            f, links[:, 1:], links[:, 0], g_variance=spread[:, 1:], d_variance=spread[:, 0]
-        )
-
+    f = mean_f(visit.f for visit in kept)
     for pool in pools:
         members = [visit for visit in visits[:pool] if not visit.failure and visit.links.any()]
         if not members:
             error = "no position of the pool was reached"
-            yield from (Design(label, pool, f, None, error, None, {}) for label in schemes)
+            yield from (Design(label, pool, f, (), error, None, {}) for label in schemes)
             continue
-        pooled = channels(members)
-        bound = float(upper_bound(pooled, limits))
+        groups = _channels(f, members, variances).groups(settings.csi.group_width or 1)
+        bound = float(upper_bound(groups[0], limits)) if len(f) == 1 else None
         for label, scheme in schemes.items():
             try:
-                solution = call_scheme(scheme, pooled, limits)
-                (weights,) = as_sent([solution], [pooled], limits, direct_links)
+                solutions = call_on_band(scheme, groups, limits)
+                weights = as_sent(solutions, groups, limits, settings.direct_links)
             except (Exception, SystemExit) as failure:
-                yield Design(label, pool, f, None, describe(failure), bound, {})
+                yield Design(label, pool, f, (), describe(failure), bound, {})
             else:
-                snrs = snr(channels(kept), weights).tolist()
-                predicted = {visit.position: each for visit, each in zip(kept, snrs, strict=True)}
-                yield Design(label, pool, f, weights, None, bound, predicted)
+                yield Design(label, pool, f, weights, None, bound, predicted(f, kept, weights))
+
+
+def predicted(f: Samples, visits: Sequence[Visit], weights: Sequence[Weights]) -> dict[str, float]:
+    """Return the SNR that the formula gives each visit's position."""
+    snrs = _channels(f, visits, np.zeros(1)).equivalent_snr(weights).tolist()
+    return {visit.position: snr for visit, snr in zip(visits, snrs, strict=True)}
+
+
+def _channels(f: Samples, visits: Sequence[Visit], variances: Floats) -> SubcarrierChannels:
+    links = np.stack([visit.links for visit in visits], axis=1)
+    g, d, spread = links[..., 1:], links[..., 0], np.broadcast_to(variances, links.shape[1:])
+    noises = np.ones(f.shape), np.ones(d.shape)
+    return SubcarrierChannels(f, g, d, *noises, 0.0, spread[:, 1:], spread[:, 0])

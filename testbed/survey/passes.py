@@ -5,15 +5,13 @@ from dataclasses import astuple, replace
 from functools import partial
 from typing import Protocol
 
-import numpy as np
-
-from controller.beamforming.arguments import Complexes
 from controller.errors import RunError
 from controller.loop import OnFrame
 from controller.network import Network
 from controller.record import Record
 from controller.results import Round
 from controller.settings import CsiSettings
+from nodes.arrays import Samples
 from nodes.transport.keys import Keys
 from testbed.config.load import Config
 from testbed.config.move import require_move
@@ -22,9 +20,10 @@ from testbed.records.survey import Design, Reading, Survey, Visit
 from testbed.survey.design import design
 from testbed.survey.moving import ProbeMover
 from testbed.survey.phases import match
-from testbed.survey.visiting import Stops, Visitor
+from testbed.survey.visiting import Stops, Visitor, no_links
 
 _FRAMES = 4
+_WIDEST_GROUP = 12  # subcarriers, by default: the positions to come may have any echoes
 _MOST_FAILED_IN_A_ROW = 3
 _RESUME = "Mend that, and go on with --resume."
 NO_REFERENCE = (
@@ -42,15 +41,15 @@ class Progress(Protocol):
 
 
 def for_a_survey(config: Config) -> Config:
-    """Return the config with soundings of one length, or raise `InputError`."""
+    """Return the config with one length of sounding and one group width, or raise `InputError`."""
     if (survey := config.survey) is None:
         raise InputError("the config has no survey.positions. configs/survey.yaml shows them.")
-    if config.network.frame.subcarriers > 1:
-        raise InputError("a survey has one gain for each link. Set frame.waveform: single-carrier.")
     if len(config.points) > 1 or config.campaign:
         raise InputError("a survey has one power and one set of relays, so leave out the sweep")
     require_move("survey", survey.move, simulated=bool(config.air))
-    csi = CsiSettings(pilots=config.network.frame.symbols)
+    frame, given = config.network.frame, config.network.csi.group_width
+    width = given or max(n for n in range(1, _WIDEST_GROUP + 1) if frame.subcarriers % n == 0)
+    csi = CsiSettings(pilots=frame.symbols, group_width=width)
     return replace(config, network=replace(config.network, csi=csi))
 
 
@@ -60,7 +59,7 @@ class Passes:
     def __init__(self, config: Config, earlier: Survey | None, progress: Progress) -> None:
         assert config.survey is not None
         self._config, self._survey, self._progress = config, config.survey, progress
-        self._nothing = np.zeros(len(config.network.transmitters), complex)
+        self._nothing = no_links(config.network)
         self._has_measured = bool(earlier and any(each.frames for each in earlier.readings))
         self._designs: list[Design] = list(earlier.designs.values()) if earlier else []
         self._visits = {  # a visit that failed is made again, unless the weights were frozen on it
@@ -92,14 +91,11 @@ class Passes:
             visits = [self._visits[position, 1] for position in survey.positions]
             if all(visit.failure for visit in visits):
                 raise RunError(f"no position was reached: {visits[-1].failure}", _RESUME)
-            variances = 1 / (
-                survey.soundings * network.settings.frame.symbols * network.plan.sounding
-            )
-            direct_links = network.settings.direct_links
+            settings, frame = network.settings, network.settings.frame
+            pilots = frame.symbols // frame.subcarriers * (settings.csi.group_width or 1)
+            variances = 1 / (survey.soundings * pilots * network.plan.sounding)
             self._designs = list(
-                design(
-                    visits, survey.pools, config.schemes, network.limits, variances, direct_links
-                )
+                design(visits, survey.pools, config.schemes, network.limits, variances, settings)
             )
             record.add_rows({"designs": [each.row() for each in self._designs]})
         self._progress.designed()
@@ -140,7 +136,7 @@ class Passes:
             attempts += 1
             failures = mover.move(stops, number == 2, partial(self._look, visitor, stops))
             arrived = {probe: to for probe, to in stops.items() if probe not in failures}
-            f, links = self._nothing[1:], dict.fromkeys(stops, self._nothing)
+            f, links = self._nothing[:, 1:], dict.fromkeys(stops, self._nothing)
             if arrived:
                 f, heard = yield from visitor.sound(arrived, number)
                 links |= heard
@@ -161,14 +157,14 @@ class Passes:
                     )
                 return visits
 
-    def _silent_relay(self, f: Complexes) -> str | None:
+    def _silent_relay(self, f: Samples) -> str | None:
         """Name a relay that took part in the first visit and not in this one.
 
         With no reference to hear it, it may only be out of the probe's range.
         """
         first = next((visit.f for visit in self._visits.values() if not visit.failure), f)
-        for node, before, now in zip(self._config.network.relays, first, f, strict=True):
-            if before and not now and self._survey.reference:
+        for node, before, now in zip(self._config.network.relays, first.T, f.T, strict=True):
+            if before.any() and not now.any() and self._survey.reference:
                 return f"{node.name} has lost the source, or is not heard"
         return None
 
@@ -192,7 +188,7 @@ class Passes:
                     f"{probe}: {match(first.links, heard[probe]):.1%} like the first visit"
                 )
             else:
-                texts.append(f"{probe}: hears {np.count_nonzero(heard[probe])} transmitters")
+                texts.append(f"{probe}: hears {heard[probe].any(axis=0).sum()} transmitters")
         return "; ".join(texts)
 
     def _keep(self, record: Record, visits: Sequence[Visit], readings: list[Reading]) -> None:

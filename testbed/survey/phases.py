@@ -2,69 +2,103 @@
 
 Transmitter t has a phase φ_t that wanders, and is new when its radio opens. Every destination hears
 its link times exp(jφ_t), so a probe's link over the reference's is free of φ_t. What is left is one
-phase common to all of a probe's links, which changes no SNR. There is no I/O here.
+phase common to all of a probe's links, which changes no SNR. With OFDM each group of subcarriers
+has its own φ_t, which also covers a change in the transmitter's timing. There is no I/O here.
+
+Links are (K, 1 + R): on each of K subcarriers, d and then g. A single carrier has K = 1.
 """
 
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from controller.beamforming import Channels, PowerLimits, Weights, fit_to_limits
-from controller.beamforming.arguments import Complexes
+from controller.beamforming import Channels, Context, PowerLimits, Weights, fit_band_to_limits
+from controller.beamforming.band import Contexts
 from controller.results import Sounding
+from controller.subcarriers import representative
+from nodes.arrays import Samples
 
 
-def links_of(sounding: Sounding, name: str) -> Complexes | None:
-    """Return a destination's d and g over its noise amplitude, (1 + R,), in this burst alone."""
+def links_of(sounding: Sounding, name: str) -> Samples | None:
+    """Return a destination's links over its noise amplitude, in this burst alone."""
     if sounding.forecast is None or name not in sounding.destinations:
         return None
-    row, channels = sounding.destinations.index(name), sounding.forecast.heard
-    links = np.r_[channels.d[row], channels.g[row]]
-    return np.asarray(links / np.sqrt(channels.destination_noise[row]))
+    row, heard = sounding.destinations.index(name), sounding.forecast.heard_by_subcarrier
+    links = np.column_stack([heard.d[:, row], heard.g[:, row]])
+    return np.asarray(links / np.sqrt(heard.destination_noise[:, row, None]))
 
 
-def phasors(links: Complexes) -> Complexes:
+def phasors(links: Samples) -> Samples:
     return np.asarray(np.exp(1j * np.angle(links)))
 
 
-def mean_links(rows: Iterable[Complexes]) -> Complexes:
-    """Average rows that each have a phase of their own. A zero is a link that was not sounded."""
-    stack = np.array(list(rows))
-    stack *= phasors(stack.conj() @ stack[-1])[:, None]
+def against(links: Samples, reference: Samples, width: int) -> Samples:
+    """Return `links` less the phases that `reference` has in each group of `width` subcarriers."""
+    return np.asarray(links / phasors(representative(reference, width)).repeat(width, axis=0))
+
+
+def mean_links(soundings: Iterable[Samples]) -> Samples:
+    """Average soundings that each have phases of their own, which all of the last axis shares.
+
+    A zero is a link that was not sounded.
+    """
+    stack = np.array(list(soundings))
+    strongest = np.sum(abs(stack) ** 2, axis=(1, -1), keepdims=True).argmax(axis=0, keepdims=True)
+    model = np.take_along_axis(stack, strongest, axis=0)
+    stack = stack * phasors(np.sum(stack.conj() * model, axis=-1, keepdims=True))
     return np.asarray(stack.sum(axis=0) / np.maximum(np.count_nonzero(stack, axis=0), 1))
 
 
-def match(first: Complexes, second: Complexes) -> float:
-    """Return |⟨a, b⟩|² / (‖a‖² ‖b‖²), which is 1 at the same place whatever the probe's gain."""
+def mean_f(soundings: Iterable[Samples]) -> Samples:
+    """Average f, (K, R), of which each relay has its own phase."""
+    return mean_links(f[..., None] for f in soundings)[..., 0]
+
+
+def match(first: Samples, second: Samples) -> float:
+    """Return (Σ_k |⟨a_k, b_k⟩|)² / (‖a‖² ‖b‖²): 1 at the same place, whatever the probe's gain."""
     norms = float(np.linalg.norm(first) * np.linalg.norm(second))
-    return float(abs(np.vdot(first, second)) / norms) ** 2 if norms else 0.0
+    return float(abs(np.sum(first.conj() * second, axis=-1)).sum() / norms) ** 2 if norms else 0.0
 
 
-def for_now(
-    weights: Weights,
-    f: Complexes,
-    reference: str | None,
-    now: Channels,
-    limits: PowerLimits,
-    destinations: Sequence[str],
-) -> Weights:
-    """Return weights that were designed for `f` and for phases of zero, as they must be sent.
+@dataclass(frozen=True, eq=False)
+class Frozen:
+    """A scheme that sends weights which were designed for `f`, (K, R), and for phases of zero.
 
     Each relay's gain makes up for its receiver's. No probe's sounding has any part in this.
     """
+
+    weights: Sequence[Weights]
+    f: Samples
+    reference: str | None
+
+    def __call__(
+        self, channels: Channels, limits: PowerLimits, context: Context | None = None
+    ) -> Weights:
+        return self.solve_band([channels], limits, [context])[0]
+
+    def solve_band(
+        self, groups: Sequence[Channels], limits: PowerLimits, contexts: Contexts
+    ) -> tuple[Weights, ...]:
+        names = contexts[0].destinations if contexts[0] else ()
+        if self.reference and self.reference not in names:
+            raise ValueError(f"the reference {self.reference} has not been heard")
+        row = names.index(self.reference) if self.reference else None
+        fs = representative(self.f, len(self.f) // len(groups))
+        turned = [_for_now(*each, row) for each in zip(self.weights, fs, groups, strict=True)]
+        return fit_band_to_limits(groups, limits, turned)
+
+
+def _for_now(weights: Weights, f: Samples, now: Channels, reference: int | None) -> Weights:
+    """The beams are Σ w1* g f and Σ w2* g f*, so a change of f turns w1 and w2 opposite ways."""
     turn = np.ones(1 + f.size, complex)
-    if reference in destinations:
-        row = destinations.index(reference)
-        turn = phasors(np.r_[now.d[row], now.g[row]])
-    elif reference:
-        raise ValueError(f"the reference {reference} has not been heard")
-    gain = turn[1:] * np.divide(f, now.f, out=np.zeros(f.size, complex), where=now.f != 0)
-    turned = replace(
+    if reference is not None:
+        turn = phasors(np.r_[now.d[reference], now.g[reference]])
+    gain = np.divide(f, now.f, out=np.zeros(f.size, complex), where=now.f != 0)
+    return replace(
         weights,
-        w1=weights.w1 * gain,
-        w2=weights.w2 * gain,
+        w1=weights.w1 * turn[1:] * gain.conj(),
+        w2=weights.w2 * turn[1:] * gain,
         alpha3=weights.alpha3 * turn[0].conjugate(),
         alpha4=weights.alpha4 * turn[0].conjugate(),
     )
-    return fit_to_limits(now, limits, turned)

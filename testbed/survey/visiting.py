@@ -6,24 +6,23 @@ import time
 from collections import defaultdict
 from collections.abc import Generator, Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
 from statistics import fmean, stdev
 
 import numpy as np
 
-from controller.beamforming import Channels, snr
-from controller.beamforming.arguments import Complexes
 from controller.errors import RunError
 from controller.loop import OnFrame, PlannedRound, run_rounds, store_round
 from controller.network import Network
 from controller.record import Record
 from controller.results import OUT_OF_RANGE, FrameResult, Round, Sounding
-from controller.settings import Point
+from controller.settings import NetworkSettings, Point
 from controller.solving import Solver
+from nodes.arrays import Samples
 from nodes.phy.measurement import Measurement
 from testbed.config.survey import SurveySettings
 from testbed.records.survey import Design, Reading, Visit
-from testbed.survey.phases import for_now, links_of, mean_links, phasors
+from testbed.survey.design import predicted
+from testbed.survey.phases import Frozen, against, links_of, mean_f, mean_links
 
 Stops = Mapping[str, str]
 """Each probe's position."""
@@ -49,13 +48,13 @@ class Visitor:
         self._point, self._on_frame = point, on_frame
         self._told_weak: set[str] = set()
 
-    def look(self, probe_names: Sequence[str]) -> dict[str, Complexes]:
+    def look(self, probe_names: Sequence[str]) -> dict[str, Samples]:
         """Sound once, store nothing, and return the links of the probes that are heard."""
         return self._referenced(self._network.sound(), probe_names)
 
     def sound(
         self, stops: Stops, number: int
-    ) -> Generator[Round, None, tuple[Complexes, dict[str, Complexes]]]:
+    ) -> Generator[Round, None, tuple[Samples, dict[str, Samples]]]:
         """Return f, and each probe's links, which are zero if it is out of range."""
         self._network.start_anew()  # a probe's level and timing are others now
         point, rows, fs = self._at(stops, f"pass {number}"), defaultdict(list), []
@@ -65,10 +64,11 @@ class Visitor:
             for probe, links in self._referenced(sounding, list(stops)).items():
                 rows[probe].append(links)
             if sounding.forecast:
-                fs.append(sounding.forecast.heard.f / np.sqrt(sounding.forecast.heard.relay_noise))
-        nothing = np.zeros(1 + len(self._network.settings.relays), complex)
+                heard = sounding.forecast.heard_by_subcarrier
+                fs.append(heard.f / np.sqrt(heard.relay_noise))
+        nothing = no_links(self._network.settings)
         links_by_probe = {probe: mean_links(rows.get(probe, [nothing])) for probe in stops}
-        return mean_links(fs or [nothing[1:]]), links_by_probe
+        return mean_f(fs or [nothing[:, 1:]]), links_by_probe
 
     def measure(
         self, visits: Sequence[Visit], designs: Sequence[Design], frames: int
@@ -114,9 +114,7 @@ class Visitor:
                 yield pool, PlannedRound(self._at(stops, f"pool {pool}"), lap, solvers)
 
     def _frozen(self, design: Design) -> Solver:
-        assert design.weights is not None
-        frozen = partial(for_now, design.weights, design.f, self._survey.reference)
-        return Solver(design.scheme, frozen)
+        return Solver(design.scheme, Frozen(design.group_weights, design.f, self._survey.reference))
 
     def _whole_sounding(self, stops: Stops) -> Sounding:
         """Sound until no transmitter, probe or reference is away for a fault of its own."""
@@ -137,17 +135,19 @@ class Visitor:
                 name, failure = next(iter(away.items()))
                 raise RunError(failure.cause, "Mend that, and go on with --resume.", node=name)
 
-    def _referenced(self, sounding: Sounding, probes: Sequence[str]) -> dict[str, Complexes]:
+    def _referenced(self, sounding: Sounding, probes: Sequence[str]) -> dict[str, Samples]:
         """The reference hears the same burst, so even that burst's phase noise drops out."""
         reference = self._survey.reference and links_of(sounding, self._survey.reference)
-        turn = phasors(reference).conj() if isinstance(reference, np.ndarray) else 1
-        heard = {probe: links_of(sounding, probe) for probe in probes}
-        return {probe: links * turn for probe, links in heard.items() if links is not None}
+        heard = {p: links for p in probes if (links := links_of(sounding, p)) is not None}
+        if not isinstance(reference, np.ndarray):
+            return heard
+        width = len(reference) // len(sounding.groups)
+        return {probe: against(links, reference, width) for probe, links in heard.items()}
 
     def _check_reference(self, sounding: Sounding) -> None:
         reference, network = self._survey.reference, self._network
         if reference and (links := links_of(sounding, reference)) is not None:
-            snrs = abs(links) ** 2 * network.plan.sounding
+            snrs = np.mean(abs(links) ** 2, axis=0) * network.plan.sounding
             for node, level in zip(network.settings.transmitters, snrs, strict=True):
                 if 0 < level < _WEAKEST_REFERENCE and node.name not in self._told_weak:
                     self._told_weak.add(node.name)
@@ -158,18 +158,22 @@ class Visitor:
                     )
 
 
+def no_links(settings: NetworkSettings) -> Samples:
+    return np.zeros((settings.frame.subcarriers, len(settings.transmitters)), complex)
+
+
 def _heard(frame: FrameResult, probe: str) -> Measurement | None:
     return _OUT_OF_RANGE if probe in frame.out_of_range else frame.measurement(probe)
 
 
 def _reading(visit: Visit, design: Design, frames: Sequence[Measurement]) -> Reading:
     """The standard error is that of the measurements, or their scatter if that is larger."""
-    predicted = design.predicted_snr.get(visit.position)
-    head = visit.position, design.scheme, design.pool, len(frames), predicted
+    first = design.predicted_snr.get(visit.position)
+    head = visit.position, design.scheme, design.pool, len(frames), first
     if not (frames and design.weights):
         return Reading(*head, None, None, None)
-    now = Channels(design.f, visit.links[None, 1:], visit.links[:1])
-    resounded = float(snr(now, design.weights)[0]) * any(each != _OUT_OF_RANGE for each in frames)
+    resounded = predicted(design.f, [visit], design.group_weights)[visit.position]
+    resounded *= any(each != _OUT_OF_RANGE for each in frames)
     snrs = [found.snr for found in frames]
     error = fmean(found.snr_high - found.snr_low for found in frames) / (2 * _Z_95)
     error = max(error, stdev(snrs) if len(snrs) > 1 else 0.0) / math.sqrt(len(snrs))

@@ -7,22 +7,23 @@ import numpy as np
 import pytest
 
 from benchmarks.ofdm import best_db, ofdm_at, true_subcarriers
+from benchmarks.survey import RESTART, run_survey
 from benchmarks.trials import LIMITS, lab_channels, run_trial
 from controller.beamforming import Channels, band_powers
+from controller.subcarriers import SubcarrierChannels
 from nodes.phy.frame import FrameFormat
 from testbed import measure_capture, open_run
+from testbed.air.multipath import Multipath
 from testbed.analysis.selection import select_runs
 from testbed.config.load import load_config
 from testbed.diagnosis import diagnose
-from testbed.errors import InputError
 from testbed.export.arrays import export_npz
 from testbed.export.sheets import export_csv
-from testbed.studies.draws import from_runs
-from testbed.survey.passes import for_a_survey
 from testbed.views.panels.snapshot import Snapshot
 from testbed.views.panels.subcarriers import snr_by_subcarrier
 from tests.commands import command, json_lines
 from tests.signals import db
+from tests.testbed.studies import files
 
 OFDM = *ofdm_at("1.92 MHz"), "frame.cycle=20 ms"
 ECHOES = "simulation.channel.delay_spread=1 us", "simulation.channel.paths=10"
@@ -80,14 +81,63 @@ def test_the_exports_and_the_figure_have_every_subcarrier(echoing, tmp_path):
     assert plot.series[0].y == pytest.approx(expected[:, 1])
 
 
-def test_what_takes_only_flat_channels_refuses_ofdm(echoing):
-    with pytest.raises(InputError, match="a study takes only flat channels"):
-        from_runs([echoing.folder])
-    with pytest.raises(InputError, match="only a single carrier can be replayed"):
-        load_config(None, [f"simulation.channel={{model: replay, path: {echoing.folder}}}"])
-    survey = "network.destinations=[probe]", "survey={probes: [probe], positions: 2}"
-    with pytest.raises(InputError, match="one gain for each link"):
-        for_a_survey(load_config(None, [*OFDM, *survey]))
+def test_a_study_of_the_run_gives_its_predictions(echoing, tmp_path):
+    path = files.write(tmp_path, f"channel: {{model: replay, path: {echoing.folder}}}")
+    results = files.run(path, tmp_path / "study")
+    found = [each.min_snr for each in results.of("rank2").outcomes]
+    assert db(found) == pytest.approx(
+        [db(f.predicted_snr.min()) for f in echoing.frames()], abs=0.3
+    )
+    assert [method.label for method in results.study.methods] == ["rank2", "rank1"]
+
+
+def test_a_replay_has_the_rooms_gain_on_every_subcarrier(echoing):
+    config = load_config(None, [f"simulation.channel={{model: replay, path: {echoing.folder}}}"])
+    assert config.network.frame.waveform == FrameFormat.from_stored(echoing.about["frame"]).waveform
+    again = Multipath(config.air).channels(0, echoing.subcarriers_hz)
+    true, again = map(SubcarrierChannels.stacked, (true_subcarriers(echoing.folder), again))
+    for link, noise in ("f", again.relay_noise), ("g", again.destination_noise[..., None]):
+        sizes = abs(getattr(true, link)), abs(getattr(again, link)) / np.sqrt(noise)
+        assert db(np.mean((sizes[0] - sizes[1]) ** 2) / np.mean(sizes[0] ** 2)) < -20
+
+
+@pytest.mark.slow
+def test_a_replay_gives_the_recorded_snrs(echoing, tmp_path):
+    replay = f"--set=simulation.channel={{model: replay, path: {echoing.folder}}}"
+    json_lines("run", "--rounds=3", replay, "--set=frame.cycle=20 ms", "--out", tmp_path / "run")
+    first, again = (
+        db(np.mean([frame.measured_snr for frame in run.frames()], axis=0)).min()
+        for run in (echoing, open_run(tmp_path / "run"))
+    )
+    assert again == pytest.approx(first, abs=0.3)
+
+
+@pytest.mark.slow
+def test_a_files_delays_give_the_snr_of_their_formula_on_each_subcarrier(tmp_path):
+    links, delays = channels(), np.array([0.3e-6, 1.5e-6])
+    paths = {n: getattr(links, n)[..., None] * [0.8, 0.6j] for n in "fgd"}
+    arguments = flags(tmp_path, "beamforming.schemes=[direct]")
+    np.savez(tmp_path / "links.npz", delays=delays, **paths)
+    json_lines("run", "--rounds=3", *arguments)
+    run = open_run(tmp_path / "run")
+    gains = np.exp(-2j * np.pi * np.outer(run.subcarriers_hz, delays)) @ paths["d"].T
+    measured = np.mean([frame.subcarriers.measured_snr for frame in run.frames()], axis=0)
+    off_db = db(measured / (LIMITS.source / 4 * abs(gains) ** 2))
+    assert np.ptp(db(measured[:, 0])) > 12
+    assert abs(np.median(off_db)) < 0.25
+    assert np.median(abs(off_db)) < 0.7
+
+
+@pytest.mark.slow
+def test_a_survey_with_echoes_outlasts_a_restart(tmp_path):
+    settings = *OFDM, *ECHOES, "network.relays=2", "rounds=2", "survey.soundings=2"
+    settings += "simulation.tx_rx_walk=15 deg", "frame.groups=auto", "frame.group_width=6"
+    settings += ("beamforming.schemes=[{name: rank2, starts: 8}]",)
+    (result,) = run_survey(tmp_path / "run", 2, 3, *settings, prelude=RESTART).results.values()
+    assert open_run(tmp_path / "run").select("SELECT * FROM radios WHERE epoch = 2")
+    assert result.measured_db.value == pytest.approx(result.predicted_db, abs=0.5)
+    assert np.isnan(result.bound_db)
+    assert command("report", tmp_path / "run").returncode == 0
 
 
 @pytest.mark.slow

@@ -50,8 +50,6 @@ class Bench:
 def plan_bench(config: Config, name: str | None, attenuation: str | None) -> Bench:
     """Raises `InputError`, unless a real radio is said to have enough attenuation."""
     network, air = config.network, config.air
-    if network.frame.subcarriers > 1:
-        raise InputError("--loopback does not use OFDM. Add --set frame.waveform=single-carrier.")
     nodes = {node.name: node for node in network.transmitters}
     name = network.source.name if name is None else name
     if name not in nodes:

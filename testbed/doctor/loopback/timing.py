@@ -64,13 +64,15 @@ class Timing:
 def least_frame(network: NetworkSettings, delay: float) -> FrameFormat:
     """Return the shortest useful frame of this network, whose margin holds `delay`."""
     frame = network.frame
-    unit, group = frame.waveform.ticks(1), 2 * frame.waveform.ticks(GROUP)
+    unit, group = math.ceil(frame.waveform.samples_per_symbol), 2 * frame.waveform.ticks(GROUP)
     margin = max(frame.margin, math.ceil((delay + 1) / PIPELINE_SHARE / unit) * unit)
-    least = least_parts(
-        margin, group, network.sample_rate, len(network.transmitters), bool(network.free_running)
+    ofdm, of_network = (
+        frame.subcarriers > 1,
+        (len(network.transmitters), bool(network.free_running)),
     )
-    sounding = math.ceil((network.csi.pilots or 0) / GROUP)
-    groups = max(least["groups"][0] // group, sounding, FEWEST_BY_DEFAULT)
+    least = least_parts(margin, group, network.sample_rate, *of_network, ofdm)
+    pilots = max(network.csi.pilots or 0, FEWEST_BY_DEFAULT * GROUP)
+    groups = max(least["groups"][0] // group, math.ceil(pilots / (GROUP * frame.subcarriers)))
     frame = replace(frame, groups=groups, sounding_groups=min(frame.sounding_groups, groups))
     guard = max(least["guard"][0], guard_holding(frame.short.burst, margin))
     return replace(frame, gap=least["gap"][0], guard=guard, margin=margin)

@@ -69,8 +69,9 @@ def rate_against_destinations(found: Sequence[PoolResult]) -> Plot:
         ]
     bound = computed("bound", _BOUND, list({r.pool: r for r in found}.values()), "bound_rate")
     series.append(replace(bound, style="line" if bound.x.size > 1 else "rings"))
-    note = "Measured with 95% intervals, in one room. The formula and the bound are on the first "
-    note += f"pass's links.{unfinished_note(found)}"
+    of_links = "The formula and the bound are" if np.isfinite(bound.y).any() else "The formula is"
+    note = f"Measured with 95% intervals, in one room. {of_links} on the first pass's links."
+    note += unfinished_note(found)
     return Plot(
         "rate-against-destinations",
         "Rate against the number of destinations",

@@ -5,9 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from controller.beamforming import Context
 from controller.results import Forecast, Sounding
+from controller.subcarriers import SubcarrierChannels
 from testbed import Channels, PowerLimits, snr, solve
-from testbed.survey.phases import for_now, links_of, match, mean_links, phasors
+from testbed.survey.phases import Frozen, against, links_of, match, mean_f, mean_links
 from tests.signals import noise
 
 RNG = np.random.default_rng(0)
@@ -23,17 +25,25 @@ def sounding(position, phases, relay_gain=1.0):
     return Sounding(1, Forecast(channels, None, None, channels, channels), NAMES, {}, {})
 
 
+def context(channels):
+    return replace(Context.of(channels), destinations=NAMES)
+
+
+def for_now(design, now):
+    return Frozen([design], F[None], "anchor")(now, LIMITS, context(now))
+
+
 @pytest.mark.parametrize("scheme", ["rank2", "rank1", "direct"])
 def test_frozen_weights_give_their_snr_whatever_the_phases_and_gains_have_become(scheme):
     visits = [sounding(m, RNG.uniform(0, 7, 4)) for m in range(6)]
-    links = np.array([links_of(s, "probe") * phasors(links_of(s, "anchor")).conj() for s in visits])
+    links = np.vstack([against(links_of(s, "probe"), links_of(s, "anchor"), 1) for s in visits])
     design = solve(Channels(F, links[:, 1:], links[:, 0]), LIMITS, scheme=scheme)
     true = solve(Channels(F, POSITIONS[:, 1:], POSITIONS[:, 0]), LIMITS, scheme=scheme)
     assert design.min_snr == pytest.approx(true.min_snr, rel=0.02)
 
     for m in range(6):
         now = sounding(m, RNG.uniform(0, 7, 4), relay_gain=10.0)
-        sent = for_now(design, F, "anchor", now.channels, LIMITS, NAMES)
+        sent = for_now(design, now.channels)
         assert snr(now.channels, sent)[0] == pytest.approx(design.snr[m])
 
 
@@ -41,11 +51,37 @@ def test_the_weights_learn_nothing_from_the_probe():
     design, sent = solve(Channels(F, POSITIONS[:, 1:], POSITIONS[:, 0]), LIMITS), []
     first = sounding(0, np.zeros(4))
     for g in (first.channels.g, first.channels.g * [[-3, 1j, 0.1], [1, 1, 1]]):
-        sent.append(for_now(design, F, "anchor", replace(first.channels, g=g), LIMITS, NAMES).w1)
+        sent.append(for_now(design, replace(first.channels, g=g)).w1)
     np.testing.assert_array_equal(*sent)
 
 
 def test_the_mean_of_n_soundings_has_one_nth_of_the_error():
-    rows = [(ANCHOR + noise(RNG, 4, 1e-4)) * np.exp(1j * turn) for turn in range(400)]
-    errors = [1 - match(ANCHOR, mean_links(rows[n : n + 4])) for n in range(0, 400, 4)]
+    rows = [(ANCHOR[None] + noise(RNG, 4, 1e-4)) * np.exp(1j * turn) for turn in range(400)]
+    errors = [1 - match(ANCHOR[None], mean_links(rows[n : n + 4])) for n in range(0, 400, 4)]
     assert np.mean(errors) == pytest.approx(3 * 1e-4 / 4 / np.sum(abs(ANCHOR) ** 2), rel=0.2)
+
+
+def test_on_subcarriers_they_also_outlast_new_delays_and_a_turned_f():
+    rng, bins = np.random.default_rng(1), np.arange(24)[:, None]
+
+    def turns(count):
+        return np.exp(1j * rng.uniform(-0.03, 0.03, count) * bins + 1j * rng.uniform(0, 7, count))
+
+    def heard(f, rows):
+        links = np.stack(rows, axis=1)
+        noises = np.ones(f.shape), np.ones(links.shape[:2])
+        return SubcarrierChannels(f, links[..., 1:], links[..., 0], *noises)
+
+    f, anchor, *places = F * turns(3), *(row * turns(4) for row in (ANCHOR, *POSITIONS))
+    visits = [against(row * (t := turns(4)) * turns(1), anchor * t, 2) for row in places]
+    first = heard(mean_f(f * turns(3) for _ in places), visits)
+    design = [solve(group, LIMITS) for group in first.groups(2)]
+    assert max(abs(each.w2).max() for each in design) > 0.1
+
+    for m, row in enumerate(places):
+        now = heard(f * turns(3), [row * (t := turns(4)), anchor * t])
+        groups = now.groups(2)
+        sent = Frozen(design, first.f, "anchor").solve_band(groups, LIMITS, [context(groups[0])])
+        assert now.equivalent_snr(sent)[0] == pytest.approx(first.equivalent_snr(design)[m], 0.01)
+        again = against(row * t * turns(1), anchor * t, 2)
+        assert match(visits[m], again) > 0.999 > 0.9 > match(visits[m - 1], again)

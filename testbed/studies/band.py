@@ -1,0 +1,77 @@
+"""One draw's channels over the band: on each subcarrier, and for each group that shares weights."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from controller.beamforming import Channels
+from controller.subcarriers import SubcarrierChannels
+from nodes.arrays import Samples
+from nodes.phy.waveforms.ofdm import Ofdm
+from testbed.air.fading import delay_profile
+from testbed.channels.series import ChannelSeries, interpolated
+from testbed.errors import InputError
+
+MAX_LINKS = 5_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class BandChannels:
+    groups: Sequence[Channels]
+    """What schemes solve on. A single carrier is one group."""
+    subcarriers: SubcarrierChannels
+    """What their weights are rated on."""
+
+    @classmethod
+    def of(cls, *groups: Channels) -> "BandChannels":
+        """Return channels that are flat within each group."""
+        return cls(groups, SubcarrierChannels.stacked(groups))
+
+    def without_direct_links(self) -> "BandChannels":
+        groups = [each.without_direct_links() for each in self.groups]
+        return BandChannels(groups, replace(self.subcarriers, d=0 * self.subcarriers.d))
+
+
+@dataclass(frozen=True)
+class Subcarriers:
+    count: int
+    spacing_hz: float
+    group_width: int | None
+    """`None` takes the widest that each draw allows, as a run does."""
+
+    def check_size(self, relays: int, destinations: int) -> None:
+        if self.count * relays * destinations > MAX_LINKS:
+            raise InputError(f"subcarriers × relays × destinations may be {MAX_LINKS:,} at most")
+
+    def sampled(self, series: ChannelSeries, noise: float) -> BandChannels:
+        """Return the links of `series` at time zero."""
+        frequencies_hz = Ofdm(subcarriers=self.count).bins * self.spacing_hz
+        turns = np.exp(-2j * np.pi * np.outer(frequencies_hz, series.delays_s))
+        f, g, d = (
+            np.inner(turns, interpolated(series.seconds, links, np.zeros(1))[0])
+            for links in (series.f, series.g, series.d)
+        )
+        band = SubcarrierChannels(f, g, d, np.full(f.shape, noise), np.full(d.shape, noise))
+        return BandChannels(band.groups(self.group_width or band.widest()), band)
+
+
+@dataclass(frozen=True)
+class Echoes:
+    """The simulator's: Gaussian paths, given that they add up to a link in the band's middle."""
+
+    spread_s: float
+    paths: int
+
+    def added(self, channels: Channels, seed: int) -> ChannelSeries:
+        shares, delays_s = delay_profile(self.spread_s, self.paths)
+        random = np.random.default_rng([seed, 2])
+
+        def spread(links: Samples) -> Samples:
+            real, imaginary = random.standard_normal((2, *links.shape, shares.size))
+            free = np.sqrt(shares / 2) * (real + 1j * imaginary)
+            factors = free + shares * (1 - free.sum(axis=-1, keepdims=True))
+            return np.asarray(links[None, ..., None] * factors)
+
+        f, g, d = map(spread, (channels.f, channels.g, channels.d))
+        return ChannelSeries(np.zeros(1), delays_s, f, g, d)
