@@ -4,6 +4,7 @@ import cmath
 from typing import Any, Generic, TypeVar
 
 import msgspec
+import numpy as np
 from msgspec import Struct
 
 from nodes.messages import Command, Reply
@@ -38,8 +39,10 @@ class _Version(Struct):
     protocol: int
 
 
-def _from_complex(value: Any) -> tuple[float, float]:
-    return float(value.real), float(value.imag)
+def _plain(number: complex | np.generic) -> object:
+    """Return a numpy scalar as Python's own, and a complex number as its two parts."""
+    value = number.item() if isinstance(number, np.generic) else number
+    return (float(value.real), float(value.imag)) if isinstance(value, complex) else value
 
 
 def _to_complex(_: type, parts: Any) -> complex:
@@ -55,7 +58,7 @@ _replies = msgspec.msgpack.Decoder(Envelope[Reply], dec_hook=_to_complex)
 
 
 def encode(envelope: Envelope[Any]) -> bytes:
-    return msgspec.msgpack.encode(envelope, enc_hook=_from_complex)
+    return msgspec.msgpack.encode(envelope, enc_hook=_plain)
 
 
 def decode_command(data: bytes) -> Envelope[Command]:

@@ -86,6 +86,7 @@ def examine(config: Config, folder: Path, *, launch: bool, listen_only: bool) ->
             *pace.check_pace(network, [*before, *after], soundings),
             *receivers.check_receivers(network, after, soundings),
             *radios.check_refusals(checkup.events),
+            *radios.check_departures(checkup.events),
             *gains.check_gains(network, after, soundings),
         ]
     place = {name: index for index, name in enumerate(names)}

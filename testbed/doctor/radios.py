@@ -66,6 +66,13 @@ def check_refusals(events: Sequence[Event]) -> Iterator[Finding]:
         yield Finding(NETWORK, "agents", "warning", text, advice)
 
 
+def check_departures(events: Sequence[Event]) -> Iterator[Finding]:
+    """Tell of the nodes that left during the checks, of which some may therefore be missing."""
+    advice = "Some of its checks may be missing. See its agent's log, and its host's connection."
+    for name, text in {event.node: event.text for event in events if event.kind == "left"}.items():
+        yield Finding(name, "connection", "failed", f"during the checks it {text}", advice)
+
+
 def _check_software(name: str, version: str) -> Finding:
     if version == __version__:
         return Finding(name, "software", "ok", f"version {version}")

@@ -2,9 +2,11 @@
 
 import csv
 import json
+import re
 
 import numpy as np
 import pytest
+from scipy.io import loadmat
 
 from benchmarks.ofdm import best_db, ofdm_at, true_subcarriers
 from benchmarks.survey import RESTART, run_survey
@@ -17,7 +19,7 @@ from testbed.air.multipath import Multipath
 from testbed.analysis.selection import select_runs
 from testbed.config.load import load_config
 from testbed.diagnosis import diagnose
-from testbed.export.arrays import export_npz
+from testbed.export.arrays import export_mat, export_npz
 from testbed.export.sheets import export_csv
 from testbed.views.panels.snapshot import Snapshot
 from testbed.views.panels.subcarriers import snr_by_subcarrier
@@ -74,6 +76,8 @@ def test_the_exports_and_the_figure_have_every_subcarrier(echoing, tmp_path):
     assert arrays["offset_hz"] == pytest.approx(offsets_hz)
     assert arrays["subcarrier_measured_snr_db"][-1] == pytest.approx(expected)
     assert arrays["w1"][-1, -1] == pytest.approx(frame.group_weights[-1].w1)
+    matlab = loadmat(*export_mat(runs, tmp_path / "all.mat"))
+    assert matlab["subcarrier_measured_snr_db"][-1] == pytest.approx(expected)
     export_csv(runs, tmp_path / "all.csv")
     rows = list(csv.DictReader((tmp_path / "all.subcarriers.csv").read_text().splitlines()))[-72:]
     assert [float(row["measured_snr_db"]) for row in rows] == pytest.approx(expected[:, 1])
@@ -176,6 +180,19 @@ def test_a_narrow_interferer_at_a_relay_is_seen_and_that_relay_is_turned_down_th
 
 
 @pytest.mark.slow
+def test_a_free_running_relays_lo_leakage_is_seen_on_the_subcarriers_that_it_hits(tmp_path):
+    leaky = "simulation.tx_leakage={relay-1: -35 dBFS}", "simulation.frequency_error=16 ppm"
+    settings = *OFDM, *leaky, "radio.clock=internal", "radio.frequency_tolerance=20 ppm"
+    settings += ("beamforming.direct_links=false",)
+    trial = run_trial(tmp_path, channels(direct=False), 1, 3, *settings)
+    (frame,) = open_run(tmp_path / "run").frames([3])
+    predicted, measured = (db(each[:, 0]) for each in frame.subcarriers[:2])
+    assert measured.min() < np.median(measured) - 6
+    assert predicted[measured.argmin()] == pytest.approx(measured.min(), abs=1.5)
+    assert abs(trial.errors).max() < 1
+
+
+@pytest.mark.slow
 def test_echoes_beyond_the_prefix_are_named(tmp_path):
     late = "simulation.channel.delay_spread=4 us", ECHOES[1], "frame.group_width=6"
     run_trial(tmp_path, channels(25), 1, 3, *OFDM, *late)
@@ -207,13 +224,17 @@ def test_prediction_keeps_the_beam_while_destinations_move(tmp_path_factory):
 
 
 @pytest.mark.slow
-@pytest.mark.exhaustive
-def test_the_doctor_gives_each_links_delay_spread(tmp_path):
+def test_the_doctor_gives_each_links_delay_spread_and_finds_a_transient(tmp_path):
     (tmp_path / "lab.yaml").write_text("rounds: 1\n")
-    settings = [each for each in flags(tmp_path, *ECHOES, "frame.cycle=auto") if each != "--seed=1"]
+    planted = "simulation.transient={relay-1: 1 ms}", "simulation.transient_phase={relay-1: 40 deg}"
+    settings = flags(tmp_path, *ECHOES, *planted, "frame.cycle=auto", "frame.guard=200 ms")
+    settings = [each for each in settings if each != "--seed=1"]
     done = command("doctor", tmp_path / "lab.yaml", "--json", *settings)
     findings = json.loads(done.stdout)["findings"]
-    assert all(each["status"] == "ok" for each in findings if each["check"] == "interference")
+    (warned,) = (each for each in findings if each["advice"] and each["check"] != "waveform")
+    assert (warned["subject"], warned["check"]) == ("relay-1", "transient")
+    degrees = float(re.search(r"(\S+)° off", warned["text"])[1])
+    assert degrees == pytest.approx(40 * np.exp(-0.3), abs=3)  # after the margin of 0.27 ms
     texts = [each["text"] for each in findings if each["check"] == "delay spread"]
     spreads_ns = [float(part.split()[0]) for text in texts for part in text.split(", ")]
     assert len(spreads_ns) == 8

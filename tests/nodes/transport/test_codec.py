@@ -1,6 +1,7 @@
 import math
 
 import msgspec
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -17,6 +18,11 @@ def grant(weight=1 - 2j, power=0.01):
 
 def test_a_command_survives_the_wire():
     assert codec.decode_command(codec.encode(grant())) == grant()
+
+
+def test_numpy_scalars_arrive_as_plain_numbers():
+    sent = grant(np.complex64(1 - 2j), np.float32(0.5))
+    assert codec.decode_command(codec.encode(sent)) == grant(power=0.5)
 
 
 @pytest.mark.parametrize(

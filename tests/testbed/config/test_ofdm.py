@@ -1,3 +1,6 @@
+import re
+
+import numpy as np
 import pytest
 
 from nodes.messages import Open
@@ -6,6 +9,8 @@ from nodes.phy.packets import packets_in_a_burst
 from nodes.phy.waveforms.ofdm import Ofdm
 from nodes.safety import check_open
 from testbed.config.load import load_config
+from testbed.doctor.loopback.keys import frame_keys
+from testbed.doctor.loopback.timing import least_frame
 from testbed.errors import InputError
 
 
@@ -51,3 +56,20 @@ def test_a_cycle_holds_over_ten_times_the_packets_of_the_default_carrier():
 def test_what_ofdm_cannot_do_is_refused_with_its_cause(setting, said):
     with pytest.raises(InputError, match=said):
         network("radio.sample_rate=1.92 MHz", setting)
+
+
+def test_a_files_path_beyond_the_margin_is_refused_with_keys_that_work(tmp_path):
+    np.savez(tmp_path / "far.npz", f=[[1, 1]], g=[[[1, 1]]], d=[[1, 1]], delays=[0, 400e-6])
+    settings = "network={relays: 1, destinations: 1}", f"simulation.channel.path={tmp_path}/far.npz"
+    with pytest.raises(InputError, match="a path of 400 us is too long") as refusal:
+        load_config(None, settings)
+    keys = re.findall(r"frame\.\w+=\d+", str(refusal.value))
+    assert load_config(None, [*settings, *keys]).network.frame.margin > 450
+
+
+def test_the_shortest_frame_that_a_loopback_advises_is_accepted():
+    ofdm = "frame.waveform=ofdm", "radio.sample_rate=3.84 MHz"
+    least = least_frame(load_config(None, ofdm).network, delay=900)
+    keys = (f"frame.{key}={value}" for key, value in frame_keys(least).items())
+    assert load_config(None, [*ofdm, *keys]).network.frame == least
+    assert (least.groups, least.margin) == (1, 1202)
