@@ -13,6 +13,7 @@ Bits: TypeAlias = NDArray[np.uint8]
 Mask: TypeAlias = NDArray[np.bool_]
 
 _STRIDE = 128
+_WITHIN_A_STRIDE = np.arange(_STRIDE, dtype=float)
 
 
 def mean_power(samples: Samples) -> float:
@@ -20,17 +21,30 @@ def mean_power(samples: Samples) -> float:
     return float(np.vdot(samples, samples).real) / samples.size
 
 
+def row_sums(values: NDArray[Any]) -> NDArray[Any]:
+    """Return the sums along the last axis. For short rows, BLAS is much quicker than `sum`."""
+    length = values.shape[-1]
+    sums = values.reshape(-1, length) @ np.ones(length, values.dtype)
+    return np.asarray(sums.reshape(values.shape[:-1]))
+
+
+def centred(samples: Samples) -> Samples:
+    """Return a row of samples less their mean, which at a radio is its LO's leakage."""
+    return samples - complex(samples.sum()) / samples.size
+
+
 def phasors(turns: Reals) -> Samples:
     """Return exp(2πj·turns) in single precision. Take whole turns off first, if there are many."""
-    angles = (2 * np.pi * turns).astype(np.float32)
+    angles = (2 * np.pi * turns).astype(np.float32, copy=False)
     values = np.empty(angles.shape, np.complex64)
-    values.real, values.imag = np.cos(angles), np.sin(angles)
+    np.cos(angles, out=values.real)
+    np.sin(angles, out=values.imag)
     return values
 
 
 def tone(start: float, step: float, count: int) -> Samples:
     """Return exp(2πj·(start + step·n)) for `count` values of n, from two short tables."""
-    coarse = np.exp(2j * np.pi * (start + step * np.arange(0, count, _STRIDE)))
-    fine = np.exp(2j * np.pi * step * np.arange(_STRIDE))
-    table = np.multiply.outer(coarse.astype(np.complex64), fine.astype(np.complex64))
-    return np.asarray(table.ravel()[:count])
+    turns = step * np.concatenate([_WITHIN_A_STRIDE, np.arange(0.0, count, _STRIDE)])
+    turns[_STRIDE:] += start
+    tables = np.exp(2j * np.pi * turns).astype(np.complex64)
+    return np.asarray((tables[_STRIDE:, None] * tables[:_STRIDE]).ravel()[:count])

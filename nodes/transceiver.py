@@ -129,9 +129,8 @@ class Transceiver:
             like = nominal + start + (part.window - self.frame.window) // 2
             windows.append(Window(heard, tick + start, like, tick - nominal - self._origin))
             start += part.window
-            level = levels.level_of(heard)
-            if self.level is None or level.peak > self.level.peak:
-                self.level = level
+            if self.level is None or levels.peak_of(heard) > self.level.peak:
+                self.level = levels.level_of(heard)
         return windows
 
     def second_window_ends(self, cycle: int) -> float | None:

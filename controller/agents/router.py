@@ -40,7 +40,7 @@ class Router:
         self._peers: dict[str, _Peer] = {}
         self._name_of: dict[bytes, str] = {}
         self._listener = listen(address, codec.MAX_MESSAGE_BYTES, keys)
-        self._socket, self.address = self._listener.socket, self._listener.address
+        self.address = self._listener.address
 
     def heard_at(self) -> dict[str, float]:
         """Return when each connected agent last spoke."""
@@ -57,14 +57,14 @@ class Router:
         """Wait up to `seconds`, and yield each reply that has come with its sender and serial."""
         if complaint := self._listener.complaint():
             self._events.note("", "refused", complaint)
-        waiting = self._socket.poll(round(1000 * seconds))
+        waiting = self._listener.wait(seconds)
         for _ in range(4 * len(self._names)):  # bounded, so that no flood can hold up a deadline
             if not waiting:
                 return
-            route, data, *_ = self._socket.recv_multipart()
+            route, data, *_ = map(bytes, self._listener.receive())
             if reply := self._screen(route, data):
                 yield self._name_of[route], reply.serial, reply.body
-            waiting = self._socket.poll(0)
+            waiting = self._listener.wait(0)
 
     def drop(self, name: str, reason: str) -> None:
         """End an agent's epoch. If it lives, it will say hello again."""

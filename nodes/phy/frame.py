@@ -14,7 +14,7 @@ in a burst's array.
 import hashlib
 import math
 from collections.abc import Mapping
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -36,7 +36,7 @@ _MOST_LOOK_GROUPS = 12
 _IS_PILOT = np.repeat([False, True, False], PILOTS_IN_GROUP)
 
 
-class FrameFormat(Struct, frozen=True, kw_only=True):
+class FrameFormat(Struct, frozen=True, kw_only=True, dict=True):
     """The timing of a cycle, in ticks, and the waveform of its bursts."""
 
     groups: int = 64
@@ -72,37 +72,37 @@ class FrameFormat(Struct, frozen=True, kw_only=True):
         back_off_db = waveform.relay_back_off_db if relay else waveform.source_back_off_db
         return TX_PEAK**2 / 10 ** (back_off_db / 10)
 
-    @property
+    @cached_property
     def subcarriers(self) -> int:
         return self.waveform.subcarriers
 
-    @property
+    @cached_property
     def symbols(self) -> int:
         return self.subcarriers * self.groups * GROUP
 
-    @property
+    @cached_property
     def data_symbols(self) -> int:
         return self.subcarriers * self.groups * (GROUP - PILOTS_IN_GROUP)
 
-    @property
+    @cached_property
     def burst(self) -> int:
         return self.waveform.ticks(self.groups * GROUP)
 
-    @property
+    @cached_property
     def window(self) -> int:
         """A burst with both margins: what a radio sends or receives in one call."""
         return self.burst + 2 * self.margin
 
-    @property
+    @cached_property
     def cycle(self) -> int:
         return 2 * self.burst + self.gap + self.guard
 
-    @property
+    @cached_property
     def short(self) -> "FrameFormat":
         """The format of the short sounding, whose window follows the second at once."""
         return replace(self, groups=self.sounding_groups)
 
-    @property
+    @cached_property
     def look(self) -> "FrameFormat":
         """The format of the look at the noise, whose window follows the first at once."""
         groups = int(_LOOK_SHARE * self.gap / self.waveform.ticks(GROUP))

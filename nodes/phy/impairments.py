@@ -5,12 +5,15 @@ burst. A delay adds their derivatives in time. An amplifier adds odd powers of t
 Interference comes in pulses. What has none of these shapes is noise.
 """
 
+import cmath
+import itertools
 from functools import lru_cache
 
 import numpy as np
+import scipy.linalg
 from msgspec import Struct
 
-from nodes.arrays import Reals, Samples, mean_power
+from nodes.arrays import Reals, Samples, mean_power, row_sums
 from nodes.phy.frame import GROUP, FrameFormat
 from nodes.phy.levels import split_noise
 from nodes.phy.protocols.alamouti import partner
@@ -45,35 +48,26 @@ def measure_impairments(
     `beams` is as in `RelayProtocol`. Timing and distortion are slow to fit, and are fitted
     only if the residual is above `expected`.
     """
-    known = (u != 0).reshape(-1, GROUP)
-    wanted = np.array([u, partner(u)][:beams]).reshape(-1, *known.shape)
-    energies = (np.abs(wanted[0]) ** 2).sum(axis=1)
-    freedom = known.sum(axis=1) - len(wanted)
-
-    def fit_gains(symbols: Samples) -> tuple[Samples, Samples]:
-        groups = symbols.reshape(known.shape) * known
-        gains = (groups * wanted.conj()).sum(axis=-1) / energies
-        return gains, groups - (gains[..., None] * wanted).sum(axis=0)
-
-    gains, residual = fit_gains(heard)
-    rest = _energy(residual) / freedom.sum()
+    sent = _sent(u.astype(np.complex64, copy=False).tobytes(), beams)
+    gains, residual = sent.fit(heard)
+    freedom, rest = sent.freedom, _energy(residual) / (sent.count - gains.size)
     timing = distortion = 0.0
     if is_suspicious(rest, expected, frame.symbols):
-        shapes, delays = _shapes(frame, u.astype(np.complex64).tobytes())
+        shapes, delays = _shapes(frame, sent.symbols)
         amounts: Samples = np.zeros(len(shapes), np.complex64)
         for _ in range(_PASSES):  # the groups' own gains had taken a little of each shape
             amounts += (shapes @ residual.ravel().conj()).conj()
-            gains, residual = fit_gains(heard - amounts @ shapes)
+            gains, residual = sent.fit(heard - amounts @ shapes)
         freedom = freedom * (1 - len(shapes) / freedom.sum())
         rest = _energy(residual) / freedom.sum()
-        parts = np.split(amounts, [delays])
-        timing, distortion = ((_energy(p) - p.size * rest) / known.sum() for p in parts)
+        parts = amounts[:delays], amounts[delays:]
+        timing, distortion = ((_energy(p) - p.size * rest) / sent.count for p in parts)
 
-    by_group: Reals = (np.abs(residual) ** 2).sum(axis=1) / freedom
+    by_group: Reals = row_sums(residual.view(np.float32) ** 2) / freedom
     noise, interference = split_noise(by_group, float(freedom.min()))
-    from_noise = len(wanted) * rest * float(np.mean(1 / energies))
-    signal = len(wanted) * mean_power(gains) - from_noise
-    steady = _energy(gains.mean(axis=1)) - from_noise / frame.groups
+    from_noise = beams * rest * sent.gain_variance
+    signal = beams * mean_power(gains) - from_noise
+    steady = _energy(gains.sum(axis=1)) / frame.groups**2 - from_noise / frame.groups
     powers = signal, signal - steady, noise, timing, distortion, interference, settling(gains)
     return Impairments(*map(float, powers))
 
@@ -90,38 +84,69 @@ def settling(gains: Samples) -> float:
     """
     groups = gains.shape[1]
     half = groups // 2
-    turn = np.angle(np.vdot(gains[:, :half], gains[:, groups - half :])) / (groups - half)
+    turn = cmath.phase(np.vdot(gains[:, :half], gains[:, groups - half :])) / (groups - half)
     level = gains * np.exp(-1j * turn * np.arange(groups))
-    off = abs(level - level.mean(axis=1, keepdims=True)) ** 2
-    return float((off[:, :half].sum() - off[:, groups - half :].sum()) / groups)
+    off = level - level.sum(axis=1, keepdims=True) / groups
+    return float((_energy(off[:, :half]) - _energy(off[:, groups - half :])) / groups)
 
 
 def _energy(values: Samples) -> float:
-    return mean_power(values) * values.size
+    return float(np.vdot(values, values).real)
 
 
-@lru_cache(maxsize=2)  # every destination in a process needs the same
+class _Sent:
+    """A burst's symbols u, ready to be fitted to what any destination has heard of them."""
+
+    def __init__(self, symbols: bytes, beams: int) -> None:
+        self.symbols, u = symbols, np.frombuffer(symbols, np.complex64)
+        known = (u != 0).reshape(-1, GROUP)
+        self._known = known.astype(np.complex64)
+        self._beams = np.array([u, partner(u)][:beams]).reshape(-1, *known.shape)
+        energies = row_sums(np.abs(self._beams[0]) ** 2)
+        self._inverses = self._beams.conj() / energies[:, None]
+        self.count = int(known.sum())
+        self.freedom: Reals = known.sum(axis=1, dtype=float) - beams
+        """Of each group's residual."""
+        self.gain_variance = float(np.mean(1 / energies))
+        """Of a group's gain in noise of unit power, on average."""
+
+    def fit(self, heard: Samples) -> tuple[Samples, Samples]:
+        """Return each group's gains, (beams, groups), and what they leave, (groups, 48)."""
+        residual = heard.astype(np.complex64, copy=False).reshape(-1, GROUP) * self._known
+        gains = row_sums(residual * self._inverses)
+        for gain, beam in zip(gains, self._beams, strict=True):
+            residual -= gain[:, None] * beam
+        return gains, residual
+
+
+_sent = lru_cache(maxsize=4)(_Sent)  # every destination in a process needs the same
+
+
+@lru_cache(maxsize=2)  # likewise
 def _shapes(frame: FrameFormat, symbols: bytes) -> tuple[Samples, int]:
     """Return orthonormal rows for what delays and then amplifiers add, and the delays' count."""
-    modem = SingleCarrierModem(frame)
+    modem = _modem(frame)
     u = np.frombuffer(symbols, np.complex64)
     v = partner(u)
+    orders = np.cumprod([modem.derivative] * _DERIVATIVES, axis=0)
+    before, of_v = (modem.symbols(modem.template(x) * orders, 0.0) for x in (u, v))
 
-    def derivatives(x: Samples) -> list[Samples]:
-        template, orders = modem.template(x), range(1, _DERIVATIVES + 1)
-        return [modem.symbols(template * modem.derivative**n, 0.0) for n in orders]
-
-    def odd_powers(a: Samples, b: Samples, order: int) -> list[Samples]:
-        """The terms of x·|x|^(2·order), for any x that mixes a and b."""
-        plain = [a ** (order + 1 - n) * b**n for n in range(order + 2)]
-        conjugate = [(a ** (order - n) * b**n).conj() for n in range(order + 1)]
-        return [modem.symbols(modem.matched(x * y), 0.0) for x in plain for y in conjugate]
+    # The terms of x·|x|² and of x·|x|⁴, for any x that mixes a and b.
+    a, b = modem.envelope(u), modem.envelope(v)
+    products = [np.array([a, b])]  # of one, two and three factors
+    for _ in range(2):
+        products.append(np.concatenate([products[-1] * a, products[-1][-1:] * b]))
+    cubic, quintic = (
+        modem.symbols(modem.matched((plain[:, None] * fewer.conj()).reshape(-1, a.size)), 0.0)
+        for fewer, plain in itertools.pairwise(products)
+    )
 
     # What happens before a relay is forwarded through J as well.
-    before = derivatives(u)
-    delays = [*before, *map(partner, before), *derivatives(v)]
-    envelopes = modem.envelope(u), modem.envelope(v)
-    cubic, quintic = odd_powers(*envelopes, 1), odd_powers(*envelopes, 2)
+    delays = [*before, *partner(before), *of_v]
     powers = [*cubic, *quintic, partner(cubic[0]), partner(quintic[0])]
-    columns = np.array([u, v, *delays, *powers]).T * (u != 0)[:, None]
-    return np.ascontiguousarray(np.linalg.qr(columns)[0].T[2:]), len(delays)
+    columns = (np.array([u, v, *delays, *powers]) * (u != 0)).T
+    basis, _ = scipy.linalg.qr(columns, overwrite_a=True, mode="economic", check_finite=False)
+    return basis.T[2:], len(delays)
+
+
+_modem = lru_cache(maxsize=2)(SingleCarrierModem)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from msgspec import Struct
 
-from nodes.arrays import Reals, Samples, mean_power
+from nodes.arrays import Reals, Samples, centred, mean_power
 
 TX_PEAK = 0.7
 """The largest magnitude that is sent. A USRP begins to clip below full scale."""
@@ -44,8 +44,12 @@ class Level(Struct, frozen=True):
 
 def level_of(window: Samples) -> Level:
     """Return the level of a received window."""
+    return Level(mean_power(centred(window)), peak_of(window))
+
+
+def peak_of(window: Samples) -> float:
     parts = np.ascontiguousarray(window, np.complex64).view(np.float32)
-    return Level(mean_power(window - window.mean()), float(np.abs(parts).max()))
+    return float(max(parts.max(), -parts.min()))
 
 
 def rounding_share(quiet: Samples) -> float:
@@ -75,7 +79,10 @@ def limit_power(symbols: Samples, limit: float) -> Samples:
 
 def limit_peaks(samples: Samples) -> Samples:
     """Return the samples with each magnitude cut to `TX_PEAK`."""
-    return np.asarray(samples * (TX_PEAK / np.maximum(np.abs(samples), TX_PEAK)), np.complex64)
+    limited, sizes = samples.astype(np.complex64), np.abs(samples)
+    over = np.flatnonzero(sizes > TX_PEAK)
+    limited[over] *= TX_PEAK / sizes[over]
+    return limited
 
 
 def noise_ceiling(noise: float, symbols: float) -> float:
@@ -90,10 +97,10 @@ def split_noise(powers: Reals, symbols: float) -> tuple[float, float]:
     holds as long as a fifth of the blocks are free. Interference that never pauses is noise.
     """
     rising = np.sort(powers)
-    means = np.cumsum(rising) / np.arange(1, rising.size + 1)
+    sums = rising.cumsum()
     quiet, before = math.ceil(_QUIET_SHARE * rising.size), 0
     while quiet > before:
-        ceiling = noise_ceiling(means[quiet - 1], symbols)
-        before, quiet = quiet, int(np.searchsorted(rising, ceiling, side="right"))
-    floor = float(means[max(quiet, before) - 1])
-    return floor, float(means[-1]) - floor
+        ceiling = noise_ceiling(float(sums[quiet - 1]) / quiet, symbols)
+        before, quiet = quiet, int(rising.searchsorted(ceiling, "right"))
+    floor = float(sums[before - 1]) / before
+    return floor, float(sums[-1]) / sums.size - floor

@@ -43,8 +43,15 @@ def map_bits(bits: Bits, modulation: Modulation) -> Samples:
 
 def decide_bits(symbols: Samples, modulation: Modulation) -> Bits:
     """Return the bits of the point nearest to each symbol."""
-    labels = np.abs(symbols[:, None] - constellation(modulation)).argmin(axis=1).astype(np.uint8)
-    return np.unpackbits(labels[:, None], axis=1)[:, -BITS_PER_SYMBOL[modulation] :].ravel()
+    bits = BITS_PER_SYMBOL[modulation]
+    if bits % 2:
+        places = np.rint(np.nan_to_num(np.angle(symbols)) * (2**bits / (2 * np.pi))).astype(int)
+    else:  # the real and the imaginary part each carry half of the bits
+        step, bits = 2 * _half_step(bits), bits // 2
+        borders = step * (np.arange(1, 2**bits, dtype=np.float32) - 2**bits / 2)
+        parts = np.ascontiguousarray(symbols, np.complex64).view(np.float32)
+        places = (parts > borders[:, None]).sum(axis=0)
+    return np.asarray(_gray_labels(bits).take(places, axis=0, mode="wrap")).ravel()
 
 
 def bit_error_rate(snr: Reals, modulation: Modulation) -> Reals:
@@ -63,8 +70,20 @@ def bit_error_rate(snr: Reals, modulation: Modulation) -> Reals:
         near, far = tail(math.sin(math.pi / 8)), tail(math.sin(3 * math.pi / 8))
         return 2 / 3 * (near + far * (1 - near))
     weights = _TAILS_OF_QAM[modulation]
-    half_step = math.sqrt(1.5 / (2 ** BITS_PER_SYMBOL[modulation] - 1))
+    half_step = _half_step(BITS_PER_SYMBOL[modulation])
     return np.asarray(sum(w * tail(k * half_step) for k, w in weights.items()))
+
+
+def _half_step(bits: int) -> float:
+    """Return half of the distance between neighbours in square QAM."""
+    return math.sqrt(1.5 / (2**bits - 1))
+
+
+@cache
+def _gray_labels(bits: int) -> Bits:
+    """Return, for each place in the Gray sequence, its label's bits."""
+    labels = np.argsort(_gray_places(bits)).astype(np.uint8)
+    return np.ascontiguousarray(np.unpackbits(labels[:, None], axis=1)[:, -bits:])
 
 
 def _gray_places(bits: int) -> NDArray[np.intp]:

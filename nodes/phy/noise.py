@@ -1,11 +1,10 @@
 """A receiver's noise, from the stretches in which nobody transmits."""
 
 import math
-from collections import deque
 
 import numpy as np
 
-from nodes.arrays import Samples
+from nodes.arrays import Reals, Samples, row_sums
 from nodes.phy.frame import GROUP, FrameFormat
 from nodes.phy.levels import NOISE_FLOOR, rounding_share, split_noise
 from nodes.phy.spectrum import power_spectrum
@@ -23,19 +22,23 @@ class NoiseMeter:
         self._block = GROUP if frame.subcarriers == 1 else frame.subcarriers
         """The symbols that lie together in time: a group, or one of each subcarrier."""
         self._blocks = frame.symbols // self._block
-        self._powers: deque[float] = deque(maxlen=_PULSE_BURSTS * self._blocks)
+        self._powers: Reals = np.zeros(0)
+        """Of the latest blocks."""
         self._samples: list[Samples] = []
         self._spectrum = b""
         self.floor = math.nan
         """The power in one symbol. NaN if it was not measured at the present gain."""
-        self.interference = 0.0
-        """The mean power of what comes and goes, over the floor."""
         self.rounding = 0.0
         """The `rounding_share`."""
 
+    @property
+    def interference(self) -> float:
+        """The mean power of what comes and goes, over the floor."""
+        return split_noise(self._powers, self._block)[1] / self.floor if self._powers.size else 0.0
+
     def forget(self) -> None:
         """Begin anew, since the gain has changed."""
-        self._powers.clear()
+        self._powers = np.zeros(0)
         self._samples.clear()
         self.floor = math.nan
 
@@ -44,11 +47,10 @@ class NoiseMeter:
         if self._frame.subcarriers > 1:  # a sounding reports those with a narrow interferer
             rows = symbols.reshape(self._frame.subcarriers, -1)
             blocks = rows[split_by_subcarrier(rows).narrow == 0].T
-        self._powers.extend((np.abs(blocks) ** 2).mean(axis=1).tolist())
-        powers = np.array(self._powers)
-        latest = powers[-_FLOOR_BURSTS * self._blocks :]
+        powers = row_sums(np.abs(blocks) ** 2) / blocks.shape[1]
+        self._powers = np.concatenate([self._powers, powers])[-_PULSE_BURSTS * self._blocks :]
+        latest = self._powers[-_FLOOR_BURSTS * self._blocks :]
         self.floor = max(split_noise(latest, self._block)[0], NOISE_FLOOR)
-        self.interference = split_noise(powers, self._block)[1] / self.floor
 
     def add_samples(self, samples: Samples) -> None:
         """Each time that they fill a burst, they give a spectrum and the rounding."""

@@ -1,11 +1,13 @@
 """Reading band-limited samples on a clock that runs a few parts in a million off."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
-from scipy import fft
+from scipy.fft import fftfreq
 
 from nodes.arrays import Reals, Samples
+from nodes.phy.fourier import fft, ifft
 
 _LARGEST_TURN = 2.0  # radians in one pass. A longer series would lose its precision
 
@@ -27,16 +29,21 @@ def stretched_ifft(
     turn = largest_turn(stretch, size, band)
     if turn > _LARGEST_TURN:
         stretch = 1 - math.sqrt(1 - stretch)
-        halfway = fft.fft(stretched_ifft(spectrum, stretch, centre, band, error))
+        halfway = fft(stretched_ifft(spectrum, stretch, centre, band, error))
         return stretched_ifft(halfway, stretch, centre, band, error)
-    result = fft.ifft(spectrum)
+    result = ifft(spectrum)
     if turn > error:
-        derivative = (2j * np.pi * fft.fftfreq(size)).astype(np.complex64)
         shift: Reals = (np.arange(size, dtype=np.float32) - centre) * -stretch
         factor, order = shift, 1
         while turn**order / math.factorial(order) > error:
-            spectrum = spectrum * derivative
-            result += factor * fft.ifft(spectrum)
+            spectrum = spectrum * _derivative(size)
+            result += factor * ifft(spectrum)
             order += 1
             factor = factor * shift / order
-    return np.asarray(result)
+    return result
+
+
+@lru_cache(maxsize=8)
+def _derivative(size: int) -> Samples:
+    """Return the factor on each bin that differentiates in time."""
+    return np.asarray(2j * np.pi * fftfreq(size), np.complex64)

@@ -147,7 +147,7 @@ def estimate_links(
         variance = residual / (length - fit.size)
         if not stands_out(gains, variance):
             break
-        late = float(np.clip(-np.vdot(gains, slopes).real / np.vdot(gains, gains).real, -1, 1))
+        late = min(max(float(-np.vdot(gains, slopes).real / np.vdot(gains, gains).real), -1), 1)
         lever = 2 * np.pi * times * model
         energy = mean_power(lever) * length
         fast = float(np.vdot(lever, heard - model).imag) / energy

@@ -33,7 +33,7 @@ class Connection:
 
     def send(self, envelope: Envelope[Reply]) -> None:
         with contextlib.suppress(zmq.Again):  # the controller's deadline will tell it
-            self._line.socket.send(codec.encode(envelope), zmq.NOBLOCK)
+            self._line.send(codec.encode(envelope))
 
     def receive(self, deadline: float) -> Envelope[Command] | None:
         """Return the next command, or `None` if there is none by then, in `time.monotonic`."""

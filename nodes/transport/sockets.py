@@ -21,6 +21,7 @@ from nodes.transport.keys import Keys
 
 _ADDRESS = re.compile(r"tcp://([A-Za-z0-9][\w.-]*):(\d{1,5})", re.ASCII)
 _COMPLAINT_SECONDS = 30.0
+_LAST, _MORE_FOLLOWS = int(zmq.NOBLOCK), int(zmq.NOBLOCK | zmq.SNDMORE)
 _FAILURES = (
     zmq.EVENT_HANDSHAKE_FAILED_AUTH
     | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL
@@ -46,11 +47,12 @@ class Handshakes:
     def __init__(self, socket: zmq.Socket[bytes]) -> None:
         self._socket = socket
         self._monitor = socket.get_monitor_socket(_FAILURES, f"inproc://handshakes-{uuid.uuid4()}")
+        self._poller = _poller_of(self._monitor)
 
     def failures(self) -> set[int]:
         """Return the kinds of failure since the last call."""
         events = set()
-        while not self._monitor.closed and self._monitor.poll(0):
+        while not self._monitor.closed and self._poller.poll(0):
             events.add(int(recv_monitor_message(self._monitor)["event"]))
         return events
 
@@ -60,26 +62,57 @@ class Handshakes:
             self._monitor.close(linger=0)
 
 
-class ClientSocket:
+class _Socket:
+    """Messages of several frames. pyzmq's own methods for them take longer than the sending."""
+
+    def __init__(self, kind: zmq.SocketType, max_message_bytes: int, linger_ms: int) -> None:
+        self.socket: zmq.Socket[bytes] = _context().socket(kind)
+        self.socket.setsockopt(zmq.MAXMSGSIZE, max_message_bytes)
+        self.socket.setsockopt(zmq.LINGER, linger_ms)
+        self._handshakes = Handshakes(self.socket)
+        self._poller = _poller_of(self.socket)
+
+    def wait(self, seconds: float) -> bool:
+        """Return whether a message has come within `seconds`."""
+        return bool(self._poller.poll(round(1000 * seconds)))
+
+    def receive(self) -> list[memoryview]:
+        """Return the frames of a message that has come."""
+        frames = [self.socket.recv(copy=False)]
+        while frames[-1].more:
+            frames.append(self.socket.recv(copy=False))
+        return [frame.buffer for frame in frames]
+
+    def close(self) -> None:
+        self._handshakes.close()
+        self.socket.close()
+
+    def _send(self, *frames: bytes | memoryview) -> None:
+        for frame in frames[:-1]:
+            self.socket.send(frame, _MORE_FOLLOWS)
+        self.socket.send(frames[-1], _LAST)
+
+
+class ClientSocket(_Socket):
     """A DEALER socket. With `keys`, it talks only to the holder of the controller's secret key."""
 
     def __init__(self, address: str, max_message_bytes: int, keys: Keys | None) -> None:
         self._has_keys = keys is not None
         # The routing id stays the random one that the listener picks. With the node's name as id,
         # a restarted agent would be ignored, or would take over a live one.
-        self.socket: zmq.Socket[bytes] = _context().socket(zmq.DEALER)
-        self.socket.setsockopt(zmq.LINGER, 200)
-        self.socket.setsockopt(zmq.MAXMSGSIZE, max_message_bytes)
+        super().__init__(zmq.DEALER, max_message_bytes, linger_ms=200)
         if keys:
             self.socket.setsockopt(zmq.CURVE_PUBLICKEY, keys.public)
             self.socket.setsockopt(zmq.CURVE_SECRETKEY, keys.secret)
             self.socket.setsockopt(zmq.CURVE_SERVERKEY, keys.peer)
-        self._handshakes = Handshakes(self.socket)
         self.socket.connect(address)
 
+    def send(self, *frames: bytes | memoryview) -> None:
+        """Raises `zmq.Again` if the peer has long stopped reading."""
+        self._send(*frames)
+
     def wait(self, seconds: float) -> bool:
-        """Return whether a message has come within `seconds`."""
-        if arrived := bool(self.socket.poll(round(1000 * seconds))):
+        if arrived := super().wait(seconds):
             self._handshakes.close()
         return arrived
 
@@ -96,28 +129,21 @@ class ClientSocket:
             "Give both sides the keys from one `testbed keys`."
         )
 
-    def close(self) -> None:
-        self._handshakes.close()
-        self.socket.close()
 
-
-class ServerSocket:
+class ServerSocket(_Socket):
     """Bound from the moment it is made. Its `address` has the port filled in, if that was `*`."""
 
     def __init__(self, address: str, max_message_bytes: int, keys: Keys | None) -> None:
         self._has_keys = keys is not None
         self._complained_at = -math.inf
-        self.socket: zmq.Socket[bytes] = _context().socket(zmq.ROUTER)
+        super().__init__(zmq.ROUTER, max_message_bytes, linger_ms=500)
         self.socket.setsockopt(zmq.ROUTER_MANDATORY, 1)
-        self.socket.setsockopt(zmq.MAXMSGSIZE, max_message_bytes)
         self.socket.setsockopt(zmq.BACKLOG, 2048)
-        self.socket.setsockopt(zmq.LINGER, 500)
         if keys:
             _authenticator(os.getpid()).configure_curve_callback(keys.peer.decode(), _OwnDomain())
             self.socket.setsockopt(zmq.ZAP_DOMAIN, keys.peer)
             self.socket.setsockopt(zmq.CURVE_SECRETKEY, keys.secret)
             self.socket.setsockopt(zmq.CURVE_SERVER, 1)
-        self._handshakes = Handshakes(self.socket)
         try:
             self.socket.bind(address.replace("//localhost:", "//127.0.0.1:"))
         except zmq.ZMQError as error:
@@ -128,10 +154,10 @@ class ServerSocket:
             ) from error
         self.address: str = self.socket.getsockopt_string(zmq.LAST_ENDPOINT)
 
-    def send(self, route: bytes, *frames: bytes) -> bool:
+    def send(self, route: bytes, *frames: bytes | memoryview) -> bool:
         """Send to one peer. Return False if it has disconnected or has long stopped reading."""
         try:
-            self.socket.send_multipart([route, *frames], zmq.NOBLOCK)
+            self._send(route, *frames)
         except zmq.ZMQError as error:
             if error.errno not in (zmq.EHOSTUNREACH, zmq.EAGAIN):
                 raise
@@ -148,16 +174,18 @@ class ServerSocket:
             return "refused a peer with a wrong key or none. Give each agent this lab's --keys."
         return "a peer failed the handshake. If the agents have keys, set controller.keys too."
 
-    def close(self) -> None:
-        self._handshakes.close()
-        self.socket.close()
-
 
 class _OwnDomain:
     """A socket's ZAP domain is the public key that it admits, so one authenticator serves all."""
 
     def callback(self, domain: str, key: bytes) -> bool:
         return key == domain.encode()
+
+
+def _poller_of(socket: zmq.Socket[bytes]) -> zmq.Poller:
+    poller = zmq.Poller()
+    poller.register(socket, zmq.POLLIN)
+    return poller
 
 
 def _context() -> zmq.Context[zmq.Socket[bytes]]:

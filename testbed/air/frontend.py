@@ -9,6 +9,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg.blas import caxpy
 
 from nodes.arrays import Samples, tone
 from testbed.air import randomness
@@ -82,9 +83,9 @@ class FrontEnd:
 
     def radiate(self, samples: Samples, at: int, lead: int) -> Burst:
         """Return what the antenna sends of `samples`, which are for the tick `at + lead`."""
-        converted = _convert(samples, self.hardware.bits)
+        converted = _convert(samples.astype(np.complex64), self.hardware.bits)
         energy = float(np.vdot(converted, converted).real) * self._full_scale
-        mixed = converted + self._tx_image * converted.conj() + self._tx_leakage
+        mixed = _mix(converted, self._tx_image, self._tx_leakage)
         amplified = _amplify(mixed, self.hardware.saturation) * self._tx_scale
         settling = self._transient(samples.size)
         amplified[: settling.size] *= settling
@@ -117,19 +118,19 @@ class FrontEnd:
         """Return the window from the tick `at + lead`, given what its `span` holds, if anything."""
         heard, count = noise, noise.size
         if antenna is not None:
-            mixed = antenna * self.oscillator.carrier(*self.span(at, count)).conj()
+            mixed = self.oscillator.carrier(*self.span(at, count)).conj()
+            mixed *= antenna
             gained, stretch = self._clock_over(at, count)
             timed = delayed(mixed, self._rx_delay - round(self._rx_delay) + gained - lead, stretch)
             step = cmath.exp(1j * self.hardware.gain_step_phase * self._below_the_step)
-            heard += timed[REACH:-REACH] * (self._rx_lo * step / math.sqrt(self._noise))
+            heard = caxpy(timed[REACH:-REACH], heard, a=self._rx_lo * step / math.sqrt(self._noise))
         gain = _NOISE_AT_TOP_GAIN * 10 ** ((self.gain_db - GAIN_RANGE_DB[1]) / 10)
         heard *= math.sqrt(gain)
         if self.hardware.neighbour:
             kept, distortion = _overload(gain * self.hardware.neighbour / self._noise)
             added = randomness.noise(self._seed, f"{self._name} neighbour", at, count)
             heard = kept * heard + math.sqrt(distortion / self._decimation) * added
-        heard += self._rx_image * heard.conj() + self._rx_leakage
-        return _convert(heard, self.hardware.bits)
+        return _convert(_mix(heard, self._rx_image, self._rx_leakage), self.hardware.bits)
 
     @property
     def _below_the_step(self) -> bool:
@@ -157,6 +158,13 @@ class FrontEnd:
         return np.asarray(noise * on[at % self._pulse :][:count])
 
 
+def _mix(samples: Samples, image: complex, leakage: complex) -> Samples:
+    """Add a mixer's mirror image and its LO's leakage, in place."""
+    mixed: Samples = caxpy(samples.conj(), samples, a=image)
+    mixed += leakage
+    return mixed
+
+
 def _amplify(samples: Samples, saturation: float) -> Samples:
     """Rapp's solid-state amplifier of smoothness 2: x / (1 + (|x|²/saturation)²)^¼."""
     if saturation == math.inf:
@@ -177,9 +185,10 @@ def _overload(power: float) -> tuple[float, float]:
 
 
 def _convert(samples: Samples, bits: int) -> Samples:
-    """Clip and round the real and imaginary parts, as a converter does."""
+    """Clip and round the real and imaginary parts, as a converter does, in place."""
     steps = 2 ** (bits - 1)
-    parts = np.ascontiguousarray(samples, np.complex64).view(np.float32) * steps
+    parts = samples.view(np.float32)
+    parts *= steps
     np.rint(parts, out=parts).clip(-steps, steps - 1, out=parts)
     parts *= 1 / steps
-    return np.asarray(parts.view(np.complex64))
+    return samples

@@ -11,6 +11,7 @@ from testbed.air import randomness
 
 _STEP = 64  # ticks between the points of the random walks, which are joined by straight lines
 _BLOCK = 2048  # points
+_ALONG_A_LINE = np.array([np.ones(_STEP), np.arange(_STEP) / _STEP], np.float32)  # start, rise
 _STEERING_SECONDS = 60.0
 _THERMAL_SECONDS = 600.0
 
@@ -70,10 +71,8 @@ class Oscillator:
         turns = self._turns(first, (skipped + count) // _STEP + 2)
         if times:
             turns = turns + times._turns(first, turns.size)
-        slopes = (np.diff(turns) / _STEP).astype(np.float32)
-        lines = np.multiply.outer(slopes, np.arange(_STEP, dtype=np.float32))
-        lines += (turns[:-1, None] % 1).astype(np.float32)
-        return phasors(lines).ravel()[skipped : skipped + count]
+        lines = np.array([turns[:-1] - np.floor(turns[:-1]), turns[1:] - turns[:-1]], np.float32)
+        return phasors(lines.T @ _ALONG_A_LINE).ravel()[skipped : skipped + count]
 
     def forget(self, before: int) -> None:
         """Free the walks up to a block before this tick, which leaves room for any delay."""

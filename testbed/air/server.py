@@ -21,6 +21,7 @@ log = logging.getLogger(__name__)
 _LOOK_SECONDS = 0.2
 _KEEPALIVE_SECONDS = 2.0
 _MAX_WINDOW = air.MAX_MESSAGE_BYTES // 8
+_NO_SAMPLES = memoryview(b"")
 _GONE = air.Refused("lost", "the air has dropped this radio, which was silent for too long")
 
 
@@ -31,7 +32,7 @@ class AirServer:
         self._patience_s, self._wall_time = settings.patience_s, settings.wall_time
         self._medium = Medium(settings)
         self._listener = listen(settings.address, air.MAX_MESSAGE_BYTES, settings.keys)
-        self._socket, self.address = self._listener.socket, self._listener.address
+        self.address = self._listener.address
         self._next_keepalive = 0.0
         self._truth = TruthLog(out, settings) if out else None
         self._stations: dict[bytes, Station] = {}
@@ -53,7 +54,7 @@ class AirServer:
             for station in self._medium.ready():
                 self._take_requests(0)  # none must be late or unheard through the air's own work
                 if station.window:
-                    self._answer(station, self._medium.serve(station).tobytes())
+                    self._answer(station, self._medium.serve(station).data)
                 self._send_keepalives()
             self._send_keepalives()
             self._take_requests(0 if self._medium.work_ahead() else self._pause_s())
@@ -74,14 +75,16 @@ class AirServer:
     def _take_requests(self, seconds: float) -> None:
         if 0 < seconds < 1e-3:  # which a poll cannot wait for
             time.sleep(seconds)
-        if self._socket.poll(int(1000 * seconds)):
-            while self._socket.poll(0):
-                self._handle(*self._socket.recv_multipart())
+        seconds = int(1000 * seconds) / 1000
+        while self._listener.wait(seconds):
+            route, header, samples, *_ = *self._listener.receive(), _NO_SAMPLES
+            self._handle(bytes(route), header, samples)
+            seconds = 0
         for station in list(self._awaiting_pps.values()):
             if not self._medium.seconds_until(station.present):
                 self._answer(self._awaiting_pps.pop(station.name))
 
-    def _handle(self, route: bytes, header: bytes, samples: bytes = b"", *_: bytes) -> None:
+    def _handle(self, route: bytes, header: memoryview, samples: memoryview) -> None:
         try:
             request = air.request_decoder.decode(header)
         except (msgspec.DecodeError, UnicodeDecodeError) as error:
@@ -110,7 +113,7 @@ class AirServer:
         self._stations[route], self._routes[station.name] = station, route
         self._answer(station)
 
-    def _obey(self, station: Station, request: air.Request, samples: bytes) -> None:
+    def _obey(self, station: Station, request: air.Request, samples: memoryview) -> None:
         match request:
             case air.Idle(until):
                 return self._medium.idle(station, until)
@@ -137,7 +140,7 @@ class AirServer:
                 self._medium.set_time_at_next_pps(station, tick)
         return self._answer(station)
 
-    def _answer(self, station: Station, samples: bytes = b"") -> None:
+    def _answer(self, station: Station, samples: memoryview = _NO_SAMPLES) -> None:
         panel = air.Done(
             now=self._medium.read_clock(station),
             real_time=self._wall_time,

@@ -19,6 +19,8 @@ from nodes.phy.subcarriers.pilot_fit import fit_subcarriers
 BURSTS = 1
 BEAMS = 2
 
+_TINY = 1e-30
+
 
 def partner(x: Samples) -> Samples:
     """Return J(x), which is orthogonal to x in every pair. Pairs lie along the last axis."""
@@ -83,10 +85,11 @@ def combine(
     Each slot counts by its inverse noise power, so deciding symbol by symbol is maximum
     likelihood. The gains broadcast against the bursts, and must be constant within a pair.
     """
-    from_first = direct.conj() * first / first_noise
-    from_second = (h1.conj() * second - h2 * partner(second)) / second_noise
     snr: Reals = abs(direct) ** 2 / first_noise + (abs(h1) ** 2 + abs(h2) ** 2) / second_noise
-    return np.asarray((from_first + from_second) / np.maximum(snr, np.finfo(np.float32).tiny))
+    of_first, of_second = (1 / (n * np.maximum(snr, _TINY)) for n in (first_noise, second_noise))
+    weights = direct.conj() * of_first, h1.conj() * of_second, h2 * of_second
+    a, b, c = (np.asarray(each, second.dtype) for each in weights)
+    return np.asarray(a * first + b * second - c * partner(second))
 
 
 def snr(channels: ChannelsLike, weights: WeightsLike) -> Reals:

@@ -9,7 +9,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
-from nodes.arrays import Reals, Samples, mean_power
+from nodes.arrays import Reals, Samples, mean_power, row_sums
 
 _HALF_WIDTHS = (1, 2, 4, 8, 16)  # in groups
 _CLEAR_GAIN = 1.05  # by which a sliding window must beat the whole burst; less is mostly chance
@@ -23,26 +23,26 @@ def fit_pilots(heard: Samples, basis: Samples) -> tuple[Samples, float]:
     gets the mean gain of its neighbours, as many as predict the groups best. Returns the gains,
     (K, groups), and the noise power.
     """
-    raw = (heard * basis.conj()).mean(axis=-1, dtype=complex)
+    raw = row_sums(heard * basis.conj()).astype(complex) * (1 / heard.shape[1])
     running = np.zeros((len(raw), len(heard) + 1), complex)
     running[:, 1:] = raw.cumsum(axis=1)
-    starts, stops, all_counts = _neighbourhoods(len(heard))
-    means = (running[:, stops] - running[:, starts] - raw[:, None]) / all_counts
-    errors = np.sum(abs(means - raw[:, None]) ** 2, axis=(0, 2))
+    starts, stops, all_shares = _neighbourhoods(len(heard))
+    means = (running.take(stops, 1) - running.take(starts, 1) - raw[:, None]) * all_shares
+    errors = ((means - raw[:, None]).view(float) ** 2).sum(axis=(0, 2))
     errors[0] /= _CLEAR_GAIN
-    gains, counts = means[:, errors.argmin()], all_counts[errors.argmin()]
+    gains, shares = means[:, errors.argmin()], all_shares[errors.argmin()]
     residual = heard - (gains[..., None] * basis).sum(axis=0)
-    from_the_gains = len(basis) * float(np.mean(1 / counts)) / heard.shape[1]
+    from_the_gains = len(basis) * float(shares.sum()) / heard.size
     return gains, max(mean_power(residual) / (1 + from_the_gains), _LEAST_NOISE)
 
 
 @lru_cache(maxsize=4)
 def _neighbourhoods(groups: int) -> tuple[NDArray[np.intp], NDArray[np.intp], Reals]:
-    """Return where each group's neighbours start and stop, and how many they are without it.
+    """Return where each group's neighbours start and stop, and the share of each, without it.
 
     Each has a row for the whole burst, and then one for each of `_HALF_WIDTHS`.
     """
     half_widths = np.array([groups, *_HALF_WIDTHS])[:, None]
     starts = np.maximum(np.arange(groups) - half_widths, 0)
     stops = np.minimum(np.arange(groups) + half_widths + 1, groups)
-    return starts, stops, (stops - starts - 1).astype(float)
+    return starts, stops, 1 / (stops - starts - 1)

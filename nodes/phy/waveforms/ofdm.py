@@ -6,7 +6,6 @@ eight times over. So a pair is two neighbouring OFDM symbols, and pilots come in
 """
 
 import math
-from fractions import Fraction
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
@@ -16,6 +15,7 @@ from scipy import fft
 
 from nodes.arrays import Reals, Samples, phasors, tone
 from nodes.phy.resampling import stretched_ifft
+from nodes.phy.waveforms.mixer import Mixer
 
 if TYPE_CHECKING:
     from nodes.phy.frame import FrameFormat
@@ -85,7 +85,7 @@ class OfdmModem:
         self, waveform: Ofdm, frame: "FrameFormat", tuning_error: float, carrier: float
     ) -> None:
         self.waveform, self.frame, self._radio_frequency = waveform, frame, carrier
-        self._offset = -Fraction(tuning_error)
+        self._mixer = Mixer(frame.window, waveform.offset, tuning_error)
         self.frequencies, self._half = waveform.frequencies, waveform.subcarriers // 2
         self.block_ticks = waveform.ticks(BLOCK)
         in_time = np.arange(frame.groups * _BLOCKS_IN_GROUP * BLOCK)
@@ -100,12 +100,12 @@ class OfdmModem:
         self, symbols: Samples, tick: int, delay: float = 0.0, cfo: float = 0.0
     ) -> Samples:
         """Return the window that starts at `tick` and carries `symbols`."""
-        return np.asarray(self._envelope(symbols, delay, cfo) * self._carrier(tick, cfo, 1))
+        return self._mixer.up(self._envelope(symbols, delay, cfo), tick, cfo)
 
     def demodulate(
         self, window: Samples, tick: int, arrival: float = 0.0, cfo: float = 0.0
     ) -> Samples:
-        return self._symbols(self._baseband(window, tick, cfo), arrival, cfo)
+        return self._symbols(self._mixer.down(window, tick, cfo), arrival, cfo)
 
     def rows(self, symbols: Samples) -> Samples:
         """Return a burst, or several, with an axis for the subcarriers before the last."""
@@ -122,7 +122,7 @@ class OfdmModem:
 
     def spectrum(self, window: Samples, tick: int, cfo: float = 0.0) -> Samples:
         """Return the spectrum of the window that was received from `tick`."""
-        bins = fft.fft(self._baseband(window, tick, cfo), self._size)
+        bins = fft.fft(self._mixer.down(window, tick, cfo), self._size)
         if stretch := cfo / self._radio_frequency:
             centre, band = self.frame.window / 2, self.waveform.band[1]
             bins = fft.fft(stretched_ifft(bins, stretch, centre, band, _NEGLIGIBLE))
@@ -183,15 +183,6 @@ class OfdmModem:
             return phasors(-delay * self.frequencies)
         delays = (delay - stretch * self.times[self._in_time]).astype(np.float32)
         return phasors(np.multiply.outer(-delays, self.frequencies.astype(np.float32)))
-
-    def _baseband(self, window: Samples, tick: int, cfo: float) -> Samples:
-        centred = (window - window.mean()).astype(np.complex64, copy=False)
-        return np.asarray(centred * self._carrier(tick, cfo, -1))
-
-    def _carrier(self, tick: int, cfo: float, sign: int) -> Samples:
-        # Exact arithmetic: a float loses the phase at ticks the size of GPS time.
-        start = float(self._offset * tick % 1) - cfo * self.frame.window / 2
-        return tone(sign * start, sign * (float(self._offset) + cfo), self.frame.window)
 
 
 def _high_pass(cut_off: float) -> Samples:

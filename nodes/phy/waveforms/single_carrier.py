@@ -10,15 +10,16 @@ by cfo over the signal's radio frequency, and the modem applies or removes both.
 """
 
 import math
-from fractions import Fraction
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 from msgspec import Struct
-from scipy import fft
+from scipy.fft import fftshift, ifftshift
 
-from nodes.arrays import Reals, Samples, tone
+from nodes.arrays import Reals, Samples, row_sums, tone
+from nodes.phy.fourier import fft, ifft
 from nodes.phy.resampling import largest_turn, stretched_ifft
+from nodes.phy.waveforms.mixer import Mixer
 
 if TYPE_CHECKING:
     from nodes.phy.frame import FrameFormat
@@ -66,7 +67,7 @@ class SingleCarrierModem:
         self.frame, self.waveform = frame, frame.waveform
         self._radio_frequency = carrier + frame.waveform.offset
         self._half_band = frame.waveform.band[1] - frame.waveform.offset
-        self._offset = Fraction(frame.waveform.offset) - Fraction(tuning_error)
+        self._mixer = Mixer(frame.window, frame.waveform.offset, tuning_error)
         self._bins = frame.window // frame.waveform.samples_per_symbol
         self.spectrum_step = frame.waveform.samples_per_symbol / 2
         self.block_ticks = frame.burst // frame.groups
@@ -76,6 +77,7 @@ class SingleCarrierModem:
             self.frequencies * frame.waveform.samples_per_symbol, frame.waveform.roll_off
         )
         """The pulse's response at each bin."""
+        self._filter = (self.pulse / frame.waveform.samples_per_symbol).astype(np.complex64)
         self.derivative: Samples = (2j * np.pi * self.frequencies).astype(np.complex64)
         """The factor on each bin that differentiates in time."""
 
@@ -84,7 +86,7 @@ class SingleCarrierModem:
     ) -> Samples:
         """Return the window that starts at `tick` and carries `symbols`."""
         envelope = self.envelope(symbols, delay, -cfo / self._radio_frequency)
-        return np.asarray(envelope * self._carrier(tick, cfo, 1))
+        return self._mixer.up(envelope, tick, cfo)
 
     def demodulate(
         self, window: Samples, tick: int, arrival: float = 0.0, cfo: float = 0.0
@@ -94,7 +96,7 @@ class SingleCarrierModem:
     def block_sums(self, products: Samples) -> Samples:
         """Return the sums over each group, with a row for each burst."""
         groups = self.frame.groups
-        return np.asarray(products.reshape(-1, groups, self.frame.symbols // groups).sum(axis=-1))
+        return row_sums(products.reshape(-1, groups, self.frame.symbols // groups))
 
     def levelled(self, symbols: Samples, cfo: float) -> Samples:
         step = cfo * self.waveform.samples_per_symbol
@@ -108,29 +110,30 @@ class SingleCarrierModem:
 
     def spectrum(self, window: Samples, tick: int, cfo: float = 0.0) -> Samples:
         """Return the spectrum of the window that was received from `tick`."""
-        spectrum = self.matched((window - window.mean()) * self._carrier(tick, cfo, -1))
+        spectrum = self.matched(self._mixer.down(window, tick, cfo))
         stretch = cfo / self._radio_frequency
         if largest_turn(stretch, self.frame.window, self._half_band) <= _NEGLIGIBLE:
             return spectrum
         band = self._half_band * self.frame.window / spectrum.size
-        steady = stretched_ifft(fft.ifftshift(spectrum), stretch, self._bins, band, _NEGLIGIBLE)
-        return np.asarray(fft.fftshift(fft.fft(steady, overwrite_x=True)))
+        steady = stretched_ifft(ifftshift(spectrum), stretch, self._bins, band, _NEGLIGIBLE)
+        return np.asarray(fftshift(fft(steady)))
 
     def matched(self, envelope: Samples) -> Samples:
-        """Return the spectrum of a window at baseband."""
-        bins = fft.fft(envelope.astype(np.complex64, copy=False))
-        in_band = np.concatenate([bins[-self._bins :], bins[: self._bins]])
-        return np.asarray(in_band * (self.pulse / self.waveform.samples_per_symbol))
+        """Return the spectrum of a window at baseband, or of each row."""
+        bins = fft(envelope.astype(np.complex64, copy=False))
+        in_band = np.concatenate([bins[..., -self._bins :], bins[..., : self._bins]], axis=-1)
+        in_band *= self._filter
+        return in_band
 
     def template(self, symbols: Samples) -> Samples:
         """Return the spectrum that `symbols` have when they arrive on time with unit gain."""
         return np.asarray(self._shape(symbols, 0.0) * self.pulse, np.complex64)
 
     def symbols(self, spectrum: Samples, arrival: float) -> Samples:
-        """Return the matched filter's output at the symbols of a burst."""
+        """Return the matched filter's output at the symbols of a burst, or of each row."""
         aligned = spectrum * self.ramp(arrival + self.frame.margin)
-        folded = aligned[: self._bins] + aligned[self._bins :]
-        return np.asarray(fft.ifft(folded, overwrite_x=True)[: self.frame.symbols])
+        folded = aligned[..., : self._bins] + aligned[..., self._bins :]
+        return ifft(folded)[..., : self.frame.symbols]
 
     def slopes(self, spectrum: Samples, arrival: float) -> Samples:
         """Return the derivative of `symbols` with respect to `arrival`."""
@@ -138,7 +141,7 @@ class SingleCarrierModem:
 
     def correlate(self, spectrum: Samples, template: Samples) -> Reals:
         """Return the correlation's power at each whole delay from −margin to margin."""
-        lags = fft.ifft(self._on_all_bins(spectrum * template.conj()), overwrite_x=True)
+        lags = ifft(self._on_all_bins(spectrum * template.conj()))
         margin = self.frame.margin
         return np.asarray(np.abs(np.concatenate([lags[-margin:], lags[: margin + 1]])) ** 2)
 
@@ -148,8 +151,10 @@ class SingleCarrierModem:
         return tone(-self._bins * step, step, 2 * self._bins)
 
     def _shape(self, symbols: Samples, delay: float) -> Samples:
-        line = fft.fft(symbols.astype(np.complex64, copy=False), self._bins)
-        return np.asarray(np.tile(line, 2) * self.pulse * self.ramp(-self.frame.margin - delay))
+        padded = np.zeros(self._bins, np.complex64)
+        padded[: symbols.size] = symbols
+        line, ramp = fft(padded), self.ramp(-self.frame.margin - delay)
+        return np.asarray(np.concatenate([line, line]) * self.pulse * ramp)
 
     def _on_all_bins(self, in_band: Samples) -> Samples:
         bins = np.zeros(self.frame.window, np.complex64)
@@ -157,18 +162,13 @@ class SingleCarrierModem:
         bins[: self._bins] = in_band[self._bins :]
         return bins
 
-    def _carrier(self, tick: int, cfo: float, sign: int) -> Samples:
-        # Exact arithmetic: a float loses the phase at ticks the size of GPS time.
-        start = float(self._offset * tick % 1) - cfo * self.frame.window / 2
-        return tone(sign * start, sign * (float(self._offset) + cfo), self.frame.window)
-
 
 def peak_delay(correlation: Reals) -> float:
     """Return the delay of the highest point of `SingleCarrierModem.correlate`, between ticks."""
     top = 1 + int(correlation[1:-1].argmax())
     before, at, after = np.sqrt(correlation[top - 1 : top + 2].astype(float))
     curvature = 2 * at - before - after
-    fraction = np.clip((after - before) / (2 * curvature), -0.5, 0.5) if curvature > 0 else 0.0
+    fraction = min(max((after - before) / (2 * curvature), -0.5), 0.5) if curvature > 0 else 0.0
     return float(top - correlation.size // 2 + fraction)
 
 

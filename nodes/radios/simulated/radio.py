@@ -44,7 +44,7 @@ class SimulatedRadio(Radio):
             self._line = ClientSocket(self._address, air.MAX_MESSAGE_BYTES, keys)
         except (ValueError, zmq.ZMQError) as error:
             raise RadioError(f"cannot reach the air: {error}") from error
-        self._socket, self._full_duplex = self._line.socket, settings.full_duplex
+        self._full_duplex = settings.full_duplex
         self._windows: deque[tuple[int, int, float, Future[Samples]]] = deque()
         """Queued, and not yet asked of the air: the start, the length, since when, the outcome."""
         self._reading = 0, 0.0
@@ -137,10 +137,10 @@ class SimulatedRadio(Radio):
         return read_at + (tick - read) / self._info.sample_rate * self._info.real_time
 
     def _tell(self, request: air.Request, samples: bytes = b"") -> None:
-        if self._socket.closed:
+        if self._line.socket.closed:
             raise self._silence()
         try:
-            self._socket.send_multipart([air.encode(request), samples], zmq.NOBLOCK)
+            self._line.send(air.encode(request), samples)
         except zmq.ZMQError as error:
             raise LostError(f"the link to the air at {self._address} is down: {error}") from error
 
@@ -153,10 +153,10 @@ class SimulatedRadio(Radio):
                 return False
         return True
 
-    def _ask(self, request: air.Request, samples: bytes = b"") -> tuple[air.Done, bytes]:
+    def _ask(self, request: air.Request, samples: bytes = b"") -> tuple[air.Done, memoryview]:
         self._tell(request, samples)
         while self._hears():
-            header, *rest = self._socket.recv_multipart()
+            header, *rest = self._line.receive()
             if not rest:  # the air is waiting for another radio, under a deadline of its own
                 continue
             answer = air.answer_decoder.decode(header)
