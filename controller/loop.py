@@ -12,6 +12,7 @@ from controller.results import Delivery, FrameResult, Round, Sounding
 from controller.settings import Point
 from controller.solving import Solver
 from controller.transmission.transfer import Transfer
+from nodes.phy.protocols import ProtocolError
 
 OnFrame = Callable[[int, FrameResult], None]
 """Called with a round's number, while the nodes still hold the frame's samples."""
@@ -111,7 +112,7 @@ def _submit(
     awaits_replies = transfer and transfer.all_sent and not plan.frames
     if not (awaits_replies or pipeline.needs_sounding()):
         latest = pipeline.forecast()
-        solved = plan.solvers[name].newest(network, latest)
+        solved = plan.solvers[name].newest(network, latest, plan.point.modulation)
     # The record knows a round's channels by their sounding, so no two frames may share one.
     if not solved or any(f.sounding.cycle == solved.sounding.cycle for f in plan.frames.values()):
         pipeline.submit_sounding()
@@ -122,9 +123,15 @@ def _submit(
     )
     if solved.weights:
         soundings = solved.sounding, latest
-        pipeline.submit_frame(plan.point, network.plan, soundings, solved.weights, transfer, name)
-    else:
-        pipeline.submit_sounding()
+        try:
+            weights = solved.weights
+            pipeline.submit_frame(plan.point, network.plan, soundings, weights, transfer, name)
+        except ProtocolError as error:
+            cause = plan.solvers[name].lose(network, error)
+            plan.frames[name] = replace(plan.frames[name], error=cause)
+        else:
+            return plan, name
+    pipeline.submit_sounding()
     return plan, name
 
 
@@ -139,7 +146,8 @@ def _collect(
     plan, name = turn
     if sent:
         plan.solvers[name].remember(sent)
-        plan.frames[name] = replace(plan.frames[name], transmission=sent)
+        error = sent.error and plan.solvers[name].lose(network, sent.error)
+        plan.frames[name] = replace(plan.frames[name], transmission=sent, error=error)
     return plan, plan.frames[name]
 
 

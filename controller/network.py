@@ -21,8 +21,9 @@ from controller.settings import NetworkSettings, Point
 from controller.timing.admission import Admission
 from controller.timing.scheduler import Scheduler
 from controller.timing.timeline import Timeline
-from controller.transmission.sender import Sender, as_sent
+from controller.transmission.sender import Sender
 from controller.transmission.transfer import Transfer
+from controller.transmission.weights import as_sent
 from nodes.messages import Captured, Clock, Excerpt, Fetch, Follow, ReadClock, Scan
 from nodes.radios.base import RadioInfo
 

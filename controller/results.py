@@ -1,5 +1,6 @@
 """What a cycle, a sounding, a frame and a round give, as plain values. SNRs are linear."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple, TypeVar, get_args
@@ -219,6 +220,14 @@ class Transmission:
     """How long before its cycle a grant had to leave. `None` in virtual time."""
     subcarriers: Mapping[str, BySubcarrier] = field(default_factory=dict)
     """With OFDM. The SNRs above are then the flat ones with the same mean rate."""
+    silent: tuple[str, ...] = ()
+    """The relays whose check failed. Their weights above are zero, and so in the prediction."""
+    relay_powers: Sequence[float] = ()
+    """In one slot, by the protocol's formula."""
+    decoded_snr: float = math.inf
+    """Of the weakest relay that decoded and forwarded, by the sounding. It bounds the rate."""
+    error: str | None = None
+    """How the relay protocol failed, and on which nodes, if it did."""
 
     @property
     def weights(self) -> Weights:

@@ -83,6 +83,8 @@ class NetworkSettings:
     modulation: ModulationChoice = "qpsk"
     direct_links: bool = True
     data_seed: int = 0
+    protocols: Mapping[str, str] = field(default_factory=dict)
+    """The version of each user's relay protocol that a frame may use, by its name."""
     csi: CsiSettings = field(default_factory=CsiSettings)
     timing: Timing = field(default_factory=Timing)
 

@@ -12,9 +12,11 @@ from concurrent.futures import Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass
 
 from controller.beamforming import Context, PastFrame, Scheme, Solution, Weights, call_on_band
+from controller.beamforming.context import BurstFormat
 from controller.network import Network
 from controller.results import Sounding, Transmission
-from controller.transmission.sender import as_sent
+from controller.settings import ModulationChoice
+from controller.transmission.weights import as_sent
 
 _HISTORY = 8  # frames
 _LONGEST_ERROR = 500
@@ -42,6 +44,7 @@ class Solver:
         self._worker = ThreadPoolExecutor(1, f"solver {name}")
         self._running: Future[Solved] | None = None
         self._newest: Solved | None = None
+        self._burst: BurstFormat | None = None
 
     def observe(self, network: Network) -> None:
         """Call this after each cycle that is collected."""
@@ -62,11 +65,14 @@ class Solver:
             ]
         )
 
-    def newest(self, network: Network, latest: Sounding) -> Solved | None:
+    def newest(
+        self, network: Network, latest: Sounding, modulation: ModulationChoice
+    ) -> Solved | None:
         """Return what may go out in the next cycle, whose forecast is `latest`, if anything."""
         if latest.channels is None:
             return Solved(latest, None)
-        timeline = network.pipeline.timeline
+        timeline, symbols = network.pipeline.timeline, network.settings.frame.data_symbols
+        self._burst = None if modulation == "auto" else BurstFormat(modulation, symbols)
         if not timeline.real_time:
             given = self._waiting.get(timeline.next_cycle) if self._latency(network) else latest
             if not (given and given.channels and given.suits(latest)):
@@ -76,6 +82,12 @@ class Solver:
         self._start_if_idle(network, latest)
         self._take_finished(timeline.seconds_left - _GRANTING_S)
         return self._newest if self._newest and self._newest.sounding.suits(latest) else None
+
+    def lose(self, network: Network, error: BaseException | str) -> str:
+        """Tell why a frame is lost, and return that for the record."""
+        cause = error if isinstance(error, str) else describe(error)
+        network.note("scheme", f"{self._name} loses its frame: {cause}")
+        return cause
 
     def _latency(self, network: Network) -> int:
         cycles = math.ceil(round(self._latency_s / network.settings.cycle_s, 6))
@@ -105,7 +117,10 @@ class Solver:
             tuple(frame[(2 * k + 1) * len(frame) // (2 * count)] for frame in self._history)
             for k in range(count)
         )
-        return [Context(time_s, given.error, given.destinations, each) for each in histories]
+        return [
+            Context(time_s, given.error, given.destinations, each, self._burst)
+            for each in histories
+        ]
 
     def _solve(self, network: Network, given: Sounding, context: list[Context] | None) -> Solved:
         if given.channels is None:
@@ -116,8 +131,7 @@ class Solver:
             seconds = time.perf_counter() - started
             weights = as_sent(solutions, given.groups, limits, network.settings.direct_links)
         except (Exception, SystemExit) as error:
-            network.note("scheme", f"{self._name} loses its frame: {describe(error)}")
-            return Solved(given, None, time.perf_counter() - started, describe(error))
+            return Solved(given, None, time.perf_counter() - started, self.lose(network, error))
         for note in dict.fromkeys(n for s in solutions if isinstance(s, Solution) for n in s.notes):
             network.note("solver", f"{self._name}: {note}")
         return Solved(given, weights, seconds)

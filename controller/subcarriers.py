@@ -12,7 +12,7 @@ import numpy as np
 
 from controller.beamforming import Channels, Weights
 from nodes.arrays import Reals, Samples
-from nodes.phy.protocols import PROTOCOLS
+from nodes.phy.protocols import protocol_named
 
 ALLOWED_LOSS_DB = 0.2
 """What sharing weights may cost, by `SubcarrierChannels.sharing_loss_db`."""
@@ -56,7 +56,7 @@ class SubcarrierChannels:
         width = len(self.f) // len(weights)
         fields = (np.array([getattr(each, name) for each in weights]) for name in _Spread._fields)
         spread = _Spread(*(each.reshape(len(weights), -1).repeat(width, 0) for each in fields))
-        return PROTOCOLS[weights[0].protocol].snr(self, spread)
+        return protocol_named(weights[0].protocol).snr(self, spread)
 
     def equivalent_snr(self, weights: Sequence[Weights]) -> Reals:
         """Return the flat SNRs, (M,), that have the same mean of log2(1 + SNR)."""

@@ -23,9 +23,18 @@ def main(argv: list[str] | None = None, prog: str = "python -m nodes") -> int:
     parser.add_argument("--max-tx-gain", metavar="GAIN", help="refuse more, such as 60dB")
     parser.add_argument("--min-frequency", metavar="HZ", help="send nothing below, such as 2.4GHz")
     parser.add_argument("--max-frequency", metavar="HZ", help="send nothing above")
+    parser.add_argument(
+        "--protocol",
+        type=Path,
+        action="append",
+        default=[],
+        metavar="FILE",
+        help="load a relay protocol of your own; may be given again",
+    )
     arguments = parser.parse_intermixed_args(argv)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # before numpy: the matrices are small
     from nodes.host import host_agents, host_settings
+    from nodes.phy.protocols import load_protocol
     from nodes.safety import Ceilings
     from nodes.transport.descriptors import TooManyNodesError
 
@@ -36,6 +45,8 @@ def main(argv: list[str] | None = None, prog: str = "python -m nodes") -> int:
         band = arguments.min_frequency, arguments.max_frequency
         ceilings = Ceilings.from_flags(arguments.max_tx_gain, *band)
         host = host_settings(arguments.controller, arguments.keys, ceilings)
+        for file in arguments.protocol:
+            load_protocol(file)
     except ValueError as error:
         parser.error(str(error))
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(message)s")

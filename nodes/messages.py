@@ -24,10 +24,12 @@ from nodes.phy.impairments import Impairments
 from nodes.phy.levels import Level
 from nodes.phy.measurement import Measurement
 from nodes.phy.modulation import Modulation
-from nodes.phy.protocols import ProtocolName
 from nodes.phy.sounding import Arrival, Response
 from nodes.phy.sync.acquisition import MAX_CFO, Tolerance
 from nodes.radios.base import RadioInfo, RadioSettings
+
+SILENT = "silent"
+"""The kind of lapse of a relay whose protocol chose not to forward."""
 
 RoleName = Literal["source", "relay", "destination"]
 Share = Annotated[float, Meta(ge=0, le=1)]
@@ -93,7 +95,7 @@ class Data(Message, frozen=True):
     power: Share = 0.0
     """The second burst's limit, whatever the weights and the input."""
     advance: Delay = 0.0
-    protocol: ProtocolName = "alamouti"
+    protocol: str = "alamouti"
     packets: bytes | None = None
     """Real data in the place of the seed's. A destination is told only that there are some."""
     relayed_noise: float = 0.0
@@ -161,8 +163,8 @@ class Measured(Message, frozen=True):
     measurement: Measurement
     constellation: bytes
     """Some of the soft data symbols, as little-endian complex64."""
-    bursts: tuple[Impairments | None, Impairments]
-    """What the first burst, if it was used, and the second were made of."""
+    bursts: tuple[Impairments | None, Impairments | None]
+    """What the first burst, if it was used, and the second were made of, if their form is known."""
     packets: list[tuple[int, bytes]] = []
     """The index and the piece of each packet that passed its check."""
     links: SoundedLinks | None = None
@@ -198,6 +200,8 @@ class Open(Message, frozen=True):
     tolerance: Tolerance = Tolerance()
     kept_cycles: Annotated[int, Meta(ge=1, le=32)] = 3
     """How many of the latest it keeps for a `Fetch`, which waits behind those granted ahead."""
+    protocols: dict[str, str] = {}
+    """The version of each user's relay protocol in the run. The node's own host must have them."""
 
 
 class Refusal(Message, frozen=True):
@@ -288,6 +292,8 @@ class Report(Message, frozen=True):
     """The part of the node's noise that is its converter's rounding."""
     slack_s: float | None = None
     """In real time, how early the tightest cycle since the last report was queued on the radio."""
+    lapse: "Failure | None" = None
+    """Why it left out slots 3 and 4: its relay protocol failed, or chose silence."""
 
 
 class Excerpt(Struct, frozen=True):

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from nodes.messages import Data, Grant, Open, Sound
 from nodes.phy.estimators import most_codes
 from nodes.phy.frame import FrameFormat
+from nodes.phy.protocols import PROTOCOLS, ProtocolError, require_version
 from nodes.phy.sounding import SYMBOLS_FOR_A_CODE
 from nodes.phy.sync.acquisition import MAX_CFO
 from nodes.phy.waveforms.ofdm import MAX_FFT_SIZE, REACH, SKIRT, Ofdm
@@ -79,7 +80,7 @@ class Ceilings:
 
 
 def check_open(setup: Open) -> None:
-    """Raise `GuardError` if a setting lies outside what any config can give."""
+    """Raise `GuardError` if a setting lies outside what any config can give, or this host has."""
     radio, frame = setup.radio, setup.frame
     for name, value, low, high in [
         ("frequency", radio.frequency_hz, 1e5, 1e11),
@@ -106,6 +107,11 @@ def check_open(setup: Open) -> None:
     ]:
         if not low <= value <= high:
             raise GuardError(f"refused to open: {name} is {value:g}, not from {low:g} to {high:g}")
+    try:
+        for name, version in setup.protocols.items():
+            require_version(name, version)
+    except ProtocolError as error:
+        raise GuardError(error.cause, error.advice) from error
 
 
 def _waveform_ranges(frame: FrameFormat) -> list[tuple[str, float, float, float]]:
@@ -149,6 +155,8 @@ class GrantGuard:
             raise GuardError(
                 f"refused cycle {grant.cycle}, which is not within the next {MAX_LEAD_SECONDS} s"
             )
+        if isinstance(task, Data) and task.protocol not in (*PROTOCOLS, *self._setup.protocols):
+            raise GuardError(f"refused the relay protocol {task.protocol!r:.80}, not of this run")
         if isinstance(task, Data) and not all(
             math.hypot(weight.real, weight.imag) <= _MAX_WEIGHT for weight in task.weights
         ):

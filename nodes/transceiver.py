@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from nodes.arrays import Samples, mean_power
-from nodes.messages import Excerpt, Open, Report, Result
+from nodes.messages import Excerpt, Failure, Open, Report, Result
 from nodes.phy import levels
 from nodes.phy.frame import FrameFormat
 from nodes.phy.levels import Level
@@ -21,6 +21,8 @@ from nodes.phy.waveforms.base import Modem
 from nodes.radios.base import Queued, Radio
 
 _GAIN_TOLERANCE_DB = 2.0
+# An OFDM prefix repeats samples. Random symbols keep within this, and others can double the power.
+_PREFIX_SCATTER = 1.01
 
 
 class Transceiver:
@@ -41,6 +43,8 @@ class Transceiver:
         self._bursts: dict[int, list[Queued[None]]] = defaultdict(list)
         """Those that are not yet confirmed, by their cycle."""
         self._slack_s: float | None = None
+        self.lapses: dict[int, Failure] = {}
+        """For the reports, by their cycle."""
 
         rate, frequency_hz = setup.radio.sample_rate, setup.radio.frequency_hz
         self.sync = Sync(frequency_hz / rate + self.frame.waveform.offset)
@@ -100,7 +104,9 @@ class Transceiver:
                 turn = cmath.exp(2j * math.pi * cfo * (whole + later))
                 content = levels.limit_power(content, min(most, self._ceiling)) * turn
                 rest = delay - whole - later * cfo / self.sync.carrier
-                parts.append(modem.modulate(content, tick + whole + start, rest, cfo))
+                samples = modem.modulate(content, tick + whole + start, rest, cfo)
+                in_the_window = min(most, self._ceiling) * modem.frame.burst / samples.size
+                parts.append(levels.limit_power(samples, _PREFIX_SCATTER * in_the_window))
         burst = self._radio.queue_burst(levels.limit_peaks(np.concatenate(parts)), tick + whole)
         nominal = self._on_network(tick)
         self._note_slack(nominal, burst, sum(map(len, parts)))
@@ -161,7 +167,10 @@ class Transceiver:
         """Return a cycle's report, with what was gathered since the last."""
         spectrum, rounding = self.noise.take_spectrum(), self.noise.rounding
         slack_s, self._slack_s = self._slack_s, None
-        return Report(cycle, result, self.level, self.rx_gain_db, spectrum, rounding, slack_s)
+        lapse = self.lapses.get(cycle)
+        self.lapses = {later: each for later, each in self.lapses.items() if later > cycle}
+        heard = self.level, self.rx_gain_db, spectrum, rounding
+        return Report(cycle, result, *heard, slack_s, lapse)
 
     def keep(self, window: Window) -> None:
         """Hold on to a window for `excerpts`, with the present `sync`."""

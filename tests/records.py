@@ -96,7 +96,12 @@ class Planted:
         direct = scheme == "direct"
         w1 = np.full(len(self.relays), 0 if direct else 1j, "<c16")
         alpha = np.array([1, 1, 0], "<c16").tobytes()
-        return {"w1": w1.tobytes(), "w2": (0 * w1).tobytes(), "alpha": alpha, "direct": direct}
+        kind = {
+            "direct": direct,
+            "protocol": "direct" if direct else "alamouti",
+            "bursts": 1 + direct,
+        }
+        return {"w1": w1.tobytes(), "w2": (0 * w1).tobytes(), "alpha": alpha, **kind}
 
     def _add_sounding(self, missing):
         rows = [m for m, name in enumerate(self.destinations) if name not in missing]

@@ -18,10 +18,16 @@ class RadioOpener:
         self._nodes, self._dispatcher = nodes, dispatcher
         self._timeout_s = settings.timing.open_timeout_s
         codes = {node.name: index for index, node in enumerate(settings.transmitters)}
-        kept = settings.timing.lead_cycles + 2
+        common = settings.timing.lead_cycles + 2, dict(settings.protocols)
         self._commands = {
             n.name: Open(
-                n.role, n.radio, settings.frame, codes.get(n.name, 0), len(codes), n.tolerance, kept
+                n.role,
+                n.radio,
+                settings.frame,
+                codes.get(n.name, 0),
+                len(codes),
+                n.tolerance,
+                *common,
             )
             for n in settings.nodes
         }

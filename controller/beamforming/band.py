@@ -5,6 +5,7 @@ share of the limits is the limits themselves, and the power on the air is the me
 """
 
 import copy
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
@@ -13,7 +14,8 @@ import numpy as np
 from controller.beamforming.arguments import Floats
 from controller.beamforming.context import Context, call_scheme, require_weights
 from controller.beamforming.limits import PowerLimits, check_powers, fit_powers
-from controller.beamforming.model import Channels, Powers, Weights, powers, snr
+from controller.beamforming.model import Channels, Powers, Weights, powers, relay_snr, snr
+from nodes.phy.protocols import protocol_named
 
 Contexts = Sequence[Context | None]
 """One for each group."""
@@ -63,6 +65,18 @@ def equivalent_snr(groups: Sequence[Channels], weights: Sequence[Weights]) -> Fl
     """Return the flat SNR, (M,), that has the same mean of log2(1 + SNR) over the band."""
     _require_one_each(groups, weights)
     return np.asarray(np.expm1(np.log1p(list(map(snr, groups, weights))).mean(axis=0)))
+
+
+def decoded_snr(groups: Sequence[Channels], weights: Sequence[Weights]) -> float:
+    """Return the equivalent SNR of the weakest relay that has a weight and must decode.
+
+    No destination's rate can exceed that relay's. It is infinite if there is none.
+    """
+    if not protocol_named(weights[0].protocol).DECODES:
+        return math.inf
+    heard = [relay_snr(c, w.alpha1) for c, w in zip(groups, weights, strict=True)]
+    used = np.any([(each.w1 != 0) | (each.w2 != 0) for each in weights], axis=0)
+    return float(np.expm1(np.log1p(heard).mean(axis=0))[used].min(initial=math.inf))
 
 
 def band_powers(groups: Sequence[Channels], weights: Sequence[Weights]) -> Powers:

@@ -5,7 +5,7 @@ import functools
 import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from controller.beamforming.arguments import Floats, variance_array
 from controller.beamforming.limits import PowerLimits
 from controller.beamforming.model import Channels, Weights
+from nodes.phy.modulation import Modulation
 
 
 @dataclass(frozen=True, init=False, eq=False)
@@ -77,6 +78,14 @@ class PastFrame:
         )
 
 
+class BurstFormat(NamedTuple):
+    """What a relay would have to decode."""
+
+    modulation: Modulation
+    data_symbols: int
+    """Over the whole band."""
+
+
 @dataclass(frozen=True, eq=False)
 class Context:
     """A scheme gets each field for which its call has a parameter, or all as `context`."""
@@ -85,6 +94,7 @@ class Context:
     error: ChannelError
     destinations: tuple[str, ...]  # the names of the channels' rows
     history: tuple[PastFrame, ...] = ()  # the scheme's own last frames, oldest first
+    burst_format: BurstFormat | None = None  # unless the modulation follows the weights
 
     @classmethod
     def of(cls, channels: Channels) -> "Context":

@@ -94,7 +94,7 @@ class RankTwoRobust(RankTwo):
             channels, limits, rng, warm_start
         )
         starts = [nominal, alamouti_weights(normalised, limits)]
-        if warm_start is not None and not warm_start.direct:
+        if warm_start is not None and warm_start.protocol == "alamouti":
             starts.append(fit_to_limits(channels, limits, normalised.on_live_links(warm_start)))
         ascents = 2 if warm_start is None else 1
         weights = robust_weights(normalised, limits, error, starts, ascents)

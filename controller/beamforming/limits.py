@@ -8,7 +8,6 @@ import numpy as np
 
 from controller.beamforming.arguments import Floats, positive_array, positive_number, require_type
 from controller.beamforming.model import Channels, Powers, Weights, powers
-from nodes.phy.protocols.alamouti import relay_gains, relay_input
 
 ALLOWED_EXCESS = 1e-9  # of a limit, for rounding
 
@@ -95,23 +94,12 @@ def fit_powers(
     shared = _share(source + 2 * relays.sum(), limits.total)
 
     source_scale = math.sqrt(_share(used.source, source * shared))
-    # A quieter source has already lowered what the relays forward.
-    left = sum(
-        relay_gains(each) * relay_input(channels, each.alpha1 * source_scale) / len(groups)
-        for channels, each in zip(groups, weights, strict=True)
-    )
-    scale = np.sqrt([_share(*pair) for pair in zip(np.asarray(left), relays * shared, strict=True)])
-    return tuple(
-        Weights(
-            each.w1 * scale,
-            each.w2 * scale,
-            each.alpha1 * source_scale,
-            each.alpha3 * source_scale,
-            each.alpha4 * source_scale,
-            direct=each.direct,
-        )
-        for each in weights
-    )
+    left = used.per_relay
+    if source_scale < 1:  # a quieter source may have lowered what the relays forward
+        quieter = (each.scaled(source_scale) for each in weights)
+        left = np.mean([each.per_relay for each in map(powers, groups, quieter)], axis=0)
+    scale = np.sqrt([_share(*pair) for pair in zip(left, relays * shared, strict=True)])
+    return tuple(each.scaled(source_scale, scale) for each in weights)
 
 
 def _share(power: float, limit: float | None) -> float:

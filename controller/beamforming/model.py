@@ -25,7 +25,7 @@ from controller.beamforming.arguments import (
     require_type,
     variance_array,
 )
-from nodes.phy.protocols import PROTOCOLS, ProtocolName
+from nodes.phy.protocols import protocol_named
 
 
 @dataclass(frozen=True, init=False, eq=False)
@@ -89,6 +89,7 @@ class Weights:
 
     With `direct`, the table does not apply. The relays are silent and the source sends a new symbol
     in each slot, times α1 in slots 1 and 2 and times α3, of the same magnitude, in slots 3 and 4.
+    That is one relay `protocol`. With any other than "alamouti", slots 3 and 4 are as it says.
     """
 
     w1: Complexes  # (R,)
@@ -97,6 +98,7 @@ class Weights:
     alpha3: complex
     alpha4: complex
     direct: bool
+    protocol: str
 
     def __init__(
         self,
@@ -106,8 +108,13 @@ class Weights:
         alpha3: complex,
         alpha4: complex,
         *,
-        direct: bool = False,
+        direct: bool | None = None,
+        protocol: str = "alamouti",
     ) -> None:
+        require_type("protocol", protocol, str)
+        if direct is not None and direct != (protocol == "direct"):
+            protocol = "direct" if direct else "alamouti"
+        direct = protocol == "direct"
         w1, w2 = complex_array("w1", w1, 1), complex_array("w2", w2, 1)
         if w2.shape != w1.shape:
             raise ValueError(f"w2 must have the shape of w1, {w1.shape}, not {w2.shape}")
@@ -120,17 +127,19 @@ class Weights:
             alpha1=amplitude.real,
             alpha3=complex_number("alpha3", alpha3),
             alpha4=complex_number("alpha4", alpha4),
-            direct=bool(direct),
+            direct=direct,
+            protocol=protocol,
         )
         if direct and (w1.any() or w2.any() or self.alpha4):
             raise ValueError("direct weights must have w1, w2 and alpha4 at zero")
         if direct and not math.isclose(abs(self.alpha3), abs(self.alpha1)):
             raise ValueError("direct weights must have an alpha3 of the magnitude of alpha1")
 
-    @property
-    def protocol(self) -> ProtocolName:
-        """The relay protocol that these weights are for."""
-        return "direct" if self.direct else "alamouti"
+    def scaled(self, source: float = 1.0, relays: ArrayLike = 1.0) -> "Weights":
+        """Return plain weights, with the source's amplitudes and each relay's times a factor."""
+        alphas = self.alpha1 * source, self.alpha3 * source, self.alpha4 * source
+        factors = np.asarray(relays)
+        return Weights(self.w1 * factors, self.w2 * factors, *alphas, protocol=self.protocol)
 
 
 @dataclass(frozen=True, init=False, eq=False)
@@ -141,6 +150,7 @@ class Solution(Weights):
     history: Floats  # the minimum SNR after each iteration of the start that won
     unreachable: tuple[int, ...]  # destinations that no weights reach; left out of the minimum
     notes: tuple[str, ...]  # steps that failed, and what was done instead
+    decoded_snr: float  # of the weakest relay that must decode, or infinite
 
     def __init__(
         self,
@@ -154,25 +164,31 @@ class Solution(Weights):
         unreachable: tuple[int, ...] = (),
         notes: tuple[str, ...] = (),
         *,
-        direct: bool = False,
+        direct: bool | None = None,
+        protocol: str = "alamouti",
+        decoded_snr: float = math.inf,
     ) -> None:
-        super().__init__(w1, w2, alpha1, alpha3, alpha4, direct=direct)
+        super().__init__(w1, w2, alpha1, alpha3, alpha4, direct=direct, protocol=protocol)
+        vars(self).update(decoded_snr=decoded_snr)
         snr, history = np.array(snr, dtype=np.float64), np.array(history, dtype=np.float64)
         snr.flags.writeable = history.flags.writeable = False
         vars(self).update(snr=snr, history=history, unreachable=unreachable, notes=notes)
 
     @property
     def min_snr(self) -> float:
-        """The SNR of the worst destination that can be reached, or zero if none can."""
+        """The SNR of the worst destination that can be reached, or zero if none can.
+
+        A relay that must decode counts as one.
+        """
         reachable = np.delete(self.snr, self.unreachable)
-        return float(reachable.min()) if reachable.size else 0.0
+        return min(float(reachable.min()), self.decoded_snr) if reachable.size else 0.0
 
 
 @dataclass(frozen=True, eq=False)
 class Powers:
     """The four quantities that `PowerLimits` limits."""
 
-    per_relay: Floats  # (R,) p_r = (|w1r|² + |w2r|²)(α1² |f_r|² + σ²_r), in one slot
+    per_relay: Floats  # (R,) p_r in one slot. If it amplifies, (|w1r|² + |w2r|²)(α1² |f_r|² + σ²_r)
     relay_sum: float  # Σ p_r, in one slot
     source: float  # P_S = 2 (α1² + |α3|² + |α4|²), over four slots
     total: float  # P_S + 2 Σ p_r, over four slots
@@ -181,19 +197,24 @@ class Powers:
 def snr(channels: Channels, weights: Weights) -> Floats:
     """Return each destination's SNR, (M,). Its formula stands in the weights' relay protocol."""
     check_weights(channels, weights)
-    return np.asarray(PROTOCOLS[weights.protocol].snr(channels, weights), dtype=np.float64)
+    return np.asarray(protocol_named(weights.protocol).snr(channels, weights), dtype=np.float64)
+
+
+def relay_snr(channels: Channels, alpha1: float) -> Floats:
+    """Return each relay's SNR in slots 1 and 2, (R,): α1² |f_r|² / σ²_r."""
+    return np.asarray(np.abs(alpha1 * channels.f) ** 2 / channels.relay_noise)
 
 
 def rate(snr: ArrayLike, weights: Weights | None = None) -> Floats:
     """Return bit/s/Hz: ½ log2(1 + SNR), as a symbol takes two slots, or twice that if direct."""
-    slots = 2 if weights is None else 2 / PROTOCOLS[weights.protocol].BURSTS
+    slots = 2 if weights is None else 2 / protocol_named(weights.protocol).BURSTS
     return np.log1p(np.asarray(snr, dtype=np.float64)) / (slots * math.log(2))
 
 
 def powers(channels: Channels, weights: Weights) -> Powers:
     """Return what the source and the relays transmit, for symbols of unit power."""
     check_weights(channels, weights)
-    per_relay = np.asarray(PROTOCOLS[weights.protocol].relay_powers(channels, weights), np.float64)
+    per_relay = protocol_named(weights.protocol).relay_powers(channels, weights).astype(np.float64)
     relay_sum = float(per_relay.sum())
     source = 2 * float(np.sum(np.abs([weights.alpha1, weights.alpha3, weights.alpha4]) ** 2))
     return Powers(per_relay, relay_sum, source, source + 2 * relay_sum)

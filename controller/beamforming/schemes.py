@@ -22,7 +22,8 @@ from controller.beamforming.baselines import (
     Direct,
     RandomPhases,
 )
-from controller.beamforming.context import ChannelError
+from controller.beamforming.context import BurstFormat, ChannelError
+from controller.beamforming.decoding import DecodeForward
 from controller.beamforming.designs import RankOne, RankTwo, RankTwoJoint, RankTwoRobust
 from controller.beamforming.limits import PowerLimits
 from controller.beamforming.model import Channels, Solution, Weights, check_weights
@@ -58,6 +59,7 @@ SCHEMES: Mapping[str, type[Method]] = MappingProxyType(
         "best-relay": BestRelay,
         "random": RandomPhases,
         "alamouti": Alamouti,
+        "decode-forward": DecodeForward,
     }
 )
 
@@ -116,14 +118,23 @@ class _WarmStarted:
         self._groups = PerGroup(self._for_group)
 
     def __call__(
-        self, channels: Channels, limits: PowerLimits, error: ChannelError | None = None
+        self,
+        channels: Channels,
+        limits: PowerLimits,
+        error: ChannelError | None = None,
+        burst_format: BurstFormat | None = None,
     ) -> Solution:
+        if isinstance(self.method, DecodeForward) and burst_format:
+            return self.method.solve_band([channels], limits, self.rng, burst_format)[0]
         self.last = _checked_solve(self.method, channels, limits, self.rng, self.last, error)
         return self.last
 
     def solve_band(
         self, groups: Sequence[Channels], limits: PowerLimits, contexts: Contexts
     ) -> tuple[Weights, ...]:
+        if isinstance(self.method, DecodeForward):  # a relay decodes all of the band, or none
+            burst = contexts[0].burst_format if contexts[0] else None
+            return self.method.solve_band(groups, limits, self.rng, burst)
         apart = self._groups.solve_band(groups, limits, contexts)
         if isinstance(self.method, RankTwoJoint) and len(groups) > 1:
             return self.method.join(groups, limits, cast(Sequence[Solution], apart))

@@ -66,6 +66,7 @@ class Presence:
             elif self._missed[name] > _MOST_MISSED or failure.kind == "unlocked":
                 self._lose(name, failure)
         found = {name: each.links for name, each in outcome.results(Measured).items() if each.links}
+        found |= outcome.results(SoundedLinks)  # of those whose detector failed
         relays, destinations = self._of_those_present(outcome.results(SourceLink), found)
         if not all(stands_out(np.array(s.gains), s.variance) for s in destinations.values()):
             self._has_doubts = True

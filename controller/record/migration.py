@@ -32,6 +32,15 @@ _ADDED = {
         },
         "measurements": {"subcarriers BLOB": "NULL"},
     },
+    4: {
+        "frames": {
+            "protocol TEXT": "CASE direct WHEN 1 THEN 'direct' WHEN 0 THEN 'alamouti' END",
+            "bursts INTEGER": "1 + direct",
+            "silent TEXT": "'[]'",
+            "relay_powers BLOB": "NULL",
+            "decoded_snr REAL": "NULL",
+        },
+    },
 }
 
 

@@ -1,7 +1,7 @@
 """The record's tables. docs/record.md explains them. A new column also goes in `migration`."""
 
 FILE = "run.sqlite"
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 CHANNEL_COLUMNS = {
     **dict.fromkeys(("f", "g", "d"), "<c16"),
@@ -44,6 +44,7 @@ CREATE TABLE frames (
     missing TEXT NOT NULL, faults TEXT NOT NULL, clipped TEXT NOT NULL,
     w1 BLOB, w2 BLOB, alpha BLOB, direct INTEGER, error TEXT,
     out_of_range TEXT, latest_sounding_cycle INTEGER,
+    protocol TEXT, bursts INTEGER, silent TEXT, relay_powers BLOB, decoded_snr REAL,
     PRIMARY KEY (round, scheme));
 CREATE TABLE measurements (
     round INTEGER, scheme TEXT, destination TEXT, predicted_snr REAL,

@@ -1,5 +1,6 @@
 """The run on disk: an SQLite file with one transaction for each round. See docs/record.md."""
 
+import math
 import sqlite3
 import time
 from collections.abc import Iterator, Mapping, Sequence
@@ -17,8 +18,9 @@ from controller.agents.states import Node
 from controller.errors import RunError
 from controller.record.migration import upgrade
 from controller.record.schema import CHANNEL_COLUMNS, FILE, SCHEMA
-from controller.results import CAUSES, Delivery, FrameResult, Round, Sounding
+from controller.results import CAUSES, Delivery, FrameResult, Round, Sounding, Transmission
 from controller.settings import NetworkSettings
+from nodes.phy.protocols import protocol_named
 
 _CHECKPOINT_SECONDS = 1.0  # each costs several waits for the disk
 _REMARKS = ("tags", "note")
@@ -53,6 +55,7 @@ class Record:
             "modulation": settings.modulation,
             "direct_links": settings.direct_links,
             "data_seed": settings.data_seed,
+            "protocols": dict(settings.protocols),
         }
         with self._writing():
             if not resume:
@@ -162,7 +165,9 @@ class Record:
         setup = modulation, _json(result.limits), frame.solve_s
         trouble = map(_json, (frame.missing, frame.faults, frame.clipped))
         rest = direct, frame.error, _json(frame.out_of_range), frame.latest.cycle
-        self._insert("frames", [(*key, *cycles, *setup, *trouble, *weights, *rest)])
+        self._insert(
+            "frames", [(*key, *cycles, *setup, *trouble, *weights, *rest, *_of_protocol(sent))]
+        )
         self._insert(
             "constellations",
             [
@@ -228,6 +233,20 @@ class Record:
                 f"cannot write the record {self._path}: {error}. The rounds so far are kept. "
                 "If the disk is full, make room, and go on with --resume."
             ) from error
+
+
+def _of_protocol(sent: Transmission | None) -> tuple[object, ...]:
+    """All that a view needs of the relay protocol, which its own host may lack."""
+    if sent is None:
+        return None, None, "[]", None, None
+    name, decoded_snr = sent.weights.protocol, sent.decoded_snr
+    relays = _json(sent.silent), _blob(sent.relay_powers, "<f8")
+    return (
+        name,
+        protocol_named(name).BURSTS,
+        *relays,
+        decoded_snr if decoded_snr < math.inf else None,
+    )
 
 
 def _json(value: object) -> str:

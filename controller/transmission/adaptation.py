@@ -19,6 +19,9 @@ from nodes.phy.modulation import BITS_PER_SYMBOL, Modulation, bit_error_rate
 from nodes.phy.packets import PACKET_BYTES
 from nodes.phy.subcarriers.measurement import equivalent_snr
 
+Predicted = Mapping[str, Reals | float]
+"""Each destination's SNR."""
+
 _MODULATIONS = list(BITS_PER_SYMBOL)
 _SNR_MEMORY = 0.7  # from one frame to the next
 _COUNT_MEMORY = 0.98
@@ -50,9 +53,17 @@ class Adaptation:
     def __init__(self) -> None:
         self._histories: dict[str, _History] = defaultdict(_History)
 
-    def choose(self, predicted: Mapping[str, Reals | float]) -> Modulation:
-        """A packet goes out until all have it: Σk (1 − Π (1 − (1 − p)^k)) times on average."""
-        success = np.array([self._histories[name].success(snr) for name, snr in predicted.items()])
+    def choose(
+        self, predicted: Predicted, instead: Mapping[Modulation, Predicted] | None = None
+    ) -> Modulation:
+        """A packet goes out until all have it: Σk (1 − Π (1 − (1 − p)^k)) times on average.
+
+        `instead` has the SNRs for each modulation that some relay would not decode.
+        """
+        success = self._success(predicted)
+        for modulation, snrs in (instead or {}).items():
+            column = _MODULATIONS.index(modulation)
+            success[:, column] = self._success(snrs)[:, column]
         all_have_it = np.prod(1 - (1 - success[..., None]) ** _SENDINGS, axis=0)
         sendings = np.maximum(np.sum(1 - all_have_it, axis=1), 1 / success.min(axis=0))
         goodput = np.array(list(BITS_PER_SYMBOL.values())) / sendings
@@ -61,7 +72,7 @@ class Adaptation:
     def observe(
         self,
         modulation: Modulation,
-        predicted: Mapping[str, Reals | float],
+        predicted: Predicted,
         measurements: Mapping[str, Measurement],
         budgets: Mapping[str, Budget],
     ) -> None:
@@ -77,3 +88,6 @@ class Adaptation:
             passed = found.packets - found.packet_errors
             history.expected = _COUNT_MEMORY * history.expected + used * expected
             history.passed = _COUNT_MEMORY * history.passed + used * passed
+
+    def _success(self, predicted: Predicted) -> Reals:
+        return np.array([self._histories[name].success(snr) for name, snr in predicted.items()])

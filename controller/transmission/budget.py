@@ -19,7 +19,7 @@ from nodes.arrays import Mask, Reals
 from nodes.messages import Measured, SourceLink
 from nodes.phy.frame import FrameFormat
 from nodes.phy.levels import COARSE
-from nodes.phy.protocols import PROTOCOLS, RelayProtocol
+from nodes.phy.protocols import RelayProtocol, protocol_named
 from nodes.phy.subcarriers.measurement import equivalent_snr
 
 Charge = tuple[float, Mapping[Cause, float]]
@@ -91,17 +91,23 @@ def explain(
     age_s: float,
     found: Mapping[str, Measured],
 ) -> dict[str, Budget]:
-    """Return the budget of each destination that measured any signal."""
-    budgets = {}
+    """Return the budget of each destination that measured any signal.
+
+    There is none for a user's relay protocol, of whose second burst nothing is known.
+    """
+    budgets: dict[str, Budget] = {}
+    if not (protocol := protocol_named(weights[0].protocol)).BEAMS:
+        return budgets
     coarse = {name: r.result for name, r in sounding.reports.items() if r.rounding > COARSE}
-    coarse_relay = not weights[0].direct and any(isinstance(r, SourceLink) for r in coarse.values())
+    amplifies = weights[0].protocol == "alamouti"
+    coarse_relay = amplifies and any(isinstance(r, SourceLink) for r in coarse.values())
     assert sounding.forecast is not None
     as_sounded = equivalent_snr(sounding.forecast.subcarrier_snr(weights, present=True)).tolist()
     for name, expected, unmoved in zip(
         sounding.destinations, _expect(sounding, weights, age_s), as_sounded, strict=True
     ):
         if name in found:
-            received = _Received(frame, found[name], PROTOCOLS[weights[0].protocol], len(weights))
+            received = _Received(frame, found[name], protocol, len(weights))
             if min(expected.snr, received.sinr, found[name].measurement.snr_low) > 0:
                 losses = _losses(frame, expected, received, found[name].measurement.snr)
                 if coarse_relay or name in coarse:
@@ -158,6 +164,9 @@ def _expect(sounding: Sounding, weights: Sequence[Weights], age_s: float) -> lis
     """The relative errors are the means over some groups of subcarriers, spread over the band."""
     assert sounding.forecast is not None
     uncertainty = sounding.forecast.uncertainty
+    if protocol_named(weights[0].protocol).DECODES:  # nothing on the first hop is passed on
+        nothing = np.zeros_like(uncertainty.interference)
+        uncertainty = replace(uncertainty, f_motion=nothing, interference=nothing)
 
     def by_cause(group: int) -> tuple[Reals, ...]:
         s = sensitivity.sensitivity(sounding.groups[group], weights[group])

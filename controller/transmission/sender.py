@@ -9,15 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 from msgspec.structs import replace
 
-from controller.beamforming import (
-    Channels,
-    PowerLimits,
-    Weights,
-    band_powers,
-    check_band_limits,
-    fit_band_to_limits,
-)
-from controller.beamforming.model import check_weights
+from controller.beamforming import Weights
+from controller.beamforming.band import decoded_snr
 from controller.power import PowerPlan, sounding_powers
 from controller.results import BySubcarrier, Outcome, Sounding, Transmission, is_out_of_range
 from controller.settings import NetworkSettings, Point
@@ -25,55 +18,17 @@ from controller.timing.scheduler import Scheduler, Submission
 from controller.transmission.adaptation import Adaptation
 from controller.transmission.budget import charge_staleness, explain, may_hide_distortion
 from controller.transmission.transfer import Transfer
+from controller.transmission.weights import (
+    for_the_latest,
+    predict,
+    relayed_noise,
+    where_relays_fail,
+)
 from nodes.arrays import Reals
-from nodes.messages import Data, Measured
+from nodes.messages import SILENT, Data, Measured
 from nodes.phy.packets import packets_in_a_burst
-from nodes.phy.protocols import PROTOCOLS
-from nodes.phy.protocols.alamouti import second_noise
+from nodes.phy.protocols import PROTOCOLS, ProtocolError, protocol_named
 from nodes.phy.subcarriers.measurement import equivalent_snr
-
-
-def as_sent(
-    weights: Sequence[Weights], groups: Sequence[Channels], limits: PowerLimits, direct_links: bool
-) -> list[Weights]:
-    """Return each group's weights without what cannot be sent, or raise `ValueError` at a limit."""
-    if len(weights) != len(groups):
-        raise ValueError(
-            f"weights must be one for each of {len(groups)} groups, not {len(weights)}"
-        )
-    sent = [_sendable(*pair, direct_links) for pair in zip(weights, groups, strict=True)]
-    if len({each.protocol for each in sent}) > 1:
-        raise ValueError("all groups of subcarriers must use the same relay protocol")
-    check_band_limits(groups, limits, sent)
-    return sent
-
-
-def _sendable(weights: Weights, channels: Channels, direct_links: bool) -> Weights:
-    check_weights(channels, weights)
-    if weights.direct and not direct_links:
-        raise ValueError("direct transmission needs beamforming.direct_links")
-    weights = _of_present_relays(weights, channels)
-    sign = -1 if weights.alpha1 < 0 else 1  # negating all of the source's signal is harmless
-    return Weights(
-        weights.w1,
-        weights.w2,
-        weights.alpha1 * sign,
-        weights.alpha3 * sign * direct_links,
-        weights.alpha4 * sign * direct_links,
-        direct=weights.direct,
-    )
-
-
-def _of_present_relays(weights: Weights, channels: Channels) -> Weights:
-    present, alphas = channels.f != 0, (weights.alpha1, weights.alpha3, weights.alpha4)
-    return Weights(weights.w1 * present, weights.w2 * present, *alphas, direct=weights.direct)
-
-
-def _predict(sounding: Sounding, weights: Sequence[Weights]) -> dict[str, Reals]:
-    """Return each destination's SNR on each subcarrier."""
-    assert sounding.forecast is not None
-    snrs = sounding.forecast.subcarrier_snr(weights)
-    return dict(zip(sounding.destinations, snrs.T, strict=True))
 
 
 def _by_subcarrier(predicted: Reals, found: Measured | None) -> BySubcarrier:
@@ -81,6 +36,16 @@ def _by_subcarrier(predicted: Reals, found: Measured | None) -> BySubcarrier:
         return BySubcarrier(predicted, predicted * np.nan, predicted * np.nan)
     blobs = found.subcarrier_snr, found.subcarrier_bit_errors
     return BySubcarrier(predicted, *(np.frombuffer(blob, "<f4") for blob in blobs))
+
+
+def _by_cause(causes: Mapping[str, str]) -> str | None:
+    """Return the first node's cause, with all nodes that share it, and the names of the others."""
+    if not causes:
+        return None
+    first = next(iter(causes.values()))
+    same = ", ".join(name for name, cause in causes.items() if cause == first)
+    others = ", ".join(name for name, cause in causes.items() if cause != first)
+    return f"{same}: {first}" + f"; it also failed on {others}" * bool(others)
 
 
 @dataclass(frozen=True)
@@ -92,6 +57,7 @@ class Sending:
     sounding: Sounding
     """The latest."""
     weights: Sequence[Weights]
+    relay_powers: Reals
     content: Data
     tasks: Mapping[str, Data]
     adaptation: Adaptation | None
@@ -120,16 +86,20 @@ class Sender:
         transfer: Transfer | None,
         scheme: str,
     ) -> Sending:
-        """Weights from an earlier sounding are scaled into the limits on the latest."""
-        began, settings, groups = time.monotonic(), self._settings, sounding.groups
-        if solved_on is not sounding:
-            present = [_of_present_relays(each, groups[0]) for each in weights]
-            weights = fit_band_to_limits(groups, plan.limits, present)
+        """Raises `ProtocolError`, and then has granted nothing."""
+        began, settings = time.monotonic(), self._settings
+        if weights[0].protocol not in (*PROTOCOLS, *settings.protocols):
+            raise ProtocolError(
+                f"the relay protocol {weights[0].protocol} is not one of this run",
+                "Name a scheme from its file in beamforming.schemes.",
+            )
+        weights, powers = for_the_latest(weights, sounding, plan.limits, solved_on is not sounding)
         modulation, adaptation = point.modulation, None
         if modulation == "auto":
             key = scheme, point.limits, point.relays_off, *point.values.items()
             adaptation = self._adaptations[key]
-            modulation = adaptation.choose(_predict(sounding, weights))
+            instead = where_relays_fail(sounding, weights, settings.frame.data_symbols)
+            modulation = adaptation.choose(predict(sounding, weights), instead)
         self._frames += 1
         content = Data(
             settings.data_seed + self._frames,
@@ -140,30 +110,40 @@ class Sender:
         )
         if transfer:
             content = replace(content, packets=transfer.packets(self._packets(content)))
-        tasks = self._tasks(plan, sounding, weights, content)
+        tasks = self._tasks(plan, sounding, weights, powers, content)
 
         # A node that has joined again since the sounding has other LO phases. It is not ready
         # until the network settles, so it gets no grant here, and counts as a fault.
         alpha1 = math.hypot(*(each.alpha1 for each in weights)) / math.sqrt(len(weights))
         shape = tuple(each.alpha1 / alpha1 for each in weights) if alpha1 and weights[1:] else ()
         submission = self._scheduler.submit(tasks, plan.source_amplitude(alpha1), shape)
-        parts = weights, content, tasks, adaptation, transfer
+        parts = weights, powers, content, tasks, adaptation, transfer
         return Sending(submission, solved_on, sounding, *parts, submission.granted_at - began)
 
     def measured(self, sending: Sending, outcome: Outcome) -> Transmission:
         settings, weights, content = self._settings, sending.weights, sending.content
         solved_on, sounding = sending.solved_on, sending.sounding
-        solved_for, latest = (_predict(each, weights) for each in (solved_on, sounding))
-        predicted, expected_now = (
-            {name: float(equivalent_snr(snrs)) for name, snrs in each.items()}
-            for each in (solved_for, latest)
-        )
+        lapses = {name: each.lapse for name, each in outcome.reports.items() if each.lapse}
+        silent = tuple(name for name, each in lapses.items() if each.kind == SILENT)
+        forwarded = np.array([node.name not in silent for node in settings.relays])
+        if silent:
+            weights = [each.scaled(relays=forwarded) for each in weights]
         idle = {node.name for node in settings.relays}
         idle -= {name for name, task in sending.tasks.items() if task.power}
         failures = {name: each for name, each in outcome.failures.items() if name not in idle}
         faults = {name for name, each in failures.items() if not is_out_of_range(each)}
-        a_transmitter_failed = faults.difference(sounding.destinations)
+        broken = {name: each.text for name, each in lapses.items() if each.kind != SILENT}
+        a_transmitter_failed = faults.union(broken).difference(sounding.destinations)
         found = {} if a_transmitter_failed else outcome.results(Measured)
+        solved_for: dict[str, Reals] = {}
+        try:
+            solved_for, latest = [predict(each, weights) for each in (solved_on, sounding)]
+        except ProtocolError as error:
+            latest, found, broken["controller"] = {}, {}, str(error)
+        predicted, expected_now = (
+            {name: float(equivalent_snr(snrs)) for name, snrs in each.items()}
+            for each in (solved_for, latest)
+        )
         measurements = {name: result.measurement for name, result in found.items()}
         if sending.transfer:
             passed = {name: result.packets for name, result in found.items()}
@@ -197,6 +177,10 @@ class Sender:
                 for name, snrs in solved_for.items()
                 if snrs.size > 1
             },
+            silent=silent,
+            relay_powers=(sending.relay_powers * forwarded).tolist(),
+            decoded_snr=decoded_snr(sounding.groups, weights),
+            error=_by_cause(broken),
         )
 
     def air_time_s(self, cycle: int) -> float:
@@ -206,10 +190,15 @@ class Sender:
 
     def _packets(self, content: Data) -> int:
         in_a_burst = packets_in_a_burst(self._settings.frame, content.modulation)
-        return in_a_burst * PROTOCOLS[content.protocol].BURSTS
+        return in_a_burst * protocol_named(content.protocol).BURSTS
 
     def _tasks(
-        self, plan: PowerPlan, sounding: Sounding, weights: Sequence[Weights], content: Data
+        self,
+        plan: PowerPlan,
+        sounding: Sounding,
+        weights: Sequence[Weights],
+        relay_powers: Reals,
+        content: Data,
     ) -> dict[str, Data]:
         """Return the tasks of all nodes that the sounding has reached.
 
@@ -218,20 +207,14 @@ class Sender:
         """
         groups, source = sounding.groups, self._settings.source
         no_packets = replace(content, packets=content.packets and b"")
-        relayed = np.mean(
-            [
-                second_noise(c, w) / c.destination_noise - 1
-                for c, w in zip(groups, weights, strict=True)
-            ],
-            axis=0,
-        )
+        relayed = relayed_noise(groups, weights)
         tasks = {
             name: replace(no_packets, relayed_noise=share, thorough=name in self.suspects)
             for name, share in zip(sounding.destinations, relayed.tolist(), strict=True)
         }
         pairs = np.hstack([np.c_[np.r_[w.alpha3, w.w1], np.r_[w.alpha4, w.w2]] for w in weights])
         planned = [float(np.sum(abs(pairs[0]) ** 2)) / len(weights)]
-        planned += band_powers(groups, weights).per_relay.tolist()
+        planned += relay_powers.tolist()
         codes, reached = sounding_powers(self._settings, plan), [True, *(groups[0].f != 0)]
         for node, own, power, full_scale, takes_part in zip(
             self._settings.transmitters,

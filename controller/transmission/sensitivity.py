@@ -5,15 +5,17 @@ Errors ε_t in the links change its SNR by Σt 2 Re(G_t ε_t) + H_t |ε_t|². Ea
 mean square of that change for one cause. Arrays are (M, 1 + R), with the source first.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from controller.beamforming import Channels, Weights
 from controller.results import Uncertainty
 from nodes.arrays import Reals, Samples
-from nodes.phy.protocols import PROTOCOLS
+from nodes.phy.protocols import protocol_named
 from nodes.phy.protocols.alamouti import relay_gains, relay_input, second_noise
+
+_NO_NOISE = 1e-30
 
 
 @dataclass(frozen=True)
@@ -34,9 +36,13 @@ class Sensitivity:
 
 
 def sensitivity(channels: Channels, weights: Weights) -> Sensitivity:
+    if (protocol := protocol_named(weights.protocol)).DECODES:  # as if it amplified u itself
+        each = np.ones(channels.f.size)
+        f = (each / (weights.alpha1 or 1)).astype(np.complex128)
+        channels = replace(channels, f=f, relay_noise=_NO_NOISE * each, f_variance=0 * each)
     f, alpha1 = channels.f, weights.alpha1
     links = np.column_stack([channels.d, channels.g])
-    repeats = PROTOCOLS[weights.protocol].BURSTS == 1  # or the second burst adds to no symbol
+    repeats = protocol.BURSTS == 1  # or the second burst adds to no symbol
     relayed = alpha1 * np.column_stack([weights.w1.conj() * f, (weights.w2 * f).conj()])
     sent = np.vstack([[weights.alpha3 * repeats, weights.alpha4 * repeats], relayed])
     beams, noise = links @ sent, second_noise(channels, weights)[:, None]
@@ -92,9 +98,10 @@ def from_interference(s: Sensitivity, uncertainty: Uncertainty) -> Reals:
 def from_compression(s: Sensitivity, compression: Reals | float) -> Reals:
     """(M,): (SNR k_0 + Σr |Re S_r| k_r)², where an amplifier loses the share k of its gain.
 
-    What the source loses is lost on every path.
+    What the source loses is lost on every path, but for those through a relay that decodes.
     """
-    at_stake = np.column_stack([s.snr, abs(s.share.real[:, 1:])])
+    regenerated = s.share.real[:, 1:].sum(axis=1) * protocol_named(s.weights.protocol).DECODES
+    at_stake = abs(np.column_stack([s.snr - regenerated, s.share.real[:, 1:]]))
     return np.asarray(np.sum(at_stake * compression, axis=1) ** 2)
 
 

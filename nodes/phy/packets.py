@@ -22,8 +22,26 @@ def packets_in_a_burst(frame: FrameFormat, modulation: Modulation) -> int:
 
 def pack(index: int, piece: bytes) -> bytes:
     """Return the packet for a piece of up to `PIECE_BYTES`, filled up with zeros."""
-    body = index.to_bytes(4) + piece.ljust(PIECE_BYTES, b"\0")
-    return body + zlib.crc32(body).to_bytes(4)
+    return _with_crc(index.to_bytes(4) + piece.ljust(PIECE_BYTES, b"\0"))
+
+
+def with_checks(bits: Bits) -> Bits:
+    """Return a burst's bits with a CRC at the end of each packet's place, and of any rest."""
+    data = np.packbits(bits).tobytes()
+    places = (data[at : at + PACKET_BYTES] for at in range(0, len(data), PACKET_BYTES))
+    return np.unpackbits(np.frombuffer(b"".join(_with_crc(each[:-4]) for each in places), np.uint8))
+
+
+def passes_checks(bits: Bits) -> bool:
+    return np.array_equal(bits, with_checks(bits))
+
+
+def keeping_checks(checked: Bits) -> Bits:
+    """Return bits to `scramble` with, after which the bursts pass their checks as `checked` do.
+
+    A CRC is affine, so the sum of three words that pass it passes. The third is an empty packet.
+    """
+    return scramble(pack(0, b"") * (checked.size // (8 * PACKET_BYTES)), checked)
 
 
 def scramble(packets: bytes, seeded: Bits) -> Bits:
@@ -40,12 +58,16 @@ def unpack(decided: Bits, seeded: Bits) -> tuple[list[tuple[int, bytes]], Bits, 
     room = _room(seeded)
     plain = np.packbits((decided ^ seeded)[:, :room]).reshape(-1, PACKET_BYTES)
     packets = [row.tobytes() for row in plain]
-    passed = [zlib.crc32(packet[:-4]).to_bytes(4) == packet[-4:] for packet in packets]
+    passed = [_with_crc(packet[:-4]) == packet for packet in packets]
     pieces = [(int.from_bytes(p[:4]), p[4:-4]) for p in itertools.compress(packets, passed)]
     bits, known = seeded.copy(), np.ones(seeded.shape, bool)
     bits[:, :room] = decided[:, :room]
     known[:, :room] = np.repeat(passed, 8 * PACKET_BYTES).reshape(len(seeded), room)
     return pieces, bits, known
+
+
+def _with_crc(body: bytes) -> bytes:
+    return body + zlib.crc32(body).to_bytes(4)
 
 
 def _room(seeded: Bits) -> int:

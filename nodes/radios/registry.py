@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
-from importlib.metadata import entry_points
 
+from nodes import plugins
 from nodes.radios import usrp
 from nodes.radios.base import Radio, RadioError, RadioSettings
 from nodes.radios.simulated.radio import SimulatedRadio
@@ -43,7 +43,7 @@ _BUILT_IN = {
 
 def backend_names() -> list[str]:
     """Return the names of this host's back ends, without loading any."""
-    return [*_BUILT_IN, *sorted(entry_points(group=ENTRY_POINTS).names - _BUILT_IN.keys())]
+    return list(dict.fromkeys([*_BUILT_IN, *plugins.installed(ENTRY_POINTS)]))
 
 
 @cache
@@ -51,19 +51,20 @@ def backend_named(name: str) -> Backend:
     """Return a back end that is built in or installed on this host, or raise `RadioError`."""
     if name in _BUILT_IN:
         return _BUILT_IN[name]
-    installed = entry_points(group=ENTRY_POINTS)
-    if name not in installed.names:
+    if name not in plugins.installed(ENTRY_POINTS):
         raise RadioError(
             f"this host has no back end {name!r:.80}",
             f"Install its package, or set radio.backend to one of: {', '.join(backend_names())}.",
         )
-    entry, advice = installed[name], "Mend its package, or install it again."
+    advice = "Mend its package, or install it again."
     try:
-        backend = entry.load()
-    except Exception as error:
-        raise RadioError(f"the back end {name} did not load: {error!r}", advice) from error
+        backend = plugins.load_installed(ENTRY_POINTS, name)
+    except ValueError as error:
+        raise RadioError(f"the back end {name} did not load: {error}", advice) from error
     if not isinstance(backend, Backend):
-        raise RadioError(f"the back end {name} is {entry.value}, which is no Backend", advice)
+        raise RadioError(
+            f"the back end {name} is a {type(backend).__name__}, which is no Backend", advice
+        )
     return backend
 
 

@@ -9,10 +9,10 @@ from nodes.arrays import Bits, Mask, Samples
 from nodes.messages import Data, Measured
 from nodes.phy import packets
 from nodes.phy.frame import GROUP, FrameFormat, assemble, data_part, data_places
-from nodes.phy.impairments import measure_impairments
+from nodes.phy.impairments import Impairments, measure_impairments
 from nodes.phy.measurement import Measurement, count_errors, payload, snr_interval
 from nodes.phy.modulation import BITS_PER_SYMBOL, Modulation, decide_bits, map_bits
-from nodes.phy.protocols import PROTOCOLS, ProtocolName
+from nodes.phy.protocols import protocol_named
 from nodes.phy.subcarriers.impairments import measure_bursts
 from nodes.phy.subcarriers.measurement import by_subcarrier, subcarrier_snrs
 from nodes.phy.waveforms.ofdm import Ofdm
@@ -22,7 +22,7 @@ _CONSTELLATION_POINTS = 512
 
 def data_bursts(frame: FrameFormat, task: Data) -> Samples:
     """Return the source's symbols: a row for each burst that carries new ones."""
-    bits, _ = _test_data(frame, task.seed, task.modulation, task.protocol)
+    bits, _ = _seeded(frame, task)
     if task.packets is not None:
         bits = packets.scramble(task.packets, bits)
     return _symbols(frame, task.modulation, bits)
@@ -38,9 +38,9 @@ def evaluate(
     frame: FrameFormat, task: Data, first: Samples | None, second: Samples, noise: float
 ) -> Measured:
     """Detect and measure the two bursts' symbols. `noise` serves only the `Impairments`."""
-    protocol = PROTOCOLS[task.protocol]
+    protocol = protocol_named(task.protocol)
     detected = protocol.detect(frame, first, second, task.width)
-    seeded = _test_data(frame, task.seed, task.modulation, task.protocol)
+    seeded = _seeded(frame, task)
     bits, sent = seeded[0][-len(detected) :], seeded[1][-len(detected) :]
     decided = np.array([decide_bits(data_part(row), task.modulation) for row in detected])
     pieces: list[tuple[int, bytes]] = []
@@ -58,36 +58,47 @@ def evaluate(
     bursts = [] if first is None else [(first, sent[0], 1, noise)]
     bursts.append((second, sent[-1], protocol.BEAMS, noise * (1 + task.relayed_noise)))
     each_snr = each_errors = b""
+    parts: list[Impairments] = []
     if isinstance(frame.waveform, Ofdm):
         rows = [by_subcarrier(each, frame.subcarriers) for each in (detected, sent, known)]
         snrs, interval = subcarrier_snrs(*rows)
         errors = by_subcarrier(decided != bits, frame.subcarriers).sum(axis=1)
         each_snr, each_errors = (x.astype("<f4").tobytes() for x in (snrs, errors))
-        parts = measure_bursts(frame.waveform, bursts, protocol.BURSTS == 1)
+        if protocol.BEAMS:
+            parts = measure_bursts(frame.waveform, bursts, protocol.BURSTS == 1)
     else:
         # Packets pass where the noise was low, so each group counts alike, however much is known.
         sizes = known.reshape(-1, GROUP).sum(axis=1)
         weights = None if task.packets is None else np.repeat(1 / sizes, sizes)
         interval = snr_interval(detected[known], sent[known], weights)
-        parts = [measure_impairments(frame, *burst) for burst in bursts]
+        parts = [measure_impairments(frame, *burst) for burst in bursts if protocol.BEAMS]
     points = data_part(detected[0])
     step = max(points.size // _CONSTELLATION_POINTS, 1) if frame.subcarriers > 1 else 1
     return Measured(
         Measurement(*interval, *counts),
         points[::step][:_CONSTELLATION_POINTS].astype("<c8").tobytes(),
-        (None if first is None else parts[0], parts[-1]),
+        (parts[0] if parts[1:] else None, parts[-1] if parts else None),
         pieces,
         subcarrier_snr=each_snr,
         subcarrier_bit_errors=each_errors,
     )
 
 
+def _seeded(frame: FrameFormat, task: Data) -> tuple[Bits, Samples]:
+    """Return the test data and their symbols. With packets, the bits are to scramble those."""
+    protocol = protocol_named(task.protocol)
+    bits, symbols = _test_data(frame, task.seed, task.modulation, protocol.BURSTS, protocol.DECODES)
+    if protocol.DECODES and task.packets is not None:
+        bits = packets.keeping_checks(bits)
+    return bits, symbols
+
+
 @lru_cache(maxsize=2)  # every destination in a process needs the same
 def _test_data(
-    frame: FrameFormat, seed: int, modulation: Modulation, protocol: ProtocolName
+    frame: FrameFormat, seed: int, modulation: Modulation, bursts: int, checked: bool
 ) -> tuple[Bits, Samples]:
-    bursts = range(PROTOCOLS[protocol].BURSTS)
-    bits = np.array([payload(frame, seed, modulation, burst) for burst in bursts])
+    rows = (payload(frame, seed, modulation, burst) for burst in range(bursts))
+    bits = np.array([packets.with_checks(row) if checked else row for row in rows])
     return bits, _symbols(frame, modulation, bits)
 
 

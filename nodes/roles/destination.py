@@ -7,6 +7,7 @@ from nodes.messages import (
     Arrivals,
     Calibrate,
     Data,
+    Failure,
     Follow,
     Grant,
     Listen,
@@ -18,6 +19,7 @@ from nodes.messages import (
     SoundedLinks,
 )
 from nodes.phy.frame import FrameFormat
+from nodes.phy.protocols import ProtocolError
 from nodes.phy.sounding import Links
 from nodes.phy.sync.acquisition import Window
 from nodes.phy.sync.network_tracker import NetworkTracker
@@ -91,7 +93,7 @@ class Destination:
         transceiver.keep(window)
         return self._reported(links) if links else None
 
-    def _measure(self, grant: Grant, task: Data) -> Measured:
+    def _measure(self, grant: Grant, task: Data) -> Measured | SoundedLinks:
         if not self._network.locked:
             raise UnlockedError("it heard nobody in the latest sounding", to="network")
         frame, transceiver, (nominal, parts) = self._frame, self._transceiver, self._early(grant)
@@ -102,7 +104,11 @@ class Destination:
             transceiver.short_modem, codes, transceiver.sync
         )
         first = self._symbols(*early) if early else None
-        measured = evaluate(frame, task, first, self._symbols(late), transceiver.noise.floor)
+        try:
+            measured = evaluate(frame, task, first, self._symbols(late), transceiver.noise.floor)
+        except ProtocolError as error:
+            transceiver.lapses[grant.cycle] = Failure.of(error)
+            return self._reported(links)
         return replace(measured, links=self._reported(links))
 
     def _reported(self, links: Links) -> SoundedLinks:

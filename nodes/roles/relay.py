@@ -2,17 +2,33 @@
 
 import math
 
+import numpy as np
+
 from nodes.arrays import Samples
-from nodes.messages import Calibrate, Data, Follow, Grant, Listen, Open, SetLevel, Sound, SourceLink
+from nodes.messages import (
+    SILENT,
+    Calibrate,
+    Data,
+    Failure,
+    Follow,
+    Grant,
+    Listen,
+    Open,
+    SetLevel,
+    Sound,
+    SourceLink,
+)
 from nodes.phy import estimators
 from nodes.phy.frame import FrameFormat
-from nodes.phy.protocols import PROTOCOLS
+from nodes.phy.protocols import ProtocolError, protocol_named
 from nodes.phy.sync.acquisition import Window
 from nodes.phy.sync.source_tracker import Lock
 from nodes.radios.base import UnlockedError
 from nodes.roles.content import by_group
 from nodes.roles.tracking import SourceReceiver
 from nodes.transceiver import Transceiver
+
+_CHECK_FAILED = Failure(SILENT, "what it received failed its check, so it stayed silent")
 
 
 class Relay:
@@ -47,7 +63,7 @@ class Relay:
                 transceiver.keep(window)
             case Data():
                 transceiver.keep(window)
-                self._forward(window, lock, task)
+                self._forward(grant.cycle, window, lock, task)
         for look in looks if lock else ():  # only now, since the second burst cannot wait
             transceiver.look(look)
         reports = isinstance(task, Follow | Calibrate | Sound | Data)
@@ -56,12 +72,20 @@ class Relay:
     def _parts(self, grant: Grant) -> list[FrameFormat]:
         return [self._frame, *[self._frame.look] * isinstance(grant.task, Sound | Data)]
 
-    def _forward(self, first: Window, lock: Lock | None, task: Data) -> None:
+    def _forward(self, cycle: int, first: Window, lock: Lock | None, task: Data) -> None:
         if lock is None:
             raise UnlockedError(
                 "it has lost its lock on the source, and stayed silent", to="source"
             )
-        forwarded = by_group(PROTOCOLS[task.protocol].relay_slots, lock.symbols, task.weights)
+        protocol, forwarded = protocol_named(task.protocol), np.zeros_like(lock.symbols)
+        try:
+            x = protocol.receive(self._frame, lock.symbols, task.modulation, task.width)
+            if x is None:
+                self._transceiver.lapses[cycle] = _CHECK_FAILED
+            else:
+                forwarded = by_group(protocol.relay_slots, x, task.weights)
+        except ProtocolError as error:  # its code still goes out, for the next frame's channels
+            self._transceiver.lapses[cycle] = Failure.of(error)
         power = task.sounding_power
         code = lock.phasor * self._code(self._frame.short, power) if power else None
         self._send(first, lock.phasor * forwarded, task.power, task.advance, code)

@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from nodes.arrays import Samples
-from nodes.messages import Calibrate, Data, Grant, Open, SetLevel, Sound
+from nodes.messages import Calibrate, Data, Failure, Grant, Open, SetLevel, Sound
 from nodes.phy import estimators
 from nodes.phy.frame import tracking_burst
-from nodes.phy.protocols import PROTOCOLS
+from nodes.phy.protocols import ProtocolError, protocol_named
 from nodes.roles.content import by_group, data_bursts
 from nodes.transceiver import Transceiver
 
@@ -33,7 +33,7 @@ class Source:
             case Sound(power, _, length):
                 second = math.sqrt(power) * estimators.code(frame, self._code, length)
             case Data(power=power):
-                second = by_group(PROTOCOLS[task.protocol].source_slots, bursts[-1], task.weights)
+                second = self._slots(grant.cycle, task, bursts[-1])
                 if task.sounding_power:
                     code = math.sqrt(task.sounding_power) * estimators.code(frame.short, self._code)
             case _:
@@ -42,6 +42,13 @@ class Source:
 
     def perform(self, grant: Grant) -> None:
         """Both bursts are queued, and it hears nothing."""
+
+    def _slots(self, cycle: int, task: Data, u: Samples) -> Samples:
+        try:
+            return by_group(protocol_named(task.protocol).source_slots, u, task.weights)
+        except ProtocolError as error:
+            self._transceiver.lapses[cycle] = Failure.of(error)
+            return np.zeros_like(u)
 
     def _send(
         self, symbols: Samples, nominal: int, power: float, code: Samples | None = None

@@ -34,11 +34,12 @@ class Block:
         }
         """Of the frames that were sent with OFDM, by their place."""
         self._rounds = list(frames)
-        self._rate_at_0_db = np.array([rate(1.0, frame.weights) for frame in frames.values()])
+        self._bursts = np.array([[frame.bursts] for frame in frames.values()])
+        self._decoded_snr = np.array([[frame.decoded_snr] for frame in frames.values()])
 
     def rate(self, snr: Floats) -> Floats:
-        """Return Shannon's rate at `snr`, (N, K), for the slots that each frame's symbols took."""
-        return np.asarray(self._rate_at_0_db[:, None] * np.log1p(np.nan_to_num(snr)) / np.log(2))
+        """Return each frame's `Frame.rate` at `snr`, (N, K)."""
+        return np.asarray(self._bursts * rate(np.minimum(np.nan_to_num(snr), self._decoded_snr)))
 
     def shared_with(self, other: "Block") -> tuple[Places, Places]:
         """Return the places, in this block and in the other, of the rounds that both have."""

@@ -9,8 +9,9 @@ import numpy as np
 
 from testbed.records import Frame, Run
 
-GapKind = Literal["fault", "unheard", "unsent", "silent"]
-"""A node had a fault, or was out of range; a scheme sent nothing; a destination got no signal."""
+GapKind = Literal["fault", "unheard", "unsent", "undecoded", "silent"]
+"""A node had a fault, or was out of range; a scheme failed or sent nothing; a relay's check failed;
+a destination got no signal."""
 Sweep = tuple[tuple[str, str], ...]
 
 
@@ -34,11 +35,16 @@ class Gaps:
         sweep = tuple(frame.sweep.items())
         self.frames[sweep] += 1
         silent = np.isfinite(frame.measured_snr) & np.isnan(frame.loss_db["unexplained"])
+        if not frame.has_budget:
+            silent &= frame.measured_snr_low <= 0
+        if frame.silent:  # which explains it
+            silent &= frame.predicted_snr > 0
         unsent = frame.error or (frame.weights is None and not frame.missing)
         found: dict[GapKind, tuple[str, ...]] = {
             "fault": faulty,
             "unheard": frame.out_of_range,
             "unsent": (frame.scheme,) if unsent else (),
+            "undecoded": frame.silent,
             "silent": tuple(self._destinations[silent]),
         }
         for kind, names in found.items():

@@ -42,6 +42,10 @@ class Tally:
         """The frames that each node missed, by a fault or out of range."""
         self.out_of_range: Counter[tuple[str, str]] = Counter()
         """The frames that count although a node was out of range, by scheme and node."""
+        self.silent: Counter[tuple[str, str]] = Counter()
+        """Likewise, those in which a relay's check failed."""
+        self.without_budget: Counter[str] = Counter()
+        """The frames of each scheme that count and have a user's relay protocol."""
         self.total_power: dict[Condition, float | None] = {}
         self.modulations: dict[tuple[Condition, str], Counter[str]] = defaultdict(Counter)
         """The frames that were sent and count, by condition and scheme."""
@@ -132,6 +136,9 @@ class Tally:
                 self.left_out[scheme, why] += 1
                 continue
             self.out_of_range.update((scheme, node) for node in frame.out_of_range)
+            self.silent.update((scheme, relay) for relay in frame.silent)
+            if not frame.has_budget:
+                self.without_budget[scheme] += 1
             for each in _pooled(condition):
                 counted[each][scheme] = frame
             if frame.weights is not None:

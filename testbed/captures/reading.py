@@ -10,13 +10,22 @@ import numpy as np
 from nodes.messages import Data
 from nodes.phy.frame import FrameFormat
 from nodes.phy.measurement import Measurement
+from nodes.phy.protocols import PROTOCOLS, ProtocolError, load_protocol, require_version
 from nodes.roles.content import evaluate
 from testbed.captures.writing import EXTENSION
 from testbed.errors import InputError
 
 
-def measure_capture(path: str | os.PathLike[str]) -> Measurement:
-    """Return the SNR and bit errors of a capture, named by either of its files or by neither."""
+def measure_capture(
+    path: str | os.PathLike[str], protocol: str | os.PathLike[str] | None = None
+) -> Measurement:
+    """Return the SNR and bit errors of a capture, named by either of its files or by neither.
+
+    `protocol` is the file of a user's relay protocol that is not installed. It is run, so it is
+    never looked for.
+    """
+    if protocol is not None:
+        load_protocol(Path(protocol))
     place = Path(path)
     try:
         meta = json.loads(place.with_suffix(".sigmf-meta").read_bytes())
@@ -35,7 +44,7 @@ def measure_capture(path: str | os.PathLike[str]) -> Measurement:
             facts["seed"],
             facts["modulation"],
             facts["direct_links"],
-            protocol="direct" if facts["direct"] else "alamouti",
+            protocol=facts.get("protocol", "direct" if facts["direct"] else "alamouti"),
             packets=b"" if facts["packets"] else None,
             width=facts.get("group_width", 1),
         )
@@ -45,4 +54,10 @@ def measure_capture(path: str | os.PathLike[str]) -> Measurement:
         raise InputError(f"{place} is damaged, or is not a testbed's capture: {error!r}") from error
     if True not in bursts:
         raise InputError(f"{place} lacks slots 3 and 4. It is a relay's, or the frame failed.")
+    try:
+        if task.protocol not in PROTOCOLS:
+            require_version(task.protocol, str(facts.get("protocol_version")))
+    except ProtocolError as error:
+        advice = "Give its file as `protocol`. The run has a copy in its folder `schemes`."
+        raise InputError(f"{place}: {error.cause}. {advice}") from error
     return evaluate(frame, task, bursts.get(False), bursts[True], math.inf).measurement

@@ -54,6 +54,8 @@ class Capturer:
             "modulation": task.modulation,
             "direct_links": task.direct_links,
             "direct": task.protocol == "direct",
+            "protocol": task.protocol,
+            "protocol_version": settings.protocols.get(task.protocol, ""),
             "packets": task.packets is not None,
             "group_width": task.width,
         }

@@ -27,7 +27,7 @@ from testbed.config.schemes import written
 from testbed.config.survey import STARTS, SurveySettings, survey_settings
 from testbed.config.sweep import Campaign, sweep_campaign, sweep_points, unify_spellings, with_total
 from testbed.config.validation import validate
-from testbed.schemes import UserScheme, is_built_in, latency_s, load_scheme
+from testbed.schemes import UserScheme, is_built_in, latency_s, load_module, load_scheme
 from testbed.schemes.process import SchemeProcess
 
 _NODES_FOR_A_DEADLINE = 128
@@ -42,6 +42,8 @@ class Config:
     """By label. They keep state, so a config serves one run."""
     latencies_s: Mapping[str, float]
     """By label: how much later a scheme's weights go out in virtual time."""
+    protocol_files: tuple[Path, ...]
+    """Of the user's relay protocols, for agents that are started on this host."""
     seed: int
     points: tuple[Point, ...]
     """Of the sweep. There is one if nothing is swept."""
@@ -116,6 +118,8 @@ def load_config(
     schemes = _schemes(
         config, document, starts_seed, processes, {"starts": STARTS} if survey else {}
     )
+    protocols = _protocols(document, schemes)
+    network = replace(network, protocols={name: each[0] for name, each in protocols.items()})
     from_a_file = air and config.simulation.channel.model != "replay"
     if (reference := config.analysis.reference) not in (None, *schemes):
         raise document.error(("analysis", "reference"), f"choose from {', '.join(schemes)}")
@@ -124,6 +128,7 @@ def load_config(
         air=air,
         schemes=schemes,
         latencies_s={each.label: latency_s(each.parameters) for each in config.beamforming.schemes},
+        protocol_files=tuple(file for _, file in protocols.values()),
         seed=config.seed,
         points=points,
         campaign=campaign,
@@ -175,9 +180,23 @@ def _schemes(
                 child = SchemeProcess(entry.name, **given, timeout_s=config.beamforming.timeout)
                 processes.callback(child.close)
                 schemes[entry.label] = UserScheme(child, child.source)
+                if child.source and child.source.protocol:  # whose formulas are needed here
+                    load_module(entry.name, folder)
         except ValueError as error:
             raise document.error(("beamforming", "schemes", index), str(error)) from error
     return schemes
+
+
+def _protocols(document: Document, schemes: dict[str, Scheme]) -> dict[str, tuple[str, Path]]:
+    """Return the version and the file of each relay protocol that the schemes' files hold."""
+    found: dict[str, tuple[str, Path]] = {}
+    for index, scheme in enumerate(schemes.values()):
+        if isinstance(scheme, UserScheme) and scheme.source and scheme.source.protocol:
+            name, version = scheme.source.protocol
+            if found.setdefault(name, (version, scheme.source.path))[0] != version:
+                problem = f"{found[name][1]} has a relay protocol named {name} too. Rename one."
+                raise document.error(("beamforming", "schemes", index), problem)
+    return found
 
 
 def _name_from_anywhere(name: str, scheme: Scheme, folder: Path) -> str:

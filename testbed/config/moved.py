@@ -10,11 +10,11 @@ import os
 from pathlib import Path
 from typing import Any
 
+from nodes.plugins import allow_imports_from
 from testbed.air import truth
 from testbed.config.document import Document, read_document
 from testbed.config.earlier import is_earlier, keep_earlier_defaults
 from testbed.records.reader import RESOLVED_CONFIG
-from testbed.schemes import allow_imports_from
 
 log = logging.getLogger(__name__)
 

@@ -69,7 +69,8 @@ def _gap(case: Case) -> str:
     what = {
         "fault": "took no part",
         "unheard": "could not be heard",
-        "unsent": "sent nothing",
+        "unsent": "lost its frame" if case.frame.weights else "sent nothing",
+        "undecoded": "stayed silent",
         "silent": "measured no signal",
     }
     return f"{named(sorted(case.gap.names))} {what[case.gap.kind]} {case.where}"
@@ -99,6 +100,12 @@ def _unsent(case: Case) -> str | None:
     if not case.gap or case.gap.kind != "unsent":
         return None
     return f"{_gap(case)}: {(case.frame.error or 'the network changed meanwhile').rstrip('.')}"
+
+
+def _undecoded(case: Case) -> str | None:
+    if not case.gap or case.gap.kind != "undecoded":
+        return None
+    return f"{_gap(case)}, as the check failed. The prediction leaves a silent relay out"
 
 
 def _too_loud(case: Case) -> str | None:
@@ -196,6 +203,7 @@ def _unexplained(case: Case) -> str | None:
 RULES = (
     Rule("missing node", _fault, remedies.fault),
     Rule("no weights", _unsent, remedies.unsent),
+    Rule("a relay cannot decode", _undecoded, remedies.undecoded),
     Rule("fading", _fading, remedies.drift),
     Rule("clipping", _clipping, remedies.clipping),
     Rule("too loud", _too_loud, remedies.too_loud),

@@ -53,6 +53,11 @@ def unsent(case: Case) -> Remedy:
     return Remedy(by_hand="A quicker scheme leaves the network less time to change.")
 
 
+def undecoded(case: Case) -> Remedy:
+    simpler = " A simpler modulation helps too." * (case.frame.modulation != "bpsk")
+    return Remedy(by_hand=f"Raise the source's power, or bring the relay nearer to it.{simpler}")
+
+
 def clipping(case: Case) -> Remedy:
     return _automatic_gain(case, case.clipped, "Put 20 dB of attenuation before {}.")
 

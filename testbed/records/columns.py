@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from controller.beamforming import rate
 from controller.beamforming.arguments import Floats
 from controller.results import CAUSES, Cause
 from testbed.records.rows import AIR_TIMES, TIMINGS, Frame
@@ -16,7 +15,7 @@ STEPPED = ("placement", "attenuation", "setting")
 SWEPT = (*STEPPED, "power.total", "modulation", "relays")
 # Programs may read a sheet by position, so these follow the columns of format 1.
 _LAST = ("packets", "packet_errors", *AIR_TIMES, "out_of_range", *(f"sweep.{k}" for k in STEPPED))
-_LAST += ("motion_foreseen_db", "motion_unpredicted_db")
+_LAST += ("motion_foreseen_db", "motion_unpredicted_db", "protocol", "silent")
 
 
 def to_db(power: ArrayLike) -> Floats:
@@ -45,7 +44,7 @@ OF_A_DESTINATION: dict[str, Callable[[Frame], NDArray[Any]]] = {
     "measured_snr_high_db": lambda f: to_db(f.measured_snr_high),
     "ber": lambda f: error_rate(f.bit_errors, f.bits),
     "bits": lambda f: np.nan_to_num(f.bits).astype(np.int64),
-    "rate": lambda f: rate(np.maximum(f.measured_snr, 0), f.weights),
+    "rate": lambda f: f.rate(np.maximum(f.measured_snr, 0)),
     **{f"loss_{cause}_db": _loss(cause) for cause in CAUSES},
     "packets": lambda f: f.packets,
     "packet_errors": lambda f: f.packet_errors,
@@ -65,6 +64,8 @@ OF_A_FRAME: dict[str, Callable[[Frame], str | float]] = {
     "time": lambda f: f.time,
     **{name: attrgetter(name) for name in ("solve_s", *TIMINGS, *AIR_TIMES)},
     "out_of_range": lambda f: ",".join(f.out_of_range),
+    "protocol": lambda f: f.weights.protocol if f.weights else "",
+    "silent": lambda f: ",".join(f.silent),
 }
 
 

@@ -8,13 +8,14 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from controller import results
-from controller.beamforming import Channels, PowerLimits, Weights
+from controller.beamforming import Channels, PowerLimits, Weights, rate
 from controller.beamforming.arguments import Floats
 from controller.record.schema import CHANNEL_COLUMNS
 from controller.results import CAUSES, BySubcarrier, Cause
+from nodes.phy.protocols import PROTOCOLS
 
 MEASURED = (
     "predicted_snr",
@@ -123,6 +124,23 @@ class Frame:
     """For each group of subcarriers. `weights` is the middle one, or the only one."""
     subcarriers: BySubcarrier | None = None
     """With OFDM, arrays of (K, M). The SNRs above are then the flat ones of the same mean rate."""
+    silent: tuple[str, ...] = ()
+    """The relays whose check failed. Their weights are zero, and so in the prediction."""
+    relay_powers: Floats | None = None
+    """(R,), in one slot. `None` before format 4."""
+    bursts: int = 1
+    """How many of the two carried new symbols."""
+    decoded_snr: float = math.inf
+    """Of the weakest relay that decoded and forwarded."""
+
+    @property
+    def has_budget(self) -> bool:
+        """Whether its relay protocol has one. A user's has none."""
+        return self.weights is None or self.weights.protocol in PROTOCOLS
+
+    def rate(self, snr: ArrayLike) -> Floats:
+        """Return Shannon's rate for the slots that its symbols took, up to `decoded_snr`."""
+        return self.bursts * rate(np.minimum(snr, self.decoded_snr))
 
 
 @dataclass(frozen=True)
@@ -219,6 +237,10 @@ def frame_of(
         subcarriers=_subcarriers_of(by_subcarrier),
         loss_db=dict(zip(CAUSES, values[len(MEASURED) :], strict=True)),
         drift_by_db=drift.reshape(len(destinations), 1 + relays),
+        silent=tuple(json.loads(row["silent"] or "[]")),
+        relay_powers=np.frombuffer(row["relay_powers"], "<f8") if row["relay_powers"] else None,
+        bursts=row["bursts"] or 1,
+        decoded_snr=math.inf if row["decoded_snr"] is None else row["decoded_snr"],
         **named,
     )
 
@@ -229,7 +251,7 @@ def _weights_of(row: sqlite3.Row) -> list[Weights]:
     alphas = np.frombuffer(row["alpha"], "<c16").reshape(-1, 3)
     w1, w2 = (np.frombuffer(row[name], "<c16").reshape(len(alphas), -1) for name in ("w1", "w2"))
     each = zip(w1, w2, *alphas.T, strict=True)
-    return [Weights(*group, direct=bool(row["direct"])) for group in each]
+    return [Weights(*group, protocol=row["protocol"]) for group in each]
 
 
 def _subcarriers_of(blobs: Sequence[bytes | None]) -> BySubcarrier | None:

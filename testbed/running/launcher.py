@@ -20,6 +20,7 @@ from controller.errors import RunError
 from controller.settings import NetworkSettings
 from nodes.agent import HostSettings
 from nodes.host import host_agents
+from nodes.phy.protocols import load_protocol
 from nodes.radios.registry import backend_of
 from nodes.transport.descriptors import require_room_for_peers, room_for_agents
 from testbed.air.server import AirServer
@@ -71,11 +72,12 @@ class Launcher:
             pass
         raise RunError(f"the air did not start. See {self._folder / LOG_FILE}.")
 
-    def start_agents(self, settings: NetworkSettings) -> None:
+    def start_agents(self, settings: NetworkSettings, protocols: Sequence[Path] = ()) -> None:
+        """`protocols` are files, as `testbed node --protocol` takes them."""
         groups = process_groups(settings)
         require_room_for_peers(len(settings.nodes), _FILES_PER_CHILD * (len(groups) + 1))
         for names in groups:
-            self._agents.append(self._start(", ".join(names), _serve_agents, names))
+            self._agents.append(self._start(", ".join(names), _serve_agents, names, protocols))
 
     def connect(self, host: HostSettings, on_death: Callable[[str, str], None]) -> None:
         """Send the agents to the controller. `on_death` gets a dead child's name and a message."""
@@ -148,6 +150,8 @@ def _serve_air(pipe: Connection, settings: AirSettings, folder: Path) -> None:
         server.serve_forever()
 
 
-def _serve_agents(pipe: Connection, names: Sequence[str]) -> None:
+def _serve_agents(pipe: Connection, names: Sequence[str], protocols: Sequence[Path]) -> None:
+    for file in protocols:
+        load_protocol(file)
     if pipe.poll(_START_SECONDS):
         sys.exit(host_agents(names, pipe.recv()))

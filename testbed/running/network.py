@@ -51,7 +51,7 @@ def open_network(
         keys = keys or (new_keys() if config.network.keys else {})
         ours = keys.get("controller")
         settings = dataclasses.replace(config.network, address=ANY_LOCAL_PORT, keys=ours)
-        launcher.start_agents(settings)
+        launcher.start_agents(settings, config.protocol_files)
         if config.air:
             air = dataclasses.replace(config.air, address=ANY_LOCAL_PORT, keys=ours)
             settings = _on_air(settings, launcher.start_air(air))

@@ -82,7 +82,7 @@ class ScriptedNetwork(Network):
         first = solved_on or latest
         self._soundings |= {each.cycle: each for each in (first, latest)}
         fresher = None if first is latest else latest
-        self._frames[name] = FrameResult(name, first, sent, solve_s, fresher=fresher)
+        self._frames[name] = FrameResult(name, first, sent, solve_s, sent.error, fresher)
         self._schemes[name], self._returned_at = None, time.perf_counter()
         return sent
 

@@ -3,11 +3,9 @@
 import contextlib
 import copy
 import functools
-import hashlib
 import importlib
 import inspect
 import sys
-import traceback
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -26,6 +24,8 @@ from controller.beamforming import (
 )
 from controller.beamforming.band import Contexts, PerGroup
 from controller.beamforming.context import asked_for, keywords
+from nodes.phy.protocols import register
+from nodes.plugins import allow_imports_from, read_code, run_file, users_code
 from nodes.units import parse_duration
 
 LONGEST_LATENCY_S = 60.0
@@ -39,6 +39,8 @@ class Source:
     code: bytes
     imports: Mapping[Path, bytes] = field(default_factory=dict)
     """The user's other files that loading it imported, by their place in their folder."""
+    protocol: tuple[str, str] | None = None
+    """The name and the version of the relay protocol that it holds, if any."""
 
 
 @dataclass(frozen=True)
@@ -97,9 +99,7 @@ def load_scheme(name: str, *, folder: Path, seed: int, parameters: Mapping[str, 
     if is_built_in(name):
         return make_scheme(name, **{"seed": seed, **_without_latency(parameters)})
     place, _, attribute = name.rpartition(":")
-    if not (place and attribute.isidentifier()):
-        raise ValueError(f"{name!r} names no function. Write file.py:name or module:name.")
-    module, source = _run_file(folder, place) if place.endswith(".py") else _import(folder, place)
+    module, source = load_module(name, folder)
     if not callable(found := getattr(module, attribute, None)):
         raise ValueError(f"{place} has no function or class named {attribute}")
     scheme = _configured(name, found, seed, parameters)
@@ -109,12 +109,24 @@ def load_scheme(name: str, *, folder: Path, seed: int, parameters: Mapping[str, 
 
     def for_group(number: int) -> Scheme:
         """A file is run again, so that each group has its own global variables too."""
-        own = _run(source, place) if source and place.endswith(".py") else module
+        own = _run(source) if source and place.endswith(".py") else module
         another = _configured(name, getattr(own, attribute), seed + number, parameters)
         warm_up(another)
         return another
 
     return UserScheme(scheme, source, PerGroup(for_group, [scheme]))
+
+
+def load_module(name: str, folder: Path) -> tuple[ModuleType, Source | None]:
+    """Return the module of a user's scheme. Any relay protocol in it is registered here."""
+    place, _, attribute = name.rpartition(":")
+    if not (place and attribute.isidentifier()):
+        raise ValueError(f"{name!r} names no function. Write file.py:name or module:name.")
+    module, source = _run_file(folder, place) if place.endswith(".py") else _import(folder, place)
+    if source and hasattr(module, "PROTOCOL") and hasattr(module, "relay_slots"):
+        protocol = register(module, source.code)
+        source = replace(source, protocol=(protocol.name, protocol.version))
+    return module, source
 
 
 def _read_latency(given: object) -> float:
@@ -135,22 +147,13 @@ def _without_latency(parameters: Mapping[str, Any]) -> dict[str, Any]:
 
 def _run_file(folder: Path, place: str) -> tuple[ModuleType, Source]:
     path = (folder / Path(place).expanduser()).absolute()
-    try:
-        source = Source(path, path.read_bytes())
-    except OSError as error:
-        raise ValueError(f"cannot read {path}: {error.strerror}") from error
-    return _run(source, place), source
+    source = Source(path, read_code(path))
+    return _run(source), source
 
 
-def _run(source: Source, place: str) -> ModuleType:
-    path = source.path
-    module = ModuleType(f"scheme_{hashlib.sha256(bytes(path)).hexdigest()[:12]}")
-    module.__file__ = str(path)
-    sys.modules[module.__name__] = module  # dataclasses look their module up
-    allow_imports_from(path.parent)
-    with _users_code(f"loading {place}"):
-        exec(compile(source.code, path, "exec"), vars(module))
-    return module
+def _run(source: Source) -> ModuleType:
+    with contextlib.redirect_stdout(sys.stderr):
+        return run_file(source.path, source.code)
 
 
 def _import(folder: Path, place: str) -> tuple[ModuleType, Source | None]:
@@ -170,12 +173,6 @@ def _imported_from(folder: Path) -> Iterator[tuple[Path, bytes]]:
                 if vars(module).get("__file__") == str(folder / place):
                     with contextlib.suppress(OSError):
                         yield place, (folder / place).read_bytes()
-
-
-def allow_imports_from(folder: Path) -> None:
-    if str(folder) not in sys.path:
-        sys.path.append(str(folder))  # last, so that a user's file hides no library
-    importlib.invalidate_caches()
 
 
 def _configured(
@@ -210,11 +207,5 @@ def _accepts(signature: inspect.Signature, /, *arguments: object, **keywords: ob
 
 @contextlib.contextmanager
 def _users_code(doing: str) -> Iterator[None]:
-    try:
-        with contextlib.redirect_stdout(sys.stderr):
-            yield
-    except (Exception, SystemExit) as error:
-        last = traceback.extract_tb(error.__traceback__)[-1]
-        theirs = last.filename != __file__ and not last.filename.startswith("<")
-        where = f" ({Path(last.filename).name}, line {last.lineno})" * theirs
-        raise ValueError(f"{doing} raised {type(error).__name__}: {error}{where}") from error
+    with users_code(doing), contextlib.redirect_stdout(sys.stderr):
+        yield

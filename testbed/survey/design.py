@@ -9,7 +9,7 @@ from controller.beamforming.arguments import Floats
 from controller.settings import NetworkSettings
 from controller.solving import describe
 from controller.subcarriers import SubcarrierChannels
-from controller.transmission.sender import as_sent
+from controller.transmission.weights import as_sent
 from nodes.arrays import Samples
 from testbed.records.survey import Design, Visit
 from testbed.survey.phases import mean_f

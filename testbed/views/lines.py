@@ -41,6 +41,8 @@ class Line(Struct, frozen=True):
     air_time_s: float | None
     weights_age_s: float | None
     out_of_range: list[str]
+    silent: list[str]
+    """The relays that did not forward, since their check failed."""
 
 
 def line_of(
@@ -72,6 +74,7 @@ def line_of(
         air_time_s=sent.air_time_s if sent else None,
         weights_age_s=sent.weights_age_s if sent else None,
         out_of_range=frame.out_of_range,
+        silent=list(sent.silent) if sent else [],
     )
 
 

@@ -12,12 +12,14 @@ from numpy.typing import NDArray
 
 from nodes.arrays import Reals, Samples
 from nodes.phy.frame import GROUP, FrameFormat, pilot_part, pilots
+from nodes.phy.modulation import Modulation
 from nodes.phy.protocols.base import ChannelsLike, WeightsLike
 from nodes.phy.protocols.pilot_fit import fit_pilots
 from nodes.phy.subcarriers.pilot_fit import fit_subcarriers
 
 BURSTS = 1
 BEAMS = 2
+DECODES = False
 
 _TINY = 1e-30
 
@@ -33,6 +35,10 @@ def partner(x: Samples) -> Samples:
 def source_slots(u: Samples, alpha3: complex, alpha4: complex) -> Samples:
     """Return what the source sends in slots 3 and 4."""
     return alpha3 * u + alpha4 * partner(u)
+
+
+def receive(frame: FrameFormat, heard: Samples, modulation: Modulation, width: int = 1) -> Samples:
+    return heard
 
 
 def relay_slots(x: Samples, w1: complex, w2: complex) -> Samples:

@@ -3,7 +3,15 @@
 from typing import Protocol
 
 from nodes.arrays import Reals, Samples
+from nodes.errors import AdvisedError
 from nodes.phy.frame import FrameFormat
+from nodes.phy.modulation import Modulation
+
+
+class ProtocolError(AdvisedError, ValueError):
+    """A relay protocol is lacking, or has failed."""
+
+    kind = "protocol"
 
 
 class ChannelsLike(Protocol):
@@ -45,13 +53,23 @@ class RelayProtocol(Protocol):
     BURSTS: int
     """How many of a frame's two bursts carry new symbols."""
     BEAMS: int
-    """How many gains the second burst has at a destination: that of u, or of u and J(u)."""
+    """How many gains the second burst has at a destination: that of u, or of u and J(u).
+
+    Zero if its form is not known. Its frames then have no loss budget.
+    """
+    DECODES: bool
+    """Whether relays forward only what they have decoded. Every burst then carries CRCs."""
 
     def source_slots(self, u: Samples, alpha3: complex, alpha4: complex) -> Samples:
         """Return the source's second burst. `u` is the last burst of new symbols."""
 
+    def receive(
+        self, frame: FrameFormat, heard: Samples, modulation: Modulation, width: int = 1
+    ) -> Samples | None:
+        """Return what a relay makes of the whole first burst, or `None` to keep it silent."""
+
     def relay_slots(self, x: Samples, w1: complex, w2: complex) -> Samples:
-        """Return a relay's second burst, given the first as it heard it."""
+        """Return a relay's second burst, given what `receive` returned."""
 
     def detect(
         self, frame: FrameFormat, first: Samples | None, second: Samples, width: int = 1

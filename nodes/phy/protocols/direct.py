@@ -9,6 +9,9 @@ from nodes.phy.protocols.base import ChannelsLike, WeightsLike
 
 BURSTS = 2
 BEAMS = 1
+DECODES = False
+
+receive = alamouti.receive
 
 
 def source_slots(u: Samples, alpha3: complex, alpha4: complex) -> Samples:

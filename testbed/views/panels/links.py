@@ -31,7 +31,9 @@ def relay_shares(view: Snapshot) -> list[Plot]:
     x = np.arange(len(relays), dtype=np.float64)
     for frame in view.latest:
         groups, used = view.soundings[frame.sounding_cycle].groups, np.full(x.size, np.nan)
-        if groups and frame.weights:
+        if frame.relay_powers is not None:
+            used = frame.relay_powers
+        elif groups and frame.weights:
             used = band_powers(groups, frame.group_weights).per_relay
         share = 100 * used / most_in_a_slot(frame.limits, len(relays))[1:]
         colour, place = view.colour(frame.scheme), view.beside(frame.scheme)

@@ -49,6 +49,7 @@ def health(view: Snapshot) -> list[Table]:
     run = view.run
     states: dict[str, str] = {}
     for frame in view.latest:
+        states |= dict.fromkeys(frame.silent, f"SILENT: its check failed in {frame.scheme}")
         states |= dict.fromkeys(frame.clipped, "CLIPPING")
         missing = Condition.of(frame, run.relays).missing
         for name, why in frame.missing.items():

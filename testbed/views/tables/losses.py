@@ -61,7 +61,7 @@ def costliest_tables(tally: Tally) -> list[Table]:
 def advice_lines(tally: Tally) -> list[str]:
     """Return each cause with its remedy, for the terminal."""
     accounts = accounts_of(tally)
-    advice = list(map(str, diagnose(tally))) or [NOTHING_TO_MEND] * bool(accounts)
+    advice = list(map(str, diagnose(tally))) or [_nothing_to_mend(tally)] * bool(accounts)
     return [*filter(None, [motion_note(accounts)]), *advice]
 
 
@@ -71,7 +71,14 @@ def loss_tables(tally: Tally) -> list[Table]:
     note = "Predicted less measured SNR, at the worst destination and over all."
     accounts = accounts_of(tally)
     tables = [
-        loss_table(accounts, sentences(note if rows else NOTHING_TO_MEND, motion_note(accounts))),
+        loss_table(
+            accounts, sentences(note if rows else _nothing_to_mend(tally), motion_note(accounts))
+        ),
         Table("What would help", ["cause", "evidence", "remedy"], rows, "", 3, wraps=True),
     ]
     return [table for table in tables if table.rows]
+
+
+def _nothing_to_mend(tally: Tally) -> str:
+    unknown = ", ".join(tally.without_budget)
+    return NOTHING_TO_MEND + f" That leaves out {unknown}, with no loss budget." * bool(unknown)

@@ -80,6 +80,13 @@ def _marked_tables(tally: Tally) -> list[Table]:
         (scheme, f"kept: {node} out of range", n)
         for (scheme, node), n in tally.out_of_range.items()
     ][:_MOST_ROWS]
+    marked += [
+        (scheme, f"kept: {relay} stayed silent", n) for (scheme, relay), n in tally.silent.items()
+    ][:_MOST_ROWS]
+    marked += [
+        (scheme, "kept: its protocol has no loss budget", n)
+        for scheme, n in tally.without_budget.items()
+    ]
     rows = [[scheme, mark, f"{n} of {tally.frames[scheme]}"] for scheme, mark, n in sorted(marked)]
     steps = [(step, f"left out: {why}") for step, why in tally.run.steps_not_reached.items()]
     steps += [(f"any {key}", _IGNORED) for key in tally.run.about.get("ignored_steps", ())]

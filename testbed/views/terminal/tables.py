@@ -50,6 +50,7 @@ def round_table(line: Line, most_rows: int) -> Table:
     notes = [f"the worst {len(names)} of {len(values)} destinations"] * (len(names) < len(values))
     notes += [f"missing: {', '.join(line.missing)}"] * bool(line.missing)
     notes += [f"clipping: {', '.join(line.clipped)}"] * bool(line.clipped)
+    notes += [f"stayed silent: {', '.join(line.silent)}"] * bool(line.silent)
     notes += [f"the scheme failed: {line.error}"] * bool(line.error)
     title = ", ".join([f"Round {line.round}", line.scheme, *line.sweep.values()])
     headings = ["destination", "predicted dB", "measured dB", "95% interval", "difference", "BER"]

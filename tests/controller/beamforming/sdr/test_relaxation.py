@@ -50,7 +50,7 @@ def test_the_bound_lies_just_above_a_closed_form(channels, limits, optimum, tole
 def test_no_scheme_exceeds_the_bound_and_rank_two_meets_it_where_the_rank_allows(problem):
     relaxation = relax(*problem)
     assert db(relaxation.bound / relaxation.min_snr) <= 0.01
-    for name in SCHEMES:
+    for name in [name for name in SCHEMES if name != "decode-forward"]:  # which does not amplify
         found = solve(*problem, scheme=name)
         check_limits(*problem, found)
         assert found.min_snr <= relaxation.bound

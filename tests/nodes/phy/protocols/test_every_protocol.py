@@ -1,33 +1,42 @@
 """What every relay protocol must do: its symbols give the SNR and the powers that it predicts."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 
 from nodes.arrays import mean_power
+from nodes.messages import Data
 from nodes.phy.measurement import snr_interval
-from nodes.phy.protocols import PROTOCOLS
+from nodes.phy.protocols import PROTOCOLS, load_protocol, protocol_named
+from nodes.roles.content import by_group, data_bursts
 from testbed import Channels, Weights
-from tests.signals import FRAME, first_burst, noise
+from tests.signals import FRAME, noise
 
-CHANNELS = Channels([2 + 1j, -1 + 3j], [[1 - 1j, 0.5j]], [1.5j], [1.0, 2.0], 0.5)
+CHANNELS = Channels([2 + 1j, -1 + 3j], [[1 - 1j, 0.5j]], [1.5j], [0.3, 0.6], 0.5)
 WEIGHTS = {
     "alamouti": Weights([0.5, 0.3j], [0.2j, -0.4], 1.2, 0.3, 0.5j),
     "direct": Weights([0, 0], [0, 0], 1.2, 1.2j, 0, direct=True),
+    "decode-forward": Weights([1, 0.6j], [0.4j, -0.8], 1.2, 0.3, 0.5j, protocol="decode-forward"),
+    "limiting": Weights([1, 0.6j], [0, 0], 0.4, 0, 0, protocol="limiting"),
 }
 
 
-@pytest.mark.parametrize("name", PROTOCOLS)
+@pytest.mark.parametrize("name", [*PROTOCOLS, "limiting"])
 def test_the_four_slots_give_the_predicted_snr_and_powers(name):
-    protocol, w, c, rng = PROTOCOLS[name], WEIGHTS[name], CHANNELS, np.random.default_rng(0)
+    load_protocol(Path(__file__).parents[4] / "examples" / "limiting_relay.py")
+    protocol, w, c, rng = protocol_named(name), WEIGHTS[name], CHANNELS, np.random.default_rng(0)
     assert w.protocol == name
     snrs, powers = [], []
     for seed in range(0, 20, 2):
-        u = np.array([first_burst(seed + burst)[1] for burst in range(protocol.BURSTS)])
+        u = data_bursts(FRAME, Data(seed, "qpsk", True, protocol=name))
         n = FRAME.symbols
         heard = [
             w.alpha1 * f * u[0] + noise(rng, n, p) for f, p in zip(c.f, c.relay_noise, strict=True)
         ]
-        relayed = np.array(list(map(protocol.relay_slots, heard, w.w1, w.w2)))
+        inputs = (protocol.receive(FRAME, each, "qpsk") for each in heard)
+        pairs = zip(inputs, np.c_[w.w1, w.w2], strict=True)
+        relayed = np.array([by_group(protocol.relay_slots, *pair) for pair in pairs])
         first = w.alpha1 * c.d[0] * u[0] + noise(rng, n, 0.5)
         second = c.g[0] @ relayed + c.d[0] * protocol.source_slots(u[-1], w.alpha3, w.alpha4)
         detected = protocol.detect(FRAME, first, second + noise(rng, n, 0.5))

@@ -1,0 +1,51 @@
+"""Selection decode-and-forward (Laneman, Tse and Wornell, 2004), with the paper's two beams.
+
+A relay decides the first burst by that burst's own pilots. If every CRC in it holds, it makes the
+burst u anew and sends w1*·u + w2*·J(u). If not, it stays silent. So no relay forwards its noise,
+and a destination detects as it does when the relays amplify.
+"""
+
+from types import SimpleNamespace
+
+import numpy as np
+
+from nodes.arrays import Reals, Samples
+from nodes.phy.frame import FrameFormat, assemble, data_part
+from nodes.phy.modulation import Modulation, decide_bits, map_bits
+from nodes.phy.packets import passes_checks
+from nodes.phy.protocols import alamouti
+from nodes.phy.protocols.base import ChannelsLike, WeightsLike
+
+BURSTS = 1
+BEAMS = 2
+DECODES = True
+
+source_slots, relay_slots, detect = alamouti.source_slots, alamouti.relay_slots, alamouti.detect
+
+
+def receive(
+    frame: FrameFormat, heard: Samples, modulation: Modulation, width: int = 1
+) -> Samples | None:
+    bits = decide_bits(data_part(detect(frame, None, heard, width)[0]), modulation)
+    return assemble(frame, map_bits(bits, modulation)) if passes_checks(bits) else None
+
+
+def snr(channels: ChannelsLike, weights: WeightsLike) -> Reals:
+    """Return each destination's SNR, (M,), if every relay that has a weight decodes.
+
+    SNR_m = (α1² |d_m|² + |Σr w1r* g_mr + α3 d_m|² + |Σr w2r* g_mr + α4 d_m|²) / σ²_m
+    """
+    alpha1 = np.where(np.equal(weights.alpha1, 0), np.inf, weights.alpha1)
+    noiseless = SimpleNamespace(  # a relay that amplifies and hears u itself
+        f=np.ones(channels.f.shape) / alpha1,
+        g=channels.g,
+        d=channels.d,
+        relay_noise=0.0,
+        destination_noise=channels.destination_noise,
+    )
+    return alamouti.snr(noiseless, weights)
+
+
+def relay_powers(channels: ChannelsLike, weights: WeightsLike) -> Reals:
+    """p_r = |w1r|² + |w2r|²"""
+    return alamouti.relay_gains(weights)

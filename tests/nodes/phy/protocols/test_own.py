@@ -1,0 +1,97 @@
+"""Finding a user's relay protocol on this host, and what is made of its answers."""
+
+import numpy as np
+import pytest
+
+from controller.subcarriers import SubcarrierChannels
+from nodes.phy.protocols import (
+    ENTRY_POINTS,
+    ProtocolError,
+    load_protocol,
+    protocol_named,
+    require_version,
+)
+from testbed import Channels, Weights, powers, snr
+from tests.protocols import protocol_file
+from tests.signals import FRAME, first_burst
+
+CHANNELS = Channels([1, 2j], [[1, 1j]], [0.5])
+
+
+def weights(name):
+    return Weights([1, 0.5j], [0, 1], 1, 0.5, 0, protocol=name)
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ("del PROTOCOL", "gives its relay protocol no name"),
+        ("PROTOCOL = 'two words'", "gives its relay protocol no name"),
+        ("PROTOCOL = 'direct'", "is built in"),
+        ("del snr, detect", "lacks detect, snr"),
+        ("BURSTS = 3", "must be 1 or 2"),
+        ("1 / 0", r"ZeroDivisionError.*\(bad.py, line \d+\)"),
+    ],
+)
+def test_a_file_that_is_no_protocol_is_refused_with_the_cause(tmp_path, changes, cause):
+    with pytest.raises(ValueError, match=cause):
+        load_protocol(protocol_file(tmp_path, "bad", changes))
+
+
+def test_an_installed_protocol_is_found_by_its_entry_point_with_the_version_of_its_file(
+    tmp_path, monkeypatch
+):
+    file = protocol_file(tmp_path, "packaged")
+    (info := tmp_path / "packaged-1.0.dist-info").mkdir()
+    (info / "METADATA").write_text("Name: packaged\nVersion: 1.0\n")
+    (info / "entry_points.txt").write_text(f"[{ENTRY_POINTS}]\npackaged = packaged\nodd = math\n")
+    monkeypatch.syspath_prepend(tmp_path)
+    installed = protocol_named("packaged").version
+    assert load_protocol(file).version == installed
+    load_protocol(protocol_file(tmp_path, "packaged", "# edited"))
+    with pytest.raises(ProtocolError, match=f"has version .*, and not {installed}"):
+        require_version("packaged", installed)
+    with pytest.raises(ProtocolError, match="odd did not load: its entry point names no module"):
+        protocol_named("odd")
+
+
+@pytest.mark.parametrize("name", ["math", "os:system", "../packaged.py"])
+def test_a_name_is_never_taken_for_a_module_or_a_file(name):
+    with pytest.raises(ProtocolError, match="this host has no relay protocol"):
+        protocol_named(name)
+
+
+@pytest.mark.parametrize(
+    ("answer", "cause"),
+    [
+        ("np.array([-1, 1])", "below zero"),
+        ("np.array([np.nan, 1])", "a NaN"),
+        ("np.ones(3)", r"the shape \(3,\), and not \(2,\)"),
+        ("np.ones(2, complex)", "complex128, and not a numpy array of real numbers"),
+        ("None", "NoneType"),
+        ("exit()", "SystemExit"),
+    ],
+)
+def test_powers_that_no_relay_could_have_are_refused(tmp_path, answer, cause):
+    load_protocol(protocol_file(tmp_path, "odd", f"relay_powers = lambda c, w: {answer}"))
+    with pytest.raises(ProtocolError, match=f"relay protocol odd, relay_powers .*{cause}"):
+        powers(CHANNELS, weights("odd"))
+
+
+def test_a_formula_for_flat_channels_serves_every_subcarrier(tmp_path):
+    flat = "snr = lambda c, w: abs(c.g @ (w.w1 * c.f) + w.alpha3 * c.d) ** 2 / c.destination_noise"
+    load_protocol(protocol_file(tmp_path, "flat", flat))
+    f, g, d = (np.random.default_rng(0).normal(size=s) + 0j for s in [(2, 2), (2, 2, 2), (2, 2)])
+    band = SubcarrierChannels(f, g, d, np.ones((2, 2)), np.ones((2, 2)))
+    each = [snr(Channels(*links), weights("flat")) for links in zip(f, g, d, strict=True)]
+    assert band.snr([weights("flat")]) == pytest.approx(np.array(each))
+
+
+def test_it_changes_nothing_that_it_is_given_and_prints_to_stderr(tmp_path, capsys):
+    vandal = (
+        "def detect(frame, first, second, width):\n print('x'); second *= 0; return second[None]"
+    )
+    u = first_burst()[1]
+    load_protocol(protocol_file(tmp_path, "vandal", vandal)).detect(FRAME, None, u)
+    assert np.array_equal(u, first_burst()[1])
+    assert capsys.readouterr() == ("", "x\n")
