@@ -108,13 +108,11 @@ class Weights:
         alpha3: complex,
         alpha4: complex,
         *,
-        direct: bool | None = None,
+        direct: bool = False,
         protocol: str = "alamouti",
     ) -> None:
         require_type("protocol", protocol, str)
-        if direct is not None and direct != (protocol == "direct"):
-            protocol = "direct" if direct else "alamouti"
-        direct = protocol == "direct"
+        direct = bool(direct) or protocol == "direct"
         w1, w2 = complex_array("w1", w1, 1), complex_array("w2", w2, 1)
         if w2.shape != w1.shape:
             raise ValueError(f"w2 must have the shape of w1, {w1.shape}, not {w2.shape}")
@@ -128,7 +126,7 @@ class Weights:
             alpha3=complex_number("alpha3", alpha3),
             alpha4=complex_number("alpha4", alpha4),
             direct=direct,
-            protocol=protocol,
+            protocol="direct" if direct else protocol,
         )
         if direct and (w1.any() or w2.any() or self.alpha4):
             raise ValueError("direct weights must have w1, w2 and alpha4 at zero")
@@ -164,7 +162,7 @@ class Solution(Weights):
         unreachable: tuple[int, ...] = (),
         notes: tuple[str, ...] = (),
         *,
-        direct: bool | None = None,
+        direct: bool = False,
         protocol: str = "alamouti",
         decoded_snr: float = math.inf,
     ) -> None:

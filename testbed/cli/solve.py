@@ -37,7 +37,8 @@ def solve(
         str,
         typer.Option(
             metavar="NAME",
-            help="rank2, rank1, rank2-sdr, rank1-sdr, direct, best-relay, random or alamouti.",
+            help="rank2, rank1, rank2-sdr, rank1-sdr, direct, best-relay, random, alamouti or "
+            "decode-forward.",
         ),
     ] = "rank2",
     engine: Annotated[
@@ -92,6 +93,8 @@ def solve(
     shares = vars(beamforming.PowerLimits.paper(total)) if total else {}
     limits = beamforming.PowerLimits(**{**shares, **levels})
 
+    if bound and scheme == "decode-forward":
+        raise InputError("--bound holds only for relays that amplify, and so not for decode-forward")
     named = read_channels(channels, noise=noise_level)
     links = named.channels if direct_links else named.channels.without_direct_links()
     try:

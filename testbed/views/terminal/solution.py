@@ -37,6 +37,7 @@ class Report:
             "min_rate": float(rate(solution.min_snr, solution)),
             "weights": {
                 "direct": solution.direct,
+                "protocol": solution.protocol,
                 "alpha1": solution.alpha1,
                 "alpha3": _pair(solution.alpha3),
                 "alpha4": _pair(solution.alpha4),
@@ -75,7 +76,11 @@ class Report:
             console.print(f"Upper bound: {bound} dB, from a relaxation of rank {rank}")
 
     def _notes(self) -> tuple[str, ...]:
-        return self.solution.notes + (self.relaxation.notes if self.relaxation else ())
+        notes, decoded_snr = self.solution.notes, self.solution.decoded_snr
+        if decoded_snr < math.inf:
+            heard = f"the weakest relay that must decode has {_level(decoded_snr)} dB"
+            notes += (f"{heard}, which counts in the minimum",)
+        return notes + (self.relaxation.notes if self.relaxation else ())
 
     def _unreachable(self) -> list[str]:
         return [self.network.destinations[m] for m in self.solution.unreachable]

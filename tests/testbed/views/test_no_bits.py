@@ -19,7 +19,7 @@ def test_a_line_with_no_bits_has_an_snr_and_no_ber():
     measured = {"x": Measurement(10, 9, 11, bit_errors=0, bits=0)}
     sent = SimpleNamespace(faults={}, clipped=(), predicted_snr={"x": 10}, measurements=measured)
     sent.budgets, sent.modulation, sent.air_time_s, sent.weights_age_s = {}, "qpsk", 1, 0.1
-    sent.failures = {}
+    sent.failures, sent.silent = {}, ()
     line = line_of(
         1, FrameResult("a", SimpleNamespace(missing={}, failures={}), sent, 0), ["x"], {}
     ).destinations["x"]
