@@ -94,7 +94,9 @@ def solve(
     limits = beamforming.PowerLimits(**{**shares, **levels})
 
     if bound and scheme == "decode-forward":
-        raise InputError("--bound holds only for relays that amplify, and so not for decode-forward")
+        raise InputError(
+            "--bound holds only for relays that amplify, and so not for decode-forward"
+        )
     named = read_channels(channels, noise=noise_level)
     links = named.channels if direct_links else named.channels.without_direct_links()
     try:

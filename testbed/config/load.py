@@ -119,7 +119,9 @@ def load_config(
         config, document, starts_seed, processes, {"starts": STARTS} if survey else {}
     )
     protocols = _protocols(document, schemes)
-    if survey and (protocols or any(e.name == "decode-forward" for e in config.beamforming.schemes)):
+    if survey and (
+        protocols or any(e.name == "decode-forward" for e in config.beamforming.schemes)
+    ):
         problem = "a survey's frozen weights need relays that amplify. Leave out other protocols."
         raise document.error(("beamforming", "schemes"), problem)
     network = replace(network, protocols={name: each[0] for name, each in protocols.items()})

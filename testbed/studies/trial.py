@@ -21,6 +21,7 @@ from controller.beamforming import (
     check_band_limits,
     rate,
 )
+from controller.beamforming.band import decoded_snr
 from controller.beamforming.problem import normalise
 from controller.errors import RunError
 from nodes import __version__
@@ -132,6 +133,7 @@ def _of_weights(
     """Rate each group's `weights` by the formula, whatever their scheme claims for them."""
     check_band_limits(trial.channels.groups, trial.limits, weights)
     least = float(min(trial.channels.subcarriers.equivalent_snr(weights)[reachable], default=0.0))
+    least = min(least, decoded_snr(trial.channels.groups, weights))
     solutions = [each for each in weights if isinstance(each, Solution)]
     return Outcome(
         cpu_s,

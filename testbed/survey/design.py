@@ -42,6 +42,8 @@ def design(
             try:
                 solutions = call_on_band(scheme, groups, limits)
                 weights = as_sent(solutions, groups, limits, settings.direct_links)
+                if weights[0].protocol not in ("alamouti", "direct"):
+                    raise ValueError("a survey's frozen weights need relays that amplify")
             except (Exception, SystemExit) as failure:
                 yield Design(label, pool, f, (), describe(failure), bound, {})
             else:

@@ -96,7 +96,7 @@ def test_the_record_holds_what_was_printed_and_all_that_the_prediction_needs(tmp
     about = {key: json.loads(value) for key, value in query(tmp_path, "SELECT * FROM about")}
     assert (about["seed"], about["ending"], about["power_unit"]) == (4, "done", "dBm")
     assert about["software"]["numpy"] == np.__version__
-    assert query(tmp_path, "PRAGMA user_version") == [(3,)]
+    assert query(tmp_path, "PRAGMA user_version") == [(4,)]
     assert query(tmp_path, "SELECT count(*) FROM radios") == [(9,)]
 
     again, _ = json_lines("run", tmp_path / "resolved.yaml", "--out", tmp_path / "again")

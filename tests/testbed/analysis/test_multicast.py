@@ -41,6 +41,7 @@ def measured_frames(rng, true_db):
     floor, ones = np.maximum(found, 1 / SYMBOLS), np.ones(snr.shape[1])
     half = 1.96 * np.sqrt((2 * floor + floor**2) / SYMBOLS)
     alike = dict.fromkeys(["bits", "bit_errors", "packets", "packet_errors"], ones)
+    alike |= {"bursts": 1, "decoded_snr": np.inf}
     alike |= {"predicted_snr": 10 * ones, "weights": None, "modulation": "qpsk", "out_of_range": ()}
     alike |= {"subcarriers": None}
     return [

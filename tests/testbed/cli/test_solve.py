@@ -110,3 +110,12 @@ def test_the_tables_show_names_as_they_are_in_any_terminal(two_hops, charset, na
 def test_a_bad_flag_is_an_input_error_that_names_it(two_hops, flags, message):
     with pytest.raises(InputError, match=message):
         run(two_hops, *flags.split())
+
+
+@pytest.mark.parametrize(("relay", "hop"), [("1mW", 10**0.2), ("10W", 25 * 10**1.2)])
+def test_decode_forward_gives_the_weaker_hop_and_has_no_bound(two_hops, relay, hop):
+    flags = f"--scheme decode-forward --power none --source 50mW --per-relay {relay}".split()
+    report = run_json(two_hops, *flags)
+    assert report["min_rate"] == pytest.approx(math.log2(1 + hop) / 2, abs=1e-3)
+    with pytest.raises(InputError, match="only for relays that amplify"):
+        run(two_hops, *flags, "--bound")

@@ -24,6 +24,7 @@ from testbed.survey.passes import for_a_survey
         ("survey.move=[./not-there]", "is not there"),
         ("network.source.position=[9, 1, 1]", "outside the room"),
         ("simulation.channel={model: indoor, placement_error: 1 cm}", "only the model `room`"),
+        ("beamforming.schemes=[decode-forward]", "need relays that amplify"),
         ("sweep.relays=[1, 2]", "leave out the sweep"),
         ("radio={backend: usrp, frequency: 2 GHz, tx_gain: 0}", "do not move by themselves"),
     ],

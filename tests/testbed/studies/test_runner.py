@@ -12,6 +12,7 @@ from testbed.studies.runner import run_study
 from testbed.studies.terminal import print_failures
 from testbed.studies.workers import local_workers
 from tests.commands import json_lines
+from tests.protocols import protocol_file
 from tests.testbed.studies.files import SLOW_SCHEME, SMALL, callers, rows, run, write
 
 pytestmark = pytest.mark.usefixtures("no_figures")
@@ -37,6 +38,19 @@ def test_the_tables_hold_the_closed_form_of_direct_transmission_and_students_int
     (summary,) = rows(tmp_path / "summary.csv")
     interval = stats.ttest_1samp(rates, 0).confidence_interval(0.95)
     assert (float(summary["rate_low"]), float(summary["rate_high"])) == pytest.approx(interval)
+
+
+def test_decode_forward_is_rated_as_in_theory_and_a_users_protocol_by_its_own_formula(tmp_path):
+    protocol_file(tmp_path, "fixed", "snr = lambda channels, weights: np.full(1, 3.0)")
+    text = "draws: 8\nrelays: 1\ndestinations: 1\nschemes: [decode-forward, 'fixed.py:weights']"
+    run(write(tmp_path, text), tmp_path)
+    rates = [float(row["rate"]) for row in rows(tmp_path / "results.csv")]
+    for draw in range(8):
+        c = draw_channels(relays=1, destinations=1, seed=draw + 1)
+        first, direct = 25 * abs(np.r_[c.f, c.d]) ** 2 / c.relay_noise
+        second = 100 / 15 * abs(c.g[0, 0]) ** 2 / c.destination_noise[0]
+        expected = np.log2(1 + max(direct, min(first, direct + second))) / 2
+        assert rates[2 * draw : 2 * draw + 2] == pytest.approx([expected, 1], abs=1e-3)
 
 
 def test_the_gap_is_to_the_bound_on_the_same_draw(tmp_path):
