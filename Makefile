@@ -7,14 +7,20 @@ CONDA_ENV := build/uhd/conda
 UHD_INSTALLED := $(if $(TESTBED_UHD_PYTHON),,$(CONDA_ENV)/.installed)
 UHD_PYTHON := $(or $(TESTBED_UHD_PYTHON),$(CONDA_ENV)/bin/python)
 
+# $(call with_progress,TEXT,COMMAND) prints the text, and a dot for each two seconds of the command.
+with_progress = @printf '%s ' '$(1)'; (while sleep 2 && kill -0 $$$$ 2> /dev/null; do printf .; done) & \
+	trap "kill $$!; echo" EXIT; $(2)
+COMPILE = $(call with_progress,Compiling the solver if it is new,$(BIN)/testbed solve configs/channels.csv > /dev/null)
+
 .PHONY: demo test test-slow test-exhaustive test-usrp lint format bench clean
 
 demo: $(INSTALLED)
-	$(BIN)/testbed run configs/demo.yaml
+	$(COMPILE)
+	$(BIN)/testbed run configs/demo.yaml --report
 
 # The solver is compiled first, so that the test workers do not each compile it.
 test: $(INSTALLED)
-	$(BIN)/testbed solve configs/channels.csv > /dev/null
+	$(COMPILE)
 	$(BIN)/pytest --numprocesses 2 --dist worksteal -rfEs -m 'not slow'
 
 test-slow: $(INSTALLED)
@@ -46,9 +52,10 @@ bench: $(INSTALLED)
 
 $(INSTALLED): pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed. Name one with: make PYTHON=python3.12")'
-	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[dev]'
-	touch $@
+	$(call with_progress,Making $(VENV),$(PYTHON) -m venv $(VENV))
+	$(call with_progress,Installing the libraries into it,$(BIN)/python -m pip install --quiet \
+		--disable-pip-version-check --constraint constraints.txt --editable '.[dev]')
+	@touch $@
 
 $(CONDA_ENV)/.installed: environment.yml pyproject.toml tests/uhd/install
 	tests/uhd/install $(CONDA_ENV)

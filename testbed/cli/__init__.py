@@ -70,6 +70,8 @@ def main() -> None:
     for variable in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
         os.environ.setdefault(variable, "1")  # the matrices are small, and the processes many
     logging.basicConfig(level=logging.INFO, format="%(message)s", handlers=[_ToStderr()])
+    for library in ("fontTools", "matplotlib"):  # they log each font that they touch
+        logging.getLogger(library).setLevel(logging.WARNING)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     sys.unraisablehook = repeat_dropped_interrupt
     reserve_stdout()

@@ -36,7 +36,10 @@ Tags = Annotated[
 Note = Annotated[str, Option(metavar="TEXT", help="A remark to keep in the record.")]
 Send = Annotated[
     Path | None,
-    Option(metavar="FILE", help="Multicast this file, and stop once every destination has it."),
+    Option(
+        metavar="FILE",
+        help="Multicast this file, and stop once every destination has it. Not in a survey.",
+    ),
 ]
 Captures = Annotated[
     list[str] | None,
@@ -50,13 +53,14 @@ Launch = Annotated[
     bool | None,
     Option(
         "--launch/--no-launch",
-        help="Start the agents on this machine, or wait for them. By default `run` starts them, "
-        "`controller` waits, and the other commands start them if the radios are simulated or "
+        help="Start the agents on this machine, or wait for them. By default `run` starts them and "
+        "`controller` waits. `survey` and `doctor` start them if the radios are simulated or "
         "controller.address is on loopback.",
         show_default=False,
     ),
 ]
 Watch = Annotated[bool, Option("--watch", help="Serve the live dashboard while the run lasts.")]
+Report = Annotated[bool, Option("--report", help="Write the run's report.html when it ends.")]
 Share = Annotated[
     str | None,
     Option(

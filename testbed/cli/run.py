@@ -1,6 +1,7 @@
 """`testbed run`, `testbed controller` and `testbed survey`, which take the same flags."""
 
 import logging
+import sys
 from contextlib import ExitStack
 from dataclasses import replace
 
@@ -9,13 +10,15 @@ from typer import Context
 from testbed.cli import options as o
 from testbed.errors import InputError
 from testbed.running.remarks import read_remarks
+from testbed.text import printable
 
 log = logging.getLogger(__name__)
 
 CONTROLLER_HELP = "Run the controller alone. It waits for agents started with `testbed node`."
-SURVEY_HELP = """Carry a probe over many positions, and measure each scheme for all of them at once.
+SURVEY_HELP = """Measure many positions with one probe.
 
-It ends after its second pass. --rounds is the frames for each position, scheme and pool.
+Each scheme is solved for all positions at once, as if they were destinations. The survey ends
+after its second pass. --rounds is the frames for each position, scheme and pool.
 """
 
 
@@ -32,6 +35,7 @@ def run(
     resume: o.Resume = None,
     watch: o.Watch = False,
     share: o.Share = None,
+    report: o.Report = False,
     send: o.Send = None,
     capture: o.Captures = None,
     launch: o.Launch = None,
@@ -117,3 +121,8 @@ def run(
             captures=captures,
             procedure=procedure,
         )
+    if report:
+        from testbed.views.report import write_report
+
+        text = printable(f"Open the report in a browser: {write_report([folder]).absolute()}")
+        print(text, file=sys.stderr if json else sys.stdout)

@@ -1,6 +1,5 @@
 """`testbed watch`, `testbed report` and `testbed export`."""
 
-import logging
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -55,8 +54,6 @@ def report(
     by: Annotated[str, Option(metavar="KEY", help="Group and plot by this tag or swept key.")] = "",
 ) -> None:
     """Write a self-contained report.html. Each figure is also saved as PDF, CSV and LaTeX."""
-    for library in ("fontTools", "matplotlib"):  # they log each font that they touch
-        logging.getLogger(library).setLevel(logging.WARNING)
     from testbed.views.report import write_report
 
     _tell(write_report(runs, out, _criteria(outage_snr, reference), by))

@@ -2,7 +2,6 @@
 
 import contextlib
 import itertools
-import logging
 import textwrap
 import warnings
 from collections.abc import Iterator, Sequence
@@ -79,8 +78,6 @@ def draw_metric(
 @contextlib.contextmanager
 def figure(stem: Path, title: str) -> Iterator[Axes]:
     """Yield axes to draw on, then save them with their legend as PDF and PNG."""
-    for library in ("fontTools", "matplotlib"):  # the first logs every glyph of a PDF
-        logging.getLogger(library).setLevel(logging.WARNING)
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         sheet = Figure(figsize=(3.5, 2.5), layout="constrained")

@@ -135,3 +135,13 @@ def test_bad_input_gets_one_message_and_status_2_before_anything_starts(
     (line,) = done.stderr.splitlines()
     assert message in line
     assert list(tmp_path.iterdir()) == []
+
+
+@pytest.mark.slow
+def test_a_piped_run_keeps_a_short_log_and_ends_by_naming_its_report(tmp_path):
+    done = command("run", "--rounds=20", "--report", cwd=tmp_path)
+    lines = done.stdout.splitlines()
+    rounds = [line.split(",")[0] for line in lines if line.startswith("Round")]
+    assert rounds == ["Round 1", "Round 10", "Round 20"]
+    (report,) = tmp_path.glob("runs/*/report.html")
+    assert lines[-1] == f"Open the report in a browser: {report}"

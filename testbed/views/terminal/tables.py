@@ -18,28 +18,47 @@ from testbed.views.tables.comparison import error_rate_text
 
 _ROWS_AROUND_A_TABLE = 7
 _ROWS_IN_A_LOG = 16
+_LOGGED_EVERY = 10  # rounds
 
 
 class RoundTables:
-    """Redraws the latest round on a terminal, and prints each round in turn anywhere else."""
+    """Redraws the latest round on a terminal. Anywhere else it keeps a short log.
+
+    That has the first round's tables, and then a line for each scheme in every tenth round and
+    whenever a node goes missing or returns, clips, or the scheme fails.
+    """
 
     def __init__(self, console: Console) -> None:
         self._console = console
         self._live: Live | None = None
+        self._rounds = 0
+        self._troubles: dict[str, list[str]] = {}
 
     def close(self) -> None:
         if self._live:
             self._live.stop()
+        elif self._rounds > 1:
+            self._console.print()
 
     def show(self, lines: Sequence[Line]) -> None:
         if not self._console.is_terminal:
-            self._console.print(*(round_table(line, _ROWS_IN_A_LOG) for line in lines))
+            self._log(lines)
             return
         rows = max(self._console.height // len(lines) - _ROWS_AROUND_A_TABLE, 1)
         if self._live is None:
             self._live = Live(console=self._console, auto_refresh=False)
             self._live.start()
         self._live.update(Group(*(round_table(line, rows) for line in lines)), refresh=True)
+
+    def _log(self, lines: Sequence[Line]) -> None:
+        self._rounds += 1
+        for line in lines:
+            troubles = _troubles(line)
+            if self._rounds == 1:
+                self._console.print(round_table(line, _ROWS_IN_A_LOG))
+            elif self._rounds % _LOGGED_EVERY == 0 or troubles != self._troubles[line.scheme]:
+                self._console.print(printable("; ".join([_worst(line), *troubles])), soft_wrap=True)
+            self._troubles[line.scheme] = troubles
 
 
 def round_table(line: Line, most_rows: int) -> Table:
@@ -48,14 +67,10 @@ def round_table(line: Line, most_rows: int) -> Table:
     by_snr = sorted(values, key=lambda name: _or(values[name].measured_snr_db, math.inf))
     names = list(values) if len(values) <= most_rows else by_snr[:most_rows]
     notes = [f"the worst {len(names)} of {len(values)} destinations"] * (len(names) < len(values))
-    notes += [f"missing: {', '.join(line.missing)}"] * bool(line.missing)
-    notes += [f"clipping: {', '.join(line.clipped)}"] * bool(line.clipped)
-    notes += [f"stayed silent: {', '.join(line.silent)}"] * bool(line.silent)
-    notes += [f"the scheme failed: {line.error}"] * bool(line.error)
-    title = ", ".join([f"Round {line.round}", line.scheme, *line.sweep.values()])
+    notes += _troubles(line)
     headings = ["destination", "predicted dB", "measured dB", "95% interval", "difference", "BER"]
     rows = [[name, *_cells(values[name])] for name in names]
-    table = drawn(elements.Table(title, headings, rows, "; ".join(notes)))
+    table = drawn(elements.Table(_title(line), headings, rows, "; ".join(notes)))
     table.rows[names.index(by_snr[0])].style = "bold"
     return table
 
@@ -79,6 +94,31 @@ def drawn(table: elements.Table) -> Table:
     for row in table.rows:
         result.add_row(*(Text(printable(cell)) for cell in row))
     return result
+
+
+def _title(line: Line) -> str:
+    return ", ".join([f"Round {line.round}", line.scheme, *line.sweep.values()])
+
+
+def _troubles(line: Line) -> list[str]:
+    troubles = [f"missing: {', '.join(line.missing)}"] * bool(line.missing)
+    troubles += [f"clipping: {', '.join(line.clipped)}"] * bool(line.clipped)
+    troubles += [f"stayed silent: {', '.join(line.silent)}"] * bool(line.silent)
+    return troubles + [f"the scheme failed: {line.error}"] * bool(line.error)
+
+
+def _worst(line: Line) -> str:
+    measured = {
+        n: v for n, v in line.destinations.items() if v.bits or v.measured_snr_db is not None
+    }
+    if not measured:
+        return f"{_title(line)}: nothing was measured"
+    name = min(measured, key=lambda name: _or(measured[name].measured_snr_db, -math.inf))
+    found = measured[name]
+    return (
+        f"{_title(line)}: the worst is {name}, with {number(found.measured_snr_db)} dB measured "
+        f"and {number(found.predicted_snr_db)} predicted"
+    )
 
 
 def _cells(values: DestinationLine) -> list[str]:
