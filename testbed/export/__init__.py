@@ -1,4 +1,4 @@
-"""Runs as CSV, NPZ or MAT files. See docs/results.md."""
+"""Runs as CSV, NPZ or MAT files. See docs/exports.md."""
 
 from collections.abc import Sequence
 from pathlib import Path
