@@ -174,7 +174,9 @@ def _expect(sounding: Sounding, weights: Sequence[Weights], age_s: float) -> lis
         motion = sensitivity.from_motion(s, uncertainty, age_s)
         compression = sensitivity.from_compression(s, sounding.compression)
         # A compressed source has another gain in frames than in whole soundings, as if f moved.
-        motion *= (1 - compression / motion.sum(axis=1).clip(compression + 1e-300))[:, None]
+        # That is tracked twice, in f and in g·|f|.
+        feigned = 2**2 * compression
+        motion *= (1 - feigned / motion.sum(axis=1).clip(feigned + 1e-300))[:, None]
         return (
             sensitivity.from_estimation(s, uncertainty) / squares,
             motion / squares[:, None],

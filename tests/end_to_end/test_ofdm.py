@@ -24,6 +24,7 @@ from testbed.export.sheets import export_csv
 from testbed.views.panels.snapshot import Snapshot
 from testbed.views.panels.subcarriers import snr_by_subcarrier
 from tests.commands import command, json_lines
+from tests.planted_causes import PLANTS, planted, run_here
 from tests.signals import db
 from tests.testbed.studies import files
 
@@ -199,6 +200,15 @@ def test_echoes_beyond_the_prefix_are_named(tmp_path):
     found, *_ = diagnose(select_runs([tmp_path / "run"])[0].tally)
     assert found.cause == "echoes beyond the prefix"
     assert found.remedy.changes["frame.prefix"] == "18"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("plant", "rounds"), [("amplifiers", 10), ("slow turn-on", 6)])
+def test_a_transmitters_fault_is_named_among_echoes(tmp_path, plant, rounds):
+    settings = *ofdm_at("1.92 MHz"), "frame.groups=auto", "simulation.channel.delay_spread=500 ns"
+    settings = [*planted(tmp_path, plant, "plain", 0), *settings, f"rounds={rounds}"]
+    found, *_ = diagnose(run_here(tmp_path / "run", settings))
+    assert found.cause == PLANTS[plant][0]
 
 
 @pytest.mark.slow
