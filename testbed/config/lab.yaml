@@ -6,7 +6,7 @@
 #   testbed doctor lab.yaml                               check the links too
 #   testbed run lab.yaml                                  measure
 
-radio:                 # for all nodes; a node may override any key but the first three
+radio:                 # for all nodes; a node may override any key but frequency and sample_rate
   backend: usrp
   frequency:           # such as 2.45 GHz. To radiate, you need the right to use it
   sample_rate: 1 MHz   # should divide a quarter of each master clock: 1.25 MHz for an N300
