@@ -36,6 +36,8 @@ class RadioSettings(Struct, frozen=True, kw_only=True):
     channel: int = 0
     tx_antenna: str | None = None
     rx_antenna: str | None = None
+    radiates: bool | None = None
+    """What the controller takes the back end for. Its own host need not have that installed."""
     full_duplex: bool = False
     """For a loopback: a window may overlap a burst that is queued before the window is awaited."""
 

@@ -4,6 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 
+from msgspec.structs import replace
+
 from nodes import plugins
 from nodes.radios import usrp
 from nodes.radios.base import Radio, RadioError, RadioSettings
@@ -46,12 +48,16 @@ def backend_names() -> list[str]:
     return list(dict.fromkeys([*_BUILT_IN, *plugins.installed(ENTRY_POINTS)]))
 
 
+def has_backend(name: str) -> bool:
+    return name in _BUILT_IN or name in plugins.installed(ENTRY_POINTS)
+
+
 @cache
 def backend_named(name: str) -> Backend:
     """Return a back end that is built in or installed on this host, or raise `RadioError`."""
     if name in _BUILT_IN:
         return _BUILT_IN[name]
-    if name not in plugins.installed(ENTRY_POINTS):
+    if not has_backend(name):
         raise RadioError(
             f"this host has no back end {name!r:.80}",
             f"Install its package, or set radio.backend to one of: {', '.join(backend_names())}.",
@@ -80,7 +86,13 @@ def open_radio(
     `keys` and `controller_host` serve a radio that is itself reached over the lab's network.
     """
     backend = backend_of(settings)
+    if settings.radiates not in (None, backend.radiates):
+        kind = "real" if backend.radiates else "simulated"
+        cause = f"the back end {settings.backend} is {kind} on this host, and the run's are not"
+        raise RadioError(cause, "Name it as radio.backend, or install it on the controller's host.")
     if settings.clock != "internal" and not backend.has_pps:
         cause = f"the back end {settings.backend} has no PPS on this host"
         raise RadioError(cause, "Set the node's clock to internal.")
+    if settings.backend not in _BUILT_IN and backend.radiates:
+        settings = replace(settings, device=backend.check_device(settings.device))
     return backend.open(name, settings, keys, controller_host)

@@ -61,20 +61,20 @@ def suggest(word: str, known: Iterable[str]) -> str:
 
 
 def choice(known: Iterable[str], aliases: Mapping[str, str] = {}) -> BeforeValidator:
+    words = list(known)
+    return BeforeValidator(lambda given: one_of(given, words, aliases))
+
+
+def one_of(given: object, known: Iterable[str], aliases: Mapping[str, str] = {}) -> str:
     """Accept one of `known` in any letter case, and with or without hyphens and underscores."""
 
     def plain(word: str) -> str:
         return re.sub(r"[-_ ]", "", word.lower())
 
-    spellings = {plain(word): word for word in known}
-
-    def read(given: object) -> str:
-        word = plain(str(given))
-        if (word := aliases.get(word, word)) not in spellings:
-            raise ValueError(f"{given!r} is unknown. {suggest(word, spellings.values())}")
-        return spellings[word]
-
-    return BeforeValidator(read)
+    spellings, word = {plain(word): word for word in known}, plain(str(given))
+    if (word := aliases.get(word, word)) not in spellings:
+        raise ValueError(f"{given!r} is unknown. {suggest(word, spellings.values())}")
+    return spellings[word]
 
 
 def unless(word: str) -> BeforeValidator:

@@ -15,9 +15,9 @@ from nodes.phy.sounding import SYMBOLS_FOR_A_CODE
 from nodes.phy.subcarriers import sounding as by_subcarrier
 from nodes.phy.waveforms.ofdm import Ofdm
 from nodes.phy.waveforms.single_carrier import SingleCarrier
-from nodes.radios.registry import backend_named
 from nodes.safety import MAX_CYCLE
 from nodes.units import parse_duration
+from testbed.config.backends import is_simulated
 from testbed.config.clocks import LEAST_REACH_S, TURNAROUND, Search
 from testbed.config.document import Document
 from testbed.config.ofdm import check_waveform_keys, numerology
@@ -228,7 +228,7 @@ class _Design:
         needs = {"the pulse's tails": float(MARGIN_SYMBOLS * step)}
         if self._ofdm:
             needs["the prefix"] = 4.0 * self._ofdm.prefix
-        if not backend_named(self._config.radio.backend).radiates:
+        if is_simulated(self._config.radio.backend):
             pipelines = 2 * (simulation.pipeline_delay + simulation.pipeline_spread)
             needs["simulation.pipeline_delay"] = pipelines / PIPELINE_SHARE
             needs["simulation.channel.delay_spread"] = (

@@ -10,7 +10,6 @@ from controller.beamforming import Scheme
 from controller.settings import NetworkSettings, Point
 from controller.solving import Solver
 from nodes.phy.frame import FrameFormat
-from nodes.radios.registry import backend_of
 from testbed.air.settings import AirSettings
 from testbed.analysis import Criteria
 from testbed.channels.room import Coordinates
@@ -98,7 +97,7 @@ def load_config(
     network = network_settings(config, document)
     points = sweep_points(config, document, network)
     campaign = sweep_campaign(config, document, len(points))
-    simulated = not backend_of(network.source.radio).radiates
+    simulated = not network.source.radio.radiates
     roles = {node.name: node.role for node in network.nodes}
     survey = survey_settings(config.survey, document, roles, keys_folder(config, document))
     room = ray_room(config, document, sum(network.band_hz) / 2) if simulated else None

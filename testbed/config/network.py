@@ -13,9 +13,10 @@ from nodes.messages import RoleName
 from nodes.phy.frame import FrameFormat
 from nodes.phy.sounding import SYMBOLS_FOR_A_CODE
 from nodes.radios.base import RadioError, RadioSettings
-from nodes.radios.registry import backend_named, backend_of
+from nodes.radios.registry import Backend
 from nodes.transport.keys import Keys, read_keys
 from nodes.units import Power
+from testbed.config.backends import expected_backend
 from testbed.config.clocks import search_for, with_tolerances
 from testbed.config.document import Document, Key
 from testbed.config.fields import suggest
@@ -117,8 +118,13 @@ def _nodes(
             return document.error((*place, field), problem)
 
         full_scale = 10 * math.log10(radio.full_scale.linear) if radio.full_scale else None
-        settings = NodeSettings(name, role, _radio(name, role, radio, config, fail), full_scale)
-        _check_against(settings, list(made.values()), fail)
+        try:
+            backend = expected_backend(radio.backend, config.radio.backend)
+        except RadioError as error:
+            raise fail("backend", str(error)) from error
+        asked = _radio(name, role, radio, backend, config, fail)
+        settings = NodeSettings(name, role, asked, full_scale)
+        _check_against(settings, backend, list(made.values()), fail)
         made[name.casefold()] = settings
         return settings
 
@@ -137,13 +143,10 @@ def _radio(
     name: str,
     role: RoleName,
     radio: RadioConfig,
+    backend: Backend,
     config: ConfigFile,
     fail: Callable[[str, str], Exception],
 ) -> RadioSettings:
-    try:
-        backend = backend_named(radio.backend)
-    except RadioError as error:
-        raise fail("backend", str(error)) from error
     real, transmits = backend.radiates, role != "destination"
     kind = f"a {radio.backend.upper()}"
     if real and radio.frequency is None:
@@ -160,26 +163,30 @@ def _radio(
         transmits=transmits,
         tx_gain_db=radio.tx_gain if transmits else None,
         rx_gain_db=radio.rx_gain,
-        device=_device(radio, fail) if real else config.simulation.address,
+        device=_device(radio, backend, fail) if real else config.simulation.address,
         subdevice=radio.subdevice,
         channel=radio.channel,
         tx_antenna=radio.tx_antenna if transmits else None,
         rx_antenna=radio.rx_antenna,
+        radiates=real,
     )
 
 
-def _device(radio: RadioConfig, fail: Callable[[str, str], Exception]) -> str:
+def _device(radio: RadioConfig, backend: Backend, fail: Callable[[str, str], Exception]) -> str:
     try:
-        return backend_named(radio.backend).check_device(radio.device)
+        return backend.check_device(radio.device)
     except RadioError as error:
         raise fail("device", str(error)) from error
 
 
 def _check_against(
-    node: NodeSettings, others: list[NodeSettings], fail: Callable[[str, str], Exception]
+    node: NodeSettings,
+    backend: Backend,
+    others: list[NodeSettings],
+    fail: Callable[[str, str], Exception],
 ) -> None:
     radio, source = node.radio, (others or [node])[0].radio
-    if backend_of(radio).radiates != backend_of(source).radiates:
+    if radio.radiates != source.radiates:
         problem = f"{node.name} must have the same kind as the source: both real, or both simulated"
         raise fail("backend", problem)
     for field, same in {
@@ -188,7 +195,7 @@ def _check_against(
     }.items():
         if not same:
             raise fail(field, f"{node.name} must have the same as the source")
-    if backend_of(radio).shares_devices and radio.device:
+    if backend.shares_devices and radio.device:
         alike = (other for other in others if other.radio.backend == radio.backend)
         for other in (other for other in alike if other.radio.device == radio.device):
             if other.role != "destination" or other.radio.channel == radio.channel:

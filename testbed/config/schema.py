@@ -8,11 +8,11 @@ from pydantic import BeforeValidator, Field, PlainSerializer, field_validator
 from controller.settings import CsiSettings, ModulationChoice, Timing
 from nodes.phy.waveforms.single_carrier import SingleCarrier
 from nodes.radios.base import ClockSource
-from nodes.radios.registry import backend_names
 from nodes.units import Power, parse_gain
 from testbed.analysis.criteria import OUTAGE_SNR_DB
 from testbed.channels.named import MAX_DESTINATIONS, MAX_RELAYS
 from testbed.config import fields as f
+from testbed.config.backends import backend_name
 from testbed.config.move import MoveConfig, Positions
 from testbed.config.schemes import SchemeEntry
 from testbed.config.simulation import SimulationConfig
@@ -29,7 +29,7 @@ _Attenuation = Annotated[float, BeforeValidator(parse_gain), Field(ge=0, le=200)
 
 
 class RadioConfig(f.Section):
-    backend: Annotated[str, f.choice(backend_names())] = "simulated"
+    backend: Annotated[str, BeforeValidator(backend_name)] = "simulated"
     frequency: f.Carrier = None
     sample_rate: f.SampleRate = 1e6
     clock: Annotated[ClockSource, f.choice(get_args(ClockSource))] = "external"

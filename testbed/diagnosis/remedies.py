@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 from nodes.phy.frame import GROUP
 from nodes.phy.sounding import SYMBOLS_FOR_A_CODE
 from nodes.phy.waveforms.ofdm import Ofdm
-from nodes.radios.registry import backend_named
 from nodes.units import Power
+from testbed.config.backends import is_simulated
 from testbed.config.frame import MARGIN_SYMBOLS, least_pause
 from testbed.diagnosis.cases import Case, named
 
@@ -224,9 +224,7 @@ def distortion(case: Case) -> Remedy:
         return None if dbm is None or setup.radio(node, "full_scale") else f"{dbm:.4g} dBm"
 
     # A simulated amplifier whose size is not given would shrink with the limits.
-    follows = (
-        setup.run.about["power_unit"] == "dBm" and not backend_named(config.radio.backend).radiates
-    )
+    follows = setup.run.about["power_unit"] == "dBm" and is_simulated(config.radio.backend)
     held = setup.radio_changes(setup.transmitters if follows else (), "full_scale", as_read_back)
     part_db, by_hand = case.part_db("distortion"), "A more linear amplifier would keep the SNR."
     return _less_power(case, math.ceil(part_db + 3), part_db, held, by_hand)

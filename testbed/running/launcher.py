@@ -21,10 +21,12 @@ from controller.settings import NetworkSettings
 from nodes.agent import HostSettings
 from nodes.host import host_agents
 from nodes.phy.protocols import load_protocol
+from nodes.radios.base import RadioError
 from nodes.radios.registry import backend_of
 from nodes.transport.descriptors import require_room_for_peers, room_for_agents
 from testbed.air.server import AirServer
 from testbed.air.settings import AirSettings
+from testbed.errors import InputError
 from testbed.signals import INTERRUPTS, deferring_interrupts, end_with_parent, in_main_thread
 
 LOG_FILE = "nodes.log"
@@ -109,10 +111,14 @@ class Launcher:
 
 def process_groups(settings: NetworkSettings) -> list[list[str]]:
     """Return the names that each agent process hosts."""
-    if backend_of(settings.source.radio).radiates:
+    try:
+        backends = {node.name: backend_of(node.radio) for node in settings.nodes}
+    except RadioError as error:
+        raise InputError(f"the agents are to run on this host, but {error}") from error
+    if backends[settings.source.name].radiates:
         by_device: dict[tuple[str, str], list[str]] = {}
         for node in settings.nodes:
-            shared = node.radio.device if backend_of(node.radio).shares_devices else ""
+            shared = node.radio.device if backends[node.name].shares_devices else ""
             by_device.setdefault((node.radio.backend, shared or node.name), []).append(node.name)
         return list(by_device.values())
     groups = [[settings.source.name]]

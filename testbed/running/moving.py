@@ -9,7 +9,6 @@ from collections.abc import Callable, Mapping
 
 from controller.errors import RunError
 from controller.network import Network
-from nodes.radios.registry import backend_of
 from nodes.radios.simulated.messages import Carry
 from nodes.transport.keys import Keys, read_keys
 from testbed.air.places import carry
@@ -33,7 +32,7 @@ class Mover:
         self, network: Network, section: str, settings: MoveSettings, node_keys: Keys | None
     ) -> None:
         self._network, self._section, self._settings = network, section, settings
-        self._simulated = not backend_of(network.settings.source.radio).radiates
+        self._simulated = not network.settings.source.radio.radiates
         self._keys = node_keys
         if self._simulated and settings.keys_folder and not node_keys:  # it was started by hand
             self._keys = read_keys(settings.keys_folder, "node")

@@ -7,16 +7,41 @@ import tomllib
 from pathlib import Path
 
 import pytest
+from msgspec.structs import replace
 
-from nodes.messages import Open
+from nodes.messages import Open, Opened
+from nodes.phy.frame import FrameFormat
 from nodes.radios.base import RadioError, RadioSettings
 from nodes.radios.registry import ENTRY_POINTS, backend_named, open_radio
-from nodes.safety import Ceilings, GuardError
 from testbed.config.load import load_config
 from testbed.errors import InputError
-from tests.commands import DEADLINE, json_lines
+from tests.commands import DEADLINE, command, json_lines
+from tests.controller.plane import Plane
 
 PACKAGE = Path(__file__).parents[2] / "examples" / "own_radio"
+# It reads back the transmit gain and the carrier that its `device` gives, and sends nothing.
+REAL_RADIO = """
+import json
+from types import SimpleNamespace
+from nodes.radios.base import RadioError, RadioInfo
+from nodes.radios.registry import Backend
+
+def check_device(device):
+    if not device.startswith("["):
+        raise RadioError("its device is no list")
+    return device
+
+def open_radio(name, settings, *_):
+    gain_db, hz = json.loads(settings.device)
+    info = RadioInfo(
+        model="real", serial="", driver="", real_time=False, sample_rate=settings.sample_rate,
+        rx_frequency_hz=hz, rx_gain_db=0.0, rx_gain_range_db=(0.0, 0.0),
+        tx_frequency_hz=hz, tx_gain_db=gain_db,
+    )
+    return SimpleNamespace(info=info, close=lambda: None, now=lambda: 0)
+
+BACKEND = Backend(open=open_radio, check_device=check_device)
+"""
 
 
 @pytest.fixture(autouse=True)
@@ -28,9 +53,7 @@ def installed(tmp_path, monkeypatch):
         "absent": "no_such_module:BACKEND",
         "wrong": "math:pi",
     }
-    (tmp_path / "real_radio.py").write_text(
-        "from nodes.radios.registry import Backend\nBACKEND = Backend(open=print)"
-    )
+    (tmp_path / "real_radio.py").write_text(REAL_RADIO)
     (info := tmp_path / "own_radio-1.0.dist-info").mkdir()
     (info / "METADATA").write_text("Name: own-radio\nVersion: 1.0\n")
     lines = [f"[{ENTRY_POINTS}]", *(f"{name} = {value}" for name, value in entries.items())]
@@ -62,12 +85,45 @@ def test_a_back_end_that_cannot_serve_is_named_with_the_cause(name, cause):
         open_radio("source", radio(name))
 
 
-@pytest.mark.parametrize("gain_db", [61.0, None])
-def test_the_ceiling_holds_for_an_installed_back_end_whatever_gain_it_reads_back(gain_db):
-    setup = Open("source", radio("real"), load_config().network.frame, 0, 1)
-    Ceilings(max_tx_gain_db=60).check(setup, 60.0, None)
-    with pytest.raises(GuardError, match="max-tx-gain"):
-        Ceilings(max_tx_gain_db=60).check(setup, gain_db, None)
+def test_an_agent_holds_an_installed_back_end_to_its_ceilings_and_its_capabilities(start):
+    good = replace(radio("real"), clock="internal", tx_gain_db=60.0, device="[60, 1.8e9]")
+    refused = [
+        ({"tx_gain_db": 61.0}, "--max-tx-gain"),
+        ({"tx_gain_db": None}, "--max-tx-gain"),
+        ({"frequency_hz": 2.4e9}, "--max-frequency"),
+        ({"device": "[61, 1.8e9]"}, "--max-tx-gain"),
+        ({"device": "[null, 1.8e9]"}, "--max-tx-gain"),
+        ({"device": "[60, 2.4e9]"}, "--max-frequency"),
+        ({"device": "serial=1"}, "its device is no list"),
+        ({"clock": "external"}, "Set the node's clock to internal"),
+        ({"radiates": False}, "is real on this host"),
+    ]
+    with Plane(["source"]) as plane:
+        flags = "--controller", plane.address, "--max-tx-gain=60dB", "--max-frequency=2GHz"
+        start(sys.executable, "-m", "nodes", "source", *flags)
+        plane.await_agent("source")
+
+        def ask(settings):
+            return plane.ask("source", Open("source", settings, FrameFormat(), 0, 1), 30)
+
+        for changes, cause in refused:
+            assert cause in ask(replace(good, **changes)).text
+        assert isinstance(ask(good), Opened)
+
+
+def test_a_controller_needs_no_back_end_of_its_nodes_but_catches_a_slip():
+    lab = "radio={backend: pluto, frequency: 2 GHz, tx_gain: 0 dB}"
+    config = load_config(None, [lab])
+    assert (config.air, config.network.source.radio.radiates) == (None, True)
+    with pytest.raises(InputError, match="Did you mean usrp"):
+        load_config(None, [lab.replace("pluto", "ursp")])
+
+
+@pytest.mark.slow
+def test_agents_are_not_started_on_a_host_that_lacks_their_back_end(tmp_path):
+    done = command("run", "--set=network.source.backend=pluto", "--out", tmp_path / "run")
+    assert done.returncode == 2
+    assert "this host has no back end 'pluto'" in done.stderr
 
 
 def test_real_and_simulated_radios_cannot_be_mixed():
