@@ -27,13 +27,13 @@ class Choice:
 
 
 def has_failed(frame: FrameResult) -> bool:
-    """Whether a node failed or clipped in the frame, or an SNR fell 3 dB short."""
+    """Whether a node or the relay protocol failed, a node clipped, or an SNR fell 3 dB short."""
     if (sent := frame.transmission) is None:
         return False
     short = (
         m.snr_high < _FAILING_SHARE * sent.predicted_snr[n] for n, m in sent.measurements.items()
     )
-    return bool(sent.faults or sent.clipped) or any(short)
+    return bool(sent.faults or sent.clipped or sent.error) or any(short)
 
 
 def read_choices(texts: Iterable[str], receivers: Sequence[str]) -> list[Choice]:
