@@ -194,7 +194,8 @@ class BandEstimator:
             f_moved = f_moved + then.f.distance(now.f)
             moved = moved + then.through.distance(now.through)
 
-        kept = np.minimum(present.through.variance / heard.through.variance.clip(_TINY), 1)
+        least = tracker.phases.kept if (tracker := self._through.tracker) else 0
+        kept = (present.through.variance / heard.through.variance.clip(_TINY)).clip(least, 1)
         from_phases = present.through.power * kept * self._locks
         variances = present.f.variance, present.through.variance + from_phases
         channels = self._channels(rows, given, *variances)

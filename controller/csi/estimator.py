@@ -120,9 +120,9 @@ class Estimator:
             power_moved = power_moved + (then.power - now.power) ** 2
         scaled = given.through / correlation[:, None]
 
-        # Averaging shrinks the errors of the relays' locks as it does the noise.
+        # Averaging shrinks the errors of the relays' locks as it does the noise, unless they walk.
         locks = self._phase_variance()
-        kept = np.minimum(present.variance / heard.variance.clip(_TINY), 1)
+        kept = (present.variance / heard.variance.clip(_TINY)).clip(self._through.phases.kept, 1)
         from_phases = abs(present.through) ** 2 * kept * locks
         variance = present.variance + from_phases
         channels = self._channels(rows, scaled, variance, given, present.power_variance)

@@ -1,47 +1,127 @@
-"""The phases that hide how links move: each receiver's own, and each transmitter's error.
+"""The phases that hide how links move: each receiver's own, and each transmitter's.
 
 Link (m, k) is heard as y, the true link times exp(−j(θ_m + φ_k)) in each of W soundings. θ may be
-anything, and φ is Gaussian. Few of the turned links fit a model of motion, so the likeliest phases
-minimise, with A the inverse of a link's covariance,
+anything. φ is Gaussian: the error of a relay's lock, of variance p and new in each sounding, plus a
+random walk at the rate q, such as that of its TX against its RX synthesiser. The walk counts from
+the latest sounding, so over the soundings' ages t the covariance is
 
-    Σ_mk (e^j(θ_m + φ_k) y)ᴴ A (e^j(θ_m + φ_k) y) + Σ φ² / 2p
+    C = diag(p) + q · min(t_i, t_j)
+
+Few of the turned links fit a model of motion, so the likeliest phases minimise, with A the inverse
+of a link's covariance,
+
+    Σ_mk (e^j(θ_m + φ_k) y)ᴴ A (e^j(θ_m + φ_k) y) + Σ_k φᵀ C⁻¹ φ / 2
 """
 
 import numpy as np
 from scipy.linalg import block_diag
 
+from controller.csi.weighing import favoured, posterior
 from nodes.arrays import Reals, Samples
 
 _LARGEST_STEP = 0.5  # radians
 _DAMPING = 1.0  # without it, a phase that all of a receiver's soundings share would be open
 _LEAST_VARIANCE = 1e-12
+_LOG_RATES = np.log(np.geomspace(1e-6, 0.1, 21))  # of square radians in a second
+_OPEN_MIND = 0.1  # the least prior of all rates together
 
 
-def phase_step(
-    heard: Samples, inverse: Reals, turned: Reals, variance: Reals
-) -> tuple[Reals, Reals]:
-    """Return a Gauss-Newton step in θ, (W, M), and in φ, (W, K).
+class Phases:
+    """What has been taken out of the soundings of K transmitters. One with p = 0 has no phase."""
 
-    `heard` is (W, M, K), and has been `turned` by φ already. `variance` is p, (W, K), and `inverse`
-    is A, (M, K, W, W). Each receiver's θ is eliminated first, so the work is linear in M.
-    If a link has P values, `heard` and `inverse` have K·P in the place of K.
+    def __init__(self, transmitters: int) -> None:
+        self._turned: Reals = np.zeros((transmitters, 0))
+        """φ, (K, W)"""
+        self._variance: Reals = np.zeros((transmitters, 0))
+        self._prior = np.full(_LOG_RATES.size, 1 / _LOG_RATES.size)
+        self._weights = np.tile(self._prior[:, None], transmitters)
+        self.kept: Reals = np.ones(transmitters)
+        """The share of the latest p that is left in the links."""
+
+    @property
+    def rates(self) -> Reals:
+        """q, (K,): the geometric mean over the rates' posterior."""
+        return np.asarray(np.exp(_LOG_RATES @ self._weights) * self._variance.any(axis=1))
+
+    def step(
+        self, ages_s: Reals, heard: Samples, inverse: Reals, variance: Reals | float
+    ) -> tuple[Reals, Reals]:
+        """Return a Gauss-Newton step in θ, (W, M), and in φ, (W, K), after a new sounding.
+
+        `variance` is that sounding's p. `heard` is (W, M, K), and has had the earlier steps.
+        `inverse` is A, (M, K, W, W). If a link has P values, both have K·P in the place of K.
+        """
+        count, columns = ages_s.size, len(self._turned)
+        self._turned = np.column_stack([self._turned, np.zeros(columns)])[:, -count:]
+        self._variance = np.column_stack([self._variance, np.zeros(columns) + variance])[:, -count:]
+        locks = self._variance.clip(_LEAST_VARIANCE)
+        walks = self.rates[:, None, None] * np.minimum.outer(ages_s, ages_s)
+        prior = np.linalg.inv(locks[..., None] * np.eye(count) + walks)
+
+        reduced, gradient, root, sides = _without_receivers(heard, inverse, columns)
+        each, blocks = np.arange(columns), reduced.reshape(columns, count, columns, count)
+        own = 2 * blocks[each, :, each]
+        blocks[each, :, each] += prior / 2
+        phi = -np.linalg.solve(reduced, gradient + _times(prior, self._turned).ravel() / 2)
+        theta = -_times(root.swapaxes(1, 2), sides @ np.append(phi, 1))
+        phi = phi.reshape(columns, count)
+        if (walking := self._variance.any(axis=1)).any():
+            pull = _times(own + prior, self._turned + phi)
+            evidence = _walk_evidence(ages_s, locks[walking], own[walking], pull[walking])
+            self._weights[:, walking] = weights = posterior(evidence, self._prior)
+            self._prior = favoured(weights, _OPEN_MIND)
+
+        # The links cannot tell a phase that all soundings share, so C alone sets it.
+        phi, weights = phi.clip(-_LARGEST_STEP, _LARGEST_STEP), prior.sum(axis=1)
+        precision = weights.sum(axis=1)
+        phi -= (np.sum(weights * (self._turned + phi), axis=1) / precision)[:, None]
+        self._turned, self.kept = self._turned + phi, 1 / (precision * locks[:, -1])
+        return theta.clip(-_LARGEST_STEP, _LARGEST_STEP).T, phi.T
+
+
+def _without_receivers(heard: Samples, inverse: Reals, columns: int) -> tuple[Reals, ...]:
+    """Eliminate each receiver's θ from the first sum, so that the work is linear in M.
+
+    Returns half of its Hessian in φ, (KW, KW), half of its gradient, (KW,), and the U and V for
+    which a step in φ goes with the step θ = −Uᵀ V (φ, 1).
     """
-    (count, rows, _), columns = heard.shape, turned.shape[1]
-    y, identity = heard.transpose(1, 2, 0), np.eye(count)
-    form = inverse * y.conj()[..., None] * y[..., None, :]
+    count, rows, _ = heard.shape
+    y = np.ascontiguousarray(heard.transpose(1, 2, 0))[..., None]
+    parts = y.view(float)
+    gradient = (y.conj() * (inverse @ parts).view(complex)).imag
+    hessian = parts @ parts.swapaxes(-1, -2).copy()
+    hessian *= inverse
     if heard.shape[2] > columns:
-        form = form.reshape(rows, columns, -1, count, count).sum(axis=2)
-    gradient, hessian = form.sum(axis=-1).imag, form.real
-    prior = 1 / (2 * variance.T.clip(_LEAST_VARIANCE))
+        hessian = hessian.reshape(rows, columns, -1, count, count).sum(axis=2)
+    gradient = gradient.reshape(rows, columns, -1, count).sum(axis=2)
 
-    coupling = hessian.transpose(0, 2, 1, 3).reshape(rows, count, -1)
-    sides = np.concatenate([coupling, gradient.sum(axis=1)[..., None]], axis=-1)
-    by_rows = np.linalg.inv(hessian.sum(axis=1) + _DAMPING * identity) @ sides
-    taken = coupling.reshape(rows * count, -1).T @ by_rows.reshape(rows * count, -1)
-    phi = -np.linalg.solve(
-        block_diag(*(hessian.sum(axis=0) + prior[..., None] * identity)) - taken[:, :-1],
-        (gradient.sum(axis=0) + prior * turned.T).ravel() - taken[:, -1],
-    )
-    theta = -by_rows[..., -1] - by_rows[..., :-1] @ phi
-    theta, phi = (each.clip(-_LARGEST_STEP, _LARGEST_STEP) for each in (theta, phi))
-    return theta.T, phi.reshape(columns, count).T
+    root = np.linalg.inv(np.linalg.cholesky(hessian.sum(axis=1) + _DAMPING * np.eye(count)))
+    sides = np.empty((rows, count, columns * count + 1))
+    np.matmul(root, hessian.reshape(rows, -1, count).swapaxes(1, 2), out=sides[..., :-1])
+    sides[..., -1] = _times(root, gradient.sum(axis=1))
+    stacked = sides.reshape(rows * count, -1)
+    taken = stacked.T @ stacked
+    reduced = block_diag(*hessian.sum(axis=0)) - taken[:-1, :-1]
+    return reduced, gradient.sum(axis=0).ravel() - taken[:-1, -1], root, sides
+
+
+def _walk_evidence(ages_s: Reals, locks: Reals, precision: Reals, pull: Reals) -> Reals:
+    """Return the log-likelihood of each rate q for each transmitter, (rates, K).
+
+    The links say log L(φ) = bᵀφ − φᵀHφ / 2, with `pull` b and `precision` H. With the locks' errors
+    integrated out, the walk's steps have independent modes, of precision λ and pull c, and
+
+        log L(q) = Σ (q c² / (1 + q λ) − log(1 + q λ)) / 2
+    """
+    count = ages_s.size
+    steps = np.triu(np.ones((count, count - 1))) * np.sqrt(-np.diff(ages_s))
+    blurred = np.linalg.inv(np.eye(count) + precision * locks[:, None])
+    values, modes = np.linalg.eigh(steps.T @ blurred @ precision @ steps)
+    pulls = _times(modes.swapaxes(1, 2), _times(blurred, pull) @ steps)
+    rates = np.exp(_LOG_RATES)[:, None, None]
+    spread = 1 + rates * values.clip(0)
+    return np.asarray(np.sum(rates * pulls**2 / spread - np.log(spread), axis=2) / 2)
+
+
+def _times(matrices: Reals, vectors: Reals) -> Reals:
+    return np.asarray(matrices @ vectors[..., None])[..., 0]

@@ -4,6 +4,7 @@ Nobody says how a link moves. So each of the models in `motion` gives its estima
 soundings, and counts by how well it explains them. In a still room that is their plain average.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -12,7 +13,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from controller.csi.motion import MODELS, STILL, Sampling, sampling
-from controller.csi.phases import phase_step
+from controller.csi.phases import Phases
+from controller.csi.weighing import favoured, posterior
 from nodes.arrays import Reals, Samples
 
 SOUNDINGS = 28
@@ -20,6 +22,7 @@ SOUNDINGS = 28
 
 _POWER_SOUNDINGS = 100
 _FADED = 0.05  # of its row's mean power: even a link that has faded away moves by this much
+_LEAST_MODE = 1e-6  # added to Λ, and taken out again, so that a mode of zero can divide
 _STILL_AT_FIRST = 0.9999
 _OPEN_MIND = 0.02  # the least prior of all models together
 
@@ -41,36 +44,56 @@ class _Fit:
     """n, (L,)"""
 
     def evidence(self) -> Reals:
-        """Return each model's log-likelihood, (models, L)."""
-        power = self._parts.real**2 + self._parts.imag**2
-        return np.asarray(np.sum(np.log(self._precision) - power * self._precision, axis=1))
+        """Return each model's log-likelihood, (models, L), less a constant of each link."""
+        misfit = np.einsum("mwcl,mwcl->ml", self._parts, self._weighted)
+        return np.asarray(np.log(self._precision).sum(axis=1) - misfit, float)
 
     def at(self, ahead_s: float) -> tuple[Samples, Reals]:
-        """Return each model's mean and variance, (models, L), so long after the latest sounding."""
-        towards, prior = self.sampling.towards(ahead_s)
-        mean = (towards[:, None] @ self._weighted).view(complex)[:, 0] * self.scale
-        known = (towards[:, None] ** 2 @ self._precision)[:, 0] * self.scale
-        return mean, (prior[:, None] - known).clip(0) * self.scale
+        """Return each model's mean and variance, (models, L), so long after the latest sounding.
 
-    def inverse_covariance(self, models: Indices) -> Reals:
-        """Return each link's under its own model, (L, W, W)."""
-        values, basis = (each[models] for each in self.sampling.modes)
-        variances = values * self.scale[:, None] + self.noise[:, None]
-        return np.asarray(basis.transpose(0, 2, 1) / variances[:, None] @ basis)
+        The variance is k(0) − Σ t² ρ / (1 + ρ Λ), in a form that single precision can hold.
+        """
+        towards, prior = self.sampling.towards(ahead_s)
+        shares = towards**2 / (self.sampling.modes[0] + _LEAST_MODE)
+        weighted = self._weighted.reshape(*towards.shape, -1)
+        real, imaginary = np.split((towards.astype(np.float32)[:, None] @ weighted)[:, 0], 2, 1)
+        noisy = (shares.astype(np.float32)[:, None] @ self._precision)[:, 0]
+        variance = (prior - shares.sum(axis=1))[:, None] + noisy * (1 - _LEAST_MODE * self._snr)
+        mean = (real + 1j * imaginary) * (self._snr * np.sqrt(self.noise))
+        return mean, variance.clip(0) * self.scale
+
+    def inverse_covariances(self, models: Indices, count: int) -> Iterator[tuple[Indices, Reals]]:
+        """Yield links with each one's under its own model, among all `count` soundings."""
+        for model in np.unique(models):
+            values, basis = self.sampling.modes[0][model], np.zeros((self.soundings.size, count))
+            basis[:, self.soundings], chosen = self.sampling.modes[1][model], models == model
+            precision = 1 / (np.outer(self.scale[chosen], values) + self.noise[chosen, None])
+            outer = (basis[:, :, None] * basis[:, None]).reshape(len(basis), -1)
+            yield self.links[chosen], precision @ outer
 
     @cached_property
-    def _parts(self) -> Samples:
-        """z, (models, W, L)"""
-        pairs: Reals = self.sampling.modes[1] @ np.ascontiguousarray(self.heard).view(float)
-        return pairs.view(complex)
+    def _snr(self) -> Reals:
+        """ρ = S / n"""
+        return self.scale / self.noise
+
+    @cached_property
+    def _parts(self) -> Reals:
+        """z / √n, (models, W, 2, L), with the real parts before the imaginary ones."""
+        basis, heard = self.sampling.modes[1], self.heard / np.sqrt(self.noise)
+        parts = np.concatenate([heard.real, heard.imag], axis=1, dtype=np.float32)
+        rows = basis.reshape(-1, len(heard)).astype(np.float32)
+        return np.asarray(rows @ parts).reshape(*basis.shape[:2], 2, -1)
 
     @cached_property
     def _precision(self) -> Reals:
-        return 1 / (self.sampling.modes[0][..., None] * self.scale + self.noise)
+        """1 / (1 + ρ Λ), (models, W, L)"""
+        spread = self.sampling.modes[0].astype(np.float32)[..., None] * self._snr.astype(np.float32)
+        spread += 1
+        return np.asarray(np.reciprocal(spread, out=spread))
 
     @cached_property
     def _weighted(self) -> Reals:
-        return (self._parts * self._precision).view(float)
+        return self._parts * self._precision[:, :, None]
 
 
 class LinkTracker:
@@ -90,9 +113,8 @@ class LinkTracker:
         """With the phases taken out, and zero where a link was not sounded."""
         self._noise: Reals = np.zeros((0, rows, columns))
         """In one symbol."""
-        self._turned: Reals = np.zeros((0, transmitters))
-        self._phase_variance: Reals = np.zeros((0, transmitters))
 
+        self.phases = Phases(transmitters)
         self._count = np.zeros(self._shape, int)
         self.power: Reals = np.zeros(self._shape)
         """Each link's mean, noise included."""
@@ -113,7 +135,7 @@ class LinkTracker:
 
         `phase_variance` is that of each transmitter's phase in it.
         """
-        sounded, no_turn = np.isfinite(variance), np.zeros(self._turned.shape[1])
+        sounded = np.isfinite(variance)
         heard = np.where(sounded, heard, 0)
         if self._own_phases:
             expected, spread = self.at(time_s)
@@ -124,22 +146,23 @@ class LinkTracker:
         self.power += share * (abs(heard) ** 2 - self.power)
         self._times_s, self._lengths = _with(self._times_s, time_s), _with(self._lengths, length)
         self._heard, self._noise = _with(self._heard, heard), _with(self._noise, variance * length)
-        self._turned = _with(self._turned, no_turn)
-        self._phase_variance = _with(self._phase_variance, no_turn + phase_variance)
         self._fit()
         if self._own_phases:
-            self._take_out_phases()
+            self._take_out_phases(phase_variance)
             self._fit()
         self._weigh()
 
     def at(self, time_s: float) -> tuple[Samples, Reals]:
         """Return the links' mean and variance then. One that is not known has an infinite one."""
         mean, variance = np.zeros(self.power.size, complex), np.full(self.power.size, np.inf)
+        rates = np.tile(self.phases.rates.repeat(self._size), self._shape[0])
         for fit in self._fits:
-            means, variances = fit.at(round(time_s - self._times_s[-1], 9))
+            ahead_s = round(time_s - self._times_s[-1], 9)
+            means, variances = fit.at(ahead_s)
             weights = self._weights[:, fit.links]
             mean[fit.links] = mixed = np.sum(weights * means, axis=0)
-            variance[fit.links] = np.sum(weights * (variances + abs(means - mixed) ** 2), axis=0)
+            spread = np.sum(weights * (variances + abs(means - mixed) ** 2), axis=0)
+            variance[fit.links] = spread + abs(mixed) ** 2 * rates[fit.links] * abs(ahead_s)
         return mean.reshape(self._shape), variance.reshape(self._shape)
 
     @property
@@ -162,28 +185,25 @@ class LinkTracker:
             fit = _Fit(links, soundings, when, heard[chosen], scale[links], noise[chosen].mean(0))
             self._fits.append(fit)
 
-    def _take_out_phases(self) -> None:
+    def _take_out_phases(self, variance: Reals | float) -> None:
         """One step for each sounding is enough, since the earlier ones have had many."""
         count = len(self._times_s)
-        inverse: Reals = np.zeros((self.power.size, count, count))
+        inverse: Reals = np.zeros((self.power.size, count * count))
         for fit in self._fits:
             likeliest = self._weights[:, fit.links].argmax(axis=0)
-            places = np.ix_(fit.links, fit.soundings, fit.soundings)
-            inverse[places] = fit.inverse_covariance(likeliest)
+            for links, matrices in fit.inverse_covariances(likeliest, count):
+                inverse[links] = matrices
         inverse = inverse.reshape(*self._shape, count, count)
-        theta, phi = phase_step(self._heard, inverse, self._turned, self._phase_variance)
-        self._turned += phi
-        self._heard *= np.exp(1j * (theta[:, :, None] + phi[:, None].repeat(self._size, axis=-1)))
+        ages_s = self._times_s[-1] - self._times_s
+        theta, phi = self.phases.step(ages_s, self._heard, inverse, variance)
+        self._heard *= np.exp(1j * theta)[:, :, None]
+        self._heard *= np.exp(1j * phi).repeat(self._size, axis=1)[:, None]
 
     def _weigh(self) -> None:
-        """Bayes' rule for each link, with a prior that is what all links together favour."""
         for fit in self._fits:
-            evidence = fit.evidence()
-            odds = np.exp((evidence - evidence.max(axis=0)).clip(-100)) * self._prior[:, None]
-            self._weights[:, fit.links] = odds / odds.sum(axis=0)
+            self._weights[:, fit.links] = posterior(fit.evidence(), self._prior)
         if self._fits:
-            favoured = self._weights[:, self._count.ravel() > 0].mean(axis=1)
-            self._prior = (1 - _OPEN_MIND) * favoured + _OPEN_MIND / MODELS
+            self._prior = favoured(self._weights[:, self._count.ravel() > 0], _OPEN_MIND)
 
 
 def _with(earlier: NDArray[Any], latest: ArrayLike) -> NDArray[Any]:

@@ -99,3 +99,22 @@ def test_a_link_that_was_not_sounded_keeps_its_estimate_and_one_never_heard_has_
     mean, variance = tracker.at(CYCLE_S)
     assert mean[0] == pytest.approx([1, 2j, 0], abs=1e-3)
     assert variance[0, 2] == np.inf
+
+
+@pytest.mark.parametrize("rate", [0.0, 0.003, 0.03])
+def test_a_walk_of_each_relays_phase_is_learned_and_followed_as_by_kalmans_filter(rate):
+    rng, lock, tracker = np.random.default_rng(9), 5e-4, LinkTracker(12, 5)
+    links, walk, squares = noise(rng, 60).reshape(12, 5), np.zeros(4), []
+    for cycle in range(120):
+        walk += np.sqrt(rate * CYCLE_S) * rng.normal(size=4)
+        phases = 7 * rng.random((12, 1)) + np.r_[0, walk + np.sqrt(lock) * rng.normal(size=4)]
+        heard = links * np.exp(1j * phases) + noise(rng, 60, NOISE / 10).reshape(12, 5)
+        variances = np.full((12, 5), NOISE / 10), 384, np.r_[0, [lock] * 4]
+        tracker.update(cycle * CYCLE_S, heard, *variances)
+        turned = tracker.at(cycle * CYCLE_S)[0] * links.conj()
+        squares.append(np.angle(turned[:, 0].conj() @ turned[:, 1:] * np.exp(-1j * walk)) ** 2)
+    step = rate * CYCLE_S
+    kalman = max((np.sqrt(step**2 + 4 * step * lock) - step) / 2, lock / SOUNDINGS)
+    assert db(np.mean(squares[40:]) / kalman) == pytest.approx(0, abs=2)
+    assert db(tracker.phases.kept[1:].mean() * lock / kalman) == pytest.approx(0, abs=2)
+    assert tracker.phases.rates[0] == 0
