@@ -10,6 +10,7 @@ so it also suits the few rays of a real room.
 
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import j0
@@ -28,6 +29,7 @@ _RATES = np.concatenate([_WALKS, *(0 * hz for hz in _FADING.values())])
 _SHARES = np.concatenate([0 * _WALKS, *(share + 0 * hz for share, hz in _FADING.items())])
 _DOPPLERS_HZ = np.concatenate([0 * _WALKS, *_FADING.values()])
 
+LEAST_MODE = 1e-6
 MODELS = _RATES.size
 STILL = 0
 """The model in which nothing moves."""
@@ -63,10 +65,32 @@ class Sampling:
         values, vectors = np.linalg.eigh(kernel * np.outer(roots, roots))
         return values.clip(0), np.ascontiguousarray(vectors.transpose(0, 2, 1) * roots)
 
-    def towards(self, ahead_s: float) -> tuple[Reals, Reals]:
-        """Return Uᵀ D k, (models, W), for a time after the latest sounding, and k(0), (models,)."""
-        kernel = covariance(np.array([-ahead_s, *self.ages_s]) + ahead_s)
-        return (self.modes[1] @ kernel[:, 1:, None])[..., 0], kernel[:, 0]
-
 
 sampling = lru_cache(maxsize=16)(Sampling)
+
+
+class Prediction(NamedTuple):
+    """For one time, with t = Uᵀ D k. A link of ρ = S / n has, with v = 1 / (1 + ρ Λ),
+
+        mean = ρ Σ t z v,    variance / S = k(0) − ρ Σ t² v = floor + (1 − ε ρ) Σ shares · v
+
+    The last form cancels nothing large, so single precision holds it. ε is `LEAST_MODE`.
+    """
+
+    towards: Reals
+    """t, (models, 1, W)"""
+    shares: Reals
+    """t² / (Λ + ε), likewise."""
+    floor: Reals
+    """k(0) − Σ shares, (models, 1): what no sounding can tell."""
+
+
+@lru_cache(maxsize=16)
+def prediction(soundings: Sampling, ahead_s: float) -> Prediction:
+    """Return that for so long after the latest sounding."""
+    values, basis = soundings.modes
+    kernel = covariance(np.array([-ahead_s, *soundings.ages_s]) + ahead_s)
+    towards = kernel[:, None, 1:] @ basis.swapaxes(1, 2)
+    shares = towards**2 / (values[:, None] + LEAST_MODE)
+    floor = kernel[:, :1] - shares.sum(axis=-1)
+    return Prediction(towards.astype(np.float32), shares.astype(np.float32), floor)

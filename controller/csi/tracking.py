@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from controller.csi.motion import MODELS, STILL, Sampling, sampling
+from controller.csi.motion import LEAST_MODE, MODELS, STILL, Sampling, prediction, sampling
 from controller.csi.phases import Phases
 from controller.csi.weighing import favoured, posterior
 from nodes.arrays import Reals, Samples
@@ -22,7 +22,6 @@ SOUNDINGS = 28
 
 _POWER_SOUNDINGS = 100
 _FADED = 0.05  # of its row's mean power: even a link that has faded away moves by this much
-_LEAST_MODE = 1e-6  # added to Λ, and taken out again, so that a mode of zero can divide
 _STILL_AT_FIRST = 0.9999
 _OPEN_MIND = 0.02  # the least prior of all models together
 
@@ -49,18 +48,12 @@ class _Fit:
         return np.asarray(np.log(self._precision).sum(axis=1) - misfit, float)
 
     def at(self, ahead_s: float) -> tuple[Samples, Reals]:
-        """Return each model's mean and variance, (models, L), so long after the latest sounding.
-
-        The variance is k(0) − Σ t² ρ / (1 + ρ Λ), in a form that single precision can hold.
-        """
-        towards, prior = self.sampling.towards(ahead_s)
-        shares = towards**2 / (self.sampling.modes[0] + _LEAST_MODE)
-        weighted = self._weighted.reshape(*towards.shape, -1)
-        real, imaginary = np.split((towards.astype(np.float32)[:, None] @ weighted)[:, 0], 2, 1)
-        noisy = (shares.astype(np.float32)[:, None] @ self._precision)[:, 0]
-        variance = (prior - shares.sum(axis=1))[:, None] + noisy * (1 - _LEAST_MODE * self._snr)
-        mean = (real + 1j * imaginary) * (self._snr * np.sqrt(self.noise))
-        return mean, variance.clip(0) * self.scale
+        """Return each model's mean and variance, (models, L), so long after the latest sounding."""
+        towards, shares, floor = prediction(self.sampling, ahead_s)
+        parts = (towards @ self._weighted.reshape(MODELS, self.soundings.size, -1))[:, 0]
+        mean = parts[:, : self.links.size] + 1j * parts[:, self.links.size :]
+        variance = floor + (1 - LEAST_MODE * self._snr) * (shares @ self._precision)[:, 0]
+        return mean * (self._snr * np.sqrt(self.noise)), variance.clip(0) * self.scale
 
     def inverse_covariances(self, models: Indices, count: int) -> Iterator[tuple[Indices, Reals]]:
         """Yield links with each one's under its own model, among all `count` soundings."""
