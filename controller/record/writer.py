@@ -2,9 +2,8 @@
 
 import math
 import sqlite3
-import time
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import astuple
 from pathlib import Path
 from typing import Self
@@ -16,13 +15,13 @@ from numpy.typing import ArrayLike
 from controller.agents.events import Event
 from controller.agents.states import Node
 from controller.errors import RunError
+from controller.record.checkpoints import Checkpoints
 from controller.record.migration import upgrade
 from controller.record.schema import CHANNEL_COLUMNS, FILE, SCHEMA
 from controller.results import CAUSES, Delivery, FrameResult, Round, Sounding, Transmission
 from controller.settings import NetworkSettings
 from nodes.phy.protocols import protocol_named
 
-_CHECKPOINT_SECONDS = 1.0  # each costs several waits for the disk
 _REMARKS = ("tags", "note")
 
 
@@ -41,7 +40,6 @@ class Record:
         self._path = folder / FILE
         self._settings = settings
         self._round = 0
-        self._next_checkpoint = 0.0
         self._epochs: dict[str, int] = {}
         self._earlier_epochs: dict[str, int] = {}
         network = {
@@ -64,6 +62,7 @@ class Record:
             if not resume:
                 self._database.executescript(SCHEMA)
             upgrade(self._database)
+            self._checkpoints = Checkpoints(self._path)
             query = "SELECT coalesce(max(air_time_s), 0) FROM timings"
             self.air_time_s: float = self._database.execute(query).fetchone()[0]
             """Of the last frame before this part of the run."""
@@ -75,6 +74,7 @@ class Record:
         return self
 
     def __exit__(self, *_: object) -> None:
+        self._checkpoints.close()
         self._database.close()
 
     @property
@@ -221,13 +221,9 @@ class Record:
 
     @contextmanager
     def _writing(self) -> Iterator[None]:
-        """Write, and now and then move the log into the file, which may be copied alone."""
         try:
             yield
-            if time.monotonic() >= self._next_checkpoint:
-                self._next_checkpoint = time.monotonic() + _CHECKPOINT_SECONDS
-                with suppress(sqlite3.OperationalError):  # the log still has it all
-                    self._database.execute("PRAGMA wal_checkpoint(PASSIVE)")
+            self._checkpoints.start_if_due()
         except (sqlite3.OperationalError, OSError) as error:
             raise RunError(
                 f"cannot write the record {self._path}: {error}. The rounds so far are kept. "

@@ -1,5 +1,6 @@
 """A whole run: its network, its rounds, and how it ends."""
 
+import gc
 import itertools
 import os
 import signal
@@ -80,6 +81,7 @@ def run(
         with suppress(BrokenPipeError), storing_the_ending(recording, network):
             for scheme in config.schemes.values():
                 warm_up(scheme)
+            gc.freeze()  # a full collection over the libraries would take longer than a cycle
             on_frame = None
             if captures:
                 from testbed.captures.writing import Capturer  # whose library is slow to load
