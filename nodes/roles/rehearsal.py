@@ -22,7 +22,8 @@ class Rehearsal:
     """A source and a relay with the frame of `setup`, back to back."""
 
     def __init__(self, setup: Open) -> None:
-        loop = cast(Radio, _Loop(setup))
+        self._loop = _Loop(setup)
+        loop = cast(Radio, self._loop)
         self._ends = [Transceiver(loop, replace(setup, role=role)) for role in ("source", "relay")]
         self._source, self._relay = Source(self._ends[0], setup), Relay(self._ends[1], setup)
         self._cycle, self._look_s = 0, setup.frame.look.window / setup.radio.sample_rate
@@ -34,9 +35,10 @@ class Rehearsal:
 
         Its look at the noise comes first.
         """
-        return self._run(Data(self._cycle, "qpsk", True, (1 + 0j, 1j)))
+        self._run(Data(self._cycle, "qpsk", True, (1 + 0j, 1j)))
+        return self._loop.sent_at - self._loop.heard_at + self._look_s
 
-    def _run(self, task: Task) -> float:
+    def _run(self, task: Task) -> None:
         self._cycle += 1
         grant = Grant(self._cycle, _AMPLITUDE, task, isinstance(task, Data))
         self._source.queue(grant)  # with no power for a second burst
@@ -44,12 +46,9 @@ class Rehearsal:
             grant = replace(
                 grant, task=replace(task, power=_AMPLITUDE**2, sounding_power=_AMPLITUDE**2)
             )
-        began = time.perf_counter()
         self._relay.perform(grant)
-        seconds = time.perf_counter() - began
         for transceiver in self._ends:
             transceiver.release(self._cycle)
-        return seconds + self._look_s
 
 
 class _Loop:
@@ -70,13 +69,17 @@ class _Loop:
             0, _NOISE, 2 * (setup.frame.window + setup.frame.look.window)
         )
         self._burst = self._noise = parts.astype(np.float32).view(np.complex64)
+        self.heard_at = self.sent_at = 0.0
+        """When the latest window and the latest burst were handed over."""
 
     def queue_burst(self, samples: Samples, at: int) -> Queued[None]:
-        self._burst = samples
+        self._burst, self.sent_at = samples, time.perf_counter()
         return Queued(0.0, lambda: None)
 
     def queue_window(self, count: int, at: int) -> Queued[Samples]:
-        return Queued(0.0, lambda: self._noise[:count] + np.pad(self._burst, (0, count))[:count])
+        window = self._noise[:count] + np.pad(self._burst, (0, count))[:count]
+        self.heard_at = time.perf_counter()
+        return Queued(0.0, lambda: window)
 
     def idle(self, until: int) -> None:
         """No time passes here."""
