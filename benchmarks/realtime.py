@@ -8,9 +8,9 @@ import time
 from pathlib import Path
 
 import numpy as np
-import psutil
 
 from benchmarks.markdown import table
+from benchmarks.processes import cpu_seconds, processes_of
 from tests.commands import TESTBED, background
 from tests.stored import rows
 
@@ -29,18 +29,13 @@ _ROWS = (
 )
 
 
-def cpu_seconds(processes: list[psutil.Process]) -> np.ndarray:
-    return np.array([sum(each.cpu_times()[:2]) for each in processes])
-
-
 def wall_time(cycle_ms: float, *more: str) -> list[str]:
     settings = "simulation.time=wall", "network={relays: 2, destinations: 2}", *more
     flags = [f"--set={each}" for each in (*settings, f"frame.cycle={cycle_ms} ms")]
     with tempfile.TemporaryDirectory() as folder, background() as start:
         run = start(*TESTBED, "run", "--json", "--seed=3", "--out", folder, *flags)
         run.round_where(lambda line: line["round"] == SETTLING)
-        is_air = {c: any("bursts.csv" in f.path for f in c.open_files()) for c in run.children()}
-        processes = [psutil.Process(run.process.pid), *sorted(is_air, key=is_air.__getitem__)]
+        processes = processes_of(run)
         before, began = cpu_seconds(processes), time.monotonic()
         lines = [run.round_where() for _ in range(ROUNDS)]
         own, *nodes, air = (cpu_seconds(processes) - before) / (time.monotonic() - began)
