@@ -30,6 +30,8 @@ class Request:
     """It runs from the latest reply, so a large network on few cores gets its time."""
     opens_radios: bool
     answered_at: dict[str, float] = field(default_factory=dict)
+    checked_at: int | None = None
+    """The table's `changes` when `waiting` was last compared with it."""
 
 
 class Dispatcher:
@@ -99,7 +101,9 @@ class Dispatcher:
     def _enforce_deadlines(self) -> None:
         for serial, request in list(self._requests.items()):
             overdue = time.monotonic() > request.deadline
-            for name, epoch in list(request.waiting.items()):
+            checked_at, request.checked_at = request.checked_at, self._nodes.changes
+            is_as_before = checked_at == request.checked_at and not overdue
+            for name, epoch in () if is_as_before else list(request.waiting.items()):
                 node = self._nodes[name]
                 if node.state is State.ABSENT or node.epoch != epoch:
                     del request.waiting[name]

@@ -67,6 +67,8 @@ class NodeTable:
     def __init__(self, names: Iterable[str]) -> None:
         self._nodes = dict.fromkeys(names, Node())
         self._lock = threading.Lock()
+        self.changes = 0
+        """How many have been made."""
 
     def __getitem__(self, name: str) -> Node:
         return self._nodes[name]
@@ -84,4 +86,5 @@ class NodeTable:
             node = self._nodes[name]
             if state := TRANSITIONS[node.state].get(change):
                 self._nodes[name] = replace(node, state=state, **fields)
+                self.changes += 1
             return state is not None

@@ -14,7 +14,6 @@ of a link's covariance,
 """
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from controller.csi.weighing import favoured, posterior
 from nodes.arrays import Reals, Samples
@@ -101,7 +100,8 @@ def _without_receivers(heard: Samples, inverse: Reals, columns: int) -> tuple[Re
     sides[..., -1] = _times(root, gradient.sum(axis=1))
     stacked = sides.reshape(rows * count, -1)
     taken = stacked.T @ stacked
-    reduced = block_diag(*hessian.sum(axis=0)) - taken[:-1, :-1]
+    reduced, each = -taken[:-1, :-1], np.arange(columns)
+    reduced.reshape(columns, count, columns, count)[each, :, each] += hessian.sum(axis=0)
     return reduced, gradient.sum(axis=0).ravel() - taken[:-1, -1], root, sides
 
 

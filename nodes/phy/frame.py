@@ -59,7 +59,8 @@ class FrameFormat(Struct, frozen=True, kw_only=True, dict=True):
         return keys | waveform
 
     def modem(self, tuning_error: float = 0.0, carrier: float = math.inf) -> Modem:
-        return self.waveform.modem(self, tuning_error, carrier)
+        """It holds no state, so all nodes of a process share it."""
+        return _modem(self, tuning_error, carrier)
 
     def band_hz(self, carrier_hz: float, sample_rate: float) -> tuple[float, float]:
         """Return the edges of the occupied band."""
@@ -128,6 +129,11 @@ class FrameFormat(Struct, frozen=True, kw_only=True, dict=True):
     def end(self, cycle: int) -> int:
         """Return a tick after all of a cycle's windows, halfway to the next cycle's first."""
         return (cycle + 1) * self.cycle - (self.guard - self.short.window) // 2
+
+
+@lru_cache(maxsize=16)
+def _modem(frame: FrameFormat, tuning_error: float, carrier: float) -> Modem:
+    return frame.waveform.modem(frame, tuning_error, carrier)
 
 
 def known_bits(label: str, count: int) -> Bits:

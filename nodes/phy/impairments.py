@@ -125,7 +125,8 @@ _sent = lru_cache(maxsize=4)(_Sent)  # every destination in a process needs the 
 @lru_cache(maxsize=2)  # likewise
 def _shapes(frame: FrameFormat, symbols: bytes) -> tuple[Samples, int]:
     """Return orthonormal rows for what delays and then amplifiers add, and the delays' count."""
-    modem = _modem(frame)
+    modem = frame.modem()
+    assert isinstance(modem, SingleCarrierModem)
     u = np.frombuffer(symbols, np.complex64)
     v = partner(u)
     orders = np.cumprod([modem.derivative] * _DERIVATIVES, axis=0)
@@ -147,6 +148,3 @@ def _shapes(frame: FrameFormat, symbols: bytes) -> tuple[Samples, int]:
     columns = (np.array([u, v, *delays, *powers]) * (u != 0)).T
     basis, _ = scipy.linalg.qr(columns, overwrite_a=True, mode="economic", check_finite=False)
     return basis.T[2:], len(delays)
-
-
-_modem = lru_cache(maxsize=2)(SingleCarrierModem)

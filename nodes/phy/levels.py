@@ -57,8 +57,9 @@ def rounding_share(quiet: Samples) -> float:
 
     The step Δ is the least difference between two values. If there is only one, all is rounding.
     """
-    values = quiet.real[:_ROUNDING_SAMPLES].astype(float)
-    steps = np.diff(np.unique(values))
+    values = np.sort(quiet.real[:_ROUNDING_SAMPLES]).astype(float)
+    steps = np.diff(values)
+    steps = steps[steps > 0]
     return min(float(steps.min() ** 2 / 12 / values.var()), 1.0) if steps.size else 1.0
 
 

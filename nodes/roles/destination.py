@@ -1,5 +1,7 @@
 """A destination: it sounds its links, detects the data and measures the SNR."""
 
+import threading
+
 from msgspec.structs import replace
 
 from nodes.arrays import Samples
@@ -27,6 +29,10 @@ from nodes.radios.base import UnlockedError
 from nodes.roles.content import evaluate
 from nodes.roles.tracking import SourceReceiver
 from nodes.transceiver import Transceiver
+
+# Destinations that share a process compute one after the other. Side by side they would hand over
+# the GIL in every numpy call, and each would work out the shapes of the same burst.
+_ONE_AT_A_TIME = threading.Lock()
 
 
 class Destination:
@@ -67,7 +73,8 @@ class Destination:
                 transceiver.adjust_gain(task.headroom_db)
             case Calibrate():
                 (window,) = self._hear(second, self._frame)
-                transceiver.sync, found = self._network.time_codes(window, transceiver.sync)
+                with _ONE_AT_A_TIME:
+                    transceiver.sync, found = self._network.time_codes(window, transceiver.sync)
                 return None if found is None else Arrivals(found)
             case Sound():
                 return self._sound(grant, task)
@@ -85,20 +92,26 @@ class Destination:
         transceiver, (nominal, parts) = self._transceiver, self._early(grant)
         (look,) = transceiver.hear_parts(nominal, *parts)
         (window,) = self._hear(self._frame.second_window(grant.cycle), self._frame)
-        if self._network.locked:  # or its look may lie within the first burst
-            transceiver.look(look)
-        transceiver.sync, links = self._network.sound(
-            window, transceiver.sync, task.length, transceiver.noise.floor
-        )
+        with _ONE_AT_A_TIME:
+            if self._network.locked:  # or its look may lie within the first burst
+                transceiver.look(look)
+            transceiver.sync, links = self._network.sound(
+                window, transceiver.sync, task.length, transceiver.noise.floor
+            )
         transceiver.keep(window)
         return self._reported(links) if links else None
 
     def _measure(self, grant: Grant, task: Data) -> Measured | SoundedLinks:
         if not self._network.locked:
             raise UnlockedError("it heard nobody in the latest sounding", to="network")
-        frame, transceiver, (nominal, parts) = self._frame, self._transceiver, self._early(grant)
-        *early, look = self._hear(nominal, *parts)
-        late, codes = self._hear(frame.second_window(grant.cycle), frame, frame.short)
+        frame, (nominal, parts) = self._frame, self._early(grant)
+        windows = self._hear(nominal, *parts)
+        windows += self._hear(frame.second_window(grant.cycle), frame, frame.short)
+        with _ONE_AT_A_TIME:
+            return self._evaluate(grant.cycle, task, windows)
+
+    def _evaluate(self, cycle: int, task: Data, windows: list[Window]) -> Measured | SoundedLinks:
+        frame, transceiver, (*early, look, late, codes) = self._frame, self._transceiver, windows
         transceiver.look(look)  # only now, to leave the gap to the relays
         transceiver.sync, links = self._network.follow(
             transceiver.short_modem, codes, transceiver.sync
@@ -107,7 +120,7 @@ class Destination:
         try:
             measured = evaluate(frame, task, first, self._symbols(late), transceiver.noise.floor)
         except ProtocolError as error:
-            transceiver.lapses[grant.cycle] = Failure.of(error)
+            transceiver.lapses[cycle] = Failure.of(error)
             return self._reported(links)
         return replace(measured, links=self._reported(links))
 

@@ -71,7 +71,7 @@ class Room:
             (sender, doppler_hz, sent)
             for sender, doppler_hz in enumerate(self._multipath.doppler_hz(receiver))
             for sent in self._overlapping(senders[sender], start, length)
-            if doppler_hz or self._still_response(receiver, sender).any()
+            if doppler_hz or np.count_nonzero(self._still_response(receiver, sender))
         ]
         if not heard:
             return None
