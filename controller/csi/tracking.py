@@ -51,7 +51,7 @@ class _Fit:
         """Return each model's mean and variance, (models, L), so long after the latest sounding."""
         towards, shares, floor = prediction(self.sampling, ahead_s)
         parts = (towards @ self._weighted.reshape(MODELS, self.soundings.size, -1))[:, 0]
-        mean = parts[:, : self.links.size] + 1j * parts[:, self.links.size :]
+        mean: Samples = parts[:, : self.links.size] + 1j * parts[:, self.links.size :]
         variance = floor + (1 - LEAST_MODE * self._snr) * (shares @ self._precision)[:, 0]
         return mean * (self._snr * np.sqrt(self.noise)), variance.clip(0) * self.scale
 
