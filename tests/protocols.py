@@ -1,5 +1,7 @@
 """Files with a user's relay protocol: the paper's, but for what a test changes."""
 
+from nodes.phy.protocols import ENTRY_POINTS
+
 CODE = """
 import numpy as np
 from controller.beamforming import Weights, fit_to_limits
@@ -18,3 +20,10 @@ def protocol_file(folder, name, changes=""):
     path = folder / f"{name}.py"
     path.write_text(CODE.format(name=name) + changes)
     return path
+
+
+def install(folder, *entry_points):
+    """Make `folder` look as if a package with these entry points were installed in it."""
+    (info := folder / "packaged-1.0.dist-info").mkdir()
+    (info / "METADATA").write_text("Name: packaged\nVersion: 1.0\n")
+    (info / "entry_points.txt").write_text("\n".join([f"[{ENTRY_POINTS}]", *entry_points]))

@@ -22,7 +22,7 @@ from testbed.config.moved import read_config
 from testbed.config.network import derived_seed, keys_folder, network_settings
 from testbed.config.rehearsal import with_steps
 from testbed.config.schema import ConfigFile
-from testbed.config.schemes import written
+from testbed.config.schemes import own_protocols, written
 from testbed.config.survey import STARTS, SurveySettings, survey_settings
 from testbed.config.sweep import Campaign, sweep_campaign, sweep_points, unify_spellings, with_total
 from testbed.config.validation import validate
@@ -117,13 +117,11 @@ def load_config(
     schemes = _schemes(
         config, document, starts_seed, processes, {"starts": STARTS} if survey else {}
     )
-    protocols = _protocols(document, schemes)
-    if survey and (
-        protocols or any(e.name == "decode-forward" for e in config.beamforming.schemes)
-    ):
+    versions, protocol_files = own_protocols(config.beamforming.schemes, schemes, document)
+    network = replace(network, protocols=versions)
+    if survey and (versions or "decode-forward" in (e.name for e in config.beamforming.schemes)):
         problem = "a survey's frozen weights need relays that amplify. Leave out other protocols."
         raise document.error(("beamforming", "schemes"), problem)
-    network = replace(network, protocols={name: each[0] for name, each in protocols.items()})
     from_a_file = air and config.simulation.channel.model != "replay"
     if (reference := config.analysis.reference) not in (None, *schemes):
         raise document.error(("analysis", "reference"), f"choose from {', '.join(schemes)}")
@@ -132,7 +130,7 @@ def load_config(
         air=air,
         schemes=schemes,
         latencies_s={each.label: latency_s(each.parameters) for each in config.beamforming.schemes},
-        protocol_files=tuple(file for _, file in protocols.values()),
+        protocol_files=protocol_files,
         seed=config.seed,
         points=points,
         campaign=campaign,
@@ -189,18 +187,6 @@ def _schemes(
         except ValueError as error:
             raise document.error(("beamforming", "schemes", index), str(error)) from error
     return schemes
-
-
-def _protocols(document: Document, schemes: dict[str, Scheme]) -> dict[str, tuple[str, Path]]:
-    """Return the version and the file of each relay protocol that the schemes' files hold."""
-    found: dict[str, tuple[str, Path]] = {}
-    for index, scheme in enumerate(schemes.values()):
-        if isinstance(scheme, UserScheme) and scheme.source and scheme.source.protocol:
-            name, version = scheme.source.protocol
-            if found.setdefault(name, (version, scheme.source.path))[0] != version:
-                problem = f"{found[name][1]} has a relay protocol named {name} too. Rename one."
-                raise document.error(("beamforming", "schemes", index), problem)
-    return found
 
 
 def _name_from_anywhere(name: str, scheme: Scheme, folder: Path) -> str:

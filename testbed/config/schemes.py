@@ -1,14 +1,18 @@
 """One entry in a list of schemes: its name, its label and its parameters."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
 from typing import Annotated, Any
 
 from pydantic import BeforeValidator
 
+from controller.beamforming import Scheme
+from nodes.phy.protocols import ENTRY_POINTS
+from nodes.plugins import installed
 from testbed.config import fields as f
-from testbed.config.document import Quoted
-from testbed.schemes import is_built_in
+from testbed.config.document import Document, Quoted
+from testbed.schemes import UserScheme, is_built_in
 
 _WORDS = {"true": True, "false": False, "none": None}
 _NOT_FINITE = {".inf": math.inf, "-.inf": -math.inf, ".nan": math.nan}  # as YAML writes them
@@ -43,6 +47,27 @@ def written(parameters: dict[str, Any]) -> dict[str, Any]:
         return Quoted(value) if isinstance(value, str) and _guessed(value) is not value else value
 
     return dict(_each(parameters, marked))
+
+
+def own_protocols(
+    entries: Sequence[SchemeConfig], schemes: Mapping[str, Scheme], document: Document
+) -> tuple[dict[str, str], tuple[Path, ...]]:
+    """Return the version of each relay protocol in the schemes' modules, and the files to load.
+
+    Agents on this host need no file of one that is named by its module and installed.
+    """
+    versions: dict[str, str] = {}
+    files: dict[str, Path] = {}
+    for index, entry in enumerate(entries):
+        scheme = schemes[entry.label]
+        if isinstance(scheme, UserScheme) and scheme.source and scheme.source.protocol:
+            name, version = scheme.source.protocol
+            if versions.setdefault(name, version) != version:
+                problem = f"an earlier file has a relay protocol named {name} too. Rename one."
+                raise document.error(("beamforming", "schemes", index), problem)
+            if ".py:" in entry.name or name not in installed(ENTRY_POINTS):
+                files[name] = scheme.source.path
+    return versions, tuple(files.values())
 
 
 def _each(value: Any, change: Callable[[object], object]) -> Any:

@@ -114,6 +114,8 @@ def cases_of(tally: Tally) -> Iterator[Case]:
         at = f" at {Condition(sweep)}" * bool(sweep)
         frames = tally.gaps.frames[sweep]
         where = f"in {gap.frames} of {frames} frames{at}"
+        if gap.kind == "undecoded":  # which the other schemes' frames could not show
+            where = f"in {gap.frames} frame{'s' * (gap.frames > 1)}{at}"
         yield Case(setup, gap.latest, where, gap=gap, lasting=gap.frames == frames)
     for account in accounts_of(tally):
         frame = account.over_all.latest

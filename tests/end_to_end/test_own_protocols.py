@@ -4,15 +4,17 @@ import csv
 import json
 import shutil
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from testbed import measure_capture, open_run
+from nodes.phy.protocols import load_protocol
+from testbed import measure_capture, open_run, start_network
 from testbed.errors import InputError
 from tests.commands import TESTBED, command, free_address, json_lines
-from tests.protocols import protocol_file
+from tests.protocols import install, protocol_file
 
 pytestmark = pytest.mark.slow
 
@@ -126,3 +128,39 @@ def test_a_host_without_it_or_with_another_version_is_named_at_the_start_and_lat
     nodes("relay-2", "--protocol", edited)
     line = controller.round_where(lambda x: "has version" in x["reasons"].get("relay-2", ""))
     assert line["missing"] == ["relay-2"]
+
+
+SECOND_STREAM = """
+from ..helper import QUARTER
+
+BURSTS = 2
+relay_slots = lambda x, w1, w2: 0 * x
+relay_powers = lambda channels, weights: np.zeros(channels.f.size)
+source_slots = lambda u, alpha3, alpha4: alpha3 * u
+from nodes.phy.protocols.direct import detect, snr
+
+def weights(channels, limits):
+    alpha = (limits.source * QUARTER) ** 0.5
+    return Weights(0 * channels.f, 0 * channels.f, alpha, alpha, 0, protocol=PROTOCOL)
+"""
+
+
+def test_a_script_sends_an_installed_protocol_whose_second_burst_has_new_symbols(
+    tmp_path, monkeypatch
+):
+    (package := tmp_path / "lab_package" / "inner").mkdir(parents=True)
+    (package.parent / "helper.py").write_text("QUARTER = 0.25")
+    protocol_file(package, "twice", SECOND_STREAM)
+    install(tmp_path, "twice = lab_package.inner.twice")
+    monkeypatch.syspath_prepend(tmp_path)
+    named = "beamforming.schemes=['lab_package.inner.twice:weights']"
+    given = [each.removeprefix("--set=") for each in settings(tmp_path, named)]
+    with start_network(overrides=given, out=tmp_path / "run", record=True) as network:
+        channels, scheme = network.sound().channels, sys.modules["lab_package.inner.twice"].weights
+        sent = network.transmit(weights := scheme(channels, network.limits))
+        load_protocol(protocol_file(tmp_path, "unlisted"))
+        with pytest.raises(ValueError, match="unlisted is not one of this run"):
+            network.transmit(replace(weights, protocol="unlisted"))
+    found = sent.measurements["dest-1"]
+    assert (found.bits, found.snr) == (8192, pytest.approx(12.5 * 0.2**2, rel=0.15))
+    assert next(open_run(tmp_path / "run").frames()).rate(1.0) == 1

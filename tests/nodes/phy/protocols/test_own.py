@@ -5,14 +5,15 @@ import pytest
 
 from controller.subcarriers import SubcarrierChannels
 from nodes.phy.protocols import (
-    ENTRY_POINTS,
     ProtocolError,
     load_protocol,
     protocol_named,
     require_version,
 )
 from testbed import Channels, Weights, powers, snr
-from tests.protocols import protocol_file
+from testbed.config.load import load_config
+from testbed.errors import InputError
+from tests.protocols import install, protocol_file
 from tests.signals import FRAME, first_burst
 
 CHANNELS = Channels([1, 2j], [[1, 1j]], [0.5])
@@ -42,17 +43,15 @@ def test_an_installed_protocol_is_found_by_its_entry_point_with_the_version_of_i
     tmp_path, monkeypatch
 ):
     file = protocol_file(tmp_path, "packaged")
-    (info := tmp_path / "packaged-1.0.dist-info").mkdir()
-    (info / "METADATA").write_text("Name: packaged\nVersion: 1.0\n")
-    (info / "entry_points.txt").write_text(f"[{ENTRY_POINTS}]\npackaged = packaged\nodd = math\n")
+    install(tmp_path, "packaged = packaged", "wrong = math")
     monkeypatch.syspath_prepend(tmp_path)
     installed = protocol_named("packaged").version
     assert load_protocol(file).version == installed
     load_protocol(protocol_file(tmp_path, "packaged", "# edited"))
     with pytest.raises(ProtocolError, match=f"has version .*, and not {installed}"):
         require_version("packaged", installed)
-    with pytest.raises(ProtocolError, match="odd did not load: its entry point names no module"):
-        protocol_named("odd")
+    with pytest.raises(ProtocolError, match="wrong did not load: its entry point names no module"):
+        protocol_named("wrong")
 
 
 @pytest.mark.parametrize("name", ["math", "os:system", "../packaged.py"])
@@ -95,3 +94,9 @@ def test_it_changes_nothing_that_it_is_given_and_prints_to_stderr(tmp_path, caps
     load_protocol(protocol_file(tmp_path, "vandal", vandal)).detect(FRAME, None, u)
     assert np.array_equal(u, first_burst()[1])
     assert capsys.readouterr() == ("", "x\n")
+
+
+def test_two_files_of_one_run_cannot_share_a_protocols_name(tmp_path):
+    files = protocol_file(tmp_path, "one"), protocol_file(tmp_path, "two", "PROTOCOL = 'one'")
+    with pytest.raises(InputError, match="named one too"):
+        load_config(None, [f"beamforming.schemes={[f'{file}:weights' for file in files]}"])
