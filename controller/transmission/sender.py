@@ -155,7 +155,8 @@ class Sender:
             sending.adaptation.observe(content.modulation, latest, measurements, budgets)
         if solved_on is not sounding:
             budgets = charge_staleness(budgets, predicted, expected_now)
-        self.suspects = {name for name, each in budgets.items() if may_hide_distortion(each)}
+        if protocol_named(content.protocol).BEAMS:  # or it has no budgets, and clears nobody
+            self.suspects = {name for name, each in budgets.items() if may_hide_distortion(each)}
         return Transmission(
             cycle=outcome.cycle,
             group_weights=weights,
