@@ -108,11 +108,14 @@ class Weights:
         alpha3: complex,
         alpha4: complex,
         *,
-        direct: bool = False,
+        direct: bool | None = None,
         protocol: str = "alamouti",
     ) -> None:
         require_type("protocol", protocol, str)
-        direct = bool(direct) or protocol == "direct"
+        if direct is None:
+            direct = protocol == "direct"
+        elif not direct and protocol == "direct":  # as from `dataclasses.replace`
+            protocol = "alamouti"
         w1, w2 = complex_array("w1", w1, 1), complex_array("w2", w2, 1)
         if w2.shape != w1.shape:
             raise ValueError(f"w2 must have the shape of w1, {w1.shape}, not {w2.shape}")
@@ -125,7 +128,7 @@ class Weights:
             alpha1=amplitude.real,
             alpha3=complex_number("alpha3", alpha3),
             alpha4=complex_number("alpha4", alpha4),
-            direct=direct,
+            direct=bool(direct),
             protocol="direct" if direct else protocol,
         )
         if direct and (w1.any() or w2.any() or self.alpha4):
@@ -162,7 +165,7 @@ class Solution(Weights):
         unreachable: tuple[int, ...] = (),
         notes: tuple[str, ...] = (),
         *,
-        direct: bool = False,
+        direct: bool | None = None,
         protocol: str = "alamouti",
         decoded_snr: float = math.inf,
     ) -> None:

@@ -1,4 +1,4 @@
-from dataclasses import FrozenInstanceError
+from dataclasses import FrozenInstanceError, replace
 
 import numpy as np
 import pytest
@@ -104,3 +104,8 @@ def test_bad_weights_are_refused_by_name(name, value):
     good = {"w1": [1, 2], "w2": [1, 2], "alpha1": 1, "alpha3": 0, "alpha4": 0}
     with pytest.raises(ValueError, match=f"^{name} "):
         Weights(**{**good, name: value})
+
+
+def test_replacing_direct_changes_the_protocol_both_ways():
+    direct = replace(Weights([0], [0], 1, 1, 0), direct=True)
+    assert (direct.protocol, replace(direct, direct=False).protocol) == ("direct", "alamouti")
