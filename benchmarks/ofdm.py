@@ -13,6 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.markdown import table
+from benchmarks.solver import drifted
 from benchmarks.trials import LIMITS, lab_channels, run_trial
 from controller.beamforming import Channels, call_on_band, equivalent_snr, make_scheme, solve
 from nodes.arrays import Reals
@@ -76,7 +77,10 @@ def outcomes(seed: int, spread: str) -> list[Outcome]:
 
 
 def work(rate: str) -> list[object]:
-    """Return a relay's median time, and that of a warm solve for groups of 12 subcarriers."""
+    """Return a relay's median time, and that of a warm solve for groups of 12 subcarriers.
+
+    The channels change by 3% from one solve to the next.
+    """
     settings = load_config(None, ofdm_at(rate)).network
     frame, relay = settings.frame, settings.relays[0]
     rehearsal = Rehearsal(Open("relay", relay.radio, frame, 1, 5))
@@ -84,10 +88,11 @@ def work(rate: str) -> list[object]:
     relay_s = np.median([rehearsal.relay_seconds() for _ in range(50)]) - look_s
     scheme, seconds = make_scheme("rank2"), []
     groups = [_channels(group % SEEDS) for group in range(frame.subcarriers // 12)]
-    for _ in range(4):
-        began = time.process_time()
+    for seed in range(10):
+        groups = [drifted(channels, seed=seed) for channels in groups]
+        began = time.thread_time()
         call_on_band(scheme, groups, LIMITS)
-        seconds.append(time.process_time() - began)
+        seconds.append(time.thread_time() - began)
     times = relay_s, frame.gap / settings.sample_rate, np.median(seconds[1:])
     return [frame.subcarriers, *(f"{1e3 * each:.1f}" for each in times)]
 

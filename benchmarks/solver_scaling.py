@@ -3,8 +3,6 @@
 python -m benchmarks.solver_scaling
 """
 
-import time
-import timeit
 import tracemalloc
 from collections.abc import Callable
 from functools import partial
@@ -13,20 +11,18 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchmarks.markdown import table
-from benchmarks.solver import LIMITS, PAPER
+from benchmarks.solver import LIMITS, PAPER, cpu_seconds
 from controller.beamforming import check_limits, make_scheme, solve, warm_up
+from controller.beamforming.cccp.batch import work_arrays
 from testbed.channels import draw_channels
 
 SIZES = [(4, 4), (10, 10), (10, 100), (10, 1000), (10, 10_000), (32, 100), (64, 100), (64, 1000)]
 DRAWS = 8
 
 
-def cpu_seconds(run: Callable[[], object], repeats: int) -> float:
-    return min(timeit.repeat(run, timer=time.thread_time, number=1, repeat=repeats))
-
-
 def peak_bytes(run: Callable[[], object]) -> int:
-    """Return the most that `run` holds at once. numba allocates through Python, so that counts."""
+    """Return the most that `run` holds at once, with the work arrays that it keeps."""
+    work_arrays.cache_clear()
     tracemalloc.start()
     try:
         run()

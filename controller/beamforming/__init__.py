@@ -1,6 +1,6 @@
 """Max-min beamforming for a multicasting relay network, as plain functions with no I/O.
 
-Read `model` first, then `problem`, `subproblem` and `cccp`; `sdr` has the upper bound. Importing
+Read `model` first, then `problem` and `cccp`; `sdr` has the upper bound. Importing
 this package loads none of numba, scipy and cvxpy.
 """
 

@@ -20,12 +20,12 @@ def complex_array(name: str, value: object, dimensions: int) -> Complexes:
     if array.ndim != dimensions:
         expected = ("a single number", "a vector", "a matrix")[dimensions]
         raise ValueError(f"{name} must be {expected}, not an array of shape {array.shape}")
-    array.flags.writeable = False
+    array.setflags(write=False)
     return array
 
 
 def complex_number(name: str, value: object) -> complex:
-    return complex(value if isinstance(value, float | complex) else complex_array(name, value, 0))
+    return complex(value if isinstance(value, (float, complex)) else complex_array(name, value, 0))
 
 
 def positive_array(name: str, value: object, length: int | None = None) -> Floats:
@@ -40,7 +40,7 @@ def positive_array(name: str, value: object, length: int | None = None) -> Float
         raise ValueError(f"{name} must be finite and above zero (linear, not dB), not {value!r}")
     if length is not None:
         array = np.full(length, array)
-    array.flags.writeable = False
+    array.setflags(write=False)
     return array
 
 
@@ -55,7 +55,11 @@ def variance_array(name: str, value: object, shape: tuple[int, ...]) -> Floats:
 
 
 def positive_number(name: str, value: object) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < math.inf:
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, (float, Real))
+        or not 0 < float(value) < math.inf
+    ):
         raise ValueError(f"{name} must be a finite number above zero, not {value!r}")
     return float(value)
 
@@ -63,7 +67,7 @@ def positive_number(name: str, value: object) -> float:
 def whole_number(name: str, value: object, least: int, most: float = math.inf) -> int:
     if (
         isinstance(value, bool)
-        or not isinstance(value, Integral)
+        or not isinstance(value, (int, Integral))
         or not least <= int(value) <= most
     ):
         span = f"of at least {least}" if most == math.inf else f"from {least} to {most}"
@@ -72,7 +76,11 @@ def whole_number(name: str, value: object, least: int, most: float = math.inf) -
 
 
 def require_finite(name: str, value: Complexes | complex) -> None:
-    if not (np.isfinite(value).all() if isinstance(value, np.ndarray) else cmath.isfinite(value)):
+    if isinstance(value, np.ndarray):
+        finite = np.count_nonzero(np.isfinite(value)) == value.size
+    else:
+        finite = cmath.isfinite(value)
+    if not finite:
         raise ValueError(f"{name} must be finite, but holds a NaN or an infinity")
 
 

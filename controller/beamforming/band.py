@@ -53,12 +53,15 @@ class PerGroup:
     def solve_band(
         self, groups: Sequence[Channels], limits: PowerLimits, contexts: Contexts
     ) -> tuple[Weights, ...]:
-        while len(self.instances) < len(groups):
-            self.instances.append(self.make(len(self.instances)))
         return tuple(
-            call_scheme(self.instances[k], channels, limits, contexts[k])
-            for k, channels in enumerate(groups)
+            call_scheme(instance, groups[k], limits, contexts[k])
+            for k, instance in enumerate(self.first(len(groups)))
         )
+
+    def first(self, count: int) -> list[Callable[..., Weights]]:
+        while len(self.instances) < count:
+            self.instances.append(self.make(len(self.instances)))
+        return self.instances[:count]
 
 
 def equivalent_snr(groups: Sequence[Channels], weights: Sequence[Weights]) -> Floats:

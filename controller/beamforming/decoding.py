@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from controller.beamforming.arguments import Floats
 from controller.beamforming.band import decoded_snr, equivalent_snr
+from controller.beamforming.cccp import Task
 from controller.beamforming.context import BurstFormat
 from controller.beamforming.designs import RankTwo
 from controller.beamforming.limits import PowerLimits
@@ -32,14 +33,10 @@ _CLOSE = 1.01
 class DecodeForward(RankTwo):
     """`rank2`'s two beams, among the relays that decode."""
 
-    def solve(
-        self,
-        channels: Channels,
-        limits: PowerLimits,
-        rng: np.random.Generator,
-        warm_start: Weights | None,
-    ) -> Solution:
-        return self.solve_band([channels], limits, rng, None)[0]
+    def solve_batch(
+        self, tasks: Sequence[Task], limits: PowerLimits, deadline_s: float = math.inf
+    ) -> list[Solution]:
+        return [self.solve_band([task.channels], limits, task.rng, None)[0] for task in tasks]
 
     def solve_band(
         self,

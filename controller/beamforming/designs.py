@@ -1,5 +1,6 @@
 """The schemes that rest on CCCP, each a record of its parameters. The solvers load on first use."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar
@@ -12,8 +13,8 @@ from controller.beamforming.arguments import (
     whole_number,
 )
 from controller.beamforming.baselines import alamouti_weights
+from controller.beamforming.cccp import ENGINES, Rules, Task
 from controller.beamforming.context import ChannelError
-from controller.beamforming.engines import ENGINES, make_engine
 from controller.beamforming.limits import PowerLimits, fit_to_limits
 from controller.beamforming.model import Channels, Solution, Weights, snr
 from controller.beamforming.problem import normalise
@@ -43,18 +44,19 @@ class RankTwo:
         rng: np.random.Generator,
         warm_start: Weights | None,
     ) -> Solution:
-        from controller.beamforming.cccp import max_min_cccp
+        return self.solve_batch([Task(channels, rng, warm_start)], limits)[0]
 
-        return max_min_cccp(
-            channels,
-            limits,
-            rank=self.rank,
-            engine=make_engine(self.engine),
-            starts=self.starts,
-            tolerance=self.tolerance,
-            rng=rng,
-            warm_start=warm_start,
-        )
+    def solve_batch(
+        self, tasks: Sequence[Task], limits: PowerLimits, deadline_s: float = math.inf
+    ) -> list[Solution]:
+        from controller.beamforming.cccp.batch import max_min_cccp
+
+        rules = Rules(self.rank, int(self.starts), float(self.tolerance), deadline_s)
+        if self.engine == "fast":
+            return max_min_cccp(tasks, limits, rules)
+        from controller.beamforming.cccp.conic import ConicEngine
+
+        return max_min_cccp(tasks, limits, rules, ConicEngine())
 
 
 @dataclass(frozen=True)
@@ -69,30 +71,25 @@ class RankOne(RankTwo):
 class RankTwoRobust(RankTwo):
     """Two beams that allow for the error of the channels. Without any, it is `RankTwo`."""
 
-    def solve(
-        self,
-        channels: Channels,
-        limits: PowerLimits,
-        rng: np.random.Generator,
-        warm_start: Weights | None,
-        error: ChannelError | None = None,
-    ) -> Solution:
-        """It starts from `rank2`'s answer, `alamouti`'s and `warm_start`."""
+    def solve_batch(
+        self, tasks: Sequence[Task], limits: PowerLimits, deadline_s: float = math.inf
+    ) -> list[Solution]:
+        nominal = super().solve_batch(tasks, limits, deadline_s)
+        return [self._hedged(*pair, limits) for pair in zip(tasks, nominal, strict=True)]
+
+    def _hedged(self, task: Task, nominal: Solution, limits: PowerLimits) -> Solution:
+        """It starts from `rank2`'s answer, `alamouti`'s and the warm start."""
         from controller.beamforming.robust import robust_weights
 
+        channels, _, warm_start, error = task
         error = error or ChannelError.of(channels)
         if error.g_variance.shape != channels.g.shape:
             raise ValueError(
                 f"error must be for {channels.g.shape} links, not {error.g_variance.shape}"
             )
+        if error.is_zero or not nominal.snr.any():
+            return nominal
         normalised = normalise(channels, limits)
-        if error.is_zero or not normalised.reachable.any():
-            return super().solve(channels, limits, rng, warm_start)
-        # In a loop the search goes on from call to call, so each call needs to do less of it.
-        count = self.starts if warm_start is None else min(self.starts, 2)
-        nominal = RankTwo(self.engine, count, self.tolerance).solve(
-            channels, limits, rng, warm_start
-        )
         starts = [nominal, alamouti_weights(normalised, limits)]
         if warm_start is not None and warm_start.protocol == "alamouti":
             starts.append(fit_to_limits(channels, limits, normalised.on_live_links(warm_start)))

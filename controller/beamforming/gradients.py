@@ -13,7 +13,7 @@ import numpy as np
 from controller.beamforming.amplitudes import Links
 from controller.beamforming.arguments import Complexes, Floats
 from controller.beamforming.compiled import helper, reduction
-from controller.beamforming.engines.dense import dot
+from controller.beamforming.dense import dot
 
 
 class Received(NamedTuple):

@@ -12,7 +12,7 @@ import numpy as np
 
 from controller.beamforming.arguments import Floats
 from controller.beamforming.compiled import helper
-from controller.beamforming.engines.dense import dot
+from controller.beamforming.dense import dot
 
 Data = TypeVar("Data")
 

@@ -27,6 +27,8 @@ from controller.beamforming.model import Channels, Solution, Weights, snr
 # A path whose SNR at full power is below 1/SNR_RANGE is absent, and a link above it is an error.
 # Within these ±400 dB no product of the solver's leaves the range of a float.
 SNR_RANGE = 1e40
+OUT_OF_RANGE = "channels hold a link with an SNR above 400 dB. Check the units"
+NOBODY_REACHED = "no destination can be reached, so nothing is sent"
 
 
 class Point(NamedTuple):
@@ -44,7 +46,7 @@ class Problem(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Normalised:
-    """A `Problem`, and the way between its points and the caller's weights."""
+    """A `Problem`, and the way from its points to the caller's weights."""
 
     channels: Channels  # the caller's
     problem: Problem
@@ -62,14 +64,11 @@ class Normalised:
         alpha3, alpha4 = beams[-1].tolist() if np.count_nonzero(self.problem.direct) else (0j, 0j)
         return Weights(w[:, 0], w[:, 1], alpha1, alpha1 * alpha3, alpha1 * alpha4)
 
-    def solution(
-        self, weights: Weights, history: Sequence[float] = (), notes: Sequence[str] = ()
-    ) -> Solution:
+    def solution(self, weights: Weights, notes: Sequence[str] = ()) -> Solution:
         """Return `weights` with their true SNRs."""
         return Solution(
             **vars(weights),
             snr=snr(self.channels, weights),
-            history=history,
             unreachable=tuple((~self.reachable).nonzero()[0].tolist()),
             notes=tuple(notes),
         )
@@ -77,21 +76,13 @@ class Normalised:
     def silence(self) -> Solution:
         """Return the answer where no destination can be reached."""
         silent = np.zeros_like(self.channels.f)
-        note = "no destination can be reached, so nothing is sent"
-        return self.solution(Weights(silent, silent, 0, 0, 0), notes=[note])
+        return self.solution(Weights(silent, silent, 0, 0, 0), notes=[NOBODY_REACHED])
 
     def on_live_links(self, weights: Weights) -> Weights:
         """Return `weights` with nothing for a relay or for direct links that are absent."""
         direct = bool(self.problem.direct.any())
         w1, w2 = weights.w1 * self.live, weights.w2 * self.live
         return Weights(w1, w2, weights.alpha1, weights.alpha3 * direct, weights.alpha4 * direct)
-
-    def point(self, weights: Weights, rank: int) -> Point:
-        """Return the point of `weights`, whose α1 must not be zero. Rank one drops a beam."""
-        beams = np.empty((len(self.relay_units) + 1, 2), dtype=np.complex128)
-        beams[:-1] = np.array([weights.w1, weights.w2]).T[self.live].conj() / self.relay_units
-        beams[-1] = weights.alpha3 / weights.alpha1, weights.alpha4 / weights.alpha1
-        return Point(beams[:, :rank].copy(), (self.source_unit / weights.alpha1) ** 2)
 
 
 def normalise(channels: Channels, limits: PowerLimits) -> Normalised:
@@ -132,7 +123,7 @@ def source_unit(limits: PowerLimits) -> float:
 def _link_snr(links: Complexes) -> Floats:
     amplitude = np.abs(links)
     if not amplitude.max(initial=0) < math.sqrt(SNR_RANGE):
-        raise ValueError("channels hold a link with an SNR above 400 dB. Check the units")
+        raise ValueError(OUT_OF_RANGE)
     return np.asarray(amplitude**2, dtype=np.float64)
 
 

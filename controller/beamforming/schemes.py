@@ -4,6 +4,7 @@ Nothing here loads numba or cvxpy, so that a config can be checked at once.
 """
 
 import dataclasses
+import functools
 from collections.abc import Callable, Mapping, Sequence
 from types import MappingProxyType
 from typing import Any, ClassVar, Protocol, cast
@@ -11,6 +12,7 @@ from typing import Any, ClassVar, Protocol, cast
 import numpy as np
 
 from controller.beamforming.arguments import (
+    positive_number,
     require_choice,
     require_type,
     whole_number,
@@ -22,6 +24,7 @@ from controller.beamforming.baselines import (
     Direct,
     RandomPhases,
 )
+from controller.beamforming.cccp import Task
 from controller.beamforming.context import BurstFormat, ChannelError
 from controller.beamforming.decoding import DecodeForward
 from controller.beamforming.designs import RankOne, RankTwo, RankTwoJoint, RankTwoRobust
@@ -77,6 +80,7 @@ def solve(
     error: ChannelError | None = None,
     seed: int = 0,
     warm_start: Weights | None = None,
+    deadline_s: float | None = None,
 ) -> Solution:
     """Return the weights within `limits` that give the worst destination the highest SNR found.
 
@@ -85,6 +89,7 @@ def solve(
     replaces the first point, and need not keep the limits. The SDR designs take the best of
     `randomisations` draws, and `search="grid"` is the paper's. None takes the scheme's default.
     "rank2-robust" allows for `error`, which by default is the variances in `channels`.
+    After `deadline_s`, "rank2" and "rank1" end their iteration and return the best so far.
     """
     given = {
         "engine": engine,
@@ -94,7 +99,12 @@ def solve(
         "search": search,
     }
     method = _method(scheme, {name: value for name, value in given.items() if value is not None})
-    return _checked_solve(method, channels, limits, _generator(seed), warm_start, error)
+    task = _checked(Task(channels, _generator(seed), warm_start, error), limits)
+    if deadline_s is None:
+        return _solve_each(method, [task], limits)[0]
+    require_choice("the scheme of a solve with deadline_s", scheme, ("rank2", "rank1"))
+    seconds = positive_number("deadline_s", deadline_s)
+    return cast(RankTwo, method).solve_batch([task], limits, seconds)[0]
 
 
 def make_scheme(name: str, seed: int = 0, **parameters: object) -> Scheme:
@@ -126,8 +136,7 @@ class _WarmStarted:
     ) -> Solution:
         if isinstance(self.method, DecodeForward) and burst_format:
             return self.method.solve_band([channels], limits, self.rng, burst_format)[0]
-        self.last = _checked_solve(self.method, channels, limits, self.rng, self.last, error)
-        return self.last
+        return self._solve([channels], limits, [error])[0]
 
     def solve_band(
         self, groups: Sequence[Channels], limits: PowerLimits, contexts: Contexts
@@ -135,16 +144,30 @@ class _WarmStarted:
         if isinstance(self.method, DecodeForward):  # a relay decodes all of the band, or none
             burst = contexts[0].burst_format if contexts[0] else None
             return self.method.solve_band(groups, limits, self.rng, burst)
-        apart = self._groups.solve_band(groups, limits, contexts)
+        apart = self._solve(groups, limits, [each.error if each else None for each in contexts])
         if isinstance(self.method, RankTwoJoint) and len(groups) > 1:
-            return self.method.join(groups, limits, cast(Sequence[Solution], apart))
-        return apart
+            return self.method.join(groups, limits, apart)
+        return tuple(apart)
 
     def warm_up(self) -> None:
         channels = Channels([3, 2j], [[2, 1j], [1, -3j], [2j, 2]], [1, 1j, 0.5], g_variance=0.1)
         spare = _WarmStarted(self.method, _generator(0))
         for count in (1, 2):
             spare.solve_band([channels] * count, PowerLimits.paper(10), [None] * count)
+
+    def _solve(
+        self, groups: Sequence[Channels], limits: PowerLimits, errors: Sequence[ChannelError | None]
+    ) -> list[Solution]:
+        """Solve all groups at once, each from its own last answer and with its own generator."""
+        states = cast(list[_WarmStarted], self._groups.first(len(groups)))
+        tasks = [
+            _checked(Task(channels, state.rng, state.last, error), limits)
+            for channels, state, error in zip(groups, states, errors, strict=True)
+        ]
+        solutions = _solve_each(self.method, tasks, limits)
+        for state, solution in zip(states, solutions, strict=True):
+            state.last = solution
+        return solutions
 
     def _for_group(self, number: int) -> "_WarmStarted":
         return (
@@ -154,7 +177,7 @@ class _WarmStarted:
 
 def _method(name: str, parameters: Mapping[str, object]) -> Method:
     require_choice("scheme", name, SCHEMES)
-    known = [field.name for field in dataclasses.fields(SCHEMES[name])]
+    known = _parameters(name)
     for parameter in parameters:
         if not known:
             raise ValueError(f"{parameter} is not a parameter of {name}, which has none")
@@ -162,24 +185,26 @@ def _method(name: str, parameters: Mapping[str, object]) -> Method:
     return SCHEMES[name](**parameters)
 
 
+@functools.cache
+def _parameters(name: str) -> list[str]:
+    return [field.name for field in dataclasses.fields(SCHEMES[name])]
+
+
 def _generator(seed: int) -> np.random.Generator:
     return np.random.default_rng(whole_number("seed", seed, 0))
 
 
-def _checked_solve(
-    method: Method,
-    channels: Channels,
-    limits: PowerLimits,
-    rng: np.random.Generator,
-    warm_start: Weights | None,
-    error: ChannelError | None,
-) -> Solution:
-    require_type("channels", channels, Channels)
+def _checked(task: Task, limits: PowerLimits) -> Task:
+    require_type("channels", task.channels, Channels)
     require_type("limits", limits, PowerLimits)
-    if warm_start is not None:
-        check_weights(channels, warm_start, "warm_start")
-    if error is not None:
-        require_type("error", error, ChannelError)
-    if isinstance(method, RankTwoRobust):
-        return method.solve(channels, limits, rng, warm_start, error)
-    return method.solve(channels, limits, rng, warm_start)
+    if task.warm_start is not None:
+        check_weights(task.channels, task.warm_start, "warm_start")
+    if task.error is not None:
+        require_type("error", task.error, ChannelError)
+    return task
+
+
+def _solve_each(method: Method, tasks: Sequence[Task], limits: PowerLimits) -> list[Solution]:
+    if isinstance(method, RankTwo):
+        return method.solve_batch(tasks, limits)
+    return [method.solve(task.channels, limits, task.rng, task.warm_start) for task in tasks]

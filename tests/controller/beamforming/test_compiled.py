@@ -3,10 +3,11 @@ import os
 import shutil
 import subprocess
 import sys
+import time
 
 import pytest
 
-from controller.beamforming.compiled import compiled
+from controller.beamforming.compiled import compiled, now
 
 
 def test_a_function_that_cannot_be_cached_is_still_compiled():
@@ -15,6 +16,14 @@ def test_a_function_that_cannot_be_cached_is_still_compiled():
     double = compiled(namespace["double"])
     assert double(21) == 42
     assert len(double.signatures) == 1
+
+
+def test_compiled_code_reads_the_clock_that_python_does():
+    namespace = {"now": now}
+    exec("def read(): return now()", namespace)
+    read = compiled(namespace["read"])
+    before, between, after = time.clock_gettime(time.CLOCK_MONOTONIC), read(), now()
+    assert before <= between <= after
 
 
 def test_a_change_to_a_helper_in_another_file_renews_the_cache(tmp_path):

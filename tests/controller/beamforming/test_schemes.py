@@ -121,6 +121,8 @@ def test_a_bad_name_or_parameter_is_refused_at_once(arguments, message):
         ({"limits": PowerLimits(source=1)}, "^limits leave the relays"),
         ({"limits": PowerLimits(total=1, per_relay=[1, 1])}, "^per_relay "),
         ({"warm_start": "last"}, "^warm_start "),
+        ({"deadline_s": 0}, "^deadline_s "),
+        ({"deadline_s": 1, "scheme": "rank2-sdr"}, "deadline_s must be one of rank2, rank1"),
     ],
 )
 def test_solve_names_a_bad_argument(arguments, message):
@@ -131,19 +133,18 @@ def test_solve_names_a_bad_argument(arguments, message):
 def test_libraries_load_only_when_needed_and_warming_up_leaves_nothing_to_compile():
     script = """
 import sys
-from controller.beamforming import Channels, PowerLimits, make_scheme, warm_up
+import numpy as np
+from controller.beamforming import Channels, PowerLimits, make_scheme, solve, warm_up
 scheme = make_scheme("rank2")
 make_scheme("rank1", engine="ecos")
 assert not {"numba", "cvxpy"} & set(sys.modules)
 warm_up(scheme)
-from controller.beamforming import points, starts, subproblem
-from controller.beamforming.engines import fast
-kernels = [points.rated, points.extrapolate, starts._scaled, starts._quietened, starts._spread]
-kernels += [subproblem.linearise, fast._minimise]
-assert all(len(kernel.signatures) == 1 for kernel in kernels)
+from controller.beamforming.cccp.race import solve_all
+assert len(solve_all.signatures) == 1
 for f in ([1, 2, 3], [0, 1, 2], [0, 0, 1], [0, 0, 0]):
     scheme(Channels(f, [[1, 2j, 3], [3, 2, 1], [0, 0, 0]], [1, 1, 0]), PowerLimits(total=1))
-assert all(len(kernel.signatures) == 1 for kernel in kernels)
+solve(Channels([1], [[1]], [1]), PowerLimits(1), starts=np.int32(2), deadline_s=1)
+assert len(solve_all.signatures) == 1
 assert "cvxpy" not in sys.modules
 """
     result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)

@@ -113,7 +113,7 @@ def test_any_network_gets_feasible_weights_and_no_iteration_lowers_the_snr(probl
     best = solve(channels, limits, scheme=scheme, starts=2)
     check_limits(channels, limits, best)
     assert best.notes == ()
-    assert np.array_equal(best.snr, snr(channels, best))
+    assert best.snr == pytest.approx(snr(channels, best), rel=1e-9, abs=0)
     assert np.all(np.diff(best.history) >= 0)
     assert best.history[-1] == pytest.approx(best.snr.min(), rel=1e-9, abs=0)
     assert not best.w1[channels.f == 0].any()

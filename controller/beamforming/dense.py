@@ -1,8 +1,8 @@
-"""Dense linear algebra for the fast engine.
+"""Dense linear algebra for compiled code.
 
 At some 50 unknowns a call to BLAS spends longer on packing its operands than on multiplying them.
 These loops work in place, on four rows at a time so that each number loaded is used several times.
-So a matrix comes with rows of zeros up to a multiple of `BLOCK`, and an even number in use.
+So the count of a matrix's rows that are in use is a multiple of `BLOCK`.
 
 Loops count in unsigned integers, which spares numba its test for a negative index.
 """
@@ -10,20 +10,29 @@ Loops count in unsigned integers, which spares numba its test for a negative ind
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
 from controller.beamforming.arguments import Floats
 from controller.beamforming.compiled import helper, reduction
 
 BLOCK = 4
-STRIDE = 16  # a loop of a multiple of this length has no remainder after its vector instructions
-
-_RIDGE = 1e-13  # of the diagonal: it settles directions in which the optimum is flat
+RIDGE = 1e-13  # of the diagonal: it settles directions in which the optimum is flat
 
 
 @helper
 def padded(count: int, multiple: int) -> int:
     return (count + multiple - 1) // multiple * multiple
+
+
+@helper
+def clear(vector: Floats) -> None:
+    for i in range(np.uint64(vector.size)):
+        vector[i] = 0.0
+
+
+@helper
+def copy(vector: Floats, out: Floats) -> None:
+    for i in range(np.uint64(vector.size)):
+        out[i] = vector[i]
 
 
 @reduction
@@ -36,9 +45,9 @@ def dot(first: Floats, second: Floats) -> float:
 
 
 @reduction
-def multiply(matrix: Floats, vector: Floats, out: Floats) -> None:
-    """Set out = matrix @ vector."""
-    for i in range(0, matrix.shape[0], BLOCK):
+def multiply(matrix: Floats, rows: int, vector: Floats, out: Floats) -> None:
+    """Set out = matrix[:rows] @ vector."""
+    for i in range(0, rows, BLOCK):
         a, b, c, d = matrix[i], matrix[i + 1], matrix[i + 2], matrix[i + 3]
         p = q = r = s = 0.0
         for k in range(np.uint64(vector.size)):
@@ -50,47 +59,27 @@ def multiply(matrix: Floats, vector: Floats, out: Floats) -> None:
 
 
 @helper
-def add_rows(matrix: Floats, weights: Floats, out: Floats) -> None:
-    """Add weights @ matrix to `out`."""
-    for i in range(0, matrix.shape[0], BLOCK):
+def add_rows(matrix: Floats, rows: int, weights: Floats, scale: float, out: Floats) -> None:
+    """Add scale · weights @ matrix[:rows] to `out`."""
+    for i in range(0, rows, BLOCK):
         a, b, c, d = matrix[i], matrix[i + 1], matrix[i + 2], matrix[i + 3]
         p, q, r, s = weights[i], weights[i + 1], weights[i + 2], weights[i + 3]
         for k in range(np.uint64(out.size)):
-            out[k] += p * a[k] + q * b[k] + r * c[k] + s * d[k]
+            out[k] += scale * (p * a[k] + q * b[k] + r * c[k] + s * d[k])
 
 
 @helper
-def add_squares(matrix: Floats, out: Floats) -> None:
-    """Add the columns' squared norms to `out`."""
-    for i in range(0, matrix.shape[0], BLOCK):
-        a, b, c, d = matrix[i], matrix[i + 1], matrix[i + 2], matrix[i + 3]
-        for k in range(np.uint64(out.size)):
-            out[k] += a[k] * a[k] + b[k] * b[k] + c[k] * c[k] + d[k] * d[k]
-
-
-@helper
-def take_columns(matrix: Floats, columns: NDArray[np.uint32], scales: Floats, out: Floats) -> None:
-    """Set column k of `out` to scales[k] times the column of `matrix` that columns[k] names."""
-    for i in range(0, matrix.shape[0], BLOCK):
-        a, b, c, d = np.uint64(i), np.uint64(i + 1), np.uint64(i + 2), np.uint64(i + 3)
-        for k in range(np.uint64(columns.size)):
-            column, scale = columns[k], scales[k]
-            out[a, k], out[b, k] = scale * matrix[a, column], scale * matrix[b, column]
-            out[c, k], out[d, k] = scale * matrix[c, column], scale * matrix[d, column]
-
-
-@helper
-def factorise(matrix: Floats, size: int, columns: Floats, count: int) -> bool:
-    """Factorise matrix + C Cᵀ = L Lᵀ, where C is the first `count` of `columns`.
+def factorise(matrix: Floats, size: int, rows: Floats) -> bool:
+    """Factorise matrix + C Cᵀ = L Lᵀ, of order `size`, where C is the first `size` of `rows`.
 
     Only the lower triangle of `matrix` counts, and L replaces it, with the reciprocals of its
     diagonal. Return whether the sum is positive definite.
     """
     for j in range(0, size, 2):
-        _add_products(matrix, j, columns, count, 1.0)
-        matrix[j, j] *= 1 + _RIDGE
-        matrix[j + 1, j + 1] *= 1 + _RIDGE
-        _add_products(matrix, j, matrix, j, -1.0)
+        _add_products(matrix, size, j, rows, rows.shape[1], 1.0)
+        matrix[j, j] *= 1 + RIDGE
+        matrix[j + 1, j + 1] *= 1 + RIDGE
+        _add_products(matrix, size, j, matrix, j, -1.0)
 
         first = 1 / math.sqrt(matrix[j, j])
         between = matrix[j + 1, j] * first
@@ -127,10 +116,10 @@ def _substitute_forwards(factor: Floats, size: int, vector: Floats) -> None:
 
 
 @reduction
-def _add_products(matrix: Floats, j: int, rows: Floats, count: int, sign: float) -> None:
+def _add_products(matrix: Floats, size: int, j: int, rows: Floats, count: int, sign: float) -> None:
     """Add sign · C Cᵀ to columns j and j + 1 from the diagonal down, with C = rows[:, :count]."""
     left, right = np.uint64(j), np.uint64(j + 1)
-    for i in range(j // BLOCK * BLOCK, matrix.shape[0], BLOCK):
+    for i in range(j // BLOCK * BLOCK, size, BLOCK):
         a, b, c, d = np.uint64(i), np.uint64(i + 1), np.uint64(i + 2), np.uint64(i + 3)
         ap = bp = cp = dp = aq = bq = cq = dq = 0.0
         for k in range(np.uint64(count)):

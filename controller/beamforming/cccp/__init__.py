@@ -1,0 +1,31 @@
+"""Max-Min-CCCP, as one compiled call from the channels to the rated weights.
+
+`batch` makes that call, and `race` is what it runs. The compiled code allocates nothing: it works
+in arrays that each thread keeps. Importing this package loads neither numba nor cvxpy.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from controller.beamforming.context import ChannelError
+from controller.beamforming.model import Channels, Weights
+
+ENGINES = ("fast", "ecos")
+"""Who solves the convex subproblems: `interior`, or `conic`."""
+
+
+class Task(NamedTuple):
+    """One problem of a batch. Its answer does not depend on the others."""
+
+    channels: Channels
+    rng: np.random.Generator
+    warm_start: Weights | None = None
+    error: ChannelError | None = None  # for a design that allows for it
+
+
+class Rules(NamedTuple):
+    rank: int
+    starts: int
+    tolerance: float  # a start ends when t = 1/SNR falls by less than this share of itself
+    deadline_s: float  # for each problem

@@ -1,0 +1,77 @@
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+
+from controller.beamforming import PowerLimits, call_on_band, make_scheme, solve
+from controller.beamforming.cccp import Task, batch
+from controller.beamforming.designs import RankTwo
+from controller.beamforming.problem import normalise
+from tests.controller.beamforming.networks import network, problems
+
+LIMITS = PowerLimits.paper(1.0)
+
+
+def bits(solution):
+    return [np.asarray(value).tobytes() for value in vars(solution).values()]
+
+
+def test_an_answer_does_not_depend_on_what_else_is_in_its_batch():
+    whole = network(0, destinations=40)
+    problems = [
+        whole,
+        replace(whole, f=whole.f * [1, 0, 0, 1]),
+        replace(whole, f=0 * whole.f, d=0 * whole.d),
+        replace(whole, g=whole.g * (np.arange(40) % 3 > 0)[:, None], d=0 * whole.d),
+        network(1, destinations=40, spread_db=60),
+    ]
+    warm = [None, *[solve(whole, LIMITS)] * 4]
+    alone = [solve(problems[k], LIMITS, seed=k, warm_start=warm[k]) for k in range(5)]
+    for order in ([0, 1, 2, 3, 4], [4, 3, 1, 0, 2]):
+        tasks = [Task(problems[k], np.random.default_rng(k), warm[k]) for k in order]
+        together = RankTwo().solve_batch(tasks, LIMITS)
+        assert list(map(bits, together)) == [bits(alone[k]) for k in order]
+
+
+def test_an_answer_does_not_depend_on_what_the_work_arrays_held():
+    def spoil(part):
+        if isinstance(part, tuple):
+            for each in part:
+                spoil(each)
+        elif isinstance(part, np.ndarray) and part.dtype != np.int64:
+            part.fill(np.nan)
+
+    channels = replace(whole := network(2, destinations=40), f=whole.f * [1, 0, 1, 1])
+    expected = solve(channels, LIMITS)
+    spoil(batch.work_arrays(threading.get_ident(), 4, 40))
+    assert bits(solve(channels, LIMITS)) == bits(expected)
+
+
+def test_threads_that_solve_at_once_do_not_disturb_each_other():
+    def answer(seed):
+        return bits(solve(network(seed, destinations=40), LIMITS))
+
+    with ThreadPoolExecutor(4) as pool:
+        assert list(pool.map(answer, range(40))) == list(map(answer, range(40)))
+
+
+def test_groups_of_different_sizes_are_refused():
+    with pytest.raises(ValueError, match="same relays and destinations in every group"):
+        call_on_band(make_scheme("rank2"), [network(0), network(0, relays=3)], LIMITS)
+
+
+@settings(max_examples=30, derandomize=True, deadline=None, database=None)
+@given(problems())
+def test_compiled_code_removes_the_units_as_the_other_schemes_do(problem):
+    channels, limits = problem
+    solve(channels, limits, starts=1, tolerance=0.5)
+    room = batch.work_arrays(threading.get_ident(), *channels.g.shape[::-1])[0].room
+    expected = normalise(channels, limits).problem
+    used = len(expected.steering)
+    steering = room.steering[:used, 0] + 1j * room.steering[:used, 1]
+    assert steering == pytest.approx(expected.steering)
+    assert room.noise_gain[:used] == pytest.approx(expected.noise_gain)
+    assert room.shares[:, :used].max(axis=0) == pytest.approx(expected.shares.max(axis=0))
