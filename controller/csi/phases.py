@@ -15,14 +15,12 @@ of a link's covariance,
 
 import numpy as np
 
-from controller.csi.weighing import favoured, posterior
+from controller.csi.walks import Walks
 from nodes.arrays import Reals, Samples
 
 _LARGEST_STEP = 0.5  # radians
 _DAMPING = 1.0  # without it, a phase that all of a receiver's soundings share would be open
 _LEAST_VARIANCE = 1e-12
-_LOG_RATES = np.log(np.geomspace(1e-6, 0.1, 21))  # of square radians in a second
-_OPEN_MIND = 0.1  # the least prior of all rates together
 
 
 class Phases:
@@ -32,15 +30,9 @@ class Phases:
         self._turned: Reals = np.zeros((transmitters, 0))
         """φ, (K, W)"""
         self._variance: Reals = np.zeros((transmitters, 0))
-        self._prior = np.full(_LOG_RATES.size, 1 / _LOG_RATES.size)
-        self._weights = np.tile(self._prior[:, None], transmitters)
+        self.walks = Walks(transmitters)
         self.kept: Reals = np.ones(transmitters)
         """The share of the latest p that is left in the links."""
-
-    @property
-    def rates(self) -> Reals:
-        """q, (K,): the geometric mean over the rates' posterior."""
-        return np.asarray(np.exp(_LOG_RATES @ self._weights) * self._variance.any(axis=1))
 
     def step(
         self, ages_s: Reals, heard: Samples, inverse: Reals, variance: Reals | float
@@ -54,8 +46,8 @@ class Phases:
         self._turned = np.column_stack([self._turned, np.zeros(columns)])[:, -count:]
         self._variance = np.column_stack([self._variance, np.zeros(columns) + variance])[:, -count:]
         locks = self._variance.clip(_LEAST_VARIANCE)
-        walks = self.rates[:, None, None] * np.minimum.outer(ages_s, ages_s)
-        prior = np.linalg.inv(locks[..., None] * np.eye(count) + walks)
+        walked = self.walks.rates[:, None, None] * np.minimum.outer(ages_s, ages_s)
+        prior = np.linalg.inv(locks[..., None] * np.eye(count) + walked)
 
         reduced, gradient, root, sides = _without_receivers(heard, inverse, columns)
         each, blocks = np.arange(columns), reduced.reshape(columns, count, columns, count)
@@ -64,11 +56,8 @@ class Phases:
         phi = -np.linalg.solve(reduced, gradient + _times(prior, self._turned).ravel() / 2)
         theta = -_times(root.swapaxes(1, 2), sides @ np.append(phi, 1))
         phi = phi.reshape(columns, count)
-        if (walking := self._variance.any(axis=1)).any():
-            pull = _times(own + prior, self._turned + phi)
-            evidence = _walk_evidence(ages_s, locks[walking], own[walking], pull[walking])
-            self._weights[:, walking] = weights = posterior(evidence, self._prior)
-            self._prior = favoured(weights, _OPEN_MIND)
+        pull = _times(own + prior, self._turned + phi)
+        self.walks.learn(ages_s, locks, own, pull, self._variance.max(axis=1) > 0)
 
         # The links cannot tell a phase that all soundings share, so C alone sets it.
         phi, weights = phi.clip(-_LARGEST_STEP, _LARGEST_STEP), prior.sum(axis=1)
@@ -103,24 +92,6 @@ def _without_receivers(heard: Samples, inverse: Reals, columns: int) -> tuple[Re
     reduced, each = -taken[:-1, :-1], np.arange(columns)
     reduced.reshape(columns, count, columns, count)[each, :, each] += hessian.sum(axis=0)
     return reduced, gradient.sum(axis=0).ravel() - taken[:-1, -1], root, sides
-
-
-def _walk_evidence(ages_s: Reals, locks: Reals, precision: Reals, pull: Reals) -> Reals:
-    """Return the log-likelihood of each rate q for each transmitter, (rates, K).
-
-    The links say log L(φ) = bᵀφ − φᵀHφ / 2, with `pull` b and `precision` H. With the locks' errors
-    integrated out, the walk's steps have independent modes, of precision λ and pull c, and
-
-        log L(q) = Σ (q c² / (1 + q λ) − log(1 + q λ)) / 2
-    """
-    count = ages_s.size
-    steps = np.triu(np.ones((count, count - 1))) * np.sqrt(-np.diff(ages_s))
-    blurred = np.linalg.inv(np.eye(count) + precision * locks[:, None])
-    values, modes = np.linalg.eigh(steps.T @ blurred @ precision @ steps)
-    pulls = _times(modes.swapaxes(1, 2), _times(blurred, pull) @ steps)
-    rates = np.exp(_LOG_RATES)[:, None, None]
-    spread = 1 + rates * values.clip(0)
-    return np.asarray(np.sum(rates * pulls**2 / spread - np.log(spread), axis=2) / 2)
 
 
 def _times(matrices: Reals, vectors: Reals) -> Reals:

@@ -148,14 +148,16 @@ class LinkTracker:
     def at(self, time_s: float) -> tuple[Samples, Reals]:
         """Return the links' mean and variance then. One that is not known has an infinite one."""
         mean, variance = np.zeros(self.power.size, complex), np.full(self.power.size, np.inf)
-        rates = np.tile(self.phases.rates.repeat(self._size), self._shape[0])
+        rates = np.tile(self.phases.walks.rates.repeat(self._size), self._shape[0])
         for fit in self._fits:
             ahead_s = round(time_s - self._times_s[-1], 9)
             means, variances = fit.at(ahead_s)
             weights = self._weights[:, fit.links]
-            mean[fit.links] = mixed = np.sum(weights * means, axis=0)
+            mixed = np.sum(weights * means, axis=0)
             spread = np.sum(weights * (variances + abs(means - mixed) ** 2), axis=0)
-            variance[fit.links] = spread + abs(mixed) ** 2 * rates[fit.links] * abs(ahead_s)
+            lost = -np.expm1(-rates[fit.links] * abs(ahead_s))  # of its power, to the phase's walk
+            mean[fit.links] = mixed * np.sqrt(1 - lost)
+            variance[fit.links] = spread + abs(mixed) ** 2 * lost
         return mean.reshape(self._shape), variance.reshape(self._shape)
 
     @property

@@ -117,4 +117,12 @@ def test_a_walk_of_each_relays_phase_is_learned_and_followed_as_by_kalmans_filte
     kalman = max((np.sqrt(step**2 + 4 * step * lock) - step) / 2, lock / SOUNDINGS)
     assert db(np.mean(squares[40:]) / kalman) == pytest.approx(0, abs=2)
     assert db(tracker.phases.kept[1:].mean() * lock / kalman) == pytest.approx(0, abs=2)
-    assert tracker.phases.rates[0] == 0
+    assert tracker.phases.walks.rates[0] == 0
+
+
+def test_a_relay_whose_links_turn_steadily_is_predicted_and_not_taken_to_walk():
+    """Followed as a walk, they would lag by two cycles, for an error of −13 dB."""
+    rng, hertz = np.random.default_rng(10), np.array([0, 0, 2, 0, 0])
+    still = clarke(rng, 0)(0)
+    error, _ = follow(rng, lambda s: still * np.exp(2j * np.pi * hertz * s), jitter=5e-4)
+    assert db(error.mean()) < -22
