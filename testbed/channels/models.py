@@ -26,6 +26,7 @@ _SOURCE_HEIGHT_M, _RELAY_HEIGHT_M, _DESTINATION_HEIGHT_M = 10.0, 5.0, 1.5
 _ROOM_M = 8 + 6j
 _NEAREST_M = 0.5
 _RICE_FACTOR = 4.0
+NOISE_BANDWIDTH_HZ = 250e3  # that the models' noise is for
 _INDOOR_NOISE_MW = 10 ** (-112 / 10)  # 250 kBd, at a noise figure of 8 dB
 
 

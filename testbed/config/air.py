@@ -24,7 +24,7 @@ from testbed.air.replay import replayed_series
 from testbed.air.settings import AirSettings, Hardware
 from testbed.channels import draw_channels
 from testbed.channels.files import read_series
-from testbed.channels.models import MODELS, NOISE_MW
+from testbed.channels.models import MODELS, NOISE_BANDWIDTH_HZ, NOISE_MW
 from testbed.channels.room import Coordinates, RayRoom
 from testbed.channels.series import ChannelSeries
 from testbed.config.document import Document
@@ -42,7 +42,6 @@ log = logging.getLogger(__name__)
 
 _HEADROOM_DB = 15.0
 _UNCALIBRATED_FULL_SCALE_DBM = 26.0  # so that -6 dBFS is the paper's 20 dBm
-_NOISE_BANDWIDTH_HZ = 250e3  # that the models' noise is for
 _FLAT_ROOM = 0.02  # bandwidth × the time to cross it, below which its echoes are left out
 _UNREPORTED_CYCLES = 8  # granted in a row at start-up, beside those of `lead_cycles`
 
@@ -238,7 +237,7 @@ def _noises(config: ConfigFile, network: NetworkSettings) -> list[Reals]:
     """Return the relays' noise and the destinations'."""
     simulation, model = config.simulation, config.simulation.channel.model
     usual = MODELS[model].noise_mw if model in MODELS else NOISE_MW
-    usual *= (simulation.noise_bandwidth or _bandwidth_hz(network)) / _NOISE_BANDWIDTH_HZ
+    usual *= (simulation.noise_bandwidth or _bandwidth_hz(network)) / NOISE_BANDWIDTH_HZ
     return [
         np.array([_for_node(simulation, "noise", name) or usual for name in names])
         for names in (config.network.relays, config.network.destinations)

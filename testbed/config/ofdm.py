@@ -1,6 +1,6 @@
 """From a config's `frame` to OFDM's numerology, which is LTE's unless keys say otherwise."""
 
-from nodes.phy.waveforms.ofdm import MAX_FFT_SIZE, REACH, SKIRT, Ofdm
+from nodes.phy.waveforms.ofdm import LONGEST_PREFIX, MAX_FFT_SIZE, REACH, SKIRT, Ofdm
 from nodes.units import parse_duration
 from testbed.config.document import Document
 from testbed.config.schema import FrameConfig
@@ -45,7 +45,7 @@ def numerology(given: FrameConfig, document: Document, rate: int, cfo: float) ->
     prefix = round(_LTE_PREFIX * size) if given.prefix is None else given.prefix
     if isinstance(prefix, str):
         prefix = round(min(parse_duration(prefix), 1) * rate)
-    if not 4 <= prefix <= size // 4:
-        problem = f"it must be from 4 to {size // 4} samples, or {0.25e6 / spacing_hz:.3g} us"
+    if not 4 <= prefix <= (longest := int(LONGEST_PREFIX * size)):
+        problem = f"it must be from 4 to {longest} samples, or {1e6 * longest / rate:.3g} us"
         raise document.error(("frame", "prefix"), problem)
     return Ofdm(subcarriers=count, fft_size=size, prefix=prefix)

@@ -7,8 +7,8 @@ import numpy as np
 
 from controller.beamforming import Channels
 from controller.subcarriers import SubcarrierChannels
-from nodes.arrays import Samples
-from nodes.phy.waveforms.ofdm import Ofdm
+from nodes.arrays import Reals, Samples
+from nodes.phy.waveforms.ofdm import LONGEST_PREFIX, Ofdm
 from testbed.air.fading import delay_profile
 from testbed.channels.series import ChannelSeries, interpolated
 from testbed.errors import InputError
@@ -43,6 +43,14 @@ class Subcarriers:
     def check_size(self, relays: int, destinations: int) -> None:
         if self.count * relays * destinations > MAX_LINKS:
             raise InputError(f"subcarriers × relays × destinations may be {MAX_LINKS:,} at most")
+
+    def check_delays(self, delays_s: Reals) -> None:
+        """A study rates the paths as if they fit the prefix, so there must be one that they fit."""
+        if (span_s := float(np.ptp(delays_s))) > (longest_s := LONGEST_PREFIX / self.spacing_hz):
+            raise InputError(
+                f"the paths span {1e6 * span_s:.3g} us, and the longest prefix is "
+                f"{1e6 * longest_s:.3g} us. Choose a narrower frame.spacing."
+            )
 
     def sampled(self, series: ChannelSeries, noise: float) -> BandChannels:
         """Return the links of `series` at time zero."""

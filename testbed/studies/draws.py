@@ -95,6 +95,7 @@ def from_file(path: Path, noise: float, subcarriers: Subcarriers | None) -> Meas
         return Measured((BandChannels.of(flat.channels),), flat.relays, len(flat.destinations))
     named = read_series(path)
     subcarriers.check_size(len(named.relays), len(named.destinations))
+    subcarriers.check_delays(named.series.delays_s)
     channels = subcarriers.sampled(named.series, noise)
     return Measured((channels,), named.relays, len(named.destinations), is_flat=False)
 

@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from controller.beamforming import PowerLimits
-from testbed.channels.models import MODELS
+from testbed.air.fading import delay_profile
+from testbed.channels.models import MODELS, NOISE_BANDWIDTH_HZ, NOISE_MW
 from testbed.config.document import Document, read_document
 from testbed.config.network import power_limits
 from testbed.config.schema import ConfigFile, NetworkConfig, RadioConfig
@@ -58,11 +59,8 @@ def load_study(
     if any(each.csi.age for each in scenarios) and not any(each.csi.doppler for each in scenarios):
         raise document.error(("csi",), "an age changes nothing in a still room. Give csi.doppler.")
     is_flat = all(point.draws.is_flat for point in points)
-    if is_flat and any(
-        each.frame.model_fields_set - {"waveform"} or each.channel.delay_spread
-        for each in scenarios
-    ):
-        raise document.error(("frame", "waveform"), "subcarriers and echoes need `ofdm` here")
+    if is_flat and any(each.frame.model_fields_set - {"waveform"} for each in scenarios):
+        raise document.error(("frame", "waveform"), "the other keys of `frame` need `ofdm` here")
     study = Study(
         name=path.stem,
         seed=file.seed,
@@ -99,16 +97,19 @@ def _matches(path: Path) -> list[Path]:
 def _point(
     scenario: Scenario, document: Document, swept: Iterable[str], read: Callable[..., Measured]
 ) -> Point:
-    channel, noise = scenario.channel, scenario.noise.linear
-    frame, subcarriers = scenario.frame, None
+    channel, frame, subcarriers = scenario.channel, scenario.frame, None
     if frame.waveform == "ofdm":
         subcarriers = Subcarriers(frame.subcarriers, frame.spacing, frame.group_width)
+    elif channel.delay_spread:
+        problem = "a study rates a single carrier as flat, so echoes need frame.waveform: ofdm"
+        raise document.error(("channel", "delay_spread"), problem)
+    noise = _noise(scenario, subcarriers)
     draws: Draws
     if channel.model in MODELS:
         try:
-            draws = _modelled(scenario, subcarriers)
+            draws = _modelled(scenario, noise, subcarriers)
         except InputError as error:
-            raise document.error(("frame", "subcarriers"), str(error)) from error
+            raise document.error(("frame",), str(error)) from error
     else:
         fixed = {"relays", "destinations"} | (
             {"noise", "frame"} if channel.model == "replay" else set()
@@ -126,8 +127,18 @@ def _point(
     return Point(values, draws, scenario.direct_links, _limits(scenario, draws, document), ageing)
 
 
-def _modelled(scenario: Scenario, subcarriers: Subcarriers | None) -> Modelled:
-    """What the file leaves out of the law and the noise is the model's own."""
+def _noise(scenario: Scenario, subcarriers: Subcarriers | None) -> float:
+    """Unless it is given, it is the model's own, and grows with the band as it does in a run."""
+    if "noise" in scenario.model_fields_set:
+        return scenario.noise.linear
+    usual = model.noise_mw if (model := MODELS.get(scenario.channel.model)) else NOISE_MW
+    if subcarriers is None:
+        return usual
+    return usual * subcarriers.count * subcarriers.spacing_hz / NOISE_BANDWIDTH_HZ
+
+
+def _modelled(scenario: Scenario, noise: float, subcarriers: Subcarriers | None) -> Modelled:
+    """What the file leaves out of the law is the model's own."""
     channel, model = scenario.channel, MODELS[scenario.channel.model]
     given = {
         "loss_at_1m_db": channel.loss_at_1m,
@@ -135,9 +146,9 @@ def _modelled(scenario: Scenario, subcarriers: Subcarriers | None) -> Modelled:
         "shadowing_db": channel.shadowing,
     }
     law = replace(model.law, **{name: value for name, value in given.items() if value is not None})
-    noise = scenario.noise.linear if "noise" in scenario.model_fields_set else model.noise_mw
     if subcarriers:
         subcarriers.check_size(scenario.relays, scenario.destinations)
+        subcarriers.check_delays(delay_profile(channel.delay_spread, channel.paths)[1])
     ofdm = (subcarriers, Echoes(channel.delay_spread, channel.paths)) if subcarriers else None
     return Modelled(channel.model, scenario.relays, scenario.destinations, law, noise, ofdm)
 

@@ -97,6 +97,8 @@ def swept_value(scenario: Scenario, name: str) -> tuple[float | str, str]:
         return value[0], ""
     if isinstance(value, Power):
         return round(10 * math.log10(value.linear), 9) + 0.0, value.unit
+    if value is None and name == "frame.group_width":
+        return "auto", ""
     if isinstance(value, bool) or value is None:
         return str(value).lower(), ""
     return value, _UNITS.get(name, "")

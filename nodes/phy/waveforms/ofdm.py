@@ -21,6 +21,8 @@ if TYPE_CHECKING:
     from nodes.phy.frame import FrameFormat
 
 MAX_FFT_SIZE = 4096
+LONGEST_PREFIX = 0.25
+"""As a share of the FFT's length."""
 BLOCK = 6
 """OFDM symbols: a pair of data, a pair of pilots and a pair of data."""
 SKIRT = 0.12

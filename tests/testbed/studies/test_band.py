@@ -3,12 +3,14 @@
 import numpy as np
 import pytest
 
+from testbed.config.load import load_config
 from testbed.errors import InputError
 from testbed.studies.load import load_study
 from tests.signals import db
 from tests.testbed.studies.files import run, write
 
 SMALL = "draws: 3\nrelays: 3\ndestinations: 3\nchannel: {model: indoor}\nschemes: [rank2]\n"
+SMALL += "noise: -112 dBm\n"
 OFDM = "frame: {waveform: ofdm, subcarriers: 24, spacing: 120 kHz}\n"
 
 
@@ -31,6 +33,14 @@ def test_among_echoes_one_group_for_the_band_loses_and_the_automatic_width_does_
     assert snrs_db(auto).mean() == pytest.approx(each, abs=0.3)
 
 
+def test_the_default_noise_is_that_of_a_run_with_the_same_band(tmp_path):
+    text = "channel: indoor\nrelays: 1\nframe: {waveform: ofdm, subcarriers: 72}"
+    (point,) = load_study(write(tmp_path, text)).points
+    same = "simulation.channel=indoor", "frame.waveform=ofdm", "radio.sample_rate=1.92 MHz"
+    in_a_run = load_config(None, same).air.channels.relay_noise[0]
+    assert point.channels(0, 1).groups[0].relay_noise[0] / in_a_run == pytest.approx(1)
+
+
 def test_a_files_delays_give_their_formula_on_each_subcarrier(tmp_path):
     paths, delays = np.array([1, 0.5j]), np.array([0, 1e-6])
     np.savez(tmp_path / "room.npz", f=[paths], g=[[2 * paths]], d=[3 * paths], delays=delays)
@@ -43,7 +53,12 @@ def test_a_files_delays_give_their_formula_on_each_subcarrier(tmp_path):
     ("text", "cause"),
     [
         (f"{OFDM}schemes: [upper-bound]", "no bound with OFDM"),
-        ("channel: {delay_spread: 50 ns}", "echoes need `ofdm`"),
+        ("channel: {delay_spread: 50 ns}", "echoes need frame.waveform"),
+        (
+            "channel: {delay_spread: 1 us}\nsweep: {frame.waveform: [single-carrier, ofdm]}",
+            "as flat",
+        ),
+        (f"{OFDM}channel: {{delay_spread: 1 us}}", "the longest prefix is 2.08 us"),
         ("frame: {waveform: ofdm, group_width: 7}", "must divide the 300"),
         ("frame: {waveform: ofdm}\nrelays: 64\ndestinations: 1000", "5,000,000 at most"),
     ],
