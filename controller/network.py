@@ -47,7 +47,7 @@ class Network:
         self._scheduler = scheduler = Scheduler(dispatcher, nodes, timeline, timing.lead_cycles)
         self._admission = Admission(settings, nodes, dispatcher, scheduler, timeline, events)
         self._sounder = Sounder(settings, scheduler, nodes, events)
-        self._sender = Sender(settings, scheduler)
+        self._sender = Sender(settings, scheduler, self._events)
         self.pipeline = Pipeline(settings, scheduler, timeline, self._sounder, self._sender)
         self._point = Point(settings.limits, settings.modulation)
         self._plan: PowerPlan | None = None
@@ -250,7 +250,15 @@ class Network:
         if not (self._sounding and (groups := self._sounding.groups)):
             raise RunError("nothing can be sent until a sounding has reached a destination")
         each = weights if isinstance(weights, Sequence) else [weights] * len(groups)
-        return as_sent(each, groups, self.limits, self.settings.direct_links)
+        try:
+            return as_sent(each, groups, self.limits, self.settings.direct_links)
+        except ValueError as error:
+            if each is weights or len(groups) == 1:
+                raise
+            raise ValueError(
+                f"{error}. That is over {len(groups)} groups of subcarriers, and `channels` is "
+                "only one. Pass a list, with weights for each of the sounding's `groups`."
+            ) from None
 
     def _plan_power(self) -> None:
         """Fit the limits to the radios. The gains and the links must then be found anew."""

@@ -5,6 +5,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple, TypeVar, get_args
 
+import numpy as np
+
 from controller.beamforming import ChannelError, Channels, PowerLimits, Weights, snr
 from controller.subcarriers import SubcarrierChannels
 from nodes.arrays import Reals, Samples
@@ -92,6 +94,12 @@ class Forecast:
     @property
     def heard_by_subcarrier(self) -> SubcarrierChannels:
         return self.band.heard if self.band else SubcarrierChannels.stacked([self.heard])
+
+    @property
+    def relay_gains(self) -> Reals:
+        """(K, R): each relay's SNR for a unit of the source's power."""
+        links = self.band.subcarriers if self.band else self.channels
+        return np.atleast_2d(abs(links.f) ** 2 / links.relay_noise)
 
     def subcarrier_snr(self, weights: Sequence[Weights], *, present: bool = False) -> Reals:
         """Return the SNRs, (K, M), with `weights` for each group."""

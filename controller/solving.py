@@ -109,8 +109,9 @@ class Solver:
             self._newest, self._running = self._running.result(), None
 
     def _context(self, network: Network, given: Sounding, later: int) -> list[Context] | None:
-        if given.error is None:
+        if (forecast := given.forecast) is None:
             return None
+        burst = self._burst and self._burst._replace(relay_gains=forecast.relay_gains)
         time_s = network.air_time_s(network.pipeline.timeline.next_cycle + later)
         count = len(given.groups)
         histories = (
@@ -118,8 +119,7 @@ class Solver:
             for k in range(count)
         )
         return [
-            Context(time_s, given.error, given.destinations, each, self._burst)
-            for each in histories
+            Context(time_s, forecast.error, given.destinations, each, burst) for each in histories
         ]
 
     def _solve(self, network: Network, given: Sounding, context: list[Context] | None) -> Solved:

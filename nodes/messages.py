@@ -30,6 +30,8 @@ from nodes.radios.base import RadioInfo, RadioSettings
 
 SILENT = "silent"
 """The kind of lapse of a relay whose protocol chose not to forward."""
+HELD = "held"
+"""That of a transmitter whose protocol returned more than its planned power. It still sends."""
 
 RoleName = Literal["source", "relay", "destination"]
 Share = Annotated[float, Meta(ge=0, le=1)]

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from controller.beamforming.arguments import Floats, variance_array
 from controller.beamforming.limits import PowerLimits
 from controller.beamforming.model import Channels, Weights
+from nodes.arrays import Reals
 from nodes.phy.modulation import Modulation
 
 
@@ -84,6 +85,8 @@ class BurstFormat(NamedTuple):
     modulation: Modulation
     data_symbols: int
     """Over the whole band."""
+    relay_gains: Reals | None = None
+    """(K, R): |f|² / σ²_r on each subcarrier. One that is faded can spoil the whole burst."""
 
 
 @dataclass(frozen=True, eq=False)

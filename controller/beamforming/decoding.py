@@ -18,6 +18,7 @@ from controller.beamforming.designs import RankTwo
 from controller.beamforming.limits import PowerLimits
 from controller.beamforming.model import Channels, Solution, Weights, relay_snr, snr
 from controller.beamforming.problem import normalise, source_unit
+from nodes.arrays import Reals
 from nodes.phy.modulation import BITS_PER_SYMBOL, bit_error_rate
 
 LIKELY = 0.5
@@ -69,7 +70,8 @@ class DecodeForward(RankTwo):
             )
 
         if burst:
-            chance = decoding_chance(heard, burst)
+            by_subcarrier = heard if burst.relay_gains is None else alpha1**2 * burst.relay_gains
+            chance = decoding_chance(by_subcarrier, burst)
             return with_relays([r for r in order if chance[r] >= LIKELY] or order[:1])
         best = with_relays([])
         for count in range(1, len(order) + 1):
@@ -118,8 +120,8 @@ class DecodeForward(RankTwo):
         return best
 
 
-def decoding_chance(heard: Floats, burst: BurstFormat) -> Floats:
-    """Return each relay's chance, (R,), of no wrong bit in a burst, at the SNRs `heard`, (G, R)."""
+def decoding_chance(heard: Reals, burst: BurstFormat) -> Floats:
+    """Return each relay's chance, (R,), of no wrong bit in a burst, at the SNRs `heard`, (K, R)."""
     bits = burst.data_symbols * BITS_PER_SYMBOL[burst.modulation]
     errors = bit_error_rate(heard, burst.modulation)
     return np.asarray(np.exp(bits * np.log1p(-errors).mean(axis=0)))

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from msgspec.structs import replace
 
+from controller.agents.events import EventLog
 from controller.beamforming import Weights
 from controller.beamforming.band import decoded_snr
 from controller.power import PowerPlan, sounding_powers
@@ -25,7 +26,7 @@ from controller.transmission.weights import (
     where_relays_fail,
 )
 from nodes.arrays import Reals
-from nodes.messages import SILENT, Data, Measured
+from nodes.messages import HELD, SILENT, Data, Failure, Measured
 from nodes.phy.packets import packets_in_a_burst
 from nodes.phy.protocols import PROTOCOLS, ProtocolError, protocol_named
 from nodes.phy.subcarriers.measurement import equivalent_snr
@@ -68,8 +69,9 @@ class Sending:
 class Sender:
     """It keeps what one frame hands on to the next."""
 
-    def __init__(self, settings: NetworkSettings, scheduler: Scheduler) -> None:
-        self._settings, self._scheduler = settings, scheduler
+    def __init__(self, settings: NetworkSettings, scheduler: Scheduler, events: EventLog) -> None:
+        self._settings, self._scheduler, self._events = settings, scheduler, events
+        self._told_held: set[tuple[str, str]] = set()
         self._adaptations: dict[Hashable, Adaptation] = defaultdict(Adaptation)
         self._frames = 0
         self.earlier_air_time_s = 0.0
@@ -123,7 +125,7 @@ class Sender:
     def measured(self, sending: Sending, outcome: Outcome) -> Transmission:
         settings, weights, content = self._settings, sending.weights, sending.content
         solved_on, sounding = sending.solved_on, sending.sounding
-        lapses = {name: each.lapse for name, each in outcome.reports.items() if each.lapse}
+        lapses = self._lapses(outcome, content.protocol)
         silent = tuple(name for name, each in lapses.items() if each.kind == SILENT)
         forwarded = np.array([node.name not in silent for node in settings.relays])
         if silent:
@@ -188,6 +190,15 @@ class Sender:
         frame = self._settings.frame
         ticks = frame.second_window(cycle) - frame.first_window(self._scheduler.first_cycle)
         return self.earlier_air_time_s + (ticks + frame.burst / 2) / self._settings.sample_rate
+
+    def _lapses(self, outcome: Outcome, protocol: str) -> dict[str, Failure]:
+        """Return those that change the frame. A power that is held is only told of, once."""
+        lapses = {name: each.lapse for name, each in outcome.reports.items() if each.lapse}
+        for name, lapse in lapses.items():
+            if lapse.kind == HELD and (name, protocol) not in self._told_held:
+                self._told_held.add((name, protocol))
+                self._events.note(name, HELD, lapse.text)
+        return {name: lapse for name, lapse in lapses.items() if lapse.kind != HELD}
 
     def _packets(self, content: Data) -> int:
         in_a_burst = packets_in_a_burst(self._settings.frame, content.modulation)

@@ -16,7 +16,7 @@ from controller.beamforming import (
 from controller.beamforming.context import BurstFormat
 from controller.beamforming.decoding import LIKELY, decoding_chance
 from controller.beamforming.limits import check_powers
-from controller.beamforming.model import check_weights, relay_snr
+from controller.beamforming.model import check_weights
 from controller.results import Sounding
 from nodes.arrays import Reals
 from nodes.phy.modulation import BITS_PER_SYMBOL, Modulation
@@ -72,8 +72,9 @@ def where_relays_fail(
     """Return the SNRs at each modulation that a relay is unlikely to decode, without that relay."""
     if not protocol_named(weights[0].protocol).DECODES:
         return {}
-    pairs = zip(sounding.groups, weights, strict=True)
-    heard = np.array([relay_snr(channels, each.alpha1) for channels, each in pairs])
+    assert sounding.forecast is not None
+    gains = sounding.forecast.relay_gains
+    heard = gains * np.repeat([[each.alpha1**2] for each in weights], len(gains) // len(weights), 0)
     chances = {m: decoding_chance(heard, BurstFormat(m, data_symbols)) for m in BITS_PER_SYMBOL}
     return {
         modulation: predict(sounding, [each.scaled(relays=chance >= LIKELY) for each in weights])

@@ -1,23 +1,25 @@
 """What a data frame carries, and what a destination makes of it. There is no I/O here."""
 
+import math
 from collections.abc import Callable, Sequence
 from functools import lru_cache
 
 import numpy as np
 
-from nodes.arrays import Bits, Mask, Samples
-from nodes.messages import Data, Measured
+from nodes.arrays import Bits, Mask, Samples, mean_power
+from nodes.messages import HELD, Data, Failure, Measured
 from nodes.phy import packets
 from nodes.phy.frame import GROUP, FrameFormat, assemble, data_part, data_places
 from nodes.phy.impairments import Impairments, measure_impairments
 from nodes.phy.measurement import Measurement, count_errors, payload, snr_interval
 from nodes.phy.modulation import BITS_PER_SYMBOL, Modulation, decide_bits, map_bits
-from nodes.phy.protocols import protocol_named
+from nodes.phy.protocols import PROTOCOLS, protocol_named
 from nodes.phy.subcarriers.impairments import measure_bursts
 from nodes.phy.subcarriers.measurement import by_subcarrier, subcarrier_snrs
 from nodes.phy.waveforms.ofdm import Ofdm
 
 _CONSTELLATION_POINTS = 512
+_EXCESS = 10 ** (1 / 10)  # more than a burst's power varies by chance
 
 
 def data_bursts(frame: FrameFormat, task: Data) -> Samples:
@@ -32,6 +34,15 @@ def by_group(slots: Callable[..., Samples], burst: Samples, weights: Sequence[co
     """Return a protocol's `slots` of a burst, with each group's own pair of `Data.weights`."""
     pairs = np.array(weights, burst.dtype).reshape(-1, 2, 1)
     return slots(burst.reshape(len(pairs), -1), pairs[:, 0], pairs[:, 1]).ravel()
+
+
+def excess(task: Data, burst: Samples) -> Failure | None:
+    """Return the lapse of a user's protocol whose `burst` is well above its planned power."""
+    if task.protocol in PROTOCOLS or not 0 < _EXCESS * task.power < (power := mean_power(burst)):
+        return None
+    cause = f"the relay protocol {task.protocol} returned {10 * math.log10(power / task.power):.1f}"
+    advice = "Check relay_powers, or at the source that its slots have |alpha3|² + |alpha4|²."
+    return Failure(HELD, f"{cause} dB more than its planned power, and is held to that", advice)
 
 
 def evaluate(

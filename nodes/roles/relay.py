@@ -24,7 +24,7 @@ from nodes.phy.protocols import ProtocolError, protocol_named
 from nodes.phy.sync.acquisition import Window
 from nodes.phy.sync.source_tracker import Lock
 from nodes.radios.base import UnlockedError
-from nodes.roles.content import by_group
+from nodes.roles.content import by_group, excess
 from nodes.roles.tracking import SourceReceiver
 from nodes.transceiver import Transceiver
 
@@ -86,6 +86,8 @@ class Relay:
                 forwarded = by_group(protocol.relay_slots, x, task.weights)
         except ProtocolError as error:  # its code still goes out, for the next frame's channels
             self._transceiver.lapses[cycle] = Failure.of(error)
+        if lapse := excess(task, forwarded):
+            self._transceiver.lapses[cycle] = lapse
         power = task.sounding_power
         code = lock.phasor * self._code(self._frame.short, power) if power else None
         self._send(first, lock.phasor * forwarded, task.power, task.advance, code)

@@ -9,7 +9,7 @@ from nodes.messages import Calibrate, Data, Failure, Grant, Open, SetLevel, Soun
 from nodes.phy import estimators
 from nodes.phy.frame import tracking_burst
 from nodes.phy.protocols import ProtocolError, protocol_named
-from nodes.roles.content import by_group, data_bursts
+from nodes.roles.content import by_group, data_bursts, excess
 from nodes.transceiver import Transceiver
 
 
@@ -45,10 +45,13 @@ class Source:
 
     def _slots(self, cycle: int, task: Data, u: Samples) -> Samples:
         try:
-            return by_group(protocol_named(task.protocol).source_slots, u, task.weights)
+            slots = by_group(protocol_named(task.protocol).source_slots, u, task.weights)
         except ProtocolError as error:
             self._transceiver.lapses[cycle] = Failure.of(error)
             return np.zeros_like(u)
+        if lapse := excess(task, slots):
+            self._transceiver.lapses[cycle] = lapse
+        return slots
 
     def _send(
         self, symbols: Samples, nominal: int, power: float, code: Samples | None = None

@@ -55,7 +55,8 @@ def unsent(case: Case) -> Remedy:
 
 def undecoded(case: Case) -> Remedy:
     simpler = " A simpler modulation helps too." * (case.frame.modulation != "bpsk")
-    return Remedy(by_hand=f"Raise the source's power, or bring the relay nearer to it.{simpler}")
+    echoes = "If that changes nothing, `testbed doctor` shows whether echoes spoil its link."
+    return Remedy(by_hand=f"Raise the source's power, or bring the relay nearer.{simpler} {echoes}")
 
 
 def clipping(case: Case) -> Remedy:

@@ -28,6 +28,7 @@ from nodes.phy.protocols import register
 from nodes.plugins import allow_imports_from, read_code, run_file, users_code
 from nodes.units import parse_duration
 
+_ONLY_OF_PROTOCOLS = {"source_slots", "relay_slots", "relay_powers"}
 LONGEST_LATENCY_S = 60.0
 
 
@@ -123,7 +124,7 @@ def load_module(name: str, folder: Path) -> tuple[ModuleType, Source | None]:
     if not (place and attribute.isidentifier()):
         raise ValueError(f"{name!r} names no function. Write file.py:name or module:name.")
     module, source = _run_file(folder, place) if place.endswith(".py") else _import(folder, place)
-    if source and hasattr(module, "PROTOCOL") and hasattr(module, "relay_slots"):
+    if source and hasattr(module, "PROTOCOL") and vars(module).keys() & _ONLY_OF_PROTOCOLS:
         protocol = register(module, source.code)
         source = replace(source, protocol=(protocol.name, protocol.version))
     return module, source

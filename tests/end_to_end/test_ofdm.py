@@ -14,7 +14,7 @@ from benchmarks.trials import LIMITS, lab_channels, run_trial
 from controller.beamforming import Channels, band_powers
 from controller.subcarriers import SubcarrierChannels
 from nodes.phy.frame import FrameFormat
-from testbed import measure_capture, open_run
+from testbed import measure_capture, open_run, solve, start_network
 from testbed.air.multipath import Multipath
 from testbed.analysis.selection import select_runs
 from testbed.config.load import load_config
@@ -209,6 +209,18 @@ def test_a_transmitters_fault_is_named_among_echoes(tmp_path, plant, rounds):
     settings = [*planted(tmp_path, plant, "plain", 0), *settings, f"rounds={rounds}"]
     found, *_ = diagnose(run_here(tmp_path / "run", settings))
     assert found.cause == PLANTS[plant][0]
+
+
+@pytest.mark.slow
+def test_a_script_sends_weights_for_each_group_and_is_told_so(tmp_path):
+    *settings, _, _, _ = flags(tmp_path, *ECHOES)
+    with start_network(overrides=[s.removeprefix("--set=") for s in settings], seed=1) as network:
+        sounding = network.sound()
+        with pytest.raises(ValueError, match="Pass a list"):
+            network.transmit(solve(sounding.channels, network.limits).scaled(relays=3))
+        sent = network.transmit([solve(group, network.limits) for group in sounding.groups])
+    measured = db(sent.measurements["dest-1"].snr)
+    assert measured == pytest.approx(db(sent.predicted_snr["dest-1"]), abs=0.5)
 
 
 @pytest.mark.slow

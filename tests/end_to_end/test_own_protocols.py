@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 import shutil
 import sys
 from dataclasses import replace
@@ -97,6 +98,20 @@ def test_its_failure_costs_only_its_own_frame_and_is_named(tmp_path):
     cycles = sorted(each.cycle for each in run.soundings())
     assert set(np.diff(cycles)) == {1}  # no cycle was spent on finding a node again
     assert all(each.channels.g.all() for each in run.soundings())
+
+
+def test_a_relay_that_is_held_below_what_it_returned_is_named_once(tmp_path):
+    loud = "_usual = relay_slots\nrelay_slots = lambda *given: 2 * _usual(*given)"
+    named = f"beamforming.schemes=['{protocol_file(tmp_path, 'loud', loud)}:weights']"
+    lines, text = json_lines(
+        "run", *settings(tmp_path, named), "--rounds=2", "--out", tmp_path / "run"
+    )
+    told = re.findall(r"(\S+): the relay protocol loud returned (\S+) dB more", text)
+    assert {name: float(db) for name, db in told} == pytest.approx(
+        {"relay-1": 6, "relay-2": 6}, abs=0.2
+    )
+    assert len(told) == 2
+    assert list(map(error_db, lines)) == pytest.approx([0, 0], abs=0.5)
 
 
 def test_a_host_without_it_or_with_another_version_is_named_at_the_start_and_later(tmp_path, start):

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nodes.arrays import Reals, Samples
-from nodes.phy.frame import FrameFormat
+from nodes.phy.frame import FrameFormat, data_part
 from nodes.phy.modulation import Modulation
 from nodes.phy.protocols.base import ChannelsLike, ProtocolError, WeightsLike
 from nodes.plugins import users_code
@@ -64,7 +64,11 @@ class OwnProtocol:
         self, frame: FrameFormat, first: Samples | None, second: Samples, width: int = 1
     ) -> Samples:
         shape = 1 if first is None else self.BURSTS, second.size
-        return self._symbols("detect", self._call("detect", frame, first, second, width), shape)
+        detected = self._symbols("detect", self._call("detect", frame, first, second, width), shape)
+        data = data_part(detected[0])
+        if 1 < np.unique(data).size <= data.size // 2:
+            raise self._error("detect returned decisions, and the SNR needs soft estimates")
+        return detected
 
     def snr(self, channels: ChannelsLike, weights: WeightsLike) -> Reals:
         return self._formula("snr", channels, weights, channels.d.shape[-1])

@@ -16,11 +16,18 @@ from tests.controller.beamforming.networks import db
 LIMITS = PowerLimits(source=2, per_relay=1)
 
 
-def in_a_run(groups, modulation):
+def in_a_run(groups, modulation, gains=None):
     context = Context(
-        **vars(Context.of(groups[0])) | {"burst_format": BurstFormat(modulation, 2048)}
+        **vars(Context.of(groups[0])) | {"burst_format": BurstFormat(modulation, 2048, gains)}
     )
     return call_on_band(make_scheme("decode-forward"), groups, LIMITS, [context] * len(groups))
+
+
+def test_a_relay_with_one_faded_subcarrier_is_not_counted_on():
+    gains = np.full((72, 2), 900.0)
+    gains[30, 1] = 0.5
+    (found,) = in_a_run([Channels([30, 30], [[1, 1]], [0])], "qpsk", gains)
+    assert (abs(found.w1) + abs(found.w2) > 0).tolist() == [True, False]
 
 
 def test_the_relays_add_in_phase_at_a_single_destination():

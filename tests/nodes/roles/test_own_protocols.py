@@ -68,7 +68,7 @@ def test_too_much_power_is_cut_to_the_limit(network, tmp_path, answer):
     for slots, _, report in send(network, tmp_path, answer):
         assert 0.1 * LIMIT < power(slots, network.frame) <= 1.0101 * LIMIT
         assert np.abs(slots).max() <= TX_PEAK * 1.000001
-        assert report.lapse is None
+        assert report.lapse.kind == "held"
 
 
 @pytest.mark.parametrize(

@@ -14,7 +14,7 @@ from testbed import Channels, Weights, powers, snr
 from testbed.config.load import load_config
 from testbed.errors import InputError
 from tests.protocols import install, protocol_file
-from tests.signals import FRAME, first_burst
+from tests.signals import FRAME, first_burst, noise
 
 CHANNELS = Channels([1, 2j], [[1, 1j]], [0.5])
 
@@ -100,3 +100,17 @@ def test_two_files_of_one_run_cannot_share_a_protocols_name(tmp_path):
     files = protocol_file(tmp_path, "one"), protocol_file(tmp_path, "two", "PROTOCOL = 'one'")
     with pytest.raises(InputError, match="named one too"):
         load_config(None, [f"beamforming.schemes={[f'{file}:weights' for file in files]}"])
+
+
+def test_decisions_are_refused_in_the_place_of_soft_estimates(tmp_path):
+    hard = "def detect(frame, first, second, width): return np.sign(second.real)[None]"
+    protocol = load_protocol(protocol_file(tmp_path, "hard", hard))
+    heard = noise(np.random.default_rng(0), FRAME.symbols)
+    with pytest.raises(ProtocolError, match="returned decisions"):
+        protocol.detect(FRAME, None, heard)
+
+
+def test_a_misspelt_function_is_named_before_the_run(tmp_path):
+    file = protocol_file(tmp_path, "typo", "relay_slot = relay_slots; del relay_slots")
+    with pytest.raises(InputError, match="lacks relay_slots"):
+        load_config(None, [f"beamforming.schemes=['{file}:weights']"])
