@@ -16,6 +16,14 @@ from controller.beamforming.compiled import helper, reduction
 
 BLOCK = 4
 RIDGE = 1e-13  # of the diagonal: it settles directions in which the optimum is flat
+_LINE = 64  # bytes
+
+
+def aligned_zeros(*shape: int) -> Floats:
+    """Return an array that begins on a cache line, so that no vector load has to span two."""
+    size = math.prod(shape)
+    spare = np.zeros(size + _LINE // 8)
+    return spare[-spare.ctypes.data % _LINE // 8 :][:size].reshape(shape)
 
 
 @helper
@@ -75,11 +83,14 @@ def factorise(matrix: Floats, size: int, rows: Floats) -> bool:
     Only the lower triangle of `matrix` counts, and L replaces it, with the reciprocals of its
     diagonal. Return whether the sum is positive definite.
     """
+    for i in range(0, size, BLOCK):  # these rows stay in the cache while the others pass
+        for j in range(0, i + BLOCK, 2):
+            _add_products(matrix, i, j, rows, rows.shape[1], 1.0)
     for j in range(0, size, 2):
-        _add_products(matrix, size, j, rows, rows.shape[1], 1.0)
         matrix[j, j] *= 1 + RIDGE
         matrix[j + 1, j + 1] *= 1 + RIDGE
-        _add_products(matrix, size, j, matrix, j, -1.0)
+        for i in range(j // BLOCK * BLOCK, size, BLOCK):
+            _add_products(matrix, i, j, matrix, j, -1.0)
 
         first = 1 / math.sqrt(matrix[j, j])
         between = matrix[j + 1, j] * first
@@ -116,23 +127,22 @@ def _substitute_forwards(factor: Floats, size: int, vector: Floats) -> None:
 
 
 @reduction
-def _add_products(matrix: Floats, size: int, j: int, rows: Floats, count: int, sign: float) -> None:
-    """Add sign · C Cᵀ to columns j and j + 1 from the diagonal down, with C = rows[:, :count]."""
+def _add_products(matrix: Floats, i: int, j: int, rows: Floats, count: int, sign: float) -> None:
+    """Add sign · C Cᵀ to four rows from i and two columns from j, with C = rows[:, :count]."""
     left, right = np.uint64(j), np.uint64(j + 1)
-    for i in range(j // BLOCK * BLOCK, size, BLOCK):
-        a, b, c, d = np.uint64(i), np.uint64(i + 1), np.uint64(i + 2), np.uint64(i + 3)
-        ap = bp = cp = dp = aq = bq = cq = dq = 0.0
-        for k in range(np.uint64(count)):
-            p, q = rows[left, k], rows[right, k]
-            ap, aq = ap + rows[a, k] * p, aq + rows[a, k] * q
-            bp, bq = bp + rows[b, k] * p, bq + rows[b, k] * q
-            cp, cq = cp + rows[c, k] * p, cq + rows[c, k] * q
-            dp, dq = dp + rows[d, k] * p, dq + rows[d, k] * q
-        matrix[a, left] += sign * ap
-        matrix[a, right] += sign * aq
-        matrix[b, left] += sign * bp
-        matrix[b, right] += sign * bq
-        matrix[c, left] += sign * cp
-        matrix[c, right] += sign * cq
-        matrix[d, left] += sign * dp
-        matrix[d, right] += sign * dq
+    a, b, c, d = np.uint64(i), np.uint64(i + 1), np.uint64(i + 2), np.uint64(i + 3)
+    ap = bp = cp = dp = aq = bq = cq = dq = 0.0
+    for k in range(np.uint64(count)):
+        p, q = rows[left, k], rows[right, k]
+        ap, aq = ap + rows[a, k] * p, aq + rows[a, k] * q
+        bp, bq = bp + rows[b, k] * p, bq + rows[b, k] * q
+        cp, cq = cp + rows[c, k] * p, cq + rows[c, k] * q
+        dp, dq = dp + rows[d, k] * p, dq + rows[d, k] * q
+    matrix[a, left] += sign * ap
+    matrix[a, right] += sign * aq
+    matrix[b, left] += sign * bp
+    matrix[b, right] += sign * bq
+    matrix[c, left] += sign * cp
+    matrix[c, right] += sign * cq
+    matrix[d, left] += sign * dp
+    matrix[d, right] += sign * dq

@@ -125,7 +125,7 @@ def work_arrays(thread: int, relays: int, destinations: int) -> tuple[race.Work,
         relay_snr=np.zeros(transmitters),
         shares=np.zeros((OWN + 1, transmitters)),
     )
-    best, point, before, trial = np.zeros((4, unknowns))
+    best, point, before, trial = dense.aligned_zeros(4, unknowns)
     got, history = np.zeros((NOISE + 1, destinations)), np.zeros(race.MAX_ITERATIONS)
     work = race.Work(room, got, best, point, before, trial, history)
     return work, interior.allocate(transmitters, destinations, unknowns)

@@ -64,15 +64,15 @@ class Interior(NamedTuple):
 def allocate(transmitters: int, destinations: int, unknowns: int) -> Interior:
     """Return work arrays. No more rows bind than there are unknowns, so thrice that suffices."""
     rows = dense.padded(FIRST_MEMBER + min(destinations, 3 * unknowns), dense.BLOCK)
-    noise, slope, jacobian = np.zeros((3, rows, unknowns))
-    origin, descent, dz = np.zeros((3, unknowns))
+    noise, slope, jacobian = dense.aligned_zeros(3, rows, unknowns)
+    origin, descent, dz = dense.aligned_zeros(3, unknowns)
     at_origin = np.zeros((NOISE + 1, destinations))
     blocks = np.zeros(transmitters, newton.TRANSMITTER)
     return Interior(
         (BOLD, CAUTIOUS),
         Subproblem(np.full(rows, VACANT), noise, slope, np.zeros(rows), origin, at_origin),
         Constraints(*np.zeros((len(Constraints._fields), transmitters + rows))),
-        System(blocks, np.zeros(3), jacobian, np.zeros((rows, rows)), descent, dz),
+        System(blocks, np.zeros(3), jacobian, dense.aligned_zeros(rows, rows), descent, dz),
         np.zeros(destinations),
         np.zeros(1, np.int64),
     )
@@ -115,6 +115,7 @@ def _follow_path(
     s, y = at.s[own:], at.y[own:]
     rows = _keep_binding(sub.members, engine.rows[0], s, y)
     screen(network, sub, rows, z, sub.at_origin, engine.excess)
+    linearise(network, sub, 0, rows)
     screen_below = 0.1  # the duality gap at which to look for broken constraints next
 
     for _ in range(tactics.max_steps):
@@ -133,6 +134,7 @@ def _follow_path(
             if broken:
                 if rows == sub.offset.size:
                     rows = _keep_binding(sub.members, rows, s, y)
+                    linearise(network, sub, 0, rows)
                 count, slack = min(broken + 4, joining), min(worst, tactics.first_slack)
                 gap = max(gap, 0.1 * min(worst, 1.0) * t)
                 screen_below = 0.3 * gap
@@ -175,7 +177,7 @@ def _admit(engine: Interior, network: Network, rows: int, count: int) -> int:
     for i in range(rows, end):
         sub.members[i] = take_worst(engine.excess, network.destinations)
         engine.at.y[network.transmitters + i] = 0.0
-    linearise(network, sub, end)
+    linearise(network, sub, rows, end)
     return int(end)
 
 

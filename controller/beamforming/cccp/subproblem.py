@@ -68,10 +68,10 @@ def highest_a(a: float) -> float:
 
 
 @helper
-def linearise(network: Network, sub: Subproblem, rows: int) -> None:
-    """Fill in `rows`. One that is VACANT says −1 ≤ 0, unless it is the one that bounds a."""
+def linearise(network: Network, sub: Subproblem, first: int, end: int) -> None:
+    """Fill in a range of rows. One that is VACANT says −1 ≤ 0, unless it bounds a."""
     origin, at_origin, q = sub.origin, sub.at_origin, network.steering
-    for row in range(rows):
+    for row in range(first, end):
         m, noise, slope = sub.members[row], sub.noise[row], sub.slope[row]
         clear(noise)
         clear(slope)
