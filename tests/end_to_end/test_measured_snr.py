@@ -146,6 +146,18 @@ def test_the_same_seed_gives_the_same_numbers_and_another_seed_others(tmp_path):
     assert first != other
 
 
+@pytest.mark.slow
+def test_nodes_that_share_a_process_measure_exactly_what_they_do_alone(tmp_path):
+    share = "import os, testbed.running.launcher as it; it._MOST_ALONE, os.cpu_count = 1, lambda: 1"
+    channels = lab_channels(1, 10, direct=True)
+    trials = []
+    for name, prelude in [("alone", ""), ("shared", share)]:
+        (tmp_path / name).mkdir()
+        trials.append(run_trial(tmp_path / name, channels, 1, 6, prelude=prelude))
+    assert np.array_equal(trials[0].measured, trials[1].measured)
+    assert np.array_equal(trials[0].predicted, trials[1].predicted)
+
+
 def test_every_scheme_measures_what_its_formula_predicts(tmp_path):
     channels = lab_channels(4, 12, direct=True)
     names = "[rank2-sdr, rank1-sdr, direct, best-relay, random]"
