@@ -14,7 +14,7 @@ from benchmarks.processes import cpu_seconds, processes_of
 from tests.commands import TESTBED, background
 from tests.stored import rows
 
-ROUNDS, SETTLING = 400, 40
+ROUNDS, SETTLING = 200, 40
 CYCLES_MS = (80, 50, 30, 20)
 _ROWS = (
     "frames in which any node was late or missing",
