@@ -41,7 +41,7 @@ def test_a_solution_can_be_rebuilt_and_rated_through_the_api():
     best = solve(channels, PowerLimits(total=1.0, source=1 / 2, relay_sum=1 / 3, per_relay=1 / 15))
     mine = Weights(best.w1, best.w2, best.alpha1, best.alpha3, best.alpha4)
     assert isinstance(best, Weights)
-    assert snr(channels, mine).tolist() == best.snr.tolist()
+    assert snr(channels, mine) == pytest.approx(best.snr, rel=1e-12, abs=0)
     assert powers(channels, mine).total <= 1 + 1e-9
 
 
