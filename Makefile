@@ -8,9 +8,9 @@ UHD_INSTALLED := $(if $(TESTBED_UHD_PYTHON),,$(CONDA_ENV)/.installed)
 UHD_PYTHON := $(or $(TESTBED_UHD_PYTHON),$(CONDA_ENV)/bin/python)
 
 # $(call with_progress,TEXT,COMMAND) prints the text, and a dot for each two seconds of the command.
-with_progress = @printf '%s ' '$(1)'; (while sleep 2 && kill -0 $$$$ 2> /dev/null; do printf .; done) & \
+with_progress = @echo '$(1)'; (while sleep 2 && kill -0 $$$$ 2> /dev/null; do printf .; done) & \
 	trap "kill $$!; echo" EXIT; $(2)
-COMPILE = $(call with_progress,Compiling the solver if it is new,$(BIN)/testbed solve configs/channels.csv > /dev/null)
+COMPILE = $(call with_progress,Loading the solver,$(BIN)/testbed solve configs/channels.csv > /dev/null)
 
 .PHONY: demo test test-slow test-exhaustive test-usrp lint format bench clean
 

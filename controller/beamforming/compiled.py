@@ -4,6 +4,7 @@ Helpers also run as plain Python, where a bad index raises and a debugger works.
 """
 
 import functools
+import logging
 import time
 import zlib
 from collections.abc import Callable
@@ -13,10 +14,12 @@ from typing import Any, TypeVar, cast
 
 import numba
 from llvmlite import ir
-from numba.core import cgutils
+from numba.core import cgutils, event
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.extending import intrinsic, overload, register_jitable
+
+log = logging.getLogger(__name__)
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -47,6 +50,23 @@ class _HelperCompiler(Compiler):  # type: ignore[misc]
 
 
 _HELPER = {**_OPTIONS, "pipeline_class": _HelperCompiler}
+
+
+class _Notice(event.Listener):  # type: ignore[misc]
+    """Says why a first call takes so long."""
+
+    told = False
+
+    def on_start(self, compiling: Any) -> None:
+        if not self.told and compiling.data["dispatcher"].__module__.startswith(__package__):
+            self.told = True
+            log.info("Compiling the solver. That takes up to half a minute, and is done once.")
+
+    def on_end(self, _: Any) -> None:
+        """Nothing more is said."""
+
+
+event.register("numba:compile", _Notice())
 
 
 def compiled(function: Function, **options: bool) -> Function:
