@@ -58,7 +58,8 @@ class _Notice(event.Listener):  # type: ignore[misc]
     told = False
 
     def on_start(self, compiling: Any) -> None:
-        if not self.told and compiling.data["dispatcher"].__module__.startswith(__package__):
+        module = str(compiling.data["dispatcher"].__module__)
+        if not self.told and module.startswith(__package__):
             self.told = True
             log.info("Compiling the solver. That takes up to half a minute, and is done once.")
 

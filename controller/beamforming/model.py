@@ -108,13 +108,11 @@ class Weights:
         alpha3: complex,
         alpha4: complex,
         *,
-        direct: bool | None = None,
+        direct: bool = False,
         protocol: str = "alamouti",
     ) -> None:
         require_type("protocol", protocol, str)
-        if direct is None:
-            direct = protocol == "direct"
-        elif not direct and protocol == "direct":  # as from `dataclasses.replace`
+        if protocol == "direct":  # the flag alone decides, also in `dataclasses.replace`
             protocol = "alamouti"
         w1, w2 = complex_array("w1", w1, 1), complex_array("w2", w2, 1)
         if w2.shape != w1.shape:
@@ -140,7 +138,8 @@ class Weights:
         """Return plain weights, with the source's amplitudes and each relay's times a factor."""
         alphas = self.alpha1 * source, self.alpha3 * source, self.alpha4 * source
         factors = np.asarray(relays)
-        return Weights(self.w1 * factors, self.w2 * factors, *alphas, protocol=self.protocol)
+        w1, w2 = self.w1 * factors, self.w2 * factors
+        return Weights(w1, w2, *alphas, direct=self.direct, protocol=self.protocol)
 
 
 @dataclass(frozen=True, init=False, eq=False)
@@ -165,7 +164,7 @@ class Solution(Weights):
         unreachable: tuple[int, ...] = (),
         notes: tuple[str, ...] = (),
         *,
-        direct: bool | None = None,
+        direct: bool = False,
         protocol: str = "alamouti",
         decoded_snr: float = math.inf,
     ) -> None:

@@ -251,7 +251,7 @@ def _weights_of(row: sqlite3.Row) -> list[Weights]:
     alphas = np.frombuffer(row["alpha"], "<c16").reshape(-1, 3)
     w1, w2 = (np.frombuffer(row[name], "<c16").reshape(len(alphas), -1) for name in ("w1", "w2"))
     each = zip(w1, w2, *alphas.T, strict=True)
-    return [Weights(*group, protocol=row["protocol"]) for group in each]
+    return [Weights(*group, direct=bool(row["direct"]), protocol=row["protocol"]) for group in each]
 
 
 def _subcarriers_of(blobs: Sequence[bytes | None]) -> BySubcarrier | None:
