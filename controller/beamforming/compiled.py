@@ -138,6 +138,6 @@ def now() -> float:
 
 @functools.cache
 def _checksum() -> int:
-    """Return a checksum of this file and of all that use it."""
+    """Return a checksum of this package, any of whose constants may have been compiled in."""
     sources = (path.read_bytes() for path in sorted(Path(__file__).parent.rglob("[a-z]*.py")))
-    return zlib.crc32(b"".join(code for code in sources if b"beamforming.compiled" in code))
+    return zlib.crc32(b"".join(sources))

@@ -205,6 +205,6 @@ def _checked(task: Task, limits: PowerLimits) -> Task:
 
 
 def _solve_each(method: Method, tasks: Sequence[Task], limits: PowerLimits) -> list[Solution]:
-    if isinstance(method, RankTwo):
+    if isinstance(method, RankTwo) and type(method).solve is RankTwo.solve:
         return method.solve_batch(tasks, limits)
     return [method.solve(task.channels, limits, task.rng, task.warm_start) for task in tasks]

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from controller.beamforming.cccp.conic import ConicEngine
 
 _MOST_NOTES = 32  # of one problem
+_SLICE_SECONDS = 0.2  # after which a long solve returns to Python, where Ctrl-C can end it
 
 
 def max_min_cccp(
@@ -38,16 +39,19 @@ def max_min_cccp(
         np.empty((count, _MOST_NOTES, 4), np.int64),
     )
 
-    if conic is None:
-        in_range = race.solve_all(batch, gaussians, units, rules, engine, work, log)
-    else:
-        with np.errstate(all="ignore"):
-            uncompiled = inspect.unwrap(race.solve_all)
-            in_range = uncompiled(batch, gaussians, units, rules, conic, work, log)
-    if not in_range:
-        raise ValueError(OUT_OF_RANGE)
+    place = np.zeros(race.PLACE_SIZE)
+    given = batch, gaussians, units, rules, conic or engine, work, log, place, _SLICE_SECONDS
+    solve_all = race.solve_all if conic is None else _uncompiled
+    while place[race.PROBLEM] < count:
+        if not solve_all(*given):
+            raise ValueError(OUT_OF_RANGE)
     troubles = interior.TROUBLES if conic is None else conic.troubles
     return [_solution(batch, log, b, troubles) for b in range(count)]
+
+
+def _uncompiled(*arguments: object) -> bool:
+    with np.errstate(all="ignore"):
+        return bool(inspect.unwrap(race.solve_all)(*arguments))
 
 
 def _stacked(tasks: Sequence[Task], rules: Rules) -> tuple[Batch, Floats]:

@@ -1,6 +1,8 @@
 """Max-Min-CCCP: linearise, solve the convex subproblem, repeat; keep the best of several starts.
 
-One cold start is the paper's Algorithm 1, step for step, down to its threshold of 1% progress.
+One cold start is the paper's Algorithm 1 down to its threshold of 1% progress, but for a quieter
+start (`starts.quieten`) and a bound on the fall of α1 in one step (`subproblem`).
+
 Beyond that, plain iterations only creep, so each subproblem is formed one step ahead of the current
 point (Nesterov's momentum). A tangent lies below its function wherever it is taken, so those steps
 are feasible too, and one that does not raise the SNR is discarded.
@@ -57,6 +59,11 @@ class Log(NamedTuple):
 _ITERATIONS, _NOTES = 0, 1  # in `Log.counts`
 
 
+# A race can pause between two starts. These are the entries of `place`, which says where it is.
+PLACE_SIZE = 5
+PROBLEM, _START, _ENTRANTS, _BEST, _DEADLINE = range(PLACE_SIZE)
+
+
 class Work(NamedTuple):
     room: Network
     got: Floats  # what the destinations receive from the point that was last looked at
@@ -69,28 +76,59 @@ class Work(NamedTuple):
 
 @compiled_in_place
 def solve_all(
-    batch: Batch, gaussians: Floats, units: Units, rules: Rules, engine: Any, work: Work, log: Log
+    batch: Batch,
+    gaussians: Floats,
+    units: Units,
+    rules: Rules,
+    engine: Any,
+    work: Work,
+    log: Log,
+    place: Floats,
+    seconds: float,
 ) -> bool:
-    """Answer each problem of `batch`. Return False at the first that has a link out of range."""
-    for b in range(len(gaussians)):
+    """Answer the problems of `batch` from `place` on, and pause after about so many `seconds`.
+
+    `place` begins as zeros. Return False at the first problem that has a link out of range.
+    """
+    pause = now() + seconds
+    for b in range(int(place[PROBLEM]), len(gaussians)):
         network, in_range = normalise(batch, b, units, work.room)
         if not in_range:
             return False
         if network.destinations:
-            warm = read_weights(batch, b, units, network, rules.rank, work.best)
+            warm = not place[_START] and read_weights(
+                batch, b, units, network, rules.rank, work.best
+            )
             own_log = Log(log.counts[b], log.history[b], log.notes[b])
-            _race(engine, network, rules, gaussians[b], warm, work, own_log)
+            if not _race(engine, network, rules, gaussians[b], warm, work, own_log, place, pause):
+                break
             write_weights(batch, b, units, network, work.best, work.got)
+        place[PROBLEM], place[_START] = b + 1, 0
+        if now() > pause:
+            break
     return True
 
 
 @helper
 def _race(
-    engine: Any, network: Network, rules: Rules, gaussians: Floats, warm: bool, work: Work, log: Log
-) -> None:
-    """Leave the winner in `work.best`, which at first holds the warm start, if there is one."""
+    engine: Any,
+    network: Network,
+    rules: Rules,
+    gaussians: Floats,
+    warm: bool,
+    work: Work,
+    log: Log,
+    place: Floats,
+    pause: float,
+) -> bool:
+    """Leave the winner in `work.best`, which at first holds the warm start, if there is one.
+
+    Return False if the race has only paused.
+    """
     best, entrants, deadline = 0.0, rules.starts, now() + rules.deadline_s
-    for start in range(rules.starts):
+    if place[_START]:
+        best, entrants, deadline = place[_BEST], int(place[_ENTRANTS]), place[_DEADLINE]
+    for start in range(int(place[_START]), rules.starts):
         starts.draw(network, gaussians, rules.rank, start, work.point)
         if start % 2 == 0:
             starts.quieten(network, work.point, work.trial, work.before, work.got)
@@ -114,17 +152,23 @@ def _race(
         if now() > deadline:
             _note(log, start, iterations, OUT_OF_TIME, False)
             break
+        if now() > pause:
+            place[_START], place[_ENTRANTS] = start + 1, entrants
+            place[_BEST], place[_DEADLINE] = best, deadline
+            return False
     rate(network, work.best, work.got)
+    return True
 
 
 @helper
 def _begin(network: Network, rules: Rules, work: Work, warm: bool) -> tuple[float, bool]:
-    """Replace the drawn `point` by a `warm` start in `best`, unless that is the worse.
+    """Replace the drawn `point` by a `warm` start in `best`, unless that is worse or silent.
 
     Return the point's minimum SNR, and whether it is the warm start.
     """
     snr = rate(network, work.point, work.got)
-    if not (warm and rate(network, work.best, work.got) > snr):
+    better = warm and rate(network, work.best, work.got) > snr
+    if not (better and starts.has_beams(network, work.got)):
         return snr, False
     if rules.rank == 2 and rules.starts == 1:  # or else the other starts bring a second beam
         starts.widen(network, work.best, work.got, work.point)

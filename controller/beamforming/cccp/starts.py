@@ -13,6 +13,7 @@ from controller.beamforming.cccp.points import (
     mix,
     rate,
     set_beam,
+    signal_power,
     squared,
 )
 from controller.beamforming.cccp.units import has_direct_links
@@ -20,6 +21,7 @@ from controller.beamforming.compiled import helper
 from controller.beamforming.dense import clear, copy
 
 _NARROW = 0.1  # a second beam with less than this share of the first one's amplitude is as none
+_FAINT = 1e-3  # and so are beams that bring no destination this share of its SNR
 
 
 @helper
@@ -83,6 +85,16 @@ def _hold_below(drawn: Floats, forwarded: Floats, relays: int, decade: int, z: F
     copy(drawn, z)
     for r in range(relays):
         mix(z, r, 1 / math.sqrt(max(forwarded[r] / 10.0**decade, 1.0)), z, 0.0)
+
+
+@helper
+def has_beams(network: Network, got: Floats) -> bool:
+    """Return whether slots 3 and 4 count at any destination. From silence, the SNR has no slope."""
+    for m in range(network.destinations):
+        beams = squared(heard(got, m, 0)) + squared(heard(got, m, 1))
+        if beams > _FAINT * signal_power(network, got, m):
+            return True
+    return False
 
 
 @helper

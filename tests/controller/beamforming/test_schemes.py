@@ -14,6 +14,7 @@ from controller.beamforming import (
     check_limits,
     make_scheme,
     powers,
+    schemes,
     solve,
     warm_up,
 )
@@ -128,6 +129,16 @@ def test_a_bad_name_or_parameter_is_refused_at_once(arguments, message):
 def test_solve_names_a_bad_argument(arguments, message):
     with pytest.raises(ValueError, match=message):
         solve(**{"channels": network(0), "limits": LIMITS, **arguments})
+
+
+def test_a_scheme_that_derives_from_rank2_has_its_own_solve_called(monkeypatch):
+    class Quieter(SCHEMES["rank2"]):
+        def solve(self, channels, limits, rng, warm_start):
+            return super().solve(channels, PowerLimits.paper(0.1), rng, warm_start)
+
+    monkeypatch.setattr(schemes, "SCHEMES", {**SCHEMES, "quieter": Quieter})
+    expected = solve(network(0), PowerLimits.paper(0.1)).min_snr
+    assert solve(network(0), LIMITS, scheme="quieter").min_snr == expected
 
 
 def test_libraries_load_only_when_needed_and_warming_up_leaves_nothing_to_compile():

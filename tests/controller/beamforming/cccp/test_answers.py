@@ -208,6 +208,16 @@ def test_a_poor_warm_start_ends_no_lower_than_a_cold_one(kind):
     assert db(best.min_snr / solve(channels, LIMITS, starts=1).min_snr) > -0.1
 
 
+@both_ranks
+@pytest.mark.parametrize("weight", [0, 1e-9])
+def test_a_silent_warm_start_is_passed_over_even_where_it_beats_the_random_one(scheme, weight):
+    limits, silent = PowerLimits.paper(100), Weights(*np.full((2, 4), weight), 5, 0, 0)
+    for seed in range(25):
+        channels = draw_channels("urban_micro", relays=4, destinations=4, seed=seed)
+        warm = solve(channels, limits, scheme=scheme, starts=1, warm_start=silent)
+        assert warm.min_snr == solve(channels, limits, scheme=scheme, starts=1).min_snr
+
+
 def test_a_warm_start_at_the_optimum_stays_there():
     channels = network(8, destinations=20)
     best = fit_to_limits(channels, LIMITS, solve(channels, LIMITS, tolerance=1e-6))

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 
 from controller.beamforming import PowerLimits, call_on_band, make_scheme, solve
-from controller.beamforming.cccp import Task, batch
+from controller.beamforming.cccp import Task, batch, race
 from controller.beamforming.designs import RankTwo
 from controller.beamforming.problem import normalise
 from tests.controller.beamforming.networks import network, problems
@@ -48,6 +48,22 @@ def test_an_answer_does_not_depend_on_what_the_work_arrays_held():
     expected = solve(channels, LIMITS)
     spoil(batch.work_arrays(threading.get_ident(), 4, 40))
     assert bits(solve(channels, LIMITS)) == bits(expected)
+
+
+def test_a_solve_that_pauses_for_signals_after_each_start_gives_the_same_answers(monkeypatch):
+    def answers():
+        tasks = [
+            Task(network(k, destinations=40), np.random.default_rng(k), warm)
+            for k, warm in enumerate([held, None, held])
+        ]
+        return list(map(bits, RankTwo().solve_batch(tasks, LIMITS)))
+
+    held = solve(network(0, destinations=40), LIMITS)
+    expected, calls, solve_all = answers(), [], race.solve_all
+    monkeypatch.setattr(batch, "_SLICE_SECONDS", -1.0)
+    monkeypatch.setattr(race, "solve_all", lambda *given: calls.append(1) or solve_all(*given))
+    assert answers() == expected
+    assert len(calls) == 3 + 8 + 8  # the first race ends early, since its warm start holds
 
 
 def test_threads_that_solve_at_once_do_not_disturb_each_other():
