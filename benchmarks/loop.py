@@ -22,7 +22,7 @@ CASES = {
 _ROWS = (
     "the first round shows after",
     "frames a second",
-    "times slower than real time",
+    "wall time over the air's time",
     "CPU time for a frame: the controller",
     "the air",
     "all nodes",

@@ -8,7 +8,7 @@ from typing import Annotated
 from typer import Context, Exit, Option
 
 from nodes.__main__ import main as run_agents
-from testbed.cli.options import ConfigPath, Overrides, Resume, check_resume, require_config
+from testbed.cli.options import ConfigPath, Overrides, check_resume, require_config
 from testbed.errors import InputError
 
 log = logging.getLogger(__name__)
@@ -26,7 +26,9 @@ def air(
         Path | None, Option(metavar="DIR", help="Save the air's truth in this run's folder.")
     ] = None,
     overrides: Overrides = None,
-    resume: Resume = None,
+    resume: Annotated[
+        Path | None, Option(metavar="RUN", help="Serve this run again, with its own config.")
+    ] = None,
 ) -> None:
     """Run the simulated air alone. It listens at the config's simulation.address."""
     from nodes.transport.descriptors import require_room_for_peers

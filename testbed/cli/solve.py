@@ -37,8 +37,8 @@ def solve(
         str,
         typer.Option(
             metavar="NAME",
-            help="rank2, rank1, rank2-sdr, rank1-sdr, direct, best-relay, random, alamouti or "
-            "decode-forward.",
+            help="rank2, rank1, rank2-robust, rank2-joint, rank2-sdr, rank1-sdr, direct, "
+            "best-relay, random, alamouti or decode-forward.",
         ),
     ] = "rank2",
     engine: Annotated[

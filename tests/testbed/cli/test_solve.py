@@ -1,10 +1,12 @@
 import json
 import math
+import re
 from pathlib import Path
 
 import pytest
 from typer.testing import CliRunner
 
+from controller.beamforming import SCHEMES
 from testbed import Weights, read_channels, snr
 from testbed.cli import app
 from testbed.errors import InputError
@@ -119,3 +121,8 @@ def test_decode_forward_gives_the_weaker_hop_and_has_no_bound(two_hops, relay, h
     assert report["min_rate"] == pytest.approx(math.log2(1 + hop) / 2, abs=1e-3)
     with pytest.raises(InputError, match="only for relays that amplify"):
         run(two_hops, *flags, "--bound")
+
+
+def test_the_help_names_every_scheme():
+    text = re.sub(r"-\s+", "-", run("--help").partition("--scheme")[2].partition("--engine")[0])
+    assert set(SCHEMES) <= set(re.findall(r"[\w-]+", text))
