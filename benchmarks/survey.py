@@ -100,6 +100,7 @@ def rooms(settings: Sequence[str], prelude: str = "", count: int = ROOMS) -> lis
 def tables() -> str:
     cases = {
         "shared clock": rooms([WALK], RESTART),
+        "free-running relays": rooms([WALK, FREE_RELAYS], RESTART),
         "free-running relays, gap of 6 ms": rooms([WALK, FREE_RELAYS, "frame.gap=6 ms"], RESTART),
         "shared clock, no reference, no restart": rooms([WALK, "survey.reference=none"], count=1),
     }
