@@ -20,8 +20,8 @@ if TYPE_CHECKING:
     )
     from testbed.captures.reading import measure_capture
     from testbed.channels import draw_channels, read_channels
+    from testbed.experiments.scripting import start_network
     from testbed.records import open_run
-    from testbed.running.scripting import start_network
 
 __all__ = [
     "Channels",
@@ -54,7 +54,7 @@ _HOMES = {
     ),
     "testbed.captures.reading": ("measure_capture",),
     "testbed.records": ("open_run",),
-    "testbed.running.scripting": ("start_network",),
+    "testbed.experiments.scripting": ("start_network",),
     "testbed.channels": ("draw_channels", "read_channels"),
 }
 

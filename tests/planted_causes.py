@@ -8,8 +8,8 @@ from controller.errors import RunError
 from testbed import open_run
 from testbed.analysis import Tally
 from testbed.config.load import load_config
-from testbed.running import session
-from testbed.running.folder import new_run_folder
+from testbed.experiments import session
+from testbed.experiments.folder import new_run_folder
 
 _WEAK = ["network.relays=8", "network.destinations=1", "csi.pilots=72", "csi.averaging=false"]
 _TURN_ON = [

@@ -72,7 +72,7 @@ def _check_host(out: Path | None, json: bool) -> list["Finding"]:
     from testbed.doctor import saved
     from testbed.doctor.host import check_host
     from testbed.doctor.text import host_text
-    from testbed.running.folder import claim_folder
+    from testbed.experiments.folder import claim_folder
 
     folder = out and claim_folder(out, [saved.FINDINGS])
     report = check_host()
@@ -89,7 +89,7 @@ def _check_loopback(
     from testbed.doctor import saved
     from testbed.doctor.loopback.bench import plan_bench
     from testbed.doctor.loopback.checkup import examine
-    from testbed.running.folder import claim_folder
+    from testbed.experiments.folder import claim_folder
 
     bench = plan_bench(config, node, attenuation)
     folder = claim_folder(out, [saved.FINDINGS])
@@ -109,8 +109,8 @@ def _check_network(
     from testbed.doctor import saved
     from testbed.doctor.checkup import examine
     from testbed.doctor.text import network_text
-    from testbed.running.folder import mark_started, new_run_folder
-    from testbed.running.network import agents_are_local
+    from testbed.experiments.folder import mark_started, new_run_folder
+    from testbed.experiments.network import agents_are_local
 
     launch = agents_are_local(config) if launch is None else launch
     # The findings tell each fault once, where the journal would tell it in every cycle.

@@ -35,8 +35,8 @@ def air(
     from testbed.air import truth
     from testbed.air.server import AirServer
     from testbed.config.load import load_config
-    from testbed.running.folder import claim_folder
-    from testbed.running.resume import resumed_config
+    from testbed.experiments.folder import claim_folder
+    from testbed.experiments.resume import resumed_config
 
     require_config(config, resume)
     if resume:

@@ -9,7 +9,7 @@ from typer import Context
 
 from testbed.cli import options as o
 from testbed.errors import InputError
-from testbed.running.remarks import read_remarks
+from testbed.experiments.remarks import read_remarks
 from testbed.text import printable
 
 log = logging.getLogger(__name__)
@@ -46,15 +46,15 @@ def run(
     """
     from testbed.captures.choice import check_size, read_choices
     from testbed.config.load import load_config
+    from testbed.experiments import session
+    from testbed.experiments.campaign import Steps
+    from testbed.experiments.folder import held, new_run_folder
+    from testbed.experiments.network import agents_are_local
+    from testbed.experiments.resume import all_remarks, resumed_config
+    from testbed.experiments.sending import read_transfer
+    from testbed.experiments.survey.passes import Passes, for_a_survey
     from testbed.records import open_run
     from testbed.records.survey import read_survey
-    from testbed.running import session
-    from testbed.running.campaign import Steps
-    from testbed.running.folder import held, new_run_folder
-    from testbed.running.network import agents_are_local
-    from testbed.running.resume import all_remarks, resumed_config
-    from testbed.running.sending import read_transfer
-    from testbed.survey.passes import Passes, for_a_survey
     from testbed.views.dashboard import watching
     from testbed.views.terminal.progress import RunView
     from testbed.views.terminal.survey import SurveyView

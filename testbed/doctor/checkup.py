@@ -30,7 +30,7 @@ from testbed.doctor import (
 from testbed.doctor.findings import NETWORK, Finding, from_failure, worst_status
 from testbed.doctor.scan import scan, set_gains_by_noise
 from testbed.doctor.trial import Trial
-from testbed.running.network import open_network
+from testbed.experiments.network import open_network
 
 _SOUNDING_SECONDS = 3.0
 _LEAST_SOUNDINGS = 6

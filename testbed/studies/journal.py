@@ -14,7 +14,7 @@ from typing import BinaryIO
 import msgspec
 
 from testbed.errors import InputError
-from testbed.running.folder import claim_folder, software_versions
+from testbed.experiments.folder import claim_folder, software_versions
 from testbed.studies.ageing import Ageing
 from testbed.studies.plan import Study
 from testbed.studies.trial import Result

@@ -10,8 +10,8 @@ import pytest
 from testbed import Channels, PowerLimits, open_run, solve, start_network
 from testbed.analysis import Tally
 from testbed.errors import InputError
+from testbed.experiments.resume import resumed_config
 from testbed.export import export_runs
-from testbed.running.resume import resumed_config
 from tests.commands import DEADLINE, TESTBED, json_lines
 from tests.signals import db
 from tests.stored import rows

@@ -148,7 +148,8 @@ def test_the_same_seed_gives_the_same_numbers_and_another_seed_others(tmp_path):
 
 @pytest.mark.slow
 def test_nodes_that_share_a_process_measure_exactly_what_they_do_alone(tmp_path):
-    share = "import os, testbed.running.launcher as it; it._MOST_ALONE, os.cpu_count = 1, lambda: 1"
+    share = "import os, testbed.experiments.launcher as it\n"
+    share += "it._MOST_ALONE, os.cpu_count = 1, lambda: 1"
     channels = lab_channels(1, 10, direct=True)
     trials = []
     for name, prelude in [("alone", ""), ("shared", share)]:

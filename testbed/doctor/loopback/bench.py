@@ -18,8 +18,8 @@ from testbed.air.settings import AirSettings
 from testbed.config.fields import suggest
 from testbed.config.load import Config
 from testbed.errors import InputError
-from testbed.running.launcher import Launcher
-from testbed.running.network import ANY_LOCAL_PORT
+from testbed.experiments.launcher import Launcher
+from testbed.experiments.network import ANY_LOCAL_PORT
 
 _MOST_OUTPUT_DBM, _MOST_INPUT_DBM = 20.0, -15.0  # a B200's
 _MOST_ATTENUATION_DB = 300.0

@@ -21,7 +21,7 @@ from testbed.doctor.loopback.timing import Timing, least_frame, measure_timing
 from testbed.doctor.loopback.verdicts import judge_signals, judge_timing
 from testbed.doctor.saved import as_json
 from testbed.doctor.text import network_text
-from testbed.running.folder import software_versions
+from testbed.experiments.folder import software_versions
 
 log = logging.getLogger(__name__)
 

@@ -5,7 +5,7 @@ from benchmarks.survey import CONFIG
 from testbed import Channels, solve
 from testbed.config.load import load_config
 from testbed.errors import InputError
-from testbed.survey.passes import for_a_survey
+from testbed.experiments.survey.passes import for_a_survey
 
 
 @pytest.mark.parametrize(

@@ -14,8 +14,8 @@ import pytest
 from playwright.sync_api import expect
 
 from controller.results import Status
-from testbed.running.folder import held
-from testbed.running.status import StatusFile
+from testbed.experiments.folder import held
+from testbed.experiments.status import StatusFile
 from testbed.views.dashboard import watching
 from tests.commands import DEADLINE, TESTBED, background, free_address
 from tests.records import Planted

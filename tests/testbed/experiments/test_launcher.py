@@ -3,7 +3,7 @@ import sys
 
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from testbed.running.launcher import Launcher
+from testbed.experiments.launcher import Launcher
 
 
 def send_thread_counts(pipe):
@@ -22,7 +22,7 @@ def test_a_child_computes_on_one_thread_whatever_a_script_has_set(tmp_path, monk
 def test_a_ctrl_c_during_a_fork_is_not_lost(tmp_path):
     script = """
 import os, pathlib, signal, sys
-from testbed.running.launcher import Launcher
+from testbed.experiments.launcher import Launcher
 
 os.register_at_fork(after_in_parent=lambda: os.killpg(0, signal.SIGINT))
 try:

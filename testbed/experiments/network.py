@@ -14,7 +14,7 @@ from nodes.agent import HostSettings
 from nodes.transport.descriptors import require_room_for_peers
 from nodes.transport.keys import Keys, Side, new_keys
 from testbed.config.load import Config
-from testbed.running.launcher import Launcher
+from testbed.experiments.launcher import Launcher
 
 ANY_LOCAL_PORT = "tcp://127.0.0.1:*"
 

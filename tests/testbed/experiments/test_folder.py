@@ -6,7 +6,7 @@ import pytest
 
 from testbed.config.load import load_config
 from testbed.errors import InputError
-from testbed.running.folder import held, mark_started, new_run_folder
+from testbed.experiments.folder import held, mark_started, new_run_folder
 
 
 def attempt(out):

@@ -13,8 +13,8 @@ from nodes.transport.keys import write_keys
 from testbed.air.truth import TruthLog
 from testbed.config.load import load_config
 from testbed.errors import InputError
-from testbed.running.folder import new_run_folder
-from testbed.running.resume import resumed_config
+from testbed.experiments.folder import new_run_folder
+from testbed.experiments.resume import resumed_config
 from tests.records import Planted
 
 STORED = Path(__file__).parents[1] / "records" / "stored" / "format-1"

@@ -5,8 +5,8 @@ from collections.abc import Callable, Mapping
 from controller.network import Network
 from nodes.transport.keys import Keys
 from testbed.config.survey import SurveySettings
-from testbed.running.moving import Mover, named_place
-from testbed.running.program import ProgramError
+from testbed.experiments.moving import Mover, named_place
+from testbed.experiments.program import ProgramError
 
 
 class ProbeMover:

@@ -16,11 +16,11 @@ from nodes.transport.keys import Keys
 from testbed.config.load import Config
 from testbed.config.move import require_move
 from testbed.errors import InputError
+from testbed.experiments.survey.design import design
+from testbed.experiments.survey.moving import ProbeMover
+from testbed.experiments.survey.phases import match
+from testbed.experiments.survey.visiting import Stops, Visitor, no_links
 from testbed.records.survey import Design, Reading, Survey, Visit
-from testbed.survey.design import design
-from testbed.survey.moving import ProbeMover
-from testbed.survey.phases import match
-from testbed.survey.visiting import Stops, Visitor, no_links
 
 _FRAMES = 4
 _WIDEST_GROUP = 12  # subcarriers, by default: the positions to come may have any echoes

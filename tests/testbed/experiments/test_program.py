@@ -4,7 +4,7 @@ import time
 import psutil
 import pytest
 
-from testbed.running.program import ProgramError, run_program
+from testbed.experiments.program import ProgramError, run_program
 from tests.commands import until
 
 

@@ -11,8 +11,8 @@ from controller.solving import describe
 from controller.subcarriers import SubcarrierChannels
 from controller.transmission.weights import as_sent
 from nodes.arrays import Samples
+from testbed.experiments.survey.phases import mean_f
 from testbed.records.survey import Design, Visit
-from testbed.survey.phases import mean_f
 
 
 def design(

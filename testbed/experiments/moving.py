@@ -14,7 +14,7 @@ from nodes.transport.keys import Keys, read_keys
 from testbed.air.places import carry
 from testbed.channels.room import Coordinates
 from testbed.config.move import MoveSettings
-from testbed.running.program import run_program
+from testbed.experiments.program import run_program
 from testbed.text import printable
 
 _LOOK_SECONDS = 0.2

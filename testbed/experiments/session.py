@@ -24,12 +24,12 @@ from controller.transmission.transfer import Transfer
 from nodes.transport.keys import Keys, new_keys
 from testbed.captures.choice import Choice
 from testbed.config.load import Config
-from testbed.running.folder import mark_started, software_versions
-from testbed.running.network import open_network
-from testbed.running.remarks import NO_REMARKS, Remarks
-from testbed.running.sending import require_delivery, save_copies
-from testbed.running.status import StatusFile
-from testbed.running.verdict import Verdict
+from testbed.experiments.folder import mark_started, software_versions
+from testbed.experiments.network import open_network
+from testbed.experiments.remarks import NO_REMARKS, Remarks
+from testbed.experiments.sending import require_delivery, save_copies
+from testbed.experiments.status import StatusFile
+from testbed.experiments.verdict import Verdict
 from testbed.signals import handling_interrupts
 
 

@@ -23,10 +23,10 @@ from testbed.config.network import keys_folder
 from testbed.config.schema import ConfigFile
 from testbed.config.validation import validate
 from testbed.errors import InputError
+from testbed.experiments.folder import kept_files, scheme_sources
+from testbed.experiments.remarks import Remarks
 from testbed.records import Run, open_run
 from testbed.records.reader import RESOLVED_CONFIG
-from testbed.running.folder import kept_files, scheme_sources
-from testbed.running.remarks import Remarks
 
 # These say how long a run lasts and how its processes meet. They change nothing that is measured.
 _MAY_DIFFER = {

@@ -24,10 +24,10 @@ from testbed.air import truth
 from testbed.config.load import Config
 from testbed.config.moved import CHANNELS, SCHEMES
 from testbed.errors import InputError
+from testbed.experiments.launcher import LOG_FILE
 from testbed.records import open_run
 from testbed.records.reader import RESOLVED_CONFIG
 from testbed.records.status import LOCK
-from testbed.running.launcher import LOG_FILE
 from testbed.schemes import Source, UserScheme
 
 log = logging.getLogger(__name__)

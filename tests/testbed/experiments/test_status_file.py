@@ -3,8 +3,8 @@ from pathlib import Path
 import pytest
 
 from controller.results import Status
+from testbed.experiments.status import StatusFile
 from testbed.records.status import HEARTBEAT, liveness
-from testbed.running.status import StatusFile
 from tests.commands import until
 
 FULL = Path("/dev/full")

@@ -18,9 +18,9 @@ from testbed.config.move import require_move
 from testbed.config.rehearsal import position_at
 from testbed.config.sweep import Campaign, Step
 from testbed.errors import InputError
+from testbed.experiments.moving import Mover, named_place
+from testbed.experiments.program import ProgramError
 from testbed.records import open_run
-from testbed.running.moving import Mover, named_place
-from testbed.running.program import ProgramError
 
 
 class Steps:

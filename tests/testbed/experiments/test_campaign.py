@@ -7,8 +7,8 @@ import pytest
 from controller.errors import RunError
 from testbed.config.load import load_config
 from testbed.errors import InputError
-from testbed.running import campaign
-from testbed.running.campaign import Steps
+from testbed.experiments import campaign
+from testbed.experiments.campaign import Steps
 from tests.records import Planted
 
 SWEEP = "sweep={setting: [a, b, c], modulation: [bpsk, qpsk]}"

@@ -18,11 +18,11 @@ from controller.transmission.transfer import Transfer
 from nodes.units import parse_gain
 from testbed.config.load import load_config
 from testbed.config.sweep import Step
-from testbed.running.folder import mark_started, new_run_folder
-from testbed.running.network import open_network
-from testbed.running.remarks import read_remarks
-from testbed.running.session import about_a_run, storing_the_ending
-from testbed.running.status import StatusFile
+from testbed.experiments.folder import mark_started, new_run_folder
+from testbed.experiments.network import open_network
+from testbed.experiments.remarks import read_remarks
+from testbed.experiments.session import about_a_run, storing_the_ending
+from testbed.experiments.status import StatusFile
 
 _UNNAMED = "script"
 

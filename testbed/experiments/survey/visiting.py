@@ -20,9 +20,9 @@ from controller.solving import Solver
 from nodes.arrays import Samples
 from nodes.phy.measurement import Measurement
 from testbed.config.survey import SurveySettings
+from testbed.experiments.survey.design import predicted
+from testbed.experiments.survey.phases import Frozen, against, links_of, mean_f, mean_links
 from testbed.records.survey import Design, Reading, Visit
-from testbed.survey.design import predicted
-from testbed.survey.phases import Frozen, against, links_of, mean_f, mean_links
 
 Stops = Mapping[str, str]
 """Each probe's position."""

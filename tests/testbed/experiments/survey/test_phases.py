@@ -9,7 +9,7 @@ from controller.beamforming import Context
 from controller.results import Forecast, Sounding
 from controller.subcarriers import SubcarrierChannels
 from testbed import Channels, PowerLimits, snr, solve
-from testbed.survey.phases import Frozen, against, links_of, match, mean_f, mean_links
+from testbed.experiments.survey.phases import Frozen, against, links_of, match, mean_f, mean_links
 from tests.signals import noise
 
 RNG = np.random.default_rng(0)

@@ -3,7 +3,7 @@ from types import SimpleNamespace
 import pytest
 
 from controller.errors import RunError
-from testbed.running.verdict import Verdict
+from testbed.experiments.verdict import Verdict
 
 NAMES = [f"dest-{number}" for number in range(1, 6)]
 

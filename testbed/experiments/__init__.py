@@ -1,0 +1,1 @@
+"""Runs, sweeps, campaigns, surveys and scripts: their steps, and the one executor of them."""
