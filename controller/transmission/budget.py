@@ -33,6 +33,7 @@ _COMPRESSION = 3.0  # a cubic amplifier loses this times √(distortion / signal
 _CANCELLING_DB = 3.0
 _MOST_GROUPS = 8
 _CHANCE = 20.0  # noise powers over a burst's symbols, that an impairment's fit takes by chance
+_LEAST_ENERGY = 60.0  # the SNR times a burst's symbols. A measurement shows a signal from 8 on
 
 
 @dataclass(frozen=True)
@@ -93,7 +94,8 @@ def explain(
 ) -> dict[str, Budget]:
     """Return the budget of each destination that measured any signal.
 
-    There is none for a user's relay protocol, of whose second burst nothing is known.
+    There is none where less was predicted than a frame can measure, as in a scheme's null, and
+    none for a user's relay protocol, of whose second burst nothing is known.
     """
     budgets: dict[str, Budget] = {}
     if not (protocol := protocol_named(weights[0].protocol)).BEAMS:
@@ -106,9 +108,9 @@ def explain(
     for name, expected, unmoved in zip(
         sounding.destinations, _expect(sounding, weights, age_s), as_sounded, strict=True
     ):
-        if name in found:
+        if name in found and expected.snr >= least_measurable_snr(frame, len(weights)):
             received = _Received(frame, found[name], protocol, len(weights))
-            if min(expected.snr, received.sinr, found[name].measurement.snr_low) > 0:
+            if min(received.sinr, found[name].measurement.snr_low) > 0:
                 losses = _losses(frame, expected, received, found[name].measurement.snr)
                 if coarse_relay or name in coarse:
                     losses = _with_rounding(losses)
@@ -125,6 +127,15 @@ def explain(
                     leakage_db=losses["timing"] * received.leakage,
                 )
     return budgets
+
+
+def least_measurable_snr(frame: FrameFormat, subbands: int) -> float:
+    """Return the SNR from which a frame always shows its signal.
+
+    No lower prediction may be compared with a measurement. The detector estimates its gains anew
+    in each subband, so the floor rises with their number.
+    """
+    return _LEAST_ENERGY * math.sqrt(subbands) / frame.symbols
 
 
 def parts_cancel(parts_db: Reals) -> Mask:

@@ -7,11 +7,12 @@ from typing import Literal
 
 import numpy as np
 
+from nodes.arrays import Mask
 from testbed.records import Frame, Run
 
 GapKind = Literal["fault", "unheard", "unsent", "undecoded", "silent"]
 """A node had a fault, or was out of range; a scheme failed or sent nothing; a relay's check failed;
-a destination got no signal."""
+a destination did not get the signal that was predicted."""
 Sweep = tuple[tuple[str, str], ...]
 
 
@@ -31,14 +32,14 @@ class Gaps:
         self.frames: Counter[Sweep] = Counter()
         """With a gap or without."""
 
-    def add(self, frame: Frame, faulty: tuple[str, ...]) -> None:
+    def add(self, frame: Frame, faulty: tuple[str, ...], measurable: Mask) -> None:
         sweep = tuple(frame.sweep.items())
         self.frames[sweep] += 1
-        silent = np.isfinite(frame.measured_snr) & np.isnan(frame.loss_db["unexplained"])
+        silent = (
+            measurable & np.isfinite(frame.measured_snr) & np.isnan(frame.loss_db["unexplained"])
+        )
         if not frame.has_budget:
             silent &= frame.measured_snr_low <= 0
-        if frame.silent:  # which explains it
-            silent &= frame.predicted_snr > 0
         unsent = frame.error or (frame.weights is None and not frame.missing)
         found: dict[GapKind, tuple[str, ...]] = {
             "fault": faulty,

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from controller.beamforming.arguments import Floats
 from controller.results import CAUSES, Cause
 from controller.transmission.budget import parts_cancel
+from nodes.arrays import Mask
 from testbed.records import Frame
 from testbed.records.columns import to_db
 
@@ -67,7 +68,7 @@ class Losses:
         self._parts = np.zeros((3, destinations))
         self._latest: Frame | None = None
 
-    def add(self, frame: Frame) -> None:
+    def add(self, frame: Frame, measurable: Mask) -> None:
         stale_db = np.broadcast_to(np.nan_to_num(frame.stale_db), self._counts.shape)
         parts: list[ArrayLike] = [*frame.loss_db.values(), frame.drift_by_db, stale_db]
         values = np.column_stack([*parts, to_db(frame.predicted_snr)])
@@ -77,7 +78,7 @@ class Losses:
             values[row, :-1] = 0
             values[row, CAUSES.index("unexplained")] = whole_db
         self._latest = frame
-        known = np.isfinite(values).all(axis=1)
+        known = measurable & np.isfinite(values).all(axis=1)
         self._counts += known
         self._sums[known] += values[known]
         finer = np.broadcast_arrays(

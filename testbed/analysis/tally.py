@@ -6,6 +6,9 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from controller.beamforming.arguments import Floats
+from controller.transmission.budget import least_measurable_snr
+from nodes.arrays import Mask
+from nodes.phy.frame import FrameFormat
 from nodes.phy.modulation import BITS_PER_SYMBOL
 from testbed.analysis.conditions import Condition, why_left_out
 from testbed.analysis.criteria import AS_STORED, Criteria
@@ -53,6 +56,7 @@ class Tally:
         self.gaps = Gaps(run)
         self.timing = Timing()
         self.run = run
+        self._format = FrameFormat.from_stored(run.about["frame"])
         self.outage_snr_db, self.reference = criteria.settled(run)
         self._losses: dict[tuple[Condition, str], Losses] = defaultdict(
             lambda: Losses(len(run.destinations), len(run.relays))
@@ -123,14 +127,19 @@ class Tally:
         row = None if destination is None else self.run.destinations.index(destination)
         return self._losses[condition, scheme].mean(row)
 
+    def measurable(self, frame: Frame) -> Mask:
+        """Return the destinations whose prediction is high enough to hold a measurement to it."""
+        return frame.predicted_snr >= least_measurable_snr(self._format, len(frame.group_weights))
+
     def _add_round(self, frames: Iterable[Frame]) -> None:
         counted: dict[Condition, dict[str, Frame]] = defaultdict(dict)
         for frame in frames:
             condition, scheme = Condition.of(frame, self.run.relays), frame.scheme
+            measurable = self.measurable(frame)
             self.frames[scheme] += 1
             self.tried.update((each, scheme) for each in _pooled(Condition(condition.sweep)))
             self.absences.update([*condition.missing, *frame.out_of_range])
-            self.gaps.add(frame, condition.missing)
+            self.gaps.add(frame, condition.missing, measurable)
             self.timing.add(frame)
             if why := why_left_out(frame, self.run.destinations) or self._admit(condition, frame):
                 self.left_out[scheme, why] += 1
@@ -144,7 +153,7 @@ class Tally:
             if frame.weights is not None:
                 self.clipped[scheme] += bool(frame.clipped)
                 self.modulations[condition, scheme][frame.modulation] += 1
-                self._losses[condition, scheme].add(frame)
+                self._losses[condition, scheme].add(frame, measurable)
         for condition, by_scheme in counted.items():
             self._sums[condition].add(by_scheme)
 

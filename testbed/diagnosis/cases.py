@@ -30,7 +30,7 @@ class Account:
     condition: Condition
     scheme: str
     destination: str
-    """The worst."""
+    """The worst of those that have a loss budget."""
     at_worst: Loss
     over_all: Loss
 
@@ -53,10 +53,19 @@ def accounts_of(tally: Tally) -> list[Account]:
     accounts = []
     for condition in tally.conditions:
         for scheme in tally.counts(condition):
-            worst = tally.worst_destination(condition, scheme)
-            losses = tally.loss(condition, scheme, worst), tally.loss(condition, scheme)
-            accounts.append(Account(condition, scheme, worst, *losses))
-    return [account for account in accounts if not math.isnan(account.over_all.whole_db)]
+            if not math.isnan((over_all := tally.loss(condition, scheme)).whole_db):
+                worst = _worst_with_a_budget(tally, condition, scheme)
+                at_worst = tally.loss(condition, scheme, worst)
+                accounts.append(Account(condition, scheme, worst, at_worst, over_all))
+    return accounts
+
+
+def _worst_with_a_budget(tally: Tally, condition: Condition, scheme: str) -> str:
+    worst = tally.worst_destination(condition, scheme)
+    if not math.isnan(tally.loss(condition, scheme, worst).whole_db):
+        return worst
+    names = tally.run.destinations
+    return names[np.nanargmin([tally.loss(condition, scheme, n).measured_db for n in names])]
 
 
 @dataclass(frozen=True)
@@ -109,7 +118,7 @@ class Case:
 
 
 def cases_of(tally: Tally) -> Iterator[Case]:
-    setup, points = Setup(tally.run), {}
+    setup, points = Setup(tally), {}
     for (sweep, _), gap in tally.gaps.items():
         at = f" at {Condition(sweep)}" * bool(sweep)
         frames = tally.gaps.frames[sweep]

@@ -5,20 +5,20 @@ from functools import cached_property
 from typing import Any
 
 from nodes.phy.frame import FrameFormat
+from testbed.analysis import Tally
 from testbed.config.document import read_document
 from testbed.config.schema import ConfigFile, RadioConfig
 from testbed.config.validation import validate
 from testbed.errors import InputError
-from testbed.records import Run
 from testbed.records.reader import RESOLVED_CONFIG
 
 
 class Setup:
     """Each part is read when it is first needed. A config's schemes are not loaded."""
 
-    def __init__(self, run: Run) -> None:
-        self.run = run
-        self.transmitters = (run.source, *run.relays)
+    def __init__(self, tally: Tally) -> None:
+        self.tally, self.run = tally, tally.run
+        self.transmitters = (self.run.source, *self.run.relays)
 
     @property
     def config(self) -> ConfigFile:

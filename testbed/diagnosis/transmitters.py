@@ -22,11 +22,12 @@ _LEAST_SHARE = 0.4  # of the drift
 def seen_transient(case: Case) -> str | None:
     """Phase noise and motion disturb either end of a burst, and a transient always its start."""
     frames = case.setup.run.frames(_latest_rounds(case))
-    known = [f for f in frames if np.isfinite(f.transient_db).any()]
+    rows = ((f, case.setup.tally.measurable(f) & np.isfinite(f.transient_db)) for f in frames)
+    known = [(frame, row) for frame, row in rows if row.any()]
     if len(known) < _LEAST_FRAMES:
         return None
-    means_db = np.array([np.nanmean(frame.transient_db) for frame in known])
-    drift_db = np.mean([np.nanmean(frame.loss_db["drift"]) for frame in known])
+    means_db = np.array([frame.transient_db[row].mean() for frame, row in known])
+    drift_db = np.mean([frame.loss_db["drift"][row].mean() for frame, row in known])
     if means_db.mean() < _LEAST_SHARE * drift_db:
         return None
     error_db = means_db.std(ddof=1) / math.sqrt(means_db.size)

@@ -15,6 +15,7 @@ from controller.beamforming import (
 )
 from controller.network import Network
 from controller.results import Sounding
+from controller.transmission.budget import least_measurable_snr
 from testbed.doctor.findings import NETWORK, Finding
 
 _FRAMES = 4
@@ -50,10 +51,11 @@ class Trial:
                 )
                 for name, found in sent.measurements.items():
                     frames[name].append((sent.predicted_snr[name], found.snr, found.snr_high))
+        least_db = _decibels(least_measurable_snr(network.settings.frame, len(groups)))
         for name, values in frames.items():
             predicted, measured, at_most = map(_decibels, np.median(values, axis=0))
             text = f"{measured:.1f} dB measured with rank two, and {predicted:.1f} dB predicted"
-            if at_most < predicted - _TOLERANCE_DB:
+            if least_db <= predicted and at_most < predicted - _TOLERANCE_DB:
                 yield Finding(name, "trial", "warning", text, _ADVICE)
             else:
                 yield Finding(name, "trial", "ok", text)

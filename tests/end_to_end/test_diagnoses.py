@@ -1,6 +1,7 @@
 """Configs in which one cause is easily taken for another."""
 
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -23,6 +24,15 @@ source,dest-2,-143,77
 
 def follow(diagnosis):
     return list(map("=".join, diagnosis.remedy.changes.items()))
+
+
+def test_a_deliberate_null_has_no_loss_and_is_nothing_to_mend(tmp_path):
+    config = Path(__file__).parents[1] / "inputs/null-called-fading.yaml"
+    tally = run_here(tmp_path, [], config)
+    assert diagnose(tally) == []
+    (account,) = accounts_of(tally)
+    assert (account.destination, account.at_worst.whole_db) == ("dest-1", pytest.approx(0, abs=0.2))
+    assert all(np.isnan(frame.loss_db["drift"][1]) for frame in tally.run.frames())
 
 
 def test_too_little_receive_gain_is_rounding_and_not_interference(tmp_path):

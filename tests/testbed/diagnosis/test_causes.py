@@ -128,6 +128,33 @@ def test_there_is_something_to_mend_while_a_node_is_missing_or_a_frame_is_empty(
     assert NOTHING_TO_MEND not in [table.note for table in loss_tables(tally)]
 
 
+# As older records hold a null: a measurement 280 dB above its prediction, or none at all.
+NULL = """
+UPDATE measurements SET predicted_snr = 1e-30, measured_snr = 0.01 WHERE destination = 'dest-2';
+UPDATE budgets SET drift_db = -280 WHERE destination = 'dest-2';
+"""
+NO_SIGNAL = """
+UPDATE measurements SET predicted_snr = {}, measured_snr = 0 WHERE destination = 'dest-2';
+DELETE FROM budgets WHERE destination = 'dest-2';
+"""
+
+
+@pytest.mark.parametrize("update", [NULL, NO_SIGNAL.format(0), NO_SIGNAL.format(0.01)])
+def test_a_prediction_below_what_a_frame_can_measure_is_nothing_to_mend(tmp_path, update):
+    assert diagnosed(tmp_path, {}, update=update) == []
+    assert advice_lines(Tally(open_run(tmp_path))) == [NOTHING_TO_MEND]
+
+
+def test_a_signal_that_a_frame_could_have_measured_is_missed(tmp_path):
+    (found,) = diagnosed(tmp_path, {}, update=NO_SIGNAL.format(0.03))
+    assert found.evidence == "dest-2 measured no signal in 1 of 1 frames"
+
+
+def test_a_null_does_not_hide_another_destinations_loss(tmp_path):
+    (found,) = diagnosed(tmp_path, {"timing": 0.5}, update=NULL)
+    assert (found.cause, found.evidence) == ("timing", "0.50 of 0.50 dB at dest-1 (a)")
+
+
 def test_without_its_config_a_run_gets_its_cause_and_no_setting(tmp_path):
     diagnosed(tmp_path, {"drift": 2})
     (tmp_path / "resolved.yaml").unlink()

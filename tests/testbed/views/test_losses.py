@@ -64,7 +64,6 @@ def test_a_transmitter_is_blamed_for_the_drift_only_if_it_stands_out(tmp_path, b
     [
         (5, [0.29, 0.29], NOTHING_TO_MEND),
         (5, [2, 0], "1.00 of 1.00 dB over all"),
-        (0, [0, 0], "no signal"),
     ],
 )
 def test_there_is_nothing_to_mend_only_if_the_loss_is_known_and_small(tmp_path, snr, loss, said):
