@@ -2,6 +2,6 @@
 
 from testbed.channels.files import read_channels
 from testbed.channels.models import MODELS, draw_channels
-from testbed.channels.named import NamedChannels
+from testbed.channels.named import ChannelFile
 
-__all__ = ["MODELS", "NamedChannels", "draw_channels", "read_channels"]
+__all__ = ["MODELS", "ChannelFile", "draw_channels", "read_channels"]

@@ -1,4 +1,4 @@
-"""From a file's arrays f, g and d, and its axes t and delays, to a series of channels."""
+"""From a file's arrays f, g and d, with their axes and noise, to a series of channels."""
 
 import itertools
 import math
@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from controller.beamforming.arguments import Floats, complex_array, require_finite
-from testbed.channels.named import NamedSeries, check_size
+from testbed.channels.named import ChannelFile, check_size
+from testbed.channels.plausibility import check_amplitudes
 from testbed.channels.series import ChannelSeries
 from testbed.errors import InputError
 
@@ -17,14 +18,18 @@ Arrays = Mapping[str, NDArray[Any]]
 Shape = tuple[int, ...]
 
 AXES = ("t", "delays")
+NOISES = ("relay_noise", "destination_noise")
 MAX_DELAY_S = 1e-3
 MAX_PATHS = 1024
 
 
 def from_arrays(
-    arrays: Arrays, relays: Sequence[str] | None, destinations: Sequence[str] | None
-) -> NamedSeries:
-    """Name the nodes in order. An axis of length one may be added or left out anywhere."""
+    arrays: Arrays, relays: Sequence[str] | None, destinations: Sequence[str] | None, noise: float
+) -> ChannelFile:
+    """Name the nodes in order. An axis of length one may be added or left out anywhere.
+
+    `noise` is for the receivers whose noise the file does not hold.
+    """
     axes, shapes = _layout(arrays)
     _, count, relay_count, _ = shapes["g"]
     check_size(relay_count, count)
@@ -32,6 +37,9 @@ def from_arrays(
         f, g, d = (_gains(symbol, arrays.get(symbol), shape) for symbol, shape in shapes.items())
     except ValueError as error:
         raise InputError(str(error)) from None
+    relay_noise = _noise(arrays, "relay_noise", relay_count, noise)
+    destination_noise = _noise(arrays, "destination_noise", count, noise)
+    check_amplitudes({"f": f, "g": g, "d": d}, destination_noise.max())
     seconds = _seconds(arrays["t"]) if "t" in axes else np.zeros(1)
     delays_s = _delays(arrays["delays"]) if "delays" in axes else np.zeros(1)
     notes = [
@@ -41,10 +49,12 @@ def from_arrays(
     ]
     if "d" not in arrays:
         notes.append("there is no array d, so there are no direct links")
-    return NamedSeries(
+    return ChannelFile(
         ChannelSeries(seconds, delays_s, f, g, d),
         _names(relays, "relay", relay_count, "f has {} relays"),
         _names(destinations, "dest", count, "g has {} destinations"),
+        relay_noise,
+        destination_noise,
         tuple(notes),
     )
 
@@ -93,7 +103,8 @@ def _misfit(arrays: Arrays, axes: Sequence[str]) -> str:
     """Say why the arrays' shapes do not go together."""
     found = ", ".join(f"{symbol} {array.shape}" for symbol, array in arrays.items())
     if axes:
-        first, last = "T, " * ("t" in axes), ", P" * ("delays" in axes)
+        first = "T, " if "t" in axes else ""
+        last = ", P" if "delays" in axes else ""
         return (
             f"with {' and '.join(axes)}, the shapes must be f ({first}R{last}), "
             f"g ({first}M, R{last}) and d ({first}M{last}), but they are {found}"
@@ -119,6 +130,16 @@ def _gains(symbol: str, array: NDArray[Any] | None, shape: Shape) -> NDArray[np.
     gains = complex_array(symbol, array.reshape(shape), len(shape))
     require_finite(symbol, gains.reshape(array.shape))
     return gains
+
+
+def _noise(arrays: Arrays, name: str, count: int, usual: float) -> Floats:
+    if name not in arrays:
+        return np.full(count, usual)
+    powers = arrays[name].ravel()
+    are_powers = powers.dtype.kind in "iuf" and np.isfinite(powers).all() and (powers > 0).all()
+    if not are_powers or powers.size not in (1, count):
+        raise InputError(f"{name} must be one power above zero, or {count} of them, in milliwatts")
+    return np.broadcast_to(powers.astype(float), count)
 
 
 def _seconds(array: NDArray[Any]) -> Floats:

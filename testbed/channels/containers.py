@@ -1,4 +1,4 @@
-"""Taking the arrays f, g, d, t and delays out of an .npz, MAT or HDF5 file."""
+"""Taking the links, their axes and their noise out of an .npz, MAT or HDF5 file."""
 
 import io
 import math
@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from testbed.channels.arrays import AXES, Arrays
+from testbed.channels.arrays import AXES, NOISES, Arrays
 from testbed.channels.isolation import isolated
 from testbed.channels.named import MAX_FILE_BYTES
 from testbed.errors import InputError
@@ -40,7 +40,7 @@ def load_mat(content: bytes) -> Arrays:
 
     def read() -> Arrays:
         kinds = {name: kind for name, _, kind in whosmat(io.BytesIO(content))}
-        wanted = [name for name in kinds if name.lower() in (*_NEEDED, "d", *AXES)]
+        wanted = [name for name in kinds if name.lower() in (*_NEEDED, "d", *AXES, *NOISES)]
         if not _groups(kinds):
             wanted += [name for name, kind in kinds.items() if kind == "struct"]
         loaded = loadmat(io.BytesIO(content), variable_names=wanted, simplify_cells=True)
@@ -92,6 +92,12 @@ def _stored_names(names: Iterable[str]) -> dict[str, str]:
         raise InputError(f"it needs the arrays {needed}, side by side. The file holds {found}")
     if len(groups) > 1 and "" not in groups:
         raise InputError(f"{groups[0]} and {groups[1]} both hold f and g. Save only one of them")
+    for symbol in "fgd":
+        if {posixpath.join(groups[0], name) for name in (symbol, symbol.upper())} <= {*names}:
+            raise InputError(
+                f"it holds both {symbol.upper()} and {symbol}, and either could be the links. "
+                "Save only the one that is"
+            )
     return _in_group(names, groups[0])
 
 
@@ -104,7 +110,7 @@ def _groups(names: Iterable[str]) -> list[str]:
 
 def _in_group(names: Iterable[str], group: str) -> dict[str, str]:
     """The links may have capital names."""
-    spellings = [*((s, s.upper()) for s in "fgd"), *((s, s) for s in (*"fgd", *AXES))]
+    spellings = [*((s, s.upper()) for s in "fgd"), *((s, s) for s in (*"fgd", *AXES, *NOISES))]
     paths = [(symbol, posixpath.join(group, name)) for symbol, name in spellings]
     return {symbol: path for symbol, path in paths if path in names}
 

@@ -7,12 +7,11 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-from controller.beamforming import Channels
 from controller.beamforming.arguments import positive_number
-from testbed.channels.arrays import from_arrays
+from testbed.channels.arrays import NOISES, from_arrays
 from testbed.channels.containers import load_hdf5, load_mat, load_npz
 from testbed.channels.links import from_links
-from testbed.channels.named import MAX_FILE_BYTES, NamedChannels, NamedSeries
+from testbed.channels.named import MAX_FILE_BYTES, ChannelFile
 from testbed.channels.sheet import LineError
 from testbed.channels.table import Link, read_links
 from testbed.errors import InputError
@@ -38,23 +37,23 @@ def read_channels(
     *,
     relays: Sequence[str] | None = None,
     destinations: Sequence[str] | None = None,
-    noise: float = 1.0,
-) -> NamedChannels:
-    """Read a CSV, .npz, .mat or HDF5 file. `noise` is every receiver's noise power.
+    noise: float | None = None,
+    usual_noise: float = 1.0,
+) -> ChannelFile:
+    """Read a CSV, .npz, .mat or HDF5 file, for its `channels`. Raises `InputError`.
 
+    Every receiver's noise power is `noise`, or else what the file holds, or else `usual_noise`.
     Given `relays` and `destinations`, the result has those nodes in that order, and any other in
-    the file is an error. Otherwise the file says which there are. Raises `InputError`.
-    A file with `t` or `delays` gives its links at time zero, in the middle of the band.
+    the file is an error. Otherwise the file says which there are.
     """
-    noise = positive_number("noise", noise)
-    named = read_series(path, relays=relays, destinations=destinations)
-    if named.series.seconds.size > 1:
+    file = read_series(
+        path, relays=relays, destinations=destinations, noise=noise, usual_noise=usual_noise
+    )
+    if file.series.seconds.size > 1:
         log.warning("%s: it has a time axis, and only the links at time zero are used", path)
-    if named.series.delays_s.size > 1:
+    if file.series.delays_s.size > 1:
         log.warning("%s: it has delays, and only the middle of the band is used", path)
-    links = named.series.at()
-    channels = Channels(links.f, links.g, links.d, noise, noise)
-    return NamedChannels(channels, named.relays, named.destinations)
+    return file
 
 
 def read_series(
@@ -62,24 +61,30 @@ def read_series(
     *,
     relays: Sequence[str] | None = None,
     destinations: Sequence[str] | None = None,
-) -> NamedSeries:
-    """Read a file as `read_channels` does, with all its times and paths."""
+    noise: float | None = None,
+    usual_noise: float = 1.0,
+) -> ChannelFile:
+    """Read a file as `read_channels` does, for its `series` of all times and paths."""
     path = Path(path)
+    level = positive_number("noise", usual_noise if noise is None else noise)
     with naming(path):
         content = read_content(path)
         if load := _ARRAY_LOADERS.get(path.suffix.lower()):
-            named = from_arrays(load(content), relays, destinations)
+            unused = () if noise is None else NOISES
+            arrays = {name: array for name, array in load(content).items() if name not in unused}
+            file = from_arrays(arrays, relays, destinations, level)
         else:
-            named = from_links(_links(content, path.suffix.lower()), relays, destinations)
-    for note in named.notes:
+            links = _links(content, path.suffix.lower(), level)
+            file = from_links(links, relays, destinations, level)
+    for note in file.notes:
         log.warning("%s: %s", path, note)
-    return named
+    return file
 
 
-def _links(content: bytes, suffix: str) -> list[Link]:
+def _links(content: bytes, suffix: str, noise: float) -> list[Link]:
     """A table is read under any name, as some programs save one as .xls."""
     try:
-        return read_links(content)
+        return read_links(content, noise)
     except InputError:
         for suffixes, advice in _OTHER_FORMATS.items():
             if re.fullmatch(suffixes, suffix):

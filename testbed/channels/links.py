@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from controller.beamforming import Channels
-from testbed.channels.named import NamedSeries, check_size, name_key
+from testbed.channels.named import ChannelFile, check_size, name_key
 from testbed.channels.series import ChannelSeries
 from testbed.channels.sheet import LineError
 from testbed.channels.table import Link
@@ -20,8 +20,11 @@ _DEFAULT_NAME = re.compile(r"(relay|dest)-\d+")
 
 
 def from_links(
-    links: Sequence[Link], relays: Sequence[str] | None, destinations: Sequence[str] | None
-) -> NamedSeries:
+    links: Sequence[Link],
+    relays: Sequence[str] | None,
+    destinations: Sequence[str] | None,
+    noise: float,
+) -> ChannelFile:
     """Place each link by its nodes' names. Roles that are not given are inferred."""
     if relays is None or destinations is None:
         relays, destinations = _infer_roles(links, relays, destinations)
@@ -57,7 +60,8 @@ def from_links(
 
     heard = gains[first_destination:]
     channels = Channels(f=gains[1:first_destination, 0], g=heard[:, 1:], d=heard[:, 0])
-    return NamedSeries(ChannelSeries.still(channels), tuple(relays), tuple(destinations))
+    noises = np.full(len(relays), noise), np.full(len(destinations), noise)
+    return ChannelFile(ChannelSeries.still(channels), tuple(relays), tuple(destinations), *noises)
 
 
 def _infer_roles(

@@ -1,4 +1,4 @@
-"""Channels with their nodes' names, and the largest network that a file or a model may hold."""
+"""What a channel file holds, and the largest network that a file or a model may hold."""
 
 import functools
 import re
@@ -6,6 +6,7 @@ import unicodedata
 from dataclasses import dataclass
 
 from controller.beamforming import Channels
+from nodes.arrays import Reals
 from testbed.channels.series import ChannelSeries
 from testbed.errors import InputError
 
@@ -15,18 +16,19 @@ MAX_FILE_BYTES = 32 * 2**20  # also of a compressed file's contents
 
 
 @dataclass(frozen=True)
-class NamedChannels:
-    channels: Channels
+class ChannelFile:
+    series: ChannelSeries
     relays: tuple[str, ...]  # in the order of f, and of g's columns
     destinations: tuple[str, ...]  # in the order of d, and of g's rows
-
-
-@dataclass(frozen=True)
-class NamedSeries:
-    series: ChannelSeries
-    relays: tuple[str, ...]
-    destinations: tuple[str, ...]
+    relay_noise: Reals
+    destination_noise: Reals
     notes: tuple[str, ...] = ()  # what the reader had to assume
+
+    @functools.cached_property
+    def channels(self) -> Channels:
+        """The links at time zero, in the middle of the band."""
+        links = self.series.at()
+        return Channels(links.f, links.g, links.d, self.relay_noise, self.destination_noise)
 
 
 @functools.lru_cache(maxsize=2**14)

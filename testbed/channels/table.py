@@ -7,6 +7,10 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
+import numpy as np
+
+from nodes.decibels import from_db
+from testbed.channels import plausibility
 from testbed.channels.named import MAX_DESTINATIONS, MAX_RELAYS, name_key
 from testbed.channels.sheet import SUMMARIES, LineError, Row, Sheet, number, read_sheet
 from testbed.errors import InputError
@@ -42,7 +46,8 @@ class Link(NamedTuple):
     gain: complex
 
 
-def read_links(content: bytes) -> list[Link]:
+def read_links(content: bytes, noise: float) -> list[Link]:
+    """`noise` tells strong gains from path loss."""
     sheet = read_sheet(content, _HEADINGS, _EXPECTED, _COMMENT, _SYNONYMS)
     places = _choose_columns(sheet)
     rows = _within_node_limit(
@@ -52,7 +57,9 @@ def read_links(content: bytes) -> list[Link]:
         raise InputError(f"there are no links below the header in line {sheet.header.line}")
     _check_decimal_marks(rows)
     columns = list(places)[2:]
-    return [Link(row.line, row.cells[0], row.cells[1], _gain(row, columns)) for row in rows]
+    links = [Link(row.line, row.cells[0], row.cells[1], _gain(row, columns)) for row in rows]
+    _check_units(rows, columns, noise)
+    return links
 
 
 def _choose_columns(sheet: Sheet) -> dict[str, int]:
@@ -114,19 +121,37 @@ def _check_decimal_marks(rows: Sequence[Row]) -> None:
                 )
 
 
+def _check_units(rows: Sequence[Row], columns: Sequence[str], noise: float) -> None:
+    """A phase with its unit written after it settles the unit of its column."""
+    if len(columns) == 1:
+        return
+    first, second = np.array([_numbers(row, columns) for row in rows]).T
+    if columns[0] == "gain_db":
+        plausibility.check_decibels(first, noise)
+    elif columns[0] == "amplitude":
+        plausibility.check_amplitudes({"amplitude": first}, noise)
+    if all(row.cells[3][-1] in "0123456789.," for row in rows):
+        if columns[1] == "phase_rad":
+            plausibility.check_radians(second)
+        elif columns[1] == "phase_deg":
+            plausibility.check_degrees(second)
+
+
+def _numbers(row: Row, columns: Sequence[str]) -> list[float]:
+    cells = zip(columns, row.cells[2:], strict=True)
+    return [number(row.line, column, cell, *_UNITS.get(column, ())) for column, cell in cells]
+
+
 def _gain(row: Row, columns: Sequence[str]) -> complex:
     if len(columns) == 1:
         return _complex(row.line, row.cells[2])
-    first, second = (
-        number(row.line, column, cell, *_UNITS.get(column, ()))
-        for column, cell in zip(columns, row.cells[2:], strict=True)
-    )
+    first, second = _numbers(row, columns)
     if columns[0] == "re":
         return complex(first, second)
     if columns[0] == "gain_db":
         if first > _MAX_GAIN_DB:
             raise LineError(row.line, f"gain_db is {first:g}, above the limit of {_MAX_GAIN_DB:g}")
-        first = 10 ** (first / 20)
+        first = math.sqrt(from_db(first))
     elif first < 0:
         raise LineError(row.line, f"amplitude is {first:g}. For decibels, name the column gain_db")
     return cmath.rect(first, math.radians(second) if columns[1] == "phase_deg" else second)

@@ -9,6 +9,8 @@ import typer
 from nodes.units import parse_power
 from testbed.errors import InputError
 
+_USUAL_NOISE = "-132dBm"
+
 
 def _limit(description: str, share: str = "") -> typer.models.OptionInfo:
     option: typer.models.OptionInfo = typer.Option(
@@ -31,8 +33,13 @@ def solve(
     relay_sum: Annotated[str | None, _limit("All relays, in one slot", "power / 3")] = None,
     per_relay: Annotated[str | None, _limit("Each relay, in one slot", "power / 15")] = None,
     noise: Annotated[
-        str, typer.Option(help="Each receiver's noise in one symbol.", metavar="POWER")
-    ] = "-132dBm",
+        str | None,
+        typer.Option(
+            help="Each receiver's noise in one symbol.",
+            metavar="POWER",
+            show_default=f"the file's own, or {_USUAL_NOISE}",
+        ),
+    ] = None,
     scheme: Annotated[
         str,
         typer.Option(
@@ -88,7 +95,7 @@ def solve(
     from testbed.views.terminal.solution import Report
 
     given = {"power": power, "source": source, "relay_sum": relay_sum, "per_relay": per_relay}
-    levels, noise_level, unit = _parse_powers(given, noise)
+    levels, noise_level, unit = _parse_powers(given, noise or _USUAL_NOISE)
     total = levels.pop("power")
     shares = vars(beamforming.PowerLimits.paper(total)) if total else {}
     limits = beamforming.PowerLimits(**{**shares, **levels})
@@ -97,7 +104,7 @@ def solve(
         raise InputError(
             "--bound holds only for relays that amplify, and so not for decode-forward"
         )
-    named = read_channels(channels, noise=noise_level)
+    named = read_channels(channels, noise=noise_level if noise else None, usual_noise=noise_level)
     links = named.channels if direct_links else named.channels.without_direct_links()
     try:
         solution = beamforming.solve(

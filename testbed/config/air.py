@@ -14,10 +14,11 @@ from controller.beamforming import Channels
 from controller.power import most_in_a_slot
 from controller.settings import NetworkSettings, NodeSettings, Point
 from nodes.arrays import Reals
+from nodes.decibels import from_db, to_db
 from nodes.phy.frame import FrameFormat
 from nodes.phy.waveforms.ofdm import Ofdm
 from nodes.units import Power
-from testbed.air.links import Links, RayLinks, Walk, first_gains, tabulated
+from testbed.air.links import Links, RayLinks, TabulatedLinks, Walk, first_gains, tabulated
 from testbed.air.oscillator import PRESETS, QUALITIES
 from testbed.air.places import Places
 from testbed.air.replay import replayed_series
@@ -25,6 +26,7 @@ from testbed.air.settings import AirSettings, Hardware
 from testbed.channels import draw_channels
 from testbed.channels.files import read_series
 from testbed.channels.models import MODELS, NOISE_BANDWIDTH_HZ, NOISE_MW
+from testbed.channels.named import ChannelFile
 from testbed.channels.room import Coordinates, RayRoom
 from testbed.channels.series import ChannelSeries
 from testbed.config.document import Document
@@ -43,6 +45,8 @@ log = logging.getLogger(__name__)
 _HEADROOM_DB = 15.0
 _UNCALIBRATED_FULL_SCALE_DBM = 26.0  # so that -6 dBFS is the paper's 20 dBm
 _FLAT_ROOM = 0.02  # bandwidth × the time to cross it, below which its echoes are left out
+_LONGEST_WAIT_S = 600.0  # for a file's first time, in a run with no set end
+_START_UP_CYCLES = 14  # at least, from the first burst to the first frame
 _UNREPORTED_CYCLES = 8  # granted in a row at start-up, beside those of `lead_cycles`
 
 
@@ -70,13 +74,14 @@ def air_settings(
             problem = f"at {name} it must be less than half of the sample rate"
             raise document.error(("simulation", "tone_offset"), problem)
     relays, destinations = tuple(config.network.relays), tuple(config.network.destinations)
-    noises = _noises(config, network)
+    file = _channel_file(config, document, network, survey)
+    noises = _noises(config, network, file)
     if simulation.channel.model == "replay":
         if survey:
             raise document.error(("survey",), "a replay has no positions to visit")
         links, places = _replayed(config, document, network, hardware, noises), Places()
     else:
-        links, places = _links(config, document, network, survey, room, where)
+        links, places = _links(config, document, network, survey, room, where, file)
     _check_delays([*links, *places.at.values()], simulation, document, network)
     f = [first_gains(each, 1)[0] for each in links[: len(relays)]]
     heard = np.array([first_gains(each, 1 + len(relays)) for each in links[len(relays) :]])
@@ -105,6 +110,23 @@ def air_settings(
         granted_s=(network.timing.lead_cycles + _UNREPORTED_CYCLES) * network.cycle_s,
         patience_s=simulation.patience * network.reply_timeout_s / network.timing.reply_timeout_s,
     )
+
+
+def check_times(air: AirSettings, document: Document, cycle_s: float, frames: int | None) -> None:
+    """Refuse a channel file whose times all lie before the first frame, or after the last."""
+    links = air.links[0]
+    if not isinstance(links, TabulatedLinks) or links.seconds.size == 1:
+        return
+    begins_s, ends_s = links.seconds[[0, -1]]
+    first_frame_s = _START_UP_CYCLES * cycle_s
+    if ends_s < first_frame_s:
+        problem = f"t ends at {ends_s:.3g} s, before the first frame at {first_frame_s:.2g} s"
+    elif begins_s > (first_frame_s + frames * cycle_s if frames else _LONGEST_WAIT_S):
+        problem = f"t begins at {begins_s:.3g} s, after the run"
+    else:
+        return
+    advice = "Give t in seconds from the run's first burst."
+    raise document.error(("simulation", "channel", "path"), f"{problem}. {advice}")
 
 
 def adopt_replayed_run(config: ConfigFile, document: Document) -> bool:
@@ -146,7 +168,7 @@ def _default_full_scale_dbm(network: NetworkSettings, points: Sequence[Point]) -
         return _UNCALIBRATED_FULL_SCALE_DBM
     all_limits = {network.limits, *(point.limits for point in points)}
     most = max(most_in_a_slot(limits, len(network.relays)).max() for limits in all_limits)
-    return 10 * math.log10(most) + _HEADROOM_DB
+    return to_db(float(most)) + _HEADROOM_DB
 
 
 def _check_names(
@@ -192,7 +214,7 @@ def _hardware(simulation: SimulationConfig, node: NodeSettings, full_scale_dbm: 
         return math.radians(own(key) or 0.0)
 
     def ratio(key: str) -> float:
-        return float(10 ** ((own(key) or 0.0) / 10))
+        return float(from_db(own(key) or 0.0))
 
     error_ppm, image_db = own("frequency_error"), own("iq_image")
     overrides = {
@@ -210,7 +232,7 @@ def _hardware(simulation: SimulationConfig, node: NodeSettings, full_scale_dbm: 
         delay_spread=simulation.pipeline_spread,
         tx_leakage=own("tx_leakage") or 0.0,
         rx_leakage=own("rx_leakage") or 0.0,
-        iq_image=Hardware.iq_image if image_db is None else 10 ** (image_db / 10),
+        iq_image=Hardware.iq_image if image_db is None else from_db(image_db),
         saturation=own("saturation") or math.inf,
         interference=own("interference") or 0.0,
         interference_duty=simulation.interference_duty,
@@ -233,15 +255,46 @@ def _bandwidth_hz(network: NetworkSettings) -> float:
     return network.sample_rate / network.frame.waveform.samples_per_symbol
 
 
-def _noises(config: ConfigFile, network: NetworkSettings) -> list[Reals]:
-    """Return the relays' noise and the destinations'."""
+def _usual_noise(config: ConfigFile, network: NetworkSettings) -> float:
     simulation, model = config.simulation, config.simulation.channel.model
     usual = MODELS[model].noise_mw if model in MODELS else NOISE_MW
-    usual *= (simulation.noise_bandwidth or _bandwidth_hz(network)) / NOISE_BANDWIDTH_HZ
+    return usual * (simulation.noise_bandwidth or _bandwidth_hz(network)) / NOISE_BANDWIDTH_HZ
+
+
+def _noises(config: ConfigFile, network: NetworkSettings, file: ChannelFile | None) -> list[Reals]:
+    """Return the relays' noise and the destinations': the config's, the file's or the usual."""
+    held: dict[str, float] = {}
+    if file:
+        noises = *file.relay_noise, *file.destination_noise
+        held = dict(zip(file.relays + file.destinations, noises, strict=True))
+    usual = noises[-1] if file else _usual_noise(config, network)  # a survey's probe has no row
     return [
-        np.array([_for_node(simulation, "noise", name) or usual for name in names])
+        np.array([_for_node(config.simulation, "noise", n) or held.get(n, usual) for n in names])
         for names in (config.network.relays, config.network.destinations)
     ]
+
+
+def _receivers(config: ConfigFile, survey: SurveySettings | None) -> list[str]:
+    """Return the destinations, with a survey's positions in the place of its probes."""
+    if not survey:
+        return list(config.network.destinations)
+    fixed = [name for name in config.network.destinations if name not in survey.probes]
+    return [*fixed, *survey.positions]
+
+
+def _channel_file(
+    config: ConfigFile, document: Document, network: NetworkSettings, survey: SurveySettings | None
+) -> ChannelFile | None:
+    path, noise = channel_path(config, document), config.simulation.noise
+    if not path or config.simulation.channel.model == "replay":
+        return None
+    return read_series(
+        path,
+        relays=list(config.network.relays),
+        destinations=_receivers(config, survey),
+        noise=noise.linear if isinstance(noise, Power) else None,
+        usual_noise=_usual_noise(config, network),
+    )
 
 
 def _replayed(
@@ -253,8 +306,8 @@ def _replayed(
 ) -> list[Links]:
     path = channel_path(config, document)
     assert path is not None
-    full_scales = [10 ** (hardware[n.name].full_scale_dbm / 10) for n in network.transmitters]
-    milliwatts = np.array(full_scales) ** (network.power_unit == "dBFS")
+    full_scales = [from_db(hardware[n.name].full_scale_dbm) for n in network.transmitters]
+    milliwatts = np.where(network.power_unit == "dBFS", full_scales, 1.0)
     try:
         return tabulated(replayed_series(path, network, noises[0], noises[1], milliwatts))
     except InputError as error:
@@ -268,19 +321,20 @@ def _links(
     survey: SurveySettings | None,
     room: RayRoom | None,
     where: Mapping[str, Coordinates],
+    file: ChannelFile | None,
 ) -> tuple[list[Links], Places]:
     """Return the links into each relay and destination, with any probe at the first position."""
     channel, relays = config.simulation.channel, list(config.network.relays)
     probes, positions = (survey.probes, list(survey.positions)) if survey else ((), [])
-    receivers = [name for name in config.network.destinations if name not in probes] + positions
+    receivers = _receivers(config, survey)
     links: list[Links]
     if room:
         ways = walks(config, document, room, where) | {n: Walk(where[n]) for n in positions}
         senders = [ways[name] for name in ("source", *relays)]
         flat = _bandwidth_hz(network) * room.crossing_s < _FLAT_ROOM
         links = [RayLinks(room, senders, ways[name], flat) for name in relays + receivers]
-    elif path := channel_path(config, document):
-        links = tabulated(read_series(path, relays=relays, destinations=receivers).series)
+    elif file:
+        links = tabulated(file.series)
     else:
         drawn = draw_channels(
             channel.model, seed=config.seed, relays=len(relays), destinations=len(receivers)

@@ -13,7 +13,7 @@ from nodes.phy.frame import FrameFormat
 from testbed.air.settings import AirSettings
 from testbed.analysis import Criteria
 from testbed.channels.room import Coordinates
-from testbed.config.air import adopt_replayed_run, air_settings, channel_path
+from testbed.config.air import adopt_replayed_run, air_settings, channel_path, check_times
 from testbed.config.document import Document, as_yaml
 from testbed.config.earlier import keep_earlier_defaults
 from testbed.config.layout import coordinates, ray_room
@@ -26,6 +26,7 @@ from testbed.config.schemes import own_protocols, written
 from testbed.config.survey import STARTS, SurveySettings, survey_settings
 from testbed.config.sweep import Campaign, sweep_campaign, sweep_points, unify_spellings, with_total
 from testbed.config.validation import validate
+from testbed.records.reader import RESOLVED_CONFIG
 from testbed.schemes import UserScheme, is_built_in, latency_s, load_module, load_scheme
 from testbed.schemes.process import SchemeProcess
 
@@ -123,6 +124,9 @@ def load_config(
         problem = "a survey's frozen weights need relays that amplify. Leave out other protocols."
         raise document.error(("beamforming", "schemes"), problem)
     from_a_file = air and config.simulation.channel.model != "replay"
+    if air and from_a_file and not (after_round or (path and path.name == RESOLVED_CONFIG)):
+        rounds = None if survey or campaign else config.rounds
+        check_times(air, document, network.cycle_s, rounds and rounds * len(points) * len(schemes))
     if (reference := config.analysis.reference) not in (None, *schemes):
         raise document.error(("analysis", "reference"), f"choose from {', '.join(schemes)}")
     return Config(

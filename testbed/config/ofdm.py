@@ -45,7 +45,8 @@ def numerology(given: FrameConfig, document: Document, rate: int, cfo: float) ->
     prefix = round(_LTE_PREFIX * size) if given.prefix is None else given.prefix
     if isinstance(prefix, str):
         prefix = round(min(parse_duration(prefix), 1) * rate)
-    if not 4 <= prefix <= (longest := int(LONGEST_PREFIX * size)):
+    longest = int(LONGEST_PREFIX * size)
+    if not 4 <= prefix <= longest:
         problem = f"it must be from 4 to {longest} samples, or {1e6 * longest / rate:.3g} us"
         raise document.error(("frame", "prefix"), problem)
     return Ofdm(subcarriers=count, fft_size=size, prefix=prefix)

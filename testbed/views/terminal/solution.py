@@ -12,13 +12,13 @@ from rich.table import Table
 from rich.text import Text
 
 from controller.beamforming import PowerLimits, Relaxation, Solution, powers, rate
-from testbed.channels import NamedChannels
+from testbed.channels import ChannelFile
 
 
 @dataclass(frozen=True)
 class Report:
     scheme: str
-    network: NamedChannels
+    network: ChannelFile
     limits: PowerLimits
     unit: str  # dBm or dBFS
     solution: Solution

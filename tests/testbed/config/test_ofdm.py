@@ -47,6 +47,7 @@ def test_a_cycle_holds_over_ten_times_the_packets_of_the_default_carrier():
         ("radio.sample_rate=1 MHz", "1.92, 3.84 or 7.68 MHz"),
         ("frame.subcarriers=120", "at most 96"),
         ("frame.group_width=7", "must divide the 72"),
+        ("frame.prefix=0", "from 4 to 32 samples"),
         ("frame.prefix=1 ms", "from 4 to 32 samples"),
         ("frame.roll_off=0.2", "no meaning with frame.waveform: ofdm"),
         ("csi.pilots=96", "Leave it out"),
