@@ -84,7 +84,7 @@ def work(rate: str) -> list[object]:
     settings = load_config(None, ofdm_at(rate)).network
     frame, relay = settings.frame, settings.relays[0]
     rehearsal = Rehearsal(Open("relay", relay.radio, frame, 1, 5))
-    look_s = frame.look.window / settings.sample_rate
+    look_s = frame.noise.window / settings.sample_rate
     relay_s = np.median([rehearsal.relay_seconds() for _ in range(50)]) - look_s
     scheme, seconds = make_scheme("rank2"), []
     groups = [_channels(group % SEEDS) for group in range(frame.subcarriers // 12)]

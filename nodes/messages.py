@@ -29,7 +29,7 @@ from nodes.phy.sync.acquisition import MAX_CFO, Tolerance
 from nodes.radios.base import RadioInfo, RadioSettings
 
 SILENT = "silent"
-"""The kind of lapse of a relay whose protocol chose not to forward."""
+"""The kind of `Report.protocol_failure` of a relay whose protocol chose not to forward."""
 HELD = "held"
 """That of a transmitter whose protocol returned more than its planned power. It still sends."""
 
@@ -76,7 +76,7 @@ class Calibrate(Message, frozen=True):
 class Sound(Message, frozen=True):
     """Every transmitter sends its code as it would send data, and destinations fit the links.
 
-    Every receiver also looks at its noise.
+    Every receiver also measures its noise.
     """
 
     power: Share
@@ -87,7 +87,7 @@ class Sound(Message, frozen=True):
 
 
 class Data(Message, frozen=True):
-    """The four slots, a short sounding, and a look at the noise."""
+    """The four slots, a short sounding, and a noise window."""
 
     seed: int
     modulation: Modulation
@@ -140,7 +140,7 @@ class SourceLink(Message, frozen=True):
     interference: float = 0.0
     """Over the noise."""
     response: Response | None = None
-    """f on each of many subcarriers."""
+    """f on each subcarrier, if this burst was heard. On a single carrier it is real."""
 
 
 class Arrivals(Message, frozen=True):
@@ -155,8 +155,8 @@ class SoundedLinks(Message, frozen=True):
     gains: list[complex]
     variance: float
     noise: float
-    response: Response | None = None
-    """The gains on each of many subcarriers. `gains` are then their rms magnitudes."""
+    response: Response
+    """The gains on each subcarrier. If there are many, `gains` are their rms magnitudes."""
 
 
 class Measured(Message, frozen=True):
@@ -173,7 +173,7 @@ class Measured(Message, frozen=True):
     """By the short sounding, however weak they are."""
     subcarrier_snr: bytes = b""
     subcarrier_bit_errors: bytes = b""
-    """On many subcarriers, each one's, as little-endian float32."""
+    """Each subcarrier's, as little-endian float32."""
 
 
 class Scanned(Message, frozen=True):
@@ -294,7 +294,7 @@ class Report(Message, frozen=True):
     """The part of the node's noise that is its converter's rounding."""
     slack_s: float | None = None
     """In real time, how early the tightest cycle since the last report was queued on the radio."""
-    lapse: "Failure | None" = None
+    protocol_failure: "Failure | None" = None
     """Why it left out slots 3 and 4: its relay protocol failed, or chose silence."""
 
 

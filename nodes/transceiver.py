@@ -58,7 +58,7 @@ class Transceiver:
         self._rx_tuning_error = tuning_error(radio.info.rx_frequency_hz)
         self.modem, self.short_modem, self._look_modem = (
             each.modem(self._rx_tuning_error, frequency_hz / rate)
-            for each in (self.frame, self.frame.short, self.frame.look)
+            for each in (self.frame, self.frame.short, self.frame.noise)
         )
         self._tx_modems = [
             each.modem(tuning_error(radio.info.tx_frequency_hz), frequency_hz / rate)

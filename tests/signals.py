@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from nodes.phy.frame import FrameFormat, assemble, data_part
+from nodes.phy.burst import assemble, data_part
+from nodes.phy.frame import FrameFormat
 from nodes.phy.measurement import Measurement, count_errors, payload, snr_interval
 from nodes.phy.modulation import decide_bits, map_bits
 

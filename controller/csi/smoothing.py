@@ -11,8 +11,8 @@ import numpy as np
 from scipy.linalg import eigh
 
 from nodes.arrays import Reals, Samples
-from nodes.phy.subcarriers.delays import delay_profile
 from nodes.phy.waveforms.ofdm import EARLY, Ofdm
+from nodes.phy.waveforms.ofdm.delays import delay_profile
 
 _NEGLIGIBLE = 2e-4  # of a receiver's power: a vector that explains less is not worth tracking
 _OUTGROWN = 5e-3  # likewise: so much outside the vectors calls for new ones

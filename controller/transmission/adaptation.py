@@ -14,10 +14,9 @@ import numpy as np
 
 from controller.results import Budget
 from nodes.arrays import Reals
-from nodes.phy.measurement import Measurement
+from nodes.phy.measurement import Measurement, equivalent_snr
 from nodes.phy.modulation import BITS_PER_SYMBOL, Modulation, bit_error_rate
 from nodes.phy.packets import PACKET_BYTES
-from nodes.phy.subcarriers.measurement import equivalent_snr
 
 Predicted = Mapping[str, Reals | float]
 """Each destination's SNR."""

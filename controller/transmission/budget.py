@@ -19,8 +19,8 @@ from nodes.arrays import Mask, Reals
 from nodes.messages import Measured, SourceLink
 from nodes.phy.frame import FrameFormat
 from nodes.phy.levels import COARSE
+from nodes.phy.measurement import equivalent_snr
 from nodes.phy.protocols import RelayProtocol, protocol_named
-from nodes.phy.subcarriers.measurement import equivalent_snr
 
 Charge = tuple[float, Mapping[Cause, float]]
 """A loss in decibels, and the proportions in which causes share it."""

@@ -27,9 +27,9 @@ from controller.transmission.weights import (
 )
 from nodes.arrays import Reals
 from nodes.messages import HELD, SILENT, Data, Failure, Measured
+from nodes.phy.measurement import equivalent_snr
 from nodes.phy.packets import packets_in_a_burst
 from nodes.phy.protocols import PROTOCOLS, ProtocolError, protocol_named
-from nodes.phy.subcarriers.measurement import equivalent_snr
 
 
 def _by_subcarrier(predicted: Reals, found: Measured | None) -> BySubcarrier:
@@ -193,7 +193,7 @@ class Sender:
 
     def _lapses(self, outcome: Outcome, protocol: str) -> dict[str, Failure]:
         """Return those that change the frame. A power that is held is only told of, once."""
-        lapses = {name: each.lapse for name, each in outcome.reports.items() if each.lapse}
+        lapses = {n: r.protocol_failure for n, r in outcome.reports.items() if r.protocol_failure}
         for name, lapse in lapses.items():
             if lapse.kind == HELD and (name, protocol) not in self._told_held:
                 self._told_held.add((name, protocol))

@@ -14,7 +14,8 @@ import scipy.linalg
 from msgspec import Struct
 
 from nodes.arrays import Reals, Samples, mean_power, row_sums
-from nodes.phy.frame import GROUP, FrameFormat
+from nodes.phy.burst import BLOCK
+from nodes.phy.frame import FrameFormat
 from nodes.phy.levels import split_noise
 from nodes.phy.protocols.alamouti import partner
 from nodes.phy.waveforms.single_carrier import SingleCarrierModem
@@ -37,7 +38,9 @@ class Impairments(Struct, frozen=True):
     settling: float = 0.0
     """How much more of `wander` is in the burst's first half than in its second."""
     leakage: float = 0.0
-    """The part of `timing` that leaks between subcarriers. The rest is then from late echoes."""
+    """The part of `timing` that leaks between subcarriers."""
+    echoes: float = 0.0
+    """The part of `timing` that comes from beyond a cyclic prefix."""
 
 
 def measure_impairments(
@@ -99,7 +102,7 @@ class _Sent:
 
     def __init__(self, symbols: bytes, beams: int) -> None:
         self.symbols, u = symbols, np.frombuffer(symbols, np.complex64)
-        known = (u != 0).reshape(-1, GROUP)
+        known = (u != 0).reshape(-1, BLOCK)
         self._known = known.astype(np.complex64)
         self._beams = np.array([u, partner(u)][:beams]).reshape(-1, *known.shape)
         energies = row_sums(np.abs(self._beams[0]) ** 2)
@@ -112,7 +115,7 @@ class _Sent:
 
     def fit(self, heard: Samples) -> tuple[Samples, Samples]:
         """Return each group's gains, (beams, groups), and what they leave, (groups, 48)."""
-        residual = heard.astype(np.complex64, copy=False).reshape(-1, GROUP) * self._known
+        residual = heard.astype(np.complex64, copy=False).reshape(-1, BLOCK) * self._known
         gains = row_sums(residual * self._inverses)
         for gain, beam in zip(gains, self._beams, strict=True):
             residual -= gain[:, None] * beam

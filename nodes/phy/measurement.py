@@ -6,7 +6,8 @@ import numpy as np
 from msgspec import Struct
 
 from nodes.arrays import Bits, Mask, Reals, Samples, mean_power
-from nodes.phy.frame import FrameFormat, conjugate_second, known_bits
+from nodes.phy.burst import conjugate_second, known_bits
+from nodes.phy.frame import FrameFormat
 from nodes.phy.modulation import BITS_PER_SYMBOL, Modulation
 from nodes.phy.packets import PACKET_BYTES
 
@@ -63,3 +64,8 @@ def snr_interval(
     floor = max(snr, 1 / n)
     half_width = _Z_95 * math.sqrt((2 * floor + floor**2) / n)
     return snr, snr - half_width, snr + half_width
+
+
+def equivalent_snr(snr: Reals) -> Reals:
+    """Return the flat SNR with the same mean of log(1 + SNR) over the first axis."""
+    return np.asarray(np.expm1(np.mean(np.log1p(snr), axis=0)) if len(snr) > 1 else snr[0])

@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from nodes.arrays import Reals, Samples, row_sums
-from nodes.phy.frame import GROUP, FrameFormat
+from nodes.phy.burst import BLOCK
+from nodes.phy.frame import FrameFormat
 from nodes.phy.levels import NOISE_FLOOR, rounding_share, split_noise
 from nodes.phy.spectrum import power_spectrum
 from nodes.phy.subcarriers.noise import split_by_subcarrier
@@ -19,7 +20,7 @@ class NoiseMeter:
 
     def __init__(self, frame: FrameFormat) -> None:
         self._frame = frame
-        self._block = GROUP if frame.subcarriers == 1 else frame.subcarriers
+        self._block = BLOCK if frame.subcarriers == 1 else frame.subcarriers
         """The symbols that lie together in time: a group, or one of each subcarrier."""
         self._blocks = frame.symbols // self._block
         self._powers: Reals = np.zeros(0)
@@ -43,7 +44,7 @@ class NoiseMeter:
         self.floor = math.nan
 
     def add(self, symbols: Samples) -> None:
-        blocks = symbols.reshape(-1, GROUP)
+        blocks = symbols.reshape(-1, BLOCK)
         if self._frame.subcarriers > 1:  # a sounding reports those with a narrow interferer
             rows = symbols.reshape(self._frame.subcarriers, -1)
             blocks = rows[split_by_subcarrier(rows).narrow == 0].T

@@ -15,7 +15,8 @@ from msgspec import Struct
 from scipy.special import gammainccinv
 
 from nodes.arrays import Reals, Samples, mean_power, tone
-from nodes.phy.frame import FrameFormat, known_qpsk
+from nodes.phy.burst import known_qpsk
+from nodes.phy.frame import FrameFormat
 from nodes.phy.sync.acquisition import Sync, Window
 from nodes.phy.waveforms.base import Modem
 from nodes.phy.waveforms.single_carrier import SingleCarrierModem, peak_delay
@@ -65,8 +66,8 @@ class Links:
     cfo_variance: float
     residual: float
     """The power in one symbol that the codes do not explain."""
-    response: Response | None = None
-    """On many subcarriers. `gains` are then its rms magnitudes."""
+    response: Response
+    """On many subcarriers, `gains` are its rms magnitudes."""
 
 
 @dataclass(frozen=True)
@@ -156,7 +157,8 @@ def estimate_links(
             break
     steepness = mean_power(basis[:, codes]) * mean_power(gains) * codes
     arrival_variance = variance / (2 * steepness) if steepness else math.inf
-    return Links(gains, variance, arrival, arrival_variance, cfo, cfo_variance, residual)
+    response = Response.of(gains[:, None], np.array([variance]), np.zeros(1))
+    return Links(gains, variance, arrival, arrival_variance, cfo, cfo_variance, residual, response)
 
 
 def find_arrivals(modem: SingleCarrierModem, spectrum: Samples, codes: int) -> list[Arrival]:

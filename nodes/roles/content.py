@@ -9,7 +9,8 @@ import numpy as np
 from nodes.arrays import Bits, Mask, Samples, mean_power
 from nodes.messages import HELD, Data, Failure, Measured
 from nodes.phy import packets
-from nodes.phy.frame import GROUP, FrameFormat, assemble, data_part, data_places
+from nodes.phy.burst import BLOCK, assemble, data_part, data_places
+from nodes.phy.frame import FrameFormat
 from nodes.phy.impairments import Impairments, measure_impairments
 from nodes.phy.measurement import Measurement, count_errors, payload, snr_interval
 from nodes.phy.modulation import BITS_PER_SYMBOL, Modulation, decide_bits, map_bits
@@ -79,10 +80,13 @@ def evaluate(
             parts = measure_bursts(frame.waveform, bursts, protocol.BURSTS == 1)
     else:
         # Packets pass where the noise was low, so each group counts alike, however much is known.
-        sizes = known.reshape(-1, GROUP).sum(axis=1)
+        sizes = known.reshape(-1, BLOCK).sum(axis=1)
         weights = None if task.packets is None else np.repeat(1 / sizes, sizes)
         interval = snr_interval(detected[known], sent[known], weights)
         parts = [measure_impairments(frame, *burst) for burst in bursts if protocol.BEAMS]
+        each_snr, each_errors = (
+            np.array([x], "<f4").tobytes() for x in (interval[0], (decided != bits).sum())
+        )
     points = data_part(detected[0])
     step = max(points.size // _CONSTELLATION_POINTS, 1) if frame.subcarriers > 1 else 1
     return Measured(
@@ -121,5 +125,5 @@ def _known_pairs(frame: FrameFormat, task: Data, known_bits: Mask) -> Mask:
     """Return which symbols are pilots, or lie in a pair whose bits are all known."""
     pairs = known_bits.reshape(len(known_bits), -1, 2 * BITS_PER_SYMBOL[task.modulation])
     known = np.ones((len(known_bits), frame.symbols), bool)
-    known[:, data_places(frame.symbols // GROUP)] = np.repeat(pairs.all(axis=-1), 2, axis=1)
+    known[:, data_places(frame.symbols // BLOCK)] = np.repeat(pairs.all(axis=-1), 2, axis=1)
     return known

@@ -85,8 +85,8 @@ class Destination:
     def _early(self, grant: Grant) -> tuple[int, list[FrameFormat]]:
         """Return where its first window opens, and its parts. The last is the look."""
         if isinstance(grant.task, Data) and grant.task.direct_links:
-            return self._frame.first_window(grant.cycle), [self._frame, self._frame.look]
-        return self._frame.look_window(grant.cycle), [self._frame.look]
+            return self._frame.first_window(grant.cycle), [self._frame, self._frame.noise]
+        return self._frame.noise_window(grant.cycle), [self._frame.noise]
 
     def _sound(self, grant: Grant, task: Sound) -> SoundedLinks | None:
         transceiver, (nominal, parts) = self._transceiver, self._early(grant)

@@ -26,7 +26,7 @@ class Rehearsal:
         loop = cast(Radio, self._loop)
         self._ends = [Transceiver(loop, replace(setup, role=role)) for role in ("source", "relay")]
         self._source, self._relay = Source(self._ends[0], setup), Relay(self._ends[1], setup)
-        self._cycle, self._look_s = 0, setup.frame.look.window / setup.radio.sample_rate
+        self._cycle, self._look_s = 0, setup.frame.noise.window / setup.radio.sample_rate
         for _ in range(_CYCLES_TO_LOCK):
             self._run(Track())
 
@@ -66,7 +66,7 @@ class _Loop:
             rx_gain_range_db=(0.0, 0.0),
         )
         parts = np.random.default_rng(0).normal(
-            0, _NOISE, 2 * (setup.frame.window + setup.frame.look.window)
+            0, _NOISE, 2 * (setup.frame.window + setup.frame.noise.window)
         )
         self._burst = self._noise = parts.astype(np.float32).view(np.complex64)
         self.heard_at = self.sent_at = 0.0

@@ -70,7 +70,7 @@ class Relay:
         return self._source.link(lock) if lock and reports else None
 
     def _parts(self, grant: Grant) -> list[FrameFormat]:
-        return [self._frame, *[self._frame.look] * isinstance(grant.task, Sound | Data)]
+        return [self._frame, *[self._frame.noise] * isinstance(grant.task, Sound | Data)]
 
     def _forward(self, cycle: int, first: Window, lock: Lock | None, task: Data) -> None:
         if lock is None:

@@ -7,7 +7,7 @@ import numpy as np
 from nodes.arrays import Samples
 from nodes.messages import Calibrate, Data, Failure, Grant, Open, SetLevel, Sound
 from nodes.phy import estimators
-from nodes.phy.frame import tracking_burst
+from nodes.phy.burst import tracking_burst
 from nodes.phy.protocols import ProtocolError, protocol_named
 from nodes.roles.content import by_group, data_bursts, excess
 from nodes.transceiver import Transceiver

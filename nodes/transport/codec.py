@@ -9,7 +9,7 @@ from msgspec import Struct
 
 from nodes.messages import Command, Reply
 
-VERSION = 4
+VERSION = 5
 MAX_MESSAGE_BYTES = 4 << 20
 
 Body = TypeVar("Body")

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 
 from scipy.fft import next_fast_len
 
-from nodes.phy.frame import GROUP, FrameFormat
+from nodes.phy.burst import BLOCK
+from nodes.phy.frame import FrameFormat
 from nodes.phy.sounding import SYMBOLS_FOR_A_CODE
-from nodes.phy.subcarriers import sounding as by_subcarrier
 from nodes.phy.waveforms.ofdm import Ofdm
 from nodes.phy.waveforms.single_carrier import SingleCarrier
 from nodes.safety import MAX_CYCLE
@@ -61,7 +61,7 @@ def least_parts(
     margin: int, group: int, rate: int, transmitters: int, free_running: bool, ofdm: bool = False
 ) -> dict[str, tuple[int, str]]:
     """Return each part's least length, and why. `group` is a group's ticks in both bursts."""
-    groups = max(math.ceil(SYMBOLS_FOR_A_CODE * transmitters / GROUP), MIN_GROUPS)
+    groups = max(math.ceil(SYMBOLS_FOR_A_CODE * transmitters / BLOCK), MIN_GROUPS)
     if ofdm:
         groups = _ofdm_sounding_groups(transmitters)
     bursts = [(groups * group, f"a burst is too short to sound {transmitters} radios")]
@@ -85,7 +85,7 @@ def least_parts(
 
 
 def _ofdm_sounding_groups(transmitters: int) -> int:
-    return math.ceil(by_subcarrier.SYMBOLS_FOR_A_CODE * transmitters / GROUP)
+    return math.ceil(Ofdm.symbols_for_a_code * transmitters / BLOCK)
 
 
 def with_longer_margin(frame: FrameFormat, ticks: int) -> dict[str, str]:
@@ -131,7 +131,7 @@ class _Design:
         self._config, self._given, self._rate, self._search = config, config.frame, rate, search
         self.moves: list[_Move] = []
         self._ofdm, self._waveform = ofdm, ofdm or self._fit_waveform()
-        self._group = 2 * self._waveform.ticks(GROUP)
+        self._group = 2 * self._waveform.ticks(BLOCK)
         self._margin = self._fit_margin()
 
     def frame(self) -> FrameFormat:
@@ -149,7 +149,7 @@ class _Design:
         fixed = {key: max(n, least[key][0]) for key, n in asked.items() if n is not None}
         floors = {key: least[key][0] for key in _PARTS if key not in fixed}
         if "groups" in floors:
-            pilots = min(math.ceil((self._config.csi.pilots or 0) / GROUP), _USUAL.groups)
+            pilots = min(math.ceil((self._config.csi.pilots or 0) / BLOCK), _USUAL.groups)
             floors["groups"] = max(floors["groups"], pilots * group)
         cycle, (fewest, wanted) = self._ticks(given.cycle), self._sounding_groups(transmitters)
         if "guard" in floors:  # it makes room for the short sounding, as far as the cycle has any
@@ -192,14 +192,14 @@ class _Design:
         if self._ofdm:
             return (_ofdm_sounding_groups(transmitters),) * 2
         pilots = self._config.csi.pilots
-        fewest = math.ceil((pilots or SYMBOLS_FOR_A_CODE * transmitters) / GROUP)
-        usual = round(self._at_this_rate(_USUAL.short.burst) / self._waveform.ticks(GROUP))
+        fewest = math.ceil((pilots or SYMBOLS_FOR_A_CODE * transmitters) / BLOCK)
+        usual = round(self._at_this_rate(_USUAL.short.burst) / self._waveform.ticks(BLOCK))
         return fewest, fewest if pilots else max(
             min(usual, _MOST_SOUNDING), _USUAL.sounding_groups, fewest
         )
 
     def _guard_for(self, sounding_groups: int) -> int:
-        return guard_holding(self._waveform.ticks(sounding_groups * GROUP), self._margin)
+        return guard_holding(self._waveform.ticks(sounding_groups * BLOCK), self._margin)
 
     def _fit_waveform(self) -> SingleCarrier:
         """Keep the band off the carrier, and below half the rate at any carrier offset."""
@@ -283,7 +283,7 @@ class _Design:
             if self._given.cycle is not None:  # it may have no room for more
                 near = range(0)
         symbols = 2 * self._margin // self._waveform.samples_per_symbol
-        fast = (n for n in near if next_fast_len(n * GROUP + symbols) == n * GROUP + symbols)
+        fast = (n for n in near if next_fast_len(n * BLOCK + symbols) == n * BLOCK + symbols)
         return next(fast, groups) * self._group
 
     def _move(self, key: str, works: int | str, reason: str) -> None:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
-from nodes.phy.frame import GROUP
+from nodes.phy.burst import BLOCK
 from nodes.phy.sounding import SYMBOLS_FOR_A_CODE
 from nodes.phy.waveforms.ofdm import Ofdm
 from nodes.units import Power
@@ -166,7 +166,7 @@ def drift(case: Case) -> Remedy:
     pilots = config.csi.pilots or SYMBOLS_FOR_A_CODE * len(setup.transmitters)
     burst_s = frame.burst / config.radio.sample_rate
     groups = math.ceil(frame.groups * max(_SHORTEST_BURST_S / burst_s, 0.5))
-    if _LEAST_GROUPS <= groups < frame.groups and groups * GROUP >= pilots:
+    if _LEAST_GROUPS <= groups < frame.groups and groups * BLOCK >= pilots:
         changes["frame.groups"] = str(groups)
     if config.controller.lead_cycles > 1:
         changes["controller.lead_cycles"] = "1"

@@ -8,8 +8,8 @@ import numpy as np
 from controller.results import Sounding
 from controller.settings import NetworkSettings
 from nodes.messages import SoundedLinks, SourceLink
-from nodes.phy.subcarriers.delays import delay_spread
 from nodes.phy.waveforms.ofdm import Ofdm
+from nodes.phy.waveforms.ofdm.delays import delay_spread
 from testbed.doctor.findings import NETWORK, Finding
 from testbed.doctor.links import WEAKEST_DB, Link
 

@@ -12,8 +12,8 @@ from controller.network import Network
 from controller.settings import NetworkSettings
 from nodes.arrays import Samples
 from nodes.messages import Excerpt
+from nodes.phy.burst import BLOCK, tracking_burst
 from nodes.phy.estimators import code
-from nodes.phy.frame import GROUP, tracking_burst
 from nodes.phy.sounding import SYMBOLS_FOR_A_CODE
 from nodes.phy.waveforms.ofdm import OfdmModem
 from testbed.config.frame import with_longer_margin
@@ -33,10 +33,10 @@ def check_transients(network: Network, snrs_db: Mapping[Link, float | None]) -> 
     settings = network.settings
     names = [node.name for node in settings.transmitters]
     frame = settings.frame
-    block = math.ceil(max(GROUP, SYMBOLS_FOR_A_CODE * len(names)) / frame.subcarriers)
+    block = math.ceil(max(BLOCK, SYMBOLS_FOR_A_CODE * len(names)) / frame.subcarriers)
     heard = {link: db for link, db in snrs_db.items() if db is not None and db >= WEAKEST_DB}
     best = dict(sorted(heard, key=heard.__getitem__))
-    if not best or frame.groups * GROUP < _LEAST_BLOCKS * block:
+    if not best or frame.groups * BLOCK < _LEAST_BLOCKS * block:
         return
     courses = defaultdict(list)
     for _ in range(_BURSTS):

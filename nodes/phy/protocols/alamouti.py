@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nodes.arrays import Reals, Samples
-from nodes.phy.frame import GROUP, FrameFormat, pilot_part, pilots
+from nodes.phy.burst import BLOCK, pilot_part, pilots
+from nodes.phy.frame import FrameFormat
 from nodes.phy.modulation import Modulation
 from nodes.phy.protocols.base import ChannelsLike, WeightsLike
 from nodes.phy.protocols.pilot_fit import fit_pilots
@@ -66,8 +67,8 @@ def detect(frame: FrameFormat, first: Samples | None, second: Samples, width: in
     else:
         (direct,), first_noise = fit(first, u[None])
     return combine(
-        first.reshape(-1, GROUP),
-        second.reshape(-1, GROUP),
+        first.reshape(-1, BLOCK),
+        second.reshape(-1, BLOCK),
         direct=direct,
         h1=h1,
         h2=h2,

@@ -10,7 +10,8 @@ from types import SimpleNamespace
 import numpy as np
 
 from nodes.arrays import Reals, Samples
-from nodes.phy.frame import FrameFormat, assemble, data_part
+from nodes.phy.burst import assemble, data_part
+from nodes.phy.frame import FrameFormat
 from nodes.phy.modulation import Modulation, decide_bits, map_bits
 from nodes.phy.packets import passes_checks
 from nodes.phy.protocols import alamouti

@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nodes.arrays import Reals, Samples
-from nodes.phy.frame import FrameFormat, data_part
+from nodes.phy.burst import data_part
+from nodes.phy.frame import FrameFormat
 from nodes.phy.modulation import Modulation
 from nodes.phy.protocols.base import ChannelsLike, ProtocolError, WeightsLike
 from nodes.plugins import users_code

@@ -13,8 +13,8 @@ from scipy import fft
 
 from nodes.arrays import Reals, Samples, mean_power
 from nodes.phy.impairments import Impairments, is_suspicious, settling
+from nodes.phy.measurement import equivalent_snr
 from nodes.phy.protocols.alamouti import partner
-from nodes.phy.subcarriers.measurement import equivalent_snr
 from nodes.phy.subcarriers.noise import split_by_subcarrier
 from nodes.phy.waveforms.ofdm import EARLY, Ofdm
 
@@ -83,7 +83,7 @@ def _split(
     powers = signals.mean(), np.mean(signals - steady), noise, leakage + echoes, 0, pulses, settles
     freedom = known.sum(axis=1) * (1 - beams / counts.mean())
     snrs = signals / np.maximum(each * (noise / max(rest, 1e-30)), 1e-30) * (1 - 0.5 / freedom)
-    return Impairments(*map(float, (*powers, leakage))), snrs
+    return Impairments(*map(float, (*powers, leakage, echoes))), snrs
 
 
 def _leakage(waveform: Ofdm, model: Samples, residual: Samples) -> tuple[float, Samples]:

@@ -9,11 +9,6 @@ from nodes.arrays import Mask, Reals, Samples
 _Z_95 = 1.96
 
 
-def equivalent_snr(snr: Reals) -> Reals:
-    """Return the flat SNR with the same mean of log(1 + SNR) over the first axis."""
-    return np.asarray(np.expm1(np.mean(np.log1p(snr), axis=0)) if len(snr) > 1 else snr[0])
-
-
 def by_subcarrier(bursts: np.ndarray, subcarriers: int) -> np.ndarray:
     """Return one row for each subcarrier, with its values of all bursts."""
     return bursts.reshape(len(bursts), subcarriers, -1).swapaxes(0, 1).reshape(subcarriers, -1)

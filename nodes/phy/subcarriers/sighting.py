@@ -10,11 +10,11 @@ import numpy as np
 
 from nodes.arrays import Reals, Samples, phasors, tone
 from nodes.phy.sounding import stands_out
-from nodes.phy.subcarriers.delays import Reference
 from nodes.phy.subcarriers.noise import split_by_subcarrier
 from nodes.phy.sync.acquisition import Sync, Window, rotation
 from nodes.phy.sync.sighting import PARTS, Sighting, is_near, known_first_bursts
 from nodes.phy.waveforms.ofdm import OfdmModem
+from nodes.phy.waveforms.ofdm.delays import Reference
 from nodes.phy.waveforms.single_carrier import peak_delay
 
 _FAINTEST = 1e-3  # of the burst's amplitude, which a silent group is taken to have

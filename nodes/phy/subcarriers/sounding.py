@@ -7,12 +7,13 @@ from functools import lru_cache
 import numpy as np
 
 from nodes.arrays import Reals, Samples, mean_power, phasors
-from nodes.phy.frame import FrameFormat, known_bits, known_qpsk
+from nodes.phy.burst import known_bits, known_qpsk
+from nodes.phy.frame import FrameFormat
 from nodes.phy.sounding import Arrival, Links, Response, stands_out, uncovered
-from nodes.phy.subcarriers.delays import Reference, delay_profile
 from nodes.phy.subcarriers.noise import split_by_subcarrier
 from nodes.phy.sync.acquisition import Sync, Window
 from nodes.phy.waveforms.ofdm import OfdmModem
+from nodes.phy.waveforms.ofdm.delays import Reference, delay_profile
 
 SYMBOLS_FOR_A_CODE = 2
 """On each subcarrier, a sounding has at least this many for each transmitter."""

@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from nodes.arrays import Reals, Samples, mean_power, tone
-from nodes.phy.frame import GROUP, assemble, tracking_burst
+from nodes.phy.burst import BLOCK, assemble, tracking_burst
 from nodes.phy.sync.acquisition import Sync, Window, rotation
 from nodes.phy.waveforms.base import Modem
 from nodes.phy.waveforms.single_carrier import SingleCarrierModem, peak_delay
@@ -75,13 +75,13 @@ class FlatSighter:
         symbols = modem.symbols(spectrum, arrival)
         count = np.count_nonzero(known)
 
-        groups = (symbols * known.conj()).reshape(-1, GROUP).sum(axis=1) * (frame.groups / count)
+        groups = (symbols * known.conj()).reshape(-1, BLOCK).sum(axis=1) * (frame.groups / count)
         turns = rotation(groups)
         level = groups * tone(turns * (frame.groups - 1) / 2, -turns, frame.groups)
         gain = complex(level.mean())
-        residual = np.where(known, symbols - np.repeat(groups, GROUP) * known, 0)
+        residual = np.where(known, symbols - np.repeat(groups, BLOCK) * known, 0)
         variance = float(mean_power(residual) * frame.symbols / (count - frame.groups) / count)
-        cfo_error = turns / (GROUP * modem.waveform.samples_per_symbol)
+        cfo_error = turns / (BLOCK * modem.waveform.samples_per_symbol)
         if abs(gain) ** 2 <= _DETECTION * variance or not is_near(modem, cfo_error):
             return None
 

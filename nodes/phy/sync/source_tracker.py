@@ -14,8 +14,8 @@ from statistics import fmean
 import numpy as np
 
 from nodes.arrays import Samples
+from nodes.phy.burst import tracking_burst
 from nodes.phy.estimators import sighter
-from nodes.phy.frame import tracking_burst
 from nodes.phy.sounding import Response
 from nodes.phy.sync.acquisition import Sync, Tolerance, Window, acquire
 from nodes.phy.sync.fading import FadingDetector
@@ -106,8 +106,9 @@ class SourceTracker:
         updated, phase = self._follow(window, sync, sighting)
         level = self._modem.levelled(sighting.symbols, updated.cfo - sync.cfo)
         lock = self._lock(window, updated, level, phase, f_variance)
-        if lock and sighting.by_subcarrier:
-            gains, variance, narrow = sighting.by_subcarrier
+        if lock:
+            flat = np.array([self._f * amplitude + 0j]), np.array([sighting.variance]), np.zeros(1)
+            gains, variance, narrow = sighting.by_subcarrier or flat
             response = Response.of(gains / amplitude, variance / amplitude**2, narrow)
             lock = replace(lock, response=response)
         return updated, lock

@@ -6,7 +6,8 @@ import numpy as np
 from scipy import fft
 
 from nodes.arrays import Reals, Samples, mean_power, tone
-from nodes.phy.frame import FrameFormat, known_qpsk
+from nodes.phy.burst import known_qpsk
+from nodes.phy.frame import FrameFormat
 from nodes.phy.levels import TX_PEAK, limit_peaks
 
 BLOCK = 16

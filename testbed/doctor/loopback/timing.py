@@ -11,7 +11,8 @@ from msgspec.structs import replace
 
 from controller.settings import NetworkSettings
 from nodes.arrays import Samples
-from nodes.phy.frame import GROUP, FrameFormat
+from nodes.phy.burst import BLOCK
+from nodes.phy.frame import FrameFormat
 from nodes.radios.base import Queued, Radio
 from testbed.config.frame import FEWEST_BY_DEFAULT, PIPELINE_SHARE, guard_holding, least_parts
 from testbed.doctor.loopback.cable import EARLY, SPOILT, Cable
@@ -64,15 +65,15 @@ class Timing:
 def least_frame(network: NetworkSettings, delay: float) -> FrameFormat:
     """Return the shortest useful frame of this network, whose margin holds `delay`."""
     frame = network.frame
-    unit, group = math.ceil(frame.waveform.samples_per_symbol), 2 * frame.waveform.ticks(GROUP)
+    unit, group = math.ceil(frame.waveform.samples_per_symbol), 2 * frame.waveform.ticks(BLOCK)
     margin = max(frame.margin, math.ceil((delay + 1) / PIPELINE_SHARE / unit) * unit)
     ofdm, of_network = (
         frame.subcarriers > 1,
         (len(network.transmitters), bool(network.free_running)),
     )
     least = least_parts(margin, group, network.sample_rate, *of_network, ofdm)
-    pilots = max(network.csi.pilots or 0, FEWEST_BY_DEFAULT * GROUP)
-    groups = max(least["groups"][0] // group, math.ceil(pilots / (GROUP * frame.subcarriers)))
+    pilots = max(network.csi.pilots or 0, FEWEST_BY_DEFAULT * BLOCK)
+    groups = max(least["groups"][0] // group, math.ceil(pilots / (BLOCK * frame.subcarriers)))
     frame = replace(frame, groups=groups, sounding_groups=min(frame.sounding_groups, groups))
     guard = max(least["guard"][0], guard_holding(frame.short.burst, margin))
     return replace(frame, gap=least["gap"][0], guard=guard, margin=margin)
@@ -90,8 +91,8 @@ def measure_timing(
     needed_s = statistics.median(turnarounds_s) + (lead_s or 0.0)
     frame = replace(least, gap=max(least.gap, math.ceil(needed_s * rate) + 2 * least.margin))
     unhurried = frame.gap
-    while frame.gap < unhurried + frame.look.window:  # the look grows with the gap
-        frame = replace(frame, gap=unhurried + frame.look.window)
+    while frame.gap < unhurried + frame.noise.window:  # which grows with the gap
+        frame = replace(frame, gap=unhurried + frame.noise.window)
     trials, held = [], not real_time
     while not held and frame.gap <= _LONGEST_GAP_S * rate:
         trials.append(_run_trial(radio, frame, burst, work))
@@ -149,7 +150,7 @@ def _run_trial(
     def listen(cycle: int) -> Queued[Samples] | None:
         with suppress(*SPOILT):
             return radio.queue_window(
-                frame.window + frame.look.window, origin + frame.first_window(cycle)
+                frame.window + frame.noise.window, origin + frame.first_window(cycle)
             )
         return None
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from controller.csi.calibration import QUIET_SHARE, compression, lateness
-from nodes.messages import SoundedLinks
 from nodes.phy.sounding import Arrival
+from tests.reports import sounded_links
 from tests.signals import noise
 
 
@@ -30,7 +30,7 @@ def test_a_planted_compression_is_recovered_and_noise_is_seldom_taken_for_one():
 
     def sounded(powers):
         links = gains * np.sqrt(powers)
-        return {n: SoundedLinks(list(links + noise(rng, 4, 1e-3)), 1e-3, 1.0) for n in "abcd"}
+        return {n: sounded_links(list(links + noise(rng, 4, 1e-3)), 1e-3, 1.0) for n in "abcd"}
 
     kept, still = 1 - np.array(planted), dict.fromkeys("abcd", np.zeros(4))
     found = np.array(

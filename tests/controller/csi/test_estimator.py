@@ -8,8 +8,9 @@ import pytest
 from controller.csi.estimator import Estimator
 from controller.power import PowerPlan
 from controller.settings import CsiSettings
-from nodes.messages import SoundedLinks, SourceLink
+from nodes.messages import SourceLink
 from testbed.config.load import load_config
+from tests.reports import sounded_links
 from tests.signals import noise
 
 SETTINGS = load_config(None, ["network.relays=2", "network.destinations=2"]).network
@@ -27,9 +28,7 @@ def sound(estimator, seconds, rng, variance=1e-4, links=LINKS, f=F):
     }
     locked = links * np.sqrt(PLAN.sounding) * np.exp(1j * np.angle([1, *f]))
     gains = locked * np.exp(7j * rng.random((2, 1))) + noise(rng, 6, variance).reshape(2, 3)
-    heard = {
-        n: SoundedLinks(g.tolist(), variance, 3.0) for n, g in zip(DESTINATIONS, gains, strict=True)
-    }
+    heard = {n: sounded_links(g, variance, 3.0) for n, g in zip(DESTINATIONS, gains, strict=True)}
     estimator.update(seconds, 384, relays, heard, source_sent=True)
     return estimator.forecast(seconds + 0.04, RELAYS, DESTINATIONS)
 

@@ -2,12 +2,13 @@ import pytest
 
 from controller.csi.presence import Presence
 from controller.results import OUT_OF_RANGE, Outcome
-from nodes.messages import Failure, Report, SoundedLinks, SourceLink
+from nodes.messages import Failure, Report, SourceLink
 from testbed.config.load import load_config
+from tests.reports import sounded_links
 
 SETTINGS = load_config(None, ["network.relays=2", "network.destinations=2"]).network
 NAMES = [node.name for node in SETTINGS.nodes]
-LINK, LINKS = SourceLink(1.0, 1e-6, 2.0, 0.0, 0.0), SoundedLinks([1, 1, 1], 1e-4, 3.0)
+LINK, LINKS = SourceLink(1.0, 1e-6, 2.0, 0.0, 0.0), sounded_links([1, 1, 1], 1e-4, 3.0)
 LATE = Failure("late", "it was late")
 
 
@@ -25,7 +26,7 @@ def presence():
 
 
 def test_a_node_out_of_range_is_told_from_one_that_failed(presence):
-    weak = {"relay-1": None, "dest-2": SoundedLinks([0.01, 0, 0], 1e-4, 3.0)}
+    weak = {"relay-1": None, "dest-2": sounded_links([0.01, 0, 0], 1e-4, 3.0)}
     heard = presence.after_whole(outcome(1, {"relay-2": LATE}, **weak), {}, source_sent=True)
     assert heard == ({}, {"dest-1": LINKS})
     kinds = {name: failure.kind for name, failure in presence.missing.items()}

@@ -5,7 +5,7 @@ import pytest
 
 from controller.results import Budget
 from controller.transmission.adaptation import Adaptation
-from nodes.phy.frame import assemble
+from nodes.phy.burst import assemble
 from nodes.phy.measurement import payload
 from nodes.phy.modulation import BITS_PER_SYMBOL, map_bits
 from tests.signals import FRAME, db, measure, noise

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from nodes.phy.frame import known_bits
+from nodes.phy.burst import known_bits
 from nodes.phy.modulation import (
     BITS_PER_SYMBOL,
     bit_error_rate,

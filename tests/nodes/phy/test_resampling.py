@@ -3,7 +3,8 @@ import pytest
 from scipy import fft
 
 from nodes.arrays import mean_power
-from nodes.phy.frame import FrameFormat, tracking_burst
+from nodes.phy.burst import tracking_burst
+from nodes.phy.frame import FrameFormat
 from nodes.phy.resampling import stretched_ifft
 from tests.signals import db, noise
 

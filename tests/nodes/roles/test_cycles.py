@@ -22,7 +22,7 @@ PLACES = {
         ("first", FRAME.first_window),
         ("second", FRAME.second_window),
         ("quiet", FRAME.quiet_window),
-        ("look", FRAME.look_window),
+        ("look", FRAME.noise_window),
     ]
 }
 

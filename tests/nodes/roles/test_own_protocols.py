@@ -68,7 +68,7 @@ def test_too_much_power_is_cut_to_the_limit(network, tmp_path, answer):
     for slots, _, report in send(network, tmp_path, answer):
         assert 0.1 * LIMIT < power(slots, network.frame) <= 1.0101 * LIMIT
         assert np.abs(slots).max() <= TX_PEAK * 1.000001
-        assert report.lapse.kind == "held"
+        assert report.protocol_failure.kind == "held"
 
 
 @pytest.mark.parametrize(
@@ -88,4 +88,4 @@ def test_a_bad_answer_leaves_silence_and_the_sounding_still_goes_out(
     for slots, code, report in send(network, tmp_path, answer):
         assert not slots.any()
         assert power(code, network.frame.short) == pytest.approx(CODE, rel=0.03)
-        assert cause in report.lapse.text
+        assert cause in report.protocol_failure.text

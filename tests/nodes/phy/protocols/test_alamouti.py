@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from nodes.arrays import mean_power
-from nodes.phy.frame import conjugate_second
+from nodes.phy.burst import conjugate_second
 from nodes.phy.modulation import constellation, decide_bits
 from nodes.phy.protocols.alamouti import combine, detect, relay_slots, source_slots
 from testbed import Channels, Weights, snr

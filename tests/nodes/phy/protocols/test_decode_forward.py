@@ -6,7 +6,8 @@ from msgspec.structs import replace
 from scipy.stats import norm
 
 from nodes.messages import Data
-from nodes.phy.frame import FrameFormat, data_places
+from nodes.phy.burst import data_places
+from nodes.phy.frame import FrameFormat
 from nodes.phy.modulation import BITS_PER_SYMBOL
 from nodes.phy.packets import PIECE_BYTES, pack, packets_in_a_burst
 from nodes.phy.protocols import PROTOCOLS, decode_forward

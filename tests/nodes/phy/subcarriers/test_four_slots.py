@@ -5,12 +5,12 @@ import pytest
 
 from controller.beamforming import Weights
 from controller.subcarriers import SubcarrierChannels
-from nodes.phy.frame import assemble, data_part
-from nodes.phy.measurement import payload
+from nodes.phy.burst import assemble, data_part
+from nodes.phy.measurement import equivalent_snr, payload
 from nodes.phy.modulation import bit_error_rate, decide_bits, map_bits
 from nodes.phy.protocols import alamouti
 from nodes.phy.subcarriers.impairments import measure_bursts
-from nodes.phy.subcarriers.measurement import equivalent_snr, subcarrier_snrs
+from nodes.phy.subcarriers.measurement import subcarrier_snrs
 from tests.echoes import FRAME, MODEM, WAVEFORM, K, heard, paths, response, through
 from tests.signals import db, noise
 

@@ -2,13 +2,13 @@ import numpy as np
 import pytest
 
 from nodes.arrays import mean_power
-from nodes.phy.frame import tracking_burst
+from nodes.phy.burst import tracking_burst
 from nodes.phy.sounding import stands_out
-from nodes.phy.subcarriers.delays import delay_spread
 from nodes.phy.subcarriers.noise import split_by_subcarrier
 from nodes.phy.subcarriers.sighting import SubcarrierSighter
 from nodes.phy.subcarriers.sounding import SubcarrierCodeFit, code
 from nodes.phy.sync.acquisition import Sync
+from nodes.phy.waveforms.ofdm.delays import delay_spread
 from tests import echoes
 from tests.echoes import CARRIER, DELAYS, FRAME, MODEM, WAVEFORM, K, heard, paths, response, through
 from tests.signals import db, noise

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from nodes.phy.frame import tracking_burst
+from nodes.phy.burst import tracking_burst
 from nodes.phy.sync.acquisition import Sync, Tolerance, Window
 from nodes.phy.sync.source_tracker import COASTING_CYCLES, SourceTracker
 from nodes.phy.waveforms.single_carrier import SingleCarrierModem

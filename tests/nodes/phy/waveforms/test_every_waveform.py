@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from nodes.arrays import mean_power
-from nodes.phy.frame import FrameFormat, tracking_burst
+from nodes.phy.burst import tracking_burst
+from nodes.phy.frame import FrameFormat
 from nodes.phy.waveforms.ofdm import Ofdm
 from nodes.phy.waveforms.single_carrier import SingleCarrier
 from tests.signals import db

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from nodes.arrays import mean_power
-from nodes.phy.frame import FrameFormat, tracking_burst
+from nodes.phy.burst import tracking_burst
+from nodes.phy.frame import FrameFormat
 from nodes.phy.levels import TX_PEAK
 from nodes.phy.subcarriers.sounding import code
 from nodes.phy.sync.acquisition import Sync, Tolerance, acquire

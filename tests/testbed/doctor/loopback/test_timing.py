@@ -88,7 +88,7 @@ def test_the_gap_holds_both_ways_the_work_the_look_and_the_margins(measure):
     timing, findings = measure(Wire(way=1500), work_s=0.003)
     assert timing.least_lead_s == 0.002
     assert timing.turnarounds_s == pytest.approx([0.0045] * 20)
-    assert timing.frame.gap == pytest.approx(6500 + 512 + timing.frame.look.window, abs=1)
+    assert timing.frame.gap == pytest.approx(6500 + 512 + timing.frame.noise.window, abs=1)
     assert [(trial.cycles, trial.spoilt) for trial in timing.trials] == [(100, 0)]
     assert {finding.status for finding in findings.values()} == {"ok"}
 

@@ -43,6 +43,7 @@ class Ofdm(Struct, frozen=True, kw_only=True, tag="ofdm", tag_field="waveform"):
     source_back_off_db: ClassVar[float] = 10  # Gaussian samples exceed 9.6 dB once in 10,000
     relay_back_off_db: ClassVar[float] = 10
     offset: ClassVar[float] = 0.0
+    symbols_for_a_code: ClassVar[int] = 2
 
     subcarriers: int = 72
     fft_size: int = 128

@@ -33,6 +33,7 @@ class SingleCarrier(Struct, frozen=True, kw_only=True, tag="single-carrier", tag
     source_back_off_db: ClassVar[float] = 8
     relay_back_off_db: ClassVar[float] = 10  # it may forward mostly noise, which has higher peaks
     subcarriers: ClassVar[int] = 1
+    symbols_for_a_code: ClassVar[int] = 8
 
     samples_per_symbol: int = 4
     roll_off: float = 0.35
@@ -43,6 +44,10 @@ class SingleCarrier(Struct, frozen=True, kw_only=True, tag="single-carrier", tag
     def band(self) -> tuple[float, float]:
         half = (1 + self.roll_off) / self.samples_per_symbol / 2
         return self.offset - half, self.offset + half
+
+    @property
+    def frequencies(self) -> Reals:
+        return np.zeros(1)
 
     def ticks(self, symbols: int) -> int:
         return symbols * self.samples_per_symbol

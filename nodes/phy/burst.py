@@ -1,0 +1,116 @@
+"""The symbols in a burst.
+
+A burst is a row of *blocks*, each of 16 data, 16 pilot and 16 data symbols. Neighbouring symbols
+form the pair of two slots. Each subcarrier has such a row, and the rows follow each other in a
+burst's array. A single carrier has one.
+"""
+
+import hashlib
+from functools import cached_property, lru_cache
+from typing import Protocol
+
+import numpy as np
+from msgspec import Struct
+from numpy.typing import NDArray
+
+from nodes.arrays import Bits, Samples
+from nodes.phy.modulation import map_bits
+
+BLOCK = 48
+PILOTS_IN_BLOCK = 16
+_IS_PILOT = np.repeat([False, True, False], PILOTS_IN_BLOCK)
+
+
+class SymbolGrid(Protocol):
+    """How a waveform lays symbols out in frequency and time."""
+
+    @property
+    def subcarriers(self) -> int: ...
+
+    def ticks(self, symbols: int) -> int:
+        """Return the length of a burst with so many symbols on each subcarrier."""
+
+
+class BurstFormat(Struct, frozen=True, kw_only=True, dict=True):
+    """The size of a burst, in symbols and in ticks."""
+
+    groups: int = 64
+    """The blocks on each subcarrier. It has the name of its key, `frame.groups`."""
+    margin: int = 256
+    """Silence sent, and time listened, on each side of a burst. All delays must fit in it."""
+    waveform: SymbolGrid
+
+    @cached_property
+    def subcarriers(self) -> int:
+        return self.waveform.subcarriers
+
+    @cached_property
+    def symbols(self) -> int:
+        return self.subcarriers * self.groups * BLOCK
+
+    @cached_property
+    def data_symbols(self) -> int:
+        return self.subcarriers * self.groups * (BLOCK - PILOTS_IN_BLOCK)
+
+    @cached_property
+    def burst(self) -> int:
+        return self.waveform.ticks(self.groups * BLOCK)
+
+    @cached_property
+    def window(self) -> int:
+        """A burst with both margins: what a radio sends or receives in one call."""
+        return self.burst + 2 * self.margin
+
+
+def known_bits(label: str, count: int) -> Bits:
+    """Return random bits that follow from `label` alone, on any host and any numpy."""
+    digest = hashlib.shake_128(label.encode()).digest((count + 7) // 8)
+    return np.unpackbits(np.frombuffer(digest, np.uint8), count=count)
+
+
+def known_qpsk(label: str, count: int) -> Samples:
+    """Return random QPSK symbols that follow from `label` alone."""
+    return map_bits(known_bits(label, 2 * count), "qpsk")
+
+
+@lru_cache(maxsize=4)
+def pilots(frame: BurstFormat) -> Samples:
+    """Return the pilot symbols, (blocks, 16)."""
+    return known_qpsk("pilots", frame.symbols - frame.data_symbols).reshape(-1, PILOTS_IN_BLOCK)
+
+
+@lru_cache(maxsize=4)
+def tracking_burst(frame: BurstFormat) -> Samples:
+    """Return the first burst of a cycle that carries no data. Every node knows all of it."""
+    return assemble(frame, known_qpsk("tracking", frame.data_symbols))
+
+
+def pilot_part(burst: Samples) -> Samples:
+    """Return what stands at the pilots' places in a burst, (blocks, 16)."""
+    return burst.reshape(-1, BLOCK)[:, PILOTS_IN_BLOCK : 2 * PILOTS_IN_BLOCK]
+
+
+def assemble(frame: BurstFormat, data: Samples) -> Samples:
+    """Return the first burst u for the data (s1, s2, ...): pairs (s1, s2*) around the pilots."""
+    burst = np.empty(frame.symbols, np.complex64)
+    burst[data_places(frame.symbols // BLOCK)] = conjugate_second(data)
+    pilot_part(burst)[:] = pilots(frame)
+    return burst
+
+
+def data_part(burst: Samples) -> Samples:
+    """Return the data (s1, s2, ...) of a first burst: the inverse of `assemble`."""
+    return conjugate_second(burst[data_places(burst.size // BLOCK)])
+
+
+@lru_cache(maxsize=4)
+def data_places(blocks: int) -> NDArray[np.intp]:
+    """Return the indices of a burst's data symbols."""
+    return np.flatnonzero(~np.tile(_IS_PILOT, blocks))
+
+
+def conjugate_second(symbols: Samples) -> Samples:
+    """Return the pairs (a, b*) for the pairs (a, b)."""
+    pairs = symbols.copy()
+    pairs[1::2] = pairs[1::2].conj()
+    return pairs
