@@ -25,25 +25,42 @@ from testbed.config.schema import ConfigFile
 from testbed.studies.schema import StudyFile
 from tests.commands import command
 
-PACKAGES = [
-    "testbed",
-    "testbed.channels",
-    "testbed.records",
-    "testbed.studies.paper",
-    "testbed.views.statistics",
-    "controller.beamforming",
-    "nodes.radios.usrp",
-]
+ROOT = Path(__file__).parents[1]
+PACKAGES = ["testbed", "controller.beamforming"]
+IMPORTS = {
+    "nodes.phy.packets": "passes_checks",
+    "nodes.phy.protocols.alamouti": "detect source_slots",
+    "nodes.radios.base": "RadioError RadioInfo RadioSettings",
+    "nodes.radios.registry": "Backend open_radio",
+    "nodes.radios.simulated.radio": "SimulatedRadio",
+    "testbed.air.oscillator": "Quality",
+    "testbed.air.server": "AirServer",
+    "testbed.air.settings": "AirSettings Hardware",
+    "testbed.air.truth": "Truth",
+    "testbed.analysis": (
+        "Criteria Estimate Tally across_runs binomial distribution mean_of pooling_warnings theory "
+        "why_left_out"
+    ),
+    "testbed.analysis.survey": "pool_results",
+    "testbed.config.load": "load_config",
+    "testbed.diagnosis": "diagnose",
+    "testbed.records.survey": "read_survey",
+}
 # Of the objects that only the manual makes public, what it names. Each is reached as a script
 # reaches it, so its class may move or take another name.
 DOCUMENTED = {
-    "start_network()": "limits sound transmit sounding_is_old",
-    "start_network().sound()": "channels destinations missing",
+    "start_network()": "limits sound transmit sounding_is_old at end_round folder",
+    "start_network().sound()": "channels groups destinations missing",
     "start_network().transmit()": (
-        "predicted_snr measurements budgets constellations faults clipped"
+        "predicted_snr measurements budgets constellations faults clipped silent error"
     ),
     "start_network().transmit().measurements[]": "snr snr_low snr_high bit_errors bits",
     "start_network().transmit().budgets[]": "losses_db drift_db",
+    "open_run()": (
+        "source relays destinations tags note about config steps_not_reached adapts_modulation "
+        "last_round ending measurements frames soundings deliveries weights levels spectra "
+        "constellation events radios select"
+    ),
     "measure_capture()": "snr snr_low snr_high bit_errors bits",
 }
 
@@ -127,17 +144,30 @@ def reached(path):
     return found
 
 
-def python_names():
+def shown_words():
+    """Return every word that the README, the manual and the examples show as code."""
+    pages = [ROOT / "README.md", *ROOT.glob("docs/*.md")]
+    code = [span for page in pages for span in re.findall(r"`+[^`]+`+", page.read_text("utf-8"))]
+    code += [example.read_text("utf-8") for example in ROOT.glob("examples/**/*.py")]
+    return set(re.findall(r"\w+", " ".join(code)))
+
+
+def python_names(shown=None):
+    """Yield the public names with their members and signatures, or only those that are `shown`."""
     for package in map(importlib.import_module, PACKAGES):
-        yield f"names of {package.__name__}", sorted(package.__all__)
-        for short in sorted(package.__all__):
+        names = sorted(name for name in package.__all__ if shown is None or name in shown)
+        yield f"names of {package.__name__}", names
+        for short in names:
             name, found = f"{package.__name__}.{short}", getattr(package, short)
             if inspect.isclass(found):
-                yield from of_class(name, found)
+                yield from of_class(name, found, shown)
             if inspect.isclass(found) or inspect.isfunction(found):
                 yield f"call {name}", parameters(found)
             elif isinstance(found, Collection):
                 yield f"entries of {name}", sorted(found)
+    for module, names in IMPORTS.items():
+        found = importlib.import_module(module)
+        yield f"names of {module}", [name for name in names.split() if hasattr(found, name)]
     for path, names in DOCUMENTED.items():
         yield from of_class(path, reached(path), names.split())
     error = importlib.import_module("testbed.errors").InputError
@@ -146,7 +176,7 @@ def python_names():
 
 def written(folder):
     """Yield the keys and the columns of what the commands print and export in `folder`."""
-    configs = Path(__file__).parents[1] / "configs"
+    configs = ROOT / "configs"
     small = [configs / "demo.yaml", "--set=network={relays: 2, destinations: 2}"]
     for name, arguments in {
         "run": [*small, "--rounds=2", "--set=beamforming.schemes=rank2", "--out=run"],
@@ -165,11 +195,11 @@ def written(folder):
         yield "keys of output export.npz", sorted(arrays)
 
 
-def declared():
+def declared(shown=None):
     yield from commands()
     yield from config_keys("config", ConfigFile)
     yield from config_keys("study", StudyFile)
-    yield from python_names()
+    yield from python_names(shown)
 
 
 def breaks(name, held, now):
@@ -200,5 +230,5 @@ def breaks(name, held, now):
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
-        for name, parts in [*declared(), *written(Path(folder))]:
+        for name, parts in [*declared(shown_words()), *written(Path(folder))]:
             print(f"{name}: {' '.join(parts)}".strip())

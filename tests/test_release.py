@@ -1,4 +1,4 @@
-"""All that released.txt holds keeps working. Add a release's lines to it, and take none out."""
+"""All that released.txt holds keeps working. Write it anew at each release."""
 
 from pathlib import Path
 
