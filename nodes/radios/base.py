@@ -143,17 +143,6 @@ class Radio(Protocol):
     def check_reference(self) -> None:
         """Raise unless the reference is locked, as at each earlier check. This may be slow."""
 
-    def transmit(self, samples: Samples, at: int) -> None:
-        """Send one burst, and return once all of it has left on time, with the reference locked."""
-        self.queue_burst(samples, at).result()
-        self.check_reference()
-
-    def receive(self, count: int, at: int) -> Samples:
-        """Return one window, which was received with the reference locked."""
-        samples = self.queue_window(count, at).result()
-        self.check_reference()
-        return samples
-
     def idle(self, until: int) -> None:
         """Give up the time before tick `until`. This need not wait for it."""
 

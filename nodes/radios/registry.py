@@ -7,10 +7,10 @@ from functools import cache
 from msgspec.structs import replace
 
 from nodes import plugins
-from nodes.radios import usrp
 from nodes.radios.base import Radio, RadioError, RadioSettings
 from nodes.radios.simulated.radio import SimulatedRadio
 from nodes.radios.usrp.arguments import device_arguments
+from nodes.radios.usrp.radio import UsrpRadio
 from nodes.transport.keys import Keys
 
 ENTRY_POINTS = "relay_testbed.radios"
@@ -35,7 +35,7 @@ class Backend:
 _BUILT_IN = {
     "simulated": Backend(open=SimulatedRadio, radiates=False, has_pps=True),
     "usrp": Backend(
-        open=lambda name, settings, *_: usrp.UsrpRadio(name, settings),
+        open=lambda name, settings, *_: UsrpRadio(name, settings),
         check_device=device_arguments,
         shares_devices=True,
         has_pps=True,

@@ -132,7 +132,7 @@ class AirServer:
                     self._truth.add(station.name, at, values, burst)
             case air.SetGain(gain_db):
                 station.front_end.set_gain(gain_db)
-            case air.AwaitPps():
+            case air.WaitForPps():
                 self._medium.await_pps(station)
                 self._awaiting_pps[station.name] = station
                 return None

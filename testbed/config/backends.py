@@ -2,10 +2,9 @@
 
 import difflib
 import re
-from typing import NoReturn
 
 from nodes.radios.base import RadioError
-from nodes.radios.registry import Backend, backend_named, backend_names, has_backend
+from nodes.radios.registry import Backend, backend_named, backend_names, has_backend, open_radio
 from testbed.config.fields import one_of
 
 _NAME = re.compile(r"\w[\w.-]{0,63}", re.ASCII)
@@ -31,12 +30,21 @@ def expected_backend(name: str, usual: str) -> Backend:
     """
     if has_backend(name):
         return backend_named(name)
-    return Backend(open=_not_here, radiates=not is_simulated(usual), has_pps=True)
+    return Backend(open=open_radio, radiates=not is_simulated(usual), has_pps=True)
+
+
+def shared_device(backend: Backend, device: str) -> str:
+    """Return the standard form of a `device` of which nodes have a channel each, or else "".
+
+    A rehearsal reads it as a USRP's, so that it refuses what the lab would.
+    """
+    if not backend.radiates:
+        backend = backend_named("usrp")
+    try:
+        return backend.check_device(device) if backend.shares_devices else ""
+    except RadioError:
+        return ""
 
 
 def is_simulated(name: str) -> bool:
     return has_backend(name) and not backend_named(name).radiates
-
-
-def _not_here(*_: object) -> NoReturn:
-    raise RadioError("this host lacks the back end")

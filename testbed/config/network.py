@@ -16,7 +16,7 @@ from nodes.radios.base import RadioError, RadioSettings
 from nodes.radios.registry import Backend
 from nodes.transport.keys import Keys, read_keys
 from nodes.units import Power
-from testbed.config.backends import expected_backend
+from testbed.config.backends import expected_backend, shared_device
 from testbed.config.clocks import search_for, with_tolerances
 from testbed.config.document import Document, Key
 from testbed.config.fields import suggest
@@ -107,6 +107,7 @@ def _nodes(
     config: ConfigFile, document: Document
 ) -> tuple[NodeSettings, tuple[NodeSettings, ...], tuple[NodeSettings, ...]]:
     made: dict[str, NodeSettings] = {}
+    on_device: dict[tuple[str, str], list[NodeSettings]] = {}
 
     def node(name: str, role: RoleName, own: RadioConfig, key: Key) -> NodeSettings:
         if name.casefold() in made:
@@ -124,7 +125,9 @@ def _nodes(
             raise fail("backend", str(error)) from error
         asked = _radio(name, role, radio, backend, config, fail)
         settings = NodeSettings(name, role, asked, full_scale)
-        _check_against(settings, backend, list(made.values()), fail)
+        _check_against_source(settings, made.get(SOURCE, settings).radio, fail)
+        if device := shared_device(backend, radio.device):
+            _share(settings, on_device.setdefault((radio.backend, device), []), fail)
         made[name.casefold()] = settings
         return settings
 
@@ -179,13 +182,10 @@ def _device(radio: RadioConfig, backend: Backend, fail: Callable[[str, str], Exc
         raise fail("device", str(error)) from error
 
 
-def _check_against(
-    node: NodeSettings,
-    backend: Backend,
-    others: list[NodeSettings],
-    fail: Callable[[str, str], Exception],
+def _check_against_source(
+    node: NodeSettings, source: RadioSettings, fail: Callable[[str, str], Exception]
 ) -> None:
-    radio, source = node.radio, (others or [node])[0].radio
+    radio = node.radio
     if radio.radiates != source.radiates:
         problem = f"{node.name} must have the same kind as the source: both real, or both simulated"
         raise fail("backend", problem)
@@ -195,15 +195,20 @@ def _check_against(
     }.items():
         if not same:
             raise fail(field, f"{node.name} must have the same as the source")
-    if backend.shares_devices and radio.device:
-        alike = (other for other in others if other.radio.backend == radio.backend)
-        for other in (other for other in alike if other.radio.device == radio.device):
-            if other.role != "destination" or other.radio.channel == radio.channel:
-                raise fail(
-                    "device",
-                    f"{node.name} and {other.name} have the same device. Only destinations can "
-                    "share one, each with its own channel.",
-                )
+
+
+def _share(
+    node: NodeSettings, users: list[NodeSettings], fail: Callable[[str, str], Exception]
+) -> None:
+    """Add a node to the users of its device."""
+    for other in users:
+        if other.role != "destination" or other.radio.channel == node.radio.channel:
+            raise fail(
+                "device",
+                f"{node.name} and {other.name} have the same device. Only destinations can "
+                "share one, each with its own channel.",
+            )
+    users.append(node)
 
 
 def power_limits(config: ConfigFile, document: Document) -> tuple[PowerLimits, PowerUnit]:

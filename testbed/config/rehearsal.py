@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from nodes.decibels import from_db
 from testbed.air.links import Links, RayLinks, tabulated
 from testbed.air.settings import AirSettings
 from testbed.channels import draw_channels
@@ -48,7 +49,7 @@ def with_steps(
         placed = {name: rows[n * each :][:each] for n, name in enumerate(campaign.placements)}
     at, unmoved = dict(air.places.at), air.links[len(air.relays) :]
     for step in campaign.steps:
-        amplitude = 10 ** (-(step.attenuation_db or 0) / 20)
+        amplitude = from_db(-(step.attenuation_db or 0)) ** 0.5
         for name, links in zip(air.destinations, placed.get(step.placement, unmoved), strict=True):
             at[position_at(step, name)] = links.scaled(amplitude)
     return replace(air, places=replace(air.places, at=at))

@@ -9,7 +9,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from nodes.radios.base import RadioError
-from nodes.radios.usrp import FoundRadio, find_radios, images_folder, uhd_version
+from nodes.radios.usrp.discovery import FoundRadio, find_radios
+from nodes.radios.usrp.library import images_folder, uhd_version
 from testbed.doctor.findings import Finding, from_failure
 from testbed.doctor.host_usb import UsbRadio, check_images, check_usb_radio, find_usb_radios
 

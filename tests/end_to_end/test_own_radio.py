@@ -143,7 +143,6 @@ def test_three_back_ends_serve_one_run_though_one_has_no_pps(tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.exhaustive
 def test_the_example_passes_the_shipped_suite():
     pytest_ = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider"]
     done = subprocess.run(pytest_, cwd=PACKAGE, capture_output=True, text=True, timeout=DEADLINE)

@@ -44,11 +44,11 @@ class SetGain(_Message, frozen=True):
     gain_db: float
 
 
-class ReadClock(_Message, frozen=True):
+class GetTime(_Message, frozen=True):
     pass
 
 
-class AwaitPps(_Message, frozen=True):
+class WaitForPps(_Message, frozen=True):
     pass
 
 
@@ -87,7 +87,7 @@ class Refused(_Message, frozen=True):
 
 
 Request = (
-    Attach | Transmit | Receive | Idle | SetGain | ReadClock | AwaitPps | SetTime | Detach | Carry
+    Attach | Transmit | Receive | Idle | SetGain | GetTime | WaitForPps | SetTime | Detach | Carry
 )
 Answer = Done | Refused
 

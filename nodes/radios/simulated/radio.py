@@ -78,13 +78,13 @@ class SimulatedRadio(Radio):
         return self._info
 
     def now(self) -> int:
-        return self._ask(air.ReadClock())[0].now
+        return self._ask(air.GetTime())[0].now
 
     def last_pps(self) -> int:
-        return self._ask(air.ReadClock())[0].last_pps
+        return self._ask(air.GetTime())[0].last_pps
 
     def await_pps(self) -> None:
-        self._ask(air.AwaitPps())
+        self._ask(air.WaitForPps())
 
     def set_time_at_next_pps(self, tick: int) -> None:
         self._ask(air.SetTime(tick))
@@ -134,7 +134,9 @@ class SimulatedRadio(Radio):
     def _passes(self, tick: int) -> float:
         """Return when `tick` passes, by `time.monotonic`."""
         read, read_at = self._reading
-        return read_at + (tick - read) / self._info.sample_rate * self._info.real_time
+        if not self._info.real_time:
+            return read_at
+        return read_at + (tick - read) / self._info.sample_rate
 
     def _tell(self, request: air.Request, samples: bytes = b"") -> None:
         if self._line.socket.closed:

@@ -4,6 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
+from nodes.decibels import DB_PER_NEPER
 from nodes.radios.base import LateError
 
 RATE = 1_000_000
@@ -41,11 +42,20 @@ def fit(sent, heard):
 
 def tolerance_db(samples=WINDOW):
     """Return five standard deviations of the power of this many samples of Gaussian noise."""
-    return 5 * 10 / np.log(10) / np.sqrt(samples)
+    return 5 * DB_PER_NEPER / np.sqrt(samples)
 
 
-def db(power):
-    return 10 * np.log10(power)
+def transmit(radio, burst, at):
+    """Send one burst, and return once all of it has left on time, with the reference locked."""
+    radio.queue_burst(burst, at).result()
+    radio.check_reference()
+
+
+def receive(radio, count, at):
+    """Return one window, which was received with the reference locked."""
+    samples = radio.queue_window(count, at).result()
+    radio.check_reference()
+    return samples
 
 
 def together(*calls):
@@ -81,19 +91,19 @@ def exchange(sender, burst, *listeners, early=0):
     """Send a burst, and return each listener's window, which opens `early` ticks before it."""
 
     def send(at):
-        sender.transmit(burst, at)
+        transmit(sender, burst, at)
         sender.idle(at + 2 * WINDOW)
 
     def attempt(at):
-        listen = [lambda radio=radio: radio.receive(WINDOW, at - early) for radio in listeners]
+        listen = [lambda radio=radio: receive(radio, WINDOW, at - early) for radio in listeners]
         return together(lambda: send(at), *listen)[1:]
 
     return soon(sender, attempt)
 
 
 def listen(radio, count=WINDOW):
-    return soon(radio, lambda at: radio.receive(count, at))
+    return soon(radio, lambda at: receive(radio, count, at))
 
 
 def send(radio, burst):
-    soon(radio, lambda at: radio.transmit(burst, at))
+    soon(radio, lambda at: transmit(radio, burst, at))

@@ -7,20 +7,22 @@ from dataclasses import dataclass
 import numpy as np
 import pytest
 
+from nodes.decibels import to_db
 from nodes.radios.base import LateError, LostError, Radio, RadioError
 from nodes.radios.suite.bench import (
     MARGIN,
     RATE,
     WINDOW,
-    db,
     exchange,
     fit,
     probe,
+    receive,
     send,
     soon,
     synchronise,
     together,
     tolerance_db,
+    transmit,
 )
 
 EPOCH = 1_800_000_000 * RATE + 1  # a tick that seconds in a float cannot hold
@@ -75,8 +77,7 @@ def test_a_burst_arrives_with_the_snr_of_its_link(pair):
     heard = hear(pair, burst)
     _, gain, noise = fit(burst, heard)
     assert (heard.shape, heard.dtype) == ((WINDOW,), np.complex64)
-    expected_db = pair.snr_db
-    assert db(abs(gain) ** 2 / noise) == pytest.approx(expected_db, abs=tolerance_db())
+    assert to_db(abs(gain) ** 2 / noise) == pytest.approx(pair.snr_db, abs=tolerance_db())
 
 
 def test_delay_and_phase_hold_from_burst_to_burst(pair):
@@ -99,7 +100,7 @@ def test_a_window_one_tick_earlier_has_the_burst_one_sample_later(pair):
 def test_a_burst_may_be_of_doubles_or_strided(pair, disguise):
     burst = probe()
     _, gain, noise = fit(burst, hear(pair, disguise(burst)))
-    assert db(abs(gain) ** 2 * burst.var() / noise) > 20
+    assert to_db(abs(gain) ** 2 * burst.var() / noise) > 20
 
 
 def test_receive_gain_acts_on_the_samples_and_is_read_back(pair):
@@ -108,7 +109,9 @@ def test_receive_gain_acts_on_the_samples_and_is_read_back(pair):
     try:
         assert pair.listener.set_rx_gain(pair.rx_gain_db - 6.2) == pair.rx_gain_db - 6
         assert pair.listener.info.rx_gain_db == pair.rx_gain_db - 6
-        assert db(abs(fit(burst, hear(pair, burst))[1] / before) ** 2) == pytest.approx(-6, abs=0.1)
+        assert to_db(abs(fit(burst, hear(pair, burst))[1] / before) ** 2) == pytest.approx(
+            -6, abs=0.1
+        )
     finally:
         pair.listener.set_rx_gain(pair.rx_gain_db)
 
@@ -123,12 +126,12 @@ def test_too_much_gain_is_limited_and_clips_at_full_scale(pair):
     assert np.mean(abs(parts) > 0.999) > 0.01
 
 
-def test_a_burst_has_left_when_transmit_returns(pair):
-    def transmit(at):
-        pair.sender.transmit(probe(), at)
+def test_a_burst_has_left_when_its_result_returns(pair):
+    def attempt(at):
+        transmit(pair.sender, probe(), at)
         return at
 
-    assert soon(pair.sender, transmit) + WINDOW <= pair.sender.now()
+    assert soon(pair.sender, attempt) + WINDOW <= pair.sender.now()
 
 
 def test_bursts_and_windows_that_are_queued_ahead_need_no_pause_for_the_host(pair):
@@ -143,17 +146,16 @@ def test_bursts_and_windows_that_are_queued_ahead_need_no_pause_for_the_host(pai
 
     for burst, heard in zip(bursts, soon(pair.sender, attempt), strict=True):
         _, gain, noise = fit(burst, heard)
-        expected_db = pair.snr_db
-        assert db(abs(gain) ** 2 / noise) == pytest.approx(expected_db, abs=tolerance_db())
+        assert to_db(abs(gain) ** 2 / noise) == pytest.approx(pair.snr_db, abs=tolerance_db())
 
 
 def test_a_start_in_the_past_is_late_and_does_no_harm(pair):
     burst = probe()
     hear(pair, burst)
     with pytest.raises(LateError):
-        pair.sender.transmit(burst, pair.sender.now() - 10 * WINDOW)
+        transmit(pair.sender, burst, pair.sender.now() - 10 * WINDOW)
     with pytest.raises(LateError):
-        pair.listener.receive(WINDOW, pair.listener.now() - 10 * WINDOW)
+        receive(pair.listener, WINDOW, pair.listener.now() - 10 * WINDOW)
     assert 0 < fit(burst, hear(pair, burst))[0] < MARGIN
 
 
@@ -161,7 +163,7 @@ def test_a_radio_cannot_listen_to_the_time_of_a_burst_that_it_has_queued(pair):
     at = pair.sender.now() + RATE // 4
     burst = pair.sender.queue_burst(probe(), at)
     with pytest.raises(LateError):
-        pair.sender.receive(100, at + WINDOW - 100)
+        receive(pair.sender, 100, at + WINDOW - 100)
     burst.result()
 
 

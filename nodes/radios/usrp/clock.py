@@ -16,7 +16,7 @@ _FURTHEST_SECONDS = 10.0  # most USRPs cannot take back a timed command
 
 
 @dataclass(frozen=True)
-class Span:
+class TickSpan:
     """The ticks of a burst or a window, and when they pass on the host's clock."""
 
     at: int
@@ -37,7 +37,7 @@ class Span:
         return load_uhd().types.TimeSpec.from_ticks(self.at, self.rate)
 
 
-class Clock:
+class DeviceClock:
     """The clock of a device that latches its time at each PPS edge."""
 
     def __init__(self, usrp: MultiUsrp, rate: int) -> None:
@@ -80,7 +80,7 @@ class Clock:
             began = now
             time.sleep(_POLL_SECONDS)
 
-    def span(self, at: int, count: int) -> Span:
+    def span(self, at: int, count: int) -> TickSpan:
         """Return the `count` ticks from `at`, if they are neither past nor far ahead."""
         lead = (at - self.now()) / self._rate
         if lead <= 0:
@@ -90,13 +90,13 @@ class Clock:
                 f"tick {at} is {lead:.0f} s ahead, so this radio's clock is not the network's",
                 "Run `testbed doctor` to check its PPS.",
             )
-        return Span(at, count, self._rate, time.monotonic() + lead)
+        return TickSpan(at, count, self._rate, time.monotonic() + lead)
 
     def _latched(self) -> int:
         return int(self._usrp.get_time_last_pps().to_ticks(self._rate))
 
 
-class ClockWithoutPps(Clock):
+class DeviceClockWithoutPps(DeviceClock):
     """A free-running N200, which has no PPS of its own. Its edges are counted off its time."""
 
     _edge = 0

@@ -8,12 +8,12 @@ import threading
 
 from nodes.radios.base import RadioInfo, RadioSettings
 from nodes.radios.usrp.chain import Chain
-from nodes.radios.usrp.clock import Clock, ClockWithoutPps
+from nodes.radios.usrp.clock import DeviceClock, DeviceClockWithoutPps
 from nodes.radios.usrp.discovery import open_usrp
 from nodes.radios.usrp.library import load_uhd, uhd_version
-from nodes.radios.usrp.reception import Receiver
-from nodes.radios.usrp.reference import Reference
-from nodes.radios.usrp.transmission import Transmitter
+from nodes.radios.usrp.reception import RxStream
+from nodes.radios.usrp.reference import ReferenceLock
+from nodes.radios.usrp.transmission import TxStream
 
 _B210_TWO_CHANNEL_CLOCK_HZ = 30.72e6
 
@@ -28,16 +28,16 @@ class Device:
         identity = self._usrp.get_usrp_rx_info(0)
         self.model: str = identity["mboard_id"]
         self.serial: str = identity["mboard_serial"]
-        self.receivers: dict[int, Receiver] = {}
-        self.transmitter: Transmitter | None = None
+        self.receivers: dict[int, RxStream] = {}
+        self.transmitter: TxStream | None = None
         self._turn_to_read = threading.Lock()
         self._tuned_hz: set[float] = set()
 
     def start(self) -> None:
         """Select the subdevice and the reference, and wait for lock."""
         usrp, settings = self._usrp, self.settings
-        self.reference = Reference(usrp, settings.clock)
-        self.clock = (Clock if self.reference.has_pps else ClockWithoutPps)(
+        self.reference = ReferenceLock(usrp, settings.clock)
+        self.clock = (DeviceClock if self.reference.has_pps else DeviceClockWithoutPps)(
             usrp, settings.sample_rate
         )
         if settings.subdevice is not None:
@@ -71,9 +71,9 @@ class Device:
         middle_db = sum(rx.gain_range_db) / 2
         rx.set_gain(middle_db if settings.rx_gain_db is None else settings.rx_gain_db)
         if is_new:
-            self.receivers[settings.channel] = Receiver(rx.make_streamer(), self._turn_to_read)
+            self.receivers[settings.channel] = RxStream(rx.make_streamer(), self._turn_to_read)
         if tx:
-            self.transmitter = Transmitter(tx.make_streamer())
+            self.transmitter = TxStream(tx.make_streamer())
             tx.verify(settings.sample_rate, settings.frequency_hz, settings.tx_gain_db)
         if is_first:  # a B210's channels share the filter too
             rx.narrow_filter(settings.sample_rate)
@@ -100,7 +100,7 @@ class Device:
         self._usrp.set_master_clock_rate(master_hz / 2 if halve else master_hz)  # and keep it
         for channel, chain in enumerate(chains):
             chain.set_rate(self.settings.sample_rate)
-            self.receivers[channel] = Receiver(chain.make_streamer(), self._turn_to_read)
+            self.receivers[channel] = RxStream(chain.make_streamer(), self._turn_to_read)
 
     def _read_back(self, settings: RadioSettings, rx: Chain, tx: Chain | None) -> RadioInfo:
         usrp = self._usrp

@@ -19,7 +19,7 @@ from nodes.radios.base import (
     RadioInfo,
     RadioSettings,
 )
-from nodes.radios.usrp.clock import Span, late
+from nodes.radios.usrp.clock import TickSpan, late
 from nodes.radios.usrp.device import Device
 from nodes.radios.usrp.lease import Lease
 from nodes.radios.usrp.library import CHECK_CABLE, UHD_ERRORS, uhd_says
@@ -38,7 +38,7 @@ class UsrpRadio(Radio):
             raise RadioError("a USRP never transmits at a default gain", "Set radio.tx_gain.")
         self._channel = settings.channel
         self._full_duplex = settings.full_duplex
-        self._latest: dict[str, Span] = {}
+        self._latest: dict[str, TickSpan] = {}
         self._late_in_a_row: Counter[str] = Counter()
         try:
             self._lease = Lease(name, settings)
@@ -101,7 +101,7 @@ class UsrpRadio(Radio):
     def close(self) -> None:
         self._lease.release()
 
-    def _span(self, kind: str, at: int, count: int) -> Span:
+    def _span(self, kind: str, at: int, count: int) -> TickSpan:
         self._use(lambda device: device.reference.require_unbroken())
         queue = kind if self._full_duplex else "both"
         latest = self._latest.get(queue)
@@ -112,7 +112,7 @@ class UsrpRadio(Radio):
         return self._latest[queue]
 
     def _queued(
-        self, kind: str, span: Span, finish: Callable[[Device], _Result]
+        self, kind: str, span: TickSpan, finish: Callable[[Device], _Result]
     ) -> Queued[_Result]:
         """A radio that stays late through no fault of the host is lost, and so is opened again."""
         was_early = span.seconds_until(0) > _AMPLE_SECONDS
@@ -121,7 +121,8 @@ class UsrpRadio(Radio):
             try:
                 outcome = finish(device)
             except LateError as error:
-                self._late_in_a_row[kind] += was_early
+                if was_early:
+                    self._late_in_a_row[kind] += 1
                 if self._late_in_a_row[kind] < _MOST_LATE:
                     raise
                 cause = f"{_MOST_LATE} {kind} in a row were late, though they left the host early"

@@ -14,7 +14,7 @@ import numpy as np
 
 from nodes.arrays import Samples
 from nodes.radios.base import LostError, OverrunError, RadioError
-from nodes.radios.usrp.clock import Span, late
+from nodes.radios.usrp.clock import TickSpan, late
 from nodes.radios.usrp.library import CHECK_CABLE, RELIEVE_HOST, Streamer, load_uhd
 
 # An X300 or N300 reports a late command or an overflow only when `recv` times out.
@@ -26,7 +26,7 @@ _OVERDUE_SECONDS = 0.5
 _STAMP_LAG = 64
 
 
-class Receiver:
+class RxStream:
     """`turn` is held for each read, and shared by a device's channels.
 
     A B210's streamers share one USB endpoint, and two reads at once can reorder its packets.
@@ -41,7 +41,7 @@ class Receiver:
         self._closing = threading.Event()
         self._spoilt_at = -math.inf
 
-    def queue(self, span: Span) -> Future[Samples]:
+    def queue(self, span: TickSpan) -> Future[Samples]:
         """Give the radio the command now. The result comes at most 0.5 s after the window's end."""
         command = self._types.StreamCMD(self._types.StreamMode.num_done)
         command.num_samps, command.stream_now = span.count, False
@@ -54,7 +54,7 @@ class Receiver:
         self._reader.shutdown()
         self._streamer = None
 
-    def _read(self, span: Span, queued_at: float) -> Samples:
+    def _read(self, span: TickSpan, queued_at: float) -> Samples:
         samples = np.empty(span.count, np.complex64)
         try:
             self._fill(samples, span, queued_at)
@@ -67,7 +67,7 @@ class Receiver:
             raise
         return samples
 
-    def _fill(self, samples: Samples, span: Span, queued_at: float) -> None:
+    def _fill(self, samples: Samples, span: TickSpan, queued_at: float) -> None:
         codes, filled, first_stamp = self._types.RXMetadataErrorCode, 0, span.at
         while filled < span.count:
             # The last sample is read alone. Its stamp shows that no later window has filled a hole.
@@ -102,13 +102,13 @@ class Receiver:
             raise LostError("the radio was closed", "It must be opened again.")
 
 
-def _silence(span: Span, was_streaming: bool) -> RadioError:
+def _silence(span: TickSpan, was_streaming: bool) -> RadioError:
     """After an overflow, an X300 or N300 forgets the commands in its queue."""
     if was_streaming:
         return _dropped(span, "its end never came")
     return LostError(f"the radio sent nothing of the window at tick {span.at}", CHECK_CABLE)
 
 
-def _dropped(span: Span, how: str) -> OverrunError:
+def _dropped(span: TickSpan, how: str) -> OverrunError:
     cause = f"samples of the window at tick {span.at} were dropped ({how})"
     return OverrunError(cause, RELIEVE_HOST)

@@ -26,7 +26,7 @@ def await_lock(locked: Callable[[], bool], missing: str, advice: str, to: str) -
         time.sleep(_POLL_SECONDS)
 
 
-class Reference:
+class ReferenceLock:
     """Selects a device's clock and time source, waits for it, and then watches its lock."""
 
     def __init__(self, usrp: MultiUsrp, source: ClockSource) -> None:

@@ -15,7 +15,7 @@ import numpy as np
 
 from nodes.arrays import Samples
 from nodes.radios.base import RadioError, UnderrunError
-from nodes.radios.usrp.clock import Span, late
+from nodes.radios.usrp.clock import TickSpan, late
 from nodes.radios.usrp.library import RELIEVE_HOST, Streamer, load_uhd
 
 _OVERDUE_SECONDS = 0.5
@@ -25,31 +25,31 @@ _UNCONFIRMED = "the radio did not confirm it"
 
 
 @dataclass
-class Burst:
+class SentBurst:
     """One that was queued, and what the radio has said of it so far."""
 
-    span: Span
+    span: TickSpan
     sending: Future[None]
     acknowledged: bool = False
     error: RadioError | None = None
 
 
-class Transmitter:
+class TxStream:
     def __init__(self, streamer: Streamer) -> None:
         self._types = load_uhd().types
         self._streamer = streamer
         self._sender = ThreadPoolExecutor(1, "usrp-tx")
-        self._bursts: deque[Burst] = deque(maxlen=_BURSTS_REMEMBERED)
+        self._bursts: deque[SentBurst] = deque(maxlen=_BURSTS_REMEMBERED)
 
-    def queue(self, span: Span, samples: Samples) -> Burst:
+    def queue(self, span: TickSpan, samples: Samples) -> SentBurst:
         # The binding checks neither the type nor the strides of an array.
         samples = np.array(samples, np.complex64, order="C")
-        burst = Burst(span, self._sender.submit(self._send, span, samples))
+        burst = SentBurst(span, self._sender.submit(self._send, span, samples))
         self._bursts.append(burst)
         wait([burst.sending], _HANDOVER_SECONDS)  # or the caller would keep the GIL from the thread
         return burst
 
-    def confirm(self, burst: Burst) -> None:
+    def confirm(self, burst: SentBurst) -> None:
         """Return once the radio says that all of the burst has left on time."""
         burst.sending.result()  # `send` has a timeout
         while not (burst.acknowledged or burst.error):
@@ -65,7 +65,7 @@ class Transmitter:
         self._sender.shutdown(cancel_futures=True)
         self._streamer = None
 
-    def _send(self, span: Span, samples: Samples) -> None:
+    def _send(self, span: TickSpan, samples: Samples) -> None:
         metadata = self._types.TXMetadata()
         metadata.start_of_burst = metadata.end_of_burst = metadata.has_time_spec = True
         metadata.time_spec = span.time_spec()
@@ -77,7 +77,7 @@ class Transmitter:
             self._streamer.send(nothing, metadata, _OVERDUE_SECONDS)
             raise _broken(span, f"the radio took only {sent} of its {span.count} samples")
 
-    def _note(self, event: Any, awaited: Burst) -> None:
+    def _note(self, event: Any, awaited: SentBurst) -> None:
         """Events come in order. So one concerns each burst that has begun, and is not yet settled.
 
         With no time stamp, an error may be of any burst, and an acknowledgement is the first's.
@@ -102,9 +102,9 @@ class Transmitter:
                 burst.acknowledged = tick > span.at + span.count / 2
 
 
-def _seconds_left(span: Span) -> float:
+def _seconds_left(span: TickSpan) -> float:
     return max(span.ends - time.monotonic(), 0) + _OVERDUE_SECONDS
 
 
-def _broken(span: Span, how: str) -> UnderrunError:
+def _broken(span: TickSpan, how: str) -> UnderrunError:
     return UnderrunError(f"the burst at tick {span.at} did not leave whole: {how}", RELIEVE_HOST)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from controller.beamforming import Channels
-from nodes.radios.suite.bench import db
+from nodes.decibels import to_db
 from nodes.radios.suite.checks import *  # noqa: F403
 from nodes.radios.suite.checks import Pair
 from tests.air import air_settings, running_air, simulated_radio
@@ -49,5 +49,5 @@ def _usrp(request, cleanup):
 )
 def pair(request):
     with ExitStack() as cleanup:
-        snr_db = db(abs(LINK) ** 2) - NOISE_DBM
+        snr_db = to_db(abs(LINK) ** 2) - NOISE_DBM
         yield Pair(*request.param(request, cleanup), snr_db, RX_GAIN_DB, 1.8e9, 0.0)

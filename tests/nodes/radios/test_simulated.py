@@ -7,7 +7,7 @@ from dataclasses import replace
 import pytest
 
 from nodes.radios.base import LateError
-from nodes.radios.suite.bench import WINDOW, probe
+from nodes.radios.suite.bench import WINDOW, probe, receive
 from testbed import Channels
 from tests.air import RATE, air_settings, running_air, simulated_radio
 
@@ -32,7 +32,7 @@ def test_a_window_that_was_queued_in_time_may_be_collected_after_its_end(air):
             time.sleep(0.05)
         assert window.result().size == WINDOW
         with pytest.raises(LateError):
-            late.receive(WINDOW, ticks[1])
+            receive(late, WINDOW, ticks[1])
 
 
 def test_the_clock_can_be_read_while_bursts_are_queued_far_ahead(air):

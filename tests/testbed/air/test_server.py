@@ -1,6 +1,7 @@
 import pytest
 
 from nodes.radios.base import LostError, RadioError
+from nodes.radios.suite.bench import receive
 from testbed import Channels
 from tests.air import air_settings, running_air, simulated_radio
 
@@ -15,7 +16,7 @@ def test_a_silent_radio_is_evicted_and_learns_that_it_is_lost(air):
     source, destination = simulated_radio(air, "source"), simulated_radio(air, "dest-1")
     for radio in (source, destination):
         radio.set_time_at_next_pps(0)
-    assert destination.receive(100, 1000).size == 100
+    assert receive(destination, 100, 1000).size == 100
     with pytest.raises(LostError, match="silent for too long"):
         source.now()
     source.close()

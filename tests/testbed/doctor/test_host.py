@@ -6,7 +6,7 @@ import sys
 import pytest
 import yaml
 
-from nodes.radios.usrp import FoundRadio
+from nodes.radios.usrp.discovery import FoundRadio
 from testbed.doctor.host import check_socket_buffers
 from testbed.doctor.host_usb import check_images, check_usb_radio, find_usb_radios
 from tests.uhd.lab import open_lab

@@ -7,10 +7,10 @@ from functools import partial
 import numpy as np
 import pytest
 
+from nodes.decibels import to_db
 from nodes.radios.base import RadioError
 from nodes.radios.suite.bench import (
     RATE,
-    db,
     exchange,
     fit,
     listen,
@@ -76,7 +76,7 @@ def test_each_family_keeps_time_and_carries_a_burst(radios, model):
     (heard,) = exchange(radios["sender", model], probe(), radios["listener", model])
     delay, gain, _ = fit(probe(), heard)
     assert delay == pytest.approx(sum(DELAYS.values()), abs=0.02)
-    assert db(abs(gain / LINKS[0]) ** 2) == pytest.approx(SCALE_DB, abs=0.05)
+    assert to_db(abs(gain / LINKS[0]) ** 2) == pytest.approx(SCALE_DB, abs=0.05)
 
 
 def test_a_clock_that_latches_a_second_off_shows_it(radios):
@@ -85,7 +85,7 @@ def test_a_clock_that_latches_a_second_off_shows_it(radios):
 
 def test_a_dead_antenna_hears_only_noise(radios):
     (heard,) = exchange(radios["sender", "B210"], probe(), radios["dead"])
-    assert db(heard.var()) == pytest.approx(-110 - rx_full_scale_dbm(30), abs=tolerance_db())
+    assert to_db(heard.var()) == pytest.approx(-110 - rx_full_scale_dbm(30), abs=tolerance_db())
 
 
 @pytest.mark.parametrize("model", TWO_CHANNELS)
@@ -108,7 +108,9 @@ def test_the_reported_tuning_residual_is_the_one_in_the_samples(radios):
     offset_hz = sender.info.tx_frequency_hz - listener.info.rx_frequency_hz
     corrected = heard * np.exp(-2j * np.pi * offset_hz / RATE * np.arange(heard.size))
     assert offset_hz == -700
-    assert db(abs(fit(probe(), corrected)[1] / LINKS[0]) ** 2) == pytest.approx(SCALE_DB, abs=0.05)
+    assert to_db(abs(fit(probe(), corrected)[1] / LINKS[0]) ** 2) == pytest.approx(
+        SCALE_DB, abs=0.05
+    )
 
 
 def test_free_running_radios_need_no_cable_and_take_a_rough_common_time(host, serials):

@@ -11,7 +11,7 @@ from nodes.radios.base import (
     UnderrunError,
     UnlockedError,
 )
-from nodes.radios.suite.bench import RATE, WINDOW, listen, probe, send
+from nodes.radios.suite.bench import RATE, WINDOW, listen, probe, receive, send, transmit
 from tests.uhd.lab import device
 
 pytestmark = pytest.mark.usrp
@@ -43,7 +43,7 @@ def test_a_spoilt_window_that_cannot_be_stopped_is_waited_out(host, serials):
         listen(radio)
         at, count = radio.now() + LEAD, RATE // 5
         with pytest.raises(OverrunError):
-            radio.receive(count, at)
+            receive(radio, count, at)
         assert radio.now() >= at + count  # or the next window would find the radio still busy
 
 
@@ -95,10 +95,10 @@ def test_what_leaves_the_host_in_time_is_late_if_its_way_is_too_long(host, seria
     """The two readings of the clock take three ways, which leaves a third of one."""
     arguments = device(next(serials), transport_delay=0.06)
     with host.open(arguments, tx_gain_db=0.0, clock="internal") as radio:
-        use, what = (radio.receive, WINDOW) if direction == "rx" else (radio.transmit, probe())
+        use, what = (receive, WINDOW) if direction == "rx" else (transmit, probe())
         with pytest.raises(LateError, match="reached the radio after"):
-            use(what, radio.now() + 200_000)
-        use(what, radio.now() + 500_000)
+            use(radio, what, radio.now() + 200_000)
+        use(radio, what, radio.now() + 500_000)
 
 
 def test_a_radio_that_calls_every_window_late_is_closed_so_that_it_is_opened_again(host, serials):
@@ -123,7 +123,7 @@ def test_a_command_that_reaches_the_radio_late_is_reported(host, serials, model)
     with host.open(device(next(serials), model=model, rx_fault="late")) as radio:
         listen(radio)
         with pytest.raises(LateError, match="command reached the radio after"):
-            radio.receive(WINDOW, radio.now() + LEAD)
+            receive(radio, WINDOW, radio.now() + LEAD)
         assert listen(radio).size == WINDOW
 
 
@@ -142,9 +142,9 @@ def test_a_broken_burst_is_refused_though_its_tail_is_acknowledged(
     with host.open(device(next(serials), tx_fault=fault), tx_gain_db=0.0) as radio:
         send(radio, probe())
         with pytest.raises(error, match=message):
-            radio.transmit(probe(), radio.now() + LEAD)
+            transmit(radio, probe(), radio.now() + LEAD)
         at = radio.now() + LEAD
-        radio.transmit(probe(), at)
+        transmit(radio, probe(), at)
         assert radio.now() >= at + WINDOW  # and not on the word of the earlier acknowledgement
 
 
@@ -158,15 +158,15 @@ def test_a_burst_that_is_no_signal_is_refused(host, serials, burst):
 def test_a_start_far_ahead_is_refused_since_it_could_not_be_taken_back(host, serials):
     radio = host.open(device(next(serials)), tx_gain_db=0.0)
     with radio, pytest.raises(RadioError, match="s ahead, so this radio's clock is not"):
-        radio.transmit(probe(), radio.now() + 3600 * RATE)
+        transmit(radio, probe(), radio.now() + 3600 * RATE)
 
 
 def test_a_slow_host_gets_its_window_and_is_late_for_the_next(host, serials):
     with host.open(device(next(serials), recv_delay=0.03)) as radio:
         at = radio.now() + LEAD
-        assert radio.receive(WINDOW, at).size == WINDOW
+        assert receive(radio, WINDOW, at).size == WINDOW
         with pytest.raises(LateError, match="ms too late"):
-            radio.receive(WINDOW, at + WINDOW + 20_000)
+            receive(radio, WINDOW, at + WINDOW + 20_000)
 
 
 @pytest.mark.parametrize("model", ["B210", "N310"])
@@ -184,7 +184,7 @@ def test_a_radio_whose_reference_came_back_must_be_opened_again(host, serials):
     with host.open(arguments) as radio:
         at = radio.now() + LEAD
         with pytest.raises(UnlockedError):
-            radio.receive(WINDOW, at)
+            receive(radio, WINDOW, at)
         error = None
         while not isinstance(error, LostError):
             assert radio.now() < at + 30 * RATE

@@ -7,14 +7,14 @@ from concurrent.futures import ThreadPoolExecutor, wait
 import pytest
 
 from nodes.radios.base import RadioError, UnlockedError
-from nodes.radios.suite.bench import WINDOW, listen, together
+from nodes.radios.suite.bench import WINDOW, listen, receive, together
 from nodes.radios.usrp.library import check_version
 from tests.uhd.lab import device, open_lab, tx_full_scale_dbm
 from tests.uhd.remote import RadioHost
 
 pytestmark = pytest.mark.usrp
 
-LOAD = "from nodes.radios.usrp import uhd_version; print(uhd_version())"
+LOAD = "from nodes.radios.usrp.library import uhd_version; print(uhd_version())"
 
 
 def test_all_that_was_set_is_read_back(host, serials):
@@ -56,7 +56,7 @@ def test_the_rate_and_the_master_clock_that_a_refusal_names_both_work(host, seri
 def test_a_test_device_follows_its_seed_and_its_count_of_openings():
     def noise(host, **seed):
         with host.open(device("5EED", **seed)) as radio:
-            return radio.receive(100, radio.now() + 300_000).tobytes()
+            return receive(radio, 100, radio.now() + 300_000).tobytes()
 
     def openings(*seeds):
         with open_lab() as lab:
