@@ -93,10 +93,7 @@ def test_a_run_does_not_guess_why_its_nodes_are_unheard(tmp_path):
 @pytest.mark.parametrize(
     ("radio", "error", "said"),
     [
-        pytest.param(
-            *("{clock: internal, frequency: 2 GHz}", "10 ppm", "Set radio.frequency_tolerance="),
-            marks=pytest.mark.exhaustive,
-        ),
+        ("{clock: internal, frequency: 2 GHz}", "10 ppm", "Set radio.frequency_tolerance="),
         ("{clock: external, frequency: 751 MHz}", "3.3 ppm", "do not share a reference"),
     ],
 )
