@@ -114,7 +114,7 @@ class Network:
     ) -> Transmission:
         """Send one frame with `weights`, which must be `admissible`: test data, or a file's.
 
-        With OFDM they are one for each of the sounding's `groups`, or the same for all.
+        They are for the whole band, or a list with one for each of the sounding's `groups`.
         `modulation: auto` learns from the earlier frames of the same `scheme` and settings.
         If the weights were `solved_on` an earlier sounding, the prediction is for that one.
         """
@@ -132,7 +132,7 @@ class Network:
 
         They are for the latest sounding's channels. A missing relay's weights are ignored.
         """
-        return self._as_sent(weights)[0]
+        return self._as_sent(weights)
 
     def start_anew(self) -> None:
         """Have the next sounding set the gains and calibrate again, as after moving an antenna."""
@@ -246,19 +246,10 @@ class Network:
         replies = self._scheduler.ask({name: Fetch(sent.cycle) for name in names if name in ready})
         return {n: r.windows for n, r in replies.items() if isinstance(r, Captured) and r.windows}
 
-    def _as_sent(self, weights: Weights | Sequence[Weights]) -> Sequence[Weights]:
-        if not (self._sounding and (groups := self._sounding.groups)):
+    def _as_sent(self, weights: Weights | Sequence[Weights]) -> Weights:
+        if not (self._sounding and (channels := self._sounding.channels)):
             raise RunError("nothing can be sent until a sounding has reached a destination")
-        each = weights if isinstance(weights, Sequence) else [weights] * len(groups)
-        try:
-            return as_sent(each, groups, self.limits, self.settings.direct_links)
-        except ValueError as error:
-            if each is weights or len(groups) == 1:
-                raise
-            raise ValueError(
-                f"{error}. That is over {len(groups)} groups of subcarriers, and `channels` is "
-                "only one. Pass a list, with weights for each of the sounding's `groups`."
-            ) from None
+        return as_sent(weights, channels, self.limits, self.settings.direct_links)
 
     def _plan_power(self) -> None:
         """Fit the limits to the radios. The gains and the links must then be found anew."""

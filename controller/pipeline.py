@@ -7,7 +7,6 @@ That is with one lead cycle. Each further one makes the weights a cycle older.
 """
 
 from collections import deque
-from collections.abc import Sequence
 
 from controller.beamforming import Weights
 from controller.csi.sounder import Sounder
@@ -80,7 +79,7 @@ class Pipeline:
         point: Point,
         plan: PowerPlan,
         soundings: tuple[Sounding, Sounding],
-        weights: Sequence[Weights],
+        weights: Weights,
         transfer: Transfer | None,
         scheme: str,
     ) -> None:

@@ -5,10 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple, TypeVar, get_args
 
-import numpy as np
-
-from controller.beamforming import ChannelError, Channels, PowerLimits, Weights, snr
-from controller.subcarriers import SubcarrierChannels
+from controller.beamforming import ChannelError, Channels, PowerLimits, Powers, Weights
 from nodes.arrays import Reals, Samples
 from nodes.messages import Data, Failure, Report, Result
 from nodes.phy.measurement import Measurement
@@ -60,52 +57,18 @@ class Uncertainty:
 
 
 @dataclass(frozen=True)
-class Band:
-    """The channels for one frame, on many subcarriers."""
-
-    subcarriers: SubcarrierChannels
-    present: SubcarrierChannels
-    """As they were at the latest sounding."""
-    groups: Sequence[Channels]
-    """What a scheme is given: flat channels for each of equally wide groups, from the lowest up."""
-    heard: SubcarrierChannels
-    """As the latest sounding alone had them."""
-
-
-@dataclass(frozen=True)
 class Forecast:
-    """The channels for one frame. A missing relay keeps its place, with f = g = 0."""
+    """The channels for one frame, on every subcarrier. A missing relay has f = g = 0."""
 
     channels: Channels
-    """What a scheme is given."""
+    """What weights are solved on."""
     error: ChannelError
+    """The mean over the band."""
     uncertainty: Uncertainty
     present: Channels
     """As they were at the latest sounding."""
     heard: Channels
     """As that sounding alone had them."""
-    band: Band | None = None
-    """With it, the channels above are the middle group's, and the errors the band's means."""
-
-    @property
-    def groups(self) -> Sequence[Channels]:
-        return self.band.groups if self.band else (self.channels,)
-
-    @property
-    def heard_by_subcarrier(self) -> SubcarrierChannels:
-        return self.band.heard if self.band else SubcarrierChannels.stacked([self.heard])
-
-    @property
-    def relay_gains(self) -> Reals:
-        """(K, R): each relay's SNR for a unit of the source's power."""
-        links = self.band.subcarriers if self.band else self.channels
-        return np.atleast_2d(abs(links.f) ** 2 / links.relay_noise)
-
-    def subcarrier_snr(self, weights: Sequence[Weights], *, present: bool = False) -> Reals:
-        """Return the SNRs, (K, M), with `weights` for each group."""
-        if self.band:
-            return (self.band.present if present else self.band.subcarriers).snr(weights)
-        return snr(self.present if present else self.channels, *weights)[None]
 
 
 @dataclass(frozen=True)
@@ -140,8 +103,8 @@ class Sounding:
 
     @property
     def groups(self) -> Sequence[Channels]:
-        """The channels of each group of subcarriers. A single carrier is one group."""
-        return self.forecast.groups if self.forecast else ()
+        """The flat channels of each subband. A single carrier is one subband."""
+        return self.forecast.channels.subbands if self.forecast else ()
 
     @property
     def error(self) -> ChannelError | None:
@@ -152,8 +115,8 @@ class Sounding:
         return self.forecast.uncertainty if self.forecast else None
 
     def suits(self, later: "Sounding") -> bool:
-        """Return whether weights for this one are for the same gains, phases, relays and groups."""
-        if self.groups and later.groups and len(self.groups) != len(later.groups):
+        """Return whether weights for this one are for the same gains, phases, relays and widths."""
+        if self.channels and later.channels and self.channels.width != later.channels.width:
             return False
         return (self.started_up_in, self.relays_off) == (later.started_up_in, later.relays_off)
 
@@ -204,8 +167,10 @@ class Transmission:
     """A frame that was sent."""
 
     cycle: int
-    group_weights: Sequence[Weights]
-    """For each group of subcarriers. A single carrier is one group."""
+    weights: Weights
+    """With a row for each subband."""
+    powers: Powers
+    """What was sent, by the protocol's formula. A relay that left out its burst has zero."""
     modulation: Modulation
     predicted_snr: Mapping[str, float]
     """The model's formula at the channels that the weights were solved on."""
@@ -230,17 +195,18 @@ class Transmission:
     """With OFDM. The SNRs above are then the flat ones with the same mean rate."""
     silent: tuple[str, ...] = ()
     """The relays whose check failed. Their weights above are zero, and so in the prediction."""
-    relay_powers: Sequence[float] = ()
-    """In one slot, by the protocol's formula."""
     decoded_snr: float = math.inf
     """Of the weakest relay that decoded and forwarded, by the sounding. It bounds the rate."""
     error: str | None = None
     """How the relay protocol failed, and on which nodes, if it did."""
 
     @property
-    def weights(self) -> Weights:
-        """Those of the middle group."""
-        return self.group_weights[len(self.group_weights) // 2]
+    def group_weights(self) -> Sequence[Weights]:
+        return self.weights.split()
+
+    @property
+    def relay_powers(self) -> Reals:
+        return self.powers.per_relay
 
     @property
     def faults(self) -> dict[str, str]:

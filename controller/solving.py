@@ -7,12 +7,15 @@ time the solve runs beside the loop, and the newest that has finished counts.
 import math
 import time
 from collections import deque
-from collections.abc import Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass
 
-from controller.beamforming import Context, PastFrame, Scheme, Solution, Weights, call_on_band
+import numpy as np
+
+from controller.beamforming import Context, PastFrame, Scheme, Weights, call_on_band
+from controller.beamforming.band import notes_of
 from controller.beamforming.context import BurstFormat
+from controller.beamforming.model import relay_snr
 from controller.network import Network
 from controller.results import Sounding, Transmission
 from controller.settings import ModulationChoice
@@ -26,8 +29,8 @@ _GRANTING_S = 0.003  # from the last look at a solve until the grants have left
 @dataclass(frozen=True)
 class Solved:
     sounding: Sounding
-    weights: Sequence[Weights] | None
-    """For each group of subcarriers. `None` if no destination was reached, or the scheme failed."""
+    weights: Weights | None
+    """`None` if no destination was reached, or the scheme failed."""
     seconds: float = 0.0
     error: str | None = None
 
@@ -38,7 +41,7 @@ class Solver:
     def __init__(self, name: str, scheme: Scheme, latency_s: float = 0.0) -> None:
         self._name, self._scheme, self._latency_s = name, scheme, latency_s
         self._history: deque[list[PastFrame]] = deque(maxlen=_HISTORY)
-        """Each frame, with the weights of each of its groups."""
+        """Each frame, with the weights of each of its subbands."""
         self._waiting: dict[int, Sounding] = {}
         """In virtual time, by the cycle in which their solve would be ready."""
         self._worker = ThreadPoolExecutor(1, f"solver {name}")
@@ -61,7 +64,7 @@ class Solver:
         self._history.append(
             [
                 PastFrame(sent.air_time_s, w, sent.predicted_snr, measured)
-                for w in sent.group_weights
+                for w in sent.weights.split()
             ]
         )
 
@@ -111,9 +114,10 @@ class Solver:
     def _context(self, network: Network, given: Sounding, later: int) -> list[Context] | None:
         if (forecast := given.forecast) is None:
             return None
-        burst = self._burst and self._burst._replace(relay_gains=forecast.relay_gains)
+        gains = np.atleast_2d(relay_snr(forecast.channels, 1.0))
+        burst = self._burst and self._burst._replace(relay_gains=gains)
         time_s = network.air_time_s(network.pipeline.timeline.next_cycle + later)
-        count = len(given.groups)
+        count = forecast.channels.by_subband.rows
         histories = (
             tuple(frame[(2 * k + 1) * len(frame) // (2 * count)] for frame in self._history)
             for k in range(count)
@@ -129,10 +133,10 @@ class Solver:
         try:
             solutions = call_on_band(self._scheme, given.groups, limits, context)
             seconds = time.perf_counter() - started
-            weights = as_sent(solutions, given.groups, limits, network.settings.direct_links)
+            weights = as_sent(solutions, given.channels, limits, network.settings.direct_links)
         except (Exception, SystemExit) as error:
             return Solved(given, None, time.perf_counter() - started, self.lose(network, error))
-        for note in dict.fromkeys(n for s in solutions if isinstance(s, Solution) for n in s.notes):
+        for note in notes_of(solutions):
             network.note("solver", f"{self._name}: {note}")
         return Solved(given, weights, seconds)
 

@@ -16,7 +16,7 @@ def main(config: str | None = None) -> None:
             channels = network.sound().channels
             best = solve(channels, network.limits)
 
-            turn = np.ones(channels.f.size, complex)
+            turn = np.ones(channels.f.shape[-1], complex)
             turn[0] = np.exp(1j * np.radians(degrees))
             weights = Weights(best.w1 * turn, best.w2 * turn, best.alpha1, best.alpha3, best.alpha4)
 

@@ -13,7 +13,16 @@ from controller.beamforming.band import (
 )
 from controller.beamforming.context import ChannelError, Context, PastFrame, call_scheme
 from controller.beamforming.limits import PowerLimits, check_limits, fit_to_limits
-from controller.beamforming.model import Channels, Powers, Solution, Weights, powers, rate, snr
+from controller.beamforming.model import (
+    Channels,
+    Powers,
+    Solution,
+    Weights,
+    powers,
+    rate,
+    snr,
+    subcarrier_snr,
+)
 from controller.beamforming.schemes import SCHEMES, Scheme, make_scheme, solve, warm_up
 from controller.beamforming.sdr.relaxation import Relaxation, relax, upper_bound
 
@@ -43,6 +52,7 @@ __all__ = [
     "relax",
     "snr",
     "solve",
+    "subcarrier_snr",
     "upper_bound",
     "warm_up",
 ]

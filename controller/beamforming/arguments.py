@@ -14,24 +14,38 @@ Complexes = NDArray[np.complex128]
 Floats = NDArray[np.float64]
 
 
-def complex_array(name: str, value: object, dimensions: int) -> Complexes:
-    """Return a read-only complex copy of `value`."""
+def complex_array(name: str, value: object, *dimensions: int) -> Complexes:
+    """Return a read-only complex copy of `value`, which has one of these numbers of axes."""
     array = _numbers(name, value, kinds="iufc").astype(np.complex128, order="C")
-    if array.ndim != dimensions:
-        expected = ("a single number", "a vector", "a matrix")[dimensions]
+    if array.ndim not in dimensions:
+        expected = ("a single number", "a vector", "a matrix")[dimensions[0]]
         raise ValueError(f"{name} must be {expected}, not an array of shape {array.shape}")
     array.setflags(write=False)
     return array
 
 
-def complex_number(name: str, value: object) -> complex:
-    return complex(value if isinstance(value, (float, complex)) else complex_array(name, value, 0))
+def complex_factor(name: str, value: object, band: tuple[int, ...]) -> Any:
+    """Return a number, or for a `band` of several rows a read-only column with one for each."""
+    if not band and isinstance(value, (float, complex)):
+        return complex(value)
+    array = complex_array(name, value, 0, 1, 2) if band else complex_array(name, value, 0)
+    if array.shape not in ((), band, (*band, 1)):
+        raise ValueError(f"{name} must be one number, or one for each of {band[0]} subbands")
+    if band in ((), (1,)):
+        return array.item()
+    return np.broadcast_to(array.reshape(-1, 1), (*band, 1))
 
 
-def positive_array(name: str, value: object, length: int | None = None) -> Floats:
-    """Return a read-only vector of positive numbers. A single number stands for all `length`."""
+def positive_array(
+    name: str, value: object, length: int | None = None, band: tuple[int, ...] = ()
+) -> Floats:
+    """Return a read-only vector of positive numbers, for each row of any `band`.
+
+    A single number stands for all `length`.
+    """
     array = _numbers(name, value, kinds="iuf").astype(np.float64)
-    if array.ndim > 1 or (array.ndim == 1 and length not in (None, array.size)):
+    nodes = array.size if length is None else length
+    if array.shape not in ((), (nodes,), (*band, nodes)):
         count = "" if length is None else f" ({length})"
         raise ValueError(
             f"{name} must be one number, or one for each node{count}, not of shape {array.shape}"
@@ -39,19 +53,23 @@ def positive_array(name: str, value: object, length: int | None = None) -> Float
     if not ((array > 0) & (array < math.inf)).all():
         raise ValueError(f"{name} must be finite and above zero (linear, not dB), not {value!r}")
     if length is not None:
-        array = np.full(length, array)
+        array = np.full((*band, length), array)
     array.setflags(write=False)
     return array
 
 
-def variance_array(name: str, value: object, shape: tuple[int, ...]) -> Floats:
-    """Return a read-only array of numbers that are not negative. A single number stands for all."""
+def variance_array(
+    name: str, value: object, shape: tuple[int, ...], band: tuple[int, ...] = ()
+) -> Floats:
+    """Likewise for an array of numbers that are not negative."""
     array = _numbers(name, value, kinds="iuf")
-    if array.shape not in ((), shape):
+    if array.shape not in ((), shape, band + shape):
         raise ValueError(f"{name} must be one number, or of shape {shape}, not {array.shape}")
     if not ((array >= 0) & (array < math.inf)).all():
         raise ValueError(f"{name} must be finite and not negative")
-    return np.broadcast_to(array.astype(np.float64), shape)
+    array = np.full(band + shape, array, np.float64)
+    array.setflags(write=False)
+    return array
 
 
 def positive_number(name: str, value: object) -> float:

@@ -1,24 +1,24 @@
-"""Weights for equally wide groups of subcarriers. A single carrier is the case of one group.
-
-Each group's channels and weights are stated as if the whole band were like that group. So an equal
-share of the limits is the limits themselves, and the power on the air is the mean over the groups.
-"""
+"""Schemes solve flat channels. Here they are called on each subband, and their answers joined."""
 
 import copy
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
-import numpy as np
-
 from controller.beamforming.arguments import Floats
 from controller.beamforming.context import Context, call_scheme, require_weights
-from controller.beamforming.limits import PowerLimits, check_powers, fit_powers
-from controller.beamforming.model import Channels, Powers, Weights, powers, relay_snr, snr
-from nodes.phy.protocols import protocol_named
+from controller.beamforming.limits import PowerLimits, check_limits, fit_to_limits
+from controller.beamforming.model import (
+    Channels,
+    Powers,
+    Solution,
+    Weights,
+    decoded_snr,
+    powers,
+    snr,
+)
 
 Contexts = Sequence[Context | None]
-"""One for each group."""
+"""One for each subband."""
 
 
 def call_on_band(
@@ -27,11 +27,11 @@ def call_on_band(
     limits: PowerLimits,
     contexts: Contexts | None = None,
 ) -> tuple[Weights, ...]:
-    """Return weights for each group, as `call_scheme` does for one.
+    """Return weights for each subband's channels in `groups`, as `call_scheme` does for one.
 
     A scheme with a method `solve_band(groups, limits, contexts)` gets the whole band, and keeps the
     limits in the mean. Every scheme that is made or loaded by name has one. Any other callable is
-    called for each group in turn.
+    called for each subband in turn.
     """
     contexts = [None] * len(groups) if contexts is None else contexts
     if not groups or len(contexts) != len(groups):
@@ -39,13 +39,13 @@ def call_on_band(
     if (solve_band := getattr(scheme, "solve_band", None)) is None:
         return PerGroup(lambda _: scheme).solve_band(groups, limits, contexts)
     weights = tuple(solve_band(*copy.deepcopy((groups, limits)), contexts))
-    _require_one_each(groups, weights)
+    require_one_each(len(groups), weights)
     return tuple(map(require_weights, weights))
 
 
 @dataclass
 class PerGroup:
-    """Instances of one scheme, each of which is made when its group first appears."""
+    """Instances of one scheme, each of which is made when its subband first appears."""
 
     make: Callable[[int], Callable[..., Weights]]
     instances: list[Callable[..., Weights]] = field(default_factory=list)
@@ -64,50 +64,59 @@ class PerGroup:
         return self.instances[:count]
 
 
+def joined(channels: Channels, answers: Sequence[Weights]) -> Solution:
+    """Return the subbands' answers as one solution, rated on every subcarrier of `channels`."""
+    weights = Weights.stack(answers)
+    if isinstance(weights, Solution) and channels.rows == 1:
+        return weights
+    solutions = [each for each in answers if isinstance(each, Solution)]
+    lost = [set(each.unreachable) for each in solutions] or [set()]
+    return Solution(
+        *(weights.w1, weights.w2, weights.alpha1, weights.alpha3, weights.alpha4),
+        snr=snr(channels, weights),
+        unreachable=tuple(sorted(set.intersection(*lost))),
+        notes=notes_of(answers),
+        protocol=weights.protocol,
+        decoded_snr=decoded_snr(channels, weights),
+    )
+
+
+def notes_of(answers: Sequence[Weights]) -> tuple[str, ...]:
+    """Return each note of the solver once."""
+    solutions = (each for each in answers if isinstance(each, Solution))
+    return tuple(dict.fromkeys(note for each in solutions for note in each.notes))
+
+
+def require_one_each(subbands: int, weights: Sequence[Weights]) -> None:
+    if not subbands or len(weights) != subbands:
+        raise ValueError(f"weights must be one for each of {subbands} subbands, not {len(weights)}")
+
+
+# The model's functions for a band in the form that `solve_band` has it: as lists of flat parts.
+
+
 def equivalent_snr(groups: Sequence[Channels], weights: Sequence[Weights]) -> Floats:
-    """Return the flat SNR, (M,), that has the same mean of log2(1 + SNR) over the band."""
-    _require_one_each(groups, weights)
-    return np.asarray(np.expm1(np.log1p(list(map(snr, groups, weights))).mean(axis=0)))
-
-
-def decoded_snr(groups: Sequence[Channels], weights: Sequence[Weights]) -> float:
-    """Return the equivalent SNR of the weakest relay that has a weight and must decode.
-
-    No destination's rate can exceed that relay's. It is infinite if there is none.
-    """
-    if not protocol_named(weights[0].protocol).DECODES:
-        return math.inf
-    heard = [relay_snr(c, w.alpha1) for c, w in zip(groups, weights, strict=True)]
-    used = np.any([(each.w1 != 0) | (each.w2 != 0) for each in weights], axis=0)
-    return float(np.expm1(np.log1p(heard).mean(axis=0))[used].min(initial=math.inf))
+    return snr(*_stacked(groups, weights))
 
 
 def band_powers(groups: Sequence[Channels], weights: Sequence[Weights]) -> Powers:
-    """Return what is transmitted over the whole band."""
-    _require_one_each(groups, weights)
-    each = list(map(powers, groups, weights))
-    per_relay = np.mean([used.per_relay for used in each], axis=0)
-    relay_sum, source = float(per_relay.sum()), float(np.mean([used.source for used in each]))
-    return Powers(per_relay, relay_sum, source, source + 2 * relay_sum)
+    return powers(*_stacked(groups, weights))
 
 
 def check_band_limits(
     groups: Sequence[Channels], limits: PowerLimits, weights: Sequence[Weights]
 ) -> None:
-    """Raise `ValueError` unless `weights` suit `groups` and keep every limit over the band."""
-    with np.errstate(over="ignore"):
-        check_powers(band_powers(groups, weights), limits)
+    channels, whole = _stacked(groups, weights)
+    check_limits(channels, limits, whole)
 
 
 def fit_band_to_limits(
     groups: Sequence[Channels], limits: PowerLimits, weights: Sequence[Weights]
 ) -> tuple[Weights, ...]:
-    """Return `weights` scaled as by `fit_to_limits`, each transmitter alike in all groups."""
-    return fit_powers(groups, weights, band_powers(groups, weights), limits)
+    channels, whole = _stacked(groups, weights)
+    return fit_to_limits(channels, limits, whole).split()
 
 
-def _require_one_each(groups: Sequence[Channels], weights: Sequence[Weights]) -> None:
-    if not groups or len(weights) != len(groups):
-        raise ValueError(
-            f"weights must be one for each of {len(groups)} groups, not {len(weights)}"
-        )
+def _stacked(groups: Sequence[Channels], weights: Sequence[Weights]) -> tuple[Channels, Weights]:
+    require_one_each(len(groups), weights)
+    return Channels.stack(groups), Weights.stack(weights)

@@ -55,7 +55,7 @@ class ChannelError:
 
     @classmethod
     def of(cls, channels: Channels) -> "ChannelError":
-        """Return the error of channels that have not aged: their own variances."""
+        """Return the error of flat channels that have not aged: their own variances."""
         return cls(1.0, channels.f_variance, channels.g_variance, channels.d_variance, 0.0)
 
     @property

@@ -11,12 +11,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from controller.beamforming.arguments import Floats
-from controller.beamforming.band import decoded_snr, equivalent_snr
+from controller.beamforming.band import equivalent_snr
 from controller.beamforming.cccp import Task
 from controller.beamforming.context import BurstFormat
 from controller.beamforming.designs import RankTwo
 from controller.beamforming.limits import PowerLimits
-from controller.beamforming.model import Channels, Solution, Weights, relay_snr, snr
+from controller.beamforming.model import Channels, Solution, Weights, decoded_snr, relay_snr, snr
 from controller.beamforming.problem import normalise, source_unit
 from nodes.arrays import Reals
 from nodes.phy.modulation import BITS_PER_SYMBOL, bit_error_rate
@@ -64,7 +64,7 @@ class DecodeForward(RankTwo):
                     **vars(w),
                     snr=snr(c, w),
                     unreachable=tuple(np.flatnonzero(~normalise(c, limits).reachable).tolist()),
-                    decoded_snr=decoded_snr(groups, weights),
+                    decoded_snr=decoded_snr(Channels.stack(groups), Weights.stack(weights)),
                 )
                 for c, w in zip(groups, weights, strict=True)
             )

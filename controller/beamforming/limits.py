@@ -80,13 +80,7 @@ def fit_to_limits(channels: Channels, limits: PowerLimits, weights: Weights) -> 
     Each transmitter is first held to its own limit. Those that share a limit then give up the same
     share of their power. Phases, and the ratios within one transmitter, stay.
     """
-    return fit_powers([channels], [weights], powers(channels, weights), limits)[0]
-
-
-def fit_powers(
-    groups: Sequence[Channels], weights: Sequence[Weights], used: Powers, limits: PowerLimits
-) -> tuple[Weights, ...]:
-    """Scale the weights of groups of subcarriers, which use `used` in the mean, into the limits."""
+    used = powers(channels, weights)
     require_type("limits", limits, PowerLimits)
     source = used.source * _share(used.source, limits.source)
     relays = np.minimum(used.per_relay, limits.for_each_relay(used.per_relay.size))
@@ -96,10 +90,9 @@ def fit_powers(
     source_scale = math.sqrt(_share(used.source, source * shared))
     left = used.per_relay
     if source_scale < 1:  # a quieter source may have lowered what the relays forward
-        quieter = (each.scaled(source_scale) for each in weights)
-        left = np.mean([each.per_relay for each in map(powers, groups, quieter)], axis=0)
+        left = powers(channels, weights.scaled(source_scale)).per_relay
     scale = np.sqrt([_share(*pair) for pair in zip(left, relays * shared, strict=True)])
-    return tuple(each.scaled(source_scale, scale) for each in weights)
+    return weights.scaled(source_scale, scale)
 
 
 def _share(power: float, limit: float | None) -> float:

@@ -5,6 +5,7 @@ Nothing here loads numba or cvxpy, so that a config can be checked at once.
 
 import dataclasses
 import functools
+import math
 from collections.abc import Callable, Mapping, Sequence
 from types import MappingProxyType
 from typing import Any, ClassVar, Protocol, cast
@@ -17,7 +18,7 @@ from controller.beamforming.arguments import (
     require_type,
     whole_number,
 )
-from controller.beamforming.band import Contexts, PerGroup
+from controller.beamforming.band import Contexts, PerGroup, joined
 from controller.beamforming.baselines import (
     Alamouti,
     BestRelay,
@@ -90,6 +91,7 @@ def solve(
     `randomisations` draws, and `search="grid"` is the paper's. None takes the scheme's default.
     "rank2-robust" allows for `error`, which by default is the variances in `channels`.
     After `deadline_s`, "rank2" and "rank1" end their iteration and return the best so far.
+    Over a band, the weights have a row for each subband.
     """
     given = {
         "engine": engine,
@@ -99,12 +101,14 @@ def solve(
         "search": search,
     }
     method = _method(scheme, {name: value for name, value in given.items() if value is not None})
-    task = _checked(Task(channels, _generator(seed), warm_start, error), limits)
-    if deadline_s is None:
-        return _solve_each(method, [task], limits)[0]
-    require_choice("the scheme of a solve with deadline_s", scheme, ("rank2", "rank1"))
-    seconds = positive_number("deadline_s", deadline_s)
-    return cast(RankTwo, method).solve_batch([task], limits, seconds)[0]
+    scheme_now = _WarmStarted(method, _generator(seed))
+    _checked(Task(channels, scheme_now.rng, warm_start, error), limits)
+    if warm_start is not None:
+        scheme_now.start_from(warm_start.repeated(channels.by_subband.rows).split())
+    if deadline_s is not None:
+        require_choice("the scheme of a solve with deadline_s", scheme, ("rank2", "rank1"))
+        scheme_now.deadline_s = positive_number("deadline_s", deadline_s)
+    return scheme_now(channels, limits, error)
 
 
 def make_scheme(name: str, seed: int = 0, **parameters: object) -> Scheme:
@@ -124,7 +128,8 @@ def warm_up(scheme: Scheme) -> None:
 class _WarmStarted:
     def __init__(self, method: Method, rng: np.random.Generator) -> None:
         self.method, self.rng = method, rng
-        self.last: Solution | None = None
+        self.last: Weights | None = None
+        self.deadline_s = math.inf
         self._groups = PerGroup(self._for_group)
 
     def __call__(
@@ -134,17 +139,31 @@ class _WarmStarted:
         error: ChannelError | None = None,
         burst_format: BurstFormat | None = None,
     ) -> Solution:
-        if isinstance(self.method, DecodeForward) and burst_format:
-            return self.method.solve_band([channels], limits, self.rng, burst_format)[0]
-        return self._solve([channels], limits, [error])[0]
+        require_type("channels", channels, Channels)
+        groups = channels.subbands
+        return joined(channels, self._on_band(groups, limits, [error] * len(groups), burst_format))
 
     def solve_band(
         self, groups: Sequence[Channels], limits: PowerLimits, contexts: Contexts
     ) -> tuple[Weights, ...]:
+        errors = [each.error if each else None for each in contexts]
+        burst = contexts[0].burst_format if contexts[0] else None
+        return self._on_band(groups, limits, errors, burst)
+
+    def start_from(self, weights: Sequence[Weights]) -> None:
+        for state, each in zip(self._groups.first(len(weights)), weights, strict=True):
+            cast(_WarmStarted, state).last = each
+
+    def _on_band(
+        self,
+        groups: Sequence[Channels],
+        limits: PowerLimits,
+        errors: Sequence[ChannelError | None],
+        burst: BurstFormat | None,
+    ) -> tuple[Weights, ...]:
         if isinstance(self.method, DecodeForward):  # a relay decodes all of the band, or none
-            burst = contexts[0].burst_format if contexts[0] else None
             return self.method.solve_band(groups, limits, self.rng, burst)
-        apart = self._solve(groups, limits, [each.error if each else None for each in contexts])
+        apart = self._solve(groups, limits, errors)
         if isinstance(self.method, RankTwoJoint) and len(groups) > 1:
             return self.method.join(groups, limits, apart)
         return tuple(apart)
@@ -164,7 +183,7 @@ class _WarmStarted:
             _checked(Task(channels, state.rng, state.last, error), limits)
             for channels, state, error in zip(groups, states, errors, strict=True)
         ]
-        solutions = _solve_each(self.method, tasks, limits)
+        solutions = _solve_each(self.method, tasks, limits, self.deadline_s)
         for state, solution in zip(states, solutions, strict=True):
             state.last = solution
         return solutions
@@ -204,7 +223,9 @@ def _checked(task: Task, limits: PowerLimits) -> Task:
     return task
 
 
-def _solve_each(method: Method, tasks: Sequence[Task], limits: PowerLimits) -> list[Solution]:
+def _solve_each(
+    method: Method, tasks: Sequence[Task], limits: PowerLimits, deadline_s: float
+) -> list[Solution]:
     if isinstance(method, RankTwo) and type(method).solve is RankTwo.solve:
-        return method.solve_batch(tasks, limits)
+        return method.solve_batch(tasks, limits, deadline_s)
     return [method.solve(task.channels, limits, task.rng, task.warm_start) for task in tasks]

@@ -6,17 +6,18 @@ tracked times the size of f, which keeps them band-limited when f fades on the w
 
 import math
 from collections.abc import Collection, Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from controller.beamforming import ChannelError
+from controller.beamforming import ChannelError, Channels
 from controller.csi.smoothing import DelayBasis
 from controller.csi.tracking import LinkTracker
 from controller.power import PowerPlan
-from controller.results import Band, Forecast, Uncertainty
+from controller.results import Forecast, Uncertainty
 from controller.settings import NetworkSettings
-from controller.subcarriers import SubcarrierChannels
+from controller.subcarriers import widest_subband
 from nodes.arrays import Mask, Reals, Samples
 from nodes.messages import SoundedLinks, SourceLink
 from nodes.phy.sounding import Response
@@ -220,18 +221,13 @@ class BandEstimator:
             self._interference * used[1:],
         )
 
-        self._width = csi.group_width or channels.widest(self._width)
-        alone = self._channels(rows, heard, heard.f.variance, heard.through.variance)
-        groups = channels.groups(self._width)
-        band = Band(channels, self._channels(rows, present, *variances), groups, alone)
-        middle = len(band.groups) // 2
+        self._width = csi.group_width or widest_subband(channels, self._width)
         return Forecast(
-            band.groups[middle],
+            replace(channels, width=self._width),
             error,
             uncertainty,
-            band.present.groups(self._width, middle)[0],
-            alone.groups(self._width, middle)[0],
-            band,
+            self._channels(rows, present, *variances),
+            self._channels(rows, heard, heard.f.variance, heard.through.variance),
         )
 
     def _units(self, links: _Links) -> tuple[Reals, Reals]:
@@ -242,21 +238,22 @@ class BandEstimator:
 
     def _channels(
         self, rows: list[int], links: _Links, f_variance: Reals, variance: Reals
-    ) -> SubcarrierChannels:
+    ) -> Channels:
         to_f, to_link = self._units(links)
         gains, variance = (
             np.moveaxis(links.through.gains, -1, 0) * np.sqrt(to_link),
             variance * to_link,
         )
-        return SubcarrierChannels(
+        return Channels(
             links.f.gains[:, 0].T * np.sqrt(to_f),
             gains[..., 1:],
             gains[..., 0],
             self._relay_noise + self._f.narrow.T,
             self._noise[rows] + self._through.narrow[rows].T,
-            f_variance[:, 0] * to_f,
-            variance[:, 1:],
-            variance[:, 0],
+            f_variance=f_variance[:, 0] * to_f,
+            g_variance=variance[:, 1:],
+            d_variance=variance[:, 0],
+            width=self._width or 1,
         )
 
 

@@ -7,19 +7,18 @@ exceeds what a step can account for is unexplained.
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from controller.beamforming import Weights
+from controller.beamforming import Weights, snr
 from controller.results import CAUSES, Budget, Cause, Sounding
 from controller.transmission import sensitivity
 from nodes.arrays import Mask, Reals
 from nodes.messages import Measured, SourceLink
 from nodes.phy.frame import FrameFormat
 from nodes.phy.levels import COARSE
-from nodes.phy.measurement import equivalent_snr
 from nodes.phy.protocols import RelayProtocol, protocol_named
 
 Charge = tuple[float, Mapping[Cause, float]]
@@ -88,7 +87,7 @@ class _Received:
 def explain(
     frame: FrameFormat,
     sounding: Sounding,
-    weights: Sequence[Weights],
+    weights: Weights,
     age_s: float,
     found: Mapping[str, Measured],
 ) -> dict[str, Budget]:
@@ -98,18 +97,18 @@ def explain(
     none for a user's relay protocol, of whose second burst nothing is known.
     """
     budgets: dict[str, Budget] = {}
-    if not (protocol := protocol_named(weights[0].protocol)).BEAMS:
+    if not (protocol := protocol_named(weights.protocol)).BEAMS:
         return budgets
     coarse = {name: r.result for name, r in sounding.reports.items() if r.rounding > COARSE}
-    amplifies = weights[0].protocol == "alamouti"
+    amplifies = weights.protocol == "alamouti"
     coarse_relay = amplifies and any(isinstance(r, SourceLink) for r in coarse.values())
     assert sounding.forecast is not None
-    as_sounded = equivalent_snr(sounding.forecast.subcarrier_snr(weights, present=True)).tolist()
+    as_sounded = snr(sounding.forecast.present, weights).tolist()
     for name, expected, unmoved in zip(
         sounding.destinations, _expect(sounding, weights, age_s), as_sounded, strict=True
     ):
-        if name in found and expected.snr >= least_measurable_snr(frame, len(weights)):
-            received = _Received(frame, found[name], protocol, len(weights))
+        if name in found and expected.snr >= least_measurable_snr(frame, weights.rows):
+            received = _Received(frame, found[name], protocol, weights.rows)
             if min(received.sinr, found[name].measurement.snr_low) > 0:
                 losses = _losses(frame, expected, received, found[name].measurement.snr)
                 if coarse_relay or name in coarse:
@@ -171,16 +170,18 @@ def may_hide_distortion(budget: Budget) -> bool:
     return budget.losses_db["unexplained"] + budget.losses_db["distortion"] > _SUSPECT_DB
 
 
-def _expect(sounding: Sounding, weights: Sequence[Weights], age_s: float) -> list[_Expected]:
+def _expect(sounding: Sounding, weights: Weights, age_s: float) -> list[_Expected]:
     """The relative errors are the means over some groups of subcarriers, spread over the band."""
     assert sounding.forecast is not None
     uncertainty = sounding.forecast.uncertainty
-    if protocol_named(weights[0].protocol).DECODES:  # nothing on the first hop is passed on
+    if protocol_named(weights.protocol).DECODES:  # nothing on the first hop is passed on
         nothing = np.zeros_like(uncertainty.interference)
         uncertainty = replace(uncertainty, f_motion=nothing, interference=nothing)
 
+    groups, subbands = sounding.groups, weights.split()
+
     def by_cause(group: int) -> tuple[Reals, ...]:
-        s = sensitivity.sensitivity(sounding.groups[group], weights[group])
+        s = sensitivity.sensitivity(groups[group], subbands[group])
         squares = np.maximum(s.snr, 1e-30) ** 2
         motion = sensitivity.from_motion(s, uncertainty, age_s)
         compression = sensitivity.from_compression(s, sounding.compression)
@@ -196,9 +197,9 @@ def _expect(sounding: Sounding, weights: Sequence[Weights], age_s: float) -> lis
             compression / squares,
         )
 
-    each = map(by_cause, range(0, len(weights), math.ceil(len(weights) / _MOST_GROUPS)))
+    each = map(by_cause, range(0, weights.rows, math.ceil(weights.rows / _MOST_GROUPS)))
     means = (np.mean(cause, axis=0) for cause in zip(*each, strict=True))
-    return list(map(_Expected, equivalent_snr(sounding.forecast.subcarrier_snr(weights)), *means))
+    return list(map(_Expected, snr(sounding.forecast.channels, weights), *means))
 
 
 def _losses(

@@ -3,15 +3,15 @@
 import math
 import time
 from collections import defaultdict
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 from msgspec.structs import replace
 
 from controller.agents.events import EventLog
-from controller.beamforming import Weights
-from controller.beamforming.band import decoded_snr
+from controller.beamforming import Powers, Weights
+from controller.beamforming.model import decoded_snr
 from controller.power import PowerPlan, sounding_powers
 from controller.results import BySubcarrier, Outcome, Sounding, Transmission, is_out_of_range
 from controller.settings import NetworkSettings, Point
@@ -22,6 +22,7 @@ from controller.transmission.transfer import Transfer
 from controller.transmission.weights import (
     for_the_latest,
     predict,
+    reached_relays,
     relayed_noise,
     where_relays_fail,
 )
@@ -57,8 +58,8 @@ class Sending:
     solved_on: Sounding
     sounding: Sounding
     """The latest."""
-    weights: Sequence[Weights]
-    relay_powers: Reals
+    weights: Weights
+    powers: Powers
     content: Data
     tasks: Mapping[str, Data]
     adaptation: Adaptation | None
@@ -84,18 +85,20 @@ class Sender:
         plan: PowerPlan,
         solved_on: Sounding,
         sounding: Sounding,
-        weights: Sequence[Weights],
+        weights: Weights,
         transfer: Transfer | None,
         scheme: str,
     ) -> Sending:
         """Raises `ProtocolError`, and then has granted nothing."""
         began, settings = time.monotonic(), self._settings
-        if weights[0].protocol not in (*PROTOCOLS, *settings.protocols):
+        if weights.protocol not in (*PROTOCOLS, *settings.protocols):
             raise ProtocolError(
-                f"the relay protocol {weights[0].protocol} is not one of this run",
+                f"the relay protocol {weights.protocol} is not one of this run",
                 "Name a scheme from its file in beamforming.schemes.",
             )
-        weights, powers = for_the_latest(weights, sounding, plan.limits, solved_on is not sounding)
+        assert sounding.channels is not None
+        are_older = solved_on is not sounding
+        weights, powers = for_the_latest(weights, sounding.channels, plan.limits, are_older)
         modulation, adaptation = point.modulation, None
         if modulation == "auto":
             key = scheme, point.limits, point.relays_off, *point.values.items()
@@ -107,8 +110,8 @@ class Sender:
             settings.data_seed + self._frames,
             modulation,
             settings.direct_links,
-            protocol=weights[0].protocol,
-            width=settings.frame.subcarriers // len(weights),
+            protocol=weights.protocol,
+            width=settings.frame.subcarriers // weights.rows,
         )
         if transfer:
             content = replace(content, packets=transfer.packets(self._packets(content)))
@@ -116,8 +119,9 @@ class Sender:
 
         # A node that has joined again since the sounding has other LO phases. It is not ready
         # until the network settles, so it gets no grant here, and counts as a fault.
-        alpha1 = math.hypot(*(each.alpha1 for each in weights)) / math.sqrt(len(weights))
-        shape = tuple(each.alpha1 / alpha1 for each in weights) if alpha1 and weights[1:] else ()
+        each = np.ravel(weights.alpha1)
+        alpha1 = math.hypot(*each) / math.sqrt(each.size)
+        shape = tuple((each / alpha1).tolist()) if alpha1 and each.size > 1 else ()
         submission = self._scheduler.submit(tasks, plan.source_amplitude(alpha1), shape)
         parts = weights, powers, content, tasks, adaptation, transfer
         return Sending(submission, solved_on, sounding, *parts, submission.granted_at - began)
@@ -125,11 +129,12 @@ class Sender:
     def measured(self, sending: Sending, outcome: Outcome) -> Transmission:
         settings, weights, content = self._settings, sending.weights, sending.content
         solved_on, sounding = sending.solved_on, sending.sounding
+        assert sounding.channels is not None
         lapses = self._lapses(outcome, content.protocol)
         silent = tuple(name for name, each in lapses.items() if each.kind == SILENT)
-        forwarded = np.array([node.name not in silent for node in settings.relays])
         if silent:
-            weights = [each.scaled(relays=forwarded) for each in weights]
+            weights = weights.scaled(relays=[node.name not in silent for node in settings.relays])
+        sent = [n.name in outcome.reports and n.name not in lapses for n in settings.relays]
         idle = {node.name for node in settings.relays}
         idle -= {name for name, task in sending.tasks.items() if task.power}
         failures = {name: each for name, each in outcome.failures.items() if name not in idle}
@@ -161,7 +166,8 @@ class Sender:
             self.suspects = {name for name, each in budgets.items() if may_hide_distortion(each)}
         return Transmission(
             cycle=outcome.cycle,
-            group_weights=weights,
+            weights=weights,
+            powers=Powers(sending.powers.per_relay * sent, sending.powers.source),
             modulation=content.modulation,
             predicted_snr=predicted,
             measurements=measurements,
@@ -181,8 +187,7 @@ class Sender:
                 if snrs.size > 1
             },
             silent=silent,
-            relay_powers=(sending.relay_powers * forwarded).tolist(),
-            decoded_snr=decoded_snr(sounding.groups, weights),
+            decoded_snr=decoded_snr(sounding.channels, weights),
             error=_by_cause(broken),
         )
 
@@ -208,8 +213,8 @@ class Sender:
         self,
         plan: PowerPlan,
         sounding: Sounding,
-        weights: Sequence[Weights],
-        relay_powers: Reals,
+        weights: Weights,
+        powers: Powers,
         content: Data,
     ) -> dict[str, Data]:
         """Return the tasks of all nodes that the sounding has reached.
@@ -217,17 +222,18 @@ class Sender:
         Each transmitter is held to the power that the model gives it, so the shared limits hold in
         every frame, and not only on average. Only the source is given the packets.
         """
-        groups, source = sounding.groups, self._settings.source
+        channels, source = sounding.channels, self._settings.source
+        assert channels is not None
         no_packets = replace(content, packets=content.packets and b"")
-        relayed = relayed_noise(groups, weights)
+        relayed = relayed_noise(channels, weights)
         tasks = {
             name: replace(no_packets, relayed_noise=share, thorough=name in self.suspects)
             for name, share in zip(sounding.destinations, relayed.tolist(), strict=True)
         }
-        pairs = np.hstack([np.c_[np.r_[w.alpha3, w.w1], np.r_[w.alpha4, w.w2]] for w in weights])
-        planned = [float(np.sum(abs(pairs[0]) ** 2)) / len(weights)]
-        planned += relay_powers.tolist()
-        codes, reached = sounding_powers(self._settings, plan), [True, *(groups[0].f != 0)]
+        beams = np.hstack([weights.alpha3, weights.w1]), np.hstack([weights.alpha4, weights.w2])
+        pairs = np.dstack(beams).swapaxes(0, 1).reshape(len(plan.full_scale), -1)
+        planned = [float(np.sum(abs(pairs[0]) ** 2)) / weights.rows, *powers.per_relay.tolist()]
+        codes, reached = sounding_powers(self._settings, plan), [True, *reached_relays(channels)]
         for node, own, power, full_scale, takes_part in zip(
             self._settings.transmitters,
             pairs,

@@ -7,7 +7,6 @@ import numpy as np
 
 from controller.beamforming import Channels
 from controller.settings import NetworkSettings
-from controller.subcarriers import SubcarrierChannels
 from nodes.arrays import Reals, Samples
 from nodes.phy.frame import FrameFormat
 from nodes.phy.waveforms.ofdm import Ofdm
@@ -80,10 +79,11 @@ def _paths(
     groups: Sequence[Channels], frequencies: Reals, delays: Reals
 ) -> tuple[Samples, Samples]:
     """Return f, and d and g, over their receivers' noise. A narrow interferer is left out."""
-    band, middles = SubcarrierChannels.stacked(groups), frequencies.reshape(len(groups), -1).mean(1)
-    f = band.f / np.sqrt(np.median(band.relay_noise, axis=0))
-    links = np.concatenate([band.d[..., None], band.g], axis=-1)
-    links /= np.sqrt(np.median(band.destination_noise, axis=0))[:, None]
+    middles = frequencies.reshape(len(groups), -1).mean(1)
+    f = np.array([each.f for each in groups])
+    f /= np.sqrt(np.median([each.relay_noise for each in groups], axis=0))
+    links = np.array([np.column_stack([each.d, each.g]) for each in groups])
+    links /= np.sqrt(np.median([each.destination_noise for each in groups], axis=0))[:, None]
     return fit_paths(f, middles, delays), fit_paths(links, middles, delays)
 
 

@@ -1,12 +1,11 @@
 """One draw's channels over the band: on each subcarrier, and for each group that shares weights."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from controller.beamforming import Channels
-from controller.subcarriers import SubcarrierChannels
+from controller.subcarriers import widest_subband
 from nodes.arrays import Reals, Samples
 from nodes.phy.waveforms.ofdm import LONGEST_PREFIX, Ofdm
 from testbed.air.fading import delay_profile
@@ -14,23 +13,6 @@ from testbed.channels.series import ChannelSeries, interpolated
 from testbed.errors import InputError
 
 MAX_LINKS = 5_000_000
-
-
-@dataclass(frozen=True, eq=False)
-class BandChannels:
-    groups: Sequence[Channels]
-    """What schemes solve on. A single carrier is one group."""
-    subcarriers: SubcarrierChannels
-    """What their weights are rated on."""
-
-    @classmethod
-    def of(cls, *groups: Channels) -> "BandChannels":
-        """Return channels that are flat within each group."""
-        return cls(groups, SubcarrierChannels.stacked(groups))
-
-    def without_direct_links(self) -> "BandChannels":
-        groups = [each.without_direct_links() for each in self.groups]
-        return BandChannels(groups, replace(self.subcarriers, d=0 * self.subcarriers.d))
 
 
 @dataclass(frozen=True)
@@ -52,7 +34,7 @@ class Subcarriers:
                 f"{1e6 * longest_s:.3g} us. Choose a narrower frame.spacing."
             )
 
-    def sampled(self, series: ChannelSeries, noise: float) -> BandChannels:
+    def sampled(self, series: ChannelSeries, noise: float) -> Channels:
         """Return the links of `series` at time zero."""
         frequencies_hz = Ofdm(subcarriers=self.count).bins * self.spacing_hz
         turns = np.exp(-2j * np.pi * np.outer(frequencies_hz, series.delays_s))
@@ -60,8 +42,8 @@ class Subcarriers:
             np.inner(turns, interpolated(series.seconds, links, np.zeros(1))[0])
             for links in (series.f, series.g, series.d)
         )
-        band = SubcarrierChannels(f, g, d, np.full(f.shape, noise), np.full(d.shape, noise))
-        return BandChannels(band.groups(self.group_width or band.widest()), band)
+        band = Channels(f, g, d, noise, noise)
+        return replace(band, width=self.group_width or widest_subband(band))
 
 
 @dataclass(frozen=True)

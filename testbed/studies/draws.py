@@ -8,6 +8,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import numpy as np
+
 from controller.beamforming import Channels, PowerLimits
 from testbed.analysis.selection import open_runs
 from testbed.channels import draw_channels, read_channels
@@ -15,7 +17,7 @@ from testbed.channels.files import read_series
 from testbed.channels.models import Propagation
 from testbed.errors import InputError
 from testbed.records import Run
-from testbed.studies.band import BandChannels, Echoes, Subcarriers
+from testbed.studies.band import Echoes, Subcarriers
 from testbed.studies.schema import MAX_DRAWS
 
 
@@ -37,7 +39,7 @@ class Modelled:
     def is_flat(self) -> bool:
         return self.ofdm is None
 
-    def channels(self, seed: int, draw: int) -> BandChannels:
+    def channels(self, seed: int, draw: int) -> Channels:
         drawn = draw_channels(
             self.model,
             relays=self.relays,
@@ -46,7 +48,7 @@ class Modelled:
             propagation=self.propagation,
         )
         if self.ofdm is None:
-            return BandChannels.of(Channels(drawn.f, drawn.g, drawn.d, self.noise, self.noise))
+            return Channels(drawn.f, drawn.g, drawn.d, self.noise, self.noise)
         subcarriers, echoes = self.ofdm
         return subcarriers.sampled(echoes.added(drawn, draw_seed(seed, draw)), self.noise)
 
@@ -61,7 +63,7 @@ class Modelled:
 class Measured:
     """The soundings of runs, one for each round; or a file's channels, for every draw."""
 
-    soundings: tuple[BandChannels, ...]
+    soundings: tuple[Channels, ...]
     relay_names: tuple[str, ...]
     destinations: int
     """How many the network has. A sounding leaves out those that were missing."""
@@ -72,7 +74,7 @@ class Measured:
     """Each sounding's run and placement, if there are several."""
     is_flat: bool = True
 
-    def channels(self, seed: int, draw: int) -> BandChannels:
+    def channels(self, seed: int, draw: int) -> Channels:
         return self.soundings[(draw - 1) % len(self.soundings)]
 
     def origin(self, draw: int) -> str:
@@ -81,8 +83,8 @@ class Measured:
     def identity(self) -> str:
         """Return a digest. One run may go on, but more rounds would reorder those of several."""
         fixed = self.soundings if self.origins else self.soundings[:1]
-        groups = (group for sounding in fixed for group in sounding.groups)
-        arrays = (array for group in groups for array in vars(group).values())
+        groups = (group for sounding in fixed for group in sounding.subbands)
+        arrays = (a for group in groups for a in vars(group).values() if isinstance(a, np.ndarray))
         return hashlib.sha256(b"".join(array.tobytes() for array in arrays)).hexdigest()
 
 
@@ -92,7 +94,7 @@ Draws = Modelled | Measured
 def from_file(path: Path, noise: float, subcarriers: Subcarriers | None) -> Measured:
     if subcarriers is None:
         flat = read_channels(path, noise=noise)
-        return Measured((BandChannels.of(flat.channels),), flat.relays, len(flat.destinations))
+        return Measured((flat.channels,), flat.relays, len(flat.destinations))
     named = read_series(path)
     subcarriers.check_size(len(named.relays), len(named.destinations))
     subcarriers.check_delays(named.series.delays_s)
@@ -104,17 +106,17 @@ def from_runs(paths: Sequence[Path]) -> Measured:
     """Take a round of each run and placement in turn, so that the first draws cover them all."""
     runs = open_runs(paths)
     first_name, first = next(iter(runs.items()))
-    by_origin: dict[str, list[BandChannels]] = defaultdict(list)
+    by_origin: dict[str, list[Channels]] = defaultdict(list)
     for name, run in runs.items():
         for aspect, value in _shape(run).items():
             if value != _shape(first)[aspect]:
                 raise InputError(f"{first_name} and {name} differ in their {aspect}")
         query = "SELECT round, sweep FROM rounds"
         placements = {n: json.loads(sweep).get("placement") for n, sweep in run.select(query)}
-        by_round: dict[int, BandChannels] = {}
+        by_round: dict[int, Channels] = {}
         for sounding in run.soundings(list(placements)):
             if sounding.groups and sounding.round not in by_round:
-                by_round[sounding.round] = BandChannels.of(*sounding.groups)
+                by_round[sounding.round] = Channels.stack(sounding.groups)
         if not by_round:
             raise InputError(f"{run.folder} has no round in which a destination was reached")
         for number, channels in by_round.items():

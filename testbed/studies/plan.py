@@ -5,10 +5,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from controller.beamforming import PowerLimits
+from controller.beamforming import Channels, PowerLimits
 from testbed.schemes import Source
 from testbed.studies.ageing import Ageing
-from testbed.studies.band import BandChannels
 from testbed.studies.draws import Draws
 
 
@@ -49,7 +48,7 @@ class Point:
     limits: PowerLimits
     ageing: Ageing
 
-    def channels(self, seed: int, draw: int) -> BandChannels:
+    def channels(self, seed: int, draw: int) -> Channels:
         channels = self.draws.channels(seed, draw)
         return channels if self.direct_links else channels.without_direct_links()
 

@@ -12,22 +12,23 @@ import scipy.linalg  # noqa: F401  # loads scipy's own BLAS, so that its threads
 from threadpoolctl import threadpool_limits
 
 from controller.beamforming import (
+    Channels,
     PowerLimits,
     Relaxation,
     Scheme,
     Solution,
     Weights,
     call_on_band,
-    check_band_limits,
+    check_limits,
     rate,
+    snr,
 )
-from controller.beamforming.band import decoded_snr
+from controller.beamforming.model import decoded_snr
 from controller.beamforming.problem import normalise
 from controller.errors import RunError
 from nodes import __version__
 from testbed.schemes import latency_s
 from testbed.studies.ageing import Ageing
-from testbed.studies.band import BandChannels
 from testbed.studies.methods import Solver, opened
 from testbed.studies.plan import Method
 from testbed.studies.schema import UPPER_BOUND
@@ -39,7 +40,7 @@ _LONGEST_NOTE = 300
 class Trial:
     point: int
     draw: int
-    channels: BandChannels
+    channels: Channels
     limits: PowerLimits
     destinations: int
     """How many the network has, with any that `channels` leaves out."""
@@ -86,7 +87,7 @@ def run_trial(trial: Trial) -> Result:
     _use_one_thread()
     outcomes = []
     try:
-        groups = trial.channels.groups
+        groups = trial.channels.subbands
         reachable = np.any([normalise(each, trial.limits).reachable for each in groups], axis=0)
         for method in trial.methods:
             with opened(method, trial.seed) as solver:
@@ -100,7 +101,7 @@ def run_trial(trial: Trial) -> Result:
 
 def _attempt(method: Method, solver: Solver, trial: Trial, reachable: list[int]) -> Outcome:
     """The bound is that of the true channels. A scheme solves on its estimate of them."""
-    groups, late_s = trial.channels.groups, latency_s(method.parameters)
+    groups, late_s = trial.channels.subbands, latency_s(method.parameters)
     estimates = (
         trial.ageing.estimate(each, trial.seed, late_s, k) for k, each in enumerate(groups)
     )
@@ -131,9 +132,10 @@ def _of_weights(
     weights: Sequence[Weights], trial: Trial, reachable: list[int], cpu_s: float
 ) -> Outcome:
     """Rate each group's `weights` by the formula, whatever their scheme claims for them."""
-    check_band_limits(trial.channels.groups, trial.limits, weights)
-    least = float(min(trial.channels.subcarriers.equivalent_snr(weights)[reachable], default=0.0))
-    least = min(least, decoded_snr(trial.channels.groups, weights))
+    whole = Weights.stack(weights)
+    check_limits(trial.channels, trial.limits, whole)
+    least = float(min(snr(trial.channels, whole)[reachable], default=0.0))
+    least = min(least, decoded_snr(trial.channels, whole))
     solutions = [each for each in weights if isinstance(each, Solution)]
     return Outcome(
         cpu_s,

@@ -12,9 +12,8 @@ from benchmarks.ofdm import best_db, ofdm_at, true_subcarriers
 from benchmarks.survey import RESTART, run_survey
 from benchmarks.trials import LIMITS, lab_channels, run_trial
 from controller.beamforming import Channels, band_powers
-from controller.subcarriers import SubcarrierChannels
 from nodes.phy.frame import FrameFormat
-from testbed import measure_capture, open_run, solve, start_network
+from testbed import measure_capture, open_run, snr, solve, start_network
 from testbed.air.multipath import Multipath
 from testbed.analysis.selection import select_runs
 from testbed.config.load import load_config
@@ -100,7 +99,7 @@ def test_a_replay_has_the_rooms_gain_on_every_subcarrier(echoing):
     config = load_config(None, [f"simulation.channel={{model: replay, path: {echoing.folder}}}"])
     assert config.network.frame.waveform == FrameFormat.from_stored(echoing.about["frame"]).waveform
     again = Multipath(config.air).channels(0, echoing.subcarriers_hz)
-    true, again = map(SubcarrierChannels.stacked, (true_subcarriers(echoing.folder), again))
+    true, again = map(Channels.stack, (true_subcarriers(echoing.folder), again))
     for link, noise in ("f", again.relay_noise), ("g", again.destination_noise[..., None]):
         sizes = abs(getattr(true, link)), abs(getattr(again, link)) / np.sqrt(noise)
         assert db(np.mean((sizes[0] - sizes[1]) ** 2) / np.mean(sizes[0] ** 2)) < -20
@@ -212,15 +211,20 @@ def test_a_transmitters_fault_is_named_among_echoes(tmp_path, plant, rounds):
 
 
 @pytest.mark.slow
-def test_a_script_sends_weights_for_each_group_and_is_told_so(tmp_path):
+def test_a_script_solves_and_sends_the_whole_band_or_a_list_of_its_subbands(tmp_path):
     *settings, _, _, _ = flags(tmp_path, *ECHOES)
     with start_network(overrides=[s.removeprefix("--set=") for s in settings], seed=1) as network:
         sounding = network.sound()
-        with pytest.raises(ValueError, match="Pass a list"):
-            network.transmit(solve(sounding.channels, network.limits).scaled(relays=3))
-        sent = network.transmit([solve(group, network.limits) for group in sounding.groups])
-    measured = db(sent.measurements["dest-1"].snr)
-    assert measured == pytest.approx(db(sent.predicted_snr["dest-1"]), abs=0.5)
+        best = solve(sounding.channels, network.limits)
+        with pytest.raises(ValueError, match="exceed"):
+            network.transmit(best.scaled(relays=3))
+        whole = network.transmit(best)
+        listed = network.transmit([solve(group, network.limits) for group in sounding.groups])
+    assert len(sounding.groups) > 3
+    assert [*whole.predicted_snr.values()] == pytest.approx(snr(sounding.channels, best))
+    for sent in whole, listed:
+        worst = min(each.snr for each in sent.measurements.values())
+        assert db(worst) == pytest.approx(db(best.min_snr), abs=0.5)
 
 
 @pytest.mark.slow

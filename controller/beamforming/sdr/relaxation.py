@@ -78,6 +78,8 @@ def relax(
     """Solve the semidefinite relaxation. `search="grid"` is the paper's way, and far slower."""
     require_type("channels", channels, Channels)
     require_type("limits", limits, PowerLimits)
+    if channels.rows > 1:
+        raise ValueError("channels must be flat: a band has no bound, but each of its subbands has")
     require_choice("search", search, SEARCHES)
     if positive_number("tolerance_db", tolerance_db) < MIN_TOLERANCE_DB:
         raise ValueError(f"tolerance_db must be at least {MIN_TOLERANCE_DB}, not {tolerance_db!r}")

@@ -4,11 +4,18 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from controller.beamforming import PowerLimits, Scheme, Weights, call_on_band, upper_bound
+from controller.beamforming import (
+    Channels,
+    PowerLimits,
+    Scheme,
+    Weights,
+    call_on_band,
+    snr,
+    upper_bound,
+)
 from controller.beamforming.arguments import Floats
 from controller.settings import NetworkSettings
 from controller.solving import describe
-from controller.subcarriers import SubcarrierChannels
 from controller.transmission.weights import as_sent
 from nodes.arrays import Samples
 from testbed.experiments.survey.phases import mean_f
@@ -36,12 +43,12 @@ def design(
             error = "no position of the pool was reached"
             yield from (Design(label, pool, f, (), error, None, {}) for label in schemes)
             continue
-        groups = _channels(f, members, variances).groups(settings.csi.group_width or 1)
-        bound = float(upper_bound(groups[0], limits)) if len(f) == 1 else None
+        channels = _channels(f, members, variances, settings.csi.group_width or 1)
+        bound = float(upper_bound(channels, limits)) if len(f) == 1 else None
         for label, scheme in schemes.items():
             try:
-                solutions = call_on_band(scheme, groups, limits)
-                weights = as_sent(solutions, groups, limits, settings.direct_links)
+                solutions = call_on_band(scheme, channels.subbands, limits)
+                weights = as_sent(solutions, channels, limits, settings.direct_links).split()
                 if weights[0].protocol not in ("alamouti", "direct"):
                     raise ValueError("a survey's frozen weights need relays that amplify")
             except (Exception, SystemExit) as failure:
@@ -52,12 +59,11 @@ def design(
 
 def predicted(f: Samples, visits: Sequence[Visit], weights: Sequence[Weights]) -> dict[str, float]:
     """Return the SNR that the formula gives each visit's position."""
-    snrs = _channels(f, visits, np.zeros(1)).equivalent_snr(weights).tolist()
-    return {visit.position: snr for visit, snr in zip(visits, snrs, strict=True)}
+    snrs = snr(_channels(f, visits, np.zeros(1)), Weights.stack(weights)).tolist()
+    return {visit.position: each for visit, each in zip(visits, snrs, strict=True)}
 
 
-def _channels(f: Samples, visits: Sequence[Visit], variances: Floats) -> SubcarrierChannels:
+def _channels(f: Samples, visits: Sequence[Visit], variances: Floats, width: int = 1) -> Channels:
     links = np.stack([visit.links for visit in visits], axis=1)
     g, d, spread = links[..., 1:], links[..., 0], np.broadcast_to(variances, links.shape[1:])
-    noises = np.ones(f.shape), np.ones(d.shape)
-    return SubcarrierChannels(f, g, d, *noises, 0.0, spread[:, 1:], spread[:, 0])
+    return Channels(f, g, d, g_variance=spread[:, 1:], d_variance=spread[:, 0], width=width)

@@ -15,8 +15,8 @@ import numpy as np
 
 from controller.beamforming import Channels, Context, PowerLimits, Weights, fit_band_to_limits
 from controller.beamforming.band import Contexts
+from controller.beamforming.model import representative
 from controller.results import Sounding
-from controller.subcarriers import representative
 from nodes.arrays import Samples
 
 
@@ -24,9 +24,9 @@ def links_of(sounding: Sounding, name: str) -> Samples | None:
     """Return a destination's links over its noise amplitude, in this burst alone."""
     if sounding.forecast is None or name not in sounding.destinations:
         return None
-    row, heard = sounding.destinations.index(name), sounding.forecast.heard_by_subcarrier
-    links = np.column_stack([heard.d[:, row], heard.g[:, row]])
-    return np.asarray(links / np.sqrt(heard.destination_noise[:, row, None]))
+    row, heard = sounding.destinations.index(name), sounding.forecast.heard
+    links = np.concatenate([heard.d[..., row, None], heard.g[..., row, :]], axis=-1)
+    return np.atleast_2d(links / np.sqrt(heard.destination_noise[..., row, None]))
 
 
 def phasors(links: Samples) -> Samples:

@@ -64,8 +64,8 @@ class Visitor:
             for probe, links in self._referenced(sounding, list(stops)).items():
                 rows[probe].append(links)
             if sounding.forecast:
-                heard = sounding.forecast.heard_by_subcarrier
-                fs.append(heard.f / np.sqrt(heard.relay_noise))
+                heard = sounding.forecast.heard
+                fs.append(np.atleast_2d(heard.f / np.sqrt(heard.relay_noise)))
         nothing = no_links(self._network.settings)
         links_by_probe = {probe: mean_links(rows.get(probe, [nothing])) for probe in stops}
         return mean_f(fs or [nothing[:, 1:]]), links_by_probe

@@ -38,6 +38,17 @@ def test_each_group_keeps_the_limits_and_goes_on_from_its_own_last_answer():
         assert after.history[0] >= before.history[-1] > 1.05 * before.history[0]
 
 
+@pytest.mark.parametrize("scheme", ["rank2", "direct", "decode-forward"])
+def test_solve_takes_a_band_as_a_scheme_in_a_run_does(scheme):
+    groups = [network(k) for k in range(3)]
+    found, each = (
+        solve(Channels.stack(groups), LIMITS, scheme=scheme),
+        call_on_band(make_scheme(scheme), groups, LIMITS),
+    )
+    assert np.array_equal(found.w1, [weights.w1 for weights in each])
+    assert found.snr == pytest.approx(equivalent_snr(groups, each))
+
+
 def test_on_one_group_the_joint_design_is_rank2():
     (found,) = call_on_band(make_scheme("rank2-joint"), [network(0)], LIMITS)
     assert np.array_equal(found.w1, solve(network(0), LIMITS).w1)
@@ -93,5 +104,5 @@ def test_a_scheme_for_the_whole_band_must_answer_for_each_group():
         def solve_band(self, groups, limits, contexts):
             return [solve(groups[0], limits)]
 
-    with pytest.raises(ValueError, match="one for each of 2 groups, not 1"):
+    with pytest.raises(ValueError, match="one for each of 2 subbands, not 1"):
         call_on_band(Short(), [network(0)] * 2, LIMITS)

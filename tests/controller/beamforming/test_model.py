@@ -3,7 +3,7 @@ from dataclasses import FrozenInstanceError, replace
 import numpy as np
 import pytest
 
-from controller.beamforming import Channels, Weights, powers, snr
+from controller.beamforming import Channels, Weights, powers, rate, snr, subcarrier_snr
 from tests.controller.beamforming.networks import db, gaussian, random_weights
 
 SYMBOLS = 100_000
@@ -106,6 +106,38 @@ def test_bad_weights_are_refused_by_name(name, value):
         Weights(**{**good, name: value})
 
 
-def test_replacing_direct_changes_the_protocol_both_ways():
-    direct = replace(Weights([0], [0], 1, 1, 0), direct=True)
-    assert (direct.protocol, replace(direct, direct=False).protocol) == ("direct", "alamouti")
+def test_the_flag_and_the_protocols_name_each_choose_direct_transmission():
+    plain, channels = Weights([0], [0], 1, 1, 0), Channels([1], [[1]], [2])
+    named = Weights([0], [0], 1, 1, 0, protocol="direct")
+    for direct in named, replace(plain, direct=True), replace(plain, protocol="direct"):
+        assert (direct.direct, direct.scaled(2).protocol) == (True, "direct")
+        assert rate(snr(channels, direct), direct) == pytest.approx(np.log2(1 + 4))
+        assert replace(direct, direct=False).protocol == "alamouti"
+    with pytest.raises(ValueError, match="direct weights must have w1"):
+        Weights([1], [0], 1, 1, 0, protocol="direct")
+
+
+def test_a_band_gives_each_subcarrier_the_snr_and_the_power_of_its_flat_channels():
+    rng = np.random.default_rng(2)
+    flat = [
+        Channels(gaussian(rng, 3), gaussian(rng, 4, 3), gaussian(rng, 4), k + 1) for k in range(6)
+    ]
+    each = [random_weights(rng, 3) for _ in range(2)]
+    band, weights = replace(Channels.stack(flat), width=3), Weights.stack(each)
+    pairs = [(channels, each[k // 3]) for k, channels in enumerate(flat)]
+    snrs, used = np.array([snr(*pair) for pair in pairs]), [powers(*pair) for pair in pairs]
+    assert subcarrier_snr(band, weights) == pytest.approx(snrs)
+    assert rate(snr(band, weights)) == pytest.approx(rate(snrs).mean(axis=0))
+    assert powers(band, weights).total == pytest.approx(np.mean([p.total for p in used]))
+    assert [channels.g.shape for channels in band.subbands] == [(4, 3)] * 2
+    with pytest.raises(ValueError, match="one for each of 2 subbands, not 3"):
+        snr(band, Weights.stack([*each, each[0]]))
+
+
+def test_a_band_of_one_row_is_flat():
+    channels, weights = (
+        Channels([[1, 2]], [[[1, 2]]], [[3]]),
+        Weights([[1, 2]], [[0, 0]], [1], 0, 0),
+    )
+    assert (channels.g.shape, channels.relay_noise.shape, weights.w1.shape) == ((1, 2), (2,), (2,))
+    assert type(weights.alpha1) is float

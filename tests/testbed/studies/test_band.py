@@ -38,7 +38,7 @@ def test_the_default_noise_is_that_of_a_run_with_the_same_band(tmp_path):
     (point,) = load_study(write(tmp_path, text)).points
     same = "simulation.channel=indoor", "frame.waveform=ofdm", "radio.sample_rate=1.92 MHz"
     in_a_run = load_config(None, same).air.channels.relay_noise[0]
-    assert point.channels(0, 1).groups[0].relay_noise[0] / in_a_run == pytest.approx(1)
+    assert point.channels(0, 1).subbands[0].relay_noise[0] / in_a_run == pytest.approx(1)
 
 
 def test_a_files_delays_give_their_formula_on_each_subcarrier(tmp_path):
@@ -46,7 +46,7 @@ def test_a_files_delays_give_their_formula_on_each_subcarrier(tmp_path):
     np.savez(tmp_path / "room.npz", f=[paths], g=[[2 * paths]], d=[3 * paths], delays=delays)
     (point,) = load_study(write(tmp_path, f"{OFDM}channel: {{model: file, path: room.npz}}")).points
     expected = 1 + 0.5j * np.exp(-2j * np.pi * np.r_[-12:0, 1:13] * 0.12)
-    assert point.channels(0, 1).subcarriers.g[:, 0, 0] == pytest.approx(2 * expected)
+    assert point.channels(0, 1).g[:, 0, 0] == pytest.approx(2 * expected)
 
 
 @pytest.mark.parametrize(

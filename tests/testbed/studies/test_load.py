@@ -32,14 +32,14 @@ def test_every_point_has_the_same_draws_which_draw_channels_gives_again(tmp_path
     study = load_study(write(tmp_path, text))
     expected = draw_channels(seed=7_000_003)
     for point, gain, direct in zip(study.points, [1, 0.1] * 2, [1, 1, 0, 0], strict=True):
-        (channels,) = point.channels(study.seed, 3).groups
+        channels = point.channels(study.seed, 3)
         assert np.allclose(channels.g, gain * expected.g, atol=0)
         assert np.allclose(channels.d, gain * direct * expected.d, atol=0)
 
 
 def test_a_model_keeps_its_own_law_and_noise_except_where_the_file_gives_them(tmp_path):
     study = load_study(write(tmp_path, "channel: indoor\nsweep: {channel.shadowing: [3 dB, 0 dB]}"))
-    usual, unshadowed = (point.channels(0, 1).groups[0] for point in study.points)
+    usual, unshadowed = (point.channels(0, 1) for point in study.points)
     expected = draw_channels("indoor", seed=1)
     assert (usual.g == expected.g).all()
     assert (usual.relay_noise == expected.relay_noise).all()
@@ -50,7 +50,7 @@ def test_a_channel_file_serves_for_every_draw(tmp_path):
     text = f"channel: {{model: file, path: {CONFIGS / 'channels.csv'}}}\nnoise: -100 dBm"
     (point,) = load_study(write(tmp_path, text)).points
     assert point.channels(0, 1) is point.channels(0, 9)
-    assert point.channels(0, 1).groups[0].relay_noise == pytest.approx(1e-10)
+    assert point.channels(0, 1).relay_noise == pytest.approx(1e-10)
 
 
 @pytest.mark.parametrize(

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from controller.subcarriers import SubcarrierChannels
+from controller.beamforming import subcarrier_snr
 from nodes.phy.protocols import (
     ProtocolError,
     load_protocol,
@@ -81,9 +81,9 @@ def test_a_formula_for_flat_channels_serves_every_subcarrier(tmp_path):
     flat = "snr = lambda c, w: abs(c.g @ (w.w1 * c.f) + w.alpha3 * c.d) ** 2 / c.destination_noise"
     load_protocol(protocol_file(tmp_path, "flat", flat))
     f, g, d = (np.random.default_rng(0).normal(size=s) + 0j for s in [(2, 2), (2, 2, 2), (2, 2)])
-    band = SubcarrierChannels(f, g, d, np.ones((2, 2)), np.ones((2, 2)))
+    band = Channels(f, g, d)
     each = [snr(Channels(*links), weights("flat")) for links in zip(f, g, d, strict=True)]
-    assert band.snr([weights("flat")]) == pytest.approx(np.array(each))
+    assert subcarrier_snr(band, weights("flat")) == pytest.approx(np.array(each))
 
 
 def test_it_changes_nothing_that_it_is_given_and_prints_to_stderr(tmp_path, capsys):

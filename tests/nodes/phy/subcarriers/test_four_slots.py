@@ -3,8 +3,7 @@
 import numpy as np
 import pytest
 
-from controller.beamforming import Weights
-from controller.subcarriers import SubcarrierChannels
+from controller.beamforming import Channels, Weights, subcarrier_snr
 from nodes.phy.burst import assemble, data_part
 from nodes.phy.measurement import equivalent_snr, payload
 from nodes.phy.modulation import bit_error_rate, decide_bits, map_bits
@@ -45,8 +44,10 @@ def four_slots(seed, power):
         second += through(MODEM.modulate(forwarded, 0), g[r])
     bursts = received(rng, through(first, d), power), received(rng, second, power)
     links = response(f).T, response(g).T[:, None], response(d)[:, None]
-    channels = SubcarrierChannels(*links, np.full((K, 2), power), np.full((K, 1), power))
-    return alamouti.detect(FRAME, *bursts, WIDTH)[0], channels.snr(weights)[:, 0]
+    channels = Channels(*links, power, power)
+    return alamouti.detect(FRAME, *bursts, WIDTH)[0], subcarrier_snr(
+        channels, Weights.stack(weights)
+    )[:, 0]
 
 
 def measured(detected):

@@ -5,9 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from controller.beamforming import Context
+from controller.beamforming import Context, Weights
 from controller.results import Forecast, Sounding
-from controller.subcarriers import SubcarrierChannels
 from testbed import Channels, PowerLimits, snr, solve
 from testbed.experiments.survey.phases import Frozen, against, links_of, match, mean_f, mean_links
 from tests.signals import noise
@@ -69,19 +68,20 @@ def test_on_subcarriers_they_also_outlast_new_delays_and_a_turned_f():
 
     def heard(f, rows):
         links = np.stack(rows, axis=1)
-        noises = np.ones(f.shape), np.ones(links.shape[:2])
-        return SubcarrierChannels(f, links[..., 1:], links[..., 0], *noises)
+        return Channels(f, links[..., 1:], links[..., 0], width=2)
 
     f, anchor, *places = F * turns(3), *(row * turns(4) for row in (ANCHOR, *POSITIONS))
     visits = [against(row * (t := turns(4)) * turns(1), anchor * t, 2) for row in places]
     first = heard(mean_f(f * turns(3) for _ in places), visits)
-    design = [solve(group, LIMITS) for group in first.groups(2)]
+    design = [solve(group, LIMITS) for group in first.subbands]
     assert max(abs(each.w2).max() for each in design) > 0.1
 
     for m, row in enumerate(places):
         now = heard(f * turns(3), [row * (t := turns(4)), anchor * t])
-        groups = now.groups(2)
+        groups = now.subbands
         sent = Frozen(design, first.f, "anchor").solve_band(groups, LIMITS, [context(groups[0])])
-        assert now.equivalent_snr(sent)[0] == pytest.approx(first.equivalent_snr(design)[m], 0.01)
+        assert snr(now, Weights.stack(sent))[0] == pytest.approx(
+            snr(first, Weights.stack(design))[m], 0.01
+        )
         again = against(row * t * turns(1), anchor * t, 2)
         assert match(visits[m], again) > 0.999 > 0.9 > match(visits[m - 1], again)
