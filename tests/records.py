@@ -6,8 +6,8 @@ import time
 
 import numpy as np
 
-from controller.record import writer as record
-from controller.record.schema import SCHEMA
+from controller import record
+from controller.record.migration import upgrade
 from controller.results import CAUSES
 
 LIMITS = {"total": 100.0, "source": 50.0, "relay_sum": 40.0, "per_relay": 8.0}
@@ -33,8 +33,8 @@ class Planted:
         self.timing = {"sounding_s": 0.2, "reports_s": 0.003, "distribution_s": 0.001}
         self.timing |= {"csi_age_s": 0.1, "lead_s": None}
         self._database = sqlite3.connect(folder / record.FILE)
-        self._database.executescript(SCHEMA)
-        self._database.execute("PRAGMA synchronous = OFF")
+        self._database.executescript("PRAGMA synchronous = OFF; PRAGMA journal_mode = WAL")
+        upgrade(self._database)
         about |= {"source": "source", "relays": self.relays, "destinations": self.destinations}
         about |= {"power_unit": "dBm", "sample_rate": 1e6}
         about.setdefault("frame", {})
@@ -88,9 +88,9 @@ class Planted:
         row |= {"bytes_received": received, "air_s": air_s, "sha256": sha256}
         self._insert("deliveries", [row])
 
-    def add_rows(self, table, rows):
+    def store(self, *rows):
         for row in rows:
-            self._database.execute(f"INSERT INTO {table} VALUES ({','.join('?' * len(row))})", row)
+            self._insert(row.TABLE, [dict(zip(row.columns(), row.encoded(row), strict=True))])
 
     def _weights(self, scheme):
         direct = scheme == "direct"

@@ -1,7 +1,5 @@
 """Surveys with planted values, in memory and as records."""
 
-from dataclasses import astuple
-
 import numpy as np
 
 from controller.beamforming import Weights
@@ -68,7 +66,5 @@ def store_survey(folder, survey, *, coordinates=True):
                 schemes = [s for (s, p), d in survey.designs.items() if p == pool and d.weights]
                 snr = dict.fromkeys(schemes, [10] * probes + [0.1])
                 run.add(snr, sweep={**at, "step": f"pool {pool}"})
-        run.add_rows("visits", [each.row() for each in survey.visits.values()])
-        run.add_rows("designs", [each.row() for each in survey.designs.values()])
-        run.add_rows("readings", list(map(astuple, survey.readings)))
+        run.store(*survey.visits.values(), *survey.designs.values(), *survey.readings)
     return folder

@@ -1,80 +1,79 @@
-"""The columns that each format has added, and their values in a record of an earlier one."""
+"""Bringing a record of any format to the declared tables.
+
+A table that it lacks is empty, and a column that it lacks has the value of the column's `before`.
+"""
 
 import sqlite3
+from collections.abc import Iterator
 
-from controller.record.schema import FORMAT_VERSION, SURVEY_TABLES
+import numpy as np
 
-# Format 1 told why a node was missing in words alone. These are all its words for a weak link.
+from controller.record.columns import TableRow
+from controller.record.tables import FORMAT_VERSION, TABLES
+
+# Why a node was missing, where that is a weak link. Formats 1 and 4 stored some of these as faults.
 _TOO_WEAK = (
     "it does not hear the source, or cannot hold its phase",
     "its links cannot be told from noise",
     "no destination hears it",
+    "it heard nobody in the latest sounding",
+    "its timing moved after it had queued the window",
 )
-_OUT_OF_RANGE = f"(SELECT json_group_array(key) FROM json_each(missing) WHERE value IN {_TOO_WEAK})"
-
-_ADDED = {
-    2: {
-        "frames": {
-            "out_of_range TEXT": _OUT_OF_RANGE,
-            "latest_sounding_cycle INTEGER": "sounding_cycle",
-        },
-        "levels": {"rounding REAL": "NULL"},
-        "measurements": {"packets INTEGER": "NULL", "packet_errors INTEGER": "NULL"},
-        "budgets": {"stale_db REAL": "0.0", "transient_db REAL": "NULL"},
-        "timings": {"air_time_s REAL": "NULL", "weights_age_s REAL": "NULL"},
-    },
-    3: {
-        "budgets": {
-            "unpredicted_db REAL": "NULL",
-            "foreseen_db REAL": "0.0",
-            "echoes_db REAL": "0.0",
-            "leakage_db REAL": "0.0",
-        },
-        "measurements": {"subcarriers BLOB": "NULL"},
-    },
-    4: {
-        "frames": {
-            "protocol TEXT": "CASE direct WHEN 1 THEN 'direct' WHEN 0 THEN 'alamouti' END",
-            "bursts INTEGER": "1 + direct",
-            "silent TEXT": "'[]'",
-            "relay_powers BLOB": "NULL",
-            "decoded_snr REAL": "NULL",
-        },
-    },
+_CORRECTED = {
+    "out_of_range": "(SELECT json_group_array(key) FROM json_each(missing) "
+    f"WHERE value IN {_TOO_WEAK} OR key IN (SELECT value FROM json_each(out_of_range)))"
 }
 
 
 def upgrade(database: sqlite3.Connection) -> None:
-    """Bring a record to the present format, in one transaction, so that it can be added to."""
-    if (version := _version(database)) >= FORMAT_VERSION:
+    """Make the tables of a new record, or bring an old one's up to date, in one transaction."""
+    if _version(database) >= FORMAT_VERSION:
         return
     with database:
         database.execute("BEGIN")
-        for table, columns in _lacking(version).items():
-            for column, value in columns.items():
-                database.execute(f"ALTER TABLE {table} ADD COLUMN {column}")
-                database.execute(f"UPDATE {table} SET {column.split()[0]} = {value}")
-        for statement in SURVEY_TABLES if version == 1 else ():
-            database.execute(statement)
+        for table, rows in _outdated(database):
+            name, columns = table.TABLE, ", ".join(table.columns())
+            database.execute(table.schema("upgraded"))
+            if rows:
+                database.execute(f"INSERT INTO upgraded SELECT {columns} FROM ({rows})")
+                database.execute(f"DROP TABLE {name}")
+            database.execute(f"ALTER TABLE upgraded RENAME TO {name}")
         database.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
 
 
 def show_upgraded(database: sqlite3.Connection) -> None:
     """Let one connection read a record as if it had been upgraded. Nothing is written."""
-    for table, columns in _lacking(_version(database)).items():
-        added = ", ".join(f"{value} AS {column.split()[0]}" for column, value in columns.items())
-        order = ", rowid AS rowid" * (table == "frames")  # which has the schemes' order
-        database.execute(f"CREATE TEMP VIEW {table} AS SELECT *, {added}{order} FROM main.{table}")
+    if not 0 < _version(database) < FORMAT_VERSION:
+        return
+    database.execute("PRAGMA temp_store = MEMORY")
+    for table, rows in _outdated(database):
+        name = f"temp.{table.TABLE}"
+        database.execute(f"CREATE VIEW {name} AS {rows}" if rows else table.schema(name))
 
 
 def _version(database: sqlite3.Connection) -> int:
-    """A file that holds no record has nothing to upgrade."""
-    return int(database.execute("PRAGMA user_version").fetchone()[0] or FORMAT_VERSION)
+    return int(database.execute("PRAGMA user_version").fetchone()[0])
 
 
-def _lacking(version: int) -> dict[str, dict[str, str]]:
-    lacking: dict[str, dict[str, str]] = {}
-    for later in range(version + 1, FORMAT_VERSION + 1):
-        for table, columns in _ADDED[later].items():
-            lacking[table] = lacking.get(table, {}) | columns
-    return lacking
+def _outdated(database: sqlite3.Connection) -> Iterator[tuple[type[TableRow], str | None]]:
+    """Yield each table that lacks a column, and a query for its rows unless it is absent."""
+    database.create_function("source_power", 1, _source_power)
+    database.create_function("array_sum", 1, _array_sum)
+    for table in TABLES:
+        stored = {row[1] for row in database.execute(f"PRAGMA main.table_info({table.TABLE})")}
+        if lacking := [each for each in table.columns().values() if each.name not in stored]:
+            rowid = ", rowid AS rowid" if table.ORDERED else ""
+            rows = f"SELECT *{rowid} FROM main.{table.TABLE}"
+            for column in lacking:  # each may follow from those before it
+                rows = f"SELECT *, {column.before} AS {column.name} FROM ({rows})"
+            values = ", ".join(f"{_CORRECTED.get(n, n)} AS {n}" for n in table.columns())
+            yield table, f"SELECT {values}{rowid} FROM ({rows})" if stored else None
+
+
+def _source_power(alpha: bytes | None) -> float | None:
+    """Return 2 (α1² + |α3|² + |α4|²), as a mean over the subbands."""
+    return 6 * float(np.mean(abs(np.frombuffer(alpha, "<c16")) ** 2)) if alpha else None
+
+
+def _array_sum(values: bytes | None) -> float | None:
+    return float(np.frombuffer(values, "<f8").sum()) if values else None

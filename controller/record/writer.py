@@ -4,24 +4,25 @@ import math
 import sqlite3
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import astuple
 from pathlib import Path
 from typing import Self
 
 import msgspec
 import numpy as np
-from numpy.typing import ArrayLike
 
 from controller.agents.events import Event
 from controller.agents.states import Node
 from controller.errors import RunError
+from controller.record import tables
 from controller.record.checkpoints import Checkpoints
+from controller.record.columns import TableRow, to_json
 from controller.record.migration import upgrade
-from controller.record.schema import CHANNEL_COLUMNS, FILE, SCHEMA
-from controller.results import CAUSES, Delivery, FrameResult, Round, Sounding, Transmission
+from controller.results import Delivery, FrameResult, Round, Sounding, Transmission, is_out_of_range
 from controller.settings import NetworkSettings
 from nodes.phy.protocols import protocol_named
 
+_LINKS = ("f", "g", "d", "f_variance", "g_variance", "d_variance")
+_NOISES = ("relay_noise", "destination_noise")
 _REMARKS = ("tags", "note")
 
 
@@ -37,7 +38,7 @@ class Record:
         resume: bool = False,
     ) -> None:
         """`about` is what only the caller knows, such as the seed and the software versions."""
-        self._path = folder / FILE
+        self._path = folder / tables.FILE
         self._settings = settings
         self._round = 0
         self._epochs: dict[str, int] = {}
@@ -59,16 +60,14 @@ class Record:
             if not resume:
                 self._path.touch(exist_ok=False)
             self._database = sqlite3.connect(self._path)
-            if not resume:
-                self._database.executescript(SCHEMA)
+            self._database.execute("PRAGMA journal_mode = WAL")
             upgrade(self._database)
             self._checkpoints = Checkpoints(self._path)
             query = "SELECT coalesce(max(air_time_s), 0) FROM timings"
             self.air_time_s: float = self._database.execute(query).fetchone()[0]
             """Of the last frame before this part of the run."""
             with self._database:
-                facts = self._take_over(about) if resume else {**about, **network}
-                self._insert("about", [(key, _json(value)) for key, value in facts.items()])
+                self._note(self._take_over(about) if resume else {**about, **network})
 
     def __enter__(self) -> Self:
         return self
@@ -93,26 +92,28 @@ class Record:
         """Store a round, and all that has happened since the last. It is on disk on return."""
         with self._writing(), self._database:
             self._round = result.number
-            self._insert("rounds", [(result.number, result.time, _json(result.sweep))])
+            self._insert(tables.RoundRow, result, round=result.number)
             for sounding in result.soundings:
                 self._add_sounding(sounding)
             for frame in result.frames:
                 self._add_frame(frame, result)
             if result.number == 1:
-                self._insert("about", [("first_cycle", _json(first_cycle))])
-            self._insert("deliveries", list(map(astuple, deliveries)))
+                self._note({"first_cycle": first_cycle})
+            for delivery in deliveries:
+                self._insert(tables.DeliveryRow, delivery)
             self._add_changes(nodes, events)
 
-    def add_rows(self, tables: Mapping[str, Sequence[Sequence[object]]]) -> None:
-        """Store a survey's or a campaign's rows, in one transaction."""
+    def store(self, *rows: TableRow, **facts: object) -> None:
+        """Store rows of any tables, and keys of `about`, in one transaction."""
         with self._writing(), self._database:
-            for table, rows in tables.items():
-                self._insert(table, rows)
+            for row in rows:
+                self._insert(type(row), row)
+            self._note(facts)
 
     def finish(self, ending: str, nodes: Mapping[str, Node], events: Sequence[Event]) -> None:
         """Store how the run ended. A run that was killed has no ending."""
         with self._writing(), self._database:
-            self._insert("about", [("ending", _json(ending))])
+            self._note({"ending": ending})
             self._add_changes(nodes, events)
 
     def _take_over(self, about: Mapping[str, object]) -> dict[str, object]:
@@ -132,92 +133,108 @@ class Record:
         return {**remarks, "resumed": [*stored.get("resumed", []), part]}
 
     def _add_sounding(self, sounding: Sounding) -> None:
-        key = self._round, sounding.cycle
-        arrays: Sequence[bytes | None] = [None] * 8
-        if groups := sounding.groups:
-            arrays = [
-                _blob([getattr(channels, name) for channels in groups], dtype)
-                for name, dtype in CHANNEL_COLUMNS.items()
-            ]
-        self._insert("soundings", [(*key, _json(sounding.destinations), *arrays, sounding.pilots)])
-        self._insert(
-            "levels",
-            [
-                (*key, name, r.rx_gain_db, r.level.power, r.level.peak, r.rounding)
-                for name, r in sounding.reports.items()
-                if r.level
-            ],
-        )
-        self._insert(
-            "spectra",
-            [(name, self._round, r.spectrum) for name, r in sounding.reports.items() if r.spectrum],
-        )
+        key, heard = {"round": self._round}, []
+        if forecast := sounding.forecast:
+            band = forecast.band
+            heard = band.heard.groups(len(band.heard.f) // len(band.groups)) if band else []
+            heard = heard or [forecast.heard]
+        predicted = _stacked(sounding.groups, (*_LINKS, *_NOISES))
+        measured = {f"measured_{name}": each for name, each in _stacked(heard, _LINKS).items()}
+        self._insert(tables.SoundingRow, sounding, **key, **predicted, **measured)
+        for name, report in sounding.reports.items():
+            if level := report.level:
+                where = {**key, "cycle": sounding.cycle, "node": name}
+                self._insert(tables.Level, report, **where, power=level.power, peak=level.peak)
+            if report.spectrum:
+                power = np.frombuffer(report.spectrum, "<f4")
+                self._insert(tables.SpectrumRow, None, **key, node=name, power=power)
 
     def _add_frame(self, frame: FrameResult, result: Round) -> None:
-        key, sent = (self._round, frame.scheme), frame.transmission
-        weights: Sequence[bytes | None] = [None] * 3
-        if sent:
-            each = [(w.w1, w.w2, (w.alpha1, w.alpha3, w.alpha4)) for w in sent.group_weights]
-            weights = [_blob(column, "<c16") for column in zip(*each, strict=True)]
-        direct = sent.weights.direct if sent else None
-        cycles = frame.sounding.cycle, sent.cycle if sent else None
-        modulation = sent.modulation if sent else result.modulation
-        setup = modulation, _json(result.limits), frame.solve_s
-        trouble = map(_json, (frame.missing, frame.faults, frame.clipped))
-        rest = direct, frame.error, _json(frame.out_of_range), frame.latest.cycle
+        key, sent = {"round": self._round, "scheme": frame.scheme}, frame.transmission
         self._insert(
-            "frames", [(*key, *cycles, *setup, *trouble, *weights, *rest, *_of_protocol(sent))]
+            tables.FrameRow,
+            None,
+            **key,
+            sounding_cycle=frame.sounding.cycle,
+            latest_sounding_cycle=frame.latest.cycle,
+            modulation=sent.modulation if sent else result.modulation,
+            limits=result.limits,
+            solve_s=frame.solve_s,
+            missing=frame.missing,
+            faults=frame.faults,
+            out_of_range=frame.out_of_range,
+            clipped=frame.clipped,
+            error=frame.error,
+            silent=sent.silent if sent else (),
+            **self._what_was_sent(sent) if sent else {},
         )
-        self._insert(
-            "constellations",
-            [
-                (frame.scheme, name, self._round, _blob(symbols, "<c8"))
-                for name, symbols in (sent.constellations.items() if sent else ())
-            ],
-        )
-        rows = []
         for node in self._settings.destinations:
-            measurement = frame.measurement(node.name)
-            values = msgspec.structs.astuple(measurement) if measurement else (None,) * 7
-            found = sent.subcarriers.get(node.name) if sent else None
-            blob = found and _blob(found, "<f4")
-            rows.append((*key, node.name, frame.predicted_snr(node.name), *values, blob))
-        self._insert("measurements", rows)
-        if sent:
-            seconds = frame.sounding.sounding_s, frame.sounding.reports_s, sent.distribution_s
-            on_the_air = sent.csi_age_s, sent.lead_s, sent.air_time_s, sent.weights_age_s
-            self._insert("timings", [(*key, *seconds, *on_the_air)])
+            found = frame.measurement(node.name)
             self._insert(
-                "budgets",
-                [
-                    (
-                        *key,
-                        name,
-                        *map(each.losses_db.get, CAUSES),
-                        _blob(each.drift_db, "<f4"),
-                        each.stale_db,
-                        each.transient_db,
-                        each.unpredicted_db,
-                        each.foreseen_db,
-                        each.echoes_db,
-                        each.leakage_db,
-                    )
-                    for name, each in sent.budgets.items()
-                ],
+                tables.MeasurementRow,
+                found,
+                **key,
+                destination=node.name,
+                predicted_snr=frame.predicted_snr(node.name),
+                measured_snr=found and found.snr,
+                measured_snr_low=found and found.snr_low,
+                measured_snr_high=found and found.snr_high,
+                by_subcarrier=sent and sent.subcarriers.get(node.name),
             )
+        if sent is None:
+            return
+        steps = {"sounding_s": frame.sounding.sounding_s, "reports_s": frame.sounding.reports_s}
+        self._insert(tables.TimingRow, sent, **key, **steps)
+        for name, budget in sent.budgets.items():
+            losses = {f"{cause}_db": loss_db for cause, loss_db in budget.losses_db.items()}
+            own = {"destination": name, "drift_by_db": budget.drift_db}
+            self._insert(tables.BudgetRow, budget, **key, **own, **losses)
+        for name, symbols in sent.constellations.items():
+            self._insert(tables.ConstellationRow, None, **key, destination=name, symbols=symbols)
+
+    def _what_was_sent(self, sent: Transmission) -> dict[str, object]:
+        """It holds all that a view needs of the relay protocol, which its own host may lack.
+
+        A relay that lost the source sent nothing. What a node with a fault sent is not known.
+        """
+        alpha = np.array([(each.alpha1, each.alpha3, each.alpha4) for each in sent.group_weights])
+        powers = np.r_[2 * np.sum(abs(alpha) ** 2) / len(alpha), sent.relay_powers]
+        for place, node in enumerate(self._settings.transmitters):
+            if failure := sent.failures.get(node.name):
+                powers[place] = 0.0 if is_out_of_range(failure) else math.nan
+        return {
+            "cycle": sent.cycle,
+            **_stacked(sent.group_weights, ("w1", "w2")),
+            "alpha": alpha,
+            "direct": sent.weights.direct,
+            "protocol": sent.weights.protocol,
+            "bursts": protocol_named(sent.weights.protocol).BURSTS,
+            "decoded_snr": sent.decoded_snr,
+            "source_power": powers[0],
+            "relay_powers": powers[1:],
+            "sent_power": powers[0] + 2 * powers[1:].sum(),
+        }
 
     def _add_changes(self, nodes: Mapping[str, Node], events: Sequence[Event]) -> None:
         for name, node in nodes.items():
             if (opening := node.opening) and self._epochs.get(name) != opening.epoch:
                 self._epochs[name] = opening.epoch
                 epoch = self._earlier_epochs.get(name, 0) + opening.epoch
-                self._insert("radios", [(name, epoch, opening.software, _json(opening.info))])
-        self._insert("events", [(self._round, e.time, e.node, e.kind, e.text) for e in events])
+                self._insert(
+                    tables.RadioOpening, opening, node=name, epoch=epoch, settings=opening.info
+                )
+        for event in events:
+            self._insert(tables.StoredEvent, event, round=self._round)
 
-    def _insert(self, table: str, rows: Sequence[Sequence[object]]) -> None:
-        if rows:
-            places = ", ".join("?" * len(rows[0]))
-            self._database.executemany(f"INSERT OR REPLACE INTO {table} VALUES ({places})", rows)
+    def _note(self, facts: Mapping[str, object]) -> None:
+        for key, value in facts.items():
+            self._database.execute("REPLACE INTO about VALUES (?, ?)", (key, to_json(value)))
+
+    def _insert(self, table: type[TableRow], source: object, /, **given: object) -> None:
+        """Store a row, as `TableRow.encoded` makes it, in the place of any with its key."""
+        row = table.encoded(source, **given)
+        places = ", ".join("?" * len(row))
+        self._database.execute(f"REPLACE INTO {table.TABLE} VALUES ({places})", row)
 
     @contextmanager
     def _writing(self) -> Iterator[None]:
@@ -231,23 +248,5 @@ class Record:
             ) from error
 
 
-def _of_protocol(sent: Transmission | None) -> tuple[object, ...]:
-    """All that a view needs of the relay protocol, which its own host may lack."""
-    if sent is None:
-        return None, None, "[]", None, None
-    name, decoded_snr = sent.weights.protocol, sent.decoded_snr
-    relays = _json(sent.silent), _blob(sent.relay_powers, "<f8")
-    return (
-        name,
-        protocol_named(name).BURSTS,
-        *relays,
-        decoded_snr if decoded_snr < math.inf else None,
-    )
-
-
-def _json(value: object) -> str:
-    return msgspec.json.encode(value).decode()
-
-
-def _blob(values: ArrayLike, dtype: str) -> bytes:
-    return np.asarray(values, dtype).tobytes()
+def _stacked(subbands: Sequence[object], names: Sequence[str]) -> dict[str, object]:
+    return {name: [getattr(each, name) for each in subbands] or None for name in names}

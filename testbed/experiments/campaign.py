@@ -91,4 +91,4 @@ class Steps:
     def _mark(self, record: Record, step: Step, failure: str | None) -> None:
         if self._not_reached.pop(str(step), None) or failure:
             self._not_reached |= {str(step): failure} if failure else {}
-            record.add_rows({"about": [("steps_not_reached", json.dumps(self._not_reached))]})
+            record.store(steps_not_reached=self._not_reached)

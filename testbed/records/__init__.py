@@ -1,16 +1,7 @@
 """Reading a run's record, while it is written or afterwards. See docs/exports.md."""
 
+from controller.record.tables import Level
 from testbed.records.reader import Run, has_only_begun, open_run
-from testbed.records.rows import Delivery, Frame, Level, Radio, Sounding, StoredEvent
+from testbed.records.rows import Frame, Sounding
 
-__all__ = [
-    "Delivery",
-    "Frame",
-    "Level",
-    "Radio",
-    "Run",
-    "Sounding",
-    "StoredEvent",
-    "has_only_begun",
-    "open_run",
-]
+__all__ = ["Frame", "Level", "Run", "Sounding", "has_only_begun", "open_run"]

@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from controller.beamforming.arguments import Floats
 from controller.results import CAUSES, Cause
-from testbed.records.rows import AIR_TIMES, TIMINGS, Frame
+from testbed.records.rows import TIMINGS, Frame
 
+AIR_TIMES = ("air_time_s", "weights_age_s")
 STEPPED = ("placement", "attenuation", "setting")
 SWEPT = (*STEPPED, "power.total", "modulation", "relays")
 # Programs may read a sheet by position, so these follow the columns of format 1.

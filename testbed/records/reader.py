@@ -5,43 +5,43 @@ import json
 import logging
 import os
 import sqlite3
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from controller.beamforming import Weights
+from controller.power import most_in_a_slot
 from controller.record import FILE, FORMAT_VERSION
+from controller.record.columns import TableRow
+from controller.record.tables import (
+    ConstellationRow,
+    DeliveryRow,
+    Level,
+    RadioOpening,
+    SpectrumRow,
+    StoredEvent,
+)
+from nodes.decibels import to_db
 from nodes.phy.frame import FrameFormat
 from nodes.phy.waveforms.ofdm import Ofdm
 from testbed.errors import InputError
 from testbed.records.columns import measurement_columns
 from testbed.records.database import has_log, reading, select
-from testbed.records.rows import (
-    AIR_TIMES,
-    BLOBS,
-    LOSSES,
-    MEASURED,
-    TIMINGS,
-    Delivery,
-    Frame,
-    Level,
-    Radio,
-    Sounding,
-    StoredEvent,
-    frame_of,
-    sounding_of,
-)
+from testbed.records.rows import OF_A_DESTINATION, Frame, Sounding
 
 log = logging.getLogger(__name__)
 
 RESOLVED_CONFIG = "resolved.yaml"
 
 _ROUNDS_AT_ONCE = 100
+_SOME_ROUNDS = "WHERE round IN (SELECT value FROM json_each(?))"
 _COPY_AGAIN = "If it is a copy, copy the whole folder again, with {}-wal."
+
+Table = TypeVar("Table", bound=TableRow)
 
 
 def open_run(path: str | os.PathLike[str]) -> "Run":
@@ -94,6 +94,7 @@ class Run:
             self.source: str = about["source"]
             self.relays: tuple[str, ...] = tuple(about["relays"])
             self.destinations: tuple[str, ...] = tuple(about["destinations"])
+            self._power_unit: str = about["power_unit"]
 
     def __repr__(self) -> str:
         return f"open_run({str(self.folder)!r})"
@@ -101,6 +102,13 @@ class Run:
     def select(self, query: str, *parameters: object) -> list[sqlite3.Row]:
         """Return the rows of any SQL query on the tables in docs/record.md."""
         return select(self.file, query, *parameters)
+
+    def rows(self, table: type[Table], clauses: str = "", *parameters: object) -> list[Table]:
+        """Return a table's rows, decoded: those of the SQL `clauses`, or all in their order."""
+        query = f"SELECT *, ? AS relays FROM {table.TABLE} {clauses or 'ORDER BY rowid'}"
+        rows = self.select(query, len(self.relays), *parameters)
+        with reading(self.file):
+            return [table(**table.decoded(dict(row))) for row in rows]
 
     @property
     def about(self) -> dict[str, Any]:
@@ -139,13 +147,9 @@ class Run:
         """Whether the config had `modulation: auto`, outside any sweep."""
         return self.about.get("modulation") == "auto"
 
-    @property
+    @functools.cached_property
     def subcarriers_hz(self) -> NDArray[np.float64]:
         """Each subcarrier's distance from the middle of the band. A single carrier's is 0."""
-        return self._subcarriers_hz
-
-    @functools.cached_property
-    def _subcarriers_hz(self) -> NDArray[np.float64]:
         about = self.about
         waveform = FrameFormat.from_stored(about["frame"]).waveform
         cycles = waveform.frequencies if isinstance(waveform, Ofdm) else [0.0]
@@ -156,33 +160,40 @@ class Run:
         """Zero if there is none yet."""
         return int(self.select("SELECT max(round) FROM rounds")[0][0] or 0)
 
+    @property
+    def only_predicted(self) -> bool:
+        """Whether any sounding is from before format 5, and so lacks what was measured."""
+        query = (
+            "SELECT measured_f IS NULL FROM soundings WHERE f IS NOT NULL ORDER BY round LIMIT 1"
+        )
+        return any(lacks for (lacks,) in self.select(query))
+
     def soundings(self, rounds: Sequence[int] | None = None) -> Iterator[Sounding]:
         """Yield the soundings of `rounds`, or all. Each frame of a round has its own."""
-        for among, batch in self._batches(rounds):
-            rows = self.select(f"SELECT * FROM soundings {among} ORDER BY round, cycle", *batch)
-            with reading(self.file):
-                soundings = [sounding_of(row) for row in rows]
-            yield from soundings
+        for batch in self._batches(rounds):
+            yield from self.rows(Sounding, f"{_SOME_ROUNDS} ORDER BY round, cycle", batch)
 
     def frames(self, rounds: Sequence[int] | None = None) -> Iterator[Frame]:
         """Yield the frames of `rounds`, or all: by round, and then in the config's order."""
-        times = ", ".join((*TIMINGS, *AIR_TIMES))
-        for among, batch in self._batches(rounds):
-            rows = self.select(
-                f"SELECT frames.*, rounds.time, rounds.sweep, {times} FROM frames "
-                "JOIN rounds USING (round) LEFT JOIN timings USING (round, scheme) "
-                f"{among} ORDER BY round, frames.rowid",
-                *batch,
-            )
-            found: dict[tuple[int, str], dict[str, list[Any]]] = defaultdict(dict)
-            key, columns = "round, scheme, destination", ", ".join((*MEASURED, *LOSSES, *BLOBS))
-            tables = f"measurements LEFT JOIN budgets USING ({key})"
-            query = f"SELECT {key}, {columns} FROM {tables} {among}"
-            for number, scheme, destination, *values in self.select(query, *batch):
-                found[number, scheme][destination] = values
+        key, nothing = "round, scheme, destination", [None] * len(OF_A_DESTINATION)
+        of_frames = (
+            "SELECT *, ? AS relays FROM frames JOIN rounds USING (round) "
+            f"LEFT JOIN timings USING (round, scheme) {_SOME_ROUNDS} ORDER BY round, frames.rowid"
+        )
+        of_destinations = (
+            f"SELECT {key}, {', '.join(OF_A_DESTINATION)} "
+            f"FROM measurements LEFT JOIN budgets USING ({key}) {_SOME_ROUNDS}"
+        )
+        for batch in self._batches(rounds):
+            rows = self.select(of_frames, len(self.relays), batch)
+            found = {row[:3]: row[3:] for row in self.select(of_destinations, batch)}
+            frames = []
             with reading(self.file):
-                nodes = self.destinations, len(self.relays)
-                frames = [frame_of(row, found[row["round"], row["scheme"]], *nodes) for row in rows]
+                for row in map(dict, rows):
+                    keys = ((row["round"], row["scheme"], name) for name in self.destinations)
+                    frames.append(Frame.of(row, [found.get(each, nothing) for each in keys]))
+            if self.select("SELECT 1 FROM events WHERE kind = 'power' LIMIT 1"):
+                frames = [self._at_the_lowered_total(frame) for frame in frames]
             yield from frames
 
     def measurements(self, rounds: Sequence[int] | None = None) -> dict[str, NDArray[Any]]:
@@ -197,48 +208,47 @@ class Run:
         return {(f.round, f.scheme): f.weights for f in self.frames(rounds) if f.weights}
 
     def levels(self, rounds: Sequence[int] | None = None) -> Iterator[Level]:
-        columns = "round, cycle, node, rx_gain_db, power, peak, rounding"
-        for among, batch in self._batches(rounds):
-            query = f"SELECT {columns} FROM levels {among} ORDER BY round, cycle"
-            yield from (Level(*row) for row in self.select(query, *batch))
+        for batch in self._batches(rounds):
+            yield from self.rows(Level, f"{_SOME_ROUNDS} ORDER BY round, cycle", batch)
 
-    def deliveries(self) -> list[Delivery]:
+    def deliveries(self) -> list[DeliveryRow]:
         """Return what each destination has of `about["sent_file"]`, if a file was sent."""
-        rows = self.select("SELECT * FROM deliveries ORDER BY rowid")
-        with reading(self.file):
-            return [Delivery(**row) for row in map(dict, rows)]
+        return self.rows(DeliveryRow)
 
     def events(self, latest: int | None = None) -> list[StoredEvent]:
         """Return all events, or the `latest` so many, oldest first."""
-        query = "SELECT round, time, node, kind, text FROM events ORDER BY rowid DESC LIMIT ?"
-        rows = self.select(query, -1 if latest is None else latest)
-        return [StoredEvent(*row) for row in reversed(rows)]
+        most = -1 if latest is None else latest
+        return self.rows(StoredEvent, "ORDER BY rowid DESC LIMIT ?", most)[::-1]
 
-    def radios(self) -> list[Radio]:
-        rows = self.select("SELECT node, epoch, software, radio FROM radios ORDER BY rowid")
-        with reading(self.file):
-            return [
-                Radio(node, epoch, made, json.loads(radio)) for node, epoch, made, radio in rows
-            ]
+    def radios(self) -> list[RadioOpening]:
+        return self.rows(RadioOpening)
 
     def spectra(self) -> dict[str, NDArray[np.float32]]:
         """Return each receiver's latest spectrum while nobody sent, in shares of full scale."""
-        rows = self.select("SELECT node, power FROM spectra")
-        with reading(self.file):
-            return {node: np.frombuffer(power, "<f4") for node, power in rows}
+        return {row.node: row.power for row in self.rows(SpectrumRow)}
 
     def constellation(
         self, scheme: str, destination: str
     ) -> tuple[int, NDArray[np.complex64]] | None:
         """Return the latest round that gave soft symbols there, and the symbols."""
-        query = "SELECT round, symbols FROM constellations WHERE scheme = ? AND destination = ?"
-        rows = self.select(query, scheme, destination)
-        with reading(self.file):
-            return (rows[0][0], np.frombuffer(rows[0][1], "<c8")) if rows else None
+        where = "WHERE scheme = ? AND destination = ?"
+        rows = self.rows(ConstellationRow, where, scheme, destination)
+        return (rows[0].round, rows[0].symbols) if rows else None
 
-    def _batches(self, rounds: Sequence[int] | None) -> Iterator[tuple[str, list[int]]]:
-        """Yield WHERE clauses and their parameters, so that memory does not grow with the run."""
+    def _at_the_lowered_total(self, frame: Frame) -> Frame:
+        """Where radios lowered their nodes' limits, the total is the most that those left."""
+        limits = frame.limits
+        source, *relays = most_in_a_slot(limits, len(self.relays))
+        total = 2 * (source + min(sum(relays), limits.relay_sum or np.inf))
+        if limits.total is None or total >= limits.total:
+            return frame
+        sweep = dict(frame.sweep)
+        if "power.total" in sweep:
+            sweep["power.total"] = f"{to_db(total):.1f} {self._power_unit}"
+        return replace(frame, limits=replace(limits, total=total), sweep=sweep)
+
+    def _batches(self, rounds: Sequence[int] | None) -> Iterator[str]:
+        """Yield lists of rounds for `_SOME_ROUNDS`, so that memory does not grow with the run."""
         rounds = range(1, self.last_round + 1) if rounds is None else rounds
         for start in range(0, len(rounds), _ROUNDS_AT_ONCE):
-            batch = [int(number) for number in rounds[start : start + _ROUNDS_AT_ONCE]]
-            yield f"WHERE round IN ({', '.join('?' * len(batch))})", batch
+            yield json.dumps([int(number) for number in rounds[start : start + _ROUNDS_AT_ONCE]])

@@ -1,7 +1,7 @@
 """A survey, from top to bottom: visit every position, solve, and visit every position again."""
 
 from collections.abc import Generator, Iterator, Sequence
-from dataclasses import astuple, replace
+from dataclasses import replace
 from functools import partial
 from typing import Protocol
 
@@ -97,7 +97,7 @@ class Passes:
             self._designs = list(
                 design(visits, survey.pools, config.schemes, network.limits, variances, settings)
             )
-            record.add_rows({"designs": [each.row() for each in self._designs]})
+            record.store(*self._designs)
         self._progress.designed()
 
         for stops in self._stops_left(2):
@@ -199,9 +199,7 @@ class Passes:
                 readings.append(
                     Reading(visit.position, each.scheme, each.pool, 0, predicted, None, None, None)
                 )
-        record.add_rows(
-            {"visits": [v.row() for v in visits], "readings": list(map(astuple, readings))}
-        )
+        record.store(*visits, *readings)
         self._has_measured |= any(each.frames for each in readings)
         for visit in visits:
             self._visits[visit.position, visit.number] = visit

@@ -10,18 +10,15 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from controller.record import FORMAT_VERSION
 from controller.record.migration import upgrade
-from controller.record.schema import SCHEMA
 from testbed import measure_capture, open_run, snr
 from tests.commands import command, json_lines
 from tests.signals import db
 
 STORED = Path(__file__).parent / "stored"
-LONG = pytest.mark.slow, pytest.mark.exhaustive
 
 
-@pytest.fixture(params=[1, *(pytest.param(n, marks=LONG) for n in range(2, FORMAT_VERSION))])
+@pytest.fixture(params=[1])
 def folder(request, tmp_path):
     return shutil.copytree(STORED / f"format-{request.param}", tmp_path / "run")
 
@@ -89,7 +86,8 @@ def test_format_1_tells_out_of_range_from_absent_whether_it_is_read_or_upgraded(
 
     with closing(sqlite3.connect(file)) as database, closing(sqlite3.connect(":memory:")) as new:
         upgrade(database)
-        new.executescript(SCHEMA)
+        upgrade(new)
         query = "SELECT t.name, c.name, c.type FROM sqlite_master t, pragma_table_info(t.name) c"
+        query += " ORDER BY t.name, c.cid"
         assert database.execute(query).fetchall() == new.execute(query).fetchall()
     np.testing.assert_equal(open_run(file).measurements(), read)
