@@ -201,14 +201,6 @@ class Transmission:
     """How the relay protocol failed, and on which nodes, if it did."""
 
     @property
-    def group_weights(self) -> Sequence[Weights]:
-        return self.weights.split()
-
-    @property
-    def relay_powers(self) -> Reals:
-        return self.powers.per_relay
-
-    @property
     def faults(self) -> dict[str, str]:
         """The nodes that failed in this frame, and how."""
         return {name: failure.text for name, failure in self.failures.items()}

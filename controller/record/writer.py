@@ -1,9 +1,9 @@
 """The run on disk: an SQLite file with one transaction for each round. See docs/record.md."""
 
-import math
 import sqlite3
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Self
 
@@ -17,7 +17,7 @@ from controller.record import tables
 from controller.record.checkpoints import Checkpoints
 from controller.record.columns import TableRow, to_json
 from controller.record.migration import upgrade
-from controller.results import Delivery, FrameResult, Round, Sounding, Transmission, is_out_of_range
+from controller.results import Delivery, FrameResult, Round, Sounding, Transmission
 from controller.settings import NetworkSettings
 from nodes.phy.protocols import protocol_named
 
@@ -133,14 +133,13 @@ class Record:
         return {**remarks, "resumed": [*stored.get("resumed", []), part]}
 
     def _add_sounding(self, sounding: Sounding) -> None:
-        key, heard = {"round": self._round}, []
+        key = {"round": self._round}
+        arrays = dict.fromkeys((*_NOISES, *_LINKS, *(f"measured_{name}" for name in _LINKS)))
         if forecast := sounding.forecast:
-            band = forecast.band
-            heard = band.heard.groups(len(band.heard.f) // len(band.groups)) if band else []
-            heard = heard or [forecast.heard]
-        predicted = _stacked(sounding.groups, (*_LINKS, *_NOISES))
-        measured = {f"measured_{name}": each for name, each in _stacked(heard, _LINKS).items()}
-        self._insert(tables.SoundingRow, sounding, **key, **predicted, **measured)
+            predicted, heard = forecast.channels.by_subband, forecast.heard.by_subband
+            arrays |= {name: getattr(predicted, name) for name in (*_NOISES, *_LINKS)}
+            arrays |= {f"measured_{name}": getattr(heard, name) for name in _LINKS}
+        self._insert(tables.SoundingRow, sounding, **key, **arrays)
         for name, report in sounding.reports.items():
             if level := report.level:
                 where = {**key, "cycle": sounding.cycle, "node": name}
@@ -193,26 +192,22 @@ class Record:
             self._insert(tables.ConstellationRow, None, **key, destination=name, symbols=symbols)
 
     def _what_was_sent(self, sent: Transmission) -> dict[str, object]:
-        """It holds all that a view needs of the relay protocol, which its own host may lack.
-
-        A relay that lost the source sent nothing. What a node with a fault sent is not known.
-        """
-        alpha = np.array([(each.alpha1, each.alpha3, each.alpha4) for each in sent.group_weights])
-        powers = np.r_[2 * np.sum(abs(alpha) ** 2) / len(alpha), sent.relay_powers]
-        for place, node in enumerate(self._settings.transmitters):
-            if failure := sent.failures.get(node.name):
-                powers[place] = 0.0 if is_out_of_range(failure) else math.nan
+        """It holds all that a view needs of the relay protocol, which its own host may lack."""
+        weights, powers = sent.weights, sent.powers
+        if self._settings.source.name in sent.failures:
+            powers = replace(powers, source=0.0)
         return {
             "cycle": sent.cycle,
-            **_stacked(sent.group_weights, ("w1", "w2")),
-            "alpha": alpha,
-            "direct": sent.weights.direct,
-            "protocol": sent.weights.protocol,
-            "bursts": protocol_named(sent.weights.protocol).BURSTS,
+            "w1": weights.w1,
+            "w2": weights.w2,
+            "alpha": np.hstack([weights.alpha1, weights.alpha3, weights.alpha4]),
+            "direct": weights.direct,
+            "protocol": weights.protocol,
+            "bursts": protocol_named(weights.protocol).BURSTS,
             "decoded_snr": sent.decoded_snr,
-            "source_power": powers[0],
-            "relay_powers": powers[1:],
-            "sent_power": powers[0] + 2 * powers[1:].sum(),
+            "source_power": powers.source,
+            "relay_powers": powers.per_relay,
+            "sent_power": powers.total,
         }
 
     def _add_changes(self, nodes: Mapping[str, Node], events: Sequence[Event]) -> None:
@@ -246,7 +241,3 @@ class Record:
                 f"cannot write the record {self._path}: {error}. The rounds so far are kept. "
                 "If the disk is full, make room, and go on with --resume."
             ) from error
-
-
-def _stacked(subbands: Sequence[object], names: Sequence[str]) -> dict[str, object]:
-    return {name: [getattr(each, name) for each in subbands] or None for name in names}

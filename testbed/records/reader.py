@@ -163,10 +163,8 @@ class Run:
     @property
     def only_predicted(self) -> bool:
         """Whether any sounding is from before format 5, and so lacks what was measured."""
-        query = (
-            "SELECT measured_f IS NULL FROM soundings WHERE f IS NOT NULL ORDER BY round LIMIT 1"
-        )
-        return any(lacks for (lacks,) in self.select(query))
+        first = self.rows(Sounding, "WHERE f IS NOT NULL ORDER BY round LIMIT 1")
+        return any(each.only_predicted for each in first)
 
     def soundings(self, rounds: Sequence[int] | None = None) -> Iterator[Sounding]:
         """Yield the soundings of `rounds`, or all. Each frame of a round has its own."""
