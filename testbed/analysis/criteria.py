@@ -17,7 +17,7 @@ class Criteria:
     outage_snr_db: float | None = None
     """A destination below this is in outage."""
     reference: str | None = None
-    """The scheme that the others are paired with. By default it is the first."""
+    """The scheme that the others are paired with: by default the first, or a survey's last."""
 
     def __post_init__(self) -> None:
         if not math.isfinite(self.outage_snr_db or 0):
@@ -26,8 +26,9 @@ class Criteria:
     def settled(self, run: Run) -> tuple[float, str]:
         """Return the threshold and the reference for `run`."""
         stored = run.about.get("analysis", {})
+        usual = "" if "survey" in run.about else next(iter(_schemes(run)), "")
         choices = self.outage_snr_db, stored.get("outage_snr_db"), OUTAGE_SNR_DB
-        reference = self.reference or stored.get("reference") or next(iter(_schemes(run)), "")
+        reference = self.reference or stored.get("reference") or usual
         return next(each for each in choices if each is not None), reference
 
     def check(self, runs: Sequence[Run]) -> None:
@@ -42,7 +43,6 @@ AS_STORED = Criteria()
 
 
 def _schemes(run: Run) -> list[str]:
-    """Return the schemes of the first frames, in the config's order."""
-    return [
-        scheme for (scheme,) in run.select("SELECT scheme FROM frames ORDER BY rowid LIMIT 999")
-    ]
+    """Return the schemes of the first frames, or of a survey's designs, in the config's order."""
+    table = "designs" if "survey" in run.about else "frames"
+    return [name for (name,) in run.select(f"SELECT scheme FROM {table} ORDER BY rowid LIMIT 999")]

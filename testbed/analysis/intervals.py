@@ -20,13 +20,21 @@ DB_PER_NEPER = 10 / math.log(10)
 
 _MOST_BATCHES = 32
 _LEAST_FREEDOM = 2
+_ROUNDING = 1e-13
 
 
 @dataclass(frozen=True)
 class Estimate:
+    """A value and its interval. Values that all agree show no spread, and so give no interval."""
+
     value: float
     low: float = math.nan
     high: float = math.nan
+
+    def __post_init__(self) -> None:
+        if math.isclose(self.low, self.high, abs_tol=_ROUNDING):
+            for end in ("low", "high"):
+                object.__setattr__(self, end, math.nan)
 
     def not_negative(self) -> "Estimate":
         return self.within(0, math.inf)
@@ -200,9 +208,9 @@ class Batches:
 
 
 def serial_mean(batches: Batches) -> Estimate:
-    """Return the mean of the first of each round's values. Equal values give no interval."""
+    """Return the mean of the first of each round's values."""
     if not batches.count:
         return UNKNOWN
     (sample,) = batches.samples()
     mean, half = float(sample.mean[0]), sample.half_width()[0]
-    return Estimate(mean, mean - half, mean + half) if half else Estimate(mean)
+    return Estimate(mean, mean - half, mean + half)

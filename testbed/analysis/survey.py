@@ -1,17 +1,17 @@
 """What each scheme gives each position, and the worst position of each pool."""
 
 import math
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, replace
 from typing import Literal
 
 import numpy as np
 
 from controller.beamforming import rate
-from testbed.analysis.intervals import UNKNOWN, Estimate
+from nodes.decibels import finite_db, from_db
+from testbed.analysis.intervals import UNKNOWN, Estimate, difference
 from testbed.analysis.minimum import least_mean
-from testbed.records.columns import to_db
 from testbed.records.survey import Design, Reading, Survey
 
 State = Literal["measured", "set aside", "out of range", "not measured"]
@@ -21,8 +21,8 @@ State = Literal["measured", "set aside", "out of range", "not measured"]
 class PoolResult:
     """SNRs are in decibels at the worst position that was reached, and NaN where there is none.
 
-    The bound and the prediction are over the positions that the weights were solved for. The rest
-    is over those that have been measured.
+    A position that is set aside for one scheme is in no figure of any. The bound and the
+    prediction include the positions that are still to be measured.
     """
 
     scheme: str
@@ -34,6 +34,7 @@ class PoolResult:
     measured_positions: int
     worst_position: str
     bound_db: float
+    """NaN if the relaxation does not bound this scheme's protocol, or these positions."""
     predicted_db: float
     """From the first pass."""
     measured_db: Estimate
@@ -47,6 +48,10 @@ class PoolResult:
     bound_rate: float
     predicted_rate: float
     measured_rate: Estimate
+    versus: str = ""
+    """The reference scheme. The gains are over it, and it has none itself."""
+    predicted_gain_db: float = math.nan
+    gain_db: Estimate = UNKNOWN
 
     @property
     def unmeasured(self) -> int:
@@ -54,9 +59,21 @@ class PoolResult:
         return self.pool - self.set_aside - self.unreached - self.measured_positions
 
 
-def pool_results(survey: Survey) -> list[PoolResult]:
-    """Return a result for each design, by pool and then in the order of the schemes."""
-    return [_result(survey, *each) for each in with_readings(survey)]
+def pool_results(survey: Survey, reference: str | None = None) -> list[PoolResult]:
+    """Return a result for each design, by pool and then in the order of the schemes.
+
+    The gains are over the scheme `reference`, or without one over the last.
+    """
+    pools: dict[int, list[tuple[Design, dict[str, Reading]]]] = defaultdict(list)
+    for design, readings in with_readings(survey):
+        pools[design.pool].append((design, readings))
+    results = []
+    for designs in pools.values():
+        every = [position_states(survey, *each) for each in designs]
+        found = {d.scheme: _result(survey, d, readings, every) for d, readings in designs}
+        versus = found.get(reference or "", [*found.values()][-1])
+        results += [_with_gain(each, versus) for each in found.values()]
+    return results
 
 
 def with_readings(survey: Survey) -> Iterator[tuple[Design, dict[str, Reading]]]:
@@ -90,33 +107,51 @@ def position_states(
     return {name: state(name) for name in survey.positions}
 
 
-def _result(survey: Survey, design: Design, readings: Mapping[str, Reading]) -> PoolResult:
-    names, states = list(survey.positions), position_states(survey, design, readings)
-    pool = names[: design.pool]
-    counts = Counter(states[name] for name in pool)
-    inside, outside = (
-        [readings[name] for name in part if states[name] == "measured"]
-        for part in (pool, names[design.pool :])
+def _result(
+    survey: Survey,
+    design: Design,
+    readings: Mapping[str, Reading],
+    every: Sequence[Mapping[str, State]],
+) -> PoolResult:
+    """`every` has the positions' states under each design of the pool."""
+
+    def under_any(state: State) -> set[str]:
+        return {name for each in every for name in each if each[name] == state}
+
+    names, aside = list(survey.positions), under_any("set aside")
+    states = position_states(survey, design, readings)
+    pool, others = (
+        [name for name in part if name not in aside]
+        for part in (names[: design.pool], names[design.pool :])
     )
+    inside, outside = (
+        [readings[name] for name in part if states[name] == "measured"] for part in (pool, others)
+    )
+    unreached = {name for name in pool if states[name] == "out of range"}
     measured, worst = _worst(inside)
+    if unreached & under_any("measured"):  # its other positions would flatter it beside the rest
+        measured, worst = UNKNOWN, ""
     visited = position_states(survey, None, {})
     beyond_all = any(visited[name] == "out of range" for name in pool)
 
     def rate_of(snr_db: float) -> float:
         if design.error and not beyond_all:
             return math.nan
-        return 0.0 if counts["out of range"] else float(rate(10 ** (snr_db / 10), design.weights))
+        return 0.0 if unreached else float(rate(from_db(snr_db), design.weights))
 
-    bound_db = _least_db([design.bound_snr])
+    bound_db, bound_rate = math.nan, math.nan
+    if _is_bounded(design, aside.intersection(names[: design.pool])):
+        bound_db = _least_db([design.bound_snr])
+        bound_rate = 0.0 if beyond_all else float(rate(from_db(bound_db)))
     predicted_db = _least_db([design.predicted_snr.get(name) for name in pool])
     resounded_db = _least_db([each.resounded_snr for each in inside])
-    unreached_outside = any(states[name] == "out of range" for name in names[design.pool :])
+    unreached_outside = any(states[name] == "out of range" for name in others)
     has_begun = any(name in readings for name in pool)
     return PoolResult(
         scheme=design.scheme,
         pool=design.pool,
-        set_aside=counts["set aside"],
-        unreached=counts["out of range"],
+        set_aside=design.pool - len(pool),
+        unreached=len(unreached),
         measured_positions=len(inside),
         worst_position=worst,
         bound_db=bound_db,
@@ -125,9 +160,27 @@ def _result(survey: Survey, design: Design, readings: Mapping[str, Reading]) -> 
         placement_db=_least_db([each.predicted_snr for each in inside]) - resounded_db,
         other_losses_db=resounded_db - measured.value,
         outside_db=-math.inf if unreached_outside else _worst(outside)[0].value,
-        bound_rate=0.0 if beyond_all else float(rate(10 ** (bound_db / 10))),
+        bound_rate=bound_rate,
         predicted_rate=rate_of(predicted_db),
         measured_rate=Estimate(*map(rate_of, astuple(measured))) if has_begun else UNKNOWN,
+    )
+
+
+def _is_bounded(design: Design, set_aside: set[str]) -> bool:
+    """The bound is on relays that amplify, at all the positions that it was solved for."""
+    amplifies = design.weights is not None and design.weights.protocol == "alamouti"
+    return amplifies and set_aside.isdisjoint(design.predicted_snr)
+
+
+def _with_gain(result: PoolResult, versus: PoolResult) -> PoolResult:
+    """Each scheme has frames of its own, so the two measurements' errors are independent."""
+    if result is versus:
+        return replace(result, versus=versus.scheme)
+    return replace(
+        result,
+        versus=versus.scheme,
+        predicted_gain_db=result.predicted_db - versus.predicted_db,
+        gain_db=difference(result.measured_db, versus.measured_db),
     )
 
 
@@ -140,4 +193,4 @@ def _worst(readings: Sequence[Reading]) -> tuple[Estimate, str]:
 
 
 def _least_db(snrs: Sequence[float | None]) -> float:
-    return float(to_db(min(filter(None, snrs), default=0)))
+    return finite_db(min(filter(None, snrs), default=0))

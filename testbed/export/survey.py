@@ -25,6 +25,7 @@ _OF_A_POOL = (
 _POOLS = (
     *("run", *_OF_A_POOL, "measured_db", "measured_low_db", "measured_high_db"),
     *("measured_rate", "measured_rate_low", "measured_rate_high", "error"),
+    *("versus", "predicted_gain_db", "gain_db", "gain_low_db", "gain_high_db"),
 )
 _NOWHERE = [float("nan")] * 3
 
@@ -57,12 +58,13 @@ def _pool_rows(runs: Sequence[Selected]) -> Rows:
     for each in runs:
         survey = each.survey
         assert survey is not None
-        for result in pool_results(survey):
+        for result in pool_results(survey, each.criteria.reference):
             yield (
                 each.name,
                 *(getattr(result, field) for field in _OF_A_POOL),
                 *(*astuple(result.measured_db), *astuple(result.measured_rate)),
                 survey.designs[result.scheme, result.pool].error or "",
+                *(result.versus, result.predicted_gain_db, *astuple(result.gain_db)),
             )
 
 

@@ -1,9 +1,9 @@
 """Tables and figures as plain data, which the terminal, the dashboard and the report each draw."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import ClassVar, Literal
+from typing import ClassVar, Literal, TypeVar
 
 import numpy as np
 
@@ -22,6 +22,9 @@ _MOST_DOTS_AT_FULL_SIZE = 60
 
 Style = Literal["line", "curve", "dashes", "steps", "dots", "rings", "crosses", "bounds", "bars"]
 Kind = State | Literal["no signal", "source", "relay", "reference", "worst"]
+Row = TypeVar("Row")
+Columns = Mapping[str, Callable[[Row], str]]
+"""Each heading, and what gives a row's cell under it."""
 
 
 @dataclass(frozen=True)
@@ -162,6 +165,19 @@ class Map(Figure):
 Element = Table | Plot | Heatmap | Map
 
 
+def tabulate(
+    title: str,
+    columns: Columns[Row],
+    rows: Iterable[Row],
+    note: str = "",
+    *,
+    text_columns: int = 1,
+    key: str = "",
+) -> Table:
+    cells = [[cell(row) for cell in columns.values()] for row in rows]
+    return Table(title, list(map(str.strip, columns)), cells, note, text_columns, key=key)
+
+
 def colour(index: int) -> str:
     """Return a colour from a set that most colour-blind readers can tell apart."""
     return _COLOURS[index % len(_COLOURS)]
@@ -180,8 +196,20 @@ def estimate_series(
 
 
 def counted(count: int, thing: str) -> str:
-    return f"{count:,} {thing}{'s' * (count != 1)}"
+    return f"1 {thing}" if count == 1 else f"{count:,} {thing}s"
 
 
 def number(value: float | None, form: str = ".2f") -> str:
     return "–" if value is None or math.isnan(value) else format(value, form)
+
+
+def interval(estimate: Estimate, digits: int = 2, sign: str = "") -> str:
+    """Return "value (low, high)", with more digits if the two ends would read the same."""
+    form = f"z.{digits}f"
+    value = number(estimate.value, sign + form)
+    low, high = number(estimate.low, form), number(estimate.high, form)
+    if math.isnan(estimate.high):
+        return value
+    if math.isnan(estimate.low):
+        return f"{value} (below {high})"
+    return interval(estimate, digits + 1, sign) if low == high else f"{value} ({low}, {high})"

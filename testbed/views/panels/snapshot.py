@@ -37,7 +37,7 @@ class Snapshot:
 
     @cached_property
     def survey_results(self) -> list[PoolResult]:
-        return pool_results(self.survey) if self.survey else []
+        return pool_results(self.survey, self.tally.reference) if self.survey else []
 
     @cached_property
     def round(self) -> int:

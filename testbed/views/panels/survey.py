@@ -23,7 +23,8 @@ from testbed.views.panels.snapshot import Snapshot
 from testbed.views.tables.losses import loss_tables
 from testbed.views.tables.survey import (
     expected_table,
-    measured_tables,
+    measured_table,
+    placement_table,
     survey_lines,
     unfinished_note,
 )
@@ -35,10 +36,10 @@ def results(view: Snapshot) -> list[Element]:
     assert view.survey is not None
     found, elements = view.survey_results, list[Element]()
     if lines := survey_lines(view.survey, found):
-        elements.append(Table("Mind", ["before you quote this"], [[s] for s in lines], wraps=True))
+        elements.append(Table("Notes", ["on these results"], [[s] for s in lines], wraps=True))
     if not found:
         return elements
-    measured = measured_tables(found)[:1] if view.survey.readings else []
+    measured = [measured_table(found)] if view.survey.readings else []
     return [*elements, rate_against_destinations(found), *measured, expected_table(found)]
 
 
@@ -67,7 +68,10 @@ def rate_against_destinations(found: Sequence[PoolResult]) -> Plot:
             ),
             computed(f"{scheme}, formula", look, own, "predicted_rate"),
         ]
-    bound = computed("bound", _BOUND, list({r.pool: r for r in found}.values()), "bound_rate")
+    bounded = [each for each in found if each.bound_rate >= 0]
+    names = dict.fromkeys(each.scheme for each in bounded)
+    label = "bound" if names.keys() == {r.scheme for r in found} else f"bound on {', '.join(names)}"
+    bound = computed(label, _BOUND, list({r.pool: r for r in bounded}.values()), "bound_rate")
     series.append(replace(bound, style="line" if bound.x.size > 1 else "rings"))
     of_links = "The formula and the bound are" if np.isfinite(bound.y).any() else "The formula is"
     note = f"Measured with 95% intervals, in one room. {of_links} on the first pass's links."
@@ -88,7 +92,7 @@ def budget(view: Snapshot) -> list[Table]:
     if not accounts_of(view.tally):
         return tables
     placement = (
-        measured_tables(view.survey_results)[1:] if view.survey and view.survey.readings else []
+        [placement_table(view.survey_results)] if view.survey and view.survey.readings else []
     )
     first, *advice = tables
     note = (

@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 from testbed.analysis import Condition, Estimate, Result
 from testbed.analysis.conditions import BY
 from testbed.records.columns import SWEPT
-from testbed.views.elements import Table, counted, number
+from testbed.views.elements import Table, counted, interval, number
 
 Columns = Mapping[str, Callable[[Result], str]]
 
@@ -103,16 +103,6 @@ def count_note(results: Sequence[Result], unit: str) -> str:
     if any(result.unreached for result in results):
         note += f" Out of range: a destination in {span('unreached')}, with no worst SNR."
     return note
-
-
-def interval(estimate: Estimate, digits: int = 2, sign: str = "") -> str:
-    form = f"z.{digits}f"
-    value = number(estimate.value, sign + form)
-    if math.isnan(estimate.high):
-        return value
-    if math.isnan(estimate.low):
-        return f"{value} (below {number(estimate.high, form)})"
-    return f"{value} ({number(estimate.low, form)}, {number(estimate.high, form)})"
 
 
 def error_rate_text(rate: Estimate) -> str:

@@ -5,11 +5,10 @@ from dataclasses import replace
 
 from testbed.analysis import Condition, Tally, binomial
 from testbed.analysis.across import Draws, has_placements
-from testbed.views.elements import Table, counted, number
+from testbed.views.elements import Table, counted, interval, number
 from testbed.views.tables.comparison import (
     error_rate_text,
     error_tables,
-    interval,
     multicast_tables,
 )
 from testbed.views.tables.data import delivery_tables, modulation_tables

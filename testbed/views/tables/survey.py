@@ -7,68 +7,52 @@ from statistics import median
 
 from testbed.analysis.survey import PoolResult, position_states
 from testbed.records.survey import Survey
-from testbed.views.elements import Table, counted, number
+from testbed.views.elements import Columns, Table, counted, interval, number, tabulate
 
 _MOST_MARKED = 16
 _PLACEMENT_DB = 0.3
 _AS_NEAR_AS_NOISE = 0.995
+_DESIGN: Columns[PoolResult] = {"scheme": lambda r: r.scheme, "pool": lambda r: str(r.pool)}
 
 
 def expected_table(results: Sequence[PoolResult]) -> Table:
-    """Each scheme's gain is over the last one in the config."""
-    last = {each.pool: each for each in results}
-    rows = [
-        [
-            *(each.scheme, str(each.pool), number(each.bound_db), number(each.predicted_db)),
-            number(each.predicted_db - last[each.pool].predicted_db, "+z.2f"),
-            number(each.predicted_rate, ".3f"),
-        ]
-        for each in results
-    ]
-    headings = ["scheme", "pool", "bound dB", "SNR dB", f"over {results[-1].scheme}", "bit/s/Hz"]
+    columns: Columns[PoolResult] = {
+        **_DESIGN,
+        "bound dB": lambda r: number(r.bound_db),
+        "SNR dB": lambda r: number(r.predicted_db),
+        f"over {results[0].versus}": lambda r: number(r.predicted_gain_db, "+z.2f"),
+        "bit/s/Hz": lambda r: number(r.predicted_rate, ".3f"),
+    }
     note = "By the formula, on the first pass's links. The rate is Shannon's."
-    return Table("To expect at the worst position", headings, rows, note, key="survey-expected")
+    return tabulate(
+        "To expect at the worst position", columns, results, note, key="survey-expected"
+    )
 
 
-def measured_tables(results: Sequence[PoolResult]) -> list[Table]:
-    last = {each.pool: each for each in results}
-    measured = [
-        [
-            *(each.scheme, each.worst_position, str(each.pool), number(each.measured_db.value)),
-            f"({number(each.measured_db.low)}, {number(each.measured_db.high)})",
-            number(each.measured_db.value - last[each.pool].measured_db.value, "+z.2f"),
-            *(number(each.measured_rate.value, ".3f"), number(each.outside_db)),
-        ]
-        for each in results
-    ]
-    headings = ["scheme", "worst", "pool", "SNR dB", "95%", f"over {results[-1].scheme}"]
+def measured_table(results: Sequence[PoolResult]) -> Table:
+    columns: Columns[PoolResult] = {
+        "scheme": lambda r: r.scheme,
+        "worst": lambda r: r.worst_position,
+        "pool": lambda r: str(r.pool),
+        "SNR dB (95%)": lambda r: interval(r.measured_db),
+        f"over {results[0].versus} (95%)": lambda r: interval(r.gain_db, 2, "+"),
+        "bit/s/Hz": lambda r: number(r.measured_rate.value, ".3f"),
+        "outside": lambda r: number(r.outside_db),
+    }
     note = "The rate is Shannon's. Outside is the worst SNR where the pool has no position."
     note += unfinished_note(results)
-    losses = [
-        [
-            each.scheme,
-            str(each.pool),
-            *(number(db, "z.2f") for db in (each.placement_db, each.other_losses_db)),
-        ]
-        for each in results
-    ]
-    return [
-        Table(
-            "Measured at the worst position",
-            [*headings, "bit/s/Hz", "outside"],
-            measured,
-            note,
-            2,
-            key="survey-measured",
-        ),
-        Table(
-            "Loss at the worst position in dB",
-            ["scheme", "pool", "placement", "all else"],
-            losses,
-            "Placement is what the links' change between the two visits cost.",
-            key="survey-losses",
-        ),
-    ]
+    title = "Measured at the worst position"
+    return tabulate(title, columns, results, note, text_columns=2, key="survey-measured")
+
+
+def placement_table(results: Sequence[PoolResult]) -> Table:
+    columns: Columns[PoolResult] = {
+        **_DESIGN,
+        "placement": lambda r: number(r.placement_db, "z.2f"),
+        "all else": lambda r: number(r.other_losses_db, "z.2f"),
+    }
+    note = "Placement is what the links' change between the two visits cost."
+    return tabulate("Loss at the worst position in dB", columns, results, note, key="survey-losses")
 
 
 def unfinished_note(results: Sequence[PoolResult]) -> str:
@@ -77,7 +61,7 @@ def unfinished_note(results: Sequence[PoolResult]) -> str:
         r.pool for r in results if r.unmeasured and not math.isnan(r.predicted_db)
     )
     names = ", ".join(map(str, pools))
-    return f" Not yet wholly measured, so the worst may be lower: pool {names}." * bool(pools)
+    return f" Not yet wholly measured, so the worst may be lower: pool {names}." if pools else ""
 
 
 def survey_lines(survey: Survey, results: Sequence[PoolResult]) -> list[str]:

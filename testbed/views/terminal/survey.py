@@ -8,13 +8,19 @@ from typing import Self
 import msgspec
 from rich.console import Console
 
-from testbed.analysis.survey import pool_results
+from testbed.analysis.criteria import AS_STORED
+from testbed.analysis.survey import PoolResult, pool_results
 from testbed.errors import InputError
 from testbed.records import open_run
-from testbed.records.survey import Reading, Visit, read_survey
+from testbed.records.survey import Reading, Survey, Visit, read_survey
 from testbed.text import printable
 from testbed.views.lines import decibels
-from testbed.views.tables.survey import expected_table, measured_tables, survey_lines
+from testbed.views.tables.survey import (
+    expected_table,
+    measured_table,
+    placement_table,
+    survey_lines,
+)
 from testbed.views.terminal.tables import drawn
 
 
@@ -35,9 +41,9 @@ class SurveyView:
             return
         if not (survey and survey.visits):
             return
-        results = pool_results(survey)
-        for table in measured_tables(results) if survey.readings else ():
-            self._console.print(drawn(table))
+        results = self._results(survey)
+        if survey.readings:
+            self._console.print(drawn(measured_table(results)), drawn(placement_table(results)))
         for line in survey_lines(survey, results):
             self._say(line)
         whole = len(survey.visits) == 2 * len(survey.positions)
@@ -65,7 +71,11 @@ class SurveyView:
 
     def designed(self) -> None:
         if survey := read_survey(open_run(self._folder)):
-            self._console.print(drawn(expected_table(pool_results(survey))))
+            self._console.print(drawn(expected_table(self._results(survey))))
+
+    def _results(self, survey: Survey) -> list[PoolResult]:
+        _, reference = AS_STORED.settled(open_run(self._folder))
+        return pool_results(survey, reference)
 
     def _say(self, text: str) -> None:
         self._console.print(printable(text), soft_wrap=True)

@@ -6,6 +6,7 @@ from dataclasses import astuple, replace
 import numpy as np
 import pytest
 
+from testbed import Weights
 from testbed.analysis.survey import pool_results
 from tests.signals import db
 from tests.surveys import BOUND, PREDICTED, RESOUNDED, planted_survey
@@ -37,15 +38,52 @@ def test_a_pool_is_as_good_as_its_worst_position_and_its_losses_add_up():
     assert found.bound_rate == shannon(BOUND * 10)
 
 
-@pytest.mark.parametrize(("number", "solved_for"), [(1, 20), (2, 10)])
-def test_a_position_set_aside_is_not_measured_and_the_formula_stays_below_the_bound(
-    number, solved_for
+@pytest.mark.parametrize(("number", "bound_db"), [(1, db(BOUND * 20)), (2, math.nan)])
+def test_a_position_set_aside_is_in_no_figure_nor_is_a_bound_that_was_solved_with_it(
+    number, bound_db
 ):
     found = results(aside=[("pos-4", number)])["a", 4]
     assert (found.set_aside, found.unreached, found.unmeasured) == (1, 0, 0)
     assert found.measured_rate.value == shannon(20)
-    assert found.bound_db == near(db(BOUND * solved_for))
-    assert found.predicted_db == near(db(PREDICTED * solved_for))
+    assert found.predicted_db == near(db(PREDICTED * 20))
+    assert found.bound_db == pytest.approx(bound_db, nan_ok=True)
+
+
+def test_a_position_whose_frames_failed_for_one_scheme_is_set_aside_for_all():
+    survey = planted_survey({"a": SNR, "b": SNR / 2}, [4])
+    spoilt = [
+        replace(each, frames=0) if (each.scheme, each.position) == ("b", "pos-4") else each
+        for each in survey.readings
+    ]
+    a, b = pool_results(replace(survey, readings=spoilt))
+    assert (a.worst_position, b.worst_position, a.set_aside) == ("pos-3", "pos-3", 1)
+    assert a.gain_db.value == near(db(2))
+
+
+@pytest.mark.parametrize("protocol", ["direct", "decode-forward"])
+def test_only_relays_that_amplify_have_a_bound(protocol):
+    survey = planted_survey({"a": SNR, "b": SNR / 2})
+    weights = Weights(np.zeros(2), np.zeros(2), 1, 1, 0, protocol=protocol)
+    designs = {**survey.designs, ("b", 6): replace(survey.designs["b", 6], group_weights=[weights])}
+    a, b = pool_results(replace(survey, designs=designs))
+    assert a.bound_db == near(db(BOUND * 5))
+    assert np.isnan([b.bound_db, b.bound_rate]).all()
+
+
+def test_the_gain_over_the_reference_has_an_interval_that_covers():
+    random, error, gains = np.random.default_rng(4), 0.023, []
+    survey = planted_survey({"a": np.full(12, 20), "b": np.arange(10, 22)}, error=error)
+    for _ in range(200):
+        readings = [
+            replace(each, measured_snr=each.measured_snr * (1 + error * random.standard_normal()))
+            for each in survey.readings
+        ]
+        gains.append(pool_results(replace(survey, readings=readings))[0].gain_db)
+    assert np.mean([gain.low < db(2) < gain.high for gain in gains]) > 0.93
+    assert max(gain.high - gain.low for gain in gains) < 1
+    a, b = pool_results(survey, "a")
+    assert (b.versus, b.gain_db.value) == ("a", pytest.approx(-db(2), abs=0.01))
+    assert math.isnan(a.gain_db.value)
 
 
 @pytest.mark.parametrize("number", [1, 2])
@@ -53,7 +91,7 @@ def test_a_position_out_of_range_makes_the_rates_of_its_pools_zero(number):
     found = results(unreached=[("pos-4", number), ("pos-6", number)])
     large, small = found["a", 4], found["a", 2]
     assert (large.unreached, large.measured_db.value) == (1, near(db(20)))
-    assert (large.bound_rate, large.predicted_rate, *astuple(large.measured_rate)) == (0,) * 5
+    assert (large.bound_rate, large.predicted_rate, large.measured_rate.value) == (0, 0, 0)
     assert (small.measured_rate.value, small.outside_db) == (shannon(30), -np.inf)
 
 
@@ -72,13 +110,12 @@ def test_what_the_second_pass_has_not_come_to_is_no_loss_and_no_gain():
     assert np.isnan(astuple(unbegun.measured_rate)).all()
 
 
-def test_a_scheme_that_failed_has_no_figures_but_the_bound_that_the_others_have():
+def test_a_scheme_that_failed_has_no_figures():
     found = results(failed=[("b", 2), ("b", 4)], unreached=[("pos-3", 1)])
     failed = found["b", 2]
     assert np.isnan([failed.predicted_rate, failed.measured_rate.value]).all()
     assert failed.outside_db == -np.inf  # no scheme reaches pos-3
-    assert (failed.set_aside, failed.bound_rate) == (0, found["a", 2].bound_rate)
-    assert (found["b", 4].unreached, found["b", 4].bound_rate) == (1, 0)
+    assert (failed.set_aside, found["b", 4].unreached) == (0, 1)
 
 
 @pytest.mark.parametrize("scatter_db", [0, 0.1, 0.5])

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from bokeh.document import Document
 
+from testbed.analysis import Criteria
 from testbed.analysis.selection import select_runs
 from testbed.errors import InputError
 from testbed.views.dashboard import watching
@@ -63,6 +64,19 @@ def test_a_pool_that_is_partly_measured_is_drawn_as_an_upper_bound(tmp_path):
         "b, formula",
         "bound",
     }
+
+
+def test_the_gains_are_over_the_last_scheme_or_the_reference_that_is_asked_for(tmp_path):
+    def gains(reference):
+        section = sections_of(*select_runs([tmp_path], Criteria(reference=reference)))["Results"]
+        (table,) = (each for each in section if each.key == "survey-measured")
+        return [table.headings[4], *(row[4] for row in table.rows[2:])]
+
+    store_survey(tmp_path, planted_survey(SNR, [2, 6], error=0.01))
+    assert gains(None) == ["over b (95%)", "+4.77 (4.65, 4.89)", "–"]
+    assert gains("a") == ["over a (95%)", "–", "-4.77 (-4.89, -4.65)"]
+    with pytest.raises(InputError, match="there is no c"):
+        gains("c")
 
 
 def test_the_frames_budget_is_that_of_the_probe_over_all_positions(tmp_path):
