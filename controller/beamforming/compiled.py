@@ -4,6 +4,7 @@ Helpers also run as plain Python, where a bad index raises and a debugger works.
 """
 
 import functools
+import inspect
 import logging
 import time
 import zlib
@@ -52,33 +53,71 @@ class _HelperCompiler(Compiler):  # type: ignore[misc]
 _HELPER = {**_OPTIONS, "pipeline_class": _HelperCompiler}
 
 
+_helpers: dict[object, Callable[..., Any]] = {}
+"""What compiled code runs for each function that it may call."""
+
+
+def compiled(function: Function, **options: bool) -> Function:
+    """Compile on first use, and keep the result beside the source or else in the user's cache."""
+    dispatcher = None
+
+    @functools.wraps(function)
+    def call(*arguments: object) -> Any:
+        nonlocal dispatcher
+        if dispatcher is None:
+            with event.install_listener("numba:compile", _Notice()):
+                dispatcher = _load(function, tuple(map(numba.typeof, arguments)), options)
+        return dispatcher(*arguments)
+
+    return cast(Function, call)
+
+
+def _load(function: Function, signature: tuple[Any, ...], options: dict[str, bool]) -> Any:
+    # numba names the cache after the function, and would miss a change to a helper in another file.
+    function.__qualname__ = f"{function.__name__}_{_checksum(function):08x}"
+    njit = functools.partial(numba.njit, function, nogil=True, **_OPTIONS, **options)
+    try:
+        dispatcher = njit(cache=True)
+        try:
+            dispatcher.compile(signature)
+        except Exception:  # unpickling a damaged file can raise anything
+            dispatcher.recompile()  # empties the cache
+            dispatcher.compile(signature)
+    except (RuntimeError, OSError) as error:  # the first, if there is no folder to write to
+        log.warning("The compiled solver cannot be kept (%s). Set NUMBA_CACHE_DIR.", error)
+        return njit()
+    return dispatcher
+
+
+def _checksum(entry: Callable[..., Any]) -> int:
+    """Return a checksum of the files of `entry` and its helpers, and of the constants they use."""
+    functions, constants = [entry], []
+    for function in functions:  # the list grows meanwhile
+        names, scope = function.__code__.co_names, function.__globals__
+        values = [scope[name] for name in names if name in scope]
+        for module in filter(inspect.ismodule, values.copy()):
+            values += [vars(module)[name] for name in names if name in vars(module)]
+        constants += [value for value in values if isinstance(value, (int, float, tuple))]
+        called = (_helpers[each] for each in filter(inspect.isfunction, values) if each in _helpers)
+        functions += [each for each in called if each not in functions]
+    files = sorted({__file__, *map(inspect.getfile, functions)})
+    return zlib.crc32(
+        b"".join(Path(file).read_bytes() for file in files) + repr(constants).encode()
+    )
+
+
 class _Notice(event.Listener):  # type: ignore[misc]
     """Says why a first call takes so long."""
 
     told = False
 
-    def on_start(self, compiling: Any) -> None:
-        module = str(compiling.data["dispatcher"].__module__)
-        if not self.told and module.startswith(__package__):
-            self.told = True
+    def on_start(self, _: Any) -> None:
+        if not _Notice.told:
+            _Notice.told = True
             log.info("Compiling the solver. That takes up to half a minute, and is done once.")
 
     def on_end(self, _: Any) -> None:
         """Nothing more is said."""
-
-
-event.register("numba:compile", _Notice())
-
-
-def compiled(function: Function, **options: bool) -> Function:
-    """Compile on first use, and keep the result beside the source or else in the user's cache."""
-    # numba names the cache after the function, and would miss a change to a helper in another file.
-    function.__qualname__ += f"_{_checksum():08x}"
-    njit = functools.partial(numba.njit, function, nogil=True, **_OPTIONS, **options)
-    try:
-        return cast(Function, njit(cache=True))
-    except RuntimeError:  # numba found no folder that it may write to
-        return cast(Function, njit())
 
 
 def compiled_in_place(function: Function) -> Function:
@@ -88,6 +127,7 @@ def compiled_in_place(function: Function) -> Function:
 
 def helper(function: Function) -> Function:
     """Let compiled code call `function`. It gets no Python entry point, which compiles faster."""
+    _helpers[function] = function
     return cast(Function, register_jitable(**_HELPER)(function))
 
 
@@ -97,6 +137,7 @@ def reduction(function: Function) -> Function:
     Its innermost loops must only read. One that writes is compiled twice, and where its arrays
     lie decides which version runs: the same seed would no longer give the same last digits.
     """
+    _helpers[function] = function
     return cast(Function, register_jitable(fastmath={"reassoc", "contract"}, **_HELPER)(function))
 
 
@@ -104,6 +145,7 @@ def compiled_as(replacement: Callable[..., Any]) -> Callable[[Function], Functio
     """Make compiled code call `replacement` where Python calls the decorated function."""
 
     def register(function: Function) -> Function:
+        _helpers[function] = replacement
         overload(function, strict=False, jit_options=_HELPER)(lambda *_: replacement)
         return function
 
@@ -134,10 +176,3 @@ def _compiled_now() -> float:
 def now() -> float:
     """Return the seconds on a monotonic clock."""
     return time.clock_gettime(time.CLOCK_MONOTONIC)
-
-
-@functools.cache
-def _checksum() -> int:
-    """Return a checksum of this package, any of whose constants may have been compiled in."""
-    sources = (path.read_bytes() for path in sorted(Path(__file__).parent.rglob("[a-z]*.py")))
-    return zlib.crc32(b"".join(sources))

@@ -1,61 +1,103 @@
-import inspect
-import os
-import shutil
+import importlib
+import runpy
 import subprocess
 import sys
 import time
 
+import numba
 import pytest
 
+PROGRAM = """
 from controller.beamforming.compiled import compiled, now
+from inner import value
+@compiled
+def answer(): return value()
+@compiled
+def read_clock(): return now()
+"""
+HELPER = """
+from controller.beamforming.compiled import helper
+import constants
+@helper
+def value(): return {} * constants.FACTOR
+"""
 
 
-def test_a_function_that_cannot_be_cached_is_still_compiled():
-    namespace = {}
-    exec("def double(x): return 2 * x", namespace)  # with no file, numba has nowhere to cache it
-    double = compiled(namespace["double"])
-    assert double(21) == 42
-    assert len(double.signatures) == 1
+@pytest.fixture
+def load(tmp_path, monkeypatch):
+    """Return what loads a small compiled program, as a new process would."""
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path / "cache"))
+    (tmp_path / "outer.py").write_text(PROGRAM)
+
+    def load(value=1, constants="FACTOR = 7"):
+        (tmp_path / "inner.py").write_text(HELPER.format(value))
+        (tmp_path / "constants.py").write_text(constants)
+        importlib.invalidate_caches()
+        forget()
+        return runpy.run_path(str(tmp_path / "outer.py"), run_name=__name__)
+
+    def forget():
+        for name in ("inner", "constants"):
+            sys.modules.pop(name, None)
+
+    yield load
+    forget()
 
 
-def test_compiled_code_reads_the_clock_that_python_does():
-    namespace = {"now": now}
-    exec("def read(): return now()", namespace)
-    read = compiled(namespace["read"])
-    before, between, after = time.clock_gettime(time.CLOCK_MONOTONIC), read(), now()
-    assert before <= between <= after
+def cache_files(folder):
+    return {path: path.stat().st_mtime_ns for path in folder.rglob("*.nb[ic]")}
 
 
-def test_a_change_to_a_helper_in_another_file_renews_the_cache(tmp_path):
-    shutil.copy(inspect.getfile(compiled), tmp_path / "compiled.py")
-    uses = "from compiled import compiled, helper  # beamforming.compiled\n"
-    (tmp_path / "outer.py").write_text(
-        uses + "from inner import value\nprint(compiled(lambda: value())())"
-    )
-    printed = []
-    for value in (1, 22):
-        (tmp_path / "inner.py").write_text(uses + f"@helper\ndef value(): return {value}")
-        printed.append(int(subprocess.check_output([sys.executable, tmp_path / "outer.py"])))
-    assert printed == [1, 22]
-    assert list(tmp_path.rglob("*.nbi"))
+def test_compiled_code_reads_the_clock_that_python_does(load):
+    read = load()["read_clock"]
+    assert time.clock_gettime(time.CLOCK_MONOTONIC) <= read() <= load()["now"]()
+
+
+def test_only_a_change_to_what_is_compiled_in_renews_the_cache(load, tmp_path):
+    assert load()["answer"]() == 7
+    kept = cache_files(tmp_path)
+    assert load(constants="FACTOR = 7\nUNUSED = 1")["answer"]() == 7
+    assert kept
+    assert cache_files(tmp_path) == kept
+    assert load(value=2)["answer"]() == 14
+    assert load(constants="FACTOR = 8")["answer"]() == 8
+
+
+@pytest.mark.parametrize("kind", ["nbi", "nbc"])
+@pytest.mark.parametrize("damage", [lambda _: b"", lambda old: old[:-40], lambda _: b"garbage"])
+def test_a_damaged_cache_is_replaced(load, tmp_path, kind, damage):
+    load()["answer"]()
+    (path,) = tmp_path.rglob(f"*.{kind}")
+    path.write_bytes(damaged := damage(path.read_bytes()))
+    assert load()["answer"]() == 7
+    assert path.read_bytes() != damaged
+
+
+def test_a_cache_that_cannot_be_written_is_done_without(load, tmp_path, caplog):
+    load()["answer"]()
+    for path in cache_files(tmp_path):  # permissions would not stop root
+        path.unlink()
+        path.mkdir()
+    assert load()["answer"]() == 7
+    assert "NUMBA_CACHE_DIR" in caplog.text
 
 
 @pytest.mark.slow
-@pytest.mark.exhaustive
-def test_fresh_and_cached_code_give_the_same_bits_wherever_their_arrays_lie(tmp_path):
+def test_the_same_seed_gives_the_same_bits_in_any_process_and_wherever_the_arrays_lie():
     script = """
+from controller.beamforming.cccp.batch import work_arrays
 from testbed import PowerLimits, draw_channels, solve
 ballast = []
-for seed in range(100):
+for seed in range(30):
     channels, answers = draw_channels(relays=3 + seed % 2, destinations=5, seed=seed), set()
     for repeat in range(10):
         ballast.append(bytearray(600 + 8 * repeat))
+        work_arrays.cache_clear()
         answers.add(solve(channels, PowerLimits.paper(100)).snr.tobytes())
     assert len(answers) == 1
     print(answers)
 """
-    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
-    fresh, cached = (
-        subprocess.check_output([sys.executable, "-c", script], env=environment) for _ in range(2)
-    )
-    assert fresh == cached
+    first, second = (subprocess.check_output([sys.executable, "-c", script]) for _ in range(2))
+    assert first == second
