@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from numba.core import event
 
 from controller.beamforming import (
     SCHEMES,
@@ -60,11 +61,11 @@ def test_a_receivers_gain_does_not_change_what_a_scheme_achieves(name):
 @pytest.mark.parametrize("name", SLOW_TO_COMPILE)
 def test_no_shape_of_network_or_band_needs_more_compiling_than_warming_up_did(name):
     warm_up(make_scheme(name))
-    for relays, destinations, groups in itertools.product([1, 3], repeat=3):
-        channels = replace(network(0, relays, destinations), g_variance=1)
-        call_on_band(make_scheme(name, starts=1), [channels] * groups, LIMITS)
-    module = sys.modules[f"controller.beamforming.{name.removeprefix('rank2-')}"]
-    assert len(module._maximise.signatures) == 1
+    with event.install_recorder("numba:compiler_lock") as loads:  # held to compile, and to load
+        for relays, destinations, groups in itertools.product([1, 3], repeat=3):
+            channels = replace(network(0, relays, destinations), g_variance=1)
+            call_on_band(make_scheme(name, starts=1), [channels] * groups, LIMITS)
+    assert not loads.buffer
 
 
 def test_warming_up_does_not_call_a_plain_function():
@@ -150,12 +151,12 @@ scheme = make_scheme("rank2")
 make_scheme("rank1", engine="ecos")
 assert not {"numba", "cvxpy"} & set(sys.modules)
 warm_up(scheme)
-from controller.beamforming.cccp.race import solve_all
-assert len(solve_all.signatures) == 1
+from numba.core import event
+event.register("numba:compiler_lock", loads := event.RecordingListener())
 for f in ([1, 2, 3], [0, 1, 2], [0, 0, 1], [0, 0, 0]):
     scheme(Channels(f, [[1, 2j, 3], [3, 2, 1], [0, 0, 0]], [1, 1, 0]), PowerLimits(total=1))
 solve(Channels([1], [[1]], [1]), PowerLimits(1), starts=np.int32(2), deadline_s=1)
-assert len(solve_all.signatures) == 1
+assert not loads.buffer
 assert "cvxpy" not in sys.modules
 """
     result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
