@@ -158,8 +158,8 @@ class BySubcarrier(NamedTuple):
 
 
 def is_out_of_range(failure: Failure) -> bool:
-    """A relay can also lose the source in a fade after the sounding. It then stays silent."""
-    return failure.kind == OUT_OF_RANGE or failure.values.get("to") == "source"
+    """In a fade after the sounding a relay can lose the source, and a destination the network."""
+    return failure.kind == OUT_OF_RANGE or failure.values.get("to") in ("source", "network")
 
 
 @dataclass(frozen=True)

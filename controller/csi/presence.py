@@ -62,7 +62,7 @@ class Presence:
         for name, failure in outcome.failures.items():
             self._missed[name] += 1
             if is_out_of_range(failure):
-                self._lose(name, _NO_LOCK)
+                self._lose(name, _NO_LOCK if name in self._relays else _UNHEARD)
             elif self._missed[name] > _MOST_MISSED or failure.kind == "unlocked":
                 self._lose(name, failure)
         found = {name: each.links for name, each in outcome.results(Measured).items() if each.links}
