@@ -188,13 +188,13 @@ class Network:
     @property
     def status(self) -> Status:
         """Any thread may read this."""
-        nodes, awaited = self.nodes, self._awaited
+        nodes, awaited, events = self.nodes, self._awaited, self._events.pending()
         if not self.started:
             absent = tuple(name for name, node in nodes.items() if node.state is State.ABSENT)
-            return Status("waiting" if absent else "starting", absent, {})
+            return Status("waiting" if absent else "starting", absent, {}, events)
         gone = {n: node.failure.text for n, node in nodes.items() if node.state is not State.READY}
         missing = {name: failure.text for name, failure in self._sounder.missing.items()} | gone
-        return Status("paused" if awaited else "running", awaited, missing)
+        return Status("paused" if awaited else "running", awaited, missing, events)
 
     def air_time_s(self, cycle: int) -> float:
         """Return the time from the run's first burst to the middle of a cycle's slots 3 and 4."""

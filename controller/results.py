@@ -272,6 +272,16 @@ class Round:
 
 
 @dataclass(frozen=True)
+class LogEntry:
+    time: float
+    """Seconds since 1970."""
+    node: str
+    """Empty if it concerns no single node."""
+    kind: str
+    text: str
+
+
+@dataclass(frozen=True)
 class Status:
     """What the network is doing now."""
 
@@ -280,6 +290,8 @@ class Status:
     waiting_for: tuple[str, ...]
     missing: Mapping[str, str]
     """The nodes that take no part now, and why."""
+    events: tuple[LogEntry, ...] = ()
+    """The latest of those that are still to be stored, with the next round."""
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from controller.agents.events import EventLog
 from controller.agents.router import Router
 from controller.agents.states import GONE, NodeTable, State
 from nodes.messages import Command, Failure, Open, Ping, Pong, Reply
+from nodes.radios.base import LostError
 from nodes.transport.keys import Keys
 
 _PING_SECONDS = 0.5
@@ -86,6 +87,8 @@ class Dispatcher:
             for name, serial, reply in self._router.receive(seconds):
                 if isinstance(reply, Failure):
                     self._events.note(name, reply.kind, reply.text, failure=reply)
+                    if reply.kind == LostError.kind:  # after which the agent joins anew
+                        self._router.drop(name, "its radio is lost", reply)
                 elif isinstance(reply, Pong):
                     pongs.append((name, reply))
                 request = self._requests.get(serial)

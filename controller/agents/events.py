@@ -5,21 +5,17 @@ import time
 from collections import deque
 from dataclasses import dataclass
 
+from controller.results import LogEntry
 from nodes.messages import Failure
 
 log = logging.getLogger(__name__)
 
 _MOST_KEPT = 100_000  # between two drains; reached only if nobody records
+_MOST_SHOWN = 100
 
 
 @dataclass(frozen=True)
-class Event:
-    time: float
-    """Seconds since 1970."""
-    node: str
-    """Empty if the event concerns no single node."""
-    kind: str
-    text: str
+class Event(LogEntry):
     failure: Failure | None = None
     """If a node reported one."""
 
@@ -40,6 +36,11 @@ class EventLog:
     ) -> None:
         self._events.append(Event(time.time(), node, kind, text, failure))
         log.log(level, "%s", f"{node}: {text}" if node else text)
+
+    def pending(self) -> tuple[LogEntry, ...]:
+        """Return the latest events that have not been drained."""
+        latest = list(self._events)[-_MOST_SHOWN:]
+        return tuple(LogEntry(each.time, each.node, each.kind, each.text) for each in latest)
 
     def drain(self) -> list[Event]:
         """Return the events since the last call."""

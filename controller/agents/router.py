@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from controller.agents.events import EventLog
 from controller.agents.states import Change, NodeTable
 from controller.errors import RunError
-from nodes.messages import Command, Dismiss, Hello, Ping, Pong, Refusal, Reply
+from nodes.messages import Command, Dismiss, Failure, Hello, Ping, Pong, Refusal, Reply
 from nodes.transport import codec
 from nodes.transport.codec import Envelope
 from nodes.transport.keys import Keys
@@ -66,11 +66,11 @@ class Router:
                 yield self._name_of[route], reply.serial, reply.body
             waiting = self._listener.wait(0)
 
-    def drop(self, name: str, reason: str) -> None:
-        """End an agent's epoch. If it lives, it will say hello again."""
+    def drop(self, name: str, reason: str, failure: Failure | None = None) -> None:
+        """End an agent's epoch, for any `failure` that it reported. It may say hello again."""
         if peer := self._peers.pop(name, None):
             del self._name_of[peer.route]
-            self._nodes.apply(name, Change.LEFT)
+            self._nodes.apply(name, Change.LEFT, failure=failure or self._nodes[name].failure)
             self._events.note(name, "left", f"left the network: {reason}")
 
     def close(self) -> None:
@@ -115,5 +115,6 @@ class Router:
         self._nodes.apply(name, Change.SAID_HELLO, epoch=epoch, software=hello.software)
 
     def _refuse(self, route: bytes, who: str, reason: str) -> None:
-        self._events.note("", "refused", f"refused {who}: {reason}")
-        self._listener.send(route, codec.encode(Envelope(Refusal(reason), self._run)))
+        """A hello may outlast its socket, as that of an agent that has since started again."""
+        if self._listener.send(route, codec.encode(Envelope(Refusal(reason), self._run))):
+            self._events.note("", "refused", f"refused {who}: {reason}")

@@ -59,6 +59,34 @@ def test_a_restarted_agent_takes_its_name_back_in_a_new_epoch(plane):
     assert again.expect(m.Ping).epoch == 2
 
 
+def test_the_hello_of_an_agent_that_has_since_been_restarted_is_not_logged_as_a_second_agent(plane):
+    restarted = plane.peer("a")
+    earlier = plane.peer("a", join=False)
+    earlier.hello()
+    while (challenge := restarted.expect(m.Ping)).body.sent_s is not None:
+        pass
+    earlier.socket.close()
+    for _ in range(2):  # a whole period of the pings, in which the controller sees that socket go
+        restarted.expect(m.Ping)
+    restarted.reply(challenge, m.Pong(None))
+    request = plane.dispatcher.request({"a": m.ReadClock()})
+    restarted.reply(restarted.expect(m.ReadClock), m.Clock(1, 1))
+    assert plane.collect(request) == {"a": m.Clock(1, 1)}
+    assert plane.events.drain() == []
+
+
+def test_a_node_that_loses_its_radio_is_absent_for_that_reason(plane):
+    a, lost = plane.peer("a"), m.Failure("lost", "no answer from the air")
+    request = plane.dispatcher.request({"a": m.ReadClock()})
+    a.reply(a.expect(m.ReadClock), lost)
+    assert plane.collect(request) == {"a": lost}
+    assert (plane.nodes["a"].state, plane.nodes["a"].failure) == (State.ABSENT, lost)
+    texts = [lost.text, "left the network: its radio is lost"]
+    assert [each.text for each in plane.events.pending()] == texts
+    assert [each.text for each in plane.events.drain()] == texts
+    assert plane.events.pending() == ()
+
+
 def test_an_unknown_name_is_refused_with_the_known_ones(plane):
     stranger = plane.peer("c", join=False)
     stranger.hello()

@@ -33,6 +33,19 @@ def test_a_node_out_of_range_is_told_from_one_that_failed(presence):
     assert kinds == {"relay-1": OUT_OF_RANGE, "relay-2": "late", "dest-2": OUT_OF_RANGE}
 
 
+def test_a_destination_that_loses_the_network_is_out_of_range_but_not_if_it_loses_its_reference(
+    presence,
+):
+    presence.after_whole(outcome(1), {}, source_sent=True)
+    lost = {
+        name: Failure("unlocked", "it lost its lock", values={"to": to})
+        for name, to in {"dest-1": "network", "dest-2": "reference"}.items()
+    }
+    presence.after_short(outcome(2, lost))
+    kinds = {name: failure.kind for name, failure in presence.missing.items()}
+    assert kinds == {"dest-1": OUT_OF_RANGE, "dest-2": "unlocked"}
+
+
 def test_a_relay_that_is_late_in_a_few_frames_stays_and_then_is_looked_for(presence):
     presence.after_whole(outcome(1), {}, source_sent=True)
     for cycle in (2, 3, 4):
