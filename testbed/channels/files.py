@@ -13,7 +13,7 @@ from testbed.channels.containers import load_hdf5, load_mat, load_npz
 from testbed.channels.links import from_links
 from testbed.channels.named import MAX_FILE_BYTES, ChannelFile
 from testbed.channels.sheet import LineError
-from testbed.channels.table import Link, read_links
+from testbed.channels.table import LinkRow, read_links
 from testbed.errors import InputError
 
 log = logging.getLogger(__name__)
@@ -81,7 +81,7 @@ def read_series(
     return file
 
 
-def _links(content: bytes, suffix: str, noise: float) -> list[Link]:
+def _links(content: bytes, suffix: str, noise: float) -> list[LinkRow]:
     """A table is read under any name, as some programs save one as .xls."""
     try:
         return read_links(content, noise)

@@ -11,7 +11,7 @@ from controller.beamforming import Channels
 from testbed.channels.named import ChannelFile, check_size, name_key
 from testbed.channels.series import ChannelSeries
 from testbed.channels.sheet import LineError
-from testbed.channels.table import Link
+from testbed.channels.table import LinkRow
 
 SOURCE = "source"
 
@@ -20,7 +20,7 @@ _DEFAULT_NAME = re.compile(r"(relay|dest)-\d+")
 
 
 def from_links(
-    links: Sequence[Link],
+    links: Sequence[LinkRow],
     relays: Sequence[str] | None,
     destinations: Sequence[str] | None,
     noise: float,
@@ -65,7 +65,7 @@ def from_links(
 
 
 def _infer_roles(
-    links: Sequence[Link], relays: Sequence[str] | None, destinations: Sequence[str] | None
+    links: Sequence[LinkRow], relays: Sequence[str] | None, destinations: Sequence[str] | None
 ) -> tuple[Sequence[str], Sequence[str]]:
     """A node is a relay if it sends, or is called relay-N. Any other is a destination."""
     spellings: dict[str, str] = {}
@@ -90,7 +90,7 @@ def _infer_roles(
     return relays, destinations
 
 
-def _refuse_misspellings(links: Sequence[Link]) -> None:
+def _refuse_misspellings(links: Sequence[LinkRow]) -> None:
     """Refuse a name that occurs once and is one slip away from `source`, `relay-N` or `dest-N`.
 
     It would otherwise become a node of its own, and such a destination would be the worst one.

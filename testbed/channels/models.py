@@ -14,10 +14,11 @@ from controller.beamforming.arguments import (
     require_type,
     whole_number,
 )
+from nodes.decibels import from_db
 from testbed.channels.named import MAX_DESTINATIONS, MAX_RELAYS
 from testbed.channels.room import RayRoom
 
-NOISE_MW = 10 ** (-132 / 10)
+NOISE_MW = from_db(-132.0)
 
 _RELAY_RADIUS_M = 250.0
 _DESTINATION_RADII_M = (600.0, 800.0)
@@ -27,7 +28,7 @@ _ROOM_M = 8 + 6j
 _NEAREST_M = 0.5
 _RICE_FACTOR = 4.0
 NOISE_BANDWIDTH_HZ = 250e3  # that the models' noise is for
-_INDOOR_NOISE_MW = 10 ** (-112 / 10)  # 250 kBd, at a noise figure of 8 dB
+_INDOOR_NOISE_MW = from_db(-112.0)  # 250 kBd, at a noise figure of 8 dB
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,7 @@ class Propagation:
 
 
 @dataclass(frozen=True)
-class Scenario:
+class ChannelModel:
     draw: Callable[[int, int, np.random.Generator, Propagation], Channels]
     law: Propagation
     noise_mw: float
@@ -116,11 +117,11 @@ def room(relays: int, destinations: int, rng: np.random.Generator, law: Propagat
     return Channels(links.f, links.g, links.d, _INDOOR_NOISE_MW, _INDOOR_NOISE_MW)
 
 
-MODELS: Mapping[str, Scenario] = MappingProxyType(
+MODELS: Mapping[str, ChannelModel] = MappingProxyType(
     {
-        "urban_micro": Scenario(urban_micro, Propagation(), NOISE_MW),
-        "indoor": Scenario(indoor, Propagation(40.0, 2.0, 3.0), _INDOOR_NOISE_MW),
-        "room": Scenario(room, Propagation(40.2, 2.0, 0.0), _INDOOR_NOISE_MW),
+        "urban_micro": ChannelModel(urban_micro, Propagation(), NOISE_MW),
+        "indoor": ChannelModel(indoor, Propagation(40.0, 2.0, 3.0), _INDOOR_NOISE_MW),
+        "room": ChannelModel(room, Propagation(40.2, 2.0, 0.0), _INDOOR_NOISE_MW),
     }
 )
 

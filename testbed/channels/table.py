@@ -39,14 +39,14 @@ _IMAGINARY = re.compile(r"\d\.?[ij]\)?$", re.IGNORECASE)
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
 
-class Link(NamedTuple):
+class LinkRow(NamedTuple):
     line: int
     sender: str
     receiver: str
     gain: complex
 
 
-def read_links(content: bytes, noise: float) -> list[Link]:
+def read_links(content: bytes, noise: float) -> list[LinkRow]:
     """`noise` tells strong gains from path loss."""
     sheet = read_sheet(content, _HEADINGS, _EXPECTED, _COMMENT, _SYNONYMS)
     places = _choose_columns(sheet)
@@ -57,7 +57,7 @@ def read_links(content: bytes, noise: float) -> list[Link]:
         raise InputError(f"there are no links below the header in line {sheet.header.line}")
     _check_decimal_marks(rows)
     columns = list(places)[2:]
-    links = [Link(row.line, row.cells[0], row.cells[1], _gain(row, columns)) for row in rows]
+    links = [LinkRow(row.line, row.cells[0], row.cells[1], _gain(row, columns)) for row in rows]
     _check_units(rows, columns, noise)
     return links
 

@@ -41,16 +41,10 @@ def coordinates(
     config: ConfigFile, document: Document, room: RayRoom | None
 ) -> dict[str, Coordinates]:
     """Return the nodes' and the positions' coordinates. A `room` draws those that are not given."""
-    given: list[tuple[str, str, Coordinates | None, Key]] = [
-        (
-            name,
-            role,
-            node.position,
-            ("network", *([f"{role}s"] * (role != "source")), name, "position"),
-        )
-        for role, nodes in config.network.by_role.items()
-        for name, node in nodes.items()
-    ]
+    given: list[tuple[str, str, Coordinates | None, Key]] = []
+    for role, nodes in config.network.by_role.items():
+        section = ("network",) if role == "source" else ("network", f"{role}s")
+        given += [(n, role, node.position, (*section, n, "position")) for n, node in nodes.items()]
     for name, place in config.survey.positions.items():
         given.append((name, "destination", place, ("survey", "positions", name)))
     found = {}

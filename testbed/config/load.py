@@ -229,8 +229,10 @@ def _resolved(
     frame: FrameFormat,
 ) -> str:
     tree = with_defaults(config)
-    # What the other parts leave of a given cycle is the guard.
-    for key in ("groups", "gap", "margin", *["guard"] * (config.frame.cycle is None)):
+    lengths = ["groups", "gap", "margin"]
+    if config.frame.cycle is None:  # otherwise the guard is what the other parts leave of it
+        lengths.append("guard")
+    for key in lengths:
         if getattr(config.frame, key) is None:
             tree["frame"][key] = getattr(frame, key)
     for section, settings in moves.items():

@@ -9,6 +9,7 @@ from typing import Literal
 
 from controller.beamforming import PowerLimits
 from controller.settings import CsiSettings, NetworkSettings, NodeSettings, PowerUnit, Timing
+from nodes.decibels import to_db
 from nodes.messages import RoleName
 from nodes.phy.frame import FrameFormat
 from nodes.phy.sounding import SYMBOLS_FOR_A_CODE
@@ -118,7 +119,7 @@ def _nodes(
             place = key if field in own.model_fields_set else ("radio",)
             return document.error((*place, field), problem)
 
-        full_scale = 10 * math.log10(radio.full_scale.linear) if radio.full_scale else None
+        full_scale = to_db(radio.full_scale.linear) if radio.full_scale else None
         try:
             backend = expected_backend(radio.backend, config.radio.backend)
         except RadioError as error:
