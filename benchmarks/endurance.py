@@ -9,6 +9,7 @@ import psutil
 
 from benchmarks.markdown import table
 from benchmarks.memory import held_mb
+from benchmarks.processes import processes_of
 from tests.commands import TESTBED, background
 
 READINGS = (1_000, 5_000, 10_000)
@@ -23,8 +24,7 @@ def tables() -> str:
         run = start(*TESTBED, "run", *flags)
         for rounds in READINGS:
             run.round_where(lambda line, rounds=rounds: line["round"] == rounds, within=rounds)
-            children = sorted(run.children(), key=lambda child: (child.create_time(), child.pid))
-            columns.append([_reading(p) for p in (psutil.Process(run.process.pid), *children)])
+            columns.append([_reading(process) for process in processes_of(run)])
     headings = ["MB, descriptors", *(f"round {rounds:,}" for rounds in READINGS)]
     return table(headings, zip(PROCESSES, *columns, strict=True))
 

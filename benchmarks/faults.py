@@ -17,6 +17,7 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
+import psutil
 
 from benchmarks.markdown import table
 from benchmarks.trials import LIMITS
@@ -61,7 +62,7 @@ def soak(folder: Path, faults: int, seed: int, *settings: str) -> Verdict:
             signals = {name: rng.choice([signal.SIGKILL, signal.SIGSTOP]) for name in victims}
             for name, number in signals.items():
                 time.sleep(rng.uniform(0, 0.3))
-                lab.running[name].process.send_signal(number)
+                lab.process_of(name).send_signal(number)
                 counts[f"{name.partition('-')[0]} {number.name}"] += 1
             time.sleep(rng.uniform(0, 1.5 * _REPLY_TIMEOUT_S))
             for name, number in signals.items():
@@ -89,14 +90,17 @@ class _Lab:
         start(*TESTBED, "air", *self._config)
         self.running = {n: self._begin(n) for n in ("source", *RELAYS, *DESTINATIONS, CONTROLLER)}
 
+    def process_of(self, name: str) -> psutil.Process:
+        running = self.running[name]
+        return psutil.Process(running.process.pid) if name == CONTROLLER else running.agent()
+
     def restore(self, name: str, number: signal.Signals) -> None:
+        """An agent that was killed is left to its supervisor."""
         if number == signal.SIGSTOP:
-            self.running[name].process.send_signal(signal.SIGCONT)
-            return
-        self.running[name].kill()
-        if name == CONTROLLER:
+            self.process_of(name).resume()
+        elif name == CONTROLLER:
             self.keep_lines()
-        self.running[name] = self._begin(name)
+            self.running[name] = self._begin(name)
 
     def keep_lines(self) -> None:
         _, lines = self.running[CONTROLLER].finish()
@@ -114,7 +118,8 @@ class _Lab:
                 )
             self.printed.append(line := json.loads(controller.line()))
             found = [each["measured_snr_db"] for each in line["destinations"].values()]
-            streak = (streak + 1) * (not line["missing"] and _is_full(np.array(found, float)))
+            is_good = not line["missing"] and _is_full(np.array(found, float))
+            streak = streak + 1 if is_good else 0
 
     def _begin(self, name: str) -> Running:
         if name != CONTROLLER:

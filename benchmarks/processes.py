@@ -8,9 +8,12 @@ from tests.commands import Running
 
 
 def processes_of(run: Running) -> list[psutil.Process]:
-    """Return the controller's, the nodes' and last the air's."""
-    is_air = {c: any("bursts.csv" in f.path for f in c.open_files()) for c in run.children()}
-    return [psutil.Process(run.process.pid), *sorted(is_air, key=is_air.__getitem__)]
+    """Return the controller's, the nodes' in the config's order, and last the air's."""
+    controller = psutil.Process(run.process.pid)
+    children = controller.children()
+    (air,) = (c for c in children if any("bursts.csv" in file.path for file in c.open_files()))
+    agents = [agent for child in children for agent in child.children()]
+    return [controller, *sorted(agents, key=lambda agent: (agent.create_time(), agent.pid)), air]
 
 
 def cpu_seconds(processes: list[psutil.Process]) -> Reals:

@@ -8,7 +8,9 @@ from pathlib import Path
 
 
 def main(argv: list[str] | None = None, prog: str = "python -m nodes") -> int:
-    parser = argparse.ArgumentParser(prog, description="Run one or more node agents.")
+    parser = argparse.ArgumentParser(
+        prog, description="Run node agents, and restart them if they die."
+    )
     parser._negative_number_matcher = re.compile(r"-\.?\d")  # -10dB is a value, not a flag
     parser.add_argument("names", nargs="+", metavar="NAME", help="a node's name in the config")
     parser.add_argument(
@@ -33,9 +35,10 @@ def main(argv: list[str] | None = None, prog: str = "python -m nodes") -> int:
     )
     arguments = parser.parse_intermixed_args(argv)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # before numpy: the matrices are small
-    from nodes.host import host_agents, host_settings
+    from nodes.host import host_settings
     from nodes.phy.protocols import load_protocol
     from nodes.safety import Ceilings
+    from nodes.supervisor import LOG_FORMAT, supervise
     from nodes.transport.descriptors import TooManyNodesError
 
     names = arguments.names
@@ -49,13 +52,11 @@ def main(argv: list[str] | None = None, prog: str = "python -m nodes") -> int:
             load_protocol(file)
     except ValueError as error:
         parser.error(str(error))
-    logging.basicConfig(level=logging.INFO, format="%(asctime)s %(message)s")
+    logging.basicConfig(level=logging.INFO, format=LOG_FORMAT)
     try:
-        return host_agents(names, host)
+        return supervise([names], host, arguments.protocol)
     except TooManyNodesError as error:
         parser.exit(1, f"{prog}: error: {error}\n")
-    except KeyboardInterrupt:
-        return 0
 
 
 if __name__ == "__main__":

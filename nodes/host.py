@@ -5,12 +5,11 @@ import logging
 import queue
 import sys
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from nodes.agent import Agent, HostSettings, RefusedError
 from nodes.safety import Ceilings
-from nodes.transport.descriptors import require_room_for_agents
 from nodes.transport.keys import read_keys
 from nodes.transport.sockets import host_of
 
@@ -28,28 +27,29 @@ def host_settings(controller_address: str, keys: Path | None, ceilings: Ceilings
     return HostSettings(controller_address, read_keys(keys, "node") if keys else None, ceilings)
 
 
-def host_agents(names: Sequence[str], host: HostSettings) -> int:
-    """Run the agents until all are refused or one crashes, and return the exit status.
+def host_agents(
+    names: Sequence[str], host: HostSettings, on_refusal: Callable[[str], None]
+) -> None:
+    """Run the agents until all are refused, or raise the error of one that crashes.
 
     A relay in real time should be alone: beside a busy thread it waits too long for the GIL.
     """
-    require_room_for_agents(len(names))
     gc.freeze()  # a full collection over the libraries would take longer than a cycle
     # Each thread that waits for the GIL wakes once in this interval, which adds up with hundreds.
     sys.setswitchinterval(max(sys.getswitchinterval(), len(names) * _SWITCH_SECONDS_PER_AGENT))
-    endings: queue.SimpleQueue[Exception] = queue.SimpleQueue()
+    endings: queue.SimpleQueue[tuple[str, Exception]] = queue.SimpleQueue()
 
     def serve(name: str) -> None:
         try:
             Agent(name, host).serve_forever()
         except Exception as error:
-            endings.put(error)
+            endings.put((name, error))
 
     for name in names:
         threading.Thread(target=serve, args=(name,), name=name, daemon=True).start()
     for _ in names:
-        ending = endings.get()  # as long as the agents live, which is until a signal
+        name, ending = endings.get()  # as long as the agents live, which is until a signal
         if not isinstance(ending, RefusedError):
             raise ending
+        on_refusal(name)
         log.error("%s", ending)
-    return 1

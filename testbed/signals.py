@@ -1,18 +1,15 @@
-"""Ctrl-C is never lost, and no child process outlives its parent."""
+"""Ctrl-C is never lost."""
 
-import ctypes
 import os
 import signal
 import sys
 import threading
-import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from types import FrameType
 
 INTERRUPTS = signal.SIGINT, signal.SIGTERM
 
-_PR_SET_PDEATHSIG = 1
 _REPEAT_SECONDS = 0.05
 
 
@@ -49,17 +46,3 @@ def repeat_dropped_interrupt(dropped: "sys.UnraisableHookArgs") -> None:
         threading.Timer(_REPEAT_SECONDS, os.kill, (os.getpid(), signal.SIGTERM)).start()
     else:
         sys.__unraisablehook__(dropped)
-
-
-def end_with_parent(parent: int, *, started_by_main_thread: bool) -> None:
-    """Make this process end when `parent` does, however that ends."""
-
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.2)
-        os._exit(1)
-
-    # The kernel's signal reaches a stopped child too, but comes when the starting thread ends.
-    if started_by_main_thread and sys.platform == "linux":
-        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
-    threading.Thread(target=watch, daemon=True).start()

@@ -96,6 +96,10 @@ class Running:
     def children(self):
         return psutil.Process(self.process.pid).children(recursive=True)
 
+    def agent(self):
+        """Return the process that holds the agents of a `testbed node`, once there is one."""
+        return until(self.children)[0]
+
     def kill(self):
         self.process.kill()
         self.process.wait(DEADLINE)

@@ -17,31 +17,33 @@ from typing import Any, Self
 from threadpoolctl import threadpool_limits
 
 from controller.errors import RunError
+from controller.network import Network
 from controller.settings import NetworkSettings
 from nodes.agent import HostSettings
-from nodes.host import host_agents
-from nodes.phy.protocols import load_protocol
 from nodes.radios.base import RadioError
 from nodes.radios.registry import backend_of
+from nodes.supervisor import LOG_FORMAT, end_with_parent, kill_all, supervise
 from nodes.transport.descriptors import require_room_for_peers, room_for_agents
+from nodes.transport.keys import Keys
 from testbed.air.server import AirServer
 from testbed.air.settings import AirSettings
 from testbed.errors import InputError
-from testbed.signals import INTERRUPTS, deferring_interrupts, end_with_parent, in_main_thread
+from testbed.signals import INTERRUPTS, deferring_interrupts, in_main_thread
 
 LOG_FILE = "nodes.log"
 
 _MOST_ALONE = 16  # nodes of one role; more simulated ones share a process for each core
 _START_SECONDS = 60.0
 _STOP_SECONDS = 5.0
-_FILES_PER_CHILD = 3
+_FILES_PER_CHILD = 2
 
 
 class Launcher:
     """Start the air, then the agents, and only then make a socket in this process.
 
     On Linux the children are forked, so that the libraries are imported once. ZeroMQ does not
-    survive a fork, which is why the agents get the controller's address later, by `connect`.
+    survive a fork, which is why the agents' supervisor gets the controller's address later, by
+    `connect`.
     """
 
     def __init__(self, folder: Path) -> None:
@@ -49,7 +51,6 @@ class Launcher:
         alone = sys.platform == "linux" and threading.active_count() == 1
         self._context: Any = multiprocessing.get_context("fork" if alone else "spawn")
         self._children: list[BaseProcess] = []
-        self._agents: list[Connection] = []
         self._closing = False
 
     def __enter__(self) -> Self:
@@ -58,9 +59,10 @@ class Launcher:
     def __exit__(self, *_: object) -> None:
         self._closing = True
         for child in self._children:
-            child.kill()  # they hold nothing unsaved, and radios fall silent without their host
+            child.terminate()  # the supervisor then ends the agents, and waits for them
         for child in self._children:
             child.join(_STOP_SECONDS)
+        kill_all(self._children)
 
     def start_air(self, settings: AirSettings) -> str:
         """Return the address at which the air listens."""
@@ -77,16 +79,14 @@ class Launcher:
     def start_agents(self, settings: NetworkSettings, protocols: Sequence[Path] = ()) -> None:
         """`protocols` are files, as `testbed node --protocol` takes them."""
         groups = process_groups(settings)
-        require_room_for_peers(len(settings.nodes), _FILES_PER_CHILD * (len(groups) + 1))
-        for names in groups:
-            self._agents.append(self._start(", ".join(names), _serve_agents, names, protocols))
+        require_room_for_peers(len(settings.nodes), _FILES_PER_CHILD * len(groups))
+        self._agents = self._start("supervisor", _serve_agents, groups, protocols)
 
-    def connect(self, host: HostSettings, on_death: Callable[[str, str], None]) -> None:
-        """Send the agents to the controller. `on_death` gets a dead child's name and a message."""
-        for pipe in self._agents:
-            with contextlib.suppress(BrokenPipeError):
-                pipe.send(host)
-        threading.Thread(target=self._watch, args=(on_death,), daemon=True).start()
+    def connect(self, network: Network, keys: Keys | None) -> None:
+        """Send the agents to the network with these `keys`, and tell it of every death."""
+        with contextlib.suppress(BrokenPipeError):
+            self._agents.send(HostSettings(network.address, keys))
+        threading.Thread(target=self._watch, args=(network,), daemon=True).start()
 
     def _start(self, name: str, job: Callable[..., None], *arguments: Any) -> Connection:
         ours, theirs = multiprocessing.Pipe()
@@ -100,13 +100,24 @@ class Launcher:
         theirs.close()
         return ours
 
-    def _watch(self, on_death: Callable[[str, str], None]) -> None:
-        living: dict[Any, str] = {child.sentinel: child.name for child in self._children}
-        while living and not self._closing:
-            for sentinel in wait(list(living), timeout=1.0):
-                name = living.pop(sentinel)
-                if not self._closing:
-                    on_death(name, f"its process has ended. See {self._folder / LOG_FILE}.")
+    def _watch(self, network: Network) -> None:
+        """An agent's death ends only a run that is not yet under way. A child's ends any."""
+        see_log = f"See {self._folder / LOG_FILE}."
+        children: dict[Any, str] = {child.sentinel: child.name for child in self._children}
+        while True:
+            ready = wait([self._agents, *children], timeout=1.0)
+            if self._closing:
+                return None
+            if self._agents in ready:
+                with contextlib.suppress(EOFError, ConnectionError):
+                    names, text = self._agents.recv()
+                    network.note("died", f"{names}: {text}. {see_log}")
+                    if not network.started:
+                        network.interrupt(RunError(f"its process has ended. {see_log}", node=names))
+                    continue
+            for ended in children.keys() & ready:
+                error = RunError(f"its process has ended. {see_log}", node=children[ended])
+                return network.interrupt(error)
 
 
 def process_groups(settings: NetworkSettings) -> list[list[str]]:
@@ -140,7 +151,7 @@ def _child(
     for stream in (1, 2):
         os.dup2(descriptor, stream)
     sys.stdout = sys.stderr = os.fdopen(descriptor, "w", buffering=1, encoding="utf-8")
-    logging.basicConfig(level=logging.INFO, format="%(asctime)s %(message)s", force=True)
+    logging.basicConfig(level=logging.INFO, format=LOG_FORMAT, force=True)
     threadpool_limits(1)  # BLAS threads spin between calls, and would make other processes late
     job(*arguments)
 
@@ -156,8 +167,7 @@ def _serve_air(pipe: Connection, settings: AirSettings, folder: Path) -> None:
         server.serve_forever()
 
 
-def _serve_agents(pipe: Connection, names: Sequence[str], protocols: Sequence[Path]) -> None:
-    for file in protocols:
-        load_protocol(file)
+def _serve_agents(pipe: Connection, groups: list[list[str]], protocols: Sequence[Path]) -> None:
+    multiprocessing.current_process().daemon = False  # or it could have no children
     if pipe.poll(_START_SECONDS):
-        sys.exit(host_agents(names, pipe.recv()))
+        sys.exit(supervise(groups, pipe.recv(), protocols, lambda *death: pipe.send(death)))

@@ -7,10 +7,8 @@ from pathlib import Path
 
 import msgspec
 
-from controller.errors import RunError
 from controller.network import Network
 from controller.settings import NetworkSettings, NodeSettings
-from nodes.agent import HostSettings
 from nodes.transport.descriptors import require_room_for_peers
 from nodes.transport.keys import Keys, Side, new_keys
 from testbed.config.load import Config
@@ -56,13 +54,7 @@ def open_network(
             air = dataclasses.replace(config.air, address=ANY_LOCAL_PORT, keys=ours)
             settings = _on_air(settings, launcher.start_air(air))
         network = stack.enter_context(kind(settings))
-
-        def on_death(name: str, text: str) -> None:
-            # Once the run is under way, it goes on without an agent.
-            if name == "air" or not network.started:
-                network.interrupt(RunError(text, node=name))
-
-        launcher.connect(HostSettings(network.address, keys.get("node")), on_death)
+        launcher.connect(network, keys.get("node"))
         yield network
 
 

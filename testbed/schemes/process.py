@@ -26,8 +26,9 @@ from controller.beamforming import (
     warm_up,
 )
 from controller.beamforming.band import Contexts
+from nodes.supervisor import end_with_parent
 from testbed.schemes import Source, load_scheme
-from testbed.signals import INTERRUPTS, end_with_parent, handling_interrupts, in_main_thread
+from testbed.signals import INTERRUPTS, handling_interrupts, in_main_thread
 
 log = logging.getLogger(__name__)
 

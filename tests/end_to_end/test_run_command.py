@@ -11,6 +11,7 @@ import numpy as np
 import psutil
 import pytest
 
+from benchmarks.processes import processes_of
 from testbed import Channels, Weights, snr
 from tests.commands import DEADLINE, TESTBED, command, json_lines
 from tests.signals import db
@@ -46,7 +47,7 @@ def running(start, tmp_path):
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM], ids=["Ctrl-C", "SIGTERM"])
 def test_an_interrupted_run_ends_cleanly_with_a_summary(running, tmp_path, number):
     children = running.children()
-    assert len(children) == 10, "the air and nine agents"
+    assert len(children) == 11, "the air, the supervisor and nine agents"
     os.killpg(running.process.pid, number)  # as a terminal does
     status, lines = running.finish()
 
@@ -60,7 +61,8 @@ def test_an_interrupted_run_ends_cleanly_with_a_summary(running, tmp_path, numbe
 
 def test_a_killed_run_leaves_no_process_and_keeps_what_it_printed(running, tmp_path):
     children = running.children()
-    children[0].suspend()  # a stopped child cannot notice anything by itself
+    for child in children:
+        child.suspend()  # a stopped child cannot notice anything by itself
     running.kill()
     _, lines = running.finish()
     assert survivors(children) == []
@@ -74,6 +76,20 @@ def test_a_run_whose_air_dies_fails_and_says_so(running):
     assert running.finish()[0] == 1
     assert "error: air: its process has ended" in running.stderr
     assert survivors(children) == []
+
+
+@pytest.mark.slow
+def test_an_agent_that_dies_is_started_again_and_the_record_says_why(running, tmp_path):
+    *_, last, _ = processes_of(running)
+    supervisor = last.parent()
+    supervisor.suspend()  # or the agent might be back before it is missed
+    last.kill()
+    running.round_where(lambda line: line["missing"] == ["dest-4"])
+    supervisor.resume()
+    running.round_where(lambda line: not line["missing"])
+    ((text,),) = query(tmp_path, "SELECT text FROM events WHERE kind = 'died'")
+    assert text.startswith("dest-4: its process died of signal 9 (Killed")
+    assert "starts again in 0.5 s" in (tmp_path / "nodes.log").read_text()
 
 
 def test_the_record_holds_what_was_printed_and_all_that_the_prediction_needs(tmp_path):

@@ -93,7 +93,9 @@ def test_a_negated_weight_lowers_the_measured_snr_and_not_the_predicted(lab):
 def test_a_relay_that_fails_is_left_out_and_takes_part_again_when_it_returns(lab, fault):
     relay, controller = lab.relay(), lab.controller()
     both, _ = snrs(controller.round_where())
-    relay.process.send_signal(fault)
+    agent = relay.agent()
+    agent.parent().suspend()  # or it might be back before it is missed
+    agent.send_signal(fault)
 
     def is_honest(line):
         predicted, measured = snrs(line)
@@ -102,10 +104,9 @@ def test_a_relay_that_fails_is_left_out_and_takes_part_again_when_it_returns(lab
 
     alone = controller.round_where(lambda line: is_honest(line) and line["missing"] == ["relay-2"])
     assert snrs(alone)[1] < both - 2
+    relay.process.send_signal(signal.SIGCONT)
     if fault == signal.SIGSTOP:
-        relay.process.send_signal(signal.SIGCONT)
-    else:
-        lab.relay()
+        agent.resume()
     back = controller.round_where(lambda line: is_honest(line) and not line["missing"])
     assert snrs(back)[1] == pytest.approx(both, abs=0.5)
 
