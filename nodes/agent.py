@@ -10,8 +10,8 @@ from nodes import messages as m
 from nodes.radios.base import LostError, Radio, RadioError
 from nodes.radios.registry import backend_of, open_radio
 from nodes.roles.cycles import Cycles
-from nodes.safety import Ceilings, GrantGuard, GuardError, check_open, check_tick
-from nodes.transceiver import Transceiver
+from nodes.safety import Ceilings, GrantGuard, check_open, check_tick
+from nodes.transceiver import Transceiver, check_read_back
 from nodes.transport.codec import Envelope, VersionError
 from nodes.transport.connection import SILENCE_SECONDS, Connection
 from nodes.transport.keys import Keys
@@ -166,9 +166,12 @@ class Agent:
         check_open(setup)
         host.ceilings.check(setup, asked.tx_gain_db, asked.frequency_hz)
         radio = open_radio(self._name, asked, host.keys, host_of(host.controller_address))
+        info = radio.info
         try:  # a device takes the nearest values that it has, which may lie beyond a ceiling
-            host.ceilings.check(setup, radio.info.tx_gain_db, radio.info.tx_frequency_hz)
-        except GuardError:
+            check_read_back(info.rx_gain_db, info.rx_frequency_hz)
+            check_read_back(info.tx_gain_db, info.tx_frequency_hz)
+            host.ceilings.check(setup, info.tx_gain_db, info.tx_frequency_hz)
+        except RadioError:
             radio.close()
             raise
         return radio

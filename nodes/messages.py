@@ -19,11 +19,14 @@ from typing import Annotated, Literal
 from msgspec import Meta, Struct
 
 from nodes.errors import AdvisedError, Value, sentences
+from nodes.phy.coding.base import Codec
+from nodes.phy.coding.uncoded import Uncoded
 from nodes.phy.frame import FrameFormat
 from nodes.phy.impairments import Impairments
 from nodes.phy.levels import Level
 from nodes.phy.measurement import Measurement
 from nodes.phy.modulation import Modulation
+from nodes.phy.protocols import protocol_named
 from nodes.phy.sounding import Arrival, Response
 from nodes.phy.sync.acquisition import MAX_CFO, Tolerance
 from nodes.radios.base import RadioInfo, RadioSettings
@@ -93,22 +96,26 @@ class Data(Message, frozen=True):
     modulation: Modulation
     direct_links: bool
     weights: tuple[complex, ...] = (0j, 0j)
-    """(α3, α4) for the source, and (w1, w2) for a relay, for each group of subcarriers in turn."""
+    """(α3, α4) for the source, and (w1, w2) for a relay, for each subband in turn."""
     power: Share = 0.0
     """The second burst's limit, whatever the weights and the input."""
     advance: Delay = 0.0
     protocol: str = "alamouti"
-    packets: bytes | None = None
-    """Real data in the place of the seed's. A destination is told only that there are some."""
+    packets: list[bytes] | None = None
+    """Payloads in the place of the seed's test data. All nodes but the source get an empty list."""
     relayed_noise: float = 0.0
     """The relays' noise that a destination should get, over its own. If it gets more, it looks
     for the cause. That is all that it uses this for."""
     thorough: bool = False
     """Whether a destination looks for causes in any case."""
     width: Annotated[int, Meta(ge=1)] = 1
-    """The subcarriers in each group."""
+    """The subcarriers in each subband."""
     sounding_power: Share = 0.0
     """Of a transmitter's code in the short sounding."""
+
+    def codec(self, frame: FrameFormat) -> Codec:
+        protocol = protocol_named(self.protocol)
+        return Uncoded(frame, self.modulation, protocol.BURSTS, checked=protocol.DECODES)
 
 
 class Scan(Message, frozen=True):
@@ -167,8 +174,8 @@ class Measured(Message, frozen=True):
     """Some of the soft data symbols, as little-endian complex64."""
     bursts: tuple[Impairments | None, Impairments | None]
     """What the first burst, if it was used, and the second were made of, if their form is known."""
-    packets: list[tuple[int, bytes]] = []
-    """The index and the piece of each packet that passed its check."""
+    packets: list[bytes] = []
+    """The payloads that passed their check."""
     links: SoundedLinks | None = None
     """By the short sounding, however weak they are."""
     subcarrier_snr: bytes = b""
@@ -240,7 +247,7 @@ class Grant(Message, frozen=True):
     carries_data: bool = False
     """Whether only the pilots of the first burst are known, and not all of it."""
     shape: tuple[Annotated[float, Meta(ge=0, le=1e3)], ...] = ()
-    """If there are several groups of subcarriers, each one's amplitude over `amplitude`."""
+    """If there are several subbands, each one's amplitude over `amplitude`."""
 
 
 class Fetch(Message, frozen=True):

@@ -55,5 +55,5 @@ def users_code(doing: str) -> Iterator[None]:
     except (Exception, SystemExit) as error:
         last = traceback.extract_tb(error.__traceback__)[-1]
         is_ours = last.filename == __file__ or last.filename.startswith("<")
-        where = f" ({Path(last.filename).name}, line {last.lineno})" * (not is_ours)
+        where = "" if is_ours else f" ({Path(last.filename).name}, line {last.lineno})"
         raise ValueError(f"{doing} raised {type(error).__name__}: {error}{where}") from error

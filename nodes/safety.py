@@ -5,12 +5,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from nodes.messages import Data, Grant, Open, Sound
-from nodes.phy.estimators import most_codes
-from nodes.phy.frame import FrameFormat
+from nodes.phy.burst import BLOCK
 from nodes.phy.protocols import PROTOCOLS, ProtocolError, require_version
 from nodes.phy.sounding import SYMBOLS_FOR_A_CODE
 from nodes.phy.sync.acquisition import MAX_CFO
-from nodes.phy.waveforms.ofdm import MAX_FFT_SIZE, REACH, SKIRT, Ofdm
 from nodes.radios.base import RadioError
 from nodes.radios.registry import backend_of
 from nodes.units import parse_frequency, parse_gain
@@ -82,6 +80,7 @@ class Ceilings:
 def check_open(setup: Open) -> None:
     """Raise `GuardError` if a setting lies outside what any config can give, or this host has."""
     radio, frame = setup.radio, setup.frame
+    most_codes = frame.sounding_groups * BLOCK // frame.waveform.symbols_for_a_code
     for name, value, low, high in [
         ("frequency", radio.frequency_hz, 1e5, 1e11),
         ("sample_rate", radio.sample_rate, 1e4, 1e9),
@@ -89,18 +88,13 @@ def check_open(setup: Open) -> None:
         ("rx_gain", radio.rx_gain_db or 0, -100, 200),
         ("channel", radio.channel, 0, 63),
         ("frame.groups", frame.groups, 1, 4096),
-        *_waveform_ranges(frame),
+        *frame.waveform.ranges(frame.margin),
         ("frame.margin", frame.margin, 1, MAX_CYCLE),
         ("frame.gap", frame.gap, 2 * frame.margin, MAX_CYCLE),
-        ("the short sounding's groups", frame.sounding_groups, 1, frame.groups),
+        ("the short sounding's blocks", frame.sounding_groups, 1, frame.groups),
         ("frame.guard", frame.guard, 2 * frame.margin + frame.short.window, MAX_CYCLE),
         ("the cycle's length", frame.cycle, 1, MAX_CYCLE),
-        (
-            "the number of codes",
-            setup.codes,
-            1,
-            min(most_codes(frame.short), 1024),
-        ),
+        ("the number of codes", setup.codes, 1, min(most_codes, 1024)),
         ("the node's code", setup.code, 0, setup.codes - 1),
         ("the search in time", setup.tolerance.ticks, 0, frame.window / 3),
         ("the search in frequency", setup.tolerance.cfo, 0, MAX_CFO),
@@ -112,23 +106,6 @@ def check_open(setup: Open) -> None:
             require_version(name, version)
     except ProtocolError as error:
         raise GuardError(error.cause, error.advice) from error
-
-
-def _waveform_ranges(frame: FrameFormat) -> list[tuple[str, float, float, float]]:
-    waveform = frame.waveform
-    if isinstance(waveform, Ofdm):
-        return [
-            ("the FFT's size", waveform.fft_size, 4 * REACH, MAX_FFT_SIZE),
-            ("frame.subcarriers", waveform.subcarriers, 2, (1 - 2 * SKIRT) * waveform.fft_size),
-            ("frame.subcarriers modulo 2", waveform.subcarriers % 2, 0, 0),
-            ("frame.prefix", waveform.prefix, 1, waveform.fft_size),
-            ("frame.margin", frame.margin, 4 * REACH, MAX_CYCLE),
-        ]
-    return [
-        ("frame.samples_per_symbol", waveform.samples_per_symbol, 2, 64),
-        ("frame.roll_off", waveform.roll_off, 0.1, 1),
-        ("frame.offset", waveform.offset, -0.5, 0.5),
-    ]
 
 
 def check_tick(tick: int) -> None:
@@ -155,29 +132,31 @@ class GrantGuard:
             raise GuardError(
                 f"refused cycle {grant.cycle}, which is not within the next {MAX_LEAD_SECONDS} s"
             )
-        if isinstance(task, Data) and task.protocol not in (*PROTOCOLS, *self._setup.protocols):
-            raise GuardError(f"refused the relay protocol {task.protocol!r:.80}, not of this run")
-        if isinstance(task, Data) and not all(
-            math.hypot(weight.real, weight.imag) <= _MAX_WEIGHT for weight in task.weights
-        ):
-            raise GuardError(f"refused a weight beyond {_MAX_WEIGHT:g}")
-        if (
-            isinstance(task, Data)
-            and len(task.weights) != 2
-            and len(task.weights) * task.width != 2 * self._frame.subcarriers
-        ):
-            raise GuardError(f"refused {len(task.weights)} weights for groups of {task.width}")
-        for count in (len(grant.shape) or 1, getattr(task, "width", 1)):
-            if self._frame.subcarriers % count:
-                raise GuardError(
-                    f"refused to divide {self._frame.subcarriers} subcarriers by {count}"
-                )
+        if isinstance(task, Data):
+            self._check_data(task)
+        self._check_divides(len(grant.shape) or 1)
         if isinstance(task, Sound) and task.length:
             least = SYMBOLS_FOR_A_CODE * self._setup.codes
             if not least <= task.length <= self._frame.symbols:
                 raise GuardError(f"refused codes of {task.length} symbols")
         if not math.isfinite(getattr(task, "headroom_db", None) or 0):
             raise GuardError("refused a headroom that is not finite")
+
+    def _check_data(self, task: Data) -> None:
+        if task.protocol not in (*PROTOCOLS, *self._setup.protocols):
+            raise GuardError(f"refused the relay protocol {task.protocol!r:.80}, not of this run")
+        if not all(math.hypot(each.real, each.imag) <= _MAX_WEIGHT for each in task.weights):
+            raise GuardError(f"refused a weight beyond {_MAX_WEIGHT:g}")
+        if (count := len(task.weights)) != 2 and count * task.width != 2 * self._frame.subcarriers:
+            raise GuardError(f"refused {count} weights for subbands of {task.width}")
+        self._check_divides(task.width)
+        codec, sizes = task.codec(self._frame), [len(each) for each in task.packets or ()]
+        if len(sizes) > codec.packets or max(sizes, default=0) > codec.packet_bytes:
+            raise GuardError(f"refused more than {codec.packets} × {codec.packet_bytes} bytes")
+
+    def _check_divides(self, count: int) -> None:
+        if self._frame.subcarriers % count:
+            raise GuardError(f"refused to divide {self._frame.subcarriers} subcarriers by {count}")
 
 
 def _flag(flag: str, text: str | None, parse: Callable[[str], float], default: float) -> float:

@@ -16,13 +16,28 @@ from nodes.phy import levels
 from nodes.phy.frame import FrameFormat
 from nodes.phy.levels import Level
 from nodes.phy.noise import NoiseMeter
-from nodes.phy.sync.acquisition import Sync, Window
-from nodes.phy.waveforms.base import Modem
-from nodes.radios.base import Queued, Radio
+from nodes.phy.waveforms.modem import Modem
+from nodes.phy.window import Sync, Window
+from nodes.radios.base import Queued, Radio, RadioError
 
 _GAIN_TOLERANCE_DB = 2.0
 # An OFDM prefix repeats samples. Random symbols keep within this, and others can double the power.
 _PREFIX_SCATTER = 1.01
+_LARGEST_SAMPLE = 1e6  # far beyond any converter's, and its fourth power still fits a float32
+_CHECK_DRIVER = "Check its driver and its connection to the host."
+
+
+class InvalidValueError(RadioError):
+    """A radio returned a NaN or an infinity. That is its node's fault, and no link's."""
+
+    kind = "invalid"
+
+
+def check_read_back(*values: float | None) -> None:
+    """Raise unless the gains and frequencies that a radio has read back are numbers."""
+    for value in values:
+        if value is not None and not math.isfinite(value):
+            raise InvalidValueError(f"its radio read back a setting of {value}", _CHECK_DRIVER)
 
 
 class Transceiver:
@@ -43,7 +58,7 @@ class Transceiver:
         self._bursts: dict[int, list[Queued[None]]] = defaultdict(list)
         """Those that are not yet confirmed, by their cycle."""
         self._slack_s: float | None = None
-        self.lapses: dict[int, Failure] = {}
+        self.protocol_failures: dict[int, Failure | None] = {}
         """For the reports, by their cycle."""
 
         rate, frequency_hz = setup.radio.sample_rate, setup.radio.frequency_hz
@@ -56,7 +71,7 @@ class Transceiver:
             return (tuned_hz - frequency_hz) / rate if tuned_hz else 0.0
 
         self._rx_tuning_error = tuning_error(radio.info.rx_frequency_hz)
-        self.modem, self.short_modem, self._look_modem = (
+        self.modem, self.short_modem, self._noise_modem = (
             each.modem(self._rx_tuning_error, frequency_hz / rate)
             for each in (self.frame, self.frame.short, self.frame.noise)
         )
@@ -100,12 +115,12 @@ class Transceiver:
         ):
             if content is not None:
                 start = sum(map(len, parts))
-                later = start + (modem.frame.window - self.frame.window) / 2  # between the centres
+                later = start + (modem.layout.window - self.frame.window) / 2  # between the centres
                 turn = cmath.exp(2j * math.pi * cfo * (whole + later))
                 content = levels.limit_power(content, min(most, self._ceiling)) * turn
                 rest = delay - whole - later * cfo / self.sync.carrier
                 samples = modem.modulate(content, tick + whole + start, rest, cfo)
-                in_the_window = min(most, self._ceiling) * modem.frame.burst / samples.size
+                in_the_window = min(most, self._ceiling) * modem.layout.burst / samples.size
                 parts.append(levels.limit_power(samples, _PREFIX_SCATTER * in_the_window))
         burst = self._radio.queue_burst(levels.limit_peaks(np.concatenate(parts)), tick + whole)
         nominal = self._on_network(tick)
@@ -135,7 +150,9 @@ class Transceiver:
             like = nominal + start + (part.window - self.frame.window) // 2
             windows.append(Window(heard, tick + start, like, tick - nominal - self._origin))
             start += part.window
-            if self.level is None or levels.peak_of(heard) > self.level.peak:
+            if not (peak := levels.peak_of(heard)) <= _LARGEST_SAMPLE:
+                raise InvalidValueError(f"its radio returned a sample of {peak:g}", _CHECK_DRIVER)
+            if self.level is None or peak > self.level.peak:
                 self.level = levels.level_of(heard)
         return windows
 
@@ -167,10 +184,10 @@ class Transceiver:
         """Return a cycle's report, with what was gathered since the last."""
         spectrum, rounding = self.noise.take_spectrum(), self.noise.rounding
         slack_s, self._slack_s = self._slack_s, None
-        lapse = self.lapses.get(cycle)
-        self.lapses = {later: each for later, each in self.lapses.items() if later > cycle}
+        failure = self.protocol_failures.get(cycle)
+        self.protocol_failures = {n: f for n, f in self.protocol_failures.items() if n > cycle}
         heard = self.level, self.rx_gain_db, spectrum, rounding
-        return Report(cycle, result, *heard, slack_s, lapse)
+        return Report(cycle, result, *heard, slack_s, failure)
 
     def keep(self, window: Window) -> None:
         """Hold on to a window for `excerpts`, with the present `sync`."""
@@ -195,9 +212,9 @@ class Transceiver:
         """Measure the noise floor in a cycle that has no second burst."""
         self._measure_noise(self.modem, self.hear(self.frame.quiet_window(cycle)))
 
-    def look(self, window: Window) -> None:
-        """Add a cycle's look to the noise."""
-        self._measure_noise(self._look_modem, window)
+    def measure_noise(self, window: Window) -> None:
+        """Take in a cycle's noise window."""
+        self._measure_noise(self._noise_modem, window)
 
     def scan(self, cycle: int) -> tuple[float, float]:
         """Return the noise, and the seconds that a window and a burst spend on their way.
@@ -208,7 +225,7 @@ class Transceiver:
         window, info = self.hear(self.frame.first_window(cycle)), self._radio.info
         began = time.perf_counter()
         behind_s = (self._radio.now() - window.tick - self.frame.window) / info.sample_rate
-        transport_s = (behind_s + time.perf_counter() - began) * info.real_time
+        transport_s = behind_s + time.perf_counter() - began if info.real_time else 0.0
         self.noise.add_samples(window.samples)
         return mean_power(self.modem.demodulate(window.samples, window.tick, 0.0, 0.0)), transport_s
 
@@ -223,7 +240,9 @@ class Transceiver:
 
     def set_gain(self, gain_db: float) -> bool:
         """Set the nearest receive gain. Return whether it changed."""
-        before, self.rx_gain_db = self.rx_gain_db, self._radio.set_rx_gain(gain_db)
+        before, after = self.rx_gain_db, self._radio.set_rx_gain(gain_db)
+        check_read_back(after)
+        self.rx_gain_db = after
         if self.rx_gain_db != before:
             self.noise.forget()
         return self.rx_gain_db != before

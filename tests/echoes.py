@@ -3,8 +3,8 @@
 import numpy as np
 
 from nodes.phy.frame import FrameFormat
-from nodes.phy.sync.acquisition import Window
 from nodes.phy.waveforms.ofdm import Ofdm
+from nodes.phy.window import Window
 from tests.signals import noise
 
 WAVEFORM = Ofdm()

@@ -2,10 +2,12 @@
 
 import numpy as np
 
-from nodes.phy.burst import assemble, data_part
+from nodes.phy.burst import data_part
+from nodes.phy.coding.uncoded import Uncoded
 from nodes.phy.frame import FrameFormat
-from nodes.phy.measurement import Measurement, count_errors, payload, snr_interval
-from nodes.phy.modulation import decide_bits, map_bits
+from nodes.phy.measurement import Measurement, measure_snr
+from nodes.phy.modulation import decide_bits
+from nodes.phy.packets import PACKET_BYTES
 
 FRAME = FrameFormat()
 
@@ -14,16 +16,22 @@ def noise(rng, count, power=1.0):
     return np.sqrt(power / 2) * (rng.standard_normal(count) + 1j * rng.standard_normal(count))
 
 
-def first_burst(seed=0, modulation="qpsk"):
+def first_burst(seed=0, modulation="qpsk", frame=FRAME):
     """Return a frame's data bits, and its first burst u."""
-    bits = payload(FRAME, seed, modulation)
-    return bits, assemble(FRAME, map_bits(bits, modulation))
+    (u,) = Uncoded(frame, modulation).encode(seed, None)
+    return decide_bits(data_part(u), modulation), u.copy()
 
 
 def measure(detected, sent, bits, modulation):
     """Return what a destination measures of one detected burst of test data."""
     wrong = decide_bits(data_part(detected.ravel()), modulation) != bits
-    return Measurement(*snr_interval(detected.ravel(), sent), *count_errors(wrong[None]))
+    _, interval = measure_snr(detected.reshape(1, -1), sent[None])
+    lost = wrong.reshape(-1, 8 * PACKET_BYTES).any(axis=1)
+    return Measurement(*interval, wrong.sum(), wrong.size, lost.size, lost.sum())
+
+
+def data_bursts(frame, task):
+    return task.codec(frame).encode(task.seed, task.packets)
 
 
 def with_noise(rng, window, power=1.0):

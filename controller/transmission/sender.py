@@ -29,7 +29,6 @@ from controller.transmission.weights import (
 from nodes.arrays import Reals
 from nodes.messages import HELD, SILENT, Data, Failure, Measured
 from nodes.phy.measurement import equivalent_snr
-from nodes.phy.packets import packets_in_a_burst
 from nodes.phy.protocols import PROTOCOLS, ProtocolError, protocol_named
 
 
@@ -114,7 +113,8 @@ class Sender:
             width=settings.frame.subcarriers // weights.rows,
         )
         if transfer:
-            content = replace(content, packets=transfer.packets(self._packets(content)))
+            count = content.codec(settings.frame).packets
+            content = replace(content, packets=transfer.packets(count))
         tasks = self._tasks(plan, sounding, weights, powers, content)
 
         # A node that has joined again since the sounding has other LO phases. It is not ready
@@ -155,7 +155,7 @@ class Sender:
         if sending.transfer:
             passed = {name: result.packets for name, result in found.items()}
             cycles = outcome.cycle + 1 - self._scheduler.first_cycle
-            sending.transfer.take(passed, self._packets(content), cycles * settings.cycle_s)
+            sending.transfer.take(passed, len(content.packets or ()), cycles * settings.cycle_s)
         age_s = (outcome.cycle - sounding.cycle) * settings.cycle_s
         budgets = explain(settings.frame, sounding, weights, age_s, found)
         if sending.adaptation:
@@ -205,10 +205,6 @@ class Sender:
                 self._events.note(name, HELD, lapse.text)
         return {name: lapse for name, lapse in lapses.items() if lapse.kind != HELD}
 
-    def _packets(self, content: Data) -> int:
-        in_a_burst = packets_in_a_burst(self._settings.frame, content.modulation)
-        return in_a_burst * protocol_named(content.protocol).BURSTS
-
     def _tasks(
         self,
         plan: PowerPlan,
@@ -224,7 +220,7 @@ class Sender:
         """
         channels, source = sounding.channels, self._settings.source
         assert channels is not None
-        no_packets = replace(content, packets=content.packets and b"")
+        no_packets = replace(content, packets=content.packets and [])
         relayed = relayed_noise(channels, weights)
         tasks = {
             name: replace(no_packets, relayed_noise=share, thorough=name in self.suspects)

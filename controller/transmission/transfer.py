@@ -10,8 +10,11 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 from controller.results import Delivery
-from nodes.phy.packets import PIECE_BYTES, pack
+from nodes.phy.packets import PAYLOAD_BYTES
 
+_INDEX_BYTES = 4
+PIECE_BYTES = PAYLOAD_BYTES - _INDEX_BYTES
+"""A packet's payload is the index of a piece of the file, and the piece."""
 MAX_FILE_BYTES = 8 << 20
 MAX_COPIES_BYTES = 512 << 20
 
@@ -59,20 +62,19 @@ class Transfer:
         """Count a round in which nothing could be sent. As many in a row end the transfer."""
         self._idle_rounds += 1
 
-    def packets(self, count: int) -> bytes:
+    def packets(self, count: int) -> list[bytes]:
         """Return the next `count` packets, some twice if fewer are lacking."""
         self._on_air.append([self._queue.popleft() for _ in range(min(count, len(self._queue)))])
         repeated = (self._on_air[-1] or [0]) * count
-        return b"".join(pack(index, self._data[self._place(index)]) for index in repeated[:count])
+        return [n.to_bytes(_INDEX_BYTES) + self._data[self._place(n)] for n in repeated[:count]]
 
-    def take(
-        self, passed: Mapping[str, Collection[tuple[int, bytes]]], sent: int, air_s: float
-    ) -> None:
+    def take(self, passed: Mapping[str, Collection[bytes]], sent: int, air_s: float) -> None:
         """Take in what passed of the oldest `packets`, at each destination that measured them."""
         for name, copy in self._copies.items():
             copy.air_s = air_s if copy.lacking else copy.air_s
             copy.sent += sent * (name in passed)
-            for index, piece in passed.get(name, ()):
+            for payload in passed.get(name, ()):
+                index, piece = int.from_bytes(payload[:_INDEX_BYTES]), payload[_INDEX_BYTES:]
                 copy.passed += 1
                 if index in copy.lacking:
                     place = self._place(index)

@@ -7,7 +7,7 @@ burst's array. A single carrier has one.
 
 import hashlib
 from functools import cached_property, lru_cache
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 from msgspec import Struct
@@ -27,11 +27,15 @@ class SymbolGrid(Protocol):
     @property
     def subcarriers(self) -> int: ...
 
+    @property
+    def samples_per_symbol(self) -> float:
+        """The sample rate over the band that the subcarriers fill."""
+
     def ticks(self, symbols: int) -> int:
         """Return the length of a burst with so many symbols on each subcarrier."""
 
 
-class BurstFormat(Struct, frozen=True, kw_only=True, dict=True):
+class BurstLayout(Struct, frozen=True, kw_only=True, dict=True):
     """The size of a burst, in symbols and in ticks."""
 
     groups: int = 64
@@ -74,15 +78,15 @@ def known_qpsk(label: str, count: int) -> Samples:
 
 
 @lru_cache(maxsize=4)
-def pilots(frame: BurstFormat) -> Samples:
+def pilots(layout: BurstLayout) -> Samples:
     """Return the pilot symbols, (blocks, 16)."""
-    return known_qpsk("pilots", frame.symbols - frame.data_symbols).reshape(-1, PILOTS_IN_BLOCK)
+    return known_qpsk("pilots", layout.symbols - layout.data_symbols).reshape(-1, PILOTS_IN_BLOCK)
 
 
 @lru_cache(maxsize=4)
-def tracking_burst(frame: BurstFormat) -> Samples:
+def tracking_burst(layout: BurstLayout) -> Samples:
     """Return the first burst of a cycle that carries no data. Every node knows all of it."""
-    return assemble(frame, known_qpsk("tracking", frame.data_symbols))
+    return assemble(layout, known_qpsk("tracking", layout.data_symbols))
 
 
 def pilot_part(burst: Samples) -> Samples:
@@ -90,11 +94,11 @@ def pilot_part(burst: Samples) -> Samples:
     return burst.reshape(-1, BLOCK)[:, PILOTS_IN_BLOCK : 2 * PILOTS_IN_BLOCK]
 
 
-def assemble(frame: BurstFormat, data: Samples) -> Samples:
+def assemble(layout: BurstLayout, data: Samples) -> Samples:
     """Return the first burst u for the data (s1, s2, ...): pairs (s1, s2*) around the pilots."""
-    burst = np.empty(frame.symbols, np.complex64)
-    burst[data_places(frame.symbols // BLOCK)] = conjugate_second(data)
-    pilot_part(burst)[:] = pilots(frame)
+    burst = np.empty(layout.symbols, np.complex64)
+    burst[data_places(layout.symbols // BLOCK)] = conjugate_second(data)
+    pilot_part(burst)[:] = pilots(layout)
     return burst
 
 
@@ -114,3 +118,16 @@ def conjugate_second(symbols: Samples) -> Samples:
     pairs = symbols.copy()
     pairs[1::2] = pairs[1::2].conj()
     return pairs
+
+
+def partner(x: Samples) -> Samples:
+    """Return J(x): (b*, −a*) for each pair (a, b) on the last axis, which is orthogonal to it."""
+    mapped = np.empty_like(x)
+    mapped[..., 0::2] = x[..., 1::2].conj()
+    mapped[..., 1::2] = -x[..., 0::2].conj()
+    return mapped
+
+
+def by_subcarrier(bursts: NDArray[Any], subcarriers: int) -> NDArray[Any]:
+    """Return one row for each subcarrier, with its values of all bursts."""
+    return bursts.reshape(len(bursts), subcarriers, -1).swapaxes(0, 1).reshape(subcarriers, -1)

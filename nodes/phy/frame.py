@@ -15,10 +15,11 @@ from typing import Any
 from msgspec import convert, to_builtins
 from msgspec.structs import replace
 
+from nodes.arrays import Samples
 from nodes.decibels import from_db
-from nodes.phy.burst import BLOCK, BurstFormat
+from nodes.phy.burst import BLOCK, BurstLayout
 from nodes.phy.levels import TX_PEAK
-from nodes.phy.waveforms.base import Modem, Waveform
+from nodes.phy.waveforms.modem import Modem
 from nodes.phy.waveforms.ofdm import Ofdm
 from nodes.phy.waveforms.single_carrier import SingleCarrier
 
@@ -26,7 +27,7 @@ _NOISE_SHARE = 1 / 8  # of the gap, which a relay loses for its work
 _MOST_NOISE_BLOCKS = 12
 
 
-class FrameFormat(BurstFormat, frozen=True, kw_only=True, dict=True):
+class FrameFormat(BurstLayout, frozen=True, kw_only=True, dict=True):
     """The timing of a cycle, in ticks, and the waveform of its bursts."""
 
     gap: int = 20_480
@@ -49,6 +50,10 @@ class FrameFormat(BurstFormat, frozen=True, kw_only=True, dict=True):
         """It holds no state, so all nodes of a process share it."""
         return _modem(self, tuning_error, carrier)
 
+    def code(self, index: int, length: int | None = None) -> Samples:
+        """Return a transmitter's sounding burst. The source's is 0."""
+        return self.waveform.code(self, index, length)
+
     def band_hz(self, carrier_hz: float, sample_rate: float) -> tuple[float, float]:
         """Return the edges of the occupied band."""
         low, high = self.waveform.band
@@ -56,7 +61,7 @@ class FrameFormat(BurstFormat, frozen=True, kw_only=True, dict=True):
 
     def ceiling(self, *, relay: bool) -> float:
         """Return the most mean power that a relay or the source sends, as a share of full scale."""
-        waveform: Waveform = self.waveform
+        waveform = self.waveform
         back_off_db = waveform.relay_back_off_db if relay else waveform.source_back_off_db
         return TX_PEAK**2 / from_db(back_off_db)
 

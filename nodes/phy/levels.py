@@ -6,6 +6,7 @@ import numpy as np
 from msgspec import Struct
 
 from nodes.arrays import Reals, Samples, centred, mean_power
+from nodes.decibels import to_db
 
 TX_PEAK = 0.7
 """The largest magnitude that is sent. A USRP begins to clip below full scale."""
@@ -67,8 +68,8 @@ def gain_step_db(level: Level, headroom_db: float) -> float:
     """Return the change of receive gain that leaves room for a burst `headroom_db` louder."""
     if level.clipped:
         return _CLIPPED_STEP_DB
-    power_db = 10 * math.log10(max(level.power, NOISE_FLOOR))
-    peak_db = 10 * math.log10(max(level.peak**2, NOISE_FLOOR))
+    power_db = to_db(max(level.power, NOISE_FLOOR))
+    peak_db = to_db(max(level.peak**2, NOISE_FLOOR))
     return min(_RX_LOUDEST_DBFS - headroom_db - power_db, _RX_PEAK_DBFS - peak_db)
 
 

@@ -1,15 +1,14 @@
 """The published numbers: SNR and bit errors of detected symbols against those that were sent."""
 
 import math
+from typing import Any
 
 import numpy as np
 from msgspec import Struct
+from numpy.typing import NDArray
 
-from nodes.arrays import Bits, Mask, Reals, Samples, mean_power
-from nodes.phy.burst import conjugate_second, known_bits
-from nodes.phy.frame import FrameFormat
-from nodes.phy.modulation import BITS_PER_SYMBOL, Modulation
-from nodes.phy.packets import PACKET_BYTES
+from nodes.arrays import Reals, Samples, row_sums
+from nodes.phy.burst import BLOCK, conjugate_second
 
 _Z_95 = 1.96
 
@@ -30,42 +29,46 @@ class Measurement(Struct, frozen=True):
     """Test data count as packets too, of which any wrong bit spoils one."""
 
 
-def payload(frame: FrameFormat, seed: int, modulation: Modulation, burst: int = 0) -> Bits:
-    """Return the data of a burst, which the source and the destinations both derive."""
-    count = frame.data_symbols * BITS_PER_SYMBOL[modulation]
-    return known_bits(f"payload {seed} {burst}", count)
-
-
-def count_errors(wrong: Mask) -> tuple[int, int, int, int]:
-    """Return the counts of a `Measurement`, given which bits of each burst are wrong."""
-    size = 8 * PACKET_BYTES
-    spoilt = wrong[:, : wrong.shape[1] // size * size].reshape(-1, size).any(axis=1)
-    return int(wrong.sum()), wrong.size, spoilt.size, int(spoilt.sum())
-
-
-def snr_interval(
-    detected: Samples, sent: Samples, weights: Reals | None = None
-) -> tuple[float, float, float]:
-    """Fit detected = a·sent + noise over n symbols in pairs. Return the SNR and its interval.
-
-    With v the residual's energy over n − 1, SNR = (|a|²/v)·(n − 2)/(n − 1) − 1/Σ|sent|², with
-    variance (2·SNR + SNR²)/n. Decisions take no part in it: they would flatter a weak signal.
-    With `weights`, n is the number of equal symbols that would be as precise.
-    """
-    detected, sent = conjugate_second(detected), conjugate_second(sent).astype(complex)
-    n = float(sent.size)
-    if weights is not None:
-        roots = np.sqrt(weights / weights.mean())
-        detected, sent, n = detected * roots, sent * roots, weights.sum() ** 2 / (weights @ weights)
-    power = mean_power(sent)
-    gain = np.vdot(sent, detected) / (power * sent.size)
-    noise = mean_power(detected - gain * sent) * n / (n - 1)
-    snr = float(abs(gain) ** 2 / noise * (n - 2) / (n - 1) - 1 / (power * n)) if noise > 0 else 0.0
-    floor = max(snr, 1 / n)
-    half_width = _Z_95 * math.sqrt((2 * floor + floor**2) / n)
-    return snr, snr - half_width, snr + half_width
-
-
 def equivalent_snr(snr: Reals) -> Reals:
     """Return the flat SNR with the same mean of log(1 + SNR) over the first axis."""
     return np.asarray(np.expm1(np.mean(np.log1p(snr), axis=0)) if len(snr) > 1 else snr[0])
+
+
+def measure_snr(detected: Samples, sent: Samples) -> tuple[Reals, tuple[float, float, float]]:
+    """Return each subcarrier's SNR, and the band's equivalent with its interval.
+
+    Both arrays are (K, symbols), and `sent` is zero where it is not known. Each row is fitted as
+    detected = a·sent + noise. With v the residual's energy over n − 1,
+
+        SNR = (|a|²/v)·(n − 2)/(n − 1) − 1/Σ|sent|²,   with variance (2·SNR + SNR²)/n
+
+    Decisions take no part in it: they would flatter a weak signal. Packets pass where the noise
+    was low, so each block counts alike, however much of it is known. n is then the number of
+    equal symbols that would be as precise.
+    """
+    shape = len(sent), -1, BLOCK
+    z, u = (conjugate_second(each.ravel()).reshape(shape) for each in (detected, sent))
+    known = u != 0
+    weights = 1 / row_sums(known.astype(np.float32)).astype(float)
+
+    def mean(values: NDArray[Any]) -> NDArray[Any]:
+        return np.asarray(np.mean(row_sums(values) * weights, axis=1))
+
+    n, power = weights.shape[1] ** 2 / weights.sum(axis=1), mean(np.abs(u) ** 2)
+    gain = mean(z * u.conj()) / power
+    noise = mean(np.abs(z * known - gain.astype(z.dtype)[:, None, None] * u) ** 2) * n / (n - 2)
+    bias = 1 / (power * n)
+    snr = np.divide(np.abs(gain) ** 2, noise, out=bias.copy(), where=noise > 0) - bias
+    return snr, _over_the_band(snr, n)
+
+
+def _over_the_band(snr: Reals, n: Reals) -> tuple[float, float, float]:
+    """An estimate of variance v makes log(1 + SNR) too low by v / 2(1 + SNR)²: it is added back."""
+    floor = np.maximum(snr, 1 / n)
+    variance = (2 * floor + floor**2) / n
+    if len(snr) == 1:  # no logarithm is taken
+        alone, half_width = float(snr[0]), _Z_95 * math.sqrt(variance[0])
+        return alone, alone - half_width, alone + half_width
+    mean = float(np.mean(np.log1p(snr) + (2 * snr + snr**2) / n / (1 + snr) ** 2 / 2))
+    half_width = _Z_95 * math.sqrt(np.sum(variance / (1 + floor) ** 2)) / len(snr)
+    return math.expm1(mean), math.expm1(mean - half_width), math.expm1(mean + half_width)

@@ -6,6 +6,7 @@ from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.special import erfc
 
 from nodes.arrays import Bits, Reals, Samples
 
@@ -19,7 +20,6 @@ _TAILS_OF_QAM = {
     "64qam": {1: 7 / 12, 3: 6 / 12, 5: -1 / 12, 9: 1 / 12, 13: -1 / 12},
 }
 """By distance in half steps between points, the weight of the noise's tail beyond it."""
-_erfc = np.vectorize(math.erfc, otypes=[float])  # a node has no scipy
 
 
 @cache
@@ -62,7 +62,7 @@ def bit_error_rate(snr: Reals, modulation: Modulation) -> Reals:
 
     def tail(distance: float) -> Reals:
         """The chance that noise moves a symbol by more than `distance` along one axis."""
-        return np.asarray(_erfc(distance * np.sqrt(snr)) / 2)
+        return np.asarray(erfc(distance * np.sqrt(snr)) / 2)
 
     if modulation == "bpsk":
         return tail(1)

@@ -3,25 +3,24 @@
 import math
 
 import numpy as np
+from scipy import fft
 
 from nodes.arrays import Reals, Samples, row_sums
-from nodes.phy.burst import BLOCK
 from nodes.phy.frame import FrameFormat
-from nodes.phy.levels import NOISE_FLOOR, rounding_share, split_noise
-from nodes.phy.spectrum import power_spectrum
-from nodes.phy.subcarriers.noise import split_by_subcarrier
+from nodes.phy.levels import NOISE_FLOOR, SPECTRUM_BINS, rounding_share, split_noise
 
 _FLOOR_BURSTS = 2
 _PULSE_BURSTS = 8
+_HANN = np.hanning(SPECTRUM_BINS + 1)[:-1].astype(np.float32)
 
 
 class NoiseMeter:
-    """It pools short looks, until they are as long as a few bursts."""
+    """It pools short windows, until they are as long as a few bursts."""
 
     def __init__(self, frame: FrameFormat) -> None:
         self._frame = frame
-        self._block = BLOCK if frame.subcarriers == 1 else frame.subcarriers
-        """The symbols that lie together in time: a group, or one of each subcarrier."""
+        self._block = frame.waveform.noise_blocks(np.zeros(frame.symbols, np.complex64)).shape[1]
+        """The symbols that lie together in time."""
         self._blocks = frame.symbols // self._block
         self._powers: Reals = np.zeros(0)
         """Of the latest blocks."""
@@ -44,10 +43,7 @@ class NoiseMeter:
         self.floor = math.nan
 
     def add(self, symbols: Samples) -> None:
-        blocks = symbols.reshape(-1, BLOCK)
-        if self._frame.subcarriers > 1:  # a sounding reports those with a narrow interferer
-            rows = symbols.reshape(self._frame.subcarriers, -1)
-            blocks = rows[split_by_subcarrier(rows).narrow == 0].T
+        blocks = self._frame.waveform.noise_blocks(symbols)
         powers = row_sums(np.abs(blocks) ** 2) / blocks.shape[1]
         self._powers = np.concatenate([self._powers, powers])[-_PULSE_BURSTS * self._blocks :]
         latest = self._powers[-_FLOOR_BURSTS * self._blocks :]
@@ -64,3 +60,13 @@ class NoiseMeter:
         """Return the `power_spectrum`, if there is a new one."""
         spectrum, self._spectrum = self._spectrum, b""
         return spectrum
+
+
+def power_spectrum(window: Samples) -> Reals:
+    """Return the power in each of `SPECTRUM_BINS` bins from −rate/2 up. They sum to the mean.
+
+    `scipy.signal.welch` takes ten times as long, and importing it costs each node 40 MB.
+    """
+    segments = window[: window.size - window.size % SPECTRUM_BINS].reshape(-1, SPECTRUM_BINS)
+    bins = np.mean(abs(fft.fft(segments * _HANN)) ** 2, axis=0) / (SPECTRUM_BINS * _HANN @ _HANN)
+    return np.asarray(fft.fftshift(bins), "<f4")

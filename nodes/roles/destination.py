@@ -22,9 +22,9 @@ from nodes.messages import (
 )
 from nodes.phy.frame import FrameFormat
 from nodes.phy.protocols import ProtocolError
-from nodes.phy.sounding import Links
-from nodes.phy.sync.acquisition import Window
+from nodes.phy.sounding import LinkEstimate
 from nodes.phy.sync.network_tracker import NetworkTracker
+from nodes.phy.window import Window
 from nodes.radios.base import UnlockedError
 from nodes.roles.content import evaluate
 from nodes.roles.tracking import SourceReceiver
@@ -42,7 +42,7 @@ class Destination:
         self._transceiver, self._setup = transceiver, setup
         self._frame = setup.frame
         self._network = NetworkTracker(
-            transceiver.modem, setup.radio.sample_rate, setup.codes, setup.tolerance
+            setup.frame, transceiver.modem, setup.radio.sample_rate, setup.codes, setup.tolerance
         )
         self._source: SourceReceiver | None = None
 
@@ -55,8 +55,10 @@ class Destination:
         if isinstance(task, Sound | Data):
             nominal, parts = self._early(grant)
             expect(nominal, *parts)
-        if isinstance(task, SetLevel | Calibrate | Sound | Data):
-            expect(frame.second_window(grant.cycle), frame, *[frame.short] * isinstance(task, Data))
+        if isinstance(task, SetLevel | Calibrate | Sound):
+            expect(frame.second_window(grant.cycle))
+        if isinstance(task, Data):
+            expect(frame.second_window(grant.cycle), frame, frame.short)
 
     def perform(self, grant: Grant) -> Result | None:
         transceiver, second = self._transceiver, self._frame.second_window(grant.cycle)
@@ -83,18 +85,18 @@ class Destination:
         return None
 
     def _early(self, grant: Grant) -> tuple[int, list[FrameFormat]]:
-        """Return where its first window opens, and its parts. The last is the look."""
+        """Return where its first window opens, and its parts. The last is the noise window."""
         if isinstance(grant.task, Data) and grant.task.direct_links:
             return self._frame.first_window(grant.cycle), [self._frame, self._frame.noise]
         return self._frame.noise_window(grant.cycle), [self._frame.noise]
 
     def _sound(self, grant: Grant, task: Sound) -> SoundedLinks | None:
         transceiver, (nominal, parts) = self._transceiver, self._early(grant)
-        (look,) = transceiver.hear_parts(nominal, *parts)
+        (quiet,) = transceiver.hear_parts(nominal, *parts)
         (window,) = self._hear(self._frame.second_window(grant.cycle), self._frame)
         with _ONE_AT_A_TIME:
-            if self._network.locked:  # or its look may lie within the first burst
-                transceiver.look(look)
+            if self._network.locked:  # or its noise window may lie within the first burst
+                transceiver.measure_noise(quiet)
             transceiver.sync, links = self._network.sound(
                 window, transceiver.sync, task.length, transceiver.noise.floor
             )
@@ -102,17 +104,17 @@ class Destination:
         return self._reported(links) if links else None
 
     def _measure(self, grant: Grant, task: Data) -> Measured | SoundedLinks:
+        frame, (nominal, parts) = self._frame, self._early(grant)
+        windows = self._hear(nominal, *parts)  # first, since a radio's fault is not an outage
         if not self._network.locked:
             raise UnlockedError("it heard nobody in the latest sounding", to="network")
-        frame, (nominal, parts) = self._frame, self._early(grant)
-        windows = self._hear(nominal, *parts)
         windows += self._hear(frame.second_window(grant.cycle), frame, frame.short)
         with _ONE_AT_A_TIME:
             return self._evaluate(grant.cycle, task, windows)
 
     def _evaluate(self, cycle: int, task: Data, windows: list[Window]) -> Measured | SoundedLinks:
-        frame, transceiver, (*early, look, late, codes) = self._frame, self._transceiver, windows
-        transceiver.look(look)  # only now, to leave the gap to the relays
+        frame, transceiver, (*early, quiet, late, codes) = self._frame, self._transceiver, windows
+        transceiver.measure_noise(quiet)  # only now, to leave the gap to the relays
         transceiver.sync, links = self._network.follow(
             transceiver.short_modem, codes, transceiver.sync
         )
@@ -120,11 +122,11 @@ class Destination:
         try:
             measured = evaluate(frame, task, first, self._symbols(late), transceiver.noise.floor)
         except ProtocolError as error:
-            transceiver.lapses[cycle] = Failure.of(error)
+            transceiver.protocol_failures[cycle] = Failure.of(error)
             return self._reported(links)
         return replace(measured, links=self._reported(links))
 
-    def _reported(self, links: Links) -> SoundedLinks:
+    def _reported(self, links: LinkEstimate) -> SoundedLinks:
         return SoundedLinks(
             links.gains.tolist(), links.variance, self._transceiver.noise.floor, links.response
         )

@@ -26,17 +26,17 @@ class Rehearsal:
         loop = cast(Radio, self._loop)
         self._ends = [Transceiver(loop, replace(setup, role=role)) for role in ("source", "relay")]
         self._source, self._relay = Source(self._ends[0], setup), Relay(self._ends[1], setup)
-        self._cycle, self._look_s = 0, setup.frame.noise.window / setup.radio.sample_rate
+        self._cycle, self._noise_s = 0, setup.frame.noise.window / setup.radio.sample_rate
         for _ in range(_CYCLES_TO_LOCK):
             self._run(Track())
 
     def relay_seconds(self) -> float:
         """Return how long a relay takes from a window of data to the burst that forwards it.
 
-        Its look at the noise comes first.
+        Its noise window comes first.
         """
         self._run(Data(self._cycle, "qpsk", True, (1 + 0j, 1j)))
-        return self._loop.sent_at - self._loop.heard_at + self._look_s
+        return self._loop.sent_at - self._loop.heard_at + self._noise_s
 
     def _run(self, task: Task) -> None:
         self._cycle += 1

@@ -2,33 +2,15 @@
 
 import math
 
-import numpy as np
-
 from nodes.arrays import Samples
-from nodes.messages import (
-    SILENT,
-    Calibrate,
-    Data,
-    Failure,
-    Follow,
-    Grant,
-    Listen,
-    Open,
-    SetLevel,
-    Sound,
-    SourceLink,
-)
-from nodes.phy import estimators
+from nodes.messages import Calibrate, Data, Follow, Grant, Listen, Open, SetLevel, Sound, SourceLink
 from nodes.phy.frame import FrameFormat
-from nodes.phy.protocols import ProtocolError, protocol_named
-from nodes.phy.sync.acquisition import Window
 from nodes.phy.sync.source_tracker import Lock
+from nodes.phy.window import Window
 from nodes.radios.base import UnlockedError
-from nodes.roles.content import by_group, excess
+from nodes.roles.content import relay_slots
 from nodes.roles.tracking import SourceReceiver
 from nodes.transceiver import Transceiver
-
-_CHECK_FAILED = Failure(SILENT, "what it received failed its check, so it stayed silent")
 
 
 class Relay:
@@ -46,7 +28,7 @@ class Relay:
 
     def perform(self, grant: Grant) -> SourceLink | None:
         transceiver, first = self._transceiver, self._frame.first_window(grant.cycle)
-        window, *looks = transceiver.hear_parts(first, *self._parts(grant))
+        window, *quiet = transceiver.hear_parts(first, *self._parts(grant))
         lock = self._source.observe(grant, window)
         match task := grant.task:
             case Listen():
@@ -64,36 +46,28 @@ class Relay:
             case Data():
                 transceiver.keep(window)
                 self._forward(grant.cycle, window, lock, task)
-        for look in looks if lock else ():  # only now, since the second burst cannot wait
-            transceiver.look(look)
+        if lock and quiet:  # only now, since the second burst cannot wait
+            transceiver.measure_noise(*quiet)
         reports = isinstance(task, Follow | Calibrate | Sound | Data)
         return self._source.link(lock) if lock and reports else None
 
     def _parts(self, grant: Grant) -> list[FrameFormat]:
-        return [self._frame, *[self._frame.noise] * isinstance(grant.task, Sound | Data)]
+        frame = self._frame
+        return [frame, frame.noise] if isinstance(grant.task, Sound | Data) else [frame]
 
     def _forward(self, cycle: int, first: Window, lock: Lock | None, task: Data) -> None:
         if lock is None:
             raise UnlockedError(
                 "it has lost its lock on the source, and stayed silent", to="source"
             )
-        protocol, forwarded = protocol_named(task.protocol), np.zeros_like(lock.symbols)
-        try:
-            x = protocol.receive(self._frame, lock.symbols, task.modulation, task.width)
-            if x is None:
-                self._transceiver.lapses[cycle] = _CHECK_FAILED
-            else:
-                forwarded = by_group(protocol.relay_slots, x, task.weights)
-        except ProtocolError as error:  # its code still goes out, for the next frame's channels
-            self._transceiver.lapses[cycle] = Failure.of(error)
-        if lapse := excess(task, forwarded):
-            self._transceiver.lapses[cycle] = lapse
-        power = task.sounding_power
+        forwarded, failure = relay_slots(self._frame, task, lock.symbols)
+        self._transceiver.protocol_failures[cycle] = failure
+        power = task.sounding_power  # its code goes out in any case, for the next frame's channels
         code = lock.phasor * self._code(self._frame.short, power) if power else None
         self._send(first, lock.phasor * forwarded, task.power, task.advance, code)
 
     def _code(self, frame: FrameFormat, power: float, length: int | None = None) -> Samples:
-        return math.sqrt(power) * estimators.code(frame, self._index, length)
+        return math.sqrt(power) * frame.code(self._index, length)
 
     def _send(
         self,

@@ -5,11 +5,9 @@ import math
 import numpy as np
 
 from nodes.arrays import Samples
-from nodes.messages import Calibrate, Data, Failure, Grant, Open, SetLevel, Sound
-from nodes.phy import estimators
+from nodes.messages import Calibrate, Data, Grant, Open, SetLevel, Sound
 from nodes.phy.burst import tracking_burst
-from nodes.phy.protocols import ProtocolError, protocol_named
-from nodes.roles.content import by_group, data_bursts, excess
+from nodes.roles.content import source_slots
 from nodes.transceiver import Transceiver
 
 
@@ -20,7 +18,9 @@ class Source:
 
     def queue(self, grant: Grant) -> None:
         frame, task = self._frame, grant.task
-        bursts = data_bursts(frame, task) if isinstance(task, Data) else tracking_burst(frame)[None]
+        bursts = tracking_burst(frame)[None]
+        if isinstance(task, Data):
+            bursts = task.codec(frame).encode(task.seed, task.packets)
         first = bursts[0]
         if grant.shape:
             first = first * np.array(grant.shape, np.float32).repeat(first.size // len(grant.shape))
@@ -29,29 +29,20 @@ class Source:
         code = None
         match task:
             case SetLevel(power) | Calibrate(power):
-                second = math.sqrt(power) * estimators.code(frame, self._code)
+                second = math.sqrt(power) * frame.code(self._code)
             case Sound(power, _, length):
-                second = math.sqrt(power) * estimators.code(frame, self._code, length)
+                second = math.sqrt(power) * frame.code(self._code, length)
             case Data(power=power):
-                second = self._slots(grant.cycle, task, bursts[-1])
+                second, failure = source_slots(task, bursts[-1])
+                self._transceiver.protocol_failures[grant.cycle] = failure
                 if task.sounding_power:
-                    code = math.sqrt(task.sounding_power) * estimators.code(frame.short, self._code)
+                    code = math.sqrt(task.sounding_power) * frame.short.code(self._code)
             case _:
                 return
         self._send(second, frame.second_window(grant.cycle), power, code)
 
     def perform(self, grant: Grant) -> None:
         """Both bursts are queued, and it hears nothing."""
-
-    def _slots(self, cycle: int, task: Data, u: Samples) -> Samples:
-        try:
-            slots = by_group(protocol_named(task.protocol).source_slots, u, task.weights)
-        except ProtocolError as error:
-            self._transceiver.lapses[cycle] = Failure.of(error)
-            return np.zeros_like(u)
-        if lapse := excess(task, slots):
-            self._transceiver.lapses[cycle] = lapse
-        return slots
 
     def _send(
         self, symbols: Samples, nominal: int, power: float, code: Samples | None = None

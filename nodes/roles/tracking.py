@@ -1,15 +1,16 @@
 """Following the source's first bursts: a relay always does, and a destination when it is asked."""
 
 from nodes.messages import Calibrate, Follow, Grant, Open, Sound, SourceLink, Track
-from nodes.phy.sync.acquisition import Tolerance, Window
+from nodes.phy.sync.acquisition import Tolerance
 from nodes.phy.sync.source_tracker import Lock, SourceTracker
+from nodes.phy.window import Window
 from nodes.transceiver import Transceiver
 
 
 class SourceReceiver:
     def __init__(self, transceiver: Transceiver, setup: Open) -> None:
         self._transceiver, self._setup = transceiver, setup
-        self.tracker = SourceTracker(transceiver.modem, setup.radio.sample_rate)
+        self.tracker = SourceTracker(setup.frame, transceiver.modem, setup.radio.sample_rate)
 
     def observe(self, grant: Grant, window: Window) -> Lock | None:
         """Take in a cycle's first burst, and bring the transceiver's `sync` up to date."""

@@ -10,9 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from controller.beamforming.arguments import Floats
+from controller.transmission.transfer import PIECE_BYTES
 from nodes.phy.frame import FrameFormat
 from nodes.phy.modulation import Modulation, bit_error_rate
-from nodes.phy.packets import PACKET_BYTES, PIECE_BYTES
+from nodes.phy.packets import PACKET_BYTES
 from testbed.analysis.block import Block
 from testbed.analysis.estimates import Result
 from testbed.analysis.intervals import (

@@ -45,7 +45,7 @@ def measure_capture(
             facts["modulation"],
             facts["direct_links"],
             protocol=facts.get("protocol", "direct" if facts["direct"] else "alamouti"),
-            packets=b"" if facts["packets"] else None,
+            packets=[] if facts["packets"] else None,
             width=facts.get("group_width", 1),
         )
     except OSError as error:

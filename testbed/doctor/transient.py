@@ -13,9 +13,7 @@ from controller.settings import NetworkSettings
 from nodes.arrays import Samples
 from nodes.messages import Excerpt
 from nodes.phy.burst import BLOCK, tracking_burst
-from nodes.phy.estimators import code
 from nodes.phy.sounding import SYMBOLS_FOR_A_CODE
-from nodes.phy.waveforms.ofdm import OfdmModem
 from testbed.config.frame import with_longer_margin
 from testbed.doctor.findings import Finding
 from testbed.doctor.links import WEAKEST_DB, Link
@@ -78,16 +76,15 @@ def judge(name: str, courses: Samples, block: int, settings: NetworkSettings) ->
 def _block_gains(settings: NetworkSettings, window: Excerpt, block: int) -> Samples:
     """Fit all that was sent in a window jointly, to each `block` symbols: (blocks, senders).
 
-    With OFDM, each link keeps the shape over the band that it has in the whole burst.
+    Each link keeps the shape over the band that it has in the whole burst.
     """
     frame, codes = settings.frame, range(len(settings.transmitters))
     modem = frame.modem(carrier=settings.source.radio.frequency_hz / settings.sample_rate)
     samples = np.frombuffer(window.samples, "<c8")
     heard = modem.demodulate(samples, window.tick, window.arrival, window.cfo)
-    sent = np.array([code(frame, n) for n in codes] if window.second else [tracking_burst(frame)])
-    if isinstance(modem, OfdmModem):
-        heard, sent = (modem.rows(each)[..., modem.times.argsort()] for each in (heard, sent))
-        sent = sent * np.mean(heard * sent.conj(), axis=-1, keepdims=True)
-        heard, sent, block = heard.T.ravel(), sent.T.reshape(-1, len(sent)).T, block * len(heard)
+    sent = np.array([frame.code(n) for n in codes] if window.second else [tracking_burst(frame)])
+    heard, sent = (modem.rows(each)[..., modem.times.argsort()] for each in (heard, sent))
+    sent = sent * np.mean(heard * sent.conj(), axis=-1, keepdims=True)
+    heard, sent, block = heard.T.ravel(), sent.T.reshape(-1, len(sent)).T, block * len(heard)
     blocks = (slice(at, at + block) for at in range(0, frame.symbols - block + 1, block))
     return np.array([np.linalg.lstsq(sent.T[at], heard[at], rcond=None)[0] for at in blocks])

@@ -4,7 +4,8 @@ from pathlib import Path
 
 from controller.errors import RunError
 from controller.transmission.transfer import MAX_COPIES_BYTES, MAX_FILE_BYTES, Transfer
-from nodes.phy.packets import PACKET_BYTES, packets_in_a_burst
+from nodes.phy.coding.uncoded import Uncoded
+from nodes.phy.packets import PACKET_BYTES
 from testbed.config.load import Config
 from testbed.errors import InputError
 
@@ -29,7 +30,7 @@ def read_transfer(path: Path, config: Config) -> Transfer:
     if len(data) > most:
         raise InputError(f"--send: {path} is larger than the limit of {most:,} bytes")
     for modulation in {point.modulation for point in config.points}:
-        if not packets_in_a_burst(frame, "bpsk" if modulation == "auto" else modulation):
+        if not Uncoded(frame, "bpsk" if modulation == "auto" else modulation).packets:
             raise InputError(
                 f"--send: a burst is too short for a packet of {PACKET_BYTES} bytes. "
                 "Raise frame.groups."

@@ -152,7 +152,7 @@ BURSTS = 2
 relay_slots = lambda x, w1, w2: 0 * x
 relay_powers = lambda channels, weights: np.zeros(channels.f.size)
 source_slots = lambda u, alpha3, alpha4: alpha3 * u
-from nodes.phy.protocols.direct import detect, snr
+from nodes.phy.protocols.direct import equalise as detect, snr
 
 def weights(channels, limits):
     alpha = (limits.source * QUARTER) ** 0.5

@@ -11,12 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nodes.arrays import Reals, Samples
-from nodes.phy.burst import BLOCK, pilot_part, pilots
+from nodes.phy.burst import BLOCK, partner, pilot_part, pilots
+from nodes.phy.coding.base import Codec, Detection
 from nodes.phy.frame import FrameFormat
-from nodes.phy.modulation import Modulation
 from nodes.phy.protocols.base import ChannelsLike, WeightsLike
-from nodes.phy.protocols.pilot_fit import fit_pilots
-from nodes.phy.subcarriers.pilot_fit import fit_subcarriers
 
 BURSTS = 1
 BEAMS = 2
@@ -25,20 +23,12 @@ DECODES = False
 _TINY = 1e-30
 
 
-def partner(x: Samples) -> Samples:
-    """Return J(x), which is orthogonal to x in every pair. Pairs lie along the last axis."""
-    mapped = np.empty_like(x)
-    mapped[..., 0::2] = x[..., 1::2].conj()
-    mapped[..., 1::2] = -x[..., 0::2].conj()
-    return mapped
-
-
 def source_slots(u: Samples, alpha3: complex, alpha4: complex) -> Samples:
     """Return what the source sends in slots 3 and 4."""
     return alpha3 * u + alpha4 * partner(u)
 
 
-def receive(frame: FrameFormat, heard: Samples, modulation: Modulation, width: int = 1) -> Samples:
+def receive(frame: FrameFormat, heard: Samples, codec: Codec, width: int = 1) -> Samples:
     return heard
 
 
@@ -51,22 +41,21 @@ def relay_slots(x: Samples, w1: complex, w2: complex) -> Samples:
 
 
 def detect(frame: FrameFormat, first: Samples | None, second: Samples, width: int = 1) -> Samples:
-    """Return the soft estimate of u, (1, N). Without `first`, slots 1 and 2 are ignored."""
-    u = pilots(frame)
+    """Return the soft estimate of u alone, (1, N), as a user's protocol may."""
+    return equalise(frame, first, second, width).symbols
 
-    def fit(burst: Samples, basis: Samples) -> tuple[Samples, Reals | float]:
-        if frame.subcarriers > 1:
-            return fit_subcarriers(pilot_part(burst), basis, frame.subcarriers, width)
-        gains, noise = fit_pilots(pilot_part(burst), basis)
-        return gains[..., None], noise
 
-    (h1, h2), second_noise = fit(second, np.array([u, partner(u)]))
-    first_noise: Reals | float = 1.0
+def equalise(
+    frame: FrameFormat, first: Samples | None, second: Samples, width: int = 1
+) -> Detection:
+    """Each burst's gains and noise come from its own pilots, so nothing is known of the weights."""
+    u, fit = pilots(frame), frame.waveform.fit_pilots
+    (h1, h2), second_noise = fit(pilot_part(second), np.array([u, partner(u)]), width)
     if first is None:
-        first, direct = np.zeros_like(second), np.zeros_like(h1)
+        first, direct, first_noise = np.zeros_like(second), np.zeros_like(h1), second_noise
     else:
-        (direct,), first_noise = fit(first, u[None])
-    return combine(
+        (direct,), first_noise = fit(pilot_part(first), u[None], width)
+    symbols, noise = combine(
         first.reshape(-1, BLOCK),
         second.reshape(-1, BLOCK),
         direct=direct,
@@ -74,7 +63,8 @@ def detect(frame: FrameFormat, first: Samples | None, second: Samples, width: in
         h2=h2,
         first_noise=first_noise,
         second_noise=second_noise,
-    ).reshape(1, -1)
+    )
+    return Detection(symbols.reshape(1, -1), np.broadcast_to(noise, symbols.shape).reshape(1, -1))
 
 
 def combine(
@@ -86,17 +76,19 @@ def combine(
     h2: Samples,
     first_noise: Reals | float,
     second_noise: Reals | float,
-) -> Samples:
-    """Return the unbiased estimate of u from first = direct·u + n, second = h1·u + h2·J(u) + n'.
+) -> tuple[Samples, Reals]:
+    """Return the unbiased estimate of u, and the variance of its error.
 
-    Each slot counts by its inverse noise power, so deciding symbol by symbol is maximum
-    likelihood. The gains broadcast against the bursts, and must be constant within a pair.
+    first = direct·u + n, and second = h1·u + h2·J(u) + n'. Each slot counts by its inverse noise
+    power, so deciding symbol by symbol is maximum likelihood. The gains broadcast against the
+    bursts, and must be constant within a pair.
     """
     snr: Reals = abs(direct) ** 2 / first_noise + (abs(h1) ** 2 + abs(h2) ** 2) / second_noise
-    of_first, of_second = (1 / (n * np.maximum(snr, _TINY)) for n in (first_noise, second_noise))
+    noise = 1 / np.maximum(snr, _TINY)
+    of_first, of_second = noise / first_noise, noise / second_noise
     weights = direct.conj() * of_first, h1.conj() * of_second, h2 * of_second
     a, b, c = (np.asarray(each, second.dtype) for each in weights)
-    return np.asarray(a * first + b * second - c * partner(second))
+    return np.asarray(a * first + b * second - c * partner(second)), noise
 
 
 def snr(channels: ChannelsLike, weights: WeightsLike) -> Reals:

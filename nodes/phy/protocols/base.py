@@ -4,8 +4,8 @@ from typing import Protocol
 
 from nodes.arrays import Reals, Samples
 from nodes.errors import AdvisedError
+from nodes.phy.coding.base import Codec, Detection
 from nodes.phy.frame import FrameFormat
-from nodes.phy.modulation import Modulation
 
 
 class ProtocolError(AdvisedError, ValueError):
@@ -64,23 +64,23 @@ class RelayProtocol(Protocol):
         """Return the source's second burst. `u` is the last burst of new symbols."""
 
     def receive(
-        self, frame: FrameFormat, heard: Samples, modulation: Modulation, width: int = 1
+        self, frame: FrameFormat, heard: Samples, codec: Codec, width: int = 1
     ) -> Samples | None:
         """Return what a relay makes of the whole first burst, or `None` to keep it silent."""
 
     def relay_slots(self, x: Samples, w1: complex, w2: complex) -> Samples:
         """Return a relay's second burst, given what `receive` returned."""
 
-    def detect(
+    def equalise(
         self, frame: FrameFormat, first: Samples | None, second: Samples, width: int = 1
-    ) -> Samples:
-        """Return a row of soft symbols for each burst of new symbols that was heard.
+    ) -> Detection:
+        """Return soft symbols and their noise, for each burst of new symbols that was heard.
 
-        `width` neighbouring subcarriers share their weights.
+        Without `first`, slots 1 and 2 are ignored. `width` subcarriers share their weights.
         """
 
     def snr(self, channels: ChannelsLike, weights: WeightsLike) -> Reals:
-        """Return the SNR that `detect` reaches at each destination, (M,)."""
+        """Return the SNR that `equalise` reaches at each destination, (M,)."""
 
     def relay_powers(self, channels: ChannelsLike, weights: WeightsLike) -> Reals:
         """Return what each relay sends in one slot, (R,)."""

@@ -10,10 +10,8 @@ from types import SimpleNamespace
 import numpy as np
 
 from nodes.arrays import Reals, Samples
-from nodes.phy.burst import assemble, data_part
+from nodes.phy.coding.base import Codec
 from nodes.phy.frame import FrameFormat
-from nodes.phy.modulation import Modulation, decide_bits, map_bits
-from nodes.phy.packets import passes_checks
 from nodes.phy.protocols import alamouti
 from nodes.phy.protocols.base import ChannelsLike, WeightsLike
 
@@ -21,14 +19,11 @@ BURSTS = 1
 BEAMS = 2
 DECODES = True
 
-source_slots, relay_slots, detect = alamouti.source_slots, alamouti.relay_slots, alamouti.detect
+source_slots, relay_slots, equalise = alamouti.source_slots, alamouti.relay_slots, alamouti.equalise
 
 
-def receive(
-    frame: FrameFormat, heard: Samples, modulation: Modulation, width: int = 1
-) -> Samples | None:
-    bits = decide_bits(data_part(detect(frame, None, heard, width)[0]), modulation)
-    return assemble(frame, map_bits(bits, modulation)) if passes_checks(bits) else None
+def receive(frame: FrameFormat, heard: Samples, codec: Codec, width: int = 1) -> Samples | None:
+    return codec.regenerate(equalise(frame, None, heard, width))
 
 
 def snr(channels: ChannelsLike, weights: WeightsLike) -> Reals:

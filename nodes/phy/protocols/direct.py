@@ -3,6 +3,7 @@
 import numpy as np
 
 from nodes.arrays import Reals, Samples
+from nodes.phy.coding.base import Detection
 from nodes.phy.frame import FrameFormat
 from nodes.phy.protocols import alamouti
 from nodes.phy.protocols.base import ChannelsLike, WeightsLike
@@ -22,10 +23,13 @@ def relay_slots(x: Samples, w1: complex, w2: complex) -> Samples:
     return np.zeros_like(x)
 
 
-def detect(frame: FrameFormat, first: Samples | None, second: Samples, width: int = 1) -> Samples:
-    """Detect each burst alone, as an Alamouti block whose second gain is zero."""
+def equalise(
+    frame: FrameFormat, first: Samples | None, second: Samples, width: int = 1
+) -> Detection:
+    """Each burst is taken alone, as an Alamouti block whose second gain is zero."""
     heard = [second] if first is None else [first, second]
-    return np.concatenate([alamouti.detect(frame, None, burst, width) for burst in heard])
+    alone = [alamouti.equalise(frame, None, burst, width) for burst in heard]
+    return Detection(np.vstack([a.symbols for a in alone]), np.vstack([a.noise for a in alone]))
 
 
 def snr(channels: ChannelsLike, weights: WeightsLike) -> Reals:

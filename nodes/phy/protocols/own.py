@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nodes.arrays import Reals, Samples
-from nodes.phy.burst import data_part
+from nodes.phy.burst import data_part, pilot_part, pilots
+from nodes.phy.coding.base import Codec, Detection
 from nodes.phy.frame import FrameFormat
-from nodes.phy.modulation import Modulation
 from nodes.phy.protocols.base import ChannelsLike, ProtocolError, WeightsLike
 from nodes.plugins import users_code
 
@@ -51,25 +51,31 @@ class OwnProtocol:
         return self._symbols("source_slots", self._call("source_slots", u, alpha3, alpha4), u.shape)
 
     def receive(
-        self, frame: FrameFormat, heard: Samples, modulation: Modulation, width: int = 1
+        self, frame: FrameFormat, heard: Samples, codec: Codec, width: int = 1
     ) -> Samples | None:
         if not hasattr(self._module, "receive"):
             return heard
-        x = self._call("receive", frame, heard, modulation, width)
+        x = self._call("receive", frame, heard, codec.modulation, width)
         return None if x is None else self._symbols("receive", x, heard.shape)
 
     def relay_slots(self, x: Samples, w1: complex, w2: complex) -> Samples:
         return self._symbols("relay_slots", self._call("relay_slots", x, w1, w2), x.shape)
 
-    def detect(
+    def equalise(
         self, frame: FrameFormat, first: Samples | None, second: Samples, width: int = 1
-    ) -> Samples:
+    ) -> Detection:
+        """If the user's `detect` returns only symbols, their noise is that of their pilots."""
         shape = 1 if first is None else self.BURSTS, second.size
-        detected = self._symbols("detect", self._call("detect", frame, first, second, width), shape)
-        data = data_part(detected[0])
+        answer = self._call("detect", frame, first, second, width)
+        symbols = self._symbols("detect", getattr(answer, "symbols", answer), shape)
+        data = data_part(symbols[0])
         if 1 < np.unique(data).size <= data.size // 2:
             raise self._error("detect returned decisions, and the SNR needs soft estimates")
-        return detected
+        if isinstance(answer, Detection):
+            return Detection(symbols, self._powers("the noise of detect", answer.noise, shape))
+        errors = pilot_part(symbols).reshape(len(symbols), -1) - pilots(frame).ravel()
+        noise = np.mean(np.abs(errors.reshape(len(symbols), frame.subcarriers, -1)) ** 2, axis=-1)
+        return Detection(symbols, noise.repeat(frame.symbols // frame.subcarriers, axis=1))
 
     def snr(self, channels: ChannelsLike, weights: WeightsLike) -> Reals:
         return self._formula("snr", channels, weights, channels.d.shape[-1])
@@ -90,11 +96,14 @@ class OwnProtocol:
         factors |= {n: of(weights, n).reshape(count) for n in ("alpha1", "alpha3", "alpha4")}
         for k in range(count):
             flat = (SimpleNamespace(**{n: v[k] for n, v in x.items()}) for x in (links, factors))
-            values = self._array(part, self._call(part, *flat), (size,), "iuf").astype(float)
-            if not np.all((values >= 0) & (values < np.inf)):
-                raise self._error(f"{part} returned a NaN, an infinity or a value below zero")
-            rows.append(values)
+            rows.append(self._powers(part, self._call(part, *flat), (size,)))
         return np.array(rows) if channels.f.ndim > 1 else rows[0]
+
+    def _powers(self, part: str, answer: object, shape: tuple[int, ...]) -> Reals:
+        values = self._array(part, answer, shape, "iuf").astype(float)
+        if not np.all((values >= 0) & (values < np.inf)):
+            raise self._error(f"{part} returned a NaN, an infinity or a value below zero")
+        return values
 
     def _symbols(self, part: str, answer: object, shape: tuple[int, ...]) -> Samples:
         symbols = self._array(part, answer, shape, "iufc")

@@ -1,12 +1,7 @@
-"""A node's clock against the source's, and the search for it.
-
-The network's time is the source's. One oscillator drives a radio's carrier and its samples, so a
-carrier offset also tells how fast the bursts slide along the node's own ticks.
-"""
+"""The search for a burst in time and frequency."""
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -16,8 +11,9 @@ from scipy import fft
 from scipy.special import gammainccinv
 
 from nodes.arrays import Reals, Samples
-from nodes.phy.waveforms.base import Modem
-from nodes.phy.waveforms.single_carrier import peak_delay
+from nodes.phy.peaks import peak_delay, rotation
+from nodes.phy.waveforms.modem import Modem
+from nodes.phy.window import Sync, Window
 
 MAX_CFO = 0.25
 """The widest search, in cycles per tick."""
@@ -26,7 +22,6 @@ QUICK_CFO = 0.05
 
 _FALSE_ALARM = 1e-6  # in a whole search
 _OFFSETS_AT_ONCE = 32
-_PADDING = 8
 _PIECE = 6400  # samples of a spectrum: the default frame's window
 _FILTER_REACH = 0.2  # of the symbol rate. A signal further off needs the matched filter moved
 
@@ -38,42 +33,6 @@ class Tolerance(Struct, frozen=True):
     """Beyond the frame's margin, which is always searched."""
     cfo: float = 0.0
     """In cycles per tick."""
-
-
-@dataclass(frozen=True)
-class Window:
-    """Received samples, and where they lie in time."""
-
-    samples: Samples
-    tick: int
-    """Of the first sample, on the radio's own clock."""
-    nominal: int
-    """The tick that the frame gives this window."""
-    lag: int
-    """How much later than that it was opened."""
-
-
-@dataclass(frozen=True)
-class Sync:
-    """When, and at what frequency, the network's bursts reach a node."""
-
-    carrier: float
-    """The signal's radio frequency, in cycles per tick."""
-    tick: int = 0
-    lag: float = 0.0
-    """How late the burst of the window at `tick` arrives."""
-    cfo: float = 0.0
-
-    def lag_at(self, tick: int) -> float:
-        return self.lag - (tick - self.tick) * self.cfo / self.carrier
-
-    def arrival(self, window: Window) -> float:
-        """Return the burst's delay within `window`."""
-        return self.lag_at(window.nominal) - window.lag
-
-    def seen(self, window: Window, arrival: float, cfo: float) -> "Sync":
-        """Return the state in which the burst in `window` has this delay and carrier offset."""
-        return replace(self, tick=window.nominal, lag=window.lag + arrival, cfo=cfo)
 
 
 def acquire(
@@ -88,7 +47,7 @@ def acquire(
     Without `tolerance` the search stays within the margin and a bin of `sync`. The bursts must be
     random throughout: the pilots' period gives their correlation a false peak every 5.2 kHz.
     """
-    frame, step = modem.frame, modem.frame.waveform.samples_per_symbol
+    frame, step = modem.layout, modem.layout.waveform.samples_per_symbol
     centres, span, reach = [sync.cfo], 1 / frame.window, frame.margin
     if tolerance:
         filters = max(math.ceil(tolerance.cfo * step / _FILTER_REACH), 1)
@@ -101,8 +60,8 @@ def acquire(
 
     def cfo_left(spectrum: Samples, arrival: float, chosen: slice) -> float:
         products = modem.symbols(spectrum, arrival) * bursts[chosen].conj()
-        blocks = modem.block_sums(products).reshape(len(products), frame.subcarriers, -1)
-        return rotation(blocks.sum(axis=1)) / modem.block_ticks
+        sums = modem.period_sums(products).reshape(len(products), frame.subcarriers, -1)
+        return rotation(sums.sum(axis=1)) / modem.period_ticks
 
     # Halfway between bins, 3.6 dB are lost.
     for cfo in (centre + part * search.bin for part in (0, 0.5) for centre in centres):
@@ -118,13 +77,6 @@ def acquire(
             arrival = found.delay + peak_delay(power)
             return sync.seen(window, arrival, cfo + cfo_left(spectrum, arrival, found.chosen))
     return None
-
-
-def rotation(values: Samples) -> float:
-    """Return the turns from one column to the next of the tone that all rows share."""
-    size = _PADDING * values.shape[-1]
-    power = (np.abs(fft.fft(np.atleast_2d(values), size)) ** 2).sum(axis=0)
-    return float(peak_delay(fft.fftshift(power)) / size)
 
 
 class _Peak(NamedTuple):
@@ -149,7 +101,7 @@ class _Search:
         self._step = modem.spectrum_step
         self._lags = int(reach / self._step)
         piece = fft.next_fast_len(max(3 * self._lags, _PIECE))
-        self.in_pieces = whole >= 2 * piece and span * modem.frame.window > _OFFSETS_AT_ONCE
+        self.in_pieces = whole >= 2 * piece and span * modem.layout.window > _OFFSETS_AT_ONCE
         self._size = piece if self.in_pieces else whole
         self.bin = 1 / (self._size * self._step)
         self.bins = math.ceil(span / self.bin)

@@ -12,6 +12,7 @@ from statistics import fmean, median
 import numpy as np
 
 from nodes.arrays import Reals
+from nodes.decibels import to_db
 
 _BURSTS = 64
 _AVERAGED = 8
@@ -43,7 +44,7 @@ class FadingDetector:
         Only bursts that were sent with about one `amplitude` are compared, since an amplifier's
         gain depends on it.
         """
-        self._levels_db.append(round(20 * math.log10(amplitude)))
+        self._levels_db.append(round(to_db(amplitude**2)))
         self._gains.append((gain, variance))
         self._bends.append(float(part_phases.var()) / (2 * variance / gain**2))
         self._weight = self._memory * self._weight + gain**2

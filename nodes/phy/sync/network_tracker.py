@@ -10,10 +10,12 @@ import math
 import numpy as np
 
 from nodes.arrays import mean_power
-from nodes.phy import estimators, sounding
-from nodes.phy.sounding import Arrival, Links
-from nodes.phy.sync.acquisition import Sync, Tolerance, Window, acquire
-from nodes.phy.waveforms.base import Modem
+from nodes.phy.frame import FrameFormat
+from nodes.phy.sounding import Arrival, LinkEstimate, stands_out
+from nodes.phy.sync.acquisition import Tolerance, acquire
+from nodes.phy.waveforms.base import Waveform
+from nodes.phy.waveforms.modem import Modem
+from nodes.phy.window import Sync, Window
 
 _WALK_HZ = 2.0  # how far a frequency is let move in a second, between soundings
 _WALK_TICKS = 0.05
@@ -36,9 +38,12 @@ class _Smoother:
 
 
 class NetworkTracker:
-    def __init__(self, modem: Modem, sample_rate: int, codes: int, tolerance: Tolerance) -> None:
-        self._modem, self._codes, self._tolerance = modem, codes, tolerance
-        self._estimator = estimators.code_fit(modem.frame, codes)
+    def __init__(
+        self, frame: FrameFormat, modem: Modem, sample_rate: int, codes: int, tolerance: Tolerance
+    ) -> None:
+        self._frame, self._modem, self._codes, self._tolerance = frame, modem, codes, tolerance
+        waveform: Waveform = frame.waveform
+        self._estimator = waveform.link_estimator(codes)
         self._cfo = _Smoother(_WALK_HZ**2 / sample_rate**3)
         self._arrival = _Smoother(_WALK_TICKS**2 / sample_rate)
         self._tilt = _LINEWIDTH_HZ / (2 * math.pi * sample_rate)
@@ -54,7 +59,7 @@ class NetworkTracker:
         found = self._search(window, sync, None, list(range(self._codes)))
         if found is None:
             return sync, []
-        off_centre = abs(found.arrival(window)) > self._modem.frame.margin / 4
+        off_centre = abs(found.arrival(window)) > self._frame.margin / 4
         self._just_moved = off_centre and not self._just_moved
         if self._just_moved:
             return found, None
@@ -62,14 +67,14 @@ class NetworkTracker:
 
     def sound(
         self, window: Window, sync: Sync, length: int | None, noise: float
-    ) -> tuple[Sync, Links | None]:
+    ) -> tuple[Sync, LinkEstimate | None]:
         """Estimate the links. There are none if nobody is heard, or the window must be moved."""
         found, has_had_a_lock = sync, self._cfo.variance < math.inf
         links = self._fit(window, sync, length) if has_had_a_lock else None
         # On a sidelobe the codes stand out too, but leave most of the signal unexplained.
         doubtful = links is None or links.residual - noise > mean_power(links.gains) * self._codes
         if doubtful and (better := self._search(window, sync, length, [next(self._suspects)])):
-            if abs(better.arrival(window)) > self._modem.frame.margin * 0.8:
+            if abs(better.arrival(window)) > self._frame.margin * 0.8:
                 self.locked = False
                 return better, None
             found, links = better, self._fit(window, better, length)
@@ -77,18 +82,20 @@ class NetworkTracker:
         if links is None:
             return sync, None
 
-        frame = self._modem.frame
+        frame = self._frame
         ticks = frame.waveform.ticks((length or frame.symbols) // frame.subcarriers)
         return self._smoothed(window, sync, found.cfo, links, ticks), links
 
-    def follow(self, modem: Modem, window: Window, sync: Sync) -> tuple[Sync, Links]:
+    def follow(self, modem: Modem, window: Window, sync: Sync) -> tuple[Sync, LinkEstimate]:
         """Estimate the links from a short sounding, which is too short to gain or lose a lock."""
         links = self._estimator.links(modem, window, sync)
-        if sounding.stands_out(links.gains, links.variance):
-            sync = self._smoothed(window, sync, sync.cfo, links, modem.frame.burst)
+        if stands_out(links.gains, links.variance):
+            sync = self._smoothed(window, sync, sync.cfo, links, modem.layout.burst)
         return sync, links
 
-    def _smoothed(self, window: Window, sync: Sync, cfo: float, links: Links, ticks: int) -> Sync:
+    def _smoothed(
+        self, window: Window, sync: Sync, cfo: float, links: LinkEstimate, ticks: int
+    ) -> Sync:
         """`links` were fitted at `cfo`, to codes of `ticks`."""
         elapsed, variance = window.nominal - sync.tick, links.cfo_variance + self._tilt / ticks
         cfo = self._cfo.update(sync.cfo, cfo + links.cfo, variance, elapsed)
@@ -97,16 +104,15 @@ class NetworkTracker:
         )
         return sync.seen(window, arrival, cfo)
 
-    def _fit(self, window: Window, sync: Sync, length: int | None) -> Links | None:
+    def _fit(self, window: Window, sync: Sync, length: int | None) -> LinkEstimate | None:
         links = self._estimator.links(self._modem, window, sync, length)
-        return links if sounding.stands_out(links.gains, links.variance) else None
+        return links if stands_out(links.gains, links.variance) else None
 
     def _search(
         self, window: Window, sync: Sync, length: int | None, far: list[int]
     ) -> Sync | None:
         """Search near `sync` for all codes. A wide search is slow, so it tries only `far`."""
-        frame = self._modem.frame
-        bursts = np.array([estimators.code(frame, index, length) for index in range(self._codes)])
+        bursts = np.array([self._frame.code(index, length) for index in range(self._codes)])
         return acquire(self._modem, window, sync, bursts, None) or acquire(
             self._modem, window, sync, bursts[far], self._tolerance
         )

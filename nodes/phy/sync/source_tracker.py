@@ -7,7 +7,6 @@ So every relay transmits on the source's carrier, and they add as they did when 
 import cmath
 import math
 from collections import deque
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from statistics import fmean
 
@@ -15,13 +14,15 @@ import numpy as np
 
 from nodes.arrays import Samples
 from nodes.phy.burst import tracking_burst
-from nodes.phy.estimators import sighter
+from nodes.phy.frame import FrameFormat
 from nodes.phy.sounding import Response
-from nodes.phy.sync.acquisition import Sync, Tolerance, Window, acquire
+from nodes.phy.sync.acquisition import Tolerance, acquire
 from nodes.phy.sync.fading import FadingDetector
 from nodes.phy.sync.phase import PhaseTracker
-from nodes.phy.sync.sighting import PARTS, Sighting
-from nodes.phy.waveforms.base import Modem
+from nodes.phy.waveforms.base import Waveform
+from nodes.phy.waveforms.modem import Modem
+from nodes.phy.waveforms.receiver import PARTS, FoundBurst
+from nodes.phy.window import Sync, Window
 
 COASTING_CYCLES = 4
 """A lock ends when the source has not been heard for this long."""
@@ -45,15 +46,16 @@ class Lock:
     f_variance: float
     """That of this burst alone. Infinite if it was not heard."""
     response: Response | None = None
-    """On many subcarriers, f on each. It is complex, with only a common phase taken off."""
+    """f on each subcarrier, with only a common phase taken off, if this burst was heard."""
 
 
 class SourceTracker:
     """Finds the source, and follows it in time, frequency and phase over its first bursts."""
 
-    def __init__(self, modem: Modem, sample_rate: int) -> None:
-        self._modem, self._rate = modem, sample_rate
-        self._frame, self._sighter = modem.frame, sighter(modem)
+    def __init__(self, frame: FrameFormat, modem: Modem, sample_rate: int) -> None:
+        self._frame, self._modem, self._rate = frame, modem, sample_rate
+        waveform: Waveform = frame.waveform
+        self._detector = waveform.burst_detector(modem)
         self._phase = PhaseTracker()
         self._cfos: deque[float] = deque(maxlen=_MEMORY)
         """As measured within each burst since the lock began."""
@@ -74,7 +76,7 @@ class SourceTracker:
         amplitude: float,
         carries_data: bool = False,
         tolerance: Tolerance | None = None,
-        shape: Sequence[float] = (),
+        shape: tuple[float, ...] = (),
     ) -> tuple[Sync, Lock | None]:
         """Take in a first burst that the source sent with `amplitude` and `shape`: see `Grant`.
 
@@ -82,14 +84,15 @@ class SourceTracker:
         """
         if window.tick - self._heard_at > COASTING_CYCLES * self._frame.cycle:
             self.forget()
-        sight = self._sighter.sight
-        sighting = sight(window, sync, carries_data, bool(self._cfos), shape) if amplitude else None
-        if sighting is None and amplitude and not carries_data:
+        find, burst = self._detector.find, None
+        if amplitude:
+            burst = find(window, sync, carries_data, bool(self._cfos), shape)
+        if burst is None and amplitude and not carries_data:
             bursts = tracking_burst(self._frame)[None]
             if found := acquire(self._modem, window, sync, bursts, tolerance):
                 self.forget()
-                sync, sighting = found, sight(window, found, carries_data, True)
-        if sighting is None:
+                sync, burst = found, find(window, found, carries_data, True, ())
+        if burst is None:
             if len(self._cfos) < 2:
                 return sync, None
             arrival = sync.arrival(window)
@@ -98,17 +101,17 @@ class SourceTracker:
             return sync, self._lock(window, sync, symbols, phase, math.inf)
 
         self._heard_at = window.tick
-        self._f = math.sqrt(abs(sighting.gain) ** 2 - sighting.variance) / amplitude
-        f_variance = sighting.variance / (2 * amplitude**2)
-        cfo = sync.cfo + sighting.cfo_error
-        self._fading.update(amplitude, self._f, f_variance, cfo, sighting.part_phases)
+        self._f = math.sqrt(abs(burst.gain) ** 2 - burst.variance) / amplitude
+        f_variance = burst.variance / (2 * amplitude**2)
+        cfo = sync.cfo + burst.cfo_error
+        self._fading.update(amplitude, self._f, f_variance, cfo, burst.part_phases)
         self._f = self._fading.gain
-        updated, phase = self._follow(window, sync, sighting)
-        level = self._modem.levelled(sighting.symbols, updated.cfo - sync.cfo)
+        updated, phase = self._follow(window, sync, burst)
+        level = self._modem.levelled(burst.symbols, updated.cfo - sync.cfo)
         lock = self._lock(window, updated, level, phase, f_variance)
         if lock:
-            flat = np.array([self._f * amplitude + 0j]), np.array([sighting.variance]), np.zeros(1)
-            gains, variance, narrow = sighting.by_subcarrier or flat
+            flat = np.array([self._f * amplitude + 0j]), np.array([burst.variance]), np.zeros(1)
+            gains, variance, narrow = burst.by_subcarrier or flat
             response = Response.of(gains / amplitude, variance / amplitude**2, narrow)
             lock = replace(lock, response=response)
         return updated, lock
@@ -130,26 +133,26 @@ class SourceTracker:
         level = symbols * cmath.exp(-1j * phase)
         return Lock(level, cmath.exp(1j * predicted), variance, self._f, f_variance)
 
-    def _follow(self, window: Window, sync: Sync, sighting: Sighting) -> tuple[Sync, float]:
+    def _follow(self, window: Window, sync: Sync, burst: FoundBurst) -> tuple[Sync, float]:
         """Update the filters. Return the new state, and the link's phase at the burst's centre."""
         frame, tracker, to_radians = self._frame, self._phase, 2 * math.pi * self._rate
-        centre, cfo = self._centre_s(window.tick), sync.cfo + sighting.cfo_error
-        slip, fades = sighting.arrival - sync.arrival(window), self._fading.fades
+        centre, cfo = self._centre_s(window.tick), sync.cfo + burst.cfo_error
+        slip, fades = burst.arrival - sync.arrival(window), self._fading.fades
         self._cfos.append(cfo)
-        has_jumped = abs(slip) > self._sighter.jump
+        has_jumped = abs(slip) > self._detector.jump
         if has_jumped or (not fades and self._on_an_alias(sync.cfo)):
             self._cfos = deque([cfo], _MEMORY)
         if len(self._cfos) == 1:
             tracker.restart(centre - frame.burst / self._rate, 0.0, cfo * to_radians)
 
         expected, prior = tracker.phase_at(centre), tracker.variance_at(centre)
-        error = cmath.phase(sighting.gain * cmath.exp(-1j * expected))
-        noise = sighting.variance / (2 * abs(sighting.gain) ** 2)
+        error = cmath.phase(burst.gain * cmath.exp(-1j * expected))
+        noise = burst.variance / (2 * abs(burst.gain) ** 2)
         offsets = ((np.arange(PARTS) + 0.5) / PARTS - 0.5) * frame.burst / self._rate
-        phases = expected + error + offsets * cfo * to_radians + sighting.part_phases
+        phases = expected + error + offsets * cfo * to_radians + burst.part_phases
         tracker.update(centre + offsets, phases, PARTS * noise, offsets[1] - offsets[0])
 
-        arrival = sighting.arrival - slip * (1 - 1 / len(self._cfos))
+        arrival = burst.arrival - slip * (1 - 1 / len(self._cfos))
         if fades:
             return sync.seen(window, arrival, self._fading.cfo), expected + error
         updated = sync.seen(window, arrival, tracker.frequency / to_radians)

@@ -1,1 +1,1 @@
-"""Waveforms: between symbols and samples. `base` is the interface."""
+"""All that differs between waveforms. `base` is the interface, and each has a folder."""

@@ -1,64 +1,50 @@
 """What the rest of the testbed may assume of a waveform."""
 
-import math
-from typing import TYPE_CHECKING, ClassVar, Protocol
+from collections.abc import Sequence
+from typing import Any, ClassVar, Protocol
 
 from nodes.arrays import Reals, Samples
-
-if TYPE_CHECKING:
-    from nodes.phy.frame import FrameFormat
-
-
-class Modem(Protocol):
-    """Turns a burst's symbols into a window's samples, and back. Both have the same power.
-
-    `tick` is the window's first. A `delay` or an `arrival` is in ticks after the burst's nominal
-    start. `cfo` is a carrier offset in cycles per tick, with no phase at the window's centre.
-    A *spectrum* is a window in the frequency domain, as a search needs it.
-    """
-
-    frame: "FrameFormat"
-    spectrum_step: float
-    """The ticks between the samples of a spectrum's inverse FFT."""
-    block_ticks: int
-    """The length of each of the `block_sums`."""
-
-    def modulate(self, symbols: Samples, tick: int, delay: float, cfo: float) -> Samples: ...
-    def demodulate(self, window: Samples, tick: int, arrival: float, cfo: float) -> Samples: ...
-    def spectrum(self, window: Samples, tick: int, cfo: float) -> Samples: ...
-    def template(self, symbols: Samples) -> Samples: ...
-    def symbols(self, spectrum: Samples, arrival: float) -> Samples: ...
-    def correlate(self, spectrum: Samples, template: Samples) -> Reals: ...
-    def ramp(self, advance: float) -> Samples: ...
-
-    def block_sums(self, products: Samples) -> Samples:
-        """Return sums over short times, in their order, in a row for each burst and subcarrier."""
-
-    def levelled(self, symbols: Samples, cfo: float) -> Samples:
-        """Return a burst without a slight carrier offset, and with the phase of its centre."""
+from nodes.phy.burst import BurstLayout, SymbolGrid
+from nodes.phy.impairments import HeardBurst, Impairments
+from nodes.phy.waveforms.modem import Modem
+from nodes.phy.waveforms.receiver import BurstDetector, LinkEstimator
 
 
-class Waveform(Protocol):
-    """A waveform's settings, as they travel to the nodes."""
+class Waveform(SymbolGrid, Protocol):
+    """A waveform's settings, as they travel to the nodes, and the parts of its receiver."""
 
     source_back_off_db: ClassVar[float]
     relay_back_off_db: ClassVar[float]
     """The peak over the mean power, which one sample in 10,000 may exceed."""
-
-    @property
-    def subcarriers(self) -> int: ...
+    symbols_for_a_code: ClassVar[int]
+    """On each subcarrier, a sounding has at least this many for each transmitter."""
 
     @property
     def band(self) -> tuple[float, float]:
         """The occupied band's edges against the carrier, as shares of the sample rate."""
 
-    def ticks(self, symbols: int) -> int:
-        """Return the length of a burst with so many symbols on each subcarrier."""
+    def ranges(self, margin: int) -> list[tuple[str, float, float, float]]:
+        """Return each setting's name and value, and the least and the most that can work."""
 
-    def modem(
-        self, frame: "FrameFormat", tuning_error: float = 0.0, carrier: float = math.inf
-    ) -> Modem:
-        """`tuning_error` is the LO less the nominal `carrier`, both as shares of the sample rate.
+    def modem(self, layout: BurstLayout, tuning_error: float, carrier: float) -> Modem: ...
+    def burst_detector(self, modem: Any) -> BurstDetector: ...
+    def link_estimator(self, codes: int) -> LinkEstimator: ...
 
-        With a `carrier`, a `cfo` comes with the same error in the sample clock.
+    def code(self, layout: BurstLayout, index: int, length: int | None = None) -> Samples:
+        """Return a transmitter's sounding burst, of `length` symbols if it can be that short."""
+
+    def noise_blocks(self, symbols: Samples) -> Samples:
+        """Return a window of noise as rows that lie together in time, less narrow interferers."""
+
+    def fit_pilots(self, heard: Samples, basis: Samples, width: int) -> tuple[Samples, Reals]:
+        """Fit heard = Σb gain_b·basis_b + noise, where `width` subcarriers share their weights.
+
+        `heard` is (blocks, 16), and `basis` is (B, blocks, 16), orthogonal within each pair.
+        Each gain, and the noise power, broadcast against a burst as (blocks, 48). No symbol gets
+        gains from the pilots beside it, which makes the pilots as fair a test as the data.
         """
+
+    def impairments(
+        self, layout: BurstLayout, bursts: Sequence[HeardBurst], combined: bool
+    ) -> list[Impairments]:
+        """Split the power of each of a frame's bursts, which a detector has `combined` or not."""

@@ -5,10 +5,8 @@ import pytest
 
 from controller.results import Budget
 from controller.transmission.adaptation import Adaptation
-from nodes.phy.burst import assemble
-from nodes.phy.measurement import payload
-from nodes.phy.modulation import BITS_PER_SYMBOL, map_bits
-from tests.signals import FRAME, db, measure, noise
+from nodes.phy.modulation import BITS_PER_SYMBOL
+from tests.signals import db, first_burst, measure, noise
 
 
 def goodput(fixed, predicted_db, true_db, pulse_db=-100, frames=60):
@@ -17,8 +15,7 @@ def goodput(fixed, predicted_db, true_db, pulse_db=-100, frames=60):
     predicted, floor = {"a": 10 ** (predicted_db / 10)}, 10 ** (-true_db / 10)
     for seed in range(frames):
         modulation = fixed or adaptation.choose(predicted)
-        bits = payload(FRAME, seed, modulation)
-        u = assemble(FRAME, map_bits(bits, modulation))
+        bits, u = first_burst(seed, modulation)
         on = np.repeat(rng.random(13) < 0.25, 250)[: u.size]
         heard = u + noise(rng, u.size, floor) + on * noise(rng, u.size, 10 ** (pulse_db / 10))
         found = measure(heard, u, bits, modulation)

@@ -3,8 +3,7 @@ import hashlib
 import numpy as np
 import pytest
 
-from controller.transmission.transfer import Transfer
-from nodes.phy.packets import PACKET_BYTES, PIECE_BYTES
+from controller.transmission.transfer import PIECE_BYTES, Transfer
 
 DATA = np.random.default_rng(0).bytes(200 * PIECE_BYTES + 7)
 
@@ -13,10 +12,9 @@ def send(transfer, hears, count=4):
     """Send frames until it is over. `hears(name, index)` says whether a packet passes."""
     sent = []
     while not transfer.over:
-        packets = np.frombuffer(transfer.packets(count), np.uint8).reshape(count, PACKET_BYTES)
-        pieces = [(int.from_bytes(row[:4].tobytes()), row[4:-4].tobytes()) for row in packets]
+        pieces = [(int.from_bytes(each[:4]), each) for each in transfer.packets(count)]
         sent += [index for index, _ in pieces]
-        passed = {name: [each for each in pieces if hears(name, each[0])] for name in "ab"}
+        passed = {name: [each for index, each in pieces if hears(name, index)] for name in "ab"}
         transfer.take(passed, count, air_s=len(sent) / count)
     return sent
 

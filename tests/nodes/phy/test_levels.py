@@ -4,7 +4,7 @@ import pytest
 from nodes.phy import levels
 from nodes.phy.levels import rounding_share
 from nodes.phy.protocols.alamouti import source_slots
-from nodes.phy.waveforms.single_carrier import SingleCarrierModem
+from nodes.phy.waveforms.single_carrier.modem import SingleCarrierModem
 from tests.signals import FRAME, first_burst, noise
 
 WAVEFORM = SingleCarrierModem(FRAME)

@@ -3,15 +3,15 @@ import pytest
 from msgspec.structs import replace
 
 from nodes.messages import Data
-from nodes.phy.packets import PIECE_BYTES, pack, packets_in_a_burst
-from nodes.roles.content import data_bursts, evaluate
-from tests.signals import FRAME, db, noise
+from nodes.roles.content import evaluate
+from tests.signals import FRAME, data_bursts, db, noise
 
 
 def frame_of_packets(modulation):
-    pieces = [(n, bytes([n]) * PIECE_BYTES) for n in range(packets_in_a_burst(FRAME, modulation))]
-    task = Data(1, modulation, False, packets=b"".join(pack(*each) for each in pieces))
-    return pieces, data_bursts(FRAME, task)[0], replace(task, packets=b"")
+    listening = Data(1, modulation, False, packets=[])
+    codec = listening.codec(FRAME)
+    pieces = [bytes([n]) * codec.packet_bytes for n in range(codec.packets)]
+    return pieces, data_bursts(FRAME, replace(listening, packets=pieces))[0], listening
 
 
 @pytest.mark.parametrize("modulation", ["bpsk", "8psk", "64qam"])

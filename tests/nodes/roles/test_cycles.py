@@ -6,11 +6,22 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from nodes.messages import Grant, Listen, Open, Scan, SetLevel, Sound, Track
+from nodes.messages import (
+    Calibrate,
+    Data,
+    Follow,
+    Grant,
+    Listen,
+    Open,
+    Scan,
+    SetLevel,
+    Sound,
+    Track,
+)
 from nodes.radios.base import LateError, Queued, RadioInfo, RadioSettings, UnlockedError
 from nodes.roles.cycles import Cycles
 from nodes.roles.rehearsal import Rehearsal
-from nodes.transceiver import Transceiver
+from nodes.transceiver import InvalidValueError, Transceiver
 from tests.signals import FRAME
 
 SETTINGS = RadioSettings(backend="usrp", frequency_hz=1.8e9, sample_rate=1_000_000, rx_gain_db=0.0)
@@ -22,7 +33,7 @@ PLACES = {
         ("first", FRAME.first_window),
         ("second", FRAME.second_window),
         ("quiet", FRAME.quiet_window),
-        ("look", FRAME.noise_window),
+        ("noise", FRAME.noise_window),
     ]
 }
 
@@ -31,7 +42,7 @@ class NotingRadio:
     """All that it is given starts in a second."""
 
     def __init__(self, real_time=True):
-        self.notes, self.failing = [], {}
+        self.notes, self.failing, self.planted = [], {}, None
         self.info = RadioInfo(
             model="",
             serial="",
@@ -48,10 +59,15 @@ class NotingRadio:
 
     def queue_window(self, count, at):
         noise = np.random.default_rng(at).normal(0, 0.01, 2 * count)
+        if self.planted:
+            noise[-1] = self.planted
         return self._queue(at, noise.astype(np.float32).view(np.complex64))
 
     def check_reference(self):
         self._note("sensor")
+
+    def set_rx_gain(self, gain_db):
+        return np.nan
 
     def now(self):
         return FRAME.first_window(1) + FRAME.window + 7000
@@ -129,6 +145,41 @@ def test_a_late_burst_or_a_lost_reference_leaves_no_report_and_spares_the_next_c
     radio.notes, radio.failing = [], {}
     assert cycles.perform(Grant(2, 0.1, LEVEL), lambda _: None).cycle == 2
     assert radio.notes == ["await first 2", "await second 2", "sensor"]
+
+
+TASKS = [
+    Listen(),
+    Follow(),
+    LEVEL,
+    Calibrate(0.01),
+    Sound(0.01, 0.0),
+    Scan(),
+    Data(1, "qpsk", True),
+]
+
+
+@pytest.mark.parametrize("value", [np.nan, -np.inf, 1e30])
+@pytest.mark.parametrize(
+    ("role", "task"),
+    [
+        ("source", Scan()),
+        *(("relay", task) for task in [Track(), *TASKS]),
+        *(("destination", task) for task in TASKS),
+    ],
+)
+def test_one_sample_that_is_no_number_is_the_nodes_fault_and_it_sends_nothing(role, task, value):
+    radio = NotingRadio(real_time=False)
+    radio.planted, (cycles, _) = value, node(role, radio)
+    with pytest.raises(InvalidValueError, match="its radio returned a sample of"):
+        first_cycle(cycles, task)
+    assert len(radio.notes) == 2  # one window, queued and awaited
+
+
+def test_a_gain_that_is_no_number_is_the_nodes_fault():
+    cycles, transceiver = node("destination", NotingRadio())
+    with pytest.raises(InvalidValueError, match="read back a setting of nan"):
+        first_cycle(cycles, Scan(gain_db=20.0))
+    assert transceiver.rx_gain_db == 0
 
 
 def test_a_destination_refuses_a_window_that_was_queued_before_its_timing_jumped():

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from nodes.arrays import mean_power
-from nodes.phy.waveforms.single_carrier import SingleCarrierModem, peak_delay
+from nodes.phy.peaks import peak_delay
+from nodes.phy.waveforms.single_carrier.modem import SingleCarrierModem
 from nodes.radios.base import LateError
 from testbed import Channels
 from testbed.air.medium import Medium

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from nodes.messages import Open
+from nodes.phy.coding.uncoded import Uncoded
 from nodes.phy.frame import FrameFormat
-from nodes.phy.packets import packets_in_a_burst
 from nodes.phy.waveforms.ofdm import Ofdm
 from nodes.safety import check_open
 from testbed.config.load import load_config
@@ -38,7 +38,7 @@ def test_keys_give_another_numerology():
 def test_a_cycle_holds_over_ten_times_the_packets_of_the_default_carrier():
     wide, usual = network("radio.sample_rate=7.68 MHz", "frame.cycle=50 ms"), FrameFormat()
     assert wide.cycle_s == pytest.approx(usual.cycle / 1e6)
-    assert packets_in_a_burst(wide.frame, "qpsk") >= 10 * packets_in_a_burst(usual, "qpsk")
+    assert Uncoded(wide.frame, "qpsk").packets >= 10 * Uncoded(usual, "qpsk").packets
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ from scipy import fft
 from scipy.special import gammainccinv
 
 from nodes.arrays import Reals, Samples, phasors
-from nodes.phy.waveforms.ofdm import Ofdm
+from nodes.phy.waveforms.ofdm.numerology import Numerology
 
 _PADDING = 4
 _FALSE_ALARM = 1e-4  # at one delay
@@ -37,7 +37,7 @@ class Profile(NamedTuple):
         return float((self.delays - self.mean) ** 2 @ self.powers / self.powers.sum())
 
 
-def delay_profile(waveform: Ofdm, gains: Samples, variance: Reals) -> Profile:
+def delay_profile(waveform: Numerology, gains: Samples, variance: Reals) -> Profile:
     """Return the mean profile of links, (L, K), with an error `variance` of (K,) or (L, K)."""
     size, bins = waveform.fft_size, waveform.bins
     taper = np.cos(np.pi * bins / (waveform.subcarriers + 2)) ** 2
@@ -55,7 +55,7 @@ def delay_profile(waveform: Ofdm, gains: Samples, variance: Reals) -> Profile:
     return Profile(delays, np.where(powers >= threshold, powers, 0.0))
 
 
-def delay_spread(waveform: Ofdm, gains: Samples, variance: Reals) -> float:
+def delay_spread(waveform: Numerology, gains: Samples, variance: Reals) -> float:
     """Return one link's rms delay spread, without the width that the band gives a single path."""
     single = delay_profile(waveform, np.full((1, gains.size), abs(gains).mean()), variance)
     return math.sqrt(
@@ -70,14 +70,14 @@ class Alignment(NamedTuple):
     """(L, K): the reference at that delay, weighted so that Σ shape*·gains is the common gain."""
 
 
-class Reference:
+class ReferenceShape:
     """The shape of a receiver's links over the band, as the latest bursts had it.
 
     The strongest path, or the mean delay, moves with noise and fading, and a delay that moves turns
     the band's edges. A delay and a phase that are measured against this shape do not.
     """
 
-    def __init__(self, waveform: Ofdm) -> None:
+    def __init__(self, waveform: Numerology) -> None:
         self._waveform, self._frequencies = waveform, waveform.frequencies
         self._shape: Samples | None = None
         self._bursts = 0
@@ -104,7 +104,7 @@ class Reference:
         if self._bursts % _MEMORY == 0:  # moving paths would let it wander out of the prefix
             centre = delay_profile(self._waveform, self._shape, variance).mean
             is_off = abs(centre) > _OFF_CENTRE * self._waveform.prefix
-            self._pull = math.copysign(_PULL, centre) * is_off
+            self._pull = math.copysign(_PULL, centre) if is_off else 0.0
 
     def _earlier(self, gains: Samples, delay: float) -> Samples:
         return np.asarray(gains * phasors(delay * self._frequencies))

@@ -9,10 +9,9 @@ from nodes.messages import Data
 from nodes.phy.burst import data_places
 from nodes.phy.frame import FrameFormat
 from nodes.phy.modulation import BITS_PER_SYMBOL
-from nodes.phy.packets import PIECE_BYTES, pack, packets_in_a_burst
 from nodes.phy.protocols import PROTOCOLS, decode_forward
-from nodes.roles.content import data_bursts, evaluate
-from tests.signals import FRAME, noise
+from nodes.roles.content import evaluate
+from tests.signals import FRAME, data_bursts, noise
 
 BITS = 2 * FRAME.data_symbols
 
@@ -30,7 +29,7 @@ def send(name, snrs_db, frames):
     for seed in range(frames):
         task = Data(seed, "qpsk", True, protocol=name)
         (u,) = data_bursts(FRAME, task)
-        x = protocol.receive(FRAME, f * u + noise(rng, n), "qpsk")
+        x = protocol.receive(FRAME, f * u + noise(rng, n), task.codec(FRAME))
         second = noise(rng, n) + (0 if x is None else g * protocol.relay_slots(x, w1, 0j))
         measured = evaluate(FRAME, task, d * u + noise(rng, n), second, np.inf).measurement
         found.append((measured.bit_errors / measured.bits, x is not None))
@@ -69,14 +68,15 @@ def test_a_relay_checks_any_data_without_the_seed_and_sees_one_wrong_symbol(
     modulation, groups, of_a_file
 ):
     frame, rng = FrameFormat(groups=groups), np.random.default_rng(groups)
-    pieces = [(n, rng.bytes(PIECE_BYTES)) for n in range(packets_in_a_burst(frame, modulation))]
-    packets = b"".join(pack(*each) for each in pieces) if of_a_file else None
-    task = Data(7, modulation, False, protocol="decode-forward", packets=packets)
+    task = Data(7, modulation, False, protocol="decode-forward")
+    codec = task.codec(frame)
+    pieces = [rng.bytes(codec.packet_bytes) for _ in range(codec.packets)]
+    task = replace(task, packets=pieces if of_a_file else None)
     (u,) = data_bursts(frame, task)
     heard = 0.3j * u + noise(rng, u.size, 1e-6)
-    assert np.array_equal(decode_forward.receive(frame, heard, modulation), u)
+    assert np.array_equal(decode_forward.receive(frame, heard, codec), u)
     if of_a_file and pieces:
-        assert evaluate(frame, replace(task, packets=b""), None, heard, np.inf).packets == pieces
+        assert evaluate(frame, replace(task, packets=[]), None, heard, np.inf).packets == pieces
     for place in data_places(groups)[[0, 300, -1]]:
         hit = np.where(np.arange(u.size) == place, -heard, heard)
-        assert decode_forward.receive(frame, hit, modulation) is None
+        assert decode_forward.receive(frame, hit, codec) is None

@@ -13,6 +13,7 @@ from nodes.phy.protocols import (
 from testbed import Channels, Weights, powers, snr
 from testbed.config.load import load_config
 from testbed.errors import InputError
+from tests import echoes
 from tests.protocols import install, protocol_file
 from tests.signals import FRAME, first_burst, noise
 
@@ -91,7 +92,7 @@ def test_it_changes_nothing_that_it_is_given_and_prints_to_stderr(tmp_path, caps
         "def detect(frame, first, second, width):\n print('x'); second *= 0; return second[None]"
     )
     u = first_burst()[1]
-    load_protocol(protocol_file(tmp_path, "vandal", vandal)).detect(FRAME, None, u)
+    load_protocol(protocol_file(tmp_path, "vandal", vandal)).equalise(FRAME, None, u)
     assert np.array_equal(u, first_burst()[1])
     assert capsys.readouterr() == ("", "x\n")
 
@@ -107,10 +108,32 @@ def test_decisions_are_refused_in_the_place_of_soft_estimates(tmp_path):
     protocol = load_protocol(protocol_file(tmp_path, "hard", hard))
     heard = noise(np.random.default_rng(0), FRAME.symbols)
     with pytest.raises(ProtocolError, match="returned decisions"):
-        protocol.detect(FRAME, None, heard)
+        protocol.equalise(FRAME, None, heard)
 
 
 def test_a_misspelt_function_is_named_before_the_run(tmp_path):
     file = protocol_file(tmp_path, "typo", "relay_slot = relay_slots; del relay_slots")
     with pytest.raises(InputError, match="lacks relay_slots"):
         load_config(None, [f"beamforming.schemes=['{file}:weights']"])
+
+
+@pytest.mark.parametrize("function", ["detect", "equalise"])
+def test_a_detection_has_each_subcarriers_noise_whether_or_not_the_user_gives_it(
+    tmp_path, function
+):
+    imported = f"from nodes.phy.protocols.alamouti import {function} as detect"
+    protocol = load_protocol(protocol_file(tmp_path, "soft", imported))
+    rng, (_, u) = np.random.default_rng(1), first_burst(frame=echoes.FRAME)
+    gains, found = np.linspace(3, 12, echoes.K).repeat(u.size // echoes.K), []
+    for _ in range(20):
+        heard = gains * u + noise(rng, u.size)
+        found.append(protocol.equalise(echoes.FRAME, None, heard, echoes.K).noise[0])
+    assert np.mean(found, axis=0) == pytest.approx(1 / gains**2, rel=0.15)
+
+
+def test_a_noise_that_no_detection_could_have_is_refused(tmp_path):
+    changes = "from nodes.phy.coding.base import Detection\n"
+    changes += "detect = lambda frame, first, x, width: Detection(x[None], -abs(x[None]))"
+    protocol = load_protocol(protocol_file(tmp_path, "negative", changes))
+    with pytest.raises(ProtocolError, match=r"the noise of detect returned .* below zero"):
+        protocol.equalise(FRAME, None, noise(np.random.default_rng(0), FRAME.symbols))

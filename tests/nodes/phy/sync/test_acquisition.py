@@ -3,8 +3,8 @@ import pytest
 from scipy import fft
 
 from nodes.phy.frame import FrameFormat
-from nodes.phy.sounding import code
-from nodes.phy.sync.acquisition import Sync, Tolerance, Window, acquire
+from nodes.phy.sync.acquisition import Tolerance, acquire
+from nodes.phy.window import Sync, Window
 from tests.signals import with_noise
 
 CARRIER = 100.0  # cycles per tick, so low that a burst slides far
@@ -13,7 +13,7 @@ CARRIER = 100.0  # cycles per tick, so low that a burst slides far
 def search(groups, tolerance, snr_db=None, delay=0.0, cfo=0.0, length=None):
     """Plant a code in noise, or with no SNR noise alone, and search for it."""
     frame = FrameFormat(groups=groups)
-    modem, burst = frame.modem(carrier=CARRIER), code(frame, 1, length)
+    modem, burst = frame.modem(carrier=CARRIER), frame.code(1, length)
     sent = 0 if snr_db is None else 10 ** (snr_db / 20)
     heard = with_noise(np.random.default_rng(groups), sent * modem.modulate(burst, 0, delay, cfo))
     return acquire(modem, Window(heard, 0, 0, 0), Sync(CARRIER), burst[None], tolerance)

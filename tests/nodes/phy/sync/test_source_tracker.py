@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 
 from nodes.phy.burst import tracking_burst
-from nodes.phy.sync.acquisition import Sync, Tolerance, Window
+from nodes.phy.sync.acquisition import Tolerance
 from nodes.phy.sync.source_tracker import COASTING_CYCLES, SourceTracker
-from nodes.phy.waveforms.single_carrier import SingleCarrierModem
+from nodes.phy.waveforms.single_carrier.modem import SingleCarrierModem
+from nodes.phy.window import Sync, Window
 from tests.signals import FRAME, first_burst, with_noise
 
 RATE = 1_000_000
@@ -22,7 +23,7 @@ class Link:
         self.rng = np.random.default_rng(seed)
         self.gain, self.cfo, self.lag = 10 ** (snr_db / 20), cfo_hz / RATE, lag
         self.step = np.sqrt(2 * np.pi * linewidth_hz / RATE)
-        self.tracker, self.sync = SourceTracker(WAVEFORM, RATE), Sync(CARRIER)
+        self.tracker, self.sync = SourceTracker(FRAME, WAVEFORM, RATE), Sync(CARRIER)
         self.cycle, self.walked = 0, self.rng.uniform(0, 7)
 
     def hear(self, amplitude=1.0, data=False, heard=1.0):

@@ -9,7 +9,7 @@ from nodes.arrays import Reals, Samples
 from nodes.phy.levels import NOISE_FLOOR, noise_ceiling, split_noise
 
 
-class Noise(NamedTuple):
+class NoiseParts(NamedTuple):
     """Powers in one symbol."""
 
     floor: float
@@ -23,7 +23,7 @@ class Noise(NamedTuple):
         return self.floor + self.narrow + self.pulses
 
 
-def split_by_subcarrier(residual: Samples, fitted: float = 0) -> Noise:
+def split_by_subcarrier(residual: Samples, fitted: float = 0) -> NoiseParts:
     """Split the power of `residual`, (K, n), after a fit of so many values to each row."""
     subcarriers, count = residual.shape
     powers = (residual.real**2 + residual.imag**2) * (count / (count - fitted))
@@ -35,11 +35,11 @@ def split_by_subcarrier(residual: Samples, fitted: float = 0) -> Noise:
     each, freedom = powers[:, quiet].mean(axis=1), quiet.sum() * (1 - fitted / count)
     floor = max(split_noise(each, freedom)[0], NOISE_FLOOR)
     narrow = np.where(each > noise_ceiling(floor, freedom), each - floor, 0.0)
-    return Noise(floor, narrow, pulses)
+    return NoiseParts(floor, narrow, pulses)
 
 
 def pooled(powers: Reals, freedom: float) -> Reals:
-    """Return powers, (groups, width), with those that differ only by chance set to their mean."""
+    """Return powers, (subbands, width), with those that differ only by chance set to their mean."""
     typical = np.median(powers, axis=1, keepdims=True)
     alike = powers <= typical * noise_ceiling(1.0, freedom)
     means = np.sum(powers * alike, axis=1, keepdims=True) / alike.sum(axis=1, keepdims=True)

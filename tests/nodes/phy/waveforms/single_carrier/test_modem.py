@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from nodes.arrays import mean_power
-from nodes.phy.waveforms.single_carrier import SingleCarrierModem, peak_delay
+from nodes.phy.peaks import peak_delay
+from nodes.phy.waveforms.single_carrier.modem import SingleCarrierModem
 from tests.signals import FRAME, db, first_burst, with_noise
 
 WAVEFORM = SingleCarrierModem(FRAME)

@@ -1,7 +1,7 @@
 """A burst's gains and noise on every subcarrier, from its own pilots as the relays forwarded them.
 
-The gains jump where the weights do, so each group of subcarriers is fitted alone: by polynomials in
-frequency and time, of the degrees that predict best. No block gets gains from its own pilots.
+The gains jump where the weights do, so each subband is fitted alone: by polynomials in frequency
+and time, of the degrees that predict best. No period gets gains from its own pilots.
 """
 
 from functools import lru_cache
@@ -9,34 +9,30 @@ from functools import lru_cache
 import numpy as np
 
 from nodes.arrays import Reals, Samples
-from nodes.phy.subcarriers.noise import pooled
+from nodes.phy.waveforms.ofdm.noise import pooled
+from nodes.phy.waveforms.ofdm.numerology import PERIODS_IN_BLOCK, Numerology
 
-_PAIRS = 8  # of pilots in a group, each in a block of its own
 
-
-def fit_subcarriers(
-    heard: Samples, basis: Samples, subcarriers: int, width: int
+def fit_pilots(
+    waveform: Numerology, heard: Samples, basis: Samples, width: int
 ) -> tuple[Samples, Reals]:
-    """Fit heard = Σb gain_b·basis_b + noise, where `width` subcarriers share their weights.
-
-    `heard` is (K·groups, 16), and `basis` is (B, K·groups, 16), orthogonal within each pair.
-    Returns the gains at every symbol, (B, K·groups, 48), and the noise, (K·groups, 1).
-    """
-    shape = subcarriers // width, width, -1, 2
+    """See `Waveform`. Every symbol gets gains of its own, and every subcarrier its noise."""
+    shape = waveform.subcarriers // width, width, -1, 2
     pairs, sent = heard.reshape(shape), basis.reshape(len(basis), *shape)
     products = pairs * sent.conj()
     raw = (products[..., 0] + products[..., 1]) / 2
-    blocks = raw.shape[-1]
-    rough = pooled(np.mean(abs(np.diff(raw)) ** 2, axis=(0, 3)), len(raw) * blocks / 2)
+    periods = raw.shape[-1]
+    rough = pooled(np.mean(abs(np.diff(raw)) ** 2, axis=(0, 3)), len(raw) * periods / 2)
     common = np.einsum("bgw,bgwt->t", raw.mean(axis=-1).conj() / rough, raw)
     turn = np.exp(1j * np.angle(common))
     gains, leverage = _smooth(raw * turn.conj(), rough / 2)
     gains *= turn
     residual = pairs - np.sum(gains[..., None] * sent, axis=0)
     from_the_gains = len(raw) / 2 * np.mean(leverage / (1 - leverage), axis=-1)
-    noise = pooled(np.mean(abs(residual) ** 2, axis=(2, 3)) / (1 + from_the_gains), 2 * blocks)
-    at_symbols = np.tile(gains.reshape(len(raw), -1, _PAIRS).astype(np.complex64).repeat(2, -1), 3)
-    return at_symbols, noise.repeat(blocks // _PAIRS)[:, None].astype(np.float32)
+    noise = pooled(np.mean(abs(residual) ** 2, axis=(2, 3)) / (1 + from_the_gains), 2 * periods)
+    in_a_third = gains.reshape(len(raw), -1, PERIODS_IN_BLOCK).astype(np.complex64).repeat(2, -1)
+    in_a_block = noise.repeat(periods // PERIODS_IN_BLOCK)[:, None].astype(np.float32)
+    return np.tile(in_a_third, 3), in_a_block
 
 
 def _smooth(raw: Samples, variance: Reals) -> tuple[Samples, Reals]:

@@ -4,23 +4,21 @@ import pytest
 from nodes.arrays import mean_power
 from nodes.phy.burst import tracking_burst
 from nodes.phy.sounding import stands_out
-from nodes.phy.subcarriers.noise import split_by_subcarrier
-from nodes.phy.subcarriers.sighting import SubcarrierSighter
-from nodes.phy.subcarriers.sounding import SubcarrierCodeFit, code
-from nodes.phy.sync.acquisition import Sync
 from nodes.phy.waveforms.ofdm.delays import delay_spread
+from nodes.phy.waveforms.ofdm.noise import split_by_subcarrier
+from nodes.phy.window import Sync
 from tests import echoes
 from tests.echoes import CARRIER, DELAYS, FRAME, MODEM, WAVEFORM, K, heard, paths, response, through
 from tests.signals import db, noise
 
 
 def sounded(gains, delays=(0, 0, 0), cfo=0.0):
-    bursts = (MODEM.modulate(code(FRAME, n), 0, delay, cfo) for n, delay in enumerate(delays))
+    bursts = (MODEM.modulate(FRAME.code(n), 0, delay, cfo) for n, delay in enumerate(delays))
     return sum(map(through, bursts, gains))
 
 
 def sounding():
-    return SubcarrierCodeFit(3)
+    return WAVEFORM.link_estimator(3)
 
 
 def test_links_have_the_error_that_they_state_even_beside_one_30_db_stronger():
@@ -64,17 +62,14 @@ def test_a_narrow_interferer_and_a_pulse_are_told_from_each_other_and_from_the_f
 
 def test_a_relay_sees_the_same_complex_f_whatever_the_phase_and_the_delay():
     """Two paths are equally strong, so the stronger of them is no reference."""
-    rng, sighter, gains = (
-        np.random.default_rng(4),
-        SubcarrierSighter(MODEM),
-        np.array([1, 0, 0, 1j]),
-    )
+    rng, detector = np.random.default_rng(4), WAVEFORM.burst_detector(MODEM)
+    gains = np.array([1, 0, 0, 1j])
     seen, late = [], []
     for burst in range(6):
         delay, turn = 30 + rng.uniform(-1.5, 1.5), np.exp(2j * np.pi * rng.random())
         samples = through(MODEM.modulate(tracking_burst(FRAME), 0, delay), gains * turn)
         sync = Sync(CARRIER, lag=30.0 * bool(burst))
-        found = sighter.sight(heard(rng, samples, 0.1), sync, burst > 2, bool(burst))
+        found = detector.find(heard(rng, samples, 0.1), sync, burst > 2, bool(burst), ())
         seen.append(found.by_subcarrier[0])
         late.append(found.arrival - delay)
         assert mean_power(seen[-1] - seen[0]) < 1.5 * (found.by_subcarrier[1][0] + 0.1 / 96)

@@ -7,34 +7,31 @@ from functools import lru_cache
 import numpy as np
 
 from nodes.arrays import Reals, Samples, mean_power, phasors
-from nodes.phy.burst import known_bits, known_qpsk
-from nodes.phy.frame import FrameFormat
-from nodes.phy.sounding import Arrival, Links, Response, stands_out, uncovered
-from nodes.phy.subcarriers.noise import split_by_subcarrier
-from nodes.phy.sync.acquisition import Sync, Window
-from nodes.phy.waveforms.ofdm import OfdmModem
-from nodes.phy.waveforms.ofdm.delays import Reference, delay_profile
-
-SYMBOLS_FOR_A_CODE = 2
-"""On each subcarrier, a sounding has at least this many for each transmitter."""
+from nodes.phy.burst import BurstLayout, known_bits, known_qpsk
+from nodes.phy.sounding import Arrival, LinkEstimate, Response, stands_out
+from nodes.phy.waveforms.ofdm.delays import ReferenceShape, delay_profile
+from nodes.phy.waveforms.ofdm.modem import OfdmModem
+from nodes.phy.waveforms.ofdm.noise import split_by_subcarrier
+from nodes.phy.waveforms.receiver import uncovered
+from nodes.phy.window import Sync, Window
 
 _NORMAL_TAIL = 2.5  # a mean power is normal, and `stands_out` allows for a longer tail
 _STEPS = 3
 _SETTLED = 0.02  # the share of the residual that another step in frequency would remove
 
 
-class SubcarrierCodeFit:
-    """See `CodeFit`. The codes always fill the burst."""
+class OfdmEstimator:
+    """See `LinkEstimator`. The codes always fill the burst."""
 
     def __init__(self, codes: int) -> None:
         self._codes = codes
-        self._reference: Reference | None = None
+        self._reference: ReferenceShape | None = None
 
     def links(
         self, modem: OfdmModem, window: Window, sync: Sync, length: int | None = None
-    ) -> Links:
-        self._reference = reference = self._reference or Reference(modem.waveform)
-        arrival, codes = sync.arrival(window), _codes(modem.frame, self._codes)
+    ) -> LinkEstimate:
+        self._reference = reference = self._reference or ReferenceShape(modem.waveform)
+        arrival, codes = sync.arrival(window), _codes(modem.layout, self._codes)
         for attempt in range(_STEPS):
             heard = modem.demodulate(window.samples, window.tick, arrival, sync.cfo)
             gains, residual, cfo, energy = _fit(modem.rows(heard), codes, modem.times)
@@ -55,14 +52,12 @@ class SubcarrierCodeFit:
                 break
         response = Response.of(gains, variance, noise.narrow)
         timing = arrival, delay_variance, cfo, plain / (2 * energy)
-        return Links(sizes, scatter, *timing, plain, response)
+        return LinkEstimate(sizes, scatter, *timing, plain, response)
 
     def arrivals(self, modem: OfdmModem, window: Window, cfo: float) -> list[Arrival]:
         """Each has its mean delay. Those found are subtracted, which uncovers the weaker ones."""
-        rest, codes = (
-            modem.spectrum(window.samples, window.tick, cfo),
-            _codes(modem.frame, self._codes),
-        )
+        rest = modem.spectrum(window.samples, window.tick, cfo)
+        codes = _codes(modem.layout, self._codes)
         templates = np.array([modem.template(each.ravel()) for each in codes])
         found: dict[int, tuple[float, float, Samples]] = {}
         while peaks := uncovered(modem, rest, templates, set(found)):
@@ -104,18 +99,18 @@ def _alone(
 
 
 @lru_cache(maxsize=8)
-def code(frame: FrameFormat, index: int) -> Samples:
+def code(layout: BurstLayout, index: int, length: int | None = None) -> Samples:
     """Return a transmitter's sounding burst. The source's is 0.
 
     On each subcarrier the codes are the rows of a DFT, and so orthogonal. Their symbols are
     shuffled and scrambled, so that no delay or carrier offset turns one code into another.
     """
-    keys = np.packbits(known_bits("order", 32 * frame.symbols)).view(">u4")
-    order = keys.reshape(frame.subcarriers, -1).argsort(axis=1, kind="stable")
+    keys = np.packbits(known_bits("order", 32 * layout.symbols)).view(">u4")
+    order = keys.reshape(layout.subcarriers, -1).argsort(axis=1, kind="stable")
     turns = index * order % order.shape[1] / order.shape[1]
-    return np.asarray(known_qpsk("codes", frame.symbols) * phasors(turns).ravel())
+    return np.asarray(known_qpsk("codes", layout.symbols) * phasors(turns).ravel())
 
 
 @lru_cache(maxsize=2)  # every destination in a process needs the same
-def _codes(frame: FrameFormat, count: int) -> Samples:
-    return np.array([code(frame, index).reshape(frame.subcarriers, -1) for index in range(count)])
+def _codes(layout: BurstLayout, count: int) -> Samples:
+    return np.array([code(layout, index).reshape(layout.subcarriers, -1) for index in range(count)])

@@ -4,17 +4,15 @@ import numpy as np
 import pytest
 
 from controller.beamforming import Channels, Weights, subcarrier_snr
-from nodes.phy.burst import assemble, data_part
-from nodes.phy.measurement import equivalent_snr, payload
-from nodes.phy.modulation import bit_error_rate, decide_bits, map_bits
+from nodes.phy.burst import data_part
+from nodes.phy.impairments import HeardBurst
+from nodes.phy.measurement import equivalent_snr, measure_snr
+from nodes.phy.modulation import bit_error_rate, decide_bits
 from nodes.phy.protocols import alamouti
-from nodes.phy.subcarriers.impairments import measure_bursts
-from nodes.phy.subcarriers.measurement import subcarrier_snrs
 from tests.echoes import FRAME, MODEM, WAVEFORM, K, heard, paths, response, through
-from tests.signals import db, noise
+from tests.signals import db, first_burst, noise
 
-BITS = payload(FRAME, 0, "qpsk")
-U = assemble(FRAME, map_bits(BITS, "qpsk"))
+BITS, U = first_burst(frame=FRAME)
 WIDTH = 6
 
 
@@ -51,7 +49,7 @@ def four_slots(seed, power):
 
 
 def measured(detected):
-    return subcarrier_snrs(MODEM.rows(detected), MODEM.rows(U), np.ones((K, 96), bool))
+    return measure_snr(MODEM.rows(detected), MODEM.rows(U))
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -91,10 +89,10 @@ def test_a_late_echo_and_leakage_between_subcarriers_are_each_named(late, cfo):
     if cfo:  # it starts anew in each OFDM symbol, so that the symbols' own gains hold still
         within = (np.arange(sent.size) - FRAME.margin) % 137 - 68
         symbols = received(rng, sent * np.exp(2j * np.pi * cfo * within), 0.01)
-    (found,) = measure_bursts(WAVEFORM, [(symbols, U, 1, 0.0)], True)
+    (found,) = WAVEFORM.impairments(FRAME, [HeardBurst(symbols, U, 1, 0.0)], True)
     assert found.noise == pytest.approx(0.01, rel=0.3 if late else 0.1)
     assert found.leakage == pytest.approx((np.pi * cfo * 128) ** 2 / 3, rel=0.2, abs=1e-3)
     # The echo is 12 samples beyond the FFT's start. They lack its own symbol, and hold the last.
     # The band spreads some of that over the whole symbol, where it passes for noise.
     spoilt = 2 * late**2 * 12 / 128
-    assert 0.6 * spoilt <= found.timing - found.leakage <= spoilt
+    assert 0.6 * spoilt <= found.echoes <= spoilt

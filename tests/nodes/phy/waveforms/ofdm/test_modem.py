@@ -5,9 +5,9 @@ from nodes.arrays import mean_power
 from nodes.phy.burst import tracking_burst
 from nodes.phy.frame import FrameFormat
 from nodes.phy.levels import TX_PEAK
-from nodes.phy.subcarriers.sounding import code
-from nodes.phy.sync.acquisition import Sync, Tolerance, acquire
+from nodes.phy.sync.acquisition import Tolerance, acquire
 from nodes.phy.waveforms.ofdm import Ofdm
+from nodes.phy.window import Sync
 from tests.echoes import CARRIER, FRAME, MODEM, heard, paths, response, through
 from tests.signals import db
 
@@ -39,7 +39,7 @@ def test_a_carrier_offset_stretches_the_burst_as_a_sample_clock_does():
     assert errors[0] < -40 < -35 < errors[1]
 
 
-@pytest.mark.parametrize("burst", [U, code(FRAME, 3)], ids=["tracking", "code"])
+@pytest.mark.parametrize("burst", [U, FRAME.code(3)], ids=["tracking", "code"])
 def test_the_back_off_cuts_about_one_sample_in_ten_thousand_or_fewer(burst):
     samples = MODEM.modulate(burst * np.sqrt(FRAME.ceiling(relay=False)), 0)
     assert np.sum(abs(samples) > TX_PEAK) <= 3 < FRAME.burst / 4000
@@ -56,7 +56,7 @@ def test_a_search_finds_a_burst_that_is_over_half_a_subcarrier_off_at_minus_ten_
 
 def test_a_code_far_below_another_gives_the_right_carrier_offset():
     for seed in range(8):
-        samples = MODEM.modulate(0.09 * code(FRAME, 0) + code(FRAME, 1), 0, 5.0)
+        samples = MODEM.modulate(0.09 * FRAME.code(0) + FRAME.code(1), 0, 5.0)
         window = heard(np.random.default_rng(seed), samples, 0.5)
-        found = acquire(MODEM, window, Sync(CARRIER), code(FRAME, 0)[None], None)
+        found = acquire(MODEM, window, Sync(CARRIER), FRAME.code(0)[None], None)
         assert abs(found.cfo) < 0.3 / FRAME.burst

@@ -1,0 +1,101 @@
+"""The parts of a receiver that keep state: one finds the source's burst, one fits the codes."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Protocol
+
+import numpy as np
+
+from nodes.arrays import Reals, Samples, tone
+from nodes.phy.burst import assemble, tracking_burst
+from nodes.phy.peaks import peak_delay, rotation
+from nodes.phy.sounding import Arrival, LinkEstimate
+from nodes.phy.waveforms.modem import Modem
+from nodes.phy.window import Sync, Window
+
+PARTS = 4
+"""Of a burst, each with its own phase."""
+
+_NEAR = 0.6  # turns over a burst. Further off it is a sidelobe or an alias, and a search decides
+_PEAK_OVER_FLOOR = 25.0
+
+
+@dataclass(frozen=True)
+class FoundBurst:
+    """A first burst in a window, at the carrier offset that was expected."""
+
+    symbols: Samples
+    arrival: float
+    cfo_error: float
+    gains: Samples
+    """Of each period of the pilots, over the whole band and without the turn of `cfo_error`."""
+    variance: float
+    """Of `gain`."""
+    by_subcarrier: tuple[Samples, Reals, Reals] | None = None
+    """The gains without the phase of `gain`, their variances and the narrow noise, if they vary."""
+
+    @cached_property
+    def gain(self) -> complex:
+        """At the burst's centre."""
+        return complex(self.gains.mean())
+
+    @cached_property
+    def part_phases(self) -> Reals:
+        """Of the burst's `PARTS`, less the straight line of `gain` and `cfo_error`."""
+        parts = np.array([part.sum() for part in np.array_split(self.gains, PARTS)])
+        return np.asarray(np.angle(parts / self.gain))
+
+
+class BurstDetector(ABC):
+    """Finds the source's first burst where it is expected, with its gain, delay and frequency."""
+
+    def __init__(self, modem: Modem, jump: float) -> None:
+        """An arrival that differs from the expected one by `jump` ticks has jumped."""
+        self.jump, layout = jump, modem.layout
+        only_pilots = assemble(layout, np.zeros(layout.data_symbols, complex))
+        bursts = {False: tracking_burst(layout), True: only_pilots}
+        self._known = {data: (burst, modem.template(burst)) for data, burst in bursts.items()}
+        """What is known of a first burst, and its template, by whether it carries data."""
+
+    @abstractmethod
+    def find(
+        self, window: Window, sync: Sync, carries_data: bool, locked: bool, shape: tuple[float, ...]
+    ) -> FoundBurst | None:
+        """Return the burst, unless it is not in the margin or not at the frequency of `sync`.
+
+        `shape` is as in `Grant`.
+        """
+
+
+class LinkEstimator(Protocol):
+    """One destination's. `modem` is its waveform's, for the window's format."""
+
+    def links(
+        self, modem: Any, window: Window, sync: Sync, length: int | None = None
+    ) -> LinkEstimate:
+        """Fit all codes at one common arrival and frequency, near those of `sync`."""
+
+    def arrivals(self, modem: Any, window: Window, cfo: float) -> list[Arrival]:
+        """Find each code at its own delay, anywhere in the margin."""
+
+
+def without_turn(modem: Modem, gains: Samples) -> tuple[Samples, float] | None:
+    """Return the gains of each period without their carrier offset, and that, if it is slight."""
+    turns, count = rotation(gains), gains.shape[-1]
+    if abs(turns) * count > _NEAR:
+        return None
+    return gains * tone(turns * (count - 1) / 2, -turns, count), turns / modem.period_ticks
+
+
+def uncovered(
+    modem: Modem, residual: Samples, templates: Samples, known: set[int]
+) -> dict[int, float]:
+    """Return the delay of each code that stands out of `residual`, and is not yet `known`."""
+    found = {}
+    for index in sorted(set(range(len(templates))) - known):
+        correlation = modem.correlate(residual, templates[index])
+        floor = np.median(correlation) / np.log(2)  # the mean of an exponential, peak aside
+        if correlation.max() > _PEAK_OVER_FLOOR * floor:
+            found[index] = peak_delay(correlation)
+    return found

@@ -1,0 +1,126 @@
+"""Links from a burst in which every transmitter sends its own code at once.
+
+Random codes overlap by about 1/N in power, so correlating would bury a link 35 dB below its
+neighbour. All codes are fitted jointly instead, each with its derivative in time, which takes up
+what is left of its delay.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from nodes.arrays import Reals, Samples, mean_power, tone
+from nodes.phy.burst import BurstLayout, known_qpsk
+from nodes.phy.sounding import Arrival, LinkEstimate, Response, stands_out
+from nodes.phy.waveforms.receiver import uncovered
+from nodes.phy.waveforms.single_carrier.modem import SingleCarrierModem
+from nodes.phy.window import Sync, Window
+
+_NEWTON_STEPS = 4
+_SETTLED = 0.02  # ticks, and the share of the residual that another step would remove
+
+
+@dataclass(frozen=True)
+class SingleCarrierEstimator:
+    """See `LinkEstimator`."""
+
+    codes: int
+
+    def links(
+        self, modem: SingleCarrierModem, window: Window, sync: Sync, length: int | None = None
+    ) -> LinkEstimate:
+        layout, codes, arrival = modem.layout, self.codes, sync.arrival(window)
+        spectrum = modem.spectrum(window.samples, window.tick, sync.cfo)
+        length = length or layout.symbols
+        basis, inverse = _basis(layout, codes, length)
+        step = modem.waveform.samples_per_symbol
+        times = (np.arange(length, dtype=np.float32) - (length - 1) / 2) * step
+        cfo, cfo_variance = 0.0, math.inf
+        for _ in range(_NEWTON_STEPS):
+            level = tone(-cfo * float(times[0]), -cfo * step, length)
+            heard = modem.symbols(spectrum, arrival)[_place(layout, length)] * level
+            fit = inverse @ heard
+            gains, slopes, model = fit[:codes], fit[codes:], basis @ fit
+            residual = mean_power(heard - model) * length / (length - fit.size)
+            variance = residual / (length - fit.size)
+            if not stands_out(gains, variance):
+                break
+            late = min(max(float(-np.vdot(gains, slopes).real / np.vdot(gains, gains).real), -1), 1)
+            lever = 2 * np.pi * times * model
+            energy = mean_power(lever) * length
+            fast = float(np.vdot(lever, heard - model).imag) / energy
+            arrival, cfo, cfo_variance = arrival + late, cfo + fast, residual / (2 * energy)
+            if abs(late) < _SETTLED and fast**2 * energy < _SETTLED * residual * length:
+                break
+        steepness = mean_power(basis[:, codes]) * mean_power(gains) * codes
+        arrival_variance = variance / (2 * steepness) if steepness else math.inf
+        response = Response.of(gains[:, None], np.array([variance]), np.zeros(1))
+        timing = arrival, arrival_variance, cfo, cfo_variance
+        return LinkEstimate(gains, variance, *timing, residual, response)
+
+    def arrivals(self, modem: SingleCarrierModem, window: Window, cfo: float) -> list[Arrival]:
+        """The codes that stand out are fitted and subtracted, which uncovers the weaker ones."""
+        templates = _templates(modem.layout, self.codes)
+        delays: dict[int, float] = {}
+        gains: Samples = np.zeros(0, complex)
+        residual = spectrum = modem.spectrum(window.samples, window.tick, cfo)
+        while found := uncovered(modem, residual, templates, set(delays)):
+            delays |= found
+            fitted, gains, residual = _fit_delays(
+                modem, spectrum, templates[list(delays)], np.array(list(delays.values()))
+            )
+            delays = dict(zip(delays, fitted.tolist(), strict=True))
+        noise = mean_power(modem.symbols(residual, 0.0))
+        return [
+            Arrival(index, delay, float(abs(gain) ** 2 / noise))
+            for (index, delay), gain in zip(delays.items(), gains, strict=True)
+        ]
+
+
+def code(layout: BurstLayout, index: int, length: int | None = None) -> Samples:
+    """Return a transmitter's sounding burst, of which `length` symbols sound. The source's is 0."""
+    symbols, place = (
+        np.zeros(layout.symbols, np.complex64),
+        _place(layout, length or layout.symbols),
+    )
+    symbols[place] = known_qpsk(f"code {index}", place.stop - place.start)
+    return symbols
+
+
+def _place(layout: BurstLayout, length: int) -> slice:
+    """A short code lies in the middle of the burst, clear of the transmitter's turn-on."""
+    start = (layout.symbols - length) // 2
+    return slice(start, start + length)
+
+
+def _fit_delays(
+    modem: SingleCarrierModem, spectrum: Samples, templates: Samples, delays: Reals
+) -> tuple[Reals, Samples, Samples]:
+    """Return the delays and gains that explain the spectrum best, and what they leave of it."""
+    count = len(templates)
+    for _ in range(_NEWTON_STEPS):
+        shifted = templates * np.array([modem.ramp(-delay) for delay in delays])
+        basis = np.concatenate([shifted, shifted * modem.derivative])
+        adjoint = basis.conj()
+        fit = np.linalg.solve(adjoint @ basis.T, adjoint @ spectrum)
+        delays = delays - np.clip((fit[count:] / fit[:count]).real, -1, 1)
+    return delays, fit[:count], spectrum - fit @ basis
+
+
+@lru_cache(maxsize=2)
+def _templates(layout: BurstLayout, codes: int) -> Samples:
+    modem = SingleCarrierModem(layout)
+    return np.array([modem.template(code(layout, index)) for index in range(codes)])
+
+
+@lru_cache(maxsize=4)
+def _basis(layout: BurstLayout, codes: int, length: int) -> tuple[Samples, Samples]:
+    """Return the codes and their derivatives as columns, (N, 2K), and the pseudo-inverse."""
+    modem = SingleCarrierModem(layout)
+    rows = [code(layout, index, length) for index in range(codes)]
+    rows += [modem.slopes(modem.template(row), 0.0) for row in rows]
+    basis = np.array(rows, complex).T[_place(layout, length)]
+    inverse = np.linalg.solve(basis.conj().T @ basis, basis.conj().T)
+    return basis.astype(np.complex64), inverse.astype(np.complex64)

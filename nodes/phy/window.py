@@ -1,0 +1,45 @@
+"""Received samples, and a node's clock against the source's.
+
+The network's time is the source's. One oscillator drives a radio's carrier and its samples, so a
+carrier offset also tells how fast the bursts slide along the node's own ticks.
+"""
+
+from dataclasses import dataclass, replace
+
+from nodes.arrays import Samples
+
+
+@dataclass(frozen=True)
+class Window:
+    """Received samples, and where they lie in time."""
+
+    samples: Samples
+    tick: int
+    """Of the first sample, on the radio's own clock."""
+    nominal: int
+    """The tick that the frame gives this window."""
+    lag: int
+    """How much later than that it was opened."""
+
+
+@dataclass(frozen=True)
+class Sync:
+    """When, and at what frequency, the network's bursts reach a node."""
+
+    carrier: float
+    """The signal's radio frequency, in cycles per tick."""
+    tick: int = 0
+    lag: float = 0.0
+    """How late the burst of the window at `tick` arrives."""
+    cfo: float = 0.0
+
+    def lag_at(self, tick: int) -> float:
+        return self.lag - (tick - self.tick) * self.cfo / self.carrier
+
+    def arrival(self, window: Window) -> float:
+        """Return the burst's delay within `window`."""
+        return self.lag_at(window.nominal) - window.lag
+
+    def seen(self, window: Window, arrival: float, cfo: float) -> "Sync":
+        """Return the state in which the burst in `window` has this delay and carrier offset."""
+        return replace(self, tick=window.nominal, lag=window.lag + arrival, cfo=cfo)
