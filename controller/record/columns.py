@@ -28,6 +28,7 @@ class Storage:
     decode: Callable[[Any, RawRow], Any] = lambda value, row: value
     null: Any = None
     """What a null is read as."""
+    axes: tuple[str | int, ...] = ()
 
 
 def to_json(value: object) -> str:
@@ -40,6 +41,10 @@ OPTIONAL_REAL = Storage("real", "REAL")
 TEXT = Storage("text", "TEXT")
 JSON = Storage("JSON", "TEXT", to_json, lambda text, _: json.loads(text))
 NAMES = Storage("JSON", "TEXT", to_json, lambda text, _: tuple(json.loads(text)), null=())
+
+# The units that exports give in decibels.
+LINEAR = "linear"
+POWER = "mW, or of full scale"
 
 
 def array(dtype: str, *axes: str | int) -> Storage:
@@ -57,7 +62,7 @@ def array(dtype: str, *axes: str | int) -> Storage:
 
     stored_as = np.dtype(dtype).newbyteorder("<")
     name = f"{dtype} ({', '.join(map(str, axes))})"
-    return Storage(name, "BLOB", lambda values: np.asarray(values, stored_as).tobytes(), decode)
+    return Storage(name, "BLOB", lambda x: np.asarray(x, stored_as).tobytes(), decode, axes=axes)
 
 
 @dataclass(frozen=True)

@@ -20,8 +20,10 @@ from controller.beamforming.arguments import Floats
 from controller.record.columns import (
     INTEGER,
     JSON,
+    LINEAR,
     NAMES,
     OPTIONAL_REAL,
+    POWER,
     REAL,
     TEXT,
     RawRow,
@@ -34,6 +36,8 @@ from nodes.arrays import Samples
 
 FILE = "run.sqlite"
 FORMAT_VERSION = 5
+LINKS = ("f", "g", "d", "f_variance", "g_variance", "d_variance")
+"""The columns of `soundings` that have a twin, which begins with `measured_`."""
 
 _PROTOCOL = "CASE direct WHEN 1 THEN 'direct' WHEN 0 THEN 'alamouti' END"
 
@@ -43,7 +47,6 @@ _LIMITS = replace(JSON, decode=lambda text, row: PowerLimits(**JSON.decode(text,
 _UP_TO_INFINITY = replace(REAL, encode=lambda x: x if x < math.inf else None, null=math.inf)
 _FLAG = replace(INTEGER, decode=lambda value, _: bool(value), null=False)
 _LABEL = replace(TEXT, null="")
-_POWER = "power unit"
 _POINT = "of the sweep, such as `power.total 10 dBm`. Empty without one"
 
 
@@ -120,7 +123,7 @@ class FrameRow(TableRow, table="frames", key=("round", "scheme")):
     sounding_cycle: int = column(INTEGER, "of the sounding that the scheme was given")
     cycle: int | None = column(INTEGER, "the frame's own")
     modulation: str = column(TEXT, "the frame's own, or the config's if nothing was sent")
-    limits: PowerLimits = column(_LIMITS, "as the radios could keep them", _POWER)
+    limits: PowerLimits = column(_LIMITS, "as the radios could keep them", POWER)
     solve_s: float = column(REAL, "how long the scheme took", "s")
     missing: Mapping[str, str] = column(JSON, "every node that took no part, and why")
     faults: Mapping[str, str] = column(JSON, "those that were sounded, and failed in this frame")
@@ -144,18 +147,18 @@ class FrameRow(TableRow, table="frames", key=("round", "scheme")):
         NAMES, "the relays whose check failed. Their weights are zero", before="'[]'"
     )
     relay_powers: Floats | None = column(
-        array("float64", "R"), "what each relay sent in one slot", _POWER
+        array("float64", "R"), "what each relay sent in one slot", POWER
     )
     decoded_snr: float = column(
-        _UP_TO_INFINITY, "of the weakest relay that decoded and forwarded", "linear"
+        _UP_TO_INFINITY, "of the weakest relay that decoded and forwarded", LINEAR
     )
     source_power: float = column(
-        REAL, "what the source sent, over the four slots", _POWER, before="source_power(alpha)"
+        REAL, "what the source sent, over the four slots", POWER, before="source_power(alpha)"
     )
     sent_power: float = column(
         REAL,
         "what all sent, over the four slots: the source's power and twice the relays'",
-        _POWER,
+        POWER,
         before="source_power + 2 * array_sum(relay_powers)",
     )
 
@@ -170,13 +173,13 @@ class MeasurementRow(
     scheme: str = column(TEXT)
     destination: str = column(TEXT)
     predicted_snr: Floats = column(
-        REAL, "the formula at the channels that the weights were solved on", "linear"
+        REAL, "the formula at the channels that the weights were solved on", LINEAR
     )
     measured_snr: Floats = column(
-        REAL, "[from the samples](frame.md#the-measured-snr), so at times below zero", "linear"
+        REAL, "[from the samples](frame.md#the-measured-snr), so at times below zero", LINEAR
     )
-    measured_snr_low: Floats = column(REAL, "the low end of its 95% interval", "linear")
-    measured_snr_high: Floats = column(REAL, "the high end", "linear")
+    measured_snr_low: Floats = column(REAL, "the low end of its 95% interval", LINEAR)
+    measured_snr_high: Floats = column(REAL, "the high end", LINEAR)
     bit_errors: Floats = column(INTEGER, "the wrong bits")
     bits: Floats = column(INTEGER, "the bits that were compared: none in a frame of packets")
     packets: Floats = column(INTEGER, "the packets sent. 1,024 bits of test data count as one")
@@ -332,9 +335,9 @@ class Design(TableRow, table="designs", key=("scheme", "pool", "point")):
     group_weights: Sequence[Weights] = column(_WEIGHTS, "α1, α3, α4, w1 and w2", name="weights")
     error: str | None = column(TEXT, "how the scheme failed. It then has no weights")
     bound_snr: float | None = column(
-        OPTIONAL_REAL, "the bound at the pool's worst position. None with OFDM", "linear"
+        OPTIONAL_REAL, "the bound at the pool's worst position. None with OFDM", LINEAR
     )
-    predicted_snr: Mapping[str, float] = column(JSON, "at each position not set aside", "linear")
+    predicted_snr: Mapping[str, float] = column(JSON, "at each position not set aside", LINEAR)
     point: str = column(_LABEL, _POINT, before="''")
     direct: bool = column(_FLAG, "as in `frames`")
     protocol: str | None = column(TEXT, "as in `frames`", before=_PROTOCOL)
@@ -357,10 +360,10 @@ class Reading(TableRow, table="readings", key=("position", "scheme", "pool", "po
     scheme: str = column(TEXT)
     pool: int = column(INTEGER)
     frames: int = column(INTEGER, "that the means are over")
-    predicted_snr: float | None = column(OPTIONAL_REAL, "from the first pass's links", "linear")
-    resounded_snr: float | None = column(OPTIONAL_REAL, "from the second pass's", "linear")
-    measured_snr: float | None = column(OPTIONAL_REAL, "from the samples", "linear")
-    standard_error: float | None = column(OPTIONAL_REAL, "of `measured_snr`", "linear")
+    predicted_snr: float | None = column(OPTIONAL_REAL, "from the first pass's links", LINEAR)
+    resounded_snr: float | None = column(OPTIONAL_REAL, "from the second pass's", LINEAR)
+    measured_snr: float | None = column(OPTIONAL_REAL, "from the samples", LINEAR)
+    standard_error: float | None = column(OPTIONAL_REAL, "of `measured_snr`", LINEAR)
     point: str = column(_LABEL, _POINT, before="''")
 
 

@@ -17,11 +17,11 @@ from controller.record import tables
 from controller.record.checkpoints import Checkpoints
 from controller.record.columns import TableRow, to_json
 from controller.record.migration import upgrade
+from controller.record.tables import LINKS
 from controller.results import Delivery, FrameResult, Round, Sounding, Transmission
 from controller.settings import NetworkSettings
 from nodes.phy.protocols import protocol_named
 
-_LINKS = ("f", "g", "d", "f_variance", "g_variance", "d_variance")
 _NOISES = ("relay_noise", "destination_noise")
 _REMARKS = ("tags", "note")
 
@@ -134,11 +134,11 @@ class Record:
 
     def _add_sounding(self, sounding: Sounding) -> None:
         key = {"round": self._round}
-        arrays = dict.fromkeys((*_NOISES, *_LINKS, *(f"measured_{name}" for name in _LINKS)))
+        arrays = dict.fromkeys((*_NOISES, *LINKS, *(f"measured_{name}" for name in LINKS)))
         if forecast := sounding.forecast:
             predicted, heard = forecast.channels.by_subband, forecast.heard.by_subband
-            arrays |= {name: getattr(predicted, name) for name in (*_NOISES, *_LINKS)}
-            arrays |= {f"measured_{name}": getattr(heard, name) for name in _LINKS}
+            arrays |= {name: getattr(predicted, name) for name in (*_NOISES, *LINKS)}
+            arrays |= {f"measured_{name}": getattr(heard, name) for name in LINKS}
         self._insert(tables.SoundingRow, sounding, **key, **arrays)
         for name, report in sounding.reports.items():
             if level := report.level:

@@ -25,6 +25,8 @@ CHANNELS = "channels.npz"
 START = "start.json"
 
 _ARRAYS = ("f", "g", "d", "relay_noise", "destination_noise")
+_TOLERANCE = 1e-4  # of a value, which is under 0.001 dB
+_ROUNDING = 1e-7  # of the largest value, in single precision
 
 
 class TruthLog:
@@ -105,9 +107,18 @@ def _parts(run_folder: Path) -> Iterator[Path]:
 
 
 def agrees(run_folder: Path, channels: Channels) -> bool:
-    """Return False if the run has a readable truth, and it has other channels."""
+    """Return False if the run has a readable truth, and it has other channels.
+
+    Another processor or numpy rounds the same channels differently, which does not count.
+    """
     try:
         with np.load(run_folder / FOLDER / CHANNELS) as saved:
-            return all(np.array_equal(saved[name], getattr(channels, name)) for name in _ARRAYS)
+            return all(_is_close(saved[name], getattr(channels, name)) for name in _ARRAYS)
     except (OSError, ValueError, EOFError, KeyError, zipfile.BadZipFile):
         return True
+
+
+def _is_close(saved: Samples, values: Samples) -> bool:
+    """A link in a null is a sum of paths that cancel, so it has the stronger links' rounding."""
+    floor = _ROUNDING * abs(saved).max(initial=0)
+    return saved.shape == values.shape and np.allclose(values, saved, _TOLERANCE, floor)

@@ -1,5 +1,6 @@
 """Runs as CSV, NPZ or MAT files. See docs/exports.md."""
 
+import logging
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -9,6 +10,8 @@ from testbed.errors import InputError
 from testbed.export.arrays import export_mat, export_npz
 from testbed.export.sheets import export_csv
 
+log = logging.getLogger(__name__)
+
 _FORMATS = {".csv": export_csv, ".npz": export_npz, ".mat": export_mat}
 
 
@@ -16,4 +19,7 @@ def export_runs(paths: Sequence[Path], to: Path, criteria: Criteria = AS_STORED)
     """Write the format that `to` ends in, and return the files. Only exports are written over."""
     if (export := _FORMATS.get(to.suffix.lower())) is None:
         raise InputError(f"--to: {to} must end in one of {', '.join(_FORMATS)}")
-    return export(select_runs(paths, criteria), to)
+    runs = select_runs(paths, criteria)
+    if older := [each.name for each in runs if each.run.only_predicted]:
+        log.warning("%s: an older record has only predicted channels", ", ".join(older))
+    return export(runs, to)

@@ -1,32 +1,62 @@
 """The NPZ and MAT files. Both hold the same arrays, with a row for each frame."""
 
-import itertools
 import zipfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from operator import attrgetter
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import io
 
+from nodes.decibels import finite_db
 from testbed.analysis.selection import Selected, tag_keys
 from testbed.errors import InputError
 from testbed.export import summary, survey
 from testbed.export.files import replacing, require_replaceable
 from testbed.records import Frame, Sounding
-from testbed.records.columns import OF_A_DESTINATION, OF_A_FRAME, to_db
+from testbed.records.columns import COLUMNS, KEY
 
 Arrays = dict[str, NDArray[Any]]
 
 _MARK, _VERSION = "testbed_export", 1
 _MOST_BYTES = 2**31  # of one variable in a MAT file
 _ROUNDS_AT_ONCE = 100
-_BY_SUBCARRIER = (
-    "subcarrier_predicted_snr_db",
-    "subcarrier_measured_snr_db",
-    "subcarrier_bit_errors",
-)
+
+
+class _Array(NamedTuple):
+    """One frame's part of an array, which is NaN where `of` gives `None`."""
+
+    axes: Sequence[str | int]
+    """As in the record. S is spread over the subcarriers."""
+    of: Callable[[Any], Any]
+    kind: type = float
+
+
+def _stored(table: type[Frame | Sounding], name: str) -> _Array:
+    storage = table.columns()[name].storage
+    kind = complex if storage.name.startswith("complex") else float
+    return _Array(storage.axes, attrgetter(name), kind)
+
+
+_OF_A_FRAME = {
+    **{each.name: _Array("M", each.of) for each in COLUMNS if each.by_destination},
+    **{name: _stored(Frame, name) for name in ("w1", "w2", "source_power", "relay_powers")},
+    "alpha1": _Array("S", lambda frame: frame.weights and np.ravel(frame.weights.alpha1)),
+    "alpha3": _Array("S", lambda frame: frame.weights and np.ravel(frame.weights.alpha3), complex),
+    "alpha4": _Array("S", lambda frame: frame.weights and np.ravel(frame.weights.alpha4), complex),
+    "drift_by_db": _Array(("M", "1 + R"), attrgetter("drift_by_db")),
+}
+_OF_A_SOUNDING = {
+    **{name: _stored(Sounding, name) for name, c in Sounding.columns().items() if c.storage.axes},
+    **{name: _Array((), attrgetter(name)) for name in ("pilots", "only_predicted")},
+}
+_BY_SUBCARRIER = {
+    "subcarrier_predicted_snr_db": _Array("SM", lambda found: finite_db(found.predicted_snr)),
+    "subcarrier_measured_snr_db": _Array("SM", lambda found: finite_db(found.measured_snr)),
+    "subcarrier_bit_errors": _Array("SM", attrgetter("bit_errors")),
+}
 
 
 def export_npz(runs: Sequence[Selected], to: Path) -> list[Path]:
@@ -94,79 +124,46 @@ def _of_frames(runs: Sequence[Selected], relays: list[str], destinations: list[s
             f"the channels of these {count:,} frames take {size / 2**30:.1f} GiB, and an array may "
             "take 2. Export fewer runs, export to CSV, or read them with testbed.open_run."
         )
-
-    def blank(names: Sequence[str], kind: type, *nodes: list[str]) -> Arrays:
-        return {name: np.full((count, *map(len, nodes)), np.nan, kind) for name in names}
-
-    def by_subcarrier(names: Sequence[str], kind: type, *nodes: list[str]) -> Arrays:
-        return {name: np.full((count, width, *map(len, nodes)), np.nan, kind) for name in names}
-
-    arrays = {
-        **blank([*OF_A_DESTINATION], float, destinations),
-        **blank(["drift_by_db"], float, destinations, ["source", *relays]),
-        **blank(["pilots"], float),
-    }
-    banded = {
-        **by_subcarrier(
-            ["destination_noise", "d_variance", *_BY_SUBCARRIER * (width > 1)], float, destinations
-        ),
-        **by_subcarrier(["relay_noise", "f_variance"], float, relays),
-        **by_subcarrier(["g_variance"], float, destinations, relays),
-        **by_subcarrier(["f", "w1", "w2"], complex, relays),
-        **by_subcarrier(["d"], complex, destinations),
-        **by_subcarrier(["g"], complex, destinations, relays),
-        **by_subcarrier(["alpha1"], float),
-        **by_subcarrier(["alpha3", "alpha4"], complex),
+    sizes: dict[str | int, int]
+    sizes = {"S": width, "M": len(destinations), "R": len(relays), "1 + R": 1 + len(relays)}
+    declared = _OF_A_FRAME | _OF_A_SOUNDING | (_BY_SUBCARRIER if width > 1 else {})
+    arrays: Arrays = {
+        name: np.full((count, *(sizes[axis] for axis in each.axes)), np.nan, each.kind)
+        for name, each in declared.items()
     }
 
-    def fill(at: int, names: Sequence[str], groups: Sequence[object], *places: list[int]) -> None:
-        """Each subcarrier gets the values of its group."""
-        for name in names if groups else ():
-            values = np.repeat([getattr(each, name) for each in groups], width // len(groups), 0)
-            banded[name][at][np.ix_(range(width), *places)] = values
+    def fill(at: int, which: dict[str, _Array], source: object, places: dict[Any, Any]) -> None:
+        for name, each in which.items():
+            if (values := each.of(source)) is not None:
+                if "S" in each.axes:
+                    values = np.repeat(values, width // len(values), axis=0)
+                arrays[name][at, *np.ix_(*(places[axis] for axis in each.axes))] = values
 
-    labels: dict[str, list[object]] = {name: [] for name in ("run", "round", "scheme", *OF_A_FRAME)}
-    located: dict[str, list[object]] = {name: [] for name in survey.WHERE if runs[0].survey}
+    of_a_frame = [each for each in (*KEY, *COLUMNS) if not each.by_destination]
+    names = "run", *(each.name for each in of_a_frame), *(survey.WHERE if runs[0].survey else ())
+    labels: dict[str, list[object]] = {name: [] for name in names}
     column = {name: index for index, name in enumerate(destinations)}
-    row = itertools.count()
     for each in runs:
-        where = survey.whereabouts(each)
-        r = [relays.index(name) for name in each.run.relays]
+        where, r = survey.whereabouts(each), np.array([relays.index(n) for n in each.run.relays])
         m = [column[name] for name in each.run.destinations]
-        transmitters = [0, *(1 + place for place in r)]
+        places = {"S": range(width), "M": m, "R": r, "1 + R": [0, *(1 + r)]}
         for frame, sounding in _with_soundings(each):
-            at = next(row)
-            values = (
-                each.name,
-                frame.round,
-                frame.scheme,
-                *(of(frame) for of in OF_A_FRAME.values()),
-            )
-            for label, value in zip(labels.values(), values, strict=True):
-                label.append(value)
+            at, heard = len(labels["run"]), [column[name] for name in sounding.destinations]
+            fill(at, _OF_A_FRAME, frame, places)
+            fill(at, _OF_A_SOUNDING, sounding, {**places, "M": heard})
+            if frame.subcarriers:
+                fill(at, _BY_SUBCARRIER, frame.subcarriers, places)
+            values = [each.name, *(exported.of(frame) for exported in of_a_frame)]
             if each.survey:
                 positions, steps = zip(*(where(frame.round, n) for n in destinations), strict=True)
-                located["position"].append(positions)
-                located["step"].append(steps[0])
-            for name, of in OF_A_DESTINATION.items():
-                arrays[name][at, m] = of(frame)
-            arrays["drift_by_db"][at][np.ix_(m, transmitters)] = frame.drift_by_db
-            arrays["pilots"][at] = sounding.pilots
-            fill(at, ["w1", "w2"], frame.group_weights, r)
-            fill(at, ["alpha1", "alpha3", "alpha4"], frame.group_weights)
-            heard = [column[name] for name in sounding.destinations]
-            fill(at, ["f", "f_variance", "relay_noise"], sounding.groups, r)
-            fill(at, ["d", "d_variance", "destination_noise"], sounding.groups, heard)
-            fill(at, ["g", "g_variance"], sounding.groups, heard, r)
-            if found := frame.subcarriers:
-                results = to_db(found.predicted_snr), to_db(found.measured_snr), found.bit_errors
-                for name, result in zip(_BY_SUBCARRIER, results, strict=True):
-                    banded[name][at][:, m] = result
+                values += positions, steps[0]
+            for label, value in zip(labels.values(), values, strict=True):
+                label.append(value)
     if width > 1:
-        arrays |= {**banded, "offset_hz": offsets_hz}
+        arrays["offset_hz"] = offsets_hz
     else:
-        arrays |= {name: values[:, 0] for name, values in banded.items()}
-    return {**{name: np.array(values) for name, values in (labels | located).items()}, **arrays}
+        arrays |= {name: arrays[name][:, 0] for name, each in declared.items() if "S" in each.axes}
+    return {name: np.array(values) for name, values in labels.items()} | arrays
 
 
 def _with_soundings(each: Selected) -> Iterator[tuple[Frame, Sounding]]:

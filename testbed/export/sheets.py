@@ -1,34 +1,30 @@
 """The CSV files: measurements, and beside them the summary, the weights and the channels."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
-from typing import TypeVar
 
 import numpy as np
 
+from nodes.decibels import finite_db
 from testbed.analysis.selection import Selected, has_subcarriers, tag_keys
 from testbed.export import summary, survey
 from testbed.export.files import require_replaceable, write_csv
 from testbed.export.survey import Rows
-from testbed.records.columns import measurement_columns, to_db
+from testbed.records import Run, Sounding
+from testbed.records.columns import measurement_columns
 
 _WEIGHTS = ("run", "round", "scheme", "sounding_cycle", "node", "weight", "re", "im")
 _CHANNELS = ("run", "round", "cycle", "from", "to", "re", "im", "noise", "variance", "pilots")
+_MEASURED = ("measured_re", "measured_im", "measured_variance", "only_predicted")
 _SUBCARRIERS = (
-    "run",
-    "round",
-    "scheme",
-    "destination",
-    "offset_hz",
-    "predicted_snr_db",
-    "measured_snr_db",
-    "bit_errors",
-    "bits",
+    *("run", "round", "scheme", "destination", "offset_hz"),
+    *("predicted_snr_db", "measured_snr_db", "bit_errors", "bits"),
 )
 _COLUMNS_THAT_MARK = 8
 
-Value = TypeVar("Value")
+_Index = tuple[int, ...]
 
 
 def export_csv(runs: Sequence[Selected], to: Path) -> list[Path]:
@@ -37,16 +33,18 @@ def export_csv(runs: Sequence[Selected], to: Path) -> list[Path]:
 
     tags = [f"tag.{key}" for key in tag_keys(runs)]
     where = survey.WHERE if runs[0].survey else ()
-    group = ["offset_hz"] * has_subcarriers(runs)
+    offset = ["offset_hz"] if has_subcarriers(runs) else []
     sheets: dict[Path, tuple[Sequence[str], Callable[[Sequence[Selected]], Rows]]] = {
         to: (["run", *measurement_columns([], []), *where, *tags, "note"], _measurement_rows),
         beside("summary"): (summary.HEADER, summary.result_rows),
-        beside("weights"): ([*_WEIGHTS, *group], _weight_rows),
-        beside("channels"): ([*_CHANNELS, *where, *group], _channel_rows),
+        beside("weights"): ([*_WEIGHTS, *offset, "sent_power"], _weight_rows),
+        beside("channels"): ([*_CHANNELS, *where, *offset, *_MEASURED], _channel_rows),
         beside("subcarriers"): (_SUBCARRIERS, _subcarrier_rows),
         **{beside(name): table for name, table in survey.TABLES.items()},
     }
-    names = [*(["summary"] if where else survey.TABLES), *["subcarriers"] * (not group)]
+    names = ["summary"] if where else [*survey.TABLES]
+    if not offset:
+        names.append("subcarriers")
     unused = {path: sheets.pop(path) for path in map(beside, names)}
     for path, (header, _) in sheets.items():
         require_replaceable(path, "export", partial(_begins_with, header[:_COLUMNS_THAT_MARK]))
@@ -79,38 +77,53 @@ def _measurement_rows(runs: Sequence[Selected]) -> Rows:
 def _weight_rows(runs: Sequence[Selected]) -> Rows:
     wide = has_subcarriers(runs)
     for each in runs:
+        source, relays = each.run.source, each.run.relays
         for frame in each.frames():
             key = each.name, frame.round, frame.scheme, frame.sounding_cycle
-            for sent, group in _by_group(each, frame.group_weights, wide):
+            powers = [math.nan] * len(relays) if frame.relay_powers is None else frame.relay_powers
+            subbands = frame.group_weights
+            for sent, offset in zip(subbands, _offsets(each, len(subbands), wide), strict=True):
                 for name in ("alpha1", "alpha3", "alpha4"):
-                    yield *key, each.run.source, name, *_parts(getattr(sent, name)), *group
-                for relay, w1, w2 in zip(each.run.relays, sent.w1, sent.w2, strict=True):
-                    yield *key, relay, "w1", *_parts(w1), *group
-                    yield *key, relay, "w2", *_parts(w2), *group
+                    weight = _parts(getattr(sent, name))
+                    yield *key, source, name, *weight, *offset, frame.source_power
+                for relay, w1, w2, power in zip(relays, sent.w1, sent.w2, powers, strict=True):
+                    yield *key, relay, "w1", *_parts(w1), *offset, float(power)
+                    yield *key, relay, "w2", *_parts(w2), *offset, float(power)
 
 
 def _channel_rows(runs: Sequence[Selected]) -> Rows:
     wide = has_subcarriers(runs)
     for each in runs:
-        source, relays, where = each.run.source, each.run.relays, survey.whereabouts(each)
+        where = survey.whereabouts(each)
         for sounding in each.run.soundings(each.rounds):
-            key, pilots = (each.name, sounding.round, sounding.cycle), sounding.pilots
-            for channels, group in _by_group(each, sounding.groups, wide):
-                heard = [r for r, f in enumerate(channels.f) if f]
-                for r in heard:
-                    place = *where(sounding.round, relays[r]), *group
-                    link = _link(channels.f[r], channels.relay_noise[r], channels.f_variance[r])
-                    yield *key, source, relays[r], *link, pilots, *place
-                for m, name in enumerate(sounding.destinations):
-                    noise, place = (
-                        channels.destination_noise[m],
-                        (*where(sounding.round, name), *group),
+            key, count = (each.name, sounding.round, sounding.cycle), len(sounding.groups)
+            for subband, offset in enumerate(_offsets(each, count, wide)):
+                for sender, receiver, link, at in _links(each.run, sounding, subband):
+                    noise = sounding.relay_noise if link == "f" else sounding.destination_noise
+                    re, im, variance = _estimate(sounding, link, at)
+                    yield (
+                        *(*key, sender, receiver, re, im, float(noise[at[:2]]), variance),
+                        *(sounding.pilots, *where(sounding.round, receiver), *offset),
+                        *_estimate(sounding, f"measured_{link}", at),
+                        int(sounding.only_predicted),
                     )
-                    link = _link(channels.d[m], noise, channels.d_variance[m])
-                    yield *key, source, name, *link, pilots, *place
-                    for r in heard:
-                        link = _link(channels.g[m, r], noise, channels.g_variance[m, r])
-                        yield *key, relays[r], name, *link, pilots, *place
+
+
+def _links(run: Run, sounding: Sounding, subband: int) -> Iterator[tuple[str, str, str, _Index]]:
+    """Yield the ends of each link that was sounded, its array's name, and its place in that."""
+    heard = [(r, name) for r, name in enumerate(run.relays) if sounding.f[subband, r]]
+    for r, relay in heard:
+        yield run.source, relay, "f", (subband, r)
+    for m, destination in enumerate(sounding.destinations):
+        yield run.source, destination, "d", (subband, m)
+        for r, relay in heard:
+            yield relay, destination, "g", (subband, m, r)
+
+
+def _estimate(sounding: Sounding, link: str, at: _Index) -> tuple[float, float, float]:
+    if (gains := getattr(sounding, link)) is None:
+        return math.nan, math.nan, math.nan
+    return *_parts(gains[at]), float(getattr(sounding, f"{link}_variance")[at])
 
 
 def _subcarrier_rows(runs: Sequence[Selected]) -> Rows:
@@ -119,7 +132,7 @@ def _subcarrier_rows(runs: Sequence[Selected]) -> Rows:
         for frame in each.frames():
             if (found := frame.subcarriers) is None:
                 continue
-            snrs_db = to_db(found.predicted_snr), to_db(found.measured_snr)
+            snrs_db = finite_db(found.predicted_snr), finite_db(found.measured_snr)
             values = np.broadcast_arrays(
                 offsets_hz[:, None], *snrs_db, found.bit_errors, frame.bits / offsets_hz.size
             )
@@ -129,18 +142,10 @@ def _subcarrier_rows(runs: Sequence[Selected]) -> Rows:
                 yield from ((each.name, frame.round, frame.scheme, name, *row) for row in rows)
 
 
-def _by_group(
-    each: Selected, values: Sequence[Value], wide: bool
-) -> Iterator[tuple[Value, list[float]]]:
-    """Yield each group's value, and if the sheet is `wide`, its middle's `offset_hz`."""
-    for value, own in zip(
-        values, np.split(each.run.subcarriers_hz, len(values) or 1), strict=False
-    ):
-        yield value, [float(own.mean())] * wide
-
-
-def _link(gain: complex, noise: float, variance: float) -> tuple[float, ...]:
-    return *_parts(gain), float(noise), float(variance)
+def _offsets(each: Selected, subbands: int, wide: bool) -> list[list[float]]:
+    """Return each subband's cells: its middle's `offset_hz` if the sheet is `wide`, or none."""
+    parts = np.split(each.run.subcarriers_hz, subbands) if subbands else []
+    return [[float(part.mean())] if wide else [] for part in parts]
 
 
 def _parts(value: complex) -> tuple[float, float]:

@@ -1,22 +1,29 @@
-"""Frames as a table, under the names of the JSON lines. A new column is one line here."""
+"""Frames as a table: the columns of `Run.measurements` and of the exports."""
 
 from collections.abc import Callable, Sequence
 from operator import attrgetter
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from controller.beamforming.arguments import Floats
-from controller.results import CAUSES, Cause
-from testbed.records.rows import TIMINGS, Frame
+from controller.record.columns import LINEAR, NAMES, POWER
+from controller.results import CAUSES
+from nodes.decibels import finite_db
+from testbed.records.rows import OF_A_DESTINATION, TIMINGS, Frame
 
-AIR_TIMES = ("air_time_s", "weights_age_s")
 STEPPED = ("placement", "attenuation", "setting")
-SWEPT = (*STEPPED, "power.total", "modulation", "relays")
-# Programs may read a sheet by position, so these follow the columns of format 1.
-_LAST = ("packets", "packet_errors", *AIR_TIMES, "out_of_range", *(f"sweep.{k}" for k in STEPPED))
-_LAST += ("motion_foreseen_db", "motion_unpredicted_db", "protocol", "silent")
+PER_ROUND = ("power.total", "modulation", "relays")
+SWEPT = (*STEPPED, *PER_ROUND)
+
+
+class Exported(NamedTuple):
+    name: str
+    of: Callable[[Frame], Any]
+    meaning: str = ""
+    """Of one that the record does not store as it is."""
+    by_destination: bool = False
 
 
 def to_db(power: ArrayLike) -> Floats:
@@ -30,44 +37,55 @@ def error_rate(bit_errors: Floats, bits: Floats) -> Floats:
     return np.asarray(bit_errors / np.where(bits > 0, bits, np.nan))
 
 
-def _swept(key: str) -> Callable[[Frame], str]:
-    return lambda frame: frame.sweep.get(key, "")
+def _stored(field: str, name: str = "") -> Exported:
+    """Return a column of the record, with an SNR or a power in decibels and names as one text."""
+    column, value = Frame.columns()[field], attrgetter(field)
+    exported = Exported(name or field, value, by_destination=field in OF_A_DESTINATION)
+    if column.unit in (LINEAR, POWER):
+        return exported._replace(name=f"{field}_db", of=lambda frame: finite_db(value(frame)))
+    if column.storage is NAMES:
+        return exported._replace(of=lambda frame: ",".join(value(frame)))
+    return exported
 
 
-def _loss(cause: Cause) -> Callable[[Frame], Floats]:
-    return lambda frame: frame.loss_db[cause]
+def _swept(key: str) -> Exported:
+    meaning = "a [campaign's](campaigns.md) step" if key in STEPPED else "the swept settings"
+    return Exported(f"sweep.{key}", lambda frame: frame.sweep.get(key, ""), meaning)
 
 
-OF_A_DESTINATION: dict[str, Callable[[Frame], NDArray[Any]]] = {
-    "predicted_snr_db": lambda f: to_db(f.predicted_snr),
-    "measured_snr_db": lambda f: to_db(f.measured_snr),
-    "measured_snr_low_db": lambda f: to_db(f.measured_snr_low),
-    "measured_snr_high_db": lambda f: to_db(f.measured_snr_high),
-    "ber": lambda f: error_rate(f.bit_errors, f.bits),
-    "bits": lambda f: np.nan_to_num(f.bits).astype(np.int64),
-    "rate": lambda f: f.rate(np.maximum(f.measured_snr, 0)),
-    **{f"loss_{cause}_db": _loss(cause) for cause in CAUSES},
-    "packets": lambda f: f.packets,
-    "packet_errors": lambda f: f.packet_errors,
-    "motion_foreseen_db": lambda f: f.foreseen_db,
-    "motion_unpredicted_db": lambda f: f.unpredicted_db,
-}
-OF_A_FRAME: dict[str, Callable[[Frame], str | float]] = {
-    "missing": lambda f: ",".join(f.missing),
-    "reasons": lambda f: "; ".join(f"{node}: {why}" for node, why in f.missing.items()),
-    "faults": lambda f: ",".join(f.faults),
-    "clipped": lambda f: ",".join(f.clipped),
-    "error": lambda f: f.error or "",
-    **{f"sweep.{key}": _swept(key) for key in SWEPT},
-    "modulation": lambda f: f.modulation,
-    "total_power_db": lambda f: float(to_db(f.limits.total or 0)),
-    "direct": lambda f: int(bool(f.weights and f.weights.direct)),
-    "time": lambda f: f.time,
-    **{name: attrgetter(name) for name in ("solve_s", *TIMINGS, *AIR_TIMES)},
-    "out_of_range": lambda f: ",".join(f.out_of_range),
-    "protocol": lambda f: f.weights.protocol if f.weights else "",
-    "silent": lambda f: ",".join(f.silent),
-}
+KEY = (_stored("round"), _stored("scheme"))
+# Programs may read a sheet by position, so a new column goes last.
+COLUMNS = (
+    *map(_stored, ("predicted_snr", "measured_snr", "measured_snr_low", "measured_snr_high")),
+    Exported("ber", lambda f: error_rate(f.bit_errors, f.bits), "the bit error rate", True),
+    _stored("bits")._replace(of=lambda f: np.nan_to_num(f.bits).astype(np.int64)),
+    Exported(
+        "rate",
+        lambda f: f.rate(np.maximum(f.measured_snr, 0)),
+        "Shannon's, in bit/s/Hz at the measured SNR, or at `decoded_snr` if that is lower",
+        by_destination=True,
+    ),
+    *(_stored(f"{cause}_db", f"loss_{cause}_db") for cause in CAUSES),
+    Exported("missing", lambda f: ",".join(f.missing), "the nodes that took no part"),
+    Exported("reasons", lambda f: "; ".join(map(": ".join, f.missing.items())), "and why"),
+    Exported("faults", lambda f: ",".join(f.faults), "the nodes that failed in this frame"),
+    _stored("clipped"),
+    _stored("error")._replace(of=lambda f: f.error or ""),
+    *map(_swept, PER_ROUND),
+    _stored("modulation"),
+    Exported(
+        "total_power_db",
+        lambda f: finite_db(f.limits.total or 0.0),
+        "the total power limit, or the most that the radios could send if they lowered a limit",
+    ),
+    _stored("direct")._replace(of=lambda f: int(f.direct)),
+    *map(_stored, ("time", "solve_s", *TIMINGS, "packets", "packet_errors")),
+    *map(_stored, ("air_time_s", "weights_age_s", "out_of_range")),
+    *map(_swept, STEPPED),
+    _stored("foreseen_db", "motion_foreseen_db"),
+    _stored("unpredicted_db", "motion_unpredicted_db"),
+    *map(_stored, ("protocol", "silent", "sent_power")),
+)
 
 
 def measurement_columns(
@@ -75,17 +93,15 @@ def measurement_columns(
 ) -> dict[str, NDArray[Any]]:
     """Return a row for each frame and destination. Text is held in arrays of objects."""
 
-    def repeated(of: Callable[[Frame], str | float]) -> NDArray[Any]:
-        values = [of(frame) for frame in frames]
-        kind = object if values and isinstance(values[0], str) else None
-        return np.repeat(np.array(values, kind), len(destinations))
+    def values(column: Exported) -> NDArray[Any]:
+        each = [column.of(frame) for frame in frames]
+        if column.by_destination:
+            return np.ravel(each)
+        kind = object if each and isinstance(each[0], str) else None
+        return np.repeat(np.array(each, kind), len(destinations))
 
-    columns = {
-        "round": repeated(lambda f: f.round),
-        "scheme": repeated(lambda f: f.scheme),
+    return {
+        **{column.name: values(column) for column in KEY},
         "destination": np.tile(np.array(destinations, object), len(frames)),
-        **{name: np.ravel([of(f) for f in frames]) for name, of in OF_A_DESTINATION.items()},
-        **{name: repeated(of) for name, of in OF_A_FRAME.items()},
+        **{column.name: values(column) for column in COLUMNS},
     }
-    last = {name: columns.pop(name) for name in _LAST}
-    return columns | last

@@ -27,7 +27,6 @@ from controller.record.tables import (
 )
 from nodes.decibels import to_db
 from nodes.phy.frame import FrameFormat
-from nodes.phy.waveforms.ofdm import Ofdm
 from testbed.errors import InputError
 from testbed.records.columns import measurement_columns
 from testbed.records.database import has_log, reading, select
@@ -151,9 +150,8 @@ class Run:
     def subcarriers_hz(self) -> NDArray[np.float64]:
         """Each subcarrier's distance from the middle of the band. A single carrier's is 0."""
         about = self.about
-        waveform = FrameFormat.from_stored(about["frame"]).waveform
-        cycles = waveform.frequencies if isinstance(waveform, Ofdm) else [0.0]
-        return np.asarray(np.multiply(cycles, about["sample_rate"]), np.float64)
+        frequencies = FrameFormat.from_stored(about["frame"]).waveform.frequencies
+        return np.asarray(frequencies * about["sample_rate"], np.float64)
 
     @property
     def last_round(self) -> int:
@@ -202,7 +200,7 @@ class Run:
         return measurement_columns(list(self.frames(rounds)), self.destinations)
 
     def weights(self, rounds: Sequence[int] | None = None) -> dict[tuple[int, str], Weights]:
-        """Return what was sent, by round and scheme. With OFDM, see `Frame.group_weights`."""
+        """Return what was sent, by round and scheme."""
         return {(f.round, f.scheme): f.weights for f in self.frames(rounds) if f.weights}
 
     def levels(self, rounds: Sequence[int] | None = None) -> Iterator[Level]:

@@ -4,7 +4,7 @@ import functools
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Self, TypeVar
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,6 +13,7 @@ from controller.beamforming import Channels, Weights, rate
 from controller.beamforming.arguments import Floats
 from controller.record.columns import RawRow
 from controller.record.tables import (
+    LINKS,
     BudgetRow,
     FrameRow,
     MeasurementRow,
@@ -22,8 +23,6 @@ from controller.record.tables import (
 )
 from controller.results import CAUSES, BySubcarrier, Cause
 from nodes.phy.protocols import PROTOCOLS
-
-Value = TypeVar("Value")
 
 TIMINGS = ("sounding_s", "reports_s", "distribution_s", "csi_age_s", "lead_s")
 OF_A_DESTINATION = {
@@ -42,35 +41,35 @@ class Sounding(SoundingRow):
     """
 
     @functools.cached_property
-    def groups(self) -> Sequence[Channels]:
-        """As predicted, for each subband. Empty if no destination was reached."""
-        return self._subbands("")
+    def channels(self) -> Channels | None:
+        """As predicted, with a row for each subband. `None` if no destination was reached."""
+        return self._channels("")
 
     @functools.cached_property
-    def measured_groups(self) -> Sequence[Channels]:
-        """As this sounding alone measured them. Empty too if it is `only_predicted`."""
-        return self._subbands("measured_")
-
-    @property
-    def channels(self) -> Channels | None:
-        return _middle(self.groups)
-
-    @property
     def measured(self) -> Channels | None:
-        return _middle(self.measured_groups)
+        """As this sounding alone measured them. `None` too if it is `only_predicted`."""
+        return self._channels("measured_")
+
+    @property
+    def groups(self) -> Sequence[Channels]:
+        """Each subband's part of `channels`."""
+        return self.channels.split() if self.channels else ()
+
+    @property
+    def measured_groups(self) -> Sequence[Channels]:
+        return self.measured.split() if self.measured else ()
 
     @property
     def only_predicted(self) -> bool:
         """Whether it was stored before format 5, which keeps what was measured."""
         return self.f is not None and self.measured_f is None
 
-    def _subbands(self, prefix: str) -> list[Channels]:
-        if getattr(self, f"{prefix}f") is None:
-            return []
-        links = "f", "g", "d", "f_variance", "g_variance", "d_variance"
-        arrays = {name: getattr(self, prefix + name) for name in links}
-        arrays |= {"relay_noise": self.relay_noise, "destination_noise": self.destination_noise}
-        return [Channels(**{k: v[n] for k, v in arrays.items()}) for n in range(len(self.f))]
+    def _channels(self, prefix: str) -> Channels | None:
+        links = {name: getattr(self, prefix + name) for name in LINKS}
+        if links["f"] is None:
+            return None
+        noise = self.relay_noise
+        return Channels(**links, relay_noise=noise, destination_noise=self.destination_noise)
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,16 +95,16 @@ class Frame(RoundRow, FrameRow, TimingRow, MeasurementRow, BudgetRow):
         return cls(**values)
 
     @functools.cached_property
-    def group_weights(self) -> Sequence[Weights]:
-        """For each subband. Empty if nothing was sent."""
+    def weights(self) -> Weights | None:
+        """With a row for each subband. `None` if nothing was sent."""
         if self.w1 is None or self.w2 is None or self.alpha is None:
-            return []
-        each = zip(self.w1, self.w2, *self.alpha.T, strict=True)
-        return [Weights(*own, direct=self.direct, protocol=self.protocol) for own in each]
+            return None
+        return Weights(self.w1, self.w2, *self.alpha.T, protocol=self.protocol)
 
     @property
-    def weights(self) -> Weights | None:
-        return _middle(self.group_weights)
+    def group_weights(self) -> Sequence[Weights]:
+        """Each subband's part of `weights`."""
+        return self.weights.split() if self.weights else ()
 
     @property
     def loss_db(self) -> Mapping[Cause, Floats]:
@@ -127,7 +126,3 @@ class Frame(RoundRow, FrameRow, TimingRow, MeasurementRow, BudgetRow):
     def rate(self, snr: ArrayLike) -> Floats:
         """Return Shannon's rate for the slots that its symbols took, up to `decoded_snr`."""
         return self.bursts * rate(np.minimum(snr, self.decoded_snr))
-
-
-def _middle(subbands: Sequence[Value]) -> Value | None:
-    return subbands[len(subbands) // 2] if subbands else None

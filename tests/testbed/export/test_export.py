@@ -27,7 +27,7 @@ def test_the_csv_has_a_row_for_each_round_scheme_and_destination(placements, tmp
 
     across = next(r for r in summary if (r["run"], r["sweep.power.total"]) == ("", "10 dBm"))
     assert (across["count"], float(across["rate"])) == ("2", pytest.approx(1.5))
-    assert list(weights[3].values())[-4:] == ["relay-1", "w1", "0.0", "1.0"]
+    assert list(weights[3].values())[4:8] == ["relay-1", "w1", "0.0", "1.0"]
     link = next(row for row in channels if (row["from"], row["to"]) == ("relay-2", "dest-2"))
     assert (link["re"], link["im"]) == ("2.0", "1.0")
     assert (float(link["variance"]), link["pilots"]) == (5 / 64, "768")
