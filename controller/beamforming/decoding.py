@@ -1,6 +1,11 @@
-"""Weights for decode-and-forward: which relays are counted on to decode, and the beams of those.
+"""Weights for decode-and-forward: which relays forward, and their beams, for the highest rate.
 
-The source rests in slots 3 and 4. It has half of the total power, and what the relays cannot use.
+A relay that forwards must decode, so the rate is that of the worst among the destinations and those
+relays. Once the weakest of them is chosen, any relay that hears better can only help. So the best
+set is among the R + 1 that begin with the relay that hears best.
+
+The source rests in slots 3 and 4. It has half of the total power, and what the relays cannot use or
+would use to less effect.
 """
 
 import math
@@ -11,7 +16,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from controller.beamforming.arguments import Floats
-from controller.beamforming.band import equivalent_snr
 from controller.beamforming.cccp import Task
 from controller.beamforming.context import BurstFormat
 from controller.beamforming.designs import RankTwo
@@ -22,102 +26,80 @@ from nodes.arrays import Reals
 from nodes.phy.modulation import BITS_PER_SYMBOL, bit_error_rate
 
 LIKELY = 0.5
-"""The chance of decoding from which a relay is counted on."""
+"""The chance of decoding from which a relay may be counted on."""
 
 _PROTOCOL = "decode-forward"
 _CLEAN = 1e6  # a relay's SNR over its loudest link's, at which amplifying forwards no noise
-_BISECTIONS = 6
-_CLOSE = 1.01
 
 
 @dataclass(frozen=True)
 class DecodeForward(RankTwo):
-    """`rank2`'s two beams, among the relays that decode."""
+    """`rank2`'s two beams, among relays that decode."""
 
-    def solve_batch(
-        self, tasks: Sequence[Task], limits: PowerLimits, deadline_s: float = math.inf
-    ) -> list[Solution]:
-        return [self.solve_band([task.channels], limits, task.rng, None)[0] for task in tasks]
+    def solve_band(self, tasks: Sequence[Task], limits: PowerLimits) -> list[Solution]:
+        """A relay decodes all of the band, or none of it.
 
-    def solve_band(
-        self,
-        groups: Sequence[Channels],
-        limits: PowerLimits,
-        rng: np.random.Generator,
-        burst: BurstFormat | None,
-    ) -> tuple[Solution, ...]:
-        """Count on the relays that are `LIKELY` to decode `burst`, or else on the best one.
-
-        Without a `burst` the rate is taken to adapt. Relays are then added, the best first, as long
-        as that raises the least SNR among the destinations and themselves.
+        With a fixed burst, only relays that are `LIKELY` to decode it forward, or else the best.
         """
-        live = np.any([normalise(each, limits).live for each in groups], axis=0)
-        alpha1, for_relays = _split(limits, live)
-        heard = np.array([relay_snr(each, alpha1) for each in groups])
-        order = [r for r in np.argsort(-np.log1p(heard).mean(axis=0)).tolist() if live[r]]
+        channels, burst = Channels.stack([task.channels for task in tasks]), tasks[0].burst
+        parts = [normalise(task.channels, limits) for task in tasks]
+        live = np.any([each.live for each in parts], axis=0)
+        unreachable = np.flatnonzero(~np.any([each.reachable for each in parts], axis=0))
 
-        def with_relays(relays: Sequence[int]) -> tuple[Solution, ...]:
-            used = np.isin(np.arange(live.size), relays)
-            weights = [self._beams(each, used, alpha1, for_relays, rng) for each in groups]
-            return tuple(
-                Solution(
-                    **vars(w),
-                    snr=snr(c, w),
-                    unreachable=tuple(np.flatnonzero(~normalise(c, limits).reachable).tolist()),
-                    decoded_snr=decoded_snr(Channels.stack(groups), Weights.stack(weights)),
-                )
-                for c, w in zip(groups, weights, strict=True)
+        def rated(weights: Weights) -> Solution:
+            return Solution(
+                **vars(weights),
+                snr=snr(channels, weights),
+                unreachable=tuple(unreachable.tolist()),
+                decoded_snr=decoded_snr(channels, weights),
             )
 
-        if burst:
-            by_subcarrier = heard if burst.relay_gains is None else alpha1**2 * burst.relay_gains
-            chance = decoding_chance(by_subcarrier, burst)
-            return with_relays([r for r in order if chance[r] >= LIKELY] or order[:1])
-        best = with_relays([])
-        for count in range(1, len(order) + 1):
-            found = with_relays(order[:count])
-            best = max(best, found, key=lambda each: _least_snr(groups, each))
-            if found[0].decoded_snr <= _least_snr(groups, best):
+        used, silent = np.zeros_like(live), np.zeros_like(channels.f)
+        loudest = _alpha1(limits, used)
+        best = rated(Weights(silent, silent, loudest, 0, 0, protocol=_PROTOCOL))
+        gains = np.atleast_2d(relay_snr(channels, 1.0))
+        by_subcarrier = burst.relay_gains if burst and burst.relay_gains is not None else gains
+        ceilings = np.expm1(np.log1p(loudest**2 * gains).mean(axis=0))
+        for relay in np.argsort(-ceilings):
+            if ceilings[relay] <= best.min_snr:
                 break
-        return best
+            if not live[relay]:
+                continue
+            more = used | (np.arange(used.size) == relay)
+            if burst:
+                heard = _alpha1(limits, more) ** 2 * by_subcarrier
+                likely = decoding_chance(heard, burst) >= LIKELY
+                if not likely[more].all() and (used.any() or likely[live].any()):
+                    continue
+            used = more
+            found = rated(self._beams(tasks, limits, used))
+            best = max(found, best, key=_merit)
+        return [
+            Solution(**vars(best) | vars(weights) | {"snr": snr(task.channels, weights)})
+            for task, weights in zip(tasks, best.split(), strict=True)
+        ]
 
     def _beams(
-        self,
-        channels: Channels,
-        used: NDArray[np.bool_],
-        alpha1: float,
-        limits: PowerLimits,
-        rng: np.random.Generator,
+        self, tasks: Sequence[Task], limits: PowerLimits, used: NDArray[np.bool_]
     ) -> Weights:
-        """Maximise the least of direct_m + relayed_m, by bisection on that value t.
+        """Begin with `rank2`'s beams, and climb to where direct links and decoding count too."""
+        from controller.beamforming.joint import joint_weights
 
-        Each step maximises the least of relayed_m / (t − direct_m). That is `rank2`'s problem, with
-        noisier destinations, no direct links, and relays that hear the source without noise.
-        """
-        silent = np.zeros_like(channels.f)
-        best = Weights(silent, silent, alpha1, 0, 0, protocol=_PROTOCOL)
-        direct, g = snr(channels, best), channels.g * used
-        if not (served := np.count_nonzero(g, axis=1) > 0).any():
-            return best
-        g = g / np.sqrt(channels.destination_noise)[:, None]
-        need: Floats = served.astype(np.float64)
-        low, high, start = 0.0, math.inf, None
-        for _ in range(_BISECTIONS):
-            links = g[need > 0] / np.sqrt(need[need > 0])[:, None] * math.sqrt(need.max())
-            most = min(limits.relay_sum or math.inf, limits.for_each_relay(used.size).sum())
-            noise = 1 / (_CLEAN * (1 + most * np.sum(abs(links) ** 2, axis=1).max()))
-            clean = Channels(used * 1.0, links, np.zeros(len(links)), noise)
-            design = RankTwo(self.engine, 1 if start else self.starts, self.tolerance)
-            start = design.solve(clean, limits, rng, start)
-            w1, w2 = start.alpha1 * start.w1, start.alpha1 * start.w2
-            weights = Weights(w1, w2, alpha1, 0, 0, protocol=_PROTOCOL)
-            if (least := snr(channels, weights)[served].min()) > low:
-                best, low = weights, least
-            high = min(high, (direct + start.min_snr * need / need.max())[need > 0].max())
-            if high <= _CLOSE * low:
-                break
-            need = served * np.maximum(math.sqrt(low * high) - direct, 0)
-        return best
+        alpha1, total = _alpha1(limits, used), limits.total or math.inf
+        shared = min(limits.relay_sum or math.inf, (total - min(2 * alpha1**2, total / 2)) / 2)
+        limits = replace(limits, relay_sum=shared if shared < math.inf else None)
+        amplifying = [_amplifying(task.channels, limits, used, alpha1) for task in tasks]
+        relayed = [
+            Task(c.without_direct_links(), t.rng) for c, t in zip(amplifying, tasks, strict=True)
+        ]
+        beams = super().solve_band(relayed, replace(limits, total=None, source=2 * alpha1**2))
+        start = [
+            Weights(each.w1 * each.alpha1 / alpha1, each.w2 * each.alpha1 / alpha1, alpha1, 0, 0)
+            for each in beams
+        ]
+        found = joint_weights(amplifying, limits, start, source_rests=True)
+        w1, w2 = found.alpha1 * found.w1, found.alpha1 * found.w2
+        return Weights(w1, w2, found.alpha1, 0, 0, protocol=_PROTOCOL)
 
 
 def decoding_chance(heard: Reals, burst: BurstFormat) -> Floats:
@@ -127,18 +109,34 @@ def decoding_chance(heard: Reals, burst: BurstFormat) -> Floats:
     return np.asarray(np.exp(bits * np.log1p(-errors).mean(axis=0)))
 
 
-def _split(limits: PowerLimits, live: NDArray[np.bool_]) -> tuple[float, PowerLimits]:
-    """Return α1, and limits with what is left for the relays, under which α1 is at most 1."""
-    total, relay_sum = limits.total or math.inf, limits.relay_sum or math.inf
-    usable = min(relay_sum, limits.for_each_relay(live.size)[live].sum())
-    source = min(source_unit(limits) ** 2, max(total / 2, total - 2 * usable))
-    shared = min(relay_sum, (total - source) / 2)
-    for_relays = replace(
-        limits, total=None, source=2.0, relay_sum=shared if 0 < shared < math.inf else None
+def _merit(solution: Solution) -> tuple[int, float]:
+    """Return how many destinations hear anything, and the SNR that limits their rate."""
+    served = solution.snr[solution.snr > 0]
+    return served.size, served.min(initial=solution.decoded_snr)
+
+
+def _alpha1(limits: PowerLimits, used: NDArray[np.bool_]) -> float:
+    """Return α1 with half of the total power, and what the `used` relays cannot send."""
+    total = limits.total or math.inf
+    usable = min(limits.relay_sum or math.inf, limits.for_each_relay(used.size)[used].sum())
+    return math.sqrt(min(source_unit(limits) ** 2, max(total / 2, total - 2 * usable)) / 2)
+
+
+def _amplifying(
+    channels: Channels, limits: PowerLimits, used: NDArray[np.bool_], alpha1: float
+) -> Channels:
+    """Return a network that is like `channels` with `used` relays that decode, but amplifies.
+
+    Its relays hear the source without noise, so their weights times α1 are those that decode. Each
+    is also a destination, which hears only the source.
+    """
+    g = channels.g * used
+    most = min(limits.relay_sum or math.inf, limits.for_each_relay(used.size).sum())
+    loudest = most * (np.sum(abs(g) ** 2, axis=1) / channels.destination_noise).max()
+    return Channels(
+        f=used * 1.0,
+        g=np.vstack([g, np.zeros((used.sum(), used.size))]),
+        d=np.append(channels.d, channels.f[used]),
+        relay_noise=alpha1**2 / (_CLEAN * (1 + loudest)),
+        destination_noise=np.append(channels.destination_noise, channels.relay_noise[used]),
     )
-    return math.sqrt(source / 2), for_relays
-
-
-def _least_snr(groups: Sequence[Channels], solutions: Sequence[Solution]) -> float:
-    reached = np.delete(equivalent_snr(groups, solutions), solutions[0].unreachable)
-    return min(float(reached.min()), solutions[0].decoded_snr) if reached.size else 0.0

@@ -1,6 +1,5 @@
 """The schemes that rest on CCCP, each a record of its parameters. The solvers load on first use."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar
@@ -44,14 +43,13 @@ class RankTwo:
         rng: np.random.Generator,
         warm_start: Weights | None,
     ) -> Solution:
-        return self.solve_batch([Task(channels, rng, warm_start)], limits)[0]
+        return self.solve_band([Task(channels, rng, warm_start)], limits)[0]
 
-    def solve_batch(
-        self, tasks: Sequence[Task], limits: PowerLimits, deadline_s: float = math.inf
-    ) -> list[Solution]:
+    def solve_band(self, tasks: Sequence[Task], limits: PowerLimits) -> list[Solution]:
+        """Solve all subbands in one compiled call."""
         from controller.beamforming.cccp.batch import max_min_cccp
 
-        rules = Rules(self.rank, int(self.starts), float(self.tolerance), deadline_s)
+        rules = Rules(self.rank, int(self.starts), float(self.tolerance), tasks[0].deadline_s)
         if self.engine == "fast":
             return max_min_cccp(tasks, limits, rules)
         from controller.beamforming.cccp.conic import ConicEngine
@@ -71,18 +69,16 @@ class RankOne(RankTwo):
 class RankTwoRobust(RankTwo):
     """Two beams that allow for the error of the channels. Without any, it is `RankTwo`."""
 
-    def solve_batch(
-        self, tasks: Sequence[Task], limits: PowerLimits, deadline_s: float = math.inf
-    ) -> list[Solution]:
-        nominal = super().solve_batch(tasks, limits, deadline_s)
+    def solve_band(self, tasks: Sequence[Task], limits: PowerLimits) -> list[Solution]:
+        nominal = super().solve_band(tasks, limits)
         return [self._hedged(*pair, limits) for pair in zip(tasks, nominal, strict=True)]
 
     def _hedged(self, task: Task, nominal: Solution, limits: PowerLimits) -> Solution:
         """It starts from `rank2`'s answer, `alamouti`'s and the warm start."""
         from controller.beamforming.robust import robust_weights
 
-        channels, _, warm_start, error = task
-        error = error or ChannelError.of(channels)
+        channels, warm_start = task.channels, task.warm_start
+        error = task.error or ChannelError.of(channels)
         if error.g_variance.shape != channels.g.shape:
             raise ValueError(
                 f"error must be for {channels.g.shape} links, not {error.g_variance.shape}"
@@ -100,21 +96,17 @@ class RankTwoRobust(RankTwo):
 
 @dataclass(frozen=True)
 class RankTwoJoint(RankTwo):
-    """`rank2` on each group of subcarriers, and from there a design for the band as a whole."""
+    """`rank2` on each subband, and from there a design for the band as a whole."""
 
-    def join(
-        self, groups: Sequence[Channels], limits: PowerLimits, apart: Sequence[Solution]
-    ) -> tuple[Weights, ...]:
+    def solve_band(self, tasks: Sequence[Task], limits: PowerLimits) -> list[Solution]:
         from controller.beamforming.joint import joint_weights
 
-        return tuple(
-            Solution(
-                *(each.w1, each.w2, each.alpha1, each.alpha3, each.alpha4),
-                snr=snr(channels, each),
-                unreachable=start.unreachable,
-                notes=start.notes,
-            )
-            for channels, each, start in zip(
-                groups, joint_weights(groups, limits, apart), apart, strict=True
-            )
-        )
+        apart = super().solve_band(tasks, limits)
+        if len(tasks) == 1:
+            return apart
+        subbands = [task.channels for task in tasks]
+        found = joint_weights(subbands, limits, apart).split()
+        return [
+            Solution(**vars(w), snr=snr(c, w), unreachable=start.unreachable, notes=start.notes)
+            for c, w, start in zip(subbands, found, apart, strict=True)
+        ]

@@ -13,7 +13,7 @@ import numpy as np
 from controller.beamforming.amplitudes import Links
 from controller.beamforming.arguments import Complexes, Floats
 from controller.beamforming.compiled import helper, reduction
-from controller.beamforming.dense import dot
+from controller.beamforming.dense import clear, dot
 
 
 class Received(NamedTuple):
@@ -24,10 +24,10 @@ class Received(NamedTuple):
 
 @helper
 def receive(links: Links, x: Floats) -> Received:
-    groups, transmitters, receivers = links.steering.shape
-    snr, noise = np.zeros((groups, receivers)), np.ones((groups, receivers))
-    h = np.zeros((groups, 2, receivers), np.complex128)
-    for k in range(groups):
+    subbands, transmitters, receivers = links.steering.shape
+    snr, noise = np.zeros((subbands, receivers)), np.ones((subbands, receivers))
+    h = np.zeros((subbands, 2, receivers), np.complex128)
+    for k in range(subbands):
         alpha1 = x[_at(links, k, transmitters)]
         for n in range(transmitters):
             first, second = _sent(links, x, k, n)
@@ -50,9 +50,9 @@ def receive(links: Links, x: Floats) -> Received:
 @helper
 def set_gradient(links: Links, x: Floats, got: Received, by_snr: Floats, out: Floats) -> None:
     """Set `out` to the gradient of Σ by_snr ∘ SNR, where `by_snr` is (K, J)."""
-    groups, transmitters, receivers = links.steering.shape
+    subbands, transmitters, receivers = links.steering.shape
     by_beam, by_noise = np.zeros((2, receivers), np.complex128), np.zeros(receivers)
-    for k in range(groups):
+    for k in range(subbands):
         for j in range(np.uint64(receivers)):
             share, h1, h2 = by_snr[k, j] / got.noise[k, j], got.beams[k, 0, j], got.beams[k, 1, j]
             by_beam[0, j], by_beam[1, j] = 2 * share * h1, 2 * share * h2
@@ -80,13 +80,13 @@ def set_gradient(links: Links, x: Floats, got: Received, by_snr: Floats, out: Fl
 @helper
 def penalise(links: Links, x: Floats, stiffness: float, gradient: Floats) -> float:
     """Return ½ stiffness Σ (each limit's excess)², and take its gradient from `gradient`."""
-    groups, transmitters = links.scales.shape
+    subbands, transmitters = links.scales.shape
     power, prices = np.zeros(transmitters), np.zeros(transmitters)
-    for k in range(groups):
+    for k in range(subbands):
         for n in range(transmitters):
             first, second = _sent(links, x, k, n)
-            power[n] += (_power(first) + _power(second)) / groups
-        power[-1] += x[_at(links, k, transmitters)] ** 2 / groups
+            power[n] += (_power(first) + _power(second)) / subbands
+        power[-1] += x[_at(links, k, transmitters)] ** 2 / subbands
     power[-1] *= 2
 
     penalty = 0.0
@@ -94,10 +94,10 @@ def penalise(links: Links, x: Floats, stiffness: float, gradient: Floats) -> flo
         excess = max(dot(links.shares[limit], power) - 1, 0.0)
         penalty += stiffness * excess**2 / 2
         for n in range(transmitters):
-            prices[n] += stiffness * excess * links.shares[limit, n] / groups
+            prices[n] += stiffness * excess * links.shares[limit, n] / subbands
     prices[-1] *= 2
 
-    for k in range(groups):
+    for k in range(subbands):
         for n in range(transmitters):
             for i in range(_at(links, k, n), _at(links, k, n + 1)):
                 gradient[i] -= 2 * prices[n] * links.scales[k, n] ** 2 * x[i]
@@ -107,14 +107,27 @@ def penalise(links: Links, x: Floats, stiffness: float, gradient: Floats) -> flo
 
 
 @helper
+def hold_source(links: Links, gradient: Floats) -> None:
+    """Remove from `gradient` what would change α3 or α4, or make α1 differ between subbands."""
+    subbands, transmitters = links.scales.shape
+    mean = 0.0
+    for k in range(subbands):
+        mean += gradient[_at(links, k, transmitters)] / subbands
+    for k in range(subbands):
+        last = _at(links, k, transmitters)
+        clear(gradient[last - 4 : last])
+        gradient[last] = mean
+
+
+@helper
 def _at(links: Links, k: int, n: int) -> int:
-    """Return where transmitter n's variables begin in group k. α1 follows the last one's."""
+    """Return where transmitter n's variables begin in subband k. α1 follows the last one's."""
     return int(k * (4 * links.scales.shape[1] + 1) + 4 * n)
 
 
 @helper
 def _sent(links: Links, x: Floats, k: int, n: int) -> tuple[complex, complex]:
-    """Return u_n in group k."""
+    """Return u_n in subband k."""
     i, scale = _at(links, k, n), links.scales[k, n]
     return scale * complex(x[i], x[i + 1]), scale * complex(x[i + 2], x[i + 3])
 

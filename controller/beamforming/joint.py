@@ -1,9 +1,9 @@
-"""Weights for all groups of subcarriers at once: `rank2-joint`.
+"""Weights for all subbands at once: `rank2-joint`.
 
-They maximise the least equivalent SNR, exp(mean over the groups of log(1 + SNR)) − 1, under limits
-on the mean power. Power may then move between groups, and a group may favour the destinations that
-it reaches well. The minimum is smoothed and the limits are a penalty, and both are sharpened in
-stages.
+They maximise the least equivalent SNR, exp(mean over the subbands of log(1 + SNR)) − 1, under
+limits on the mean power. Power may then move between subbands, and each may favour the destinations
+that it reaches well. The minimum is smoothed and the limits are a penalty, and both are sharpened
+in stages.
 """
 
 import math
@@ -14,12 +14,11 @@ import numpy as np
 
 from controller.beamforming.amplitudes import Links, amplitudes
 from controller.beamforming.arguments import Floats
-from controller.beamforming.band import equivalent_snr, fit_band_to_limits
 from controller.beamforming.compiled import compiled, helper
-from controller.beamforming.gradients import penalise, receive, set_gradient
+from controller.beamforming.gradients import hold_source, penalise, receive, set_gradient
 from controller.beamforming.lbfgs import climb
-from controller.beamforming.limits import PowerLimits
-from controller.beamforming.model import Channels, Weights
+from controller.beamforming.limits import PowerLimits, fit_to_limits
+from controller.beamforming.model import Channels, Weights, snr
 
 _SHARPNESS = (10.0, 100.0, 1000.0)  # the smoothed minimum is within log(M) / this of the true one
 _TOLERANCE = 1e-4
@@ -29,19 +28,26 @@ _MOST_STEPS = 500
 class _Goal(NamedTuple):
     links: Links
     sharpness: float
+    source_rests: bool
 
 
 def joint_weights(
-    groups: Sequence[Channels], limits: PowerLimits, start: Sequence[Weights]
-) -> Sequence[Weights]:
+    subbands: Sequence[Channels],
+    limits: PowerLimits,
+    start: Sequence[Weights],
+    *,
+    source_rests: bool = False,
+) -> Weights:
     """Return the maximum above `start`, or `start` if that is no worse. It must keep the limits.
 
-    Destinations that `start` does not reach are left out.
+    Destinations that `start` does not reach are left out. With `source_rests`, α3 and α4 stay as
+    they are, and α1 changes alike in all subbands.
     """
-    before = equivalent_snr(groups, start)
+    channels, first = Channels.stack(subbands), Weights.stack(start)
+    before = snr(channels, first)
     if not (reached := before > 0).any():
-        return start
-    problem = amplitudes(groups, limits)
+        return first
+    problem = amplitudes(subbands, limits)
     links = problem.links._replace(
         **{
             name: getattr(problem.links, name).compress(reached, axis=-1)
@@ -50,9 +56,9 @@ def joint_weights(
     )
     x = problem.variables(start)
     for sharpness in _SHARPNESS:
-        _maximise(_Goal(links, sharpness), x)
-    found = fit_band_to_limits(groups, limits, problem.weights(x))
-    return found if equivalent_snr(groups, found)[reached].min() > before[reached].min() else start
+        _maximise(_Goal(links, sharpness, source_rests), x)
+    found = fit_to_limits(channels, limits, Weights.stack(problem.weights(x)))
+    return found if snr(channels, found)[reached].min() > before[reached].min() else first
 
 
 @compiled
@@ -64,12 +70,12 @@ def _maximise(goal: _Goal, x: Floats) -> float:
 def _log_snr(goal: _Goal, x: Floats, gradient: Floats) -> float:
     """Return the smoothed minimum of log(equivalent SNR), less the penalty."""
     got = receive(goal.links, x)
-    groups, destinations = got.snr.shape
+    subbands, destinations = got.snr.shape
     equivalent, least = np.zeros(destinations), math.inf
     for m in range(destinations):
         rate = 0.0
-        for k in range(groups):
-            rate += math.log1p(got.snr[k, m]) / groups
+        for k in range(subbands):
+            rate += math.log1p(got.snr[k, m]) / subbands
         equivalent[m] = math.expm1(rate)
         least = min(least, equivalent[m])
 
@@ -79,8 +85,10 @@ def _log_snr(goal: _Goal, x: Floats, gradient: Floats) -> float:
     by_snr = np.zeros(got.snr.shape)
     for m in range(destinations):
         by_rate = (least / equivalent[m]) ** goal.sharpness / total * (1 + 1 / equivalent[m])
-        for k in range(groups):
-            by_snr[k, m] = by_rate / (groups * (1 + got.snr[k, m]))
+        for k in range(subbands):
+            by_snr[k, m] = by_rate / (subbands * (1 + got.snr[k, m]))
     set_gradient(goal.links, x, got, by_snr, gradient)
     penalty = penalise(goal.links, x, goal.sharpness, gradient)
+    if goal.source_rests:
+        hold_source(goal.links, gradient)
     return math.log(least) - math.log(total) / goal.sharpness - penalty

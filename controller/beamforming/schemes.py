@@ -8,7 +8,7 @@ import functools
 import math
 from collections.abc import Callable, Mapping, Sequence
 from types import MappingProxyType
-from typing import Any, ClassVar, Protocol, cast
+from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from controller.beamforming.arguments import (
     require_type,
     whole_number,
 )
-from controller.beamforming.band import Contexts, PerGroup, joined
+from controller.beamforming.band import Contexts, joined
 from controller.beamforming.baselines import (
     Alamouti,
     BestRelay,
@@ -37,7 +37,7 @@ Scheme = Callable[[Channels, PowerLimits], Weights]
 """What the loop calls in each round. It may keep state."""
 
 
-class Method(Protocol):
+class Algorithm(Protocol):
     """A frozen dataclass whose fields are a scheme's parameters, checked on construction."""
 
     __dataclass_fields__: ClassVar[dict[str, Any]]
@@ -51,7 +51,7 @@ class Method(Protocol):
     ) -> Solution: ...
 
 
-SCHEMES: Mapping[str, type[Method]] = MappingProxyType(
+SCHEMES: Mapping[str, type[Algorithm]] = MappingProxyType(
     {
         "rank2": RankTwo,
         "rank1": RankOne,
@@ -100,20 +100,23 @@ def solve(
         "randomisations": randomisations,
         "search": search,
     }
-    method = _method(scheme, {name: value for name, value in given.items() if value is not None})
-    scheme_now = _WarmStarted(method, _generator(seed))
-    _checked(Task(channels, scheme_now.rng, warm_start, error), limits)
-    if warm_start is not None:
-        scheme_now.start_from(warm_start.repeated(channels.by_subband.rows).split())
+    algorithm = _algorithm(
+        scheme, {name: value for name, value in given.items() if value is not None}
+    )
+    seconds = math.inf
     if deadline_s is not None:
         require_choice("the scheme of a solve with deadline_s", scheme, ("rank2", "rank1"))
-        scheme_now.deadline_s = positive_number("deadline_s", deadline_s)
-    return scheme_now(channels, limits, error)
+        seconds = positive_number("deadline_s", deadline_s)
+    last: Sequence[Weights] = ()
+    if warm_start is not None:
+        check_weights(channels, warm_start, "warm_start")
+        last = warm_start.repeated(channels.by_subband.rows).split()
+    return _WarmStarted(algorithm, seed, last, seconds)(channels, limits, error)
 
 
 def make_scheme(name: str, seed: int = 0, **parameters: object) -> Scheme:
     """Return a scheme whose every call starts from its last answer and from new random points."""
-    return _WarmStarted(_method(name, parameters), _generator(seed))
+    return _WarmStarted(_algorithm(name, parameters), seed)
 
 
 def warm_up(scheme: Scheme) -> None:
@@ -126,11 +129,18 @@ def warm_up(scheme: Scheme) -> None:
 
 
 class _WarmStarted:
-    def __init__(self, method: Method, rng: np.random.Generator) -> None:
-        self.method, self.rng = method, rng
-        self.last: Weights | None = None
-        self.deadline_s = math.inf
-        self._groups = PerGroup(self._for_group)
+    """A scheme whose every subband has its own generator, and starts from its own last answer."""
+
+    def __init__(
+        self,
+        algorithm: Algorithm,
+        seed: int,
+        last: Sequence[Weights] = (),
+        deadline_s: float = math.inf,
+    ) -> None:
+        self._algorithm, self._deadline_s = algorithm, deadline_s
+        self._rngs = [np.random.default_rng(whole_number("seed", seed, 0))]
+        self._last = dict(enumerate(last))
 
     def __call__(
         self,
@@ -140,61 +150,47 @@ class _WarmStarted:
         burst_format: BurstFormat | None = None,
     ) -> Solution:
         require_type("channels", channels, Channels)
-        groups = channels.subbands
-        return joined(channels, self._on_band(groups, limits, [error] * len(groups), burst_format))
+        subbands = channels.subbands
+        errors = [error] * len(subbands)
+        return joined(channels, self._solve(subbands, limits, errors, burst_format))
 
     def solve_band(
         self, groups: Sequence[Channels], limits: PowerLimits, contexts: Contexts
     ) -> tuple[Weights, ...]:
         errors = [each.error if each else None for each in contexts]
         burst = contexts[0].burst_format if contexts[0] else None
-        return self._on_band(groups, limits, errors, burst)
-
-    def start_from(self, weights: Sequence[Weights]) -> None:
-        for state, each in zip(self._groups.first(len(weights)), weights, strict=True):
-            cast(_WarmStarted, state).last = each
-
-    def _on_band(
-        self,
-        groups: Sequence[Channels],
-        limits: PowerLimits,
-        errors: Sequence[ChannelError | None],
-        burst: BurstFormat | None,
-    ) -> tuple[Weights, ...]:
-        if isinstance(self.method, DecodeForward):  # a relay decodes all of the band, or none
-            return self.method.solve_band(groups, limits, self.rng, burst)
-        apart = self._solve(groups, limits, errors)
-        if isinstance(self.method, RankTwoJoint) and len(groups) > 1:
-            return self.method.join(groups, limits, apart)
-        return tuple(apart)
+        return tuple(self._solve(groups, limits, errors, burst))
 
     def warm_up(self) -> None:
         channels = Channels([3, 2j], [[2, 1j], [1, -3j], [2j, 2]], [1, 1j, 0.5], g_variance=0.1)
-        spare = _WarmStarted(self.method, _generator(0))
-        for count in (1, 2):
-            spare.solve_band([channels] * count, PowerLimits.paper(10), [None] * count)
+        _WarmStarted(self._algorithm, 0)(Channels.stack([channels] * 2), PowerLimits.paper(10))
 
     def _solve(
-        self, groups: Sequence[Channels], limits: PowerLimits, errors: Sequence[ChannelError | None]
+        self,
+        subbands: Sequence[Channels],
+        limits: PowerLimits,
+        errors: Sequence[ChannelError | None],
+        burst: BurstFormat | None,
     ) -> list[Solution]:
-        """Solve all groups at once, each from its own last answer and with its own generator."""
-        states = cast(list[_WarmStarted], self._groups.first(len(groups)))
+        require_type("limits", limits, PowerLimits)
+        while len(self._rngs) < len(subbands):
+            self._rngs.append(np.random.default_rng(int(self._rngs[0].integers(2**63))))
         tasks = [
-            _checked(Task(channels, state.rng, state.last, error), limits)
-            for channels, state, error in zip(groups, states, errors, strict=True)
+            _checked(
+                Task(channels, self._rngs[k], self._last.get(k), error, burst, self._deadline_s)
+            )
+            for k, (channels, error) in enumerate(zip(subbands, errors, strict=True))
         ]
-        solutions = _solve_each(self.method, tasks, limits, self.deadline_s)
-        for state, solution in zip(states, solutions, strict=True):
-            state.last = solution
+        algorithm = self._algorithm
+        if isinstance(algorithm, RankTwo) and type(algorithm).solve is RankTwo.solve:
+            solutions = algorithm.solve_band(tasks, limits)
+        else:
+            solutions = [algorithm.solve(t.channels, limits, t.rng, t.warm_start) for t in tasks]
+        self._last.update(enumerate(solutions))
         return solutions
 
-    def _for_group(self, number: int) -> "_WarmStarted":
-        return (
-            _WarmStarted(self.method, _generator(int(self.rng.integers(2**63)))) if number else self
-        )
 
-
-def _method(name: str, parameters: Mapping[str, object]) -> Method:
+def _algorithm(name: str, parameters: Mapping[str, object]) -> Algorithm:
     require_choice("scheme", name, SCHEMES)
     known = _parameters(name)
     for parameter in parameters:
@@ -209,23 +205,10 @@ def _parameters(name: str) -> list[str]:
     return [field.name for field in dataclasses.fields(SCHEMES[name])]
 
 
-def _generator(seed: int) -> np.random.Generator:
-    return np.random.default_rng(whole_number("seed", seed, 0))
-
-
-def _checked(task: Task, limits: PowerLimits) -> Task:
+def _checked(task: Task) -> Task:
     require_type("channels", task.channels, Channels)
-    require_type("limits", limits, PowerLimits)
     if task.warm_start is not None:
         check_weights(task.channels, task.warm_start, "warm_start")
     if task.error is not None:
         require_type("error", task.error, ChannelError)
     return task
-
-
-def _solve_each(
-    method: Method, tasks: Sequence[Task], limits: PowerLimits, deadline_s: float
-) -> list[Solution]:
-    if isinstance(method, RankTwo) and type(method).solve is RankTwo.solve:
-        return method.solve_batch(tasks, limits, deadline_s)
-    return [method.solve(task.channels, limits, task.rng, task.warm_start) for task in tasks]

@@ -4,11 +4,12 @@
 in arrays that each thread keeps. Importing this package loads neither numba nor cvxpy.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from controller.beamforming.context import ChannelError
+from controller.beamforming.context import BurstFormat, ChannelError
 from controller.beamforming.model import Channels, Weights
 
 ENGINES = ("fast", "ecos")
@@ -16,12 +17,14 @@ ENGINES = ("fast", "ecos")
 
 
 class Task(NamedTuple):
-    """One problem of a batch. Its answer does not depend on the others."""
+    """One subband's problem."""
 
     channels: Channels
     rng: np.random.Generator
     warm_start: Weights | None = None
     error: ChannelError | None = None  # for a design that allows for it
+    burst: BurstFormat | None = None  # for one whose relays decode
+    deadline_s: float = math.inf
 
 
 class Rules(NamedTuple):

@@ -68,9 +68,9 @@ def _stacked(tasks: Sequence[Task], rules: Rules) -> tuple[Batch, Floats]:
         snr=np.zeros((count, destinations)),
     )
     gaussians = np.empty((count, rules.starts * (relays + 1) * 2 * rules.rank))
-    for b, (channels, rng, last, _) in enumerate(tasks):
+    for b, (channels, rng, last, *_) in enumerate(tasks):
         if channels.g.shape != (destinations, relays):
-            raise ValueError("channels must have the same relays and destinations in every group")
+            raise ValueError("channels must have the same relays and destinations in every subband")
         batch.f[b], batch.g[b], batch.d[b] = channels.f, channels.g, channels.d
         batch.relay_noise[b] = channels.relay_noise
         batch.destination_noise[b] = channels.destination_noise

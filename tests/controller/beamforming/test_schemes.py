@@ -22,7 +22,7 @@ from controller.beamforming import (
 from tests.controller.beamforming.networks import db, network
 
 LIMITS = PowerLimits.paper(1.0)
-SLOW_TO_COMPILE = ("rank2-robust", "rank2-joint")
+SLOW_TO_COMPILE = ("rank2-robust", "rank2-joint", "decode-forward")
 
 
 @pytest.mark.parametrize(

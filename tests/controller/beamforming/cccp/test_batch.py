@@ -32,7 +32,7 @@ def test_an_answer_does_not_depend_on_what_else_is_in_its_batch():
     alone = [solve(problems[k], LIMITS, seed=k, warm_start=warm[k]) for k in range(5)]
     for order in ([0, 1, 2, 3, 4], [4, 3, 1, 0, 2]):
         tasks = [Task(problems[k], np.random.default_rng(k), warm[k]) for k in order]
-        together = RankTwo().solve_batch(tasks, LIMITS)
+        together = RankTwo().solve_band(tasks, LIMITS)
         assert list(map(bits, together)) == [bits(alone[k]) for k in order]
 
 
@@ -56,7 +56,7 @@ def test_a_solve_that_pauses_for_signals_after_each_start_gives_the_same_answers
             Task(network(k, destinations=40), np.random.default_rng(k), warm)
             for k, warm in enumerate([held, None, held])
         ]
-        return list(map(bits, RankTwo().solve_batch(tasks, LIMITS)))
+        return list(map(bits, RankTwo().solve_band(tasks, LIMITS)))
 
     held = solve(network(0, destinations=40), LIMITS)
     expected, calls, solve_all = answers(), [], race.solve_all
