@@ -1,5 +1,7 @@
 """Whole runs in which the source sends 25 mW a slot, and a relay 6.67 mW, over noise of 1 mW."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -57,3 +59,10 @@ def test_a_file_arrives_at_a_modulation_that_the_relay_decodes(tmp_path):
     lines, _ = run(tmp_path, [14], [30], -10, only, "--set=modulation=auto", "--send", file)
     assert {line["modulation"] for line in lines} == {"qpsk"}
     assert (tmp_path / "run" / "received" / "dest-1" / "data").read_bytes() == file.read_bytes()
+
+
+def test_a_second_relay_that_only_just_decodes_does_not_lower_the_rate(tmp_path):
+    config = Path(__file__).parents[1] / "inputs" / "weak-relay-halves-rate.yaml"
+    json_lines("run", config, "--rounds=3", "--out", tmp_path)
+    rates = [frame.rate(frame.measured_snr)[0] for frame in open_run(tmp_path).frames()]
+    assert [np.mean(rates[:3]), np.mean(rates[3:])] == pytest.approx([4.68, 4.68], abs=0.05)

@@ -75,7 +75,7 @@ def test_threads_that_solve_at_once_do_not_disturb_each_other():
 
 
 def test_groups_of_different_sizes_are_refused():
-    with pytest.raises(ValueError, match="same relays and destinations in every group"):
+    with pytest.raises(ValueError, match="same relays and destinations in every subband"):
         call_on_band(make_scheme("rank2"), [network(0), network(0, relays=3)], LIMITS)
 
 
