@@ -75,7 +75,7 @@ class DecodeForward(RankTwo):
             found = rated(self._beams(tasks, limits, used))
             best = max(found, best, key=_merit)
         return [
-            Solution(**vars(best) | vars(weights) | {"snr": snr(task.channels, weights)})
+            replace(best, **vars(weights), snr=snr(task.channels, weights))
             for task, weights in zip(tasks, best.split(), strict=True)
         ]
 
