@@ -114,9 +114,9 @@ def data_places(blocks: int) -> NDArray[np.intp]:
 
 
 def conjugate_second(symbols: Samples) -> Samples:
-    """Return the pairs (a, b*) for the pairs (a, b)."""
+    """Return the pairs (a, b*) for the pairs (a, b) on the last axis."""
     pairs = symbols.copy()
-    pairs[1::2] = pairs[1::2].conj()
+    pairs.imag[..., 1::2] *= -1
     return pairs
 
 

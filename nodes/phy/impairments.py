@@ -58,6 +58,7 @@ class BlockFit:
     def __init__(self, symbols: bytes, subcarriers: int, block: int, beams: int) -> None:
         u = np.frombuffer(symbols, np.complex64).reshape(subcarriers, -1, block)
         self.known = u != 0
+        self._kept = self.known.astype(np.complex64)  # which multiplies faster
         self._beams = np.array([u, partner(u)][:beams])
         energies = row_sums(np.abs(u) ** 2)
         self._inverses = self._beams.conj() / energies[..., None]
@@ -67,7 +68,7 @@ class BlockFit:
 
     def fit(self, heard: Samples) -> tuple[Samples, Samples]:
         """Return each block's gains, (beams, K, blocks), and what they leave of `heard`."""
-        residual = heard.astype(np.complex64, copy=False).reshape(self.known.shape) * self.known
+        residual = heard.astype(np.complex64, copy=False).reshape(self.known.shape) * self._kept
         gains = row_sums(residual * self._inverses)
         for gain, beam in zip(gains, self._beams, strict=True):
             residual -= gain[..., None] * beam
@@ -77,9 +78,9 @@ class BlockFit:
         """Return each subcarrier's signal, and the band's wander and settling."""
         beams, subcarriers, blocks = gains.shape
         from_noise = beams * noise * self._gain_variance
-        signals = np.sum(np.abs(gains) ** 2, axis=(0, 2)) / blocks - from_noise
-        steady = energy(gains.sum(axis=2)) / blocks**2 - from_noise.sum() / blocks
-        wander = float(signals.sum() - steady)
+        signals = row_sums(gains.view(np.float32) ** 2).sum(axis=0) / blocks - from_noise
+        steady = energy(row_sums(gains)) / blocks
+        wander = (energy(gains) - steady - float(from_noise.sum()) * (blocks - 1)) / blocks
         return signals, wander / subcarriers, _settling(gains.reshape(-1, blocks)) / subcarriers
 
 
@@ -99,5 +100,5 @@ def _settling(gains: Samples) -> float:
     half = blocks // 2
     turn = cmath.phase(np.vdot(gains[:, :half], gains[:, blocks - half :])) / (blocks - half)
     level = gains * np.exp(-1j * turn * np.arange(blocks))
-    off = level - level.sum(axis=1, keepdims=True) / blocks
+    off = level - row_sums(level)[:, None] / blocks
     return float((energy(off[:, :half]) - energy(off[:, blocks - half :])) / blocks)

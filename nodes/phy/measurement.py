@@ -7,7 +7,7 @@ import numpy as np
 from msgspec import Struct
 from numpy.typing import NDArray
 
-from nodes.arrays import Reals, Samples, row_sums
+from nodes.arrays import Reals, Samples
 from nodes.phy.burst import BLOCK, conjugate_second
 
 _Z_95 = 1.96
@@ -46,23 +46,27 @@ def measure_snr(detected: Samples, sent: Samples) -> tuple[Reals, tuple[float, f
     was low, so each block counts alike, however much of it is known. n is then the number of
     equal symbols that would be as precise.
     """
-    shape = len(sent), -1, BLOCK
-    z, u = (conjugate_second(each.ravel()).reshape(shape) for each in (detected, sent))
-    known = u != 0
-    weights = 1 / row_sums(known.astype(np.float32)).astype(float)
-
-    def mean(values: NDArray[Any]) -> NDArray[Any]:
-        return np.asarray(np.mean(row_sums(values) * weights, axis=1))
-
-    n, power = weights.shape[1] ** 2 / weights.sum(axis=1), mean(np.abs(u) ** 2)
-    gain = mean(z * u.conj()) / power
-    noise = mean(np.abs(z * known - gain.astype(z.dtype)[:, None, None] * u) ** 2) * n / (n - 2)
+    z, u, n = conjugate_second(detected), conjugate_second(sent), np.full(len(sent), sent.shape[1])
+    if not sent.all():
+        known = sent != 0
+        weights = 1 / known.reshape(len(sent), -1, BLOCK).sum(axis=-1)
+        roots = np.sqrt(BLOCK * weights, dtype=np.float32).repeat(BLOCK, axis=1) * known
+        z, u, n = z * roots, u * roots, weights.shape[1] ** 2 / weights.sum(axis=1)
+    power = _mean_products(u, u).real
+    gain = _mean_products(u, z) / power
+    residual = z - gain[:, None] * u
+    noise = _mean_products(residual, residual).real * n / (n - 2)
     bias = 1 / (power * n)
     snr = np.divide(np.abs(gain) ** 2, noise, out=bias.copy(), where=noise > 0) - bias
     return snr, _over_the_band(snr, n)
 
 
-def _over_the_band(snr: Reals, n: Reals) -> tuple[float, float, float]:
+def _mean_products(a: Samples, b: Samples) -> Samples:
+    """Return each row's mean of a*·b."""
+    return np.asarray((a.conj()[:, None] @ b[..., None])[:, 0, 0] / a.shape[1])
+
+
+def _over_the_band(snr: Reals, n: NDArray[Any]) -> tuple[float, float, float]:
     """An estimate of variance v makes log(1 + SNR) too low by v / 2(1 + SNR)²: it is added back."""
     floor = np.maximum(snr, 1 / n)
     variance = (2 * floor + floor**2) / n

@@ -11,7 +11,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from nodes.arrays import Bits, Mask, Samples
+from nodes.arrays import Bits, Mask, Samples, row_sums
 from nodes.phy.burst import (
     BLOCK,
     BurstLayout,
@@ -55,7 +55,7 @@ class Uncoded:
             bits, sent = _test_data(self, seed)
             wrong = decided != bits[-len(decided) :]
             passed = ~wrong[:, :room].reshape(-1, _PACKET_BITS).any(axis=1)
-            errors = np.count_nonzero(by_subcarrier(wrong, subcarriers), axis=1)
+            errors = row_sums(by_subcarrier(wrong, subcarriers).astype(np.float32))
             return Decoded(passed, [], sent[-len(decided) :], wrong.size, errors)
 
         bits = self._scrambler(seed)[-len(decided) :].copy()

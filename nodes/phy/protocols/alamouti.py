@@ -5,6 +5,7 @@ u = (s1, s2*), and then α3·u + α4·J(u). A relay that heard x sends w1*·x + 
 destination hears α1·d·u and then h1·u + h2·J(u).
 """
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -49,12 +50,12 @@ def equalise(
     frame: FrameFormat, first: Samples | None, second: Samples, width: int = 1
 ) -> Detection:
     """Each burst's gains and noise come from its own pilots, so nothing is known of the weights."""
-    u, fit = pilots(frame), frame.waveform.fit_pilots
-    (h1, h2), second_noise = fit(pilot_part(second), np.array([u, partner(u)]), width)
+    basis, fit = _pilot_pairs(frame), frame.waveform.fit_pilots
+    (h1, h2), second_noise = fit(pilot_part(second), basis, width)
     if first is None:
         first, direct, first_noise = np.zeros_like(second), np.zeros_like(h1), second_noise
     else:
-        (direct,), first_noise = fit(pilot_part(first), u[None], width)
+        (direct,), first_noise = fit(pilot_part(first), basis[:1], width)
     symbols, noise = combine(
         first.reshape(-1, BLOCK),
         second.reshape(-1, BLOCK),
@@ -64,7 +65,12 @@ def equalise(
         first_noise=first_noise,
         second_noise=second_noise,
     )
-    return Detection(symbols.reshape(1, -1), np.broadcast_to(noise, symbols.shape).reshape(1, -1))
+    return Detection(symbols.reshape(1, -1), noise.repeat(symbols.size // noise.size)[None])
+
+
+@lru_cache(maxsize=4)
+def _pilot_pairs(frame: FrameFormat) -> Samples:
+    return np.array([pilots(frame), partner(pilots(frame))])
 
 
 def combine(
