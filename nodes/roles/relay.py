@@ -7,7 +7,7 @@ from nodes.messages import Calibrate, Data, Follow, Grant, Listen, Open, SetLeve
 from nodes.phy.frame import FrameFormat
 from nodes.phy.sync.source_tracker import Lock
 from nodes.phy.window import Window
-from nodes.radios.base import UnlockedError
+from nodes.radios.base import RadioError, UnlockedError
 from nodes.roles.content import relay_slots
 from nodes.roles.tracking import SourceReceiver
 from nodes.transceiver import Transceiver
@@ -20,6 +20,8 @@ class Relay:
         self._transceiver = transceiver
         self._frame, self._index = setup.frame, setup.code
         self._source = SourceReceiver(transceiver, setup)
+        self._is_recovering = False
+        """Whether its radio has failed, and it has had no whole known burst since to lock on."""
 
     def queue(self, grant: Grant) -> None:
         self._transceiver.expect(self._frame.first_window(grant.cycle), *self._parts(grant))
@@ -28,8 +30,13 @@ class Relay:
 
     def perform(self, grant: Grant) -> SourceLink | None:
         transceiver, first = self._transceiver, self._frame.first_window(grant.cycle)
+        was_recovering, self._is_recovering = self._is_recovering, True  # in case this raises
         window, *quiet = transceiver.hear_parts(first, *self._parts(grant))
         lock = self._source.observe(grant, window)
+        self._is_recovering = was_recovering and not lock and grant.carries_data
+        reports = isinstance(grant.task, Follow | Calibrate | Sound | Data)
+        if was_recovering and reports and not lock:  # which says nothing of its link
+            raise RadioError("it has not yet locked to the source again since its radio failed")
         match task := grant.task:
             case Listen():
                 transceiver.listen(grant.cycle)
@@ -48,7 +55,6 @@ class Relay:
                 self._forward(grant.cycle, window, lock, task)
         if lock and quiet:  # only now, since the second burst cannot wait
             transceiver.measure_noise(*quiet)
-        reports = isinstance(task, Follow | Calibrate | Sound | Data)
         return self._source.link(lock) if lock and reports else None
 
     def _parts(self, grant: Grant) -> list[FrameFormat]:

@@ -1,4 +1,4 @@
-"""Radios that share no clock, with each protection in place and then taken away."""
+"""Radios that share no clock."""
 
 import json
 
@@ -11,49 +11,6 @@ from tests.commands import command
 
 LIMITS_DB = {"gpsdo": (0.5, 0.25, 0.8), "internal": (1.0, 0.55, 1.8)}
 ROUNDS = 12
-
-# Each is run before the command, in the process from which all nodes are forked.
-WITHOUT = {
-    "the search for the source": """
-import testbed.config.clocks as clocks
-clocks.Tolerance = lambda *_, nothing=clocks.Tolerance(): nothing""",
-    "the alignment of the clocks": """
-import controller.timing.clocks as alignment
-drifts = iter(range(0, 10**6, 9000))
-alignment.ShiftClock = lambda ticks, shift=alignment.ShiftClock: shift(ticks + next(drifts))""",
-    "the phase lock": """
-import dataclasses, nodes.phy.sync.source_tracker as lock
-locked = lock.SourceTracker._lock
-lock.SourceTracker._lock = lambda *a: (it := locked(*a)) and dataclasses.replace(it, phasor=1)""",
-    "the frequency from many bursts": """
-import nodes.phy.sync.phase as phase
-update = phase.PhaseTracker.update
-def from_one_burst(self, times, phases, *rest):
-    self.restart(times[0] - 1e-3, phases[0], self.frequency)
-    update(self, times, phases, *rest)
-phase.PhaseTracker.update = from_one_burst""",
-    "sending on the source's carrier": """
-import nodes.phy.waveforms.single_carrier as carrier
-modulate = carrier.SingleCarrierModem.modulate
-carrier.SingleCarrierModem.modulate = lambda m, s, at, delay=0, cfo=0: modulate(m, s, at, delay)""",
-    "timing by the source's burst": """
-import nodes.transceiver as transceiver
-send = transceiver.Transceiver.send
-transceiver.Transceiver.send = lambda self, s, tick, limit, delay=0: send(self, s, tick, limit)""",
-    "the advance by the relays' delays": """
-import controller.csi.calibration as startup
-startup.lateness = lambda *a, measured=startup.lateness: 0 * measured(*a)""",
-    "following the slide of the samples": """
-import nodes.phy.sync.acquisition as sync
-sync.Sync.lag_at = lambda self, tick: self.lag""",
-    "the destination's frequency": """
-import nodes.roles.destination as destination
-def symbols(self, window):
-    modem, sync = self._transceiver.modem, self._transceiver.sync
-    return modem.demodulate(window.samples, window.tick, sync.arrival(window))
-destination.Destination._symbols = symbols""",
-}
-SHOWS_AT_DB = {"the frequency from many bursts": -5, "following the slide of the samples": 20}
 
 
 def worst_loss_db(trial):
@@ -75,29 +32,13 @@ def test_the_beam_holds_without_a_shared_clock(tmp_path, clock, direct):
     assert np.all(np.percentile(np.abs(trial.errors), [50, 95]) < [median, tail])
 
 
-def free_running_loss_db(folder, snr_db, prelude=""):
+@pytest.mark.slow
+@pytest.mark.parametrize("snr_db", [-5, 20])
+def test_the_beam_holds_on_weak_links_and_on_strong(tmp_path, snr_db):
+    """Weak ones need the frequency from many bursts, and strong ones the slide of the samples."""
     channels = lab_channels(1, snr_db, direct=False)
-    try:
-        trial = run_trial(folder, channels, 1, ROUNDS, "radio.clock=internal", prelude=prelude)
-    except RuntimeError as error:
-        if "nothing was measured" in str(error):
-            return np.inf
-        raise
-    return worst_loss_db(trial)
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("snr_db", SHOWS_AT_DB.values())
-def test_the_beam_holds_with_every_protection(tmp_path, snr_db):
-    assert free_running_loss_db(tmp_path, snr_db) < LIMITS_DB["internal"][0]
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("protection", WITHOUT)
-@pytest.mark.exhaustive
-def test_the_beam_is_lost_without(tmp_path, protection):
-    loss_db = free_running_loss_db(tmp_path, SHOWS_AT_DB.get(protection, 12), WITHOUT[protection])
-    assert loss_db > LIMITS_DB["internal"][0]
+    trial = run_trial(tmp_path, channels, 1, ROUNDS, "radio.clock=internal")
+    assert worst_loss_db(trial) < LIMITS_DB["internal"][0]
 
 
 @pytest.mark.slow

@@ -10,8 +10,10 @@ import pytest
 from scipy.stats import norm
 
 from benchmarks.trials import LIMITS, lab_channels, run_trial
-from testbed import Channels, draw_channels, solve
+from testbed import Channels, draw_channels, open_run, solve
+from testbed.experiments import launcher
 from tests.commands import json_lines
+from tests.planted_causes import run_here
 from tests.signals import FRAME, db
 
 SCHEMES = "--set=beamforming.schemes=[rank2, rank1]"
@@ -52,14 +54,9 @@ def assert_limits_kept(folder, limits):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    "direct",
-    [True, pytest.param(False, marks=pytest.mark.exhaustive)],
-    ids=["direct links", "no direct links"],
-)
-def test_measured_snr_follows_predicted_and_perfect_csi_from_minus_5_to_25_db(tmp_path, direct):
-    trials = []
-    for seed, worst_snr_db in enumerate([-5, 2, 10, 18, 25]):
+def test_measured_snr_follows_predicted_and_perfect_csi_from_minus_5_to_25_db(tmp_path):
+    trials, cases = [], [(-5, True), (2, False), (10, True), (18, False), (25, True)]
+    for seed, (worst_snr_db, direct) in enumerate(cases):
         folder = tmp_path / str(seed)
         folder.mkdir()
         trials.append(run_trial(folder, lab_channels(seed, worst_snr_db, direct), seed, rounds=8))
@@ -147,16 +144,15 @@ def test_the_same_seed_gives_the_same_numbers_and_another_seed_others(tmp_path):
 
 
 @pytest.mark.slow
-def test_nodes_that_share_a_process_measure_exactly_what_they_do_alone(tmp_path):
-    share = "import os, testbed.experiments.launcher as it\n"
-    share += "it._MOST_ALONE, os.cpu_count = 1, lambda: 1"
-    channels = lab_channels(1, 10, direct=True)
-    trials = []
-    for name, prelude in [("alone", ""), ("shared", share)]:
-        (tmp_path / name).mkdir()
-        trials.append(run_trial(tmp_path / name, channels, 1, 6, prelude=prelude))
-    assert np.array_equal(trials[0].measured, trials[1].measured)
-    assert np.array_equal(trials[0].predicted, trials[1].predicted)
+def test_nodes_that_share_a_process_measure_exactly_what_they_do_alone(tmp_path, monkeypatch):
+    def snrs(name):
+        run_here(tmp_path / name, ["seed=1", "rounds=6"])
+        return [(f.measured_snr, f.predicted_snr) for f in open_run(tmp_path / name).frames()]
+
+    alone = snrs("alone")
+    monkeypatch.setattr(launcher, "_MOST_ALONE", 1)
+    assert np.shape(alone) == (6, 2, 4)
+    assert np.array_equal(snrs("shared"), alone)
 
 
 def test_every_scheme_measures_what_its_formula_predicts(tmp_path):

@@ -238,7 +238,6 @@ def test_a_file_arrives_whole_with_automatic_modulation(tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.exhaustive
 def test_prediction_keeps_the_beam_while_destinations_move(tmp_path_factory):
     def worst_db(prediction):
         moving = "simulation.channel.doppler={destinations: 3 Hz}", f"csi.prediction={prediction}"

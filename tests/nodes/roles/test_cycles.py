@@ -18,7 +18,7 @@ from nodes.messages import (
     Sound,
     Track,
 )
-from nodes.radios.base import LateError, Queued, RadioInfo, RadioSettings, UnlockedError
+from nodes.radios.base import LateError, Queued, RadioError, RadioInfo, RadioSettings, UnlockedError
 from nodes.roles.cycles import Cycles
 from nodes.roles.rehearsal import Rehearsal
 from nodes.transceiver import InvalidValueError, Transceiver
@@ -173,6 +173,17 @@ def test_one_sample_that_is_no_number_is_the_nodes_fault_and_it_sends_nothing(ro
     with pytest.raises(InvalidValueError, match="its radio returned a sample of"):
         first_cycle(cycles, task)
     assert len(radio.notes) == 2  # one window, queued and awaited
+
+
+def test_a_relay_is_not_taken_for_out_of_range_before_it_could_lock_again_after_a_fault():
+    radio = NotingRadio(real_time=False)
+    radio.planted, (cycles, _) = np.nan, node("relay", radio)
+    with pytest.raises(InvalidValueError):
+        first_cycle(cycles, Track())
+    radio.planted = None
+    with pytest.raises(RadioError, match="since its radio failed"):
+        first_cycle(cycles, Sound(0.01, 0.0))
+    assert first_cycle(cycles, Sound(0.01, 0.0)).result is None  # it hears noise alone
 
 
 def test_a_gain_that_is_no_number_is_the_nodes_fault():
