@@ -1,60 +1,61 @@
-"""From the nodes' soundings to `Channels`, for any time.
+"""From the nodes' soundings to `Channels` on every subcarrier, for any time.
 
 Each receiver reports in its own digital unit, along with its noise in that unit, so receivers need
 no calibration. Only the transmitters' powers are converted, to the unit of the limits.
 
 A relay's lock moves the phase of f into g, which then turns sharply when f fades. So what is
-tracked is g·|f|, |f|² and d, which are band-limited.
+tracked is f·s, g·s and d, which are band-limited. s is the rms size of f, over its first value.
 """
 
 import math
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from controller.beamforming import ChannelError, Channels
-from controller.csi.tracking import LinkTracker
+from controller.csi.hop import Estimate, Hop
 from controller.power import PowerPlan
 from controller.results import Forecast, Uncertainty
 from controller.settings import NetworkSettings
-from nodes.arrays import Mask, Reals, Samples
+from controller.subcarriers import widest_subband
+from nodes.arrays import Mask, Reals
 from nodes.messages import SoundedLinks, SourceLink
 
-_ABSENT = SourceLink(0.0, math.inf, 1.0, 0.0, 0.0)
 _TINY = 1e-300
 
 
-@dataclass(frozen=True)
-class _Links:
-    """An estimate, in the receivers' units and at the powers of a sounding."""
+class _Links(NamedTuple):
+    """In the receivers' units, and at the powers of a sounding."""
 
-    through: Samples
-    """(M, 1 + R): d, and then g·|f|, with |f| over its first value."""
-    variance: Reals
-    power: Reals
-    """(R,): |f|², likewise."""
-    power_variance: Reals
+    f: Estimate
+    """(R, 1, P): f·s"""
+    through: Estimate
+    """(M, 1 + R, P): d, and then g·s"""
 
 
 class Estimator:
-    """It holds as long as the receive gains, the powers and the LO phases do."""
+    """It holds as long as the receive gains, the powers and the LO phases do.
+
+    `take` a sounding, and `learn` from it before the next. A `forecast` between the two has that
+    sounding, and the models of motion as the earlier ones have set them.
+    """
 
     def __init__(self, settings: NetworkSettings, plan: PowerPlan) -> None:
-        self._settings, self._plan = settings, plan
-        self._relays = dict.fromkeys((node.name for node in settings.relays), _ABSENT)
+        self._csi, self._plan, waveform = settings.csi, plan, settings.frame.waveform
+        self._relays = {node.name: row for row, node in enumerate(settings.relays)}
         self._rows = {node.name: row for row, node in enumerate(settings.destinations)}
-        shape = len(self._rows), 1 + len(self._relays)
-        self._through = LinkTracker(*shape)
-        self._power = LinkTracker(1, len(self._relays), own_phases=False)
-        self._first_f, self._noise = np.zeros(len(self._relays)), np.ones(len(self._rows))
-        self._heard = _Links(
-            np.zeros(shape, complex), np.zeros(shape), *np.zeros((2, shape[1] - 1))
-        )
-        """Each link's latest sounding alone."""
-        self._time_s = 0.0
+        count = len(self._relays)
+        self._f = Hop(waveform, count, 1, own_phases=False)
+        self._through = Hop(waveform, len(self._rows), 1 + count, own_phases=True)
+        self._first_size, self._interference = np.zeros((2, count))
+        self._locks = np.zeros(1 + count)
+        """The variance of each transmitter's phase in a burst."""
+        self._relay_noise, self._noise = np.ones(count), np.ones(len(self._rows))
+        self._time_s, self._width = 0.0, settings.csi.group_width
 
-    def update(
+    def take(
         self,
         time_s: float,
         length: int,
@@ -63,131 +64,172 @@ class Estimator:
         source_sent: bool,
     ) -> None:
         """Take in a sounding of `length` symbols. `source_sent` is whether it sent its code."""
-        self._relays |= relays
-        to_relays = [relays.get(name, _ABSENT) for name in self._relays]
-        f, f_variance = np.array([(link.f, link.f_variance) for link in to_relays]).T
-        sent = np.r_[source_sent, np.isfinite(f_variance)]
-        self._first_f = np.where(self._first_f > 0, self._first_f, f * sent[1:])
-        unit = np.where(sent[1:], self._first_f, 1)
-        size, spread = np.r_[1, f / unit], np.r_[0, np.where(sent[1:], f_variance, 0) / unit**2]
-
-        gains, thermal = np.zeros_like(self._heard.through), np.zeros_like(self._heard.variance)
+        for name, link in relays.items():
+            row = self._relays[name]
+            self._relay_noise[row], self._interference[row] = link.noise, link.interference
+            self._locks[1 + row] = min(link.phase_variance, 1)
         for name, links in destinations.items():
-            row = self._rows[name]
-            gains[row], thermal[row], self._noise[row] = links.gains, links.variance, links.noise
-        sounded = (thermal > 0) & sent
-        through, variance = gains * size, thermal * size**2 + abs(gains) ** 2 * spread
-        power, power_variance = size[1:] ** 2, 4 * size[1:] ** 2 * spread[1:]
+            self._noise[self._rows[name]] = links.noise
+        f = self._f.fit({self._relays[n]: r.response for n, r in relays.items() if r.response})
+        through = self._through.fit({self._rows[n]: r.response for n, r in destinations.items()})
 
-        phases = self._phase_variance()
-        self._through.update(time_s, through, np.where(sounded, variance, np.inf), length, phases)
-        heard = np.where(sent[1:], power_variance, np.inf)
-        self._power.update(time_s, power[None] + 0j, heard[None], length)
-        self._time_s, before = time_s, self._heard
-        self._heard = _Links(
-            np.where(sounded, through, before.through),
-            np.where(sounded, variance, before.variance),
-            np.where(sent[1:], power, before.power),
-            np.where(sent[1:], power_variance, before.power_variance),
-        )
+        size = np.sqrt(np.maximum(f.power - f.variance, f.power / 4))[:, 0]
+        self._first_size = np.where(self._first_size > 0, self._first_size, size)
+        unit = _inverse(self._first_size)
+        s, s_variance = size * unit, _along(f, f.variances)[:, 0] / 2 * unit**2
+        self._f.take(time_s, length, _times(f, s[:, None], 2 * s_variance[:, None]))
+        through = _times(through, np.append(source_sent, s), np.append(0, s_variance))
+        self._through.take(time_s, length, through, self._locks.copy())
+        self._time_s = time_s
+
+    def learn(self) -> None:
+        """Fit the phases and the motion to the latest sounding, which is most of the work."""
+        self._f.tracker.learn()
+        self._through.tracker.learn()
 
     def precision(self, destinations: Collection[str]) -> float:
         """Return the least of their links' total power over the variance of a still average."""
-        each = np.sum(self._through.power * self._through.precision, axis=1)
+        tracker = self._through.tracker
+        variance = np.sum(1 / tracker.precision.clip(1e-100), axis=-1)
+        each = np.sum(tracker.power.sum(axis=-1) / variance, axis=1)
         return min((float(each[self._rows[name]]) for name in destinations), default=math.inf)
 
     def forecast(
         self, time_s: float, relays: Collection[str], destinations: Collection[str]
     ) -> Forecast:
         """Return the channels of these nodes for a frame at `time_s`. Other relays' are zero."""
-        csi, rows = self._settings.csi, [self._rows[name] for name in destinations]
+        rows = [self._rows[name] for name in destinations]
         used = np.array([True, *(name in relays for name in self._relays)])
-        heard = self._chosen(self._heard, rows, used)
-        now, then = (self._chosen(self._at(t), rows, used) for t in (self._time_s, time_s))
-        present = now if csi.averaging else heard
-        given = then if csi.averaging and csi.prediction else present
-
-        moved = (then.variance - now.variance).clip(0)
-        power_moved = (then.power_variance - now.power_variance).clip(0)
-        correlation = np.ones(len(rows))
-        if given is then:
-            # A prediction shrinks as it fails. A scheme needs each destination's true level.
-            known = np.sum(abs(then.through) ** 2, axis=1).clip(_TINY)
-            usual = np.sum(self._through.power[rows] * used, axis=1)
-            correlation = np.sqrt(known / np.minimum(known + moved.sum(axis=1), usual.clip(known)))
+        heard = _chosen(self._f.heard, self._through.heard, rows, used)
+        now, then = (
+            _chosen(_unfaded(self._f.at(t), self._f.heard), self._through.at(t), rows, used)
+            for t in (self._time_s, time_s)
+        )
+        present = now if self._csi.averaging else heard
+        f_moved, moved = (
+            (b.variances - a.variances).clip(0) for a, b in zip(now, then, strict=True)
+        )
+        if self._csi.averaging and self._csi.prediction:
+            f_gain, gain = (
+                _to_level(then.f, now.f, f_moved),
+                _to_level(then.through, now.through, moved),
+            )
+            given = _Links(_scaled(then.f, f_gain), _scaled(then.through, gain))
         else:
-            moved = moved + abs(then.through - now.through) ** 2
-            power_moved = power_moved + (then.power - now.power) ** 2
-        scaled = given.through / correlation[:, None]
+            given, gain = present, np.ones((len(rows), 1))
+            f_moved = f_moved + abs(then.f.values - now.f.values) ** 2
+            moved = moved + abs(then.through.values - now.through.values) ** 2
 
         # Averaging shrinks the errors of the relays' locks as it does the noise, unless they walk.
-        locks = self._phase_variance()
-        kept = (present.variance / heard.variance.clip(_TINY)).clip(self._through.phases.kept, 1)
-        from_phases = abs(present.through) ** 2 * kept * locks
-        variance = present.variance + from_phases
-        channels = self._channels(rows, scaled, variance, given, present.power_variance)
-        to_link, to_f = self._units(given)
-        off = (present.variance + moved) * to_link
+        kept = present.through.variance / heard.through.variance.clip(_TINY)
+        kept = kept.clip(self._through.tracker.phases.kept, 1)
+        from_phases = present.through.power * kept * self._locks
+        # A change in the shape of f turns and scales the relay's path, as an error in g does.
+        reshaped = (f_moved.sum(axis=-1) - _along(given.f, f_moved)) * _inverse(given.f.power)
+        drift = moved.sum(axis=-1) + np.append(0, reshaped) * given.through.power
+        rescaled = then.through.power * (gain - 1) ** 2
+
+        to_f, to_link = self._units(given)
+        off = (present.through.variance + drift) * to_link
         error = ChannelError(
-            correlation,
-            (present.power_variance + power_moved) * to_f,
+            np.minimum(1 / gain[:, 0], 1),
+            _size_variance(given.f, present.f.variances + f_moved) * to_f,
             off[:, 1:],
             off[:, 0],
-            (locks * (1 + kept.mean(axis=0)))[1:],
+            (self._locks * (1 + kept.mean(axis=0)))[1:],
         )
         ahead_s = max(time_s - self._time_s, _TINY)
         uncertainty = Uncertainty(
-            locks,
+            self._locks.copy(),
             from_phases * to_link,
-            (moved + abs(scaled - given.through) ** 2) * to_link / ahead_s,
-            power_moved * to_f / ahead_s,
-            np.array([link.interference for link in self._relays.values()]) * used[1:],
+            (drift + rescaled) * to_link / ahead_s,
+            _size_variance(given.f, f_moved) * to_f / ahead_s,
+            self._interference * used[1:],
         )
-        alone = heard.variance + abs(heard.through) ** 2 * locks
+        channels = self._channels(rows, given, present, from_phases)
+        self._width = self._csi.group_width or widest_subband(channels, self._width)
         return Forecast(
-            channels,
+            channels if channels.width == self._width else replace(channels, width=self._width),
             error,
             uncertainty,
-            self._channels(rows, present.through, variance, present, present.power_variance),
-            self._channels(rows, heard.through, alone, heard, heard.power_variance),
-        )
-
-    def _at(self, time_s: float) -> _Links:
-        (power,), (variance,) = self._power.at(time_s)
-        least = np.sqrt(np.where(np.isfinite(variance), variance, 0)) / 2  # a fade is never certain
-        return _Links(*self._through.at(time_s), np.maximum(power.real, least), variance)
-
-    @staticmethod
-    def _chosen(links: _Links, rows: list[int], used: Mask) -> _Links:
-        """Return some rows, with zeros for what is not used or not known."""
-        known = used & np.isfinite(links.variance[rows])
-        heard = used[1:] & np.isfinite(links.power_variance)
-        return _Links(
-            *(np.where(known, each[rows], 0) for each in (links.through, links.variance)),
-            *(np.where(heard, each, 0) for each in (links.power, links.power_variance)),
+            self._channels(rows, present, present, from_phases),
+            self._channels(rows, heard, heard, heard.through.power * self._locks),
         )
 
     def _units(self, links: _Links) -> tuple[Reals, Reals]:
-        """Return the factors from tracked variances to those of d and g, and to those of f."""
-        inverse = np.divide(1, links.power, out=0 * links.power, where=links.power > 0)
-        to_f = inverse * self._first_f**2 / (4 * self._plan.full_scale[0])
-        return np.r_[1, inverse] / self._plan.sounding, to_f
+        """Return the factors from tracked powers to those of f, and to those of d and g."""
+        inverse = self._first_size * _inverse(np.sqrt(links.f.power[:, 0]))  # 1 / s²
+        return inverse / self._plan.full_scale[0], np.append(1, inverse) / self._plan.sounding
 
     def _channels(
-        self, rows: list[int], through: Samples, variance: Reals, of_f: _Links, of_power: Reals
+        self, rows: list[int], links: _Links, errors: _Links, from_phases: Reals
     ) -> Channels:
-        to_link, to_f = self._units(of_f)
-        links, variance = through * np.sqrt(to_link), variance * to_link
+        """Return `links` on every subcarrier, with the variances of `errors`."""
+        to_f, to_link = self._units(links)
+        f = self._f.basis.expand(links.f.values[:, 0]).T * np.sqrt(to_f)
+        gains = self._through.basis.expand(links.through.values).transpose(2, 0, 1) * np.sqrt(
+            to_link
+        )
+        variance = (errors.through.variance + from_phases) * to_link
         return Channels(
-            self._first_f * np.sqrt(of_f.power / self._plan.full_scale[0]),
-            links[:, 1:],
-            links[:, 0],
-            [link.noise for link in self._relays.values()],
-            self._noise[rows],
-            f_variance=of_power * to_f,
+            f,
+            gains[..., 1:],
+            gains[..., 0],
+            self._relay_noise + self._f.narrow_noise.T,
+            self._noise[rows] + self._through.narrow_noise[rows].T,
+            f_variance=_size_variance(links.f, errors.f.variances) * to_f,
             g_variance=variance[:, 1:],
             d_variance=variance[:, 0],
+            width=self._width or 1,
         )
 
-    def _phase_variance(self) -> Reals:
-        return np.minimum([0.0, *(link.phase_variance for link in self._relays.values())], 1)
+
+def _to_level(then: Estimate, now: Estimate, moved: Reals) -> Reals:
+    """Return the gain, (receivers, 1), that brings each receiver's predicted links to their level.
+
+    A prediction shrinks as it fails, and after a fade it leans on soundings from before. A scheme
+    needs the true level. So that is the present one, as far as the prediction's error allows.
+    """
+    predicted, doubt = then.power.sum(axis=1), moved.sum(axis=(1, 2))
+    level = now.power.sum(axis=1).clip(predicted - doubt, predicted + doubt)
+    return np.asarray(np.sqrt(level.clip(_TINY) / predicted.clip(_TINY)))[:, None]
+
+
+def _unfaded(f: Estimate, heard: Estimate) -> Estimate:
+    """Keep f·s on the side of the latest sounding: a fade is never certain, nor a size negative."""
+    direction = heard.values * _inverse(np.sqrt(heard.power))[..., None]
+    size = np.sum(f.values * direction.conj(), axis=-1).real
+    lacking = (np.sqrt(_along(heard, f.variances)) / 2 - size).clip(0)
+    return Estimate(f.values + lacking[..., None] * direction, f.variances)
+
+
+def _along(links: Estimate, variances: Reals) -> Reals:
+    """Return the part of `variances` that scales each link, and leaves its shape over the band."""
+    return np.asarray((abs(links.values) ** 2 * variances).sum(axis=-1) * _inverse(links.power))
+
+
+def _size_variance(f: Estimate, variances: Reals) -> Reals:
+    """Return that of |f| on a subcarrier, times s², (R,). A change of s counts twice in f·s."""
+    along = _along(f, variances)
+    return np.asarray(along / 4 + (variances.sum(axis=-1) - along).clip(0) / 2)[:, 0]
+
+
+def _times(links: Estimate, size: Reals, variance: Reals) -> Estimate:
+    """Return the links times sizes that have an error too."""
+    values, variances = _scaled(links, size)
+    return Estimate(values, variances + abs(links.values) ** 2 * variance[..., None])
+
+
+def _scaled(links: Estimate, gain: Reals) -> Estimate:
+    return Estimate(links.values * gain[..., None], links.variances * gain[..., None] ** 2)
+
+
+def _chosen(f: Estimate, through: Estimate, rows: list[int], used: Mask) -> _Links:
+    """Return some destinations' links, with zeros for the relays that are not used."""
+    some = Estimate(through.values[rows], through.variances[rows])
+    return _Links(_scaled(f, 1.0 * used[1:, None]), _scaled(some, 1.0 * used))
+
+
+def _inverse(values: Reals) -> Reals:
+    """Zero stays zero."""
+    return np.asarray(np.divide(1, values, out=np.zeros(values.shape), where=values > 0))

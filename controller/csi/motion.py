@@ -66,7 +66,7 @@ class Sampling:
         return values.clip(0), np.ascontiguousarray(vectors.transpose(0, 2, 1) * roots)
 
 
-sampling = lru_cache(maxsize=16)(Sampling)
+sampling = lru_cache(maxsize=64)(Sampling)
 
 
 class Prediction(NamedTuple):
@@ -85,7 +85,7 @@ class Prediction(NamedTuple):
     """k(0) − Σ shares, (models, 1): what no sounding can tell."""
 
 
-@lru_cache(maxsize=16)
+@lru_cache(maxsize=128)
 def prediction(soundings: Sampling, ahead_s: float) -> Prediction:
     """Return that for so long after the latest sounding."""
     values, basis = soundings.modes

@@ -21,6 +21,7 @@ from nodes.arrays import Reals, Samples
 _LARGEST_STEP = 0.5  # radians
 _DAMPING = 1.0  # without it, a phase that all of a receiver's soundings share would be open
 _LEAST_VARIANCE = 1e-12
+_WALKS_EVERY = 4  # soundings, once they fill the window, so that each changes it little
 
 
 class Phases:
@@ -30,34 +31,39 @@ class Phases:
         self._turned: Reals = np.zeros((transmitters, 0))
         """φ, (K, W)"""
         self._variance: Reals = np.zeros((transmitters, 0))
+        self._steps = 0
         self.walks = Walks(transmitters)
         self.kept: Reals = np.ones(transmitters)
         """The share of the latest p that is left in the links."""
 
-    def step(
-        self, ages_s: Reals, heard: Samples, inverse: Reals, variance: Reals | float
-    ) -> tuple[Reals, Reals]:
-        """Return a Gauss-Newton step in θ, (W, M), and in φ, (W, K), after a new sounding.
+    def add(self, variance: Reals | float, count: int) -> None:
+        """Note a new sounding's p. The latest `count` soundings are kept."""
+        none = np.zeros(len(self._turned))
+        self._turned = np.column_stack([self._turned, none])[:, -count:]
+        self._variance = np.column_stack([self._variance, none + variance])[:, -count:]
 
-        `variance` is that sounding's p. `heard` is (W, M, K), and has had the earlier steps.
-        `inverse` is A, (M, K, W, W). If a link has P values, both have K·P in the place of K.
+    def step(self, ages_s: Reals, heard: Samples, inverse: Reals) -> tuple[Reals, Reals]:
+        """Return a Gauss-Newton step in θ, (W, M), and in φ, (W, K).
+
+        `heard` is (W, M, K, P), for links of P values, and has had the earlier steps. `inverse` is
+        A, (M, K, P, W, W).
         """
         count, columns = ages_s.size, len(self._turned)
-        self._turned = np.column_stack([self._turned, np.zeros(columns)])[:, -count:]
-        self._variance = np.column_stack([self._variance, np.zeros(columns) + variance])[:, -count:]
         locks = self._variance.clip(_LEAST_VARIANCE)
         walked = self.walks.rates[:, None, None] * np.minimum.outer(ages_s, ages_s)
         prior = np.linalg.inv(locks[..., None] * np.eye(count) + walked)
 
-        reduced, gradient, root, sides = _without_receivers(heard, inverse, columns)
+        reduced, gradient, root, sides = _without_receivers(heard, inverse)
         each, blocks = np.arange(columns), reduced.reshape(columns, count, columns, count)
         own = 2 * blocks[each, :, each]
         blocks[each, :, each] += prior / 2
         phi = -np.linalg.solve(reduced, gradient + _times(prior, self._turned).ravel() / 2)
         theta = -_times(root.swapaxes(1, 2), sides @ np.append(phi, 1))
         phi = phi.reshape(columns, count)
-        pull = _times(own + prior, self._turned + phi)
-        self.walks.learn(ages_s, locks, own, pull, self._variance.max(axis=1) > 0)
+        self._steps += 1
+        if self._steps <= count or self._steps % _WALKS_EVERY == 0:
+            pull = _times(own + prior, self._turned + phi)
+            self.walks.learn(ages_s, locks, own, pull, self._variance.max(axis=1) > 0)
 
         # The links cannot tell a phase that all soundings share, so C alone sets it.
         phi, weights = phi.clip(-_LARGEST_STEP, _LARGEST_STEP), prior.sum(axis=1)
@@ -67,21 +73,20 @@ class Phases:
         return theta.clip(-_LARGEST_STEP, _LARGEST_STEP).T, phi.T
 
 
-def _without_receivers(heard: Samples, inverse: Reals, columns: int) -> tuple[Reals, ...]:
+def _without_receivers(heard: Samples, inverse: Reals) -> tuple[Reals, ...]:
     """Eliminate each receiver's θ from the first sum, so that the work is linear in M.
 
     Returns half of its Hessian in φ, (KW, KW), half of its gradient, (KW,), and the U and V for
     which a step in φ goes with the step θ = −Uᵀ V (φ, 1).
     """
-    count, rows, _ = heard.shape
-    y = np.ascontiguousarray(heard.transpose(1, 2, 0))[..., None]
+    count, rows, columns, size = heard.shape
+    y = np.ascontiguousarray(heard.transpose(1, 2, 3, 0))[..., None]
     parts = y.view(float)
     gradient = (y.conj() * (inverse @ parts).view(complex)).imag
     hessian = parts @ parts.swapaxes(-1, -2).copy()
     hessian *= inverse
-    if heard.shape[2] > columns:
-        hessian = hessian.reshape(rows, columns, -1, count, count).sum(axis=2)
-    gradient = gradient.reshape(rows, columns, -1, count).sum(axis=2)
+    hessian = hessian.sum(axis=2) if size > 1 else hessian[:, :, 0]  # which saves a large copy
+    gradient = gradient[..., 0].sum(axis=2)
 
     root = np.linalg.inv(np.linalg.cholesky(hessian.sum(axis=1) + _DAMPING * np.eye(count)))
     sides = np.empty((rows, count, columns * count + 1))

@@ -11,6 +11,7 @@ import numpy as np
 from scipy.linalg import eigh
 
 from nodes.arrays import Reals, Samples
+from nodes.phy.waveforms.base import Waveform
 from nodes.phy.waveforms.ofdm import EARLY, Ofdm
 from nodes.phy.waveforms.ofdm.delays import delay_profile
 
@@ -29,9 +30,15 @@ class DelayBasis:
     """(K, P), orthogonal, each with a mean power of 1."""
 
     @classmethod
-    def measured(cls, waveform: Ofdm, gains: Samples, variance: Reals) -> "DelayBasis":
+    def flat(cls, subcarriers: int) -> "DelayBasis":
+        return cls(np.ones((subcarriers, 1), complex))
+
+    @classmethod
+    def measured(cls, waveform: Waveform, gains: Samples, variance: Reals) -> "DelayBasis":
         """Return as many vectors as the receiver that needs the most gains by, after Mallows."""
         links, count = gains.shape[1:]
+        if not isinstance(waveform, Ofdm):
+            return cls.flat(count)
         scales = np.mean(abs(gains) ** 2, axis=(1, 2))[:, None]
         errors = np.minimum(variance / scales, 1e6).repeat(links, axis=0)
         alike = (gains / np.sqrt(scales[..., None])).reshape(-1, count)
@@ -65,11 +72,17 @@ class DelayBasis:
         """Return the gains, with subcarriers in the place of the last axis."""
         return np.asarray(coefficients @ self.vectors.T)
 
+    def project(self, gains: Samples) -> Samples:
+        """Return the coefficients of gains whose errors are not known."""
+        return np.asarray(gains @ self.vectors.conj() / len(self.vectors))
+
     def is_outgrown(self, gains: Samples, variance: Reals) -> bool:
         """Return whether a receiver's links have a clear part that the vectors leave out."""
+        if not (spare := len(self.vectors) - self.vectors.shape[1]):
+            return False
         left = gains - self.expand(self.fit(gains, variance)[0])
         outside, whole = (
             np.sum(abs(x) ** 2 / variance[:, None], axis=(1, 2)) for x in (left, gains)
         )
-        noise = gains.shape[1] * (len(self.vectors) - self.vectors.shape[1])
+        noise = gains.shape[1] * spare
         return bool(np.any(outside - noise > _SIGMAS * math.sqrt(noise) + _OUTGROWN * whole))

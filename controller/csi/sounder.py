@@ -9,7 +9,6 @@ import numpy as np
 
 from controller.agents.events import EventLog
 from controller.agents.states import NodeTable, State
-from controller.csi.band_estimator import BandEstimator
 from controller.csi.calibration import (
     QUIET_SHARE,
     Calibration,
@@ -27,7 +26,6 @@ from controller.timing.scheduler import Scheduler
 from nodes.arrays import Reals
 from nodes.errors import sentences
 from nodes.messages import Failure, Sound, SoundedLinks, SourceLink
-from nodes.phy.waveforms.ofdm import Ofdm
 
 _PROBE_CYCLES = 200
 _TOO_LITTLE = 2_000  # a destination's `precision`, which leaves 0.14 dB rms in a prediction
@@ -60,7 +58,7 @@ class Sounder:
         # These are made anew by each start-up.
         self._plan: PowerPlan
         self._calibration: Calibration
-        self._estimator: Estimator | BandEstimator
+        self._estimator: Estimator
         self._presence: Presence
         self._probed_at: float
 
@@ -153,18 +151,14 @@ class Sounder:
         settings, self._plan = self._settings, plan
         start_up(settings, plan, self._scheduler)
         self._calibration = calibrate(settings, plan, self._relays_off, self._scheduler)
-        waveform, self._presence = settings.frame.waveform, Presence(settings)
-        self._estimator = (
-            BandEstimator(settings, plan, waveform)
-            if isinstance(waveform, Ofdm)
-            else Estimator(settings, plan)
-        )
+        self._estimator, self._presence = Estimator(settings, plan), Presence(settings)
         self._latest = Sounding(self.cycle, None, (), {}, {}, started_up_in=self._calibration.cycle)
         self._probed_at = -math.inf
         self._must_start_up = False
 
     def _take(self, outcome: Outcome, heard: Heard, time_s: float, length: int) -> None:
-        self._estimator.update(time_s, length, *heard, self._source_sent)
+        self._estimator.take(time_s, length, *heard, self._source_sent)
+        self._estimator.learn()
         self._latest = replace(
             self._latest,
             cycle=outcome.cycle,

@@ -12,10 +12,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from controller.csi.changes import has_changed
 from controller.csi.motion import LEAST_MODE, MODELS, STILL, Sampling, prediction, sampling
 from controller.csi.phases import Phases
 from controller.csi.weighing import favoured, posterior
-from nodes.arrays import Reals, Samples
+from nodes.arrays import Mask, Reals, Samples
 
 SOUNDINGS = 28
 """How many of the latest count."""
@@ -23,7 +24,7 @@ SOUNDINGS = 28
 _POWER_SOUNDINGS = 100
 _FADED = 0.05  # of its row's mean power: even a link that has faded away moves by this much
 _STILL_AT_FIRST = 0.9999
-_OPEN_MIND = 0.02  # the least prior of all models together
+_MINIMUM_PRIOR = 0.02  # of all models together
 
 Indices = NDArray[np.intp]
 
@@ -90,85 +91,102 @@ class _Fit:
 
 
 class LinkTracker:
-    """Arrays are (receivers, transmitters).
+    """Arrays are (receivers, transmitters, size): a link has `size` values, which share its phases.
 
     With `own_phases`, each receiver has a new phase in each sounding, which is of no account.
-    A link may have `size` values, which lie side by side in a row, and share its phases.
     """
 
     def __init__(self, rows: int, columns: int, size: int = 1, *, own_phases: bool = True) -> None:
-        transmitters, columns, self._size = columns, columns * size, size
-        self._shape, self._own_phases = (rows, columns), own_phases
+        self._shape, self._own_phases = (rows, columns, size), own_phases
         # Each of these has a first axis of soundings.
         self._times_s: Reals = np.zeros(0)
         self._lengths: Indices = np.zeros(0, int)
-        self._heard: Samples = np.zeros((0, rows, columns), complex)
+        self._heard: Samples = np.zeros((0, *self._shape), complex)
         """With the phases taken out, and zero where a link was not sounded."""
-        self._noise: Reals = np.zeros((0, rows, columns))
+        self._noise: Reals = np.zeros((0, *self._shape))
         """In one symbol."""
 
-        self.phases = Phases(transmitters)
+        self.phases = Phases(columns)
         self._count = np.zeros(self._shape, int)
         self.power: Reals = np.zeros(self._shape)
-        """Each link's mean, noise included."""
+        """Each value's mean, noise included."""
         self._prior = np.full(MODELS, (1 - _STILL_AT_FIRST) / MODELS)
         self._prior[STILL] += _STILL_AT_FIRST
-        self._weights = np.tile(self._prior[:, None], rows * columns)
+        self._weights = np.tile(self._prior[:, None], self.power.size)
         self._fits: list[_Fit] = []
+        self._has_news = False
 
-    def update(
+    def take(
         self,
         time_s: float,
         heard: Samples,
         variance: Reals,
         length: int = 1,
         phase_variance: Reals | float = 0.0,
-    ) -> None:
-        """Take in a sounding of `length` symbols. A link that it lacks has an infinite `variance`.
+    ) -> Samples:
+        """Take in a sounding of `length` symbols, and return it less the receivers' own phases.
 
-        `phase_variance` is that of each transmitter's phase in it.
+        A link that it lacks has an infinite `variance`. `phase_variance` is that of each
+        transmitter's phase in it.
         """
         sounded = np.isfinite(variance)
         heard = np.where(sounded, heard, 0)
-        if self._own_phases:
+        if self._own_phases and self._fits:
             expected, spread = self.at(time_s)
-            overlap = np.sum(expected * heard.conj() / (spread + variance), axis=1, keepdims=True)
-            heard = heard * np.exp(1j * np.angle(overlap))
+            heard = heard * _turn(heard, expected / (spread + variance))
+            last = self._heard[-1] * _turn(self._heard[-1], heard)
+            spread += abs(expected) ** 2 * np.reshape(phase_variance, (-1, 1))
+            spread[(self._count < 2) | np.isinf(self._noise[-1])] = np.inf
+            self._forget(has_changed(heard, variance, last, expected, spread))
         self._count += sounded
         share = sounded / self._count.clip(1, _POWER_SOUNDINGS)
         self.power += share * (abs(heard) ** 2 - self.power)
         self._times_s, self._lengths = _with(self._times_s, time_s), _with(self._lengths, length)
         self._heard, self._noise = _with(self._heard, heard), _with(self._noise, variance * length)
+        self.phases.add(phase_variance, len(self._times_s))
         self._fit()
+        self._has_news = True
+        return heard
+
+    def learn(self) -> None:
+        """Take the phases out of the soundings, and weigh the models anew. `at` need not wait."""
+        if not self._has_news:
+            return
+        self._has_news = False
         if self._own_phases:
-            self._take_out_phases(phase_variance)
+            self._take_out_phases()
             self._fit()
-        self._weigh()
+        for fit in self._fits:
+            self._weights[:, fit.links] = posterior(fit.evidence(), self._prior)
+        self._prior = favoured(self._weights[:, self._count.ravel() > 0], _MINIMUM_PRIOR)
 
     def at(self, time_s: float) -> tuple[Samples, Reals]:
         """Return the links' mean and variance then. One that is not known has an infinite one."""
+        if not self._fits:
+            return np.zeros(self._shape, complex), np.full(self._shape, np.inf)
         mean, variance = np.zeros(self.power.size, complex), np.full(self.power.size, np.inf)
-        rates = np.tile(self.phases.walks.rates.repeat(self._size), self._shape[0])
+        ahead_s = round(time_s - self._times_s[-1], 9)
         for fit in self._fits:
-            ahead_s = round(time_s - self._times_s[-1], 9)
             means, variances = fit.at(ahead_s)
             weights = self._weights[:, fit.links]
-            mixed = np.sum(weights * means, axis=0)
-            spread = np.sum(weights * (variances + abs(means - mixed) ** 2), axis=0)
-            lost = -np.expm1(-rates[fit.links] * abs(ahead_s))  # of its power, to the phase's walk
-            mean[fit.links] = mixed * np.sqrt(1 - lost)
-            variance[fit.links] = spread + abs(mixed) ** 2 * lost
-        return mean.reshape(self._shape), variance.reshape(self._shape)
+            mixed = mean[fit.links] = np.sum(weights * means, axis=0)
+            variance[fit.links] = np.sum(weights * (variances + abs(means - mixed) ** 2), axis=0)
+        mean, variance = mean.reshape(self._shape), variance.reshape(self._shape)
+        lost = -np.expm1(-self.phases.walks.rates[:, None] * abs(ahead_s))  # to the phase's walk
+        return mean * np.sqrt(1 - lost), variance + abs(mean) ** 2 * lost
 
     @property
     def precision(self) -> Reals:
-        """One over the variance that each link's average would have in a still room."""
-        return np.asarray(np.sum(self._lengths[:, None, None] / self._noise, axis=0))
+        """One over the variance that each value's average would have in a still room."""
+        return np.asarray(np.sum(self._lengths[:, None, None, None] / self._noise, axis=0))
+
+    def _forget(self, rows: Mask) -> None:
+        self._heard[:, rows], self._noise[:, rows], self._count[rows] = 0, np.inf, 0
 
     def _fit(self) -> None:
         count = len(self._times_s)
         heard, noise = self._heard.reshape(count, -1), self._noise.reshape(count, -1)
-        scale = (self.power + _FADED * self.power.mean(axis=1, keepdims=True)).ravel()
+        scale = (self.power + _FADED * self.power.mean(axis=(1, 2), keepdims=True)).ravel()
         patterns = (1 << np.arange(count)) @ np.isfinite(noise)
         self._fits = []
         for pattern in np.unique(patterns[patterns > 0]):
@@ -180,7 +198,7 @@ class LinkTracker:
             fit = _Fit(links, soundings, when, heard[chosen], scale[links], noise[chosen].mean(0))
             self._fits.append(fit)
 
-    def _take_out_phases(self, variance: Reals | float) -> None:
+    def _take_out_phases(self) -> None:
         """One step for each sounding is enough, since the earlier ones have had many."""
         count = len(self._times_s)
         inverse: Reals = np.zeros((self.power.size, count * count))
@@ -189,16 +207,14 @@ class LinkTracker:
             for links, matrices in fit.inverse_covariances(likeliest, count):
                 inverse[links] = matrices
         inverse = inverse.reshape(*self._shape, count, count)
-        ages_s = self._times_s[-1] - self._times_s
-        theta, phi = self.phases.step(ages_s, self._heard, inverse, variance)
-        self._heard *= np.exp(1j * theta)[:, :, None]
-        self._heard *= np.exp(1j * phi).repeat(self._size, axis=1)[:, None]
+        theta, phi = self.phases.step(self._times_s[-1] - self._times_s, self._heard, inverse)
+        self._heard *= np.exp(1j * (theta[:, :, None] + phi[:, None]))[..., None]
 
-    def _weigh(self) -> None:
-        for fit in self._fits:
-            self._weights[:, fit.links] = posterior(fit.evidence(), self._prior)
-        if self._fits:
-            self._prior = favoured(self._weights[:, self._count.ravel() > 0], _OPEN_MIND)
+
+def _turn(links: Samples, towards: Samples) -> Samples:
+    """Return the phasor that brings each receiver's links nearest to `towards`."""
+    overlap = np.sum(towards * links.conj(), axis=(1, 2), keepdims=True)
+    return np.asarray(np.exp(1j * np.angle(overlap)))
 
 
 def _with(earlier: NDArray[Any], latest: ArrayLike) -> NDArray[Any]:

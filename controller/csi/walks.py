@@ -19,7 +19,7 @@ _RATE, _SMOOTHNESS = map(np.ravel, np.meshgrid(np.geomspace(1e-6, 10, 22), [0, 3
 _LOG_RATE_TO_USE = np.log(np.where(_SMOOTHNESS, _RATE.min(), _RATE))
 _DOUBT = 4.0 * ((_SMOOTHNESS > 0) | (_RATE > 0.03))
 """Taken off the log-likelihood of all but a slow walk, which by chance often looks smooth."""
-_OPEN_MIND = 0.1  # the least prior of all hypotheses together
+_MINIMUM_PRIOR = 0.1  # of all hypotheses together
 _LEAST_PRECISION = 1e-12
 
 
@@ -45,5 +45,5 @@ class Walks:
         spread = 1 + variances * values
         evidence = np.sum(variances * pulls**2 / spread - np.log(spread), axis=-1) / 2
         weights = posterior(evidence - _DOUBT[:, None], self._prior)
-        self._prior = favoured(weights, _OPEN_MIND)
+        self._prior = favoured(weights, _MINIMUM_PRIOR)
         self.rates[of] = np.exp(_LOG_RATE_TO_USE @ weights)

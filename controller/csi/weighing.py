@@ -11,6 +11,6 @@ def posterior(evidence: Reals, prior: Reals) -> Reals:
     return np.asarray(odds / odds.sum(axis=0))
 
 
-def favoured(weights: Reals, open_mind: float) -> Reals:
-    """Return the next prior: the links' mean weights, and the share `open_mind` spread evenly."""
-    return np.asarray((1 - open_mind) * weights.mean(axis=1) + open_mind / len(weights))
+def favoured(weights: Reals, minimum: float) -> Reals:
+    """Return the next prior: the links' mean weights, and the share `minimum` spread evenly."""
+    return np.asarray((1 - minimum) * weights.mean(axis=1) + minimum / len(weights))

@@ -10,6 +10,16 @@ from tests.signals import db, noise
 SHAPE, CYCLE_S, NOISE = (4, 5), 0.02, 1e-3
 
 
+def update(tracker, seconds, heard, variance, *others):
+    """Each link has one value."""
+    tracker.take(seconds, heard[..., None], variance[..., None], *others)
+    tracker.learn()
+
+
+def at(tracker, seconds):
+    return [each[..., 0] for each in tracker.at(seconds)]
+
+
 def clarke(rng, hertz):
     """Return links of unit power as a function of time. `hertz` may differ by link."""
     speeds = 2 * np.pi * np.asarray(hertz)[..., None] * np.cos(7 * rng.random((*SHAPE, 64)))
@@ -30,9 +40,12 @@ def follow(rng, links, count=70, jitter=0.0, skipped=0.0):
             heard = links(cycle * CYCLE_S) * np.exp(1j * phases) + noise(rng, 20, NOISE).reshape(
                 SHAPE
             )
-            tracker.update(cycle * CYCLE_S, heard, np.full(SHAPE, NOISE), 384, phase_variance)
+            update(tracker, cycle * CYCLE_S, heard, np.full(SHAPE, NOISE), 384, phase_variance)
         if cycle >= 40:
-            true, (mean, variance) = links((cycle + 2) * CYCLE_S), tracker.at((cycle + 2) * CYCLE_S)
+            true, (mean, variance) = (
+                links((cycle + 2) * CYCLE_S),
+                at(tracker, (cycle + 2) * CYCLE_S),
+            )
             turn = np.angle(np.sum(true * mean.conj(), axis=1, keepdims=True))
             squares.append(abs(mean * np.exp(1j * turn) - true) ** 2)
             told.append(variance)
@@ -87,16 +100,16 @@ def test_a_link_that_jumps_is_followed_within_two_soundings():
     rng, tracker = np.random.default_rng(8), LinkTracker(1, 2)
     for cycle in range(32):
         heard = np.array([[1, 1 if cycle < 30 else -0.5j]]) + noise(rng, 2, NOISE)
-        tracker.update(cycle * CYCLE_S, heard, np.full((1, 2), NOISE))
-    ((first, second),), _ = tracker.at(33 * CYCLE_S)
+        update(tracker, cycle * CYCLE_S, heard, np.full((1, 2), NOISE))
+    ((first, second),), _ = at(tracker, 33 * CYCLE_S)
     assert second / first == pytest.approx(-0.5j, abs=0.15)
 
 
 def test_a_link_that_was_not_sounded_keeps_its_estimate_and_one_never_heard_has_none():
     tracker = LinkTracker(1, 3)
-    tracker.update(0.0, np.array([[1, 2j, 9]]), np.array([[NOISE, NOISE, np.inf]]))
-    tracker.update(CYCLE_S, np.array([[1j, 9, 9]]), np.array([[NOISE, np.inf, np.inf]]))
-    mean, variance = tracker.at(CYCLE_S)
+    update(tracker, 0.0, np.array([[1, 2j, 9]]), np.array([[NOISE, NOISE, np.inf]]))
+    update(tracker, CYCLE_S, np.array([[1j, 9, 9]]), np.array([[NOISE, np.inf, np.inf]]))
+    mean, variance = at(tracker, CYCLE_S)
     assert mean[0] == pytest.approx([1, 2j, 0], abs=1e-3)
     assert variance[0, 2] == np.inf
 
@@ -110,8 +123,8 @@ def test_a_walk_of_each_relays_phase_is_learned_and_followed_as_by_kalmans_filte
         phases = 7 * rng.random((12, 1)) + np.r_[0, walk + np.sqrt(lock) * rng.normal(size=4)]
         heard = links * np.exp(1j * phases) + noise(rng, 60, NOISE / 10).reshape(12, 5)
         variances = np.full((12, 5), NOISE / 10), 384, np.r_[0, [lock] * 4]
-        tracker.update(cycle * CYCLE_S, heard, *variances)
-        turned = tracker.at(cycle * CYCLE_S)[0] * links.conj()
+        update(tracker, cycle * CYCLE_S, heard, *variances)
+        turned = at(tracker, cycle * CYCLE_S)[0] * links.conj()
         squares.append(np.angle(turned[:, 0].conj() @ turned[:, 1:] * np.exp(-1j * walk)) ** 2)
     step = rate * CYCLE_S
     kalman = max((np.sqrt(step**2 + 4 * step * lock) - step) / 2, lock / SOUNDINGS)

@@ -1,0 +1,95 @@
+"""The links into all relays, or into all destinations, from sounding to sounding.
+
+Each link is tracked as its P coefficients in a `DelayBasis`. On a single carrier P is 1.
+"""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from controller.csi.smoothing import DelayBasis
+from controller.csi.tracking import LinkTracker
+from nodes.arrays import Reals, Samples
+from nodes.phy.sounding import Response
+from nodes.phy.waveforms.base import Waveform
+
+_LEAST_SOUNDINGS = 7  # between two choices of a basis, since tracking then begins anew
+_NARROW_SOUNDINGS = 4  # over which narrow noise is averaged
+
+
+class Estimate(NamedTuple):
+    """Both arrays are (receivers, links, P), and zero for a link that is not known."""
+
+    values: Samples
+    variances: Reals
+
+    @property
+    def power(self) -> Reals:
+        """Each link's mean over the band, (receivers, links)."""
+        return np.asarray((abs(self.values) ** 2).sum(axis=-1))
+
+    @property
+    def variance(self) -> Reals:
+        """Likewise."""
+        return np.asarray(self.variances.sum(axis=-1))
+
+
+class Hop:
+    def __init__(self, waveform: Waveform, receivers: int, links: int, *, own_phases: bool) -> None:
+        self._waveform, self._own_phases = waveform, own_phases
+        self.basis = DelayBasis.flat(waveform.subcarriers)
+        self.tracker = LinkTracker(receivers, links, own_phases=own_phases)
+        shape = receivers, links, 1
+        self.heard = Estimate(np.zeros(shape, complex), np.zeros(shape))
+        """Each link's latest sounding alone."""
+        self.narrow_noise = np.zeros((receivers, waveform.subcarriers))
+        self._narrow_count = np.zeros(receivers)
+        self._soundings = self._chosen_at = 0
+
+    def fit(self, responses: Mapping[int, Response]) -> Estimate:
+        """Return the coefficients of one sounding, given the responses by their receivers' rows."""
+        if not responses:
+            return Estimate(0 * self.heard.values, 0 * self.heard.variances)
+        rows, arrays = list(responses), (each.arrays() for each in responses.values())
+        gains, variance, narrow = map(np.array, zip(*arrays, strict=True))
+        count = self._narrow_count[rows] = np.minimum(
+            self._narrow_count[rows] + 1, _NARROW_SOUNDINGS
+        )
+        self.narrow_noise[rows] += (narrow - self.narrow_noise[rows]) / count[:, None]
+
+        self._soundings += 1
+        may_change = self._soundings == 2 or self._soundings > self._chosen_at + _LEAST_SOUNDINGS
+        if self._soundings == 1 or (may_change and self.basis.is_outgrown(gains, variance)):
+            self._begin_anew(DelayBasis.measured(self._waveform, gains, variance))
+        fitted = Estimate(0 * self.heard.values, 0 * self.heard.variances)
+        fitted.values[rows], fitted.variances[rows] = self.basis.fit(gains, variance)
+        return fitted
+
+    def take(
+        self, time_s: float, length: int, heard: Estimate, phase_variance: Reals | float = 0.0
+    ) -> None:
+        """Track a sounding of `length` symbols."""
+        if not (sounded := heard.variances > 0).any():
+            return
+        variances = np.where(sounded, heard.variances, np.inf)
+        values = self.tracker.take(time_s, heard.values, variances, length, phase_variance)
+        self.heard = Estimate(
+            np.where(sounded, values, self.heard.values),
+            np.where(sounded, variances, self.heard.variances),
+        )
+
+    def at(self, time_s: float) -> Estimate:
+        """A link that has no sounding among those tracked is as it was last heard."""
+        mean, variance = self.tracker.at(time_s)
+        known = np.isfinite(variance)
+        return Estimate(
+            np.where(known, mean, self.heard.values),
+            np.where(known, variance, self.heard.variances),
+        )
+
+    def _begin_anew(self, basis: DelayBasis) -> None:
+        values = basis.project(self.basis.expand(self.heard.values))
+        evenly = np.full(values.shape, self.heard.variance[..., None] / values.shape[-1])
+        self.basis, self.heard, self._chosen_at = basis, Estimate(values, evenly), self._soundings
+        self.tracker = LinkTracker(*values.shape, own_phases=self._own_phases)
