@@ -1,5 +1,6 @@
 """What every failure carries, so that no logic has to read its text."""
 
+from collections.abc import Sequence
 from typing import ClassVar
 
 Value = str | float
@@ -8,6 +9,12 @@ Value = str | float
 def sentences(cause: str, advice: str) -> str:
     """Return a failure as a user reads it."""
     return f"{cause}. {advice}" if advice else cause
+
+
+def listed(names: Sequence[str], most: int) -> str:
+    """Return the first so many names, and how many more there are."""
+    first, more = ", ".join(names[:most]), len(names) - most
+    return f"{first} and {more:,} more" if more > 0 else first
 
 
 class AdvisedError(Exception):

@@ -4,12 +4,21 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from statistics import fmean
+from typing import Any
 
 import numpy as np
 
-from testbed.analysis.conditions import BY, PLACEMENT, Condition
+from testbed.analysis.conditions import BY, PLACEMENT, Condition, comparisons
 from testbed.analysis.estimates import Result
-from testbed.analysis.intervals import Estimate, binomial, difference, effective_trials, mean_of
+from testbed.analysis.intervals import (
+    UNKNOWN,
+    Estimate,
+    binomial,
+    difference,
+    effective_trials,
+    mean_of,
+)
 from testbed.analysis.quantities import natural_order
 from testbed.analysis.tally import Tally
 
@@ -25,14 +34,15 @@ def across_runs(
 ) -> list[Result]:
     """Return the means of several runs' results, with SNRs averaged in decibels.
 
-    A run whose `snr_db` is not above zero leaves that mean NaN: dropping it would flatter. One that
-    never reached every destination has no frame's worst SNR, and counts in the outage and the
-    rates. The runs' `tallies` tell how many of them a fault has set aside. Each placement of
-    a sweep counts as a run. `by` is what the results' conditions have been grouped by, if anything.
+    Schemes are compared over the runs that have them all. A run whose `snr_db` is not above zero
+    leaves that mean NaN: dropping it would flatter. One that never reached every destination has no
+    frame's worst SNR, and counts in the outage and the rates. The runs' `tallies` tell how many of
+    them are set aside. Each placement of a sweep counts as a run. `by` is what the results'
+    conditions have been grouped by, if anything.
     """
     draws: dict[tuple[Condition, str, str], list[Result]] = defaultdict(list)
-    for result in results:
-        result = replace(result, condition=result.condition.without(PLACEMENT))
+    unplaced = [("", replace(r, condition=r.condition.without(PLACEMENT))) for r in results]
+    for _, result in _side_by_side(unplaced):
         if (mirrored := (result.condition, result.versus, result.scheme)) in draws:
             draws[mirrored].append(_negated(result))  # this run lists the pair the other way
         else:
@@ -68,7 +78,11 @@ class Draws:
                 name = ": ".join(filter(None, [run, dict(result.condition.sweep).get(PLACEMENT)]))
                 grouped = replace(result, condition=result.condition.across(tags, by))
                 self.results.append((name, grouped))
+        self.results = _side_by_side(self.results)
         self.results.sort(key=lambda pair: _group_order(pair[1].condition))
+        self.total_power |= {
+            r.condition: self.total_power[replace(r.condition, among=())] for _, r in self.results
+        }
         self.means = across_runs((r for _, r in self.results), list(tallies.values()), by)
         placed = by != PLACEMENT and any(map(has_placements, tallies.values()))
         self.unit = PLACEMENT if placed else "run"
@@ -80,34 +94,60 @@ def _group_order(condition: Condition) -> list[tuple[str, float, list[str]]]:
     return [natural_order(value) for key, value in condition.sweep if key.startswith(BY)]
 
 
+def _side_by_side(results: Sequence[tuple[str, Result]]) -> list[tuple[str, Result]]:
+    """Return the named results of several runs, with a condition for each set of schemes."""
+
+    def group(result: Result) -> tuple[Condition, frozenset[str]]:
+        return replace(result.condition, among=()), frozenset(result.beside)
+
+    counts: dict[Condition, dict[frozenset[str], Counter[str]]] = defaultdict(dict)
+    for _, result in results:
+        condition, schemes = group(result)
+        counts[condition].setdefault(schemes, Counter())[result.scheme] += not result.versus
+    chosen = {(c, key): own for c in counts for key, own in comparisons(c, counts[c]).items()}
+    return [(n, replace(r, condition=chosen[group(r)])) for n, r in results if group(r) in chosen]
+
+
 def _mean(runs: Sequence[Result]) -> Result:
     first = runs[0]
 
-    def values(name: str) -> list[float]:
-        return [value for run in runs if not math.isnan(value := getattr(run, name).value)]
+    def known(name: str) -> list[Estimate]:
+        return [each for run in runs if not math.isnan((each := getattr(run, name)).value)]
 
     def rate(name: str) -> Estimate:
-        return mean_of(values(name)) if first.versus else mean_of(values(name)).not_negative()
+        return _mean_of(known(name)) if first.versus else _mean_of(known(name)).not_negative()
 
-    outages, worst_db = np.array(values("outage")), values("frame_worst_snr_db")
+    outages, worst_db = np.array([run.outage.value for run in runs]), known("frame_worst_snr_db")
     frames = sum(run.count for run in runs)
     more, fewer = (_outage(np.maximum(sign * outages, 0).tolist(), frames) for sign in (1, -1))
+    ber, theory_ber = _error_rate([(run.ber, run.theory_ber) for run in runs])
+    per, theory_per = _error_rate(_packet_error_rates(runs))
     return Result(
         *(first.condition, first.scheme, first.versus, len(runs)),
-        snr_db=mean_of([run.snr_db.value for run in runs]),
+        snr_db=_mean_of([run.snr_db for run in runs]),
         rate=rate("rate"),
-        frame_worst_snr_db=mean_of(worst_db),
+        frame_worst_snr_db=_mean_of(worst_db),
         outage=difference(more, fewer) if first.versus else more,
         outage_snr_db=first.outage_snr_db,
         frame_worst_rate=rate("frame_worst_rate"),
         goodput=rate("goodput"),
-        ber=_error_rate([run.ber for run in runs]),
-        per=_error_rate(_packet_error_rates(runs)),
-        theory_ber=mean_of([r.theory_ber for r in runs if not math.isnan(r.theory_ber)]).value,
-        theory_per=mean_of([r.theory_per for r in runs if not math.isnan(r.theory_per)]).value,
+        ber=ber,
+        per=per,
+        theory_ber=theory_ber,
+        theory_per=theory_per,
         unreached=len(runs) - len(worst_db),
         out_of_range=tuple(sorted({name for run in runs for name in run.out_of_range})),
+        beside=first.beside,
     )
+
+
+def _mean_of(runs: Sequence[Estimate]) -> Estimate:
+    """Runs that all agree show no spread, and then their own intervals stand."""
+    mean = mean_of([each.value for each in runs])
+    if len(runs) < 2 or math.isnan(mean.value) or not math.isnan(mean.high):
+        return mean
+    lows, highs = np.transpose([(each.low, each.high) for each in runs])
+    return Estimate(mean.value, float(np.fmin.reduce(lows)), float(np.fmax.reduce(highs)))
 
 
 def _outage(shares: Sequence[float], frames: int) -> Estimate:
@@ -118,22 +158,31 @@ def _outage(shares: Sequence[float], frames: int) -> Estimate:
     return binomial(mean.value, effective_trials(mean.value, frames, mean.high - mean.value))
 
 
-def _packet_error_rates(runs: Sequence[Result]) -> list[Estimate]:
-    """A run that counted no packets, since it reached nobody, has lost them all."""
+def _packet_error_rates(runs: Sequence[Result]) -> list[tuple[Estimate, float]]:
+    """A run that counted no packets, since it reached nobody, has lost them all, in theory too."""
     if all(math.isnan(run.per.value) for run in runs):
         return []
-    lost = Estimate(1.0, 1.0, 1.0)
-    return [lost if math.isnan(r.per.value) and r.unreached == r.count else r.per for r in runs]
+    return [
+        (Estimate(1.0), 1.0)
+        if math.isnan(run.per.value) and run.unreached == run.count
+        else (run.per, run.theory_per)
+        for run in runs
+    ]
 
 
-def _error_rate(rates: Sequence[Estimate]) -> Estimate:
-    """With no error in any run, the bound is that of all their trials together."""
-    known = [rate for rate in rates if not math.isnan(rate.value)]
-    if known and not any(rate.value for rate in known):
-        return Estimate(0.0, 0.0, 1 / sum(1 / rate.high for rate in known))
-    return mean_of([rate.value for rate in known]).within(0, 1)
+def _error_rate(runs: Sequence[tuple[Estimate, float]]) -> tuple[Estimate, float]:
+    """Return the means of the runs' rates and of their theory, over the runs that have a rate.
+
+    With no error in any run, the bound is that of all their trials together.
+    """
+    if not (known := [run for run in runs if not math.isnan(run[0].value)]):
+        return UNKNOWN, math.nan
+    rates, theory = zip(*known, strict=True)
+    if not any(rate.value for rate in rates):
+        return Estimate(0.0, 0.0, 1 / sum(1 / rate.high for rate in rates)), fmean(theory)
+    return _mean_of(rates).within(0, 1), fmean(theory)
 
 
 def _negated(result: Result) -> Result:
-    negated = {name: Estimate(-getattr(result, name).value) for name in _SIGNED}
-    return replace(result, **negated)  # type: ignore[arg-type]
+    negated: dict[str, Any] = {name: getattr(result, name).times(-1) for name in _SIGNED}
+    return replace(result, **negated)

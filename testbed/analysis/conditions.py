@@ -1,10 +1,12 @@
 """Which frames count, and which are averaged together."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 
+from nodes.errors import listed
 from testbed.records import Frame
 
 PLACEMENT = "placement"
@@ -13,6 +15,8 @@ BY = "by "
 """Begins the key of what several runs are grouped by."""
 
 _MOST_NAMED = 3
+
+Key = TypeVar("Key")
 
 
 @dataclass(frozen=True)
@@ -24,12 +28,12 @@ class Condition:
 
     sweep: tuple[tuple[str, str], ...] = ()
     missing: tuple[str, ...] = ()
+    among: tuple[str, ...] = ()
+    """The schemes that count, in rounds or runs where these are not the usual ones."""
 
     @classmethod
     def of(cls, frame: Frame, relays: Sequence[str]) -> "Condition":
-        missing = set(frame.missing) - set(frame.out_of_range)
-        if (chosen := frame.sweep.get("relays")) is not None:
-            missing -= set(relays) - {name.strip() for name in chosen.split(",")}
+        missing = expected(frame.missing, frame.sweep, relays) - set(frame.out_of_range)
         return cls(tuple(frame.sweep.items()), tuple(sorted(missing)))
 
     def without(self, key: str) -> "Condition":
@@ -45,10 +49,35 @@ class Condition:
     def __str__(self) -> str:
         parts = [value or f"no {key}" for key, value in self.sweep]
         if self.missing:
-            more = len(self.missing) - _MOST_NAMED
-            names = ", ".join(self.missing[:_MOST_NAMED])
-            parts.append(f"without {names}" + f" and {more} more" * (more > 0))
+            parts.append(f"without {listed(self.missing, _MOST_NAMED)}")
+        if self.among:
+            parts.append(f"among {listed(self.among, _MOST_NAMED)}")
         return ", ".join(parts)
+
+
+def expected(nodes: Iterable[str], sweep: Mapping[str, str], relays: Collection[str]) -> set[str]:
+    """Return those of `nodes` that the sweep does not leave out."""
+    if "relays" not in sweep:
+        return set(nodes)
+    chosen = {name.strip() for name in sweep["relays"].split(",")}
+    return {name for name in nodes if name in chosen or name not in relays}
+
+
+def comparisons(
+    condition: Condition, counts: Mapping[Key, Mapping[str, int]]
+) -> dict[Key, Condition]:
+    """Return the groups of rounds or runs to publish, given each one's `counts` by scheme.
+
+    Schemes are compared only within a group. The largest stands for the `condition`. Another is
+    published, apart from it, if it has a scheme that no larger one has.
+    """
+    chosen: dict[Key, Condition] = {}
+    covered: set[str] = set()
+    for key in sorted(counts, key=lambda key: (-sum(counts[key].values()), -len(counts[key]))):
+        if counts[key].keys() - covered:
+            chosen[key] = replace(condition, among=tuple(counts[key]) if chosen else ())
+            covered.update(counts[key])
+    return chosen
 
 
 def why_left_out(frame: Frame, destinations: Sequence[str] = ()) -> str | None:

@@ -16,14 +16,14 @@ class Result:
     versus: str
     count: int
     """Of rounds, or of runs."""
-    snr_db: Estimate
+    snr_db: Estimate = UNKNOWN
     """The least of the destinations' mean SNRs. Under fading it is above each frame's worst."""
-    rate: Estimate
+    rate: Estimate = UNKNOWN
     """The least of their mean Shannon rates, in bit/s/Hz."""
     destination: str = ""
     predicted_snr_db: float = math.nan
     frame_worst_snr_db: Estimate = UNKNOWN
-    """The mean of each frame's worst SNR, over the frames that reached every destination."""
+    """The mean of each frame's worst SNR, over the rounds in which all schemes reached everyone."""
     outage: Estimate = UNKNOWN
     """The share of frames in which a destination was below `outage_snr_db`, or not reached."""
     outage_snr_db: float = math.nan
@@ -42,7 +42,9 @@ class Result:
     out_of_range: tuple[str, ...] = ()
     """The relays and destinations that were so in any frame."""
     set_aside: int = 0
-    """The rounds or runs that a fault keeps out of `count`, where the condition has no fault."""
+    """The other rounds or runs at its sweep point, if the condition has no fault."""
+    beside: tuple[str, ...] = ()
+    """The schemes whose results are over the same rounds or runs, with its own."""
 
 
 @dataclass(frozen=True)

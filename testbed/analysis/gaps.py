@@ -1,5 +1,6 @@
 """The frames that lack a node or a measurement, by sweep point."""
 
+import json
 from collections import Counter
 from collections.abc import ItemsView
 from dataclasses import dataclass, field
@@ -8,6 +9,7 @@ from typing import Literal
 import numpy as np
 
 from nodes.arrays import Mask
+from testbed.analysis.conditions import expected
 from testbed.records import Frame, Run
 
 GapKind = Literal["fault", "unheard", "unsent", "undecoded", "silent"]
@@ -56,3 +58,16 @@ class Gaps:
 
     def items(self) -> ItemsView[tuple[Sweep, GapKind], Gap]:
         return self._gaps.items()
+
+
+def absences(run: Run, rounds: range) -> Counter[str]:
+    """Return the frames that each node missed, by a fault or out of range. It reads no arrays."""
+    query = (
+        "SELECT missing, sweep, count(*) FROM frames JOIN rounds USING (round) "
+        "WHERE round >= ? AND round < ? AND missing != '{}' GROUP BY missing, sweep"
+    )
+    missed: Counter[str] = Counter()
+    for missing, sweep, frames in run.select(query, rounds.start, rounds.stop):
+        names = expected(json.loads(missing), json.loads(sweep), run.relays)
+        missed.update(dict.fromkeys(names, frames))
+    return missed

@@ -12,11 +12,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import betaincinv, ndtri, stdtrit
 
-from controller.beamforming.arguments import Floats
-from testbed.records.columns import to_db
+from nodes.arrays import Reals
+from nodes.decibels import DB_PER_NEPER, finite_db
 
 TAIL = 0.025
-DB_PER_NEPER = 10 / math.log(10)
 
 _MOST_BATCHES = 32
 _LEAST_FREEDOM = 2
@@ -43,32 +42,32 @@ class Estimate:
         return Estimate(*np.clip([self.value, self.low, self.high], least, most).tolist())
 
     def times(self, factor: float) -> "Estimate":
-        """Return the estimate in other units. `factor` is positive."""
-        return Estimate(factor * self.value, factor * self.low, factor * self.high)
+        low, high = (self.low, self.high) if factor > 0 else (self.high, self.low)
+        return Estimate(factor * self.value, factor * low, factor * high)
 
     def in_db(self) -> "Estimate":
-        return Estimate(*to_db([self.value, self.low, self.high]).tolist())
+        return Estimate(finite_db(self.value), finite_db(self.low), finite_db(self.high))
 
 
 UNKNOWN = Estimate(math.nan)
 
 
 @dataclass(frozen=True, eq=False)
-class Sample:
+class MeanErrors:
     """M means, and their errors: the means' covariance is deviationsᵀ · deviations."""
 
-    mean: Floats  # (M,)
-    deviations: Floats  # (B, M), with B − 1 degrees of freedom
+    mean: Reals  # (M,)
+    deviations: Reals  # (B, M), with B − 1 degrees of freedom
 
     @classmethod
-    def of(cls, values: ArrayLike) -> "Sample":
-        """Return the sample of independent `values`, (B, M)."""
+    def of(cls, values: ArrayLike) -> "MeanErrors":
+        """Return the means of independent `values`, (B, M)."""
         values = np.asarray(values, np.float64)
         count, mean = len(values), values.mean(axis=0)
         return cls(mean, (values - mean) / math.sqrt(count * max(count - 1, 1)))
 
     @property
-    def variance(self) -> Floats:
+    def variance(self) -> Reals:
         return np.asarray(np.sum(self.deviations**2, axis=0))
 
     def quantile(self, at_once: int = 1, tail: float = TAIL) -> float:
@@ -94,24 +93,28 @@ class Sample:
         error = np.sqrt(variance * (count - 1) / np.maximum(freedom, 1))
         return list(map(float, stdtrit(freedom, 1 - TAIL) * error))
 
+    def effective_trials(self, trials: float) -> float:
+        """Return `effective_trials` for the first mean, which is a share of so many."""
+        return effective_trials(float(self.mean[0]), trials, self.half_width()[0])
+
     def least(self) -> Estimate:
         error = np.sqrt(self.variance)
         low = np.min(self.mean - self.quantile() * error)
         high = np.min(self.mean + self.quantile(self.mean.size) * error)
         return Estimate(float(self.mean.min()), float(low), float(high))
 
-    def in_db(self) -> "Sample":
+    def in_db(self) -> "MeanErrors":
         """Return decibels, to first order. Errors are NaN for a mean that could be zero."""
         could_be_zero = self.mean <= np.nan_to_num(self.quantile()) * np.sqrt(self.variance)
         slope = DB_PER_NEPER / np.where(could_be_zero, np.nan, self.mean)
-        return Sample(to_db(self.mean), self.deviations * slope)
+        return MeanErrors(finite_db(self.mean), self.deviations * slope)
 
 
 def mean_of(values: ArrayLike) -> Estimate:
     """Return the mean of independent values, or NaN if there is none or one is not finite."""
     values = np.reshape(values, (-1, 1))
     defined = values.size and np.isfinite(values).all()
-    return Sample.of(values).each()[0] if defined else UNKNOWN
+    return MeanErrors.of(values).each()[0] if defined else UNKNOWN
 
 
 def binomial(share: float, trials: float) -> Estimate:
@@ -142,7 +145,7 @@ def difference(first: Estimate, second: Estimate) -> Estimate:
     return Estimate(value, value - below, value + above)
 
 
-def distribution(values: ArrayLike, counts: ArrayLike = 1) -> tuple[Floats, Floats]:
+def distribution(values: ArrayLike, counts: ArrayLike = 1) -> tuple[Reals, Reals]:
     """Return the steps of the share of `values` at or below each. NaN lies below all others."""
     values, counts = np.broadcast_arrays(np.asarray(values, np.float64), counts)
     known = np.isfinite(values)
@@ -151,7 +154,7 @@ def distribution(values: ArrayLike, counts: ArrayLike = 1) -> tuple[Floats, Floa
     return np.r_[x[:1], x], np.cumsum(steps)[: x.size + bool(x.size)] / counts.sum()
 
 
-def difference_of_least(first: Sample, second: Sample) -> Estimate:
+def difference_of_least(first: MeanErrors, second: MeanErrors) -> Estimate:
     """Return min(first) − min(second), for samples from the same rounds.
 
     That is min over a of max over b of (first_a − second_b), in which each term is a paired mean.
@@ -163,7 +166,7 @@ def difference_of_least(first: Sample, second: Sample) -> Estimate:
     variance -= 2 * first.deviations.T @ second.deviations
     error, count = np.sqrt(np.maximum(variance, 0)), first.mean.size
 
-    def reach(chosen_variance: Floats) -> Floats:
+    def reach(chosen_variance: Reals) -> Reals:
         bias = first.quantile(tail=1 / (count + 1)) * np.sqrt(chosen_variance)
         return np.asarray(
             np.minimum(first.quantile(count) * error, first.quantile() * error + bias)
@@ -184,9 +187,9 @@ class Batches:
     def __init__(self) -> None:
         self.count = 0
         self._size = 1
-        self._sums: list[Floats] = []
+        self._sums: list[Reals] = []
 
-    def extend(self, rounds: Floats) -> None:
+    def extend(self, rounds: Reals) -> None:
         """Add the values of N rounds, (N, K, M)."""
         while len(rounds):
             if self.count == self._size * _MOST_BATCHES:
@@ -197,20 +200,18 @@ class Batches:
             self._sums.append(part.sum(axis=0) + (self._sums.pop() if filled else 0))
             self.count += len(part)
 
-    def samples(self) -> list[Sample]:
-        """Return the K samples. A batch that is not yet full counts in the mean alone."""
+    def means(self) -> list[MeanErrors]:
+        """Return the K sets of means. A batch that is not yet full counts in the mean alone."""
         sums, full = np.array(self._sums), self.count // self._size
         scale = math.sqrt(full / (self._size * self.count))
         return [
-            Sample(each.sum(axis=0) / self.count, Sample.of(each[:full]).deviations * scale)
+            MeanErrors(each.sum(axis=0) / self.count, MeanErrors.of(each[:full]).deviations * scale)
             for each in sums.swapaxes(0, 1)
         ]
 
 
 def serial_mean(batches: Batches) -> Estimate:
     """Return the mean of the first of each round's values."""
-    if not batches.count:
-        return UNKNOWN
-    (sample,) = batches.samples()
-    mean, half = float(sample.mean[0]), sample.half_width()[0]
+    (means,) = batches.means()
+    mean, half = float(means.mean[0]), means.half_width()[0]
     return Estimate(mean, mean - half, mean + half)

@@ -12,15 +12,16 @@ import math
 import numpy as np
 from scipy.special import chdtri, ndtri
 
-from controller.beamforming.arguments import Floats
-from testbed.analysis.intervals import DB_PER_NEPER, TAIL, Estimate
+from nodes.arrays import Reals
+from nodes.decibels import DB_PER_NEPER, to_db
+from testbed.analysis.intervals import TAIL, Estimate
 
 _LEAST_SNR = 1e-9
 _LEAST_ERROR_DB = 1e-6
 _ABOVE_THE_NOISE = 1.1  # times the largest singular value that noise alone is expected to give
 
 
-def in_decibels(snr: Floats, low: Floats, high: Floats) -> tuple[Floats, Floats]:
+def in_decibels(snr: Reals, low: Reals, high: Reals) -> tuple[Reals, Reals]:
     """Return measured SNRs and their standard errors in decibels, from their 95% intervals.
 
     An SNR counts as at least its standard error, below which a frame cannot tell it from zero. The
@@ -33,7 +34,7 @@ def in_decibels(snr: Floats, low: Floats, high: Floats) -> tuple[Floats, Floats]
     return DB_PER_NEPER * (np.log(snr) + error**2 / 2), error_db
 
 
-def frame_minima(snr_db: Floats, error_db: Floats, predicted_db: Floats) -> Floats:
+def frame_minima(snr_db: Reals, error_db: Reals, predicted_db: Reals) -> Reals:
     """Return each frame's least SNR, (3, N), from N frames of M destinations, (N, M).
 
     The first row is the estimate. The others have the least and the most shrinkage that the data
@@ -51,18 +52,18 @@ def frame_minima(snr_db: Floats, error_db: Floats, predicted_db: Floats) -> Floa
     return np.asarray((means[:, None] + changes).min(axis=2))
 
 
-def least_mean(snr: Floats, error: Floats, predicted: Floats) -> tuple[Estimate, int]:
+def least_mean(snr: Reals, error: Reals, predicted: Reals) -> tuple[Estimate, int]:
     """Return the least of M linear means with these standard errors in decibels, and its index."""
     half_width = ndtri(1 - TAIL) * error
     snr_db, error_db = in_decibels(snr, snr - half_width, snr + half_width)
-    expected_db = DB_PER_NEPER * np.log(np.maximum(predicted, _LEAST_SNR))
+    expected_db = to_db(np.maximum(predicted, _LEAST_SNR))
     shrunk = _shrunk_means(snr_db, expected_db, error_db)
     least, worst = shrunk.min(axis=1), int(shrunk[0].argmin())
     reach = ndtri(1 - TAIL) * error_db[worst]
     return Estimate(*map(float, (least[0], least.min() - reach, least.max() + reach))), worst
 
 
-def _shrunk_changes(changes: Floats) -> Floats:
+def _shrunk_changes(changes: Reals) -> Reals:
     """Shrink (N, M) values whose columns have zero mean and noise of unit variance, to (3, N, M).
 
     A singular value above √N + √M is no noise (Marchenko and Pastur): destinations fade together,
@@ -77,14 +78,14 @@ def _shrunk_changes(changes: Floats) -> Floats:
     return np.asarray(left * np.where(strong, kept, np.outer(weak, values))[:, None] @ right)
 
 
-def _shrunk_means(mean_db: Floats, predicted_db: Floats, error_db: Floats) -> Floats:
+def _shrunk_means(mean_db: Reals, predicted_db: Reals, error_db: Reals) -> Reals:
     """Shrink the destinations' means, (M,), towards their predictions less one loss, to (3, M)."""
     centre = predicted_db + np.average(mean_db - predicted_db, weights=error_db**-2)
     factors = _shrinkage(np.sum(((mean_db - centre) / error_db) ** 2), mean_db.size - 1)
     return np.asarray(centre + np.outer(factors, mean_db - centre))
 
 
-def _shrinkage(squares: float, freedom: int) -> Floats:
+def _shrinkage(squares: float, freedom: int) -> Reals:
     """Return √(1 − noise/`squares`) for the mean χ² of the noise, and for its two 95% limits."""
     if freedom < 1 or not squares:
         return np.ones(3)

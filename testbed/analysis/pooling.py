@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import yaml
 
+from nodes.decibels import finite_db
 from testbed.records import Run
-from testbed.records.columns import to_db
 
 
 def pooling_warnings(runs: Mapping[str, Run], by: str = "") -> list[str]:
@@ -67,7 +67,7 @@ def set_up(run: Run) -> dict[str, str]:
     if frame := next(run.frames(), None):
         modulation = "auto" if run.adapts_modulation else frame.modulation
         found["modulation"] = "a sweep" if "modulation" in frame.sweep else modulation
-        total = f"{to_db(frame.limits.total or 0):.4g}" if frame.limits.total else "no limit in"
+        total = f"{finite_db(frame.limits.total or 0):.4g}" if frame.limits.total else "no limit in"
         total = "a sweep in" if "power.total" in frame.sweep else total
         found["power"] = f"{total} {about['power_unit']}"
     return found

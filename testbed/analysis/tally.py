@@ -3,14 +3,13 @@
 import itertools
 from collections import Counter, defaultdict
 from collections.abc import Iterable
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 
-from controller.beamforming.arguments import Floats
 from controller.transmission.budget import least_measurable_snr
-from nodes.arrays import Mask
+from nodes.arrays import Mask, Reals
 from nodes.phy.frame import FrameFormat
 from nodes.phy.modulation import BITS_PER_SYMBOL
-from testbed.analysis.conditions import Condition, why_left_out
+from testbed.analysis.conditions import Condition, comparisons, why_left_out
 from testbed.analysis.criteria import AS_STORED, Criteria
 from testbed.analysis.error_rates import ErrorCurves
 from testbed.analysis.estimates import Means, Result
@@ -19,12 +18,24 @@ from testbed.analysis.intervals import distribution
 from testbed.analysis.losses import Loss, Losses
 from testbed.analysis.quantities import natural_order
 from testbed.analysis.sums import Sums
-from testbed.analysis.timing import Timing
+from testbed.analysis.timing import StepTimes
 from testbed.records import Frame, Run
 from testbed.records.columns import STEPPED
 
 _MOST_SETS_OF_MISSING = 8  # at one sweep point
 _BITS = {str(name): bits for name, bits in BITS_PER_SYMBOL.items()}
+_BESIDE = "another scheme's frame did not count"
+
+
+@dataclass
+class _Group:
+    """The rounds of a condition in which the same schemes had a frame that does not count."""
+
+    sums: Sums
+    losses: dict[str, Losses]
+    total_power: float | None
+    modulations: dict[str, Counter[str]] = field(default_factory=lambda: defaultdict(Counter))
+    kept: Counter[tuple[str, str]] = field(default_factory=Counter)
 
 
 class Tally:
@@ -33,43 +44,29 @@ class Tally:
     def __init__(
         self, run: Run, frames: Iterable[Frame] | None = None, criteria: Criteria = AS_STORED
     ) -> None:
+        self.run = run
+        self.outage_snr_db, self.reference = criteria.settled(run)
         self.frames: Counter[str] = Counter()
         """By scheme, with those left out."""
         self.tried: Counter[tuple[Condition, str]] = Counter()
         """Likewise, by sweep point and scheme. A point also stands here without its modulation."""
         self.left_out: Counter[tuple[str, str]] = Counter()
         """By scheme and reason."""
-        self.clipped: Counter[str] = Counter()
-        """The frames of each scheme that count although a receiver clipped."""
-        self.absences: Counter[str] = Counter()
-        """The frames that each node missed, by a fault or out of range."""
-        self.out_of_range: Counter[tuple[str, str]] = Counter()
-        """The frames that count although a node was out of range, by scheme and node."""
-        self.silent: Counter[tuple[str, str]] = Counter()
-        """Likewise, those in which a relay's check failed."""
-        self.without_budget: Counter[str] = Counter()
-        """The frames of each scheme that count and have a user's relay protocol."""
-        self.total_power: dict[Condition, float | None] = {}
-        self.modulations: dict[tuple[Condition, str], Counter[str]] = defaultdict(Counter)
-        """The frames that were sent and count, by condition and scheme."""
-        self.error_curves = ErrorCurves()
-        self.gaps = Gaps(run)
-        self.timing = Timing()
-        self.run = run
+        self.kept: Counter[tuple[str, str]] = Counter()
+        """The frames that count although something was amiss, by scheme and what it was."""
+        self.without_budget: set[str] = set()
+        """The schemes that have a user's relay protocol."""
+        self.error_curves, self.gaps, self.timing = ErrorCurves(), Gaps(run), StepTimes()
         self._format = FrameFormat.from_stored(run.about["frame"])
-        self.outage_snr_db, self.reference = criteria.settled(run)
-        self._losses: dict[tuple[Condition, str], Losses] = defaultdict(
-            lambda: Losses(len(run.destinations), len(run.relays))
-        )
-        self._sums: dict[Condition, Sums] = {}
-        self._conditions: list[Condition] = []
+        self._found: dict[Condition, dict[frozenset[str], _Group]] = defaultdict(dict)
+        self._conditions: dict[Condition, None] = {}
         every = run.frames() if frames is None else frames
         for _, of_round in itertools.groupby(every, lambda frame: frame.round):
-            self._add_round(of_round)
-        for sums in self._sums.values():
-            sums.finish()
-        for condition in self._conditions:
-            self.error_curves += self._sums[condition].error_curves
+            self._add_round(list(of_round))
+        self._groups: dict[Condition, _Group] = {}
+        for condition, groups in self._found.items():
+            self._choose(condition, groups)
+        self.total_power = {condition: each.total_power for condition, each in self._groups.items()}
 
     @property
     def conditions(self) -> list[Condition]:
@@ -83,12 +80,11 @@ class Tally:
             step = [natural_order(sweep[key]) for key in STEPPED if key in sweep]
             return step, power or 0, bits, relays, condition.sweep, len(condition.missing)
 
-        return sorted(self._conditions, key=place)
+        return self._published(sorted(self._conditions, key=place))
 
     def counts(self, condition: Condition) -> dict[str, int]:
         """Return how many frames of each scheme count under `condition`."""
-        sums = self._sums.get(condition)
-        return {name: sums.count(name) for name in self.frames if sums and sums.count(name)}
+        return dict(self._groups[condition].sums.counts) if condition in self._groups else {}
 
     def results(self, *, by_modulation: bool = True) -> list[Result]:
         """Return, for each condition, every scheme and then the reference less each other one.
@@ -96,79 +92,116 @@ class Tally:
         The SNR, the outage and Shannon's rate do not depend on the modulation. So without
         `by_modulation`, the points of a sweep that differ in nothing else are taken together.
         """
-        conditions = (c if by_modulation else c.without("modulation") for c in self.conditions)
-        results = []
-        for condition in dict.fromkeys(conditions):
-            sums, schemes = self._sums[condition], self.counts(condition)
-            keys = [(name, "") for name in schemes] + [(self.reference, name) for name in schemes]
-            for result in (sums.result(*key) for key in keys if sums.count(*key)):
-                results.append(
-                    replace(
-                        result,
-                        set_aside=max(self.tried[condition, result.scheme] - result.count, 0),
-                    )
-                )
-        return results
+        conditions = self.conditions
+        if not by_modulation:
+            conditions = self._published(each.without("modulation") for each in conditions)
+        return [
+            replace(result, set_aside=max(self.tried[condition, result.scheme] - result.count, 0))
+            for condition in conditions
+            for result in self._groups[condition].sums.results(condition)
+        ]
 
-    def distribution(self, condition: Condition, scheme: str) -> tuple[Floats, Floats]:
+    def distribution(self, condition: Condition, scheme: str) -> tuple[Reals, Reals]:
         """Return the steps of the share of frames whose worst SNR is at or below each, in dB."""
-        frames = self._sums[condition].multicast.histogram(scheme)
+        frames = self._groups[condition].sums.histograms[scheme]
         return distribution(list(frames), list(frames.values()))
 
     def means(self, condition: Condition, scheme: str) -> list[Means]:
-        return self._sums[condition].means(scheme)
+        return self._groups[condition].sums.means(scheme)
+
+    def modulations(self, condition: Condition, scheme: str) -> Counter[str]:
+        """Return the frames that were sent and count, by their modulation."""
+        return self._groups[condition].modulations[scheme]
 
     def worst_destination(self, condition: Condition, scheme: str) -> str:
         """Return the one with the least mean SNR, of those that were ever reached."""
-        return self._sums[condition].worst_measured(scheme)
+        return self._groups[condition].sums.worst_measured(scheme)
 
     def loss(self, condition: Condition, scheme: str, destination: str | None = None) -> Loss:
         """Return the mean loss at one destination, or over all."""
         row = None if destination is None else self.run.destinations.index(destination)
-        return self._losses[condition, scheme].mean(row)
+        return self._groups[condition].losses[scheme].mean(row)
 
     def measurable(self, frame: Frame) -> Mask:
         """Return the destinations whose prediction is high enough to hold a measurement to it."""
         return frame.predicted_snr >= least_measurable_snr(self._format, len(frame.group_weights))
 
-    def _add_round(self, frames: Iterable[Frame]) -> None:
+    def _add_round(self, frames: list[Frame]) -> None:
         counted: dict[Condition, dict[str, Frame]] = defaultdict(dict)
         for frame in frames:
             condition, scheme = Condition.of(frame, self.run.relays), frame.scheme
-            measurable = self.measurable(frame)
             self.frames[scheme] += 1
             self.tried.update((each, scheme) for each in _pooled(Condition(condition.sweep)))
-            self.absences.update([*condition.missing, *frame.out_of_range])
-            self.gaps.add(frame, condition.missing, measurable)
+            self.gaps.add(frame, condition.missing, self.measurable(frame))
             self.timing.add(frame)
-            if why := why_left_out(frame, self.run.destinations) or self._admit(condition, frame):
-                self.left_out[scheme, why] += 1
-                continue
-            self.out_of_range.update((scheme, node) for node in frame.out_of_range)
-            self.silent.update((scheme, relay) for relay in frame.silent)
             if not frame.has_budget:
-                self.without_budget[scheme] += 1
-            for each in _pooled(condition):
-                counted[each][scheme] = frame
-            if frame.weights is not None:
-                self.clipped[scheme] += bool(frame.clipped)
-                self.modulations[condition, scheme][frame.modulation] += 1
-                self._losses[condition, scheme].add(frame, measurable)
+                self.without_budget.add(scheme)
+            if why := why_left_out(frame, self.run.destinations) or self._admit(condition):
+                self.left_out[scheme, why] += 1
+            else:
+                for each in _pooled(condition):
+                    counted[each][scheme] = frame
         for condition, by_scheme in counted.items():
-            self._sums[condition].add(by_scheme)
+            lacking = frozenset(frame.scheme for frame in frames).difference(by_scheme)
+            self._add_frames(condition, lacking, by_scheme)
 
-    def _admit(self, condition: Condition, frame: Frame) -> str | None:
+    def _admit(self, condition: Condition) -> str | None:
         """Make room for a condition, or say why there is none."""
-        if condition not in self._sums:
+        if condition not in self._conditions:
             known = sum(other.sweep == condition.sweep for other in self._conditions)
             if condition.missing and known >= _MOST_SETS_OF_MISSING:
                 return "yet another set of nodes was missing"
-            self._conditions.append(condition)
-            for each in _pooled(condition) - self._sums.keys():
-                self._sums[each] = Sums(self.run, each, self.outage_snr_db, self.reference)
-                self.total_power[each] = frame.limits.total
+            self._conditions[condition] = None
         return None
+
+    def _add_frames(
+        self, condition: Condition, lacking: frozenset[str], frames: dict[str, Frame]
+    ) -> None:
+        run, groups = self.run, self._found[condition]
+        if lacking not in groups:
+            groups[lacking] = _Group(
+                Sums(run, condition, self.outage_snr_db, self.reference),
+                defaultdict(lambda: Losses(len(run.destinations), len(run.relays))),
+                next(iter(frames.values())).limits.total,
+            )
+        group = groups[lacking]
+        group.sums.add(frames)
+        for scheme, frame in frames.items():
+            group.kept.update((scheme, remark) for remark in _remarks(frame))
+            if frame.weights is not None:
+                group.modulations[scheme][frame.modulation] += 1
+                group.losses[scheme].add(frame, self.measurable(frame))
+
+    def _choose(self, condition: Condition, groups: dict[frozenset[str], _Group]) -> None:
+        chosen = comparisons(condition, {key: each.sums.counts for key, each in groups.items()})
+        for key, published in chosen.items():
+            groups[key].sums.finish()
+            self._groups[published] = groups[key]
+        if condition not in self._conditions:  # but takes several modulations together
+            return
+        for key, group in groups.items():
+            if key in chosen:
+                self.kept += group.kept
+                self.error_curves += group.sums.error_curves
+            else:
+                self.left_out.update({(name, _BESIDE): n for name, n in group.sums.counts.items()})
+
+    def _published(self, conditions: Iterable[Condition]) -> list[Condition]:
+        """Return each of `conditions` once, and after it those among other schemes."""
+        places = {each: n for n, each in enumerate(dict.fromkeys(conditions)) if not each.among}
+        found = [each for each in self._groups if replace(each, among=()) in places]
+        return sorted(found, key=lambda each: places[replace(each, among=())])
 
 
 def _pooled(condition: Condition) -> set[Condition]:
     return {condition, condition.without("modulation")}
+
+
+def _remarks(frame: Frame) -> list[str]:
+    remarks = [f"{node} out of range" for node in frame.out_of_range]
+    remarks += [f"{relay} stayed silent" for relay in frame.silent]
+    if frame.clipped:
+        remarks.append("a receiver clipped")
+    if not frame.has_budget:
+        remarks.append("its protocol has no loss budget")
+    return remarks

@@ -28,7 +28,7 @@ class Durations:
         return next((v for v, n in zip(values, reached, strict=True) if n >= rank), math.nan)
 
 
-class Timing:
+class StepTimes:
     """Of all frames whose scheme did not fail, whether or not they count in other statistics."""
 
     def __init__(self) -> None:

@@ -21,6 +21,7 @@ HEADER = (
     *_PLAIN,
     "out_of_range",
     *(f"sweep.{key}" for key in STEPPED),
+    "among",
 )
 
 
@@ -41,4 +42,5 @@ def result_rows(runs: Sequence[Selected]) -> Iterator[list[object]]:
             *(getattr(result, field) for field in _PLAIN),
             ",".join(result.out_of_range),
             *(sweep.get(key, "") for key in STEPPED),
+            ",".join(result.condition.among),
         ]

@@ -7,7 +7,7 @@ from typing import ClassVar, Literal, TypeVar
 
 import numpy as np
 
-from controller.beamforming.arguments import Floats
+from nodes.arrays import Reals
 from testbed.analysis import Estimate
 from testbed.analysis.survey import State
 
@@ -84,15 +84,15 @@ class Series:
     label: str
     style: Style
     colour: str
-    x: Floats
-    y: Floats
-    interval: tuple[Floats, Floats] | None = None
+    x: Reals
+    y: Reals
+    interval: tuple[Reals, Reals] | None = None
     shift: float = 0.0
     """Along x, to stand beside other series at the same name."""
     width: float = 0.8
     """Of a bar."""
     in_legend: bool = True
-    base: Floats | float = 0.0
+    base: Reals | float = 0.0
     """Where bars begin, so that they stack. `y` is their height."""
 
     @property
@@ -126,7 +126,7 @@ class Heatmap(Figure):
     """Both axes have names or a span, which the cells divide evenly."""
 
     z: Axis
-    values: Floats  # (y, x)
+    values: Reals  # (y, x)
 
 
 @dataclass(frozen=True)

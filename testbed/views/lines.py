@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from msgspec import Struct
 
 from controller.results import Cause, FrameResult
-from testbed.records.columns import to_db
+from nodes.decibels import finite_db
 
 
 class DestinationLine(Struct, frozen=True):
@@ -80,4 +80,4 @@ def line_of(
 
 def decibels(power: float | None) -> float | None:
     """Return the very number that an export gives, to its last digit."""
-    return float(to_db(power)) if power is not None and 0 < power < math.inf else None
+    return finite_db(power) if power is not None and 0 < power < math.inf else None

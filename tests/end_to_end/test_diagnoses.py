@@ -108,4 +108,4 @@ def test_the_doctor_blames_a_clock_that_is_off_and_no_antenna(tmp_path, radio, e
 
     tolerance = off[0]["advice"].rpartition(" and " if "share" in said else "Set ")[2].rstrip(".")
     settings = ["rounds=1", "radio.clock=internal", tolerance]
-    assert not run_here(tmp_path / "run", settings, config).absences
+    assert not any(f.missing for f in run_here(tmp_path / "run", settings, config).run.frames())

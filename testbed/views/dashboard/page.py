@@ -1,8 +1,7 @@
 """One browser's page. It holds a bounded number of rounds, however long the run is."""
 
-import itertools
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from importlib import resources
 from pathlib import Path
 from typing import Any
@@ -14,13 +13,14 @@ from bokeh.models.widgets.inputs import Select
 from testbed.analysis import Tally
 from testbed.analysis.criteria import AS_STORED, Criteria
 from testbed.errors import InputError
-from testbed.records import Frame, Run, open_run
-from testbed.records.status import liveness
+from testbed.records import Run, open_run
+from testbed.records.status import Liveness, liveness
 from testbed.records.survey import at_probes, read_survey, survey_progress
 from testbed.views import markup
 from testbed.views.dashboard.cards import FULL_WIDTH, GAP, Card, html_block
 from testbed.views.dashboard.poll import Poll, answer_polls
-from testbed.views.dashboard.state import DISCONNECTED, State, state_of
+from testbed.views.dashboard.rounds import RoundsRead
+from testbed.views.dashboard.state import CLOSED, DISCONNECTED, State, state_of
 from testbed.views.elements import Element, counted
 from testbed.views.panels import SECTIONS, sections_in
 from testbed.views.panels.nodes import event_table
@@ -41,10 +41,10 @@ class Page:
     def __init__(self, path: Path, document: Document, criteria: Criteria = AS_STORED) -> None:
         self._path, self._criteria = path, criteria
         self._folder = path.expanduser().parent if path.is_file() else path.expanduser()
-        self._frames: dict[int, list[Frame]] = {}
+        self._rounds_read = RoundsRead()
         self._drawn: object = None
         self._poll: Any = Poll(name="poll")
-        self._state, lost, self._heading = (html_block(h) for h in ("", DISCONNECTED.html, ""))
+        self._state, self._lost, self._heading = map(html_block, ("", DISCONNECTED.html, ""))
         self._rounds = _choice("Rounds", _LATEST, _WHOLE)
         self._destination = _choice("Destination", _WORST)
         self._sections = {title: _Section(title) for title in [*SECTIONS, "Log"]}
@@ -53,34 +53,28 @@ class Page:
             choice.on_change("value", lambda attr, old, new: self.refresh())
         if not _is_mobile(document):  # which would draw twice, since its width is still to come
             self.refresh()
-        banner = Column(children=[self._state, lost], sizing_mode="stretch_width", styles=_ON_TOP)
+        states: list[Any] = [self._state, self._lost]
+        banner = Column(children=states, sizing_mode="stretch_width", styles=_ON_TOP)
         parts = [banner, self._heading, Row(children=[*choices], styles=_WRAPPING)]
         parts += [section.row for section in self._sections.values()]
         document.title, document.template = "Relay testbed", _TEMPLATE
         root = Column(children=[*parts], sizing_mode="stretch_width", margin=(0, _MARGIN))
         document.add_root(root)
-        answer_polls(document, self._poll, self._state, lost, self.refresh)
+        answer_polls(document, self._poll, self._state, self._lost, self.refresh)
 
     def refresh(self) -> None:
         # The process is looked at first, since a run stores its ending before it lets go.
         live = liveness(self._folder)
         try:
-            run = open_run(self._path)
-            last, ending = run.last_round, run.ending
-            chosen, stored = (self._rounds.value, self._destination.value), survey_progress(run)
-            wanted = last, ending, stored, chosen, self._width
-            if wanted != self._drawn:
-                self._draw(run, last)
-                self._drawn = wanted
-            drawn, latest = len(self._frames), self._frames.get(last)
-            part = f" The statistics are of the {drawn} drawn." * (drawn < last and not stored)
-            self._heading.text = markup.heading(run, f"{counted(last, 'round')}.{part}")
-            state = state_of(live, ending, time.time() - latest[0].time if latest else None)
+            state = self._update(open_run(self._path), live)
         except InputError as error:
+            self._rounds_read, self._drawn, self._heading.text = RoundsRead(), None, ""
+            self._show({})
             state = State("No record", "warning", [str(error)])
             if live.alive and live.status and live.status.state == "starting":
                 state = state_of(live, None, None)
         self._state.text = state.html
+        self._lost.text = CLOSED.html if state.over else DISCONNECTED.html
         self._poll.update(over=state.over)
 
     @property
@@ -90,29 +84,46 @@ class Page:
         room = window - 2 * _MARGIN - GAP if window else FULL_WIDTH
         return min(max(room, _LEAST_WIDTH), FULL_WIDTH)
 
-    def _draw(self, run: Run, last: int) -> None:
-        self._destination.update(options=[_WORST, *run.destinations])
-        self._sections["Log"].show([event_table(run, _MOST_EVENTS)], self._width)
-        survey, counted_run = read_survey(run), at_probes(run)
-        self._rounds.visible = self._destination.visible = survey is None
-        if (frames := self._read(counted_run, last)) or survey:
-            chosen = (
-                self._destination.value if self._destination.value in run.destinations else None
-            )
-            view = Snapshot(run, frames, Tally(counted_run, frames, self._criteria), chosen, survey)
-            for title, elements in sections_in(view).items():
-                self._sections[title].show(elements, self._width)
+    def _update(self, run: Run, live: Liveness) -> State:
+        if not self._rounds_read.are_of(run):
+            self._rounds_read, self._drawn = RoundsRead(), None
+        last, ending, stored = run.last_round, run.ending, survey_progress(run)
+        chosen = self._rounds.value, self._destination.value
+        wanted = last, ending, stored, live.alive, live.status, chosen, self._width
+        if wanted != self._drawn:
+            self._draw(run, last, live)
+            self._drawn = wanted
+        frames, summary = self._rounds_read.frames, f"{counted(last, 'round')}."
+        if len(frames) < last and not stored:
+            summary += f" The statistics are of the {len(frames)} drawn."
+        self._heading.text = markup.heading(run, summary)
+        quiet_s = time.time() - frames[last][0].time if last in frames else None
+        return state_of(live, ending, quiet_s, (run.source, *run.relays, *run.destinations))
 
-    def _read(self, run: Run, last: int) -> list[Frame]:
-        """Return the chosen rounds' frames, of which only the new ones are read."""
+    def _draw(self, run: Run, last: int, live: Liveness) -> None:
+        survey, counted_run, status = read_survey(run), at_probes(run), live.status
+        self._destination.update(options=[_WORST, *run.destinations])
+        self._rounds.visible = self._destination.visible = survey is None
         rounds: Sequence[int] = range(1, last + 1)[-MOST_ROUNDS:]
         if self._rounds.value == _WHOLE:
             rounds = thinned(last, MOST_ROUNDS - 1)
-        new = run.frames([number for number in rounds if number not in self._frames])
-        for number, frames in itertools.groupby(new, lambda frame: frame.round):
-            self._frames[number] = list(frames)
-        self._frames = {number: self._frames[number] for number in rounds if number in self._frames}
-        return list(itertools.chain.from_iterable(self._frames.values()))
+        sections: dict[str, list[Element]] = {}
+        if (frames := self._rounds_read.read(counted_run, rounds)) or survey:
+            chosen = self._destination.value
+            view = Snapshot(
+                *(run, frames, Tally(counted_run, frames, self._criteria)),
+                destination=chosen if chosen in run.destinations else None,
+                survey=survey,
+                absences=self._rounds_read.absences,
+                status=status if live.alive and not run.ending else None,
+            )
+            sections = sections_in(view)
+        log = event_table(run, _MOST_EVENTS, status.events if status else ())
+        self._show({**sections, "Log": [log]})
+
+    def _show(self, sections: Mapping[str, Sequence[Element]]) -> None:
+        for title, section in self._sections.items():
+            section.show(sections.get(title, ()), self._width)
 
 
 def _is_mobile(document: Document) -> bool:

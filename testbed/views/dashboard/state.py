@@ -1,15 +1,21 @@
 """The run's present state, in words."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
+from controller.agents.states import GONE
+from nodes.errors import listed
 from testbed.records.status import SILENCE_S, Liveness
 from testbed.views import markup
 
 _MOST_NAMES = 12
 _MOST_REASONS = 4
+_IN_COMMON = (
+    "Look first at what they share: the air's process if the radios are "
+    "simulated, the control network, or their host."
+)
 
 
 @dataclass(frozen=True)
@@ -35,10 +41,13 @@ DISCONNECTED = State(
         "a run with --watch, start `testbed watch RUN`."
     ],
 )
+CLOSED = State("The dashboard has closed", "plain", ["`testbed watch RUN` serves it again."])
 
 
-def state_of(live: Liveness, ending: str | None, quiet_s: float | None) -> State:
-    """`quiet_s` is the time since the latest round, if there is one."""
+def state_of(
+    live: Liveness, ending: str | None, quiet_s: float | None, nodes: Collection[str] = ()
+) -> State:
+    """`quiet_s` is the time since the latest round, if there is one. `nodes` are all the run's."""
     if ending:
         how, _, why = ending.partition(": ")
         return State(f"Ended: {how}", "bad" if why else "plain", [why] if why else [], over=True)
@@ -55,12 +64,17 @@ def state_of(live: Liveness, ending: str | None, quiet_s: float | None) -> State
         if recent:
             return State("Running", "good")
         return State("No new round", "warning", ["Its process exists, and tells no more.", *quiet])
-    awaited, missing = _listed(status.waiting_for), _missing(status.missing)
+    awaited, missing = listed(status.waiting_for, _MOST_NAMES), _missing(status.missing)
     match status.state:
         case "starting":
             return State("Starting", "plain", ["The radios are being opened and set."])
         case "waiting":
             return State(f"Waiting for {awaited}", "warning", ["It starts once all have joined."])
+        case "paused" if nodes and status.missing.keys() >= {*nodes}:
+            reasons = [why for why in dict.fromkeys(status.missing.values()) if why != GONE.text]
+            return State(
+                "Paused: all nodes are missing", "warning", [_IN_COMMON, *reasons[:_MOST_REASONS]]
+            )
         case "paused":
             return State(f"Paused: waiting for {awaited}", "warning", missing)
         case "running":
@@ -73,12 +87,7 @@ def _missing(reasons: Mapping[str, str]) -> list[str]:
     nodes = defaultdict(list)
     for name, why in reasons.items():
         nodes[why].append(name)
-    lines = [f"Missing now: {_listed(names)} ({why})" for why, names in nodes.items()]
+    lines = [f"Missing now: {listed(names, _MOST_NAMES)} ({why})" for why, names in nodes.items()]
     if others := [name for names in list(nodes.values())[_MOST_REASONS:] for name in names]:
-        lines[_MOST_REASONS:] = [f"Missing for other reasons: {_listed(others)}"]
+        lines[_MOST_REASONS:] = [f"Missing for other reasons: {listed(others, _MOST_NAMES)}"]
     return lines
-
-
-def _listed(names: Sequence[str]) -> str:
-    more = len(names) - _MOST_NAMES
-    return ", ".join(names[:_MOST_NAMES]) + f" and {more} more" * (more > 0)

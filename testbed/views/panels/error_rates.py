@@ -26,7 +26,7 @@ def against_snr(tallies: Sequence[Tally]) -> list[Plot]:
     points, plots = curves.points(), []
     schemes = list(dict.fromkeys(scheme for tally in tallies for scheme in tally.frames))
     aside = counted(sum(tally.left_out.total() for tally in tallies), "frame")
-    note = f"Every destination in every frame, in steps of 1 dB; {aside} set aside for faults."
+    note = f"Every destination in every frame, in steps of 1 dB; {aside} set aside."
     for row, axis in enumerate([BER, PER]):
         for name in BITS_PER_SYMBOL:
             shown = [p for p in points if p.modulation == name and getattr(p, axis.key).value >= 0]

@@ -4,7 +4,7 @@ import numpy as np
 
 from controller.beamforming import band_powers
 from controller.power import most_in_a_slot
-from testbed.records.columns import to_db
+from nodes.decibels import finite_db
 from testbed.views.elements import Axis, Heatmap, Plot, Series
 from testbed.views.panels.snapshot import Snapshot
 
@@ -23,7 +23,7 @@ def link_matrix(view: Snapshot) -> list[Heatmap]:
     x = Axis("to", "receiver", receivers)
     y = Axis("from", "transmitter", (run.source, *run.relays))
     note = f"Each link's SNR if 0 {run.about['power_unit']} is sent. A blank is not measured."
-    return [Heatmap("links", "Links", note, x, y, Axis("snr_db", "SNR, dB"), to_db(snr))]
+    return [Heatmap("links", "Links", note, x, y, Axis("snr_db", "SNR, dB"), finite_db(snr))]
 
 
 def relay_shares(view: Snapshot) -> list[Plot]:

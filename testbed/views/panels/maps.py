@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from nodes.decibels import finite_db
 from testbed.analysis.survey import position_states, with_readings
 from testbed.records import Run
-from testbed.records.columns import to_db
 from testbed.records.survey import Survey
 from testbed.views.elements import Axis, Element, Kind, Map, Mark, Table, counted
 from testbed.views.panels.snapshot import Snapshot
@@ -41,12 +41,13 @@ def of_a_run(view: Snapshot) -> list[Element]:
         return [Table("No map", [], [], "The config's coordinates do not follow the placements.")]
     for scheme in tally.counts(condition):
         snr_db = {each.destination: each.snr_db.value for each in tally.means(condition, scheme)}
+        unreached = {n for r in view.results if r.condition == condition for n in r.out_of_range}
         kinds: dict[str, Kind] = dict.fromkeys(run.destinations, "set aside")
         for name, value in snr_db.items():
             if math.isfinite(value):
                 kinds[name] = "measured"
             else:
-                kinds[name] = "out of range" if tally.out_of_range[scheme, name] else "no signal"
+                kinds[name] = "out of range" if name in unreached else "no signal"
         title = f"Mean measured SNR: {scheme}" + f", {condition}" * bool(str(condition))
         coverages.append(
             _Coverage(title, kinds, snr_db, tally.worst_destination(condition, scheme))
@@ -72,7 +73,7 @@ def _solved(survey: Survey, worst: Mapping[tuple[str, int], str]) -> list[_Cover
         if design.weights and design.pool == max(survey.pools):
             kinds: dict[str, Kind] = {**position_states(survey, design, readings)}
             measured = [name for name, kind in kinds.items() if kind == "measured"]
-            snr_db = {name: float(to_db(readings[name].measured_snr or 0)) for name in measured}
+            snr_db = {name: finite_db(readings[name].measured_snr or 0) for name in measured}
             kinds |= {name: "no signal" for name in measured if math.isnan(snr_db[name])}
             title = f"Measured SNR: {design.scheme}, pool of {design.pool}"
             coverages.append(_Coverage(title, kinds, snr_db, worst[design.scheme, design.pool]))

@@ -1,12 +1,14 @@
 """How the nodes and their receivers are doing."""
 
+from collections.abc import Sequence
 from datetime import datetime
 
 import numpy as np
 
-from testbed.analysis import Condition
+from controller.results import LogEntry
+from nodes.decibels import finite_db
+from testbed.analysis.conditions import expected
 from testbed.records import Run
-from testbed.records.columns import to_db
 from testbed.views.elements import Axis, Heatmap, Plot, Series, Table, colour
 from testbed.views.panels.snapshot import Snapshot
 
@@ -18,7 +20,7 @@ def spectra(view: Snapshot) -> list[Plot | Heatmap]:
     names = [name for name in (*view.run.relays, *view.run.destinations) if name in found]
     if not names:
         return []
-    power_db = to_db([found[name] for name in names])
+    power_db = finite_db(np.array([found[name] for name in names], np.float64))
     bins, rate_khz = power_db.shape[1], view.run.about["sample_rate"] / 1e3
     khz = (np.arange(bins, dtype=np.float64) / bins - 0.5) * rate_khz
     span = khz[0] - rate_khz / bins / 2, khz[-1] + rate_khz / bins / 2
@@ -34,7 +36,7 @@ def spectra(view: Snapshot) -> list[Plot | Heatmap]:
 def levels(view: Snapshot) -> list[Plot]:
     names = (*view.run.relays, *view.run.destinations)
     found = {level.node: (level.peak**2, level.power) for level in view.run.levels([view.round])}
-    peak, mean = to_db([found.get(name, (0, 0)) for name in names]).T
+    peak, mean = finite_db(np.array([found.get(name, (0, 0)) for name in names])).T
     x = np.arange(len(names), dtype=np.float64)
     series = [
         Series("full scale", "dashes", colour(1), x, np.zeros(x.size)),
@@ -46,30 +48,37 @@ def levels(view: Snapshot) -> list[Plot]:
 
 
 def health(view: Snapshot) -> list[Table]:
-    run = view.run
+    """Show the nodes in the latest round, or while the run goes on, as they are now."""
+    run, status = view.run, view.status
     states: dict[str, str] = {}
     for frame in view.latest:
         states |= dict.fromkeys(frame.silent, f"SILENT: its check failed in {frame.scheme}")
         states |= dict.fromkeys(frame.clipped, "CLIPPING")
-        missing = Condition.of(frame, run.relays).missing
-        for name, why in frame.missing.items():
-            states[name] = f"MISSING: {why}" if name in missing else "left out by the sweep"
-        states |= {name: f"OUT OF RANGE: {frame.missing[name]}" for name in frame.out_of_range}
-    names, absences = (run.source, *run.relays, *run.destinations), view.tally.absences
+        missing = status.missing if status else frame.missing
+        wanted = expected(missing, frame.sweep, run.relays)
+        for name, why in missing.items():
+            is_weak = name in frame.out_of_range and why == frame.missing[name]
+            state = f"OUT OF RANGE: {why}" if is_weak else f"MISSING: {why}"
+            states[name] = state if name in wanted else "left out by the sweep"
+    names = (run.source, *run.relays, *run.destinations)
     rows = [
-        [name, states.get(name, "ok"), str(absences[name])]
-        for name in sorted(names, key=lambda name: (name not in states, -absences[name]))
+        [name, states.get(name, "ok"), f"{view.absences[name]:,}"]
+        for name in sorted(names, key=lambda name: (name not in states, -view.absences[name]))
     ]
+    headings = ["node", "now" if status else f"in round {view.round}", "frames missed"]
     note = f"{len(names) - len(states)} of {len(names)} are ok. Those with trouble come first."
-    return [
-        Table("Node health", ["node", f"in round {view.round}", "frames missed"], rows, note, 2)
-    ]
+    return [Table("Node health", headings, rows, f"{note} The counts are of the whole run.", 2)]
 
 
-def event_table(run: Run, most: int) -> Table:
-    events = run.events(most)
-    rows = [[clock(e.time), str(e.round), e.node, e.kind, e.text] for e in reversed(events)]
-    note = "Newest first." + f" These are the latest {most:,}." * (len(events) == most)
+def event_table(run: Run, most: int, pending: Sequence[LogEntry] = ()) -> Table:
+    """`pending` are the events that the controller had not stored when it last told its status."""
+    stored = run.events(most)
+    known = {(each.time, each.text) for each in stored}
+    rows = [[clock(e.time), str(e.round), e.node, e.kind, e.text] for e in stored]
+    new = [each for each in pending if (each.time, each.text) not in known]
+    rows += [[clock(e.time), "", e.node, e.kind, e.text] for e in new]
+    rows = rows[::-1][:most]
+    note = f"Newest first. These are the latest {most:,}." if len(rows) == most else "Newest first."
     return Table("Events", ["time", "round", "node", "kind", "what happened"], rows, note, 5)
 
 

@@ -1,10 +1,12 @@
 """The part of a run that the panels draw."""
 
 import math
+from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
+from controller.results import Status
 from testbed.analysis import Result, Tally
 from testbed.analysis.survey import PoolResult, pool_results
 from testbed.records import Frame, Run, Sounding
@@ -22,6 +24,10 @@ class Snapshot:
     """The one to look at, instead of the worst."""
     survey: Survey | None = None
     """If the run is one. Then `frames` and `tally` are of its probes alone."""
+    absences: Counter[str] = field(default_factory=Counter)
+    """The frames that each node missed, in the whole run."""
+    status: Status | None = None
+    """While the run goes on."""
 
     @cached_property
     def schemes(self) -> list[str]:

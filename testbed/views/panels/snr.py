@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from controller.beamforming.arguments import Floats
-from testbed.analysis import Condition, why_left_out
+from nodes.arrays import Reals
+from nodes.decibels import finite_db
+from testbed.analysis.conditions import expected, why_left_out
 from testbed.records import Frame
-from testbed.records.columns import to_db
 from testbed.views.elements import Axis, Plot, Series, Table
 from testbed.views.panels.snapshot import Snapshot
 from testbed.views.panels.sweep import WORST_SNR
@@ -34,35 +34,36 @@ def distributions(view: Snapshot) -> list[Plot]:
 
 
 def over_time(view: Snapshot) -> list[Plot]:
-    def shown(snr: Floats) -> float:
-        if view.destination is None:
-            return float(np.fmin.reduce(snr))
-        return float(snr[view.run.destinations.index(view.destination)])
+    """A frame's prediction is that of the destinations that were measured in it."""
+    run = view.run
+    rows = [m for m, name in enumerate(run.destinations) if view.destination in (None, name)]
 
-    def points(frames: list[Frame], field: str) -> tuple[Floats, Floats]:
-        rounds = np.array([frame.round for frame in frames], np.float64)
-        return rounds, to_db([shown(getattr(frame, field)) for frame in frames])
+    def points(frames: list[Frame], field: str) -> tuple[Reals, Reals]:
+        snrs = [np.where(np.isnan(f.measured_snr), np.nan, getattr(f, field)) for f in frames]
+        least = np.array([np.fmin.reduce(each[rows]) for each in snrs])
+        return np.array([frame.round for frame in frames], np.float64), finite_db(least)
 
     series, failed = [], set()
     for scheme in view.schemes:
-        frames = [frame for frame in view.frames if frame.scheme == scheme]
-        failed |= {frame.round for frame in frames if why_left_out(frame, view.run.destinations)}
+        counted: list[Frame] = []
         complete: list[Frame] = []
         partial: list[Frame] = []
-        for frame in frames:
-            if frame.round not in failed or not why_left_out(frame, view.run.destinations):
-                missing = Condition.of(frame, view.run.relays).missing or frame.out_of_range
-                (partial if missing else complete).append(frame)
-        colour, predicted = view.colour(scheme), points(frames, "predicted_snr")
+        for frame in (frame for frame in view.frames if frame.scheme == scheme):
+            if why_left_out(frame, run.destinations):
+                failed.add(frame.round)
+            else:
+                counted.append(frame)
+                lacks_a_node = expected(frame.missing, frame.sweep, run.relays)
+                (partial if lacks_a_node else complete).append(frame)
+        colour, predicted = view.colour(scheme), points(counted, "predicted_snr")
         series.append(Series(f"{scheme}, predicted", "line", colour, *predicted, in_legend=False))
         series.append(Series(scheme, "dots", colour, *points(complete, "measured_snr")))
         if partial:
             label, measured = f"{scheme}, node missing", points(partial, "measured_snr")
             series.append(Series(label, "rings", colour, *measured, in_legend=False))
     note = "Dots are measured, and lines predicted."
-    note += " Rings: a node was missing or out of range." * any(
-        each.style == "rings" for each in series
-    )
+    if any(each.style == "rings" for each in series):
+        note += " Rings: a node was missing or out of range."
     if failed:
         values = np.concatenate([each.y for each in series])
         foot = np.full(len(failed), np.nan_to_num(np.fmin.reduce(values)) - 0.5)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from testbed.records.columns import to_db
+from nodes.decibels import finite_db
 from testbed.views.elements import Axis, Plot, Series
 from testbed.views.panels.snapshot import Snapshot
 
@@ -19,7 +19,7 @@ def snr_by_subcarrier(view: Snapshot) -> list[Plot]:
     for frame, found in frames:
         colour = view.colour(frame.scheme)
         measured, predicted = (
-            to_db(s[:, column]) for s in (found.measured_snr, found.predicted_snr)
+            finite_db(s[:, column]) for s in (found.measured_snr, found.predicted_snr)
         )
         series.append(Series(f"{frame.scheme}, measured", "line", colour, x, measured))
         series.append(Series(f"{frame.scheme}, predicted", "dashes", colour, x, predicted))

@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from nodes.decibels import finite_db
 from testbed.analysis import Condition, Result
 from testbed.analysis.conditions import BY, PLACEMENT
 from testbed.analysis.quantities import in_one_unit
-from testbed.records.columns import to_db
 from testbed.views.elements import Axis, Plot, Series, Style, colour, estimate_series
 from testbed.views.panels.error_rates import BER, PER, error_series, on_decades
 from testbed.views.panels.snapshot import Snapshot
@@ -71,7 +71,7 @@ class Sweep:
         for rest, shown in list(groups.items())[:_MOST_FACETS]:
             for result in shown:
                 label = result.scheme + f", {Condition(rest.sweep)}" * bool(together and rest.sweep)
-                at = Condition((), rest.missing) if together else rest
+                at = replace(rest, sweep=()) if together else rest
                 figures[str(at)][label].append(result)
         labels = list(dict.fromkeys(label for curves in figures.values() for label in curves))
         more = f" The tables have {len(groups) - _MOST_FACETS} more cases."
@@ -105,7 +105,7 @@ class Sweep:
 
         def place(result: Result) -> float:
             if key == _POWER:
-                return float(to_db(self.total_power[result.condition] or 0))
+                return finite_db(self.total_power[result.condition] or 0)
             return places[point_name(result, key)]
 
         series: list[Series] = []

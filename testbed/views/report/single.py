@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from testbed.analysis import why_left_out
+from testbed.analysis.gaps import absences
 from testbed.analysis.selection import Selected
 from testbed.records import Run
 from testbed.views.elements import Element, Table
@@ -23,7 +24,9 @@ def sections_of(selected: Selected) -> dict[str, list[Element]]:
     if selected.survey:
         sections = sections_in(Snapshot(run, [], selected.tally, survey=selected.survey))
     elif frames := list(run.frames(drawn)):
-        sections = sections_in(Snapshot(run, frames, selected.tally))
+        sections = sections_in(
+            Snapshot(run, frames, selected.tally, absences=absences(run, selected.rounds))
+        )
     sections["Log"] = [event_table(run, _MOST_ROWS), *_left_out(selected)]
     sections["Set-up"] = [_set_up(run), _radios(run), *_config(run)]
     return sections

@@ -25,14 +25,14 @@ def multicast_tables(results: Sequence[Result], unit: str, *, brief: bool = Fals
     columns: Columns = {
         "SNR dB (95%)": lambda r: interval(r.frame_worst_snr_db, 2, _sign(r)),
         "outage % (95%)": lambda r: _percent(r.outage, _sign(r)),
-        "Shannon" if brief else "Shannon bit/s/Hz (95%)": shannon,
+        "bit/s/Hz" if brief else "rate bit/s/Hz (95%)": shannon,
     }
     if not (alone := [result for result in results if not result.versus]):
         return []
     pairs = [result for result in results if result.versus]
-    note = outage_note(alone) + " Shannon's rate is in bit/s/Hz." * brief
+    note = outage_note(alone) + " The rate is Shannon's."
     bare = any(math.isnan(pair.frame_worst_snr_db.high) for pair in pairs)
-    why = f"No interval: too few {unit}s have both SNRs." * bare
+    why = f"No interval: too few {unit}s have both SNRs, or all agree." * bare
     return [
         *_tables(
             "frame-worst", "Each frame's worst destination", alone, unit, columns, note, brief
@@ -78,7 +78,7 @@ def facets(results: Sequence[Result]) -> tuple[str, dict[Condition, list[Result]
     swept = {key for result in results for key, _ in result.condition.sweep}
     keys = [key for key in swept if key.startswith(BY)] + [key for key in SWEPT if key in swept]
     key, found = next(iter(keys), ""), defaultdict(list)
-    for result in sorted(results, key=lambda result: len(result.condition.missing)):
+    for result in sorted(results, key=lambda r: (len(r.condition.missing), len(r.condition.among))):
         found[result.condition.without(key)].append(result)
     return key, found
 
@@ -99,7 +99,7 @@ def count_note(results: Sequence[Result], unit: str) -> str:
         return f"{min(counts):,} to " * (min(counts) < max(counts)) + counted(max(counts), unit)
 
     aside = span("set_aside") if any(result.set_aside for result in results) else "none"
-    note = f"Of {span('count')}; {aside} set aside for faults."
+    note = f"Of {span('count')}; {aside} set aside."
     if any(result.unreached for result in results):
         note += f" Out of range: a destination in {span('unreached')}, with no worst SNR."
     return note

@@ -41,7 +41,7 @@ def modulation_tables(tally: Tally) -> list[Table]:
     for condition in tally.conditions:
         setting = dict(condition.sweep).get("modulation", "auto" if auto else "")
         for scheme in tally.counts(condition):
-            counts = tally.modulations[condition, scheme]
+            counts = tally.modulations(condition, scheme)
             if setting == "auto" or len(counts) > 1:
                 chosen.append((str(condition), scheme, counts))
     at = ["at"] * any(condition for condition, *_ in chosen)

@@ -80,5 +80,5 @@ def loss_tables(tally: Tally) -> list[Table]:
 
 
 def _nothing_to_mend(tally: Tally) -> str:
-    unknown = ", ".join(tally.without_budget)
+    unknown = ", ".join(sorted(tally.without_budget))
     return NOTHING_TO_MEND + f" That leaves out {unknown}, with no loss budget." * bool(unknown)

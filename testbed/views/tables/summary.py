@@ -16,6 +16,7 @@ from testbed.views.tables.losses import advice_lines, costliest_tables
 from testbed.views.tables.timing import timing_lines
 
 _MOST_ROWS = 16
+_MOST_MARKS = 32
 _IGNORED = "the simulated links do not change with it"
 
 
@@ -74,18 +75,8 @@ def _destination_table(tally: Tally, condition: Condition, scheme: str) -> Table
 
 def _marked_tables(tally: Tally) -> list[Table]:
     marked = [(scheme, f"left out: {why}", n) for (scheme, why), n in tally.left_out.items()]
-    marked += [(scheme, "kept: a receiver clipped", n) for scheme, n in tally.clipped.items() if n]
-    marked += [
-        (scheme, f"kept: {node} out of range", n)
-        for (scheme, node), n in tally.out_of_range.items()
-    ][:_MOST_ROWS]
-    marked += [
-        (scheme, f"kept: {relay} stayed silent", n) for (scheme, relay), n in tally.silent.items()
-    ][:_MOST_ROWS]
-    marked += [
-        (scheme, "kept: its protocol has no loss budget", n)
-        for scheme, n in tally.without_budget.items()
-    ]
+    commonest_first = tally.kept.most_common(_MOST_MARKS)
+    marked += [(scheme, f"kept: {remark}", n) for (scheme, remark), n in commonest_first]
     rows = [[scheme, mark, f"{n} of {tally.frames[scheme]}"] for scheme, mark, n in sorted(marked)]
     steps = [(step, f"left out: {why}") for step, why in tally.run.steps_not_reached.items()]
     steps += [(f"any {key}", _IGNORED) for key in tally.run.about.get("ignored_steps", ())]

@@ -1,10 +1,10 @@
 """The time that a round's steps took, as a table and in a line."""
 
-from testbed.analysis.timing import Durations, Timing
+from testbed.analysis.timing import Durations, StepTimes
 from testbed.views.elements import Table
 
 
-def timing_tables(timing: Timing) -> list[Table]:
+def timing_tables(timing: StepTimes) -> list[Table]:
     steps = {
         "sounding": timing.steps["sounding_s"],
         "reports": timing.steps["reports_s"],
@@ -20,7 +20,7 @@ def timing_tables(timing: Timing) -> list[Table]:
     return [Table("Timing", headings, rows, note)] if rows else []
 
 
-def timing_lines(timing: Timing) -> list[str]:
+def timing_lines(timing: StepTimes) -> list[str]:
     """Return one line, and in real time a second."""
 
     def both(step: str) -> str:
@@ -35,7 +35,7 @@ def timing_lines(timing: Timing) -> list[str]:
     return lines
 
 
-def _spoilt(timing: Timing) -> str:
+def _spoilt(timing: StepTimes) -> str:
     return f"Late or failed nodes spoilt {timing.spoilt:,} of {timing.frames:,} frames"
 
 

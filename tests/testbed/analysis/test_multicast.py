@@ -63,6 +63,10 @@ def added_up(threshold_db, **frames):
     return sums
 
 
+def result_of(sums, scheme, versus=""):
+    return next(r for r in sums.results(Condition()) if (r.scheme, r.versus) == (scheme, versus))
+
+
 def covered(estimates, truth):
     return np.mean([estimate.low <= truth <= estimate.high for estimate in estimates])
 
@@ -75,7 +79,7 @@ def test_the_worst_snr_is_unbiased_and_the_intervals_cover_the_truth(room):
     threshold_db, results, errors_db = np.percentile(worst_db, 20) - 0.01, [], []
     for _ in range(TRIALS):
         true_db = 10 + ROOMS[room](rng, 40, 6)
-        results.append(added_up(threshold_db, a=measured_frames(rng, true_db)).result("a"))
+        results.append(result_of(added_up(threshold_db, a=measured_frames(rng, true_db)), "a"))
         errors_db.append(results[-1].frame_worst_snr_db.value - true_db.min(axis=1).mean())
     snr = covered([result.frame_worst_snr_db for result in results], worst_db.mean())
     outage = covered([result.outage for result in results], np.mean(worst_db < threshold_db))
@@ -87,12 +91,12 @@ def test_the_worst_snr_is_unbiased_and_the_intervals_cover_the_truth(room):
 def test_a_hundred_tied_destinations_read_true_where_their_raw_minimum_is_far_too_low():
     frames = measured_frames(np.random.default_rng(1), np.full((300, 100), 10.0))
     sums = added_up(9.7, a=frames)
-    result = sums.result("a")
+    result = result_of(sums, "a")
     assert np.mean([db(frame.measured_snr.min()) for frame in frames]) < 9.4
     assert result.frame_worst_snr_db.value == pytest.approx(10, abs=0.1)
     assert result.outage.value == 0
     assert result.frame_worst_rate.value == pytest.approx(np.log2(11) / 2, abs=0.02)
-    assert sums.multicast.histogram("a").total() == 300
+    assert sums.histograms["a"].total() == 300
 
 
 def test_a_paired_difference_is_free_of_shared_fading_and_of_the_bias_of_only_one_scheme():
@@ -101,7 +105,7 @@ def test_a_paired_difference_is_free_of_shared_fading_and_of_the_bias_of_only_on
         shared_db = 10 + 2 * correlated(rng, 0.5, 40, 1)
         tied, alone = shared_db + np.zeros(6), shared_db + np.array([-1, 5, 5, 5, 5, 5])
         both = added_up(0, a=measured_frames(rng, tied), b=measured_frames(rng, alone))
-        gains.append(both.result("a", "b").frame_worst_snr_db)
+        gains.append(result_of(both, "a", "b").frame_worst_snr_db)
     assert np.mean([gain.value for gain in gains]) == pytest.approx(1, abs=0.1)
     assert covered(gains, 1) > 0.91
     assert np.median([gain.high - gain.low for gain in gains]) < 0.5, "unpaired it would be 3 dB"

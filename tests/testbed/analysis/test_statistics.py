@@ -9,7 +9,7 @@ from scipy import stats
 
 from testbed import open_run
 from testbed.analysis import Tally, across_runs
-from testbed.analysis.intervals import Batches, Sample, difference_of_least
+from testbed.analysis.intervals import Batches, MeanErrors, difference_of_least
 from tests.records import Planted
 from tests.signals import db
 
@@ -27,14 +27,14 @@ def results(planted):
 
 def test_with_one_destination_the_intervals_are_students():
     a, b = np.random.default_rng(0).normal(size=(2, 12, 1))
-    least, gain = Sample.of(a).least(), difference_of_least(Sample.of(a), Sample.of(b))
+    least, gain = MeanErrors.of(a).least(), difference_of_least(MeanErrors.of(a), MeanErrors.of(b))
     alone, paired = stats.ttest_1samp(a[:, 0], 0), stats.ttest_rel(a[:, 0], b[:, 0])
     assert (least.low, least.high) == pytest.approx(tuple(alone.confidence_interval()))
     assert (gain.low, gain.high) == pytest.approx(tuple(paired.confidence_interval()))
 
 
 def test_the_interval_of_the_worst_holds_among_40_tied_where_a_plain_one_does_not():
-    samples = list(map(Sample.of, np.random.default_rng(1).normal(size=(TRIALS, 20, 40))))
+    samples = list(map(MeanErrors.of, np.random.default_rng(1).normal(size=(TRIALS, 20, 40))))
     assert np.mean([covers(sample.least(), 0) for sample in samples]) > 0.95
     assert np.mean([covers(sample.each()[sample.mean.argmin()], 0) for sample in samples]) < 0.6
 
@@ -46,8 +46,8 @@ def test_the_interval_of_a_difference_holds_however_many_are_tied(tied, other_no
     above = [20.0 * (np.arange(30) >= count) for count in tied]
     for _ in range(TRIALS):
         drift = 5 * rng.normal(size=(20, 1))
-        first = Sample.of(1 + above[0] + drift + rng.normal(size=(20, 30)))
-        second = Sample.of(above[1] + drift + other_noise * rng.normal(size=(20, 30)))
+        first = MeanErrors.of(1 + above[0] + drift + rng.normal(size=(20, 30)))
+        second = MeanErrors.of(above[1] + drift + other_noise * rng.normal(size=(20, 30)))
         gain = difference_of_least(first, second)
         hits += covers(gain, 1)
         assert gain.high - gain.low < 4, "pairing takes out the drift, which alone would give 6"
@@ -60,7 +60,7 @@ def test_batches_keep_an_interval_true_under_drift_and_do_not_grow():
     for values in np.repeat(rng.normal(size=(410, 1, TRIALS)), 10, axis=0):  # ten rounds alike
         batches.extend(values[None])
         sizes += [len(pickle.dumps(batches))] if batches.count in (32, 4096) else []
-    hits = [covers(estimate, 0) for estimate in batches.samples()[0].each()]
+    hits = [covers(estimate, 0) for estimate in batches.means()[0].each()]
     assert 0.92 < np.mean(hits) < 0.98
     assert sizes[1] == pytest.approx(sizes[0], abs=16)
 
@@ -89,7 +89,7 @@ def test_failed_frames_stay_out_and_incomplete_ones_stand_apart(tmp_path):
         run.add({"a": [0, 70], "b": [0, 70]}, missing=["dest-1"])
     found = {key: (r.count, round(10 ** (r.snr_db.value / 10))) for key, r in results(run).items()}
     assert found == {
-        ("", "a", ""): (3, 20),
+        ("", "a", ""): (1, 10),
         ("", "b", ""): (1, 5),
         ("", "a", "b"): (1, 2),
         **{("without relay-2", *k): (1, v) for k, v in [(("a", ""), 2), (("b", ""), 1), ("ab", 2)]},
@@ -98,7 +98,11 @@ def test_failed_frames_stay_out_and_incomplete_ones_stand_apart(tmp_path):
         },
     }
     left_out = Tally(open_run(tmp_path)).left_out
-    assert left_out == {("b", "a node failed"): 1, ("b", "the scheme failed"): 1}
+    assert left_out == {
+        ("b", "a node failed"): 1,
+        ("b", "the scheme failed"): 1,
+        ("a", "another scheme's frame did not count"): 2,
+    }
 
 
 def test_each_sweep_point_has_its_own_result_and_a_relay_that_it_omits_is_not_missing(tmp_path):

@@ -1,7 +1,10 @@
 """The dashboard's process, and its page without a browser."""
 
+import re
+import shutil
 import socket
 import sys
+import time
 from urllib.parse import urlsplit
 from urllib.request import ProxyHandler, build_opener
 
@@ -10,7 +13,10 @@ import pytest
 from bokeh.document import Document
 from bokeh.models import Div, Select
 
+from controller.results import LogEntry, Status
+from testbed import open_run
 from testbed.errors import InputError
+from testbed.records.status import Liveness
 from testbed.views.dashboard import listen
 from testbed.views.dashboard.page import MOST_ROUNDS, Page
 from tests.commands import DEADLINE, background
@@ -85,3 +91,57 @@ def test_frames_that_failed_or_lacked_a_node_are_drawn_apart(tmp_path):
     for label, rounds in {"a": [1], "a, node missing": [2], "a frame left out": [3]}.items():
         assert document.get_model_by_name(f"snr-over-time/{label}").data["x"].tolist() == rounds
     assert any("MISSING: it was late" in div.text for div in document.select({"type": Div}))
+
+
+def cells(document, title):
+    """Return the rows of the table that has this title."""
+    html = "".join(div.text for div in document.select({"type": Div}) if f">{title}<" in div.text)
+    return [re.findall(r"<td.*?>(.*?)</td>", row) for row in html.split("<tr>")[2:]]
+
+
+def test_missed_frames_are_counted_over_the_whole_run(tmp_path):
+    with Planted(tmp_path) as run:
+        run.add({"a": [10, 100], "b": [10, 100]}, missing=["relay-1"])
+        run.add({"a": [10, 100]}, sweep={"relays": "relay-1"}, missing=["relay-2"])
+        for _ in range(MOST_ROUNDS):
+            run.add({"a": [10, 100]})
+        page = Page(tmp_path, document := Document())
+        run.add({"a": [10, 100]}, out_of_range=["relay-1"])
+        page.refresh()
+    missed = {name: count for name, _, count in cells(document, "Node health")}
+    assert (missed["relay-1"], missed["relay-2"]) == ("3", "0")
+
+
+def test_the_log_and_the_health_follow_the_status_while_no_round_is_stored(tmp_path, monkeypatch):
+    left = LogEntry(time.time(), "source", "left", "left the network")
+    run = Planted(tmp_path)
+    run.event("stored")
+    run.add({"a": [10, 100]}, missing=["relay-1"])
+    page = Page(tmp_path, document := Document())
+    with_round = LogEntry(open_run(tmp_path).events()[0].time, "", "note", "stored")
+    paused = Status("paused", ("source",), {"source": "it is gone"}, (with_round, left))
+    monkeypatch.setattr("testbed.views.dashboard.page.liveness", lambda _: Liveness(True, paused))
+    page.refresh()
+    assert [row[-1] for row in cells(document, "Events")] == ["left the network", "stored"]
+    states = {name: state for name, state, _ in cells(document, "Node health")}
+    assert (states["source"], states["relay-1"]) == ("MISSING: it is gone", "ok")
+
+
+@pytest.mark.parametrize("rounds", [0, 2, 3])
+def test_nothing_is_left_of_a_run_whose_folder_is_replaced(tmp_path, rounds):
+    def plant(snr, count, **trouble):
+        shutil.rmtree(tmp_path / "run", ignore_errors=True)
+        with Planted(tmp_path / "run") as run:
+            for _ in range(count):
+                run.add({"a": [snr, snr]}, **trouble)
+
+    plant(10, 2, missing=["relay-1"])
+    page = Page(tmp_path / "run", document := Document())
+    plant(100, rounds)
+    page.refresh()
+    drawn = document.get_model_by_name("snr-over-time/a")
+    assert (list(drawn.data["y"]) if drawn else []) == [20] * rounds
+    assert {row[-1] for row in cells(document, "Node health")} <= {"0"}
+    shutil.rmtree(tmp_path / "run")
+    page.refresh()
+    assert not any("<table" in div.text for div in document.select({"type": Div}))

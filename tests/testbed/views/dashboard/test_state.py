@@ -1,5 +1,6 @@
 import pytest
 
+from controller.agents.states import GONE
 from controller.results import Status
 from testbed.records.status import Liveness
 from testbed.views.dashboard.state import state_of
@@ -36,3 +37,13 @@ def test_a_hundred_missing_nodes_take_five_lines_and_their_reasons_stay_text():
     assert state.lines[0].endswith("dest-11 and 83 more (<b>94)")
     assert state.lines[4:] == ["Missing for other reasons: dest-98, dest-99"]
     assert "<b>" not in state.html
+
+
+def test_when_every_node_is_missing_what_they_share_is_named_and_none_of_them():
+    missing = {"source": GONE.text, "dest-1": "no answer from the air"}
+    live = Liveness(True, Status("paused", ("source", "dest-1"), missing))
+    state = state_of(live, None, 30, missing)
+    assert "source" not in state.html
+    assert "the air's process" in state.lines[0]
+    assert state.lines[1:] == ["no answer from the air"]
+    assert state_of(live, None, 30, [*missing, "relay-1"]).title.endswith("source, dest-1")

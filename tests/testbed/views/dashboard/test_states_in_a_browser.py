@@ -62,6 +62,7 @@ def test_a_lab_waits_runs_loses_a_relay_pauses_freezes_and_is_killed(page, tmp_p
         shows(page, r"RunningMissing now: relay-2 \(")
         source.kill()
         shows(page, "Paused: waiting for sourceMissing now.*relay-2")
+        page.get_by_text("for source to return").wait_for()
         controller.process.send_signal(signal.SIGSTOP)
         shows(page, "Frozen")
         controller.process.send_signal(signal.SIGCONT)
@@ -70,7 +71,7 @@ def test_a_lab_waits_runs_loses_a_relay_pauses_freezes_and_is_killed(page, tmp_p
         shows(page, "Killed")
 
 
-def test_after_a_run_with_watch_the_page_has_its_ending_and_is_disconnected(page, tmp_path):
+def test_after_a_run_with_watch_the_page_has_its_ending_and_no_alarm(page, tmp_path):
     with background() as start:
         run = start(*TESTBED, "run", "--watch", "--json", "--out", tmp_path, *SMALL)
         run.line()
@@ -78,7 +79,8 @@ def test_after_a_run_with_watch_the_page_has_its_ending_and_is_disconnected(page
         shows(page, "Running")
         run.process.send_signal(signal.SIGINT)
         assert run.finish()[0] == 0
-        shows(page, "Ended: interrupted", "Disconnected")
+        shows(page, "Ended: interrupted", "The dashboard has closed")
+        assert not page.locator(".state.bad").count()
 
 
 def test_a_live_state_is_hidden_while_the_server_is_silent_and_once_it_is_gone(page, tmp_path):
