@@ -36,7 +36,8 @@ class Loss:
     foreseen_db: float = 0.0
     """Motion that was predicted, and is no loss."""
     leakage_db: float = 0.0
-    """With OFDM, the part of the timing that leaks between subcarriers. The rest is late echoes."""
+    echoes_db: float = 0.0
+    """With OFDM, the timing's parts: leakage between subcarriers, and echoes beyond the prefix."""
 
     @property
     def measured_db(self) -> float:
@@ -65,7 +66,7 @@ class Losses:
         self._counts = np.zeros(destinations)
         self._sums = np.zeros((destinations, len(CAUSES) + 1 + relays + 2))
         self._squares = np.zeros(destinations)
-        self._parts = np.zeros((3, destinations))
+        self._parts = np.zeros((4, destinations))
         self._latest: Frame | None = None
 
     def add(self, frame: Frame, measurable: Mask) -> None:
@@ -82,8 +83,8 @@ class Losses:
         self._counts += known
         self._sums[known] += values[known]
         finer = np.broadcast_arrays(
-            frame.unpredicted_db, frame.foreseen_db, frame.leakage_db, known
-        )[:3]
+            frame.unpredicted_db, frame.foreseen_db, frame.leakage_db, frame.echoes_db, known
+        )[:-1]
         self._parts += np.nan_to_num(finer) * known
         error_db = (to_db(frame.measured_snr_high) - to_db(frame.measured_snr)) / _STANDARD_ERRORS
         self._squares[known] += (values[:, _DRIFT] ** 2 - np.nan_to_num(error_db) ** 2)[known]

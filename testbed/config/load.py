@@ -60,6 +60,8 @@ class Config:
     criteria: Criteria
     resolved: str
     """The config as YAML with the defaults filled in, which gives the same run again."""
+    file: ConfigFile
+    """Its keys as they were checked, from which advice takes the values in force."""
 
     def solvers(self) -> dict[str, Solver]:
         return {
@@ -141,6 +143,7 @@ def load_config(
         rounds=config.rounds,
         most_sendings=config.transfer.most_sendings,
         channel_file=channel_path(config, document) if from_a_file else None,
+        file=config,
         criteria=Criteria(config.analysis.outage_snr, reference),
         survey=survey,
         coordinates=where,

@@ -1,26 +1,29 @@
 """What needs explaining in a run: each loss worth mending, and each gap in its measurements."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 
-from controller.power import most_in_a_slot
 from controller.results import CAUSES, Cause
-from nodes.phy.levels import COARSE, RX_CLIP
+from nodes.decibels import to_db
 from testbed.analysis import Condition, Loss, Tally
 from testbed.analysis.gaps import Gap
+from testbed.diagnosis.remedy import Remedy, named
 from testbed.diagnosis.setup import Setup
 from testbed.records import Frame, Level
 
 NEGLIGIBLE_DB = 0.3
-_NEGLIGIBLE_SWING_DB = 1.0
+LEAST_SHARE = 0.4
+"""Of a loss, that a cause must have to be named."""
 LOUD_DB = 40.0
-"""The predicted SNR from which a radio's own limits may show."""
+"""The SNR from which a radio's own errors may show. None is asked for a cleaner signal."""
 
-_MOST_NAMED = 3
+_NEGLIGIBLE_SWING_DB = 1.0
+_ROUNDS = 60  # the latest, in which evidence is looked for
 
 
 @dataclass(frozen=True)
@@ -50,28 +53,24 @@ class Account:
 
 def accounts_of(tally: Tally) -> list[Account]:
     """Return one for each condition and scheme at which any destination had a budget."""
-    accounts = []
+    accounts, names = [], tally.run.destinations
     for condition in tally.conditions:
         for scheme in tally.counts(condition):
-            if not math.isnan((over_all := tally.loss(condition, scheme)).whole_db):
-                worst = _worst_with_a_budget(tally, condition, scheme)
-                at_worst = tally.loss(condition, scheme, worst)
-                accounts.append(Account(condition, scheme, worst, at_worst, over_all))
+            loss = partial(tally.loss, condition, scheme)
+            if math.isnan(loss().whole_db):
+                continue
+            worst = tally.worst_destination(condition, scheme)
+            if math.isnan(loss(worst).whole_db):  # as in a null
+                worst = names[np.nanargmin([loss(name).measured_db for name in names])]
+            accounts.append(Account(condition, scheme, worst, loss(worst), loss()))
     return accounts
-
-
-def _worst_with_a_budget(tally: Tally, condition: Condition, scheme: str) -> str:
-    worst = tally.worst_destination(condition, scheme)
-    if not math.isnan(tally.loss(condition, scheme, worst).whole_db):
-        return worst
-    names = tally.run.destinations
-    return names[np.nanargmin([tally.loss(condition, scheme, n).measured_db for n in names])]
 
 
 @dataclass(frozen=True)
 class Case:
     """A loss, or a gap, or with neither a sweep point, whose prediction itself may be too low."""
 
+    tally: Tally
     setup: Setup
     frame: Frame
     """The latest that it concerns."""
@@ -87,65 +86,88 @@ class Case:
     def cost_db(self) -> float:
         return self.loss.whole_db if self.loss else math.inf if self.gap else 0.0
 
-    def part_db(self, *causes: Cause) -> float:
-        """Return what the budget charges to these causes together."""
-        return sum(self.loss.by_cause_db[CAUSES.index(c)] for c in causes) if self.loss else 0.0
+    @property
+    def total_db(self) -> float:
+        """The limit on the total power."""
+        return round(to_db(self.frame.limits.total or math.inf), 6)
+
+    @property
+    def latest_rounds(self) -> range:
+        return range(max(self.frame.round - _ROUNDS, 0) + 1, self.frame.round + 1)
 
     @cached_property
     def levels(self) -> list[Level]:
         """Each receiver's, in the sounding of `frame`."""
-        of_round = self.setup.run.levels([self.frame.round])
+        of_round = self.tally.run.levels([self.frame.round])
         return [level for level in of_round if level.cycle == self.frame.sounding_cycle]
 
-    @property
-    def coarse(self) -> list[Level]:
-        """Those whose noise is under half a step of the converter."""
-        return [level for level in self.levels if (level.rounding or 0) > COARSE]
+    def part_db(self, *causes: Cause) -> float:
+        """Return what the budget charges to these causes together."""
+        return sum(self.loss.by_cause_db[CAUSES.index(c)] for c in causes) if self.loss else 0.0
 
-    @property
-    def clipped(self) -> list[str]:
-        """The receivers that clipped in `frame`, or in its sounding."""
-        in_sounding = (level.node for level in self.levels if level.peak >= RX_CLIP)
-        return sorted({*self.frame.clipped, *in_sounding})
+    def share(self, part_db: float) -> str:
+        """Return a part beside the whole, which it may exceed if another cause helped."""
+        part = f"{part_db:.2f}" if round(part_db, 2) <= round(self.cost_db, 2) else "all"
+        return f"{part} of {self.cost_db:.2f} dB {self.where}"
 
-    @cached_property
-    def sent_dbfs(self) -> float:
-        """The median of the transmitters' limits, against full scale. NaN if that is not known."""
-        setup, most = self.setup, most_in_a_slot(self.frame.limits, len(self.setup.run.relays))
-        if setup.run.about["power_unit"] == "dBm":
-            most = most / np.array([_full_scale(setup, name) for name in setup.transmitters])
-        return float(10 * np.log10(np.median(most)))
+    def led_by(self, cause: Cause) -> str | None:
+        """Return the evidence, if this is the budget's largest part and large enough to name."""
+        part_db = self.part_db(cause)
+        leads = self.loss and self.loss.largest == cause and part_db >= LEAST_SHARE * self.cost_db
+        return self.share(part_db) if leads else None
+
+    def lack(self) -> str:
+        """Return the gap in words."""
+        assert self.gap is not None
+        what = {
+            "fault": "took no part",
+            "unheard": "could not be heard",
+            "unsent": "lost its frame" if self.frame.weights else "sent nothing",
+            "undecoded": "stayed silent",
+            "silent": "measured no signal",
+        }
+        return f"{named(sorted(self.gap.names))} {what[self.gap.kind]} {self.where}"
+
+    def by_converters(self, nodes: Sequence[str], seen: str) -> str | None:
+        """Return the evidence with what was `seen`, if these nodes' converters can be the cause."""
+        if not nodes:
+            return None
+        if self.gap:
+            concerned = self.gap.names.union(self.setup.transmitters)
+            return f"{self.lack()}: {seen}" if concerned.intersection(nodes) else None
+        if not self.loss:
+            return f"{seen} {self.where}".rstrip()
+        part_db = self.part_db("distortion", "interference", "unexplained")
+        return f"{self.share(part_db)}: {seen}" if part_db >= LEAST_SHARE * self.cost_db else None
+
+
+class Rule(NamedTuple):
+    """How a run's record shows one cause, and what to do about it."""
+
+    cause: str
+    evidence: Callable[[Case], str | None]
+    """What shows the cause, or `None` if the case is not of this cause."""
+    remedy: Callable[[Case], Remedy]
 
 
 def cases_of(tally: Tally) -> Iterator[Case]:
-    setup, points = Setup(tally), {}
+    case, points = partial(Case, tally, Setup.of_run(tally.run)), {}
     for (sweep, _), gap in tally.gaps.items():
-        at = f" at {Condition(sweep)}" * bool(sweep)
         frames = tally.gaps.frames[sweep]
-        where = f"in {gap.frames} of {frames} frames{at}"
+        where = f"in {gap.frames} of {frames} frames"
         if gap.kind == "undecoded":  # which the other schemes' frames could not show
-            where = f"in {gap.frames} frame{'s' * (gap.frames > 1)}{at}"
-        yield Case(setup, gap.latest, where, gap=gap, lasting=gap.frames == frames)
+            where = f"in {gap.frames} frames" if gap.frames > 1 else "in 1 frame"
+        if sweep:
+            where += f" at {Condition(sweep)}"
+        yield case(gap.latest, where, gap=gap, lasting=gap.frames == frames)
     for account in accounts_of(tally):
         frame = account.over_all.latest
         assert frame is not None
         for where, loss in account.to_mend:
-            yield Case(setup, frame, f"{where} ({account.label})", loss)
+            yield case(frame, f"{where} ({account.label})", loss)
         if not account.to_mend and (swing_db := account.over_all.swing_db) >= _NEGLIGIBLE_SWING_DB:
-            yield Case(setup, frame, f"({account.label})", swing_db=swing_db)
+            yield case(frame, f"({account.label})", swing_db=swing_db)
         if account.over_all.predicted_db < LOUD_DB:
             points[account.condition] = frame
     for condition, frame in points.items():
-        yield Case(setup, frame, f"at {condition}" if str(condition) else "")
-
-
-def named(nodes: Sequence[str]) -> str:
-    more = len(nodes) - _MOST_NAMED
-    return ", ".join(nodes[:_MOST_NAMED]) + f" and {more:,} more" * (more > 0)
-
-
-def _full_scale(setup: Setup, node: str) -> float:
-    if given := setup.radio(node, "full_scale"):
-        return float(given.linear)
-    dbm = setup.read_back.get(node, {}).get("full_scale_dbm")
-    return math.nan if dbm is None else float(10 ** (dbm / 10))
+        yield case(frame, f"at {condition}" if str(condition) else "")

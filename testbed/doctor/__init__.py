@@ -1,1 +1,1 @@
-"""Checks of a host and of a network. Begin reading at `checkup`."""
+"""Checks of a host, a network and a loopback. They measure, and `diagnosis/faults/` judges."""

@@ -2,12 +2,10 @@
 
 import argparse
 
-from testbed.doctor.findings import worst_status
 from testbed.doctor.host import check_host
-from testbed.doctor.text import host_text
 
 if __name__ == "__main__":
     argparse.ArgumentParser("python -m testbed.doctor", description=__doc__).parse_args()
-    report = check_host()
-    print(host_text(report))
-    raise SystemExit(int(worst_status(report.findings) == "failed"))
+    checkup = check_host()
+    print(checkup.text())
+    raise SystemExit(checkup.exit_status)

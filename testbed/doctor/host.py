@@ -5,53 +5,44 @@ It imports only the standard library and `nodes`, so it also runs in a node's ow
 
 import json
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from pathlib import Path
 
 from nodes.radios.base import RadioError
 from nodes.radios.usrp.discovery import FoundRadio, find_radios
 from nodes.radios.usrp.library import images_folder, uhd_version
-from testbed.doctor.findings import Finding, from_failure
-from testbed.doctor.host_usb import UsbRadio, check_images, check_usb_radio, find_usb_radios
+from testbed.doctor.checkup import Checkup
+from testbed.doctor.host_usb import check_images, check_usb, find_usb_radios
+from testbed.findings import Finding, from_failure, warning_if
 
 _SOCKET_BUFFER_BYTES = 2_500_000  # what UHD asks for on 1 Gb/s Ethernet
 _ADVISED_BUFFER_BYTES = 33_554_432  # what its manual advises, which also serves 10 Gb/s
 
 
-@dataclass(frozen=True)
-class HostReport:
-    findings: tuple[Finding, ...]
-    radios: tuple[FoundRadio, ...]
-
-    @property
-    def yaml(self) -> str:
-        """A line for each radio, to put under `relays` or `destinations` and rename."""
-        return "".join(
-            f"radio-{number}: {{device: {json.dumps(radio.device)}}}  # {_label(radio)}\n"
-            for number, radio in enumerate(self.radios, 1)
-        )
-
-
 def check_host(
     *, sysfs: Path = Path("/sys"), dev: Path = Path("/dev"), proc: Path = Path("/proc")
-) -> HostReport:
+) -> Checkup:
     """Check UHD, its images, USB and the socket buffers. This searches every network interface."""
     try:
         version = uhd_version()
     except RadioError as error:
-        usb = find_usb_radios(sysfs, dev)
-        return HostReport((from_failure("host", "uhd", error), *_check_usb(usb)), ())
+        findings = [from_failure("host", "uhd", error), *check_usb(find_usb_radios(sysfs, dev))]
+        return Checkup(findings, {"found": []})
     radios, search = _search()
     # Only now: the search gives a B200 its firmware, and until then it is a USB 2 device.
     usb = find_usb_radios(sysfs, dev)
-    findings = (
+    findings = [
         Finding("host", "uhd", "ok", f"UHD {version}"),
         check_images(images_folder(), usb),
-        *_check_usb(usb),
+        *check_usb(usb),
         *check_socket_buffers(proc, radios),
         search,
-    )
-    return HostReport(findings, radios)
+    ]
+    lines = [
+        f"radio-{number}: {{device: {json.dumps(radio.device)}}}  # {_label(radio)}"
+        for number, radio in enumerate(radios, 1)
+    ]
+    heading = ["", "For the config, under relays or destinations:", ""]
+    return Checkup(findings, {"found": radios}, [*heading, *lines] if lines else [])
 
 
 def check_socket_buffers(proc: Path, radios: Sequence[FoundRadio]) -> Iterator[Finding]:
@@ -64,18 +55,12 @@ def check_socket_buffers(proc: Path, radios: Sequence[FoundRadio]) -> Iterator[F
             enough, text = limit >= _SOCKET_BUFFER_BYTES, f"{key} is {limit} bytes"
         except (OSError, ValueError):
             enough, text = False, f"{key} cannot be read here"
-        if enough:
-            yield Finding("host", "socket buffers", "ok", text)
-        elif not needed:
-            yield Finding("host", "socket buffers", "ok", f"{text}; no radio is on Ethernet")
-        else:
-            yield Finding(
-                "host",
-                "socket buffers",
-                "warning",
-                f"{text}; with less than {_SOCKET_BUFFER_BYTES}, samples may be dropped",
-                f"Run `sudo sysctl -w {key}={_ADVISED_BUFFER_BYTES}`, and add it to /etc/sysctl.d.",
-            )
+        if not (enough or needed):
+            text += "; no radio is on Ethernet"
+        elif not enough:
+            text += f"; with less than {_SOCKET_BUFFER_BYTES}, samples may be dropped"
+        advice = f"Run `sudo sysctl -w {key}={_ADVISED_BUFFER_BYTES}`, and add it to /etc/sysctl.d."
+        yield Finding("host", "socket buffers", warning_if(needed and not enough), text, advice)
 
 
 def _search() -> tuple[tuple[FoundRadio, ...], Finding]:
@@ -94,10 +79,6 @@ def _search() -> tuple[tuple[FoundRadio, ...], Finding]:
         "this host on the radio's subnet (192.168.10.1/24 for a new one) and let UDP through "
         "its firewall. Each port needs a subnet of its own: see docs/lab.md.",
     )
-
-
-def _check_usb(radios: Sequence[UsbRadio]) -> list[Finding]:
-    return [finding for radio in radios for finding in check_usb_radio(radio)]
 
 
 def _label(radio: FoundRadio) -> str:

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from testbed.doctor.findings import Finding
+from testbed.findings import Finding, warning_if
 
 _FIRMWARE = "usrp_b200_fw.hex"
 _FPGA_IMAGES = {  # by USB vendor and product. A B200 and a B210 have the same.
@@ -21,6 +21,15 @@ _FPGA_IMAGES = {  # by USB vendor and product. A B200 and a B210 have the same.
 }
 _USB_3_MBPS = 5000
 _DOWNLOAD = "Run `uhd_images_downloader`, or set UHD_IMAGES_DIR to the folder that has them."
+_UDEV = (
+    "Copy UHD's uhd-usrp.rules to /etc/udev/rules.d, even if a package has installed rules, and "
+    "run `sudo udevadm control --reload` and `sudo udevadm trigger`. In a container, pass "
+    "/dev/bus/usb through."
+)
+_USB_3 = (
+    "Use a USB 3 port and cable, with no hub. A radio that has not been given its firmware yet "
+    "also shows this speed."
+)
 
 
 @dataclass(frozen=True)
@@ -50,32 +59,15 @@ def find_usb_radios(sysfs: Path, dev: Path) -> list[UsbRadio]:
     return radios
 
 
-def check_usb_radio(radio: UsbRadio) -> Iterator[Finding]:
-    """Check that this user may use a radio, and that it is on USB 3."""
-    subject = f"USB port {radio.port}"
-    if os.access(radio.node, os.R_OK | os.W_OK):
-        yield Finding(subject, "usb permissions", "ok", f"this user may use {radio.node}")
-    else:
-        yield Finding(
-            subject,
-            "usb permissions",
-            "failed",
-            f"this user may not use {radio.node}",
-            "Copy UHD's uhd-usrp.rules to /etc/udev/rules.d, even if a package has installed "
-            "rules, and run `sudo udevadm control --reload` and `sudo udevadm trigger`. In a "
-            "container, pass /dev/bus/usb through.",
-        )
-    if radio.speed_mbps >= _USB_3_MBPS:
-        yield Finding(subject, "usb speed", "ok", f"{radio.speed_mbps:g} Mb/s")
-    else:
-        yield Finding(
-            subject,
-            "usb speed",
-            "warning",
-            f"{radio.speed_mbps:g} Mb/s, which is not USB 3",
-            "Use a USB 3 port and cable, with no hub. A radio that has not been given its "
-            "firmware yet also shows this speed.",
-        )
+def check_usb(radios: Sequence[UsbRadio]) -> Iterator[Finding]:
+    """Check that this user may use each radio, and that it is on USB 3."""
+    for radio in radios:
+        subject, allowed = f"USB port {radio.port}", os.access(radio.node, os.R_OK | os.W_OK)
+        text = f"this user {'may' if allowed else 'may not'} use {radio.node}"
+        yield Finding(subject, "usb permissions", "ok" if allowed else "failed", text, _UDEV)
+        slow = radio.speed_mbps < _USB_3_MBPS
+        text = f"{radio.speed_mbps:g} Mb/s, which is {'not USB 3' if slow else 'USB 3'}"
+        yield Finding(subject, "usb speed", warning_if(slow), text, _USB_3)
 
 
 def check_images(folder: Path | None, radios: Sequence[UsbRadio]) -> Finding:

@@ -8,8 +8,8 @@ from controller.agents.states import State
 from controller.network import Network
 from nodes import __version__
 from nodes.radios.base import RadioInfo
-from testbed.doctor.findings import NETWORK, Finding, from_failure
-from testbed.doctor.scan import ready
+from testbed.doctor.listening import ready
+from testbed.findings import NETWORK, Finding, from_failure, warning_if
 
 _CHECK_OF_FAILURE = {"unlocked": "reference", "clock": "pps"}
 _PPS_TOLERANCE = 1  # ticks: an edge may fall on either side of a sample
@@ -59,25 +59,21 @@ def check_clocks(network: Network, events: Sequence[Event]) -> Iterator[Finding]
             yield _check_edge(name, edges[name] - votes.most_common(1)[0][0])
 
 
-def check_refusals(events: Sequence[Event]) -> Iterator[Finding]:
-    """Tell of the agents that were turned away, who may be the missing ones."""
+def check_agents(events: Sequence[Event]) -> Iterator[Finding]:
+    """Tell of the agents that were turned away, and of those that left during the checks."""
+    advice = "Check that agent's name, keys and software, or stop it."
     for text in dict.fromkeys(event.text for event in events if event.kind == "refused"):
-        advice = "Check that agent's name, keys and software, or stop it."
         yield Finding(NETWORK, "agents", "warning", text, advice)
-
-
-def check_departures(events: Sequence[Event]) -> Iterator[Finding]:
-    """Tell of the nodes that left during the checks, of which some may therefore be missing."""
     advice = "Some of its checks may be missing. See its agent's log, and its host's connection."
     for name, text in {event.node: event.text for event in events if event.kind == "left"}.items():
         yield Finding(name, "connection", "failed", f"during the checks it {text}", advice)
 
 
 def _check_software(name: str, version: str) -> Finding:
-    if version == __version__:
-        return Finding(name, "software", "ok", f"version {version}")
-    text = f"version {version}, and the controller has {__version__}"
-    return Finding(name, "software", "warning", text, "Install one version on every host.")
+    text, status = f"version {version}", warning_if(version != __version__)
+    if status != "ok":
+        text += f", and the controller has {__version__}"
+    return Finding(name, "software", status, text, "Install one version on every host.")
 
 
 def _check_radio(name: str, radio: RadioInfo) -> Iterator[Finding]:
@@ -98,7 +94,5 @@ def _check_radio(name: str, radio: RadioInfo) -> Iterator[Finding]:
 
 def _check_edge(name: str, error: int) -> Finding:
     text = f"its latest edge is {error} samples from the network's"
-    if abs(error) <= _PPS_TOLERANCE:
-        return Finding(name, "pps", "ok", text)
     advice = "Its clock drifts. Take its 10 MHz and its PPS from the same source as the others'."
-    return Finding(name, "pps", "failed", text, advice)
+    return Finding(name, "pps", "ok" if abs(error) <= _PPS_TOLERANCE else "failed", text, advice)

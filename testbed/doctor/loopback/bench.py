@@ -10,6 +10,7 @@ from pathlib import Path
 from msgspec.structs import replace
 
 from controller.settings import NetworkSettings, NodeSettings
+from nodes.decibels import from_db, to_db
 from nodes.radios.base import Radio
 from nodes.radios.registry import open_radio
 from nodes.transport.keys import new_keys
@@ -17,6 +18,7 @@ from nodes.units import parse_gain
 from testbed.air.settings import AirSettings
 from testbed.config.fields import suggest
 from testbed.config.load import Config
+from testbed.diagnosis.setup import Setup
 from testbed.errors import InputError
 from testbed.experiments.launcher import Launcher
 from testbed.experiments.network import ANY_LOCAL_PORT
@@ -32,6 +34,7 @@ class Bench:
     node: NodeSettings
     attenuation_db: float
     air: AirSettings | None
+    setup: Setup
 
     @property
     def notice(self) -> str:
@@ -59,7 +62,7 @@ def plan_bench(config: Config, name: str | None, attenuation: str | None) -> Ben
         loss_db = _parse_attenuation(attenuation)
     elif air:
         noises = air.channels.destination_noise[0], *air.channels.relay_noise
-        noise_dbm = 10 * math.log10(noises[list(nodes).index(name)])
+        noise_dbm = to_db(float(noises[list(nodes).index(name)]))
         loss_db = air.hardware[name].full_scale_dbm - noise_dbm - _SIMULATED_SNR_DB
     else:
         raise InputError(
@@ -68,7 +71,7 @@ def plan_bench(config: Config, name: str | None, attenuation: str | None) -> Ben
         )
     if not air and loss_db < _least_db(node):
         raise InputError(f"--attenuation: {loss_db:g} dB is too little. {_needs(node)}")
-    return Bench(network, node, loss_db, air)
+    return Bench(network, node, loss_db, air, Setup.of_config(config, {}))
 
 
 @contextmanager
@@ -82,7 +85,7 @@ def open_looped(bench: Bench) -> Iterator[Radio]:
                 bench.air,
                 address=ANY_LOCAL_PORT,
                 keys=keys.get("controller"),
-                loopback=10 ** (-bench.attenuation_db / 20),
+                loopback=math.sqrt(from_db(-bench.attenuation_db)),
             )
             folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
             address = stack.enter_context(Launcher(folder)).start_air(air)

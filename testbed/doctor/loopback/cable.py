@@ -4,9 +4,11 @@ import time
 from contextlib import suppress
 from dataclasses import dataclass
 
+import numpy as np
+
 from nodes.arrays import Samples, tone
 from nodes.phy.levels import Level, level_of
-from nodes.radios.base import LateError, OverrunError, Radio, UnderrunError
+from nodes.radios.base import LateError, OverrunError, Radio, RadioError, UnderrunError
 
 SPOILT = LateError, OverrunError, UnderrunError
 """What a busy host causes, and the next attempt may escape."""
@@ -20,7 +22,7 @@ _AHEAD_S = 0.01, 0.03, 0.1, 0.3, 1.0, 3.0  # at each attempt
 
 
 @dataclass(frozen=True)
-class Echo:
+class Looped:
     """The window around one burst."""
 
     seconds: float
@@ -41,14 +43,14 @@ class Cable:
         self._detuning = ((info.tx_frequency_hz or 0.0) - info.rx_frequency_hz) / self._rate
         self._origin = radio.now()
 
-    def echo(self, burst: Samples, lead_s: float | None = None) -> Echo:
+    def loop(self, burst: Samples, lead_s: float | None = None) -> Looped:
         """With `lead_s`, the burst is handed over only that long before its tick, and may fail."""
         for ahead_s in _AHEAD_S[:-1]:
             with suppress(*SPOILT):
                 return self._attempt(burst, ahead_s, lead_s)
         return self._attempt(burst, _AHEAD_S[-1], lead_s)
 
-    def _attempt(self, burst: Samples, ahead_s: float, lead_s: float | None) -> Echo:
+    def _attempt(self, burst: Samples, ahead_s: float, lead_s: float | None) -> Looped:
         radio, count = self.radio, EARLY + burst.size + self._reach + _QUIET
         at = radio.now() + EARLY + round((ahead_s + (lead_s or 0.0)) * self._rate)
         window, failure = radio.queue_window(count, at - EARLY), None
@@ -59,8 +61,10 @@ class Cable:
         except SPOILT as error:
             failure = error
         heard = window.result()
+        if not np.isfinite(heard).all():
+            raise RadioError("it received samples that are not finite", "Check its driver.")
         if failure and lead_s is None:
             raise failure
         ticks, quiet = at - self._origin, heard[-_QUIET:]
         samples = (heard - quiet.mean()) * tone(-self._detuning * ticks % 1, -self._detuning, count)
-        return Echo(ticks / self._rate, samples, quiet, level_of(heard), failure is None)
+        return Looped(ticks / self._rate, samples, quiet, level_of(heard), failure is None)

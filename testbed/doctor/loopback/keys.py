@@ -1,7 +1,6 @@
 """A loopback's measurements as the keys of a config."""
 
-import math
-
+from nodes.decibels import to_db
 from nodes.phy.frame import FrameFormat
 from testbed.doctor.loopback.bench import Bench
 from testbed.doctor.loopback.signals import Readings
@@ -36,7 +35,7 @@ def simulation_keys(bench: Bench, readings: Readings, full_scale_dbm: float | No
         keys["gain_step_noise"] = f"{max(step.noise_db.value if step.noise_db else 0, 0):.2f} dB"
     noises_db = [point.noise_db.value for point in readings.gains if point.noise_db]
     if noises_db and full_scale_dbm is not None:
-        symbol_db = 10 * math.log10(bench.network.frame.waveform.samples_per_symbol)
+        symbol_db = to_db(bench.network.frame.waveform.samples_per_symbol)
         noise_dbm = full_scale_dbm - bench.attenuation_db + noises_db[-1] - symbol_db
         keys["noise"] = f"{noise_dbm:.1f} dBm"
     return keys

@@ -10,7 +10,7 @@ from nodes.phy.burst import known_qpsk
 from nodes.phy.frame import FrameFormat
 from nodes.phy.levels import TX_PEAK, limit_peaks
 
-BLOCK = 16
+TONE_PERIOD = 16
 """The tone has whole cycles in this many ticks, so that leakage and image cancel over them."""
 
 _PERIOD = 512  # ticks, of the swell
@@ -25,8 +25,8 @@ class Probes:
         self.amplitude = math.sqrt(frame.ceiling(relay=True))
         self.swell_start = self.length - self.length // (3 * _PERIOD) * _PERIOD
         self._band = frame.waveform.band
-        cycles = min(max(round(abs(frame.waveform.offset) * BLOCK), 1), BLOCK // 2 - 1)
-        self._cycles_per_tick = math.copysign(cycles / BLOCK, frame.waveform.offset)
+        cycles = min(max(round(abs(frame.waveform.offset) * TONE_PERIOD), 1), TONE_PERIOD // 2 - 1)
+        self._cycles_per_tick = math.copysign(cycles / TONE_PERIOD, frame.waveform.offset)
 
     def noise(self) -> Samples:
         """Return a known burst that fills the signal's band evenly."""

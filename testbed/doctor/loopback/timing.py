@@ -2,7 +2,7 @@
 
 import math
 import statistics
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -15,13 +15,16 @@ from nodes.phy.burst import BLOCK
 from nodes.phy.frame import FrameFormat
 from nodes.radios.base import Queued, Radio
 from testbed.config.frame import FEWEST_BY_DEFAULT, PIPELINE_SHARE, guard_holding, least_parts
+from testbed.doctor.loopback.bench import Bench
 from testbed.doctor.loopback.cable import EARLY, SPOILT, Cable
 from testbed.doctor.loopback.probes import Probes
+from testbed.doctor.pace import usual_and_worst
+from testbed.findings import Finding, Status, warning_if
 
-TRIAL_CYCLES = 100
-MOST_SPOILT = 2
-"""Of the cycles in a trial, and of the bursts at one lead."""
+NEW_FRAME = "Take the `frame` keys below."
 
+_TRIAL_CYCLES = 100
+_MOST_SPOILT = 2  # of the cycles in a trial, and of the bursts at one lead
 _LEADS_S = 0.064 / 2 ** np.arange(9)
 _BURSTS_AT_A_LEAD = 8
 _SHORT, _PARTS = 1024, 4  # a burst's ticks, and the parts that must each be heard
@@ -43,21 +46,21 @@ class Lead:
 
 
 @dataclass(frozen=True)
-class Trial:
+class GapTrial:
     gap: int
     cycles: int
     spoilt: int
 
 
 @dataclass(frozen=True, kw_only=True)
-class Timing:
+class HostPace:
     """Unless ticks pass by themselves, there are no leads and no trials."""
 
     leads: list[Lead]
     least_lead_s: float | None
     turnarounds_s: list[float]
     """From a window's last tick until the host has made the burst that forwards it."""
-    trials: list[Trial]
+    trials: list[GapTrial]
     frame: FrameFormat | None
     """The shortest that held."""
 
@@ -81,12 +84,12 @@ def least_frame(network: NetworkSettings, delay: float) -> FrameFormat:
 
 def measure_timing(
     cable: Cable, probes: Probes, delay: float, least: FrameFormat, work: Callable[[], float]
-) -> Timing:
+) -> HostPace:
     """`work` does a relay's work on a burst of the frame `least`, and returns its seconds."""
     radio, rate = cable.radio, cable.radio.info.sample_rate
     real_time, burst = radio.info.real_time, probes.tone(least.window + least.short.window)
     leads = _try_leads(cable, probes.tone(_SHORT), EARLY + round(delay)) if real_time else []
-    lead_s = min((lead.seconds for lead in leads if lead.late <= MOST_SPOILT), default=None)
+    lead_s = min((lead.seconds for lead in leads if lead.late <= _MOST_SPOILT), default=None)
     turnarounds_s = [_way_back_s(radio, least.window) + work() for _ in range(_TURNAROUNDS)]
     needed_s = statistics.median(turnarounds_s) + (lead_s or 0.0)
     frame = replace(least, gap=max(least.gap, math.ceil(needed_s * rate) + 2 * least.margin))
@@ -96,15 +99,48 @@ def measure_timing(
     trials, held = [], not real_time
     while not held and frame.gap <= _LONGEST_GAP_S * rate:
         trials.append(_run_trial(radio, frame, burst, work))
-        if not (held := trials[-1].spoilt <= MOST_SPOILT):
+        if not (held := trials[-1].spoilt <= _MOST_SPOILT):
             frame = replace(frame, gap=math.ceil(_GROWTH * frame.gap))
-    return Timing(
+    return HostPace(
         leads=leads,
         least_lead_s=lead_s,
         turnarounds_s=turnarounds_s,
         trials=trials,
         frame=frame if held else None,
     )
+
+
+def check_timing(bench: Bench, pace: HostPace) -> Iterator[Finding]:
+    text = f"{usual_and_worst(pace.turnarounds_s)}, from a window's end to a relay's answer"
+    yield Finding(bench.node.name, "turnaround", "ok", text)
+    yield Finding(bench.node.name, "late bursts", *_late_bursts(pace))
+    yield Finding(bench.node.name, "cycle", *_cycle(bench.network, pace))
+
+
+def _late_bursts(pace: HostPace) -> tuple[Status, str, str]:
+    if not pace.leads:
+        return "ok", "none, since the simulated air waits for this host", ""
+    if unreported := sum(lead.unreported for lead in pace.leads):
+        text = f"the radio confirmed {unreported} bursts that were not heard whole"
+        return "failed", text, "A run would take them for sent. Report this, with the saved file."
+    if pace.least_lead_s is None:
+        text = f"they are late even when handed over {1e3 * pace.leads[0].seconds:g} ms ahead"
+        return "failed", text, "Give this host less to do, and check the radio's USB or Ethernet."
+    late = sum(lead.late for lead in pace.leads)
+    text = f"a burst must be handed over {1e3 * pace.least_lead_s:g} ms ahead"
+    return "ok", f"{text}. The radio reported each of {late} late ones", ""
+
+
+def _cycle(network: NetworkSettings, pace: HostPace) -> tuple[Status, str, str]:
+    if not (frame := pace.frame):
+        return "failed", "no cycle holds, even with a long gap", "Give this host less to do."
+    ms = 1e3 / network.sample_rate
+    text = f"a cycle of {frame.cycle * ms:.1f} ms, with a gap of {frame.gap * ms:.1f} ms"
+    if not pace.trials:
+        return "ok", f"{text}, would hold this host's work. Only real time can try it", ""
+    text += f", held in {_TRIAL_CYCLES - pace.trials[-1].spoilt} of {_TRIAL_CYCLES} cycles"
+    text += f". The config's gap is {network.frame.gap * ms:.1f} ms"
+    return warning_if(frame.gap > network.frame.gap), text, NEW_FRAME
 
 
 def _try_leads(cable: Cable, burst: Samples, start: int) -> list[Lead]:
@@ -114,17 +150,17 @@ def _try_leads(cable: Cable, burst: Samples, start: int) -> list[Lead]:
         parts = window[start : start + burst.size].reshape(_PARTS, -1)
         return np.asarray(np.mean(np.abs(parts) ** 2, axis=1))
 
-    whole, leads = powers(cable.echo(burst).samples), []
+    whole, leads = powers(cable.loop(burst).samples), []
     for seconds in _LEADS_S.tolist():
         sent = late = unreported = 0
-        while sent < _BURSTS_AT_A_LEAD and late <= MOST_SPOILT:
-            echo = cable.echo(burst, seconds)
-            heard = bool(np.all(powers(echo.samples) > whole / 2))
+        while sent < _BURSTS_AT_A_LEAD and late <= _MOST_SPOILT:
+            looped = cable.loop(burst, seconds)
+            heard = bool(np.all(powers(looped.samples) > whole / 2))
             sent += 1
-            late += not (heard and echo.confirmed)
-            unreported += echo.confirmed and not heard
+            late += not (heard and looped.confirmed)
+            unreported += looped.confirmed and not heard
         leads.append(Lead(seconds, sent, late, unreported))
-        if late > MOST_SPOILT:
+        if late > _MOST_SPOILT:
             break
     return leads
 
@@ -142,7 +178,7 @@ def _way_back_s(radio: Radio, count: int) -> float:
 
 def _run_trial(
     radio: Radio, frame: FrameFormat, burst: Samples, work: Callable[[], float]
-) -> Trial:
+) -> GapTrial:
     """Go through cycles as a relay does, queueing ahead, until too many are spoilt."""
     origin = radio.now() + round(_AHEAD_S * radio.info.sample_rate)
     spoilt: set[int] = set()
@@ -155,7 +191,7 @@ def _run_trial(
         return None
 
     cycle, window = 0, listen(0)
-    while cycle < TRIAL_CYCLES and len(spoilt) <= MOST_SPOILT:
+    while cycle < _TRIAL_CYCLES and len(spoilt) <= _MOST_SPOILT:
         spoilt.add(cycle)
         sending = None
         with suppress(*SPOILT):
@@ -173,4 +209,4 @@ def _run_trial(
     with suppress(*SPOILT):
         if window:
             window.result()
-    return Trial(frame.gap, cycle, len(spoilt))
+    return GapTrial(frame.gap, cycle, len(spoilt))

@@ -74,7 +74,6 @@ def test_a_dead_antenna_is_named(tmp_path, dead, finding):
 
 
 @pytest.mark.slow
-@pytest.mark.slow
 def test_the_advised_attenuation_brings_loud_and_weak_links_into_range(tmp_path):
     links = {("source", "near"): 45, ("near", "shelf"): None, ("far", "shelf"): -22}
     status, wrong = doctor(tmp_path, changes=links)

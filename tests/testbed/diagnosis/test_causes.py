@@ -155,6 +155,13 @@ def test_a_null_does_not_hide_another_destinations_loss(tmp_path):
     assert (found.cause, found.evidence) == ("timing", "0.50 of 0.50 dB at dest-1 (a)")
 
 
+def test_when_all_nodes_are_lost_at_once_what_they_share_is_named(tmp_path):
+    nodes = ["source", "relay-1", "relay-2", "dest-1", "dest-2"]
+    (found,) = diagnosed(tmp_path, {}, faults={"a": nodes})
+    assert found.evidence.startswith("all nodes were lost at once in 1 of 1 frames")
+    assert "the air's process" in found.remedy.by_hand
+
+
 def test_without_its_config_a_run_gets_its_cause_and_no_setting(tmp_path):
     diagnosed(tmp_path, {"drift": 2})
     (tmp_path / "resolved.yaml").unlink()

@@ -8,17 +8,17 @@ import yaml
 
 from nodes.radios.usrp.discovery import FoundRadio
 from testbed.doctor.host import check_socket_buffers
-from testbed.doctor.host_usb import check_images, check_usb_radio, find_usb_radios
+from testbed.doctor.host_usb import check_images, check_usb, find_usb_radios
 from tests.uhd.lab import open_lab
 from tests.uhd.remote import RadioHost
 
 B210_IMAGES = ["usrp_b200_fw.hex", "usrp_b200_fpga.bin", "usrp_b210_fpga.bin"]
 CHECK_HOST = """
-import dataclasses, json, pathlib, sys
+import json, pathlib, sys
 from testbed.doctor.host import check_host
 root = pathlib.Path(sys.argv[1])
 report = check_host(sysfs=root / "sys", dev=root / "dev", proc=root / "proc")
-print(json.dumps(dataclasses.asdict(report) | {"yaml": report.yaml}))
+print(json.dumps(json.loads(report.json()) | {"yaml": "\\n".join(report.table[3:])}))
 """
 
 
@@ -64,7 +64,7 @@ def test_only_radios_are_picked_from_the_usb_devices(tmp_path):
 @pytest.mark.parametrize(("speed", "status"), [(480, "warning"), (5000, "ok")])
 def test_usb_2_gets_a_warning(tmp_path, speed, status):
     plug_in(tmp_path, speed=speed)
-    findings = check_usb_radio(*usb_radios(tmp_path))
+    findings = check_usb(usb_radios(tmp_path))
     assert {f.check: f.status for f in findings} == {"usb permissions": "ok", "usb speed": status}
 
 
@@ -131,7 +131,7 @@ def test_a_radio_that_this_user_may_not_use_is_explained(lab, tmp_path):
 def test_a_host_without_uhd_is_told_what_to_install(lab, tmp_path):
     hide = "import sys; sys.modules['uhd'] = None"
     report, problems = check_in(lab, tmp_path, sys.executable, prelude=hide)
-    assert (list(problems), report["radios"]) == (["uhd"], [])
+    assert (list(problems), report["found"]) == (["uhd"], [])
     assert problems["uhd"]["text"].startswith("UHD is not installed")
     assert problems["uhd"]["advice"].startswith("Install UHD")
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from testbed.config.load import load_config
-from testbed.doctor.checkup import examine
+from testbed.doctor.network import examine
 
 pytestmark = pytest.mark.slow
 
@@ -69,16 +69,16 @@ def test_the_walk_is_the_planted_one(found):
 
 
 def test_the_transient_is_what_the_margin_leaves_of_the_planted_one(found):
-    left = np.exp(-np.linspace(0.256, 0.448, 48)).mean()  # over the first group, with τ = 1 ms
-    ms, gain_db, degrees = numbers(found["far", "transient"].text)
-    assert ms == 0.19
+    left = math.exp(-0.256)  # at the first symbol, with τ = 1 ms
+    gain_db, degrees, microseconds, _ = numbers(found["far", "transient"].text)
+    assert microseconds == pytest.approx(1000, rel=0.15)
     assert gain_db == pytest.approx(-3 * left, abs=0.5)
     assert degrees == pytest.approx(40 * left, abs=5)
 
 
 def test_the_gain_step_is_the_planted_one(found):
-    assert numbers(found["near", "gain step"].text)[:3] == pytest.approx([8, 40, 44], abs=0.4)
-    assert numbers(found["far", "gain step"].text) == pytest.approx([3, 40, 44], abs=0.4)
+    assert numbers(found["near", "gain step"].text)[:2] == pytest.approx([44, 8], abs=0.4)
+    assert numbers(found["far", "gain step"].text)[:2] == pytest.approx([44, 3], abs=0.4)
 
 
 def test_the_neighbours_noise_is_that_of_its_clipped_samples(found):

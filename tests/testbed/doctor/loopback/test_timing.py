@@ -12,8 +12,7 @@ from testbed.doctor.loopback.bench import plan_bench
 from testbed.doctor.loopback.cable import Cable
 from testbed.doctor.loopback.keys import frame_keys
 from testbed.doctor.loopback.probes import Probes
-from testbed.doctor.loopback.timing import least_frame, measure_timing
-from testbed.doctor.loopback.verdicts import judge_timing
+from testbed.doctor.loopback.timing import check_timing, least_frame, measure_timing
 
 RATE = 1_000_000
 
@@ -79,7 +78,7 @@ def measure(monkeypatch):
         monkeypatch.setattr(time, "sleep", wire.sleep)
         probes, least = Probes(bench.network.frame, RATE), least_frame(bench.network, 0)
         timing = measure_timing(Cable(wire, 0), probes, 0, least, lambda: wire.sleep(work_s))
-        return timing, {finding.check: finding for finding in judge_timing(bench, timing)}
+        return timing, {finding.check: finding for finding in check_timing(bench, timing)}
 
     return measure
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from testbed.analysis.walk import relay_walks
+from testbed.diagnosis.faults.walk import SoundedSeries, over_the_air
 
 COUNT, RATE = 2000, 0.3
 
@@ -13,8 +13,12 @@ def walks(logarithm, lock=0.0, source=1.0):
     links = np.ones((COUNT, 1, 3), complex) * [source, 1, 1]
     links[:, 0, 1] = np.exp(logarithm)
     links += np.random.default_rng(1).normal(0, 0.02, (COUNT, 1, 6)).view(complex)
-    variance, steps_s = np.full(links.shape, 8e-4), np.full(COUNT - 1, 0.1)
-    return relay_walks(links, variance, np.array([[0, lock, 0]]), steps_s)
+    return relay_walks(links, 8e-4 + np.array([0, lock, 0]), 0.1)
+
+
+def relay_walks(links, variance, step_s):
+    variance = np.broadcast_to(variance, links.shape)
+    return over_the_air(SoundedSeries(step_s * np.arange(len(links)), links, variance, 1))
 
 
 def steps(variance, seed=0):
@@ -43,7 +47,7 @@ def test_rayleigh_fading_is_seldom_taken_for_a_walk(count, cycles_a_step):
         angles, phases = rng.uniform(0, 2 * np.pi, (2, 16, 1, 1, 2))
         turns = cycles_a_step * np.cos(angles) * np.arange(count)[:, None, None]
         links = np.exp(2j * np.pi * turns + 1j * phases).sum(axis=0)
-        found = relay_walks(links, np.full(links.shape, 1e-4), np.zeros((1, 2)), np.ones(count - 1))
+        found = relay_walks(links, 1e-4, 1)
         alarms += found[1].is_clear
     assert alarms <= 4
 

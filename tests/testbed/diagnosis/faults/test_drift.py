@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from testbed.doctor.phase import phase_wander
+from testbed.diagnosis.faults.drift import beam_loss_db, phase_wander
 
 SYMBOLS = 3072
 
@@ -29,3 +29,10 @@ def test_the_noise_of_weak_links_is_not_taken_for_wander():
 def test_a_transmitter_that_is_never_heard_with_another_has_no_figure():
     wander = phase_wander(soundings([[10, 10, -40], [-40, -40, 10]], 0), SYMBOLS)
     assert np.isfinite(wander).tolist() == [True, True, False]
+
+
+def test_the_expected_loss_is_that_of_random_phases():
+    variances = [0.1, 0.5, 0.3]
+    phases = np.sqrt([0, *variances]) * np.random.default_rng(0).standard_normal((100_000, 4))
+    kept = np.mean(np.abs(np.exp(1j * phases).mean(axis=1)) ** 2)
+    assert beam_loss_db(variances) == pytest.approx(-10 * np.log10(kept), abs=0.01)

@@ -1,0 +1,72 @@
+"""An amplifier that is driven too hard."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from nodes.arrays import Reals, Samples
+from nodes.decibels import from_db, to_db
+from nodes.phy.levels import TX_PEAK
+from testbed.config.backends import is_simulated
+from testbed.diagnosis.cases import Case, Rule
+from testbed.diagnosis.faults.loudness import less_power
+from testbed.diagnosis.observations import Fitted, mean_of
+from testbed.diagnosis.remedy import Remedy
+from testbed.findings import Finding, Threshold
+
+_THRESHOLD_DB = Threshold(1.0)
+_LEAST_DB, _MOST_DB = 0.01, 30.0  # that can be measured
+_BY_HAND = "A lower tx_gain also drives the amplifier less, and a more linear one keeps the SNR."
+
+
+@dataclass(frozen=True)
+class Linearity:
+    compression_db: Fitted
+    """At the amplitude `TX_PEAK`."""
+    saturation_dbfs: float | None
+    """Of the Rapp amplifier that compresses as much. `None` if no compression was seen."""
+
+
+def estimate(heard: Samples, sent: Samples) -> Linearity:
+    """Return the compression of `heard`, which is (bursts, ticks), against `sent`.
+
+    Each burst is fitted as a·x + b·x·|x|⁴, beside image and leakage. The amplifier is the one of
+    the form x / (1 + (|x|² / saturation)²)^¼ that gives the same b / a.
+    """
+    drive = np.abs(sent / TX_PEAK) ** 4
+    fit = np.linalg.pinv(np.array([sent, sent * drive, sent.conj(), np.ones(sent.size)]))
+
+    def ratio(samples: Samples) -> Reals:
+        terms = samples @ fit
+        return np.asarray((terms[..., 1] / terms[..., 0]).real)
+
+    grid_db = _MOST_DB * np.linspace(1, -0.3, 131) ** 3  # finest around none
+    ratios = [float(ratio(sent / (1 + (from_db(2 * db) - 1) * drive) ** 0.25)) for db in grid_db]
+    found = mean_of(np.interp(ratio(heard), ratios, grid_db))
+    if found.value < 0 or not found.exceeds(_LEAST_DB):
+        return Linearity(found, None)
+    return Linearity(found, to_db(TX_PEAK**2 / math.sqrt(from_db(2 * found.value) - 1)))
+
+
+def check(name: str, found: Linearity) -> Finding:
+    compression_db = found.compression_db.value
+    text = f"peaks of {TX_PEAK:g} of full scale are compressed by {compression_db:z.2f} dB"
+    advice = f"Lower the power limits. {_BY_HAND} If more attenuation helps, it is the receiver."
+    return Finding(name, "linearity", _THRESHOLD_DB.status(compression_db), text, advice)
+
+
+def _remedy(case: Case) -> Remedy:
+    setup, part_db, held = case.setup, case.part_db("distortion"), {}
+
+    def as_read_back(node: str) -> str | None:
+        dbm = setup.reported(node, "full_scale_dbm")
+        return None if dbm is None or setup.radio(node, "full_scale") else f"{dbm:.4g} dBm"
+
+    # A simulated amplifier whose size is not given would shrink with the limits.
+    if setup.power_unit == "dBm" and is_simulated(setup.config.radio.backend):
+        held = setup.radio_changes(setup.transmitters, "full_scale", as_read_back)
+    return less_power(case, math.ceil(part_db + 3), part_db, held, _BY_HAND)
+
+
+RULE = Rule("distortion", lambda case: case.led_by("distortion"), _remedy)

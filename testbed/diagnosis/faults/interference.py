@@ -1,0 +1,55 @@
+"""Another transmitter in the signal's band: a line in the spectrum, or a floor that moves."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from nodes.arrays import Reals
+from nodes.decibels import to_db
+from nodes.phy.levels import NOISE_FLOOR, SPECTRUM_BINS
+from testbed.diagnosis.cases import Rule
+from testbed.diagnosis.faults.clipping import clips
+from testbed.diagnosis.observations import Receiver
+from testbed.diagnosis.remedy import Remedy
+from testbed.diagnosis.setup import Setup
+from testbed.findings import Finding
+
+BINS = np.arange(SPECTRUM_BINS) / SPECTRUM_BINS - 0.5
+"""Each bin's frequency against the carrier, as a share of the sample rate."""
+
+_LINE_DB = 6.0  # above the median of the band
+_UNSTEADY_DB = 3.0
+_REMEDY = Remedy(
+    by_hand="Move to another radio.frequency, or silence the interferer. "
+    "The spectra that `testbed doctor --listen-only` saves show what is on the air."
+)
+
+
+def spectrum_dbfs(receiver: Receiver) -> Reals | None:
+    """Return the mean power in each of `BINS`, if any was reported. Silence stays finite."""
+    each = [report.spectrum for report in receiver.quiet if len(report.spectrum) == 4 * BINS.size]
+    if not each:
+        return None
+    mean: Reals = np.mean([np.frombuffer(one, "<f4") for one in each], axis=0, dtype=float)
+    return to_db(mean.clip(NOISE_FLOOR / SPECTRUM_BINS))
+
+
+def check(setup: Setup, receiver: Receiver) -> Iterator[Finding]:
+    if (spectrum := spectrum_dbfs(receiver)) is None or clips(receiver.quiet):
+        return
+    name, radio, (low, high) = receiver.node.name, receiver.node.radio, setup.frame.waveform.band
+    beside_the_lo = abs(BINS) > 1.5 / SPECTRUM_BINS  # which leaks
+    inside = (low <= BINS) & (high >= BINS) & beside_the_lo
+    band_db = spectrum[inside]
+    if (line_db := band_db.max() - np.median(band_db)) > _LINE_DB:
+        line_hz = radio.frequency_hz + BINS[inside][band_db.argmax()] * radio.sample_rate
+        text = f"a signal at {line_hz / 1e6:.3f} MHz stands {line_db:.0f} dB above the floor"
+        yield Finding(name, "interference", "warning", text, str(_REMEDY))
+    elif (swing_db := np.ptp(receiver.noises_dbfs)) > _UNSTEADY_DB:
+        text = f"something comes and goes: the floor moves by {swing_db:.0f} dB"
+        yield Finding(name, "interference", "warning", text, str(_REMEDY))
+    else:
+        yield Finding(name, "interference", "ok", "none in the signal's band")
+
+
+RULE = Rule("interference", lambda case: case.led_by("interference"), lambda _: _REMEDY)

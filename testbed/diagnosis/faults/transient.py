@@ -1,0 +1,141 @@
+"""A transmitter whose gain still settles as a burst begins: ln g(t) = c + ln G · exp(−t / τ)."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import scipy  # which loads `optimize` only when it is used
+from scipy.special import stdtrit
+
+from nodes.arrays import Reals, Samples
+from nodes.decibels import DB_PER_NEPER, to_db
+from testbed.config.frame import with_longer_margin
+from testbed.diagnosis.cases import LEAST_SHARE, Case, Rule
+from testbed.diagnosis.observations import Fitted, mean_of
+from testbed.diagnosis.remedy import Remedy, reframed
+from testbed.diagnosis.setup import Setup
+from testbed.findings import Finding, Threshold
+
+_THRESHOLD_DB = Threshold(-30.0)  # of the error that it leaves in a burst, over the burst's power
+_AIM_DB = -35.0
+_LEAST_SIZE = 0.01  # nepers or radians. Filters ring by less at a burst's edge
+_CONFIDENCE_OF_A_FIT = 1 - 1e-5  # for it picks the τ that fits best
+_CONFIDENCE_OF_A_RUN = 0.995
+_LEAST_FRAMES = 3
+
+
+@dataclass(frozen=True)
+class Transient:
+    seconds: Fitted
+    gain_db: Fitted
+    phase_deg: Fitted
+
+
+def estimate(gains: Samples, first_tick: float, ticks: int, sample_rate: float) -> Transient | None:
+    """Return τ and G, or `None` if the bursts have no such term in common.
+
+    `gains` is (bursts, steps), each a mean over so many `ticks`, from `first_tick` on. Each burst
+    may have a gain and a carrier offset of its own. The errors are those of the linearised fit,
+    from the scatter between the bursts.
+    """
+    starts = first_tick + ticks * np.arange(gains.shape[1])
+    logs = np.log(np.maximum(np.abs(gains), 1e-12)) + 1j * np.unwrap(np.angle(gains))
+    logs = _without_a_line(logs)
+    mean = logs.mean(axis=0)
+
+    def decay(log_tau: float) -> Reals:
+        tau = math.exp(log_tau)
+        return _without_a_line(np.exp(-starts / tau) * np.exp(-np.arange(ticks) / tau).mean()).real
+
+    def misfit(log_tau: float) -> float:
+        shape = decay(log_tau)
+        return -float(abs(shape @ mean) ** 2 / (shape @ shape))
+
+    grid = np.linspace(math.log(ticks), math.log(ticks * starts.size / 2), 30)
+    near = int(np.argmin([misfit(each) for each in grid]))
+    bounds = grid[max(near - 1, 0)], grid[min(near + 1, grid.size - 1)]
+    log_tau = scipy.optimize.minimize_scalar(misfit, bounds=bounds).x
+    shape = decay(log_tau)
+    sizes = logs @ shape / (shape @ shape)
+    size = sizes.mean()
+    parts = (part * np.sign(part.mean()) * shape[0] for part in _parts(sizes))
+    if not any(_is_above(part, _LEAST_SIZE, _CONFIDENCE_OF_A_FIT) for part in parts):
+        return None
+    by_tau = size * (decay(log_tau + 1e-4) - shape) / 1e-4
+    jacobian = np.hstack(_parts(np.array([by_tau, shape, 1j * shape])))
+    scatter = np.hstack(_parts(logs - mean)) @ np.linalg.pinv(jacobian)
+    return Transient(
+        mean_of(math.exp(log_tau) / sample_rate * (1 + scatter[:, 0])),
+        mean_of(2 * DB_PER_NEPER * (size.real + scatter[:, 1])),
+        mean_of(np.degrees(size.imag + scatter[:, 2])),
+    )
+
+
+def remedy(setup: Setup, ticks: int) -> Remedy:
+    changes = reframed(setup, with_longer_margin(setup.frame, ticks))
+    price = "The transmitters then settle before the first symbol, and a cycle takes longer."
+    return Remedy(changes, price)
+
+
+def check(setup: Setup, name: str, found: Transient | None, lead: int) -> Finding:
+    """The first symbol comes `lead` ticks after the time 0 of `found`.
+
+    From then on, the error has the energy |ln G|² · exp(−2·lead / τ) · τ / 2.
+    """
+    if not found:
+        return Finding(name, "transient", "ok", "a burst begins as it ends")
+    gain_db, phase_deg, seconds = found.gain_db.value, found.phase_deg.value, found.seconds.value
+    tau = seconds * setup.config.radio.sample_rate
+    size = math.hypot(gain_db / (2 * DB_PER_NEPER), math.radians(phase_deg))
+    db_per_tick = 2 * DB_PER_NEPER / tau
+    left_db = to_db(size**2 * tau / 2 / setup.frame.burst) - db_per_tick * lead
+    text = (
+        f"a burst begins {gain_db:+.2f} dB and {phase_deg:+.1f}° off its end, with a time constant "
+        f"of {1e6 * seconds:.0f} µs. That leaves an error of {left_db:.0f} dB in its symbols"
+    )
+    advice = remedy(setup, math.ceil((left_db - _AIM_DB) / db_per_tick))
+    return Finding(name, "transient", _THRESHOLD_DB.status(left_db), text, str(advice))
+
+
+def _evidence(case: Case) -> str | None:
+    """Phase noise and motion disturb either end of a burst, and a transient always its start."""
+    if not (share := case.led_by("drift")):
+        return None
+    at_the_start_db, drift_db = [], []
+    for frame in case.tally.run.frames(case.latest_rounds):
+        if (known := case.tally.measurable(frame) & np.isfinite(frame.transient_db)).any():
+            at_the_start_db.append(frame.transient_db[known].mean())
+            drift_db.append(frame.loss_db["drift"][known].mean())
+    if len(drift_db) < _LEAST_FRAMES:
+        return None
+    least_db = LEAST_SHARE * float(np.mean(drift_db))
+    if not _is_above(np.array(at_the_start_db), least_db, _CONFIDENCE_OF_A_RUN):
+        return None
+    return f"{share}: each burst's gain is still settling at its start"
+
+
+def _remedy(case: Case) -> Remedy:
+    """A record holds no time constant, so allow a quarter of a burst."""
+    longer = remedy(case.setup, case.setup.frame.burst // 4)
+    by_hand = "`testbed doctor` names the transmitter, and the margin that it needs."
+    return Remedy(longer.changes, longer.price, by_hand)
+
+
+def _is_above(values: Reals, least: float, confidence: float) -> bool:
+    """Return whether their mean is above `least`, and above zero by Student's t."""
+    mean = mean_of(values)
+    return bool(mean.value > max(least, stdtrit(values.size - 1, confidence) * mean.error))
+
+
+def _without_a_line(values: Samples | Reals) -> Samples:
+    """Remove the mean and the slope along the last axis."""
+    ramp = np.linspace(-1, 1, values.shape[-1])
+    slopes = (values @ ramp / (ramp @ ramp))[..., None]
+    return np.asarray(values - values.mean(axis=-1, keepdims=True) - slopes * ramp)
+
+
+def _parts(values: Samples) -> tuple[Reals, Reals]:
+    return values.real, values.imag
+
+
+RULE = Rule("transient", _evidence, _remedy)
