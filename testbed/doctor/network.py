@@ -118,8 +118,7 @@ def _check_air(
     if clipping.clips(report for each in whole for report in each.reports.values()):
         return
     good = {link: snr_db for link, snr_db in heard.items() if snr_db >= loudness.WEAKEST_DB}
-    if (series := walk.SoundedSeries.of(whole, settings.cycle_s)) and series.seconds.size > 2:
-        yield from walk.check_network(setup, series, network.plan.sounding)
+    yield from walk.check_network(setup, whole, settings.cycle_s, network.plan.sounding)
     yield from echoes.check(setup, whole, good)
     yield from bursts.check_transients(network, setup, good)
     yield from trial.check_trial(network, schemes, whole[-1])

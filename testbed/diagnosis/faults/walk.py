@@ -11,7 +11,7 @@ Through a cable there is no lock and no room, and the phase is seen as it is.
 """
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple, Self
 
@@ -67,7 +67,7 @@ class SoundedSeries(NamedTuple):
 
 class PhaseWalk(NamedTuple):
     rate: float
-    """q. It is unbiased, and so may be negative."""
+    """q. Noise is taken out of it, so it may be negative."""
     step_s: float
     """The mean time between two soundings."""
     is_clear: bool
@@ -79,11 +79,11 @@ class PhaseWalk(NamedTuple):
         return math.degrees(math.sqrt(max(self.rate, 0) * seconds))
 
 
-def over_the_air(series: SoundedSeries) -> dict[int, PhaseWalk]:
+def over_the_air(series: SoundedSeries, locks: Reals | None = None) -> dict[int, PhaseWalk]:
     """Return the walk of each relay that shares a destination with another transmitter.
 
-    A link's variance over its power stands for p, which it includes. If the source is not heard
-    beside a relay, that relay's steadiest pair counts.
+    `locks` has each transmitter's p. A record lacks them, so a link's whole relative variance then
+    stands for it. If the source is not heard beside a relay, that relay's steadiest pair counts.
     """
     steps_s, links, variance = np.diff(series.seconds), series.links, series.variance
     if (counts := steps_s > 0).sum() < _LEAST_STEPS:  # a resumed run counts its cycles anew
@@ -93,13 +93,16 @@ def over_the_air(series: SoundedSeries) -> dict[int, PhaseWalk]:
     step_s = float(steps_s[counts].mean())
 
     def against(relay: int, other: int) -> PhaseWalk | None:
-        weaker = precision[:, [relay, other]].min(axis=1)
+        pair = [relay, other]
+        weaker = precision[:, pair].min(axis=1)
         if weaker[best := weaker.argmax()] < _LEAST_PRECISION:
             return None
         ratio = links[:, best, relay] / links[:, best, other]
         change = np.log(ratio[1:] / ratio[:-1])[counts]
         turned, resized = _mean_square(change.imag), _mean_square(change.real)
-        otherwise = resized + 2 * np.sum(1 / precision[best, [relay, other]])
+        otherwise = resized + 2 * np.sum(
+            1 / precision[best, pair] if locks is None else locks[pair]
+        )
         # The logarithm of a ratio of two mean squares of n values has the variance 4 / n.
         margin = math.exp(_SIGMAS * math.sqrt(4 / _independent(change.imag)))
         is_clear = resized < _DEEP_FADING and turned > otherwise * margin
@@ -139,9 +142,14 @@ def remedy(against_drift: Remedy) -> Remedy:
     return replace(against_drift, by_hand=by_hand)
 
 
-def check_network(setup: Setup, series: SoundedSeries, powers: Reals) -> Iterator[Finding]:
+def check_network(
+    setup: Setup, soundings: Sequence[results.Sounding], cycle_s: float, powers: Reals
+) -> Iterator[Finding]:
     """Check each transmitter's phase, and whether a walk moves it. `powers` are the soundings'."""
-    names, walks, for_drift = setup.transmitters, over_the_air(series), drift.remedy(setup)
+    if not (series := SoundedSeries.of(soundings, cycle_s)) or series.seconds.size < 3:
+        return
+    locks = np.median([s.uncertainty.phase_variance for s in soundings if s.uncertainty], axis=0)
+    names, walks, for_drift = setup.transmitters, over_the_air(series, locks), drift.remedy(setup)
     for relay, walk in walks.items():
         degrees = walk.degrees_in(walk.step_s)
         text = f"{walk.degrees_in(1):.1f}° rms in 1 s"

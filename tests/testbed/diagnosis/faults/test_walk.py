@@ -13,12 +13,12 @@ def walks(logarithm, lock=0.0, source=1.0):
     links = np.ones((COUNT, 1, 3), complex) * [source, 1, 1]
     links[:, 0, 1] = np.exp(logarithm)
     links += np.random.default_rng(1).normal(0, 0.02, (COUNT, 1, 6)).view(complex)
-    return relay_walks(links, 8e-4 + np.array([0, lock, 0]), 0.1)
+    return relay_walks(links, 8e-4, 0.1, np.array([0, lock, 0]))
 
 
-def relay_walks(links, variance, step_s):
+def relay_walks(links, variance, step_s, locks=None):
     variance = np.broadcast_to(variance, links.shape)
-    return over_the_air(SoundedSeries(step_s * np.arange(len(links)), links, variance, 1))
+    return over_the_air(SoundedSeries(step_s * np.arange(len(links)), links, variance, 1), locks)
 
 
 def steps(variance, seed=0):
@@ -36,6 +36,12 @@ def test_a_locks_error_is_no_walk():
     assert not walks(1j * steps(0.05), lock=0.05)[1].is_clear
 
 
+def test_a_locks_error_is_no_walk_where_only_the_links_variance_tells_of_it():
+    links = np.column_stack([np.ones(COUNT), np.exp(1j * steps(0.05))])[:, None]
+    assert not relay_walks(links, np.array([1e-4, 0.05]), 0.1)[1].is_clear
+    assert relay_walks(links, np.array([1e-4, 1e-4]), 0.1)[1].is_clear
+
+
 def test_motion_is_no_walk():
     assert not walks(steps(0.05) + 1j * steps(0.05, 2))[1].is_clear
 
@@ -47,7 +53,7 @@ def test_rayleigh_fading_is_seldom_taken_for_a_walk(count, cycles_a_step):
         angles, phases = rng.uniform(0, 2 * np.pi, (2, 16, 1, 1, 2))
         turns = cycles_a_step * np.cos(angles) * np.arange(count)[:, None, None]
         links = np.exp(2j * np.pi * turns + 1j * phases).sum(axis=0)
-        found = relay_walks(links, 1e-4, 1)
+        found = relay_walks(links, 1e-4, 1, np.zeros(2))
         alarms += found[1].is_clear
     assert alarms <= 4
 
