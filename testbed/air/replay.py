@@ -55,9 +55,14 @@ def _history(run: Run, frame: FrameFormat, delays: Reals) -> tuple[Reals, Sample
     links = np.zeros((len(run.destinations), 1 + len(f), delays.size), complex)
     turns = np.ones((1 + len(f), 1), complex)  # which undo the transmitters' new LO phases
     history, cycles, last_cycle = [], 0, run.about.get("first_cycle", 0)
+    resumed = {part["first_round"] for part in run.about.get("resumed", ())}
     for sounding in run.soundings():
-        cycles += max(sounding.cycle - last_cycle, 1)  # a resumed run counts anew
-        last_cycle = sounding.cycle
+        if sounding.round in resumed:  # whose cycles count anew
+            resumed.remove(sounding.round)
+            last_cycle = sounding.cycle - 1
+        if sounding.cycle <= last_cycle:  # after a slow solve, an earlier round has it too
+            continue
+        cycles, last_cycle = cycles + sounding.cycle - last_cycle, sounding.cycle
         if not (channels := sounding.measured or sounding.channels):
             continue
         present = [row_of[name] for name in sounding.destinations]

@@ -1,29 +1,55 @@
+"""The record holds what was measured and what was sent, and a replay follows it."""
+
+import csv
+from pathlib import Path
+
 import numpy as np
 import pytest
 
+from nodes.decibels import to_db
+from nodes.phy.frame import FrameFormat
+from testbed import open_run
+from testbed.export import export_runs
 from tests.commands import command, json_lines
 
+pytestmark = pytest.mark.slow
+
+INPUTS = Path(__file__).parents[1] / "inputs"
 NODES = "--set=network={relays: [door, window], destinations: [desk, shelf]}"
 
 
-def predicted(lines):
-    return np.array(
-        [[d["predicted_snr_db"] for d in line["destinations"].values()] for line in lines]
-    )
+def snr_db(lines, kind):
+    each = [[d[f"{kind}_snr_db"] for d in line["destinations"].values()] for line in lines]
+    return np.array(each, float)
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize(
-    "power", [pytest.param("30 dBm", marks=pytest.mark.exhaustive), "-6 dBFS"], ids=["dBm", "dBFS"]
-)
-def test_a_replay_of_a_changing_room_gives_the_recorded_predictions(tmp_path, power):
-    common = "run", "--rounds=8", f"--set=power.total={power}"
+def test_a_replay_of_a_walk_gives_each_destination_the_runs_median_snr(tmp_path):
+    """At 5 Hz the run predicts its direct links up to 12 dB too high."""
+    common = "--rounds=80", "--set=frame={groups: 16, cycle: 50 ms}"
+    common += ("--set=beamforming.schemes=[direct]",)
+    walk, config = tmp_path / "walk", INPUTS / "replay-of-a-walk.run.yaml"
+    ran, _ = json_lines("run", config, *common, "--seed=7", "--out", walk)
+    replay = INPUTS / "replay-of-a-walk.yaml", f"--set=simulation.channel.path={walk}"
+    again, log = json_lines("run", *replay, *common, "--seed=8", "--out", tmp_path / "again")
+    medians = [np.nanmedian(snr_db(lines, "measured"), axis=0) for lines in (ran, again)]
+    assert medians[1] == pytest.approx(medians[0], abs=1)
+    assert max(np.median(snr_db(ran, "predicted"), axis=0) - medians[0]) > 3
+    assert "only predicted" not in log
+
+    arrays = np.load(*export_runs([walk], tmp_path / "walk.npz"))
+    signal = abs(arrays["measured_d"] * arrays["alpha1"][:, None]) ** 2
+    sounded_db = to_db(np.median(signal / arrays["destination_noise"], axis=0))
+    assert sounded_db == pytest.approx(medians[0], abs=1.5)
+
+
+def test_a_replay_of_a_changing_room_gives_the_recorded_predictions(tmp_path):
+    common = "run", "--rounds=8", "--set=power.total=-6 dBFS"
     room = "--set=simulation={channel: {doppler: 0.2 Hz}, noise: {desk: -135 dBm}}"
     recorded, _ = json_lines(*common, NODES, room, "--seed=4", "--out", tmp_path / "lab")
     replay = f"--set=simulation.channel={{model: replay, path: {tmp_path}/lab}}"
     replayed, _ = json_lines(*common, replay, "--seed=5", "--out", tmp_path / "desk")
     assert list(replayed[0]["destinations"]) == ["desk", "shelf"]
-    worst, again = predicted(recorded).min(axis=1), predicted(replayed).min(axis=1)
+    worst, again = (snr_db(lines, "predicted").min(axis=1) for lines in (recorded, replayed))
     assert np.ptp(worst) > 1
     assert again == pytest.approx(worst, abs=0.3)
 
@@ -31,16 +57,37 @@ def test_a_replay_of_a_changing_room_gives_the_recorded_predictions(tmp_path, po
     assert (done.returncode, "has no relay attic" in done.stderr) == (2, True)
 
 
-@pytest.mark.slow
-@pytest.mark.exhaustive
 def test_new_lo_phases_and_relays_that_were_off_do_not_disturb_a_replay(tmp_path):
     lab, sweep = tmp_path / "lab", "--set=sweep.relays=[1, 2]"
     recorded, _ = json_lines("run", "--rounds=2", "--seed=3", NODES, sweep, "--out", lab)
     recorded += json_lines("run", "--rounds=2", "--resume", lab)[0]
     replay = f"--set=simulation.channel={{model: replay, path: {lab}}}"
-    replayed, _ = json_lines("run", "--rounds=4", replay, sweep, "--out", tmp_path / "desk")
-    measured = [min(d["measured_snr_db"] for d in x["destinations"].values()) for x in replayed]
-    assert predicted(replayed).min(axis=1) == pytest.approx(
-        predicted(recorded).min(axis=1), abs=0.3
-    )
-    assert measured == pytest.approx(predicted(recorded).min(axis=1), abs=0.6)
+    desk = tmp_path / "desk"
+    replayed, _ = json_lines("run", "--rounds=4", "--seed=4", replay, sweep, "--out", desk)
+    worst = snr_db(recorded, "predicted").min(axis=1)
+    assert snr_db(replayed, "predicted").min(axis=1) == pytest.approx(worst, abs=0.3)
+    assert snr_db(replayed, "measured").min(axis=1) == pytest.approx(worst, abs=0.6)
+
+
+def test_the_exported_powers_are_those_on_the_air_where_the_radios_lowered_the_limits(tmp_path):
+    lab, weak = tmp_path / "lab", ("--set=power.total=40 dBm", "--set=radio.full_scale=20 dBm")
+    json_lines("run", "--rounds=1", "--seed=3", NODES, *weak, "--out", lab)
+    run = open_run(lab)
+    frame, (sent,) = FrameFormat.from_stored(run.about["frame"]), run.frames()
+    on_air = dict.fromkeys([run.source, *run.relays], 0.0)
+    with (lab / "air" / "bursts.csv").open() as file:
+        for burst in csv.DictReader(file):
+            since = int(burst["tick"]) - frame.first_window(sent.cycle)
+            if -frame.margin < since < frame.burst + frame.gap + frame.margin:
+                on_air[burst["node"]] += float(burst["energy_mw_ticks"]) / frame.burst
+    source, *relays = on_air.values()
+
+    arrays = np.load(*export_runs([lab], tmp_path / "x.npz"))
+    assert arrays["source_power"] == pytest.approx([2 * source], rel=0.03)
+    assert arrays["relay_powers"][0] == pytest.approx(relays, rel=0.03)
+    assert arrays["sent_power_db"] == pytest.approx([to_db(2 * sum(on_air.values()))], abs=0.1)
+    assert arrays["total_power_db"] == pytest.approx([15.5], abs=0.05)
+    export_runs([lab], tmp_path / "x.csv")
+    with (tmp_path / "x.weights.csv").open() as file:
+        by_node = {row["node"]: float(row["sent_power"]) for row in csv.DictReader(file)}
+    assert list(by_node.values()) == pytest.approx([2 * source, *relays], rel=0.03)
