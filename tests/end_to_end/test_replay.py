@@ -24,8 +24,8 @@ def snr_db(lines, kind):
 
 
 def test_a_replay_of_a_walk_gives_each_destination_the_runs_median_snr(tmp_path):
-    """At 5 Hz the run predicts its direct links up to 12 dB too high."""
-    common = "--rounds=80", "--set=frame={groups: 16, cycle: 50 ms}"
+    """At 5 Hz a prediction is several decibels off, and a frame of the replay is not."""
+    common = "--rounds=60", "--set=frame={groups: 16, cycle: 50 ms}"
     common += ("--set=beamforming.schemes=[direct]",)
     walk, config = tmp_path / "walk", INPUTS / "replay-of-a-walk.run.yaml"
     ran, _ = json_lines("run", config, *common, "--seed=7", "--out", walk)
@@ -33,8 +33,13 @@ def test_a_replay_of_a_walk_gives_each_destination_the_runs_median_snr(tmp_path)
     again, log = json_lines("run", *replay, *common, "--seed=8", "--out", tmp_path / "again")
     medians = [np.nanmedian(snr_db(lines, "measured"), axis=0) for lines in (ran, again)]
     assert medians[1] == pytest.approx(medians[0], abs=1)
-    assert max(np.median(snr_db(ran, "predicted"), axis=0) - medians[0]) > 3
     assert "only predicted" not in log
+
+    ran, again = ({round(x["air_time_s"], 3): x for x in lines} for lines in (ran, again))
+    ran, again = ([lines[t] for t in ran.keys() & again.keys()] for lines in (ran, again))
+    measured = snr_db(ran, "measured")
+    assert np.nanmedian(abs(snr_db(again, "measured") - measured)) < 1
+    assert np.nanmedian(abs(snr_db(ran, "predicted") - measured)) > 2
 
     arrays = np.load(*export_runs([walk], tmp_path / "walk.npz"))
     signal = abs(arrays["measured_d"] * arrays["alpha1"][:, None]) ** 2

@@ -171,8 +171,8 @@ def test_it_is_replayed_and_resumed_on_a_machine_that_rounds_differently(folder)
         np.savez(truth, **{name: (1 + 1e-15) * array for name, array in np.load(truth).items()})
     lines, _ = json_lines("run", "--resume", folder, "--rounds=1")
     assert lines[0]["round"] == before[-1]["round"] + 1
-    run = open_run(folder)
-    assert {s.round for s in run.soundings() if s.measured} == {run.last_round}
+    measured = {each.round for each in open_run(folder).soundings() if each.measured}
+    assert measured == {line["round"] for line in lines}
 
 
 @pytest.mark.slow
