@@ -18,7 +18,6 @@ from nodes.phy.modulation import map_bits
 
 BLOCK = 48
 PILOTS_IN_BLOCK = 16
-_IS_PILOT = np.repeat([False, True, False], PILOTS_IN_BLOCK)
 
 
 class SymbolGrid(Protocol):
@@ -94,23 +93,22 @@ def pilot_part(burst: Samples) -> Samples:
     return burst.reshape(-1, BLOCK)[:, PILOTS_IN_BLOCK : 2 * PILOTS_IN_BLOCK]
 
 
+def data_places(bursts: NDArray[Any]) -> NDArray[Any]:
+    """Return a view of what stands on both sides of the pilots, (blocks, 2, 16)."""
+    return bursts.reshape(-1, 3, PILOTS_IN_BLOCK)[:, ::2]
+
+
 def assemble(layout: BurstLayout, data: Samples) -> Samples:
     """Return the first burst u for the data (s1, s2, ...): pairs (s1, s2*) around the pilots."""
     burst = np.empty(layout.symbols, np.complex64)
-    burst[data_places(layout.symbols // BLOCK)] = conjugate_second(data)
+    data_places(burst)[:] = conjugate_second(data).reshape(-1, 2, PILOTS_IN_BLOCK)
     pilot_part(burst)[:] = pilots(layout)
     return burst
 
 
 def data_part(burst: Samples) -> Samples:
     """Return the data (s1, s2, ...) of a first burst: the inverse of `assemble`."""
-    return conjugate_second(burst[data_places(burst.size // BLOCK)])
-
-
-@lru_cache(maxsize=4)
-def data_places(blocks: int) -> NDArray[np.intp]:
-    """Return the indices of a burst's data symbols."""
-    return np.flatnonzero(~np.tile(_IS_PILOT, blocks))
+    return conjugate_second(data_places(burst).ravel())
 
 
 def conjugate_second(symbols: Samples) -> Samples:

@@ -61,8 +61,7 @@ class FrameFormat(BurstLayout, frozen=True, kw_only=True, dict=True):
 
     def ceiling(self, *, relay: bool) -> float:
         """Return the most mean power that a relay or the source sends, as a share of full scale."""
-        waveform = self.waveform
-        back_off_db = waveform.relay_back_off_db if relay else waveform.source_back_off_db
+        back_off_db = self.waveform.relay_back_off_db if relay else self.waveform.source_back_off_db
         return TX_PEAK**2 / from_db(back_off_db)
 
     @cached_property

@@ -78,8 +78,8 @@ class BlockFit:
         """Return each subcarrier's signal, and the band's wander and settling."""
         beams, subcarriers, blocks = gains.shape
         from_noise = beams * noise * self._gain_variance
-        signals = row_sums(gains.view(np.float32) ** 2).sum(axis=0) / blocks - from_noise
-        steady = energy(row_sums(gains)) / blocks
+        signals = (gains.view(np.float32) ** 2).sum(axis=(0, 2)) / blocks - from_noise
+        steady = energy(gains.sum(axis=2)) / blocks
         wander = (energy(gains) - steady - float(from_noise.sum()) * (blocks - 1)) / blocks
         return signals, wander / subcarriers, _settling(gains.reshape(-1, blocks)) / subcarriers
 
@@ -100,5 +100,5 @@ def _settling(gains: Samples) -> float:
     half = blocks // 2
     turn = cmath.phase(np.vdot(gains[:, :half], gains[:, blocks - half :])) / (blocks - half)
     level = gains * np.exp(-1j * turn * np.arange(blocks))
-    off = level - row_sums(level)[:, None] / blocks
+    off = level - level.sum(axis=1, keepdims=True) / blocks
     return float((energy(off[:, :half]) - energy(off[:, blocks - half :])) / blocks)

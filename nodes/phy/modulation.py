@@ -37,8 +37,8 @@ def constellation(modulation: Modulation) -> Samples:
 def map_bits(bits: Bits, modulation: Modulation) -> Samples:
     """Return the symbols that carry `bits`, most significant first."""
     width = BITS_PER_SYMBOL[modulation]
-    labels = np.packbits(bits.reshape(-1, width), axis=1)[:, 0] >> (8 - width)
-    return constellation(modulation).take(labels)
+    labels = sum(bits[place::width] << (width - 1 - place) for place in range(width))
+    return np.asarray(constellation(modulation).take(labels))
 
 
 def decide_bits(symbols: Samples, modulation: Modulation) -> Bits:

@@ -12,15 +12,7 @@ from functools import lru_cache
 import numpy as np
 
 from nodes.arrays import Bits, Mask, Samples, row_sums
-from nodes.phy.burst import (
-    BLOCK,
-    BurstLayout,
-    assemble,
-    by_subcarrier,
-    data_part,
-    data_places,
-    known_bits,
-)
+from nodes.phy.burst import BurstLayout, assemble, by_subcarrier, data_part, data_places, known_bits
 from nodes.phy.coding.base import Decoded, Detection
 from nodes.phy.modulation import BITS_PER_SYMBOL, Modulation, decide_bits, map_bits
 from nodes.phy.packets import PACKET_BYTES, PAYLOAD_BYTES, passes_checks, with_checks, with_crc
@@ -108,7 +100,8 @@ class Uncoded:
         bits[:, : self._room] = passed.repeat(_PACKET_BITS, axis=1)
         pairs = bits.reshape(len(bits), -1, 2 * BITS_PER_SYMBOL[self.modulation]).all(axis=-1)
         known = np.ones((len(bits), self.layout.symbols), bool)
-        known[:, data_places(self.layout.symbols // BLOCK)] = pairs.repeat(2, axis=1)
+        data = data_places(known)
+        data[:] = pairs.repeat(2).reshape(data.shape)
         return known
 
 

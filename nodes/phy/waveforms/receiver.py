@@ -43,7 +43,7 @@ class FoundBurst:
     @cached_property
     def part_phases(self) -> Reals:
         """Of the burst's `PARTS`, less the straight line of `gain` and `cfo_error`."""
-        parts = np.array([part.sum() for part in np.array_split(self.gains, PARTS)])
+        parts = np.add.reduceat(self.gains, np.arange(PARTS) * self.gains.size // PARTS)
         return np.asarray(np.angle(parts / self.gain))
 
 

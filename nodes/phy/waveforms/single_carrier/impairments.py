@@ -53,7 +53,7 @@ def _split(layout: BurstLayout, burst: HeardBurst) -> Impairments:
 @lru_cache(maxsize=2)  # every destination in a process needs the same
 def _shapes(layout: BurstLayout, symbols: bytes) -> tuple[Samples, int]:
     """Return orthonormal rows for what delays and then amplifiers add, and the delays' count."""
-    modem = _modem(layout)
+    modem = SingleCarrierModem(layout)
     u = np.frombuffer(symbols, np.complex64)
     v = partner(u)
     orders = np.cumprod([modem.derivative] * _DERIVATIVES, axis=0)
@@ -75,6 +75,3 @@ def _shapes(layout: BurstLayout, symbols: bytes) -> tuple[Samples, int]:
     columns = (np.array([u, v, *delays, *powers]) * (u != 0)).T
     basis, _ = scipy.linalg.qr(columns, overwrite_a=True, mode="economic", check_finite=False)
     return basis.T[2:], len(delays)
-
-
-_modem = lru_cache(maxsize=2)(SingleCarrierModem)

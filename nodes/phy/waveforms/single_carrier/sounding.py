@@ -79,12 +79,11 @@ class SingleCarrierEstimator:
         ]
 
 
+@lru_cache(maxsize=8)
 def code(layout: BurstLayout, index: int, length: int | None = None) -> Samples:
     """Return a transmitter's sounding burst, of which `length` symbols sound. The source's is 0."""
-    symbols, place = (
-        np.zeros(layout.symbols, np.complex64),
-        _place(layout, length or layout.symbols),
-    )
+    place = _place(layout, length or layout.symbols)
+    symbols = np.zeros(layout.symbols, np.complex64)
     symbols[place] = known_qpsk(f"code {index}", place.stop - place.start)
     return symbols
 

@@ -77,6 +77,6 @@ def test_a_relay_checks_any_data_without_the_seed_and_sees_one_wrong_symbol(
     assert np.array_equal(decode_forward.receive(frame, heard, codec), u)
     if of_a_file and pieces:
         assert evaluate(frame, replace(task, packets=[]), None, heard, np.inf).packets == pieces
-    for place in data_places(groups)[[0, 300, -1]]:
+    for place in data_places(np.arange(u.size)).ravel()[[0, 300, -1]]:
         hit = np.where(np.arange(u.size) == place, -heard, heard)
         assert decode_forward.receive(frame, hit, codec) is None
