@@ -95,6 +95,9 @@ def test_an_absurd_grant_is_refused_and_the_next_good_one_is_done(air, ask):
         assert "not within the next 10 s" in ask(m.Grant(cycle, 0.1, sound)).text
     huge = m.Data(1, "qpsk", True, (1e300 + 0j, 0j), 0.01, 0.0)
     assert "refused a weight" in ask(m.Grant(1, 0.1, huge)).text
+    for packets in ([b""] * 5, [bytes(125)]):
+        too_much = m.Data(1, "qpsk", True, packets=packets)
+        assert "refused more than 4 × 124 bytes" in ask(m.Grant(1, 0.1, too_much)).text
     assert isinstance(ask(m.Grant(1, 0.1, sound)), m.Report)
 
 
