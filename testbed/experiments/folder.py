@@ -28,7 +28,7 @@ from testbed.experiments.launcher import LOG_FILE
 from testbed.records import open_run
 from testbed.records.reader import RESOLVED_CONFIG
 from testbed.records.status import LOCK
-from testbed.schemes import Source, UserScheme
+from testbed.schemes import SchemeFile, UserScheme
 
 log = logging.getLogger(__name__)
 
@@ -137,7 +137,7 @@ def network_file_system(folder: Path, mounts: Sequence[Any]) -> str | None:
     return mount.fstype if mount and _NETWORKED.fullmatch(mount.fstype) else None
 
 
-def scheme_sources(config: Config) -> list[Source]:
+def scheme_sources(config: Config) -> list[SchemeFile]:
     schemes = config.schemes.values()
     return [each.source for each in schemes if isinstance(each, UserScheme) and each.source]
 

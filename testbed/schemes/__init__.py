@@ -24,6 +24,7 @@ from controller.beamforming import (
 )
 from controller.beamforming.band import Contexts, PerGroup
 from controller.beamforming.context import asked_for, keywords
+from nodes.imports import OWN_PACKAGES, imported_files
 from nodes.phy.protocols import register
 from nodes.plugins import allow_imports_from, read_code, run_file, users_code
 from nodes.units import parse_duration
@@ -33,13 +34,13 @@ LONGEST_LATENCY_S = 60.0
 
 
 @dataclass(frozen=True)
-class Source:
+class SchemeFile:
     """A file of Python, as it was when it was loaded."""
 
     path: Path
     code: bytes
     imports: Mapping[Path, bytes] = field(default_factory=dict)
-    """The user's other files that loading it imported, by their place in their folder."""
+    """The user's other files that it imports, by their place under their import root."""
     protocol: tuple[str, str] | None = None
     """The name and the version of the relay protocol that it holds, if any."""
 
@@ -49,7 +50,7 @@ class UserScheme:
     """A user's callable. What it prints goes to stderr, since stdout may hold JSON lines."""
 
     scheme: Scheme
-    source: Source | None
+    source: SchemeFile | None
     """`None` if its module has no file of Python."""
     groups: PerGroup | None = None
     """Its instances. `None` if they are in a process of their own, which `scheme` calls."""
@@ -106,7 +107,8 @@ def load_scheme(name: str, *, folder: Path, seed: int, parameters: Mapping[str, 
     scheme = _configured(name, found, seed, parameters)
     if source:
         home = source.path.parent if place.endswith(".py") else folder.absolute()
-        source = replace(source, imports=dict(_imported_from(home)))
+        imports = dict(_loaded_from(home)) | imported_files(module, source.code)
+        source = replace(source, imports=imports)
 
     def for_group(number: int) -> Scheme:
         """A file is run again, so that each group has its own global variables too."""
@@ -118,7 +120,7 @@ def load_scheme(name: str, *, folder: Path, seed: int, parameters: Mapping[str, 
     return UserScheme(scheme, source, PerGroup(for_group, [scheme]))
 
 
-def load_module(name: str, folder: Path) -> tuple[ModuleType, Source | None]:
+def load_module(name: str, folder: Path) -> tuple[ModuleType, SchemeFile | None]:
     """Return the module of a user's scheme. Any relay protocol in it is registered here."""
     place, _, attribute = name.rpartition(":")
     if not (place and attribute.isidentifier()):
@@ -146,30 +148,31 @@ def _without_latency(parameters: Mapping[str, Any]) -> dict[str, Any]:
     return others
 
 
-def _run_file(folder: Path, place: str) -> tuple[ModuleType, Source]:
+def _run_file(folder: Path, place: str) -> tuple[ModuleType, SchemeFile]:
     path = (folder / Path(place).expanduser()).absolute()
-    source = Source(path, read_code(path))
+    source = SchemeFile(path, read_code(path))
     return _run(source), source
 
 
-def _run(source: Source) -> ModuleType:
+def _run(source: SchemeFile) -> ModuleType:
     with contextlib.redirect_stdout(sys.stderr):
         return run_file(source.path, source.code)
 
 
-def _import(folder: Path, place: str) -> tuple[ModuleType, Source | None]:
+def _import(folder: Path, place: str) -> tuple[ModuleType, SchemeFile | None]:
     allow_imports_from(folder.absolute())
     with _users_code(f"importing {place}"):
         module = importlib.import_module(place)
     path = Path(getattr(module, "__file__", None) or "")
     readable = path.suffix == ".py" and path.is_file()
-    return module, Source(path, path.read_bytes()) if readable else None
+    return module, SchemeFile(path, path.read_bytes()) if readable else None
 
 
-def _imported_from(folder: Path) -> Iterator[tuple[Path, bytes]]:
+def _loaded_from(folder: Path) -> Iterator[tuple[Path, bytes]]:
+    """Yield the modules that came from `folder`, among which are those with no import statement."""
     for name, module in list(sys.modules.items()):
         parts = name.split(".")
-        if parts[0] not in ("testbed", "controller", "nodes") and type(module) is ModuleType:
+        if parts[0] not in OWN_PACKAGES and type(module) is ModuleType:
             for place in (Path(*parts[:-1], f"{parts[-1]}.py"), Path(*parts, "__init__.py")):
                 if vars(module).get("__file__") == str(folder / place):
                     with contextlib.suppress(OSError):

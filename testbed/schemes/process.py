@@ -27,7 +27,7 @@ from controller.beamforming import (
 )
 from controller.beamforming.band import Contexts
 from nodes.supervisor import end_with_parent
-from testbed.schemes import Source, load_scheme
+from testbed.schemes import SchemeFile, load_scheme
 from testbed.signals import INTERRUPTS, handling_interrupts, in_main_thread
 
 log = logging.getLogger(__name__)
@@ -110,7 +110,7 @@ class SchemeProcess:
             self._child.wait(_STOP_SECONDS)
         self._kill()
 
-    def _start(self) -> Source | None:
+    def _start(self) -> SchemeFile | None:
         self._pipe, theirs = Pipe()
         with theirs:
             arguments = theirs.fileno(), os.getpid(), in_main_thread()
@@ -120,7 +120,7 @@ class SchemeProcess:
                 pass_fds=[theirs.fileno()],
                 env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
             )
-        answer: Source | _Raised | None = self._ask(self._arguments)
+        answer: SchemeFile | _Raised | None = self._ask(self._arguments)
         if isinstance(answer, _Raised):
             self._stop()
             raise ValueError(answer.text)

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from controller.beamforming import Channels, PowerLimits
-from testbed.schemes import Source
+from testbed.schemes import SchemeFile
 from testbed.studies.ageing import Ageing
 from testbed.studies.draws import Draws
 
@@ -19,7 +19,7 @@ class Method:
     name: str
     parameters: Mapping[str, Any]
     folder: Path
-    source: Source | None = None
+    source: SchemeFile | None = None
     """The file of a user's scheme."""
 
 

@@ -37,11 +37,15 @@ def protocol_named(name: str) -> RelayProtocol:
 
 
 def require_version(name: str, version: str) -> None:
-    """Raise `ProtocolError` unless this host has this version of a user's protocol."""
-    if (ours := _own_named(name).version) != version:
+    """Raise `ProtocolError` unless this host has this version of a user's protocol.
+
+    A capture may hold only the version's first part, which leaves out what the file imports.
+    """
+    ours = _own_named(name).version
+    if version not in (ours, ours.partition("-")[0]):
         raise ProtocolError(
             f"this host has version {ours} of the relay protocol {name}, and not {version:.80}",
-            "Copy the run's file to this host, and load it again.",
+            "Copy the run's file to this host, with those that it imports, and load it again.",
         )
 
 

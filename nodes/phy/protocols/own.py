@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nodes.arrays import Reals, Samples
+from nodes.imports import imported_files
 from nodes.phy.burst import data_part, pilot_part, pilots
 from nodes.phy.coding.base import Codec, Detection
 from nodes.phy.frame import FrameFormat
@@ -33,6 +34,8 @@ class OwnProtocol:
         self._module = module
         self.name: str = getattr(module, "PROTOCOL", "")
         self.version = hashlib.sha256(code).hexdigest()[:12]
+        if imports := imported_files(module, code):
+            self.version += "-" + hashlib.sha256(b"\0".join(imports.values())).hexdigest()[:12]
         self.BURSTS: int = getattr(module, "BURSTS", 1)
         self.DECODES = bool(getattr(module, "DECODES", False))
         if not (isinstance(self.name, str) and _NAME.fullmatch(self.name)):
