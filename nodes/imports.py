@@ -47,8 +47,9 @@ def _files_of(name: str, own_package: str) -> Iterator[tuple[Path, Path]]:
     parts = name.split(".")
     if parts[0] in (*OWN_PACKAGES, "__main__") or not (spec := importlib.util.find_spec(parts[0])):
         return
-    for location in spec.submodule_search_locations or [spec.origin if spec.has_location else None]:
-        if location is None or (_is_library(Path(location)) and parts[0] != own_package):
+    module_file = [str(spec.origin)] if spec.has_location else []
+    for location in spec.submodule_search_locations or module_file:
+        if _is_library(Path(location)) and parts[0] != own_package:
             continue
         root = Path(location).parent
         for count in range(1, len(parts) + 1):

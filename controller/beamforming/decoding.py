@@ -75,8 +75,8 @@ class DecodeForward(RankTwo):
             found = rated(self._beams(tasks, limits, used))
             best = max(found, best, key=_merit)
         return [
-            replace(best, **vars(weights), snr=snr(task.channels, weights))
-            for task, weights in zip(tasks, best.split(), strict=True)
+            replace(best, w1=w.w1, w2=w.w2, alpha1=w.alpha1, alpha3=0, alpha4=0, snr=snr(c, w))
+            for c, w in zip(channels.split(), best.split(), strict=True)
         ]
 
     def _beams(
