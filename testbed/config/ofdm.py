@@ -6,6 +6,7 @@ from testbed.config.document import Document
 from testbed.config.schema import FrameConfig
 
 _LTE_SPACING_HZ = 15e3
+_DECIMAL_SPACING_HZ = 15.625e3  # divides 1, 2 and 2.5 MHz. An N200 has none of LTE's rates
 _LTE_SUBCARRIERS = {128: 72, 256: 180, 512: 300, 1024: 600, 1536: 900, 2048: 1200}
 _LTE_PREFIX = 9 / 128
 _BLOCK = 12  # subcarriers, which groups of many widths divide
@@ -23,14 +24,15 @@ def check_waveform_keys(given: FrameConfig, document: Document) -> None:
 
 def numerology(given: FrameConfig, document: Document, rate: int, cfo: float) -> Ofdm:
     """`cfo` is the largest carrier offset, in cycles per tick. Raises `InputError`."""
-    spacing_hz = given.spacing or _LTE_SPACING_HZ
+    is_decimal = rate % _LTE_SPACING_HZ and not rate % _DECIMAL_SPACING_HZ
+    spacing_hz = given.spacing or (_DECIMAL_SPACING_HZ if is_decimal else _LTE_SPACING_HZ)
     size = round(rate / spacing_hz)
     if abs(size * spacing_hz / rate - 1) > 1e-9 or not 4 * REACH <= size <= MAX_FFT_SIZE:
         raise document.error(
             ("frame", "spacing") if given.spacing else ("radio", "sample_rate"),
             f"OFDM needs a sample rate of {4 * REACH} to {MAX_FFT_SIZE} whole spacings of "
             f"{spacing_hz / 1e3:g} kHz, and {rate / 1e6:g} MHz is not one. LTE has 15 kHz with a "
-            "radio.sample_rate of 1.92, 3.84 or 7.68 MHz.",
+            "radio.sample_rate of 1.92, 3.84 or 7.68 MHz. For an N200, choose 2.5 MHz.",
         )
     most = int((0.5 - SKIRT - cfo) * size - 0.5) * 2
     usual = _LTE_SUBCARRIERS.get(size, int(0.6 * size) // _BLOCK * _BLOCK)

@@ -15,8 +15,6 @@ _TUNING_TOLERANCE = 0.02  # of the sample rate: the signal must stay inside the 
 _GAIN_TOLERANCE_DB = 1.0
 _FILTER_WIDTH = 2  # sample rates: the band's edges stay flat
 _AD936X_NARROWEST_HZ = 200e3
-_SIBLING_CLOCKS_HZ = [(122.88e6, 125e6), (245.76e6, 250e6), (491.52e6, 500e6)]
-"""An N300 or X400 that has one master clock of a pair has the other too."""
 
 
 class Chain:
@@ -100,14 +98,17 @@ class Chain:
         self._set("gain", self._get("gain_range").clip(gain_db, True))  # UHD would round down
         return self.gain_db
 
-    def narrow_filter(self, rate: int) -> None:
-        """Keep neighbours out of an AD936x's converter. Each change of its clock undoes this.
+    def finish_ad936x(self, rate: int) -> None:
+        """Set what UHD undoes on an AD936x with each new clock or streamer. Others need neither.
 
-        Other filters are far wider than the signal at best, and an N310 would start afresh.
+        A narrow filter keeps neighbours out of the converter. Without IQ tracking, which making a
+        transmit streamer turns off, a relay would forward its own image.
         """
         widths = self._get("bandwidth_range")
         if widths.start() <= _AD936X_NARROWEST_HZ:
             self._set("bandwidth", widths.clip(_FILTER_WIDTH * rate))
+            # Without the keyword, UHD takes True for a complex correction, and only warns.
+            self._usrp.set_rx_iq_balance(enb=True, chan=self._channel)
 
     def make_streamer(self) -> Streamer:
         arguments = load_uhd().usrp.StreamArgs("fc32", "sc16")
@@ -154,14 +155,12 @@ class Chain:
 
 
 def rate_advice(rate: int, master_hz: float) -> str:
-    """Name the nearest whole rate that keeps the half-band filters, and a clock for `rate`."""
+    """Name the nearest whole rate that keeps the half-band filters."""
     master = round(master_hz)
     rates = [master // step for step in range(4, 513, 4) if master % step == 0]
     nearest = min(rates, key=lambda each: abs(each - rate), default=None)
     example = f", such as {nearest / 1e6:.9g} MHz" if nearest else ""
-    clocks = [hz for pair in _SIBLING_CLOCKS_HZ if master in pair for hz in pair if hz != master]
-    clock = next((f"{hz / 1e6:g}e6" for hz in clocks if hz % rate == 0), "...")
     return (
-        f"Choose a radio.sample_rate that divides it{example}, "
-        f"or add master_clock_rate={clock} to the device."
+        f"Choose a radio.sample_rate that divides it{example}. "
+        "If the device gives a master_clock_rate, try without it."
     )

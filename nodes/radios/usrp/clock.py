@@ -33,6 +33,9 @@ class TickSpan:
         """Return how long it is until tick `at + offset`; negative once that has passed."""
         return self.starts + offset / self.rate - time.monotonic()
 
+    def ticks_passed(self) -> int:
+        return int((time.monotonic() - self.starts) * self.rate)
+
     def time_spec(self) -> Any:
         return load_uhd().types.TimeSpec.from_ticks(self.at, self.rate)
 

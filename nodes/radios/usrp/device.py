@@ -1,7 +1,7 @@
 """One open USRP: what its channels have in common, and setting a channel up.
 
 The order matters, because each step can disturb the one before: sources, rates, tuning, streamers,
-the analogue filter, and only then the read-back. The time is set last of all, by the controller.
+the analogue filter and IQ tracking, and only then the read-back. The controller sets the time last.
 """
 
 import threading
@@ -24,7 +24,7 @@ class Device:
     def __init__(self, settings: RadioSettings) -> None:
         self.settings = settings
         """Of the node that opened it."""
-        self._usrp = open_usrp(settings.device)
+        self._usrp = open_usrp(settings.device, settings.sample_rate)
         identity = self._usrp.get_usrp_rx_info(0)
         self.model: str = identity["mboard_id"]
         self.serial: str = identity["mboard_serial"]
@@ -75,8 +75,8 @@ class Device:
         if tx:
             self.transmitter = TxStream(tx.make_streamer())
             tx.verify(settings.sample_rate, settings.frequency_hz, settings.tx_gain_db)
-        if is_first:  # a B210's channels share the filter too
-            rx.narrow_filter(settings.sample_rate)
+        if is_first:  # a B210's channels share the filter and the tracking too
+            rx.finish_ad936x(settings.sample_rate)
         rx.verify(settings.sample_rate, settings.frequency_hz, settings.rx_gain_db)
         return self._read_back(settings, rx, tx)
 
@@ -96,7 +96,7 @@ class Device:
         chains = [self.receive_chain(channel) for channel in (0, 1)]
         chains[0].set_rate(self.settings.sample_rate)
         master_hz = self._usrp.get_master_clock_rate()
-        halve = master_hz > _B210_TWO_CHANNEL_CLOCK_HZ
+        halve = round(master_hz) > _B210_TWO_CHANNEL_CLOCK_HZ  # UHD's is 0.024 Hz above
         self._usrp.set_master_clock_rate(master_hz / 2 if halve else master_hz)  # and keep it
         for channel, chain in enumerate(chains):
             chain.set_rate(self.settings.sample_rate)

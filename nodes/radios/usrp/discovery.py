@@ -15,6 +15,7 @@ from dataclasses import dataclass
 
 from nodes.radios.base import RadioError
 from nodes.radios.usrp.arguments import device_arguments
+from nodes.radios.usrp.families import default_arguments
 from nodes.radios.usrp.library import UHD_ERRORS, MultiUsrp, load_uhd, uhd_says
 
 _LOCK_NAME = "\0relay-testbed-uhd-search"
@@ -51,15 +52,15 @@ def find_radios() -> list[FoundRadio]:
     return sorted(radios.values(), key=lambda radio: radio.device)
 
 
-def open_usrp(device: str) -> MultiUsrp:
+def open_usrp(device: str, sample_rate: int) -> MultiUsrp:
     """Open a radio. A quick failure is tried again, since UHD's own tools search with no lock."""
-    uhd, arguments = load_uhd(), device_arguments(device)
+    arguments = device_arguments(device)
     for attempt in range(_ATTEMPTS):
         time.sleep(attempt * random.uniform(0, _PAUSE_SECONDS))
         with nullcontext() if _SKIPS_USB.search(arguments) else host_lock():
             began = time.monotonic()
             try:
-                return uhd.usrp.MultiUSRP(arguments)
+                return _find_and_open(arguments, sample_rate)
             except UHD_ERRORS as error:
                 cause = f"cannot open the radio {device!r}: {uhd_says(error)}"
         if time.monotonic() > began + _QUICK_FAILURE_SECONDS:
@@ -89,6 +90,19 @@ def host_lock(seconds: float = _LOCK_SECONDS) -> Iterator[None]:
                     ) from error
                 time.sleep(_POLL_SECONDS)
         yield
+
+
+def _find_and_open(arguments: str, sample_rate: int) -> MultiUsrp:
+    """Which arguments a radio needs depends on its family, so it is looked for first."""
+    uhd = load_uhd()
+    given = uhd.types.DeviceAddr(arguments)
+    if not (answers := uhd.find(given)):
+        raise LookupError("no such radio was found")
+    answer = answers[0].to_dict()
+    defaults = default_arguments(answer.get("product", ""), sample_rate)
+    # With the type, the search within the opening does not wait for the other families.
+    pairs = defaults | {"type": answer["type"]} | given.to_dict()
+    return uhd.usrp.MultiUSRP(",".join(f"{key}={value}" for key, value in pairs.items()))
 
 
 def _describe(answer: dict[str, str]) -> FoundRadio:

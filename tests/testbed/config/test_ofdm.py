@@ -30,6 +30,11 @@ def test_the_sample_rate_alone_gives_lte_s_numerology(rate, expected, clock):
     check_open(Open("relay", relay.radio, frame, 1, 5, relay.tolerance))
 
 
+@pytest.mark.parametrize(("rate", "size"), [(1, 64), (2, 128), (2.5, 160)])
+def test_the_rates_of_an_n200_get_a_spacing_of_15_625_hz(rate, size):
+    assert network(f"radio.sample_rate={rate} MHz").frame.waveform.fft_size == size
+
+
 def test_keys_give_another_numerology():
     keys = "frame={waveform: ofdm, spacing: 10 kHz, subcarriers: 48, prefix: 16 us}"
     assert network(keys).frame.waveform == Ofdm(subcarriers=48, fft_size=100, prefix=16)
@@ -44,7 +49,7 @@ def test_a_cycle_holds_over_ten_times_the_packets_of_the_default_carrier():
 @pytest.mark.parametrize(
     ("setting", "said"),
     [
-        ("radio.sample_rate=1 MHz", "1.92, 3.84 or 7.68 MHz"),
+        ("radio.sample_rate=1.1 MHz", "1.92, 3.84 or 7.68 MHz"),
         ("frame.subcarriers=120", "at most 96"),
         ("frame.group_width=7", "must divide the 72"),
         ("frame.prefix=0", "from 4 to 32 samples"),
