@@ -1,23 +1,39 @@
 """USRP radios in a process of the lab, used from a test as if they were its own."""
 
+import signal
 import time
 import uuid
 from functools import partial
 from multiprocessing.connection import Client
 
-from nodes.radios.base import Queued, RadioSettings
+from nodes.radios.base import Queued, RadioError, RadioSettings
 from tests.uhd.radio_host import pack, unpack
 
 RATE = 1_000_000
 _ANSWER_SECONDS = 60
 
 
+def outcomes(queued):
+    """Return the kind of error of each burst or window, or "ok"."""
+
+    def outcome(each):
+        try:
+            each.result()
+        except RadioError as error:
+            return error.kind
+        return "ok"
+
+    return [outcome(each) for each in queued]
+
+
 class RadioHost:
     """One process that has loaded UHD."""
 
-    def __init__(self, lab):
+    def __init__(self, lab, **environment):
         self._address = str(lab.folder / f"{uuid.uuid4().hex[:8]}.socket")
-        self._process = lab.start(lab.uhd.python, "-m", "tests.uhd.radio_host", self._address)
+        self.process = lab.start(
+            lab.uhd.python, "-m", "tests.uhd.radio_host", self._address, **environment
+        )
 
     def open(self, device, name="node", **settings):
         """Return a `Radio`, which `with` closes. It transmits only if given `tx_gain_db`."""
@@ -31,9 +47,15 @@ class RadioHost:
         radio.open(name, RadioSettings(device=device, **defaults | settings))
         return radio
 
+    def stall(self, until):
+        """Stop the process, as a busy host would, until this `time.monotonic`."""
+        self.process.send_signal(signal.SIGSTOP)
+        time.sleep(max(until - time.monotonic(), 0))
+        self.process.send_signal(signal.SIGCONT)
+
     def _connect(self):
         deadline = time.monotonic() + _ANSWER_SECONDS
-        while time.monotonic() < deadline and self._process.poll() is None:
+        while time.monotonic() < deadline and self.process.poll() is None:
             try:
                 return Client(self._address, "AF_UNIX")
             except (FileNotFoundError, ConnectionRefusedError):

@@ -1,4 +1,4 @@
-"""A source, two relays and two destinations on test devices, with channels that the test knows.
+"""A source, two relays and two destinations with channels that the test knows.
 
 The guard is the default. The gap and the lead are long, so that five nodes keep up on two cores.
 Frames may be late all the same: a test counts those that were measured, and never demands all.
@@ -13,7 +13,8 @@ import yaml
 
 from testbed import Channels, PowerLimits, solve
 from tests.signals import FRAME
-from tests.uhd.lab import device, tx_full_scale_dbm
+from tests.uhd.lab import device
+from tests.uhd.medium import tx_full_scale_dbm
 
 SERIALS = {"source": "50", "relay-1": "A1", "relay-2": "A2", "dest-1": "D1", "dest-2": "D2"}
 RELAYS, DESTINATIONS = ["relay-1", "relay-2"], ["dest-1", "dest-2"]
@@ -28,7 +29,7 @@ LINKS = {  # the gain in dB, and the phase in radians
     ("relay-2", "dest-2"): (-86, 3.0),
 }
 TX_GAIN_DB = 70
-TOTAL_DBFS = -6
+TOTAL_DBFS, OFDM_TOTAL_DBFS = -6, -9
 NOISE_DBM = -110.0  # in one sample, of the four in a symbol
 LEAST_ROUNDS = 3
 
@@ -51,13 +52,15 @@ TOLERANCE_DB = tolerance_db(1.35 * _ROUND_VARIANCE / LEAST_ROUNDS, NOISE_VARIANC
 
 
 class Room:
-    """Change `config` and `antennas` first, and then start something."""
+    """Its radios are N210s on the test device. Change them and `config`, and then start."""
 
     def __init__(self, lab, folder):
         self.lab = lab
         self.out = folder / "out"
         self._path = folder / "lab.yaml"
         self.antennas = dict(SERIALS)
+        self.band_share = 1 / 4
+        """Of a sample's noise, what lies in the signal's band."""
         self.gains = {
             ends: 10 ** (gain_db / 20) * np.exp(1j * phase)
             for ends, (gain_db, phase) in LINKS.items()
@@ -74,16 +77,40 @@ class Room:
         """Give a node's test device these arguments."""
         self.nodes[name]["device"] = device(SERIALS[name], **arguments)
 
+    def use_b210s(self):
+        """Make the radios emulated B210s, of which both destinations share one."""
+        for name in ("source", *self.relays):
+            self.nodes[name] = {"device": self.lab.medium.plug_in(SERIALS[name])}
+        self.share_a_radio(self.lab.medium.plug_in("D1"))
+
+    def share_a_radio(self, device):
+        """Give the destinations a channel each of a device with the serial D1."""
+        for channel, name in enumerate(DESTINATIONS):
+            self.nodes[name] = {"device": device, "channel": channel}
+            self.antennas[name] = f"D1:{channel}"
+
+    def use_wide_ofdm(self):
+        """At 7.68 MS/s, with the total power that OFDM's larger back-off leaves room for."""
+        self.config["radio"]["sample_rate"] = "7.68 MHz"
+        self.config["frame"]["waveform"] = "ofdm"
+        self.config["power"]["total"] = f"{OFDM_TOTAL_DBFS} dBFS"
+        self.gains = {ends: 2 * gain for ends, gain in self.gains.items()}
+        self.band_share = 300 / 512
+
+    @property
+    def relays(self):
+        return [name for name in RELAYS if name in self.nodes]
+
     def set_air(self):
         links = {tuple(map(self.antennas.get, ends)): gain for ends, gain in self.gains.items()}
-        self.lab.set_air(links, NOISE_DBM)
+        self.lab.medium.set_air(links, NOISE_DBM)
 
     def write(self):
         """Set the air, and return the path of the config."""
         self.set_air()
         network = {
             "source": self.nodes["source"],
-            "relays": {name: self.nodes[name] for name in RELAYS if name in self.nodes},
+            "relays": {name: self.nodes[name] for name in self.relays},
             "destinations": {name: self.nodes[name] for name in DESTINATIONS},
         }
         self._path.write_text(yaml.safe_dump(self.config | {"network": network}))
@@ -107,7 +134,7 @@ class Room:
         """Return the worst destination's SNR with the best weights for the true channels."""
         if total_dbm is None:
             total_dbm = tx_full_scale_dbm(TX_GAIN_DB) + TOTAL_DBFS
-        noise = 10 ** (NOISE_DBM / 10) / 4
+        noise = 10 ** (NOISE_DBM / 10) * self.band_share
         channels = Channels(
             [self.gains["source", relay] for relay in relays],
             [[self.gains[relay, name] for relay in relays] for name in DESTINATIONS],
@@ -119,7 +146,7 @@ class Room:
         return 10 * np.log10(solve(channels, limits, scheme=scheme).min_snr)
 
 
-def worst_db(lines, missing=()):
+def worst_db(lines, missing=(), within_db=TOLERANCE_DB):
     """Return the worst destination's measured SNR, over the rounds that lack only `missing`.
 
     In those rounds each destination must have measured what was predicted.
@@ -133,7 +160,7 @@ def worst_db(lines, missing=()):
     assert len(snrs) >= LEAST_ROUNDS, [line["reasons"] for line in lines]
     measured, predicted = np.median(snrs, axis=0).T
     print(f"{len(snrs)} of {len(lines)} rounds: measured {measured}, predicted {predicted}")
-    assert np.abs(measured - predicted).max() < TOLERANCE_DB
+    assert np.abs(measured - predicted).max() < within_db
     return measured.min()
 
 

@@ -7,7 +7,7 @@ import time
 
 import pytest
 
-from tests.commands import TESTBED, background
+from tests.commands import TESTBED, background, until
 from tests.usrp.room import DESTINATIONS, SERIALS, TOLERANCE_DB, is_measured, worst_db
 
 pytestmark = pytest.mark.usrp
@@ -37,20 +37,27 @@ def measure(controller, missing=()):
     def wanted(line):
         return line["missing"] == list(missing) and is_measured(line)
 
-    return worst_db([controller.round_where(wanted, within=100) for _ in range(4)], missing)
+    return worst_db([controller.round_where(wanted, within=500) for _ in range(4)], missing)
 
 
-def test_a_relay_that_joins_late_gets_the_time_of_the_others(room, agents, start_controller):
-    controller = start_controller()
-    assert measure(controller) == pytest.approx(room.model_db(), abs=TOLERANCE_DB)
-    agents["relay-2"].kill()
-    assert measure(controller, ["relay-2"]) == pytest.approx(
-        room.model_db(["relay-1"]), abs=TOLERANCE_DB
-    )
-    room.lab.start_node("relay-2")  # its radio has a new clock, and new phases
-    assert measure(controller) == pytest.approx(room.model_db(), abs=TOLERANCE_DB)
+def test_a_b210_that_is_unplugged_and_plugged_in_again_rejoins_by_itself(room):
+    """It then has a new clock and new phases. The other radios are not touched."""
+    room.use_b210s()
+    for names in (["source"], ["relay-1"], ["relay-2"], DESTINATIONS):
+        room.lab.start_node(*names)
+    with background() as start:
+        command = *TESTBED, "controller", room.write(), "--json", "--out", room.out
+        controller = start(*room.lab.host.inside(*command), env=room.lab.environment)
+        assert measure(controller) == pytest.approx(room.model_db(), abs=TOLERANCE_DB)
+        room.lab.medium.unplug(SERIALS["relay-2"])
+        until(lambda: "relay-2: its process aborted" in room.lab.logs())
+        assert measure(controller, ["relay-2"]) == pytest.approx(
+            room.model_db(["relay-1"]), abs=TOLERANCE_DB
+        )
+        room.lab.medium.plug_in(SERIALS["relay-2"])
+        assert measure(controller) == pytest.approx(room.model_db(), abs=TOLERANCE_DB)
+        stop(controller)
 
-    stop(controller)
     openings = dict(room.query("SELECT node, count(*) FROM radios GROUP BY node"))
     assert openings == dict.fromkeys(SERIALS, 1) | {"relay-2": 2}
 
@@ -65,7 +72,7 @@ def test_radios_fall_silent_when_their_controller_hangs(room, agents, start_cont
     time.sleep(3)
 
     for serial in transmitters:
-        assert -2 < room.lab.last_sent(serial) - stopped < 1
+        assert -2 < room.lab.medium.last_sent(serial) - stopped < 1
     assert [agent.poll() for agent in agents.values()] == [None] * len(agents)
 
 

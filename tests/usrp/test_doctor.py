@@ -17,6 +17,8 @@ from tests.usrp.room import (
 
 pytestmark = pytest.mark.usrp
 
+MISCLOCKED = {"model": "X310", "master_clock_rate": 184.32e6}
+
 
 def doctor(room, *flags):
     """Return the exit status, the JSON, and what is not ok by node and check."""
@@ -56,8 +58,8 @@ def test_a_healthy_network_has_no_finding_and_its_links_are_the_planted_ones(roo
     ("node", "fault", "check", "cause", "advice"),
     [
         ("relay-2", {"no_reference": 1}, "reference", "no 10 MHz reference", "REF IN cable"),
-        ("dest-1", {"pps_slip": 1}, "pps", "clock is +1 s off", "PPS"),
-        ("relay-1", {"master_clock_rate": 30.72e6}, "radio", "got 990967.742 S/s", "sample_rate"),
+        ("dest-1", {"model": "X310", "pps_slip": 1}, "pps", "clock is +1 s off", "PPS"),
+        ("relay-1", MISCLOCKED, "radio", "got 1001739.13 S/s", "sample_rate"),
         ("relay-1", {"recv_delay": 0.06}, "turnaround", "host is too slow", "Set frame.gap to"),
         ("relay-2", {"dead_antenna": "tx"}, "transmit antenna", "no node hears it", "TX/RX port"),
         ("dest-2", {"dead_antenna": "rx"}, "receive antenna", "hears no transmitter", "RX2 port"),
@@ -75,7 +77,7 @@ def test_a_fault_is_named_with_its_node_and_no_other_is_accused(
     assert cause in wrong[node, check]["text"]
     assert advice in wrong[node, check]["advice"]
     if "antenna" not in check:
-        assert room.lab.last_sent(SERIALS["source"]) is None
+        assert room.lab.medium.last_sent(SERIALS["source"]) is None
 
 
 def test_a_saturated_receiver_is_named(room):
@@ -93,7 +95,7 @@ def test_listening_only_sends_nothing_and_shows_an_interferer_and_an_odd_decimat
 
     assert (status, set(wrong)) == (0, {("dest-1", "interference"), ("relay-2", "filters")})
     assert "2450.250 MHz" in wrong["dest-1", "interference"]["text"]
-    assert [room.lab.last_sent(serial) for serial in SERIALS.values()] == [None] * 5
+    assert [room.lab.medium.last_sent(serial) for serial in SERIALS.values()] == [None] * 5
     assert {radio["tx_gain_db"] for radio in report["radios"].values()} == {None}
     spectra = np.genfromtxt(room.out / "spectra.csv", None, delimiter=",", names=True)
     assert set(spectra["node"]) == set(SERIALS)
@@ -101,8 +103,8 @@ def test_listening_only_sends_nothing_and_shows_an_interferer_and_an_odd_decimat
 
 
 def test_the_host_check_prints_yaml_for_each_radio_and_saves_its_findings(room):
-    room.lab.environment["TESTDEV_ATTACHED"] = "serial=A1,product=B210"
+    room.lab.medium.plug_in("A1")
     done = room.lab.run_testbed("doctor", "--host", "--out", room.out)
     assert done.returncode == 0, done.stderr
-    assert 'radio-1: {device: "type=testdev,serial=A1"}' in done.stdout
+    assert 'radio-1: {device: "type=b200,serial=A1"}' in done.stdout
     assert json.loads((room.out / "findings.json").read_text())["found"][0]["model"] == "B210"

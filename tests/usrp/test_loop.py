@@ -6,8 +6,9 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from tests.uhd.lab import device, tx_full_scale_dbm
-from tests.usrp.room import DESTINATIONS, TOLERANCE_DB, TX_GAIN_DB, worst_db
+from tests.uhd.lab import device
+from tests.uhd.medium import tx_full_scale_dbm
+from tests.usrp.room import TOLERANCE_DB, TX_GAIN_DB, worst_db
 
 pytestmark = pytest.mark.usrp
 
@@ -27,11 +28,9 @@ def test_two_relays_beat_one_by_what_the_model_says(room):
     assert two - one == pytest.approx(model_two - model_one, abs=TOLERANCE_DB)
 
 
-def test_all_families_work_together_with_the_default_timing_and_two_destinations_on_a_b210(room):
+def test_three_families_work_together_with_the_default_timing_and_a_shared_radio(room):
     del room.config["frame"], room.config["controller"]
-    for channel, name in enumerate(DESTINATIONS):
-        room.nodes[name] = {"device": device("D1", model="B210"), "channel": channel}
-        room.antennas[name] = f"D1:{channel}"
+    room.share_a_radio(device("D1", model="X310"))
     for name, model in {"source": "N210", "relay-1": "X310", "relay-2": "N310"}.items():
         room.plant(name, model=model)
     assert worst_db(room.run(2 * ROUNDS)) == pytest.approx(room.model_db(), abs=TOLERANCE_DB)
@@ -66,27 +65,7 @@ def test_limits_in_dbm_are_refused_for_an_uncalibrated_radio(room):
     done = room.lab.run_testbed("run", room.write(), "--out", room.out)
     assert done.returncode == 1
     assert "source: the limits are in dBm, but its radio has no power calibration" in done.stderr
-    assert room.lab.last_sent("50") is None
-
-
-def test_radios_whose_time_was_never_set_find_it_over_the_air(room):
-    room.config["radio"]["clock"] = "internal"
-    assert worst_db(room.run(ROUNDS)) == pytest.approx(room.model_db(), abs=TOLERANCE_DB)
-
-
-def test_ofdm_runs_at_lte_s_lowest_rate(room):
-    """The band holds 72/128 of a sample's noise and not a quarter, which 1.5² makes up for."""
-    room.config["radio"]["sample_rate"] = "1.92 MHz"
-    for name in room.nodes:
-        room.plant(name, master_clock_rate=30.72e6)
-    room.config["frame"] |= {"waveform": "ofdm", "groups": 1, "gap": "150 ms", "guard": "50 ms"}
-    room.config["controller"]["lead"] = "150 ms"
-    room.config["power"]["total"] = "-9 dBFS"  # which the larger back-off leaves room for
-    room.gains = {ends: 1.5 * gain for ends, gain in room.gains.items()}
-    measured_db = worst_db(room.run(ROUNDS))
-    room.gains = {ends: gain / 1.5 for ends, gain in room.gains.items()}
-    model_db = room.model_db(total_dbm=tx_full_scale_dbm(TX_GAIN_DB) - 9)
-    assert measured_db == pytest.approx(model_db, abs=TOLERANCE_DB)
+    assert room.lab.medium.last_sent("50") is None
 
 
 def test_frames_follow_in_every_cycle_on_weights_two_cycles_old(room):

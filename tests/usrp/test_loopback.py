@@ -15,7 +15,7 @@ NOISE_DBM, WAY_S = -112, 0.0015
 @pytest.fixture
 def lab():
     with open_lab() as lab:
-        lab.set_air({("A1", "A1"): 0.01j}, NOISE_DBM)
+        lab.medium.set_air({("A1", "A1"): 0.01j}, NOISE_DBM)
         yield lab
 
 
@@ -30,7 +30,7 @@ def loopback(lab, folder, *flags, radio=None, **arguments):
 def test_each_planted_value_is_recovered(lab, tmp_path):
     delays = {"tx_delay": 20.1, "rx_delay": DELAY - 20.1, "transport_delay": WAY_S}
     flags = "--attenuation", "40dB", "--json"
-    done = loopback(lab, tmp_path, *flags, model="B210", power_reference=1, **delays, **PLANTED)
+    done = loopback(lab, tmp_path, *flags, power_reference=1, **delays, **PLANTED)
     assert "35 dB or more" in done.stderr
     report = json.loads(done.stdout)
     print(report["findings"], report["timing"], report["config"])
@@ -49,13 +49,13 @@ def test_each_planted_value_is_recovered(lab, tmp_path):
 
 def test_nothing_is_sent_until_the_attenuation_is_given(lab, tmp_path):
     done = loopback(lab, tmp_path)
-    assert (done.returncode, lab.last_sent("A1")) == (2, None)
+    assert (done.returncode, lab.medium.last_sent("A1")) == (2, None)
     assert "35 dB or more" in done.stderr
 
 
 def test_nothing_is_sent_if_one_port_is_to_do_both(lab, tmp_path):
     done = loopback(lab, tmp_path, "--attenuation", "40dB", radio={"rx_antenna": "TX/RX"})
-    assert (done.returncode, lab.last_sent("A1")) == (1, None)
+    assert (done.returncode, lab.medium.last_sent("A1")) == (1, None)
     assert "the one port TX/RX" in done.stdout
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from testbed import Channels, PowerLimits, solve
-from tests.uhd.lab import tx_full_scale_dbm
+from tests.uhd.medium import tx_full_scale_dbm
 from tests.usrp.room import NOISE_DBM, RELAYS, TOLERANCE_DB, TOTAL_DBFS, TX_GAIN_DB
 
 pytestmark = pytest.mark.usrp

@@ -32,22 +32,39 @@ def _simulated(_, cleanup):
     )
 
 
-def _usrp(request, cleanup):
+def _test_device(request, cleanup):
+    devices = device("51", power_reference=1), device("D1"), device("E1")
+    return _usrp(request, cleanup, ("51", "D1"), devices)
+
+
+def _b210(request, cleanup):
+    medium, serials = request.getfixturevalue("lab").medium, ("52", "D2", "E2")
+    for serial in serials:
+        cleanup.callback(medium.unplug, serial)
+    return _usrp(request, cleanup, serials[:2], list(map(medium.plug_in, serials)))
+
+
+def _usrp(request, cleanup, ends, devices):
     lab, host, other_host = map(request.getfixturevalue, ("lab", "host", "other_host"))
-    lab.set_air({("51", "D1"): LINK}, NOISE_DBM)
+    lab.medium.set_air({ends: LINK}, NOISE_DBM)
+    sender, listener, spare = devices
     return (
-        cleanup.enter_context(host.open(device("51", power_reference=1), tx_gain_db=70.0)),
-        cleanup.enter_context(other_host.open(device("D1"), rx_gain_db=RX_GAIN_DB)),
-        lambda **settings: cleanup.enter_context(host.open(device("E1"), **settings)),
+        cleanup.enter_context(host.open(sender, tx_gain_db=70.0)),
+        cleanup.enter_context(other_host.open(listener, rx_gain_db=RX_GAIN_DB)),
+        lambda **settings: cleanup.enter_context(host.open(spare, **settings)),
     )
 
 
 @pytest.fixture(
     scope="module",
-    params=[_simulated, pytest.param(_usrp, marks=pytest.mark.usrp)],
-    ids=["simulated", "usrp"],
+    params=[
+        pytest.param(_simulated, id="simulated"),
+        pytest.param(_test_device, id="n210", marks=pytest.mark.usrp),
+        pytest.param(_b210, id="b210", marks=pytest.mark.usrp),
+    ],
 )
 def pair(request):
     with ExitStack() as cleanup:
         snr_db = to_db(abs(LINK) ** 2) - NOISE_DBM
-        yield Pair(*request.param(request, cleanup), snr_db, RX_GAIN_DB, 1.8e9, 0.0)
+        full_scale_dbm = None if request.param is _b210 else 0.0  # which is not calibrated
+        yield Pair(*request.param(request, cleanup), snr_db, RX_GAIN_DB, 1.8e9, full_scale_dbm)

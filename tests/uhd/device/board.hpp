@@ -17,7 +17,7 @@ struct Board {
     explicit Board(const uhd::device_addr_t& args) : options(args)
     {
         options.refuse_unknown_keys();
-        for (int channel = 0; channel < options.channels; ++channel) {
+        for (int channel = 0; channel < options.model.channels; ++channel) {
             rx.emplace_back(options, seed, "rx", channel);
             tx.emplace_back(options, seed, "tx", channel);
         }
@@ -31,7 +31,6 @@ struct Board {
     std::deque<Chain> rx, tx;
     std::atomic<double> master_clock{options.master_clock};
     std::atomic<bool> internal_clock{true};
-    std::atomic<int> readers{0};
 
     // How long the next command, packet or event is on its way between the host and the radio.
     Nanos transport()
@@ -49,15 +48,6 @@ struct Board {
         return answer;
     }
 
-    // A B210 opens its analogue filters whenever it sets its master clock, as it may with each
-    // new rate or streamer.
-    void reset_filters()
-    {
-        if (options.b210)
-            for (Chain& chain : rx)
-                chain.bandwidth = double(master_clock);
-    }
-
     // Faults count their time from the first burst or window.
     void note_streaming(Nanos true_time)
     {
@@ -68,7 +58,7 @@ struct Board {
     bool reference_locked() const
     {
         if (internal_clock)
-            return !options.b210; // whose PLL is then off
+            return true;
         return !options.no_reference
             && (!has_passed(options.reference_lost_after)
                 || has_passed(options.reference_back_after));
@@ -78,18 +68,6 @@ struct Board {
     {
         if (has_passed(options.unplugged_after))
             throw uhd::io_error("testdev: the device does not answer");
-    }
-
-    static int streamers(const std::deque<Chain>& chains)
-    {
-        return std::count_if(
-            chains.begin(), chains.end(), [](auto& c) { return !!c.has_streamer; });
-    }
-
-    // A B210's link to its converters cannot carry two channels at more than this clock.
-    bool overclocked() const
-    {
-        return options.b210 && streamers(rx) == 2 && master_clock > 30.72e6;
     }
 
 private:

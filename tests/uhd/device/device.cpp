@@ -43,17 +43,11 @@ public:
 
     uhd::rx_streamer::sptr get_rx_stream(const uhd::stream_args_t& args) override
     {
-        auto streamer = std::make_shared<RxStreamer>(board, chain_for(args, "rx", board->rx));
-        board->reset_filters();
-        // A B210 that goes over to two channels sets its own time again.
-        if (options.b210 && Board::streamers(board->rx) == 2)
-            board->time.set_now(board->time.now() - nanos(200e-6));
-        return streamer;
+        return std::make_shared<RxStreamer>(board, chain_for(args, "rx", board->rx));
     }
 
     uhd::tx_streamer::sptr get_tx_stream(const uhd::stream_args_t& args) override
     {
-        board->reset_filters();
         return std::make_shared<TxStreamer>(board, chain_for(args, "tx", board->tx));
     }
 
@@ -81,8 +75,6 @@ private:
     {
         if (args.cpu_format != "fc32" || args.channels.size() != 1)
             throw uhd::not_implemented_error("testdev: only fc32, and one channel to a streamer");
-        if (options.b210 && Board::streamers(board->rx) + Board::streamers(board->tx) == 2)
-            throw uhd::runtime_error("b200: 2 RX 1 TX and 1 RX 2 TX configurations not possible");
         const auto mapping = at<std::vector<size_t>>(direction + "_chan_dsp_mapping").get();
         return chains.at(mapping.at(args.channels[0]));
     }
@@ -136,13 +128,10 @@ private:
             add<std::string>(frontend + "name").set("FE-" + name);
             add_lo(frontend, chain, chains);
             number(frontend + "gains/PGA", gains, 0, [&chain](double gain) { chain.gain = gain; });
-            add_filter(frontend + "bandwidth", chain);
+            number(frontend + "bandwidth", meta_range_t(20e6, 56e6), 56e6, [](double) { });
             choice(frontend + "antenna", antennas, [](const std::string&) { });
-            if (options.power_reference) // for the default antenna alone
+            if (options.power_reference)
                 add<double>(frontend + "ref_power/value").set_publisher([=, &chain] {
-                    if (options.b210
-                        && at<std::string>(frontend + "antenna/value").get() != antennas[0])
-                        throw uhd::runtime_error("testdev: no cal data available!");
                     return full_scale(chain.gain);
                 });
         }
@@ -167,20 +156,11 @@ private:
         });
         add<double>(dsp + "rate/value")
             .set_coercer([this, &chain](double rate) {
-                board->reset_filters();
                 const double clock = board->master_clock;
                 return chain.rate = clock / std::clamp(std::round(clock / rate), 1.0, 512.0);
             })
             .set(2e6);
         number(dsp + "freq", meta_range_t(-8e6, 8e6), 0, [&chain](double hz) { chain.dsp = hz; });
-    }
-
-    // Unlike UHD's, the value that is read back is the filter's own. It does not act on samples.
-    void add_filter(const std::string& path, Chain& chain)
-    {
-        const meta_range_t range(options.b210 ? 200e3 : 20e6, 56e6);
-        number(path, range, 56e6, [&chain](double hz) { chain.bandwidth = hz; });
-        at<double>(path + "/value").set_publisher([&chain] { return double(chain.bandwidth); });
     }
 
     // Each tuning gives a new phase. The grid leaves automatic tuning a residue for the DSP.
@@ -243,7 +223,8 @@ uhd::device_addrs_t find_devices(const uhd::device_addr_t& hint)
         const std::string serial = hint.get("serial", "1");
         if (searches[serial]++ < hint.cast<int>("hidden_searches", 0))
             return {};
-        return {uhd::device_addr_t("type=testdev,serial=" + serial)};
+        const std::string product = hint.get("model", "N210");
+        return {uhd::device_addr_t("type=testdev,serial=" + serial + ",product=" + product)};
     }
     uhd::device_addrs_t found;
     const char* attached = std::getenv("TESTDEV_ATTACHED");

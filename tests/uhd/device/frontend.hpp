@@ -96,7 +96,7 @@ struct Chain {
     const bool dead;
     const double interferer;
     const Delay delay;
-    std::atomic<double> rate{1e6}, lo{0}, lo_phase{0}, dsp{0}, gain{0}, bandwidth{0};
+    std::atomic<double> rate{1e6}, lo{0}, lo_phase{0}, dsp{0}, gain{0};
     std::atomic<bool> has_streamer{false};
     Shares phases{seed, "phases"}, faults{seed, "faults"};
 

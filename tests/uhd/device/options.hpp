@@ -1,11 +1,11 @@
-// The test device's arguments. The device answers only to type=testdev, and TESTDEV_MEDIUM must
-// name the folder through which the devices hear each other (see medium.hpp).
+// The test device stands in for the N200, N300 and X300 families. These are its arguments. It
+// answers only to type=testdev, and TESTDEV_MEDIUM must name the folder through which the devices
+// hear each other (see medium.hpp).
 //
 // The radio
 //   serial=HEX              each serial is a radio of its own, open in one process at a time
 //   seed=N                  with the serial and the count of openings, it fixes all that is random
-//   model=NAME              B210, N210, N310 or X310: that family's habits (see MODELS)
-//   channels=N              of the default model; 1 unless given
+//   model=NAME              N210 unless given, N310, N320 or X310: its habits (see MODELS)
 //   master_clock_rate=HZ    a sample rate is coerced to a divisor of it
 //   tx_delay=N, rx_delay=N  pipeline delays in samples; 20 +- 5, by the serial, unless given
 //   start_time=S            the clock on opening; random unless given
@@ -60,7 +60,7 @@ struct Model {
     std::string name;
     int channels;
     double master_clock;
-    // B200 and N200: the first stamp lags the command.
+    // N200: the first stamp lags the command.
     // RFNoC: an error shows only when recv times out, an overflow ends the queued windows too,
     // and set_clock_source raises without lock.
     bool rfnoc;
@@ -70,10 +70,9 @@ struct Model {
 };
 
 inline const std::vector<Model> MODELS = {
-    {"testdev", 1, 32e6, false, false, 0, 32'000},
-    {"B210", 2, 32e6, false, true, 0, 32'000},
     {"N210", 1, 100e6, false, false, 0, 250'000},
     {"N310", 2, 125e6, true, true, 0.003, 4'000},
+    {"N320", 2, 245.76e6, true, false, 0.003, 4'000},
     {"X310", 2, 200e6, true, false, 0, 4'000},
 };
 
@@ -82,10 +81,9 @@ struct Options {
 
     uhd::device_addr_t args;
     const std::string serial = args["serial"];
-    const Model model = model_named(args.get("model", "testdev"));
+    const Model model = model_named(args.get("model", "N210"));
     const long seed = long(number("seed", 0));
-    const bool b210 = model.name == "B210", n210 = model.name == "N210";
-    const int channels = int(number("channels", model.channels));
+    const bool n210 = model.name == "N210";
     const double master_clock = number("master_clock_rate", model.master_clock);
     const double tx_delay = number("tx_delay", NAN), rx_delay = number("rx_delay", NAN);
     const double start_time = number("start_time", NAN);

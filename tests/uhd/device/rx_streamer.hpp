@@ -45,9 +45,6 @@ public:
     {
         board->require_plugged();
         metadata.reset();
-        // A B210's channels share a demultiplexer, which can reorder packets under two readers.
-        if (++board->readers > 1 && board->options.b210)
-            error = Error{Metadata::ERROR_CODE_OVERFLOW, true};
         size_t got = 0;
         while (got < wanted && !metadata.end_of_burst && !(one_packet && got)) {
             const Nanos deadline = true_now() + nanos(timeout);
@@ -58,7 +55,6 @@ public:
             }
             got += deliver(static_cast<Sample*>(buffers[0]) + got, wanted - got, metadata);
         }
-        --board->readers;
         return got;
     }
 
@@ -168,8 +164,6 @@ private:
         }
         const size_t count = std::min(room, window.packet_end() - window.done);
         receiver.sample(out, count, chain.index(board->time.true_time(window.start)) + window.done);
-        if (board->overclocked())
-            std::fill_n(out, count, Sample());
         window.done += count;
         if (window.done % PACKET == 0)
             way_back = board->transport();

@@ -1,4 +1,4 @@
-"""The habits of each USRP family, and two destinations on one radio."""
+"""The habits of the N200, N300 and X300 families, and two destinations on one radio."""
 
 import time
 from contextlib import ExitStack
@@ -19,19 +19,20 @@ from nodes.radios.suite.bench import (
     together,
     tolerance_db,
 )
-from tests.uhd.lab import device, rx_full_scale_dbm, tx_full_scale_dbm
+from tests.uhd.lab import device
+from tests.uhd.medium import rx_full_scale_dbm, tx_full_scale_dbm
 
 pytestmark = pytest.mark.usrp
 
-MODELS = ["B210", "N210", "N310", "X310"]
-TWO_CHANNELS = ["B210", "N310", "X310"]
+MODELS = ["N210", "N310", "X310"]
+TWO_CHANNELS = ["N310", "X310"]
 GAINS = {"tx_gain_db": 60.0, "rx_gain_db": 30.0}
 SCALE_DB = tx_full_scale_dbm(60) - rx_full_scale_dbm(30)
 LINKS = [0.02, 0.01j]  # to a listener's two channels
 DELAYS = {"tx_delay": 20.25, "rx_delay": 17}
 TICK = 1000 * RATE
 FAULTY = {
-    "slipping": ("F1", {"pps_slip": 1}),
+    "slipping": ("F1", {"model": "X310", "pps_slip": 1}),
     "dead": ("F2", {"dead_antenna": "rx"}),
     "mistuned": ("F3", {"tuning_error": 700}),
 }
@@ -49,7 +50,7 @@ def radios(lab, host, other_host):
         for name, (serial, fault) in FAULTY.items():
             radio = host.open(device(serial, **fault), rx_gain_db=30.0)
             radios[name] = cleanup.enter_context(radio)
-        lab.set_air(
+        lab.medium.set_air(
             {
                 (_serial("5", model), f"{receiver}:{channel}"): link
                 for model in MODELS
@@ -84,7 +85,7 @@ def test_a_clock_that_latches_a_second_off_shows_it(radios):
 
 
 def test_a_dead_antenna_hears_only_noise(radios):
-    (heard,) = exchange(radios["sender", "B210"], probe(), radios["dead"])
+    (heard,) = exchange(radios["sender", "N210"], probe(), radios["dead"])
     assert to_db(heard.var()) == pytest.approx(-110 - rx_full_scale_dbm(30), abs=tolerance_db())
 
 
@@ -116,7 +117,7 @@ def test_the_reported_tuning_residual_is_the_one_in_the_samples(radios):
 def test_free_running_radios_need_no_cable_and_take_a_rough_common_time(host, serials):
     """Their edges are unrelated, so each is told what the host's clock will read at its own.
 
-    A B210 then reads as unlocked, and an N210 has no PPS at all.
+    An N210 then has no PPS at all.
     """
 
     def read(radio):
@@ -154,7 +155,7 @@ def test_a_clash_on_one_radio_is_refused_and_spares_the_first_node(
     host, serials, settings, extra, message
 ):
     serial = next(serials)
-    with host.open(device(serial, channels=2), "desk") as first:
+    with host.open(device(serial, model="X310"), "desk") as first:
         with pytest.raises(RadioError, match=message):
-            host.open(device(serial, channels=2, **extra), **{"channel": 1} | settings)
+            host.open(device(serial, model="X310", **extra), **{"channel": 1} | settings)
         assert np.any(listen(first))

@@ -13,6 +13,7 @@ from nodes.radios.base import (
 )
 from nodes.radios.suite.bench import RATE, WINDOW, listen, probe, receive, send, transmit
 from tests.uhd.lab import device
+from tests.uhd.remote import outcomes
 
 pytestmark = pytest.mark.usrp
 
@@ -22,7 +23,7 @@ LEAD = RATE // 4
 @pytest.mark.parametrize(
     ("model", "fault"),
     [
-        ("B210", "overflow"),
+        ("N210", "overflow"),
         ("X310", "overflow"),
         ("N210", "dropped"),
         ("X310", "dropped"),
@@ -47,24 +48,11 @@ def test_a_spoilt_window_that_cannot_be_stopped_is_waited_out(host, serials):
         assert radio.now() >= at + count  # or the next window would find the radio still busy
 
 
-def outcomes(queued):
-    """Return the kind of each one's error, or "ok"."""
-
-    def outcome(each):
-        try:
-            each.result()
-        except RadioError as error:
-            return error.kind
-        return "ok"
-
-    return [outcome(each) for each in queued]
-
-
 @pytest.mark.parametrize(
     ("model", "fault", "expected"),
     [
-        ("B210", "late", ["ok", "late", "ok"]),
-        ("B210", "overflow", ["ok", "overflow", "ok"]),
+        ("N210", "late", ["ok", "late", "ok"]),
+        ("N210", "overflow", ["ok", "overflow", "ok"]),
         ("X310", "overflow", ["ok", "overflow", "overflow"]),  # which empties its queue
         ("N210", "truncated", ["ok", "overflow", "overflow"]),  # known by reading the next
     ],
@@ -118,7 +106,7 @@ def test_late_windows_between_good_ones_do_not_close_a_radio(host, serials):
         assert outcomes(queued) == ["ok", "late"] * 12
 
 
-@pytest.mark.parametrize("model", ["B210", "X310"])
+@pytest.mark.parametrize("model", ["N210", "X310"])
 def test_a_command_that_reaches_the_radio_late_is_reported(host, serials, model):
     with host.open(device(next(serials), model=model, rx_fault="late")) as radio:
         listen(radio)
@@ -143,7 +131,7 @@ def test_a_broken_burst_is_refused_though_its_tail_is_acknowledged(
         send(radio, probe())
         with pytest.raises(error, match=message):
             transmit(radio, probe(), radio.now() + LEAD)
-        at = radio.now() + LEAD
+        at = radio.now() + LEAD + 2 * WINDOW
         transmit(radio, probe(), at)
         assert radio.now() >= at + WINDOW  # and not on the word of the earlier acknowledgement
 
@@ -169,7 +157,7 @@ def test_a_slow_host_gets_its_window_and_is_late_for_the_next(host, serials):
             receive(radio, WINDOW, at + WINDOW + 20_000)
 
 
-@pytest.mark.parametrize("model", ["B210", "N310"])
+@pytest.mark.parametrize("model", ["N210", "N310"])
 @pytest.mark.parametrize("use", [listen, lambda radio: send(radio, probe())], ids=["rx", "tx"])
 def test_a_reference_lost_in_a_window_or_burst_spoils_that_one(host, serials, model, use):
     arguments = device(next(serials), model=model, reference_lost_after=0.0127)
@@ -205,7 +193,7 @@ def test_a_radio_that_is_gone_is_lost_for_both_its_nodes_and_can_be_opened_afres
     host, serials, fault, message
 ):
     serial = next(serials)
-    arguments = device(serial, channels=2, **fault)
+    arguments = device(serial, model="X310", **fault)
     with host.open(arguments) as first, host.open(arguments, channel=1) as second:
         with pytest.raises(LostError, match=message):
             listen(first)

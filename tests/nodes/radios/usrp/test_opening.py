@@ -9,7 +9,9 @@ import pytest
 from nodes.radios.base import RadioError, UnlockedError
 from nodes.radios.suite.bench import WINDOW, listen, receive, together
 from nodes.radios.usrp.library import check_version
-from tests.uhd.lab import device, open_lab, tx_full_scale_dbm
+from testbed.config.load import load_config
+from tests.uhd.lab import device, open_lab
+from tests.uhd.medium import tx_full_scale_dbm
 from tests.uhd.remote import RadioHost
 
 pytestmark = pytest.mark.usrp
@@ -19,7 +21,7 @@ LOAD = "from nodes.radios.usrp.library import uhd_version; print(uhd_version())"
 
 def test_all_that_was_set_is_read_back(host, serials):
     serial = next(serials)
-    arguments = device(serial, channels=2, power_reference=1, tuning_error=-40)
+    arguments = device(serial, model="X310", power_reference=1, tuning_error=-40)
     settings = {"subdevice": "A:B", "rx_antenna": "TX/RX", "clock": "gpsdo", "tx_gain_db": 50.1}
     with host.open(arguments, frequency_hz=915_000_300.0, **settings) as radio:
         info = radio.info
@@ -32,25 +34,35 @@ def test_all_that_was_set_is_read_back(host, serials):
     assert (info.details["clock_source"], info.details["time_source"]) == ("gpsdo", "gpsdo")
 
 
+def test_a_daughterboard_keeps_its_filter(host, serials):
+    with host.open(device(next(serials), model="N310")) as radio:
+        assert float(radio.info.details["rx_bandwidth_hz"]) == 56e6
+
+
 @pytest.mark.parametrize(
-    ("model", "settings", "width_hz"),
-    [("B210", {}, 2e6), ("B210", {"tx_gain_db": 0.0}, 2e6), ("N310", {}, 56e6)],
+    ("model", "rate", "clock_hz"),
+    [
+        ("X310", 1_000_000, 200e6),
+        ("X310", 7_680_000, 184.32e6),
+        ("N310", 1_250_000, 125e6),
+        ("N310", 1_920_000, 122.88e6),
+        ("N320", 1_000_000, 200e6),
+        ("N320", 3_840_000, 245.76e6),
+    ],
 )
-def test_an_ad936x_ends_with_a_narrow_filter_and_others_keep_theirs(
-    host, serials, model, settings, width_hz
-):
-    with host.open(device(next(serials), model=model), **settings) as radio:
-        assert float(radio.info.details["rx_bandwidth_hz"]) == width_hz
+def test_a_radio_gets_a_master_clock_that_the_rate_divides(host, serials, model, rate, clock_hz):
+    with host.open(device(next(serials), model=model), sample_rate=rate) as radio:
+        assert float(radio.info.details["master_clock_hz"]) == clock_hz
 
 
-def test_the_rate_and_the_master_clock_that_a_refusal_names_both_work(host, serials):
-    """245.76 MHz is the default of an N320, an N321 and an X410."""
-    serial = next(serials)
-    with pytest.raises(RadioError, match=r"such as 1\.024 MHz, or add master_clock_rate=250e6"):
-        host.open(device(serial, master_clock_rate=245.76e6))
-    for clock, rate in [(245.76e6, 1_024_000), (250e6, 1_000_000)]:
-        with host.open(device(serial, master_clock_rate=clock), sample_rate=rate) as radio:
-            assert float(radio.info.details["rx_rate"]) == rate
+def test_the_rate_that_an_n200_names_for_one_of_ltes_serves_it_and_ofdm(host, serials):
+    arguments = device(next(serials), model="N210")
+    with pytest.raises(RadioError, match=r"such as 1\.5625 MHz"):
+        host.open(arguments, sample_rate=1_920_000)
+    with host.open(arguments, sample_rate=1_562_500) as radio:
+        assert float(radio.info.details["rx_rate"]) == 1.5625e6
+    config = load_config(None, ["radio.sample_rate=1.5625 MHz", "frame.waveform=ofdm"])
+    assert config.network.frame.waveform.fft_size == 100
 
 
 def test_a_test_device_follows_its_seed_and_its_count_of_openings():
@@ -73,17 +85,10 @@ def test_an_uncalibrated_radio_has_no_full_scale(host, serials):
         assert radio.info.full_scale_dbm is None
 
 
-def test_a_b210_opens_on_an_antenna_that_its_calibration_does_not_cover(host, serials):
-    arguments = device(next(serials), model="B210", power_reference=1)
-    with host.open(arguments, tx_gain_db=50.0, rx_antenna="TX/RX") as radio:
-        assert radio.info.full_scale_dbm == tx_full_scale_dbm(50)
-        assert "rx_full_scale_dbm" not in radio.info.details
-
-
 @pytest.mark.parametrize(
     ("arguments", "settings", "message"),
     [
-        ({"master_clock_rate": 30.72e6}, {}, "1000000 S/s and got 990967.742 S/s.*30.72 MHz"),
+        ({"model": "X310", "master_clock_rate": 184.32e6}, {}, "got 1001739.13 S/s.*184.32 MHz"),
         ({}, {"frequency_hz": 7e9}, "7000 MHz and got 6000 MHz.*70 to 6000 MHz"),
         ({"tuning_error": 50e3}, {}, "1800 MHz and got 1800.05 MHz"),
         ({}, {"tx_gain_db": 95.0}, "transmit gain of 95 dB and got 89.75 dB"),
@@ -115,7 +120,7 @@ def test_a_radio_that_is_not_there_is_named(host):
 def test_a_radio_that_another_program_hides_for_a_moment_is_tried_again(host, serials):
     with host.open(device(next(serials), hidden_searches=2)) as radio:
         assert radio.info.real_time
-    with pytest.raises(RadioError, match="No devices found"):
+    with pytest.raises(RadioError, match="no such radio was found"):
         host.open(device(next(serials), hidden_searches=3))
 
 
@@ -132,7 +137,7 @@ def test_a_radio_that_is_slow_to_fail_holds_up_no_running_one(lab, host, other_h
 
 @pytest.mark.parametrize("slip", ["31A0002", "serail=31A0002"])
 def test_a_slip_that_uhd_would_ignore_does_not_open_another_radio(host, slip):
-    with pytest.raises(RadioError, match=r"No devices found.*serial: 31A0002|mean serial"):
+    with pytest.raises(RadioError, match=r"'31A0002': no such radio|mean serial"):
         host.open(slip)
 
 
