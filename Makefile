@@ -30,11 +30,13 @@ test-slow: $(INSTALLED)
 test-exhaustive: $(INSTALLED)
 	$(BIN)/pytest --numprocesses 2 --dist worksteal -rfEs -m exhaustive
 
-# These run in real time, so one at a time. All that loads UHD gets a namespace with only loopback.
+# All that loads UHD gets a namespace with only loopback. The tests of single radios mostly wait.
+# Whole networks need the cores, so they run one at a time.
 test-usrp: $(INSTALLED) $(UHD_INSTALLED)
 	$(BIN)/python -m tests.uhd.build
 	$(UHD_PYTHON) -m testbed solve configs/channels.csv > /dev/null
-	$(BIN)/pytest --usrp -m usrp
+	$(BIN)/pytest --usrp -m usrp --numprocesses 4 --dist worksteal tests/nodes tests/testbed/doctor
+	$(BIN)/pytest --usrp tests/usrp
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check
