@@ -58,9 +58,10 @@ def guard_holding(sounding: int, margin: int) -> int:
 
 
 def least_parts(
-    margin: int, group: int, rate: int, transmitters: int, free_running: bool, ofdm: bool = False
+    waveform: SingleCarrier | Ofdm, margin: int, rate: int, transmitters: int, free_running: bool
 ) -> dict[str, tuple[int, str]]:
-    """Return each part's least length, and why. `group` is a group's ticks in both bursts."""
+    """Return each part's least length, and why. That of `groups` is both bursts'."""
+    group, ofdm = 2 * waveform.ticks(BLOCK), isinstance(waveform, Ofdm)
     groups = max(math.ceil(SYMBOLS_FOR_A_CODE * transmitters / BLOCK), MIN_GROUPS)
     if ofdm:
         groups = _ofdm_sounding_groups(transmitters)
@@ -137,12 +138,7 @@ class _Design:
     def frame(self) -> FrameFormat:
         given, group, transmitters = self._given, self._group, 1 + len(self._config.network.relays)
         least = least_parts(
-            self._margin,
-            group,
-            self._rate,
-            transmitters,
-            self._search.free_running,
-            bool(self._ofdm),
+            self._waveform, self._margin, self._rate, transmitters, self._search.free_running
         )
         asked = {key: self._ticks(getattr(given, key)) for key in ("gap", "guard")}
         asked["groups"] = given.groups and given.groups * group

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from nodes.decibels import to_db
+from nodes.errors import listed
 from nodes.units import Power
 from testbed.diagnosis.setup import Setup
 
@@ -28,8 +29,7 @@ class Remedy:
 
 
 def named(nodes: Sequence[str]) -> str:
-    first, more = ", ".join(nodes[:_MOST_NAMED]), len(nodes) - _MOST_NAMED
-    return f"{first} and {more:,} more" if more > 0 else first
+    return listed(nodes, _MOST_NAMED)
 
 
 def reframed(setup: Setup, changes: dict[str, str]) -> dict[str, str]:

@@ -20,6 +20,7 @@ relay-2,dest-2,-127,20
 source,dest-1,-145,0
 source,dest-2,-143,77
 """
+SMALL = "network: {relays: 2, destinations: 2}\nframe: {groups: 32, guard: 200 ms}"
 
 
 def follow(diagnosis):
@@ -91,15 +92,15 @@ def test_a_run_does_not_guess_why_its_nodes_are_unheard(tmp_path):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("radio", "error", "said"),
+    ("radio", "said"),
     [
-        ("{clock: internal, frequency: 2 GHz}", "10 ppm", "Set radio.frequency_tolerance="),
-        ("{clock: external, frequency: 751 MHz}", "3.3 ppm", "do not share a reference"),
+        ("{clock: internal, frequency: 2 GHz}", "Set radio.frequency_tolerance="),
+        ("{clock: external, frequency: 751 MHz}", "do not share a reference"),
     ],
 )
-def test_the_doctor_blames_a_clock_that_is_off_and_no_antenna(tmp_path, radio, error, said):
+def test_the_doctor_blames_a_clock_that_is_off_and_no_antenna(tmp_path, radio, said):
     config = tmp_path / "lab.yaml"
-    config.write_text(f"seed: 3\nradio: {radio}\nsimulation: {{frequency_error: {error}}}\n")
+    config.write_text(f"seed: 3\nradio: {radio}\nsimulation: {{frequency_error: 10 ppm}}\n{SMALL}")
     done = command("doctor", config, "--json", cwd=tmp_path)
     *off, links = (f for f in json.loads(done.stdout)["findings"] if f["status"] != "ok")
     assert (done.returncode, links["check"], links["status"]) == (1, "links", "warning")

@@ -77,7 +77,7 @@ def remedy(setup: Setup, *, surveying: bool = False) -> Remedy:
         changes |= {f"csi.{key}": "true" for key in off}
     shared = setup.shares_a_reference
     clocks = "check the reference's cables" if shared else "give all radios one 10 MHz reference"
-    by_hand = f"It {'also helps' if changes else 'helps'} to keep the room still, and to {clocks}."
+    by_hand = f"Keep the room still, let the radios warm up, and {clocks}."
     return Remedy(reframed(setup, changes), price, by_hand)
 
 

@@ -169,7 +169,7 @@ def check_network(
         # The relays follow the source's phase, so a walk against it is theirs.
         status = "ok" if index == 0 and walking else drift.THRESHOLD_DEG.status(degrees)
         advice = remedy(for_drift) if index in walking else for_drift
-        yield Finding(names[index], "phase stability", status, text, str(advice))
+        yield Finding(names[index], "phase stability", status, text, advice.by_hand)
     if not np.isfinite(wander).any():
         text = "no destination hears two transmitters, so no phases are combined"
         yield Finding(NETWORK, "phase stability", "ok", text)

@@ -68,15 +68,12 @@ class HostPace:
 def least_frame(network: NetworkSettings, delay: float) -> FrameFormat:
     """Return the shortest useful frame of this network, whose margin holds `delay`."""
     frame = network.frame
-    unit, group = math.ceil(frame.waveform.samples_per_symbol), 2 * frame.waveform.ticks(BLOCK)
+    unit, block = math.ceil(frame.waveform.samples_per_symbol), 2 * frame.waveform.ticks(BLOCK)
     margin = max(frame.margin, math.ceil((delay + 1) / PIPELINE_SHARE / unit) * unit)
-    ofdm, of_network = (
-        frame.subcarriers > 1,
-        (len(network.transmitters), bool(network.free_running)),
-    )
-    least = least_parts(margin, group, network.sample_rate, *of_network, ofdm)
+    transmitters, free_running = len(network.transmitters), bool(network.free_running)
+    least = least_parts(frame.waveform, margin, network.sample_rate, transmitters, free_running)
     pilots = max(network.csi.pilots or 0, FEWEST_BY_DEFAULT * BLOCK)
-    groups = max(least["groups"][0] // group, math.ceil(pilots / (BLOCK * frame.subcarriers)))
+    groups = max(least["groups"][0] // block, math.ceil(pilots / (BLOCK * frame.subcarriers)))
     frame = replace(frame, groups=groups, sounding_groups=min(frame.sounding_groups, groups))
     guard = max(least["guard"][0], guard_holding(frame.short.burst, margin))
     return replace(frame, gap=least["gap"][0], guard=guard, margin=margin)

@@ -20,7 +20,7 @@ def sections_across(runs: Sequence[Selected], by: str = "") -> dict[str, list[El
     across = Across({each.name: each.tally for each in runs}, by)
     data = [*across.of_the_data(), *against_snr([each.tally for each in runs])]
     warnings = [[text] for text in pooling_warnings({each.name: each.run for each in runs}, by)]
-    doubts = [Table("MIND: these runs should not be pooled", ["why"], warnings, wraps=True)]
+    doubts = [Table("These runs should not be pooled", ["why"], warnings, wraps=True)]
 
     keys = tag_keys(runs)
     headings = ["run", *keys, "note", "set-up", "ending", "rounds"]

@@ -43,7 +43,7 @@ def test_a_report_of_several_runs_gives_the_distribution_and_the_tags(
 ):
     page = write_report(placements, tmp_path / "both").read_text()
     assert all(f">{text}<" in page for text in ("room", "hall", "lab", "hall/run"))
-    assert "MIND" not in page
+    assert "should not be pooled" not in page
     rows = read_csv(tmp_path / "both/report-figures/worst-snr-distribution-2.csv")
     steps = [(round(10 ** (float(row["snr_db"]) / 10)), float(row["share"])) for row in rows[:3]]
     assert steps == [(3, 0), (3, 0.5), (15, 1)]
