@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
-from nodes.phy.spectrum import power_spectrum
 from scipy import signal
 
 from nodes.phy.levels import SPECTRUM_BINS
+from nodes.phy.noise import power_spectrum
 
 
 def test_the_spectrum_is_welchs():
