@@ -1,17 +1,17 @@
-"""The loop: collect a cycle, predict the channels, solve, submit a frame, and record."""
+"""The loop: sound, estimate, solve, transmit, measure, and record."""
 
-import itertools
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
+from controller.choice import Action, LoopState, next_action
 from controller.network import Network
 from controller.record import Record
 from controller.results import Delivery, FrameResult, Round, Sounding
 from controller.settings import Point
 from controller.solving import Solver
-from controller.transmission.transfer import Transfer
+from controller.traffic import TEST_DATA, Traffic
 from nodes.phy.protocols import ProtocolError
 
 OnFrame = Callable[[int, FrameResult], None]
@@ -25,9 +25,11 @@ class PlannedRound:
     point: Point
     lap: int
     solvers: Mapping[str, Solver]
+    traffic: Traffic = TEST_DATA
     frames: dict[str, FrameResult] = field(default_factory=dict)
-    """Those that have been submitted."""
-    has_settled: bool = False
+    """Those that have been granted."""
+    may_reconfigure: bool = True
+    """The network does so only before a round's first frame, and only once."""
     collected: int = 0
 
     @property
@@ -35,53 +37,45 @@ class PlannedRound:
         return [*self.solvers][(self.lap + len(self.frames)) % len(self.solvers)]
 
 
+_Turn = tuple[PlannedRound, str]
+"""A round, and one of its schemes."""
+
+
 def run_rounds(
-    network: Network,
-    record: Record,
-    planned: Iterable[PlannedRound],
-    transfer: Transfer | None = None,
-    on_frame: OnFrame | None = None,
+    network: Network, record: Record, planned: Iterable[PlannedRound], on_frame: OnFrame | None
 ) -> Iterator[Round]:
-    """Yield round after round, each once it is on disk, until any `transfer` is over."""
+    """Yield round after round, each once it is on disk, until their traffic is over."""
     pipeline, to_come = network.pipeline, iter(planned)
     pipeline.drain()
-    on_air: deque[tuple[PlannedRound, str] | None] = deque()  # None is a whole sounding
-    plan = next(to_come, None)
-    while plan or on_air:
-        done: list[tuple[PlannedRound, FrameResult] | None] = []
-        while on_air and (pipeline.must_collect or (not done and _must_wait(network, plan))):
-            done.append(_collect(network, on_air.popleft(), plan))
-        if plan and transfer and transfer.over and not plan.frames:
+    in_flight: deque[_Turn | None] = deque()  # None is a whole sounding
+    unstored: deque[_Turn] = deque()
+    plan, action = next(to_come, None), None
+    while action is not Action.STOP:
+        if plan and not plan.frames and plan.traffic.is_over:
             plan = None
-
-        if plan and not _must_wait(network, plan):
-            on_air.append(_submit(network, plan, transfer))
-            if len(plan.frames) == len(plan.solvers):
-                plan = next(to_come, None)
-
-        for finished, frame in filter(None, done):
-            if on_frame:
-                on_frame(record.rounds + 1, frame)
-            finished.collected += 1
-            if finished.collected == len(finished.solvers):
-                yield _finish(network, record, finished, transfer)
-
-        if plan and not on_air and _must_wait(network, plan):
-            network.move_to(plan.point)
-            network.settle()
-            plan.has_settled = True
-
-
-def sweep(
-    points: Sequence[Point], solvers: Mapping[str, Solver], done: int, laps_before: int = 0
-) -> Iterator[PlannedRound]:
-    """Yield the rounds after the first `done`, without end.
-
-    Passes over the points go forth and back, so that a steady drift weighs on every point alike.
-    """
-    for number in itertools.count(done):
-        lap, step = divmod(number, len(points))
-        yield PlannedRound(points[-1 - step if lap % 2 else step], laps_before + lap, solvers)
+        state = LoopState(
+            has_round=plan is not None,
+            must_reconfigure=bool(plan and _must_reconfigure(network, plan)),
+            in_flight=len(in_flight),
+            must_collect=pipeline.must_collect,
+            unstored=len(unstored),
+            has_just_granted=action is Action.GRANT,
+        )
+        match action := next_action(state):
+            case Action.RECONFIGURE if plan:  # take in nodes, set the gains, and calibrate
+                network.set_point(plan.point)
+                network.reconfigure()
+                plan.may_reconfigure = False
+            case Action.GRANT if plan:  # predict the channels, solve, and transmit
+                in_flight.append(_grant(network, plan))
+                if len(plan.frames) == len(plan.solvers):
+                    plan = next(to_come, None)
+            case Action.COLLECT:  # take in the cycle's sounding, and its measurements
+                if turn := _collect(network, in_flight.popleft(), plan):
+                    unstored.append(turn)
+            case Action.STORE:
+                while unstored:
+                    yield from _store(network, record, unstored.popleft(), on_frame)
 
 
 def store_round(
@@ -99,17 +93,14 @@ def store_round(
     return result
 
 
-def _must_wait(network: Network, plan: PlannedRound | None) -> bool:
-    """The network settles only between rounds, and at most once for each."""
-    return not plan or (not (plan.frames or plan.has_settled) and network.must_settle(plan.point))
+def _must_reconfigure(network: Network, plan: PlannedRound) -> bool:
+    return plan.may_reconfigure and not plan.frames and network.must_reconfigure(plan.point)
 
 
-def _submit(
-    network: Network, plan: PlannedRound, transfer: Transfer | None
-) -> tuple[PlannedRound, str] | None:
+def _grant(network: Network, plan: PlannedRound) -> _Turn | None:
     """Fill the next cycle: with the next scheme's frame if it can go, or else with a sounding."""
     pipeline, name, solved = network.pipeline, plan.next_scheme, None
-    awaits_replies = transfer and transfer.all_sent and not plan.frames
+    awaits_replies = plan.traffic.awaits_replies and not plan.frames
     if not (awaits_replies or pipeline.needs_sounding()):
         latest = pipeline.forecast()
         solved = plan.solvers[name].newest(network, latest, plan.point.modulation)
@@ -118,47 +109,46 @@ def _submit(
         pipeline.submit_sounding()
         return None
     fresher = None if solved.sounding is latest else latest
-    plan.frames[name] = FrameResult(
-        name, solved.sounding, None, solved.seconds, solved.error, fresher
-    )
-    if solved.weights:
-        soundings = solved.sounding, latest
+    frame = FrameResult(name, solved.sounding, None, solved.seconds, solved.error, fresher)
+    if solved.weights is None:
+        pipeline.submit_sounding()
+    else:
         try:
-            weights = solved.weights
-            pipeline.submit_frame(plan.point, network.plan, soundings, weights, transfer, name)
+            soundings, weights = (solved.sounding, latest), solved.weights
+            pipeline.submit_frame(plan.point, network.plan, soundings, weights, plan.traffic, name)
         except ProtocolError as error:
-            cause = plan.solvers[name].lose(network, error)
-            plan.frames[name] = replace(plan.frames[name], error=cause)
-        else:
-            return plan, name
-    pipeline.submit_sounding()
+            frame = replace(frame, error=plan.solvers[name].lose(network, error))
+            pipeline.submit_sounding()
+    plan.frames[name] = frame
     return plan, name
 
 
-def _collect(
-    network: Network, turn: tuple[PlannedRound, str] | None, to_come: PlannedRound | None
-) -> tuple[PlannedRound, FrameResult] | None:
+def _collect(network: Network, turn: _Turn | None, to_come: PlannedRound | None) -> _Turn | None:
     sent = network.pipeline.collect()
     for solver in to_come.solvers.values() if to_come else ():
         solver.observe(network)
-    if turn is None:
-        return None
-    plan, name = turn
-    if sent:
+    if turn and sent:
+        plan, name = turn
         plan.solvers[name].remember(sent)
         error = sent.error and plan.solvers[name].lose(network, sent.error)
         plan.frames[name] = replace(plan.frames[name], transmission=sent, error=error)
-    return plan, plan.frames[name]
+    return turn
 
 
-def _finish(
-    network: Network, record: Record, plan: PlannedRound, transfer: Transfer | None
-) -> Round:
+def _store(
+    network: Network, record: Record, turn: _Turn, on_frame: OnFrame | None
+) -> Iterator[Round]:
+    """Yield the frame's round, if this was its last frame."""
+    plan, name = turn
+    if on_frame:
+        on_frame(record.rounds + 1, plan.frames[name])
+    plan.collected += 1
+    if plan.collected < len(plan.solvers):
+        return
     frames = [plan.frames[name] for name in plan.solvers]
-    if transfer and not any(frame.transmission for frame in frames):
-        transfer.miss()
+    if not any(frame.transmission for frame in frames):
+        plan.traffic.miss()
     soundings = {each.cycle: each for each in (frame.latest for frame in frames)}
     soundings |= {frame.sounding.cycle: frame.sounding for frame in frames}
     in_order = (soundings[cycle] for cycle in sorted(soundings))
-    deliveries = transfer.deliveries() if transfer else ()
-    return store_round(network, record, plan.point, in_order, frames, deliveries)
+    yield store_round(network, record, plan.point, in_order, frames, plan.traffic.deliveries())

@@ -21,9 +21,10 @@ from controller.settings import NetworkSettings, Point
 from controller.timing.admission import Admission
 from controller.timing.scheduler import Scheduler
 from controller.timing.timeline import Timeline
+from controller.traffic import TEST_DATA
 from controller.transmission.sender import Sender
-from controller.transmission.transfer import Transfer
 from controller.transmission.weights import as_sent
+from nodes.errors import listed
 from nodes.messages import Captured, Clock, Excerpt, Fetch, Follow, ReadClock, Scan
 from nodes.radios.base import RadioInfo
 
@@ -49,9 +50,11 @@ class Network:
         self._sounder = Sounder(settings, scheduler, nodes, events)
         self._sender = Sender(settings, scheduler, self._events)
         self.pipeline = Pipeline(settings, scheduler, timeline, self._sounder, self._sender)
-        self._point = Point(settings.limits, settings.modulation)
+        self.point = Point(settings.limits, settings.modulation)
+        """As `set_point` has it."""
         self._plan: PowerPlan | None = None
-        self._sounding: Sounding | None = None
+        self.sounding: Sounding | None = None
+        """The latest that `sound` gave, while it holds."""
         self._awaited: tuple[str, ...] = ()
         self._told_of_power: set[tuple[str, str]] = set()
 
@@ -64,8 +67,8 @@ class Network:
 
     def start(self) -> None:
         """Wait for every node, open its radio and set its clock, or raise `RunError`."""
-        if absent := _listed(self.await_agents()):
-            keys = " --keys DIR" * bool(self.settings.keys)
+        if absent := listed(self.await_agents(), _MOST_LISTED):
+            keys = " --keys DIR" if self.settings.keys else ""
             raise RunError(
                 f"{absent}: no agent after {self.settings.timing.join_timeout_s:g} s",
                 f"Start each with `testbed node NAME --controller {self.address}{keys}`, or raise "
@@ -76,63 +79,49 @@ class Network:
             raise RunError("\n".join(f"{name}: {node.failure.text}" for name, node in failed))
         self._plan_power()
 
-    def must_settle(self, point: Point) -> bool:
-        """Return whether `settle` must come before any frame at `point`."""
+    def must_reconfigure(self, point: Point) -> bool:
+        """Return whether `reconfigure` must come before any frame at `point`."""
         return (
             self._admission.has_work(self._sounder.missing)
             or bool(self._needed())
-            or (point.limits, point.relays_off) != (self._point.limits, self._point.relays_off)
+            or (point.limits, point.relays_off) != (self.point.limits, self.point.relays_off)
             or self._sounder.must_prepare(probe=bool(self._sender.suspects))
         )
 
-    def settle(self) -> None:
+    def reconfigure(self) -> None:
         """Do what needs an empty pipeline: take in returned nodes, set gains, and calibrate."""
         self.pipeline.drain()
         joined = self._admission.admit()
         if self._pause_if_needed() or joined:
             self._plan_power()
         self._admission.realign(self._sounder.missing)
-        self._sounder.prepare(self.plan, self._point.relays_off, probe=bool(self._sender.suspects))
+        self._sounder.prepare(self.plan, self.point.relays_off, probe=bool(self._sender.suspects))
 
     def sound(self) -> Sounding:
-        """Settle and sound, and return the channels for a frame that follows at once."""
-        self.settle()
+        """Sound, and return the channels for a frame that follows at once."""
+        self.reconfigure()
         while self.pipeline.wants_more:
             self.pipeline.submit_sounding()
             self._scheduler.grant_lead()
             self.pipeline.collect()
-        self._sounding = self.pipeline.forecast()
-        return self._sounding
+        self.sounding = self.pipeline.forecast()
+        return self.sounding
 
-    def transmit(
-        self,
-        weights: Weights | Sequence[Weights],
-        transfer: Transfer | None = None,
-        scheme: str = "",
-        *,
-        solved_on: Sounding | None = None,
-    ) -> Transmission:
-        """Send one frame with `weights`, which must be `admissible`: test data, or a file's.
+    def transmit(self, weights: Weights | Sequence[Weights], scheme: str = "") -> Transmission:
+        """Send one frame of test data, or raise `ValueError` if `weights` exceed a limit.
 
-        They are for the whole band, or a list with one for each of the sounding's `groups`.
+        They are for the whole band of the latest sounding, or a list with one for each subband.
         `modulation: auto` learns from the earlier frames of the same `scheme` and settings.
-        If the weights were `solved_on` an earlier sounding, the prediction is for that one.
         """
-        weights = self._as_sent(weights)
-        assert self._sounding is not None
-        soundings = solved_on or self._sounding, self._sounding
-        self.pipeline.submit_frame(self._point, self.plan, soundings, weights, transfer, scheme)
+        if not ((sounding := self.sounding) and sounding.channels):
+            raise RunError("nothing can be sent until a sounding has reached a destination")
+        weights = as_sent(weights, sounding.channels, self.limits, self.settings.direct_links)
+        soundings = sounding, sounding
+        self.pipeline.submit_frame(self.point, self.plan, soundings, weights, TEST_DATA, scheme)
         self._scheduler.grant_lead()
         sent = self.pipeline.collect()
         assert sent is not None
         return sent
-
-    def admissible(self, weights: Weights) -> Weights:
-        """Return `weights` as they would be sent, or raise `ValueError` if they exceed a limit.
-
-        They are for the latest sounding's channels. A missing relay's weights are ignored.
-        """
-        return self._as_sent(weights)
 
     def start_anew(self) -> None:
         """Have the next sounding set the gains and calibrate again, as after moving an antenna."""
@@ -142,11 +131,15 @@ class Network:
         """Wait, or raise what `interrupt` is given meanwhile."""
         self._wait(seconds, lambda: True)
 
-    def move_to(self, point: Point) -> None:
+    def set_point(self, point: Point) -> None:
         """Take a sweep's settings, with the radios left open. A sounding must follow."""
-        before, self._point = self._point, point
+        before, self.point = self.point, point
         if point.limits != before.limits:
             self._plan_power()
+
+    def plan_for(self, limits: PowerLimits) -> PowerPlan:
+        """Return what the radios can keep of these limits."""
+        return plan_power(self.settings, limits, self.radios)
 
     @property
     def limits(self) -> PowerLimits:
@@ -166,9 +159,9 @@ class Network:
     @property
     def sounding_is_old(self) -> bool:
         """Whether the channels should be sounded again before the next frame."""
-        if self._sounding is None:
+        if self.sounding is None:
             return True
-        return self._timeline.age_s(self._sounding.cycle) > self.settings.timing.max_csi_age_s
+        return self._timeline.age_s(self.sounding.cycle) > self.settings.timing.max_csi_age_s
 
     @property
     def nodes(self) -> dict[str, Node]:
@@ -221,7 +214,7 @@ class Network:
         deadline, told = time.monotonic() + self.settings.timing.join_timeout_s, ""
         while self._nodes.named(State.ABSENT) and (left_s := deadline - time.monotonic()) > 0:
             self._wait(min(left_s, _REMINDER_S), lambda: self._nodes.named(State.ABSENT))
-            if (absent := _listed(self._nodes.named(State.ABSENT))) not in ("", told):
+            if (absent := listed(self._nodes.named(State.ABSENT), _MOST_LISTED)) not in ("", told):
                 told, text = absent, f"waiting at {self.address} for {absent}"
                 self._events.note("", "waiting", text, logging.INFO)
         return self._nodes.named(State.ABSENT)
@@ -246,16 +239,11 @@ class Network:
         replies = self._scheduler.ask({name: Fetch(sent.cycle) for name in names if name in ready})
         return {n: r.windows for n, r in replies.items() if isinstance(r, Captured) and r.windows}
 
-    def _as_sent(self, weights: Weights | Sequence[Weights]) -> Weights:
-        if not (self._sounding and (channels := self._sounding.channels)):
-            raise RunError("nothing can be sent until a sounding has reached a destination")
-        return as_sent(weights, channels, self.limits, self.settings.direct_links)
-
     def _plan_power(self) -> None:
         """Fit the limits to the radios. The gains and the links must then be found anew."""
         self._sounder.start_anew()
-        self._sounding = None
-        self._plan = plan_power(self.settings, self._point.limits, self.radios)
+        self.sounding = None
+        self._plan = self.plan_for(self.point.limits)
         for name, lowered in self._plan.lowered.items():
             if (name, lowered.text) not in self._told_of_power:
                 self._told_of_power.add((name, lowered.text))
@@ -263,16 +251,17 @@ class Network:
 
     def _pause_if_needed(self) -> bool:
         """Pause while the source or every destination is away. Return whether they were."""
-        seconds = self.settings.timing.join_timeout_s
+        timing = self.settings.timing
         if not (awaited := self._needed()):
             return False
-        text = f"the run waits up to {seconds:g} s for {_listed(awaited)} to return"
+        names = listed(awaited, _MOST_LISTED)
+        text = f"the run waits up to {timing.join_timeout_s:g} s for {names} to return"
         self._events.note(awaited[0] if len(awaited) == 1 else "", "paused", text)
-        deadline = time.monotonic() + seconds
+        deadline = time.monotonic() + timing.join_timeout_s
         while awaited := self._needed():
             self._awaited = awaited
             opening = any(self._nodes[name].state is State.OPENING for name in awaited)
-            if time.monotonic() > deadline + opening * self.settings.timing.open_timeout_s:
+            if time.monotonic() > deadline + (timing.open_timeout_s if opening else 0):
                 raise self._not_back(awaited)
             self.pause(_RETRY_S)
             self._admission.admit()
@@ -296,13 +285,8 @@ class Network:
                 "No node answers, so look first at what they share: the control network, their "
                 "host, or the air's process if the radios are simulated."
             )
-        return RunError(cause, advice, node=_listed(names))
+        return RunError(cause, advice, node=listed(names, _MOST_LISTED))
 
     def _wait(self, seconds: float, condition: Callable[[], object]) -> None:
         deadline = time.monotonic() + seconds
         self._scheduler.poller.wait_while(lambda: condition() and time.monotonic() < deadline)
-
-
-def _listed(names: Sequence[str]) -> str:
-    more = len(names) - _MOST_LISTED
-    return ", ".join(names[:_MOST_LISTED]) + f" and {more:,} more" * (more > 0)

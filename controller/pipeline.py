@@ -9,14 +9,15 @@ That is with one lead cycle. Each further one makes the weights a cycle older.
 from collections import deque
 
 from controller.beamforming import Weights
+from controller.choice import CsiState, needs_sounding
 from controller.csi.sounder import Sounder
 from controller.power import PowerPlan
 from controller.results import Sounding, Transmission
 from controller.settings import NetworkSettings, Point
 from controller.timing.scheduler import Scheduler, Submission
 from controller.timing.timeline import Timeline
+from controller.traffic import Traffic
 from controller.transmission.sender import Sender, Sending
-from controller.transmission.transfer import Transfer
 
 
 class Pipeline:
@@ -48,23 +49,24 @@ class Pipeline:
         return len(self) >= self.depth
 
     @property
-    def sounding_is_old(self) -> bool:
-        return self.timeline.age_s(self._sounder.cycle) > self._timing.max_csi_age_s
-
-    @property
     def wants_more(self) -> bool:
         """Whether the estimates are too rough to go without another whole sounding."""
         return self._sounder.wants_more(self._soundings_in_a_row)
 
     def needs_sounding(self) -> bool:
         """Return whether the next cycle must be a whole sounding, and so cannot carry a frame."""
-        cycle = self.timeline.next_cycle
-        if self.timeline.real_time:
-            is_stale = self.sounding_is_old and self._soundings_in_a_row < self.depth
-        else:
-            is_stale = cycle - self._sounder.cycle != self.depth
-        may_search = not self._soundings_in_a_row  # or nodes that come and go would stop all frames
-        return is_stale or self.wants_more or (may_search and self._sounder.wants_to_search(cycle))
+        cycle, sounder = self.timeline.next_cycle, self._sounder
+        state = CsiState(
+            real_time=self.timeline.real_time,
+            depth=self.depth,
+            age=cycle - sounder.cycle,
+            is_old=self.timeline.age_s(sounder.cycle) > self._timing.max_csi_age_s,
+            is_rough=self.wants_more,
+            soundings_in_a_row=self._soundings_in_a_row,
+            # Only after a frame, or nodes that come and go would stop all frames.
+            wants_to_search=not self._soundings_in_a_row and sounder.wants_to_search(cycle),
+        )
+        return needs_sounding(state)
 
     def forecast(self, later: int = 0) -> Sounding:
         """Return the latest sounding, with the channels for the next cycle or a `later` one."""
@@ -80,11 +82,11 @@ class Pipeline:
         plan: PowerPlan,
         soundings: tuple[Sounding, Sounding],
         weights: Weights,
-        transfer: Transfer | None,
+        traffic: Traffic,
         scheme: str,
     ) -> None:
         """`soundings` are the one that the weights were solved on, and the latest."""
-        sending = self._sender.submit(point, plan, *soundings, weights, transfer, scheme)
+        sending = self._sender.submit(point, plan, *soundings, weights, traffic, scheme)
         self._in_flight.append((sending.submission, sending))
         self._soundings_in_a_row = 0
 

@@ -307,3 +307,5 @@ class Delivery:
     """From the transfer's first cycle until it had all, or until now. Soundings count."""
     sha256: str | None
     """Of its copy, once that is whole."""
+    pieces: Sequence[tuple[int, bytes]] = ()
+    """Those that are still to be stored, each with its index."""

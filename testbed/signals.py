@@ -1,4 +1,4 @@
-"""Ctrl-C is never lost."""
+"""Ctrl-C, SIGTERM and a hang-up end a command in order, and none is lost."""
 
 import os
 import signal
@@ -8,7 +8,9 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from types import FrameType
 
-INTERRUPTS = signal.SIGINT, signal.SIGTERM
+INTERRUPTS = [signal.SIGINT, signal.SIGTERM]
+if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as it is under nohup
+    INTERRUPTS.append(signal.SIGHUP)
 
 _REPEAT_SECONDS = 0.05
 
@@ -19,7 +21,7 @@ def in_main_thread() -> bool:
 
 @contextmanager
 def handling_interrupts(handler: Callable[[int, FrameType | None], None]) -> Iterator[None]:
-    """Handle Ctrl-C and SIGTERM within the block. Only the main thread gets signals."""
+    """Handle the `INTERRUPTS` within the block. Only the main thread gets signals."""
     before = {number: signal.signal(number, handler) for number in INTERRUPTS if in_main_thread()}
     try:
         yield
@@ -30,7 +32,7 @@ def handling_interrupts(handler: Callable[[int, FrameType | None], None]) -> Ite
 
 @contextmanager
 def deferring_interrupts() -> Iterator[None]:
-    """Deliver a Ctrl-C or SIGTERM only after the block. A fork's hooks would swallow it."""
+    """Deliver an interrupt only after the block. A fork's hooks would swallow it."""
     received: list[int] = []
     try:
         with handling_interrupts(lambda number, _: received.append(number)):

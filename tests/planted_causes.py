@@ -10,6 +10,7 @@ from testbed.analysis import Tally
 from testbed.config.load import load_config
 from testbed.experiments import session
 from testbed.experiments.folder import new_run_folder
+from testbed.experiments.sweep import PlainRun
 
 _WEAK = ["network.relays=8", "network.destinations=1", "csi.pilots=72", "csi.averaging=false"]
 _TURN_ON = [
@@ -47,7 +48,7 @@ def run_here(folder, settings, path=None):
     """Return the tally of a run, which may have measured nothing."""
     config = load_config(path, settings)
     with new_run_folder(config, folder, launch=True), contextlib.suppress(RunError):
-        session.run(config, folder, lambda _: None, launch=True)
+        session.run(config, folder, PlainRun(config, None), launch=True)
     run = open_run(folder)
     assert run.ending.startswith(("done", "failed: nothing was measured"))
     return Tally(run)

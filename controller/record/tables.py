@@ -339,12 +339,19 @@ class Design(TableRow, table="designs", key=("scheme", "pool", "point")):
     )
     predicted_snr: Mapping[str, float] = column(JSON, "at each position not set aside", LINEAR)
     point: str = column(_LABEL, _POINT, before="''")
+    bursts: int = column(replace(INTEGER, null=1), "as in `frames`", before="1 + direct")
+    decoded_snr: float = column(_UP_TO_INFINITY, "of the weakest relay that must decode", LINEAR)
     direct: bool = column(_FLAG, "as in `frames`")
     protocol: str | None = column(TEXT, "as in `frames`", before=_PROTOCOL)
 
     def __post_init__(self) -> None:
         if self.weights:
             vars(self).update(direct=self.weights.direct, protocol=self.weights.protocol)
+
+    @property
+    def label(self) -> str:
+        """The scheme, with its point if the survey has a sweep."""
+        return f"{self.scheme} at {self.point}" if self.point else self.scheme
 
     @property
     def weights(self) -> Weights | None:

@@ -101,6 +101,8 @@ class Record:
                 self._note({"first_cycle": first_cycle})
             for delivery in deliveries:
                 self._insert(tables.DeliveryRow, delivery)
+                for index, data in delivery.pieces:
+                    self._insert(tables.PieceRow, delivery, piece=index, data=data)
             self._add_changes(nodes, events)
 
     def store(self, *rows: TableRow, **facts: object) -> None:

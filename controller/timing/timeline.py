@@ -48,9 +48,7 @@ class Timeline:
 
     def observe_clock(self, node: str, tick: int) -> None:
         self._readings[node].append(tick - self._host_clock() * self._rate)
-        if (
-            len(self._readings) > 3
-        ):  # three nodes can outvote a wild one without it, and it grows old
+        if len(self._readings) > 3:  # it grows old, and three nodes can outvote a wild one
             self._readings.pop(_AT_RESTART, None)
         self._ahead = median_low(map(max, self._readings.values()))
 
@@ -105,7 +103,7 @@ class Timeline:
     @property
     def running_out(self) -> bool:
         """Whether a cycle must be granted now, if it is not to go unused."""
-        tick = self.next_tick + self._is_reserved * self._frame.cycle
+        tick = self._frame.first_window(self._next + 1 if self._is_reserved else self._next)
         return self.real_time and tick < self._now() + self._lead + _POLL_SLACK_S * self._rate
 
     def age_s(self, cycle: int) -> float:

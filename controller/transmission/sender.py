@@ -16,9 +16,9 @@ from controller.power import PowerPlan, sounding_powers
 from controller.results import BySubcarrier, Outcome, Sounding, Transmission, is_out_of_range
 from controller.settings import NetworkSettings, Point
 from controller.timing.scheduler import Scheduler, Submission
+from controller.traffic import Traffic
 from controller.transmission.adaptation import Adaptation
 from controller.transmission.budget import charge_staleness, explain, may_hide_distortion
-from controller.transmission.transfer import Transfer
 from controller.transmission.weights import (
     for_the_latest,
     predict,
@@ -62,7 +62,7 @@ class Sending:
     content: Data
     tasks: Mapping[str, Data]
     adaptation: Adaptation | None
-    transfer: Transfer | None
+    traffic: Traffic
     distribution_s: float
 
 
@@ -85,7 +85,7 @@ class Sender:
         solved_on: Sounding,
         sounding: Sounding,
         weights: Weights,
-        transfer: Transfer | None,
+        traffic: Traffic,
         scheme: str,
     ) -> Sending:
         """Raises `ProtocolError`, and then has granted nothing."""
@@ -112,9 +112,7 @@ class Sender:
             protocol=weights.protocol,
             width=settings.frame.subcarriers // weights.rows,
         )
-        if transfer:
-            count = content.codec(settings.frame).packets
-            content = replace(content, packets=transfer.packets(count))
+        content = replace(content, packets=traffic.packets(content.codec(settings.frame).packets))
         tasks = self._tasks(plan, sounding, weights, powers, content)
 
         # A node that has joined again since the sounding has other LO phases. It is not ready
@@ -123,7 +121,7 @@ class Sender:
         alpha1 = math.hypot(*each) / math.sqrt(each.size)
         shape = tuple((each / alpha1).tolist()) if alpha1 and each.size > 1 else ()
         submission = self._scheduler.submit(tasks, plan.source_amplitude(alpha1), shape)
-        parts = weights, powers, content, tasks, adaptation, transfer
+        parts = weights, powers, content, tasks, adaptation, traffic
         return Sending(submission, solved_on, sounding, *parts, submission.granted_at - began)
 
     def measured(self, sending: Sending, outcome: Outcome) -> Transmission:
@@ -152,10 +150,9 @@ class Sender:
             for each in (solved_for, latest)
         )
         measurements = {name: result.measurement for name, result in found.items()}
-        if sending.transfer:
-            passed = {name: result.packets for name, result in found.items()}
-            cycles = outcome.cycle + 1 - self._scheduler.first_cycle
-            sending.transfer.take(passed, len(content.packets or ()), cycles * settings.cycle_s)
+        passed = {name: result.packets for name, result in found.items()}
+        air_s = (outcome.cycle + 1 - self._scheduler.first_cycle) * settings.cycle_s
+        sending.traffic.take(passed, len(content.packets or ()), air_s)
         age_s = (outcome.cycle - sounding.cycle) * settings.cycle_s
         budgets = explain(settings.frame, sounding, weights, age_s, found)
         if sending.adaptation:

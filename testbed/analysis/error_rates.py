@@ -9,7 +9,7 @@ from typing import cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from controller.transmission.transfer import PIECE_BYTES
+from controller.traffic.file import PIECE_BYTES
 from nodes.arrays import Mask, Reals
 from nodes.decibels import finite_db
 from nodes.phy.frame import FrameFormat

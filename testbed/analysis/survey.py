@@ -27,6 +27,10 @@ class PoolResult:
 
     scheme: str
     pool: int
+    point: str
+    """Of the sweep, if there is one."""
+    label: str
+    """The scheme with that point."""
     set_aside: int
     """Positions of the pool at which a move or the equipment failed."""
     unreached: int
@@ -60,13 +64,13 @@ class PoolResult:
 
 
 def pool_results(survey: Survey, reference: str | None = None) -> list[PoolResult]:
-    """Return a result for each design, by pool and then in the order of the schemes.
+    """Return a result for each design, by point and pool, and then in the order of the schemes.
 
     The gains are over the scheme `reference`, or without one over the last.
     """
-    pools: dict[int, list[tuple[Design, dict[str, Reading]]]] = defaultdict(list)
+    pools: dict[tuple[str, int], list[tuple[Design, dict[str, Reading]]]] = defaultdict(list)
     for design, readings in with_readings(survey):
-        pools[design.pool].append((design, readings))
+        pools[design.point, design.pool].append((design, readings))
     results = []
     for designs in pools.values():
         every = [position_states(survey, *each) for each in designs]
@@ -78,10 +82,10 @@ def pool_results(survey: Survey, reference: str | None = None) -> list[PoolResul
 
 def with_readings(survey: Survey) -> Iterator[tuple[Design, dict[str, Reading]]]:
     """Yield each design, and its readings by position."""
-    readings: dict[tuple[str, int], dict[str, Reading]] = defaultdict(dict)
+    readings: dict[tuple[str, int, str], dict[str, Reading]] = defaultdict(dict)
     for each in survey.readings:
-        readings[each.scheme, each.pool][each.position] = each
-    return ((design, readings[key]) for key, design in survey.designs.items())
+        readings[each.scheme, each.pool, each.point][each.position] = each
+    return ((d, readings[d.scheme, d.pool, d.point]) for d in survey.designs.values())
 
 
 def position_states(
@@ -137,7 +141,8 @@ def _result(
     def rate_of(snr_db: float) -> float:
         if design.error and not beyond_all:
             return math.nan
-        return 0.0 if unreached else float(rate(from_db(snr_db), design.weights))
+        snr = np.minimum(from_db(snr_db), design.decoded_snr)
+        return 0.0 if unreached else design.bursts * float(rate(snr))
 
     bound_db, bound_rate = math.nan, math.nan
     if _is_bounded(design, aside.intersection(names[: design.pool])):
@@ -150,6 +155,8 @@ def _result(
     return PoolResult(
         scheme=design.scheme,
         pool=design.pool,
+        point=design.point,
+        label=design.label,
         set_aside=design.pool - len(pool),
         unreached=len(unreached),
         measured_positions=len(inside),

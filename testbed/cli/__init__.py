@@ -14,7 +14,7 @@ from nodes.errors import AdvisedError
 from testbed.cli import doctor, init, keys, processes, run, solve, study, views
 from testbed.cli.output import reserve_stdout
 from testbed.errors import InputError
-from testbed.signals import repeat_dropped_interrupt
+from testbed.signals import INTERRUPTS, repeat_dropped_interrupt
 from testbed.text import printable
 
 app = typer.Typer(
@@ -72,7 +72,8 @@ def main() -> None:
     logging.basicConfig(level=logging.INFO, format="%(message)s", handlers=[_ToStderr()])
     for library in ("fontTools", "matplotlib"):  # they log each font that they touch
         logging.getLogger(library).setLevel(logging.WARNING)
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for number in set(INTERRUPTS) - {signal.SIGINT}:
+        signal.signal(number, signal.default_int_handler)
     sys.unraisablehook = repeat_dropped_interrupt
     reserve_stdout()
     try:

@@ -47,12 +47,14 @@ def run(
     from testbed.captures.choice import check_size, read_choices
     from testbed.config.load import load_config
     from testbed.experiments import session
-    from testbed.experiments.campaign import Steps
+    from testbed.experiments.campaign import CampaignRun
     from testbed.experiments.folder import held, new_run_folder
     from testbed.experiments.network import agents_are_local
     from testbed.experiments.resume import all_remarks, resumed_config
-    from testbed.experiments.sending import read_transfer
-    from testbed.experiments.survey.passes import Passes, for_a_survey
+    from testbed.experiments.sending import FileRun
+    from testbed.experiments.steps import Experiment
+    from testbed.experiments.survey.passes import SurveyRun, for_a_survey
+    from testbed.experiments.sweep import PlainRun
     from testbed.records import open_run
     from testbed.records.survey import read_survey
     from testbed.views.dashboard import watching
@@ -66,8 +68,6 @@ def run(
         o.require_config(path, resume)
     remarks, overrides = read_remarks(tags or (), note), overrides or []
     with ExitStack() as stack:
-        if send and (resume or is_survey):
-            raise InputError("--send needs a run of its own, and goes with no --resume or survey")
         if resume:
             o.check_resume(resume, out)
             config = resumed_config(
@@ -83,22 +83,26 @@ def run(
         else:
             config = load_config(path, overrides, seed=seed, rounds=rounds, processes=stack)
         launch = agents_are_local(config) if launch is None else launch
-        earlier = read_survey(open_run(resume)) if resume else None
-        if resume and is_survey != bool(earlier):
-            raise InputError(f"--resume: go on with `testbed {'survey' if earlier else 'run'}`")
-        config = for_a_survey(config) if is_survey else config
-        procedure: session.Procedure | None = None
-        if config.campaign:
-            if send:
-                raise InputError("--send ends with the file, so leave out the sweep's steps")
-            procedure = Steps(config, config.campaign, resume)
+        earlier = open_run(resume) if resume else None
+        surveyed = read_survey(earlier) if earlier else None
+        if earlier and is_survey != bool(surveyed):
+            raise InputError(f"--resume: go on with `testbed {'survey' if surveyed else 'run'}`")
+        if send and (is_survey or config.campaign):
+            raise InputError("--send ends with the file, so it goes with no survey and no steps")
+        experiment: Experiment
+        if is_survey:
+            config = for_a_survey(config, surveyed)
+        elif config.campaign:
+            experiment = CampaignRun(config, config.campaign, earlier)
+        elif send or (earlier and "sent_file" in earlier.about):
+            # The file decides how long the run is, unless --rounds does.
+            experiment = FileRun(replace(config, rounds=rounds), send, earlier)
+        else:
+            experiment = PlainRun(config, earlier)
         receivers = [node.name for node in config.network.nodes[1:]]
         captures = read_choices(capture or (), receivers)
         if captures:
             check_size(config.network.frame)
-        transfer = read_transfer(send, config) if send else None
-        if transfer:  # the file decides how long the run is, unless --rounds does
-            config = replace(config, rounds=rounds)
 
         folder = stack.enter_context(
             held(resume) if resume else new_run_folder(config, out, launch=launch)
@@ -107,19 +111,19 @@ def run(
             log.info("The dashboard is at %s", stack.enter_context(watching(folder, share)))
         show = None
         if is_survey:
-            procedure = Passes(config, earlier, stack.enter_context(SurveyView(folder, json=json)))
+            view = stack.enter_context(SurveyView(folder, json=json))
+            experiment = SurveyRun(config, surveyed, view)
         else:
             show = stack.enter_context(RunView(config.network, folder, json=json)).show
         session.run(
             config,
             folder,
-            show or (lambda _: None),
+            experiment,
+            show,
             launch=launch,
             remarks=remarks,
             resume=bool(resume),
-            transfer=transfer,
             captures=captures,
-            procedure=procedure,
         )
     if report:
         from testbed.views.report import write_report

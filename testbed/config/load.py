@@ -1,15 +1,17 @@
 """Reading and checking a whole config, before any process starts."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from controller.beamforming import Scheme
+from controller.beamforming import PowerLimits, Scheme
 from controller.settings import NetworkSettings, Point
 from controller.solving import Solver
 from nodes.phy.frame import FrameFormat
+from nodes.units import Power
 from testbed.air.settings import AirSettings
 from testbed.analysis import Criteria
 from testbed.channels.room import Coordinates
@@ -24,7 +26,14 @@ from testbed.config.rehearsal import with_steps
 from testbed.config.schema import ConfigFile
 from testbed.config.schemes import own_protocols, written
 from testbed.config.survey import STARTS, SurveySettings, survey_settings
-from testbed.config.sweep import Campaign, sweep_campaign, sweep_points, unify_spellings, with_total
+from testbed.config.sweep import (
+    Campaign,
+    limits_at,
+    sweep_campaign,
+    sweep_points,
+    unify_spellings,
+    with_total,
+)
 from testbed.config.validation import validate
 from testbed.records.reader import RESOLVED_CONFIG
 from testbed.schemes import UserScheme, is_built_in, latency_s, load_module, load_scheme
@@ -47,6 +56,8 @@ class Config:
     seed: int
     points: tuple[Point, ...]
     """Of the sweep. There is one if nothing is swept."""
+    limits_at: Callable[[Power], PowerLimits]
+    """At any total power, as the sweep would have them."""
     campaign: Campaign | None
     """The sweep's steps, if it has any. All points are run at each."""
     rounds: int | None
@@ -122,9 +133,6 @@ def load_config(
     )
     versions, protocol_files = own_protocols(config.beamforming.schemes, schemes, document)
     network = replace(network, protocols=versions)
-    if survey and (versions or "decode-forward" in (e.name for e in config.beamforming.schemes)):
-        problem = "a survey's frozen weights need relays that amplify. Leave out other protocols."
-        raise document.error(("beamforming", "schemes"), problem)
     from_a_file = air and config.simulation.channel.model != "replay"
     if air and from_a_file and not (after_round or (path and path.name == RESOLVED_CONFIG)):
         rounds = None if survey or campaign else config.rounds
@@ -139,6 +147,7 @@ def load_config(
         protocol_files=protocol_files,
         seed=config.seed,
         points=points,
+        limits_at=partial(limits_at, config, document, network),
         campaign=campaign,
         rounds=config.rounds,
         most_sendings=config.transfer.most_sendings,

@@ -2,7 +2,7 @@
 
 import re
 import shutil
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -19,7 +19,7 @@ from testbed.errors import InputError
 PLACEHOLDER = re.compile(r"\{(\w+)\}")
 _AXES = ("x", "y", "z")
 
-Move = Literal["manual"] | tuple[str, ...] | None
+HowToMove = Literal["manual"] | tuple[str, ...] | None
 
 
 def _positions(given: Any) -> Any:
@@ -59,7 +59,7 @@ class MoveConfig(f.Section):
 
 @dataclass(frozen=True, kw_only=True)
 class MoveSettings:
-    move: Move
+    move: HowToMove
     """A program and its arguments. With `None`, only simulated radios move."""
     move_timeout_s: float
     attempts: int
@@ -82,25 +82,37 @@ def read_move(
     config: MoveConfig,
     document: Document,
     section: str,
-    placeholders: Sequence[str],
+    counts: Mapping[str, int],
     positions: Mapping[str, Coordinates | None],
-) -> Move:
-    """A program that lies beside the config gets its whole path."""
-    key, words, known = (section, "move"), config.move, (*placeholders, *_AXES)
+) -> HowToMove:
+    """`counts` has how many values each placeholder takes. A program must be told all that vary.
+
+    One that lies beside the config gets its whole path.
+    """
+    key, words, known = (section, "move"), config.move, (*counts, *_AXES)
     if isinstance(words, str):
         return "manual" if words == "manual" else None
     if not (isinstance(words, list) and words and all(isinstance(word, str) for word in words)):
         raise document.error(key, 'write a list of words, and quote each one like "{x}"')
-    for name in PLACEHOLDER.findall(" ".join(words)):
+    told = PLACEHOLDER.findall(" ".join(words))
+    for name in told:
         if name not in known:
             raise document.error(key, f"{{{name}}} is unknown. {f.suggest(name, known)}")
         if name in _AXES and (not positions or None in positions.values()):
             raise document.error(key, f"{{{name}}} needs a file of positions with name,x,y,z")
+    axes = [index for index, axis in enumerate(_AXES) if axis in told]
+    places = {place for place in positions.values() if place}
+    if axes and len({tuple(place[axis] for axis in axes) for place in places}) == len(places):
+        told += ["name", "placement"]  # the coordinates that it gets tell all places apart
+    for name in (name for name, count in counts.items() if count > 1 and name not in told):
+        what = "position" if name == "name" else name
+        problem = f'the program is not told the {what}. Add "{{{name}}}" to its arguments.'
+        raise document.error(key, problem)
     program = str(document.path(key, words[0]).absolute()) if "/" in words[0] else words[0]
     return program, *words[1:]
 
 
-def require_move(section: str, move: Move, *, simulated: bool) -> None:
+def require_move(section: str, move: HowToMove, *, simulated: bool) -> None:
     """Raise `InputError` unless the moves can be made on this machine."""
     if move is None and not simulated:
         raise InputError(

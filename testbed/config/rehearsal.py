@@ -13,10 +13,10 @@ from testbed.channels.series import ChannelSeries
 from testbed.config.document import Document
 from testbed.config.layout import require_inside
 from testbed.config.schema import ConfigFile
-from testbed.config.sweep import Campaign, Step
+from testbed.config.sweep import Campaign, CampaignStep
 
 
-def position_at(step: Step, destination: str) -> str:
+def position_at(step: CampaignStep, destination: str) -> str:
     """Return the air's name for a destination's links at a step."""
     return f"{destination} at {step}"
 

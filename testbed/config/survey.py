@@ -35,6 +35,8 @@ class SurveyConfig(MoveConfig):
 class SurveySettings(MoveSettings):
     probes: tuple[str, ...]
     reference: str | None
+    names_reference: bool
+    """Whether the config has that key, if only to say `none`."""
     positions: Mapping[str, Coordinates | None]
     pools: tuple[int, ...]
     soundings: int
@@ -68,15 +70,14 @@ def survey_settings(
         raise fail("positions", f"{name} is a node's name")
     for pool in (pool for pool in survey.pools if not 1 <= pool <= len(survey.positions)):
         raise fail("pools", f"a pool has from 1 to {len(survey.positions)} positions, not {pool}")
-    move = read_move(survey, document, "survey", ("name", "probe"), survey.positions)
-    if len(probes) > 1 and isinstance(move, tuple) and "{probe}" not in " ".join(move):
-        raise fail("move", "with several probes, the program must be given {probe}")
+    counts = {"probe": len(probes), "name": len(survey.positions)}
     return SurveySettings(
         probes=tuple(probes),
         reference=survey.reference,
+        names_reference="reference" in survey.model_fields_set,
         positions=survey.positions,
         pools=tuple(sorted(set(survey.pools))) or (len(survey.positions),),
-        move=move,
+        move=read_move(survey, document, "survey", counts, survey.positions),
         move_timeout_s=survey.move_timeout,
         attempts=survey.attempts,
         soundings=survey.soundings,

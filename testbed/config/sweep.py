@@ -16,18 +16,18 @@ from nodes.units import Power
 from testbed.channels.room import Coordinates
 from testbed.config.document import Document, flattened
 from testbed.config.fields import suggest
-from testbed.config.move import PLACEHOLDER, MoveSettings, read_move
+from testbed.config.move import MoveSettings, read_move
 from testbed.config.network import keys_folder, power_limits
 from testbed.config.schema import ConfigFile
 
 MAX_POINTS = 10_000
 
-_POWER = "power.total"
-_SPELLINGS = {"power": _POWER, "total": _POWER, "total_power": _POWER, "network.relays": "relays"}
+POWER = "power.total"
+_SPELLINGS = {"power": POWER, "total": POWER, "total_power": POWER, "network.relays": "relays"}
 
 
 @dataclass(frozen=True)
-class Step:
+class CampaignStep:
     """A value is empty, or `None`, where its key is not swept."""
 
     placement: str = ""
@@ -44,16 +44,20 @@ class Step:
     @property
     def values(self) -> dict[str, str]:
         """What a round's `sweep` gets."""
-        return {k: text + " dB" * (k == "attenuation") for k, text in self.placeholders.items()}
+        return {k: f"{v} dB" if k == "attenuation" else v for k, v in self.placeholders.items()}
 
     def __str__(self) -> str:
-        return ", ".join(f"{key} {text}" for key, text in self.values.items())
+        return in_words(self.values)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Campaign(MoveSettings):
-    steps: tuple[Step, ...]
+    steps: tuple[CampaignStep, ...]
     placements: Mapping[str, Coordinates | None]
+
+
+def in_words(values: Mapping[str, str]) -> str:
+    return ", ".join(f"{key} {text}" for key, text in values.items())
 
 
 def unify_spellings(document: Document) -> None:
@@ -81,10 +85,10 @@ def sweep_points(
 ) -> tuple[Point, ...]:
     """Return the points. The power changes least often, since receive gains must follow it."""
     sweep, relays = config.sweep, list(config.network.relays)
-    powers = [(str(total), _limits(config, document, network, total)) for total in sweep.total]
+    powers = [(str(total), limits_at(config, document, network, total)) for total in sweep.total]
     sets = [_relay_set(document, index, given, relays) for index, given in enumerate(sweep.relays)]
     texts = {
-        _POWER: [text for text, _ in powers],
+        POWER: [text for text, _ in powers],
         "modulation": list(map(str, sweep.modulation)),
         "relays": [",".join(names) for names in sets],
     }
@@ -99,7 +103,7 @@ def sweep_points(
     for (total, limits), modulation, on in itertools.product(
         powers or [("", network.limits)], sweep.modulation or [network.modulation], sets or [relays]
     ):
-        here = {_POWER: total, "modulation": modulation, "relays": ",".join(on)}
+        here = {POWER: total, "modulation": modulation, "relays": ",".join(on)}
         swept = {name: text for name, text in here.items() if texts[name]}
         points.append(Point(limits, modulation, frozenset(relays) - set(on), swept))
     return tuple(points)
@@ -122,32 +126,27 @@ def sweep_campaign(config: ConfigFile, document: Document, points: int) -> Campa
         raise document.error(("sweep", key), "a value is listed twice")
     if points * math.prod(len(lists[key]) for key in swept) > MAX_POINTS:
         raise document.error(("sweep",), f"it may have {MAX_POINTS:,} points at most")
-    move = read_move(sweep, document, "sweep", swept, sweep.placement)
-    if isinstance(move, tuple):
-        used = PLACEHOLDER.findall(" ".join(move))
-        told = {"placement" if name in ("x", "y", "z") else name for name in used}
-        for key in (key for key in swept if key not in told and len(lists[key]) > 1):
-            problem = f'the program is not told the {key}. Add "{{{key}}}" to its arguments.'
-            raise document.error(("sweep", "move"), problem)
+    counts = {key: len(lists[key]) for key in swept}
     combinations = itertools.product(
         lists["placement"] or [""], lists["attenuation"] or [None], lists["setting"] or [""]
     )
     return Campaign(
-        steps=tuple(itertools.starmap(Step, combinations)),
+        steps=tuple(itertools.starmap(CampaignStep, combinations)),
         placements=sweep.placement,
-        move=move,
+        move=read_move(sweep, document, "sweep", counts, sweep.placement),
         move_timeout_s=sweep.move_timeout,
         attempts=sweep.attempts,
         keys_folder=keys_folder(config, document),
     )
 
 
-def _limits(
+def limits_at(
     config: ConfigFile, document: Document, network: NetworkSettings, total: Power
 ) -> PowerLimits:
+    """Return the limits at one total power of the sweep."""
     if total.unit != network.power_unit:
         problem = f"{total} is not in {network.power_unit}, as the other powers are"
-        raise document.error(("sweep", _POWER), problem)
+        raise document.error(("sweep", POWER), problem)
     return power_limits(with_total(config, total), document)[0]
 
 

@@ -1,94 +1,108 @@
 """A sweep with steps: move, run all of that step's rounds, and move on. See docs/campaigns.md."""
 
 import itertools
-import json
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
 from controller.errors import RunError
-from controller.loop import OnFrame, run_rounds, sweep
 from controller.network import Network
-from controller.record import Record
-from controller.results import Round
-from nodes.transport.keys import Keys
+from controller.results import FrameResult, Round
+from controller.settings import Point
+from nodes.radios.simulated.messages import Carry
 from testbed.config.load import Config
 from testbed.config.move import require_move
 from testbed.config.rehearsal import position_at
-from testbed.config.sweep import Campaign, Step
+from testbed.config.sweep import Campaign, CampaignStep
 from testbed.errors import InputError
-from testbed.experiments.moving import Mover, named_place
-from testbed.experiments.program import ProgramError
-from testbed.records import open_run
+from testbed.experiments.executor import RESUME
+from testbed.experiments.moving import Move, Target
+from testbed.experiments.steps import SendRounds, SetPoint, Steps, StoreResults, TakeSounding
+from testbed.experiments.sweep import PlainRun, laps
+from testbed.records import Frame, Run
+
+_MOST_SPOILT_IN_A_ROW = 10
 
 
-class Steps:
-    """The steps that still lack rounds, after those of any `earlier` part of the run."""
+class CampaignRun(PlainRun):
+    """`rounds` is the total at each point. One in which a node had a fault does not count."""
 
-    def __init__(self, config: Config, campaign: Campaign, earlier: Path | None) -> None:
-        """Raises `InputError` if they cannot be run."""
+    def __init__(self, config: Config, campaign: Campaign, earlier: Run | None) -> None:
+        """Raises `InputError` if the steps cannot be run."""
+        super().__init__(config, earlier)
         require_move("sweep", campaign.move, simulated=bool(config.air))
         if not config.rounds:
             raise InputError("a sweep with steps needs --rounds N, to know when to move on")
-        self._config, self._campaign = config, campaign
-        self._wanted = config.rounds * len(config.points)
-        stored: Counter[tuple[str, ...]] = Counter()
-        self._not_reached: dict[str, str] = {}
-        if earlier:
-            run, keys = open_run(earlier), campaign.steps[0].values
-            self._not_reached = run.steps_not_reached
-            for text, count in run.select("SELECT sweep, count(*) FROM rounds GROUP BY sweep"):
-                stored[tuple(json.loads(text).get(key) for key in keys)] += count
-        done = {step: stored[tuple(step.values.values())] for step in campaign.steps}
-        self._done = {step: count for step, count in done.items() if count < self._wanted}
-        if not self._done:
-            raise InputError(f"--resume: every step of {earlier} is done. Give more --rounds.")
+        self._campaign, self._wanted, self._solvers = campaign, config.rounds, config.solvers()
+        self._ignored = config.air.ignored_steps if config.air else ()
+        self.about = {"ignored_steps": self._ignored} if self._ignored else {}
+        self._not_reached = earlier.steps_not_reached if earlier else {}
+        self._whole: Counter[frozenset[tuple[str, str]]] = Counter()
+        """Rounds, by their swept values."""
+        for _, group in itertools.groupby(earlier.frames() if earlier else (), lambda f: f.round):
+            frames = list(group)
+            self._count(frames[0].sweep, frames)
+        self._faults: list[RunError] = []
+        """Of the rounds since the last whole one."""
+        if earlier and not any(map(self._lacking, campaign.steps)):
+            raise InputError(f"--resume: every step of {earlier.name} is done. Give more --rounds.")
 
-    @property
-    def about(self) -> dict[str, object]:
-        air = self._config.air
-        return {"ignored_steps": air.ignored_steps} if air and air.ignored_steps else {}
-
-    def rounds(
-        self, network: Network, record: Record, node_keys: Keys | None, on_frame: OnFrame | None
-    ) -> Iterator[Round]:
-        config, mover = self._config, Mover(network, "sweep", self._campaign, node_keys)
-        for key in config.air.ignored_steps if config.air else ():
+    def steps(self, network: Network, folder: Path) -> Steps[None]:
+        for key in self._ignored:
             network.note("rehearsal", f"the simulated links do not change with sweep.{key}")
-        solvers = config.solvers()
-        for turn, (step, done) in enumerate(self._done.items()):
-            failure = self._move(network, mover, step)
-            self._mark(record, step, failure)
+        failures = []
+        for turn, step in enumerate(filter(self._lacking, self._campaign.steps)):
+            (failure,) = yield Move(self._campaign, "Set", [self._target(step)])
+            failures.append(failure)
+            if self._not_reached.pop(str(step), None) or failure:
+                self._not_reached |= {str(step): failure} if failure else {}
+                yield StoreResults(about={"steps_not_reached": self._not_reached})
             if failure:
                 network.note("step", f"{step} is left out: {failure}")
-                continue
-            network.start_anew()
-            points = [replace(p, values={**step.values, **p.values}) for p in config.points]
-            planned = itertools.islice(sweep(points, solvers, done, turn), self._wanted - done)
-            yield from run_rounds(network, record, planned, on_frame=on_frame)
-        if not record.rounds:
-            raise RunError(f"no step was reached: {failure}", "Mend that, and go on with --resume.")
+            while not failure and (points := self._lacking(step)):
+                yield from self._measure(network, points, turn)
+        if all(failures):
+            raise RunError(f"no step was reached: {failures[-1]}", RESUME)
 
-    def _move(self, network: Network, mover: Mover, step: Step) -> str | None:
-        """Return why the step was not reached, or `None` once it is."""
-        place, air = self._campaign.placements.get(step.placement), self._config.air
-        for attempt in range(1, self._campaign.attempts + 1):
-            try:
-                mover.run(step.placeholders, place)
-                break
-            except ProgramError as error:
-                if attempt == self._campaign.attempts:
-                    return error.cause
-                network.note("step", f"{step} is tried again: {error.cause}")
-        if not mover.confirmed(f"Set {named_place(str(step), place)}"):
-            return "it was skipped"
-        for name in air.destinations if air else ():
-            if air and (position := position_at(step, name)) in air.places.links:
-                mover.carry(name, position)
+    def _measure(self, network: Network, points: Sequence[Point], turn: int) -> Steps[None]:
+        """Wait for all nodes, and send rounds until a point has enough or a round is spoilt."""
+        if (spoilt := len(self._faults)) >= _MOST_SPOILT_IN_A_ROW:
+            raise self._faults[-1]
+        yield SetPoint(points[0])
+        yield TakeSounding(working=network.nodes, is_stored=False)
+        count = self._wanted - max(self._whole[_key(point.values)] for point in points)
+        planned = itertools.islice(laps(points, self._solvers), count * len(points))
+        planned_now = itertools.takewhile(lambda _: len(self._faults) <= spoilt, planned)
+        yield SendRounds((replace(each, lap=each.lap + turn) for each in planned_now), self._take)
+
+    def _lacking(self, step: CampaignStep) -> list[Point]:
+        """Return the step's points that lack rounds."""
+        points = (replace(p, values={**step.values, **p.values}) for p in self._config.points)
+        return [point for point in points if self._whole[_key(point.values)] < self._wanted]
+
+    def _take(self, result: Round) -> None:
+        self._verdict.add(result)
+        fault = self._count(result.sweep, result.frames)
+        self._faults = [*self._faults, fault] if fault else []
+
+    def _count(
+        self, values: Mapping[str, str], frames: Iterable[Frame | FrameResult]
+    ) -> RunError | None:
+        """Count a round if it is whole, or else return its first fault."""
+        for frame in frames:
+            for name, cause in frame.missing.items():
+                if name not in frame.out_of_range:
+                    return RunError(cause.rstrip("."), RESUME, node=name)
+        self._whole[_key(values)] += 1
         return None
 
-    def _mark(self, record: Record, step: Step, failure: str | None) -> None:
-        if self._not_reached.pop(str(step), None) or failure:
-            self._not_reached |= {str(step): failure} if failure else {}
-            record.store(steps_not_reached=self._not_reached)
+    def _target(self, step: CampaignStep) -> Target:
+        air, place = self._config.air, self._campaign.placements.get(step.placement)
+        carries = [Carry(n, position_at(step, n), False) for n in (air.destinations if air else ())]
+        known = [each for each in carries if air and each.position in air.places.at]
+        return Target(str(step), step.placeholders, place, known)
+
+
+def _key(values: Mapping[str, str]) -> frozenset[tuple[str, str]]:
+    return frozenset(values.items())

@@ -30,7 +30,6 @@ def open_network(
     *,
     launch: bool,
     keys: Mapping[Side, Keys] | None = None,
-    kind: type[Network] = Network,
 ) -> Iterator[Network]:
     """Yield a network that has not yet been started.
 
@@ -39,7 +38,7 @@ def open_network(
     """
     if not launch:
         require_room_for_peers(len(config.network.nodes))
-        with kind(config.network) as network:
+        with Network(config.network) as network:
             yield network
         return
 
@@ -53,7 +52,7 @@ def open_network(
         if config.air:
             air = dataclasses.replace(config.air, address=ANY_LOCAL_PORT, keys=ours)
             settings = _on_air(settings, launcher.start_air(air))
-        network = stack.enter_context(kind(settings))
+        network = stack.enter_context(Network(settings))
         launcher.connect(network, keys.get("node"))
         yield network
 

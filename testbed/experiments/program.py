@@ -1,8 +1,5 @@
 """Running a user's own program, such as a positioner's: with no shell, and with a deadline."""
 
-import contextlib
-import os
-import signal
 import subprocess
 import time
 from collections.abc import Callable, Mapping, Sequence
@@ -11,7 +8,17 @@ from nodes.errors import AdvisedError
 from testbed.config.move import PLACEHOLDER
 
 _LOOK_SECONDS = 0.05
+_STOP_SECONDS = 15.0
 _STDERR = 2
+
+# Once its input ends, as it also does when the run is killed, this gives the process group $1
+# SIGTERM and 5 s to stop, and then kills it.
+_GUARD = """
+read -r _
+kill -s TERM -- "-$1"
+for _ in $(seq 50); do kill -s 0 -- "-$1" || exit; sleep 0.1; done
+kill -s KILL -- "-$1"
+"""
 
 
 class ProgramError(AdvisedError):
@@ -36,15 +43,23 @@ def run_program(
     except (OSError, ValueError) as error:
         raise ProgramError(f"{command[0]} cannot be run: {error}") from error
     deadline = time.monotonic() + timeout_s
-    try:
-        while (status := child.poll()) is None:
-            if time.monotonic() > deadline:
-                raise ProgramError(f"{command[0]} had not ended after {timeout_s:g} s")
-            pause(_LOOK_SECONDS)
-    finally:
-        if child.poll() is None:
-            with contextlib.suppress(ProcessLookupError):
-                os.killpg(child.pid, signal.SIGKILL)
-            child.wait(timeout_s)
+    with subprocess.Popen(
+        ["/bin/sh", "-c", _GUARD, "guard", str(child.pid)],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+        start_new_session=True,
+    ) as guard:
+        assert guard.stdin is not None
+        try:
+            while (status := child.poll()) is None:
+                if time.monotonic() > deadline:
+                    raise ProgramError(f"{command[0]} had not ended after {timeout_s:g} s")
+                pause(_LOOK_SECONDS)
+            guard.kill()
+        finally:
+            guard.stdin.close()
+            child.wait(_STOP_SECONDS)
+            guard.wait(_STOP_SECONDS)
     if status:
         raise ProgramError(f"{command[0]} ended with status {status}", status=status)

@@ -1,21 +1,67 @@
-"""`--send FILE`: reading the file, and saving the destinations' copies."""
+"""`--send FILE`: a run whose frames carry a file, until every destination has it."""
 
+import hashlib
+from collections.abc import Iterator
 from pathlib import Path
 
 from controller.errors import RunError
-from controller.transmission.transfer import MAX_COPIES_BYTES, MAX_FILE_BYTES, Transfer
+from controller.network import Network
+from controller.record.tables import PieceRow
+from controller.results import Delivery
+from controller.traffic.file import Transfer
 from nodes.phy.coding.uncoded import Uncoded
 from nodes.phy.packets import PACKET_BYTES
 from testbed.config.load import Config
 from testbed.errors import InputError
+from testbed.experiments.steps import Steps
+from testbed.experiments.sweep import PlainRun
+from testbed.records import Run
 
-FOLDER = "received"
+_SENT, _RECEIVED = "sent", "received"
+_MAX_FILE_BYTES = 8 << 20
+_MAX_COPIES_BYTES = 512 << 20
 
 
-def read_transfer(path: Path, config: Config) -> Transfer:
-    """Return the transfer of a file to all destinations, or raise `InputError`."""
-    names, frame = [node.name for node in config.network.destinations], config.network.frame
-    most = min(MAX_FILE_BYTES, MAX_COPIES_BYTES // len(names))
+class FileRun(PlainRun):
+    def __init__(self, config: Config, path: Path | None, earlier: Run | None) -> None:
+        """Without a `path` it goes on with the `earlier` part's file. Raises `InputError`."""
+        before = earlier.about.get("sent_file", {}) if earlier else {}
+        if earlier and before:
+            path = path or _kept_file(earlier.folder, Path(before["name"]).name)
+        assert path is not None
+        self._names = [node.name for node in config.network.destinations]
+        self._name, self._data = Path(before.get("name", path)).name, _read(path, config)
+        sha256 = hashlib.sha256(self._data).hexdigest()
+        if earlier and before.get("sha256") != sha256:
+            raise InputError(f"--send: {earlier.name} did not send {path}. Start a new run.")
+        self._transfer = Transfer(self._data, self._names, config.most_sendings)
+        self._transfer.resume(_delivered(earlier) if earlier else ())
+        self._was_whole = self._transfer.is_over
+        super().__init__(config, earlier, self._transfer)
+        self.about = {"sent_file": {"name": self._name, "bytes": len(self._data), "sha256": sha256}}
+
+    def steps(self, network: Network, folder: Path) -> Steps[None]:
+        _save(folder / _SENT / self._name, self._data)
+        try:
+            yield from super().steps(network, folder)
+        finally:
+            for destination, data in self._transfer.copies().items():
+                _save(folder / _RECEIVED / destination / self._name, data)
+
+    def require_results(self) -> None:
+        whole = self._transfer.copies()
+        if lacking := [name for name in self._names if name not in whole]:
+            raise RunError(
+                f"{', '.join(lacking)}: {self._name} did not arrive whole",
+                "Go on with --resume, or start anew with more power or with modulation: auto.",
+            )
+        if not self._was_whole:
+            super().require_results()
+
+
+def _read(path: Path, config: Config) -> bytes:
+    """Return a file that the config can send, or raise `InputError`."""
+    most = min(_MAX_FILE_BYTES, _MAX_COPIES_BYTES // len(config.network.destinations))
     try:
         if path.exists() and not path.is_file():
             raise InputError(f"--send: {path} is not a file")
@@ -29,30 +75,31 @@ def read_transfer(path: Path, config: Config) -> Transfer:
         raise InputError(f"--send: {path} is empty")
     if len(data) > most:
         raise InputError(f"--send: {path} is larger than the limit of {most:,} bytes")
-    for modulation in {point.modulation for point in config.points}:
-        if not Uncoded(frame, "bpsk" if modulation == "auto" else modulation).packets:
+    for modulation in {"bpsk" if p.modulation == "auto" else p.modulation for p in config.points}:
+        if not Uncoded(config.network.frame, modulation).packets:
             raise InputError(
                 f"--send: a burst is too short for a packet of {PACKET_BYTES} bytes. "
                 "Raise frame.groups."
             )
-    return Transfer(path.name, data, names, config.most_sendings)
+    return data
 
 
-def save_copies(transfer: Transfer, folder: Path) -> None:
-    """Write each whole copy to `received/DESTINATION/`, under the file's name."""
+def _kept_file(folder: Path, name: str) -> Path:
+    for copy in (folder / _SENT / name, *folder.glob(f"{_RECEIVED}/*/*")):
+        if copy.is_file():
+            return copy
+    raise InputError(f"--resume: {folder} has no copy of {name}. Give that file with --send.")
+
+
+def _delivered(run: Run) -> Iterator[Delivery]:
+    for each in run.deliveries():
+        rows = run.rows(PieceRow, "WHERE destination = ?", each.destination)
+        yield Delivery(**vars(each), pieces=[(row.piece, row.data) for row in rows])
+
+
+def _save(path: Path, data: bytes | bytearray) -> None:
     try:
-        for destination, data in transfer.copies():
-            (folder / FOLDER / destination).mkdir(parents=True, exist_ok=True)
-            (folder / FOLDER / destination / transfer.name).write_bytes(data)
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(data)
     except OSError as error:
-        raise RunError(f"cannot write to {folder / FOLDER}: {error.strerror}") from error
-
-
-def require_delivery(transfer: Transfer) -> None:
-    """Raise `RunError` unless every destination has the file."""
-    lacking = [each.destination for each in transfer.deliveries() if each.sha256 != transfer.sha256]
-    if lacking:
-        raise RunError(
-            f"{', '.join(lacking)}: {transfer.name} did not arrive whole. Allow more rounds or "
-            "transfer.most_sendings, or raise the power, or set modulation: auto."
-        )
+        raise RunError(f"cannot write {path}: {error.strerror}") from error

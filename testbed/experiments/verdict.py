@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from controller.errors import RunError
 from controller.results import Round
+from nodes.errors import listed
 
 _MOST_NAMED = 3
 
@@ -51,12 +52,6 @@ def _why_not(result: Round) -> str:
     nodes: defaultdict[str, list[str]] = defaultdict(list)
     for name, reason in result.frames[-1].missing.items():
         nodes[reason].append(name)
-    causes = [f"{_listed(names)}: {reason}" for reason, names in nodes.items()]
-    return (
-        _listed(causes, "; ") or result.frames[-1].error or "the network changed during its frame"
-    )
-
-
-def _listed(items: Sequence[str], separator: str = ", ") -> str:
-    more = len(items) - _MOST_NAMED
-    return separator.join(items[:_MOST_NAMED]) + f" and {more:,} more" * (more > 0)
+    causes = [f"{listed(names, _MOST_NAMED)}: {reason}" for reason, names in nodes.items()]
+    error = result.frames[-1].error or "the network changed during its frame"
+    return "; ".join(causes[:_MOST_NAMED]) or error

@@ -16,6 +16,7 @@ WHERE = ("position", "step")
 _READINGS = (
     *("run", "scheme", "pool", "position", "in_pool", "state", "x", "y", "z", "frames", "match"),
     *("predicted_snr_db", "resounded_snr_db", "measured_snr_db", "measured_snr", "standard_error"),
+    "point",
 )
 _OF_A_POOL = (
     *("scheme", "pool", "set_aside", "unreached", "unmeasured", "worst_position"),
@@ -25,7 +26,7 @@ _OF_A_POOL = (
 _POOLS = (
     *("run", *_OF_A_POOL, "measured_db", "measured_low_db", "measured_high_db"),
     *("measured_rate", "measured_rate_low", "measured_rate_high", "error"),
-    *("versus", "predicted_gain_db", "gain_db", "gain_low_db", "gain_high_db"),
+    *("versus", "predicted_gain_db", "gain_db", "gain_low_db", "gain_high_db", "point"),
 )
 _NOWHERE = [float("nan")] * 3
 
@@ -51,6 +52,7 @@ def _reading_rows(runs: Sequence[Selected]) -> Rows:
                         [predicted or 0, found.resounded_snr or 0, found.measured_snr or 0]
                     ).tolist(),
                     *map(_or_nan, (found.measured_snr, found.standard_error)),
+                    design.point,
                 )
 
 
@@ -63,8 +65,8 @@ def _pool_rows(runs: Sequence[Selected]) -> Rows:
                 each.name,
                 *(getattr(result, field) for field in _OF_A_POOL),
                 *(*astuple(result.measured_db), *astuple(result.measured_rate)),
-                survey.designs[result.scheme, result.pool].error or "",
-                *(result.versus, result.predicted_gain_db, *astuple(result.gain_db)),
+                survey.designs[result.label, result.pool].error or "",
+                *(result.versus, result.predicted_gain_db, *astuple(result.gain_db), result.point),
             )
 
 

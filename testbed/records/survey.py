@@ -23,7 +23,7 @@ class Survey:
     visits: Mapping[tuple[str, int], Visit]
     """By position and pass."""
     designs: Mapping[tuple[str, int], Design]
-    """By scheme and pool."""
+    """By label and pool."""
     readings: list[Reading]
 
 
@@ -35,7 +35,7 @@ def read_survey(run: Run) -> Survey | None:
         return Survey(
             **about,
             visits={(each.position, each.number): each for each in run.rows(Visit)},
-            designs={(each.scheme, each.pool): each for each in run.rows(Design)},
+            designs={(each.label, each.pool): each for each in run.rows(Design)},
             readings=run.rows(Reading),
         )
 

@@ -73,9 +73,26 @@ def test_a_file_that_cannot_be_sent_is_refused_before_anything_starts(tmp_path, 
 
 
 @pytest.mark.slow
-@pytest.mark.exhaustive
-def test_100_kb_arrive_whole_at_four_destinations_on_free_running_clocks(tmp_path):
-    (tmp_path / "photo.bin").write_bytes(np.random.default_rng(1).bytes(100_000))
+def test_a_resumed_run_goes_on_with_the_file_and_ends_with_its_status(tmp_path, send):
+    assert command(*send(1500), "--rounds=2").returncode == 1
+    original = (tmp_path / "photo.bin").read_bytes()
+    (tmp_path / "photo.bin").write_bytes(b"another")
+    resume = "run", "--resume", tmp_path / "run"
+    assert "did not send" in command(*resume, "--send", tmp_path / "photo.bin").stderr
+    done = command(*resume, "--rounds=1")
+    assert (done.returncode, "photo.bin did not arrive whole" in done.stderr) == (1, True)
+    near = rows(tmp_path / "run", "SELECT packets_sent FROM deliveries")[0]
+    assert near == (3 * 4,)
+    json_lines(*resume)
+    (tmp_path / "photo.bin").write_bytes(original)
+    for name in ("dest-1", "dest-2"):
+        assert_arrived(tmp_path, name)
+    assert json_lines(*resume)[0] == []
+
+
+@pytest.mark.slow
+def test_10_kb_arrive_whole_at_four_destinations_on_free_running_clocks(tmp_path):
+    (tmp_path / "photo.bin").write_bytes(np.random.default_rng(1).bytes(10_000))
     settings = ["radio.clock=internal", "modulation=auto", "power.total=28 dBm"]
     flags = "--send", tmp_path / "photo.bin", "--out", tmp_path / "run", "--seed=3"
     json_lines("run", *flags, *(f"--set={each}" for each in settings))

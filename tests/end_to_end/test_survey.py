@@ -5,6 +5,7 @@ import os
 import pty
 import select
 import subprocess
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -16,6 +17,7 @@ from testbed.records.survey import read_survey
 from tests.commands import DEADLINE, TESTBED, command, json_lines
 from tests.signals import db
 
+INPUTS = Path(__file__).parents[1] / "inputs"
 F = [3, 2j]
 G = {"anchor": [1, 2j], "door": [1, 1], "desk": [1j, -1], "sofa": [1, -1], "lamp": [1, -1j]}
 G |= {"attic": [0, 0]}
@@ -49,6 +51,7 @@ def test_each_scheme_gives_each_pool_what_its_true_links_allow(config, tmp_path)
     assert text.index("To expect") < text.index("Pass 2") < text.index("Out of range: 1 position")
 
     results = {(r.scheme, r.pool): r for r in pool_results(read_survey(open_run(tmp_path / "run")))}
+    assert open_run(tmp_path / "run").select("SELECT max(frames) FROM readings")[0][0] == 2
     assert true_db("rank2", 4) > true_db("rank1", 4) + 2.5
     for scheme, pool in [("rank2", 2), ("rank2", 4), ("rank1", 4)]:
         assert results[scheme, pool].measured_db.value == pytest.approx(
@@ -61,14 +64,42 @@ def test_each_scheme_gives_each_pool_what_its_true_links_allow(config, tmp_path)
 
 
 @pytest.mark.slow
-def test_phases_hold_over_a_walk_and_a_restart_with_a_reference_and_not_without(tmp_path):
+def test_phases_hold_over_a_walk_and_a_restart_with_a_reference_and_without_one_it_stops(tmp_path):
     settings = *QUICK, "simulation.tx_rx_walk=15 deg"
     held = run_survey(tmp_path / "a", 2, 4, *settings, prelude=RESTART)
     assert open_run(tmp_path / "a").select("SELECT * FROM radios WHERE epoch = 2")
     assert max(map(held.shortfall_db, held.results)) < 0.5
-    lost = run_survey(tmp_path / "b", 2, 4, *settings, "survey.reference=none", prelude=RESTART)
-    assert lost.shortfall_db("rank1") > 1.5
-    assert any("no reference" in event.text for event in open_run(tmp_path / "b").events())
+    with pytest.raises(RuntimeError, match="relay-2: its radio has opened with new phases"):
+        run_survey(tmp_path / "b", 2, 2, *settings, "survey.reference=none", prelude=RESTART)
+    assert not read_survey(open_run(tmp_path / "b")).readings
+
+
+@pytest.mark.slow
+def test_without_a_reference_a_survey_must_say_so_and_is_not_resumed(tmp_path, start):
+    config, out = INPUTS / "survey-resumed-without-reference.yaml", tmp_path / "run"
+    done = command("survey", config, "--out", out)
+    assert (done.returncode, "a survey needs one" in done.stderr, out.exists()) == (2, True, False)
+    flags = "--set=survey.reference=none", "--set=survey.move=manual", "--set=frame.groups=32"
+    survey = start(*TESTBED, "survey", config, *flags, "--out", out, stdin=subprocess.PIPE)
+    with survey.process.stdin as typed:
+        typed.write("wait\n\nexit\n")
+    assert survey.finish()[0] == 1
+    assert "nothing was measured at any position" in survey.stderr
+    assert list(read_survey(open_run(out)).visits) == [("pos-1", 1)]
+    done = command("survey", "--resume", out)
+    assert (done.returncode, "would open with new phases" in done.stderr) == (2, True)
+
+
+@pytest.mark.slow
+def test_where_people_move_a_visit_takes_frames_for_up_to_ten_seconds(tmp_path):
+    """Sixty frames at each position give 12.6 dB, where one gave 5.4 ± 0.2 dB."""
+    config = INPUTS / "survey-with-people.yaml"
+    json_lines("survey", config, "--set=frame.cycle=50 ms", "--out", tmp_path / "run")
+    survey = read_survey(open_run(tmp_path / "run"))
+    assert all(30 <= each.frames <= 200 for each in survey.readings)
+    (result,) = pool_results(survey)
+    assert result.measured_db.value == pytest.approx(12.6, abs=1.2)
+    assert 0.5 < result.measured_db.high - result.measured_db.low < 3
 
 
 @pytest.mark.slow
@@ -124,8 +155,8 @@ def test_by_hand_it_prompts_shows_how_near_the_probe_is_and_lets_the_user_try_ag
     try:
         for prompt, answer in [
             *[(b"hears 2 transmitters", b"\n"), (b"probe at pos-2", b"s\n")],
-            *[(b"like the first visit", b"\n"), (b"r tries once more", b"r\n")],
-            *[(b"probe at pos-1", b"\n"), (b"r tries once more", b"\n")],
+            *[(b"like the first visit", b"\n"), (b"r to retry", b"r\n")],
+            *[(b"probe at pos-1", b"\n"), (b"r to retry", b"\n")],
         ]:
             while prompt not in seen:
                 assert select.select([ours], [], [], DEADLINE)[0], seen.decode()

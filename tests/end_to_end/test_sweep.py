@@ -1,11 +1,15 @@
 import json
+import re
 from collections import Counter
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 from tests.commands import command, json_lines
 from tests.stored import about, rows
+
+INPUTS = Path(__file__).parents[1] / "inputs"
 
 
 def test_a_sweep_measures_every_point_with_the_radios_opened_once(tmp_path):
@@ -40,3 +44,17 @@ def test_a_tag_without_a_value_is_refused_before_anything_is_made(tmp_path):
     done = command("run", "--tag", "room", cwd=tmp_path)
     assert (done.returncode, list(tmp_path.iterdir())) == (2, [])
     assert "key=value" in done.stderr
+
+
+@pytest.mark.slow
+def test_a_sweep_that_would_clip_is_refused_with_the_highest_power_that_does_not(tmp_path):
+    arguments = "run", INPUTS / "clipped-sweep.yaml", "--rounds=1", "--out", tmp_path / "run"
+    done = command(*arguments)
+    assert (done.returncode, "at most 15.5 dBm" in done.stderr) == (2, True)
+    assert rows(tmp_path / "run", "SELECT * FROM rounds") == []
+    highest = float(re.search(r"their shares is (\S+) dBm", done.stderr)[1])
+    assert command(*arguments, f"--set=sweep.power.total=[{highest + 0.1} dBm]").returncode == 2
+    _, text = json_lines(*arguments, f"--set=sweep.power.total=[10 dBm, {highest} dBm]")
+    assert "is limited" not in text
+    sent = np.ravel(rows(tmp_path / "run", "SELECT sent_power FROM frames ORDER BY round"))
+    assert 10 * np.log10(sent) == pytest.approx([10, highest], abs=0.1)

@@ -1,69 +1,80 @@
 """Solving each scheme once for each pool of positions, as if all were destinations."""
 
-from collections.abc import Iterator, Mapping, Sequence
+import itertools
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from controller.beamforming import (
+    ChannelError,
     Channels,
-    PowerLimits,
-    Scheme,
+    Context,
     Weights,
     call_on_band,
     snr,
     upper_bound,
 )
-from controller.beamforming.arguments import Floats
-from controller.settings import NetworkSettings
+from controller.beamforming.context import BurstFormat
+from controller.beamforming.model import decoded_snr
+from controller.network import Network
 from controller.solving import describe
 from controller.transmission.weights import as_sent
-from nodes.arrays import Samples
-from testbed.experiments.survey.phases import mean_f
+from nodes.arrays import Reals, Samples
+from nodes.phy.protocols import protocol_named
+from testbed.config.load import Config
+from testbed.config.sweep import in_words
+from testbed.experiments.survey.frozen import Frozen
+from testbed.experiments.survey.links import mean_f
 from testbed.records.survey import Design, Visit
 
 
 def design(
-    visits: Sequence[Visit],
-    pools: Sequence[int],
-    schemes: Mapping[str, Scheme],
-    limits: PowerLimits,
-    variances: Floats,
-    settings: NetworkSettings,
+    visits: Sequence[Visit], config: Config, network: Network, variances: Reals
 ) -> Iterator[Design]:
-    """`visits` are the first pass's, in order. `variances` is of one visit's links, (1 + R,).
+    """`visits` are the first pass's, in order. `variances`, (1 + R,), are of one sounding.
 
     A position that is out of range stays in its pool, but no weights could help it. There is a
-    bound only for one group: over several, a position can make up in one for what another lacks.
+    bound only for one subband: over several, a position can make up in one for what another lacks.
     """
-    kept = [visit for visit in visits if not visit.failure]
-    f = mean_f(visit.f for visit in kept)
-    for pool in pools:
+    survey, settings = config.survey, network.settings
+    assert survey is not None
+    kept, width = [visit for visit in visits if not visit.failure], settings.csi.group_width or 1
+    all_f = mean_f(visit.f for visit in kept)
+    variances = variances * len(all_f) / (width * survey.soundings)
+    for point, pool in itertools.product(config.points, survey.pools):
+        f = all_f * [relay.name not in point.relays_off for relay in settings.relays]
+        limits, name = network.plan_for(point.limits).limits, in_words(point.values)
         members = [visit for visit in visits[:pool] if not visit.failure and visit.links.any()]
         if not members:
             error = "no position of the pool was reached"
-            yield from (Design(label, pool, f, (), error, None, {}) for label in schemes)
+            yield from (Design(each, pool, f, (), error, None, {}, name) for each in config.schemes)
             continue
-        channels = _channels(f, members, variances, settings.csi.group_width or 1)
-        bound = float(upper_bound(channels, limits)) if len(f) == 1 else None
-        for label, scheme in schemes.items():
+        channels, burst = _channels(f, members, variances, width), None
+        if point.modulation != "auto":
+            burst = BurstFormat(point.modulation, settings.frame.data_symbols, abs(f) ** 2)
+        names = tuple(visit.position for visit in members)
+        contexts = [Context(0.0, ChannelError.of(c), names, (), burst) for c in channels.subbands]
+        bound = float(upper_bound(channels, limits)) if channels.rows == 1 else None
+        for label, scheme in config.schemes.items():
             try:
-                solutions = call_on_band(scheme, channels.subbands, limits)
-                weights = as_sent(solutions, channels, limits, settings.direct_links).split()
-                if weights[0].protocol not in ("alamouti", "direct"):
-                    raise ValueError("a survey's frozen weights need relays that amplify")
+                solutions = call_on_band(scheme, channels.subbands, limits, contexts)
+                weights = as_sent(solutions, channels, limits, settings.direct_links)
+                Frozen(weights, f, survey.reference)  # which refuses what it cannot send
+                found = predicted(f, kept, weights), name, protocol_named(weights.protocol).BURSTS
             except (Exception, SystemExit) as failure:
-                yield Design(label, pool, f, (), describe(failure), bound, {})
+                yield Design(label, pool, f, (), describe(failure), bound, {}, name)
             else:
-                yield Design(label, pool, f, weights, None, bound, predicted(f, kept, weights))
+                decoded = decoded_snr(channels, weights)
+                yield Design(label, pool, f, weights.split(), None, bound, *found, decoded)
 
 
-def predicted(f: Samples, visits: Sequence[Visit], weights: Sequence[Weights]) -> dict[str, float]:
+def predicted(f: Samples, visits: Sequence[Visit], weights: Weights) -> dict[str, float]:
     """Return the SNR that the formula gives each visit's position."""
-    snrs = snr(_channels(f, visits, np.zeros(1)), Weights.stack(weights)).tolist()
+    snrs = snr(_channels(f, visits, np.zeros(1)), weights).tolist()
     return {visit.position: each for visit, each in zip(visits, snrs, strict=True)}
 
 
-def _channels(f: Samples, visits: Sequence[Visit], variances: Floats, width: int = 1) -> Channels:
+def _channels(f: Samples, visits: Sequence[Visit], variances: Reals, width: int = 1) -> Channels:
     links = np.stack([visit.links for visit in visits], axis=1)
     g, d, spread = links[..., 1:], links[..., 0], np.broadcast_to(variances, links.shape[1:])
     return Channels(f, g, d, g_variance=spread[:, 1:], d_variance=spread[:, 0], width=width)

@@ -1,180 +1,165 @@
-"""What happens at one stop of the probes: soundings, and in the second pass the frames."""
+"""One visit: the probes are moved and sounded, and again if they seem not to be there."""
 
 import itertools
-import math
-import time
-from collections import defaultdict
-from collections.abc import Generator, Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from statistics import fmean, stdev
+from functools import partial
 
 import numpy as np
 
 from controller.errors import RunError
-from controller.loop import OnFrame, PlannedRound, run_rounds, store_round
 from controller.network import Network
-from controller.record import Record
-from controller.results import OUT_OF_RANGE, FrameResult, Round, Sounding
-from controller.settings import NetworkSettings, Point
-from controller.solving import Solver
+from controller.results import Sounding
+from controller.settings import Point
 from nodes.arrays import Samples
-from nodes.phy.measurement import Measurement
+from nodes.decibels import to_db
+from nodes.radios.simulated.messages import Carry
 from testbed.config.survey import SurveySettings
-from testbed.experiments.survey.design import predicted
-from testbed.experiments.survey.phases import Frozen, against, links_of, mean_f, mean_links
-from testbed.records.survey import Design, Reading, Visit
+from testbed.experiments.executor import RESUME
+from testbed.experiments.moving import Ask, Move, Target
+from testbed.experiments.steps import SetPoint, Steps, TakeSounding
+from testbed.experiments.survey import links
+from testbed.records.survey import Visit
 
 Stops = Mapping[str, str]
 """Each probe's position."""
 
-_WEAKEST_REFERENCE = 10 ** (-15 / 10)  # at which one sounding gives a phase to about 4°
-_ATTEMPTS = 3  # at the frames that are wanted, in case some are spoilt
-_Z_95 = 1.96
-_OUT_OF_RANGE = Measurement(0.0, 0.0, 0.0, 0, 0)
+_WEAKEST_REFERENCE_DB = -15.0  # at which one sounding gives a phase to about 4°
+_MOST_FAILED_IN_A_ROW = 3
 
 
 class Visitor:
-    """Its generators yield each round once it is stored, and return what the rounds showed."""
+    """It sounds at the sweep's highest power, with all relays. `earlier` grows as it goes."""
 
     def __init__(
         self,
         network: Network,
-        record: Record,
         survey: SurveySettings,
-        point: Point,
-        on_frame: OnFrame | None,
+        points: Sequence[Point],
+        earlier: Mapping[tuple[str, int], Visit],
     ) -> None:
-        self._network, self._record, self._survey = network, record, survey
-        self._point, self._on_frame = point, on_frame
+        self._network, self._survey, self._earlier = network, survey, earlier
+        loudest = max(points, key=lambda point: point.limits.total or 0)
+        self._point = replace(loudest, relays_off=frozenset())
+        self._powers, frame = network.plan_for(loudest.limits).sounding, network.settings.frame
+        self.variances = 1 / (frame.symbols * self._powers)
+        """(1 + R,): of a link over the whole band, in one sounding."""
+        self._nothing = np.zeros((frame.subcarriers, self._powers.size), complex)
         self._told_weak: set[str] = set()
+        self._failed_in_a_row = 0
+        self.saw_motion = False
+        """Whether the links changed during the latest visit."""
 
-    def look(self, probe_names: Sequence[str]) -> dict[str, Samples]:
-        """Sound once, store nothing, and return the links of the probes that are heard."""
-        return self._referenced(self._network.sound(), probe_names)
-
-    def sound(
-        self, stops: Stops, number: int
-    ) -> Generator[Round, None, tuple[Samples, dict[str, Samples]]]:
-        """Return f, and each probe's links, which are zero if it is out of range."""
-        self._network.start_anew()  # a probe's level and timing are others now
-        point, rows, fs = self._at(stops, f"pass {number}"), defaultdict(list), []
-        for _ in range(self._survey.soundings):
-            sounding = self._whole_sounding(stops)
-            yield store_round(self._network, self._record, point, [sounding], ())
-            for probe, links in self._referenced(sounding, list(stops)).items():
-                rows[probe].append(links)
-            if sounding.forecast:
-                heard = sounding.forecast.heard
-                fs.append(np.atleast_2d(heard.f / np.sqrt(heard.relay_noise)))
-        nothing = no_links(self._network.settings)
-        links_by_probe = {probe: mean_links(rows.get(probe, [nothing])) for probe in stops}
-        return mean_f(fs or [nothing[:, 1:]]), links_by_probe
-
-    def measure(
-        self, visits: Sequence[Visit], designs: Sequence[Design], frames: int
-    ) -> Generator[Round, None, list[Reading]]:
-        """Send each design's frozen weights in `frames` frames, and return what the probes got."""
-        stops = {visit.probe: visit.position for visit in visits}
-        found: dict[tuple[str, str, int], list[Measurement]] = defaultdict(list)
-        for attempt in range(_ATTEMPTS):
-            due = [
-                (design, frames - min(len(found[p, design.scheme, design.pool]) for p in stops))
-                for design in (designs if frames else ())
-                if design.weights
+    def visit(self, stops: Stops, number: int) -> Steps[list[Visit]]:
+        survey, by_hand = self._survey, self._survey.move == "manual"
+        targets = [self._target(probe, to, again=number == 2) for probe, to in stops.items()]
+        for attempt in itertools.count(1):
+            yield SetPoint(self._point)
+            failures = yield Move(survey, "Put", targets, partial(self._look, stops))
+            arrived = {p: stops[p] for p, why in zip(stops, failures, strict=True) if not why}
+            soundings = yield from self._sound(arrived, number)
+            visits = [
+                self._visit(Visit(to, number, probe, attempt, why, *self._means(soundings, probe)))
+                for (probe, to), why in zip(stops.items(), failures, strict=True)
             ]
-            if not (planned := list(self._planned(stops, due))):
+            if any(failures) or not (problem := self._problem(visits)):
                 break
-            if attempt:
-                self._whole_sounding(stops)
-            rounds = run_rounds(
-                self._network, self._record, (p for _, p in planned), None, self._on_frame
-            )
-            for result, (pool, _) in zip(rounds, planned, strict=True):
-                yield result
-                for frame, probe in itertools.product(result.frames, stops):
-                    if heard := _heard(frame, probe):
-                        found[probe, frame.scheme, pool].append(heard)
-        return [
-            _reading(visit, design, found[visit.probe, design.scheme, design.pool][:frames])
-            for visit in visits
-            for design in designs
-        ]
+            if not by_hand and attempt >= survey.attempts:
+                break
+            if by_hand and not (yield Ask(problem, "retry", survey.move_timeout_s)):
+                break
+        self._failed_in_a_row = 0 if arrived or by_hand else self._failed_in_a_row + 1
+        if self._failed_in_a_row >= _MOST_FAILED_IN_A_ROW:
+            cause = f"{_MOST_FAILED_IN_A_ROW} moves in a row have failed: {failures[0]}"
+            raise RunError(cause, RESUME)
+        return visits
 
-    def _at(self, stops: Stops, step: str) -> Point:
-        return replace(self._point, values={"position": ",".join(stops.values()), "step": step})
+    def _target(self, probe: str, to: str, *, again: bool) -> Target:
+        arguments, place = {"name": to, "probe": probe}, self._survey.positions[to]
+        return Target(f"{probe} at {to}", arguments, place, [Carry(probe, to, again)])
 
-    def _planned(
-        self, stops: Stops, due: Sequence[tuple[Design, int]]
-    ) -> Iterator[tuple[int, PlannedRound]]:
-        """Yield pools and rounds, in which each design gets the frames that are `due` to it."""
-        for pool in self._survey.pools:
-            of_pool = [(self._frozen(d), d.scheme, count) for d, count in due if d.pool == pool]
-            for lap in range(max((count for *_, count in of_pool), default=0)):
-                solvers = {name: solver for solver, name, count in of_pool if count > lap}
-                yield pool, PlannedRound(self._at(stops, f"pool {pool}"), lap, solvers)
+    def _sound(self, stops: Stops, number: int) -> Steps[list[Sounding]]:
+        """It takes two soundings to see motion, which matters in the second pass."""
+        soundings: list[Sounding] = []
+        if stops:
+            yield SetPoint(replace(self._point, values=values_at(stops, f"pass {number}")))
+            for _ in range(max(self._survey.soundings, number)):
+                soundings.append((yield whole_sounding(self._network, self._survey, stops)))
+            self._check_reference(soundings[-1])
+        self.saw_motion = links.are_moving(soundings, self.variances)
+        return soundings
 
-    def _frozen(self, design: Design) -> Solver:
-        return Solver(design.scheme, Frozen(design.group_weights, design.f, self._survey.reference))
+    def _means(self, soundings: Sequence[Sounding], probe: str) -> tuple[Samples, Samples]:
+        """Return f and the probe's links, which are zero if it is out of range."""
+        fs = [links.to_relays(each) for each in soundings if each.forecast]
+        heard = [links.referenced(each, probe, self._survey.reference) for each in soundings]
+        own = [each for each in heard if each is not None]
+        return links.mean_f(fs or [self._nothing[:, 1:]]), links.mean(own or [self._nothing])
 
-    def _whole_sounding(self, stops: Stops) -> Sounding:
-        """Sound until no transmitter, probe or reference is away for a fault of its own."""
-        settings, reference = self._network.settings, self._survey.reference
-        needed = {*(node.name for node in settings.transmitters), *stops, reference}
-        deadline = time.monotonic() + settings.timing.join_timeout_s
-        while True:
-            sounding = self._network.sound()
-            away = {
-                name: failure
-                for name, failure in sounding.failures.items()
-                if name in needed and (failure.kind != OUT_OF_RANGE or name == reference)
-            }
-            if not away:
-                self._check_reference(sounding)
-                return sounding
-            if time.monotonic() > deadline:
-                name, failure = next(iter(away.items()))
-                raise RunError(failure.cause, "Mend that, and go on with --resume.", node=name)
+    def _visit(self, visit: Visit) -> Visit:
+        """Return it with what earlier visits show: a relay that is gone, or how near it is."""
+        if failure := visit.failure or self._silent_relay(visit.f):
+            return replace(visit, failure=failure)
+        first = self._earlier.get((visit.position, 1))
+        if first and first.links.any():
+            return replace(visit, match=links.match(first.links, visit.links))
+        return visit
 
-    def _referenced(self, sounding: Sounding, probes: Sequence[str]) -> dict[str, Samples]:
-        """The reference hears the same burst, so even that burst's phase noise drops out."""
-        reference = self._survey.reference and links_of(sounding, self._survey.reference)
-        heard = {p: links for p in probes if (links := links_of(sounding, p)) is not None}
-        if not isinstance(reference, np.ndarray):
-            return heard
-        width = len(reference) // len(sounding.groups)
-        return {probe: against(links, reference, width) for probe, links in heard.items()}
+    def _silent_relay(self, f: Samples) -> str | None:
+        """Name a relay that took part in the first visit and not in this one.
+
+        With no reference to hear it, it may only be out of the probe's range.
+        """
+        first = next((visit.f for visit in self._earlier.values() if not visit.failure), f)
+        for node, before, now in zip(self._network.settings.relays, first.T, f.T, strict=True):
+            if before.any() and not now.any() and self._survey.reference:
+                return f"{node.name} has lost the source, or is not heard"
+        return None
+
+    def _problem(self, visits: Sequence[Visit]) -> str | None:
+        for visit in visits:
+            if visit.failure:
+                return visit.failure
+            if not visit.links.any():
+                return f"{visit.probe} hears nothing at {visit.position}"
+            if visit.match is not None and visit.match < self._survey.least_match:
+                return f"{visit.position} matches its first visit by only {visit.match:.1%}"
+        return None
+
+    def _look(self, stops: Stops, sounding: Sounding) -> str:
+        """Say how near the probes are."""
+        texts = []
+        for probe, position in stops.items():
+            if (heard := links.referenced(sounding, probe, self._survey.reference)) is None:
+                texts.append(f"{probe}: hears nothing")
+            elif first := self._earlier.get((position, 1)):
+                texts.append(f"{probe}: {links.match(first.links, heard):.1%} like the first visit")
+            else:
+                texts.append(f"{probe}: hears {heard.any(axis=0).sum()} transmitters")
+        return "; ".join(texts)
 
     def _check_reference(self, sounding: Sounding) -> None:
         reference, network = self._survey.reference, self._network
-        if reference and (links := links_of(sounding, reference)) is not None:
-            snrs = np.mean(abs(links) ** 2, axis=0) * network.plan.sounding
-            for node, level in zip(network.settings.transmitters, snrs, strict=True):
-                if 0 < level < _WEAKEST_REFERENCE and node.name not in self._told_weak:
+        if reference and (heard := links.to_destination(sounding, reference)) is not None:
+            snrs_db = to_db(np.mean(abs(heard) ** 2, axis=0) * self._powers)
+            for node, snr_db in zip(network.settings.transmitters, snrs_db, strict=True):
+                if -np.inf < snr_db < _WEAKEST_REFERENCE_DB and node.name not in self._told_weak:
                     self._told_weak.add(node.name)
                     network.note(
                         "reference",
-                        f"{reference} hears {node.name} at only {10 * math.log10(level):.0f} dB, "
-                        "so that phase is not held well. Move the reference, and begin anew.",
+                        f"{reference} hears {node.name} at only {snr_db:.0f} dB, so that phase is "
+                        "not held well. Move the reference, and begin anew.",
                     )
 
 
-def no_links(settings: NetworkSettings) -> Samples:
-    return np.zeros((settings.frame.subcarriers, len(settings.transmitters)), complex)
+def values_at(stops: Stops, step: str) -> dict[str, str]:
+    """Return the swept values of a survey's round."""
+    return {"position": ",".join(stops.values()), "step": step}
 
 
-def _heard(frame: FrameResult, probe: str) -> Measurement | None:
-    return _OUT_OF_RANGE if probe in frame.out_of_range else frame.measurement(probe)
-
-
-def _reading(visit: Visit, design: Design, frames: Sequence[Measurement]) -> Reading:
-    """The standard error is that of the measurements, or their scatter if that is larger."""
-    first = design.predicted_snr.get(visit.position)
-    head = visit.position, design.scheme, design.pool, len(frames), first
-    if not (frames and design.weights):
-        return Reading(*head, None, None, None)
-    resounded = predicted(design.f, [visit], design.group_weights)[visit.position]
-    resounded *= any(each != _OUT_OF_RANGE for each in frames)
-    snrs = [found.snr for found in frames]
-    error = fmean(found.snr_high - found.snr_low for found in frames) / (2 * _Z_95)
-    error = max(error, stdev(snrs) if len(snrs) > 1 else 0.0) / math.sqrt(len(snrs))
-    return Reading(*head, resounded, fmean(snrs), error)
+def whole_sounding(
+    network: Network, survey: SurveySettings, stops: Stops, *, is_stored: bool = True
+) -> TakeSounding:
+    """Return the step that waits for every transmitter, the probes and the reference."""
+    working = [*(node.name for node in network.settings.transmitters), *stops]
+    return TakeSounding(working, [survey.reference] if survey.reference else [], is_stored)

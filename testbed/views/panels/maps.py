@@ -61,7 +61,7 @@ def of_a_survey(view: Snapshot) -> list[Element]:
     assert survey is not None
     if not run.about.get("coordinates", {}).keys() & survey.positions.keys():
         return [Table("No coordinates", [], [], _FOR_A_SURVEY)]
-    worst = {(each.scheme, each.pool): each.worst_position for each in view.survey_results}
+    worst = {(each.label, each.pool): each.worst_position for each in view.survey_results}
     coverages = _solved(survey, worst)
     coverages = coverages or [_Coverage("The positions", position_states(survey, None, {}), {}, "")]
     return _maps(run, coverages, {survey.reference: "reference"} if survey.reference else {})
@@ -75,8 +75,8 @@ def _solved(survey: Survey, worst: Mapping[tuple[str, int], str]) -> list[_Cover
             measured = [name for name, kind in kinds.items() if kind == "measured"]
             snr_db = {name: finite_db(readings[name].measured_snr or 0) for name in measured}
             kinds |= {name: "no signal" for name in measured if math.isnan(snr_db[name])}
-            title = f"Measured SNR: {design.scheme}, pool of {design.pool}"
-            coverages.append(_Coverage(title, kinds, snr_db, worst[design.scheme, design.pool]))
+            title = f"Measured SNR: {design.label}, pool of {design.pool}"
+            coverages.append(_Coverage(title, kinds, snr_db, worst[design.label, design.pool]))
     return coverages
 
 

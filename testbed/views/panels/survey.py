@@ -55,8 +55,8 @@ def rate_against_destinations(found: Sequence[PoolResult]) -> Plot:
         return Series(label, style, look, np.array(sizes(of), np.float64), rates)
 
     series = []
-    for index, scheme in enumerate(dict.fromkeys(each.scheme for each in found)):
-        own, look = [each for each in found if each.scheme == scheme], colour(index)
+    for index, scheme in enumerate(dict.fromkeys(each.label for each in found)):
+        own, look = [each for each in found if each.label == scheme], colour(index)
         begun = [each for each in own if each.measured_rate.value >= 0]
         whole = [each for each in begun if each.unreached or not each.unmeasured]
         partly = [each for each in begun if each not in whole]
@@ -71,9 +71,11 @@ def rate_against_destinations(found: Sequence[PoolResult]) -> Plot:
     bounded = [each for each in found if each.bound_rate >= 0]
     names = dict.fromkeys(each.scheme for each in bounded)
     label = "bound" if names.keys() == {r.scheme for r in found} else f"bound on {', '.join(names)}"
-    bound = computed(label, _BOUND, list({r.pool: r for r in bounded}.values()), "bound_rate")
-    series.append(replace(bound, style="line" if bound.x.size > 1 else "rings"))
-    of_links = "The formula and the bound are" if np.isfinite(bound.y).any() else "The formula is"
+    for point in dict.fromkeys(each.point for each in bounded):
+        pools = list({each.pool: each for each in bounded if each.point == point}.values())
+        bound = computed(f"{label} at {point}" if point else label, _BOUND, pools, "bound_rate")
+        series.append(replace(bound, style="line" if len(pools) > 1 else "rings"))
+    of_links = "The formula and the bound are" if bounded else "The formula is"
     note = f"Measured with 95% intervals, in one room. {of_links} on the first pass's links."
     note += unfinished_note(found)
     return Plot(

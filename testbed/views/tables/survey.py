@@ -12,7 +12,7 @@ from testbed.views.elements import Columns, Table, counted, interval, number, ta
 _MOST_MARKED = 16
 _PLACEMENT_DB = 0.3
 _AS_NEAR_AS_NOISE = 0.995
-_DESIGN: Columns[PoolResult] = {"scheme": lambda r: r.scheme, "pool": lambda r: str(r.pool)}
+_DESIGN: Columns[PoolResult] = {"scheme": lambda r: r.label, "pool": lambda r: str(r.pool)}
 
 
 def expected_table(results: Sequence[PoolResult]) -> Table:
@@ -31,7 +31,7 @@ def expected_table(results: Sequence[PoolResult]) -> Table:
 
 def measured_table(results: Sequence[PoolResult]) -> Table:
     columns: Columns[PoolResult] = {
-        "scheme": lambda r: r.scheme,
+        "scheme": lambda r: r.label,
         "worst": lambda r: r.worst_position,
         "pool": lambda r: str(r.pool),
         "SNR dB (95%)": lambda r: interval(r.measured_db),
@@ -66,7 +66,7 @@ def unfinished_note(results: Sequence[PoolResult]) -> str:
 
 def survey_lines(survey: Survey, results: Sequence[PoolResult]) -> list[str]:
     """Return what a reader must know before quoting the tables."""
-    lines = [f"{d.scheme}, pool {d.pool}: {d.error}" for d in survey.designs.values() if d.error]
+    lines = [f"{d.label}, pool {d.pool}: {d.error}" for d in survey.designs.values() if d.error]
     failed = {visit.position: visit.failure for visit in survey.visits.values() if visit.failure}
     lines += [f"{name} is set aside: {why}" for name, why in list(failed.items())[:_MOST_MARKED]]
     states = Counter(position_states(survey, None, {}).values())

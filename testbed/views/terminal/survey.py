@@ -46,13 +46,10 @@ class SurveyView:
             self._console.print(drawn(measured_table(results)), drawn(placement_table(results)))
         for line in survey_lines(survey, results):
             self._say(line)
-        whole = len(survey.visits) == 2 * len(survey.positions)
-        step = (
-            "For the figure and the map: testbed report"
-            if whole
-            else "To go on: testbed survey --resume"
-        )
-        self._say(f"{step} {self._folder}")
+        if len(survey.visits) == 2 * len(survey.positions) or not survey.reference:
+            self._say(f"For the figure and the map: testbed report {self._folder}")
+        else:
+            self._say(f"To go on: testbed survey --resume {self._folder}")
 
     def visited(self, visit: Visit, readings: Sequence[Reading]) -> None:
         text = "sounded" if visit.match is None else f"{visit.match:.1%} like the first visit"
@@ -63,6 +60,7 @@ class SurveyView:
                 "position": each.position,
                 "scheme": each.scheme,
                 "pool": each.pool,
+                **({"point": each.point} if each.point else {}),
                 "predicted_snr_db": decibels(each.predicted_snr),
                 "measured_snr_db": decibels(each.measured_snr),
             }

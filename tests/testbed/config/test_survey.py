@@ -20,12 +20,13 @@ from testbed.experiments.survey.passes import for_a_survey
         ("survey.move=./positioner", "give manual, or a program"),
         ("survey.move=[echo, '{x}']", "needs a file of positions"),
         ("survey.move=[echo, '{nam}']", "Did you mean name"),
-        ("survey={positions: 4, move: [echo]}", "must be given {probe}"),
-        ("survey.move=[./not-there]", "is not there"),
+        ("survey.move=[echo, '{probe}']", "not told the position"),
+        ("survey.move=[./not-there, '{name}']", "is not there"),
         ("network.source.position=[9, 1, 1]", "outside the room"),
         ("simulation.channel={model: indoor, placement_error: 1 cm}", "only the model `room`"),
-        ("beamforming.schemes=[decode-forward]", "need relays that amplify"),
-        ("sweep.relays=[1, 2]", "leave out the sweep"),
+        ("survey={positions: 4, move: [echo, '{name}']}", "not told the probe"),
+        ("survey={positions: 4}", "a survey needs one"),
+        ("sweep.setting=[a, b]", "leave out the sweep's steps"),
         ("radio={backend: usrp, frequency: 2 GHz, tx_gain: 0}", "do not move by themselves"),
     ],
 )
@@ -57,3 +58,11 @@ def test_a_survey_leaves_rank_one_in_none_of_the_local_optima_that_a_run_would()
     best, usual = (solve(channels, limits, scheme="rank1", starts=n).min_snr for n in (512, None))
     assert usual < 0.9 * best
     assert config.schemes["rank1"](channels, limits).min_snr > 0.99 * best
+
+
+def test_coordinates_tell_a_program_the_position_only_if_they_tell_all_places_apart(tmp_path):
+    (tmp_path / "p.csv").write_text("name,x,y,z\na,1,2,1\nb,1,3,1\n")
+    settings = [f"survey.positions={tmp_path / 'p.csv'}", "survey.pools=[]"]
+    assert load_config(CONFIG, [*settings, "survey.move=[echo, '{y}']"]).survey.move
+    with pytest.raises(InputError, match="not told the position"):
+        load_config(CONFIG, [*settings, "survey.move=[echo, '{x}', '{z}']"])

@@ -1,5 +1,6 @@
-"""Which rounds a campaign runs, and in which order, on a network that only notes its calls."""
+"""Which steps a campaign yields, and in which order, to an executor that only notes them."""
 
+from types import SimpleNamespace
 from unittest.mock import Mock
 
 import pytest
@@ -7,54 +8,86 @@ import pytest
 from controller.errors import RunError
 from testbed.config.load import load_config
 from testbed.errors import InputError
-from testbed.experiments import campaign
-from testbed.experiments.campaign import Steps
+from testbed.experiments.campaign import CampaignRun
+from testbed.experiments.executor import Executor
+from testbed.experiments.moving import Move
+from testbed.experiments.steps import SendRounds, TakeSounding
+from testbed.records import open_run
 from tests.records import Planted
 
 SWEEP = "sweep={setting: [a, b, c], modulation: [bpsk, qpsk]}"
+DEAD = {"relay-1": "it has left the network"}
 
 
-@pytest.fixture(autouse=True)
-def planned_only(monkeypatch):
-    def run_rounds(network, record, planned, on_frame):
-        for each in planned:
-            network.round()
-            record.rounds += 1
-            yield each.point
+class Noting(Executor):
+    """`missing(n)` gives the nodes with a fault in the nth round."""
 
-    monkeypatch.setattr(campaign, "run_rounds", run_rounds)
+    def __init__(self, missing=lambda number: {}):
+        self.notes, self._missing, self._rounds = [], missing, 0
+
+    def perform(self, step):
+        if isinstance(step, Move):
+            self.notes.append(f"move {step.targets[0].arguments['setting']}")
+            return [None]
+        if isinstance(step, TakeSounding):
+            self.notes.append("wait")
+        for planned in step.planned if isinstance(step, SendRounds) else ():
+            self._rounds += 1
+            frame = Mock(missing=self._missing(self._rounds), out_of_range=[], error=None)
+            self.notes.append(planned.point.modulation)
+            step.take(SimpleNamespace(sweep=planned.point.values, frames=[frame]))
+        return None
 
 
-def steps(*overrides, rounds=2, earlier=None):
+def campaign(*overrides, rounds=2, earlier=None):
     config = load_config(None, [SWEEP, *overrides], rounds=rounds)
-    network, record = Mock(settings=config.network), Mock(rounds=0)
-    return Steps(config, config.campaign, earlier).rounds(network, record, None, None), network
+    return CampaignRun(config, config.campaign, earlier and open_run(earlier))
+
+
+def notes(experiment, executor):
+    executor.run(experiment.steps(Mock(), None))
+    return " ".join(executor.notes)
+
+
+def plant(folder, settings, missing_in=None):
+    with Planted(folder) as run:
+        for number, (setting, name) in enumerate(zip(settings, "bqqbb", strict=False)):
+            sweep = {"setting": setting, "modulation": f"{name}psk"}
+            run.add(
+                {"rank2": [1, 1]}, sweep=sweep, missing=list(DEAD) if number == missing_in else []
+            )
 
 
 def test_a_run_that_was_killed_within_a_step_does_only_what_it_lacks(tmp_path):
-    with Planted(tmp_path) as run:
-        for setting, modulation in zip(
-            "aaaab", ["bpsk", "qpsk", "qpsk", "bpsk", "bpsk"], strict=True
-        ):
-            run.add({"rank2": [1, 1]}, sweep={"setting": setting, "modulation": modulation})
-    rounds, network = steps(earlier=tmp_path)
-    found = [" ".join(each.values.values()) for each in rounds]
-    assert found == ["b qpsk", "b qpsk", "b bpsk", "c bpsk", "c qpsk", "c qpsk", "c bpsk"]
-    calls = "".join({"start_anew": "!", "round": "s"}.get(c[0], "") for c in network.method_calls)
-    assert calls == "!sss!ssss"
+    plant(tmp_path, "aaaab")
+    assert notes(campaign(earlier=tmp_path), Noting()) == (
+        "move b wait bpsk qpsk wait qpsk move c wait bpsk qpsk qpsk bpsk"
+    )
     with pytest.raises(InputError, match="every step"):
-        steps("sweep.setting=a", earlier=tmp_path)
+        campaign("sweep.setting=a", earlier=tmp_path)
+
+
+def test_a_stored_step_that_a_dead_relay_spoilt_is_not_done(tmp_path):
+    plant(tmp_path, "aaaa", missing_in=2)
+    assert notes(campaign("sweep.setting=a", earlier=tmp_path), Noting()) == "move a wait qpsk"
+
+
+def test_after_a_spoilt_round_the_nodes_are_waited_for_and_the_round_is_sent_again():
+    executor = Noting(lambda number: DEAD if number == 2 else {})
+    found = notes(campaign("sweep.setting=a", "sweep.modulation=bpsk", rounds=3), executor)
+    assert found == "move a wait bpsk bpsk wait bpsk bpsk"
+    with pytest.raises(RunError, match=r"relay-1: it has left the network.*--resume"):
+        notes(campaign(), Noting(lambda _: DEAD))
 
 
 def test_a_run_that_reaches_no_step_fails_with_the_cause():
-    rounds, network = steps('sweep.move=["false", "{setting}"]')
+    experiment = campaign('sweep.move=["false", "{setting}"]')
     with pytest.raises(RunError, match="no step was reached: false ended with status 1"):
-        list(rounds)
-    network.sound.assert_not_called()
+        Executor(Mock(), Mock(), None).run(experiment.steps(Mock(), None))
 
 
 def test_steps_need_a_number_of_rounds_and_a_program_that_exists():
     with pytest.raises(InputError, match="needs --rounds"):
-        steps(rounds=None)
+        campaign(rounds=None)
     with pytest.raises(InputError, match=r"sweep\.move: .*absent is not there"):
-        steps('sweep.move=[./absent, "{setting}"]')
+        campaign('sweep.move=[./absent, "{setting}"]')

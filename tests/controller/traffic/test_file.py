@@ -3,7 +3,7 @@ import hashlib
 import numpy as np
 import pytest
 
-from controller.transmission.transfer import PIECE_BYTES, Transfer
+from controller.traffic.file import PIECE_BYTES, Transfer
 
 DATA = np.random.default_rng(0).bytes(200 * PIECE_BYTES + 7)
 
@@ -11,7 +11,7 @@ DATA = np.random.default_rng(0).bytes(200 * PIECE_BYTES + 7)
 def send(transfer, hears, count=4):
     """Send frames until it is over. `hears(name, index)` says whether a packet passes."""
     sent = []
-    while not transfer.over:
+    while not transfer.is_over:
         pieces = [(int.from_bytes(each[:4]), each) for each in transfer.packets(count)]
         sent += [index for index, _ in pieces]
         passed = {name: [each for index, each in pieces if hears(name, index)] for name in "ab"}
@@ -20,9 +20,9 @@ def send(transfer, hears, count=4):
 
 
 def test_over_lossy_links_all_get_the_file_in_the_sendings_that_theory_gives():
-    rng, transfer = np.random.default_rng(1), Transfer("x", DATA, "ab", most_sendings=50)
+    rng, transfer = np.random.default_rng(1), Transfer(DATA, "ab", most_sendings=50)
     sent = send(transfer, lambda *_: rng.random() > 0.3)
-    assert transfer.copies() == [("a", DATA), ("b", DATA)]
+    assert transfer.copies() == {"a": DATA, "b": DATA}
     # The larger of two geometric counts has the mean 2 / (1 − p) − 1 / (1 − p²).
     assert len(sent) / 201 == pytest.approx(2 / 0.7 - 1 / 0.91, rel=0.12)
     for each in transfer.deliveries():
@@ -31,30 +31,43 @@ def test_over_lossy_links_all_get_the_file_in_the_sendings_that_theory_gives():
 
 
 def test_a_piece_that_never_passes_is_given_up_and_only_that_copy_lacks_it():
-    transfer = Transfer("x", DATA, "ab", most_sendings=3)
+    transfer = Transfer(DATA, "ab", most_sendings=3)
     sent = send(transfer, lambda name, index: (name, index) != ("b", 5), count=1)
     assert (sent.count(5), len(sent)) == (3, 203)
     a, b = transfer.deliveries()
     assert (a.air_s, b.air_s) == (201, 203)
     assert (b.bytes_received, b.sha256) == (len(DATA) - PIECE_BYTES, None)
-    assert transfer.copies() == [("a", DATA)]
+    assert transfer.copies() == {"a": DATA}
 
 
 def test_it_is_not_over_while_frames_are_on_the_air_and_takes_their_replies_in_order():
-    transfer = Transfer("x", DATA[: 2 * PIECE_BYTES], "a", most_sendings=5)
+    transfer = Transfer(DATA[: 2 * PIECE_BYTES], "a", most_sendings=5)
     first, _ = transfer.packets(1), transfer.packets(1)
-    assert transfer.all_sent
-    assert not transfer.over
+    assert transfer.awaits_replies
+    assert not transfer.is_over
     transfer.take({"a": []}, 1, 1.0)
     assert transfer.packets(1) == first
 
 
 def test_it_ends_after_as_many_rounds_in_a_row_in_which_nothing_could_be_sent():
-    transfer = Transfer("x", DATA, "ab", most_sendings=2)
+    transfer = Transfer(DATA, "ab", most_sendings=2)
     transfer.miss()
     transfer.packets(1)
     transfer.take({}, 1, 1.0)
     transfer.miss()
-    assert not transfer.over
+    assert not transfer.is_over
     transfer.miss()
-    assert transfer.over
+    assert transfer.is_over
+
+
+def test_a_resumed_transfer_sends_only_what_is_lacking_and_counts_on():
+    first = Transfer(DATA, "ab", most_sendings=1)
+    send(first, lambda name, index: (name, index) not in [("a", 7), ("b", 200)], count=1)
+    second = Transfer(DATA, "ab", most_sendings=1)
+    second.resume(first.deliveries())
+    assert send(second, lambda *_: True, count=1) == [7, 200]
+    assert second.copies() == {"a": DATA, "b": DATA}
+    assert [(each.packets_sent, each.air_s) for each in second.deliveries()] == [
+        (203, 202),
+        (203, 203),
+    ]

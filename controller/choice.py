@@ -1,0 +1,69 @@
+"""What the loop does next, as functions of plain state. There is no I/O here.
+
+The loop keeps the air busy first. It collects a cycle and grants the next at once, and only then
+stores what it has collected, while that next cycle is on the air. A change of nodes, gains or
+powers needs an empty pipeline, so the loop collects and stores all before it reconfigures.
+"""
+
+from dataclasses import dataclass
+from enum import Enum, auto
+
+
+class Action(Enum):
+    GRANT = auto()
+    COLLECT = auto()
+    STORE = auto()
+    RECONFIGURE = auto()
+    STOP = auto()
+
+
+@dataclass(frozen=True, kw_only=True)
+class LoopState:
+    has_round: bool
+    """Whether a frame is still to be sent."""
+    must_reconfigure: bool
+    """Before that frame."""
+    in_flight: int
+    must_collect: bool
+    unstored: int
+    """Frames that have been collected."""
+    has_just_granted: bool
+
+
+def next_action(state: LoopState) -> Action:
+    if state.unstored and state.has_just_granted:
+        return Action.STORE
+    if state.must_collect:
+        return Action.COLLECT
+    if state.has_round and not state.must_reconfigure:
+        return Action.GRANT
+    if state.unstored:
+        return Action.STORE
+    if state.in_flight:
+        return Action.COLLECT
+    return Action.RECONFIGURE if state.has_round else Action.STOP
+
+
+@dataclass(frozen=True, kw_only=True)
+class CsiState:
+    real_time: bool
+    depth: int
+    """The cycles from a sounding to the frame that is solved on it."""
+    age: int
+    """The cycles from the latest sounding to the next cycle."""
+    is_old: bool
+    """In real time, whether that is more than the config allows."""
+    is_rough: bool
+    """Whether the estimates need more averaging."""
+    soundings_in_a_row: int
+    wants_to_search: bool
+    """For nodes that are missing, or hardly heard."""
+
+
+def needs_sounding(state: CsiState) -> bool:
+    """Return whether the next cycle must be a whole sounding, and so cannot carry a frame."""
+    if state.real_time:
+        is_stale = state.is_old and state.soundings_in_a_row < state.depth
+    else:
+        is_stale = state.age != state.depth  # so that all weights are of one age
+    return is_stale or state.is_rough or state.wants_to_search

@@ -1,0 +1,36 @@
+"""What the frames carry. Traffic gives the next payload, and takes what each destination got."""
+
+from collections.abc import Collection, Mapping, Sequence
+
+from controller.results import Delivery
+
+
+class Traffic:
+    """Test data, which each node makes from the frame's seed. Other traffic overrides this."""
+
+    @property
+    def is_over(self) -> bool:
+        """Whether no further round is wanted."""
+        return False
+
+    @property
+    def awaits_replies(self) -> bool:
+        """Whether only the frames that are on the air can show what to send next."""
+        return False
+
+    def packets(self, count: int) -> list[bytes] | None:
+        """Return the payloads of the next frame's `count` packets, or `None` for test data."""
+        return None
+
+    def take(self, passed: Mapping[str, Collection[bytes]], sent: int, air_s: float) -> None:
+        """Take in what passed of the oldest `packets`, at each destination that measured them."""
+
+    def miss(self) -> None:
+        """Count a round in which nothing could be sent."""
+
+    def deliveries(self) -> Sequence[Delivery]:
+        """Return what the record is to hold of each destination's copy."""
+        return ()
+
+
+TEST_DATA = Traffic()

@@ -1,0 +1,134 @@
+"""The frames of a second visit, and what they show of each design."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from statistics import fmean, stdev
+
+import numpy as np
+
+from controller.beamforming import Weights
+from controller.loop import PlannedRound
+from controller.network import Network
+from controller.results import Round
+from controller.solving import Solver
+from nodes.phy.measurement import Measurement
+from testbed.analysis.intervals import Batches, serial_mean
+from testbed.config.load import Config
+from testbed.config.sweep import in_words
+from testbed.experiments.steps import SendRounds, Steps
+from testbed.experiments.survey.design import predicted
+from testbed.experiments.survey.frozen import Frozen
+from testbed.experiments.survey.visiting import values_at, whole_sounding
+from testbed.records.survey import Design, Reading, Visit
+
+_FRAMES = 4
+_ATTEMPTS = 3  # at the frames that are wanted, in case some are spoilt
+_SHORTEST_S, _LONGEST_S = 2.0, 10.0  # of a visit's frames, where the links move
+_GOOD_ERROR = 0.05  # relative, which is a 95% interval of about ±0.4 dB
+_Z_95 = 1.96
+_OUT_OF_RANGE = Measurement(0.0, 0.0, 0.0, 0, 0)
+
+
+class Meter:
+    """Sends each design's frozen weights to the probes, visit after visit."""
+
+    def __init__(self, network: Network, config: Config, designs: Sequence[Design]) -> None:
+        assert config.survey is not None
+        self._network, self._config, self._survey = network, config, config.survey
+        self._designs = designs
+        self._frozen = {
+            each: Frozen(Weights.stack(each.group_weights), each.f, self._survey.reference)
+            for each in designs
+            if each.weights
+        }
+        # Of the present visit:
+        self._stops: dict[str, str] = {}
+        self._found: dict[tuple[str, Design], list[Measurement]] = defaultdict(list)
+        self._due: list[dict[str, Design]] = []
+        """The designs of each round that is still to be taken in, by scheme."""
+
+    def measure(self, visits: Sequence[Visit], *, links_move: bool) -> Steps[list[Reading]]:
+        """Where the links move, frames go on until their means are good, or the time is up."""
+        self._stops = {visit.probe: visit.position for visit in visits if not visit.failure}
+        self._found.clear()
+        timeline, frames = self._network.pipeline.timeline, self._config.rounds or _FRAMES
+        first_cycle = timeline.next_cycle
+        while True:
+            yield from self._send(frames)
+            readings = [self._reading(v, d, links_move) for v in visits for d in self._designs]
+            spent_s = (timeline.next_cycle - first_cycle) * self._network.settings.cycle_s
+            measured = [each for each in readings if each.measured_snr]
+            if not (links_move and measured):
+                return readings
+            is_good = spent_s >= _SHORTEST_S and all(map(_is_good, measured))
+            more = min(2 * frames, int(frames * _LONGEST_S / spent_s))
+            if is_good or more <= frames:
+                return readings
+            frames = more
+
+    def _send(self, frames: int) -> Steps[None]:
+        """Send until every probe has so many frames of each design."""
+        for attempt in range(_ATTEMPTS if self._stops else 0):
+            self._due.clear()
+            if not (planned := list(self._planned(frames))):
+                return
+            if attempt:
+                yield whole_sounding(self._network, self._survey, self._stops, is_stored=False)
+            yield SendRounds(planned, self._take)
+
+    def _planned(self, frames: int) -> Iterator[PlannedRound]:
+        """The pools take turns, so that moving links weigh on all alike."""
+        counts = {d: min(len(self._found[p, d]) for p in self._stops) for d in self._frozen}
+        for point in self._config.points:
+            here = [each for each in counts if each.point == in_words(point.values)]
+            for lap in range(min(counts.values(), default=frames), frames):
+                for pool in self._survey.pools:
+                    if due := {d.scheme: d for d in here if d.pool == pool and counts[d] <= lap}:
+                        self._due.append(due)
+                        values = values_at(self._stops, f"pool {pool}") | dict(point.values)
+                        solvers = {n: Solver(n, self._frozen[each]) for n, each in due.items()}
+                        yield PlannedRound(replace(point, values=values), lap, solvers)
+
+    def _take(self, result: Round) -> None:
+        designs = self._due.pop(0)
+        for frame in result.frames:
+            for probe in self._stops:
+                heard = _OUT_OF_RANGE if probe in frame.out_of_range else frame.measurement(probe)
+                if heard:
+                    self._found[probe, designs[frame.scheme]].append(heard)
+
+    def _reading(self, visit: Visit, design: Design, links_move: bool) -> Reading:
+        frames, first = self._found[visit.probe, design], design.predicted_snr.get(visit.position)
+        head = visit.position, design.scheme, design.pool, len(frames), first
+        if not frames:
+            return Reading(*head, None, None, None, design.point)
+        resounded = 0.0
+        if any(each != _OUT_OF_RANGE for each in frames):
+            weights = Weights.stack(design.group_weights)
+            resounded = predicted(design.f, [visit], weights)[visit.position]
+        mean = fmean(each.snr for each in frames)
+        return Reading(*head, resounded, mean, standard_error(frames, links_move), design.point)
+
+
+def standard_error(frames: Sequence[Measurement], links_move: bool) -> float:
+    """Return that of the frames' mean SNR: from their own errors, or their scatter if larger.
+
+    Where the links move, neighbouring frames are alike, and count as fewer.
+    """
+    snrs = [each.snr for each in frames]
+    error = fmean(each.snr_high - each.snr_low for each in frames) / (2 * _Z_95)
+    error = max(error, stdev(snrs) if len(snrs) > 1 else 0.0) / math.sqrt(len(snrs))
+    if not links_move:
+        return error
+    if len(snrs) == 1:
+        return max(error, snrs[0])  # as in Rayleigh fading
+    batches = Batches()
+    batches.extend(np.reshape(snrs, (-1, 1, 1)))
+    mean = serial_mean(batches)
+    return max(error, (mean.high - mean.value) / _Z_95)
+
+
+def _is_good(reading: Reading) -> bool:
+    return (reading.standard_error or 0) <= _GOOD_ERROR * (reading.measured_snr or 0)

@@ -1,0 +1,81 @@
+"""A sweep: round after round, forth and back over its points. A plain run has one point."""
+
+import bisect
+import itertools
+import math
+import sys
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+
+from controller.loop import PlannedRound
+from controller.network import Network
+from controller.power import most_in_a_slot
+from controller.settings import Point
+from controller.solving import Solver
+from controller.traffic import TEST_DATA, Traffic
+from nodes.decibels import from_db, to_db
+from nodes.units import Power
+from testbed.config.load import Config
+from testbed.config.sweep import POWER
+from testbed.errors import InputError
+from testbed.experiments.steps import SendRounds, Steps
+from testbed.experiments.verdict import Verdict
+from testbed.records import Run
+
+_FAINTEST_DB = -300
+
+
+class PlainRun:
+    """`rounds` counts the new rounds, after those of an `earlier` part of the run."""
+
+    def __init__(self, config: Config, earlier: Run | None, traffic: Traffic = TEST_DATA) -> None:
+        self.about: dict[str, object] = {}
+        self._config, self._traffic = config, traffic
+        self._done = earlier.last_round if earlier else 0
+        self._verdict = Verdict([node.name for node in config.network.destinations])
+
+    def steps(self, network: Network, folder: Path) -> Steps[None]:
+        config = self._config
+        count = config.rounds and min(config.rounds * len(config.points), sys.maxsize)
+        planned = laps(config.points, config.solvers(), self._done, self._traffic)
+        yield SendRounds(itertools.islice(planned, count), self._verdict.add)
+
+    def require_results(self) -> None:
+        self._verdict.require_results()
+
+
+def laps(
+    points: Sequence[Point],
+    solvers: Mapping[str, Solver],
+    done: int = 0,
+    traffic: Traffic = TEST_DATA,
+) -> Iterator[PlannedRound]:
+    """Yield the rounds after the first `done`, without end.
+
+    Laps go forth and back over the points, so that a steady drift weighs on every point alike.
+    """
+    for number in itertools.count(done):
+        lap, index = divmod(number, len(points))
+        yield PlannedRound(points[-1 - index if lap % 2 else index], lap, solvers, traffic)
+
+
+def require_sendable(config: Config, network: Network) -> None:
+    """Raise `InputError` if a limit would have to be lowered at any power of the sweep."""
+    top = max(config.points, key=lambda point: point.limits.total or 0)
+    plan, unit = network.plan_for(top.limits), network.settings.power_unit
+    if POWER not in top.values or not plan.lowered:
+        return
+
+    def clips(tenths_db: int) -> bool:
+        limits = config.limits_at(Power(from_db(tenths_db / 10), unit))
+        return bool(network.plan_for(limits).lowered)
+
+    tenths = range(10 * _FAINTEST_DB, math.ceil(10 * to_db(top.limits.total or 0)))
+    highest_db = tenths[bisect.bisect(tenths, False, key=clips) - 1] / 10
+    in_all_db = to_db(2 * most_in_a_slot(plan.limits, len(network.settings.relays)).sum())
+    raise InputError(
+        f"sweep.{POWER}: {', '.join(plan.lowered)} would clip at {top.values[POWER]}, so at most "
+        f"{in_all_db:.1f} {unit} could go out. The highest power at which the radios can send "
+        f"their shares is {highest_db} {unit}. Stay within that, or raise "
+        "their tx_gain."
+    )
