@@ -57,9 +57,8 @@ class Uncoded:
         passed = np.array([with_crc(payload) == row.tobytes() for payload, row in checks], bool)
         bits[:, :room] = decided[:, :room]
         sent = self.modulate(bits) * self._known_symbols(passed.reshape(len(bits), -1))
-        return Decoded(
-            passed, [*itertools.compress(payloads, passed)], sent, 0, np.zeros(subcarriers)
-        )
+        packets = list(itertools.compress(payloads, passed))
+        return Decoded(passed, packets, sent, 0, np.zeros(subcarriers))
 
     def regenerate(self, detection: Detection) -> Samples | None:
         bits = self._decide(detection)
