@@ -11,6 +11,7 @@ from controller.beamforming import PowerLimits
 from controller.errors import RunError
 from controller.settings import NetworkSettings, NodeSettings
 from nodes.arrays import Reals
+from nodes.decibels import from_db, to_db
 from nodes.messages import Failure
 from nodes.radios.base import RadioInfo
 
@@ -49,9 +50,8 @@ def plan_power(
     lowered = {
         node.name: Failure(
             "power",
-            f"its power is limited to {10 * math.log10(ceiling):.1f} {settings.power_unit}, "
-            f"{10 * math.log10(most / ceiling):.1f} dB below the config, so that its peaks do not "
-            "clip",
+            f"its power is limited to {to_db(ceiling):.1f} {settings.power_unit}, "
+            f"{to_db(most / ceiling):.1f} dB below the config, so that its peaks do not clip",
             "For more power, raise its tx_gain.",
         )
         for node, most, ceiling in zip(settings.transmitters, asked, ceilings, strict=True)
@@ -71,7 +71,7 @@ def plan_power(
     # By Cauchy-Schwarz, a beam is at most Σ (data power / sounding power) times as loud.
     louder = most / sounding
     beam = louder[0] + min(louder[1:].sum(), relay_sum / sounding[1:].min())
-    return PowerPlan(full_scale, limits, sounding, 10 * math.log10(beam), lowered)
+    return PowerPlan(full_scale, limits, sounding, to_db(beam), lowered)
 
 
 def sounding_powers(settings: NetworkSettings, plan: PowerPlan) -> dict[str, float]:
@@ -101,4 +101,4 @@ def _full_scale(node: NodeSettings, radio: RadioInfo, settings: NetworkSettings)
             "Give its full_scale, or give the limits in dBFS.",
             node=node.name,
         )
-    return 10 ** (dbm / 10)
+    return from_db(dbm)

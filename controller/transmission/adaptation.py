@@ -5,7 +5,6 @@ predicted SNR less what the latest frames fell short of theirs. S is the share o
 really passed. It covers pulses of interference, which a short packet slips between.
 """
 
-import math
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -14,6 +13,7 @@ import numpy as np
 
 from controller.results import Budget
 from nodes.arrays import Reals
+from nodes.decibels import from_db, to_db
 from nodes.phy.measurement import Measurement, equivalent_snr
 from nodes.phy.modulation import BITS_PER_SYMBOL, Modulation, bit_error_rate
 from nodes.phy.packets import PACKET_BYTES
@@ -39,7 +39,7 @@ class _History:
 
     def by_theory(self, predicted: Reals | float) -> Reals:
         """`predicted` may be by subcarrier. A packet lies on a few neighbours, which are alike."""
-        snr = np.atleast_1d(predicted) / 10 ** (self.shortfall_db / 10)
+        snr = np.atleast_1d(predicted) / from_db(self.shortfall_db)
         errors = np.array([bit_error_rate(snr, each) for each in _MODULATIONS])
         return np.asarray(np.mean((1 - errors) ** (8 * PACKET_BYTES), axis=1))
 
@@ -81,7 +81,7 @@ class Adaptation:
             flat = float(equivalent_snr(np.atleast_1d(predicted[name])))
             if min(flat, found.snr) > 0:
                 pulses_db = budgets[name].losses_db["interference"] if name in budgets else 0.0
-                steady_db = 10 * math.log10(flat / found.snr) - pulses_db
+                steady_db = to_db(flat / found.snr) - pulses_db
                 history.shortfall_db += (1 - _SNR_MEMORY) * (steady_db - history.shortfall_db)
             expected = found.packets * history.by_theory(predicted[name])
             passed = found.packets - found.packet_errors

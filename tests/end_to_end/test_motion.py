@@ -1,20 +1,25 @@
 """The beam while links move, against the best weights for the air's true links."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 
 from benchmarks.motion import losses_db, moving
 from testbed import open_run
+from tests.commands import json_lines
 from tests.stored import rows
 
 pytestmark = pytest.mark.slow
+
+INPUTS = Path(__file__).parents[1] / "inputs"
 
 
 @pytest.mark.parametrize(
     ("who", "cycle", "clock", "most_db"),
     [
         ("destinations", "20 ms", "internal", 1.9),
-        pytest.param("destinations", "50 ms", "external", 2.0, marks=pytest.mark.exhaustive),
+        ("destinations", "50 ms", "external", 2.0),
         ("all", "20 ms", "external", 2.5),
     ],
 )
@@ -28,3 +33,25 @@ def test_at_3_hz_the_beam_is_kept_and_the_budget_tells_what_was_predicted(
     assert foreseen_db > max(0.3, np.mean([frame.unpredicted_db for frame in frames]))
     cycles = [cycle for (cycle,) in rows(tmp_path / "run", "SELECT cycle FROM frames")]
     assert cycles[-1] - cycles[0] < 1.2 * len(cycles), "nearly every cycle has a frame"
+
+
+@pytest.mark.parametrize(
+    "waveform", [[], ["frame.waveform=ofdm", "radio.sample_rate=1.92 MHz", "frame.groups=1"]]
+)
+def test_the_prediction_follows_a_deep_fade_within_three_soundings(tmp_path, waveform):
+    """All links into the destination fall by 20 dB between 1.5 and 1.6 s."""
+    level = np.array([1, 1, 0.1, 0.1])[:, None]
+    f = np.tile(10 ** (np.array([-112, -114]) / 20), (4, 1))
+    g = level * 10 ** (np.array([-120, -122]) / 20) * np.exp([0.7j, 2.3j])
+    file = tmp_path / "fade.npz"
+    np.savez(file, t=[0, 1.5, 1.6, 10], f=f, g=g[:, None], d=level * 10 ** (-133 / 20))
+    settings = f"simulation.channel.path={file}", "frame.cycle=50 ms", "rounds=34", *waveform
+    flags = (f"--set={each}" for each in settings)
+    lines, _ = json_lines("run", INPUTS / "deep-fade.yaml", *flags, "--out", tmp_path / "run")
+    late = [line["destinations"]["dest-1"] for line in lines if line["air_time_s"] > 1.85]
+    assert len(late) >= 8
+    predicted, measured = (
+        [x[f"{kind}_snr_db"] for x in late] for kind in ("predicted", "measured")
+    )
+    assert predicted == pytest.approx([np.mean(measured)] * len(late), abs=0.5)
+    assert lines[0]["destinations"]["dest-1"]["measured_snr_db"] - np.mean(measured) > 15

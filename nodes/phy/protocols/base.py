@@ -1,5 +1,6 @@
 """What the roles, the model and the loss budget may assume of a relay protocol."""
 
+from collections.abc import Sequence
 from typing import Protocol
 
 from nodes.arrays import Reals, Samples
@@ -30,6 +31,7 @@ class ChannelsLike(Protocol):
     def relay_noise(self) -> Reals: ...
     @property
     def destination_noise(self) -> Reals: ...
+    def split(self) -> "Sequence[ChannelsLike]": ...
 
 
 class WeightsLike(Protocol):
@@ -45,6 +47,7 @@ class WeightsLike(Protocol):
     def alpha3(self) -> Samples | complex: ...
     @property
     def alpha4(self) -> Samples | complex: ...
+    def split(self) -> "Sequence[WeightsLike]": ...
 
 
 class RelayProtocol(Protocol):

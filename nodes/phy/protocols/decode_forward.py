@@ -5,8 +5,6 @@ burst u anew and sends w1*·u + w2*·J(u). If not, it stays silent. So no relay 
 and a destination detects as it does when the relays amplify.
 """
 
-from types import SimpleNamespace
-
 import numpy as np
 
 from nodes.arrays import Reals, Samples
@@ -31,15 +29,12 @@ def snr(channels: ChannelsLike, weights: WeightsLike) -> Reals:
 
     SNR_m = (α1² |d_m|² + |Σr w1r* g_mr + α3 d_m|² + |Σr w2r* g_mr + α4 d_m|²) / σ²_m
     """
-    alpha1 = np.where(np.equal(weights.alpha1, 0), np.inf, weights.alpha1)
-    noiseless = SimpleNamespace(  # a relay that amplifies and hears u itself
-        f=np.ones(channels.f.shape) / alpha1,
-        g=channels.g,
-        d=channels.d,
-        relay_noise=0.0,
-        destination_noise=channels.destination_noise,
+    h1, h2 = (
+        (channels.g @ w.conj()[..., None])[..., 0] + alpha * channels.d
+        for w, alpha in ((weights.w1, weights.alpha3), (weights.w2, weights.alpha4))
     )
-    return alamouti.snr(noiseless, weights)
+    signal = abs(weights.alpha1 * channels.d) ** 2 + abs(h1) ** 2 + abs(h2) ** 2
+    return np.asarray(signal / channels.destination_noise)
 
 
 def relay_powers(channels: ChannelsLike, weights: WeightsLike) -> Reals:

@@ -1,10 +1,11 @@
 """A user's module as a relay protocol. It gets copies, and all that it returns is checked."""
 
+import copy
 import functools
 import hashlib
 import re
 import sys
-from types import ModuleType, SimpleNamespace
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -16,11 +17,14 @@ from nodes.phy.burst import data_part, pilot_part, pilots
 from nodes.phy.coding.base import Codec, Detection
 from nodes.phy.frame import FrameFormat
 from nodes.phy.protocols.base import ChannelsLike, ProtocolError, WeightsLike
+from nodes.phy.protocols.deadline import call_within
 from nodes.plugins import users_code
+
+FORMULA_SECONDS = 10.0
+"""How long `snr` or `relay_powers` may take for the whole band."""
 
 _NAME = re.compile(r"[A-Za-z][\w.-]{0,63}", re.ASCII)
 _REQUIRED = ("source_slots", "relay_slots", "detect", "snr", "relay_powers")
-_CHANNELS = ("f", "g", "d", "relay_noise", "destination_noise")
 _LARGEST = 1e12  # symbol, so that a burst's energy still fits a float32
 _LONGEST_ERROR = 300
 
@@ -88,19 +92,13 @@ class OwnProtocol:
 
     def _formula(self, part: str, channels: ChannelsLike, weights: WeightsLike, size: int) -> Reals:
         """The user's formula sees one subcarrier at a time."""
-        count, rows = len(channels.f) if channels.f.ndim > 1 else 1, []
-
-        def of(holder: object, name: str) -> NDArray[Any]:
-            values = np.array(getattr(holder, name))
-            return values if channels.f.ndim > 1 else values[None]
-
-        links = {name: of(channels, name) for name in _CHANNELS}
-        factors = {name: of(weights, name) for name in ("w1", "w2")}
-        factors |= {n: of(weights, n).reshape(count) for n in ("alpha1", "alpha3", "alpha4")}
-        for k in range(count):
-            flat = (SimpleNamespace(**{n: v[k] for n, v in x.items()}) for x in (links, factors))
-            rows.append(self._powers(part, self._call(part, *flat), (size,)))
-        return np.array(rows) if channels.f.ndim > 1 else rows[0]
+        pairs = zip(copy.deepcopy(channels).split(), copy.deepcopy(weights).split(), strict=True)
+        try:
+            answers = call_within(FORMULA_SECONDS, lambda: [self._call(part, *p) for p in pairs])
+        except TimeoutError:
+            raise self._error(f"{part} did not return within {FORMULA_SECONDS:g} s") from None
+        rows = [self._powers(part, answer, (size,)) for answer in answers]
+        return np.reshape(rows, (*channels.f.shape[:-1], size))
 
     def _powers(self, part: str, answer: object, shape: tuple[int, ...]) -> Reals:
         values = self._array(part, answer, shape, "iuf").astype(float)

@@ -1,5 +1,7 @@
 """Finding a user's relay protocol on this host, and what is made of its answers."""
 
+import threading
+
 import numpy as np
 import pytest
 
@@ -7,6 +9,7 @@ from controller.beamforming import subcarrier_snr
 from nodes.phy.protocols import (
     ProtocolError,
     load_protocol,
+    own,
     protocol_named,
     require_version,
 )
@@ -85,6 +88,28 @@ def test_a_formula_for_flat_channels_serves_every_subcarrier(tmp_path):
     band = Channels(f, g, d)
     each = [snr(Channels(*links), weights("flat")) for links in zip(f, g, d, strict=True)]
     assert subcarrier_snr(band, weights("flat")) == pytest.approx(np.array(each))
+
+
+def test_a_formula_gets_real_channels_and_weights_to_pass_on(tmp_path):
+    borrowed = (
+        "from dataclasses import replace; import controller.beamforming as model\n"
+        "snr = lambda c, w: model.snr(c.without_direct_links(), replace(w, protocol='alamouti'))"
+    )
+    load_protocol(protocol_file(tmp_path, "borrowed", borrowed))
+    band = Channels.stack([CHANNELS] * 2)
+    expected = snr(CHANNELS.without_direct_links(), weights("alamouti"))
+    assert snr(band, weights("borrowed")) == pytest.approx(expected)
+
+
+def test_a_formula_that_never_returns_is_named_and_stopped(tmp_path, monkeypatch):
+    monkeypatch.setattr(own, "FORMULA_SECONDS", 0.1)
+    load_protocol(protocol_file(tmp_path, "stuck", "def snr(c, w):\n while True: len(c.f)"))
+    before = set(threading.enumerate())
+    with pytest.raises(ProtocolError, match=r"protocol stuck, snr did not return within 0\.1 s"):
+        snr(CHANNELS, weights("stuck"))
+    for thread in set(threading.enumerate()) - before:
+        thread.join(30)
+        assert not thread.is_alive()
 
 
 def test_it_changes_nothing_that_it_is_given_and_prints_to_stderr(tmp_path, capsys):
