@@ -51,10 +51,11 @@ def across_runs(
     for tally in tallies:
         tags = tally.run.tags
         begun.update((condition.across(tags, by), scheme) for condition, scheme in tally.tried)
+    unit = PLACEMENT if by != PLACEMENT and any(map(has_placements, tallies)) else "run"
     means = []
     for (condition, *schemes), runs in draws.items():
         tried = min(begun[condition, name] for name in schemes if name)
-        means.append(replace(_mean(runs), set_aside=max(tried - len(runs), 0)))
+        means.append(replace(_mean(runs), set_aside=max(tried - len(runs), 0), unit=unit))
     return means
 
 
@@ -68,26 +69,18 @@ class Draws:
     def __init__(
         self, tallies: Mapping[str, Tally], by: str = "", *, by_modulation: bool = True
     ) -> None:
-        self.results: list[tuple[str, Result]] = []
-        """With the name of their draw."""
-        self.total_power: dict[Condition, float | None] = {}
+        named = []
         for run, tally in tallies.items():
             tags = tally.run.tags
-            self.total_power |= {c.across(tags, by): p for c, p in tally.total_power.items()}
             for result in tally.results(by_modulation=by_modulation):
                 name = ": ".join(filter(None, [run, dict(result.condition.sweep).get(PLACEMENT)]))
-                grouped = replace(result, condition=result.condition.across(tags, by))
-                self.results.append((name, grouped))
-        self.results = _side_by_side(self.results)
-        self.results.sort(key=lambda pair: _group_order(pair[1].condition))
-        self.total_power |= {
-            r.condition: self.total_power[replace(r.condition, among=())] for _, r in self.results
-        }
-        self.means = across_runs((r for _, r in self.results), list(tallies.values()), by)
-        placed = by != PLACEMENT and any(map(has_placements, tallies.values()))
-        self.unit = PLACEMENT if placed else "run"
-        if by and all(mean.count == 1 and not mean.set_aside for mean in self.means):
-            self.means, self.unit = [result for _, result in self.results], "round"
+                named.append((name, replace(result, condition=result.condition.across(tags, by))))
+        self.results = sorted(_side_by_side(named), key=lambda x: _group_order(x[1].condition))
+        """With the name of their draw."""
+        results = [result for _, result in self.results]
+        means = across_runs(results, list(tallies.values()), by)
+        one_each = all(mean.count == 1 and not mean.set_aside for mean in means)
+        self.means = results if by and one_each else means
 
 
 def _group_order(condition: Condition) -> list[tuple[str, float, list[str]]]:

@@ -15,7 +15,7 @@ class Result:
     scheme: str
     versus: str
     count: int
-    """Of rounds, or of runs."""
+    """Of its `unit`."""
     snr_db: Estimate = UNKNOWN
     """The least of the destinations' mean SNRs. Under fading it is above each frame's worst."""
     rate: Estimate = UNKNOWN
@@ -45,6 +45,8 @@ class Result:
     """The other rounds or runs at its sweep point, if the condition has no fault."""
     beside: tuple[str, ...] = ()
     """The schemes whose results are over the same rounds or runs, with its own."""
+    unit: str = "round"
+    """What it is a mean over: a round, a run or a placement."""
 
 
 @dataclass(frozen=True)

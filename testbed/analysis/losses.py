@@ -6,12 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from controller.beamforming.arguments import Floats
 from controller.results import CAUSES, Cause
 from controller.transmission.budget import parts_cancel
-from nodes.arrays import Mask
+from nodes.arrays import Mask, Reals
+from nodes.decibels import finite_db
 from testbed.records import Frame
-from testbed.records.columns import to_db
 
 _DRIFT = CAUSES.index("drift")
 _STANDARD_ERRORS = 1.96  # from a measurement to the end of its interval
@@ -21,9 +20,9 @@ _STANDARD_ERRORS = 1.96  # from a measurement to the end of its interval
 class Loss:
     """Predicted less measured SNR. Means are of decibels, so the parts still add up."""
 
-    by_cause_db: Floats
+    by_cause_db: Reals
     """In the order of `CAUSES`, and NaN if no frame had a budget."""
-    drift_by_db: Floats
+    drift_by_db: Reals
     """(1 + R,): the source, and then the relays."""
     stale_db: float = 0.0
     """The part of the drift that a later sounding showed, after a slow solve."""
@@ -72,7 +71,7 @@ class Losses:
     def add(self, frame: Frame, measurable: Mask) -> None:
         stale_db = np.broadcast_to(np.nan_to_num(frame.stale_db), self._counts.shape)
         parts: list[ArrayLike] = [*frame.loss_db.values(), frame.drift_by_db, stale_db]
-        values = np.column_stack([*parts, to_db(frame.predicted_snr)])
+        values = np.column_stack([*parts, finite_db(frame.predicted_snr)])
         # A record of format 1 may hold parts that cannot be believed.
         for row in np.flatnonzero(parts_cancel(values[:, : len(CAUSES)]) & (stale_db == 0)):
             whole_db = values[row, : len(CAUSES)].sum()
@@ -86,7 +85,9 @@ class Losses:
             frame.unpredicted_db, frame.foreseen_db, frame.leakage_db, frame.echoes_db, known
         )[:-1]
         self._parts += np.nan_to_num(finer) * known
-        error_db = (to_db(frame.measured_snr_high) - to_db(frame.measured_snr)) / _STANDARD_ERRORS
+        error_db = (
+            finite_db(frame.measured_snr_high) - finite_db(frame.measured_snr)
+        ) / _STANDARD_ERRORS
         self._squares[known] += (values[:, _DRIFT] ** 2 - np.nan_to_num(error_db) ** 2)[known]
 
     def mean(self, destination: int | None = None) -> Loss:

@@ -33,7 +33,6 @@ class _Group:
 
     sums: Sums
     losses: dict[str, Losses]
-    total_power: float | None
     modulations: dict[str, Counter[str]] = field(default_factory=lambda: defaultdict(Counter))
     kept: Counter[tuple[str, str]] = field(default_factory=Counter)
 
@@ -66,21 +65,18 @@ class Tally:
         self._groups: dict[Condition, _Group] = {}
         for condition, groups in self._found.items():
             self._choose(condition, groups)
-        self.total_power = {condition: each.total_power for condition, each in self._groups.items()}
 
     @property
     def conditions(self) -> list[Condition]:
         """By step, rising power, modulation and number of relays. A complete network is first."""
+        return self._published(sorted(self._conditions, key=_order))
 
-        def place(condition: Condition) -> tuple[object, float, int, int, object, int]:
-            sweep = dict(condition.sweep)
-            power = self.total_power[condition] if "power.total" in sweep else None
-            bits = _BITS.get(sweep.get("modulation", ""), 0)
-            relays = sweep.get("relays", "").count(",")
-            step = [natural_order(sweep[key]) for key in STEPPED if key in sweep]
-            return step, power or 0, bits, relays, condition.sweep, len(condition.missing)
-
-        return self._published(sorted(self._conditions, key=place))
+    @property
+    def commonest(self) -> Condition:
+        """The condition that has the most frames, at the last point of any sweep."""
+        conditions = self.conditions
+        at_last = [condition for condition in conditions if condition.sweep == conditions[-1].sweep]
+        return max(at_last, key=lambda c: sum(self.counts(c).values()), default=Condition())
 
     def counts(self, condition: Condition) -> dict[str, int]:
         """Return how many frames of each scheme count under `condition`."""
@@ -162,7 +158,6 @@ class Tally:
             groups[lacking] = _Group(
                 Sums(run, condition, self.outage_snr_db, self.reference),
                 defaultdict(lambda: Losses(len(run.destinations), len(run.relays))),
-                next(iter(frames.values())).limits.total,
             )
         group = groups[lacking]
         group.sums.add(frames)
@@ -191,6 +186,13 @@ class Tally:
         places = {each: n for n, each in enumerate(dict.fromkeys(conditions)) if not each.among}
         found = [each for each in self._groups if replace(each, among=()) in places]
         return sorted(found, key=lambda each: places[replace(each, among=())])
+
+
+def _order(condition: Condition) -> tuple[object, ...]:
+    sweep = dict(condition.sweep)
+    steps = [natural_order(sweep[key]) for key in (*STEPPED, "power.total") if key in sweep]
+    bits, relays = _BITS.get(sweep.get("modulation", ""), 0), sweep.get("relays", "").count(",")
+    return steps, bits, relays, condition.sweep, len(condition.missing)
 
 
 def _pooled(condition: Condition) -> set[Condition]:

@@ -92,7 +92,7 @@ def solve(
     """Find weights for a channel file. They give the worst destination the highest SNR."""
     from controller import beamforming
     from testbed.channels import read_channels
-    from testbed.views.terminal.solution import Report
+    from testbed.views.terminal.solution import SolutionView
 
     given = {"power": power, "source": source, "relay_sum": relay_sum, "per_relay": per_relay}
     levels, noise_level, unit = _parse_powers(given, noise or _USUAL_NOISE)
@@ -122,7 +122,7 @@ def solve(
     except ValueError as error:
         raise InputError(str(error)) from None
 
-    report = Report(scheme, named, limits, unit, solution, relaxation)
+    report = SolutionView(scheme, named, limits, unit, solution, relaxation)
     if json:
         print(report.as_json())
     else:

@@ -1,8 +1,8 @@
 """Tables and figures as plain data, which the terminal, the dashboard and the report each draw."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import ClassVar, Literal, TypeVar
 
 import numpy as np
@@ -39,6 +39,10 @@ class Table:
     """Whether it stays narrow on a page, however long its sentences are."""
     key: str = ""
     """The stem of its LaTeX file, if it is one to publish."""
+
+    def without_first_column(self) -> "Table":
+        headings, *rows = (list(row[1:]) for row in (self.headings, *self.rows))
+        return replace(self, headings=headings, rows=rows, text_columns=self.text_columns - 1)
 
     @property
     def letters(self) -> int:
@@ -168,14 +172,18 @@ Element = Table | Plot | Heatmap | Map
 def tabulate(
     title: str,
     columns: Columns[Row],
-    rows: Iterable[Row],
+    rows: Sequence[Row],
     note: str = "",
     *,
     text_columns: int = 1,
     key: str = "",
 ) -> Table:
-    cells = [[cell(row) for cell in columns.values()] for row in rows]
-    return Table(title, list(map(str.strip, columns)), cells, note, text_columns, key=key)
+    """Return a table without the columns that are empty in every row."""
+    cells = {heading: list(map(cell, rows)) for heading, cell in columns.items()}
+    shown = {heading: column for heading, column in cells.items() if any(column)}
+    texts = len(shown.keys() & list(columns)[:text_columns])
+    lines = list(map(list, zip(*shown.values(), strict=True)))
+    return Table(title, list(map(str.strip, shown)), lines, note, texts, key=key)
 
 
 def colour(index: int) -> str:
@@ -193,6 +201,15 @@ def estimate_series(
 ) -> Series:
     y, low, high = scale * np.reshape([(e.value, e.low, e.high) for e in estimates], (-1, 3)).T
     return Series(label, style, colour, np.array(x, np.float64), y, (low, high))
+
+
+def titled(title: str, case: object) -> str:
+    """Return the title with its case, such as a `Condition`, unless that has no words."""
+    return f"{title}: {case}" if str(case) else title
+
+
+def joined(*sentences: str) -> str:
+    return " ".join(filter(None, sentences))
 
 
 def counted(count: int, thing: str) -> str:

@@ -19,7 +19,11 @@ def text(value: str) -> str:
 
 
 def caption(title: str, note: str) -> str:
-    return f"<h3>{text(title)}</h3>" + f'<p class="note">{text(note)}</p>' * bool(note)
+    return f"<h3>{text(title)}</h3>{_paragraph('note', note)}"
+
+
+def _paragraph(kind: str, content: str) -> str:
+    return f'<p class="{kind}">{text(content)}</p>' if content else ""
 
 
 def table(content: Table) -> str:
@@ -53,5 +57,4 @@ def tooltip(mark: Mark) -> str:
 def heading(run: Run, state: str) -> str:
     """Return the run's name, tags and note."""
     tags = "".join(f'<span class="tag">{text(f"{k}={v}")}</span>' for k, v in run.tags.items())
-    note = f'<p class="remark">{text(run.note)}</p>' * bool(run.note)
-    return f"<h1>{text(run.name)}</h1><p>{tags}{text(state)}</p>{note}"
+    return f"<h1>{text(run.name)}</h1><p>{tags}{text(state)}</p>{_paragraph('remark', run.note)}"

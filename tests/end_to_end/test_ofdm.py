@@ -21,7 +21,7 @@ from testbed.diagnosis import diagnose
 from testbed.export.arrays import export_mat, export_npz
 from testbed.export.sheets import export_csv
 from testbed.views.panels.snapshot import Snapshot
-from testbed.views.panels.subcarriers import snr_by_subcarrier
+from testbed.views.panels.snr import by_subcarrier
 from tests.commands import command, json_lines
 from tests.planted_causes import PLANTS, planted, run_here
 from tests.signals import db
@@ -81,7 +81,7 @@ def test_the_exports_and_the_figure_have_every_subcarrier(echoing, tmp_path):
     export_csv(runs, tmp_path / "all.csv")
     rows = list(csv.DictReader((tmp_path / "all.subcarriers.csv").read_text().splitlines()))[-72:]
     assert [float(row["measured_snr_db"]) for row in rows] == pytest.approx(expected[:, 1])
-    (plot,) = snr_by_subcarrier(Snapshot(echoing, frames, runs[0].tally, "dest-2"))
+    (plot,) = by_subcarrier(Snapshot(echoing, frames, runs[0].tally, "dest-2"))
     assert plot.series[0].y == pytest.approx(expected[:, 1])
 
 

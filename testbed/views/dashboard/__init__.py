@@ -40,7 +40,7 @@ def new_token(share: str | None) -> str:
 
 def url_of(listener: socket.socket, token: str = "") -> str:
     host, port = listener.getsockname()
-    return f"http://{host}:{port}/" + f"{token}/" * bool(token)
+    return f"http://{host}:{port}/{token}/" if token else f"http://{host}:{port}/"
 
 
 @contextmanager

@@ -29,6 +29,7 @@ from testbed.views.panels.snapshot import Snapshot, thinned
 MOST_ROUNDS = 300
 
 _MOST_EVENTS = 100
+_UNDER_WAY = "running", "paused"
 _MARGIN, _LEAST_WIDTH = 6, 280
 _TEMPLATE: Any = resources.files(__package__).joinpath("page.html").read_text(encoding="utf-8")
 _WRAPPING: dict[str, Any] = {"flex-wrap": "wrap"}
@@ -115,7 +116,7 @@ class Page:
                 destination=chosen if chosen in run.destinations else None,
                 survey=survey,
                 absences=self._rounds_read.absences,
-                status=status if live.alive and not run.ending else None,
+                status=status if live.alive and status and status.state in _UNDER_WAY else None,
             )
             sections = sections_in(view)
         log = event_table(run, _MOST_EVENTS, status.events if status else ())

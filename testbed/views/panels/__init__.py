@@ -6,45 +6,40 @@ A panel is a function from a `Snapshot` to tables and figures. Listed here, it a
 from collections.abc import Callable, Sequence
 
 from testbed.views.elements import Element
-from testbed.views.panels import (
-    draws,
-    error_rates,
-    links,
-    losses,
-    maps,
-    nodes,
-    snr,
-    subcarriers,
-    survey,
-    sweep,
-    worst,
-)
+from testbed.views.panels import draws, error_rates, links, losses, maps, nodes, snr, survey
 from testbed.views.panels.snapshot import Snapshot
+from testbed.views.panels.sweep import OF_THE_CHANNEL, OF_THE_DATA, against_sweep
 from testbed.views.tables.comparison import error_tables, least_mean_tables
 from testbed.views.tables.data import delivery_tables, modulation_tables
+from testbed.views.tables.summary import comparison_tables
 from testbed.views.tables.timing import timing_tables
 
 Panel = Callable[[Snapshot], Sequence[Element]]
 
 SECTIONS: dict[str, Sequence[Panel]] = {
-    "Results": (snr.comparison, snr.distributions, sweep.of_the_channel, snr.over_time),
+    "Results": (
+        lambda view: comparison_tables(view.tally),
+        snr.distributions,
+        lambda view: against_sweep(view.pooled_results, OF_THE_CHANNEL),
+        snr.over_time,
+    ),
     "Placements": (draws.across_placements,),
     "Map": (maps.of_a_run,),
     "Data": (
-        lambda view: error_tables(view.results, "round"),
-        sweep.of_the_data,
+        lambda view: error_tables(view.results),
+        lambda view: against_sweep(view.results, OF_THE_DATA),
         lambda view: error_rates.against_snr([view.tally]),
         lambda view: delivery_tables(view.run),
         lambda view: modulation_tables(view.tally),
     ),
     "Each destination": (
-        lambda view: least_mean_tables(view.pooled_results, "round"),
-        worst.worst_destinations,
+        lambda view: least_mean_tables(view.pooled_results),
+        snr.worst_destinations,
         snr.by_destination,
     ),
     "Loss budget": (losses.budget,),
     "The latest round": (
-        subcarriers.snr_by_subcarrier,
+        snr.by_subcarrier,
         snr.constellations,
         links.relay_shares,
         links.link_matrix,

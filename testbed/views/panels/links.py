@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from controller.beamforming import band_powers
+from controller.beamforming import powers
 from controller.power import most_in_a_slot
 from nodes.decibels import finite_db
 from testbed.views.elements import Axis, Heatmap, Plot, Series
@@ -11,14 +11,14 @@ from testbed.views.panels.snapshot import Snapshot
 
 def link_matrix(view: Snapshot) -> list[Heatmap]:
     run, sounding = view.run, view.soundings[max(view.soundings)]
-    if not (groups := sounding.groups):
+    if not (links := sounding.channels):
         return []
     receivers, relays = (*run.relays, *run.destinations), len(run.relays)
-    snr = np.zeros((1 + relays, len(receivers)))
-    snr[0, :relays] = np.mean([np.abs(c.f) ** 2 / c.relay_noise for c in groups], axis=0)
+    subbands, snr = links.split(), np.zeros((1 + relays, len(receivers)))
+    snr[0, :relays] = np.mean([np.abs(c.f) ** 2 / c.relay_noise for c in subbands], axis=0)
     columns = [receivers.index(name) for name in sounding.destinations]
     snr[:, columns] = np.mean(
-        [np.abs([c.d, *c.g.T]) ** 2 / c.destination_noise for c in groups], axis=0
+        [np.abs([c.d, *c.g.T]) ** 2 / c.destination_noise for c in subbands], axis=0
     )
     x = Axis("to", "receiver", receivers)
     y = Axis("from", "transmitter", (run.source, *run.relays))
@@ -30,11 +30,11 @@ def relay_shares(view: Snapshot) -> list[Plot]:
     relays, series = view.run.relays, []
     x = np.arange(len(relays), dtype=np.float64)
     for frame in view.latest:
-        groups, used = view.soundings[frame.sounding_cycle].groups, np.full(x.size, np.nan)
+        links, used = view.soundings[frame.sounding_cycle].channels, np.full(x.size, np.nan)
         if frame.relay_powers is not None:
             used = frame.relay_powers
-        elif groups and frame.weights:
-            used = band_powers(groups, frame.group_weights).per_relay
+        elif links and frame.weights:  # in a record of format 1
+            used = powers(links, frame.weights).per_relay
         share = 100 * used / most_in_a_slot(frame.limits, len(relays))[1:]
         colour, place = view.colour(frame.scheme), view.beside(frame.scheme)
         series.append(Series(frame.scheme, "bars", colour, x, share, None, *place))

@@ -11,7 +11,6 @@ from testbed.diagnosis import Account, accounts_of
 from testbed.views.elements import Axis, Element, Plot, Series, colour
 from testbed.views.panels.snapshot import Snapshot
 from testbed.views.tables.losses import loss_tables
-from testbed.views.tables.summary import commonest
 
 _LOSS = Axis("loss_db", "loss, dB")
 
@@ -19,7 +18,7 @@ _LOSS = Axis("loss_db", "loss, dB")
 def budget(view: Snapshot) -> list[Element]:
     if not (accounts := accounts_of(view.tally)):
         return [*loss_tables(view.tally)]
-    usual = commonest(view.tally)
+    usual = view.tally.commonest
     first = next((account for account in accounts if account.condition == usual), accounts[0])
     return [*loss_tables(view.tally), _by_scheme(accounts), _by_destination(view, first)]
 

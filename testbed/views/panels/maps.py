@@ -10,9 +10,8 @@ from nodes.decibels import finite_db
 from testbed.analysis.survey import position_states, with_readings
 from testbed.records import Run
 from testbed.records.survey import Survey
-from testbed.views.elements import Axis, Element, Kind, Map, Mark, Table, counted
+from testbed.views.elements import Axis, Element, Kind, Map, Mark, Table, counted, titled
 from testbed.views.panels.snapshot import Snapshot
-from testbed.views.tables.summary import commonest
 
 _MARGIN = 1.14
 _LEAST_HEIGHT_M = 0.1
@@ -36,7 +35,7 @@ def of_a_run(view: Snapshot) -> list[Element]:
     run, tally = view.run, view.tally
     if not run.about.get("coordinates", {}).keys() & {*run.destinations}:
         return [Table("No coordinates", [], [], _FOR_A_RUN)]
-    condition, coverages = commonest(tally), []
+    condition, coverages = tally.commonest, []
     if "placement" in dict(condition.sweep):
         return [Table("No map", [], [], "The config's coordinates do not follow the placements.")]
     for scheme in tally.counts(condition):
@@ -48,7 +47,7 @@ def of_a_run(view: Snapshot) -> list[Element]:
                 kinds[name] = "measured"
             else:
                 kinds[name] = "out of range" if name in unreached else "no signal"
-        title = f"Mean measured SNR: {scheme}" + f", {condition}" * bool(str(condition))
+        title = titled(f"Mean measured SNR of {scheme}", condition)
         coverages.append(
             _Coverage(title, kinds, snr_db, tally.worst_destination(condition, scheme))
         )
@@ -97,7 +96,9 @@ def _maps(run: Run, coverages: Sequence[_Coverage], others: Mapping[str, Kind]) 
         ]
         marks.sort(key=lambda mark: -np.nan_to_num(mark.value, nan=np.inf))  # the lowest on top
         marks += [replace(mark, kind="worst") for mark in marks if mark.name == each.worst]
-        note = "Seen from above." + f" The ring marks {each.worst}." * bool(each.worst in places)
+        note = "Seen from above."
+        if each.worst in places:
+            note += f" The ring marks {each.worst}."
         if lacking := len(kinds.keys() - places.keys()):
             note += f" Not drawn, for lack of coordinates: {counted(lacking, 'place')}."
         maps.append(Map(f"map-{index}", each.title, note, *_floor(marks), scale, marks))

@@ -6,6 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
+import numpy as np
+
 from controller.results import Status
 from testbed.analysis import Result, Tally
 from testbed.analysis.survey import PoolResult, pool_results
@@ -62,9 +64,19 @@ class Snapshot:
         return colour(self.schemes.index(scheme))
 
     def beside(self, scheme: str) -> tuple[float, float]:
-        """Return a scheme's shift and width, where all stand side by side at one name."""
-        width = 0.7 / len(self.schemes)
-        return (self.schemes.index(scheme) + 0.5) * width - 0.35, width
+        return beside(self.schemes.index(scheme), len(self.schemes))
+
+    def destination_in(self, frame: Frame) -> int:
+        """Return the row of the chosen destination, or else of the worst in `frame`."""
+        if self.destination:
+            return self.run.destinations.index(self.destination)
+        return int(np.nan_to_num(frame.measured_snr, nan=np.inf).argmin())
+
+
+def beside(place: int, count: int) -> tuple[float, float]:
+    """Return the shift and the width of one of so many series that stand at the same name."""
+    width = 0.7 / count
+    return (place + 0.5) * width - 0.35, width
 
 
 def thinned(last: int, most: int) -> list[int]:

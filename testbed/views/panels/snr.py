@@ -1,36 +1,47 @@
 """What the destinations received."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+
 import numpy as np
 
 from nodes.arrays import Reals
 from nodes.decibels import finite_db
+from testbed.analysis import Result
 from testbed.analysis.conditions import expected, why_left_out
 from testbed.records import Frame
-from testbed.views.elements import Axis, Plot, Series, Table
+from testbed.views.elements import Axis, Plot, Series, Table, estimate_series, number, titled
 from testbed.views.panels.snapshot import Snapshot
 from testbed.views.panels.sweep import WORST_SNR
 from testbed.views.tables.comparison import count_note
-from testbed.views.tables.summary import commonest, comparison_tables
+from testbed.views.tables.destinations import worst_first
 
 _SNR = Axis("snr_db", "SNR, dB")
-
-
-def comparison(view: Snapshot) -> list[Table]:
-    return comparison_tables(view.tally)
+_MOST_ROWS = 10
 
 
 def distributions(view: Snapshot) -> list[Plot]:
     """Return one figure for the commonest condition, which is at the last point of any sweep."""
-    condition = commonest(view.tally).without("modulation")
-    results = [r for r in view.pooled_results if r.condition == condition and not r.versus]
-    steps = [(r.scheme, view.tally.distribution(condition, r.scheme)) for r in results]
-    series = [Series(name, "steps", view.colour(name), x, y) for name, (x, y) in steps if x.size]
-    if not series:
+    tally, condition = view.tally, view.tally.commonest.without("modulation")
+    series = [
+        Series(scheme, "steps", view.colour(scheme), *tally.distribution(condition, scheme))
+        for scheme in tally.counts(condition)
+    ]
+    if not any(each.x.size for each in series):
         return []
-    title = "Distribution of each frame's worst SNR" + f": {condition}" * bool(str(condition))
-    note = f"A curve begins at the share that was not reached. {count_note(results, 'round')}"
-    share = Axis("share", "share of frames at or below", span=(0, 1.02))
-    return [Plot("frame-worst-distribution", title, note, WORST_SNR, share, series)]
+    results = [r for r in view.pooled_results if r.condition == condition and not r.versus]
+    key, what = "frame-worst-distribution", "each frame's worst SNR"
+    return [distribution_plot(key, what, results, series)]
+
+
+def distribution_plot(
+    key: str, what: str, results: Sequence[Result], series: Sequence[Series]
+) -> Plot:
+    """`results` are the means of what `series` show the distributions of."""
+    title = titled(f"Distribution of {what}", results[0].condition)
+    note = f"A curve begins at the share that was not reached. {count_note(results)}"
+    share = Axis("share", f"share of {results[0].unit}s at or below", span=(0, 1.02))
+    return Plot(key, title, note, WORST_SNR, share, [each for each in series if each.x.size])
 
 
 def over_time(view: Snapshot) -> list[Plot]:
@@ -78,34 +89,62 @@ def over_time(view: Snapshot) -> list[Plot]:
 
 
 def by_destination(view: Snapshot) -> list[Plot]:
-    condition, names, series = commonest(view.tally), view.run.destinations, []
+    condition, names, series = view.tally.commonest, view.run.destinations, []
     for scheme in view.tally.counts(condition):
-        means = view.tally.means(condition, scheme)
-        x = np.array([names.index(m.destination) for m in means], np.float64)
-        y, low, high, predicted = np.transpose(
-            [(m.snr_db.value, m.snr_db.low, m.snr_db.high, m.predicted_snr_db) for m in means]
-        )
-        colour, (shift, _) = view.colour(scheme), view.beside(scheme)
-        label = f"{scheme}, predicted"
-        series.append(Series(label, "rings", colour, x, predicted, None, shift, in_legend=False))
-        series.append(Series(scheme, "dots", colour, x, y, (low, high), shift))
-    title = "Mean SNR of each destination" + f": {condition}" * bool(str(condition))
-    note = "Dots are measured, and rings predicted. A 95% interval is drawn if it has two ends."
+        means, (shift, _) = view.tally.means(condition, scheme), view.beside(scheme)
+        x = [names.index(each.destination) for each in means]
+        dots = estimate_series(scheme, "dots", view.colour(scheme), x, [m.snr_db for m in means])
+        predicted = np.array([each.predicted_snr_db for each in means])
+        rings = Series(f"{scheme}, predicted", "rings", dots.colour, dots.x, predicted)
+        series += [replace(rings, shift=shift, in_legend=False), replace(dots, shift=shift)]
+    title = titled("Mean SNR of each destination", condition)
     x_axis = Axis("destination", names=names)
+    note = "Dots are measured, and rings predicted. A 95% interval is drawn if it has two ends."
     return [Plot("destinations", title, note, x_axis, _SNR, series)] if series else []
+
+
+def worst_destinations(view: Snapshot) -> list[Table]:
+    """Name the worst, where a figure has too many to name them all."""
+    condition, count = view.tally.commonest, len(view.run.destinations)
+    means = {scheme: view.tally.means(condition, scheme) for scheme in view.tally.counts(condition)}
+    if count <= _MOST_ROWS or not means:
+        return []
+    snr_db = [{m.destination: m.snr_db.value for m in each} for each in means.values()]
+    first = next(iter(means))
+    worst = [each.destination for each in worst_first(means[first])[:_MOST_ROWS]]
+    rows = [[name, *(number(each[name]) for each in snr_db)] for name in worst]
+    title = titled(f"The worst {len(rows)} of {count} destinations", condition)
+    note = f"Mean measured SNR in dB, in the order of {first}."
+    return [Table(title, ["destination", *means], rows, note)]
+
+
+def by_subcarrier(view: Snapshot) -> list[Plot]:
+    """Show the chosen destination in the latest round, or else the one that is worst in it."""
+    if not (frames := [(f, f.subcarriers) for f in view.latest if f.subcarriers]):
+        return []
+    row, x, series = view.destination_in(frames[0][0]), view.run.subcarriers_hz / 1e6, []
+    for frame, found in frames:
+        colour = view.colour(frame.scheme)
+        measured = finite_db(found.measured_snr[:, row])
+        predicted = finite_db(found.predicted_snr[:, row])
+        series.append(Series(f"{frame.scheme}, measured", "line", colour, x, measured))
+        series.append(Series(f"{frame.scheme}, predicted", "dashes", colour, x, predicted))
+    x_axis = Axis("offset_mhz", "from the carrier, MHz")
+    note = f"Each subcarrier of {view.run.destinations[row]} in round {view.round}."
+    return [Plot("snr-by-subcarrier", "SNR against frequency", note, x_axis, _SNR, series)]
 
 
 def constellations(view: Snapshot) -> list[Plot]:
     plots = []
     for index, frame in enumerate(view.latest, 1):
-        worst = view.run.destinations[int(np.nan_to_num(frame.measured_snr, nan=np.inf).argmin())]
-        name = view.destination or worst
+        name = view.run.destinations[view.destination_in(frame)]
         if (found := view.run.constellation(frame.scheme, name)) is None:
             continue
-        number, symbols = found
+        latest, symbols = found
         parts = symbols.real.astype(np.float64), symbols.imag.astype(np.float64)
         dots = Series(name, "dots", view.colour(frame.scheme), *parts, in_legend=False)
-        note = f"At {name}{', the worst,' * (name == worst)} in round {number}."
+        where = name if view.destination else f"{name}, the worst,"
+        note = f"At {where} in round {latest}."
         typical = float(np.median(np.abs(symbols)))  # 1, unless noise dominates
         reach = next((reach for reach in (2, 8, 32) if 1.5 * typical < reach), 128)
         span = -reach, reach

@@ -78,8 +78,8 @@ def write_report(
         page.write(_VIEWPORT)
         page.write(heading)
         for name, section in sections.items():
-            cards = "\n".join(_card(element, figures) for element in section)
-            page.write(f"\n<h2>{markup.text(name)}</h2><section>\n{cards}</section>" * bool(cards))
+            if cards := "\n".join(_card(element, figures) for element in section):
+                page.write(f"\n<h2>{markup.text(name)}</h2><section>\n{cards}</section>")
         for stale in earlier - files:
             stale.unlink(missing_ok=True)
     return file
@@ -98,7 +98,8 @@ def _card(element: Element, figures: Path) -> str:
         write_latex(table, figures / f"{table.key}.tex")
         latex = f' data-latex="{table.key}"'
     if isinstance(element, Table):
-        return f'<div class="table {"wide" * element.wide}"{latex}>{markup.table(element)}</div>'
+        kind = "table wide" if element.wide else "table"
+        return f'<div class="{kind}"{latex}>{markup.table(element)}</div>'
     size = "wide" if element.wide else "square" if getattr(element, "square", False) else "figure"
     drawing, frame = save_figure(element, figures)
     svg = base64.b64encode(drawing).decode()

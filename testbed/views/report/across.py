@@ -8,9 +8,7 @@ from testbed.analysis.selection import Selected, tag_keys
 from testbed.views.elements import Element, Table
 from testbed.views.panels.draws import Across
 from testbed.views.panels.error_rates import against_snr
-from testbed.views.tables.comparison import (
-    error_tables,
-)
+from testbed.views.tables.comparison import error_tables
 from testbed.views.tables.data import delivery_tables, modulation_tables
 from testbed.views.tables.losses import loss_tables
 from testbed.views.tables.summary import comparison_tables
@@ -40,7 +38,7 @@ def sections_across(runs: Sequence[Selected], by: str = "") -> dict[str, list[El
 
 
 def _tables_of(each: Selected) -> list[Element]:
-    results = [*comparison_tables(each.tally), *error_tables(each.tally.results(), "round")]
+    results = [*comparison_tables(each.tally), *error_tables(each.tally.results())]
     return [
         *(replace(table, key="") for table in results),
         *loss_tables(each.tally),

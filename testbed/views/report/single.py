@@ -54,7 +54,7 @@ def _left_out(selected: Selected) -> list[Table]:
         if (why := why_left_out(f, run.destinations))
     )
     shown = list(itertools.islice(rows, _MOST_ROWS))
-    note = f"These are the first {_MOST_ROWS:,}." * (len(shown) == _MOST_ROWS)
+    note = f"These are the first {_MOST_ROWS:,}." if len(shown) == _MOST_ROWS else ""
     return [Table("Frames left out", ["round", "scheme", "why", "detail"], shown, note, 4)]
 
 

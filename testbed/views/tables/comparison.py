@@ -2,75 +2,81 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Sequence
 
 from testbed.analysis import Condition, Estimate, Result
 from testbed.analysis.conditions import BY
 from testbed.records.columns import SWEPT
-from testbed.views.elements import Table, counted, interval, number
+from testbed.views.elements import (
+    Columns,
+    Table,
+    counted,
+    interval,
+    joined,
+    number,
+    tabulate,
+    titled,
+)
 
-Columns = Mapping[str, Callable[[Result], str]]
 
-
-def multicast_tables(results: Sequence[Result], unit: str, *, brief: bool = False) -> list[Table]:
+def multicast_tables(results: Sequence[Result], *, brief: bool = False) -> list[Table]:
     """Return the frames' worst SNR, the outage and Shannon's rate, and their paired differences.
 
-    `unit` is what the results are means over: a round, or a run. `brief` ones fit 80 columns.
+    `brief` ones fit 80 columns.
     """
 
-    def shannon(result: Result) -> str:
-        rate = result.frame_worst_rate
-        return interval(Estimate(rate.value) if brief else rate, 3, _sign(result))
+    def rate(result: Result) -> str:
+        found = result.frame_worst_rate
+        return interval(Estimate(found.value) if brief else found, 3, _sign(result))
 
-    columns: Columns = {
+    columns: Columns[Result] = {
         "SNR dB (95%)": lambda r: interval(r.frame_worst_snr_db, 2, _sign(r)),
         "outage % (95%)": lambda r: _percent(r.outage, _sign(r)),
-        "bit/s/Hz" if brief else "rate bit/s/Hz (95%)": shannon,
+        "bit/s/Hz" if brief else "rate bit/s/Hz (95%)": rate,
     }
     if not (alone := [result for result in results if not result.versus]):
         return []
-    pairs = [result for result in results if result.versus]
-    note = outage_note(alone) + " The rate is Shannon's."
-    bare = any(math.isnan(pair.frame_worst_snr_db.high) for pair in pairs)
-    why = f"No interval: too few {unit}s have both SNRs, or all agree." * bare
+    pairs, why = [result for result in results if result.versus], ""
+    if any(math.isnan(pair.frame_worst_snr_db.high) for pair in pairs):
+        why = f"No interval: too few {pairs[0].unit}s have both SNRs, or all agree."
+    note = f"{outage_note(alone)} The rate is Shannon's."
     return [
-        *_tables(
-            "frame-worst", "Each frame's worst destination", alone, unit, columns, note, brief
-        ),
-        *_tables("paired", "Paired differences", pairs, unit, columns, why, brief),
+        *_tables("frame-worst", "Each frame's worst destination", alone, columns, note, brief),
+        *_tables("paired", "Paired differences", pairs, columns, why, brief),
     ]
 
 
-def error_tables(results: Sequence[Result], unit: str, *, brief: bool = False) -> list[Table]:
+def error_tables(results: Sequence[Result], *, brief: bool = False) -> list[Table]:
     """Return the error rates beside theory, and the goodput."""
-
-    delivered: Columns = {
+    delivered: Columns[Result] = {
         "goodput kb/s (95%)": lambda r: interval(r.goodput.times(1e-3), 1, _sign(r))
     }
-    columns: Columns = {
+    columns: Columns[Result] = {
         "BER": lambda r: error_rate_text(r.ber),
         "theory": lambda r: _theory(r.theory_ber),
         "PER": lambda r: error_rate_text(r.per),
         "theory ": lambda r: _theory(r.theory_per),
         **delivered,
     }
-    alone = [result for result in results if not result.versus]
+    alone, note = [result for result in results if not result.versus], ""
     pairs = [r for r in results if r.versus and not (brief or math.isnan(r.goodput.value))]
-    note = "< is the 95% bound on a count of zero."
-    note *= any(0 in (result.ber.value, result.per.value) for result in alone)
+    if any(0 in (result.ber.value, result.per.value) for result in alone):
+        note = "< is the 95% bound on a count of zero."
     return [
-        *_tables("errors", "Errors and goodput", alone, unit, columns, note, brief),
-        *_tables("paired-goodput", "Paired goodput", pairs, unit, delivered, "", brief),
+        *_tables("errors", "Errors and goodput", alone, columns, note, brief),
+        *_tables("paired-goodput", "Paired goodput", pairs, delivered, "", brief),
     ]
 
 
-def least_mean_tables(results: Sequence[Result], unit: str) -> list[Table]:
+def least_mean_tables(results: Sequence[Result]) -> list[Table]:
     """Return the least of the destinations' means, which says how well one link does over time."""
-    named: Columns = {"which": lambda r: r.destination} if unit == "round" else {}
-    columns: Columns = {**named, "SNR dB (95%)": lambda r: interval(r.snr_db)}
+    columns: Columns[Result] = {
+        "which": lambda r: r.destination,
+        "SNR dB (95%)": lambda r: interval(r.snr_db),
+    }
     alone = [result for result in results if not result.versus]
     note = "Each is averaged before the worst is chosen. Under fading no frame's worst is so good."
-    return _tables("least-mean", "The worst destination on average", alone, unit, columns, note)
+    return _tables("least-mean", "The worst destination on average", alone, columns, note)
 
 
 def facets(results: Sequence[Result]) -> tuple[str, dict[Condition, list[Result]]]:
@@ -91,12 +97,13 @@ def outage_note(results: Sequence[Result]) -> str:
     return f"Outage: a destination below {results[0].outage_snr_db:g} dB or not reached."
 
 
-def count_note(results: Sequence[Result], unit: str) -> str:
+def count_note(results: Sequence[Result]) -> str:
     """Say how many rounds or runs each of `results` has, and how many it lacks."""
 
     def span(name: str) -> str:
         counts: list[int] = [getattr(result, name) for result in results]
-        return f"{min(counts):,} to " * (min(counts) < max(counts)) + counted(max(counts), unit)
+        most = counted(max(counts), results[0].unit)
+        return f"{min(counts):,} to {most}" if min(counts) < max(counts) else most
 
     aside = span("set_aside") if any(result.set_aside for result in results) else "none"
     note = f"Of {span('count')}; {aside} set aside."
@@ -114,39 +121,36 @@ def _tables(
     stem: str,
     title: str,
     results: Sequence[Result],
-    unit: str,
-    columns: Columns,
+    columns: Columns[Result],
     note: str,
     brief: bool = False,
 ) -> list[Table]:
     """Return a table for each facet. Unless it is `brief`, counts that differ get a column."""
-    (key, found), tables = facets(results), []
-    counts = {f"{unit}s": "count", "unreached": "unreached", "set aside": "set_aside"}
+    (swept, found), tables = facets(results), []
     for index, (rest, shown) in enumerate(found.items(), 1):
-        differing = {
-            heading: name
-            for heading, name in counts.items()
-            if not brief and len({getattr(result, name) for result in shown}) > 1
+        counts: Columns[Result] = {
+            f"{shown[0].unit}s": lambda r: str(r.count),
+            "unreached": lambda r: str(r.unreached),
+            "set aside": lambda r: str(r.set_aside),
         }
-        texts = [*["at"] * bool(key), "schemes" if shown[0].versus else "scheme"]
-        rows = [
-            [
-                *[point_name(result, key)] * bool(key),
-                " − ".join(filter(None, [result.scheme, result.versus])),
-                *(cell(result) for cell in columns.values()),
-                *(str(getattr(result, name)) for name in differing.values()),
-            ]
-            for result in shown
-        ]
-        headings = [*texts, *map(str.strip, columns), *differing]
-        text = title + f": {rest}" * bool(str(rest))
-        whole_note = f"{count_note(shown, unit)} {note * (index == 1 or not brief)}".rstrip()
-        tables.append(Table(text, headings, rows, whole_note, len(texts), key=f"{stem}-{index}"))
+        every: Columns[Result] = {
+            "at": lambda r: point_name(r, swept),
+            "schemes" if shown[0].versus else "scheme": _schemes,
+            **columns,
+            **{h: cell for h, cell in counts.items() if not brief and len({*map(cell, shown)}) > 1},
+        }
+        notes = joined(count_note(shown), "" if brief and index > 1 else note)
+        key = f"{stem}-{index}"
+        tables.append(tabulate(titled(title, rest), every, shown, notes, text_columns=2, key=key))
     return tables
 
 
+def _schemes(result: Result) -> str:
+    return f"{result.scheme} − {result.versus}" if result.versus else result.scheme
+
+
 def _sign(result: Result) -> str:
-    return "+" * bool(result.versus)
+    return "+" if result.versus else ""
 
 
 def _percent(share: Estimate, sign: str) -> str:

@@ -42,16 +42,10 @@ def modulation_tables(tally: Tally) -> list[Table]:
         setting = dict(condition.sweep).get("modulation", "auto" if auto else "")
         for scheme in tally.counts(condition):
             counts = tally.modulations(condition, scheme)
-            if setting == "auto" or len(counts) > 1:
-                chosen.append((str(condition), scheme, counts))
-    at = ["at"] * any(condition for condition, *_ in chosen)
-    rows = [
-        [
-            *[condition or "all nodes"] * len(at),
-            scheme,
-            *(f"{counts[name] / counts.total():.1%}" for name in BITS_PER_SYMBOL),
-        ]
-        for condition, scheme, counts in chosen
-    ]
-    headings = [*at, "scheme", *BITS_PER_SYMBOL]
-    return [Table("Frames by modulation", headings, rows, "", len(at) + 1)] if rows else []
+            if counts and (setting == "auto" or len(counts) > 1):
+                shares = [f"{counts[name] / counts.total():.1%}" for name in BITS_PER_SYMBOL]
+                chosen.append([str(condition) or "all nodes", scheme, *shares])
+    table = Table("Frames by modulation", ["at", "scheme", *BITS_PER_SYMBOL], chosen, "", 2)
+    if not chosen:
+        return []
+    return [table.without_first_column() if {row[0] for row in chosen} == {"all nodes"} else table]

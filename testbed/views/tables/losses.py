@@ -2,11 +2,12 @@
 
 import itertools
 from collections.abc import Sequence
+from dataclasses import replace
 
 from nodes.errors import sentences
 from testbed.analysis import Tally
 from testbed.diagnosis import NEGLIGIBLE_DB, Account, accounts_of, diagnose
-from testbed.views.elements import Table, number
+from testbed.views.elements import Table, number, titled
 
 NOTHING_TO_MEND = f"The loss against the prediction is under {NEGLIGIBLE_DB} dB: nothing to mend."
 
@@ -16,20 +17,18 @@ _HEADINGS = ("whole", "estim.", "drift", "timing", "distort.", "interf.", "unexp
 
 def loss_table(accounts: Sequence[Account], note: str = "") -> Table:
     """Return two rows for each account: at the worst destination, and over all."""
-    conditions = {str(account.condition) for account in accounts}
-    at = ["at"] * (len(conditions) > 1)
-    shared = "" if at else "".join(f": {condition}" for condition in conditions if condition)
     rows = [
         [
-            *[str(account.condition) or "all nodes"] * len(at),
-            *(account.scheme, where),
+            *(str(account.condition) or "all nodes", account.scheme, where),
             *(number(db, "z.2f") for db in (loss.whole_db, *loss.by_cause_db)),
         ]
         for account in accounts
         for where, loss in [(account.destination, account.at_worst), ("all", account.over_all)]
     ]
-    texts = [*at, "scheme", "where"]
-    return Table(f"Loss by cause in dB{shared}", [*texts, *_HEADINGS], rows, note, len(texts))
+    table = Table("Loss by cause in dB", ["at", "scheme", "where", *_HEADINGS], rows, note, 3)
+    if len(conditions := {account.condition for account in accounts}) != 1:
+        return table
+    return replace(table.without_first_column(), title=titled(table.title, *conditions))
 
 
 def motion_note(accounts: Sequence[Account]) -> str:
@@ -52,16 +51,17 @@ def costliest_tables(tally: Tally) -> list[Table]:
     lossy = (account for account in accounts_of(tally) if account.to_mend)
     groups = [list(accounts) for _, accounts in itertools.groupby(lossy, lambda a: a.condition)]
     by_cost = sorted(groups, key=lambda group: -max(a.at_worst.whole_db for a in group))
-    more = len(groups) - _MOST_CONDITIONS
-    note = f"The report has {more} more, with smaller losses." * (more > 0)
-    shown = by_cost[:_MOST_CONDITIONS]
-    return [loss_table(group, note * (group is shown[-1])) for group in shown]
+    tables = list(map(loss_table, by_cost[:_MOST_CONDITIONS]))
+    if more := len(groups) - len(tables):
+        tables[-1] = replace(tables[-1], note=f"The report has {more} more, with smaller losses.")
+    return tables
 
 
 def advice_lines(tally: Tally) -> list[str]:
     """Return each cause with its remedy, for the terminal."""
-    accounts = accounts_of(tally)
-    advice = list(map(str, diagnose(tally))) or [_nothing_to_mend(tally)] * bool(accounts)
+    accounts, advice = accounts_of(tally), list(map(str, diagnose(tally)))
+    if accounts and not advice:
+        advice = [_nothing_to_mend(tally)]
     return [*filter(None, [motion_note(accounts)]), *advice]
 
 
@@ -80,5 +80,6 @@ def loss_tables(tally: Tally) -> list[Table]:
 
 
 def _nothing_to_mend(tally: Tally) -> str:
-    unknown = ", ".join(sorted(tally.without_budget))
-    return NOTHING_TO_MEND + f" That leaves out {unknown}, with no loss budget." * bool(unknown)
+    if unknown := ", ".join(sorted(tally.without_budget)):
+        return f"{NOTHING_TO_MEND} That leaves out {unknown}, with no loss budget."
+    return NOTHING_TO_MEND

@@ -15,7 +15,8 @@ def timing_tables(timing: StepTimes) -> list[Table]:
     }
     rows = [[name, *_milliseconds(durations)] for name, durations in steps.items() if durations]
     note = "The CSI's age is on the radios' clock, and the rest on the controller's."
-    note += f" {_spoilt(timing)}." * timing.real_time
+    if timing.real_time:
+        note += f" {_spoilt(timing)}."
     headings = ["step", "median, ms", "95th percentile, ms"]
     return [Table("Timing", headings, rows, note)] if rows else []
 

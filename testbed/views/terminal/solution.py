@@ -3,20 +3,19 @@
 import cmath
 import json
 import math
-from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from rich import box
 from rich.console import Console
-from rich.table import Table
-from rich.text import Text
 
 from controller.beamforming import PowerLimits, Relaxation, Solution, powers, rate
 from testbed.channels import ChannelFile
+from testbed.views.elements import Table
+from testbed.views.lines import decibels
+from testbed.views.terminal.tables import drawn
 
 
 @dataclass(frozen=True)
-class Report:
+class SolutionView:
     scheme: str
     network: ChannelFile
     limits: PowerLimits
@@ -31,8 +30,8 @@ class Report:
         snrs = zip(self.network.destinations, solution.snr, strict=True)
         report = {
             "scheme": self.scheme,
-            "min_snr_db": _db(solution.min_snr),
-            "destinations": {name: {"snr_db": _db(snr)} for name, snr in snrs},
+            "min_snr_db": decibels(solution.min_snr),
+            "destinations": {name: {"snr_db": decibels(snr)} for name, snr in snrs},
             "unreachable": self._unreachable(),
             "min_rate": float(rate(solution.min_snr, solution)),
             "weights": {
@@ -46,23 +45,23 @@ class Report:
             },
             "powers": {
                 "unit": self.unit,
-                "total": _db(used.total),
-                "source": _db(used.source),
-                "relay_sum": _db(used.relay_sum),
-                "per_relay": dict(zip(relays, map(_db, used.per_relay), strict=True)),
+                "total": decibels(used.total),
+                "source": decibels(used.source),
+                "relay_sum": decibels(used.relay_sum),
+                "per_relay": dict(zip(relays, map(decibels, used.per_relay), strict=True)),
             },
             "iterations": len(solution.history),
             "notes": self._notes(),
         }
         if self.relaxation:
-            report["upper_bound_db"] = _db(self.relaxation.bound)
+            report["upper_bound_db"] = decibels(self.relaxation.bound)
             report["relaxation_rank"] = self.relaxation.rank
         return json.dumps(report, allow_nan=False)
 
     def print(self) -> None:
         console = Console(markup=False, emoji=False, highlight=False)
         for table in (self._destinations(), self._weights(), self._powers()):
-            console.print(table)
+            console.print(drawn(table))
         for note in self._notes():
             console.print(f"Note: {note}.")
         if unreachable := ", ".join(self._unreachable()):
@@ -87,7 +86,7 @@ class Report:
 
     def _destinations(self) -> Table:
         rows = zip(self.network.destinations, map(_level, self.solution.snr), strict=True)
-        return _table(("destination", "SNR (dB)"), rows)
+        return Table("", ("destination", "SNR (dB)"), list(rows))
 
     def _weights(self) -> Table:
         solution = self.solution
@@ -98,7 +97,7 @@ class Report:
                 self.network.relays, map(_polar, solution.w1), map(_polar, solution.w2), strict=True
             ),
         ]
-        return _table(("weights", "w1", "w2"), rows)
+        return Table("", ("weights", "w1", "w2"), rows)
 
     def _powers(self) -> Table:
         used, limits = powers(self.network.channels, self.solution), self.limits
@@ -109,27 +108,12 @@ class Report:
             ("all relays, one slot", used.relay_sum, limits.relay_sum),
             *zip(relays, used.per_relay, limits.for_each_relay(len(relays)), strict=True),
         ]
-        return _table(
-            ("power", f"used ({self.unit})", f"limit ({self.unit})"),
-            ((name, _level(power), _level(limit)) for name, power, limit in rows),
-        )
-
-
-def _table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> Table:
-    table = Table(box=box.SIMPLE_HEAD)
-    for number, heading in enumerate(headings):
-        table.add_column(heading, justify="right" if number else "left", overflow="fold")
-    for row in rows:
-        table.add_row(*map(Text, row))
-    return table
-
-
-def _db(linear: float | None) -> float | None:
-    return 10 * math.log10(linear) if linear and linear < math.inf else None
+        levels = [(name, _level(power), _level(limit)) for name, power, limit in rows]
+        return Table("", ("power", f"used ({self.unit})", f"limit ({self.unit})"), levels)
 
 
 def _level(linear: float | None) -> str:
-    return "none" if (level := _db(linear)) is None else f"{level:.2f}"
+    return "none" if (level := decibels(linear)) is None else f"{level:.2f}"
 
 
 def _pair(value: complex) -> tuple[float, float]:

@@ -3,18 +3,19 @@
 import math
 from collections.abc import Sequence
 
+import numpy as np
 from rich import box
 from rich.console import Console, Group
 from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
-from testbed.analysis import binomial
+from testbed.analysis import Estimate, Means
 from testbed.text import printable
 from testbed.views import elements
 from testbed.views.elements import number
-from testbed.views.lines import DestinationLine, Line
-from testbed.views.tables.comparison import error_rate_text
+from testbed.views.lines import Line
+from testbed.views.tables.destinations import destination_table, worst_first
 
 _ROWS_AROUND_A_TABLE = 7
 _ROWS_IN_A_LOG = 16
@@ -57,21 +58,18 @@ class RoundTables:
             if self._rounds == 1:
                 self._console.print(round_table(line, _ROWS_IN_A_LOG))
             elif self._rounds % _LOGGED_EVERY == 0 or troubles != self._troubles[line.scheme]:
-                self._console.print(printable("; ".join([_worst(line), *troubles])), soft_wrap=True)
+                text = "; ".join([_in_a_line(line), *troubles])
+                self._console.print(printable(text), soft_wrap=True)
             self._troubles[line.scheme] = troubles
 
 
 def round_table(line: Line, most_rows: int) -> Table:
-    """Return a scheme's round. Of too many destinations, it shows the worst."""
-    values = line.destinations
-    by_snr = sorted(values, key=lambda name: _or(values[name].measured_snr_db, math.inf))
-    names = list(values) if len(values) <= most_rows else by_snr[:most_rows]
-    notes = [f"the worst {len(names)} of {len(values)} destinations"] * (len(names) < len(values))
-    notes += _troubles(line)
-    headings = ["destination", "predicted dB", "measured dB", "95% interval", "difference", "BER"]
-    rows = [[name, *_cells(values[name])] for name in names]
-    table = drawn(elements.Table(_title(line), headings, rows, "; ".join(notes)))
-    table.rows[names.index(by_snr[0])].style = "bold"
+    """Return a scheme's round, with the worst that was measured in bold."""
+    content = destination_table(_title(line), _means(line), most_rows, _troubles(line))
+    table, worst = drawn(content), _worst(line)
+    for row, (name, *_) in zip(table.rows, content.rows, strict=True):
+        if worst and name == worst.destination:
+            row.style = "bold"
     return table
 
 
@@ -101,38 +99,33 @@ def _title(line: Line) -> str:
 
 
 def _troubles(line: Line) -> list[str]:
-    troubles = [f"missing: {', '.join(line.missing)}"] * bool(line.missing)
-    troubles += [f"clipping: {', '.join(line.clipped)}"] * bool(line.clipped)
-    troubles += [f"stayed silent: {', '.join(line.silent)}"] * bool(line.silent)
-    return troubles + [f"the scheme failed: {line.error}"] * bool(line.error)
-
-
-def _worst(line: Line) -> str:
-    measured = {
-        n: v for n, v in line.destinations.items() if v.bits or v.measured_snr_db is not None
+    troubles = {
+        "missing": ", ".join(line.missing),
+        "clipping": ", ".join(line.clipped),
+        "stayed silent": ", ".join(line.silent),
+        "the scheme failed": line.error,
     }
-    if not measured:
+    return [f"{kind}: {text}" for kind, text in troubles.items() if text]
+
+
+def _means(line: Line) -> list[Means]:
+    means = []
+    for name, v in line.destinations.items():
+        snr_db = v.measured_snr_db, v.measured_snr_low_db, v.measured_snr_high_db
+        *measured, predicted, ber = np.array([*snr_db, v.predicted_snr_db, v.ber], float).tolist()
+        means.append(Means(name, Estimate(*measured), predicted, ber, v.bits))
+    return means
+
+
+def _worst(line: Line) -> Means | None:
+    measured = [m for m in _means(line) if m.bits or not math.isnan(m.snr_db.value)]
+    return next(iter(worst_first(measured)), None)
+
+
+def _in_a_line(line: Line) -> str:
+    if not (worst := _worst(line)):
         return f"{_title(line)}: nothing was measured"
-    name = min(measured, key=lambda name: _or(measured[name].measured_snr_db, -math.inf))
-    found = measured[name]
     return (
-        f"{_title(line)}: the worst is {name}, with {number(found.measured_snr_db)} dB measured "
-        f"and {number(found.predicted_snr_db)} predicted"
+        f"{_title(line)}: the worst is {worst.destination}, with {number(worst.snr_db.value)} dB "
+        f"measured and {number(worst.predicted_snr_db)} predicted"
     )
-
-
-def _cells(values: DestinationLine) -> list[str]:
-    predicted, measured = values.predicted_snr_db, values.measured_snr_db
-    interval = f"{number(values.measured_snr_low_db)} to {number(values.measured_snr_high_db)}"
-    difference = None if predicted is None or measured is None else measured - predicted
-    return [
-        number(predicted),
-        number(measured),
-        "–" if measured is None else interval,
-        number(difference, "+z.2f"),
-        error_rate_text(binomial(values.ber or 0, values.bits)),
-    ]
-
-
-def _or(value: float | None, otherwise: float) -> float:
-    return otherwise if value is None else value

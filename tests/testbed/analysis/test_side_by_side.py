@@ -67,7 +67,7 @@ def test_a_scheme_that_mostly_fails_is_compared_apart_and_costs_the_others_no_mo
     tally = tally_of(tmp_path, works, *[fails] * 5)
     found = {key: (r.count, round(r.snr_db.value)) for key, r in alone(tally.results()).items()}
     assert found == {("", "a"): (5, 10), ("among a, b", "a"): (1, 20), ("among a, b", "b"): (1, 17)}
-    titles = [table.title for table in multicast_tables(tally.results(), "round")]
+    titles = [table.title for table in multicast_tables(tally.results())]
     assert [title.partition(": ")[2] for title in titles] == ["", "among a, b", "among a, b"]
 
 

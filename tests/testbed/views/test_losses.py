@@ -104,6 +104,7 @@ def test_a_cause_that_leads_only_away_from_the_worst_destination_is_named_too(tm
     ]
 
 
+@pytest.mark.slow
 def test_bars_stack_away_from_zero_and_their_csv_has_the_heights(tmp_path, read_csv):
     with Planted(tmp_path) as run:
         run.losses = {"estimation": 1, "drift": -0.5, "timing": [4, 2], "unexplained": -0.25}
@@ -118,6 +119,7 @@ def test_bars_stack_away_from_zero_and_their_csv_has_the_heights(tmp_path, read_
     assert timing == {"timing": "2.0", "timing, over all": "3.0"}
 
 
+@pytest.mark.slow
 def test_a_runs_lines_and_record_have_the_same_losses_and_they_add_up(tmp_path):
     planted = "--set", "simulation.interference={dest-1: -120 dBm}"
     lines, summary = json_lines("run", "--rounds", 3, "--out", tmp_path, *planted)
