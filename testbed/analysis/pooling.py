@@ -34,11 +34,8 @@ def _differences(runs: Mapping[str, Run]) -> list[str]:
         found = {each[aspect]: name for name, each in reversed(set_ups.items()) if aspect in each}
         if len(found) > 1:
             *_, (one, first), (other, second) = sorted(found.items(), key=lambda pair: pair[1])
-            parts = [value.split(", ") for value in (one, other)]
-            if aspect == "frame":  # of its many settings, name those that differ
-                one, other = (
-                    ", ".join(p for p in a if p not in b) for a, b in (parts, parts[::-1])
-                )
+            if aspect == "frame":
+                one, other = _settings_not_in(other, one), _settings_not_in(one, other)
             warnings.append(
                 f"The runs differ in their {aspect}: {first} has {one}, and {second} has {other}."
             )
@@ -51,6 +48,10 @@ def _differences(runs: Mapping[str, Run]) -> list[str]:
         for draw, names in draws.items()
         if draw and len(names) > 1
     ]
+
+
+def _settings_not_in(others: str, settings: str) -> str:
+    return ", ".join(each for each in settings.split(", ") if each not in others.split(", "))
 
 
 def set_up(run: Run) -> dict[str, str]:

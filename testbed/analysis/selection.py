@@ -27,6 +27,10 @@ class Selected:
     criteria: Criteria
     survey: Survey | None = None
 
+    @property
+    def ending(self) -> str:
+        return self.run.ending or "unfinished or killed"
+
     def frames(self) -> Iterator[Frame]:
         return self.run.frames(self.rounds)
 

@@ -1,4 +1,4 @@
-"""A round as plain values in decibels: the JSON lines, and what every other view shows."""
+"""A round or a survey's reading as plain values in decibels, which are the JSON lines."""
 
 import math
 from collections.abc import Mapping
@@ -7,6 +7,7 @@ from msgspec import Struct
 
 from controller.results import Cause, FrameResult
 from nodes.decibels import finite_db
+from testbed.records.survey import Reading
 
 
 class DestinationLine(Struct, frozen=True):
@@ -76,6 +77,18 @@ def line_of(
         out_of_range=frame.out_of_range,
         silent=list(sent.silent) if sent else [],
     )
+
+
+def reading_line(reading: Reading) -> dict[str, object]:
+    """Return a survey's line. Only that of a sweep has a `point`."""
+    return {
+        "position": reading.position,
+        "scheme": reading.scheme,
+        "pool": reading.pool,
+        **({"point": reading.point} if reading.point else {}),
+        "predicted_snr_db": decibels(reading.predicted_snr),
+        "measured_snr_db": decibels(reading.measured_snr),
+    }
 
 
 def decibels(power: float | None) -> float | None:

@@ -7,7 +7,6 @@ from operator import attrgetter
 import numpy as np
 
 from testbed.analysis.survey import PoolResult
-from testbed.diagnosis import accounts_of
 from testbed.views.elements import (
     Axis,
     Element,
@@ -16,18 +15,11 @@ from testbed.views.elements import (
     Style,
     Table,
     colour,
-    counted,
     estimate_series,
 )
 from testbed.views.panels.snapshot import Snapshot
+from testbed.views.tables import survey as tables
 from testbed.views.tables.losses import loss_tables
-from testbed.views.tables.survey import (
-    expected_table,
-    measured_table,
-    placement_table,
-    survey_lines,
-    unfinished_note,
-)
 
 _BOUND = "#000000"
 
@@ -35,12 +27,12 @@ _BOUND = "#000000"
 def results(view: Snapshot) -> list[Element]:
     assert view.survey is not None
     found, elements = view.survey_results, list[Element]()
-    if lines := survey_lines(view.survey, found):
+    if lines := tables.survey_lines(view.survey, found):
         elements.append(Table("Notes", ["on these results"], [[s] for s in lines], wraps=True))
     if not found:
         return elements
-    measured = [measured_table(found)] if view.survey.readings else []
-    return [*elements, rate_against_destinations(found), *measured, expected_table(found)]
+    measured = [tables.measured_table(found)] if view.survey.readings else []
+    return [*elements, rate_against_destinations(found), *measured, tables.expected_table(found)]
 
 
 def rate_against_destinations(found: Sequence[PoolResult]) -> Plot:
@@ -77,7 +69,7 @@ def rate_against_destinations(found: Sequence[PoolResult]) -> Plot:
         series.append(replace(bound, style="line" if len(pools) > 1 else "rings"))
     of_links = "The formula and the bound are" if bounded else "The formula is"
     note = f"Measured with 95% intervals, in one room. {of_links} on the first pass's links."
-    note += unfinished_note(found)
+    note += tables.unfinished_note(found)
     return Plot(
         "rate-against-destinations",
         "Rate against the number of destinations",
@@ -90,16 +82,10 @@ def rate_against_destinations(found: Sequence[PoolResult]) -> Plot:
 
 def budget(view: Snapshot) -> list[Table]:
     """Return what placement cost, and the frames' own losses. The reference's are in none."""
-    tables = loss_tables(view.tally)
-    if not accounts_of(view.tally):
-        return tables
-    placement = (
-        [placement_table(view.survey_results)] if view.survey and view.survey.readings else []
-    )
-    first, *advice = tables
     note = (
         "The formula on each frame's own sounding, less the measured SNR, so without placement. "
-        f"Means at the probes, over {counted(view.tally.frames.total(), 'frame')} of any pool."
+        f"Means at the probes, over {view.tally.frames.total():,} frames of any pool."
     )
-    rows = first.rows if len(view.tally.run.destinations) > 1 else first.rows[::2]
-    return [*placement, replace(first, rows=rows, note=note), *advice]
+    is_measured = view.survey and view.survey.readings
+    placement = [tables.placement_table(view.survey_results)] if is_measured else []
+    return [*placement, *loss_tables(view.tally, note)]

@@ -55,7 +55,7 @@ def write_report(
     require_replaceable(file, "report", _is_report)
     if len(runs) == 1 and not by:
         (only,) = runs
-        state = f"{counted(len(only.rounds), 'round')}; {only.run.ending or 'unfinished or killed'}"
+        state = f"{counted(len(only.rounds), 'round')}; {only.ending}"
         title, heading, sections = only.name, markup.heading(only.run, state), sections_of(only)
     elif runs[0].survey:
         title = counted(len(runs), "survey")

@@ -18,18 +18,18 @@ def sections_across(runs: Sequence[Selected], by: str = "") -> dict[str, list[El
     across = Across({each.name: each.tally for each in runs}, by)
     data = [*across.of_the_data(), *against_snr([each.tally for each in runs])]
     warnings = [[text] for text in pooling_warnings({each.name: each.run for each in runs}, by)]
-    doubts = [Table("These runs should not be pooled", ["why"], warnings, wraps=True)]
+    doubts = Table("These runs should not be pooled", ["why"], warnings, wraps=True)
+    results = [doubts, *across.of_the_channel()] if warnings else across.of_the_channel()
 
     keys = tag_keys(runs)
     headings = ["run", *keys, "note", "set-up", "ending", "rounds"]
     rows = []
     for each in runs:
         alike = "; ".join(text for key, text in set_up(each.run).items() if key != "frame")
-        tags, ending = each.run.tags, each.run.ending or "unfinished or killed"
-        about = *(tags.get(key, "") for key in keys), each.run.note, alike, ending
-        rows.append([each.name, *about, str(len(each.rounds))])
+        tags = (each.run.tags.get(key, "") for key in keys)
+        rows.append([each.name, *tags, each.run.note, alike, each.ending, str(len(each.rounds))])
     return {
-        "Across the runs": [*doubts * bool(warnings), *across.of_the_channel()],
+        "Across the runs": results,
         "From run to run": across.spread(),
         "Data across the runs": data,
         "The runs": [Table("Tags and set-up", headings, rows, "", len(headings) - 1)],

@@ -4,19 +4,19 @@ import itertools
 from collections.abc import Sequence
 from dataclasses import replace
 
-from nodes.errors import sentences
 from testbed.analysis import Tally
 from testbed.diagnosis import NEGLIGIBLE_DB, Account, accounts_of, diagnose
-from testbed.views.elements import Table, number, titled
+from testbed.views.elements import Table, joined, number, titled
 
 NOTHING_TO_MEND = f"The loss against the prediction is under {NEGLIGIBLE_DB} dB: nothing to mend."
 
+_NOTE = "Predicted less measured SNR, at the worst destination and over all."
 _MOST_CONDITIONS = 3
 _HEADINGS = ("whole", "estim.", "drift", "timing", "distort.", "interf.", "unexpl.")
 
 
-def loss_table(accounts: Sequence[Account], note: str = "") -> Table:
-    """Return two rows for each account: at the worst destination, and over all."""
+def loss_table(tally: Tally, accounts: Sequence[Account], note: str = "") -> Table:
+    """Return a row for each account's worst destination, and if there are several, for all."""
     rows = [
         [
             *(str(account.condition) or "all nodes", account.scheme, where),
@@ -24,6 +24,7 @@ def loss_table(accounts: Sequence[Account], note: str = "") -> Table:
         ]
         for account in accounts
         for where, loss in [(account.destination, account.at_worst), ("all", account.over_all)]
+        if where == account.destination or len(tally.run.destinations) > 1
     ]
     table = Table("Loss by cause in dB", ["at", "scheme", "where", *_HEADINGS], rows, note, 3)
     if len(conditions := {account.condition for account in accounts}) != 1:
@@ -51,7 +52,7 @@ def costliest_tables(tally: Tally) -> list[Table]:
     lossy = (account for account in accounts_of(tally) if account.to_mend)
     groups = [list(accounts) for _, accounts in itertools.groupby(lossy, lambda a: a.condition)]
     by_cost = sorted(groups, key=lambda group: -max(a.at_worst.whole_db for a in group))
-    tables = list(map(loss_table, by_cost[:_MOST_CONDITIONS]))
+    tables = [loss_table(tally, group) for group in by_cost[:_MOST_CONDITIONS]]
     if more := len(groups) - len(tables):
         tables[-1] = replace(tables[-1], note=f"The report has {more} more, with smaller losses.")
     return tables
@@ -65,15 +66,12 @@ def advice_lines(tally: Tally) -> list[str]:
     return [*filter(None, [motion_note(accounts)]), *advice]
 
 
-def loss_tables(tally: Tally) -> list[Table]:
-    """Return the losses and what would help, for a page."""
+def loss_tables(tally: Tally, note: str = "") -> list[Table]:
+    """Return the losses and what would help, for a page. `note` replaces the usual one."""
     rows = [[each.cause, each.evidence, str(each.remedy)] for each in diagnose(tally)]
-    note = "Predicted less measured SNR, at the worst destination and over all."
-    accounts = accounts_of(tally)
+    accounts, note = accounts_of(tally), note or (_NOTE if rows else _nothing_to_mend(tally))
     tables = [
-        loss_table(
-            accounts, sentences(note if rows else _nothing_to_mend(tally), motion_note(accounts))
-        ),
+        loss_table(tally, accounts, joined(note, motion_note(accounts))),
         Table("What would help", ["cause", "evidence", "remedy"], rows, "", 3, wraps=True),
     ]
     return [table for table in tables if table.rows]

@@ -1,12 +1,8 @@
 """All that a run prints: each round as it ends, and then the summary."""
 
-import sys
 import time
 from pathlib import Path
 from typing import Self
-
-import msgspec
-from rich.console import Console
 
 from controller import record
 from controller.results import Round
@@ -18,7 +14,7 @@ from testbed.text import printable
 from testbed.views.elements import counted
 from testbed.views.lines import line_of
 from testbed.views.tables.summary import closing_lines, terminal_tables
-from testbed.views.terminal.tables import RoundTables, drawn
+from testbed.views.terminal.tables import Output, RoundTables
 
 _MANY_ROUNDS = 10_000
 _COLUMNS = 80
@@ -29,9 +25,8 @@ class RunView:
 
     def __init__(self, settings: NetworkSettings, folder: Path, *, json: bool) -> None:
         self._destinations = [node.name for node in settings.destinations]
-        self._folder = folder
-        self._console = Console(stderr=json, markup=False, highlight=False, emoji=False)
-        self._tables = None if json else RoundTables(self._console)
+        self._folder, self._output = folder, Output(json=json)
+        self._tables = None if json else RoundTables(self._output)
         self._rounds = 0
         self._first_at = self._last_at = 0.0
 
@@ -50,7 +45,7 @@ class RunView:
             text += f", {(self._rounds - 1) / (self._last_at - self._first_at):.1f} a second"
         if (self._folder / record.FILE).exists():
             text += f". The record is in {self._folder}"
-        self._console.print(printable(text), soft_wrap=True)
+        self._output.say(text)
 
     def show(self, result: Round) -> None:
         self._rounds += 1
@@ -59,22 +54,20 @@ class RunView:
         lines = [line_of(result.number, t, self._destinations, result.sweep) for t in result.frames]
         if self._tables:
             self._tables.show(lines)
-            return
-        sys.stdout.buffer.write(b"".join(msgspec.json.encode(line) + b"\n" for line in lines))
-        sys.stdout.buffer.flush()
+        else:
+            self._output.send(lines)
 
     def _summarise(self) -> None:
         """Print the statistics of the whole record, and so of a resumed run's earlier rounds."""
         try:
             run = open_run(self._folder)
             if run.last_round > _MANY_ROUNDS:
-                self._console.print(f"Adding up {run.last_round:,} rounds. Ctrl-C skips that.")
+                self._output.say(f"Adding up {run.last_round:,} rounds. Ctrl-C skips that.")
             tally = Tally(run)
             tables, lines = terminal_tables(tally), closing_lines(tally)
         except (InputError, KeyboardInterrupt) as error:
-            self._console.print(printable(f"No summary: {str(error) or 'interrupted'}"))
+            self._output.say(f"No summary: {str(error) or 'interrupted'}")
             return
-        for table in tables:
-            self._console.print(drawn(table))
+        self._output.show(*tables)
         for line in lines:
-            self._console.print(printable(line), width=_COLUMNS)
+            self._output.console.print(printable(line), width=_COLUMNS)

@@ -5,13 +5,11 @@ import json
 import math
 from dataclasses import dataclass
 
-from rich.console import Console
-
 from controller.beamforming import PowerLimits, Relaxation, Solution, powers, rate
 from testbed.channels import ChannelFile
 from testbed.views.elements import Table
 from testbed.views.lines import decibels
-from testbed.views.terminal.tables import drawn
+from testbed.views.terminal.tables import Output
 
 
 @dataclass(frozen=True)
@@ -59,20 +57,19 @@ class SolutionView:
         return json.dumps(report, allow_nan=False)
 
     def print(self) -> None:
-        console = Console(markup=False, emoji=False, highlight=False)
-        for table in (self._destinations(), self._weights(), self._powers()):
-            console.print(drawn(table))
+        output = Output()
+        output.show(self._destinations(), self._weights(), self._powers())
         for note in self._notes():
-            console.print(f"Note: {note}.")
+            output.say(f"Note: {note}.")
         if unreachable := ", ".join(self._unreachable()):
-            console.print(f"Left out, as no link reaches them: {unreachable}")
+            output.say(f"Left out, as no link reaches them: {unreachable}")
         if self.solution.min_snr:
-            console.print(f"Minimum SNR with {self.scheme}: {_level(self.solution.min_snr)} dB")
+            output.say(f"Minimum SNR with {self.scheme}: {_level(self.solution.min_snr)} dB")
         elif len(self.solution.unreachable) < len(self.network.destinations):
-            console.print(f"With {self.scheme}, at least one destination hears nothing.")
+            output.say(f"With {self.scheme}, at least one destination hears nothing.")
         if self.relaxation and self.relaxation.bound:
             bound, rank = _level(self.relaxation.bound), self.relaxation.rank
-            console.print(f"Upper bound: {bound} dB, from a relaxation of rank {rank}")
+            output.say(f"Upper bound: {bound} dB, from a relaxation of rank {rank}")
 
     def _notes(self) -> tuple[str, ...]:
         notes, decoded_snr = self.solution.notes, self.solution.decoded_snr

@@ -1,8 +1,10 @@
 """Tables in the terminal, and the live one of a run."""
 
 import math
-from collections.abc import Sequence
+import sys
+from collections.abc import Iterable, Sequence
 
+import msgspec
 import numpy as np
 from rich import box
 from rich.console import Console, Group
@@ -22,6 +24,25 @@ _ROWS_IN_A_LOG = 16
 _LOGGED_EVERY = 10  # rounds
 
 
+class Output:
+    """Text and tables for a person. With `json` they go to stderr, and leave stdout to programs."""
+
+    def __init__(self, *, json: bool = False) -> None:
+        self.console = Console(stderr=json, markup=False, highlight=False, emoji=False)
+
+    def say(self, text: str) -> None:
+        self.console.print(printable(text), soft_wrap=True)
+
+    def show(self, *tables: elements.Table) -> None:
+        for table in tables:
+            self.console.print(drawn(table))
+
+    def send(self, lines: Iterable[object]) -> None:
+        """Write each as a line of JSON."""
+        sys.stdout.buffer.write(msgspec.json.Encoder().encode_lines(lines))
+        sys.stdout.buffer.flush()
+
+
 class RoundTables:
     """Redraws the latest round on a terminal. Anywhere else it keeps a short log.
 
@@ -29,8 +50,8 @@ class RoundTables:
     whenever a node goes missing or returns, clips, or the scheme fails.
     """
 
-    def __init__(self, console: Console) -> None:
-        self._console = console
+    def __init__(self, output: Output) -> None:
+        self._output, self._console = output, output.console
         self._live: Live | None = None
         self._rounds = 0
         self._troubles: dict[str, list[str]] = {}
@@ -58,8 +79,7 @@ class RoundTables:
             if self._rounds == 1:
                 self._console.print(round_table(line, _ROWS_IN_A_LOG))
             elif self._rounds % _LOGGED_EVERY == 0 or troubles != self._troubles[line.scheme]:
-                text = "; ".join([_in_a_line(line), *troubles])
-                self._console.print(printable(text), soft_wrap=True)
+                self._output.say("; ".join([_in_a_line(line), *troubles]))
             self._troubles[line.scheme] = troubles
 
 
