@@ -8,10 +8,10 @@ from pathlib import Path
 
 from benchmarks.loop import CONFIGS
 from benchmarks.markdown import table
+from nodes.decibels import finite_db
 from testbed import open_run, upper_bound
 from testbed.analysis import Tally
 from testbed.config.load import load_config
-from testbed.records.columns import to_db
 from tests.commands import TESTBED, background
 
 ROUNDS, SEEDS = 30, (1, 2, 3)
@@ -34,7 +34,7 @@ def below_bound_db(*settings: str) -> float:
         (result,) = Tally(open_run(Path(folder))).results()
     config = load_config(CONFIGS / "paper.yaml", settings)
     bound = upper_bound(config.air.channels, config.network.limits)
-    return float(to_db(bound)) - result.frame_worst_snr_db.value
+    return float(finite_db(bound)) - result.frame_worst_snr_db.value
 
 
 def tables() -> str:

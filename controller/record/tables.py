@@ -102,7 +102,7 @@ class SoundingRow(TableRow, table="soundings", key=("round", "cycle")):
 
 
 @dataclass(frozen=True)
-class Level(TableRow, table="levels", key=("round", "cycle", "node"), ordered=False):
+class StoredLevel(TableRow, table="levels", key=("round", "cycle", "node"), ordered=False):
     """Each receiver in a sounding's cycle."""
 
     round: int = column(INTEGER)
@@ -375,7 +375,7 @@ class Reading(TableRow, table="readings", key=("position", "scheme", "pool", "po
 
 
 TABLES: tuple[type[TableRow], ...] = (
-    *(AboutRow, RadioOpening, RoundRow, SoundingRow, Level),
+    *(AboutRow, RadioOpening, RoundRow, SoundingRow, StoredLevel),
     *(FrameRow, MeasurementRow, BudgetRow, TimingRow, DeliveryRow, PieceRow),
     *(SpectrumRow, ConstellationRow, StoredEvent, Visit, Design, Reading),
 )

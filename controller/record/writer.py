@@ -144,8 +144,8 @@ class Record:
         self._insert(tables.SoundingRow, sounding, **key, **arrays)
         for name, report in sounding.reports.items():
             if level := report.level:
-                where = {**key, "cycle": sounding.cycle, "node": name}
-                self._insert(tables.Level, report, **where, power=level.power, peak=level.peak)
+                given = {**key, "cycle": sounding.cycle, "power": level.power, "peak": level.peak}
+                self._insert(tables.StoredLevel, report, node=name, **given)
             if report.spectrum:
                 power = np.frombuffer(report.spectrum, "<f4")
                 self._insert(tables.SpectrumRow, None, **key, node=name, power=power)

@@ -12,6 +12,7 @@ import numpy as np
 from scipy.linalg.blas import caxpy
 
 from nodes.arrays import Samples, tone
+from nodes.decibels import from_db
 from testbed.air import randomness
 from testbed.air.oscillator import Oscillator, Quality
 from testbed.air.resampling import REACH, delayed
@@ -66,7 +67,7 @@ class FrontEnd:
         self._tx_delay, self._rx_delay = hardware.delay + hardware.delay_spread * spread
         turns = randomness.generator(seed, name, "phases", opening).random(6)
         tx_lo, self._rx_lo, tx_leak, rx_leak, *images = np.exp(2j * np.pi * turns).tolist()
-        self._full_scale = 10 ** ((hardware.full_scale_dbm + hardware.full_scale_error_db) / 10)
+        self._full_scale = from_db(hardware.full_scale_dbm + hardware.full_scale_error_db)
         self._tx_scale = tx_lo * math.sqrt(self._full_scale)
         self._tx_leakage = tx_leak * math.sqrt(hardware.tx_leakage)
         self._rx_leakage = rx_leak * math.sqrt(hardware.rx_leakage)
@@ -122,9 +123,9 @@ class FrontEnd:
             mixed *= antenna
             gained, stretch = self._clock_over(at, count)
             timed = delayed(mixed, self._rx_delay - round(self._rx_delay) + gained - lead, stretch)
-            step = cmath.exp(1j * self.hardware.gain_step_phase * self._below_the_step)
+            step = cmath.exp(1j * self.hardware.gain_step_phase) if self._below_the_step else 1
             heard = caxpy(timed[REACH:-REACH], heard, a=self._rx_lo * step / math.sqrt(self._noise))
-        gain = _NOISE_AT_TOP_GAIN * 10 ** ((self.gain_db - GAIN_RANGE_DB[1]) / 10)
+        gain = _NOISE_AT_TOP_GAIN * from_db(self.gain_db - GAIN_RANGE_DB[1])
         heard *= math.sqrt(gain)
         if self.hardware.neighbour:
             kept, distortion = _overload(gain * self.hardware.neighbour / self._noise)

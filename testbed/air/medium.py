@@ -110,7 +110,8 @@ class Medium:
         front_end = FrontEnd(name, settings, self._noise[name], opening, self.now)
         clock = randomness.generator(settings.seed, name, "clock", opening)
         offset = int(clock.integers(1000 * sample_rate))
-        pps_phase = int(clock.integers(sample_rate)) * front_end.hardware.quality.free_running
+        free_running = front_end.hardware.quality.free_running
+        pps_phase = int(clock.integers(sample_rate)) if free_running else 0
         sends = transmits and name in settings.senders
         self._stations[name] = Station(name, front_end, sends, self.now, offset, pps_phase)
         return self._stations[name]
@@ -185,7 +186,8 @@ class Medium:
 
     def seconds_until(self, tick: int) -> float:
         """Return how long the host must wait for the air's `tick`. In virtual time, nothing."""
-        return max(tick - self.now, 0) / self._settings.sample_rate * self._settings.wall_time
+        settings = self._settings
+        return max(tick - self.now, 0) / settings.sample_rate if settings.wall_time else 0.0
 
     def laggards(self) -> list[Station]:
         """Return the radios that hold up a window, and are not waiting for one themselves."""

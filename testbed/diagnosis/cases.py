@@ -14,7 +14,7 @@ from testbed.analysis import Condition, Loss, Tally
 from testbed.analysis.gaps import Gap
 from testbed.diagnosis.remedy import Remedy, named
 from testbed.diagnosis.setup import Setup
-from testbed.records import Frame, Level
+from testbed.records import Frame, StoredLevel
 
 NEGLIGIBLE_DB = 0.3
 LEAST_SHARE = 0.4
@@ -96,7 +96,7 @@ class Case:
         return range(max(self.frame.round - _ROUNDS, 0) + 1, self.frame.round + 1)
 
     @cached_property
-    def levels(self) -> list[Level]:
+    def levels(self) -> list[StoredLevel]:
         """Each receiver's, in the sounding of `frame`."""
         of_round = self.tally.run.levels([self.frame.round])
         return [level for level in of_round if level.cycle == self.frame.sounding_cycle]

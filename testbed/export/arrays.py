@@ -124,9 +124,9 @@ def _of_frames(runs: Sequence[Selected], relays: list[str], destinations: list[s
             f"the channels of these {count:,} frames take {size / 2**30:.1f} GiB, and an array may "
             "take 2. Export fewer runs, export to CSV, or read them with testbed.open_run."
         )
-    sizes: dict[str | int, int]
-    sizes = {"S": width, "M": len(destinations), "R": len(relays), "1 + R": 1 + len(relays)}
-    declared = _OF_A_FRAME | _OF_A_SOUNDING | (_BY_SUBCARRIER if width > 1 else {})
+    sizes: dict[Any, int] = {"S": width, "M": len(destinations), "R": len(relays)}
+    sizes["1 + R"] = 1 + len(relays)
+    declared = _OF_A_FRAME | _OF_A_SOUNDING | _BY_SUBCARRIER
     arrays: Arrays = {
         name: np.full((count, *(sizes[axis] for axis in each.axes)), np.nan, each.kind)
         for name, each in declared.items()
@@ -162,7 +162,8 @@ def _of_frames(runs: Sequence[Selected], relays: list[str], destinations: list[s
     if width > 1:
         arrays["offset_hz"] = offsets_hz
     else:
-        arrays |= {name: arrays[name][:, 0] for name, each in declared.items() if "S" in each.axes}
+        flat = (_OF_A_FRAME | _OF_A_SOUNDING).items()
+        arrays = {n: arrays[n][:, 0] if "S" in each.axes else arrays[n] for n, each in flat}
     return {name: np.array(values) for name, values in labels.items()} | arrays
 
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
@@ -11,13 +12,18 @@ from nodes.decibels import finite_db
 from testbed.analysis.selection import Selected, has_subcarriers, tag_keys
 from testbed.export import summary, survey
 from testbed.export.files import require_replaceable, write_csv
-from testbed.export.survey import Rows
+from testbed.export.survey import WHERE, Rows
 from testbed.records import Run, Sounding
 from testbed.records.columns import measurement_columns
 
-_WEIGHTS = ("run", "round", "scheme", "sounding_cycle", "node", "weight", "re", "im")
-_CHANNELS = ("run", "round", "cycle", "from", "to", "re", "im", "noise", "variance", "pilots")
-_MEASURED = ("measured_re", "measured_im", "measured_variance", "only_predicted")
+_WEIGHTS = (
+    *("run", "round", "scheme", "sounding_cycle", "node", "weight", "re", "im"),
+    *("offset_hz", "sent_power"),
+)
+_CHANNELS = (
+    *("run", "round", "cycle", "from", "to", "re", "im", "noise", "variance", "pilots", *WHERE),
+    *("offset_hz", "measured_re", "measured_im", "measured_variance", "only_predicted"),
+)
 _SUBCARRIERS = (
     *("run", "round", "scheme", "destination", "offset_hz"),
     *("predicted_snr_db", "measured_snr_db", "bit_errors", "bits"),
@@ -32,24 +38,24 @@ def export_csv(runs: Sequence[Selected], to: Path) -> list[Path]:
         return to.with_suffix(f".{name}{to.suffix}")
 
     tags = [f"tag.{key}" for key in tag_keys(runs)]
-    where = survey.WHERE if runs[0].survey else ()
-    offset = ["offset_hz"] if has_subcarriers(runs) else []
     sheets: dict[Path, tuple[Sequence[str], Callable[[Sequence[Selected]], Rows]]] = {
-        to: (["run", *measurement_columns([], []), *where, *tags, "note"], _measurement_rows),
+        to: (["run", *measurement_columns([], []), *WHERE, *tags, "note"], _measurement_rows),
         beside("summary"): (summary.HEADER, summary.result_rows),
-        beside("weights"): ([*_WEIGHTS, *offset, "sent_power"], _weight_rows),
-        beside("channels"): ([*_CHANNELS, *where, *offset, *_MEASURED], _channel_rows),
+        beside("weights"): (_WEIGHTS, _weight_rows),
+        beside("channels"): (_CHANNELS, _channel_rows),
         beside("subcarriers"): (_SUBCARRIERS, _subcarrier_rows),
         **{beside(name): table for name, table in survey.TABLES.items()},
     }
-    names = ["summary"] if where else [*survey.TABLES]
-    if not offset:
-        names.append("subcarriers")
-    unused = {path: sheets.pop(path) for path in map(beside, names)}
+    # The sheets and the columns that these runs have no use for.
+    lacking = {"summary"} if runs[0].survey else {*survey.TABLES, *WHERE}
+    if not has_subcarriers(runs):
+        lacking |= {"subcarriers", "offset_hz"}
+    unused = {path: sheets.pop(path) for path in sheets.keys() & map(beside, lacking)}
     for path, (header, _) in sheets.items():
         require_replaceable(path, "export", partial(_begins_with, header[:_COLUMNS_THAT_MARK]))
     for path, (header, rows) in sheets.items():
-        write_csv(path, header, rows(runs))
+        kept = [name not in lacking for name in header]
+        write_csv(path, compress(header, kept), (compress(row, kept) for row in rows(runs)))
     for path, (header, _) in unused.items():  # an earlier export's would pass for this one's
         if path.is_file() and _begins_with(header[:_COLUMNS_THAT_MARK], path):
             path.unlink()
@@ -75,35 +81,33 @@ def _measurement_rows(runs: Sequence[Selected]) -> Rows:
 
 
 def _weight_rows(runs: Sequence[Selected]) -> Rows:
-    wide = has_subcarriers(runs)
     for each in runs:
         source, relays = each.run.source, each.run.relays
         for frame in each.frames():
             key = each.name, frame.round, frame.scheme, frame.sounding_cycle
             powers = [math.nan] * len(relays) if frame.relay_powers is None else frame.relay_powers
             subbands = frame.group_weights
-            for sent, offset in zip(subbands, _offsets(each, len(subbands), wide), strict=True):
+            for sent, offset in zip(subbands, _middles_hz(each.run, len(subbands)), strict=True):
                 for name in ("alpha1", "alpha3", "alpha4"):
                     weight = _parts(getattr(sent, name))
-                    yield *key, source, name, *weight, *offset, frame.source_power
+                    yield *key, source, name, *weight, offset, frame.source_power
                 for relay, w1, w2, power in zip(relays, sent.w1, sent.w2, powers, strict=True):
-                    yield *key, relay, "w1", *_parts(w1), *offset, float(power)
-                    yield *key, relay, "w2", *_parts(w2), *offset, float(power)
+                    yield *key, relay, "w1", *_parts(w1), offset, float(power)
+                    yield *key, relay, "w2", *_parts(w2), offset, float(power)
 
 
 def _channel_rows(runs: Sequence[Selected]) -> Rows:
-    wide = has_subcarriers(runs)
     for each in runs:
         where = survey.whereabouts(each)
         for sounding in each.run.soundings(each.rounds):
             key, count = (each.name, sounding.round, sounding.cycle), len(sounding.groups)
-            for subband, offset in enumerate(_offsets(each, count, wide)):
+            for subband, offset in enumerate(_middles_hz(each.run, count)):
                 for sender, receiver, link, at in _links(each.run, sounding, subband):
                     noise = sounding.relay_noise if link == "f" else sounding.destination_noise
                     re, im, variance = _estimate(sounding, link, at)
                     yield (
                         *(*key, sender, receiver, re, im, float(noise[at[:2]]), variance),
-                        *(sounding.pilots, *where(sounding.round, receiver), *offset),
+                        *(sounding.pilots, *where(sounding.round, receiver), offset),
                         *_estimate(sounding, f"measured_{link}", at),
                         int(sounding.only_predicted),
                     )
@@ -142,10 +146,8 @@ def _subcarrier_rows(runs: Sequence[Selected]) -> Rows:
                 yield from ((each.name, frame.round, frame.scheme, name, *row) for row in rows)
 
 
-def _offsets(each: Selected, subbands: int, wide: bool) -> list[list[float]]:
-    """Return each subband's cells: its middle's `offset_hz` if the sheet is `wide`, or none."""
-    parts = np.split(each.run.subcarriers_hz, subbands) if subbands else []
-    return [[float(part.mean())] if wide else [] for part in parts]
+def _middles_hz(run: Run, subbands: int) -> list[float]:
+    return run.subcarriers_hz.reshape(subbands, -1).mean(axis=1).tolist() if subbands else []
 
 
 def _parts(value: complex) -> tuple[float, float]:

@@ -5,15 +5,14 @@ from dataclasses import astuple
 
 from testbed.analysis.across import has_placements
 from testbed.analysis.selection import Selected, results_across
-from testbed.records.columns import STEPPED, SWEPT
+from testbed.records.columns import PER_ROUND, STEPPED
 
 _ESTIMATES = ("outage", "frame_worst_rate", "goodput", "ber", "per")
 _PLAIN = ("theory_ber", "theory_per", "outage_snr_db", "unreached", "set_aside")
-_PER_ROUND = [key for key in SWEPT if key not in STEPPED]
 
 # Programs may read the sheet by position, so a new column goes last.
 HEADER = (
-    *("run", "scheme", "versus", *(f"sweep.{key}" for key in _PER_ROUND), "missing", "count"),
+    *("run", "scheme", "versus", *(f"sweep.{key}" for key in PER_ROUND), "missing", "count"),
     *("worst_destination", "predicted_snr_db", "snr_db", "snr_low_db", "snr_high_db"),
     *("rate", "rate_low", "rate_high"),
     *("frame_worst_snr_db", "frame_worst_snr_low_db", "frame_worst_snr_high_db"),
@@ -33,7 +32,7 @@ def result_rows(runs: Sequence[Selected]) -> Iterator[list[object]]:
     for name, result in named:
         sweep, missing = dict(result.condition.sweep), ",".join(result.condition.missing)
         yield [
-            *(name, result.scheme, result.versus, *(sweep.get(key, "") for key in _PER_ROUND)),
+            *(name, result.scheme, result.versus, *(sweep.get(key, "") for key in PER_ROUND)),
             *(missing, result.count, result.destination, result.predicted_snr_db),
             *astuple(result.snr_db),
             *astuple(result.rate),

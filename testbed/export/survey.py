@@ -1,12 +1,14 @@
 """A survey's readings and pool results as rows, and where the probes were in each round."""
 
-import json
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import astuple
 
+import numpy as np
+
+from controller.record.tables import RoundRow
+from nodes.decibels import finite_db
 from testbed.analysis.selection import Selected
 from testbed.analysis.survey import pool_results, position_states, with_readings
-from testbed.records.columns import to_db
 from testbed.records.survey import Reading
 
 Rows = Iterator[Sequence[object]]
@@ -40,19 +42,14 @@ def _reading_rows(runs: Sequence[Selected]) -> Rows:
             states = position_states(survey, design, readings)
             for index, (name, state) in enumerate(states.items()):
                 predicted, visit = design.predicted_snr.get(name), survey.visits.get((name, 2))
-                found = readings.get(name) or Reading(name, "", 0, 0, None, None, None, None)
+                found = readings.get(name) or Reading(frames=0)
+                snrs = np.array([predicted, found.resounded_snr, found.measured_snr], float)
+                linear = visit and visit.match, found.measured_snr, found.standard_error
+                match, *mean = np.array(linear, float).tolist()
                 yield (
                     *(each.name, design.scheme, design.pool, name, int(index < design.pool), state),
-                    *(
-                        *places.get(name, _NOWHERE),
-                        found.frames,
-                        _or_nan(visit.match if visit else None),
-                    ),
-                    *to_db(
-                        [predicted or 0, found.resounded_snr or 0, found.measured_snr or 0]
-                    ).tolist(),
-                    *map(_or_nan, (found.measured_snr, found.standard_error)),
-                    design.point,
+                    *(*places.get(name, _NOWHERE), found.frames, match),
+                    *(*finite_db(snrs).tolist(), *mean, design.point),
                 )
 
 
@@ -76,21 +73,17 @@ TABLES: dict[str, tuple[Sequence[str], Callable[[Sequence[Selected]], Rows]]] = 
 }
 
 
-def whereabouts(each: Selected) -> Callable[[int, str], tuple[str, ...]]:
-    """Return what gives the columns `WHERE` for a round and a node. Only a survey has them."""
+def whereabouts(each: Selected) -> Callable[[int, str], tuple[str, str]]:
+    """Return what gives the columns `WHERE` for a round and a node. Only a survey fills them."""
     if (survey := each.survey) is None:
-        return lambda number, node: ()
+        return lambda number, node: ("", "")
     probes = survey.probes
     probe_at = {name: probes[index % len(probes)] for index, name in enumerate(survey.positions)}
-    sweeps = dict(map(tuple, each.run.select("SELECT round, sweep FROM rounds")))
+    sweeps = {row.round: row.sweep for row in each.run.rows(RoundRow)}
 
     def where(number: int, node: str) -> tuple[str, str]:
-        sweep = json.loads(sweeps[number])
+        sweep = sweeps[number]
         stops = {probe_at[name]: name for name in sweep["position"].split(",")}
         return stops.get(node, ""), sweep["step"]
 
     return where
-
-
-def _or_nan(value: float | None) -> float:
-    return float("nan") if value is None else value

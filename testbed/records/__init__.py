@@ -1,7 +1,7 @@
 """Reading a run's record, while it is written or afterwards. See docs/exports.md."""
 
-from controller.record.tables import Level
+from controller.record.tables import StoredLevel
 from testbed.records.reader import Run, has_only_begun, open_run
 from testbed.records.rows import Frame, Sounding
 
-__all__ = ["Frame", "Level", "Run", "Sounding", "has_only_begun", "open_run"]
+__all__ = ["Frame", "Run", "Sounding", "StoredLevel", "has_only_begun", "open_run"]

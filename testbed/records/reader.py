@@ -20,10 +20,10 @@ from controller.record.columns import TableRow
 from controller.record.tables import (
     ConstellationRow,
     DeliveryRow,
-    Level,
     RadioOpening,
     SpectrumRow,
     StoredEvent,
+    StoredLevel,
 )
 from nodes.decibels import to_db
 from nodes.phy.frame import FrameFormat
@@ -203,9 +203,9 @@ class Run:
         """Return what was sent, by round and scheme."""
         return {(f.round, f.scheme): f.weights for f in self.frames(rounds) if f.weights}
 
-    def levels(self, rounds: Sequence[int] | None = None) -> Iterator[Level]:
+    def levels(self, rounds: Sequence[int] | None = None) -> Iterator[StoredLevel]:
         for batch in self._batches(rounds):
-            yield from self.rows(Level, f"{_SOME_ROUNDS} ORDER BY round, cycle", batch)
+            yield from self.rows(StoredLevel, f"{_SOME_ROUNDS} ORDER BY round, cycle", batch)
 
     def deliveries(self) -> list[DeliveryRow]:
         """Return what each destination has of `about["sent_file"]`, if a file was sent."""

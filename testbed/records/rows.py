@@ -56,10 +56,6 @@ class Sounding(SoundingRow):
         return self.channels.split() if self.channels else ()
 
     @property
-    def measured_groups(self) -> Sequence[Channels]:
-        return self.measured.split() if self.measured else ()
-
-    @property
     def only_predicted(self) -> bool:
         """Whether it was stored before format 5, which keeps what was measured."""
         return self.f is not None and self.measured_f is None
