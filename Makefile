@@ -30,13 +30,13 @@ test-slow: $(INSTALLED)
 test-exhaustive: $(INSTALLED)
 	$(BIN)/pytest --numprocesses 2 --dist worksteal -rfEs -m exhaustive
 
-# All that loads UHD gets a namespace with only loopback. The tests of single radios mostly wait.
-# Whole networks need the cores, so they run one at a time.
+# All that loads UHD gets a namespace with only loopback. These tests run in real time and mostly
+# wait, so several run at once: fewer of those that have whole networks.
 test-usrp: $(INSTALLED) $(UHD_INSTALLED)
 	$(BIN)/python -m tests.uhd.build
 	$(UHD_PYTHON) -m testbed solve configs/channels.csv > /dev/null
 	$(BIN)/pytest --usrp -m usrp --numprocesses 4 --dist worksteal tests/nodes tests/testbed/doctor
-	$(BIN)/pytest --usrp tests/usrp
+	$(BIN)/pytest --usrp --numprocesses 3 --dist worksteal tests/usrp
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check

@@ -78,6 +78,16 @@ def _check_software(name: str, version: str) -> Finding:
 
 def _check_radio(name: str, radio: RadioInfo) -> Iterator[Finding]:
     yield Finding(name, "radio", "ok", f"{radio.model} {radio.serial}, {radio.driver}")
+    missing = (radio.details.get(f"{side}_missing_calibrations", "") for side in ("rx", "tx"))
+    if programs := " ".join(missing).split():
+        yield Finding(
+            name,
+            "calibration",
+            "warning",
+            "its daughterboard is not calibrated, so its IQ image and LO leakage are uncorrected",
+            f"With nothing on its ports, run {', '.join(programs)} on its host. An agent under "
+            "systemd looks for the results in /etc/testbed/cal.",
+        )
     master_hz = float(radio.details.get("master_clock_hz", 0))
     decimation = round(master_hz / radio.sample_rate)
     if decimation > 2 and decimation % 4:  # a USRP then lacks its second half-band filter

@@ -88,12 +88,19 @@ def test_a_saturated_receiver_is_named(room):
     assert "Lower its rx_gain" in wrong["relay-1", "clipping"]["advice"]
 
 
-def test_listening_only_sends_nothing_and_shows_an_interferer_and_an_odd_decimation(room):
+def test_listening_only_sends_nothing_and_shows_what_a_receiver_alone_can(room):
     room.plant("dest-1", interferer=250e3)
     room.plant("relay-2", model="N310")
+    room.plant("dest-2", daughterboard="UBX")
     status, report, wrong = doctor(room, "--listen-only")
 
-    assert (status, set(wrong)) == (0, {("dest-1", "interference"), ("relay-2", "filters")})
+    assert status == 0
+    assert set(wrong) == {
+        ("dest-1", "interference"),
+        ("dest-2", "calibration"),
+        ("relay-2", "filters"),
+    }
+    assert "run uhd_cal_rx_iq_balance on its host" in wrong["dest-2", "calibration"]["advice"]
     assert "2450.250 MHz" in wrong["dest-1", "interference"]["text"]
     assert [room.lab.medium.last_sent(serial) for serial in SERIALS.values()] == [None] * 5
     assert {radio["tx_gain_db"] for radio in report["radios"].values()} == {None}

@@ -4,9 +4,11 @@ UHD moves a setting to the nearest that it has, and at most logs a warning.
 """
 
 import math
+from collections.abc import Iterator
 from typing import Any, Literal
 
 from nodes.radios.base import RadioError
+from nodes.radios.usrp.families import calibrations_of
 from nodes.radios.usrp.library import MultiUsrp, Streamer, load_uhd
 from nodes.radios.usrp.reference import await_lock
 
@@ -68,6 +70,7 @@ class Chain:
             "rate": self._get("rate"),
             "bandwidth_hz": self._get("bandwidth"),
             "full_scale_dbm": self.full_scale_dbm,
+            "missing_calibrations": " ".join(self._missing_calibrations()) or None,
         }
         return {f"{self._direction}_{k}": str(v) for k, v in details.items() if v is not None}
 
@@ -146,6 +149,14 @@ class Chain:
                 "Check the reference's level, and that the daughterboard is seated.",
                 to="lo",
             )
+
+    def _missing_calibrations(self) -> Iterator[str]:
+        """Yield the programs whose results for this daughterboard UHD does not find."""
+        for key, program in calibrations_of(self._get("subdev_name"), self._direction).items():
+            board = getattr(self._usrp, f"get_usrp_{self._direction}_info")(self._channel)
+            serial = board.get(f"{self._direction}_serial", "")
+            if not load_uhd().usrp.cal.database.has_cal_data(key, serial):
+                yield program
 
     def _get(self, setting: str) -> Any:
         return getattr(self._usrp, f"get_{self._direction}_{setting}")(self._channel)

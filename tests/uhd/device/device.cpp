@@ -7,6 +7,7 @@
 #include <uhd/device.hpp>
 #include <uhd/types/ranges.hpp>
 #include <uhd/types/sensors.hpp>
+#include <uhd/usrp/dboard_eeprom.hpp>
 #include <uhd/usrp/mboard_eeprom.hpp>
 #include <uhd/usrp/subdev_spec.hpp>
 #include <uhd/utils/static.hpp>
@@ -118,6 +119,9 @@ private:
         const meta_range_t& gains, const Names& antennas, double (*full_scale)(double))
     {
         add<int>(direction + "_codecs/A/gains"); // must exist, and may be empty
+        uhd::usrp::dboard_eeprom_t eeprom;
+        eeprom.serial = "DB" + options.serial;
+        add<uhd::usrp::dboard_eeprom_t>("dboards/A/" + direction + "_eeprom").set(eeprom);
         std::string all;
         for (size_t i = 0; i < chains.size(); ++i) {
             const std::string name(1, char('A' + i));
@@ -125,7 +129,7 @@ private:
             Chain& chain = chains[i];
             all += "A:" + name + " ";
             add_dsp(direction + "_dsps/" + std::to_string(i) + "/", chain);
-            add<std::string>(frontend + "name").set("FE-" + name);
+            add<std::string>(frontend + "name").set(options.daughterboard + "-" + name);
             add_lo(frontend, chain, chains);
             number(frontend + "gains/PGA", gains, 0, [&chain](double gain) { chain.gain = gain; });
             number(frontend + "bandwidth", meta_range_t(20e6, 56e6), 56e6, [](double) { });

@@ -6,6 +6,7 @@
 //   serial=HEX              each serial is a radio of its own, open in one process at a time
 //   seed=N                  with the serial and the count of openings, it fixes all that is random
 //   model=NAME              N210 unless given, N310, N320 or X310: its habits (see MODELS)
+//   daughterboard=NAME      what its front ends are called, such as SBX
 //   master_clock_rate=HZ    a sample rate is coerced to a divisor of it
 //   tx_delay=N, rx_delay=N  pipeline delays in samples; 20 +- 5, by the serial, unless given
 //   start_time=S            the clock on opening; random unless given
@@ -82,6 +83,7 @@ struct Options {
     uhd::device_addr_t args;
     const std::string serial = args["serial"];
     const Model model = model_named(args.get("model", "N210"));
+    const std::string daughterboard = args.get("daughterboard", "FE");
     const long seed = long(number("seed", 0));
     const bool n210 = model.name == "N210";
     const double master_clock = number("master_clock_rate", model.master_clock);
@@ -123,7 +125,8 @@ struct Options {
     // Each option has taken its key. A misspelt fault must not pass for a healthy radio.
     void refuse_unknown_keys() const
     {
-        const Names others{"type", "serial", "model", "product", "addr", "hidden_searches"};
+        const Names others{
+            "type", "serial", "model", "daughterboard", "product", "addr", "hidden_searches"};
         for (const auto& key : args.keys())
             if (std::find(others.begin(), others.end(), key) == others.end())
                 throw uhd::value_error("testdev: unknown argument " + key);

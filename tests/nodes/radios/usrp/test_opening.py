@@ -80,6 +80,17 @@ def test_a_test_device_follows_its_seed_and_its_count_of_openings():
     assert len({first, second, other}) == 3
 
 
+def test_a_daughterboard_names_the_calibrations_that_uhd_does_not_find(lab, serials, tmp_path):
+    serial, folder = next(serials), {"UHD_CAL_DATA_PATH": str(tmp_path)}
+    write = f"import uhd; uhd.usrp.cal.database.write_cal_data('tx_iq', 'DB{serial}', b'any')"
+    assert lab.run(lab.uhd.python, "-c", write, **folder).returncode == 0
+    with RadioHost(lab, **folder).open(
+        device(serial, daughterboard="SBX"), tx_gain_db=0.0
+    ) as radio:
+        assert radio.info.details["rx_missing_calibrations"] == "uhd_cal_rx_iq_balance"
+        assert radio.info.details["tx_missing_calibrations"] == "uhd_cal_tx_dc_offset"
+
+
 def test_an_uncalibrated_radio_has_no_full_scale(host, serials):
     with host.open(device(next(serials)), tx_gain_db=50.0) as radio:
         assert radio.info.full_scale_dbm is None
