@@ -28,15 +28,15 @@ class Ageing:
         return abs(float(j0(turn))) / math.sqrt(1 + self.error)
 
     def estimate(
-        self, truth: Channels, seed: int, latency_s: float, group: int = 0
+        self, truth: Channels, seed: int, latency_s: float, subband: int = 0
     ) -> tuple[Channels, Context]:
-        """Return what a scheme gets. One `seed` gives a `group` the same z at every age."""
+        """Return what a scheme gets. One `seed` gives a `subband` the same z at every age."""
         context, rho = Context.of(truth), self.correlation(latency_s)
         if rho == 1:
             return truth, context
         links = np.column_stack([truth.g, truth.d])
         own = np.column_stack([truth.g_variance, truth.d_variance])
-        random = np.random.default_rng([seed, 1, group] if group else [seed, 1])
+        random = np.random.default_rng([seed, 1, subband] if subband else [seed, 1])
         real, imaginary = random.standard_normal((2, *links.shape))
         power = np.abs(links) ** 2
         known = rho * links + np.sqrt((1 - rho**2) * power / 2) * (real + 1j * imaginary)

@@ -1,8 +1,9 @@
-"""One draw's channels over the band: on each subcarrier, and for each group that shares weights."""
+"""One draw's channels over the band: on each subcarrier, and in subbands that share weights."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from controller.beamforming import Channels
 from controller.subcarriers import widest_subband
@@ -34,7 +35,9 @@ class Subcarriers:
                 f"{1e6 * longest_s:.3g} us. Choose a narrower frame.spacing."
             )
 
-    def sampled(self, series: ChannelSeries, noise: float) -> Channels:
+    def sampled(
+        self, series: ChannelSeries, relay_noise: ArrayLike, destination_noise: ArrayLike
+    ) -> Channels:
         """Return the links of `series` at time zero."""
         frequencies_hz = Ofdm(subcarriers=self.count).bins * self.spacing_hz
         turns = np.exp(-2j * np.pi * np.outer(frequencies_hz, series.delays_s))
@@ -42,7 +45,7 @@ class Subcarriers:
             np.inner(turns, interpolated(series.seconds, links, np.zeros(1))[0])
             for links in (series.f, series.g, series.d)
         )
-        band = Channels(f, g, d, noise, noise)
+        band = Channels(f, g, d, relay_noise, destination_noise)
         return replace(band, width=self.group_width or widest_subband(band))
 
 

@@ -1,14 +1,17 @@
 """Reading and checking a whole study, before any work starts."""
 
 import functools
+import logging
+import math
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from controller.beamforming import PowerLimits
+from nodes.decibels import from_db
 from testbed.air.fading import delay_profile
+from testbed.analysis.quantities import in_one_unit
 from testbed.channels.models import MODELS, NOISE_BANDWIDTH_HZ, NOISE_MW
 from testbed.config.document import Document, read_document
 from testbed.config.network import power_limits
@@ -17,18 +20,30 @@ from testbed.config.validation import validate
 from testbed.errors import InputError
 from testbed.studies.ageing import Ageing
 from testbed.studies.band import Echoes, Subcarriers
-from testbed.studies.draws import Draws, Measured, Modelled, from_file, from_runs
+from testbed.studies.draws import Draws, Modelled, from_file
 from testbed.studies.methods import check_method
-from testbed.studies.plan import Axis, Method, Point, Study
+from testbed.studies.plan import Method, Study, StudyPoint, SweptKey
+from testbed.studies.replay import ONLY_PREDICTED, Swept, from_runs
 from testbed.studies.schema import UPPER_BOUND, Scenario, StudyFile
 from testbed.studies.sweep import expand_short_forms, point_documents, swept_lists, swept_value
 
+log = logging.getLogger(__name__)
+
 DEFAULT_DRAWS = 100
 MAX_OUTCOMES = 5_000_000
+MAX_FIGURES = 32
 
 _LABEL = re.compile(r"[^\x00-\x1f\x7f-\x9f\ud800-\udfff]{1,200}")
+_FROM_THE_PATH = {
+    "file": ("destinations", "relays"),
+    "replay": ("destinations", "frame", "noise", "relays"),
+}
+_TOO_MANY_FIGURES = (
+    "each combination of the lists after the first gets a figure, and there may be "
+    f"{MAX_FIGURES} at most. Put the longest list first."
+)
 _NO_BOUND = (
-    "there is no bound with OFDM, where a destination can make up in one group of subcarriers for "
+    "there is no bound with OFDM, where a destination can make up in one subband for "
     "what it lacks in another. Leave it out, and compare with rank2-joint."
 )
 
@@ -49,13 +64,19 @@ def load_study(
     whole = Document(document.tree | documents[0].tree, document.folder, document.origins)
     file = validate(StudyFile, whole)
 
-    read = functools.cache(_read_measured)
-    points = tuple(
-        _point(scenario, each, lists, read)
+    read = functools.cache(_read_stored)
+    found = [
+        (point, swept)
         for scenario, each in zip(scenarios, documents, strict=True)
-    )
+        for swept, point in _points(scenario, each, lists, read).items()
+    ]
+    replayed, points = _with_the_runs_values(found, document)
     if len({point.values for point in points}) < len(points):
         raise document.error(("sweep",), "a value is listed twice")
+    if len({point.values[1:] for point in points}) > MAX_FIGURES:
+        raise document.error(("sweep",), _TOO_MANY_FIGURES)
+    if any(point.draws.only_predicted for point in points):
+        log.warning(ONLY_PREDICTED)
     if any(each.csi.age for each in scenarios) and not any(each.csi.doppler for each in scenarios):
         raise document.error(("csi",), "an age changes nothing in a still room. Give csi.doppler.")
     is_flat = all(point.draws.is_flat for point in points)
@@ -65,7 +86,7 @@ def load_study(
         name=path.stem,
         seed=file.seed,
         draws=_draw_count(file, points, document),
-        axes=tuple(_axis(name, scenarios, document) for name in lists),
+        axes=tuple(_axis(name, scenarios, document) for name in lists) + replayed,
         points=points,
         methods=_methods(file, document, is_flat),
         timeout_s=file.timeout,
@@ -76,68 +97,85 @@ def load_study(
     return study
 
 
-def _read_measured(
-    model: str, paths: tuple[Path, ...], noise: float, subcarriers: Subcarriers | None
-) -> Measured:
+def _read_stored(
+    model: str,
+    paths: tuple[Path, ...],
+    noise: float | None,
+    subcarriers: Subcarriers | None,
+    own_power: bool,
+) -> Mapping[Swept, Draws]:
     if model == "file":
-        return from_file(paths[0], noise, subcarriers)
-    return from_runs([run for path in paths for run in _matches(path)])
+        return {(): from_file(paths[0], noise, _usual_noise(NOISE_MW, subcarriers), subcarriers)}
+    return from_runs([run for path in paths for run in _matches(path)], own_power=own_power)
 
 
 def _matches(path: Path) -> list[Path]:
     """Return the folders that fit a last part like `p*`, or else the path itself."""
-    found = (
-        sorted(each for each in path.parent.glob(re.sub(r"\*+", "*", path.name)) if each.is_dir())
-        if "*" in path.name
-        else []
-    )
-    return found or [path]
+    found = path.parent.glob(re.sub(r"\*+", "*", path.name)) if "*" in path.name else ()
+    return sorted(filter(Path.is_dir, found)) or [path]
 
 
-def _point(
-    scenario: Scenario, document: Document, swept: Iterable[str], read: Callable[..., Measured]
-) -> Point:
-    channel, frame, subcarriers = scenario.channel, scenario.frame, None
+def _points(
+    scenario: Scenario,
+    document: Document,
+    swept: Iterable[str],
+    read: Callable[..., Mapping[Swept, Draws]],
+) -> dict[Swept, StudyPoint]:
+    """Return one point, or one for each of a replayed run's."""
+    channel, frame, given = scenario.channel, scenario.frame, scenario.model_fields_set
+    subcarriers = None
     if frame.waveform == "ofdm":
         subcarriers = Subcarriers(frame.subcarriers, frame.spacing, frame.group_width)
     elif channel.delay_spread:
         problem = "a study rates a single carrier as flat, so echoes need frame.waveform: ofdm"
         raise document.error(("channel", "delay_spread"), problem)
-    noise = _noise(scenario, subcarriers)
-    draws: Draws
-    if channel.model in MODELS:
-        try:
-            draws = _modelled(scenario, noise, subcarriers)
-        except InputError as error:
-            raise document.error(("frame",), str(error)) from error
-    else:
-        fixed = {"relays", "destinations"} | (
-            {"noise", "frame"} if channel.model == "replay" else set()
-        )
-        for key in sorted(fixed & scenario.model_fields_set):
+    for key in _FROM_THE_PATH.get(channel.model, ()):
+        if key in given:
             raise document.error((key,), f"with `model: {channel.model}` it comes from the path")
-        paths = tuple(document.path(("channel", "path"), text) for text in channel.path or ())
-        try:
-            draws = read(channel.model, paths, noise, subcarriers)
-        except InputError as error:
-            raise document.error(("channel", "path"), str(error)) from error
-    values = tuple(swept_value(scenario, name)[0] for name in swept)
-    csi = scenario.csi
-    ageing = Ageing(csi.age, csi.doppler, 0.0 if csi.error is None else 10 ** (csi.error / 10))
-    return Point(values, draws, scenario.direct_links, _limits(scenario, draws, document), ageing)
+
+    noise = scenario.noise.linear if "noise" in given else None
+    paths = tuple(document.path(("channel", "path"), text) for text in channel.path or ())
+    try:
+        if paths:
+            sources = read(channel.model, paths, noise, subcarriers, "power" in given)
+        else:
+            sources = {(): _modelled(scenario, noise, subcarriers)}
+    except InputError as error:
+        raise document.error(("channel", "path") if paths else ("frame",), str(error)) from error
+    values, csi = tuple(swept_value(scenario, name)[0] for name in swept), scenario.csi
+    ageing = Ageing(csi.age, csi.doppler, 0.0 if csi.error is None else from_db(csi.error))
+    return {
+        of_the_run: StudyPoint(
+            values, draws, scenario.direct_links, _limits(scenario, draws, document), ageing
+        )
+        for of_the_run, draws in sources.items()
+    }
 
 
-def _noise(scenario: Scenario, subcarriers: Subcarriers | None) -> float:
-    """Unless it is given, it is the model's own, and grows with the band as it does in a run."""
-    if "noise" in scenario.model_fields_set:
-        return scenario.noise.linear
-    usual = model.noise_mw if (model := MODELS.get(scenario.channel.model)) else NOISE_MW
+def _with_the_runs_values(
+    found: Sequence[tuple[StudyPoint, Swept]], document: Document
+) -> tuple[tuple[SweptKey, ...], tuple[StudyPoint, ...]]:
+    """Return the keys that replayed runs swept, and the points with their values added."""
+    axes, points = [], [point for point, _ in found]
+    for key in dict.fromkeys(key for _, swept in found for key, _ in swept):
+        texts = [dict(swept).get(key, "") for _, swept in found]
+        if not all(texts):
+            raise document.error(("channel", "path"), f"only some of the runs vary the {key}")
+        values: Sequence[float | str]
+        values, unit = in_one_unit(texts) or (texts, "")
+        axes.append(SweptKey(key, unit))
+        points = [replace(p, values=(*p.values, v)) for p, v in zip(points, values, strict=True)]
+    return tuple(axes), tuple(points)
+
+
+def _usual_noise(noise_mw: float, subcarriers: Subcarriers | None) -> float:
+    """It grows with the band, as it does in a run."""
     if subcarriers is None:
-        return usual
-    return usual * subcarriers.count * subcarriers.spacing_hz / NOISE_BANDWIDTH_HZ
+        return noise_mw
+    return noise_mw * subcarriers.count * subcarriers.spacing_hz / NOISE_BANDWIDTH_HZ
 
 
-def _modelled(scenario: Scenario, noise: float, subcarriers: Subcarriers | None) -> Modelled:
+def _modelled(scenario: Scenario, noise: float | None, subcarriers: Subcarriers | None) -> Modelled:
     """What the file leaves out of the law is the model's own."""
     channel, model = scenario.channel, MODELS[scenario.channel.model]
     given = {
@@ -150,10 +188,11 @@ def _modelled(scenario: Scenario, noise: float, subcarriers: Subcarriers | None)
         subcarriers.check_size(scenario.relays, scenario.destinations)
         subcarriers.check_delays(delay_profile(channel.delay_spread, channel.paths)[1])
     ofdm = (subcarriers, Echoes(channel.delay_spread, channel.paths)) if subcarriers else None
+    noise = noise or _usual_noise(model.noise_mw, subcarriers)
     return Modelled(channel.model, scenario.relays, scenario.destinations, law, noise, ofdm)
 
 
-def _limits(scenario: Scenario, draws: Draws, document: Document) -> PowerLimits:
+def _limits(scenario: Scenario, draws: Draws, document: Document) -> PowerLimits | None:
     """Read `power` as a config's. Without it, a replayed run keeps its own limits."""
     unit, whose = str(scenario.noise.unit), "the noise is"
     if isinstance(draws, Modelled):
@@ -161,9 +200,7 @@ def _limits(scenario: Scenario, draws: Draws, document: Document) -> PowerLimits
     else:
         names = draws.relay_names
         if draws.limits and "power" not in scenario.model_fields_set:
-            return draws.limits
-        if draws.origins and "power" not in scenario.model_fields_set:
-            raise document.error(("power",), "the runs have no limits in common, so give them here")
+            return None
         if draws.power_unit:
             unit, whose = draws.power_unit, "the run's powers are"
     network = NetworkConfig.model_construct(relays=dict.fromkeys(names, RadioConfig()))
@@ -174,19 +211,18 @@ def _limits(scenario: Scenario, draws: Draws, document: Document) -> PowerLimits
     return limits
 
 
-def _axis(name: str, scenarios: list[Scenario], document: Document) -> Axis:
+def _axis(name: str, scenarios: list[Scenario], document: Document) -> SweptKey:
     units = {swept_value(scenario, name)[1] for scenario in scenarios} - {""}
     if len(units) > 1:
         raise document.error(("sweep",), f"give all values of {name} in one unit")
-    return Axis(name, units.pop() if units else "")
+    return SweptKey(name, units.pop() if units else "")
 
 
-def _draw_count(file: StudyFile, points: tuple[Point, ...], document: Document) -> int:
-    sources: list[Any] = [point.draws for point in points if isinstance(point.draws, Measured)]
-    rounds = min((len(each.soundings) for each in sources if each.power_unit), default=None)
-    if rounds and file.draws and file.draws > rounds:
-        raise document.error(("draws",), f"there are only {rounds} rounds to draw from")
-    return file.draws or rounds or DEFAULT_DRAWS
+def _draw_count(file: StudyFile, points: tuple[StudyPoint, ...], document: Document) -> int:
+    most = max(point.draws.count for point in points)
+    if file.draws and file.draws > most:
+        raise document.error(("draws",), f"there are only {most} rounds to draw from")
+    return file.draws or (int(most) if most < math.inf else DEFAULT_DRAWS)
 
 
 def _methods(file: StudyFile, document: Document, is_flat: bool) -> tuple[Method, ...]:

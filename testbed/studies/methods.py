@@ -50,6 +50,7 @@ def opened(method: Method, seed: int) -> Iterator[Solver]:
     with _findable(method) as name:
         scheme = load_scheme(name, folder=method.folder, seed=seed, parameters=method.parameters)
         if isinstance(scheme, UserScheme):
+            _require_same_imports(method, scheme)
             warm_up(scheme)
         else:
             prepare(name)
@@ -75,6 +76,13 @@ def _findable(method: Method) -> Iterator[str]:
         copy = Path(folder, source.path.name)
         copy.write_bytes(source.code)
         yield f"{copy}:{attribute}"
+
+
+def _require_same_imports(method: Method, scheme: UserScheme) -> None:
+    if method.source and scheme.source:
+        for place, code in method.source.imports.items():
+            if scheme.source.imports.get(place, code) != code:
+                raise ValueError(f"{place} has changed since the start, or differs on a worker")
 
 
 def _holds(path: Path, code: bytes) -> bool:

@@ -3,12 +3,12 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from controller.beamforming import Channels, PowerLimits
 from testbed.schemes import SchemeFile
 from testbed.studies.ageing import Ageing
-from testbed.studies.draws import Draws
+from testbed.studies.draws import Draws, Stored
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,7 @@ class Method:
 
 
 @dataclass(frozen=True)
-class Axis:
+class SweptKey:
     key: str
     unit: str
     """Empty for a count or a word."""
@@ -38,19 +38,26 @@ class Axis:
 
 
 @dataclass(frozen=True)
-class Point:
+class StudyPoint:
     """One combination of the swept values."""
 
     values: tuple[float | str, ...]
     """One for each axis."""
     draws: Draws
     direct_links: bool
-    limits: PowerLimits
+    limits: PowerLimits | None
+    """`None` if each draw has those of its round."""
     ageing: Ageing
 
     def channels(self, seed: int, draw: int) -> Channels:
         channels = self.draws.channels(seed, draw)
         return channels if self.direct_links else channels.without_direct_links()
+
+    def limits_of(self, draw: int) -> PowerLimits:
+        return self.limits or cast(Stored, self.draws).limits[draw - 1]
+
+    def origin(self, draw: int) -> str:
+        return self.draws.origins[draw - 1] if self.draws.origins else ""
 
 
 @dataclass(frozen=True)
@@ -58,12 +65,17 @@ class Study:
     name: str
     seed: int
     draws: int
-    axes: tuple[Axis, ...]
-    points: tuple[Point, ...]
+    """The most at any point."""
+    axes: tuple[SweptKey, ...]
+    points: tuple[StudyPoint, ...]
     methods: tuple[Method, ...]
     timeout_s: float
 
     @property
     def trials(self) -> int:
         """A trial is every method on one draw at one point."""
-        return self.draws * len(self.points)
+        return sum(len(self.draws_at(point)) for point in self.points)
+
+    def draws_at(self, point: StudyPoint) -> range:
+        """A replayed run may have fewer rounds at one point than at another."""
+        return range(1, int(min(self.draws, point.draws.count)) + 1)

@@ -13,7 +13,7 @@ from testbed.studies.methods import prepare
 from testbed.studies.plan import Study
 from testbed.studies.summaries import Results
 from testbed.studies.tables import write_tables
-from testbed.studies.trial import Trial
+from testbed.studies.trial import StudyTrial
 from testbed.studies.workers import Workers
 
 Progress = Callable[[Study, int, int], None]
@@ -54,19 +54,18 @@ def _complete(study: Study, journal: Journal, workers: Workers, progress: Progre
             progress(study, done, failed)
 
 
-def _trials(study: Study, done: Container[tuple[int, int]]) -> Iterator[Trial]:
+def _trials(study: Study, done: Container[tuple[int, int]]) -> Iterator[StudyTrial]:
     for draw in range(1, study.draws + 1):
         seed = derived_seed(draw_seed(study.seed, draw), "starts")
         for index, point in enumerate(study.points):
-            if (index, draw) not in done:
-                channels, destinations = point.channels(study.seed, draw), point.draws.destinations
-                yield Trial(
-                    index,
-                    draw,
-                    channels,
-                    point.limits,
-                    destinations,
-                    study.methods,
-                    seed,
-                    point.ageing,
+            if (index, draw) not in done and draw in study.draws_at(point):
+                yield StudyTrial(
+                    point=index,
+                    draw=draw,
+                    channels=point.channels(study.seed, draw),
+                    limits=point.limits_of(draw),
+                    destinations=point.draws.destinations,
+                    methods=study.methods,
+                    seed=seed,
+                    ageing=point.ageing,
                 )

@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
+from nodes.decibels import to_db
 from nodes.units import Power
 from testbed.config.document import Document, flattened
 from testbed.config.fields import Section, suggest
@@ -13,7 +14,6 @@ from testbed.config.schema import PowerConfig
 from testbed.studies.schema import ChannelSection, CsiSection, FrameSection, Scenario
 
 MAX_POINTS = 2000
-MAX_FIGURES = 32
 
 _SECTIONS: dict[str, type[Section]] = {
     "power": PowerConfig,
@@ -59,15 +59,8 @@ def swept_lists(document: Document) -> dict[str, list[tuple[Any, str]]]:
             raise document.error(key, "give a list of values, such as [10, 20]")
         lists[name] = [(value, document.origin((*key, i))) for i, value in enumerate(values)]
 
-    sizes = [len(values) for values in lists.values()]
-    if math.prod(sizes) > MAX_POINTS:
+    if math.prod(map(len, lists.values())) > MAX_POINTS:
         raise document.error(("sweep",), f"it may have {MAX_POINTS:,} points at most")
-    if math.prod(sizes[1:]) > MAX_FIGURES:
-        raise document.error(
-            ("sweep",),
-            f"each combination of the lists after the first gets a figure, and there may be "
-            f"{MAX_FIGURES} at most. Put the longest list first.",
-        )
     return lists
 
 
@@ -96,7 +89,7 @@ def swept_value(scenario: Scenario, name: str) -> tuple[float | str, str]:
     if isinstance(value, list):  # a swept path
         return value[0], ""
     if isinstance(value, Power):
-        return round(10 * math.log10(value.linear), 9) + 0.0, value.unit
+        return round(to_db(value.linear), 9) + 0.0, value.unit
     if value is None and name == "frame.group_width":
         return "auto", ""
     if isinstance(value, bool) or value is None:

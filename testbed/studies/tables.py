@@ -1,58 +1,41 @@
 """A study's tables. Times have their own, so that the others are the same on every run."""
 
-import math
-from dataclasses import astuple
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
-from testbed.analysis import Estimate
+from nodes.decibels import to_db
 from testbed.export.files import write_csv
-from testbed.studies.summaries import Results, decibels
-from testbed.views.elements import Table
+from testbed.studies.replay import ONLY_PREDICTED
+from testbed.studies.summaries import Results, Summary
+from testbed.views.elements import Table, interval
 from testbed.views.latex import write_latex
 
 
 def write_tables(results: Results, folder: Path) -> None:
-    swept = [axis.column for axis in results.study.axes]
-    outcome_columns = ["min_snr_db", "rate", "iterations", "rank", "left_out", "status", "note"]
-    several = _has_origins(results)
-    write_csv(
-        folder / "results.csv",
-        [*swept, "draw", "scheme", *outcome_columns, *["origin"] * several],
-        (
-            [
-                *(*point.values, result.draw, method.label),
-                None if outcome.min_snr is None else decibels(outcome.min_snr),
-                *(outcome.rate, len(outcome.history) or None, outcome.rank, result.left_out),
-                *(outcome.status, outcome.note, *[point.draws.origin(result.draw)] * several),
-            ]
-            for point, result, method, outcome in results
-        ),
-    )
-    write_csv(
-        folder / "timings.csv",
-        [*swept, "draw", "scheme", "cpu_s"],
-        (
-            [*point.values, result.draw, method.label, outcome.cpu_s]
-            for point, result, method, outcome in results
-        ),
-    )
-    means = ("rate", "min_snr_db", "gap_db", "rank")
-    write_csv(
-        folder / "summary.csv",
-        [
-            *(*swept, "scheme", "draws", "failed", "troubled"),
-            *(f"{name}{end}" for name in means for end in ("", "_low", "_high")),
-            "worst_gap_db",
-        ],
-        (
-            [
-                *(*s.point.values, s.method.label, len(s.outcomes), s.failed, s.troubled),
-                *(value for name in means for value in astuple(getattr(s, name))),
-                s.worst_gap_db,
-            ]
-            for s in results.summaries
-        ),
-    )
+    study = results.study
+    swept = [axis.column for axis in study.axes]
+
+    def write(name: str, columns: list[str], rows: Iterable[Iterable[object]]) -> None:
+        write_csv(folder / name, [*swept, *columns], rows)
+
+    columns = [
+        "draw",
+        "scheme",
+        "min_snr_db",
+        "rate",
+        "iterations",
+        "rank",
+        "left_out",
+        "status",
+        "note",
+    ]
+    if _has_origins(results):
+        columns.append("origin")
+    write("results.csv", columns, _outcome_rows(results))
+    times = ([*p.values, r.draw, method.label, o.cpu_s] for p, r, method, o in results)
+    write("timings.csv", ["draw", "scheme", "cpu_s"], times)
+    rows = [(summary.point.values, _summary_row(summary)) for summary in results.summaries]
+    write("summary.csv", list(rows[0][1]), ([*values, *row.values()] for values, row in rows))
     write_latex(means_table(results), folder / "summary.tex")
 
 
@@ -61,23 +44,41 @@ def means_table(results: Results) -> Table:
     rows = [
         [
             *(axis.describe(value) for axis, value in zip(axes, s.point.values, strict=True)),
-            *(s.method.label, with_interval(s.rate, 3), with_interval(s.min_snr_db, 2)),
-            str(s.failed),
+            *(s.method.label, interval(s.rate, 3), interval(s.min_snr_db)),
+            *(str(s.compared), str(s.failed)),
         ]
         for s in results.summaries
     ]
-    headings = [*(axis.key for axis in axes), "scheme", "Shannon rate", "SNR (dB)", "failed"]
-    note = f"The means of {results.study.draws} draws ± 95% interval, without those that failed."
-    note += " Each run or placement counts once." * _has_origins(results)
-    return Table("The worst destination", headings, rows, note, len(axes) + 1)
+    headings = ["scheme", "Shannon rate", "SNR (dB)", "draws", "failed"]
+    notes = ["Means with 95% intervals, over the draws on which no scheme failed."]
+    if _has_origins(results):
+        notes.append("Each run or placement counts once.")
+    if free := results.beyond_the_bound("rate"):
+        notes.append(f"The upper bound does not hold for the rate of {', '.join(free)}.")
+    if any(point.draws.only_predicted for point in results.study.points):
+        notes.append(ONLY_PREDICTED)
+    keys = [axis.key for axis in axes]
+    return Table("The worst destination", keys + headings, rows, " ".join(notes), len(axes) + 1)
+
+
+def _outcome_rows(results: Results) -> Iterable[list[object]]:
+    with_origin = _has_origins(results)
+    for point, result, method, outcome in results:
+        row: list[object] = [*point.values, result.draw, method.label]
+        row += [None if outcome.min_snr is None else to_db(outcome.min_snr), outcome.rate]
+        row += [len(outcome.history) or None, outcome.rank, result.left_out]
+        row += [outcome.status, outcome.note]
+        yield [*row, point.origin(result.draw)] if with_origin else row
+
+
+def _summary_row(summary: Summary) -> Mapping[str, object]:
+    row: dict[str, object] = {"scheme": summary.method.label, "draws": len(summary.outcomes)}
+    row |= {"failed": summary.failed, "troubled": summary.troubled}
+    for name in ("rate", "min_snr_db", "gap_db", "rank"):
+        mean = getattr(summary, name)
+        row |= {name: mean.value, f"{name}_low": mean.low, f"{name}_high": mean.high}
+    return row | {"worst_gap_db": summary.worst_gap_db, "compared": summary.compared}
 
 
 def _has_origins(results: Results) -> bool:
-    return any(point.draws.origin(1) for point in results.study.points)
-
-
-def with_interval(estimate: Estimate, digits: int) -> str:
-    if math.isnan(estimate.value):
-        return "-"
-    half = estimate.high - estimate.value
-    return f"{estimate.value:.{digits}f}" + f" ± {half:.{digits}f}" * math.isfinite(half)
+    return any(point.draws.origins for point in results.study.points)

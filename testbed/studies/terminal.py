@@ -6,20 +6,14 @@ import sys
 import time
 from collections.abc import Iterator
 
+from rich import progress as bars
 from rich.console import Console
-from rich.progress import (
-    BarColumn,
-    MofNCompleteColumn,
-    TaskID,
-    TextColumn,
-    TimeRemainingColumn,
-)
-from rich.progress import Progress as Bars
 
 from testbed.studies.plan import Study
 from testbed.studies.runner import Progress
 from testbed.studies.summaries import Results
 from testbed.studies.tables import means_table
+from testbed.text import printable
 from testbed.views.terminal.tables import drawn
 
 _LOG_INTERVAL_S = 10.0
@@ -29,23 +23,24 @@ _LOG_INTERVAL_S = 10.0
 def show_progress() -> Iterator[Progress]:
     """Yield what draws a bar for each study on a terminal, and prints a line at times elsewhere."""
     console = Console(stderr=True)
-    columns = TextColumn("{task.description}", markup=False), BarColumn(), MofNCompleteColumn()
-    bars = Bars(*columns, TimeRemainingColumn(), console=console, disable=not console.is_terminal)
-    tasks: dict[str, TaskID] = {}
+    label = bars.TextColumn("{task.description}", markup=False)
+    columns = label, bars.BarColumn(), bars.MofNCompleteColumn(), bars.TimeRemainingColumn()
+    shown = bars.Progress(*columns, console=console, disable=not console.is_terminal)
+    tasks: dict[str, bars.TaskID] = {}
     last_line = -math.inf
 
     def show(study: Study, done: int, failed: int) -> None:
         nonlocal last_line
-        name, failures = _shown(study.name), f", {failed} with a failure" * bool(failed)
+        name, failures = printable(study.name), f", {failed} with a failure" if failed else ""
         if first := name not in tasks:
-            tasks[name] = bars.add_task(name, total=study.trials, completed=done)
-        bars.update(tasks[name], completed=done, description=name + failures)
+            tasks[name] = shown.add_task(name, total=study.trials, completed=done)
+        shown.update(tasks[name], completed=done, description=name + failures)
         due = first or done == study.trials or time.monotonic() > last_line + _LOG_INTERVAL_S
         if due and not console.is_terminal:
             last_line = time.monotonic()
             print(f"{name}: {done} of {study.trials} done{failures}", file=sys.stderr, flush=True)
 
-    with bars if console.is_terminal else contextlib.nullcontext():
+    with shown if console.is_terminal else contextlib.nullcontext():
         yield show
 
 
@@ -62,8 +57,4 @@ def print_failures(results: Results) -> None:
             if found:
                 first = f"First on draw {found[0][0].draw}: {found[0][1].note}"
                 count = f"{len(found)} of {study.trials} times"
-                print(_shown(f"{method.label} {verb} {count}. {first}"), file=sys.stderr)
-
-
-def _shown(text: str) -> str:
-    return "".join(c if c.isprintable() else "?" for c in text)
+                print(printable(f"{method.label} {verb} {count}. {first}"), file=sys.stderr)

@@ -23,6 +23,7 @@ from controller.beamforming import (
     rate,
     snr,
 )
+from controller.beamforming.band import notes_of
 from controller.beamforming.model import decoded_snr
 from controller.beamforming.problem import normalise
 from controller.errors import RunError
@@ -32,12 +33,13 @@ from testbed.studies.ageing import Ageing
 from testbed.studies.methods import Solver, opened
 from testbed.studies.plan import Method
 from testbed.studies.schema import UPPER_BOUND
+from testbed.text import printable
 
 _LONGEST_NOTE = 300
 
 
 @dataclass(frozen=True)
-class Trial:
+class StudyTrial:
     point: int
     draw: int
     channels: Channels
@@ -50,7 +52,7 @@ class Trial:
     version: str = __version__
 
 
-class Outcome(msgspec.Struct, frozen=True, omit_defaults=True):
+class MethodOutcome(msgspec.Struct, frozen=True, omit_defaults=True):
     """What one method gave."""
 
     cpu_s: float
@@ -62,18 +64,20 @@ class Outcome(msgspec.Struct, frozen=True, omit_defaults=True):
     history: tuple[float, ...] = ()
     rank: int | None = None
     eigenvalues: tuple[float, ...] = ()
+    protocol: str = ""
+    """Of its weights. A journal of format 1 has none."""
 
     @property
     def status(self) -> Literal["ok", "troubled", "failed"]:
         return "failed" if self.min_snr is None else "troubled" if self.note else "ok"
 
 
-class Result(msgspec.Struct, frozen=True):
+class TrialResult(msgspec.Struct, frozen=True):
     point: int
     draw: int
     left_out: int
     """How many destinations no scheme could reach. No minimum includes them."""
-    outcomes: tuple[Outcome, ...]
+    outcomes: tuple[MethodOutcome, ...]
     """One for each method."""
 
     @property
@@ -81,44 +85,46 @@ class Result(msgspec.Struct, frozen=True):
         return any(outcome.min_snr is None for outcome in self.outcomes)
 
 
-def run_trial(trial: Trial) -> Result:
+def run_trial(trial: StudyTrial) -> TrialResult:
     if trial.version != __version__:
         raise RunError(f"a worker has relay-testbed {__version__}. Install {trial.version} there.")
     _use_one_thread()
     outcomes = []
     try:
-        groups = trial.channels.subbands
-        reachable = np.any([normalise(each, trial.limits).reachable for each in groups], axis=0)
+        subbands = trial.channels.subbands
+        reachable = np.any([normalise(each, trial.limits).reachable for each in subbands], axis=0)
         for method in trial.methods:
             with opened(method, trial.seed) as solver:
                 outcomes.append(_attempt(method, solver, trial, np.flatnonzero(reachable).tolist()))
     except ValueError as error:  # not one solver's failure, so going on would gain nothing
         raise RunError(f"draw {trial.draw} cannot be run: {error}") from None
-    return Result(
+    return TrialResult(
         trial.point, trial.draw, trial.destinations - int(reachable.sum()), tuple(outcomes)
     )
 
 
-def _attempt(method: Method, solver: Solver, trial: Trial, reachable: list[int]) -> Outcome:
+def _attempt(
+    method: Method, solver: Solver, trial: StudyTrial, reachable: list[int]
+) -> MethodOutcome:
     """The bound is that of the true channels. A scheme solves on its estimate of them."""
-    groups, late_s = trial.channels.subbands, latency_s(method.parameters)
-    estimates = (
-        trial.ageing.estimate(each, trial.seed, late_s, k) for k, each in enumerate(groups)
-    )
+    subbands, late_s = trial.channels.subbands, latency_s(method.parameters)
+    estimates = (trial.ageing.estimate(c, trial.seed, late_s, k) for k, c in enumerate(subbands))
     known, contexts = zip(*estimates, strict=True)
     started = time.thread_time()
     try:
         if method.name == UPPER_BOUND:
-            relaxation = cast(Relaxation, solver(groups[0], trial.limits))
+            relaxation = cast(Relaxation, solver(subbands[0], trial.limits))
             return _of_bound(relaxation, time.thread_time() - started)
         weights = call_on_band(cast(Scheme, solver), known, trial.limits, contexts)
         return _of_weights(weights, trial, reachable, time.thread_time() - started)
     except (Exception, SystemExit) as error:
-        return Outcome(time.thread_time() - started, note=_note(f"{type(error).__name__}: {error}"))
+        return MethodOutcome(
+            time.thread_time() - started, note=_note(f"{type(error).__name__}: {error}")
+        )
 
 
-def _of_bound(relaxation: Relaxation, cpu_s: float) -> Outcome:
-    return Outcome(
+def _of_bound(relaxation: Relaxation, cpu_s: float) -> MethodOutcome:
+    return MethodOutcome(
         cpu_s,
         relaxation.bound,
         float(rate(relaxation.bound)),
@@ -129,26 +135,26 @@ def _of_bound(relaxation: Relaxation, cpu_s: float) -> Outcome:
 
 
 def _of_weights(
-    weights: Sequence[Weights], trial: Trial, reachable: list[int], cpu_s: float
-) -> Outcome:
-    """Rate each group's `weights` by the formula, whatever their scheme claims for them."""
+    weights: Sequence[Weights], trial: StudyTrial, reachable: list[int], cpu_s: float
+) -> MethodOutcome:
+    """Rate each subband's `weights` by the formula, whatever their scheme claims for them."""
     whole = Weights.stack(weights)
     check_limits(trial.channels, trial.limits, whole)
     least = float(min(snr(trial.channels, whole)[reachable], default=0.0))
     least = min(least, decoded_snr(trial.channels, whole))
-    solutions = [each for each in weights if isinstance(each, Solution)]
-    return Outcome(
+    return MethodOutcome(
         cpu_s,
         least,
-        float(rate(least, weights[0])),
-        _note(*dict.fromkeys(note for each in solutions for note in each.notes)),
-        tuple(solutions[0].history.tolist()) if len(solutions) == len(weights) == 1 else (),
+        float(rate(least, whole)),
+        _note(*notes_of(weights)),
+        tuple(whole.history.tolist()) if isinstance(whole, Solution) else (),
+        protocol=whole.protocol,
     )
 
 
 def _note(*notes: str) -> str:
     text = " ".join("; ".join(notes).split())[:_LONGEST_NOTE]
-    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+    return printable(text)
 
 
 @functools.cache

@@ -18,9 +18,9 @@ import joblib
 
 from controller.errors import RunError
 from testbed.errors import InputError
-from testbed.studies.trial import Result, Trial, run_trial
+from testbed.studies.trial import StudyTrial, TrialResult, run_trial
 
-Workers = Callable[[Iterator[Trial], float], Generator[Result, None, None]]
+Workers = Callable[[Iterator[StudyTrial], float], Generator[TrialResult, None, None]]
 """Runs trials, and gives up when no result has come for so many seconds."""
 
 CONNECT_TIMEOUT_S = 10.0
@@ -52,8 +52,8 @@ def cluster_workers(address: str) -> Iterator[Workers]:
 
 
 def _on_cores(
-    jobs: int, trials: Iterator[Trial], timeout_s: float
-) -> Generator[Result, None, None]:
+    jobs: int, trials: Iterator[StudyTrial], timeout_s: float
+) -> Generator[TrialResult, None, None]:
     # joblib runs one job in this process, where no deadline can stop it.
     limit = timeout_s if jobs > 1 else None
     parallel = joblib.Parallel(jobs, return_as="generator_unordered", batch_size=1, timeout=limit)
@@ -67,7 +67,7 @@ def _on_cores(
         raise RunError("a worker died: a scheme crashed it, or memory ran out.") from None
 
 
-def _as_child(parent: int, trial: Trial) -> Result:
+def _as_child(parent: int, trial: StudyTrial) -> TrialResult:
     if os.getpid() != parent:
         _follow(parent)
     return run_trial(trial)
@@ -87,8 +87,8 @@ def _follow(parent: int) -> None:
 
 
 def _on_cluster(
-    client: Any, trials: Iterator[Trial], timeout_s: float
-) -> Generator[Result, None, None]:
+    client: Any, trials: Iterator[StudyTrial], timeout_s: float
+) -> Generator[TrialResult, None, None]:
     """Keep a few trials queued for each thread. Dask runs those of a lost worker again."""
     import distributed
 

@@ -1,19 +1,18 @@
 """The paper's fifth figure: the highest and the lowest of ten starts, after each iteration."""
 
-from pathlib import Path
-
 import numpy as np
 
-from controller.beamforming.arguments import Floats
+from nodes.arrays import Reals
+from nodes.decibels import to_db
 from testbed.analysis import mean_of
-from testbed.studies.figures import METRICS, figure, line_style, plot
-from testbed.studies.schema import UPPER_BOUND
+from testbed.studies.figures import SNR, series_of
 from testbed.studies.summaries import Results
+from testbed.views.elements import Axis, Plot, Series, colour, counted, estimate_series
 
 ITERATIONS = 12
 
 
-def trajectories(results: Results) -> Floats:
+def trajectories(results: Results) -> Reals:
     """Return the SNRs in dB, (draws, starts, ITERATIONS + 1), with each start's final SNR last.
 
     A start that has stopped keeps its SNR. A draw on which any start failed is left out.
@@ -24,19 +23,18 @@ def trajectories(results: Results) -> Floats:
         for draw in zip(*starts, strict=True)
         if all(outcome.history for outcome in draw)
     ]
-    return np.asarray(10 * np.log10(np.reshape(rows, (-1, len(starts), ITERATIONS + 1))))
+    return to_db(np.reshape(rows, (-1, len(starts), ITERATIONS + 1)))
 
 
-def draw_convergence(results: Results, stem: Path) -> None:
+def convergence_plot(results: Results) -> Plot:
+    """The methods that do not iterate are level lines."""
     snrs, x = trajectories(results)[:, :, :-1], range(1, ITERATIONS + 1)
-    with figure(stem, f"{len(snrs)} draws") as axes:
-        axes.set(xlabel="Iteration", ylabel=METRICS["min_snr_db"], xticks=x)
-        extremes = {"highest": snrs.max(axis=1), "lowest": snrs.min(axis=1)}
-        for index, (name, values) in enumerate(extremes.items()):
-            means = [mean_of(column) for column in values.T]
-            plot(axes, x, means, f"R2-Max-Min-CCCP, {name}", **line_style(index))
-        others = [summary for summary in results.summaries if summary.method.name != "rank2"]
-        for index, summary in enumerate(others, len(extremes)):
-            style = line_style(index, bound=summary.method.name == UPPER_BOUND)
-            style |= {"markevery": (index, ITERATIONS), "errorevery": (index, ITERATIONS)}
-            plot(axes, x, [summary.min_snr_db] * ITERATIONS, summary.method.label, **style)
+    series: list[Series] = []
+    for name, values in {"highest": snrs.max(axis=1), "lowest": snrs.min(axis=1)}.items():
+        label, means = f"R2-Max-Min-CCCP, {name}", [mean_of(column) for column in values.T]
+        series.append(estimate_series(label, "curve", colour(len(series)), x, means))
+    for summary in results.summaries:
+        if summary.method.name != "rank2":
+            series.append(series_of(results, SNR, {1: summary, ITERATIONS: summary}, len(series)))
+    iteration = Axis("iteration", "Iteration", whole=True)
+    return Plot("convergence", counted(len(snrs), "draw"), "", iteration, SNR, series)

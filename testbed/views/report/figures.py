@@ -5,6 +5,7 @@ import math
 import textwrap
 import warnings
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import astuple, replace
 from pathlib import Path
 from typing import Any
@@ -61,6 +62,20 @@ _LETTERS_A_LINE = 24
 
 def save_figure(content: Plot | Heatmap | Map, folder: Path) -> tuple[bytes, Bbox]:
     """Write the figure's PDF and CSV, and return it as SVG with its axes' share of it."""
+    with _saved(content, folder, title="") as figure:
+        figure.savefig(svg := io.BytesIO(), format="svg")
+    return svg.getvalue(), figure.axes[0].get_position()
+
+
+def save_titled_figure(plot: Plot, folder: Path) -> None:
+    """Write the PDF, CSV and PNG of a figure that stands on no page, and so bears its title."""
+    with _saved(plot, folder, plot.title) as figure, replacing(folder / f"{plot.key}.png") as draft:
+        figure.savefig(draft, format="png", dpi=300)
+
+
+@contextmanager
+def _saved(content: Plot | Heatmap | Map, folder: Path, title: str) -> Iterator[Figure]:
+    """Write the CSV and the PDF, and yield the figure for further formats."""
     if isinstance(content, Plot):
         header = ["series", content.x.key, content.y.key, "low", "high"]
         write_csv(folder / f"{content.key}.csv", header, _points(content))
@@ -72,12 +87,12 @@ def save_figure(content: Plot | Heatmap | Map, folder: Path) -> tuple[bytes, Bbo
         write_csv(folder / f"{content.key}.csv", header, _cells(content))
     with matplotlib.rc_context(_SETTINGS), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure, svg = _draw(content), io.BytesIO()
+        figure = _draw(content)
+        figure.axes[0].set_title(textwrap.fill(printable(title), 56), fontsize=8)
         with replacing(folder / f"{content.key}.pdf") as draft:
-            figure.savefig(draft, format="pdf")
+            figure.savefig(draft, format="pdf", metadata={"CreationDate": None})
         figure.set_layout_engine("none")  # it is laid out already
-        figure.savefig(svg, format="svg")
-    return svg.getvalue(), figure.axes[0].get_position()
+        yield figure
 
 
 def table_of(content: Plot | Heatmap | Map) -> Table | None:

@@ -93,7 +93,6 @@ def test_an_interrupted_study_leaves_no_process_and_goes_on_to_the_same_csv(tmp_
 
 
 @pytest.mark.slow
-@pytest.mark.exhaustive
 def test_a_cluster_that_loses_a_busy_worker_gives_the_local_csv(tmp_path, held):
     path, expected = held
     with background() as start:

@@ -6,6 +6,7 @@ import pytest
 from testbed import PowerLimits, draw_channels
 from testbed.errors import InputError
 from testbed.studies.load import load_study
+from tests.signals import db
 from tests.testbed.studies.files import SMALL, write
 
 CONFIGS = Path(__file__).parents[3] / "configs"
@@ -91,3 +92,11 @@ def test_a_mistake_is_named_with_its_place(tmp_path, text, message):
 def test_a_bad_flag_is_named_as_the_flag(tmp_path):
     with pytest.raises(InputError, match=r"^--draws: "):
         load_study(write(tmp_path, SMALL), draws=-1)
+
+
+def test_a_channel_file_has_its_own_noise_unless_the_study_gives_one(tmp_path):
+    np.savez(tmp_path / "room.npz", f=[1e-3j], g=[[1e-3j]], d=[1e-4j], relay_noise=1e-9)
+    path = write(tmp_path, "channel: {model: file, path: room.npz}")
+    own, given = (load_study(path, each).points[0] for each in ([], ["noise=-100 dBm"]))
+    assert db(own.channels(0, 1).relay_noise) == pytest.approx(-90)
+    assert db(given.channels(0, 1).relay_noise) == pytest.approx(-100)

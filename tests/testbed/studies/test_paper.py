@@ -6,19 +6,9 @@ from controller.beamforming.sdr import grid
 from testbed.cli.study import study
 from testbed.errors import InputError
 from testbed.studies import paper
-from tests.commands import command
 
 FIGURES = ["rate-power", "rate-destinations", "convergence"]
 FIGURES += ["rate-power-no-direct", "rate-destinations-no-direct"]
-
-
-def check_report(folder, printed):
-    for name in FIGURES:
-        assert (folder / f"{name}.pdf").stat().st_size > 5000
-        assert (folder / f"{name}.png").stat().st_size > 5000
-    assert printed == (folder / "tables.md").read_text(encoding="utf-8")
-    assert re.search(r"Of [1-9]\d* solutions, 0 exceed the bound", printed)
-    assert "Solvers failed 0 times" in printed
 
 
 def test_every_part_keeps_its_share_of_the_draws(tmp_path):
@@ -38,12 +28,10 @@ def test_a_change_that_would_falsify_the_reports_headings_is_refused(tmp_path, a
 def test_the_report_has_every_figure_and_table_for_a_small_network(tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(grid, "POINTS", 3)
     study("paper", draws=1, out=tmp_path, overrides=["relays=2"], jobs=1)
-    check_report(tmp_path, capsys.readouterr().out)
-
-
-@pytest.mark.slow
-@pytest.mark.exhaustive
-def test_the_command_reproduces_the_paper_with_one_draw(tmp_path):
-    done = command("study", "paper", "--draws", 1, cwd=tmp_path)
-    assert done.returncode == 0, done.stderr
-    check_report(tmp_path / "results/paper", done.stdout)
+    printed = capsys.readouterr().out
+    for name in FIGURES:
+        assert (tmp_path / f"{name}.pdf").stat().st_size > 5000
+        assert (tmp_path / f"{name}.png").stat().st_size > 5000
+    assert printed == (tmp_path / "tables.md").read_text(encoding="utf-8")
+    assert re.search(r"Of [1-9]\d* solutions, 0 exceed the bound", printed)
+    assert "Solvers failed 0 times" in printed

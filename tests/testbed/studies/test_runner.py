@@ -1,22 +1,29 @@
+import os
+import re
+import shutil
+from dataclasses import replace
+from pathlib import Path
+
 import numpy as np
 import pytest
 from scipy import stats
 
 from controller.errors import RunError
-from testbed import PowerLimits, draw_channels, solve
+from testbed import PowerLimits, draw_channels
 from testbed.errors import InputError
-from testbed.records import open_run
+from testbed.studies.figures import RATE, SNR, plot_of
 from testbed.studies.journal import FILE, open_journal
 from testbed.studies.load import load_study
 from testbed.studies.runner import run_study
+from testbed.studies.tables import means_table
 from testbed.studies.terminal import print_failures
 from testbed.studies.workers import local_workers
-from tests.commands import json_lines
 from tests.protocols import protocol_file
 from tests.testbed.studies.files import SLOW_SCHEME, SMALL, callers, rows, run, write
 
 pytestmark = pytest.mark.usefixtures("no_figures")
 
+STORED = Path(__file__).with_name("stored")
 FAILS_AT_TIMES = """\
 from testbed import Weights, solve
 
@@ -98,7 +105,7 @@ def test_a_folder_with_another_study_is_refused_and_left_as_it_was(tmp_path, cha
     if not change:
         write(tmp_path, path.read_text(), SLOW_SCHEME + "# edited")
     with pytest.raises(InputError, match=f"differs in its .*{part}"):
-        run(path, tmp_path / "out", *[change] * bool(change))
+        run(path, tmp_path / "out", *filter(None, [change]))
     assert {file: file.read_bytes() for file in before} == before
 
 
@@ -130,19 +137,81 @@ def test_a_scheme_that_crashes_or_hangs_its_worker_ends_the_study(tmp_path, body
         run(path, tmp_path, workers=local_workers(2))
 
 
-def test_a_replayed_run_gives_a_draw_for_each_round_with_its_own_limits(tmp_path):
-    sizes = "--set", "network={relays: 2, destinations: 2}", "--set", "power.total=25dBm"
-    lines, _ = json_lines("run", "--rounds", 3, "--out", tmp_path / "run", *sizes)
-    path = write(tmp_path, "channel: {model: replay, path: run}\nschemes: rank2")
-    run(path, tmp_path / "same")
-    predicted = [
-        min(d["predicted_snr_db"] for d in line["destinations"].values()) for line in lines
-    ]
-    found = [float(row["min_snr_db"]) for row in rows(tmp_path / "same/results.csv")]
-    assert found == pytest.approx(predicted, abs=0.02)
+def test_schemes_side_by_side_are_over_the_same_draws(tmp_path):
+    text = "draws: 8\nschemes: [own.py:scheme, own.py:cheats, best-relay]"
+    results = run(write(tmp_path, text, FAILS_AT_TIMES), tmp_path)
+    own, built_in = results.of("own.py:scheme"), results.of("best-relay")
+    assert 0 < own.compared == built_in.compared == 8 - own.failed < 8
+    assert own.min_snr_db == built_in.min_snr_db  # they are one scheme
+    assert own.rate == built_in.rate
 
-    first = next(open_run(tmp_path / "run").soundings()).channels
-    quiet = run(path, tmp_path / "quiet", "power=1mW", draws=1).of("rank2").outcomes[0]
-    assert quiet.min_snr == pytest.approx(solve(first, PowerLimits.paper(1)).min_snr, rel=0.01)
-    with pytest.raises(InputError, match="only 3 rounds"):
-        load_study(path, draws=4)
+
+def test_draws_that_all_agree_give_no_interval_and_nearly_equal_ones_show_theirs(tmp_path):
+    text = f"draws: 3\nchannel: {{model: file, path: {STORED / 'links.csv'}}}\n"
+    results = run(write(tmp_path, text + "schemes: [direct, rank2]"), tmp_path)
+    direct, rank2 = rows(tmp_path / "summary.csv")
+    assert direct["min_snr_db_low"] == direct["min_snr_db_high"] == ""
+    assert 0 < float(rank2["min_snr_db_high"]) - float(rank2["min_snr_db_low"]) < 0.01
+    direct, rank2 = (re.findall(r"[\d.]+", row[2]) for row in means_table(results).rows)
+    assert len(direct) == 1
+    assert float(rank2[1]) < float(rank2[2])
+
+
+def test_the_bound_is_not_shown_as_one_on_another_relay_protocol(tmp_path):
+    protocol_file(tmp_path, "fixed", "snr = lambda channels, weights: np.full(1, 3.0)")
+    schemes = "[rank2, direct, {name: 'fixed.py:weights', label: own}, upper-bound]"
+    results = run(write(tmp_path, f"draws: 2\ndestinations: 1\nschemes: {schemes}"), tmp_path)
+    gaps = [row["gap_db"] != "" for row in rows(tmp_path / "summary.csv")]
+    assert gaps == [True, True, False, False]
+    labels = [plot_of(results, metric, (), "").series[-1].label for metric in (SNR, RATE)]
+    assert labels == ["upper-bound (not for own)", "upper-bound (not for direct, own)"]
+
+
+def test_a_study_is_not_resumed_across_a_change_to_a_file_that_its_scheme_imports(tmp_path):
+    scheme = (
+        "def scheme(channels, limits):\n from gains import solve\n return solve(channels, limits)"
+    )
+    path = write(tmp_path, "draws: 1\nschemes: own.py:scheme", scheme)
+    (tmp_path / "gains.py").write_text("from testbed import solve")
+    assert run(path, tmp_path / "out").always_failed() == []
+    (tmp_path / "gains.py").write_text("from testbed import solve  # edited")
+    with pytest.raises(InputError, match=r"differs in its schemes' file gains\.py"):
+        run(path, tmp_path / "out", draws=2)
+
+
+def test_a_study_resumes_where_its_powers_differ_in_the_last_digit(tmp_path):
+    study = load_study(write(tmp_path, "draws: 1\npower: 17 dBm\nschemes: direct"))
+    run_study(study, tmp_path, local_workers(1), lambda *progress: None)
+    limits = PowerLimits.paper(np.nextafter(study.points[0].limits.total, 0))
+    with open_journal(
+        tmp_path, replace(study, points=(replace(study.points[0], limits=limits),))
+    ) as journal:
+        assert list(journal.results) == [(0, 1)]
+
+
+@pytest.fixture
+def stored(tmp_path):
+    """Return a copy of two study folders that the first release wrote, beside their files."""
+    shutil.copytree(STORED, tmp_path, dirs_exist_ok=True)
+    for journal in tmp_path.glob(f"*/{FILE}"):
+        journal.touch()
+    return tmp_path
+
+
+@pytest.mark.parametrize("name", ["study", "file"])
+def test_a_folder_of_the_first_release_keeps_its_results_and_goes_on(stored, name):
+    def snrs(folder, most_draws):
+        table = rows(folder / "results.csv")
+        return [float(row["min_snr_db"]) for row in table if int(row["draw"]) <= most_draws]
+
+    run(stored / f"{name}.yaml", stored / name, draws=3)
+    assert (stored / name / FILE).read_bytes().startswith((STORED / name / FILE).read_bytes())
+    assert snrs(stored / name, 2) == pytest.approx(snrs(STORED / name, 2), rel=1e-12)
+    run(stored / f"{name}.yaml", stored / "anew", draws=3)
+    assert snrs(stored / name, 3) == pytest.approx(snrs(stored / "anew", 3), abs=1e-3)
+
+
+def test_a_folder_of_the_first_release_is_refused_if_an_imported_file_is_newer(stored):
+    os.utime(stored / "study" / FILE, (0, 0))
+    with pytest.raises(InputError, match=r"stored_choice\.py has changed since"):
+        run(stored / "study.yaml", stored / "study", draws=3)

@@ -1,0 +1,133 @@
+"""Studies that replay runs."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from testbed import Channels, PowerLimits, solve
+from testbed.errors import InputError
+from testbed.records import open_run
+from testbed.records.survey import read_survey
+from testbed.studies.load import load_study
+from testbed.studies.tables import means_table
+from tests.commands import command
+from tests.records import LIMITS, Planted
+from tests.signals import db
+from tests.testbed.studies.files import rows, run, write
+
+pytestmark = pytest.mark.usefixtures("no_figures")
+
+INPUTS = Path(__file__).parents[2] / "inputs"
+SURVEY = """\
+rounds: 1
+network: {relays: 2, destinations: [probe, anchor]}
+radio: {frequency: 2.45 GHz}
+power: {total: -30 dBm}
+beamforming: {schemes: [rank2]}
+survey: {probes: [probe], reference: anchor, positions: 3, pools: [1, 3], soundings: 1}
+simulation: {channel: {model: room}}
+"""
+STUDY = "channel: {model: replay, path: %s}\nschemes: rank2"
+
+
+def plant(folder, rounds, relays=1, **options):
+    with Planted(folder, 2, relays) as planted:
+        for _ in range(rounds):
+            planted.add({"rank2": [1, 1]}, **options)
+
+
+def test_each_round_of_each_run_is_a_draw_and_each_run_counts_once(tmp_path):
+    plant(tmp_path / "p1", 3)
+    plant(tmp_path / "p2", 1, missing=["dest-1"])
+    weak, strong = (
+        db(solve(Channels([1], [[g]], [0.5]), PowerLimits(**LIMITS)).min_snr) for g in (1, 2)
+    )
+    assert strong > weak + 0.2
+    summary = run(write(tmp_path, STUDY % "p*"), tmp_path / "out").of("rank2")
+    table = rows(tmp_path / "out/results.csv")
+    assert [row["origin"] for row in table] == ["p1", "p2", "p1", "p1"]
+    found = [float(row["min_snr_db"]) for row in table]
+    assert found == pytest.approx([weak, strong, weak, weak], abs=0.02)
+    assert summary.min_snr_db.value == pytest.approx((weak + strong) / 2, abs=0.02)
+
+    with pytest.raises(InputError, match="differs in its scenario"):
+        run(write(tmp_path, STUDY % "[p2, p1]"), tmp_path / "out")
+
+
+def test_the_placements_of_one_run_take_turns(tmp_path):
+    with Planted(tmp_path / "run") as planted:
+        for placement in "aab":
+            planted.add({"rank2": [1, 1]}, sweep={"placement": placement})
+    (point,) = load_study(write(tmp_path, STUDY % "run")).points
+    assert point.draws.origins == ("run: a", "run: b", "run: a")
+
+
+@pytest.mark.parametrize(
+    ("other", "paths", "message"),
+    [
+        ({"relays": 2}, "[a, b]", "a and b differ in their relays"),
+        ({"total": 10.0}, "[a, b]", "no limits in common"),
+        ({}, "[a, ./a]", "named twice"),
+        ({}, "[]", "channel.path: .*at least 1"),
+    ],
+)
+def test_runs_that_do_not_go_together_are_refused(tmp_path, other, paths, message):
+    plant(tmp_path / "a", 1)
+    plant(tmp_path / "b", 1, **other)
+    with pytest.raises(InputError, match=message):
+        load_study(write(tmp_path, STUDY % paths))
+
+
+def test_each_power_and_attenuation_of_a_run_is_a_point_with_all_of_its_rounds(tmp_path):
+    with Planted(tmp_path / "run") as planted:
+        for total, loss in [(10.0, 0), (10.0, 0), (100.0, 0), (100.0, 3)]:
+            planted.add({"rank2": [1, 1]}, total=total, sweep={"attenuation": f"{loss} dB"})
+    run(write(tmp_path, STUDY % "run"), tmp_path / "out")
+    columns = "attenuation_db", "power.total_dbm", "draws"
+    found = [[float(row[key]) for key in columns] for row in rows(tmp_path / "out/summary.csv")]
+    assert found == [[0, 10, 2], [0, 20, 1], [3, 20, 1]]
+
+
+def test_an_older_record_is_said_to_have_only_predictions(tmp_path, caplog):
+    old = Path(__file__).parents[1] / "records" / "stored" / "format-1"
+    results = run(write(tmp_path, STUDY % old), tmp_path / "out")
+    assert "has only predictions" in caplog.text
+    assert "has only predictions" in means_table(results).note
+
+
+@pytest.mark.slow
+def test_a_study_of_a_sweep_solves_what_was_measured_at_the_runs_powers_or_its_own(
+    tmp_path, caplog
+):
+    done = command("run", INPUTS / "study-of-a-sweep.run.yaml", "--out", tmp_path / "tmp/sweep")
+    assert done.returncode == 0, done.stderr
+    path = write(tmp_path, (INPUTS / "study-of-a-sweep.yaml").read_text())
+    results = run(path, tmp_path / "same")
+    means = [results.of("rank2", power).min_snr_db.value for power in (20, 30, 40)]
+    assert means == pytest.approx([2.33, 12.92, 22.99], abs=0.3)
+    assert "predictions" not in caplog.text
+
+    record = open_run(tmp_path / "tmp/sweep")
+    last = next(record.soundings([record.last_round]))
+    draw = results.study.points[-1].channels(0, 4)
+    assert np.array_equal(draw.g, last.measured.g)
+    assert not np.array_equal(draw.g, last.channels.g)
+
+    (own,) = run(path, tmp_path / "own", "power=30 dBm").summaries
+    assert (own.compared, own.min_snr_db.value) == (12, pytest.approx(12.92, abs=0.3))
+    with pytest.raises(InputError, match="only 4 rounds"):
+        load_study(path, draws=5)
+
+
+@pytest.mark.slow
+def test_a_study_of_a_survey_has_each_pools_positions_as_its_destinations(tmp_path):
+    (tmp_path / "survey.yaml").write_text(SURVEY)
+    done = command("survey", tmp_path / "survey.yaml", "--out", tmp_path / "survey")
+    assert done.returncode == 0, done.stderr
+    results = run(write(tmp_path, STUDY % "survey"), tmp_path / "out", "schemes=upper-bound")
+    designs = read_survey(open_run(tmp_path / "survey")).designs.values()
+    bounds = {(design.pool,): db(design.bound_snr) for design in designs}
+    assert len(set(bounds.values())) == 2
+    found = {each.point.values: each.min_snr_db.value for each in results.summaries}
+    assert found == pytest.approx(bounds, abs=0.02)
