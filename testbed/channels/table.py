@@ -151,7 +151,7 @@ def _gain(row: Row, columns: Sequence[str]) -> complex:
     if columns[0] == "gain_db":
         if first > _MAX_GAIN_DB:
             raise LineError(row.line, f"gain_db is {first:g}, above the limit of {_MAX_GAIN_DB:g}")
-        first = math.sqrt(from_db(first))
+        first = from_db(first / 2)  # stored studies hold a digest of these very bits
     elif first < 0:
         raise LineError(row.line, f"amplitude is {first:g}. For decibels, name the column gain_db")
     return cmath.rect(first, math.radians(second) if columns[1] == "phase_deg" else second)

@@ -161,8 +161,8 @@ def _with_the_runs_values(
         texts = [dict(swept).get(key, "") for _, swept in found]
         if not all(texts):
             raise document.error(("channel", "path"), f"only some of the runs vary the {key}")
-        values: Sequence[float | str]
-        values, unit = in_one_unit(texts) or (texts, "")
+        numbers, unit = in_one_unit(texts) or ([], "")
+        values: list[float | str] = [*numbers] or [*texts]
         axes.append(SweptKey(key, unit))
         points = [replace(p, values=(*p.values, v)) for p, v in zip(points, values, strict=True)]
     return tuple(axes), tuple(points)

@@ -109,10 +109,10 @@ def test_a_study_of_a_sweep_solves_what_was_measured_at_the_runs_powers_or_its_o
     assert "predictions" not in caplog.text
 
     record = open_run(tmp_path / "tmp/sweep")
-    last = next(record.soundings([record.last_round]))
-    draw = results.study.points[-1].channels(0, 4)
-    assert np.array_equal(draw.g, last.measured.g)
-    assert not np.array_equal(draw.g, last.channels.g)
+    later = next(record.soundings([4]))  # the sweep turns, so this is the second at 40 dBm
+    draw = results.study.points[-1].channels(0, 2)
+    assert np.array_equal(draw.g, later.measured.g)
+    assert not np.array_equal(draw.g, later.channels.g)
 
     (own,) = run(path, tmp_path / "own", "power=30 dBm").summaries
     assert (own.compared, own.min_snr_db.value) == (12, pytest.approx(12.92, abs=0.3))
