@@ -13,7 +13,7 @@ from controller.beamforming import Channels, PowerLimits
 from nodes.decibels import to_db
 from testbed.analysis.selection import open_runs
 from testbed.errors import InputError
-from testbed.experiments.survey.phases import mean_f
+from testbed.experiments.survey.links import mean_f
 from testbed.records import Run
 from testbed.records.survey import Survey, read_survey
 from testbed.studies.draws import Stored

@@ -23,7 +23,7 @@ SURVEY = """\
 rounds: 1
 network: {relays: 2, destinations: [probe, anchor]}
 radio: {frequency: 2.45 GHz}
-power: {total: -30 dBm}
+sweep: {power.total: [-30 dBm, -25 dBm]}
 beamforming: {schemes: [rank2]}
 survey: {probes: [probe], reference: anchor, positions: 3, pools: [1, 3], soundings: 1}
 simulation: {channel: {model: room}}
@@ -127,7 +127,7 @@ def test_a_study_of_a_survey_has_each_pools_positions_as_its_destinations(tmp_pa
     assert done.returncode == 0, done.stderr
     results = run(write(tmp_path, STUDY % "survey"), tmp_path / "out", "schemes=upper-bound")
     designs = read_survey(open_run(tmp_path / "survey")).designs.values()
-    bounds = {(design.pool,): db(design.bound_snr) for design in designs}
-    assert len(set(bounds.values())) == 2
+    bounds = {(d.pool, float(d.point.split()[1])): db(d.bound_snr) for d in designs}
+    assert len(set(bounds.values())) == 4
     found = {each.point.values: each.min_snr_db.value for each in results.summaries}
     assert found == pytest.approx(bounds, abs=0.02)
