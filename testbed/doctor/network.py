@@ -96,6 +96,7 @@ def _check_air(
     settings = network.settings
     if any(why.kind == OUT_OF_RANGE for each in soundings for why in each.failures.values()):
         found = listening.follow(network, Follow(QUICK_CFO), _SEARCHING_CYCLES)
+        found |= listening.follow(network, Follow(), _FOLLOWING_CYCLES)  # a lock may come late
         if off := list(frequency.check(settings, found)):
             text = "not checked, since a node that is off in frequency looks like a dead antenna"
             yield from [*off, Finding(NETWORK, "links", "warning", text, "Mend the clocks first.")]

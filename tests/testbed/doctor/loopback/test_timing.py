@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import yaml
 
-from nodes.radios.base import LateError, Queued, RadioInfo
+from nodes.radios.base import LateError, Queued, RadioError, RadioInfo
 from testbed.config.load import load_config
 from testbed.doctor.loopback.bench import plan_bench
 from testbed.doctor.loopback.cable import Cable
@@ -106,6 +106,11 @@ def test_a_radio_that_confirms_a_late_burst_fails(measure):
     timing, findings = measure(Wire(way=1500, reports=False), work_s=0.001)
     assert (timing.leads[-1].seconds, timing.leads[-1].unreported) == (0.001, 3)
     assert findings["late bursts"].status == "failed"
+
+
+def test_samples_that_are_not_finite_are_the_radios_fault():
+    with pytest.raises(RadioError, match="not finite"):
+        Cable(Wire(way=0), 0).loop(np.full(64, np.nan))
 
 
 def test_a_host_that_holds_no_cycle_gets_no_frame(measure):
