@@ -1,12 +1,12 @@
 """Text from a file, a peer or a radio: decoded, and made safe to show."""
 
-import chardet
-
 _ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
 
 
 def decoded(content: bytes) -> str | None:
     """Return the text of a user's file, or `None` if it is no text."""
+    import chardet  # a node's host, which runs the doctor's host check, lacks it
+
     found = chardet.detect(content, include_encodings=_ENCODINGS, max_bytes=len(content) + 1)
     return content.decode(found["encoding"], "replace") if found["encoding"] else None
 
