@@ -202,7 +202,9 @@ def test_echoes_beyond_the_prefix_are_named(tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("plant", "rounds"), [("amplifiers", 10), ("slow turn-on", 6)])
+@pytest.mark.parametrize(
+    ("plant", "rounds"), [("amplifiers", 10), ("slow turn-on", 6), ("two synthesisers", 12)]
+)
 def test_a_transmitters_fault_is_named_among_echoes(tmp_path, plant, rounds):
     settings = *ofdm_at("1.92 MHz"), "frame.groups=auto", "simulation.channel.delay_spread=500 ns"
     settings = [*planted(tmp_path, plant, "plain", 0), *settings, f"rounds={rounds}"]

@@ -85,7 +85,7 @@ def test_a_saturated_receiver_is_named(room):
     room.gains["source", "relay-1"] *= 10
     status, _, wrong = doctor(room)
     assert (status, list(wrong)) == (1, [("relay-1", "clipping")])
-    assert "Lower its rx_gain" in wrong["relay-1", "clipping"]["advice"]
+    assert "relay-1.rx_gain=auto" in wrong["relay-1", "clipping"]["advice"]
 
 
 def test_listening_only_sends_nothing_and_shows_what_a_receiver_alone_can(room):
