@@ -88,7 +88,7 @@ class MeanErrors:
         count, variance = len(self.deviations), self.variance
         lagged = np.sum(self.deviations[1:] * self.deviations[:-1], axis=0)
         rho = lagged / np.where(variance > 0, variance, np.inf)
-        rho = np.clip(rho + (1 + 3 * rho) / count, 0, 1) * (variance > 0)
+        rho = np.where(variance > 0, np.clip(rho + (1 + 3 * rho) / count, 0, 1), 0)
         freedom = np.maximum(count * (1 - rho) / (1 + rho) - 1, min(count - 1, _LEAST_FREEDOM))
         error = np.sqrt(variance * (count - 1) / np.maximum(freedom, 1))
         return list(map(float, stdtrit(freedom, 1 - TAIL) * error))

@@ -2,7 +2,7 @@
 
 import itertools
 from collections import Counter, defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
 from controller.transmission.budget import least_measurable_snr
@@ -28,13 +28,21 @@ _BESIDE = "another scheme's frame did not count"
 
 
 @dataclass
-class _Group:
+class _RoundGroup:
     """The rounds of a condition in which the same schemes had a frame that does not count."""
 
     sums: Sums
     losses: dict[str, Losses]
     modulations: dict[str, Counter[str]] = field(default_factory=lambda: defaultdict(Counter))
     kept: Counter[tuple[str, str]] = field(default_factory=Counter)
+
+    def add(self, frames: Mapping[str, Frame], measurable: Mapping[str, Mask]) -> None:
+        self.sums.add(frames)
+        for scheme, frame in frames.items():
+            self.kept.update((scheme, remark) for remark in _remarks(frame))
+            if frame.weights is not None:
+                self.modulations[scheme][frame.modulation] += 1
+                self.losses[scheme].add(frame, measurable[scheme])
 
 
 class Tally:
@@ -57,12 +65,12 @@ class Tally:
         """The schemes that have a user's relay protocol."""
         self.error_curves, self.gaps, self.timing = ErrorCurves(), Gaps(run), StepTimes()
         self._format = FrameFormat.from_stored(run.about["frame"])
-        self._found: dict[Condition, dict[frozenset[str], _Group]] = defaultdict(dict)
+        self._found: dict[Condition, dict[frozenset[str], _RoundGroup]] = defaultdict(dict)
         self._conditions: dict[Condition, None] = {}
         every = run.frames() if frames is None else frames
         for _, of_round in itertools.groupby(every, lambda frame: frame.round):
             self._add_round(list(of_round))
-        self._groups: dict[Condition, _Group] = {}
+        self._groups: dict[Condition, _RoundGroup] = {}
         for condition, groups in self._found.items():
             self._choose(condition, groups)
 
@@ -124,11 +132,12 @@ class Tally:
 
     def _add_round(self, frames: list[Frame]) -> None:
         counted: dict[Condition, dict[str, Frame]] = defaultdict(dict)
+        measurable = {frame.scheme: self.measurable(frame) for frame in frames}
         for frame in frames:
             condition, scheme = Condition.of(frame, self.run.relays), frame.scheme
             self.frames[scheme] += 1
             self.tried.update((each, scheme) for each in _pooled(Condition(condition.sweep)))
-            self.gaps.add(frame, condition.missing, self.measurable(frame))
+            self.gaps.add(frame, condition.missing, measurable[scheme])
             self.timing.add(frame)
             if not frame.has_budget:
                 self.without_budget.add(scheme)
@@ -139,7 +148,7 @@ class Tally:
                     counted[each][scheme] = frame
         for condition, by_scheme in counted.items():
             lacking = frozenset(frame.scheme for frame in frames).difference(by_scheme)
-            self._add_frames(condition, lacking, by_scheme)
+            self._group(condition, lacking).add(by_scheme, measurable)
 
     def _admit(self, condition: Condition) -> str | None:
         """Make room for a condition, or say why there is none."""
@@ -150,24 +159,16 @@ class Tally:
             self._conditions[condition] = None
         return None
 
-    def _add_frames(
-        self, condition: Condition, lacking: frozenset[str], frames: dict[str, Frame]
-    ) -> None:
+    def _group(self, condition: Condition, lacking: frozenset[str]) -> _RoundGroup:
         run, groups = self.run, self._found[condition]
         if lacking not in groups:
-            groups[lacking] = _Group(
+            groups[lacking] = _RoundGroup(
                 Sums(run, condition, self.outage_snr_db, self.reference),
                 defaultdict(lambda: Losses(len(run.destinations), len(run.relays))),
             )
-        group = groups[lacking]
-        group.sums.add(frames)
-        for scheme, frame in frames.items():
-            group.kept.update((scheme, remark) for remark in _remarks(frame))
-            if frame.weights is not None:
-                group.modulations[scheme][frame.modulation] += 1
-                group.losses[scheme].add(frame, self.measurable(frame))
+        return groups[lacking]
 
-    def _choose(self, condition: Condition, groups: dict[frozenset[str], _Group]) -> None:
+    def _choose(self, condition: Condition, groups: dict[frozenset[str], _RoundGroup]) -> None:
         chosen = comparisons(condition, {key: each.sums.counts for key, each in groups.items()})
         for key, published in chosen.items():
             groups[key].sums.finish()

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from nodes.decibels import from_db
 from nodes.phy.modulation import BITS_PER_SYMBOL
 from testbed.analysis import ErrorPoint, Estimate, Tally, theory
 from testbed.analysis.error_rates import ErrorCurves
@@ -35,7 +36,7 @@ def against_snr(tallies: Sequence[Tally]) -> list[Plot]:
             series = [each for at in enumerate(schemes) for each in _of_scheme(*at, shown, axis)]
             ends = 2 * math.floor(shown[0].snr_db / 2) - 2, 2 * math.ceil(shown[-1].snr_db / 2) + 2
             x = np.arange(ends[0], ends[1] + _STEP_DB, _STEP_DB, dtype=np.float64)
-            expected = theory(10 ** (x / 10), name)[row]
+            expected = theory(from_db(x), name)[row]
             series.append(Series("theory", "dashes", _BLACK, x, expected, in_legend=False))
             text = f"{axis.key}-against-snr-{name}", f"{axis.label.capitalize()} of {name}", note
             plots.append(on_decades(Plot(*text, Axis("snr_db", "measured SNR, dB"), axis, series)))

@@ -101,7 +101,7 @@ def table_of(content: Plot | Heatmap | Map) -> Table | None:
         return None
     pointwise = [s for s in content.series if s.label != "theory"]
     rows = [
-        [label, x if isinstance(x, str) else number(x, ".4g"), *(number(v, ".4g") for v in values)]
+        [label, x if isinstance(x, str) else number(x, ".4g"), *_digits(*values)]
         for label, x, *values in _points(replace(content, series=pointwise))
         if not math.isnan(values[0])
     ]
@@ -111,11 +111,17 @@ def table_of(content: Plot | Heatmap | Map) -> Table | None:
     return table if len(rows) <= _MOST_ROWS_OF_LATEX else None
 
 
+def _digits(value: float, low: float, high: float) -> list[str]:
+    """Return four digits, or as many as tell the interval's ends apart."""
+    digits = next((n for n in range(4, 17) if f"{low:.{n}g}" != f"{high:.{n}g}"), 4)
+    return [number(each, f".{digits}g") for each in (value, low, high)]
+
+
 def _draw(content: Plot | Heatmap | Map) -> Figure:
     square = isinstance(content, Plot) and content.square
     width = _PAGE_INCHES if content.wide else _COLUMN_INCHES * (0.7 if square else 1)
     upright = content.x.letters > 13 * width
-    height = max(2.5, 0.12 * len(content.y.ticks) + 1) + 0.5 * upright
+    height = max(2.5, 0.12 * len(content.y.ticks) + 1) + (0.5 if upright else 0)
     figure = Figure((width, height), layout="constrained")
     axes = figure.add_subplot(aspect="equal" if square else "auto")
     if isinstance(content, Heatmap):
