@@ -31,6 +31,8 @@ class PlannedRound:
     may_reconfigure: bool = True
     """The network does so only before a round's first frame, and only once."""
     collected: int = 0
+    unused: list[Sounding] = field(default_factory=list)
+    """Those that no frame was solved on, since a whole sounding took the next cycle."""
 
     @property
     def next_scheme(self) -> str:
@@ -67,7 +69,9 @@ def run_rounds(
                 network.reconfigure()
                 plan.may_reconfigure = False
             case Action.GRANT if plan:  # predict the channels, solve, and transmit
-                in_flight.append(_grant(network, plan))
+                in_flight.append(turn := _grant(network, plan))
+                if not turn and (earlier := next(filter(None, reversed(in_flight)), None)):
+                    earlier[0].unused.append(pipeline.forecast(later=-1))
                 if len(plan.frames) == len(plan.solvers):
                     plan = next(to_come, None)
             case Action.COLLECT:  # take in the cycle's sounding, and its measurements
@@ -148,7 +152,7 @@ def _store(
     frames = [plan.frames[name] for name in plan.solvers]
     if not any(frame.transmission for frame in frames):
         plan.traffic.miss()
-    soundings = {each.cycle: each for each in (frame.latest for frame in frames)}
+    soundings = {each.cycle: each for each in (*plan.unused, *(frame.latest for frame in frames))}
     soundings |= {frame.sounding.cycle: frame.sounding for frame in frames}
     in_order = (soundings[cycle] for cycle in sorted(soundings))
     yield store_round(network, record, plan.point, in_order, frames, plan.traffic.deliveries())

@@ -79,12 +79,12 @@ class RoundRow(TableRow, table="rounds", key=("round",)):
 
 @dataclass(frozen=True, eq=False)
 class SoundingRow(TableRow, table="soundings", key=("round", "cycle")):
-    """Each sounding that a round used. Its arrays are null if no destination was reached."""
+    """Each sounding among a round's frames. Its arrays are null if no destination was reached."""
 
     round: int = column(INTEGER)
     cycle: int = column(INTEGER)
     destinations: tuple[str, ...] = column(NAMES, "those along M, without the missing ones")
-    f: Samples = column(_F, "source to relay, as predicted for the frame that was solved on it")
+    f: Samples = column(_F, "source to relay, as predicted for the cycle whose weights were due")
     g: Samples = column(_G, "relay to destination, likewise")
     d: Samples = column(_D, "source to destination, likewise")
     relay_noise: Floats = column(array("float64", "S", "R"), "each relay's noise power")

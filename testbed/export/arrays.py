@@ -15,7 +15,7 @@ from testbed.analysis.selection import Selected, tag_keys
 from testbed.errors import InputError
 from testbed.export import summary, survey
 from testbed.export.files import replacing, require_replaceable
-from testbed.records import Frame, Sounding
+from testbed.records import Frame, StoredSounding
 from testbed.records.columns import COLUMNS, KEY
 
 Arrays = dict[str, NDArray[Any]]
@@ -34,7 +34,7 @@ class _Array(NamedTuple):
     kind: type = float
 
 
-def _stored(table: type[Frame | Sounding], name: str) -> _Array:
+def _stored(table: type[Frame | StoredSounding], name: str) -> _Array:
     storage = table.columns()[name].storage
     kind = complex if storage.name.startswith("complex") else float
     return _Array(storage.axes, attrgetter(name), kind)
@@ -48,8 +48,9 @@ _OF_A_FRAME = {
     "alpha4": _Array("S", lambda frame: frame.weights and np.ravel(frame.weights.alpha4), complex),
     "drift_by_db": _Array(("M", "1 + R"), attrgetter("drift_by_db")),
 }
+_SOUNDED = [name for name, column in StoredSounding.columns().items() if column.storage.axes]
 _OF_A_SOUNDING = {
-    **{name: _stored(Sounding, name) for name, c in Sounding.columns().items() if c.storage.axes},
+    **{name: _stored(StoredSounding, name) for name in _SOUNDED},
     **{name: _Array((), attrgetter(name)) for name in ("pilots", "only_predicted")},
 }
 _BY_SUBCARRIER = {
@@ -167,7 +168,7 @@ def _of_frames(runs: Sequence[Selected], relays: list[str], destinations: list[s
     return {name: np.array(values) for name, values in labels.items()} | arrays
 
 
-def _with_soundings(each: Selected) -> Iterator[tuple[Frame, Sounding]]:
+def _with_soundings(each: Selected) -> Iterator[tuple[Frame, StoredSounding]]:
     for start in range(0, len(each.rounds), _ROUNDS_AT_ONCE):
         rounds = each.rounds[start : start + _ROUNDS_AT_ONCE]
         soundings = {(s.round, s.cycle): s for s in each.run.soundings(rounds)}

@@ -13,7 +13,7 @@ from testbed.analysis.selection import Selected, has_subcarriers, tag_keys
 from testbed.export import summary, survey
 from testbed.export.files import require_replaceable, write_csv
 from testbed.export.survey import WHERE, Rows
-from testbed.records import Run, Sounding
+from testbed.records import Run, StoredSounding
 from testbed.records.columns import measurement_columns
 
 _WEIGHTS = (
@@ -113,7 +113,9 @@ def _channel_rows(runs: Sequence[Selected]) -> Rows:
                     )
 
 
-def _links(run: Run, sounding: Sounding, subband: int) -> Iterator[tuple[str, str, str, _Index]]:
+def _links(
+    run: Run, sounding: StoredSounding, subband: int
+) -> Iterator[tuple[str, str, str, _Index]]:
     """Yield the ends of each link that was sounded, its array's name, and its place in that."""
     heard = [(r, name) for r, name in enumerate(run.relays) if sounding.f[subband, r]]
     for r, relay in heard:
@@ -124,7 +126,7 @@ def _links(run: Run, sounding: Sounding, subband: int) -> Iterator[tuple[str, st
             yield relay, destination, "g", (subband, m, r)
 
 
-def _estimate(sounding: Sounding, link: str, at: _Index) -> tuple[float, float, float]:
+def _estimate(sounding: StoredSounding, link: str, at: _Index) -> tuple[float, float, float]:
     if (gains := getattr(sounding, link)) is None:
         return math.nan, math.nan, math.nan
     return *_parts(gains[at]), float(getattr(sounding, f"{link}_variance")[at])

@@ -2,6 +2,6 @@
 
 from controller.record.tables import StoredLevel
 from testbed.records.reader import Run, has_only_begun, open_run
-from testbed.records.rows import Frame, Sounding
+from testbed.records.rows import Frame, StoredSounding
 
-__all__ = ["Frame", "Run", "Sounding", "StoredLevel", "has_only_begun", "open_run"]
+__all__ = ["Frame", "Run", "StoredLevel", "StoredSounding", "has_only_begun", "open_run"]

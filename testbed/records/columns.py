@@ -5,7 +5,7 @@ from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from controller.beamforming.arguments import Floats
 from controller.record.columns import LINEAR, NAMES, POWER
@@ -24,12 +24,6 @@ class Exported(NamedTuple):
     meaning: str = ""
     """Of one that the record does not store as it is."""
     by_destination: bool = False
-
-
-def to_db(power: ArrayLike) -> Floats:
-    """Return decibels, with NaN for a power that is not above zero."""
-    power = np.asarray(power, np.float64)
-    return np.asarray(10 * np.log10(np.where(power > 0, power, np.nan)))
 
 
 def error_rate(bit_errors: Floats, bits: Floats) -> Floats:

@@ -30,7 +30,7 @@ from nodes.phy.frame import FrameFormat
 from testbed.errors import InputError
 from testbed.records.columns import measurement_columns
 from testbed.records.database import has_log, reading, select
-from testbed.records.rows import OF_A_DESTINATION, Frame, Sounding
+from testbed.records.rows import OF_A_DESTINATION, Frame, StoredSounding
 
 log = logging.getLogger(__name__)
 
@@ -161,13 +161,13 @@ class Run:
     @property
     def only_predicted(self) -> bool:
         """Whether any sounding is from before format 5, and so lacks what was measured."""
-        first = self.rows(Sounding, "WHERE f IS NOT NULL ORDER BY round LIMIT 1")
+        first = self.rows(StoredSounding, "WHERE f IS NOT NULL ORDER BY round LIMIT 1")
         return any(each.only_predicted for each in first)
 
-    def soundings(self, rounds: Sequence[int] | None = None) -> Iterator[Sounding]:
-        """Yield the soundings of `rounds`, or all. Each frame of a round has its own."""
+    def soundings(self, rounds: Sequence[int] | None = None) -> Iterator[StoredSounding]:
+        """Yield the soundings of `rounds`, or all: each frame's own, and those in between."""
         for batch in self._batches(rounds):
-            yield from self.rows(Sounding, f"{_SOME_ROUNDS} ORDER BY round, cycle", batch)
+            yield from self.rows(StoredSounding, f"{_SOME_ROUNDS} ORDER BY round, cycle", batch)
 
     def frames(self, rounds: Sequence[int] | None = None) -> Iterator[Frame]:
         """Yield the frames of `rounds`, or all: by round, and then in the config's order."""

@@ -34,7 +34,7 @@ OF_A_DESTINATION = {
 
 
 @dataclass(frozen=True, eq=False)
-class Sounding(SoundingRow):
+class StoredSounding(SoundingRow):
     """The channels of one cycle, each relative to its receiver's digital scale.
 
     Their rows are `destinations`, and a missing relay keeps its place, with f = g = 0.

@@ -95,7 +95,7 @@ def test_its_failure_costs_only_its_own_frame_and_is_named(tmp_path):
             assert line["destinations"]["dest-1"]["measured_snr_db"] is None
     assert list(map(error_db, lines[5::6])) == pytest.approx([0] * 3, abs=0.5)
     run = open_run(tmp_path / "run")
-    cycles = sorted(each.cycle for each in run.soundings())
+    cycles = sorted(each.sounding_cycle for each in run.frames())
     assert set(np.diff(cycles)) == {1}  # no cycle was spent on finding a node again
     assert all(each.channels.g.all() for each in run.soundings())
 

@@ -48,7 +48,7 @@ class SoundedSeries(NamedTuple):
 
     @classmethod
     def of(
-        cls, soundings: Iterable[results.Sounding | records.Sounding], cycle_s: float
+        cls, soundings: Iterable[results.Sounding | records.StoredSounding], cycle_s: float
     ) -> Self | None:
         """Take the middle subband, of those with the most destinations and the latest subbands."""
         if not (heard := [each for each in soundings if each.groups]):

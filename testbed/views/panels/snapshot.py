@@ -11,7 +11,7 @@ import numpy as np
 from controller.results import Status
 from testbed.analysis import Result, Tally
 from testbed.analysis.survey import PoolResult, pool_results
-from testbed.records import Frame, Run, Sounding
+from testbed.records import Frame, Run, StoredSounding
 from testbed.records.survey import Survey
 from testbed.views.elements import colour
 
@@ -56,7 +56,7 @@ class Snapshot:
         return [frame for frame in self.frames if frame.round == self.round]
 
     @cached_property
-    def soundings(self) -> dict[int, Sounding]:
+    def soundings(self) -> dict[int, StoredSounding]:
         """The latest round's, by cycle."""
         return {sounding.cycle: sounding for sounding in self.run.soundings([self.round])}
 

@@ -169,10 +169,19 @@ def test_it_is_replayed_and_resumed_on_a_machine_that_rounds_differently(folder)
 
     for truth in folder.glob("air/channels.npz"):
         np.savez(truth, **{name: (1 + 1e-15) * array for name, array in np.load(truth).items()})
+    change(folder, "DELETE FROM about WHERE key = 'sent_file'")  # a whole transfer would not go on
     lines, _ = json_lines("run", "--resume", folder, "--rounds=1")
     assert lines[0]["round"] == before[-1]["round"] + 1
     measured = {each.round for each in open_run(folder).soundings() if each.measured}
     assert measured == {line["round"] for line in lines}
+
+
+@pytest.mark.slow
+@stored("4-send")
+def test_a_whole_transfer_is_resumed_with_nothing_left_to_send(folder):
+    before = open_run(folder).deliveries()
+    assert json_lines("run", "--resume", folder)[0] == []
+    assert open_run(folder).deliveries() == before
 
 
 @pytest.mark.slow
