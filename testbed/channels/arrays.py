@@ -2,34 +2,37 @@
 
 import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from controller.beamforming.arguments import Floats, complex_array, require_finite
-from testbed.channels.named import ChannelFile, check_size
+from testbed.channels.named import MAX_DELAY_S, MAX_PATHS, ChannelFile, check_size
 from testbed.channels.plausibility import check_amplitudes
+from testbed.channels.responses import Arrays, SignalBand, with_shared_delays
 from testbed.channels.series import ChannelSeries
 from testbed.errors import InputError
 
-Arrays = Mapping[str, NDArray[Any]]
 Shape = tuple[int, ...]
 
 AXES = ("t", "delays")
 NOISES = ("relay_noise", "destination_noise")
-MAX_DELAY_S = 1e-3
-MAX_PATHS = 1024
 
 
 def from_arrays(
-    arrays: Arrays, relays: Sequence[str] | None, destinations: Sequence[str] | None, noise: float
+    saved: Arrays,
+    relays: Sequence[str] | None,
+    destinations: Sequence[str] | None,
+    noise: float,
+    band: SignalBand,
 ) -> ChannelFile:
     """Name the nodes in order. An axis of length one may be added or left out anywhere.
 
     `noise` is for the receivers whose noise the file does not hold.
     """
+    arrays = with_shared_delays(saved, band)
     axes, shapes = _layout(arrays)
     _, count, relay_count, _ = shapes["g"]
     check_size(relay_count, count)
@@ -39,12 +42,14 @@ def from_arrays(
         raise InputError(str(error)) from None
     relay_noise = _noise(arrays, "relay_noise", relay_count, noise)
     destination_noise = _noise(arrays, "destination_noise", count, noise)
-    check_amplitudes({"f": f, "g": g, "d": d}, destination_noise.max())
+    check_amplitudes(
+        {name: saved[name] for name in "fgd" if name in saved}, destination_noise.max()
+    )
     seconds = _seconds(arrays["t"]) if "t" in axes else np.zeros(1)
     delays_s = _delays(arrays["delays"]) if "delays" in axes else np.zeros(1)
     notes = [
         f"{axis} is not used, since it is no axis of f and g"
-        for axis in AXES
+        for axis in (*AXES, "frequencies")
         if axis in arrays and axis not in axes
     ]
     if "d" not in arrays:
@@ -102,6 +107,8 @@ def _fits(array: NDArray[Any], shape: Shape) -> bool:
 def _misfit(arrays: Arrays, axes: Sequence[str]) -> str:
     """Say why the arrays' shapes do not go together."""
     found = ", ".join(f"{symbol} {array.shape}" for symbol, array in arrays.items())
+    if "frequencies" in arrays:
+        return f"the last axis of f, g and d must be that of the frequencies, but they are {found}"
     if axes:
         first = "T, " if "t" in axes else ""
         last = ", P" if "delays" in axes else ""
@@ -113,7 +120,7 @@ def _misfit(arrays: Arrays, axes: Sequence[str]) -> str:
         if symbol in arrays and arrays[symbol].squeeze().ndim > 1:
             return (
                 f"{symbol} must be a row or a column, but has shape {arrays[symbol].shape}. "
-                "For an axis of times or of paths, save t or delays too"
+                "For an axis of times or of paths, save t, delays or frequencies too"
             )
     g, shape = arrays["g"], _shapes(arrays, ())["g"][1:3]
     if _fits(g.T, shape):
@@ -159,7 +166,7 @@ def _delays(array: NDArray[Any]) -> Floats:
             f"delays must be in seconds, from 0 to {MAX_DELAY_S:g}, but they go from "
             f"{delays_s.min():g} to {delays_s.max():g}"
         )
-    return delays_s
+    return np.asarray(delays_s - delays_s.min())
 
 
 def _axis(name: str, array: NDArray[Any]) -> Floats:

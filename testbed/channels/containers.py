@@ -12,9 +12,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from testbed.channels.arrays import AXES, NOISES, Arrays
+from testbed.channels.arrays import AXES, NOISES
 from testbed.channels.isolation import isolated
 from testbed.channels.named import MAX_FILE_BYTES
+from testbed.channels.responses import FORMS, Arrays
 from testbed.errors import InputError
 
 _NEEDED = {"f": "source to relay", "g": "relay to destination"}
@@ -40,7 +41,7 @@ def load_mat(content: bytes) -> Arrays:
 
     def read() -> Arrays:
         kinds = {name: kind for name, _, kind in whosmat(io.BytesIO(content))}
-        wanted = [name for name in kinds if name.lower() in (*_NEEDED, "d", *AXES, *NOISES)]
+        wanted = [name for name in kinds if name.lower() in (*_NEEDED, "d", *AXES, *NOISES, *FORMS)]
         if not _groups(kinds):
             wanted += [name for name, kind in kinds.items() if kind == "struct"]
         loaded = loadmat(io.BytesIO(content), variable_names=wanted, simplify_cells=True)
@@ -110,7 +111,10 @@ def _groups(names: Iterable[str]) -> list[str]:
 
 def _in_group(names: Iterable[str], group: str) -> dict[str, str]:
     """The links may have capital names."""
-    spellings = [*((s, s.upper()) for s in "fgd"), *((s, s) for s in (*"fgd", *AXES, *NOISES))]
+    spellings = [
+        *((s, s.upper()) for s in "fgd"),
+        *((s, s) for s in (*"fgd", *AXES, *NOISES, *FORMS)),
+    ]
     paths = [(symbol, posixpath.join(group, name)) for symbol, name in spellings]
     return {symbol: path for symbol, path in paths if path in names}
 

@@ -8,10 +8,12 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from controller.beamforming.arguments import positive_number
+from testbed.channels import touchstone
 from testbed.channels.arrays import NOISES, from_arrays
 from testbed.channels.containers import load_hdf5, load_mat, load_npz
 from testbed.channels.links import from_links
 from testbed.channels.named import MAX_FILE_BYTES, ChannelFile
+from testbed.channels.responses import SignalBand
 from testbed.channels.sheet import LineError
 from testbed.channels.table import LinkRow, read_links
 from testbed.errors import InputError
@@ -19,13 +21,10 @@ from testbed.errors import InputError
 log = logging.getLogger(__name__)
 
 _ARRAY_LOADERS = {".npz": load_npz, ".mat": load_mat, ".h5": load_hdf5, ".hdf5": load_hdf5}
+_MIDDLE = SignalBand()
 _SAVEZ = "numpy.savez(path, f=f, g=g, d=d)"
 _OTHER_FORMATS = {  # by suffix
     r"\.(xls[xmb]?|ods|numbers)": "a workbook is not read. Save its sheet of links as CSV",
-    r"\.(s\d+p|ts)": (
-        "a Touchstone file is not read, since it does not say which port is which node. Load it "
-        f"with scikit-rf, take f, g and d from S at your frequency, and save them with {_SAVEZ}"
-    ),
     r"\.npy": f"an .npy file holds only one array. Save f, g and d together with {_SAVEZ}",
     r"\.(pkl|pickle)": f"a pickle can run code, and is not read. Save its arrays with {_SAVEZ}",
     r"\.(json|ya?ml|parquet)": "JSON, YAML and Parquet are not read. Save the links as CSV",
@@ -40,7 +39,7 @@ def read_channels(
     noise: float | None = None,
     usual_noise: float = 1.0,
 ) -> ChannelFile:
-    """Read a CSV, .npz, .mat or HDF5 file, for its `channels`. Raises `InputError`.
+    """Read a CSV, .npz, .mat, HDF5 or Touchstone file, for its `channels`. Raises `InputError`.
 
     Every receiver's noise power is `noise`, or else what the file holds, or else `usual_noise`.
     Given `relays` and `destinations`, the result has those nodes in that order, and any other in
@@ -63,8 +62,9 @@ def read_series(
     destinations: Sequence[str] | None = None,
     noise: float | None = None,
     usual_noise: float = 1.0,
+    band: SignalBand = _MIDDLE,
 ) -> ChannelFile:
-    """Read a file as `read_channels` does, for its `series` of all times and paths."""
+    """Read a file as `read_channels` does, for its `series` of all times, and of `band`."""
     path = Path(path)
     level = positive_number("noise", usual_noise if noise is None else noise)
     with naming(path):
@@ -72,7 +72,11 @@ def read_series(
         if load := _ARRAY_LOADERS.get(path.suffix.lower()):
             unused = () if noise is None else NOISES
             arrays = {name: array for name, array in load(content).items() if name not in unused}
-            file = from_arrays(arrays, relays, destinations, level)
+            file = from_arrays(arrays, relays, destinations, level, band)
+        elif re.fullmatch(touchstone.SUFFIXES, path.suffix.lower()):
+            count = None if relays is None else len(relays)
+            ports = touchstone.load_touchstone(content, path.name, count)
+            file = from_arrays(ports, relays, destinations, level, band)
         else:
             links = _links(content, path.suffix.lower(), level)
             file = from_links(links, relays, destinations, level)

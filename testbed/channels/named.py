@@ -12,6 +12,8 @@ from testbed.errors import InputError
 
 MAX_RELAYS = 256
 MAX_DESTINATIONS = 10_000
+MAX_PATHS = 1024
+MAX_DELAY_S = 1e-3
 MAX_FILE_BYTES = 32 * 2**20  # also of a compressed file's contents
 
 

@@ -25,7 +25,8 @@ _ENOUGH_PHASES = 6
 
 def check_amplitudes(arrays: Mapping[str, NDArray[Any]], noise: float) -> None:
     """Refuse real arrays that hold decibels, or something that is no gain at all."""
-    present = {name: array[array != 0] for name, array in arrays.items() if array.any()}
+    present = {name: array[abs(array) > 0] for name, array in arrays.items()}
+    present = {name: array.astype(complex) for name, array in present.items() if array.size}
     real = {name: array.real for name, array in present.items() if not array.imag.any()}
     if real and len(real) == len(present):
         values = np.concatenate([*real.values()])

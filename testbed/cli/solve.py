@@ -25,7 +25,8 @@ def solve(
     channels: Annotated[
         Path,
         typer.Argument(
-            metavar="CHANNELS", help="A CSV of links, or f, g and d in .npz, .mat or HDF5."
+            metavar="CHANNELS",
+            help="A CSV of links; f, g and d in .npz, .mat or HDF5; or Touchstone.",
         ),
     ],
     power: Annotated[str, _limit("Source and relays together, over four slots")] = "20dBm",
@@ -38,6 +39,15 @@ def solve(
             help="Each receiver's noise in one symbol.",
             metavar="POWER",
             show_default=f"the file's own, or {_USUAL_NOISE}",
+        ),
+    ] = None,
+    relays: Annotated[
+        int | None,
+        typer.Option(
+            metavar="N",
+            min=0,
+            max=256,
+            help="In a Touchstone file, the ports after the first that are relays.",
         ),
     ] = None,
     scheme: Annotated[
@@ -104,7 +114,10 @@ def solve(
         raise InputError(
             "--bound holds only for relays that amplify, and so not for decode-forward"
         )
-    named = read_channels(channels, noise=noise_level if noise else None, usual_noise=noise_level)
+    names = None if relays is None else [f"relay-{number + 1}" for number in range(relays)]
+    named = read_channels(
+        channels, relays=names, noise=noise_level if noise else None, usual_noise=noise_level
+    )
     links = named.channels if direct_links else named.channels.without_direct_links()
     try:
         solution = beamforming.solve(

@@ -27,6 +27,7 @@ from testbed.channels import draw_channels
 from testbed.channels.files import read_series
 from testbed.channels.models import MODELS, NOISE_BANDWIDTH_HZ, NOISE_MW
 from testbed.channels.named import ChannelFile
+from testbed.channels.responses import SignalBand
 from testbed.channels.room import Coordinates, RayRoom
 from testbed.channels.series import ChannelSeries
 from testbed.config.document import Document
@@ -288,12 +289,14 @@ def _channel_file(
     path, noise = channel_path(config, document), config.simulation.noise
     if not path or config.simulation.channel.model == "replay":
         return None
+    low_hz, high_hz = network.band_hz
     return read_series(
         path,
         relays=list(config.network.relays),
         destinations=_receivers(config, survey),
         noise=noise.linear if isinstance(noise, Power) else None,
         usual_noise=_usual_noise(config, network),
+        band=SignalBand(high_hz - low_hz, (low_hz + high_hz) / 2),
     )
 
 

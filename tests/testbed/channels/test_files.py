@@ -196,7 +196,6 @@ def test_a_bad_table_is_refused_with_its_cause(read, content, cause):
 @pytest.mark.parametrize(
     ("suffix", "content", "advice"),
     [
-        (".s2p", "# MHz S RI R 50\n1800 0 0 1 0 1 0 0 0\n", "Touchstone.*numpy.savez"),
         (".npy", b"\x93NUMPY\x01\0v\0", "only one array.*numpy.savez"),
         (".xlsx", b"PK\x03\x04\x14\0\0\0", "workbook.*as CSV"),
     ],

@@ -1,0 +1,176 @@
+"""One network with echoes, saved in each form that instruments and ray tracers give."""
+
+import h5py
+import numpy as np
+import pytest
+from scipy.io import savemat
+
+from testbed.channels.files import read_series
+from testbed.channels.responses import SignalBand
+from testbed.errors import InputError
+from tests.commands import json_lines
+from tests.testbed.cli.test_solve import run_json
+
+CARRIER_HZ, TAP_RATE = 2.45e9, 20e6
+DELAYS_S = np.array([0, 2, 7, 12]) / TAP_RATE
+CABLES_S = 8000 / TAP_RATE
+SHAPES = {"f": (2,), "g": (3, 2), "d": (3,)}
+_RNG = np.random.default_rng(4)
+PATHS = {
+    name: level * _RNG.standard_normal((*SHAPES[name], 4, 2)) @ [1, 1j] * [1, 0.7, 0.5, 0.3]
+    for name, level in {"f": 2e-6, "g": 1e-6, "d": 2e-7}.items()
+}
+WIFI_HZ = 312.5e3 * np.delete(np.arange(-28, 29), 28)
+
+
+def response(hz, cables_s=0.0):
+    turns = np.exp(-2j * np.pi * np.outer(DELAYS_S + cables_s, hz))
+    return {name: gains @ turns for name, gains in PATHS.items()}
+
+
+def as_taps():
+    taps = {name: np.zeros((*shape, 8100), complex) for name, shape in SHAPES.items()}
+    for name in taps:
+        taps[name][..., np.rint((DELAYS_S + CABLES_S) * TAP_RATE).astype(int)] = PATHS[name]
+    return taps | {"tap_rate": TAP_RATE}
+
+
+def as_own_delays():
+    """Each link has its paths in another order, and unused ones among them."""
+    arrays = {}
+    for count, (name, gains) in enumerate(PATHS.items(), 1):
+        padding = [(0, 0)] * (gains.ndim - 1) + [(0, count)]
+        delays = np.broadcast_to(DELAYS_S + CABLES_S, gains.shape)
+        delays = np.pad(delays, padding, constant_values=np.nan if name == "f" else -1)
+        order = np.random.default_rng(count).random(delays.shape).argsort(axis=-1)
+        arrays[name] = np.take_along_axis(np.pad(gains, padding, constant_values=9), order, -1)
+        arrays[f"{name}_delays"] = np.take_along_axis(delays, order, -1)
+    return arrays
+
+
+SWEEP_HZ = np.linspace(-10e6, 10e6, 401)
+FORMS = {
+    "delays": PATHS | {"delays": DELAYS_S + CABLES_S},
+    "a sweep": response(SWEEP_HZ, 3e-6) | {"frequencies": CARRIER_HZ + SWEEP_HZ},
+    "subcarriers": response(WIFI_HZ[::-1], 1e-6) | {"frequencies": WIFI_HZ[::-1]},
+    "taps": as_taps(),
+    "own delays": as_own_delays(),
+}
+
+
+def save(path, arrays):
+    if path.suffix == ".npz":
+        np.savez(path, **arrays)
+    elif path.suffix == ".mat":
+        savemat(path, arrays)
+    elif path.suffix == ".h5":
+        with h5py.File(path, "w") as file:
+            file.update(arrays)
+    else:
+        s = np.zeros((6, 6, len(arrays["frequencies"])), complex)
+        s[1:3, 0], s[3:, 1:3], s[3:, 0] = (arrays[name] for name in "fgd")
+        lines = ["! six ports", "# MHz S RI R 50"]
+        for hz, matrix in zip(arrays["frequencies"], s.transpose(2, 0, 1), strict=True):
+            rows = [" ".join(f"{x.real} {x.imag}" for x in row) for row in matrix.reshape(-1, 3)]
+            lines += [f"{hz / 1e6} {rows[0]}", *rows[1:]]
+        path.write_text("\r\n".join(lines))
+    return path
+
+
+def assert_is_the_network(series, width_hz, seconds=0.0, scale=1.0):
+    """Only a delay that all links share may differ."""
+    for hz in np.linspace(-0.5, 0.5, 9) * width_hz:
+        found, true = series.at(seconds, hz), response([hz])
+        shared = np.exp(1j * np.angle(np.vdot(scale * true["g"], found.g)))
+        for name in "fgd":
+            error = getattr(found, name) / shared - scale * true[name][..., 0]
+            assert abs(error).max() < 0.01 * abs(scale * PATHS[name]).max()
+
+
+@pytest.mark.parametrize("width_hz", [340e3, 4.5e6])
+@pytest.mark.parametrize("suffix", [".npz", ".mat", ".h5"])
+@pytest.mark.parametrize("form", FORMS)
+def test_each_form_gives_the_links_over_the_band_without_the_cables(
+    tmp_path, form, suffix, width_hz
+):
+    path = save(tmp_path / f"links{suffix}", FORMS[form])
+    series = read_series(path, band=SignalBand(width_hz, CARRIER_HZ)).series
+    assert_is_the_network(series, width_hz)
+    assert series.delays_s.max() < 10e-6
+
+
+@pytest.mark.parametrize("suffix", [".npz", ".mat"])
+@pytest.mark.parametrize("form", FORMS)
+def test_each_form_may_have_times(tmp_path, form, suffix):
+    moving = {name: np.multiply.outer([1, 2j], FORMS[form][name]) for name in "fgd"}
+    path = save(tmp_path / f"links{suffix}", FORMS[form] | moving | {"t": [0, 5]})
+    series = read_series(path, band=SignalBand(1e6, CARRIER_HZ)).series
+    assert_is_the_network(series, 1e6, seconds=5, scale=2j)
+
+
+def test_every_form_gives_one_minimum_snr(tmp_path):
+    flat = {name: gains.sum(axis=-1) for name, gains in PATHS.items()}
+    expected = run_json(save(tmp_path / "flat.npz", flat))["min_snr_db"]
+    files = [save(tmp_path / f"{form}.npz", arrays) for form, arrays in FORMS.items()]
+    for path in [*files, save(tmp_path / "sweep.s6p", FORMS["a sweep"])]:
+        assert run_json(path, "--relays=2")["min_snr_db"] == pytest.approx(expected, abs=0.05)
+
+
+@pytest.mark.parametrize("suffix", [".npz", ".mat"])
+def test_one_path_on_each_link_needs_no_axis(tmp_path, suffix):
+    arrays = {name: gains[..., 0] for name, gains in PATHS.items()}
+    delays = {f"{name}_delays": np.full(shape, 1e-6) for name, shape in SHAPES.items()}
+    series = read_series(
+        save(tmp_path / f"links{suffix}", arrays | delays), band=SignalBand(1e6)
+    ).series
+    assert series.at(0, 4e5).g == pytest.approx(arrays["g"])
+
+
+@pytest.mark.parametrize(
+    ("arrays", "cause"),
+    [
+        (
+            FORMS["a sweep"],
+            "covers 2440 to 2460 MHz, but the signal's band is 1787.5 to 1812.5 MHz",
+        ),
+        (FORMS["subcarriers"], "covers -8.75 to 8.75 MHz, but the signal's band is -12.5 to 12.5"),
+        (FORMS["taps"], "covers -10 to 10 MHz"),
+        (FORMS["taps"] | {"tap_rate": [1, 2]}, "tap_rate must be one number"),
+        (FORMS["taps"] | {"delays": DELAYS_S}, "it holds delays and tap_rate"),
+        (PATHS | {"frequencies": WIFI_HZ}, "the last axis of f, g and d must be that of the freq"),
+        (PATHS | {"frequencies": [-1, 0, 0, 1]}, "one value twice"),
+        (PATHS | {"f_delays": abs(PATHS["f"])}, "g_delays must be real, and have the shape of g"),
+        (FORMS["own delays"] | {"d_delays": np.full((3, 7), 40.0)}, "from 0 to 0.001 seconds"),
+    ],
+)
+def test_a_response_that_cannot_serve_is_refused_with_the_cause(tmp_path, arrays, cause):
+    with pytest.raises(InputError, match=cause):
+        read_series(save(tmp_path / "links.npz", arrays), band=SignalBand(25e6, 1.8e9))
+
+
+def test_a_touchstone_file_needs_the_number_of_relays_and_enough_ports(tmp_path):
+    path = save(tmp_path / "sweep.s6p", FORMS["a sweep"])
+    with pytest.raises(InputError, match="Give --relays"):
+        run_json(path)
+    with pytest.raises(InputError, match="need 7 ports"):
+        run_json(path, "--relays=5")
+
+
+@pytest.mark.slow
+def test_an_ofdm_run_is_the_same_on_each_form(tmp_path):
+    def measured_db(path):
+        keys = ["network={relays: 2, destinations: 3}", "frame.waveform=ofdm"]
+        keys += [
+            "radio={sample_rate: 1.92 MHz, frequency: 2.45 GHz}",
+            f"simulation.channel.path={path}",
+        ]
+        lines, _ = json_lines(
+            "run", *(f"--set={k}" for k in keys), "--rounds=8", "--out", path.with_suffix("")
+        )
+        return np.mean(
+            [[d["measured_snr_db"] for d in x["destinations"].values()] for x in lines], 0
+        )
+
+    expected = measured_db(save(tmp_path / "paths.npz", FORMS["delays"]))
+    for name, form in {"sweep.s6p": "a sweep", "taps.mat": "taps", "rays.h5": "own delays"}.items():
+        assert measured_db(save(tmp_path / name, FORMS[form])) == pytest.approx(expected, abs=0.4)
