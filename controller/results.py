@@ -192,7 +192,7 @@ class Transmission:
     lead_s: float | None
     """How long before its cycle a grant had to leave. `None` in virtual time."""
     subcarriers: Mapping[str, BySubcarrier] = field(default_factory=dict)
-    """With OFDM. The SNRs above are then the flat ones with the same mean rate."""
+    """With many subcarriers. The SNRs above are then the flat ones with the same mean rate."""
     silent: tuple[str, ...] = ()
     """The relays whose check failed. Their weights above are zero, and so in the prediction."""
     decoded_snr: float = math.inf

@@ -61,11 +61,9 @@ class Solver:
 
     def remember(self, sent: Transmission) -> None:
         measured = {name: each.snr for name, each in sent.measurements.items()}
+        results = sent.predicted_snr, measured
         self._history.append(
-            [
-                PastFrame(sent.air_time_s, w, sent.predicted_snr, measured)
-                for w in sent.weights.split()
-            ]
+            [PastFrame(sent.air_time_s, w, *results) for w in sent.weights.split()]
         )
 
     def newest(

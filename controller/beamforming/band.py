@@ -37,14 +37,14 @@ def call_on_band(
     if not groups or len(contexts) != len(groups):
         raise ValueError("groups must not be empty, and contexts must have one for each of them")
     if (solve_band := getattr(scheme, "solve_band", None)) is None:
-        return PerGroup(lambda _: scheme).solve_band(groups, limits, contexts)
+        return PerSubband(lambda _: scheme).solve_band(groups, limits, contexts)
     weights = tuple(solve_band(*copy.deepcopy((groups, limits)), contexts))
     require_one_each(len(groups), weights)
     return tuple(map(require_weights, weights))
 
 
 @dataclass
-class PerGroup:
+class PerSubband:
     """Instances of one scheme, each of which is made when its subband first appears."""
 
     make: Callable[[int], Callable[..., Weights]]

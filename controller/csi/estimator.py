@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from controller.beamforming import ChannelError, Channels
-from controller.csi.hop import Estimate, Hop
+from controller.csi.hop import Coefficients, Hop
 from controller.power import PowerPlan
 from controller.results import Forecast, Uncertainty
 from controller.settings import NetworkSettings
@@ -29,9 +29,9 @@ _TINY = 1e-300
 class _Links(NamedTuple):
     """In the receivers' units, and at the powers of a sounding."""
 
-    f: Estimate
+    f: Coefficients
     """(R, 1, P): f·s"""
-    through: Estimate
+    through: Coefficients
     """(M, 1 + R, P): d, and then g·s"""
 
 
@@ -184,7 +184,7 @@ class Estimator:
         )
 
 
-def _to_level(then: Estimate, now: Estimate, moved: Reals) -> Reals:
+def _to_level(then: Coefficients, now: Coefficients, moved: Reals) -> Reals:
     """Return the gain, (receivers, 1), that brings each receiver's predicted links to their level.
 
     A prediction shrinks as it fails, and after a fade it leans on soundings from before. A scheme
@@ -195,38 +195,38 @@ def _to_level(then: Estimate, now: Estimate, moved: Reals) -> Reals:
     return np.asarray(np.sqrt(level.clip(_TINY) / predicted.clip(_TINY)))[:, None]
 
 
-def _unfaded(f: Estimate, heard: Estimate) -> Estimate:
+def _unfaded(f: Coefficients, heard: Coefficients) -> Coefficients:
     """Keep f·s on the side of the latest sounding: a fade is never certain, nor a size negative."""
     direction = heard.values * _inverse(np.sqrt(heard.power))[..., None]
     size = np.sum(f.values * direction.conj(), axis=-1).real
     lacking = (np.sqrt(_along(heard, f.variances)) / 2 - size).clip(0)
-    return Estimate(f.values + lacking[..., None] * direction, f.variances)
+    return Coefficients(f.values + lacking[..., None] * direction, f.variances)
 
 
-def _along(links: Estimate, variances: Reals) -> Reals:
+def _along(links: Coefficients, variances: Reals) -> Reals:
     """Return the part of `variances` that scales each link, and leaves its shape over the band."""
     return np.asarray((abs(links.values) ** 2 * variances).sum(axis=-1) * _inverse(links.power))
 
 
-def _size_variance(f: Estimate, variances: Reals) -> Reals:
+def _size_variance(f: Coefficients, variances: Reals) -> Reals:
     """Return that of |f| on a subcarrier, times s², (R,). A change of s counts twice in f·s."""
     along = _along(f, variances)
     return np.asarray(along / 4 + (variances.sum(axis=-1) - along).clip(0) / 2)[:, 0]
 
 
-def _times(links: Estimate, size: Reals, variance: Reals) -> Estimate:
+def _times(links: Coefficients, size: Reals, variance: Reals) -> Coefficients:
     """Return the links times sizes that have an error too."""
     values, variances = _scaled(links, size)
-    return Estimate(values, variances + abs(links.values) ** 2 * variance[..., None])
+    return Coefficients(values, variances + abs(links.values) ** 2 * variance[..., None])
 
 
-def _scaled(links: Estimate, gain: Reals) -> Estimate:
-    return Estimate(links.values * gain[..., None], links.variances * gain[..., None] ** 2)
+def _scaled(links: Coefficients, gain: Reals) -> Coefficients:
+    return Coefficients(links.values * gain[..., None], links.variances * gain[..., None] ** 2)
 
 
-def _chosen(f: Estimate, through: Estimate, rows: list[int], used: Mask) -> _Links:
+def _chosen(f: Coefficients, through: Coefficients, rows: list[int], used: Mask) -> _Links:
     """Return some destinations' links, with zeros for the relays that are not used."""
-    some = Estimate(through.values[rows], through.variances[rows])
+    some = Coefficients(through.values[rows], through.variances[rows])
     return _Links(_scaled(f, 1.0 * used[1:, None]), _scaled(some, 1.0 * used))
 
 

@@ -18,7 +18,7 @@ _LEAST_SOUNDINGS = 7  # between two choices of a basis, since tracking then begi
 _NARROW_SOUNDINGS = 4  # over which narrow noise is averaged
 
 
-class Estimate(NamedTuple):
+class Coefficients(NamedTuple):
     """Both arrays are (receivers, links, P), and zero for a link that is not known."""
 
     values: Samples
@@ -41,16 +41,16 @@ class Hop:
         self.basis = DelayBasis.flat(waveform.subcarriers)
         self.tracker = LinkTracker(receivers, links, own_phases=own_phases)
         shape = receivers, links, 1
-        self.heard = Estimate(np.zeros(shape, complex), np.zeros(shape))
+        self.heard = Coefficients(np.zeros(shape, complex), np.zeros(shape))
         """Each link's latest sounding alone."""
         self.narrow_noise = np.zeros((receivers, waveform.subcarriers))
         self._narrow_count = np.zeros(receivers)
         self._soundings = self._chosen_at = 0
 
-    def fit(self, responses: Mapping[int, Response]) -> Estimate:
+    def fit(self, responses: Mapping[int, Response]) -> Coefficients:
         """Return the coefficients of one sounding, given the responses by their receivers' rows."""
         if not responses:
-            return Estimate(0 * self.heard.values, 0 * self.heard.variances)
+            return Coefficients(0 * self.heard.values, 0 * self.heard.variances)
         rows, arrays = list(responses), (each.arrays() for each in responses.values())
         gains, variance, narrow = map(np.array, zip(*arrays, strict=True))
         count = self._narrow_count[rows] = np.minimum(
@@ -62,28 +62,28 @@ class Hop:
         may_change = self._soundings == 2 or self._soundings > self._chosen_at + _LEAST_SOUNDINGS
         if self._soundings == 1 or (may_change and self.basis.is_outgrown(gains, variance)):
             self._begin_anew(DelayBasis.measured(self._waveform, gains, variance))
-        fitted = Estimate(0 * self.heard.values, 0 * self.heard.variances)
+        fitted = Coefficients(0 * self.heard.values, 0 * self.heard.variances)
         fitted.values[rows], fitted.variances[rows] = self.basis.fit(gains, variance)
         return fitted
 
     def take(
-        self, time_s: float, length: int, heard: Estimate, phase_variance: Reals | float = 0.0
+        self, time_s: float, length: int, heard: Coefficients, phase_variance: Reals | float = 0.0
     ) -> None:
         """Track a sounding of `length` symbols."""
         if not (sounded := heard.variances > 0).any():
             return
         variances = np.where(sounded, heard.variances, np.inf)
         values = self.tracker.take(time_s, heard.values, variances, length, phase_variance)
-        self.heard = Estimate(
+        self.heard = Coefficients(
             np.where(sounded, values, self.heard.values),
             np.where(sounded, variances, self.heard.variances),
         )
 
-    def at(self, time_s: float) -> Estimate:
+    def at(self, time_s: float) -> Coefficients:
         """A link that has no sounding among those tracked is as it was last heard."""
         mean, variance = self.tracker.at(time_s)
         known = np.isfinite(variance)
-        return Estimate(
+        return Coefficients(
             np.where(known, mean, self.heard.values),
             np.where(known, variance, self.heard.variances),
         )
@@ -91,5 +91,9 @@ class Hop:
     def _begin_anew(self, basis: DelayBasis) -> None:
         values = basis.project(self.basis.expand(self.heard.values))
         evenly = np.full(values.shape, self.heard.variance[..., None] / values.shape[-1])
-        self.basis, self.heard, self._chosen_at = basis, Estimate(values, evenly), self._soundings
+        self.basis, self.heard, self._chosen_at = (
+            basis,
+            Coefficients(values, evenly),
+            self._soundings,
+        )
         self.tracker = LinkTracker(*values.shape, own_phases=self._own_phases)

@@ -8,14 +8,15 @@ exceeds what a step can account for is unexplained.
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from controller.beamforming import Weights, snr
 from controller.results import CAUSES, Budget, Cause, Sounding
-from controller.transmission import sensitivity
+from controller.transmission.sensitivity import Sensitivity
 from nodes.arrays import Mask, Reals
+from nodes.decibels import to_db
 from nodes.messages import Measured, SourceLink
 from nodes.phy.frame import FrameFormat
 from nodes.phy.levels import COARSE
@@ -30,7 +31,6 @@ _SUSPECT_DB = 0.3
 _MISSED = 0.3  # of an impairment, which may pass for plain noise
 _COMPRESSION = 3.0  # a cubic amplifier loses this times √(distortion / signal) of its gain
 _CANCELLING_DB = 3.0
-_MOST_GROUPS = 8
 _CHANCE = 20.0  # noise powers over a burst's symbols, that an impairment's fit takes by chance
 _LEAST_ENERGY = 60.0  # the SNR times a burst's symbols. A measurement shows a signal from 8 on
 
@@ -40,6 +40,8 @@ class _Expected:
     """One destination's prediction, and the mean square of its relative error by cause."""
 
     snr: float
+    unmoved_snr: float
+    """On the channels as they were sounded."""
     estimation: float
     motion: Reals
     phases: Reals
@@ -56,7 +58,7 @@ class _Received:
     """One destination's bursts. Arrays have a value for each, over that burst's plain noise."""
 
     def __init__(
-        self, frame: FrameFormat, found: Measured, protocol: RelayProtocol, fits: int
+        self, frame: FrameFormat, found: Measured, protocol: RelayProtocol, subbands: int
     ) -> None:
         bursts = [burst for burst in found.bursts if burst and burst.noise > 0]
         self.signal = np.array([max(each.signal, 0) / each.noise for each in bursts])
@@ -70,12 +72,12 @@ class _Received:
         self.snr, self.sinr = self.signal.sum(), np.sum(self.signal / self.disturbance)
         self.gains = len(bursts) - 1 + protocol.BEAMS
         """How many the detector estimates."""
-        self.fits = fits
-        """The groups of subcarriers, in each of which it does so."""
-        timing = np.array([(each.timing, each.leakage) for each in bursts]).reshape(-1, 2)
-        whole, leakage = self.signal / [each.noise for each in bursts] @ timing
-        self.leakage = float(leakage / whole) if leakage else 0.0
-        """Its share of the timing."""
+        self.subbands = subbands
+        """It does so in each."""
+        timing = np.reshape([(b.timing, b.echoes, b.leakage) for b in bursts], (-1, 3))
+        whole, *parts = self.signal / [each.noise for each in bursts] @ timing
+        self.echoes, self.leakage = (float(part / whole) if part else 0.0 for part in parts)
+        """Their shares of the timing."""
 
     @property
     def taken(self) -> dict[Cause, float]:
@@ -89,12 +91,14 @@ def explain(
     sounding: Sounding,
     weights: Weights,
     age_s: float,
+    predicted: Mapping[str, float],
     found: Mapping[str, Measured],
 ) -> dict[str, Budget]:
-    """Return the budget of each destination that measured any signal.
+    """Return the budget of each destination that measured any signal. This keeps no state.
 
-    There is none where less was predicted than a frame can measure, as in a scheme's null, and
-    none for a user's relay protocol, of whose second burst nothing is known.
+    `sounding` is the latest before the frame, `age_s` earlier. The SNRs may have been `predicted`
+    on an older one. There is no budget where less was predicted than a frame can measure, as in a
+    scheme's null, and none for a user's relay protocol, of whose second burst nothing is known.
     """
     budgets: dict[str, Budget] = {}
     if not (protocol := protocol_named(weights.protocol)).BEAMS:
@@ -102,29 +106,18 @@ def explain(
     coarse = {name: r.result for name, r in sounding.reports.items() if r.rounding > COARSE}
     amplifies = weights.protocol == "alamouti"
     coarse_relay = amplifies and any(isinstance(r, SourceLink) for r in coarse.values())
-    assert sounding.forecast is not None
-    as_sounded = snr(sounding.forecast.present, weights).tolist()
-    for name, expected, unmoved in zip(
-        sounding.destinations, _expect(sounding, weights, age_s), as_sounded, strict=True
+    least = least_measurable_snr(frame, weights.rows)
+    for name, expected in zip(
+        sounding.destinations, _expect(sounding, weights, age_s), strict=True
     ):
-        if name in found and expected.snr >= least_measurable_snr(frame, weights.rows):
+        if name in found and predicted.get(name) and expected.snr >= least:
             received = _Received(frame, found[name], protocol, weights.rows)
             if min(received.sinr, found[name].measurement.snr_low) > 0:
                 losses = _losses(frame, expected, received, found[name].measurement.snr)
                 if coarse_relay or name in coarse:
                     losses = _with_rounding(losses)
-                blame = expected.drift if expected.drift.any() else np.eye(expected.drift.size)[0]
-                drift_db = losses["drift"] * blame / blame.sum()
-                transient_db = _at_the_start_db(received, losses["drift"])
-                budgets[name] = Budget(
-                    losses,
-                    drift_db,
-                    transient_db=transient_db,
-                    unpredicted_db=float(losses["drift"] * expected.motion.sum() / blame.sum()),
-                    foreseen_db=_db(expected.snr / unmoved) if unmoved > 0 else 0.0,
-                    echoes_db=losses["timing"] * (1 - received.leakage) * (frame.subcarriers > 1),
-                    leakage_db=losses["timing"] * received.leakage,
-                )
+                stale_db = to_db(predicted[name] / expected.snr)
+                budgets[name] = _itemised(losses, expected, received, stale_db)
     return budgets
 
 
@@ -147,59 +140,49 @@ def parts_cancel(parts_db: Reals) -> Mask:
     return np.asarray(cancelled_db > np.maximum(whole_db, _CANCELLING_DB))
 
 
-def charge_staleness(
-    budgets: Mapping[str, Budget], predicted: Mapping[str, float], now: Mapping[str, float]
-) -> dict[str, Budget]:
-    """Add to the drift what the weights lost between two soundings: predicted / now."""
-
-    def charged(budget: Budget, stale_db: float) -> Budget:
-        losses = {**budget.losses_db, "drift": budget.losses_db["drift"] + stale_db}
-        drift_db = budget.drift_db + stale_db / budget.drift_db.size
-        moved_db = budget.unpredicted_db + stale_db
-        return replace(
-            budget, losses_db=losses, drift_db=drift_db, stale_db=stale_db, unpredicted_db=moved_db
-        )
-
-    return {
-        n: charged(b, _db(predicted[n] / now[n])) for n, b in budgets.items() if predicted.get(n)
-    }
-
-
 def may_hide_distortion(budget: Budget) -> bool:
     """A compressed relay forwards less noise, so its distortion must be looked for on purpose."""
     return budget.losses_db["unexplained"] + budget.losses_db["distortion"] > _SUSPECT_DB
 
 
 def _expect(sounding: Sounding, weights: Weights, age_s: float) -> list[_Expected]:
-    """The relative errors are the means over some groups of subcarriers, spread over the band."""
-    assert sounding.forecast is not None
-    uncertainty = sounding.forecast.uncertainty
-    if protocol_named(weights.protocol).DECODES:  # nothing on the first hop is passed on
-        nothing = np.zeros_like(uncertainty.interference)
-        uncertainty = replace(uncertainty, f_motion=nothing, interference=nothing)
+    """The relative errors are the means over the subbands."""
+    forecast = sounding.forecast
+    assert forecast is not None
+    s = Sensitivity(forecast.channels.by_subband, weights, forecast.uncertainty)
+    squares = np.maximum(s.snr, 1e-30) ** 2
+    errors = (
+        s.to_estimation() / squares,
+        s.to_motion(age_s) / squares[..., None],
+        s.to_phases() / squares[..., None],
+        s.to_interference() / squares,
+        s.to_compression(sounding.compression) / squares,
+    )
+    means = [each.mean(axis=0) if weights.rows > 1 else each for each in errors]
+    # A compressed source has another gain in frames than in whole soundings, as if f moved.
+    # That is tracked twice, in f and in g·|f|.
+    motion, feigned = means[1], 2**2 * means[-1]
+    motion *= (1 - feigned / motion.sum(axis=1).clip(feigned + 1e-300))[:, None]
+    snrs = (snr(channels, weights).tolist() for channels in (forecast.channels, forecast.present))
+    return list(map(_Expected, *snrs, *means))
 
-    groups, subbands = sounding.groups, weights.split()
 
-    def by_cause(group: int) -> tuple[Reals, ...]:
-        s = sensitivity.sensitivity(groups[group], subbands[group])
-        squares = np.maximum(s.snr, 1e-30) ** 2
-        motion = sensitivity.from_motion(s, uncertainty, age_s)
-        compression = sensitivity.from_compression(s, sounding.compression)
-        # A compressed source has another gain in frames than in whole soundings, as if f moved.
-        # That is tracked twice, in f and in g·|f|.
-        feigned = 2**2 * compression
-        motion *= (1 - feigned / motion.sum(axis=1).clip(feigned + 1e-300))[:, None]
-        return (
-            sensitivity.from_estimation(s, uncertainty) / squares,
-            motion / squares[:, None],
-            sensitivity.from_phases(s, uncertainty) / squares[:, None],
-            sensitivity.from_interference(s, uncertainty) / squares,
-            compression / squares,
-        )
-
-    each = map(by_cause, range(0, weights.rows, math.ceil(weights.rows / _MOST_GROUPS)))
-    means = (np.mean(cause, axis=0) for cause in zip(*each, strict=True))
-    return list(map(_Expected, snr(sounding.forecast.channels, weights), *means))
+def _itemised(
+    losses: Mapping[Cause, float], expected: _Expected, received: _Received, stale_db: float
+) -> Budget:
+    """What the weights lost between two soundings is drift too, of all transmitters alike."""
+    blame = expected.drift if expected.drift.any() else np.eye(expected.drift.size)[0]
+    drift_db = losses["drift"]
+    return Budget(
+        {**losses, "drift": drift_db + stale_db},
+        drift_db * blame / blame.sum() + stale_db / blame.size,
+        stale_db=stale_db,
+        transient_db=_at_the_start_db(received, drift_db),
+        unpredicted_db=float(drift_db * expected.motion.sum() / blame.sum()) + stale_db,
+        foreseen_db=to_db(expected.snr / expected.unmoved_snr) if expected.unmoved_snr else 0.0,
+        echoes_db=losses["timing"] * received.echoes,
+        leakage_db=losses["timing"] * received.leakage,
+    )
 
 
 def _losses(
@@ -209,14 +192,14 @@ def _losses(
     losses = dict.fromkeys(CAUSES, 0.0)
     charges: list[Charge] = [
         _in_the_links(frame, expected, received),
-        (_db(received.snr / received.sinr), received.taken),
+        (to_db(received.snr / received.sinr), received.taken),
         (pilots_db, {"estimation": 1.0}),
-        _in_the_detector(received, _db(received.sinr / measured) - pilots_db),
+        _in_the_detector(received, to_db(received.sinr / measured) - pilots_db),
     ]
     for loss_db, shares in charges:
         for cause, share in shares.items():
             losses[cause] += float(loss_db * share / sum(shares.values())) if share else 0.0
-    whole_db = _db(expected.snr / measured)
+    whole_db = to_db(expected.snr / measured)
     losses["unexplained"] += whole_db - sum(losses.values())
     if parts_cancel(np.array([*losses.values()])):
         return {**dict.fromkeys(CAUSES, 0.0), "unexplained": whole_db}
@@ -240,17 +223,15 @@ def _in_the_links(frame: FrameFormat, expected: _Expected, received: _Received) 
     squares["drift"] = expected.drift.sum() + wander**2
     squares["unexplained"] = (2 / snr + 1.5) / frame.symbols  # the measurement's own scatter
     reach = _SIGMAS * math.sqrt(sum(squares.values()))
-    return np.clip(_db(expected.snr / snr), -_db(1 + reach), -_db(max(1 - reach, 1e-3))), squares
+    return np.clip(
+        to_db(expected.snr / snr), -to_db(1 + reach), -to_db(max(1 - reach, 1e-3))
+    ), squares
 
 
 def _pilot_noise_db(frame: FrameFormat, received: _Received) -> float:
     """1 + (1 + K / sinr) / N, for K gains that are estimated from N pilots."""
-    return _db(
-        1
-        + (1 + received.gains / received.sinr)
-        / (frame.symbols - frame.data_symbols)
-        * received.fits
-    )
+    pilots = (frame.symbols - frame.data_symbols) / received.subbands
+    return to_db(1 + (1 + received.gains / float(received.sinr)) / pilots)
 
 
 def _in_the_detector(received: _Received, rest_db: float) -> Charge:
@@ -260,8 +241,8 @@ def _in_the_detector(received: _Received, rest_db: float) -> Charge:
     does, for at most sinr / Σ s / (2n − 1). Moving gains cost at most 1 + Σ s w / n² / sinr.
     """
     r = received
-    shared_db = _db(r.sinr / np.sum(r.signal / (2 * r.disturbance - 1)))
-    moving_db = _db(1 + r.signal / r.disturbance**2 @ r.wander / r.sinr)
+    shared_db = to_db(r.sinr / np.sum(r.signal / (2 * r.disturbance - 1)))
+    moving_db = to_db(1 + r.signal / r.disturbance**2 @ r.wander / r.sinr)
     shares = {c: shared_db * share / (1 - r.sinr / r.snr) for c, share in r.taken.items() if share}
     return np.clip(rest_db, -shared_db, shared_db + moving_db), {**shares, "drift": moving_db}
 
@@ -270,8 +251,4 @@ def _at_the_start_db(received: _Received, drift_db: float) -> float:
     """What moving gains cost in the first half of the bursts, less the second, within the drift."""
     r = received
     excess = float(r.signal / r.disturbance**2 @ r.settling / r.sinr)
-    return math.copysign(min(_db(1 + abs(excess)), abs(drift_db)), excess)
-
-
-def _db(ratio: float) -> float:
-    return 10 * math.log10(ratio)
+    return math.copysign(min(to_db(1 + abs(excess)), abs(drift_db)), excess)

@@ -1,6 +1,5 @@
 """One data frame: its content, each node's task, and what the destinations measured."""
 
-import math
 import time
 from collections import defaultdict
 from collections.abc import Hashable, Mapping
@@ -10,22 +9,17 @@ import numpy as np
 from msgspec.structs import replace
 
 from controller.agents.events import EventLog
-from controller.beamforming import Powers, Weights
+from controller.beamforming import Powers, Weights, subcarrier_snr
 from controller.beamforming.model import decoded_snr
-from controller.power import PowerPlan, sounding_powers
+from controller.power import PowerPlan
 from controller.results import BySubcarrier, Outcome, Sounding, Transmission, is_out_of_range
 from controller.settings import NetworkSettings, Point
 from controller.timing.scheduler import Scheduler, Submission
 from controller.traffic import Traffic
 from controller.transmission.adaptation import Adaptation
-from controller.transmission.budget import charge_staleness, explain, may_hide_distortion
-from controller.transmission.weights import (
-    for_the_latest,
-    predict,
-    reached_relays,
-    relayed_noise,
-    where_relays_fail,
-)
+from controller.transmission.budget import explain, may_hide_distortion
+from controller.transmission.tasks import destinations_tasks, first_burst, transmitters_tasks
+from controller.transmission.weights import for_the_latest, predict, where_relays_fail
 from nodes.arrays import Reals
 from nodes.messages import HELD, SILENT, Data, Failure, Measured
 from nodes.phy.measurement import equivalent_snr
@@ -46,7 +40,7 @@ def _by_cause(causes: Mapping[str, str]) -> str | None:
     first = next(iter(causes.values()))
     same = ", ".join(name for name, cause in causes.items() if cause == first)
     others = ", ".join(name for name, cause in causes.items() if cause != first)
-    return f"{same}: {first}" + f"; it also failed on {others}" * bool(others)
+    return f"{same}: {first}; it also failed on {others}" if others else f"{same}: {first}"
 
 
 @dataclass(frozen=True)
@@ -113,52 +107,48 @@ class Sender:
             width=settings.frame.subcarriers // weights.rows,
         )
         content = replace(content, packets=traffic.packets(content.codec(settings.frame).packets))
-        tasks = self._tasks(plan, sounding, weights, powers, content)
+        tasks = destinations_tasks(sounding, weights, content, self.suspects)
+        tasks |= transmitters_tasks(settings, plan, sounding, weights, powers, content)
 
         # A node that has joined again since the sounding has other LO phases. It is not ready
         # until the network settles, so it gets no grant here, and counts as a fault.
-        each = np.ravel(weights.alpha1)
-        alpha1 = math.hypot(*each) / math.sqrt(each.size)
-        shape = tuple((each / alpha1).tolist()) if alpha1 and each.size > 1 else ()
-        submission = self._scheduler.submit(tasks, plan.source_amplitude(alpha1), shape)
+        submission = self._scheduler.submit(tasks, *first_burst(plan, weights))
         parts = weights, powers, content, tasks, adaptation, traffic
         return Sending(submission, solved_on, sounding, *parts, submission.granted_at - began)
 
     def measured(self, sending: Sending, outcome: Outcome) -> Transmission:
+        """Return the frame's results. The next forecast needs none of them, so this can wait."""
         settings, weights, content = self._settings, sending.weights, sending.content
         solved_on, sounding = sending.solved_on, sending.sounding
+        assert solved_on.channels is not None
         assert sounding.channels is not None
-        lapses = self._lapses(outcome, content.protocol)
-        silent = tuple(name for name, each in lapses.items() if each.kind == SILENT)
+        left_out = self._protocol_failures(outcome, content.protocol)
+        silent = tuple(name for name, each in left_out.items() if each.kind == SILENT)
+        broken = {name: each.text for name, each in left_out.items() if each.kind != SILENT}
+        relays = [node.name for node in settings.relays]
         if silent:
-            weights = weights.scaled(relays=[node.name not in silent for node in settings.relays])
-        sent = [n.name in outcome.reports and n.name not in lapses for n in settings.relays]
-        idle = {node.name for node in settings.relays}
-        idle -= {name for name, task in sending.tasks.items() if task.power}
+            weights = weights.scaled(relays=[name not in silent for name in relays])
+        sent = [name in outcome.reports and name not in left_out for name in relays]
+        idle = set(relays) - {name for name, task in sending.tasks.items() if task.power}
         failures = {name: each for name, each in outcome.failures.items() if name not in idle}
         faults = {name for name, each in failures.items() if not is_out_of_range(each)}
-        broken = {name: each.text for name, each in lapses.items() if each.kind != SILENT}
         a_transmitter_failed = faults.union(broken).difference(sounding.destinations)
         found = {} if a_transmitter_failed else outcome.results(Measured)
-        solved_for: dict[str, Reals] = {}
+
         try:
-            solved_for, latest = [predict(each, weights) for each in (solved_on, sounding)]
+            snrs = subcarrier_snr(solved_on.channels, weights)
+            latest = predict(sounding, weights) if sending.adaptation else {}
         except ProtocolError as error:
-            latest, found, broken["controller"] = {}, {}, str(error)
-        predicted, expected_now = (
-            {name: float(equivalent_snr(snrs)) for name, snrs in each.items()}
-            for each in (solved_for, latest)
-        )
+            snrs, latest, found, broken["controller"] = np.zeros((1, 0)), {}, {}, str(error)
+        predicted = dict(zip(solved_on.destinations, equivalent_snr(snrs).tolist(), strict=False))
         measurements = {name: result.measurement for name, result in found.items()}
         passed = {name: result.packets for name, result in found.items()}
         air_s = (outcome.cycle + 1 - self._scheduler.first_cycle) * settings.cycle_s
         sending.traffic.take(passed, len(content.packets or ()), air_s)
         age_s = (outcome.cycle - sounding.cycle) * settings.cycle_s
-        budgets = explain(settings.frame, sounding, weights, age_s, found)
+        budgets = explain(settings.frame, sounding, weights, age_s, predicted, found)
         if sending.adaptation:
             sending.adaptation.observe(content.modulation, latest, measurements, budgets)
-        if solved_on is not sounding:
-            budgets = charge_staleness(budgets, predicted, expected_now)
         if protocol_named(content.protocol).BEAMS:  # or it has no budgets, and clears nobody
             self.suspects = {name for name, each in budgets.items() if may_hide_distortion(each)}
         return Transmission(
@@ -179,9 +169,9 @@ class Sender:
             air_time_s=self.air_time_s(outcome.cycle),
             lead_s=sending.submission.lead_s,
             subcarriers={
-                name: _by_subcarrier(snrs, found.get(name))
-                for name, snrs in solved_for.items()
-                if snrs.size > 1
+                name: _by_subcarrier(column, found.get(name))
+                for name, column in zip(predicted, snrs.T, strict=True)
+                if column.size > 1
             },
             silent=silent,
             decoded_snr=decoded_snr(sounding.channels, weights),
@@ -193,55 +183,13 @@ class Sender:
         ticks = frame.second_window(cycle) - frame.first_window(self._scheduler.first_cycle)
         return self.earlier_air_time_s + (ticks + frame.burst / 2) / self._settings.sample_rate
 
-    def _lapses(self, outcome: Outcome, protocol: str) -> dict[str, Failure]:
+    def _protocol_failures(self, outcome: Outcome, protocol: str) -> dict[str, Failure]:
         """Return those that change the frame. A power that is held is only told of, once."""
-        lapses = {n: r.protocol_failure for n, r in outcome.reports.items() if r.protocol_failure}
-        for name, lapse in lapses.items():
-            if lapse.kind == HELD and (name, protocol) not in self._told_held:
+        failures = {}
+        for name, report in outcome.reports.items():
+            if (failure := report.protocol_failure) and failure.kind != HELD:
+                failures[name] = failure
+            elif failure and (name, protocol) not in self._told_held:
                 self._told_held.add((name, protocol))
-                self._events.note(name, HELD, lapse.text)
-        return {name: lapse for name, lapse in lapses.items() if lapse.kind != HELD}
-
-    def _tasks(
-        self,
-        plan: PowerPlan,
-        sounding: Sounding,
-        weights: Weights,
-        powers: Powers,
-        content: Data,
-    ) -> dict[str, Data]:
-        """Return the tasks of all nodes that the sounding has reached.
-
-        Each transmitter is held to the power that the model gives it, so the shared limits hold in
-        every frame, and not only on average. Only the source is given the packets.
-        """
-        channels, source = sounding.channels, self._settings.source
-        assert channels is not None
-        no_packets = replace(content, packets=content.packets and [])
-        relayed = relayed_noise(channels, weights)
-        tasks = {
-            name: replace(no_packets, relayed_noise=share, thorough=name in self.suspects)
-            for name, share in zip(sounding.destinations, relayed.tolist(), strict=True)
-        }
-        beams = np.hstack([weights.alpha3, weights.w1]), np.hstack([weights.alpha4, weights.w2])
-        pairs = np.dstack(beams).swapaxes(0, 1).reshape(len(plan.full_scale), -1)
-        planned = [float(np.sum(abs(pairs[0]) ** 2)) / weights.rows, *powers.per_relay.tolist()]
-        codes, reached = sounding_powers(self._settings, plan), [True, *reached_relays(channels)]
-        for node, own, power, full_scale, takes_part in zip(
-            self._settings.transmitters,
-            pairs,
-            planned,
-            plan.full_scale.tolist(),
-            reached,
-            strict=True,
-        ):
-            if takes_part:
-                scale = 1 / math.sqrt(full_scale)
-                tasks[node.name] = replace(
-                    content if node is source else no_packets,
-                    weights=tuple((own * scale).tolist()),
-                    power=power / full_scale,
-                    sounding_power=codes[node.name] * (node.name in sounding.advances),
-                    advance=sounding.advances.get(node.name, 0.0),
-                )
-        return tasks
+                self._events.note(name, HELD, failure.text)
+        return failures

@@ -24,7 +24,6 @@ from controller.results import Sounding
 from nodes.arrays import Mask, Reals
 from nodes.phy.modulation import BITS_PER_SYMBOL, Modulation
 from nodes.phy.protocols import ProtocolError, protocol_named
-from nodes.phy.protocols.alamouti import second_noise
 
 
 def as_sent(
@@ -97,12 +96,3 @@ def where_relays_fail(
         for modulation, chance in chances.items()
         if chance.min() < LIKELY
     }
-
-
-def relayed_noise(channels: Channels, weights: Weights) -> Reals:
-    """Return the noise that amplifying relays add at each destination, (M,), over its own."""
-    band = channels.by_subband
-    if weights.protocol != "alamouti":
-        return np.zeros(band.d.shape[-1])
-    added = second_noise(band, weights) / band.destination_noise - 1
-    return np.asarray(np.atleast_2d(added).mean(axis=0))

@@ -22,7 +22,7 @@ from controller.beamforming import (
     make_scheme,
     warm_up,
 )
-from controller.beamforming.band import Contexts, PerGroup
+from controller.beamforming.band import Contexts, PerSubband
 from controller.beamforming.context import asked_for, keywords
 from nodes.imports import OWN_PACKAGES, imported_files
 from nodes.phy.protocols import register
@@ -52,7 +52,7 @@ class UserScheme:
     scheme: Scheme
     source: SchemeFile | None
     """`None` if its module has no file of Python."""
-    groups: PerGroup | None = None
+    groups: PerSubband | None = None
     """Its instances. `None` if they are in a process of their own, which `scheme` calls."""
 
     def __call__(
@@ -117,7 +117,7 @@ def load_scheme(name: str, *, folder: Path, seed: int, parameters: Mapping[str, 
         warm_up(another)
         return another
 
-    return UserScheme(scheme, source, PerGroup(for_group, [scheme]))
+    return UserScheme(scheme, source, PerSubband(for_group, [scheme]))
 
 
 def load_module(name: str, folder: Path) -> tuple[ModuleType, SchemeFile | None]:
