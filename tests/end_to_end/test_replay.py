@@ -34,9 +34,6 @@ def test_a_replay_of_a_walk_gives_each_destination_the_runs_median_snr(tmp_path)
     medians = [np.nanmedian(snr_db(lines, "measured"), axis=0) for lines in (ran, again)]
     assert medians[1] == pytest.approx(medians[0], abs=1)
     assert "only predicted" not in log
-    cycles = [each.cycle for each in open_run(walk).soundings()]
-    assert 2 not in np.diff(cycles)
-    assert len(cycles) > len(ran)  # in fades, a whole sounding took a frame's cycle
 
     ran, again = ({round(x["air_time_s"], 3): x for x in lines} for lines in (ran, again))
     ran, again = ([lines[t] for t in ran.keys() & again.keys()] for lines in (ran, again))

@@ -169,7 +169,7 @@ def test_it_is_replayed_and_resumed_on_a_machine_that_rounds_differently(folder)
 
     for truth in folder.glob("air/channels.npz"):
         np.savez(truth, **{name: (1 + 1e-15) * array for name, array in np.load(truth).items()})
-    change(folder, "DELETE FROM about WHERE key = 'sent_file'")  # a whole transfer would not go on
+    change(folder, "DELETE FROM about WHERE key = 'sent_file'")  # format-1 lacks the file it sent
     lines, _ = json_lines("run", "--resume", folder, "--rounds=1")
     assert lines[0]["round"] == before[-1]["round"] + 1
     measured = {each.round for each in open_run(folder).soundings() if each.measured}
@@ -178,10 +178,11 @@ def test_it_is_replayed_and_resumed_on_a_machine_that_rounds_differently(folder)
 
 @pytest.mark.slow
 @stored("4-send")
-def test_a_whole_transfer_is_resumed_with_nothing_left_to_send(folder):
-    before = open_run(folder).deliveries()
-    assert json_lines("run", "--resume", folder)[0] == []
-    assert open_run(folder).deliveries() == before
+def test_a_transfer_is_resumed_from_its_start_since_no_pieces_were_stored(folder):
+    lines, _ = json_lines("run", "--resume", folder)
+    assert lines[0]["round"] == printed(folder)[-1]["round"] + 1
+    run = open_run(folder)
+    assert {each.sha256 for each in run.deliveries()} == {run.about["sent_file"]["sha256"]}
 
 
 @pytest.mark.slow
