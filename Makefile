@@ -36,7 +36,7 @@ test-usrp: $(INSTALLED) $(UHD_INSTALLED)
 	$(BIN)/python -m tests.uhd.build
 	$(UHD_PYTHON) -m testbed solve configs/channels.csv > /dev/null
 	$(BIN)/pytest --usrp -m usrp --numprocesses 4 --dist worksteal tests/nodes tests/testbed/doctor
-	$(BIN)/pytest --usrp --numprocesses 3 --dist worksteal tests/usrp
+	$(BIN)/pytest --usrp --numprocesses 2 --dist worksteal tests/usrp
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check

@@ -12,7 +12,7 @@ import numpy as np
 
 from benchmarks.markdown import table
 from tests.uhd.lab import open_lab
-from tests.usrp.room import Room, is_measured
+from tests.usrp.room import Room, is_whole
 
 ROUNDS = 300
 GAPS = (None, "30 ms", "45 ms")
@@ -26,9 +26,10 @@ def row(gap: str | None, rounds: int = ROUNDS) -> list[str]:
         room.config["frame"] = {"gap": gap} if gap else {}
         room.use_b210s()
         room.use_wide_ofdm()
-        lines = room.run(rounds)
+        with room.running() as run:
+            lines = [run.round_where() for _ in range(rounds)]
         cycles = [cycle for (cycle,) in room.query("SELECT cycle FROM frames")]
-    whole = [line for line in lines if not line["missing"] and is_measured(line)]
+    whole = list(filter(is_whole, lines))
     errors = [
         each["measured_snr_db"] - each["predicted_snr_db"]
         for line in whole

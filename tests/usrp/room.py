@@ -1,17 +1,17 @@
 """A source, two relays and two destinations with channels that the test knows.
 
 The guard is the default. The gap and the lead are long, so that five nodes keep up on two cores.
-Frames may be late all the same: a test counts those that were measured, and never demands all.
+Frames may be late all the same: a test waits for enough whole ones, and never demands all.
 """
 
-import json
 import sqlite3
-from contextlib import closing
+from contextlib import closing, contextmanager
 
 import numpy as np
 import yaml
 
 from testbed import Channels, PowerLimits, solve
+from tests.commands import background
 from tests.signals import FRAME
 from tests.uhd.lab import device
 from tests.uhd.medium import tx_full_scale_dbm
@@ -116,14 +116,22 @@ class Room:
         self._path.write_text(yaml.safe_dump(self.config | {"network": network}))
         return self._path
 
-    def run(self, rounds):
-        """Return the JSON lines of `testbed run`, which must succeed."""
+    @contextmanager
+    def running(self):
+        """Yield a `testbed run`, which must end well when it is then stopped."""
         self.out = self.out.with_name(f"{self.out.name}+")
-        flags = f"--rounds={rounds}", "--json", "--out", self.out
-        done = self.lab.run_testbed("run", self.write(), *flags)
-        assert done.returncode == 0, done.stderr
-        print(done.stderr)
-        return [json.loads(line) for line in done.stdout.splitlines()]
+        command = self.lab.uhd.python, "-m", "testbed", "run", self.write()
+        with background() as start:
+            inside = self.lab.host.inside(*command, "--json", "--out", self.out)
+            run = start(*inside, env=self.lab.environment)
+            yield run
+            run.process.terminate()
+            assert run.finish()[0] == 0, run.stderr
+
+    def run(self, rounds):
+        """Return the JSON lines of this many whole rounds, however many a busy host spoils."""
+        with self.running() as run:
+            return [run.round_where(is_whole, within=200) for _ in range(rounds)]
 
     def query(self, sql):
         """Return rows from the latest run's record."""
@@ -166,3 +174,7 @@ def worst_db(lines, missing=(), within_db=TOLERANCE_DB):
 
 def is_measured(line):
     return all(each["measured_snr_db"] is not None for each in line["destinations"].values())
+
+
+def is_whole(line):
+    return not line["missing"] and is_measured(line)

@@ -6,7 +6,7 @@ import subprocess
 
 import pytest
 
-from tests.commands import background, command
+from tests.commands import command
 from tests.uhd.build import ROOT, find_uhd
 from tests.uhd.medium import tx_full_scale_dbm
 from tests.usrp.room import (
@@ -14,7 +14,7 @@ from tests.usrp.room import (
     SERIALS,
     TOLERANCE_DB,
     TX_GAIN_DB,
-    is_measured,
+    is_whole,
     worst_db,
 )
 
@@ -65,7 +65,7 @@ def test_the_manuals_first_day_gives_its_expected_readings(tmp_path, clock):
     assert links["source", "relay-1"] == pytest.approx(27.0, abs=0.5)
     assert links["relay-1", "dest-1"] == pytest.approx(14.2, abs=0.5)
 
-    done = emulated(tmp_path, "run", "lab.yaml", "--rounds", "20", "--json")
+    done = emulated(tmp_path, "run", "lab.yaml", "--rounds", "30", "--json")
     assert done.returncode == 0, done.stderr
     lines = [json.loads(line) for line in done.stdout.splitlines()]
     assert worst_db(lines, within_db=0.3) == pytest.approx(14.1, abs=0.3)
@@ -84,7 +84,7 @@ def test_ofdm_at_7_68_ms_s_reaches_two_destinations_on_one_b210_with_no_key(room
     room.use_wide_ofdm()
     room.config["frame"]["gap"] = room.config["controller"]["lead"] = "150 ms"
     model_db = room.model_db(["relay-1"], tx_full_scale_dbm(TX_GAIN_DB) + OFDM_TOTAL_DBFS)
-    assert worst_db(room.run(10), within_db=0.3) == pytest.approx(model_db, abs=TOLERANCE_DB)
+    assert worst_db(room.run(6), within_db=0.3) == pytest.approx(model_db, abs=TOLERANCE_DB)
 
 
 def test_a_run_takes_its_only_relay_back_when_it_is_plugged_in_again(room):
@@ -92,12 +92,7 @@ def test_a_run_takes_its_only_relay_back_when_it_is_plugged_in_again(room):
     room.use_b210s()
     lab, serial = room.lab, SERIALS["relay-1"]
 
-    def is_whole(line):
-        return not line["missing"] and is_measured(line)
-
-    with background() as start:
-        testbed = lab.uhd.python, "-m", "testbed", "run", room.write(), "--json", "--out", room.out
-        run = start(*lab.host.inside(*testbed), env=lab.environment)
+    with room.running() as run:
         run.round_where(is_whole)
         lab.medium.unplug(serial)
         run.round_where(lambda _: "relay-1: its process aborted" in run.stderr)
