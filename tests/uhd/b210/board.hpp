@@ -1,8 +1,7 @@
 // One B210 behind its four bulk endpoints.
 //
 // It has no thread. `run_until` plays its events in the order of their times, and is called before
-// each action of the host. So a busy machine delays what the host sees, but not what the radio
-// does.
+// each action of the host. So a busy machine delays what the host sees, and not the radio.
 #pragma once
 
 #include "receiver.hpp"
