@@ -6,7 +6,7 @@ A point is what the controller sets by itself. A step is what takes a move, such
 import itertools
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -92,12 +92,7 @@ def sweep_points(
         "modulation": list(map(str, sweep.modulation)),
         "relays": [",".join(names) for names in sets],
     }
-    count = 1
-    for name, values in texts.items():
-        if len(set(values)) < len(values):
-            raise document.error(("sweep", name), "a value is listed twice")
-        if (count := count * max(len(values), 1)) > MAX_POINTS:
-            raise document.error(("sweep",), f"it may have {MAX_POINTS:,} points at most")
+    _check_lists(document, texts)
 
     points = []
     for (total, limits), modulation, on in itertools.product(
@@ -122,10 +117,7 @@ def sweep_campaign(config: ConfigFile, document: Document, points: int) -> Campa
         if sweep.move != "none":
             raise document.error(("sweep", "move"), f"it needs one of {', '.join(lists)} to step")
         return None
-    for key in (key for key in swept if len(set(lists[key])) < len(lists[key])):
-        raise document.error(("sweep", key), "a value is listed twice")
-    if points * math.prod(len(lists[key]) for key in swept) > MAX_POINTS:
-        raise document.error(("sweep",), f"it may have {MAX_POINTS:,} points at most")
+    _check_lists(document, lists, points)
     counts = {key: len(lists[key]) for key in swept}
     combinations = itertools.product(
         lists["placement"] or [""], lists["attenuation"] or [None], lists["setting"] or [""]
@@ -148,6 +140,14 @@ def limits_at(
         problem = f"{total} is not in {network.power_unit}, as the other powers are"
         raise document.error(("sweep", POWER), problem)
     return power_limits(with_total(config, total), document)[0]
+
+
+def _check_lists(document: Document, lists: Mapping[str, Sequence[object]], times: int = 1) -> None:
+    for name, values in lists.items():
+        if len(set(values)) < len(values):
+            raise document.error(("sweep", name), "a value is listed twice")
+    if times * math.prod(len(values) for values in lists.values() if values) > MAX_POINTS:
+        raise document.error(("sweep",), f"it may have {MAX_POINTS:,} points at most")
 
 
 def _relay_set(document: Document, index: int, given: object, relays: list[str]) -> list[str]:

@@ -12,7 +12,7 @@ from testbed.analysis import Tally
 from testbed.errors import InputError
 from testbed.experiments.resume import resumed_config
 from testbed.export import export_runs
-from tests.commands import DEADLINE, TESTBED, json_lines
+from tests.commands import DEADLINE, TESTBED, free_address, json_lines, until
 from tests.signals import db
 from tests.stored import rows
 
@@ -110,3 +110,28 @@ def test_a_script_leaves_a_record_of_all_that_it_sent_even_if_it_fails(config, t
     assert paired.frame_worst_snr_db.value == pytest.approx(db(4), abs=0.7)
     with pytest.raises(InputError, match="a script made"):
         resumed_config(out, None, [], seed=None, rounds=None)
+
+
+@pytest.mark.slow
+def test_a_step_whose_relay_has_died_waits_for_it_and_has_all_its_rounds(tmp_path, start):
+    air, controller = free_address(), free_address()
+    (config := tmp_path / "lab.yaml").write_text(
+        "rounds: 2\nnetwork: {relays: [a, b], destinations: 1}\nframe: {groups: 16}\n"
+        f"simulation: {{address: '{air}'}}\ncontroller: {{address: '{controller}'}}\n"
+        "sweep: {setting: [one, two], move: manual}"
+    )
+    node, out = (*TESTBED, "node", "--controller", controller), tmp_path / "run"
+    start(*TESTBED, "air", config, "--out", tmp_path / "air")
+    start(*node, "source", "a", "dest-1")
+    relay = start(*node, "b")
+    run = start(*TESTBED, "controller", config, "--out", out, "--json", stdin=subprocess.PIPE)
+    with run.process.stdin as typed:
+        print(file=typed, flush=True)
+        until(lambda: "Set setting two" in run.stderr)
+        relay.kill()
+        print(file=typed, flush=True)
+    until(lambda: "b: left out" in run.stderr)
+    start(*node, "b")
+    status, lines = run.finish()
+    whole = [line["sweep"]["setting"] for line in map(json.loads, lines) if not line["missing"]]
+    assert (status, whole) == (0, ["one", "one", "two", "two"])

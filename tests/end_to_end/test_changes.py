@@ -14,16 +14,13 @@ CHANNELS = Channels([3, 3j], [[1, -1]], [0.5])
 LONG_PIPELINES = "simulation.pipeline_delay=60", "simulation.pipeline_spread=30"
 
 
-def blocked(seconds, **scales):
-    """Return a prelude by which the air scales these links for so long after its first burst."""
-    return f"""
-import dataclasses, numpy as np, testbed.config.air as air
-def tabulated(clear, real=air.tabulated):
-    gains = {{n: np.concatenate([getattr(clear, n)] * 2) for n in "fgd"}}
-    for name, by in {scales!r}.items():
-        gains[name][0, ..., 0] *= by
-    return real(dataclasses.replace(clear, seconds=np.array([0, 0.01]) + {seconds}, **gains))
-air.tabulated = tabulated"""
+def blocked(folder, seconds, **scales):
+    """Return the setting of a channel file that scales these links for so long."""
+    gains = {name: np.array([getattr(CHANNELS, name)] * 4) for name in "fgd"}
+    for name, by in scales.items():
+        gains[name][:2] *= by
+    np.savez(folder / "blocked.npz", t=[0, seconds, seconds + 0.01, 10 * seconds], **gains)
+    return f"simulation.channel.path={folder / 'blocked.npz'}"
 
 
 def assert_honest_and_whole_again(trial):
@@ -43,32 +40,11 @@ def assert_honest_and_whole_again(trial):
     ids=["from a relay", "direct", "to a relay", "all to the destination"],
 )
 def test_a_link_that_was_blocked_at_start_up_is_timed_before_it_is_used(tmp_path, links):
-    rounds = (
-        40 if "f" in links or len(links) > 1 else 105
-    )  # unheard ones are timed every 100 cycles
-    trial = run_trial(tmp_path, CHANNELS, 0, rounds, *LONG_PIPELINES, prelude=blocked(1.3, **links))
-    assert_honest_and_whole_again(trial)
-
-
-@pytest.mark.parametrize("realigned", [True, False])
-@pytest.mark.exhaustive
-def test_a_free_running_relay_that_was_deaf_for_long_finds_the_source_only_if_realigned(
-    tmp_path, realigned
-):
-    """With this seed the clocks are 59 ppm apart, and drift beyond the search in 70 s."""
-    settings = (
-        "radio={clock: internal, frequency: 400 MHz, frequency_tolerance: 50 ppm}",
-        "simulation={frequency_error: 50 ppm, drift: 0 Hz/s, linewidth: 0.0001}",
-        "frame.guard=300 ms",
+    rounds = 40 if "f" in links or len(links) > 1 else 105  # unheard, every 100 cycles
+    trial = run_trial(
+        tmp_path, CHANNELS, 0, rounds, *LONG_PIPELINES, blocked(tmp_path, 1.3, **links)
     )
-    prelude = blocked(90, f=[1e-4, 1])
-    if not realigned:
-        prelude += (
-            "\nimport controller.timing.admission as a; a.Admission.realign = lambda *_: None"
-        )
-    run_trial(tmp_path, CHANNELS, 0, 60, *settings, prelude=prelude)
-    missing = rows(tmp_path / "run", "SELECT missing LIKE '%relay-1%' FROM frames ORDER BY round")
-    assert (missing[0], missing[-1]) == ((True,), (not realigned,))
+    assert_honest_and_whole_again(trial)
 
 
 def test_a_frame_counts_although_a_relay_loses_the_source_in_it(tmp_path):

@@ -92,13 +92,13 @@ def test_without_a_reference_a_survey_must_say_so_and_is_not_resumed(tmp_path, s
 
 @pytest.mark.slow
 def test_where_people_move_a_visit_takes_frames_for_up_to_ten_seconds(tmp_path):
-    """Sixty frames at each position give 12.6 dB, where one gave 5.4 ± 0.2 dB."""
+    """The mean of 300 frames at each position is 13.35 dB, and one frame gives 5.4 dB."""
     config = INPUTS / "survey-with-people.yaml"
     json_lines("survey", config, "--set=frame.cycle=50 ms", "--out", tmp_path / "run")
     survey = read_survey(open_run(tmp_path / "run"))
     assert all(30 <= each.frames <= 200 for each in survey.readings)
     (result,) = pool_results(survey)
-    assert result.measured_db.value == pytest.approx(12.6, abs=1.2)
+    assert result.measured_db.low < 13.35 < result.measured_db.high
     assert 0.5 < result.measured_db.high - result.measured_db.low < 3
 
 

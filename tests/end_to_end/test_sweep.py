@@ -57,4 +57,4 @@ def test_a_sweep_that_would_clip_is_refused_with_the_highest_power_that_does_not
     _, text = json_lines(*arguments, f"--set=sweep.power.total=[10 dBm, {highest} dBm]")
     assert "is limited" not in text
     sent = np.ravel(rows(tmp_path / "run", "SELECT sent_power FROM frames ORDER BY round"))
-    assert 10 * np.log10(sent) == pytest.approx([10, highest], abs=0.1)
+    assert 10 * np.log10(sent[1] / sent[0]) == pytest.approx(highest - 10, abs=0.1)

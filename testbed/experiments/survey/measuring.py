@@ -46,6 +46,8 @@ class Meter:
         # Of the present visit:
         self._stops: dict[str, str] = {}
         self._found: dict[tuple[str, Design], list[Measurement]] = defaultdict(list)
+        self._sounded: dict[tuple[str, Design], list[float]] = defaultdict(list)
+        """What each of those frames' own sounding predicted."""
         self._due: list[dict[str, Design]] = []
         """The designs of each round that is still to be taken in, by scheme."""
 
@@ -53,6 +55,7 @@ class Meter:
         """Where the links move, frames go on until their means are good, or the time is up."""
         self._stops = {visit.probe: visit.position for visit in visits if not visit.failure}
         self._found.clear()
+        self._sounded.clear()
         timeline, frames = self._network.pipeline.timeline, self._config.rounds or _FRAMES
         first_cycle = timeline.next_cycle
         while True:
@@ -97,15 +100,20 @@ class Meter:
             for probe in self._stops:
                 heard = _OUT_OF_RANGE if probe in frame.out_of_range else frame.measurement(probe)
                 if heard:
-                    self._found[probe, designs[frame.scheme]].append(heard)
+                    key = probe, designs[frame.scheme]
+                    self._found[key].append(heard)
+                    self._sounded[key].append(frame.predicted_snr(probe) or 0.0)
 
     def _reading(self, visit: Visit, design: Design, links_move: bool) -> Reading:
         frames, first = self._found[visit.probe, design], design.predicted_snr.get(visit.position)
         head = visit.position, design.scheme, design.pool, len(frames), first
         if not frames:
             return Reading(*head, None, None, None, design.point)
-        resounded = 0.0
-        if any(each != _OUT_OF_RANGE for each in frames):
+        if all(each == _OUT_OF_RANGE for each in frames):
+            resounded = 0.0
+        elif links_move:  # the visit's first soundings are then only of one moment
+            resounded = fmean(self._sounded[visit.probe, design])
+        else:
             weights = Weights.stack(design.group_weights)
             resounded = predicted(design.f, [visit], weights)[visit.position]
         mean = fmean(each.snr for each in frames)
