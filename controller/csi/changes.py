@@ -6,7 +6,8 @@ each new sounding y is scored under both,
 
     predicted:  y ~ CN(mean, variance + n)        afresh:  y ~ CN(last, κ P + 2 n)
 
-with its noise n, the two soundings' mean power P, and the κ that suits best.
+with its noise n, the two soundings' mean power P, and the κ that suits best. The links of a
+receiver count together, since it has one phase for all of them.
 """
 
 import numpy as np

@@ -110,11 +110,9 @@ class Estimator:
             (b.variances - a.variances).clip(0) for a, b in zip(now, then, strict=True)
         )
         if self._csi.averaging and self._csi.prediction:
-            f_gain, gain = (
-                _to_level(then.f, now.f, f_moved),
-                _to_level(then.through, now.through, moved),
-            )
-            given = _Links(_scaled(then.f, f_gain), _scaled(then.through, gain))
+            gain = _to_level(then.through, now.through, moved)
+            f = _scaled(then.f, _to_level(then.f, now.f, f_moved))
+            given = _Links(f, _scaled(then.through, gain))
         else:
             given, gain = present, np.ones((len(rows), 1))
             f_moved = f_moved + abs(then.f.values - now.f.values) ** 2
@@ -125,7 +123,7 @@ class Estimator:
         kept = kept.clip(self._through.tracker.phases.kept, 1)
         from_phases = present.through.power * kept * self._locks
         # A change in the shape of f turns and scales the relay's path, as an error in g does.
-        reshaped = (f_moved.sum(axis=-1) - _along(given.f, f_moved)) * _inverse(given.f.power)
+        reshaped = _across(given.f, f_moved) * _inverse(given.f.power)
         drift = moved.sum(axis=-1) + np.append(0, reshaped) * given.through.power
         rescaled = then.through.power * (gain - 1) ** 2
 
@@ -208,16 +206,20 @@ def _along(links: Coefficients, variances: Reals) -> Reals:
     return np.asarray((abs(links.values) ** 2 * variances).sum(axis=-1) * _inverse(links.power))
 
 
+def _across(links: Coefficients, variances: Reals) -> Reals:
+    """Return the other part, which a link of one coefficient does not have."""
+    return np.asarray((variances.sum(axis=-1) - _along(links, variances)).clip(0))
+
+
 def _size_variance(f: Coefficients, variances: Reals) -> Reals:
     """Return that of |f| on a subcarrier, times s², (R,). A change of s counts twice in f·s."""
-    along = _along(f, variances)
-    return np.asarray(along / 4 + (variances.sum(axis=-1) - along).clip(0) / 2)[:, 0]
+    return np.asarray(_along(f, variances) / 4 + _across(f, variances) / 2)[:, 0]
 
 
 def _times(links: Coefficients, size: Reals, variance: Reals) -> Coefficients:
     """Return the links times sizes that have an error too."""
-    values, variances = _scaled(links, size)
-    return Coefficients(values, variances + abs(links.values) ** 2 * variance[..., None])
+    exact, added = _scaled(links, size), abs(links.values) ** 2 * variance[..., None]
+    return Coefficients(exact.values, exact.variances + added)
 
 
 def _scaled(links: Coefficients, gain: Reals) -> Coefficients:
@@ -232,4 +234,4 @@ def _chosen(f: Coefficients, through: Coefficients, rows: list[int], used: Mask)
 
 def _inverse(values: Reals) -> Reals:
     """Zero stays zero."""
-    return np.asarray(np.divide(1, values, out=np.zeros(values.shape), where=values > 0))
+    return np.asarray(1 / np.where(values > 0, values, np.inf))

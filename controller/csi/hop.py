@@ -4,7 +4,8 @@ Each link is tracked as its P coefficients in a `DelayBasis`. On a single carrie
 """
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -18,18 +19,19 @@ _LEAST_SOUNDINGS = 7  # between two choices of a basis, since tracking then begi
 _NARROW_SOUNDINGS = 4  # over which narrow noise is averaged
 
 
-class Coefficients(NamedTuple):
+@dataclass(frozen=True)
+class Coefficients:
     """Both arrays are (receivers, links, P), and zero for a link that is not known."""
 
     values: Samples
     variances: Reals
 
-    @property
+    @cached_property
     def power(self) -> Reals:
         """Each link's mean over the band, (receivers, links)."""
         return np.asarray((abs(self.values) ** 2).sum(axis=-1))
 
-    @property
+    @cached_property
     def variance(self) -> Reals:
         """Likewise."""
         return np.asarray(self.variances.sum(axis=-1))

@@ -5,7 +5,7 @@ soundings, and counts by how well it explains them. In a still room that is thei
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -58,7 +58,7 @@ class _Fit:
 
     def inverse_covariances(self, models: Indices, count: int) -> Iterator[tuple[Indices, Reals]]:
         """Yield links with each one's under its own model, among all `count` soundings."""
-        for model in np.unique(models):
+        for model in set(models.tolist()):
             values, basis = self.sampling.modes[0][model], np.zeros((self.soundings.size, count))
             basis[:, self.soundings], chosen = self.sampling.modes[1][model], models == model
             precision = 1 / (np.outer(self.scale[chosen], values) + self.noise[chosen, None])
@@ -155,7 +155,6 @@ class LinkTracker:
         self._has_news = False
         if self._own_phases:
             self._take_out_phases()
-            self._fit()
         for fit in self._fits:
             self._weights[:, fit.links] = posterior(fit.evidence(), self._prior)
         self._prior = favoured(self._weights[:, self._count.ravel() > 0], _MINIMUM_PRIOR)
@@ -169,8 +168,8 @@ class LinkTracker:
         for fit in self._fits:
             means, variances = fit.at(ahead_s)
             weights = self._weights[:, fit.links]
-            mixed = mean[fit.links] = np.sum(weights * means, axis=0)
-            variance[fit.links] = np.sum(weights * (variances + abs(means - mixed) ** 2), axis=0)
+            mixed = mean[fit.links] = (weights * means).sum(axis=0)
+            variance[fit.links] = (weights * (variances + abs(means - mixed) ** 2)).sum(axis=0)
         mean, variance = mean.reshape(self._shape), variance.reshape(self._shape)
         lost = -np.expm1(-self.phases.walks.rates[:, None] * abs(ahead_s))  # to the phase's walk
         return mean * np.sqrt(1 - lost), variance + abs(mean) ** 2 * lost
@@ -189,12 +188,12 @@ class LinkTracker:
         scale = (self.power + _FADED * self.power.mean(axis=(1, 2), keepdims=True)).ravel()
         patterns = (1 << np.arange(count)) @ np.isfinite(noise)
         self._fits = []
-        for pattern in np.unique(patterns[patterns > 0]):
+        for pattern in set(patterns.tolist()) - {0}:
             links = np.flatnonzero(patterns == pattern)
             soundings = np.flatnonzero(np.isfinite(noise[:, links[0]]))
             ages_s = (self._times_s[-1] - self._times_s[soundings]).round(9)
             when = sampling(tuple(ages_s.tolist()), tuple(self._lengths[soundings].tolist()))
-            chosen = np.ix_(soundings, links)
+            chosen = soundings[:, None], links
             fit = _Fit(links, soundings, when, heard[chosen], scale[links], noise[chosen].mean(0))
             self._fits.append(fit)
 
@@ -209,6 +208,8 @@ class LinkTracker:
         inverse = inverse.reshape(*self._shape, count, count)
         theta, phi = self.phases.step(self._times_s[-1] - self._times_s, self._heard, inverse)
         self._heard *= np.exp(1j * (theta[:, :, None] + phi[:, None]))[..., None]
+        heard = self._heard.reshape(count, -1)
+        self._fits = [replace(f, heard=heard[f.soundings][:, f.links]) for f in self._fits]
 
 
 def _turn(links: Samples, towards: Samples) -> Samples:
