@@ -5,12 +5,11 @@ is u = [α3, α4], so that each limit is a ball:
 
     p_r = ‖u_r‖²        P_S = 2 (α1² + ‖u_source‖²)
 
-One group of subcarriers has 4N + 1 real variables: the real and imaginary parts of u, and α1.
-Shapes: K groups, N = R + 1 transmitters, J receivers, L limits.
+One subband has 4N + 1 real variables: the real and imaginary parts of u, and α1.
+Shapes: K subbands, N = R + 1 transmitters, J receivers, L limits.
 """
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -39,38 +38,38 @@ class Amplitudes:
     source_unit: float
     relay_units: Complexes  # (K, R, 2) the caller's [w1*, w2*] at B_r = [1, 1]
 
-    def variables(self, weights: Sequence[Weights]) -> Floats:
-        alpha1 = np.array([each.alpha1 for each in weights]) / self.source_unit
-        w = np.array([[each.w1, each.w2] for each in weights]).transpose(0, 2, 1)
-        source = np.array([[[each.alpha3, each.alpha4]] for each in weights]) / self.source_unit
+    def variables(self, weights: Weights) -> Floats:
+        alpha1 = np.ravel(weights.alpha1) / self.source_unit
+        w = np.stack(np.atleast_2d(weights.w1, weights.w2), axis=-1)
+        source = np.column_stack([weights.alpha3, weights.alpha4])[:, None] / self.source_unit
         relays = w.conj() / self.relay_units * self._heard(alpha1)
         u = np.concatenate([relays, source], axis=1) / self.links.scales[..., None]
-        parts = np.ascontiguousarray(u).view(np.float64).reshape(alpha1.size, -1)
-        return np.column_stack([parts, alpha1]).ravel()
+        return np.column_stack([u.view(np.float64).reshape(alpha1.size, -1), alpha1]).ravel()
 
-    def weights(self, variables: Floats) -> list[Weights]:
-        """Return each group's weights. A transmitter that reaches nobody is silent."""
-        groups, transmitters = self.links.scales.shape
-        rows = variables.reshape(groups, -1)
-        u = rows[:, :-1].copy().view(np.complex128).reshape(groups, transmitters, 2)
+    def weights(self, variables: Floats) -> Weights:
+        """A transmitter that reaches nobody is silent."""
+        subbands, transmitters = self.links.scales.shape
+        rows = variables.reshape(subbands, -1)
+        u = rows[:, :-1].copy().view(np.complex128).reshape(subbands, transmitters, 2)
         u *= (self.links.scales * self.links.steering.any(axis=2))[..., None]
         w = (u[:, :-1] / self._heard(rows[:, -1]) * self.relay_units).conj()
         source = np.column_stack([rows[:, -1], u[:, -1]]) * self.source_unit
         source[rows[:, -1] < 0] *= -1  # negating all of the source's signal is harmless
-        return [Weights(w[k, :, 0], w[k, :, 1], *source[k].tolist()) for k in range(groups)]
+        return Weights(w[..., 0], w[..., 1], *source.T[..., None])
 
     def _heard(self, alpha1: Floats) -> Floats:
         """Return the amplitude at each relay's input, (K, R, 1)."""
         return np.asarray(np.sqrt(alpha1[:, None] ** 2 * self.links.relay_snr + 1)[..., None])
 
 
-def amplitudes(groups: Sequence[Channels], limits: PowerLimits) -> Amplitudes:
-    """Return the problem in which each destination of each group is a receiver."""
+def amplitudes(channels: Channels, limits: PowerLimits) -> Amplitudes:
+    """Return the problem in which each destination on each row of `channels` is a receiver."""
     unit = source_unit(limits)
-    relay_unit = unit / np.sqrt([each.relay_noise for each in groups])
-    f = np.array([each.f for each in groups]) * relay_unit
-    links = np.array([np.vstack([each.g.T, each.d]) for each in groups], order="C")
-    links *= unit / np.sqrt([each.destination_noise for each in groups])[:, None]
+    relay_unit = unit / np.sqrt(np.atleast_2d(channels.relay_noise))
+    f = channels.f * relay_unit
+    to_each = np.concatenate([channels.g, channels.d[..., None]], axis=-1)
+    to_each *= unit / np.sqrt(channels.destination_noise)[..., None]
+    links = np.array(to_each, ndmin=3).transpose(0, 2, 1).copy()
     gains, relay_snr = np.abs(links) ** 2, np.abs(f) ** 2
     links[:, :-1] *= f[..., None]
 
@@ -78,7 +77,7 @@ def amplitudes(groups: Sequence[Channels], limits: PowerLimits) -> Amplitudes:
     # A relay's variables are 1 at its own limit, or sooner where its noise would drown a receiver.
     drowning = gains[:, :-1].max(axis=2) / (relay_snr / 2 + 1)
     steepest = np.maximum(shares[:, :-1].max(axis=0), drowning / 10)
-    scales = np.column_stack([steepest**-0.5, np.full(len(groups), math.sqrt(0.5))])
+    scales = np.column_stack([steepest**-0.5, np.full(len(f), math.sqrt(0.5))])
     problem = Links(links, gains[:, :-1].copy(), gains[:, -1].copy(), relay_snr, shares, scales)
     turned = relay_unit * np.exp(2j * np.angle(f))
     return Amplitudes(problem, unit, np.stack([relay_unit, turned], axis=-1))

@@ -3,10 +3,12 @@
 With relays, the source rests in slots 3 and 4.
 """
 
+import abc
 import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.random import Generator
 
 from controller.beamforming.arguments import Floats
 from controller.beamforming.limits import PowerLimits
@@ -19,34 +21,32 @@ _REFINEMENTS = 6
 
 
 @dataclass(frozen=True)
-class Direct:
+class _Baseline(abc.ABC):
+    """A scheme with no parameters and no memory."""
+
+    def solve(
+        self, channels: Channels, limits: PowerLimits, rng: Generator, warm_start: Weights | None
+    ) -> Solution:
+        normalised = normalise(channels, limits)
+        return normalised.solution(self.weights(normalised, limits, rng))
+
+    @abc.abstractmethod
+    def weights(self, normalised: Normalised, limits: PowerLimits, rng: Generator) -> Weights: ...
+
+
+class Direct(_Baseline):
     """The paper's DSD: the source sends a new symbol in each slot, at the most that it may."""
 
-    def solve(
-        self,
-        channels: Channels,
-        limits: PowerLimits,
-        rng: np.random.Generator,
-        warm_start: Weights | None,
-    ) -> Solution:
-        normalised = normalise(channels, limits)
-        silent, alpha = np.zeros_like(channels.f), normalised.source_unit / 2
-        return normalised.solution(Weights(silent, silent, alpha, alpha, 0, direct=True))
+    def weights(self, normalised: Normalised, limits: PowerLimits, rng: Generator) -> Weights:
+        silent, alpha = np.zeros(normalised.live.size), normalised.source_unit / 2
+        return Weights(silent, silent, alpha, alpha, 0, direct=True)
 
 
-@dataclass(frozen=True)
-class BestRelay:
+class BestRelay(_Baseline):
     """The one relay that gives the highest minimum SNR, at its best share of the total power."""
 
-    def solve(
-        self,
-        channels: Channels,
-        limits: PowerLimits,
-        rng: np.random.Generator,
-        warm_start: Weights | None,
-    ) -> Solution:
-        normalised = normalise(channels, limits)
-        total = limits.total or math.inf
+    def weights(self, normalised: Normalised, limits: PowerLimits, rng: Generator) -> Weights:
+        channels, total = normalised.channels, limits.total or math.inf
         most = np.minimum(limits.for_each_relay(channels.f.size), limits.relay_sum or math.inf)
         sent, source = np.zeros(channels.f.size), normalised.source_unit**2
         if candidates := {
@@ -55,42 +55,26 @@ class BestRelay:
         }:
             best = max(candidates, key=lambda r: candidates[r][:2])
             *_, source, sent[best] = candidates[best]
-        return normalised.solution(_forwarding(channels, source, sent))
+        return _forwarding(channels, source, sent)
 
 
-@dataclass(frozen=True)
-class RandomPhases:
+class RandomPhases(_Baseline):
     """Plain amplify-and-forward at equal powers, with new phases each time."""
 
-    def solve(
-        self,
-        channels: Channels,
-        limits: PowerLimits,
-        rng: np.random.Generator,
-        warm_start: Weights | None,
-    ) -> Solution:
-        normalised = normalise(channels, limits)
+    def weights(self, normalised: Normalised, limits: PowerLimits, rng: Generator) -> Weights:
         weights = _at_equal_powers(normalised, limits)
-        phases = np.exp(2j * np.pi * rng.random(channels.f.size))
-        return normalised.solution(Weights(weights.w1 * phases, weights.w2, weights.alpha1, 0, 0))
+        phases = np.exp(2j * np.pi * rng.random(weights.w1.size))
+        return Weights(weights.w1 * phases, weights.w2, weights.alpha1, 0, 0)
 
 
-@dataclass(frozen=True)
-class Alamouti:
+class Alamouti(_Baseline):
     """Distributed Alamouti with no CSI: the relays take the two beams in turn, at equal powers.
 
     Of the channels it uses only which relays are there, and the power that each one hears.
     """
 
-    def solve(
-        self,
-        channels: Channels,
-        limits: PowerLimits,
-        rng: np.random.Generator,
-        warm_start: Weights | None,
-    ) -> Solution:
-        normalised = normalise(channels, limits)
-        return normalised.solution(alamouti_weights(normalised, limits))
+    def weights(self, normalised: Normalised, limits: PowerLimits, rng: Generator) -> Weights:
+        return alamouti_weights(normalised, limits)
 
 
 def alamouti_weights(normalised: Normalised, limits: PowerLimits) -> Weights:

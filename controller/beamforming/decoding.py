@@ -92,12 +92,11 @@ class DecodeForward(RankTwo):
         relayed = [
             Task(c.without_direct_links(), t.rng) for c, t in zip(amplifying, tasks, strict=True)
         ]
-        beams = super().solve_band(relayed, replace(limits, total=None, source=2 * alpha1**2))
-        start = [
-            Weights(each.w1 * each.alpha1 / alpha1, each.w2 * each.alpha1 / alpha1, alpha1, 0, 0)
-            for each in beams
-        ]
-        found = joint_weights(amplifying, limits, start, source_rests=True)
+        at_this_split = replace(limits, total=None, source=2 * alpha1**2)
+        beams = Weights.stack(super().solve_band(relayed, at_this_split))
+        w1, w2 = (beams.alpha1 * w / alpha1 for w in (beams.w1, beams.w2))
+        start = Weights(w1, w2, alpha1, 0, 0)
+        found = joint_weights(Channels.stack(amplifying), limits, start, source_rests=True)
         w1, w2 = found.alpha1 * found.w1, found.alpha1 * found.w2
         return Weights(w1, w2, found.alpha1, 0, 0, protocol=_PROTOCOL)
 

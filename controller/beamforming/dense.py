@@ -32,6 +32,11 @@ def padded(count: int, multiple: int) -> int:
 
 
 @helper
+def squared(value: complex) -> float:
+    return value.real * value.real + value.imag * value.imag
+
+
+@helper
 def clear(vector: Floats) -> None:
     for i in range(np.uint64(vector.size)):
         vector[i] = 0.0

@@ -15,7 +15,7 @@ from controller.beamforming.baselines import alamouti_weights
 from controller.beamforming.cccp import ENGINES, Rules, Task
 from controller.beamforming.context import ChannelError
 from controller.beamforming.limits import PowerLimits, fit_to_limits
-from controller.beamforming.model import Channels, Solution, Weights, snr
+from controller.beamforming.model import Channels, Solution, Weights, subcarrier_snr
 from controller.beamforming.problem import normalise
 
 MAX_STARTS = 10_000
@@ -104,9 +104,11 @@ class RankTwoJoint(RankTwo):
         apart = super().solve_band(tasks, limits)
         if len(tasks) == 1:
             return apart
-        subbands = [task.channels for task in tasks]
-        found = joint_weights(subbands, limits, apart).split()
+        channels = Channels.stack([task.channels for task in tasks])
+        found = joint_weights(channels, limits, Weights.stack(apart))
         return [
-            Solution(**vars(w), snr=snr(c, w), unreachable=start.unreachable, notes=start.notes)
-            for c, w, start in zip(subbands, found, apart, strict=True)
+            Solution(**vars(weights), snr=snrs, unreachable=start.unreachable, notes=start.notes)
+            for weights, snrs, start in zip(
+                found.split(), subcarrier_snr(channels, found), apart, strict=True
+            )
         ]

@@ -13,7 +13,7 @@ import numpy as np
 from controller.beamforming.amplitudes import Links
 from controller.beamforming.arguments import Complexes, Floats
 from controller.beamforming.compiled import helper, reduction
-from controller.beamforming.dense import clear, dot
+from controller.beamforming.dense import clear, dot, squared
 
 
 class Received(NamedTuple):
@@ -33,7 +33,7 @@ def receive(links: Links, x: Floats) -> Received:
             first, second = _sent(links, x, k, n)
             if n < transmitters - 1:
                 heard = alpha1**2 * links.relay_snr[k, n] + 1
-                gain = (_power(first) + _power(second)) / heard
+                gain = (squared(first) + squared(second)) / heard
                 for j in range(np.uint64(receivers)):
                     noise[k, j] += links.noise_gain[k, n, j] * gain
                 signal = alpha1 / math.sqrt(heard)
@@ -42,7 +42,7 @@ def receive(links: Links, x: Floats) -> Received:
                 h[k, 0, j] += links.steering[k, n, j] * first
                 h[k, 1, j] += links.steering[k, n, j] * second
         for j in range(np.uint64(receivers)):
-            relayed = (_power(h[k, 0, j]) + _power(h[k, 1, j])) / noise[k, j]
+            relayed = (squared(h[k, 0, j]) + squared(h[k, 1, j])) / noise[k, j]
             snr[k, j] = alpha1**2 * links.direct[k, j] + relayed
     return Received(snr, h, noise)
 
@@ -56,7 +56,7 @@ def set_gradient(links: Links, x: Floats, got: Received, by_snr: Floats, out: Fl
         for j in range(np.uint64(receivers)):
             share, h1, h2 = by_snr[k, j] / got.noise[k, j], got.beams[k, 0, j], got.beams[k, 1, j]
             by_beam[0, j], by_beam[1, j] = 2 * share * h1, 2 * share * h2
-            by_noise[j] = -share * (_power(h1) + _power(h2)) / got.noise[k, j]
+            by_noise[j] = -share * (squared(h1) + squared(h2)) / got.noise[k, j]
         last = _at(links, k, transmitters)
         alpha1 = x[last]
         out[last] = 2 * alpha1 * dot(by_snr[k], links.direct[k])
@@ -67,7 +67,7 @@ def set_gradient(links: Links, x: Floats, got: Received, by_snr: Floats, out: Fl
                 heard = alpha1**2 * links.relay_snr[k, n] + 1
                 by_power = 2 * dot(links.noise_gain[k, n], by_noise) / heard
                 along = (by_first.conjugate() * first + by_second.conjugate() * second).real
-                quieter = (_power(first) + _power(second)) * alpha1 * links.relay_snr[k, n]
+                quieter = (squared(first) + squared(second)) * alpha1 * links.relay_snr[k, n]
                 out[last] += (along / math.sqrt(heard) - by_power * quieter) / heard
                 signal = alpha1 / math.sqrt(heard)
                 by_first = signal * by_first + by_power * first
@@ -85,7 +85,7 @@ def penalise(links: Links, x: Floats, stiffness: float, gradient: Floats) -> flo
     for k in range(subbands):
         for n in range(transmitters):
             first, second = _sent(links, x, k, n)
-            power[n] += (_power(first) + _power(second)) / subbands
+            power[n] += (squared(first) + squared(second)) / subbands
         power[-1] += x[_at(links, k, transmitters)] ** 2 / subbands
     power[-1] *= 2
 
@@ -130,11 +130,6 @@ def _sent(links: Links, x: Floats, k: int, n: int) -> tuple[complex, complex]:
     """Return u_n in subband k."""
     i, scale = _at(links, k, n), links.scales[k, n]
     return scale * complex(x[i], x[i + 1]), scale * complex(x[i + 2], x[i + 3])
-
-
-@helper
-def _power(value: complex) -> float:
-    return value.real * value.real + value.imag * value.imag
 
 
 @reduction

@@ -7,14 +7,13 @@ in stages.
 """
 
 import math
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from controller.beamforming.amplitudes import Links, amplitudes
 from controller.beamforming.arguments import Floats
-from controller.beamforming.compiled import compiled, helper
+from controller.beamforming.compiled import compiled, stage
 from controller.beamforming.gradients import hold_source, penalise, receive, set_gradient
 from controller.beamforming.lbfgs import climb
 from controller.beamforming.limits import PowerLimits, fit_to_limits
@@ -25,49 +24,41 @@ _TOLERANCE = 1e-4
 _MOST_STEPS = 500
 
 
-class _Goal(NamedTuple):
+class _BandGoal(NamedTuple):
     links: Links
     sharpness: float
     source_rests: bool
 
 
 def joint_weights(
-    subbands: Sequence[Channels],
-    limits: PowerLimits,
-    start: Sequence[Weights],
-    *,
-    source_rests: bool = False,
+    channels: Channels, limits: PowerLimits, start: Weights, *, source_rests: bool = False
 ) -> Weights:
     """Return the maximum above `start`, or `start` if that is no worse. It must keep the limits.
 
     Destinations that `start` does not reach are left out. With `source_rests`, α3 and α4 stay as
     they are, and α1 changes alike in all subbands.
     """
-    channels, first = Channels.stack(subbands), Weights.stack(start)
-    before = snr(channels, first)
+    before = snr(channels, start)
     if not (reached := before > 0).any():
-        return first
-    problem = amplitudes(subbands, limits)
-    links = problem.links._replace(
-        **{
-            name: getattr(problem.links, name).compress(reached, axis=-1)
-            for name in ("steering", "noise_gain", "direct")
-        }
-    )
+        return start
+    problem = amplitudes(channels, limits)
+    of_receivers = "steering", "noise_gain", "direct"
+    kept = {name: getattr(problem.links, name).compress(reached, axis=-1) for name in of_receivers}
+    links = problem.links._replace(**kept)
     x = problem.variables(start)
     for sharpness in _SHARPNESS:
-        _maximise(_Goal(links, sharpness, source_rests), x)
-    found = fit_to_limits(channels, limits, Weights.stack(problem.weights(x)))
-    return found if snr(channels, found)[reached].min() > before[reached].min() else first
+        _maximise(_BandGoal(links, sharpness, source_rests), x)
+    found = fit_to_limits(channels, limits, problem.weights(x))
+    return found if snr(channels, found)[reached].min() > before[reached].min() else start
 
 
 @compiled
-def _maximise(goal: _Goal, x: Floats) -> float:
+def _maximise(goal: _BandGoal, x: Floats) -> float:
     return climb(_log_snr, goal, x, _TOLERANCE, _MOST_STEPS)
 
 
-@helper
-def _log_snr(goal: _Goal, x: Floats, gradient: Floats) -> float:
+@stage
+def _log_snr(goal: _BandGoal, x: Floats, gradient: Floats) -> float:
     """Return the smoothed minimum of log(equivalent SNR), less the penalty."""
     got = receive(goal.links, x)
     subbands, destinations = got.snr.shape

@@ -126,7 +126,7 @@ class Channels:
         if self.rows == 1:
             return (self,)
         rows = zip(*(getattr(self, name) for name in _OF_CHANNELS), strict=True)
-        return tuple(_unchecked(Channels, _OF_CHANNELS, row, width=1) for row in rows)
+        return tuple(unchecked(Channels, _OF_CHANNELS, row, width=1) for row in rows)
 
     @property
     def subbands(self) -> "tuple[Channels, ...]":
@@ -238,7 +238,7 @@ class Weights:
             return (self,)
         alphas = (each[:, 0].tolist() for each in (self.alpha1, self.alpha3, self.alpha4))
         rows = zip(self.w1, self.w2, *alphas, strict=True)
-        return tuple(_unchecked(Weights, _OF_WEIGHTS, row, protocol=self.protocol) for row in rows)
+        return tuple(unchecked(Weights, _OF_WEIGHTS, row, protocol=self.protocol) for row in rows)
 
     def repeated(self, rows: int) -> "Weights":
         """Return the same weights in so many narrower subbands."""
@@ -246,7 +246,7 @@ class Weights:
             return self
         arrays = (np.atleast_2d(getattr(self, name)) for name in _OF_WEIGHTS)
         narrower = [each.repeat(rows // self.rows, axis=0) for each in arrays]
-        return _unchecked(Weights, _OF_WEIGHTS, narrower, protocol=self.protocol)
+        return unchecked(Weights, _OF_WEIGHTS, narrower, protocol=self.protocol)
 
     def scaled(self, source: ArrayLike = 1.0, relays: ArrayLike = 1.0) -> "Weights":
         """Return plain weights, with the source's amplitudes and each relay's times a factor."""
@@ -389,10 +389,10 @@ def representative(links: Samples, width: int) -> Samples:
     return np.asarray(np.sqrt(np.mean(abs(each) ** 2, axis=1)) * np.exp(1j * np.angle(middle)))
 
 
-def _unchecked(
+def unchecked(
     kind: type[_Container], names: Sequence[str], values: Sequence[object], **others: object
 ) -> _Container:
-    """Return a container of parts that were checked in another, since checks take the most time."""
+    """Return a container of parts that are known to be sound, since checks take the most time."""
     made = object.__new__(kind)
     vars(made).update(zip(names, values, strict=True), **others)
     return made

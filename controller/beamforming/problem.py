@@ -31,11 +31,6 @@ OUT_OF_RANGE = "channels hold a link with an SNR above 400 dB. Check the units"
 NOBODY_REACHED = "no destination can be reached, so nothing is sent"
 
 
-class Point(NamedTuple):
-    beams: Complexes  # (N, K)
-    a: float
-
-
 class Problem(NamedTuple):
     steering: Complexes  # (N, M) q_m in column m, so that loops run along the destinations
     noise_gain: Floats  # (N, M) |g_mr|², and zero for the source
@@ -55,12 +50,11 @@ class Normalised:
     source_unit: float  # the caller's α1 at a = 1
     relay_units: Complexes  # (R, 2) the caller's [w1*, w2*] at B_r = [1, 1]
 
-    def weights(self, point: Point) -> Weights:
-        beams = np.zeros((len(point.beams), 2), dtype=np.complex128)
-        beams[:, : point.beams.shape[1]] = point.beams
+    def weights(self, beams: Complexes, a: float) -> Weights:
+        """`beams` is B, (N, 2)."""
         w = np.zeros((self.live.size, 2), dtype=np.complex128)
         w[self.live] = (beams[:-1] * self.relay_units).conj()
-        alpha1 = self.source_unit / math.sqrt(point.a)
+        alpha1 = self.source_unit / math.sqrt(a)
         alpha3, alpha4 = beams[-1].tolist() if np.count_nonzero(self.problem.direct) else (0j, 0j)
         return Weights(w[:, 0], w[:, 1], alpha1, alpha1 * alpha3, alpha1 * alpha4)
 

@@ -19,7 +19,7 @@ import numpy as np
 
 from controller.beamforming.amplitudes import Links, amplitudes
 from controller.beamforming.arguments import Complexes, Floats
-from controller.beamforming.compiled import compiled, helper
+from controller.beamforming.compiled import compiled, helper, stage
 from controller.beamforming.context import ChannelError
 from controller.beamforming.gradients import penalise, receive, set_gradient
 from controller.beamforming.lbfgs import climb
@@ -50,10 +50,10 @@ def robust_weights(
     ascents: int,
 ) -> Weights:
     """Climb from the best `ascents` of `starts`, which keep the limits. Return the best of all."""
-    problem = amplitudes([_drawn(normalised, error)], limits)
+    problem = amplitudes(_drawn(normalised, error), limits)
 
     def rated(weights: Weights) -> tuple[float, Weights]:
-        return _maximise(goal, problem.variables([weights]), 0), weights
+        return _maximise(goal, problem.variables(weights), 0), weights
 
     for outage in _OUTAGES:
         goal = _Goal(problem.links, outage)
@@ -61,9 +61,9 @@ def robust_weights(
         if candidates[0][0] > -math.inf:
             break
     for _, start in candidates[:ascents]:
-        x = problem.variables([start])
+        x = problem.variables(start)
         _maximise(goal, x, _MOST_STEPS)
-        candidates.append(rated(fit_to_limits(normalised.channels, limits, *problem.weights(x))))
+        candidates.append(rated(fit_to_limits(normalised.channels, limits, problem.weights(x))))
     return max(candidates, key=lambda pair: pair[0])[1]
 
 
@@ -108,7 +108,7 @@ def _maximise(goal: _Goal, x: Floats, most_steps: int) -> float:
     return climb(_log_snr, goal, x, _TOLERANCE, most_steps)
 
 
-@helper
+@stage
 def _log_snr(goal: _Goal, x: Floats, gradient: Floats) -> float:
     """Return log t³, less the penalty for exceeding the limits."""
     got = receive(goal.links, x)

@@ -151,8 +151,8 @@ class _WarmStarted:
     ) -> Solution:
         require_type("channels", channels, Channels)
         subbands = channels.subbands
-        errors = [error] * len(subbands)
-        return joined(channels, self._solve(subbands, limits, errors, burst_format))
+        solutions = self._solve(subbands, limits, [error] * len(subbands), burst_format)
+        return solutions[0] if channels.rows == 1 else joined(channels, solutions)
 
     def solve_band(
         self, groups: Sequence[Channels], limits: PowerLimits, contexts: Contexts
@@ -175,12 +175,14 @@ class _WarmStarted:
         require_type("limits", limits, PowerLimits)
         while len(self._rngs) < len(subbands):
             self._rngs.append(np.random.default_rng(int(self._rngs[0].integers(2**63))))
-        tasks = [
-            _checked(
-                Task(channels, self._rngs[k], self._last.get(k), error, burst, self._deadline_s)
-            )
-            for k, (channels, error) in enumerate(zip(subbands, errors, strict=True))
-        ]
+        tasks = []
+        for k, (channels, error) in enumerate(zip(subbands, errors, strict=True)):
+            require_type("channels", channels, Channels)
+            if error is not None:
+                require_type("error", error, ChannelError)
+            if (last := self._last.get(k)) and last.w1.shape != channels.f.shape:
+                check_weights(channels, last, "warm_start")
+            tasks.append(Task(channels, self._rngs[k], last, error, burst, self._deadline_s))
         algorithm = self._algorithm
         if isinstance(algorithm, RankTwo) and type(algorithm).solve is RankTwo.solve:
             solutions = algorithm.solve_band(tasks, limits)
@@ -203,12 +205,3 @@ def _algorithm(name: str, parameters: Mapping[str, object]) -> Algorithm:
 @functools.cache
 def _parameters(name: str) -> list[str]:
     return [field.name for field in dataclasses.fields(SCHEMES[name])]
-
-
-def _checked(task: Task) -> Task:
-    require_type("channels", task.channels, Channels)
-    if task.warm_start is not None:
-        check_weights(task.channels, task.warm_start, "warm_start")
-    if task.error is not None:
-        require_type("error", task.error, ChannelError)
-    return task

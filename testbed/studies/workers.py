@@ -7,7 +7,6 @@ import multiprocessing
 import os
 import re
 import signal
-import threading
 import time
 import warnings
 from collections.abc import Callable, Generator, Iterator
@@ -17,6 +16,7 @@ from typing import Any
 import joblib
 
 from controller.errors import RunError
+from nodes.supervisor import end_with_parent
 from testbed.errors import InputError
 from testbed.studies.trial import StudyTrial, TrialResult, run_trial
 
@@ -76,14 +76,8 @@ def _as_child(parent: int, trial: StudyTrial) -> TrialResult:
 @functools.cache
 def _follow(parent: int) -> None:
     """Leave Ctrl-C to the parent, and end when it does, even if it is killed."""
-
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
-        os._exit(1)
-
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=watch, daemon=True).start()
+    end_with_parent(parent, started_by_main_thread=False)
 
 
 def _on_cluster(

@@ -1,7 +1,7 @@
 """Max-Min-CCCP, as one compiled call from the channels to the rated weights.
 
-`batch` makes that call, and `race` is what it runs. The compiled code allocates nothing: it works
-in arrays that each thread keeps. Importing this package loads neither numba nor cvxpy.
+`batch` makes that call, and `race` is what it runs. The compiled code works in arrays that each
+thread keeps. Importing this package loads neither numba nor cvxpy.
 """
 
 import math

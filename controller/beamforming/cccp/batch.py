@@ -12,10 +12,10 @@ import numpy as np
 from controller.beamforming import dense
 from controller.beamforming.arguments import Floats
 from controller.beamforming.cccp import Rules, Task, interior, race
-from controller.beamforming.cccp.points import NOISE, OWN, PARTS, RELAY_SUM, TOTAL, Network, X
+from controller.beamforming.cccp.points import NOISE, OWN, PARTS, RELAY_SUM, TOTAL, Reduced, X
 from controller.beamforming.cccp.units import Batch, Units
 from controller.beamforming.limits import PowerLimits
-from controller.beamforming.model import Solution
+from controller.beamforming.model import Solution, unchecked
 from controller.beamforming.problem import NOBODY_REACHED, OUT_OF_RANGE, limit_shares, source_unit
 
 if TYPE_CHECKING:
@@ -86,10 +86,16 @@ def _solution(batch: Batch, log: race.Log, b: int, troubles: Sequence[str]) -> S
     alpha1, alpha3, alpha4 = weights[-3:].tolist()
     iterations, noted = log.counts[b].tolist()
     notes = dict.fromkeys(_note(troubles, *log.notes[b, k]) for k in range(noted))
-    return Solution(
-        *(weights[:relays], weights[relays:-3], alpha1, alpha3, alpha4),
+    history = log.history[b, :iterations].copy()
+    weights.flags.writeable = snr.flags.writeable = history.flags.writeable = False
+    return unchecked(
+        Solution,
+        ("w1", "w2", "alpha1", "alpha3", "alpha4"),
+        (weights[:relays], weights[relays:-3], alpha1.real, alpha3, alpha4),
+        protocol="alamouti",
+        decoded_snr=math.inf,
         snr=snr,
-        history=log.history[b, :iterations],
+        history=history,
         unreachable=tuple(np.logical_not(snr).nonzero()[0].tolist()),
         notes=tuple(notes) if iterations else (NOBODY_REACHED,),
     )
@@ -120,7 +126,7 @@ def work_arrays(thread: int, relays: int, destinations: int) -> tuple[race.Work,
     """Return the arrays that a thread keeps for one size. No answer depends on what they hold."""
     transmitters = relays + 1
     unknowns = dense.padded(X + PARTS * transmitters, 2 * dense.BLOCK)
-    room = Network(
+    room = Reduced(
         transmitters,
         destinations,
         steering=np.zeros((transmitters, 2, destinations)),

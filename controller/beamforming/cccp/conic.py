@@ -15,7 +15,7 @@ import cvxpy as cp
 import numpy as np
 
 from controller.beamforming.arguments import Floats
-from controller.beamforming.cccp.points import OWN, PARTS, A, Network, T, X, power_terms
+from controller.beamforming.cccp.points import OWN, PARTS, A, Reduced, T, X, power_terms
 from controller.beamforming.cccp.subproblem import highest_a
 
 # The subproblem comes scaled. Scaling it again makes Clarabel fail where links are far apart.
@@ -62,7 +62,7 @@ class ConicEngine:
             f"{' and '.join(self.solvers)} did not converge",
         ]
 
-    def minimise(self, network: Network, z: Floats) -> int:
+    def minimise(self, network: Reduced, z: Floats) -> int:
         """Move `z` to the optimum of the subproblem there, or to a guess. Return the trouble."""
         x = z[X : X + PARTS * network.transmitters].reshape(-1, PARTS)
         x = x if x[:, 2:].any() else x[:, :2]
@@ -77,7 +77,7 @@ class ConicEngine:
         return len(self.troubles) - 1
 
 
-def _scaled(network: Network, x: Floats, a: float, t: float) -> tuple[_Data, Floats]:
+def _scaled(network: Reduced, x: Floats, a: float, t: float) -> tuple[_Data, Floats]:
     """Return the subproblem at (x, a, t), and the network's x for each unit of its own, (N, 1)."""
     transmitters, destinations = network.transmitters, network.destinations
     real, imaginary = network.steering[:transmitters, :, :destinations].transpose(1, 0, 2)

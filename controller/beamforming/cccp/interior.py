@@ -15,7 +15,7 @@ from controller.beamforming import dense
 from controller.beamforming.arguments import Floats
 from controller.beamforming.cccp import newton
 from controller.beamforming.cccp.newton import Constraints, System
-from controller.beamforming.cccp.points import NOISE, A, Network, T, X
+from controller.beamforming.cccp.points import NOISE, A, Reduced, T, X
 from controller.beamforming.cccp.subproblem import (
     FIRST_MEMBER,
     VACANT,
@@ -24,7 +24,7 @@ from controller.beamforming.cccp.subproblem import (
     screen,
     take_worst,
 )
-from controller.beamforming.compiled import helper
+from controller.beamforming.compiled import helper, stage
 
 TROUBLES = ("", "the interior-point method did not converge")
 
@@ -79,7 +79,7 @@ def allocate(transmitters: int, destinations: int, unknowns: int) -> Interior:
 
 
 def minimise(
-    engine: Interior, network: Network, z: Floats, got: Floats, first: bool, accuracy: Accuracy
+    engine: Interior, network: Reduced, z: Floats, got: Floats, first: bool, accuracy: Accuracy
 ) -> int:
     """Move `z` to the optimum of the subproblem that is formed there. Return the trouble.
 
@@ -96,11 +96,11 @@ def minimise(
     return 1
 
 
-@helper
+@stage
 def _follow_path(
     engine: Interior,
     tactics: Tactics,
-    network: Network,
+    network: Reduced,
     z: Floats,
     got: Floats,
     accuracy: Accuracy,
@@ -169,7 +169,7 @@ def _keep_binding(members: NDArray[np.int64], rows: int, s: Floats, y: Floats) -
 
 
 @helper
-def _admit(engine: Interior, network: Network, rows: int, count: int) -> int:
+def _admit(engine: Interior, network: Reduced, rows: int, count: int) -> int:
     """Add rows for about `count` destinations with the highest `excess`. Return how many in all."""
     sub = engine.sub
     wanted = min(rows + count, FIRST_MEMBER + network.destinations)

@@ -24,7 +24,7 @@ from controller.beamforming.cccp.points import (
     OWN,
     PARTS,
     A,
-    Network,
+    Reduced,
     T,
     X,
     inner,
@@ -68,7 +68,7 @@ class System(NamedTuple):
 
 @helper
 def evaluate(
-    network: Network, sub: Subproblem, rows: int, z: Floats, at: Constraints, system: System
+    network: Reduced, sub: Subproblem, rows: int, z: Floats, at: Constraints, system: System
 ) -> None:
     """Fill in c(z), J and the gradients of the own limits."""
     own, jacobian, squares = network.transmitters, system.jacobian, system.dz
@@ -99,7 +99,7 @@ def evaluate(
 
 @helper
 def factorise_arrow(
-    network: Network, sub: Subproblem, rows: int, z: Floats, at: Constraints, system: System
+    network: Reduced, sub: Subproblem, rows: int, z: Floats, at: Constraints, system: System
 ) -> None:
     """Fill in L, and the Lagrangian's gradient for the objective t / t°.
 

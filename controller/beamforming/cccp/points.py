@@ -19,14 +19,15 @@ NOISE = PARTS  # the row of N_m in what `receive` gives
 MAX_A = 2e6  # the paper's bound on a = 1/α1², which keeps the feasible set compact
 
 
-class Network(NamedTuple):
-    """A problem without units. Its arrays may be larger than N and M, which count."""
+class Reduced(NamedTuple):
+    """A problem without units, dead relays or unreachable destinations.
+
+    Its arrays may be larger than N and M, which count.
+    """
 
     transmitters: int  # N: the live relays, and then the source
     destinations: int  # M: those that can be reached
-    steering: (
-        Floats  # (N, 2, M) the parts of q_m, laid out so that loops run along the destinations
-    )
+    steering: Floats  # (N, 2, M) the parts of q_m, so that loops run along the destinations
     noise_gain: Floats  # (N, M) |g_mr|², and zero for the source
     direct: Floats  # (M,) |d_m|²
     relay_snr: Floats  # (N - 1,) |f_r|²
@@ -66,12 +67,7 @@ def mix(z: Floats, n: int, own: float, other: Floats, added: float) -> None:
 
 
 @helper
-def squared(value: complex) -> float:
-    return value.real * value.real + value.imag * value.imag
-
-
-@helper
-def power_terms(network: Network, n: int, a: float) -> tuple[float, float, float]:
+def power_terms(network: Reduced, n: int, a: float) -> tuple[float, float, float]:
     """Return the terms of p_n = ‖x_n‖² (signal + forwarded) + first_slots.
 
     A relay sends p_r = ‖x_r‖² (|f_r|² / a + 1), and the source P_S = 2 (‖x_N‖² + 1) / a.
@@ -82,7 +78,7 @@ def power_terms(network: Network, n: int, a: float) -> tuple[float, float, float
 
 
 @helper
-def receive(network: Network, z: Floats, got: Floats) -> None:
+def receive(network: Reduced, z: Floats, got: Floats) -> None:
     """Set `got`, (PARTS + 1, M), to the parts of q_m B and then N_m."""
     steering, destinations = network.steering, np.uint64(network.destinations)
     for j in range(NOISE + 1):
@@ -107,7 +103,7 @@ def heard(got: Floats, m: int, k: int) -> complex:
 
 
 @helper
-def signal_power(network: Network, got: Floats, m: int) -> float:
+def signal_power(network: Reduced, got: Floats, m: int) -> float:
     """Return F_m = ‖q_m B‖² + |d_m|² N_m, with which SNR_m = F_m / (a N_m)."""
     total = network.direct[m] * got[NOISE, m]
     for j in range(PARTS):
@@ -116,7 +112,7 @@ def signal_power(network: Network, got: Floats, m: int) -> float:
 
 
 @helper
-def rate(network: Network, z: Floats, got: Floats) -> float:
+def rate(network: Reduced, z: Floats, got: Floats) -> float:
     """Scale `z` into the limits, set its t, and return its minimum SNR, or zero for a NaN."""
     _fit_to_limits(network, z)
     receive(network, z, got)
@@ -131,7 +127,7 @@ def rate(network: Network, z: Floats, got: Floats) -> float:
 
 
 @helper
-def _fit_to_limits(network: Network, z: Floats) -> None:
+def _fit_to_limits(network: Reduced, z: Floats) -> None:
     """Hold each transmitter to its own limit. Those who share one then give up the same share."""
     source, shares, a = network.transmitters - 1, network.shares, z[A]
     relays = 0.0
@@ -151,7 +147,7 @@ def _fit_to_limits(network: Network, z: Floats) -> None:
 
 
 @helper
-def extrapolate(network: Network, before: Floats, z: Floats) -> None:
+def extrapolate(network: Reduced, before: Floats, z: Floats) -> None:
     """Move `z` on by one more step like that from `before`.
 
     The step is repeated in log a and in the amplitudes that are transmitted. The limits are
@@ -166,7 +162,7 @@ def extrapolate(network: Network, before: Floats, z: Floats) -> None:
 
 
 @helper
-def _amplitude(network: Network, n: int, a: float) -> float:
+def _amplitude(network: Reduced, n: int, a: float) -> float:
     """Return the amplitude that transmitter n sends in slots 3 and 4 for each unit of x_n."""
     signal, forwarded, _ = power_terms(network, n, a)
     return math.sqrt(signal + forwarded)

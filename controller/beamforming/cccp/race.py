@@ -20,9 +20,9 @@ from numpy.typing import NDArray
 from controller.beamforming.arguments import Floats
 from controller.beamforming.cccp import Rules, interior, starts
 from controller.beamforming.cccp.interior import Accuracy
-from controller.beamforming.cccp.points import Network, extrapolate, rate
+from controller.beamforming.cccp.points import Reduced, extrapolate, rate
 from controller.beamforming.cccp.units import Batch, Units, normalise, read_weights, write_weights
-from controller.beamforming.compiled import compiled_as, compiled_in_place, helper, now
+from controller.beamforming.compiled import compiled, compiled_as, helper, now, stage
 from controller.beamforming.dense import copy
 
 MAX_ITERATIONS = 1000
@@ -65,7 +65,7 @@ PROBLEM, _START, _ENTRANTS, _BEST, _DEADLINE = range(PLACE_SIZE)
 
 
 class Work(NamedTuple):
-    room: Network
+    room: Reduced
     got: Floats  # what the destinations receive from the point that was last looked at
     best: Floats  # of all starts so far
     point: Floats  # where this start has got to
@@ -74,7 +74,7 @@ class Work(NamedTuple):
     history: Floats  # (MAX_ITERATIONS,) of this start
 
 
-@compiled_in_place
+@compiled
 def solve_all(
     batch: Batch,
     gaussians: Floats,
@@ -109,10 +109,10 @@ def solve_all(
     return True
 
 
-@helper
+@stage
 def _race(
     engine: Any,
-    network: Network,
+    network: Reduced,
     rules: Rules,
     gaussians: Floats,
     warm: bool,
@@ -160,8 +160,8 @@ def _race(
     return True
 
 
-@helper
-def _begin(network: Network, rules: Rules, work: Work, warm: bool) -> tuple[float, bool]:
+@stage
+def _begin(network: Reduced, rules: Rules, work: Work, warm: bool) -> tuple[float, bool]:
     """Replace the drawn `point` by a `warm` start in `best`, unless that is worse or silent.
 
     Return the point's minimum SNR, and whether it is the warm start.
@@ -176,10 +176,10 @@ def _begin(network: Network, rules: Rules, work: Work, warm: bool) -> tuple[floa
     return rate(network, work.point, work.got), True
 
 
-@helper
+@stage
 def _ascend(
     engine: Any,
-    network: Network,
+    network: Reduced,
     rules: Rules,
     pace: _Pace,
     work: Work,
@@ -226,7 +226,7 @@ def _ascend(
 
 @compiled_as(interior.minimise)
 def _minimise(
-    engine: Any, network: Network, z: Floats, got: Floats, first: bool, accuracy: Accuracy
+    engine: Any, network: Reduced, z: Floats, got: Floats, first: bool, accuracy: Accuracy
 ) -> int:
     """Outside compiled code the engine is a `ConicEngine`, which works to its own accuracy."""
     return int(engine.minimise(network, z))

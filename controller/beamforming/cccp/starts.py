@@ -6,7 +6,7 @@ from controller.beamforming.arguments import Floats
 from controller.beamforming.cccp.points import (
     OWN,
     A,
-    Network,
+    Reduced,
     beam,
     heard,
     inner,
@@ -14,18 +14,17 @@ from controller.beamforming.cccp.points import (
     rate,
     set_beam,
     signal_power,
-    squared,
 )
 from controller.beamforming.cccp.units import has_direct_links
-from controller.beamforming.compiled import helper
-from controller.beamforming.dense import clear, copy
+from controller.beamforming.compiled import helper, stage
+from controller.beamforming.dense import clear, copy, squared
 
 _NARROW = 0.1  # a second beam with less than this share of the first one's amplitude is as none
 _FAINT = 1e-3  # and so are beams that bring no destination this share of its SNR
 
 
 @helper
-def draw(network: Network, gaussians: Floats, rank: int, start: int, z: Floats) -> None:
+def draw(network: Reduced, gaussians: Floats, rank: int, start: int, z: Floats) -> None:
     """Set `z` to random beams, with the source and the median relay at the most that they may send.
 
     The source spends half of its power on slots 1 and 2, or all of it if only relays can hear it.
@@ -52,8 +51,8 @@ def draw(network: Network, gaussians: Floats, rank: int, start: int, z: Floats) 
     mix(z, source, math.sqrt((a / 2 - 1) / inner(z, z, source)), z, 0.0)
 
 
-@helper
-def quieten(network: Network, z: Floats, drawn: Floats, forwarded: Floats, got: Floats) -> None:
+@stage
+def quieten(network: Reduced, z: Floats, drawn: Floats, forwarded: Floats, got: Floats) -> None:
     """Turn down the relays that forward the most noise, as far as that costs under 3 dB of SNR.
 
     A relay that hears the source badly and drowns a destination puts CCCP on a plateau: the SNR
@@ -88,7 +87,7 @@ def _hold_below(drawn: Floats, forwarded: Floats, relays: int, decade: int, z: F
 
 
 @helper
-def has_beams(network: Network, got: Floats) -> bool:
+def has_beams(network: Reduced, got: Floats) -> bool:
     """Return whether slots 3 and 4 count at any destination. From silence, the SNR has no slope."""
     for m in range(network.destinations):
         beams = squared(heard(got, m, 0)) + squared(heard(got, m, 1))
@@ -98,7 +97,7 @@ def has_beams(network: Network, got: Floats) -> bool:
 
 
 @helper
-def widen(network: Network, z: Floats, got: Floats, random: Floats) -> None:
+def widen(network: Reduced, z: Floats, got: Floats, random: Floats) -> None:
     """Mix some of `random` into a warm start that has, in effect, one beam where two may be used.
 
     CCCP never leaves rank one, since the SNR has no slope towards a beam that is zero. The test is

@@ -23,7 +23,7 @@ from controller.beamforming.cccp.points import (
     OWN,
     PARTS,
     A,
-    Network,
+    Reduced,
     T,
     X,
     heard,
@@ -68,7 +68,7 @@ def highest_a(a: float) -> float:
 
 
 @helper
-def linearise(network: Network, sub: Subproblem, first: int, end: int) -> None:
+def linearise(network: Reduced, sub: Subproblem, first: int, end: int) -> None:
     """Fill in a range of rows. One that is VACANT says −1 ≤ 0, unless it bounds a."""
     origin, at_origin, q = sub.origin, sub.at_origin, network.steering
     for row in range(first, end):
@@ -92,7 +92,7 @@ def linearise(network: Network, sub: Subproblem, first: int, end: int) -> None:
 
 @helper
 def screen(
-    network: Network, sub: Subproblem, rows: int, z: Floats, got: Floats, excess: Floats
+    network: Reduced, sub: Subproblem, rows: int, z: Floats, got: Floats, excess: Floats
 ) -> None:
     """Set `got` to what is received from `z`, and `excess` to the constraints that have no row."""
     origin, at_origin, destinations = sub.origin, sub.at_origin, np.uint64(network.destinations)

@@ -1,4 +1,4 @@
-"""The way from the caller's channels and weights to a `Network` and its points, and back.
+"""The way from the caller's channels and weights to a `Reduced` and its points, and back.
 
 It is that of `beamforming.problem`, compiled. Every array of a batch has a first axis of problems.
 """
@@ -13,14 +13,13 @@ from controller.beamforming.arguments import Complexes, Floats
 from controller.beamforming.cccp.points import (
     NOISE,
     A,
-    Network,
+    Reduced,
     beam,
     set_beam,
     signal_power,
-    squared,
 )
 from controller.beamforming.compiled import helper
-from controller.beamforming.dense import clear
+from controller.beamforming.dense import clear, squared
 from controller.beamforming.problem import SNR_RANGE
 
 
@@ -37,14 +36,14 @@ class Batch(NamedTuple):
 
 class Units(NamedTuple):
     source: float  # the caller's α1 at a = 1
-    shares: Floats  # (3, R + 1) as in `Network`, for all of the caller's relays
+    shares: Floats  # (3, R + 1) as in `Reduced`, for all of the caller's relays
     relays: NDArray[np.int64]  # the caller's index of each of the network's relays
     destinations: NDArray[np.int64]  # and of each of its destinations
     scale: Floats  # (M,) what the links into each of the caller's destinations are multiplied by
 
 
 @helper
-def normalise(batch: Batch, b: int, units: Units, room: Network) -> tuple[Network, bool]:
+def normalise(batch: Batch, b: int, units: Units, room: Reduced) -> tuple[Reduced, bool]:
     """Return problem b in the arrays of `room`, and whether its links are all within range."""
     relays, heard, scale, loudest = 0, room.direct, units.scale, 0.0
     for m in range(batch.d.shape[1]):
@@ -80,7 +79,7 @@ def normalise(batch: Batch, b: int, units: Units, room: Network) -> tuple[Networ
             room.noise_gain[n, j] = squared(link)
     for j in range(destinations):
         room.direct[j], room.noise_gain[relays, j] = room.noise_gain[relays, j], 0.0
-    network = Network(
+    network = Reduced(
         relays + 1,
         destinations,
         room.steering,
@@ -94,7 +93,7 @@ def normalise(batch: Batch, b: int, units: Units, room: Network) -> tuple[Networ
 
 @helper
 def read_weights(
-    batch: Batch, b: int, units: Units, network: Network, rank: int, z: Floats
+    batch: Batch, b: int, units: Units, network: Reduced, rank: int, z: Floats
 ) -> bool:
     """Set `z` to the warm start, if there is one whose α1 is of use. Rank one drops a beam."""
     relays, source = batch.f.shape[1], network.transmitters - 1
@@ -115,7 +114,7 @@ def read_weights(
 
 @helper
 def write_weights(
-    batch: Batch, b: int, units: Units, network: Network, z: Floats, got: Floats
+    batch: Batch, b: int, units: Units, network: Reduced, z: Floats, got: Floats
 ) -> None:
     """Make `z` the answer, with the SNRs of what is received from it."""
     relays, source = batch.f.shape[1], network.transmitters - 1
@@ -130,7 +129,7 @@ def write_weights(
 
 
 @helper
-def has_direct_links(network: Network) -> bool:
+def has_direct_links(network: Reduced) -> bool:
     strongest = 0.0
     for m in range(network.destinations):
         strongest = max(strongest, network.direct[m])

@@ -24,13 +24,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from controller.beamforming.arguments import Complexes, Floats
-from controller.beamforming.sdr.program import Program, Sample
+from controller.beamforming.sdr.program import Candidate, Program
 
 _ROUNDING = 1e-9  # far more than the arithmetic here can lose
 _PIECES = 3  # the coefficients of a piece lie closer to the quadratic than those of the whole
 
 
-class _Sums(NamedTuple):
+class _WeightedSums(NamedTuple):
     """The two weighted sums. Leading axes count pieces, and a piece's three coefficients."""
 
     signal: Complexes  # (..., N, N) S
@@ -41,10 +41,10 @@ class _Sums(NamedTuple):
     budget: Floats  # (...) π
 
 
-def ceiling(program: Program, low: float, high: float, left: Sample, right: Sample) -> float:
+def ceiling(program: Program, low: float, high: float, left: Candidate, right: Candidate) -> float:
     """Return a bound on the SNR for low ≤ b ≤ high, from any two samples' multipliers."""
     corners = [_sums(program, b, sample) for b in (low, high) for sample in (left, right)]
-    sums = _Sums(*(_coefficients(np.array(parts)) for parts in zip(*corners, strict=True)))
+    sums = _WeightedSums(*(_coefficients(np.array(parts)) for parts in zip(*corners, strict=True)))
 
     # Axes: the piece, the coefficient that gives the matrix, the one that gives the constants.
     budget = np.maximum(sums.budget, _ROUNDING * sums.budget.max())
@@ -58,8 +58,8 @@ def ceiling(program: Program, low: float, high: float, left: Sample, right: Samp
     return float(max(largest, (sums.direct / sums.own_noise).max()) * (1 + _ROUNDING))
 
 
-def _sums(program: Program, b: float, sample: Sample) -> tuple[Any, ...]:
-    """Return the fields of `_Sums` at one b."""
+def _sums(program: Program, b: float, sample: Candidate) -> tuple[Any, ...]:
+    """Return the fields of `_WeightedSums` at one b."""
     y, weights = sample.for_destinations, sample.for_limits
     signal = (program.steering.conj().T * y) @ program.steering
     signal += np.diag((y * program.direct) @ program.noise_gain)

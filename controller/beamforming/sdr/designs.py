@@ -8,7 +8,7 @@ import numpy as np
 from controller.beamforming.arguments import require_choice, whole_number
 from controller.beamforming.limits import PowerLimits, fit_to_limits
 from controller.beamforming.model import Channels, Solution, Weights
-from controller.beamforming.problem import Point, normalise
+from controller.beamforming.problem import normalise
 from controller.beamforming.sdr.relaxation import SEARCHES, optimise
 
 MAX_RANDOMISATIONS = 1_000_000
@@ -47,7 +47,7 @@ class RankTwoSdr:
             )
         beams = np.zeros((len(normalised.problem.steering), 2), dtype=np.complex128)
         beams[: len(found), : found.shape[1]] = found
-        weights = fit_to_limits(channels, limits, normalised.weights(Point(beams, 1 / optimum.b)))
+        weights = fit_to_limits(channels, limits, normalised.weights(beams, 1 / optimum.b))
         return normalised.solution(weights, notes=optimum.relaxation.notes)
 
 

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from controller.beamforming.sdr.program import FINAL_ACCURACY, MAX_B, Program, Sample
+from controller.beamforming.sdr.program import FINAL_ACCURACY, MAX_B, Candidate, Program
 
 POINTS = 200
 PRECISION = 1e-2  # of the SNR
@@ -16,7 +16,7 @@ PRECISION = 1e-2  # of the SNR
 _ACCURACY = 1e-4  # of one feasibility problem
 
 
-def grid_search(program: Program) -> Sample:
+def grid_search(program: Program) -> Candidate:
     """Return a matrix that reaches the highest SNR that a bisection found feasible."""
     snr, b = max((_bisect(program, b), b) for b in MAX_B * (np.arange(POINTS) + 0.5) / POINTS)
     return program.solve(b, FINAL_ACCURACY, target=snr)

@@ -15,7 +15,7 @@ _ROWS_PER_TRANSMITTER = 4  # how many destinations join the working set at a tim
 
 
 @dataclass(frozen=True, eq=False)
-class Sample:
+class Candidate:
     """A matrix that keeps the limits at `b`, and the multipliers that came with it."""
 
     b: float
@@ -66,8 +66,8 @@ class Program:
         return np.asarray(candidates[snrs.min(axis=1).argmax()])
 
     def solve(
-        self, b: float, accuracy: float, near: Sample | None = None, target: float | None = None
-    ) -> Sample:
+        self, b: float, accuracy: float, near: Candidate | None = None, target: float | None = None
+    ) -> Candidate:
         """Return the best X at `b`; or, given a `target` SNR, the X that is furthest above that.
 
         Few destinations bind. So this begins with those that did worst in the sample `near`, and
@@ -93,7 +93,7 @@ class Program:
         multipliers = answer.multipliers * scales
         for_destinations = np.zeros(self.direct.size)
         for_destinations[working] = multipliers[: working.size]
-        return Sample(
+        return Candidate(
             b, covariance, float(snrs.min()), for_destinations, multipliers[working.size :]
         )
 

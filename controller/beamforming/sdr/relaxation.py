@@ -17,16 +17,17 @@ from controller.beamforming.arguments import (
 from controller.beamforming.limits import PowerLimits
 from controller.beamforming.model import Channels
 from controller.beamforming.problem import Problem, normalise
+from nodes.decibels import from_db, to_db
 
 if TYPE_CHECKING:
-    from controller.beamforming.sdr.program import Program, Sample
+    from controller.beamforming.sdr.program import Candidate, Program
 
 SEARCHES = ("branch-and-bound", "grid")
 TOLERANCE_DB = 0.01
 MIN_TOLERANCE_DB = 1e-3
 RANK_THRESHOLD = 1e-4  # of the largest eigenvalue
 
-_KEPT_SNR = 10 ** (-0.01 / 10)  # by the eigenvectors that count towards the rank
+_KEPT_SNR = from_db(-0.01)  # by the eigenvectors that count towards the rank
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,7 +100,7 @@ def optimise(problem: Problem, search: str, tolerance_db: float = TOLERANCE_DB) 
         best, bound = grid_search(program), math.inf
     else:
         best, bound = branch_and_bound(program, tolerance_db)
-        if not (gap_db := 10 * math.log10(bound / best.snr)) <= tolerance_db:
+        if not (gap_db := to_db(bound / best.snr)) <= tolerance_db:
             notes.append(f"the relaxation's bound holds, but is tight only to {gap_db:.3g} dB")
 
     # In units of transmitted amplitude, so that no receiver's gain changes the eigenvalues.
@@ -112,7 +113,7 @@ def optimise(problem: Problem, search: str, tolerance_db: float = TOLERANCE_DB) 
     return Optimum(Relaxation(bound, best.snr, shares, rank, tuple(notes)), program, best.b, factor)
 
 
-def _rank(program: "Program", best: "Sample", shares: Floats, factor: Complexes) -> int:
+def _rank(program: "Program", best: "Candidate", shares: Floats, factor: Complexes) -> int:
     for rank in range(np.count_nonzero(shares > RANK_THRESHOLD), shares.size):
         kept = factor[:, :rank]
         if program.snr(best.b, kept @ kept.conj().T).min() >= _KEPT_SNR * best.snr:

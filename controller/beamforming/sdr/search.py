@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from controller.beamforming.sdr.certificate import ceiling
-from controller.beamforming.sdr.program import FINAL_ACCURACY, MAX_B, Program, Sample
+from controller.beamforming.sdr.program import FINAL_ACCURACY, MAX_B, Candidate, Program
+from nodes.decibels import from_db
 
 MAX_SAMPLES = 200
 
@@ -22,16 +23,16 @@ class _Interval(NamedTuple):
     bound: float
     low: float
     high: float
-    left: Sample
-    right: Sample
+    left: Candidate
+    right: Candidate
 
 
-def branch_and_bound(program: Program, tolerance_db: float) -> tuple[Sample, float]:
+def branch_and_bound(program: Program, tolerance_db: float) -> tuple[Candidate, float]:
     """Return the best sample, and a true bound that is within `tolerance_db` if all went well."""
-    ratio = 10 ** (tolerance_db / 10)
+    ratio = from_db(tolerance_db)
     accuracy = min((ratio - 1) / 10, 1e-3)
 
-    def sample(b: float, near: Sample | None) -> Sample:
+    def sample(b: float, near: Candidate | None) -> Candidate:
         """Solve at `b`, and again if the proof shows that the solver stopped on a plateau."""
         found = program.solve(b, accuracy, near)
         if is_proven(found):
@@ -39,17 +40,19 @@ def branch_and_bound(program: Program, tolerance_db: float) -> tuple[Sample, flo
         found = program.solve(b, FINAL_ACCURACY, found)
         return found if is_proven(found) else min(found, _rounded(program, found), key=own_ceiling)
 
-    def own_ceiling(found: Sample) -> float:
+    def own_ceiling(found: Candidate) -> float:
         return ceiling(program, found.b, found.b, found, found)
 
-    def is_proven(found: Sample) -> bool:
+    def is_proven(found: Candidate) -> bool:
         return own_ceiling(found) <= (1 + 4 * accuracy) * found.snr
 
-    def interval(low: float, high: float, left: Sample, right: Sample, known: float) -> _Interval:
+    def interval(
+        low: float, high: float, left: Candidate, right: Candidate, known: float
+    ) -> _Interval:
         bound = min(known, ceiling(program, low, high, left, right))
         return _Interval(bound, low, high, left, right)
 
-    def split(old: _Interval) -> tuple[Sample, list[_Interval]]:
+    def split(old: _Interval) -> tuple[Candidate, list[_Interval]]:
         new = sample(_middle(old), max(old.left, old.right, key=_snr))
         left = old.left if old.left.b == old.low else new
         right = old.right if old.right.b == old.high else new
@@ -72,7 +75,7 @@ def branch_and_bound(program: Program, tolerance_db: float) -> tuple[Sample, flo
     return max(polished, best, key=_snr), max(each.bound for each in intervals)
 
 
-def _rounded(program: Program, sample: Sample) -> Sample:
+def _rounded(program: Program, sample: Candidate) -> Candidate:
     """Return `sample` with no multiplier for a slack destination, and some for every limit.
 
     Where the worst destination hears no relay, all multipliers that bear on the relays are near
@@ -99,5 +102,5 @@ def _middle(interval: _Interval) -> float:
     return MAX_B * odds / (1 + odds)
 
 
-def _snr(sample: Sample) -> float:
+def _snr(sample: Candidate) -> float:
     return sample.snr
