@@ -17,6 +17,8 @@ CAUSES: tuple[Cause, ...] = get_args(Cause)
 OUT_OF_RANGE = "out-of-range"
 """The kind of failure of a node that works, but whose links are too weak to use."""
 
+_MOST_DISTORTION = 0.1
+
 Kind = TypeVar("Kind", bound=Result)
 
 
@@ -54,6 +56,20 @@ class Uncertainty:
     f_motion: Reals
     interference: Reals
     """(R,): what each relay hears of pulses, over its noise."""
+
+
+@dataclass(frozen=True)
+class Emissions:
+    """Each transmitter's image and distortion over its signal, (1 + R,). Zero if none was seen."""
+
+    image: Reals
+    distortion: Reals
+    powers: Reals
+    """At which they were measured."""
+
+    def distortion_at(self, powers: Reals) -> Reals:
+        """Over the signal, it grows by 2 dB a decibel in a cubic amplifier, and by 4 in Rapp's."""
+        return (self.distortion * (powers / self.powers) ** 3).clip(max=_MOST_DISTORTION)
 
 
 @dataclass(frozen=True)
@@ -96,6 +112,8 @@ class Sounding:
     """On the controller's clock, from the grant until the first destination had reported."""
     reports_s: float = 0.0
     """From then until the channels were ready."""
+    emissions: Emissions | None = None
+    """As the latest calibration found them."""
 
     @property
     def channels(self) -> Channels | None:
@@ -146,6 +164,8 @@ class Budget:
     """With OFDM, the part of the timing that is echoes beyond the prefix."""
     leakage_db: float = 0.0
     """And the rest, which is leakage between subcarriers."""
+    image_db: float = 0.0
+    """The part of the distortion that is the transmitters' IQ images."""
 
 
 class BySubcarrier(NamedTuple):

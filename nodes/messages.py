@@ -21,6 +21,7 @@ from msgspec import Meta, Struct
 from nodes.errors import AdvisedError, Value, sentences
 from nodes.phy.coding.base import Codec
 from nodes.phy.coding.uncoded import Uncoded
+from nodes.phy.emissions import Emission
 from nodes.phy.frame import FrameFormat
 from nodes.phy.impairments import Impairments
 from nodes.phy.levels import Level
@@ -87,6 +88,8 @@ class Sound(Message, frozen=True):
     """A relay transmits this much before the source's burst would reach it."""
     length: Annotated[int, Meta(ge=1)] | None = None
     """Of the codes in symbols, if they do not fill the burst."""
+    thorough: bool = False
+    """Whether a receiver also measures the `Emission` of each transmitter that it hears."""
 
 
 class Data(Message, frozen=True):
@@ -148,6 +151,9 @@ class SourceLink(Message, frozen=True):
     """Over the noise."""
     response: Response | None = None
     """f on each subcarrier, if this burst was heard. On a single carrier it is real."""
+    slips: int = 0
+    """How often the source's bursts have come a whole sample early or late, all at once."""
+    emissions: list[Emission] = []
 
 
 class Arrivals(Message, frozen=True):
@@ -164,6 +170,7 @@ class SoundedLinks(Message, frozen=True):
     noise: float
     response: Response
     """The gains on each subcarrier. If there are many, `gains` are their rms magnitudes."""
+    emissions: list[Emission] = []
 
 
 class Measured(Message, frozen=True):
@@ -316,6 +323,8 @@ class Excerpt(Struct, frozen=True):
     arrival: float
     cfo: float
     """In cycles per tick, with any error in the radio's tuning."""
+    image: complex = 0j
+    """The receiver's own, which is still in the samples."""
 
 
 class Captured(Message, frozen=True):

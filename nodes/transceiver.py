@@ -21,6 +21,7 @@ from nodes.phy.window import Sync, Window
 from nodes.radios.base import Queued, Radio, RadioError
 
 _GAIN_TOLERANCE_DB = 2.0
+_OFFSET_TOLERANCE = 0.2
 # An OFDM prefix repeats samples. Random symbols keep within this, and others can double the power.
 _PREFIX_SCATTER = 1.01
 _LARGEST_SAMPLE = 1e6  # far beyond any converter's, and its fourth power still fits a float32
@@ -40,6 +41,13 @@ def check_read_back(*values: float | None) -> None:
             raise InvalidValueError(f"its radio read back a setting of {value}", _CHECK_DRIVER)
 
 
+def checked_peak(samples: Samples) -> float:
+    """Return the `peak_of` received samples, or raise unless a converter can have made them."""
+    if not (peak := levels.peak_of(samples)) <= _LARGEST_SAMPLE:
+        raise InvalidValueError(f"its radio returned a sample of {peak:g}", _CHECK_DRIVER)
+    return peak
+
+
 class Transceiver:
     """Places a radio's windows, keeps its output within the limits, and knows level and noise."""
 
@@ -51,6 +59,8 @@ class Transceiver:
         self.rx_gain_db = radio.info.rx_gain_db
         self.level: Level | None = None
         """Of the loudest window since this was last cleared."""
+        self._offset: float | None = None
+        """The DC offset, or zero once it has been seen to follow the gain."""
         self.noise = NoiseMeter(self.frame)
         self._kept: deque[tuple[Window, Sync]] = deque(maxlen=2 * setup.kept_cycles)
         self._windows: dict[int, tuple[int, Queued[Samples]]] = {}
@@ -144,16 +154,16 @@ class Transceiver:
         expected = self._windows.pop(nominal, None)
         tick, queued = expected or self._queue_window(nominal, parts)
         samples, start, windows = queued.result(), 0, []
+        lag, image = tick - nominal - self._origin, self.noise.balance.image
         for part in parts:
             heard = samples[start : start + part.window]
-            # `Sync` times a window by where a burst's window with the same centre would begin.
-            like = nominal + start + (part.window - self.frame.window) // 2
-            windows.append(Window(heard, tick + start, like, tick - nominal - self._origin))
-            start += part.window
-            if not (peak := levels.peak_of(heard)) <= _LARGEST_SAMPLE:
-                raise InvalidValueError(f"its radio returned a sample of {peak:g}", _CHECK_DRIVER)
+            peak = checked_peak(heard)
             if self.level is None or peak > self.level.peak:
                 self.level = levels.level_of(heard)
+            # `Sync` times a window by where a burst's window with the same centre would begin.
+            like = nominal + start + (part.window - self.frame.window) // 2
+            windows.append(Window(heard, tick + start, like, lag, image))
+            start += part.window
         return windows
 
     def second_window_ends(self, cycle: int) -> float | None:
@@ -198,11 +208,12 @@ class Transceiver:
         first, second = self.frame.first_window(cycle), self.frame.second_window(cycle)
         return [
             Excerpt(
-                np.asarray(window.samples, "<c8").tobytes(),
+                np.asarray(window.raw, "<c8").tobytes(),
                 window.nominal == second,
                 window.tick,
                 sync.arrival(window),
                 sync.cfo - self._rx_tuning_error,
+                window.image,
             )
             for window, sync in self._kept
             if window.nominal in (first, second)
@@ -226,14 +237,17 @@ class Transceiver:
         began = time.perf_counter()
         behind_s = (self._radio.now() - window.tick - self.frame.window) / info.sample_rate
         transport_s = behind_s + time.perf_counter() - began if info.real_time else 0.0
-        self.noise.add_samples(window.samples)
-        return mean_power(self.modem.demodulate(window.samples, window.tick, 0.0, 0.0)), transport_s
+        self.noise.add_samples(window.raw)
+        return mean_power(self.modem.demodulate(window.raw, window.tick, 0.0, 0.0)), transport_s
 
     def adjust_gain(self, headroom_db: float) -> bool:
         """Set an automatic gain by the latest `level`. Return whether it changed."""
         if not self._automatic_gain or self.level is None:
             return False
-        step_db = levels.gain_step_db(self.level, headroom_db)
+        offset, before = self.level.offset, self._offset
+        is_fixed = before is None or math.isclose(offset, before, rel_tol=_OFFSET_TOLERANCE)
+        self._offset = offset if is_fixed else 0.0
+        step_db = levels.gain_step_db(self.level, headroom_db, self._offset)
         if abs(step_db) < _GAIN_TOLERANCE_DB:
             return False
         return self.set_gain(self.rx_gain_db + step_db)
@@ -268,5 +282,5 @@ class Transceiver:
             self._slack_s = min(slack_s, self._slack_s or math.inf)
 
     def _measure_noise(self, modem: Modem, window: Window) -> None:
-        self.noise.add(modem.demodulate(window.samples, window.tick, 0.0, 0.0))
-        self.noise.add_samples(window.samples)
+        self.noise.add(modem.demodulate(window.raw, window.tick, 0.0, 0.0))
+        self.noise.add_samples(window.raw)

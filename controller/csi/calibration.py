@@ -1,12 +1,13 @@
 """What a sounding rests on: receive gains, the relays' locks, delays and the amplifiers' gain."""
 
-import math
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
+from msgspec.structs import replace
 
 from controller.power import PowerPlan, sounding_powers
+from controller.results import Emissions, Outcome
 from controller.settings import NetworkSettings
 from controller.timing.scheduler import Scheduler
 from nodes.arrays import Reals
@@ -20,6 +21,7 @@ from nodes.messages import (
     SourceLink,
     Track,
 )
+from nodes.phy.emissions import Emission
 from nodes.phy.sounding import Arrival
 
 QUIET_SHARE = 0.25
@@ -29,6 +31,8 @@ _SIGMAS = 3.0
 _LEVEL_CYCLES = 3
 _ATTEMPTS = 4
 _RETRY_CYCLES = 100
+_LEAST_STEP = 0.5  # ticks
+_THOROUGH_RECEIVERS = 8  # of each role, which is enough to hear most transmitters well
 
 
 @dataclass(frozen=True)
@@ -42,6 +46,21 @@ class Calibration:
     """
     unheard: frozenset[str]
     """Those that sent their code, and that no destination found."""
+    slips: Mapping[str, int] = field(default_factory=dict)
+    """Each relay's `SourceLink.slips` at the time."""
+    emissions: Emissions | None = None
+
+    def has_slipped(self, outcome: Outcome) -> bool:
+        """Whether a relay has since seen the source's bursts jump, so that its delay may be off."""
+        links = outcome.results(SourceLink)
+        return any(links[name].slips != n for name, n in self.slips.items() if name in links)
+
+    def steps_from(self, earlier: "Calibration") -> dict[str, float]:
+        """Return the ticks by which a delay has changed, of each relay that has slipped."""
+        slipped = (name for name, n in self.slips.items() if earlier.slips.get(name, n) != n)
+        timed = (name for name in slipped if name in self.advances and name in earlier.advances)
+        steps = {name: self.advances[name] - earlier.advances[name] for name in timed}
+        return {name: step for name, step in steps.items() if abs(step) > _LEAST_STEP}
 
     def is_due(self, cycle: int, locked: Collection[str]) -> bool:
         """Whether a relay has found the source since, or it is time to try the unheard again."""
@@ -74,7 +93,7 @@ def start_up(settings: NetworkSettings, plan: PowerPlan, scheduler: Scheduler) -
 def calibrate(
     settings: NetworkSettings, plan: PowerPlan, relays_off: Collection[str], scheduler: Scheduler
 ) -> Calibration:
-    """Have the destinations measure each transmitter's delay."""
+    """Have the destinations measure each transmitter's delay, and all receivers its emissions."""
     powers = sounding_powers(settings, plan)
     destinations = {node.name for node in settings.destinations}
     for _ in range(_ATTEMPTS):
@@ -89,10 +108,25 @@ def calibrate(
     late = lateness(heard, len(names)).tolist()
     advances = {name: late[code] for code, name in enumerate(names) if code in found}
     sent = {*outcome.results(SourceLink), *names[: settings.direct_links]}
-    if (settings.csi.pilots or math.inf) < settings.frame.symbols:
-        # Short codes are enough to keep a lock, and not always to find it.
-        scheduler.run(sound_tasks(powers, advances, settings.frame.symbols, relays_off))
-    return Calibration(outcome.cycle, advances, frozenset(sent - advances.keys()))
+    slips = {name: link.slips for name, link in outcome.results(SourceLink).items()}
+
+    # These codes are whole. Short ones are enough to keep a lock, and not always to find it.
+    tasks = sound_tasks(powers, advances, settings.frame.symbols, relays_off)
+    for role in (settings.relays, settings.destinations):
+        for name in [node.name for node in role if node.name in tasks][:_THOROUGH_RECEIVERS]:
+            tasks[name] = replace(tasks[name], thorough=True)
+    sounded = scheduler.run(tasks)
+    links = (sounded.results(SourceLink) | sounded.results(SoundedLinks)).values()
+    emissions = pooled_emissions((e for link in links for e in link.emissions), plan.sounding)
+    return Calibration(outcome.cycle, advances, frozenset(sent - advances.keys()), slips, emissions)
+
+
+def pooled_emissions(heard: Iterable[Emission], powers: Reals) -> Emissions:
+    """Return each transmitter's mean over its receivers, weighted by SNR."""
+    snr, image, distortion = sums = np.zeros((3, powers.size))
+    for each in heard:
+        sums[:, each.code] += each.snr * np.array([1, each.image, each.distortion])
+    return Emissions(image / snr.clip(1), distortion / snr.clip(1), powers)
 
 
 def lateness(heard: Iterable[Sequence[Arrival]], codes: int) -> Reals:

@@ -82,7 +82,11 @@ class Sounder:
             self._lacking += bool(self.cycle)
             self._start_up(plan)
         elif self._must_calibrate:
+            earlier = self._calibration
             self._calibration = calibrate(self._settings, plan, relays_off, self._scheduler)
+            for name, step in self._calibration.steps_from(earlier).items():
+                text = f"its delay stepped by {step:+.1f} samples, and was set again"
+                self._events.note(name, "slip", text)
         self._must_calibrate = False
         if probe and self._may_probe:
             self._probe()
@@ -159,12 +163,14 @@ class Sounder:
     def _take(self, outcome: Outcome, heard: Heard, time_s: float, length: int) -> None:
         self._estimator.take(time_s, length, *heard, self._source_sent)
         self._estimator.learn()
+        self._must_calibrate |= self._calibration.has_slipped(outcome)
         self._latest = replace(
             self._latest,
             cycle=outcome.cycle,
             destinations=tuple(heard[1]),
             reports=outcome.reports,
             advances=self._calibration.advances,
+            emissions=self._calibration.emissions,
             relays_off=frozenset(self._relays_off),
             pilots=length,
         )

@@ -43,6 +43,7 @@ _PROTOCOL = "CASE direct WHEN 1 THEN 'direct' WHEN 0 THEN 'alamouti' END"
 
 _F, _G, _D = (array("complex128", "S", *nodes) for nodes in ("R", "MR", "M"))
 _OF_F, _OF_G, _OF_D = (array("float32", "S", *nodes) for nodes in ("R", "MR", "M"))
+_OF_EACH = array("float32", "1 + R")
 _LIMITS = replace(JSON, decode=lambda text, row: PowerLimits(**JSON.decode(text, row)))
 _UP_TO_INFINITY = replace(REAL, encode=lambda x: x if x < math.inf else None, null=math.inf)
 _FLAG = replace(INTEGER, decode=lambda value, _: bool(value), null=False)
@@ -99,6 +100,8 @@ class SoundingRow(TableRow, table="soundings", key=("round", "cycle")):
     measured_f_variance: Floats | None = column(_OF_F, "the mean squared error of `measured_f`")
     measured_g_variance: Floats | None = column(_OF_G, "that of `measured_g`")
     measured_d_variance: Floats | None = column(_OF_D, "that of `measured_d`")
+    image: Floats | None = column(_OF_EACH, "each transmitter's IQ image over its signal, if seen")
+    distortion: Floats | None = column(_OF_EACH, "its amplifier's, likewise, at the sounding power")
 
 
 @dataclass(frozen=True)
@@ -112,6 +115,7 @@ class StoredLevel(TableRow, table="levels", key=("round", "cycle", "node"), orde
     power: float = column(REAL, "the mean power", "of full scale")
     peak: float = column(REAL, "the peak amplitude", "of full scale")
     rounding: float | None = column(OPTIONAL_REAL, "its converter's rounding", "of its noise")
+    offset: float = column(REAL, "the DC offset's part of the peak", "of full scale")
 
 
 @dataclass(frozen=True, eq=False)
@@ -215,6 +219,7 @@ class BudgetRow(TableRow, table="budgets", key=("round", "scheme", "destination"
     )
     echoes_db: Floats = column(REAL, "timing lost to echoes beyond the prefix", "dB", before="0.0")
     leakage_db: Floats = column(REAL, "and to leakage between subcarriers", "dB", before="0.0")
+    image_db: Floats = column(REAL, "distortion that is IQ images", "dB", before="0.0")
 
 
 @dataclass(frozen=True, eq=False)

@@ -141,10 +141,12 @@ class Record:
             predicted, heard = forecast.channels.by_subband, forecast.heard.by_subband
             arrays |= {name: getattr(predicted, name) for name in (*_NOISES, *LINKS)}
             arrays |= {f"measured_{name}": getattr(heard, name) for name in LINKS}
+        for name in ("image", "distortion"):
+            arrays[name] = sounding.emissions and getattr(sounding.emissions, name)
         self._insert(tables.SoundingRow, sounding, **key, **arrays)
         for name, report in sounding.reports.items():
             if level := report.level:
-                given = {**key, "cycle": sounding.cycle, "power": level.power, "peak": level.peak}
+                given = {**key, "cycle": sounding.cycle, **msgspec.structs.asdict(level)}
                 self._insert(tables.StoredLevel, report, node=name, **given)
             if report.spectrum:
                 power = np.frombuffer(report.spectrum, "<f4")

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from controller.beamforming import Weights, snr
+from controller.beamforming import Weights, powers, snr
 from controller.results import CAUSES, Budget, Cause, Sounding
 from controller.transmission.sensitivity import Sensitivity
 from nodes.arrays import Mask, Reals
@@ -46,7 +46,9 @@ class _Expected:
     motion: Reals
     phases: Reals
     interference: float
+    compression: float
     distortion: float
+    image: float
 
     @property
     def drift(self) -> Reals:
@@ -151,17 +153,25 @@ def _expect(sounding: Sounding, weights: Weights, age_s: float) -> list[_Expecte
     assert forecast is not None
     s = Sensitivity(forecast.channels.by_subband, weights, forecast.uncertainty)
     squares = np.maximum(s.snr, 1e-30) ** 2
+    image = distortion = 0 * forecast.uncertainty.phase_variance
+    if (emissions := sounding.emissions) and (emissions.image.any() or emissions.distortion.any()):
+        relays = powers(forecast.channels, weights).per_relay
+        sent = np.append(np.mean(np.square(weights.alpha1)), relays)
+        image, distortion = emissions.image, emissions.distortion_at(sent)
+    lost_gain = np.maximum(sounding.compression, _COMPRESSION * np.sqrt(distortion))
     errors = (
         s.to_estimation() / squares,
         s.to_motion(age_s) / squares[..., None],
         s.to_phases() / squares[..., None],
         s.to_interference() / squares,
-        s.to_compression(sounding.compression) / squares,
+        s.to_compression(lost_gain) / squares,
+        s.to_emissions(distortion) / squares,
+        s.to_emissions(image) / squares,
     )
     means = [each.mean(axis=0) if weights.rows > 1 else each for each in errors]
     # A compressed source has another gain in frames than in whole soundings, as if f moved.
     # That is tracked twice, in f and in g·|f|.
-    motion, feigned = means[1], 2**2 * means[-1]
+    motion, feigned = means[1], 2**2 * means[4]
     motion *= (1 - feigned / motion.sum(axis=1).clip(feigned + 1e-300))[:, None]
     snrs = (snr(channels, weights).tolist() for channels in (forecast.channels, forecast.present))
     return list(map(_Expected, *snrs, *means))
@@ -173,6 +183,8 @@ def _itemised(
     """What the weights lost between two soundings is drift too, of all transmitters alike."""
     blame = expected.drift if expected.drift.any() else np.eye(expected.drift.size)[0]
     drift_db = losses["drift"]
+    # Both add noise, so they share the distortion by their errors and not by the squares.
+    image, amplifiers = math.sqrt(expected.image), math.sqrt(_from_amplifiers(expected, received))
     return Budget(
         {**losses, "drift": drift_db + stale_db},
         drift_db * blame / blame.sum() + stale_db / blame.size,
@@ -182,6 +194,7 @@ def _itemised(
         foreseen_db=to_db(expected.snr / expected.unmoved_snr) if expected.unmoved_snr else 0.0,
         echoes_db=losses["timing"] * received.echoes,
         leakage_db=losses["timing"] * received.leakage,
+        image_db=losses["distortion"] * image / (image + amplifiers) if image else 0.0,
     )
 
 
@@ -214,9 +227,9 @@ def _with_rounding(losses: Mapping[Cause, float]) -> dict[Cause, float]:
 
 def _in_the_links(frame: FrameFormat, expected: _Expected, received: _Received) -> Charge:
     """predicted / snr, within 1 ± 3 √(Σ e²), shared by each cause's mean square error e²."""
-    snr, distortion = received.snr, received.impairments[:, 1].sum()
+    snr = received.snr
     squares = {cause: (_MISSED * share) ** 2 for cause, share in received.taken.items()}
-    squares["distortion"] += expected.distortion + _COMPRESSION**2 * distortion / snr
+    squares["distortion"] += expected.image + _from_amplifiers(expected, received)
     squares["interference"] += expected.interference
     squares["estimation"] = expected.estimation
     wander = received.signal @ received.wander / snr / frame.groups
@@ -226,6 +239,11 @@ def _in_the_links(frame: FrameFormat, expected: _Expected, received: _Received) 
     return np.clip(
         to_db(expected.snr / snr), -to_db(1 + reach), -to_db(max(1 - reach, 1e-3))
     ), squares
+
+
+def _from_amplifiers(expected: _Expected, received: _Received) -> float:
+    seen = float(received.impairments[:, 1].sum() / received.snr)
+    return expected.compression + expected.distortion + _COMPRESSION**2 * seen
 
 
 def _pilot_noise_db(frame: FrameFormat, received: _Received) -> float:

@@ -31,7 +31,6 @@ class Sensitivity:
             channels = replace(channels, f=f, relay_noise=nothing + _NO_NOISE, f_variance=nothing)
             uncertainty = replace(uncertainty, f_motion=nothing, interference=nothing)
         self._channels, self._weights, self._uncertainty = channels, weights, uncertainty
-        self._decodes = protocol.DECODES
 
         repeats = 1 if protocol.BURSTS == 1 else 0  # or the second burst adds to no symbol
         one = np.hstack([weights.alpha3 * repeats, alpha1 * weights.w1.conj() * channels.f])
@@ -51,6 +50,8 @@ class Sensitivity:
         self._gradient[..., 0] += first * channels.d.conj()
         self._curvature[..., 0] += first
         self.snr: Reals = first * abs(channels.d) ** 2 + self._beam_power / self._noise
+        regenerated = self._share.real[..., 1:].sum(axis=-1) if protocol.DECODES else 0.0
+        self._of_source = self.snr - regenerated
 
     def to_estimation(self) -> Reals:
         """(M,): link errors of the thermal variance v, and (2 Σt Re S_t · v_t / (|c_t|² + v_t))².
@@ -97,9 +98,17 @@ class Sensitivity:
 
         What the source loses is lost on every path, but for those through a relay that decodes.
         """
-        relayed = self._share.real[..., 1:]
-        of_source = self.snr - relayed.sum(axis=-1) if self._decodes else self.snr
-        return np.asarray(np.sum(abs(_beside(of_source, relayed)) * compression, axis=-1) ** 2)
+        at_stake = abs(_beside(self._of_source, self._share.real[..., 1:]))
+        return np.asarray(np.sum(at_stake * compression, axis=-1) ** 2)
+
+    def to_emissions(self, shares: Reals) -> Reals:
+        """(M,): (SNR · N / (1 + N))², where each transmitter adds noise of a share e of its power.
+
+        Over the plain noise that is N = SNR e_0 + Σr H_r |c_r|² e_r.
+        """
+        of_relays = (self._curvature * abs(self._links) ** 2)[..., 1:]
+        added = _beside(abs(self._of_source), of_relays) @ shares
+        return np.asarray((self.snr * added / (1 + added)) ** 2)
 
     def _to_link_errors(self, v: Reals, f_variance: Reals | float) -> Reals:
         """2 |G_t|² v_t + 4 (Re S_t)² var(f_t) / f_t² + b_t (b_t + Σ b), with b_t = H_t v_t."""

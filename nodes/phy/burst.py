@@ -30,6 +30,10 @@ class SymbolGrid(Protocol):
     def samples_per_symbol(self) -> float:
         """The sample rate over the band that the subcarriers fill."""
 
+    @property
+    def band(self) -> tuple[float, float]:
+        """The occupied band's edges against the carrier, as shares of the sample rate."""
+
     def ticks(self, symbols: int) -> int:
         """Return the length of a burst with so many symbols on each subcarrier."""
 
@@ -46,6 +50,11 @@ class BurstLayout(Struct, frozen=True, kw_only=True, dict=True):
     @cached_property
     def subcarriers(self) -> int:
         return self.waveform.subcarriers
+
+    @cached_property
+    def overlaps_its_image(self) -> bool:
+        """Whether IQ imbalance can disturb it."""
+        return self.waveform.band[0] < 0 < self.waveform.band[1]
 
     @cached_property
     def symbols(self) -> int:

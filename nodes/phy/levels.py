@@ -5,7 +5,7 @@ import math
 import numpy as np
 from msgspec import Struct
 
-from nodes.arrays import Reals, Samples, centred, mean_power
+from nodes.arrays import Reals, Samples, mean_power
 from nodes.decibels import to_db
 
 TX_PEAK = 0.7
@@ -24,6 +24,7 @@ SPECTRUM_BINS = 256
 
 _RX_LOUDEST_DBFS = -15.0  # the mean power of the loudest burst that may come
 _RX_PEAK_DBFS = -6.0
+_USED_ROOM = 0.8  # of what a DC offset leaves below `RX_CLIP`
 _CLIPPED_STEP_DB = -25.0
 _ROUNDING_SAMPLES = 2048
 _SIGMAS = 4.5
@@ -37,6 +38,8 @@ class Level(Struct, frozen=True):
     """Without the part at the carrier, which is leakage."""
     peak: float
     """The largest real or imaginary part, leakage included."""
+    offset: float = 0.0
+    """The larger part of that leakage, or DC offset."""
 
     @property
     def clipped(self) -> bool:
@@ -45,7 +48,8 @@ class Level(Struct, frozen=True):
 
 def level_of(window: Samples) -> Level:
     """Return the level of a received window."""
-    return Level(mean_power(centred(window)), peak_of(window))
+    mean = complex(window.sum()) / window.size
+    return Level(mean_power(window - mean), peak_of(window), max(abs(mean.real), abs(mean.imag)))
 
 
 def peak_of(window: Samples) -> float:
@@ -64,13 +68,17 @@ def rounding_share(quiet: Samples) -> float:
     return min(float(steps.min() ** 2 / 12 / values.var()), 1.0) if steps.size else 1.0
 
 
-def gain_step_db(level: Level, headroom_db: float) -> float:
-    """Return the change of receive gain that leaves room for a burst `headroom_db` louder."""
+def gain_step_db(level: Level, headroom_db: float, offset: float = 0.0) -> float:
+    """Return the change of receive gain that leaves room for a burst `headroom_db` louder.
+
+    `offset` is the part of the peak that no gain changes. It counts only by the room that it takes.
+    """
     if level.clipped:
         return _CLIPPED_STEP_DB
     power_db = to_db(max(level.power, NOISE_FLOOR))
-    peak_db = to_db(max(level.peak**2, NOISE_FLOOR))
-    return min(_RX_LOUDEST_DBFS - headroom_db - power_db, _RX_PEAK_DBFS - peak_db)
+    peak_db = to_db(max((level.peak - offset) ** 2, NOISE_FLOOR))
+    lacking_db = max(_RX_PEAK_DBFS - 2 * to_db(_USED_ROOM * (RX_CLIP - offset)), 0)
+    return min(_RX_LOUDEST_DBFS - headroom_db - power_db, _RX_PEAK_DBFS - peak_db) - lacking_db
 
 
 def limit_power(symbols: Samples, limit: float) -> Samples:

@@ -7,7 +7,8 @@ from scipy import fft
 
 from nodes.arrays import Reals, Samples, row_sums
 from nodes.phy.frame import FrameFormat
-from nodes.phy.levels import NOISE_FLOOR, SPECTRUM_BINS, rounding_share, split_noise
+from nodes.phy.iq import IqBalance
+from nodes.phy.levels import COARSE, NOISE_FLOOR, SPECTRUM_BINS, rounding_share, split_noise
 
 _FLOOR_BURSTS = 2
 _PULSE_BURSTS = 8
@@ -30,6 +31,7 @@ class NoiseMeter:
         """The power in one symbol. NaN if it was not measured at the present gain."""
         self.rounding = 0.0
         """The `rounding_share`."""
+        self.balance = IqBalance()
 
     @property
     def interference(self) -> float:
@@ -40,6 +42,7 @@ class NoiseMeter:
         """Begin anew, since the gain has changed."""
         self._powers = np.zeros(0)
         self._samples.clear()
+        self.balance = IqBalance()
         self.floor = math.nan
 
     def add(self, symbols: Samples) -> None:
@@ -50,11 +53,13 @@ class NoiseMeter:
         self.floor = max(split_noise(latest, self._block)[0], NOISE_FLOOR)
 
     def add_samples(self, samples: Samples) -> None:
-        """Each time that they fill a burst, they give a spectrum and the rounding."""
+        """Each time that they fill a burst, they give a spectrum, the rounding and the image."""
         self._samples.append(samples)
         if sum(map(len, self._samples)) >= self._frame.burst:
             whole, self._samples = np.concatenate(self._samples), []
             self._spectrum, self.rounding = power_spectrum(whole).tobytes(), rounding_share(whole)
+            if self._frame.overlaps_its_image and self.rounding < COARSE:
+                self.balance.add(whole)
 
     def take_spectrum(self) -> bytes:
         """Return the `power_spectrum`, if there is a new one."""

@@ -5,21 +5,30 @@ carrier offset also tells how fast the bursts slide along the node's own ticks.
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 from nodes.arrays import Samples
+from nodes.phy.iq import without_image
 
 
 @dataclass(frozen=True)
 class Window:
     """Received samples, and where they lie in time."""
 
-    samples: Samples
+    raw: Samples
+    """As the radio gave them."""
     tick: int
     """Of the first sample, on the radio's own clock."""
     nominal: int
     """The tick that the frame gives this window."""
     lag: int
     """How much later than that it was opened."""
+    image: complex = 0j
+    """The receiver's own, as it was known then."""
+
+    @cached_property
+    def samples(self) -> Samples:
+        return without_image(self.raw, self.image)
 
 
 @dataclass(frozen=True)

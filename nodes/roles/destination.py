@@ -2,6 +2,7 @@
 
 import threading
 
+import numpy as np
 from msgspec.structs import replace
 
 from nodes.arrays import Samples
@@ -20,9 +21,11 @@ from nodes.messages import (
     Sound,
     SoundedLinks,
 )
+from nodes.phy.emissions import measure_emissions
 from nodes.phy.frame import FrameFormat
 from nodes.phy.protocols import ProtocolError
 from nodes.phy.sounding import LinkEstimate
+from nodes.phy.sync.mirror import MirroredError, is_mirrored
 from nodes.phy.sync.network_tracker import NetworkTracker
 from nodes.phy.window import Window
 from nodes.radios.base import UnlockedError
@@ -45,6 +48,7 @@ class Destination:
             setup.frame, transceiver.modem, setup.radio.sample_rate, setup.codes, setup.tolerance
         )
         self._source: SourceReceiver | None = None
+        self._is_mirrored = False
 
     def queue(self, grant: Grant) -> None:
         frame, task, expect = self._frame, grant.task, self._transceiver.expect
@@ -69,15 +73,12 @@ class Destination:
                 self._source = self._source or SourceReceiver(transceiver, self._setup)
                 window = transceiver.hear(self._frame.first_window(grant.cycle))
                 lock = self._source.observe(grant, window)
-                return self._source.link(lock) if lock else None
+                return self._source.link(lock, task) if lock else None
             case SetLevel():
                 transceiver.hear(second)
                 transceiver.adjust_gain(task.headroom_db)
             case Calibrate():
-                (window,) = self._hear(second, self._frame)
-                with _ONE_AT_A_TIME:
-                    transceiver.sync, found = self._network.time_codes(window, transceiver.sync)
-                return None if found is None else Arrivals(found)
+                return self._calibrate(*self._hear(second, self._frame))
             case Sound():
                 return self._sound(grant, task)
             case Data():
@@ -90,16 +91,38 @@ class Destination:
             return self._frame.first_window(grant.cycle), [self._frame, self._frame.noise]
         return self._frame.noise_window(grant.cycle), [self._frame.noise]
 
+    def _calibrate(self, window: Window) -> Arrivals | None:
+        transceiver, before = self._transceiver, self._transceiver.sync
+        with _ONE_AT_A_TIME:
+            transceiver.sync, found = self._network.time_codes(window, before)
+            if found is None:
+                return None
+            heard = transceiver.noise.floor * sum(arrival.snr for arrival in found)
+            self._is_mirrored = is_mirrored(
+                transceiver.modem, window, before, self._codes(), self._setup.tolerance, heard
+            )
+        if self._is_mirrored:
+            raise MirroredError
+        return Arrivals(found)
+
+    def _codes(self) -> Samples:
+        return np.array([self._frame.code(index) for index in range(self._setup.codes)])
+
     def _sound(self, grant: Grant, task: Sound) -> SoundedLinks | None:
         transceiver, (nominal, parts) = self._transceiver, self._early(grant)
         (quiet,) = transceiver.hear_parts(nominal, *parts)
         (window,) = self._hear(self._frame.second_window(grant.cycle), self._frame)
+        if self._is_mirrored:
+            raise MirroredError
         with _ONE_AT_A_TIME:
             if self._network.locked:  # or its noise window may lie within the first burst
                 transceiver.measure_noise(quiet)
             transceiver.sync, links = self._network.sound(
                 window, transceiver.sync, task.length, transceiver.noise.floor
             )
+            if links and task.thorough:
+                found = measure_emissions(transceiver.modem, self._symbols(window), self._codes())
+                return replace(self._reported(links), emissions=found)
         transceiver.keep(window)
         return self._reported(links) if links else None
 

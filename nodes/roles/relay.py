@@ -55,7 +55,7 @@ class Relay:
                 self._forward(grant.cycle, window, lock, task)
         if lock and quiet:  # only now, since the second burst cannot wait
             transceiver.measure_noise(*quiet)
-        return self._source.link(lock) if lock and reports else None
+        return self._source.link(lock, task) if lock and reports else None
 
     def _parts(self, grant: Grant) -> list[FrameFormat]:
         frame = self._frame

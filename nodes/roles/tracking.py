@@ -1,7 +1,10 @@
 """Following the source's first bursts: a relay always does, and a destination when it is asked."""
 
-from nodes.messages import Calibrate, Follow, Grant, Open, Sound, SourceLink, Track
+from nodes.messages import Calibrate, Follow, Grant, Open, Sound, SourceLink, Task, Track
+from nodes.phy.burst import tracking_burst
+from nodes.phy.emissions import measure_emissions
 from nodes.phy.sync.acquisition import Tolerance
+from nodes.phy.sync.mirror import MirroredError, is_mirrored
 from nodes.phy.sync.source_tracker import Lock, SourceTracker
 from nodes.phy.window import Window
 from nodes.transceiver import Transceiver
@@ -11,6 +14,7 @@ class SourceReceiver:
     def __init__(self, transceiver: Transceiver, setup: Open) -> None:
         self._transceiver, self._setup = transceiver, setup
         self.tracker = SourceTracker(setup.frame, transceiver.modem, setup.radio.sample_rate)
+        self._is_mirrored = False
 
     def observe(self, grant: Grant, window: Window) -> Lock | None:
         """Take in a cycle's first burst, and bring the transceiver's `sync` up to date."""
@@ -28,11 +32,22 @@ class SourceReceiver:
             tolerance if has_time else None,
             grant.shape,
         )
+        if isinstance(grant.task, Calibrate):
+            heard = (lock.f * grant.amplitude) ** 2 if lock else 0.0
+            known = tracking_burst(transceiver.frame)[None]
+            self._is_mirrored = is_mirrored(
+                transceiver.modem, window, transceiver.sync, known, tolerance, heard
+            )
+        if self._is_mirrored and isinstance(grant.task, Calibrate | Sound):
+            raise MirroredError
         return lock
 
-    def link(self, lock: Lock) -> SourceLink:
+    def link(self, lock: Lock, task: Task) -> SourceLink:
         cfo_hz = self._transceiver.sync.cfo * self._setup.radio.sample_rate
         noise, interference = self._transceiver.noise.floor, self._transceiver.noise.interference
-        return SourceLink(
-            lock.f, lock.f_variance, noise, lock.phase_variance, cfo_hz, interference, lock.response
-        )
+        emissions = []
+        if isinstance(task, Sound) and task.thorough:
+            known = tracking_burst(self._setup.frame)[None]
+            emissions = measure_emissions(self._transceiver.modem, lock.symbols, known)
+        link = lock.f, lock.f_variance, noise, lock.phase_variance, cfo_hz, interference
+        return SourceLink(*link, lock.response, self.tracker.slips, emissions)

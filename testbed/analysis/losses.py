@@ -37,6 +37,8 @@ class Loss:
     leakage_db: float = 0.0
     echoes_db: float = 0.0
     """With OFDM, the timing's parts: leakage between subcarriers, and echoes beyond the prefix."""
+    image_db: float = 0.0
+    """The part of the distortion that is the transmitters' IQ images."""
 
     @property
     def measured_db(self) -> float:
@@ -65,7 +67,7 @@ class Losses:
         self._counts = np.zeros(destinations)
         self._sums = np.zeros((destinations, len(CAUSES) + 1 + relays + 2))
         self._squares = np.zeros(destinations)
-        self._parts = np.zeros((4, destinations))
+        self._parts = np.zeros((5, destinations))
         self._latest: Frame | None = None
 
     def add(self, frame: Frame, measurable: Mask) -> None:
@@ -82,7 +84,12 @@ class Losses:
         self._counts += known
         self._sums[known] += values[known]
         finer = np.broadcast_arrays(
-            frame.unpredicted_db, frame.foreseen_db, frame.leakage_db, frame.echoes_db, known
+            frame.unpredicted_db,
+            frame.foreseen_db,
+            frame.leakage_db,
+            frame.echoes_db,
+            frame.image_db,
+            known,
         )[:-1]
         self._parts += np.nan_to_num(finer) * known
         error_db = (

@@ -9,6 +9,7 @@ import numpy as np
 
 from nodes.messages import Data
 from nodes.phy.frame import FrameFormat
+from nodes.phy.iq import without_image
 from nodes.phy.measurement import Measurement
 from nodes.phy.protocols import PROTOCOLS, ProtocolError, load_protocol, require_version
 from nodes.roles.content import evaluate
@@ -38,6 +39,7 @@ def measure_capture(
         modem, bursts = frame.modem(carrier=facts.get("carrier", math.inf)), {}
         for segment in segments:
             window = samples[segment["core:sample_start"] :][: frame.window]
+            window = without_image(window, complex(*segment.get("image", ())))
             place_in_time = segment["tick"], segment["arrival"], segment["cfo"]
             bursts[segment["second"]] = modem.demodulate(window, *place_in_time)
         task = Data(

@@ -75,6 +75,7 @@ class Capturer:
         start = 0
         for window in windows:
             segment = {key: getattr(window, key) for key in ("second", "tick", "arrival", "cfo")}
+            segment["image"] = [window.image.real, window.image.imag]
             recording.add_capture(
                 start,
                 {

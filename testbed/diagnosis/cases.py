@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -23,6 +23,7 @@ LOUD_DB = 40.0
 """The SNR from which a radio's own errors may show. None is asked for a cleaner signal."""
 
 _NEGLIGIBLE_SWING_DB = 1.0
+_ALIKE_DB = 8.0
 _ROUNDS = 60  # the latest, in which evidence is looked for
 
 
@@ -87,6 +88,10 @@ class Case:
         return self.loss.whole_db if self.loss else math.inf if self.gap else 0.0
 
     @property
+    def is_of_the_prediction(self) -> bool:
+        return not (self.loss or self.gap or self.swing_db)
+
+    @property
     def total_db(self) -> float:
         """The limit on the total power."""
         return round(to_db(self.frame.limits.total or math.inf), 6)
@@ -100,6 +105,15 @@ class Case:
         """Each receiver's, in the sounding of `frame`."""
         of_round = self.tally.run.levels([self.frame.round])
         return [level for level in of_round if level.cycle == self.frame.sounding_cycle]
+
+    def emitters(self, emission: Literal["image", "distortion"]) -> dict[str, float]:
+        """Return the transmitters that had about the most of it, with its level in dB."""
+        soundings = self.tally.run.soundings([self.frame.round])
+        known = [shares for each in soundings if (shares := getattr(each, emission)) is not None]
+        if not known or not known[-1].any():
+            return {}
+        levels_db = dict(zip(self.setup.transmitters, to_db(known[-1]).tolist(), strict=True))
+        return {n: db for n, db in levels_db.items() if db > max(levels_db.values()) - _ALIKE_DB}
 
     def part_db(self, *causes: Cause) -> float:
         """Return what the budget charges to these causes together."""

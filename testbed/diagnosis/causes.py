@@ -9,11 +9,15 @@ from testbed.diagnosis.cases import Case, Rule, cases_of
 from testbed.diagnosis.faults import (
     clipping,
     compression,
+    dc_offset,
     drift,
     echoes,
+    image,
     interference,
     loudness,
     rounding,
+    slip,
+    swapped,
     transient,
     walk,
 )
@@ -21,14 +25,17 @@ from testbed.diagnosis.remedy import Remedy
 
 # The first that has evidence is named. So a finer cause stands before the budget's key for it.
 RULES = (
+    swapped.RULE,
     operation.MISSING_NODE,
     operation.NO_WEIGHTS,
     operation.UNDECODED,
     drift.FADING,
+    dc_offset.RULE,
     clipping.RULE,
     loudness.RULE,
     rounding.RULE,
     rounding.TRANSMIT_RANGE,
+    slip.RULE,
     operation.STALE_WEIGHTS,
     operation.ESTIMATION,
     transient.RULE,
@@ -37,6 +44,7 @@ RULES = (
     echoes.BEYOND_THE_PREFIX,
     echoes.LEAKAGE,
     echoes.TIMING,
+    image.RULE,
     compression.RULE,
     interference.RULE,
     operation.UNEXPLAINED_GAP,

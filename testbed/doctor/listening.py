@@ -10,12 +10,18 @@ from controller.agents.states import State
 from controller.network import Network
 from controller.results import Outcome, Sounding
 from nodes.messages import Follow, Report, Scan, SourceLink
-from testbed.diagnosis.faults import clipping, interference, noise_figure, rounding
+from testbed.diagnosis.faults import clipping, dc_offset, interference, noise_figure, rounding
 from testbed.diagnosis.observations import Receiver
 from testbed.diagnosis.setup import Setup
 from testbed.findings import Finding
 
-RECEIVER_CHECKS = rounding.check, clipping.check, interference.check, noise_figure.check
+RECEIVER_CHECKS = (
+    rounding.check,
+    dc_offset.check,
+    clipping.check,
+    interference.check,
+    noise_figure.check,
+)
 
 _SCANS = 8
 _GAIN_CYCLES = 3

@@ -10,12 +10,23 @@ import msgspec
 from controller.beamforming import Scheme
 from controller.errors import RunError
 from controller.network import Network
+from controller.power import most_in_a_slot
 from controller.results import OUT_OF_RANGE, Sounding
 from controller.settings import CsiSettings, NetworkSettings, NodeSettings
 from nodes.messages import Follow
 from nodes.phy.sync.acquisition import QUICK_CFO
 from testbed.config.load import Config
-from testbed.diagnosis.faults import clipping, drift, echoes, frequency, loudness, walk
+from testbed.diagnosis.faults import (
+    clipping,
+    compression,
+    drift,
+    echoes,
+    frequency,
+    image,
+    loudness,
+    swapped,
+    walk,
+)
 from testbed.diagnosis.setup import Setup
 from testbed.doctor import bursts, links, listening, pace, radios, spectra, trial
 from testbed.doctor.checkup import Checkup
@@ -94,6 +105,9 @@ def _check_air(
 ) -> Iterator[Finding]:
     """Yield what only transmitting can show, and give `checkup` the links."""
     settings = network.settings
+    if mirrored := list(swapped.check(setup, soundings[-1].missing)):
+        yield from mirrored
+        return
     if any(why.kind == OUT_OF_RANGE for each in soundings for why in each.failures.values()):
         found = listening.follow(network, Follow(QUICK_CFO), _SEARCHING_CYCLES)
         found |= listening.follow(network, Follow(), _FOLLOWING_CYCLES)  # a lock may come late
@@ -119,6 +133,10 @@ def _check_air(
     if clipping.clips(report for each in whole for report in each.reports.values()):
         return
     good = {link: snr_db for link, snr_db in heard.items() if snr_db >= loudness.WEAKEST_DB}
+    if emissions := whole[-1].emissions:
+        most = most_in_a_slot(network.plan.limits, len(settings.relays))
+        yield from image.check(setup, emissions)
+        yield from compression.check_network(setup, emissions, most)
     yield from walk.check_network(setup, whole, settings.cycle_s, network.plan.sounding)
     yield from echoes.check(setup, whole, good)
     yield from bursts.check_transients(network, setup, good)

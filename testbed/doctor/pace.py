@@ -11,6 +11,7 @@ from controller.network import Network
 from controller.results import Outcome, Sounding
 from controller.settings import NetworkSettings
 from nodes.messages import Failure, Scanned
+from nodes.phy.sync.mirror import MirroredError
 from testbed.doctor.listening import reports_of
 from testbed.findings import Finding, Threshold, from_failure, warning_if
 
@@ -31,6 +32,7 @@ def check_pace(
         faults = [outcome.failures[name] for outcome in scans if name in outcome.failures]
         if seconds or faults:
             faults += [s.failures.get(name, GONE) for s in soundings if name not in s.reports]
+            faults = [each for each in faults if each.kind != MirroredError.kind]  # checked apart
             yield _check_streaming(name, faults, len(reports) + len(faults))
 
 

@@ -28,6 +28,8 @@ COASTING_CYCLES = 4
 """A lock ends when the source has not been heard for this long."""
 
 _MEMORY = 8  # bursts
+_LEAST_SLIP = 0.6  # ticks
+_SLIP_SIGMAS = 5.0
 _LEAST_SLOPE = 0.03  # turns over a burst. Phase noise alone tilts one by a good part of this
 
 
@@ -60,6 +62,8 @@ class SourceTracker:
         self._cfos: deque[float] = deque(maxlen=_MEMORY)
         """As measured within each burst since the lock began."""
         self._heard_at, self._f = 0, 0.0
+        self.slips = 0
+        """How often its radio, or the source's, has lost or gained samples."""
         self.forget()
 
     def forget(self) -> None:
@@ -101,7 +105,11 @@ class SourceTracker:
             return sync, self._lock(window, sync, symbols, phase, math.inf)
 
         self._heard_at = window.tick
-        self._f = math.sqrt(abs(burst.gain) ** 2 - burst.variance) / amplitude
+        before, self._f = self._f, math.sqrt(abs(burst.gain) ** 2 - burst.variance) / amplitude
+        # A link that fades among echoes moves in time too, but not at a steady size.
+        if math.isclose(self._f, before, rel_tol=0.1) and self._has_slipped(window, sync, burst):
+            self.slips += 1
+            sync = sync.seen(window, burst.arrival, sync.cfo)
         f_variance = burst.variance / (2 * amplitude**2)
         cfo = sync.cfo + burst.cfo_error
         self._fading.update(amplitude, self._f, f_variance, cfo, burst.part_phases)
@@ -115,6 +123,13 @@ class SourceTracker:
             response = Response.of(gains / amplitude, variance / amplitude**2, narrow)
             lock = replace(lock, response=response)
         return updated, lock
+
+    def _has_slipped(self, window: Window, sync: Sync, burst: FoundBurst) -> bool:
+        """A flat band of width B times a burst to √(3 / 2 SNR) / πB, with the whole burst's SNR."""
+        snr = abs(burst.gain) ** 2 / max(burst.variance, 1e-30)
+        band = 1 / self._frame.waveform.samples_per_symbol
+        least = max(_LEAST_SLIP, _SLIP_SIGMAS * math.sqrt(1.5 / snr) / (math.pi * band))
+        return len(self._cfos) > 2 and abs(burst.arrival - sync.arrival(window)) > least
 
     def _lock(
         self, window: Window, sync: Sync, symbols: Samples, phase: float, f_variance: float

@@ -19,10 +19,6 @@ class Waveform(SymbolGrid, Protocol):
     symbols_for_a_code: ClassVar[int]
     """On each subcarrier, a sounding has at least this many for each transmitter."""
 
-    @property
-    def band(self) -> tuple[float, float]:
-        """The occupied band's edges against the carrier, as shares of the sample rate."""
-
     def ranges(self, margin: int) -> list[tuple[str, float, float, float]]:
         """Return each setting's name and value, and the least and the most that can work."""
 

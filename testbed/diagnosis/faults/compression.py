@@ -1,10 +1,12 @@
 """An amplifier that is driven too hard."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
+from controller.results import Emissions
 from nodes.arrays import Reals, Samples
 from nodes.decibels import from_db, to_db
 from nodes.phy.levels import TX_PEAK
@@ -12,10 +14,12 @@ from testbed.config.backends import is_simulated
 from testbed.diagnosis.cases import Case, Rule
 from testbed.diagnosis.faults.loudness import less_power
 from testbed.diagnosis.observations import Fitted, mean_of
-from testbed.diagnosis.remedy import Remedy
+from testbed.diagnosis.remedy import Remedy, named
+from testbed.diagnosis.setup import Setup
 from testbed.findings import Finding, Threshold
 
 _THRESHOLD_DB = Threshold(1.0)
+_DISTORTION_DB = Threshold(-30.0)  # against the signal. Its amplifier then loses 0.4 dB of gain
 _LEAST_DB, _MOST_DB = 0.01, 30.0  # that can be measured
 _BY_HAND = "A lower tx_gain also drives the amplifier less, and a more linear one keeps the SNR."
 
@@ -56,8 +60,31 @@ def check(name: str, found: Linearity) -> Finding:
     return Finding(name, "linearity", _THRESHOLD_DB.status(compression_db), text, advice)
 
 
+def check_network(setup: Setup, emissions: Emissions, most: Reals) -> Iterator[Finding]:
+    """`most` is the power that the limits let each transmitter send in a frame."""
+    levels_db = to_db(emissions.distortion_at(most)).tolist()
+    for name, level_db in zip(setup.transmitters, levels_db, strict=True):
+        text = "its amplifier shows no distortion"
+        if math.isfinite(level_db):
+            text = f"at its most power, expect its amplifier's distortion at {level_db:.0f} dB"
+        advice = f"Lower the power limits. {_BY_HAND}"
+        yield Finding(name, "linearity", _DISTORTION_DB.status(level_db), text, advice)
+
+
+def _evidence(case: Case) -> str | None:
+    if share := case.led_by("distortion"):
+        names = list(case.emitters("distortion"))
+        return f"{share}, from the amplifier of {named(names)}" if names else share
+    found = case.emitters("distortion") if case.is_of_the_prediction else {}
+    if names := [name for name, level_db in found.items() if level_db > _DISTORTION_DB.warning]:
+        return f"{named(names)} compresses even the soundings, which lowers the prediction too"
+    return None
+
+
 def _remedy(case: Case) -> Remedy:
     setup, part_db, held = case.setup, case.part_db("distortion"), {}
+    if not case.loss:
+        return Remedy(by_hand="Use a more linear amplifier.")
 
     def as_read_back(node: str) -> str | None:
         dbm = setup.reported(node, "full_scale_dbm")
@@ -69,4 +96,4 @@ def _remedy(case: Case) -> Remedy:
     return less_power(case, math.ceil(part_db + 3), part_db, held, _BY_HAND)
 
 
-RULE = Rule("distortion", lambda case: case.led_by("distortion"), _remedy)
+RULE = Rule("distortion", _evidence, _remedy)

@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from nodes.arrays import Reals
+from nodes.arrays import Mask, Reals
 from nodes.decibels import to_db
 from nodes.phy.levels import NOISE_FLOOR, SPECTRUM_BINS
-from testbed.diagnosis.cases import Rule
+from testbed.diagnosis.cases import Case, Rule
 from testbed.diagnosis.faults.clipping import clips
 from testbed.diagnosis.observations import Receiver
-from testbed.diagnosis.remedy import Remedy
+from testbed.diagnosis.remedy import Remedy, named
 from testbed.diagnosis.setup import Setup
 from testbed.findings import Finding
 
@@ -18,6 +18,7 @@ BINS = np.arange(SPECTRUM_BINS) / SPECTRUM_BINS - 0.5
 """Each bin's frequency against the carrier, as a share of the sample rate."""
 
 _LINE_DB = 6.0  # above the median of the band
+_STEADY_LINE = 10.0  # times that median in one spectrum, which adds a fifth to the noise
 _UNSTEADY_DB = 3.0
 _REMEDY = Remedy(
     by_hand="Move to another radio.frequency, or silence the interferer. "
@@ -34,12 +35,15 @@ def spectrum_dbfs(receiver: Receiver) -> Reals | None:
     return to_db(mean.clip(NOISE_FLOOR / SPECTRUM_BINS))
 
 
+def _in_the_band(setup: Setup) -> Mask:
+    low, high = setup.frame.waveform.band
+    return (low <= BINS) & (high >= BINS) & (abs(BINS) > 1.5 / SPECTRUM_BINS)  # the LO leaks
+
+
 def check(setup: Setup, receiver: Receiver) -> Iterator[Finding]:
     if (spectrum := spectrum_dbfs(receiver)) is None or clips(receiver.quiet):
         return
-    name, radio, (low, high) = receiver.node.name, receiver.node.radio, setup.frame.waveform.band
-    beside_the_lo = abs(BINS) > 1.5 / SPECTRUM_BINS  # which leaks
-    inside = (low <= BINS) & (high >= BINS) & beside_the_lo
+    name, radio, inside = receiver.node.name, receiver.node.radio, _in_the_band(setup)
     band_db = spectrum[inside]
     if (line_db := band_db.max() - np.median(band_db)) > _LINE_DB:
         line_hz = radio.frequency_hz + BINS[inside][band_db.argmax()] * radio.sample_rate
@@ -52,4 +56,13 @@ def check(setup: Setup, receiver: Receiver) -> Iterator[Finding]:
         yield Finding(name, "interference", "ok", "none in the signal's band")
 
 
-RULE = Rule("interference", lambda case: case.led_by("interference"), lambda _: _REMEDY)
+def _evidence(case: Case) -> str | None:
+    if not case.is_of_the_prediction:
+        return case.led_by("interference")
+    bands = {n: power[_in_the_band(case.setup)] for n, power in case.tally.run.spectra().items()}
+    names = [name for name, band in bands.items() if band.max() > _STEADY_LINE * np.median(band)]
+    seen = f"a steady signal in the band at {named(names)} lowers the prediction too"
+    return seen if names else None
+
+
+RULE = Rule("interference", _evidence, lambda _: _REMEDY)

@@ -4,11 +4,10 @@ import time
 from contextlib import suppress
 from dataclasses import dataclass
 
-import numpy as np
-
 from nodes.arrays import Samples, tone
 from nodes.phy.levels import Level, level_of
-from nodes.radios.base import LateError, OverrunError, Radio, RadioError, UnderrunError
+from nodes.radios.base import LateError, OverrunError, Radio, UnderrunError
+from nodes.transceiver import check_read_back, checked_peak
 
 SPOILT = LateError, OverrunError, UnderrunError
 """What a busy host causes, and the next attempt may escape."""
@@ -43,6 +42,11 @@ class Cable:
         self._detuning = ((info.tx_frequency_hz or 0.0) - info.rx_frequency_hz) / self._rate
         self._origin = radio.now()
 
+    def set_gain(self, gain_db: float) -> float:
+        """Set the nearest receive gain, and return it."""
+        check_read_back(gain_db := self.radio.set_rx_gain(gain_db))
+        return gain_db
+
     def loop(self, burst: Samples, lead_s: float | None = None) -> Looped:
         """With `lead_s`, the burst is handed over only that long before its tick, and may fail."""
         for ahead_s in _AHEAD_S[:-1]:
@@ -61,8 +65,7 @@ class Cable:
         except SPOILT as error:
             failure = error
         heard = window.result()
-        if not np.isfinite(heard).all():
-            raise RadioError("it received samples that are not finite", "Check its driver.")
+        checked_peak(heard)
         if failure and lead_s is None:
             raise failure
         ticks, quiet = at - self._origin, heard[-_QUIET:]

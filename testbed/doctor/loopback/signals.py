@@ -136,7 +136,7 @@ def _set_level(bench: Bench, cable: Cable, burst: Samples) -> None:
     automatic_gain = bench.node.radio.rx_gain_db is None
     for _ in range(_GAIN_ATTEMPTS if automatic_gain else 0):
         before = radio.info.rx_gain_db
-        if radio.set_rx_gain(before + round(levels.gain_step_db(looped.level, 0))) == before:
+        if cable.set_gain(before + round(levels.gain_step_db(looped.level, 0))) == before:
             break
         looped = cable.loop(burst)
     _refuse_clipping(bench, cable, looped)
@@ -178,7 +178,7 @@ def _sweep_gain(cable: Cable, probes: Probes, start: int) -> list[GainPoint]:
     radio, points = cable.radio, []
     usual_db, (lowest, highest) = radio.info.rx_gain_db, radio.info.rx_gain_range_db
     for asked_db in np.arange(lowest, highest + 0.01).tolist():
-        gain_db = radio.set_rx_gain(asked_db)
+        gain_db = cable.set_gain(asked_db)
         amplitude = max(probes.amplitude * from_db(min(usual_db - gain_db, 0)) ** 0.5, _FAINTEST)
         looped = cable.loop(amplitude * probes.carrier(probes.length))
         if looped.level.clipped:

@@ -42,3 +42,10 @@ def test_the_share_of_rounding_is_a_twelfth_of_a_step_squared_over_the_power(ste
     parts = np.random.default_rng(0).normal(40.2, steps, (4096, 2))
     quiet = (np.rint(parts) @ [1, 1j] / 2**13).astype(np.complex64)
     assert rounding_share(quiet) == pytest.approx(share, rel=0.1)
+
+
+@pytest.mark.parametrize(("offset", "step_db"), [(0.01, 25), (0.27, 25), (0.5, 21.1), (0.8, 9.1)])
+def test_a_fixed_dc_offset_costs_only_the_room_that_it_takes(offset, step_db):
+    level = levels.level_of(noise(np.random.default_rng(1), 10_000, 1e-5) - 1j * offset)
+    assert level.offset == pytest.approx(offset, abs=1e-3)
+    assert levels.gain_step_db(level, 10, level.offset) == pytest.approx(step_db, abs=0.1)

@@ -10,6 +10,7 @@ from nodes.arrays import Samples, phasors
 from nodes.phy.burst import BurstLayout
 from nodes.phy.resampling import stretched_ifft
 from nodes.phy.waveforms.modem import Modem
+from nodes.phy.waveforms.ofdm.lo_leakage import remove_lo_leakage
 from nodes.phy.waveforms.ofdm.numerology import (
     EARLY,
     PERIOD,
@@ -94,6 +95,7 @@ class OfdmModem(Modem):
         pieces = np.roll(envelope, -start)[: layout.burst]  # a search may look past the margin
         bins = fft.fft(pieces.reshape(-1, size + prefix)[:, :size])
         rows = np.concatenate([bins[:, -half:], bins[:, 1 : half + 1]], axis=1)
+        remove_lo_leakage(self.waveform, bins[:, 0], rows)
         rows *= self._delays(body - start, cfo).conj() * np.float32(math.sqrt(2 * half) / size)
         return np.asarray(rows[self._places].T.ravel())
 

@@ -144,3 +144,23 @@ def test_the_lock_outlasts_missed_bursts_then_ends_and_is_found_again_elsewhere(
 def test_noise_alone_gives_no_lock():
     link = Link(6, 0)
     assert [link.hear(heard=0)[0] for _ in range(10)] == [None] * 10
+
+
+@pytest.mark.parametrize(("snr_db", "lost"), [(25, 1), (0, -1), (10, 8)])
+def test_a_slip_is_counted_once_and_followed_at_once(snr_db, lost):
+    link = Link(7, snr_db, cfo_hz=3000)
+    link.settle()
+    link.lag -= lost
+    lock, _ = link.hear(data=True)
+    assert lock is not None
+    assert link.sync.lag == pytest.approx(link.true_lag, abs=0.15)
+    link.settle()
+    assert link.tracker.slips == 1
+
+
+def test_noise_is_not_taken_for_a_slip():
+    link = Link(8, -12)
+    link.settle()
+    for _ in range(60):
+        link.hear(data=True)
+    assert link.tracker.slips == 0

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 import yaml
 
-from nodes.radios.base import LateError, Queued, RadioError, RadioInfo
+from nodes.radios.base import LateError, Queued, RadioInfo
+from nodes.transceiver import InvalidValueError
 from testbed.config.load import load_config
 from testbed.doctor.loopback.bench import plan_bench
 from testbed.doctor.loopback.cable import Cable
@@ -109,7 +110,7 @@ def test_a_radio_that_confirms_a_late_burst_fails(measure):
 
 
 def test_samples_that_are_not_finite_are_the_radios_fault():
-    with pytest.raises(RadioError, match="not finite"):
+    with pytest.raises(InvalidValueError, match="a sample of nan"):
         Cable(Wire(way=0), 0).loop(np.full(64, np.nan))
 
 

@@ -60,3 +60,12 @@ def test_a_code_far_below_another_gives_the_right_carrier_offset():
         window = heard(np.random.default_rng(seed), samples, 0.5)
         found = acquire(MODEM, window, Sync(CARRIER), FRAME.code(0)[None], None)
         assert abs(found.cfo) < 0.3 / FRAME.burst
+
+
+@pytest.mark.parametrize("spacings", [[0.1], [-0.35], [0.6], [0.3, -0.2], [0.0, 0.45, -0.55]])
+def test_other_radios_los_are_taken_off_the_subcarriers(spacings):
+    """Each is 5 dB below the whole signal, and would leave errors of −21 to −6 dB."""
+    rng, ticks = np.random.default_rng(4), np.arange(FRAME.window)
+    tones = 0.56 * np.exp(2j * np.pi * (np.outer(spacings, ticks) / 128 + rng.random((1, 1))))
+    window = heard(rng, MODEM.modulate(U, 0) + tones.sum(axis=0), 1e-3)
+    assert db(mean_power(MODEM.demodulate(window.samples, 0) - U)) < -29

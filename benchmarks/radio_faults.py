@@ -1,0 +1,127 @@
+"""Each fault of a radio at three sizes: what it costs, what is named, and what the remedy gives.
+
+python -m benchmarks.radio_faults [SEED ...]
+"""
+
+import functools
+import os
+import sys
+import tempfile
+from collections.abc import Iterator, Sequence
+from itertools import count
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from benchmarks.markdown import table
+from nodes.decibels import from_db
+from testbed.diagnosis import Diagnosis, diagnose
+from tests.planted_causes import run_here
+from tests.planted_radios import OFDM, Worst, backend, install_backends, worst_db
+
+SEEDS = (101, 102)
+COSTLY_DB = 0.5
+
+_NODES = "source", "relay-1", "relay-2", "dest-1", "dest-2"
+_LOUD = ("power.total=28 dBm",)
+
+
+class Fault(NamedTuple):
+    label: str
+    cause: str
+    node: str
+    base: tuple[str, ...]
+    setting: str
+
+
+def faults(seed: int) -> Iterator[Fault]:
+    """The seed chooses the faulty nodes."""
+    relay, destination = f"relay-{1 + seed % 2}", f"dest-{1 + seed // 2 % 2}"
+    free, senders = (*OFDM, "radio.clock=internal", "rounds=12"), ("source", relay)
+    for size in range(3):
+        sender, receiver = senders[(seed + size) % 2], (relay, destination)[(seed + size) % 2]
+        image_db, saturation_db = (-30, -22, -15)[size], (-8, -12, -16)[size]
+        for label, cause, node, base, key, level in [
+            ("DC offset", "DC offset", receiver, (), "rx_leakage", f"{(-10, -6, -1)[size]} dBFS"),
+            ("receiver's image", "", destination, OFDM, "iq_image", f"{image_db} dB"),
+            ("transmitter's image", "IQ image", sender, OFDM, "iq_image", f"{image_db} dB"),
+            ("LO leakage", "", relay, free, "tx_leakage", f"{(-35, -25, -20)[size]} dBFS"),
+            ("saturation", "distortion", sender, _LOUD, "saturation", f"{saturation_db - 4} dBFS"),
+            (
+                *("saturation, OFDM", "distortion", sender, (*OFDM, *_LOUD)),
+                *("saturation", f"{saturation_db} dBFS"),
+            ),
+        ]:
+            yield Fault(
+                f"{label}, {level}", cause, node, base, f"simulation.{key}={{{node}: {level}}}"
+            )
+        lost, node = (1, 2, 8)[size], (relay, destination, "source")[size]
+        yield Fault(f"slip, {lost}", "", relay, ("rounds=24",), backend(relay, f"slip-{lost}"))
+        base = OFDM if (seed + size) % 2 else ()
+        yield Fault("swapped I and Q", "swapped I and Q", node, base, backend(node, "swapped"))
+
+
+def tables(seeds: Sequence[int] = SEEDS) -> str:
+    with tempfile.TemporaryDirectory() as folder:
+        os.environ["PYTHONPATH"] = install_backends(Path(folder))
+        sys.path.append(folder)
+        rows = [row for seed in seeds for row in _rows(Path(folder) / str(seed), seed)]
+    rows.sort(key=lambda row: row[0].partition(", -")[0])
+    return table(["fault", "at", "cost, dB", "named", "after the remedy, dB", "holds"], rows)
+
+
+def _rows(folder: Path, seed: int) -> Iterator[list[str]]:
+    rng, numbers = np.random.default_rng(seed), count()
+
+    def links(level_db: float, *shape: int) -> np.ndarray:
+        sizes = np.sqrt(from_db(level_db + rng.uniform(-2, 2, shape)))
+        return sizes * np.exp(2j * np.pi * rng.random(shape))
+
+    folder.mkdir()
+    np.savez(folder / "links.npz", f=links(-119, 2), g=links(-123, 2, 2), d=links(-136, 2))
+    common = [
+        f"seed={seed}",
+        "rounds=6",
+        "frame.cycle=50 ms",
+        "network={relays: 2, destinations: 2}",
+    ]
+    common.append(f"simulation.channel.path={folder / 'links.npz'}")
+
+    @functools.cache
+    def run(*settings: str) -> tuple[Worst, list[Diagnosis]]:
+        tally = run_here(folder / str(next(numbers)), [*common, *settings])
+        return worst_db(tally), diagnose(tally)
+
+    for fault in faults(seed):
+        (clean, _), (faulty, found) = run(*fault.base), run(*fault.base, fault.setting)
+        cost_db, after = clean.snr_db - faulty.snr_db, ""
+        right = next((each for each in found if each.cause == fault.cause), None)
+        blamed = [node for node in _NODES if right and node in right.evidence.rpartition(")")[2]]
+        holds = cost_db < COSTLY_DB or blamed == [fault.node]
+        if (
+            right and right.remedy.changes
+        ):  # less power, which mends the loss against the prediction
+            settings = map("=".join, right.remedy.changes.items())
+            mended, _ = run(*fault.base, fault.setting, *settings)
+            before_db, after_db = (w.predicted_db - w.snr_db for w in (faulty, mended))
+            after = (
+                f"loss {before_db:.1f} → {after_db:z.1f}, SNR {mended.snr_db - faulty.snr_db:+z.1f}"
+            )
+            holds &= cost_db < COSTLY_DB or after_db < before_db / 2
+        elif right:
+            after = "by hand"
+        named = f"{fault.cause} at {', '.join(blamed)}" if right else _causes(found)
+        yield [fault.label, fault.node, f"{cost_db:z.2f}", named, after, "yes" if holds else "no"]
+    for base in dict.fromkeys(fault.base for fault in faults(seed)):
+        found = run(*base)[1]
+        label = ", ".join(each.partition("=")[2] for each in base if not each.startswith("rounds"))
+        yield [f"none {label}".strip(), "", "", _causes(found), "", "no" if found else "yes"]
+
+
+def _causes(found: Sequence[Diagnosis]) -> str:
+    return ", ".join(f"{each.cause} ({each.cost_db:.2f} dB)" for each in found)
+
+
+if __name__ == "__main__":
+    print(tables([int(seed) for seed in sys.argv[1:]] or SEEDS))

@@ -1,0 +1,29 @@
+"""A relay that lost samples. It sees that itself, and the controller sets its delay again."""
+
+import numpy as np
+
+from nodes.decibels import finite_db
+from testbed.diagnosis.cases import LEAST_SHARE, Case, Rule
+from testbed.diagnosis.remedy import Remedy, named
+
+_ROUNDS = 4  # before it is logged, whose frames may have been sent with the old delay
+_REMEDY = Remedy(
+    by_hand="The delay was set again at once. If that recurs, check the radio's connection to its "
+    "host, which loses samples."
+)
+
+
+def _evidence(case: Case) -> str | None:
+    run = case.tally.run
+    if not case.loss or not (slips := [event for event in run.events() if event.kind == "slip"]):
+        return None
+    rounds = sorted({event.round - back for event in slips for back in range(_ROUNDS)})
+    frames = (frame for frame in run.frames(rounds) if frame.scheme == case.frame.scheme)
+    losses_db = [finite_db(frame.predicted_snr / frame.measured_snr) for frame in frames]
+    part_db = float(np.nan_to_num(losses_db).sum(axis=0).max()) / run.last_round
+    if part_db < LEAST_SHARE * case.cost_db:
+        return None
+    return f"{case.share(part_db)}, at {named(sorted({event.node for event in slips}))}"
+
+
+RULE = Rule("a slip of samples", _evidence, lambda _: _REMEDY)
