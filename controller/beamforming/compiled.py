@@ -5,7 +5,6 @@ Helpers also run as plain Python, where a bad index raises and a debugger works.
 
 import functools
 import inspect
-import logging
 import time
 import zlib
 from collections.abc import Callable
@@ -15,10 +14,9 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from numba import types
-from numba.core import event
 from numba.extending import overload
 
-log = logging.getLogger(__name__)
+from nodes.compiling import compile_cached
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -37,8 +35,7 @@ def compiled(function: Function) -> Function:
     def call(*arguments: object) -> Any:
         nonlocal dispatcher
         if dispatcher is None:
-            with event.install_listener("numba:compile", _Notice()):
-                dispatcher = _load(function, tuple(map(numba.typeof, arguments)))
+            dispatcher = _load(function, tuple(map(numba.typeof, arguments)))
         return dispatcher(*arguments)
 
     return cast(Function, call)
@@ -47,18 +44,8 @@ def compiled(function: Function) -> Function:
 def _load(function: Function, signature: tuple[Any, ...]) -> Any:
     # numba names the cache after the function, and would miss a change to a helper in another file.
     function.__qualname__ = f"{function.__name__}_{_checksum(function):08x}"
-    njit = functools.partial(numba.njit, function, nogil=True, **_OPTIONS)
-    try:
-        dispatcher = njit(cache=True)
-        try:
-            dispatcher.compile(signature)
-        except Exception:  # unpickling a damaged file can raise anything
-            dispatcher.recompile()  # empties the cache
-            dispatcher.compile(signature)
-    except (RuntimeError, OSError) as error:  # the first, if there is no folder to write to
-        log.warning("The compiled solver cannot be kept (%s). Set NUMBA_CACHE_DIR.", error)
-        return njit()
-    return dispatcher
+    notice = "Compiling the solver. That takes up to a minute, and is done once."
+    return compile_cached(function, signature, notice, **_OPTIONS)
 
 
 def _checksum(entry: Callable[..., Any]) -> int:
@@ -75,20 +62,6 @@ def _checksum(entry: Callable[..., Any]) -> int:
     files = sorted({__file__, *map(inspect.getfile, functions)})
     code = b"".join(Path(file).read_bytes() for file in files)
     return zlib.crc32(code + repr(constants).encode())
-
-
-class _Notice(event.Listener):  # type: ignore[misc]
-    """Says why a first call takes so long."""
-
-    told = False
-
-    def on_start(self, _: Any) -> None:
-        if not _Notice.told:
-            _Notice.told = True
-            log.info("Compiling the solver. That takes up to a minute, and is done once.")
-
-    def on_end(self, _: Any) -> None:
-        """Nothing more is said."""
 
 
 def helper(function: Function) -> Function:
