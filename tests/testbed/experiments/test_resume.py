@@ -29,7 +29,8 @@ FILES = {
     "lab.yaml": CONFIG,
     "links.csv": "from,to,re,im\nsource,door,2e-7,0\ndoor,desk,0,3e-7\n",
     "mine.py": "from my_helper import WORD\ndef beam(c, limits, serial): return WORD + serial",
-    "my_helper.py": "WORD = 'new '",
+    "my_helper.py": "WORD = 'new '\ndef later(): import my_late_helper",
+    "my_late_helper.py": "",
     "old/mine.py": "def beam(channels, limits): return 'old'",
 }
 
@@ -82,7 +83,7 @@ def test_a_run_that_was_copied_alone_has_all_but_the_keys(project, tmp_path):
     assert_is_the_same_experiment(resumed(run, overrides=[f"controller.keys={keys}"]))
 
 
-@pytest.mark.parametrize("name", ["mine.py", "my_helper.py", "old/mine.py", "links.csv"])
+@pytest.mark.parametrize("name", [name for name in FILES if name != "lab.yaml"])
 def test_a_changed_file_is_another_experiment(project, name):
     (project / name).write_text(FILES[name] + "\n# changed\n")
     with pytest.raises(InputError, match="was run with another"):
