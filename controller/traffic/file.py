@@ -60,6 +60,7 @@ class Transfer(Traffic):
             self._earlier_s = max(self._earlier_s, each.air_s)
             for index, piece in each.pieces:
                 copy.add(index, piece)
+            copy.new_pieces.clear()
         self._queue = deque(filter(self._is_wanted, self._queue))
 
     @property
