@@ -42,9 +42,10 @@ def test_a_replay_of_a_walk_gives_each_destination_the_runs_median_snr(tmp_path)
     assert np.nanmedian(abs(snr_db(ran, "predicted") - measured)) > 2
 
     arrays = np.load(*export_runs([walk], tmp_path / "walk.npz"))
-    signal = abs(arrays["measured_d"] * arrays["alpha1"][:, None]) ** 2
-    sounded_db = to_db(np.median(signal / arrays["destination_noise"], axis=0))
-    assert sounded_db == pytest.approx(medians[0], abs=1.5)
+    soundings = list(open_run(walk).soundings())
+    assert arrays["measured_d"][-1].tolist() == soundings[-1].measured.d.tolist()
+    assert arrays["d"][-1].tolist() == soundings[-1].channels.d.tolist()
+    assert not arrays["only_predicted"].any()
 
 
 def test_a_replay_of_a_changing_room_gives_the_recorded_predictions(tmp_path):
@@ -96,3 +97,14 @@ def test_the_exported_powers_are_those_on_the_air_where_the_radios_lowered_the_l
     with (tmp_path / "x.weights.csv").open() as file:
         by_node = {row["node"]: float(row["sent_power"]) for row in csv.DictReader(file)}
     assert list(by_node.values()) == pytest.approx([2 * source, *relays], rel=0.03)
+
+
+def test_a_sounding_that_no_frame_was_solved_on_is_stored_too(tmp_path):
+    """The search for a relay that hears nothing takes a frame's cycle now and then."""
+    deaf, short = "--set=simulation.noise={window: -60 dBm}", "--set=frame.groups=16"
+    json_lines("run", "--rounds=40", "--seed=3", NODES, deaf, short, "--out", tmp_path / "lab")
+    run = open_run(tmp_path / "lab")
+    solved_on = {frame.sounding_cycle for frame in run.frames()}
+    between = [each for each in run.soundings() if each.cycle not in solved_on]
+    assert between[0].measured
+    assert between[0].cycle - 1 in solved_on
