@@ -12,7 +12,7 @@ with_progress = @echo '$(1)'; (while sleep 2 && kill -0 $$$$ 2> /dev/null; do pr
 	trap "kill $$!; echo" EXIT; $(2)
 COMPILE = $(call with_progress,Loading the solver,$(BIN)/testbed solve configs/channels.csv > /dev/null)
 
-.PHONY: demo test test-slow test-exhaustive test-usrp lint format bench clean
+.PHONY: demo test test-slow test-usrp lint format bench clean
 
 demo: $(INSTALLED)
 	$(COMPILE)
@@ -24,11 +24,7 @@ test: $(INSTALLED)
 	$(BIN)/pytest --numprocesses 2 --dist worksteal -rfEs -m 'not slow'
 
 test-slow: $(INSTALLED)
-	$(BIN)/pytest --numprocesses 2 --dist worksteal -rfEs -m 'slow and not exhaustive'
-
-# CI has no time for these. Run them before a release.
-test-exhaustive: $(INSTALLED)
-	$(BIN)/pytest --numprocesses 2 --dist worksteal -rfEs -m exhaustive
+	$(BIN)/pytest --numprocesses 2 --dist worksteal -rfEs -m slow
 
 # All that loads UHD gets a namespace with only loopback. These tests run in real time and mostly
 # wait, so several run at once: fewer of those that have whole networks.

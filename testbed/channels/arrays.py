@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from controller.beamforming.arguments import Floats, complex_array, require_finite
-from testbed.channels.named import MAX_DELAY_S, MAX_PATHS, ChannelFile, check_size
+from testbed.channels.named import MAX_DELAY_S, MAX_PATHS, ChannelFile, check_size, numbered
 from testbed.channels.plausibility import check_amplitudes
 from testbed.channels.responses import Arrays, SignalBand, with_shared_delays
 from testbed.channels.series import ChannelSeries
@@ -177,7 +177,7 @@ def _axis(name: str, array: NDArray[Any]) -> Floats:
 
 def _names(given: Sequence[str] | None, stem: str, count: int, found: str) -> tuple[str, ...]:
     if given is None:
-        return tuple(f"{stem}-{number}" for number in range(1, count + 1))
+        return numbered(stem, count)
     if len(given) != count:
         raise InputError(f"{found.format(count)}, but the network has {len(given)}")
     return tuple(given)

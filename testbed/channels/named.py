@@ -33,6 +33,10 @@ class ChannelFile:
         return Channels(links.f, links.g, links.d, self.relay_noise, self.destination_noise)
 
 
+def numbered(stem: str, count: int) -> tuple[str, ...]:
+    return tuple(f"{stem}-{number}" for number in range(1, count + 1))
+
+
 @functools.lru_cache(maxsize=2**14)
 def name_key(name: str) -> str:
     """Return what two spellings of one name share: `Relay 1` and `relay_1` are `relay-1`."""

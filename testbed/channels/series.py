@@ -26,6 +26,16 @@ class ChannelSeries:
         f, g, d = (links[None, ..., None] for links in (channels.f, channels.g, channels.d))
         return cls(np.zeros(1), np.zeros(1), f, g, d)
 
+    @property
+    def strong_delays_s(self) -> Reals:
+        """The delays at which some link has a ten-thousandth of its power."""
+        paths = self.delays_s.size
+        powers = (
+            abs(np.vstack([links.reshape(-1, paths) for links in (self.f, self.g, self.d)])) ** 2
+        )
+        is_strong = (powers > 1e-4 * powers.sum(axis=1, keepdims=True)).any(axis=0)
+        return self.delays_s[is_strong] if is_strong.any() else self.delays_s[:1]
+
     def at(self, seconds: float = 0.0, frequency_hz: float = 0.0) -> Channels:
         """Return the links at one time, and at `frequency_hz` from the middle of the band."""
         turned = np.exp(-2j * np.pi * frequency_hz * self.delays_s)

@@ -15,7 +15,7 @@ def load_touchstone(content: bytes, name: str, relays: int | None) -> Arrays:
     except ImportError:
         raise InputError("a Touchstone file needs scikit-rf: pip install scikit-rf") from None
     if relays is None:
-        raise InputError("a Touchstone file does not say how many relays it has. Give --relays")
+        raise InputError("it does not say how many ports are relays. Give --relays, or `relays`")
     text = io.StringIO(decoded(content), newline=None)
     text.name = name  # whose suffix gives the number of ports
     try:

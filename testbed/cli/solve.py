@@ -102,6 +102,7 @@ def solve(
     """Find weights for a channel file. They give the worst destination the highest SNR."""
     from controller import beamforming
     from testbed.channels import read_channels
+    from testbed.channels.named import numbered
     from testbed.views.terminal.solution import SolutionView
 
     given = {"power": power, "source": source, "relay_sum": relay_sum, "per_relay": per_relay}
@@ -114,7 +115,7 @@ def solve(
         raise InputError(
             "--bound holds only for relays that amplify, and so not for decode-forward"
         )
-    names = None if relays is None else [f"relay-{number + 1}" for number in range(relays)]
+    names = None if relays is None else numbered("relay", relays)
     named = read_channels(
         channels, relays=names, noise=noise_level if noise else None, usual_noise=noise_level
     )

@@ -10,6 +10,7 @@ from controller.subcarriers import widest_subband
 from nodes.arrays import Reals, Samples
 from nodes.phy.waveforms.ofdm import LONGEST_PREFIX, Ofdm
 from testbed.air.fading import delay_profile
+from testbed.channels.responses import SignalBand
 from testbed.channels.series import ChannelSeries, interpolated
 from testbed.errors import InputError
 
@@ -22,6 +23,10 @@ class Subcarriers:
     spacing_hz: float
     group_width: int | None
     """`None` takes the widest that each draw allows, as a run does."""
+
+    @property
+    def band(self) -> SignalBand:
+        return SignalBand((self.count + 1) * self.spacing_hz)
 
     def check_size(self, relays: int, destinations: int) -> None:
         if self.count * relays * destinations > MAX_LINKS:

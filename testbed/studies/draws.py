@@ -3,6 +3,7 @@
 import hashlib
 import math
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import ClassVar
 
@@ -12,6 +13,7 @@ from controller.beamforming import Channels, PowerLimits
 from testbed.channels import draw_channels, read_channels
 from testbed.channels.files import read_series
 from testbed.channels.models import Propagation
+from testbed.channels.named import numbered
 from testbed.studies.band import Echoes, Subcarriers
 from testbed.studies.schema import MAX_DRAWS
 
@@ -98,15 +100,20 @@ Draws = Modelled | Stored
 
 
 def from_file(
-    path: Path, noise: float | None, usual_noise: float, subcarriers: Subcarriers | None
+    path: Path,
+    relays: int | None,
+    noise: float | None,
+    usual_noise: float,
+    subcarriers: Subcarriers | None,
 ) -> Stored:
     """The noise is `noise`, or else what the file holds, or else `usual_noise`."""
-    read = read_series if subcarriers else read_channels
-    file = read(path, noise=noise, usual_noise=usual_noise)
+    read = partial(read_series, band=subcarriers.band) if subcarriers else read_channels
+    names = numbered("relay", relays) if relays else None
+    file = read(path, relays=names, noise=noise, usual_noise=usual_noise)
     channels = file.channels
     if subcarriers:
         subcarriers.check_size(len(file.relays), len(file.destinations))
-        subcarriers.check_delays(file.series.delays_s)
+        subcarriers.check_delays(file.series.strong_delays_s)
         channels = subcarriers.sampled(file.series, file.relay_noise, file.destination_noise)
     given = f"{hashlib.sha256(path.read_bytes()).hexdigest()} {noise} {usual_noise} {subcarriers}"
     return Stored((channels,), file.relays, len(file.destinations), given=given)

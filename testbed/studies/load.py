@@ -35,7 +35,7 @@ MAX_FIGURES = 32
 
 _LABEL = re.compile(r"[^\x00-\x1f\x7f-\x9f\ud800-\udfff]{1,200}")
 _FROM_THE_PATH = {
-    "file": ("destinations", "relays"),
+    "file": ("destinations",),
     "replay": ("destinations", "frame", "noise", "relays"),
 }
 _TOO_MANY_FIGURES = (
@@ -100,12 +100,15 @@ def load_study(
 def _read_stored(
     model: str,
     paths: tuple[Path, ...],
+    relays: int | None,
     noise: float | None,
     subcarriers: Subcarriers | None,
     own_power: bool,
 ) -> Mapping[Swept, Draws]:
     if model == "file":
-        return {(): from_file(paths[0], noise, _usual_noise(NOISE_MW, subcarriers), subcarriers)}
+        return {
+            (): from_file(paths[0], relays, noise, _usual_noise(NOISE_MW, subcarriers), subcarriers)
+        }
     return from_runs([run for path in paths for run in _matches(path)], own_power=own_power)
 
 
@@ -137,7 +140,8 @@ def _points(
     paths = tuple(document.path(("channel", "path"), text) for text in channel.path or ())
     try:
         if paths:
-            sources = read(channel.model, paths, noise, subcarriers, "power" in given)
+            relays = scenario.relays if "relays" in given else None  # for a Touchstone file
+            sources = read(channel.model, paths, relays, noise, subcarriers, "power" in given)
         else:
             sources = {(): _modelled(scenario, noise, subcarriers)}
     except InputError as error:

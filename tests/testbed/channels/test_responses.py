@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from scipy.io import savemat
 
+from examples import sionna_paths, wifi_csi
 from testbed.channels.files import read_series
 from testbed.channels.responses import SignalBand
 from testbed.errors import InputError
@@ -174,3 +175,19 @@ def test_an_ofdm_run_is_the_same_on_each_form(tmp_path):
     expected = measured_db(save(tmp_path / "paths.npz", FORMS["delays"]))
     for name, form in {"sweep.s6p": "a sweep", "taps.mat": "taps", "rays.h5": "own delays"}.items():
         assert measured_db(save(tmp_path / name, FORMS[form])) == pytest.approx(expected, abs=0.4)
+
+
+def test_the_examples_put_a_ray_tracers_paths_and_a_cards_csi_in_their_places(tmp_path):
+    traced = np.zeros((5, 3, 4), complex)
+    traced[:2, 0], traced[2:, 1:], traced[2:, 0] = (PATHS[name] for name in "fgd")
+    delays_s = np.broadcast_to(DELAYS_S, traced.shape)
+    path = save(tmp_path / "rays.npz", sionna_paths.as_links(traced, delays_s, 2))
+    assert_is_the_network(read_series(path, band=SignalBand(1e6)).series, 1e6)
+
+    gains, rng = np.array([[2, 9], [3j, -4], [5, 6j]]), np.random.default_rng(0)
+    slips = np.exp(2j * np.pi * (rng.random((8, 1)) + rng.random((8, 1)) * np.arange(30)))
+    arrays = wifi_csi.as_links(np.multiply.outer(slips, gains), 100 + np.arange(8.0))
+    links = read_series(save(tmp_path / "csi.npz", arrays), band=SignalBand(1e6)).series.at(
+        2.5, 3e5
+    )
+    assert [*links.f, *links.g[:, 0], *links.d] == pytest.approx([2, -4, 6j, 3j, 5])

@@ -49,6 +49,15 @@ def test_a_files_delays_give_their_formula_on_each_subcarrier(tmp_path):
     assert point.channels(0, 1).g[:, 0, 0] == pytest.approx(2 * expected)
 
 
+def test_a_frequency_response_keeps_its_echoes(tmp_path):
+    hz = np.linspace(-5e6, 5e6, 201)
+    link = 1 + 0.5j * np.exp(-2j * np.pi * hz * 0.3e-6)
+    np.savez(tmp_path / "room.npz", f=[link], g=[[link]], d=[link], frequencies=2.4e9 + hz)
+    (point,) = load_study(write(tmp_path, f"{OFDM}channel: {{model: file, path: room.npz}}")).points
+    expected = 1 + 0.5j * np.exp(-2j * np.pi * np.r_[-12:0, 1:13] * 0.036)
+    assert abs(point.channels(0, 1).g[:, 0, 0]) == pytest.approx(abs(expected), abs=0.01)
+
+
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
