@@ -107,7 +107,7 @@ def _grant(network: Network, plan: PlannedRound) -> _Turn | None:
     awaits_replies = plan.traffic.awaits_replies and not plan.frames
     if not (awaits_replies or pipeline.needs_sounding()):
         latest = pipeline.forecast()
-        solved = plan.solvers[name].newest(network, latest, plan.point.modulation)
+        solved = plan.solvers[name].newest(network, latest, plan.point)
     # The record knows a round's channels by their sounding, so no two frames may share one.
     if not solved or any(f.sounding.cycle == solved.sounding.cycle for f in plan.frames.values()):
         pipeline.submit_sounding()

@@ -50,7 +50,7 @@ class Network:
         self._sounder = Sounder(settings, scheduler, nodes, events)
         self._sender = Sender(settings, scheduler, self._events)
         self.pipeline = Pipeline(settings, scheduler, timeline, self._sounder, self._sender)
-        self.point = Point(settings.limits, settings.modulation)
+        self.point = Point(settings.limits, settings.modulation, code_rate=settings.code_rate)
         """As `set_point` has it."""
         self._plan: PowerPlan | None = None
         self.sounding: Sounding | None = None
@@ -111,7 +111,7 @@ class Network:
         """Send one frame of test data, or raise `ValueError` if `weights` exceed a limit.
 
         They are for the whole band of the latest sounding, or a list with one for each subband.
-        `modulation: auto` learns from the earlier frames of the same `scheme` and settings.
+        Link adaptation learns from the earlier frames of the same `scheme` and settings.
         """
         if not ((sounding := self.sounding) and sounding.channels):
             raise RunError("nothing can be sent until a sounding has reached a destination")

@@ -192,6 +192,9 @@ class Transmission:
     powers: Powers
     """What was sent, by the protocol's formula. A relay that left out its burst has zero."""
     modulation: Modulation
+    code_rate: float
+    payload_bits: int
+    """The user's, without headers, checks and parity."""
     predicted_snr: Mapping[str, float]
     """The model's formula at the channels that the weights were solved on."""
     measurements: Mapping[str, Measurement]
@@ -328,4 +331,4 @@ class Delivery:
     sha256: str | None
     """Of its copy, once that is whole."""
     pieces: Sequence[tuple[int, bytes]] = ()
-    """Those that are still to be stored, each with its index."""
+    """Those that are still to be stored, each with its place in the file."""

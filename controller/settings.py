@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from controller.beamforming import PowerLimits
+from controller.beamforming.context import BurstFormat
 from nodes.messages import RoleName
 from nodes.phy.frame import FrameFormat
 from nodes.phy.modulation import Modulation
@@ -14,6 +15,8 @@ from nodes.transport.keys import Keys
 
 PowerUnit = Literal["dBm", "dBFS"]
 ModulationChoice = Literal[Modulation, "auto"]
+CodeRateChoice = float | Literal["auto"]
+"""A number, which is `UNCODED` for `none`."""
 
 _QUEUED_CYCLES = 6  # the most that are granted before a report is awaited, in a start-up
 
@@ -65,11 +68,19 @@ class Point:
     """These keep their lock, but are neither sounded nor used."""
     values: Mapping[str, str] = field(default_factory=dict)
     """The swept settings as text."""
+    code_rate: CodeRateChoice = "auto"
+
+    def burst_format(self, frame: FrameFormat) -> BurstFormat | None:
+        """Return what a scheme is told of its frames, unless the modulation adapts."""
+        if self.modulation == "auto":
+            return None
+        rate = None if self.code_rate == "auto" else self.code_rate
+        return BurstFormat(self.modulation, frame.data_symbols, code_rate=rate)
 
 
 @dataclass(frozen=True, kw_only=True)
 class NetworkSettings:
-    """Fixed for a run. `limits` and `modulation` are the first `Point`, which `Network` owns."""
+    """Fixed for a run. `limits`, `modulation` and `code_rate` are those of the first `Point`."""
 
     address: str
     keys: Keys | None = None
@@ -81,6 +92,7 @@ class NetworkSettings:
     power_unit: PowerUnit
     frame: FrameFormat = field(default_factory=FrameFormat)
     modulation: ModulationChoice = "qpsk"
+    code_rate: CodeRateChoice = "auto"
     direct_links: bool = True
     data_seed: int = 0
     protocols: Mapping[str, str] = field(default_factory=dict)

@@ -18,7 +18,7 @@ from controller.beamforming.context import BurstFormat
 from controller.beamforming.model import relay_snr
 from controller.network import Network
 from controller.results import Sounding, Transmission
-from controller.settings import ModulationChoice
+from controller.settings import Point
 from controller.transmission.weights import as_sent
 
 _HISTORY = 8  # frames
@@ -66,14 +66,12 @@ class Solver:
             [PastFrame(sent.air_time_s, w, *results) for w in sent.weights.split()]
         )
 
-    def newest(
-        self, network: Network, latest: Sounding, modulation: ModulationChoice
-    ) -> Solved | None:
+    def newest(self, network: Network, latest: Sounding, point: Point) -> Solved | None:
         """Return what may go out in the next cycle, whose forecast is `latest`, if anything."""
         if latest.channels is None:
             return Solved(latest, None)
-        timeline, symbols = network.pipeline.timeline, network.settings.frame.data_symbols
-        self._burst = None if modulation == "auto" else BurstFormat(modulation, symbols)
+        timeline = network.pipeline.timeline
+        self._burst = point.burst_format(network.settings.frame)
         if not timeline.real_time:
             given = self._waiting.get(timeline.next_cycle) if self._latency(network) else latest
             if not (given and given.channels and given.suits(latest)):

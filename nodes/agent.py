@@ -7,6 +7,7 @@ from functools import partial
 from typing import NoReturn
 
 from nodes import messages as m
+from nodes.phy.coding import load_decoder
 from nodes.radios.base import LostError, Radio, RadioError
 from nodes.radios.registry import backend_of, open_radio
 from nodes.roles.cycles import Cycles
@@ -152,6 +153,8 @@ class Agent:
 
     def _open(self, setup: m.Open, run: str, epoch: int) -> m.Opened:
         self._close_radio()
+        if setup.role != "source":
+            load_decoder()  # now, and not in its first frame
         radio = self._open_radio(setup)
         transceiver = Transceiver(radio, setup)
         cycles = Cycles(transceiver, setup)

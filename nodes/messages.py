@@ -19,8 +19,8 @@ from typing import Annotated, Literal
 from msgspec import Meta, Struct
 
 from nodes.errors import AdvisedError, Value, sentences
-from nodes.phy.coding.base import Codec
-from nodes.phy.coding.uncoded import Uncoded
+from nodes.phy.coding import codec_for
+from nodes.phy.coding.base import UNCODED, Codec, DataFormat
 from nodes.phy.emissions import Emission
 from nodes.phy.frame import FrameFormat
 from nodes.phy.impairments import Impairments
@@ -115,10 +115,12 @@ class Data(Message, frozen=True):
     """The subcarriers in each subband."""
     sounding_power: Share = 0.0
     """Of a transmitter's code in the short sounding."""
+    code_rate: float = UNCODED
 
     def codec(self, frame: FrameFormat) -> Codec:
         protocol = protocol_named(self.protocol)
-        return Uncoded(frame, self.modulation, protocol.BURSTS, checked=protocol.DECODES)
+        data_format = DataFormat(self.modulation, self.code_rate)
+        return codec_for(frame, data_format, protocol.BURSTS, relays_decode=protocol.DECODES)
 
 
 class Scan(Message, frozen=True):

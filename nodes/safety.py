@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from nodes.messages import Data, Grant, Open, Sound
 from nodes.phy.burst import BLOCK
+from nodes.phy.coding.base import HIGHEST_RATE, LOWEST_RATE, UNCODED, payload_bits
 from nodes.phy.protocols import PROTOCOLS, ProtocolError, require_version
 from nodes.phy.sounding import SYMBOLS_FOR_A_CODE
 from nodes.phy.sync.acquisition import MAX_CFO
@@ -151,6 +152,9 @@ class GrantGuard:
             raise GuardError(f"refused {count} weights for subbands of {task.width}")
         self._check_divides(task.width)
         codec, sizes = task.codec(self._frame), [len(each) for each in task.packets or ()]
+        is_a_rate = task.code_rate == UNCODED or LOWEST_RATE <= task.code_rate <= HIGHEST_RATE
+        if not (is_a_rate and payload_bits(codec)):
+            raise GuardError(f"refused the code rate {task.code_rate:g} for this frame")
         if len(sizes) > codec.packets or max(sizes, default=0) > codec.packet_bytes:
             raise GuardError(f"refused more than {codec.packets} × {codec.packet_bytes} bytes")
 

@@ -100,6 +100,7 @@ class Planted:
             "direct": direct,
             "protocol": "direct" if direct else "alamouti",
             "bursts": 1 + direct,
+            "code_rate": 1.0,
         }
         return {"w1": w1.tobytes(), "w2": (0 * w1).tobytes(), "alpha": alpha, **kind}
 

@@ -14,6 +14,7 @@ from controller.beamforming.arguments import Floats, variance_array
 from controller.beamforming.limits import PowerLimits
 from controller.beamforming.model import Channels, Weights
 from nodes.arrays import Reals
+from nodes.phy.coding.base import UNCODED
 from nodes.phy.modulation import Modulation
 
 
@@ -87,6 +88,8 @@ class BurstFormat(NamedTuple):
     """Over the whole band."""
     relay_gains: Reals | None = None
     """(K, R): |f|² / σ²_r on each subcarrier. One that is faded can spoil the whole burst."""
+    code_rate: float | None = UNCODED
+    """`None` if it follows the weights."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,7 +15,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from controller.beamforming.arguments import Floats
 from controller.beamforming.cccp import Task
 from controller.beamforming.context import BurstFormat
 from controller.beamforming.designs import RankTwo
@@ -23,6 +22,8 @@ from controller.beamforming.limits import PowerLimits
 from controller.beamforming.model import Channels, Solution, Weights, decoded_snr, relay_snr, snr
 from controller.beamforming.problem import normalise, source_unit
 from nodes.arrays import Reals
+from nodes.phy.coding.base import UNCODED, DataFormat
+from nodes.phy.coding.thresholds import packet_success
 from nodes.phy.modulation import BITS_PER_SYMBOL, bit_error_rate
 
 LIKELY = 0.5
@@ -39,9 +40,10 @@ class DecodeForward(RankTwo):
     def solve_band(self, tasks: Sequence[Task], limits: PowerLimits) -> list[Solution]:
         """A relay decodes all of the band, or none of it.
 
-        With a fixed burst, only relays that are `LIKELY` to decode it forward, or else the best.
+        With a fixed format, only relays that are `LIKELY` to decode it forward, or else the best.
         """
         channels, burst = Channels.stack([task.channels for task in tasks]), tasks[0].burst
+        burst = burst if burst and burst.code_rate else None
         parts = [normalise(task.channels, limits) for task in tasks]
         live = np.any([each.live for each in parts], axis=0)
         unreachable = np.flatnonzero(~np.any([each.reachable for each in parts], axis=0))
@@ -101,8 +103,11 @@ class DecodeForward(RankTwo):
         return Weights(w1, w2, found.alpha1, 0, 0, protocol=_PROTOCOL)
 
 
-def decoding_chance(heard: Reals, burst: BurstFormat) -> Floats:
-    """Return each relay's chance, (R,), of no wrong bit in a burst, at the SNRs `heard`, (K, R)."""
+def decoding_chance(heard: Reals, burst: BurstFormat) -> Reals:
+    """Return each relay's chance, (R,), of decoding a burst, at the SNRs `heard`, (K, R)."""
+    if burst.code_rate and burst.code_rate < UNCODED:
+        data_format = DataFormat(burst.modulation, burst.code_rate)
+        return packet_success(heard, data_format, burst.data_symbols)
     bits = burst.data_symbols * BITS_PER_SYMBOL[burst.modulation]
     errors = bit_error_rate(heard, burst.modulation)
     return np.asarray(np.exp(bits * np.log1p(-errors).mean(axis=0)))

@@ -165,6 +165,13 @@ class FrameRow(TableRow, table="frames", key=("round", "scheme")):
         POWER,
         before="source_power + 2 * array_sum(relay_powers)",
     )
+    code_rate: float = column(
+        REAL, "the frame's own: 1 if it was uncoded", before="CASE WHEN cycle NOTNULL THEN 1.0 END"
+    )
+    payload_bits: float = column(
+        replace(INTEGER, null=math.nan),
+        "the user's bits, without headers, checks and parity. In old records, 960 to a packet",
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -186,8 +193,8 @@ class MeasurementRow(
     measured_snr_high: Floats = column(REAL, "the high end", LINEAR)
     bit_errors: Floats = column(INTEGER, "the wrong bits")
     bits: Floats = column(INTEGER, "the bits that were compared: none in a frame of packets")
-    packets: Floats = column(INTEGER, "the packets sent. 1,024 bits of test data count as one")
-    packet_errors: Floats = column(INTEGER, "those that failed their check")
+    packets: Floats = column(INTEGER, "the packets sent, of test data too")
+    packet_errors: Floats = column(INTEGER, "those that failed their check, after decoding")
     by_subcarrier: Floats | None = column(
         array("float32", 3, "K"),
         "with OFDM: the predicted SNR, the measured SNR and the bit errors",
@@ -254,7 +261,7 @@ class DeliveryRow(TableRow, table="deliveries", key=("destination",)):
 
     @property
     def goodput(self) -> float:
-        """In bits a second, of the file alone."""
+        """The file's bits over `air_s`. Repeats and soundings keep this below a run's goodput."""
         return 8 * self.bytes_received / self.air_s if self.air_s else math.nan
 
 
@@ -263,7 +270,7 @@ class PieceRow(TableRow, table="pieces", key=("destination", "piece")):
     """Each piece of that file that a destination has, so that a resumed run goes on with it."""
 
     destination: str = column(TEXT)
-    piece: int = column(INTEGER)
+    piece: int = column(INTEGER, "where it begins in the file", "bytes")
     data: bytes = column(Storage("bytes", "BLOB"), "its part of the file")
 
 

@@ -20,6 +20,7 @@ from controller.record.migration import upgrade
 from controller.record.tables import LINKS
 from controller.results import Delivery, FrameResult, Round, Sounding, Transmission
 from controller.settings import NetworkSettings
+from nodes.phy.coding.base import rate_text
 from nodes.phy.protocols import protocol_named
 
 _NOISES = ("relay_noise", "destination_noise")
@@ -52,6 +53,7 @@ class Record:
             "frame": settings.frame.stored(),
             "frequency_hz": settings.source.radio.frequency_hz,
             "modulation": settings.modulation,
+            "code_rate": "auto" if settings.code_rate == "auto" else rate_text(settings.code_rate),
             "direct_links": settings.direct_links,
             "data_seed": settings.data_seed,
             "protocols": dict(settings.protocols),
@@ -208,6 +210,8 @@ class Record:
             "direct": weights.direct,
             "protocol": weights.protocol,
             "bursts": protocol_named(weights.protocol).BURSTS,
+            "code_rate": sent.code_rate,
+            "payload_bits": sent.payload_bits,
             "decoded_snr": sent.decoded_snr,
             "source_power": powers.source,
             "relay_powers": powers.per_relay,

@@ -18,8 +18,11 @@ class Traffic:
         """Whether only the frames that are on the air can show what to send next."""
         return False
 
-    def packets(self, count: int) -> list[bytes] | None:
-        """Return the payloads of the next frame's `count` packets, or `None` for test data."""
+    def packets(self, count: int, size: int) -> list[bytes] | None:
+        """Return the next frame's `count` packets of up to `size` bytes, or `None` for test data.
+
+        Both follow the frame's format. Goodput takes `HEADER_BYTES` of each to be a header.
+        """
         return None
 
     def take(self, passed: Mapping[str, Collection[bytes]], sent: int, air_s: float) -> None:

@@ -1,27 +1,34 @@
 """Multicasting a file: which pieces go out next, and what each destination has of it.
 
-Pieces go out in turn for as long as any destination lacks them. A destination hands the packets
-that passed their check to the controller, which puts its copy together from those alone.
+A packet's header is the place of its piece in the file, so pieces are cut to fit each frame's
+packets. They go out in turn for as long as any destination lacks them. A destination hands the
+packets that passed their check to the controller, which puts its copy together from those alone.
 """
 
 import hashlib
+import itertools
+from bisect import bisect_left
 from collections import deque
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from controller.results import Delivery
 from controller.traffic import Traffic
-from nodes.phy.packets import PAYLOAD_BYTES
+from nodes.phy.packets import HEADER_BYTES
 
-_INDEX_BYTES = 4
-PIECE_BYTES = PAYLOAD_BYTES - _INDEX_BYTES
-"""A packet's payload is the index of a piece of the file, and the piece."""
+
+class _Piece(NamedTuple):
+    start: int
+    stop: int
+    lacking: frozenset[str]
+    """The destinations that have none of it. The others have all."""
+    sendings: int = 0
 
 
 @dataclass
 class _Copy:
     data: bytearray
-    lacking: set[int]
     sent: int = 0
     passed: int = 0
     received: int = 0
@@ -29,39 +36,42 @@ class _Copy:
     sha256: str | None = None
     new_pieces: list[tuple[int, bytes]] = field(default_factory=list)
 
-    def add(self, index: int, piece: bytes) -> None:
-        if index in self.lacking:
-            piece = piece[: len(self.data) - index * PIECE_BYTES]
-            self.data[_place(index)] = piece
-            self.received += len(piece)
-            self.lacking.remove(index)
-            self.new_pieces.append((index, piece))
-            if not self.lacking:
-                self.sha256 = hashlib.sha256(self.data).hexdigest()
+    def add(self, start: int, piece: bytes) -> None:
+        self.data[start : start + len(piece)] = piece
+        self.received += len(piece)
+        self.new_pieces.append((start, piece))
+        if self.received == len(self.data):
+            self.sha256 = hashlib.sha256(self.data).hexdigest()
 
 
 class Transfer(Traffic):
     def __init__(self, data: bytes, destinations: Sequence[str], most_sendings: int) -> None:
         """A piece is given up once it has gone out `most_sendings` times."""
         self._data, self._most_sendings = data, most_sendings
-        pieces = range(-(-len(data) // PIECE_BYTES))
-        self._copies = {each: _Copy(bytearray(len(data)), set(pieces)) for each in destinations}
-        self._queue = deque(pieces)
-        self._sendings = [0] * len(pieces)
-        self._on_air: deque[list[int]] = deque()
+        self._copies = {each: _Copy(bytearray(len(data))) for each in destinations}
+        self._queue = deque([_Piece(0, len(data), frozenset(destinations))])
+        self._on_air: deque[list[_Piece]] = deque()
         self._idle_rounds = 0
         self._earlier_s = 0.0
 
     def resume(self, earlier: Iterable[Delivery]) -> None:
         """Go on from what the destinations had in an earlier part of the run."""
+        had = []
         for each in earlier:
             copy = self._copies[each.destination]
             copy.sent, copy.passed, copy.air_s = each.packets_sent, each.packets_passed, each.air_s
             self._earlier_s = max(self._earlier_s, each.air_s)
-            for index, piece in each.pieces:
-                copy.add(index, piece)
+            for start, piece in each.pieces:
+                copy.add(start, piece)
+                had.append((each.destination, start, start + len(piece)))
             copy.new_pieces.clear()
-        self._queue = deque(filter(self._is_wanted, self._queue))
+        edges = sorted({0, len(self._data), *(edge for _, *ends in had for edge in ends)})
+        lacking = [set(self._copies) for _ in edges[1:]]
+        for name, start, stop in had:
+            for names in lacking[bisect_left(edges, start) : bisect_left(edges, stop)]:
+                names.remove(name)
+        pieces = zip(itertools.pairwise(edges), lacking, strict=True)
+        self._queue = deque(_Piece(*ends, frozenset(names)) for ends, names in pieces if names)
 
     @property
     def is_over(self) -> bool:
@@ -75,25 +85,34 @@ class Transfer(Traffic):
     def miss(self) -> None:
         self._idle_rounds += 1
 
-    def packets(self, count: int) -> list[bytes]:
+    def packets(self, count: int, size: int) -> list[bytes]:
         """Some pieces go twice if fewer are lacking."""
-        self._on_air.append([self._queue.popleft() for _ in range(min(count, len(self._queue)))])
-        repeated = (self._on_air[-1] or [0]) * count
-        return [n.to_bytes(_INDEX_BYTES) + self._data[_place(n)] for n in repeated[:count]]
+        room, pieces = size - HEADER_BYTES, list[_Piece]()
+        while self._queue and len(pieces) < count:
+            piece = self._queue.popleft()
+            if (cut := piece.start + room) < piece.stop:
+                self._queue.appendleft(piece._replace(start=cut))
+            pieces.append(piece._replace(stop=min(cut, piece.stop)))
+        self._on_air.append(pieces)
+        starts = ([piece.start for piece in pieces] or [0]) * count
+        return [at.to_bytes(HEADER_BYTES) + self._data[at : at + room] for at in starts[:count]]
 
     def take(self, passed: Mapping[str, Collection[bytes]], sent: int, air_s: float) -> None:
+        heard = {}
         for name, copy in self._copies.items():
-            if copy.lacking:
+            if not copy.sha256:
                 copy.air_s = self._earlier_s + air_s
             if name in passed:
                 copy.sent += sent
                 copy.passed += len(passed[name])
-                for payload in passed[name]:
-                    copy.add(int.from_bytes(payload[:_INDEX_BYTES]), payload[_INDEX_BYTES:])
-        for index in self._on_air.popleft():
-            self._sendings[index] += 1
-            if self._is_wanted(index) and self._sendings[index] < self._most_sendings:
-                self._queue.append(index)
+                for packet in passed[name]:
+                    heard[name, int.from_bytes(packet[:HEADER_BYTES])] = packet[HEADER_BYTES:]
+        for start, stop, lacking, sendings in self._on_air.popleft():
+            served = {name for name in lacking if (name, start) in heard}
+            for name in served:
+                self._copies[name].add(start, heard[name, start][: stop - start])
+            if served != lacking and sendings + 1 < self._most_sendings:
+                self._queue.append(_Piece(start, stop, lacking - served, sendings + 1))
         self._idle_rounds = 0
 
     def deliveries(self) -> list[Delivery]:
@@ -107,12 +126,5 @@ class Transfer(Traffic):
 
     def copies(self) -> dict[str, bytearray]:
         """Return the copies that are whole and right, by destination."""
-        whole = {name: copy.data for name, copy in self._copies.items() if not copy.lacking}
+        whole = {name: copy.data for name, copy in self._copies.items() if copy.sha256}
         return {name: data for name, data in whole.items() if data == self._data}
-
-    def _is_wanted(self, index: int) -> bool:
-        return any(index in copy.lacking for copy in self._copies.values())
-
-
-def _place(index: int) -> slice:
-    return slice(index * PIECE_BYTES, (index + 1) * PIECE_BYTES)

@@ -1,7 +1,6 @@
 """One data frame: its content, each node's task, and what the destinations measured."""
 
 import time
-from collections import defaultdict
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 
@@ -16,12 +15,13 @@ from controller.results import BySubcarrier, Outcome, Sounding, Transmission, is
 from controller.settings import NetworkSettings, Point
 from controller.timing.scheduler import Scheduler, Submission
 from controller.traffic import Traffic
-from controller.transmission.adaptation import Adaptation
+from controller.transmission.adaptation import Adaptation, Expectation
 from controller.transmission.budget import explain, may_hide_distortion
 from controller.transmission.tasks import destinations_tasks, first_burst, transmitters_tasks
-from controller.transmission.weights import for_the_latest, predict, where_relays_fail
+from controller.transmission.weights import for_the_latest, predict, predict_relays
 from nodes.arrays import Reals
 from nodes.messages import HELD, SILENT, Data, Failure, Measured
+from nodes.phy.coding.base import UNCODED, payload_bits
 from nodes.phy.measurement import equivalent_snr
 from nodes.phy.protocols import PROTOCOLS, ProtocolError, protocol_named
 
@@ -55,7 +55,8 @@ class Sending:
     powers: Powers
     content: Data
     tasks: Mapping[str, Data]
-    adaptation: Adaptation | None
+    adaptation: Adaptation
+    expected: Expectation
     traffic: Traffic
     distribution_s: float
 
@@ -66,7 +67,7 @@ class Sender:
     def __init__(self, settings: NetworkSettings, scheduler: Scheduler, events: EventLog) -> None:
         self._settings, self._scheduler, self._events = settings, scheduler, events
         self._told_held: set[tuple[str, str]] = set()
-        self._adaptations: dict[Hashable, Adaptation] = defaultdict(Adaptation)
+        self._adaptations: dict[Hashable, Adaptation] = {}
         self._frames = 0
         self.earlier_air_time_s = 0.0
         self.suspects: set[str] = set()
@@ -92,12 +93,9 @@ class Sender:
         assert sounding.channels is not None
         are_older = solved_on is not sounding
         weights, powers = for_the_latest(weights, sounding.channels, plan.limits, are_older)
-        modulation, adaptation = point.modulation, None
-        if modulation == "auto":
-            key = scheme, point.limits, point.relays_off, *point.values.items()
-            adaptation = self._adaptations[key]
-            instead = where_relays_fail(sounding, weights, settings.frame.data_symbols)
-            modulation = adaptation.choose(predict(sounding, weights), instead)
+        adaptation = self._adaptation(point, scheme, weights.protocol)
+        expected = adaptation.choose(predict(sounding, weights), predict_relays(sounding, weights))
+        modulation, code_rate = expected.data_format
         self._frames += 1
         content = Data(
             settings.data_seed + self._frames,
@@ -105,15 +103,17 @@ class Sender:
             settings.direct_links,
             protocol=weights.protocol,
             width=settings.frame.subcarriers // weights.rows,
+            code_rate=code_rate,
         )
-        content = replace(content, packets=traffic.packets(content.codec(settings.frame).packets))
+        codec = content.codec(settings.frame)
+        content = replace(content, packets=traffic.packets(codec.packets, codec.packet_bytes))
         tasks = destinations_tasks(sounding, weights, content, self.suspects)
         tasks |= transmitters_tasks(settings, plan, sounding, weights, powers, content)
 
         # A node that has joined again since the sounding has other LO phases. It is not ready
         # until the network settles, so it gets no grant here, and counts as a fault.
         submission = self._scheduler.submit(tasks, *first_burst(plan, weights))
-        parts = weights, powers, content, tasks, adaptation, traffic
+        parts = weights, powers, content, tasks, adaptation, expected, traffic
         return Sending(submission, solved_on, sounding, *parts, submission.granted_at - began)
 
     def measured(self, sending: Sending, outcome: Outcome) -> Transmission:
@@ -137,9 +137,8 @@ class Sender:
 
         try:
             snrs = subcarrier_snr(solved_on.channels, weights)
-            latest = predict(sounding, weights) if sending.adaptation else {}
         except ProtocolError as error:
-            snrs, latest, found, broken["controller"] = np.zeros((1, 0)), {}, {}, str(error)
+            snrs, found, broken["controller"] = np.zeros((1, 0)), {}, str(error)
         predicted = dict(zip(solved_on.destinations, equivalent_snr(snrs).tolist(), strict=False))
         measurements = {name: result.measurement for name, result in found.items()}
         passed = {name: result.packets for name, result in found.items()}
@@ -147,8 +146,8 @@ class Sender:
         sending.traffic.take(passed, len(content.packets or ()), air_s)
         age_s = (outcome.cycle - sounding.cycle) * settings.cycle_s
         budgets = explain(settings.frame, sounding, weights, age_s, predicted, found)
-        if sending.adaptation:
-            sending.adaptation.observe(content.modulation, latest, measurements, budgets)
+        a_relay_failed = not idle.issuperset(silent)
+        sending.adaptation.observe(sending.expected, measurements, a_relay_failed=a_relay_failed)
         if protocol_named(content.protocol).BEAMS:  # or it has no budgets, and clears nobody
             self.suspects = {name for name, each in budgets.items() if may_hide_distortion(each)}
         return Transmission(
@@ -156,6 +155,8 @@ class Sender:
             weights=weights,
             powers=Powers(sending.powers.per_relay * sent, sending.powers.source),
             modulation=content.modulation,
+            code_rate=content.code_rate,
+            payload_bits=payload_bits(content.codec(settings.frame)),
             predicted_snr=predicted,
             measurements=measurements,
             budgets=budgets,
@@ -182,6 +183,13 @@ class Sender:
         frame = self._settings.frame
         ticks = frame.second_window(cycle) - frame.first_window(self._scheduler.first_cycle)
         return self.earlier_air_time_s + (ticks + frame.burst / 2) / self._settings.sample_rate
+
+    def _adaptation(self, point: Point, scheme: str, protocol: str) -> Adaptation:
+        formats = point.modulation, point.code_rate if protocol_named(protocol).CODED else UNCODED
+        key = scheme, formats, point.limits, point.relays_off, *point.values.items()
+        if key not in self._adaptations:
+            self._adaptations[key] = Adaptation(self._settings.frame, *formats)
+        return self._adaptations[key]
 
     def _protocol_failures(self, outcome: Outcome, protocol: str) -> dict[str, Failure]:
         """Return those that change the frame. A power that is held is only told of, once."""

@@ -16,14 +16,12 @@ from controller.beamforming import (
     subcarrier_snr,
 )
 from controller.beamforming.band import require_one_each
-from controller.beamforming.context import BurstFormat
-from controller.beamforming.decoding import LIKELY, decoding_chance
 from controller.beamforming.limits import check_powers
 from controller.beamforming.model import check_weights, relay_snr
 from controller.results import Sounding
 from nodes.arrays import Mask, Reals
-from nodes.phy.modulation import BITS_PER_SYMBOL, Modulation
 from nodes.phy.protocols import ProtocolError, protocol_named
+from nodes.phy.protocols.alamouti import relay_gains
 
 
 def as_sent(
@@ -81,18 +79,11 @@ def predict(sounding: Sounding, weights: Weights) -> dict[str, Reals]:
     return dict(zip(sounding.destinations, snrs.T, strict=True))
 
 
-def where_relays_fail(
-    sounding: Sounding, weights: Weights, data_symbols: int
-) -> dict[Modulation, dict[str, Reals]]:
-    """Return the SNRs at each modulation that a relay is unlikely to decode, without that relay."""
+def predict_relays(sounding: Sounding, weights: Weights) -> list[Reals]:
+    """Return the SNR on each subcarrier of each relay that must decode, since it has a weight."""
     if not protocol_named(weights.protocol).DECODES:
-        return {}
+        return []
     channels = sounding.channels
     assert channels is not None
     heard = np.atleast_2d(relay_snr(channels, weights.repeated(channels.rows).alpha1))
-    chances = {m: decoding_chance(heard, BurstFormat(m, data_symbols)) for m in BITS_PER_SYMBOL}
-    return {
-        modulation: predict(sounding, weights.scaled(relays=chance >= LIKELY))
-        for modulation, chance in chances.items()
-        if chance.min() < LIKELY
-    }
+    return list(heard.T[np.atleast_2d(relay_gains(weights)).any(axis=0)])

@@ -54,6 +54,32 @@ def decide_bits(symbols: Samples, modulation: Modulation) -> Bits:
     return np.asarray(_gray_labels(bits).take(places, axis=0, mode="wrap")).ravel()
 
 
+@np.errstate(all="ignore")  # what is not finite gives a NaN or an infinity, as a decoder takes them
+def likelihoods(symbols: Samples, noise: Reals, modulation: Modulation) -> Reals:
+    """Return each bit's max-log likelihood ratio, positive for a 0, by its symbol's noise variance.
+
+    LLR = (min |z − s|² over the points s with a 1 − the same over those with a 0) / noise
+    """
+    bits, points = BITS_PER_SYMBOL[modulation], constellation(modulation)
+    heard, scale = np.ascontiguousarray(symbols, np.complex64), 1 / noise.astype(np.float32)
+    if bits % 2:
+        distances = -2 * (heard * points.conj()[:, None]).real  # but for what all points share
+    else:  # the real and the imaginary part each carry half of the bits
+        bits, scale = bits // 2, scale.repeat(2)
+        distances = (heard.view(np.float32) - points[: 2**bits, None].imag) ** 2
+    llrs = np.empty((scale.size, bits), np.float32)
+    for place in range(bits):
+        zero, one = distances.reshape(2**place, 2, -1, scale.size).min(axis=(0, 2))
+        llrs[:, place] = (one - zero) * scale
+    return llrs.ravel()
+
+
+def by_reliability(modulation: Modulation) -> NDArray[np.intp]:
+    """Return the places of a symbol's bits, from the safest on."""
+    bits = BITS_PER_SYMBOL[modulation]
+    return np.arange(bits) if bits % 2 else np.arange(bits).reshape(2, -1).T.ravel()
+
+
 def bit_error_rate(snr: Reals, modulation: Modulation) -> Reals:
     """Return the exact BER in white noise, at linear SNRs of a symbol.
 

@@ -1,4 +1,4 @@
-"""The checks in an uncoded burst: each packet's place ends in a CRC-32."""
+"""A packet: a header, the user's bytes and a CRC-32. And the checks in an uncoded burst."""
 
 import zlib
 
@@ -6,19 +6,23 @@ import numpy as np
 
 from nodes.arrays import Bits
 
+HEADER_BYTES = 4
+"""For the traffic to say where the packet belongs. Goodput leaves them out, of test data too."""
+CRC_BYTES = 4
 PACKET_BYTES = 128
-PAYLOAD_BYTES = PACKET_BYTES - 4
+"""Of an uncoded packet, with both, unless the burst is shorter."""
 
 
 def with_crc(payload: bytes) -> bytes:
-    return payload + zlib.crc32(payload).to_bytes(4)
+    return payload + zlib.crc32(payload).to_bytes(CRC_BYTES)
 
 
 def with_checks(bits: Bits) -> Bits:
     """Return a burst's bits with a CRC at the end of each packet's place, and of any rest."""
     data = np.packbits(bits).tobytes()
     places = (data[at : at + PACKET_BYTES] for at in range(0, len(data), PACKET_BYTES))
-    return np.unpackbits(np.frombuffer(b"".join(with_crc(each[:-4]) for each in places), np.uint8))
+    checked = b"".join(with_crc(each[:-CRC_BYTES]) for each in places)
+    return np.unpackbits(np.frombuffer(checked, np.uint8))
 
 
 def passes_checks(bits: Bits) -> bool:

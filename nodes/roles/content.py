@@ -42,7 +42,9 @@ def evaluate(
     protocol = protocol_named(task.protocol)
     detection = protocol.equalise(frame, first, second, task.width)
     decoded = task.codec(frame).decode(detection, task.seed, test_data=task.packets is None)
-    rows = (by_subcarrier(each, frame.subcarriers) for each in (detection.symbols, decoded.sent))
+    rows = (
+        by_subcarrier(each, frame.subcarriers) for each in (detection.symbols, decoded.reference)
+    )
     snrs, interval = measure_snr(*rows)
     lost = int(np.count_nonzero(~decoded.passed))
     counts = int(decoded.bit_errors.sum()), decoded.bits, decoded.passed.size, lost

@@ -22,7 +22,15 @@ from testbed.analysis.intervals import (
 from testbed.analysis.quantities import natural_order
 from testbed.analysis.tally import Tally
 
-_SIGNED = ("snr_db", "rate", "frame_worst_snr_db", "outage", "frame_worst_rate", "goodput")
+_SIGNED = (
+    "snr_db",
+    "rate",
+    "frame_worst_snr_db",
+    "outage",
+    "frame_worst_rate",
+    "goodput",
+    "shannon_goodput",
+)
 
 
 def has_placements(tally: Tally) -> bool:
@@ -124,6 +132,7 @@ def _mean(runs: Sequence[Result]) -> Result:
         outage_snr_db=first.outage_snr_db,
         frame_worst_rate=rate("frame_worst_rate"),
         goodput=rate("goodput"),
+        shannon_goodput=rate("shannon_goodput"),
         ber=ber,
         per=per,
         theory_ber=theory_ber,

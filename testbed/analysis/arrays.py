@@ -17,6 +17,7 @@ class FrameArrays:
             return np.array([getattr(frame, name) for frame in frames.values()])
 
         self.rounds, self.modulations = np.array(list(frames)), column("modulation")
+        self.code_rates, self.payload_bits = column("code_rate"), column("payload_bits")
         self.snr, self.predicted_snr = (
             column(name)[:, rows] for name in ("measured_snr", "predicted_snr")
         )

@@ -9,6 +9,8 @@ import numpy as np
 from nodes.errors import listed
 from testbed.records import Frame
 
+FORMAT_KEYS = ("modulation", "code_rate")
+"""The swept keys that change no SNR."""
 PLACEMENT = "placement"
 """The swept key whose values are separate draws of the channels."""
 BY = "by "
@@ -36,13 +38,13 @@ class Condition:
         missing = expected(frame.missing, frame.sweep, relays) - set(frame.out_of_range)
         return cls(tuple(frame.sweep.items()), tuple(sorted(missing)))
 
-    def without(self, key: str) -> "Condition":
-        """Return what is left if the swept `key` may have any value."""
-        return replace(self, sweep=tuple(pair for pair in self.sweep if pair[0] != key))
+    def without(self, *keys: str) -> "Condition":
+        """Return what is left if the swept `keys` may have any value."""
+        return replace(self, sweep=tuple(pair for pair in self.sweep if pair[0] not in keys))
 
     def across(self, tags: Mapping[str, str], by: str = "") -> "Condition":
         """Return what draws share if they are grouped `by` a swept key or one of the run's tags."""
-        rest = self.without(PLACEMENT).without(by)
+        rest = self.without(PLACEMENT, by)
         value = {**tags, **dict(self.sweep)}.get(by)
         return replace(rest, sweep=((BY + by, value), *rest.sweep)) if value else rest
 

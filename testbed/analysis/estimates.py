@@ -30,7 +30,9 @@ class Result:
     frame_worst_rate: Estimate = UNKNOWN
     """Shannon's, at each frame's worst SNR. It is zero where a destination was not reached."""
     goodput: Estimate = UNKNOWN
-    """In bit/s, of the packets that each frame's worst destination received."""
+    """In bit/s, of the payload in the packets that each frame's worst destination received."""
+    shannon_goodput: Estimate = UNKNOWN
+    """What bounds it: log2(1 + SNR) at that destination, times the data symbols in a second."""
     ber: Estimate = UNKNOWN
     per: Estimate = UNKNOWN
     """Both are over all destinations. One that is out of range loses its packets."""

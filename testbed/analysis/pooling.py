@@ -68,6 +68,7 @@ def set_up(run: Run) -> dict[str, str]:
     if frame := next(run.frames(), None):
         modulation = "auto" if run.adapts_modulation else frame.modulation
         found["modulation"] = "a sweep" if "modulation" in frame.sweep else modulation
+        found["code rate"] = "a sweep" if "code_rate" in frame.sweep else run.code_rate
         total = f"{finite_db(frame.limits.total or 0):.4g}" if frame.limits.total else "no limit in"
         total = "a sweep in" if "power.total" in frame.sweep else total
         found["power"] = f"{total} {about['power_unit']}"

@@ -8,6 +8,7 @@ import numpy as np
 
 from nodes.arrays import Mask, Reals
 from nodes.decibels import finite_db
+from nodes.phy.frame import FrameFormat
 from testbed.analysis import error_rates
 from testbed.analysis.arrays import FrameArrays
 from testbed.analysis.conditions import Condition
@@ -46,6 +47,8 @@ class Sums:
     ) -> None:
         self._outage_snr_db, self._reference = outage_snr_db, reference
         self._cycle_s = error_rates.cycle_s(run)
+        self._data_symbols = FrameFormat.from_stored(run.about["frame"]).data_symbols
+        self._rate_adapts = dict(condition.sweep).get("code_rate", run.code_rate) == "auto"
         self._names = [name for name in run.destinations if name not in condition.missing]
         self._rows = [m for m, name in enumerate(run.destinations) if name not in condition.missing]
         self._totals: dict[tuple[str, str], _Totals] = defaultdict(_Totals)
@@ -130,8 +133,9 @@ class Sums:
         self.histograms[scheme].update(places.tolist())
         if (sent := frames.packets_sent[np.isfinite(frames.packets_sent)]).size:
             self._packets[scheme] = sent[-1]
-        totals.errors.extend(error_rates.counts_of(frames, by_all, self._packets.get(scheme, 0)))
-        self.error_curves.add(scheme, frames)
+        usual = self._packets.get(scheme, 0)
+        totals.errors.extend(error_rates.counts_of(frames, by_all, usual, self._data_symbols))
+        self.error_curves.add(scheme, frames, rate_adapts=self._rate_adapts)
         return [destinations, worst, goodput]
 
     def _result(self, condition: Condition, scheme: str, versus: str) -> Result:
@@ -147,6 +151,7 @@ class Sums:
             out_of_range=tuple(sorted(self._out_of_range[scheme] | self._out_of_range[versus])),
             beside=tuple(self.counts),
         )
+        slots_a_second = 2 * self._data_symbols / self._cycle_s
         if versus:
             other_snr, other_rates = others
             return replace(
@@ -155,6 +160,7 @@ class Sums:
                 rate=difference_of_least(rates, other_rates),
                 outage=difference(*outages),
                 goodput=serial_mean(totals.goodput),
+                shannon_goodput=result.frame_worst_rate.times(slots_a_second),
             )
         predicted, *_ = others
         return replace(
@@ -166,4 +172,5 @@ class Sums:
             outage=outages[0],
             frame_worst_rate=result.frame_worst_rate.not_negative(),
             goodput=error_rates.mean_goodput(totals.goodput),
+            shannon_goodput=result.frame_worst_rate.not_negative().times(slots_a_second),
         )

@@ -4,12 +4,13 @@ import itertools
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from fractions import Fraction
 
 from controller.transmission.budget import least_measurable_snr
 from nodes.arrays import Mask, Reals
 from nodes.phy.frame import FrameFormat
 from nodes.phy.modulation import BITS_PER_SYMBOL
-from testbed.analysis.conditions import Condition, comparisons, why_left_out
+from testbed.analysis.conditions import FORMAT_KEYS, Condition, comparisons, why_left_out
 from testbed.analysis.criteria import AS_STORED, Criteria
 from testbed.analysis.error_rates import ErrorCurves
 from testbed.analysis.estimates import Means, Result
@@ -33,7 +34,9 @@ class _RoundGroup:
 
     sums: Sums
     losses: dict[str, Losses]
-    modulations: dict[str, Counter[str]] = field(default_factory=lambda: defaultdict(Counter))
+    formats: dict[str, Counter[tuple[str, float]]] = field(
+        default_factory=lambda: defaultdict(Counter)
+    )
     kept: Counter[tuple[str, str]] = field(default_factory=Counter)
 
     def add(self, frames: Mapping[str, Frame], measurable: Mapping[str, Mask]) -> None:
@@ -41,7 +44,7 @@ class _RoundGroup:
         for scheme, frame in frames.items():
             self.kept.update((scheme, remark) for remark in _remarks(frame))
             if frame.weights is not None:
-                self.modulations[scheme][frame.modulation] += 1
+                self.formats[scheme][frame.modulation, frame.code_rate] += 1
                 self.losses[scheme].add(frame, measurable[scheme])
 
 
@@ -56,7 +59,7 @@ class Tally:
         self.frames: Counter[str] = Counter()
         """By scheme, with those left out."""
         self.tried: Counter[tuple[Condition, str]] = Counter()
-        """Likewise, by sweep point and scheme. A point also stands here without its modulation."""
+        """Likewise, by sweep point and scheme. A point also stands here without its format."""
         self.left_out: Counter[tuple[str, str]] = Counter()
         """By scheme and reason."""
         self.kept: Counter[tuple[str, str]] = Counter()
@@ -76,7 +79,7 @@ class Tally:
 
     @property
     def conditions(self) -> list[Condition]:
-        """By step, rising power, modulation and number of relays. A complete network is first."""
+        """By step, rising power, format and number of relays. A complete network is first."""
         return self._published(sorted(self._conditions, key=_order))
 
     @property
@@ -93,12 +96,12 @@ class Tally:
     def results(self, *, by_modulation: bool = True) -> list[Result]:
         """Return, for each condition, every scheme and then the reference less each other one.
 
-        The SNR, the outage and Shannon's rate do not depend on the modulation. So without
+        The SNR, the outage and Shannon's rate do not depend on the format. So without
         `by_modulation`, the points of a sweep that differ in nothing else are taken together.
         """
         conditions = self.conditions
         if not by_modulation:
-            conditions = self._published(each.without("modulation") for each in conditions)
+            conditions = self._published(each.without(*FORMAT_KEYS) for each in conditions)
         return [
             replace(result, set_aside=max(self.tried[condition, result.scheme] - result.count, 0))
             for condition in conditions
@@ -113,9 +116,9 @@ class Tally:
     def means(self, condition: Condition, scheme: str) -> list[Means]:
         return self._groups[condition].sums.means(scheme)
 
-    def modulations(self, condition: Condition, scheme: str) -> Counter[str]:
-        """Return the frames that were sent and count, by their modulation."""
-        return self._groups[condition].modulations[scheme]
+    def formats(self, condition: Condition, scheme: str) -> Counter[tuple[str, float]]:
+        """Return the frames that were sent and count, by their modulation and code rate."""
+        return self._groups[condition].formats[scheme]
 
     def worst_destination(self, condition: Condition, scheme: str) -> str:
         """Return the one with the least mean SNR, of those that were ever reached."""
@@ -193,11 +196,19 @@ def _order(condition: Condition) -> tuple[object, ...]:
     sweep = dict(condition.sweep)
     steps = [natural_order(sweep[key]) for key in (*STEPPED, "power.total") if key in sweep]
     bits, relays = _BITS.get(sweep.get("modulation", ""), 0), sweep.get("relays", "").count(",")
-    return steps, bits, relays, condition.sweep, len(condition.missing)
+    rate = sweep.get("code_rate", "none")
+    return (
+        steps,
+        bits,
+        Fraction(1 if rate.isalpha() else rate),
+        relays,
+        condition.sweep,
+        len(condition.missing),
+    )
 
 
 def _pooled(condition: Condition) -> set[Condition]:
-    return {condition, condition.without("modulation")}
+    return {condition, condition.without(*FORMAT_KEYS)}
 
 
 def _remarks(frame: Frame) -> list[str]:

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from nodes.messages import Data
+from nodes.phy.coding.base import UNCODED
 from nodes.phy.frame import FrameFormat
 from nodes.phy.iq import without_image
 from nodes.phy.measurement import Measurement
@@ -49,6 +50,7 @@ def measure_capture(
             protocol=facts.get("protocol", "direct" if facts["direct"] else "alamouti"),
             packets=[] if facts["packets"] else None,
             width=facts.get("group_width", 1),
+            code_rate=facts.get("code_rate", UNCODED),
         )
     except OSError as error:
         raise InputError(f"cannot read {error.filename}: {error.strerror}") from error

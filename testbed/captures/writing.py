@@ -52,6 +52,7 @@ class Capturer:
             "carrier": settings.source.radio.frequency_hz / settings.sample_rate,
             "seed": task.seed,
             "modulation": task.modulation,
+            "code_rate": task.code_rate,
             "direct_links": task.direct_links,
             "direct": task.protocol == "direct",
             "protocol": task.protocol,

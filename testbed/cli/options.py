@@ -38,7 +38,8 @@ Send = Annotated[
     Path | None,
     Option(
         metavar="FILE",
-        help="Multicast this file, and stop once every destination has it. Not in a survey.",
+        help="Multicast this file, or with - standard input, and stop once every destination has "
+        "it. Not in a survey.",
     ),
 ]
 Captures = Annotated[

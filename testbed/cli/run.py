@@ -81,7 +81,10 @@ def run(
             )
             remarks = all_remarks(resume, remarks)
         else:
-            config = load_config(path, overrides, seed=seed, rounds=rounds, processes=stack)
+            defaults = {"modulation": "auto"} if send else None
+            config = load_config(
+                path, overrides, seed=seed, rounds=rounds, processes=stack, defaults=defaults
+            )
         launch = agents_are_local(config) if launch is None else launch
         earlier = open_run(resume) if resume else None
         surveyed = read_survey(earlier) if earlier else None

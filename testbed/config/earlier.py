@@ -1,11 +1,11 @@
-"""The defaults that a run had if it was made before they followed the sample rate.
+"""The defaults that earlier runs had. Such a run goes on, or is run again, as it began."""
 
-Such a run goes on, or is run again, with the frame and the air that it began with.
-"""
+from collections.abc import Mapping
+from typing import Any
 
 from testbed.config.document import Document
 
-_DEFAULTS = {
+_BEFORE_LENGTHS_FOLLOWED_THE_SAMPLE_RATE = {
     "frame": {"groups": "64", "gap": "20480", "guard": "4944", "margin": "256"},
     "simulation": {
         "noise_bandwidth": "250 kHz",
@@ -16,14 +16,21 @@ _DEFAULTS = {
 }
 
 
-def is_earlier(resolved: Document) -> bool:
-    """Return whether a run's resolved config is from that time."""
+def earlier_defaults(resolved: Document) -> dict[str, Any]:
+    """Return the defaults of the run that has this resolved config, where they are not today's."""
+    defaults: dict[str, Any] = {}
     simulation = resolved.tree.get("simulation")
-    return isinstance(simulation, dict) and "noise_bandwidth" not in simulation
+    if isinstance(simulation, dict) and "noise_bandwidth" not in simulation:
+        defaults |= _BEFORE_LENGTHS_FOLLOWED_THE_SAMPLE_RATE
+    if "code_rate" not in resolved.tree:
+        defaults["code_rate"] = "none"
+    return defaults
 
 
-def keep_earlier_defaults(document: Document) -> None:
-    """Give the keys that a config leaves out their earlier values."""
-    for name, defaults in _DEFAULTS.items():
-        if isinstance(section := document.tree.get(name) or {}, dict):
-            document.tree[name] = defaults | {k: v for k, v in section.items() if v is not None}
+def fill_in(tree: dict[str, Any], defaults: Mapping[str, Any]) -> None:
+    """Give these values to the keys that a config leaves out."""
+    for key, default in defaults.items():
+        if tree.get(key) is None:
+            tree[key] = {} if isinstance(default, dict) else default
+        if isinstance(default, dict) and isinstance(tree[key], dict):
+            fill_in(tree[key], default)

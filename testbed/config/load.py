@@ -17,7 +17,7 @@ from testbed.analysis import Criteria
 from testbed.channels.room import Coordinates
 from testbed.config.air import adopt_replayed_run, air_settings, channel_path, check_times
 from testbed.config.document import Document, as_yaml
-from testbed.config.earlier import keep_earlier_defaults
+from testbed.config.earlier import fill_in
 from testbed.config.layout import coordinates, ray_room
 from testbed.config.move import MoveSettings, read_positions_file
 from testbed.config.moved import read_config
@@ -88,18 +88,18 @@ def load_config(
     rounds: int | None = None,
     after_round: int = 0,
     processes: ExitStack | None = None,
-    earlier_defaults: bool = False,
+    defaults: Mapping[str, Any] | None = None,
 ) -> Config:
     """Return the config at `path`, or the defaults, with `key.path=value` overrides applied.
 
     A run that goes on `after_round` keeps its channels, and draws all else anew.
     With `processes`, each user's scheme gets a process, which ends when that stack closes.
+    `defaults` is a tree of values that stand in for the usual ones.
     Raises `InputError`, with the file, the line and the key.
     """
     document = read_config(path) if path else Document()
     document.apply_flags(overrides, seed=seed, rounds=rounds)
-    if earlier_defaults:
-        keep_earlier_defaults(document)
+    fill_in(document.tree, defaults or {})
     unify_spellings(document)
     read_positions_file(document, "survey", "positions")
     read_positions_file(document, "sweep", "placement")

@@ -13,7 +13,7 @@ from typing import Any
 from nodes.plugins import allow_imports_from
 from testbed.air import truth
 from testbed.config.document import Document, read_document
-from testbed.config.earlier import is_earlier, keep_earlier_defaults
+from testbed.config.earlier import earlier_defaults, fill_in
 from testbed.records.reader import RESOLVED_CONFIG
 
 log = logging.getLogger(__name__)
@@ -28,8 +28,7 @@ def read_config(path: Path) -> Document:
     """Return a config. If it is a run's own, its paths lead to where the files are now."""
     document = read_document(path)
     if path.name == RESOLVED_CONFIG:
-        if is_earlier(document):
-            keep_earlier_defaults(document)
+        fill_in(document.tree, earlier_defaults(document))
         run, tree = path.resolve().parent, document.tree
         _find_schemes(run, _inside(tree, "beamforming").get("schemes"))
         controller, channel = _inside(tree, "controller"), _inside(tree, "simulation", "channel")

@@ -19,6 +19,7 @@ from nodes.transport.keys import Keys, read_keys
 from nodes.units import Power
 from testbed.config.backends import expected_backend, shared_device
 from testbed.config.clocks import search_for, with_tolerances
+from testbed.config.code_rate import code_rate_of
 from testbed.config.document import Document, Key
 from testbed.config.fields import suggest
 from testbed.config.frame import frame_format
@@ -46,6 +47,7 @@ def network_settings(config: ConfigFile, document: Document) -> NetworkSettings:
         power_unit=unit,
         frame=frame,
         modulation=config.modulation,
+        code_rate=code_rate_of(config.code_rate, config.modulation, frame, document),
         direct_links=config.beamforming.direct_links,
         data_seed=derived_seed(config.seed, "data"),
         csi=_csi(config, document, frame),

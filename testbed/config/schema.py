@@ -13,6 +13,7 @@ from testbed.analysis.criteria import OUTAGE_SNR_DB
 from testbed.channels.named import MAX_DESTINATIONS, MAX_RELAYS
 from testbed.config import fields as f
 from testbed.config.backends import backend_name
+from testbed.config.code_rate import checked_text
 from testbed.config.move import MoveConfig, Positions
 from testbed.config.schemes import SchemeEntry
 from testbed.config.simulation import SimulationConfig
@@ -25,6 +26,7 @@ _TIMING, _CSI = Timing(), CsiSettings()
 _AUTO = PlainSerializer(lambda value: value or "auto")
 _MODULATION_ALIASES = {"4qam": "qpsk", "psk8": "8psk", "qam16": "16qam", "qam64": "64qam"}
 _Modulation = Annotated[ModulationChoice, f.choice(get_args(ModulationChoice), _MODULATION_ALIASES)]
+_CodeRate = Annotated[str, BeforeValidator(checked_text)]
 _Attenuation = Annotated[float, BeforeValidator(parse_gain), Field(ge=0, le=200)]
 
 
@@ -134,12 +136,15 @@ class BeamformingConfig(f.Section):
 class SweepConfig(MoveConfig):
     total: list[f.GivenPower] = Field(default=[], alias="power.total")
     modulation: list[_Modulation] = Field(default=[])
+    code_rate: list[_CodeRate] = Field(default=[])
     relays: list[Any] = Field(default=[])
     placement: Positions = Field(default={})
     attenuation: list[_Attenuation] = Field(default=[])
     setting: list[Annotated[str, Field(min_length=1, max_length=64)]] = Field(default=[])
 
-    @field_validator("total", "modulation", "relays", "attenuation", "setting", mode="before")
+    @field_validator(
+        "total", "modulation", "code_rate", "relays", "attenuation", "setting", mode="before"
+    )
     @classmethod
     def _one_is_a_list(cls, given: Any) -> Any:
         return given if isinstance(given, list) else [] if given == "none" else [given]
@@ -181,6 +186,7 @@ class ConfigFile(f.Section):
     frame: FrameConfig = FrameConfig()
     power: PowerConfig = PowerConfig()
     modulation: _Modulation = "qpsk"
+    code_rate: _CodeRate = "auto"
     beamforming: BeamformingConfig = BeamformingConfig()
     sweep: Annotated[SweepConfig, BeforeValidator(lambda v: {} if v == "none" else v)] = (
         SweepConfig()

@@ -14,6 +14,7 @@ from controller.beamforming import PowerLimits
 from controller.settings import NetworkSettings, Point
 from nodes.units import Power
 from testbed.channels.room import Coordinates
+from testbed.config.code_rate import code_rate_of
 from testbed.config.document import Document, flattened
 from testbed.config.fields import suggest
 from testbed.config.move import MoveSettings, read_move
@@ -90,17 +91,22 @@ def sweep_points(
     texts = {
         POWER: [text for text, _ in powers],
         "modulation": list(map(str, sweep.modulation)),
+        "code_rate": sweep.code_rate,
         "relays": [",".join(names) for names in sets],
     }
     _check_lists(document, texts)
 
-    points = []
-    for (total, limits), modulation, on in itertools.product(
-        powers or [("", network.limits)], sweep.modulation or [network.modulation], sets or [relays]
+    points, rate_key = [], ("sweep", "code_rate") if sweep.code_rate else ("code_rate",)
+    for (total, limits), modulation, rate, on in itertools.product(
+        powers or [("", network.limits)],
+        sweep.modulation or [network.modulation],
+        sweep.code_rate or [config.code_rate],
+        sets or [relays],
     ):
-        here = {POWER: total, "modulation": modulation, "relays": ",".join(on)}
+        here = {POWER: total, "modulation": modulation, "code_rate": rate, "relays": ",".join(on)}
         swept = {name: text for name, text in here.items() if texts[name]}
-        points.append(Point(limits, modulation, frozenset(relays) - set(on), swept))
+        code_rate = code_rate_of(rate, modulation, network.frame, document, rate_key)
+        points.append(Point(limits, modulation, frozenset(relays) - set(on), swept, code_rate))
     return tuple(points)
 
 

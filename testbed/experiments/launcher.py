@@ -20,6 +20,7 @@ from controller.errors import RunError
 from controller.network import Network
 from controller.settings import NetworkSettings
 from nodes.agent import HostSettings
+from nodes.phy.coding import load_decoder
 from nodes.radios.base import RadioError
 from nodes.radios.registry import backend_of
 from nodes.supervisor import LOG_FORMAT, end_with_parent, kill_all, supervise
@@ -80,6 +81,7 @@ class Launcher:
         """`protocols` are files, as `testbed node --protocol` takes them."""
         groups = process_groups(settings)
         require_room_for_peers(len(settings.nodes), _FILES_PER_CHILD * len(groups))
+        load_decoder()  # the solver needs most of what that imports, so all then share it
         self._agents = self._start("supervisor", _serve_agents, groups, protocols)
 
     def connect(self, network: Network, keys: Keys | None) -> None:

@@ -15,7 +15,7 @@ from controller import record
 from nodes.transport.keys import write_keys
 from testbed.air import truth
 from testbed.config.document import as_yaml, read_document
-from testbed.config.earlier import is_earlier, keep_earlier_defaults
+from testbed.config.earlier import earlier_defaults, fill_in
 from testbed.config.load import Config, load_config, with_defaults
 from testbed.config.move import MoveConfig
 from testbed.config.moved import SCHEMES
@@ -56,8 +56,10 @@ def resumed_config(
     if past.about.get("scripted"):
         raise InputError(f"--resume: a script made the rounds of {run}, so the loop cannot go on")
     own = read_document(run / RESOLVED_CONFIG)
-    if earlier := is_earlier(own):
-        keep_earlier_defaults(own)
+    defaults = earlier_defaults(own)
+    fill_in(own.tree, defaults)
+    if "sent_file" in past.about:  # whose default is auto, and was once the usual one
+        defaults["modulation"] = own.tree.get("modulation")
     settings = validate(ConfigFile, own)  # so that keys that are newer than the run get defaults
     keys = keys_folder(settings, own)
     with tempfile.TemporaryDirectory() as spare:
@@ -71,7 +73,7 @@ def resumed_config(
             rounds=rounds,
             after_round=past.last_round,
             processes=processes,
-            earlier_defaults=earlier,
+            defaults=defaults,
         )
     before, now = map(_comparable, (as_yaml(with_defaults(settings)), config.resolved))
     difference = _difference(before, now, ())

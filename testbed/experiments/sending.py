@@ -1,6 +1,7 @@
 """`--send FILE`: a run whose frames carry a file, until every destination has it."""
 
 import hashlib
+import os
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -9,8 +10,6 @@ from controller.network import Network
 from controller.record.tables import PieceRow
 from controller.results import Delivery
 from controller.traffic.file import Transfer
-from nodes.phy.coding.uncoded import Uncoded
-from nodes.phy.packets import PACKET_BYTES
 from testbed.config.load import Config
 from testbed.errors import InputError
 from testbed.experiments.steps import Steps
@@ -18,6 +17,7 @@ from testbed.experiments.sweep import PlainRun
 from testbed.records import Run
 
 _SENT, _RECEIVED = "sent", "received"
+_STANDARD_INPUT = Path("-")
 _MAX_FILE_BYTES = 8 << 20
 _MAX_COPIES_BYTES = 512 << 20
 
@@ -30,7 +30,8 @@ class FileRun(PlainRun):
             path = path or _kept_file(earlier.folder, Path(before["name"]).name)
         assert path is not None
         self._names = [node.name for node in config.network.destinations]
-        self._name, self._data = Path(before.get("name", path)).name, _read(path, config)
+        name = before.get("name", "stdin" if path == _STANDARD_INPUT else path)
+        self._name, self._data = Path(name).name, _read(path, config)
         sha256 = hashlib.sha256(self._data).hexdigest()
         if earlier and before.get("sha256") != sha256:
             raise InputError(f"--send: {earlier.name} did not send {path}. Start a new run.")
@@ -53,19 +54,19 @@ class FileRun(PlainRun):
         if lacking := [name for name in self._names if name not in whole]:
             raise RunError(
                 f"{', '.join(lacking)}: {self._name} did not arrive whole",
-                "Go on with --resume, or start anew with more power or with modulation: auto.",
+                "Go on with --resume, or start anew with more power or a more robust format.",
             )
         if not self._was_whole:
             super().require_results()
 
 
 def _read(path: Path, config: Config) -> bytes:
-    """Return a file that the config can send, or raise `InputError`."""
+    """Return all of a file or a pipe, or raise `InputError`."""
     most = min(_MAX_FILE_BYTES, _MAX_COPIES_BYTES // len(config.network.destinations))
     try:
-        if path.exists() and not path.is_file():
-            raise InputError(f"--send: {path} is not a file")
-        with path.open("rb") as file:
+        with os.fdopen(os.dup(0), "rb") if path == _STANDARD_INPUT else path.open("rb") as file:
+            if file.isatty():
+                raise InputError(f"--send: {path} is a terminal. Give a file, or a pipe.")
             data = file.read(most + 1)
     except OSError as error:
         raise InputError(f"--send: cannot read {path}: {error.strerror}") from error
@@ -75,12 +76,6 @@ def _read(path: Path, config: Config) -> bytes:
         raise InputError(f"--send: {path} is empty")
     if len(data) > most:
         raise InputError(f"--send: {path} is larger than the limit of {most:,} bytes")
-    for modulation in {"bpsk" if p.modulation == "auto" else p.modulation for p in config.points}:
-        if not Uncoded(config.network.frame, modulation).packets:
-            raise InputError(
-                f"--send: a burst is too short for a packet of {PACKET_BYTES} bytes. "
-                "Raise frame.groups."
-            )
     return data
 
 

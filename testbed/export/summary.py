@@ -21,6 +21,7 @@ HEADER = (
     "out_of_range",
     *(f"sweep.{key}" for key in STEPPED),
     "among",
+    *("sweep.code_rate", "shannon_goodput", "shannon_goodput_low", "shannon_goodput_high"),
 )
 
 
@@ -42,4 +43,6 @@ def result_rows(runs: Sequence[Selected]) -> Iterator[list[object]]:
             ",".join(result.out_of_range),
             *(sweep.get(key, "") for key in STEPPED),
             ",".join(result.condition.among),
+            sweep.get("code_rate", ""),
+            *astuple(result.shannon_goodput),
         ]

@@ -15,7 +15,7 @@ from testbed.records.rows import OF_A_DESTINATION, TIMINGS, Frame
 
 STEPPED = ("placement", "attenuation", "setting")
 PER_ROUND = ("power.total", "modulation", "relays")
-SWEPT = (*STEPPED, *PER_ROUND)
+SWEPT = (*STEPPED, "power.total", "modulation", "code_rate", "relays")
 
 
 class Exported(NamedTuple):
@@ -79,6 +79,8 @@ COLUMNS = (
     _stored("foreseen_db", "motion_foreseen_db"),
     _stored("unpredicted_db", "motion_unpredicted_db"),
     *map(_stored, ("protocol", "silent", "sent_power")),
+    *map(_stored, ("code_rate", "payload_bits")),
+    _swept("code_rate"),
 )
 
 

@@ -142,6 +142,11 @@ class Run:
             return None
 
     @property
+    def code_rate(self) -> str:
+        """As the config had it, outside any sweep."""
+        return str(self.about.get("code_rate", "none"))
+
+    @property
     def adapts_modulation(self) -> bool:
         """Whether the config had `modulation: auto`, outside any sweep."""
         return self.about.get("modulation") == "auto"

@@ -25,6 +25,7 @@ from controller.results import CAUSES, BySubcarrier, Cause
 from nodes.phy.protocols import PROTOCOLS
 
 TIMINGS = ("sounding_s", "reports_s", "distribution_s", "csi_age_s", "lead_s")
+_EARLIER_PAYLOAD_BITS = 960  # of every packet before format 5
 OF_A_DESTINATION = {
     name: column
     for table in (MeasurementRow, BudgetRow)
@@ -88,6 +89,8 @@ class Frame(RoundRow, FrameRow, TimingRow, MeasurementRow, BudgetRow):
                 values[column.field] = np.full((len(stored), *known[0].shape), math.nan)
                 values[column.field][list(map(bool, stored))] = known
         values.setdefault("drift_by_db", np.full((len(found), 1 + row["relays"]), math.nan))
+        if math.isnan(values["payload_bits"]):
+            values["payload_bits"] = _EARLIER_PAYLOAD_BITS * np.fmax.reduce(values["packets"])
         return cls(**values)
 
     @functools.cached_property

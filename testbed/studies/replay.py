@@ -27,7 +27,8 @@ ONLY_PREDICTED = (
 )
 
 _POWER = "power.total"
-_NO_POINTS = {"placement", "position", "step", "modulation"}  # another room, or no other channels
+_NO_POINTS = {"placement", "position", "step", "modulation", "code_rate"}
+"""These are another room, or no other channels."""
 
 
 class _Draw(NamedTuple):

@@ -21,6 +21,9 @@ class DestinationLine(Struct, frozen=True):
     bits: int = 0
     loss_db: dict[Cause, float] | None = None
     """Predicted less measured SNR, by cause."""
+    packets: int = 0
+    packet_errors: int = 0
+    """Those that failed their check, after decoding."""
 
 
 class Line(Struct, frozen=True):
@@ -44,6 +47,9 @@ class Line(Struct, frozen=True):
     out_of_range: list[str]
     silent: list[str]
     """The relays that did not forward, since their check failed."""
+    code_rate: float | None
+    """1 if the frame was uncoded, and `None` if nothing was sent."""
+    payload_bits: int
 
 
 def line_of(
@@ -57,7 +63,8 @@ def line_of(
         ber = found.bit_errors / found.bits if found.bits else None
         budget = frame.budget(name)
         loss = {cause: float(db) for cause, db in budget.losses_db.items()} if budget else None
-        return DestinationLine(predicted, snr, low, high, ber, found.bits, loss)
+        packets = found.packets, found.packet_errors
+        return DestinationLine(predicted, snr, low, high, ber, found.bits, loss, *packets)
 
     missing = frame.missing
     values = {name: of(name) for name in destinations}
@@ -76,6 +83,8 @@ def line_of(
         weights_age_s=sent.weights_age_s if sent else None,
         out_of_range=frame.out_of_range,
         silent=list(sent.silent) if sent else [],
+        code_rate=sent.code_rate if sent else None,
+        payload_bits=sent.payload_bits if sent else 0,
     )
 
 

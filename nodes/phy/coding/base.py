@@ -2,10 +2,21 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from fractions import Fraction
+from typing import NamedTuple, Protocol
 
 from nodes.arrays import Mask, Reals, Samples
 from nodes.phy.modulation import Modulation
+from nodes.phy.packets import HEADER_BYTES
+
+UNCODED = 1.0
+"""The code rate of packets that have only their CRC."""
+LOWEST_RATE, HIGHEST_RATE = 1 / 5, 8 / 9
+
+
+class DataFormat(NamedTuple):
+    modulation: Modulation
+    code_rate: float
 
 
 @dataclass(frozen=True)
@@ -28,6 +39,8 @@ class Decoded:
     """Those that passed. Test data have none to hand on."""
     sent: Samples
     """The symbols that were sent, with zeros for the pairs that cannot be known."""
+    reference: Samples
+    """Those of `sent` that the SNR is measured against."""
     bits: int
     """How many were compared with test data."""
     bit_errors: Reals
@@ -46,7 +59,7 @@ class Codec(Protocol):
 
     @property
     def packet_bytes(self) -> int:
-        """The payload of each."""
+        """What each holds beside its CRC: the traffic's header, and the user's bytes."""
 
     def encode(self, seed: int, packets: Sequence[bytes] | None) -> Samples:
         """Return the bursts of new symbols, as rows. Without `packets` they carry test data."""
@@ -56,3 +69,13 @@ class Codec(Protocol):
 
     def regenerate(self, detection: Detection) -> Samples | None:
         """Return the first burst anew, for a relay that has no seed, unless a check fails."""
+
+
+def payload_bits(codec: Codec) -> int:
+    """Return the user's bits in a frame. It is zero if a packet has no room for any."""
+    return 8 * codec.packets * max(codec.packet_bytes - HEADER_BYTES, 0)
+
+
+def rate_text(code_rate: float) -> str:
+    """Return a rate as a config has it."""
+    return "none" if code_rate == UNCODED else str(Fraction(code_rate).limit_denominator())

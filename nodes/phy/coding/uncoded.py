@@ -15,9 +15,7 @@ from nodes.arrays import Bits, Mask, Samples, row_sums
 from nodes.phy.burst import BurstLayout, assemble, by_subcarrier, data_part, data_places, known_bits
 from nodes.phy.coding.base import Decoded, Detection
 from nodes.phy.modulation import BITS_PER_SYMBOL, Modulation, decide_bits, map_bits
-from nodes.phy.packets import PACKET_BYTES, PAYLOAD_BYTES, passes_checks, with_checks, with_crc
-
-_PACKET_BITS = 8 * PACKET_BYTES
+from nodes.phy.packets import CRC_BYTES, PACKET_BYTES, passes_checks, with_checks, with_crc
 
 
 @dataclass(frozen=True)
@@ -30,11 +28,13 @@ class Uncoded:
     checked: bool = False
     """Whether every burst passes `passes_checks` as it is on the air, test data too."""
 
-    packet_bytes = PAYLOAD_BYTES
-
     @property
     def packets(self) -> int:
-        return self.bursts * self._room // _PACKET_BITS
+        return self.bursts * self._room // self._packet_bits
+
+    @property
+    def packet_bytes(self) -> int:
+        return self._packet_bits // 8 - CRC_BYTES
 
     def encode(self, seed: int, packets: Sequence[bytes] | None) -> Samples:
         if packets is None:
@@ -45,20 +45,21 @@ class Uncoded:
         decided, room, subcarriers = self._decide(detection), self._room, self.layout.subcarriers
         if test_data:
             bits, sent = _test_data(self, seed)
-            wrong = decided != bits[-len(decided) :]
-            passed = ~wrong[:, :room].reshape(-1, _PACKET_BITS).any(axis=1)
+            bits, sent = bits[-len(decided) :], sent[-len(decided) :]
+            wrong = decided != bits
+            passed = ~wrong[:, :room].reshape(-1, self._packet_bits).any(axis=1)
             errors = row_sums(by_subcarrier(wrong, subcarriers).astype(np.float32))
-            return Decoded(passed, [], sent[-len(decided) :], wrong.size, errors)
+            return Decoded(passed, [], sent, sent, wrong.size, errors)
 
         bits = self._scrambler(seed)[-len(decided) :].copy()
-        rows = np.packbits((decided ^ bits)[:, :room]).reshape(-1, PACKET_BYTES)
-        payloads = [row[:PAYLOAD_BYTES].tobytes() for row in rows]
+        rows = np.packbits((decided ^ bits)[:, :room]).reshape(-1, self._packet_bits // 8)
+        payloads = [row[:-CRC_BYTES].tobytes() for row in rows]
         checks = zip(payloads, rows, strict=True)
         passed = np.array([with_crc(payload) == row.tobytes() for payload, row in checks], bool)
         bits[:, :room] = decided[:, :room]
         sent = self.modulate(bits) * self._known_symbols(passed.reshape(len(bits), -1))
         packets = list(itertools.compress(payloads, passed))
-        return Decoded(passed, packets, sent, 0, np.zeros(subcarriers))
+        return Decoded(passed, packets, sent, sent, 0, np.zeros(subcarriers))
 
     def regenerate(self, detection: Detection) -> Samples | None:
         bits = self._decide(detection)
@@ -73,9 +74,13 @@ class Uncoded:
         return self.layout.data_symbols * BITS_PER_SYMBOL[self.modulation]
 
     @property
+    def _packet_bits(self) -> int:
+        return min(8 * PACKET_BYTES, self.burst_bits)
+
+    @property
     def _room(self) -> int:
         """How many of a burst's bits hold whole packets."""
-        return self.burst_bits - self.burst_bits % _PACKET_BITS
+        return self.burst_bits - self.burst_bits % self._packet_bits
 
     def _decide(self, detection: Detection) -> Bits:
         return np.array([decide_bits(data_part(u), self.modulation) for u in detection.symbols])
@@ -87,7 +92,7 @@ class Uncoded:
 
     def _added(self, packets: Sequence[bytes], bits: Bits) -> Bits:
         """Return the bursts' `bits` with the packets, each filled up with zeros, added modulo 2."""
-        data = b"".join(with_crc(payload.ljust(PAYLOAD_BYTES, b"\0")) for payload in packets)
+        data = b"".join(with_crc(payload.ljust(self.packet_bytes, b"\0")) for payload in packets)
         plain = np.unpackbits(np.frombuffer(data, np.uint8), count=len(bits) * self._room)
         added = bits.copy()
         added[:, : self._room] ^= plain.reshape(len(bits), self._room)
@@ -96,7 +101,7 @@ class Uncoded:
     def _known_symbols(self, passed: Mask) -> Mask:
         """Return which symbols are pilots, or lie in a pair with no bit of a failed packet."""
         bits = np.ones((len(passed), self.burst_bits), bool)
-        bits[:, : self._room] = passed.repeat(_PACKET_BITS, axis=1)
+        bits[:, : self._room] = passed.repeat(self._packet_bits, axis=1)
         pairs = bits.reshape(len(bits), -1, 2 * BITS_PER_SYMBOL[self.modulation]).all(axis=-1)
         known = np.ones((len(bits), self.layout.symbols), bool)
         data = data_places(known)

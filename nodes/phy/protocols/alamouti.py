@@ -20,6 +20,7 @@ from nodes.phy.protocols.base import ChannelsLike, WeightsLike
 BURSTS = 1
 BEAMS = 2
 DECODES = False
+CODED = True
 
 _TINY = 1e-30
 

@@ -62,6 +62,8 @@ class RelayProtocol(Protocol):
     """
     DECODES: bool
     """Whether relays forward only what they have decoded. Every burst then carries CRCs."""
+    CODED: bool
+    """Whether its bursts may be coded. If not, they are uncoded whatever the config says."""
 
     def source_slots(self, u: Samples, alpha3: complex, alpha4: complex) -> Samples:
         """Return the source's second burst. `u` is the last burst of new symbols."""

@@ -1,8 +1,8 @@
 """Selection decode-and-forward (Laneman, Tse and Wornell, 2004), with the paper's two beams.
 
-A relay decides the first burst by that burst's own pilots. If every CRC in it holds, it makes the
-burst u anew and sends w1*·u + w2*·J(u). If not, it stays silent. So no relay forwards its noise,
-and a destination detects as it does when the relays amplify.
+A relay decodes the first burst by that burst's own pilots. If every CRC in it holds, it encodes
+the burst u anew and sends w1*·u + w2*·J(u). If not, it stays silent. So no relay forwards its
+noise, and a destination detects as it does when the relays amplify.
 """
 
 import numpy as np
@@ -16,6 +16,7 @@ from nodes.phy.protocols.base import ChannelsLike, WeightsLike
 BURSTS = 1
 BEAMS = 2
 DECODES = True
+CODED = True
 
 source_slots, relay_slots, equalise = alamouti.source_slots, alamouti.relay_slots, alamouti.equalise
 

@@ -11,6 +11,7 @@ from nodes.phy.protocols.base import ChannelsLike, WeightsLike
 BURSTS = 2
 BEAMS = 1
 DECODES = False
+CODED = True
 
 receive = alamouti.receive
 

@@ -42,6 +42,8 @@ class OwnProtocol:
             self.version += "-" + hashlib.sha256(b"\0".join(imports.values())).hexdigest()[:12]
         self.BURSTS: int = getattr(module, "BURSTS", 1)
         self.DECODES = bool(getattr(module, "DECODES", False))
+        self._wants_codec = bool(getattr(module, "CODED", False))
+        self.CODED = self._wants_codec or not self.DECODES
         if not (isinstance(self.name, str) and _NAME.fullmatch(self.name)):
             raise ProtocolError(
                 f"{module.__file__} gives its relay protocol no name",
@@ -62,7 +64,8 @@ class OwnProtocol:
     ) -> Samples | None:
         if not hasattr(self._module, "receive"):
             return heard
-        x = self._call("receive", frame, heard, codec.modulation, width)
+        given = codec if self._wants_codec else codec.modulation
+        x = self._call("receive", frame, heard, given, width)
         return None if x is None else self._symbols("receive", x, heard.shape)
 
     def relay_slots(self, x: Samples, w1: complex, w2: complex) -> Samples:

@@ -14,7 +14,6 @@ from controller.beamforming import (
     snr,
     upper_bound,
 )
-from controller.beamforming.context import BurstFormat
 from controller.beamforming.model import decoded_snr
 from controller.network import Network
 from controller.solving import describe
@@ -49,9 +48,9 @@ def design(
             error = "no position of the pool was reached"
             yield from (Design(each, pool, f, (), error, None, {}, name) for each in config.schemes)
             continue
-        channels, burst = _channels(f, members, variances, width), None
-        if point.modulation != "auto":
-            burst = BurstFormat(point.modulation, settings.frame.data_symbols, abs(f) ** 2)
+        channels = _channels(f, members, variances, width)
+        burst = point.burst_format(settings.frame)
+        burst = burst and burst._replace(relay_gains=abs(f) ** 2)
         names = tuple(visit.position for visit in members)
         contexts = [Context(0.0, ChannelError.of(c), names, (), burst) for c in channels.subbands]
         bound = float(upper_bound(channels, limits)) if channels.rows == 1 else None

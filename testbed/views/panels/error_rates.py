@@ -1,7 +1,8 @@
 """Bit and packet error rates on a logarithmic axis, beside theory."""
 
 import math
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -15,12 +16,13 @@ from testbed.views.elements import Axis, Plot, Series, colour, counted, estimate
 BER = Axis("ber", "bit error rate", log=True)
 PER = Axis("per", "packet error rate", log=True)
 
+_SNR = Axis("snr_db", "measured SNR, dB")
 _BLACK = "#000000"
 _STEP_DB = 0.25
 
 
 def against_snr(tallies: Sequence[Tally]) -> list[Plot]:
-    """Return two figures for each modulation that was sent, from all frames of all `tallies`."""
+    """Return two figures for each modulation that was sent, and one for all coded packets."""
     curves = ErrorCurves()
     for tally in tallies:
         curves += tally.error_curves
@@ -39,8 +41,22 @@ def against_snr(tallies: Sequence[Tally]) -> list[Plot]:
             expected = theory(from_db(x), name)[row]
             series.append(Series("theory", "dashes", _BLACK, x, expected, in_legend=False))
             text = f"{axis.key}-against-snr-{name}", f"{axis.label.capitalize()} of {name}", note
-            plots.append(on_decades(Plot(*text, Axis("snr_db", "measured SNR, dB"), axis, series)))
+            plots.append(on_decades(Plot(*text, _SNR, axis, series)))
+    curves_of_code: dict[str, list[ErrorPoint]] = defaultdict(list)
+    for point in (point for point in points if point.modulation not in BITS_PER_SYMBOL):
+        curves_of_code[f"{point.scheme}, {point.modulation}"].append(point)
+    if curves_of_code:
+        plots.append(_of_coded_packets(curves_of_code, note.replace("1 dB", "0.5 dB")))
     return plots
+
+
+def _of_coded_packets(curves: Mapping[str, Sequence[ErrorPoint]], note: str) -> Plot:
+    series: list[Series] = []
+    for index, (label, points) in enumerate(curves.items()):
+        x, rates = [point.snr_db for point in points], [point.per for point in points]
+        series += error_series(label, colour(index), x, rates)
+    text = "per-against-snr-coded", "Packet error rate after decoding", note
+    return on_decades(Plot(*text, _SNR, PER, series))
 
 
 def error_series(
@@ -61,7 +77,9 @@ def on_decades(plot: Plot) -> Plot:
     """Cut the axis a decade below what was measured, and name the marks that schemes share."""
     measured = np.concatenate([[1.0], *(s.y for s in plot.series if s.style != "dashes")])
     floor, none = 10.0 ** (math.floor(math.log10(np.nanmin(measured))) - 1), np.full(1, np.nan)
-    marks = [Series("theory, AWGN", "dashes", _BLACK, none, none)]
+    marks = []
+    if any(series.style == "dashes" for series in plot.series):
+        marks.append(Series("theory, AWGN", "dashes", _BLACK, none, none))
     if any(s.style == "bounds" and np.isfinite(s.y).any() for s in plot.series):
         marks.append(Series("no error: 95% bound", "bounds", _BLACK, none, none))
     return replace(plot, y=replace(plot.y, span=(floor, 1.5)), series=[*plot.series, *marks])

@@ -88,6 +88,9 @@ def _plot(
             series += [*error_series(label, look, x, values), replace(line, in_legend=False)]
         else:
             series.append(estimate_series(label, style, look, x, values, metric.scale))
+        if metric.field == "goodput":
+            bound = metric.scale * np.array([result.shannon_goodput.value for result in curve])
+            series.append(Series(f"{label}, Shannon's", "dashes", look, np.array(x), bound))
     note = f"With 95% intervals. {count_note(shown)}"
     if metric.field == "outage":
         note += f" {outage_note(shown)}"

@@ -47,23 +47,25 @@ def multicast_tables(results: Sequence[Result], *, brief: bool = False) -> list[
 
 
 def error_tables(results: Sequence[Result], *, brief: bool = False) -> list[Table]:
-    """Return the error rates beside theory, and the goodput."""
-    delivered: Columns[Result] = {
-        "goodput kb/s (95%)": lambda r: interval(r.goodput.times(1e-3), 1, _sign(r))
-    }
-    columns: Columns[Result] = {
+    """Return the error rates and the goodput, each beside theory, and the paired goodput."""
+    errors: Columns[Result] = {
         "BER": lambda r: error_rate_text(r.ber),
         "theory": lambda r: _theory(r.theory_ber),
         "PER": lambda r: error_rate_text(r.per),
         "theory ": lambda r: _theory(r.theory_per),
-        **delivered,
+    }
+    delivered: Columns[Result] = {
+        "goodput kb/s (95%)": lambda r: interval(r.goodput.times(1e-3), 1, _sign(r)),
+        "Shannon kb/s": lambda r: interval(Estimate(r.shannon_goodput.value / 1e3), 1, _sign(r)),
     }
     alone, note = [result for result in results if not result.versus], ""
-    pairs = [r for r in results if r.versus and not (brief or math.isnan(r.goodput.value))]
+    pairs = [r for r in results if r.versus and not math.isnan(r.goodput.value)]
     if any(0 in (result.ber.value, result.per.value) for result in alone):
         note = "< is the 95% bound on a count of zero."
+    bound = "Shannon's is log2(1 + SNR) times the data symbols in a second."
     return [
-        *_tables("errors", "Errors and goodput", alone, columns, note, brief),
+        *_tables("errors", "Errors", alone, errors, note, brief),
+        *_tables("goodput", "Goodput", alone, delivered, bound, brief),
         *_tables("paired-goodput", "Paired goodput", pairs, delivered, "", brief),
     ]
 

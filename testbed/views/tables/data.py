@@ -1,4 +1,6 @@
-"""What the frames carried: a file, and the modulations that `modulation: auto` chose."""
+"""What the frames carried: a file, and the formats that link adaptation chose."""
+
+from collections import Counter
 
 from nodes.phy.modulation import BITS_PER_SYMBOL
 from testbed.analysis import Tally
@@ -24,28 +26,38 @@ def delivery_tables(run: Run, most_rows: int | None = None) -> list[Table]:
             each.destination,
             number(each.packet_error_rate, ".2%"),
             f"{each.bytes_received:,}",
-            number(each.goodput / 1e3, ".1f"),
+            number(each.air_s, ".2f"),
             (each.sha256 or "–")[:digits],
             {file["sha256"]: "equal", None: "incomplete"}.get(each.sha256, "DIFFERENT"),
         ]
         for each in deliveries[:most_rows]
     ]
     title = f"The file {file['name']}, {file['bytes']:,} bytes"
-    headings = ["destination", "packet errors", "bytes", "goodput, kbit/s", "SHA-256", "copy"]
+    headings = ["destination", "packet errors", "bytes", "air time, s", "SHA-256", "copy"]
     return [Table(title, headings, rows, f"{note} The file's SHA-256 is {file['sha256']}.")]
 
 
 def modulation_tables(tally: Tally) -> list[Table]:
-    """Return each scheme's share of frames by modulation, wherever that was left to choose."""
-    auto, chosen = tally.run.adapts_modulation, []
+    """Return each scheme's frames by modulation and their mean code rate, where those adapted."""
+    chosen = []
     for condition in tally.conditions:
-        setting = dict(condition.sweep).get("modulation", "auto" if auto else "")
+        sweep, run = dict(condition.sweep), tally.run
+        modulation = sweep.get("modulation", "auto" if run.adapts_modulation else "")
+        adapts = "auto" in (modulation, sweep.get("code_rate", run.code_rate))
         for scheme in tally.counts(condition):
-            counts = tally.modulations(condition, scheme)
-            if counts and (setting == "auto" or len(counts) > 1):
-                shares = [f"{counts[name] / counts.total():.1%}" for name in BITS_PER_SYMBOL]
-                chosen.append([str(condition) or "all nodes", scheme, *shares])
-    table = Table("Frames by modulation", ["at", "scheme", *BITS_PER_SYMBOL], chosen, "", 2)
+            formats = tally.formats(condition, scheme)
+            if formats and (adapts or len(formats) > 1):
+                chosen.append([str(condition) or "all nodes", scheme, *_shares(formats)])
+    headings = ["at", "scheme", *BITS_PER_SYMBOL, "code rate"]
+    table = Table("Frames by modulation", headings, chosen, "", 2)
     if not chosen:
         return []
     return [table.without_first_column() if {row[0] for row in chosen} == {"all nodes"} else table]
+
+
+def _shares(formats: Counter[tuple[str, float]]) -> list[str]:
+    total, shares, mean_rate = formats.total(), dict.fromkeys(map(str, BITS_PER_SYMBOL), 0.0), 0.0
+    for (modulation, rate), count in formats.items():
+        shares[modulation] += count / total
+        mean_rate += rate * count / total
+    return [*(f"{share:.1%}" for share in shares.values()), f"{mean_rate:.3f}"]

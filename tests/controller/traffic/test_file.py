@@ -3,8 +3,9 @@ import hashlib
 import numpy as np
 import pytest
 
-from controller.traffic.file import PIECE_BYTES, Transfer
+from controller.traffic.file import Transfer
 
+PIECE_BYTES, SIZE = 120, 124
 DATA = np.random.default_rng(0).bytes(200 * PIECE_BYTES + 7)
 
 
@@ -12,7 +13,7 @@ def send(transfer, hears, count=4):
     """Send frames until it is over. `hears(name, index)` says whether a packet passes."""
     sent = []
     while not transfer.is_over:
-        pieces = [(int.from_bytes(each[:4]), each) for each in transfer.packets(count)]
+        pieces = [(int.from_bytes(p[:4]) // PIECE_BYTES, p) for p in transfer.packets(count, SIZE)]
         sent += [index for index, _ in pieces]
         passed = {name: [each for index, each in pieces if hears(name, index)] for name in "ab"}
         transfer.take(passed, count, air_s=len(sent) / count)
@@ -42,17 +43,17 @@ def test_a_piece_that_never_passes_is_given_up_and_only_that_copy_lacks_it():
 
 def test_it_is_not_over_while_frames_are_on_the_air_and_takes_their_replies_in_order():
     transfer = Transfer(DATA[: 2 * PIECE_BYTES], "a", most_sendings=5)
-    first, _ = transfer.packets(1), transfer.packets(1)
+    first, _ = transfer.packets(1, SIZE), transfer.packets(1, SIZE)
     assert transfer.awaits_replies
     assert not transfer.is_over
     transfer.take({"a": []}, 1, 1.0)
-    assert transfer.packets(1) == first
+    assert transfer.packets(1, SIZE) == first
 
 
 def test_it_ends_after_as_many_rounds_in_a_row_in_which_nothing_could_be_sent():
     transfer = Transfer(DATA, "ab", most_sendings=2)
     transfer.miss()
-    transfer.packets(1)
+    transfer.packets(1, SIZE)
     transfer.take({}, 1, 1.0)
     transfer.miss()
     assert not transfer.is_over
@@ -71,3 +72,17 @@ def test_a_resumed_transfer_sends_only_what_is_lacking_and_counts_on():
         (203, 202),
         (203, 203),
     ]
+
+
+def test_pieces_are_cut_to_packets_of_any_size_also_across_a_resume():
+    rng, earlier = np.random.default_rng(2), []
+    for frames in (30, 1000):
+        transfer = Transfer(DATA, "ab", most_sendings=50)
+        transfer.resume(earlier)
+        while frames and not transfer.is_over:
+            size, frames = int(rng.integers(5, 400)), frames - 1
+            packets = [each.ljust(size, b"\0") for each in transfer.packets(2, size)]
+            assert {len(each) for each in packets} == {size}
+            transfer.take({n: [p for p in packets if rng.random() > 0.3] for n in "ab"}, 2, 1.0)
+        earlier = transfer.deliveries()
+    assert transfer.copies() == {"a": DATA, "b": DATA}

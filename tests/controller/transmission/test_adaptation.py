@@ -1,40 +1,82 @@
-"""`auto` against each fixed modulation, on symbols with planted noise."""
+"""Link adaptation, on the real codecs in planted noise."""
 
 import numpy as np
 import pytest
 
-from controller.results import Budget
 from controller.transmission.adaptation import Adaptation
-from nodes.phy.modulation import BITS_PER_SYMBOL
-from tests.signals import db, first_burst, measure, noise
+from nodes.decibels import from_db
+from nodes.phy.coding import codec_for
+from nodes.phy.coding.base import UNCODED, Detection, payload_bits
+from nodes.phy.frame import FrameFormat
+from nodes.phy.measurement import Measurement, measure_snr
+from tests.signals import noise
+
+FRAME = FrameFormat(groups=32)
 
 
-def goodput(fixed, predicted_db, true_db, pulse_db=-100, frames=60):
-    """Return the packets that pass in a frame. Pulses of 250 symbols fill a quarter of the time."""
-    rng, adaptation, passed = np.random.default_rng(0), Adaptation(), 0
-    predicted, floor = {"a": 10 ** (predicted_db / 10)}, 10 ** (-true_db / 10)
-    for seed in range(frames):
-        modulation = fixed or adaptation.choose(predicted)
-        bits, u = first_burst(seed, modulation)
-        on = np.repeat(rng.random(13) < 0.25, 250)[: u.size]
-        heard = u + noise(rng, u.size, floor) + on * noise(rng, u.size, 10 ** (pulse_db / 10))
-        found = measure(heard, u, bits, modulation)
-        budget = Budget({"interference": db(1 + on.mean() * 10 ** (pulse_db / 10) / floor)}, [])
-        adaptation.observe(modulation, predicted, {"a": found}, {"a": budget})
-        passed += found.packets - found.packet_errors
-    return passed / frames
+def run(predicted_db, true_db, modulation="auto", code_rate="auto", flattery_db=0.0):
+    """Return each frame's share of packets lost, and its delivered bits for each data symbol."""
+    rng, adaptation, found = np.random.default_rng(0), Adaptation(FRAME, modulation, code_rate), []
+    for snr in from_db(np.asarray(true_db, float)):
+        expected = adaptation.choose({"a": np.array([from_db(predicted_db)])})
+        codec = codec_for(FRAME, expected.data_format)
+        sent = codec.encode(1, None)
+        heard = Detection(sent + noise(rng, sent.size, 1 / snr), np.full(sent.shape, 1 / snr))
+        passed = codec.decode(heard, 1, test_data=True).passed
+        measured = measure_snr(heard.symbols, sent)[1][0] * from_db(flattery_db)
+        counts = passed.size, np.count_nonzero(~passed)
+        adaptation.observe(expected, {"a": Measurement(measured, 0, 0, 0, 0, *counts)})
+        found.append([1 - passed.mean(), passed.mean() * payload_bits(codec) / FRAME.data_symbols])
+    return np.transpose(found)
+
+
+def shannon(snr_db):
+    return np.log2(1 + from_db(snr_db))
+
+
+@pytest.mark.parametrize("snr_db", [0, 5, 10, 15])
+def test_it_comes_within_3_db_of_shannons_rate(snr_db):
+    lost, bits = run(snr_db, [snr_db] * 200)
+    assert bits.mean() > shannon(snr_db - 3)
+    assert lost.mean() < 0.03
 
 
 @pytest.mark.parametrize(
-    "channel",
-    [(9, 9), (13, 13), (17.5, 17.5), (24, 24), (26, 13), (20, 20, -3), (20, 20, -12)],
-    ids=str,
+    ("error_db", "scatter_db", "flattery_db"), [(6, 0, 0), (-4, 0, 0), (1, 1, 0), (0, 0, 2)]
 )
-def test_auto_delivers_about_as_much_as_the_best_fixed_modulation(channel):
-    best = max(goodput(modulation, *channel) for modulation in BITS_PER_SYMBOL)
-    assert goodput(None, *channel) > 0.88 * best
+def test_about_one_packet_in_100_is_lost_when_predictions_are_off(
+    error_db, scatter_db, flattery_db
+):
+    true_db = np.random.default_rng(1).normal(8, scatter_db, 800)
+    lost, bits = run(8 + error_db, true_db, flattery_db=flattery_db)
+    assert 0.001 < lost[50:].mean() < 0.03
+    assert bits[50:].mean() > shannon(8 - 3 - 2 * scatter_db)
 
 
-def test_the_worst_destination_decides_and_a_hopeless_one_gets_the_most_robust():
-    assert Adaptation().choose({"near": 1e4, "far": 100.0}) == "16qam"
-    assert Adaptation().choose({"near": 1e4, "far": 0.0}) == "bpsk"
+def test_frames_that_no_format_would_survive_do_not_lower_the_rate_of_the_others():
+    true_db = np.where(np.arange(300) % 10 == 9, -15, 12)
+    _, bits = run(12, true_db)
+    assert bits[true_db > 0].mean() > shannon(12 - 3.2)
+
+
+def test_after_a_long_time_above_the_densest_format_a_fall_costs_few_frames():
+    lost, _ = run(25, [25] * 200 + [10] * 50)
+    assert lost.sum() < 8
+
+
+@pytest.mark.parametrize(("predicted_db", "true_db"), [(9, 9), (13, 13), (19, 19), (26, 13)])
+def test_uncoded_it_delivers_about_as_much_as_the_best_fixed_modulation(predicted_db, true_db):
+    def bits(modulation):
+        return run(predicted_db, [true_db] * 60, modulation, UNCODED)[1].mean()
+
+    assert bits("auto") > 0.88 * max(map(bits, ["bpsk", "qpsk", "8psk", "16qam"]))
+
+
+def test_the_worst_destination_or_decoding_relay_decides_and_a_hopeless_one_gets_the_most_robust():
+    def chosen(far, relays=()):
+        predicted = {"near": np.array([1e4]), "far": np.array([far])}
+        return Adaptation(FRAME, "auto", "auto").choose(predicted, relays).data_format
+
+    assert chosen(1e4) == ("64qam", 8 / 9)
+    assert chosen(2.0).modulation == chosen(1e4, [np.array([2.0])]).modulation == "qpsk"
+    assert chosen(0.0) == ("bpsk", 1 / 5)

@@ -1,0 +1,82 @@
+"""The two base graphs, and their lifting to a parity-check matrix (TS 38.212, 5.3.2)."""
+
+import functools
+from dataclasses import dataclass
+from importlib import resources
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nodes.arrays import Bits
+
+MESSAGE_COLUMNS = {1: 22, 2: 10}
+"""By base graph."""
+CORE_ROWS = 4
+"""Each later row has a parity column of its own, which no other row has."""
+PUNCTURED_COLUMNS = 2
+
+_SETS = (2, 3, 5, 7, 9, 11, 13, 15)
+_SET_OF = {a << j: i for i, a in enumerate(_SETS) for j in range(8) if a << j <= 384}
+LIFTING_SIZES = tuple(sorted(_SET_OF))
+
+
+@dataclass(frozen=True, eq=False)
+class Graph:
+    """The edges of a lifted graph, row by row.
+
+    An edge puts bit (i + shift) mod `size` of its column into check i of its row.
+    """
+
+    size: int
+    starts: NDArray[np.uint64]
+    """Each row's first edge, and then the number of edges."""
+    columns: NDArray[np.uint64]
+    shifts: NDArray[np.uint64]
+
+    def codewords(self, messages: Bits) -> Bits:
+        """Return each row of `messages` followed by the bits that satisfy every check."""
+        blocks, length = messages.shape
+        rows = len(self.starts) - 1
+        words = np.zeros((blocks, length + rows * self.size), np.uint8)
+        words[:, :length] = messages
+        parity = words[:, length:].reshape(blocks, rows, self.size)
+        # In the sum of the core rows all parity cancels, but for one shift of its first column.
+        in_first = np.flatnonzero(self.columns[: self.starts[CORE_ROWS]] == length // self.size)
+        shift = int(np.bitwise_xor.reduce(self.shifts[in_first]))
+        total = np.bitwise_xor.reduce(self._checks(words, CORE_ROWS), axis=1)
+        parity[:, 0] = np.roll(total, shift, axis=1)
+        # The core's other columns form a staircase, and each later row has a column of its own.
+        parity[:, 1:CORE_ROWS] = np.bitwise_xor.accumulate(self._checks(words, CORE_ROWS - 1), 1)
+        parity[:, CORE_ROWS:] = self._checks(words, rows)[:, CORE_ROWS:]
+        return words
+
+    def _checks(self, words: Bits, rows: int) -> Bits:
+        """Return the parity of each check in the first `rows`, (blocks, rows, size)."""
+        starts = self.starts[: rows + 1].astype(np.intp)
+        bits = words.take(self._places[: starts[-1]], axis=1)
+        return np.asarray(np.bitwise_xor.reduceat(bits, starts[:-1], axis=1))
+
+    @functools.cached_property
+    def _places(self) -> NDArray[np.intp]:
+        """(edges, size): where in the codeword the bit lies that an edge brings to each check."""
+        columns, shifts = (each.astype(np.intp)[:, None] for each in (self.columns, self.shifts))
+        return np.asarray(columns * self.size + (shifts + np.arange(self.size)) % self.size)
+
+
+@functools.lru_cache(maxsize=64)
+def lifted(base_graph: int, size: int, rows: int) -> Graph:
+    """Return the first `rows` of a base graph, with blocks of `size` bits."""
+    table = _table(base_graph)
+    table = table[table[:, 0] < rows]
+    starts = np.searchsorted(table[:, 0], np.arange(rows + 1)).astype(np.uint64)
+    return Graph(size, starts, table[:, 1].copy(), table[:, 2 + _SET_OF[size]] % np.uint64(size))
+
+
+def most_rows(base_graph: int) -> int:
+    return int(_table(base_graph)[-1, 0]) + 1
+
+
+@functools.cache
+def _table(base_graph: int) -> NDArray[np.uint64]:
+    with (resources.files(__package__) / f"base-graph-{base_graph}.txt").open() as file:
+        return np.loadtxt(file, np.uint64)
