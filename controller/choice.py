@@ -1,8 +1,9 @@
 """What the loop does next, as functions of plain state. There is no I/O here.
 
-The loop keeps the air busy first. It collects a cycle and grants the next at once, and only then
-stores what it has collected, while that next cycle is on the air. A change of nodes, gains or
-powers needs an empty pipeline, so the loop collects and stores all before it reconfigures.
+Between a sounding's reports and the weights that are solved on them the loop does nothing else.
+Then it grants the next cycle, and only then evaluates and stores what it has, while that is on the
+air. A change of nodes, gains or powers needs an empty pipeline, so the loop collects and stores
+all before it reconfigures.
 """
 
 from dataclasses import dataclass
@@ -11,7 +12,9 @@ from enum import Enum, auto
 
 class Action(Enum):
     GRANT = auto()
-    COLLECT = auto()
+    RECEIVE = auto()
+    UPDATE = auto()
+    EVALUATE = auto()
     STORE = auto()
     RECONFIGURE = auto()
     STOP = auto()
@@ -26,21 +29,28 @@ class LoopState:
     in_flight: int
     must_collect: bool
     unstored: int
-    """Frames that have been collected."""
-    has_just_granted: bool
+    """Frames that have been evaluated."""
+    can_update: bool
+    """Whether a frame awaits the weights of the sounding that was received last."""
+    is_unevaluated: bool
+    """Whether that sounding's cycle is."""
+    is_grant_due: bool
 
 
 def next_action(state: LoopState) -> Action:
-    if state.unstored and state.has_just_granted:
-        return Action.STORE
-    if state.must_collect:
-        return Action.COLLECT
-    if state.has_round and not state.must_reconfigure:
+    can_grant = state.has_round and not state.must_reconfigure
+    if can_grant and state.is_grant_due:
         return Action.GRANT
+    if state.can_update:
+        return Action.UPDATE
+    if can_grant and not state.must_collect:
+        return Action.GRANT
+    if state.is_unevaluated:
+        return Action.EVALUATE
     if state.unstored:
         return Action.STORE
     if state.in_flight:
-        return Action.COLLECT
+        return Action.RECEIVE
     return Action.RECONFIGURE if state.has_round else Action.STOP
 
 
@@ -48,7 +58,7 @@ def next_action(state: LoopState) -> Action:
 class CsiState:
     real_time: bool
     depth: int
-    """The cycles from a sounding to the frame that is solved on it."""
+    """The cycles from a sounding to the cycle that is granted next."""
     age: int
     """The cycles from the latest sounding to the next cycle."""
     is_old: bool

@@ -12,6 +12,7 @@ from controller.results import Delivery, FrameResult, Round, Sounding
 from controller.settings import Point
 from controller.solving import Solver
 from controller.traffic import TEST_DATA, Traffic
+from controller.transmission.weights import Solved
 from nodes.phy.protocols import ProtocolError
 
 OnFrame = Callable[[int, FrameResult], None]
@@ -32,7 +33,9 @@ class PlannedRound:
     """The network does so only before a round's first frame, and only once."""
     collected: int = 0
     unused: list[Sounding] = field(default_factory=list)
-    """Those that no frame was solved on, since a whole sounding took the next cycle."""
+    """Those that no frame may have been solved on, as where a whole sounding came next."""
+    called_off: set[str] = field(default_factory=set)
+    """The schemes that failed after their frame was granted."""
 
     @property
     def next_scheme(self) -> str:
@@ -47,39 +50,30 @@ def run_rounds(
     network: Network, record: Record, planned: Iterable[PlannedRound], on_frame: OnFrame | None
 ) -> Iterator[Round]:
     """Yield round after round, each once it is on disk, until their traffic is over."""
-    pipeline, to_come = network.pipeline, iter(planned)
+    pipeline, to_come, loop = network.pipeline, iter(planned), _Loop(network)
     pipeline.drain()
-    in_flight: deque[_Turn | None] = deque()  # None is a whole sounding
-    unstored: deque[_Turn] = deque()
     plan, action = next(to_come, None), None
     while action is not Action.STOP:
         if plan and not plan.frames and plan.traffic.is_over:
             plan = None
-        state = LoopState(
-            has_round=plan is not None,
-            must_reconfigure=bool(plan and _must_reconfigure(network, plan)),
-            in_flight=len(in_flight),
-            must_collect=pipeline.must_collect,
-            unstored=len(unstored),
-            has_just_granted=action is Action.GRANT,
-        )
-        match action := next_action(state):
+        match action := next_action(loop.state(plan)):
             case Action.RECONFIGURE if plan:  # take in nodes, set the gains, and calibrate
                 network.set_point(plan.point)
                 network.reconfigure()
-                plan.may_reconfigure = False
-            case Action.GRANT if plan:  # predict the channels, solve, and transmit
-                in_flight.append(turn := _grant(network, plan))
-                if not turn and (earlier := next(filter(None, reversed(in_flight)), None)):
-                    earlier[0].unused.append(pipeline.forecast(later=-1))
+                plan.may_reconfigure, loop.latest = False, None
+            case Action.GRANT if plan:  # the next cycle, for a frame or a whole sounding
+                loop.grant(plan)
                 if len(plan.frames) == len(plan.solvers):
                     plan = next(to_come, None)
-            case Action.COLLECT:  # take in the cycle's sounding, and its measurements
-                if turn := _collect(network, in_flight.popleft(), plan):
-                    unstored.append(turn)
+            case Action.RECEIVE:  # the oldest cycle's reports, and take in its sounding
+                loop.receive(plan)
+            case Action.UPDATE:  # predict the channels, solve, and send the weights
+                loop.update()
+            case Action.EVALUATE:  # learn the motion, and explain the measurements
+                loop.evaluate()
             case Action.STORE:
-                while unstored:
-                    yield from _store(network, record, unstored.popleft(), on_frame)
+                while loop.unstored:
+                    yield from _store(network, record, loop.unstored.popleft(), on_frame)
 
 
 def store_round(
@@ -97,46 +91,128 @@ def store_round(
     return result
 
 
-def _must_reconfigure(network: Network, plan: PlannedRound) -> bool:
-    return plan.may_reconfigure and not plan.frames and network.must_reconfigure(plan.point)
+class _Loop:
+    """The loop's actions, and whose turn each cycle is. `None` stands for a whole sounding."""
 
+    def __init__(self, network: Network) -> None:
+        self._network, self._pipeline = network, network.pipeline
+        self._in_flight: deque[_Turn | None] = deque()
+        self._unevaluated: list[_Turn | None] = []
+        self.unstored: deque[_Turn] = deque()
+        self.latest: Sounding | None = None
+        """The last that was given its channels."""
 
-def _grant(network: Network, plan: PlannedRound) -> _Turn | None:
-    """Fill the next cycle: with the next scheme's frame if it can go, or else with a sounding."""
-    pipeline, name, solved = network.pipeline, plan.next_scheme, None
-    awaits_replies = plan.traffic.awaits_replies and not plan.frames
-    if not (awaits_replies or pipeline.needs_sounding()):
-        latest = pipeline.forecast()
-        solved = plan.solvers[name].newest(network, latest, plan.point)
-    # The record knows a round's channels by their sounding, so no two frames may share one.
-    if not solved or any(f.sounding.cycle == solved.sounding.cycle for f in plan.frames.values()):
+    def state(self, plan: PlannedRound | None) -> LoopState:
+        return LoopState(
+            has_round=plan is not None,
+            must_reconfigure=bool(plan and self._must_reconfigure(plan)),
+            in_flight=len(self._in_flight),
+            must_collect=self._pipeline.must_collect,
+            unstored=len(self.unstored),
+            can_update=self._pipeline.cycle_to_update is not None,
+            is_unevaluated=bool(self._unevaluated),
+            is_grant_due=self._pipeline.is_grant_due,
+        )
+
+    def grant(self, plan: PlannedRound) -> None:
+        """Fill the next cycle: with the next scheme's frame if it can go, or else a sounding."""
+        pipeline, name = self._pipeline, plan.next_scheme
+        awaits_replies = plan.traffic.awaits_replies and not plan.frames
+        if not (awaits_replies or pipeline.needs_sounding()) and self._grant_frame(plan, name):
+            self._in_flight.append((plan, name))
+            return
         pipeline.submit_sounding()
-        return None
-    fresher = None if solved.sounding is latest else latest
-    frame = FrameResult(name, solved.sounding, None, solved.seconds, solved.error, fresher)
-    if solved.weights is None:
-        pipeline.submit_sounding()
-    else:
-        try:
-            soundings, weights = (solved.sounding, latest), solved.weights
-            pipeline.submit_frame(plan.point, network.plan, soundings, weights, plan.traffic, name)
-        except ProtocolError as error:
-            frame = replace(frame, error=plan.solvers[name].lose(network, error))
-            pipeline.submit_sounding()
-    plan.frames[name] = frame
-    return plan, name
+        if earlier := next(filter(None, reversed(self._in_flight)), None):
+            self._latest_for(earlier[0])
+        self._in_flight.append(None)
 
+    def receive(self, to_come: PlannedRound | None) -> None:
+        can_grant = to_come and not self._must_reconfigure(to_come)
+        if not can_grant or self._pipeline.await_reports():
+            self._pipeline.receive()
+            self._unevaluated.append(self._in_flight.popleft())
+            for solver in to_come.solvers.values() if to_come else ():
+                solver.observe(self._network)
 
-def _collect(network: Network, turn: _Turn | None, to_come: PlannedRound | None) -> _Turn | None:
-    sent = network.pipeline.collect()
-    for solver in to_come.solvers.values() if to_come else ():
-        solver.observe(network)
-    if turn and sent:
+    def update(self) -> None:
+        pipeline, turn, cycle = self._pipeline, self._in_flight[0], self._pipeline.cycle_to_update
+        assert turn is not None
+        assert cycle is not None
         plan, name = turn
-        plan.solvers[name].remember(sent)
-        error = sent.error and plan.solvers[name].lose(network, sent.error)
-        plan.frames[name] = replace(plan.frames[name], transmission=sent, error=error)
-    return turn
+        self.latest = latest = pipeline.forecast(cycle)
+        plan.unused.append(latest)
+        solved = plan.solvers[name].fresh(self._network, latest, cycle)
+        seconds, error = (solved.seconds, solved.error) if solved else (0.0, None)
+        if not error:
+            try:
+                plan.frames[name] = _frame(name, *pipeline.update(solved, latest), seconds)
+                return
+            except ProtocolError as failure:
+                error = plan.solvers[name].lose(self._network, failure)
+        pipeline.call_off()
+        plan.called_off.add(name)
+        plan.frames[name] = FrameResult(name, latest, None, seconds, error)
+
+    def evaluate(self) -> None:
+        self._pipeline.keep_out_of_the_gap()
+        turn, sent = self._unevaluated.pop(), self._pipeline.evaluate()
+        if not turn:
+            return
+        plan, name = turn
+        if sent and name not in plan.called_off:
+            plan.solvers[name].remember(sent)
+            error = sent.error and plan.solvers[name].lose(self._network, sent.error)
+            plan.frames[name] = replace(plan.frames[name], transmission=sent, error=error)
+        self.unstored.append(turn)
+
+    def _must_reconfigure(self, plan: PlannedRound) -> bool:
+        may = plan.may_reconfigure and not plan.frames
+        return may and self._network.must_reconfigure(plan.point)
+
+    def _latest_for(self, plan: PlannedRound) -> Sounding:
+        """Return the latest sounding. If no frame has had it, it is stored with `plan`."""
+        if not (self.latest and self.latest.cycle == self._pipeline.sounded_in):
+            self.latest = self._pipeline.forecast(self._pipeline.sounded_in + 1)
+            plan.unused.append(self.latest)
+        return self.latest
+
+    def _grant_frame(self, plan: PlannedRound, name: str) -> bool:
+        """Return whether the scheme has had its turn, even if only a sounding could be sent."""
+        network, pipeline, solver = self._network, self._pipeline, plan.solvers[name]
+        solved: Solved | None = None
+        if solver.can_update(network, plan.point):
+            latest = self._latest_for(plan)
+            solved = solver.standing(latest)
+        if not (awaits_update := solved is not None):
+            self.latest = latest = pipeline.forecast()
+            solved = solver.newest(network, latest, plan.point)
+            # The record knows a round's channels by their sounding, so no two frames may share one.
+            if solved and any(
+                f.sounding.cycle == solved.sounding.cycle for f in plan.frames.values()
+            ):
+                solved = None
+        if solved is None:
+            plan.unused.append(latest)
+            return False
+        error = solved.error
+        if solved.weights:
+            try:
+                frame = plan.point, network.plan, solved, latest, plan.traffic, name
+                pipeline.submit_frame(*frame, awaits_update=awaits_update)
+            except ProtocolError as failure:
+                error = solver.lose(network, failure)
+        if error or not solved.weights:
+            pipeline.submit_sounding()
+        plan.frames[name] = replace(
+            _frame(name, solved.sounding, latest, solved.seconds), error=error
+        )
+        return True
+
+
+def _frame(scheme: str, solved_on: Sounding, latest: Sounding, solve_s: float) -> FrameResult:
+    return FrameResult(
+        scheme, solved_on, None, solve_s, None, None if solved_on is latest else latest
+    )
 
 
 def _store(

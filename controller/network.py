@@ -5,7 +5,7 @@
 
 import logging
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Self
 
 from controller.agents.dispatcher import Dispatcher
@@ -23,7 +23,7 @@ from controller.timing.scheduler import Scheduler
 from controller.timing.timeline import Timeline
 from controller.traffic import TEST_DATA
 from controller.transmission.sender import Sender
-from controller.transmission.weights import as_sent
+from controller.transmission.weights import Solved, as_sent
 from nodes.errors import listed
 from nodes.messages import Captured, Clock, Excerpt, Fetch, Follow, ReadClock, Scan
 from nodes.radios.base import RadioInfo
@@ -45,7 +45,7 @@ class Network:
         )
         self.address = dispatcher.address
         self._timeline = timeline = Timeline(settings.frame, settings.sample_rate, timing.lead_s)
-        self._scheduler = scheduler = Scheduler(dispatcher, nodes, timeline, timing.lead_cycles)
+        self._scheduler = scheduler = Scheduler(dispatcher, nodes, timeline, timing.cycles_ahead)
         self._admission = Admission(settings, nodes, dispatcher, scheduler, timeline, events)
         self._sounder = Sounder(settings, scheduler, nodes, events)
         self._sender = Sender(settings, scheduler, self._events)
@@ -116,8 +116,8 @@ class Network:
         if not ((sounding := self.sounding) and sounding.channels):
             raise RunError("nothing can be sent until a sounding has reached a destination")
         weights = as_sent(weights, sounding.channels, self.limits, self.settings.direct_links)
-        soundings = sounding, sounding
-        self.pipeline.submit_frame(self.point, self.plan, soundings, weights, TEST_DATA, scheme)
+        solved = Solved(sounding, weights)
+        self.pipeline.submit_frame(self.point, self.plan, solved, sounding, TEST_DATA, scheme)
         self._scheduler.grant_lead()
         sent = self.pipeline.collect()
         assert sent is not None
@@ -129,7 +129,7 @@ class Network:
 
     def pause(self, seconds: float) -> None:
         """Wait, or raise what `interrupt` is given meanwhile."""
-        self._wait(seconds, lambda: True)
+        self._scheduler.poller.wait_while(lambda: True, seconds)
 
     def set_point(self, point: Point) -> None:
         """Take a sweep's settings, with the radios left open. A sounding must follow."""
@@ -213,7 +213,8 @@ class Network:
         """Wait up to the join timeout for all agents. Return the names of those still absent."""
         deadline, told = time.monotonic() + self.settings.timing.join_timeout_s, ""
         while self._nodes.named(State.ABSENT) and (left_s := deadline - time.monotonic()) > 0:
-            self._wait(min(left_s, _REMINDER_S), lambda: self._nodes.named(State.ABSENT))
+            waiting_s = min(left_s, _REMINDER_S)
+            self._scheduler.poller.wait_while(lambda: self._nodes.named(State.ABSENT), waiting_s)
             if (absent := listed(self._nodes.named(State.ABSENT), _MOST_LISTED)) not in ("", told):
                 told, text = absent, f"waiting at {self.address} for {absent}"
                 self._events.note("", "waiting", text, logging.INFO)
@@ -286,7 +287,3 @@ class Network:
                 "host, or the air's process if the radios are simulated."
             )
         return RunError(cause, advice, node=listed(names, _MOST_LISTED))
-
-    def _wait(self, seconds: float, condition: Callable[[], object]) -> None:
-        deadline = time.monotonic() + seconds
-        self._scheduler.poller.wait_while(lambda: condition() and time.monotonic() < deadline)

@@ -18,6 +18,9 @@ ModulationChoice = Literal[Modulation, "auto"]
 CodeRateChoice = float | Literal["auto"]
 """A number, which is `UNCODED` for `none`."""
 
+LEAST_UPDATE_WINDOW_S = 0.0078
+"""The shortest in which updates have been shown to come in wall time."""
+
 _QUEUED_CYCLES = 6  # the most that are granted before a report is awaited, in a start-up
 
 
@@ -37,12 +40,20 @@ class Timing:
     """For the nodes to say hello, at the start or when the source has gone."""
     open_timeout_s: float = 90.0
     reply_timeout_s: float = 10.0
-    lead_cycles: int = 1
-    """Cycles between a sounding and the frame that is solved on it."""
+    lead_cycles: int = 0
+    """Cycles between a sounding and the frame that is solved on it.
+
+    With none, a frame is granted with older weights, and the fresh ones follow in an update.
+    """
     lead_s: float | None = None
     """In real time, how long before a cycle its grant leaves. `None` follows the delays."""
     max_csi_age_s: float = 1.0
     """In real time, the age past which the network is sounded again before a frame."""
+
+    @property
+    def cycles_ahead(self) -> int:
+        """The cycles between the latest sounding and a grant. Real time needs at least one."""
+        return max(self.lead_cycles, 1)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -117,6 +128,10 @@ class NetworkSettings:
     def cycle_s(self) -> float:
         return self.frame.cycle / self.sample_rate
 
+    @property
+    def update_window_s(self) -> float:
+        return self.frame.update_window / self.sample_rate
+
     def frame_time_s(self, cycle: int) -> float:
         """Return the middle of a cycle's second burst, on the radios' clock."""
         return (self.frame.second_window(cycle) + self.frame.window / 2) / self.sample_rate
@@ -125,7 +140,7 @@ class NetworkSettings:
     def reply_timeout_s(self) -> float:
         """That of `timing`, and more where a frame is longer than the default one."""
         frame, usual = self.frame, FrameFormat()
-        queued_s = (self.timing.lead_cycles + _QUEUED_CYCLES) * self.cycle_s
+        queued_s = (self.timing.cycles_ahead + _QUEUED_CYCLES) * self.cycle_s
         work = max(frame.symbols / usual.symbols, frame.burst / usual.burst, 1)
         return max(self.timing.reply_timeout_s * work, 2 * queued_s)
 

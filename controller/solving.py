@@ -8,31 +8,22 @@ import math
 import time
 from collections import deque
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from dataclasses import dataclass
 
 import numpy as np
 
-from controller.beamforming import Context, PastFrame, Scheme, Weights, call_on_band
+from controller.beamforming import Context, PastFrame, Scheme, call_on_band
 from controller.beamforming.band import notes_of
 from controller.beamforming.context import BurstFormat
 from controller.beamforming.model import relay_snr
 from controller.network import Network
 from controller.results import Sounding, Transmission
 from controller.settings import Point
-from controller.transmission.weights import as_sent
+from controller.timing.timeline import GRANTING_S
+from controller.transmission.weights import Solved, as_sent
 
 _HISTORY = 8  # frames
 _LONGEST_ERROR = 500
-_GRANTING_S = 0.003  # from the last look at a solve until the grants have left
-
-
-@dataclass(frozen=True)
-class Solved:
-    sounding: Sounding
-    weights: Weights | None
-    """`None` if no destination was reached, or the scheme failed."""
-    seconds: float = 0.0
-    error: str | None = None
+_TIMED_SOLVES = 3  # of which the quickest tells how fast a scheme is
 
 
 class Solver:
@@ -47,6 +38,9 @@ class Solver:
         self._worker = ThreadPoolExecutor(1, f"solver {name}")
         self._running: Future[Solved] | None = None
         self._newest: Solved | None = None
+        self._seconds: deque[float] = deque(maxlen=_TIMED_SOLVES)
+        self._point: Point | None = None
+        """Of the latest frame that was solved for before its grant."""
         self._burst: BurstFormat | None = None
 
     def observe(self, network: Network) -> None:
@@ -55,8 +49,8 @@ class Solver:
         if latency and len(pipeline) == pipeline.depth - 1:
             cycle = pipeline.timeline.next_cycle
             self._waiting.pop(cycle - 1, None)
-            self._waiting[cycle + latency] = pipeline.forecast(latency)
-        if self._newest and self._newest.seconds > network.settings.cycle_s / 2:
+            self._waiting[cycle + latency] = pipeline.forecast(cycle + latency)
+        if pipeline.timeline.real_time and self._usual_s > network.settings.cycle_s / 2:
             self._start_if_idle(network, None)  # a slow solve cannot wait for its scheme's turn
 
     def remember(self, sent: Transmission) -> None:
@@ -66,27 +60,62 @@ class Solver:
             [PastFrame(sent.air_time_s, w, *results) for w in sent.weights.split()]
         )
 
+    def can_update(self, network: Network, point: Point) -> bool:
+        """Return whether a solve would be in time for a frame that has been granted."""
+        pipeline = network.pipeline
+        if not pipeline.sends_updates or point != self._point:
+            return False
+        if pipeline.timeline.real_time:
+            return self._usual_s < network.settings.update_window_s / 2
+        return not self._latency_s
+
+    def standing(self, latest: Sounding) -> Solved | None:
+        """Return the last weights, if they can stand in for fresher ones: for the same nodes."""
+        self._take_finished(0)
+        last = self._newest
+        if last and last.weights and last.sounding.suits(latest):
+            return last if last.sounding.failures.keys() == latest.failures.keys() else None
+        return None
+
+    def fresh(self, network: Network, latest: Sounding, cycle: int) -> Solved | None:
+        """Solve for a `cycle` that has been granted. Return `None` if that ends too late."""
+        timeline, frame = network.pipeline.timeline, network.settings.frame
+        context = self._context(network, latest, cycle)
+        if not timeline.real_time:
+            return self._keep(self._solve(network, latest, context))
+        self._take_finished(0)
+        if self._running is None:
+            self._running = self._worker.submit(self._solve, network, latest, context)
+        self._take_finished(timeline.seconds_until(frame.second_window(cycle) - frame.gap // 2))
+        return self._newest if self._newest and self._newest.sounding is latest else None
+
     def newest(self, network: Network, latest: Sounding, point: Point) -> Solved | None:
         """Return what may go out in the next cycle, whose forecast is `latest`, if anything."""
         if latest.channels is None:
             return Solved(latest, None)
         timeline = network.pipeline.timeline
-        self._burst = point.burst_format(network.settings.frame)
+        self._point, self._burst = point, point.burst_format(network.settings.frame)
         if not timeline.real_time:
             given = self._waiting.get(timeline.next_cycle) if self._latency(network) else latest
             if not (given and given.channels and given.suits(latest)):
                 return None
-            return self._solve(network, given, self._context(network, given, 0))
+            context = self._context(network, given, timeline.next_cycle)
+            return self._keep(self._solve(network, given, context))
 
         self._start_if_idle(network, latest)
-        self._take_finished(timeline.seconds_left - _GRANTING_S)
+        self._take_finished(timeline.seconds_left - GRANTING_S)
         return self._newest if self._newest and self._newest.sounding.suits(latest) else None
 
     def lose(self, network: Network, error: BaseException | str) -> str:
         """Tell why a frame is lost, and return that for the record."""
         cause = error if isinstance(error, str) else describe(error)
         network.note("scheme", f"{self._name} loses its frame: {cause}")
+        self._point = None  # so that its next frame is granted only once it has weights
         return cause
+
+    @property
+    def _usual_s(self) -> float:
+        return min(self._seconds, default=0.0)
 
     def _latency(self, network: Network) -> int:
         cycles = math.ceil(round(self._latency_s / network.settings.cycle_s, 6))
@@ -97,22 +126,29 @@ class Solver:
         self._take_finished(0)
         if self._running is None:
             pipeline, seconds = network.pipeline, self._newest.seconds if self._newest else 0.0
-            late_s = seconds + _GRANTING_S - pipeline.timeline.seconds_left
+            late_s = seconds + GRANTING_S - pipeline.timeline.seconds_left
             later = max(math.ceil(late_s / network.settings.cycle_s), 0)
-            given = latest if latest and not later else pipeline.forecast(later)
-            context = self._context(network, given, later)
+            cycle = pipeline.timeline.next_cycle + later
+            given = latest if latest and not later else pipeline.forecast(cycle)
+            context = self._context(network, given, cycle)
             self._running = self._worker.submit(self._solve, network, given, context)
 
     def _take_finished(self, seconds: float) -> None:
         if self._running and wait([self._running], max(seconds, 0)).done:
-            self._newest, self._running = self._running.result(), None
+            self._keep(self._running.result())
+            self._running = None
 
-    def _context(self, network: Network, given: Sounding, later: int) -> list[Context] | None:
+    def _keep(self, solved: Solved) -> Solved:
+        self._newest = solved
+        self._seconds.append(solved.seconds)
+        return solved
+
+    def _context(self, network: Network, given: Sounding, cycle: int) -> list[Context] | None:
         if (forecast := given.forecast) is None:
             return None
         gains = np.atleast_2d(relay_snr(forecast.channels, 1.0))
         burst = self._burst and self._burst._replace(relay_gains=gains)
-        time_s = network.air_time_s(network.pipeline.timeline.next_cycle + later)
+        time_s = network.air_time_s(cycle)
         count = forecast.channels.by_subband.rows
         histories = (
             tuple(frame[(2 * k + 1) * len(frame) // (2 * count)] for frame in self._history)

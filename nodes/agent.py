@@ -2,6 +2,8 @@
 
 import logging
 import time
+from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
 from typing import NoReturn
@@ -62,16 +64,20 @@ class Agent:
         self._name, self._host = name, host
         self._connection = Connection(name, host.controller_address, host.keys)
         self._opening: _Opening | None = None
-        self._next: Envelope[m.Command] | None = None
-        """A command that came during a cycle. If it is a grant for the open radio, it is queued."""
+        self._backlog: deque[Envelope[m.Command]] = deque()
+        """The commands that came during a cycle."""
+        self._is_next_queued = False
+        """Whether the first of them is on the radio, as far as it is a grant for that."""
 
     def serve_forever(self) -> NoReturn:
         """Serve one controller after another. Raises `RefusedError` if one turns it away."""
         try:
             while True:
-                early, self._next = self._next, None
-                if command := early or self._connection.receive(time.monotonic() + SILENCE_SECONDS):
-                    self._answer(command, is_queued=early is not None)
+                is_queued, self._is_next_queued = self._is_next_queued, False
+                if self._backlog:
+                    self._answer(self._backlog.popleft(), is_queued)
+                elif command := self._connection.receive(time.monotonic() + SILENCE_SECONDS):
+                    self._answer(command, is_queued=False)
                 else:
                     self._leave(f"no word from the controller for {SILENCE_SECONDS:g} s")
         except VersionError as error:
@@ -88,20 +94,29 @@ class Agent:
             if isinstance(error, LostError):
                 self._leave("its radio is lost")
 
-    def _look_ahead(self, opening: _Opening, deadline: float) -> None:
-        """Answer pings, until the next command is here or the present cycle needs the thread."""
-        while self._next is None and (command := self._connection.receive(deadline)):
-            if isinstance(command.body, m.Ping):
+    def _listen(self, deadline: float, has_come: Callable[[], object]) -> None:
+        """Take pings and updates, and put all else by, until the `deadline` or what is awaited."""
+        while not has_come() and (command := self._connection.receive(deadline)):
+            if isinstance(command.body, m.Ping | m.Update):
                 self._reply(command, self._obey(command))
-                continue
+            else:
+                self._backlog.append(command)
+
+    def _look_ahead(self, opening: _Opening, deadline: float) -> None:
+        """Queue the next grant, if it comes before the present cycle needs the thread."""
+        while not self._is_next_queued:
+            self._listen(deadline, lambda: self._backlog)
+            if not self._backlog:
+                return
+            command = self._backlog[0]
             try:
                 if isinstance(command.body, m.Grant) and opening.serves(command):
                     opening.queue(command.body)
-                self._next = command
+                self._is_next_queued = True
             except LostError:
                 raise
             except RadioError as error:
-                self._fail(command, error)
+                self._fail(self._backlog.popleft(), error)
 
     def _reply(self, command: Envelope[m.Command], body: m.Reply | None) -> None:
         if body:
@@ -127,12 +142,17 @@ class Agent:
                 self._close_radio()
                 log.info("%s: dismissed; waiting for a controller", self._name)
                 return None
+            case m.Update() as update:
+                if opening:
+                    opening.cycles.update(update)
+                return None
             case _ if opening is None:
                 raise RadioError("its radio is not open for this run")
             case m.Grant() as grant:
                 if not is_queued:
                     opening.queue(grant)
-                return opening.cycles.perform(grant, partial(self._look_ahead, opening))
+                look_ahead = partial(self._look_ahead, opening)
+                return opening.cycles.perform(grant, look_ahead, self._listen)
             case m.Fetch(cycle):
                 return m.Captured(opening.transceiver.excerpts(cycle))
             case m.ShiftClock(ticks):
@@ -183,7 +203,8 @@ class Agent:
         if self._opening:
             log.warning("%s: %s; closing the radio and joining again", self._name, reason)
         self._close_radio()
-        self._next = None
+        self._backlog.clear()
+        self._is_next_queued = False
         self._connection.reconnect()
 
     def _close_radio(self) -> None:

@@ -6,6 +6,7 @@
     Opened          ──────────▶
                     ◀──────────   AwaitPps, ArmClock, ShiftClock, ReadClock; answered by Clock
                     ◀──────────   Grant, for each cycle; Report answers all but Track and Listen
+                    ◀──────────   Update, with fresher weights for a frame that has begun
                     ◀──────────   Fetch; answered by Captured
                     ◀──────────   Ping, twice a second; answered by Pong
                     ◀──────────   Dismiss
@@ -17,6 +18,7 @@ are digital, as shares of the radio's full scale. Delays are in ticks.
 from typing import Annotated, Literal
 
 from msgspec import Meta, Struct
+from msgspec.structs import replace
 
 from nodes.errors import AdvisedError, Value, sentences
 from nodes.phy.coding import codec_for
@@ -116,6 +118,8 @@ class Data(Message, frozen=True):
     sounding_power: Share = 0.0
     """Of a transmitter's code in the short sounding."""
     code_rate: float = UNCODED
+    awaits_update: bool = False
+    """Whether an `Update` will follow. The weights here are sent if that is late."""
 
     def codec(self, frame: FrameFormat) -> Codec:
         protocol = protocol_named(self.protocol)
@@ -259,6 +263,19 @@ class Grant(Message, frozen=True):
     """If there are several subbands, each one's amplitude over `amplitude`."""
 
 
+class Update(Message, frozen=True):
+    """New values for a granted `Data`. They count if they come before the second burst is made."""
+
+    cycle: int
+    weights: tuple[complex, ...]
+    power: Share
+    relayed_noise: float
+
+    def applied_to(self, task: Data) -> Data:
+        changes = {name: getattr(self, name) for name in ("weights", "power", "relayed_noise")}
+        return replace(task, **changes, awaits_update=False)
+
+
 class Fetch(Message, frozen=True):
     """Hand over the samples of a sounding or a data cycle, if it is one of the latest."""
 
@@ -275,7 +292,7 @@ class Dismiss(Message, frozen=True):
 
 
 ClockCommand = AwaitPps | ArmClock | ShiftClock | ReadClock
-Command = Open | Refusal | ClockCommand | Grant | Fetch | Ping | Dismiss
+Command = Open | Refusal | ClockCommand | Grant | Update | Fetch | Ping | Dismiss
 
 
 # From an agent.
@@ -312,6 +329,8 @@ class Report(Message, frozen=True):
     """In real time, how early the tightest cycle since the last report was queued on the radio."""
     protocol_failure: "Failure | None" = None
     """Why it left out slots 3 and 4: its relay protocol failed, or chose silence."""
+    missed_update: bool = False
+    """Whether it kept the weights of its grant, since the `Update` had not come."""
 
 
 class Excerpt(Struct, frozen=True):

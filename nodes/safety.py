@@ -114,6 +114,13 @@ def check_tick(tick: int) -> None:
         raise GuardError(f"refused to set the clock to tick {tick}")
 
 
+def check_weights(task: Data, subcarriers: int) -> None:
+    if not all(math.hypot(each.real, each.imag) <= _MAX_WEIGHT for each in task.weights):
+        raise GuardError(f"refused a weight beyond {_MAX_WEIGHT:g}")
+    if (count := len(task.weights)) != 2 and count * task.width != 2 * subcarriers:
+        raise GuardError(f"refused {count} weights for subbands of {task.width}")
+
+
 class GrantGuard:
     """Refuses a cycle so far ahead that it would outlive its controller, or tie up the radio."""
 
@@ -146,10 +153,7 @@ class GrantGuard:
     def _check_data(self, task: Data) -> None:
         if task.protocol not in (*PROTOCOLS, *self._setup.protocols):
             raise GuardError(f"refused the relay protocol {task.protocol!r:.80}, not of this run")
-        if not all(math.hypot(each.real, each.imag) <= _MAX_WEIGHT for each in task.weights):
-            raise GuardError(f"refused a weight beyond {_MAX_WEIGHT:g}")
-        if (count := len(task.weights)) != 2 and count * task.width != 2 * self._frame.subcarriers:
-            raise GuardError(f"refused {count} weights for subbands of {task.width}")
+        check_weights(task, self._frame.subcarriers)
         self._check_divides(task.width)
         codec, sizes = task.codec(self._frame), [len(each) for each in task.packets or ()]
         is_a_rate = task.code_rate == UNCODED or LOWEST_RATE <= task.code_rate <= HIGHEST_RATE

@@ -1,6 +1,8 @@
 """Keeping the control network served, whether or not the controller is waiting for it."""
 
+import math
 import threading
+import time
 from collections.abc import Callable
 
 _POLL_SECONDS = 0.005
@@ -30,11 +32,14 @@ class Poller:
         """Make every wait raise `error`. A signal handler or any thread may call this."""
         self._interruption = self._interruption or error
 
-    def wait_while(self, condition: Callable[[], object]) -> None:
-        """Poll until `condition` is false. It must become so by a deadline."""
+    def wait_while(self, condition: Callable[[], object], seconds: float = math.inf) -> None:
+        """Poll until `condition` is false, or for `seconds`. One of them must come to an end."""
+        deadline = time.monotonic() + seconds
         with self._polling:
             while not self._interruption and condition():
-                self._poll(_POLL_SECONDS)
+                if (left_s := deadline - time.monotonic()) <= 0:
+                    break
+                self._poll(min(left_s, _POLL_SECONDS))
         if self._interruption:  # even if there was nothing to wait for
             raise self._interruption
 

@@ -18,7 +18,7 @@ class RadioOpener:
         self._nodes, self._dispatcher = nodes, dispatcher
         self._timeout_s = settings.timing.open_timeout_s
         codes = {node.name: index for index, node in enumerate(settings.transmitters)}
-        common = settings.timing.lead_cycles + 2, dict(settings.protocols)
+        common = settings.timing.cycles_ahead + 3, dict(settings.protocols)
         self._commands = {
             n.name: Open(
                 n.role,

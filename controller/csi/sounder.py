@@ -128,6 +128,10 @@ class Sounder:
         self._take(outcome, self._presence.after_short(outcome), time_s, frame.short.symbols)
         self._note_times(outcome, granted_at)
 
+    def learn(self) -> None:
+        """Fit the motion to the latest sounding, before the next. A forecast need not wait."""
+        self._estimator.learn()
+
     def forecast(self, cycle: int) -> Sounding:
         """Return the latest sounding, with the channels for a frame in `cycle`."""
         settings, missing = self._settings, {**self._presence.missing, **self._not_ready()}
@@ -162,7 +166,6 @@ class Sounder:
 
     def _take(self, outcome: Outcome, heard: Heard, time_s: float, length: int) -> None:
         self._estimator.take(time_s, length, *heard, self._source_sent)
-        self._estimator.learn()
         self._must_calibrate |= self._calibration.has_slipped(outcome)
         self._latest = replace(
             self._latest,
@@ -195,6 +198,7 @@ class Sounder:
         before, quiet, after = map(scheduler.run, (self.tasks(), quiet_tasks, self.tasks()))
         for loud in (before, after):
             self.take_whole(loud, began)
+            self.learn()
         self._probed_at, self._lacking = self.cycle, 1
         sounding = self.forecast(2 * after.cycle - quiet.cycle)
         if sounding.uncertainty:

@@ -4,27 +4,36 @@ import time
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
+from msgspec.structs import replace
+
 from controller.agents.dispatcher import Dispatcher, Request
 from controller.agents.poller import Poller
 from controller.agents.states import NodeTable, State
 from controller.results import Outcome
 from controller.timing.timeline import Timeline
-from nodes.messages import Command, Data, Failure, Grant, Pong, Reply, Report, Task, Track
+from nodes.messages import Command, Data, Failure, Grant, Pong, Reply, Report, Task, Track, Update
 
 _ABSENT = Failure("gone", "it is absent")
 
 
-@dataclass(frozen=True)
+@dataclass
 class Submission:
     """A cycle that was granted, and whose reports are still to be collected."""
 
     cycle: int
     names: Collection[str]
-    request: Request
-    granted_at: float
-    """By `time.monotonic`."""
+    """The nodes that have a task."""
+    grants: dict[str, Grant]
     lead_s: float | None
     """`None` in virtual time."""
+    request: Request | None = None
+    """`None` until the grants have left."""
+    granted_at: float = 0.0
+    """By `time.monotonic`."""
+
+    @property
+    def is_answered(self) -> bool:
+        return self.request is not None and not self.request.waiting
 
 
 class Scheduler:
@@ -63,15 +72,39 @@ class Scheduler:
     ) -> Submission:
         """Grant the next cycle. `amplitude` is the first burst's, if that is not for tracking."""
         amplitude = self._amplitude if amplitude is None else amplitude
-        data = any(isinstance(task, Data) for task in tasks.values())
+        data = [task for task in tasks.values() if isinstance(task, Data)]
         with self._dispatcher.lock:
-            cycle, ready = self._timeline.claim(reserve_next=True), self.ready
+            cycle, real_time = self._timeline.claim(reserve_next=True), self._timeline.real_time
             self.first_cycle = self.first_cycle or cycle
-            grants = {n: Grant(cycle, amplitude, tasks.get(n, Track()), data, shape) for n in ready}
-            request = self._dispatcher.request({n: grants[n] for n in tasks if n in grants})
-            self._dispatcher.tell({n: grant for n, grant in grants.items() if n not in tasks})
-            lead_s = self._timeline.lead_s if self._timeline.real_time else None
-            return Submission(cycle, list(tasks), request, time.monotonic(), lead_s)
+            grants = {
+                name: Grant(cycle, amplitude, tasks.get(name, Track()), bool(data), shape)
+                for name in self.ready
+            }
+            lead_s = self._timeline.lead_s if real_time else None
+            submission = Submission(cycle, list(tasks), grants, lead_s)
+            if real_time or not any(task.awaits_update for task in data):
+                self._send(submission)
+            return submission
+
+    def update(self, submission: Submission, tasks: Mapping[str, Data]) -> None:
+        """Send the weights of these `tasks`, to nodes whose grants await an update.
+
+        In virtual time those grants leave only now, with the update in them. Otherwise the air
+        would wait for the solve, and take the nodes for dead.
+        """
+        cycle, grants = submission.cycle, submission.grants
+        updates = {
+            name: Update(cycle, task.weights, task.power, task.relayed_noise)
+            for name, task in tasks.items()
+            if name in grants
+        }
+        if submission.request:
+            self._dispatcher.tell(updates)
+            return
+        for name, update in updates.items():
+            if isinstance(task := grants[name].task, Data):
+                grants[name] = replace(grants[name], task=update.applied_to(task))
+        self._send(submission)
 
     def grant_lead(self) -> None:
         """Grant `lead_cycles` of tracking, for a caller who submits nothing until it collects."""
@@ -80,14 +113,19 @@ class Scheduler:
 
     def collect(self, submission: Submission) -> Outcome:
         """Wait for a cycle's reports."""
-        cycle, replies = submission.cycle, self._await(submission.request)
+        request = submission.request or self._send(submission)
+        cycle, replies = submission.cycle, self._await(request)
         reports = {n: r for n, r in replies.items() if isinstance(r, Report) and r.cycle == cycle}
         failures = {
             name: reply if isinstance(reply := replies.get(name), Failure) else _ABSENT
             for name in submission.names
             if name not in reports
         }
-        return Outcome(cycle, reports, failures, submission.request.answered_at)
+        return Outcome(cycle, reports, failures, request.answered_at)
+
+    def await_reports(self, submission: Submission, seconds: float) -> None:
+        """Wait for them for so long at most."""
+        self.poller.wait_while(lambda: not submission.is_answered, seconds)
 
     def run(self, tasks: Mapping[str, Task]) -> Outcome:
         submission = self.submit(tasks)
@@ -103,6 +141,17 @@ class Scheduler:
     def ask(self, commands: Mapping[str, Command]) -> dict[str, Reply]:
         """Send commands that take no cycle, and wait for the replies."""
         return self._await(self._dispatcher.request(commands))
+
+    def _send(self, submission: Submission) -> Request:
+        with self._dispatcher.lock:
+            ready, names = set(self.ready), set(submission.names)
+            grants = {name: grant for name, grant in submission.grants.items() if name in ready}
+            request = self._dispatcher.request(
+                {n: grants[n] for n in submission.names if n in grants}
+            )
+            self._dispatcher.tell({n: grant for n, grant in grants.items() if n not in names})
+        submission.request, submission.granted_at = request, time.monotonic()
+        return request
 
     def _await(self, request: Request) -> dict[str, Reply]:
         self.poller.wait_while(lambda: request.waiting)

@@ -7,9 +7,12 @@ from statistics import median_low
 
 from nodes.phy.frame import FrameFormat
 
+GRANTING_S = 0.003
+"""From the decision on a grant until it has left."""
+
 _PINGS = 9
 _AT_RESTART = ""  # in place of a node's name
-_PREPARATION_S = 0.010  # for a node to make its burst, and to queue it before a usual guard begins
+_LONGEST_PREPARATION_S = 0.010
 _LONGEST_LEAD_S = 2.0
 _VIRTUAL_LEAD_S = 0.015
 _POLL_SLACK_S = 0.012  # within which the controller comes round to granting again
@@ -32,6 +35,9 @@ class Timeline:
     ) -> None:
         self._frame, self._rate, self._host_clock = frame, sample_rate, host_clock
         self._fixed_lead_s = fixed_lead_s
+        self._preparation_s = min(frame.gap / sample_rate, _LONGEST_PREPARATION_S)
+        """For a node to make a burst and to queue it, as a relay does within the gap."""
+        self._poll_slack = min(_POLL_SLACK_S * sample_rate, frame.cycle / 2)
         self._next, self._is_reserved = 0, False
         self._readings: dict[str, deque[float]] = defaultdict(lambda: deque(maxlen=_PINGS))
         self._trips_s: dict[str, deque[float]] = defaultdict(lambda: deque(maxlen=_PINGS))
@@ -76,7 +82,7 @@ class Timeline:
         if not self.real_time:
             return _VIRTUAL_LEAD_S
         slowest_s = max(map(min, self._trips_s.values()), default=0.0)
-        return self._fixed_lead_s or min(_PREPARATION_S + slowest_s, _LONGEST_LEAD_S)
+        return self._fixed_lead_s or min(self._preparation_s + slowest_s, _LONGEST_LEAD_S)
 
     @property
     def next_cycle(self) -> int:
@@ -98,13 +104,17 @@ class Timeline:
     @property
     def seconds_left(self) -> float:
         """In real time, until it is too late for `next_cycle`."""
-        return (self._frame.first_window(self.next_cycle) - self._lead - self._now()) / self._rate
+        return self.seconds_until(self._frame.first_window(self.next_cycle) - self._lead)
+
+    def seconds_until(self, tick: int) -> float:
+        """In real time."""
+        return (tick - self._now()) / self._rate
 
     @property
     def running_out(self) -> bool:
         """Whether a cycle must be granted now, if it is not to go unused."""
         tick = self._frame.first_window(self._next + 1 if self._is_reserved else self._next)
-        return self.real_time and tick < self._now() + self._lead + _POLL_SLACK_S * self._rate
+        return self.real_time and tick < self._now() + self._lead + self._poll_slack
 
     def age_s(self, cycle: int) -> float:
         """Return how old a sounding in `cycle` would be at the next cycle. In virtual time, 0."""

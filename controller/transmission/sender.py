@@ -1,5 +1,6 @@
 """One data frame: its content, each node's task, and what the destinations measured."""
 
+import dataclasses
 import time
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
@@ -18,7 +19,8 @@ from controller.traffic import Traffic
 from controller.transmission.adaptation import Adaptation, Expectation
 from controller.transmission.budget import explain, may_hide_distortion
 from controller.transmission.tasks import destinations_tasks, first_burst, transmitters_tasks
-from controller.transmission.weights import for_the_latest, predict, predict_relays
+from controller.transmission.updating import following, mixed, with_room
+from controller.transmission.weights import Solved, for_the_latest, predict, predict_relays
 from nodes.arrays import Reals
 from nodes.messages import HELD, SILENT, Data, Failure, Measured
 from nodes.phy.coding.base import UNCODED, payload_bits
@@ -59,6 +61,11 @@ class Sending:
     expected: Expectation
     traffic: Traffic
     distribution_s: float
+    plan: PowerPlan
+    asked: Weights
+    """The scheme's, before any room was made for an update."""
+    granted: "Sending | None" = None
+    """If it has been updated, what it was before."""
 
 
 class Sender:
@@ -77,14 +84,16 @@ class Sender:
         self,
         point: Point,
         plan: PowerPlan,
-        solved_on: Sounding,
+        solved: Solved,
         sounding: Sounding,
-        weights: Weights,
         traffic: Traffic,
         scheme: str,
+        awaits_update: bool,
     ) -> Sending:
-        """Raises `ProtocolError`, and then has granted nothing."""
+        """`sounding` is the latest. Raises `ProtocolError`, and then has granted nothing."""
         began, settings = time.monotonic(), self._settings
+        solved_on, weights = solved.sounding, solved.weights
+        assert weights is not None
         if weights.protocol not in (*PROTOCOLS, *settings.protocols):
             raise ProtocolError(
                 f"the relay protocol {weights.protocol} is not one of this run",
@@ -92,9 +101,13 @@ class Sender:
             )
         assert sounding.channels is not None
         are_older = solved_on is not sounding
-        weights, powers = for_the_latest(weights, sounding.channels, plan.limits, are_older)
+        asked, powers = for_the_latest(weights, sounding.channels, plan.limits, are_older)
+        weights, basis = asked, (sounding, asked)
+        if awaits_update:  # which will do as well on its sounding as these weights did on theirs
+            basis = solved_on, solved.weights or asked
+            weights, powers = with_room(asked, powers, plan.limits)
         adaptation = self._adaptation(point, scheme, weights.protocol)
-        expected = adaptation.choose(predict(sounding, weights), predict_relays(sounding, weights))
+        expected = adaptation.choose(predict(*basis), predict_relays(*basis))
         modulation, code_rate = expected.data_format
         self._frames += 1
         content = Data(
@@ -104,20 +117,63 @@ class Sender:
             protocol=weights.protocol,
             width=settings.frame.subcarriers // weights.rows,
             code_rate=code_rate,
+            awaits_update=awaits_update,
         )
         codec = content.codec(settings.frame)
         content = replace(content, packets=traffic.packets(codec.packets, codec.packet_bytes))
-        tasks = destinations_tasks(sounding, weights, content, self.suspects)
-        tasks |= transmitters_tasks(settings, plan, sounding, weights, powers, content)
+        tasks = self._tasks(plan, sounding, weights, powers, content)
 
         # A node that has joined again since the sounding has other LO phases. It is not ready
-        # until the network settles, so it gets no grant here, and counts as a fault.
+        # until the network is reconfigured, so it gets no grant here, and counts as a fault.
         submission = self._scheduler.submit(tasks, *first_burst(plan, weights))
         parts = weights, powers, content, tasks, adaptation, expected, traffic
-        return Sending(submission, solved_on, sounding, *parts, submission.granted_at - began)
+        seconds = time.monotonic() - began
+        return Sending(submission, solved_on, sounding, *parts, seconds, plan, asked)
+
+    def update(self, granted: Sending, solved: Solved | None, latest: Sounding) -> Sending:
+        """Send a frame that awaits them the weights that were `solved` on the `latest` sounding.
+
+        If there are none, or they do not suit its grant, it gets its own at their full power.
+        Raises `ProtocolError`, and then has sent nothing.
+        """
+        began, limits, before = time.monotonic(), granted.plan.limits, granted.sounding
+        choices = [Solved(granted.solved_on, granted.asked)]
+        if not (latest.suits(before) and latest.failures.keys() == before.failures.keys()):
+            latest = before
+        elif solved:
+            choices.insert(0, solved)
+        assert latest.channels is not None
+        channels, solved_on, sent = latest.channels, granted.solved_on, None
+        for choice in choices:
+            if choice.weights and not sent:
+                solved_on = choice.sounding
+                weights, _ = for_the_latest(
+                    choice.weights, channels, limits, solved_on is not latest
+                )
+                sent = following(granted.weights, granted.powers, weights, channels, limits)
+        weights, powers = sent or (granted.weights, granted.powers)
+        tasks = self._tasks(granted.plan, latest, weights, powers, granted.content)
+        self._scheduler.update(granted.submission, tasks)
+        return dataclasses.replace(
+            granted,
+            solved_on=solved_on,
+            sounding=latest,
+            weights=weights,
+            powers=powers,
+            tasks=tasks,
+            distribution_s=time.monotonic() - began,
+            granted=granted,
+        )
+
+    def call_off(self, granted: Sending) -> Sending:
+        """Leave out slots 3 and 4 of a frame that awaits an update. Its sounding still follows."""
+        tasks = {name: replace(task, power=0.0) for name, task in granted.tasks.items()}
+        self._scheduler.update(granted.submission, tasks)
+        return dataclasses.replace(granted, tasks=tasks, granted=granted)
 
     def measured(self, sending: Sending, outcome: Outcome) -> Transmission:
         """Return the frame's results. The next forecast needs none of them, so this can wait."""
+        sending, oldest = self._as_it_went(sending, outcome)
         settings, weights, content = self._settings, sending.weights, sending.content
         solved_on, sounding = sending.solved_on, sending.sounding
         assert solved_on.channels is not None
@@ -166,7 +222,7 @@ class Sender:
             tasks=sending.tasks,
             distribution_s=sending.distribution_s,
             csi_age_s=age_s,
-            weights_age_s=(outcome.cycle - solved_on.cycle) * settings.cycle_s,
+            weights_age_s=(outcome.cycle - oldest.cycle) * settings.cycle_s,
             air_time_s=self.air_time_s(outcome.cycle),
             lead_s=sending.submission.lead_s,
             subcarriers={
@@ -190,6 +246,26 @@ class Sender:
         if key not in self._adaptations:
             self._adaptations[key] = Adaptation(self._settings.frame, *formats)
         return self._adaptations[key]
+
+    def _tasks(
+        self, plan: PowerPlan, sounding: Sounding, weights: Weights, powers: Powers, content: Data
+    ) -> dict[str, Data]:
+        """The transmitters come first, since their weights cannot wait."""
+        tasks = transmitters_tasks(self._settings, plan, sounding, weights, powers, content)
+        return tasks | destinations_tasks(sounding, weights, content, self.suspects)
+
+    def _as_it_went(self, sending: Sending, outcome: Outcome) -> tuple[Sending, Sounding]:
+        """Return it with the granted weights of those who were late, and the oldest's sounding."""
+        names, granted = [node.name for node in self._settings.transmitters], sending.granted
+        late = [name for name in names if (r := outcome.reports.get(name)) and r.missed_update]
+        if not (granted and late):
+            return sending, sending.solved_on
+        old, new = (granted.weights, granted.powers), (sending.weights, sending.powers)
+        weights, powers = mixed(old, new, np.isin(names, late))
+        tasks = {**sending.tasks, **{name: granted.tasks[name] for name in late}}
+        sending = dataclasses.replace(sending, weights=weights, powers=powers, tasks=tasks)
+        sent_older = any(tasks[name].power for name in late)
+        return sending, granted.solved_on if sent_older else sending.solved_on
 
     def _protocol_failures(self, outcome: Outcome, protocol: str) -> dict[str, Failure]:
         """Return those that change the frame. A power that is held is only told of, once."""

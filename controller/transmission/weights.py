@@ -1,7 +1,7 @@
 """A frame's weights as they can be sent, and what they should give."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -22,6 +22,17 @@ from controller.results import Sounding
 from nodes.arrays import Mask, Reals
 from nodes.phy.protocols import ProtocolError, protocol_named
 from nodes.phy.protocols.alamouti import relay_gains
+
+
+@dataclass(frozen=True)
+class Solved:
+    """What a scheme made of a sounding."""
+
+    sounding: Sounding
+    weights: Weights | None
+    """`None` if no destination was reached, or the scheme failed."""
+    seconds: float = 0.0
+    error: str | None = None
 
 
 def as_sent(

@@ -81,6 +81,15 @@ class FrameFormat(BurstLayout, frozen=True, kw_only=True, dict=True):
         margin = self.margin // (4 * step) * step  # in which the source's transmitter turns off
         return replace(self, groups=min(max(blocks, 1), _MOST_NOISE_BLOCKS), margin=margin)
 
+    @property
+    def update_window(self) -> int:
+        """From the end of a short sounding until the relays have heard the next first burst."""
+        return self.guard - self.short.window + self.burst + self.noise.window
+
+    def with_update_window(self, ticks: int) -> "FrameFormat":
+        """Return the format with a longer guard, if its `update_window` is shorter than that."""
+        return replace(self, guard=self.guard + max(ticks - self.update_window, 0))
+
     def first_window(self, cycle: int) -> int:
         """Return the tick at which the window of slots 1 and 2 opens."""
         return cycle * self.cycle - self.margin

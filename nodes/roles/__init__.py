@@ -7,10 +7,13 @@ from nodes.messages import Grant, Open, Result, RoleName
 from nodes.roles.destination import Destination
 from nodes.roles.relay import Relay
 from nodes.roles.source import Source
+from nodes.roles.updates import Updates
 from nodes.transceiver import Transceiver
 
 
 class Role(Protocol):
+    updates: Updates
+
     def queue(self, grant: Grant) -> None:
         """Queue the windows and bursts that follow from the grant alone. Do not wait.
 

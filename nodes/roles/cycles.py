@@ -9,15 +9,18 @@ that is after its second burst is made, and for a destination before its second 
 
 from collections.abc import Callable
 
-from nodes.messages import Grant, Listen, Open, Report, Result, Scan, Scanned, Track
+from msgspec.structs import replace
+
+from nodes.messages import Grant, Listen, Open, Report, Result, Scan, Scanned, Track, Update
 from nodes.radios.base import RadioError
 from nodes.roles import ROLES
 from nodes.roles.rehearsal import Rehearsal
+from nodes.roles.updates import Listener, not_listening
 from nodes.transceiver import Transceiver
 
 
 class Cycles:
-    """Both methods may raise `RadioError`, which ends that cycle and no other."""
+    """`queue` and `perform` may raise `RadioError`, which ends that cycle and no other."""
 
     def __init__(self, transceiver: Transceiver, setup: Open) -> None:
         self._transceiver, self._setup = transceiver, setup
@@ -36,10 +39,15 @@ class Cycles:
             transceiver.release(grant.cycle)
             raise
 
-    def perform(self, grant: Grant, look_ahead: Callable[[float], None]) -> Report | None:
+    def update(self, update: Update) -> None:
+        self._role.updates.add(update)
+
+    def perform(
+        self, grant: Grant, look_ahead: Callable[[float], None], listen: Listener = not_listening
+    ) -> Report | None:
         """Finish a queued cycle. `look_ahead` may queue the next, up to a `time.monotonic`."""
         transceiver, cycle, task = self._transceiver, grant.cycle, grant.task
-        transceiver.level = None
+        transceiver.level, self._role.updates.listen = None, listen
         try:
             if ends := transceiver.second_window_ends(cycle):
                 look_ahead(ends)
@@ -52,7 +60,10 @@ class Cycles:
             transceiver.confirm(cycle)
         finally:
             transceiver.release(cycle)
-        return None if isinstance(task, Track | Listen) else transceiver.report(cycle, result)
+        if isinstance(task, Track | Listen):
+            return None
+        report = transceiver.report(cycle, result)
+        return replace(report, missed_update=self._role.updates.missed == cycle)
 
     def _scan(self, cycle: int, task: Scan) -> Scanned:
         noise, transport_s = self._transceiver.scan(cycle)

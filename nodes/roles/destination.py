@@ -31,6 +31,7 @@ from nodes.phy.window import Window
 from nodes.radios.base import UnlockedError
 from nodes.roles.content import evaluate
 from nodes.roles.tracking import SourceReceiver
+from nodes.roles.updates import Updates
 from nodes.transceiver import Transceiver
 
 # Destinations that share a process compute one after the other. Side by side they would hand over
@@ -49,6 +50,7 @@ class Destination:
         )
         self._source: SourceReceiver | None = None
         self._is_mirrored = False
+        self.updates = Updates(setup.frame.subcarriers)
 
     def queue(self, grant: Grant) -> None:
         frame, task, expect = self._frame, grant.task, self._transceiver.expect
@@ -82,7 +84,7 @@ class Destination:
             case Sound():
                 return self._sound(grant, task)
             case Data():
-                return self._measure(grant, task)
+                return self._measure(grant, self.updates.apply(grant.cycle, task))
         return None
 
     def _early(self, grant: Grant) -> tuple[int, list[FrameFormat]]:

@@ -10,6 +10,7 @@ from nodes.phy.window import Window
 from nodes.radios.base import RadioError, UnlockedError
 from nodes.roles.content import relay_slots
 from nodes.roles.tracking import SourceReceiver
+from nodes.roles.updates import Updates
 from nodes.transceiver import Transceiver
 
 
@@ -20,6 +21,7 @@ class Relay:
         self._transceiver = transceiver
         self._frame, self._index = setup.frame, setup.code
         self._source = SourceReceiver(transceiver, setup)
+        self.updates = Updates(setup.frame.subcarriers)
         self._is_recovering = False
         """Whether its radio has failed, and it has had no whole known burst since to lock on."""
 
@@ -52,7 +54,7 @@ class Relay:
                 transceiver.keep(window)
             case Data():
                 transceiver.keep(window)
-                self._forward(grant.cycle, window, lock, task)
+                self._forward(grant.cycle, window, lock, self.updates.apply(grant.cycle, task))
         if lock and quiet:  # only now, since the second burst cannot wait
             transceiver.measure_noise(*quiet)
         return self._source.link(lock, task) if lock and reports else None

@@ -108,7 +108,7 @@ def air_settings(
         wall_time=simulation.time == "wall",
         hardware=hardware,
         window=network.frame.window,
-        granted_s=(network.timing.lead_cycles + _UNREPORTED_CYCLES) * network.cycle_s,
+        granted_s=(network.timing.cycles_ahead + _UNREPORTED_CYCLES) * network.cycle_s,
         patience_s=simulation.patience * network.reply_timeout_s / network.timing.reply_timeout_s,
     )
 

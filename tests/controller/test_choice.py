@@ -4,40 +4,49 @@ import pytest
 
 from controller.choice import Action, CsiState, LoopState, needs_sounding, next_action
 
-# has_round, must_reconfigure, in_flight, must_collect, unstored, has_just_granted
-ACTIONS = {
-    "an empty pipeline is filled": (1, 0, 0, 0, 0, 0, Action.GRANT),
-    "and so is one with room": (1, 0, 1, 0, 0, 1, Action.GRANT),
-    "a full one is collected": (1, 0, 2, 1, 0, 1, Action.COLLECT),
-    "the next grant goes before the record": (1, 0, 1, 0, 1, 0, Action.GRANT),
-    "the record follows at once": (1, 0, 2, 1, 1, 1, Action.STORE),
-    "even if the pipeline has room": (1, 0, 1, 0, 1, 1, Action.STORE),
-    "reports that are in make the next weights fresher": (1, 0, 1, 1, 1, 0, Action.COLLECT),
-    "before a change, what is collected is stored": (1, 1, 1, 0, 1, 0, Action.STORE),
-    "then the pipeline is emptied": (1, 1, 1, 0, 0, 0, Action.COLLECT),
-    "and only then is the change made": (1, 1, 0, 0, 0, 0, Action.RECONFIGURE),
-    "the last frame is collected": (0, 0, 1, 0, 0, 1, Action.COLLECT),
-    "and stored": (0, 0, 0, 0, 1, 0, Action.STORE),
-    "before the loop stops": (0, 0, 0, 0, 0, 0, Action.STOP),
+STATES = [*LoopState.__annotations__]
+FULL = "has_round in_flight must_collect"
+RECEIVED = "has_round in_flight is_unevaluated"
+CHANGE = "has_round must_reconfigure"
+ACTIONS = {  # with all that is true of the state
+    "an empty pipeline is filled": ("has_round", Action.GRANT),
+    "and so is one with room": ("has_round in_flight", Action.GRANT),
+    "a full one is received": (FULL, Action.RECEIVE),
+    "the weights follow their sounding at once": (f"{RECEIVED} can_update", Action.UPDATE),
+    "then comes the next grant": (RECEIVED, Action.GRANT),
+    "then the motion and the budget": (f"{FULL} is_unevaluated", Action.EVALUATE),
+    "and last the record": (f"{FULL} unstored", Action.STORE),
+    "late reports cost no cycle": (f"{FULL} is_grant_due", Action.GRANT),
+    "and neither does a late update": (f"{RECEIVED} can_update is_grant_due", Action.GRANT),
+    "before a change, a frame gets its weights": (f"{CHANGE} in_flight can_update", Action.UPDATE),
+    "what is evaluated is stored": (f"{CHANGE} in_flight unstored", Action.STORE),
+    "the pipeline is emptied": (f"{CHANGE} in_flight is_grant_due", Action.RECEIVE),
+    "and only then is the change made": (CHANGE, Action.RECONFIGURE),
+    "the last frame is received": ("in_flight", Action.RECEIVE),
+    "and stored": ("unstored", Action.STORE),
+    "before the loop stops": ("", Action.STOP),
 }
 
 
 def state_of(*values):
-    return LoopState(**dict(zip(LoopState.__annotations__, values, strict=True)))
+    return LoopState(**dict(zip(STATES, values, strict=True)))
 
 
-@pytest.mark.parametrize("row", ACTIONS.values(), ids=ACTIONS)
-def test_the_loop_s_next_action(row):
-    assert next_action(state_of(*row[:-1])) is row[-1]
+@pytest.mark.parametrize(("true", "action"), ACTIONS.values(), ids=ACTIONS)
+def test_the_loop_s_next_action(true, action):
+    assert next_action(state_of(*(name in true.split() for name in STATES))) is action
 
 
-def test_no_state_grants_to_a_full_pipeline_or_drops_a_cycle():
-    for state in itertools.starmap(state_of, itertools.product((0, 1), repeat=6)):
+def test_no_state_overfills_the_pipeline_or_drops_a_cycle():
+    for state in itertools.starmap(state_of, itertools.product((0, 1), repeat=len(STATES))):
         action = next_action(state)
         if action is Action.GRANT:
-            assert (state.has_round, state.must_collect, state.must_reconfigure) == (1, 0, 0)
+            assert (state.has_round, state.must_reconfigure) == (1, 0)
+            assert state.is_grant_due or not state.must_collect
+        if action is Action.RECEIVE:
+            assert (state.can_update, state.is_unevaluated) == (0, 0)
         if action in (Action.RECONFIGURE, Action.STOP):
-            assert (state.in_flight, state.unstored) == (0, 0)
+            assert (state.in_flight, state.is_unevaluated, state.unstored) == (0, 0, 0)
 
 
 STEADY = {"real_time": False, "depth": 2, "age": 2, "soundings_in_a_row": 0}

@@ -55,7 +55,12 @@ def ask():
         agent = threading.Thread(target=serve, daemon=True)
         agent.start()
         plane.await_agent("source")
-        yield lambda command: plane.ask("source", command, 5)
+
+        def ask(command):
+            return plane.ask("source", command, 5)
+
+        ask.tell = lambda command: plane.dispatcher.tell({"source": command})
+        yield ask
         plane.dispatcher.tell({"source": m.Refusal("the tests are over")})
         agent.join(30)
 
@@ -99,6 +104,24 @@ def test_an_absurd_grant_is_refused_and_the_next_good_one_is_done(air, ask):
         too_much = m.Data(1, "qpsk", True, packets=packets)
         assert "refused more than 4 × 124 bytes" in ask(m.Grant(1, 0.1, too_much)).text
     assert isinstance(ask(m.Grant(1, 0.1, sound)), m.Report)
+
+
+def test_an_update_counts_only_for_its_own_cycle_and_only_within_reason(air, ask):
+    assert isinstance(ask(opening(air, tx_gain_db=50)), m.Opened)
+    ask(m.ArmClock(0))
+    task = m.Data(1, "qpsk", True, (0.1 + 0j, 0j), 0.01, awaits_update=True)
+    ask.tell(m.Update(2, (0j, 0.1j), 0.01, 0.0))
+    ask.tell(m.Update(4, (1e300 + 0j, 0j), 0.01, 0.0))
+    assert [ask(m.Grant(n, 0.1, task)).missed_update for n in (1, 2, 3)] == [True, False, True]
+    assert "refused a weight" in ask(m.Grant(4, 0.1, task)).text
+
+
+def test_a_new_format_keeps_the_network_s_time_and_must_be_within_reason(air, ask):
+    assert isinstance(ask(opening(air, tx_gain_db=50)), m.Opened)
+    now = ask(m.ShiftClock(12_345)).now
+    assert "the cycle's length" in ask(m.Reframe(FrameFormat(gap=3_999_999))).text
+    ask.tell(m.Reframe(FrameFormat(gap=30_000)))
+    assert ask(m.ReadClock()).now == now
 
 
 @pytest.mark.parametrize("keys", STRANGERS.values(), ids=STRANGERS)

@@ -61,3 +61,25 @@ def test_in_real_time_every_idle_cycle_is_granted_for_tracking(plane):
     for cycle in range(1, 5):
         assert plane.a.expect(m.Grant).body == m.Grant(cycle, 0.1, m.Track())
         plane.seconds += 0.05
+
+
+PROVISIONAL = m.Data(1, "qpsk", True, (1 + 0j, 0j), 0.1, awaits_update=True)
+FRESH = m.Data(1, "qpsk", True, (0j, 1j), 0.2)
+
+
+def test_in_real_time_a_grant_leaves_at_once_and_its_update_follows(plane):
+    with plane.dispatcher.lock:
+        plane.timeline.restart(0, real_time=True)
+        submission = plane.scheduler.submit({"a": PROVISIONAL})
+    assert plane.a.expect(m.Grant).body.task == PROVISIONAL
+    plane.scheduler.update(submission, {"a": FRESH})
+    update = plane.a.expect(m.Update).body
+    assert (update.cycle, update.applied_to(PROVISIONAL)) == (submission.cycle, FRESH)
+
+
+def test_in_virtual_time_no_node_begins_a_cycle_before_its_weights_are_solved(plane):
+    submission = plane.scheduler.submit({"a": PROVISIONAL})
+    assert submission.request is None
+    plane.scheduler.update(submission, {"a": FRESH})
+    assert plane.a.expect(m.Grant).body.task == FRESH
+    assert plane.b.expect(m.Grant).body.task == m.Track()

@@ -6,6 +6,7 @@ import yaml
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from controller.settings import LEAST_UPDATE_WINDOW_S
 from nodes.messages import Open
 from nodes.phy.frame import FrameFormat
 from nodes.safety import check_open
@@ -35,10 +36,33 @@ def advice(error):
 
 
 @pytest.mark.parametrize("clock", CLOCKS)
-@pytest.mark.parametrize("keys", [[], ["frame.cycle=50 ms"]])
-def test_the_default_frame_at_1_ms_s_is_the_released_one(clock, keys):
-    released = FrameFormat(groups=64, gap=20_480, guard=4_944, margin=256)
-    assert network(f"radio.clock={clock}", *keys).frame == released
+@pytest.mark.parametrize("keys", [[], ["frame.cycle=20 ms"]])
+def test_the_default_frame_at_1_ms_s_takes_20_ms(clock, keys):
+    usual = FrameFormat(groups=24, gap=6_000, guard=4_784, margin=256)
+    assert network(f"radio.clock={clock}", *keys).frame == usual
+
+
+@pytest.mark.parametrize("clock", CLOCKS)
+@pytest.mark.parametrize("rate", [1e6, 1.92e6, 3.84e6, 7.68e6, 20e6])
+@pytest.mark.parametrize("waveform", ["single-carrier", "ofdm"])
+def test_by_default_both_waveforms_have_a_short_cycle_with_time_for_updates(waveform, rate, clock):
+    settings = network(f"radio={{clock: {clock}, sample_rate: {rate}}}", f"frame.{waveform=!s}")
+    assert settings.cycle_s <= 0.02
+    assert settings.frame.gap / rate < 0.0081
+    assert settings.update_window_s >= LEAST_UPDATE_WINDOW_S
+    assert settings.timing.lead_cycles == 0
+
+
+def test_the_released_lengths_give_the_released_frame():
+    assert network("frame={groups: 64, gap: 20480, guard: 4944}").frame == FrameFormat()
+
+
+@pytest.mark.parametrize(
+    ("frame", "auto"),
+    [("{}", {"gap", "guard"}), ("{gap: 9 ms}", {"guard"}), ("{cycle: 1 s}", set())],
+)
+def test_only_lengths_that_a_config_leaves_open_may_be_fitted_to_the_hosts(frame, auto):
+    assert network(f"frame={frame}").timing.auto_lengths == auto
 
 
 @pytest.mark.parametrize("clock", CLOCKS)
@@ -47,8 +71,8 @@ def test_any_rate_and_clock_work_with_no_other_key(clock, rate):
     settings = network(f"radio={{clock: {clock}, sample_rate: {rate}, frequency: 5.9 GHz}}")
     frame = settings.frame
     assert_an_agent_takes_it(settings)
-    assert frame.gap / rate == pytest.approx(20.48e-3, rel=1e-3)
-    assert frame.guard / rate >= 4.94e-3
+    assert frame.gap / rate >= 6e-3
+    assert frame.guard / rate >= 4.78e-3
     assert frame.margin / rate >= 256e-6
     assert 2e-3 < frame.burst / rate < 16e-3
     assert frame.waveform.band[1] + settings.relays[0].tolerance.cfo <= 0.5 + 1e-9
@@ -65,7 +89,7 @@ def test_the_parts_follow_from_the_cycle(clock, rate, ms):
 def test_parts_that_are_given_stay_and_the_others_share_the_rest():
     frame = network("frame={cycle: 30 ms, gap: 5 ms}").frame
     assert (frame.cycle, frame.gap) == (30_000, 5_000)
-    assert 2 * frame.burst / frame.guard == pytest.approx(24_576 / 4_944, rel=0.2)
+    assert 2 * frame.burst / frame.guard == pytest.approx(9_216 / 4_784, rel=0.2)
     frame = network("frame={cycle: 30 ms, gap: 5 ms, guard: 3 ms}").frame
     assert frame == FrameFormat(groups=22_000 // 384, gap=5_000, guard=3_000, sounding_groups=7)
 

@@ -1,0 +1,43 @@
+"""What a source and a relay hand to their radios, if an update comes and if it does not."""
+
+import numpy as np
+import pytest
+from msgspec.structs import replace
+
+from nodes.arrays import mean_power
+from nodes.messages import Data, Grant, Open, Track, Update
+from nodes.roles.cycles import Cycles
+from nodes.transceiver import Transceiver
+from testbed.config.load import load_config
+from tests.nodes.roles.test_own_protocols import Wire
+
+NETWORK = load_config(None, ["network={relays: 1}"]).network
+OLD = Data(1, "qpsk", True, (1 + 0j, 0j), 1e-4)
+UPDATE = Update(4, (0j, 1j), 4e-4, 0.0)
+
+
+def second_burst(role, task, update=None):
+    """The update comes at the last moment: when the node listens for it."""
+    setups = [
+        Open(n.role, n.radio, NETWORK.frame, i, 2) for i, n in enumerate(NETWORK.transmitters)
+    ]
+    wire = Wire(setups[0])
+    source, relay = (Cycles(Transceiver(wire, each), each) for each in setups)
+    for cycle in (1, 2, 3):
+        source.queue(Grant(cycle, 0.1, Track()))
+        relay.perform(Grant(cycle, 0.1, Track()), print)
+    node, grant = {"source": source, "relay": relay}[role], Grant(4, 0.1, task, True)
+    source.queue(grant if node is source else Grant(4, 0.1, Data(1, "qpsk", True), True))
+    report = node.perform(grant, print, lambda *_: update and node.update(update))
+    return wire._burst, report.missed_update
+
+
+@pytest.mark.parametrize("role", ["source", "relay"])
+def test_a_node_sends_the_update_s_weights_or_else_its_grant_s_and_says_which(role):
+    awaiting = replace(OLD, awaits_update=True)
+    (old, _), (new, _) = second_burst(role, OLD), second_burst(role, UPDATE.applied_to(OLD))
+    assert mean_power(new) == pytest.approx(4 * mean_power(old), rel=0.02)
+    for update, expected in [(UPDATE, new), (None, old), (replace(UPDATE, cycle=3), old)]:
+        burst, missed = second_burst(role, awaiting, update)
+        assert np.array_equal(burst, expected)
+        assert missed is (expected is old)
