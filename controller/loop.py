@@ -50,6 +50,12 @@ def run_rounds(
     network: Network, record: Record, planned: Iterable[PlannedRound], on_frame: OnFrame | None
 ) -> Iterator[Round]:
     """Yield round after round, each once it is on disk, until their traffic is over."""
+    for turn in run_frames(network, planned):
+        yield from _store(network, record, turn, on_frame)
+
+
+def run_frames(network: Network, planned: Iterable[PlannedRound]) -> Iterator[_Turn]:
+    """Yield each frame that has been evaluated, at a moment when the loop has time to spare."""
     pipeline, to_come, loop = network.pipeline, iter(planned), _Loop(network)
     pipeline.drain()
     plan, action = next(to_come, None), None
@@ -72,8 +78,7 @@ def run_rounds(
             case Action.EVALUATE:  # learn the motion, and explain the measurements
                 loop.evaluate()
             case Action.STORE:
-                while loop.unstored:
-                    yield from _store(network, record, loop.unstored.popleft(), on_frame)
+                yield loop.unstored.popleft()
 
 
 def store_round(

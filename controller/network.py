@@ -5,7 +5,9 @@
 
 import logging
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
 from typing import Self
 
 from controller.agents.dispatcher import Dispatcher
@@ -26,6 +28,7 @@ from controller.transmission.sender import Sender
 from controller.transmission.weights import Solved, as_sent
 from nodes.errors import listed
 from nodes.messages import Captured, Clock, Excerpt, Fetch, Follow, ReadClock, Scan
+from nodes.phy.frame import FrameFormat
 from nodes.radios.base import RadioInfo
 
 _REMINDER_S = 3.0
@@ -47,9 +50,7 @@ class Network:
         self._timeline = timeline = Timeline(settings.frame, settings.sample_rate, timing.lead_s)
         self._scheduler = scheduler = Scheduler(dispatcher, nodes, timeline, timing.cycles_ahead)
         self._admission = Admission(settings, nodes, dispatcher, scheduler, timeline, events)
-        self._sounder = Sounder(settings, scheduler, nodes, events)
-        self._sender = Sender(settings, scheduler, self._events)
-        self.pipeline = Pipeline(settings, scheduler, timeline, self._sounder, self._sender)
+        self._begin()
         self.point = Point(settings.limits, settings.modulation, code_rate=settings.code_rate)
         """As `set_point` has it."""
         self._plan: PowerPlan | None = None
@@ -78,6 +79,13 @@ class Network:
         if failed := [(n, node) for n, node in self.nodes.items() if node.state is not State.READY]:
             raise RunError("\n".join(f"{name}: {node.failure.text}" for name, node in failed))
         self._plan_power()
+
+    def reframe(self, frame: FrameFormat) -> None:
+        """Begin anew with another gap and guard, and the radios left open. Only before a run."""
+        self.pipeline.drain()
+        self.settings = replace(self.settings, frame=frame)
+        self._admission.reframe(self.settings)
+        self._begin()
 
     def must_reconfigure(self, point: Point) -> bool:
         """Return whether `reconfigure` must come before any frame at `point`."""
@@ -175,7 +183,7 @@ class Network:
 
     @property
     def first_cycle(self) -> int:
-        """The first that had a task."""
+        """The first that had a burst, after any trial."""
         return self._scheduler.first_cycle
 
     @property
@@ -195,11 +203,20 @@ class Network:
 
     def count_air_time_from(self, seconds: float) -> None:
         """Let `air_time_s` go on from where the earlier part of a resumed run ended."""
-        self._sender.earlier_air_time_s = seconds
+        self._scheduler.earlier_air_time_s = seconds
 
-    def note(self, kind: str, text: str) -> None:
+    def note(self, kind: str, text: str, level: int = logging.WARNING) -> None:
         """Log an event that concerns no single node."""
-        self._events.note("", kind, text)
+        self._events.note("", kind, text, level)
+
+    @contextmanager
+    def muting(self, *kinds: str) -> Iterator[None]:
+        """Drop the events of these kinds, as a trial gives them."""
+        self._events.muted = kinds
+        try:
+            yield
+        finally:
+            self._events.muted = ()
 
     def take_events(self) -> list[Event]:
         """Return the events since the last call."""
@@ -239,6 +256,12 @@ class Network:
         ready = set(self._nodes.named(State.READY))
         replies = self._scheduler.ask({name: Fetch(sent.cycle) for name in names if name in ready})
         return {n: r.windows for n, r in replies.items() if isinstance(r, Captured) and r.windows}
+
+    def _begin(self) -> None:
+        settings, scheduler = self.settings, self._scheduler
+        self._sounder = Sounder(settings, scheduler, self._nodes, self._events)
+        self._sender = Sender(settings, scheduler, self._events)
+        self.pipeline = Pipeline(settings, scheduler, self._timeline, self._sounder, self._sender)
 
     def _plan_power(self) -> None:
         """Fit the limits to the radios. The gains and the links must then be found anew."""

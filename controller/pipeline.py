@@ -160,7 +160,7 @@ class Pipeline:
         self._received = (sending, outcome) if sending else None
 
     def keep_out_of_the_gap(self) -> None:
-        """Let the second burst begin, if `evaluate` has time to wait. Relays may share this host."""
+        """Let the second burst begin, if `evaluate` can wait. Relays may share this host."""
         if self.timeline.real_time and self._in_flight:
             frame, until = self._settings.frame, self.timeline.seconds_until
             second = frame.second_window(self._oldest.cycle)

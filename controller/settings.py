@@ -49,6 +49,8 @@ class Timing:
     """In real time, how long before a cycle its grant leaves. `None` follows the delays."""
     max_csi_age_s: float = 1.0
     """In real time, the age past which the network is sounded again before a frame."""
+    auto_lengths: frozenset[str] = frozenset()
+    """Those of the frame's "gap" and "guard" that real time lengthens for slow hosts."""
 
     @property
     def cycles_ahead(self) -> int:

@@ -8,12 +8,14 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import NoReturn
 
+from msgspec.structs import replace
+
 from nodes import messages as m
 from nodes.phy.coding import load_decoder
 from nodes.radios.base import LostError, Radio, RadioError
 from nodes.radios.registry import backend_of, open_radio
 from nodes.roles.cycles import Cycles
-from nodes.safety import Ceilings, GrantGuard, check_open, check_tick
+from nodes.safety import Ceilings, GrantGuard, GuardError, check_open, check_tick
 from nodes.transceiver import Transceiver, check_read_back
 from nodes.transport.codec import Envelope, VersionError
 from nodes.transport.connection import SILENCE_SECONDS, Connection
@@ -42,11 +44,18 @@ class _Opening:
 
     run: str
     epoch: int
+    setup: m.Open
     radio: Radio
     transceiver: Transceiver
     cycles: Cycles
     guard: GrantGuard
     has_pps: bool
+
+    @classmethod
+    def of(cls, run: str, epoch: int, setup: m.Open, radio: Radio) -> "_Opening":
+        transceiver, has_pps = Transceiver(radio, setup), backend_of(setup.radio).has_pps
+        cycles, guard = Cycles(transceiver, setup), GrantGuard(transceiver.now, setup)
+        return cls(run, epoch, setup, radio, transceiver, cycles, guard, has_pps)
 
     def serves(self, command: Envelope[m.Command]) -> bool:
         """If not, the command was meant for another opening, whose phases are gone."""
@@ -98,9 +107,16 @@ class Agent:
         """Take pings and updates, and put all else by, until the `deadline` or what is awaited."""
         while not has_come() and (command := self._connection.receive(deadline)):
             if isinstance(command.body, m.Ping | m.Update):
-                self._reply(command, self._obey(command))
+                self._answer_at_once(command)
             else:
                 self._backlog.append(command)
+
+    def _answer_at_once(self, command: Envelope[m.Command]) -> None:
+        """A refusal must not spoil the cycle that is under way."""
+        try:
+            self._reply(command, self._obey(command))
+        except GuardError as error:
+            self._fail(command, error)
 
     def _look_ahead(self, opening: _Opening, deadline: float) -> None:
         """Queue the next grant, if it comes before the present cycle needs the thread."""
@@ -142,12 +158,17 @@ class Agent:
                 self._close_radio()
                 log.info("%s: dismissed; waiting for a controller", self._name)
                 return None
-            case m.Update() as update:
-                if opening:
-                    opening.cycles.update(update)
+            case m.Update() | m.Reframe() if opening is None:
                 return None
             case _ if opening is None:
                 raise RadioError("its radio is not open for this run")
+            case m.Update() as update:
+                opening.guard.check_weights(update)
+                opening.cycles.update(update)
+                return None
+            case m.Reframe(frame):
+                self._reframe(opening, replace(opening.setup, frame=frame))
+                return None
             case m.Grant() as grant:
                 if not is_queued:
                     opening.queue(grant)
@@ -176,13 +197,16 @@ class Agent:
         if setup.role != "source":
             load_decoder()  # now, and not in its first frame
         radio = self._open_radio(setup)
-        transceiver = Transceiver(radio, setup)
-        cycles = Cycles(transceiver, setup)
-        guard = GrantGuard(transceiver.now, setup)
-        has_pps = backend_of(setup.radio).has_pps
-        self._opening = _Opening(run, epoch, radio, transceiver, cycles, guard, has_pps)
+        self._opening = _Opening.of(run, epoch, setup, radio)
         log.info("%s: joined as %s, on a %s radio", self._name, setup.role, radio.info.model)
         return m.Opened(radio.info)
+
+    def _reframe(self, opening: _Opening, setup: m.Open) -> None:
+        check_open(setup)
+        info = opening.radio.info
+        self._host.ceilings.check(setup, info.tx_gain_db, info.tx_frequency_hz)
+        self._opening = _Opening.of(opening.run, opening.epoch, setup, opening.radio)
+        self._opening.transceiver.keep_time_of(opening.transceiver)
 
     def _open_radio(self, setup: m.Open) -> Radio:
         host, asked = self._host, setup.radio

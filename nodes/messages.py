@@ -5,6 +5,7 @@
                     ◀──────────   Open, or Refusal
     Opened          ──────────▶
                     ◀──────────   AwaitPps, ArmClock, ShiftClock, ReadClock; answered by Clock
+                    ◀──────────   Reframe, while the cycle is fitted to the hosts
                     ◀──────────   Grant, for each cycle; Report answers all but Track and Listen
                     ◀──────────   Update, with fresher weights for a frame that has begun
                     ◀──────────   Fetch; answered by Captured
@@ -226,6 +227,12 @@ class Open(Message, frozen=True):
     """The version of each user's relay protocol in the run. The node's own host must have them."""
 
 
+class Reframe(Message, frozen=True):
+    """Begin anew with this format. The radio stays open, and keeps its time."""
+
+    frame: FrameFormat
+
+
 class Refusal(Message, frozen=True):
     reason: str
 
@@ -292,7 +299,7 @@ class Dismiss(Message, frozen=True):
 
 
 ClockCommand = AwaitPps | ArmClock | ShiftClock | ReadClock
-Command = Open | Refusal | ClockCommand | Grant | Update | Fetch | Ping | Dismiss
+Command = Open | Reframe | Refusal | ClockCommand | Grant | Update | Fetch | Ping | Dismiss
 
 
 # From an agent.

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from nodes.messages import Data, Grant, Open, Sound
+from nodes.messages import Data, Grant, Open, Sound, Update
 from nodes.phy.burst import BLOCK
 from nodes.phy.coding.base import HIGHEST_RATE, LOWEST_RATE, UNCODED, payload_bits
 from nodes.phy.protocols import PROTOCOLS, ProtocolError, require_version
@@ -114,13 +114,6 @@ def check_tick(tick: int) -> None:
         raise GuardError(f"refused to set the clock to tick {tick}")
 
 
-def check_weights(task: Data, subcarriers: int) -> None:
-    if not all(math.hypot(each.real, each.imag) <= _MAX_WEIGHT for each in task.weights):
-        raise GuardError(f"refused a weight beyond {_MAX_WEIGHT:g}")
-    if (count := len(task.weights)) != 2 and count * task.width != 2 * subcarriers:
-        raise GuardError(f"refused {count} weights for subbands of {task.width}")
-
-
 class GrantGuard:
     """Refuses a cycle so far ahead that it would outlive its controller, or tie up the radio."""
 
@@ -150,10 +143,19 @@ class GrantGuard:
         if not math.isfinite(getattr(task, "headroom_db", None) or 0):
             raise GuardError("refused a headroom that is not finite")
 
+    def check_weights(self, message: Data | Update) -> None:
+        if not all(math.hypot(each.real, each.imag) <= _MAX_WEIGHT for each in message.weights):
+            raise GuardError(f"refused a weight beyond {_MAX_WEIGHT:g}")
+        count = len(message.weights)
+        if not count or count % 2 or 2 * self._frame.subcarriers % count:
+            raise GuardError(f"refused {count} weights for {self._frame.subcarriers} subcarriers")
+
     def _check_data(self, task: Data) -> None:
         if task.protocol not in (*PROTOCOLS, *self._setup.protocols):
             raise GuardError(f"refused the relay protocol {task.protocol!r:.80}, not of this run")
-        check_weights(task, self._frame.subcarriers)
+        self.check_weights(task)
+        if (count := len(task.weights)) != 2 and count * task.width != 2 * self._frame.subcarriers:
+            raise GuardError(f"refused {count} weights for subbands of {task.width}")
         self._check_divides(task.width)
         codec, sizes = task.codec(self._frame), [len(each) for each in task.packets or ()]
         is_a_rate = task.code_rate == UNCODED or LOWEST_RATE <= task.code_rate <= HIGHEST_RATE

@@ -101,6 +101,11 @@ class Transceiver:
         self.sync = replace(self.sync, tick=tick + ticks, lag=0.0)
         self._radio.idle(self._radio.now())  # from here on it keeps time, as after a PPS edge
 
+    def keep_time_of(self, other: "Transceiver") -> None:
+        """Take over the network's time from an earlier transceiver on the same radio."""
+        tick = other.now()
+        self._origin = other.place(tick) - tick
+
     def place(self, nominal: int) -> int:
         """Return the radio's own tick for one of the network's."""
         return nominal + self._origin + round(self.sync.lag_at(nominal))

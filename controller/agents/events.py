@@ -3,6 +3,7 @@
 import logging
 import time
 from collections import deque
+from collections.abc import Collection
 from dataclasses import dataclass
 
 from controller.results import LogEntry
@@ -25,6 +26,8 @@ class EventLog:
 
     def __init__(self) -> None:
         self._events: deque[Event] = deque(maxlen=_MOST_KEPT)
+        self.muted: Collection[str] = ()
+        """The kinds that are dropped."""
 
     def note(
         self,
@@ -34,6 +37,8 @@ class EventLog:
         level: int = logging.WARNING,
         failure: Failure | None = None,
     ) -> None:
+        if kind in self.muted:
+            return
         self._events.append(Event(time.time(), node, kind, text, failure))
         log.log(level, "%s", f"{node}: {text}" if node else text)
 

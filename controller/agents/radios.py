@@ -1,6 +1,7 @@
 """Having the agents open their radios. Nothing here waits for them."""
 
 import time
+from collections.abc import Collection
 
 from controller.agents.dispatcher import Dispatcher, Request
 from controller.agents.states import GONE, Change, NodeTable, OpenedRadio, State
@@ -15,22 +16,8 @@ class RadioOpener:
     """A radio that fails is tried again, after a pause that doubles each time."""
 
     def __init__(self, settings: NetworkSettings, nodes: NodeTable, dispatcher: Dispatcher) -> None:
-        self._nodes, self._dispatcher = nodes, dispatcher
+        self.settings, self._nodes, self._dispatcher = settings, nodes, dispatcher
         self._timeout_s = settings.timing.open_timeout_s
-        codes = {node.name: index for index, node in enumerate(settings.transmitters)}
-        common = settings.timing.cycles_ahead + 3, dict(settings.protocols)
-        self._commands = {
-            n.name: Open(
-                n.role,
-                n.radio,
-                settings.frame,
-                codes.get(n.name, 0),
-                len(codes),
-                n.tolerance,
-                *common,
-            )
-            for n in settings.nodes
-        }
         self._requests: dict[str, Request] = {}
         self._pauses_s: dict[str, float] = {}
         self._retry_at: dict[str, float] = {}
@@ -42,7 +29,7 @@ class RadioOpener:
             if due := [name for name in connected if now >= self._retry_at.get(name, 0)]:
                 for name in due:
                     self._nodes.apply(name, Change.TOLD_TO_OPEN)
-                commands = {name: self._commands[name] for name in due}
+                commands = self._commands(due)
                 self._requests |= dict.fromkeys(
                     due, self._dispatcher.request(commands, self._timeout_s)
                 )
@@ -71,6 +58,24 @@ class RadioOpener:
         """Make a node ready, now that its clock is set. Return False if it has left meanwhile."""
         self._pauses_s.pop(name, None)
         return self._nodes.apply(name, Change.CLOCK_SET, failure=GONE)  # for its next absence
+
+    def _commands(self, names: Collection[str]) -> dict[str, Open]:
+        settings = self.settings
+        codes = {node.name: index for index, node in enumerate(settings.transmitters)}
+        common = settings.timing.cycles_ahead + 3, dict(settings.protocols)
+        return {
+            n.name: Open(
+                n.role,
+                n.radio,
+                settings.frame,
+                codes.get(n.name, 0),
+                len(codes),
+                n.tolerance,
+                *common,
+            )
+            for n in settings.nodes
+            if n.name in names
+        }
 
     def _pause(self, name: str) -> None:
         pause_s = self._pauses_s.get(name, _FIRST_RETRY_S)

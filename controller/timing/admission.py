@@ -11,6 +11,7 @@ from controller.settings import NetworkSettings
 from controller.timing.clocks import ClockSetter
 from controller.timing.scheduler import Scheduler
 from controller.timing.timeline import Timeline
+from nodes.messages import Reframe
 
 _REALIGN_S = 20  # in which clocks 20 ppm apart move by 0.4 ms
 
@@ -26,7 +27,7 @@ class Admission:
         events: EventLog,
     ) -> None:
         self._settings, self._nodes, self._events = settings, nodes, events
-        self._scheduler, self._timeline, self._lock = scheduler, timeline, dispatcher.lock
+        self._scheduler, self._timeline, self._dispatcher = scheduler, timeline, dispatcher
         self._opener = RadioOpener(settings, nodes, dispatcher)
         self._aligned_at = 0
 
@@ -54,7 +55,7 @@ class Admission:
         )
         for name, failure in clocks.failures.items():
             self._opener.fail(name, failure)
-        with self._lock:  # so that no grant for the old time goes to a new node
+        with self._dispatcher.lock:  # so that no grant for the old time goes to a new node
             joined = [n for n in opened if n not in clocks.failures and self._opener.succeed(n)]
             if joined:
                 self._timeline.restart(clocks.now, real_time)
@@ -62,6 +63,14 @@ class Admission:
             level = logging.INFO if self._nodes[name].epoch > 1 else logging.DEBUG
             self._events.note(name, "joined", "joined the network", level)
         return bool(joined)
+
+    def reframe(self, settings: NetworkSettings) -> None:
+        """Give the frame of `settings` to all nodes, and to those that join later."""
+        with self._dispatcher.lock:  # so that every grant is for the format that its node has
+            self._settings = self._opener.settings = settings
+            self._dispatcher.tell(dict.fromkeys(self._nodes.snapshot(), Reframe(settings.frame)))
+            self._timeline.reframe(settings.frame)
+            self._scheduler.first_cycle = 0
 
     def realign(self, unheard: Collection[str]) -> None:
         """Keep free-running nodes that hear nobody from drifting beyond their search."""

@@ -11,7 +11,19 @@ from controller.agents.poller import Poller
 from controller.agents.states import NodeTable, State
 from controller.results import Outcome
 from controller.timing.timeline import Timeline
-from nodes.messages import Command, Data, Failure, Grant, Pong, Reply, Report, Task, Track, Update
+from nodes.messages import (
+    Command,
+    Data,
+    Failure,
+    Grant,
+    Pong,
+    Reply,
+    Report,
+    Scan,
+    Task,
+    Track,
+    Update,
+)
 
 _ABSENT = Failure("gone", "it is absent")
 
@@ -50,7 +62,11 @@ class Scheduler:
         self._lead_cycles = lead_cycles
         self._amplitude = 0.0
         self.first_cycle = 0
-        """The first that had a task."""
+        """The first in the present format that had a burst."""
+        self.first_tick = 0
+        """Of the first in any format."""
+        self.earlier_air_time_s = 0.0
+        """Of the earlier parts of a resumed run."""
         self.poller = Poller(self._poll)
 
     @property
@@ -75,7 +91,9 @@ class Scheduler:
         data = [task for task in tasks.values() if isinstance(task, Data)]
         with self._dispatcher.lock:
             cycle, real_time = self._timeline.claim(reserve_next=True), self._timeline.real_time
-            self.first_cycle = self.first_cycle or cycle
+            if not (self.first_cycle or any(isinstance(task, Scan) for task in tasks.values())):
+                self.first_cycle = cycle
+                self.first_tick = self.first_tick or self._timeline.first_window(cycle)
             grants = {
                 name: Grant(cycle, amplitude, tasks.get(name, Track()), bool(data), shape)
                 for name in self.ready

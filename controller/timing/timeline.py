@@ -13,6 +13,7 @@ GRANTING_S = 0.003
 _PINGS = 9
 _AT_RESTART = ""  # in place of a node's name
 _LONGEST_PREPARATION_S = 0.010
+_REFRAMING_S = 0.1  # for the nodes to make their filters anew
 _LONGEST_LEAD_S = 2.0
 _VIRTUAL_LEAD_S = 0.015
 _POLL_SLACK_S = 0.012  # within which the controller comes round to granting again
@@ -35,9 +36,6 @@ class Timeline:
     ) -> None:
         self._frame, self._rate, self._host_clock = frame, sample_rate, host_clock
         self._fixed_lead_s = fixed_lead_s
-        self._preparation_s = min(frame.gap / sample_rate, _LONGEST_PREPARATION_S)
-        """For a node to make a burst and to queue it, as a relay does within the gap."""
-        self._poll_slack = min(_POLL_SLACK_S * sample_rate, frame.cycle / 2)
         self._next, self._is_reserved = 0, False
         self._readings: dict[str, deque[float]] = defaultdict(lambda: deque(maxlen=_PINGS))
         self._trips_s: dict[str, deque[float]] = defaultdict(lambda: deque(maxlen=_PINGS))
@@ -51,6 +49,15 @@ class Timeline:
         self._readings.clear()
         self.observe_clock(_AT_RESTART, tick)
         self._next = max(self._next, self._first_cycle_after(tick + self._lead))
+
+    def reframe(self, frame: FrameFormat) -> None:
+        """Go on in another format, after all cycles that have been granted."""
+        tick = max(self.next_tick, self._now()) + round(_REFRAMING_S * self._rate)
+        self._frame, self._is_reserved = frame, False
+        self._next = self._first_cycle_after(tick)
+
+    def first_window(self, cycle: int) -> int:
+        return self._frame.first_window(cycle)
 
     def observe_clock(self, node: str, tick: int) -> None:
         self._readings[node].append(tick - self._host_clock() * self._rate)
@@ -77,12 +84,14 @@ class Timeline:
         """How long before a cycle its grant leaves. It is constant in virtual time, so runs repeat.
 
         It covers the slowest node's round trip, as the quickest of its latest pings had it. One
-        way is the grant's own, and the other is the age of the readings.
+        way is the grant's own, and the other is the age of the readings. The node then makes a
+        burst and queues it, as a relay does within the gap.
         """
         if not self.real_time:
             return _VIRTUAL_LEAD_S
         slowest_s = max(map(min, self._trips_s.values()), default=0.0)
-        return self._fixed_lead_s or min(self._preparation_s + slowest_s, _LONGEST_LEAD_S)
+        preparation_s = min(self._frame.gap / self._rate, _LONGEST_PREPARATION_S)
+        return self._fixed_lead_s or min(preparation_s + slowest_s, _LONGEST_LEAD_S)
 
     @property
     def next_cycle(self) -> int:
@@ -114,7 +123,8 @@ class Timeline:
     def running_out(self) -> bool:
         """Whether a cycle must be granted now, if it is not to go unused."""
         tick = self._frame.first_window(self._next + 1 if self._is_reserved else self._next)
-        return self.real_time and tick < self._now() + self._lead + self._poll_slack
+        slack = min(_POLL_SLACK_S * self._rate, self._frame.cycle / 2)
+        return self.real_time and tick < self._now() + self._lead + slack
 
     def age_s(self, cycle: int) -> float:
         """Return how old a sounding in `cycle` would be at the next cycle. In virtual time, 0."""

@@ -76,7 +76,6 @@ class Sender:
         self._told_held: set[tuple[str, str]] = set()
         self._adaptations: dict[Hashable, Adaptation] = {}
         self._frames = 0
-        self.earlier_air_time_s = 0.0
         self.suspects: set[str] = set()
         """The destinations whose latest loss may be distortion."""
 
@@ -237,8 +236,9 @@ class Sender:
 
     def air_time_s(self, cycle: int) -> float:
         frame = self._settings.frame
-        ticks = frame.second_window(cycle) - frame.first_window(self._scheduler.first_cycle)
-        return self.earlier_air_time_s + (ticks + frame.burst / 2) / self._settings.sample_rate
+        ticks = frame.second_window(cycle) - self._scheduler.first_tick
+        seconds = (ticks + frame.burst / 2) / self._settings.sample_rate
+        return self._scheduler.earlier_air_time_s + seconds
 
     def _adaptation(self, point: Point, scheme: str, protocol: str) -> Adaptation:
         formats = point.modulation, point.code_rate if protocol_named(protocol).CODED else UNCODED

@@ -50,7 +50,7 @@ class Destination:
         )
         self._source: SourceReceiver | None = None
         self._is_mirrored = False
-        self.updates = Updates(setup.frame.subcarriers)
+        self.updates = Updates()
 
     def queue(self, grant: Grant) -> None:
         frame, task, expect = self._frame, grant.task, self._transceiver.expect

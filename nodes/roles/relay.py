@@ -21,7 +21,7 @@ class Relay:
         self._transceiver = transceiver
         self._frame, self._index = setup.frame, setup.code
         self._source = SourceReceiver(transceiver, setup)
-        self.updates = Updates(setup.frame.subcarriers)
+        self.updates = Updates()
         self._is_recovering = False
         """Whether its radio has failed, and it has had no whole known burst since to lock on."""
 

@@ -18,7 +18,7 @@ class Source:
     def __init__(self, transceiver: Transceiver, setup: Open) -> None:
         self._transceiver = transceiver
         self._frame, self._code = setup.frame, setup.code
-        self.updates = Updates(setup.frame.subcarriers)
+        self.updates = Updates()
         self._waiting_s = _WAITING_SHARE * setup.frame.gap / setup.radio.sample_rate
         self._symbols: dict[int, Samples] = {}
         """For the second burst of a cycle that awaits its update."""

@@ -4,7 +4,6 @@ from collections import deque
 from collections.abc import Callable
 
 from nodes.messages import Data, Update
-from nodes.safety import check_weights
 
 Listener = Callable[[float, Callable[[], object]], None]
 """Takes in the controller's messages up to a `time.monotonic`, or until a condition holds."""
@@ -19,8 +18,7 @@ def not_listening(deadline: float, has_come: Callable[[], object]) -> None:
 class Updates:
     """A role asks for its task as late as it can, and gets the latest that has come."""
 
-    def __init__(self, subcarriers: int) -> None:
-        self._subcarriers = subcarriers
+    def __init__(self) -> None:
         self._latest: deque[Update] = deque(maxlen=_KEPT)
         self.listen: Listener = not_listening
         self.missed: int | None = None
@@ -35,10 +33,8 @@ class Updates:
             return task
         self.listen(deadline, lambda: self._of(cycle))
         if update := self._of(cycle):
-            task = update.applied_to(task)
-            check_weights(task, self._subcarriers)
-        else:
-            self.missed = cycle
+            return update.applied_to(task)
+        self.missed = cycle
         return task
 
     def _of(self, cycle: int) -> Update | None:

@@ -14,6 +14,13 @@ _BEFORE_LENGTHS_FOLLOWED_THE_SAMPLE_RATE = {
         "gain_step": "none",
     },
 }
+_LENGTHS = "groups", "gap", "guard", "margin"
+_FIXED = {
+    "frame": _LENGTHS,
+    "controller": ("lead_cycles",),
+    "csi": ("most_bursts",),
+    "survey": ("soundings",),
+}
 
 
 def earlier_defaults(resolved: Document) -> dict[str, Any]:
@@ -27,10 +34,19 @@ def earlier_defaults(resolved: Document) -> dict[str, Any]:
     return defaults
 
 
+def fixed_within_a_run(resolved: Document) -> dict[str, Any]:
+    """Return what a run keeps when it goes on, whatever the defaults and its hosts are by then."""
+    return {
+        name: {key: section[key] for key in keys if key in section}
+        for name, keys in _FIXED.items()
+        if isinstance(section := resolved.tree.get(name), dict)
+    }
+
+
 def fill_in(tree: dict[str, Any], defaults: Mapping[str, Any]) -> None:
-    """Give these values to the keys that a config leaves out."""
+    """Give these values to the keys that a config leaves out, and to its `auto` lengths."""
     for key, default in defaults.items():
-        if tree.get(key) is None:
+        if tree.get(key) is None or (key in _LENGTHS and tree[key] == "auto"):
             tree[key] = {} if isinstance(default, dict) else default
         if isinstance(default, dict) and isinstance(tree[key], dict):
             fill_in(tree[key], default)

@@ -20,7 +20,7 @@ from testbed.config.backends import is_simulated
 from testbed.config.clocks import LEAST_REACH_S, TURNAROUND, Search
 from testbed.config.document import Document
 from testbed.config.ofdm import check_waveform_keys, numerology
-from testbed.config.schema import MAX_GROUPS, MIN_GROUPS, ConfigFile
+from testbed.config.schema import MAX_GROUPS, MIN_GROUPS, ConfigFile, FrameConfig
 from testbed.config.single_carrier import Corrections, single_carrier
 
 MARGIN_SYMBOLS = 32
@@ -81,6 +81,12 @@ def with_longer_margin(frame: FrameFormat, ticks: int) -> dict[str, str]:
     return {key: str(value) for key, value in longer.items()}
 
 
+def auto_lengths(given: FrameConfig) -> frozenset[str]:
+    """Return the pauses that may be lengthened, since the config leaves them and the cycle open."""
+    pauses = ("gap", "guard") if given.cycle is None else ()
+    return frozenset(key for key in pauses if getattr(given, key) is None)
+
+
 def frame_format(config: ConfigFile, document: Document, rate: int, search: Search) -> FrameFormat:
     """Raises `InputError`, with values that work."""
     check_waveform_keys(config.frame, document)
@@ -95,7 +101,7 @@ def frame_format(config: ConfigFile, document: Document, rate: int, search: Sear
         waveform, corrections = single_carrier(config.frame, rate, cfo)
     margin = _margin(config, waveform, rate, corrections)
     frame = _Lengths(config, waveform, margin, rate, search.free_running).frame(corrections)
-    if config.frame.guard is None and config.frame.cycle is None:
+    if "guard" in auto_lengths(config.frame):
         wanted = frame.with_update_window(math.ceil(LEAST_UPDATE_WINDOW_S * rate))
         frame = wanted if wanted.cycle <= MAX_CYCLE else frame
     if frame.cycle > MAX_CYCLE or frame.groups > MAX_GROUPS:

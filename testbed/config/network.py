@@ -22,7 +22,7 @@ from testbed.config.clocks import search_for, with_tolerances
 from testbed.config.code_rate import code_rate_of
 from testbed.config.document import Document, Key
 from testbed.config.fields import suggest
-from testbed.config.frame import frame_format
+from testbed.config.frame import auto_lengths, frame_format
 from testbed.config.schema import ConfigFile, RadioConfig
 
 SOURCE = "source"
@@ -58,6 +58,7 @@ def network_settings(config: ConfigFile, document: Document) -> NetworkSettings:
             lead_cycles=controller.lead_cycles,
             lead_s=controller.lead,
             max_csi_age_s=controller.max_csi_age,
+            auto_lengths=auto_lengths(config.frame),
         ),
     )
     return with_tolerances(settings, search)

@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 
 import numpy as np
 
+from controller import pacing
 from controller.agents.states import State
 from controller.network import Network
 from controller.results import Outcome, Sounding
@@ -23,7 +24,6 @@ RECEIVER_CHECKS = (
     noise_figure.check,
 )
 
-_SCANS = 8
 _GAIN_CYCLES = 3
 _HEADROOM_DB = 15.0
 _STEP_DB = 4
@@ -40,8 +40,7 @@ def reports_of(name: str, cycles: Iterable[Outcome | Sounding]) -> list[Report]:
 
 def scan(network: Network) -> list[Outcome]:
     """Let every node that is ready listen some times, at its present gain."""
-    names = ready(network)
-    return [network.observe(Scan(), names) for _ in range(_SCANS if names else 0)]
+    return pacing.scan(network, ready(network))
 
 
 def set_gains_by_noise(network: Network, names: Collection[str]) -> None:

@@ -10,6 +10,7 @@ import msgspec
 from controller.beamforming import Scheme
 from controller.errors import RunError
 from controller.network import Network
+from controller.pacing import fit_cycle, fit_gap
 from controller.power import most_in_a_slot
 from controller.results import OUT_OF_RANGE, Sounding
 from controller.settings import CsiSettings, NetworkSettings, NodeSettings
@@ -52,6 +53,7 @@ def examine(config: Config, folder: Path, *, launch: bool, listen_only: bool) ->
         network.open_radios()
         names, setup = list(network.nodes), Setup.of_config(config, network.radios)
         opening, before = list(radios.check_opening(network)), listening.scan(network)
+        fit_gap(network, before)
 
         if schemes and worst_status([*opening, *pace.check_pace(network, before)]) == "failed":
             text, advice = "not checked, and nothing was transmitted", "Mend the failures first."
@@ -81,6 +83,8 @@ def examine(config: Config, folder: Path, *, launch: bool, listen_only: bool) ->
 def _start_and_sound(network: Network, checkup: Checkup) -> list[Sounding]:
     try:
         network.start()
+        if fitted := fit_cycle(network):
+            checkup.findings.append(Finding(NETWORK, "cycle", "ok", f"a run would get {fitted}"))
     except RunError as error:
         checkup.findings.append(
             from_failure(str(error.values.get("node", NETWORK)), "power", error)

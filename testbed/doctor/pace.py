@@ -8,9 +8,10 @@ import numpy as np
 
 from controller.agents.states import GONE
 from controller.network import Network
+from controller.pacing import gap_for, turnarounds_s
 from controller.results import Outcome, Sounding
 from controller.settings import NetworkSettings
-from nodes.messages import Failure, Scanned
+from nodes.messages import Failure
 from nodes.phy.sync.mirror import MirroredError
 from testbed.doctor.listening import reports_of
 from testbed.findings import Finding, Threshold, from_failure, warning_if
@@ -25,7 +26,7 @@ def check_pace(
     """Check each node's slack in gap and guard, and how many of its cycles were spoilt."""
     for name, radio in network.radios.items():
         reports = reports_of(name, [*scans, *soundings])
-        if seconds := [r.result.turnaround_s for r in reports if isinstance(r.result, Scanned)]:
+        if seconds := turnarounds_s(scans, name):
             yield _check_turnaround(name, seconds, network.settings, radio.real_time)
         if slacks_s := [report.slack_s for report in reports if report.slack_s is not None]:
             yield _check_guard(name, slacks_s)
@@ -53,7 +54,7 @@ def _check_turnaround(
     text += f": {1e3 * (allowed - max(seconds)):+.1f} ms of slack"
     if (status := _SHARE.status(float(np.mean(np.greater(seconds, allowed))))) != "ok":
         text = f"its host is too slow: {text}"
-    enough_ms = math.ceil(1e3 * (1.5 * max(seconds) + frame.gap / rate - allowed))
+    enough_ms = math.ceil(1e3 * gap_for(max(seconds), settings) / rate)
     advice = f"Set frame.gap to {enough_ms} ms or more, or give this host less to do."
     return Finding(name, "turnaround", status, text, advice)
 

@@ -3,14 +3,17 @@
 import time
 from collections.abc import Callable
 from contextlib import closing
+from pathlib import Path
 from typing import Any
 
 from controller.errors import RunError
 from controller.loop import OnFrame, run_rounds, store_round
 from controller.network import Network
+from controller.pacing import fit_cycle
 from controller.record import Record
 from controller.results import OUT_OF_RANGE, FrameResult, Round, Sounding, Transmission
 from nodes.transport.keys import Keys
+from testbed.experiments.folder import store_lengths
 from testbed.experiments.moving import Ask, Move, ask, move
 from testbed.experiments.steps import (
     SendFrame,
@@ -38,6 +41,14 @@ class Executor:
         self._frames: dict[str, FrameResult] = {}
         self._schemes: dict[str, None] = {}  # all that have been sent singly, in their order
         self._returned_at = 0.0
+
+    def fit_cycle(self, folder: Path) -> None:
+        """Fit the `auto` lengths to the hosts, and store them with the run in `folder`."""
+        if fit_cycle(self.network):
+            frame = self.network.settings.frame
+            store_lengths(folder, frame)
+            if self._record:
+                self._record.store(frame=frame.stored())
 
     def run(self, steps: Steps[None]) -> None:
         with closing(steps):

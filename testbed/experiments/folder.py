@@ -16,11 +16,14 @@ from pathlib import Path
 from typing import Any
 
 import psutil
+import yaml
 
 from controller import record
 from controller.errors import RunError
 from nodes import __version__
+from nodes.phy.frame import FrameFormat
 from testbed.air import truth
+from testbed.config.document import as_yaml
 from testbed.config.load import Config
 from testbed.config.moved import CHANNELS, SCHEMES
 from testbed.errors import InputError
@@ -81,6 +84,16 @@ def new_run_folder(
         except OSError as error:
             raise RunError(f"cannot write to {folder}: {error.strerror}") from error
         yield folder
+
+
+def store_lengths(folder: Path, frame: FrameFormat) -> None:
+    """Put the gap and the guard that were fitted to the hosts into the resolved config."""
+    try:
+        tree = yaml.safe_load((folder / RESOLVED_CONFIG).read_bytes())
+        tree["frame"] |= {"gap": frame.gap, "guard": frame.guard}
+        (folder / RESOLVED_CONFIG).write_text(as_yaml(tree), encoding="utf-8")
+    except OSError as error:
+        raise RunError(f"cannot write to {folder}: {error.strerror}") from error
 
 
 def mark_started(folder: Path) -> None:

@@ -15,7 +15,7 @@ from controller import record
 from nodes.transport.keys import write_keys
 from testbed.air import truth
 from testbed.config.document import as_yaml, read_document
-from testbed.config.earlier import earlier_defaults, fill_in
+from testbed.config.earlier import earlier_defaults, fill_in, fixed_within_a_run
 from testbed.config.load import Config, load_config, with_defaults
 from testbed.config.move import MoveConfig
 from testbed.config.moved import SCHEMES
@@ -58,6 +58,7 @@ def resumed_config(
     own = read_document(run / RESOLVED_CONFIG)
     defaults = earlier_defaults(own)
     fill_in(own.tree, defaults)
+    defaults |= fixed_within_a_run(own)
     if "sent_file" in past.about:  # whose default is auto, and was once the usual one
         defaults["modulation"] = own.tree.get("modulation")
     settings = validate(ConfigFile, own)  # so that keys that are newer than the run get defaults

@@ -92,5 +92,6 @@ def start_network(
         folder = stack.enter_context(new_run_folder(loaded, place, launch=launch))
         executor = stack.enter_context(open_executor(loaded, folder, about, launch=launch))
         executor.network.start()
+        executor.fit_cycle(folder)
         mark_started(folder)
         yield ScriptedNetwork(executor, folder if record else None)

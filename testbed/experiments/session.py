@@ -68,6 +68,7 @@ def run(
         with _signals_interrupting(network):
             network.start()
             require_sendable(config, network)
+            executor.fit_cycle(folder)
             executor.run(experiment.steps(network, folder))
         experiment.require_results()
     experiment.require_results()  # of a run that was interrupted

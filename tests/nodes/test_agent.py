@@ -111,9 +111,9 @@ def test_an_update_counts_only_for_its_own_cycle_and_only_within_reason(air, ask
     ask(m.ArmClock(0))
     task = m.Data(1, "qpsk", True, (0.1 + 0j, 0j), 0.01, awaits_update=True)
     ask.tell(m.Update(2, (0j, 0.1j), 0.01, 0.0))
-    ask.tell(m.Update(4, (1e300 + 0j, 0j), 0.01, 0.0))
+    assert "refused a weight" in ask(m.Update(3, (1e300 + 0j, 0j), 0.01, 0.0)).text
+    assert "refused 3 weights" in ask(m.Update(3, (0j, 0j, 0j), 0.01, 0.0)).text
     assert [ask(m.Grant(n, 0.1, task)).missed_update for n in (1, 2, 3)] == [True, False, True]
-    assert "refused a weight" in ask(m.Grant(4, 0.1, task)).text
 
 
 def test_a_new_format_keeps_the_network_s_time_and_must_be_within_reason(air, ask):
