@@ -1,6 +1,6 @@
 """A source, two relays and two destinations with channels that the test knows.
 
-The guard is the default. The gap and the lead are long, so that five nodes keep up on two cores.
+The guard is short. The gap and the lead are long, so that five nodes keep up on two cores.
 Frames may be late all the same: a test waits for enough whole ones, and never demands all.
 """
 
@@ -69,7 +69,7 @@ class Room:
         self.config = {
             "radio": {"backend": "usrp", "frequency": "2.45 GHz", "tx_gain": TX_GAIN_DB},
             "power": {"total": f"{TOTAL_DBFS} dBFS"},
-            "frame": {"gap": "60 ms"},
+            "frame": {"groups": FRAME.groups, "gap": "60 ms", "guard": "5 ms"},
             "controller": {"lead": "60 ms", "lead_cycles": 0},
         }
 
@@ -92,7 +92,7 @@ class Room:
     def use_wide_ofdm(self):
         """At 7.68 MS/s, with the total power that OFDM's larger back-off leaves room for."""
         self.config["radio"]["sample_rate"] = "7.68 MHz"
-        self.config["frame"]["waveform"] = "ofdm"
+        self.config["frame"] |= {"waveform": "ofdm", "groups": 3}
         self.config["power"]["total"] = f"{OFDM_TOTAL_DBFS} dBFS"
         self.gains = {ends: 2 * gain for ends, gain in self.gains.items()}
         self.band_share = 300 / 512
