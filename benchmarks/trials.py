@@ -5,6 +5,7 @@ import os
 import subprocess
 import sys
 import tempfile
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -63,7 +64,13 @@ def lab_channels(seed: int, worst_snr_db: float, direct: bool, relays: int = 4) 
 
 
 def run_trial(
-    folder: Path, channels: Channels, seed: int, rounds: int, *settings: str, prelude: str = ""
+    folder: Path,
+    channels: Channels,
+    seed: int,
+    rounds: int,
+    *settings: str,
+    prelude: str = "",
+    flags: Sequence[str] = (),
 ) -> Trial:
     """Run `channels`, with noise 1 mW and the paper's limits at 20 dBm, into `folder`/run.
 
@@ -88,7 +95,7 @@ def run_trial(
     ]
     command += ["--seed", str(seed), "--rounds", str(rounds), *(f"--set={s}" for s in settings)]
     done = subprocess.run(
-        command,
+        [*command, *flags],
         capture_output=True,
         text=True,
         timeout=600,

@@ -33,6 +33,7 @@ from controller.record.columns import (
     column,
 )
 from nodes.arrays import Samples
+from nodes.phy.modulation import Modulation
 
 FILE = "run.sqlite"
 FORMAT_VERSION = 5
@@ -355,6 +356,9 @@ class Design(TableRow, table="designs", key=("scheme", "pool", "point")):
     decoded_snr: float = column(_UP_TO_INFINITY, "of the weakest relay that must decode", LINEAR)
     direct: bool = column(_FLAG, "as in `frames`")
     protocol: str | None = column(TEXT, "as in `frames`", before=_PROTOCOL)
+    modulation: Modulation | None = column(TEXT, "of its frames, at every position")
+    code_rate: float = column(REAL, "likewise")
+    payload_bits: float = column(replace(INTEGER, null=math.nan), "likewise")
 
     def __post_init__(self) -> None:
         if self.weights:
@@ -384,6 +388,7 @@ class Reading(TableRow, table="readings", key=("position", "scheme", "pool", "po
     measured_snr: float | None = column(OPTIONAL_REAL, "from the samples", LINEAR)
     standard_error: float | None = column(OPTIONAL_REAL, "of `measured_snr`", LINEAR)
     point: str = column(_LABEL, _POINT, before="''")
+    delivered: float | None = column(OPTIONAL_REAL, "the share of packets that passed")
 
 
 TABLES: tuple[type[TableRow], ...] = (

@@ -10,7 +10,8 @@ import numpy as np
 
 from controller.beamforming import rate
 from nodes.decibels import finite_db, from_db
-from testbed.analysis.intervals import UNKNOWN, Estimate, difference
+from nodes.phy.coding.base import rate_text
+from testbed.analysis.intervals import UNKNOWN, Estimate, binomial, difference
 from testbed.analysis.minimum import least_mean
 from testbed.records.survey import Design, Reading, Survey
 
@@ -52,10 +53,17 @@ class PoolResult:
     bound_rate: float
     predicted_rate: float
     measured_rate: Estimate
+    data_format: str
+    """In words. The design has one for all positions."""
+    goodput: Estimate
+    """In bit/s, at the position that received the least."""
+    shannon_goodput: float
+    """`measured_rate` in bit/s."""
     versus: str = ""
     """The reference scheme. The gains are over it, and it has none itself."""
     predicted_gain_db: float = math.nan
     gain_db: Estimate = UNKNOWN
+    goodput_gain: Estimate = UNKNOWN
 
     @property
     def unmeasured(self) -> int:
@@ -152,6 +160,8 @@ def _result(
     resounded_db = _least_db([each.resounded_snr for each in inside])
     unreached_outside = any(states[name] == "out of range" for name in others)
     has_begun = any(name in readings for name in pool)
+    measured_rate = Estimate(*map(rate_of, astuple(measured))) if has_begun else UNKNOWN
+    delivered = Estimate(0.0, 0.0, 0.0) if unreached else _least_delivered(inside)
     return PoolResult(
         scheme=design.scheme,
         pool=design.pool,
@@ -169,7 +179,12 @@ def _result(
         outside_db=-math.inf if unreached_outside else _worst(outside)[0].value,
         bound_rate=bound_rate,
         predicted_rate=rate_of(predicted_db),
-        measured_rate=Estimate(*map(rate_of, astuple(measured))) if has_begun else UNKNOWN,
+        measured_rate=measured_rate,
+        data_format=f"{design.modulation} {rate_text(design.code_rate)}"
+        if design.modulation
+        else "",
+        goodput=delivered.times(design.payload_bits / survey.cycle_s) if has_begun else UNKNOWN,
+        shannon_goodput=measured_rate.value * 2 * survey.data_symbols / survey.cycle_s,
     )
 
 
@@ -188,6 +203,7 @@ def _with_gain(result: PoolResult, versus: PoolResult) -> PoolResult:
         versus=versus.scheme,
         predicted_gain_db=result.predicted_db - versus.predicted_db,
         gain_db=difference(result.measured_db, versus.measured_db),
+        goodput_gain=difference(result.goodput, versus.goodput),
     )
 
 
@@ -197,6 +213,12 @@ def _worst(readings: Sequence[Reading]) -> tuple[Estimate, str]:
     values = [(r.measured_snr, r.standard_error, r.resounded_snr) for r in readings]
     estimate, index = least_mean(*np.array(values, float).T)
     return estimate, readings[index].position
+
+
+def _least_delivered(readings: Sequence[Reading]) -> Estimate:
+    """Each frame counts as one trial, since its packets pass or fail together."""
+    shares = [(each.delivered, each.frames) for each in readings if each.delivered is not None]
+    return binomial(*min(shares)) if shares else UNKNOWN
 
 
 def _least_db(snrs: Sequence[float | None]) -> float:

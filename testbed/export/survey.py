@@ -18,7 +18,7 @@ WHERE = ("position", "step")
 _READINGS = (
     *("run", "scheme", "pool", "position", "in_pool", "state", "x", "y", "z", "frames", "match"),
     *("predicted_snr_db", "resounded_snr_db", "measured_snr_db", "measured_snr", "standard_error"),
-    "point",
+    *("point", "goodput"),
 )
 _OF_A_POOL = (
     *("scheme", "pool", "set_aside", "unreached", "unmeasured", "worst_position"),
@@ -29,6 +29,8 @@ _POOLS = (
     *("run", *_OF_A_POOL, "measured_db", "measured_low_db", "measured_high_db"),
     *("measured_rate", "measured_rate_low", "measured_rate_high", "error"),
     *("versus", "predicted_gain_db", "gain_db", "gain_low_db", "gain_high_db", "point"),
+    *("format", "goodput", "goodput_low", "goodput_high", "shannon_goodput"),
+    *("goodput_gain", "goodput_gain_low", "goodput_gain_high"),
 )
 _NOWHERE = [float("nan")] * 3
 
@@ -50,6 +52,7 @@ def _reading_rows(runs: Sequence[Selected]) -> Rows:
                     *(each.name, design.scheme, design.pool, name, int(index < design.pool), state),
                     *(*places.get(name, _NOWHERE), found.frames, match),
                     *(*finite_db(snrs).tolist(), *mean, design.point),
+                    float(np.array(found.delivered, float)) * design.payload_bits / survey.cycle_s,
                 )
 
 
@@ -64,6 +67,8 @@ def _pool_rows(runs: Sequence[Selected]) -> Rows:
                 *(*astuple(result.measured_db), *astuple(result.measured_rate)),
                 survey.designs[result.label, result.pool].error or "",
                 *(result.versus, result.predicted_gain_db, *astuple(result.gain_db), result.point),
+                *(result.data_format, *astuple(result.goodput), result.shannon_goodput),
+                *astuple(result.goodput_gain),
             )
 
 

@@ -1,9 +1,11 @@
 """What a survey stores beside its rounds."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from controller.record.tables import Design, Reading, Visit
+from nodes.phy.frame import FrameFormat
 from testbed.records.database import reading
 from testbed.records.reader import Run
 from testbed.records.rows import Frame
@@ -25,18 +27,24 @@ class Survey:
     designs: Mapping[tuple[str, int], Design]
     """By label and pool."""
     readings: list[Reading]
+    cycle_s: float = math.nan
+    data_symbols: int = 0
+    """Of a burst."""
 
 
 def read_survey(run: Run) -> Survey | None:
     """Return the survey in a run's record, or `None` if it is another kind of run."""
     if (about := run.about.get("survey")) is None:
         return None
+    frame = FrameFormat.from_stored(run.about["frame"])
     with reading(run.file):
         return Survey(
             **about,
             visits={(each.position, each.number): each for each in run.rows(Visit)},
             designs={(each.label, each.pool): each for each in run.rows(Design)},
             readings=run.rows(Reading),
+            cycle_s=frame.cycle / run.about["sample_rate"],
+            data_symbols=frame.data_symbols,
         )
 
 

@@ -28,7 +28,7 @@ def run(folder, f_db, g_db, d_db, *arguments):
 
 
 def test_it_beats_amplifying_by_what_theory_says_and_a_relay_that_hears_badly_is_silent(tmp_path):
-    lines, printed = run(tmp_path, [15, 5], [20, 0], 0, "--rounds=4")
+    lines, printed = run(tmp_path, [15, 5], [20, 0], 0, "--rounds=4", "--set=code_rate=none")
     assert [line["silent"] for line in lines] == 4 * [["relay-2"], []]
     frames = list(open_run(tmp_path / "run").frames())
     f, g = 10**1.5, 100
@@ -42,7 +42,7 @@ def test_it_beats_amplifying_by_what_theory_says_and_a_relay_that_hears_badly_is
 
 
 def test_each_frame_is_predicted_and_explained_for_the_relays_that_forwarded(tmp_path):
-    _, printed = run(tmp_path, [11.1], [12], 3, "--rounds=16")
+    _, printed = run(tmp_path, [11.1], [12], 3, "--rounds=16", "--set=code_rate=none")
     frames = list(open_run(tmp_path / "run").frames())[::2]
     assert {frame.silent for frame in frames} == {(), ("relay-1",)}
     for frame in frames:
@@ -53,11 +53,13 @@ def test_each_frame_is_predicted_and_explained_for_the_relays_that_forwarded(tmp
     assert "Largest cause" not in printed
 
 
-def test_a_file_arrives_at_a_modulation_that_the_relay_decodes(tmp_path):
+def test_a_file_arrives_at_a_format_that_the_relay_decodes(tmp_path):
     (file := tmp_path / "data").write_bytes(np.random.default_rng(0).bytes(2000))
     only = "--set=beamforming.schemes=decode-forward"
-    lines, _ = run(tmp_path, [14], [30], -10, only, "--set=modulation=auto", "--send", file)
+    lines, _ = run(tmp_path, [3], [30], -10, only, "--send", file)
     assert {line["modulation"] for line in lines} == {"qpsk"}
+    assert 0.45 < np.mean([line["code_rate"] for line in lines]) < 0.65
+    assert sum(bool(line["silent"]) for line in lines) <= 2
     assert (tmp_path / "run" / "received" / "dest-1" / "data").read_bytes() == file.read_bytes()
 
 

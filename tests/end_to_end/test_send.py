@@ -1,12 +1,19 @@
 import hashlib
+import subprocess
+import sys
 
 import numpy as np
 import pytest
 
+from benchmarks.coded_link import send_file
+from nodes.phy.frame import FrameFormat
+from testbed import open_run
+from testbed.analysis.error_rates import cycle_s
 from tests.commands import command, json_lines
 from tests.stored import about, rows
 
-# One relay and two destinations, at 17 and 9.5 dB, so that QPSK loses most packets at the second.
+# One relay and two destinations, at 17 and 9.5 dB, where uncoded QPSK loses most packets.
+UNCODED = "code_rate=none"
 LINKS = "from,to,re,im\nsource,relay-1,30,0\nrelay-1,dest-1,2.8,0\nrelay-1,dest-2,0,1.16\n"
 
 
@@ -35,7 +42,7 @@ def assert_arrived(folder, destination):
 
 
 def test_lost_packets_are_repeated_until_each_destination_has_the_file(tmp_path, send):
-    lines, _ = json_lines(*send(3001))
+    lines, _ = json_lines(*send(3001, UNCODED, "modulation=qpsk"))
     for name in ("dest-1", "dest-2"):
         assert_arrived(tmp_path, name)
         found = [line["destinations"][name] for line in lines]
@@ -48,7 +55,7 @@ def test_lost_packets_are_repeated_until_each_destination_has_the_file(tmp_path,
 
 @pytest.mark.slow
 def test_a_destination_that_never_gets_it_is_named_and_the_others_keep_their_copy(tmp_path, send):
-    done = command(*send(700, "modulation=8psk", "transfer.most_sendings=4"))
+    done = command(*send(700, UNCODED, "modulation=8psk", "transfer.most_sendings=4"))
     assert done.returncode == 1
     assert "dest-2: photo.bin did not arrive whole" in done.stderr
     assert about(tmp_path / "run")["ending"].startswith("failed: dest-2")
@@ -59,7 +66,7 @@ def test_a_destination_that_never_gets_it_is_named_and_the_others_keep_their_cop
 @pytest.mark.slow
 def test_automatic_modulation_follows_the_worst_destination(tmp_path, send):
     sweep = "sweep.power.total=[20 dBm, 24 dBm, 31 dBm]"
-    json_lines(*send(1500, "modulation=auto", sweep))
+    json_lines(*send(1500, UNCODED, sweep))
     chosen = rows(tmp_path / "run", "SELECT modulation FROM frames WHERE round <= 3")
     assert chosen == [("bpsk",), ("qpsk",), ("16qam",)]
     assert_arrived(tmp_path, "dest-2")
@@ -74,7 +81,7 @@ def test_a_file_that_cannot_be_sent_is_refused_before_anything_starts(tmp_path, 
 
 @pytest.mark.slow
 def test_a_resumed_run_goes_on_with_the_file_and_ends_with_its_status(tmp_path, send):
-    assert command(*send(1500), "--rounds=2").returncode == 1
+    assert command(*send(6000), "--rounds=2").returncode == 1
     original = (tmp_path / "photo.bin").read_bytes()
     (tmp_path / "photo.bin").write_bytes(b"another")
     resume = "run", "--resume", tmp_path / "run"
@@ -82,7 +89,7 @@ def test_a_resumed_run_goes_on_with_the_file_and_ends_with_its_status(tmp_path, 
     done = command(*resume, "--rounds=1")
     assert (done.returncode, "photo.bin did not arrive whole" in done.stderr) == (1, True)
     near = rows(tmp_path / "run", "SELECT packets_sent FROM deliveries")[0]
-    assert near == (3 * 4,)
+    assert near == (3,)
     json_lines(*resume)
     (tmp_path / "photo.bin").write_bytes(original)
     for name in ("dest-1", "dest-2"):
@@ -98,3 +105,23 @@ def test_10_kb_arrive_whole_at_four_destinations_on_free_running_clocks(tmp_path
     json_lines("run", *flags, *(f"--set={each}" for each in settings))
     for number in range(1, 5):
         assert_arrived(tmp_path, f"dest-{number}")
+
+
+@pytest.mark.slow
+def test_20_kb_reach_four_destinations_intact_at_3_db(tmp_path):
+    seconds = send_file(tmp_path, 20_000, level_db=3)
+    cycles = max(seconds) / cycle_s(run := open_run(tmp_path / "run"))
+    symbols = cycles * FrameFormat.from_stored(run.about["frame"]).data_symbols
+    assert 8 * 20_000 / symbols > 0.7  # with soundings and repeats, of Shannon's 1.58
+
+
+@pytest.mark.slow
+def test_standard_input_is_sent_with_a_modulation_that_adapts(tmp_path, send):
+    arguments = ["-" if each == tmp_path / "photo.bin" else each for each in send(2000)]
+    data = (tmp_path / "photo.bin").read_bytes()
+    subprocess.run(
+        [sys.executable, "-m", "testbed", *arguments], input=data, check=True, timeout=120
+    )
+    assert (tmp_path / "run" / "received" / "dest-2" / "stdin").read_bytes() == data
+    assert "\nmodulation: auto\n" in (tmp_path / "run" / "resolved.yaml").read_text()
+    assert rows(tmp_path / "run", "SELECT modulation FROM frames WHERE round = 1") == [("16qam",)]

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -12,13 +13,19 @@ from controller.beamforming import (
     Weights,
     call_on_band,
     snr,
+    subcarrier_snr,
     upper_bound,
 )
 from controller.beamforming.model import decoded_snr
 from controller.network import Network
+from controller.settings import Point
 from controller.solving import describe
+from controller.transmission.adaptation import Adaptation
 from controller.transmission.weights import as_sent
 from nodes.arrays import Reals, Samples
+from nodes.phy.coding import codec_for
+from nodes.phy.coding.base import UNCODED, payload_bits
+from nodes.phy.frame import FrameFormat
 from nodes.phy.protocols import protocol_named
 from testbed.config.load import Config
 from testbed.config.sweep import in_words
@@ -60,17 +67,31 @@ def design(
                 weights = as_sent(solutions, channels, limits, settings.direct_links)
                 Frozen(weights, f, survey.reference)  # which refuses what it cannot send
                 found = predicted(f, kept, weights), name, protocol_named(weights.protocol).BURSTS
+                sent = _format(settings.frame, point, channels, weights)
             except (Exception, SystemExit) as failure:
                 yield Design(label, pool, f, (), describe(failure), bound, {}, name)
             else:
                 decoded = decoded_snr(channels, weights)
-                yield Design(label, pool, f, weights.split(), None, bound, *found, decoded)
+                yield Design(label, pool, f, weights.split(), None, bound, *found, decoded, **sent)
 
 
 def predicted(f: Samples, visits: Sequence[Visit], weights: Weights) -> dict[str, float]:
     """Return the SNR that the formula gives each visit's position."""
     snrs = snr(_channels(f, visits, np.zeros(1)), weights).tolist()
     return {visit.position: each for visit, each in zip(visits, snrs, strict=True)}
+
+
+def _format(
+    frame: FrameFormat, point: Point, channels: Channels, weights: Weights
+) -> dict[str, Any]:
+    """Return the columns of the one format for a multicast to all of the pool's positions."""
+    protocol = protocol_named(weights.protocol)
+    adaptation = Adaptation(frame, point.modulation, point.code_rate if protocol.CODED else UNCODED)
+    snrs = {str(m): each for m, each in enumerate(subcarrier_snr(channels, weights).T)}
+    relays = [np.full(channels.rows, decoded_snr(channels, weights))] if protocol.DECODES else []
+    chosen = adaptation.choose(snrs, relays).data_format
+    bits = payload_bits(codec_for(frame, chosen, protocol.BURSTS))
+    return {**chosen._asdict(), "payload_bits": bits}
 
 
 def _channels(f: Samples, visits: Sequence[Visit], variances: Reals, width: int = 1) -> Channels:

@@ -12,6 +12,7 @@ from controller.beamforming import Weights
 from controller.loop import PlannedRound
 from controller.network import Network
 from controller.results import Round
+from controller.settings import CodeRateChoice, ModulationChoice, Point
 from controller.solving import Solver
 from nodes.phy.measurement import Measurement
 from testbed.analysis.intervals import Batches, serial_mean
@@ -88,11 +89,24 @@ class Meter:
             here = [each for each in counts if each.point == in_words(point.values)]
             for lap in range(min(counts.values(), default=frames), frames):
                 for pool in self._survey.pools:
-                    if due := {d.scheme: d for d in here if d.pool == pool and counts[d] <= lap}:
-                        self._due.append(due)
-                        values = values_at(self._stops, f"pool {pool}") | dict(point.values)
-                        solvers = {n: Solver(n, self._frozen[each]) for n, each in due.items()}
-                        yield PlannedRound(replace(point, values=values), lap, solvers)
+                    values = values_at(self._stops, f"pool {pool}") | dict(point.values)
+                    due = [each for each in here if each.pool == pool and counts[each] <= lap]
+                    yield from self._rounds(replace(point, values=values), lap, due)
+
+    def _rounds(self, point: Point, lap: int, designs: Sequence[Design]) -> Iterator[PlannedRound]:
+        """Yield a round for each format. A design from before formats were stored has none."""
+        by_format: dict[tuple[ModulationChoice, CodeRateChoice], dict[str, Design]] = defaultdict(
+            dict
+        )
+        for each in designs:
+            own = each.modulation and (each.modulation, each.code_rate)
+            by_format[own or (point.modulation, point.code_rate)][each.scheme] = each
+        for (modulation, code_rate), due in by_format.items():
+            self._due.append(due)
+            solvers = {name: Solver(name, self._frozen[each]) for name, each in due.items()}
+            yield PlannedRound(
+                replace(point, modulation=modulation, code_rate=code_rate), lap, solvers
+            )
 
     def _take(self, result: Round) -> None:
         designs = self._due.pop(0)
@@ -117,7 +131,9 @@ class Meter:
             weights = Weights.stack(design.group_weights)
             resounded = predicted(design.f, [visit], weights)[visit.position]
         mean = fmean(each.snr for each in frames)
-        return Reading(*head, resounded, mean, standard_error(frames, links_move), design.point)
+        delivered = fmean(1 - m.packet_errors / m.packets if m.packets else 0 for m in frames)
+        error = standard_error(frames, links_move)
+        return Reading(*head, resounded, mean, error, design.point, delivered)
 
 
 def standard_error(frames: Sequence[Measurement], links_move: bool) -> float:

@@ -31,7 +31,11 @@ def results(view: Snapshot) -> list[Element]:
         elements.append(Table("Notes", ["on these results"], [[s] for s in lines], wraps=True))
     if not found:
         return elements
-    measured = [tables.measured_table(found)] if view.survey.readings else []
+    measured = (
+        [tables.measured_table(found), *tables.goodput_tables(found)]
+        if view.survey.readings
+        else []
+    )
     return [*elements, rate_against_destinations(found), *measured, tables.expected_table(found)]
 
 

@@ -45,6 +45,24 @@ def measured_table(results: Sequence[PoolResult]) -> Table:
     return tabulate(title, columns, results, note, text_columns=2, key="survey-measured")
 
 
+def goodput_tables(results: Sequence[PoolResult]) -> list[Table]:
+    """Return none for a survey that counted no packets."""
+    columns: Columns[PoolResult] = {
+        "scheme": lambda r: r.label,
+        "format": lambda r: r.data_format,
+        "pool": lambda r: str(r.pool),
+        "kb/s (95%)": lambda r: interval(r.goodput.times(1e-3), 1),
+        f"over {results[0].versus} (95%)": lambda r: interval(r.goodput_gain.times(1e-3), 1, "+"),
+        "Shannon": lambda r: number(r.shannon_goodput / 1e3, ".1f"),
+    }
+    if all(math.isnan(each.goodput.value) for each in results):
+        return []
+    note = "Shannon's is log2(1 + SNR) times the data symbols in a second."
+    note += unfinished_note(results)
+    title = "Goodput at the worst position"
+    return [tabulate(title, columns, results, note, text_columns=2, key="survey-goodput")]
+
+
 def placement_table(results: Sequence[PoolResult]) -> Table:
     columns: Columns[PoolResult] = {
         **_DESIGN,

@@ -32,7 +32,11 @@ class SurveyView:
             return
         results = pool_results(survey, AS_STORED.settled(run)[1])
         if survey.readings:
-            self._output.show(tables.measured_table(results), tables.placement_table(results))
+            self._output.show(
+                tables.measured_table(results),
+                *tables.goodput_tables(results),
+                tables.placement_table(results),
+            )
         for line in tables.survey_lines(survey, results):
             self._output.say(line)
         if len(survey.visits) == 2 * len(survey.positions) or not survey.reference:

@@ -43,6 +43,7 @@ def measured_frames(rng, true_db):
     alike = dict.fromkeys(["bits", "bit_errors", "packets", "packet_errors"], ones)
     alike |= {"bursts": 1, "decoded_snr": np.inf}
     alike |= {"predicted_snr": 10 * ones, "weights": None, "modulation": "qpsk", "out_of_range": ()}
+    alike |= {"code_rate": 1.0, "payload_bits": 960}
     alike |= {"subcarriers": None}
     return [
         SimpleNamespace(measured_snr=x, measured_snr_low=x - h, measured_snr_high=x + h, **alike)
@@ -52,7 +53,12 @@ def measured_frames(rng, true_db):
 
 def sums_for(frame, threshold_db):
     names, about = range(frame.bits.size), {"frame": {}, "sample_rate": 1e6}
-    return Sums(SimpleNamespace(destinations=names, about=about), Condition(), threshold_db, "a")
+    return Sums(
+        SimpleNamespace(destinations=names, about=about, code_rate="none"),
+        Condition(),
+        threshold_db,
+        "a",
+    )
 
 
 def added_up(threshold_db, **frames):

@@ -22,10 +22,10 @@ def test_each_copy_is_compared_with_the_file_and_the_brief_table_has_the_slowest
         run.deliver("dest-4", 0, 0, 0, 0, None)
     (table,) = delivery_tables(open_run(tmp_path))
     assert table.rows == [
-        ["dest-1", "10.00%", "1,000", "16.0", RIGHT, "equal"],
-        ["dest-2", "55.00%", "1,000", "4.0", RIGHT, "equal"],
-        ["dest-3", "0.00%", "1,000", "8.0", WRONG, "DIFFERENT"],
-        ["dest-4", "–", "0", "–", "–", "incomplete"],
+        ["dest-1", "10.00%", "1,000", "0.50", RIGHT, "equal"],
+        ["dest-2", "55.00%", "1,000", "2.00", RIGHT, "equal"],
+        ["dest-3", "0.00%", "1,000", "1.00", WRONG, "DIFFERENT"],
+        ["dest-4", "–", "0", "0.00", "–", "incomplete"],
     ]
     assert "whole at 2 of 4" in table.note
     (brief,) = delivery_tables(open_run(tmp_path), 3)
@@ -39,7 +39,7 @@ def test_shares_are_given_only_where_the_modulation_was_left_to_choose(tmp_path)
         for run.modulation in ("bpsk", "16qam", "16qam", "16qam"):
             run.add({"a": [9, 5]}, sweep={"modulation": "auto"})
     (table,) = modulation_tables(Tally(open_run(tmp_path)))
-    assert table.rows == [["auto", "a", "25.0%", "0.0%", "0.0%", "75.0%", "0.0%"]]
+    assert table.rows == [["auto", "a", "25.0%", "0.0%", "0.0%", "75.0%", "0.0%", "1.000"]]
 
 
 @pytest.mark.slow

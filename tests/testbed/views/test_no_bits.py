@@ -19,7 +19,7 @@ def test_a_line_with_no_bits_has_an_snr_and_no_ber():
     measured = {"x": Measurement(10, 9, 11, bit_errors=0, bits=0)}
     sent = SimpleNamespace(faults={}, clipped=(), predicted_snr={"x": 10}, measurements=measured)
     sent.budgets, sent.modulation, sent.air_time_s, sent.weights_age_s = {}, "qpsk", 1, 0.1
-    sent.failures, sent.silent = {}, ()
+    sent.failures, sent.silent, sent.code_rate, sent.payload_bits = {}, (), 0.5, 960
     line = line_of(
         1, FrameResult("a", SimpleNamespace(missing={}, failures={}), sent, 0), ["x"], {}
     ).destinations["x"]
@@ -31,7 +31,7 @@ def test_the_summary_and_the_exports_take_the_ber_over_the_counted_bits(tmp_path
     with Planted(tmp_path, 1) as planted:
         planted.bits = 0
         planted.add({"a": [10]})
-        assert terminal_tables(Tally(open_run(tmp_path)))[2].rows[0][-1] == "–"
+        assert terminal_tables(Tally(open_run(tmp_path)))[3].rows[0][-1] == "–"
         for planted.bits in (100, 400):
             planted.add({"a": [10]})
     assert Tally(open_run(tmp_path)).means(Condition(), "a")[0].ber == pytest.approx(2 / 500)
