@@ -13,6 +13,7 @@ from scipy.linalg.blas import caxpy
 
 from nodes.arrays import Samples, tone
 from nodes.decibels import from_db
+from nodes.kernels import kernel
 from testbed.air import randomness
 from testbed.air.oscillator import Oscillator, Quality
 from testbed.air.resampling import REACH, delayed
@@ -159,11 +160,12 @@ class FrontEnd:
         return np.asarray(noise * on[at % self._pulse :][:count])
 
 
+@kernel("(complex64[::1], complex64, complex64)")
 def _mix(samples: Samples, image: complex, leakage: complex) -> Samples:
     """Add a mixer's mirror image and its LO's leakage, in place."""
-    mixed: Samples = caxpy(samples.conj(), samples, a=image)
-    mixed += leakage
-    return mixed
+    for n in range(samples.size):
+        samples[n] += image * samples[n].conjugate() + leakage
+    return samples
 
 
 def _amplify(samples: Samples, saturation: float) -> Samples:
@@ -185,11 +187,10 @@ def _overload(power: float) -> tuple[float, float]:
     return 1 - lost, max(added, 0.0)
 
 
+@kernel("(complex64[::1], int64)")
 def _convert(samples: Samples, bits: int) -> Samples:
     """Clip and round the real and imaginary parts, as a converter does, in place."""
-    steps = 2 ** (bits - 1)
-    parts = samples.view(np.float32)
-    parts *= steps
-    np.rint(parts, out=parts).clip(-steps, steps - 1, out=parts)
-    parts *= 1 / steps
+    steps, parts = np.float32(1 << (bits - 1)), samples.view(np.float32)
+    for n in range(parts.size):
+        parts[n] = min(max(np.rint(parts[n] * steps), -steps), steps - np.float32(1)) / steps
     return samples

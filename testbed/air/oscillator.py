@@ -1,17 +1,18 @@
 """The oscillator that drives a simulated radio's carrier and its samples."""
 
+import cmath
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from nodes.arrays import Reals, Samples, phasors
+from nodes.arrays import Reals, Samples
+from nodes.kernels import kernel
 from nodes.radios.base import ClockSource
 from testbed.air import randomness
 
 _STEP = 64  # ticks between the points of the random walks, which are joined by straight lines
 _BLOCK = 2048  # points
-_ALONG_A_LINE = np.array([np.ones(_STEP), np.arange(_STEP) / _STEP], np.float32)  # start, rise
 _STEERING_SECONDS = 60.0
 _THERMAL_SECONDS = 600.0
 
@@ -71,8 +72,7 @@ class Oscillator:
         turns = self._turns(first, (skipped + count) // _STEP + 2)
         if times:
             turns = turns + times._turns(first, turns.size)
-        lines = np.array([turns[:-1] - np.floor(turns[:-1]), turns[1:] - turns[:-1]], np.float32)
-        return phasors(lines.T @ _ALONG_A_LINE).ravel()[skipped : skipped + count]
+        return _along_lines(turns)[skipped : skipped + count]
 
     def forget(self, before: int) -> None:
         """Free the walks up to a block before this tick, which leaves room for any delay."""
@@ -80,9 +80,11 @@ class Oscillator:
             del self._blocks[block]
 
     def _turns(self, first: int, count: int) -> Reals:
-        blocks = range(first // _BLOCK, (first + count - 1) // _BLOCK + 1)
-        points = np.concatenate([self._block(block) for block in blocks])
-        return points[first % _BLOCK :][:count]
+        block, skipped = divmod(first, _BLOCK)
+        points = self._block(block)[skipped : skipped + count]
+        if points.size == count:
+            return points
+        return np.concatenate([points, self._turns(first + points.size, count - points.size)])
 
     def _block(self, number: int) -> Reals:
         while self._next_block <= number:
@@ -117,3 +119,16 @@ class Oscillator:
 
         self._blocks[block] = turns + walked
         self._next_block += 1
+
+
+@kernel("(float64[::1],)")
+def _along_lines(turns: Reals) -> Samples:
+    """Return the phasors at every tick, from the phases at every `_STEP`."""
+    result = np.empty((turns.size - 1) * _STEP, np.complex64)
+    for point in range(turns.size - 1):
+        even = cmath.rect(1.0, math.tau * (turns[point] % 1))
+        step = cmath.rect(1.0, math.tau * (turns[point + 1] - turns[point]) / _STEP)
+        for tick in range(point * _STEP, (point + 1) * _STEP, 2):
+            result[tick], result[tick + 1] = even, even * step
+            even *= step * step
+    return result

@@ -9,6 +9,7 @@ import msgspec
 import numpy as np
 
 from controller.agents.router import listen
+from nodes.kernels import load_kernels
 from nodes.radios.base import LateError, RadioError
 from nodes.radios.simulated import messages as air
 from testbed.air.frontend import GAIN_RANGE_DB
@@ -30,6 +31,7 @@ class AirServer:
 
     def __init__(self, settings: AirSettings, out: Path | None = None) -> None:
         self._patience_s, self._wall_time = settings.patience_s, settings.wall_time
+        load_kernels()
         self._medium = Medium(settings)
         self._listener = listen(settings.address, air.MAX_MESSAGE_BYTES, settings.keys)
         self.address = self._listener.address
