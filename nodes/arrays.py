@@ -1,9 +1,13 @@
 """Names for the arrays that the signal path passes around."""
 
+import cmath
+import math
 from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
+
+from nodes.kernels import kernel
 
 Samples: TypeAlias = NDArray[np.complexfloating[Any, Any]]
 """Complex baseband: samples, symbols or spectra. At a radio, magnitude 1 is full scale."""
@@ -12,8 +16,7 @@ Reals: TypeAlias = NDArray[np.floating[Any]]
 Bits: TypeAlias = NDArray[np.uint8]
 Mask: TypeAlias = NDArray[np.bool_]
 
-_STRIDE = 128
-_WITHIN_A_STRIDE = np.arange(_STRIDE, dtype=float)
+_STRIDE = 64
 
 
 def mean_power(samples: Samples) -> float:
@@ -42,9 +45,18 @@ def phasors(turns: Reals) -> Samples:
     return values
 
 
+@kernel("(float64, float64, int64)")
 def tone(start: float, step: float, count: int) -> Samples:
-    """Return exp(2πj·(start + step·n)) for `count` values of n, from two short tables."""
-    turns = step * np.concatenate([_WITHIN_A_STRIDE, np.arange(0.0, count, _STRIDE)])
-    turns[_STRIDE:] += start
-    tables = np.exp(2j * np.pi * turns).astype(np.complex64)
-    return np.asarray((tables[_STRIDE:, None] * tables[:_STRIDE]).ravel()[:count])
+    """Return exp(2πj·(start + step·n)) for `count` values of n, as turns of one short table."""
+    table, values = np.empty(_STRIDE, np.complex64), np.empty(count, np.complex64)
+    turn, stride = cmath.rect(1.0, math.tau * step), 1 + 0j
+    for n in range(_STRIDE):
+        table[n] = stride
+        stride *= turn
+    phasor = cmath.rect(1.0, math.tau * start)
+    for first in range(0, count, _STRIDE):
+        row, factor = values[first : first + _STRIDE], np.complex64(phasor)
+        for n in range(row.size):
+            row[n] = factor * table[n]
+        phasor *= stride
+    return values

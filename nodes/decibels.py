@@ -18,6 +18,8 @@ def to_db(power: float) -> float: ...
 def to_db(power: NDArray[Any]) -> Reals: ...
 def to_db(power: float | NDArray[Any]) -> float | Reals:
     """Return 10·log10(power): −inf for zero, and NaN below it."""
+    if isinstance(power, float) and power > 0:
+        return 10 * math.log10(power)
     with np.errstate(divide="ignore", invalid="ignore"):
         level_db = 10 * np.log10(power)
     return level_db if isinstance(power, np.ndarray) else float(level_db)
@@ -29,6 +31,8 @@ def finite_db(power: float) -> float: ...
 def finite_db(power: NDArray[Any]) -> Reals: ...
 def finite_db(power: float | NDArray[Any]) -> float | Reals:
     """Return decibels for statistics and tables, where NaN marks every value that has none."""
+    if isinstance(power, float) and 0 < power < math.inf:
+        return to_db(power)
     level_db = to_db(np.asarray(power, np.float64))
     level_db = np.where(np.isfinite(level_db), level_db, np.nan)
     return level_db if isinstance(power, np.ndarray) else float(level_db)

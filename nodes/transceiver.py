@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from nodes.arrays import Samples, mean_power
+from nodes.kernels import load_kernels
 from nodes.messages import Excerpt, Failure, Open, Report, Result
 from nodes.phy import levels
 from nodes.phy.frame import FrameFormat
@@ -52,6 +53,7 @@ class Transceiver:
     """Places a radio's windows, keeps its output within the limits, and knows level and noise."""
 
     def __init__(self, radio: Radio, setup: Open) -> None:
+        load_kernels()
         self._radio = radio
         self._automatic_gain = setup.radio.rx_gain_db is None
         self.frame = setup.frame

@@ -108,6 +108,14 @@ class Channels:
             raise ValueError(f"width must divide the {self.rows} subcarriers, and {width} does not")
 
     @staticmethod
+    def trusted(*arrays: NDArray[Any], width: int) -> "Channels":
+        """Return these fields, in their order and each with an axis of rows, without checks."""
+        copies = [(each if len(each) > 1 else each[0]).copy() for each in arrays]
+        for each in copies:
+            each.setflags(write=False)
+        return unchecked(Channels, _OF_CHANNELS, copies, width=width)
+
+    @staticmethod
     def stack(each: "Sequence[Channels]") -> "Channels":
         """Return flat channels as the subbands of one band."""
         for channels in each:
@@ -152,12 +160,12 @@ class Channels:
         def mean(values: Floats) -> Floats:
             return np.asarray(in_subbands(values, self.width).mean(axis=1))
 
-        f, g, d = (representative(getattr(self, name), self.width) for name in _LINKS)
-        return Channels(
-            *(f, g, d, mean(self.relay_noise), np.exp(mean(np.log(self.destination_noise)))),
-            f_variance=mean(self.f_variance),
-            g_variance=mean(self.g_variance),
-            d_variance=mean(self.d_variance),
+        return Channels.trusted(
+            *(representative(getattr(self, name), self.width) for name in _LINKS),
+            mean(self.relay_noise),
+            np.exp(mean(np.log(self.destination_noise))),
+            *map(mean, (self.f_variance, self.g_variance, self.d_variance)),
+            width=1,
         )
 
 

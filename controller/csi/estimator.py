@@ -21,6 +21,7 @@ from controller.results import Forecast, Uncertainty
 from controller.settings import NetworkSettings
 from controller.subcarriers import widest_subband
 from nodes.arrays import Mask, Reals
+from nodes.kernels import load_kernels
 from nodes.messages import SoundedLinks, SourceLink
 
 _TINY = 1e-300
@@ -43,6 +44,7 @@ class Estimator:
     """
 
     def __init__(self, settings: NetworkSettings, plan: PowerPlan) -> None:
+        load_kernels()
         self._csi, self._plan, waveform = settings.csi, plan, settings.frame.waveform
         self._relays = {node.name: row for row, node in enumerate(settings.relays)}
         self._rows = {node.name: row for row, node in enumerate(settings.destinations)}
@@ -83,7 +85,7 @@ class Estimator:
         self._time_s = time_s
 
     def learn(self) -> None:
-        """Fit the phases and the motion to the latest sounding, which is most of the work."""
+        """Fit the models of motion to the latest soundings."""
         self._f.tracker.learn()
         self._through.tracker.learn()
 
@@ -107,7 +109,7 @@ class Estimator:
         )
         present = now if self._csi.averaging else heard
         f_moved, moved = (
-            (b.variances - a.variances).clip(0) for a, b in zip(now, then, strict=True)
+            np.maximum(b.variances - a.variances, 0) for a, b in zip(now, then, strict=True)
         )
         if self._csi.averaging and self._csi.prediction:
             gain = _to_level(then.through, now.through, moved)
@@ -119,7 +121,7 @@ class Estimator:
             moved = moved + abs(then.through.values - now.through.values) ** 2
 
         # Averaging shrinks the errors of the relays' locks as it does the noise, unless they walk.
-        kept = present.through.variance / heard.through.variance.clip(_TINY)
+        kept = present.through.variance / np.maximum(heard.through.variance, _TINY)
         kept = kept.clip(self._through.tracker.phases.kept, 1)
         from_phases = present.through.power * kept * self._locks
         # A change in the shape of f turns and scales the relay's path, as an error in g does.
@@ -165,19 +167,19 @@ class Estimator:
         """Return `links` on every subcarrier, with the variances of `errors`."""
         to_f, to_link = self._units(links)
         f = self._f.basis.expand(links.f.values[:, 0]).T * np.sqrt(to_f)
-        gains = self._through.basis.expand(links.through.values).transpose(2, 0, 1) * np.sqrt(
-            to_link
-        )
+        gains = self._through.basis.expand(links.through.values).transpose(2, 0, 1)
+        gains = gains * np.sqrt(to_link)
         variance = (errors.through.variance + from_phases) * to_link
-        return Channels(
-            f,
-            gains[..., 1:],
-            gains[..., 0],
+        variances = (
+            _size_variance(links.f, errors.f.variances) * to_f,
+            variance[:, 1:],
+            variance[:, 0],
+        )
+        return Channels.trusted(
+            *(f, gains[..., 1:], gains[..., 0]),
             self._relay_noise + self._f.narrow_noise.T,
             self._noise[rows] + self._through.narrow_noise[rows].T,
-            f_variance=_size_variance(links.f, errors.f.variances) * to_f,
-            g_variance=variance[:, 1:],
-            d_variance=variance[:, 0],
+            *(each[None].repeat(len(f), axis=0) for each in variances),
             width=self._width or 1,
         )
 
@@ -190,30 +192,30 @@ def _to_level(then: Coefficients, now: Coefficients, moved: Reals) -> Reals:
     """
     predicted, doubt = then.power.sum(axis=1), moved.sum(axis=(1, 2))
     level = now.power.sum(axis=1).clip(predicted - doubt, predicted + doubt)
-    return np.asarray(np.sqrt(level.clip(_TINY) / predicted.clip(_TINY)))[:, None]
+    return np.asarray(np.sqrt(np.maximum(level, _TINY) / np.maximum(predicted, _TINY)))[:, None]
 
 
 def _unfaded(f: Coefficients, heard: Coefficients) -> Coefficients:
     """Keep f·s on the side of the latest sounding: a fade is never certain, nor a size negative."""
     direction = heard.values * _inverse(np.sqrt(heard.power))[..., None]
-    size = np.sum(f.values * direction.conj(), axis=-1).real
-    lacking = (np.sqrt(_along(heard, f.variances)) / 2 - size).clip(0)
+    size = (f.values * direction.conj()).sum(axis=-1).real
+    lacking = np.maximum(np.sqrt(_along(heard, f.variances)) / 2 - size, 0)
     return Coefficients(f.values + lacking[..., None] * direction, f.variances)
 
 
 def _along(links: Coefficients, variances: Reals) -> Reals:
     """Return the part of `variances` that scales each link, and leaves its shape over the band."""
-    return np.asarray((abs(links.values) ** 2 * variances).sum(axis=-1) * _inverse(links.power))
+    return np.asarray((links.shares * variances).sum(axis=-1))
 
 
 def _across(links: Coefficients, variances: Reals) -> Reals:
     """Return the other part, which a link of one coefficient does not have."""
-    return np.asarray((variances.sum(axis=-1) - _along(links, variances)).clip(0))
+    return np.asarray(((1 - links.shares) * variances).sum(axis=-1))
 
 
 def _size_variance(f: Coefficients, variances: Reals) -> Reals:
     """Return that of |f| on a subcarrier, times s², (R,). A change of s counts twice in f·s."""
-    return np.asarray(_along(f, variances) / 4 + _across(f, variances) / 2)[:, 0]
+    return np.asarray(((1 / 2 - f.shares / 4) * variances).sum(axis=-1))[:, 0]
 
 
 def _times(links: Coefficients, size: Reals, variance: Reals) -> Coefficients:
@@ -228,6 +230,8 @@ def _scaled(links: Coefficients, gain: Reals) -> Coefficients:
 
 def _chosen(f: Coefficients, through: Coefficients, rows: list[int], used: Mask) -> _Links:
     """Return some destinations' links, with zeros for the relays that are not used."""
+    if used.all() and rows == [*range(len(through.values))]:
+        return _Links(f, through)
     some = Coefficients(through.values[rows], through.variances[rows])
     return _Links(_scaled(f, 1.0 * used[1:, None]), _scaled(some, 1.0 * used))
 

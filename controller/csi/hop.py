@@ -36,6 +36,11 @@ class Coefficients:
         """Likewise."""
         return np.asarray(self.variances.sum(axis=-1))
 
+    @cached_property
+    def shares(self) -> Reals:
+        """Each coefficient's part of its link's `power`."""
+        return np.asarray(abs(self.values) ** 2 / np.maximum(self.power, 1e-300)[..., None])
+
 
 class Hop:
     def __init__(self, waveform: Waveform, receivers: int, links: int, *, own_phases: bool) -> None:

@@ -10,9 +10,9 @@ so it also suits the few rays of a real room.
 
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg.lapack import dorghr, dsytrd
 from scipy.special import j0
 
 from nodes.arrays import Reals
@@ -29,7 +29,6 @@ _RATES = np.concatenate([_WALKS, *(0 * hz for hz in _FADING.values())])
 _SHARES = np.concatenate([0 * _WALKS, *(share + 0 * hz for share, hz in _FADING.items())])
 _DOPPLERS_HZ = np.concatenate([0 * _WALKS, *_FADING.values()])
 
-LEAST_MODE = 1e-6
 MODELS = _RATES.size
 STILL = 0
 """The model in which nothing moves."""
@@ -47,50 +46,36 @@ def covariance(lags_s: Reals) -> Reals:
 class Sampling:
     """When W soundings were made, before the latest, and how long each was.
 
-    With D = diag(√lengths) and D K D = U Λ Uᵀ, a link of power S and noise n / length has
-    independent parts z = Uᵀ D y, of variance S Λ + n. So one decomposition serves every link.
+    With D = diag(√lengths) and D K D = Q T Qᵀ, a link of power S and noise n / length has the
+    parts z = Qᵀ D y, of covariance S T + n I. So one decomposition serves every link. T is
+    tridiagonal, which takes a fraction of the time of a diagonal one, and is nearly as easy to use.
     """
 
     ages_s: tuple[float, ...]
     lengths: tuple[int, ...]
 
     @cached_property
-    def modes(self) -> tuple[Reals, Reals]:
-        """Λ, (models, W), and Uᵀ D, (models, W, W)."""
-        roots = np.sqrt(self.lengths)
+    def decomposed(self) -> tuple[Reals, Reals]:
+        """T's diagonal and the entry left of it, (models, 2, W), and Qᵀ D, (models, W, W)."""
+        roots, count = np.sqrt(self.lengths), len(self.lengths)
         lags_s, places = np.unique(
             abs(np.subtract.outer(self.ages_s, self.ages_s)).round(9), return_inverse=True
         )
-        kernel = covariance(lags_s)[:, places.reshape(roots.size, -1)]
-        values, vectors = np.linalg.eigh(kernel * np.outer(roots, roots))
-        return values.clip(0), np.ascontiguousarray(vectors.transpose(0, 2, 1) * roots)
+        matrices = covariance(lags_s).take(places.reshape(count, -1), 1) * np.outer(roots, roots)
+        if count == 1:
+            return matrices * [[1], [0]], np.full((MODELS, 1, 1), roots)
+        bands = np.zeros((MODELS, 2, count))
+        for matrix, band in zip(matrices, bands, strict=True):
+            reflectors, band[0], band[1, 1:], scales, _ = dsytrd(matrix, lower=True)
+            matrix[:] = dorghr(reflectors, scales)[0].T
+        return bands, matrices * roots
 
 
-sampling = lru_cache(maxsize=64)(Sampling)
+sampling = lru_cache(maxsize=32)(Sampling)
 
 
-class Prediction(NamedTuple):
-    """For one time, with t = Uᵀ D k. A link of ρ = S / n has, with v = 1 / (1 + ρ Λ),
-
-        mean = ρ Σ t z v,    variance / S = k(0) − ρ Σ t² v = floor + (1 − ε ρ) Σ shares · v
-
-    The last form cancels nothing large, so single precision holds it. ε is `LEAST_MODE`.
-    """
-
-    towards: Reals
-    """t, (models, 1, W)"""
-    shares: Reals
-    """t² / (Λ + ε), likewise."""
-    floor: Reals
-    """k(0) − Σ shares, (models, 1): what no sounding can tell."""
-
-
-@lru_cache(maxsize=128)
-def prediction(soundings: Sampling, ahead_s: float) -> Prediction:
-    """Return that for so long after the latest sounding."""
-    values, basis = soundings.modes
+@lru_cache(maxsize=64)
+def prediction(soundings: Sampling, ahead_s: float) -> tuple[Reals, Reals]:
+    """Return k(0), (models,), and t = Qᵀ D k, (models, W), so long after the latest sounding."""
     kernel = covariance(np.array([-ahead_s, *soundings.ages_s]) + ahead_s)
-    towards = kernel[:, None, 1:] @ basis.swapaxes(1, 2)
-    shares = towards**2 / (values[:, None] + LEAST_MODE)
-    floor = kernel[:, :1] - shares.sum(axis=-1)
-    return Prediction(towards.astype(np.float32), shares.astype(np.float32), floor)
+    return kernel[:, 0].copy(), (soundings.decomposed[1] @ kernel[:, 1:, None])[..., 0]

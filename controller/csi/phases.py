@@ -13,6 +13,8 @@ of a link's covariance,
     Σ_mk (e^j(θ_m + φ_k) y)ᴴ A (e^j(θ_m + φ_k) y) + Σ_k φᵀ C⁻¹ φ / 2
 """
 
+import math
+
 import numpy as np
 
 from controller.csi.walks import Walks
@@ -41,6 +43,14 @@ class Phases:
         none = np.zeros(len(self._turned))
         self._turned = np.column_stack([self._turned, none])[:, -count:]
         self._variance = np.column_stack([self._variance, none + variance])[:, -count:]
+
+    def urgency(self, seconds: float) -> float:
+        """Return about 1 over the number of soundings, so far apart, that a `step` may wait for.
+
+        It is twice the gain of a Kalman filter on the walk.
+        """
+        steps = self.walks.rates * seconds / (self._variance[:, -1] + _LEAST_VARIANCE)
+        return 2 * math.sqrt(steps.max())
 
     def step(self, ages_s: Reals, heard: Samples, inverse: Reals) -> tuple[Reals, Reals]:
         """Return a Gauss-Newton step in θ, (W, M), and in φ, (W, K).

@@ -9,6 +9,8 @@ exceeds what a step can account for is unexplained.
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,6 +21,7 @@ from nodes.arrays import Mask, Reals
 from nodes.decibels import to_db
 from nodes.messages import Measured, SourceLink
 from nodes.phy.frame import FrameFormat
+from nodes.phy.impairments import Impairments
 from nodes.phy.levels import COARSE
 from nodes.phy.protocols import RelayProtocol, protocol_named
 
@@ -43,49 +46,68 @@ class _Expected:
     unmoved_snr: float
     """On the channels as they were sounded."""
     estimation: float
-    motion: Reals
-    phases: Reals
+    motion: float
+    phases: float
     interference: float
     compression: float
     distortion: float
     image: float
+    blame: Reals
+    """Each transmitter's share of the motion and the phases."""
 
-    @property
-    def drift(self) -> Reals:
-        """By transmitter."""
-        return self.motion + self.phases
+
+class _Burst(NamedTuple):
+    """Powers over the burst's plain noise."""
+
+    signal: float
+    wander: float
+    settling: float
+    impairments: dict[Cause, float]
+    disturbance: float
+    """The noise and the impairments together."""
+
+    @classmethod
+    def of(cls, found: Impairments, symbols: int, count: int) -> "_Burst":
+        """Bursts of other symbols do not add up, so the signal is divided by their `count`."""
+        shares = {cause: getattr(found, cause) / found.noise for cause in _IMPAIRMENTS}
+        shares = {c: share if share > _CHANCE / symbols else 0.0 for c, share in shares.items()}
+        powers = max(found.signal, 0) / count, max(found.wander, 0), found.settling
+        signal, wander, settling = (each / found.noise for each in powers)
+        return cls(signal, wander, settling, shares, 1 + sum(shares.values()))
 
 
 class _Received:
-    """One destination's bursts. Arrays have a value for each, over that burst's plain noise."""
+    """One destination's bursts."""
 
     def __init__(
         self, frame: FrameFormat, found: Measured, protocol: RelayProtocol, subbands: int
     ) -> None:
-        bursts = [burst for burst in found.bursts if burst and burst.noise > 0]
-        self.signal = np.array([max(each.signal, 0) / each.noise for each in bursts])
-        self.signal /= min(len(bursts), protocol.BURSTS) or 1  # other symbols do not add up
-        self.wander = np.array([max(each.wander, 0) / each.noise for each in bursts])
-        self.settling = np.array([each.settling / each.noise for each in bursts])
-        shares = [[getattr(each, cause) / each.noise for cause in _IMPAIRMENTS] for each in bursts]
-        self.impairments = np.reshape(shares, (-1, len(_IMPAIRMENTS)))
-        self.impairments *= self.impairments > _CHANCE / frame.symbols
-        self.disturbance = 1 + self.impairments.sum(axis=1)
-        self.snr, self.sinr = self.signal.sum(), np.sum(self.signal / self.disturbance)
-        self.gains = len(bursts) - 1 + protocol.BEAMS
+        self._heard = heard = [burst for burst in found.bursts if burst and burst.noise > 0]
+        count = min(len(heard), protocol.BURSTS)
+        self.bursts = [_Burst.of(each, frame.symbols, count) for each in heard]
+        self.snr = sum(each.signal for each in self.bursts)
+        self.sinr = sum(each.signal / each.disturbance for each in self.bursts)
+        self.gains = len(heard) - 1 + protocol.BEAMS
         """How many the detector estimates."""
         self.subbands = subbands
         """It does so in each."""
-        timing = np.reshape([(b.timing, b.echoes, b.leakage) for b in bursts], (-1, 3))
-        whole, *parts = self.signal / [each.noise for each in bursts] @ timing
-        self.echoes, self.leakage = (float(part / whole) if part else 0.0 for part in parts)
-        """Their shares of the timing."""
 
-    @property
+    @cached_property
     def taken(self) -> dict[Cause, float]:
         """The share of `snr` that each impairment takes. They add up to 1 − sinr / snr."""
-        shares = self.signal / self.disturbance @ self.impairments / self.snr
-        return dict(zip(_IMPAIRMENTS, shares, strict=True))
+        return {
+            cause: sum(b.signal / b.disturbance * b.impairments[cause] for b in self.bursts)
+            / self.snr
+            for cause in _IMPAIRMENTS
+        }
+
+    def share_of_timing(self, part: str) -> float:
+        """Return that of its "echoes" or its "leakage"."""
+        whole, own = (
+            sum(max(b.signal, 0) / b.noise**2 * getattr(b, name) for b in self._heard)
+            for name in ("timing", part)
+        )
+        return float(own / whole) if whole else 0.0
 
 
 def explain(
@@ -174,26 +196,29 @@ def _expect(sounding: Sounding, weights: Weights, age_s: float) -> list[_Expecte
     motion, feigned = means[1], 2**2 * means[4]
     motion *= (1 - feigned / motion.sum(axis=1).clip(feigned + 1e-300))[:, None]
     snrs = (snr(channels, weights).tolist() for channels in (forecast.channels, forecast.present))
-    return list(map(_Expected, *snrs, *means))
+    drift = motion + means[2]
+    drift[:, 0] += ~drift.any(axis=1)  # the source, for want of another
+    totals = (each.reshape(len(each), -1).sum(axis=1).tolist() for each in means)
+    return list(map(_Expected, *snrs, *totals, drift / drift.sum(axis=1, keepdims=True)))
 
 
 def _itemised(
     losses: Mapping[Cause, float], expected: _Expected, received: _Received, stale_db: float
 ) -> Budget:
     """What the weights lost between two soundings is drift too, of all transmitters alike."""
-    blame = expected.drift if expected.drift.any() else np.eye(expected.drift.size)[0]
-    drift_db = losses["drift"]
+    drift_db, blame = losses["drift"], expected.blame
+    unpredicted = expected.motion / (expected.motion + expected.phases) if expected.motion else 0.0
     # Both add noise, so they share the distortion by their errors and not by the squares.
     image, amplifiers = math.sqrt(expected.image), math.sqrt(_from_amplifiers(expected, received))
     return Budget(
         {**losses, "drift": drift_db + stale_db},
-        drift_db * blame / blame.sum() + stale_db / blame.size,
+        drift_db * blame + stale_db / blame.size,
         stale_db=stale_db,
         transient_db=_at_the_start_db(received, drift_db),
-        unpredicted_db=float(drift_db * expected.motion.sum() / blame.sum()) + stale_db,
+        unpredicted_db=drift_db * unpredicted + stale_db,
         foreseen_db=to_db(expected.snr / expected.unmoved_snr) if expected.unmoved_snr else 0.0,
-        echoes_db=losses["timing"] * received.echoes,
-        leakage_db=losses["timing"] * received.leakage,
+        echoes_db=losses["timing"] * received.share_of_timing("echoes"),
+        leakage_db=losses["timing"] * received.share_of_timing("leakage"),
         image_db=losses["distortion"] * image / (image + amplifiers) if image else 0.0,
     )
 
@@ -210,8 +235,9 @@ def _losses(
         _in_the_detector(received, to_db(received.sinr / measured) - pilots_db),
     ]
     for loss_db, shares in charges:
+        whole = sum(shares.values())
         for cause, share in shares.items():
-            losses[cause] += float(loss_db * share / sum(shares.values())) if share else 0.0
+            losses[cause] += loss_db * share / whole if whole else 0.0
     whole_db = to_db(expected.snr / measured)
     losses["unexplained"] += whole_db - sum(losses.values())
     if parts_cancel(np.array([*losses.values()])):
@@ -232,24 +258,23 @@ def _in_the_links(frame: FrameFormat, expected: _Expected, received: _Received) 
     squares["distortion"] += expected.image + _from_amplifiers(expected, received)
     squares["interference"] += expected.interference
     squares["estimation"] = expected.estimation
-    wander = received.signal @ received.wander / snr / frame.groups
-    squares["drift"] = expected.drift.sum() + wander**2
+    wander = sum(b.signal * b.wander for b in received.bursts) / snr / frame.groups
+    squares["drift"] = expected.motion + expected.phases + wander**2
     squares["unexplained"] = (2 / snr + 1.5) / frame.symbols  # the measurement's own scatter
     reach = _SIGMAS * math.sqrt(sum(squares.values()))
-    return np.clip(
-        to_db(expected.snr / snr), -to_db(1 + reach), -to_db(max(1 - reach, 1e-3))
-    ), squares
+    least_db, most_db = -to_db(1 + reach), -to_db(max(1 - reach, 1e-3))
+    return min(max(to_db(expected.snr / snr), least_db), most_db), squares
 
 
 def _from_amplifiers(expected: _Expected, received: _Received) -> float:
-    seen = float(received.impairments[:, 1].sum() / received.snr)
+    seen = sum(each.impairments["distortion"] for each in received.bursts) / received.snr
     return expected.compression + expected.distortion + _COMPRESSION**2 * seen
 
 
 def _pilot_noise_db(frame: FrameFormat, received: _Received) -> float:
     """1 + (1 + K / sinr) / N, for K gains that are estimated from N pilots."""
     pilots = (frame.symbols - frame.data_symbols) / received.subbands
-    return to_db(1 + (1 + received.gains / float(received.sinr)) / pilots)
+    return to_db(1 + (1 + received.gains / received.sinr) / pilots)
 
 
 def _in_the_detector(received: _Received, rest_db: float) -> Charge:
@@ -258,15 +283,14 @@ def _in_the_detector(received: _Received, rest_db: float) -> Charge:
     With a burst's signal s, wander w and disturbance n: a shared impairment adds up as the signal
     does, for at most sinr / Σ s / (2n − 1). Moving gains cost at most 1 + Σ s w / n² / sinr.
     """
-    r = received
-    shared_db = to_db(r.sinr / np.sum(r.signal / (2 * r.disturbance - 1)))
-    moving_db = to_db(1 + r.signal / r.disturbance**2 @ r.wander / r.sinr)
-    shares = {c: shared_db * share / (1 - r.sinr / r.snr) for c, share in r.taken.items() if share}
-    return np.clip(rest_db, -shared_db, shared_db + moving_db), {**shares, "drift": moving_db}
+    bursts, sinr, taken = received.bursts, received.sinr, received.taken
+    shared_db = to_db(sinr / sum(b.signal / (2 * b.disturbance - 1) for b in bursts))
+    moving_db = to_db(1 + sum(b.signal * b.wander / b.disturbance**2 for b in bursts) / sinr)
+    shares = {c: shared_db * share / sum(taken.values()) for c, share in taken.items() if share}
+    return min(max(rest_db, -shared_db), shared_db + moving_db), {**shares, "drift": moving_db}
 
 
 def _at_the_start_db(received: _Received, drift_db: float) -> float:
     """What moving gains cost in the first half of the bursts, less the second, within the drift."""
-    r = received
-    excess = float(r.signal / r.disturbance**2 @ r.settling / r.sinr)
+    excess = sum(b.signal * b.settling / b.disturbance**2 for b in received.bursts) / received.sinr
     return math.copysign(min(to_db(1 + abs(excess)), abs(drift_db)), excess)

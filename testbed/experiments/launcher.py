@@ -20,6 +20,7 @@ from controller.errors import RunError
 from controller.network import Network
 from controller.settings import NetworkSettings
 from nodes.agent import HostSettings
+from nodes.kernels import load_kernels
 from nodes.phy.coding import load_decoder
 from nodes.radios.base import RadioError
 from nodes.radios.registry import backend_of
@@ -81,7 +82,6 @@ class Launcher:
         """`protocols` are files, as `testbed node --protocol` takes them."""
         groups = process_groups(settings)
         require_room_for_peers(len(settings.nodes), _FILES_PER_CHILD * len(groups))
-        load_decoder()  # the solver needs most of what that imports, so all then share it
         self._agents = self._start("supervisor", _serve_agents, groups, protocols)
 
     def connect(self, network: Network, keys: Keys | None) -> None:
@@ -91,6 +91,8 @@ class Launcher:
         threading.Thread(target=self._watch, args=(network,), daemon=True).start()
 
     def _start(self, name: str, job: Callable[..., None], *arguments: Any) -> Connection:
+        load_decoder()  # once, for all children to share
+        load_kernels()
         ours, theirs = multiprocessing.Pipe()
         life = (os.getpid(), in_main_thread(), self._folder / LOG_FILE)
         child = self._context.Process(

@@ -6,10 +6,8 @@ hears, g·f, is then band-limited, and the controller can predict it.
 """
 
 import math
-from collections import deque
+from collections import defaultdict, deque
 from statistics import fmean, median
-
-import numpy as np
 
 from nodes.arrays import Reals
 from nodes.decibels import to_db
@@ -28,9 +26,11 @@ class FadingDetector:
 
     def __init__(self, cycle_s: float, burst_s: float) -> None:
         self._burst_s, self._memory = burst_s, math.exp(-cycle_s / _FREQUENCY_S)
-        self._gains: deque[tuple[float, float]] = deque(maxlen=_BURSTS)
+        self._gains: deque[float] = deque(maxlen=_BURSTS)
+        self._variances: deque[float] = deque(maxlen=_BURSTS)
         self._levels_db: deque[int] = deque(maxlen=_BURSTS)
-        self._bends: deque[float] = deque(maxlen=_BURSTS)
+        self._excess_bends: deque[float] = deque(maxlen=_BURSTS)
+        """Over the median that noise alone would give."""
         self._weight = 0.0
         self.fades = False
         self.cfo = 0.0
@@ -45,26 +45,28 @@ class FadingDetector:
         gain depends on it.
         """
         self._levels_db.append(round(to_db(amplitude**2)))
-        self._gains.append((gain, variance))
-        self._bends.append(float(part_phases.var()) / (2 * variance / gain**2))
+        self._gains.append(gain)
+        self._variances.append(variance)
+        noise = 2 * variance / gain**2
+        bend = fmean(part_phases**2) - fmean(part_phases) ** 2
+        self._excess_bends.append(bend - math.log(2) * noise)
         self._weight = self._memory * self._weight + gain**2
         self.cfo += (cfo - self.cfo) * gain**2 / self._weight
-        gains, variances = np.array(self._gains).T
-        _, level, counts = np.unique(self._levels_db, return_inverse=True, return_counts=True)
-        if (freedom := gains.size - counts.size) >= _LEAST_FREEDOM:
-            spread = np.sum((gains - (np.bincount(level, gains) / counts)[level]) ** 2) / freedom
-            noise = variances.mean() * (1 + _SIGMAS * math.sqrt(2 / freedom))
-            self.fades = bool(spread - noise > (_DEPTH * gains.mean()) ** 2)
+        by_level = defaultdict(list)
+        for level, each in zip(self._levels_db, self._gains, strict=True):
+            by_level[level].append(each)
+        if (freedom := len(self._gains) - len(by_level)) >= _LEAST_FREEDOM:
+            squares = (
+                math.dist(each, [fmean(each)] * len(each)) ** 2 for each in by_level.values()
+            )
+            by_chance = fmean(self._variances) * (1 + _SIGMAS * math.sqrt(2 / freedom))
+            self.fades = sum(squares) / freedom - by_chance > (_DEPTH * fmean(self._gains)) ** 2
 
     @property
     def gain(self) -> float:
         """The latest if the link fades, and else a mean, in which a change of power is no jump."""
-        return fmean(gain for gain, _ in [*self._gains][-1 if self.fades else -_AVERAGED :])
+        return fmean([*self._gains][-1 if self.fades else -_AVERAGED :])
 
     def phase_variance(self, seconds: float) -> float:
         """Return how far the oscillators' phase strays in that time, by its bends within bursts."""
-        noises = (2 * variance / gain**2 for gain, variance in self._gains)
-        excess = median(
-            (bend - math.log(2)) * n for bend, n in zip(self._bends, noises, strict=True)
-        )
-        return max(excess, 0) / _BEND * seconds / self._burst_s
+        return max(median(self._excess_bends), 0) / _BEND * seconds / self._burst_s
