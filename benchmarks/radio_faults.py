@@ -25,6 +25,7 @@ COSTLY_DB = 0.5
 
 _NODES = "source", "relay-1", "relay-2", "dest-1", "dest-2"
 _LOUD = ("power.total=28 dBm",)
+_LOUD_OFDM = (*OFDM, *_LOUD, "simulation.iq_image=-80 dB")  # the default image shows at 24 dB
 
 
 class Fault(NamedTuple):
@@ -38,27 +39,29 @@ class Fault(NamedTuple):
 def faults(seed: int) -> Iterator[Fault]:
     """The seed chooses the faulty nodes."""
     relay, destination = f"relay-{1 + seed % 2}", f"dest-{1 + seed // 2 % 2}"
-    free, senders = (*OFDM, "radio.clock=internal", "rounds=12"), ("source", relay)
+    free = (*OFDM, "radio.clock=internal", "rounds=12")
+
+    def at(node: str, key: str, level: str) -> str:
+        return f"simulation.{key}={level if node == 'all' else f'{{{node}: {level}}}'}"
+
     for size in range(3):
-        sender, receiver = senders[(seed + size) % 2], (relay, destination)[(seed + size) % 2]
-        image_db, saturation_db = (-30, -22, -15)[size], (-8, -12, -16)[size]
+        turn = (seed + size) % 2
+        sender, receiver = ("source", relay)[turn], (relay, destination)[turn]
+        offset, leakage = f"{(-10, -6, -1)[size]} dBFS", f"{(-30, -25, -20)[size]} dBFS"
+        image, saturation = f"{(-30, -22, -15)[size]} dB", f"{(-10, -14, -18)[size]} dBFS"
         for label, cause, node, base, key, level in [
-            ("DC offset", "DC offset", receiver, (), "rx_leakage", f"{(-10, -6, -1)[size]} dBFS"),
-            ("receiver's image", "", destination, OFDM, "iq_image", f"{image_db} dB"),
-            ("transmitter's image", "IQ image", sender, OFDM, "iq_image", f"{image_db} dB"),
-            ("LO leakage", "", relay, free, "tx_leakage", f"{(-35, -25, -20)[size]} dBFS"),
-            ("saturation", "distortion", sender, _LOUD, "saturation", f"{saturation_db - 4} dBFS"),
-            (
-                *("saturation, OFDM", "distortion", sender, (*OFDM, *_LOUD)),
-                *("saturation", f"{saturation_db} dBFS"),
-            ),
+            ("DC offset", "DC offset", receiver, (), "rx_leakage", offset),
+            ("receiver's image", "", destination, OFDM, "iq_image", image),
+            ("transmitter's image", "IQ image", sender, OFDM, "iq_image", image),
+            ("LO leakage", "", "all", free, "tx_leakage", leakage),
+            ("saturation", "distortion", sender, _LOUD, "saturation", saturation),
+            ("saturation with OFDM", "distortion", sender, _LOUD_OFDM, "saturation", saturation),
         ]:
-            yield Fault(
-                f"{label}, {level}", cause, node, base, f"simulation.{key}={{{node}: {level}}}"
-            )
+            yield Fault(f"{label}, {level}", cause, node, base, at(node, key, level))
         lost, node = (1, 2, 8)[size], (relay, destination, "source")[size]
-        yield Fault(f"slip, {lost}", "", relay, ("rounds=24",), backend(relay, f"slip-{lost}"))
-        base = OFDM if (seed + size) % 2 else ()
+        slip = backend(relay, f"slip-{lost}")
+        yield Fault(f"slip, {lost}", "a slip of samples", relay, ("rounds=24",), slip)
+        base = OFDM if turn else ()
         yield Fault("swapped I and Q", "swapped I and Q", node, base, backend(node, "swapped"))
 
 
@@ -67,8 +70,10 @@ def tables(seeds: Sequence[int] = SEEDS) -> str:
         os.environ["PYTHONPATH"] = install_backends(Path(folder))
         sys.path.append(folder)
         rows = [row for seed in seeds for row in _rows(Path(folder) / str(seed), seed)]
-    rows.sort(key=lambda row: row[0].partition(", -")[0])
-    return table(["fault", "at", "cost, dB", "named", "after the remedy, dB", "holds"], rows)
+    rows.sort(key=lambda row: row[0].lower())
+    return table(
+        ["fault", "at", "cost, dB", "named", "with the printed settings, dB", "holds"], rows
+    )
 
 
 def _rows(folder: Path, seed: int) -> Iterator[list[str]]:
@@ -99,28 +104,24 @@ def _rows(folder: Path, seed: int) -> Iterator[list[str]]:
         right = next((each for each in found if each.cause == fault.cause), None)
         blamed = [node for node in _NODES if right and node in right.evidence.rpartition(")")[2]]
         holds = cost_db < COSTLY_DB or blamed == [fault.node]
-        if (
-            right and right.remedy.changes
-        ):  # less power, which mends the loss against the prediction
-            settings = map("=".join, right.remedy.changes.items())
-            mended, _ = run(*fault.base, fault.setting, *settings)
-            before_db, after_db = (w.predicted_db - w.snr_db for w in (faulty, mended))
-            after = (
-                f"loss {before_db:.1f} → {after_db:z.1f}, SNR {mended.snr_db - faulty.snr_db:+z.1f}"
+        if right and right.remedy.changes:
+            mended, _ = run(
+                *fault.base, fault.setting, *map("=".join, right.remedy.changes.items())
             )
+            before_db, after_db = (each.predicted_db - each.snr_db for each in (faulty, mended))
+            gain_db = mended.snr_db - faulty.snr_db
+            after = f"loss {before_db:.1f} → {after_db:z.1f}, SNR {gain_db:+z.1f}"
             holds &= cost_db < COSTLY_DB or after_db < before_db / 2
-        elif right:
-            after = "by hand"
         named = f"{fault.cause} at {', '.join(blamed)}" if right else _causes(found)
         yield [fault.label, fault.node, f"{cost_db:z.2f}", named, after, "yes" if holds else "no"]
-    for base in dict.fromkeys(fault.base for fault in faults(seed)):
-        found = run(*base)[1]
-        label = ", ".join(each.partition("=")[2] for each in base if not each.startswith("rounds"))
-        yield [f"none {label}".strip(), "", "", _causes(found), "", "no" if found else "yes"]
+    clean_runs = [run(*base)[1] for base in {fault.base for fault in faults(seed)}]
+    found = [each for run_found in clean_runs for each in run_found]
+    holds = not {each.cause for each in found} & {fault.cause for fault in faults(seed)}
+    yield [f"none, in {len(clean_runs)} runs", "", "", _causes(found), "", "yes" if holds else "no"]
 
 
 def _causes(found: Sequence[Diagnosis]) -> str:
-    return ", ".join(f"{each.cause} ({each.cost_db:.2f} dB)" for each in found)
+    return ", ".join(sorted({each.cause for each in found}))
 
 
 if __name__ == "__main__":

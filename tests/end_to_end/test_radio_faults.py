@@ -85,14 +85,15 @@ def test_a_dc_offset_of_minus_6_dbfs_costs_nothing(run):
 
 
 @pytest.mark.parametrize(
-    ("cause", "setting"),
+    ("cause", "settings"),
     [
-        ("DC offset", "simulation.rx_leakage={dest-2: 0 dBFS}"),
-        ("interference", "simulation={tone: {dest-2: -132 dBm}, tone_offset: 210 kHz}"),
+        ("DC offset", ["simulation.rx_leakage={dest-2: 0 dBFS}"]),
+        ("interference", ["simulation.tone={dest-2: -132 dBm}", "simulation.tone_offset=210 kHz"]),
     ],
 )
-def test_a_fault_that_lowers_the_prediction_too_is_named(run, cause, setting):
-    assert [(d.cause, "at dest-2" in d.evidence) for d in diagnose(run(setting))] == [(cause, True)]
+def test_a_fault_that_lowers_the_prediction_too_is_named(run, cause, settings):
+    (found,) = diagnose(run("rounds=10", *settings))
+    assert (found.cause, "at dest-2" in found.evidence) == (cause, True)
 
 
 def test_swapped_i_and_q_are_named_by_a_run_and_by_the_doctor(run, tmp_path):
@@ -102,8 +103,12 @@ def test_swapped_i_and_q_are_named_by_a_run_and_by_the_doctor(run, tmp_path):
 
 
 def test_the_doctor_lays_an_image_an_amplifier_and_an_offset_on_their_own_nodes(tmp_path):
-    planted = "iq_image: {relay-1: -22 dB}, saturation: {source: -13 dBFS}"
-    found = troubles(tmp_path, *OFDM, f"simulation={{{planted}, rx_leakage: {{dest-2: -2 dBFS}}}}")
+    planted = [
+        "iq_image={relay-1: -22 dB}",
+        "saturation={source: -13 dBFS}",
+        "rx_leakage={dest-2: -2 dBFS}",
+    ]
+    found = troubles(tmp_path, *OFDM, *(f"simulation.{each}" for each in planted))
     named = {key for key in found if key[1] != "trial"}
     assert named == {("relay-1", "IQ image"), ("source", "linearity"), ("dest-2", "DC offset")}
     assert "22 dB below" in found["relay-1", "IQ image"]

@@ -10,6 +10,7 @@ from controller.results import Emissions
 from nodes.arrays import Reals, Samples
 from nodes.decibels import from_db, to_db
 from nodes.phy.levels import TX_PEAK
+from nodes.units import Power
 from testbed.config.backends import is_simulated
 from testbed.diagnosis.cases import Case, Rule
 from testbed.diagnosis.faults.loudness import less_power
@@ -20,6 +21,8 @@ from testbed.findings import Finding, Threshold
 
 _THRESHOLD_DB = Threshold(1.0)
 _DISTORTION_DB = Threshold(-30.0)  # against the signal. Its amplifier then loses 0.4 dB of gain
+_BEST_OVER_NOISE = 0.15  # of the distortion, where the SNR is near its peak
+_GROWTH = 2.5  # decibels of that for each one of power
 _LEAST_DB, _MOST_DB = 0.01, 30.0  # that can be measured
 _BY_HAND = "A lower tx_gain also drives the amplifier less, and a more linear one keeps the SNR."
 
@@ -93,7 +96,25 @@ def _remedy(case: Case) -> Remedy:
     # A simulated amplifier whose size is not given would shrink with the limits.
     if setup.power_unit == "dBm" and is_simulated(setup.config.radio.backend):
         held = setup.radio_changes(setup.transmitters, "full_scale", as_read_back)
+    if own := _own_limit(case):
+        price = "That is about its best power, and the others may use what it leaves."
+        return Remedy(own | held, price, _BY_HAND)
     return less_power(case, math.ceil(part_db + 3), part_db, held, _BY_HAND)
+
+
+def _own_limit(case: Case) -> dict[str, str]:
+    """Return a limit for the one amplifier that is to blame, if one key can give it."""
+    setup, frame, names = case.setup, case.frame, list(case.emitters("distortion"))
+    if len(names) != 1 or frame.sweep or frame.relay_powers is None:
+        return {}
+    key, sent = "power.source", frame.source_power
+    if index := setup.transmitters.index(names[0]):
+        key, sent = f"power.per_relay.{names[0]}", frame.relay_powers[index - 1]
+    if not sent > 0 or (index and isinstance(setup.config.power.per_relay, Power)):
+        return {}
+    over_noise = from_db(case.part_db("distortion")) - 1
+    step_db = max(to_db(over_noise / _BEST_OVER_NOISE) / _GROWTH, 1.0)
+    return {key: f"{to_db(sent) - step_db:.1f} {setup.power_unit}"}
 
 
 RULE = Rule("distortion", _evidence, _remedy)
