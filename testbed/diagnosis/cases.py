@@ -23,7 +23,7 @@ LOUD_DB = 40.0
 """The SNR from which a radio's own errors may show. None is asked for a cleaner signal."""
 
 _NEGLIGIBLE_SWING_DB = 1.0
-_ALIKE_DB = 8.0
+_ALIKE_DB = {"image": 8.0, "distortion": 20.0}  # the second grows fast with a frame's power
 _ROUNDS = 60  # the latest, in which evidence is looked for
 
 
@@ -113,7 +113,8 @@ class Case:
         if not known or not known[-1].any():
             return {}
         levels_db = dict(zip(self.setup.transmitters, to_db(known[-1]).tolist(), strict=True))
-        return {n: db for n, db in levels_db.items() if db > max(levels_db.values()) - _ALIKE_DB}
+        least_db = max(levels_db.values()) - _ALIKE_DB[emission]
+        return {name: db for name, db in levels_db.items() if db > least_db}
 
     def part_db(self, *causes: Cause) -> float:
         """Return what the budget charges to these causes together."""

@@ -21,7 +21,7 @@ from testbed.findings import Finding, Threshold
 
 _THRESHOLD_DB = Threshold(1.0)
 _DISTORTION_DB = Threshold(-30.0)  # against the signal. Its amplifier then loses 0.4 dB of gain
-_BEST_OVER_NOISE = 0.15  # of the distortion, where the SNR is near its peak
+_BEST_OVER_NOISE = 0.1  # of the distortion, where the SNR is near its peak
 _GROWTH = 2.5  # decibels of that for each one of power
 _LEAST_DB, _MOST_DB = 0.01, 30.0  # that can be measured
 _BY_HAND = "A lower tx_gain also drives the amplifier less, and a more linear one keeps the SNR."

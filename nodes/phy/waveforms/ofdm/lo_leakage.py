@@ -15,8 +15,8 @@ from nodes.phy.impairments import energy
 from nodes.phy.waveforms.ofdm.numerology import Numerology
 
 _MOST_TONES = 6
-_PADDING = 8
-_OVER_MEDIAN = 30.0  # which noise reaches at one frequency in 10⁹
+_PADDING = 4
+_OVER_NOISE = 6.0  # over its median, in one OFDM symbol. A weaker tone costs about 0.1 dB
 _NEGLIGIBLE = 0.005  # of a subcarrier's power
 _ALIASES = np.array([0, -1, 1])
 _ALIAS_DOUBT = 6.0  # times what the signal adds to a fit by chance
@@ -39,12 +39,12 @@ def _tones(empty: Samples, least: float) -> tuple[list[float], Samples]:
 
     They are fitted together, each with a slope that takes up the error in its frequency.
     """
-    count, rest, tones = empty.size, centred(empty), empty[:0]
-    times, columns, found = np.arange(count) - count / 2, [np.ones(count)], list[float]()
+    count, rest, tones, found = empty.size, centred(empty), empty[:0], list[float]()
     while len(found) < _MOST_TONES and mean_power(rest) > least:
         powers = abs(fft.fft(rest, _PADDING * count)) ** 2
         at, middle = int(powers.argmax()), powers.size // 2
-        if powers[at] <= max(_OVER_MEDIAN * np.partition(powers, middle)[middle], least * count**2):
+        power = float(powers[at]) / count**2
+        if power <= least or power * count <= _OVER_NOISE * np.partition(powers, middle)[middle]:
             break
         before, peak, after = powers.take([at - 1, at, at + 1], mode="wrap").tolist()
         place = at + (after - before) / (2 * (2 * peak - before - after))
@@ -52,8 +52,9 @@ def _tones(empty: Samples, least: float) -> tuple[list[float], Samples]:
         if any(abs(math.remainder(turns - other, 1)) < 1 / count for other in found):
             break
         found.append(turns)
-        columns += [tone := np.exp(2j * np.pi * turns * times), tone * times / count]
-        basis = np.array(columns)
+        times = np.arange(count) / count - 0.5
+        steady = np.exp(2j * np.pi * count * np.outer(found, times))
+        basis = np.concatenate([steady, steady * times, np.ones((1, count))])
         parts = basis * np.linalg.solve(basis.conj() @ basis.T, basis.conj() @ empty)[:, None]
-        rest, tones = empty - parts.sum(axis=0), (parts[1::2] + parts[2::2]).astype(np.complex64)
-    return found, tones
+        rest, tones = empty - parts.sum(axis=0), parts[: len(found)] + parts[len(found) : -1]
+    return found, tones.astype(np.complex64)
