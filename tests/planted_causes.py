@@ -40,7 +40,7 @@ KINDS = {
     "plain": (4, []),
     "sweep": (2, ["sweep.power.total=[18 dBm, 20 dBm]"]),
     "schemes": (3, ["beamforming.schemes=[rank2, rank1]"]),
-    "free-running": (6, ["radio.clock=internal"]),
+    "free-running": (14, ["radio.clock=internal"]),  # over which the drift averages out
 }
 
 
