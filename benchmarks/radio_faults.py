@@ -20,7 +20,7 @@ from testbed.diagnosis import Diagnosis, diagnose
 from tests.planted_causes import run_here
 from tests.planted_radios import OFDM, Worst, backend, install_backends, worst_db
 
-SEEDS = (101, 102)
+SEEDS = (103, 104)
 COSTLY_DB = 0.5
 
 _NODES = "source", "relay-1", "relay-2", "dest-1", "dest-2"
