@@ -12,11 +12,19 @@ with_progress = @echo '$(1)'; (while sleep 2 && kill -0 $$$$ 2> /dev/null; do pr
 	trap "kill $$!; echo" EXIT; $(2)
 COMPILE = $(call with_progress,Loading the solver,$(BIN)/testbed solve configs/channels.csv > /dev/null)
 
-.PHONY: demo test test-slow test-usrp lint format bench clean
+.PHONY: demo demo-video ffmpeg test test-slow test-usrp lint format bench clean
 
 demo: $(INSTALLED)
 	$(COMPILE)
 	$(BIN)/testbed run configs/demo.yaml --report
+
+demo-video: ffmpeg $(INSTALLED)
+	$(COMPILE)
+	$(BIN)/python examples/video.py
+
+ffmpeg:
+	@command -v ffmpeg > /dev/null || { \
+		echo 'This needs ffmpeg: `sudo apt install ffmpeg`, or on macOS `brew install ffmpeg`.' >&2; exit 1; }
 
 # The solver is compiled first, so that the test workers do not each compile it.
 test: $(INSTALLED)

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from controller.choice import Action, LoopState, next_action
 from controller.network import Network
 from controller.record import Record
-from controller.results import Delivery, FrameResult, Round, Sounding
+from controller.results import Delivery, FrameResult, Round, Sounding, StreamCount
 from controller.settings import Point
 from controller.solving import Solver
 from controller.traffic import TEST_DATA, Traffic
@@ -87,7 +87,7 @@ def store_round(
     point: Point,
     soundings: Iterable[Sounding],
     frames: Iterable[FrameResult],
-    deliveries: Sequence[Delivery] = (),
+    deliveries: Sequence[Delivery | StreamCount] = (),
 ) -> Round:
     """Return the next round, once it is on disk."""
     parts = tuple(soundings), tuple(frames), point.values, point.modulation, network.limits

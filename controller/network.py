@@ -205,9 +205,9 @@ class Network:
         """Let `air_time_s` go on from where the earlier part of a resumed run ended."""
         self._scheduler.earlier_air_time_s = seconds
 
-    def note(self, kind: str, text: str, level: int = logging.WARNING) -> None:
-        """Log an event that concerns no single node."""
-        self._events.note("", kind, text, level)
+    def note(self, kind: str, text: str, level: int = logging.WARNING, node: str = "") -> None:
+        """Log an event. Any thread may call this."""
+        self._events.note(node, kind, text, level)
 
     @contextmanager
     def muting(self, *kinds: str) -> Iterator[None]:

@@ -332,3 +332,17 @@ class Delivery:
     """Of its copy, once that is whole."""
     pieces: Sequence[tuple[int, bytes]] = ()
     """Those that are still to be stored, each with its place in the file."""
+
+
+@dataclass
+class StreamCount:
+    """What one destination has had of a live stream, since the run began. See `StreamRow`."""
+
+    destination: str
+    seconds: float = 0.0
+    arrived: int = 0
+    delivered: int = 0
+    dropped: int = 0
+    delivered_bytes: int = 0
+    total_delay_s: float = 0.0
+    longest_delay_s: float = 0.0

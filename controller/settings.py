@@ -1,6 +1,6 @@
 """What the controller needs to know. None of it is the simulator's truth, or its seed."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -82,6 +82,16 @@ class Point:
     values: Mapping[str, str] = field(default_factory=dict)
     """The swept settings as text."""
     code_rate: CodeRateChoice = "auto"
+    stream_scheme: str | None = None
+    """The only one that carries the traffic, if that is a live stream."""
+    left_out: frozenset[str] = frozenset()
+    """The destinations that its weights and its format are not for. They still listen."""
+
+    def served(self, scheme: str, reached: Sequence[str]) -> Sequence[str]:
+        """Return the destinations that a scheme's frame is for, of those that were `reached`."""
+        if scheme != self.stream_scheme:
+            return reached
+        return tuple(name for name in reached if name not in self.left_out) or reached
 
     def burst_format(self, frame: FrameFormat) -> BurstFormat | None:
         """Return what a scheme is told of its frames, unless the modulation adapts."""

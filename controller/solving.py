@@ -8,10 +8,11 @@ import math
 import time
 from collections import deque
 from concurrent.futures import Future, ThreadPoolExecutor, wait
+from dataclasses import replace
 
 import numpy as np
 
-from controller.beamforming import Context, PastFrame, Scheme, call_on_band
+from controller.beamforming import ChannelError, Channels, Context, PastFrame, Scheme, call_on_band
 from controller.beamforming.band import notes_of
 from controller.beamforming.context import BurstFormat
 from controller.beamforming.model import relay_snr
@@ -24,6 +25,9 @@ from controller.transmission.weights import Solved, as_sent
 _HISTORY = 8  # frames
 _LONGEST_ERROR = 500
 _TIMED_SOLVES = 3  # of which the quickest tells how fast a scheme is
+
+_Arguments = tuple[Channels, list[Context]]
+"""Of a scheme: the channels that it is to serve, and a context for each subband."""
 
 
 class Solver:
@@ -80,12 +84,12 @@ class Solver:
     def fresh(self, network: Network, latest: Sounding, cycle: int) -> Solved | None:
         """Solve for a `cycle` that has been granted. Return `None` if that ends too late."""
         timeline, frame = network.pipeline.timeline, network.settings.frame
-        context = self._context(network, latest, cycle)
+        arguments = self._arguments(network, latest, cycle)
         if not timeline.real_time:
-            return self._keep(self._solve(network, latest, context))
+            return self._keep(self._solve(network, latest, arguments))
         self._take_finished(0)
         if self._running is None:
-            self._running = self._worker.submit(self._solve, network, latest, context)
+            self._running = self._worker.submit(self._solve, network, latest, arguments)
         self._take_finished(timeline.seconds_until(frame.second_window(cycle) - frame.gap // 2))
         return self._newest if self._newest and self._newest.sounding is latest else None
 
@@ -99,8 +103,8 @@ class Solver:
             given = self._waiting.get(timeline.next_cycle) if self._latency(network) else latest
             if not (given and given.channels and given.suits(latest)):
                 return None
-            context = self._context(network, given, timeline.next_cycle)
-            return self._keep(self._solve(network, given, context))
+            arguments = self._arguments(network, given, timeline.next_cycle)
+            return self._keep(self._solve(network, given, arguments))
 
         self._start_if_idle(network, latest)
         self._take_finished(timeline.seconds_left - GRANTING_S)
@@ -130,8 +134,8 @@ class Solver:
             later = max(math.ceil(late_s / network.settings.cycle_s), 0)
             cycle = pipeline.timeline.next_cycle + later
             given = latest if latest and not later else pipeline.forecast(cycle)
-            context = self._context(network, given, cycle)
-            self._running = self._worker.submit(self._solve, network, given, context)
+            arguments = self._arguments(network, given, cycle)
+            self._running = self._worker.submit(self._solve, network, given, arguments)
 
     def _take_finished(self, seconds: float) -> None:
         if self._running and wait([self._running], max(seconds, 0)).done:
@@ -143,27 +147,29 @@ class Solver:
         self._seconds.append(solved.seconds)
         return solved
 
-    def _context(self, network: Network, given: Sounding, cycle: int) -> list[Context] | None:
+    def _arguments(self, network: Network, given: Sounding, cycle: int) -> _Arguments | None:
         if (forecast := given.forecast) is None:
             return None
-        gains = np.atleast_2d(relay_snr(forecast.channels, 1.0))
+        channels, error, names = forecast.channels, forecast.error, given.destinations
+        if self._point and (served := self._point.served(self._name, names)) != names:
+            channels, error = _of_destinations(channels, error, [*map(names.index, served)])
+            names = tuple(served)
+        gains = np.atleast_2d(relay_snr(channels, 1.0))
         burst = self._burst and self._burst._replace(relay_gains=gains)
         time_s = network.air_time_s(cycle)
-        count = forecast.channels.by_subband.rows
+        count = channels.by_subband.rows
         histories = (
             tuple(frame[(2 * k + 1) * len(frame) // (2 * count)] for frame in self._history)
             for k in range(count)
         )
-        return [
-            Context(time_s, forecast.error, given.destinations, each, burst) for each in histories
-        ]
+        return channels, [Context(time_s, error, names, each, burst) for each in histories]
 
-    def _solve(self, network: Network, given: Sounding, context: list[Context] | None) -> Solved:
-        if given.channels is None:
+    def _solve(self, network: Network, given: Sounding, arguments: _Arguments | None) -> Solved:
+        if given.channels is None or arguments is None:
             return Solved(given, None)
-        started, limits = time.perf_counter(), network.limits
+        started, limits, (channels, contexts) = time.perf_counter(), network.limits, arguments
         try:
-            solutions = call_on_band(self._scheme, given.groups, limits, context)
+            solutions = call_on_band(self._scheme, channels.subbands, limits, contexts)
             seconds = time.perf_counter() - started
             weights = as_sent(solutions, given.channels, limits, network.settings.direct_links)
         except (Exception, SystemExit) as error:
@@ -171,6 +177,15 @@ class Solver:
         for note in notes_of(solutions):
             network.note("solver", f"{self._name}: {note}")
         return Solved(given, weights, seconds)
+
+
+def _of_destinations(
+    channels: Channels, error: ChannelError, places: list[int]
+) -> tuple[Channels, ChannelError]:
+    links = {n: getattr(channels, n)[..., places, :] for n in ("g", "g_variance")}
+    own = {n: getattr(channels, n)[..., places] for n in ("d", "d_variance", "destination_noise")}
+    errors = {n: getattr(error, n)[places] for n in ("correlation", "g_variance", "d_variance")}
+    return replace(channels, **links, **own), replace(error, **errors)
 
 
 def describe(error: BaseException) -> str:

@@ -275,6 +275,39 @@ class PieceRow(TableRow, table="pieces", key=("destination", "piece")):
     data: bytes = column(Storage("bytes", "BLOB"), "its part of the file")
 
 
+@dataclass(frozen=True)
+class StreamRow(TableRow, table="stream", key=("round", "destination"), ordered=False):
+    """What each destination has had of [`--stream`](stream.md), in all up to each round."""
+
+    round: int = column(INTEGER)
+    destination: str = column(TEXT)
+    seconds: float = column(REAL, "for which the stream has been open, on the wall clock", "s")
+    arrived: int = column(INTEGER, "the datagrams that came in")
+    delivered: int = column(INTEGER, "those that it decoded whole")
+    dropped: int = column(INTEGER, "those that were given up, in the queue or on the way to it")
+    delivered_bytes: int = column(INTEGER)
+    total_delay_s: float = column(REAL, "from arrival to delivery, summed over the delivered", "s")
+    longest_delay_s: float = column(REAL, "the longest of those", "s")
+
+    def since(self, earlier: "StreamRow") -> "StreamRow":
+        """Return the sums of the time between the two."""
+        sums = "seconds", "arrived", "delivered", "dropped", "delivered_bytes", "total_delay_s"
+        return replace(self, **{n: getattr(self, n) - getattr(earlier, n) for n in sums})
+
+    @property
+    def throughput(self) -> float:
+        return 8 * self.delivered_bytes / self.seconds if self.seconds else math.nan
+
+    @property
+    def loss(self) -> float:
+        settled = self.delivered + self.dropped
+        return self.dropped / settled if settled else math.nan
+
+    @property
+    def delay_s(self) -> float:
+        return self.total_delay_s / self.delivered if self.delivered else math.nan
+
+
 @dataclass(frozen=True, eq=False)
 class SpectrumRow(TableRow, table="spectra", key=("node",)):
     """Each receiver's latest spectrum while nobody transmits."""
@@ -393,6 +426,6 @@ class Reading(TableRow, table="readings", key=("position", "scheme", "pool", "po
 
 TABLES: tuple[type[TableRow], ...] = (
     *(AboutRow, RadioOpening, RoundRow, SoundingRow, StoredLevel),
-    *(FrameRow, MeasurementRow, BudgetRow, TimingRow, DeliveryRow, PieceRow),
+    *(FrameRow, MeasurementRow, BudgetRow, TimingRow, DeliveryRow, PieceRow, StreamRow),
     *(SpectrumRow, ConstellationRow, StoredEvent, Visit, Design, Reading),
 )

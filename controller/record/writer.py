@@ -18,7 +18,7 @@ from controller.record.checkpoints import Checkpoints
 from controller.record.columns import TableRow, to_json
 from controller.record.migration import upgrade
 from controller.record.tables import LINKS
-from controller.results import Delivery, FrameResult, Round, Sounding, Transmission
+from controller.results import Delivery, FrameResult, Round, Sounding, StreamCount, Transmission
 from controller.settings import NetworkSettings
 from nodes.phy.coding.base import rate_text
 from nodes.phy.protocols import protocol_named
@@ -87,7 +87,7 @@ class Record:
         self,
         result: Round,
         first_cycle: int,
-        deliveries: Sequence[Delivery],
+        deliveries: Sequence[Delivery | StreamCount],
         nodes: Mapping[str, Node],
         events: Sequence[Event],
     ) -> None:
@@ -102,9 +102,7 @@ class Record:
             if result.number == 1:
                 self._note({"first_cycle": first_cycle})
             for delivery in deliveries:
-                self._insert(tables.DeliveryRow, delivery)
-                for index, data in delivery.pieces:
-                    self._insert(tables.PieceRow, delivery, piece=index, data=data)
+                self._add_delivery(delivery)
             self._add_changes(nodes, events)
 
     def store(self, *rows: TableRow, **facts: object) -> None:
@@ -217,6 +215,14 @@ class Record:
             "relay_powers": powers.per_relay,
             "sent_power": powers.total,
         }
+
+    def _add_delivery(self, delivery: Delivery | StreamCount) -> None:
+        if isinstance(delivery, StreamCount):
+            self._insert(tables.StreamRow, delivery, round=self._round)
+            return
+        self._insert(tables.DeliveryRow, delivery)
+        for index, data in delivery.pieces:
+            self._insert(tables.PieceRow, delivery, piece=index, data=data)
 
     def _add_changes(self, nodes: Mapping[str, Node], events: Sequence[Event]) -> None:
         for name, node in nodes.items():

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Mapping, Sequence
 
-from controller.results import Delivery
+from controller.results import Delivery, StreamCount
 
 
 class Traffic:
@@ -31,7 +31,7 @@ class Traffic:
     def miss(self) -> None:
         """Count a round in which nothing could be sent."""
 
-    def deliveries(self) -> Sequence[Delivery]:
+    def deliveries(self) -> Sequence[Delivery | StreamCount]:
         """Return what the record is to hold of each destination's copy."""
         return ()
 

@@ -16,7 +16,7 @@ import statistics
 from collections import defaultdict, deque
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 
 import numpy as np
 from scipy.special import ndtr
@@ -54,6 +54,15 @@ def formats_for(
     rates = AUTO_RATES if code_rate == "auto" else [code_rate]
     formats = (DataFormat(each, rate) for each in modulations for rate in rates)
     return {each: bits for each in formats if (bits := payload_bits(codec_for(layout, each)))}
+
+
+@lru_cache(maxsize=64)
+def lowest_threshold_db(
+    layout: BurstLayout, modulation: ModulationChoice, code_rate: CodeRateChoice
+) -> float:
+    """Return the SNR at which half of the packets pass in the safest of `formats_for`."""
+    formats = formats_for(layout, modulation, code_rate)
+    return min(waterfall(each, layout.data_symbols).middle_db for each in formats)
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from controller.power import PowerPlan
 from controller.results import BySubcarrier, Outcome, Sounding, Transmission, is_out_of_range
 from controller.settings import NetworkSettings, Point
 from controller.timing.scheduler import Scheduler, Submission
-from controller.traffic import Traffic
+from controller.traffic import TEST_DATA, Traffic
 from controller.transmission.adaptation import Adaptation, Expectation
 from controller.transmission.budget import explain, may_hide_distortion
 from controller.transmission.tasks import destinations_tasks, first_burst, transmitters_tasks
@@ -106,7 +106,9 @@ class Sender:
             basis = solved_on, solved.weights or asked
             weights, powers = with_room(asked, powers, plan.limits)
         adaptation = self._adaptation(point, scheme, weights.protocol)
-        expected = adaptation.choose(predict(*basis), predict_relays(*basis))
+        predicted = predict(*basis)
+        served = {name: predicted[name] for name in point.served(scheme, [*predicted])}
+        expected = adaptation.choose(served, predict_relays(*basis))
         modulation, code_rate = expected.data_format
         self._frames += 1
         content = Data(
@@ -119,6 +121,7 @@ class Sender:
             awaits_update=awaits_update,
         )
         codec = content.codec(settings.frame)
+        traffic = traffic if point.stream_scheme in (None, scheme) else TEST_DATA
         content = replace(content, packets=traffic.packets(codec.packets, codec.packet_bytes))
         tasks = self._tasks(plan, sounding, weights, powers, content)
 

@@ -67,6 +67,7 @@ class Tally:
         self.without_budget: set[str] = set()
         """The schemes that have a user's relay protocol."""
         self.error_curves, self.gaps, self.timing = ErrorCurves(), Gaps(run), StepTimes()
+        self._before_changes: dict[str, str] = run.about.get("before_changes", {})
         self._format = FrameFormat.from_stored(run.about["frame"])
         self._found: dict[Condition, dict[frozenset[str], _RoundGroup]] = defaultdict(dict)
         self._conditions: dict[Condition, None] = {}
@@ -89,6 +90,10 @@ class Tally:
         at_last = [condition for condition in conditions if condition.sweep == conditions[-1].sweep]
         return max(at_last, key=lambda c: sum(self.counts(c).values()), default=Condition())
 
+    def pooled(self, condition: Condition) -> Condition:
+        """Return it for any format. Only a sweep's are taken together, as they take turns."""
+        return condition if self._before_changes else condition.without(*FORMAT_KEYS)
+
     def counts(self, condition: Condition) -> dict[str, int]:
         """Return how many frames of each scheme count under `condition`."""
         return dict(self._groups[condition].sums.counts) if condition in self._groups else {}
@@ -101,7 +106,7 @@ class Tally:
         """
         conditions = self.conditions
         if not by_modulation:
-            conditions = self._published(each.without(*FORMAT_KEYS) for each in conditions)
+            conditions = self._published(map(self.pooled, conditions))
         return [
             replace(result, set_aside=max(self.tried[condition, result.scheme] - result.count, 0))
             for condition in conditions
@@ -134,12 +139,15 @@ class Tally:
         return frame.predicted_snr >= least_measurable_snr(self._format, len(frame.group_weights))
 
     def _add_round(self, frames: list[Frame]) -> None:
+        if before := self._before_changes:
+            frames = [replace(frame, sweep={**before, **frame.sweep}) for frame in frames]
         counted: dict[Condition, dict[str, Frame]] = defaultdict(dict)
         measurable = {frame.scheme: self.measurable(frame) for frame in frames}
         for frame in frames:
             condition, scheme = Condition.of(frame, self.run.relays), frame.scheme
             self.frames[scheme] += 1
-            self.tried.update((each, scheme) for each in _pooled(Condition(condition.sweep)))
+            point = Condition(condition.sweep)
+            self.tried.update((each, scheme) for each in {point, self.pooled(point)})
             self.gaps.add(frame, condition.missing, measurable[scheme])
             self.timing.add(frame)
             if not frame.has_budget:
@@ -147,7 +155,7 @@ class Tally:
             if why := why_left_out(frame, self.run.destinations) or self._admit(condition):
                 self.left_out[scheme, why] += 1
             else:
-                for each in _pooled(condition):
+                for each in {condition, self.pooled(condition)}:
                     counted[each][scheme] = frame
         for condition, by_scheme in counted.items():
             lacking = frozenset(frame.scheme for frame in frames).difference(by_scheme)
@@ -205,10 +213,6 @@ def _order(condition: Condition) -> tuple[object, ...]:
         condition.sweep,
         len(condition.missing),
     )
-
-
-def _pooled(condition: Condition) -> set[Condition]:
-    return {condition, condition.without(*FORMAT_KEYS)}
 
 
 def _remarks(frame: Frame) -> list[str]:

@@ -11,7 +11,7 @@ import typer
 
 from nodes import __version__
 from nodes.errors import AdvisedError
-from testbed.cli import doctor, init, keys, processes, run, solve, study, views
+from testbed.cli import control, doctor, init, keys, processes, run, solve, study, views
 from testbed.cli.output import reserve_stdout
 from testbed.errors import InputError
 from testbed.signals import INTERRUPTS, repeat_dropped_interrupt
@@ -27,8 +27,10 @@ _UNPARSED = {"allow_extra_args": True, "ignore_unknown_options": True}
 app.command()(run.run)
 app.command("controller", help=run.CONTROLLER_HELP)(run.run)
 app.command("survey", help=run.SURVEY_HELP)(run.run)
+app.command("set")(control.set_values)
 app.command(context_settings=_UNPARSED, add_help_option=False)(processes.node)
 for _command in (
+    control.mark,
     processes.air,
     init.init,
     doctor.doctor,

@@ -42,6 +42,18 @@ Send = Annotated[
         "it. Not in a survey.",
     ),
 ]
+Stream = Annotated[
+    str | None,
+    Option(metavar="udp://HOST:PORT", help="Multicast the datagrams that arrive at this address."),
+]
+Deliveries = Annotated[
+    list[str] | None,
+    Option(
+        "--deliver",
+        metavar="NAME=udp://HOST:PORT",
+        help="Send on what this destination decodes of the stream. Repeatable.",
+    ),
+]
 Captures = Annotated[
     list[str] | None,
     Option(

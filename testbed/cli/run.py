@@ -37,6 +37,8 @@ def run(
     share: o.Share = None,
     report: o.Report = False,
     send: o.Send = None,
+    stream: o.Stream = None,
+    deliver: o.Deliveries = None,
     capture: o.Captures = None,
     launch: o.Launch = None,
 ) -> None:
@@ -53,6 +55,8 @@ def run(
     from testbed.experiments.resume import all_remarks, resumed_config
     from testbed.experiments.sending import FileRun
     from testbed.experiments.steps import Experiment
+    from testbed.experiments.stream.run import StreamRun
+    from testbed.experiments.stream.sockets import StreamSockets
     from testbed.experiments.survey.passes import SurveyRun, for_a_survey
     from testbed.experiments.sweep import PlainRun
     from testbed.records import open_run
@@ -81,7 +85,7 @@ def run(
             )
             remarks = all_remarks(resume, remarks)
         else:
-            defaults = {"modulation": "auto"} if send else None
+            defaults = {"modulation": "auto"} if send or stream else None
             config = load_config(
                 path, overrides, seed=seed, rounds=rounds, processes=stack, defaults=defaults
             )
@@ -90,14 +94,27 @@ def run(
         surveyed = read_survey(earlier) if earlier else None
         if earlier and is_survey != bool(surveyed):
             raise InputError(f"--resume: go on with `testbed {'survey' if surveyed else 'run'}`")
-        if send and (is_survey or config.campaign):
+        before = earlier.about if earlier else {}
+        sends = bool(send) or "sent_file" in before
+        if streamed := before.get("stream"):
+            stream, deliver = stream or streamed["from"], deliver or streamed["to"]
+        if sends and (is_survey or config.campaign):
             raise InputError("--send ends with the file, so it goes with no survey and no steps")
+        if stream and (sends or is_survey or config.campaign):
+            raise InputError("--stream goes with no --send, no survey and no steps")
+        if deliver and not stream:
+            raise InputError("--deliver needs --stream")
         experiment: Experiment
         if is_survey:
             config = for_a_survey(config, surveyed)
         elif config.campaign:
             experiment = CampaignRun(config, config.campaign, earlier)
-        elif send or (earlier and "sent_file" in earlier.about):
+        elif stream:
+            names = [node.name for node in config.network.destinations]
+            insecure = config.file.stream.insecure
+            sockets = StreamSockets(stream, deliver or (), names, stack, insecure=insecure)
+            experiment = StreamRun(config, sockets, earlier)
+        elif sends:
             # The file decides how long the run is, unless --rounds does.
             experiment = FileRun(replace(config, rounds=rounds), send, earlier)
         else:

@@ -64,6 +64,8 @@ class Config:
     """At each point."""
     most_sendings: int
     """Of any one packet of a file."""
+    stream_scheme: str
+    """The label of the one that carries a live stream."""
     channel_file: Path | None
     survey: SurveySettings | None
     coordinates: dict[str, Coordinates]
@@ -137,8 +139,10 @@ def load_config(
     if air and from_a_file and not (after_round or (path and path.name == RESOLVED_CONFIG)):
         rounds = None if survey or campaign else config.rounds
         check_times(air, document, network.cycle_s, rounds and rounds * len(points) * len(schemes))
-    if (reference := config.analysis.reference) not in (None, *schemes):
-        raise document.error(("analysis", "reference"), f"choose from {', '.join(schemes)}")
+    reference, carrier = config.analysis.reference, config.stream.scheme
+    for key, label in {("analysis", "reference"): reference, ("stream", "scheme"): carrier}.items():
+        if label not in (None, *schemes):
+            raise document.error(key, f"choose from {', '.join(schemes)}")
     return Config(
         network=network,
         air=air,
@@ -151,6 +155,7 @@ def load_config(
         campaign=campaign,
         rounds=config.rounds,
         most_sendings=config.transfer.most_sendings,
+        stream_scheme=carrier or next(iter(schemes)),
         channel_file=channel_path(config, document) if from_a_file else None,
         file=config,
         criteria=Criteria(config.analysis.outage_snr, reference),

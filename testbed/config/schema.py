@@ -173,6 +173,12 @@ class TransferConfig(f.Section):
     most_sendings: int = Field(default=20, ge=1, le=10_000)
 
 
+class StreamConfig(f.Section):
+    max_delay: f.Seconds = 1.0
+    scheme: f.OptionalText = None
+    insecure: bool = False
+
+
 class AnalysisConfig(f.Section):
     outage_snr: f.Snr = OUTAGE_SNR_DB
     reference: f.OptionalText = None
@@ -193,6 +199,7 @@ class ConfigFile(f.Section):
     )
     csi: CsiConfig = CsiConfig()
     transfer: TransferConfig = TransferConfig()
+    stream: StreamConfig = StreamConfig()
     analysis: AnalysisConfig = AnalysisConfig()
     controller: ControllerConfig = ControllerConfig()
     survey: SurveyConfig = SurveyConfig()

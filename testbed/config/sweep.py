@@ -15,7 +15,7 @@ from controller.settings import NetworkSettings, Point
 from nodes.units import Power
 from testbed.channels.room import Coordinates
 from testbed.config.code_rate import code_rate_of
-from testbed.config.document import Document, flattened
+from testbed.config.document import Document, Key, flattened
 from testbed.config.fields import suggest
 from testbed.config.move import MoveSettings, read_move
 from testbed.config.network import keys_folder, power_limits
@@ -87,7 +87,10 @@ def sweep_points(
     """Return the points. The power changes least often, since receive gains must follow it."""
     sweep, relays = config.sweep, list(config.network.relays)
     powers = [(str(total), limits_at(config, document, network, total)) for total in sweep.total]
-    sets = [_relay_set(document, index, given, relays) for index, given in enumerate(sweep.relays)]
+    sets = [
+        relay_set(document, ("sweep", "relays", index), given, relays)
+        for index, given in enumerate(sweep.relays)
+    ]
     texts = {
         POWER: [text for text, _ in powers],
         "modulation": list(map(str, sweep.modulation)),
@@ -156,9 +159,8 @@ def _check_lists(document: Document, lists: Mapping[str, Sequence[object]], time
         raise document.error(("sweep",), f"it may have {MAX_POINTS:,} points at most")
 
 
-def _relay_set(document: Document, index: int, given: object, relays: list[str]) -> list[str]:
+def relay_set(document: Document, key: Key, given: object, relays: list[str]) -> list[str]:
     """Read a count of the first relays, a list of names, or names with commas between them."""
-    key = ("sweep", "relays", index)
     if isinstance(given, str) and re.fullmatch(r"[+-]?\d{1,9}", given):
         if not 1 <= int(given) <= len(relays):
             raise document.error(key, f"a count is from 1 to the network's {len(relays)} relays")

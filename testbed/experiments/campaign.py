@@ -34,7 +34,7 @@ class CampaignRun(PlainRun):
         require_move("sweep", campaign.move, simulated=bool(config.air))
         if not config.rounds:
             raise InputError("a sweep with steps needs --rounds N, to know when to move on")
-        self._campaign, self._wanted, self._solvers = campaign, config.rounds, config.solvers()
+        self._campaign, self._wanted = campaign, config.rounds
         self._ignored = config.air.ignored_steps if config.air else ()
         self.about = {"ignored_steps": self._ignored} if self._ignored else {}
         self._not_reached = earlier.steps_not_reached if earlier else {}

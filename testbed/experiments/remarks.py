@@ -30,10 +30,10 @@ def read_remarks(assignments: Iterable[str], note: str) -> Remarks:
             )
         if key in tags:
             raise InputError(f"--tag {assignment}: {key} is given twice")
-        tags[key] = _storable(value)
-    return Remarks(tags, _storable(note))
+        tags[key] = storable(value)
+    return Remarks(tags, storable(note))
 
 
-def _storable(text: str) -> str:
+def storable(text: str) -> str:
     """Replace the bytes of an argument that were not UTF-8."""
     return text.encode(errors="replace").decode()

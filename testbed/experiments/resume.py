@@ -33,6 +33,7 @@ _MAY_DIFFER = {
     ("rounds",),
     ("beamforming", "timeout"),
     ("survey", "least_match"),
+    *(("stream", key) for key in ("max_delay", "insecure")),
     *((section, key) for section in ("survey", "sweep") for key in MoveConfig.model_fields),
     *(("controller", key) for key in ("address", "keys", "insecure")),
     *(("controller", f"{wait}_timeout") for wait in ("join", "open", "reply")),

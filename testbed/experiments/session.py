@@ -1,6 +1,7 @@
 """A whole run: its network, its record, and how it ends."""
 
 import gc
+import logging
 import os
 import signal
 import time
@@ -20,6 +21,7 @@ from nodes.transport.keys import new_keys
 from testbed.captures.choice import Choice
 from testbed.config.load import Config
 from testbed.errors import InputError
+from testbed.experiments.control import ControlRequest, ControlSocket
 from testbed.experiments.executor import Executor
 from testbed.experiments.folder import mark_started, software_versions
 from testbed.experiments.network import open_network
@@ -52,9 +54,16 @@ def run(
         if on_round:
             on_round(result)
 
+    def obey(request: ControlRequest) -> None:
+        if request.mark:
+            network.note("mark", request.mark, logging.INFO)
+        else:
+            experiment.change(request.assignments, request.deadline)
+
     about = about_a_run(config, remarks) | experiment.about
     with (
         suppress(KeyboardInterrupt, BrokenPipeError),
+        ControlSocket(folder) as control,
         open_executor(config, folder, about, launch=launch, resume=resume) as executor,
     ):
         network, record_file, executor.on_round = executor.network, (folder / FILE).stat(), stored
@@ -65,7 +74,7 @@ def run(
             from testbed.captures.writing import Capturer  # whose library is slow to load
 
             executor.on_frame = Capturer(network, folder, captures).take
-        with _signals_interrupting(network):
+        with _signals_interrupting(network), control.serving(obey):
             network.start()
             require_sendable(config, network)
             executor.fit_cycle(folder)

@@ -74,5 +74,11 @@ class Experiment(Protocol):
     def steps(self, network: Network, folder: Path) -> Steps[None]:
         """The `network` is started. It is there to be read, and for notes in its log."""
 
+    def change(self, assignments: Iterable[str], deadline: float) -> None:
+        """Wait until its steps have applied those of `testbed set`. Another thread calls this.
+
+        Raises `InputError`, or at the `deadline` `NotTakenError`, and then nothing has changed.
+        """
+
     def require_results(self) -> None:
         """Raise `RunError` unless it gave what it was started for, however it has ended."""

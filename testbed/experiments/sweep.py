@@ -4,12 +4,13 @@ import bisect
 import itertools
 import math
 import sys
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 from controller.loop import PlannedRound
 from controller.network import Network
 from controller.power import most_in_a_slot
+from controller.results import Round
 from controller.settings import Point
 from controller.solving import Solver
 from controller.traffic import TEST_DATA, Traffic
@@ -18,6 +19,7 @@ from nodes.units import Power
 from testbed.config.load import Config
 from testbed.config.sweep import POWER
 from testbed.errors import InputError
+from testbed.experiments.changes import Changes
 from testbed.experiments.steps import SendRounds, Steps
 from testbed.experiments.verdict import Verdict
 from testbed.records import Run
@@ -31,17 +33,33 @@ class PlainRun:
     def __init__(self, config: Config, earlier: Run | None, traffic: Traffic = TEST_DATA) -> None:
         self.about: dict[str, object] = {}
         self._config, self._traffic = config, traffic
+        self.changes = Changes(config, earlier)
         self._done = earlier.last_round if earlier else 0
+        count = config.rounds * len(config.points) if config.rounds else sys.maxsize
+        self._last = min(self._done + count, sys.maxsize)
+        self._solvers = config.solvers()
         self._verdict = Verdict([node.name for node in config.network.destinations])
 
     def steps(self, network: Network, folder: Path) -> Steps[None]:
-        config = self._config
-        count = config.rounds and min(config.rounds * len(config.points), sys.maxsize)
-        planned = laps(config.points, config.solvers(), self._done, self._traffic)
-        yield SendRounds(itertools.islice(planned, count), self._verdict.add)
+        changes = self.changes
+        while self._done < self._last and not self._traffic.is_over:
+            yield from changes.steps(network)
+            planned = itertools.islice(self._planned(), self._last - self._done)
+            until_a_change = itertools.takewhile(lambda _: not changes.is_pending, planned)
+            yield SendRounds(until_a_change, self._stored)
+
+    def change(self, assignments: Iterable[str], deadline: float) -> None:
+        self.changes.ask(assignments, deadline)
 
     def require_results(self) -> None:
         self._verdict.require_results()
+
+    def _planned(self) -> Iterator[PlannedRound]:
+        return laps(self.changes.points, self._solvers, self._done, self._traffic)
+
+    def _stored(self, result: Round) -> None:
+        self._done += 1
+        self._verdict.add(result)
 
 
 def laps(

@@ -22,6 +22,7 @@ HEADER = (
     *(f"sweep.{key}" for key in STEPPED),
     "among",
     *("sweep.code_rate", "shannon_goodput", "shannon_goodput_low", "shannon_goodput_high"),
+    "sweep.stream.scheme",
 )
 
 
@@ -45,4 +46,5 @@ def result_rows(runs: Sequence[Selected]) -> Iterator[list[object]]:
             ",".join(result.condition.among),
             sweep.get("code_rate", ""),
             *astuple(result.shannon_goodput),
+            sweep.get("stream.scheme", ""),
         ]

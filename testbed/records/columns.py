@@ -15,7 +15,7 @@ from testbed.records.rows import OF_A_DESTINATION, TIMINGS, Frame
 
 STEPPED = ("placement", "attenuation", "setting")
 PER_ROUND = ("power.total", "modulation", "relays")
-SWEPT = (*STEPPED, "power.total", "modulation", "code_rate", "relays")
+SWEPT = (*STEPPED, "power.total", "modulation", "code_rate", "relays", "stream.scheme")
 
 
 class Exported(NamedTuple):
@@ -80,7 +80,7 @@ COLUMNS = (
     _stored("unpredicted_db", "motion_unpredicted_db"),
     *map(_stored, ("protocol", "silent", "sent_power")),
     *map(_stored, ("code_rate", "payload_bits")),
-    _swept("code_rate"),
+    *map(_swept, ("code_rate", "stream.scheme")),
 )
 
 

@@ -24,6 +24,7 @@ from controller.record.tables import (
     SpectrumRow,
     StoredEvent,
     StoredLevel,
+    StreamRow,
 )
 from nodes.decibels import to_db
 from nodes.phy.frame import FrameFormat
@@ -215,6 +216,12 @@ class Run:
     def deliveries(self) -> list[DeliveryRow]:
         """Return what each destination has of `about["sent_file"]`, if a file was sent."""
         return self.rows(DeliveryRow)
+
+    def stream_counts(self, rounds: Sequence[int] | None = None) -> list[StreamRow]:
+        """Return what each destination had had of a live stream at `rounds`, or at the last."""
+        if rounds is None:
+            return self.rows(StreamRow, "WHERE round = (SELECT max(round) FROM stream)")
+        return self.rows(StreamRow, f"{_SOME_ROUNDS} ORDER BY round", json.dumps(list(rounds)))
 
     def events(self, latest: int | None = None) -> list[StoredEvent]:
         """Return all events, or the `latest` so many, oldest first."""

@@ -1,6 +1,6 @@
 """A survey, from top to bottom: visit every position, solve, and visit every position again."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Protocol
@@ -99,6 +99,9 @@ class SurveyRun:
                 visits += yield from visitor.visit(wanted, 2)
             readings = yield from meter.measure(visits, links_move=visitor.saw_motion)
             yield from self._keep(network, visits, readings)
+
+    def change(self, assignments: Iterable[str], deadline: float) -> None:
+        raise InputError("a survey keeps its values at all positions. It takes `testbed mark`.")
 
     def require_results(self) -> None:
         solved = {each.scheme for each in self._designs if each.weights}

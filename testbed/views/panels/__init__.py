@@ -6,11 +6,12 @@ A panel is a function from a `Snapshot` to tables and figures. Listed here, it a
 from collections.abc import Callable, Sequence
 
 from testbed.views.elements import Element
-from testbed.views.panels import draws, error_rates, links, losses, maps, nodes, snr, survey
+from testbed.views.panels import draws, error_rates, links, losses, maps, nodes, snr, stream, survey
 from testbed.views.panels.snapshot import Snapshot
 from testbed.views.panels.sweep import OF_THE_CHANNEL, OF_THE_DATA, against_sweep
 from testbed.views.tables.comparison import error_tables, least_mean_tables
 from testbed.views.tables.data import delivery_tables, modulation_tables
+from testbed.views.tables.stream import stream_tables
 from testbed.views.tables.summary import comparison_tables
 from testbed.views.tables.timing import timing_tables
 
@@ -23,6 +24,7 @@ SECTIONS: dict[str, Sequence[Panel]] = {
         lambda view: against_sweep(view.pooled_results, OF_THE_CHANNEL),
         snr.over_time,
     ),
+    "Stream": (lambda view: stream_tables(view.run), stream.over_time),
     "Placements": (draws.across_placements,),
     "Map": (maps.of_a_run,),
     "Data": (

@@ -8,12 +8,15 @@ from functools import cached_property
 
 import numpy as np
 
+from controller.record.tables import StoredEvent
 from controller.results import Status
 from testbed.analysis import Result, Tally
 from testbed.analysis.survey import PoolResult, pool_results
 from testbed.records import Frame, Run, StoredSounding
 from testbed.records.survey import Survey
 from testbed.views.elements import colour
+
+_MOST_MARKS = 50
 
 
 @dataclass(frozen=True)
@@ -59,6 +62,13 @@ class Snapshot:
     def soundings(self) -> dict[int, StoredSounding]:
         """The latest round's, by cycle."""
         return {sounding.cycle: sounding for sounding in self.run.soundings([self.round])}
+
+    @cached_property
+    def marks(self) -> list[tuple[float, str]]:
+        """The latest changes and marks, each just before the round that it was stored with."""
+        latest = "WHERE kind IN ('set', 'mark') ORDER BY rowid DESC LIMIT ?"
+        events = self.run.rows(StoredEvent, latest, _MOST_MARKS)
+        return [(event.round - 0.5, event.text) for event in reversed(events)]
 
     def colour(self, scheme: str) -> str:
         return colour(self.schemes.index(scheme))

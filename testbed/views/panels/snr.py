@@ -8,7 +8,7 @@ import numpy as np
 from nodes.arrays import Reals
 from nodes.decibels import finite_db
 from testbed.analysis import Result
-from testbed.analysis.conditions import FORMAT_KEYS, expected, why_left_out
+from testbed.analysis.conditions import expected, why_left_out
 from testbed.records import Frame
 from testbed.views.elements import Axis, Plot, Series, Table, estimate_series, number, titled
 from testbed.views.panels.snapshot import Snapshot
@@ -22,7 +22,7 @@ _MOST_ROWS = 10
 
 def distributions(view: Snapshot) -> list[Plot]:
     """Return one figure for the commonest condition, which is at the last point of any sweep."""
-    tally, condition = view.tally, view.tally.commonest.without(*FORMAT_KEYS)
+    tally, condition = view.tally, view.tally.pooled(view.tally.commonest)
     series = [
         Series(scheme, "steps", view.colour(scheme), *tally.distribution(condition, scheme))
         for scheme in tally.counts(condition)

@@ -9,6 +9,7 @@ from testbed.views.tables.comparison import error_tables, multicast_tables
 from testbed.views.tables.data import delivery_tables, modulation_tables
 from testbed.views.tables.destinations import destination_table
 from testbed.views.tables.losses import advice_lines, costliest_tables
+from testbed.views.tables.stream import stream_tables
 from testbed.views.tables.timing import timing_lines
 
 _MOST_ROWS = 16
@@ -34,7 +35,7 @@ def terminal_tables(tally: Tally) -> list[Table]:
             title = joined(f"Summary of {scheme}: means over", counted(count, "round"), str(usual))
             tables.append(destination_table(title, tally.means(usual, scheme), _MOST_ROWS))
     tables += [*_marked_tables(tally), *modulation_tables(tally)]
-    tables += delivery_tables(tally.run, _MOST_ROWS)
+    tables += delivery_tables(tally.run, _MOST_ROWS) + stream_tables(tally.run, _MOST_ROWS)
     return [*tables, *costliest_tables(tally)]
 
 

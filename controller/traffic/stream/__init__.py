@@ -1,0 +1,1 @@
+"""A live stream of datagrams. There is no I/O here."""
