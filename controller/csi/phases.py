@@ -13,8 +13,6 @@ of a link's covariance,
     Σ_mk (e^j(θ_m + φ_k) y)ᴴ A (e^j(θ_m + φ_k) y) + Σ_k φᵀ C⁻¹ φ / 2
 """
 
-import math
-
 import numpy as np
 
 from controller.csi.walks import Walks
@@ -44,13 +42,22 @@ class Phases:
         self._turned = np.column_stack([self._turned, none])[:, -count:]
         self._variance = np.column_stack([self._variance, none + variance])[:, -count:]
 
-    def urgency(self, seconds: float) -> float:
-        """Return about 1 over the number of soundings, so far apart, that a `step` may wait for.
+    def follow(self, overlaps: Samples, seconds: float) -> tuple[Reals, Reals]:
+        """Return Kalman's step for the latest sounding alone: in its θ, (M,), and in φ, (W, K).
 
-        It is twice the gain of a Kalman filter on the walk.
+        It comes `seconds` after the one before. `overlaps`, (M, K), are its conjugate times its
+        prediction, over the variance of their difference.
         """
-        steps = self.walks.rates * seconds / (self._variance[:, -1] + _LEAST_VARIANCE)
-        return 2 * math.sqrt(steps.max())
+        locks = np.maximum(self._variance[:, -1], _LEAST_VARIANCE)
+        walked = self.kept * locks + self.walks.rates * seconds
+        sizes = abs(overlaps)
+        shares = sizes / (sizes.sum(axis=1, keepdims=True) + _DAMPING)
+        hessian = np.diag(sizes.sum(axis=0) + 0.5 / (locks + walked)) - sizes.T @ shares
+        off = np.linalg.solve(hessian, overlaps.imag.sum(axis=0))
+        phi = np.tile(-off * walked / (locks + walked), (self._turned.shape[1], 1))
+        phi[-1] += off
+        self._turned = self._turned + phi.T
+        return -shares @ off, phi
 
     def step(self, ages_s: Reals, heard: Samples, inverse: Reals) -> tuple[Reals, Reals]:
         """Return a Gauss-Newton step in θ, (W, M), and in φ, (W, K).

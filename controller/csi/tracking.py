@@ -56,7 +56,7 @@ class LinkTracker:
         self._news = 0.0
         """How far the soundings were mispredicted, over their noise, since the models were weighed.
 
-        Until that adds up, neither the weights nor the phases would change by much.
+        Until that adds up, neither the weights nor the earlier phases would change by much.
         """
 
     def take(
@@ -76,7 +76,8 @@ class LinkTracker:
         heard, news = np.where(sounded, heard, 0), np.inf
         if self._own_phases and self._fits:
             expected, spread = self.at(time_s)
-            heard = heard * _turn(heard, expected / (spread + variance))
+            towards = expected / (spread + variance)
+            heard = heard * _turn(heard, towards)
             from_locks = abs(expected) ** 2 * np.reshape(phase_variance, (-1, 1))
             misses = abs(heard - expected) ** 2 / (variance + from_locks)
             news = float(misses.sum(axis=(1, 2)).max()) / misses[0].size
@@ -84,7 +85,6 @@ class LinkTracker:
                 last = self._heard[-1] * _turn(self._heard[-1], heard)
                 spread[(self._count < 2) | np.isinf(self._noise[-1])] = np.inf
                 self._forget(has_changed(heard, variance, last, expected, spread + from_locks))
-            news += _ENOUGH_NEWS * self.phases.urgency(time_s - self._times_s[-1])
         self._news += np.inf if (sounded & (self._count < _FIRST_SOUNDINGS)).any() else news
         self._count += sounded
         share = sounded / np.minimum(np.maximum(self._count, 1), _POWER_SOUNDINGS)
@@ -92,6 +92,11 @@ class LinkTracker:
         self._times_s, self._lengths = _with(self._times_s, time_s), _with(self._lengths, length)
         self._heard, self._noise = _with(self._heard, heard), _with(self._noise, variance * length)
         self.phases.add(phase_variance, len(self._times_s))
+        if self._news < _ENOUGH_NEWS:
+            overlaps = (towards * heard.conj()).sum(axis=2)
+            theta, phi = self.phases.follow(overlaps, time_s - self._times_s[-2])
+            self._heard[-1] *= np.exp(1j * theta)[:, None, None]
+            self._heard *= np.exp(1j * phi)[:, None, :, None]
         self._fit()
         if self._own_phases and self._news >= _ENOUGH_NEWS:
             self._take_out_phases()
