@@ -55,9 +55,11 @@ def counts_of(frames: FrameArrays, counted: Mask, usual_packets: float, data_sym
     """
     trials = np.array([frames.bits * counted, frames.packets])
     errors = np.array([frames.bit_errors * counted, frames.packet_errors])
-    expected, packets = np.empty_like(trials), np.fmax(frames.packets_sent, 1).astype(int)
+    expected, packets = np.zeros_like(trials), np.fmax(frames.packets_sent, 1).astype(int)
     code_rates = np.nan_to_num(frames.code_rates, nan=UNCODED)
     for modulation, rate, count in set(zip(frames.modulations, code_rates, packets, strict=True)):
+        if modulation not in BITS_PER_SYMBOL:  # nothing was sent, so it is still `auto`
+            continue
         alike = (frames.modulations == modulation) & (code_rates == rate) & (packets == count)
         snr, data_format = frames.subcarrier_snr[alike], DataFormat(modulation, rate)
         rates = _theory_over_the_band(snr, data_format, count, data_symbols)
