@@ -331,7 +331,7 @@ class ConstellationRow(TableRow, table="constellations", key=("scheme", "destina
 
 @dataclass(frozen=True)
 class StoredEvent(TableRow, table="events"):
-    """Joins, departures, and every failure that a node reported."""
+    """Joins, departures, deaths of agents, and every failure that a node reported."""
 
     round: int = column(INTEGER, "that it was stored with")
     time: float = column(REAL, "since 1970", "s")
