@@ -12,7 +12,7 @@ SEEDS, FRAMES = 3, 20
 
 
 def column(hertz: float) -> list[float]:
-    settings = moving("destinations", hertz, "20 ms")
+    settings = (moving(hertz),)
     unpredicted = medians_db(*settings, "csi.prediction=false", seeds=SEEDS, frames=FRAMES)
     return [*unpredicted, *medians_db(*settings, schemes=SCHEMES, seeds=SEEDS, frames=FRAMES)]
 

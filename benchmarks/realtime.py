@@ -11,16 +11,18 @@ import numpy as np
 
 from benchmarks.markdown import table
 from benchmarks.processes import cpu_seconds, processes_of
+from testbed.config.load import load_config
 from tests.commands import TESTBED, background
 from tests.stored import rows
 
-ROUNDS, SETTLING = 200, 40
-CYCLES_MS = (80, 50, 30, 20)
+ROUNDS, SETTLING = 1000, 40
+CASES = {"`auto`": (), "`cycle: 20 ms`": ("frame.cycle=20 ms",)}
 _ROWS = (
+    "cycle and gap, ms",
+    "frames a second",
     "frames in which any node was late or missing",
-    "cycles that carry a frame",
-    "weights that are two cycles old",
-    "the oldest, in cycles",
+    "the weights' age, ms: median",
+    "weights that are one cycle old",
     "reports, ms: median, 95th percentile",
     "solve, likewise",
     "the busiest node's share of a core",
@@ -29,36 +31,39 @@ _ROWS = (
 )
 
 
-def wall_time(cycle_ms: float, *more: str) -> list[str]:
+def wall_time(*more: str, rounds: int = ROUNDS) -> list[str]:
     settings = "simulation.time=wall", "network={relays: 2, destinations: 2}", *more
-    flags = [f"--set={each}" for each in (*settings, f"frame.cycle={cycle_ms} ms")]
+    flags = [f"--set={each}" for each in settings]
     with tempfile.TemporaryDirectory() as folder, background() as start:
         run = start(*TESTBED, "run", "--json", "--seed=3", "--out", folder, *flags)
         run.round_where(lambda line: line["round"] == SETTLING)
         processes = processes_of(run)
         before, began = cpu_seconds(processes), time.monotonic()
-        lines = [run.round_where() for _ in range(ROUNDS)]
-        own, *nodes, air = (cpu_seconds(processes) - before) / (time.monotonic() - began)
+        lines = [run.round_where() for _ in range(rounds)]
+        seconds = time.monotonic() - began
+        own, *nodes, air = (cpu_seconds(processes) - before) / seconds
         run.process.terminate()
         run.finish()
         query = (
-            "SELECT cycle, cycle - sounding_cycle, reports_s, solve_s FROM timings JOIN frames "
-            f"USING (round, scheme) WHERE round BETWEEN {SETTLING + 1} AND {SETTLING + ROUNDS}"
+            "SELECT weights_age_s, reports_s, solve_s FROM timings JOIN frames "
+            f"USING (round, scheme) WHERE round BETWEEN {SETTLING + 1} AND {SETTLING + rounds}"
         )
-        cycles, ages, *steps = np.array(rows(Path(folder), query)).T
+        ages_s, *steps = np.array(rows(Path(folder), query)).T
+        network = load_config(Path(folder, "resolved.yaml")).network
     return [
-        f"{sum(bool(line['missing']) for line in lines)} of {ROUNDS}",
-        f"{cycles.size / (np.ptp(cycles) + 1):.1%}",
-        f"{np.mean(ages <= 2):.1%}",
-        f"{ages.max():.0f}",
+        f"{1e3 * network.cycle_s:.1f}, {1e3 * network.frame.gap / network.sample_rate:.1f}",
+        f"{rounds / seconds:.1f}",
+        f"{sum(bool(line['missing']) for line in lines)} of {rounds:,}",
+        f"{1e3 * np.median(ages_s):.1f}",
+        f"{np.mean(ages_s < 1.5 * network.cycle_s):.1%}",
         *("{:.1f}, {:.1f}".format(*1e3 * np.percentile(each, [50, 95])) for each in steps),
         *(f"{share:.2f}" for share in (max(nodes), own, air)),
     ]
 
 
-def tables() -> str:
-    headings = ["cycle", *(f"{ms} ms" for ms in CYCLES_MS)]
-    return table(headings, zip(_ROWS, *map(wall_time, CYCLES_MS), strict=True))
+def tables(rounds: int = ROUNDS) -> str:
+    columns = (wall_time(*settings, rounds=rounds) for settings in CASES.values())
+    return table(["", *CASES], zip(_ROWS, *columns, strict=True))
 
 
 if __name__ == "__main__":
