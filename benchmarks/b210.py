@@ -1,4 +1,4 @@
-"""OFDM at 7.68 MS/s on emulated B210s: a source, a relay, and two destinations on one radio.
+"""The cycle that `auto` chooses on three emulated B210s, and whether they hold it.
 
 python -m benchmarks.b210
 
@@ -12,13 +12,13 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.markdown import table
+from testbed.config.schema import WAVEFORMS
 from tests.uhd.lab import open_lab
 from tests.usrp.room import Room, is_whole
 
-ROUNDS = 300
-GAPS = ("auto", "20 ms", "40 ms")
+ROUNDS = 500
 _HEADINGS = (
-    "`frame.gap`",
+    "waveform",
     "cycle, gap and guard, ms",
     "frames spoilt",
     "cycles with a frame",
@@ -26,13 +26,16 @@ _HEADINGS = (
 )
 
 
-def row(gap: str, rounds: int = ROUNDS) -> list[str]:
+def row(waveform: str, rounds: int = ROUNDS) -> list[str]:
     with open_lab() as lab, tempfile.TemporaryDirectory() as folder:
         room = Room(lab, Path(folder))
         del room.nodes["relay-2"], room.config["controller"]
         room.use_b210s()
-        room.use_wide_ofdm()
-        room.config["frame"] = {"waveform": "ofdm", "gap": gap}
+        if waveform == "ofdm":
+            room.use_wide_ofdm()
+        else:
+            del room.nodes["dest-2"]
+        room.config["frame"] = {"waveform": waveform}
         with room.running() as run:
             lines = [run.round_where() for _ in range(rounds)]
         cycles = [cycle for (cycle,) in room.query("SELECT cycle FROM frames")]
@@ -44,7 +47,7 @@ def row(gap: str, rounds: int = ROUNDS) -> list[str]:
         for each in line["destinations"].values()
     ]
     return [
-        gap,
+        waveform,
         ", ".join(re.findall(r"([\d.]+) ms", chosen)),
         f"{1 - len(whole) / len(lines):.1%} of {len(lines)}",
         f"{len(cycles) / (np.ptp(cycles) + 1):.0%}",
@@ -53,7 +56,7 @@ def row(gap: str, rounds: int = ROUNDS) -> list[str]:
 
 
 def tables() -> str:
-    return table(_HEADINGS, map(row, GAPS))
+    return table(_HEADINGS, map(row, WAVEFORMS))
 
 
 if __name__ == "__main__":

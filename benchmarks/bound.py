@@ -19,7 +19,6 @@ CASES = {
     "a shared clock": (),
     "the same, with `tx_rx_walk: none`": ("simulation.tx_rx_walk=none",),
     "free-running": ("radio.clock=internal",),
-    "the same, with `gap: 4 ms`": ("radio.clock=internal", "frame.gap=4 ms"),
     "free-running, with `oscillator: b210`": ("radio.clock=internal", "simulation.oscillator=b210"),
 }
 

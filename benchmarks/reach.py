@@ -6,7 +6,7 @@ python -m benchmarks.reach
 from benchmarks.markdown import table
 from benchmarks.motion import medians_db, moving
 
-DOPPLERS_HZ = (0, 3, 10, 30)
+DOPPLERS_HZ = (0, 8, 16, 30)
 SCHEMES = ("rank2", "rank2-robust", "alamouti")
 SEEDS, FRAMES = 3, 20
 

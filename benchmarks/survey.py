@@ -101,7 +101,6 @@ def tables() -> str:
     cases = {
         "shared clock": rooms([WALK], RESTART),
         "free-running relays": rooms([WALK, FREE_RELAYS], RESTART),
-        "free-running relays, gap of 6 ms": rooms([WALK, FREE_RELAYS, "frame.gap=6 ms"], RESTART),
         "shared clock, no reference, no restart": rooms([WALK, "survey.reference=none"], count=1),
     }
     headings = ["dB: median, largest", "rooms", "rank2 short by", "rank1 short by", "true gain"]

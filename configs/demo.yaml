@@ -2,7 +2,7 @@
 # Every key has a default, and docs/config.md lists them all.
 
 seed: 3        # fixes the channels, the radios' phases and delays, the noise and the data
-rounds: 50     # without this key, the run goes on until Ctrl-C
+rounds: 140    # without this key, the run goes on until Ctrl-C
 
 network:
   relays: 4          # relay-1 to relay-4; a map gives other names, and settings by node

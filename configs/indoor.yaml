@@ -1,7 +1,7 @@
 # A lab's room on simulated radios: loud links, free-running clocks, a little motion and echoes.
 # The summary's loss budget says what each of them costs.
 
-rounds: 50
+rounds: 140
 
 radio:
   frequency: 2.45 GHz

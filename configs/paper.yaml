@@ -1,7 +1,7 @@
 # The network of Schad, Law and Pesavento (arXiv:1502.04861), on simulated radios: ten relays on a
 # circle of 250 m, and a hundred destinations between 600 and 800 m from the source.
 
-rounds: 20
+rounds: 60
 
 network:
   relays: 10

@@ -36,8 +36,7 @@ beamforming:
   schemes: [rank2]     # [rank2, rank1] compares the two in every round
 
 frame:
-  gap: 20.48 ms        # a relay's time to answer. The doctor says if a host needs more
-  # Or give `cycle`, such as 20 ms, in the place of gap: bursts, gap and guard follow from it.
+  gap: auto            # a relay's time to answer: 6 ms, or what the hosts are found to need
 
 # With radios on several hosts, run `testbed keys` and give the keys below. Then start
 # `testbed controller lab.yaml` here, and `testbed node NAME --controller ... --keys keys` there.

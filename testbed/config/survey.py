@@ -27,7 +27,7 @@ class SurveyConfig(MoveConfig):
     reference: f.OptionalText = None
     positions: Positions = Field(default={})
     pools: Annotated[list[int], _LISTED] = Field(default=[])
-    soundings: int = Field(default=4, ge=1, le=1000)
+    soundings: int = Field(default=11, ge=1, le=1000)
     least_match: float = Field(default=0.95, ge=0, le=1)
 
 

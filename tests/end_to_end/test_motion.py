@@ -16,19 +16,16 @@ INPUTS = Path(__file__).parents[1] / "inputs"
 
 
 @pytest.mark.parametrize(
-    ("who", "cycle", "clock", "most_db"),
-    [
-        ("destinations", "20 ms", "internal", 1.9),
-        ("destinations", "50 ms", "external", 2.0),
-        ("all", "20 ms", "external", 2.5),
-    ],
+    ("who", "hertz", "clock", "most_db"),
+    [("destinations", 8, "internal", 1.7), ("all", 3, "external", 1.5)],
 )
-def test_at_3_hz_the_beam_is_kept_and_the_budget_tells_what_was_predicted(
-    tmp_path, who, cycle, clock, most_db
+def test_by_default_the_beam_follows_a_walk_and_the_budget_tells_what_was_predicted(
+    tmp_path, who, hertz, clock, most_db
 ):
-    losses = losses_db(tmp_path, 0, *moving(who, 3, cycle), f"radio.clock={clock}", frames=12)
+    losses = losses_db(tmp_path, 0, moving(hertz, who), f"radio.clock={clock}")
     assert np.median(losses["rank2"]) < most_db
-    frames = list(open_run(tmp_path / "run").frames(range(51, 63)))
+    frames = list(open_run(tmp_path / "run").frames(range(31, 51)))
+    assert np.median([frame.weights_age_s for frame in frames]) == pytest.approx(0.02)
     foreseen_db = np.mean([frame.foreseen_db for frame in frames])
     assert foreseen_db > max(0.3, np.mean([frame.unpredicted_db for frame in frames]))
     cycles = [cycle for (cycle,) in rows(tmp_path / "run", "SELECT cycle FROM frames")]

@@ -111,7 +111,7 @@ class Room:
         network = {
             "source": self.nodes["source"],
             "relays": {name: self.nodes[name] for name in self.relays},
-            "destinations": {name: self.nodes[name] for name in DESTINATIONS},
+            "destinations": {name: self.nodes[name] for name in DESTINATIONS if name in self.nodes},
         }
         self._path.write_text(yaml.safe_dump(self.config | {"network": network}))
         return self._path

@@ -25,7 +25,7 @@ FILLED_IN = {
     "frequency:  ": "frequency: 2.45 GHz",
     "tx_gain:  ": "tx_gain: 60 dB",
     "channel: {model: urban_micro}": "channel: {path: cables.csv}\n  noise: -112 dBm",
-    "gap: 20.48 ms": "gap: 60 ms\n  groups: 64",
+    "gap: auto": "gap: 60 ms\n  guard: 5 ms\n  groups: 64",
     "join_timeout: 30 s": "join_timeout: 30 s\n  lead: 60 ms",
 }
 

@@ -63,8 +63,8 @@ def remedy(setup: Setup, *, surveying: bool = False) -> Remedy:
     for key, held in {"gap": frame.waveform.ticks(BLOCK), "guard": frame.short.burst}.items():
         if getattr(frame, key) > 1.5 * (pause + held):
             changes[f"frame.{key}"] = f"{1e3 * (pause + held) / rate:.3g} ms"
-    if config.controller.lead_cycles > 1:
-        changes["controller.lead_cycles"] = "1"
+    if config.controller.lead_cycles:
+        changes["controller.lead_cycles"] = "0"
     prices = ["The hosts then have less time: `testbed doctor` says whether they keep up."]
     pilots = config.csi.pilots or SYMBOLS_FOR_A_CODE * len(setup.transmitters)
     groups = math.ceil(frame.groups * max(_SHORTEST_S * rate / frame.burst, 0.5))

@@ -24,7 +24,7 @@ from testbed.experiments.survey.frozen import Frozen
 from testbed.experiments.survey.visiting import values_at, whole_sounding
 from testbed.records.survey import Design, Reading, Visit
 
-_FRAMES = 4
+_FRAMES = 11
 _ATTEMPTS = 3  # at the frames that are wanted, in case some are spoilt
 _SHORTEST_S, _LONGEST_S = 2.0, 10.0  # of a visit's frames, where the links move
 _GOOD_ERROR = 0.05  # relative, which is a 95% interval of about ±0.4 dB
