@@ -7,6 +7,7 @@ import tempfile
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -72,7 +73,7 @@ def moving(hertz: float, who: str = "destinations") -> str:
 
 
 def tables(seeds: int = SEEDS) -> str:
-    def row(*settings: str, clocks: Sequence[str] = (*CLOCKS.values(),), **more) -> list[str]:
+    def row(*settings: str, clocks: Sequence[str] = (*CLOCKS.values(),), **more: Any) -> list[str]:
         cells = (medians_db(*settings, f"radio.clock={c}", seeds=seeds, **more) for c in clocks)
         return [f"{cell:.2f}" for (cell,) in cells]
 

@@ -19,7 +19,7 @@ from testbed.records.survey import read_survey
 
 CONFIG = Path(__file__).parent.parent / "configs" / "survey.yaml"
 ROOMS, POSITIONS = 10, 48
-UNHURRIED = "rounds=4", "survey.soundings=3", "power.total=-30 dBm"
+UNHURRIED = "rounds=6", "survey.soundings=4", "power.total=-30 dBm"
 WALK = "simulation.tx_rx_walk=5 deg"
 FREE_RELAYS = f"network.relays={{{', '.join(f'relay-{r}: {{clock: internal}}' for r in '1234')}}}"
 

@@ -9,17 +9,19 @@ import logging
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from statistics import median
 
+import numpy as np
 from msgspec.structs import replace
 
-from controller.beamforming import make_scheme
+from controller.beamforming import Channels, PowerLimits, Weights, fit_to_limits
 from controller.loop import PlannedRound, run_frames
 from controller.network import Network
 from controller.results import FrameResult, Outcome
 from controller.settings import NetworkSettings
 from controller.solving import Solver
-from nodes.messages import Scan, Scanned
+from nodes.messages import HELD, Scan, Scanned
 from nodes.phy.frame import FrameFormat
 from nodes.radios.base import LateError, UnderrunError
 from nodes.safety import MAX_CYCLE
@@ -31,9 +33,10 @@ _SETTLING = 4  # frames that do not count: the first solve, and the first use of
 _MOST_SPOILT = 1
 _MOST_BEHIND = 0.25  # of the frames
 _GAP_GROWTH, _GUARD_GROWTH = 0.25, 0.1  # of the gap, and of the cycle
+_LOUD = 1e6  # a relay's gain over its noise, far beyond any limit
 _MOST_TRIALS = 10
 _TOO_SLOW = LateError.kind, UnderrunError.kind
-_TRIAL_SCHEME = "alamouti"  # which needs no compiling
+_OF_A_TRIAL = *_TOO_SLOW, HELD, "clipped", "missing", "radio", "scheme", "unlocked"  # events
 
 
 @dataclass
@@ -99,7 +102,7 @@ def fit_cycle(network: Network) -> str | None:
         fit_gap(network, scan(network, list(network.nodes)))
     for _ in range(_MOST_TRIALS):
         frame = network.settings.frame
-        with network.muting(*_TOO_SLOW, "missing", "clipped", "radio", "unlocked"):
+        with network.muting(*_OF_A_TRIAL):
             longer = _try(network, auto)
         network.reframe(longer)  # in any case, so that the run begins as any other
         if longer == frame:
@@ -121,16 +124,25 @@ def _auto_lengths(network: Network) -> frozenset[str]:
 
 def _try(network: Network, auto: frozenset[str]) -> FrameFormat:
     """Send frames until the format has held, or fallen short. Return the one to try next."""
-    frame, shortfalls = network.settings.frame, Shortfalls()
-    count = max(round(_TRIAL_S / network.settings.cycle_s), _FEWEST_FRAMES)
-    solvers = {_TRIAL_SCHEME: Solver(_TRIAL_SCHEME, make_scheme(_TRIAL_SCHEME))}
+    settings, frame, shortfalls = network.settings, network.settings.frame, Shortfalls()
+    count = max(round(_TRIAL_S / settings.cycle_s), _FEWEST_FRAMES)
+    protocols = ["decode-forward" if settings.relays_decode else "alamouti", *settings.protocols]
+    solvers = {name: Solver(name, partial(_trial_weights, name)) for name in protocols}
 
     def planned() -> Iterator[PlannedRound]:
-        for lap in range(_SETTLING + count):
+        for lap in range(_SETTLING + count // len(solvers)):
             if shortfalls.lengthened(frame, auto, count) == frame:
                 yield PlannedRound(network.point, lap, solvers)
 
     frames = (plan.frames[name] for plan, name in run_frames(network, planned()))
-    for result in itertools.islice(frames, _SETTLING, None):
-        shortfalls.add(result, network.settings)
+    for result in itertools.islice(frames, _SETTLING * len(solvers), None):
+        shortfalls.add(result, settings)
     return shortfalls.lengthened(frame, auto, count)
+
+
+def _trial_weights(protocol: str, channels: Channels, limits: PowerLimits) -> Weights:
+    """Give every relay work. The run's own schemes are left alone, since they keep state."""
+    alpha1 = math.sqrt(min(limits.source or math.inf, (limits.total or math.inf) / 2) / 2)
+    loud = np.full(channels.f.size, _LOUD) / np.sqrt(channels.relay_noise)
+    weights = Weights(loud, 0 * loud, alpha1, 0, 0, protocol=protocol)
+    return fit_to_limits(channels, limits, weights)

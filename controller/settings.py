@@ -49,7 +49,7 @@ class Timing:
     """In real time, how long before a cycle its grant leaves. `None` follows the delays."""
     max_csi_age_s: float = 1.0
     """In real time, the age past which the network is sounded again before a frame."""
-    auto_lengths: frozenset[str] = frozenset()
+    auto_lengths: frozenset[str] = field(default=frozenset(), compare=False)
     """Those of the frame's "gap" and "guard" that real time lengthens for slow hosts."""
 
     @property
@@ -62,7 +62,7 @@ class Timing:
 class CsiSettings:
     pilots: int | None = None
     """The symbols of every sounding. With `None`, weak links get whole bursts between frames."""
-    most_bursts: int = 4
+    most_bursts: int = 11
     averaging: bool = True
     """Whether earlier soundings count, as far as the links have held still."""
     prediction: bool = True
@@ -120,6 +120,8 @@ class NetworkSettings:
     data_seed: int = 0
     protocols: Mapping[str, str] = field(default_factory=dict)
     """The version of each user's relay protocol that a frame may use, by its name."""
+    relays_decode: bool = False
+    """Whether a scheme of the run is `decode-forward`."""
     csi: CsiSettings = field(default_factory=CsiSettings)
     timing: Timing = field(default_factory=Timing)
 
@@ -150,7 +152,7 @@ class NetworkSettings:
 
     @property
     def reply_timeout_s(self) -> float:
-        """That of `timing`, and more where a frame is longer than the default one."""
+        """That of `timing`, and more where a frame is longer than one of 64 groups."""
         frame, usual = self.frame, FrameFormat()
         queued_s = (self.timing.cycles_ahead + _QUEUED_CYCLES) * self.cycle_s
         work = max(frame.symbols / usual.symbols, frame.burst / usual.burst, 1)

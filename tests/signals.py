@@ -10,6 +10,8 @@ from nodes.phy.modulation import decide_bits
 from nodes.phy.packets import PACKET_BYTES
 
 FRAME = FrameFormat()
+DEFAULT_FRAME = FrameFormat(groups=24, gap=6_000, guard=4_784)
+"""That of a run whose config gives no lengths."""
 
 
 def noise(rng, count, power=1.0):

@@ -49,6 +49,7 @@ def network_settings(config: ConfigFile, document: Document) -> NetworkSettings:
         modulation=config.modulation,
         code_rate=code_rate_of(config.code_rate, config.modulation, frame, document),
         direct_links=config.beamforming.direct_links,
+        relays_decode=any(each.name == "decode-forward" for each in config.beamforming.schemes),
         data_seed=derived_seed(config.seed, "data"),
         csi=_csi(config, document, frame),
         timing=Timing(

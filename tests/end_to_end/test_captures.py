@@ -7,7 +7,7 @@ from sigmf import sigmffile
 from testbed import measure_capture
 from testbed.captures.choice import read_choices
 from tests.commands import command, json_lines
-from tests.signals import FRAME, db
+from tests.signals import DEFAULT_FRAME, db
 
 EXTENSION = Path(__file__).parents[2] / "docs" / "relay_testbed.sigmf-ext.md"
 SMALL = "--set=network={relays: 2, destinations: 2}"
@@ -33,10 +33,10 @@ def test_a_capture_is_valid_sigmf_and_demodulates_to_the_recorded_snr(tmp_path):
         samples, notes = recording.read_samples(), recording.get_annotations()
         assert [note["core:label"] for note in notes] == ["slots 1 and 2", "slots 3 and 4"]
         assert np.array_equal(samples, np.fromfile(f"{place}.sigmf-data", "<c8"))
-        assert samples.size == 2 * FRAME.window
+        assert samples.size == 2 * DEFAULT_FRAME.window
         first, second = recording.get_captures()
         skipped = second["core:global_index"] - first["core:global_index"]
-        assert skipped == FRAME.second_window(0) - FRAME.first_window(0)
+        assert skipped == DEFAULT_FRAME.second_window(0) - DEFAULT_FRAME.first_window(0)
         fields = recording.get_global_info() | first
         keys = [key.partition(":")[2] for key in fields if key.startswith("relay_testbed:")]
         for key in (*keys, *fields["relay_testbed:frame"]):

@@ -14,7 +14,7 @@ from testbed import Channels, draw_channels, open_run, solve
 from testbed.experiments import launcher
 from tests.commands import json_lines
 from tests.planted_causes import run_here
-from tests.signals import FRAME, db
+from tests.signals import DEFAULT_FRAME, db
 
 SCHEMES = "--set=beamforming.schemes=[rank2, rank1]"
 
@@ -30,9 +30,9 @@ def powers_on_the_air(folder):
     cycles = defaultdict(lambda: ({}, {}, {}))
     with (folder / "air" / "bursts.csv").open() as file:
         for row in csv.DictReader(file):
-            cycle, place = divmod(int(row["tick"]) + FRAME.margin, FRAME.cycle)
-            part = (place > 0) + (place > FRAME.second_window(0) + FRAME.burst)
-            ticks = (FRAME.short if part == 2 else FRAME).burst
+            cycle, place = divmod(int(row["tick"]) + DEFAULT_FRAME.margin, DEFAULT_FRAME.cycle)
+            part = (place > 0) + (place > DEFAULT_FRAME.second_window(0) + DEFAULT_FRAME.burst)
+            ticks = (DEFAULT_FRAME.short if part == 2 else DEFAULT_FRAME).burst
             cycles[cycle][part][row["node"]] = float(row["energy_mw_ticks"]) / ticks
     return list(cycles.values())
 

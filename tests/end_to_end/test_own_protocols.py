@@ -177,5 +177,5 @@ def test_a_script_sends_an_installed_protocol_whose_second_burst_has_new_symbols
         with pytest.raises(ValueError, match="unlisted is not one of this run"):
             network.transmit(replace(weights, protocol="unlisted"))
     found = sent.measurements["dest-1"]
-    assert (found.bits, found.snr) == (8192, pytest.approx(12.5 * 0.2**2, rel=0.15))
+    assert (found.bits, found.snr) == (3072, pytest.approx(12.5 * 0.2**2, rel=0.15))
     assert next(open_run(tmp_path / "run").frames()).rate(1.0) == 1

@@ -101,7 +101,9 @@ def test_the_record_holds_what_was_printed_and_all_that_the_prediction_needs(tmp
         {n: values["measured_snr_db"] for n, values in printed.items()}, abs=1e-12
     )
     ((*links, relay_noise, destination_noise),) = query(
-        tmp_path, "SELECT f, g, d, relay_noise, destination_noise FROM soundings WHERE round = 2"
+        tmp_path,
+        "SELECT f, g, d, relay_noise, destination_noise FROM soundings s JOIN frames USING (round) "
+        "WHERE round = 2 AND s.cycle = sounding_cycle",
     )
     (weights,) = query(tmp_path, "SELECT w1, w2, alpha FROM frames WHERE round = 2")
     f, g, d, w1, w2, alpha = (np.frombuffer(blob, "<c16") for blob in (*links, *weights))
@@ -112,7 +114,7 @@ def test_the_record_holds_what_was_printed_and_all_that_the_prediction_needs(tmp
     about = {key: json.loads(value) for key, value in query(tmp_path, "SELECT * FROM about")}
     assert (about["seed"], about["ending"], about["power_unit"]) == (4, "done", "dBm")
     assert about["software"]["numpy"] == np.__version__
-    assert query(tmp_path, "PRAGMA user_version") == [(4,)]
+    assert query(tmp_path, "PRAGMA user_version") == [(5,)]
     assert query(tmp_path, "SELECT count(*) FROM radios") == [(9,)]
 
     again, _ = json_lines("run", tmp_path / "resolved.yaml", "--out", tmp_path / "again")

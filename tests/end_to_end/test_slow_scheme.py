@@ -6,19 +6,29 @@ import pytest
 from benchmarks.trials import run_trial
 from testbed import Channels, open_run, snr
 from tests.commands import json_lines
-from tests.signals import db
+from tests.signals import DEFAULT_FRAME, db
 
 CHANNELS = Channels(np.full(3, 3.0), [[1, 1j, -1]], [0.0])
+COUNTING = """
+import testbed
+def beam(channels, limits):
+    with open(__file__ + ".calls", "a") as calls:
+        calls.write("x")
+    return testbed.solve(channels, limits)
+"""
 
 
-def test_every_scheme_has_its_own_sounding_of_the_same_age_in_rotating_order(tmp_path):
-    run_trial(tmp_path, CHANNELS, 0, 4, "beamforming.schemes=[rank2, rank1, best-relay]")
+def test_every_scheme_is_called_once_for_a_frame_on_soundings_of_one_age(tmp_path):
+    (tmp_path / "own.py").write_text(COUNTING)
+    own = f"{{name: '{tmp_path}/own.py:beam', label: own}}"
+    run_trial(tmp_path, CHANNELS, 0, 4, f"beamforming.schemes=[rank2, rank1, {own}]")
+    assert (tmp_path / "own.py.calls").read_text() == "x" * 4
     run = open_run(tmp_path / "run")
     sent = run.select("SELECT scheme, cycle, sounding_cycle FROM frames ORDER BY cycle")
     schemes, cycles, soundings = zip(*sent, strict=True)
-    assert schemes[:6] == ("rank2", "rank1", "best-relay", "rank1", "best-relay", "rank2")
+    assert schemes[:6] == ("rank2", "rank1", "own", "rank1", "own", "rank2")
     assert list(np.diff(cycles)) == [1] * 11
-    assert list(np.subtract(cycles, soundings)) == [2] * 12
+    assert list(np.subtract(cycles, soundings)) == [2] * 3 + [1] * 9
     channels = {(each.round, each.cycle): each.channels for each in run.soundings()}
     for frame in run.frames():
         solved_on = channels[frame.round, frame.sounding_cycle]
@@ -28,7 +38,7 @@ def test_every_scheme_has_its_own_sounding_of_the_same_age_in_rotating_order(tmp
 def test_a_stated_latency_ages_the_weights_and_its_loss_is_shown(tmp_path):
     settings = "simulation.channel.doppler={destinations: 1 Hz}", "csi.prediction=false"
     schemes = "beamforming.schemes=[{name: rank2, latency: 190 ms}]"
-    trial = run_trial(tmp_path, CHANNELS, 0, 16, schemes, *settings)
+    trial = run_trial(tmp_path, CHANNELS, 0, 40, schemes, *settings)
     run = open_run(tmp_path / "run")
     soundings = {(each.round, each.cycle): each.channels for each in run.soundings()}
     latest = dict(map(tuple, run.select("SELECT round, latest_sounding_cycle FROM frames")))
@@ -38,7 +48,7 @@ def test_a_stated_latency_ages_the_weights_and_its_loss_is_shown(tmp_path):
         then, now = (snr(soundings[frame.round, cycle], frame.weights) for cycle in cycles)
         assert frame.predicted_snr == pytest.approx(then)
         assert frame.stale_db == pytest.approx(db(then / now))
-        assert (frame.weights_age_s, frame.csi_age_s) == pytest.approx((0.3, 0.1))
+        assert (frame.weights_age_s, frame.csi_age_s) == pytest.approx((0.24, 0.04))
         assert sum(frame.loss_db.values()) == pytest.approx(db(then / frame.measured_snr))
     cost_db = -trial.errors.mean()
     assert cost_db > 1.5
@@ -51,10 +61,10 @@ def test_the_air_time_is_that_of_the_bursts_on_the_air_and_goes_on_after_resumin
     lines, _ = json_lines("run", small, "--rounds=2", "--out", tmp_path)
     rows = [row.split(",") for row in (tmp_path / "air" / "bursts.csv").read_text().split()[1:]]
     first = min(int(tick) for node, tick, _ in rows if node == "source")
-    last = max(int(tick) for node, tick, _ in rows if node == "relay-1") - 12_800
-    burst = 12_288
+    last = max(int(tick) for node, tick, _ in rows if node == "relay-1") - DEFAULT_FRAME.window
+    burst = DEFAULT_FRAME.burst
     assert lines[-1]["air_time_s"] == pytest.approx((last - first + burst / 2) / 1e6, abs=1e-4)
-    assert lines[-1]["weights_age_s"] == pytest.approx(0.1)
+    assert lines[-1]["weights_age_s"] == pytest.approx(0.02)
 
     (later,), _ = json_lines("run", "--resume", tmp_path, "--rounds=1")
-    assert later["air_time_s"] > lines[-1]["air_time_s"] + 0.5
+    assert later["air_time_s"] > lines[-1]["air_time_s"] + 0.2

@@ -31,7 +31,7 @@ def test_a_sweep_measures_every_point_with_the_radios_opened_once(tmp_path):
         expected = each_db + 20 * np.log10({"b": 1, "a,b": 2}[point["relays"]])
         values = line["destinations"]["dest-1"]
         assert values["measured_snr_db"] == pytest.approx(expected, abs=0.7)
-        assert values["bits"] == 2048 * {"bpsk": 1, "16qam": 4}[point["modulation"]]
+        assert values["bits"] == 768 * {"bpsk": 1, "16qam": 4}[point["modulation"]]
         assert line["missing"] == []
     assert rows(out, "SELECT modulation FROM frames ORDER BY round") == [
         (point["modulation"],) for point in points

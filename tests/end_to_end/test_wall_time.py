@@ -4,13 +4,15 @@ import numpy as np
 import pytest
 
 from benchmarks.trials import run_trial
-from testbed import Channels
+from testbed import Channels, open_run
+from testbed.config.load import load_config
+from tests.protocols import protocol_file
 from tests.stored import rows
 
 pytestmark = pytest.mark.slow
 
 CHANNELS = Channels([2.0], [[1.0]], [0.2])
-SETTINGS = "frame={gap: 60 ms}", "controller={lead: 40 ms, lead_cycles: 0}"
+SETTINGS = "frame={groups: 64, gap: 60 ms, guard: 5 ms}", "controller={lead: 40 ms, lead_cycles: 0}"
 SLOW_RELAY = """
 import time, nodes.phy.protocols.alamouti as relay
 forward = relay.relay_slots
@@ -41,6 +43,18 @@ def test_a_slow_relay_is_late_in_wall_time_and_is_waited_for_in_virtual_time(tmp
     late = "SELECT * FROM events WHERE node = 'relay-1' AND kind = 'late'"
     assert not rows(tmp_path / "virtual/run", late)
     assert rows(tmp_path / "wall/run", late)
+
+
+def test_a_slow_relay_gets_a_longer_gap_which_the_run_tells_and_stores(tmp_path):
+    slow = "import time\nown = relay_slots\nrelay_slots = lambda *a: time.sleep(0.01) or own(*a)"
+    schemes = f"beamforming.schemes=['{protocol_file(tmp_path, 'slow', slow)}:weights']"
+    trial = run_trial(tmp_path, CHANNELS, 0, 20, "simulation.time=wall", schemes)
+    assert np.isfinite(trial.measured).any()
+    frame = load_config(tmp_path / "run" / "resolved.yaml").network.frame
+    assert frame.gap > 10_000
+    assert open_run(tmp_path / "run").about["frame"] == frame.stored()
+    ((said,),) = rows(tmp_path / "run", "SELECT text FROM events WHERE kind = 'cycle'")
+    assert f"a gap of {frame.gap / 1e3:.1f} ms" in said
 
 
 def test_nobody_waits_for_a_slow_scheme_and_the_record_has_its_weights_age(tmp_path):

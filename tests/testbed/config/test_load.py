@@ -6,11 +6,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from nodes.phy.frame import FrameFormat
 from testbed import PowerLimits, draw_channels
 from testbed.config.load import load_config
 from testbed.config.schema import ConfigFile
 from testbed.errors import InputError
+from tests.signals import DEFAULT_FRAME
 
 ROOT = Path(__file__).parents[3]
 LAB = """\
@@ -40,7 +40,7 @@ def test_no_config_is_four_by_four_in_the_papers_scenario():
     config = load_config(seed=5)
     assert [node.name for node in config.network.relays] == [f"relay-{n}" for n in (1, 2, 3, 4)]
     assert config.network.limits == PowerLimits.paper(100)
-    assert config.network.frame == FrameFormat()
+    assert config.network.frame == DEFAULT_FRAME
     truth = draw_channels("urban_micro", relays=4, destinations=4, seed=5)
     assert np.array_equal(config.air.channels.g, truth.g)
 

@@ -12,6 +12,7 @@ from testbed.config.load import load_config
 from testbed.doctor.loopback.keys import frame_keys
 from testbed.doctor.loopback.timing import least_frame
 from testbed.errors import InputError
+from tests.signals import DEFAULT_FRAME
 
 
 def network(*settings):
@@ -41,8 +42,8 @@ def test_keys_give_another_numerology():
 
 
 def test_a_cycle_holds_over_ten_times_the_packets_of_the_default_carrier():
-    wide, usual = network("radio.sample_rate=7.68 MHz", "frame.cycle=50 ms"), FrameFormat()
-    assert wide.cycle_s == pytest.approx(usual.cycle / 1e6)
+    wide, usual = network("radio.sample_rate=7.68 MHz"), DEFAULT_FRAME
+    assert wide.cycle_s <= usual.cycle / 1e6
     assert Uncoded(wide.frame, "qpsk").packets >= 10 * Uncoded(usual, "qpsk").packets
 
 
