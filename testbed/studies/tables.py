@@ -1,13 +1,15 @@
 """A study's tables. Times have their own, so that the others are the same on every run."""
 
+import math
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from nodes.decibels import to_db
+from testbed.analysis import Estimate
 from testbed.export.files import write_csv
 from testbed.studies.replay import ONLY_PREDICTED
 from testbed.studies.summaries import Results, Summary
-from testbed.views.elements import Table, interval
+from testbed.views.elements import Table, number
 from testbed.views.latex import write_latex
 
 
@@ -44,13 +46,13 @@ def means_table(results: Results) -> Table:
     rows = [
         [
             *(axis.describe(value) for axis, value in zip(axes, s.point.values, strict=True)),
-            *(s.method.label, interval(s.rate, 3), interval(s.min_snr_db)),
+            *(s.method.label, plus_minus(s.rate, 3), plus_minus(s.min_snr_db)),
             *(str(s.compared), str(s.failed)),
         ]
         for s in results.summaries
     ]
     headings = ["scheme", "Shannon rate", "SNR (dB)", "draws", "failed"]
-    notes = ["Means with 95% intervals, over the draws on which no scheme failed."]
+    notes = ["Means ± half of the 95% interval, over the draws on which no scheme failed."]
     if _has_origins(results):
         notes.append("Each run or placement counts once.")
     if free := results.beyond_the_bound("rate"):
@@ -59,6 +61,14 @@ def means_table(results: Results) -> Table:
         notes.append(ONLY_PREDICTED)
     keys = [axis.key for axis in axes]
     return Table("The worst destination", keys + headings, rows, " ".join(notes), len(axes) + 1)
+
+
+def plus_minus(mean: Estimate, digits: int = 2) -> str:
+    """Return a mean with half of its interval, and with more digits if that would read as zero."""
+    if math.isnan(half := mean.high - mean.value):
+        return number(mean.value, f".{digits}f")
+    digits = max(digits, -math.floor(math.log10(half)))
+    return f"{mean.value:.{digits}f} ± {half:.{digits}f}"
 
 
 def _outcome_rows(results: Results) -> Iterable[list[object]]:

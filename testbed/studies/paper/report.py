@@ -10,7 +10,8 @@ from testbed.analysis import mean_of
 from testbed.studies.figures import RATE, plot_of
 from testbed.studies.paper.convergence import convergence_plot, trajectories
 from testbed.studies.summaries import Results
-from testbed.views.elements import Table, counted, interval, number
+from testbed.studies.tables import plus_minus
+from testbed.views.elements import Table, counted, number
 from testbed.views.report.figures import save_titled_figure
 
 _BOUND = "SDR2D-UB"
@@ -51,8 +52,8 @@ def _gaps(power: Results) -> Table:
         row = [method.label]
         for summary in (power.of(method.label, 20, direct) for direct in _LINKS):
             row += [
-                interval(summary.rate, 3),
-                interval(summary.gap_db),
+                plus_minus(summary.rate, 3),
+                plus_minus(summary.gap_db),
                 number(summary.worst_gap_db),
             ]
         rows.append(row)
@@ -66,7 +67,7 @@ def _gaps(power: Results) -> Table:
 def _gaps_by_size(destinations: Results) -> Table:
     rows = [
         [method.label]
-        + [interval(destinations.of(method.label, m, "true").gap_db) for m in _PAPER_RANKS]
+        + [plus_minus(destinations.of(method.label, m, "true").gap_db) for m in _PAPER_RANKS]
         for method in destinations.study.methods
         if method.name.startswith("rank")
     ]
@@ -81,9 +82,9 @@ def _convergence(convergence: Results) -> Table:
         "highest less lowest start, third iteration": np.ptp(snrs[:, :, 2], axis=1),
         "highest less lowest start, tenth iteration": np.ptp(snrs[:, :, 9], axis=1),
     }
-    rows = [[name, interval(mean_of(values))] for name, values in measures.items()]
+    rows = [[name, plus_minus(mean_of(values))] for name, values in measures.items()]
     rows += [
-        [f"{summary.method.label} below the bound", interval(summary.gap_db)]
+        [f"{summary.method.label} below the bound", plus_minus(summary.gap_db)]
         for summary in convergence.summaries
         if summary.method.name.endswith("-sdr")
     ]
@@ -94,18 +95,18 @@ def _ranks(destinations: Results, rank: Results) -> Table:
     usual = [destinations.of(_BOUND, m, "true") for m in _PAPER_RANKS]
     rows = [
         ["the paper", *map(str, _PAPER_RANKS.values())],
-        ["ours, with a threshold of 1e-04", *(interval(summary.rank) for summary in usual)],
+        ["ours, with a threshold of 1e-04", *(plus_minus(summary.rank) for summary in usual)],
     ]
     for threshold in _THRESHOLDS:
         counts = (
             [sum(value > threshold for value in o.eigenvalues) for o in summary.outcomes if o.rank]
             for summary in usual
         )
-        rows.append([f"threshold {threshold:.0e}", *(interval(mean_of(c)) for c in counts)])
+        rows.append([f"threshold {threshold:.0e}", *(plus_minus(mean_of(c)) for c in counts)])
     for shadowing, total in dict.fromkeys(point.values[1:] for point in rank.study.points):
         means = (rank.of(_BOUND, m, shadowing, total).rank for m in _PAPER_RANKS)
         name = f"shadowing {shadowing:g} dB, {total:g} dBm, {rank.study.draws} draws"
-        rows.append([name, *(interval(mean) for mean in means)])
+        rows.append([name, *(plus_minus(mean) for mean in means)])
     title = "The relaxation's mean rank, with direct links, at 5 dBm unless stated"
     return Table(title, ["M", *map(str, _PAPER_RANKS)], rows)
 
