@@ -56,13 +56,21 @@ def main() -> int:
         if has_screen:
             for name, sink in sinks.items():
                 sink.close()
-                start(stack, *PLAYER.split(), "-window_title", name, urls[name])
+                start(
+                    stack,
+                    *PLAYER.split(),
+                    "-window_title",
+                    name,
+                    f"{urls[name]}?localaddr=127.0.0.1",
+                )
         length = ["-t", seconds] if seconds else []
         camera = start(stack, *PICTURE.split(), *length, "-f", "mpegts", f"{source}?pkt_size=1316")
         saved = {} if has_screen else {sink: folder / f"{name}.ts" for name, sink in sinks.items()}
         for path in saved.values():
             print(f"There is no screen, so the picture is saved as {path}", flush=True)
-        while run.poll() is None and (camera.poll() is None or not has_drained(folder)):
+        is_over = False
+        while run.poll() is None and not is_over:
+            is_over = camera.poll() is not None and has_drained(folder)
             while ready := select.select(saved, [], [], LOOK_S)[0]:
                 with saved[ready[0]].open("ab") as file:
                     file.write(ready[0].recv(1 << 16))

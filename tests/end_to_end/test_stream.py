@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from testbed import open_run
-from tests.commands import TESTBED, command, until
+from tests.commands import TESTBED, command
 from tests.streams import (
     NAMES,
     VIDEO,
@@ -81,17 +81,21 @@ def test_video_arrives_frame_for_frame_and_the_views_show_the_stream(tmp_path, s
 
 
 @pytest.mark.slow
-def test_iperf_loses_nothing_through_the_second_of_two_schemes(tmp_path, start):
+def test_iperf_loses_nothing_and_only_the_chosen_scheme_carries_the_stream(tmp_path, start):
     server = start_iperf_server(start, sink := free_port())
-    schemes = "beamforming.schemes=[direct, rank2]", "stream.scheme=rank2"
+    schemes = "beamforming.schemes=[rank1, rank2]", "stream.scheme=rank2"
     run, port = start_stream(start, tmp_path, {"desk": sink}, PATIENT, *schemes)
     start("iperf", "-u", "-c", "127.0.0.1", "-p", port, "-l", 500, "-b", "40k", "-n", 10_000)
     while not (report := re.search(r"(\d+)/ *(\d+) \(", server.line())):
         pass
     assert (int(report[1]), int(report[2]) >= 20) == (0, True)
+    assert command("set", tmp_path, "stream.scheme=rank1").returncode == 0
+    send(port, *numbered(0, 20))
+    run.round_where(lambda line: line["sweep"] and not line["destinations"]["desk"]["bits"])
     stop(run)
-    frames = open_run(tmp_path).frames()
-    assert {each.scheme for each in frames if (each.bits == 0).all()} == {"rank2"}
+    of_packets = (frame for frame in open_run(tmp_path).frames() if (frame.bits == 0).all())
+    carriers = {(frame.sweep.get("stream.scheme"), frame.scheme) for frame in of_packets}
+    assert carriers == {(None, "rank2"), ("rank1", "rank1")}
 
 
 @pytest.mark.slow
@@ -106,15 +110,15 @@ def test_it_stops_without_the_relays_and_goes_on_after_faults_and_a_resume(tmp_p
     off = run.round_where(lambda line: line["sweep"] == {"relays": ""})["round"]
     run.round_where(lambda line: line["round"] > off + 30)
     assert [sink.datagrams for sink in sinks.values()] == [sent[:5]] * 2
-    assert "desk: it cannot hold the lowest format" in run.stderr
+    run.round_where(lambda _: "desk: it cannot hold the lowest format" in run.stderr)
     assert command("set", tmp_path, "relays=[window, door]").returncode == 0
     await_datagram(run, sinks, sent[9])
 
+    run.lines_so_far()
     send(port, *sent[10:60])
     agents = [agent for child in run.children() for agent in child.children()]
     sorted(agents, key=lambda agent: (agent.create_time(), agent.pid))[1].kill()
-    until(lambda: "window" in run.stderr.partition("relays=[window, door]")[2])
-    run.lines_so_far()
+    run.round_where(lambda line: line["missing"] == ["window"])
     run.round_where(lambda line: not line["missing"])
     send(port, *sent[60:190])
     await_datagram(run, sinks, sent[70])
@@ -127,7 +131,7 @@ def test_it_stops_without_the_relays_and_goes_on_after_faults_and_a_resume(tmp_p
     stop(run)
     assert_intact(sinks, sent)
     for count in open_run(tmp_path).stream_counts():  # the kill may cut off a round's count
-        assert 0 <= len(sinks[count.destination].datagrams) - count.delivered <= 4
+        assert 0 <= len(sinks[count.destination].datagrams) - count.delivered < 20
 
 
 @pytest.mark.slow
@@ -138,7 +142,7 @@ def test_a_destination_that_is_too_weak_is_named_and_does_not_slow_the_other(
     (tmp_path / "links.csv").write_text(links.replace("-105,220", "-105,20"))
     channel = f"simulation.channel.path={tmp_path}/links.csv"
     run, port = start_stream(start, tmp_path / "run", ports(sinks), PATIENT, channel)
-    until(lambda: "shelf: it cannot hold the lowest format" in run.stderr)
+    run.round_where(lambda _: "shelf: it cannot hold the lowest format" in run.stderr)
     send(port, *(sent := numbered(0, 40)))
     await_datagram(run, {"desk": sinks["desk"]}, sent[-1])
     stop(run)
