@@ -30,6 +30,7 @@ LIKELY = 0.5
 """The chance of decoding from which a relay may be counted on."""
 
 _PROTOCOL = "decode-forward"
+_SLACK = 1.02  # a relay with more than this times the least SNR does not limit the rate
 _CLEAN = 1e6  # a relay's SNR over its loudest link's, at which amplifying forwards no noise
 
 
@@ -56,26 +57,14 @@ class DecodeForward(RankTwo):
                 decoded_snr=decoded_snr(channels, weights),
             )
 
-        used, silent = np.zeros_like(live), np.zeros_like(channels.f)
-        loudest = _alpha1(limits, used)
-        best = rated(Weights(silent, silent, loudest, 0, 0, protocol=_PROTOCOL))
-        gains = np.atleast_2d(relay_snr(channels, 1.0))
-        by_subcarrier = burst.relay_gains if burst and burst.relay_gains is not None else gains
-        ceilings = np.expm1(np.log1p(loudest**2 * gains).mean(axis=0))
-        for relay in np.argsort(-ceilings):
-            if ceilings[relay] <= best.min_snr:
+        candidates = []
+        for used in reversed(_nested_sets(channels, limits, live, burst)):
+            candidates.append(found := rated(self._beams(tasks, limits, used)))
+            if found.decoded_snr > _SLACK * found.min_snr:  # so fewer relays could only lose
                 break
-            if not live[relay]:
-                continue
-            more = used | (np.arange(used.size) == relay)
-            if burst:
-                heard = _alpha1(limits, more) ** 2 * by_subcarrier
-                likely = decoding_chance(heard, burst) >= LIKELY
-                if not likely[more].all() and (used.any() or likely[live].any()):
-                    continue
-            used = more
-            found = rated(self._beams(tasks, limits, used))
-            best = max(found, best, key=_merit)
+        silent, loudest = np.zeros_like(channels.f), _alpha1(limits, np.zeros_like(live))
+        candidates.append(rated(Weights(silent, silent, loudest, 0, 0, protocol=_PROTOCOL)))
+        best = max(candidates, key=_merit)
         return [
             replace(best, w1=w.w1, w2=w.w2, alpha1=w.alpha1, alpha3=0, alpha4=0, snr=snr(c, w))
             for c, w in zip(channels.split(), best.split(), strict=True)
@@ -111,6 +100,24 @@ def decoding_chance(heard: Reals, burst: BurstFormat) -> Reals:
     bits = burst.data_symbols * BITS_PER_SYMBOL[burst.modulation]
     errors = bit_error_rate(heard, burst.modulation)
     return np.asarray(np.exp(bits * np.log1p(-errors).mean(axis=0)))
+
+
+def _nested_sets(
+    channels: Channels, limits: PowerLimits, live: NDArray[np.bool_], burst: BurstFormat | None
+) -> list[NDArray[np.bool_]]:
+    """Return the sets of relays that may forward: the one that hears best, the two best, ..."""
+    sets, used = [], np.zeros_like(live)
+    gains = np.atleast_2d(relay_snr(channels, 1.0))
+    by_subcarrier = burst.relay_gains if burst and burst.relay_gains is not None else gains
+    order = np.argsort(-np.log1p(_alpha1(limits, used) ** 2 * gains).mean(axis=0))
+    for relay in order[live[order]]:
+        more = used | (np.arange(used.size) == relay)
+        if burst:
+            likely = decoding_chance(_alpha1(limits, more) ** 2 * by_subcarrier, burst) >= LIKELY
+            if not likely[more].all() and (used.any() or likely[live].any()):
+                continue
+        sets.append(used := more)
+    return sets
 
 
 def _merit(solution: Solution) -> tuple[int, float]:
