@@ -152,7 +152,7 @@ class _WarmStarted:
         require_type("channels", channels, Channels)
         subbands = channels.subbands
         solutions = self._solve(subbands, limits, [error] * len(subbands), burst_format)
-        return solutions[0] if channels.rows == 1 else joined(channels, solutions)
+        return joined(channels, solutions)
 
     def solve_band(
         self, groups: Sequence[Channels], limits: PowerLimits, contexts: Contexts

@@ -1,25 +1,19 @@
 """Links by subcarrier as a few coefficients, on the delays at which paths were measured.
 
-The vectors are the eigenvectors of the covariance that the measured delay profile implies between
-subcarriers. Noise spreads over all K of them and the links over P, so a fit leaves P / K of it.
+The waveform gives the vectors. Noise spreads over all K subcarriers and the links over P vectors,
+so a fit leaves P / K of it.
 """
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import eigh
 
 from nodes.arrays import Reals, Samples
 from nodes.phy.waveforms.base import Waveform
-from nodes.phy.waveforms.ofdm import EARLY, Ofdm
-from nodes.phy.waveforms.ofdm.delays import delay_profile
 
-_NEGLIGIBLE = 2e-4  # of a receiver's power: a vector that explains less is not worth tracking
-_OUTGROWN = 5e-3  # likewise: so much outside the vectors calls for new ones
+_OUTGROWN = 5e-3  # of a receiver's power: so much outside the vectors calls for new ones
 _SIGMAS = 5.0
-_UNSEEN = 1e-6  # of the strongest path, at any delay in the prefix
-_SPARE = 8
 
 
 @dataclass(frozen=True)
@@ -35,29 +29,7 @@ class DelayBasis:
 
     @classmethod
     def measured(cls, waveform: Waveform, gains: Samples, variance: Reals) -> "DelayBasis":
-        """Return as many vectors as the receiver that needs the most gains by, after Mallows."""
-        links, count = gains.shape[1:]
-        if not isinstance(waveform, Ofdm):
-            return cls.flat(count)
-        scales = np.mean(abs(gains) ** 2, axis=(1, 2))[:, None]
-        errors = np.minimum(variance / scales, 1e6).repeat(links, axis=0)
-        alike = (gains / np.sqrt(scales[..., None])).reshape(-1, count)
-        delays, powers = delay_profile(waveform, alike, errors)
-        in_prefix = abs(delays / waveform.prefix + EARLY - 0.5) <= 0.5
-        powers = powers / powers.max() + _UNSEEN * in_prefix
-        paths = np.exp(-2j * np.pi * np.outer(waveform.frequencies, delays[powers > 0]))
-        most = min(math.ceil(2 * waveform.prefix * count / waveform.fft_size) + _SPARE, count // 2)
-        covariance = paths * powers[powers > 0] @ paths.conj().T
-        vectors = eigh(covariance, subset_by_index=(count - most, count - 1))[1][:, ::-1]
-
-        def needed(row: Samples, errors: Reals) -> int:
-            whitened = row / np.sqrt(errors)
-            nested = np.linalg.qr(vectors / np.sqrt(errors)[:, None])[0]
-            explained = np.sum(abs(whitened @ nested.conj()) ** 2, axis=0)
-            cost = 2 * links + _NEGLIGIBLE * np.sum(abs(whitened) ** 2)
-            return int(np.argmax(np.cumsum(explained - cost))) + 1
-
-        return cls(vectors[:, : max(map(needed, gains, variance))] * math.sqrt(count))
+        return cls(waveform.delay_basis(gains, variance))
 
     def fit(self, gains: Samples, variance: Reals) -> tuple[Samples, Reals]:
         """Return the coefficients, (receivers, links, P), and their variance, (receivers, 1, P)."""

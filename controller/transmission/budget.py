@@ -190,7 +190,8 @@ def _expect(sounding: Sounding, weights: Weights, age_s: float) -> list[_Expecte
         s.to_emissions(distortion) / squares,
         s.to_emissions(image) / squares,
     )
-    means = [each.mean(axis=0) if weights.rows > 1 else each for each in errors]
+    subband_axes = tuple(range(s.snr.ndim - 1))
+    means = [each.mean(axis=subband_axes) for each in errors]
     # A compressed source has another gain in frames than in whole soundings, as if f moved.
     # That is tracked twice, in f and in g·|f|.
     motion, feigned = means[1], 2**2 * means[4]

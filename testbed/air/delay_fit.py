@@ -10,20 +10,8 @@ import math
 import numpy as np
 
 from nodes.arrays import Reals, Samples
-from nodes.phy.waveforms.base import Waveform
-from nodes.phy.waveforms.ofdm import EARLY, Ofdm
 
-_STEPS_IN_A_RESOLUTION = 2
 _MISFIT = 1e-4  # of a link's power, which the paths need not explain
-
-
-def delays_in_prefix(waveform: Waveform) -> Reals:
-    """Return the delays, in ticks, at which paths are sought. One of them is zero."""
-    if not isinstance(waveform, Ofdm):
-        return np.zeros(1)
-    step = waveform.fft_size / waveform.subcarriers / _STEPS_IN_A_RESOLUTION
-    first, last = (math.floor(share * waveform.prefix / step) for share in (EARLY, 1 - EARLY))
-    return step * np.arange(-first, last + 1)
 
 
 def fit_paths(gains: Samples, frequencies: Reals, delays: Reals) -> Samples:

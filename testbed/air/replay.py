@@ -9,7 +9,7 @@ from controller.beamforming import Channels
 from controller.settings import NetworkSettings
 from nodes.arrays import Reals, Samples
 from nodes.phy.frame import FrameFormat
-from testbed.air.delay_fit import delays_in_prefix, fit_paths
+from testbed.air.delay_fit import fit_paths
 from testbed.channels.series import ChannelSeries
 from testbed.errors import InputError
 from testbed.records import Run, open_run
@@ -34,7 +34,7 @@ def replayed_series(
     run = open_run(path)
     columns, rows = _places(run, network)
     frame, rate = FrameFormat.from_stored(run.about["frame"]), run.about["sample_rate"]
-    delays = delays_in_prefix(frame.waveform)
+    delays = frame.waveform.path_delays()
     if run.last_round * len(columns) * len(rows) * delays.size > MAX_PATHS:
         raise InputError(f"{path} is too long to replay: it has over {MAX_PATHS:,} paths in all")
     if run.only_predicted:

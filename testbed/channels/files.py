@@ -38,6 +38,7 @@ def read_channels(
     destinations: Sequence[str] | None = None,
     noise: float | None = None,
     usual_noise: float = 1.0,
+    band: SignalBand = _MIDDLE,
 ) -> ChannelFile:
     """Read a CSV, .npz, .mat, HDF5 or Touchstone file, for its `channels`. Raises `InputError`.
 
@@ -46,11 +47,16 @@ def read_channels(
     the file is an error. Otherwise the file says which there are.
     """
     file = read_series(
-        path, relays=relays, destinations=destinations, noise=noise, usual_noise=usual_noise
+        path,
+        relays=relays,
+        destinations=destinations,
+        noise=noise,
+        usual_noise=usual_noise,
+        band=band,
     )
     if file.series.seconds.size > 1:
         log.warning("%s: it has a time axis, and only the links at time zero are used", path)
-    if file.series.delays_s.size > 1:
+    if file.series.delays_s.size > 1 and not band.width_hz:
         log.warning("%s: it has delays, and only the middle of the band is used", path)
     return file
 
@@ -64,7 +70,7 @@ def read_series(
     usual_noise: float = 1.0,
     band: SignalBand = _MIDDLE,
 ) -> ChannelFile:
-    """Read a file as `read_channels` does, for its `series` of all times, and of `band`."""
+    """Read a file as `read_channels` does, for its `series` of all times."""
     path = Path(path)
     level = positive_number("noise", usual_noise if noise is None else noise)
     with naming(path):

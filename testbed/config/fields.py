@@ -57,7 +57,8 @@ def suggest(word: str, known: Iterable[str]) -> str:
     choices = list(known)
     if nearest := difflib.get_close_matches(word.lower(), choices, 1):
         return f"Did you mean {nearest[0]}?"
-    return f"Choose from {', '.join(choices[:16])}{' and others' * (len(choices) > 16)}."
+    others = " and others" if len(choices) > 16 else ""
+    return f"Choose from {', '.join(choices[:16])}{others}."
 
 
 def choice(known: Iterable[str], aliases: Mapping[str, str] = {}) -> BeforeValidator:
@@ -184,6 +185,8 @@ def check_name(name: str) -> None:
 
 
 POWERS = PlainSerializer(_write_powers)
+ONE_OR_MORE = BeforeValidator(lambda given: given if isinstance(given, list) else [given])
+NONE_IS_EMPTY = BeforeValidator(lambda given: [] if given == "none" else given)
 
 Carrier = Annotated[float | None, *quantity(units.parse_frequency, "Hz", 1e5, 1e11, "none")]
 SampleRate = Annotated[float, *quantity(units.parse_frequency, "Hz", 1e4, 1e9)]

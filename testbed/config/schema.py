@@ -1,9 +1,9 @@
 """Every key of a config, with its type and default. docs/config.md explains them."""
 
 import re
-from typing import Annotated, Any, get_args
+from typing import Annotated, Any, TypeVar, get_args
 
-from pydantic import BeforeValidator, Field, PlainSerializer, field_validator
+from pydantic import BeforeValidator, Field, PlainSerializer
 
 from controller.settings import CsiSettings, ModulationChoice, Timing
 from nodes.phy.waveforms.single_carrier import SingleCarrier
@@ -121,33 +121,25 @@ class PowerConfig(f.Section):
 
 
 class BeamformingConfig(f.Section):
-    schemes: list[SchemeEntry] = Field(
+    schemes: Annotated[list[SchemeEntry], f.ONE_OR_MORE] = Field(
         default=["rank2"], min_length=1, max_length=64, validate_default=True
     )
     direct_links: bool = True
     timeout: f.Seconds = 600.0
 
-    @field_validator("schemes", mode="before")
-    @classmethod
-    def _one_is_a_list(cls, given: Any) -> Any:
-        return given if isinstance(given, list) else [given]
+
+_Value = TypeVar("_Value")
+_Swept = Annotated[list[_Value], f.ONE_OR_MORE, f.NONE_IS_EMPTY]
 
 
 class SweepConfig(MoveConfig):
-    total: list[f.GivenPower] = Field(default=[], alias="power.total")
-    modulation: list[_Modulation] = Field(default=[])
-    code_rate: list[_CodeRate] = Field(default=[])
-    relays: list[Any] = Field(default=[])
+    total: _Swept[f.GivenPower] = Field(default=[], alias="power.total")
+    modulation: _Swept[_Modulation] = Field(default=[])
+    code_rate: _Swept[_CodeRate] = Field(default=[])
+    relays: _Swept[Any] = Field(default=[])
     placement: Positions = Field(default={})
-    attenuation: list[_Attenuation] = Field(default=[])
-    setting: list[Annotated[str, Field(min_length=1, max_length=64)]] = Field(default=[])
-
-    @field_validator(
-        "total", "modulation", "code_rate", "relays", "attenuation", "setting", mode="before"
-    )
-    @classmethod
-    def _one_is_a_list(cls, given: Any) -> Any:
-        return given if isinstance(given, list) else [] if given == "none" else [given]
+    attenuation: _Swept[_Attenuation] = Field(default=[])
+    setting: _Swept[Annotated[str, Field(min_length=1, max_length=64)]] = Field(default=[])
 
 
 class ControllerConfig(f.Section):

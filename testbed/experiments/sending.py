@@ -36,7 +36,7 @@ class FileRun(PlainRun):
         if earlier and before.get("sha256") != sha256:
             raise InputError(f"--send: {earlier.name} did not send {path}. Start a new run.")
         self._transfer = Transfer(self._data, self._names, config.most_sendings)
-        self._transfer.resume(_delivered(earlier) if earlier else ())
+        self._transfer.resume(_delivered(earlier, self._data) if earlier else ())
         self._was_whole = self._transfer.is_over
         super().__init__(config, earlier, self._transfer)
         self.about = {"sent_file": {"name": self._name, "bytes": len(self._data), "sha256": sha256}}
@@ -86,10 +86,15 @@ def _kept_file(folder: Path, name: str) -> Path:
     raise InputError(f"--resume: {folder} has no copy of {name}. Give that file with --send.")
 
 
-def _delivered(run: Run) -> Iterator[Delivery]:
+def _delivered(run: Run, data: bytes) -> Iterator[Delivery]:
+    """A copy with the file's digest is the file. Before format 5, no pieces were stored."""
     for each in run.deliveries():
-        rows = run.rows(PieceRow, "WHERE destination = ?", each.destination)
-        yield Delivery(**vars(each), pieces=[(row.piece, row.data) for row in rows])
+        if each.sha256 == run.about["sent_file"]["sha256"]:
+            pieces = [(0, data)]
+        else:
+            rows = run.rows(PieceRow, "WHERE destination = ?", each.destination)
+            pieces = [(row.piece, row.data) for row in rows]
+        yield Delivery(**vars(each), pieces=pieces)
 
 
 def _save(path: Path, data: bytes | bytearray) -> None:

@@ -1,6 +1,7 @@
 """One draw's channels over the band: on each subcarrier, and in subbands that share weights."""
 
-from dataclasses import dataclass, replace
+import math
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,8 +9,9 @@ from numpy.typing import ArrayLike
 from controller.beamforming import Channels
 from controller.subcarriers import widest_subband
 from nodes.arrays import Reals, Samples
-from nodes.phy.waveforms.ofdm import LONGEST_PREFIX, Ofdm
+from nodes.phy.waveforms.ofdm import LONGEST_PREFIX
 from testbed.air.fading import delay_profile
+from testbed.channels.models import NOISE_BANDWIDTH_HZ
 from testbed.channels.responses import SignalBand
 from testbed.channels.series import ChannelSeries, interpolated
 from testbed.errors import InputError
@@ -23,10 +25,22 @@ class Subcarriers:
     spacing_hz: float
     group_width: int | None
     """`None` takes the widest that each draw allows, as a run does."""
+    longest_prefix: float = field(default=LONGEST_PREFIX, repr=False)
+    """As a share of a symbol."""
+
+    @property
+    def frequencies_hz(self) -> Reals:
+        """From the band's middle, which an even number of subcarriers leaves empty."""
+        places = np.arange(self.count) - (self.count - 1) / 2
+        return np.asarray((places + np.sign(places) / 2) * self.spacing_hz)
 
     @property
     def band(self) -> SignalBand:
-        return SignalBand((self.count + 1) * self.spacing_hz)
+        return SignalBand(float(np.ptp(self.frequencies_hz)))
+
+    def usual_noise(self, noise_mw: float) -> float:
+        """A model's noise grows with the band, as it does in a run."""
+        return noise_mw * self.count * self.spacing_hz / NOISE_BANDWIDTH_HZ
 
     def check_size(self, relays: int, destinations: int) -> None:
         if self.count * relays * destinations > MAX_LINKS:
@@ -34,7 +48,8 @@ class Subcarriers:
 
     def check_delays(self, delays_s: Reals) -> None:
         """A study rates the paths as if they fit the prefix, so there must be one that they fit."""
-        if (span_s := float(np.ptp(delays_s))) > (longest_s := LONGEST_PREFIX / self.spacing_hz):
+        longest_s = self.longest_prefix / self.spacing_hz
+        if (span_s := float(np.ptp(delays_s))) > longest_s:
             raise InputError(
                 f"the paths span {1e6 * span_s:.3g} us, and the longest prefix is "
                 f"{1e6 * longest_s:.3g} us. Choose a narrower frame.spacing."
@@ -44,14 +59,17 @@ class Subcarriers:
         self, series: ChannelSeries, relay_noise: ArrayLike, destination_noise: ArrayLike
     ) -> Channels:
         """Return the links of `series` at time zero."""
-        frequencies_hz = Ofdm(subcarriers=self.count).bins * self.spacing_hz
-        turns = np.exp(-2j * np.pi * np.outer(frequencies_hz, series.delays_s))
+        turns = np.exp(-2j * np.pi * np.outer(self.frequencies_hz, series.delays_s))
         f, g, d = (
             np.inner(turns, interpolated(series.seconds, links, np.zeros(1))[0])
             for links in (series.f, series.g, series.d)
         )
         band = Channels(f, g, d, relay_noise, destination_noise)
         return replace(band, width=self.group_width or widest_subband(band))
+
+
+SINGLE_CARRIER = Subcarriers(1, NOISE_BANDWIDTH_HZ, 1, longest_prefix=math.inf)
+"""It is rated as flat, by the middle of its band."""
 
 
 @dataclass(frozen=True)
@@ -68,7 +86,7 @@ class Echoes:
         def spread(links: Samples) -> Samples:
             real, imaginary = random.standard_normal((2, *links.shape, shares.size))
             free = np.sqrt(shares / 2) * (real + 1j * imaginary)
-            factors = free + shares * (1 - free.sum(axis=-1, keepdims=True))
+            factors = shares + (free - shares * free.sum(axis=-1, keepdims=True))
             return np.asarray(links[None, ..., None] * factors)
 
         f, g, d = map(spread, (channels.f, channels.g, channels.d))

@@ -3,7 +3,6 @@
 import hashlib
 import math
 from dataclasses import dataclass, field
-from functools import partial
 from pathlib import Path
 from typing import ClassVar
 
@@ -11,10 +10,9 @@ import numpy as np
 
 from controller.beamforming import Channels, PowerLimits
 from testbed.channels import draw_channels, read_channels
-from testbed.channels.files import read_series
-from testbed.channels.models import Propagation
+from testbed.channels.models import NOISE_MW, Propagation
 from testbed.channels.named import numbered
-from testbed.studies.band import Echoes, Subcarriers
+from testbed.studies.band import SINGLE_CARRIER, Echoes, Subcarriers
 from testbed.studies.schema import MAX_DRAWS
 
 
@@ -30,7 +28,8 @@ class Modelled:
     destinations: int
     propagation: Propagation
     noise: float
-    ofdm: tuple[Subcarriers, Echoes] | None = field(default=None, repr=False)
+    subcarriers: Subcarriers = field(repr=False)
+    echoes: Echoes = field(repr=False)
 
     count = math.inf
     origins: ClassVar[tuple[str, ...]] = ()
@@ -38,8 +37,8 @@ class Modelled:
     given = ""
 
     @property
-    def is_flat(self) -> bool:
-        return self.ofdm is None
+    def rows(self) -> int:
+        return self.subcarriers.count
 
     def channels(self, seed: int, draw: int) -> Channels:
         drawn = draw_channels(
@@ -49,14 +48,13 @@ class Modelled:
             seed=draw_seed(seed, draw),
             propagation=self.propagation,
         )
-        if self.ofdm is None:
-            return Channels(drawn.f, drawn.g, drawn.d, self.noise, self.noise)
-        subcarriers, echoes = self.ofdm
-        series = echoes.added(drawn, draw_seed(seed, draw))
-        return subcarriers.sampled(series, self.noise, self.noise)
+        series = self.echoes.added(drawn, draw_seed(seed, draw))
+        return self.subcarriers.sampled(series, self.noise, self.noise)
 
     def identity(self) -> str:
-        return f"{self}{self.ofdm or ''}"
+        """Return the text whose digest stored journals have."""
+        band = "" if self.subcarriers == SINGLE_CARRIER else (self.subcarriers, self.echoes)
+        return f"{self}{band}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,8 +75,8 @@ class Stored:
     """What the channels were computed from, if they were. Machines differ in the last digits."""
 
     @property
-    def is_flat(self) -> bool:
-        return self.soundings[0].rows == 1
+    def rows(self) -> int:
+        return self.soundings[0].rows
 
     @property
     def count(self) -> float:
@@ -100,20 +98,13 @@ Draws = Modelled | Stored
 
 
 def from_file(
-    path: Path,
-    relays: int | None,
-    noise: float | None,
-    usual_noise: float,
-    subcarriers: Subcarriers | None,
+    path: Path, relays: int | None, noise: float | None, subcarriers: Subcarriers
 ) -> Stored:
-    """The noise is `noise`, or else what the file holds, or else `usual_noise`."""
-    read = partial(read_series, band=subcarriers.band) if subcarriers else read_channels
-    names = numbered("relay", relays) if relays else None
-    file = read(path, relays=names, noise=noise, usual_noise=usual_noise)
-    channels = file.channels
-    if subcarriers:
-        subcarriers.check_size(len(file.relays), len(file.destinations))
-        subcarriers.check_delays(file.series.strong_delays_s)
-        channels = subcarriers.sampled(file.series, file.relay_noise, file.destination_noise)
-    given = f"{hashlib.sha256(path.read_bytes()).hexdigest()} {noise} {usual_noise} {subcarriers}"
+    """The noise is `noise`, or else what the file holds, or else the paper's."""
+    names, usual = numbered("relay", relays) if relays else None, subcarriers.usual_noise(NOISE_MW)
+    file = read_channels(path, relays=names, noise=noise, usual_noise=usual, band=subcarriers.band)
+    subcarriers.check_size(len(file.relays), len(file.destinations))
+    subcarriers.check_delays(file.series.strong_delays_s)
+    channels = subcarriers.sampled(file.series, file.relay_noise, file.destination_noise)
+    given = f"{hashlib.sha256(path.read_bytes()).hexdigest()} {relays} {noise} {subcarriers}"
     return Stored((channels,), file.relays, len(file.destinations), given=given)

@@ -12,7 +12,7 @@ from controller.beamforming import PowerLimits
 from nodes.decibels import from_db
 from testbed.air.fading import delay_profile
 from testbed.analysis.quantities import in_one_unit
-from testbed.channels.models import MODELS, NOISE_BANDWIDTH_HZ, NOISE_MW
+from testbed.channels.models import MODELS
 from testbed.config.document import Document, read_document
 from testbed.config.network import power_limits
 from testbed.config.schema import ConfigFile, NetworkConfig, RadioConfig
@@ -24,7 +24,7 @@ from testbed.studies.draws import Draws, Modelled, from_file
 from testbed.studies.methods import check_method
 from testbed.studies.plan import Method, Study, StudyPoint, SweptKey
 from testbed.studies.replay import ONLY_PREDICTED, Swept, from_runs
-from testbed.studies.schema import UPPER_BOUND, Scenario, StudyFile
+from testbed.studies.schema import UPPER_BOUND, Scenario, StudyFile, has_unused_keys
 from testbed.studies.sweep import expand_short_forms, point_documents, swept_lists, swept_value
 
 log = logging.getLogger(__name__)
@@ -79,8 +79,7 @@ def load_study(
         log.warning(ONLY_PREDICTED)
     if any(each.csi.age for each in scenarios) and not any(each.csi.doppler for each in scenarios):
         raise document.error(("csi",), "an age changes nothing in a still room. Give csi.doppler.")
-    is_flat = all(point.draws.is_flat for point in points)
-    if is_flat and any(each.frame.model_fields_set - {"waveform"} for each in scenarios):
+    if has_unused_keys([each.frame for each in scenarios]):
         raise document.error(("frame", "waveform"), "the other keys of `frame` need `ofdm` here")
     study = Study(
         name=path.stem,
@@ -88,7 +87,7 @@ def load_study(
         draws=_draw_count(file, points, document),
         axes=tuple(_axis(name, scenarios, document) for name in lists) + replayed,
         points=points,
-        methods=_methods(file, document, is_flat),
+        methods=_methods(file, document, points),
         timeout_s=file.timeout,
     )
     if study.trials * len(study.methods) > MAX_OUTCOMES:
@@ -102,13 +101,11 @@ def _read_stored(
     paths: tuple[Path, ...],
     relays: int | None,
     noise: float | None,
-    subcarriers: Subcarriers | None,
+    subcarriers: Subcarriers,
     own_power: bool,
 ) -> Mapping[Swept, Draws]:
     if model == "file":
-        return {
-            (): from_file(paths[0], relays, noise, _usual_noise(NOISE_MW, subcarriers), subcarriers)
-        }
+        return {(): from_file(paths[0], relays, noise, subcarriers)}
     return from_runs([run for path in paths for run in _matches(path)], own_power=own_power)
 
 
@@ -125,13 +122,7 @@ def _points(
     read: Callable[..., Mapping[Swept, Draws]],
 ) -> dict[Swept, StudyPoint]:
     """Return one point, or one for each of a replayed run's."""
-    channel, frame, given = scenario.channel, scenario.frame, scenario.model_fields_set
-    subcarriers = None
-    if frame.waveform == "ofdm":
-        subcarriers = Subcarriers(frame.subcarriers, frame.spacing, frame.group_width)
-    elif channel.delay_spread:
-        problem = "a study rates a single carrier as flat, so echoes need frame.waveform: ofdm"
-        raise document.error(("channel", "delay_spread"), problem)
+    channel, given = scenario.channel, scenario.model_fields_set
     for key in _FROM_THE_PATH.get(channel.model, ()):
         if key in given:
             raise document.error((key,), f"with `model: {channel.model}` it comes from the path")
@@ -141,9 +132,11 @@ def _points(
     try:
         if paths:
             relays = scenario.relays if "relays" in given else None  # for a Touchstone file
-            sources = read(channel.model, paths, relays, noise, subcarriers, "power" in given)
+            sources = read(
+                channel.model, paths, relays, noise, scenario.frame.band, "power" in given
+            )
         else:
-            sources = {(): _modelled(scenario, noise, subcarriers)}
+            sources = {(): _modelled(scenario, noise)}
     except InputError as error:
         raise document.error(("channel", "path") if paths else ("frame",), str(error)) from error
     values, csi = tuple(swept_value(scenario, name)[0] for name in swept), scenario.csi
@@ -172,14 +165,7 @@ def _with_the_runs_values(
     return tuple(axes), tuple(points)
 
 
-def _usual_noise(noise_mw: float, subcarriers: Subcarriers | None) -> float:
-    """It grows with the band, as it does in a run."""
-    if subcarriers is None:
-        return noise_mw
-    return noise_mw * subcarriers.count * subcarriers.spacing_hz / NOISE_BANDWIDTH_HZ
-
-
-def _modelled(scenario: Scenario, noise: float | None, subcarriers: Subcarriers | None) -> Modelled:
+def _modelled(scenario: Scenario, noise: float | None) -> Modelled:
     """What the file leaves out of the law is the model's own."""
     channel, model = scenario.channel, MODELS[scenario.channel.model]
     given = {
@@ -188,12 +174,11 @@ def _modelled(scenario: Scenario, noise: float | None, subcarriers: Subcarriers 
         "shadowing_db": channel.shadowing,
     }
     law = replace(model.law, **{name: value for name, value in given.items() if value is not None})
-    if subcarriers:
-        subcarriers.check_size(scenario.relays, scenario.destinations)
-        subcarriers.check_delays(delay_profile(channel.delay_spread, channel.paths)[1])
-    ofdm = (subcarriers, Echoes(channel.delay_spread, channel.paths)) if subcarriers else None
-    noise = noise or _usual_noise(model.noise_mw, subcarriers)
-    return Modelled(channel.model, scenario.relays, scenario.destinations, law, noise, ofdm)
+    band, echoes = scenario.frame.band, Echoes(channel.delay_spread, channel.paths)
+    band.check_size(scenario.relays, scenario.destinations)
+    band.check_delays(delay_profile(channel.delay_spread, channel.paths)[1])
+    noise = noise or band.usual_noise(model.noise_mw)
+    return Modelled(channel.model, scenario.relays, scenario.destinations, law, noise, band, echoes)
 
 
 def _limits(scenario: Scenario, draws: Draws, document: Document) -> PowerLimits | None:
@@ -229,7 +214,9 @@ def _draw_count(file: StudyFile, points: tuple[StudyPoint, ...], document: Docum
     return file.draws or (int(most) if most < math.inf else DEFAULT_DRAWS)
 
 
-def _methods(file: StudyFile, document: Document, is_flat: bool) -> tuple[Method, ...]:
+def _methods(
+    file: StudyFile, document: Document, points: Sequence[StudyPoint]
+) -> tuple[Method, ...]:
     methods: dict[str, Method] = {}
     for index, entry in enumerate(file.schemes):
         try:
@@ -239,7 +226,7 @@ def _methods(file: StudyFile, document: Document, is_flat: bool) -> tuple[Method
                 raise ValueError("a label is one line of at most 200 characters")
             folder = document.folder.absolute()
             method = check_method(Method(entry.label, entry.name, entry.parameters, folder))
-            if is_flat or method.name != UPPER_BOUND:
+            if method.name != UPPER_BOUND or all(point.draws.rows == 1 for point in points):
                 methods[entry.label] = method
             elif "schemes" in file.model_fields_set:
                 raise ValueError(_NO_BOUND)

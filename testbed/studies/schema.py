@@ -1,8 +1,9 @@
 """Every key of a study file, with its type and default. docs/studies.md explains them."""
 
+from collections.abc import Sequence
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from nodes.units import Power, parse_duration, parse_gain, parse_low_frequency
 from testbed.air.settings import AirSettings
@@ -11,21 +12,18 @@ from testbed.channels.named import MAX_DESTINATIONS, MAX_RELAYS
 from testbed.config import fields as f
 from testbed.config.schema import WAVEFORMS, PowerConfig
 from testbed.config.schemes import SchemeEntry
+from testbed.studies.band import SINGLE_CARRIER, Subcarriers
 
 MAX_DRAWS = 999_999
 UPPER_BOUND = "upper-bound"
 
 _Decibels = Annotated[float, BeforeValidator(parse_gain)]
-_Paths = Annotated[list[str], Field(min_length=1)]
-
-
-def _listed(given: Any) -> Any:
-    return given if isinstance(given, list) else None if given == "none" else [given]
+_Paths = Annotated[list[str], Field(min_length=1), f.ONE_OR_MORE]
 
 
 class ChannelSection(f.Section):
     model: Annotated[str, f.choice([*MODELS, "file", "replay"])] = "urban_micro"
-    path: Annotated[_Paths | None, BeforeValidator(_listed)] = None
+    path: Annotated[_Paths | None, f.unless("none")] = None
     loss_at_1m: _Decibels | None = Field(default=None, ge=0, le=200)
     path_loss_exponent: float | None = Field(default=None, ge=0, le=10)
     shadowing: _Decibels | None = Field(default=None, ge=0, le=30)
@@ -58,6 +56,18 @@ class FrameSection(f.Section):
             raise f.NestedError("group_width", f"it must divide the {self.subcarriers} subcarriers")
         return self
 
+    @property
+    def band(self) -> Subcarriers:
+        if self.waveform != "ofdm":
+            return SINGLE_CARRIER
+        return Subcarriers(self.subcarriers, self.spacing, self.group_width)
+
+
+def has_unused_keys(frames: Sequence[FrameSection]) -> bool:
+    """Return whether any gives a key of OFDM, although none has that waveform."""
+    gives_one = any(each.model_fields_set - {"waveform"} for each in frames)
+    return gives_one and all(each.waveform != "ofdm" for each in frames)
+
 
 class CsiSection(f.Section):
     age: Annotated[float, *f.quantity(parse_duration, "s", 0, 1e6)] = 0.0
@@ -77,17 +87,19 @@ class Scenario(f.Section):
     frame: FrameSection = FrameSection()
     csi: CsiSection = CsiSection()
 
+    @model_validator(mode="after")
+    def _echoes_have_subcarriers(self) -> "Scenario":
+        if self.channel.delay_spread and self.frame.waveform != "ofdm":
+            problem = "a study rates a single carrier as flat, so echoes need frame.waveform: ofdm"
+            raise f.NestedError("channel", f"delay_spread: {problem}")
+        return self
+
 
 class StudyFile(Scenario):
     seed: int = Field(default=0, ge=0, lt=2**63)
     draws: int | None = Field(default=None, ge=1, le=MAX_DRAWS)
     sweep: dict[str, Any] = Field(default={})
-    schemes: list[SchemeEntry] = Field(
+    schemes: Annotated[list[SchemeEntry], f.ONE_OR_MORE] = Field(
         default=["rank2", "rank1", UPPER_BOUND], min_length=1, max_length=64, validate_default=True
     )
     timeout: f.Seconds = 3600.0
-
-    @field_validator("schemes", mode="before")
-    @classmethod
-    def _one_is_a_list(cls, given: Any) -> Any:
-        return given if isinstance(given, list) else [given]

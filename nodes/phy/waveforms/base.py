@@ -29,6 +29,15 @@ class Waveform(SymbolGrid, Protocol):
     def code(self, layout: BurstLayout, index: int, length: int | None = None) -> Samples:
         """Return a transmitter's sounding burst, of `length` symbols if it can be that short."""
 
+    def path_delays(self) -> Reals:
+        """Return the delays, in ticks, at which its soundings can tell paths. One is zero."""
+
+    def delay_basis(self, gains: Samples, variance: Reals) -> Samples:
+        """Return orthogonal vectors of mean power 1, (K, P), that the links `gains` are sums of.
+
+        `gains` is (receivers, links, K), and its error's `variance` is (receivers, K).
+        """
+
     def noise_blocks(self, symbols: Samples) -> Samples:
         """Return a window of noise as rows that lie together in time, less narrow interferers."""
 

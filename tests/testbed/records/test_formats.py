@@ -178,11 +178,21 @@ def test_it_is_replayed_and_resumed_on_a_machine_that_rounds_differently(folder)
 
 @pytest.mark.slow
 @stored("4-send")
-def test_a_transfer_is_resumed_from_its_start_since_no_pieces_were_stored(folder):
+def test_a_transfer_that_was_whole_is_not_sent_anew(folder):
+    before = open_run(folder).deliveries()
+    assert json_lines("run", "--resume", folder)[0] == []
+    assert open_run(folder).deliveries() == before
+
+
+@pytest.mark.slow
+@stored("4-send")
+def test_a_copy_that_was_not_whole_starts_again_since_no_pieces_were_stored(folder):
+    change(folder, "UPDATE deliveries SET sha256 = NULL WHERE destination = 'shelf'")
     lines, _ = json_lines("run", "--resume", folder)
     assert lines[0]["round"] == printed(folder)[-1]["round"] + 1
     run = open_run(folder)
-    assert {each.sha256 for each in run.deliveries()} == {run.about["sent_file"]["sha256"]}
+    whole = 1280, run.about["sent_file"]["sha256"]
+    assert [(each.bytes_received, each.sha256) for each in run.deliveries()] == [whole, whole]
 
 
 @pytest.mark.slow

@@ -6,7 +6,7 @@ Arrays have an axis of K subcarriers, from the lowest up. Delays are in ticks.
 from typing import ClassVar
 
 from nodes.arrays import Samples
-from nodes.phy.waveforms.ofdm import detector, impairments, noise, pilot_fit, sounding
+from nodes.phy.waveforms.ofdm import basis, detector, impairments, noise, pilot_fit, sounding
 from nodes.phy.waveforms.ofdm.modem import OfdmModem
 from nodes.phy.waveforms.ofdm.numerology import (
     EARLY,
@@ -31,6 +31,8 @@ class Ofdm(Numerology, frozen=True, kw_only=True, tag="ofdm", tag_field="wavefor
     burst_detector = detector.OfdmDetector
     link_estimator = sounding.OfdmEstimator
     code = staticmethod(sounding.code)
+    path_delays = basis.delays_in_prefix
+    delay_basis = basis.delay_basis
     fit_pilots = pilot_fit.fit_pilots
     impairments = staticmethod(impairments.measure_impairments)
 

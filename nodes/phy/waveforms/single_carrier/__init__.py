@@ -2,7 +2,9 @@
 
 from typing import ClassVar
 
-from nodes.arrays import Samples
+import numpy as np
+
+from nodes.arrays import Reals, Samples
 from nodes.phy.burst import BLOCK
 from nodes.phy.sounding import SYMBOLS_FOR_A_CODE
 from nodes.phy.waveforms.single_carrier import detector, impairments, pilot_fit, sounding
@@ -22,6 +24,12 @@ class SingleCarrier(Pulse, frozen=True, kw_only=True, tag="single-carrier", tag_
     code = staticmethod(sounding.code)
     fit_pilots = staticmethod(pilot_fit.fit_pilots)
     impairments = staticmethod(impairments.measure_impairments)
+
+    def path_delays(self) -> Reals:
+        return np.zeros(1)
+
+    def delay_basis(self, gains: Samples, variance: Reals) -> Samples:
+        return np.ones((1, 1), complex)
 
     def noise_blocks(self, symbols: Samples) -> Samples:
         return symbols.reshape(-1, BLOCK)
