@@ -4,9 +4,11 @@ import math
 
 import numpy as np
 from msgspec import Struct
+from numpy.typing import NDArray
 
 from nodes.arrays import Reals, Samples, mean_power
 from nodes.decibels import to_db
+from nodes.kernels import kernel
 
 TX_PEAK = 0.7
 """The largest magnitude that is sent. A USRP begins to clip below full scale."""
@@ -53,8 +55,16 @@ def level_of(window: Samples) -> Level:
 
 
 def peak_of(window: Samples) -> float:
-    parts = np.ascontiguousarray(window, np.complex64).view(np.float32)
-    return float(max(parts.max(), -parts.min()))
+    return _peak(np.ascontiguousarray(window, np.complex64).view(np.int32))
+
+
+@kernel("(Array(int32, 1, 'C', readonly=True),)")
+def _peak(bits: NDArray[np.int32]) -> float:
+    """Without their signs, floats have the order of their bits, in which a NaN comes last."""
+    largest = np.int32(0)
+    for n in range(bits.size):
+        largest = max(largest, np.int32(bits[n] & 0x7FFFFFFF))
+    return float(np.int32(largest).view(np.float32))
 
 
 def rounding_share(quiet: Samples) -> float:

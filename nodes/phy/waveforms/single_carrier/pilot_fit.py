@@ -3,41 +3,54 @@
 Each block gets the mean gain of its neighbours, as many as predict the blocks best.
 """
 
-from functools import lru_cache
-
 import numpy as np
-from numpy.typing import NDArray
 
-from nodes.arrays import Reals, Samples, mean_power, row_sums
+from nodes.arrays import Reals, Samples
+from nodes.kernels import kernel
 
-_HALF_WIDTHS = (1, 2, 4, 8, 16)  # in blocks
+_WHOLE = 1 << 30
+_HALF_WIDTHS = _WHOLE, 1, 2, 4, 8, 16  # in blocks
 _CLEAR_GAIN = 1.05  # by which a sliding window must beat the whole burst; less is mostly chance
 _LEAST_NOISE = 1e-20
 
 
 def fit_pilots(heard: Samples, basis: Samples, width: int) -> tuple[Samples, Reals]:
     """See `Waveform`. The gains may move slowly along the burst."""
-    raw = row_sums(heard * basis.conj()).astype(complex) * (1 / heard.shape[1])
-    running = np.zeros((len(raw), len(heard) + 1), complex)
-    running[:, 1:] = raw.cumsum(axis=1)
-    starts, stops, all_shares = _neighbourhoods(len(heard))
-    means = (running.take(stops, 1) - running.take(starts, 1) - raw[:, None]) * all_shares
-    errors = ((means - raw[:, None]).view(float) ** 2).sum(axis=(0, 2))
-    errors[0] /= _CLEAR_GAIN
-    gains, shares = means[:, errors.argmin()], all_shares[errors.argmin()]
-    residual = heard - (gains[..., None] * basis).sum(axis=0)
-    from_the_gains = len(basis) * float(shares.sum()) / heard.size
-    noise = max(mean_power(residual) / (1 + from_the_gains), _LEAST_NOISE)
-    return gains[..., None], np.array([noise])
+    gains, noise = _fit(np.array(heard, np.complex64), np.array(basis, np.complex64))
+    return gains[..., None], np.array([max(noise, _LEAST_NOISE)])
 
 
-@lru_cache(maxsize=4)
-def _neighbourhoods(blocks: int) -> tuple[NDArray[np.intp], NDArray[np.intp], Reals]:
-    """Return where each block's neighbours start and stop, and the share of each, without it.
+@kernel("(complex64[:, ::1], complex64[:, :, ::1])")
+def _fit(heard: Samples, basis: Samples) -> tuple[Samples, float]:
+    beams, blocks, count = basis.shape
+    sums = np.zeros((beams, blocks + 1), np.complex128)  # of the gains of the blocks before
+    for b in range(beams):
+        for block in range(blocks):
+            total = 0j
+            for n in range(count):
+                total += heard[block, n] * basis[b, block, n].conjugate()
+            sums[b, block + 1] = sums[b, block] + total * (1 / count)
 
-    Each has a row for the whole burst, and then one for each of `_HALF_WIDTHS`.
-    """
-    half_widths = np.array([blocks, *_HALF_WIDTHS])[:, None]
-    starts = np.maximum(np.arange(blocks) - half_widths, 0)
-    stops = np.minimum(np.arange(blocks) + half_widths + 1, blocks)
-    return starts, stops, 1 / (stops - starts - 1)
+    gains, least, gain_variance = sums, np.inf, 0.0
+    for half_width in _HALF_WIDTHS:
+        means, error, shares = np.zeros((beams, blocks), np.complex128), 0.0, 0.0
+        for b in range(beams):
+            for block in range(blocks):
+                start, stop = max(block - half_width, 0), min(block + half_width + 1, blocks)
+                own, share = sums[b, block + 1] - sums[b, block], 1 / (stop - start - 1)
+                means[b, block] = (sums[b, stop] - sums[b, start] - own) * share
+                miss = means[b, block] - own
+                error, shares = error + miss.real**2 + miss.imag**2, shares + share
+        if half_width == _WHOLE:
+            error /= _CLEAR_GAIN
+        if half_width == _WHOLE or error < least:
+            gains, least, gain_variance = means, error, shares
+
+    energy = 0.0
+    for block in range(blocks):
+        for n in range(count):
+            miss = complex(heard[block, n])
+            for b in range(beams):
+                miss -= gains[b, block] * basis[b, block, n]
+            energy += miss.real**2 + miss.imag**2
+    return gains, energy / (heard.size + gain_variance)
