@@ -35,6 +35,14 @@ class InvalidValueError(RadioError):
     kind = "invalid"
 
 
+class MirroredError(RadioError):
+    kind = "mirrored"
+    CAUSE = "it hears the spectrum mirrored"
+
+    def __init__(self) -> None:
+        super().__init__(self.CAUSE, "I and Q are swapped in its radio, or in all that it hears.")
+
+
 def check_read_back(*values: float | None) -> None:
     """Raise unless the gains and frequencies that a radio has read back are numbers."""
     for value in values:

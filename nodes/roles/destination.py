@@ -25,14 +25,14 @@ from nodes.phy.emissions import measure_emissions
 from nodes.phy.frame import FrameFormat
 from nodes.phy.protocols import ProtocolError
 from nodes.phy.sounding import LinkEstimate
-from nodes.phy.sync.mirror import MirroredError, is_mirrored
+from nodes.phy.sync.mirror import is_mirrored
 from nodes.phy.sync.network_tracker import NetworkTracker
 from nodes.phy.window import Window
 from nodes.radios.base import UnlockedError
 from nodes.roles.content import evaluate
 from nodes.roles.tracking import SourceReceiver
 from nodes.roles.updates import Updates
-from nodes.transceiver import Transceiver
+from nodes.transceiver import MirroredError, Transceiver
 
 # Destinations that share a process compute one after the other. Side by side they would hand over
 # the GIL in every numpy call, and each would work out the shapes of the same burst.

@@ -4,10 +4,10 @@ from nodes.messages import Calibrate, Follow, Grant, Open, Sound, SourceLink, Ta
 from nodes.phy.burst import tracking_burst
 from nodes.phy.emissions import measure_emissions
 from nodes.phy.sync.acquisition import Tolerance
-from nodes.phy.sync.mirror import MirroredError, is_mirrored
+from nodes.phy.sync.mirror import is_mirrored
 from nodes.phy.sync.source_tracker import Lock, SourceTracker
 from nodes.phy.window import Window
-from nodes.transceiver import Transceiver
+from nodes.transceiver import MirroredError, Transceiver
 
 
 class SourceReceiver:

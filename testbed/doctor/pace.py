@@ -12,7 +12,7 @@ from controller.pacing import gap_for, turnarounds_s
 from controller.results import Outcome, Sounding
 from controller.settings import NetworkSettings
 from nodes.messages import Failure
-from nodes.phy.sync.mirror import MirroredError
+from nodes.transceiver import MirroredError
 from testbed.doctor.listening import reports_of
 from testbed.findings import Finding, Threshold, from_failure, warning_if
 

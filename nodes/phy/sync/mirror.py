@@ -8,18 +8,9 @@ from nodes.arrays import Samples, centred, mean_power
 from nodes.phy.sync.acquisition import Tolerance, acquire
 from nodes.phy.waveforms.modem import Modem
 from nodes.phy.window import Sync, Window
-from nodes.radios.base import RadioError
 
 _CLEARLY = 4.0
 _EXPLAINED = 0.1  # of a window's power, above which a burst is no image
-
-
-class MirroredError(RadioError):
-    kind = "mirrored"
-    CAUSE = "it hears the spectrum mirrored"
-
-    def __init__(self) -> None:
-        super().__init__(self.CAUSE, "I and Q are swapped in its radio, or in all that it hears.")
 
 
 def is_mirrored(

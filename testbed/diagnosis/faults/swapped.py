@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 
-from nodes.phy.sync.mirror import MirroredError
+from nodes.transceiver import MirroredError
 from testbed.diagnosis.cases import Case, Rule
 from testbed.diagnosis.remedy import Remedy, named
 from testbed.diagnosis.setup import Setup
