@@ -17,7 +17,7 @@ sweep:                        # any of the keys from channel to power. The first
 
 schemes:                      # all see the same draws. Your own is file.py:name or module:name
   - rank2
-  - {name: rank1, starts: 4}
+  - rank1                     # {name: rank1, starts: 1} would give it a parameter
   - best-relay
   - random
   - direct

@@ -27,14 +27,19 @@ class RankTwo:
 
     rank: ClassVar[int] = 2
     engine: str = "fast"
-    starts: int = 8
+    starts: int | None = None
+    """With `None`, `usual_starts` for the size of the network."""
     tolerance: float = 1e-3
 
     def __post_init__(self) -> None:
         require_choice("engine", self.engine, ENGINES)
-        whole_number("starts", self.starts, 1, MAX_STARTS)
+        if self.starts is not None:
+            whole_number("starts", self.starts, 1, MAX_STARTS)
         if positive_number("tolerance", self.tolerance) >= 1:
             raise ValueError(f"tolerance must be below 1, not {self.tolerance!r}")
+
+    def usual_starts(self, channels: Channels) -> int:
+        return 8
 
     def solve(
         self,
@@ -49,7 +54,8 @@ class RankTwo:
         """Solve all subbands in one compiled call."""
         from controller.beamforming.cccp.batch import max_min_cccp
 
-        rules = Rules(self.rank, int(self.starts), float(self.tolerance), tasks[0].deadline_s)
+        starts = self.starts or self.usual_starts(tasks[0].channels)
+        rules = Rules(self.rank, int(starts), float(self.tolerance), tasks[0].deadline_s)
         if self.engine == "fast":
             return max_min_cccp(tasks, limits, rules)
         from controller.beamforming.cccp.conic import ConicEngine
@@ -59,10 +65,17 @@ class RankTwo:
 
 @dataclass(frozen=True)
 class RankOne(RankTwo):
-    """Max-Min-CCCP with w2 = 0 and α4 = 0. It has more local optima, so it needs more starts."""
+    """Max-Min-CCCP with w2 = 0 and α4 = 0."""
 
     rank: ClassVar[int] = 1
-    starts: int = 16
+
+    def usual_starts(self, channels: Channels) -> int:
+        """Its local optima multiply with the network, so it takes a start for each link in g.
+
+        With 16 starts it would stay 0.5 dB below its best at R = 10 and M = 100, on average, and
+        rank two's gain would read that much too high.
+        """
+        return min(max(channels.g.size, 16), 256)
 
 
 @dataclass(frozen=True)

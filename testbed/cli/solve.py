@@ -65,7 +65,9 @@ def solve(
     starts: Annotated[
         int | None,
         typer.Option(
-            metavar="N", help="Random starts. The paper has 1.", show_default="8, or 16 for rank1"
+            metavar="N",
+            help="Random starts. The paper has 1.",
+            show_default="8, or for rank1 16 to 256 by the network's size",
         ),
     ] = None,
     tolerance: Annotated[

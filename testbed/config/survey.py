@@ -17,9 +17,7 @@ from testbed.errors import InputError
 
 _LISTED = BeforeValidator(lambda given: given if isinstance(given, list) else [given])
 
-# Weights are solved once, so there is time. With the 16 starts of a run, rank one would stay some
-# 0.6 dB below its best at 48 positions, and rank two's gain would read that much too high.
-STARTS = 256
+STARTS = 256  # a survey solves only once, so it has time for more than a run
 
 
 class SurveyConfig(MoveConfig):

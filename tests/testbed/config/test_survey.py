@@ -50,13 +50,12 @@ def test_the_resolved_config_holds_the_positions_and_gives_the_same_room(tmp_pat
     np.testing.assert_array_equal(again.air.places.links["0031"], config.air.places.links["0031"])
 
 
-def test_a_survey_leaves_rank_one_in_none_of_the_local_optima_that_a_run_would():
+def test_a_survey_leaves_rank_one_in_no_poor_local_optimum():
     config = load_config(CONFIG, ["seed=0", "survey.positions=48"])
     links, truth = np.array(list(config.air.places.links.values())), config.air.channels
     noises, limits = (truth.relay_noise, truth.destination_noise[0]), config.network.limits
     channels = Channels(truth.f, links[:, 1:], np.zeros(48), *noises)
-    best, usual = (solve(channels, limits, scheme="rank1", starts=n).min_snr for n in (512, None))
-    assert usual < 0.9 * best
+    best = solve(channels, limits, scheme="rank1", starts=512).min_snr
     assert config.schemes["rank1"](channels, limits).min_snr > 0.99 * best
 
 

@@ -131,6 +131,23 @@ def test_the_defaults_end_near_the_best_of_many_tight_starts(problem):
     assert db(tight.min_snr / solve(*problem).min_snr) < 0.3
 
 
+@pytest.mark.parametrize(
+    ("model", "relays", "destinations", "total"),
+    [("room", 4, 48, 1e-4), pytest.param("urban_micro", 10, 100, 100, marks=pytest.mark.slow)],
+)
+def test_rank_one_needs_no_more_starts_than_its_default(model, relays, destinations, total):
+    shortfalls_db = []
+    for seed in range(100, 104):
+        drawn = draw_channels(model, relays=relays, destinations=destinations, seed=seed)
+        problem = replace(drawn, d=0 * drawn.d), PowerLimits.paper(total)
+        best = solve(*problem, scheme="rank1", starts=512, seed=1).min_snr
+        found = (solve(*problem, scheme="rank1", starts=n).min_snr for n in (None, 16))
+        shortfalls_db.append([db(best / each) for each in found])
+    by_default, with_few = np.mean(shortfalls_db, axis=0)
+    assert by_default < 0.1
+    assert with_few > 0.2
+
+
 def test_the_units_do_not_matter():
     plain = network(3)
     rng = np.random.default_rng(0)
