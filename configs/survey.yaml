@@ -4,7 +4,7 @@
 # The seed is the room. Of the seeds 1 to 20 this one is typical: by the formula on the true links,
 # rank two gains 1.7 dB at 24 positions. Their median is 1.7 dB, and their range 0.4 to 2.9 dB.
 seed: 13
-rounds: 20                # frames for each position, scheme and pool
+rounds: 30                # frames for each position, scheme and pool
 
 network:
   relays: 4
