@@ -11,7 +11,6 @@ from typing import NoReturn
 from msgspec.structs import replace
 
 from nodes import messages as m
-from nodes.phy.coding import load_decoder
 from nodes.radios.base import LostError, Radio, RadioError
 from nodes.radios.registry import backend_of, open_radio
 from nodes.roles.cycles import Cycles
@@ -194,8 +193,6 @@ class Agent:
 
     def _open(self, setup: m.Open, run: str, epoch: int) -> m.Opened:
         self._close_radio()
-        if setup.role != "source":
-            load_decoder()  # now, and not in its first frame
         radio = self._open_radio(setup)
         self._opening = _Opening.of(run, epoch, setup, radio)
         log.info("%s: joined as %s, on a %s radio", self._name, setup.role, radio.info.model)

@@ -23,7 +23,6 @@ from typing import Any
 from nodes.agent import HostSettings
 from nodes.host import host_agents
 from nodes.kernels import load_kernels
-from nodes.phy.coding import load_decoder
 from nodes.phy.protocols import load_protocol
 from nodes.transport.descriptors import require_room_for_agents
 
@@ -84,9 +83,8 @@ def supervise(
         signal.signal(number, lambda *_: outbox.send(None))
     hosted, refused = [_Group(list(names)) for names in groups], set[str]()
     try:
-        if sys.platform == "linux" and [group.names for group in hosted] != [["source"]]:
-            load_decoder()  # once, for all children to inherit
-            load_kernels()
+        if sys.platform == "linux":
+            load_kernels()  # once, for all children to inherit
         while hosted := [group for group in hosted if group.names]:
             for group in hosted:
                 if group.process is None and time.monotonic() >= group.start_time:

@@ -21,7 +21,6 @@ from controller.network import Network
 from controller.settings import NetworkSettings
 from nodes.agent import HostSettings
 from nodes.kernels import load_kernels
-from nodes.phy.coding import load_decoder
 from nodes.radios.base import RadioError
 from nodes.radios.registry import backend_of
 from nodes.supervisor import LOG_FORMAT, end_with_parent, kill_all, supervise
@@ -91,8 +90,7 @@ class Launcher:
         threading.Thread(target=self._watch, args=(network,), daemon=True).start()
 
     def _start(self, name: str, job: Callable[..., None], *arguments: Any) -> Connection:
-        load_decoder()  # once, for all children to share
-        load_kernels()
+        load_kernels()  # once, for all children to share
         ours, theirs = multiprocessing.Pipe()
         life = (os.getpid(), in_main_thread(), self._folder / LOG_FILE)
         child = self._context.Process(

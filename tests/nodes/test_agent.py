@@ -103,6 +103,9 @@ def test_an_absurd_grant_is_refused_and_the_next_good_one_is_done(air, ask):
     for packets in ([b""] * 5, [bytes(125)]):
         too_much = m.Data(1, "qpsk", True, packets=packets)
         assert "refused more than 4 × 124 bytes" in ask(m.Grant(1, 0.1, too_much)).text
+    for rate in (0.0, 0.9, float("nan")):
+        no_rate = m.Data(1, "qpsk", True, code_rate=rate)
+        assert "refused the code rate" in ask(m.Grant(1, 0.1, no_rate)).text
     assert isinstance(ask(m.Grant(1, 0.1, sound)), m.Report)
 
 

@@ -3,10 +3,10 @@
 from nodes.phy.burst import BurstLayout
 from nodes.phy.coding.base import UNCODED, Codec, DataFormat
 from nodes.phy.coding.coded import Coded
-from nodes.phy.coding.ldpc.code import LdpcCode, load_decoder
+from nodes.phy.coding.ldpc.code import LdpcCode
 from nodes.phy.coding.uncoded import Uncoded
 
-__all__ = ["LdpcCode", "codec_for", "load_decoder"]
+__all__ = ["LdpcCode", "codec_for"]
 
 
 def codec_for(

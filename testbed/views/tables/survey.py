@@ -36,10 +36,10 @@ def measured_table(results: Sequence[PoolResult]) -> Table:
         "pool": lambda r: str(r.pool),
         "SNR dB (95%)": lambda r: interval(r.measured_db),
         f"over {results[0].versus} (95%)": lambda r: interval(r.gain_db, 2, "+"),
-        "bit/s/Hz": lambda r: number(r.measured_rate.value, ".3f"),
+        "rate": lambda r: number(r.measured_rate.value, ".3f"),
         "outside": lambda r: number(r.outside_db),
     }
-    note = "The rate is Shannon's. Outside is the worst SNR where the pool has no position."
+    note = "The rate is Shannon's, in bit/s/Hz. Outside is the worst SNR beyond the pool."
     note += unfinished_note(results)
     title = "Measured at the worst position"
     return tabulate(title, columns, results, note, text_columns=2, key="survey-measured")

@@ -42,7 +42,8 @@ def test_it_comes_within_3_db_of_shannons_rate(snr_db):
 
 
 @pytest.mark.parametrize(
-    ("error_db", "scatter_db", "flattery_db"), [(6, 0, 0), (-4, 0, 0), (1, 1, 0), (0, 0, 2)]
+    ("error_db", "scatter_db", "flattery_db"),
+    [(6, 0, 0), (-4, 0, 0), (1, 0.5, 0), (1, 1, 0), (0, 0, 2)],
 )
 def test_about_one_packet_in_100_is_lost_when_predictions_are_off(
     error_db, scatter_db, flattery_db

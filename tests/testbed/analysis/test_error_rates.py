@@ -68,3 +68,24 @@ def test_errors_that_come_in_bursts_widen_the_interval_so_that_it_holds(tally_of
         plain_hits += plain.low < truth < plain.high
     assert hits >= 55
     assert plain_hits < 20
+
+
+def test_coded_frames_count_their_own_payload_beside_shannons_and_have_their_own_curve(tmp_path):
+    with Planted(tmp_path) as planted:
+        planted.add({"a": [3, 100]})
+    run = open_run(tmp_path)
+    frame = replace(next(run.frames()), code_rate=0.5, packets=np.ones(2))
+    frames = [
+        replace(frame, round=n, payload_bits=bits, packet_errors=np.array([lost, 0.0]))
+        for n, (bits, lost) in enumerate([(1000, 0), (3000, 0), (5000, 1), (2000, 0)] * 5)
+    ]
+    tally = Tally(run, frames)
+    (result,) = tally.results()
+    assert result.goodput.value == pytest.approx(1500 / 0.05)
+    assert result.shannon_goodput.value == pytest.approx(np.log2(1 + 3) * 2048 / 0.05, rel=0.01)
+    assert result.theory_per < 1e-9  # at 4 dB above the code's threshold
+    curve = [each for each in tally.error_curves.points() if each.per.value >= 0]
+    assert [(each.modulation, each.per.value) for each in curve] == [
+        ("qpsk at rate 1/2", 0.25),
+        ("qpsk at rate 1/2", 0),
+    ]

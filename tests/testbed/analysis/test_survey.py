@@ -133,3 +133,24 @@ def test_the_least_of_tied_positions_has_no_bias_and_its_interval_covers(scatter
         covered.append(found.measured_db.low <= db(true.min()) <= found.measured_db.high)
     assert abs(np.mean(errors_db)) < 0.05
     assert np.mean(covered) > 0.92
+
+
+def test_goodput_is_that_of_the_position_that_got_least_and_each_frame_is_a_trial():
+    survey = planted_survey({"a": SNR, "b": SNR / 2}, [4])
+    lost = {("a", "pos-2"): 0.1, ("a", "pos-6"): 1.0}  # which is outside the pool
+    formats = {"a": ("16qam", 0.5, 1500), "b": ("qpsk", 0.75, 1000)}
+    keys = "modulation", "code_rate", "payload_bits"
+    designs = {
+        key: replace(each, **dict(zip(keys, formats[each.scheme], strict=True)))
+        for key, each in survey.designs.items()
+    }
+    readings = [
+        replace(each, frames=30, delivered=1 - lost.get((each.scheme, each.position), 0))
+        for each in survey.readings
+    ]
+    survey = replace(survey, designs=designs, readings=readings, cycle_s=0.02, data_symbols=768)
+    a, b = pool_results(survey)
+    assert (a.data_format, a.goodput.value) == ("16qam 1/2", near(0.9 * 75_000))
+    assert astuple(b.goodput) == near((50_000, 50_000 * 0.025 ** (1 / 30), 50_000))
+    assert a.goodput_gain.low < a.goodput_gain.value == near(17_500)
+    assert a.shannon_goodput == pytest.approx(np.log2(11) * 768 / 0.02, rel=1e-3)

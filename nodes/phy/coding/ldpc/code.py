@@ -1,7 +1,6 @@
 """One code block: its size, its parity bits, and which bits are sent."""
 
 import functools
-import importlib
 import math
 from typing import Any
 
@@ -9,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from nodes.arrays import Bits
+from nodes.phy.coding.ldpc.decoder import Decoder
 from nodes.phy.coding.ldpc.graphs import (
     CORE_ROWS,
     LIFTING_SIZES,
@@ -27,11 +27,6 @@ def base_graph(k: int, rate: float) -> int:
 def largest_block(rate: float) -> int:
     """Return the most bits of a block whose graph has the parity for this rate."""
     return 8448 if rate > 1 / 3 else 3824
-
-
-def load_decoder() -> Any:
-    """Return the decoder's module. The first call takes half a second, or some to compile it."""
-    return importlib.import_module("nodes.phy.coding.ldpc.decoder")
 
 
 class LdpcCode:
@@ -70,12 +65,12 @@ class LdpcCode:
         A NaN says nothing about its bit.
         """
         heard = _blocks("llrs", np.asarray(llrs), self.n)
-        words: Bits = self._decoder.decode(heard)
+        words = self._decoder.decode(heard)
         return words.reshape(len(words), -1)[:, : self.k]
 
     @functools.cached_property
-    def _decoder(self) -> Any:
-        return load_decoder().Decoder(self._graph, self._buffer, range(self.k, self._parity))
+    def _decoder(self) -> Decoder:
+        return Decoder(self._graph, self._buffer, range(self.k, self._parity))
 
 
 def _lifting_size(graph: int, k: int) -> int:

@@ -1,18 +1,15 @@
-"""Layered offset min-sum decoding in 16-bit integers. Importing this compiles it, or loads it.
+"""Layered offset min-sum decoding in 16-bit integers, compiled.
 
 The checks of one row share no bit, so each loop over them becomes vector instructions. For that,
 every result is cut back to 16 bits at once, and every index is unsigned.
 """
-
-from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from numpy import int16, uint64
 from numpy.typing import NDArray
 
 from nodes.arrays import Bits, Reals
-from nodes.compiling import compile_cached
+from nodes.kernels import kernel
 from nodes.phy.coding.ldpc.graphs import Graph
 
 _STEPS = 16  # for a log-likelihood ratio of one
@@ -44,21 +41,13 @@ class Decoder:
         _add_steps(blocks, np.require(llrs, np.float32, ["C", "W"]), self._sent)
         blocks[:, self._filler] = _CERTAIN
         state[..., size : 2 * size] = state[..., :size]
-        _decode(blocks, graph.starts, graph.columns, graph.shifts, size, self._width)
+        _decode(
+            blocks, graph.starts, graph.columns, graph.shifts, uint64(size), uint64(self._width)
+        )
         return (state[..., :size] < 0).view(np.uint8)
 
 
-def _compiled(signature: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
-    def compile_now(function: Callable[..., None]) -> Any:
-        notice = "Compiling the decoder. That takes some seconds, and is done once."
-        dispatcher = compile_cached(function, signature, notice, error_model="numpy")
-        dispatcher.disable_compile()  # arguments are then converted
-        return dispatcher
-
-    return compile_now
-
-
-@_compiled("(int16[:, ::1], float32[:, ::1], uint64[::1])")
+@kernel("(int16[:, ::1], float32[:, ::1], uint64[::1])")
 def _add_steps(blocks: NDArray[int16], llrs: Reals, places: NDArray[uint64]) -> None:
     steps = np.empty(len(places), np.float32)
     for block in range(len(blocks)):
@@ -72,7 +61,7 @@ def _add_steps(blocks: NDArray[int16], llrs: Reals, places: NDArray[uint64]) -> 
             blocks[block, places[i]] = np.rint(min(max(steps[i], -_CERTAIN), _CERTAIN))
 
 
-@_compiled("(int16[:, ::1], uint64[::1], uint64[::1], uint64[::1], uint64, uint64)")
+@kernel("(int16[:, ::1], uint64[::1], uint64[::1], uint64[::1], uint64, uint64)")
 def _decode(
     blocks: NDArray[int16],
     starts: NDArray[uint64],

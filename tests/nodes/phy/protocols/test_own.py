@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from controller.beamforming import subcarrier_snr
+from nodes.phy.coding.coded import Coded
 from nodes.phy.protocols import (
     ProtocolError,
     load_protocol,
@@ -162,3 +163,15 @@ def test_a_noise_that_no_detection_could_have_is_refused(tmp_path):
     protocol = load_protocol(protocol_file(tmp_path, "negative", changes))
     with pytest.raises(ProtocolError, match=r"the noise of detect returned .* below zero"):
         protocol.equalise(FRAME, None, noise(np.random.default_rng(0), FRAME.symbols))
+
+
+def test_one_whose_relays_decode_is_uncoded_unless_it_asks_for_the_code(tmp_path):
+    assert load_protocol(protocol_file(tmp_path, "plain", "")).CODED
+    assert not load_protocol(protocol_file(tmp_path, "checked", "DECODES = True")).CODED
+    asking = "DECODES = CODED = True\nfrom nodes.phy.protocols.decode_forward import receive"
+    protocol = load_protocol(protocol_file(tmp_path, "coded", asking))
+    codec = Coded(FRAME, "qpsk", 1 / 2)
+    (sent,) = codec.encode(1, None)
+    heard = sent + noise(np.random.default_rng(0), sent.size, 0.5)
+    assert protocol.CODED
+    assert np.array_equal(protocol.receive(FRAME, heard, codec), sent)
