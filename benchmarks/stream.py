@@ -22,7 +22,7 @@ from tests import streams
 from tests.commands import background, command, until
 
 SIZE = 500
-IPERF_LOAD = 0.92
+IPERF_LOAD = 0.88
 Rows = Iterator[tuple[str, str]]
 
 

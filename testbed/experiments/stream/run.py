@@ -70,7 +70,8 @@ class StreamRun(PlainRun):
                 self._remind(
                     "slow-host",
                     f"this host simulates only {speed:.0%} of the wall clock's pace, and the "
-                    "stream's rate falls with it. Use fewer nodes, or a host with less load.",
+                    "stream's rate falls with it. Use fewer nodes or a host with less load, or let "
+                    "the processes work side by side with controller.lead_cycles=1.",
                 )
             scheme, left_out = self._scheme(plan.point.values), self._coverage.next_left_out()
             yield replace(plan, point=replace(plan.point, stream_scheme=scheme, left_out=left_out))
