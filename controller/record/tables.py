@@ -285,7 +285,7 @@ class StreamRow(TableRow, table="stream", key=("round", "destination"), ordered=
     arrived: int = column(INTEGER, "the datagrams that came in")
     delivered: int = column(INTEGER, "those that it decoded whole")
     dropped: int = column(INTEGER, "those that were given up, in the queue or on the way to it")
-    delivered_bytes: int = column(INTEGER)
+    delivered_bytes: int = column(INTEGER, "the size of the delivered", "bytes")
     total_delay_s: float = column(REAL, "from arrival to delivery, summed over the delivered", "s")
     longest_delay_s: float = column(REAL, "the longest of those", "s")
 

@@ -136,6 +136,8 @@ def _cycle(network: NetworkSettings, pace: HostPace) -> tuple[Status, str, str]:
     if not pace.trials:
         return "ok", f"{text}, would hold this host's work. Only real time can try it", ""
     text += f", held in {_TRIAL_CYCLES - pace.trials[-1].spoilt} of {_TRIAL_CYCLES} cycles"
+    if "gap" in network.timing.auto_lengths:
+        return "ok", f"{text}. A run fits its own gap to its hosts", ""
     text += f". The config's gap is {network.frame.gap * ms:.1f} ms"
     return warning_if(frame.gap > network.frame.gap), text, NEW_FRAME
 

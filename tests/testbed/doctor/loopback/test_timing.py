@@ -73,7 +73,7 @@ class Wire:
 
 @pytest.fixture
 def measure(monkeypatch):
-    bench = plan_bench(load_config(), None, None)
+    bench = plan_bench(load_config(None, ["frame.gap=20 ms"]), None, None)
 
     def measure(wire, work_s):
         monkeypatch.setattr(time, "sleep", wire.sleep)
