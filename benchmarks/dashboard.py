@@ -3,8 +3,8 @@
     python -m benchmarks.dashboard
 
 A planted record of two schemes grows under an open page in Chromium. Early and at its end,
-`testbed watch` is started afresh on it and timed. A page is open once the browser has painted its
-figures.
+`testbed watch` is started afresh on it and timed. A page is open once the browser has its tables
+and the SNR over time.
 """
 
 import os
@@ -31,8 +31,6 @@ NETWORKS = [(4, 4), (10, 100)]
 SHORT, EARLY, ROUNDS = 500, 2_000, 10_000
 ROUNDS_A_STEP = 250
 REPEATS = 3
-
-_PAINTED = "window.Bokeh?.documents[0]?.is_idle"
 
 
 def tables() -> str:
@@ -97,9 +95,8 @@ def _opening_s(folder: Path) -> tuple[float, float]:
             with chromium.new_page(viewport={"width": 1300, "height": 900}) as page:
                 started = time.perf_counter()
                 page.goto(url)
-                page.wait_for_function(_PAINTED)
+                browser.figure(page, "snr-over-time")
                 times.append(time.perf_counter() - started)
-                browser.wait_for_points(page, "snr-over-time/rank2", ROUNDS_A_STEP)
     return start_s, statistics.median(times)
 
 

@@ -17,11 +17,6 @@ _QUIET = [
 
 ABSENT = f"none of {', '.join(_NAMES)} is on the PATH"
 CHROMIUM = next(filter(None, map(shutil.which, _NAMES)), None)
-POINTS = """name => {
-    const source = window.Bokeh?.documents[0]?.get_model_by_name(name);
-    return source ? source.get_length() : 0;
-}"""
-"""JavaScript that counts the points of a series, named `figure/label`."""
 
 
 @contextlib.contextmanager
@@ -32,6 +27,9 @@ def chromium():
             yield browser
 
 
-def wait_for_points(page, series, least):
-    page.wait_for_function(f"([name, least]) => ({POINTS})(name) >= least", arg=[series, least])
-    return page.evaluate(POINTS, series)
+def figure(page, key):
+    """Scroll to a figure of either page, and return it once it is drawn."""
+    card = page.locator(f'[data-figure="{key}"]')
+    card.scroll_into_view_if_needed()
+    card.locator("svg").wait_for()
+    return card

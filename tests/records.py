@@ -83,6 +83,11 @@ class Planted:
         event = {"round": self.round, "time": time.time(), "node": "", "kind": "note", "text": text}
         self._insert("events", [event])
 
+    def open_radio(self, model):
+        (epoch,) = self._database.execute("SELECT count(*) FROM radios").fetchone()
+        radio = {"node": "source", "epoch": epoch, "software": ""}
+        self._insert("radios", [{**radio, "radio": json.dumps({"model": model})}])
+
     def deliver(self, destination, sent, passed, received, air_s, sha256):
         row = {"destination": destination, "packets_sent": sent, "packets_passed": passed}
         row |= {"bytes_received": received, "air_s": air_s, "sha256": sha256}

@@ -4,7 +4,6 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from controller.results import CAUSES, Cause
 from controller.transmission.budget import parts_cancel
@@ -13,6 +12,8 @@ from nodes.decibels import finite_db
 from testbed.records import Frame
 
 _DRIFT = CAUSES.index("drift")
+_FINER = "unpredicted_db", "foreseen_db", "leakage_db", "echoes_db", "image_db"
+_FRAMES_AT_ONCE = 64  # numpy takes hardly longer for so many than for one
 _STANDARD_ERRORS = 1.96  # from a measurement to the end of its interval
 
 
@@ -67,38 +68,20 @@ class Losses:
         self._counts = np.zeros(destinations)
         self._sums = np.zeros((destinations, len(CAUSES) + 1 + relays + 2))
         self._squares = np.zeros(destinations)
-        self._parts = np.zeros((5, destinations))
+        self._parts = np.zeros((len(_FINER), destinations))
         self._latest: Frame | None = None
+        self._waiting: list[tuple[Frame, Mask]] = []
 
     def add(self, frame: Frame, measurable: Mask) -> None:
-        stale_db = np.broadcast_to(np.nan_to_num(frame.stale_db), self._counts.shape)
-        parts: list[ArrayLike] = [*frame.loss_db.values(), frame.drift_by_db, stale_db]
-        values = np.column_stack([*parts, finite_db(frame.predicted_snr)])
-        # A record of format 1 may hold parts that cannot be believed.
-        for row in np.flatnonzero(parts_cancel(values[:, : len(CAUSES)]) & (stale_db == 0)):
-            whole_db = values[row, : len(CAUSES)].sum()
-            values[row, :-1] = 0
-            values[row, CAUSES.index("unexplained")] = whole_db
+        if len(self._waiting) == _FRAMES_AT_ONCE:
+            self._add_up()
         self._latest = frame
-        known = measurable & np.isfinite(values).all(axis=1)
-        self._counts += known
-        self._sums[known] += values[known]
-        finer = np.broadcast_arrays(
-            frame.unpredicted_db,
-            frame.foreseen_db,
-            frame.leakage_db,
-            frame.echoes_db,
-            frame.image_db,
-            known,
-        )[:-1]
-        self._parts += np.nan_to_num(finer) * known
-        error_db = (
-            finite_db(frame.measured_snr_high) - finite_db(frame.measured_snr)
-        ) / _STANDARD_ERRORS
-        self._squares[known] += (values[:, _DRIFT] ** 2 - np.nan_to_num(error_db) ** 2)[known]
+        self._waiting.append((frame, measurable))
 
     def mean(self, destination: int | None = None) -> Loss:
         """Return the mean at one destination, or over all."""
+        if self._waiting:
+            self._add_up()
         rows = slice(None) if destination is None else [destination]
         count = self._counts[rows].sum() or np.nan
         mean = self._sums[rows].sum(axis=0) / count
@@ -106,3 +89,29 @@ class Losses:
         by_cause_db, drift_by_db = mean[: len(CAUSES)], mean[len(CAUSES) : -2]
         finer = self._parts[:, rows].sum(axis=1) / count
         return Loss(by_cause_db, drift_by_db, mean[-2], mean[-1], self._latest, swing_db, *finer)
+
+    def _add_up(self) -> None:
+        (frames, measurable), self._waiting = zip(*self._waiting, strict=True), []
+
+        def column(name: str) -> Reals:
+            """Return (N, M), also of what a frame has once."""
+            values = np.array([getattr(frame, name) for frame in frames])
+            return np.broadcast_to(values.reshape(len(frames), -1), np.shape(measurable))
+
+        by_cause = np.dstack([column(f"{cause}_db") for cause in CAUSES])
+        stale, drift_by = (
+            np.nan_to_num(column("stale_db")),
+            np.array([f.drift_by_db for f in frames]),
+        )
+        values = np.dstack([by_cause, drift_by, stale, finite_db(column("predicted_snr"))])
+        # A record of format 1 may hold parts that cannot be believed.
+        doubtful = parts_cancel(by_cause) & (stale == 0)
+        values[doubtful, :-1] = 0
+        values[doubtful, CAUSES.index("unexplained")] = by_cause[doubtful].sum(axis=1)
+        known = np.array(measurable) & np.isfinite(values).all(axis=2)
+        error_db = finite_db(column("measured_snr_high")) - finite_db(column("measured_snr"))
+        squares = values[..., _DRIFT] ** 2 - np.nan_to_num(error_db / _STANDARD_ERRORS) ** 2
+        self._counts += known.sum(axis=0)
+        self._sums += values.sum(axis=0, where=known[..., None])
+        self._squares += squares.sum(axis=0, where=known)
+        self._parts += np.nan_to_num(list(map(column, _FINER))).sum(axis=1, where=known)

@@ -9,6 +9,7 @@ import numpy as np
 import yaml
 
 from nodes.decibels import finite_db
+from testbed.analysis.origin import SIMULATED, radio_models
 from testbed.records import Run
 
 
@@ -88,7 +89,7 @@ def _clocks(run: Run) -> set[str]:
 
 def _simulated_draw(run: Run) -> Hashable:
     """Return the channels that the air saved, or else the seed. `None` on real radios."""
-    if not any(radio.settings.get("model") == "simulated" for radio in run.radios()):
+    if SIMULATED not in radio_models(run):
         return None
     try:
         with np.load(run.folder / "air" / "channels.npz") as saved:

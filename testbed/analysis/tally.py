@@ -136,7 +136,8 @@ class Tally:
 
     def measurable(self, frame: Frame) -> Mask:
         """Return the destinations whose prediction is high enough to hold a measurement to it."""
-        return frame.predicted_snr >= least_measurable_snr(self._format, len(frame.group_weights))
+        subbands = 0 if frame.w1 is None else len(frame.w1)
+        return frame.predicted_snr >= least_measurable_snr(self._format, subbands)
 
     def _add_round(self, frames: list[Frame]) -> None:
         if before := self._before_changes:

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import astuple
 
 from testbed.analysis.across import has_placements
+from testbed.analysis.origin import radios_of
 from testbed.analysis.selection import Selected, results_across
 from testbed.records.columns import PER_ROUND, STEPPED
 
@@ -22,6 +23,7 @@ HEADER = (
     *(f"sweep.{key}" for key in STEPPED),
     "among",
     *("sweep.code_rate", "shannon_goodput", "shannon_goodput_low", "shannon_goodput_high"),
+    "radios",
     "sweep.stream.scheme",
 )
 
@@ -31,6 +33,8 @@ def result_rows(runs: Sequence[Selected]) -> Iterator[list[object]]:
     named = [(each.name, result) for each in runs for result in each.tally.results()]
     if len(runs) > 1 or any(has_placements(each.tally) for each in runs):
         named += [("", result) for result in results_across(runs)]
+    radios = {each.name: radios_of([each.run]) for each in runs}
+    radios[""] = radios_of(each.run for each in runs)
     for name, result in named:
         sweep, missing = dict(result.condition.sweep), ",".join(result.condition.missing)
         yield [
@@ -46,5 +50,6 @@ def result_rows(runs: Sequence[Selected]) -> Iterator[list[object]]:
             ",".join(result.condition.among),
             sweep.get("code_rate", ""),
             *astuple(result.shannon_goodput),
+            radios[name],
             sweep.get("stream.scheme", ""),
         ]

@@ -7,6 +7,7 @@ import numpy as np
 
 from controller.record.tables import RoundRow
 from nodes.decibels import finite_db
+from testbed.analysis.origin import radios_of
 from testbed.analysis.selection import Selected
 from testbed.analysis.survey import pool_results, position_states, with_readings
 from testbed.records.survey import Reading
@@ -30,7 +31,7 @@ _POOLS = (
     *("measured_rate", "measured_rate_low", "measured_rate_high", "error"),
     *("versus", "predicted_gain_db", "gain_db", "gain_low_db", "gain_high_db", "point"),
     *("format", "goodput", "goodput_low", "goodput_high", "shannon_goodput"),
-    *("goodput_gain", "goodput_gain_low", "goodput_gain_high"),
+    *("goodput_gain", "goodput_gain_low", "goodput_gain_high", "radios"),
 )
 _NOWHERE = [float("nan")] * 3
 
@@ -69,6 +70,7 @@ def _pool_rows(runs: Sequence[Selected]) -> Rows:
                 *(result.versus, result.predicted_gain_db, *astuple(result.gain_db), result.point),
                 *(result.data_format, *astuple(result.goodput), result.shannon_goodput),
                 *astuple(result.goodput_gain),
+                radios_of([each.run]),
             )
 
 

@@ -6,8 +6,18 @@ from pathlib import Path
 from testbed.studies.plan import SweptKey
 from testbed.studies.schema import UPPER_BOUND
 from testbed.studies.summaries import Results, Summary
-from testbed.views.elements import Axis, Plot, Series, Style, colour, counted, estimate_series
-from testbed.views.report.figures import save_titled_figure
+from testbed.studies.tables import NO_RADIOS
+from testbed.views.elements import (
+    BLACK,
+    Axis,
+    Plot,
+    Series,
+    colour,
+    counted,
+    estimate_series,
+    keyed,
+)
+from testbed.views.files import save_figure
 
 RATE = Axis("rate", "Minimum Shannon rate (bit/s/Hz)")
 SNR = Axis("min_snr_db", "Minimum SNR (dB)")
@@ -28,11 +38,16 @@ _TITLES = {
 
 def write_figures(results: Results, folder: Path) -> None:
     """Draw each metric once for each combination of the keys after the first."""
-    conditions = list(dict.fromkeys(point.values[1:] for point in results.study.points))
-    for number, condition in enumerate(conditions, 1):
+    axes = results.study.axes[1:]
+    for condition in dict.fromkeys(point.values[1:] for point in results.study.points):
+        case = " ".join(map(_condition, axes, condition))
         for name, metric in {"rate": RATE, "snr": SNR}.items():
-            key = f"{name}-{number}" if len(conditions) > 1 else name
-            save_titled_figure(plot_of(results, metric, condition, key), folder)
+            write_plot(plot_of(results, metric, condition, keyed(name, case.lower())), folder)
+
+
+def write_plot(plot: Plot, folder: Path) -> None:
+    """It stands on no page, so its drawing says what it is of."""
+    save_figure(plot, folder, NO_RADIOS, plot.note, ("pdf", "png"))
 
 
 def plot_of(results: Results, metric: Axis, condition: tuple[float | str, ...], key: str) -> Plot:
@@ -47,8 +62,8 @@ def plot_of(results: Results, metric: Axis, condition: tuple[float | str, ...], 
     fixed = [_condition(*pair) for pair in zip(study.axes[1:], condition, strict=True)]
     counts = sorted({summary.compared for summary in here} - {0}) or [0]
     draws = counted(counts[-1], "draw")
-    title = "; ".join([*fixed, f"{counts[0]:,} to {draws}" if len(counts) > 1 else draws])
-    return Plot(key, title, "", x_axis, metric, series)
+    case = "; ".join([*fixed, f"{counts[0]:,} to {draws}" if len(counts) > 1 else draws])
+    return Plot(key, f"{metric.label}, with 95% intervals", case, x_axis, metric, series)
 
 
 def series_of(results: Results, metric: Axis, curve: Mapping[float, Summary], index: int) -> Series:
@@ -61,8 +76,7 @@ def series_of(results: Results, metric: Axis, curve: Mapping[float, Summary], in
         return estimate_series(label, "curve", colour(index), list(curve), means)
     if free := results.beyond_the_bound(metric.key):
         label += f" (not for {', '.join(free)})"
-    style: Style = "dashes" if len(curve) > 1 else "crosses"
-    return estimate_series(label, style, "#000000", list(curve), means)
+    return estimate_series(label, "dashes", BLACK, list(curve), means)
 
 
 def _horizontal(

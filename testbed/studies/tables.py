@@ -10,7 +10,9 @@ from testbed.export.files import write_csv
 from testbed.studies.replay import ONLY_PREDICTED
 from testbed.studies.summaries import Results, Summary
 from testbed.views.elements import Table, number
-from testbed.views.latex import write_latex
+from testbed.views.latex import write_table
+
+NO_RADIOS = "Computed, with no radios"
 
 
 def write_tables(results: Results, folder: Path) -> None:
@@ -38,7 +40,7 @@ def write_tables(results: Results, folder: Path) -> None:
     write("timings.csv", ["draw", "scheme", "cpu_s"], times)
     rows = [(summary.point.values, _summary_row(summary)) for summary in results.summaries]
     write("summary.csv", list(rows[0][1]), ([*values, *row.values()] for values, row in rows))
-    write_latex(means_table(results), folder / "summary.tex")
+    write_table(means_table(results), folder / "summary.tex", NO_RADIOS)
 
 
 def means_table(results: Results) -> Table:
@@ -87,7 +89,11 @@ def _summary_row(summary: Summary) -> Mapping[str, object]:
     for name in ("rate", "min_snr_db", "gap_db", "rank"):
         mean = getattr(summary, name)
         row |= {name: mean.value, f"{name}_low": mean.low, f"{name}_high": mean.high}
-    return row | {"worst_gap_db": summary.worst_gap_db, "compared": summary.compared}
+    return row | {
+        "worst_gap_db": summary.worst_gap_db,
+        "compared": summary.compared,
+        "radios": NO_RADIOS,
+    }
 
 
 def _has_origins(results: Results) -> bool:

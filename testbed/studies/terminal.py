@@ -5,6 +5,7 @@ import math
 import sys
 import time
 from collections.abc import Iterator
+from dataclasses import replace
 
 from rich import progress as bars
 from rich.console import Console
@@ -12,9 +13,9 @@ from rich.console import Console
 from testbed.studies.plan import Study
 from testbed.studies.runner import Progress
 from testbed.studies.summaries import Results
-from testbed.studies.tables import means_table
+from testbed.studies.tables import NO_RADIOS, means_table
 from testbed.text import printable
-from testbed.views.terminal.tables import drawn
+from testbed.views.terminal.tables import Output
 
 _LOG_INTERVAL_S = 10.0
 
@@ -45,7 +46,8 @@ def show_progress() -> Iterator[Progress]:
 
 
 def print_summary(results: Results) -> None:
-    Console().print(drawn(means_table(results)))
+    table = means_table(results)
+    Output().show(replace(table, note=f"{NO_RADIOS}. {table.note}"))
 
 
 def print_failures(results: Results) -> None:

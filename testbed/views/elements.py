@@ -1,9 +1,10 @@
-"""Tables and figures as plain data, which the terminal, the dashboard and the report each draw."""
+"""Tables and figures as plain data, for the terminal, the pages and the files."""
 
 import math
+import re
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import ClassVar, Literal, TypeVar
+from dataclasses import dataclass, field, replace
+from typing import Literal, Self, TypeVar
 
 import numpy as np
 
@@ -11,20 +12,28 @@ from nodes.arrays import Reals
 from testbed.analysis import Estimate
 from testbed.analysis.survey import State
 
-WORST_COLOUR = "#d7191c"
+BLACK = "#000000"
 
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6a3d9a", "#666666")
 _MOST_NAMES_IF_NARROW = 30
 _MOST_LETTERS_IF_NARROW = 80
-_MOST_LETTERS_OF_NAMES = 360
-_MOST_NAMES = 55
-_MOST_DOTS_AT_FULL_SIZE = 60
+_LONGEST_CASE = 60
 
 Style = Literal["line", "curve", "dashes", "steps", "dots", "rings", "crosses", "bounds", "bars"]
-Kind = State | Literal["no signal", "source", "relay", "reference", "worst"]
+"""`dashes` are for a prediction, a theory or a bound, and all others for what was found."""
+Kind = State | Literal["sounded", "no signal", "source", "relay", "reference"]
 Row = TypeVar("Row")
 Columns = Mapping[str, Callable[[Row], str]]
 """Each heading, and what gives a row's cell under it."""
+
+
+@dataclass(frozen=True)
+class Statement:
+    title: str
+    lines: Sequence[str]
+    is_answer: bool = False
+    key: str = ""
+    """It has no files."""
 
 
 @dataclass(frozen=True)
@@ -68,19 +77,12 @@ class Axis:
     log: bool = False
 
     @property
-    def ticks(self) -> dict[int, str]:
-        """As many of the names as can be read."""
-        step = 1 + len(self.names) // (_MOST_NAMES + 1)
-        return {place: self.names[place] for place in range(0, len(self.names), step)}
-
-    @property
     def limits(self) -> tuple[float, float] | None:
         return (-0.5, len(self.names) - 0.5) if self.names else self.span
 
-    @property
-    def letters(self) -> int:
-        """That the names take side by side."""
-        return len(self.names) * (2 + max(map(len, self.names), default=0))
+    def translated(self, table: Mapping[int, str]) -> "Axis":
+        names = [name.translate(table) for name in self.names]
+        return replace(self, label=self.label.translate(table), names=names)
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,44 +100,87 @@ class Series:
     in_legend: bool = True
     base: Reals | float = 0.0
     """Where bars begin, so that they stack. `y` is their height."""
+    tile: str = ""
+    """The title of the axes that it has to itself, or shares with its like."""
 
     @property
     def shape(self) -> int:
         """The number of its mark, dashes or hatching. Each colour has its own, for grey print."""
-        return _COLOURS.index(self.colour) if self.colour in _COLOURS else 0
+        return _COLOURS.index(self.colour) if self.colour in _COLOURS else -1
 
 
 @dataclass(frozen=True, eq=False)
-class Figure:
+class _Chart:
     key: str
     """The stem of its files."""
     title: str
     note: str
     x: Axis
     y: Axis
+    trivial: str = field(default="", kw_only=True)
+    """Why it tells nothing about this run, if so. Then a report leaves it out."""
 
     @property
     def wide(self) -> bool:
-        return len(self.x.names) > _MOST_NAMES_IF_NARROW or self.x.letters > _MOST_LETTERS_OF_NAMES
+        return len(self.x.names) > _MOST_NAMES_IF_NARROW
+
+    @property
+    def text(self) -> str:
+        """All that the user may have worded."""
+        return "".join([self.x.label, self.y.label, *self.x.names, *self.y.names])
+
+    def translated(self, table: Mapping[int, str]) -> Self:
+        return replace(self, x=self.x.translated(table), y=self.y.translated(table))
 
 
 @dataclass(frozen=True, eq=False)
-class Plot(Figure):
+class Plot(_Chart):
     series: Sequence[Series]
     square: bool = False
+    events: Sequence[tuple[float, str]] = ()
+    """What happened at places along x, in their order. The drawing numbers them."""
+
+    @property
+    def text(self) -> str:
+        return super().text + "".join(series.label + series.tile for series in self.series)
+
+    def translated(self, table: Mapping[int, str]) -> Self:
+        series = [
+            replace(each, label=each.label.translate(table), tile=each.tile.translate(table))
+            for each in self.series
+        ]
+        return replace(super().translated(table), series=series)
+
+    def tooltips(self) -> list[str]:
+        """Return, for each name along x, lines with the name and the series' values."""
+        lines = [[name] for name in self.x.names]
+        for series in self.series if lines else ():
+            for place, value in zip(series.x.tolist(), series.y.tolist(), strict=True):
+                if math.isfinite(place):  # a series that is only in the legend has none
+                    lines[round(place)].append(f"{series.label}: {number(value, '.3g')}")
+        return ["\n".join(each) for each in lines]
 
 
 @dataclass(frozen=True, eq=False)
-class Heatmap(Figure):
-    """Both axes have names or a span, which the cells divide evenly."""
+class Heatmap(_Chart):
+    """`x` has names. `y` has names or a span, which the cells divide evenly."""
 
     z: Axis
     values: Reals  # (y, x)
 
+    def tooltips(self) -> list[str]:
+        names, rows = self.y.names, self.values
+        if not names:
+            names, rows = ["median", "highest"], np.quantile(rows, [0.5, 1], axis=0)
+        lines = [[name] for name in self.x.names]
+        for (row, column), value in np.ndenumerate(rows):
+            lines[column].append(f"{names[row]}: {number(value, '.1f')}")
+        return ["\n".join(each) for each in lines]
+
 
 @dataclass(frozen=True)
 class Mark:
-    """A node or a position, in metres. The worst has a second mark, of that kind."""
+    """A node or a position, in metres."""
 
     name: str
     kind: Kind
@@ -147,26 +192,39 @@ class Mark:
 
 
 @dataclass(frozen=True, eq=False)
-class Map(Figure):
+class Map(_Chart):
     """All three axes have a span, and that of `z` is the colour scale."""
-
-    ASPECT: ClassVar[float] = 4 / 3
-    """The span of x over that of y."""
 
     z: Axis
     marks: Sequence[Mark]
+    places: Reals
+    """(N, 2): where the marks are drawn, so that none covers another."""
+    reach: float
+    """A mark's radius in metres."""
+    worst: str
 
     @property
-    def kinds(self) -> set[Kind]:
-        return {mark.kind for mark in self.marks}
+    def aspect(self) -> float:
+        return float(np.ptp(self.x.span or ()) / np.ptp(self.y.span or ()))
 
     @property
-    def dot_size(self) -> float:
-        """A dot's diameter, as a share of the usual."""
-        return max(min(math.sqrt(_MOST_DOTS_AT_FULL_SIZE / len(self.marks)), 1), 0.45)
+    def text(self) -> str:
+        return "".join(mark.name for mark in self.marks)
+
+    def translated(self, table: Mapping[int, str]) -> Self:
+        marks = [replace(mark, name=mark.name.translate(table)) for mark in self.marks]
+        return replace(self, marks=marks, worst=self.worst.translate(table))
+
+    def tooltips(self) -> list[str]:
+        return [
+            f"{m.name}\n{f'{m.value:.2f} dB' if m.kind == 'measured' else m.kind}\n"
+            f"at {m.x:g}, {m.y:g}, {m.z:g} m"
+            for m in self.marks
+        ]
 
 
-Element = Table | Plot | Heatmap | Map
+Figure = Plot | Heatmap | Map
+Element = Statement | Table | Figure
 
 
 def tabulate(
@@ -201,6 +259,23 @@ def estimate_series(
 ) -> Series:
     y, low, high = scale * np.reshape([(e.value, e.low, e.high) for e in estimates], (-1, 3)).T
     return Series(label, style, colour, np.array(x, np.float64), y, (low, high))
+
+
+def legend_entry(label: str, style: Style, tile: str = "") -> Series:
+    """Return a series without points, which names a style that several others share."""
+    return Series(label, style, BLACK, np.full(1, np.nan), np.full(1, np.nan), tile=tile)
+
+
+def caption_of(element: Table | Figure) -> str:
+    """Return the note, and what the numbers of a plot's events stand for."""
+    events = enumerate(element.events if isinstance(element, Plot) else (), 1)
+    return joined(element.note, *(f"({n}) {text}." for n, (_, text) in events))
+
+
+def keyed(stem: str, case: object) -> str:
+    """Return the stem of a file's name, with the words of its case."""
+    words = re.findall(r"[^\W_]+", re.sub(r"(?<!\w)-(?=\d)", "minus ", str(case)))
+    return "-".join([stem, *words])[: len(stem) + _LONGEST_CASE]
 
 
 def titled(title: str, case: object) -> str:

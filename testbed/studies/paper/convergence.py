@@ -37,4 +37,5 @@ def convergence_plot(results: Results) -> Plot:
         if summary.method.name != "rank2":
             series.append(series_of(results, SNR, {1: summary, ITERATIONS: summary}, len(series)))
     iteration = Axis("iteration", "Iteration", whole=True)
-    return Plot("convergence", counted(len(snrs), "draw"), "", iteration, SNR, series)
+    text = "convergence", "Convergence, with 95% intervals", counted(len(snrs), "draw")
+    return Plot(*text, iteration, SNR, series)

@@ -7,12 +7,11 @@ import numpy as np
 
 from nodes.decibels import to_db
 from testbed.analysis import mean_of
-from testbed.studies.figures import RATE, plot_of
+from testbed.studies.figures import RATE, plot_of, write_plot
 from testbed.studies.paper.convergence import convergence_plot, trajectories
 from testbed.studies.summaries import Results
 from testbed.studies.tables import plus_minus
 from testbed.views.elements import Table, counted, number
-from testbed.views.report.figures import save_titled_figure
 
 _BOUND = "SDR2D-UB"
 _LINKS = {"true": "with direct links", "false": "without direct links"}
@@ -32,8 +31,8 @@ def write_report(parts: Sequence[Results], folder: Path) -> str:
     for part in (power, destinations):
         for direct, suffix in [("true", ""), ("false", "-no-direct")]:
             key = f"rate-{part.study.name}{suffix}"
-            save_titled_figure(plot_of(part, RATE, (direct,), key), folder)
-    save_titled_figure(convergence_plot(convergence), folder)
+            write_plot(plot_of(part, RATE, (direct,), key), folder)
+    write_plot(convergence_plot(convergence), folder)
     tables = [
         (power, _gaps(power)),
         (destinations, _gaps_by_size(destinations)),

@@ -1,27 +1,30 @@
-"""Bokeh's server, with its scripts served from the installed package."""
+"""The dashboard's HTTP server: the page, its script, its updates and its figures."""
 
-import asyncio
-import logging
+import functools
 import secrets
+import select
 import socket
+import threading
+import time
 from collections.abc import Callable
+from contextlib import suppress
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from importlib import resources
 from pathlib import Path
-from typing import Any
+from urllib.parse import parse_qsl
 
-from bokeh.application import Application
-from bokeh.application.handlers.function import FunctionHandler
-from bokeh.document import Document
-from bokeh.server.server import BaseServer
-from bokeh.server.tornado import BokehTornado
-from bokeh.settings import settings
-from tornado.httpserver import HTTPServer
-from tornado.httputil import HTTPServerRequest
-from tornado.ioloop import IOLoop
-from tornado.routing import Matcher, Rule, RuleRouter
+import msgspec
 
 from testbed.analysis.criteria import AS_STORED, Criteria
+from testbed.views import markup
 from testbed.views.dashboard.page import Page
-from testbed.views.dashboard.poll import send_last_update
+
+_PERIOD_S = 1.0
+_QUIET_S = 3.0  # without a request, after which no page is taken to be open
+_MOST_PAGES = 4
+_POLICY = "default-src 'self'; img-src data:; style-src 'unsafe-inline'; frame-ancestors 'none'"
+_FILES = resources.files(__package__)
+_HEAD = f'<!doctype html><meta charset="utf-8">{markup.VIEWPORT}<style>{markup.STYLE}</style>'
 
 
 def serve(
@@ -37,41 +40,82 @@ def serve(
 
     Once the descriptor `until` can be read, the open pages get a last update, and serving ends.
     """
-
-    def open_page(document: Document) -> None:
-        on_open()
-        Page(path, document, criteria)
-
-    for library in ("bokeh", "tornado"):
-        logging.getLogger(library).setLevel(logging.ERROR)
-    settings.resources.set_value("server")
-    asyncio.run(_serve(Application(FunctionHandler(open_page)), listener, token, until))
+    server = _Server(listener, token, functools.partial(Page, path, criteria), on_open)
+    threading.Thread(target=server.serve_forever, daemon=True).start()
+    select.select([] if until is None else [until], [], [])
+    server.closing.set()
+    while server.busy.locked() or time.monotonic() < server.answered_at + _QUIET_S:
+        time.sleep(0.05)
 
 
-async def _serve(
-    application: Application, listener: socket.socket, token: str, until: int | None
-) -> None:
-    # The data go over the websocket alone, which no other site's page may open.
-    host, port = listener.getsockname()
-    origins = [f"{name}:{port}" for name in (host, "localhost")]
-    routes = BokehTornado({"/": application}, prefix=token, extra_websocket_origins=origins)
-    gate = RuleRouter([Rule(_HasToken(token), routes)])  # any other request gets an empty 404
-    http = HTTPServer(gate, max_body_size=0)
-    listener.setblocking(False)
-    http.add_sockets([listener])
-    BaseServer(IOLoop.current(), routes, http).start()
-    ended = asyncio.Event()
-    if until is not None:
-        asyncio.get_running_loop().add_reader(until, ended.set)
-    await ended.wait()
-    await asyncio.gather(*map(send_last_update, routes.get_sessions("/")))
-    logging.disable()  # answers that are still under way would be logged as cancelled
+class _Server(ThreadingHTTPServer):
+    def __init__(
+        self,
+        listener: socket.socket,
+        token: str,
+        new_page: Callable[[bool, str], Page],
+        on_open: Callable[[], None],
+    ) -> None:
+        super().__init__(listener.getsockname(), _Request, bind_and_activate=False)
+        self.socket.close()
+        self.socket, self._on_open = listener, on_open
+        self._page = functools.lru_cache(_MOST_PAGES)(new_page)
+        self.root = f"/{token}/" if token else "/"
+        self.hosts = listener.getsockname()[0], "localhost", "127.0.0.1"
+        self.closing, self.busy, self.answered_at = threading.Event(), threading.Lock(), 0.0
+
+    def answer(self, name: str, query: dict[str, str]) -> tuple[str, bytes] | None:
+        """Return the type and the content. matplotlib draws for one request at a time."""
+        self._on_open()
+        if name == "":
+            return "text/html", _HEAD.encode() + _FILES.joinpath("page.html").read_bytes()
+        if name == "page.js":
+            return "text/javascript", _FILES.joinpath(name).read_bytes()
+        if name not in ("update", "figure"):
+            return None
+        if "wait" in query:
+            self.closing.wait(_PERIOD_S)
+        with self.busy:
+            page = self._page("rounds" in query, query.get("destination", ""))
+            key, last = query.get("key", ""), self.closing.is_set()
+            found = page.update(last=last) if name == "update" else page.figure(key)
+            self.answered_at = time.monotonic()
+        return "application/json", msgspec.json.encode(found)
 
 
-class _HasToken(Matcher):
-    def __init__(self, token: str) -> None:
-        self._start = f"/{token}".encode()
+class _Request(BaseHTTPRequestHandler):
+    server: _Server
+    timeout = 30
 
-    def match(self, request: HTTPServerRequest) -> dict[str, Any] | None:
-        start = request.path.encode()[: len(self._start)]
-        return {} if secrets.compare_digest(start, self._start) else None
+    def handle(self) -> None:
+        with suppress(ConnectionError):
+            super().handle()
+
+    def do_GET(self) -> None:
+        """Another site's page that has its name resolve to this host sends that name as Host."""
+        root, (path, _, query) = self.server.root, self.path.partition("?")
+        has_token = secrets.compare_digest(f"{path}/"[: len(root)].encode(), root.encode())
+        if not has_token or self.headers.get("Host", "").split(":")[0] not in self.server.hosts:
+            self.send_error(404)
+        elif f"{path}/" == root:
+            self._send(301, {"Location": root})
+        elif found := self.server.answer(path[len(root) :], dict(parse_qsl(query))):
+            self._send(
+                200, {"Content-Type": found[0], "Content-Security-Policy": _POLICY}, found[1]
+            )
+        else:
+            self.send_error(404)
+
+    def send_error(self, code: int, message: str | None = None, explain: str | None = None) -> None:
+        self._send(404, {})
+
+    def log_message(self, format: str, *args: object) -> None:
+        pass
+
+    def _send(self, status: int, headers: dict[str, str], content: bytes = b"") -> None:
+        self.send_response_only(status)
+        headers = {**headers, "Content-Length": str(len(content)), "Cache-Control": "no-store"}
+        for name, value in headers.items():
+            self.send_header(name, value)
+        self.end_headers()
+        self.wfile.write(content)

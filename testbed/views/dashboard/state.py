@@ -37,7 +37,7 @@ DISCONNECTED = State(
     "Disconnected",
     "bad",
     [
-        "This page has lost its server, and no longer changes. Reload it. If that fails, as after "
+        "This page has lost its server, and keeps trying to reach it. If that has ended, as after "
         "a run with --watch, start `testbed watch RUN`."
     ],
 )

@@ -5,8 +5,20 @@ A panel is a function from a `Snapshot` to tables and figures. Listed here, it a
 
 from collections.abc import Callable, Sequence
 
+from testbed.analysis.origin import radios_of
 from testbed.views.elements import Element
-from testbed.views.panels import draws, error_rates, links, losses, maps, nodes, snr, stream, survey
+from testbed.views.panels import (
+    answer,
+    draws,
+    error_rates,
+    links,
+    losses,
+    maps,
+    nodes,
+    snr,
+    stream,
+    survey,
+)
 from testbed.views.panels.snapshot import Snapshot
 from testbed.views.panels.sweep import OF_THE_CHANNEL, OF_THE_DATA, against_sweep
 from testbed.views.tables.comparison import error_tables, least_mean_tables
@@ -18,6 +30,7 @@ from testbed.views.tables.timing import timing_tables
 Panel = Callable[[Snapshot], Sequence[Element]]
 
 SECTIONS: dict[str, Sequence[Panel]] = {
+    "": (lambda view: answer.of_results(draws.overall(view), radios_of([view.run])),),
     "Results": (
         lambda view: comparison_tables(view.tally),
         snr.distributions,
@@ -54,6 +67,7 @@ SECTIONS: dict[str, Sequence[Panel]] = {
     ),
 }
 _OF_A_SURVEY: dict[str, Sequence[Panel]] = {
+    "": (lambda view: answer.of_a_survey(view.survey_results, radios_of([view.run])),),
     "Results": (survey.results,),
     "Map": (maps.of_a_survey,),
     "Loss budget": (survey.budget,),

@@ -6,7 +6,16 @@ from dataclasses import replace
 
 from testbed.analysis import Condition, Result, Tally, distribution
 from testbed.analysis.across import Draws, has_placements
-from testbed.views.elements import Axis, Element, Plot, Series, colour, estimate_series, titled
+from testbed.views.elements import (
+    Axis,
+    Element,
+    Plot,
+    Series,
+    colour,
+    estimate_series,
+    keyed,
+    titled,
+)
 from testbed.views.panels.snapshot import Snapshot, beside
 from testbed.views.panels.snr import distribution_plot
 from testbed.views.panels.sweep import OF_THE_CHANNEL, OF_THE_DATA, WORST_SNR, against_sweep
@@ -28,6 +37,10 @@ class Across:
     def __init__(self, tallies: Mapping[str, Tally], by: str = "") -> None:
         self._data, self._channel = Draws(tallies, by), Draws(tallies, by, by_modulation=False)
 
+    @property
+    def means(self) -> list[Result]:
+        return self._channel.means
+
     def of_the_channel(self) -> list[Element]:
         means = self._channel.means
         plots = against_sweep(means, OF_THE_CHANNEL)
@@ -45,12 +58,19 @@ class Across:
         shared = [(c, draws) for c, draws in found.items() if max(map(len, draws.values())) > 1]
         shared.sort(key=lambda pair: len(pair[0].missing))
         plots: list[Element] = []
-        for index, (condition, draws) in enumerate(shared[:_MOST_CONDITIONS_DRAWN], 1):
+        for condition, draws in shared[:_MOST_CONDITIONS_DRAWN]:
             means = [r for r in self._channel.means if r.condition == condition and not r.versus]
-            plots.append(_distribution(f"worst-snr-distribution-{index}", means, draws))
+            plots.append(_distribution(keyed("worst-snr-distribution", condition), means, draws))
             if by_draw:
-                plots.append(_by_draw(f"worst-snr-by-run-{index}", means, draws))
+                plots.append(_by_draw(keyed("worst-snr-by-run", condition), means, draws))
         return plots
+
+
+def overall(view: Snapshot) -> list[Result]:
+    """Return the run's results, or if it has several placements the means over those."""
+    if has_placements(view.tally):
+        return Draws({view.run.name: view.tally}, by_modulation=False).means
+    return view.pooled_results
 
 
 def across_placements(view: Snapshot) -> list[Element]:

@@ -11,13 +11,21 @@ from nodes.decibels import from_db
 from nodes.phy.modulation import BITS_PER_SYMBOL
 from testbed.analysis import ErrorPoint, Estimate, Tally, theory
 from testbed.analysis.error_rates import ErrorCurves
-from testbed.views.elements import Axis, Plot, Series, colour, counted, estimate_series
+from testbed.views.elements import (
+    BLACK,
+    Axis,
+    Plot,
+    Series,
+    colour,
+    counted,
+    estimate_series,
+    legend_entry,
+)
 
 BER = Axis("ber", "bit error rate", log=True)
 PER = Axis("per", "packet error rate", log=True)
 
-_SNR = Axis("snr_db", "measured SNR, dB")
-_BLACK = "#000000"
+_SNR = Axis("snr_db", "measured SNR (dB)")
 _STEP_DB = 0.25
 
 
@@ -39,7 +47,7 @@ def against_snr(tallies: Sequence[Tally]) -> list[Plot]:
             ends = 2 * math.floor(shown[0].snr_db / 2) - 2, 2 * math.ceil(shown[-1].snr_db / 2) + 2
             x = np.arange(ends[0], ends[1] + _STEP_DB, _STEP_DB, dtype=np.float64)
             expected = theory(from_db(x), name)[row]
-            series.append(Series("theory", "dashes", _BLACK, x, expected, in_legend=False))
+            series.append(Series("theory", "dashes", BLACK, x, expected, in_legend=False))
             text = f"{axis.key}-against-snr-{name}", f"{axis.label.capitalize()} of {name}", note
             plots.append(on_decades(Plot(*text, _SNR, axis, series)))
     curves_of_code: dict[str, list[ErrorPoint]] = defaultdict(list)
@@ -76,12 +84,14 @@ def error_series(
 def on_decades(plot: Plot) -> Plot:
     """Cut the axis a decade below what was measured, and name the marks that schemes share."""
     measured = np.concatenate([[1.0], *(s.y for s in plot.series if s.style != "dashes")])
-    floor, none = 10.0 ** (math.floor(math.log10(np.nanmin(measured))) - 1), np.full(1, np.nan)
+    floor = 10.0 ** (math.floor(math.log10(np.nanmin(measured))) - 1)
     marks = []
     if any(series.style == "dashes" for series in plot.series):
-        marks.append(Series("theory, AWGN", "dashes", _BLACK, none, none))
+        marks.append(legend_entry("theory, AWGN", "dashes"))
     if any(s.style == "bounds" and np.isfinite(s.y).any() for s in plot.series):
-        marks.append(Series("no error: 95% bound", "bounds", _BLACK, none, none))
+        marks.append(legend_entry("no error: 95% bound", "bounds"))
+    if not any(s.interval and np.isfinite(s.y).any() for s in plot.series):
+        plot = replace(plot, trivial="no error was counted")
     return replace(plot, y=replace(plot.y, span=(floor, 1.5)), series=[*plot.series, *marks])
 
 
@@ -89,4 +99,4 @@ def _of_scheme(index: int, scheme: str, points: Sequence[ErrorPoint], axis: Axis
     own = [point for point in points if point.scheme == scheme]
     x, rates = [p.snr_db for p in own], [getattr(p, axis.key) for p in own]
     curve, bounds = error_series(scheme, colour(index), x, rates)
-    return [replace(curve, style="rings"), bounds] if own else []
+    return [replace(curve, style="dots"), bounds] if own else []

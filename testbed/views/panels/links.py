@@ -23,7 +23,7 @@ def link_matrix(view: Snapshot) -> list[Heatmap]:
     x = Axis("to", "receiver", receivers)
     y = Axis("from", "transmitter", (run.source, *run.relays))
     note = f"Each link's SNR if 0 {run.about['power_unit']} is sent. A blank is not measured."
-    return [Heatmap("links", "Links", note, x, y, Axis("snr_db", "SNR, dB"), finite_db(snr))]
+    return [Heatmap("links", "Links", note, x, y, Axis("snr_db", "SNR (dB)"), finite_db(snr))]
 
 
 def relay_shares(view: Snapshot) -> list[Plot]:
@@ -38,6 +38,7 @@ def relay_shares(view: Snapshot) -> list[Plot]:
         share = 100 * used / most_in_a_slot(frame.limits, len(relays))[1:]
         colour, place = view.colour(frame.scheme), view.beside(frame.scheme)
         series.append(Series(frame.scheme, "bars", colour, x, share, None, *place))
-    axes = Axis("relay", names=relays), Axis("percent", "share of its limit, %", span=(0, 105))
+    axes = Axis("relay", names=relays), Axis("percent", "share of its limit (%)", span=(0, 105))
     note = "Of the most that the limits let one relay send."
-    return [Plot("relay-power", "Each relay's power", note, *axes, series)]
+    trivial = "" if any((each.y > 0).any() for each in series) else "no relay sent"
+    return [Plot("relay-power", "Each relay's power", note, *axes, series, trivial=trivial)]

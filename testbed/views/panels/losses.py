@@ -7,12 +7,12 @@ import numpy as np
 
 from controller.results import CAUSES
 from testbed.analysis import Loss
-from testbed.diagnosis import Account, accounts_of
+from testbed.diagnosis import NEGLIGIBLE_DB, Account, accounts_of
 from testbed.views.elements import Axis, Element, Plot, Series, colour
 from testbed.views.panels.snapshot import Snapshot
 from testbed.views.tables.losses import loss_tables
 
-_LOSS = Axis("loss_db", "loss, dB")
+_LOSS = Axis("loss_db", "loss (dB)")
 
 
 def budget(view: Snapshot) -> list[Element]:
@@ -20,7 +20,12 @@ def budget(view: Snapshot) -> list[Element]:
         return [*loss_tables(view.tally)]
     usual = view.tally.commonest
     first = next((account for account in accounts if account.condition == usual), accounts[0])
-    return [*loss_tables(view.tally), _by_scheme(accounts), _by_destination(view, first)]
+    plots = [_by_scheme(accounts), _by_destination(view, first)]
+    if not any(account.to_mend for account in accounts):
+        plots = [replace(plot, trivial=f"the loss is under {NEGLIGIBLE_DB} dB") for plot in plots]
+    elif len(view.run.destinations) == 1:
+        del plots[1]
+    return [*loss_tables(view.tally), *plots]
 
 
 def _by_scheme(accounts: Sequence[Account]) -> Plot:

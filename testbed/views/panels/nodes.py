@@ -12,10 +12,10 @@ from testbed.records import Run
 from testbed.views.elements import Axis, Heatmap, Plot, Series, Table, colour
 from testbed.views.panels.snapshot import Snapshot
 
-_MOST_LINES = 8
+_FLAT_DB = 6.0
 
 
-def spectra(view: Snapshot) -> list[Plot | Heatmap]:
+def spectra(view: Snapshot) -> list[Heatmap]:
     found = view.run.spectra()
     names = [name for name in (*view.run.relays, *view.run.destinations) if name in found]
     if not names:
@@ -24,13 +24,12 @@ def spectra(view: Snapshot) -> list[Plot | Heatmap]:
     bins, rate_khz = power_db.shape[1], view.run.about["sample_rate"] / 1e3
     khz = (np.arange(bins, dtype=np.float64) / bins - 0.5) * rate_khz
     span = khz[0] - rate_khz / bins / 2, khz[-1] + rate_khz / bins / 2
-    frequency = Axis("offset_khz", "from the carrier, kHz", span=span)
-    power = Axis("power_dbfs", "dBFS in a bin")
+    frequency = Axis("offset_khz", "from the carrier (kHz)", span=span)
+    power = Axis("power_dbfs", "power in a bin (dBFS)")
     text = "spectra", "Each receiver's spectrum", "While nobody transmits: noise and interference."
-    if len(names) > _MOST_LINES:
-        return [Heatmap(*text, Axis("receiver", names=names), frequency, power, power_db.T)]
-    lines = [Series(name, "line", colour(i), khz, power_db[i]) for i, name in enumerate(names)]
-    return [Plot(*text, frequency, power, lines)]
+    trivial = "" if np.ptp(power_db) >= _FLAT_DB else f"all lie within {_FLAT_DB:g} dB"
+    receivers = Axis("receiver", names=names)
+    return [Heatmap(*text, receivers, frequency, power, power_db.T, trivial=trivial)]
 
 
 def levels(view: Snapshot) -> list[Plot]:
@@ -39,12 +38,12 @@ def levels(view: Snapshot) -> list[Plot]:
     peak, mean = finite_db(np.array([found.get(name, (0, 0)) for name in names])).T
     x = np.arange(len(names), dtype=np.float64)
     series = [
-        Series("full scale", "dashes", colour(1), x, np.zeros(x.size)),
-        Series("peak", "rings", colour(0), x, peak),
-        Series("mean", "dots", colour(0), x, mean),
+        Series("peak", "dots", colour(0), x, peak),
+        Series("mean", "dots", colour(1), x, mean),
     ]
-    axes = Axis("receiver", names=names), Axis("level_dbfs", "level, dBFS")
-    return [Plot("levels", "Each receiver's level", "In the latest sounding.", *axes, series)]
+    axes = Axis("receiver", names=names), Axis("level_dbfs", "level (dBFS)")
+    note = "In the latest sounding. A receiver clips at 0 dBFS."
+    return [Plot("levels", "Each receiver's level", note, *axes, series)]
 
 
 def health(view: Snapshot) -> list[Table]:

@@ -10,14 +10,26 @@ from nodes.decibels import finite_db
 from testbed.analysis import Result
 from testbed.analysis.conditions import expected, why_left_out
 from testbed.records import Frame
-from testbed.views.elements import Axis, Plot, Series, Table, estimate_series, number, titled
+from testbed.views.elements import (
+    BLACK,
+    Axis,
+    Plot,
+    Series,
+    Style,
+    Table,
+    estimate_series,
+    legend_entry,
+    number,
+    titled,
+)
 from testbed.views.panels.snapshot import Snapshot
 from testbed.views.panels.sweep import WORST_SNR
 from testbed.views.tables.comparison import count_note
 from testbed.views.tables.destinations import worst_first
 
-_SNR = Axis("snr_db", "SNR, dB")
+_SNR = Axis("snr_db", "SNR (dB)")
 _MOST_ROWS = 10
+_MOST_DOTS_TOGETHER = 32
 
 
 def distributions(view: Snapshot) -> list[Plot]:
@@ -41,7 +53,9 @@ def distribution_plot(
     title = titled(f"Distribution of {what}", results[0].condition)
     note = f"A curve begins at the share that was not reached. {count_note(results)}"
     share = Axis("share", f"share of {results[0].unit}s at or below", span=(0, 1.02))
-    return Plot(key, title, note, WORST_SNR, share, [each for each in series if each.x.size])
+    shown = [each for each in series if each.x.size]
+    trivial = f"there is one {results[0].unit}" if results[0].count == 1 else ""
+    return Plot(key, title, note, WORST_SNR, share, shown, trivial=trivial)
 
 
 def over_time(view: Snapshot) -> list[Plot]:
@@ -54,53 +68,80 @@ def over_time(view: Snapshot) -> list[Plot]:
         least = np.array([np.fmin.reduce(each[rows]) for each in snrs])
         return np.array([frame.round for frame in frames], np.float64), finite_db(least)
 
-    series, failed = [], set()
+    series = []
+    legend: dict[Style, str] = {"dots": "measured", "dashes": "predicted"}
     for scheme in view.schemes:
-        counted: list[Frame] = []
         complete: list[Frame] = []
         partial: list[Frame] = []
+        failed: list[Frame] = []
         for frame in (frame for frame in view.frames if frame.scheme == scheme):
             if why_left_out(frame, run.destinations):
-                failed.add(frame.round)
+                failed.append(frame)
             else:
-                counted.append(frame)
                 lacks_a_node = expected(frame.missing, frame.sweep, run.relays)
                 (partial if lacks_a_node else complete).append(frame)
+        counted = sorted(complete + partial, key=lambda frame: frame.round)
         colour, predicted = view.colour(scheme), points(counted, "predicted_snr")
-        series.append(Series(f"{scheme}, predicted", "line", colour, *predicted, in_legend=False))
-        series.append(Series(scheme, "dots", colour, *points(complete, "measured_snr")))
+        own = [Series(scheme, "dots", colour, *points(complete, "measured_snr"))]
+        own.append(Series(f"{scheme}, predicted", "dashes", BLACK, *predicted))
         if partial:
-            label, measured = f"{scheme}, node missing", points(partial, "measured_snr")
-            series.append(Series(label, "rings", colour, *measured, in_legend=False))
-    note = "Dots are measured, and lines predicted."
-    if any(each.style == "rings" for each in series):
-        note += " Rings: a node was missing or out of range."
-    if failed:
-        values = np.concatenate([each.y for each in series])
-        foot = np.full(len(failed), np.nan_to_num(np.fmin.reduce(values)) - 0.5)
-        rounds = np.array(sorted(failed), np.float64)
-        series.append(Series("a frame left out", "crosses", "#000000", rounds, foot))
+            legend["rings"], measured = "a node missing", points(partial, "measured_snr")
+            own.append(Series(f"{scheme}, node missing", "rings", colour, *measured))
+        if failed:
+            legend["crosses"], rounds = "a frame left out", points(failed, "measured_snr")[0]
+            least = np.fmin.reduce(np.concatenate([[np.nan], *(each.y for each in own)]))
+            foot = np.full(rounds.size, np.nan_to_num(least) - 0.5)
+            own.append(Series(f"{scheme}, left out", "crosses", BLACK, rounds, foot))
+        series += [replace(each, tile=scheme, in_legend=False) for each in own]
+    series += [legend_entry(label, style, view.schemes[0]) for style, label in legend.items()]
+    note = "Each scheme has its own scale."
     if view.destination is None:
         note += " These are the raw minima, which are biased low."
     if len({frame.round for frame in view.frames}) <= view.round - view.frames[0].round:
         note += " Only evenly spaced rounds are drawn."
     title = f"SNR of {view.destination or 'the worst destination in each round'}"
-    return [Plot("snr-over-time", title, note, Axis("round", "round", whole=True), _SNR, series)]
+    x = Axis("round", "round", whole=True)
+    events = [mark for mark in view.marks if mark[0] > view.frames[0].round - 1]
+    return [Plot("snr-over-time", title, note, x, _SNR, series, events=events)]
 
 
 def by_destination(view: Snapshot) -> list[Plot]:
+    """Where the schemes' dots would crowd each other, each has a tile."""
     condition, names, series = view.tally.commonest, view.run.destinations, []
-    for scheme in view.tally.counts(condition):
-        means, (shift, _) = view.tally.means(condition, scheme), view.beside(scheme)
+    schemes = list(view.tally.counts(condition))
+    if not schemes or len(names) == 1:
+        return []
+    apart = len(names) * len(schemes) > _MOST_DOTS_TOGETHER
+    for scheme in schemes:
+        means = view.tally.means(condition, scheme)
         x = [names.index(each.destination) for each in means]
         dots = estimate_series(scheme, "dots", view.colour(scheme), x, [m.snr_db for m in means])
+        dots = (
+            replace(dots, tile=scheme, in_legend=False)
+            if apart
+            else replace(dots, shift=view.beside(scheme)[0])
+        )
         predicted = np.array([each.predicted_snr_db for each in means])
-        rings = Series(f"{scheme}, predicted", "rings", dots.colour, dots.x, predicted)
-        series += [replace(rings, shift=shift, in_legend=False), replace(dots, shift=shift)]
+        label = f"{scheme}, predicted"
+        series += [
+            Series(
+                label,
+                "dashes",
+                BLACK,
+                dots.x,
+                predicted,
+                shift=dots.shift,
+                in_legend=False,
+                tile=dots.tile,
+            ),
+            dots,
+        ]
+    if apart:
+        series.append(legend_entry("measured", "dots", schemes[0]))
+    series.append(legend_entry("predicted", "dashes"))
     title = titled("Mean SNR of each destination", condition)
-    x_axis = Axis("destination", names=names)
-    note = "Dots are measured, and rings predicted. A 95% interval is drawn if it has two ends."
-    return [Plot("destinations", title, note, x_axis, _SNR, series)] if series else []
+    note = "A 95% interval is drawn if it has two ends."
+    return [Plot("destinations", title, note, Axis("destination", names=names), _SNR, series)]
 
 
 def worst_destinations(view: Snapshot) -> list[Table]:
@@ -127,28 +168,32 @@ def by_subcarrier(view: Snapshot) -> list[Plot]:
         colour = view.colour(frame.scheme)
         measured = finite_db(found.measured_snr[:, row])
         predicted = finite_db(found.predicted_snr[:, row])
-        series.append(Series(f"{frame.scheme}, measured", "line", colour, x, measured))
-        series.append(Series(f"{frame.scheme}, predicted", "dashes", colour, x, predicted))
-    x_axis = Axis("offset_mhz", "from the carrier, MHz")
+        for own in (
+            Series(f"{frame.scheme}, measured", "dots", colour, x, measured),
+            Series(f"{frame.scheme}, predicted", "dashes", BLACK, x, predicted),
+        ):
+            series.append(replace(own, tile=frame.scheme, in_legend=False))
+    first = series[0].tile
+    series += [legend_entry("measured", "dots", first), legend_entry("predicted", "dashes", first)]
+    x_axis = Axis("offset_mhz", "from the carrier (MHz)")
     note = f"Each subcarrier of {view.run.destinations[row]} in round {view.round}."
     return [Plot("snr-by-subcarrier", "SNR against frequency", note, x_axis, _SNR, series)]
 
 
 def constellations(view: Snapshot) -> list[Plot]:
-    plots = []
-    for index, frame in enumerate(view.latest, 1):
+    series, typical = [], []
+    for frame in view.latest:
         name = view.run.destinations[view.destination_in(frame)]
-        if (found := view.run.constellation(frame.scheme, name)) is None:
-            continue
-        latest, symbols = found
-        parts = symbols.real.astype(np.float64), symbols.imag.astype(np.float64)
-        dots = Series(name, "dots", view.colour(frame.scheme), *parts, in_legend=False)
-        where = name if view.destination else f"{name}, the worst,"
-        note = f"At {where} in round {latest}."
-        typical = float(np.median(np.abs(symbols)))  # 1, unless noise dominates
-        reach = next((reach for reach in (2, 8, 32) if 1.5 * typical < reach), 128)
-        span = -reach, reach
-        axes = Axis("i", "in phase", span=span), Axis("q", "quadrature", span=span)
-        title = f"Symbols of {frame.scheme}"
-        plots.append(Plot(f"constellation-{index}", title, note, *axes, [dots], square=True))
-    return plots
+        if found := view.run.constellation(frame.scheme, name):
+            latest, symbols = found
+            parts = symbols.real.astype(np.float64), symbols.imag.astype(np.float64)
+            label, colour = f"{frame.scheme}, {name}", view.colour(frame.scheme)
+            series.append(Series(label, "dots", colour, *parts, in_legend=False, tile=label))
+            typical.append(np.median(np.abs(symbols)))  # 1, unless noise dominates
+    if not series:
+        return []
+    reach = next((reach for reach in (2, 8, 32) if 1.5 * min(typical) < reach), 128)
+    span = -reach, reach
+    axes = Axis("i", "in phase", span=span), Axis("q", "quadrature", span=span)
+    note = f"At {view.destination or 'the worst destination'} in round {latest}."
+    return [Plot("constellations", "Received symbols", note, *axes, series, square=True)]

@@ -31,6 +31,8 @@ def over_time(view: Snapshot) -> list[Plot]:
     lines = {n: [r for r in rows if r.destination == n] for n in run.destinations if n in shown}
     seconds = np.array([row.seconds for row in next(iter(lines.values()))])
     steps = {n: [b.since(a) for a, b in itertools.pairwise(each)] for n, each in lines.items()}
+    rounds = [row.round for row in next(iter(lines.values()))]
+    events = [(float(np.interp(at, rounds, seconds)), text) for at, text in view.marks]
     plots = []
     for field, what, axis, scale in _MEASURES:
         series = []
@@ -39,5 +41,5 @@ def over_time(view: Snapshot) -> list[Plot]:
             look = colour(run.destinations.index(name))
             series.append(Series(name, "line", look, seconds[1:], values))
         text = f"stream-{what}", f"The stream's {what}", "Each point is of the time since the last."
-        plots.append(Plot(*text, _TIME, axis, series))
+        plots.append(Plot(*text, _TIME, axis, series, events=events))
     return plots

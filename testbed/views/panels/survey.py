@@ -8,11 +8,12 @@ import numpy as np
 
 from testbed.analysis.survey import PoolResult
 from testbed.views.elements import (
+    BLACK,
     Axis,
     Element,
     Plot,
     Series,
-    Style,
+    Statement,
     Table,
     colour,
     estimate_series,
@@ -21,22 +22,18 @@ from testbed.views.panels.snapshot import Snapshot
 from testbed.views.tables import survey as tables
 from testbed.views.tables.losses import loss_tables
 
-_BOUND = "#000000"
-
 
 def results(view: Snapshot) -> list[Element]:
     assert view.survey is not None
     found, elements = view.survey_results, list[Element]()
+    if found:
+        elements.append(rate_against_destinations(found))
+        if view.survey.readings:
+            elements += [tables.measured_table(found), *tables.goodput_tables(found)]
+        elements.append(tables.expected_table(found))
     if lines := tables.survey_lines(view.survey, found):
-        elements.append(Table("Notes", ["on these results"], [[s] for s in lines], wraps=True))
-    if not found:
-        return elements
-    measured = (
-        [tables.measured_table(found), *tables.goodput_tables(found)]
-        if view.survey.readings
-        else []
-    )
-    return [*elements, rate_against_destinations(found), *measured, tables.expected_table(found)]
+        elements.append(Statement("Notes on these results", lines))
+    return elements
 
 
 def rate_against_destinations(found: Sequence[PoolResult]) -> Plot:
@@ -46,9 +43,8 @@ def rate_against_destinations(found: Sequence[PoolResult]) -> Plot:
         return [each.pool - each.set_aside for each in of]
 
     def computed(label: str, look: str, of: Sequence[PoolResult], field: str) -> Series:
-        style: Style = "dashes" if len(of) > 1 else "crosses"
         rates = np.array(list(map(attrgetter(field), of)))
-        return Series(label, style, look, np.array(sizes(of), np.float64), rates)
+        return Series(label, "dashes", look, np.array(sizes(of), np.float64), rates)
 
     series = []
     for index, scheme in enumerate(dict.fromkeys(each.label for each in found)):
@@ -69,8 +65,9 @@ def rate_against_destinations(found: Sequence[PoolResult]) -> Plot:
     label = "bound" if names.keys() == {r.scheme for r in found} else f"bound on {', '.join(names)}"
     for point in dict.fromkeys(each.point for each in bounded):
         pools = list({each.pool: each for each in bounded if each.point == point}.values())
-        bound = computed(f"{label} at {point}" if point else label, _BOUND, pools, "bound_rate")
-        series.append(replace(bound, style="line" if len(pools) > 1 else "rings"))
+        series.append(
+            computed(f"{label} at {point}" if point else label, BLACK, pools, "bound_rate")
+        )
     of_links = "The formula and the bound are" if bounded else "The formula is"
     note = f"Measured with 95% intervals, in one room. {of_links} on the first pass's links."
     note += tables.unfinished_note(found)
@@ -79,7 +76,7 @@ def rate_against_destinations(found: Sequence[PoolResult]) -> Plot:
         "Rate against the number of destinations",
         note,
         Axis("destinations", "number of destinations M", whole=True),
-        Axis("rate", "Shannon's rate, bit/s/Hz"),
+        Axis("rate", "Shannon's rate (bit/s/Hz)"),
         [each for each in series if np.isfinite(each.y).any()],
     )
 

@@ -10,7 +10,17 @@ import numpy as np
 from testbed.analysis import Condition, Result
 from testbed.analysis.conditions import BY, PLACEMENT
 from testbed.analysis.quantities import in_one_unit
-from testbed.views.elements import Axis, Plot, Series, Style, colour, estimate_series, titled
+from testbed.views.elements import (
+    Axis,
+    Plot,
+    Series,
+    Style,
+    colour,
+    estimate_series,
+    keyed,
+    legend_entry,
+    titled,
+)
 from testbed.views.panels.error_rates import BER, PER, error_series, on_decades
 from testbed.views.tables.comparison import count_note, facets, outage_note, point_name
 
@@ -28,16 +38,16 @@ class Metric:
     scale: float = 1.0
 
 
-WORST_SNR = Axis("snr_db", "each frame's worst SNR, dB")
+WORST_SNR = Axis("snr_db", "each frame's worst SNR (dB)")
 OF_THE_CHANNEL = (
     Metric("worst-snr", "Each frame's worst SNR", "frame_worst_snr_db", WORST_SNR),
     Metric("outage", "Outage", "outage", Axis("outage", "outage probability", span=(-0.03, 1.03))),
-    Metric("rate", "Shannon's rate", "frame_worst_rate", Axis("rate", "Shannon's rate, bit/s/Hz")),
+    Metric("rate", "Shannon's rate", "frame_worst_rate", Axis("rate", "Shannon's rate (bit/s/Hz)")),
 )
 OF_THE_DATA = (
     Metric("ber", "Bit error rate", "ber", BER),
     Metric("per", "Packet error rate", "per", PER),
-    Metric("goodput", "Goodput", "goodput", Axis("goodput_kbit_s", "goodput, kbit/s"), 1e-3),
+    Metric("goodput", "Goodput", "goodput", Axis("goodput_kbit_s", "goodput (kbit/s)"), 1e-3),
 )
 
 
@@ -60,10 +70,10 @@ def against_sweep(results: Sequence[Result], metrics: Sequence[Metric]) -> list[
     labels = list(dict.fromkeys(label for curves in figures.values() for label in curves))
     plots = []
     for metric in metrics:
-        for index, (case, curves) in enumerate(figures.items(), 1):
+        for case, curves in figures.items():
             plot = _plot(metric, key, curves, labels)
-            if index > 1:
-                plot = replace(plot, key=f"{plot.key}-{index}")
+            if len(figures) > 1:
+                plot = replace(plot, key=keyed(plot.key, case))
             if (more := len(groups) - _MOST_FACETS) > 0:
                 plot = replace(plot, note=f"{plot.note} The tables have {more} more cases.")
             if any(np.isfinite(series.y).any() for series in plot.series):
@@ -90,12 +100,17 @@ def _plot(
             series.append(estimate_series(label, style, look, x, values, metric.scale))
         if metric.field == "goodput":
             bound = metric.scale * np.array([result.shannon_goodput.value for result in curve])
-            series.append(Series(f"{label}, Shannon's", "dashes", look, np.array(x), bound))
+            line = Series(f"{label}, Shannon's", "dashes", look, np.array(x), bound)
+            series.append(replace(line, in_legend=False))
+    if metric.field == "goodput":
+        series.append(legend_entry("Shannon's bound", "dashes"))
     note = f"With 95% intervals. {count_note(shown)}"
     if metric.field == "outage":
         note += f" {outage_note(shown)}"
     stem = f"{metric.stem}-against-{re.sub(r'[^a-zA-Z0-9]', '-', name.removesuffix('.total'))}"
-    plot = Plot(stem, metric.title, note, x_axis, metric.axis, series)
+    found = {getattr(result, metric.field).value for result in shown}
+    trivial = f"it is {min(found):g} throughout" if len(found) == 1 and len(shown) > 1 else ""
+    plot = Plot(stem, metric.title, note, x_axis, metric.axis, series, trivial=trivial)
     return on_decades(plot) if metric.axis.log else plot
 
 
@@ -104,7 +119,7 @@ def _axis(key: str, names: Sequence[str]) -> tuple[Axis, dict[str, float]]:
     if key == PLACEMENT or not (found := in_one_unit(names)):
         return Axis(key, names=names), {name: place for place, name in enumerate(names)}
     numbers, unit = found
-    axis = Axis(f"{key}_{unit.lower()}", f"{key}, {unit}") if unit else Axis(key, key)
+    axis = Axis(f"{key}_{unit.lower()}", f"{key} ({unit})") if unit else Axis(key, key)
     if key == "power.total":
-        axis = Axis("total_power_db", f"total power limit, {unit}")
+        axis = Axis("total_power_db", f"total power limit ({unit})")
     return axis, dict(zip(names, numbers, strict=True))

@@ -8,7 +8,7 @@ from testbed.analysis import why_left_out
 from testbed.analysis.gaps import absences
 from testbed.analysis.selection import Selected
 from testbed.records import Run
-from testbed.views.elements import Element, Table
+from testbed.views.elements import Element, Table, keyed, titled
 from testbed.views.panels import sections_in
 from testbed.views.panels.nodes import clock, event_table
 from testbed.views.panels.snapshot import Snapshot, thinned
@@ -33,12 +33,12 @@ def sections_of(selected: Selected) -> dict[str, list[Element]]:
 
 
 def sections_of_surveys(surveys: Sequence[Selected]) -> dict[str, list[Element]]:
-    """Each survey stands alone. Its files end in its place among them."""
+    """Each survey stands alone. Its files end in its name."""
     sections = {}
-    for place, each in enumerate(surveys, 1):
+    for each in surveys:
         for title, elements in sections_of(each).items():
-            sections[f"{each.name}: {title}"] = [
-                replace(element, key=element.key and f"{element.key}-of-{place}")
+            sections[titled(each.name, title)] = [
+                replace(element, key=element.key and keyed(f"{element.key}-of", each.name))
                 for element in elements
             ]
     return sections

@@ -13,6 +13,7 @@ from testbed.views.elements import (
     counted,
     interval,
     joined,
+    keyed,
     number,
     tabulate,
     titled,
@@ -142,7 +143,7 @@ def _tables(
             **{h: cell for h, cell in counts.items() if not brief and len({*map(cell, shown)}) > 1},
         }
         notes = joined(count_note(shown), "" if brief and index > 1 else note)
-        key = f"{stem}-{index}"
+        key = keyed(stem, rest)
         tables.append(tabulate(titled(title, rest), every, shown, notes, text_columns=2, key=key))
     return tables
 

@@ -8,16 +8,15 @@ from controller import record
 from controller.results import Round
 from controller.settings import NetworkSettings
 from testbed.analysis import Tally
+from testbed.analysis.origin import radios_of
 from testbed.errors import InputError
 from testbed.records import open_run
-from testbed.text import printable
 from testbed.views.elements import counted
 from testbed.views.lines import line_of
 from testbed.views.tables.summary import closing_lines, terminal_tables
 from testbed.views.terminal.tables import Output, RoundTables
 
 _MANY_ROUNDS = 10_000
-_COLUMNS = 80
 
 
 class RunView:
@@ -68,6 +67,7 @@ class RunView:
         except (InputError, KeyboardInterrupt) as error:
             self._output.say(f"No summary: {str(error) or 'interrupted'}")
             return
+        self._output.say(f"{radios_of([run])}.\n")
         self._output.show(*tables)
         for line in lines:
-            self._output.console.print(printable(line), width=_COLUMNS)
+            self._output.explain(line)

@@ -59,8 +59,6 @@ class SolutionView:
     def print(self) -> None:
         output = Output()
         output.show(self._destinations(), self._weights(), self._powers())
-        for note in self._notes():
-            output.say(f"Note: {note}.")
         if unreachable := ", ".join(self._unreachable()):
             output.say(f"Left out, as no link reaches them: {unreachable}")
         if self.solution.min_snr:
@@ -70,6 +68,8 @@ class SolutionView:
         if self.relaxation and self.relaxation.bound:
             bound, rank = _level(self.relaxation.bound), self.relaxation.rank
             output.say(f"Upper bound: {bound} dB, from a relaxation of rank {rank}")
+        for note in self._notes():
+            output.say(f"Note: {note}.")
 
     def _notes(self) -> tuple[str, ...]:
         notes, decoded_snr = self.solution.notes, self.solution.decoded_snr

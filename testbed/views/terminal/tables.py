@@ -2,6 +2,7 @@
 
 import math
 import sys
+import textwrap
 from collections.abc import Iterable, Sequence
 
 import msgspec
@@ -21,6 +22,7 @@ from testbed.views.tables.destinations import destination_table, worst_first
 
 _ROWS_AROUND_A_TABLE = 7
 _ROWS_IN_A_LOG = 16
+_COLUMNS, _UNBOUNDED = 80, 100_000
 _LOGGED_EVERY = 10  # rounds
 
 
@@ -29,9 +31,15 @@ class Output:
 
     def __init__(self, *, json: bool = False) -> None:
         self.console = Console(stderr=json, markup=False, highlight=False, emoji=False)
+        if not self.console.is_terminal:  # so no name is folded, and grep finds it
+            self.console.width = _UNBOUNDED
 
     def say(self, text: str) -> None:
         self.console.print(printable(text), soft_wrap=True)
+
+    def explain(self, text: str) -> None:
+        """Say a paragraph, in lines that break only between words."""
+        self.say(_filled(text))
 
     def show(self, *tables: elements.Table) -> None:
         for table in tables:
@@ -83,35 +91,33 @@ class RoundTables:
             self._troubles[line.scheme] = troubles
 
 
-def round_table(line: Line, most_rows: int) -> Table:
+def round_table(line: Line, most_rows: int) -> Group:
     """Return a scheme's round, with the worst that was measured in bold."""
     content = destination_table(_title(line), _means(line), most_rows, _troubles(line))
-    table, worst = drawn(content), _worst(line)
-    for row, (name, *_) in zip(table.rows, content.rows, strict=True):
-        if worst and name == worst.destination:
-            row.style = "bold"
-    return table
+    return drawn(content, worst.destination if (worst := _worst(line)) else "")
 
 
-def drawn(table: elements.Table) -> Table:
-    """Return a table for the terminal. Nothing in it is read as markup or as a control code."""
-    result = Table(
-        title=Text(printable(table.title), "bold"),
-        caption=Text(printable(table.note) + "\n", "dim") if table.note else None,
-        title_justify="left",
-        caption_justify="left",
-        box=box.SIMPLE_HEAD,
-        collapse_padding=True,
-        pad_edge=False,
-    )
+def drawn(table: elements.Table, bold: str = "") -> Group:
+    """Return a table for the terminal, in which nothing is read as markup or as a control code.
+
+    The row that begins with `bold` stands out.
+    """
+    result = Table(box=box.SIMPLE_HEAD, collapse_padding=True, pad_edge=False)
     for index, heading in enumerate(table.headings):
         if index < table.text_columns:
             result.add_column(Text(printable(heading)), overflow="fold")
         else:
             result.add_column(Text(printable(heading)), justify="right", no_wrap=True)
     for row in table.rows:
-        result.add_row(*(Text(printable(cell)) for cell in row))
-    return result
+        style = "bold" if bold and row[0] == bold else None
+        result.add_row(*(Text(printable(cell)) for cell in row), style=style)
+    above = [Text(_filled(table.title), "bold")] if table.title else []
+    below = [Text(_filled(table.note) + "\n", "dim")] if table.note else []
+    return Group(*above, result, *below)
+
+
+def _filled(text: str) -> str:
+    return textwrap.fill(printable(text), _COLUMNS, break_long_words=False, break_on_hyphens=False)
 
 
 def _title(line: Line) -> str:

@@ -55,7 +55,7 @@ def test_a_placement_out_of_range_counts_across_runs_and_a_faulty_one_is_said_to
     shown = {
         e.key: e for section in sections_across(select_runs(folders)).values() for e in section
     }
-    for key in ("frame-worst-1", "worst-snr-distribution-1", "rate-against-power"):
+    for key in ("frame-worst", "worst-snr-distribution-20-dBm", "rate-against-power"):
         assert (
             "Of 3 runs; 2 runs set aside. Out of range: a destination in 1 run" in shown[key].note
         )

@@ -11,8 +11,8 @@ from testbed import open_run
 from testbed.analysis import Estimate, Tally, across_runs, mean_of
 from testbed.analysis.selection import results_across, select_runs
 from testbed.views.elements import Axis, Plot, estimate_series, interval
+from testbed.views.files import points_table
 from testbed.views.panels.draws import Across
-from testbed.views.report.figures import table_of
 from testbed.views.tables.comparison import multicast_tables
 from tests.commands import command
 from tests.records import Planted
@@ -104,5 +104,5 @@ def test_no_interval_has_zero_width_even_in_print(tmp_path):
     assert math.isnan(mean_of([0.1] * 3).high)
     assert interval(Estimate(1.0, 0.998, 1.002)) == "1.000 (0.998, 1.002)"
     narrow = estimate_series("a", "curve", "", [1], [Estimate(20.001, 20.0004, 20.002)])
-    printed = table_of(Plot("key", "", "", Axis("x"), Axis("y"), [narrow]))
+    printed = points_table(Plot("key", "", "", Axis("x"), Axis("y"), [narrow]))
     assert printed.rows[0][2:] == ["20.001", "20", "20.002"]

@@ -6,7 +6,7 @@ import pytest
 from tests import browser
 from tests.commands import DEADLINE
 
-_SERVER_GONE = "not connected so cannot send"  # Bokeh, if a figure moves after the server has ended
+_SERVER_GONE = "net::ERR_"
 _PHONE = {"is_mobile": True, "has_touch": True, "user_agent": "Mozilla/5.0 Mobile"}
 
 
@@ -20,7 +20,7 @@ def page(request):
         (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(browser.ABSENT)
     errors, requests = [], []
     with browser.chromium() as chromium:
-        width = getattr(request, "param", 1366)
+        width = getattr(request, "param", 1400)
         page = chromium.new_page(
             viewport={"width": width, "height": 844}, **_PHONE if width < 500 else {}
         )
@@ -29,7 +29,6 @@ def page(request):
         page.on("pageerror", lambda error: errors.append(error))
         page.on("dialog", lambda dialog: (errors.append(dialog.message), dialog.dismiss()))
         page.on("request", lambda request: requests.append(request.url))
-        page.on("websocket", lambda socket: requests.append(socket.url))
         yield page
     assert [error for error in errors if _SERVER_GONE not in str(error)] == []
     assert requests

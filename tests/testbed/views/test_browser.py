@@ -21,8 +21,11 @@ def test_the_dashboard_gains_points_while_a_run_goes_on(page, tmp_path):
         first = json.loads(run.line())["destinations"]
         watch = start(*TESTBED, "watch", tmp_path)
         page.goto(re.search(r"http://\S+", watch.line())[0])
-        before = browser.wait_for_points(page, "snr-over-time/rank2", 1)
-        browser.wait_for_points(page, "snr-over-time/rank2", before + 3)
+        marks = browser.figure(page, "snr-over-time").locator("use")
+        marks.nth(marks.count() + 20).wait_for(state="attached")
+        assert not page.locator("[data-figure=levels] svg").count(), "it is out of sight"
+        page.get_by_label("Destination").select_option("dest-2")
+        page.get_by_text("SNR of dest-2").wait_for()
         assert page.get_by_role("cell", name=next(iter(first))).count() > 0
 
         run.process.send_signal(signal.SIGINT)
@@ -38,7 +41,7 @@ def test_a_run_with_watch_serves_its_own_dashboard_and_names_a_planted_loss(page
         run = start(*TESTBED, "run", "--watch", "--json", "--out", tmp_path, *planted)
         run.line()
         page.goto(re.search(r"http://127\S+", run.stderr)[0])
-        assert browser.wait_for_points(page, "loss-by-destination/interference", 1) == 4
+        assert browser.figure(page, "loss-by-destination").locator(".spot").count() == 4
         page.get_by_text("another radio.frequency").wait_for()
         page.close()
         children = run.children()
@@ -57,6 +60,6 @@ def test_text_stays_text_in_the_dashboard_and_the_report(page, tmp_path):
             if address != url:
                 page.goto(address)
             page.get_by_text("Node health").wait_for()
+            browser.figure(page, "destinations")
             assert page.get_by_text('<b id="planted">x</b>').count() >= 6
             assert page.locator("#planted").count() == 0
-    assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")

@@ -4,7 +4,6 @@ import csv
 
 import numpy as np
 import pytest
-from bokeh.document import Document
 from scipy import stats
 
 from testbed.analysis.selection import select_runs
@@ -39,7 +38,7 @@ def test_each_placement_is_one_draw_however_many_rounds_it_has(tmp_path):
         run.add({"rank2": [1]}, sweep=sweep, faults={"rank2": ["relay-1"]})
     plot = worst_snr([tmp_path])
     (curve,) = plot.series
-    assert (plot.x.label, curve.x.tolist()) == ("attenuation, dB", [0, 5, 10])
+    assert (plot.x.label, curve.x.tolist()) == ("attenuation (dB)", [0, 5, 10])
     assert curve.y == pytest.approx([18, 13, 8], abs=0.05)
     half = stats.t.ppf(0.975, 2) * stats.sem([10, 20, 24])
     assert curve.interval[1] - curve.y == pytest.approx([half] * 3, abs=0.05)
@@ -56,9 +55,10 @@ def test_the_dashboard_draws_the_mean_across_placements_and_a_report_can_keep_th
         with Planted(tmp_path / name, 1, 1) as run:
             for placement, snr in {"1": 10, "2": 1000}.items():
                 run.add({"rank2": [gain * snr]}, sweep={"placement": placement, "setting": "3 m"})
-    Page(tmp_path / "a", document := Document())
-    drawn = document.get_model_by_name("placements-worst-snr-against-setting/rank2").data
-    assert [*drawn["x"], *drawn["y"]] == pytest.approx([3, 20], abs=0.05)
+    answer = (page := Page(tmp_path / "a")).update().cards[0].header
+    assert "Of 2 placements" in answer
+    (drawn,) = page.elements["placements-worst-snr-against-setting"].series
+    assert [*drawn.x, *drawn.y] == pytest.approx([3, 20], abs=0.05)
 
     plot = worst_snr([tmp_path / "a", tmp_path / "b"], "placement")
     assert (list(plot.x.names), "Of 2 runs" in plot.note) == (["1", "2"], True)
@@ -70,7 +70,7 @@ def test_runs_are_averaged_within_each_value_of_a_tag_on_a_numeric_axis(tmp_path
     runs = [plant(tmp_path / str(db), db, distance=distance) for distance, db in planted]
     plot = worst_snr(runs, "distance")
     (curve,) = plot.series
-    assert (plot.x.label, curve.x.tolist()) == ("distance, cm", [50, 200, 1000])
+    assert (plot.x.label, curve.x.tolist()) == ("distance (cm)", [50, 200, 1000])
     assert curve.y == pytest.approx([30, 12, 3], abs=0.05)
     assert np.isfinite(curve.interval[1]).tolist() == [False, True, False]
     assert "Of 3 rounds" in worst_snr(runs[1:], "distance").note

@@ -4,7 +4,6 @@ import re
 
 import numpy as np
 import pytest
-from bokeh.document import Document
 
 from controller.results import CAUSES
 from testbed import open_run
@@ -109,10 +108,10 @@ def test_bars_stack_away_from_zero_and_their_csv_has_the_heights(tmp_path, read_
     with Planted(tmp_path) as run:
         run.losses = {"estimation": 1, "drift": -0.5, "timing": [4, 2], "unexplained": -0.25}
         run.add({"a": [9, 5]})
-    Page(tmp_path, document := Document())
+    (page := Page(tmp_path)).update()
     for cause, ends in {"timing": [1, 3], "drift": [0, -0.5], "unexplained": [-0.5, -0.75]}.items():
-        bars = document.get_model_by_name(f"loss-by-cause/{cause}").data
-        assert [bars["low"][0], bars["high"][0]] == ends
+        (bars,) = (each for each in page.elements["loss-by-cause"].series if each.label == cause)
+        assert [bars.base[0], bars.base[0] + bars.y[0]] == ends
     assert "2.00 of 2.25 dB at dest-2" in write_report([tmp_path]).read_text()
     rows = read_csv(tmp_path / "report-figures/loss-by-cause.csv")
     timing = {row["series"]: row["loss_db"] for row in rows if "timing" in row["series"]}

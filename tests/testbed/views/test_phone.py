@@ -1,31 +1,26 @@
 """The dashboard and the report of 100 destinations, on a phone and on a laptop."""
 
+import io
+
 import numpy as np
 import pytest
+from matplotlib.image import imread
 
 from testbed.views.dashboard import watching
 from testbed.views.report import write_report
 from tests import browser
 from tests.records import Planted
 
-pytestmark = [pytest.mark.slow, pytest.mark.parametrize("page", [390, 1366], indirect=True)]
+pytestmark = [pytest.mark.slow, pytest.mark.parametrize("page", [390, 1400], indirect=True)]
 
 SNR_DB = 10 + (np.arange(100) - 41) % 100 / 10  # the worst is dest-42, at 10 dB
 SMALLEST_TEXT = """() => {
-    const within = root => [...root.querySelectorAll("*")].flatMap(
-        each => [each, ...(each.shadowRoot ? within(each.shadowRoot) : [])]);
-    const texts = within(document).filter(each => each.matches("p, td, th, h3"));
+    const texts = [...document.querySelectorAll("p, td, th, h3")];
     const least = Math.min(...texts.map(each => parseFloat(getComputedStyle(each).fontSize)));
     return least * visualViewport.scale;
 }"""
-FIGURE = """() => {
-    const figure = Bokeh.documents[0].get_model_by_name("destinations");
-    const view = Bokeh.index.find_one(figure);
-    view.el.scrollIntoView({block: "center"});
-    const {left, top, right} = view.el.getBoundingClientRect();
-    const x = left + view.frame.x_scale.compute(41), y = top + view.frame.bbox.vcenter;
-    return {x, y, right};
-}"""
+LEAST_SCALE = """() => Math.min(...[...document.querySelectorAll("svg")].map(
+    each => each.clientWidth / each.viewBox.baseVal.width * 72 / 96))"""
 
 
 @pytest.fixture(scope="module")
@@ -36,40 +31,36 @@ def run(tmp_path_factory):
     return planted.folder
 
 
-def check_fit_and_table(page):
-    width = page.viewport_size["width"]
-    assert page.evaluate("[innerWidth, document.documentElement.scrollWidth]") == [width, width]
-    assert page.evaluate(SMALLEST_TEXT) >= 12
-    table = page.locator("h3:text('The worst 10 of 100') ~ table")
-    assert table.locator("td").all_inner_texts()[:4] == ["dest-42", "10.00", "dest-43", "10.10"]
-
-
-def point_at(page, x, y):
-    (page.touchscreen.tap if page.viewport_size["width"] < 500 else page.mouse.move)(x, y)
-
-
-def test_the_dashboard_fits_and_names_the_destination_that_is_pointed_at(page, run):
+@pytest.fixture(params=["dashboard", "report"])
+def opened(request, page, run):
+    if request.param == "report":
+        report = run / "report.html"
+        page.goto((report if report.exists() else write_report([run])).as_uri())
+        yield page
+        return
     with watching(run, "127.0.0.1") as url:
         page.goto(url)
-        assert browser.wait_for_points(page, "destinations/a", 1) == 100
-        page.wait_for_function("Bokeh.documents[0].get_model_by_name('poll').answered > 1")
-        check_fit_and_table(page)
-        place = page.evaluate(FIGURE)
-        assert place["right"] <= page.viewport_size["width"]
-        point_at(page, place["x"], place["y"])
-        assert page.get_by_text("a, predicted: 10.4").inner_text().startswith("dest-42\n")
+        yield page
+        page.close()
 
 
-def test_the_report_fits_and_names_the_destination_that_is_pointed_at(page, run):
-    report = run / "report.html"
-    page.goto((report if report.exists() else write_report([run])).as_uri())
-    check_fit_and_table(page)
-    scales = page.evaluate("[...document.images].map(image => image.width / image.naturalWidth)")
-    assert min(scales) >= 1, "no figure's text is shrunk"
-    strip = page.locator("[data-figure=destinations] .strips > div").nth(41)
+def test_a_page_fits_shows_what_scrolls_and_names_the_destination_that_is_pointed_at(opened):
+    page, width = opened, opened.viewport_size["width"]
+    strip = browser.figure(page, "destinations").locator(".spot").nth(41)
+    assert page.evaluate("[innerWidth, document.documentElement.scrollWidth]") == [width, width]
+    assert page.evaluate(SMALLEST_TEXT) >= 12
+    assert page.evaluate(LEAST_SCALE) >= 1, "no figure's text is shrunk"
+    table = page.locator(".card", has_text="The worst 10 of 100")
+    assert table.locator("td").all_inner_texts()[:4] == ["dest-42", "10.00", "dest-43", "10.10"]
+
     strip.scroll_into_view_if_needed()
     assert not strip.locator("p").is_visible()
     box = strip.bounding_box()
-    point_at(page, box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
-    assert strip.locator("p").is_visible()
+    point_at = page.touchscreen.tap if width < 500 else page.mouse.move
+    point_at(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
     assert strip.inner_text() == "dest-42\na, predicted: 10.4\na: 10"
+
+    body = page.locator(".card", has_text="Loss by cause in dB").locator(".body")
+    edge = imread(io.BytesIO(body.screenshot()))[5, -3, :3].mean()
+    scrolls = body.evaluate("body => body.scrollWidth > body.clientWidth")
+    assert (scrolls, edge < 0.7) == (width < 500, width < 500), "a shadow, where there is more"

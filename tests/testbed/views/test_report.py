@@ -5,6 +5,8 @@ import re
 
 import pytest
 
+from testbed import open_run
+from testbed.analysis.origin import radios_of
 from testbed.analysis.selection import select_runs
 from testbed.errors import InputError
 from testbed.views.report import write_report
@@ -16,13 +18,17 @@ def test_a_report_draws_the_planted_values_and_saves_each_figure(placements, rea
     page = write_report(placements[:1]).read_text()
     figures = placements[0] / "report-figures"
     keys = re.findall(r'data-figure="(.*?)"', page)
-    assert {"snr-over-time", "constellation-2", "links", "spectra", "levels"} < set(keys)
+    assert {"snr-over-time", "constellations", "links", "levels"} < set(keys)
+    assert {"spectra", "loss-by-cause"}.isdisjoint(keys), "they would tell nothing"
+    assert "the loss is under" in page
     assert all((figures / f"{key}.pdf").read_bytes().startswith(b"%PDF") for key in keys)
     assert b"/MediaBox [ 0 0 252 " in (figures / "rate-against-power.pdf").read_bytes(), (
         "3.5 inches"
     )
     assert "a & 10 & 1.00" in (figures / "rate-against-power.tex").read_text()
-    assert set(re.findall(r'(?:src|href)="(\w+)', page)) == {"data"}
+    links = re.findall(r'(?:src|href)="(?!#|data:)(.*?)"', page)
+    assert sorted(placements[0] / link for link in links) == sorted(figures.iterdir())
+    assert {f"report-figures/{k}.{end}" for k in keys for end in ("pdf", "csv", "tex")} < {*links}
 
     def values(key, *columns):
         rows = read_csv(figures / f"{key}.csv")
@@ -44,7 +50,7 @@ def test_a_report_of_several_runs_gives_the_distribution_and_the_tags(
     page = write_report(placements, tmp_path / "both").read_text()
     assert all(f">{text}<" in page for text in ("room", "hall", "lab", "hall/run"))
     assert "should not be pooled" not in page
-    rows = read_csv(tmp_path / "both/report-figures/worst-snr-distribution-2.csv")
+    rows = read_csv(tmp_path / "both/report-figures/worst-snr-distribution-10-dBm.csv")
     steps = [(round(10 ** (float(row["snr_db"]) / 10)), float(row["share"])) for row in rows[:3]]
     assert steps == [(3, 0), (3, 0.5), (15, 1)]
 
@@ -62,9 +68,52 @@ def test_text_stays_text_and_a_failed_frame_is_listed(tmp_path):
     page = write_report([plant_hostile(tmp_path)]).read_text()
     assert "&lt;b id=&quot;planted&quot;&gt;" in page
     assert not any(text in page for text in ("<b ", "<img src=x", "\x1b"))
-    latex = (tmp_path / "report-figures/frame-worst-1.tex").read_text()
+    latex = (tmp_path / "report-figures/frame-worst.tex").read_text()
     assert r"{[}red{]}\$\$\textbackslash{}bad\$\$\textbackslash{}x1b{[}2J &" in latex
     assert page.count(">the scheme failed<") == 2
+
+
+@pytest.mark.parametrize(
+    ("models", "said"),
+    [
+        (["simulated"], "Simulated radios"),
+        (["B210", "B210"], "Measured on B210 radios"),
+        (["simulated", "X310"], "Partly simulated radios, and partly X310"),
+    ],
+)
+def test_the_radios_are_those_that_the_record_names(tmp_path, models, said):
+    with Planted(tmp_path) as run:
+        for model in models:
+            run.open_radio(model)
+    assert radios_of([open_run(tmp_path)]) == said
+
+
+@pytest.mark.slow
+def test_the_report_opens_with_the_answer_and_every_file_names_the_radios(tmp_path):
+    with Planted(tmp_path) as run:
+        run.open_radio("simulated")
+        run.losses = {"interference": 2}
+        for snr in (10, 11, 12, 13):
+            run.add({"a": [snr, 99], "b": [snr / 2, 99], "c": [23 - snr, 99]})
+    page = write_report([tmp_path]).read_text()
+    opening = page.partition("<main>")[2].partition("<h2>")[0]
+    assert re.search(r"a gives the worst destination 10\.\d+ \(.*Over b: \+3\.\d+ \(", opening)
+    assert re.search("Over c: [^<]*could be no difference.*Simulated radios", opening)
+    assert page.index("Paired differences") < page.index("What would help")
+    assert page.count(">Simulated radios</text>") == page.count("<svg")
+    for path in tmp_path.glob("report-figures/*.[ct][se][vx]"):
+        assert "Simulated radios" in path.read_text(), path
+
+
+def test_an_interrupted_report_leaves_nothing_in_the_next_ones_way(placements, monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    before = {path.name for path in placements[0].iterdir()}
+    monkeypatch.setattr("testbed.views.markup.figure", interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        write_report(placements[:1])
+    assert {p.name for p in placements[0].iterdir() if "sqlite" not in p.name} <= before
 
 
 def test_a_run_with_no_round_still_reports_its_events(tmp_path):
@@ -74,7 +123,7 @@ def test_a_run_with_no_round_still_reports_its_events(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "theirs", ["report.html", "report-figures/links.pdf", "report-figures/paired-1.tex"]
+    "theirs", ["report.html", "report-figures/links.pdf", "report-figures/paired.tex"]
 )
 def test_a_file_that_no_report_made_is_kept(placements, theirs):
     path = placements[0] / theirs
@@ -97,9 +146,9 @@ def test_a_sweep_over_two_keys_is_split_by_modulation_only_where_that_matters(tm
     def labels(key):
         return [series.label for series in shown[key].series if series.style == "curve"]
 
-    assert labels("rate-against-power") == labels("ber-against-power-2") == list(schemes)
-    assert "rate-against-power-2" not in shown
-    assert shown["ber-against-power-2"].title == "Bit error rate: 16qam"
+    assert labels("rate-against-power") == labels("ber-against-power-16qam") == list(schemes)
+    assert "rate-against-power-16qam" not in shown
+    assert shown["ber-against-power-16qam"].title == "Bit error rate: 16qam"
     assert shown["rate-against-power"].y.label.startswith("Shannon")
     assert len({series.shape for series in shown["rate-against-power"].series}) == 4
-    assert [row[1] for row in shown["paired-1"].rows] == ["a − b", "a − c", "a − d"] * 2
+    assert [row[1] for row in shown["paired"].rows] == ["a − b", "a − c", "a − d"] * 2

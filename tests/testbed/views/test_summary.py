@@ -8,7 +8,7 @@ from rich.console import Console
 from testbed import open_run
 from testbed.analysis import Tally
 from testbed.views.tables.summary import terminal_tables
-from testbed.views.terminal.tables import drawn
+from testbed.views.terminal.tables import Output, drawn
 from tests.records import Planted, plant_hostile
 
 
@@ -31,6 +31,16 @@ def test_text_stays_text_and_failed_frames_are_counted(tmp_path):
     assert "[red]$$\\bad$$\\x1b[2J" in text
     assert "\x1b" not in text
     assert "c left out: the scheme failed 2 of 2" in " ".join(text.split())
+
+
+def test_piped_output_breaks_no_name(tmp_path, capsys):
+    scheme, name = "my_schemes.robust:with-a-margin-" * 3, "the-shelf-by-the-north-window-" * 3
+    with Planted(tmp_path, [name, "b"]) as run:
+        run.add({scheme: [10, 20], "b": [5, 20]})
+    Output().show(*terminal_tables(Tally(open_run(tmp_path))))
+    words = capsys.readouterr().out.split()
+    assert {word.rstrip(":") for word in words if "-with" in word or "margin" in word} == {scheme}
+    assert {word for word in words if "north" in word} == {name}
 
 
 def test_a_difference_that_has_no_interval_says_why(tmp_path):

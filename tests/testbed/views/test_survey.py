@@ -3,19 +3,16 @@
 import sqlite3
 from contextlib import closing
 
-import numpy as np
 import pytest
-from bokeh.document import Document
 
 from testbed.analysis import Criteria
 from testbed.analysis.selection import select_runs
 from testbed.errors import InputError
 from testbed.views.dashboard import watching
 from testbed.views.dashboard.page import Page
-from testbed.views.elements import Map, Plot, Table
+from testbed.views.elements import Plot, Statement
 from testbed.views.report import write_report
 from testbed.views.report.single import sections_of, sections_of_surveys
-from tests import browser
 from tests.records import HOSTILE, Planted
 from tests.surveys import planted_survey, store_survey
 
@@ -36,23 +33,20 @@ def curves(folder):
 
 
 def kinds(drawn):
-    return {mark.name: mark.kind for mark in drawn.marks if mark.kind != "worst"}
-
-
-def worst(drawn):
-    return [mark.name for mark in drawn.marks if mark.kind == "worst"]
+    return {mark.name: mark.kind for mark in drawn.marks}
 
 
 def test_the_report_leads_with_the_rate_against_the_positions_that_count(tmp_path, read_csv):
     page = write_report([stored(tmp_path, aside=[("pos-5", 1)])]).read_text()
     assert "pos-5 is set aside" in page
     assert "Each frame" not in page
+    assert "<h3>a gives the worst of 5 positions 4.77" in page.partition("<h2>")[0]
     figures = tmp_path / "report-figures"
     rows = read_csv(figures / "rate-against-destinations.csv")
     measured = [(r["destinations"], round(float(r["rate"]), 3)) for r in rows if r["series"] == "a"]
     assert measured == [("2", 3), ("5", 1)]
     assert {r["series"] for r in rows} == {"a", "b", "a, formula", "b, formula", "bound"}
-    names = "rate-against-destinations.tex", "survey-measured.tex", "map-1.pdf", "map-2.csv"
+    names = "rate-against-destinations.tex", "survey-measured.tex", "map-a.pdf", "map-b.csv"
     assert all((figures / name).stat().st_size for name in names)
 
 
@@ -94,8 +88,7 @@ def test_maps_share_a_scale_and_tell_the_states_of_positions_apart(tmp_path):
         **dict.fromkeys(["pos-1", "pos-4", "pos-5"], "measured"),
         **{"pos-2": "set aside", "pos-3": "out of range", "pos-6": "not measured"},
     }
-    assert worst(first) == ["pos-4"]
-    assert np.ptp(first.x.span) / np.ptp(first.y.span) == pytest.approx(Map.ASPECT)
+    assert first.worst == "pos-4"
 
 
 def test_a_plain_run_has_a_map_of_the_destinations_that_have_coordinates(tmp_path):
@@ -103,7 +96,7 @@ def test_a_plain_run_has_a_map_of_the_destinations_that_have_coordinates(tmp_pat
     with Planted(tmp_path, 4, coordinates=places) as run:
         run.add({"a": [100, 10, 1, 1000]}, out_of_range=["dest-3"])
     (drawn,) = sections(tmp_path)["Map"]
-    assert (kinds(drawn)["dest-3"], worst(drawn)) == ("out of range", ["dest-2"])
+    assert (kinds(drawn)["dest-3"], drawn.worst) == ("out of range", "dest-2")
     assert {m.name: round(m.value) for m in drawn.marks if m.value > 0} == {
         "dest-1": 20,
         "dest-2": 10,
@@ -117,8 +110,8 @@ def test_without_coordinates_the_page_says_how_to_get_a_map(tmp_path, placements
         (placements[0], "position:"),
     ]:
         (advice,) = sections(folder)["Map"]
-        assert isinstance(advice, Table)
-        assert key in advice.note
+        assert isinstance(advice, Statement)
+        assert key in advice.lines[0]
 
 
 def test_nodes_that_a_campaign_moves_are_not_drawn_where_the_config_has_them(tmp_path):
@@ -142,41 +135,34 @@ def test_surveys_are_pooled_neither_with_each_other_nor_with_runs(tmp_path, plac
 def test_the_dashboard_shows_designs_that_are_stored_after_the_latest_round(tmp_path):
     with closing(sqlite3.connect(stored(tmp_path, visited=6) / "run.sqlite")) as database:
         database.executescript("CREATE TABLE held AS SELECT * FROM designs; DELETE FROM designs")
-        page = Page(tmp_path, document := Document())
-        assert len(document.get_model_by_name("map-1/not measured").data["x"]) == 6
-        assert not document.get_model_by_name("rate-against-destinations")
+        (page := Page(tmp_path)).update()
+        assert "rate-against-destinations" not in page.elements
         database.executescript("INSERT INTO designs SELECT * FROM held")
-    page.refresh()
-    assert list(document.get_model_by_name("rate-against-destinations/bound").data["x"]) == [2, 6]
+    page.update()
+    assert page.elements["rate-against-destinations"].series[-1].x.tolist() == [2, 6]
 
 
-AT_POS_4 = """() => {
-    const view = Bokeh.index.find_one(Bokeh.documents[0].get_model_by_name("map-1"));
-    view.el.scrollIntoView({block: "center"});
-    const {left, top} = view.el.getBoundingClientRect();
-    return [left + view.frame.x_scale.compute(4), top + view.frame.y_scale.compute(1)];
-}"""
+def test_the_map_shows_how_far_the_first_pass_has_come(tmp_path):
+    (drawn,) = sections(stored(tmp_path, visited=4, aside=[("pos-2", 1)]))["Map"]
+    found = [kind for name, kind in kinds(drawn).items() if name.startswith("pos")]
+    assert found == ["sounded", "set aside", "sounded", "sounded", "not measured", "not measured"]
+    assert drawn.title == "The first pass: 4 of 6 positions"
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("page", [390, 1366], indirect=True)
+@pytest.mark.parametrize("page", [390, 1400], indirect=True)
 def test_both_maps_fit_and_name_the_position_that_is_pointed_at(page, tmp_path):
     width = page.viewport_size["width"]
     point_at = page.touchscreen.tap if width < 500 else page.mouse.move
     tooltip = "pos-4\n4.77 dB\nat 4, 1, 1 m"
     store_survey(tmp_path, planted_survey({HOSTILE: SNR["a"]}))
     with watching(tmp_path, "127.0.0.1") as url:
-        page.goto(url)
-        assert browser.wait_for_points(page, "map-1/measured", 1) == 6
-        page.wait_for_function("Bokeh.documents[0].get_model_by_name('poll').answered > 1")
-        assert page.evaluate("document.documentElement.scrollWidth") == width
-        point_at(*page.evaluate(AT_POS_4))
-        assert page.get_by_text("at 4, 1, 1 m").first.inner_text() == tooltip
-        page.goto(write_report([tmp_path]).as_uri())
-    assert page.evaluate("document.documentElement.scrollWidth") == width
-    spot = page.locator(".spots > div", has_text="pos-4")
-    spot.scroll_into_view_if_needed()
-    box = spot.bounding_box()
-    point_at(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
-    assert spot.inner_text() == tooltip
-    assert not page.locator("#planted").count()
+        for address in (url, write_report([tmp_path]).as_uri()):
+            page.goto(address)
+            spot = page.locator(".spot", has_text="at 4, 1, 1 m")
+            spot.scroll_into_view_if_needed()
+            assert page.evaluate("document.documentElement.scrollWidth") == width
+            box = spot.bounding_box()
+            point_at(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
+            assert spot.inner_text() == tooltip
+            assert not page.locator("#planted").count()

@@ -1,23 +1,22 @@
 """The dashboard's process, and its page without a browser."""
 
-import re
+import http.client
 import shutil
 import socket
 import sys
 import time
+from contextlib import closing, suppress
 from urllib.parse import urlsplit
 from urllib.request import ProxyHandler, build_opener
 
 import psutil
 import pytest
-from bokeh.document import Document
-from bokeh.models import Div, Select
 
 from controller.results import LogEntry, Status
 from testbed import open_run
 from testbed.errors import InputError
 from testbed.records.status import Liveness
-from testbed.views.dashboard import listen
+from testbed.views.dashboard import listen, watching
 from testbed.views.dashboard.page import MOST_ROUNDS, Page
 from tests.commands import DEADLINE, background
 from tests.records import Planted
@@ -36,17 +35,16 @@ def test_it_listens_on_loopback_alone_and_dies_with_a_killed_parent(tmp_path):
         parent = start(sys.executable, "-c", PARENT, tmp_path / "not yet")
         url = parent.line().strip()
         with build_opener(ProxyHandler({})).open(url, timeout=DEADLINE) as reply:
-            assert b"static/js/bokeh" in reply.read()
+            assert b"page.js" in reply.read()
         (child,) = parent.children()
         listening = [c.laddr for c in child.net_connections() if c.status == psutil.CONN_LISTEN]
         address = "127.0.0.1", urlsplit(url).port
         assert listening == [address]
         with socket.create_connection(address, DEADLINE) as held:
-            held.sendall(b"GET /static/js/bokeh-api.min.js HTTP/1.1\r\nHost: 127.0.0.1\r\n\r\n")
-            assert held.recv(1) == b"H"
+            held.sendall(b"GET /page.js HTTP/1.1\r\n")
             parent.kill()
-            while held.recv(1 << 16):  # a living server would keep the connection for an hour
-                pass
+            with suppress(ConnectionResetError):
+                assert held.recv(1) == b""
         assert parent.finish()[0] == -9, "the child held these pipes too"
 
 
@@ -55,31 +53,51 @@ def test_a_port_that_is_taken_is_refused():
         listen(taken.getsockname()[1])
 
 
+def test_a_request_under_another_sites_name_gets_nothing(tmp_path):
+    with watching(tmp_path) as url:
+        for host, status in {"localhost:1": 200, "other.example": 404}.items():
+            with closing(http.client.HTTPConnection(urlsplit(url).netloc, timeout=DEADLINE)) as to:
+                to.request("GET", "/", headers={"Host": host})
+                assert to.getresponse().status == status
+
+
+def drawn(page, label="a"):
+    """Return the rounds and the SNRs of a series over time, after an update."""
+    page.update()
+    plot = page.elements.get("snr-over-time")
+    found = [
+        (s.x.tolist(), s.y.tolist()) for s in (plot.series if plot else ()) if s.label == label
+    ]
+    return found[0] if found else ([], [])
+
+
+def cells(page, title):
+    page.update()
+    return page.elements[title].rows if title in page.elements else []
+
+
 def test_the_page_waits_for_the_record_and_then_holds_only_so_many_rounds(tmp_path):
-    document = Document()
-    page = Page(tmp_path, document)
-
-    def drawn(column):
-        return document.get_model_by_name("snr-over-time/a").data[column].tolist()
-
-    assert any("No record" in div.text for div in document.select({"type": Div}))
+    page = Page(tmp_path)
+    assert "No record" in page.update().state
     with Planted(tmp_path) as run:
         run.add({"a": [10, 100]})
-        page.refresh()
-        assert (drawn("x"), drawn("y")) == ([1], [10])
-        models = set(document.models)
+        assert drawn(page) == ([1], [10])
         for _ in range(MOST_ROUNDS + 49):
             run.add({"a": [10, 100]})
-        page.refresh()
-    assert drawn("x") == list(range(51, MOST_ROUNDS + 51))
-    assert set(document.models) == models
+    assert drawn(page)[0] == list(range(51, MOST_ROUNDS + 51))
+    rounds, snr_db = drawn(Page(tmp_path, whole=True, destination="dest-2"))
+    assert (rounds[0], rounds[-1], set(snr_db)) == (1, MOST_ROUNDS + 50, {20})
+    assert len(rounds) <= MOST_ROUNDS
 
-    rounds = document.select_one({"type": Select, "title": "Rounds"})
-    rounds.value = rounds.options[1]
-    assert (drawn("x")[0], drawn("x")[-1]) == (1, MOST_ROUNDS + 50)
-    assert len(drawn("x")) <= MOST_ROUNDS
-    document.select_one({"type": Select, "title": "Destination"}).value = "dest-2"
-    assert set(drawn("y")) == {20}
+
+def test_only_a_figure_that_changed_gets_a_new_version(tmp_path):
+    page, versions = Page(tmp_path), []
+    with Planted(tmp_path) as run:
+        for _ in range(2):
+            run.add({"a": [10, 100]})
+            versions.append({card.key: card.version for card in page.update().cards})
+    assert versions[0]["spectra"] == versions[1]["spectra"] != ""
+    assert versions[0]["snr-over-time"] != versions[1]["snr-over-time"]
 
 
 def test_frames_that_failed_or_lacked_a_node_are_drawn_apart(tmp_path):
@@ -87,16 +105,10 @@ def test_frames_that_failed_or_lacked_a_node_are_drawn_apart(tmp_path):
         run.add({"a": [10, 100]})
         run.add({"a": [10, 100]}, missing=["relay-1"])
         run.add({"a": [10, 100]}, faults={"a": ["dest-1"]})
-    Page(tmp_path, document := Document())
-    for label, rounds in {"a": [1], "a, node missing": [2], "a frame left out": [3]}.items():
-        assert document.get_model_by_name(f"snr-over-time/{label}").data["x"].tolist() == rounds
-    assert any("MISSING: it was late" in div.text for div in document.select({"type": Div}))
-
-
-def cells(document, title):
-    """Return the rows of the table that has this title."""
-    html = "".join(div.text for div in document.select({"type": Div}) if f">{title}<" in div.text)
-    return [re.findall(r"<td.*?>(.*?)</td>", row) for row in html.split("<tr>")[2:]]
+    page = Page(tmp_path)
+    for label, rounds in {"a": [1], "a, node missing": [2], "a, left out": [3]}.items():
+        assert drawn(page, label)[0] == rounds
+    assert cells(page, "Node health")[0][1] == "MISSING: it was late"
 
 
 def test_missed_frames_are_counted_over_the_whole_run(tmp_path):
@@ -105,10 +117,9 @@ def test_missed_frames_are_counted_over_the_whole_run(tmp_path):
         run.add({"a": [10, 100]}, sweep={"relays": "relay-1"}, missing=["relay-2"])
         for _ in range(MOST_ROUNDS):
             run.add({"a": [10, 100]})
-        page = Page(tmp_path, document := Document())
+        (page := Page(tmp_path)).update()
         run.add({"a": [10, 100]}, out_of_range=["relay-1"])
-        page.refresh()
-    missed = {name: count for name, _, count in cells(document, "Node health")}
+    missed = {name: count for name, _, count in cells(page, "Node health")}
     assert (missed["relay-1"], missed["relay-2"]) == ("3", "0")
 
 
@@ -117,13 +128,12 @@ def test_the_log_and_the_health_follow_the_status_while_no_round_is_stored(tmp_p
     run = Planted(tmp_path)
     run.event("stored")
     run.add({"a": [10, 100]}, missing=["relay-1"])
-    page = Page(tmp_path, document := Document())
+    (page := Page(tmp_path)).update()
     with_round = LogEntry(open_run(tmp_path).events()[0].time, "", "note", "stored")
     paused = Status("paused", ("source",), {"source": "it is gone"}, (with_round, left))
     monkeypatch.setattr("testbed.views.dashboard.page.liveness", lambda _: Liveness(True, paused))
-    page.refresh()
-    assert [row[-1] for row in cells(document, "Events")] == ["left the network", "stored"]
-    states = {name: state for name, state, _ in cells(document, "Node health")}
+    assert [row[-1] for row in cells(page, "Events")] == ["left the network", "stored"]
+    states = {name: state for name, state, _ in cells(page, "Node health")}
     assert (states["source"], states["relay-1"]) == ("MISSING: it is gone", "ok")
 
 
@@ -136,12 +146,9 @@ def test_nothing_is_left_of_a_run_whose_folder_is_replaced(tmp_path, rounds):
                 run.add({"a": [snr, snr]}, **trouble)
 
     plant(10, 2, missing=["relay-1"])
-    page = Page(tmp_path / "run", document := Document())
+    (page := Page(tmp_path / "run")).update()
     plant(100, rounds)
-    page.refresh()
-    drawn = document.get_model_by_name("snr-over-time/a")
-    assert (list(drawn.data["y"]) if drawn else []) == [20] * rounds
-    assert {row[-1] for row in cells(document, "Node health")} <= {"0"}
+    assert drawn(page)[1] == [20] * rounds
+    assert {row[-1] for row in cells(page, "Node health")} <= {"0"}
     shutil.rmtree(tmp_path / "run")
-    page.refresh()
-    assert not any("<table" in div.text for div in document.select({"type": Div}))
+    assert page.update().cards == []

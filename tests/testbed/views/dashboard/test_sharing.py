@@ -17,20 +17,18 @@ from tests.records import Planted
 CLIENT = """
 import http.client, json, sys
 host, replies = sys.argv[1], []
-upgrade = {"Connection": "Upgrade", "Upgrade": "websocket", "Origin": f"http://{host}"}
-upgrade |= {"Sec-WebSocket-Version": "13", "Sec-WebSocket-Key": "A" * 22 + "=="}
 for path in sys.argv[2:]:
     connection = http.client.HTTPConnection(host, timeout=150)
     try:
-        connection.request("GET", path, headers=upgrade if path.endswith("/ws") else {})
+        connection.request("GET", path)
     except ConnectionRefusedError:
         replies.append("refused")
         continue
     reply = connection.getresponse()
-    replies.append([reply.status, reply.status == 101 or bool(reply.read())])
+    replies.append([reply.status, bool(reply.read())])
 print(json.dumps(replies))
 """
-PATHS = ["/", "/static/js/bokeh.min.js", "/ws"]
+PATHS = ["/", "/page.js", "/update", "/figure"]
 
 
 @pytest.fixture
@@ -63,9 +61,9 @@ def test_only_a_request_with_the_token_gets_anything(hosts, tmp_path, command):
         token = url.path.strip("/")
         assert (url.hostname, len(bytes.fromhex(token))) == (desk.address, 16)
         served = get(url.port, [f"/{token}{path}" for path in PATHS])
-        assert served == [[200, True], [200, True], [101, True]]
+        assert served == [[200, True]] * len(PATHS)
 
-        paths = [*PATHS, "/favicon.ico", "/metadata", "/autoload.js"]
+        paths = [*PATHS, "/favicon.ico"]
         paths = [
             start + path for start in ("", f"/{token[:-1]}", f"/{token[:-1]}x") for path in paths
         ]

@@ -109,8 +109,8 @@ def test_a_copy_of_format_1_has_ended_or_without_an_ending_was_killed(page, tmp_
 
 
 def test_a_browser_that_was_held_up_skips_to_the_newest_round(page, tmp_path):
-    frames = []
-    page.on("websocket", lambda socket: socket.on("framereceived", lambda f: frames.append(str(f))))
+    replies = []
+    page.on("response", lambda reply: "/update" in reply.url and replies.append(reply))
     with Planted(tmp_path) as run, watching(tmp_path) as url:
         run.add({"a": [10, 100]})
         page.goto(url)
@@ -123,5 +123,5 @@ def test_a_browser_that_was_held_up_skips_to_the_newest_round(page, tmp_path):
             run.add({"a": [10, 100]})
         debugger.send("Debugger.disable")
         page.get_by_text("6 rounds.").wait_for()
-    sent = set(re.findall(r"<p>(\d) rounds\.", "".join(frames)))
-    assert sent in ({"6"}, {"2", "6"}), "one request may have been under way"
+    sent = {reply.json()["heading"] for reply in replies[:-1]}
+    assert len(sent) <= 3, "the first, the newest, and one that may have been under way"

@@ -1,0 +1,85 @@
+"""A plot's series. What was measured has marks and solid lines, and what was predicted is dashed.
+
+Each colour has its own mark, dashes and hatching. Marks are open and differ in size, and those
+along a line are staggered, so series that coincide all stay in sight.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.path import Path
+
+from testbed.views.elements import Plot, Series
+
+# The last mark and the last dashes are for black.
+_MARKS = [("o", 6), ("x", 4), ("^", 5), ("s", 4), ("v", 5), ("D", 4), ("*", 6), ("+", 6), ("o", 6)]
+_DASHES = [(5, 3), (1, 2), (4, 2, 1, 2), (2.5, 4), (9, 3), (1, 4), (4, 2, 1, 2, 1, 2), (7, 6)]
+_DASHES += [(3, 1.5)]
+_HATCHES = ("", "/////", ".....", "\\" * 5, "xxxxx", "-----", "|||||", "ooo")
+_ARROW = Path(
+    [(-0.25, 0), (0.25, 0), (0, 0), (0, -1), (-0.2, -0.65), (0, -1), (0.2, -0.65)],
+    [Path.MOVETO, Path.LINETO] * 2 + [Path.MOVETO, Path.LINETO, Path.LINETO],
+)
+_MOST_OPEN_MARKS = 30
+_MARKS_ON_A_LINE = 6
+_EVENTS_APART = 0.05  # of the axis, for each to have its number
+
+
+def draw_series(axes: Axes, series: Series, plot: Plot) -> None:
+    x = series.x + series.shift
+    if series.style == "bars":
+        axes.use_sticky_edges = not np.any(series.base)
+        look: dict[str, Any] = {
+            "hatch": _HATCHES[series.shape],
+            "edgecolor": "black",
+            "linewidth": 0.3,
+        }
+        drawn = axes.bar(x, series.y, series.width, series.base, color=series.colour, **look)[0]
+    else:
+        if series.interval:
+            axes.vlines(x, *series.interval, color=series.colour, linewidth=0.9)
+        (drawn,) = axes.plot(x, series.y, color=series.colour, **_look(series, plot))
+    if series.in_legend:
+        drawn.set_gid(series.label)
+
+
+def _look(series: Series, plot: Plot) -> dict[str, Any]:
+    shape, count = 0 if series.tile else series.shape, series.x.size
+    marker, size = _MARKS[shape]
+    line = {"linewidth": 0.9, "markerfacecolor": "none", "markeredgewidth": 0.9}
+    marks = {**line, "linestyle": "", "marker": marker, "markersize": size}
+    match series.style:
+        case "dashes" if plot.x.names or np.isfinite(series.x).sum() == 1:
+            width = 11 if len(plot.x.names) <= _MOST_OPEN_MARKS else 4
+            return {**marks, "marker": "_", "markersize": width}
+        case "dashes":
+            return {**line, "dashes": _DASHES[shape], "zorder": 3}
+        case "curve" if count <= _MOST_OPEN_MARKS:
+            return {**marks, "linestyle": "-"}
+        case "curve" | "line" | "steps":
+            step = max(count // _MARKS_ON_A_LINE, 1)
+            drawstyle = "steps-post" if series.style == "steps" else "default"
+            every = (series.shape * step // 3 % step, step)
+            return {**marks, "linestyle": "-", "drawstyle": drawstyle, "markevery": every}
+        case "dots" if series.tile or count > _MOST_OPEN_MARKS:
+            return {"linestyle": "", "marker": marker, "markersize": 2, "markeredgewidth": 0.5}
+        case "dots" | "rings":
+            return marks
+        case "crosses":
+            return {**marks, "marker": "x", "markersize": 4}
+        case _:
+            return {**marks, "marker": _ARROW, "markersize": 14 + 4 * max(shape, 0)}
+
+
+def draw_events(tiles: Sequence[Axes], places: Sequence[float]) -> None:
+    """Draw a line at each place, under its number where there is room."""
+    for axes in tiles:
+        for x in places:
+            axes.axvline(x, color="#555555", linewidth=0.6, linestyle=":")
+    last, apart = -np.inf, _EVENTS_APART * np.ptp(tiles[0].get_xlim())
+    for number, x in enumerate(places, 1):
+        if x - last >= apart:
+            top, last = tiles[0].get_xaxis_transform(), x
+            tiles[0].annotate(f" {number}", (x, 1), xycoords=top, va="top")
