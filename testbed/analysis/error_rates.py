@@ -21,7 +21,9 @@ from testbed.analysis.estimates import Result
 from testbed.analysis.intervals import UNKNOWN, Batches, Estimate, MeanErrors, binomial, serial_mean
 from testbed.records import Run
 
-_CODED_STEP_DB = 0.5  # since the code's curves are steep
+CODED_STEP_DB = 0.5  # since the code's curves are steep
+ADAPTED_STEP_DB = 4.0
+"""A rate that adapts has no waterfall, and spreads its few packets over a wide range."""
 
 
 def theory(snr: ArrayLike, modulation: str) -> Reals:
@@ -158,7 +160,7 @@ class ErrorCurves:
         for n in np.flatnonzero(coded):
             name = f"{frames.modulations[n]} at rate {rate_text(frames.code_rates[n])}"
             for m in np.flatnonzero(np.isfinite(snr_db[n])):
-                place = round(snr_db[n, m] / _CODED_STEP_DB)
+                place = round(snr_db[n, m] / (ADAPTED_STEP_DB if rate_adapts else CODED_STEP_DB))
                 self._sums[scheme, "adapted" if rate_adapts else name, place] += values[:, n, m]
 
     def __iadd__(self, other: "ErrorCurves") -> "ErrorCurves":

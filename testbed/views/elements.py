@@ -17,6 +17,7 @@ BLACK = "#000000"
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6a3d9a", "#666666")
 _MOST_NAMES_IF_NARROW = 30
 _MOST_LETTERS_IF_NARROW = 80
+_MOST_LETTERS_OF_NAMES = 300
 _LONGEST_CASE = 60
 
 Style = Literal["line", "curve", "dashes", "steps", "dots", "rings", "crosses", "bounds", "bars"]
@@ -122,7 +123,8 @@ class _Chart:
 
     @property
     def wide(self) -> bool:
-        return len(self.x.names) > _MOST_NAMES_IF_NARROW
+        names = self.x.names
+        return len(names) > _MOST_NAMES_IF_NARROW or len("".join(names)) > _MOST_LETTERS_OF_NAMES
 
     @property
     def text(self) -> str:

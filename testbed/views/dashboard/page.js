@@ -1,6 +1,6 @@
 // The browser asks for an update only once it has the last, so a slow one has nothing queued.
 // The server sets the pace by holding each request: timers would stall in a hidden tab.
-const PATIENCE_MS = 10_000, DEADLINE_MS = 60_000, RETRY_MS = 1000, NEAR_PX = 300;
+const PATIENCE_MS = 10_000, DEADLINE_MS = 60_000, RETRY_MS = 1000, BUDGET_MS = 200, NEAR_PX = 300;
 const [state, lost, header, form, main] = ["#state", "#lost", "header", "form", "main"].map(
   (selector) => document.querySelector(selector));
 const cards = new Map();
@@ -59,20 +59,23 @@ function show(page) {
   });
 }
 
-// Drawing costs the server most. So while a run goes on, only figures in sight are drawn.
+// Drawing costs the server most, and a run shares its host. So while the run goes on, only figures
+// in sight are drawn, and those that have changed take turns within a budget for each update.
 async function draw(choice) {
-  const inSight = (card) => {
+  const isInSight = (card) => {
     const {top, bottom} = card.getBoundingClientRect();
     return !document.hidden && bottom > -NEAR_PX && top < innerHeight + NEAR_PX;
   };
-  const isDue = (card) => card.version && card.drawn !== card.version;
-  const next = () => {
-    const due = [...cards.values()].filter(isDue);
-    return due.find(inSight) ?? (latest.over ? due[0] : undefined);
-  };
-  for (let card; (card = next()); card.drawn = card.version) {
+  const end = performance.now() + BUDGET_MS;
+  while (true) {
+    const due = [...cards.values()].filter((card) => card.version !== (card.drawn ?? ""));
+    due.sort((a, b) => (a.drawnAt ?? 0) - (b.drawnAt ?? 0));
+    const mayDraw = (card) => latest.over || card.choice !== choice || performance.now() < end;
+    const card = due.find((each) => isInSight(each) && mayDraw(each)) ?? (latest.over && due[0]);
+    if (!card) return;
     const key = encodeURIComponent(card.dataset.figure);
     fill(card.lastChild, await get("figure", `${choice}&key=${key}`));
+    Object.assign(card, {drawn: card.version, drawnAt: performance.now(), choice});
   }
 }
 

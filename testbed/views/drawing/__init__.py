@@ -109,21 +109,23 @@ class Drawing:
             tiles = [self._draw_cells(content)]
             room -= _COLOUR_BAR + name_ticks(tiles[0].yaxis, content.y.names, height)
         for axes in tiles:
-            axes.set(xlim=content.x.limits, yscale="log" if content.y.log else "linear")
-            axes.set(ylim=content.y.limits)
-            _number_ticks(axes.xaxis, content.x, 5 if height >= _AXES else 4)
+            if content.y.log:
+                axes.set_yscale("log")
+            axes.set(xlim=content.x.limits, ylim=content.y.limits)
+            _number_ticks(axes.xaxis, content.x, 5)
             _number_ticks(axes.yaxis, content.y, "auto")
         self._grow(height + name_ticks(tiles[-1].xaxis, content.x.names, room))
-        y_label = wrapped(content.y.label, 0.9 * height)
+        x_label, y_label = (
+            wrapped(content.x.label, 0.85 * room),
+            wrapped(content.y.label, 0.9 * height),
+        )
+        for axes in tiles:
+            if axes.get_subplotspec().is_last_row():  # type: ignore[union-attr]
+                axes.set_xlabel(x_label)
         if len(tiles) == 1:
             tiles[0].set_ylabel(y_label)
         else:
             self.canvas.supylabel(y_label, fontsize=8)
-        for axes in tiles:
-            if not isinstance(content, Plot) or not content.square:
-                axes.set_xlabel(wrapped(content.x.label, 0.85 * room) if axes is tiles[-1] else "")
-            else:
-                axes.set_xlabel(content.x.label, fontsize=7)
         return tiles
 
     def _draw_plot(self, plot: Plot, room: float) -> tuple[list[Axes], float]:

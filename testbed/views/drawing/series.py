@@ -46,16 +46,17 @@ def draw_series(axes: Axes, series: Series, plot: Plot) -> None:
 
 
 def _look(series: Series, plot: Plot) -> dict[str, Any]:
-    shape, count = 0 if series.tile else series.shape, series.x.size
+    shape, count = (0 if series.tile else series.shape), series.x.size
     marker, size = _MARKS[shape]
-    line = {"linewidth": 0.9, "markerfacecolor": "none", "markeredgewidth": 0.9}
-    marks = {**line, "linestyle": "", "marker": marker, "markersize": size}
+    marks: dict[str, Any] = {"linestyle": "", "marker": marker, "markersize": size}
+    marks |= {"linewidth": 0.9, "markerfacecolor": "none", "markeredgewidth": 0.9}
     match series.style:
         case "dashes" if plot.x.names or np.isfinite(series.x).sum() == 1:
-            width = 11 if len(plot.x.names) <= _MOST_OPEN_MARKS else 4
-            return {**marks, "marker": "_", "markersize": width}
+            size = 11 if len(plot.x.names) <= _MOST_OPEN_MARKS else 4
+            return {**marks, "marker": "_", "markersize": size}
         case "dashes":
-            return {**line, "dashes": _DASHES[shape], "zorder": 3}
+            width = 0.6 if series.tile else 0.9  # thin enough to show the dots beneath
+            return {"dashes": _DASHES[shape], "linewidth": width, "zorder": 3}
         case "curve" if count <= _MOST_OPEN_MARKS:
             return {**marks, "linestyle": "-"}
         case "curve" | "line" | "steps":
@@ -64,9 +65,11 @@ def _look(series: Series, plot: Plot) -> dict[str, Any]:
             every = (series.shape * step // 3 % step, step)
             return {**marks, "linestyle": "-", "drawstyle": drawstyle, "markevery": every}
         case "dots" if series.tile or count > _MOST_OPEN_MARKS:
-            return {"linestyle": "", "marker": marker, "markersize": 2, "markeredgewidth": 0.5}
-        case "dots" | "rings":
+            return {"linestyle": "", "marker": marker, "markersize": 2.5, "markeredgewidth": 0.5}
+        case "dots":
             return marks
+        case "rings":
+            return {**marks, "marker": "o", "markersize": 4}
         case "crosses":
             return {**marks, "marker": "x", "markersize": 4}
         case _:

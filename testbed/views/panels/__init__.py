@@ -32,18 +32,17 @@ Panel = Callable[[Snapshot], Sequence[Element]]
 SECTIONS: dict[str, Sequence[Panel]] = {
     "": (lambda view: answer.of_results(draws.overall(view), radios_of([view.run])),),
     "Results": (
-        lambda view: comparison_tables(view.tally),
-        snr.distributions,
         lambda view: against_sweep(view.pooled_results, OF_THE_CHANNEL),
+        snr.distributions,
         snr.over_time,
+        lambda view: comparison_tables(view.tally),
     ),
     "Stream": (lambda view: stream_tables(view.run), stream.over_time),
     "Placements": (draws.across_placements,),
-    "Map": (maps.of_a_run,),
     "Data": (
-        lambda view: error_tables(view.results),
         lambda view: against_sweep(view.results, OF_THE_DATA),
         lambda view: error_rates.against_snr([view.tally]),
+        lambda view: error_tables(view.results),
         lambda view: delivery_tables(view.run),
         lambda view: modulation_tables(view.tally),
     ),
@@ -52,6 +51,7 @@ SECTIONS: dict[str, Sequence[Panel]] = {
         snr.worst_destinations,
         snr.by_destination,
     ),
+    "Map": (maps.of_a_run,),
     "Loss budget": (losses.budget,),
     "The latest round": (
         snr.by_subcarrier,

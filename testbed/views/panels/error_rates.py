@@ -10,7 +10,7 @@ import numpy as np
 from nodes.decibels import from_db
 from nodes.phy.modulation import BITS_PER_SYMBOL
 from testbed.analysis import ErrorPoint, Estimate, Tally, theory
-from testbed.analysis.error_rates import ErrorCurves
+from testbed.analysis.error_rates import ADAPTED_STEP_DB, CODED_STEP_DB, ErrorCurves
 from testbed.views.elements import (
     BLACK,
     Axis,
@@ -44,8 +44,10 @@ def against_snr(tallies: Sequence[Tally]) -> list[Plot]:
             if not shown:
                 continue
             series = [each for at in enumerate(schemes) for each in _of_scheme(*at, shown, axis)]
-            ends = 2 * math.floor(shown[0].snr_db / 2) - 2, 2 * math.ceil(shown[-1].snr_db / 2) + 2
-            x = np.arange(ends[0], ends[1] + _STEP_DB, _STEP_DB, dtype=np.float64)
+            snr_db = np.concatenate([each.x for each in series])
+            x = np.arange(
+                math.floor(snr_db.min()) - 2, snr_db.max() + 2, _STEP_DB, dtype=np.float64
+            )
             expected = theory(from_db(x), name)[row]
             series.append(Series("theory", "dashes", BLACK, x, expected, in_legend=False))
             text = f"{axis.key}-against-snr-{name}", f"{axis.label.capitalize()} of {name}", note
@@ -54,17 +56,24 @@ def against_snr(tallies: Sequence[Tally]) -> list[Plot]:
     for point in (point for point in points if point.modulation not in BITS_PER_SYMBOL):
         curves_of_code[f"{point.scheme}, {point.modulation}"].append(point)
     if curves_of_code:
-        plots.append(_of_coded_packets(curves_of_code, note.replace("1 dB", "0.5 dB")))
+        steps = f"{CODED_STEP_DB:g} dB, or {ADAPTED_STEP_DB:g} dB if the rate adapts"
+        plots.append(_of_coded_packets(curves_of_code, note.replace("1 dB", steps)))
     return plots
 
 
 def _of_coded_packets(curves: Mapping[str, Sequence[ErrorPoint]], note: str) -> Plot:
     series: list[Series] = []
     for index, (label, points) in enumerate(curves.items()):
-        x, rates = [point.snr_db for point in points], [point.per for point in points]
-        series += error_series(label, colour(index), x, rates)
+        series += error_series(label, colour(index), *_telling(points, PER))
     text = "per-against-snr-coded", "Packet error rate after decoding", note
     return on_decades(Plot(*text, _SNR, PER, series))
+
+
+def _telling(points: Sequence[ErrorPoint], axis: Axis) -> tuple[list[float], list[Estimate]]:
+    """Return the SNRs and the rates, up to the first step after the last error."""
+    rates: list[Estimate] = [getattr(point, axis.key) for point in points]
+    end = max((n for n, rate in enumerate(rates) if rate.value), default=-1) + 2
+    return [point.snr_db for point in points[:end]], rates[:end]
 
 
 def error_series(
@@ -97,6 +106,5 @@ def on_decades(plot: Plot) -> Plot:
 
 def _of_scheme(index: int, scheme: str, points: Sequence[ErrorPoint], axis: Axis) -> list[Series]:
     own = [point for point in points if point.scheme == scheme]
-    x, rates = [p.snr_db for p in own], [getattr(p, axis.key) for p in own]
-    curve, bounds = error_series(scheme, colour(index), x, rates)
+    curve, bounds = error_series(scheme, colour(index), *_telling(own, axis))
     return [replace(curve, style="dots"), bounds] if own else []

@@ -13,6 +13,7 @@ from testbed.views.elements import Axis, Heatmap, Plot, Series, Table, colour
 from testbed.views.panels.snapshot import Snapshot
 
 _FLAT_DB = 6.0
+_DC_BINS = 2
 
 
 def spectra(view: Snapshot) -> list[Heatmap]:
@@ -27,7 +28,9 @@ def spectra(view: Snapshot) -> list[Heatmap]:
     frequency = Axis("offset_khz", "from the carrier (kHz)", span=span)
     power = Axis("power_dbfs", "power in a bin (dBFS)")
     text = "spectra", "Each receiver's spectrum", "While nobody transmits: noise and interference."
-    trivial = "" if np.ptp(power_db) >= _FLAT_DB else f"all lie within {_FLAT_DB:g} dB"
+    beside_dc = np.delete(power_db, range(bins // 2 - _DC_BINS, bins // 2 + _DC_BINS + 1), axis=1)
+    is_flat = beside_dc.max() < np.median(beside_dc) + _FLAT_DB
+    trivial = f"nothing stands {_FLAT_DB:g} dB above the noise" if is_flat else ""
     receivers = Axis("receiver", names=names)
     return [Heatmap(*text, receivers, frequency, power, power_db.T, trivial=trivial)]
 

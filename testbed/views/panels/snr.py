@@ -192,7 +192,7 @@ def constellations(view: Snapshot) -> list[Plot]:
             typical.append(np.median(np.abs(symbols)))  # 1, unless noise dominates
     if not series:
         return []
-    reach = next((reach for reach in (2, 8, 32) if 1.5 * min(typical) < reach), 128)
+    reach = next((reach for reach in (2, 4, 8, 32) if 1.5 * min(typical) < reach), 128)
     span = -reach, reach
     axes = Axis("i", "in phase", span=span), Axis("q", "quadrature", span=span)
     note = f"At {view.destination or 'the worst destination'} in round {latest}."

@@ -110,6 +110,8 @@ def _plot(
     stem = f"{metric.stem}-against-{re.sub(r'[^a-zA-Z0-9]', '-', name.removesuffix('.total'))}"
     found = {getattr(result, metric.field).value for result in shown}
     trivial = f"it is {min(found):g} throughout" if len(found) == 1 and len(shown) > 1 else ""
+    if shown[0].condition.missing and max(result.count for result in shown) == 1:
+        trivial = f"each point is a single {shown[0].unit}"
     plot = Plot(stem, metric.title, note, x_axis, metric.axis, series, trivial=trivial)
     return on_decades(plot) if metric.axis.log else plot
 
