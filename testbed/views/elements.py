@@ -105,9 +105,9 @@ class Series:
     """The title of the axes that it has to itself, or shares with its like."""
 
     @property
-    def shape(self) -> int:
+    def shape(self) -> int | None:
         """The number of its mark, dashes or hatching. Each colour has its own, for grey print."""
-        return _COLOURS.index(self.colour) if self.colour in _COLOURS else -1
+        return _COLOURS.index(self.colour) if self.colour in _COLOURS else None
 
 
 @dataclass(frozen=True, eq=False)

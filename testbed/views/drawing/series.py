@@ -13,10 +13,10 @@ from matplotlib.path import Path
 
 from testbed.views.elements import Plot, Series
 
-# The last mark and the last dashes are for black.
-_MARKS = [("o", 6), ("x", 4), ("^", 5), ("s", 4), ("v", 5), ("D", 4), ("*", 6), ("+", 6), ("o", 6)]
-_DASHES = [(5, 3), (1, 2), (4, 2, 1, 2), (2.5, 4), (9, 3), (1, 4), (4, 2, 1, 2, 1, 2), (7, 6)]
-_DASHES += [(3, 1.5)]
+_MARKS = [("o", 6), ("x", 6), ("^", 3.5), ("s", 6), ("v", 4), ("D", 4), ("*", 7), ("+", 7)]
+_DASHES = [(5, 3), (1, 2), (4, 3, 1, 3), (2.5, 4.5), (9, 8), (1, 4), (4, 2, 1, 2, 1, 9), (7, 16)]
+"""Their periods share no factor, so none falls into step with another and covers it."""
+_OF_BLACK = ("o", 6), (9, 4)
 _HATCHES = ("", "/////", ".....", "\\" * 5, "xxxxx", "-----", "|||||", "ooo")
 _ARROW = Path(
     [(-0.25, 0), (0.25, 0), (0, 0), (0, -1), (-0.2, -0.65), (0, -1), (0.2, -0.65)],
@@ -32,7 +32,7 @@ def draw_series(axes: Axes, series: Series, plot: Plot) -> None:
     if series.style == "bars":
         axes.use_sticky_edges = not np.any(series.base)
         look: dict[str, Any] = {
-            "hatch": _HATCHES[series.shape],
+            "hatch": _HATCHES[series.shape or 0],
             "edgecolor": "black",
             "linewidth": 0.3,
         }
@@ -47,7 +47,7 @@ def draw_series(axes: Axes, series: Series, plot: Plot) -> None:
 
 def _look(series: Series, plot: Plot) -> dict[str, Any]:
     shape, count = (0 if series.tile else series.shape), series.x.size
-    marker, size = _MARKS[shape]
+    (marker, size), dashes = _OF_BLACK if shape is None else (_MARKS[shape], _DASHES[shape])
     marks: dict[str, Any] = {"linestyle": "", "marker": marker, "markersize": size}
     marks |= {"linewidth": 0.9, "markerfacecolor": "none", "markeredgewidth": 0.9}
     match series.style:
@@ -56,13 +56,13 @@ def _look(series: Series, plot: Plot) -> dict[str, Any]:
             return {**marks, "marker": "_", "markersize": size}
         case "dashes":
             width = 0.6 if series.tile else 0.9  # thin enough to show the dots beneath
-            return {"dashes": _DASHES[shape], "linewidth": width, "zorder": 3}
+            return {"dashes": dashes, "linewidth": width, "zorder": 3}
         case "curve" if count <= _MOST_OPEN_MARKS:
             return {**marks, "linestyle": "-"}
         case "curve" | "line" | "steps":
             step = max(count // _MARKS_ON_A_LINE, 1)
             drawstyle = "steps-post" if series.style == "steps" else "default"
-            every = (series.shape * step // 3 % step, step)
+            every = ((shape or 0) * step // 3 % step, step)
             return {**marks, "linestyle": "-", "drawstyle": drawstyle, "markevery": every}
         case "dots" if series.tile or count > _MOST_OPEN_MARKS:
             return {"linestyle": "", "marker": marker, "markersize": 2.5, "markeredgewidth": 0.5}
@@ -73,7 +73,7 @@ def _look(series: Series, plot: Plot) -> dict[str, Any]:
         case "crosses":
             return {**marks, "marker": "x", "markersize": 4}
         case _:
-            return {**marks, "marker": _ARROW, "markersize": 14 + 4 * max(shape, 0)}
+            return {**marks, "marker": _ARROW, "markersize": 14 + 4 * (shape or 0)}
 
 
 def draw_events(tiles: Sequence[Axes], places: Sequence[float]) -> None:
