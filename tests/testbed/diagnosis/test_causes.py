@@ -145,8 +145,12 @@ def test_a_prediction_below_what_a_frame_can_measure_is_nothing_to_mend(tmp_path
     assert advice_lines(Tally(open_run(tmp_path))) == [NOTHING_TO_MEND]
 
 
+def test_a_signal_that_was_measured_and_only_lacks_a_budget_is_not_missed(tmp_path):
+    assert diagnosed(tmp_path, {}, update="DELETE FROM budgets WHERE destination = 'dest-2'") == []
+
+
 def test_a_signal_that_a_frame_could_have_measured_is_missed(tmp_path):
-    (found,) = diagnosed(tmp_path, {}, update=NO_SIGNAL.format(0.03))
+    (found,) = diagnosed(tmp_path, {}, update=NO_SIGNAL.format(0.1))
     assert found.evidence == "dest-2 measured no signal in 1 of 1 frames"
 
 
