@@ -37,11 +37,8 @@ class Gaps:
     def add(self, frame: Frame, faulty: tuple[str, ...], measurable: Mask) -> None:
         sweep = tuple(frame.sweep.items())
         self.frames[sweep] += 1
-        silent = (
-            measurable & np.isfinite(frame.measured_snr) & np.isnan(frame.loss_db["unexplained"])
-        )
-        if not frame.has_budget:
-            silent &= frame.measured_snr_low <= 0
+        no_signal = np.fmin(frame.measured_snr, frame.measured_snr_low) <= 0
+        silent = measurable & no_signal & np.isnan(frame.loss_db["unexplained"])
         unsent = frame.error or (frame.weights is None and not frame.missing)
         found: dict[GapKind, tuple[str, ...]] = {
             "fault": faulty,

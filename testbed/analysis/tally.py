@@ -68,7 +68,7 @@ class Tally:
         """The schemes that have a user's relay protocol."""
         self.error_curves, self.gaps, self.timing = ErrorCurves(), Gaps(run), StepTimes()
         self._before_changes: dict[str, str] = run.about.get("before_changes", {})
-        self._format = FrameFormat.from_stored(run.about["frame"])
+        self.format = FrameFormat.from_stored(run.about["frame"])
         self._found: dict[Condition, dict[frozenset[str], _RoundGroup]] = defaultdict(dict)
         self._conditions: dict[Condition, None] = {}
         every = run.frames() if frames is None else frames
@@ -137,7 +137,7 @@ class Tally:
     def measurable(self, frame: Frame) -> Mask:
         """Return the destinations whose prediction is high enough to hold a measurement to it."""
         subbands = 0 if frame.w1 is None else len(frame.w1)
-        return frame.predicted_snr >= least_measurable_snr(self._format, subbands)
+        return frame.predicted_snr >= least_measurable_snr(self.format, subbands)
 
     def _add_round(self, frames: list[Frame]) -> None:
         if before := self._before_changes:

@@ -17,6 +17,7 @@ import msgspec
 
 from testbed.analysis.criteria import AS_STORED, Criteria
 from testbed.views import markup
+from testbed.views.dashboard import LAST_LOOK_S
 from testbed.views.dashboard.page import Page
 
 _PERIOD_S = 1.0
@@ -33,40 +34,40 @@ def serve(
     criteria: Criteria = AS_STORED,
     *,
     token: str = "",
-    on_open: Callable[[], None] = lambda: None,
     until: int | None = None,
 ) -> None:
     """Serve the run at `path` until interrupted. Every address begins with `token`.
 
     Once the descriptor `until` can be read, the open pages get a last update, and serving ends.
     """
-    server = _Server(listener, token, functools.partial(Page, path, criteria), on_open)
+    server = _Server(listener, token, functools.partial(Page, path, criteria))
     threading.Thread(target=server.serve_forever, daemon=True).start()
     select.select([] if until is None else [until], [], [])
     server.closing.set()
-    while server.busy.locked() or time.monotonic() < server.answered_at + _QUIET_S:
+    deadline = time.monotonic() + LAST_LOOK_S
+    while server.is_in_use and time.monotonic() < deadline:
         time.sleep(0.05)
 
 
 class _Server(ThreadingHTTPServer):
     def __init__(
-        self,
-        listener: socket.socket,
-        token: str,
-        new_page: Callable[[bool, str], Page],
-        on_open: Callable[[], None],
+        self, listener: socket.socket, token: str, new_page: Callable[[bool, str], Page]
     ) -> None:
         super().__init__(listener.getsockname(), _Request, bind_and_activate=False)
         self.socket.close()
-        self.socket, self._on_open = listener, on_open
+        self.socket = listener
         self._page = functools.lru_cache(_MOST_PAGES)(new_page)
         self.root = f"/{token}/" if token else "/"
         self.hosts = listener.getsockname()[0], "localhost", "127.0.0.1"
-        self.closing, self.busy, self.answered_at = threading.Event(), threading.Lock(), 0.0
+        self.closing, self._busy, self._answered_at = threading.Event(), threading.Lock(), 0.0
+
+    @property
+    def is_in_use(self) -> bool:
+        return self._busy.locked() or time.monotonic() < self._answered_at + _QUIET_S
 
     def answer(self, name: str, query: dict[str, str]) -> tuple[str, bytes] | None:
         """Return the type and the content. matplotlib draws for one request at a time."""
-        self._on_open()
+        self._answered_at = time.monotonic()
         if name == "":
             return "text/html", _HEAD.encode() + _FILES.joinpath("page.html").read_bytes()
         if name == "page.js":
@@ -75,11 +76,11 @@ class _Server(ThreadingHTTPServer):
             return None
         if "wait" in query:
             self.closing.wait(_PERIOD_S)
-        with self.busy:
+        with self._busy:
             page = self._page("rounds" in query, query.get("destination", ""))
             key, last = query.get("key", ""), self.closing.is_set()
             found = page.update(last=last) if name == "update" else page.figure(key)
-            self.answered_at = time.monotonic()
+            self._answered_at = time.monotonic()
         return "application/json", msgspec.json.encode(found)
 
 

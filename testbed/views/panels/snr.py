@@ -1,6 +1,6 @@
 """What the destinations received."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -30,6 +30,7 @@ from testbed.views.tables.destinations import worst_first
 _SNR = Axis("snr_db", "SNR (dB)")
 _MOST_ROWS = 10
 _MOST_DOTS_TOGETHER = 32
+_LEGEND: dict[str, Style] = {"measured": "dots", "predicted": "dashes"}
 
 
 def distributions(view: Snapshot) -> list[Plot]:
@@ -68,8 +69,7 @@ def over_time(view: Snapshot) -> list[Plot]:
         least = np.array([np.fmin.reduce(each[rows]) for each in snrs])
         return np.array([frame.round for frame in frames], np.float64), finite_db(least)
 
-    series = []
-    legend: dict[Style, str] = {"dots": "measured", "dashes": "predicted"}
+    series, legend = [], dict(_LEGEND)
     for scheme in view.schemes:
         complete: list[Frame] = []
         partial: list[Frame] = []
@@ -85,15 +85,14 @@ def over_time(view: Snapshot) -> list[Plot]:
         own = [Series(scheme, "dots", colour, *points(complete, "measured_snr"))]
         own.append(Series(f"{scheme}, predicted", "dashes", BLACK, *predicted))
         if partial:
-            legend["rings"], measured = "a node missing", points(partial, "measured_snr")
+            legend["a node missing"], measured = "rings", points(partial, "measured_snr")
             own.append(Series(f"{scheme}, node missing", "rings", colour, *measured))
         if failed:
-            legend["crosses"], rounds = "a frame left out", points(failed, "measured_snr")[0]
+            legend["a frame left out"], rounds = "crosses", points(failed, "measured_snr")[0]
             least = np.fmin.reduce(np.concatenate([[np.nan], *(each.y for each in own)]))
             foot = np.full(rounds.size, np.nan_to_num(least) - 0.5)
             own.append(Series(f"{scheme}, left out", "crosses", BLACK, rounds, foot))
-        series += [replace(each, tile=scheme, in_legend=False) for each in own]
-    series += [legend_entry(label, style, view.schemes[0]) for style, label in legend.items()]
+        series.append(own)
     note = "Each scheme has its own scale."
     if view.destination is None:
         note += " These are the raw minima, which are biased low."
@@ -102,46 +101,38 @@ def over_time(view: Snapshot) -> list[Plot]:
     title = f"SNR of {view.destination or 'the worst destination in each round'}"
     x = Axis("round", "round", whole=True)
     events = [mark for mark in view.marks if mark[0] > view.frames[0].round - 1]
-    return [Plot("snr-over-time", title, note, x, _SNR, series, events=events)]
+    return [Plot("snr-over-time", title, note, x, _SNR, _tiled(series, legend), events=events)]
 
 
 def by_destination(view: Snapshot) -> list[Plot]:
     """Where the schemes' dots would crowd each other, each has a tile."""
-    condition, names, series = view.tally.commonest, view.run.destinations, []
+    condition, names, pairs = view.tally.commonest, view.run.destinations, []
     schemes = list(view.tally.counts(condition))
     if not schemes or len(names) == 1:
         return []
-    apart = len(names) * len(schemes) > _MOST_DOTS_TOGETHER
     for scheme in schemes:
         means = view.tally.means(condition, scheme)
         x = [names.index(each.destination) for each in means]
         dots = estimate_series(scheme, "dots", view.colour(scheme), x, [m.snr_db for m in means])
-        dots = (
-            replace(dots, tile=scheme, in_legend=False)
-            if apart
-            else replace(dots, shift=view.beside(scheme)[0])
-        )
         predicted = np.array([each.predicted_snr_db for each in means])
-        label = f"{scheme}, predicted"
-        series += [
-            Series(
-                label,
-                "dashes",
-                BLACK,
-                dots.x,
-                predicted,
-                shift=dots.shift,
-                in_legend=False,
-                tile=dots.tile,
-            ),
-            dots,
-        ]
-    if apart:
-        series.append(legend_entry("measured", "dots", schemes[0]))
-    series.append(legend_entry("predicted", "dashes"))
+        dashes = Series(f"{scheme}, predicted", "dashes", BLACK, dots.x, predicted, in_legend=False)
+        pairs.append([dots, dashes])
+    if len(names) * len(schemes) > _MOST_DOTS_TOGETHER:
+        series = _tiled(pairs)
+    else:
+        series = [replace(s, shift=view.beside(own[0].label)[0]) for own in pairs for s in own]
+        series.append(legend_entry("predicted", "dashes"))
     title = titled("Mean SNR of each destination", condition)
     note = "A 95% interval is drawn if it has two ends."
     return [Plot("destinations", title, note, Axis("destination", names=names), _SNR, series)]
+
+
+def _tiled(
+    tiles: Sequence[Sequence[Series]], legend: Mapping[str, Style] = _LEGEND
+) -> list[Series]:
+    """Title each tile by its first series. The legend names the styles, which all share."""
+    series = [replace(each, tile=own[0].label, in_legend=False) for own in tiles for each in own]
+    return series + [legend_entry(*entry, series[0].tile) for entry in legend.items()]
 
 
 def worst_destinations(view: Snapshot) -> list[Table]:
@@ -168,16 +159,11 @@ def by_subcarrier(view: Snapshot) -> list[Plot]:
         colour = view.colour(frame.scheme)
         measured = finite_db(found.measured_snr[:, row])
         predicted = finite_db(found.predicted_snr[:, row])
-        for own in (
-            Series(f"{frame.scheme}, measured", "dots", colour, x, measured),
-            Series(f"{frame.scheme}, predicted", "dashes", BLACK, x, predicted),
-        ):
-            series.append(replace(own, tile=frame.scheme, in_legend=False))
-    first = series[0].tile
-    series += [legend_entry("measured", "dots", first), legend_entry("predicted", "dashes", first)]
+        dots = Series(frame.scheme, "dots", colour, x, measured)
+        series.append([dots, Series(f"{frame.scheme}, predicted", "dashes", BLACK, x, predicted)])
     x_axis = Axis("offset_mhz", "from the carrier (MHz)")
     note = f"Each subcarrier of {view.run.destinations[row]} in round {view.round}."
-    return [Plot("snr-by-subcarrier", "SNR against frequency", note, x_axis, _SNR, series)]
+    return [Plot("snr-by-subcarrier", "SNR against frequency", note, x_axis, _SNR, _tiled(series))]
 
 
 def constellations(view: Snapshot) -> list[Plot]:

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from controller.transmission.budget import least_measurable_snr
 from testbed.analysis import Tally
 from testbed.analysis.across import Draws, has_placements
 from testbed.views.elements import Table, counted, joined
@@ -33,7 +34,8 @@ def terminal_tables(tally: Tally) -> list[Table]:
     if not (usual := tally.commonest).sweep:
         for scheme, count in tally.counts(usual).items():
             title = joined(f"Summary of {scheme}: means over", counted(count, "round"), str(usual))
-            tables.append(destination_table(title, tally.means(usual, scheme), _MOST_ROWS))
+            means, least = tally.means(usual, scheme), least_measurable_snr(tally.format, 1)
+            tables.append(destination_table(title, means, _MOST_ROWS, least))
     tables += [*_marked_tables(tally), *modulation_tables(tally)]
     tables += delivery_tables(tally.run, _MOST_ROWS) + stream_tables(tally.run, _MOST_ROWS)
     return [*tables, *costliest_tables(tally)]

@@ -7,6 +7,7 @@ from typing import Self
 from controller import record
 from controller.results import Round
 from controller.settings import NetworkSettings
+from controller.transmission.budget import least_measurable_snr
 from testbed.analysis import Tally
 from testbed.analysis.origin import radios_of
 from testbed.errors import InputError
@@ -25,7 +26,8 @@ class RunView:
     def __init__(self, settings: NetworkSettings, folder: Path, *, json: bool) -> None:
         self._destinations = [node.name for node in settings.destinations]
         self._folder, self._output = folder, Output(json=json)
-        self._tables = None if json else RoundTables(self._output)
+        least_snr = least_measurable_snr(settings.frame, 1)
+        self._tables = None if json else RoundTables(self._output, least_snr)
         self._rounds = 0
         self._first_at = self._last_at = 0.0
 

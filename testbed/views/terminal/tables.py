@@ -58,7 +58,8 @@ class RoundTables:
     whenever a node goes missing or returns, clips, or the scheme fails.
     """
 
-    def __init__(self, output: Output) -> None:
+    def __init__(self, output: Output, least_snr: float) -> None:
+        self._least_snr = least_snr
         self._output, self._console = output, output.console
         self._live: Live | None = None
         self._rounds = 0
@@ -78,23 +79,23 @@ class RoundTables:
         if self._live is None:
             self._live = Live(console=self._console, auto_refresh=False)
             self._live.start()
-        self._live.update(Group(*(round_table(line, rows) for line in lines)), refresh=True)
+        self._live.update(Group(*(self._table(line, rows) for line in lines)), refresh=True)
 
     def _log(self, lines: Sequence[Line]) -> None:
         self._rounds += 1
         for line in lines:
             troubles = _troubles(line)
             if self._rounds == 1:
-                self._console.print(round_table(line, _ROWS_IN_A_LOG))
+                self._console.print(self._table(line, _ROWS_IN_A_LOG))
             elif self._rounds % _LOGGED_EVERY == 0 or troubles != self._troubles[line.scheme]:
                 self._output.say("; ".join([_in_a_line(line), *troubles]))
             self._troubles[line.scheme] = troubles
 
-
-def round_table(line: Line, most_rows: int) -> Group:
-    """Return a scheme's round, with the worst that was measured in bold."""
-    content = destination_table(_title(line), _means(line), most_rows, _troubles(line))
-    return drawn(content, worst.destination if (worst := _worst(line)) else "")
+    def _table(self, line: Line, most_rows: int) -> Group:
+        """Return a scheme's round, with the worst that was measured in bold."""
+        means, notes = _means(line), _troubles(line)
+        content = destination_table(_title(line), means, most_rows, self._least_snr, notes)
+        return drawn(content, worst.destination if (worst := _worst(line)) else "")
 
 
 def drawn(table: elements.Table, bold: str = "") -> Group:

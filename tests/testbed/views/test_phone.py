@@ -58,7 +58,7 @@ def test_a_page_fits_shows_what_scrolls_and_names_the_destination_that_is_pointe
     box = strip.bounding_box()
     point_at = page.touchscreen.tap if width < 500 else page.mouse.move
     point_at(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
-    assert strip.inner_text() == "dest-42\na, predicted: 10.4\na: 10"
+    assert strip.inner_text() == "dest-42\na: 10\na, predicted: 10.4"
 
     body = page.locator(".card", has_text="Loss by cause in dB").locator(".body")
     edge = imread(io.BytesIO(body.screenshot()))[5, -3, :3].mean()

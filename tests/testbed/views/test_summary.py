@@ -33,6 +33,13 @@ def test_text_stays_text_and_failed_frames_are_counted(tmp_path):
     assert "c left out: the scheme failed 2 of 2" in " ".join(text.split())
 
 
+def test_a_prediction_that_no_frame_can_measure_has_no_difference(tmp_path):
+    with Planted(tmp_path) as run:
+        run.add({"a": [10, 1e-20]})
+    (table,) = (t for t in terminal_tables(Tally(open_run(tmp_path))) if "difference" in t.headings)
+    assert [row[3] for row in table.rows] == ["-0.41", "–"]
+
+
 def test_piped_output_breaks_no_name(tmp_path, capsys):
     scheme, name = "my_schemes.robust:with-a-margin-" * 3, "the-shelf-by-the-north-window-" * 3
     with Planted(tmp_path, [name, "b"]) as run:
