@@ -1,5 +1,9 @@
 """The error that ends a run."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
 from nodes.errors import AdvisedError
 
 
@@ -11,3 +15,12 @@ class RunError(AdvisedError, RuntimeError):
     def __str__(self) -> str:
         node = self.values.get("node")
         return f"{node}: {super().__str__()}" if node else super().__str__()
+
+
+@contextmanager
+def writing_to(path: Path) -> Iterator[None]:
+    """End the run with a `RunError` if this file or folder cannot be written."""
+    try:
+        yield
+    except OSError as error:
+        raise RunError(f"cannot write to {path}: {error.strerror}") from error

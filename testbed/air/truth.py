@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from controller.beamforming import Channels
-from controller.errors import RunError
+from controller.errors import writing_to
 from nodes.arrays import Samples
 from testbed.air.frontend import Burst
 from testbed.air.multipath import Multipath
@@ -40,12 +40,10 @@ class TruthLog:
         folder = next(each for each in _parts(run_folder) if not each.exists())
         self._start: Path | None = folder / START
         self._earlier_s, self._window = settings.earlier_s, settings.window
-        try:
+        with writing_to(folder):
             folder.mkdir(parents=True)
             np.savez(folder / CHANNELS, **{n: getattr(settings.channels, n) for n in _ARRAYS})
             self._bursts = (folder / "bursts.csv").open("w", buffering=1, encoding="utf-8")
-        except OSError as error:
-            raise RunError(f"cannot write to {folder}: {error.strerror}") from error
         self._write("node,tick,energy_mw_ticks")
 
     def add(self, node: str, tick: int, samples: Samples, burst: Burst) -> None:

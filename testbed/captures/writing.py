@@ -7,7 +7,7 @@ from typing import Any
 
 from sigmf import SigMFFile
 
-from controller.errors import RunError
+from controller.errors import writing_to
 from controller.network import Network
 from controller.results import FrameResult
 from nodes import __version__
@@ -37,11 +37,9 @@ class Capturer:
             place = self._folder / f"round-{number}_{scheme}_{name}"
             while place.with_suffix(".sigmf-meta").exists():  # a resumed run, or a like label
                 place = place.with_name(f"{place.name}+")
-            try:
+            with writing_to(self._folder):
                 self._folder.mkdir(exist_ok=True)
                 self._save(place, about, result.transmission.tasks[name], windows)
-            except OSError as error:
-                raise RunError(f"cannot write to {self._folder}: {error.strerror}") from error
 
     def _save(self, place: Path, about: dict[str, Any], task: Data, windows: list[Excerpt]) -> None:
         settings, samples = self._network.settings, place.with_suffix(".sigmf-data")

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Exit, Option
 
+from controller.errors import writing_to
 from testbed.cli.options import Launch, Overrides
 from testbed.errors import InputError
 
@@ -71,7 +72,9 @@ def doctor(
         raise InputError("give the CONFIG of a network to check, or --host to check this host")
     try:
         if folder:
-            _save(checkup, folder)
+            with writing_to(folder):
+                checkup.save(folder)
+            log.info("The findings are in %s, and can go with a bug report", folder)
     finally:
         print(checkup.json().decode() if json else checkup.text())
     raise Exit(checkup.exit_status)
@@ -93,13 +96,3 @@ def _check_network(
         checkup = network.examine(config, folder, launch=launch, listen_only=listen_only)
         mark_started(folder)
     return folder, checkup
-
-
-def _save(checkup: "Checkup", folder: Path) -> None:
-    from controller.errors import RunError
-
-    try:
-        checkup.save(folder)
-    except OSError as error:
-        raise RunError(f"cannot write to {folder}: {error.strerror}") from error
-    log.info("The findings are in %s, and can go with a bug report", folder)

@@ -74,12 +74,10 @@ def export(
 def _criteria(outage_snr: str | None, reference: str | None) -> "Criteria":
     from nodes.units import parse_snr
     from testbed.analysis import Criteria
-    from testbed.errors import InputError
+    from testbed.errors import blaming
 
-    try:
+    with blaming("--outage-snr"):
         return Criteria(None if outage_snr is None else parse_snr(outage_snr), reference)
-    except ValueError as error:
-        raise InputError(f"--outage-snr: {error}") from error
 
 
 def _tell(*files: Path) -> None:

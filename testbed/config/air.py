@@ -38,11 +38,11 @@ from testbed.config.network import check_listening_address
 from testbed.config.schema import ConfigFile
 from testbed.config.simulation import SimulationConfig
 from testbed.config.survey import SurveySettings
-from testbed.errors import InputError
 from testbed.records import open_run
 
 log = logging.getLogger(__name__)
 
+_PATH = ("simulation", "channel", "path")
 _HEADROOM_DB = 15.0
 _UNCALIBRATED_FULL_SCALE_DBM = 26.0  # so that -6 dBFS is the paper's 20 dBm
 _FLAT_ROOM = 0.02  # bandwidth × the time to cross it, below which its echoes are left out
@@ -67,7 +67,7 @@ def air_settings(
     _check_names(simulation, document, network)
     if simulation.channel.path and simulation.channel.model in MODELS:
         problem = f"it is not read, since the model is {simulation.channel.model} and not file"
-        log.warning("%s", document.error(("simulation", "channel", "path"), problem))
+        log.warning("%s", document.error(_PATH, problem))
     full_scale_dbm = _default_full_scale_dbm(network, points)
     hardware = {node.name: _hardware(simulation, node, full_scale_dbm) for node in network.nodes}
     for name, each in hardware.items():
@@ -127,7 +127,7 @@ def check_times(air: AirSettings, document: Document, cycle_s: float, frames: in
     else:
         return
     advice = "Give t in seconds from the run's first burst."
-    raise document.error(("simulation", "channel", "path"), f"{problem}. {advice}")
+    raise document.error(_PATH, f"{problem}. {advice}")
 
 
 def adopt_replayed_run(config: ConfigFile, document: Document) -> bool:
@@ -135,10 +135,8 @@ def adopt_replayed_run(config: ConfigFile, document: Document) -> bool:
     path = channel_path(config, document)
     if not path or config.simulation.channel.model != "replay":
         return False
-    try:
+    with document.blaming(_PATH):
         run = open_run(path)
-    except InputError as error:
-        raise document.error(("simulation", "channel", "path"), str(error)) from error
     recorded = {"relays": list(run.relays), "destinations": list(run.destinations)}
     given = {key: value for key, value in (document.tree.get("network") or {}).items() if value}
     document.tree["network"] = recorded | given
@@ -161,7 +159,7 @@ def channel_path(config: ConfigFile, document: Document) -> Path | None:
     channel = config.simulation.channel
     if channel.model in MODELS or channel.path is None:
         return None
-    return document.path(("simulation", "channel", "path"), channel.path)
+    return document.path(_PATH, channel.path)
 
 
 def _default_full_scale_dbm(network: NetworkSettings, points: Sequence[Point]) -> float:
@@ -311,10 +309,8 @@ def _replayed(
     assert path is not None
     full_scales = [from_db(hardware[n.name].full_scale_dbm) for n in network.transmitters]
     milliwatts = np.where(network.power_unit == "dBFS", full_scales, 1.0)
-    try:
+    with document.blaming(_PATH):
         return tabulated(replayed_series(path, network, noises[0], noises[1], milliwatts))
-    except InputError as error:
-        raise document.error(("simulation", "channel", "path"), str(error)) from error
 
 
 def _links(

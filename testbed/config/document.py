@@ -5,13 +5,14 @@ serial `0031` keeps its zeros, a node may be called `no`, and `1.8e9` is a numbe
 """
 
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import yaml
 
-from testbed.errors import InputError
+from testbed.errors import InputError, blaming
 from testbed.text import decoded
 
 MAX_BYTES = 1 << 20
@@ -48,6 +49,14 @@ class Document:
     def error(self, key: Key, problem: str) -> InputError:
         parts = [self.origin(key), ".".join(map(str, key)), problem]
         return InputError(": ".join(filter(None, parts)))
+
+    @contextmanager
+    def blaming(self, key: Key) -> Iterator[None]:
+        """Turn a `ValueError` into the `error` of this key."""
+        try:
+            yield
+        except ValueError as error:
+            raise self.error(key, str(error)) from error
 
     def path(self, key: Key, text: str) -> Path:
         """Return the path that `key` gives. One from `--set` may also start from here."""
@@ -96,11 +105,8 @@ def flattened(section: dict[str, Any], key: Key) -> Iterator[tuple[Key, Any]]:
 
 
 def read_document(path: Path) -> Document:
-    try:
-        with path.open("rb") as file:
-            data = file.read(MAX_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from error
+    with blaming(str(path)), path.open("rb") as file:
+        data = file.read(MAX_BYTES + 1)
     if len(data) > MAX_BYTES:
         raise InputError(f"{path}: a config may have at most {MAX_BYTES >> 20} MiB")
     if (text := decoded(data)) is None:

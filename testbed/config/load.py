@@ -185,13 +185,13 @@ def _schemes(
 ) -> dict[str, Scheme]:
     schemes = {}
     for index, entry in enumerate(config.beamforming.schemes):
-        try:
+        key = ("beamforming", "schemes", index)
+        with document.blaming(key):
             if entry.label in schemes:
                 raise ValueError(f"{entry.label} is listed twice. Give one of them a label.")
             if entry.name == "direct" and not config.beamforming.direct_links:
                 raise ValueError("direct transmission needs beamforming.direct_links")
             folder = document.folder
-            key = ("beamforming", "schemes", index)
             file = entry.name.rpartition(":")[0]
             if file.endswith(".py") and document.origin(key) == "--set":
                 folder = folder if (folder / file).exists() else Path()
@@ -205,8 +205,6 @@ def _schemes(
                 schemes[entry.label] = UserScheme(child, child.source)
                 if child.source and child.source.protocol:  # whose formulas are needed here
                     load_module(entry.name, folder)
-        except ValueError as error:
-            raise document.error(("beamforming", "schemes", index), str(error)) from error
     return schemes
 
 

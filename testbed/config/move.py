@@ -71,10 +71,8 @@ def read_positions_file(document: Document, section: str, name: str) -> None:
     branch, key = document.tree.get(section), (section, name)
     given = branch.get(name) if isinstance(branch, dict) else None
     if isinstance(given, str) and not re.fullmatch(r"[+-]?\d+|none", given):
-        try:
+        with document.blaming(key):
             found = read_positions(document.path(key, given))
-        except InputError as error:
-            raise document.error(key, str(error)) from error
         document.tree[section][name] = {n: list(map(str, xyz)) for n, xyz in found.items()}
 
 

@@ -102,10 +102,8 @@ def keys_folder(config: ConfigFile, document: Document) -> Path | None:
 
 def _keys(config: ConfigFile, document: Document) -> Keys | None:
     folder = keys_folder(config, document)
-    try:
+    with document.blaming(("controller", "keys")):
         return read_keys(folder, "controller") if folder else None
-    except ValueError as error:
-        raise document.error(("controller", "keys"), str(error)) from error
 
 
 def _nodes(
@@ -241,11 +239,9 @@ def power_limits(config: ConfigFile, document: Document) -> tuple[PowerLimits, P
         # A relay whose own limit is lifted can have no more than the shared limits allow.
         own = {name: value and value.linear for name, value in by_relay.items()}
         per_relay = [own.get(name, each) or relay_sum or total or 0.0 for name in relays]
-    try:
+    with document.blaming(("power",)):
         if isinstance(per_relay, list) and 0.0 in per_relay:
             raise ValueError("a relay's power is unbounded. Give per_relay for each relay")
         limits = PowerLimits(total, source, relay_sum, per_relay)
         limits.require_bounded()
-    except ValueError as error:
-        raise document.error(("power",), str(error)) from error
     return limits, units.pop()

@@ -19,14 +19,14 @@ import psutil
 import yaml
 
 from controller import record
-from controller.errors import RunError
+from controller.errors import writing_to
 from nodes import __version__
 from nodes.phy.frame import FrameFormat
 from testbed.air import truth
 from testbed.config.document import as_yaml
 from testbed.config.load import Config
 from testbed.config.moved import CHANNELS, SCHEMES
-from testbed.errors import InputError
+from testbed.errors import InputError, blaming
 from testbed.experiments.launcher import LOG_FILE
 from testbed.records import open_run
 from testbed.records.reader import RESOLVED_CONFIG
@@ -74,26 +74,22 @@ def new_run_folder(
     entries = [record.FILE, *results, *map(str, files), *launched]
     folder = claim_folder(out, ())
     with held(folder):
-        try:
+        with writing_to(folder):
             _clear_attempt(folder)
             claim_folder(folder, entries)
             (folder / _ATTEMPT).write_text(json.dumps(entries))
             for place, content in files.items():
                 (folder / place).parent.mkdir(parents=True, exist_ok=True)
                 (folder / place).write_bytes(content)
-        except OSError as error:
-            raise RunError(f"cannot write to {folder}: {error.strerror}") from error
         yield folder
 
 
 def store_lengths(folder: Path, frame: FrameFormat) -> None:
     """Put the gap and the guard that were fitted to the hosts into the resolved config."""
-    try:
+    with writing_to(folder):
         tree = yaml.safe_load((folder / RESOLVED_CONFIG).read_bytes())
         tree["frame"] |= {"gap": frame.gap, "guard": frame.guard}
         (folder / RESOLVED_CONFIG).write_text(as_yaml(tree), encoding="utf-8")
-    except OSError as error:
-        raise RunError(f"cannot write to {folder}: {error.strerror}") from error
 
 
 def mark_started(folder: Path) -> None:
@@ -128,10 +124,8 @@ def held(folder: Path) -> Iterator[Path]:
             "another host can damage the record. Use a local disk, and copy the run afterwards.",
             *(folder, kind),
         )
-    try:
+    with blaming(f"cannot write to {folder}"):
         lock = (folder / LOCK).open("ab")
-    except OSError as error:
-        raise InputError(f"cannot write to {folder}: {error.strerror}") from error
     with lock:
         try:
             fcntl.lockf(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)  # which forked children do not inherit
@@ -167,10 +161,8 @@ def kept_files(config: Config) -> dict[Path, bytes]:
     for source in sources:
         files = {SCHEMES / place: code for place, code in source.imports.items()} | files
     if file := config.channel_file:
-        try:
+        with blaming(f"cannot read {file}"):
             files[Path(CHANNELS, file.name)] = file.read_bytes()
-        except OSError as error:
-            raise InputError(f"cannot read {file}: {error.strerror}") from error
     return files
 
 

@@ -5,7 +5,7 @@ import os
 from collections.abc import Iterator
 from pathlib import Path
 
-from controller.errors import RunError
+from controller.errors import RunError, writing_to
 from controller.network import Network
 from controller.record.tables import PieceRow
 from controller.results import Delivery
@@ -98,8 +98,6 @@ def _delivered(run: Run, data: bytes) -> Iterator[Delivery]:
 
 
 def _save(path: Path, data: bytes | bytearray) -> None:
-    try:
+    with writing_to(path):
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_bytes(data)
-    except OSError as error:
-        raise RunError(f"cannot write {path}: {error.strerror}") from error

@@ -15,7 +15,7 @@ from typing import BinaryIO
 
 import msgspec
 
-from testbed.errors import InputError
+from testbed.errors import InputError, blaming
 from testbed.experiments.folder import claim_folder, software_versions
 from testbed.studies.ageing import Ageing
 from testbed.studies.plan import Study
@@ -51,10 +51,8 @@ def open_journal(folder: Path, study: Study) -> Iterator[Journal]:
     """Begin or resume `study`. Raise `InputError` if `folder` holds anything else's results."""
     path = folder / FILE
     claim_folder(folder, () if path.is_file() else _OUTPUTS)
-    try:
+    with blaming(f"--out: cannot write to {path}"):
         file = path.open("a+b")
-    except OSError as error:
-        raise InputError(f"--out: cannot write to {path}: {error.strerror}") from error
     with file:
         try:
             fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)

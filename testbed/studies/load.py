@@ -129,7 +129,7 @@ def _points(
 
     noise = scenario.noise.linear if "noise" in given else None
     paths = tuple(document.path(("channel", "path"), text) for text in channel.path or ())
-    try:
+    with document.blaming(("channel", "path") if paths else ("frame",)):
         if paths:
             relays = scenario.relays if "relays" in given else None  # for a Touchstone file
             sources = read(
@@ -137,8 +137,6 @@ def _points(
             )
         else:
             sources = {(): _modelled(scenario, noise)}
-    except InputError as error:
-        raise document.error(("channel", "path") if paths else ("frame",), str(error)) from error
     values, csi = tuple(swept_value(scenario, name)[0] for name in swept), scenario.csi
     ageing = Ageing(csi.age, csi.doppler, 0.0 if csi.error is None else from_db(csi.error))
     return {
@@ -219,7 +217,7 @@ def _methods(
 ) -> tuple[Method, ...]:
     methods: dict[str, Method] = {}
     for index, entry in enumerate(file.schemes):
-        try:
+        with document.blaming(("schemes", index)):
             if entry.label in methods:
                 raise ValueError(f"{entry.label} is listed twice. Give one of them a label.")
             if not _LABEL.fullmatch(entry.label):
@@ -230,6 +228,4 @@ def _methods(
                 methods[entry.label] = method
             elif "schemes" in file.model_fields_set:
                 raise ValueError(_NO_BOUND)
-        except ValueError as error:
-            raise document.error(("schemes", index), str(error)) from error
     return tuple(methods.values())

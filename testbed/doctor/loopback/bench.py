@@ -19,7 +19,7 @@ from testbed.air.settings import AirSettings
 from testbed.config.fields import suggest
 from testbed.config.load import Config
 from testbed.diagnosis.setup import Setup
-from testbed.errors import InputError
+from testbed.errors import InputError, blaming
 from testbed.experiments.launcher import Launcher
 from testbed.experiments.network import ANY_LOCAL_PORT
 
@@ -94,10 +94,8 @@ def open_looped(bench: Bench) -> Iterator[Radio]:
 
 
 def _parse_attenuation(text: str) -> float:
-    try:
+    with blaming("--attenuation"):
         loss_db = parse_gain(text)
-    except ValueError as error:
-        raise InputError(f"--attenuation: {error}") from error
     if not 0 <= loss_db <= _MOST_ATTENUATION_DB:
         raise InputError(f"--attenuation: it must be from 0 to {_MOST_ATTENUATION_DB:g} dB")
     return loss_db

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from urllib.parse import urlsplit
 
 from testbed.config.fields import suggest
-from testbed.errors import InputError
+from testbed.errors import blaming
 
 _LARGEST_DATAGRAM = 1 << 16
 _BUFFER_BYTES = 4 << 20
@@ -39,7 +39,7 @@ class StreamSockets:
         insecure: bool,
     ) -> None:
         self.source, self.deliveries = source, deliveries
-        with _blaming(f"--stream {source}"):
+        with blaming(f"--stream {source}"):
             own = _endpoint(source)
             if not (insecure or ip_address(own.address[0]).is_loopback):
                 raise ValueError(
@@ -52,7 +52,7 @@ class StreamSockets:
         os.register_at_fork(after_in_child=self._input.close)  # or it might outlive a killed run
         self._sinks: defaultdict[str, dict[_Endpoint, socket.socket]] = defaultdict(dict)
         for delivery in deliveries:
-            with _blaming(f"--deliver {delivery}"):
+            with blaming(f"--deliver {delivery}"):
                 name, equals, url = delivery.partition("=")
                 if not equals:
                     raise ValueError("write it as DESTINATION=udp://HOST:PORT")
@@ -85,16 +85,6 @@ class StreamSockets:
         for sink, output in self._sinks[destination].items():
             with suppress(OSError):
                 output.sendto(datagram, sink.address)
-
-
-@contextmanager
-def _blaming(flag: str) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise InputError(f"{flag}: {error.strerror}") from error
-    except ValueError as error:
-        raise InputError(f"{flag}: {error}") from error
 
 
 def _endpoint(url: str) -> _Endpoint:
