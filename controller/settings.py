@@ -1,8 +1,10 @@
 """What the controller needs to know. None of it is the simulator's truth, or its seed."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Literal
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal, Self
+
+import msgspec
 
 from controller.beamforming import PowerLimits
 from controller.beamforming.context import BurstFormat
@@ -145,6 +147,19 @@ class NetworkSettings:
     @property
     def update_window_s(self) -> float:
         return self.frame.update_window / self.sample_rate
+
+    def with_radios(self, **changes: Any) -> Self:
+        """Return these settings with the same changes to every node's radio."""
+
+        def changed(node: NodeSettings) -> NodeSettings:
+            return replace(node, radio=msgspec.structs.replace(node.radio, **changes))
+
+        return replace(
+            self,
+            source=changed(self.source),
+            relays=tuple(map(changed, self.relays)),
+            destinations=tuple(map(changed, self.destinations)),
+        )
 
     def frame_time_s(self, cycle: int) -> float:
         """Return the middle of a cycle's second burst, on the radios' clock."""

@@ -17,8 +17,10 @@ from pydantic import (
 
 from nodes import units
 from nodes.units import Power
+from testbed.channels.named import numbered
 
 _ADDRESS = re.compile(r"tcp://(\*|[A-Za-z0-9][\w.-]*):(\*|\d{1,5})", re.ASCII)
+_COUNT = re.compile(r"[+-]?\d{1,9}")
 _NAME = re.compile(r"\w[\w-]{0,63}")
 
 
@@ -118,10 +120,13 @@ def parse_ppm(text: object) -> float:
     return units.scaled(size, {"ppm": 1.0, "ppb": 1e-3}, "a share, such as 2 ppm or 5 ppb")
 
 
-def _write_powers(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {name: _write_powers(each) for name, each in value.items()}
-    return "none" if value is None else str(value)
+def writing_by_node(write: Callable[[Any], object]) -> PlainSerializer:
+    """Write one value, or each of a map from names to values."""
+
+    def write_all(value: Any) -> Any:
+        return {n: write(v) for n, v in value.items()} if isinstance(value, dict) else write(value)
+
+    return PlainSerializer(write_all)
 
 
 def by_node(each: PlainValidator) -> PlainValidator:
@@ -179,12 +184,29 @@ def parse_place(given: object) -> tuple[float, ...] | None:
     return place
 
 
-def check_name(name: str) -> None:
-    if not _NAME.fullmatch(name):
-        raise NestedError(name, "a name has up to 64 letters, digits, hyphens and underscores")
+def read_count(given: object) -> int | None:
+    """Return the whole number that `given` is, if it is one."""
+    return int(given) if isinstance(given, str) and _COUNT.fullmatch(given) else None
 
 
-POWERS = PlainSerializer(_write_powers)
+def read_names(given: object, stem: str, most: int) -> dict[str, Any]:
+    """Read a count, a list of names, or a map from names to values. `stem` names the counted."""
+    count = len(given) if isinstance(given, dict | list) else read_count(given)
+    if count is None:
+        raise ValueError(f"give a count, a list of names or a map, not {given!r}")
+    if not 1 <= count <= most:
+        raise ValueError(f"there must be from 1 to {most:,}, not {count:,}")
+    names = map(str, given) if isinstance(given, list) else numbered(stem, count)
+    by_name = given if isinstance(given, dict) else dict.fromkeys(names)
+    if len(by_name) < count:
+        raise ValueError("a name is given twice")
+    for name in by_name:
+        if not _NAME.fullmatch(name):
+            raise NestedError(name, "a name has up to 64 letters, digits, hyphens and underscores")
+    return by_name
+
+
+POWERS = writing_by_node(lambda power: str(power or "none"))
 ONE_OR_MORE = BeforeValidator(lambda given: given if isinstance(given, list) else [given])
 NONE_IS_EMPTY = BeforeValidator(lambda given: [] if given == "none" else given)
 

@@ -23,23 +23,7 @@ HowToMove = Literal["manual"] | tuple[str, ...] | None
 
 
 def _positions(given: Any) -> Any:
-    if given == "none":
-        return {}
-    if isinstance(given, str) and re.fullmatch(r"[+-]?\d{1,9}", given):
-        if not 1 <= int(given) <= MAX_DESTINATIONS:
-            raise ValueError(f"there must be from 1 to {MAX_DESTINATIONS:,}, not {given}")
-        given = [f"pos-{number}" for number in range(1, int(given) + 1)]
-    if isinstance(given, list):
-        if len(set(map(str, given))) < len(given):
-            raise ValueError("a name is given twice")
-        given = dict.fromkeys(map(str, given))
-    if not isinstance(given, dict):
-        raise ValueError("give a count, a list of names, or a CSV file of name,x,y,z")
-    if len(given) > MAX_DESTINATIONS:
-        raise ValueError(f"there may be {MAX_DESTINATIONS:,} at most")
-    for name in given:
-        f.check_name(name)
-    return given
+    return {} if given in ("none", [], {}) else f.read_names(given, "pos", MAX_DESTINATIONS)
 
 
 def _move(given: Any) -> Any:

@@ -3,7 +3,7 @@
 import hashlib
 import ipaddress
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import Literal
 
@@ -23,7 +23,7 @@ from testbed.config.code_rate import code_rate_of
 from testbed.config.document import Document, Key
 from testbed.config.fields import suggest
 from testbed.config.frame import auto_lengths, frame_format
-from testbed.config.schema import ConfigFile, RadioConfig
+from testbed.config.schema import ConfigFile, PowerConfig, RadioConfig
 
 SOURCE = "source"
 
@@ -32,7 +32,7 @@ _SIMULATED_FREQUENCY_HZ = 1.8e9
 
 def network_settings(config: ConfigFile, document: Document) -> NetworkSettings:
     source, relays, destinations = _nodes(config, document)
-    limits, unit = power_limits(config, document)
+    limits, unit = power_limits(config.power, config.network.relays, document)
     check_listening_address(config, document, "controller")
     controller = config.controller
     search = search_for([source, *relays, *destinations], config, document)
@@ -78,16 +78,23 @@ def derived_seed(seed: int, purpose: str) -> int:
     return int.from_bytes(hashlib.sha256(f"{purpose} {seed}".encode()).digest()[:6], "big")
 
 
+def listening_host(address: str) -> str:
+    return address.removeprefix("tcp://").rpartition(":")[0]
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host in ("localhost", "lo")
+
+
 def check_listening_address(
     config: ConfigFile, document: Document, section: Literal["controller", "simulation"]
 ) -> None:
     listener = config.controller if section == "controller" else config.simulation
-    host = listener.address.removeprefix("tcp://").rpartition(":")[0]
-    try:
-        loopback = ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        loopback = host in ("localhost", "lo")
-    if not (loopback or listener.insecure or config.controller.keys):
+    host = listening_host(listener.address)
+    if not (is_loopback(host) or listener.insecure or config.controller.keys):
         raise document.error(
             (section, "address"),
             f"any host that reaches {host} could join. Make keys with `testbed keys` and set "
@@ -214,10 +221,11 @@ def _share(
     users.append(node)
 
 
-def power_limits(config: ConfigFile, document: Document) -> tuple[PowerLimits, PowerUnit]:
-    power, relays = config.power, config.network.relays
+def power_limits(
+    power: PowerConfig, relays: Collection[str], document: Document
+) -> tuple[PowerLimits, PowerUnit]:
     by_relay = power.per_relay if isinstance(power.per_relay, dict) else {}
-    for name in by_relay.keys() - relays.keys():
+    for name in by_relay.keys() - set(relays):
         problem = f"there is no such relay. {suggest(name, relays)}"
         raise document.error(("power", "per_relay", name), problem)
     given = [power.total, power.source, power.relay_sum, power.per_relay, *by_relay.values()]

@@ -1,6 +1,5 @@
 """Every key of a config, with its type and default. docs/config.md explains them."""
 
-import re
 from typing import Annotated, Any, TypeVar, get_args
 
 from pydantic import BeforeValidator, Field, PlainSerializer
@@ -50,27 +49,11 @@ class NodeConfig(RadioConfig):
     position: f.Place = None
 
 
-def _nodes(prefix: str, most: int) -> BeforeValidator:
+def _nodes(stem: str, most: int) -> BeforeValidator:
     """Accept a count, a list of names, or a map from names to what their radios override."""
 
     def read(given: Any) -> dict[str, Any]:
-        if isinstance(given, str) and re.fullmatch(r"[+-]?\d{1,9}", given):
-            count = int(given)
-        elif isinstance(given, dict | list):
-            count = len(given)
-        else:
-            raise ValueError(f"give a count, a list of names or a map, not {given!r}")
-        if not 1 <= count <= most:
-            raise ValueError(f"there must be from 1 to {most:,}, not {count:,}")
-        if isinstance(given, str):
-            return {f"{prefix}-{number}": {} for number in range(1, count + 1)}
-        if isinstance(given, list):
-            if len({str(name) for name in given}) < count:
-                raise ValueError("a name is given twice")
-            given = dict.fromkeys(map(str, given))
-        for name in given:
-            f.check_name(name)
-        return {name: radio or {} for name, radio in given.items()}
+        return {name: radio or {} for name, radio in f.read_names(given, stem, most).items()}
 
     return BeforeValidator(read)
 

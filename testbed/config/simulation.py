@@ -22,17 +22,7 @@ def _quantity_by_node(
 ) -> tuple[Any, ...]:
     read, writer = f.quantity(parse, unit, low, high, null)
     write: Any = writer.func
-
-    def write_all(value: Any) -> Any:
-        return {n: write(v) for n, v in value.items()} if isinstance(value, dict) else write(value)
-
-    return f.by_node(read), PlainSerializer(write_all)
-
-
-def _write_noise(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {name: _write_noise(each) for name, each in value.items()}
-    return str(value or "auto")
+    return f.by_node(read), f.writing_by_node(write)
 
 
 def _parse_drift(text: object) -> float:
@@ -75,7 +65,9 @@ _Hertz = Annotated[_ByNode, *_quantity_by_node(units.parse_low_frequency, "Hz", 
 _Image = Annotated[_ByNode, *_quantity_by_node(_parse_image, "dB", -200, 0)]
 _Dbm = Annotated[_PowerByNode, f.by_node(f.power("dBm", null="none")), f.POWERS]
 _Noise = Annotated[
-    _PowerByNode, f.by_node(f.power("dBm", null="auto")), PlainSerializer(_write_noise)
+    _PowerByNode,
+    f.by_node(f.power("dBm", null="auto")),
+    f.writing_by_node(lambda n: str(n or "auto")),
 ]
 _Walk = Annotated[_ByNode, *_quantity_by_node(_parse_angle, "deg", 0, 1000, "none")]
 _Angle = Annotated[_ByNode, *_quantity_by_node(_parse_angle, "deg", -180, 180, "none")]

@@ -5,7 +5,6 @@ A point is what the controller sets by itself. A step is what takes a move, such
 
 import itertools
 import math
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -16,7 +15,7 @@ from nodes.units import Power
 from testbed.channels.room import Coordinates
 from testbed.config.code_rate import code_rate_of
 from testbed.config.document import Document, Key, flattened
-from testbed.config.fields import suggest
+from testbed.config.fields import read_count, suggest
 from testbed.config.move import MoveSettings, read_move
 from testbed.config.network import keys_folder, power_limits
 from testbed.config.schema import ConfigFile
@@ -148,7 +147,7 @@ def limits_at(
     if total.unit != network.power_unit:
         problem = f"{total} is not in {network.power_unit}, as the other powers are"
         raise document.error(("sweep", POWER), problem)
-    return power_limits(with_total(config, total), document)[0]
+    return power_limits(with_total(config, total).power, config.network.relays, document)[0]
 
 
 def _check_lists(document: Document, lists: Mapping[str, Sequence[object]], times: int = 1) -> None:
@@ -161,10 +160,10 @@ def _check_lists(document: Document, lists: Mapping[str, Sequence[object]], time
 
 def relay_set(document: Document, key: Key, given: object, relays: list[str]) -> list[str]:
     """Read a count of the first relays, a list of names, or names with commas between them."""
-    if isinstance(given, str) and re.fullmatch(r"[+-]?\d{1,9}", given):
-        if not 1 <= int(given) <= len(relays):
+    if (count := read_count(given)) is not None:
+        if not 1 <= count <= len(relays):
             raise document.error(key, f"a count is from 1 to the network's {len(relays)} relays")
-        return relays[: int(given)]
+        return relays[:count]
     parts = given if isinstance(given, list) else str(given).split(",")
     names = [str(part).strip() for part in parts]
     if not names:

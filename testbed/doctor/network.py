@@ -5,15 +5,13 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-import msgspec
-
 from controller.beamforming import Scheme
 from controller.errors import RunError
 from controller.network import Network
 from controller.pacing import fit_cycle, fit_gap
 from controller.power import most_in_a_slot
 from controller.results import OUT_OF_RANGE, Sounding
-from controller.settings import CsiSettings, NetworkSettings, NodeSettings
+from controller.settings import CsiSettings
 from nodes.messages import Follow
 from nodes.phy.sync.acquisition import QUICK_CFO
 from testbed.config.load import Config
@@ -42,7 +40,9 @@ _SEARCHING_CYCLES, _FOLLOWING_CYCLES = 4, 20
 
 def examine(config: Config, folder: Path, *, launch: bool, listen_only: bool) -> Checkup:
     """Check the network. Nothing is transmitted unless every node passes while it only listens."""
-    settings = _without_transmitters(config.network) if listen_only else config.network
+    settings = config.network
+    if listen_only:  # a transmitter that is never set up cannot even leak its LO
+        settings = settings.with_radios(transmits=False, tx_gain_db=None)
     width = settings.csi.group_width
     each_alone = CsiSettings(pilots=settings.frame.symbols, averaging=False, group_width=width)
     config = replace(config, network=replace(settings, csi=each_alone))
@@ -147,14 +147,3 @@ def _check_air(
     yield from trial.check_trial(network, schemes, whole[-1])
     # This comes last, since destinations lose their timing by it.
     yield from drift.check_gap(setup, listening.follow(network, Follow(), _FOLLOWING_CYCLES))
-
-
-def _without_transmitters(settings: NetworkSettings) -> NetworkSettings:
-    """A transmitter that is never set up cannot even leak its LO."""
-
-    def silent(node: NodeSettings) -> NodeSettings:
-        radio = msgspec.structs.replace(node.radio, transmits=False, tx_gain_db=None)
-        return replace(node, radio=radio)
-
-    relays = tuple(map(silent, settings.relays))
-    return replace(settings, source=silent(settings.source), relays=relays)

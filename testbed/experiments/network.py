@@ -5,13 +5,11 @@ from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-import msgspec
-
 from controller.network import Network
-from controller.settings import NetworkSettings, NodeSettings
 from nodes.transport.descriptors import require_room_for_peers
 from nodes.transport.keys import Keys, Side, new_keys
 from testbed.config.load import Config
+from testbed.config.network import is_loopback, listening_host
 from testbed.experiments.launcher import Launcher
 
 ANY_LOCAL_PORT = "tcp://127.0.0.1:*"
@@ -19,8 +17,7 @@ ANY_LOCAL_PORT = "tcp://127.0.0.1:*"
 
 def agents_are_local(config: Config) -> bool:
     """Return whether the config is for one machine, which can then start the agents itself."""
-    host = config.network.address.removeprefix("tcp://").rpartition(":")[0]
-    return config.air is not None or host in ("localhost", "lo") or host.startswith("127.")
+    return config.air is not None or is_loopback(listening_host(config.network.address))
 
 
 @contextmanager
@@ -51,19 +48,7 @@ def open_network(
         launcher.start_agents(settings, config.protocol_files)
         if config.air:
             air = dataclasses.replace(config.air, address=ANY_LOCAL_PORT, keys=ours)
-            settings = _on_air(settings, launcher.start_air(air))
+            settings = settings.with_radios(device=launcher.start_air(air))
         network = stack.enter_context(Network(settings))
         launcher.connect(network, keys.get("node"))
         yield network
-
-
-def _on_air(settings: NetworkSettings, address: str) -> NetworkSettings:
-    def moved(node: NodeSettings) -> NodeSettings:
-        return dataclasses.replace(node, radio=msgspec.structs.replace(node.radio, device=address))
-
-    return dataclasses.replace(
-        settings,
-        source=moved(settings.source),
-        relays=tuple(map(moved, settings.relays)),
-        destinations=tuple(map(moved, settings.destinations)),
-    )

@@ -22,7 +22,6 @@ from controller.beamforming import (
     Solution,
     Weights,
     call_on_band,
-    call_scheme,
     warm_up,
 )
 from controller.beamforming.band import Contexts
@@ -69,21 +68,17 @@ class SchemeProcess:
     def __call__(
         self, channels: Channels, limits: PowerLimits, context: Context | None = None
     ) -> Weights:
-        return self._call(_solve_one, channels, limits, context)[0]
+        return self.solve_band([channels], limits, [context])[0]
 
     def solve_band(
         self, groups: Sequence[Channels], limits: PowerLimits, contexts: Contexts
     ) -> tuple[Weights, ...]:
-        return self._call(call_on_band, groups, limits, contexts)
-
-    def _call(self, *question: object) -> tuple[Weights, ...]:
-        """Ask with a function, which the child calls with the scheme and the other arguments."""
         with self._calling:
             self._require_open()
             if self._pipe.closed and self._start() != self.source:
                 self._stop()
                 raise SchemeError("its process has ended, and its file has changed since the start")
-            answer: tuple[Weights, ...] | _Raised = self._ask(question)
+            answer: tuple[Weights, ...] | _Raised = self._ask((groups, limits, contexts))
         if isinstance(answer, _Raised):
             raise type(answer.name, (Exception,), {})(answer.text)
         return answer
@@ -174,19 +169,12 @@ def serve(descriptor: int, parent: int, started_by_main_thread: bool) -> None:
         while (question := pipe.recv()) is not None:
             try:
                 if scheme:
-                    function, *arguments = question
-                    pipe.send(tuple(map(_plain, function(scheme, *arguments))))
+                    pipe.send(tuple(map(_plain, call_on_band(scheme, *question))))
                 else:
                     warm_up(scheme := load_scheme(**question))
                     pipe.send(scheme.source)
             except (Exception, SystemExit) as error:
                 pipe.send(_Raised(type(error).__name__, str(error)))
-
-
-def _solve_one(
-    scheme: Any, channels: Channels, limits: PowerLimits, context: Context | None
-) -> list[Weights]:
-    return [call_scheme(scheme, channels, limits, context)]
 
 
 def _plain(weights: Weights) -> Weights:

@@ -13,9 +13,9 @@ from nodes.decibels import from_db
 from testbed.air.fading import delay_profile
 from testbed.analysis.quantities import in_one_unit
 from testbed.channels.models import MODELS
+from testbed.channels.named import numbered
 from testbed.config.document import Document, read_document
 from testbed.config.network import power_limits
-from testbed.config.schema import ConfigFile, NetworkConfig, RadioConfig
 from testbed.config.validation import validate
 from testbed.errors import InputError
 from testbed.studies.ageing import Ageing
@@ -183,16 +183,14 @@ def _limits(scenario: Scenario, draws: Draws, document: Document) -> PowerLimits
     """Read `power` as a config's. Without it, a replayed run keeps its own limits."""
     unit, whose = str(scenario.noise.unit), "the noise is"
     if isinstance(draws, Modelled):
-        names = tuple(f"relay-{number}" for number in range(1, draws.relays + 1))
+        names = numbered("relay", draws.relays)
     else:
         names = draws.relay_names
         if draws.limits and "power" not in scenario.model_fields_set:
             return None
         if draws.power_unit:
             unit, whose = draws.power_unit, "the run's powers are"
-    network = NetworkConfig.model_construct(relays=dict.fromkeys(names, RadioConfig()))
-    config = ConfigFile.model_construct(power=scenario.power, network=network)
-    limits, given = power_limits(config, document)
+    limits, given = power_limits(scenario.power, names, document)
     if given != unit:
         raise document.error(("power",), f"it is in {given}, but {whose} in {unit}. Use one unit.")
     return limits
