@@ -1,25 +1,20 @@
 """From a config to the air's settings."""
 
-import cmath
 import logging
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from controller.beamforming import Channels
-from controller.power import most_in_a_slot
-from controller.settings import NetworkSettings, NodeSettings, Point
+from controller.settings import NetworkSettings, Point
 from nodes.arrays import Reals
-from nodes.decibels import from_db, to_db
+from nodes.decibels import from_db
 from nodes.phy.frame import FrameFormat
 from nodes.phy.waveforms.ofdm import Ofdm
 from nodes.units import Power
 from testbed.air.links import Links, RayLinks, TabulatedLinks, Walk, first_gains, tabulated
-from testbed.air.oscillator import PRESETS, QUALITIES
 from testbed.air.places import Places
 from testbed.air.replay import replayed_series
 from testbed.air.settings import AirSettings, Hardware
@@ -31,8 +26,8 @@ from testbed.channels.responses import SignalBand
 from testbed.channels.room import Coordinates, RayRoom
 from testbed.channels.series import ChannelSeries
 from testbed.config.document import Document
-from testbed.config.fields import suggest
 from testbed.config.frame import with_longer_margin
+from testbed.config.hardware import for_node, simulated_hardware
 from testbed.config.motion import link_dopplers, walks
 from testbed.config.network import check_listening_address
 from testbed.config.schema import ConfigFile
@@ -43,8 +38,6 @@ from testbed.records import open_run
 log = logging.getLogger(__name__)
 
 _PATH = ("simulation", "channel", "path")
-_HEADROOM_DB = 15.0
-_UNCALIBRATED_FULL_SCALE_DBM = 26.0  # so that -6 dBFS is the paper's 20 dBm
 _FLAT_ROOM = 0.02  # bandwidth × the time to cross it, below which its echoes are left out
 _LONGEST_WAIT_S = 600.0  # for a file's first time, in a run with no set end
 _START_UP_CYCLES = 14  # at least, from the first burst to the first frame
@@ -64,16 +57,10 @@ def air_settings(
     check_listening_address(config, document, "simulation")
     if simulation.pipeline_spread > simulation.pipeline_delay:
         raise document.error(("simulation", "pipeline_spread"), "it must not exceed the delay")
-    _check_names(simulation, document, network)
     if simulation.channel.path and simulation.channel.model in MODELS:
         problem = f"it is not read, since the model is {simulation.channel.model} and not file"
         log.warning("%s", document.error(_PATH, problem))
-    full_scale_dbm = _default_full_scale_dbm(network, points)
-    hardware = {node.name: _hardware(simulation, node, full_scale_dbm) for node in network.nodes}
-    for name, each in hardware.items():
-        if abs(each.tone_offset_hz) >= network.sample_rate / 2:
-            problem = f"at {name} it must be less than half of the sample rate"
-            raise document.error(("simulation", "tone_offset"), problem)
+    hardware = simulated_hardware(simulation, document, network, points)
     relays, destinations = tuple(config.network.relays), tuple(config.network.destinations)
     file = _channel_file(config, document, network, survey)
     noises = _noises(config, network, file)
@@ -162,25 +149,6 @@ def channel_path(config: ConfigFile, document: Document) -> Path | None:
     return document.path(_PATH, channel.path)
 
 
-def _default_full_scale_dbm(network: NetworkSettings, points: Sequence[Point]) -> float:
-    if network.power_unit == "dBFS":
-        return _UNCALIBRATED_FULL_SCALE_DBM
-    all_limits = {network.limits, *(point.limits for point in points)}
-    most = max(most_in_a_slot(limits, len(network.relays)).max() for limits in all_limits)
-    return to_db(float(most)) + _HEADROOM_DB
-
-
-def _check_names(
-    simulation: SimulationConfig, document: Document, network: NetworkSettings
-) -> None:
-    for key, values in simulation:
-        kind = "receiver" if key in ("noise", "interference", "neighbour", "tone") else "node"
-        names = [n.name for n in network.nodes if kind == "node" or n is not network.source]
-        for name in values.keys() - names if isinstance(values, dict) else ():
-            problem = f"there is no such {kind}. {suggest(name, names)}"
-            raise document.error(("simulation", key, name), problem)
-
-
 def _check_delays(
     links: Sequence[Links],
     simulation: SimulationConfig,
@@ -195,58 +163,6 @@ def _check_delays(
         changes = ", ".join(f"{key}={value}" for key, value in keys.items())
         problem = f"a path of {1e6 * longest_s:.3g} us is too long for the frame. Set {changes}."
         raise document.error(("simulation", "channel"), problem)
-
-
-def _for_node(simulation: SimulationConfig, key: str, name: str) -> Any:
-    """Return a key's value for one node. A map that leaves the node out gives the default."""
-    given = getattr(simulation, key)
-    if isinstance(given, dict):
-        given = given.get(name, SimulationConfig.model_fields[key].default)
-    return given.linear if isinstance(given, Power) else given
-
-
-def _hardware(simulation: SimulationConfig, node: NodeSettings, full_scale_dbm: float) -> Hardware:
-    def own(key: str) -> Any:
-        return _for_node(simulation, key, node.name)
-
-    def radians(key: str) -> float:
-        return math.radians(own(key) or 0.0)
-
-    def ratio(key: str) -> float:
-        return float(from_db(own(key) or 0.0))
-
-    error_ppm, image_db = own("frequency_error"), own("iq_image")
-    overrides = {
-        "frequency_error": error_ppm and error_ppm * 1e-6,
-        "drift_hz_per_s": own("drift"),
-        "linewidth_hz": own("linewidth"),
-        "frequency_walk_hz": own("frequency_walk"),
-    }
-    given = {key: value for key, value in overrides.items() if value is not None}
-    preset: dict[str, Any] = PRESETS.get(own("oscillator"), {})
-    return Hardware(
-        full_scale_dbm=full_scale_dbm if node.full_scale_dbm is None else node.full_scale_dbm,
-        quality=replace(QUALITIES[node.radio.clock], **preset | given),
-        delay=simulation.pipeline_delay,
-        delay_spread=simulation.pipeline_spread,
-        tx_leakage=own("tx_leakage") or 0.0,
-        rx_leakage=own("rx_leakage") or 0.0,
-        iq_image=Hardware.iq_image if image_db is None else from_db(image_db),
-        saturation=own("saturation") or math.inf,
-        interference=own("interference") or 0.0,
-        interference_duty=simulation.interference_duty,
-        tone=own("tone") or 0.0,
-        tone_offset_hz=own("tone_offset"),
-        bits=simulation.bits,
-        tx_rx_walk=radians("tx_rx_walk"),
-        transient_s=own("transient") or 0.0,
-        transient=cmath.rect(math.sqrt(ratio("transient_gain")), radians("transient_phase")),
-        gain_step_db=own("gain_step") or 0.0,
-        gain_step_phase=radians("gain_step_phase"),
-        gain_step_noise=ratio("gain_step_noise"),
-        full_scale_error_db=own("full_scale_error") or 0.0,
-        neighbour=own("neighbour") or 0.0,
-    )
 
 
 def _bandwidth_hz(network: NetworkSettings) -> float:
@@ -268,7 +184,7 @@ def _noises(config: ConfigFile, network: NetworkSettings, file: ChannelFile | No
         held = dict(zip(file.relays + file.destinations, noises, strict=True))
     usual = noises[-1] if file else _usual_noise(config, network)  # a survey's probe has no row
     return [
-        np.array([_for_node(config.simulation, "noise", n) or held.get(n, usual) for n in names])
+        np.array([for_node(config.simulation, "noise", n) or held.get(n, usual) for n in names])
         for names in (config.network.relays, config.network.destinations)
     ]
 
