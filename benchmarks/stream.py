@@ -27,7 +27,7 @@ Rows = Iterator[tuple[str, str]]
 
 
 class StreamBench:
-    def __init__(self, stack: ExitStack) -> None:
+    def __init__(self, stack: ExitStack, *settings: str) -> None:
         self.folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         self.start = stack.enter_context(background())
         self.sinks = {name: stack.enter_context(streams.Sink()) for name in streams.NAMES}
@@ -37,6 +37,7 @@ class StreamBench:
             self.start,
             self.folder / "run",
             ports,
+            *settings,
             flags=[f"--deliver=desk={streams.url(self.iperf_port)}"],
         )
         self.record = open_run(self.folder / "run")
@@ -50,7 +51,9 @@ class StreamBench:
         bits = sum(frame.payload_bits for frame in frames[1:]) * shares.min()
         self.goodput = bits / (frames[-1].air_time_s - frames[0].air_time_s)
         snr_db = 10 * np.log10(np.mean([frame.measured_snr for frame in frames], axis=0).min())
-        yield "test data", f"{self.goodput / 1e3:.0f} kbit/s at {snr_db:.1f} dB"
+        pace = (len(frames) - 1) / (frames[-1].time - frames[0].time)
+        text = f"{self.goodput / 1e3:.0f} kbit/s at {snr_db:.1f} dB; {pace:.1f} frames a second"
+        yield "test data", text
 
     def video(self, seconds: float) -> Rows:
         streams.send_video(self.port, self.folder / "sent.ts", seconds)
@@ -74,6 +77,7 @@ class StreamBench:
         yield f"`iperf -u -l {SIZE}`, offering {IPERF_LOAD:.0%} of that of test data", text
 
     def delay(self, seconds: float) -> Rows:
+        time.sleep(1.5)  # iperf ends with a volley, which fills the queue
         began = self._offer(IPERF_LOAD / 2, seconds)
         time.sleep(0.5)
         delays_ms = [
