@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from nodes.units import parse_power
-from testbed.errors import InputError
+from testbed.errors import InputError, blaming
 
 _USUAL_NOISE = "-132dBm"
 
@@ -160,10 +160,8 @@ def _parse_powers(
 
 def _parse_power(name: str, text: str, noise_unit: str | None = None) -> tuple[float, str]:
     flag = f"--{name.replace('_', '-')}"
-    try:
+    with blaming(flag):
         power = parse_power(text)
-    except ValueError as error:
-        raise InputError(f"{flag}: {error}") from None
     if noise_unit not in (None, power.unit):
         raise InputError(f"{flag} is in {power.unit} but --noise is in {noise_unit}. Use one unit")
     return power.linear, power.unit
