@@ -1,31 +1,28 @@
 """How much one radio that takes 5 s to fail, each time that it is opened, slows the others."""
 
+import os
 import sys
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 
 from benchmarks.markdown import table
 from tests.commands import TESTBED, background, free_address
+from tests.planted_radios import install_backends
 
 SECONDS = 40
 _NODES = [sys.executable, "-m", "nodes"]
-UNPLUGGED = """
-import time, nodes.agent as agent
-from nodes.__main__ import main
-def unplugged(*_):
-    time.sleep({seconds})
-    raise agent.RadioError("it is unplugged")
-agent.open_radio = unplugged
-main()
-"""
 
 
 def tables() -> str:
-    with tempfile.TemporaryDirectory() as folder, background() as start:
+    with tempfile.TemporaryDirectory() as folder, background() as launch:
+        env = os.environ | {"PYTHONPATH": install_backends(Path(folder))}
+        start = partial(launch, env=env)
         config, address = Path(folder, "lab.yaml"), free_address()
         config.write_text(
             "network: {relays: 2, destinations: 1}\n"
+            "radio: {backend: pluggable}\n"
             f"controller: {{address: '{address}'}}\n"
             f"simulation: {{address: '{free_address()}', time: wall, channel: indoor}}\n"
         )
@@ -45,7 +42,7 @@ def tables() -> str:
         relay.kill()
         controller.round_where(lambda line: "relay-2" in line["missing"])
         absent = rounds_a_second()
-        start(sys.executable, "-c", UNPLUGGED.format(seconds=5), "relay-2", "--controller", address)
+        start(*_NODES, "relay-2", "--controller", address, env=env | {"UNPLUGGED_S": "5"})
         failing = rounds_a_second()
         failures = controller.stderr.count("it is unplugged")
     headings = ["rounds a second without the relay", "while it fails", "ratio", "failures"]

@@ -2,7 +2,6 @@
 
 import os
 import subprocess
-import sys
 import tempfile
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -16,27 +15,14 @@ from testbed import Channels, open_run, solve
 from testbed.analysis.survey import PoolResult, pool_results
 from testbed.config.load import load_config
 from testbed.records.survey import read_survey
+from tests.commands import TESTBED
+from tests.planted_radios import install_backends
 
 CONFIG = Path(__file__).parent.parent / "configs" / "survey.yaml"
 ROOMS, POSITIONS = 10, 48
 UNHURRIED = "rounds=6", "survey.soundings=4", "power.total=-30 dBm"
 WALK = "simulation.tx_rx_walk=5 deg"
 FREE_RELAYS = f"network.relays={{{', '.join(f'relay-{r}: {{clock: internal}}' for r in '1234')}}}"
-
-# It runs before the command. After the first pass, relay-2 loses its radio and opens it anew.
-RESTART = """
-import pathlib, sys, threading
-from nodes.radios.base import LostError
-from nodes.roles.relay import Relay
-from testbed.views.terminal.survey import SurveyView
-flag, perform = pathlib.Path(sys.argv[-1] + ".restart"), Relay.perform
-def restarting(self, grant):
-    if threading.current_thread().name == "relay-2" and flag.exists():
-        flag.unlink()
-        raise LostError("it was switched off and on")
-    return perform(self, grant)
-Relay.perform, SurveyView.designed = restarting, lambda self: flag.touch()
-"""
 
 
 @dataclass(frozen=True)
@@ -60,14 +46,22 @@ class Surveyed:
         return self.shortfall_db("rank1") - self.shortfall_db("rank2")
 
 
-def run_survey(out: Path, seed: int, positions: int, *settings: str, prelude: str = "") -> Surveyed:
-    """Run the shipped survey with one pool of all positions, into the new folder `out`."""
+def run_survey(
+    out: Path, seed: int, positions: int, *settings: str, restart: bool = False
+) -> Surveyed:
+    """Run the shipped survey with one pool of all positions, into the new folder `out`.
+
+    With a `restart`, relay-2 loses its radio after the first pass, and opens it anew.
+    """
     settings = (f"seed={seed}", f"survey.positions={positions}", "survey.pools=[]", *settings)
     settings = (*UNHURRIED, *settings)
-    command = [sys.executable, "-c", f"{prelude}\nfrom testbed.cli import main; main()", "survey"]
-    command += [str(CONFIG), *(f"--set={each}" for each in settings), "--out", str(out)]
-    with tempfile.TemporaryFile() as log:
-        child = subprocess.Popen(["timeout", "3000", *command], stdout=log, stderr=log)
+    command = ["timeout", "3000", *TESTBED, "survey", str(CONFIG), "--out", str(out)]
+    command += [f"--set={each}" for each in settings]
+    if restart:
+        command.append("--set=radio.backend=restarting")
+    with tempfile.TemporaryFile() as log, tempfile.TemporaryDirectory() as backends:
+        env = os.environ | {"PYTHONPATH": install_backends(Path(backends)), "SURVEY": str(out)}
+        child = subprocess.Popen(command, stdout=log, stderr=log, env=env)
         _, status, used = os.wait4(child.pid, 0)
         log.seek(0)
         if status:
@@ -85,10 +79,10 @@ def run_survey(out: Path, seed: int, positions: int, *settings: str, prelude: st
     return Surveyed(results, true_db, used.ru_utime + used.ru_stime, used.ru_maxrss / 1024)
 
 
-def rooms(settings: Sequence[str], prelude: str = "", count: int = ROOMS) -> list[str]:
+def rooms(settings: Sequence[str], restart: bool = False, count: int = ROOMS) -> list[str]:
     def room(seed: int) -> Surveyed:
         with tempfile.TemporaryDirectory() as folder:
-            return run_survey(Path(folder, "run"), seed, POSITIONS, *settings, prelude=prelude)
+            return run_survey(Path(folder, "run"), seed, POSITIONS, *settings, restart=restart)
 
     with ThreadPoolExecutor(2) as pool:  # runs are in virtual time, so this changes no figure
         runs = list(pool.map(room, range(count)))
@@ -99,8 +93,8 @@ def rooms(settings: Sequence[str], prelude: str = "", count: int = ROOMS) -> lis
 
 def tables() -> str:
     cases = {
-        "shared clock": rooms([WALK], RESTART),
-        "free-running relays": rooms([WALK, FREE_RELAYS], RESTART),
+        "shared clock": rooms([WALK], restart=True),
+        "free-running relays": rooms([WALK, FREE_RELAYS], restart=True),
         "shared clock, no reference, no restart": rooms([WALK, "survey.reference=none"], count=1),
     }
     headings = ["dB: median, largest", "rooms", "rank2 short by", "rank1 short by", "true gain"]

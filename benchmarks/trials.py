@@ -17,8 +17,6 @@ from testbed import Channels, PowerLimits, solve
 
 LIMITS = PowerLimits.paper(100.0)
 
-_MAIN = "from testbed.cli import main; main()"
-
 
 @dataclass(frozen=True)
 class Trial:
@@ -69,13 +67,9 @@ def run_trial(
     seed: int,
     rounds: int,
     *settings: str,
-    prelude: str = "",
     flags: Sequence[str] = (),
 ) -> Trial:
-    """Run `channels`, with noise 1 mW and the paper's limits at 20 dBm, into `folder`/run.
-
-    `prelude` is Python that runs first, and so reaches every process that is forked.
-    """
+    """Run `channels`, with noise 1 mW and the paper's limits at 20 dBm, into `folder`/run."""
     np.savez(folder / "channels.npz", f=channels.f, g=channels.g, d=channels.d)
     settings = (
         f"network.relays={channels.f.size}",
@@ -84,15 +78,7 @@ def run_trial(
         "simulation.noise=0 dBm",
         *settings,
     )
-    command = [
-        sys.executable,
-        "-c",
-        f"{prelude}\n{_MAIN}",
-        "run",
-        "--json",
-        "--out",
-        str(folder / "run"),
-    ]
+    command = [sys.executable, "-m", "testbed", "run", "--json", "--out", str(folder / "run")]
     command += ["--seed", str(seed), "--rounds", str(rounds), *(f"--set={s}" for s in settings)]
     done = subprocess.run(
         [*command, *flags],

@@ -1,6 +1,7 @@
 """Faults that owners of SDRs report, each planted alone in a run of two relays and destinations."""
 
 import os
+import time
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -8,9 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from nodes.decibels import to_db
-from nodes.radios.base import Queued
+from nodes.radios.base import LostError, Queued, RadioError
 from nodes.radios.registry import ENTRY_POINTS, Backend
 from nodes.radios.simulated.radio import SimulatedRadio
+from testbed import open_run
 
 SLIP_AFTER_CYCLES = 22
 OFDM = ("radio.sample_rate=1.92 MHz", "frame.waveform=ofdm")
@@ -39,6 +41,29 @@ class SwappedRadio(SimulatedRadio):
         return Queued(window.ends, lambda: 1j * window.result().conj())
 
 
+class RestartingRadio(SimulatedRadio):
+    """relay-2's is lost once, when the survey in the folder $SURVEY has designed its weights."""
+
+    has_restarted = False
+
+    def queue_window(self, count, at):
+        may_restart = self.info.serial == "relay-2" and not self.has_restarted
+        if may_restart and open_run(os.environ["SURVEY"]).select("SELECT pool FROM designs"):
+            RestartingRadio.has_restarted = True
+            raise LostError("it was switched off and on")
+        return super().queue_window(count, at)
+
+
+def _open_if_plugged_in(*arguments):
+    """In a process with $UNPLUGGED_S, opening fails after so many seconds."""
+    if seconds := os.environ.get("UNPLUGGED_S"):
+        time.sleep(float(seconds))
+        raise RadioError("it is unplugged")
+    return SimulatedRadio(*arguments)
+
+
+RESTARTING = Backend(open=RestartingRadio, radiates=False, has_pps=True)
+PLUGGABLE = Backend(open=_open_if_plugged_in, radiates=False, has_pps=True)
 SWAPPED = Backend(open=SwappedRadio, radiates=False, has_pps=True)
 SLIP_1, SLIP_2, SLIP_8 = (
     Backend(open=partial(SlippingRadio, lost), radiates=False, has_pps=True) for lost in (1, 2, 8)
@@ -49,7 +74,7 @@ def install_backends(folder):
     """Return the `PYTHONPATH` with which they are back ends. This process needs `folder` too."""
     (info := folder / "planted-1.0.dist-info").mkdir()
     (info / "METADATA").write_text("Metadata-Version: 2.1\nName: planted\nVersion: 1.0\n")
-    names = "SWAPPED", "SLIP_1", "SLIP_2", "SLIP_8"
+    names = "RESTARTING", "PLUGGABLE", "SWAPPED", "SLIP_1", "SLIP_2", "SLIP_8"
     lines = [f"{name.lower().replace('_', '-')} = {__name__}:{name}" for name in names]
     (info / "entry_points.txt").write_text("\n".join([f"[{ENTRY_POINTS}]", *lines]))
     return f"{folder}{os.pathsep}{Path(__file__).parents[1]}"

@@ -242,10 +242,8 @@ class Weights:
 
     def split(self) -> "tuple[Weights, ...]":
         """Return each subband's flat weights."""
-        if self.rows == 1:
-            return (self,)
-        alphas = (each[:, 0].tolist() for each in (self.alpha1, self.alpha3, self.alpha4))
-        rows = zip(self.w1, self.w2, *alphas, strict=True)
+        alphas = (np.ravel(each).tolist() for each in (self.alpha1, self.alpha3, self.alpha4))
+        rows = zip(np.atleast_2d(self.w1), np.atleast_2d(self.w2), *alphas, strict=True)
         return tuple(unchecked(Weights, _OF_WEIGHTS, row, protocol=self.protocol) for row in rows)
 
     def repeated(self, rows: int) -> "Weights":

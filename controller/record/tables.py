@@ -152,7 +152,9 @@ class FrameRow(TableRow, table="frames", key=("round", "scheme")):
         NAMES, "the relays whose check failed. Their weights are zero", before="'[]'"
     )
     relay_powers: Floats | None = column(
-        array("float64", "R"), "what each relay sent in one slot", POWER
+        array("float64", "R"),
+        "what each relay sent in one slot, if its link from the source was as predicted",
+        POWER,
     )
     decoded_snr: float = column(
         _UP_TO_INFINITY, "of the weakest relay that decoded and forwarded", LINEAR

@@ -92,7 +92,7 @@ def read_sheet(
 ) -> Sheet:
     """`headings` and `synonyms` give the column for a heading's letters, in lower case."""
     text = decoded(content)
-    if text is None or "\0" in (text := text.rstrip("\0")):
+    if text is None or "\0" in text:
         raise InputError("not a text file. If it is a workbook, save its sheet as CSV")
     lines = _lines(unicodedata.normalize("NFC", text).translate(_TYPOGRAPHY))
     separator, header = _find_header(lines, headings, expected)

@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 
 from benchmarks.trials import run_trial
+from controller.csi.presence import Presence
 from testbed import Channels, open_run
 from testbed.analysis import Tally
+from tests.planted_causes import run_here
 from tests.stored import rows
 
 pytestmark = pytest.mark.slow
@@ -48,22 +50,13 @@ def test_a_link_that_was_blocked_at_start_up_is_timed_before_it_is_used(tmp_path
 
 
 def test_a_frame_counts_although_a_relay_loses_the_source_in_it(tmp_path):
-    prelude = """
-import itertools, threading
-from nodes.messages import Data
-from nodes.radios.base import UnlockedError
-from nodes.roles.relay import Relay
-frames, perform = itertools.count(1), Relay.perform
-def faded(self, grant):
-    if threading.current_thread().name == "relay-1" and isinstance(grant.task, Data):
-        if next(frames) == 2:
-            raise UnlockedError("it has lost its lock on the source", to="source")
-    return perform(self, grant)
-Relay.perform = faded"""
-    trial = run_trial(tmp_path, CHANNELS, 0, 3, prelude=prelude)
-    assert trial.errors[1] < -2 < trial.errors[0]
+    lost = {name: np.array([getattr(CHANNELS, name)] * 4) for name in "fgd"}
+    lost["f"][2:, 0] *= 1e-4
+    np.savez(tmp_path / "lost.npz", t=[0, 0.45, 0.451, 10], **lost)
+    trial = run_trial(tmp_path, CHANNELS, 0, 16, f"simulation.channel.path={tmp_path / 'lost.npz'}")
+    assert trial.errors.min() < -2 < trial.errors[0]
     (result,) = Tally(open_run(tmp_path / "run")).results()
-    assert (result.count, result.set_aside, result.out_of_range) == (3, 0, ("relay-1",))
+    assert (result.count, result.set_aside, result.out_of_range) == (16, 0, ("relay-1",))
 
 
 def test_channels_that_grew_old_beside_a_slow_scheme_are_sounded_again(tmp_path):
@@ -84,7 +77,7 @@ def test_channels_that_grew_old_beside_a_slow_scheme_are_sounded_again(tmp_path)
     assert np.median(ages) < 1
 
 
-def test_nodes_that_come_and_go_in_every_sounding_do_not_stop_the_frames(tmp_path):
-    prelude = "from controller.csi.presence import Presence\nPresence.wants_whole = lambda *_: True"
-    run_trial(tmp_path, CHANNELS, 0, 5, prelude=prelude)
-    assert list(np.diff(np.ravel(rows(tmp_path / "run", "SELECT cycle FROM frames")))) == [2] * 4
+def test_nodes_that_come_and_go_in_every_sounding_do_not_stop_the_frames(tmp_path, monkeypatch):
+    monkeypatch.setattr(Presence, "wants_whole", lambda *_: True)  # the controller is this process
+    tally = run_here(tmp_path / "run", ["network={relays: 2, destinations: 1}", "rounds=5"])
+    assert np.diff([frame.cycle for frame in tally.run.frames()]).tolist() == [2] * 4

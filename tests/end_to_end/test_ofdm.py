@@ -9,7 +9,7 @@ import pytest
 from scipy.io import loadmat
 
 from benchmarks.ofdm import best_db, ofdm_at, true_subcarriers
-from benchmarks.survey import RESTART, run_survey
+from benchmarks.survey import run_survey
 from benchmarks.trials import LIMITS, lab_channels, run_trial
 from controller.beamforming import Channels, band_powers
 from nodes.phy.frame import FrameFormat
@@ -137,7 +137,7 @@ def test_a_survey_with_echoes_outlasts_a_restart(tmp_path):
     settings = *OFDM, *ECHOES, "network.relays=2", "rounds=2", "survey.soundings=2"
     settings += "simulation.tx_rx_walk=15 deg", "frame.groups=auto", "frame.group_width=6"
     settings += ("beamforming.schemes=[{name: rank2, starts: 8}]",)
-    (result,) = run_survey(tmp_path / "run", 2, 3, *settings, prelude=RESTART).results.values()
+    (result,) = run_survey(tmp_path / "run", 2, 3, *settings, restart=True).results.values()
     assert open_run(tmp_path / "run").select("SELECT * FROM radios WHERE epoch = 2")
     assert result.measured_db.value == pytest.approx(result.predicted_db, abs=0.5)
     assert np.isnan(result.bound_db)

@@ -72,6 +72,24 @@ def test_its_run_is_viewed_without_it_and_is_resumed_and_demodulated_with_its_co
     assert (line["round"], error_db(line)) == (2, pytest.approx(0, abs=0.5))
 
 
+def test_relays_that_send_less_than_its_formula_says_lower_only_the_measured_snr(tmp_path):
+    halved = "whole = relay_slots\nrelay_slots = lambda x, w1, w2: whole(x, w1 / 2, w2 / 2)"
+    scheme = f"{protocol_file(tmp_path, 'halved', halved)}:weights"
+    given = settings(tmp_path, f"beamforming.schemes={json.dumps([scheme])}")
+    lines, _ = json_lines("run", *given, "--rounds=4", "--seed=1", "--out", tmp_path / "run")
+
+    def snr_db(relay_mw):
+        """The source sends 25 mW in a slot, so a relay's input is 25 parts signal and 1 noise."""
+        relayed = 1.6**2 * relay_mw * 25 / 26 / (1 + (1 + 0.6**2) * relay_mw / 26)
+        return 10 * np.log10(0.2**2 * 25 + relayed)
+
+    predicted, measured = (
+        np.mean([line["destinations"]["dest-1"][f"{kind}_snr_db"] for line in lines])
+        for kind in ("predicted", "measured")
+    )
+    assert [predicted, measured] == pytest.approx([snr_db(20 / 3), snr_db(5 / 3)], abs=0.3)
+
+
 def test_its_failure_costs_only_its_own_frame_and_is_named(tmp_path):
     failing = {
         "source_slots": "source",

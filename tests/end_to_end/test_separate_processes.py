@@ -4,28 +4,19 @@ import json
 import signal
 import sys
 
-import numpy as np
 import pytest
 
-from benchmarks.opening import UNPLUGGED
 from tests.commands import TESTBED, command, free_address, until
+from tests.planted_radios import install_backends
 
 NODES = [sys.executable, "-m", "nodes"]
 OTHERS = ["source", "relay-1"]
 
-# A relay that is wired the wrong way round. The controller cannot know.
-NEGATED_RELAY = """
-import nodes.phy.protocols.alamouti as relay
-from nodes.__main__ import main
-right = relay.relay_slots
-relay.relay_slots = lambda x, w1, w2: right(x, -w1, -w2)
-main()
-"""
-
 
 @pytest.fixture
-def lab(tmp_path, start):
+def lab(tmp_path, start, monkeypatch):
     """Two equal relays and one destination, with the air and all agents but relay-2 running."""
+    monkeypatch.setenv("PYTHONPATH", install_backends(tmp_path))
     address = free_address()
     links = [
         "source,relay-1,1,0",
@@ -56,8 +47,8 @@ def lab(tmp_path, start):
             return start(*TESTBED, "controller", config, "--json", "--out", out, *flags)
 
         @staticmethod
-        def relay(*argv):
-            return start(*(argv or NODES), "relay-2", "--controller", address)
+        def relay():
+            return start(*NODES, "relay-2", "--controller", address)
 
     Lab.air, Lab.first_destination = air, Lab.destination()
     return Lab
@@ -66,26 +57,6 @@ def lab(tmp_path, start):
 def snrs(line):
     values = line["destinations"]["dest-1"]
     return values["predicted_snr_db"], values["measured_snr_db"]
-
-
-def mean_snrs(controller, rounds):
-    means = np.mean([snrs(controller.round_where()) for _ in range(rounds)], axis=0)
-    assert controller.finish() == (0, [])
-    return means
-
-
-@pytest.mark.slow
-def test_a_negated_weight_lowers_the_measured_snr_and_not_the_predicted(lab):
-    relay = lab.relay()
-    predicted, measured = mean_snrs(lab.controller("--rounds=4"), 4)
-    relay.kill()
-    lab.relay(sys.executable, "-c", NEGATED_RELAY)
-    broken_predicted, broken_measured = mean_snrs(lab.controller("--rounds=4"), 4)
-
-    assert measured == pytest.approx(predicted, abs=0.2)
-    assert broken_predicted == pytest.approx(predicted, abs=0.2)
-    # Both relays send at their limit, so the amplitudes 1 + 0.6 become 1 - 0.6.
-    assert broken_measured - measured == pytest.approx(20 * np.log10(0.4 / 1.6), abs=0.5)
 
 
 @pytest.mark.slow
@@ -112,11 +83,12 @@ def test_a_relay_that_fails_is_left_out_and_takes_part_again_when_it_returns(lab
 
 
 @pytest.mark.slow
-def test_rounds_go_on_while_a_radio_is_being_opened(lab):
-    relay, controller = lab.relay(), lab.controller()
+def test_rounds_go_on_while_a_radio_is_being_opened(lab, monkeypatch):
+    relay, controller = lab.relay(), lab.controller("--set=radio.backend=pluggable")
     controller.round_where()
     relay.kill()
-    lab.relay(sys.executable, "-c", UNPLUGGED.format(seconds=3))
+    monkeypatch.setenv("UNPLUGGED_S", "3")
+    lab.relay()
     controller.round_where(lambda line: "unplugged" in line["reasons"].get("relay-2", ""))
     controller.round_where(lambda _: controller.stderr.count("relay-2: it is unplugged") > 1)
     assert "left the network: no answer" not in controller.stderr

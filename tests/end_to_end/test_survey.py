@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from benchmarks.survey import CONFIG, RESTART, run_survey
+from benchmarks.survey import CONFIG, run_survey
 from testbed import Channels, PowerLimits, open_run, solve
 from testbed.analysis.survey import pool_results
 from testbed.records.survey import read_survey
@@ -66,11 +66,11 @@ def test_each_scheme_gives_each_pool_what_its_true_links_allow(config, tmp_path)
 @pytest.mark.slow
 def test_phases_hold_over_a_walk_and_a_restart_with_a_reference_and_without_one_it_stops(tmp_path):
     settings = *QUICK, "simulation.tx_rx_walk=15 deg"
-    held = run_survey(tmp_path / "a", 2, 4, *settings, prelude=RESTART)
+    held = run_survey(tmp_path / "a", 2, 4, *settings, restart=True)
     assert open_run(tmp_path / "a").select("SELECT * FROM radios WHERE epoch = 2")
     assert max(map(held.shortfall_db, held.results)) < 0.5
     with pytest.raises(RuntimeError, match="relay-2: its radio has opened with new phases"):
-        run_survey(tmp_path / "b", 2, 2, *settings, "survey.reference=none", prelude=RESTART)
+        run_survey(tmp_path / "b", 2, 2, *settings, "survey.reference=none", restart=True)
     assert not read_survey(open_run(tmp_path / "b")).readings
 
 

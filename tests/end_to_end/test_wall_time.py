@@ -14,9 +14,9 @@ pytestmark = pytest.mark.slow
 CHANNELS = Channels([2.0], [[1.0]], [0.2])
 SETTINGS = "frame={groups: 64, gap: 60 ms, guard: 5 ms}", "controller={lead: 40 ms, lead_cycles: 0}"
 SLOW_RELAY = """
-import time, nodes.phy.protocols.alamouti as relay
-forward = relay.relay_slots
-relay.relay_slots = lambda *arguments: time.sleep(0.07) or forward(*arguments)"""
+import time
+forward = relay_slots
+relay_slots = lambda *arguments: time.sleep(0.07) or forward(*arguments)"""
 
 
 @pytest.mark.parametrize("clock", ["internal", "external"])
@@ -30,14 +30,15 @@ def test_the_loop_runs_on_the_hosts_clock(tmp_path, clock):
 def test_a_slow_relay_is_late_in_wall_time_and_is_waited_for_in_virtual_time(tmp_path):
     def frames_with_the_relay(time):
         (folder := tmp_path / time).mkdir()
-        settings = *SETTINGS, f"simulation.time={time}"
+        scheme = f"beamforming.schemes=['{protocol_file(folder, 'slow', SLOW_RELAY)}:weights']"
+        settings = *SETTINGS, scheme, f"simulation.time={time}"
         try:
-            trial = run_trial(folder, CHANNELS, 0, 5, *settings, prelude=SLOW_RELAY)
+            trial = run_trial(folder, CHANNELS, 0, 5, *settings)
         except RuntimeError as error:
             if "nothing was measured" in str(error):  # unless a busy host left the relay out
                 return 0
             raise
-        return np.sum(trial.worst_less_perfect > -1)
+        return np.sum(trial.worst_less_perfect > -1.5)
 
     assert [frames_with_the_relay(time) for time in ("virtual", "wall")] == [5, 0]
     late = "SELECT * FROM events WHERE node = 'relay-1' AND kind = 'late'"

@@ -189,6 +189,18 @@ def test_a_study_resumes_where_its_powers_differ_in_the_last_digit(tmp_path):
         assert list(journal.results) == [(0, 1)]
 
 
+def test_a_study_of_a_file_resumes_where_its_gains_differ_in_the_last_digit(tmp_path):
+    text = f"draws: 1\nschemes: direct\nchannel: {{model: file, path: {STORED / 'links.csv'}}}"
+    study = load_study(write(tmp_path, text))
+    run_study(study, tmp_path, local_workers(1), lambda *progress: None)
+    (point,) = study.points
+    (channels,) = point.draws.soundings
+    draws = replace(point.draws, soundings=(replace(channels, g=channels.g * (1 + 1e-15)),))
+    assert draws.identity() != point.draws.identity()
+    with open_journal(tmp_path, replace(study, points=(replace(point, draws=draws),))) as journal:
+        assert list(journal.results) == [(0, 1)]
+
+
 @pytest.fixture
 def stored(tmp_path):
     """Return a copy of two study folders that the first release wrote, beside their files."""
