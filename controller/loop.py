@@ -192,9 +192,7 @@ class _Loop:
             self.latest = latest = pipeline.forecast()
             solved = solver.newest(network, latest, plan.point)
             # The record knows a round's channels by their sounding, so no two frames may share one.
-            if solved and any(
-                f.sounding.cycle == solved.sounding.cycle for f in plan.frames.values()
-            ):
+            if solved and solved.sounding.cycle in {f.sounding.cycle for f in plan.frames.values()}:
                 solved = None
         if solved is None:
             plan.unused.append(latest)
@@ -215,9 +213,8 @@ class _Loop:
 
 
 def _frame(scheme: str, solved_on: Sounding, latest: Sounding, solve_s: float) -> FrameResult:
-    return FrameResult(
-        scheme, solved_on, None, solve_s, None, None if solved_on is latest else latest
-    )
+    fresher = None if solved_on is latest else latest
+    return FrameResult(scheme, solved_on, None, solve_s, None, fresher)
 
 
 def _store(
