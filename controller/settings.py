@@ -21,7 +21,7 @@ CodeRateChoice = float | Literal["auto"]
 """A number, which is `UNCODED` for `none`."""
 
 LEAST_UPDATE_WINDOW_S = 0.0078
-"""The shortest in which updates have been shown to come in wall time."""
+"""About the CPU time from a sounding to its weights, with two relays and two destinations."""
 
 _QUEUED_CYCLES = 6  # the most that are granted before a report is awaited, in a start-up
 
