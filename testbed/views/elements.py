@@ -171,12 +171,12 @@ class Heatmap(_Chart):
     values: Reals  # (y, x)
 
     def tooltips(self) -> list[str]:
-        names, rows = self.y.names, self.values
-        if not names:
-            names, rows = ["median", "highest"], np.quantile(rows, [0.5, 1], axis=0)
+        names = self.y.names or ["median", "highest"]
+        rows = self.values if self.y.names else np.quantile(self.values, [0.5, 1], axis=0)
         lines = [[name] for name in self.x.names]
-        for (row, column), value in np.ndenumerate(rows):
-            lines[column].append(f"{names[row]}: {number(value, '.1f')}")
+        for name, row in zip(names, rows.tolist(), strict=True):
+            for line, value in zip(lines, row, strict=True):
+                line.append(f"{name}: {number(value, '.1f')}")
         return ["\n".join(each) for each in lines]
 
 

@@ -62,7 +62,7 @@ def _look(series: Series, plot: Plot) -> dict[str, Any]:
         case "curve" | "line" | "steps":
             step = max(count // _MARKS_ON_A_LINE, 1)
             drawstyle = "steps-post" if series.style == "steps" else "default"
-            every = ((shape or 0) * step // 3 % step, step)
+            every = ((shape or 0) * step // 4 % step, step)
             return {**marks, "linestyle": "-", "drawstyle": drawstyle, "markevery": every}
         case "dots" if series.tile or count > _MOST_OPEN_MARKS:
             return {"linestyle": "", "marker": marker, "markersize": 2.5, "markeredgewidth": 0.5}

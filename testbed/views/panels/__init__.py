@@ -37,7 +37,7 @@ SECTIONS: dict[str, Sequence[Panel]] = {
         snr.over_time,
         lambda view: comparison_tables(view.tally),
     ),
-    "Stream": (lambda view: stream_tables(view.run), stream.over_time),
+    "Stream": (stream.over_time, lambda view: stream_tables(view.run)),
     "Placements": (draws.across_placements,),
     "Data": (
         lambda view: against_sweep(view.results, OF_THE_DATA),

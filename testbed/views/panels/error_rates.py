@@ -53,7 +53,8 @@ def against_snr(tallies: Sequence[Tally]) -> list[Plot]:
             text = f"{axis.key}-against-snr-{name}", f"{axis.label.capitalize()} of {name}", note
             plots.append(on_decades(Plot(*text, _SNR, axis, series)))
     curves_of_code: dict[str, list[ErrorPoint]] = defaultdict(list)
-    for point in (point for point in points if point.modulation not in BITS_PER_SYMBOL):
+    coded = (point for point in points if point.modulation not in BITS_PER_SYMBOL)
+    for point in sorted(coded, key=lambda point: schemes.index(point.scheme)):
         curves_of_code[f"{point.scheme}, {point.modulation}"].append(point)
     if curves_of_code:
         steps = f"{CODED_STEP_DB:g} dB, or {ADAPTED_STEP_DB:g} dB if the rate adapts"

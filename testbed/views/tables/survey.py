@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from statistics import median
 
+from testbed.analysis import Estimate
 from testbed.analysis.survey import PoolResult, position_states
 from testbed.records.survey import Survey
 from testbed.views.elements import Columns, Table, counted, interval, number, tabulate
@@ -20,7 +21,7 @@ def expected_table(results: Sequence[PoolResult]) -> Table:
         **_DESIGN,
         "bound dB": lambda r: number(r.bound_db),
         "SNR dB": lambda r: number(r.predicted_db),
-        f"over {results[0].versus}": lambda r: number(r.predicted_gain_db, "+z.2f"),
+        f"over {results[0].versus}": lambda r: _gain(r, Estimate(r.predicted_gain_db), 2),
         "bit/s/Hz": lambda r: number(r.predicted_rate, ".3f"),
     }
     note = "By the formula, on the first pass's links. The rate is Shannon's."
@@ -35,7 +36,7 @@ def measured_table(results: Sequence[PoolResult]) -> Table:
         "worst": lambda r: r.worst_position,
         "pool": lambda r: str(r.pool),
         "SNR dB (95%)": lambda r: interval(r.measured_db),
-        f"over {results[0].versus} (95%)": lambda r: interval(r.gain_db, 2, "+"),
+        f"over {results[0].versus} (95%)": lambda r: _gain(r, r.gain_db, 2),
         "rate": lambda r: number(r.measured_rate.value, ".3f"),
         "outside": lambda r: number(r.outside_db),
     }
@@ -52,7 +53,7 @@ def goodput_tables(results: Sequence[PoolResult]) -> list[Table]:
         "format": lambda r: r.data_format,
         "pool": lambda r: str(r.pool),
         "kb/s (95%)": lambda r: interval(r.goodput.times(1e-3), 1),
-        f"over {results[0].versus} (95%)": lambda r: interval(r.goodput_gain.times(1e-3), 1, "+"),
+        f"over {results[0].versus} (95%)": lambda r: _gain(r, r.goodput_gain.times(1e-3), 1),
         "Shannon": lambda r: number(r.shannon_goodput / 1e3, ".1f"),
     }
     if all(math.isnan(each.goodput.value) for each in results):
@@ -71,6 +72,10 @@ def placement_table(results: Sequence[PoolResult]) -> Table:
     }
     note = "Placement is what the links' change between the two visits cost."
     return tabulate("Loss at the worst position in dB", columns, results, note, key="survey-losses")
+
+
+def _gain(result: PoolResult, gain: Estimate, digits: int) -> str:
+    return "" if result.scheme == result.versus else interval(gain, digits, "+")
 
 
 def unfinished_note(results: Sequence[PoolResult]) -> str:

@@ -41,8 +41,9 @@ def test_a_remedy_that_is_followed_again_and_again_never_advises_what_is_in_forc
         settings += changes
         after = load_config(None, [NETWORK, *settings]).resolved
         changed = set(before.splitlines()) - set(after.splitlines())
-        follows = any("guard:" in line for line in changed) and "guard=" not in "".join(changes)
-        assert len(changed) == len(changes) + follows  # an automatic guard follows the margin
+        automatic = (key for key in ("guard", "groups") if f"{key}=" not in "".join(changes))
+        following = sum(any(f" {key}:" in line for line in changed) for key in automatic)
+        assert len(changed) == len(changes) + following
 
 
 @pytest.mark.parametrize(("cause", "longer"), [("drift", False), ("timing", True)])

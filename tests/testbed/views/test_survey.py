@@ -10,7 +10,7 @@ from testbed.analysis.selection import select_runs
 from testbed.errors import InputError
 from testbed.views.dashboard import watching
 from testbed.views.dashboard.page import Page
-from testbed.views.elements import Plot, Statement
+from testbed.views.elements import Plot, Statement, Table
 from testbed.views.report import write_report
 from testbed.views.report.single import sections_of, sections_of_surveys
 from tests.records import HOSTILE, Planted
@@ -67,10 +67,17 @@ def test_the_gains_are_over_the_last_scheme_or_the_reference_that_is_asked_for(t
         return [table.headings[4], *(row[4] for row in table.rows[2:])]
 
     store_survey(tmp_path, planted_survey(SNR, [2, 6], error=0.01))
-    assert gains(None) == ["over b (95%)", "+4.77 (4.65, 4.89)", "–"]
-    assert gains("a") == ["over a (95%)", "–", "-4.77 (-4.89, -4.65)"]
+    assert gains(None) == ["over b (95%)", "+4.77 (4.65, 4.89)", ""]
+    assert gains("a") == ["over a (95%)", "", "-4.77 (-4.89, -4.65)"]
     with pytest.raises(InputError, match="there is no c"):
         gains("c")
+
+
+def test_a_survey_of_one_scheme_has_no_column_of_gains(tmp_path):
+    found = sections(store_survey(tmp_path, planted_survey({"a": SNR["a"]})))["Results"]
+    headings = [heading for each in found if isinstance(each, Table) for heading in each.headings]
+    assert "SNR dB (95%)" in headings
+    assert not any(heading.startswith("over") for heading in headings)
 
 
 def test_the_frames_budget_is_that_of_the_probe_over_all_positions(tmp_path):
