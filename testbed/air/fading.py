@@ -15,16 +15,13 @@ from testbed.air.links import Paths
 from testbed.air.settings import AirSettings
 
 _LAST_PATH_NEPERS = 3.0  # of power below the first
-_SINUSOIDS = 128
-_SINUSOIDS_OF_ONE_DOPPLER = 16  # stored seeds stand for the fading that this number gives
 
 
 class Fading:
     def __init__(self, settings: AirSettings) -> None:
         powers, self.delays_s = delay_profile(settings.delay_spread_s, settings.paths)
         self._ends_hz = ends_hz = _doppler_of_ends(settings)
-        by_link = not isinstance(settings.doppler_hz, float | int)
-        count = (_SINUSOIDS if by_link else _SINUSOIDS_OF_ONE_DOPPLER) if ends_hz.any() else 1
+        count = settings.sinusoids if ends_hz.any() else 1
         random = randomness.generator(settings.room_seed, "", "room")
         links, still = ends_hz.shape[:2], settings.still_share
 

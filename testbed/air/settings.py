@@ -82,6 +82,8 @@ class AirSettings:
     """The largest shift of all links, or that at each end of each (sender, receiver)."""
     still_share: float = 0.0
     """Of each link's power, which `doppler_hz` does not move."""
+    sinusoids: int = 128
+    """Of each path that moves. A long linear predictor can learn 16 of them exactly."""
     delay_spread_s: float = 0.0
     paths: int = 4
     hardware: Mapping[str, Hardware]

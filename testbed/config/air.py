@@ -90,6 +90,7 @@ def air_settings(
         places=places,
         doppler_hz=link_dopplers(config, document),
         still_share=simulation.channel.still_share,
+        sinusoids=simulation.channel.sinusoids,
         delay_spread_s=simulation.channel.delay_spread,
         paths=simulation.channel.paths,
         wall_time=simulation.time == "wall",

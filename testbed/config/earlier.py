@@ -29,6 +29,10 @@ def earlier_defaults(resolved: Document) -> dict[str, Any]:
     simulation = resolved.tree.get("simulation")
     if isinstance(simulation, dict) and "noise_bandwidth" not in simulation:
         defaults |= _BEFORE_LENGTHS_FOLLOWED_THE_SAMPLE_RATE
+    match simulation:  # a map of Doppler shifts always had 128 sinusoids
+        case {"channel": {"doppler": str(shift)} as channel} if shift != "0 Hz":
+            sinusoids = {"channel": {"sinusoids": channel.get("sinusoids", "16")}}
+            defaults["simulation"] = defaults.get("simulation", {}) | sinusoids
     if "code_rate" not in resolved.tree:
         defaults["code_rate"] = "none"
     return defaults

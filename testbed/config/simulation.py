@@ -1,4 +1,4 @@
-"""The keys of a config's `simulation`. docs/config.md explains them."""
+"""The keys of a config's `simulation`. docs/config.md lists them."""
 
 import math
 from collections.abc import Callable
@@ -98,21 +98,38 @@ _Spread = Annotated[float, *f.quantity(units.parse_duration, "s", 0, 1e-3)]
 
 class ChannelConfig(f.Section):
     model: Annotated[str, f.choice([*MODELS, "file", "replay"])] = "urban_micro"
+    """[`urban_micro`, `indoor`, `room`, `file` or `replay`](channels.md)."""
     path: f.OptionalText = None
+    """The channel file, or the run to replay."""
     doppler: _Doppler = 0.0
+    """The largest Doppler shift, or a map by node or link."""
     still_share: float = Field(default=0.0, ge=0, le=1)
+    """The share of each link's power that does not move."""
+    sinusoids: int = Field(default=AirSettings.sinusoids, ge=1, le=1024)
+    """How many sinusoids make up the fading of each path."""
     delay_spread: _Spread = 0.0
+    """The rms delay spread of random echoes."""
     paths: int = Field(default=AirSettings.paths, ge=2, le=32)
+    """The number of those echoes."""
     size: f.Place = RayRoom.size
+    """The room's length, width and height in metres."""
     loss_at_1m: Annotated[float | None, *f.quantity(units.parse_gain, "dB", -100, 300, "auto")] = (
         None
     )
+    """The path loss at one metre. `auto` is that of free space."""
     path_loss_exponent: float = Field(default=RayRoom.path_loss_exponent, ge=0, le=10)
+    """The power of the distance by which a link weakens."""
     rice_factor: float = Field(default=RayRoom.rice_factor, ge=0, le=1e6)
+    """The power of the line of sight over that of the scattered rays."""
     scatterers: int = Field(default=RayRoom.scatterers, ge=1, le=1000)
+    """The number of scatterers."""
     placement_error: Annotated[float, *f.quantity(f.parse_metres, "m", 0, 100)] = 0.0
+    """How far a survey's probe misses a position when it is put back."""
     walk: _Speeds = Field(default={})
+    """The speeds of nodes that walk, as in `{desk: 0.5 m/s}`."""
     route: _Routes = Field(default={})
+    """The places that they walk through and back, as in `{desk: [[6, 1, 1.5], [6, 5, 1.5]]}`. By
+    default random ones."""
 
     @model_validator(mode="after")
     def _a_path_is_for_a_file(self) -> "ChannelConfig":
@@ -132,34 +149,67 @@ class SimulationConfig(f.Section):
     """Where a value is `None`, the channel model or the node's clock chooses it, or it is off."""
 
     address: f.Address = "tcp://127.0.0.1:5556"
+    """Where `testbed air` listens. With `*` for its host, agents look on the controller's host."""
     insecure: bool = False
+    """Allows an `address` beyond loopback without keys."""
     time: Annotated[Literal["virtual", "wall"], f.choice(["virtual", "wall"])] = "virtual"
+    """`virtual`, or `wall`, in which a slow node is late."""
     channel: Annotated[ChannelConfig, BeforeValidator(_channel)] = ChannelConfig()
     noise: _Noise = None
+    """A receiver's noise power in the signal's band. `auto` is a channel file's own, or the
+    model's, which grows with the bandwidth."""
     noise_bandwidth: _Bandwidth = None
+    """The bandwidth that `noise: auto` is for. `auto` is the signal's."""
     oscillator: _Preset = "auto"
+    """A preset. `b210` has the phase noise of a measured pair of B210s."""
     frequency_error: _Ppm = None
+    """The most that an oscillator is off. It moves the carrier and the samples alike."""
     drift: _Drift = None
+    """The steepest slope of a slow swing in frequency, as in `1 Hz/s`."""
     linewidth: _Hertz = None
+    """Phase noise: a random walk of variance 2π × linewidth × time."""
     frequency_walk: _Hertz = None
+    """The deviation of a random walk in frequency, in one second."""
     tx_rx_walk: _Walk = 5.0
+    """The deviation of the TX phase's random walk against the RX phase, in one second."""
     transient: _Settling = 150e-6
+    """The time constant with which a transmitter settles after it turns on."""
     transient_gain: _Error = -1.0
+    """The transient's error in gain at the first sample."""
     transient_phase: _Angle = 10.0
+    """The transient's error in phase at the first sample."""
     gain_step: _Gain = 44.0
+    """The receive gain below which an amplifier is bypassed."""
     gain_step_phase: _Angle = 30.0
+    """How far the gain step turns the signal."""
     gain_step_noise: _Gain = 3.0
+    """How much the gain step raises the noise."""
     full_scale_error: _Error = 0.0
+    """How much more a transmitter sends than its `full_scale` says."""
     neighbour: _Dbm = None
+    """The power of a steady signal outside the sampled band, which can overload a receiver."""
     iq_image: _Image = None
+    """The level of each mixer's IQ image. `auto` is −40 dB."""
     saturation: _Dbfs = Power(_HARDWARE.saturation, "dBFS")
+    """The most that the amplifier gives, in Rapp's model with a smoothness of 2."""
     tx_leakage: _Dbfs = Power(_HARDWARE.tx_leakage, "dBFS")
+    """The transmitter's LO leakage."""
     rx_leakage: _Dbfs = Power(_HARDWARE.rx_leakage, "dBFS")
+    """The receiver's DC offset."""
     interference: _Dbm = None
+    """The power of pulsed wideband noise at a receiver, in the signal's band."""
     interference_duty: float = Field(default=_HARDWARE.interference_duty, gt=0, le=1)
+    """The share of milliseconds in which the interference is on."""
     tone: _Dbm = None
+    """The power of a steady narrow interferer at a receiver."""
     tone_offset: _Offset = 0.0
+    """The tone's frequency from the carrier."""
     pipeline_delay: float = Field(default=_HARDWARE.delay, ge=0, le=10_000)
+    """The samples that each TX and each RX pipeline takes."""
     pipeline_spread: float = Field(default=_HARDWARE.delay_spread, ge=0, le=10_000)
+    """The most samples by which a pipeline differs from that delay."""
     bits: int = Field(default=_HARDWARE.bits, ge=4, le=24)
+    """The converters' resolution."""
     patience: f.Seconds = AirSettings.patience_s
+    """In virtual time, how long the air waits for a silent radio. Keep it below
+    `controller.reply_timeout`."""

@@ -46,15 +46,15 @@ def test_fading_starts_at_the_given_gain_and_decorrelates_as_clarkes_model_says(
     assert np.var(abs(later) ** 2) == pytest.approx(rayleigh_share, rel=0.2)
 
 
-def test_a_long_linear_predictor_learns_sixteen_sinusoids_and_not_a_maps():
-    def error(doppler_hz):
-        fading = Fading(replace(SETTINGS, doppler_hz=doppler_hz))
+def test_a_long_linear_predictor_learns_sixteen_sinusoids_and_not_the_default():
+    def error(**changes):
+        fading = Fading(replace(SETTINGS, doppler_hz=10.0, **changes))
         gains = fading.paths(1, 0, np.arange(600) * 0.05).gains[:, 0]
         past = np.lib.stride_tricks.sliding_window_view(gains[:-1], 32)
         return np.mean(abs(past @ np.linalg.lstsq(past, gains[32:])[0] - gains[32:]) ** 2)
 
-    assert error(10.0) < 1e-6
-    assert error(each_link(10.0, 0.0)) > 0.3
+    assert error(sinusoids=16) < 1e-6
+    assert error() > 0.3
 
 
 @pytest.mark.parametrize("paths", [4, 10])
@@ -70,7 +70,8 @@ def test_echoes_keep_the_gain_at_mid_band_and_the_mean_power_and_have_the_given_
 
 
 def test_a_seed_gives_the_fading_that_stored_runs_had():
-    fading = Fading(replace(SETTINGS, room_seed=3, doppler_hz=10.0, delay_spread_s=5e-7))
+    settings = replace(SETTINGS, room_seed=3, doppler_hz=10.0, delay_spread_s=5e-7, sinusoids=16)
+    fading = Fading(settings)
     assert fading.paths(1, 0, np.ones(1)).gains.sum() == pytest.approx(
         -0.331540 + 1.413668j, abs=1e-5
     )

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 
@@ -76,3 +78,12 @@ def test_a_files_times_and_delays_reach_the_air_by_node(tmp_path):
     for name, gains in zip("fgd", (f, g, d), strict=True):
         expected = gains[1] @ np.exp(-2j * np.pi * 7e4 * delays)
         assert getattr(links[0], name) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(("doppler", "earlier"), [("3 Hz", 16), ("{all: 3 Hz}", 128)])
+def test_a_run_of_the_release_keeps_the_sinusoids_that_it_had(tmp_path, doppler, earlier):
+    new, resolved = config_with(f"{{doppler: {doppler}}}"), tmp_path / "resolved.yaml"
+    resolved.write_text(new.resolved)
+    assert new.air.sinusoids == load_config(resolved).air.sinusoids == 128
+    resolved.write_text(re.sub(r" *sinusoids: .*\n", "", new.resolved))
+    assert load_config(resolved).air.sinusoids == earlier
