@@ -52,7 +52,7 @@ format: $(INSTALLED)
 	$(BIN)/ruff check --fix-only
 	$(BIN)/ruff format
 
-# Rewrites the tables of docs/performance.md. Others by name: make bench NAMES='faults limits'
+# Rewrites the tables of docs/performance.md, or only some: make bench NAMES='faults limits'
 bench: $(INSTALLED)
 	$(BIN)/python -m benchmarks $(NAMES)
 

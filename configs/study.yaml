@@ -1,5 +1,5 @@
 # A Monte Carlo study:  testbed study configs/study.yaml
-# Every key has a default. docs/studies.md lists them.
+# Every key has a default. docs/config.md lists them.
 
 seed: 0
 draws: 50                     # at each point. Raise it later, and only the new draws are run

@@ -1,5 +1,5 @@
 # What `make demo-video` runs. Over the relays each destination has 15 dB, and without them too
-# little for any format. See docs/stream.md.
+# little for any format. See docs/data.md.
 
 network:
   relays: [window, door]

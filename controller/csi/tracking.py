@@ -1,4 +1,4 @@
-"""Following links from sounding to sounding, and predicting them. docs/sync.md has the design.
+"""Following links from sounding to sounding, and predicting them. docs/frame.md has the design.
 
 Nobody says how a link moves. So each of the models in `motion` gives its estimate from the latest
 soundings, and counts by how well it explains them. In a still room that is their plain average.

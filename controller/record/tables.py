@@ -66,7 +66,7 @@ class RadioOpening(TableRow, table="radios", key=("node", "epoch")):
 
     node: str = column(TEXT)
     epoch: int = column(INTEGER)
-    software: str = column(TEXT, "the agent's")
+    software: str = column(TEXT, "the agent's version")
     settings: Mapping[str, Any] = column(JSON, "its serial and read-back settings", name="radio")
 
 
@@ -90,10 +90,10 @@ class SoundingRow(TableRow, table="soundings", key=("round", "cycle")):
     g: Samples = column(_G, "relay to destination, likewise")
     d: Samples = column(_D, "source to destination, likewise")
     relay_noise: Floats = column(array("float64", "S", "R"), "each relay's noise power")
-    destination_noise: Floats = column(array("float64", "S", "M"), "each destination's")
+    destination_noise: Floats = column(array("float64", "S", "M"), "each destination's noise power")
     f_variance: Floats = column(_OF_F, "the mean squared error of `f`")
-    g_variance: Floats = column(_OF_G, "that of `g`")
-    d_variance: Floats = column(_OF_D, "that of `d`")
+    g_variance: Floats = column(_OF_G, "the mean squared error of `g`")
+    d_variance: Floats = column(_OF_D, "the mean squared error of `d`")
     pilots: int = column(INTEGER, "the symbols that each transmitter sent for the sounding")
     measured_f: Samples | None = column(_F, "`f` as this sounding alone measured it")
     measured_g: Samples | None = column(_G, "`g`, likewise")
@@ -112,7 +112,7 @@ class StoredLevel(TableRow, table="levels", key=("round", "cycle", "node"), orde
     round: int = column(INTEGER)
     cycle: int = column(INTEGER)
     node: str = column(TEXT)
-    rx_gain_db: float | None = column(OPTIONAL_REAL, "its gain", "dB")
+    rx_gain_db: float | None = column(OPTIONAL_REAL, "its receive gain", "dB")
     power: float = column(REAL, "the mean power", "of full scale")
     peak: float = column(REAL, "the peak amplitude", "of full scale")
     rounding: float | None = column(OPTIONAL_REAL, "its converter's rounding", "of its noise")
@@ -126,7 +126,7 @@ class FrameRow(TableRow, table="frames", key=("round", "scheme")):
     round: int = column(INTEGER)
     scheme: str = column(TEXT)
     sounding_cycle: int = column(INTEGER, "of the sounding that the scheme was given")
-    cycle: int | None = column(INTEGER, "the frame's own")
+    cycle: int | None = column(INTEGER, "the cycle that carried it")
     modulation: str = column(TEXT, "the frame's own, or the config's if nothing was sent")
     limits: PowerLimits = column(_LIMITS, "as the radios could keep them", POWER)
     solve_s: float = column(REAL, "how long the scheme took", "s")
@@ -134,7 +134,7 @@ class FrameRow(TableRow, table="frames", key=("round", "scheme")):
     faults: Mapping[str, str] = column(JSON, "those that were sounded, and failed in this frame")
     clipped: tuple[str, ...] = column(NAMES, "the receivers that clipped")
     w1: Samples | None = column(_F, "each relay's first weight")
-    w2: Samples | None = column(_F, "its second")
+    w2: Samples | None = column(_F, "each relay's second weight")
     alpha: Samples | None = column(array("complex128", "S", 3), "the source's α1, α3 and α4")
     direct: bool = column(_FLAG, "1 if a symbol took one slot")
     error: str | None = column(TEXT, "how the scheme or its relay protocol failed")
@@ -144,7 +144,7 @@ class FrameRow(TableRow, table="frames", key=("round", "scheme")):
     latest_sounding_cycle: int = column(
         INTEGER, "later than `sounding_cycle` after a slow solve", before="sounding_cycle"
     )
-    protocol: str = column(_LABEL, "the [relay protocol](protocols.md)", before=_PROTOCOL)
+    protocol: str = column(_LABEL, "the [relay protocol](extending.md)", before=_PROTOCOL)
     bursts: int = column(
         replace(INTEGER, null=1), "how many of the two carried new symbols", before="1 + direct"
     )
@@ -193,7 +193,7 @@ class MeasurementRow(
         REAL, "[from the samples](frame.md#the-measured-snr), so at times below zero", LINEAR
     )
     measured_snr_low: Floats = column(REAL, "the low end of its 95% interval", LINEAR)
-    measured_snr_high: Floats = column(REAL, "the high end", LINEAR)
+    measured_snr_high: Floats = column(REAL, "the high end of that interval", LINEAR)
     bit_errors: Floats = column(INTEGER, "the wrong bits")
     bits: Floats = column(INTEGER, "the bits that were compared: none in a frame of packets")
     packets: Floats = column(INTEGER, "the packets sent, of test data too")
@@ -213,10 +213,10 @@ class BudgetRow(TableRow, table="budgets", key=("round", "scheme", "destination"
     scheme: str = column(TEXT)
     destination: str = column(TEXT)
     estimation_db: Floats = column(REAL, "the loss to errors in the sounding", "dB")
-    drift_db: Floats = column(REAL, "to changes since the sounding", "dB")
-    timing_db: Floats = column(REAL, "to bursts that arrive apart", "dB")
-    distortion_db: Floats = column(REAL, "to distortion", "dB")
-    interference_db: Floats = column(REAL, "to interference", "dB")
+    drift_db: Floats = column(REAL, "the loss to changes since the sounding", "dB")
+    timing_db: Floats = column(REAL, "the loss to bursts that arrive apart", "dB")
+    distortion_db: Floats = column(REAL, "the loss to distortion", "dB")
+    interference_db: Floats = column(REAL, "the loss to interference", "dB")
     unexplained_db: Floats = column(REAL, "the rest of the loss", "dB")
     drift_by_db: Floats = column(
         array("float32", "1 + R"), "the drift by transmitter, source first", "dB", name="drift_by"
@@ -225,16 +225,16 @@ class BudgetRow(TableRow, table="budgets", key=("round", "scheme", "destination"
     transient_db: Floats = column(REAL, "the drift at the bursts' start less that at the end", "dB")
     unpredicted_db: Floats = column(REAL, "the drift that is motion which was not predicted", "dB")
     foreseen_db: Floats = column(
-        REAL, "[motion](budget.md#motion) that was predicted, and is no loss", "dB", before="0.0"
+        REAL, "motion that was predicted, and is no loss", "dB", before="0.0"
     )
     echoes_db: Floats = column(REAL, "timing lost to echoes beyond the prefix", "dB", before="0.0")
-    leakage_db: Floats = column(REAL, "and to leakage between subcarriers", "dB", before="0.0")
+    leakage_db: Floats = column(REAL, "timing lost to intercarrier leakage", "dB", before="0.0")
     image_db: Floats = column(REAL, "distortion that is IQ images", "dB", before="0.0")
 
 
 @dataclass(frozen=True, eq=False)
 class TimingRow(TableRow, table="timings", key=("round", "scheme"), ordered=False):
-    """The [steps](results.md#timing) of each frame that was sent."""
+    """The steps of each frame that was sent."""
 
     round: int = column(INTEGER)
     scheme: str = column(TEXT)
@@ -279,7 +279,7 @@ class PieceRow(TableRow, table="pieces", key=("destination", "piece")):
 
 @dataclass(frozen=True)
 class StreamRow(TableRow, table="stream", key=("round", "destination"), ordered=False):
-    """What each destination has had of [`--stream`](stream.md), in all up to each round."""
+    """What each destination has had of [`--stream`](data.md), in all up to each round."""
 
     round: int = column(INTEGER)
     destination: str = column(TEXT)
@@ -315,7 +315,7 @@ class SpectrumRow(TableRow, table="spectra", key=("node",)):
     """Each receiver's latest spectrum while nobody transmits."""
 
     node: str = column(TEXT)
-    round: int = column(INTEGER, "that it is from")
+    round: int = column(INTEGER, "the round that it is from")
     power: NDArray[np.float32] = column(
         array("float32", "bins"), "256, from minus to plus half the sample rate", "of full scale"
     )
@@ -327,7 +327,7 @@ class ConstellationRow(TableRow, table="constellations", key=("scheme", "destina
 
     scheme: str = column(TEXT)
     destination: str = column(TEXT)
-    round: int = column(INTEGER, "that they are from")
+    round: int = column(INTEGER, "the round that they are from")
     symbols: NDArray[np.complex64] = column(array("complex64", "symbols"), "the first 512")
 
 
@@ -335,7 +335,7 @@ class ConstellationRow(TableRow, table="constellations", key=("scheme", "destina
 class StoredEvent(TableRow, table="events"):
     """Joins, departures, deaths of agents, and every failure that a node reported."""
 
-    round: int = column(INTEGER, "that it was stored with")
+    round: int = column(INTEGER, "the round that it was stored with")
     time: float = column(REAL, "since 1970", "s")
     node: str = column(TEXT, "empty if it is about no node")
     kind: str = column(TEXT, "a word for programs")
@@ -379,7 +379,7 @@ class Design(TableRow, table="designs", key=("scheme", "pool", "point")):
 
     scheme: str = column(TEXT)
     pool: int = column(INTEGER)
-    f: Samples = column(array("complex128", "K", "R"), "that they are for")
+    f: Samples = column(array("complex128", "K", "R"), "the links that they are for")
     group_weights: Sequence[Weights] = column(_WEIGHTS, "α1, α3, α4, w1 and w2", name="weights")
     error: str | None = column(TEXT, "how the scheme failed. It then has no weights")
     bound_snr: float | None = column(
@@ -417,7 +417,7 @@ class Reading(TableRow, table="readings", key=("position", "scheme", "pool", "po
     position: str = column(TEXT)
     scheme: str = column(TEXT)
     pool: int = column(INTEGER)
-    frames: int = column(INTEGER, "that the means are over")
+    frames: int = column(INTEGER, "how many the means are over")
     predicted_snr: float | None = column(OPTIONAL_REAL, "from the first pass's links", LINEAR)
     resounded_snr: float | None = column(OPTIONAL_REAL, "from the second pass's", LINEAR)
     measured_snr: float | None = column(OPTIONAL_REAL, "from the samples", LINEAR)

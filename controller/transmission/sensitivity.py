@@ -1,4 +1,4 @@
-"""How far each cause can move a predicted SNR. docs/budget.md derives these equations.
+"""How far each cause can move a predicted SNR. README.md here derives these equations.
 
 A destination has a link c_t from each transmitter t, and that transmitter sends x_tk in beam k.
 Errors ε_t in the links change its SNR by Σt 2 Re(G_t ε_t) + H_t |ε_t|². Each method returns the

@@ -42,7 +42,7 @@ QUALITIES: dict[ClockSource, Quality] = {
 }
 
 PRESETS = {"b210": {"drift_hz_per_s": 0.0, "linewidth_hz": 0.006, "frequency_walk_hz": 0.75}}
-"""Measured phase noise, in the place of that of a `Quality`. docs/limits.md has the source."""
+"""Measured phase noise, in the place of that of a `Quality`. docs/channels.md has the source."""
 
 
 class Oscillator:

@@ -37,8 +37,11 @@ Positions = Annotated[dict[str, f.Place], BeforeValidator(_positions)]
 
 class MoveConfig(f.Section):
     move: Annotated[Any, BeforeValidator(_move), PlainSerializer(lambda value: value)] = "none"
+    """`manual`, or [a program and its arguments](experiments.md#moves)."""
     move_timeout: f.Seconds = 600.0
+    """How long the program, or an answer to the prompt, may take."""
     attempts: int = Field(default=2, ge=1, le=100)
+    """How often a failed move is tried, or a survey's visit that matches poorly."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,4 +1,4 @@
-"""From a config's `survey` to its settings. docs/survey.md explains the keys."""
+"""From a config's `survey` to its settings. docs/survey.md has the method."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -22,11 +22,19 @@ STARTS = 256  # a survey solves only once, so it has time for more than a run
 
 class SurveyConfig(MoveConfig):
     probes: Annotated[list[str], _LISTED] = Field(default=[])
+    """The destinations that are carried. By default all but the reference."""
     reference: f.OptionalText = None
+    """A destination that stays, and hears every transmitter. By default a survey is refused, and
+    [`none`](survey.md#why-the-reference-is-needed) does without."""
     positions: Positions = Field(default={})
+    """A count (`pos-1`, ...), a list of names, or a CSV file of `name,x,y,z` in metres. At most
+    10,000."""
     pools: Annotated[list[int], _LISTED] = Field(default=[])
+    """A pool of n is the first n positions. By default one pool of all."""
     soundings: int = Field(default=11, ge=1, le=1000)
+    """How many soundings are averaged at each visit."""
     least_match: float = Field(default=0.95, ge=0, le=1)
+    """A second visit is tried again if its links match the first's less than this."""
 
 
 @dataclass(frozen=True, kw_only=True)

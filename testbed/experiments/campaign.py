@@ -1,4 +1,4 @@
-"""A sweep with steps: move, run all of that step's rounds, and move on. See docs/campaigns.md."""
+"""A sweep with steps: move, run all of that step's rounds, and move on. See docs/experiments.md."""
 
 import itertools
 from collections import Counter

@@ -1,4 +1,4 @@
-"""A network for a script to drive: each of its calls is one step. See docs/python.md."""
+"""A network for a script to drive: each of its calls is one step. See docs/extending.md."""
 
 import os
 import tempfile

@@ -1,4 +1,4 @@
-"""Runs as CSV, NPZ or MAT files. See docs/exports.md."""
+"""Runs as CSV, NPZ or MAT files. See docs/record.md."""
 
 import logging
 from collections.abc import Sequence

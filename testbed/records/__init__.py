@@ -1,4 +1,4 @@
-"""Reading a run's record, while it is written or afterwards. See docs/exports.md."""
+"""Reading a run's record, while it is written or afterwards. See docs/record.md."""
 
 from controller.record.tables import StoredLevel
 from testbed.records.reader import Run, has_only_begun, open_run

@@ -43,7 +43,7 @@ def _stored(field: str, name: str = "") -> Exported:
 
 
 def _swept(key: str) -> Exported:
-    meaning = "a [campaign's](campaigns.md) step" if key in STEPPED else "the swept settings"
+    meaning = "a [campaign's](experiments.md) step" if key in STEPPED else "the swept settings"
     return Exported(f"sweep.{key}", lambda frame: frame.sweep.get(key, ""), meaning)
 
 
@@ -61,7 +61,7 @@ COLUMNS = (
     ),
     *(_stored(f"{cause}_db", f"loss_{cause}_db") for cause in CAUSES),
     Exported("missing", lambda f: ",".join(f.missing), "the nodes that took no part"),
-    Exported("reasons", lambda f: "; ".join(map(": ".join, f.missing.items())), "and why"),
+    Exported("reasons", lambda f: "; ".join(map(": ".join, f.missing.items())), "why they did not"),
     Exported("faults", lambda f: ",".join(f.faults), "the nodes that failed in this frame"),
     _stored("clipped"),
     _stored("error")._replace(of=lambda f: f.error or ""),

@@ -1,4 +1,4 @@
-"""Every key of a study file, with its type and default. docs/studies.md explains them."""
+"""Every key of a study file, with its type and default. docs/config.md lists them."""
 
 from collections.abc import Sequence
 from typing import Annotated, Any
@@ -23,12 +23,19 @@ _Paths = Annotated[list[str], Field(min_length=1), f.ONE_OR_MORE]
 
 class ChannelSection(f.Section):
     model: Annotated[str, f.choice([*MODELS, "file", "replay"])] = "urban_micro"
+    """A [model](channels.md#models), `file` or `replay`."""
     path: Annotated[_Paths | None, f.unless("none")] = None
+    """The channel file, or the runs to replay."""
     loss_at_1m: _Decibels | None = Field(default=None, ge=0, le=200)
+    """The path loss at one metre. By default the model's."""
     path_loss_exponent: float | None = Field(default=None, ge=0, le=10)
+    """The path loss's exponent. By default the model's."""
     shadowing: _Decibels | None = Field(default=None, ge=0, le=30)
+    """The shadowing's deviation. By default the model's."""
     delay_spread: Annotated[float, *f.quantity(parse_duration, "s", 0, 1e-3)] = 0.0
+    """With OFDM, the rms delay of a model's random echoes."""
     paths: int = Field(default=AirSettings.paths, ge=2, le=32)
+    """The number of those echoes."""
 
     @model_validator(mode="after")
     def _keys_suit_the_model(self) -> "ChannelSection":
@@ -46,9 +53,13 @@ class ChannelSection(f.Section):
 
 class FrameSection(f.Section):
     waveform: Annotated[str, f.choice(WAVEFORMS)] = WAVEFORMS[0]
+    """`single-carrier` or `ofdm`."""
     subcarriers: int = Field(default=300, ge=12, le=2048, multiple_of=2)
+    """OFDM's number of subcarriers."""
     spacing: Annotated[float, *f.quantity(parse_low_frequency, "Hz", 1, 1e9)] = 15e3
+    """The subcarrier spacing."""
     group_width: Annotated[Annotated[int, Field(ge=1)] | None, f.unless("auto")] = None
+    """The subcarriers in a subband. By default as many as the channels allow."""
 
     @model_validator(mode="after")
     def _groups_fill_the_band(self) -> "FrameSection":
@@ -71,8 +82,11 @@ def has_unused_keys(frames: Sequence[FrameSection]) -> bool:
 
 class CsiSection(f.Section):
     age: Annotated[float, *f.quantity(parse_duration, "s", 0, 1e6)] = 0.0
+    """The age of [the schemes' channels](studies.md#old-and-noisy-channels)."""
     doppler: Annotated[float, *f.quantity(parse_low_frequency, "Hz", 0, 1e6)] = 0.0
+    """The Doppler shift of the links into the destinations."""
     error: Annotated[float | None, *f.quantity(parse_gain, "dB", -200, 100, "none")] = None
+    """The mean squared error of a new estimate, over the link's power."""
 
 
 class Scenario(f.Section):
@@ -80,9 +94,13 @@ class Scenario(f.Section):
 
     channel: ChannelSection = ChannelSection()
     relays: int = Field(default=10, ge=1, le=MAX_RELAYS)
+    """The number of relays."""
     destinations: int = Field(default=100, ge=1, le=MAX_DESTINATIONS)
+    """The number of destinations."""
     noise: f.GivenPower = Power(NOISE_MW, "dBm")
+    """Each receiver's noise power. By default the model's or the file's, or else −132 dBm."""
     direct_links: bool = True
+    """If false, `d` is zero."""
     power: PowerConfig = PowerConfig()
     frame: FrameSection = FrameSection()
     csi: CsiSection = CsiSection()
@@ -97,9 +115,14 @@ class Scenario(f.Section):
 
 class StudyFile(Scenario):
     seed: int = Field(default=0, ge=0, lt=2**63)
+    """Draw n is `draw_channels(seed=1_000_000 * seed + n)`, counting from 1."""
     draws: int | None = Field(default=None, ge=1, le=MAX_DRAWS)
+    """The channel draws at each point. By default 100, or each round of a replayed run."""
     sweep: dict[str, Any] = Field(default={})
+    """Lists for any of the keys above `seed`. Every combination is a point."""
     schemes: Annotated[list[SchemeEntry], f.ONE_OR_MORE] = Field(
         default=["rank2", "rank1", UPPER_BOUND], min_length=1, max_length=64, validate_default=True
     )
+    """As in a config, and `upper-bound`. By default `rank2`, `rank1` and `upper-bound`."""
     timeout: f.Seconds = 3600.0
+    """The study stops if no draw finishes for this long, unless it runs in one process."""

@@ -44,7 +44,7 @@ def find_uhd(named: str | Path = _TESTED_PYTHON) -> Uhd:
         if probe.returncode == 0:
             prefix, package = probe.stdout.decode().splitlines()
             return Uhd(Path(python).absolute(), Path(prefix), Path(package))
-    raise UnavailableError(f"{named} is not a Python that has UHD. See docs/usrp.md.")
+    raise UnavailableError(f"{named} is not a Python that has UHD. See tests/uhd/README.md.")
 
 
 def build_device(uhd: Uhd) -> Path:

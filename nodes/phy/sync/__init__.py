@@ -1,1 +1,1 @@
-"""Synchronisation in time, frequency and phase. docs/sync.md gives the design."""
+"""Synchronisation in time, frequency and phase. docs/frame.md gives the design."""

@@ -25,7 +25,7 @@ RELIEVE_HOST = "Run `testbed doctor --host`, give this host less to do, or lower
 _OLDEST = (4, 3)
 _INSTALL = (
     "Install UHD 4.3 or later with its Python API: `conda env create -f environment.yml`, "
-    "or your system's python3-uhd (see docs/usrp.md)."
+    "or your system's python3-uhd (see docs/lab.md)."
 )
 
 

@@ -1,5 +1,5 @@
 """A file for each fault of a radio, with its estimator, threshold, name and remedy, and no I/O.
 
 A file's `check` gives the doctor's or the loopback's findings, and its `RULE` a run's advice.
-The models are those of the simulator, in docs/limits.md.
+The models are those of the simulator, in docs/channels.md.
 """

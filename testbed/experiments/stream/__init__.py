@@ -1,1 +1,1 @@
-"""`--stream`: a run whose frames carry live datagrams. See docs/stream.md."""
+"""`--stream`: a run whose frames carry live datagrams. See docs/data.md."""

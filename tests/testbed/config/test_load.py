@@ -249,11 +249,6 @@ def test_any_value_gives_a_config_or_an_input_error(key, value):
         assert load_config(None, [f"{key}={value}"]).network.nodes
 
 
-def test_the_manual_lists_every_key():
-    manual = (ROOT / "docs" / "config.md").read_text(encoding="utf-8")
-    assert [key for key in KEYS if f"`{key.rpartition('.')[2]}`" not in manual] == []
-
-
 def test_a_large_simulated_network_gets_deadlines_in_proportion(load):
     small, large = (load(f"network: {{relays: 1, destinations: {n}}}") for n in (100, 254))
     assert (small.network.timing.reply_timeout_s, small.air.patience_s) == (10, 5)

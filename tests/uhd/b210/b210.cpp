@@ -1,5 +1,5 @@
 // A stand-in for libusb, to be preloaded, with emulated B210s behind it. UHD's own driver runs on
-// them. docs/usrp.md says what is emulated and what is assumed.
+// them. tests/uhd/README.md says what is emulated and what is assumed.
 //
 // Files in the medium are the lab's cables, and may come and go at any time:
 //   SERIAL.plugged        this radio is on the bus

@@ -1,4 +1,4 @@
-"""OFDM, whose links have a gain on each subcarrier. docs/ofdm.md gives the design.
+"""OFDM, whose links have a gain on each subcarrier. docs/frame.md gives the design.
 
 Arrays have an axis of K subcarriers, from the lowest up. Delays are in ticks.
 """
