@@ -18,6 +18,7 @@ import numpy as np
 from benchmarks.markdown import table
 from benchmarks.memory import held_mb
 from testbed import open_run
+from testbed.records import Frame
 from tests import streams
 from tests.commands import background, command, until
 
@@ -45,14 +46,12 @@ class StreamBench:
 
     def test_data(self, seconds: float) -> Rows:
         time.sleep(seconds)
-        frames = list(self.record.frames())
-        frames = frames[len(frames) // 2 :]
+        frames = list(self.record.frames())[50:]
         shares = np.mean([1 - f.packet_errors / f.packets for f in frames[1:]], axis=0)
         bits = sum(frame.payload_bits for frame in frames[1:]) * shares.min()
         self.goodput = bits / (frames[-1].air_time_s - frames[0].air_time_s)
         snr_db = 10 * np.log10(np.mean([frame.measured_snr for frame in frames], axis=0).min())
-        pace = (len(frames) - 1) / (frames[-1].time - frames[0].time)
-        text = f"{self.goodput / 1e3:.0f} kbit/s at {snr_db:.1f} dB; {pace:.1f} frames a second"
+        text = f"{self.goodput / 1e3:.0f} kbit/s at {snr_db:.1f} dB; {_pace(frames)}"
         yield "test data", text
 
     def video(self, seconds: float) -> Rows:
@@ -104,11 +103,11 @@ class StreamBench:
     def flood(self, seconds: float) -> Rows:
         self._offer(10, seconds / 6)
         before_mb, first = held_mb(self.run.process.pid), self.record.last_round
-        began = self._offer(10, seconds * 5 / 6)
-        pace = (self.record.last_round - first) / (time.monotonic() - began)
+        self._offer(10, seconds * 5 / 6)
+        pace = _pace(list(self.record.frames(range(first, self.record.last_round))))
         after_mb = held_mb(self.run.process.pid)
         memory = f"{before_mb:.1f} MB after {seconds / 6:.0f} s, and {after_mb:.1f}"
-        text = f"{pace:.1f} frames a second; the controller has {memory} at the end"
+        text = f"{pace}; the controller has {memory} at the end"
         yield f"ten times the link's rate for {seconds:.0f} s", text
         said = until(lambda: re.findall(r"carries about (\d+ kbit/s)", self.run.stderr))
         yield "the rate that the run then says it carries", said[-1]
@@ -128,11 +127,17 @@ class StreamBench:
         return [(came, float(data[5:])) for came, data in both if data.startswith(b"sent ")]
 
 
+def _pace(frames: list[Frame]) -> str:
+    seconds = frames[-1].time - frames[0].time
+    speed = (frames[-1].air_time_s - frames[0].air_time_s) / seconds
+    return f"{(len(frames) - 1) / seconds:.1f} frames a second, at {speed:.0%} of real time"
+
+
 def tables(scale: float = 1.0) -> str:
     with ExitStack() as stack:
         bench = StreamBench(stack)
         rows = [
-            *bench.test_data(6),
+            *bench.test_data(10),
             *bench.video(30 * scale),
             *bench.iperf(20 * scale),
             *bench.delay(10 * scale),

@@ -27,6 +27,8 @@ class PlannedRound:
     lap: int
     solvers: Mapping[str, Solver]
     traffic: Traffic = TEST_DATA
+    is_withdrawn: Callable[[], bool] = lambda: False
+    """Asked until its first frame. The loop then ends, as it does once the traffic is over."""
     frames: dict[str, FrameResult] = field(default_factory=dict)
     """Those that have been granted."""
     may_reconfigure: bool = True
@@ -60,7 +62,7 @@ def run_frames(network: Network, planned: Iterable[PlannedRound]) -> Iterator[_T
     pipeline.drain()
     plan, action = next(to_come, None), None
     while action is not Action.STOP:
-        if plan and not plan.frames and plan.traffic.is_over:
+        if plan and not plan.frames and (plan.traffic.is_over or plan.is_withdrawn()):
             plan = None
         match action := next_action(loop.state(plan)):
             case Action.RECONFIGURE if plan:  # take in nodes, set the gains, and calibrate

@@ -23,6 +23,7 @@ from nodes.messages import Measured, SourceLink
 from nodes.phy.frame import FrameFormat
 from nodes.phy.impairments import Impairments
 from nodes.phy.levels import COARSE
+from nodes.phy.measurement import Measurement
 from nodes.phy.protocols import RelayProtocol, protocol_named
 
 Charge = tuple[float, Mapping[Cause, float]]
@@ -164,9 +165,14 @@ def parts_cancel(parts_db: Reals) -> Mask:
     return np.asarray(cancelled_db > np.maximum(whole_db, _CANCELLING_DB))
 
 
-def may_hide_distortion(budget: Budget) -> bool:
-    """A compressed relay forwards less noise, so its distortion must be looked for on purpose."""
-    return budget.losses_db["unexplained"] + budget.losses_db["distortion"] > _SUSPECT_DB
+def may_hide_distortion(budget: Budget, found: Measurement) -> bool:
+    """A compressed relay forwards less noise, so its distortion must be looked for on purpose.
+
+    That costs frames. So where the SNR is from pilots alone, the loss must exceed its scatter.
+    """
+    scatter_db = 0.0 if found.bits else float(to_db(found.snr_high / found.snr))
+    loss_db = budget.losses_db["unexplained"] + budget.losses_db["distortion"]
+    return loss_db > _SUSPECT_DB + scatter_db
 
 
 def _expect(sounding: Sounding, weights: Weights, age_s: float) -> list[_Expected]:

@@ -207,7 +207,11 @@ class Sender:
         a_relay_failed = not idle.issuperset(silent)
         sending.adaptation.observe(sending.expected, measurements, a_relay_failed=a_relay_failed)
         if protocol_named(content.protocol).BEAMS:  # or it has no budgets, and clears nobody
-            self.suspects = {name for name, each in budgets.items() if may_hide_distortion(each)}
+            self.suspects = {
+                name
+                for name, each in budgets.items()
+                if may_hide_distortion(each, measurements[name])
+            }
         return Transmission(
             cycle=outcome.cycle,
             weights=weights,

@@ -51,14 +51,13 @@ class Changes:
                     "It may be starting, or waiting for a node.",
                 )
 
-    @property
     def is_pending(self) -> bool:
         change = self._asked
         return bool(change and not change.applied.is_set() and time.time() < change.deadline)
 
     def steps(self, network: Network) -> Steps[None]:
         """Apply the pending change, if there is one."""
-        if not (self.is_pending and (change := self._asked)):
+        if not (self.is_pending() and (change := self._asked)):
             return
         self._given, self.points = self._given | change.new, (change.point,)
         before = {k: v for k, v in starting_values(self._config).items() if k in self._given}

@@ -5,6 +5,7 @@ import itertools
 import math
 import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from controller.loop import PlannedRound
@@ -45,7 +46,7 @@ class PlainRun:
         while self._done < self._last and not self._traffic.is_over:
             yield from changes.steps(network)
             planned = itertools.islice(self._planned(), self._last - self._done)
-            until_a_change = itertools.takewhile(lambda _: not changes.is_pending, planned)
+            until_a_change = (replace(each, is_withdrawn=changes.is_pending) for each in planned)
             yield SendRounds(until_a_change, self._stored)
 
     def change(self, assignments: Iterable[str], deadline: float) -> None:

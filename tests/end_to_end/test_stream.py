@@ -9,6 +9,9 @@ import numpy as np
 import pytest
 
 from testbed import open_run
+from testbed.analysis import Tally
+from testbed.views.panels.snapshot import Snapshot
+from testbed.views.panels.stream import over_time
 from tests.commands import TESTBED, command
 from tests.streams import (
     NAMES,
@@ -59,13 +62,13 @@ def stop(run):
 
 
 @pytest.mark.slow
-def test_video_arrives_frame_for_frame_and_the_views_show_the_stream(tmp_path, start, sinks):
+def test_video_arrives_frame_for_frame_and_the_summary_counts_it(tmp_path, start, sinks):
     folder = tmp_path / "run"
     run, port = start_stream(start, folder, ports(sinks), PATIENT)
     send_video(port, tmp_path / "sent.ts", seconds=2)
     send(port, b"the end")
     await_datagram(run, sinks, b"the end")
-    assert command("mark", folder, "<b>the door</b> is $open$").returncode == 0
+    assert command("mark", folder, "the end").returncode == 0
     stop(run)
 
     assert len(wanted := frame_checksums(tmp_path / "sent.ts")) == 20
@@ -76,6 +79,11 @@ def test_video_arrives_frame_for_frame_and_the_views_show_the_stream(tmp_path, s
     assert video[1000:1100] not in (folder / "run.sqlite").read_bytes()
     record = open_run(folder)
     assert {count.delivered_bytes for count in record.stream_counts()} == {len(video) + 7}
+    throughput, _, _ = over_time(Snapshot(record, list(record.frames()), Tally(record)))
+    assert [text for _, text in throughput.events] == ["the end"]
+    for line in throughput.series:
+        kilobits = line.y[1:] @ np.diff(line.x)  # the first point's time is not drawn
+        assert 0 < kilobits <= 8e-3 * (len(video) + 8)
     air_s = max(frame.air_time_s for frame in record.frames())
     assert air_s < record.stream_counts()[0].seconds + 3  # which covers the start-up
 
@@ -138,8 +146,8 @@ def test_it_stops_without_the_relays_and_goes_on_after_faults_and_a_resume(tmp_p
 def test_a_destination_that_is_too_weak_is_named_and_does_not_slow_the_other(
     tmp_path, start, sinks
 ):
-    links = VIDEO.with_suffix(".csv").read_text().replace("shelf,-80", "shelf,-105")
-    (tmp_path / "links.csv").write_text(links.replace("-105,220", "-105,20"))
+    links = VIDEO.with_suffix(".csv").read_text().replace("shelf,-107", "shelf,-130")
+    (tmp_path / "links.csv").write_text(links.replace("shelf,-80", "shelf,-105"))
     channel = f"simulation.channel.path={tmp_path}/links.csv"
     run, port = start_stream(start, tmp_path / "run", ports(sinks), PATIENT, channel)
     run.round_where(lambda _: "shelf: it cannot hold the lowest format" in run.stderr)
