@@ -1,4 +1,4 @@
-"""The loss budget: predicted less measured SNR, by cause. docs/budget.md has the derivation.
+"""The loss budget: predicted less measured SNR, by cause. README.md here has the derivation.
 
     predicted ──links──▶ SNR over plain noise ──impairments──▶ SINR ──detector──▶ measured
 
