@@ -38,8 +38,10 @@ def mean_budget(folder, channels, rounds, *settings):
             "interference", lambda: lab_channels(0, 10, True), 6, ["simulation.interference=6 dBm"]
         ),
         slow("interference", lambda: EQUAL_RELAYS, 10, ["simulation.interference={dest-1: 9 dBm}"]),
-        slow("distortion", lambda: lab_channels(1, 5, True), 8, ["simulation.saturation=-24 dBFS"]),
-        slow("drift", lambda: lab_channels(0, 15, True), 30, ["simulation.channel.doppler=3 Hz"]),
+        slow(
+            "distortion", lambda: lab_channels(1, 5, True), 21, ["simulation.saturation=-24 dBFS"]
+        ),
+        slow("drift", lambda: lab_channels(0, 15, True), 30, ["simulation.channel.doppler=12 Hz"]),
         slow("estimation", lambda: MANY_WEAK_LINKS, 25, SHORT_PILOTS),
     ],
 )

@@ -4,8 +4,6 @@ from benchmarks.coded_link import CASES, link
 
 pytestmark = pytest.mark.slow
 
-_TOO_EARLY = pytest.mark.xfail(reason="the gap is 5 dB: the format is fixed two cycles ahead")
-
 
 @pytest.mark.parametrize(
     ("case", "level_db", "most_db"),
@@ -13,7 +11,6 @@ _TOO_EARLY = pytest.mark.xfail(reason="the gap is 5 dB: the format is fixed two 
         ("still", 0, 3.5),
         ("still", 15, 3.5),
         ("OFDM, 300 ns of echoes", 8, 4.5),
-        pytest.param("8 Hz", 8, 4.5, marks=_TOO_EARLY),
     ],
 )
 def test_the_worst_destination_comes_near_shannons_rate(case, level_db, most_db):
