@@ -83,10 +83,10 @@ def _caption(element: Table | Figure, radios: str) -> str:
 
 
 def _write(path: Path, lines: list[str]) -> None:
-    """A file that pdfLaTeX cannot set says so. Other engines stop at a letter that they lack."""
+    """A file that pdfLaTeX cannot set says so."""
     if _BEYOND_PDFLATEX.search("".join(lines)):
         check = rf"\ifdefined\Umathcode\else\errmessage{{This file {_ENGINE}}}\fi"
-        lines = [f"% This file {_ENGINE}.", check, r"{\tracinglostchars=3", *lines, "}"]
+        lines = [f"% This file {_ENGINE}.", check, *lines]
     with replacing(path) as draft:
         draft.write_text("\n".join(lines) + "\n", encoding="utf-8")
 

@@ -40,6 +40,8 @@ def draw_series(axes: Axes, series: Series, plot: Plot) -> None:
     else:
         if series.interval:
             axes.vlines(x, *series.interval, color=series.colour, linewidth=0.9)
+            for ends in series.interval:  # which show where bars of several series overlap
+                axes.scatter(x, ends, 9, series.colour, marker="_", linewidth=0.9)
         (drawn,) = axes.plot(x, series.y, color=series.colour, **_look(series, plot))
     if series.in_legend:
         drawn.set_gid(series.label)
@@ -50,6 +52,7 @@ def _look(series: Series, plot: Plot) -> dict[str, Any]:
     (marker, size), dashes = _OF_BLACK if shape is None else (_MARKS[shape], _DASHES[shape])
     marks: dict[str, Any] = {"linestyle": "", "marker": marker, "markersize": size}
     marks |= {"linewidth": 0.9, "markerfacecolor": "none", "markeredgewidth": 0.9}
+    most_dots = max((each.x.size for each in plot.series if each.style == "dots"), default=0)
     match series.style:
         case "dashes" if plot.x.names or np.isfinite(series.x).sum() == 1:
             size = 11 if len(plot.x.names) <= _MOST_OPEN_MARKS else 4
@@ -64,7 +67,7 @@ def _look(series: Series, plot: Plot) -> dict[str, Any]:
             drawstyle = "steps-post" if series.style == "steps" else "default"
             every = ((shape or 0) * step // 4 % step, step)
             return {**marks, "linestyle": "-", "drawstyle": drawstyle, "markevery": every}
-        case "dots" if series.tile or count > _MOST_OPEN_MARKS:
+        case "dots" if series.tile or most_dots > _MOST_OPEN_MARKS:
             return {"linestyle": "", "marker": marker, "markersize": 2.5, "markeredgewidth": 0.5}
         case "dots":
             return marks
