@@ -94,7 +94,7 @@ def test_the_report_opens_with_the_answer_and_every_file_names_the_radios(tmp_pa
         run.open_radio("simulated")
         run.losses = {"interference": 2}
         for snr in (10, 11, 12, 13):
-            run.add({"a": [snr, 99], "b": [snr / 2, 99], "c": [23 - snr, 99]})
+            run.add({"a": [snr, 99], "b": [5, 99], "c": [23 - snr, 99]})
     page = write_report([tmp_path]).read_text()
     opening = page.partition("<main>")[2].partition("<h2>")[0]
     assert re.search(r"a gives the worst destination 10\.\d+ \(.*Over b: \+3\.\d+ \(", opening)
