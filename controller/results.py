@@ -190,7 +190,7 @@ class Transmission:
     weights: Weights
     """With a row for each subband."""
     powers: Powers
-    """What was sent, by the protocol's formula. A relay that left out its burst has zero."""
+    """What was sent: the source's by its weights, and each relay's as it reported it, or zero."""
     modulation: Modulation
     code_rate: float
     payload_bits: int

@@ -338,6 +338,8 @@ class Report(Message, frozen=True):
     """Why it left out slots 3 and 4: its relay protocol failed, or chose silence."""
     missed_update: bool = False
     """Whether it kept the weights of its grant, since the `Update` had not come."""
+    burst_power: float = 0.0
+    """The mean over its last burst as the radio was given it, without the short sounding."""
 
 
 class Excerpt(Struct, frozen=True):

@@ -77,6 +77,8 @@ class Transceiver:
         """Those that were queued ahead, by the network's tick, with the radio's."""
         self._bursts: dict[int, list[Queued[None]]] = defaultdict(list)
         """Those that are not yet confirmed, by their cycle."""
+        self._burst_powers: dict[int, float] = {}
+        """Of the last burst of each cycle that is not yet reported."""
         self._slack_s: float | None = None
         self.protocol_failures: dict[int, Failure | None] = {}
         """For the reports, by their cycle."""
@@ -147,10 +149,13 @@ class Transceiver:
                 samples = modem.modulate(content, tick + whole + start, rest, cfo)
                 in_the_window = min(most, self._ceiling) * modem.layout.burst / samples.size
                 parts.append(levels.limit_power(samples, _PREFIX_SCATTER * in_the_window))
-        burst = self._radio.queue_burst(levels.limit_peaks(np.concatenate(parts)), tick + whole)
+        sent = levels.limit_peaks(np.concatenate(parts))
+        burst = self._radio.queue_burst(sent, tick + whole)
         nominal = self._on_network(tick)
-        self._note_slack(nominal, burst, sum(map(len, parts)))
-        self._bursts[self._cycle_of(nominal)].append(burst)
+        self._note_slack(nominal, burst, sent.size)
+        cycle, window = self._cycle_of(nominal), sent[: parts[0].size]
+        self._bursts[cycle].append(burst)
+        self._burst_powers[cycle] = mean_power(window) * window.size / self.frame.burst
 
     def expect(self, nominal: int, *parts: FrameFormat) -> None:
         """Queue the windows that `hear_parts` will return, or the one that `hear` will.
@@ -212,7 +217,9 @@ class Transceiver:
         failure = self.protocol_failures.get(cycle)
         self.protocol_failures = {n: f for n, f in self.protocol_failures.items() if n > cycle}
         heard = self.level, self.rx_gain_db, spectrum, rounding
-        return Report(cycle, result, *heard, slack_s, failure)
+        power = self._burst_powers.get(cycle, 0.0)
+        self._burst_powers = {n: p for n, p in self._burst_powers.items() if n > cycle}
+        return Report(cycle, result, *heard, slack_s, failure, burst_power=power)
 
     def keep(self, window: Window) -> None:
         """Hold on to a window for `excerpts`, with the present `sync`."""

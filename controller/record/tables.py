@@ -153,7 +153,7 @@ class FrameRow(TableRow, table="frames", key=("round", "scheme")):
     )
     relay_powers: Floats | None = column(
         array("float64", "R"),
-        "what each relay sent in one slot, if its link from the source was as predicted",
+        "what each relay sent in one slot, by its own samples. In old records, by the formula",
         POWER,
     )
     decoded_snr: float = column(

@@ -186,7 +186,7 @@ class Sender:
         relays = [node.name for node in settings.relays]
         if silent:
             weights = weights.scaled(relays=[name not in silent for name in relays])
-        sent = [name in outcome.reports and name not in left_out for name in relays]
+        sent = [r.burst_power if (r := outcome.reports.get(name)) else 0.0 for name in relays]
         idle = set(relays) - {name for name, task in sending.tasks.items() if task.power}
         failures = {name: each for name, each in outcome.failures.items() if name not in idle}
         faults = {name for name, each in failures.items() if not is_out_of_range(each)}
@@ -215,7 +215,7 @@ class Sender:
         return Transmission(
             cycle=outcome.cycle,
             weights=weights,
-            powers=Powers(sending.powers.per_relay * sent, sending.powers.source),
+            powers=Powers(sending.plan.full_scale[1:] * sent, sending.powers.source),
             modulation=content.modulation,
             code_rate=content.code_rate,
             payload_bits=payload_bits(content.codec(settings.frame)),

@@ -8,7 +8,7 @@ import pytest
 
 from nodes.decibels import to_db
 from nodes.phy.frame import FrameFormat
-from testbed import open_run
+from testbed import open_run, powers
 from testbed.export import export_runs
 from tests.commands import command, json_lines
 
@@ -21,6 +21,19 @@ NODES = "--set=network={relays: [door, window], destinations: [desk, shelf]}"
 def snr_db(lines, kind):
     each = [[d[f"{kind}_snr_db"] for d in line["destinations"].values()] for line in lines]
     return np.array(each, float)
+
+
+def on_the_air(lab, cycle):
+    """Return each transmitter's mean power in mW, summed over a cycle's two bursts."""
+    run = open_run(lab)
+    frame = FrameFormat.from_stored(run.about["frame"])
+    on_air = dict.fromkeys([run.source, *run.relays], 0.0)
+    with (lab / "air" / "bursts.csv").open() as file:
+        for burst in csv.DictReader(file):
+            since = int(burst["tick"]) - frame.first_window(cycle)
+            if -frame.margin < since < frame.burst + frame.gap + frame.margin:
+                on_air[burst["node"]] += float(burst["energy_mw_ticks"]) / frame.burst
+    return list(on_air.values())
 
 
 def test_a_replay_of_a_walk_gives_each_destination_the_runs_median_snr(tmp_path):
@@ -79,24 +92,37 @@ def test_the_exported_powers_are_those_on_the_air_where_the_radios_lowered_the_l
     lab, weak = tmp_path / "lab", ("--set=power.total=40 dBm", "--set=radio.full_scale=20 dBm")
     json_lines("run", "--rounds=1", "--seed=3", NODES, *weak, "--out", lab)
     run = open_run(lab)
-    frame, (sent,) = FrameFormat.from_stored(run.about["frame"]), run.frames()
-    on_air = dict.fromkeys([run.source, *run.relays], 0.0)
-    with (lab / "air" / "bursts.csv").open() as file:
-        for burst in csv.DictReader(file):
-            since = int(burst["tick"]) - frame.first_window(sent.cycle)
-            if -frame.margin < since < frame.burst + frame.gap + frame.margin:
-                on_air[burst["node"]] += float(burst["energy_mw_ticks"]) / frame.burst
-    source, *relays = on_air.values()
+    (sent,) = run.frames()
+    source, *relays = on_the_air(lab, sent.cycle)
 
     arrays = np.load(*export_runs([lab], tmp_path / "x.npz"))
     assert arrays["source_power"] == pytest.approx([2 * source], rel=0.03)
     assert arrays["relay_powers"][0] == pytest.approx(relays, rel=0.03)
-    assert arrays["sent_power_db"] == pytest.approx([to_db(2 * sum(on_air.values()))], abs=0.1)
+    assert arrays["sent_power_db"] == pytest.approx([to_db(2 * (source + sum(relays)))], abs=0.1)
     assert arrays["total_power_db"] == pytest.approx([15.5], abs=0.05)
     export_runs([lab], tmp_path / "x.csv")
     with (tmp_path / "x.weights.csv").open() as file:
         by_node = {row["node"]: float(row["sent_power"]) for row in csv.DictReader(file)}
     assert list(by_node.values()) == pytest.approx([2 * source, *relays], rel=0.03)
+
+
+@pytest.mark.parametrize("waveform", ["single-carrier", "ofdm"])
+def test_a_relay_s_power_is_that_on_the_air_while_its_link_from_the_source_fades(
+    tmp_path, waveform
+):
+    keys = "simulation.channel.doppler=12 Hz", f"frame.waveform={waveform}"
+    flags = "--rounds=20", "--seed=3", NODES, *(f"--set={key}" for key in keys)
+    json_lines("run", *flags, "--out", tmp_path)
+    run = open_run(tmp_path)
+    frames = [frame for frame in run.frames() if frame.cycle is not None]
+    stored = np.array([frame.relay_powers for frame in frames])
+    on_air = np.array([on_the_air(tmp_path, frame.cycle) for frame in frames])
+    assert stored == pytest.approx(on_air[:, 1:], rel=0.01, abs=1e-4 * on_air.max())
+    assert [frame.sent_power for frame in frames] == pytest.approx(2 * on_air.sum(1), rel=0.03)
+
+    links = {each.cycle: each.channels for each in run.soundings()}
+    planned = np.array([powers(links[f.sounding_cycle], f.weights).per_relay for f in frames])
+    assert np.any(planned > 2 * stored)
 
 
 def test_a_sounding_that_no_frame_was_solved_on_is_stored_too(tmp_path):
