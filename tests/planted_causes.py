@@ -26,7 +26,7 @@ PLANTS = {
     "high gain": ("clipping", 22, ["radio.rx_gain=76 dB"]),
     "large full scale": ("transmit range", 5, ["radio.full_scale=90 dBm"]),
     "loud links": ("too loud", 5, ["simulation.noise=-45 dBm"]),
-    "motion": ("drift", 5, ["simulation.channel.doppler=2 Hz"]),
+    "motion": ("drift", 5, ["simulation.channel.doppler=5 Hz", "frame.gap=30 ms"]),
     "phase noise": ("drift", 5, ["simulation.linewidth={relay-1: 5, relay-2: 5}"]),
     "echoes": ("timing", 5, ["simulation.channel.delay_spread=0.9 us"]),
     "amplifiers": ("distortion", 5, ["simulation.saturation=-21 dBFS"]),
