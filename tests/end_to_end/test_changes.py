@@ -44,7 +44,7 @@ def assert_honest_and_whole_again(trial):
 def test_a_link_that_was_blocked_at_start_up_is_timed_before_it_is_used(tmp_path, links):
     rounds = 40 if "f" in links or len(links) > 1 else 105  # unheard, every 100 cycles
     trial = run_trial(
-        tmp_path, CHANNELS, 0, rounds, *LONG_PIPELINES, blocked(tmp_path, 1.3, **links)
+        tmp_path, CHANNELS, 0, rounds, *LONG_PIPELINES, blocked(tmp_path, 0.6, **links)
     )
     assert_honest_and_whole_again(trial)
 
