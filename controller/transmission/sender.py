@@ -215,7 +215,7 @@ class Sender:
         return Transmission(
             cycle=outcome.cycle,
             weights=weights,
-            powers=Powers(sending.plan.full_scale[1:] * sent, sending.powers.source),
+            powers=Powers(sending.plan.full_scale[1:].astype(float) * sent, sending.powers.source),
             modulation=content.modulation,
             code_rate=content.code_rate,
             payload_bits=payload_bits(content.codec(settings.frame)),
