@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from sigmf import sigmffile
 
-from testbed import measure_capture
+from testbed import measure_capture, open_run
 from testbed.captures.choice import read_choices
 from tests.commands import command, json_lines
 from tests.signals import DEFAULT_FRAME, db
@@ -48,6 +48,25 @@ def test_a_capture_is_valid_sigmf_and_demodulates_to_the_recorded_snr(tmp_path):
         assert recorded["measured_snr_db"] == pytest.approx(recorded["predicted_snr_db"], abs=1.5)
     with pytest.raises(ValueError, match="lacks slots 3 and 4"):
         measure_capture(captures / "round-2_rank2_relay-1.sigmf-meta")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("sends_a_file", [False, True])
+def test_a_coded_frame_demodulates_to_the_recorded_snr(tmp_path, sends_a_file):
+    """At the lower power packets are lost, so what was sent is not known from their checks."""
+    keys = "code_rate=1/2", "modulation=16qam", "sweep.power.total=[16 dBm, 40 dBm]"
+    flags = ["--rounds=1", "--seed=3", "--capture=dest-1", SMALL, *(f"--set={k}" for k in keys)]
+    if sends_a_file:
+        (file := tmp_path / "data").write_bytes(np.random.default_rng(0).bytes(2000))
+        flags += ["--send", file]
+    command("run", *flags, "--out", tmp_path / "run")
+    frames = list(open_run(tmp_path / "run").frames())
+    assert [frame.code_rate for frame in frames] == [0.5, 0.5]
+    assert [frame.packet_errors[0] > 0 for frame in frames] == [True, False]
+    for frame in frames:
+        found = measure_capture(tmp_path / "run" / "captures" / f"round-{frame.round}_rank2_dest-1")
+        assert db(found.snr) == pytest.approx(db(frame.measured_snr[0]), abs=1e-4)
+        assert (found.bits, found.bit_errors) == (frame.bits[0], frame.bit_errors[0])
 
 
 @pytest.mark.slow
