@@ -13,7 +13,10 @@ from controller.beamforming import powers
 from controller.record.migration import upgrade
 from controller.record.tables import TABLES
 from nodes.decibels import to_db
+from nodes.phy.coding.base import UNCODED
+from nodes.phy.frame import FrameFormat
 from testbed import measure_capture, open_run, snr
+from testbed.experiments.resume import resumed_config
 from testbed.export import export_runs
 from testbed.records.survey import read_survey
 from tests.commands import command, json_lines
@@ -21,6 +24,21 @@ from tests.commands import command, json_lines
 STORED = Path(__file__).parent / "stored"
 RUNS = "1", "4", "4-ofdm", "4-send", "4-clipped"
 ALL = *RUNS, "4-survey"
+NETWORK = "network: {relays: [door, window], destinations: [desk, shelf]}\n"
+SHORT_CONFIGS = {
+    "4": NETWORK + "power: {total: 36 dBm}\nbeamforming: {schemes: [rank2, decode-forward]}",
+    "4-ofdm": NETWORK + "power: {total: 36 dBm}\nradio: {sample_rate: 1.92 MHz}\n"
+    "frame: {waveform: ofdm, subcarriers: 24, group_width: 12}",
+    "4-send": NETWORK + "power: {total: 40 dBm}",
+    "4-survey": """
+network: {relays: 2, destinations: [probe, anchor]}
+radio: {frequency: 2.45 GHz}
+power: {total: -30 dBm}
+beamforming: {schemes: [{name: rank2, starts: 8}], direct_links: false}
+survey: {probes: probe, reference: anchor, positions: 3}
+simulation: {channel: {model: room}}
+""",
+}
 
 
 @pytest.fixture
@@ -174,6 +192,29 @@ def test_it_is_replayed_and_resumed_on_a_machine_that_rounds_differently(folder)
     assert lines[0]["round"] == before[-1]["round"] + 1
     measured = {each.round for each in open_run(folder).soundings() if each.measured}
     assert measured == {line["round"] for line in lines}
+
+
+@pytest.mark.parametrize(
+    ("folder", "text"), SHORT_CONFIGS.items(), indirect=["folder"], ids=[*SHORT_CONFIGS]
+)
+def test_a_config_that_leaves_keys_out_resumes_it_with_its_own_values(folder, text, tmp_path):
+    (short := tmp_path / "lab.yaml").write_text(text)
+    config, own = (resumed_config(folder, path, [], seed=None, rounds=1) for path in (short, None))
+    assert config.resolved == own.resolved
+    assert config.network.frame == FrameFormat.from_stored(open_run(folder).about["frame"])
+    assert (config.network.timing.lead_cycles, config.file.csi.most_bursts) == (1, 4)
+    assert config.file.survey.soundings == (1 if config.survey else 4)
+    assert {point.code_rate for point in config.points} == {UNCODED}
+
+
+@stored("4-survey")
+@pytest.mark.parametrize(("rounds", "frames"), [("1", 1), ("null", 4)])
+def test_a_survey_goes_on_with_as_many_frames_at_each_position(folder, rounds, frames, tmp_path):
+    own, short = folder / "resolved.yaml", tmp_path / "lab.yaml"
+    own.write_text(own.read_text().replace("rounds: 1", f"rounds: {rounds}"))
+    short.write_text(SHORT_CONFIGS["4-survey"])
+    for path in (short, None):
+        assert resumed_config(folder, path, [], seed=None, rounds=None).rounds == frames
 
 
 @pytest.mark.slow
