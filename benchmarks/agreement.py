@@ -17,6 +17,7 @@ SEEDS = 10
 ROUNDS = 12
 SETTLING = 2
 
+_AVERAGED = 3  # frames, for the figures in brackets
 _AT_ONCE = 4  # runs. They are in virtual time, so this changes no figure
 _ROWS = [
     (clock, relays, direct)
@@ -39,7 +40,9 @@ def tables() -> str:
                 for seed in range(SEEDS)
             ]
             trials = [run.result().after(SETTLING) for run in runs]
-            rows.append([clock, relays, "yes" if direct else "no", *_figures(trials)])
+            means = _figures([trial.in_means_of(_AVERAGED) for trial in trials])
+            cells = map("{} ({})".format, _figures(trials), means)
+            rows.append([clock, relays, "yes" if direct else "no", *cells])
     errors = "error, median", "95th percentile", "signed median"
     return table(["clock", "R", "direct links", *errors, "loss, median", "95th percentile"], rows)
 

@@ -13,6 +13,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from nodes.arrays import Reals
+from nodes.decibels import from_db, to_db
 from testbed import Channels, PowerLimits, solve
 
 LIMITS = PowerLimits.paper(100.0)
@@ -30,6 +31,13 @@ class Trial:
 
     def after(self, rounds: int) -> "Trial":
         return Trial(self.predicted[rounds:], self.measured[rounds:], self.perfect)
+
+    def in_means_of(self, rounds: int) -> "Trial":
+        """Return the mean SNRs of each so many rounds."""
+        shape = -1, rounds, self.measured.shape[1]
+        each = (from_db(snr_db).reshape(shape) for snr_db in (self.predicted, self.measured))
+        predicted, measured = (to_db(snr.mean(axis=1)) for snr in each)
+        return Trial(predicted, measured, self.perfect)
 
     @property
     def errors(self) -> Reals:

@@ -59,7 +59,8 @@ def test_measured_snr_follows_predicted_and_perfect_csi_from_minus_5_to_25_db(tm
     for seed, (worst_snr_db, direct) in enumerate(cases):
         folder = tmp_path / str(seed)
         folder.mkdir()
-        trials.append(run_trial(folder, lab_channels(seed, worst_snr_db, direct), seed, rounds=8))
+        trial = run_trial(folder, lab_channels(seed, worst_snr_db, direct), seed, rounds=12)
+        trials.append(trial.in_means_of(3))  # a short frame's own scatter biases its minimum
         assert np.median(trials[-1].worst_less_perfect) == pytest.approx(0, abs=0.5)
         assert_limits_kept(folder / "run", LIMITS)
     assert_agreement(np.concatenate([trial.errors for trial in trials]))

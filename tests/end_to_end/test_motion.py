@@ -17,7 +17,7 @@ INPUTS = Path(__file__).parents[1] / "inputs"
 
 @pytest.mark.parametrize(
     ("who", "hertz", "clock", "most_db"),
-    [("destinations", 8, "internal", 1.7), ("all", 3, "external", 1.5)],
+    [("destinations", 8, "internal", 1.7), ("all", 5, "external", 1.5)],
 )
 def test_by_default_the_beam_follows_a_walk_and_the_budget_tells_what_was_predicted(
     tmp_path, who, hertz, clock, most_db
