@@ -80,7 +80,8 @@ class Presence:
         return False
 
     def _lose(self, name: str, failure: Failure) -> None:
-        self.missing.setdefault(name, failure)
+        if name not in self.missing:
+            self.missing[name], self._pause = failure, 1
         self._has_doubts = True
 
     def _of_those_present(

@@ -64,3 +64,13 @@ def test_a_node_that_stays_out_of_range_costs_ever_fewer_cycles(presence):
             presence.after_whole(outcome(cycle, **{"relay-1": None}), {}, source_sent=True)
             searches.append(cycle)
     assert searches == [0, 2, 5, 10, 19, 36, 69, 102, 135, 168]
+
+
+def test_a_node_that_is_lost_after_many_soundings_is_soon_looked_for_again(presence):
+    for cycle in range(10):
+        presence.after_whole(outcome(cycle), {}, source_sent=True)
+    for cycle in range(10, 14):
+        presence.after_short(outcome(cycle, {"dest-1": LATE}))
+    assert presence.wants_whole(14, NAMES)
+    presence.after_whole(outcome(14, {"dest-1": LATE}), {}, source_sent=True)
+    assert [presence.wants_whole(cycle, NAMES) for cycle in (15, 16, 17)] == [False, False, True]
