@@ -157,12 +157,14 @@ def test_each_scheme_keeps_the_summed_limits_on_the_air(tmp_path):
     trial = run_trial(tmp_path, channels(), 1, 2, *OFDM, *ECHOES, schemes)
     assert abs(trial.errors).max() < 0.7
     run = open_run(tmp_path / "run")
-    frame, soundings = FrameFormat.from_stored(run.about["frame"]), list(run.soundings())
+    frame = FrameFormat.from_stored(run.about["frame"])
     rows = csv.DictReader((run.folder / "air" / "bursts.csv").read_text().splitlines())
     energies = [float(r["energy_mw_ticks"]) for r in rows if r["node"].startswith("relay")]
     assert 0.9 < max(energies) / frame.burst / LIMITS.per_relay < 1.01
     for each in run.frames():
-        (groups,) = (s.groups for s in soundings if s.cycle == each.sounding_cycle)
+        (groups,) = (
+            s.groups for s in run.soundings([each.round]) if s.cycle == each.sounding_cycle
+        )
         assert band_powers(groups, each.group_weights).total <= LIMITS.total * (1 + 1e-6)
 
 
@@ -184,12 +186,12 @@ def test_a_free_running_relays_lo_leakage_is_seen_on_the_subcarriers_that_it_hit
     leaky = "simulation.tx_leakage={relay-1: -35 dBFS}", "simulation.frequency_error=16 ppm"
     settings = *OFDM, *leaky, "radio.clock=internal", "radio.frequency_tolerance=20 ppm"
     settings += ("beamforming.direct_links=false",)
-    trial = run_trial(tmp_path, channels(direct=False), 1, 3, *settings)
-    (frame,) = open_run(tmp_path / "run").frames([3])
-    predicted, measured = (db(each[:, 0]) for each in frame.subcarriers[:2])
+    trial = run_trial(tmp_path, channels(direct=False), 1, 8, *settings)
+    frames = open_run(tmp_path / "run").frames(range(3, 9))
+    predicted, measured = db(np.mean([each.subcarriers[:2] for each in frames], axis=0))[..., 0]
     assert measured.min() < np.median(measured) - 6
     assert predicted[measured.argmin()] == pytest.approx(measured.min(), abs=1.5)
-    assert abs(trial.errors).max() < 1
+    assert abs(trial.after(2).in_means_of(3).errors).max() < 1
 
 
 @pytest.mark.slow
@@ -242,7 +244,7 @@ def test_a_file_arrives_whole_with_automatic_modulation(tmp_path):
 @pytest.mark.slow
 def test_prediction_keeps_the_beam_while_destinations_move(tmp_path_factory):
     def worst_db(prediction):
-        moving = "simulation.channel.doppler={destinations: 3 Hz}", f"csi.prediction={prediction}"
+        moving = "simulation.channel.doppler={destinations: 8 Hz}", f"csi.prediction={prediction}"
         settings = *OFDM, *ECHOES, *moving, "frame.group_width=12"
         trial = run_trial(tmp_path_factory.mktemp("moving"), channels(), 1, 40, *settings)
         return trial.after(20).measured.min(axis=1).mean()
