@@ -33,6 +33,8 @@ def measure_emissions(modem: Modem, heard: Samples, sent: Samples) -> list[Emiss
     gains = np.linalg.solve(codes.conj() @ codes.swapaxes(1, 2), codes.conj() @ rows)
     residual = (rows - codes.swapaxes(1, 2) @ gains)[..., 0]
     noise, found = max(mean_power(residual), 1e-30), []
+    # Fitting L gains to a subcarrier's N symbols takes L / N of any other shape's amplitude too.
+    residual /= max(1 - len(sent) / codes.shape[-1], 1 / codes.shape[-1])
     for index, (burst, gain) in enumerate(zip(sent, gains.swapaxes(0, 1), strict=True)):
         if (power := mean_power(gain)) > _LEAST_SNR * noise:
             signal, matched = modem.modulate(burst, 0), (residual * gain.conj()).ravel() / power

@@ -3,6 +3,7 @@ import pytest
 
 from nodes.arrays import mean_power
 from nodes.phy.emissions import measure_emissions
+from nodes.phy.frame import FrameFormat
 from tests import echoes, signals
 from tests.signals import db, noise
 
@@ -25,6 +26,12 @@ def test_an_image_is_found_at_its_transmitter_wherever_its_lo_lies(image_db, cfo
     found = emissions(echoes.FRAME, lambda s: s + 10 ** (image_db / 20) * 1j * s.conj(), cfo=cfo)
     assert db(found[1].image) == pytest.approx(image_db, abs=1.5)
     assert found[0].image == found[2].image == found[1].distortion == 0
+
+
+def test_an_image_is_not_read_low_in_the_shortest_burst():
+    frame = FrameFormat(groups=1, margin=256, waveform=echoes.WAVEFORM)
+    found = emissions(frame, lambda s: s + 0.1 * s.conj())
+    assert db(found[1].image) == pytest.approx(-20, abs=0.25)
 
 
 @pytest.mark.parametrize("frame", FRAMES.values(), ids=FRAMES)
