@@ -189,12 +189,15 @@ def _sweep_gain(cable: Cable, probes: Probes, start: int) -> list[GainPoint]:
         if power < noise:
             continue
         variance = noise / power / (2 * settled.size * TONE_PERIOD)
-        phase = Fitted(math.degrees(cmath.phase(settled.mean())), math.degrees(variance**0.5))
         noise_db = None
         if (rounding := levels.rounding_share(looped.quiet)) < levels.COARSE:
             share = math.sqrt(1 / looped.quiet.size / (1 - rounding) ** 2 + 4 * variance)
             referred = noise * (1 - rounding) * amplitude**2 / power
             noise_db = Fitted(to_db(referred), to_db(1 + share))
+        else:  # Without noise the rounding repeats with the tone, and does not average out.
+            tail = looped.samples[start : start + probes.length - _EDGE][-TONE_PERIOD:]
+            variance += max(float(np.var(tail)) / abs(settled[-1]) ** 2 - 1, 0) / 2
+        phase = Fitted(math.degrees(cmath.phase(settled.mean())), math.degrees(variance**0.5))
         points.append(GainPoint(gain_db, noise_db, looped.seconds, phase))
     radio.set_rx_gain(usual_db)
     return points

@@ -66,6 +66,13 @@ def test_the_printed_keys_rehearse_the_same_radio(planted, tmp_path):
 
 
 @pytest.mark.slow
+def test_rounding_at_the_lowest_gains_is_no_gain_step(tmp_path):
+    steady = "simulation={gain_step: none, tx_rx_walk: 0 deg}"
+    _, report = loopback(tmp_path, "--attenuation", "118dB", "--set", steady, "--set", "seed=1")
+    assert report["config"]["simulation"]["gain_step"] == "none"
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("flags", "says"),
     [
