@@ -18,6 +18,7 @@ _TURN_ON = [
     "simulation.transient_gain=-12 dB",
     "simulation.transient_phase=60 deg",
 ]
+_PHASE_NOISE = ["simulation.linewidth={relay-1: 5, relay-2: 5}", "frame.gap=20 ms"]
 _WALK = ["simulation.tx_rx_walk={relay-1: 100, relay-2: 100}", "frame.guard=150 ms", "rounds=10"]
 
 # By plant: the cause to name, the links from relays in dB, and the settings.
@@ -27,7 +28,7 @@ PLANTS = {
     "large full scale": ("transmit range", 5, ["radio.full_scale=90 dBm"]),
     "loud links": ("too loud", 5, ["simulation.noise=-45 dBm"]),
     "motion": ("drift", 5, ["simulation.channel.doppler=5 Hz", "frame.gap=30 ms"]),
-    "phase noise": ("drift", 5, ["simulation.linewidth={relay-1: 5, relay-2: 5}"]),
+    "phase noise": ("drift", 5, _PHASE_NOISE),
     "echoes": ("timing", 5, ["simulation.channel.delay_spread=0.9 us"]),
     "amplifiers": ("distortion", 5, ["simulation.saturation=-21 dBFS"]),
     "pulses": ("interference", 5, ["simulation.interference=7 dBm"]),

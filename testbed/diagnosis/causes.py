@@ -47,6 +47,7 @@ RULES = (
     image.RULE,
     compression.RULE,
     interference.RULE,
+    operation.NO_RELAYS,
     operation.UNEXPLAINED_GAP,
     operation.UNEXPLAINED_LOSS,
 )

@@ -8,6 +8,7 @@ from testbed.diagnosis.remedy import Remedy, reframed
 _MOST_BURSTS = 64
 _MOST_GROUPS = 1024
 _LOOK_CLOSER = Remedy(by_hand="Run `testbed doctor`, and look at the samples that --capture keeps.")
+_TURN_ON = Remedy(by_hand="Turn a relay on, or raise the source's power.")
 
 
 def _missing(case: Case) -> str | None:
@@ -27,6 +28,12 @@ def _find_the_fault(case: Case) -> Remedy:
         return Remedy(by_hand="`testbed doctor` checks each node.")
     shared = "the control network, their host, or the air's process if the radios are simulated"
     return Remedy(by_hand=f"Look at what they share: {shared}.")
+
+
+def _without_relays(case: Case) -> str | None:
+    if not case.gap or case.gap.kind != "unheard" or case.frame.sweep.get("relays") != "":
+        return None
+    return f"{case.lack()}: only the direct links are left"
 
 
 def _unsent(case: Case) -> str | None:
@@ -107,6 +114,7 @@ def _for_an_unexplained_gap(case: Case) -> Remedy:
 
 
 MISSING_NODE = Rule("missing node", _missing, _find_the_fault)
+NO_RELAYS = Rule("no relay is on", _without_relays, lambda _: _TURN_ON)
 NO_WEIGHTS = Rule("no weights", _unsent, _another_scheme)
 UNDECODED = Rule("a relay cannot decode", _undecoded, _better_first_hop)
 STALE_WEIGHTS = Rule("stale weights", _stale, _quicker_scheme)

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from nodes.phy.levels import RX_CLIP
 from testbed.diagnosis.cases import Case, Rule
 from testbed.diagnosis.faults.noise_figure import referred_db
+from testbed.diagnosis.faults.rounding import sent_dbfs
 from testbed.diagnosis.observations import Receiver
 from testbed.diagnosis.remedy import Remedy, named
 from testbed.diagnosis.setup import Setup
@@ -12,6 +13,7 @@ from testbed.findings import Finding, warning_if
 
 _LARGE = 0.3  # of full scale, from which it lowers an automatic gain
 _MOST_OF_THE_PEAK = 0.88
+_UNDER_THE_LEAKAGE_DBFS = -60.0
 
 
 def crowds_out(setup: Setup, name: str, offset: float, peak: float) -> bool:
@@ -47,7 +49,8 @@ def _offsets(case: Case) -> dict[str, float]:
 
 
 def _evidence(case: Case) -> str | None:
-    if not (offsets := _offsets(case)):
+    """Transmitters that send far below their own LO leakage give every receiver an offset."""
+    if not (offsets := _offsets(case)) or sent_dbfs(case) < _UNDER_THE_LEAKAGE_DBFS:
         return None
     seen = (
         f"it takes {max(offsets.values()):.0%} of the converter's range at {named(list(offsets))}, "

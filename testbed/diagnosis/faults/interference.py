@@ -57,8 +57,15 @@ def check(setup: Setup, receiver: Receiver) -> Iterator[Finding]:
 
 
 def _evidence(case: Case) -> str | None:
-    if not case.is_of_the_prediction:
-        return case.led_by("interference")
+    if case.is_of_the_prediction:
+        return _steady_signal(case)
+    # A steady signal passes for noise in each burst, but adds up over the two as noise does not.
+    if (share := case.led_by("unexplained")) and (seen := _steady_signal(case)):
+        return f"{share}: {seen}"
+    return case.led_by("interference")
+
+
+def _steady_signal(case: Case) -> str | None:
     bands = {n: power[_in_the_band(case.setup)] for n, power in case.tally.run.spectra().items()}
     names = [name for name, band in bands.items() if band.max() > _STEADY_LINE * np.median(band)]
     seen = f"a steady signal in the band at {named(names)} lowers the prediction too"

@@ -56,7 +56,7 @@ def _at_a_receiver(case: Case) -> str | None:
     return case.by_converters(names, seen)
 
 
-def _sent_dbfs(case: Case) -> float:
+def sent_dbfs(case: Case) -> float:
     """Return the median of the transmitters' limits, against full scale. NaN if it is not known."""
 
     def full_scale_dbm(node: str) -> float:
@@ -75,9 +75,9 @@ def _at_the_transmitters(case: Case) -> str | None:
         return None
     # Rounding costs 0.4 dB once it is 10 dB below the noise. A sounding is weaker than the limit.
     needed_db = max(case.loss.predicted_db if case.loss else 0.0, 10.0) + 10
-    if not (sent_dbfs := _sent_dbfs(case)) - _ROUNDING_DBFS < needed_db:
+    if not (level_dbfs := sent_dbfs(case)) - _ROUNDING_DBFS < needed_db:
         return None
-    seen = f"the signal leaves at {sent_dbfs:.0f} dBFS, too low for the converter's range"
+    seen = f"the signal leaves at {level_dbfs:.0f} dBFS, too low for the converter's range"
     return case.by_converters(case.setup.transmitters, seen)
 
 
@@ -85,7 +85,7 @@ def _larger_digital_signal(case: Case) -> Remedy:
     """Send the same power with less gain, and give up the points of a sweep that do not fit."""
     setup, points, total = case.setup, swept_db(case.setup), case.setup.config.power.total
     kept = [point for point in points if point <= case.total_db + _SWEEP_SPAN_DB]
-    step_db = math.floor(_GOOD_DBFS - _sent_dbfs(case) - (kept[-1] - case.total_db if kept else 0))
+    step_db = math.floor(_GOOD_DBFS - sent_dbfs(case) - (kept[-1] - case.total_db if kept else 0))
 
     def full_scale(node: str) -> str | None:
         given = setup.radio(node, "full_scale")

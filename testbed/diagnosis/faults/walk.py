@@ -186,15 +186,19 @@ def check_cable(setup: Setup, name: str, walk_deg: Fitted, drift_hz: float) -> F
 
 
 def _evidence(case: Case) -> str | None:
-    """The links' phases move between soundings, and neither their sizes nor the locks show it."""
-    if not (share := case.led_by("drift")):
+    """The links' phases move between soundings, and neither their sizes nor the locks show it.
+
+    The budget charges drift only as far as small errors reach, and leaves a wide turn unexplained.
+    """
+    if not (case.led_by("drift") or case.led_by("unexplained")):
         return None
+    part_db = case.part_db("drift") + max(case.part_db("unexplained"), 0)
     run = case.tally.run
     cycle_s = case.setup.frame.cycle / run.about["sample_rate"]
     if not (series := SoundedSeries.of(run.soundings(case.latest_rounds), cycle_s)):
         return None
     # A phase of variance v takes at most exp(−v) from a beam.
-    least = LEAST_SHARE * case.part_db("drift") / DB_PER_NEPER
+    least = LEAST_SHARE * part_db / DB_PER_NEPER
     sizes = abs(series.links)  # motion that was predicted leaves only small steps, but shows here
     holds = np.mean(sizes.std(axis=0) <= _STEADY_SIZE * sizes.mean(axis=0), axis=0) >= 0.5
     clear = {
@@ -208,7 +212,8 @@ def _evidence(case: Case) -> str | None:
     speed = f"{fastest.degrees_in(1):.0f}°"
     if fastest.rate * fastest.step_s > _WRAPPING:
         speed += " or more"
-    return f"{share}: the phase of {named(list(clear))} walks, the fastest by {speed} in 1 s"
+    seen = f"the phase of {named(list(clear))} walks, the fastest by {speed} in 1 s"
+    return f"{case.share(part_db)}: {seen}"
 
 
 def _independent(steps: Reals) -> float:

@@ -129,6 +129,12 @@ def test_there_is_something_to_mend_while_a_node_is_missing_or_a_frame_is_empty(
     assert NOTHING_TO_MEND not in [table.note for table in loss_tables(tally)]
 
 
+@pytest.mark.parametrize(("relays", "cause"), [("", "no relay is on"), ("relay-1", "unexplained")])
+def test_a_destination_that_no_relay_serves_is_no_case_for_the_doctor(tmp_path, relays, cause):
+    (found,) = diagnosed(tmp_path, {}, sweep={"relays": relays}, out_of_range=["dest-2"])
+    assert (found.cause, "doctor" in str(found)) == (cause, bool(relays))
+
+
 # As older records hold a null: a measurement 280 dB above its prediction, or none at all.
 NULL = """
 UPDATE measurements SET predicted_snr = 1e-30, measured_snr = 0.01 WHERE destination = 'dest-2';
