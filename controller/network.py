@@ -135,6 +135,10 @@ class Network:
         """Have the next sounding set the gains and calibrate again, as after moving an antenna."""
         self._sounder.start_anew()
 
+    def calibrate_anew(self) -> None:
+        """Have the next sounding measure the transmitters' delays and emissions again."""
+        self._sounder.calibrate_anew()
+
     def pause(self, seconds: float) -> None:
         """Wait, or raise what `interrupt` is given meanwhile."""
         self._scheduler.poller.wait_while(lambda: True, seconds)

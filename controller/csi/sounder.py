@@ -71,6 +71,9 @@ class Sounder:
         """Note that a gain, a power or an LO's phase has changed, so that no estimate holds."""
         self._must_start_up = True
 
+    def calibrate_anew(self) -> None:
+        self._must_calibrate = True
+
     def must_prepare(self, *, probe: bool) -> bool:
         return self._must_start_up or self._must_calibrate or (probe and self._may_probe)
 

@@ -5,12 +5,14 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from controller.beamforming import Scheme
 from controller.errors import RunError
 from controller.network import Network
 from controller.pacing import fit_cycle, fit_gap
 from controller.power import most_in_a_slot
-from controller.results import OUT_OF_RANGE, Sounding
+from controller.results import OUT_OF_RANGE, Emissions, Sounding
 from controller.settings import CsiSettings
 from nodes.messages import Follow
 from nodes.phy.sync.acquisition import QUICK_CFO
@@ -34,6 +36,7 @@ from testbed.findings import NETWORK, Finding, from_failure, worst_status
 
 _SOUNDING_SECONDS = 3.0
 _LEAST_SOUNDINGS = 6
+_CALIBRATIONS = 6
 _MOST_SOUNDING_SECONDS = 60.0  # of this host's time, for a large simulated network
 _SEARCHING_CYCLES, _FOLLOWING_CYCLES = 4, 20
 
@@ -100,6 +103,19 @@ def _start_and_sound(network: Network, checkup: Checkup) -> list[Sounding]:
     return soundings
 
 
+def _mean_emissions(network: Network) -> Emissions | None:
+    """Measure them again, since at start-up the receivers did not yet know their own images."""
+    found = []
+    for _ in range(_CALIBRATIONS):
+        network.calibrate_anew()
+        if emissions := network.sound().emissions:
+            found.append(emissions)
+    if not found:
+        return None
+    image, distortion = np.mean([(each.image, each.distortion) for each in found], axis=0)
+    return replace(found[-1], image=image, distortion=distortion)
+
+
 def _check_air(
     network: Network,
     setup: Setup,
@@ -137,7 +153,7 @@ def _check_air(
     if clipping.clips(report for each in whole for report in each.reports.values()):
         return
     good = {link: snr_db for link, snr_db in heard.items() if snr_db >= loudness.WEAKEST_DB}
-    if emissions := whole[-1].emissions:
+    if emissions := _mean_emissions(network):
         most = most_in_a_slot(network.plan.limits, len(settings.relays))
         yield from image.check(setup, emissions)
         yield from compression.check_network(setup, emissions, most)
