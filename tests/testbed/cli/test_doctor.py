@@ -115,6 +115,7 @@ def test_bad_usage_gets_one_line(arguments, tmp_path):
 @pytest.mark.slow
 def test_a_relays_phase_noise_is_measured_across_the_gap(tmp_path):
     settings = "radio.clock=internal", "simulation.linewidth={source: 0, near: 0, far: 1}"
+    settings += ("frame.gap=23 ms",)  # across the default gap it stays under the warning
     _, findings = doctor(tmp_path, *(f"--set={each}" for each in settings))
     assert ("near", "phase in the gap") not in findings
     degrees = float(findings["far", "phase in the gap"]["text"].partition("°")[0])
