@@ -72,6 +72,7 @@ def least_parts(
 
 def with_longer_margin(frame: FrameFormat, ticks: int) -> dict[str, str]:
     """Return the keys that add to the margin, and keep the room that the gap and guard have."""
+    ticks += -ticks % math.ceil(frame.waveform.samples_per_symbol)  # as the margin is rounded up
     pause = least_pause(frame.margin + ticks)
     longer = {
         "frame.margin": frame.margin + ticks,

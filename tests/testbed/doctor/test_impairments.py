@@ -18,6 +18,7 @@ source,desk,8,100
 near,desk,14,150
 far,desk,14,200
 """
+SLOW = "frame.guard=80 ms"  # in the default cycle, the walk stays under the warning
 PLANTED = [
     "simulation.tx_rx_walk={near: 70 deg}",
     "simulation.transient={far: 1 ms}",
@@ -48,7 +49,7 @@ def numbers(text):
 
 @pytest.fixture(scope="module")
 def found(tmp_path_factory):
-    return examined(tmp_path_factory.mktemp("planted"), *PLANTED)
+    return examined(tmp_path_factory.mktemp("planted"), *PLANTED, SLOW)
 
 
 def troubles(findings):
