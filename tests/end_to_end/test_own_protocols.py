@@ -95,12 +95,13 @@ def test_its_failure_costs_only_its_own_frame_and_is_named(tmp_path):
         "source_slots": "source",
         "relay_slots": "relay-1, relay-2",
         "detect": "dest-1",
-        "snr": "controller",
+        "snr": "ProtocolError",
         "relay_powers": "ProtocolError",
     }
     files = [protocol_file(tmp_path, part, f"{part} = lambda *_: 1 / 0") for part in failing]
     names = [f"{file}:weights" for file in files]
-    given = settings(tmp_path, f"beamforming.schemes={json.dumps([*names, 'best-relay'])}")
+    schemes = f"beamforming.schemes={json.dumps([*names, 'best-relay'])}"
+    given = settings(tmp_path, schemes, "controller.lead_cycles=1")  # all weights are of one age
     done = command("run", *given, "--rounds=3", "--json", "--out", tmp_path / "run")
     lines = [json.loads(line) for line in done.stdout.splitlines()]
 
