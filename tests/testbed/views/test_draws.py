@@ -81,7 +81,9 @@ def test_runs_are_averaged_within_each_value_of_a_tag_on_a_numeric_axis(tmp_path
 @pytest.mark.slow
 def test_a_report_by_a_tag_of_words_names_them_as_text(tmp_path):
     values = HOSTILE, "open"
-    runs = [plant(tmp_path / str(n), 10, **{"the.door": value}) for n, value in enumerate(values)]
+    runs = [
+        plant(tmp_path / str(n), 10 + n, **{"the.door": value}) for n, value in enumerate(values)
+    ]
     assert list(worst_snr(runs, "the.door").x.names) == list(values)
     page = write_report(runs, tmp_path, by="the.door").read_text()
     assert 'data-figure="worst-snr-against-the-door"' in page
