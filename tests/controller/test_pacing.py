@@ -21,7 +21,6 @@ BOTH = frozenset({"gap", "guard"})
         (Shortfalls(late_bursts=9, behind=90), frozenset({"guard"}), (6_000, 6_784)),
         (Shortfalls(late_bursts=9, behind=90), frozenset({"gap"}), (7_500, 4_784)),
     ],
-    ids=str,
 )
 def test_the_part_that_fell_short_grows_unless_the_config_gives_it(shortfalls, auto, lengths):
     frame = shortfalls.lengthened(DEFAULT_FRAME, auto, planned=100)

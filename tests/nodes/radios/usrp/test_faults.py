@@ -73,7 +73,7 @@ def test_of_several_queued_bursts_only_the_broken_one_is_refused(host, serials, 
     arguments = device(next(serials), model="X310", tx_fault=fault)
     with host.open(arguments, tx_gain_db=0.0) as radio:
         at = radio.now() + LEAD
-        queued = [radio.queue_burst(probe(), at + n * (WINDOW + 100)) for n in range(3)]
+        queued = [radio.queue_burst(probe(), at + n * LEAD // 2) for n in range(3)]
         assert radio.now() < at  # though its buffer holds a third of one
         assert outcomes(queued) == ["ok", kind, "ok"]
 
