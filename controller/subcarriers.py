@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from controller.beamforming.model import Channels, in_subbands, representative
+from controller.beamforming.containers import Channels, in_subbands, representative
 from nodes.decibels import to_db
 
 ALLOWED_LOSS_DB = 0.2

@@ -11,18 +11,10 @@ from controller.beamforming.band import (
     equivalent_snr,
     fit_band_to_limits,
 )
+from controller.beamforming.containers import Channels, Solution, Weights
 from controller.beamforming.context import ChannelError, Context, PastFrame, call_scheme
 from controller.beamforming.limits import PowerLimits, check_limits, fit_to_limits
-from controller.beamforming.model import (
-    Channels,
-    Powers,
-    Solution,
-    Weights,
-    powers,
-    rate,
-    snr,
-    subcarrier_snr,
-)
+from controller.beamforming.model import Powers, powers, rate, snr, subcarrier_snr
 from controller.beamforming.schemes import SCHEMES, Scheme, make_scheme, solve, warm_up
 from controller.beamforming.sdr.relaxation import Relaxation, relax, upper_bound
 

@@ -16,8 +16,8 @@ from typing import NamedTuple
 import numpy as np
 
 from controller.beamforming.arguments import Complexes, Floats
+from controller.beamforming.containers import Channels, Weights
 from controller.beamforming.limits import PowerLimits
-from controller.beamforming.model import Channels, Weights
 from controller.beamforming.problem import limit_shares, source_unit
 
 

@@ -1,4 +1,7 @@
-"""Checks on what callers pass. Each raises a `ValueError` that starts with the argument's name."""
+"""Checks on what callers pass. Each raises a `ValueError` that starts with the argument's name.
+
+They run several times in each frame, and on small arrays `count_nonzero` is far quicker than `all`.
+"""
 
 import cmath
 import difflib
@@ -26,7 +29,7 @@ def complex_array(name: str, value: object, *dimensions: int) -> Complexes:
 
 def complex_factor(name: str, value: object, band: tuple[int, ...]) -> Any:
     """Return a number, or for a `band` of several rows a read-only column with one for each."""
-    if not band and isinstance(value, (float, complex)):
+    if not band and isinstance(value, (int, float, complex)):
         return complex(value)
     array = complex_array(name, value, 0, 1, 2) if band else complex_array(name, value, 0)
     if array.shape not in ((), band, (*band, 1)):
@@ -36,38 +39,27 @@ def complex_factor(name: str, value: object, band: tuple[int, ...]) -> Any:
     return np.broadcast_to(array.reshape(-1, 1), (*band, 1))
 
 
-def positive_array(
-    name: str, value: object, length: int | None = None, band: tuple[int, ...] = ()
+def power_array(
+    name: str,
+    value: object,
+    shape: tuple[int, ...],
+    band: tuple[int, ...] = (),
+    *,
+    zero: bool = False,
 ) -> Floats:
-    """Return a read-only vector of positive numbers, for each row of any `band`.
+    """Return a read-only array of `shape` for each row of any `band`. One number stands for all.
 
-    A single number stands for all `length`.
+    The numbers must be positive, or may be `zero` too.
     """
-    array = _numbers(name, value, kinds="iuf").astype(np.float64)
-    nodes = array.size if length is None else length
-    if array.shape not in ((), (nodes,), (*band, nodes)):
-        count = "" if length is None else f" ({length})"
-        raise ValueError(
-            f"{name} must be one number, or one for each node{count}, not of shape {array.shape}"
-        )
-    if not ((array > 0) & (array < math.inf)).all():
-        raise ValueError(f"{name} must be finite and above zero (linear, not dB), not {value!r}")
-    if length is not None:
-        array = np.full((*band, length), array)
-    array.setflags(write=False)
-    return array
-
-
-def variance_array(
-    name: str, value: object, shape: tuple[int, ...], band: tuple[int, ...] = ()
-) -> Floats:
-    """Likewise for an array of numbers that are not negative."""
-    array = _numbers(name, value, kinds="iuf")
-    if array.shape not in ((), shape, band + shape):
-        raise ValueError(f"{name} must be one number, or of shape {shape}, not {array.shape}")
-    if not ((array >= 0) & (array < math.inf)).all():
-        raise ValueError(f"{name} must be finite and not negative")
-    array = np.full(band + shape, array, np.float64)
+    given = _numbers(name, value, kinds="iuf")
+    if given.shape not in ((), shape, band + shape):
+        raise ValueError(f"{name} must be one number, or of shape {shape}, not {given.shape}")
+    array = np.empty(band + shape)
+    array[...] = given
+    valid = np.isfinite(array) & (array >= 0 if zero else array > 0)
+    if np.count_nonzero(valid) < valid.size:
+        least = "not negative" if zero else "above zero"
+        raise ValueError(f"{name} must be finite and {least} (linear, not dB), not {value!r}")
     array.setflags(write=False)
     return array
 

@@ -1,24 +1,32 @@
 """Schemes solve flat channels. Here they are called on each subband, and their answers joined."""
 
+import abc
 import copy
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
 
 from controller.beamforming.arguments import Floats
+from controller.beamforming.containers import Channels, Solution, Weights
 from controller.beamforming.context import Context, call_scheme, require_weights
 from controller.beamforming.limits import PowerLimits, check_limits, fit_to_limits
-from controller.beamforming.model import (
-    Channels,
-    Powers,
-    Solution,
-    Weights,
-    decoded_snr,
-    powers,
-    snr,
-)
+from controller.beamforming.model import Powers, decoded_snr, powers, snr
 
 Contexts = Sequence[Context | None]
 """One for each subband."""
+
+
+class BandScheme(abc.ABC):
+    """A scheme of ours that solves all subbands at once. It needs no copies of its arguments."""
+
+    def __call__(
+        self, channels: Channels, limits: PowerLimits, context: Context | None = None
+    ) -> Weights:
+        groups = channels.subbands
+        return Weights.stack(self.solve_band(groups, limits, [context] * len(groups)))
+
+    @abc.abstractmethod
+    def solve_band(
+        self, groups: Sequence[Channels], limits: PowerLimits, contexts: Contexts
+    ) -> tuple[Weights, ...]: ...
 
 
 def call_on_band(
@@ -36,32 +44,13 @@ def call_on_band(
     contexts = [None] * len(groups) if contexts is None else contexts
     if not groups or len(contexts) != len(groups):
         raise ValueError("groups must not be empty, and contexts must have one for each of them")
+    if isinstance(scheme, BandScheme):
+        return scheme.solve_band(groups, limits, contexts)
     if (solve_band := getattr(scheme, "solve_band", None)) is None:
-        return PerSubband(lambda _: scheme).solve_band(groups, limits, contexts)
+        return tuple(call_scheme(scheme, c, limits, contexts[k]) for k, c in enumerate(groups))
     weights = tuple(solve_band(*copy.deepcopy((groups, limits)), contexts))
     require_one_each(len(groups), weights)
     return tuple(map(require_weights, weights))
-
-
-@dataclass
-class PerSubband:
-    """Instances of one scheme, each of which is made when its subband first appears."""
-
-    make: Callable[[int], Callable[..., Weights]]
-    instances: list[Callable[..., Weights]] = field(default_factory=list)
-
-    def solve_band(
-        self, groups: Sequence[Channels], limits: PowerLimits, contexts: Contexts
-    ) -> tuple[Weights, ...]:
-        return tuple(
-            call_scheme(instance, groups[k], limits, contexts[k])
-            for k, instance in enumerate(self.first(len(groups)))
-        )
-
-    def first(self, count: int) -> list[Callable[..., Weights]]:
-        while len(self.instances) < count:
-            self.instances.append(self.make(len(self.instances)))
-        return self.instances[:count]
 
 
 def joined(channels: Channels, answers: Sequence[Weights]) -> Solution:
@@ -72,7 +61,7 @@ def joined(channels: Channels, answers: Sequence[Weights]) -> Solution:
     solutions = [each for each in answers if isinstance(each, Solution)]
     lost = [set(each.unreachable) for each in solutions] or [set()]
     return Solution(
-        *(weights.w1, weights.w2, weights.alpha1, weights.alpha3, weights.alpha4),
+        **dict(zip(Weights.ARRAYS, weights.arrays, strict=True)),
         snr=snr(channels, weights),
         unreachable=tuple(sorted(set.intersection(*lost))),
         notes=notes_of(answers),

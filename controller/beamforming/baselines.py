@@ -11,8 +11,8 @@ import numpy as np
 from numpy.random import Generator
 
 from controller.beamforming.arguments import Floats
+from controller.beamforming.containers import Channels, Solution, Weights
 from controller.beamforming.limits import PowerLimits
-from controller.beamforming.model import Channels, Solution, Weights
 from controller.beamforming.problem import Normalised, normalise
 from nodes.phy.protocols.alamouti import relay_input
 

@@ -5,14 +5,14 @@ import functools
 import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from controller.beamforming.arguments import Floats, variance_array
+from controller.beamforming.arguments import Floats, power_array
+from controller.beamforming.containers import Channels, Weights
 from controller.beamforming.limits import PowerLimits
-from controller.beamforming.model import Channels, Weights
 from nodes.arrays import Reals
 from nodes.phy.coding.base import UNCODED
 from nodes.phy.modulation import Modulation
@@ -47,11 +47,11 @@ class ChannelError:
         if len(shape := np.shape(g_variance)) != 2:
             raise ValueError(f"g_variance must be a matrix, not an array of shape {shape}")
         vars(self).update(
-            correlation=variance_array("correlation", correlation, shape[:1]),
-            f_variance=variance_array("f_variance", f_variance, shape[1:]),
-            g_variance=variance_array("g_variance", g_variance, shape),
-            d_variance=variance_array("d_variance", d_variance, shape[:1]),
-            phase_variance=variance_array("phase_variance", phase_variance, shape[1:]),
+            correlation=power_array("correlation", correlation, shape[:1], zero=True),
+            f_variance=power_array("f_variance", f_variance, shape[1:], zero=True),
+            g_variance=power_array("g_variance", g_variance, shape, zero=True),
+            d_variance=power_array("d_variance", d_variance, shape[:1], zero=True),
+            phase_variance=power_array("phase_variance", phase_variance, shape[1:], zero=True),
         )
 
     @classmethod
@@ -119,7 +119,9 @@ def call_scheme(
     context: Context | None = None,
 ) -> Weights:
     """It gets copies, so that nothing it does to them reaches the next scheme or the record."""
-    asked = keywords(scheme, channels, context)
+    if names := asked_for(scheme):
+        context = context or Context.of(channels)
+    asked = {name: context if name == "context" else getattr(context, name) for name in names}
     return require_weights(scheme(*copy.deepcopy((channels, limits)), **asked))
 
 
@@ -127,16 +129,6 @@ def require_weights(answer: object) -> Weights:
     if not isinstance(answer, Weights):
         raise TypeError(f"it returned {type(answer).__name__}, and not Weights")
     return answer
-
-
-def keywords(
-    scheme: Callable[..., object], channels: Channels, context: Context | None
-) -> dict[str, Any]:
-    """Return what `scheme` asks for, by the names of its parameters."""
-    if not (names := asked_for(scheme)):
-        return {}
-    context = context or Context.of(channels)
-    return {name: context if name == "context" else getattr(context, name) for name in names}
 
 
 def asked_for(scheme: Callable[..., object]) -> list[str]:

@@ -16,10 +16,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from controller.beamforming.cccp import Task
+from controller.beamforming.containers import Channels, Solution, Weights
 from controller.beamforming.context import BurstFormat
 from controller.beamforming.designs import RankTwo
 from controller.beamforming.limits import PowerLimits
-from controller.beamforming.model import Channels, Solution, Weights, decoded_snr, relay_snr, snr
+from controller.beamforming.model import decoded_snr, relay_snr, snr
 from controller.beamforming.problem import normalise, source_unit
 from nodes.arrays import Reals
 from nodes.phy.coding.base import UNCODED, DataFormat

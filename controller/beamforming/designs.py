@@ -13,9 +13,10 @@ from controller.beamforming.arguments import (
 )
 from controller.beamforming.baselines import alamouti_weights
 from controller.beamforming.cccp import ENGINES, Rules, Task
+from controller.beamforming.containers import Channels, Solution, Weights
 from controller.beamforming.context import ChannelError
 from controller.beamforming.limits import PowerLimits, fit_to_limits
-from controller.beamforming.model import Channels, Solution, Weights, subcarrier_snr
+from controller.beamforming.model import subcarrier_snr
 from controller.beamforming.problem import normalise
 
 MAX_STARTS = 10_000

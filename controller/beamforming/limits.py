@@ -6,8 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from controller.beamforming.arguments import Floats, positive_array, positive_number, require_type
-from controller.beamforming.model import Channels, Powers, Weights, powers
+from controller.beamforming.arguments import Floats, positive_number, power_array, require_type
+from controller.beamforming.containers import Channels, Weights
+from controller.beamforming.model import Powers, powers
 
 ALLOWED_EXCESS = 1e-9  # of a limit, for rounding
 
@@ -30,7 +31,8 @@ class PowerLimits:
             if (limit := getattr(self, name)) is not None:
                 vars(self)[name] = positive_number(name, limit)
         if self.per_relay is not None:
-            each = positive_array("per_relay", self.per_relay)
+            shape = np.asarray(self.per_relay, object).shape[:1]
+            each = power_array("per_relay", self.per_relay, shape)
             vars(self)["per_relay"] = tuple(each.tolist()) if each.ndim else float(each)
 
     @classmethod
@@ -41,9 +43,9 @@ class PowerLimits:
 
     def for_each_relay(self, relays: int) -> Floats:
         """Return `per_relay` as an array, (R,), that is infinite if the limit is lifted."""
-        if self.per_relay is None:
-            return np.full(relays, math.inf)
-        return positive_array("per_relay", self.per_relay, relays)
+        if isinstance(self.per_relay, tuple):
+            return power_array("per_relay", self.per_relay, (relays,))
+        return np.full(relays, self.per_relay or math.inf)
 
     def require_bounded(self) -> None:
         """Raise `ValueError` if the source or the relays have no limit: there is no optimum."""
@@ -63,7 +65,7 @@ def check_limits(channels: Channels, limits: PowerLimits, weights: Weights) -> N
 
 def check_powers(used: Powers, limits: PowerLimits) -> None:
     require_type("limits", limits, PowerLimits)
-    each = zip(used.per_relay, limits.for_each_relay(used.per_relay.size), strict=True)
+    each = zip(used.per_relay.tolist(), limits.for_each_relay(used.per_relay.size), strict=True)
     for name, power, limit in [
         ("source limit", used.source, limits.source),
         *((f"per_relay limit at index {r}", *pair) for r, pair in enumerate(each)),

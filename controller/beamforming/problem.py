@@ -21,8 +21,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from controller.beamforming.arguments import Complexes, Floats
+from controller.beamforming.containers import Channels, Solution, Weights
 from controller.beamforming.limits import PowerLimits
-from controller.beamforming.model import Channels, Solution, Weights, snr
+from controller.beamforming.model import snr
 
 # A path whose SNR at full power is below 1/SNR_RANGE is absent, and a link above it is an error.
 # Within these ±400 dB no product of the solver's leaves the range of a float.

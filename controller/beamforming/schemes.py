@@ -18,7 +18,7 @@ from controller.beamforming.arguments import (
     require_type,
     whole_number,
 )
-from controller.beamforming.band import Contexts, joined
+from controller.beamforming.band import BandScheme, Contexts, joined
 from controller.beamforming.baselines import (
     Alamouti,
     BestRelay,
@@ -26,11 +26,12 @@ from controller.beamforming.baselines import (
     RandomPhases,
 )
 from controller.beamforming.cccp import Task
-from controller.beamforming.context import BurstFormat, ChannelError
+from controller.beamforming.containers import Channels, Solution, Weights
+from controller.beamforming.context import ChannelError, Context
 from controller.beamforming.decoding import DecodeForward
 from controller.beamforming.designs import RankOne, RankTwo, RankTwoJoint, RankTwoRobust
 from controller.beamforming.limits import PowerLimits
-from controller.beamforming.model import Channels, Solution, Weights, check_weights
+from controller.beamforming.model import check_weights
 from controller.beamforming.sdr.designs import RankOneSdr, RankTwoSdr
 
 Scheme = Callable[[Channels, PowerLimits], Weights]
@@ -111,7 +112,11 @@ def solve(
     if warm_start is not None:
         check_weights(channels, warm_start, "warm_start")
         last = warm_start.repeated(channels.by_subband.rows).split()
-    return _WarmStarted(algorithm, seed, last, seconds)(channels, limits, error)
+    context = None
+    if error is not None:
+        require_type("error", error, ChannelError)
+        context = Context(0.0, error, ())
+    return _WarmStarted(algorithm, seed, last, seconds)(channels, limits, context)
 
 
 def make_scheme(name: str, seed: int = 0, **parameters: object) -> Scheme:
@@ -128,7 +133,7 @@ def warm_up(scheme: Scheme) -> None:
         prepare()
 
 
-class _WarmStarted:
+class _WarmStarted(BandScheme):
     """A scheme whose every subband has its own generator, and starts from its own last answer."""
 
     def __init__(
@@ -143,43 +148,26 @@ class _WarmStarted:
         self._last = dict(enumerate(last))
 
     def __call__(
-        self,
-        channels: Channels,
-        limits: PowerLimits,
-        error: ChannelError | None = None,
-        burst_format: BurstFormat | None = None,
+        self, channels: Channels, limits: PowerLimits, context: Context | None = None
     ) -> Solution:
         require_type("channels", channels, Channels)
-        subbands = channels.subbands
-        solutions = self._solve(subbands, limits, [error] * len(subbands), burst_format)
-        return joined(channels, solutions)
-
-    def solve_band(
-        self, groups: Sequence[Channels], limits: PowerLimits, contexts: Contexts
-    ) -> tuple[Weights, ...]:
-        errors = [each.error if each else None for each in contexts]
-        burst = contexts[0].burst_format if contexts[0] else None
-        return tuple(self._solve(groups, limits, errors, burst))
+        groups = channels.subbands
+        return joined(channels, self.solve_band(groups, limits, [context] * len(groups)))
 
     def warm_up(self) -> None:
         channels = Channels([3, 2j], [[2, 1j], [1, -3j], [2j, 2]], [1, 1j, 0.5], g_variance=0.1)
         _WarmStarted(self._algorithm, 0)(Channels.stack([channels] * 2), PowerLimits.paper(10))
 
-    def _solve(
-        self,
-        subbands: Sequence[Channels],
-        limits: PowerLimits,
-        errors: Sequence[ChannelError | None],
-        burst: BurstFormat | None,
-    ) -> list[Solution]:
+    def solve_band(
+        self, groups: Sequence[Channels], limits: PowerLimits, contexts: Contexts
+    ) -> tuple[Solution, ...]:
         require_type("limits", limits, PowerLimits)
-        while len(self._rngs) < len(subbands):
+        while len(self._rngs) < len(groups):
             self._rngs.append(np.random.default_rng(int(self._rngs[0].integers(2**63))))
         tasks = []
-        for k, (channels, error) in enumerate(zip(subbands, errors, strict=True)):
+        for k, (channels, context) in enumerate(zip(groups, contexts, strict=True)):
             require_type("channels", channels, Channels)
-            if error is not None:
-                require_type("error", error, ChannelError)
+            error, burst = (context.error, context.burst_format) if context else (None, None)
             if (last := self._last.get(k)) and last.w1.shape != channels.f.shape:
                 check_weights(channels, last, "warm_start")
             tasks.append(Task(channels, self._rngs[k], last, error, burst, self._deadline_s))
@@ -189,7 +177,7 @@ class _WarmStarted:
         else:
             solutions = [algorithm.solve(t.channels, limits, t.rng, t.warm_start) for t in tasks]
         self._last.update(enumerate(solutions))
-        return solutions
+        return tuple(solutions)
 
 
 def _algorithm(name: str, parameters: Mapping[str, object]) -> Algorithm:

@@ -14,16 +14,16 @@ from typing import Any
 
 from controller.beamforming import (
     Channels,
-    Context,
     PowerLimits,
     Scheme,
     Weights,
     call_on_band,
+    call_scheme,
     make_scheme,
     warm_up,
 )
-from controller.beamforming.band import Contexts, PerSubband
-from controller.beamforming.context import asked_for, keywords
+from controller.beamforming.band import BandScheme, Contexts
+from controller.beamforming.context import asked_for
 from nodes.imports import OWN_PACKAGES, imported_files
 from nodes.phy.protocols import register
 from nodes.plugins import allow_imports_from, read_code, run_file, users_code
@@ -45,37 +45,43 @@ class SchemeFile:
     """The name and the version of the relay protocol that it holds, if any."""
 
 
-@dataclass(frozen=True)
-class UserScheme:
-    """A user's callable. What it prints goes to stderr, since stdout may hold JSON lines."""
+class UserScheme(BandScheme):
+    """A user's scheme, in this process or in one of its own."""
 
-    scheme: Scheme
     source: SchemeFile | None
     """`None` if its module has no file of Python."""
-    groups: PerSubband | None = None
-    """Its instances. `None` if they are in a process of their own, which `scheme` calls."""
 
-    def __call__(
-        self, channels: Channels, limits: PowerLimits, context: Context | None = None
-    ) -> Weights:
-        with self._printing():
-            return self.scheme(channels, limits, **keywords(self.scheme, channels, context))
+    def __init__(self, scheme: BandScheme, source: SchemeFile | None) -> None:
+        self._scheme, self.source = scheme, source
 
     def solve_band(
         self, groups: Sequence[Channels], limits: PowerLimits, contexts: Contexts
     ) -> tuple[Weights, ...]:
-        with self._printing():
-            if self.groups is None or hasattr(self.scheme, "solve_band"):
-                return call_on_band(self.scheme, groups, limits, contexts)
-            return self.groups.solve_band(groups, limits, contexts)
+        return self._scheme.solve_band(groups, limits, contexts)
+
+
+@dataclass
+class _Loaded(UserScheme):
+    """What it prints goes to stderr, since stdout may hold JSON lines."""
+
+    source: SchemeFile | None
+    instances: list[Scheme]
+    """One for each subband so far, unless the first solves the whole band."""
+    make: Callable[[int], Scheme]
+
+    def solve_band(
+        self, groups: Sequence[Channels], limits: PowerLimits, contexts: Contexts
+    ) -> tuple[Weights, ...]:
+        with contextlib.redirect_stdout(sys.stderr):
+            if hasattr(self.instances[0], "solve_band"):
+                return call_on_band(self.instances[0], groups, limits, contexts)
+            self.instances += map(self.make, range(len(self.instances), len(groups)))
+            each = zip(self.instances, groups, contexts, strict=False)
+            return tuple(call_scheme(scheme, c, limits, context) for scheme, c, context in each)
 
     def warm_up(self) -> None:
         with _users_code("its warm_up"):
-            warm_up(self.scheme)
-
-    def _printing(self) -> contextlib.AbstractContextManager[object]:
-        """Redirect stdout only if need be, since that holds for the other threads too."""
-        return contextlib.redirect_stdout(sys.stderr) if self.groups else contextlib.nullcontext()
+            warm_up(self.instances[0])
 
 
 def is_built_in(name: str) -> bool:
@@ -117,7 +123,7 @@ def load_scheme(name: str, *, folder: Path, seed: int, parameters: Mapping[str, 
         warm_up(another)
         return another
 
-    return UserScheme(scheme, source, PerSubband(for_group, [scheme]))
+    return _Loaded(source, [scheme], for_group)
 
 
 def load_module(name: str, folder: Path) -> tuple[ModuleType, SchemeFile | None]:

@@ -15,18 +15,10 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from controller.beamforming import (
-    Channels,
-    Context,
-    PowerLimits,
-    Solution,
-    Weights,
-    call_on_band,
-    warm_up,
-)
+from controller.beamforming import Channels, PowerLimits, Solution, Weights, call_on_band, warm_up
 from controller.beamforming.band import Contexts
 from nodes.supervisor import end_with_parent
-from testbed.schemes import SchemeFile, load_scheme
+from testbed.schemes import SchemeFile, UserScheme, load_scheme
 from testbed.signals import INTERRUPTS, handling_interrupts, in_main_thread
 
 log = logging.getLogger(__name__)
@@ -47,7 +39,7 @@ class _Raised(NamedTuple):
     text: str
 
 
-class SchemeProcess:
+class SchemeProcess(UserScheme):
     """A scheme that is called in a child. After a crash or a timeout, it is loaded anew.
 
     Any one thread may call it, and another may close it meanwhile.
@@ -64,11 +56,6 @@ class SchemeProcess:
             self.source = self._start()
         except SchemeError as error:
             raise ValueError(f"loading {name}: {error}") from error
-
-    def __call__(
-        self, channels: Channels, limits: PowerLimits, context: Context | None = None
-    ) -> Weights:
-        return self.solve_band([channels], limits, [context])[0]
 
     def solve_band(
         self, groups: Sequence[Channels], limits: PowerLimits, contexts: Contexts

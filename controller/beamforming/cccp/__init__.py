@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from controller.beamforming.containers import Channels, Weights
 from controller.beamforming.context import BurstFormat, ChannelError
-from controller.beamforming.model import Channels, Weights
 
 ENGINES = ("fast", "ecos")
 """Who solves the convex subproblems: `interior`, or `conic`."""

@@ -14,8 +14,8 @@ from controller.beamforming.arguments import Floats
 from controller.beamforming.cccp import Rules, Task, interior, race
 from controller.beamforming.cccp.points import NOISE, OWN, PARTS, RELAY_SUM, TOTAL, Reduced, X
 from controller.beamforming.cccp.units import Batch, Units
+from controller.beamforming.containers import Solution
 from controller.beamforming.limits import PowerLimits
-from controller.beamforming.model import Solution, unchecked
 from controller.beamforming.problem import NOBODY_REACHED, OUT_OF_RANGE, limit_shares, source_unit
 
 if TYPE_CHECKING:
@@ -88,9 +88,7 @@ def _solution(batch: Batch, log: race.Log, b: int, troubles: Sequence[str]) -> S
     notes = dict.fromkeys(_note(troubles, *log.notes[b, k]) for k in range(noted))
     history = log.history[b, :iterations].copy()
     weights.flags.writeable = snr.flags.writeable = history.flags.writeable = False
-    return unchecked(
-        Solution,
-        ("w1", "w2", "alpha1", "alpha3", "alpha4"),
+    return Solution.unchecked(
         (weights[:relays], weights[relays:-3], alpha1.real, alpha3, alpha4),
         protocol="alamouti",
         decoded_snr=math.inf,

@@ -6,8 +6,8 @@ from typing import ClassVar
 import numpy as np
 
 from controller.beamforming.arguments import require_choice, whole_number
+from controller.beamforming.containers import Channels, Solution, Weights
 from controller.beamforming.limits import PowerLimits, fit_to_limits
-from controller.beamforming.model import Channels, Solution, Weights
 from controller.beamforming.problem import normalise
 from controller.beamforming.sdr.relaxation import SEARCHES, optimise
 

@@ -14,8 +14,8 @@ from controller.beamforming.arguments import (
     require_choice,
     require_type,
 )
+from controller.beamforming.containers import Channels
 from controller.beamforming.limits import PowerLimits
-from controller.beamforming.model import Channels
 from controller.beamforming.problem import Problem, normalise
 from nodes.decibels import from_db, to_db
 

@@ -14,7 +14,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from scipy.special import chdtri
 
-from controller.beamforming.model import representative
+from controller.beamforming.containers import representative
 from controller.results import Sounding
 from nodes.arrays import Reals, Samples
 

@@ -9,35 +9,41 @@ from testbed.schemes import load_scheme
 
 CODE = """
 from dataclasses import dataclass
+from testbed import Weights
+
+class Told(Weights):
+    def __init__(self, value):
+        super().__init__([0], [0], 0, 0, 0)
+        vars(self).update(value=value)
 
 def plain(channels, limits, gain=1):
-    return gain
+    return Told(gain)
 
 def seeded(channels, limits, seed):
-    return seed
+    return Told(seed)
 
 def factory(gain=2, other=0):
-    return lambda channels, limits: gain
+    return lambda channels, limits: Told(gain)
 
 def asking(channels, limits, time_s, *, destinations=None):
-    return time_s, destinations
+    return Told((time_s, destinations))
 
 def with_settings(channels, limits, error=0.1, history=None, latency=None):
-    return error, history, latency
+    return Told((error, history, latency))
 
 class Asking:
     def __call__(self, channels, limits, error):
-        return error.g_variance.item()
+        return Told(error.g_variance.item())
 
 def asking_factory():
-    return lambda channels, limits, context: context.time_s
+    return lambda channels, limits, context: Told(context.time_s)
 
 @dataclass
 class Counting:
     gain: int = 3
     def __call__(self, channels, limits):
         self.gain += 1
-        return self.gain
+        return Told(self.gain)
 """
 
 
@@ -60,7 +66,7 @@ def load(folder, name, **parameters):
 )
 def test_a_function_a_factory_or_a_class_gets_its_parameters(tmp_path, name, parameters, answer):
     scheme = load(tmp_path, name, **parameters)
-    assert scheme(Channels([1], [[1]], [1]), PowerLimits.paper(1)) == answer
+    assert scheme(Channels([1], [[1]], [1]), PowerLimits.paper(1)).value == answer
 
 
 @pytest.mark.parametrize(
@@ -95,7 +101,7 @@ def test_a_quoted_parameter_stays_text_and_a_plain_one_is_typed_also_in_the_reso
     (tmp_path / "resolved.yaml").write_text(first.resolved)
     by_flag = load_config(tmp_path / "lab.yaml", [f"beamforming.schemes={schemes}"])
     for config in (first, load_config(tmp_path / "resolved.yaml"), by_flag):
-        given = config.schemes["my_schemes.py:plain"](None, None)
+        given = config.schemes["my_schemes.py:plain"](Channels([1], [[1]], [1]), None).value
         assert repr(given) == repr({"text": quoted, "plain": list(plain.values())})
         assert {type(each) for each in [*given["text"], *config.schemes]} == {str}
 
@@ -115,8 +121,9 @@ def test_a_scheme_gets_what_it_names_unless_that_is_a_setting_of_its_own(
 ):
     scheme = load(tmp_path, f"my_schemes.py:{name}", **parameters)
     given = Channels([1], [[1]], [1], g_variance=0.25), PowerLimits.paper(1)
-    assert scheme(*given, Context(2.5, ChannelError(1, 0, [[0.5]], 0, 0), ("desk",))) == in_a_run
-    assert scheme(*given) == alone
+    context = Context(2.5, ChannelError(1, 0, [[0.5]], 0, 0), ("desk",))
+    assert scheme(*given, context).value == in_a_run
+    assert scheme(*given).value == alone
 
 
 def test_any_entry_may_state_a_latency_which_the_resolved_config_keeps(tmp_path):
