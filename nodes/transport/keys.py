@@ -23,6 +23,8 @@ class Keys:
     secret: bytes = field(repr=False)
     peer: bytes
     """The only public key that it will talk to."""
+    folder: Path | None = field(default=None, compare=False)
+    """Where they were read from."""
 
 
 def new_keys() -> dict[Side, Keys]:
@@ -57,7 +59,7 @@ def read_keys(folder: Path, side: Side) -> Keys:
     if path.stat().st_mode & 0o077:
         raise ValueError(f"other users have access to {path}. Run: chmod 600 {path}")
     peer, _ = _certificate(folder / ("node.key" if side == "controller" else "controller.key"))
-    return Keys(public, secret, peer)
+    return Keys(public, secret, peer, folder)
 
 
 def _certificate(path: Path) -> tuple[bytes, bytes | None]:

@@ -39,38 +39,15 @@ def read_channels(
     noise: float | None = None,
     usual_noise: float = 1.0,
     band: SignalBand = _MIDDLE,
+    over_time: bool = False,
 ) -> ChannelFile:
     """Read a CSV, .npz, .mat, HDF5 or Touchstone file, for its `channels`. Raises `InputError`.
 
     Every receiver's noise power is `noise`, or else what the file holds, or else `usual_noise`.
     Given `relays` and `destinations`, the result has those nodes in that order, and any other in
-    the file is an error. Otherwise the file says which there are.
+    the file is an error. Otherwise the file says which there are. A caller that uses the
+    whole `series` gives the signal's `band`, and says if it follows the links `over_time`.
     """
-    file = read_series(
-        path,
-        relays=relays,
-        destinations=destinations,
-        noise=noise,
-        usual_noise=usual_noise,
-        band=band,
-    )
-    if file.series.seconds.size > 1:
-        log.warning("%s: it has a time axis, and only the links at time zero are used", path)
-    if file.series.delays_s.size > 1 and not band.width_hz:
-        log.warning("%s: it has delays, and only the middle of the band is used", path)
-    return file
-
-
-def read_series(
-    path: str | os.PathLike[str],
-    *,
-    relays: Sequence[str] | None = None,
-    destinations: Sequence[str] | None = None,
-    noise: float | None = None,
-    usual_noise: float = 1.0,
-    band: SignalBand = _MIDDLE,
-) -> ChannelFile:
-    """Read a file as `read_channels` does, for its `series` of all times."""
     path = Path(path)
     level = positive_number("noise", usual_noise if noise is None else noise)
     with naming(path):
@@ -86,7 +63,12 @@ def read_series(
         else:
             links = _links(content, path.suffix.lower(), level)
             file = from_links(links, relays, destinations, level)
-    for note in file.notes:
+    notes = [*file.notes]
+    if file.series.seconds.size > 1 and not over_time:
+        notes.append("it has a time axis, and only the links at time zero are used")
+    if file.series.delays_s.size > 1 and not band.width_hz:
+        notes.append("it has delays, and only the middle of the band is used")
+    for note in notes:
         log.warning("%s: %s", path, note)
     return file
 

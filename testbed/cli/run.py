@@ -108,7 +108,7 @@ def run(
         if is_survey:
             config = for_a_survey(config, surveyed)
         elif config.campaign:
-            experiment = CampaignRun(config, config.campaign, earlier)
+            experiment = CampaignRun(config, earlier)
         elif stream:
             names = [node.name for node in config.network.destinations]
             insecure = config.file.stream.insecure

@@ -11,33 +11,29 @@ from controller.beamforming import Channels
 from controller.settings import NetworkSettings, Point
 from nodes.arrays import Reals
 from nodes.decibels import from_db
-from nodes.phy.frame import FrameFormat
-from nodes.phy.waveforms.ofdm import Ofdm
 from nodes.units import Power
 from testbed.air.links import Links, RayLinks, TabulatedLinks, Walk, first_gains, tabulated
 from testbed.air.places import Places
 from testbed.air.replay import replayed_series
 from testbed.air.settings import AirSettings, Hardware
-from testbed.channels import draw_channels
-from testbed.channels.files import read_series
+from testbed.channels import draw_channels, read_channels
 from testbed.channels.models import MODELS, NOISE_BANDWIDTH_HZ, NOISE_MW
 from testbed.channels.named import ChannelFile
 from testbed.channels.responses import SignalBand
 from testbed.channels.room import Coordinates, RayRoom
 from testbed.channels.series import ChannelSeries
-from testbed.config.document import Document
+from testbed.config.document import ConfigError
 from testbed.config.frame import with_longer_margin
 from testbed.config.hardware import for_node, simulated_hardware
-from testbed.config.motion import link_dopplers, walks
+from testbed.config.layout import link_dopplers, walks
 from testbed.config.network import check_listening_address
 from testbed.config.schema import ConfigFile
 from testbed.config.simulation import SimulationConfig
-from testbed.config.survey import SurveySettings
-from testbed.records import open_run
+from testbed.config.survey import SurveyConfig
 
 log = logging.getLogger(__name__)
 
-_PATH = ("simulation", "channel", "path")
+_PATH = "simulation.channel.path"
 _FLAT_ROOM = 0.02  # bandwidth × the time to cross it, below which its echoes are left out
 _LONGEST_WAIT_S = 600.0  # for a file's first time, in a run with no set end
 _START_UP_CYCLES = 16  # at least, from the first burst to the first frame
@@ -46,31 +42,30 @@ _UNREPORTED_CYCLES = 8  # granted in a row at start-up, beside those of `lead_cy
 
 def air_settings(
     config: ConfigFile,
-    document: Document,
     network: NetworkSettings,
     points: Sequence[Point],
-    survey: SurveySettings | None,
+    survey: SurveyConfig | None,
     room: RayRoom | None,
     where: Mapping[str, Coordinates],
 ) -> AirSettings:
     simulation = config.simulation
-    check_listening_address(config, document, "simulation")
+    check_listening_address(config, "simulation")
     if simulation.pipeline_spread > simulation.pipeline_delay:
-        raise document.error(("simulation", "pipeline_spread"), "it must not exceed the delay")
+        raise ConfigError("simulation.pipeline_spread", "it must not exceed the delay")
     if simulation.channel.path and simulation.channel.model in MODELS:
         problem = f"it is not read, since the model is {simulation.channel.model} and not file"
-        log.warning("%s", document.error(_PATH, problem))
-    hardware = simulated_hardware(simulation, document, network, points)
+        log.warning("%s: %s", _PATH, problem)
+    hardware = simulated_hardware(simulation, network, points)
     relays, destinations = tuple(config.network.relays), tuple(config.network.destinations)
-    file = _channel_file(config, document, network, survey)
+    file = _channel_file(config, network, survey)
     noises = _noises(config, network, file)
-    if simulation.channel.model == "replay":
+    if simulation.channel.model == "replay" and (run := simulation.channel.path):
         if survey:
-            raise document.error(("survey",), "a replay has no positions to visit")
-        links, places = _replayed(config, document, network, hardware, noises), Places()
+            raise ConfigError("survey", "a replay has no positions to visit")
+        links, places = _replayed(run, network, hardware, noises), Places()
     else:
-        links, places = _links(config, document, network, survey, room, where, file)
-    _check_delays([*links, *places.at.values()], simulation, document, network)
+        links, places = _links(config, network, survey, room, where, file)
+    _check_delays([*links, *places.at.values()], simulation, network)
     f = [first_gains(each, 1)[0] for each in links[: len(relays)]]
     heard = np.array([first_gains(each, 1 + len(relays)) for each in links[len(relays) :]])
     return AirSettings(
@@ -88,7 +83,7 @@ def air_settings(
         channels=Channels(f, heard[:, 1:], heard[:, 0], noises[0], noises[1]),
         links=links,
         places=places,
-        doppler_hz=link_dopplers(config, document),
+        doppler_hz=link_dopplers(config),
         still_share=simulation.channel.still_share,
         sinusoids=simulation.channel.sinusoids,
         delay_spread_s=simulation.channel.delay_spread,
@@ -101,7 +96,7 @@ def air_settings(
     )
 
 
-def check_times(air: AirSettings, document: Document, cycle_s: float, frames: int | None) -> None:
+def check_times(air: AirSettings, cycle_s: float, frames: int) -> None:
     """Refuse a channel file whose times all lie before the first frame, or after the last."""
     links = air.links[0]
     if not isinstance(links, TabulatedLinks) or links.seconds.size == 1:
@@ -115,46 +110,11 @@ def check_times(air: AirSettings, document: Document, cycle_s: float, frames: in
     else:
         return
     advice = "Give t in seconds from the run's first burst."
-    raise document.error(_PATH, f"{problem}. {advice}")
-
-
-def adopt_replayed_run(config: ConfigFile, document: Document) -> bool:
-    """Give a replay its run's nodes, and OFDM, unless it has its own. Return whether it is one."""
-    path = channel_path(config, document)
-    if not path or config.simulation.channel.model != "replay":
-        return False
-    with document.blaming(_PATH):
-        run = open_run(path)
-    recorded = {"relays": list(run.relays), "destinations": list(run.destinations)}
-    given = {key: value for key, value in (document.tree.get("network") or {}).items() if value}
-    document.tree["network"] = recorded | given
-    waveform, rate = FrameFormat.from_stored(run.about["frame"]).waveform, run.about["sample_rate"]
-    if isinstance(waveform, Ofdm) and "waveform" not in config.frame.model_fields_set:
-        frame = {"waveform": "ofdm"}
-        if "sample_rate" not in config.radio.model_fields_set:
-            document.tree["radio"] = {
-                "sample_rate": f"{rate} Hz",
-                **(document.tree.get("radio") or {}),
-            }
-            frame["spacing"] = f"{rate / waveform.fft_size!r} Hz"
-            frame |= {"subcarriers": str(waveform.subcarriers), "prefix": str(waveform.prefix)}
-        document.tree["frame"] = frame | (document.tree.get("frame") or {})
-    return True
-
-
-def channel_path(config: ConfigFile, document: Document) -> Path | None:
-    """Return the channel file or the run to replay, if there is one."""
-    channel = config.simulation.channel
-    if channel.model in MODELS or channel.path is None:
-        return None
-    return document.path(_PATH, channel.path)
+    raise ConfigError(_PATH, f"{problem}. {advice}")
 
 
 def _check_delays(
-    links: Sequence[Links],
-    simulation: SimulationConfig,
-    document: Document,
-    network: NetworkSettings,
+    links: Sequence[Links], simulation: SimulationConfig, network: NetworkSettings
 ) -> None:
     """The longest path must fit what the radios' pipelines leave of the margin."""
     frame, longest_s = network.frame, max(each.longest_delay_s for each in links)
@@ -163,7 +123,7 @@ def _check_delays(
         keys = with_longer_margin(frame, 2 * ticks)
         changes = ", ".join(f"{key}={value}" for key, value in keys.items())
         problem = f"a path of {1e6 * longest_s:.3g} us is too long for the frame. Set {changes}."
-        raise document.error(("simulation", "channel"), problem)
+        raise ConfigError("simulation.channel", problem)
 
 
 def _bandwidth_hz(network: NetworkSettings) -> float:
@@ -190,7 +150,7 @@ def _noises(config: ConfigFile, network: NetworkSettings, file: ChannelFile | No
     ]
 
 
-def _receivers(config: ConfigFile, survey: SurveySettings | None) -> list[str]:
+def _receivers(config: ConfigFile, survey: SurveyConfig | None) -> list[str]:
     """Return the destinations, with a survey's positions in the place of its probes."""
     if not survey:
         return list(config.network.destinations)
@@ -199,42 +159,38 @@ def _receivers(config: ConfigFile, survey: SurveySettings | None) -> list[str]:
 
 
 def _channel_file(
-    config: ConfigFile, document: Document, network: NetworkSettings, survey: SurveySettings | None
+    config: ConfigFile, network: NetworkSettings, survey: SurveyConfig | None
 ) -> ChannelFile | None:
-    path, noise = channel_path(config, document), config.simulation.noise
-    if not path or config.simulation.channel.model == "replay":
+    path, noise = config.simulation.channel.file, config.simulation.noise
+    if not path:
         return None
     low_hz, high_hz = network.band_hz
-    return read_series(
+    return read_channels(
         path,
         relays=list(config.network.relays),
         destinations=_receivers(config, survey),
         noise=noise.linear if isinstance(noise, Power) else None,
         usual_noise=_usual_noise(config, network),
         band=SignalBand(high_hz - low_hz, (low_hz + high_hz) / 2),
+        over_time=True,
     )
 
 
 def _replayed(
-    config: ConfigFile,
-    document: Document,
-    network: NetworkSettings,
-    hardware: dict[str, Hardware],
-    noises: list[Reals],
+    run: Path, network: NetworkSettings, hardware: dict[str, Hardware], noises: list[Reals]
 ) -> list[Links]:
-    path = channel_path(config, document)
-    assert path is not None
     full_scales = [from_db(hardware[n.name].full_scale_dbm) for n in network.transmitters]
     milliwatts = np.where(network.power_unit == "dBFS", full_scales, 1.0)
-    with document.blaming(_PATH):
-        return tabulated(replayed_series(path, network, noises[0], noises[1], milliwatts))
+    try:
+        return tabulated(replayed_series(run, network, noises[0], noises[1], milliwatts))
+    except ValueError as error:
+        raise ConfigError(_PATH, str(error)) from error
 
 
 def _links(
     config: ConfigFile,
-    document: Document,
     network: NetworkSettings,
-    survey: SurveySettings | None,
+    survey: SurveyConfig | None,
     room: RayRoom | None,
     where: Mapping[str, Coordinates],
     file: ChannelFile | None,
@@ -245,7 +201,7 @@ def _links(
     receivers = _receivers(config, survey)
     links: list[Links]
     if room:
-        ways = walks(config, document, room, where) | {n: Walk(where[n]) for n in positions}
+        ways = walks(config, room, where) | {n: Walk(where[n]) for n in positions}
         senders = [ways[name] for name in ("source", *relays)]
         flat = _bandwidth_hz(network) * room.crossing_s < _FLAT_ROOM
         links = [RayLinks(room, senders, ways[name], flat) for name in relays + receivers]

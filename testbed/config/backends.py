@@ -5,7 +5,8 @@ import re
 
 from nodes.radios.base import RadioError
 from nodes.radios.registry import Backend, backend_named, backend_names, has_backend, open_radio
-from testbed.config.fields import one_of
+from testbed.config.document import ConfigError
+from testbed.config.fields import choice
 
 _NAME = re.compile(r"\w[\w.-]{0,63}", re.ASCII)
 _MISSPELT = 0.75  # the likeness to a known name from which another is taken for a slip
@@ -19,18 +20,21 @@ def backend_name(given: object) -> str:
     lower = [each.lower() for each in known]
     if _NAME.fullmatch(name) and not difflib.get_close_matches(name.lower(), lower, 1, _MISSPELT):
         return name
-    return one_of(given, known)
+    return str(choice(known).read(given))
 
 
 def expected_backend(name: str, usual: str) -> Backend:
-    """Return what a back end can do, or raise `RadioError` if it is installed and broken.
+    """Return what a back end can do, or raise `ConfigError` if it is installed and broken.
 
     One that this host lacks is taken to have the clock that the config gives it, and to be real
     unless the `usual` one, `radio.backend`, is simulated. The node's host checks both.
     """
-    if has_backend(name):
-        return backend_named(name)
-    return Backend(open=open_radio, radiates=not is_simulated(usual), has_pps=True)
+    try:
+        if has_backend(name):
+            return backend_named(name)
+        return Backend(open=open_radio, radiates=not is_simulated(usual), has_pps=True)
+    except RadioError as error:
+        raise ConfigError("backend", str(error)) from error
 
 
 def shared_device(backend: Backend, device: str) -> str:

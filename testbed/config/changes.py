@@ -1,16 +1,15 @@
 """From what `testbed set` is given to a point, like one of a sweep."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 
 from controller.settings import Point
 from testbed.config.code_rate import code_rate_of
-from testbed.config.document import Document
+from testbed.config.document import ConfigError, Document
 from testbed.config.fields import suggest
 from testbed.config.load import Config
 from testbed.config.schema import ConfigFile
 from testbed.config.sweep import POWER, relay_set
-from testbed.config.validation import validate
 from testbed.errors import InputError
 
 STREAM_SCHEME = "stream.scheme"
@@ -43,20 +42,26 @@ def read_assignments(config: Config, assignments: Iterable[str]) -> dict[str, st
 
 def changed_point(config: Config, given: Mapping[str, str]) -> Point:
     """Return the config's only point with the `given` texts, or raise `InputError`."""
-    document, values, (point,) = Document(), starting_values(config), config.points
+    document = Document()
     for key, text in given.items():
         document.override(f"{key}={text}", "set")
+    with document.locating():
+        return _changed_point(config, given, document)
+
+
+def _changed_point(config: Config, given: Collection[str], document: Document) -> Point:
+    values, (point,) = starting_values(config), config.points
     relays, chosen = list(config.file.network.relays), document.tree.pop("relays", None)
-    new = validate(ConfigFile, document)
+    new = ConfigFile.read(document)
     if POWER in given:
         total, most, unit = new.power.total, config.file.power.total, config.network.power_unit
         if not total or total.unit != unit:
-            raise document.error((POWER,), f"give a power in {unit}, as the config does")
+            raise ConfigError(POWER, f"give a power in {unit}, as the config does")
         if most and total.linear > most.linear:
-            raise document.error((POWER,), f"{total} is above the config's {most}")
+            raise ConfigError(POWER, f"{total} is above the config's {most}")
         point, values[POWER] = replace(point, limits=config.limits_at(total)), str(total)
     if "relays" in given:
-        on = [] if chosen in ([], "none") else relay_set(document, ("relays",), chosen, relays)
+        on = [] if chosen in ([], "none") else relay_set(("relays",), chosen, relays)
         point, values["relays"] = replace(point, relays_off=frozenset(relays) - {*on}), ",".join(on)
     if "modulation" in given:
         point, values["modulation"] = replace(point, modulation=new.modulation), new.modulation
@@ -64,7 +69,7 @@ def changed_point(config: Config, given: Mapping[str, str]) -> Point:
         values["code_rate"] = new.code_rate
     if STREAM_SCHEME in given:
         if (scheme := new.stream.scheme) not in config.schemes:
-            raise document.error((STREAM_SCHEME,), f"choose from {', '.join(config.schemes)}")
+            raise ConfigError(STREAM_SCHEME, f"choose from {', '.join(config.schemes)}")
         values[STREAM_SCHEME] = scheme
-    rate = code_rate_of(values["code_rate"], point.modulation, config.network.frame, document)
+    rate = code_rate_of(values["code_rate"], point.modulation, config.network.frame)
     return replace(point, code_rate=rate, values={k: v for k, v in values.items() if k in given})

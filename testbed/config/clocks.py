@@ -2,12 +2,12 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from controller.settings import NetworkSettings, NodeSettings
 from nodes.phy.sync.acquisition import MAX_CFO, Tolerance
 from nodes.radios.base import ClockSource
-from testbed.config.document import Document
+from testbed.config.document import ConfigError
 from testbed.config.schema import ConfigFile
 
 LEAST_REACH_S = 1.2e-3  # what the controller can align clocks to
@@ -18,23 +18,12 @@ _MOST_REACH_S = 4e-3
 _ROOMY_CFO = 0.15  # cycles per tick, which the default waveform has room for
 
 
-@dataclass(frozen=True)
-class Search:
-    """What the clocks ask of a frame."""
-
-    cfos: Mapping[str, float]
-    """How far each receiver may be off the source, in cycles per tick."""
-    free_running: bool
-    """Whether some node must search in time too."""
-
-
-def search_for(nodes: Sequence[NodeSettings], config: ConfigFile, document: Document) -> Search:
-    """The source is the first of `nodes`."""
-    (source, *receivers), network = nodes, config.network
-    radios = {source.name: network.source, **network.relays, **network.destinations}
+def carrier_offsets(nodes: Sequence[NodeSettings], config: ConfigFile) -> dict[str, float]:
+    """Return how far each receiver may be off the source, the first node, in cycles per tick."""
+    (source, *receivers), own = nodes, {node.name: node.own for node in config.network.nodes}
 
     def ppm(node: NodeSettings) -> float:
-        given = radios[node.name].frequency_tolerance, config.radio.frequency_tolerance
+        given = own[node.name].frequency_tolerance, config.radio.frequency_tolerance
         return next((each for each in given if each is not None), _TOLERANCES_PPM[node.radio.clock])
 
     rate, carrier_hz = source.radio.sample_rate, source.radio.frequency_hz
@@ -42,16 +31,16 @@ def search_for(nodes: Sequence[NodeSettings], config: ConfigFile, document: Docu
     name = max(cfos, key=cfos.__getitem__)
     if cfos[name] > MAX_CFO:
         offset_khz = cfos[name] * rate / 1e3
-        raise document.error(
-            ("radio", "frequency_tolerance"),
+        raise ConfigError(
+            "radio.frequency_tolerance",
             f"{name} may be {offset_khz:.0f} kHz off the source, and can search "
             f"{MAX_CFO * rate / 1e3:g} kHz. Use better clocks, or a radio.sample_rate of "
             f"{math.ceil(offset_khz / _ROOMY_CFO)} kHz or more.",
         )
-    return Search(cfos, any(node.radio.clock == "internal" for node in nodes))
+    return cfos
 
 
-def with_tolerances(settings: NetworkSettings, search: Search) -> NetworkSettings:
+def with_tolerances(settings: NetworkSettings, cfos: Mapping[str, float]) -> NetworkSettings:
     frame = settings.frame
     # A window that the search has moved must still fit between its neighbours.
     pause = min(frame.gap, frame.guard) - 2 * frame.margin - TURNAROUND
@@ -60,7 +49,7 @@ def with_tolerances(settings: NetworkSettings, search: Search) -> NetworkSetting
 
     def searching(node: NodeSettings) -> NodeSettings:
         ticks = reach if node.name in free_running else 0
-        return replace(node, tolerance=Tolerance(ticks, search.cfos[node.name]))
+        return replace(node, tolerance=Tolerance(ticks, cfos[node.name]))
 
     return replace(
         settings,

@@ -7,7 +7,7 @@ from controller.settings import CodeRateChoice, ModulationChoice
 from controller.transmission.adaptation import formats_for
 from nodes.phy.coding.base import HIGHEST_RATE, LOWEST_RATE, UNCODED, rate_text
 from nodes.phy.frame import FrameFormat
-from testbed.config.document import Document, Key
+from testbed.config.document import ConfigError
 
 _NUMBER = re.compile(r"\d{1,6}/[1-9]\d{0,5}|\d{0,6}\.?\d{1,6}", re.ASCII)
 
@@ -27,19 +27,15 @@ def checked_text(given: object) -> str:
 
 
 def code_rate_of(
-    text: str,
-    modulation: ModulationChoice,
-    frame: FrameFormat,
-    document: Document,
-    key: Key = ("code_rate",),
+    text: str, modulation: ModulationChoice, frame: FrameFormat, key: str = "code_rate"
 ) -> CodeRateChoice:
-    """Raises `InputError` if a packet at this rate would have no room for a byte of the user's."""
+    """Raises `ConfigError` if a packet at this rate would have no room for a byte of the user's."""
     if text == "auto":
         return "auto"
     rate = UNCODED if text == "none" else float(Fraction(text))
     if not formats_for(frame, modulation, rate):
         nearest = min(each.code_rate for each in formats_for(frame, modulation, "auto"))
-        raise document.error(
+        raise ConfigError(
             key,
             f"at {text}, a burst of {frame.data_symbols} data symbols is too short for a packet. "
             f"The nearest rate that it holds is {rate_text(nearest)}. Or lengthen the frame.",

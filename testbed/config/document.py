@@ -22,10 +22,16 @@ MAX_TEXT = 4096  # characters in one key or value
 
 Key = tuple[str | int, ...]
 
-_LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)  # libyaml is far faster
-
 # What word processors and web pages put in the place of plain characters.
 _TYPOGRAPHY = str.maketrans({"\u00a0": " ", "\u200b": None, "“": '"', "”": '"', "‘": "'", "’": "'"})
+
+
+class ConfigError(InputError):
+    """A problem with one key, given with dots or in parts. `Document.locating` adds its place."""
+
+    def __init__(self, key: str | Key, problem: str) -> None:
+        self.key, self.problem = tuple(key.split(".")) if isinstance(key, str) else key, problem
+        super().__init__(f"{'.'.join(map(str, self.key))}: {problem}")
 
 
 class Quoted(str):
@@ -51,12 +57,27 @@ class Document:
         return InputError(": ".join(filter(None, parts)))
 
     @contextmanager
+    def locating(self) -> Iterator[None]:
+        """Give a `ConfigError` the file and line, or the flag, of its key."""
+        try:
+            yield
+        except ConfigError as error:
+            raise self.error(error.key, error.problem) from error
+
+    @contextmanager
     def blaming(self, key: Key) -> Iterator[None]:
         """Turn a `ValueError` into the `error` of this key."""
         try:
             yield
         except ValueError as error:
             raise self.error(key, str(error)) from error
+
+    def section(self, *key: str) -> dict[str, Any]:
+        """Return the map at `key`, or an empty one if there is none."""
+        branch: object = self.tree
+        for part in key:
+            branch = branch.get(part) if isinstance(branch, dict) else None
+        return branch if isinstance(branch, dict) else {}
 
     def path(self, key: Key, text: str) -> Path:
         """Return the path that `key` gives. One from `--set` may also start from here."""
@@ -146,13 +167,9 @@ class _Reader:
             raise InputError(f"{self._source}, line {number}: {found[0]!a} is not text. Remove it.")
         try:
             self._check_size(text)
-            roots = [node for node in yaml.compose_all(text, _LOADER) if node.value != ""]
+            roots = [node for node in yaml.compose_all(text, yaml.CBaseLoader) if node.value != ""]
         except yaml.MarkedYAMLError as error:
             raise self._not_yaml(error, len(lines)) from error
-        except InputError:
-            raise
-        except (ValueError, OverflowError) as error:  # an escape that names no character
-            raise InputError(f"{self._source}: this is not YAML: {error}") from error
         if len(roots) > 1:
             raise InputError(f"{self._at(roots[1])}: a second document begins. Remove the `---`.")
         return self._convert(roots[0], key, 0) if roots else None
@@ -178,7 +195,7 @@ class _Reader:
     def _check_size(self, text: str) -> None:
         """Keep the limits on the flat stream of events, before anything recurses or is built."""
         depth = nodes = 0
-        for event in yaml.parse(text, _LOADER):
+        for event in yaml.parse(text, yaml.CBaseLoader):
             nodes += isinstance(event, yaml.NodeEvent)
             depth += isinstance(event, yaml.CollectionStartEvent)
             depth -= isinstance(event, yaml.CollectionEndEvent)

@@ -1,48 +1,63 @@
-"""The kinds of value in a config: how each is read from text, and written back."""
+"""A config's sections, and the kinds of value in them: how each is read, and written back."""
 
 import difflib
 import re
-from collections.abc import Callable, Iterable, Mapping
-from typing import Annotated, Any
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Any, Self
 
-from pydantic import (
-    AfterValidator,
-    BaseModel,
-    BeforeValidator,
-    ConfigDict,
-    PlainSerializer,
-    PlainValidator,
-    model_validator,
-)
+import pydantic
+from pydantic import BeforeValidator, PlainSerializer
+from pydantic_core import core_schema
 
 from nodes import units
 from nodes.units import Power
 from testbed.channels.named import numbered
+from testbed.config.document import ConfigError, Document, Key
 
 _ADDRESS = re.compile(r"tcp://(\*|[A-Za-z0-9][\w.-]*):(\*|\d{1,5})", re.ASCII)
 _COUNT = re.compile(r"[+-]?\d{1,9}")
 _NAME = re.compile(r"\w[\w-]{0,63}")
 
 
-class NestedError(ValueError):
-    """A problem with one key inside the value that is being read."""
-
-    def __init__(self, key: str, problem: str) -> None:
-        super().__init__(problem)
-        self.key = key
+class _UnknownKeyError(ConfigError):
+    """The key may belong in another section."""
 
 
-class UnknownKeyError(NestedError):
-    def __init__(self, key: str, known: Iterable[str]) -> None:
-        super().__init__(key, f"there is no such key. {suggest(key, known)}")
-
-
-class Section(BaseModel):
+class Section(pydantic.BaseModel):
     """A map of known keys. A key with nothing after it keeps its default."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+    model_config = pydantic.ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
-    @model_validator(mode="before")
+    @classmethod
+    def read(cls, document: Document) -> Self:
+        """Raises `InputError` at the first problem, with the file, the line and the key."""
+        try:
+            return cls.model_validate(document.tree)
+        except pydantic.ValidationError as errors:
+            first = errors.errors()[0]
+        key, cause = first["loc"], first.get("ctx", {}).get("error")
+        if isinstance(cause, _UnknownKeyError) and (homes := list(cls._homes(cause.key[0]))):
+            cause.problem = f"there is no such key here. Did you mean {' or '.join(homes)}?"
+        if isinstance(cause, ConfigError):
+            raise document.error((*key, *cause.key), cause.problem)
+        if first["type"] == "missing":
+            cause = "it needs a value"
+        wanted = first["msg"].partition(", unable")[0].replace("Input", "it", 1)
+        raise document.error(key, str(cause or f"{wanted}, not {first['input']!r:.80}"))
+
+    @classmethod
+    def _homes(cls, key: str | int) -> Iterator[str]:
+        """Yield the whole name of each key that is called so, in this section or within it."""
+        for name, field in cls.model_fields.items():
+            if key == (field.alias or name):
+                yield str(key)
+            if isinstance(field.default, Section):
+                yield from (f"{name}.{home}" for home in field.default._homes(key))
+
+    @pydantic.model_validator(mode="before")
     @classmethod
     def _known_keys(cls, given: Any) -> Any:
         known = [field.alias or name for name, field in cls.model_fields.items()]
@@ -50,8 +65,57 @@ class Section(BaseModel):
             raise ValueError(f"this is a section, with the keys {', '.join(known)}")
         for key in given:
             if key not in known:
-                raise UnknownKeyError(key, known)
+                raise _UnknownKeyError((key,), f"there is no such key. {suggest(key, known)}")
         return {key: value for key, value in given.items() if value is not None}
+
+    def changes(self, key: str) -> bool:
+        """Return whether a key has another value than its default."""
+        return bool(getattr(self, key) != type(self).model_fields[key].default)
+
+
+@dataclass(frozen=True)
+class Kind:
+    """How a value is read from text and written back. It annotates a field, for pydantic."""
+
+    read: Callable[[Any], Any]
+    write: Callable[[Any], object] = str
+
+    def unless(self, word: str) -> "Kind":
+        """Let `word` stand for `None`."""
+        return Kind(
+            lambda given: None if str(given).lower() == word else self.read(given),
+            lambda value: word if value is None else self.write(value),
+        )
+
+    def by_node(self, example: str = "") -> "Kind":
+        """Accept a map from names to values, and one value for all unless `example` has a map."""
+
+        def read(given: object) -> Any:
+            if isinstance(given, dict):
+                return {name: self._read_for(name, value) for name, value in given.items()}
+            if example:
+                raise ValueError(f"give a map by node, such as {example}")
+            return self.read(given)
+
+        def write(value: object) -> object:
+            if isinstance(value, dict):
+                return {name: self.write(each) for name, each in value.items()}
+            return self.write(value)
+
+        return Kind(read, write)
+
+    def _read_for(self, name: str, given: object) -> Any:
+        if given is None:  # as `{relay-1:2 mW}` and `{relay-1: 0,5 mW}` leave it
+            advice = "Write `name: value`, with a space after the colon, and decimals with a point"
+            raise ConfigError((name,), f"it has no value. {advice}")
+        try:
+            return self.read(given)
+        except ValueError as error:
+            raise ConfigError((name,), str(error)) from error
+
+    def __get_pydantic_core_schema__(self, *_: object) -> core_schema.CoreSchema:
+        written = core_schema.plain_serializer_function_ser_schema(self.write)
+        return core_schema.no_info_plain_validator_function(self.read, serialization=written)
 
 
 def suggest(word: str, known: Iterable[str]) -> str:
@@ -63,125 +127,58 @@ def suggest(word: str, known: Iterable[str]) -> str:
     return f"Choose from {', '.join(choices[:16])}{others}."
 
 
-def choice(known: Iterable[str], aliases: Mapping[str, str] = {}) -> BeforeValidator:
-    words = list(known)
-    return BeforeValidator(lambda given: one_of(given, words, aliases))
+def require_known(key: Key, names: Iterable[str], known: Collection[str], kind: str) -> None:
+    """Raise `ConfigError` at the first of a list's names, or of a map's, that is not `known`."""
+    for name in names:
+        if name not in known:
+            place = (*key, name) if isinstance(names, dict) else key
+            raise ConfigError(place, f"there is no {kind} {name!r}. {suggest(name, known)}")
 
 
-def one_of(given: object, known: Iterable[str], aliases: Mapping[str, str] = {}) -> str:
+def choice(known: Collection[str], aliases: Mapping[str, str] = {}) -> Kind:
     """Accept one of `known` in any letter case, and with or without hyphens and underscores."""
 
     def plain(word: str) -> str:
         return re.sub(r"[-_ ]", "", word.lower())
 
-    spellings, word = {plain(word): word for word in known}, plain(str(given))
-    if (word := aliases.get(word, word)) not in spellings:
-        raise ValueError(f"{given!r} is unknown. {suggest(word, spellings.values())}")
-    return spellings[word]
+    def read(given: object) -> str:
+        spellings, word = {plain(word): word for word in known}, plain(str(given))
+        if (word := aliases.get(word, word)) not in spellings:
+            raise ValueError(f"{given!r} is unknown. {suggest(word, known)}")
+        return spellings[word]
+
+    return Kind(read)
 
 
-def unless(word: str) -> BeforeValidator:
-    """Read `word` as `None`."""
-    return BeforeValidator(lambda given: None if str(given).lower() == word else given)
+def unless(*words: str) -> BeforeValidator:
+    """Read any of these words as `None`, for a type that pydantic knows."""
+    return BeforeValidator(lambda given: None if str(given).lower() in words else given)
 
 
-def quantity(
-    parse: Callable[[object], float], unit: str, low: float, high: float, null: str | None = None
-) -> tuple[PlainValidator, PlainSerializer]:
-    def read(given: object) -> float | None:
-        if str(given).lower() == null:
-            return None
+def quantity(parse: Callable[[object], float], unit: str, low: float, high: float) -> Kind:
+    def read(given: object) -> float:
         value = 0.0 if given == "0" else parse(given)  # zero needs no unit
         if not low <= value <= high:
             raise ValueError(f"{given} is not between {low:g} {unit} and {high:g} {unit}")
         return value
 
-    def write(value: float | None) -> str | None:
-        return null if value is None else f"{value:.15g} {unit}"
-
-    return PlainValidator(read), PlainSerializer(write)
+    return Kind(read, lambda value: f"{value:.15g} {unit}")
 
 
-def power(*allowed: str, null: str | None = None) -> PlainValidator:
+def parser(factors: Mapping[str, float], expected: str) -> Callable[[object], float]:
+    """Return the parser of a quantity with these units."""
+    return partial(units.scaled, units=factors, expected=expected)
+
+
+def power(*allowed: str) -> Kind:
     """Accept a power in one of the `allowed` units."""
 
-    def read(given: object) -> Power | None:
-        if str(given).lower() == null:
-            return None
+    def read(given: object) -> Power:
         if (value := units.parse_power(given)).unit not in allowed:
             raise ValueError(f"{given} must be in {' or '.join(allowed)}")
         return value
 
-    return PlainValidator(read)
-
-
-def parse_ppm(text: object) -> float:
-    size = str(text).removeprefix("±")
-    return units.scaled(size, {"ppm": 1.0, "ppb": 1e-3}, "a share, such as 2 ppm or 5 ppb")
-
-
-def writing_by_node(write: Callable[[Any], object]) -> PlainSerializer:
-    """Write one value, or each of a map from names to values."""
-
-    def write_all(value: Any) -> Any:
-        return {n: write(v) for n, v in value.items()} if isinstance(value, dict) else write(value)
-
-    return PlainSerializer(write_all)
-
-
-def by_node(each: PlainValidator) -> PlainValidator:
-    """Accept one value for all nodes, or a map from names to values."""
-    read: Any = each.func
-
-    def read_one(name: str, given: object) -> Any:
-        if given is None:  # as `{relay-1:2 mW}` and `{relay-1: 0,5 mW}` leave it
-            advice = "Write `name: value`, with a space after the colon, and decimals with a point"
-            raise NestedError(name, f"it has no value. {advice}")
-        try:
-            return read(given)
-        except ValueError as error:
-            raise NestedError(name, str(error)) from error
-
-    return PlainValidator(
-        lambda given: (
-            {name: read_one(name, value) for name, value in given.items()}
-            if isinstance(given, dict)
-            else read(given)
-        )
-    )
-
-
-def _address(text: str) -> str:
-    match = _ADDRESS.fullmatch(text)
-    if not match or (match[2] != "*" and not 0 < int(match[2]) < 65536):
-        raise ValueError(f"{text!r} is not an address like tcp://127.0.0.1:5555")
-    return text
-
-
-def _length(given: object) -> int | str | None:
-    """Return a count of samples, a duration as it was written, or `None` for `auto`."""
-    if str(given).lower() == "auto":
-        return None
-    if re.fullmatch(r"\d{1,9}", str(given)):
-        return int(str(given))
-    units.parse_duration(given)
-    return str(given)
-
-
-def parse_metres(text: object) -> float:
-    return units.scaled(
-        text, {"": 1.0, "m": 1.0, "cm": 0.01, "mm": 1e-3}, "a length, such as 2.5 m"
-    )
-
-
-def parse_place(given: object) -> tuple[float, ...] | None:
-    if given in (None, "none"):
-        return None
-    if not (isinstance(given, list) and len(given) == 3):
-        raise ValueError("give three coordinates in metres, such as [2.0, 5.5, 1.8]")
-    if max(map(abs, place := tuple(map(parse_metres, given)))) > 1e6:
-        raise ValueError("a coordinate may be 1,000 km at most")
-    return place
+    return Kind(read)
 
 
 def read_count(given: object) -> int | None:
@@ -202,39 +199,57 @@ def read_names(given: object, stem: str, most: int) -> dict[str, Any]:
         raise ValueError("a name is given twice")
     for name in by_name:
         if not _NAME.fullmatch(name):
-            raise NestedError(name, "a name has up to 64 letters, digits, hyphens and underscores")
+            problem = "a name has up to 64 letters, digits, hyphens and underscores"
+            raise ConfigError((name,), problem)
     return by_name
 
 
-POWERS = writing_by_node(lambda power: str(power or "none"))
-ONE_OR_MORE = BeforeValidator(lambda given: given if isinstance(given, list) else [given])
-NONE_IS_EMPTY = BeforeValidator(lambda given: [] if given == "none" else given)
+def _address(given: object) -> str:
+    match = _ADDRESS.fullmatch(str(given))
+    if not match or (match[2] != "*" and not 0 < int(match[2]) < 65536):
+        raise ValueError(f"{given!r} is not an address like tcp://127.0.0.1:5555")
+    return match[0]
 
-Carrier = Annotated[float | None, *quantity(units.parse_frequency, "Hz", 1e5, 1e11, "none")]
-SampleRate = Annotated[float, *quantity(units.parse_frequency, "Hz", 1e4, 1e9)]
-Offset = Annotated[float | None, *quantity(units.parse_frequency, "Hz", -1e9, 1e9, "auto")]
-Spacing = Annotated[float | None, *quantity(units.parse_frequency, "Hz", 100, 1e7, "auto")]
-Snr = Annotated[float, *quantity(units.parse_snr, "dB", -100, 200)]
-TxGain = Annotated[float | None, *quantity(units.parse_gain, "dB", -100, 200, "none")]
-RxGain = Annotated[float | None, *quantity(units.parse_gain, "dB", -100, 200, "auto")]
-Seconds = Annotated[float, *quantity(units.parse_duration, "s", 1e-3, 1e6)]
-AutoSeconds = Annotated[float | None, *quantity(units.parse_duration, "s", 1e-3, 5, "auto")]
-Tolerance = Annotated[float | None, *quantity(parse_ppm, "ppm", 0, 50, "auto")]
-Length = Annotated[
-    int | str | None,
-    PlainValidator(_length),
-    PlainSerializer(lambda length: "auto" if length is None else length),
-]
-Limit = Annotated[Power | None, power("dBm", "dBFS", null="none"), POWERS]
-GivenPower = Annotated[Power, power("dBm", "dBFS"), POWERS]
-LimitByNode = Annotated[
-    Power | dict[str, Power | None] | None, by_node(power("dBm", "dBFS", null="none")), POWERS
-]
-Calibration = Annotated[Power | None, power("dBm", null="none"), POWERS]
-Place = Annotated[
-    tuple[float, float, float] | None,
-    PlainValidator(parse_place),
-    PlainSerializer(lambda place: list(place) if place else "none"),
-]
-Address = Annotated[str, AfterValidator(_address)]
+
+def _length(given: object) -> int | str:
+    """Return a count of samples, or a duration as it was written."""
+    if re.fullmatch(r"\d{1,9}", str(given)):
+        return int(str(given))
+    units.parse_duration(given)
+    return str(given)
+
+
+def _place(given: object) -> tuple[float, ...] | None:
+    if given is None:  # as a list of names leaves it
+        return None
+    if not (isinstance(given, list) and len(given) == 3):
+        raise ValueError("give three coordinates in metres, such as [2.0, 5.5, 1.8]")
+    if max(map(abs, place := tuple(map(_metres, given)))) > 1e6:
+        raise ValueError("a coordinate may be 1,000 km at most")
+    return place
+
+
+def _ppm(given: object) -> float:
+    size = str(given).removeprefix("±")
+    return units.scaled(size, {"ppm": 1.0, "ppb": 1e-3}, "a share, such as 2 ppm or 5 ppb")
+
+
+_metres = parser({"": 1.0, "m": 1.0, "cm": 0.01, "mm": 1e-3}, "a length, such as 2.5 m")
+
+hertz = partial(quantity, units.parse_frequency, "Hz")
+low_hertz = partial(quantity, units.parse_low_frequency, "Hz")
+seconds = partial(quantity, units.parse_duration, "s")
+decibels = partial(quantity, units.parse_gain, "dB")
+metres = partial(quantity, _metres, "m")
+
+PPM = quantity(_ppm, "ppm", 0, 50).unless("auto")
+POWER = power("dBm", "dBFS")
+PLACE = Kind(_place, list)
+ONE_OR_MORE = BeforeValidator(lambda given: given if isinstance(given, list) else [given])
+
+Seconds = Annotated[float, seconds(1e-3, 1e6)]
+Length = Annotated[int | str | None, Kind(_length, lambda length: length).unless("auto")]
+Place = Annotated[tuple[float, float, float] | None, PLACE.unless("none")]
+Address = Annotated[str, Kind(_address)]
 OptionalText = Annotated[str | None, unless("none")]
+OptionalPath = Annotated[Path | None, unless("none", ""), PlainSerializer(lambda p: p and str(p))]

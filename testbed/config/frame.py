@@ -17,11 +17,10 @@ from nodes.phy.waveforms.single_carrier import SingleCarrier
 from nodes.safety import MAX_CYCLE
 from nodes.units import parse_duration
 from testbed.config.backends import is_simulated
-from testbed.config.clocks import LEAST_REACH_S, TURNAROUND, Search
-from testbed.config.document import Document
-from testbed.config.ofdm import check_waveform_keys, numerology
+from testbed.config.clocks import LEAST_REACH_S, TURNAROUND
+from testbed.config.document import ConfigError
 from testbed.config.schema import MAX_GROUPS, MIN_GROUPS, ConfigFile, FrameConfig
-from testbed.config.single_carrier import Corrections, single_carrier
+from testbed.config.waveform import Corrections, check_waveform_keys, numerology, single_carrier
 
 MARGIN_SYMBOLS = 32
 """The least margin: twice the tail of a pulse."""
@@ -88,26 +87,26 @@ def auto_lengths(given: FrameConfig) -> frozenset[str]:
     return frozenset(key for key in pauses if getattr(given, key) is None)
 
 
-def frame_format(config: ConfigFile, document: Document, rate: int, search: Search) -> FrameFormat:
-    """Raises `InputError`, with values that work."""
-    check_waveform_keys(config.frame, document)
+def frame_format(config: ConfigFile, rate: int, cfo: float, free_running: bool) -> FrameFormat:
+    """`cfo` is the largest carrier offset. Raises `ConfigError`, with values that work."""
+    check_waveform_keys(config.frame)
     waveform: SingleCarrier | Ofdm
-    cfo, corrections = max(search.cfos.values()), Corrections()
+    corrections = Corrections()
     if config.frame.waveform == "ofdm":
         if config.csi.pilots:
             problem = "with OFDM the codes fill whole groups of every subcarrier. Leave it out."
-            raise document.error(("csi", "pilots"), problem)
-        waveform = numerology(config.frame, document, rate, cfo)
+            raise ConfigError("csi.pilots", problem)
+        waveform = numerology(config.frame, rate, cfo)
     else:
         waveform, corrections = single_carrier(config.frame, rate, cfo)
     margin = _margin(config, waveform, rate, corrections)
-    frame = _Lengths(config, waveform, margin, rate, search.free_running).frame(corrections)
+    frame = _Lengths(config, waveform, margin, rate, free_running).frame(corrections)
     if "guard" in auto_lengths(config.frame):
         wanted = frame.with_update_window(math.ceil(LEAST_UPDATE_WINDOW_S * rate))
         frame = wanted if wanted.cycle <= MAX_CYCLE else frame
     if frame.cycle > MAX_CYCLE or frame.groups > MAX_GROUPS:
-        raise document.error(
-            ("radio", "sample_rate"),
+        raise ConfigError(
+            "radio.sample_rate",
             f"the shortest frame for these clocks and delays has {frame.groups:,} groups and "
             f"{frame.cycle:,} samples, of at most {MAX_GROUPS:,} and {MAX_CYCLE:,}. Lower it.",
         )
@@ -116,7 +115,7 @@ def frame_format(config: ConfigFile, document: Document, rate: int, search: Sear
         reasons = [reason, *(f"frame.{key}: {why}" for key, (_, why) in others)]
         values = ", ".join(f"{key}: {works}" for key, (works, _) in corrections.items())
         advice = f"With its other keys as they are, this works: frame: {{{values}}}"
-        raise document.error(("frame", first), ". ".join([*reasons, advice]))
+        raise ConfigError(("frame", first), ". ".join([*reasons, advice]))
     return frame
 
 

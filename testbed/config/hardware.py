@@ -12,28 +12,32 @@ from nodes.decibels import from_db, to_db
 from nodes.units import Power
 from testbed.air.oscillator import PRESETS, QUALITIES
 from testbed.air.settings import Hardware
-from testbed.config.document import Document
-from testbed.config.fields import suggest
+from testbed.config.document import ConfigError
+from testbed.config.fields import require_known
 from testbed.config.simulation import SimulationConfig
 
+_OF_RECEIVERS = ("noise", "interference", "neighbour", "tone")
 _HEADROOM_DB = 15.0
 _UNCALIBRATED_FULL_SCALE_DBM = 26.0  # so that -6 dBFS is the paper's 20 dBm
 
 
 def simulated_hardware(
     simulation: SimulationConfig,
-    document: Document,
     network: NetworkSettings,
     points: Sequence[Point],
 ) -> dict[str, Hardware]:
-    """Return each node's, or raise `InputError`."""
-    _check_names(simulation, document, network)
+    """Return each node's, or raise `ConfigError`."""
+    names = [node.name for node in network.nodes]
+    for key, given in simulation:
+        if isinstance(given, dict):
+            known, kind = (names[1:], "receiver") if key in _OF_RECEIVERS else (names, "node")
+            require_known(("simulation", key), given, known, kind)
     full_scale_dbm = _default_full_scale_dbm(network, points)
     hardware = {node.name: _hardware(simulation, node, full_scale_dbm) for node in network.nodes}
     for name, each in hardware.items():
         if abs(each.tone_offset_hz) >= network.sample_rate / 2:
             problem = f"at {name} it must be less than half of the sample rate"
-            raise document.error(("simulation", "tone_offset"), problem)
+            raise ConfigError("simulation.tone_offset", problem)
     return hardware
 
 
@@ -51,17 +55,6 @@ def _default_full_scale_dbm(network: NetworkSettings, points: Sequence[Point]) -
     all_limits = {network.limits, *(point.limits for point in points)}
     most = max(most_in_a_slot(limits, len(network.relays)).max() for limits in all_limits)
     return to_db(float(most)) + _HEADROOM_DB
-
-
-def _check_names(
-    simulation: SimulationConfig, document: Document, network: NetworkSettings
-) -> None:
-    for key, values in simulation:
-        kind = "receiver" if key in ("noise", "interference", "neighbour", "tone") else "node"
-        names = [n.name for n in network.nodes if kind == "node" or n is not network.source]
-        for name in values.keys() - names if isinstance(values, dict) else ():
-            problem = f"there is no such {kind}. {suggest(name, names)}"
-            raise document.error(("simulation", key, name), problem)
 
 
 def _hardware(simulation: SimulationConfig, node: NodeSettings, full_scale_dbm: float) -> Hardware:

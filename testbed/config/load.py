@@ -11,30 +11,30 @@ from controller.beamforming import PowerLimits, Scheme
 from controller.settings import NetworkSettings, Point
 from controller.solving import Solver
 from nodes.phy.frame import FrameFormat
+from nodes.transport.keys import read_keys
 from nodes.units import Power
 from testbed.air.settings import AirSettings
 from testbed.analysis import Criteria
+from testbed.channels.positions import read_positions
 from testbed.channels.room import Coordinates
-from testbed.config.air import adopt_replayed_run, air_settings, channel_path, check_times
-from testbed.config.document import Document, as_yaml
-from testbed.config.earlier import fill_in
+from testbed.config.air import air_settings, check_times
+from testbed.config.document import ConfigError, Document, as_yaml
+from testbed.config.fields import read_count
 from testbed.config.layout import coordinates, ray_room
-from testbed.config.move import MoveSettings, read_positions_file
-from testbed.config.moved import read_config
-from testbed.config.network import derived_seed, keys_folder, network_settings
+from testbed.config.network import derived_seed, network_settings
 from testbed.config.rehearsal import with_steps
 from testbed.config.schema import ConfigFile
 from testbed.config.schemes import own_protocols, written
-from testbed.config.survey import STARTS, SurveySettings, survey_settings
+from testbed.config.stored import adopt_replayed_run, fill_in, read_config
+from testbed.config.survey import STARTS, SurveyConfig
 from testbed.config.sweep import (
-    Campaign,
+    CampaignStep,
+    campaign_steps,
     limits_at,
-    sweep_campaign,
     sweep_points,
     unify_spellings,
     with_total,
 )
-from testbed.config.validation import validate
 from testbed.records.reader import RESOLVED_CONFIG
 from testbed.schemes import UserScheme, is_built_in, latency_s, load_module, load_scheme
 from testbed.schemes.process import SchemeProcess
@@ -58,16 +58,14 @@ class Config:
     """Of the sweep. There is one if nothing is swept."""
     limits_at: Callable[[Power], PowerLimits]
     """At any total power, as the sweep would have them."""
-    campaign: Campaign | None
+    campaign: tuple[CampaignStep, ...]
     """The sweep's steps, if it has any. All points are run at each."""
     rounds: int | None
     """At each point."""
-    most_sendings: int
-    """Of any one packet of a file."""
     stream_scheme: str
     """The label of the one that carries a live stream."""
     channel_file: Path | None
-    survey: SurveySettings | None
+    survey: SurveyConfig | None
     coordinates: dict[str, Coordinates]
     """Of the nodes and the survey's positions that have any."""
     criteria: Criteria
@@ -103,67 +101,84 @@ def load_config(
     document.apply_flags(overrides, seed=seed, rounds=rounds)
     fill_in(document.tree, defaults or {})
     unify_spellings(document)
-    read_positions_file(document, "survey", "positions")
-    read_positions_file(document, "sweep", "placement")
-    config = validate(ConfigFile, document)
-    if adopt_replayed_run(config, document):
-        config = validate(ConfigFile, document)
-    if config.sweep.total and "total" not in config.power.model_fields_set:
-        config = with_total(config, config.sweep.total[0])
-    network = network_settings(config, document)
-    points = sweep_points(config, document, network)
-    campaign = sweep_campaign(config, document, len(points))
+    _follow_paths(document)
+    file = ConfigFile.read(document)
+    if file.simulation.channel.model == "replay" and (run := file.simulation.channel.path):
+        adopt_replayed_run(run, file, document)
+        file = ConfigFile.read(document)
+    if file.sweep.total and "total" not in file.power.model_fields_set:
+        file = with_total(file, file.sweep.total[0])
+    with document.locating():
+        config = _settings(file, document, after_round, processes)
+        is_new = not (after_round or (path and path.name == RESOLVED_CONFIG))
+        if config.air and config.channel_file and is_new:
+            count = 0 if config.survey or config.campaign else file.rounds or 0
+            frames = count * len(config.points) * len(config.schemes)
+            check_times(config.air, config.network.cycle_s, frames)
+    return config
+
+
+def _follow_paths(document: Document) -> None:
+    """Make paths absolute and read files of positions, so that the config holds anywhere."""
+    for key in ("controller", "keys"), ("simulation", "channel", "path"):
+        section = document.section(*key[:-1])
+        if isinstance(text := section.get(key[-1]), str) and text.lower() not in ("", "none"):
+            section[key[-1]] = str(document.path(key, text).absolute())
+    for name, places in ("survey", "positions"), ("sweep", "placement"):
+        section = document.section(name)
+        match section.get("move"):
+            case [str(program), *_] if "/" in program:
+                section["move"][0] = str(document.path((name, "move"), program).absolute())
+        given = section.get(places)
+        if isinstance(given, str) and given != "none" and read_count(given) is None:
+            with document.blaming((name, places)):
+                found = read_positions(document.path((name, places), given))
+            section[places] = {place: list(map(str, xyz)) for place, xyz in found.items()}
+
+
+def _settings(
+    file: ConfigFile, document: Document, after_round: int, processes: ExitStack | None
+) -> Config:
+    with document.blaming(("controller", "keys")):
+        keys = read_keys(file.controller.keys, "controller") if file.controller.keys else None
+    network = network_settings(file, keys)
+    points = sweep_points(file, network)
+    steps = campaign_steps(file.sweep, len(points))
+    survey = file.survey.completed([n.name for n in network.nodes], file.network.destinations)
     simulated = not network.source.radio.radiates
-    roles = {node.name: node.role for node in network.nodes}
-    survey = survey_settings(config.survey, document, roles, keys_folder(config, document))
-    room = ray_room(config, document, sum(network.band_hz) / 2) if simulated else None
-    where = coordinates(config, document, room)
-    air = (
-        air_settings(config, document, network, points, survey, room, where) if simulated else None
-    )
-    if air:
-        network, air = _allowing_for_size(network, air)
-    if air and campaign:
-        air = with_steps(air, campaign, config, document, room)
+    room = ray_room(file, sum(network.band_hz) / 2) if simulated else None
+    where, air = coordinates(file, room), None
+    if simulated:
+        air = air_settings(file, network, points, survey, room, where)
+        network, air = _allowing_for_size(network, with_steps(air, steps, file, room))
     part = f" after round {after_round}" if after_round else ""
     if part:
-        network = replace(network, data_seed=derived_seed(config.seed, f"data{part}"))
-        air = air and replace(air, seed=derived_seed(config.seed, f"air{part}"))
-    starts_seed = derived_seed(config.seed, f"starts{part}")
-    schemes = _schemes(
-        config, document, starts_seed, processes, {"starts": STARTS} if survey else {}
-    )
-    versions, protocol_files = own_protocols(config.beamforming.schemes, schemes, document)
-    network = replace(network, protocols=versions)
-    from_a_file = air and config.simulation.channel.model != "replay"
-    if air and from_a_file and not (after_round or (path and path.name == RESOLVED_CONFIG)):
-        rounds = None if survey or campaign else config.rounds
-        check_times(air, document, network.cycle_s, rounds and rounds * len(points) * len(schemes))
-    reference, carrier = config.analysis.reference, config.stream.scheme
-    for key, label in {("analysis", "reference"): reference, ("stream", "scheme"): carrier}.items():
+        network = replace(network, data_seed=derived_seed(file.seed, f"data{part}"))
+        air = air and replace(air, seed=derived_seed(file.seed, f"air{part}"))
+    schemes = _schemes(file, document, derived_seed(file.seed, f"starts{part}"), processes)
+    versions, protocol_files = own_protocols(file.beamforming.schemes, schemes)
+    reference, carrier = file.analysis.reference, file.stream.scheme
+    for key, label in {"analysis.reference": reference, "stream.scheme": carrier}.items():
         if label not in (None, *schemes):
-            raise document.error(key, f"choose from {', '.join(schemes)}")
+            raise ConfigError(key, f"choose from {', '.join(schemes)}")
     return Config(
-        network=network,
+        network=replace(network, protocols=versions),
         air=air,
         schemes=schemes,
-        latencies_s={each.label: latency_s(each.parameters) for each in config.beamforming.schemes},
+        latencies_s={each.label: latency_s(each.parameters) for each in file.beamforming.schemes},
         protocol_files=protocol_files,
-        seed=config.seed,
+        seed=file.seed,
         points=points,
-        limits_at=partial(limits_at, config, document, network),
-        campaign=campaign,
-        rounds=config.rounds,
-        most_sendings=config.transfer.most_sendings,
+        limits_at=partial(limits_at, file, network),
+        campaign=steps,
+        rounds=file.rounds,
         stream_scheme=carrier or next(iter(schemes)),
-        channel_file=channel_path(config, document) if from_a_file else None,
-        file=config,
-        criteria=Criteria(config.analysis.outage_snr, reference),
+        channel_file=file.simulation.channel.file if air else None,
+        file=file,
+        criteria=Criteria(file.analysis.outage_snr, reference),
         survey=survey,
         coordinates=where,
-        resolved=_resolved(
-            config, document, schemes, {"survey": survey, "sweep": campaign}, network.frame
-        ),
+        resolved=_resolved(file, document.folder, schemes, network.frame),
     )
 
 
@@ -177,13 +192,9 @@ def _allowing_for_size(
 
 
 def _schemes(
-    config: ConfigFile,
-    document: Document,
-    seed: int,
-    processes: ExitStack | None,
-    for_cccp: dict[str, int],
+    config: ConfigFile, document: Document, seed: int, processes: ExitStack | None
 ) -> dict[str, Scheme]:
-    schemes = {}
+    schemes, for_cccp = {}, {"starts": STARTS} if config.survey.positions else {}
     for index, entry in enumerate(config.beamforming.schemes):
         key = ("beamforming", "schemes", index)
         with document.blaming(key):
@@ -202,7 +213,7 @@ def _schemes(
             else:
                 child = SchemeProcess(entry.name, **given, timeout_s=config.beamforming.timeout)
                 processes.callback(child.close)
-                schemes[entry.label] = UserScheme(child, child.source)
+                schemes[entry.label] = child
                 if child.source and child.source.protocol:  # whose formulas are needed here
                     load_module(entry.name, folder)
     return schemes
@@ -237,11 +248,7 @@ def with_defaults(config: ConfigFile) -> dict[str, Any]:
 
 
 def _resolved(
-    config: ConfigFile,
-    document: Document,
-    schemes: dict[str, Scheme],
-    moves: Mapping[str, MoveSettings | None],
-    frame: FrameFormat,
+    config: ConfigFile, folder: Path, schemes: dict[str, Scheme], frame: FrameFormat
 ) -> str:
     tree = with_defaults(config)
     lengths = ["groups", "gap", "margin"]
@@ -250,13 +257,6 @@ def _resolved(
     for key in lengths:
         if getattr(config.frame, key) is None:
             tree["frame"][key] = getattr(frame, key)
-    for section, settings in moves.items():
-        if settings and isinstance(settings.move, tuple):
-            tree[section]["move"] = list(settings.move)
     for entry in tree["beamforming"]["schemes"]:
-        entry["name"] = _name_from_anywhere(entry["name"], schemes[entry["label"]], document.folder)
-    if keys := keys_folder(config, document):
-        tree["controller"]["keys"] = str(keys.absolute())
-    if path := channel_path(config, document):
-        tree["simulation"]["channel"]["path"] = str(path.absolute())
+        entry["name"] = _name_from_anywhere(entry["name"], schemes[entry["label"]], folder)
     return as_yaml(tree)

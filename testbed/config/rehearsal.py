@@ -1,5 +1,6 @@
 """The simulated links at each step of a campaign. Only the links into destinations change."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 from nodes.decibels import from_db
@@ -10,10 +11,10 @@ from testbed.channels.models import MODELS
 from testbed.channels.named import MAX_DESTINATIONS
 from testbed.channels.room import Coordinates, RayRoom
 from testbed.channels.series import ChannelSeries
-from testbed.config.document import Document
+from testbed.config.document import ConfigError
 from testbed.config.layout import require_inside
 from testbed.config.schema import ConfigFile
-from testbed.config.sweep import Campaign, CampaignStep
+from testbed.config.sweep import CampaignStep
 
 
 def position_at(step: CampaignStep, destination: str) -> str:
@@ -22,33 +23,30 @@ def position_at(step: CampaignStep, destination: str) -> str:
 
 
 def with_steps(
-    air: AirSettings,
-    campaign: Campaign,
-    config: ConfigFile,
-    document: Document,
-    room: RayRoom | None,
+    air: AirSettings, steps: Sequence[CampaignStep], config: ConfigFile, room: RayRoom | None
 ) -> AirSettings:
     """Return the air with each destination's links at each step, and the keys that it ignores."""
-    model, swept = config.simulation.channel.model, campaign.steps[0].values
+    model, swept = config.simulation.channel.model, steps[0].values if steps else {}
     followed = {"attenuation": model != "replay", "placement": model in MODELS}
     air = replace(air, ignored_steps=tuple(key for key in swept if not followed.get(key)))
     if len(air.ignored_steps) == len(swept):
         return air
-    if len(campaign.steps) * len(air.destinations) > MAX_DESTINATIONS:
+    if len(steps) * len(air.destinations) > MAX_DESTINATIONS:
         problem = f"on simulated radios, steps × destinations may be {MAX_DESTINATIONS:,} at most"
-        raise document.error(("sweep",), problem)
+        raise ConfigError("sweep", problem)
+    placements = config.sweep.placement
     placed: dict[str, list[Links]] = {}
     if room:
-        for name, place in campaign.placements.items():
-            require_inside(room, place, document, ("sweep", "placement", name))
+        for name, place in placements.items():
+            require_inside(room, place, ("sweep", "placement", name))
             placed[name] = _in_room(air, room, name, place)
-    elif followed["placement"] and campaign.placements:
-        count = len(campaign.placements) * len(air.destinations)
+    elif followed["placement"] and placements:
+        count = len(placements) * len(air.destinations)
         drawn = draw_channels(model, seed=config.seed, relays=len(air.relays), destinations=count)
         rows, each = tabulated(ChannelSeries.still(drawn))[len(air.relays) :], len(air.destinations)
-        placed = {name: rows[n * each :][:each] for n, name in enumerate(campaign.placements)}
+        placed = {name: rows[n * each :][:each] for n, name in enumerate(placements)}
     at, unmoved = dict(air.places.at), air.links[len(air.relays) :]
-    for step in campaign.steps:
+    for step in steps:
         amplitude = from_db(-(step.attenuation_db or 0)) ** 0.5
         for name, links in zip(air.destinations, placed.get(step.placement, unmoved), strict=True):
             at[position_at(step, name)] = links.scaled(amplitude)

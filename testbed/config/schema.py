@@ -1,28 +1,31 @@
 """Every key of a config, with its type and default. docs/config.md lists them."""
 
-from typing import Annotated, Any, TypeVar, get_args
+from typing import Annotated, Any, NamedTuple, TypeVar, get_args
 
-from pydantic import BeforeValidator, Field, PlainSerializer
+from pydantic import BeforeValidator, Field, PlainSerializer, PositiveInt
 
 from controller.settings import CsiSettings, ModulationChoice, Timing
+from nodes.messages import RoleName
 from nodes.phy.waveforms.single_carrier import SingleCarrier
 from nodes.radios.base import ClockSource
-from nodes.units import Power, parse_gain
+from nodes.units import Power, parse_gain, parse_snr
 from testbed.analysis.criteria import OUTAGE_SNR_DB
 from testbed.channels.named import MAX_DESTINATIONS, MAX_RELAYS
 from testbed.config import fields as f
 from testbed.config.backends import backend_name
 from testbed.config.code_rate import checked_text
+from testbed.config.document import Key
 from testbed.config.move import MoveConfig, Positions
 from testbed.config.schemes import SchemeEntry
 from testbed.config.simulation import SimulationConfig
 from testbed.config.survey import SurveyConfig
 
+SOURCE = "source"
 MIN_GROUPS, MAX_GROUPS = 4, 4096
 WAVEFORMS = ("single-carrier", "ofdm")
 
-_TIMING, _CSI = Timing(), CsiSettings()
-_AUTO = PlainSerializer(lambda value: value or "auto")
+_AUTO = f.unless("auto"), PlainSerializer(lambda count: count or "auto")
+_Limit = Annotated[Power | None, f.POWER.unless("none")]
 _MODULATION_ALIASES = {"4qam": "qpsk", "psk8": "8psk", "qam16": "16qam", "qam64": "64qam"}
 _Modulation = Annotated[ModulationChoice, f.choice(get_args(ModulationChoice), _MODULATION_ALIASES)]
 _CodeRate = Annotated[str, BeforeValidator(checked_text)]
@@ -32,19 +35,19 @@ _Attenuation = Annotated[float, BeforeValidator(parse_gain), Field(ge=0, le=200)
 class RadioConfig(f.Section):
     backend: Annotated[str, BeforeValidator(backend_name)] = "simulated"
     """`simulated`, `usrp`, or [one of your own](extending.md#a-radio-back-end)."""
-    frequency: f.Carrier = None
+    frequency: Annotated[float | None, f.hertz(1e5, 1e11).unless("none")] = None
     """The carrier. By default 1.8 GHz if simulated. A real radio needs one."""
-    sample_rate: f.SampleRate = 1e6
+    sample_rate: Annotated[float, f.hertz(1e4, 1e9)] = 1e6
     """Samples a second, in whole hertz."""
     clock: Annotated[ClockSource, f.choice(get_args(ClockSource))] = "external"
     """`external` (a shared 10 MHz and PPS), `gpsdo`, or `internal` (free-running)."""
-    frequency_tolerance: f.Tolerance = None
+    frequency_tolerance: Annotated[float | None, f.PPM] = None
     """How far the oscillator may be off. `auto` is 0, 0.025 or 2.5 ppm, by the clock."""
-    tx_gain: f.TxGain = None
+    tx_gain: Annotated[float | None, f.decibels(-100, 200).unless("none")] = None
     """The transmit gain. A real radio that transmits needs one."""
-    rx_gain: f.RxGain = None
+    rx_gain: Annotated[float | None, f.decibels(-100, 200).unless("auto")] = None
     """The receive gain. With `auto`, the agent sets it at each start-up."""
-    full_scale: f.Calibration = None
+    full_scale: Annotated[Power | None, f.power("dBm").unless("none")] = None
     """The output in dBm at digital full scale. By default the radio's own, if it is calibrated or
     simulated."""
     device: str = ""
@@ -62,6 +65,13 @@ class RadioConfig(f.Section):
 class NodeConfig(RadioConfig):
     position: f.Place = None
     """In metres, for maps and the `room` model."""
+
+
+class NodeEntry(NamedTuple):
+    name: str
+    role: RoleName
+    own: NodeConfig
+    key: Key
 
 
 def _nodes(stem: str, most: int) -> BeforeValidator:
@@ -86,12 +96,13 @@ class NetworkConfig(f.Section):
     """A count (`dest-1`, ...), a list or a map, as for the relays. At most 10,000."""
 
     @property
-    def by_role(self) -> dict[str, dict[str, NodeConfig]]:
-        return {
-            "source": {"source": self.source},
-            "relay": self.relays,
-            "destination": self.destinations,
-        }
+    def nodes(self) -> list[NodeEntry]:
+        """The source, the relays and the destinations, each with its place in the config."""
+        entries = [NodeEntry(SOURCE, "source", self.source, ("network", "source"))]
+        for role in get_args(RoleName)[1:]:
+            for name, own in getattr(self, f"{role}s").items():
+                entries.append(NodeEntry(name, role, own, ("network", f"{role}s", name)))
+        return entries
 
 
 class FrameConfig(f.Section):
@@ -102,16 +113,14 @@ class FrameConfig(f.Section):
     cycle: f.Length = None
     """Both bursts, the gap and the guard, in at most 4,000,000 samples. Those that are not given
     share what is left. `auto` is about 20 ms."""
-    groups: Annotated[
-        Annotated[int, Field(ge=1, le=MAX_GROUPS)] | None, f.unless("auto"), _AUTO
-    ] = None
+    groups: Annotated[Annotated[PositiveInt, Field(le=MAX_GROUPS)] | None, *_AUTO] = None
     """The blocks of 48 symbols in a burst. More give narrower intervals. `auto` is about 24 for
     each MS/s, and 1 with OFDM."""
     samples_per_symbol: int = Field(default=SingleCarrier().samples_per_symbol, ge=3, le=64)
     """The single carrier's oversampling."""
     roll_off: float = Field(default=SingleCarrier().roll_off, ge=0.1, le=1)
     """The roll-off of the single carrier's root-raised-cosine pulse."""
-    offset: f.Offset = None
+    offset: Annotated[float | None, f.hertz(-1e9, 1e9).unless("auto")] = None
     """The single carrier's distance from the LO. `auto` is about a fifth of the sample rate."""
     gap: f.Length = None
     """The pause between the bursts. `auto` is 6 ms, or 8 ms with OFDM, and in real time [what the
@@ -122,25 +131,25 @@ class FrameConfig(f.Section):
     margin: f.Length = None
     """What radios send and hear on each side of a burst. A TX and an RX pipeline must fit in three
     quarters of it. `auto` is 256 µs, and at least 256 samples."""
-    subcarriers: Annotated[Annotated[int, Field(ge=12)] | None, f.unless("auto"), _AUTO] = None
+    subcarriers: Annotated[Annotated[int, Field(ge=12)] | None, *_AUTO] = None
     """OFDM's even number of subcarriers. `auto` is LTE's, or else 60% of the sample rate."""
-    spacing: f.Spacing = None
+    spacing: Annotated[float | None, f.hertz(100, 1e7).unless("auto")] = None
     """The subcarrier spacing. `auto` is 15 or 15.625 kHz. The sample rate must be 64 to 4,096 times
     it."""
     prefix: f.Length = None
     """The cyclic prefix, of up to a quarter of a symbol. `auto` is LTE's 9/128."""
-    group_width: Annotated[Annotated[int, Field(ge=1)] | None, f.unless("auto"), _AUTO] = None
+    group_width: Annotated[PositiveInt | None, *_AUTO] = None
     """The subcarriers in a subband. It must divide `subcarriers`."""
 
 
 class PowerConfig(f.Section):
-    total: f.Limit = Power(100.0, "dBm")
+    total: _Limit = Power(100.0, "dBm")
     """All transmitters, summed over the four slots."""
-    source: f.Limit = None
+    source: _Limit = None
     """The source, summed over the four slots. By default total / 2."""
-    relay_sum: f.Limit = None
+    relay_sum: _Limit = None
     """All relays, in one slot. By default total / 3."""
-    per_relay: f.LimitByNode = None
+    per_relay: Annotated[Power | dict[str, Any] | None, f.POWER.unless("none").by_node()] = None
     """One relay in one slot, or a map by relay. By default total / 15."""
 
 
@@ -157,11 +166,12 @@ class BeamformingConfig(f.Section):
 
 
 _Value = TypeVar("_Value")
-_Swept = Annotated[list[_Value], f.ONE_OR_MORE, f.NONE_IS_EMPTY]
+_NONE_IS_EMPTY = BeforeValidator(lambda given: [] if given == "none" else given)
+_Swept = Annotated[list[_Value], f.ONE_OR_MORE, _NONE_IS_EMPTY]
 
 
 class SweepConfig(MoveConfig):
-    total: _Swept[f.GivenPower] = Field(default=[], alias="power.total")
+    total: _Swept[Annotated[Power, f.POWER]] = Field(default=[], alias="power.total")
     """Total powers. The limits that default to a share of the total follow it."""
     modulation: _Swept[_Modulation] = Field(default=[])
     """Values of `modulation`."""
@@ -180,34 +190,34 @@ class SweepConfig(MoveConfig):
 class ControllerConfig(f.Section):
     address: f.Address = "tcp://127.0.0.1:5555"
     """Where `testbed controller` listens."""
-    keys: f.OptionalText = None
+    keys: f.OptionalPath = None
     """The folder of the [lab's keys](lab.md#security), which guard the air's port too."""
     insecure: bool = False
     """Allows an address beyond loopback without keys. Any host can then join."""
-    join_timeout: f.Seconds = _TIMING.join_timeout_s
+    join_timeout: f.Seconds = Timing.join_timeout_s
     """How long to wait for the nodes at the start, and later for one that the run needs."""
-    open_timeout: f.Seconds = _TIMING.open_timeout_s
+    open_timeout: f.Seconds = Timing.open_timeout_s
     """How long a radio may take to open."""
-    reply_timeout: f.Seconds = _TIMING.reply_timeout_s
+    reply_timeout: f.Seconds = Timing.reply_timeout_s
     """How long a node may be silent. It grows for long frames, and beyond 128 simulated nodes."""
-    lead_cycles: int = Field(default=_TIMING.lead_cycles, ge=0, le=20)
+    lead_cycles: int = Field(default=Timing.lead_cycles, ge=0, le=20)
     """The cycles between a sounding and its frame. With 0, the weights [follow their
     grant](frame.md#weights-that-are-one-cycle-old)."""
-    lead: f.AutoSeconds = _TIMING.lead_s
+    lead: Annotated[float | None, f.seconds(1e-3, 5).unless("auto")] = Timing.lead_s
     """In real time, how long before a cycle its grant leaves."""
-    max_csi_age: f.Seconds = _TIMING.max_csi_age_s
+    max_csi_age: f.Seconds = Timing.max_csi_age_s
     """In real time, the age past which a whole sounding comes before a frame."""
 
 
 class CsiConfig(f.Section):
-    pilots: Annotated[Annotated[int, Field(ge=1)] | None, f.unless("auto"), _AUTO] = _CSI.pilots
+    pilots: Annotated[PositiveInt | None, *_AUTO] = CsiSettings.pilots
     """The symbols of every sounding, on a single carrier. `auto` is 384, and whole bursts for weak
     links."""
-    most_bursts: int = Field(default=_CSI.most_bursts, ge=1, le=64)
+    most_bursts: int = Field(default=CsiSettings.most_bursts, ge=1, le=64)
     """How many whole soundings `auto` may put between two frames."""
-    averaging: bool = _CSI.averaging
+    averaging: bool = CsiSettings.averaging
     """Whether earlier soundings count."""
-    prediction: bool = _CSI.prediction
+    prediction: bool = CsiSettings.prediction
     """Whether, with `averaging`, the channels are predicted for the time of their frame."""
 
 
@@ -226,7 +236,7 @@ class StreamConfig(f.Section):
 
 
 class AnalysisConfig(f.Section):
-    outage_snr: f.Snr = OUTAGE_SNR_DB
+    outage_snr: Annotated[float, f.quantity(parse_snr, "dB", -100, 200)] = OUTAGE_SNR_DB
     """A frame is an outage if any destination is below this."""
     reference: f.OptionalText = None
     """The scheme that the others are paired with. By default the first."""
@@ -235,7 +245,7 @@ class AnalysisConfig(f.Section):
 class ConfigFile(f.Section):
     seed: int = Field(default=0, ge=0, lt=2**63)
     """Fixes the simulated air, the data and the solver's starts."""
-    rounds: Annotated[Annotated[int, Field(ge=1)] | None, f.unless("none")] = None
+    rounds: Annotated[PositiveInt | None, f.unless("none")] = None
     """How many rounds to run, at each point of any sweep. With `none`, until Ctrl-C."""
     network: NetworkConfig = NetworkConfig()
     radio: RadioConfig = RadioConfig()
@@ -246,9 +256,7 @@ class ConfigFile(f.Section):
     code_rate: _CodeRate = "auto"
     """Of [the LDPC code](data.md#the-code): `auto`, `none`, or a fraction from 1/5 to 8/9."""
     beamforming: BeamformingConfig = BeamformingConfig()
-    sweep: Annotated[SweepConfig, BeforeValidator(lambda v: {} if v == "none" else v)] = (
-        SweepConfig()
-    )
+    sweep: SweepConfig = SweepConfig()
     csi: CsiConfig = CsiConfig()
     transfer: TransferConfig = TransferConfig()
     stream: StreamConfig = StreamConfig()

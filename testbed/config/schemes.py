@@ -11,7 +11,7 @@ from controller.beamforming import Scheme
 from nodes.phy.protocols import ENTRY_POINTS
 from nodes.plugins import installed
 from testbed.config import fields as f
-from testbed.config.document import Document, Quoted
+from testbed.config.document import ConfigError, Quoted
 from testbed.schemes import UserScheme, is_built_in
 
 _WORDS = {"true": True, "false": False, "none": None}
@@ -50,7 +50,7 @@ def written(parameters: dict[str, Any]) -> dict[str, Any]:
 
 
 def own_protocols(
-    entries: Sequence[SchemeConfig], schemes: Mapping[str, Scheme], document: Document
+    entries: Sequence[SchemeConfig], schemes: Mapping[str, Scheme]
 ) -> tuple[dict[str, str], tuple[Path, ...]]:
     """Return the version of each relay protocol in the schemes' modules, and the files to load.
 
@@ -64,7 +64,7 @@ def own_protocols(
             name, version = scheme.source.protocol
             if versions.setdefault(name, version) != version:
                 problem = f"an earlier file has a relay protocol named {name} too. Rename one."
-                raise document.error(("beamforming", "schemes", index), problem)
+                raise ConfigError(("beamforming", "schemes", index), problem)
             if ".py:" in entry.name or name not in installed(ENTRY_POINTS):
                 files[name] = scheme.source.path
     return versions, tuple(files.values())

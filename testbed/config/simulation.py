@@ -1,12 +1,12 @@
 """The keys of a config's `simulation`. docs/config.md lists them."""
 
 import math
-from collections.abc import Callable
-from typing import Annotated, Any, Literal
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
-from nodes import units
 from nodes.units import Power
 from testbed.air.oscillator import PRESETS
 from testbed.air.settings import AirSettings, Hardware
@@ -14,108 +14,49 @@ from testbed.channels.models import MODELS
 from testbed.channels.room import Coordinates, RayRoom
 from testbed.config import fields as f
 
-_HARDWARE = Hardware(full_scale_dbm=0)
-
-
-def _quantity_by_node(
-    parse: Callable[[object], float], unit: str, low: float, high: float, null: str | None = "auto"
-) -> tuple[Any, ...]:
-    read, writer = f.quantity(parse, unit, low, high, null)
-    write: Any = writer.func
-    return f.by_node(read), f.writing_by_node(write)
-
-
-def _parse_drift(text: object) -> float:
-    return units.scaled(text, {"Hz/s": 1.0, "mHz/s": 1e-3}, "a drift, such as 1 Hz/s")
-
-
-def _parse_image(text: object) -> float:
-    return units.scaled(text, {"": 1.0, "dB": 1.0, "dBc": 1.0}, "a level, such as -40 dB")
-
-
-def _parse_angle(text: object) -> float:
-    degrees = {"": 1.0, "deg": 1.0, "°": 1.0, "rad": math.degrees(1)}
-    return units.scaled(text, degrees, "an angle, such as 10 deg")
-
-
-def _parse_speed(text: object) -> float:
-    return units.scaled(text, {"m/s": 1.0, "cm/s": 0.01, "km/h": 1 / 3.6}, "a speed, such as 1 m/s")
-
-
-def _a_map(example: str) -> BeforeValidator:
-    def check(given: object) -> object:
-        if not isinstance(given, dict):
-            raise ValueError(f"give a map by node, such as {example}")
-        return given
-
-    return BeforeValidator(check)
-
-
-def _read_route(given: object) -> tuple[tuple[float, ...], ...]:
-    if not (given and isinstance(given, list) and all(isinstance(p, list) for p in given)):
-        raise ValueError("give a list of places in metres, such as [[2, 1, 1.5], [6, 1, 1.5]]")
-    return tuple(place for each in given if (place := f.parse_place(each)))
-
-
 _ByNode = float | dict[str, float | None] | None
 _PowerByNode = Power | dict[str, Power | None] | None
-_Ppm = Annotated[_ByNode, *_quantity_by_node(f.parse_ppm, "ppm", 0, 50)]
-_Drift = Annotated[_ByNode, *_quantity_by_node(_parse_drift, "Hz/s", 0, 100)]
-_Hertz = Annotated[_ByNode, *_quantity_by_node(units.parse_low_frequency, "Hz", 0, 1000)]
-_Image = Annotated[_ByNode, *_quantity_by_node(_parse_image, "dB", -200, 0)]
-_Dbm = Annotated[_PowerByNode, f.by_node(f.power("dBm", null="none")), f.POWERS]
-_Noise = Annotated[
-    _PowerByNode,
-    f.by_node(f.power("dBm", null="auto")),
-    f.writing_by_node(lambda n: str(n or "auto")),
-]
-_Walk = Annotated[_ByNode, *_quantity_by_node(_parse_angle, "deg", 0, 1000, "none")]
-_Angle = Annotated[_ByNode, *_quantity_by_node(_parse_angle, "deg", -180, 180, "none")]
-_Settling = Annotated[_ByNode, *_quantity_by_node(units.parse_duration, "s", 0, 1, "none")]
-_Error = Annotated[_ByNode, *_quantity_by_node(units.parse_gain, "dB", -60, 60, "none")]
-_Gain = Annotated[_ByNode, *_quantity_by_node(units.parse_gain, "dB", 0, 100, "none")]
-_read_preset: Any = f.choice(["auto", *PRESETS]).func
-_Preset = Annotated[str | dict[str, str], f.by_node(PlainValidator(_read_preset))]
-_Bandwidth = Annotated[float | None, *f.quantity(units.parse_frequency, "Hz", 1, 1e9, "auto")]
-_Offset = Annotated[_ByNode, *_quantity_by_node(units.parse_frequency, "Hz", -1e9, 1e9, None)]
-_Dbfs = Annotated[_PowerByNode, f.by_node(f.power("dBFS", null="none")), f.POWERS]
-_Doppler = Annotated[
-    float | dict[str, float], *_quantity_by_node(units.parse_low_frequency, "Hz", 0, 1000, None)
-]
-_Speeds = Annotated[
-    dict[str, float],
-    *_quantity_by_node(_parse_speed, "m/s", 0, 50, None),
-    _a_map("{destinations: 0.5 m/s}"),
-]
-_Routes = Annotated[
-    dict[str, tuple[Coordinates, ...]],
-    f.by_node(PlainValidator(_read_route)),
-    _a_map("{dest-1: [[2, 1, 1.5], [6, 1, 1.5]]}"),
-    PlainSerializer(lambda routes: {n: list(map(list, route)) for n, route in routes.items()}),
-]
-_Spread = Annotated[float, *f.quantity(units.parse_duration, "s", 0, 1e-3)]
+_Dbm = Annotated[_PowerByNode, f.power("dBm").unless("none").by_node()]
+_Dbfs = Annotated[_PowerByNode, f.power("dBFS").unless("none").by_node()]
+_Hertz = Annotated[_ByNode, f.low_hertz(0, 1000).unless("auto").by_node()]
+_Error = Annotated[_ByNode, f.decibels(-60, 60).unless("none").by_node()]
+_Gain = Annotated[_ByNode, f.decibels(0, 100).unless("none").by_node()]
+
+_DEGREES = {"": 1.0, "deg": 1.0, "°": 1.0, "rad": math.degrees(1)}
+_angle = partial(f.quantity, f.parser(_DEGREES, "an angle, such as 10 deg"), "deg")
+_drift = f.parser({"Hz/s": 1.0, "mHz/s": 1e-3}, "a drift, such as 1 Hz/s")
+_level = f.parser({"": 1.0, "dB": 1.0, "dBc": 1.0}, "a level, such as -40 dB")
+_speed = f.parser({"m/s": 1.0, "cm/s": 0.01, "km/h": 1 / 3.6}, "a speed, such as 1 m/s")
+
+
+def _route(given: object) -> tuple[Coordinates, ...]:
+    if not (given and isinstance(given, list) and all(isinstance(p, list) for p in given)):
+        raise ValueError("give a list of places in metres, such as [[2, 1, 1.5], [6, 1, 1.5]]")
+    return tuple(map(f.PLACE.read, given))
+
+
+_SPEEDS = f.quantity(_speed, "m/s", 0, 50).by_node("{destinations: 0.5 m/s}")
+_ROUTES = f.Kind(_route, lambda r: list(map(list, r))).by_node("{desk: [[2, 1, 1], [6, 1, 1]]}")
 
 
 class ChannelConfig(f.Section):
     model: Annotated[str, f.choice([*MODELS, "file", "replay"])] = "urban_micro"
     """[`urban_micro`, `indoor`, `room`, `file` or `replay`](channels.md)."""
-    path: f.OptionalText = None
+    path: f.OptionalPath = None
     """The channel file, or the run to replay."""
-    doppler: _Doppler = 0.0
+    doppler: Annotated[float | dict[str, float], f.low_hertz(0, 1000).by_node()] = 0.0
     """The largest Doppler shift, or a map by node or link."""
     still_share: float = Field(default=0.0, ge=0, le=1)
     """The share of each link's power that does not move."""
     sinusoids: int = Field(default=AirSettings.sinusoids, ge=1, le=1024)
     """How many sinusoids make up the fading of each path."""
-    delay_spread: _Spread = 0.0
+    delay_spread: Annotated[float, f.seconds(0, 1e-3)] = 0.0
     """The rms delay spread of random echoes."""
     paths: int = Field(default=AirSettings.paths, ge=2, le=32)
     """The number of those echoes."""
     size: f.Place = RayRoom.size
     """The room's length, width and height in metres."""
-    loss_at_1m: Annotated[float | None, *f.quantity(units.parse_gain, "dB", -100, 300, "auto")] = (
-        None
-    )
+    loss_at_1m: Annotated[float | None, f.decibels(-100, 300).unless("auto")] = None
     """The path loss at one metre. `auto` is that of free space."""
     path_loss_exponent: float = Field(default=RayRoom.path_loss_exponent, ge=0, le=10)
     """The power of the distance by which a link weakens."""
@@ -123,19 +64,23 @@ class ChannelConfig(f.Section):
     """The power of the line of sight over that of the scattered rays."""
     scatterers: int = Field(default=RayRoom.scatterers, ge=1, le=1000)
     """The number of scatterers."""
-    placement_error: Annotated[float, *f.quantity(f.parse_metres, "m", 0, 100)] = 0.0
+    placement_error: Annotated[float, f.metres(0, 100)] = 0.0
     """How far a survey's probe misses a position when it is put back."""
-    walk: _Speeds = Field(default={})
+    walk: Annotated[dict[str, float], _SPEEDS] = Field(default={})
     """The speeds of nodes that walk, as in `{desk: 0.5 m/s}`."""
-    route: _Routes = Field(default={})
+    route: Annotated[dict[str, tuple[Coordinates, ...]], _ROUTES] = Field(default={})
     """The places that they walk through and back, as in `{desk: [[6, 1, 1.5], [6, 5, 1.5]]}`. By
     default random ones."""
 
     @model_validator(mode="after")
-    def _a_path_is_for_a_file(self) -> "ChannelConfig":
+    def _a_path_is_for_a_file(self) -> Self:
         if self.model not in MODELS and self.path is None:
             raise ValueError(f"the model `{self.model}` needs a path")
         return self
+
+    @property
+    def file(self) -> Path | None:
+        return self.path if self.model == "file" else None
 
 
 def _channel(given: Any) -> Any:
@@ -155,32 +100,32 @@ class SimulationConfig(f.Section):
     time: Annotated[Literal["virtual", "wall"], f.choice(["virtual", "wall"])] = "virtual"
     """`virtual`, or `wall`, in which a slow node is late."""
     channel: Annotated[ChannelConfig, BeforeValidator(_channel)] = ChannelConfig()
-    noise: _Noise = None
+    noise: Annotated[_PowerByNode, f.power("dBm").unless("auto").by_node()] = None
     """A receiver's noise power in the signal's band. `auto` is a channel file's own, or the
     model's, which grows with the bandwidth."""
-    noise_bandwidth: _Bandwidth = None
+    noise_bandwidth: Annotated[float | None, f.hertz(1, 1e9).unless("auto")] = None
     """The bandwidth that `noise: auto` is for. `auto` is the signal's."""
-    oscillator: _Preset = "auto"
+    oscillator: Annotated[str | dict[str, str], f.choice(["auto", *PRESETS]).by_node()] = "auto"
     """A preset. `b210` has the phase noise of a measured pair of B210s."""
-    frequency_error: _Ppm = None
+    frequency_error: Annotated[_ByNode, f.PPM.by_node()] = None
     """The most that an oscillator is off. It moves the carrier and the samples alike."""
-    drift: _Drift = None
+    drift: Annotated[_ByNode, f.quantity(_drift, "Hz/s", 0, 100).unless("auto").by_node()] = None
     """The steepest slope of a slow swing in frequency, as in `1 Hz/s`."""
     linewidth: _Hertz = None
     """Phase noise: a random walk of variance 2π × linewidth × time."""
     frequency_walk: _Hertz = None
     """The deviation of a random walk in frequency, in one second."""
-    tx_rx_walk: _Walk = 5.0
+    tx_rx_walk: Annotated[_ByNode, _angle(0, 1000).unless("none").by_node()] = 5.0
     """The deviation of the TX phase's random walk against the RX phase, in one second."""
-    transient: _Settling = 150e-6
+    transient: Annotated[_ByNode, f.seconds(0, 1).unless("none").by_node()] = 150e-6
     """The time constant with which a transmitter settles after it turns on."""
     transient_gain: _Error = -1.0
     """The transient's error in gain at the first sample."""
-    transient_phase: _Angle = 10.0
+    transient_phase: Annotated[_ByNode, _angle(-180, 180).unless("none").by_node()] = 10.0
     """The transient's error in phase at the first sample."""
     gain_step: _Gain = 44.0
     """The receive gain below which an amplifier is bypassed."""
-    gain_step_phase: _Angle = 30.0
+    gain_step_phase: Annotated[_ByNode, _angle(-180, 180).unless("none").by_node()] = 30.0
     """How far the gain step turns the signal."""
     gain_step_noise: _Gain = 3.0
     """How much the gain step raises the noise."""
@@ -188,27 +133,27 @@ class SimulationConfig(f.Section):
     """How much more a transmitter sends than its `full_scale` says."""
     neighbour: _Dbm = None
     """The power of a steady signal outside the sampled band, which can overload a receiver."""
-    iq_image: _Image = None
+    iq_image: Annotated[_ByNode, f.quantity(_level, "dB", -200, 0).unless("auto").by_node()] = None
     """The level of each mixer's IQ image. `auto` is −40 dB."""
-    saturation: _Dbfs = Power(_HARDWARE.saturation, "dBFS")
+    saturation: _Dbfs = Power(Hardware.saturation, "dBFS")
     """The most that the amplifier gives, in Rapp's model with a smoothness of 2."""
-    tx_leakage: _Dbfs = Power(_HARDWARE.tx_leakage, "dBFS")
+    tx_leakage: _Dbfs = Power(Hardware.tx_leakage, "dBFS")
     """The transmitter's LO leakage."""
-    rx_leakage: _Dbfs = Power(_HARDWARE.rx_leakage, "dBFS")
+    rx_leakage: _Dbfs = Power(Hardware.rx_leakage, "dBFS")
     """The receiver's DC offset."""
     interference: _Dbm = None
     """The power of pulsed wideband noise at a receiver, in the signal's band."""
-    interference_duty: float = Field(default=_HARDWARE.interference_duty, gt=0, le=1)
+    interference_duty: float = Field(default=Hardware.interference_duty, gt=0, le=1)
     """The share of milliseconds in which the interference is on."""
     tone: _Dbm = None
     """The power of a steady narrow interferer at a receiver."""
-    tone_offset: _Offset = 0.0
+    tone_offset: Annotated[_ByNode, f.hertz(-1e9, 1e9).by_node()] = 0.0
     """The tone's frequency from the carrier."""
-    pipeline_delay: float = Field(default=_HARDWARE.delay, ge=0, le=10_000)
+    pipeline_delay: float = Field(default=Hardware.delay, ge=0, le=10_000)
     """The samples that each TX and each RX pipeline takes."""
-    pipeline_spread: float = Field(default=_HARDWARE.delay_spread, ge=0, le=10_000)
+    pipeline_spread: float = Field(default=Hardware.delay_spread, ge=0, le=10_000)
     """The most samples by which a pipeline differs from that delay."""
-    bits: int = Field(default=_HARDWARE.bits, ge=4, le=24)
+    bits: int = Field(default=Hardware.bits, ge=4, le=24)
     """The converters' resolution."""
     patience: f.Seconds = AirSettings.patience_s
     """In virtual time, how long the air waits for a silent radio. Keep it below

@@ -12,13 +12,12 @@ from typing import Any
 from controller.beamforming import PowerLimits
 from controller.settings import NetworkSettings, Point
 from nodes.units import Power
-from testbed.channels.room import Coordinates
 from testbed.config.code_rate import code_rate_of
-from testbed.config.document import Document, Key, flattened
-from testbed.config.fields import read_count, suggest
-from testbed.config.move import MoveSettings, read_move
-from testbed.config.network import keys_folder, power_limits
-from testbed.config.schema import ConfigFile
+from testbed.config.document import ConfigError, Document, Key, flattened
+from testbed.config.fields import read_count, require_known
+from testbed.config.move import check_placeholders
+from testbed.config.network import power_limits
+from testbed.config.schema import ConfigFile, SweepConfig
 
 MAX_POINTS = 10_000
 
@@ -38,7 +37,11 @@ class CampaignStep:
     def placeholders(self) -> dict[str, str]:
         """What the user's program gets."""
         decibels = "" if self.attenuation_db is None else f"{self.attenuation_db:z.12g}"
-        texts = {"placement": self.placement, "attenuation": decibels, "setting": self.setting}
+        texts = {
+            "placement": self.placement,
+            "attenuation": decibels,
+            "setting": self.setting,
+        }
         return {key: text for key, text in texts.items() if text}
 
     @property
@@ -50,12 +53,6 @@ class CampaignStep:
         return in_words(self.values)
 
 
-@dataclass(frozen=True, kw_only=True)
-class Campaign(MoveSettings):
-    steps: tuple[CampaignStep, ...]
-    placements: Mapping[str, Coordinates | None]
-
-
 def in_words(values: Mapping[str, str]) -> str:
     return ", ".join(f"{key} {text}" for key, text in values.items())
 
@@ -63,6 +60,8 @@ def in_words(values: Mapping[str, str]) -> str:
 def unify_spellings(document: Document) -> None:
     """Give each of the sweep's lists its one key, such as `power.total` for `power: {total: }`."""
     section = document.tree.get("sweep")
+    if section == "none":
+        del document.tree["sweep"]
     if not isinstance(section, dict):
         return
     lists: dict[str, Any] = {"placement": section.pop("placement", None)}  # it may be a map
@@ -80,25 +79,23 @@ def with_total(config: ConfigFile, total: Power) -> ConfigFile:
     return config.model_copy(update={"power": config.power.model_copy(update={"total": total})})
 
 
-def sweep_points(
-    config: ConfigFile, document: Document, network: NetworkSettings
-) -> tuple[Point, ...]:
+def sweep_points(config: ConfigFile, network: NetworkSettings) -> tuple[Point, ...]:
     """Return the points. The power changes least often, since receive gains must follow it."""
     sweep, relays = config.sweep, list(config.network.relays)
-    powers = [(str(total), limits_at(config, document, network, total)) for total in sweep.total]
+    powers = [(str(total), limits_at(config, network, total)) for total in sweep.total]
     sets = [
-        relay_set(document, ("sweep", "relays", index), given, relays)
+        relay_set(("sweep", "relays", index), given, relays)
         for index, given in enumerate(sweep.relays)
     ]
-    texts = {
+    texts: dict[str, Sequence[str]] = {
         POWER: [text for text, _ in powers],
-        "modulation": list(map(str, sweep.modulation)),
+        "modulation": sweep.modulation,
         "code_rate": sweep.code_rate,
         "relays": [",".join(names) for names in sets],
     }
-    _check_lists(document, texts)
+    _check_lists(texts)
 
-    points, rate_key = [], ("sweep", "code_rate") if sweep.code_rate else ("code_rate",)
+    points, rate_key = [], "sweep.code_rate" if sweep.code_rate else "code_rate"
     for (total, limits), modulation, rate, on in itertools.product(
         powers or [("", network.limits)],
         sweep.modulation or [network.modulation],
@@ -107,68 +104,56 @@ def sweep_points(
     ):
         here = {POWER: total, "modulation": modulation, "code_rate": rate, "relays": ",".join(on)}
         swept = {name: text for name, text in here.items() if texts[name]}
-        code_rate = code_rate_of(rate, modulation, network.frame, document, rate_key)
+        code_rate = code_rate_of(rate, modulation, network.frame, rate_key)
         points.append(Point(limits, modulation, frozenset(relays) - set(on), swept, code_rate))
     return tuple(points)
 
 
-def sweep_campaign(config: ConfigFile, document: Document, points: int) -> Campaign | None:
-    """Return the steps, at each of which all `points` are run, or `None` if nothing is moved."""
-    sweep = config.sweep
+def campaign_steps(sweep: SweepConfig, points: int) -> tuple[CampaignStep, ...]:
+    """Return the steps, at each of which all `points` are run. Without moves there are none."""
     lists: dict[str, list[Any]] = {
         "placement": list(sweep.placement),
         "attenuation": sweep.attenuation,
         "setting": sweep.setting,
     }
-    swept = [key for key, values in lists.items() if values]
-    if not swept:
-        if sweep.move != "none":
-            raise document.error(("sweep", "move"), f"it needs one of {', '.join(lists)} to step")
-        return None
-    _check_lists(document, lists, points)
-    counts = {key: len(lists[key]) for key in swept}
+    counts = {key: len(values) for key, values in lists.items() if values}
+    if not counts:
+        if sweep.move:
+            raise ConfigError("sweep.move", f"it needs one of {', '.join(lists)} to step")
+        return ()
+    _check_lists(lists, points)
+    check_placeholders("sweep.move", sweep.move, counts, sweep.placement)
     combinations = itertools.product(
         lists["placement"] or [""], lists["attenuation"] or [None], lists["setting"] or [""]
     )
-    return Campaign(
-        steps=tuple(itertools.starmap(CampaignStep, combinations)),
-        placements=sweep.placement,
-        move=read_move(sweep, document, "sweep", counts, sweep.placement),
-        move_timeout_s=sweep.move_timeout,
-        attempts=sweep.attempts,
-        keys_folder=keys_folder(config, document),
-    )
+    return tuple(itertools.starmap(CampaignStep, combinations))
 
 
-def limits_at(
-    config: ConfigFile, document: Document, network: NetworkSettings, total: Power
-) -> PowerLimits:
+def limits_at(config: ConfigFile, network: NetworkSettings, total: Power) -> PowerLimits:
     """Return the limits at one total power of the sweep."""
     if total.unit != network.power_unit:
         problem = f"{total} is not in {network.power_unit}, as the other powers are"
-        raise document.error(("sweep", POWER), problem)
-    return power_limits(with_total(config, total).power, config.network.relays, document)[0]
+        raise ConfigError(("sweep", POWER), problem)
+    return power_limits(with_total(config, total).power, config.network.relays)[0]
 
 
-def _check_lists(document: Document, lists: Mapping[str, Sequence[object]], times: int = 1) -> None:
+def _check_lists(lists: Mapping[str, Sequence[object]], times: int = 1) -> None:
     for name, values in lists.items():
         if len(set(values)) < len(values):
-            raise document.error(("sweep", name), "a value is listed twice")
+            raise ConfigError(("sweep", name), "a value is listed twice")
     if times * math.prod(len(values) for values in lists.values() if values) > MAX_POINTS:
-        raise document.error(("sweep",), f"it may have {MAX_POINTS:,} points at most")
+        raise ConfigError("sweep", f"it may have {MAX_POINTS:,} points at most")
 
 
-def relay_set(document: Document, key: Key, given: object, relays: list[str]) -> list[str]:
+def relay_set(key: Key, given: object, relays: list[str]) -> list[str]:
     """Read a count of the first relays, a list of names, or names with commas between them."""
     if (count := read_count(given)) is not None:
         if not 1 <= count <= len(relays):
-            raise document.error(key, f"a count is from 1 to the network's {len(relays)} relays")
+            raise ConfigError(key, f"a count is from 1 to the network's {len(relays)} relays")
         return relays[:count]
     parts = given if isinstance(given, list) else str(given).split(",")
     names = [str(part).strip() for part in parts]
     if not names:
-        raise document.error(key, "a set needs at least one relay")
-    for name in names:
-        if name not in relays:
-            raise document.error(key, f"there is no relay {name!r}. {suggest(name, relays)}")
+        raise ConfigError(key, "a set needs at least one relay")
+    require_known(key, names, relays, "relay")
     return [name for name in relays if name in names]

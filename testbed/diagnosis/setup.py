@@ -12,7 +12,6 @@ from nodes.radios.base import RadioInfo
 from testbed.config.document import read_document
 from testbed.config.load import Config
 from testbed.config.schema import ConfigFile, RadioConfig
-from testbed.config.validation import validate
 from testbed.errors import InputError
 from testbed.records import Run
 from testbed.records.reader import RESOLVED_CONFIG
@@ -34,7 +33,7 @@ class Setup:
     def of_run(cls, run: Run) -> Self:
         """The config's schemes are not loaded."""
         try:
-            config, known = validate(ConfigFile, read_document(run.folder / RESOLVED_CONFIG)), True
+            config, known = ConfigFile.read(read_document(run.folder / RESOLVED_CONFIG)), True
         except InputError:
             config, known = ConfigFile(), False
         frame, names = FrameFormat.from_stored(run.about["frame"]), (run.source, *run.relays)

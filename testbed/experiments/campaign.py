@@ -14,7 +14,7 @@ from nodes.radios.simulated.messages import Carry
 from testbed.config.load import Config
 from testbed.config.move import require_move
 from testbed.config.rehearsal import position_at
-from testbed.config.sweep import Campaign, CampaignStep
+from testbed.config.sweep import CampaignStep
 from testbed.errors import InputError
 from testbed.experiments.executor import RESUME
 from testbed.experiments.moving import Move, Target
@@ -28,13 +28,13 @@ _MOST_SPOILT_IN_A_ROW = 10
 class CampaignRun(PlainRun):
     """`rounds` is the total at each point. One in which a node had a fault does not count."""
 
-    def __init__(self, config: Config, campaign: Campaign, earlier: Run | None) -> None:
+    def __init__(self, config: Config, earlier: Run | None) -> None:
         """Raises `InputError` if the steps cannot be run."""
         super().__init__(config, earlier)
-        require_move("sweep", campaign.move, simulated=bool(config.air))
+        require_move("sweep", config.file.sweep.move, simulated=bool(config.air))
         if not config.rounds:
             raise InputError("a sweep with steps needs --rounds N, to know when to move on")
-        self._campaign, self._wanted = campaign, config.rounds
+        self._sweep, self._wanted = config.file.sweep, config.rounds
         self._ignored = config.air.ignored_steps if config.air else ()
         self.about = {"ignored_steps": self._ignored} if self._ignored else {}
         self._not_reached = earlier.steps_not_reached if earlier else {}
@@ -45,15 +45,15 @@ class CampaignRun(PlainRun):
             self._count(frames[0].sweep, frames)
         self._faults: list[RunError] = []
         """Of the rounds since the last whole one."""
-        if earlier and not any(map(self._lacking, campaign.steps)):
+        if earlier and not any(map(self._lacking, config.campaign)):
             raise InputError(f"--resume: every step of {earlier.name} is done. Give more --rounds.")
 
     def steps(self, network: Network, folder: Path) -> Steps[None]:
         for key in self._ignored:
             network.note("rehearsal", f"the simulated links do not change with sweep.{key}")
         failures = []
-        for turn, step in enumerate(filter(self._lacking, self._campaign.steps)):
-            (failure,) = yield Move(self._campaign, "Set", [self._target(step)])
+        for turn, step in enumerate(filter(self._lacking, self._config.campaign)):
+            (failure,) = yield Move(self._sweep, "Set", [self._target(step)])
             failures.append(failure)
             if self._not_reached.pop(str(step), None) or failure:
                 self._not_reached |= {str(step): failure} if failure else {}
@@ -98,7 +98,7 @@ class CampaignRun(PlainRun):
         return None
 
     def _target(self, step: CampaignStep) -> Target:
-        air, place = self._config.air, self._campaign.placements.get(step.placement)
+        air, place = self._config.air, self._sweep.placement.get(step.placement)
         carries = [Carry(n, position_at(step, n), False) for n in (air.destinations if air else ())]
         known = [each for each in carries if air and each.position in air.places.at]
         return Target(str(step), step.placeholders, place, known)

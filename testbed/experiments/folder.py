@@ -25,7 +25,7 @@ from nodes.phy.frame import FrameFormat
 from testbed.air import truth
 from testbed.config.document import as_yaml
 from testbed.config.load import Config
-from testbed.config.moved import CHANNELS, SCHEMES
+from testbed.config.stored import CHANNELS, SCHEMES
 from testbed.errors import InputError, blaming
 from testbed.experiments.launcher import LOG_FILE
 from testbed.records import open_run

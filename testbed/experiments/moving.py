@@ -15,7 +15,7 @@ from nodes.radios.simulated.messages import Carry
 from nodes.transport.keys import Keys, read_keys
 from testbed.air.places import carry
 from testbed.channels.room import Coordinates
-from testbed.config.move import MoveSettings
+from testbed.config.move import MoveConfig
 from testbed.experiments.program import ProgramError, run_program
 from testbed.text import printable
 
@@ -46,7 +46,7 @@ class Target:
 class Move:
     """Gives, for each target, why it was not reached, or `None` if it was."""
 
-    settings: MoveSettings
+    settings: MoveConfig
     verb: str
     """With which the prompt begins."""
     targets: Sequence[Target]
@@ -67,15 +67,16 @@ class Ask:
 def move(step: Move, network: Network, node_keys: Keys | None) -> list[str | None]:
     settings, radio = step.settings, network.settings.source.radio
     failures = [_run_program(settings, target, network) for target in step.targets]
-    if settings.keys_folder and not (node_keys or radio.radiates):  # the air was started by hand
-        node_keys = read_keys(settings.keys_folder, "node")
+    keys = network.settings.keys
+    if keys and keys.folder and not (node_keys or radio.radiates):  # the air was started by hand
+        node_keys = read_keys(keys.folder, "node")
     for target, failure in zip(step.targets, failures, strict=True):
         if not (failure or radio.radiates):
             for request in target.on_the_air:
                 carry(radio.device.replace("*", "127.0.0.1"), node_keys, request)
     if settings.move == "manual":
         errand = f"{step.verb} {', '.join(map(str, step.targets))}"
-        if ask(Ask(errand, "skip", settings.move_timeout_s, step.look), network):
+        if ask(Ask(errand, "skip", settings.move_timeout, step.look), network):
             failures = ["it was skipped" for _ in step.targets]
     network.start_anew()  # the levels and the delays are others now
     return failures
@@ -114,9 +115,9 @@ def _read_line(step: Ask, network: Network, deadline: float) -> str:
     return typed.decode(errors="replace")
 
 
-def _run_program(settings: MoveSettings, target: Target, network: Network) -> str | None:
+def _run_program(settings: MoveConfig, target: Target, network: Network) -> str | None:
     """Run the user's program, if there is one. Return why its last attempt failed."""
-    if not isinstance(settings.move, tuple):
+    if not isinstance(settings.move, list):
         return None
     values = {**target.arguments, **dict(zip("xyz", map(str, target.place or ()), strict=False))}
     failure = None
@@ -124,7 +125,7 @@ def _run_program(settings: MoveSettings, target: Target, network: Network) -> st
         if failure:
             network.note("step", f"{target.name} is tried again: {failure}")
         try:
-            run_program(settings.move, values, settings.move_timeout_s, network.pause)
+            run_program(settings.move, values, settings.move_timeout, network.pause)
         except ProgramError as error:
             failure = error.cause
         else:

@@ -15,13 +15,10 @@ from controller import record
 from nodes.transport.keys import write_keys
 from testbed.air import truth
 from testbed.config.document import as_yaml, read_document
-from testbed.config.earlier import earlier_defaults, fill_in, fixed_within_a_run
 from testbed.config.load import Config, load_config, with_defaults
 from testbed.config.move import MoveConfig
-from testbed.config.moved import SCHEMES
-from testbed.config.network import keys_folder
 from testbed.config.schema import ConfigFile
-from testbed.config.validation import validate
+from testbed.config.stored import SCHEMES, earlier_defaults, fill_in, fixed_within_a_run
 from testbed.errors import InputError
 from testbed.experiments.folder import kept_files, scheme_sources
 from testbed.experiments.remarks import Remarks
@@ -62,8 +59,8 @@ def resumed_config(
     defaults |= fixed_within_a_run(own)
     if "sent_file" in past.about:  # whose default is auto, and was once the usual one
         defaults["modulation"] = own.tree.get("modulation")
-    settings = validate(ConfigFile, own)  # so that keys that are newer than the run get defaults
-    keys = keys_folder(settings, own)
+    settings = ConfigFile.read(own)  # so that keys that are newer than the run get defaults
+    keys = settings.controller.keys
     with tempfile.TemporaryDirectory() as spare:
         if launch and not path and keys and not os.access(keys, os.R_OK):
             write_keys(Path(spare))  # any will do: agents that are started here get new ones

@@ -35,7 +35,7 @@ class FileRun(PlainRun):
         sha256 = hashlib.sha256(self._data).hexdigest()
         if earlier and before.get("sha256") != sha256:
             raise InputError(f"--send: {earlier.name} did not send {path}. Start a new run.")
-        self._transfer = Transfer(self._data, self._names, config.most_sendings)
+        self._transfer = Transfer(self._data, self._names, config.file.transfer.most_sendings)
         self._transfer.resume(_delivered(earlier, self._data) if earlier else ())
         self._was_whole = self._transfer.is_over
         super().__init__(config, earlier, self._transfer)

@@ -16,7 +16,6 @@ from testbed.channels.models import MODELS
 from testbed.channels.named import numbered
 from testbed.config.document import Document, read_document
 from testbed.config.network import power_limits
-from testbed.config.validation import validate
 from testbed.errors import InputError
 from testbed.studies.ageing import Ageing
 from testbed.studies.band import Echoes, Subcarriers
@@ -60,9 +59,9 @@ def load_study(
     expand_short_forms(document)
     lists = swept_lists(document) if isinstance(document.tree.get("sweep"), dict) else {}
     documents = list(point_documents(document, lists))
-    scenarios = [validate(Scenario, each) for each in documents]
+    scenarios = [Scenario.read(each) for each in documents]
     whole = Document(document.tree | documents[0].tree, document.folder, document.origins)
-    file = validate(StudyFile, whole)
+    file = StudyFile.read(whole)
 
     read = functools.cache(_read_stored)
     found = [
@@ -190,7 +189,8 @@ def _limits(scenario: Scenario, draws: Draws, document: Document) -> PowerLimits
             return None
         if draws.power_unit:
             unit, whose = draws.power_unit, "the run's powers are"
-    limits, given = power_limits(scenario.power, names, document)
+    with document.locating():
+        limits, given = power_limits(scenario.power, names)
     if given != unit:
         raise document.error(("power",), f"it is in {given}, but {whose} in {unit}. Use one unit.")
     return limits

@@ -5,11 +5,12 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from nodes.units import Power, parse_duration, parse_gain, parse_low_frequency
+from nodes.units import Power, parse_gain
 from testbed.air.settings import AirSettings
 from testbed.channels.models import MODELS, NOISE_MW
 from testbed.channels.named import MAX_DESTINATIONS, MAX_RELAYS
 from testbed.config import fields as f
+from testbed.config.document import ConfigError
 from testbed.config.schema import WAVEFORMS, PowerConfig
 from testbed.config.schemes import SchemeEntry
 from testbed.studies.band import SINGLE_CARRIER, Subcarriers
@@ -32,7 +33,7 @@ class ChannelSection(f.Section):
     """The path loss's exponent. By default the model's."""
     shadowing: _Decibels | None = Field(default=None, ge=0, le=30)
     """The shadowing's deviation. By default the model's."""
-    delay_spread: Annotated[float, *f.quantity(parse_duration, "s", 0, 1e-3)] = 0.0
+    delay_spread: Annotated[float, f.seconds(0, 1e-3)] = 0.0
     """With OFDM, the rms delay of a model's random echoes."""
     paths: int = Field(default=AirSettings.paths, ge=2, le=32)
     """The number of those echoes."""
@@ -41,13 +42,13 @@ class ChannelSection(f.Section):
     def _keys_suit_the_model(self) -> "ChannelSection":
         if self.model in MODELS:
             if self.path is not None:
-                raise f.NestedError("path", "a path goes with `model: replay` or `model: file`")
+                raise ConfigError("path", "a path goes with `model: replay` or `model: file`")
         elif self.path is None:
             raise ValueError(f"the model `{self.model}` needs a path")
         elif self.model == "file" and len(self.path) > 1:
-            raise f.NestedError("path", "give one file. Only `model: replay` takes a list.")
+            raise ConfigError("path", "give one file. Only `model: replay` takes a list.")
         elif unused := sorted(self.model_fields_set - {"model", "path"}):
-            raise f.NestedError(unused[0], f"the model `{self.model}` has no use for it")
+            raise ConfigError(unused[0], f"the model `{self.model}` has no use for it")
         return self
 
 
@@ -56,7 +57,7 @@ class FrameSection(f.Section):
     """`single-carrier` or `ofdm`."""
     subcarriers: int = Field(default=300, ge=12, le=2048, multiple_of=2)
     """OFDM's number of subcarriers."""
-    spacing: Annotated[float, *f.quantity(parse_low_frequency, "Hz", 1, 1e9)] = 15e3
+    spacing: Annotated[float, f.low_hertz(1, 1e9)] = 15e3
     """The subcarrier spacing."""
     group_width: Annotated[Annotated[int, Field(ge=1)] | None, f.unless("auto")] = None
     """The subcarriers in a subband. By default as many as the channels allow."""
@@ -64,7 +65,7 @@ class FrameSection(f.Section):
     @model_validator(mode="after")
     def _groups_fill_the_band(self) -> "FrameSection":
         if self.waveform == "ofdm" and self.subcarriers % (self.group_width or 1):
-            raise f.NestedError("group_width", f"it must divide the {self.subcarriers} subcarriers")
+            raise ConfigError("group_width", f"it must divide the {self.subcarriers} subcarriers")
         return self
 
     @property
@@ -81,11 +82,11 @@ def has_unused_keys(frames: Sequence[FrameSection]) -> bool:
 
 
 class CsiSection(f.Section):
-    age: Annotated[float, *f.quantity(parse_duration, "s", 0, 1e6)] = 0.0
+    age: Annotated[float, f.seconds(0, 1e6)] = 0.0
     """The age of [the schemes' channels](studies.md#old-and-noisy-channels)."""
-    doppler: Annotated[float, *f.quantity(parse_low_frequency, "Hz", 0, 1e6)] = 0.0
+    doppler: Annotated[float, f.low_hertz(0, 1e6)] = 0.0
     """The Doppler shift of the links into the destinations."""
-    error: Annotated[float | None, *f.quantity(parse_gain, "dB", -200, 100, "none")] = None
+    error: Annotated[float | None, f.decibels(-200, 100).unless("none")] = None
     """The mean squared error of a new estimate, over the link's power."""
 
 
@@ -97,7 +98,7 @@ class Scenario(f.Section):
     """The number of relays."""
     destinations: int = Field(default=100, ge=1, le=MAX_DESTINATIONS)
     """The number of destinations."""
-    noise: f.GivenPower = Power(NOISE_MW, "dBm")
+    noise: Annotated[Power, f.POWER] = Power(NOISE_MW, "dBm")
     """Each receiver's noise power. By default the model's or the file's, or else −132 dBm."""
     direct_links: bool = True
     """If false, `d` is zero."""
@@ -109,7 +110,7 @@ class Scenario(f.Section):
     def _echoes_have_subcarriers(self) -> "Scenario":
         if self.channel.delay_spread and self.frame.waveform != "ofdm":
             problem = "a study rates a single carrier as flat, so echoes need frame.waveform: ofdm"
-            raise f.NestedError("channel", f"delay_spread: {problem}")
+            raise ConfigError("channel", f"delay_spread: {problem}")
         return self
 
 

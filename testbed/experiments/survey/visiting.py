@@ -14,7 +14,7 @@ from controller.settings import Point
 from nodes.arrays import Samples
 from nodes.decibels import to_db
 from nodes.radios.simulated.messages import Carry
-from testbed.config.survey import SurveySettings
+from testbed.config.survey import SurveyConfig
 from testbed.experiments.executor import RESUME
 from testbed.experiments.moving import Ask, Move, Target
 from testbed.experiments.steps import SetPoint, Steps, TakeSounding
@@ -34,7 +34,7 @@ class Visitor:
     def __init__(
         self,
         network: Network,
-        survey: SurveySettings,
+        survey: SurveyConfig,
         points: Sequence[Point],
         earlier: Mapping[tuple[str, int], Visit],
     ) -> None:
@@ -66,7 +66,7 @@ class Visitor:
                 break
             if not by_hand and attempt >= survey.attempts:
                 break
-            if by_hand and not (yield Ask(problem, "retry", survey.move_timeout_s)):
+            if by_hand and not (yield Ask(problem, "retry", survey.move_timeout)):
                 break
         self._failed_in_a_row = 0 if arrived or by_hand else self._failed_in_a_row + 1
         if self._failed_in_a_row >= _MOST_FAILED_IN_A_ROW:
@@ -158,7 +158,7 @@ def values_at(stops: Stops, step: str) -> dict[str, str]:
 
 
 def whole_sounding(
-    network: Network, survey: SurveySettings, stops: Stops, *, is_stored: bool = True
+    network: Network, survey: SurveyConfig, stops: Stops, *, is_stored: bool = True
 ) -> TakeSounding:
     """Return the step that waits for every transmitter, the probes and the reference."""
     working = [*(node.name for node in network.settings.transmitters), *stops]

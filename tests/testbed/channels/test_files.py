@@ -10,7 +10,6 @@ from hypothesis import strategies as st
 from hypothesis.extra import numpy as hnp
 
 from testbed.channels import read_channels
-from testbed.channels.files import read_series
 from testbed.channels.named import MAX_DESTINATIONS, MAX_FILE_BYTES, MAX_RELAYS
 from testbed.channels.sheet import MAX_LINE_LENGTH, MAX_LINES
 from testbed.errors import InputError
@@ -280,7 +279,7 @@ def test_t_is_a_first_axis_and_delays_a_last_one(read, tmp_path, suffix, caplog)
     named = read(saved(suffix, **links, t=[0, 2], delays=[0, 1e-6]), suffix)
     assert named.channels.g == pytest.approx(G)
     assert "only the links at time zero" in caplog.text
-    series = read_series(tmp_path / f"channels{suffix}").series
+    series = read_channels(tmp_path / f"channels{suffix}").series
     assert series.at(2, 5e5).g == pytest.approx(3j * (0.25 - 0.75) * G)
 
 

@@ -6,7 +6,7 @@ import pytest
 from scipy.io import savemat
 
 from examples import sionna_paths, wifi_csi
-from testbed.channels.files import read_series
+from testbed.channels import read_channels
 from testbed.channels.responses import SignalBand
 from testbed.errors import InputError
 from tests.commands import json_lines
@@ -95,7 +95,7 @@ def test_each_form_gives_the_links_over_the_band_without_the_cables(
     tmp_path, form, suffix, width_hz
 ):
     path = save(tmp_path / f"links{suffix}", FORMS[form])
-    series = read_series(path, band=SignalBand(width_hz, CARRIER_HZ)).series
+    series = read_channels(path, band=SignalBand(width_hz, CARRIER_HZ)).series
     assert_is_the_network(series, width_hz)
     assert series.delays_s.max() < 10e-6
 
@@ -105,7 +105,7 @@ def test_each_form_gives_the_links_over_the_band_without_the_cables(
 def test_each_form_may_have_times(tmp_path, form, suffix):
     moving = {name: np.multiply.outer([1, 2j], FORMS[form][name]) for name in "fgd"}
     path = save(tmp_path / f"links{suffix}", FORMS[form] | moving | {"t": [0, 5]})
-    series = read_series(path, band=SignalBand(1e6, CARRIER_HZ)).series
+    series = read_channels(path, band=SignalBand(1e6, CARRIER_HZ)).series
     assert_is_the_network(series, 1e6, seconds=5, scale=2j)
 
 
@@ -121,7 +121,7 @@ def test_every_form_gives_one_minimum_snr(tmp_path):
 def test_one_path_on_each_link_needs_no_axis(tmp_path, suffix):
     arrays = {name: gains[..., 0] for name, gains in PATHS.items()}
     delays = {f"{name}_delays": np.full(shape, 1e-6) for name, shape in SHAPES.items()}
-    series = read_series(
+    series = read_channels(
         save(tmp_path / f"links{suffix}", arrays | delays), band=SignalBand(1e6)
     ).series
     assert series.at(0, 4e5).g == pytest.approx(arrays["g"])
@@ -146,7 +146,7 @@ def test_one_path_on_each_link_needs_no_axis(tmp_path, suffix):
 )
 def test_a_response_that_cannot_serve_is_refused_with_the_cause(tmp_path, arrays, cause):
     with pytest.raises(InputError, match=cause):
-        read_series(save(tmp_path / "links.npz", arrays), band=SignalBand(25e6, 1.8e9))
+        read_channels(save(tmp_path / "links.npz", arrays), band=SignalBand(25e6, 1.8e9))
 
 
 def test_a_touchstone_file_needs_the_number_of_relays_and_enough_ports(tmp_path):
@@ -182,12 +182,12 @@ def test_the_examples_put_a_ray_tracers_paths_and_a_cards_csi_in_their_places(tm
     traced[:2, 0], traced[2:, 1:], traced[2:, 0] = (PATHS[name] for name in "fgd")
     delays_s = np.broadcast_to(DELAYS_S, traced.shape)
     path = save(tmp_path / "rays.npz", sionna_paths.as_links(traced, delays_s, 2))
-    assert_is_the_network(read_series(path, band=SignalBand(1e6)).series, 1e6)
+    assert_is_the_network(read_channels(path, band=SignalBand(1e6)).series, 1e6)
 
     gains, rng = np.array([[2, 9], [3j, -4], [5, 6j]]), np.random.default_rng(0)
     slips = np.exp(2j * np.pi * (rng.random((8, 1)) + rng.random((8, 1)) * np.arange(30)))
     arrays = wifi_csi.as_links(np.multiply.outer(slips, gains), 100 + np.arange(8.0))
-    links = read_series(save(tmp_path / "csi.npz", arrays), band=SignalBand(1e6)).series.at(
+    links = read_channels(save(tmp_path / "csi.npz", arrays), band=SignalBand(1e6)).series.at(
         2.5, 3e5
     )
     assert [*links.f, *links.g[:, 0], *links.d] == pytest.approx([2, -4, 6j, 3j, 5])

@@ -4,12 +4,10 @@ import codecs
 from importlib import resources
 
 import pytest
-import yaml
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from nodes import units
-from testbed.config import document
 from testbed.config.document import MAX_TEXT, MAX_VALUES, read_document
 from testbed.config.load import load_config
 from testbed.errors import InputError
@@ -35,11 +33,8 @@ SAVED_AS = {
 }
 
 
-@pytest.fixture(params=["libyaml", "Python"])
-def read(request, tmp_path, monkeypatch):
-    if request.param == "Python":
-        monkeypatch.setattr(document, "_LOADER", yaml.BaseLoader)
-
+@pytest.fixture
+def read(tmp_path):
     def write_and_read(content):
         path = tmp_path / "lab.yaml"
         path.write_bytes(content.encode() if isinstance(content, str) else content)

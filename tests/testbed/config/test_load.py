@@ -169,7 +169,7 @@ def test_the_resolved_config_gives_the_same_settings(load, text):
         ("power: {per_relay: {relay-1: }}", "per_relay.relay-1: it has no value"),
         ("simulation: {linewidth: {relay-1: 0,5 Hz}}", "decimals with a point"),
         ("simulation: {linewidth: 1 MHz}", "not between"),
-        ("simulation: {interference: {source: -90 dBm}}", "no such receiver"),
+        ("simulation: {interference: {source: -90 dBm}}", "no receiver 'source'"),
         ("seed: 1\n\nseed: 2", "line 3: seed is given twice"),
         ("power:\n  total: 20", "line 2: power.total: '20' is not a power with its unit"),
         ("power:\n  total: 20 dB", "not a power with its unit"),

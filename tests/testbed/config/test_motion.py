@@ -45,8 +45,11 @@ def test_only_the_named_links_move_and_the_resolved_config_says_the_same(
 @pytest.mark.parametrize(
     ("channel", "cause"),
     [
-        ("{doppler: {destination: 3 Hz}}", "no such node or link. Did you mean destinations"),
-        ("{doppler: {desk to source: 3 Hz}}", "no such node or link"),
+        (
+            "{doppler: {destination: 3 Hz}}",
+            "or link 'destination'. Did you mean destinations",
+        ),
+        ("{doppler: {desk to source: 3 Hz}}", "no node or link 'desk to source'"),
         ("{walk: {desk: 1 m/s}}", "only the model `room`"),
         ("{model: room, walk: 1 m/s}", "give a map by node"),
         ("{model: room, walk: {dsek: 1 m/s}}", "Did you mean desk"),

@@ -46,7 +46,7 @@ def test_a_rehearsed_step_has_the_links_of_its_place_less_its_attenuation(load, 
     (tmp_path / "places.csv").write_text("name,x,y,z\ndoor,1,2,1\ndesk,3,4,1")
     room = "simulation: {channel: room}\nnetwork: {relays: 2, destinations: {a: {position: %s}}}\n"
     config = load(room % [2, 2, 2] + "sweep: {attenuation: [0, 20], placement: places.csv}")
-    *_, last = steps = config.campaign.steps
+    *_, last = steps = config.campaign
     assert [step.placement for step in steps] == ["door", "door", "desk", "desk"]
     there = load(room % [3, 4, 1]).air.channels
     links = config.air.places.links[position_at(last, "a")]

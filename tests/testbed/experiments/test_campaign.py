@@ -41,7 +41,7 @@ class Noting(Executor):
 
 def campaign(*overrides, rounds=2, earlier=None):
     config = load_config(None, [SWEEP, *overrides], rounds=rounds)
-    return CampaignRun(config, config.campaign, earlier and open_run(earlier))
+    return CampaignRun(config, earlier and open_run(earlier))
 
 
 def notes(experiment, executor):
