@@ -10,35 +10,38 @@ UHD_PYTHON := $(or $(TESTBED_UHD_PYTHON),$(CONDA_ENV)/bin/python)
 # $(call with_progress,TEXT,COMMAND) prints the text, and a dot for each two seconds of the command.
 with_progress = @echo '$(1)'; (while sleep 2 && kill -0 $$$$ 2> /dev/null; do printf .; done) & \
 	trap "kill $$!; echo" EXIT; $(2)
-COMPILE = $(call with_progress,Loading the solver,$(BIN)/testbed solve configs/channels.csv > /dev/null)
 
-.PHONY: demo demo-video ffmpeg test test-slow test-usrp lint format bench clean
+.PHONY: demo demo-video ffmpeg solver uhd-tools test test-slow test-usrp lint format bench clean
 
-demo: $(INSTALLED)
-	$(COMPILE)
+demo: solver
 	$(BIN)/testbed run configs/demo.yaml --report
 
-demo-video: ffmpeg $(INSTALLED)
-	$(COMPILE)
+demo-video: ffmpeg solver
 	$(BIN)/python examples/video.py
 
 ffmpeg:
 	@command -v ffmpeg > /dev/null || { \
 		echo 'This needs ffmpeg: `sudo apt install ffmpeg`, or on macOS `brew install ffmpeg`.' >&2; exit 1; }
 
+solver: $(INSTALLED)
+	$(call with_progress,Loading the solver,$(BIN)/testbed solve configs/channels.csv > /dev/null)
+
 # The solver is compiled first, so that the test workers do not each compile it.
-test: $(INSTALLED)
-	$(COMPILE)
+test: solver
 	$(BIN)/pytest --numprocesses 2 --dist worksteal -rfEs -m 'not slow'
 
 test-slow: $(INSTALLED)
 	$(BIN)/pytest --numprocesses 2 --dist worksteal -rfEs -m slow
 
+# A simulated round compiles the solver and the signal path, which real time could not wait for.
+uhd-tools: $(INSTALLED) $(UHD_INSTALLED)
+	$(BIN)/python -m tests.uhd.build
+	rm -rf build/uhd/round
+	$(UHD_PYTHON) -m testbed run --rounds 1 --out build/uhd/round > /dev/null
+
 # All that loads UHD gets a namespace with only loopback. These tests run in real time and mostly
 # wait, so several run at once: fewer of those that have whole networks.
-test-usrp: $(INSTALLED) $(UHD_INSTALLED)
-	$(BIN)/python -m tests.uhd.build
-	$(UHD_PYTHON) -m testbed solve configs/channels.csv > /dev/null
+test-usrp: uhd-tools
 	$(BIN)/pytest --usrp -m usrp --numprocesses 4 --dist worksteal tests/nodes tests/testbed/doctor
 	$(BIN)/pytest --usrp --numprocesses 2 --dist worksteal tests/usrp
 
@@ -63,7 +66,8 @@ $(INSTALLED): pyproject.toml constraints.txt
 		--disable-pip-version-check --constraint constraints.txt --editable '.[dev]')
 	@touch $@
 
-$(CONDA_ENV)/.installed: environment.yml pyproject.toml tests/uhd/install
+# Not beside $(INSTALLED), since both write the checkout's egg-info.
+$(CONDA_ENV)/.installed: environment.yml pyproject.toml tests/uhd/install | $(INSTALLED)
 	tests/uhd/install $(CONDA_ENV)
 	touch $@
 

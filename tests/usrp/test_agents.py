@@ -41,23 +41,25 @@ def measure(controller, missing=()):
 
 
 def test_a_b210_that_is_unplugged_and_plugged_in_again_rejoins_by_itself(room):
-    """It then has a new clock and new phases. The other radios are not touched."""
+    """It then has a new clock and new phases. Two relays beat one by what the model says."""
     room.use_b210s()
     for names in (["source"], ["relay-1"], ["relay-2"], DESTINATIONS):
         room.lab.start_node(*names)
     with background() as start:
         command = *TESTBED, "controller", room.write(), "--json", "--out", room.out
         controller = start(*room.lab.host.inside(*command), env=room.lab.environment)
-        assert measure(controller) == pytest.approx(room.model_db(), abs=TOLERANCE_DB)
+        two = measure(controller)
         room.lab.medium.unplug(SERIALS["relay-2"])
         until(lambda: "relay-2: its process aborted" in room.lab.logs())
-        assert measure(controller, ["relay-2"]) == pytest.approx(
-            room.model_db(["relay-1"]), abs=TOLERANCE_DB
-        )
+        one = measure(controller, ["relay-2"])
         room.lab.medium.plug_in(SERIALS["relay-2"])
-        assert measure(controller) == pytest.approx(room.model_db(), abs=TOLERANCE_DB)
+        again = measure(controller)
         stop(controller)
 
+    model_two, model_one = room.model_db(), room.model_db(["relay-1"])
+    assert [two, one, again] == pytest.approx([model_two, model_one, model_two], abs=TOLERANCE_DB)
+    assert model_two - model_one > 3
+    assert two - one == pytest.approx(model_two - model_one, abs=TOLERANCE_DB)
     openings = dict(room.query("SELECT node, count(*) FROM radios GROUP BY node"))
     assert openings == dict.fromkeys(SERIALS, 1) | {"relay-2": 2}
 

@@ -1,4 +1,4 @@
-"""`testbed doctor` on the real libuhd, with one fault planted at a time."""
+"""`testbed doctor` on the real libuhd, with each fault planted at a node of its own."""
 
 import json
 import re
@@ -19,6 +19,21 @@ pytestmark = pytest.mark.usrp
 
 OF_SPEED = ("turnaround", "guard", "streaming")
 MISCLOCKED = {"model": "X310", "master_clock_rate": 184.32e6}
+
+# By node and check: the test device's arguments, and parts of the finding's text and advice.
+IN_OPENING = {
+    ("relay-1", "radio"): (MISCLOCKED, "got 1001739.13 S/s", "sample_rate"),
+    ("relay-2", "reference"): ({"no_reference": 1}, "no 10 MHz reference", "REF IN cable"),
+    ("dest-1", "pps"): ({"model": "X310", "pps_slip": 1}, "clock is +1 s off", "PPS"),
+}
+OF_A_HOST = {
+    ("relay-1", "turnaround"): ({"recv_delay": 0.06}, "host is too slow", "Set frame.gap to"),
+}
+ON_THE_AIR = {
+    ("relay-1", "clipping"): ({}, "its receiver clips", "relay-1.rx_gain=auto"),
+    ("relay-2", "transmit antenna"): ({"dead_antenna": "tx"}, "no node hears it", "TX/RX port"),
+    ("dest-2", "receive antenna"): ({"dead_antenna": "rx"}, "hears no transmitter", "RX2 port"),
+}
 
 
 def doctor(room, *flags):
@@ -63,37 +78,23 @@ def test_a_healthy_network_has_no_finding_and_its_links_are_the_planted_ones(roo
 
 
 @pytest.mark.parametrize(
-    ("node", "fault", "check", "cause", "advice"),
-    [
-        ("relay-2", {"no_reference": 1}, "reference", "no 10 MHz reference", "REF IN cable"),
-        ("dest-1", {"model": "X310", "pps_slip": 1}, "pps", "clock is +1 s off", "PPS"),
-        ("relay-1", MISCLOCKED, "radio", "got 1001739.13 S/s", "sample_rate"),
-        ("relay-1", {"recv_delay": 0.06}, "turnaround", "host is too slow", "Set frame.gap to"),
-        ("relay-2", {"dead_antenna": "tx"}, "transmit antenna", "no node hears it", "TX/RX port"),
-        ("dest-2", {"dead_antenna": "rx"}, "receive antenna", "hears no transmitter", "RX2 port"),
-    ],
-    ids=["no reference", "a second off", "coerced rate", "slow host", "dead tx", "dead rx"],
+    ("faults", "transmits"),
+    [(IN_OPENING, False), (OF_A_HOST, False), (ON_THE_AIR, True)],
+    ids=["opening", "slow host", "antennas"],
 )
-def test_a_fault_is_named_with_its_node_and_no_other_is_accused(
-    room, node, fault, check, cause, advice
-):
-    room.plant(node, **fault)
+def test_each_fault_is_named_with_its_node_and_no_other_is_accused(room, faults, transmits):
+    for (node, _), (arguments, _, _) in faults.items():
+        room.plant(node, **arguments)
+    if ("relay-1", "clipping") in faults:
+        room.nodes["relay-1"]["rx_gain"] = 76
+        room.gains["source", "relay-1"] *= 10
     status, _, wrong = doctor(room)
-    failed = {key for key, finding in wrong.items() if finding["status"] == "failed"}
-    assert (status, failed) == (1, {(node, check)})
-    assert {subject for subject, _ in wrong} <= {node, "(network)"}
-    assert cause in wrong[node, check]["text"]
-    assert advice in wrong[node, check]["advice"]
-    if "antenna" not in check:
-        assert room.lab.medium.last_sent(SERIALS["source"]) is None
-
-
-def test_a_saturated_receiver_is_named(room):
-    room.nodes["relay-1"]["rx_gain"] = 76
-    room.gains["source", "relay-1"] *= 10
-    status, _, wrong = doctor(room)
-    assert (status, list(wrong)) == (1, [("relay-1", "clipping")])
-    assert "relay-1.rx_gain=auto" in wrong["relay-1", "clipping"]["advice"]
+    assert (status, wrong.keys() - {("(network)", "links")}) == (1, faults.keys())
+    for key, (_, cause, advice) in faults.items():
+        assert wrong[key]["status"] == "failed"
+        assert cause in wrong[key]["text"]
+        assert advice in wrong[key]["advice"]
+    assert (room.lab.medium.last_sent(SERIALS["source"]) is not None) == transmits
 
 
 def test_listening_only_sends_nothing_and_shows_what_a_receiver_alone_can(room):

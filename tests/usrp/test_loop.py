@@ -15,24 +15,12 @@ pytestmark = pytest.mark.usrp
 ROUNDS = 6
 
 
-def test_two_relays_beat_one_by_what_the_model_says(room):
-    two = worst_db(room.run(ROUNDS))
-    assert room.query("SELECT value FROM about WHERE key = 'power_unit'") == [('"dBFS"',)]
-    del room.nodes["relay-2"]
-    one = worst_db(room.run(ROUNDS))
-
-    model_two, model_one = room.model_db(), room.model_db(["relay-1"])
-    print(f"measured {two:.2f} and {one:.2f} dB; the model has {model_two:.2f}, {model_one:.2f}")
-    assert model_two - model_one > 3
-    assert two == pytest.approx(model_two, abs=TOLERANCE_DB)
-    assert two - one == pytest.approx(model_two - model_one, abs=TOLERANCE_DB)
-
-
 def test_three_families_work_together_with_two_destinations_on_one_radio(room):
     room.share_a_radio(device("D1", model="X310"))
     for name, model in {"source": "N210", "relay-1": "X310", "relay-2": "N310"}.items():
         room.plant(name, model=model)
     assert worst_db(room.run(ROUNDS)) == pytest.approx(room.model_db(), abs=TOLERANCE_DB)
+    assert room.query("SELECT value FROM about WHERE key = 'power_unit'") == [('"dBFS"',)]
 
 
 def test_the_guard_need_not_hold_a_confirmation_a_sensor_and_the_next_command(room):
