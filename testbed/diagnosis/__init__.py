@@ -5,7 +5,7 @@ radio has one file in `faults/`, which the doctor and the loopback check use too
 """
 
 from testbed.diagnosis.cases import NEGLIGIBLE_DB, Account, accounts_of
-from testbed.diagnosis.causes import Diagnosis, diagnose
-from testbed.diagnosis.remedy import Remedy
+from testbed.diagnosis.causes import diagnose
+from testbed.findings import Diagnosis, Remedy
 
 __all__ = ["NEGLIGIBLE_DB", "Account", "Diagnosis", "Remedy", "accounts_of", "diagnose"]

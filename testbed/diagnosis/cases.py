@@ -1,10 +1,10 @@
 """What needs explaining in a run: each loss worth mending, and each gap in its measurements."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Literal, NamedTuple
+from typing import Literal
 
 import numpy as np
 
@@ -12,15 +12,15 @@ from controller.results import CAUSES, Cause
 from nodes.decibels import to_db
 from testbed.analysis import Condition, Loss, Tally
 from testbed.analysis.gaps import Gap
-from testbed.diagnosis.remedy import Remedy, named
 from testbed.diagnosis.setup import Setup
+from testbed.findings import named
 from testbed.records import Frame, StoredLevel
 
 NEGLIGIBLE_DB = 0.3
 LEAST_SHARE = 0.4
-"""Of a loss, that a cause must have to be named."""
+"""The share of a loss that a cause must have to be named."""
 LOUD_DB = 40.0
-"""The SNR from which a radio's own errors may show. None is asked for a cleaner signal."""
+"""The SNR from which a radio's own errors may show without being a fault."""
 
 _NEGLIGIBLE_SWING_DB = 1.0
 _ALIKE_DB = {"image": 8.0, "distortion": 20.0}  # the second grows fast with a frame's power
@@ -44,7 +44,7 @@ class Account:
 
     @property
     def to_mend(self) -> list[tuple[str, Loss]]:
-        """The losses worth mending, and where. That over all counts if its cause is another."""
+        """The losses worth mending, and where. The mean over all counts if its cause differs."""
         by_cause: dict[Cause, tuple[str, Loss]] = {}
         for where, loss in [(f"at {self.destination}", self.at_worst), ("over all", self.over_all)]:
             if loss.whole_db >= NEGLIGIBLE_DB or loss.stale_db >= NEGLIGIBLE_DB:
@@ -69,12 +69,12 @@ def accounts_of(tally: Tally) -> list[Account]:
 
 @dataclass(frozen=True)
 class Case:
-    """A loss, or a gap, or with neither a sweep point, whose prediction itself may be too low."""
+    """A loss, a gap or a swing. With none of them, a point whose prediction may be too low."""
 
     tally: Tally
     setup: Setup
     frame: Frame
-    """The latest that it concerns."""
+    """The latest frame that it concerns."""
     where: str
     loss: Loss | None = None
     gap: Gap | None = None
@@ -102,12 +102,12 @@ class Case:
 
     @cached_property
     def levels(self) -> list[StoredLevel]:
-        """Each receiver's, in the sounding of `frame`."""
+        """Each receiver's level in the sounding of `frame`."""
         of_round = self.tally.run.levels([self.frame.round])
         return [level for level in of_round if level.cycle == self.frame.sounding_cycle]
 
     def emitters(self, emission: Literal["image", "distortion"]) -> dict[str, float]:
-        """Return the transmitters that had about the most of it, with its level in dB."""
+        """Return the transmitters with about the most of an emission, and its level in dB."""
         soundings = self.tally.run.soundings([self.frame.round])
         known = [shares for each in soundings if (shares := getattr(each, emission)) is not None]
         if not known or not known[-1].any():
@@ -131,8 +131,8 @@ class Case:
         leads = self.loss and self.loss.largest == cause and part_db >= LEAST_SHARE * self.cost_db
         return self.share(part_db) if leads else None
 
-    def lack(self) -> str:
-        """Return the gap in words."""
+    @property
+    def gap_in_words(self) -> str:
         assert self.gap is not None
         what = {
             "fault": "took no part",
@@ -143,26 +143,17 @@ class Case:
         }
         return f"{named(sorted(self.gap.names))} {what[self.gap.kind]} {self.where}"
 
-    def by_converters(self, nodes: Sequence[str], seen: str) -> str | None:
+    def by_converters(self, nodes: Collection[str], seen: str) -> str | None:
         """Return the evidence with what was `seen`, if these nodes' converters can be the cause."""
         if not nodes:
             return None
         if self.gap:
             concerned = self.gap.names.union(self.setup.transmitters)
-            return f"{self.lack()}: {seen}" if concerned.intersection(nodes) else None
+            return f"{self.gap_in_words}: {seen}" if concerned.intersection(nodes) else None
         if not self.loss:
             return f"{seen} {self.where}".rstrip()
         part_db = self.part_db("distortion", "interference", "unexplained")
         return f"{self.share(part_db)}: {seen}" if part_db >= LEAST_SHARE * self.cost_db else None
-
-
-class Rule(NamedTuple):
-    """How a run's record shows one cause, and what to do about it."""
-
-    cause: str
-    evidence: Callable[[Case], str | None]
-    """What shows the cause, or `None` if the case is not of this cause."""
-    remedy: Callable[[Case], Remedy]
 
 
 def cases_of(tally: Tally) -> Iterator[Case]:

@@ -1,11 +1,11 @@
 """The causes that can be named, in the order in which they are tried."""
 
-import math
-from dataclasses import dataclass
+from collections import defaultdict
+from dataclasses import replace
 
 from testbed.analysis import Tally
 from testbed.diagnosis import operation
-from testbed.diagnosis.cases import Case, Rule, cases_of
+from testbed.diagnosis.cases import cases_of
 from testbed.diagnosis.faults import (
     clipping,
     compression,
@@ -21,67 +21,51 @@ from testbed.diagnosis.faults import (
     transient,
     walk,
 )
-from testbed.diagnosis.remedy import Remedy
+from testbed.findings import Diagnosis, Remedy
 
-# The first that has evidence is named. So a finer cause stands before the budget's key for it.
-RULES = (
-    swapped.RULE,
-    operation.MISSING_NODE,
-    operation.NO_WEIGHTS,
-    operation.UNDECODED,
-    drift.FADING,
-    dc_offset.RULE,
-    clipping.RULE,
-    loudness.RULE,
-    rounding.RULE,
-    rounding.TRANSMIT_RANGE,
-    slip.RULE,
-    operation.STALE_WEIGHTS,
-    operation.ESTIMATION,
-    transient.RULE,
-    walk.RULE,
-    drift.RULE,
-    echoes.BEYOND_THE_PREFIX,
-    echoes.LEAKAGE,
-    echoes.TIMING,
-    image.RULE,
-    compression.RULE,
-    interference.RULE,
-    operation.NO_RELAYS,
-    operation.UNEXPLAINED_GAP,
-    operation.UNEXPLAINED_LOSS,
+# Each yields the causes for which a case has evidence, and the very first is named. So a finer
+# cause stands before the part of the budget that it falls under.
+_RULES = (
+    swapped.explain,
+    operation.explain_failure,
+    drift.explain_swing,
+    dc_offset.explain,
+    clipping.explain,
+    loudness.explain,
+    rounding.explain,
+    slip.explain,
+    operation.explain_csi,
+    transient.explain,
+    walk.explain,
+    drift.explain,
+    echoes.explain,
+    image.explain,
+    compression.explain,
+    interference.explain,
+    operation.explain_other_gap,
+    operation.explain_other_loss,
 )
 
 _WITHOUT_A_CONFIG = Remedy(by_hand="No setting is advised, since its resolved.yaml cannot be read.")
 
 
-@dataclass(frozen=True)
-class Diagnosis:
-    cause: str
-    evidence: str
-    remedy: Remedy
-    cost_db: float
-    """The whole loss where it is largest. Infinite for a gap in the measurements."""
-
-    def __str__(self) -> str:
-        lead = "Largest cause" if 0 < self.cost_db < math.inf else "Cause"
-        return f"{lead}: {self.cause}, {self.evidence}. {self.remedy}"
-
-
 def diagnose(tally: Tally) -> list[Diagnosis]:
     """Return each cause once, with the case in which it costs most. The costliest comes first."""
-    found: dict[Rule, list[tuple[Case, str]]] = {}
+    by_cause: dict[tuple[object, str], list[Diagnosis]] = defaultdict(list)
     for case in sorted(cases_of(tally), key=lambda case: -case.cost_db):
-        for rule in RULES:
-            if evidence := rule.evidence(case):
-                found.setdefault(rule, []).append((case, evidence))
+        for rule in _RULES:
+            if found := next(rule(case), None):
+                remedy = found.remedy if case.setup.known else _WITHOUT_A_CONFIG
+                found = replace(found, remedy=remedy, cost_db=case.cost_db)
+                by_cause[rule, found.cause].append(found)
                 break
-    if drift.RULE in found:  # which has the same remedy
-        found.pop(drift.FADING, None)
-    diagnoses = []
-    for rule, ((case, evidence), *others) in found.items():
-        if more := sum(other.cost_db > 0 for other, _ in others):
-            evidence += f"; it leads in {more} more {'cases' if more > 1 else 'case'}"
-        remedy = rule.remedy(case) if case.setup.known else _WITHOUT_A_CONFIG
-        diagnoses.append(Diagnosis(rule.cause, evidence, remedy, case.cost_db))
-    return diagnoses
+    if (drift.explain, "drift") in by_cause:  # which has the same remedy
+        by_cause.pop((drift.explain_swing, "fading"), None)
+    return [_counting(first, others) for first, *others in by_cause.values()]
+
+
+def _counting(first: Diagnosis, others: list[Diagnosis]) -> Diagnosis:
+    if not (count := sum(other.cost_db > 0 for other in others)):
+        return first
+    more = f"{count} more cases" if count > 1 else "1 more case"
+    return replace(first, evidence=f"{first.evidence}; it leads in {more}")

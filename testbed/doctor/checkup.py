@@ -11,12 +11,12 @@ from pathlib import Path
 
 import msgspec
 
-from testbed.findings import Finding, worst_status
+from testbed.findings import NETWORK, Finding, worst_status
 from testbed.text import printable
 
 FINDINGS = "findings.json"
 MOST_SUBJECTS = 24
-"""Of more, only those in trouble are shown."""
+"""Of more nodes than this, only those in trouble are shown."""
 
 _FORMAT_VERSION = 1
 _MARKS = {"ok": "ok", "warning": "WARNING", "failed": "FAILED"}
@@ -31,7 +31,7 @@ class Checkup:
     """Lines to print between the findings and what to do about them."""
     ending: list[str] = field(default_factory=list)
     files: dict[str, bytes] = field(default_factory=dict)
-    """To save beside `FINDINGS`, by name."""
+    """The files to save beside `FINDINGS`, by name."""
 
     @property
     def exit_status(self) -> int:
@@ -52,9 +52,9 @@ class Checkup:
 
     def _all(self) -> Iterator[str]:
         subjects = list(dict.fromkeys(finding.subject for finding in self.findings))
-        if len(subjects) > MOST_SUBJECTS:
-            yield f"Of {len(subjects) - 1} nodes, only what is wrong is shown."
-            subjects = [self.findings[-1].subject]
+        if (nodes := len({*subjects} - {NETWORK})) > MOST_SUBJECTS:
+            yield f"Of {nodes} nodes, only what is wrong is shown."
+            subjects = [subject for subject in subjects if subject == NETWORK]
         for subject in subjects:
             yield subject
             for finding in (finding for finding in self.findings if finding.subject == subject):

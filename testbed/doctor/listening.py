@@ -6,7 +6,6 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 
 import numpy as np
 
-from controller import pacing
 from controller.agents.states import State
 from controller.network import Network
 from controller.results import Outcome, Sounding
@@ -15,14 +14,6 @@ from testbed.diagnosis.faults import clipping, dc_offset, interference, noise_fi
 from testbed.diagnosis.observations import Receiver
 from testbed.diagnosis.setup import Setup
 from testbed.findings import Finding
-
-RECEIVER_CHECKS = (
-    rounding.check,
-    dc_offset.check,
-    clipping.check,
-    interference.check,
-    noise_figure.check,
-)
 
 _GAIN_CYCLES = 3
 _HEADROOM_DB = 15.0
@@ -36,11 +27,6 @@ def ready(network: Network) -> list[str]:
 def reports_of(name: str, cycles: Iterable[Outcome | Sounding]) -> list[Report]:
     """Return what a node reported, in the cycles in which it did not fail."""
     return [cycle.reports[name] for cycle in cycles if name in cycle.reports]
-
-
-def scan(network: Network) -> list[Outcome]:
-    """Let every node that is ready listen some times, at its present gain."""
-    return pacing.scan(network, ready(network))
 
 
 def set_gains_by_noise(network: Network, names: Collection[str]) -> None:
@@ -73,8 +59,8 @@ def receivers(
 def check_receivers(setup: Setup, receivers: Iterable[Receiver]) -> Iterator[Finding]:
     for receiver in receivers:
         if receiver.node.role != "source":  # whose reception does not matter
-            for check in RECEIVER_CHECKS:
-                yield from check(setup, receiver)
+            for fault in (rounding, dc_offset, clipping, interference, noise_figure):
+                yield from fault.check(setup, receiver)
 
 
 def _sweep_gains(network: Network) -> dict[str, dict[float, float]]:

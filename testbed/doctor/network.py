@@ -10,7 +10,7 @@ import numpy as np
 from controller.beamforming import Scheme
 from controller.errors import RunError
 from controller.network import Network
-from controller.pacing import fit_cycle, fit_gap
+from controller.pacing import fit_cycle, fit_gap, scan
 from controller.power import most_in_a_slot
 from controller.results import OUT_OF_RANGE, Emissions, Sounding
 from controller.settings import CsiSettings
@@ -54,8 +54,8 @@ def examine(config: Config, folder: Path, *, launch: bool, listen_only: bool) ->
         schemes = [] if listen_only else trial.warm_schemes()
         network.await_agents()  # those who are absent are a finding
         network.open_radios()
-        names, setup = list(network.nodes), Setup.of_config(config, network.radios)
-        opening, before = list(radios.check_opening(network)), listening.scan(network)
+        names, opening = list(network.nodes), list(radios.check_opening(network))
+        before = scan(network, listening.ready(network))
         fit_gap(network, before)
 
         if schemes and worst_status([*opening, *pace.check_pace(network, before)]) == "failed":
@@ -63,11 +63,13 @@ def examine(config: Config, folder: Path, *, launch: bool, listen_only: bool) ->
             checkup.findings.append(Finding(NETWORK, "links", "warning", text, advice))
         elif schemes:
             soundings = _start_and_sound(network, checkup)
+        # Only now, so that advice starts from the frame that was fitted to the hosts.
+        setup = Setup.of_config(replace(config, network=network.settings), network.radios)
         if soundings:
             checkup.findings += _check_air(network, setup, soundings, schemes, checkup)
 
         listening.set_gains_by_noise(network, names[:1] if soundings else names)
-        after, events = listening.scan(network), network.take_events()
+        after, events = scan(network, listening.ready(network)), network.take_events()
         checkup.findings[:0] = [
             *opening,
             *radios.check_clocks(network, events),
@@ -89,9 +91,8 @@ def _start_and_sound(network: Network, checkup: Checkup) -> list[Sounding]:
         if fitted := fit_cycle(network):
             checkup.findings.append(Finding(NETWORK, "cycle", "ok", f"a run would get {fitted}"))
     except RunError as error:
-        checkup.findings.append(
-            from_failure(str(error.values.get("node", NETWORK)), "power", error)
-        )
+        subject = str(error.values.get("node", NETWORK))
+        checkup.findings.append(from_failure(subject, "power", error))
         return []
     lowered = network.plan.lowered
     checkup.findings += [from_failure(name, "power", lowered[name], "warning") for name in lowered]

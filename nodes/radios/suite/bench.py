@@ -3,6 +3,7 @@
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
+from scipy.optimize import minimize_scalar
 
 from nodes.decibels import DB_PER_NEPER
 from nodes.radios.base import LateError
@@ -27,15 +28,10 @@ def fit(sent, heard):
     sent, heard = sent - sent.mean(), heard - heard.mean()  # leakage hides the burst's own mean
     sent, heard = np.fft.fft(sent.astype(complex)), np.fft.fft(heard.astype(complex))
     cross = heard * sent.conj()
-    fine = 256
-    turns = np.fft.fftfreq(sent.size)
-    whole = np.argmax(abs(np.fft.ifft(cross)))
-    delays = whole + np.linspace(-0.6, 0.6, fine)
-    coarse = cross * np.exp(2j * np.pi * turns * whole)
-    blocks = np.fft.fftshift(coarse).reshape(100, -1).sum(axis=1)
-    centres = np.fft.fftshift(turns).reshape(100, -1).mean(axis=1)
-    delay = delays[np.argmax(abs(np.exp(2j * np.pi * np.outer(delays - whole, centres)) @ blocks))]
-    model = sent * np.exp(-2j * np.pi * turns * delay)
+    whole, slope = np.argmax(abs(np.fft.ifft(cross))), 2j * np.pi * np.fft.fftfreq(sent.size)
+    best = minimize_scalar(lambda d: -abs(cross @ np.exp(slope * (whole + d))), bounds=(-1, 1))
+    delay = whole + best.x
+    model = sent * np.exp(-slope * delay)
     gain = np.vdot(model, heard) / np.vdot(model, model)
     return delay, gain, np.sum(abs(heard - gain * model) ** 2) / sent.size**2
 

@@ -109,9 +109,8 @@ def test_receive_gain_acts_on_the_samples_and_is_read_back(pair):
     try:
         assert pair.listener.set_rx_gain(pair.rx_gain_db - 6.2) == pair.rx_gain_db - 6
         assert pair.listener.info.rx_gain_db == pair.rx_gain_db - 6
-        assert to_db(abs(fit(burst, hear(pair, burst))[1] / before) ** 2) == pytest.approx(
-            -6, abs=0.1
-        )
+        after = fit(burst, hear(pair, burst))[1]
+        assert to_db(abs(after / before) ** 2) == pytest.approx(-6, abs=0.1)
     finally:
         pair.listener.set_rx_gain(pair.rx_gain_db)
 

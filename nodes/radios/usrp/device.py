@@ -19,11 +19,11 @@ _B210_TWO_CHANNEL_CLOCK_HZ = 30.72e6
 
 
 class Device:
-    """Opening one changes nothing on it, until `start`."""
+    """Nothing on the radio is changed until `start`."""
 
     def __init__(self, settings: RadioSettings) -> None:
         self.settings = settings
-        """Of the node that opened it."""
+        """Those of the node that opened it."""
         self._usrp = open_usrp(settings.device, settings.sample_rate)
         identity = self._usrp.get_usrp_rx_info(0)
         self.model: str = identity["mboard_id"]

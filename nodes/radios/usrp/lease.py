@@ -73,18 +73,13 @@ class Lease:
             raise LostError("the radio was closed or lost", "It must be opened again.")
         return device
 
-    def release(self) -> None:
-        """Give the channel up, if it is still held."""
+    def release(self, *, lost: bool = False) -> None:
+        """Give the channel up. A `lost` device is taken from all its nodes, to be opened afresh."""
         with self._slot.lock:
             if self._is_held():
                 del self._slot.leases[self._channel]
-                self._slot.close_if_unused()
-
-    def revoke_all(self) -> None:
-        """Close a device that is lost, for every node on it, so that it can be opened afresh."""
-        with self._slot.lock:
-            if self._is_held():
-                self._slot.leases.clear()
+                if lost:
+                    self._slot.leases.clear()
                 self._slot.close_if_unused()
 
     def _is_held(self) -> bool:

@@ -51,11 +51,10 @@ class UsrpRadio(Radio):
                 f"UHD refused a setting of {settings.device!r}: {uhd_says(error)}",
                 "Compare the node's settings with what `uhd_usrp_probe` lists.",
             ) from error
-        self._info = self._lease.info
 
     @property
     def info(self) -> RadioInfo:
-        return self._info
+        return self._lease.info
 
     def now(self) -> int:
         return self._use(lambda device: device.clock.now())
@@ -72,7 +71,7 @@ class UsrpRadio(Radio):
 
     def set_rx_gain(self, gain_db: float) -> float:
         got_db = self._use(lambda device: device.receive_chain(self._channel).set_gain(gain_db))
-        self._info = msgspec.structs.replace(self._info, rx_gain_db=got_db)
+        self._lease.info = msgspec.structs.replace(self.info, rx_gain_db=got_db)
         return got_db
 
     def queue_burst(self, samples: Samples, at: int) -> Queued[None]:
@@ -114,7 +113,7 @@ class UsrpRadio(Radio):
     def _queued(
         self, kind: str, span: TickSpan, finish: Callable[[Device], _Result]
     ) -> Queued[_Result]:
-        """A radio that stays late through no fault of the host is lost, and so is opened again."""
+        """A radio that stays late through no fault of the host counts as lost."""
         was_early = span.seconds_until(0) > _AMPLE_SECONDS
 
         def result(device: Device) -> _Result:
@@ -139,11 +138,11 @@ class UsrpRadio(Radio):
         except RadioError as error:
             _drop_handles(error)
             if isinstance(error, LostError):
-                self._lease.revoke_all()
+                self._lease.release(lost=True)
             raise
         except UHD_ERRORS as error:
             _drop_handles(error)
-            self._lease.revoke_all()
+            self._lease.release(lost=True)
             cause = f"the radio stopped answering: {uhd_says(error)}"
             raise LostError(cause, CHECK_CABLE) from error
 

@@ -26,7 +26,7 @@ _UNCONFIRMED = "the radio did not confirm it"
 
 @dataclass
 class SentBurst:
-    """One that was queued, and what the radio has said of it so far."""
+    """A burst that was queued, and what the radio has said of it so far."""
 
     span: TickSpan
     sending: Future[None]

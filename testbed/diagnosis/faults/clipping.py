@@ -4,11 +4,10 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from nodes.messages import Report
 from nodes.phy.levels import RX_CLIP
-from testbed.diagnosis.cases import Case, Rule
+from testbed.diagnosis.cases import Case
 from testbed.diagnosis.observations import Receiver
-from testbed.diagnosis.remedy import Remedy, automatic_gain, named
 from testbed.diagnosis.setup import Setup
-from testbed.findings import Finding
+from testbed.findings import Diagnosis, Finding, Remedy, named
 
 
 def clips(reports: Iterable[Report]) -> bool:
@@ -16,7 +15,7 @@ def clips(reports: Iterable[Report]) -> bool:
 
 
 def remedy(setup: Setup, nodes: Sequence[str]) -> Remedy:
-    return automatic_gain(setup, nodes, "Put 20 dB of attenuation before {}.")
+    return setup.automatic_gain(nodes, "Put 20 dB of attenuation before {}.")
 
 
 def check(setup: Setup, receiver: Receiver) -> Iterator[Finding]:
@@ -29,14 +28,9 @@ def check(setup: Setup, receiver: Receiver) -> Iterator[Finding]:
     yield Finding(name, "clipping", "failed", text, str(remedy(setup, [name])))
 
 
-def _clipped(case: Case) -> list[str]:
-    in_sounding = (level.node for level in case.levels if level.peak >= RX_CLIP)
-    return sorted({*case.frame.clipped, *in_sounding})
-
-
-def _evidence(case: Case) -> str | None:
-    names = _clipped(case) if case.loss or case.gap else []
-    return case.by_converters(names, f"the receiver clips at {named(names)}")
-
-
-RULE = Rule("clipping", _evidence, lambda case: remedy(case.setup, _clipped(case)))
+def explain(case: Case) -> Iterator[Diagnosis]:
+    if case.loss or case.gap:
+        in_sounding = (level.node for level in case.levels if level.peak >= RX_CLIP)
+        names = sorted({*case.frame.clipped, *in_sounding})
+        if seen := case.by_converters(names, f"the receiver clips at {named(names)}"):
+            yield Diagnosis("clipping", seen, remedy(case.setup, names))

@@ -12,18 +12,17 @@ from nodes.decibels import from_db, to_db
 from nodes.phy.levels import TX_PEAK
 from nodes.units import Power
 from testbed.config.backends import is_simulated
-from testbed.diagnosis.cases import Case, Rule
+from testbed.diagnosis.cases import Case
 from testbed.diagnosis.faults.loudness import less_power
 from testbed.diagnosis.observations import Fitted, mean_of
-from testbed.diagnosis.remedy import Remedy, named
 from testbed.diagnosis.setup import Setup
-from testbed.findings import Finding, Threshold
+from testbed.findings import Diagnosis, Finding, Remedy, Threshold, named
 
 _THRESHOLD_DB = Threshold(1.0)
 _DISTORTION_DB = Threshold(-30.0)  # against the signal. Its amplifier then loses 0.4 dB of gain
-_BEST_OVER_NOISE = 0.1  # of the distortion, where the SNR is near its peak
-_GROWTH = 2.5  # decibels of that for each one of power
-_LEAST_DB, _MOST_DB = 0.01, 30.0  # that can be measured
+_BEST_OVER_NOISE = 0.1  # the distortion over the noise at which the SNR is near its peak
+_GROWTH = 2.5  # decibels of that ratio for each decibel of power
+_LEAST_DB, _MOST_DB = 0.01, 30.0  # the compression that can be measured
 _BY_HAND = "A lower tx_gain also drives the amplifier less, and a more linear one keeps the SNR."
 
 
@@ -74,20 +73,20 @@ def check_network(setup: Setup, emissions: Emissions, most: Reals) -> Iterator[F
         yield Finding(name, "linearity", _DISTORTION_DB.status(level_db), text, advice)
 
 
-def _evidence(case: Case) -> str | None:
-    if share := case.led_by("distortion"):
-        names = list(case.emitters("distortion"))
-        return f"{share}, from the amplifier of {named(names)}" if names else share
-    found = case.emitters("distortion") if case.is_of_the_prediction else {}
-    if names := [name for name, level_db in found.items() if level_db > _DISTORTION_DB.warning]:
-        return f"{named(names)} compresses even the soundings, which lowers the prediction too"
-    return None
+def explain(case: Case) -> Iterator[Diagnosis]:
+    if seen := case.led_by("distortion"):
+        if names := list(case.emitters("distortion")):
+            seen += f", from the amplifier of {named(names)}"
+        yield Diagnosis("distortion", seen, _remedy(case, names))
+    elif case.is_of_the_prediction:
+        levels_db = case.emitters("distortion")
+        if names := [name for name, db in levels_db.items() if db > _DISTORTION_DB.warning]:
+            seen = f"{named(names)} compresses even the soundings, which lowers the prediction too"
+            yield Diagnosis("distortion", seen, Remedy(by_hand="Use a more linear amplifier."))
 
 
-def _remedy(case: Case) -> Remedy:
+def _remedy(case: Case, names: list[str]) -> Remedy:
     setup, part_db, held = case.setup, case.part_db("distortion"), {}
-    if not case.loss:
-        return Remedy(by_hand="Use a more linear amplifier.")
 
     def as_read_back(node: str) -> str | None:
         dbm = setup.reported(node, "full_scale_dbm")
@@ -96,25 +95,22 @@ def _remedy(case: Case) -> Remedy:
     # A simulated amplifier whose size is not given would shrink with the limits.
     if setup.power_unit == "dBm" and is_simulated(setup.config.radio.backend):
         held = setup.radio_changes(setup.transmitters, "full_scale", as_read_back)
-    if own := _own_limit(case):
+    if len(names) == 1 and (own := _own_limit(case, names[0])):
         price = "That is about its best power, and the others may use what it leaves."
         return Remedy(own | held, price, _BY_HAND)
     return less_power(case, math.ceil(part_db + 3), part_db, held, _BY_HAND)
 
 
-def _own_limit(case: Case) -> dict[str, str]:
+def _own_limit(case: Case, name: str) -> dict[str, str]:
     """Return a limit for the one amplifier that is to blame, if one key can give it."""
-    setup, frame, names = case.setup, case.frame, list(case.emitters("distortion"))
-    if len(names) != 1 or frame.sweep or frame.relay_powers is None:
+    setup, frame = case.setup, case.frame
+    if frame.sweep or frame.relay_powers is None:
         return {}
     key, sent = "power.source", frame.source_power
-    if index := setup.transmitters.index(names[0]):
-        key, sent = f"power.per_relay.{names[0]}", frame.relay_powers[index - 1]
+    if index := setup.transmitters.index(name):
+        key, sent = f"power.per_relay.{name}", frame.relay_powers[index - 1]
     if not sent > 0 or (index and isinstance(setup.config.power.per_relay, Power)):
         return {}
     over_noise = from_db(case.part_db("distortion")) - 1
     step_db = max(to_db(over_noise / _BEST_OVER_NOISE) / _GROWTH, 1.0)
     return {key: f"{to_db(sent) - step_db:.1f} {setup.power_unit}"}
-
-
-RULE = Rule("distortion", _evidence, _remedy)

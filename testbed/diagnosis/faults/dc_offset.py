@@ -1,28 +1,27 @@
 """A receiver's DC offset. The modems remove it, but it takes room that the signal then lacks."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator
 
 from nodes.phy.levels import RX_CLIP
-from testbed.diagnosis.cases import Case, Rule
+from testbed.diagnosis.cases import Case
 from testbed.diagnosis.faults.noise_figure import referred_db
 from testbed.diagnosis.faults.rounding import sent_dbfs
 from testbed.diagnosis.observations import Receiver
-from testbed.diagnosis.remedy import Remedy, named
 from testbed.diagnosis.setup import Setup
-from testbed.findings import Finding, warning_if
+from testbed.findings import Diagnosis, Finding, Remedy, named, warning_if
 
 _LARGE = 0.3  # of full scale, from which it lowers an automatic gain
 _MOST_OF_THE_PEAK = 0.88
 _UNDER_THE_LEAKAGE_DBFS = -60.0
 
 
-def crowds_out(setup: Setup, name: str, offset: float, peak: float) -> bool:
+def _crowds_out(setup: Setup, name: str, offset: float, peak: float) -> bool:
     """Return whether it holds an automatic gain far down, or makes a fixed one clip."""
     matters = setup.radio(name, "rx_gain") is None or peak >= RX_CLIP
     return matters and offset > max(_LARGE, _MOST_OF_THE_PEAK * peak)
 
 
-def remedy(nodes: Sequence[str]) -> Remedy:
+def remedy(nodes: Iterable[str]) -> Remedy:
     return Remedy(
         by_hand=f"Turn on the DC offset correction of {named(nodes)}, or calibrate its receiver."
     )
@@ -35,7 +34,7 @@ def check(setup: Setup, receiver: Receiver) -> Iterator[Finding]:
         return
     offset, peak = levels[-1].offset, levels[-1].peak
     text = f"it takes {offset:.0%} of the converter's range"
-    if costs := crowds_out(setup, name, offset, peak):
+    if costs := _crowds_out(setup, name, offset, peak):
         text += f", at a gain of {receiver.gain_db:g} dB"
         own_db = referred_db(receiver.quiet[-1], receiver.gain_db)
         if (cost_db := own_db - min(receiver.noise_by_gain.values(), default=own_db)) > 0:
@@ -43,20 +42,15 @@ def check(setup: Setup, receiver: Receiver) -> Iterator[Finding]:
     yield Finding(name, "DC offset", warning_if(costs), text, str(remedy([name])))
 
 
-def _offsets(case: Case) -> dict[str, float]:
-    crowded = (n for n in case.levels if crowds_out(case.setup, n.node, n.offset, n.peak))
-    return {level.node: level.offset for level in crowded}
-
-
-def _evidence(case: Case) -> str | None:
+def explain(case: Case) -> Iterator[Diagnosis]:
     """Transmitters that send far below their own LO leakage give every receiver an offset."""
-    if not (offsets := _offsets(case)) or sent_dbfs(case) < _UNDER_THE_LEAKAGE_DBFS:
-        return None
-    seen = (
-        f"it takes {max(offsets.values()):.0%} of the converter's range at {named(list(offsets))}, "
+    crowded = (n for n in case.levels if _crowds_out(case.setup, n.node, n.offset, n.peak))
+    offsets = {level.node: level.offset for level in crowded}
+    if not offsets or sent_dbfs(case) < _UNDER_THE_LEAKAGE_DBFS:
+        return
+    text = (
+        f"it takes {max(offsets.values()):.0%} of the converter's range at {named(offsets)}, "
         "and the lower gain can cost SNR in the prediction too"
     )
-    return case.by_converters(list(offsets), seen)
-
-
-RULE = Rule("DC offset", _evidence, lambda case: remedy(list(_offsets(case))))
+    if seen := case.by_converters(offsets, text):
+        yield Diagnosis("DC offset", seen, remedy(offsets))

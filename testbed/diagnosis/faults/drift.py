@@ -11,14 +11,13 @@ from nodes.messages import SourceLink
 from nodes.phy.burst import BLOCK
 from nodes.phy.sounding import SYMBOLS_FOR_A_CODE
 from testbed.config.frame import FEWEST_BY_DEFAULT, least_pause
-from testbed.diagnosis.cases import Case, Rule
+from testbed.diagnosis.cases import Case
 from testbed.diagnosis.faults.loudness import WEAKEST_DB
-from testbed.diagnosis.remedy import Remedy, reframed
 from testbed.diagnosis.setup import Setup
-from testbed.findings import NETWORK, Finding, Threshold
+from testbed.findings import NETWORK, Diagnosis, Finding, Remedy, Threshold
 
 THRESHOLD_DEG = Threshold(15.0, 30.0)
-"""Of any rms error in phase. A beam keeps exp(−σ²) of its power: these cost 0.3 and 1.2 dB."""
+"""For any rms error in phase. A beam keeps exp(−σ²) of its power: these cost 0.3 and 1.2 dB."""
 
 _SHORTEST_S = 4e-3  # of a pause or a burst, which leaves room for a free-running node's search
 
@@ -55,7 +54,7 @@ def beam_loss_db(variances: list[float]) -> float:
     return -to_db(power / len(coherent) ** 2)
 
 
-def remedy(setup: Setup, *, surveying: bool = False) -> Remedy:
+def remedy(setup: Setup) -> Remedy:
     """Shorten the gap, across which phases stray, and the weights' age, in which links move."""
     config, frame, rate, changes = setup.config, setup.frame, setup.config.radio.sample_rate, {}
     pause = max(round(_SHORTEST_S * rate), 2 * least_pause(frame.margin))
@@ -72,13 +71,13 @@ def remedy(setup: Setup, *, surveying: bool = False) -> Remedy:
         changes["frame.groups"] = str(groups)
         prices.append("A frame holds fewer bits.")
     price = " ".join(prices) if changes else ""
-    if not surveying:  # a survey does not go by `csi`
+    if not setup.surveying:
         off = (key for key in ("averaging", "prediction") if not getattr(config.csi, key))
         changes |= {f"csi.{key}": "true" for key in off}
     shared = setup.shares_a_reference
     clocks = "check the reference's cables" if shared else "give all radios one 10 MHz reference"
     by_hand = f"Keep the room still, let the radios warm up, and {clocks}."
-    return Remedy(reframed(setup, changes), price, by_hand)
+    return Remedy(setup.reframed(changes), price, by_hand)
 
 
 def check_gap(setup: Setup, links: Mapping[str, SourceLink]) -> Iterator[Finding]:
@@ -95,22 +94,15 @@ def check_gap(setup: Setup, links: Mapping[str, SourceLink]) -> Iterator[Finding
         yield Finding(NETWORK, "phase in the gap", "ok", text)
 
 
-def remedy_of_a_run(case: Case) -> Remedy:
-    return remedy(case.setup, surveying="survey" in case.tally.run.about)
+def explain(case: Case) -> Iterator[Diagnosis]:
+    if case.loss and (seen := case.led_by("drift")):
+        if case.loss.drifter is not None:
+            seen += f", most of it from {case.setup.transmitters[case.loss.drifter]}"
+        yield Diagnosis("drift", seen, remedy(case.setup))
 
 
-def _evidence(case: Case) -> str | None:
-    if (share := case.led_by("drift")) and case.loss and case.loss.drifter is not None:
-        return f"{share}, most of it from {case.setup.transmitters[case.loss.drifter]}"
-    return share
-
-
-def _fading(case: Case) -> str | None:
-    if not case.swing_db:
-        return None
-    strays = f"a frame's SNR strays {case.swing_db:.1f} dB rms from its prediction {case.where}"
-    return f"{strays}: gains and losses cancel in the mean"
-
-
-RULE = Rule("drift", _evidence, remedy_of_a_run)
-FADING = Rule("fading", _fading, remedy_of_a_run)
+def explain_swing(case: Case) -> Iterator[Diagnosis]:
+    if case.swing_db:
+        seen = f"a frame's SNR strays {case.swing_db:.1f} dB rms from its prediction {case.where}"
+        seen += ": gains and losses cancel in the mean"
+        yield Diagnosis("fading", seen, remedy(case.setup))

@@ -4,19 +4,18 @@
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator
 
 from controller.results import Emissions
 from nodes.decibels import to_db
-from testbed.diagnosis.cases import Case, Rule
-from testbed.diagnosis.remedy import Remedy, named
+from testbed.diagnosis.cases import Case
 from testbed.diagnosis.setup import Setup
-from testbed.findings import Finding, Threshold
+from testbed.findings import Diagnosis, Finding, Remedy, Threshold, named
 
 _THRESHOLD_DB = Threshold(-33.0)  # which takes 0.4 dB from an SNR of 23 dB
 
 
-def remedy(nodes: Sequence[str]) -> Remedy:
+def remedy(nodes: Iterable[str]) -> Remedy:
     return Remedy(
         by_hand=f"Calibrate the transmit IQ balance of {named(nodes)}, as uhd_cal_tx_iq_balance "
         "does for a daughterboard. A single carrier's image falls outside its band."
@@ -31,13 +30,10 @@ def check(setup: Setup, emissions: Emissions) -> Iterator[Finding]:
         yield Finding(name, "IQ image", _THRESHOLD_DB.status(level_db), text, str(remedy([name])))
 
 
-def _evidence(case: Case) -> str | None:
+def explain(case: Case) -> Iterator[Diagnosis]:
     if not (case.loss and case.led_by("distortion")):
-        return None
-    if 2 * case.loss.image_db < case.part_db("distortion") or not (found := case.emitters("image")):
-        return None
-    seen = f"from {named(list(found))}, at up to {max(found.values()):.0f} dB of the signal"
-    return f"{case.share(case.loss.image_db)}, {seen}"
-
-
-RULE = Rule("IQ image", _evidence, lambda case: remedy(list(case.emitters("image"))))
+        return
+    image_db = case.loss.image_db
+    if 2 * image_db >= case.part_db("distortion") and (found := case.emitters("image")):
+        seen = f"from {named(found)}, at up to {max(found.values()):.0f} dB of the signal"
+        yield Diagnosis("IQ image", f"{case.share(image_db)}, {seen}", remedy(found))

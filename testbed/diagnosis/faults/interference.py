@@ -7,12 +7,11 @@ import numpy as np
 from nodes.arrays import Mask, Reals
 from nodes.decibels import to_db
 from nodes.phy.levels import NOISE_FLOOR, SPECTRUM_BINS
-from testbed.diagnosis.cases import Case, Rule
+from testbed.diagnosis.cases import Case
 from testbed.diagnosis.faults.clipping import clips
 from testbed.diagnosis.observations import Receiver
-from testbed.diagnosis.remedy import Remedy, named
 from testbed.diagnosis.setup import Setup
-from testbed.findings import Finding
+from testbed.findings import Diagnosis, Finding, Remedy, named
 
 BINS = np.arange(SPECTRUM_BINS) / SPECTRUM_BINS - 0.5
 """Each bin's frequency against the carrier, as a share of the sample rate."""
@@ -56,20 +55,13 @@ def check(setup: Setup, receiver: Receiver) -> Iterator[Finding]:
         yield Finding(name, "interference", "ok", "none in the signal's band")
 
 
-def _evidence(case: Case) -> str | None:
-    if case.is_of_the_prediction:
-        return _steady_signal(case)
-    # A steady signal passes for noise in each burst, but adds up over the two as noise does not.
-    if (share := case.led_by("unexplained")) and (seen := _steady_signal(case)):
-        return f"{share}: {seen}"
-    return case.led_by("interference")
-
-
-def _steady_signal(case: Case) -> str | None:
-    bands = {n: power[_in_the_band(case.setup)] for n, power in case.tally.run.spectra().items()}
-    names = [name for name, band in bands.items() if band.max() > _STEADY_LINE * np.median(band)]
-    seen = f"a steady signal in the band at {named(names)} lowers the prediction too"
-    return seen if names else None
-
-
-RULE = Rule("interference", _evidence, lambda _: _REMEDY)
+def explain(case: Case) -> Iterator[Diagnosis]:
+    """A steady signal passes for noise in each burst, but adds up over two as noise does not."""
+    if seen := case.led_by("interference"):
+        yield Diagnosis("interference", seen, _REMEDY)
+    elif (share := case.led_by("unexplained")) or case.is_of_the_prediction:
+        inside = _in_the_band(case.setup)
+        bands = {name: power[inside] for name, power in case.tally.run.spectra().items()}
+        if names := [n for n, band in bands.items() if band.max() > _STEADY_LINE * np.median(band)]:
+            seen = f"a steady signal in the band at {named(names)} lowers the prediction too"
+            yield Diagnosis("interference", f"{share}: {seen}" if share else seen, _REMEDY)

@@ -4,18 +4,17 @@ import math
 from collections.abc import Iterator, Mapping
 
 from nodes.decibels import from_db, to_db
-from testbed.diagnosis.cases import LOUD_DB, Case, Rule
+from testbed.diagnosis.cases import LOUD_DB, Case
 from testbed.diagnosis.observations import Ends
-from testbed.diagnosis.remedy import Remedy, power_sweep, shifted_limits, swept_db
 from testbed.diagnosis.setup import Setup
-from testbed.findings import Finding
+from testbed.findings import Diagnosis, Finding, Remedy
 
 WEAKEST_DB = -10.0
 """Below this, the error of a link's estimate shows in the measured SNR."""
 
-_MARGIN_DB = 10.0  # how far past either end a link is told of, or inside it an advice aims
-_OWN_CLOCKS_DB = 32.0  # no radios that share no reference are asked for a steadier phase
-_REAL_PULSES = 2 / 3  # of the whole loss. A radio's own errors pass for up to half as pulses
+_MARGIN_DB = 10.0  # a link is too loud this far above `LOUD_DB`, and advice aims this far inside
+_OWN_CLOCKS_DB = 32.0  # the SNR to which phase noise may hold radios that share no reference
+_REAL_PULSES = 2 / 3  # of the whole loss. Up to half of a radio's own errors pass for pulses
 
 
 def check(setup: Setup, snrs_db: Mapping[Ends, float]) -> Iterator[Finding]:
@@ -44,10 +43,9 @@ def less_power(
 ) -> Remedy:
     """Lower the limits by `step_db`, which takes `regained_db` off the loss."""
     assert case.loss is not None
-    changes, top_db = shifted_limits(case.setup, -step_db), case.total_db - step_db
-    if points := swept_db(case.setup):
-        changes |= power_sweep(case.setup, [*(p for p in points if p < top_db - 1e-6), top_db])
-    now_db = case.loss.measured_db
+    top_db, now_db = case.total_db - step_db, case.loss.measured_db
+    lower_db = [point for point in case.setup.swept_db if point < top_db - 1e-6]
+    changes = case.setup.power_changes(-step_db, [*lower_db, top_db])
     then_db = now_db + regained_db - step_db
     price = (
         f"That recovers the agreement with the prediction, and no SNR: expect about "
@@ -68,25 +66,18 @@ def _step(setup: Setup, sender: str, step_db: int) -> str:
     return f"{text}, which leaves {left_db:g} dB to find" if left_db else text
 
 
-def _evidence(case: Case) -> str | None:
-    if not (loss := case.loss) or loss.stale_db > 0:
-        return None
-    if case.part_db("interference") > _REAL_PULSES * loss.whole_db:
-        return None
+def explain(case: Case) -> Iterator[Diagnosis]:
+    """The radios' own floor is 1 / measured − 1 / predicted. The noise should lie well above it."""
+    loss = case.loss
+    if not loss or loss.stale_db > 0 or case.part_db("interference") > _REAL_PULSES * loss.whole_db:
+        return
     drifts = loss.largest == "drift"
     least_db = _OWN_CLOCKS_DB if drifts and not case.setup.shares_a_reference else LOUD_DB
-    if not (loss.measured_db >= least_db and loss.predicted_db >= LOUD_DB):
-        return None
-    # Slight movement and an oscillator's noise look alike in the budget.
-    limit = "the radios themselves, or slight movement," if drifts else "the radios themselves"
-    return f"{loss.whole_db:.2f} dB {case.where}: {limit} hold the SNR to {loss.measured_db:.0f} dB"
-
-
-def _remedy(case: Case) -> Remedy:
-    """The radios' own floor is 1 / measured − 1 / predicted. Put the noise well above it."""
-    step_db = max(math.ceil(to_db(from_db(case.cost_db) - 1) + _MARGIN_DB), 6)
-    by_hand = f"{step_db} dB of attenuation does the same."
-    return less_power(case, step_db, case.cost_db, {}, by_hand)
-
-
-RULE = Rule("too loud", _evidence, _remedy)
+    if loss.measured_db >= least_db and loss.predicted_db >= LOUD_DB:
+        # Slight movement and an oscillator's noise look alike in the budget.
+        limit = "the radios themselves, or slight movement," if drifts else "the radios themselves"
+        seen = f"{loss.whole_db:.2f} dB {case.where}: {limit} hold the SNR to "
+        step_db = max(math.ceil(to_db(from_db(loss.whole_db) - 1) + _MARGIN_DB), 6)
+        by_hand = f"{step_db} dB of attenuation does the same."
+        remedy = less_power(case, step_db, loss.whole_db, {}, by_hand)
+        yield Diagnosis("too loud", f"{seen}{loss.measured_db:.0f} dB", remedy)

@@ -8,18 +8,10 @@ import numpy as np
 from controller.power import most_in_a_slot
 from nodes.decibels import to_db
 from nodes.phy.levels import COARSE
-from testbed.diagnosis.cases import Case, Rule
+from testbed.diagnosis.cases import Case
 from testbed.diagnosis.observations import Receiver
-from testbed.diagnosis.remedy import (
-    Remedy,
-    automatic_gain,
-    named,
-    power_sweep,
-    shifted_limits,
-    swept_db,
-)
 from testbed.diagnosis.setup import Setup
-from testbed.findings import Finding, warning_if
+from testbed.findings import Diagnosis, Finding, Remedy, named, warning_if
 
 _ROUNDING_DBFS = -92.0  # of a transmitter with 14 bits, in a symbol
 _GOOD_DBFS = -18.0  # for a transmitter's limit
@@ -33,7 +25,7 @@ def remedy(setup: Setup, gains_db: Mapping[str, float]) -> Remedy:
     if all(gains_db[name] >= most for name, (_, most) in zip(names, ranges, strict=True)):
         return Remedy(by_hand=f"The gain is at its most. Put an amplifier before {named(names)}.")
     otherwise = "Something loud holds the gain down at {}. Attenuate it, or filter it out."
-    return automatic_gain(setup, names, otherwise)
+    return setup.automatic_gain(names, otherwise)
 
 
 def check(setup: Setup, receiver: Receiver) -> Iterator[Finding]:
@@ -46,14 +38,17 @@ def check(setup: Setup, receiver: Receiver) -> Iterator[Finding]:
     yield Finding(name, "noise floor", warning_if(share > COARSE), text, advice)
 
 
-def _coarse(case: Case) -> dict[str, float]:
-    return {n.node: n.rx_gain_db or 0.0 for n in case.levels if (n.rounding or 0) > COARSE}
-
-
-def _at_a_receiver(case: Case) -> str | None:
-    names = list(_coarse(case))
-    seen = f"the noise is under one step of the converter at {named(names)}"
-    return case.by_converters(names, seen)
+def explain(case: Case) -> Iterator[Diagnosis]:
+    gains_db = {n.node: n.rx_gain_db or 0.0 for n in case.levels if (n.rounding or 0) > COARSE}
+    text = f"the noise is under one step of the converter at {named(gains_db)}"
+    if seen := case.by_converters(gains_db, text):
+        yield Diagnosis("rounding", seen, remedy(case.setup, gains_db))
+    # Rounding costs 0.4 dB once it is 10 dB below the noise. A sounding is weaker than the limit.
+    needed_db = max(case.loss.predicted_db if case.loss else 0.0, 10.0) + 10
+    if (case.loss or case.gap) and (level_dbfs := sent_dbfs(case)) - _ROUNDING_DBFS < needed_db:
+        text = f"the signal leaves at {level_dbfs:.0f} dBFS, too low for the converter's range"
+        if seen := case.by_converters(case.setup.transmitters, text):
+            yield Diagnosis("transmit range", seen, _larger_digital_signal(case))
 
 
 def sent_dbfs(case: Case) -> float:
@@ -70,20 +65,9 @@ def sent_dbfs(case: Case) -> float:
     return float(np.median(limits_db))
 
 
-def _at_the_transmitters(case: Case) -> str | None:
-    if not (case.loss or case.gap):
-        return None
-    # Rounding costs 0.4 dB once it is 10 dB below the noise. A sounding is weaker than the limit.
-    needed_db = max(case.loss.predicted_db if case.loss else 0.0, 10.0) + 10
-    if not (level_dbfs := sent_dbfs(case)) - _ROUNDING_DBFS < needed_db:
-        return None
-    seen = f"the signal leaves at {level_dbfs:.0f} dBFS, too low for the converter's range"
-    return case.by_converters(case.setup.transmitters, seen)
-
-
 def _larger_digital_signal(case: Case) -> Remedy:
     """Send the same power with less gain, and give up the points of a sweep that do not fit."""
-    setup, points, total = case.setup, swept_db(case.setup), case.setup.config.power.total
+    setup, points, total = case.setup, case.setup.swept_db, case.setup.config.power.total
     kept = [point for point in points if point <= case.total_db + _SWEEP_SPAN_DB]
     step_db = math.floor(_GOOD_DBFS - sent_dbfs(case) - (kept[-1] - case.total_db if kept else 0))
 
@@ -100,17 +84,11 @@ def _larger_digital_signal(case: Case) -> Remedy:
     if setup.power_unit == "dBm":
         changes |= setup.radio_changes(setup.transmitters, "full_scale", full_scale)
         if kept != points:
-            changes |= power_sweep(setup, kept)
+            changes |= setup.power_changes(0, kept)
         if kept and total and round(to_db(total.linear), 6) > kept[-1]:
             changes["power.total"] = f"{kept[-1]:g} dBm"
     else:
-        changes |= shifted_limits(setup, step_db)
-        if points:
-            changes |= power_sweep(setup, (point + step_db for point in kept))
+        changes |= setup.power_changes(step_db, [point + step_db for point in kept])
     price = "The converter's range is too small for this sweep, so run its higher points apart."
     by_hand = f"Put {step_db - by_gain_db:g} dB of attenuation after each transmitter."
     return Remedy(changes, price if kept != points else "", by_hand if by_gain_db < step_db else "")
-
-
-RULE = Rule("rounding", _at_a_receiver, lambda case: remedy(case.setup, _coarse(case)))
-TRANSMIT_RANGE = Rule("transmit range", _at_the_transmitters, _larger_digital_signal)

@@ -1,10 +1,12 @@
 """A relay that lost samples. It sees that itself, and the controller sets its delay again."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from nodes.decibels import finite_db
-from testbed.diagnosis.cases import LEAST_SHARE, Case, Rule
-from testbed.diagnosis.remedy import Remedy, named
+from testbed.diagnosis.cases import LEAST_SHARE, Case
+from testbed.findings import Diagnosis, Remedy, named
 
 _ROUNDS = 4  # before it is logged, whose frames may have been sent with the old delay
 _REMEDY = Remedy(
@@ -13,17 +15,14 @@ _REMEDY = Remedy(
 )
 
 
-def _evidence(case: Case) -> str | None:
+def explain(case: Case) -> Iterator[Diagnosis]:
     run = case.tally.run
     if not case.loss or not (slips := [event for event in run.events() if event.kind == "slip"]):
-        return None
+        return
     rounds = sorted({event.round - back for event in slips for back in range(_ROUNDS)})
     frames = (frame for frame in run.frames(rounds) if frame.scheme == case.frame.scheme)
     losses_db = [finite_db(frame.predicted_snr / frame.measured_snr) for frame in frames]
     part_db = float(np.nan_to_num(losses_db).sum(axis=0).max()) / run.last_round
-    if part_db < LEAST_SHARE * case.cost_db:
-        return None
-    return f"{case.share(part_db)}, at {named(sorted({event.node for event in slips}))}"
-
-
-RULE = Rule("a slip of samples", _evidence, lambda _: _REMEDY)
+    if part_db >= LEAST_SHARE * case.cost_db:
+        seen = f"{case.share(part_db)}, at {named(sorted({event.node for event in slips}))}"
+        yield Diagnosis("a slip of samples", seen, _REMEDY)

@@ -3,10 +3,9 @@
 from collections.abc import Iterator, Mapping, Sequence
 
 from nodes.transceiver import MirroredError
-from testbed.diagnosis.cases import Case, Rule
-from testbed.diagnosis.remedy import Remedy, named
+from testbed.diagnosis.cases import Case
 from testbed.diagnosis.setup import Setup
-from testbed.findings import Finding
+from testbed.findings import Diagnosis, Finding, Remedy, named
 
 
 def estimate(setup: Setup, missing: Mapping[str, str]) -> list[str]:
@@ -29,11 +28,7 @@ def check(setup: Setup, missing: Mapping[str, str]) -> Iterator[Finding]:
         yield Finding(name, "swapped I and Q", "failed", text, str(remedy([name])))
 
 
-def _evidence(case: Case) -> str | None:
-    names = estimate(case.setup, case.frame.missing) if case.gap else []
-    return f"the spectrum is mirrored at {named(names)} {case.where}" if names else None
-
-
-RULE = Rule(
-    "swapped I and Q", _evidence, lambda case: remedy(estimate(case.setup, case.frame.missing))
-)
+def explain(case: Case) -> Iterator[Diagnosis]:
+    if case.gap and (names := estimate(case.setup, case.frame.missing)):
+        seen = f"the spectrum is mirrored at {named(names)} {case.where}"
+        yield Diagnosis("swapped I and Q", seen, remedy(names))

@@ -1,25 +1,25 @@
 """A transmitter whose gain still settles as a burst begins: ln g(t) = c + ln G · exp(−t / τ)."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-import scipy  # which loads `optimize` only when it is used
+import scipy  # which loads `optimize` and `signal` only when they are used
 from scipy.special import stdtrit
 
 from nodes.arrays import Reals, Samples
 from nodes.decibels import DB_PER_NEPER, to_db
 from testbed.config.frame import with_longer_margin
-from testbed.diagnosis.cases import LEAST_SHARE, Case, Rule
+from testbed.diagnosis.cases import LEAST_SHARE, Case
 from testbed.diagnosis.observations import Fitted, mean_of
-from testbed.diagnosis.remedy import Remedy, reframed
 from testbed.diagnosis.setup import Setup
-from testbed.findings import Finding, Threshold
+from testbed.findings import Diagnosis, Finding, Remedy, Threshold
 
 _THRESHOLD_DB = Threshold(-30.0)  # of the error that it leaves in a burst, over the burst's power
 _AIM_DB = -35.0
 _LEAST_SIZE = 0.01  # nepers or radians. Filters ring by less at a burst's edge
-_CONFIDENCE_OF_A_FIT = 1 - 1e-5  # for it picks the τ that fits best
+_CONFIDENCE_OF_A_FIT = 1 - 1e-5  # high, because the fit picks the τ that fits best
 _CONFIDENCE_OF_A_RUN = 0.995
 _LEAST_FRAMES = 3
 
@@ -40,12 +40,13 @@ def estimate(gains: Samples, first_tick: float, ticks: int, sample_rate: float) 
     """
     starts = first_tick + ticks * np.arange(gains.shape[1])
     logs = np.log(np.maximum(np.abs(gains), 1e-12)) + 1j * np.unwrap(np.angle(gains))
-    logs = _without_a_line(logs)
+    logs = scipy.signal.detrend(logs)
     mean = logs.mean(axis=0)
 
     def decay(log_tau: float) -> Reals:
         tau = math.exp(log_tau)
-        return _without_a_line(np.exp(-starts / tau) * np.exp(-np.arange(ticks) / tau).mean()).real
+        means = np.exp(-starts / tau) * np.exp(-np.arange(ticks) / tau).mean()
+        return np.asarray(scipy.signal.detrend(means))
 
     def misfit(log_tau: float) -> float:
         shape = decay(log_tau)
@@ -58,12 +59,12 @@ def estimate(gains: Samples, first_tick: float, ticks: int, sample_rate: float) 
     shape = decay(log_tau)
     sizes = logs @ shape / (shape @ shape)
     size = sizes.mean()
-    parts = (part * np.sign(part.mean()) * shape[0] for part in _parts(sizes))
+    parts = (part * np.sign(part.mean()) * shape[0] for part in (sizes.real, sizes.imag))
     if not any(_is_above(part, _LEAST_SIZE, _CONFIDENCE_OF_A_FIT) for part in parts):
         return None
     by_tau = size * (decay(log_tau + 1e-4) - shape) / 1e-4
-    jacobian = np.hstack(_parts(np.array([by_tau, shape, 1j * shape])))
-    scatter = np.hstack(_parts(logs - mean)) @ np.linalg.pinv(jacobian)
+    jacobian = np.array([by_tau, shape, 1j * shape]).view(float)  # real and imaginary parts
+    scatter = np.ascontiguousarray(logs - mean, complex).view(float) @ np.linalg.pinv(jacobian)
     return Transient(
         mean_of(math.exp(log_tau) / sample_rate * (1 + scatter[:, 0])),
         mean_of(2 * DB_PER_NEPER * (size.real + scatter[:, 1])),
@@ -71,10 +72,10 @@ def estimate(gains: Samples, first_tick: float, ticks: int, sample_rate: float) 
     )
 
 
-def remedy(setup: Setup, ticks: int) -> Remedy:
-    changes = reframed(setup, with_longer_margin(setup.frame, ticks))
+def remedy(setup: Setup, ticks: int, by_hand: str = "") -> Remedy:
+    changes = setup.reframed(with_longer_margin(setup.frame, ticks))
     price = "The transmitters then settle before the first symbol, and a cycle takes longer."
-    return Remedy(changes, price)
+    return Remedy(changes, price, by_hand)
 
 
 def check(setup: Setup, name: str, found: Transient | None, lead: int) -> Finding:
@@ -97,45 +98,26 @@ def check(setup: Setup, name: str, found: Transient | None, lead: int) -> Findin
     return Finding(name, "transient", _THRESHOLD_DB.status(left_db), text, str(advice))
 
 
-def _evidence(case: Case) -> str | None:
+def explain(case: Case) -> Iterator[Diagnosis]:
     """Phase noise and motion disturb either end of a burst, and a transient always its start."""
     if not (share := case.led_by("drift")):
-        return None
+        return
     at_the_start_db, drift_db = [], []
     for frame in case.tally.run.frames(case.latest_rounds):
         if (known := case.tally.measurable(frame) & np.isfinite(frame.transient_db)).any():
             at_the_start_db.append(frame.transient_db[known].mean())
             drift_db.append(frame.loss_db["drift"][known].mean())
     if len(drift_db) < _LEAST_FRAMES:
-        return None
+        return
     least_db = LEAST_SHARE * float(np.mean(drift_db))
-    if not _is_above(np.array(at_the_start_db), least_db, _CONFIDENCE_OF_A_RUN):
-        return None
-    return f"{share}: each burst's gain is still settling at its start"
-
-
-def _remedy(case: Case) -> Remedy:
-    """A record holds no time constant, so allow a quarter of a burst."""
-    longer = remedy(case.setup, case.setup.frame.burst // 4)
-    by_hand = "`testbed doctor` names the transmitter, and the margin that it needs."
-    return Remedy(longer.changes, longer.price, by_hand)
+    if _is_above(np.array(at_the_start_db), least_db, _CONFIDENCE_OF_A_RUN):
+        seen = f"{share}: each burst's gain is still settling at its start"
+        by_hand = "`testbed doctor` names the transmitter, and the margin that it needs."
+        ticks = case.setup.frame.burst // 4  # a guess, since a record holds no time constant
+        yield Diagnosis("transient", seen, remedy(case.setup, ticks, by_hand))
 
 
 def _is_above(values: Reals, least: float, confidence: float) -> bool:
     """Return whether their mean is above `least`, and above zero by Student's t."""
     mean = mean_of(values)
     return bool(mean.value > max(least, stdtrit(values.size - 1, confidence) * mean.error))
-
-
-def _without_a_line(values: Samples | Reals) -> Samples:
-    """Remove the mean and the slope along the last axis."""
-    ramp = np.linspace(-1, 1, values.shape[-1])
-    slopes = (values @ ramp / (ramp @ ramp))[..., None]
-    return np.asarray(values - values.mean(axis=-1, keepdims=True) - slopes * ramp)
-
-
-def _parts(values: Samples) -> tuple[Reals, Reals]:
-    return values.real, values.imag
-
-
-RULE = Rule("transient", _evidence, _remedy)

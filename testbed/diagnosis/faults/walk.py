@@ -21,12 +21,11 @@ from controller import results
 from nodes.arrays import Reals, Samples
 from nodes.decibels import DB_PER_NEPER
 from testbed import records
-from testbed.diagnosis.cases import LEAST_SHARE, Case, Rule
+from testbed.diagnosis.cases import LEAST_SHARE, Case
 from testbed.diagnosis.faults import drift
 from testbed.diagnosis.observations import Fitted
-from testbed.diagnosis.remedy import Remedy, named
 from testbed.diagnosis.setup import Setup
-from testbed.findings import NETWORK, Finding
+from testbed.findings import NETWORK, Diagnosis, Finding, Remedy, named
 
 _LEAST_STEPS = 5
 _LEAST_PRECISION = 10.0  # a link's power over its variance
@@ -35,7 +34,7 @@ _SIGMAS = 3.0
 _DEEP_FADING = 0.2  # E[a²], from which motion gives φ more variance than a
 _WRAPPING = 2.0  # rad² between two soundings, above which whole turns go unseen
 _STEADY_SIZE = 0.15  # the deviation of a link's size over its mean
-_CSI_AGE_S = 0.1  # from a sounding to its frame
+_JUDGED_S = 0.1  # over which a loopback's walk is judged
 
 
 class SoundedSeries(NamedTuple):
@@ -67,7 +66,7 @@ class SoundedSeries(NamedTuple):
 
 class PhaseWalk(NamedTuple):
     rate: float
-    """q. Noise is taken out of it, so it may be negative."""
+    """The rate q. Noise is taken out of it, so it may be negative."""
     step_s: float
     """The mean time between two soundings."""
     is_clear: bool
@@ -133,13 +132,13 @@ def through_a_cable(
     return Fitted(math.degrees(walk), math.degrees(error)), float(slope / (2 * np.pi))
 
 
-def remedy(against_drift: Remedy) -> Remedy:
+def remedy(setup: Setup) -> Remedy:
     """Only younger weights help, so the frame is shortened as it is against any drift."""
     by_hand = (
         "The TX and RX synthesisers walk apart, which no reference mends. Let the radios warm up "
         "out of draughts, and check that their cables and antennas hold still."
     )
-    return replace(against_drift, by_hand=by_hand)
+    return replace(drift.remedy(setup), by_hand=by_hand)
 
 
 def check_network(
@@ -149,7 +148,7 @@ def check_network(
     if not (series := SoundedSeries.of(soundings, cycle_s)) or series.seconds.size < 3:
         return
     locks = np.median([s.uncertainty.phase_variance for s in soundings if s.uncertainty], axis=0)
-    names, walks, for_drift = setup.transmitters, over_the_air(series, locks), drift.remedy(setup)
+    names, walks = setup.transmitters, over_the_air(series, locks)
     for relay, walk in walks.items():
         degrees = walk.degrees_in(walk.step_s)
         text = f"{walk.degrees_in(1):.1f}° rms in 1 s"
@@ -159,7 +158,7 @@ def check_network(
         if not walk.is_clear:
             text += ", which noise, motion or its lock may explain"
         status = drift.THRESHOLD_DEG.status(degrees) if walk.is_clear else "ok"
-        yield Finding(names[relay], "TX-to-RX walk", status, text, str(remedy(for_drift)))
+        yield Finding(names[relay], "TX-to-RX walk", status, text, str(remedy(setup)))
 
     walking = {i for relay, w in walks.items() if w.is_clear for i in (relay, w.against)}
     wander = drift.phase_wander(series.links * np.sqrt(powers / series.noise), setup.frame.symbols)
@@ -168,7 +167,7 @@ def check_network(
         text = f"{degrees:.1f}° rms against the other transmitters, over {seconds:.1f} s"
         # The relays follow the source's phase, so a walk against it is theirs.
         status = "ok" if index == 0 and walking else drift.THRESHOLD_DEG.status(degrees)
-        advice = remedy(for_drift) if index in walking else for_drift
+        advice = remedy(setup) if index in walking else drift.remedy(setup)
         yield Finding(names[index], "phase stability", status, text, advice.by_hand)
     if not np.isfinite(wander).any():
         text = "no destination hears two transmitters, so no phases are combined"
@@ -176,27 +175,27 @@ def check_network(
 
 
 def check_cable(setup: Setup, name: str, walk_deg: Fitted, drift_hz: float) -> Finding:
-    degrees = walk_deg.value * math.sqrt(_CSI_AGE_S)
+    degrees = walk_deg.value * math.sqrt(_JUDGED_S)
     text = (
         f"TX walks against RX by {walk_deg.value:.1f}° ± {walk_deg.error:.1f}° rms in 1 s, or "
-        f"{degrees:.1f}° from a sounding to its frame, and drifts by {drift_hz:+.2f} Hz"
+        f"{degrees:.1f}° in {1e3 * _JUDGED_S:g} ms, and drifts by {drift_hz:+.2f} Hz"
     )
-    advice = str(remedy(drift.remedy(setup)))
-    return Finding(name, "phase stability", drift.THRESHOLD_DEG.status(degrees), text, advice)
+    status = drift.THRESHOLD_DEG.status(degrees)
+    return Finding(name, "phase stability", status, text, str(remedy(setup)))
 
 
-def _evidence(case: Case) -> str | None:
+def explain(case: Case) -> Iterator[Diagnosis]:
     """The links' phases move between soundings, and neither their sizes nor the locks show it.
 
     The budget charges drift only as far as small errors reach, and leaves a wide turn unexplained.
     """
     if not (case.led_by("drift") or case.led_by("unexplained")):
-        return None
+        return
     part_db = case.part_db("drift") + max(case.part_db("unexplained"), 0)
     run = case.tally.run
     cycle_s = case.setup.frame.cycle / run.about["sample_rate"]
     if not (series := SoundedSeries.of(run.soundings(case.latest_rounds), cycle_s)):
-        return None
+        return
     # A phase of variance v takes at most exp(−v) from a beam.
     least = LEAST_SHARE * part_db / DB_PER_NEPER
     sizes = abs(series.links)  # motion that was predicted leaves only small steps, but shows here
@@ -207,13 +206,13 @@ def _evidence(case: Case) -> str | None:
         if walk.is_clear and walk.rate * case.frame.weights_age_s > least and holds[relay]
     }
     if not clear:
-        return None
+        return
     fastest = max(clear.values())
     speed = f"{fastest.degrees_in(1):.0f}°"
     if fastest.rate * fastest.step_s > _WRAPPING:
         speed += " or more"
-    seen = f"the phase of {named(list(clear))} walks, the fastest by {speed} in 1 s"
-    return f"{case.share(part_db)}: {seen}"
+    seen = f"the phase of {named(clear)} walks, the fastest by {speed} in 1 s"
+    yield Diagnosis("TX-to-RX walk", f"{case.share(part_db)}: {seen}", remedy(case.setup))
 
 
 def _independent(steps: Reals) -> float:
@@ -224,6 +223,3 @@ def _independent(steps: Reals) -> float:
 
 def _mean_square(values: Reals) -> float:
     return float(np.minimum(values**2, _OUTLIER * np.median(values**2)).mean())
-
-
-RULE = Rule("TX-to-RX walk", _evidence, lambda case: remedy(drift.remedy_of_a_run(case)))

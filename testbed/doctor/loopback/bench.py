@@ -59,7 +59,10 @@ def plan_bench(config: Config, name: str | None, attenuation: str | None) -> Ben
         raise InputError(f"--node: {name!r} is not the source or a relay. {suggest(name, nodes)}")
     node = nodes[name]
     if attenuation is not None:
-        loss_db = _parse_attenuation(attenuation)
+        with blaming("--attenuation"):
+            loss_db = parse_gain(attenuation)
+        if not 0 <= loss_db <= _MOST_ATTENUATION_DB:
+            raise InputError(f"--attenuation: it must be from 0 to {_MOST_ATTENUATION_DB:g} dB")
     elif air:
         noises = air.channels.destination_noise[0], *air.channels.relay_noise
         noise_dbm = to_db(float(noises[list(nodes).index(name)]))
@@ -91,14 +94,6 @@ def open_looped(bench: Bench) -> Iterator[Radio]:
             address = stack.enter_context(Launcher(folder)).start_air(air)
             settings, node_keys = replace(settings, device=address), keys.get("node")
         yield stack.enter_context(closing(open_radio(bench.node.name, settings, node_keys)))
-
-
-def _parse_attenuation(text: str) -> float:
-    with blaming("--attenuation"):
-        loss_db = parse_gain(text)
-    if not 0 <= loss_db <= _MOST_ATTENUATION_DB:
-        raise InputError(f"--attenuation: it must be from 0 to {_MOST_ATTENUATION_DB:g} dB")
-    return loss_db
 
 
 def _least_db(node: NodeSettings) -> float:

@@ -52,9 +52,9 @@ class GapTrial:
     spoilt: int
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class HostPace:
-    """Unless ticks pass by themselves, there are no leads and no trials."""
+    """In virtual time there are no leads and no trials."""
 
     leads: list[Lead]
     least_lead_s: float | None
@@ -62,7 +62,7 @@ class HostPace:
     """From a window's last tick until the host has made the burst that forwards it."""
     trials: list[GapTrial]
     frame: FrameFormat | None
-    """The shortest that held."""
+    """The shortest frame that held."""
 
 
 def least_frame(network: NetworkSettings, delay: float) -> FrameFormat:
@@ -98,13 +98,7 @@ def measure_timing(
         trials.append(_run_trial(radio, frame, burst, work))
         if not (held := trials[-1].spoilt <= _MOST_SPOILT):
             frame = replace(frame, gap=math.ceil(_GROWTH * frame.gap))
-    return HostPace(
-        leads=leads,
-        least_lead_s=lead_s,
-        turnarounds_s=turnarounds_s,
-        trials=trials,
-        frame=frame if held else None,
-    )
+    return HostPace(leads, lead_s, turnarounds_s, trials, frame if held else None)
 
 
 def check_timing(bench: Bench, pace: HostPace) -> Iterator[Finding]:
@@ -180,32 +174,24 @@ def _run_trial(
 ) -> GapTrial:
     """Go through cycles as a relay does, queueing ahead, until too many are spoilt."""
     origin = radio.now() + round(_AHEAD_S * radio.info.sample_rate)
-    spoilt: set[int] = set()
-
-    def listen(cycle: int) -> Queued[Samples] | None:
+    count, held = frame.window + frame.noise.window, 0
+    sending: Queued[None] | None = None
+    for cycle in range(_TRIAL_CYCLES + 1):  # the last one only confirms the burst before it
+        window = None
         with suppress(*SPOILT):
-            return radio.queue_window(
-                frame.window + frame.noise.window, origin + frame.first_window(cycle)
-            )
-        return None
-
-    cycle, window = 0, listen(0)
-    while cycle < _TRIAL_CYCLES and len(spoilt) <= _MOST_SPOILT:
-        spoilt.add(cycle)
-        sending = None
-        with suppress(*SPOILT):
-            if window:
-                window.result()
-                work()
-                sending = radio.queue_burst(burst, origin + frame.second_window(cycle))
-        window = listen(cycle + 1)
+            window = radio.queue_window(count, origin + frame.first_window(cycle))
         with suppress(*SPOILT):
             if sending:
                 sending.result()
                 radio.check_reference()
-                spoilt.remove(cycle)
-        cycle += 1
-    with suppress(*SPOILT):
-        if window:
-            window.result()
-    return GapTrial(frame.gap, cycle, len(spoilt))
+                held += 1
+        sending, is_over = None, cycle == _TRIAL_CYCLES or cycle - held > _MOST_SPOILT
+        with suppress(*SPOILT):
+            if window:
+                window.result()
+            if window and not is_over:
+                work()
+                sending = radio.queue_burst(burst, origin + frame.second_window(cycle))
+        if is_over:
+            break
+    return GapTrial(frame.gap, cycle, cycle - held)

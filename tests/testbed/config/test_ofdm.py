@@ -9,7 +9,7 @@ from nodes.phy.frame import FrameFormat
 from nodes.phy.waveforms.ofdm import Ofdm
 from nodes.safety import check_open
 from testbed.config.load import load_config
-from testbed.doctor.loopback.keys import frame_keys
+from testbed.doctor.loopback.measure import frame_keys
 from testbed.doctor.loopback.timing import least_frame
 from testbed.errors import InputError
 from tests.signals import DEFAULT_FRAME

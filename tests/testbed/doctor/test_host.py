@@ -7,8 +7,7 @@ import pytest
 import yaml
 
 from nodes.radios.usrp.discovery import FoundRadio
-from testbed.doctor.host import check_socket_buffers
-from testbed.doctor.host_usb import check_images, check_usb, find_usb_radios
+from testbed.doctor.host import check_images, check_socket_buffers, check_usb, find_usb_radios
 from tests.uhd.lab import open_lab
 from tests.uhd.remote import RadioHost
 

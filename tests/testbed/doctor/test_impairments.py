@@ -5,6 +5,7 @@ import re
 
 import numpy as np
 import pytest
+from msgspec.structs import replace
 
 from testbed.config.load import load_config
 from testbed.doctor.network import examine
@@ -18,7 +19,7 @@ source,desk,8,100
 near,desk,14,150
 far,desk,14,200
 """
-SLOW = "frame.guard=80 ms"  # in the default cycle, the walk stays under the warning
+FITTED_GUARD = 80_000  # in the default cycle, the walk stays under the warning
 PLANTED = [
     "simulation.tx_rx_walk={near: 70 deg}",
     "simulation.transient={far: 1 ms}",
@@ -49,7 +50,12 @@ def numbers(text):
 
 @pytest.fixture(scope="module")
 def found(tmp_path_factory):
-    return examined(tmp_path_factory.mktemp("planted"), *PLANTED, SLOW)
+    def fit_to_slow_hosts(network):
+        network.reframe(replace(network.settings.frame, guard=FITTED_GUARD))
+
+    with pytest.MonkeyPatch.context() as patch:  # virtual time would never lengthen the cycle
+        patch.setattr("testbed.doctor.network.fit_cycle", fit_to_slow_hosts)
+        return examined(tmp_path_factory.mktemp("planted"), *PLANTED)
 
 
 def troubles(findings):
@@ -75,6 +81,10 @@ def test_the_transient_is_what_the_margin_leaves_of_the_planted_one(found):
     assert microseconds == pytest.approx(1000, rel=0.15)
     assert gain_db == pytest.approx(-3 * left, abs=0.5)
     assert degrees == pytest.approx(40 * left, abs=5)
+
+
+def test_a_longer_margin_is_added_to_the_frame_that_was_fitted_to_the_hosts(found):
+    assert int(re.search(r"frame\.guard=(\d+)", found["far", "transient"].advice)[1]) > FITTED_GUARD
 
 
 def test_the_gain_step_is_the_planted_one(found):

@@ -11,7 +11,7 @@ from nodes.transceiver import InvalidValueError
 from testbed.config.load import load_config
 from testbed.doctor.loopback.bench import plan_bench
 from testbed.doctor.loopback.cable import Cable
-from testbed.doctor.loopback.keys import frame_keys
+from testbed.doctor.loopback.measure import frame_keys
 from testbed.doctor.loopback.probes import Probes
 from testbed.doctor.loopback.timing import check_timing, least_frame, measure_timing
 
