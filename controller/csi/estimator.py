@@ -9,31 +9,22 @@ tracked is f·s, g·s and d, which are band-limited. s is the rms size of f, ove
 
 import math
 from collections.abc import Collection, Mapping
-from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from controller.beamforming import ChannelError, Channels
-from controller.csi.hop import Coefficients, Hop
+from controller.csi.hop import HEARD, NOW, THEN, Coefficients, Hop
 from controller.power import PowerPlan
 from controller.results import Forecast, Uncertainty
 from controller.settings import NetworkSettings
 from controller.subcarriers import widest_subband
-from nodes.arrays import Mask, Reals
+from nodes.arrays import Reals, Samples
 from nodes.kernels import load_kernels
 from nodes.messages import SoundedLinks, SourceLink
 
 _TINY = 1e-300
-
-
-class _Links(NamedTuple):
-    """In the receivers' units, and at the powers of a sounding."""
-
-    f: Coefficients
-    """(R, 1, P): f·s"""
-    through: Coefficients
-    """(M, 1 + R, P): d, and then g·s"""
+_ERRORS = np.array([NOW, NOW, HEARD])  # whose errors each of the three has
+_ONES = np.ones((3, 1))
 
 
 class Estimator:
@@ -78,7 +69,7 @@ class Estimator:
         size = np.sqrt(np.maximum(f.power - f.variance, f.power / 4))[:, 0]
         self._first_size = np.where(self._first_size > 0, self._first_size, size)
         unit = _inverse(self._first_size)
-        s, s_variance = size * unit, _along(f, f.variances)[:, 0] / 2 * unit**2
+        s, s_variance = size * unit, (f.shares * f.variances).sum(axis=(1, 2)) / 2 * unit**2
         self._f.take(time_s, length, _times(f, s[:, None], 2 * s_variance[:, None]))
         through = _times(through, np.append(source_sent, s), np.append(0, s_variance))
         self._through.take(time_s, length, through, self._locks.copy())
@@ -102,138 +93,123 @@ class Estimator:
         """Return the channels of these nodes for a frame at `time_s`. Other relays' are zero."""
         rows = [self._rows[name] for name in destinations]
         used = np.array([True, *(name in relays for name in self._relays)])
-        heard = _chosen(self._f.heard, self._through.heard, rows, used)
-        now, then = (
-            _chosen(_unfaded(self._f.at(t), self._f.heard), self._through.at(t), rows, used)
-            for t in (self._time_s, time_s)
-        )
-        present = now if self._csi.averaging else heard
-        f_moved, moved = (
-            np.maximum(b.variances - a.variances, 0) for a, b in zip(now, then, strict=True)
-        )
-        if self._csi.averaging and self._csi.prediction:
-            gain = _to_level(then.through, now.through, moved)
-            f = _scaled(then.f, _to_level(then.f, now.f, f_moved))
-            given = _Links(f, _scaled(then.through, gain))
-        else:
-            given, gain = present, np.ones((len(rows), 1))
-            f_moved = f_moved + abs(then.f.values - now.f.values) ** 2
-            moved = moved + abs(then.through.values - now.through.values) ** 2
+        f = _unfaded(self._f.at(time_s, self._time_s))
+        through = self._through.at(time_s, self._time_s)
+        if not used.all() or rows != [*self._rows.values()]:
+            some = Coefficients(through.values[:, rows], through.variances[:, rows])
+            f, through = _scaled(f, 1.0 * used[1:, None]), _scaled(some, 1.0 * used)
+        f, f_moved, _ = self._as_given(f)
+        through, moved, gain = self._as_given(through)
 
         # Averaging shrinks the errors of the relays' locks as it does the noise, unless they walk.
-        kept = present.through.variance / np.maximum(heard.through.variance, _TINY)
-        kept = kept.clip(self._through.tracker.phases.kept, 1)
-        from_phases = present.through.power * kept * self._locks
+        kept = through.variance / np.maximum(through.variance[HEARD], _TINY)
+        kept[:HEARD] = kept[NOW].clip(self._through.tracker.phases.kept, 1)
+        from_phases = through.power[_ERRORS] * kept * self._locks
         # A change in the shape of f turns and scales the relay's path, as an error in g does.
-        reshaped = _across(given.f, f_moved) * _inverse(given.f.power)
-        drift = moved.sum(axis=-1) + np.append(0, reshaped) * given.through.power
-        rescaled = then.through.power * (gain - 1) ** 2
+        of_f = _inverse(f.power[..., 0])
+        reshaped = ((1 - f.shares[THEN]) * f_moved).sum(axis=(1, 2)) * of_f[THEN]
+        drift = moved.sum(axis=-1)
+        drift[:, 1:] += reshaped * through.power[THEN, :, 1:]
+        rescaled = through.power[THEN] * (1 - 1 / gain) ** 2
 
-        to_f, to_link = self._units(given)
-        off = (present.through.variance + drift) * to_link
-        error = ChannelError(
-            np.minimum(1 / gain[:, 0], 1),
-            _size_variance(given.f, present.f.variances + f_moved) * to_f,
-            off[:, 1:],
-            off[:, 0],
-            (self._locks * (1 + kept.mean(axis=0)))[1:],
-        )
+        # From tracked powers to those of f, and to those of d and g.
+        by_size = self._first_size * np.sqrt(of_f)  # 1 / s²
+        to_f = by_size / self._plan.full_scale[0]
+        to_link = (np.hstack([_ONES, by_size]) / self._plan.sounding)[:, None]
+        # The share of a variance of f·s that is one of |f|. A change of s counts twice in f·s.
+        of_size = (1 / 2 - f.shares[:, :, 0] / 4) * to_f[..., None]
+        f_variance = (of_size * f.variances[:, :, 0]).sum(axis=-1)
+        f_drift = (of_size[THEN] * f_moved[:, 0]).sum(axis=-1)
+
+        off = (through.variance[NOW] + drift) * to_link[THEN]
+        phase_variance = self._locks * (1 + kept[NOW].mean(axis=0))
+        errors = f_variance[THEN] + f_drift, off[:, 1:], off[:, 0], phase_variance[1:]
+        error = ChannelError(np.minimum(1 / gain[:, 0], 1), *errors)
         ahead_s = max(time_s - self._time_s, _TINY)
         uncertainty = Uncertainty(
             self._locks.copy(),
-            from_phases * to_link,
-            (drift + rescaled) * to_link / ahead_s,
-            _size_variance(given.f, f_moved) * to_f / ahead_s,
+            from_phases[THEN] * to_link[THEN],
+            (drift + rescaled) * to_link[THEN] / ahead_s,
+            f_drift / ahead_s,
             self._interference * used[1:],
         )
-        channels = self._channels(rows, given, present, from_phases)
-        self._width = self._csi.group_width or widest_subband(channels, self._width)
-        return Forecast(
-            channels if channels.width == self._width else replace(channels, width=self._width),
-            error,
-            uncertainty,
-            self._channels(rows, present, present, from_phases),
-            self._channels(rows, heard, heard, heard.through.power * self._locks),
+        channels, present, heard = self._channels(
+            rows,
+            f.values[:, :, 0] * np.sqrt(to_f)[..., None],
+            through.values * np.sqrt(to_link)[..., None],
+            f_variance,
+            (through.variance + from_phases) * to_link,
         )
+        return Forecast(channels, error, uncertainty, present, heard)
 
-    def _units(self, links: _Links) -> tuple[Reals, Reals]:
-        """Return the factors from tracked powers to those of f, and to those of d and g."""
-        inverse = self._first_size * _inverse(np.sqrt(links.f.power[:, 0]))  # 1 / s²
-        return inverse / self._plan.full_scale[0], np.append(1, inverse) / self._plan.sounding
+    def _as_given(self, links: Coefficients) -> tuple[Coefficients, Reals, Reals]:
+        """Return the links of `Hop.at` as the settings want them, with the present variances.
+
+        With them come the variance that they gain until `THEN`, and the gain of `_to_level`.
+        """
+        values, variances = links.values.copy(), links.variances.copy()
+        moved = np.maximum(variances[THEN] - variances[NOW], 0)
+        if self._csi.averaging and self._csi.prediction:
+            gain = _to_level(links, moved)
+            values[THEN] *= gain[..., None]
+            variances[THEN] = variances[NOW]
+        else:
+            gain, present = np.ones((len(moved), 1)), NOW if self._csi.averaging else HEARD
+            moved += abs(values[THEN] - values[NOW]) ** 2
+            values[:HEARD], variances[:HEARD] = values[present], variances[present]
+        return Coefficients(values, variances), moved, gain
 
     def _channels(
-        self, rows: list[int], links: _Links, errors: _Links, from_phases: Reals
-    ) -> Channels:
-        """Return `links` on every subcarrier, with the variances of `errors`."""
-        to_f, to_link = self._units(links)
-        f = self._f.basis.expand(links.f.values[:, 0]).T * np.sqrt(to_f)
-        gains = self._through.basis.expand(links.through.values).transpose(2, 0, 1)
-        gains = gains * np.sqrt(to_link)
-        variance = (errors.through.variance + from_phases) * to_link
-        variances = (
-            _size_variance(links.f, errors.f.variances) * to_f,
-            variance[:, 1:],
-            variance[:, 0],
-        )
-        return Channels.trusted(
-            *(f, gains[..., 1:], gains[..., 0]),
+        self, rows: list[int], f: Samples, links: Samples, f_variance: Reals, variance: Reals
+    ) -> list[Channels]:
+        """Return coefficients as channels on every subcarrier, for each along their first axis."""
+        f = self._f.basis.expand(f).swapaxes(1, 2)
+        links = self._through.basis.expand(links).transpose(0, 3, 1, 2)
+        f_variance, variance = (x[:, None].repeat(f.shape[1], 1) for x in (f_variance, variance))
+        noises = (
             self._relay_noise + self._f.narrow_noise.T,
-            self._noise[rows] + self._through.narrow_noise[rows].T,
-            *(each[None].repeat(len(f), axis=0) for each in variances),
-            width=self._width or 1,
+            (self._noise + self._through.narrow_noise.T)[:, rows],
         )
 
+        def at(view: int, width: int) -> Channels:
+            gains, errors = links[view], variance[view]
+            of_links = f[view], gains[..., 1:], gains[..., 0]
+            variances = f_variance[view], errors[..., 1:], errors[..., 0]
+            return Channels.trusted(*of_links, *noises, *variances, width=width)
 
-def _to_level(then: Coefficients, now: Coefficients, moved: Reals) -> Reals:
+        then = at(THEN, self._width or 1)
+        self._width = width = self._csi.group_width or widest_subband(then, self._width)
+        return [then if then.width == width else at(THEN, width), at(NOW, width), at(HEARD, width)]
+
+
+def _to_level(links: Coefficients, moved: Reals) -> Reals:
     """Return the gain, (receivers, 1), that brings each receiver's predicted links to their level.
 
     A prediction shrinks as it fails, and after a fade it leans on soundings from before. A scheme
     needs the true level. So that is the present one, as far as the prediction's error allows.
     """
-    predicted, doubt = then.power.sum(axis=1), moved.sum(axis=(1, 2))
-    level = now.power.sum(axis=1).clip(predicted - doubt, predicted + doubt)
+    (predicted, present, _), doubt = links.power.sum(axis=-1), moved.sum(axis=(1, 2))
+    level = np.minimum(np.maximum(present, predicted - doubt), predicted + doubt)
     return np.asarray(np.sqrt(np.maximum(level, _TINY) / np.maximum(predicted, _TINY)))[:, None]
 
 
-def _unfaded(f: Coefficients, heard: Coefficients) -> Coefficients:
+def _unfaded(f: Coefficients) -> Coefficients:
     """Keep f·s on the side of the latest sounding: a fade is never certain, nor a size negative."""
-    direction = heard.values * _inverse(np.sqrt(heard.power))[..., None]
+    direction = f.values[HEARD] * _inverse(np.sqrt(f.power[HEARD]))[..., None]
     size = (f.values * direction.conj()).sum(axis=-1).real
-    lacking = np.maximum(np.sqrt(_along(heard, f.variances)) / 2 - size, 0)
+    lacking = np.maximum(np.sqrt((abs(direction) ** 2 * f.variances).sum(axis=-1)) / 2 - size, 0)
+    lacking[HEARD] = 0
     return Coefficients(f.values + lacking[..., None] * direction, f.variances)
-
-
-def _along(links: Coefficients, variances: Reals) -> Reals:
-    """Return the part of `variances` that scales each link, and leaves its shape over the band."""
-    return np.asarray((links.shares * variances).sum(axis=-1))
-
-
-def _across(links: Coefficients, variances: Reals) -> Reals:
-    """Return the other part, which a link of one coefficient does not have."""
-    return np.asarray(((1 - links.shares) * variances).sum(axis=-1))
-
-
-def _size_variance(f: Coefficients, variances: Reals) -> Reals:
-    """Return that of |f| on a subcarrier, times s², (R,). A change of s counts twice in f·s."""
-    return np.asarray(((1 / 2 - f.shares / 4) * variances).sum(axis=-1))[:, 0]
 
 
 def _times(links: Coefficients, size: Reals, variance: Reals) -> Coefficients:
     """Return the links times sizes that have an error too."""
-    exact, added = _scaled(links, size), abs(links.values) ** 2 * variance[..., None]
-    return Coefficients(exact.values, exact.variances + added)
+    size, added = size[..., None], abs(links.values) ** 2 * variance[..., None]
+    return Coefficients(links.values * size, links.variances * size**2 + added)
 
 
 def _scaled(links: Coefficients, gain: Reals) -> Coefficients:
     return Coefficients(links.values * gain[..., None], links.variances * gain[..., None] ** 2)
-
-
-def _chosen(f: Coefficients, through: Coefficients, rows: list[int], used: Mask) -> _Links:
-    """Return some destinations' links, with zeros for the relays that are not used."""
-    if used.all() and rows == [*range(len(through.values))]:
-        return _Links(f, through)
-    some = Coefficients(through.values[rows], through.variances[rows])
-    return _Links(_scaled(f, 1.0 * used[1:, None]), _scaled(some, 1.0 * used))
 
 
 def _inverse(values: Reals) -> Reals:

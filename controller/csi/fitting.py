@@ -1,4 +1,4 @@
-"""Every model of motion, fitted to links that were sounded at the same times.
+"""Models of motion, fitted to links that were sounded at the same times.
 
 With T, z and t as in `motion`, and a link's ρ = S / n, factor ρ T + I = L P Lᵀ. L is bidiagonal and
 P diagonal, so u = L⁻¹ z / √n and v = L⁻¹ t follow from one pass over the soundings, and
@@ -12,11 +12,12 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from controller.csi.motion import MODELS, Sampling, prediction
+from controller.csi.motion import Sampling
 from nodes.arrays import Reals, Samples
 from nodes.kernels import kernel
 
 Indices = NDArray[np.intp]
+Selection = Indices | slice
 
 HIGHEST_SNR = 1e8
 """Of ρ. Beyond it, the rounding of T would count."""
@@ -26,8 +27,8 @@ HIGHEST_SNR = 1e8
 class MotionFit:
     """Of L links and W soundings."""
 
-    links: Indices
-    soundings: Indices
+    links: Selection
+    soundings: Selection
     sampling: Sampling
     heard: Samples
     """y, (W, L)"""
@@ -38,30 +39,28 @@ class MotionFit:
 
     def evidence(self) -> Reals:
         """Return each model's log-likelihood, (models, L), less a constant of each link."""
-        *_, misfit, determinant = self._sums(np.zeros((MODELS, self.soundings.size)))
+        *_, misfit, determinant = self._sums(0.0)
         return np.asarray(-misfit - np.log(determinant))
 
     def at(self, ahead_s: float, weights: Reals) -> tuple[Samples, Reals]:
         """Return the mean and variance so long after the latest sounding, by models' `weights`."""
-        at_zero, towards = prediction(self.sampling, ahead_s)
-        return _mixed(self._sums(towards), at_zero, weights, self.snr, self.noise)
+        return _mixed(self._sums(ahead_s), self.sampling.at_zero, weights, self.snr, self.noise)
 
     def inverse_covariances(self, models: Indices) -> Reals:
         """Return each link's under its own model, (L, W, W)."""
-        bands, basis = self.sampling.decomposed
-        roots = _whitened(bands[models], basis[models], self.snr, self.noise)
+        bands, basis = self.sampling.bands[models], self.sampling.basis[models]
+        roots = _whitened(bands, basis, self.snr, self.noise)
         return np.asarray(roots.swapaxes(1, 2) @ roots)
 
-    def _sums(self, towards: Reals) -> Reals:
-        return _sums(self.sampling.decomposed[0], towards, self._parts, self.snr)
+    def _sums(self, ahead_s: float) -> Reals:
+        return _sums(self.sampling.bands, self.sampling.towards(ahead_s), self._parts, self.snr)
 
     @cached_property
     def _parts(self) -> Reals:
         """z / √n, (models, W, 2 L), with the real parts before the imaginary ones."""
-        basis, heard = self.sampling.decomposed[1], self.heard / np.sqrt(self.noise)
+        heard = self.heard / np.sqrt(self.noise)
         parts = np.concatenate([heard.real, heard.imag], axis=1, dtype=np.float32)
-        rows = basis.reshape(-1, len(heard)).astype(np.float32)
-        return np.asarray(rows @ parts).reshape(MODELS, len(heard), -1)
+        return np.asarray(self.sampling.basis_rows @ parts).reshape(-1, *parts.shape)
 
 
 @kernel("(float64[:, :, ::1], float64[:, ::1], float32[:, :, ::1], float64[::1])")

@@ -3,11 +3,12 @@
 Each link is tracked as its P coefficients in a `DelayBasis`. On a single carrier P is 1.
 """
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from msgspec.structs import astuple
 
 from controller.csi.smoothing import DelayBasis
 from controller.csi.tracking import LinkTracker
@@ -18,13 +19,20 @@ from nodes.phy.waveforms.base import Waveform
 _LEAST_SOUNDINGS = 7  # between two choices of a basis, since tracking then begins anew
 _NARROW_SOUNDINGS = 4  # over which narrow noise is averaged
 
+THEN, NOW, HEARD = range(3)
+"""Along the first axis of `Hop.at`."""
+
 
 @dataclass(frozen=True)
 class Coefficients:
-    """Both arrays are (receivers, links, P), and zero for a link that is not known."""
+    """Both arrays are (..., receivers, links, P), and zero for a link that is not known."""
 
     values: Samples
     variances: Reals
+
+    @classmethod
+    def zeros(cls, shape: tuple[int, ...]) -> "Coefficients":
+        return cls(np.zeros(shape, complex), np.zeros(shape))
 
     @cached_property
     def power(self) -> Reals:
@@ -47,8 +55,7 @@ class Hop:
         self._waveform, self._own_phases = waveform, own_phases
         self.basis = DelayBasis.flat(waveform.subcarriers)
         self.tracker = LinkTracker(receivers, links, own_phases=own_phases)
-        shape = receivers, links, 1
-        self.heard = Coefficients(np.zeros(shape, complex), np.zeros(shape))
+        self.heard = Coefficients.zeros((receivers, links, 1))
         """Each link's latest sounding alone."""
         self.narrow_noise = np.zeros((receivers, waveform.subcarriers))
         self._narrow_count = np.zeros(receivers)
@@ -57,19 +64,17 @@ class Hop:
     def fit(self, responses: Mapping[int, Response]) -> Coefficients:
         """Return the coefficients of one sounding, given the responses by their receivers' rows."""
         if not responses:
-            return Coefficients(0 * self.heard.values, 0 * self.heard.variances)
-        rows, arrays = list(responses), (each.arrays() for each in responses.values())
-        gains, variance, narrow = map(np.array, zip(*arrays, strict=True))
-        count = self._narrow_count[rows] = np.minimum(
-            self._narrow_count[rows] + 1, _NARROW_SOUNDINGS
-        )
+            return Coefficients.zeros(self.heard.values.shape)
+        rows, (gains, variance, narrow) = np.array([*responses]), _stacked(responses.values())
+        count = np.minimum(self._narrow_count[rows] + 1, _NARROW_SOUNDINGS)
+        self._narrow_count[rows] = count
         self.narrow_noise[rows] += (narrow - self.narrow_noise[rows]) / count[:, None]
 
         self._soundings += 1
         may_change = self._soundings == 2 or self._soundings > self._chosen_at + _LEAST_SOUNDINGS
         if self._soundings == 1 or (may_change and self.basis.is_outgrown(gains, variance)):
             self._begin_anew(DelayBasis.measured(self._waveform, gains, variance))
-        fitted = Coefficients(0 * self.heard.values, 0 * self.heard.variances)
+        fitted = Coefficients.zeros(self.heard.values.shape)
         fitted.values[rows], fitted.variances[rows] = self.basis.fit(gains, variance)
         return fitted
 
@@ -86,14 +91,17 @@ class Hop:
             np.where(sounded, variances, self.heard.variances),
         )
 
-    def at(self, time_s: float) -> Coefficients:
-        """A link that has no sounding among those tracked is as it was last heard."""
-        mean, variance = self.tracker.at(time_s)
-        known = np.isfinite(variance)
-        return Coefficients(
-            np.where(known, mean, self.heard.values),
-            np.where(known, variance, self.heard.variances),
-        )
+    def at(self, then_s: float, now_s: float) -> Coefficients:
+        """Return the links at these two times, and as they were last heard.
+
+        One that has no sounding among those tracked is as it was last heard throughout.
+        """
+        means, variances = self.tracker.at(then_s, now_s)
+        known, heard = np.isfinite(variances), self.heard
+        found = Coefficients(heard.values[None].repeat(3, 0), heard.variances[None].repeat(3, 0))
+        np.copyto(found.values[:HEARD], means, where=known)
+        np.copyto(found.variances[:HEARD], variances, where=known)
+        return found
 
     def _begin_anew(self, basis: DelayBasis) -> None:
         values = basis.project(self.basis.expand(self.heard.values))
@@ -104,3 +112,11 @@ class Hop:
             self._soundings,
         )
         self.tracker = LinkTracker(*values.shape, own_phases=self._own_phases)
+
+
+def _stacked(responses: Collection[Response]) -> tuple[Samples, Reals, Reals]:
+    """Return their arrays, with a first axis of receivers."""
+    count, blobs = len(responses), zip(*map(astuple, responses), strict=True)
+    gains, variance, narrow = Response(*map(b"".join, blobs)).arrays()
+    variance = variance.reshape(count, -1)
+    return gains.reshape(count, -1, variance.shape[1]), variance, narrow.reshape(count, -1)

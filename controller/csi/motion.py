@@ -8,8 +8,8 @@ for a rate q, or a share s that moves with the Doppler ν. The fading is half Cl
 so it also suits the few rays of a real room.
 """
 
-from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 from scipy.linalg.lapack import dorghr, dsytrd
@@ -21,7 +21,7 @@ _CONSTANT = 1000.0
 _ROUGHNESS = 3e-4  # of the fading's power, which is new in each sounding: no link is ideal
 _WALKS = np.array([0, *np.logspace(-4, 1, 6)])  # variance in a second
 _FADING = {  # the Dopplers in hertz, by the share that moves
-    1.0: np.geomspace(0.1, 50, 24),
+    1.0: np.linspace(0.1 ** (1 / 3), 50 ** (1 / 3), 28) ** 3,  # fast fading needs a closer match
     0.1: np.geomspace(0.2, 50, 9),
     0.003: np.geomspace(0.4, 25, 4),
 }
@@ -32,50 +32,55 @@ _DOPPLERS_HZ = np.concatenate([0 * _WALKS, *_FADING.values()])
 MODELS = _RATES.size
 STILL = 0
 """The model in which nothing moves."""
+ALL_MODELS = tuple(range(MODELS))
 
 
-def covariance(lags_s: Reals) -> Reals:
+def covariance(lags_s: Reals, models: Sequence[int] = ALL_MODELS) -> Reals:
     """Return each model's k(τ), (models, *lags)."""
-    turns = np.multiply.outer(_DOPPLERS_HZ, lags_s)
+    hertz, shares, rates = (each[list(models)] for each in (_DOPPLERS_HZ, _SHARES, _RATES))
+    turns = np.multiply.outer(hertz, lags_s)
     fading = (j0(2 * np.pi * turns) + np.sinc(2 * turns)) / 2 + _ROUGHNESS * (lags_s == 0)
-    walk = np.multiply.outer(_RATES, abs(lags_s)) / 2
-    return np.asarray(_CONSTANT + (fading.T * _SHARES).T - walk)
+    walk = np.multiply.outer(rates, abs(lags_s)) / 2
+    return np.asarray(_CONSTANT + (fading.T * shares).T - walk)
 
 
-@dataclass(frozen=True)
 class Sampling:
-    """When W soundings were made, before the latest, and how long each was.
+    """Some models, for W soundings that were made so long before the latest, and were so long.
 
     With D = diag(√lengths) and D K D = Q T Qᵀ, a link of power S and noise n / length has the
     parts z = Qᵀ D y, of covariance S T + n I. So one decomposition serves every link. T is
     tridiagonal, which takes a fraction of the time of a diagonal one, and is nearly as easy to use.
     """
 
-    ages_s: tuple[float, ...]
-    lengths: tuple[int, ...]
-
-    @cached_property
-    def decomposed(self) -> tuple[Reals, Reals]:
-        """T's diagonal and the entry left of it, (models, 2, W), and Qᵀ D, (models, W, W)."""
-        roots, count = np.sqrt(self.lengths), len(self.lengths)
+    def __init__(
+        self, ages_s: Sequence[float], lengths: Sequence[int], models: Sequence[int]
+    ) -> None:
+        self._ages_s, self._models = np.array(ages_s), models
+        roots, count = np.sqrt(lengths), len(lengths)
         lags_s, places = np.unique(
-            abs(np.subtract.outer(self.ages_s, self.ages_s)).round(9), return_inverse=True
+            abs(np.subtract.outer(ages_s, ages_s)).round(9), return_inverse=True
         )
-        matrices = covariance(lags_s).take(places.reshape(count, -1), 1) * np.outer(roots, roots)
-        if count == 1:
-            return matrices * [[1], [0]], np.full((MODELS, 1, 1), roots)
-        bands = np.zeros((MODELS, 2, count))
-        for matrix, band in zip(matrices, bands, strict=True):
+        kernels = covariance(lags_s, models)
+        matrices = kernels.take(places.reshape(count, -1), 1) * np.outer(roots, roots)
+        self.at_zero: Reals = kernels[:, 0].copy()
+        """k(0)"""
+        self.bands: Reals = np.zeros((len(models), 2, count))
+        """T's diagonal, and the entry left of it."""
+        for matrix, band in zip(matrices, self.bands, strict=True):
+            if count == 1:  # which LAPACK's wrappers refuse
+                band[0], matrix[:] = matrix[0, 0], 1
+                continue
             reflectors, band[0], band[1, 1:], scales, _ = dsytrd(matrix, lower=True)
             matrix[:] = dorghr(reflectors, scales)[0].T
-        return bands, matrices * roots
+        self.basis: Reals = matrices * roots
+        """Qᵀ D, (models, W, W)"""
+        self.basis_rows: Reals = self.basis.reshape(-1, count).astype(np.float32)
+        self.towards = lru_cache(maxsize=8)(self._towards)
+
+    def _towards(self, ahead_s: float) -> Reals:
+        """Return t = Qᵀ D k, (models, W), so long after the latest sounding."""
+        kernels = covariance(self._ages_s + ahead_s, self._models)
+        return np.asarray(self.basis @ kernels[..., None])[..., 0]
 
 
 sampling = lru_cache(maxsize=32)(Sampling)
-
-
-@lru_cache(maxsize=64)
-def prediction(soundings: Sampling, ahead_s: float) -> tuple[Reals, Reals]:
-    """Return k(0), (models,), and t = Qᵀ D k, (models, W), so long after the latest sounding."""
-    kernel = covariance(np.array([-ahead_s, *soundings.ages_s]) + ahead_s)
-    return kernel[:, 0].copy(), (soundings.decomposed[1] @ kernel[:, 1:, None])[..., 0]

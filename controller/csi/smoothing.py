@@ -35,8 +35,8 @@ class DelayBasis:
         """Return the coefficients, (receivers, links, P), and their variance, (receivers, 1, P)."""
         weighted = self.vectors.conj().T / variance[:, None, :]
         normal = weighted @ self.vectors
-        ridge = 1e-9 * np.eye(len(normal[0])) * normal[:, :1, :1].real  # for a part not sounded
-        covariance = np.linalg.inv(normal + ridge)
+        np.einsum("rpp->rp", normal)[:] += 1e-9 * normal[:, :1, 0].real  # for a part not sounded
+        covariance = np.linalg.inv(normal)
         coefficients = gains @ (covariance @ weighted).swapaxes(1, 2)
         return coefficients, covariance.diagonal(axis1=1, axis2=2).real[:, None]
 

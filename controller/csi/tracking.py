@@ -4,15 +4,15 @@ Nobody says how a link moves. So each of the models in `motion` gives its estima
 soundings, and counts by how well it explains them. In a still room that is their plain average.
 """
 
-from dataclasses import replace
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from controller.csi.changes import has_changed
-from controller.csi.fitting import HIGHEST_SNR, Indices, MotionFit
-from controller.csi.motion import MODELS, STILL, Sampling, sampling
+from controller.csi.fitting import HIGHEST_SNR, Indices, MotionFit, Selection
+from controller.csi.motion import ALL_MODELS, MODELS, STILL, sampling
 from controller.csi.phases import Phases
 from controller.csi.weighing import favoured, posterior
 from nodes.arrays import Mask, Reals, Samples
@@ -23,10 +23,12 @@ SOUNDINGS = 28
 _POWER_SOUNDINGS = 100
 _FADED = 0.05  # of its row's mean power: even a link that has faded away moves by this much
 _STILL_AT_FIRST = 0.9999
-_ENOUGH_NEWS = 6.0  # a still room brings about 1 in a sounding, and walking pace far more
+_ENOUGH_NEWS = 12.0  # a still room brings about 1 in a sounding, and walking pace far more
 _FIRST_SOUNDINGS = 8  # each of which is learned from
 _SURPRISE = 2.0  # below which nothing has changed
 _MINIMUM_PRIOR = 0.02  # of all models together
+_LEAST_WEIGHT = 2e-3  # above a model's minimum prior
+_ALL = slice(None)  # which is far quicker to index with than an array
 
 
 class LinkTracker:
@@ -45,13 +47,14 @@ class LinkTracker:
         self._noise: Reals = np.zeros((0, *self._shape))
         """In one symbol."""
 
+        self._latest_s = 0.0
         self.phases = Phases(columns)
         self._count = np.zeros(self._shape, int)
         self.power: Reals = np.zeros(self._shape)
         """Each value's mean, noise included."""
         self._prior = np.full(MODELS, (1 - _STILL_AT_FIRST) / MODELS)
         self._prior[STILL] += _STILL_AT_FIRST
-        self._weights = np.tile(self._prior[:, None], self.power.size)
+        self._keep_likely(np.tile(self._prior[:, None], self.power.size))
         self._fits: list[MotionFit] = []
         self._news = 0.0
         """How far the soundings were mispredicted, over their noise, since the models were weighed.
@@ -74,14 +77,15 @@ class LinkTracker:
         """
         sounded = np.isfinite(variance)
         heard, news = np.where(sounded, heard, 0), np.inf
-        if self._own_phases and self._fits:
-            expected, spread = self.at(time_s)
+        if self._fits:
+            (expected,), (spread,) = self.at(time_s)
             towards = expected / (spread + variance)
-            heard = heard * _turn(heard, towards)
+            if self._own_phases:
+                heard = heard * _turn(heard, towards)
             from_locks = abs(expected) ** 2 * np.reshape(phase_variance, (-1, 1))
             misses = abs(heard - expected) ** 2 / (variance + from_locks)
             news = float(misses.sum(axis=(1, 2)).max()) / misses[0].size
-            if news > _SURPRISE:
+            if self._own_phases and news > _SURPRISE:
                 last = self._heard[-1] * _turn(self._heard[-1], heard)
                 spread[(self._count < 2) | np.isinf(self._noise[-1])] = np.inf
                 self._forget(has_changed(heard, variance, last, expected, spread + from_locks))
@@ -91,39 +95,50 @@ class LinkTracker:
         self.power += share * (abs(heard) ** 2 - self.power)
         self._times_s, self._lengths = _with(self._times_s, time_s), _with(self._lengths, length)
         self._heard, self._noise = _with(self._heard, heard), _with(self._noise, variance * length)
+        elapsed_s, self._latest_s = time_s - self._latest_s, time_s
+        if not self._own_phases:
+            self._fits = self._fitted(self._models)
+            return heard
         self.phases.add(phase_variance, len(self._times_s))
         if self._news < _ENOUGH_NEWS:
-            overlaps = (towards * heard.conj()).sum(axis=2)
-            theta, phi = self.phases.follow(overlaps, time_s - self._times_s[-2])
+            theta, phi = self.phases.follow((towards * heard.conj()).sum(axis=2), elapsed_s)
             self._heard[-1] *= np.exp(1j * theta)[:, None, None]
             self._heard *= np.exp(1j * phi)[:, None, :, None]
-        self._fit()
-        if self._own_phases and self._news >= _ENOUGH_NEWS:
+        else:
             self._take_out_phases()
+        self._fits = self._fitted(self._models)
         return heard
 
     def learn(self) -> None:
-        """Weigh the models anew, if there is enough news. `at` need not wait for this."""
-        if self._news >= _ENOUGH_NEWS:
-            self._news = 0.0
-            for fit in self._fits:
-                self._weights[:, fit.links] = posterior(fit.evidence(), self._prior)
-            self._prior = favoured(self._weights[:, self._count.ravel() > 0], _MINIMUM_PRIOR)
-        if len(self._times_s) == SOUNDINGS:  # so that a next one like the latest finds this done
-            times_s = _with(self._times_s, 2 * self._times_s[-1] - self._times_s[-2])
-            _ = _sampling(times_s, _with(self._lengths, self._lengths[-1])).decomposed
+        """Weigh all models anew, if there is enough news. `at` need not wait for this."""
+        if self._news < _ENOUGH_NEWS:
+            return
+        self._news, weights = 0.0, np.tile(self._prior[:, None], self.power.size)
+        for fit in self._fitted(ALL_MODELS):
+            weights[:, fit.links] = posterior(fit.evidence(), self._prior)
+        self._prior = favoured(weights[:, self._count.ravel() > 0], _MINIMUM_PRIOR)
+        self._keep_likely(weights)
+        self._fits = self._fitted(self._models)
 
-    def at(self, time_s: float) -> tuple[Samples, Reals]:
-        """Return the links' mean and variance then. One that is not known has an infinite one."""
-        if not self._fits:
-            return np.zeros(self._shape, complex), np.full(self._shape, np.inf)
-        mean, variance = np.zeros(self.power.size, complex), np.full(self.power.size, np.inf)
-        ahead_s = round(time_s - self._times_s[-1], 9)
+    def at(self, *times_s: float) -> tuple[Samples, Reals]:
+        """Return the links' means and variances, with a first axis for these times.
+
+        A link that is not known has an infinite variance.
+        """
+        count = len(times_s)
+        means = np.zeros((count, self.power.size), complex)
+        variances = np.full(means.shape, np.inf)
+        ahead_s = [round(each - self._latest_s, 9) for each in times_s]
         for fit in self._fits:
-            mean[fit.links], variance[fit.links] = fit.at(ahead_s, self._weights[:, fit.links])
-        mean, variance = mean.reshape(self._shape), variance.reshape(self._shape)
-        lost = -np.expm1(-self.phases.walks.rates[:, None] * abs(ahead_s))  # to the phase's walk
-        return mean * np.sqrt(1 - lost), variance + abs(mean) ** 2 * lost
+            weights = self._weights[:, fit.links]
+            for mean, variance, seconds in zip(means, variances, ahead_s, strict=True):
+                mean[fit.links], variance[fit.links] = fit.at(seconds, weights)
+        means, variances = (each.reshape(count, *self._shape) for each in (means, variances))
+        if not self._own_phases:
+            return means, variances
+        walked = np.multiply.outer(np.abs(ahead_s), self.phases.walks.rates)
+        lost = -np.expm1(-walked)[:, None, :, None]
+        return means * np.sqrt(1 - lost), variances + abs(means) ** 2 * lost
 
     @property
     def precision(self) -> Reals:
@@ -133,40 +148,51 @@ class LinkTracker:
     def _forget(self, rows: Mask) -> None:
         self._heard[:, rows], self._noise[:, rows], self._count[rows] = 0, np.inf, 0
 
-    def _fit(self) -> None:
-        count = len(self._times_s)
+    def _keep_likely(self, weights: Reals) -> None:
+        """Until the next weighing, only the few models that count for some link are fitted."""
+        is_likely = weights.max(axis=1) > _LEAST_WEIGHT
+        self._models = tuple(np.flatnonzero(is_likely).tolist())
+        self._weights: Reals = weights[is_likely] / weights[is_likely].sum(axis=0)
+
+    def _fitted(self, models: tuple[int, ...]) -> list[MotionFit]:
+        count, ages_s = len(self._times_s), (self._latest_s - self._times_s).round(9)
         heard, noise = self._heard.reshape(count, -1), self._noise.reshape(count, -1)
         scale = (self.power + _FADED * self.power.mean(axis=(1, 2), keepdims=True)).ravel()
-        patterns = (1 << np.arange(count)) @ np.isfinite(noise)
-        self._fits = []
-        for pattern in set(patterns.tolist()) - {0}:
-            links = np.flatnonzero(patterns == pattern)
-            soundings = np.flatnonzero(np.isfinite(noise[:, links[0]]))
-            when = _sampling(self._times_s, self._lengths, soundings)
+        fits = []
+        for links, soundings in _sounded_together(np.isfinite(noise)):
+            when = (tuple(each[soundings].tolist()) for each in (ages_s, self._lengths))
             y, n = heard[soundings][:, links], noise[soundings][:, links].mean(axis=0)
             n = np.maximum(n, scale[links] / HIGHEST_SNR)
-            self._fits.append(MotionFit(links, soundings, when, y, scale[links] / n, n))
+            fits.append(
+                MotionFit(links, soundings, sampling(*when, models), y, scale[links] / n, n)
+            )
+        return fits
 
     def _take_out_phases(self) -> None:
         """One step at a time is enough, since the earlier ones have had many."""
         count = len(self._times_s)
         inverse: Reals = np.zeros((self.power.size, count, count))
-        for fit in self._fits:
+        for fit in self._fitted(self._models):
             matrices = fit.inverse_covariances(self._weights[:, fit.links].argmax(axis=0))
-            if fit.soundings.size == count:  # which is far quicker to index
+            if isinstance(fit.soundings, slice):
                 inverse[fit.links] = matrices
             else:
-                inverse[np.ix_(fit.links, fit.soundings, fit.soundings)] = matrices
+                inverse[np.ix_(np.asarray(fit.links), fit.soundings, fit.soundings)] = matrices
         inverse = inverse.reshape(*self._shape, count, count)
-        theta, phi = self.phases.step(self._times_s[-1] - self._times_s, self._heard, inverse)
+        theta, phi = self.phases.step(self._latest_s - self._times_s, self._heard, inverse)
         self._heard *= np.exp(1j * (theta[:, :, None] + phi[:, None]))[..., None]
-        heard = self._heard.reshape(count, -1)
-        self._fits = [replace(f, heard=heard[f.soundings][:, f.links]) for f in self._fits]
 
 
-def _sampling(times_s: Reals, lengths: Indices, chosen: Indices | slice = slice(None)) -> Sampling:
-    ages_s = (times_s[-1] - times_s[chosen]).round(9)
-    return sampling(tuple(ages_s.tolist()), tuple(lengths[chosen].tolist()))
+def _sounded_together(sounded: Mask) -> Iterator[tuple[Selection, Selection]]:
+    """Yield each set of links, the columns, that have the same soundings, and those soundings."""
+    if sounded.all():
+        yield _ALL, _ALL
+        return
+    patterns = (1 << np.arange(len(sounded))) @ sounded
+    for pattern in set(patterns.tolist()) - {0}:
+        links = np.flatnonzero(patterns == pattern)
+        own = sounded[:, links[0]]
+        yield links, _ALL if own.all() else np.flatnonzero(own)
 
 
 def _turn(links: Samples, towards: Samples) -> Samples:

@@ -13,7 +13,7 @@ def test_uneven_soundings_give_each_model_its_exact_prediction_and_likelihood(co
     rng, power, n, ahead_s = np.random.default_rng(count), 2.0, 0.5, 0.017
     ages_s = np.append(0, rng.uniform(0.01, 0.05, count - 1).cumsum())[::-1].round(6)
     lengths, y = rng.choice([384, 1152], count), 1 + noise(rng, count, 1e-3).astype(complex)
-    when = np.arange(1), np.arange(count), Sampling(tuple(ages_s), tuple(lengths))
+    when = np.arange(1), np.arange(count), Sampling(ages_s, lengths, range(MODELS))
     fit = MotionFit(*when, y[:, None], np.array([power / n]), np.array([n]))
 
     among = power * covariance(abs(np.subtract.outer(ages_s, ages_s))) + np.diag(n / lengths)

@@ -17,7 +17,7 @@ def update(tracker, seconds, heard, variance, *others):
 
 
 def at(tracker, seconds):
-    return [each[..., 0] for each in tracker.at(seconds)]
+    return [each[0, ..., 0] for each in tracker.at(seconds)]
 
 
 def clarke(rng, hertz):
