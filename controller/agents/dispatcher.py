@@ -127,6 +127,7 @@ class Dispatcher:
         if now > self._pinged_at + 4 * self._ping_s:
             self._busy_at = now  # the silence was this process's own
         self._pinged_at = now
+        self._router.tell_of_refusals()
         for name, heard_at in self._router.heard_at().items():
             is_silent = max(heard_at, self._busy_at) < now - self._timeout_s
             if is_silent and self._nodes[name].state is not State.OPENING:

@@ -19,6 +19,7 @@ class Poller:
     def __init__(self, poll: Callable[[float], object]) -> None:
         self._poll = poll
         self._polling = threading.Lock()
+        self._polled_at = 0.0
         self._interruption: BaseException | None = None
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._keep_polling, name="poller", daemon=True)
@@ -40,14 +41,18 @@ class Poller:
                 if (left_s := deadline - time.monotonic()) <= 0:
                     break
                 self._poll(min(left_s, _POLL_SECONDS))
+                self._polled_at = time.monotonic()
         if self._interruption:  # even if there was nothing to wait for
             raise self._interruption
 
     def _keep_polling(self) -> None:
-        while not self._closing.wait(_POLL_SECONDS):
+        """It keeps out of the way of a caller who has just had a reply."""
+        while not self._closing.is_set():
+            time.sleep(_POLL_SECONDS)
             try:
                 with self._polling:
-                    self._poll(0)
+                    if time.monotonic() > self._polled_at + _POLL_SECONDS:
+                        self._poll(0)
             except Exception as error:  # the next wait raises it
-                return self.interrupt(error)
-        return None
+                self.interrupt(error)
+                return

@@ -55,8 +55,6 @@ class Router:
 
     def receive(self, seconds: float) -> Iterator[tuple[str, int, Reply]]:
         """Wait up to `seconds`, and yield each reply that has come with its sender and serial."""
-        if complaint := self._listener.complaint():
-            self._events.note("", "refused", complaint)
         waiting = self._listener.wait(seconds)
         for _ in range(4 * len(self._names)):  # bounded, so that no flood can hold up a deadline
             if not waiting:
@@ -65,6 +63,11 @@ class Router:
             if reply := self._screen(route, data):
                 yield self._name_of[route], reply.serial, reply.body
             waiting = self._listener.wait(0)
+
+    def tell_of_refusals(self) -> None:
+        """Log the peers that have failed their handshakes."""
+        if complaint := self._listener.complaint():
+            self._events.note("", "refused", complaint)
 
     def drop(self, name: str, reason: str, failure: Failure | None = None) -> None:
         """End an agent's epoch, for any `failure` that it reported. It may say hello again."""

@@ -24,7 +24,7 @@ class Storage:
 
     name: str
     sql: str
-    encode: Callable[[Any], object] = lambda value: value
+    encode: Callable[[Any], object] | None = None
     decode: Callable[[Any, RawRow], Any] = lambda value, row: value
     null: Any = None
     """What a null is read as."""
@@ -75,9 +75,6 @@ class Column:
     name: str
     field: str = ""
 
-    def encode(self, value: object) -> object:
-        return None if value is None else self.storage.encode(value)
-
     def decode(self, row: RawRow) -> Any:
         value = row[self.name]
         return self.storage.null if value is None else self.storage.decode(value, row)
@@ -127,19 +124,23 @@ class TableRow:
         return f"CREATE TABLE {name} ({', '.join(parts)}){storage}"
 
     @classmethod
-    def encoded(cls, source: object, /, **given: object) -> tuple[object, ...]:
+    def encoded(cls, source: object, /, **given: object) -> list[object]:
         """Return a row for SQLite. A field that is not `given` is `source`'s of the same name.
 
         If `source` is `None`, all of those are null.
         """
-        return tuple(
-            column.encode(
-                given.get(column.field)
-                if source is None or column.field in given
-                else getattr(source, column.field)
-            )
-            for column in cls.columns().values()
-        )
+        row = []
+        for column in cls.columns().values():
+            name, encode = column.field, column.storage.encode
+            value = given.get(name) if source is None or name in given else getattr(source, name)
+            row.append(encode(value) if encode and value is not None else value)
+        return row
+
+    @classmethod
+    @functools.cache
+    def replacing(cls) -> str:
+        """Return the statement that stores a row, in the place of any with its key."""
+        return f"REPLACE INTO {cls.TABLE} VALUES ({', '.join('?' * len(cls.columns()))})"
 
     @classmethod
     def decoded(cls, row: RawRow) -> dict[str, Any]:

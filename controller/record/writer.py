@@ -240,10 +240,7 @@ class Record:
             self._database.execute("REPLACE INTO about VALUES (?, ?)", (key, to_json(value)))
 
     def _insert(self, table: type[TableRow], source: object, /, **given: object) -> None:
-        """Store a row, as `TableRow.encoded` makes it, in the place of any with its key."""
-        row = table.encoded(source, **given)
-        places = ", ".join("?" * len(row))
-        self._database.execute(f"REPLACE INTO {table.TABLE} VALUES ({places})", row)
+        self._database.execute(table.replacing(), table.encoded(source, **given))
 
     @contextmanager
     def _writing(self) -> Iterator[None]:

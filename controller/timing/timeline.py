@@ -39,6 +39,7 @@ class Timeline:
         self._next, self._is_reserved = 0, False
         self._readings: dict[str, deque[float]] = defaultdict(lambda: deque(maxlen=_PINGS))
         self._trips_s: dict[str, deque[float]] = defaultdict(lambda: deque(maxlen=_PINGS))
+        self._slowest_s = 0.0
         self._ahead = 0.0
         """The radios' tick less this host's."""
         self.real_time = False
@@ -72,12 +73,14 @@ class Timeline:
         """
         if was_idle or round_trip_s <= min(self._trips_s.get(node, [0.0])):
             self._trips_s[node].append(round_trip_s)
+            self._find_slowest()
 
     def forget(self, nodes: Collection[str]) -> None:
         """Drop the readings and the delays of nodes that have left."""
         for name in nodes:
             self._readings.pop(name, None)
             self._trips_s.pop(name, None)
+            self._find_slowest()
 
     @property
     def lead_s(self) -> float:
@@ -89,9 +92,8 @@ class Timeline:
         """
         if not self.real_time:
             return _VIRTUAL_LEAD_S
-        slowest_s = max(map(min, self._trips_s.values()), default=0.0)
         preparation_s = min(self._frame.gap / self._rate, _LONGEST_PREPARATION_S)
-        return self._fixed_lead_s or min(preparation_s + slowest_s, _LONGEST_LEAD_S)
+        return self._fixed_lead_s or min(preparation_s + self._slowest_s, _LONGEST_LEAD_S)
 
     @property
     def next_cycle(self) -> int:
@@ -135,6 +137,9 @@ class Timeline:
     @property
     def _lead(self) -> int:
         return round(self.lead_s * self._rate)
+
+    def _find_slowest(self) -> None:
+        self._slowest_s = max(map(min, self._trips_s.values()), default=0.0)
 
     def _now(self) -> int:
         return round(self._host_clock() * self._rate + self._ahead)

@@ -31,7 +31,7 @@ Charge = tuple[float, Mapping[Cause, float]]
 
 _IMPAIRMENTS: tuple[Cause, ...] = ("timing", "distortion", "interference")
 _SIGMAS = 3.0
-_SUSPECT_DB = 0.3
+_SUSPECT_DB = 0.2
 _MISSED = 0.3  # of an impairment, which may pass for plain noise
 _COMPRESSION = 3.0  # a cubic amplifier loses this times √(distortion / signal) of its gain
 _CANCELLING_DB = 3.0
@@ -46,9 +46,9 @@ class _Expected:
     snr: float
     unmoved_snr: float
     """On the channels as they were sounded."""
-    estimation: float
     motion: float
     phases: float
+    estimation: float
     interference: float
     compression: float
     distortion: float
@@ -168,9 +168,9 @@ def parts_cancel(parts_db: Reals) -> Mask:
 def may_hide_distortion(budget: Budget, found: Measurement) -> bool:
     """A compressed relay forwards less noise, so its distortion must be looked for on purpose.
 
-    That costs frames. So where the SNR is from pilots alone, the loss must exceed its scatter.
+    That costs frames, so the loss must exceed the measurement's scatter.
     """
-    scatter_db = 0.0 if found.bits else float(to_db(found.snr_high / found.snr))
+    scatter_db = to_db(found.snr_high / found.snr)
     loss_db = budget.losses_db["unexplained"] + budget.losses_db["distortion"]
     return loss_db > _SUSPECT_DB + scatter_db
 
@@ -187,25 +187,26 @@ def _expect(sounding: Sounding, weights: Weights, age_s: float) -> list[_Expecte
         sent = np.append(np.mean(np.square(weights.alpha1)), relays)
         image, distortion = emissions.image, emissions.distortion_at(sent)
     lost_gain = np.maximum(sounding.compression, _COMPRESSION * np.sqrt(distortion))
-    errors = (
-        s.to_estimation() / squares,
-        s.to_motion(age_s) / squares[..., None],
-        s.to_phases() / squares[..., None],
-        s.to_interference() / squares,
-        s.to_compression(lost_gain) / squares,
-        s.to_emissions(distortion) / squares,
-        s.to_emissions(image) / squares,
-    )
-    subband_axes = tuple(range(s.snr.ndim - 1))
-    means = [each.mean(axis=subband_axes) for each in errors]
+    errors = [
+        s.to_estimation(),
+        s.to_interference(),
+        s.to_compression(lost_gain),
+        s.to_emissions(distortion),
+        s.to_emissions(image),
+    ]
+    by_transmitter = [s.to_motion(age_s), s.to_phases()]
+    rows, count = weights.rows, len(sounding.destinations)
+    means = (np.array(errors) / squares).reshape(5, rows, count).sum(axis=1) / rows
+    relative = np.array(by_transmitter) / squares[..., None]
+    motion, phases = drifts = relative.reshape(2, rows, count, -1).sum(axis=1) / rows
     # A compressed source has another gain in frames than in whole soundings, as if f moved.
     # That is tracked twice, in f and in g·|f|.
-    motion, feigned = means[1], 2**2 * means[4]
-    motion *= (1 - feigned / motion.sum(axis=1).clip(feigned + 1e-300))[:, None]
+    feigned = 2**2 * means[2]
+    motion *= (1 - feigned / np.maximum(motion.sum(axis=1), feigned + 1e-300))[:, None]
     snrs = (snr(channels, weights).tolist() for channels in (forecast.channels, forecast.present))
-    drift = motion + means[2]
+    drift = motion + phases
     drift[:, 0] += ~drift.any(axis=1)  # the source, for want of another
-    totals = (each.reshape(len(each), -1).sum(axis=1).tolist() for each in means)
+    totals = *drifts.sum(axis=2).tolist(), *means.tolist()
     return list(map(_Expected, *snrs, *totals, drift / drift.sum(axis=1, keepdims=True)))
 
 

@@ -14,11 +14,13 @@ from numpy.typing import NDArray
 
 from controller.beamforming import Channels, Weights
 from controller.results import Uncertainty
+from controller.transmission.weights import per_transmitter
 from nodes.arrays import Reals, Samples
 from nodes.phy.protocols import protocol_named
 from nodes.phy.protocols.alamouti import relay_gains, relay_input, second_noise
 
 _NO_NOISE = 1e-30
+_TINY = 1e-300
 
 
 class Sensitivity:
@@ -33,16 +35,16 @@ class Sensitivity:
         self._channels, self._weights, self._uncertainty = channels, weights, uncertainty
 
         repeats = 1 if protocol.BURSTS == 1 else 0  # or the second burst adds to no symbol
-        one = np.hstack([weights.alpha3 * repeats, alpha1 * weights.w1.conj() * channels.f])
-        two = np.hstack([weights.alpha4 * repeats, alpha1 * (weights.w2 * channels.f).conj()])
-        sent, self._noise = np.stack([one, two], axis=-2), second_noise(channels, weights)
+        one = per_transmitter(weights.alpha3 * repeats, alpha1 * weights.w1.conj() * channels.f)
+        two = per_transmitter(weights.alpha4 * repeats, alpha1 * (weights.w2 * channels.f).conj())
+        sent, self._noise = np.array([one, two]).swapaxes(0, -2), second_noise(channels, weights)
         self._links: Samples = _beside(channels.d, channels.g)
         beams, noise = self._links @ sent.swapaxes(-1, -2), self._noise[..., None]
-        self._beam_power = np.sum(abs(beams) ** 2, axis=-1)
+        self._beam_power = (abs(beams) ** 2).sum(axis=-1)
         """Σk |h_k|², with h_k = Σt c_t x_tk"""
         self._gradient: Samples = beams.conj() @ sent / noise
         """G_t = Σk h_k* x_tk / σ²_34, and for the source also α1² d* / σ²_m"""
-        self._curvature: Reals = np.sum(abs(sent) ** 2, axis=-2, keepdims=True) / noise
+        self._curvature: Reals = (abs(sent) ** 2).sum(axis=-2, keepdims=True) / noise
         """H_t = Σk |x_tk|² / σ²_34, and for the source also α1² / σ²_m"""
         self._share = self._gradient * self._links
         """S_t = c_t Σk h_k* x_tk / σ²_34. These add up to the SNR of slots 3 and 4."""
@@ -52,6 +54,10 @@ class Sensitivity:
         self.snr: Reals = first * abs(channels.d) ** 2 + self._beam_power / self._noise
         regenerated = self._share.real[..., 1:].sum(axis=-1) if protocol.DECODES else 0.0
         self._of_source = self.snr - regenerated
+        self._power: Reals = abs(self._links) ** 2
+        self._slope: Reals = 2 * abs(self._gradient) ** 2
+        f_power = np.maximum(abs(channels.f) ** 2, _TINY)[..., None, :]
+        self._slope_in_f: Reals = 4 * self._share.real[..., 1:] ** 2 / f_power
 
     def to_estimation(self) -> Reals:
         """(M,): link errors of the thermal variance v, and (2 Σt Re S_t · v_t / (|c_t|² + v_t))².
@@ -60,9 +66,9 @@ class Sensitivity:
         """
         channels = self._channels
         v = _beside(channels.d_variance, channels.g_variance) - self._uncertainty.from_phases
-        overrated = np.divide(v, abs(self._links) ** 2 + v, out=0 * v, where=v > 0)
+        overrated = v.clip(0) / np.maximum(self._power + v, _TINY)
         scatter = self._to_link_errors(v, channels.f_variance).sum(axis=-1)
-        return np.asarray(scatter + (2 * np.sum(self._share.real * overrated, axis=-1)) ** 2)
+        return np.asarray(scatter + (2 * (self._share.real * overrated).sum(axis=-1)) ** 2)
 
     def to_motion(self, age_s: float) -> Reals:
         """By transmitter: links that moved in `age_s`, other than as predicted."""
@@ -75,8 +81,8 @@ class Sensitivity:
         In the frame they add 4 (Im S_t)² p_t + b_t (2 b_t + Σ b), b_t = |Re S_t − H_t |c_t|²| p_t.
         """
         p, share = self._uncertainty.phase_variance, self._share
-        kept = self._to_link_errors(self._uncertainty.from_phases, 0.0)
-        b = abs(share.real - self._curvature * abs(self._links) ** 2) * p
+        kept = self._to_link_errors(self._uncertainty.from_phases)
+        b = abs(share.real - self._curvature * self._power) * p
         return np.asarray(kept + 4 * share.imag**2 * p + b * (2 * b + b.sum(-1, keepdims=True)))
 
     def to_interference(self) -> Reals:
@@ -85,6 +91,8 @@ class Sensitivity:
         Pulses of mean power I_r are forwarded, and at several relays leave no pause. They also make
         a relay, whose input should be P_r, turn its output down.
         """
+        if not self._uncertainty.interference.any():
+            return 0 * self.snr
         channels, weights = self._channels, self._weights
         pulses = self._uncertainty.interference * channels.relay_noise
         forwarded = abs(channels.g) ** 2 @ (pulses * relay_gains(weights))[..., None]
@@ -106,16 +114,17 @@ class Sensitivity:
 
         Over the plain noise that is N = SNR e_0 + Σr H_r |c_r|² e_r.
         """
-        of_relays = (self._curvature * abs(self._links) ** 2)[..., 1:]
+        if not shares.any():
+            return 0 * self.snr
+        of_relays = (self._curvature * self._power)[..., 1:]
         added = _beside(abs(self._of_source), of_relays) @ shares
         return np.asarray((self.snr * added / (1 + added)) ** 2)
 
-    def _to_link_errors(self, v: Reals, f_variance: Reals | float) -> Reals:
+    def _to_link_errors(self, v: Reals, f_variance: Reals | None = None) -> Reals:
         """2 |G_t|² v_t + 4 (Re S_t)² var(f_t) / f_t² + b_t (b_t + Σ b), with b_t = H_t v_t."""
-        f = self._channels.f
-        relative = np.divide(f_variance, abs(f) ** 2, out=np.zeros(f.shape), where=f != 0)
-        scatter, b = 2 * abs(self._gradient) ** 2 * v, self._curvature * v
-        scatter[..., 1:] += 4 * self._share.real[..., 1:] ** 2 * relative[..., None, :]
+        scatter, b = self._slope * v, self._curvature * v
+        if f_variance is not None:
+            scatter[..., 1:] += self._slope_in_f * f_variance[..., None, :]
         return np.asarray(scatter + b * (b + b.sum(axis=-1, keepdims=True)))
 
 

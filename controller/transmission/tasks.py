@@ -10,8 +10,8 @@ from controller.beamforming import Channels, Powers, Weights
 from controller.power import PowerPlan, sounding_powers
 from controller.results import Sounding
 from controller.settings import NetworkSettings
-from controller.transmission.weights import reached_relays
-from nodes.arrays import Reals
+from controller.transmission.weights import per_transmitter, reached_relays
+from nodes.arrays import Reals, mean_power
 from nodes.messages import Data
 from nodes.phy.protocols.alamouti import second_noise
 
@@ -30,20 +30,23 @@ def transmitters_tasks(
     not only on average.
     """
     assert sounding.channels is not None
-    beams = np.hstack([weights.alpha3, weights.w1]), np.hstack([weights.alpha4, weights.w2])
-    pairs = np.dstack(beams).swapaxes(0, 1).reshape(len(settings.transmitters), -1)
-    planned = np.append(np.sum(abs(pairs[0]) ** 2) / weights.rows, powers.per_relay)
-    codes, tasks = sounding_powers(settings, plan), {}
-    for t in np.flatnonzero([True, *reached_relays(sounding.channels)]):
-        name = settings.transmitters[t].name
-        tasks[name] = replace(
+    one = per_transmitter(weights.alpha3, weights.w1)
+    two = per_transmitter(weights.alpha4, weights.w2)
+    pairs = np.array([one, two]).T.reshape(len(settings.transmitters), -1)
+    planned = np.array([2 * mean_power(pairs[0]), *powers.per_relay.tolist()]) / plan.full_scale
+    digital = (pairs / np.sqrt(plan.full_scale)[:, None]).tolist()
+    codes, reached = sounding_powers(settings, plan), [True, *reached_relays(sounding.channels)]
+    return {
+        node.name: replace(
             _without_packets(content) if t else content,
-            weights=tuple((pairs[t] / math.sqrt(plan.full_scale[t])).tolist()),
-            power=float(planned[t] / plan.full_scale[t]),
-            sounding_power=codes[name] if name in sounding.advances else 0.0,
-            advance=sounding.advances.get(name, 0.0),
+            weights=tuple(digital[t]),
+            power=float(planned[t]),
+            sounding_power=codes[node.name] if node.name in sounding.advances else 0.0,
+            advance=sounding.advances.get(node.name, 0.0),
         )
-    return tasks
+        for t, node in enumerate(settings.transmitters)
+        if reached[t]
+    }
 
 
 def destinations_tasks(
@@ -75,4 +78,4 @@ def _relayed_noise(channels: Channels, weights: Weights) -> Reals:
     if weights.protocol != "alamouti":
         return np.zeros(channels.d.shape[-1])
     added = second_noise(channels, weights) / channels.destination_noise - 1
-    return np.asarray(np.atleast_2d(added).mean(axis=0))
+    return np.asarray(np.atleast_2d(added).sum(axis=0) / channels.rows)

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from controller.beamforming import Channels, PowerLimits, Powers, Weights, powers
-from nodes.arrays import Mask, Reals
+from nodes.arrays import Mask, Reals, mean_power
 from nodes.phy.protocols import protocol_named
 
 _GRANTED_SHARE = 0.9  # of a shared limit. The rest is for the nodes whose power an update raises
@@ -22,7 +22,7 @@ def with_room(weights: Weights, used: Powers, limits: PowerLimits) -> tuple[Weig
     if weights.direct:  # whose bursts are alike, and whose source shares nothing
         return weights, used
     second = _second_burst(weights, used)
-    share = _fitting(_GRANTED_SHARE * _room(weights, limits), _shared(second))
+    share = _fitting(second, weights, limits, _GRANTED_SHARE, 0 * second)
     return _with_powers(weights, second, share * second)
 
 
@@ -38,18 +38,16 @@ def following(
         return None
     if fresh.direct:
         return (fresh, used) if np.array_equal(fresh.alpha1, granted.alpha1) else None
-    moved = Weights(
-        fresh.w1, fresh.w2, granted.alpha1, fresh.alpha3, fresh.alpha4, protocol=fresh.protocol
-    )
+    arrays = fresh.w1, fresh.w2, granted.alpha1, fresh.alpha3, fresh.alpha4
+    moved = Weights.unchecked(arrays, protocol=fresh.protocol)
     band, relay_powers = channels.by_subband, protocol_named(fresh.protocol).relay_powers
     each = (relay_powers(band, weights.repeated(band.rows)) for weights in (fresh, moved))
     moved = moved.scaled(relays=np.sqrt(_ratio(*each)))
 
     old, wanted = _second_burst(granted, used), _second_burst(moved, powers(band, moved))
-    rise = (wanted - old).clip(0)
+    rise = np.maximum(wanted - old, 0)
     rise[0] = min(rise[0], max((limits.source or math.inf) - used.source, 0) / 2)
-    share = _fitting(_room(granted, limits) - _shared(old), _shared(rise))
-    allowed = np.minimum(wanted, old + share * rise)
+    allowed = np.minimum(wanted, old + _fitting(rise, granted, limits, 1.0, old) * rise)
     first, solved = _first_burst(granted), _first_burst(fresh)
     if allowed.sum() < _LEAST_KEPT * wanted.sum() or first < _LEAST_KEPT * solved:
         return None
@@ -68,28 +66,28 @@ def mixed(
 
 
 def _first_burst(weights: Weights) -> float:
-    return float(np.mean(np.square(weights.alpha1)))
+    return mean_power(np.ravel(weights.alpha1))
 
 
 def _second_burst(weights: Weights, used: Powers) -> Reals:
     """Return each transmitter's power in slot 3 or 4, (1 + R,)."""
-    return np.append(np.mean(abs(weights.alpha3) ** 2 + abs(weights.alpha4) ** 2), used.per_relay)
+    source = mean_power(np.ravel(weights.alpha3)) + mean_power(np.ravel(weights.alpha4))
+    return np.array([source, *used.per_relay.tolist()])
 
 
-def _shared(second: Reals) -> Reals:
-    """Return what the relays, and what all transmitters, send together."""
-    return np.array([second[1:].sum(), second.sum()])
+def _fitting(
+    needed: Reals, weights: Weights, limits: PowerLimits, usable: float, taken: Reals
+) -> float:
+    """Return the share of a second burst's powers that fits beside those that are `taken`.
 
-
-def _room(weights: Weights, limits: PowerLimits) -> Reals:
-    """Return the limits on `_shared`, after the first burst of `weights`."""
+    The room is the `usable` part of each shared limit, after the first burst of `weights`.
+    """
     total = (limits.total or math.inf) / 2 - _first_burst(weights)
-    return np.array([limits.relay_sum or math.inf, total])
-
-
-def _fitting(room: Reals, needed: Reals) -> float:
-    """Return the share of `needed` for which there is `room`."""
-    return float(_ratio(room, needed).min().clip(0, 1))
+    share = 1.0
+    for limit, sharing in ((limits.relay_sum or math.inf, slice(1, None)), (total, slice(None))):
+        if power := float(needed[sharing].sum()):
+            share = min(share, (usable * limit - float(taken[sharing].sum())) / power)
+    return max(share, 0.0)
 
 
 def _ratio(above: Reals, below: Reals) -> Reals:
@@ -100,7 +98,8 @@ def _ratio(above: Reals, below: Reals) -> Reals:
 def _with_powers(weights: Weights, second: Reals, wanted: Reals) -> tuple[Weights, Powers]:
     """Return `weights`, whose `_second_burst` is `second`, scaled to the `wanted` one."""
     scale = np.sqrt(_ratio(wanted, second))
-    alphas = weights.alpha1, scale[0] * weights.alpha3, scale[0] * weights.alpha4
+    source = float(scale[0])
+    alphas = weights.alpha1, source * weights.alpha3, source * weights.alpha4
     relays = scale[1:] * weights.w1, scale[1:] * weights.w2
     used = Powers(wanted[1:].astype(float), 2 * (_first_burst(weights) + float(wanted[0])))
-    return Weights(*relays, *alphas, protocol=weights.protocol), used
+    return Weights.unchecked([*relays, *alphas], protocol=weights.protocol), used

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from controller.beamforming import (
     Channels,
@@ -19,7 +20,7 @@ from controller.beamforming.band import require_one_each
 from controller.beamforming.limits import check_powers
 from controller.beamforming.model import check_weights, relay_snr
 from controller.results import Sounding
-from nodes.arrays import Mask, Reals
+from nodes.arrays import Mask, Reals, Samples
 from nodes.phy.protocols import ProtocolError, protocol_named
 from nodes.phy.protocols.alamouti import relay_gains
 
@@ -76,6 +77,11 @@ def for_the_latest(
     except ValueError as error:
         raise ProtocolError(f"by the relay protocol {weights.protocol}, {error}") from error
     return weights, used
+
+
+def per_transmitter(source: ArrayLike, relays: Samples) -> Samples:
+    """Return the source's factor and the relays' in one array, (1 + R,) or (S, 1 + R)."""
+    return np.concatenate([np.atleast_1d(source), relays], axis=-1)
 
 
 def reached_relays(channels: Channels) -> Mask:

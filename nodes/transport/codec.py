@@ -52,13 +52,14 @@ def _to_complex(_: type, parts: Any) -> complex:
     return value
 
 
+_encoder = msgspec.msgpack.Encoder(enc_hook=_plain)
 _versions = msgspec.msgpack.Decoder(_Version)
 _commands = msgspec.msgpack.Decoder(Envelope[Command], dec_hook=_to_complex)
 _replies = msgspec.msgpack.Decoder(Envelope[Reply], dec_hook=_to_complex)
 
 
 def encode(envelope: Envelope[Any]) -> bytes:
-    return msgspec.msgpack.encode(envelope, enc_hook=_plain)
+    return _encoder.encode(envelope)
 
 
 def decode_command(data: bytes) -> Envelope[Command]:
