@@ -133,12 +133,12 @@ class LinkTracker:
             weights = self._weights[:, fit.links]
             for mean, variance, seconds in zip(means, variances, ahead_s, strict=True):
                 mean[fit.links], variance[fit.links] = fit.at(seconds, weights)
-        means, variances = (each.reshape(count, *self._shape) for each in (means, variances))
+        links, spreads = (each.reshape(count, *self._shape) for each in (means, variances))
         if not self._own_phases:
-            return means, variances
+            return links, spreads
         walked = np.multiply.outer(np.abs(ahead_s), self.phases.walks.rates)
         lost = -np.expm1(-walked)[:, None, :, None]
-        return means * np.sqrt(1 - lost), variances + abs(means) ** 2 * lost
+        return links * np.sqrt(1 - lost), spreads + abs(links) ** 2 * lost
 
     @property
     def precision(self) -> Reals:
