@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from controller.beamforming.arguments import Floats, complex_array, require_finite
+from controller.beamforming.arguments import complex_array, require_finite
+from nodes.arrays import Reals
 from testbed.channels.named import MAX_DELAY_S, MAX_PATHS, ChannelFile, check_size, numbered
 from testbed.channels.plausibility import check_amplitudes
-from testbed.channels.responses import Arrays, SignalBand, with_shared_delays
+from testbed.channels.responses import Arrays, SignalBand, read_axis, with_shared_delays
 from testbed.channels.series import ChannelSeries
 from testbed.errors import InputError
 
@@ -19,6 +20,8 @@ Shape = tuple[int, ...]
 
 AXES = ("t", "delays")
 NOISES = ("relay_noise", "destination_noise")
+
+_WORTH_A_NOTE = 0.01  # of a link's power
 
 
 def from_arrays(
@@ -32,14 +35,11 @@ def from_arrays(
 
     `noise` is for the receivers whose noise the file does not hold.
     """
-    arrays = with_shared_delays(saved, band)
+    arrays, left_out = with_shared_delays(saved, band)
     axes, shapes = _layout(arrays)
     _, count, relay_count, _ = shapes["g"]
     check_size(relay_count, count)
-    try:
-        f, g, d = (_gains(symbol, arrays.get(symbol), shape) for symbol, shape in shapes.items())
-    except ValueError as error:
-        raise InputError(str(error)) from None
+    f, g, d = (_gains(symbol, arrays.get(symbol), shape) for symbol, shape in shapes.items())
     relay_noise = _noise(arrays, "relay_noise", relay_count, noise)
     destination_noise = _noise(arrays, "destination_noise", count, noise)
     check_amplitudes(
@@ -52,6 +52,8 @@ def from_arrays(
         for axis in (*AXES, "frequencies")
         if axis in arrays and axis not in axes
     ]
+    if left_out > _WORTH_A_NOTE:
+        notes.append(f"{left_out:.0%} of a link's power comes too late or early, and is left out")
     if "d" not in arrays:
         notes.append("there is no array d, so there are no direct links")
     return ChannelFile(
@@ -120,7 +122,7 @@ def _misfit(arrays: Arrays, axes: Sequence[str]) -> str:
         if symbol in arrays and arrays[symbol].squeeze().ndim > 1:
             return (
                 f"{symbol} must be a row or a column, but has shape {arrays[symbol].shape}. "
-                "For an axis of times or of paths, save t, delays or frequencies too"
+                "For a further axis, save t, frequencies, tap_rate or delays as an array too"
             )
     g, shape = arrays["g"], _shapes(arrays, ())["g"][1:3]
     if _fits(g.T, shape):
@@ -139,7 +141,7 @@ def _gains(symbol: str, array: NDArray[Any] | None, shape: Shape) -> NDArray[np.
     return gains
 
 
-def _noise(arrays: Arrays, name: str, count: int, usual: float) -> Floats:
+def _noise(arrays: Arrays, name: str, count: int, usual: float) -> Reals:
     if name not in arrays:
         return np.full(count, usual)
     powers = arrays[name].ravel()
@@ -149,16 +151,16 @@ def _noise(arrays: Arrays, name: str, count: int, usual: float) -> Floats:
     return np.broadcast_to(powers.astype(float), count)
 
 
-def _seconds(array: NDArray[Any]) -> Floats:
-    seconds = _axis("t", array)
+def _seconds(array: NDArray[Any]) -> Reals:
+    seconds = read_axis("t", array)
     if (stalls := np.flatnonzero(np.diff(seconds) <= 0)).size:
         before, after = seconds[stalls[0] :][:2]
         raise InputError(f"t must rise, but {after:g} s follows {before:g} s")
     return seconds
 
 
-def _delays(array: NDArray[Any]) -> Floats:
-    delays_s = _axis("delays", array)
+def _delays(array: NDArray[Any]) -> Reals:
+    delays_s = read_axis("delays", array)
     if delays_s.size > MAX_PATHS:
         raise InputError(f"{delays_s.size} delays are more than the limit of {MAX_PATHS}")
     if delays_s.min() < 0 or delays_s.max() > MAX_DELAY_S:
@@ -167,12 +169,6 @@ def _delays(array: NDArray[Any]) -> Floats:
             f"{delays_s.min():g} to {delays_s.max():g}"
         )
     return np.asarray(delays_s - delays_s.min())
-
-
-def _axis(name: str, array: NDArray[Any]) -> Floats:
-    if array.dtype.kind not in "iuf" or array.squeeze().ndim > 1 or not np.isfinite(array).all():
-        raise InputError(f"{name} must be a row or a column of finite, real numbers of seconds")
-    return array.astype(float).ravel()
 
 
 def _names(given: Sequence[str] | None, stem: str, count: int, found: str) -> tuple[str, ...]:

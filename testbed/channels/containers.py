@@ -1,4 +1,4 @@
-"""Taking the links, their axes and their noise out of an .npz, MAT or HDF5 file."""
+"""Taking the links, their axes and their noise out of an .npz, MAT, HDF5 or Touchstone file."""
 
 import io
 import math
@@ -17,6 +17,7 @@ from testbed.channels.isolation import isolated
 from testbed.channels.named import MAX_FILE_BYTES
 from testbed.channels.responses import FORMS, Arrays
 from testbed.errors import InputError
+from testbed.text import decoded
 
 _NEEDED = {"f": "source to relay", "g": "relay to destination"}
 _BYTES_PER_LINK = np.dtype(np.complex128).itemsize
@@ -40,12 +41,15 @@ def load_mat(content: bytes) -> Arrays:
     from scipy.io import loadmat, matlab, whosmat
 
     def read() -> Arrays:
-        kinds = {name: kind for name, _, kind in whosmat(io.BytesIO(content))}
-        wanted = [name for name in kinds if name.lower() in (*_NEEDED, "d", *AXES, *NOISES, *FORMS)]
-        if not _groups(kinds):
-            wanted += [name for name, kind in kinds.items() if kind == "struct"]
+        listed = whosmat(io.BytesIO(content))
+        shapes = {name: shape for name, shape, _ in listed}
+        if _groups(shapes):
+            wanted = list(_stored_names(shapes).values())
+            _check_links(shapes[name] for name in wanted)
+        else:
+            wanted = [name for name, _, kind in listed if kind == "struct"]
         loaded = loadmat(io.BytesIO(content), variable_names=wanted, simplify_cells=True)
-        found = dict.fromkeys(kinds) | dict(_fields({name: loaded[name] for name in wanted}))
+        found = dict.fromkeys(shapes) | dict(_fields({name: loaded[name] for name in wanted}))
         chosen = {symbol: found[name] for symbol, name in _stored_names(found).items()}
         _check_links(getattr(array, "shape", ()) for array in chosen.values())
         return _numeric({symbol: _dense(array) for symbol, array in chosen.items()})
@@ -69,6 +73,32 @@ def load_hdf5(content: bytes) -> Arrays:
 
     with _reading("an HDF5 file", "h5py, as the datasets f, g and d"):
         return isolated(read)
+
+
+def load_touchstone(content: bytes, name: str, relays: int | None) -> Arrays:
+    """Its ports are the source, the relays and the destinations."""
+    try:
+        from skrf.io.touchstone import Touchstone
+    except ImportError:
+        raise InputError("a Touchstone file needs scikit-rf: pip install scikit-rf") from None
+    if relays is None:
+        raise InputError("it does not say how many ports are relays. Give --relays, or `relays`")
+    text = io.StringIO(decoded(content), newline=None)
+    text.name = name  # whose suffix gives the number of ports
+    with _reading("a Touchstone file", "a suffix that gives its number of ports, such as .s4p"):
+        frequencies, s = Touchstone(text).get_sparameter_arrays()
+    if not frequencies.size or s.shape[1] < relays + 2:
+        raise InputError(
+            f"a source, {relays} relays and a destination need {relays + 2} ports with data"
+        )
+    into = s.transpose(1, 2, 0)  # to a port, from a port, by frequency
+    middle, last = slice(1, relays + 1), slice(relays + 1, None)
+    return {
+        "f": into[middle, 0],
+        "g": into[last, middle],
+        "d": into[last, 0],
+        "frequencies": frequencies,
+    }
 
 
 @contextmanager

@@ -3,24 +3,22 @@
 import logging
 import os
 import re
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from pathlib import Path
 
 from controller.beamforming.arguments import positive_number
-from testbed.channels import touchstone
 from testbed.channels.arrays import NOISES, from_arrays
-from testbed.channels.containers import load_hdf5, load_mat, load_npz
+from testbed.channels.containers import load_hdf5, load_mat, load_npz, load_touchstone
 from testbed.channels.links import from_links
 from testbed.channels.named import MAX_FILE_BYTES, ChannelFile
 from testbed.channels.responses import SignalBand
-from testbed.channels.sheet import LineError
 from testbed.channels.table import LinkRow, read_links
-from testbed.errors import InputError
+from testbed.errors import InputError, blaming
 
 log = logging.getLogger(__name__)
 
 _ARRAY_LOADERS = {".npz": load_npz, ".mat": load_mat, ".h5": load_hdf5, ".hdf5": load_hdf5}
+_TOUCHSTONE = r"\.(s\d+p|ts)"
 _MIDDLE = SignalBand()
 _SAVEZ = "numpy.savez(path, f=f, g=g, d=d)"
 _OTHER_FORMATS = {  # by suffix
@@ -50,15 +48,15 @@ def read_channels(
     """
     path = Path(path)
     level = positive_number("noise", usual_noise if noise is None else noise)
-    with naming(path):
+    with blaming(str(path)):
         content = read_content(path)
         if load := _ARRAY_LOADERS.get(path.suffix.lower()):
             unused = () if noise is None else NOISES
             arrays = {name: array for name, array in load(content).items() if name not in unused}
             file = from_arrays(arrays, relays, destinations, level, band)
-        elif re.fullmatch(touchstone.SUFFIXES, path.suffix.lower()):
+        elif re.fullmatch(_TOUCHSTONE, path.suffix.lower()):
             count = None if relays is None else len(relays)
-            ports = touchstone.load_touchstone(content, path.name, count)
+            ports = load_touchstone(content, path.name, count)
             file = from_arrays(ports, relays, destinations, level, band)
         else:
             links = _links(content, path.suffix.lower(), level)
@@ -84,23 +82,9 @@ def _links(content: bytes, suffix: str, noise: float) -> list[LinkRow]:
         raise
 
 
-@contextmanager
-def naming(path: Path) -> Iterator[None]:
-    """Put the file, and the line if there is one, before an error in reading it."""
-    try:
-        yield
-    except LineError as error:
-        raise InputError(f"{path}, line {error.line}: {error}") from None
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-
-
 def read_content(path: Path) -> bytes:
-    try:
-        with path.open("rb") as file:
-            content = file.read(MAX_FILE_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"cannot be read ({error.strerror})") from None
+    with path.open("rb") as file:
+        content = file.read(MAX_FILE_BYTES + 1)
     if len(content) > MAX_FILE_BYTES:
         raise InputError(f"the file is larger than the limit of {MAX_FILE_BYTES >> 20} MiB")
     if not content:

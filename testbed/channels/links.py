@@ -17,6 +17,7 @@ SOURCE = "source"
 
 _NUMBERED_RELAY = re.compile(r"relay-?\d+")
 _DEFAULT_NAME = re.compile(r"(relay|dest)-\d+")
+_MARKUP = re.compile(r"<.*?>|&\w+;|[*`]")
 
 
 def from_links(
@@ -93,7 +94,8 @@ def _infer_roles(
 def _refuse_misspellings(links: Sequence[LinkRow]) -> None:
     """Refuse a name that occurs once and is one slip away from `source`, `relay-N` or `dest-N`.
 
-    It would otherwise become a node of its own, and such a destination would be the worst one.
+    So is another node's name in markup. It would otherwise become a node of its own, and such a
+    destination would be the worst one.
     """
     routes = {(name_key(link.sender), name_key(link.receiver)): link for link in links}
     rows = Counter(key for route in routes for key in route)
@@ -103,7 +105,8 @@ def _refuse_misspellings(links: Sequence[LinkRow]) -> None:
                 continue
             number = key[len(key.rstrip("0123456789")) :]
             usual = [f"relay-{number}", f"dest-{number}"] if number else [SOURCE]
-            for meant in difflib.get_close_matches(key, usual, n=1, cutoff=0.8):
+            near = difflib.get_close_matches(key, usual, n=1, cutoff=0.8)
+            for meant in *near, _MARKUP.sub("", key):
                 mended = tuple(meant if node == key else node for node in route)
                 if meant in rows and mended not in routes:
                     raise LineError(link.line, f"{name!r} occurs only here. Did you mean {meant}?")

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from types import MappingProxyType
 
 import numpy as np
 
@@ -117,13 +116,11 @@ def room(relays: int, destinations: int, rng: np.random.Generator, law: Propagat
     return Channels(links.f, links.g, links.d, _INDOOR_NOISE_MW, _INDOOR_NOISE_MW)
 
 
-MODELS: Mapping[str, ChannelModel] = MappingProxyType(
-    {
-        "urban_micro": ChannelModel(urban_micro, Propagation(), NOISE_MW),
-        "indoor": ChannelModel(indoor, Propagation(40.0, 2.0, 3.0), _INDOOR_NOISE_MW),
-        "room": ChannelModel(room, Propagation(40.2, 2.0, 0.0), _INDOOR_NOISE_MW),
-    }
-)
+MODELS: Mapping[str, ChannelModel] = {
+    "urban_micro": ChannelModel(urban_micro, Propagation(), NOISE_MW),
+    "indoor": ChannelModel(indoor, Propagation(40.0, 2.0, 3.0), _INDOOR_NOISE_MW),
+    "room": ChannelModel(room, Propagation(40.2, 2.0, 0.0), _INDOOR_NOISE_MW),
+}
 
 
 def draw_channels(

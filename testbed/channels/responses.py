@@ -5,7 +5,7 @@ evenly spaced paths that reproduce it then stand for the links.
 """
 
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,13 +18,14 @@ from testbed.errors import InputError
 
 Arrays = Mapping[str, NDArray[Any]]
 
-OWN_DELAYS = ("f_delays", "g_delays", "d_delays")
-FORMS = ("frequencies", "tap_rate", *OWN_DELAYS)
+FORMS = ("frequencies", "tap_rate", "f_delays", "g_delays", "d_delays")
 
 _MISFIT = 1e-5  # of a link's power, which the paths need not explain
 _LONGEST_ECHO_S = 50e-6  # what a measured response has beyond this is taken for noise
 _PAST_THE_EDGE = 0.05  # of the band's width, by which it may pass a response's last point
-_POINTS = 32, 4096  # the fewest and the most that are fitted
+_SPARE = 4  # paths beyond the last echo
+_FEWEST_POINTS = 32  # that are fitted
+_MOST_VALUES = 25_000_000  # of all links, at all times and fitted points
 
 
 class SignalBand(NamedTuple):
@@ -33,157 +34,159 @@ class SignalBand(NamedTuple):
     width_hz: float = 0.0
     middle_hz: float | None = None
 
+    @property
+    def longest_echo_s(self) -> float:
+        """How far to each side the most paths reach, with two in the time of a symbol."""
+        return (MAX_PATHS // 2 - 1 - _SPARE) / (2 * self.width_hz) if self.width_hz else math.inf
+
 
 class _Response(NamedTuple):
-    at: Callable[[Reals], dict[str, Samples]]
-    """f, g and d with a last axis of these frequencies from the band's middle."""
+    at: Callable[[Reals], Samples]
+    """A row for each link, at these evenly spaced frequencies from the band's middle."""
     span_s: float
-    """How far apart its delays can be."""
+    """How far from zero its delays can be."""
+    left_out: float = 0.0
+    """The largest share of a link's power that lies further."""
 
 
-def with_shared_delays(arrays: Arrays, band: SignalBand) -> Arrays:
-    """Return `arrays` with `delays` in the place of any other last axis."""
+def with_shared_delays(arrays: Arrays, band: SignalBand) -> tuple[Arrays, float]:
+    """Return `arrays` with `delays` in the place of any other last axis.
+
+    The number is the largest share of a link's power that those paths leave out.
+    """
+    given = [name for name in ("delays", *FORMS) if name in arrays]
+    if len({"own" if name.endswith("_delays") else name for name in given}) > 1:
+        problem = "Save only what the last axis of f, g and d stands for"
+        raise InputError(f"it holds {' and '.join(given)}. {problem}")
     links = {name: arrays[name] for name in "fgd" if name in arrays and arrays[name].size}
-    forms = {name.removeprefix(f"{name[0]}_") for name in FORMS if name in arrays}
-    if len(forms) + ("delays" in arrays) > 1:
-        given = " and ".join(name for name in ("delays", *FORMS) if name in arrays)
-        raise InputError(f"it holds {given}. Save only what the last axis of f, g and d stands for")
-    if "delays" in forms:
-        response = _of_paths(links, arrays)
-    elif "tap_rate" in forms:
-        response = _of_taps(links, arrays["tap_rate"], band)
-    elif forms and all(_ends_with(each, arrays["frequencies"].size) for each in links.values()):
-        response = _of_frequencies(links, arrays["frequencies"], band)
+    if given in ([], ["delays"]) or not links:
+        return arrays, 0.0
+    if given == ["frequencies"]:
+        count = arrays["frequencies"].size
+        links = {n: each.squeeze() if count > 1 else each[..., None] for n, each in links.items()}
+        if any(each.shape[-1:] != (count,) for each in links.values()):
+            return arrays, 0.0  # a saved workspace may hold any frequencies
+        response = _of_frequencies(_rows(links), arrays["frequencies"], band)
+    elif given == ["tap_rate"]:
+        found = ", ".join(f"{name} {each.shape}" for name, each in links.items())
+        links = {name: each.squeeze() for name, each in links.items()}
+        if (lengths := {each.shape[-1:] for each in links.values()}) == {()} or len(lengths) > 1:
+            problem = "f, g and d need a last axis of equally many taps"
+            raise InputError(f"with tap_rate, {problem}: {found}")
+        response = _of_taps(_rows(links), read_axis("tap_rate", arrays["tap_rate"]), band)
     else:
-        return arrays
-    return {name: array for name, array in arrays.items() if name not in FORMS} | _fit(
-        response, band
-    )
+        links, delays_s = _with_own_delays(links, arrays)
+        response = _of_own_delays(_rows(links), _rows(delays_s), band)
+    counts = [math.prod(each.shape[:-1]) for each in links.values()]
+    paths, shared_s, misfit = _fit(response, band, sum(counts))
+    fitted = {name: array for name, array in arrays.items() if name not in FORMS}
+    for name, rows in zip(links, np.split(paths, np.cumsum(counts[:-1], dtype=int)), strict=True):
+        fitted[name] = rows.reshape(*links[name].shape[:-1], -1)
+    return fitted | {"delays": shared_s}, response.left_out + misfit
 
 
-def _of_frequencies(links: Arrays, frequencies: NDArray[Any], band: SignalBand) -> _Response:
-    given = _finite("frequencies", frequencies).ravel()
-    order = np.argsort(given)
-    given = given[order]
-    if (np.diff(given) == 0).any():
+def _of_frequencies(gains: Samples, frequencies: NDArray[Any], band: SignalBand) -> _Response:
+    """A point at which every link is zero or NaN was not measured, like a null subcarrier."""
+    given = read_axis("frequencies", frequencies)
+    if np.unique(given).size < given.size:
         raise InputError("frequencies holds one value twice")
-    middle_hz = 0.0 if given[0] < 0 else band.middle_hz or (given[0] + given[-1]) / 2
-    offsets, step_hz = given - middle_hz, np.median(np.diff(given)) if given.size > 1 else 0.0
-    _require_cover(
-        given[0], given[-1], middle_hz, band, min(step_hz, _PAST_THE_EDGE * band.width_hz)
-    )
+    middle_hz = 0.0 if given.min() < 0 else band.middle_hz or (given.min() + given.max()) / 2
+    order = np.argsort(given)
+    order = order[(abs(gains) > 0)[:, order].any(axis=0)]
+    if not order.size:
+        raise InputError("every gain is zero or NaN")
+    offsets = given[order] - middle_hz
+    step_hz = np.median(np.diff(offsets)) if offsets.size > 1 else 0.0
+    slack_hz = min(step_hz, _PAST_THE_EDGE * band.width_hz)
+    _require_cover(given[order[0]], given[order[-1]], middle_hz, band, slack_hz)
     first, last = np.searchsorted(offsets, [-band.width_hz / 2, band.width_hz / 2])
     near = slice(max(first - 8, 0), last + 8)
-    offsets = offsets[near]
-    gains = {
-        name: _finite(name, _with_last_axis(each, given.size), complex)[..., order[near]]
-        for name, each in links.items()
-    }
+    offsets, gains = offsets[near], gains[:, order[near]]
     # Without their mean delay the links turn slowly, and a spline follows them.
-    neighbours = np.isclose(np.diff(offsets), step_hz, rtol=0.1)
-    rows = _of_equal_power(gains)
+    neighbours, rows = np.isclose(np.diff(offsets), step_hz, rtol=0.1), _of_equal_power(gains)
     turn = np.sum((rows[:, 1:] * rows[:, :-1].conj())[:, neighbours])
-    unturned = np.exp(-1j * np.angle(turn) * offsets / (step_hz or 1))
-
-    def at(wanted_hz: Reals) -> dict[str, Samples]:
-        degree = 7 if offsets.size > 8 else min(offsets.size - 1, 3)
-        return {
-            name: make_interp_spline(offsets, each * unturned, degree, axis=-1)(wanted_hz)
-            for name, each in gains.items()
-        }
-
-    return _Response(at, min(1 / (step_hz or 1), _LONGEST_ECHO_S))
+    unturned = gains * np.exp(-1j * np.angle(turn) * offsets / (step_hz or 1))
+    degree = 7 if offsets.size > 8 else min(offsets.size - 1, 3)
+    spline = make_interp_spline(offsets, unturned, degree, axis=-1)
+    return _Response(spline, min(1 / (step_hz or 1), _LONGEST_ECHO_S))
 
 
-def _of_taps(links: Arrays, tap_rate: NDArray[Any], band: SignalBand) -> _Response:
-    if tap_rate.size != 1 or (rate := _finite("tap_rate", tap_rate).item()) <= 0:
+def _of_taps(gains: Samples, tap_rate: Reals, band: SignalBand) -> _Response:
+    if tap_rate.size != 1 or (rate := tap_rate.item()) <= 0:
         raise InputError("tap_rate must be one number of hertz, above zero")
     _require_cover(-rate / 2, rate / 2, 0.0, band, 0.0)
-    gains = {
-        name: _finite(name, np.atleast_1d(each.squeeze()), complex) for name, each in links.items()
-    }
-    lengths = {each.shape[-1] for each in gains.values()}
-    if len(lengths) > 1 or gains["g"].size == 1:
-        found = ", ".join(f"{name} {each.shape}" for name, each in links.items())
-        raise InputError(
-            f"with tap_rate, f, g and d need a last axis of equally many taps: {found}"
-        )
     strongest = np.sum(abs(_of_equal_power(gains)) ** 2, axis=0).argmax()
-    delays_s = (np.arange(lengths.pop()) - strongest) / rate
-
-    def at(wanted_hz: Reals) -> dict[str, Samples]:
-        turns = (np.exp(-2j * np.pi * hz * delays_s) for hz in wanted_hz)
-        sums = [[each @ turn for each in gains.values()] for turn in turns]
-        return {name: np.stack([s[n] for s in sums], axis=-1) for n, name in enumerate(gains)}
-
-    return _Response(at, min(np.ptp(delays_s), _LONGEST_ECHO_S))
+    delays_s = (np.arange(gains.shape[1]) - strongest) / rate
+    return _of_paths(gains, delays_s, min(_LONGEST_ECHO_S, band.longest_echo_s))
 
 
-def _of_paths(links: Arrays, arrays: Arrays) -> _Response:
-    paths = dict(_used_paths(links, arrays))
-    used = np.concatenate([delays[gains != 0] for gains, delays in paths.values()])
-    if not used.size or used.max() > MAX_DELAY_S:
+def _of_own_delays(gains: Samples, delays_s: Reals, band: SignalBand) -> _Response:
+    is_used = (delays_s >= 0) & (gains != 0)
+    if not (used := delays_s[is_used]).size or used.max() > MAX_DELAY_S:
         raise InputError(f"a used path needs a gain, and a delay from 0 to {MAX_DELAY_S:g} seconds")
-
-    def link(gains: Samples, delays_s: Reals, hz: float) -> Samples:
-        return np.asarray(np.sum(gains * np.exp(-2j * np.pi * hz * (delays_s - used.min())), -1))
-
-    def at(wanted_hz: Reals) -> dict[str, Samples]:
-        return {n: np.stack([link(*p, hz) for hz in wanted_hz], axis=-1) for n, p in paths.items()}
-
-    return _Response(at, float(np.ptp(used)))
+    gains, delays_s = np.where(is_used, gains, 0), np.where(is_used, delays_s - used.min(), 0)
+    return _of_paths(gains, delays_s, band.longest_echo_s)
 
 
-def _used_paths(links: Arrays, arrays: Arrays) -> Iterator[tuple[str, tuple[Samples, Reals]]]:
-    """Yield each array's gains and delays. An unused path has no gain."""
+def _of_paths(gains: Samples, delays_s: Reals, longest_s: float) -> _Response:
+    """Paths beyond `longest_s` are left out, or the fit would take them for nearer ones."""
+    is_near = abs(delays_s) <= longest_s
+    left_out = np.sum(abs(_of_equal_power(gains)) ** 2, axis=1, where=~is_near).max()
+
+    def at(wanted_hz: Reals) -> Samples:
+        turns = is_near * np.exp(-2j * np.pi * wanted_hz[0] * delays_s)
+        step = np.exp(-2j * np.pi * np.ptp(wanted_hz[:2]) * delays_s)
+        sums = np.empty((len(gains), wanted_hz.size), complex)
+        for column in sums.T:
+            column[:] = np.einsum("...p,...p", gains, turns)
+            turns *= step  # which is far quicker than an exponential for each frequency
+        return sums
+
+    return _Response(at, abs(delays_s[is_near]).max(), left_out)
+
+
+def _with_own_delays(links: Arrays, arrays: Arrays) -> tuple[dict[str, NDArray[Any]], Arrays]:
+    """Return the gains with a last axis of paths, and their delays in the same shapes."""
     times = arrays["t"].size if "t" in arrays else 1
-    # MATLAB drops a last axis of one, so only the sizes show that each link has one path.
-    single = "d" in links and links["f"].size * links["d"].size == links["g"].size * times
-    if "d" not in links and links["f"].ndim < 2 + (times > 1):
+    axes = max(arrays["f"].squeeze().ndim + 1, arrays["g"].ndim)
+    if "d" not in links and axes < 3 + (times > 1):
         raise InputError("f may hold one relay's paths or one path for each relay. Save d as well")
-    for name, gains in links.items():
-        delays_s = arrays.get(f"{name}_delays", np.zeros(0))
-        if delays_s.dtype.kind not in "iuf" or gains.size not in (
-            delays_s.size,
-            delays_s.size * times,
-        ):
-            raise InputError(
-                f"{name}_delays must be real, and have the shape of {name}: {gains.shape}"
-            )
-        if (
-            gains.squeeze().shape[gains.squeeze().ndim - delays_s.squeeze().ndim :]
-            != delays_s.squeeze().shape
-        ):
-            raise InputError(
-                f"{name}_delays has the shape {delays_s.shape}, and {name} {gains.shape}"
-            )
-        gains = gains[..., None] if single else np.atleast_1d(gains)
-        delays_s = np.resize(delays_s, gains.shape)
-        is_used = delays_s >= 0
-        yield (
-            name,
-            (_finite(name, np.where(is_used, gains, 0), complex), np.where(is_used, delays_s, 0.0)),
-        )
+    # MATLAB drops a last axis of one, so only the sizes show that each link has one path.
+    single = "d" in links and arrays["f"].size * links["d"].size == arrays["g"].size * times
+    gains, delays = {}, {}
+    for name, each in links.items():
+        own = arrays.get(f"{name}_delays", np.zeros(0))
+        shapes = each.squeeze().shape, each.squeeze().shape[times > 1 :]  # with or without times
+        if own.dtype.kind not in "iuf" or own.squeeze().shape not in shapes:
+            problem = f"must be real, and have the shape of {name}: {each.shape}"
+            raise InputError(f"{name}_delays {problem}")
+        gains[name] = each[..., None] if single else np.atleast_1d(each)
+        delays[name] = np.resize(own, gains[name].shape)
+    return gains, delays
 
 
-def _fit(response: _Response, band: SignalBand) -> dict[str, NDArray[Any]]:
-    """Return f, g and d with a last axis of paths, and their `delays`."""
+def _fit(response: _Response, band: SignalBand, links: int) -> tuple[Samples, Reals, float]:
+    """Return each link's paths, their delays, and the most of a link's power that they miss."""
     if not band.width_hz:
-        return {**response.at(np.zeros(1)), "delays": np.zeros(1)}
+        return response.at(np.zeros(1)), np.zeros(1), 0.0
     step_s = 1 / (2 * band.width_hz)
-    most = min(math.ceil(response.span_s / step_s) + 4, MAX_PATHS // 2 - 1)
-    wanted_hz = np.linspace(-0.5, 0.5, np.clip(4 * most, *_POINTS)) * band.width_hz
+    most = min(math.ceil(response.span_s / step_s) + _SPARE, MAX_PATHS // 2 - 1)
+    wanted_hz = np.linspace(-0.5, 0.5, max(4 * most, _FEWEST_POINTS)) * band.width_hz
+    if links * wanted_hz.size > _MOST_VALUES:
+        raise InputError(
+            f"at {wanted_hz.size} frequencies, its links at all times have more values than the "
+            f"limit of {_MOST_VALUES:,}. Keep fewer times, or shorter echoes"
+        )
     gains = response.at(wanted_hz)
     rows, reach = _of_equal_power(gains), 0
     while True:
         delays_s = step_s * np.arange(-reach, reach + 1)
         turns = np.exp(-2j * np.pi * np.outer(delays_s, wanted_hz))
         to_paths = np.linalg.pinv(turns, 1e-4)
-        misfits = np.sum(abs(rows @ to_paths @ turns - rows) ** 2, axis=1)
-        if misfits.max() < _MISFIT or reach == most:
-            break
+        misfit = np.sum(abs(rows @ to_paths @ turns - rows) ** 2, axis=1).max()
+        if misfit < _MISFIT or reach == most:
+            return gains @ to_paths, delays_s - delays_s[0], misfit
         reach = min(2 * reach + 1, most)
-    return {**{n: each @ to_paths for n, each in gains.items()}, "delays": delays_s - delays_s[0]}
 
 
 def _require_cover(
@@ -198,24 +201,22 @@ def _require_cover(
         )
 
 
-def _ends_with(array: NDArray[Any], length: int) -> bool:
-    return length == 1 or array.squeeze().shape[-1:] == (length,)
+def _rows(arrays: Arrays) -> NDArray[Any]:
+    """Return every link at every time as a row. Zeros fill those with a shorter last axis."""
+    width = max(each.shape[-1] for each in arrays.values())
+    rows = (each.reshape(-1, each.shape[-1]) for each in arrays.values())
+    padded = [np.pad(each, [(0, 0), (0, width - each.shape[1])]) for each in rows]
+    return np.concatenate(padded, dtype=np.result_type(float, *padded))
 
 
-def _with_last_axis(array: NDArray[Any], length: int) -> NDArray[Any]:
-    return array[..., None] if length == 1 else array.squeeze()
-
-
-def _of_equal_power(gains: Mapping[str, Samples]) -> Samples:
-    """Return every link at every time as a row of unit norm, or of zeros."""
-    rows = np.concatenate([each.reshape(-1, each.shape[-1]) for each in gains.values()])
+def _of_equal_power(rows: Samples) -> Samples:
     norms = np.linalg.norm(rows, axis=1, keepdims=True)
+    if not np.isfinite(norms).all():
+        raise InputError("f, g and d must hold finite numbers")
     return np.asarray(rows / np.where(norms > 0, norms, 1))
 
 
-def _finite(name: str, array: NDArray[Any], kind: type = float) -> NDArray[Any]:
-    if not (np.can_cast(array.dtype, kind, "same_kind") and np.isfinite(array).all()):
-        raise InputError(
-            f"{name} must hold finite {'numbers' if kind is complex else 'real numbers'}"
-        )
-    return array.astype(kind, copy=False)
+def read_axis(name: str, array: NDArray[Any]) -> Reals:
+    if array.dtype.kind not in "iuf" or array.squeeze().ndim > 1 or not np.isfinite(array).all():
+        raise InputError(f"{name} must be a row or a column of finite, real numbers")
+    return array.astype(float).ravel()

@@ -25,6 +25,7 @@ _MAX_TITLE_LINES = 100
 _SEPARATORS = ",;\t| "
 _TYPOGRAPHY = str.maketrans("−–—‐\xa0\u202f", "----  ", "\ufeff\u200b\x1a")
 _NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)(e[+-]?\d+)?", re.ASCII)
+_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 
 
@@ -32,8 +33,7 @@ class LineError(InputError):
     """An error in one line of a file."""
 
     def __init__(self, line: int, message: str) -> None:
-        super().__init__(message)
-        self.line = line
+        super().__init__(f"line {line}: {message}")
 
 
 class Row(NamedTuple):
@@ -112,6 +112,22 @@ def number(line: int, column: str, cell: str, *units: str) -> float:
     if _NUMBER.fullmatch(text) and math.isfinite(value := float(text.replace(",", "."))):
         return value
     raise LineError(line, f"{column} is {cell[:40]!r}, which is not a finite number")
+
+
+def check_decimal_marks(rows: Sequence[Row], first: int) -> None:
+    """Refuse a number like 1,234 if the file also has the other mark: it may mean thousands.
+
+    The numbers begin at the cell `first`.
+    """
+    numbers = [(row.line, cell) for row in rows for cell in row.cells[first:]]
+    if all(any(mark in cell for _, cell in numbers) for mark in ".,"):
+        for line, cell in numbers:
+            if _THOUSANDS.fullmatch(cell):
+                raise LineError(
+                    line,
+                    f"{cell!r} is ambiguous, as the file has both decimal points and decimal "
+                    "commas. Use one kind, and no thousands separators",
+                )
 
 
 def _lines(text: str) -> list[str]:

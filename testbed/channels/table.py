@@ -4,15 +4,24 @@ import cmath
 import itertools
 import math
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from nodes.arrays import Reals
 from nodes.decibels import from_db
 from testbed.channels import plausibility
 from testbed.channels.named import MAX_DESTINATIONS, MAX_RELAYS, name_key
-from testbed.channels.sheet import SUMMARIES, LineError, Row, Sheet, number, read_sheet
+from testbed.channels.sheet import (
+    SUMMARIES,
+    LineError,
+    Row,
+    Sheet,
+    check_decimal_marks,
+    number,
+    read_sheet,
+)
 from testbed.errors import InputError
 
 _MAX_GAIN_DB = 600.0
@@ -34,9 +43,9 @@ _EXPECTED = (
 )
 _UNITS = {"gain_db": ("db",), "phase_deg": ("deg", "°"), "phase_rad": ("rad",)}
 _ANY_UNIT = {"", "-", "linear", *itertools.chain(*_UNITS.values())}
+_NO_NODES = _ANY_UNIT | SUMMARIES
 _COMMENT = re.compile("#|```")
 _IMAGINARY = re.compile(r"\d\.?[ij]\)?$", re.IGNORECASE)
-_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
 
 class LinkRow(NamedTuple):
@@ -50,16 +59,21 @@ def read_links(content: bytes, noise: float) -> list[LinkRow]:
     """`noise` tells strong gains from path loss."""
     sheet = read_sheet(content, _HEADINGS, _EXPECTED, _COMMENT, _SYNONYMS)
     places = _choose_columns(sheet)
-    rows = _within_node_limit(
-        Row(row.line, sheet.cells(row, places)) for row in sheet.rows if _is_a_link(row, places)
-    )
+    names = {row.cell(place) for place in list(places.values())[:2] for row in sheet.rows}
+    if len({*map(name_key, names)} - _NO_NODES) > MAX_RELAYS + MAX_DESTINATIONS + 1:
+        limit = f"{MAX_RELAYS} relays and {MAX_DESTINATIONS} destinations"
+        raise InputError(f"there are more nodes than the limit of {limit}")
+    rows = [Row(r.line, sheet.cells(r, places)) for r in sheet.rows if _is_a_link(r, places)]
     if not rows:
         raise InputError(f"there are no links below the header in line {sheet.header.line}")
-    _check_decimal_marks(rows)
-    columns = list(places)[2:]
-    links = [LinkRow(row.line, row.cells[0], row.cells[1], _gain(row, columns)) for row in rows]
-    _check_units(rows, columns, noise)
-    return links
+    check_decimal_marks(rows, 2)
+    if len(columns := list(places)[2:]) == 1:
+        gains = [_complex(row.line, row.cells[2]) for row in rows]
+    else:
+        pairs = [_numbers(row, columns) for row in rows]
+        gains = [_gain(row.line, columns, *pair) for row, pair in zip(rows, pairs, strict=True)]
+        _check_units(rows, columns, np.array(pairs), noise)
+    return [LinkRow(r.line, r.cells[0], r.cells[1], h) for r, h in zip(rows, gains, strict=True)]
 
 
 def _choose_columns(sheet: Sheet) -> dict[str, int]:
@@ -96,36 +110,9 @@ def _is_a_link(row: Row, places: Mapping[str, int]) -> bool:
     return False
 
 
-def _within_node_limit(rows: Iterable[Row]) -> list[Row]:
-    """Stop at the first row with which the network is too large, whatever its nodes' roles."""
-    kept, nodes = [], set[str]()
-    for row in rows:
-        kept.append(row)
-        nodes.update(map(name_key, row.cells[:2]))
-        if len(nodes) > 1 + MAX_RELAYS + MAX_DESTINATIONS:
-            limit = f"{MAX_RELAYS} relays and {MAX_DESTINATIONS} destinations"
-            raise LineError(row.line, f"there are more nodes than the limit of {limit}")
-    return kept
-
-
-def _check_decimal_marks(rows: Sequence[Row]) -> None:
-    """Refuse a number like 1,234 if the file also has the other mark: it may mean thousands."""
-    numbers = [(row.line, cell) for row in rows for cell in row.cells[2:]]
-    if all(any(mark in cell for _, cell in numbers) for mark in ".,"):
-        for line, cell in numbers:
-            if _THOUSANDS.fullmatch(cell):
-                raise LineError(
-                    line,
-                    f"{cell!r} is ambiguous, as the file has both decimal points and decimal "
-                    "commas. Use one kind, and no thousands separators",
-                )
-
-
-def _check_units(rows: Sequence[Row], columns: Sequence[str], noise: float) -> None:
+def _check_units(rows: Sequence[Row], columns: Sequence[str], pairs: Reals, noise: float) -> None:
     """A phase with its unit written after it settles the unit of its column."""
-    if len(columns) == 1:
-        return
-    first, second = np.array([_numbers(row, columns) for row in rows]).T
+    first, second = pairs.T
     if columns[0] == "gain_db":
         plausibility.check_decibels(first, noise)
     elif columns[0] == "amplitude":
@@ -142,18 +129,15 @@ def _numbers(row: Row, columns: Sequence[str]) -> list[float]:
     return [number(row.line, column, cell, *_UNITS.get(column, ())) for column, cell in cells]
 
 
-def _gain(row: Row, columns: Sequence[str]) -> complex:
-    if len(columns) == 1:
-        return _complex(row.line, row.cells[2])
-    first, second = _numbers(row, columns)
+def _gain(line: int, columns: Sequence[str], first: float, second: float) -> complex:
     if columns[0] == "re":
         return complex(first, second)
     if columns[0] == "gain_db":
         if first > _MAX_GAIN_DB:
-            raise LineError(row.line, f"gain_db is {first:g}, above the limit of {_MAX_GAIN_DB:g}")
+            raise LineError(line, f"gain_db is {first:g}, above the limit of {_MAX_GAIN_DB:g}")
         first = from_db(first / 2)  # stored studies hold a digest of these very bits
     elif first < 0:
-        raise LineError(row.line, f"amplitude is {first:g}. For decibels, name the column gain_db")
+        raise LineError(line, f"amplitude is {first:g}. For decibels, name the column gain_db")
     return cmath.rect(first, math.radians(second) if columns[1] == "phase_deg" else second)
 
 

@@ -149,6 +149,8 @@ def test_roles_are_inferred_from_who_sends_and_put_in_natural_order(read):
         ("relay-1,source,1,0", "no link from relay-1 to source"),
         ("relya-1,dest-2,1,0", "Did you mean relay-1"),
         ("relay-1,dset-2,1,0", "Did you mean dest-2"),
+        ("source,**dest-1**,1,0", "Did you mean dest-1"),
+        ("<b>relay-1</b>&nbsp;,dest-2,1,0", "Did you mean relay-1"),
         ("sorce,dest-1,1,0", "Did you mean source"),
         ("source,dest-1,NaN,0", "re is 'NaN'"),
         ("source,dest-1,0,1e999", "im is '1e999'"),
@@ -161,7 +163,7 @@ def test_roles_are_inferred_from_who_sends_and_put_in_natural_order(read):
 )
 @pytest.mark.parametrize("names", [{}, NAMES], ids=["inferred", "given"])
 def test_a_bad_row_is_named_by_file_line_and_cause(read, row, cause, names):
-    with pytest.raises(InputError, match=rf"channels\.csv, line 8: .*{cause}"):
+    with pytest.raises(InputError, match=rf"channels\.csv: line 8: .*{cause}"):
         read(CLEAN + row + "\n", **names)
 
 
@@ -206,7 +208,7 @@ def test_another_format_is_named_with_a_way_to_convert_it(read, suffix, content,
 
 
 def test_a_missing_file_is_named(tmp_path):
-    with pytest.raises(InputError, match=r"absent\.csv: cannot be read"):
+    with pytest.raises(InputError, match=r"absent\.csv: No such file"):
         read_channels(tmp_path / "absent.csv")
 
 

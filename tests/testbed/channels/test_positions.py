@@ -31,6 +31,7 @@ def test_a_file_as_spreadsheets_save_it_gives_the_same_positions(tmp_path, conte
         ("name,x (cm),y (cm),z (cm)\na,1,2,3", "in metres"),
         ("name,x,y,z\na,1,5,2,3", "line 2: 5 values stand under 4 headings"),
         ("name,x,y,z\na,1,2,3\na,1,2,3", "line 3: a is given twice"),
+        ('name,x,y,z\na,"1,200",2.5,3', "line 2: '1,200' is ambiguous"),
         ("name,x,y,z\n# none yet", "no position"),
         ("name,x,y,z\na,1,nan,3", "line 2: y is 'nan'"),
     ],

@@ -100,6 +100,99 @@ def test_each_form_gives_the_links_over_the_band_without_the_cables(
     assert series.delays_s.max() < 10e-6
 
 
+def each_array(form, change):
+    return {name: change(np.asarray(array)) for name, array in FORMS[form].items()}
+
+
+def as_fft_bins(null):
+    """All 64 bins in an FFT's order, of which the middle one and the guards are not measured."""
+    hz = np.fft.fftfreq(64, 1 / TAP_RATE)
+    is_used = (hz != 0) & (abs(hz) <= WIFI_HZ.max())
+    links = {name: np.where(is_used, gains, null) for name, gains in response(hz, 1e-6).items()}
+    return links | {"frequencies": hz}
+
+
+def padded_with(gain, delay_s):
+    arrays = dict(FORMS["own delays"])
+    for name in "fgd":
+        is_used = arrays[f"{name}_delays"] >= 0
+        arrays[name] = np.where(is_used, arrays[name], gain)
+        arrays[f"{name}_delays"] = np.where(is_used, arrays[f"{name}_delays"], delay_s)
+    return arrays
+
+
+SAVED_AS = {
+    "zeros at null subcarriers": as_fft_bins(0),
+    "NaN at null subcarriers": as_fft_bins(np.nan),
+    "whole hertz": FORMS["a sweep"] | {"frequencies": (CARRIER_HZ + SWEEP_HZ).astype("u4")},
+    "a column of frequencies": FORMS["subcarriers"] | {"frequencies": WIFI_HZ[::-1, None]},
+    "paths padded with zeros": padded_with(0, 0),
+    "paths padded with NaN": padded_with(np.nan, np.nan),
+    "paths padded with infinite delays": padded_with(0, np.inf),
+    **{
+        f"{form} {way}": each_array(form, change)
+        for form in ("a sweep", "taps", "own delays")
+        for way, change in {
+            "in single precision": lambda a: a.astype("c8" if np.iscomplexobj(a) else "f4"),
+            "big-endian": lambda a: a.astype(a.dtype.newbyteorder(">"), order="F"),
+            "with a spare first axis": lambda a: a[None],
+        }.items()
+    },
+}
+
+
+@pytest.mark.parametrize("suffix", [".npz", ".mat", ".h5"])
+@pytest.mark.parametrize("way", SAVED_AS)
+def test_a_response_reads_the_same_however_it_was_saved(tmp_path, way, suffix):
+    path = save(tmp_path / f"links{suffix}", SAVED_AS[way])
+    assert_is_the_network(read_channels(path, band=SignalBand(340e3, CARRIER_HZ)).series, 340e3)
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_each_form_is_read_from_a_mat_file_of_version_7_3(tmp_path, form):
+    with h5py.File(path := tmp_path / "links.mat", "w", userblock_size=512) as file:
+        for name, array in each_array(form, lambda a: np.atleast_2d(a).T).items():
+            parts = np.rec.fromarrays([array.real, array.imag], names="real,imag")
+            file[name] = parts if np.iscomplexobj(array) else array
+            file[name].attrs["MATLAB_class"] = np.bytes_("double")
+    path.write_bytes(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\x02IM" + path.read_bytes()[128:])
+    assert_is_the_network(read_channels(path, band=SignalBand(340e3, CARRIER_HZ)).series, 340e3)
+
+
+GAIN, NOTHING = 1e-3 * np.exp(0.5j), "0 0 0 0 0 0"
+SWEEP = "".join(f"{{hz{n}}} {NOTHING}\n{{s}} 0 0 0 0\n0 0 {{s}} 0 0\n" for n in (0, 1))
+RI = "# MHz S RI R 50\n" + SWEEP.format(hz0=2449, hz1=2451, s=f"{GAIN.real} {GAIN.imag}")
+TOUCHSTONES = {
+    "magnitudes": "# hz s ma r 50\n" + SWEEP.format(hz0=2449e6, hz1=2451e6, s="1E-003 28.6479"),
+    "no option line": SWEEP.format(hz0=2.449, hz1=2.451, s="0.001 28.6479"),
+    "decibels": "# GHz S DB R 50\n" + SWEEP.format(hz0=2.449, hz1=2.451, s="-60 28.6479"),
+    "comments and tabs": "! Gerät, 25 °C\n" + RI.replace(" 0\n", "\t0 ! checked\n"),
+    "byte-order mark": RI.encode("utf-8-sig"),
+    "UTF-16": RI.encode("utf-16"),
+    "Windows code page": f"! Gerät, 25 °C\n{RI}".encode("cp1252"),
+    "version 2": "[Version] 2.0\n"
+    + RI.replace("50\n", "50\n[Number of Ports] 3\n[Number of Frequencies] 2\n[Network Data]\n", 1)
+    + "[End]\n",
+}
+
+
+@pytest.mark.parametrize("way", TOUCHSTONES)
+def test_a_touchstone_file_reads_the_same_however_it_was_saved(tmp_path, way):
+    content, path = TOUCHSTONES[way], tmp_path / ("vna.ts" if way == "version 2" else "VNA.S3P")
+    path.write_bytes(content.encode() if isinstance(content, str) else content)
+    links = read_channels(path, relays=["door"], band=SignalBand(1e6, CARRIER_HZ)).channels
+    assert [links.f.item(), links.g.item()] == pytest.approx([GAIN, GAIN], rel=0.01)
+
+
+def test_an_echo_that_is_too_late_is_left_out_and_told_of(tmp_path, caplog):
+    taps = np.zeros(1000)
+    taps[[0, -1]] = 2e-6, 1e-6
+    path = save(tmp_path / "links.npz", {"f": taps, "g": taps, "d": taps, "tap_rate": 1e6})
+    series = read_channels(path, band=SignalBand(1e5)).series
+    assert [series.at(0, hz).d.item() for hz in (0, 4e4)] == pytest.approx([2e-6] * 2)
+    assert "20% of a link's power comes too late" in caplog.text
+
+
 @pytest.mark.parametrize("suffix", [".npz", ".mat"])
 @pytest.mark.parametrize("form", FORMS)
 def test_each_form_may_have_times(tmp_path, form, suffix):
@@ -127,6 +220,11 @@ def test_one_path_on_each_link_needs_no_axis(tmp_path, suffix):
     assert series.at(0, 4e5).g == pytest.approx(arrays["g"])
 
 
+ONE_PATH = {"f": [[1, 1j]], "g": [[1, 1j]] * 3, "f_delays": [[0, 0]], "g_delays": [[0, 0]] * 3}
+FAR_APART = {"f": np.ones((2, 2)), "g": np.ones((9000, 2, 2))}
+FAR_APART |= {f"{name}_delays": gains * [0, 1e-5] for name, gains in FAR_APART.items()}
+
+
 @pytest.mark.parametrize(
     ("arrays", "cause"),
     [
@@ -140,6 +238,9 @@ def test_one_path_on_each_link_needs_no_axis(tmp_path, suffix):
         (FORMS["taps"] | {"delays": DELAYS_S}, "it holds delays and tap_rate"),
         (PATHS | {"frequencies": WIFI_HZ}, "the last axis of f, g and d must be that of the freq"),
         (PATHS | {"frequencies": [-1, 0, 0, 1]}, "one value twice"),
+        (PATHS | {"tap_rate": 1e8, "d": PATHS["d"] * np.nan}, "must hold finite numbers"),
+        (ONE_PATH, "one relay's paths or one path for each relay"),
+        (FAR_APART, "more values than the limit"),
         (PATHS | {"f_delays": abs(PATHS["f"])}, "g_delays must be real, and have the shape of g"),
         (FORMS["own delays"] | {"d_delays": np.full((3, 7), 40.0)}, "from 0 to 0.001 seconds"),
     ],

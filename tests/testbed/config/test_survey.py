@@ -16,7 +16,7 @@ from testbed.experiments.survey.passes import for_a_survey
         ("survey.pools=[25]", "from 1 to 24 positions"),
         ("survey.positions=10001", "from 1 to 10,000"),
         ("survey={positions: [probe]}", "probe is a node's name"),
-        ("survey.positions=nowhere.csv", "nowhere.csv: cannot be read"),
+        ("survey.positions=nowhere.csv", "nowhere.csv: No such file"),
         ("survey.move=./positioner", "give manual, or a program"),
         ("survey.move=[echo, '{x}']", "needs a file of positions"),
         ("survey.move=[echo, '{nam}']", "Did you mean name"),
