@@ -14,7 +14,7 @@ from nodes.messages import Report, Scanned
 Ends = tuple[str, str]
 """A link's sender and receiver."""
 
-_SIGMAS = 5.0  # from which an effect counts as seen
+_SIGMAS = 5.0  # the standard errors from which an effect counts as seen
 
 
 @dataclass(frozen=True)

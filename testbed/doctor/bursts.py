@@ -35,7 +35,7 @@ def check_transients(
         sounding = network.sound()
         for receiver, windows in network.fetch(sounding, set(best.values())).items():
             gains = _gains(settings, windows[-1], step)
-            for sender, column in zip(names, gains.T, strict=False):  # a relay hears the first
+            for sender, column in zip(names, gains.T, strict=False):  # a relay has only the source
                 if best.get(sender) == receiver and not {sender, receiver} & {*sounding.failures}:
                     bursts[sender].append(column)
     ticks = frame.waveform.ticks(step)

@@ -30,7 +30,7 @@ def reports_of(name: str, cycles: Iterable[Outcome | Sounding]) -> list[Report]:
 
 
 def set_gains_by_noise(network: Network, names: Collection[str]) -> None:
-    """Have these nodes lift their noise into view, if their gains are automatic."""
+    """Have these nodes raise an automatic gain until their noise is above the rounding."""
     listening = [name for name in ready(network) if name in names]
     for _ in range(_GAIN_CYCLES if listening else 0):
         network.observe(Scan(_HEADROOM_DB), listening)

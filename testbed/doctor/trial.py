@@ -18,7 +18,7 @@ _ADVICE = "Mend any other finding. Then `testbed run` splits the loss by cause."
 
 
 def warm_schemes() -> list[Scheme]:
-    """Call this before the radios run, since the solver may have to be compiled."""
+    """Return rank two and rank one. Call it before the radios run, since it may compile them."""
     schemes = [make_scheme("rank2"), make_scheme("rank1")]
     for scheme in schemes:
         warm_up(scheme)

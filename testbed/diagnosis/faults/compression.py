@@ -31,7 +31,7 @@ class Linearity:
     compression_db: Fitted
     """At the amplitude `TX_PEAK`."""
     saturation_dbfs: float | None
-    """Of the Rapp amplifier that compresses as much. `None` if no compression was seen."""
+    """That of a Rapp amplifier that compresses as much. `None` if no compression was seen."""
 
 
 def estimate(heard: Samples, sent: Samples) -> Linearity:

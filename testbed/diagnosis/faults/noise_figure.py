@@ -20,7 +20,7 @@ from testbed.diagnosis.setup import Setup
 from testbed.findings import Finding
 
 MOST_ROUNDING = 0.1
-"""Of the noise, above which a reading is not compared with others."""
+"""The share of the noise that may be rounding, in a reading that is compared with others."""
 
 _LEAST_STEP_DEG, _LEAST_STEP_DB = 2.0, 1.5  # noise may fall by 1 dB with each decibel of gain
 _OVERLOAD_DB = 3.0  # more than a radio's nominal gains are off
@@ -34,10 +34,10 @@ _UNKNOWN = Fitted(0.0, math.inf)
 class GainPoint:
     gain_db: float
     noise_db: Fitted | None
-    """Against a tone, or less the gain. `None` if rounding hides it."""
+    """Referred to the input, by a tone or by the nominal gain. `None` if rounding hides it."""
     seconds: float = 0.0
     phase_deg: Fitted = _UNKNOWN
-    """Of a tone, if one was sent."""
+    """The phase of a tone, if one was sent."""
 
 
 @dataclass(frozen=True)

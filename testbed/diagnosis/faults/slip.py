@@ -8,7 +8,7 @@ from nodes.decibels import finite_db
 from testbed.diagnosis.cases import LEAST_SHARE, Case
 from testbed.findings import Diagnosis, Remedy, named
 
-_ROUNDS = 4  # before it is logged, whose frames may have been sent with the old delay
+_ROUNDS = 4  # up to a slip's event, in which frames may have gone with the old delay
 _REMEDY = Remedy(
     by_hand="The delay was set again at once. If that recurs, check the radio's connection to its "
     "host, which loses samples."

@@ -9,7 +9,7 @@ from testbed.findings import Diagnosis, Finding, Remedy, named
 
 
 def estimate(setup: Setup, missing: Mapping[str, str]) -> list[str]:
-    """Return the nodes to blame. If several hear a mirrored spectrum, and none else, the source."""
+    """Return the nodes to blame. It is the source if all relays hear a mirrored spectrum."""
     names = [name for name, why in missing.items() if why.startswith(MirroredError.CAUSE)]
     source, *relays = setup.transmitters
     return [source] if len(names) > 1 and set(relays) <= set(names) else names

@@ -10,14 +10,14 @@ from nodes.radios.base import LateError, OverrunError, Radio, UnderrunError
 from nodes.transceiver import check_read_back, checked_peak
 
 SPOILT = LateError, OverrunError, UnderrunError
-"""What a busy host causes, and the next attempt may escape."""
+"""The errors that a busy host causes, so that the next attempt may succeed."""
 
 EARLY = 256
 """The ticks by which a window opens before its burst."""
 
 _QUIET = 4096  # ticks at a window's end, long after its burst
 _LEAST_REACH = 2048  # ticks of delay that a window has room for
-_AHEAD_S = 0.01, 0.03, 0.1, 0.3, 1.0, 3.0  # at each attempt
+_AHEAD_S = 0.01, 0.03, 0.1, 0.3, 1.0, 3.0  # how far ahead each attempt queues its window
 
 
 @dataclass(frozen=True)

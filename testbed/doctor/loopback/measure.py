@@ -25,7 +25,7 @@ log = logging.getLogger(__name__)
 
 Keys = dict[str, str | float]
 
-_MOST_WALK_DEG = 1000.0  # that a config takes
+_MOST_WALK_DEG = 1000.0  # the most that a config takes
 
 
 def examine(bench: Bench) -> Checkup:

@@ -29,7 +29,7 @@ _LEADS_S = 0.064 / 2 ** np.arange(9)
 _BURSTS_AT_A_LEAD = 8
 _SHORT, _PARTS = 1024, 4  # a burst's ticks, and the parts that must each be heard
 _TURNAROUNDS = 20
-_AHEAD_S = 0.1  # of a trial's first window
+_AHEAD_S = 0.1  # how far ahead a trial's first window lies
 _GROWTH = 1.4  # of the gap, from one trial to the next
 _LONGEST_GAP_S = 0.25
 
