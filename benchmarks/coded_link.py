@@ -15,7 +15,10 @@ from nodes.decibels import to_db
 from nodes.phy.frame import FrameFormat
 from testbed import open_run
 
-LEVELS_DB, FRAMES, FILE_BYTES = (0, 5, 10, 15), 400, 1_000_000
+LEVELS_DB, FILE_BYTES = (0, 5, 10, 15), 1_000_000
+STILL_FRAMES, MOVING_FRAMES = 100, 400
+LONG_FRAME = "frame.groups=256"
+"""The file would take 9,000 default frames, and most of a simulation's time goes by the frame."""
 CASES = {
     "still": (),
     "OFDM, 300 ns of echoes": (
@@ -37,7 +40,7 @@ class Link(NamedTuple):
     lost: float
 
 
-def link(level_db: float, *settings: str, frames: int = FRAMES, seed: int = 1) -> Link:
+def link(level_db: float, *settings: str, frames: int, seed: int = 1) -> Link:
     with tempfile.TemporaryDirectory() as folder:
         channels = lab_channels(seed, level_db, direct=True)
         run_trial(Path(folder), channels, seed, frames, "modulation=auto", *settings)
@@ -49,10 +52,11 @@ def link(level_db: float, *settings: str, frames: int = FRAMES, seed: int = 1) -
     return Link(to_db(snr), to_db(snr / (2**bits - 1)), lost.mean())
 
 
-def send_file(folder: Path, size: int, level_db: float = 3) -> list[float]:
-    """Return the air time that each of four destinations took to get an intact copy."""
+def send_file(folder: Path, size: int, *settings: str) -> list[float]:
+    """Return the air time that each of four destinations took to get an intact copy at 3 dB."""
     (file := folder / "file.bin").write_bytes(data := np.random.default_rng(0).bytes(size))
-    run_trial(folder, lab_channels(1, level_db, direct=True), 1, size, flags=["--send", str(file)])
+    channels = lab_channels(1, 3, direct=True)
+    run_trial(folder, channels, 1, size, *settings, flags=["--send", str(file)])
     copies = [each.read_bytes() for each in (folder / "run").glob("received/*/file.bin")]
     if copies != [data] * 4:
         raise RuntimeError("the file did not arrive intact")
@@ -62,13 +66,15 @@ def send_file(folder: Path, size: int, level_db: float = 3) -> list[float]:
 def tables() -> str:
     rows = []
     for name, settings in CASES.items():
-        links = (link(level_db, *settings) for level_db in LEVELS_DB)
+        frames = MOVING_FRAMES if name == "8 Hz" else STILL_FRAMES
+        links = (link(level_db, *settings, frames=frames) for level_db in LEVELS_DB)
         rows.append([name, *(f"{x.gap_db:.1f} at {x.snr_db:.1f} dB, {x.lost:.1%}" for x in links)])
     with tempfile.TemporaryDirectory() as folder:
-        seconds = max(send_file(Path(folder), FILE_BYTES))
+        seconds = max(send_file(Path(folder), FILE_BYTES, LONG_FRAME))
     return (
         table(["gap in dB, and packets lost", *(f"{each} dB" for each in LEVELS_DB)], rows)
-        + f"\n\nAt 3 dB, {FILE_BYTES:,} bytes reach four destinations intact in {seconds:.0f} s."
+        + f"\n\nAt 3 dB, {FILE_BYTES:,} bytes reach four destinations intact in {seconds:.0f} s, "
+        f"with `{LONG_FRAME}`."
     )
 
 

@@ -16,7 +16,7 @@ from controller.results import BySubcarrier, Outcome, Sounding, Transmission, is
 from controller.settings import NetworkSettings, Point
 from controller.timing.scheduler import Scheduler, Submission
 from controller.traffic import TEST_DATA, Traffic
-from controller.transmission.adaptation import Adaptation, Expectation
+from controller.transmission.adaptation import Adaptation, Expectation, outlook_db
 from controller.transmission.budget import explain, may_hide_distortion
 from controller.transmission.tasks import destinations_tasks, first_burst, transmitters_tasks
 from controller.transmission.updating import following, mixed, with_room
@@ -108,7 +108,8 @@ class Sender:
         adaptation = self._adaptation(point, scheme, weights.protocol)
         predicted = predict(*basis)
         served = {name: predicted[name] for name in point.served(scheme, [*predicted])}
-        expected = adaptation.choose(served, predict_relays(*basis))
+        outlook = outlook_db(sounding, powers, [*served])
+        expected = adaptation.choose(served, predict_relays(*basis), outlook)
         modulation, code_rate = expected.data_format
         self._frames += 1
         content = Data(

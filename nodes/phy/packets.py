@@ -1,4 +1,4 @@
-"""A packet: a header, the user's bytes and a CRC-32. And the checks in an uncoded burst."""
+"""A packet: a header, the user's bytes and a CRC. And the checks in an uncoded burst."""
 
 import zlib
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from nodes.arrays import Bits
 
-HEADER_BYTES = 4
+HEADER_BYTES = 3
 """For the traffic to say where the packet belongs. Goodput leaves them out, of test data too."""
 CRC_BYTES = 4
 PACKET_BYTES = 128

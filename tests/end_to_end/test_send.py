@@ -109,7 +109,7 @@ def test_10_kb_arrive_whole_at_four_destinations_on_free_running_clocks(tmp_path
 
 @pytest.mark.slow
 def test_20_kb_reach_four_destinations_intact_at_3_db(tmp_path):
-    seconds = send_file(tmp_path, 20_000, level_db=3)
+    seconds = send_file(tmp_path, 20_000)
     cycles = max(seconds) / cycle_s(run := open_run(tmp_path / "run"))
     symbols = cycles * FrameFormat.from_stored(run.about["frame"]).data_symbols
     assert 8 * 20_000 / symbols > 0.7  # with soundings and repeats, of Shannon's 1.58

@@ -3,13 +3,17 @@
 A packet and its CRC are one code block, and a burst holds as few equal blocks as fill it. Each
 block's symbols lie all over the burst, in time and in frequency. The interleaver and the scrambler
 are the same in every frame, so no receiver needs a seed to decode.
+
+A packet passes if its CRC and the code's core checks hold. Under one wrong block in 1,000 satisfies
+those, so a CRC of 16 bits is enough. One of 32 would take a tenth of a short packet.
 """
 
+import binascii
 import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,9 +24,8 @@ from nodes.phy.coding.base import Decoded, Detection
 from nodes.phy.coding.ldpc.code import LdpcCode, largest_block
 from nodes.phy.coding.pulses import noise_with_pulses
 from nodes.phy.modulation import BITS_PER_SYMBOL, Modulation, by_reliability, likelihoods, map_bits
-from nodes.phy.packets import CRC_BYTES, with_crc
 
-_code = lru_cache(maxsize=64)(LdpcCode)
+_CRC_BYTES = 2
 
 
 @dataclass(frozen=True)
@@ -34,13 +37,13 @@ class Coded:
     code_rate: float
     bursts: int = 1
 
-    @property
+    @cached_property
     def packets(self) -> int:
         return self.bursts * self._blocks
 
-    @property
+    @cached_property
     def packet_bytes(self) -> int:
-        return int(self.code_rate * self._block_bits / 8 + 1e-9) - CRC_BYTES
+        return int(self.code_rate * self._block_bits / 8 + 1e-9) - _CRC_BYTES
 
     def encode(self, seed: int, packets: Sequence[bytes] | None) -> Samples:
         if packets is None:
@@ -72,7 +75,7 @@ class Coded:
     def coded_bits(self, payloads: Sequence[bytes]) -> Bits:
         """Return the bits of as many bursts as the payloads fill, as they go on the air."""
         size, (places, scrambler) = self.packet_bytes, self._interleaver
-        data = b"".join(with_crc(payload.ljust(size, b"\0")) for payload in payloads)
+        data = b"".join(_with_crc(payload.ljust(size, b"\0")) for payload in payloads)
         messages = np.unpackbits(np.frombuffer(data, np.uint8)).reshape(len(payloads), -1)
         words = self._code.encode(messages).reshape(-1, places.size)
         bits = np.zeros((len(words), scrambler.size), np.uint8)
@@ -87,14 +90,11 @@ class Coded:
         """Return the bits before decoding, and each packet's payload and verdict."""
         llrs = self._likelihoods(detection.symbols, detection.noise)
         payloads, passed = self._packets(llrs)
-        if not passed.all():
-            noise = noise_with_pulses(self.layout, self.modulation, detection)
-            if noise is not None:
-                again, saved = self._packets(self._likelihoods(detection.symbols, noise))
-                payloads = [
-                    a if ok else b for a, b, ok in zip(payloads, again, passed, strict=True)
-                ]
-                passed |= saved
+        noise = None if passed.all() else noise_with_pulses(self.layout, self.modulation, detection)
+        if noise is not None:
+            again, saved = self._packets(self._likelihoods(detection.symbols, noise))
+            payloads = [a if ok else b for a, b, ok in zip(payloads, again, passed, strict=True)]
+            passed |= saved
         return (llrs < 0).view(np.uint8), payloads, passed
 
     def _likelihoods(self, symbols: Samples, noise: Reals) -> Reals:
@@ -104,28 +104,33 @@ class Coded:
     def _packets(self, llrs: Reals) -> tuple[list[bytes], Mask]:
         places, scrambler = self._interleaver
         plain = (llrs * (1 - 2 * scrambler.view(np.int8))).take(places, axis=1)
-        rows = np.packbits(self._code.decode(plain.reshape(-1, self._block_bits)), axis=1)
-        blocks = [row.tobytes() for row in rows]
-        passed = np.array([with_crc(block[:-CRC_BYTES]) == block for block in blocks])
-        return [block[:-CRC_BYTES] for block in blocks], passed
+        messages, passed = self._code.decode_and_check(plain.reshape(-1, self._block_bits))
+        blocks = [row.tobytes() for row in np.packbits(messages, axis=1)]
+        passed &= [_with_crc(block[:-_CRC_BYTES]) == block for block in blocks]
+        return [block[:-_CRC_BYTES] for block in blocks], passed
 
-    @property
+    @cached_property
     def _blocks(self) -> int:
         """In one burst."""
         bits = self.layout.data_symbols * BITS_PER_SYMBOL[self.modulation]
         return math.ceil(self.code_rate * bits / largest_block(self.code_rate))
 
-    @property
+    @cached_property
     def _block_bits(self) -> int:
         return self.layout.data_symbols // self._blocks * BITS_PER_SYMBOL[self.modulation]
 
-    @property
+    @cached_property
     def _code(self) -> LdpcCode:
-        return _code(8 * (self.packet_bytes + CRC_BYTES), self._block_bits)
+        return LdpcCode(8 * (self.packet_bytes + _CRC_BYTES), self._block_bits)
 
-    @property
+    @cached_property
     def _interleaver(self) -> tuple[NDArray[np.intp], Bits]:
         return _interleaver(self.layout.data_symbols, self.modulation, self._blocks)
+
+
+def _with_crc(payload: bytes) -> bytes:
+    """It starts from ones, so that the zeros which a decoder makes of silence fail it."""
+    return payload + binascii.crc_hqx(payload, 0xFFFF).to_bytes(_CRC_BYTES)
 
 
 @lru_cache(maxsize=16)

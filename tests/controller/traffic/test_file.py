@@ -5,7 +5,7 @@ import pytest
 
 from controller.traffic.file import Transfer
 
-PIECE_BYTES, SIZE = 120, 124
+PIECE_BYTES, SIZE = 120, 123
 DATA = np.random.default_rng(0).bytes(200 * PIECE_BYTES + 7)
 
 
@@ -13,7 +13,7 @@ def send(transfer, hears, count=4):
     """Send frames until it is over. `hears(name, index)` says whether a packet passes."""
     sent = []
     while not transfer.is_over:
-        pieces = [(int.from_bytes(p[:4]) // PIECE_BYTES, p) for p in transfer.packets(count, SIZE)]
+        pieces = [(int.from_bytes(p[:3]) // PIECE_BYTES, p) for p in transfer.packets(count, SIZE)]
         sent += [index for index, _ in pieces]
         passed = {name: [each for index, each in pieces if hears(name, index)] for name in "ab"}
         transfer.take(passed, count, air_s=len(sent) / count)

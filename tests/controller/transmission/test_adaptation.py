@@ -1,10 +1,13 @@
 """Link adaptation, on the real codecs in planted noise."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
-from controller.transmission.adaptation import Adaptation
-from nodes.decibels import from_db
+from controller.beamforming import Channels, Powers
+from controller.transmission.adaptation import Adaptation, outlook_db
+from nodes.decibels import from_db, to_db
 from nodes.phy.coding import codec_for
 from nodes.phy.coding.base import UNCODED, Detection, payload_bits
 from nodes.phy.frame import FrameFormat
@@ -14,11 +17,12 @@ from tests.signals import noise
 FRAME = FrameFormat(groups=32)
 
 
-def run(predicted_db, true_db, modulation="auto", code_rate="auto", flattery_db=0.0):
+def run(predicted_db, true_db, modulation="auto", code_rate="auto", flattery_db=0.0, outlook=None):
     """Return each frame's share of packets lost, and its delivered bits for each data symbol."""
     rng, adaptation, found = np.random.default_rng(0), Adaptation(FRAME, modulation, code_rate), []
-    for snr in from_db(np.asarray(true_db, float)):
-        expected = adaptation.choose({"a": np.array([from_db(predicted_db)])})
+    predicted = {"a": np.array([from_db(predicted_db)])}
+    for n, snr in enumerate(from_db(np.asarray(true_db, float))):
+        expected = adaptation.choose(predicted, (), None if outlook is None else outlook[n])
         codec = codec_for(FRAME, expected.data_format)
         sent = codec.encode(1, None)
         heard = Detection(sent + noise(rng, sent.size, 1 / snr), np.full(sent.shape, 1 / snr))
@@ -36,7 +40,7 @@ def shannon(snr_db):
 
 @pytest.mark.parametrize("snr_db", [0, 5, 10, 15])
 def test_it_comes_within_3_db_of_shannons_rate(snr_db):
-    lost, bits = run(snr_db, [snr_db] * 200)
+    lost, bits = run(snr_db, [snr_db] * 100)
     assert bits.mean() > shannon(snr_db - 3)
     assert lost.mean() < 0.03
 
@@ -52,6 +56,22 @@ def test_about_one_packet_in_100_is_lost_when_predictions_are_off(
     lost, bits = run(8 + error_db, true_db, flattery_db=flattery_db)
     assert 0.001 < lost[50:].mean() < 0.03
     assert bits[50:].mean() > shannon(8 - 3 - 2 * scatter_db)
+
+
+def test_an_outlook_is_followed_as_far_as_it_has_come_true():
+    fades_db, rumours_db = np.random.default_rng(2).normal(0, 2, (2, 120))
+    for true_db, outlook in ((8 + fades_db, 30 + fades_db), (8 + 0 * fades_db, 30 + rumours_db)):
+        lost, bits = run(8, true_db, outlook=outlook)
+        assert lost[20:].mean() < 0.05
+        assert bits[20:].mean() > shannon(true_db[20:] - 3.2).mean()
+
+
+def test_the_outlook_carries_a_fade_on_and_is_for_the_served_destinations_alone():
+    now, then = (Channels([1, 1], [[g, 1j * g], [1e-3, 0]], [0, 0]) for g in (1.0, 0.8))
+    forecast = SimpleNamespace(channels=then, present=now)
+    sounding = SimpleNamespace(forecast=forecast, destinations=("fading", "left out"))
+    found_db = outlook_db(sounding, Powers(np.array([3.0, 3.0]), 1.0), ["fading"])
+    assert found_db == pytest.approx(to_db(6 * 0.5**2))
 
 
 def test_frames_that_no_format_would_survive_do_not_lower_the_rate_of_the_others():

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from nodes.arrays import Bits
+from nodes.arrays import Bits, Mask
 from nodes.phy.coding.ldpc.decoder import Decoder
 from nodes.phy.coding.ldpc.graphs import (
     CORE_ROWS,
@@ -47,6 +47,7 @@ class LdpcCode:
         )
         self._buffer = buffer[(buffer < k) | (buffer >= self._parity)][:n]
         """The places in the codeword that are sent, in their order. After the last they repeat."""
+        self._sent = np.resize(self._buffer, n)
         rows = max(math.ceil((self._buffer[-1] + 1 - self._parity) / size), CORE_ROWS)
         self._graph = lifted(self.base_graph, size, rows)
 
@@ -57,16 +58,20 @@ class LdpcCode:
             raise ValueError("bits must be 0 or 1")
         message = np.zeros((len(given), self._parity), np.uint8)
         message[:, : self.k] = given
-        return self._graph.codewords(message).take(np.resize(self._buffer, self.n), axis=1)
+        return self._graph.codewords(message).take(self._sent, axis=1)
 
     def decode(self, llrs: ArrayLike) -> Bits:
         """Return (blocks, k) bits for (blocks, n) log-likelihood ratios, positive for a 0.
 
         A NaN says nothing about its bit.
         """
+        return self.decode_and_check(llrs)[0]
+
+    def decode_and_check(self, llrs: ArrayLike) -> tuple[Bits, Mask]:
+        """Return also whether each block agrees with its parity, as a wrong one seldom does."""
         heard = _blocks("llrs", np.asarray(llrs), self.n)
-        words = self._decoder.decode(heard)
-        return words.reshape(len(words), -1)[:, : self.k]
+        words = self._decoder.decode(heard).reshape(len(heard), -1)
+        return words[:, : self.k], self._graph.satisfies_core(words)
 
     @functools.cached_property
     def _decoder(self) -> Decoder:

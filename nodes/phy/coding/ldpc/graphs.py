@@ -7,7 +7,10 @@ from importlib import resources
 import numpy as np
 from numpy.typing import NDArray
 
-from nodes.arrays import Bits
+from nodes.arrays import Bits, Mask
+from nodes.kernels import kernel
+
+Edges = NDArray[np.uint64]
 
 MESSAGE_COLUMNS = {1: 22, 2: 10}
 """By base graph."""
@@ -28,10 +31,10 @@ class Graph:
     """
 
     size: int
-    starts: NDArray[np.uint64]
+    starts: Edges
     """Each row's first edge, and then the number of edges."""
-    columns: NDArray[np.uint64]
-    shifts: NDArray[np.uint64]
+    columns: Edges
+    shifts: Edges
 
     def codewords(self, messages: Bits) -> Bits:
         """Return each row of `messages` followed by the bits that satisfy every check."""
@@ -50,17 +53,25 @@ class Graph:
         parity[:, CORE_ROWS:] = self._checks(words, rows)[:, CORE_ROWS:]
         return words
 
+    def satisfies_core(self, words: Bits) -> Mask:
+        """Return whether each word passes the core rows' checks, which see all of its message."""
+        return np.asarray(~self._checks(words, CORE_ROWS).any(axis=(1, 2)))
+
     def _checks(self, words: Bits, rows: int) -> Bits:
         """Return the parity of each check in the first `rows`, (blocks, rows, size)."""
-        starts = self.starts[: rows + 1].astype(np.intp)
-        bits = words.take(self._places[: starts[-1]], axis=1)
-        return np.asarray(np.bitwise_xor.reduceat(bits, starts[:-1], axis=1))
+        return _parities(words, self.starts[: rows + 1], self.columns, self.shifts, self.size)
 
-    @functools.cached_property
-    def _places(self) -> NDArray[np.intp]:
-        """(edges, size): where in the codeword the bit lies that an edge brings to each check."""
-        columns, shifts = (each.astype(np.intp)[:, None] for each in (self.columns, self.shifts))
-        return np.asarray(columns * self.size + (shifts + np.arange(self.size)) % self.size)
+
+@kernel("(uint8[:, ::1], uint64[::1], uint64[::1], uint64[::1], int64)")
+def _parities(words: Bits, starts: Edges, columns: Edges, shifts: Edges, size: int) -> Bits:
+    parities = np.zeros((len(words), len(starts) - 1, size), np.uint8)
+    for block, row in np.ndindex(parities.shape[:2]):
+        checks = parities[block, row]
+        for edge in range(starts[row], starts[row + 1]):
+            bits, shift = words[block, np.int64(columns[edge]) * size :], np.int64(shifts[edge])
+            checks[: size - shift] ^= bits[shift:size]
+            checks[size - shift :] ^= bits[:shift]
+    return parities
 
 
 @functools.lru_cache(maxsize=64)

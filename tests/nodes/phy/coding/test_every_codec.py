@@ -52,7 +52,7 @@ def test_the_test_data_of_another_seed_have_half_their_bits_wrong(codec):
     detection = detected(codec.encode(5, None), 1e-4)
     right, wrong = (codec.decode(detection, seed, test_data=True) for seed in (5, 6))
     assert (right.bit_errors.sum(), right.passed.sum()) == (0, codec.packets)
-    assert wrong.bit_errors.sum() / wrong.bits == pytest.approx(0.5, abs=0.03)
+    assert wrong.bit_errors.sum() / wrong.bits == pytest.approx(0.5, abs=2 / np.sqrt(wrong.bits))
 
 
 @pytest.mark.parametrize("scale", [1.0, 0.0, np.nan, np.inf, 1e30])

@@ -60,6 +60,15 @@ def test_at_half_rate_under_one_block_in_a_hundred_is_lost(k, snr_db, blocks):
     assert (code.decode(below_capacity) != bits[:20]).any(axis=1).all()
 
 
+def test_the_parity_tells_nearly_every_wrong_block_from_a_right_one():
+    code = LdpcCode(128, 640)
+    bits = random_bits(code, 1000)
+    found, agrees = code.decode_and_check(qpsk_llrs(code.encode(bits), -4))
+    is_right = (found == bits).all(axis=1)
+    assert 0.2 < is_right.mean() < 0.8
+    assert np.mean(agrees != is_right) < 0.01
+
+
 def test_bits_beyond_the_lowest_rate_repeat_and_their_ratios_add():
     code = LdpcCode(200, 10_000)
     bits = random_bits(code, 20)
