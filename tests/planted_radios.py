@@ -1,8 +1,9 @@
 """Faults that owners of SDRs report, each planted alone in a run of two relays and destinations."""
 
 import os
+import sqlite3
 import time
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,7 +13,6 @@ from nodes.decibels import to_db
 from nodes.radios.base import LostError, Queued, RadioError
 from nodes.radios.registry import ENTRY_POINTS, Backend
 from nodes.radios.simulated.radio import SimulatedRadio
-from testbed import open_run
 
 SLIP_AFTER_CYCLES = 22
 OFDM = ("radio.sample_rate=1.92 MHz", "frame.waveform=ofdm")
@@ -46,9 +46,14 @@ class RestartingRadio(SimulatedRadio):
 
     has_restarted = False
 
+    @cached_property
+    def _record(self):
+        return sqlite3.connect(Path(os.environ["SURVEY"], "run.sqlite"), check_same_thread=False)
+
     def queue_window(self, count, at):
         may_restart = self.info.serial == "relay-2" and not self.has_restarted
-        if may_restart and open_run(os.environ["SURVEY"]).select("SELECT pool FROM designs"):
+        if may_restart and self._record.execute("SELECT pool FROM designs").fetchall():
+            self._record.close()
             RestartingRadio.has_restarted = True
             raise LostError("it was switched off and on")
         return super().queue_window(count, at)

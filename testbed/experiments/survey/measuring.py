@@ -4,7 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from statistics import fmean, stdev
+from statistics import fmean, stdev, variance
 
 import numpy as np
 
@@ -132,26 +132,39 @@ class Meter:
             resounded = predicted(design.f, [visit], weights)[visit.position]
         mean = fmean(each.snr for each in frames)
         delivered = fmean(1 - m.packet_errors / m.packets if m.packets else 0 for m in frames)
-        error = standard_error(frames, links_move)
+        # Each frame brings a sounding, so the middle one has had half of those at its point.
+        sent = len(frames) * len(self._frozen) / len(self._config.points)
+        averaged = self._survey.soundings + sent / 2
+        error = _error_in_motion(frames) if links_move else standard_error(frames, averaged)
         return Reading(*head, resounded, mean, error, design.point, delivered)
 
 
-def standard_error(frames: Sequence[Measurement], links_move: bool) -> float:
-    """Return that of the frames' mean SNR: from their own errors, or their scatter if larger.
+def standard_error(frames: Sequence[Measurement], averaged: float) -> float:
+    """Return that of the frames' mean SNR, where the links stand still.
 
-    Where the links move, neighbouring frames are alike, and count as fewer.
+    What they scatter beyond their own errors is the transmitters' phase noise. The weights follow
+    phases that are `averaged` over so many soundings, so all frames share that part of it.
     """
+    count, own = len(frames), _own_error(frames) ** 2
+    beyond = max(variance(each.snr for each in frames) - own, 0) if count > 1 else 0.0
+    beyond *= (count - 1) / max(count - 3, 1)  # as Student's t, since few frames show it roughly
+    return math.sqrt((own + beyond) / count + beyond / averaged)
+
+
+def _error_in_motion(frames: Sequence[Measurement]) -> float:
+    """Return it where they move, so that neighbouring frames are alike and count as fewer."""
     snrs = [each.snr for each in frames]
-    error = fmean(each.snr_high - each.snr_low for each in frames) / (2 * _Z_95)
-    error = max(error, stdev(snrs) if len(snrs) > 1 else 0.0) / math.sqrt(len(snrs))
-    if not links_move:
-        return error
     if len(snrs) == 1:
-        return max(error, snrs[0])  # as in Rayleigh fading
+        return max(_own_error(frames), snrs[0])  # as in Rayleigh fading
     batches = Batches()
     batches.extend(np.reshape(snrs, (-1, 1, 1)))
     mean = serial_mean(batches)
-    return max(error, (mean.high - mean.value) / _Z_95)
+    independent = max(_own_error(frames), stdev(snrs)) / math.sqrt(len(snrs))
+    return max(independent, (mean.high - mean.value) / _Z_95)
+
+
+def _own_error(frames: Sequence[Measurement]) -> float:
+    return fmean(each.snr_high - each.snr_low for each in frames) / (2 * _Z_95)
 
 
 def _is_good(reading: Reading) -> bool:
