@@ -1,9 +1,6 @@
 """Runs of `testbed run` on planted channels, which benchmarks and tests compare with theory."""
 
 import json
-import os
-import subprocess
-import sys
 import tempfile
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,6 +12,7 @@ from scipy.optimize import brentq
 from nodes.arrays import Reals
 from nodes.decibels import from_db, to_db
 from testbed import Channels, PowerLimits, solve
+from tests.commands import command
 
 LIMITS = PowerLimits.paper(100.0)
 
@@ -86,16 +84,8 @@ def run_trial(
         "simulation.noise=0 dBm",
         *settings,
     )
-    command = [sys.executable, "-m", "testbed", "run", "--json", "--out", str(folder / "run")]
-    command += ["--seed", str(seed), "--rounds", str(rounds), *(f"--set={s}" for s in settings)]
-    done = subprocess.run(
-        [*command, *flags],
-        capture_output=True,
-        text=True,
-        timeout=600,
-        check=False,
-        env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
-    )
+    flags = [f"--seed={seed}", f"--rounds={rounds}", *(f"--set={s}" for s in settings), *flags]
+    done = command("run", "--json", "--out", folder / "run", *flags, timeout=600)
     if done.returncode:
         raise RuntimeError(done.stderr)
     lines = [json.loads(line)["destinations"].values() for line in done.stdout.splitlines()]

@@ -2,29 +2,57 @@
 
 import contextlib
 import json
+import os
 import queue
+import signal
 import socket
 import subprocess
 import sys
 import threading
 import time
+from pathlib import Path
+from tempfile import NamedTemporaryFile
 
 import psutil
 
 TESTBED = [sys.executable, "-m", "testbed"]
 DEADLINE = 180
 
-
-def command(*arguments, cwd=None):
-    """Run `testbed` to its end."""
-    return subprocess.run(
-        [*TESTBED, *map(str, arguments)], capture_output=True, text=True, timeout=DEADLINE, cwd=cwd
-    )
+_ENVIRONMENT = os.environ.copy()
+_idle_servers = []
 
 
-def json_lines(*arguments):
+def command(*arguments, cwd=None, timeout=DEADLINE, fresh=False):
+    """Run `testbed` to its end.
+
+    It is forked by `tests.preloaded`, unless it must be `fresh` or the environment has changed.
+    """
+    arguments = list(map(str, arguments))
+    changed = {name for name, _ in os.environ.items() ^ _ENVIRONMENT.items()}
+    if fresh or any(not name.startswith("PYTEST_") for name in changed):
+        options = {"capture_output": True, "text": True, "timeout": timeout, "cwd": cwd}
+        return subprocess.run([*TESTBED, *arguments], **options)
+    server = _idle_servers.pop() if _idle_servers else _start_server()
+    with NamedTemporaryFile("r") as stdout, NamedTemporaryFile("r") as stderr:
+        request = arguments, str(Path(cwd or ".").resolve()), [stdout.name, stderr.name], timeout
+        print(json.dumps(request), file=server.stdin, flush=True)
+        status = int(server.stdout.readline())
+        _idle_servers.append(server)
+        if status == -signal.SIGALRM:
+            raise subprocess.TimeoutExpired(arguments, timeout, stdout.read(), stderr.read())
+        return subprocess.CompletedProcess(arguments, status, stdout.read(), stderr.read())
+
+
+def _start_server():
+    """It ends with its input, and so with this process."""
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    root = Path(__file__).parents[1]
+    return subprocess.Popen([sys.executable, "-m", "tests.preloaded"], cwd=root, **pipes)
+
+
+def json_lines(*arguments, **options):
     """Run `testbed ... --json`, which must succeed. Return its lines and its stderr."""
-    done = command(*arguments, "--json")
+    done = command(*arguments, "--json", **options)
     assert done.returncode == 0, done.stderr
     return [json.loads(line) for line in done.stdout.splitlines()], done.stderr
 
