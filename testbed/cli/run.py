@@ -50,11 +50,11 @@ def run(
     from testbed.config.load import load_config
     from testbed.experiments import session
     from testbed.experiments.campaign import CampaignRun
+    from testbed.experiments.executor import Experiment
     from testbed.experiments.folder import held, new_run_folder
     from testbed.experiments.network import agents_are_local
     from testbed.experiments.resume import all_remarks, resumed_config
     from testbed.experiments.sending import FileRun
-    from testbed.experiments.steps import Experiment
     from testbed.experiments.stream.run import StreamRun
     from testbed.experiments.stream.sockets import StreamSockets
     from testbed.experiments.survey.passes import SurveyRun, for_a_survey

@@ -4,11 +4,9 @@ import itertools
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from pathlib import Path
 
 from controller.errors import RunError
-from controller.network import Network
-from controller.results import FrameResult, Round
+from controller.results import FrameResult
 from controller.settings import Point
 from nodes.radios.simulated.messages import Carry
 from testbed.config.load import Config
@@ -16,9 +14,7 @@ from testbed.config.move import require_move
 from testbed.config.rehearsal import position_at
 from testbed.config.sweep import CampaignStep
 from testbed.errors import InputError
-from testbed.experiments.executor import RESUME
-from testbed.experiments.moving import Move, Target
-from testbed.experiments.steps import SendRounds, SetPoint, Steps, StoreResults, TakeSounding
+from testbed.experiments.executor import RESUME, Executor, Target
 from testbed.experiments.sweep import PlainRun, laps
 from testbed.records import Frame, Run
 
@@ -48,43 +44,42 @@ class CampaignRun(PlainRun):
         if earlier and not any(map(self._lacking, config.campaign)):
             raise InputError(f"--resume: every step of {earlier.name} is done. Give more --rounds.")
 
-    def steps(self, network: Network, folder: Path) -> Steps[None]:
+    def perform(self, executor: Executor) -> None:
+        network = executor.network
         for key in self._ignored:
             network.note("rehearsal", f"the simulated links do not change with sweep.{key}")
         failures = []
         for turn, step in enumerate(filter(self._lacking, self._config.campaign)):
-            (failure,) = yield Move(self._sweep, "Set", [self._target(step)])
+            (failure,) = executor.move(self._sweep, "Set", [self._target(step)])
             failures.append(failure)
             if self._not_reached.pop(str(step), None) or failure:
                 self._not_reached |= {str(step): failure} if failure else {}
-                yield StoreResults(about={"steps_not_reached": self._not_reached})
+                executor.store(steps_not_reached=self._not_reached)
             if failure:
                 network.note("step", f"{step} is left out: {failure}")
             while not failure and (points := self._lacking(step)):
-                yield from self._measure(network, points, turn)
+                self._measure(executor, points, turn)
         if all(failures):
             raise RunError(f"no step was reached: {failures[-1]}", RESUME)
 
-    def _measure(self, network: Network, points: Sequence[Point], turn: int) -> Steps[None]:
+    def _measure(self, executor: Executor, points: Sequence[Point], turn: int) -> None:
         """Wait for all nodes, and send rounds until a point has enough or a round is spoilt."""
         if (spoilt := len(self._faults)) >= _MOST_SPOILT_IN_A_ROW:
             raise self._faults[-1]
-        yield SetPoint(points[0])
-        yield TakeSounding(working=network.nodes, is_stored=False)
+        executor.network.set_point(points[0])
+        executor.sound(working=executor.network.nodes)
         count = self._wanted - max(self._whole[_key(point.values)] for point in points)
         planned = itertools.islice(laps(points, self._solvers), count * len(points))
         planned_now = itertools.takewhile(lambda _: len(self._faults) <= spoilt, planned)
-        yield SendRounds((replace(each, lap=each.lap + turn) for each in planned_now), self._take)
+        for result in executor.send_rounds(replace(r, lap=r.lap + turn) for r in planned_now):
+            self._verdict.add(result)
+            fault = self._count(result.sweep, result.frames)
+            self._faults = [*self._faults, fault] if fault else []
 
     def _lacking(self, step: CampaignStep) -> list[Point]:
         """Return the step's points that lack rounds."""
         points = (replace(p, values={**step.values, **p.values}) for p in self._config.points)
         return [point for point in points if self._whole[_key(point.values)] < self._wanted]
-
-    def _take(self, result: Round) -> None:
-        self._verdict.add(result)
-        fault = self._count(result.sweep, result.frames)
-        self._faults = [*self._faults, fault] if fault else []
 
     def _count(
         self, values: Mapping[str, str], frames: Iterable[Frame | FrameResult]

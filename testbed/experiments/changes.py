@@ -6,13 +6,12 @@ import time
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from controller.network import Network
 from controller.settings import Point
 from testbed.config.changes import STREAM_SCHEME, changed_point, read_assignments, starting_values
 from testbed.config.load import Config
 from testbed.errors import InputError
 from testbed.experiments.control import GRACE_S, NotTakenError
-from testbed.experiments.steps import SetPoint, Steps, StoreResults, TakeSounding
+from testbed.experiments.executor import Executor
 from testbed.records import Run
 
 
@@ -55,15 +54,15 @@ class Changes:
         change = self._asked
         return bool(change and not change.applied.is_set() and time.time() < change.deadline)
 
-    def steps(self, network: Network) -> Steps[None]:
+    def apply(self, executor: Executor) -> None:
         """Apply the pending change, if there is one."""
         if not (self.is_pending() and (change := self._asked)):
             return
         self._given, self.points = self._given | change.new, (change.point,)
         before = {k: v for k, v in starting_values(self._config).items() if k in self._given}
-        yield SetPoint(change.point)
-        yield StoreResults(about={"changes": self._given, "before_changes": before})
+        executor.network.set_point(change.point)
+        executor.store(changes=self._given, before_changes=before)
         text = ", ".join(f"{key}={text}" for key, text in change.new.items())
-        network.note("set", text, logging.INFO)
+        executor.network.note("set", text, logging.INFO)
         change.applied.set()
-        yield TakeSounding(is_stored=False)
+        executor.sound()

@@ -2,6 +2,7 @@
 
 import errno
 import fcntl
+import itertools
 import json
 import logging
 import os
@@ -179,12 +180,8 @@ def software_versions() -> dict[str, str]:
 def _new_folder() -> Path:
     stamp = datetime.now().strftime("%Y-%m-%d-%H%M%S")
     Path("runs").mkdir(exist_ok=True)
-    folder, number = Path("runs", stamp), 1
+    names = itertools.chain([stamp], (f"{stamp}-{number}" for number in itertools.count(2)))
     while True:
-        try:
-            folder.mkdir()
-        except FileExistsError:
-            number += 1
-            folder = Path("runs", f"{stamp}-{number}")
-        else:
+        with suppress(FileExistsError):
+            (folder := Path("runs", next(names))).mkdir()
             return folder

@@ -4,7 +4,6 @@ import subprocess
 import time
 from collections.abc import Callable, Mapping, Sequence
 
-from nodes.errors import AdvisedError
 from testbed.config.move import PLACEHOLDER
 
 _LOOK_SECONDS = 0.05
@@ -21,17 +20,13 @@ kill -s KILL -- "-$1"
 """
 
 
-class ProgramError(AdvisedError):
-    kind = "program"
-
-
 def run_program(
     words: Sequence[str],
     values: Mapping[str, str],
     timeout_s: float,
     pause: Callable[[float], None],
-) -> None:
-    """Run `words` with each `{name}` filled in, or raise `ProgramError` unless it ends with 0.
+) -> str | None:
+    """Run `words` with each `{name}` filled in. Return why it failed, or `None` if it did not.
 
     `pause` waits for some seconds. If that raises, the program and its children are ended.
     """
@@ -41,7 +36,7 @@ def run_program(
             command, stdin=subprocess.DEVNULL, stdout=_STDERR, start_new_session=True
         )
     except (OSError, ValueError) as error:
-        raise ProgramError(f"{command[0]} cannot be run: {error}") from error
+        return f"{command[0]} cannot be run: {error}"
     deadline = time.monotonic() + timeout_s
     with subprocess.Popen(
         ["/bin/sh", "-c", _GUARD, "guard", str(child.pid)],
@@ -54,12 +49,11 @@ def run_program(
         try:
             while (status := child.poll()) is None:
                 if time.monotonic() > deadline:
-                    raise ProgramError(f"{command[0]} had not ended after {timeout_s:g} s")
+                    return f"{command[0]} had not ended after {timeout_s:g} s"
                 pause(_LOOK_SECONDS)
             guard.kill()
         finally:
             guard.stdin.close()
             child.wait(_STOP_SECONDS)
             guard.wait(_STOP_SECONDS)
-    if status:
-        raise ProgramError(f"{command[0]} ended with status {status}", status=status)
+    return f"{command[0]} ended with status {status}" if status else None

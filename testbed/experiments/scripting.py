@@ -2,14 +2,14 @@
 
 import os
 import tempfile
+import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import cast
 
 from controller.beamforming import PowerLimits, Weights
-from controller.results import Sounding, Transmission
+from controller.results import FrameResult, Sounding, Transmission
 from nodes.units import parse_gain
 from testbed.config.load import load_config
 from testbed.config.sweep import CampaignStep
@@ -17,14 +17,19 @@ from testbed.experiments.executor import Executor
 from testbed.experiments.folder import mark_started, new_run_folder
 from testbed.experiments.remarks import read_remarks
 from testbed.experiments.session import about_a_run, open_executor
-from testbed.experiments.steps import SendFrame, SetPoint, TakeSounding
 
 
 class ScriptedNetwork:
+    """A round is a sounding, and at most one frame of each scheme."""
+
     def __init__(self, executor: Executor, folder: Path | None) -> None:
         self._executor, self._network, self._at = executor, executor.network, CampaignStep()
         self.folder = folder
         """Of the record, if there is one."""
+        self._sounding: Sounding | None = None
+        self._frames: dict[str, FrameResult] = {}
+        self._schemes: dict[str, None] = {}  # all that have been sent, in their order
+        self._returned_at = 0.0  # the script's time since then counts as its solve
 
     @property
     def limits(self) -> PowerLimits:
@@ -38,12 +43,24 @@ class ScriptedNetwork:
 
     def sound(self) -> Sounding:
         """Begin a round, and return the channels for a frame that follows at once."""
-        return cast(Sounding, self._executor.perform(TakeSounding()))
+        self.end_round()
+        self._sounding = sounding = self._executor.sound()
+        if sounding.channels is None:  # nothing can be sent: an outage of every scheme
+            self._frames = {n: FrameResult(n, sounding, None, 0.0) for n in self._schemes}
+        self._returned_at = time.perf_counter()
+        return sounding
 
     def transmit(self, weights: Weights | Sequence[Weights], scheme: str = "") -> Transmission:
         """Send one frame, or raise `ValueError` if the weights exceed a limit."""
-        step = SendFrame(weights, str(scheme or "script"))
-        return cast(Transmission, self._executor.perform(step))
+        name, solve_s = str(scheme or "script"), time.perf_counter() - self._returned_at
+        if name in self._frames:
+            self.end_round()
+        sent = self._network.transmit(weights, name)
+        self._sounding = self._network.sounding
+        assert self._sounding is not None
+        self._frames[name] = FrameResult(name, self._sounding, sent, solve_s, sent.error)
+        self._schemes[name], self._returned_at = None, time.perf_counter()
+        return sent
 
     def at(
         self, *, placement: object = "", attenuation: object = None, setting: object = ""
@@ -51,13 +68,17 @@ class ScriptedNetwork:
         """Give later rounds these swept values. After a move, the next sounding sets the gains."""
         decibels = None if attenuation is None else parse_gain(attenuation)
         before, self._at = self._at, CampaignStep(str(placement), decibels, str(setting))
-        self._executor.perform(SetPoint(replace(self._network.point, values=self._at.values)))
+        self.end_round()
+        self._network.set_point(replace(self._network.point, values=self._at.values))
         if replace(before, setting="") != replace(self._at, setting=""):
             self._network.start_anew()
 
     def end_round(self) -> None:
         """Store the round so far, if there is a record."""
-        self._executor.end_round()
+        sounding, frames = self._sounding, self._frames.values()
+        self._sounding, self._frames = None, {}
+        if sounding:
+            self._executor.store_round(sounding, frames)
 
 
 @contextmanager
@@ -92,6 +113,8 @@ def start_network(
         folder = stack.enter_context(new_run_folder(loaded, place, launch=launch))
         executor = stack.enter_context(open_executor(loaded, folder, about, launch=launch))
         executor.network.start()
-        executor.fit_cycle(folder)
+        executor.fit_cycle()
         mark_started(folder)
-        yield ScriptedNetwork(executor, folder if record else None)
+        network = ScriptedNetwork(executor, folder if record else None)
+        stack.callback(network.end_round)
+        yield network

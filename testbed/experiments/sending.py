@@ -6,13 +6,12 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from controller.errors import RunError, writing_to
-from controller.network import Network
 from controller.record.tables import PieceRow
 from controller.results import Delivery
 from controller.traffic.file import Transfer
 from testbed.config.load import Config
 from testbed.errors import InputError
-from testbed.experiments.steps import Steps
+from testbed.experiments.executor import Executor
 from testbed.experiments.sweep import PlainRun
 from testbed.records import Run
 
@@ -41,13 +40,13 @@ class FileRun(PlainRun):
         super().__init__(config, earlier, self._transfer)
         self.about = {"sent_file": {"name": self._name, "bytes": len(self._data), "sha256": sha256}}
 
-    def steps(self, network: Network, folder: Path) -> Steps[None]:
-        _save(folder / _SENT / self._name, self._data)
+    def perform(self, executor: Executor) -> None:
+        _save(executor.folder / _SENT / self._name, self._data)
         try:
-            yield from super().steps(network, folder)
+            super().perform(executor)
         finally:
             for destination, data in self._transfer.copies().items():
-                _save(folder / _RECEIVED / destination / self._name, data)
+                _save(executor.folder / _RECEIVED / destination / self._name, data)
 
     def require_results(self) -> None:
         whole = self._transfer.copies()

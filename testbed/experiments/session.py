@@ -22,12 +22,11 @@ from testbed.captures.choice import Choice
 from testbed.config.load import Config
 from testbed.errors import InputError
 from testbed.experiments.control import ControlRequest, ControlSocket
-from testbed.experiments.executor import Executor
+from testbed.experiments.executor import Executor, Experiment
 from testbed.experiments.folder import mark_started, software_versions
 from testbed.experiments.network import open_network
 from testbed.experiments.remarks import NO_REMARKS, Remarks
 from testbed.experiments.status import StatusFile
-from testbed.experiments.steps import Experiment
 from testbed.experiments.sweep import require_sendable
 from testbed.signals import handling_interrupts
 
@@ -77,8 +76,8 @@ def run(
         with _signals_interrupting(network), control.serving(obey):
             network.start()
             require_sendable(config, network)
-            executor.fit_cycle(folder)
-            executor.run(experiment.steps(network, folder))
+            executor.fit_cycle()
+            experiment.perform(executor)
         experiment.require_results()
     experiment.require_results()  # of a run that was interrupted
 
@@ -103,9 +102,7 @@ def open_executor(
             network.count_air_time_from(record.air_time_s)
             stack.enter_context(_storing_the_ending(record, network))
         status.follow(lambda: network.status)
-        executor = Executor(network, record, keys.get("node"))
-        stack.callback(executor.end_round)
-        yield executor
+        yield Executor(network, folder, record, keys.get("node"))
 
 
 def about_a_run(config: Config, remarks: Remarks) -> dict[str, object]:

@@ -6,7 +6,6 @@ import math
 import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from pathlib import Path
 
 from controller.loop import PlannedRound
 from controller.network import Network
@@ -21,7 +20,7 @@ from testbed.config.load import Config
 from testbed.config.sweep import POWER
 from testbed.errors import InputError
 from testbed.experiments.changes import Changes
-from testbed.experiments.steps import SendRounds, Steps
+from testbed.experiments.executor import Executor
 from testbed.experiments.verdict import Verdict
 from testbed.records import Run
 
@@ -41,13 +40,14 @@ class PlainRun:
         self._solvers = config.solvers()
         self._verdict = Verdict([node.name for node in config.network.destinations])
 
-    def steps(self, network: Network, folder: Path) -> Steps[None]:
+    def perform(self, executor: Executor) -> None:
         changes = self.changes
         while self._done < self._last and not self._traffic.is_over:
-            yield from changes.steps(network)
+            changes.apply(executor)
             planned = itertools.islice(self._planned(), self._last - self._done)
             until_a_change = (replace(each, is_withdrawn=changes.is_pending) for each in planned)
-            yield SendRounds(until_a_change, self._stored)
+            for result in executor.send_rounds(until_a_change):
+                self._stored(result)
 
     def change(self, assignments: Iterable[str], deadline: float) -> None:
         self.changes.ask(assignments, deadline)

@@ -6,7 +6,6 @@ import time
 from collections import deque
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from pathlib import Path
 
 from controller.loop import PlannedRound
 from controller.network import Network
@@ -17,7 +16,7 @@ from controller.transmission.adaptation import lowest_threshold_db
 from nodes.phy.coding.base import UNCODED
 from testbed.config.changes import STREAM_SCHEME
 from testbed.config.load import Config
-from testbed.experiments.steps import SetPoint, Steps, StoreResults, TakeSounding
+from testbed.experiments.executor import Executor
 from testbed.experiments.stream.pace import WallPace
 from testbed.experiments.stream.sockets import StreamSockets
 from testbed.experiments.sweep import PlainRun
@@ -47,15 +46,16 @@ class StreamRun(PlainRun):
         self._told_at: dict[str, float] = {}
         self._network: Network
 
-    def steps(self, network: Network, folder: Path) -> Steps[None]:
-        self._network, sockets = network, self._sockets
-        yield StoreResults(about={"stream": {"from": sockets.source, "to": sockets.deliveries}})
-        yield SetPoint(self.changes.points[0])
-        yield TakeSounding(is_stored=False)
+    def perform(self, executor: Executor) -> None:
+        network, sockets = executor.network, self._sockets
+        self._network = network
+        executor.store(stream={"from": sockets.source, "to": sockets.deliveries})
+        network.set_point(self.changes.points[0])
+        executor.sound()
         self._began = time.monotonic()
         with sockets.receiving(self._stream.put):
             network.note("stream", f"the stream takes datagrams at {sockets.source}", logging.INFO)
-            yield from super().steps(network, folder)
+            super().perform(executor)
 
     def _planned(self) -> Iterator[PlannedRound]:
         """After a change, every destination has a new chance."""

@@ -22,7 +22,7 @@ from controller.settings import Point
 from controller.solving import describe
 from controller.transmission.adaptation import Adaptation
 from controller.transmission.weights import as_sent
-from nodes.arrays import Reals, Samples
+from nodes.arrays import Reals
 from nodes.phy.coding import codec_for
 from nodes.phy.coding.base import UNCODED, payload_bits
 from nodes.phy.frame import FrameFormat
@@ -30,7 +30,7 @@ from nodes.phy.protocols import protocol_named
 from testbed.config.load import Config
 from testbed.config.sweep import in_words
 from testbed.experiments.survey.frozen import Frozen
-from testbed.experiments.survey.links import mean_f
+from testbed.experiments.survey.links import as_channels, mean_f
 from testbed.records.survey import Design, Visit
 
 
@@ -55,7 +55,8 @@ def design(
             error = "no position of the pool was reached"
             yield from (Design(each, pool, f, (), error, None, {}, name) for each in config.schemes)
             continue
-        channels = _channels(f, members, variances, width)
+        channels = as_channels(f, [visit.links for visit in members], width, variances)
+        everywhere = as_channels(f, [visit.links for visit in kept])
         burst = point.burst_format(settings.frame)
         burst = burst and burst._replace(relay_gains=abs(f) ** 2)
         names = tuple(visit.position for visit in members)
@@ -66,35 +67,25 @@ def design(
                 solutions = call_on_band(scheme, channels.subbands, limits, contexts)
                 weights = as_sent(solutions, channels, limits, settings.direct_links)
                 Frozen(weights, f, survey.reference)  # which refuses what it cannot send
-                found = predicted(f, kept, weights), name, protocol_named(weights.protocol).BURSTS
-                sent = _format(settings.frame, point, channels, weights)
+                snrs = zip(kept, snr(everywhere, weights).tolist(), strict=True)
+                found = {
+                    "predicted_snr": {visit.position: each for visit, each in snrs},
+                    **_as_multicast(settings.frame, point, channels, weights),
+                }
             except (Exception, SystemExit) as failure:
                 yield Design(label, pool, f, (), describe(failure), bound, {}, name)
             else:
-                decoded = decoded_snr(channels, weights)
-                yield Design(label, pool, f, weights.split(), None, bound, *found, decoded, **sent)
+                yield Design(label, pool, f, weights.split(), None, bound, point=name, **found)
 
 
-def predicted(f: Samples, visits: Sequence[Visit], weights: Weights) -> dict[str, float]:
-    """Return the SNR that the formula gives each visit's position."""
-    snrs = snr(_channels(f, visits, np.zeros(1)), weights).tolist()
-    return {visit.position: each for visit, each in zip(visits, snrs, strict=True)}
-
-
-def _format(
+def _as_multicast(
     frame: FrameFormat, point: Point, channels: Channels, weights: Weights
 ) -> dict[str, Any]:
-    """Return the columns of the one format for a multicast to all of the pool's positions."""
-    protocol = protocol_named(weights.protocol)
+    """Return the columns that say how it is sent: in one format to all of the pool's positions."""
+    protocol, decoded = protocol_named(weights.protocol), decoded_snr(channels, weights)
     adaptation = Adaptation(frame, point.modulation, point.code_rate if protocol.CODED else UNCODED)
     snrs = {str(m): each for m, each in enumerate(subcarrier_snr(channels, weights).T)}
-    relays = [np.full(channels.rows, decoded_snr(channels, weights))] if protocol.DECODES else []
+    relays = [np.full(channels.rows, decoded)] if protocol.DECODES else []
     chosen = adaptation.choose(snrs, relays).data_format
     bits = payload_bits(codec_for(frame, chosen, protocol.BURSTS))
-    return {**chosen._asdict(), "payload_bits": bits}
-
-
-def _channels(f: Samples, visits: Sequence[Visit], variances: Reals, width: int = 1) -> Channels:
-    links = np.stack([visit.links for visit in visits], axis=1)
-    g, d, spread = links[..., 1:], links[..., 0], np.broadcast_to(variances, links.shape[1:])
-    return Channels(f, g, d, g_variance=spread[:, 1:], d_variance=spread[:, 0], width=width)
+    return dict(chosen._asdict(), payload_bits=bits, bursts=protocol.BURSTS, decoded_snr=decoded)

@@ -14,14 +14,13 @@ import numpy as np
 
 from controller.beamforming import (
     Channels,
-    Context,
     PowerLimits,
     Weights,
     fit_to_limits,
     powers,
     snr,
 )
-from controller.beamforming.band import Contexts
+from controller.beamforming.band import BandScheme, Contexts
 from nodes.arrays import Samples
 from testbed.experiments.survey.links import phasors
 
@@ -48,7 +47,7 @@ class _Rule(NamedTuple):
         )
 
 
-class Frozen:
+class Frozen(BandScheme):
     """A scheme that sends weights which were designed for `f`, (K, R), and for phases of zero.
 
     Each relay sends the power that it was designed to. No probe's sounding has any part in this.
@@ -62,11 +61,6 @@ class Frozen:
         trial = Channels(f, links[..., 1:], links[..., 0], width=len(f) // weights.rows).by_subband
         self._f, self._powers = np.atleast_2d(trial.f), powers(trial, weights).per_relay
         self._rule = _rule_of(weights, trial, rng)
-
-    def __call__(
-        self, channels: Channels, limits: PowerLimits, context: Context | None = None
-    ) -> Weights:
-        return self.solve_band([channels], limits, [context])[0]
 
     def solve_band(
         self, groups: Sequence[Channels], limits: PowerLimits, contexts: Contexts

@@ -12,9 +12,10 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import chdtri
 
-from controller.beamforming.containers import representative
+from controller.beamforming.containers import Channels, representative
 from controller.results import Sounding
 from nodes.arrays import Reals, Samples
 
@@ -69,6 +70,15 @@ def mean(soundings: Iterable[Samples]) -> Samples:
 def mean_f(soundings: Iterable[Samples]) -> Samples:
     """Average f, (K, R), of which each relay has its own phase."""
     return mean(f[..., None] for f in soundings)[..., 0]
+
+
+def as_channels(
+    f: Samples, positions: Sequence[Samples], width: int = 1, variances: ArrayLike = 0.0
+) -> Channels:
+    """Return positions' links as if each were a destination. `variances` are (1 + R,)."""
+    links = np.stack(positions, axis=1)
+    g, d, spread = links[..., 1:], links[..., 0], np.broadcast_to(variances, links.shape[1:])
+    return Channels(f, g, d, g_variance=spread[:, 1:], d_variance=spread[:, 0], width=width)
 
 
 def match(first: Samples, second: Samples) -> float:

@@ -1,26 +1,27 @@
 """The frames of a second visit, and what they show of each design."""
 
+import itertools
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from statistics import fmean, stdev, variance
 
 import numpy as np
 
-from controller.beamforming import Weights
+from controller.beamforming import Weights, snr
 from controller.loop import PlannedRound
-from controller.network import Network
-from controller.results import Round
-from controller.settings import CodeRateChoice, ModulationChoice, Point
+from controller.results import FrameResult
+from controller.settings import Point
 from controller.solving import Solver
 from nodes.phy.measurement import Measurement
 from testbed.analysis.intervals import Batches, serial_mean
 from testbed.config.load import Config
 from testbed.config.sweep import in_words
-from testbed.experiments.steps import SendRounds, Steps
-from testbed.experiments.survey.design import predicted
+from testbed.experiments.executor import Executor
 from testbed.experiments.survey.frozen import Frozen
+from testbed.experiments.survey.links import as_channels
 from testbed.experiments.survey.visiting import values_at, whole_sounding
 from testbed.records.survey import Design, Reading, Visit
 
@@ -35,9 +36,9 @@ _OUT_OF_RANGE = Measurement(0.0, 0.0, 0.0, 0, 0)
 class Meter:
     """Sends each design's frozen weights to the probes, visit after visit."""
 
-    def __init__(self, network: Network, config: Config, designs: Sequence[Design]) -> None:
+    def __init__(self, executor: Executor, config: Config, designs: Sequence[Design]) -> None:
         assert config.survey is not None
-        self._network, self._config, self._survey = network, config, config.survey
+        self._executor, self._config, self._survey = executor, config, config.survey
         self._designs = designs
         self._frozen = {
             each: Frozen(Weights.stack(each.group_weights), each.f, self._survey.reference)
@@ -49,20 +50,19 @@ class Meter:
         self._found: dict[tuple[str, Design], list[Measurement]] = defaultdict(list)
         self._sounded: dict[tuple[str, Design], list[float]] = defaultdict(list)
         """What each of those frames' own sounding predicted."""
-        self._due: list[dict[str, Design]] = []
-        """The designs of each round that is still to be taken in, by scheme."""
 
-    def measure(self, visits: Sequence[Visit], *, links_move: bool) -> Steps[list[Reading]]:
+    def measure(self, visits: Sequence[Visit], *, links_move: bool) -> list[Reading]:
         """Where the links move, frames go on until their means are good, or the time is up."""
         self._stops = {visit.probe: visit.position for visit in visits if not visit.failure}
         self._found.clear()
         self._sounded.clear()
-        timeline, frames = self._network.pipeline.timeline, self._config.rounds or _FRAMES
+        network, frames = self._executor.network, self._config.rounds or _FRAMES
+        timeline = network.pipeline.timeline
         first_cycle = timeline.next_cycle
         while True:
-            yield from self._send(frames)
+            self._send(frames)
             readings = [self._reading(v, d, links_move) for v in visits for d in self._designs]
-            spent_s = (timeline.next_cycle - first_cycle) * self._network.settings.cycle_s
+            spent_s = (timeline.next_cycle - first_cycle) * network.settings.cycle_s
             measured = [each for each in readings if each.measured_snr]
             if not (links_move and measured):
                 return readings
@@ -72,51 +72,40 @@ class Meter:
                 return readings
             frames = more
 
-    def _send(self, frames: int) -> Steps[None]:
+    def _send(self, frames: int) -> None:
         """Send until every probe has so many frames of each design."""
         for attempt in range(_ATTEMPTS if self._stops else 0):
-            self._due.clear()
-            if not (planned := list(self._planned(frames))):
+            if not (due := list(self._due(frames))):
                 return
             if attempt:
-                yield whole_sounding(self._network, self._survey, self._stops, is_stored=False)
-            yield SendRounds(planned, self._take)
-
-    def _planned(self, frames: int) -> Iterator[PlannedRound]:
-        """The pools take turns, so that moving links weigh on all alike."""
-        counts = {d: min(len(self._found[p, d]) for p in self._stops) for d in self._frozen}
-        for point in self._config.points:
-            here = [each for each in counts if each.point == in_words(point.values)]
-            for lap in range(min(counts.values(), default=frames), frames):
-                for pool in self._survey.pools:
-                    values = values_at(self._stops, f"pool {pool}") | dict(point.values)
-                    due = [each for each in here if each.pool == pool and counts[each] <= lap]
-                    yield from self._rounds(replace(point, values=values), lap, due)
-
-    def _rounds(self, point: Point, lap: int, designs: Sequence[Design]) -> Iterator[PlannedRound]:
-        """Yield a round for each format. A design from before formats were stored has none."""
-        by_format: dict[tuple[ModulationChoice, CodeRateChoice], dict[str, Design]] = defaultdict(
-            dict
-        )
-        for each in designs:
-            own = each.modulation and (each.modulation, each.code_rate)
-            by_format[own or (point.modulation, point.code_rate)][each.scheme] = each
-        for (modulation, code_rate), due in by_format.items():
-            self._due.append(due)
-            solvers = {name: Solver(name, self._frozen[each]) for name, each in due.items()}
-            yield PlannedRound(
-                replace(point, modulation=modulation, code_rate=code_rate), lap, solvers
+                whole_sounding(self._executor, self._survey, self._stops)
+            planned = (
+                PlannedRound(point, lap, {d.scheme: Solver(d.scheme, self._frozen[d]) for d in ds})
+                for point, lap, ds in due
             )
+            for (*_, designs), result in zip(due, self._executor.send_rounds(planned), strict=True):
+                for design, frame in zip(designs, result.frames, strict=True):
+                    self._take(design, frame)
 
-    def _take(self, result: Round) -> None:
-        designs = self._due.pop(0)
-        for frame in result.frames:
-            for probe in self._stops:
-                heard = _OUT_OF_RANGE if probe in frame.out_of_range else frame.measurement(probe)
-                if heard:
-                    key = probe, designs[frame.scheme]
-                    self._found[key].append(heard)
-                    self._sounded[key].append(frame.predicted_snr(probe) or 0.0)
+    def _due(self, frames: int) -> Iterator[tuple[Point, int, list[Design]]]:
+        """Yield each round's point, its lap, and its designs, which have one format.
+
+        The pools take turns, so that moving links weigh on all alike.
+        """
+        counts = {d: min(len(self._found[p, d]) for p in self._stops) for d in self._frozen}
+        laps = range(min(counts.values(), default=frames), frames)
+        for point, lap, pool in itertools.product(self._config.points, laps, self._survey.pools):
+            values = values_at(self._stops, f"pool {pool}") | dict(point.values)
+            here, key = replace(point, values=values), (in_words(point.values), pool)
+            due = [d for d in counts if (d.point, d.pool) == key and counts[d] <= lap]
+            for in_format, designs in itertools.groupby(due, partial(_in_its_format, here)):
+                yield in_format, lap, list(designs)
+
+    def _take(self, design: Design, frame: FrameResult) -> None:
+        for probe in self._stops:
+            if heard := _OUT_OF_RANGE if probe in frame.out_of_range else frame.measurement(probe):
+                self._found[probe, design].append(heard)
+                self._sounded[probe, design].append(frame.predicted_snr(probe) or 0.0)
 
     def _reading(self, visit: Visit, design: Design, links_move: bool) -> Reading:
         frames, first = self._found[visit.probe, design], design.predicted_snr.get(visit.position)
@@ -129,7 +118,7 @@ class Meter:
             resounded = fmean(self._sounded[visit.probe, design])
         else:
             weights = Weights.stack(design.group_weights)
-            resounded = predicted(design.f, [visit], weights)[visit.position]
+            resounded = float(snr(as_channels(design.f, [visit.links]), weights)[0])
         mean = fmean(each.snr for each in frames)
         delivered = fmean(1 - m.packet_errors / m.packets if m.packets else 0 for m in frames)
         # Each frame brings a sounding, so the middle one has had half of those at its point.
@@ -137,6 +126,13 @@ class Meter:
         averaged = self._survey.soundings + sent / 2
         error = _error_in_motion(frames) if links_move else standard_error(frames, averaged)
         return Reading(*head, resounded, mean, error, design.point, delivered)
+
+
+def _in_its_format(point: Point, design: Design) -> Point:
+    """A design from before formats were stored has none."""
+    if design.modulation is None:
+        return point
+    return replace(point, modulation=design.modulation, code_rate=design.code_rate)
 
 
 def standard_error(frames: Sequence[Measurement], averaged: float) -> float:

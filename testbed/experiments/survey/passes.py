@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import Protocol
 
 from controller.errors import RunError
@@ -11,8 +10,7 @@ from controller.settings import CsiSettings
 from testbed.config.load import Config
 from testbed.config.move import require_move
 from testbed.errors import InputError
-from testbed.experiments.executor import RESUME
-from testbed.experiments.steps import Steps, StoreResults
+from testbed.experiments.executor import RESUME, Executor
 from testbed.experiments.survey.design import design
 from testbed.experiments.survey.measuring import Meter
 from testbed.experiments.survey.visiting import Stops, Visitor
@@ -73,32 +71,32 @@ class SurveyRun:
         }
         self._epochs: dict[str, int] = {}
 
-    def steps(self, network: Network, folder: Path) -> Steps[None]:
-        config, survey = self._config, self._survey
+    def perform(self, executor: Executor) -> None:
+        network, config, survey = executor.network, self._config, self._survey
         if not survey.reference:
             network.note("reference", _WITHOUT_REFERENCE)
             self._epochs = _epochs(network)
-        visitor = Visitor(network, survey, config.points, self._visits)
+        visitor = Visitor(executor, survey, config.points, self._visits)
 
         for stops in self._stops_left(1):
-            yield from self._keep(network, (yield from visitor.visit(stops, 1)), [])
+            self._keep(executor, visitor.visit(stops, 1), [])
 
         if not self._designs:
             visits = [self._visits[position, 1] for position in survey.positions]
             if all(visit.failure for visit in visits):
                 raise RunError(f"no position was reached: {visits[-1].failure}", RESUME)
             self._designs = list(design(visits, config, network, visitor.variances))
-            yield StoreResults(self._designs)
+            executor.store(*self._designs)
         self._progress.designed()
 
-        meter = Meter(network, config, self._designs)
+        meter = Meter(executor, config, self._designs)
         for stops in self._stops_left(2):
             firsts = [self._visits[position, 1] for position in stops.values()]
             visits = [replace(first, number=2) for first in firsts if first.failure]
             if wanted := {first.probe: first.position for first in firsts if not first.failure}:
-                visits += yield from visitor.visit(wanted, 2)
-            readings = yield from meter.measure(visits, links_move=visitor.saw_motion)
-            yield from self._keep(network, visits, readings)
+                visits += visitor.visit(wanted, 2)
+            readings = meter.measure(visits, links_move=visitor.saw_motion)
+            self._keep(executor, visits, readings)
 
     def change(self, assignments: Iterable[str], deadline: float) -> None:
         raise InputError("a survey keeps its values at all positions. It takes `testbed mark`.")
@@ -119,12 +117,12 @@ class SurveyRun:
                 yield stops
 
     def _keep(
-        self, network: Network, visits: Sequence[Visit], readings: Sequence[Reading]
-    ) -> Steps[None]:
-        for name, _ in self._epochs.items() - _epochs(network).items():
+        self, executor: Executor, visits: Sequence[Visit], readings: Sequence[Reading]
+    ) -> None:
+        for name, _ in self._epochs.items() - _epochs(executor.network).items():
             cause = "its radio has opened with new phases, which no reference joins to the old"
             raise RunError(cause, f"Start anew. {_NAME_A_REFERENCE}", node=name)
-        yield StoreResults([*visits, *readings])
+        executor.store(*visits, *readings)
         self._has_measured |= any(each.frames for each in readings)
         for visit in visits:
             self._visits[visit.position, visit.number] = visit

@@ -8,16 +8,14 @@ from functools import partial
 import numpy as np
 
 from controller.errors import RunError
-from controller.network import Network
 from controller.results import Sounding
 from controller.settings import Point
 from nodes.arrays import Samples
 from nodes.decibels import to_db
 from nodes.radios.simulated.messages import Carry
 from testbed.config.survey import SurveyConfig
-from testbed.experiments.executor import RESUME
-from testbed.experiments.moving import Ask, Move, Target
-from testbed.experiments.steps import SetPoint, Steps, TakeSounding
+from testbed.experiments.executor import RESUME, Executor, Target
+from testbed.experiments.prompt import ask
 from testbed.experiments.survey import links
 from testbed.records.survey import Visit
 
@@ -33,12 +31,13 @@ class Visitor:
 
     def __init__(
         self,
-        network: Network,
+        executor: Executor,
         survey: SurveyConfig,
         points: Sequence[Point],
         earlier: Mapping[tuple[str, int], Visit],
     ) -> None:
-        self._network, self._survey, self._earlier = network, survey, earlier
+        self._executor, self._survey, self._earlier = executor, survey, earlier
+        self._network = network = executor.network
         loudest = max(points, key=lambda point: point.limits.total or 0)
         self._point = replace(loudest, relays_off=frozenset())
         self._powers, frame = network.plan_for(loudest.limits).sounding, network.settings.frame
@@ -50,14 +49,14 @@ class Visitor:
         self.saw_motion = False
         """Whether the links changed during the latest visit."""
 
-    def visit(self, stops: Stops, number: int) -> Steps[list[Visit]]:
+    def visit(self, stops: Stops, number: int) -> list[Visit]:
         survey, by_hand = self._survey, self._survey.move == "manual"
         targets = [self._target(probe, to, again=number == 2) for probe, to in stops.items()]
         for attempt in itertools.count(1):
-            yield SetPoint(self._point)
-            failures = yield Move(survey, "Put", targets, partial(self._look, stops))
+            self._network.set_point(self._point)
+            failures = self._executor.move(survey, "Put", targets, partial(self._look, stops))
             arrived = {p: stops[p] for p, why in zip(stops, failures, strict=True) if not why}
-            soundings = yield from self._sound(arrived, number)
+            soundings = self._sound(arrived, number)
             visits = [
                 self._visit(Visit(to, number, probe, attempt, why, *self._means(soundings, probe)))
                 for (probe, to), why in zip(stops.items(), failures, strict=True)
@@ -66,7 +65,7 @@ class Visitor:
                 break
             if not by_hand and attempt >= survey.attempts:
                 break
-            if by_hand and not (yield Ask(problem, "retry", survey.move_timeout)):
+            if by_hand and not ask(self._network, problem, "retry", survey.move_timeout):
                 break
         self._failed_in_a_row = 0 if arrived or by_hand else self._failed_in_a_row + 1
         if self._failed_in_a_row >= _MOST_FAILED_IN_A_ROW:
@@ -78,13 +77,14 @@ class Visitor:
         arguments, place = {"name": to, "probe": probe}, self._survey.positions[to]
         return Target(f"{probe} at {to}", arguments, place, [Carry(probe, to, again)])
 
-    def _sound(self, stops: Stops, number: int) -> Steps[list[Sounding]]:
+    def _sound(self, stops: Stops, number: int) -> list[Sounding]:
         """It takes two soundings to see motion, which matters in the second pass."""
         soundings: list[Sounding] = []
         if stops:
-            yield SetPoint(replace(self._point, values=values_at(stops, f"pass {number}")))
+            self._network.set_point(replace(self._point, values=values_at(stops, f"pass {number}")))
             for _ in range(max(self._survey.soundings, number)):
-                soundings.append((yield whole_sounding(self._network, self._survey, stops)))
+                soundings.append(whole_sounding(self._executor, self._survey, stops))
+                self._executor.store_round(soundings[-1])
             self._check_reference(soundings[-1])
         self.saw_motion = links.are_moving(soundings, self.variances)
         return soundings
@@ -157,9 +157,7 @@ def values_at(stops: Stops, step: str) -> dict[str, str]:
     return {"position": ",".join(stops.values()), "step": step}
 
 
-def whole_sounding(
-    network: Network, survey: SurveyConfig, stops: Stops, *, is_stored: bool = True
-) -> TakeSounding:
-    """Return the step that waits for every transmitter, the probes and the reference."""
-    working = [*(node.name for node in network.settings.transmitters), *stops]
-    return TakeSounding(working, [survey.reference] if survey.reference else [], is_stored)
+def whole_sounding(executor: Executor, survey: SurveyConfig, stops: Stops) -> Sounding:
+    """Wait for every transmitter, the probes and the reference."""
+    working = [*(node.name for node in executor.network.settings.transmitters), *stops]
+    return executor.sound(working, [survey.reference] if survey.reference else [])

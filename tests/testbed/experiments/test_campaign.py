@@ -1,4 +1,4 @@
-"""Which steps a campaign yields, and in which order, to an executor that only notes them."""
+"""Which steps a campaign takes, and in which order, with an executor that only notes them."""
 
 from types import SimpleNamespace
 from unittest.mock import Mock
@@ -10,8 +10,6 @@ from testbed.config.load import load_config
 from testbed.errors import InputError
 from testbed.experiments.campaign import CampaignRun
 from testbed.experiments.executor import Executor
-from testbed.experiments.moving import Move
-from testbed.experiments.steps import SendRounds, TakeSounding
 from testbed.records import open_run
 from tests.records import Planted
 
@@ -23,20 +21,22 @@ class Noting(Executor):
     """`missing(n)` gives the nodes with a fault in the nth round."""
 
     def __init__(self, missing=lambda number: {}):
+        super().__init__(Mock(), None, None, None)
         self.notes, self._missing, self._rounds = [], missing, 0
 
-    def perform(self, step):
-        if isinstance(step, Move):
-            self.notes.append(f"move {step.targets[0].arguments['setting']}")
-            return [None]
-        if isinstance(step, TakeSounding):
-            self.notes.append("wait")
-        for planned in step.planned if isinstance(step, SendRounds) else ():
+    def move(self, settings, verb, targets):
+        self.notes.append(f"move {targets[0].arguments['setting']}")
+        return [None]
+
+    def sound(self, working):
+        self.notes.append("wait")
+
+    def send_rounds(self, planned):
+        for each in planned:
             self._rounds += 1
             frame = Mock(missing=self._missing(self._rounds), out_of_range=[], error=None)
-            self.notes.append(planned.point.modulation)
-            step.take(SimpleNamespace(sweep=planned.point.values, frames=[frame]))
-        return None
+            self.notes.append(each.point.modulation)
+            yield SimpleNamespace(sweep=each.point.values, frames=[frame])
 
 
 def campaign(*overrides, rounds=2, earlier=None):
@@ -45,7 +45,7 @@ def campaign(*overrides, rounds=2, earlier=None):
 
 
 def notes(experiment, executor):
-    executor.run(experiment.steps(Mock(), None))
+    experiment.perform(executor)
     return " ".join(executor.notes)
 
 
@@ -83,7 +83,7 @@ def test_after_a_spoilt_round_the_nodes_are_waited_for_and_the_round_is_sent_aga
 def test_a_run_that_reaches_no_step_fails_with_the_cause():
     experiment = campaign('sweep.move=["false", "{setting}"]')
     with pytest.raises(RunError, match="no step was reached: false ended with status 1"):
-        Executor(Mock(), Mock(), None).run(experiment.steps(Mock(), None))
+        experiment.perform(Executor(Mock(), None, Mock(), None))
 
 
 def test_steps_need_a_number_of_rounds_and_a_program_that_exists():

@@ -6,7 +6,7 @@ from signal import SIGHUP, SIGKILL
 import psutil
 import pytest
 
-from testbed.experiments.program import ProgramError, run_program
+from testbed.experiments.program import run_program
 from tests.commands import TESTBED, background, until
 from tests.stored import about
 
@@ -24,9 +24,8 @@ def test_a_value_reaches_the_program_as_one_word_and_no_shell_reads_it(tmp_path)
 
 
 def test_a_failure_gives_its_status():
-    with pytest.raises(ProgramError) as raised:
-        run_program(["false"], {}, 60, time.sleep)
-    assert raised.value.values == {"status": 1}
+    assert run_program(["false"], {}, 60, time.sleep) == "false ended with status 1"
+    assert run_program(["true"], {}, 60, time.sleep) is None
 
 
 def test_past_its_deadline_it_is_ended_with_its_children(tmp_path):
@@ -34,8 +33,8 @@ def test_past_its_deadline_it_is_ended_with_its_children(tmp_path):
         until(lambda: (tmp_path / "pid").exists() and (tmp_path / "pid").read_text())
         time.sleep(0.05)
 
-    with pytest.raises(ProgramError, match="had not ended after"):
-        run_program(["sh", "-c", f"sleep 100 & echo $! > {tmp_path}/pid; wait"], {}, 0.2, pause)
+    words = ["sh", "-c", f"sleep 100 & echo $! > {tmp_path}/pid; wait"]
+    assert "had not ended after" in run_program(words, {}, 0.2, pause)
     child = int((tmp_path / "pid").read_text())
     until(lambda: not psutil.pid_exists(child) or psutil.Process(child).status() == "zombie")
 

@@ -4,7 +4,7 @@ from unittest.mock import Mock
 import pytest
 
 from controller.errors import RunError
-from testbed.experiments.moving import Ask, ask
+from testbed.experiments.prompt import ask
 
 
 @pytest.fixture
@@ -18,7 +18,7 @@ def answer():
         os.dup2(reading, 0)
         for descriptor in (reading, writing):
             os.close(descriptor)
-        return ask(Ask("Put it there", "skip", 60), Mock())
+        return ask(Mock(), "Put it there", "skip", 60)
 
     yield typed
     os.dup2(before, 0)
