@@ -3,36 +3,54 @@
 import os
 import subprocess
 import tempfile
-from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import cached_property, partial
 from pathlib import Path
 
 import numpy as np
 
 from benchmarks.markdown import table
+from nodes.decibels import to_db
 from testbed import Channels, open_run, solve
 from testbed.analysis.survey import PoolResult, pool_results
-from testbed.config.load import load_config
+from testbed.config.load import Config, load_config
 from testbed.records.survey import read_survey
 from tests.commands import TESTBED
 from tests.planted_radios import install_backends
 
 CONFIG = Path(__file__).parent.parent / "configs" / "survey.yaml"
-ROOMS, POSITIONS = 10, 48
+ROOMS, POSITIONS = 10, 24
 UNHURRIED = "rounds=6", "survey.soundings=4", "power.total=-30 dBm"
 WALK = "simulation.tx_rx_walk=5 deg"
 FREE_RELAYS = f"network.relays={{{', '.join(f'relay-{r}: {{clock: internal}}' for r in '1234')}}}"
+# By case: its rooms, whether relay-2 restarts, and its settings.
+CASES = {
+    "shared clock": (ROOMS, True, [WALK]),
+    "free-running relays": (ROOMS, True, [WALK, FREE_RELAYS]),
+    "shared clock, no reference, no restart": (1, False, [WALK, "survey.reference=none"]),
+}
 
 
 @dataclass(frozen=True)
 class Surveyed:
+    config: Config
     results: dict[str, PoolResult]
-    true_db: dict[str, float]
-    """Each scheme's worst SNR with weights for the true links."""
     cpu_s: float
     peak_mb: float
     """Of the largest process."""
+
+    @cached_property
+    def true_db(self) -> dict[str, float]:
+        """Each scheme's worst SNR with weights for the true links."""
+        air, network = self.config.air, self.config.network
+        links, truth = np.array(list(air.places.links.values())), air.channels
+        noises = truth.relay_noise, truth.destination_noise[0]
+        channels = Channels(truth.f, links[:, 1:], links[:, 0] * network.direct_links, *noises)
+        return {
+            name: to_db(solve(channels, network.limits, scheme=name, starts=1024).min_snr)
+            for name in self.config.schemes
+        }
 
     def shortfall_db(self, scheme: str) -> float:
         return self.true_db[scheme] - self.results[scheme].measured_db.value
@@ -67,35 +85,25 @@ def run_survey(
         if status:
             raise RuntimeError(log.read().decode())
     config = load_config(CONFIG, settings)
-    links, truth = np.array(list(config.air.places.links.values())), config.air.channels
-    noises = truth.relay_noise, truth.destination_noise[0]
-    channels = Channels(truth.f, links[:, 1:], links[:, 0] * config.network.direct_links, *noises)
-    true_db = {
-        name: 10
-        * np.log10(solve(channels, config.network.limits, scheme=name, starts=1024).min_snr)
-        for name in config.schemes
-    }
     results = {each.scheme: each for each in pool_results(read_survey(open_run(out)))}
-    return Surveyed(results, true_db, used.ru_utime + used.ru_stime, used.ru_maxrss / 1024)
+    return Surveyed(config, results, used.ru_utime + used.ru_stime, used.ru_maxrss / 1024)
 
 
-def rooms(settings: Sequence[str], restart: bool = False, count: int = ROOMS) -> list[str]:
-    def room(seed: int) -> Surveyed:
-        with tempfile.TemporaryDirectory() as folder:
-            return run_survey(Path(folder, "run"), seed, POSITIONS, *settings, restart=restart)
+def room(case: str, seed: int) -> Surveyed:
+    _, restart, settings = CASES[case]
+    with tempfile.TemporaryDirectory() as folder:
+        return run_survey(Path(folder, "run"), seed, POSITIONS, *settings, restart=restart)
 
-    with ThreadPoolExecutor(2) as pool:  # runs are in virtual time, so this changes no figure
-        runs = list(pool.map(room, range(count)))
+
+def row(case: str, runs: list[Surveyed]) -> list[str]:
     short = [[run.shortfall_db(scheme) for run in runs] for scheme in ("rank2", "rank1")]
     columns = *short, [run.true_gain_db for run in runs], [abs(run.gain_error_db) for run in runs]
-    return [str(count), *(f"{np.median(each):.2f}, {np.max(each):.2f}" for each in columns)]
+    return [case, str(len(runs)), *(f"{np.median(x):.2f}, {np.max(x):.2f}" for x in columns)]
 
 
 def tables() -> str:
-    cases = {
-        "shared clock": rooms([WALK], restart=True),
-        "free-running relays": rooms([WALK, FREE_RELAYS], restart=True),
-        "shared clock, no reference, no restart": rooms([WALK, "survey.reference=none"], count=1),
-    }
+    with ThreadPoolExecutor(2) as pool:  # runs are in virtual time, so this changes no figure
+        runs = {case: pool.map(partial(room, case), range(CASES[case][0])) for case in CASES}
+        rows = [row(case, list(each)) for case, each in runs.items()]
     headings = ["dB: median, largest", "rooms", "rank2 short by", "rank1 short by", "true gain"]
-    return table([*headings, "error of the gain"], [[name, *row] for name, row in cases.items()])
+    return table([*headings, "error of the gain"], rows)

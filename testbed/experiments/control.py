@@ -10,7 +10,7 @@ import socket
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import chdir, contextmanager, suppress
+from contextlib import ExitStack, chdir, contextmanager, suppress
 from pathlib import Path
 from socketserver import StreamRequestHandler, ThreadingUnixStreamServer
 
@@ -72,56 +72,48 @@ def send_request(folder: Path, request: ControlRequest) -> None:
         raise (InputError if answer.is_bad_input else NotTakenError)(answer.problem)
 
 
-class ControlSocket:
+class ControlSocket(ThreadingUnixStreamServer):
     """A context manager that listens in a folder which the caller holds.
 
-    Enter it before any thread starts, since it changes the working directory for a moment.
+    Make it before any thread starts, since it changes the working directory for a moment.
     """
 
-    def __init__(self, folder: Path) -> None:
-        self._path = folder / SOCKET
-        self._server = _ControlServer(SOCKET, _ControlHandler, bind_and_activate=False)
-        self._is_listening = False
+    daemon_threads = True
+    request_queue_size = 64
+    obey: Obey
 
-    def __enter__(self) -> "ControlSocket":
+    def __init__(self, folder: Path) -> None:
+        super().__init__(SOCKET, _ControlHandler, bind_and_activate=False)
+        self._path, self._is_listening = folder / SOCKET, False
         try:
             self._path.unlink(missing_ok=True)  # that of a run which was killed
-            with chdir(self._path.parent):
-                self._server.server_bind()
+            with chdir(folder):
+                self.server_bind()
             self._path.chmod(0o600)  # nobody can connect before it listens
-            self._server.server_activate()
+            self.server_activate()
             self._is_listening = True
         except OSError as error:
             log.warning("`testbed set` and `mark` cannot reach this run: %s: %s", self._path, error)
-        return self
 
-    def __exit__(self, *_: object) -> None:
-        self._server.server_close()
+    def server_close(self) -> None:
+        super().server_close()
         with suppress(OSError):
             self._path.unlink()
 
     @contextmanager
     def serving(self, obey: Obey) -> Iterator[None]:
         """Answer from threads, so call this after the last fork."""
-        self._server.obey = obey
-        if self._is_listening:
-            threading.Thread(target=self._server.serve_forever, args=[_POLL_S], daemon=True).start()
-        try:
-            yield
-        finally:
+        self.obey = obey
+        with ExitStack() as stack:
             if self._is_listening:
-                self._server.shutdown()
-
-
-class _ControlServer(ThreadingUnixStreamServer):
-    daemon_threads = True
-    request_queue_size = 64
-    obey: Obey
+                threading.Thread(target=self.serve_forever, args=[_POLL_S], daemon=True).start()
+                stack.callback(self.shutdown)
+            yield
 
 
 class _ControlHandler(StreamRequestHandler):
     timeout = PATIENCE_S
-    server: _ControlServer
+    server: ControlSocket
 
     def handle(self) -> None:
         with suppress(OSError, msgspec.DecodeError):  # the sender has gone, or is no `testbed`

@@ -68,13 +68,11 @@ class Launcher:
     def start_air(self, settings: AirSettings) -> str:
         """Return the address at which the air listens."""
         pipe = self._start("air", _serve_air, settings, self._folder)
-        try:
+        with contextlib.suppress(EOFError):
             if pipe.poll(_START_SECONDS):
                 if isinstance(answer := pipe.recv(), RunError):
                     raise answer
                 return str(answer)
-        except EOFError:
-            pass
         raise RunError(f"the air did not start. See {self._folder / LOG_FILE}.")
 
     def start_agents(self, settings: NetworkSettings, protocols: Sequence[Path] = ()) -> None:

@@ -13,7 +13,7 @@ from controller.beamforming import Channels, PowerLimits
 from nodes.decibels import to_db
 from testbed.analysis.selection import open_runs
 from testbed.errors import InputError
-from testbed.experiments.survey.links import mean_f
+from testbed.experiments.survey.links import as_channels, mean_f
 from testbed.records import Run
 from testbed.records.survey import Survey, read_survey
 from testbed.studies.draws import Stored
@@ -109,11 +109,11 @@ def _pools(run: Run, survey: Survey) -> Iterator[_Draw]:
     for pool, (swept, limits) in itertools.product(survey.pools, points.items()):
         if not (members := [visit.links for index, visit in kept.items() if index < pool]):
             continue
-        f, links = mean_f(visit.f for visit in kept.values()), np.stack(members, axis=1)
+        f = mean_f(visit.f for visit in kept.values())
         if relays := dict(swept).get("relays"):
             f = f * np.isin(run.relays, relays.split(","))
-        channels = Channels(f, links[..., 1:], links[..., 0], width=len(f) // max(subbands, 1))
-        given = hashlib.sha256(links.tobytes()).hexdigest()
+        channels = as_channels(f, members, width=len(f) // max(subbands, 1))
+        given = hashlib.sha256(np.stack(members, axis=1).tobytes()).hexdigest()
         yield _Draw({"pool": str(pool), **dict(swept)}, channels, limits, pool, given)
 
 

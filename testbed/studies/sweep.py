@@ -10,16 +10,14 @@ from nodes.decibels import to_db
 from nodes.units import Power
 from testbed.config.document import Document, flattened
 from testbed.config.fields import Section, suggest
-from testbed.config.schema import PowerConfig
-from testbed.studies.schema import ChannelSection, CsiSection, FrameSection, Scenario
+from testbed.studies.schema import Scenario
 
 MAX_POINTS = 2000
 
-_SECTIONS: dict[str, type[Section]] = {
-    "power": PowerConfig,
-    "channel": ChannelSection,
-    "frame": FrameSection,
-    "csi": CsiSection,
+_SECTIONS = {
+    name: type(field.default)
+    for name, field in Scenario.model_fields.items()
+    if isinstance(field.default, Section)
 }
 _SHORT = {"power": "total", "channel": "model"}
 _KEYS = [

@@ -10,7 +10,7 @@ import signal
 import time
 import warnings
 from collections.abc import Callable, Generator, Iterator
-from concurrent.futures import BrokenExecutor, CancelledError
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Future, wait
 from typing import Any
 
 import joblib
@@ -86,30 +86,20 @@ def _on_cluster(
     """Keep a few trials queued for each thread. Dask runs those of a lost worker again."""
     import distributed
 
-    pending: set[Any] = set()
+    executor, pending = client.get_executor(pure=False), set[Future[TrialResult]]()
     last_result = last_worker = time.monotonic()
     try:
         while True:
             threads = sum(client.nthreads().values())
             room = max(_QUEUED_PER_THREAD * max(threads, 1) - len(pending), 0)
-            pending |= {
-                client.submit(run_trial, trial, pure=False)
-                for trial in itertools.islice(trials, room)
-            }
+            pending |= {executor.submit(run_trial, each) for each in itertools.islice(trials, room)}
             if not pending:
                 return
-            with contextlib.suppress(TimeoutError), client.as_current():
-                distributed.wait(pending, timeout=1, return_when="FIRST_COMPLETED")
-            for future in [future for future in pending if future.status == "finished"]:
-                with contextlib.suppress(TimeoutError):  # its worker has just been lost
-                    yield future.result(timeout=CONNECT_TIMEOUT_S)
-                    pending.remove(future)
-                    last_result = time.monotonic()
-            for future in pending:
-                if future.status in ("error", "cancelled"):
-                    future.result(timeout=CONNECT_TIMEOUT_S)
+            done, pending = wait(pending, 1, FIRST_COMPLETED)
+            yield from (future.result() for future in done)
 
             now = time.monotonic()
+            last_result = now if done else last_result
             last_worker = now if threads else last_worker
             if now - last_worker > NO_WORKER_TIMEOUT_S:
                 raise RunError(f"the cluster has had no worker for {NO_WORKER_TIMEOUT_S:g} s.")

@@ -131,9 +131,10 @@ def test_a_receiver_with_too_much_gain_is_reported_as_clipping(tmp_path):
 
 @pytest.mark.slow
 def test_the_same_seed_gives_the_same_numbers_and_another_seed_others(tmp_path):
+    """The second run is fresh, so that its sets are in another order."""
     first, again, other = (
-        json_lines("run", "--rounds=4", "--seed", seed, "--out", tmp_path / name, SCHEMES)[0]
-        for name, seed in [("first", 7), ("again", 7), ("other", 8)]
+        json_lines("run", "--rounds=4", seed, "--out", tmp_path / str(n), SCHEMES, fresh=n == 1)[0]
+        for n, seed in enumerate(["--seed=7", "--seed=7", "--seed=8"])
     )
     assert [(line["round"], line["scheme"]) for line in first[:3]] == [
         (1, "rank2"),

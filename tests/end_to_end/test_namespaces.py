@@ -47,19 +47,13 @@ def worst_snr(line):
 
 
 @pytest.mark.slow
-def test_the_loop_runs_across_hosts(lab):
-    controller, _ = lab
-    for _ in range(4):
-        line = controller.round_where()
-        assert line["missing"] == []
-        assert worst_snr(line) is not None
-
-
-@pytest.mark.slow
 @pytest.mark.parametrize("cable", ["control", "air"])
 def test_nodes_behind_a_cut_cable_are_left_out_and_return_at_full_snr(tmp_path, lab, cable):
     controller, cables = lab
-    full = worst_snr(controller.round_where())
+    first = [controller.round_where() for _ in range(4)]
+    assert [line["missing"] for line in first] == [[]] * 4
+    assert None not in map(worst_snr, first)
+    full = worst_snr(first[0])
     cables[cable].cut()
     controller.round_where(lambda line: worst_snr(line) and line["missing"] == AGENTS[1])
     cables[cable].restore()

@@ -28,10 +28,10 @@ simulation: {channel: {path: links.csv}}
 FILES = {
     "lab.yaml": CONFIG,
     "links.csv": "from,to,re,im\nsource,door,2e-7,0\ndoor,desk,0,3e-7\n",
-    "mine.py": "from my_helper import WORD\ndef beam(c, limits, serial): return WORD + serial",
+    "mine.py": "from my_helper import WORD\ndef beam(c, limits, serial): exit(WORD + serial)",
     "my_helper.py": "WORD = 'new '\ndef later(): import my_late_helper",
     "my_late_helper.py": "",
-    "old/mine.py": "def beam(channels, limits): return 'old'",
+    "old/mine.py": "def beam(channels, limits): exit('old')",
 }
 
 
@@ -61,7 +61,9 @@ def resumed(run, path=None, overrides=(), launch=False):
 
 
 def assert_is_the_same_experiment(config):
-    assert [scheme(None, None) for scheme in config.schemes.values()] == ["new 0031", "old"]
+    for scheme, said in zip(config.schemes.values(), ["new 0031", "old"], strict=True):
+        with pytest.raises(SystemExit, match=said):
+            scheme(config.air.channels, config.network.limits)
     assert np.array_equal(config.air.channels.g, [[3e-7j]])
     assert config.network.keys
 
