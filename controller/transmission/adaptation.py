@@ -40,7 +40,6 @@ _TARGET_LOSS, _AMPLE_MARGIN_DB, _LEAST_KEPT = 0.01, 2.0, 0.95
 _HOPELESS = 0.05
 _MARGINS_DB = np.arange(-10, 10, 0.1)
 _FIRST_SHORTFALL_DB, _FIRST_SCATTER_DB = 0.3, 0.6
-_FIRST_FRAMES = 5  # for which that scatter counts
 _LATEST_FRAMES, _FITTED_FRAMES, _SCATTER_FRAMES = 9, 100, 200
 _LEAST_SWING = 10.0  # dB², summed over the frames: an outlook that varies less is hardly followed
 _BIAS_STEP_DB = 0.25
@@ -136,7 +135,7 @@ class Adaptation:
         self._rows = np.array([self._modulations.index(each.modulation) for each in payloads])
         self._correction, self._bias_db = _Correction(), 0.0
         self._success = ndtr(_MARGINS_DB / np.hypot(_FIRST_SCATTER_DB, spreads_db.mean()))
-        self._frames = _FIRST_FRAMES
+        self._frames = 1  # that first guess counts as one
 
     def choose(
         self,
