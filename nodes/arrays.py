@@ -19,6 +19,11 @@ Mask: TypeAlias = NDArray[np.bool_]
 _STRIDE = 64
 
 
+def energy(samples: Samples) -> float:
+    """Return the sum of |x|²."""
+    return float(np.vdot(samples, samples).real)
+
+
 def mean_power(samples: Samples) -> float:
     """Return the mean of |x|²."""
     return float(np.vdot(samples, samples).real) / samples.size
@@ -29,6 +34,17 @@ def row_sums(values: NDArray[Any]) -> NDArray[Any]:
     length = values.shape[-1]
     sums = values.reshape(-1, length) @ np.ones(length, values.dtype)
     return np.asarray(sums.reshape(values.shape[:-1]))
+
+
+@kernel("(const complex64[:, :],)")
+def row_powers(rows: Samples) -> Reals:
+    """Return the mean of |x|² in each row."""
+    powers = np.zeros(len(rows))
+    for row in range(len(rows)):
+        for x in rows[row]:
+            powers[row] += x.real * x.real + x.imag * x.imag
+        powers[row] /= rows.shape[1]
+    return powers
 
 
 def centred(samples: Samples) -> Samples:

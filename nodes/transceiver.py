@@ -5,12 +5,12 @@ import math
 import time
 from collections import defaultdict, deque
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from msgspec import Struct
 
-from nodes.arrays import Samples, mean_power
+from nodes.arrays import Samples, energy, mean_power
 from nodes.kernels import load_kernels
 from nodes.messages import Excerpt, Failure, Open, Report, Result
 from nodes.phy import levels
@@ -50,11 +50,21 @@ def check_read_back(*values: float | None) -> None:
             raise InvalidValueError(f"its radio read back a setting of {value}", _CHECK_DRIVER)
 
 
-def checked_peak(samples: Samples) -> float:
-    """Return the `peak_of` received samples, or raise unless a converter can have made them."""
-    if not (peak := levels.peak_of(samples)) <= _LARGEST_SAMPLE:
-        raise InvalidValueError(f"its radio returned a sample of {peak:g}", _CHECK_DRIVER)
-    return peak
+def checked_level(samples: Samples) -> Level:
+    """Return the level of received samples, or raise unless a converter can have made them."""
+    if not (level := levels.level_of(samples)).peak <= _LARGEST_SAMPLE:
+        raise InvalidValueError(f"its radio returned a sample of {level.peak:g}", _CHECK_DRIVER)
+    return level
+
+
+class Pending(Struct):
+    """What a node holds of one cycle, until it releases that."""
+
+    windows: dict[int, tuple[int, Queued[Samples]]] = {}
+    """Those that were queued ahead, by the network's tick, with the radio's."""
+    bursts: list[Queued[None]] = []
+    burst_power: float = 0.0
+    protocol_failure: Failure | None = None
 
 
 class Transceiver:
@@ -73,15 +83,8 @@ class Transceiver:
         """The DC offset, or zero once it has been seen to follow the gain."""
         self.noise = NoiseMeter(self.frame)
         self._kept: deque[tuple[Window, Sync]] = deque(maxlen=2 * setup.kept_cycles)
-        self._windows: dict[int, tuple[int, Queued[Samples]]] = {}
-        """Those that were queued ahead, by the network's tick, with the radio's."""
-        self._bursts: dict[int, list[Queued[None]]] = defaultdict(list)
-        """Those that are not yet confirmed, by their cycle."""
-        self._burst_powers: dict[int, float] = {}
-        """Of the last burst of each cycle that is not yet reported."""
+        self.pending: dict[int, Pending] = defaultdict(Pending)
         self._slack_s: float | None = None
-        self.protocol_failures: dict[int, Failure | None] = {}
-        """For the reports, by their cycle."""
 
         rate, frequency_hz = setup.radio.sample_rate, setup.radio.frequency_hz
         self.sync = Sync(frequency_hz / rate + self.frame.waveform.offset)
@@ -110,7 +113,7 @@ class Transceiver:
         """Move `now` forward."""
         tick = self.now()
         self._origin = self.place(tick) - tick - ticks
-        self.sync = replace(self.sync, tick=tick + ticks, lag=0.0)
+        self.sync = Sync(self.sync.carrier, tick + ticks, 0.0, self.sync.cfo)
         self._radio.idle(self._radio.now())  # from here on it keeps time, as after a PPS edge
 
     def keep_time_of(self, other: "Transceiver") -> None:
@@ -135,27 +138,25 @@ class Transceiver:
         It leaves `delay` after the radio's own `tick`. Its phase is that of `symbols` at the centre
         of the window from `tick`. A short sounding's `code` follows, on the same carrier and time.
         """
-        whole, cfo = round(delay), self.sync.cfo
-        parts: list[Samples] = []
-        for modem, content, most in zip(
-            self._tx_modems, (symbols, code), (limit, math.inf), strict=True
-        ):
-            if content is not None:
-                start = sum(map(len, parts))
-                later = start + (modem.layout.window - self.frame.window) / 2  # between the centres
-                turn = cmath.exp(2j * math.pi * cfo * (whole + later))
-                content = levels.limit_power(content, min(most, self._ceiling)) * turn
-                rest = delay - whole - later * cfo / self.sync.carrier
-                samples = modem.modulate(content, tick + whole + start, rest, cfo)
-                in_the_window = min(most, self._ceiling) * modem.layout.burst / samples.size
-                parts.append(levels.limit_power(samples, _PREFIX_SCATTER * in_the_window))
+        whole, cfo, parts, start = round(delay), self.sync.cfo, [], 0
+        contents = [(symbols, min(limit, self._ceiling))]
+        if code is not None:
+            contents.append((code, self._ceiling))
+        for modem, (content, most) in zip(self._tx_modems, contents, strict=False):
+            later = start + (modem.layout.window - self.frame.window) / 2  # between the centres
+            turn = cmath.exp(2j * math.pi * cfo * (whole + later))
+            rest = delay - whole - later * cfo / self.sync.carrier
+            content = levels.limit_power(content, most) * turn
+            samples = modem.modulate(content, tick + whole + start, rest, cfo)
+            in_the_window = most * modem.layout.burst / samples.size
+            parts.append(levels.limit_power(samples, _PREFIX_SCATTER * in_the_window))
+            start += samples.size
         sent = levels.limit_peaks(np.concatenate(parts))
-        burst = self._radio.queue_burst(sent, tick + whole)
-        nominal = self._on_network(tick)
+        burst, nominal = self._radio.queue_burst(sent, tick + whole), self._on_network(tick)
         self._note_slack(nominal, burst, sent.size)
-        cycle, window = self._cycle_of(nominal), sent[: parts[0].size]
-        self._bursts[cycle].append(burst)
-        self._burst_powers[cycle] = mean_power(window) * window.size / self.frame.burst
+        pending = self._pending_at(nominal)
+        pending.bursts.append(burst)
+        pending.burst_power = energy(sent[: self.frame.window]) / self.frame.burst
 
     def expect(self, nominal: int, *parts: FrameFormat) -> None:
         """Queue the windows that `hear_parts` will return, or the one that `hear` will.
@@ -163,7 +164,8 @@ class Transceiver:
         Unless ticks pass by themselves, that is left to them, since they have the latest `sync`.
         """
         if self._radio.info.real_time:
-            self._windows[nominal] = self._queue_window(nominal, parts or [self.frame])
+            queued = self._queue_window(nominal, parts or [self.frame])
+            self._pending_at(nominal).windows[nominal] = queued
 
     def hear(self, nominal: int) -> Window:
         """Return the window from the network's tick `nominal`."""
@@ -171,15 +173,15 @@ class Transceiver:
 
     def hear_parts(self, nominal: int, *parts: FrameFormat) -> list[Window]:
         """Return a window in each of these formats, one after the other from `nominal`."""
-        expected = self._windows.pop(nominal, None)
+        expected = self._pending_at(nominal).windows.pop(nominal, None)
         tick, queued = expected or self._queue_window(nominal, parts)
         samples, start, windows = queued.result(), 0, []
         lag, image = tick - nominal - self._origin, self.noise.balance.image
         for part in parts:
             heard = samples[start : start + part.window]
-            peak = checked_peak(heard)
-            if self.level is None or peak > self.level.peak:
-                self.level = levels.level_of(heard)
+            level = checked_level(heard)
+            if self.level is None or level.peak > self.level.peak:
+                self.level = level
             # `Sync` times a window by where a burst's window with the same centre would begin.
             like = nominal + start + (part.window - self.frame.window) // 2
             windows.append(Window(heard, tick + start, like, lag, image))
@@ -188,38 +190,33 @@ class Transceiver:
 
     def second_window_ends(self, cycle: int) -> float | None:
         """Return when a cycle's second or quiet window ends, by `time.monotonic`, if queued."""
-        frame, windows = self.frame, self._windows
+        frame, windows = self.frame, self.pending[cycle].windows
         queued = windows.get(frame.second_window(cycle)) or windows.get(frame.quiet_window(cycle))
         return queued[1].ends if queued else None
 
     def bursts_end(self, cycle: int) -> float | None:
         """Likewise of its last burst, if that takes time."""
-        bursts = self._bursts.get(cycle)
+        bursts = self.pending[cycle].bursts
         return bursts[-1].ends if bursts and self._radio.info.real_time else None
 
     def confirm(self, cycle: int) -> None:
         """Wait for a cycle's bursts. Raise unless they left on time, and the reference held."""
-        for burst in self._bursts[cycle]:
+        for burst in (bursts := self.pending[cycle].bursts):
             burst.result()
-        if self._bursts[cycle] or self.level:
+        if bursts or self.level:
             self._radio.check_reference()
 
     def release(self, cycle: int) -> None:
         """Give up what is left of a cycle."""
-        self._bursts.pop(cycle, None)
-        self._windows = {n: w for n, w in self._windows.items() if self._cycle_of(n) != cycle}
+        self.pending.pop(cycle, None)
         self._radio.idle(self.place(self.frame.end(cycle)))
 
-    def report(self, cycle: int, result: Result | None) -> Report:
+    def report(self, cycle: int, result: Result | None, missed_update: bool) -> Report:
         """Return a cycle's report, with what was gathered since the last."""
-        spectrum, rounding = self.noise.take_spectrum(), self.noise.rounding
-        slack_s, self._slack_s = self._slack_s, None
-        failure = self.protocol_failures.get(cycle)
-        self.protocol_failures = {n: f for n, f in self.protocol_failures.items() if n > cycle}
-        heard = self.level, self.rx_gain_db, spectrum, rounding
-        power = self._burst_powers.get(cycle, 0.0)
-        self._burst_powers = {n: p for n, p in self._burst_powers.items() if n > cycle}
-        return Report(cycle, result, *heard, slack_s, failure, burst_power=power)
+        heard = self.level, self.rx_gain_db, self.noise.take_spectrum(), self.noise.rounding
+        pending, slack_s, self._slack_s = self.pending[cycle], self._slack_s, None
+        sent = pending.protocol_failure, missed_update, pending.burst_power
+        return Report(cycle, result, *heard, slack_s, *sent)
 
     def keep(self, window: Window) -> None:
         """Hold on to a window for `excerpts`, with the present `sync`."""
@@ -289,6 +286,9 @@ class Transceiver:
     def _cycle_of(self, nominal: int) -> int:
         return (nominal + self.frame.guard // 2) // self.frame.cycle
 
+    def _pending_at(self, nominal: int) -> Pending:
+        return self.pending[self._cycle_of(nominal)]
+
     def _queue_window(
         self, nominal: int, parts: Sequence[FrameFormat]
     ) -> tuple[int, Queued[Samples]]:
@@ -298,8 +298,8 @@ class Transceiver:
         return tick, window
 
     def _note_slack(self, nominal: int, queued: Queued[Any], count: int) -> None:
-        frame, info, cycle = self.frame, self._radio.info, self._cycle_of(nominal)
-        if info.real_time and nominal < frame.first_window(cycle) + frame.burst:
+        frame, info = self.frame, self._radio.info
+        if info.real_time and nominal < frame.first_window(self._cycle_of(nominal)) + frame.burst:
             slack_s = queued.ends - count / info.sample_rate - time.monotonic()
             self._slack_s = min(slack_s, self._slack_s or math.inf)
 

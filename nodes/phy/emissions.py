@@ -7,8 +7,7 @@ import numpy as np
 from msgspec import Struct
 from scipy import fft
 
-from nodes.arrays import Samples, mean_power
-from nodes.phy.impairments import energy
+from nodes.arrays import Samples, energy, mean_power
 from nodes.phy.waveforms.modem import Modem
 
 _LEAST_SNR = 3.0  # of a transmitter that is worth the work

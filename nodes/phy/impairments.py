@@ -6,15 +6,13 @@ What has none of these shapes is noise.
 """
 
 import cmath
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from msgspec import Struct
 
-from nodes.arrays import Reals, Samples, row_sums
+from nodes.arrays import Reals, Samples
 from nodes.kernels import kernel
-from nodes.phy.burst import partner
 
 _SUSPICIOUS = 2.2  # times the residual's scatter from frame to frame: 4% in the default burst
 
@@ -50,62 +48,65 @@ class HeardBurst(NamedTuple):
         return not residual <= (1 + _SUSPICIOUS / self.sent.size**0.5) * self.expected_noise
 
 
-class BlockFit:
-    """The symbols u, ready to be fitted to what any destination has heard of them.
+class BlockFit(NamedTuple):
+    """The gains of u, and of J(u) if there are two beams, in each block of each subcarrier."""
 
-    They are (K, n) in the order of time. Every `block` of them in a row share their gains.
-    """
+    gains: Samples
+    """(beams, K, blocks)."""
+    gain_variance: Reals
+    """(K,): of one gain, in noise of unit power."""
+    residual: Samples
+    """What they leave of the heard symbols. It is zero where u is not known."""
+    freedom: Reals
+    powers: Reals
+    """(K, blocks): each block's degrees of freedom, and the residual's power in one."""
+    rest: float
+    """That power over all blocks."""
 
-    def __init__(self, symbols: bytes, subcarriers: int, block: int, beams: int) -> None:
-        u = np.frombuffer(symbols, np.complex64).reshape(subcarriers, -1, block)
-        self.known = u != 0
-        self._beams = np.array([u, partner(u)][:beams])
-        self._inverses = 1 / row_sums(np.abs(u) ** 2)
-        self._gain_variance = self._inverses.mean(axis=1)  # in noise of unit power
-        self.freedom: Reals = self.known.sum(axis=-1, dtype=float) - beams
-        """Of each block's residual."""
+    @classmethod
+    def of(cls, heard: Samples, u: Samples, beams: int) -> "BlockFit":
+        """Both are (K, blocks, n), in the order of time."""
+        return cls(*_fit_blocks(heard, u, beams))
 
-    def fit(self, heard: Samples) -> tuple[Samples, Samples]:
-        """Return each block's gains, (beams, K, blocks), and what they leave of `heard`."""
-        residual = np.array(heard, np.complex64, order="C").reshape(self.known.shape)
-        return _take_out(residual, self._beams, self._inverses), residual
-
-    def signal(self, gains: Samples, noise: Reals | float) -> tuple[Reals, float, float]:
+    def signal(self, noise: Reals | float) -> tuple[Reals, float, float]:
         """Return each subcarrier's signal, and the band's wander and settling."""
-        beams, subcarriers, blocks = gains.shape
-        from_noise = beams * noise * self._gain_variance
-        powers, variance, settling = _moments(gains)
-        wander = variance - float(from_noise.sum()) * (blocks - 1) / blocks
-        return powers - from_noise, wander / subcarriers, settling / subcarriers
+        return _moments(self.gains, len(self.gains) * noise * self.gain_variance)
 
 
-block_fit = lru_cache(maxsize=4)(BlockFit)  # every destination in a process needs the same
+@kernel("(const complex64[:, :, ::1], const complex64[:, :, ::1], int64)")
+def _fit_blocks(
+    heard: Samples, u: Samples, beams: int
+) -> tuple[Samples, Reals, Samples, Reals, Reals, float]:
+    subcarriers, blocks, count = u.shape
+    gains, variance = np.zeros((2, subcarriers, blocks), np.complex64), np.zeros(subcarriers)
+    residual, all_rest, all_freedom = np.zeros(u.shape, np.complex64), 0.0, 0.0
+    freedom, powers = np.zeros((subcarriers, blocks)), np.zeros((subcarriers, blocks))
+    for k in range(subcarriers):
+        for block in range(blocks):
+            x, y, left = u[k, block], heard[k, block], residual[k, block]
+            a, b, energy, rest, free = np.complex64(0), np.complex64(0), 0.0, 0.0, -beams
+            for n in range(0, count, 2):
+                a += y[n] * x[n].conjugate() + y[n + 1] * x[n + 1].conjugate()
+                b += y[n] * x[n + 1] - y[n + 1] * x[n]
+                energy += (x[n] * x[n].conjugate() + x[n + 1] * x[n + 1].conjugate()).real
+            a, b = np.complex64(a * (1 / energy)), np.complex64(b * ((beams - 1) / energy))
+            for n in range(count):
+                if x[n]:
+                    partner = -x[n - 1].conjugate() if n % 2 else x[n + 1].conjugate()
+                    left[n] = miss = y[n] - a * x[n] - b * partner
+                    rest, free = rest + miss.real * miss.real + miss.imag * miss.imag, free + 1
+            gains[0, k, block], gains[1, k, block] = a, b
+            freedom[k, block], powers[k, block] = free, rest / free
+            variance[k] += 1 / (energy * blocks)
+            all_rest, all_freedom = all_rest + rest, all_freedom + free
+    return gains[:beams], variance, residual, freedom, powers, all_rest / all_freedom
 
 
-def energy(values: Samples) -> float:
-    return float(np.vdot(values, values).real)
+@kernel("(complex64[:, :, ::1], float64[::1])")
+def _moments(gains: Samples, from_noise: Reals) -> tuple[Reals, float, float]:
+    """Settling is how much more the gains vary in the first half of the blocks than in the second.
 
-
-@kernel("(complex64[:, :, ::1], complex64[:, :, :, ::1], float32[:, ::1])")
-def _take_out(heard: Samples, beams: Samples, inverses: Reals) -> Samples:
-    """Return the gains of orthogonal `beams`. `heard` becomes what they leave of it."""
-    gains = np.zeros(beams.shape[:3], np.complex64)
-    for b, k, block in np.ndindex(gains.shape):
-        row, beam, total = heard[k, block], beams[b, k, block], np.complex64(0)
-        for n in range(row.size):
-            total += row[n] * beam[n].conjugate()
-        gains[b, k, block] = gain = total * inverses[k, block]
-        for n in range(row.size):
-            row[n] = row[n] - gain * beam[n] if beam[n] else np.complex64(0)
-    return gains
-
-
-@kernel("(complex64[:, :, ::1],)")
-def _moments(gains: Samples) -> tuple[Reals, float, float]:
-    """Return each subcarrier's power, the gains' summed variance, and their settling.
-
-    That is how much more they vary in the first half of the blocks than in the second. A steady
-    turn is taken out first. Noise and a random walk favour neither half.
+    A steady turn is taken out first. Noise and a random walk favour neither half.
     """
     beams, subcarriers, blocks = gains.shape
     half, powers, lagged = blocks // 2, np.zeros(subcarriers), 0j
@@ -124,4 +125,6 @@ def _moments(gains: Samples) -> tuple[Reals, float, float]:
             power = (float(gain.real) ** 2 + float(gain.imag) ** 2) / blocks
             powers[k], variance = powers[k] + power, variance + power
         variance -= abs(total / blocks) ** 2
-    return powers, variance, settling
+    for k in range(subcarriers):
+        powers[k], variance = powers[k] - from_noise[k], variance - from_noise[k] * (1 - 1 / blocks)
+    return powers, variance / subcarriers, settling / subcarriers

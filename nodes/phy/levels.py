@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 from msgspec import Struct
-from numpy.typing import NDArray
 
 from nodes.arrays import Reals, Samples, mean_power
 from nodes.decibels import to_db
@@ -50,21 +49,23 @@ class Level(Struct, frozen=True):
 
 def level_of(window: Samples) -> Level:
     """Return the level of a received window."""
-    mean = complex(window.sum()) / window.size
-    return Level(mean_power(window - mean), peak_of(window), max(abs(mean.real), abs(mean.imag)))
+    return Level(*_level(window))
 
 
-def peak_of(window: Samples) -> float:
-    return _peak(np.ascontiguousarray(window, np.complex64).view(np.int32))
-
-
-@kernel("(Array(int32, 1, 'C', readonly=True),)")
-def _peak(bits: NDArray[np.int32]) -> float:
-    """Without their signs, floats have the order of their bits, in which a NaN comes last."""
-    largest = np.int32(0)
+@kernel("(const complex64[::1],)")
+def _level(window: Samples) -> tuple[float, float, float]:
+    total, largest, bits = np.complex64(0), np.int32(0), window.view(np.int32)
+    for n in range(window.size):
+        total += window[n]
+    # Without their signs, floats have the order of their bits, in which a NaN comes last.
     for n in range(bits.size):
         largest = max(largest, np.int32(bits[n] & 0x7FFFFFFF))
-    return float(np.int32(largest).view(np.float32))
+    mean, energy = np.complex64(total / window.size), np.float32(0)
+    for n in range(window.size):
+        off = window[n] - mean
+        energy += off.real * off.real + off.imag * off.imag
+    peak = np.int32(largest).view(np.float32)
+    return float(energy / window.size), float(peak), float(max(abs(mean.real), abs(mean.imag)))
 
 
 def rounding_share(quiet: Samples) -> float:
@@ -97,11 +98,13 @@ def limit_power(symbols: Samples, limit: float) -> Samples:
     return symbols * math.sqrt(limit / power) if power > limit else symbols
 
 
+@kernel("(const complex64[::1],)")
 def limit_peaks(samples: Samples) -> Samples:
     """Return the samples with each magnitude cut to `TX_PEAK`."""
-    limited, sizes = samples.astype(np.complex64), np.abs(samples)
-    over = np.flatnonzero(sizes > TX_PEAK)
-    limited[over] *= TX_PEAK / sizes[over]
+    limited, most = np.empty(samples.size, np.complex64), np.float32(TX_PEAK)
+    for n in range(samples.size):
+        x = samples[n]
+        limited[n] = x * (most / max(np.sqrt(x.real * x.real + x.imag * x.imag), most))
     return limited
 
 
@@ -116,11 +119,17 @@ def split_noise(powers: Reals, symbols: float) -> tuple[float, float]:
     The floor is the mean of the blocks that noise alone explains. It is found from below, so it
     holds as long as a fifth of the blocks are free. Interference that never pauses is noise.
     """
-    rising = np.sort(powers)
-    sums = rising.cumsum()
-    quiet, before = math.ceil(_QUIET_SHARE * rising.size), 0
-    while quiet > before:
-        ceiling = noise_ceiling(float(sums[quiet - 1]) / quiet, symbols)
-        before, quiet = quiet, int(rising.searchsorted(ceiling, "right"))
-    floor = float(sums[before - 1]) / before
-    return floor, float(sums[-1]) / sums.size - floor
+    rising = powers.astype(float)
+    rising.sort()
+    return _from_below(rising, noise_ceiling(1.0, symbols))
+
+
+@kernel("(float64[::1], float64)")
+def _from_below(rising: Reals, by_chance: float) -> tuple[float, float]:
+    floor, quiet, least = 0.0, 0, math.ceil(_QUIET_SHARE * rising.size)
+    while quiet < rising.size and (quiet < least or rising[quiet] <= by_chance * floor):
+        floor, quiet = floor + (rising[quiet] - floor) / (quiet + 1), quiet + 1
+    above = 0.0
+    for power in rising[quiet:]:
+        above += (power - floor) / rising.size
+    return floor, above

@@ -1,14 +1,13 @@
 """The published numbers: SNR and bit errors of detected symbols against those that were sent."""
 
 import math
-from typing import Any
 
 import numpy as np
 from msgspec import Struct
-from numpy.typing import NDArray
 
 from nodes.arrays import Reals, Samples
-from nodes.phy.burst import BLOCK, conjugate_second
+from nodes.kernels import kernel
+from nodes.phy.burst import BLOCK
 
 _Z_95 = 1.96
 
@@ -46,33 +45,35 @@ def measure_snr(detected: Samples, sent: Samples) -> tuple[Reals, tuple[float, f
     was low, so each block counts alike, however much of it is known. n is then the number of
     equal symbols that would be as precise.
     """
-    z, u, n = conjugate_second(detected), conjugate_second(sent), np.full(len(sent), sent.shape[1])
-    if not sent.all():
-        known = sent != 0
-        weights = 1 / known.reshape(len(sent), -1, BLOCK).sum(axis=-1)
-        roots = np.sqrt(BLOCK * weights, dtype=np.float32).repeat(BLOCK, axis=1) * known
-        z, u, n = z * roots, u * roots, weights.shape[1] ** 2 / weights.sum(axis=1)
-    power = _mean_products(u, u).real
-    gain = _mean_products(u, z) / power
-    residual = z - gain[:, None] * u
-    noise = _mean_products(residual, residual).real * n / (n - 2)
-    bias = 1 / (power * n)
-    snr = np.divide(np.abs(gain) ** 2, noise, out=bias.copy(), where=noise > 0) - bias
-    return snr, _over_the_band(snr, n)
-
-
-def _mean_products(a: Samples, b: Samples) -> Samples:
-    """Return each row's mean of a*·b."""
-    return np.asarray((a.conj()[:, None] @ b[..., None])[:, 0, 0] / a.shape[1])
-
-
-def _over_the_band(snr: Reals, n: NDArray[Any]) -> tuple[float, float, float]:
-    """An estimate of variance v makes log(1 + SNR) too low by v / 2(1 + SNR)²: it is added back."""
-    floor = np.maximum(snr, 1 / n)
-    variance = (2 * floor + floor**2) / n
+    snr, n = _row_snrs(detected, sent, BLOCK)
     if len(snr) == 1:  # no logarithm is taken
-        alone, half_width = float(snr[0]), _Z_95 * math.sqrt(variance[0])
-        return alone, alone - half_width, alone + half_width
-    mean = float(np.mean(np.log1p(snr) + (2 * snr + snr**2) / n / (1 + snr) ** 2 / 2))
-    half_width = _Z_95 * math.sqrt(np.sum(variance / (1 + floor) ** 2)) / len(snr)
-    return math.expm1(mean), math.expm1(mean - half_width), math.expm1(mean + half_width)
+        alone, count = snr.item(), n.item()
+        floor = max(alone, 1 / count)
+        half_width = _Z_95 * math.sqrt((2 * floor + floor**2) / count)
+        return snr, (alone, alone - half_width, alone + half_width)
+    # An estimate of variance v makes log(1 + SNR) too low by v / 2(1 + SNR)², which is added back.
+    mean = float(np.mean(np.log1p(snr) + (1 - (1 + snr) ** -2) / (2 * n)))
+    half_width = _Z_95 * math.sqrt(np.sum((1 - (1 + np.maximum(snr, 1 / n)) ** -2) / n)) / len(snr)
+    return snr, (math.expm1(mean), math.expm1(mean - half_width), math.expm1(mean + half_width))
+
+
+@kernel("(const complex64[:, ::1], const complex64[:, ::1], int64)")
+def _row_snrs(detected: Samples, sent: Samples, block: int) -> tuple[Reals, Reals]:
+    """Return each row's SNR and n. The second symbol of a pair counts by its conjugate."""
+    snrs, counts, blocks = np.zeros(len(sent)), np.zeros(len(sent)), sent.shape[1] // block
+    for row in range(len(sent)):
+        power, heard, product, weights = 0.0, 0.0, 0j, 0.0
+        for start in range(0, blocks * block, block):
+            known, of_u, of_z, of_both = 0, 0.0, 0.0, 0j
+            for i in range(start, start + block):
+                if sent[row, i]:
+                    u, z, known = sent[row, i] + 0j, detected[row, i] + 0j, known + 1  # in double
+                    of_u, of_z = of_u + (u * u.conjugate()).real, of_z + (z * z.conjugate()).real
+                    of_both += u * z.conjugate() if i % 2 else z * u.conjugate()
+            power, heard, weights = power + of_u / known, heard + of_z / known, weights + 1 / known
+            product += of_both * (1 / known)
+        counts[row] = n = blocks**2 / weights
+        noise = (heard - abs(product) ** 2 / power) / blocks * n / (n - 2)
+        if noise > 0:
+            snrs[row] = abs(product / power) ** 2 / noise - blocks / (power * n)
+    return snrs, counts

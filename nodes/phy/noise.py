@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import fft
 
-from nodes.arrays import Reals, Samples, row_sums
+from nodes.arrays import Reals, Samples, row_powers
 from nodes.phy.frame import FrameFormat
 from nodes.phy.iq import IqBalance
 from nodes.phy.levels import COARSE, NOISE_FLOOR, SPECTRUM_BINS, rounding_share, split_noise
@@ -46,8 +46,7 @@ class NoiseMeter:
         self.floor = math.nan
 
     def add(self, symbols: Samples) -> None:
-        blocks = self._frame.waveform.noise_blocks(symbols)
-        powers = row_sums(np.abs(blocks) ** 2) / blocks.shape[1]
+        powers = row_powers(self._frame.waveform.noise_blocks(symbols))
         self._powers = np.concatenate([self._powers, powers])[-_PULSE_BURSTS * self._blocks :]
         latest = self._powers[-_FLOOR_BURSTS * self._blocks :]
         self.floor = max(split_noise(latest, self._block)[0], NOISE_FLOOR)

@@ -4,10 +4,9 @@ import math
 from functools import lru_cache
 
 import numpy as np
-from scipy.fft import fftfreq
+from scipy.fftpack import fft, fftfreq, ifft
 
 from nodes.arrays import Reals, Samples
-from nodes.phy.fourier import fft, ifft
 
 _LARGEST_TURN = 2.0  # radians in one pass. A longer series would lose its precision
 
@@ -31,7 +30,7 @@ def stretched_ifft(
         stretch = 1 - math.sqrt(1 - stretch)
         halfway = fft(stretched_ifft(spectrum, stretch, centre, band, error))
         return stretched_ifft(halfway, stretch, centre, band, error)
-    result = ifft(spectrum)
+    result: Samples = ifft(spectrum)
     if turn > error:
         shift: Reals = (np.arange(size, dtype=np.float32) - centre) * -stretch
         factor, order = shift, 1

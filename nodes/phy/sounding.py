@@ -1,12 +1,14 @@
 """What a sounding gives: a burst in which every transmitter sends its own code at once."""
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from msgspec import Struct
+from numpy.typing import ArrayLike
 from scipy.special import gammainccinv
 
-from nodes.arrays import Reals, Samples
+from nodes.arrays import Reals, Samples, energy
 
 SYMBOLS_FOR_A_CODE = 8
 """A sounding has at least this many symbols for each transmitter."""
@@ -29,14 +31,19 @@ class Response(Struct, frozen=True):
         reals = (np.asarray(each, "<f4").tobytes() for each in (variance, narrow_noise))
         return cls(np.asarray(gains, "<c8").tobytes(), *reals)
 
+    @classmethod
+    def flat(cls, gains: ArrayLike, variance: float) -> "Response":
+        """Return that of a single carrier, which has no narrow noise."""
+        parts = np.asarray(gains, "<c8").tobytes(), np.asarray(variance, "<f4").tobytes()
+        return cls(*parts, narrow_noise=bytes(4))
+
     def arrays(self) -> tuple[Samples, Reals, Reals]:
         variance, narrow = (np.frombuffer(b, "<f4") for b in (self.variance, self.narrow_noise))
         gains = np.frombuffer(self.gains, "<c8").reshape(-1, variance.size)
         return gains.astype(complex), variance.astype(float), narrow.astype(float)
 
 
-@dataclass(frozen=True)
-class LinkEstimate:
+class LinkEstimate(Struct, frozen=True):
     """What one destination hears of each of the L transmitters, when they arrive together."""
 
     gains: Samples
@@ -65,6 +72,9 @@ class Arrival:
 
 def stands_out(gains: Samples, variance: float) -> bool:
     """Return whether estimated gains, taken together, can be told from noise."""
-    if gains.size == 0:
-        return False
-    return bool(np.vdot(gains, gains).real > variance * gammainccinv(gains.size, _FALSE_ALARM))
+    return bool(gains.size and energy(gains) > variance * _by_chance(gains.size))
+
+
+@cache
+def _by_chance(count: int) -> float:
+    return float(gammainccinv(count, _FALSE_ALARM))

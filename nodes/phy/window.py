@@ -4,15 +4,13 @@ The network's time is the source's. One oscillator drives a radio's carrier and 
 carrier offset also tells how fast the bursts slide along the node's own ticks.
 """
 
-from dataclasses import dataclass, replace
-from functools import cached_property
+from msgspec import Struct
 
 from nodes.arrays import Samples
 from nodes.phy.iq import without_image
 
 
-@dataclass(frozen=True)
-class Window:
+class Window(Struct, frozen=True):
     """Received samples, and where they lie in time."""
 
     raw: Samples
@@ -26,13 +24,12 @@ class Window:
     image: complex = 0j
     """The receiver's own, as it was known then."""
 
-    @cached_property
+    @property
     def samples(self) -> Samples:
         return without_image(self.raw, self.image)
 
 
-@dataclass(frozen=True)
-class Sync:
+class Sync(Struct, frozen=True):
     """When, and at what frequency, the network's bursts reach a node."""
 
     carrier: float
@@ -51,4 +48,4 @@ class Sync:
 
     def seen(self, window: Window, arrival: float, cfo: float) -> "Sync":
         """Return the state in which the burst in `window` has this delay and carrier offset."""
-        return replace(self, tick=window.nominal, lag=window.lag + arrival, cfo=cfo)
+        return Sync(self.carrier, window.nominal, window.lag + arrival, cfo)

@@ -9,8 +9,6 @@ that is after its second burst is made, and for a destination before its second 
 
 from collections.abc import Callable
 
-from msgspec.structs import replace
-
 from nodes.messages import Grant, Listen, Open, Report, Result, Scan, Scanned, Track, Update
 from nodes.radios.base import RadioError
 from nodes.roles import ROLES
@@ -58,12 +56,11 @@ class Cycles:
             if ends := transceiver.bursts_end(cycle):
                 look_ahead(ends)
             transceiver.confirm(cycle)
+            if isinstance(task, Track | Listen):
+                return None
+            return transceiver.report(cycle, result, self._role.updates.missed == cycle)
         finally:
             transceiver.release(cycle)
-        if isinstance(task, Track | Listen):
-            return None
-        report = transceiver.report(cycle, result)
-        return replace(report, missed_update=self._role.updates.missed == cycle)
 
     def _scan(self, cycle: int, task: Scan) -> Scanned:
         noise, transport_s = self._transceiver.scan(cycle)

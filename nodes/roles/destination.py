@@ -147,7 +147,7 @@ class Destination:
         try:
             measured = evaluate(frame, task, first, self._symbols(late), transceiver.noise.floor)
         except ProtocolError as error:
-            transceiver.protocol_failures[cycle] = Failure.of(error)
+            transceiver.pending[cycle].protocol_failure = Failure.of(error)
             return self._reported(links)
         return replace(measured, links=self._reported(links))
 

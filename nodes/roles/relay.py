@@ -69,7 +69,7 @@ class Relay:
                 "it has lost its lock on the source, and stayed silent", to="source"
             )
         forwarded, failure = relay_slots(self._frame, task, lock.symbols)
-        self._transceiver.protocol_failures[cycle] = failure
+        self._transceiver.pending[cycle].protocol_failure = failure
         power = task.sounding_power  # its code goes out in any case, for the next frame's channels
         code = lock.phasor * self._code(self._frame.short, power) if power else None
         self._send(first, lock.phasor * forwarded, task.power, task.advance, code)

@@ -53,7 +53,7 @@ class Source:
             self._send_slots(cycle, self.updates.apply(cycle, task, deadline), symbols)
 
     def _send_slots(self, cycle: int, task: Data, symbols: Samples) -> None:
-        second, self._transceiver.protocol_failures[cycle] = source_slots(task, symbols)
+        second, self._transceiver.pending[cycle].protocol_failure = source_slots(task, symbols)
         code = None
         if task.sounding_power:
             code = math.sqrt(task.sounding_power) * self._frame.short.code(self._code)

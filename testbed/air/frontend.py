@@ -6,12 +6,12 @@ in milliwatts.
 
 import cmath
 import math
-from dataclasses import dataclass
 
 import numpy as np
+from msgspec import Struct
 from scipy.linalg.blas import caxpy
 
-from nodes.arrays import Samples, tone
+from nodes.arrays import Samples, energy, tone
 from nodes.decibels import from_db
 from nodes.kernels import kernel
 from testbed.air import randomness
@@ -26,8 +26,7 @@ _CONVERTER_RATE = 32e6  # before decimation. What clipping adds is spread over t
 _SETTLED = 12  # time constants, after which a transient is below −100 dB
 
 
-@dataclass(frozen=True)
-class Burst:
+class Burst(Struct, frozen=True):
     """A transmission as it leaves the antenna."""
 
     start: int
@@ -54,6 +53,9 @@ class FrontEnd:
         self._pulse_amplitude = math.sqrt(hardware.interference / noise)
         self._tone_step = hardware.tone_offset_hz / settings.sample_rate
         seed = settings.seed
+        self._thermal, self._interferer, self._neighbour = (
+            randomness.Noise(seed, name + of) for of in ("", " interference", " neighbour")
+        )
         self.oscillator = Oscillator(
             name, hardware.quality, settings.frequency_hz, settings.sample_rate, seed, now
         )
@@ -65,7 +67,7 @@ class FrontEnd:
         self._settling: Samples = np.zeros(0, np.complex64)
         self._decimation = max(_CONVERTER_RATE / settings.sample_rate, 1)
         spread = randomness.generator(seed, name, "delays").uniform(-1, 1, 2)
-        self._tx_delay, self._rx_delay = hardware.delay + hardware.delay_spread * spread
+        self._tx_delay, self._rx_delay = (hardware.delay + hardware.delay_spread * spread).tolist()
         turns = randomness.generator(seed, name, "phases", opening).random(6)
         tx_lo, self._rx_lo, tx_leak, rx_leak, *images = np.exp(2j * np.pi * turns).tolist()
         self._full_scale = from_db(hardware.full_scale_dbm + hardware.full_scale_error_db)
@@ -86,19 +88,16 @@ class FrontEnd:
     def radiate(self, samples: Samples, at: int, lead: int) -> Burst:
         """Return what the antenna sends of `samples`, which are for the tick `at + lead`."""
         converted = _convert(samples.astype(np.complex64), self.hardware.bits)
-        energy = float(np.vdot(converted, converted).real) * self._full_scale
-        mixed = _mix(converted, self._tx_image, self._tx_leakage)
-        amplified = _amplify(mixed, self.hardware.saturation) * self._tx_scale
+        sent = energy(converted) * self._full_scale
+        mixed = _mix(converted, 1.0, self._tx_image, self._tx_leakage)
         settling = self._transient(samples.size)
-        amplified[: settling.size] *= settling
-        analogue = np.zeros(samples.size + 2 * REACH, np.complex64)
-        analogue[REACH:-REACH] = amplified
+        analogue = _amplify(mixed, self.hardware.saturation, self._tx_scale, settling, REACH)
         gained, stretch = self._clock_over(at, samples.size)
         start = at + round(self._tx_delay) - REACH
         timed = delayed(analogue, self._tx_delay - round(self._tx_delay) + lead - gained, -stretch)
         synthesiser = self._tx_synthesiser if self.hardware.tx_rx_walk else None
         timed *= self.oscillator.carrier(start, timed.size, synthesiser)
-        return Burst(start, timed, energy)
+        return Burst(start, timed, sent)
 
     def span(self, at: int, count: int) -> tuple[int, int]:
         """Return the start and the length of the air that the window (`at`, `count`) draws on."""
@@ -106,7 +105,7 @@ class FrontEnd:
 
     def noise(self, at: int, count: int) -> Samples:
         """Return the noise, of unit power at a high gain, and the interference in a window."""
-        heard = randomness.noise(self._seed, self._name, at, count)
+        heard = self._thermal.at(at, count)
         if self._below_the_step:
             heard *= math.sqrt(self.hardware.gain_step_noise)
         if self._pulse_amplitude:
@@ -127,12 +126,12 @@ class FrontEnd:
             step = cmath.exp(1j * self.hardware.gain_step_phase) if self._below_the_step else 1
             heard = caxpy(timed[REACH:-REACH], heard, a=self._rx_lo * step / math.sqrt(self._noise))
         gain = _NOISE_AT_TOP_GAIN * from_db(self.gain_db - GAIN_RANGE_DB[1])
-        heard *= math.sqrt(gain)
         if self.hardware.neighbour:
             kept, distortion = _overload(gain * self.hardware.neighbour / self._noise)
-            added = randomness.noise(self._seed, f"{self._name} neighbour", at, count)
-            heard = kept * heard + math.sqrt(distortion / self._decimation) * added
-        return _convert(_mix(heard, self._rx_image, self._rx_leakage), self.hardware.bits)
+            added = math.sqrt(distortion / self._decimation / gain)
+            heard = kept * heard + added * self._neighbour.at(at, count)
+        mixed = _mix(heard, math.sqrt(gain), self._rx_image, self._rx_leakage)
+        return _convert(mixed, self.hardware.bits)
 
     @property
     def _below_the_step(self) -> bool:
@@ -156,24 +155,31 @@ class FrontEnd:
         slots = range(at // self._pulse, (at + count - 1) // self._pulse + 1)
         draws = [randomness.generator(self._seed, self._name, "pulse", n).random() for n in slots]
         on = np.repeat(np.array(draws) < self.hardware.interference_duty, self._pulse)
-        noise = randomness.noise(self._seed, f"{self._name} interference", at, count)
-        return np.asarray(noise * on[at % self._pulse :][:count])
+        return np.asarray(self._interferer.at(at, count) * on[at % self._pulse :][:count])
 
 
-@kernel("(complex64[::1], complex64, complex64)")
-def _mix(samples: Samples, image: complex, leakage: complex) -> Samples:
-    """Add a mixer's mirror image and its LO's leakage, in place."""
+@kernel("(complex64[::1], float32, complex64, complex64)")
+def _mix(samples: Samples, gain: float, image: complex, leakage: complex) -> Samples:
+    """Apply a gain, and add a mixer's mirror image and its LO's leakage, in place."""
     for n in range(samples.size):
-        samples[n] += image * samples[n].conjugate() + leakage
+        samples[n] = gain * (samples[n] + image * samples[n].conjugate()) + leakage
     return samples
 
 
-def _amplify(samples: Samples, saturation: float) -> Samples:
-    """Rapp's solid-state amplifier of smoothness 2: x / (1 + (|x|²/saturation)²)^¼."""
-    if saturation == math.inf:
-        return samples
-    drive = (samples.real**2 + samples.imag**2) / saturation
-    return np.asarray(samples * (1 / np.sqrt(np.sqrt(1 + drive**2))))
+@kernel("(complex64[::1], float32, complex64, complex64[::1], int64)")
+def _amplify(x: Samples, saturation: float, gain: complex, settling: Samples, room: int) -> Samples:
+    """Return gain·x / (1 + (|x|²/saturation)²)^¼, which is Rapp's amplifier of smoothness 2.
+
+    The first samples are also scaled by `settling`, and there are `room` zeros on each side.
+    """
+    padded, one = np.zeros(x.size + 2 * room, np.complex64), np.float32(1)
+    y = padded[room:]
+    for n in range(x.size):
+        drive = (x[n].real * x[n].real + x[n].imag * x[n].imag) / saturation
+        y[n] = gain * x[n] * (one / np.sqrt(np.sqrt(one + drive * drive)))
+    for n in range(settling.size):
+        y[n] *= settling[n]
+    return padded
 
 
 def _overload(power: float) -> tuple[float, float]:

@@ -16,6 +16,8 @@ import time
 from collections import Counter
 from dataclasses import dataclass
 
+from msgspec import Struct
+
 from nodes.arrays import Samples
 from nodes.radios.base import LateError, RadioError
 from testbed.air import randomness
@@ -29,22 +31,19 @@ TURNAROUND = 4 * REACH
 
 _MEMORY_SECONDS = 5  # a radio that nobody waits for is late if it falls this far behind its grants
 _FURTHEST_SECONDS = 20  # beyond the grants
+_TIDYING_SECONDS = 0.02  # of air time, between two looks for what nobody needs any more
 _READING_SECONDS = 0.0008  # how stale a reading over a network may be
 
 
-@dataclass(frozen=True)
-class Span:
+class Span(Struct, frozen=True):
     """A burst or a window on the air's ticks."""
 
     start: int
     count: int
     lead: int
     """The whole ticks that the radio's oscillator had gained by then."""
-
-    @property
-    def settled(self) -> int:
-        """The horizon that a window needs: its end, and a filter at each end of the link."""
-        return self.start + self.count + 2 * REACH
+    settled: int
+    """The horizon that a window needs: its end, and a filter at each end of the link."""
 
 
 @dataclass
@@ -59,6 +58,8 @@ class Station:
     """The radio's tick less the air's, apart from what its oscillator gains."""
     pps_phase: int
     """Zero, but for a free-running radio, whose edges are its own."""
+    staleness: int
+    """Of a reading of its clock. A radio with no common PPS is set by those, so they must err."""
     full_duplex: bool = False
     """If so, a burst does not move its present, and so leaves room for a window."""
     sent_until: int = 0
@@ -80,7 +81,7 @@ class Medium:
     def __init__(self, settings: AirSettings) -> None:
         self._settings = settings
         self._began = time.monotonic()
-        self._present = self._served_until = 0
+        self._present = self._served_until = self._next_tidying = 0
         self._stations: dict[str, Station] = {}
         self._openings: Counter[str] = Counter()
         self._visits: Counter[str] = Counter()
@@ -112,9 +113,15 @@ class Medium:
         offset = int(clock.integers(1000 * sample_rate))
         free_running = front_end.hardware.quality.free_running
         pps_phase = int(clock.integers(sample_rate)) if free_running else 0
+        reading_s = randomness.generator(settings.seed, name, "reading").uniform(
+            0, _READING_SECONDS
+        )
+        staleness = int(reading_s * sample_rate) if free_running and not settings.wall_time else 0
         sends = transmits and name in settings.senders
-        self._stations[name] = Station(name, front_end, sends, self.now, offset, pps_phase)
-        return self._stations[name]
+        station = Station(name, front_end, sends, self.now, offset, pps_phase, staleness)
+        station.scheduled = settings.wall_time
+        self._stations[name] = station
+        return station
 
     def carry(self, name: str, position: str, again: bool) -> None:
         """Move a destination's antenna to a survey's position, or to a campaign's step."""
@@ -132,11 +139,7 @@ class Medium:
 
     def read_clock(self, station: Station) -> int:
         """Return the radio's own tick."""
-        tick = self.now
-        if station.front_end.hardware.quality.free_running and not self._settings.wall_time:
-            # A radio with no common PPS is set by such readings, so they must not be perfect.
-            random = randomness.generator(self._settings.seed, station.name, "reading")
-            tick -= int(random.uniform(0, _READING_SECONDS * self._settings.sample_rate))
+        tick = self.now - station.staleness
         return tick + station.clock_offset + self._lead(station, tick)
 
     def last_pps(self, station: Station) -> int:
@@ -151,36 +154,34 @@ class Medium:
         self._schedule(station)
 
     def idle(self, station: Station, until: int) -> None:
+        """Give up the ticks before `until`. In wall time they pass by themselves."""
         self._schedule(station)
-        station.kept_waiting = 0
-        if not self._settings.wall_time:
-            self._advance(station, self._on_air(station, until, 0).start)
+        self._advance(station, self._on_air(station, until, 0).start)
 
     def transmit(self, station: Station, samples: Samples, at: int) -> Burst:
         if not station.transmits:
             raise RadioError("this radio was opened only to listen")
         span = self._admit(station, at, samples.size, max(self._served_until, station.sent_until))
         station.sent_until = span.start + span.count
-        if not station.full_duplex:
-            self._advance(station, station.sent_until)
         burst = station.front_end.radiate(samples, span.start, span.lead)
         self._room.add(station.name, burst)
-        self._forget_old_bursts()
+        if not station.full_duplex:
+            self._advance(station, station.sent_until)
         return burst
 
     def request_window(self, station: Station, count: int, at: int, queued_s: float = 0.0) -> None:
         """In wall time, a window counts as asked for `queued_s` ago, when its radio took it on."""
         waited = round(min(queued_s, _MEMORY_SECONDS) * self._settings.sample_rate)
         span = self._admit(station, at, count, waited=waited)
-        self._advance(station, span.start + count)
         station.window, station.noise = span, None
+        self._advance(station, span.start + count)
 
     def ready(self) -> list[Station]:
         """Return the radios whose windows can be served, those that others wait for first."""
         stations = self._stations.values()
         horizon: float = self.now
         if not self._settings.wall_time:
-            horizon = min((station.horizon for station in stations), default=math.inf)
+            horizon = min((s.horizon for s in stations if s.transmits), default=math.inf)
         ready = [s for s in stations if s.window and s.window.settled <= horizon]
         return sorted(ready, key=lambda station: station.horizon)
 
@@ -227,10 +228,10 @@ class Medium:
             station.scheduled, station.present = True, self.now
 
     def _advance(self, station: Station, tick: int) -> None:
-        before, station.present = station.present, max(station.present, tick)
-        self._present = max(self._present, tick)
-        # In wall time its present runs ahead of the clock, which may still be read.
-        station.front_end.forget(min(station.window.start if station.window else before, self.now))
+        station.present, self._present = max(station.present, tick), max(self._present, tick)
+        if (now := self.now) >= self._next_tidying:
+            self._next_tidying = now + int(_TIDYING_SECONDS * self._settings.sample_rate)
+            self._tidy(now)
 
     def _lead(self, station: Station, tick: int) -> int:
         return round(station.front_end.oscillator.lead(tick))
@@ -242,7 +243,7 @@ class Medium:
         if near > self.now + furthest_s * self._settings.sample_rate:
             raise RadioError(f"tick {at} is more than {furthest_s:.0f} s ahead of the air")
         lead = self._lead(station, max(near, station.present))
-        return Span(steady - lead, count, lead)
+        return Span(steady - lead, count, lead, steady - lead + count + 2 * REACH)
 
     def _admit(
         self, station: Station, at: int, count: int, not_before: int = 0, waited: int = 0
@@ -269,12 +270,14 @@ class Medium:
             return 0
         return self.now - round((_MEMORY_SECONDS + settings.granted_s) * settings.sample_rate)
 
-    def _forget_old_bursts(self) -> None:
-        idle = self.now - self._settings.sample_rate // 4 if self._settings.wall_time else 0
-
-        def needed(station: Station) -> int:
-            next_window = max(station.present, idle, self._oldest_remembered(station))
-            tick = station.window.start if station.window else next_window
-            return station.front_end.span(tick, 0)[0]
-
-        self._room.forget(min(needed(s) for s in self._stations.values() if s.scheduled))
+    def _tidy(self, now: int) -> None:
+        """Free the bursts and the oscillators' past that no radio can need any more."""
+        needed, idle = now, now - self._settings.sample_rate // 4 if self._settings.wall_time else 0
+        for station in self._stations.values():
+            tick = station.window.start if station.window else station.present
+            station.front_end.forget(min(tick, now))  # in wall time its clock may still be read
+            if not station.window:
+                tick = max(tick, idle, self._oldest_remembered(station))
+            if station.scheduled:
+                needed = min(needed, station.front_end.span(tick, 0)[0])
+        self._room.forget(needed)

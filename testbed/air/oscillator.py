@@ -12,6 +12,7 @@ from nodes.radios.base import ClockSource
 from testbed.air import randomness
 
 _STEP = 64  # ticks between the points of the random walks, which are joined by straight lines
+_ROW = 8  # ticks that are turned at once
 _BLOCK = 2048  # points
 _STEERING_SECONDS = 60.0
 _THERMAL_SECONDS = 600.0
@@ -61,10 +62,10 @@ class Oscillator:
         self._blocks: dict[int, Reals] = {}
         self._walked_turns = self._walked_hz = 0.0
 
-    def lead(self, tick: float) -> float:
+    def lead(self, tick: int) -> float:
         """Return how many ticks the radio's clock has gained by then."""
-        block, point = divmod(math.floor(tick) // _STEP, _BLOCK)
-        return float(self._block(block)[point]) / self._carrier
+        block, point = divmod(int(tick) // _STEP, _BLOCK)
+        return float(self._block(block).item(point)) / self._carrier
 
     def carrier(self, start: int, count: int, times: "Oscillator | None" = None) -> Samples:
         """Return the carrier's phasors at `count` ticks from `start`, `times` those of another."""
@@ -94,17 +95,13 @@ class Oscillator:
     def _extend(self) -> None:
         quality, block, step_s = self._quality, self._next_block, _STEP / self._rate
         seconds = (block * _BLOCK + np.arange(_BLOCK)) * step_s
-        steering, thermal = (
-            2 * np.pi * seconds / period + phase
-            for period, phase in zip(
-                (_STEERING_SECONDS, _THERMAL_SECONDS), self._swing_phases, strict=True
-            )
-        )
         if quality.free_running or not self._error_hz:
             turns = self._error_hz * seconds
         else:
+            steering = 2 * np.pi * seconds / _STEERING_SECONDS + self._swing_phases[0]
             turns = self._error_hz * _STEERING_SECONDS / (2 * np.pi) * np.sin(steering)
         if quality.drift_hz_per_s:
+            thermal = 2 * np.pi * seconds / _THERMAL_SECONDS + self._swing_phases[1]
             swing = np.sin(thermal) - np.sin(self._swing_phases[1])
             turns += quality.drift_hz_per_s * (_THERMAL_SECONDS / (2 * np.pi)) ** 2 * swing
 
@@ -124,11 +121,14 @@ class Oscillator:
 @kernel("(float64[::1],)")
 def _along_lines(turns: Reals) -> Samples:
     """Return the phasors at every tick, from the phases at every `_STEP`."""
-    result = np.empty((turns.size - 1) * _STEP, np.complex64)
+    result, row = np.empty((turns.size - 1) * _STEP, np.complex64), np.empty(_ROW, np.complex64)
     for point in range(turns.size - 1):
-        even = cmath.rect(1.0, math.tau * (turns[point] % 1))
+        phasor, stride = cmath.rect(1.0, math.tau * (turns[point] - np.rint(turns[point]))), 1 + 0j
         step = cmath.rect(1.0, math.tau * (turns[point + 1] - turns[point]) / _STEP)
-        for tick in range(point * _STEP, (point + 1) * _STEP, 2):
-            result[tick], result[tick + 1] = even, even * step
-            even *= step * step
+        for n in range(_ROW):
+            row[n], stride = stride, stride * step
+        for first in range(point * _STEP, (point + 1) * _STEP, _ROW):
+            for n in range(_ROW):
+                result[np.uint64(first + n)] = np.complex64(phasor) * row[n]
+            phasor *= stride
     return result

@@ -42,11 +42,11 @@ def carry(address: str, keys: Keys | None, request: air.Carry) -> None:
     """Have the air move a simulated radio, or raise `RunError`. It tells nothing in return."""
     with closing(ClientSocket(address, air.MAX_MESSAGE_BYTES, keys)) as line:
         line.socket.sndtimeo = round(1000 * _ANSWER_SECONDS)
-        line.socket.send_multipart([air.encode(request), b""])
+        line.socket.send(air.encode(request))
         if not line.wait(_ANSWER_SECONDS):
             cause = f"the air at {address} did not move {request.name} in {_ANSWER_SECONDS:g} s"
             raise RunError(cause, "Check that it runs, with the same config and keys.")
-        if refusal := line.socket.recv_multipart()[0]:
+        if refusal := line.socket.recv():
             answer = air.answer_decoder.decode(refusal)
             assert isinstance(answer, air.Refused)
             raise RunError(answer.cause, answer.advice)

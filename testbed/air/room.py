@@ -5,10 +5,9 @@ line between them. Without echoes it is a gain on the samples, and with them a f
 """
 
 from collections import deque
-from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
+from msgspec import Struct
 from scipy.linalg.blas import caxpy
 
 from nodes.arrays import Reals, Samples
@@ -22,7 +21,7 @@ _KNOT_TURNS = 0.01  # which leaves an error below −66 dB
 _KNOT_TICKS = 8, 1 << 20  # the least and the most
 
 
-class _Sent(NamedTuple):
+class _Sent(Struct):
     start: int
     end: int
     """Of its last echo."""
@@ -30,14 +29,23 @@ class _Sent(NamedTuple):
     blocks: Blocks | None
 
 
+class _Link(Struct):
+    sender: int
+    bursts: deque[_Sent]
+    doppler_hz: float
+    response: Samples
+    """Of a link that is still."""
+
+
 class Room:
     def __init__(self, settings: AirSettings) -> None:
         self._first_burst: int | None = None
         self._settings, self._multipath = settings, Multipath(settings)
         self._bursts: dict[str, deque[_Sent]] = {name: deque() for name in settings.senders}
-        self._still: dict[tuple[str, int], Samples] = {}  # the responses of still links
+        self._links: dict[str, list[_Link]] = {}
         self._filter: BlockFilter | None = None
-        if longest := self._multipath.longest_delay_s * settings.sample_rate:
+        longest = self._multipath.longest_delay_s * settings.sample_rate
+        if longest and not settings.loopback:
             step = self._knot_step(self._multipath.largest_doppler_hz)
             self._filter = BlockFilter(longest, settings.offset, step)
 
@@ -55,7 +63,7 @@ class Room:
     def move(self, receiver: str, links: Links) -> None:
         """Give a receiver other links."""
         self._multipath.move(receiver, links)
-        self._still.clear()
+        self._links.pop(receiver, None)
 
     def forget(self, before: int) -> None:
         for bursts in self._bursts.values():
@@ -64,88 +72,80 @@ class Room:
 
     def at_antenna(self, receiver: str, start: int, length: int) -> Samples | None:
         """Return what arrives over these ticks, or `None` if nothing does. The order is fixed."""
-        if self._settings.loopback:
-            return self._through_cable(receiver, start, length)
-        senders = self._settings.senders
+        if receiver not in self._links:
+            self._links[receiver] = self._links_into(receiver)
+        end = start + length
         heard = [
-            (sender, doppler_hz, sent)
-            for sender, doppler_hz in enumerate(self._multipath.doppler_hz(receiver))
-            for sent in self._overlapping(senders[sender], start, length)
-            if doppler_hz or np.count_nonzero(self._still_response(receiver, sender))
+            (link, sent)
+            for link in self._links[receiver]
+            for sent in link.bursts
+            if sent.start < end and start < sent.end
         ]
         if not heard:
             return None
         if self._filter:
             return self._with_echoes(self._filter, receiver, heard, start, length)
         antenna = np.zeros(length, np.complex64)
-        for sender, doppler_hz, sent in heard:
-            low, part = _within(sent, start, length)
-            if doppler_hz:
-                gains = self._moving_gains(receiver, sender, doppler_hz, low, part.size)
+        for link, sent in heard:
+            low = max(start, sent.start)
+            part = sent.samples[low - sent.start : end - sent.start]
+            if link.doppler_hz:
+                gains = self._moving_gains(receiver, link, low, part.size)
                 caxpy(part * gains, antenna, offy=low - start)
             else:
-                gain = self._still_response(receiver, sender).item()
-                caxpy(part, antenna, a=gain, offy=low - start)
+                caxpy(part, antenna, a=link.response.item(), offy=low - start)
         return antenna
 
-    def _overlapping(self, sender: str, start: int, length: int) -> Iterator[_Sent]:
-        bursts = self._bursts.get(sender, ())
-        return (sent for sent in bursts if sent.start < start + length and start < sent.end)
-
-    def _through_cable(self, radio: str, start: int, length: int) -> Samples | None:
-        if not (bursts := list(self._overlapping(radio, start, length))):
-            return None
-        antenna = np.zeros(length, np.complex64)
-        for low, part in (_within(sent, start, length) for sent in bursts):
-            antenna[low - start :][: part.size] += self._settings.loopback * part
-        return antenna
+    def _links_into(self, receiver: str) -> list[_Link]:
+        """Return those that carry anything."""
+        settings, start = self._settings, np.zeros(1)
+        if settings.loopback:
+            return [_Link(0, self._bursts.get(receiver, deque()), 0.0, np.array(settings.loopback))]
+        links = [
+            _Link(n, self._bursts[settings.senders[n]], hz, self._responses(receiver, n, start))
+            for n, hz in enumerate(self._multipath.doppler_hz(receiver))
+        ]
+        return [link for link in links if link.doppler_hz or link.response.any()]
 
     def _with_echoes(
         self,
         block_filter: BlockFilter,
         receiver: str,
-        heard: list[tuple[int, float, _Sent]],
+        heard: list[tuple[_Link, _Sent]],
         start: int,
         length: int,
     ) -> Samples:
         """Filter each block with the links of the knots before and after it, and fade between."""
-        hop, fastest_hz = block_filter.hop, max(doppler_hz for _, doppler_hz, _ in heard)
+        hop, fastest_hz = block_filter.hop, max(link.doppler_hz for link, _ in heard)
         first, skipped = divmod(start, hop)
         count = (skipped + length - 1) // hop + 1
         stride = min(max(self._knot_step(fastest_hz) // hop, 1), count)  # blocks between knots
         knot, since_knot = np.divmod(np.arange(count), stride)
         ticks = (first + stride * np.arange(knot[-1] + 2.0)) * hop
         sums = np.zeros((2 if fastest_hz else 1, count, block_filter.size), np.complex64)
-        for sender, doppler_hz, sent in heard:
+        for link, sent in heard:
             assert sent.blocks
             low = max(sent.blocks.first - first, 0)
             spectra = sent.blocks.spectra[low + first - sent.blocks.first :][: count - low]
             rows = slice(low, low + len(spectra))
-            if doppler_hz:
-                responses = self._responses(receiver, sender, ticks)
+            if link.doppler_hz:
+                responses = self._responses(receiver, link.sender, ticks)
                 sums[0, rows] += spectra * responses[knot[rows]]
                 sums[1, rows] += spectra * responses[knot[rows] + 1]
             else:
-                sums[:, rows] += spectra * self._still_response(receiver, sender)
+                sums[:, rows] += spectra * link.response
         samples = block_filter.restore(sums[0])
         if fastest_hz:
             shares = np.arange(stride * hop, dtype=np.float32).reshape(-1, hop) / (stride * hop)
             samples = samples + (block_filter.restore(sums[1]) - samples) * shares[since_knot]
         return samples.ravel()[skipped : skipped + length]
 
-    def _moving_gains(
-        self, receiver: str, sender: int, doppler_hz: float, start: int, count: int
-    ) -> Samples:
-        intervals = -(-count // self._knot_step(doppler_hz))
+    def _moving_gains(self, receiver: str, link: _Link, start: int, count: int) -> Samples:
+        intervals = -(-count // self._knot_step(link.doppler_hz))
         step = -(-count // intervals)
-        knots = self._responses(receiver, sender, start + step * np.arange(intervals + 1.0))
+        knots = self._responses(receiver, link.sender, start + step * np.arange(intervals + 1.0))
         lines = np.diff(knots, axis=0) * (np.arange(step, dtype=np.float32) / step) + knots[:-1]
         return np.asarray(lines.ravel()[:count])
-
-    def _still_response(self, receiver: str, sender: int) -> Samples:
-        if (receiver, sender) not in self._still:
-            self._still[receiver, sender] = self._responses(receiver, sender, np.zeros(1))
-        return self._still[receiver, sender]
 
     def _responses(self, receiver: str, sender: int, ticks: Reals) -> Samples:
         """Return a link at these ticks: (K, bins), with one bin if there are no echoes."""
@@ -158,9 +158,3 @@ class Room:
         least, most = _KNOT_TICKS
         ticks = _KNOT_TURNS * self._settings.sample_rate / doppler_hz if doppler_hz else most
         return int(min(max(ticks, least), most))
-
-
-def _within(sent: _Sent, start: int, length: int) -> tuple[int, Samples]:
-    """Return the first tick and the samples of the part of a burst that lies in a window."""
-    low = max(start, sent.start)
-    return low, sent.samples[low - sent.start : start + length - sent.start]

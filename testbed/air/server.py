@@ -21,8 +21,7 @@ log = logging.getLogger(__name__)
 
 _LOOK_SECONDS = 0.2
 _KEEPALIVE_SECONDS = 2.0
-_MAX_WINDOW = air.MAX_MESSAGE_BYTES // 8
-_NO_SAMPLES = memoryview(b"")
+_MAX_WINDOW = air.MAX_MESSAGE_BYTES // 8 - 64  # which leaves room for the rest of the answer
 _GONE = air.Refused("lost", "the air has dropped this radio, which was silent for too long")
 
 
@@ -56,10 +55,10 @@ class AirServer:
             for station in self._medium.ready():
                 self._take_requests(0)  # none must be late or unheard through the air's own work
                 if station.window:
-                    self._answer(station, self._medium.serve(station).data)
+                    self._answer(station, self._medium.serve(station).tobytes())
                 self._send_keepalives()
             self._send_keepalives()
-            self._take_requests(0 if self._medium.work_ahead() else self._pause_s())
+            self._take_requests(self._pause_s())
             if time.monotonic() >= next_look:
                 self._evict_laggards()
                 if complaint := self._listener.complaint():
@@ -67,9 +66,11 @@ class AirServer:
                 next_look = time.monotonic() + _LOOK_SECONDS
 
     def _pause_s(self) -> float:
-        """Return how long nothing is due."""
+        """Return how long nothing is due. In wall time, a pause is first used to work ahead."""
         if not self._wall_time:
             return _LOOK_SECONDS
+        if self._medium.work_ahead():
+            return 0
         due = [station.window.settled for station in self._stations.values() if station.window]
         due += [station.present for station in self._awaiting_pps.values()]
         return min([_LOOK_SECONDS, *map(self._medium.seconds_until, due)])
@@ -79,16 +80,16 @@ class AirServer:
             time.sleep(seconds)
         seconds = int(1000 * seconds) / 1000
         while self._listener.wait(seconds):
-            route, header, samples, *_ = *self._listener.receive(), _NO_SAMPLES
-            self._handle(bytes(route), header, samples)
+            route, message, *_ = self._listener.receive()
+            self._handle(bytes(route), message)
             seconds = 0
         for station in list(self._awaiting_pps.values()):
             if not self._medium.seconds_until(station.present):
                 self._answer(self._awaiting_pps.pop(station.name))
 
-    def _handle(self, route: bytes, header: memoryview, samples: memoryview) -> None:
+    def _handle(self, route: bytes, message: bytes | memoryview) -> None:
         try:
-            request = air.request_decoder.decode(header)
+            request = air.request_decoder.decode(message)
         except (msgspec.DecodeError, UnicodeDecodeError) as error:
             log.warning("air: dropped a malformed message: %s", error)
             return
@@ -99,13 +100,13 @@ class AirServer:
                 self._medium.carry(request.name, request.position, request.again)
                 self._listener.send(route, b"")
             elif route in self._stations:
-                self._obey(self._stations[route], request, samples)
+                self._obey(self._stations[route], request)
             elif not isinstance(request, air.Idle | air.Detach):
-                self._listener.send(route, air.encode(_GONE), b"")
+                self._listener.send(route, air.encode(_GONE))
         except RadioError as error:
             kind: Literal["late", "radio"] = "late" if isinstance(error, LateError) else "radio"
             refusal = air.Refused(kind, error.cause, error.advice)
-            self._listener.send(route, air.encode(refusal), b"")
+            self._listener.send(route, air.encode(refusal))
 
     def _attach(self, route: bytes, request: air.Attach) -> None:
         for earlier in {route, self._routes.get(request.name, route)} & self._stations.keys():
@@ -115,19 +116,21 @@ class AirServer:
         self._stations[route], self._routes[station.name] = station, route
         self._answer(station)
 
-    def _obey(self, station: Station, request: air.Request, samples: memoryview) -> None:
+    def _obey(self, station: Station, request: air.Request) -> None:
         match request:
             case air.Idle(until):
                 return self._medium.idle(station, until)
             case air.Detach():
                 return self._detach(station)
-            case air.Receive(at, count, queued_s):
+            case air.Receive(at, count, queued_s, after_idle):
                 if not 0 < count <= _MAX_WINDOW:
                     raise RadioError(f"a window has 1 to {_MAX_WINDOW} samples, not {count}")
+                if after_idle:
+                    station.kept_waiting = 0
                 return self._medium.request_window(station, count, at, queued_s)
-            case air.Transmit(at):
+            case air.Transmit(at, samples):
                 values = np.frombuffer(samples, np.complex64, len(samples) // 8)
-                if not (values.size and np.isfinite(values).all()):
+                if not (values.size and np.isfinite(values.view(np.float32)).all()):
                     raise RadioError("a burst needs at least one sample, and only finite ones")
                 burst = self._medium.transmit(station, values, at)
                 if self._truth:
@@ -142,7 +145,7 @@ class AirServer:
                 self._medium.set_time_at_next_pps(station, tick)
         return self._answer(station)
 
-    def _answer(self, station: Station, samples: memoryview = _NO_SAMPLES) -> None:
+    def _answer(self, station: Station, samples: bytes = b"") -> None:
         panel = air.Done(
             now=self._medium.read_clock(station),
             real_time=self._wall_time,
@@ -150,8 +153,9 @@ class AirServer:
             rx_gain_db=station.front_end.gain_db,
             rx_gain_range_db=GAIN_RANGE_DB,
             full_scale_dbm=station.front_end.hardware.full_scale_dbm,
+            samples=samples,
         )
-        self._listener.send(self._routes[station.name], air.encode(panel), samples)
+        self._listener.send(self._routes[station.name], air.encode(panel))
 
     def _send_keepalives(self) -> None:
         """Tell the waiting radios that the air lives. A large network's windows take long."""
@@ -179,4 +183,4 @@ class AirServer:
         self._awaiting_pps.pop(station.name, None)
         if station.window:
             station.window = None
-            self._listener.send(route, air.encode(_GONE), b"")
+            self._listener.send(route, air.encode(_GONE))

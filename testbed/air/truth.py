@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from controller.beamforming import Channels
 from controller.errors import writing_to
-from nodes.arrays import Samples
+from nodes.arrays import Samples, energy
 from testbed.air.frontend import Burst
 from testbed.air.multipath import Multipath
 from testbed.air.settings import AirSettings
@@ -53,10 +53,12 @@ class TruthLog:
                 start = {"tick": burst.start, "air_time_s": self._earlier_s}
                 self._start.write_text(json.dumps(start), encoding="utf-8")
             self._start = None
-        parts = [part for part in np.split(samples, [self._window]) if part.size]
-        energies = [float(np.vdot(part, part).real) for part in parts]
-        for at, energy in zip((tick, tick + self._window), energies, strict=False):
-            self._write(f"{node},{at},{burst.energy * energy / (sum(energies) or 1)!r}")
+        frame, code = energy(samples[: self._window]), energy(samples[self._window :])
+        scale = burst.energy / (frame + code or 1)
+        rows = f"{node},{tick},{scale * frame!r}"
+        if samples.size > self._window:
+            rows += f"\n{node},{tick + self._window},{scale * code!r}"
+        self._write(rows)
 
     def close(self) -> None:
         with contextlib.suppress(OSError):

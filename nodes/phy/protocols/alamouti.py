@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nodes.arrays import Reals, Samples
+from nodes.kernels import kernel
 from nodes.phy.burst import BLOCK, partner, pilot_part, pilots
 from nodes.phy.coding.base import Codec, Detection
 from nodes.phy.frame import FrameFormat
@@ -57,16 +58,9 @@ def equalise(
         first, direct, first_noise = np.zeros_like(second), np.zeros_like(h1), second_noise
     else:
         (direct,), first_noise = fit(pilot_part(first), basis[:1], width)
-    symbols, noise = combine(
-        first.reshape(-1, BLOCK),
-        second.reshape(-1, BLOCK),
-        direct=direct,
-        h1=h1,
-        h2=h2,
-        first_noise=first_noise,
-        second_noise=second_noise,
-    )
-    return Detection(symbols.reshape(1, -1), noise.repeat(symbols.size // noise.size)[None])
+    bursts = first.reshape(-1, BLOCK), second.reshape(-1, BLOCK)
+    symbols, noise = combine(*bursts, direct, h1, h2, first_noise, second_noise)
+    return Detection(symbols.reshape(1, -1), noise.reshape(1, -1))
 
 
 @lru_cache(maxsize=4)
@@ -74,28 +68,36 @@ def _pilot_pairs(frame: FrameFormat) -> Samples:
     return np.array([pilots(frame), partner(pilots(frame))])
 
 
+@kernel(f"({'const complex64[:, ::1], ' * 5} const float64[::1], const float64[::1])")
 def combine(
     first: Samples,
     second: Samples,
-    *,
     direct: Samples,
     h1: Samples,
     h2: Samples,
-    first_noise: Reals | float,
-    second_noise: Reals | float,
+    first_noise: Reals,
+    second_noise: Reals,
 ) -> tuple[Samples, Reals]:
     """Return the unbiased estimate of u, and the variance of its error.
 
     first = direct·u + n, and second = h1·u + h2·J(u) + n'. Each slot counts by its inverse noise
-    power, so deciding symbol by symbol is maximum likelihood. The gains broadcast against the
-    bursts, and must be constant within a pair.
+    power, so deciding symbol by symbol is maximum likelihood. The bursts have a row for each block,
+    and the rest is as `Waveform.fit_pilots` gives it. Gains must be constant within a pair.
     """
-    snr: Reals = abs(direct) ** 2 / first_noise + (abs(h1) ** 2 + abs(h2) ** 2) / second_noise
-    noise = 1 / np.maximum(snr, _TINY)
-    of_first, of_second = noise / first_noise, noise / second_noise
-    weights = direct.conj() * of_first, h1.conj() * of_second, h2 * of_second
-    a, b, c = (np.asarray(each, second.dtype) for each in weights)
-    return np.asarray(a * first + b * second - c * partner(second)), noise
+    u, noise = np.empty(second.shape, np.complex64), np.empty(second.shape, np.float32)
+    for block in range(len(second)):
+        x, y, row = first[block], second[block], min(block, second_noise.size - 1)
+        p, q = 1 / first_noise[row], 1 / second_noise[row]
+        for n in range(0, y.size, 2):
+            if n < h1.shape[1]:
+                d, a, b = direct[block, n].conjugate(), h1[block, n].conjugate(), h2[block, n]
+                relayed = (a * a.conjugate() + b * b.conjugate()).real
+                variance = 1 / max(p * (d * d.conjugate()).real + q * relayed, _TINY)
+                of_x, of_y, of_partner = variance * p * d, variance * q * a, variance * q * b
+            u[block, n] = of_x * x[n] + of_y * y[n] - of_partner * y[n + 1].conjugate()
+            u[block, n + 1] = of_x * x[n + 1] + of_y * y[n + 1] + of_partner * y[n].conjugate()
+            noise[block, n] = noise[block, n + 1] = variance
+    return u, noise
 
 
 def snr(channels: ChannelsLike, weights: WeightsLike) -> Reals:

@@ -9,7 +9,6 @@ import math
 from collections import defaultdict, deque
 from statistics import fmean, median
 
-from nodes.arrays import Reals
 from nodes.decibels import to_db
 
 _BURSTS = 64
@@ -37,7 +36,7 @@ class FadingDetector:
         """The mean of the bursts' own, by their power."""
 
     def update(
-        self, amplitude: float, gain: float, variance: float, cfo: float, part_phases: Reals
+        self, amplitude: float, gain: float, variance: float, cfo: float, part_phases: list[float]
     ) -> None:
         """`variance` is that of `gain`. `part_phases` are the quarters' phases off a line.
 
@@ -48,7 +47,7 @@ class FadingDetector:
         self._gains.append(gain)
         self._variances.append(variance)
         noise = 2 * variance / gain**2
-        bend = fmean(part_phases**2) - fmean(part_phases) ** 2
+        bend = _squares(part_phases) / len(part_phases)
         self._excess_bends.append(bend - math.log(2) * noise)
         self._weight = self._memory * self._weight + gain**2
         self.cfo += (cfo - self.cfo) * gain**2 / self._weight
@@ -56,11 +55,9 @@ class FadingDetector:
         for level, each in zip(self._levels_db, self._gains, strict=True):
             by_level[level].append(each)
         if (freedom := len(self._gains) - len(by_level)) >= _LEAST_FREEDOM:
-            squares = (
-                math.dist(each, [fmean(each)] * len(each)) ** 2 for each in by_level.values()
-            )
             by_chance = fmean(self._variances) * (1 + _SIGMAS * math.sqrt(2 / freedom))
-            self.fades = sum(squares) / freedom - by_chance > (_DEPTH * fmean(self._gains)) ** 2
+            scatter = sum(map(_squares, by_level.values())) / freedom
+            self.fades = scatter - by_chance > (_DEPTH * fmean(self._gains)) ** 2
 
     @property
     def gain(self) -> float:
@@ -70,3 +67,8 @@ class FadingDetector:
     def phase_variance(self, seconds: float) -> float:
         """Return how far the oscillators' phase strays in that time, by its bends within bursts."""
         return max(median(self._excess_bends), 0) / _BEND * seconds / self._burst_s
+
+
+def _squares(values: list[float]) -> float:
+    """Return the sum of the squared deviations from the mean."""
+    return math.dist(values, [sum(values) / len(values)] * len(values)) ** 2

@@ -1,8 +1,7 @@
 """A receiver with I and Q swapped hears the spectrum mirrored, and may lock to its own image."""
 
-from dataclasses import replace
-
 import numpy as np
+from msgspec.structs import replace
 
 from nodes.arrays import Samples, centred, mean_power
 from nodes.phy.sync.acquisition import Tolerance, acquire

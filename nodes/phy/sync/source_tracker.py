@@ -7,10 +7,9 @@ So every relay transmits on the source's carrier, and they add as they did when 
 import cmath
 import math
 from collections import deque
-from dataclasses import dataclass, replace
 from statistics import fmean
 
-import numpy as np
+from msgspec import Struct
 
 from nodes.arrays import Samples
 from nodes.phy.burst import tracking_burst
@@ -33,8 +32,7 @@ _SLIP_SIGMAS = 5.0
 _LEAST_SLOPE = 0.03  # turns over a burst. Phase noise alone tilts one by a good part of this
 
 
-@dataclass(frozen=True)
-class Lock:
+class Lock(Struct, frozen=True):
     """The source as a relay hears it in one cycle."""
 
     symbols: Samples
@@ -47,7 +45,7 @@ class Lock:
     """The link's gain, real since the phase has moved into g."""
     f_variance: float
     """That of this burst alone. Infinite if it was not heard."""
-    response: Response | None = None
+    response: Response | None
     """f on each subcarrier, with only a common phase taken off, if this burst was heard."""
 
 
@@ -102,7 +100,7 @@ class SourceTracker:
             arrival = sync.arrival(window)
             symbols = self._modem.demodulate(window.samples, window.tick, arrival, sync.cfo)
             phase = self._phase.phase_at(self._centre_s(window.tick))
-            return sync, self._lock(window, sync, symbols, phase, math.inf)
+            return sync, self._lock(window, sync, symbols, phase, math.inf, None)
 
         self._heard_at = window.tick
         before, self._f = self._f, math.sqrt(abs(burst.gain) ** 2 - burst.variance) / amplitude
@@ -116,13 +114,12 @@ class SourceTracker:
         self._f = self._fading.gain
         updated, phase = self._follow(window, sync, burst)
         level = self._modem.levelled(burst.symbols, updated.cfo - sync.cfo)
-        lock = self._lock(window, updated, level, phase, f_variance)
-        if lock:
-            flat = np.array([self._f * amplitude + 0j]), np.array([burst.variance]), np.zeros(1)
-            gains, variance, narrow = burst.by_subcarrier or flat
+        if burst.by_subcarrier:
+            gains, variance, narrow = burst.by_subcarrier
             response = Response.of(gains / amplitude, variance / amplitude**2, narrow)
-            lock = replace(lock, response=response)
-        return updated, lock
+        else:
+            response = Response.flat(self._f, 2 * f_variance)
+        return updated, self._lock(window, updated, level, phase, f_variance, response)
 
     def _has_slipped(self, window: Window, sync: Sync, burst: FoundBurst) -> bool:
         """A flat band of width B times a burst to √(3 / 2 SNR) / πB, with the whole burst's SNR."""
@@ -132,7 +129,13 @@ class SourceTracker:
         return len(self._cfos) > 2 and abs(burst.arrival - sync.arrival(window)) > least
 
     def _lock(
-        self, window: Window, sync: Sync, symbols: Samples, phase: float, f_variance: float
+        self,
+        window: Window,
+        sync: Sync,
+        symbols: Samples,
+        phase: float,
+        f_variance: float,
+        response: Response | None,
     ) -> Lock | None:
         """`phase` is the link's at the centre of `window`."""
         if len(self._cfos) < 2:  # one burst gives too rough a frequency
@@ -146,7 +149,7 @@ class SourceTracker:
             time = self._centre_s(window.tick + later)
             predicted, variance = self._phase.phase_at(time), self._phase.variance_at(time, burst_s)
         level = symbols * cmath.exp(-1j * phase)
-        return Lock(level, cmath.exp(1j * predicted), variance, self._f, f_variance)
+        return Lock(level, cmath.exp(1j * predicted), variance, self._f, f_variance, response)
 
     def _follow(self, window: Window, sync: Sync, burst: FoundBurst) -> tuple[Sync, float]:
         """Update the filters. Return the new state, and the link's phase at the burst's centre."""
@@ -163,9 +166,13 @@ class SourceTracker:
         expected, prior = tracker.phase_at(centre), tracker.variance_at(centre)
         error = cmath.phase(burst.gain * cmath.exp(-1j * expected))
         noise = burst.variance / (2 * abs(burst.gain) ** 2)
-        offsets = ((np.arange(PARTS) + 0.5) / PARTS - 0.5) * frame.burst / self._rate
-        phases = expected + error + offsets * cfo * to_radians + burst.part_phases
-        tracker.update(centre + offsets, phases, PARTS * noise, offsets[1] - offsets[0])
+        part_s, turning = frame.burst / self._rate / PARTS, cfo * to_radians
+        first_s = (1 - PARTS) / 2 * part_s  # from the centre to the first part's
+        phases = [
+            expected + error + turning * (first_s + n * part_s) + off
+            for n, off in enumerate(burst.part_phases)
+        ]
+        tracker.update(centre + first_s, phases, PARTS * noise, part_s)
 
         arrival = burst.arrival - slip * (1 - 1 / len(self._cfos))
         if fades:
@@ -180,10 +187,8 @@ class SourceTracker:
         long cycle those lie too close for a burst to tell, and too close to do harm.
         """
         half_turn = max(0.5 / self._frame.cycle, _LEAST_SLOPE / self._frame.burst)
-        return any(
-            abs(fmean(cfos) - cfo) > half_turn * (1 + 2 / len(cfos))
-            for cfos in (self._cfos, [self._cfos[-1]])
-        )
+        on_average = abs(fmean(self._cfos) - cfo) > half_turn * (1 + 2 / len(self._cfos))
+        return on_average or abs(self._cfos[-1] - cfo) > 3 * half_turn
 
     def _centre_s(self, tick: int) -> float:
         return (tick + self._frame.window / 2) / self._rate

@@ -45,8 +45,8 @@ class Waveform(SymbolGrid, Protocol):
         """Fit heard = Σb gain_b·basis_b + noise, where `width` subcarriers share their weights.
 
         `heard` is (blocks, 16), and `basis` is (B, blocks, 16), orthogonal within each pair.
-        Each gain, and the noise power, broadcast against a burst as (blocks, 48). No symbol gets
-        gains from the pilots beside it, which makes the pilots as fair a test as the data.
+        Each gain is (blocks, 1) or (blocks, 48), and the noise power (1,) or (blocks,). No symbol
+        gets gains from the pilots beside it, which makes the pilots as fair a test as the data.
         """
 
     def impairments(

@@ -1,13 +1,18 @@
-"""Between symbols and samples: what the modems of all waveforms share."""
+"""Between symbols and samples: what the modems of all waveforms share.
+
+The FFTs of every cycle are those of `scipy.fftpack`. They are the same as in `scipy.fft`, whose
+choice of a back end takes about as long as a short transform.
+"""
 
 from abc import ABC, abstractmethod
 from fractions import Fraction
 
 import numpy as np
+from scipy.fftpack import ifft
 
-from nodes.arrays import Reals, Samples, centred, phasors, tone
+from nodes.arrays import Reals, Samples, tone
+from nodes.kernels import kernel
 from nodes.phy.burst import BurstLayout
-from nodes.phy.fourier import ifft
 
 
 class Modem(ABC):
@@ -60,6 +65,10 @@ class Modem(ABC):
     def period_sums(self, products: Samples) -> Samples:
         """Return the sums over each period of pilots, in a row for each burst and subcarrier."""
 
+    @abstractmethod
+    def levelled(self, symbols: Samples, cfo: float) -> Samples:
+        """Return a burst without a slight carrier offset, and with the phase of its centre."""
+
     def demodulate(
         self, window: Samples, tick: int, arrival: float = 0.0, cfo: float = 0.0
     ) -> Samples:
@@ -68,10 +77,6 @@ class Modem(ABC):
     def rows(self, symbols: Samples) -> Samples:
         """Return a burst, or several, with an axis for the subcarriers before the last."""
         return symbols.reshape(*symbols.shape[:-1], self.layout.subcarriers, -1)
-
-    def levelled(self, symbols: Samples, cfo: float) -> Samples:
-        """Return a burst without a slight carrier offset, and with the phase of its centre."""
-        return np.asarray(self.rows(symbols) * phasors(-cfo * self.times)).ravel()
 
     def correlate(self, spectrum: Samples, template: Samples) -> Reals:
         """Return the correlation's power at each whole delay from −margin to margin."""
@@ -93,12 +98,24 @@ class Modem(ABC):
 
     def _down(self, window: Samples, tick: int, cfo: float) -> Samples:
         """Return the envelope of the window that was received from `tick`, without LO leakage."""
-        carrier = self._carrier(tick, cfo, -1)
-        carrier *= centred(window)
-        return carrier
+        return _times_centred(self._carrier(tick, cfo, -1), window)
 
     def _carrier(self, tick: int, cfo: float, sign: int) -> Samples:
         """The offset is phased from the tick zero."""
         window = self.layout.window
         start = self._turns * int(tick) % self._ticks / self._ticks - cfo * window / 2
         return tone(sign * start, sign * (self._turns / self._ticks + cfo), window)
+
+
+@kernel("(complex64[::1], const complex64[::1])")
+def _times_centred(carrier: Samples, window: Samples) -> Samples:
+    """Multiply `carrier`, in place, by a window of its length less the window's mean."""
+    if window.size != carrier.size:
+        raise ValueError("the window does not have the length of its format")
+    total = np.complex64(0)
+    for n in range(window.size):
+        total += window[n]
+    mean = np.complex64(total / window.size)
+    for n in range(window.size):
+        carrier[n] *= window[n] - mean
+    return carrier

@@ -1,11 +1,11 @@
 """The parts of a receiver that keep state: one finds the source's burst, one fits the codes."""
 
+import cmath
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
+from msgspec import Struct
 
 from nodes.arrays import Reals, Samples, tone
 from nodes.phy.burst import assemble, tracking_burst
@@ -21,30 +21,30 @@ _NEAR = 0.6  # turns over a burst. Further off it is a sidelobe or an alias, and
 _PEAK_OVER_FLOOR = 25.0
 
 
-@dataclass(frozen=True)
-class FoundBurst:
+class FoundBurst(Struct, frozen=True):
     """A first burst in a window, at the carrier offset that was expected."""
 
     symbols: Samples
     arrival: float
     cfo_error: float
-    gains: Samples
+    gains: list[complex]
     """Of each period of the pilots, over the whole band and without the turn of `cfo_error`."""
     variance: float
     """Of `gain`."""
     by_subcarrier: tuple[Samples, Reals, Reals] | None = None
     """The gains without the phase of `gain`, their variances and the narrow noise, if they vary."""
 
-    @cached_property
+    @property
     def gain(self) -> complex:
         """At the burst's centre."""
-        return complex(self.gains.mean())
+        return sum(self.gains) / len(self.gains)
 
-    @cached_property
-    def part_phases(self) -> Reals:
+    @property
+    def part_phases(self) -> list[float]:
         """Of the burst's `PARTS`, less the straight line of `gain` and `cfo_error`."""
-        parts = np.add.reduceat(self.gains, np.arange(PARTS) * self.gains.size // PARTS)
-        return np.asarray(np.angle(parts / self.gain))
+        gain, count = self.gain, len(self.gains)
+        ends = ((n * count // PARTS, (n + 1) * count // PARTS) for n in range(PARTS))
+        return [cmath.phase(sum(self.gains[a : max(b, a + 1)]) / gain) for a, b in ends]
 
 
 class BurstDetector(ABC):

@@ -1,8 +1,8 @@
 """What a simulated radio and the air say to each other.
 
-A message is a MessagePack header and then a frame of complex64 samples, which may be empty. The
-air answers every request but `Idle` and `Detach`. While one radio holds up another, it sends both
-a lone empty frame now and then, as a sign of life and to learn whether they are still connected.
+A message is one frame of MessagePack, in which samples are complex64. The air answers every request
+but `Idle` and `Detach`. While one radio holds up another, it sends both an empty frame now and
+then, as a sign of life and to learn whether they are still connected.
 No answer holds any of the air's truth.
 """
 
@@ -27,6 +27,7 @@ class Attach(_Message, frozen=True):
 
 class Transmit(_Message, frozen=True):
     at: int
+    samples: bytes
 
 
 class Receive(_Message, frozen=True):
@@ -34,6 +35,8 @@ class Receive(_Message, frozen=True):
     count: int
     queued_s: Annotated[float, Meta(ge=0)] = 0.0
     """How long ago the radio took this window on. The air is told of one window at a time."""
+    after_idle: bool = False
+    """Whether the radio has been idle since its last window. In wall time it sends no `Idle`."""
 
 
 class Idle(_Message, frozen=True):
@@ -78,6 +81,8 @@ class Done(_Message, frozen=True):
     rx_gain_db: float
     rx_gain_range_db: tuple[float, float]
     full_scale_dbm: float
+    samples: bytes
+    """Of a window."""
 
 
 class Refused(_Message, frozen=True):

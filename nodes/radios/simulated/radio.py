@@ -4,7 +4,6 @@ import contextlib
 import re
 import time
 from collections import deque
-from concurrent.futures import Future
 
 import msgspec
 import numpy as np
@@ -31,6 +30,13 @@ _WILDCARD = re.compile(r"^tcp://(\*|0\.0\.0\.0):")
 _ERRORS = {error.kind: error for error in (LateError, LostError, RadioError)}
 
 
+class _Window(msgspec.Struct):
+    at: int
+    count: int
+    queued_at: float
+    outcome: Samples | RadioError | None = None
+
+
 class SimulatedRadio(Radio):
     """See `Radio`."""
 
@@ -45,15 +51,16 @@ class SimulatedRadio(Radio):
         except (ValueError, zmq.ZMQError) as error:
             raise RadioError(f"cannot reach the air: {error}") from error
         self._full_duplex = settings.full_duplex
-        self._windows: deque[tuple[int, int, float, Future[Samples]]] = deque()
-        """Queued, and not yet asked of the air: the start, the length, since when, the outcome."""
+        self._windows: deque[_Window] = deque()
+        """Those that are queued, and not yet asked of the air."""
+        self._was_idle = False
         self._reading = 0, 0.0
         """The tick in the air's latest answer, and when that came."""
         try:
             attach = air.Attach(name, settings.transmits, settings.sample_rate, self._full_duplex)
-            panel, _ = self._ask(attach)
+            panel = self._ask(attach)
             if settings.rx_gain_db is not None:
-                panel, _ = self._ask(air.SetGain(settings.rx_gain_db))
+                panel = self._ask(air.SetGain(settings.rx_gain_db))
         except zmq.ZMQError as error:
             self.close()
             raise RadioError(f"cannot reach the air at {self._address}: {error}") from error
@@ -78,10 +85,10 @@ class SimulatedRadio(Radio):
         return self._info
 
     def now(self) -> int:
-        return self._ask(air.GetTime())[0].now
+        return self._ask(air.GetTime()).now
 
     def last_pps(self) -> int:
-        return self._ask(air.GetTime())[0].last_pps
+        return self._ask(air.GetTime()).last_pps
 
     def await_pps(self) -> None:
         self._ask(air.WaitForPps())
@@ -90,25 +97,31 @@ class SimulatedRadio(Radio):
         self._ask(air.SetTime(tick))
 
     def set_rx_gain(self, gain_db: float) -> float:
-        panel, _ = self._ask(air.SetGain(gain_db))
+        panel = self._ask(air.SetGain(gain_db))
         self._info = msgspec.structs.replace(self._info, rx_gain_db=panel.rx_gain_db)
         return panel.rx_gain_db
 
     def queue_burst(self, samples: Samples, at: int) -> Queued[None]:
         while self._windows and not self._full_duplex:
             self._ask_for_window()
-        self._ask(air.Transmit(at), np.asarray(samples, np.complex64).tobytes())
+        self._ask(air.Transmit(at, np.asarray(samples, np.complex64).tobytes()))
         ends = self._passes(at + samples.size)
-        return Queued(ends, lambda: time.sleep(max(ends - time.monotonic(), 0)))
+
+        def result() -> None:
+            if (left_s := ends - time.monotonic()) > 0:
+                time.sleep(left_s)
+
+        return Queued(ends, result)
 
     def queue_window(self, count: int, at: int) -> Queued[Samples]:
-        window: Future[Samples] = Future()
-        self._windows.append((at, count, time.monotonic(), window))
+        self._windows.append(window := _Window(at, count, time.monotonic()))
 
         def result() -> Samples:
-            while not window.done():
+            while window.outcome is None:
                 self._ask_for_window()
-            return window.result()
+            if isinstance(window.outcome, RadioError):
+                raise window.outcome
+            return window.outcome
 
         return Queued(self._passes(at + count), result)
 
@@ -116,7 +129,10 @@ class SimulatedRadio(Radio):
         """A simulated reference is never lost."""
 
     def idle(self, until: int) -> None:
-        self._tell(air.Idle(until))
+        if self._info.real_time:
+            self._was_idle = True
+        else:
+            self._tell(air.Idle(until))
 
     def close(self) -> None:
         with contextlib.suppress(LostError):
@@ -124,12 +140,14 @@ class SimulatedRadio(Radio):
         self._line.close()
 
     def _ask_for_window(self) -> None:
-        at, count, since, window = self._windows.popleft()
+        window, was_idle, self._was_idle = self._windows.popleft(), self._was_idle, False
+        request = air.Receive(
+            window.at, window.count, time.monotonic() - window.queued_at, was_idle
+        )
         try:
-            _, samples = self._ask(air.Receive(at, count, time.monotonic() - since))
-            window.set_result(np.frombuffer(samples, np.complex64))
+            window.outcome = np.frombuffer(self._ask(request).samples, np.complex64)
         except RadioError as error:
-            window.set_exception(error)
+            window.outcome = error
 
     def _passes(self, tick: int) -> float:
         """Return when `tick` passes, by `time.monotonic`."""
@@ -138,36 +156,33 @@ class SimulatedRadio(Radio):
             return read_at
         return read_at + (tick - read) / self._info.sample_rate
 
-    def _tell(self, request: air.Request, samples: bytes = b"") -> None:
+    def _tell(self, request: air.Request) -> None:
         if self._line.socket.closed:
             raise self._silence()
         try:
-            self._line.send(air.encode(request), samples)
+            self._line.send(air.encode(request))
         except zmq.ZMQError as error:
             raise LostError(f"the link to the air at {self._address} is down: {error}") from error
 
-    def _hears(self) -> bool:
+    def _ask(self, request: air.Request) -> air.Done:
+        self._tell(request)
+        while not (message := self._next_message()):
+            pass  # the air is waiting for another radio, under a deadline of its own
+        answer: air.Answer = air.answer_decoder.decode(message)
+        if isinstance(answer, air.Refused):
+            raise _ERRORS[answer.kind](answer.cause, answer.advice)
+        self._reading = answer.now, time.monotonic()
+        return answer
+
+    def _next_message(self) -> bytes:
         deadline = time.monotonic() + _SILENCE_SECONDS
         while not self._line.wait(_LOOK_SECONDS):
             if refusal := self._line.refusal():
                 raise LostError(f"cannot join the air at {self._address}: {refusal}")
             if time.monotonic() > deadline:
-                return False
-        return True
-
-    def _ask(self, request: air.Request, samples: bytes = b"") -> tuple[air.Done, memoryview]:
-        self._tell(request, samples)
-        while self._hears():
-            header, *rest = self._line.receive()
-            if not rest:  # the air is waiting for another radio, under a deadline of its own
-                continue
-            answer = air.answer_decoder.decode(header)
-            if isinstance(answer, air.Refused):
-                raise _ERRORS[answer.kind](answer.cause, answer.advice)
-            self._reading = answer.now, time.monotonic()
-            return answer, rest[0]
-        self._line.close()  # a late answer must not be taken for the next one
-        raise self._silence()
+                self._line.close()  # a late answer must not be taken for the next one
+                raise self._silence()
+        return self._line.socket.recv()
 
     def _silence(self) -> LostError:
         return LostError(

@@ -5,9 +5,9 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from nodes.arrays import Samples, tone
-from nodes.phy.levels import Level, level_of
+from nodes.phy.levels import Level
 from nodes.radios.base import LateError, OverrunError, Radio, UnderrunError
-from nodes.transceiver import check_read_back, checked_peak
+from nodes.transceiver import check_read_back, checked_level
 
 SPOILT = LateError, OverrunError, UnderrunError
 """The errors that a busy host causes, so that the next attempt may succeed."""
@@ -65,9 +65,9 @@ class Cable:
         except SPOILT as error:
             failure = error
         heard = window.result()
-        checked_peak(heard)
+        level = checked_level(heard)
         if failure and lead_s is None:
             raise failure
         ticks, quiet = at - self._origin, heard[-_QUIET:]
         samples = (heard - quiet.mean()) * tone(-self._detuning * ticks % 1, -self._detuning, count)
-        return Looped(ticks / self._rate, samples, quiet, level_of(heard), failure is None)
+        return Looped(ticks / self._rate, samples, quiet, level, failure is None)

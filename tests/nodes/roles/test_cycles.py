@@ -1,10 +1,10 @@
 """The order in which a node uses its radio over two cycles, on a radio that only takes notes."""
 
 import time
-from dataclasses import replace
 
 import numpy as np
 import pytest
+from msgspec.structs import replace
 
 from nodes.messages import (
     Calibrate,

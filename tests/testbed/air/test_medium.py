@@ -10,7 +10,7 @@ from nodes.radios.base import LateError
 from testbed import Channels
 from testbed.air.medium import Medium
 from testbed.air.oscillator import Quality
-from testbed.air.randomness import noise
+from testbed.air.randomness import Noise
 from tests.air import RATE, air_settings
 from tests.signals import FRAME, db, first_burst
 
@@ -84,10 +84,11 @@ def test_both_leakages_stand_at_the_carrier():
 
 
 def test_noise_depends_on_the_tick_and_not_on_the_window():
-    long = noise(1, "a", -5000, 20_000)
-    assert np.array_equal(long[6000:9000], noise(1, "a", 1000, 3000))
+    noise = Noise(1, "a")
+    long = noise.at(-5000, 20_000)
+    assert np.array_equal(long[6000:9000], noise.at(1000, 3000))
     assert np.unique(long).size == long.size
-    assert abs(np.vdot(long, noise(1, "b", -5000, 20_000))) / long.size < 0.03
+    assert abs(np.vdot(long, Noise(1, "b").at(-5000, 20_000))) / long.size < 0.03
     assert mean_power(long) == pytest.approx(1, rel=0.03)
 
 

@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 from scipy.stats import kstest, norm
 
-from testbed.air.randomness import noise
+from testbed.air.randomness import Noise
 
 
 def test_the_noise_is_white_and_gaussian_far_into_its_tails():
-    samples = noise(7, "a", 12_345, 1_000_000)
+    samples = Noise(7, "a").at(12_345, 1_000_000)
     parts = samples.view(np.float32) * 2**0.5
     assert kstest(parts[:100_000], "norm").pvalue > 0.01
     assert np.mean(abs(parts) > 4) == pytest.approx(2 * norm.sf(4), rel=0.3)

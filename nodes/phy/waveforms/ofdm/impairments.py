@@ -14,7 +14,7 @@ from scipy import fft
 
 from nodes.arrays import Reals, Samples, mean_power
 from nodes.phy.burst import BurstLayout
-from nodes.phy.impairments import HeardBurst, Impairments, block_fit
+from nodes.phy.impairments import BlockFit, HeardBurst, Impairments
 from nodes.phy.measurement import equivalent_snr
 from nodes.phy.waveforms.ofdm.noise import split_by_subcarrier
 from nodes.phy.waveforms.ofdm.numerology import EARLY, PERIOD, Numerology, places_in_time
@@ -47,26 +47,24 @@ def _split(layout: BurstLayout, burst: HeardBurst) -> tuple[Impairments, Reals]:
     """Return the band's mean powers, and each subcarrier's SNR over plain noise."""
     waveform = cast(Numerology, layout.waveform)
     count, in_time = waveform.subcarriers, np.argsort(places_in_time(layout.groups))
-    heard, u = (each.reshape(count, -1)[:, in_time] for each in (burst.symbols, burst.sent))
-    sent = block_fit(u.astype(np.complex64, copy=False).tobytes(), count, _STEADY, burst.beams)
-    gains, residual = sent.fit(heard)
-    known = sent.known.reshape(count, -1)
-    model = heard * known - residual.reshape(count, -1)
-    residual *= np.sqrt(1 + burst.beams / sent.freedom, dtype=np.float32)[..., None]
-    residual = residual.reshape(count, -1)
+    heard, u = (each.reshape(count, -1).take(in_time, 1) for each in (burst.symbols, burst.sent))
+    fit = BlockFit.of(heard.reshape(count, -1, _STEADY), u.reshape(count, -1, _STEADY), burst.beams)
+    known, unfitted = u != 0, np.sqrt(1 + burst.beams / fit.freedom, dtype=np.float32)
+    residual = (fit.residual * unfitted[..., None]).reshape(count, -1)
 
     each = np.sum(abs(residual) ** 2, axis=1) / known.sum(axis=1)
     rest, pulses = float(each.mean()), split_by_subcarrier(residual[:, known.all(axis=0)]).pulses
     leakage = echoes = 0.0
     if burst.is_suspicious(rest):
+        model = heard * known - fit.residual.reshape(count, -1)
         leakage, residual = _leakage(waveform, model, residual)
         leakage, echoes = leakage / known.mean(), _echoes(waveform, residual) / known.mean()
     noise = max(rest - pulses - leakage - echoes, rest / 1000, 1e-30)
 
-    signals, wander, settling = sent.signal(gains, each)
+    signals, wander, settling = fit.signal(each)
     powers = signals.mean(), wander, noise, leakage + echoes, 0, pulses, settling, leakage, echoes
     plain = np.maximum(each * (noise / max(rest, 1e-30)), 1e-30)
-    return Impairments(*map(float, powers)), signals / plain * (1 - 0.5 / sent.freedom.sum(axis=1))
+    return Impairments(*map(float, powers)), signals / plain * (1 - 0.5 / fit.freedom.sum(axis=1))
 
 
 def _leakage(waveform: Numerology, model: Samples, residual: Samples) -> tuple[float, Samples]:

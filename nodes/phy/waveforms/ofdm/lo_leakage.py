@@ -8,10 +8,9 @@ empty one, with z = exp(2πj / FFT size). The empty one holds no signal, and so 
 import math
 
 import numpy as np
-from scipy import fft
+from scipy.fftpack import fft
 
-from nodes.arrays import Samples, centred, mean_power
-from nodes.phy.impairments import energy
+from nodes.arrays import Samples, centred, energy, mean_power
 from nodes.phy.waveforms.ofdm.numerology import Numerology
 
 _MOST_TONES = 6
@@ -41,7 +40,7 @@ def _tones(empty: Samples, least: float) -> tuple[list[float], Samples]:
     """
     count, rest, tones, found = empty.size, centred(empty), empty[:0], list[float]()
     while len(found) < _MOST_TONES and mean_power(rest) > least:
-        powers = abs(fft.fft(rest, _PADDING * count)) ** 2
+        powers = abs(fft(rest, _PADDING * count)) ** 2
         at, middle = int(powers.argmax()), powers.size // 2
         power = float(powers[at]) / count**2
         if power <= least or power * count <= _OVER_NOISE * np.partition(powers, middle)[middle]:

@@ -4,7 +4,8 @@ import math
 from typing import cast
 
 import numpy as np
-from scipy import fft
+from scipy import fftpack as fft
+from scipy.fft import next_fast_len
 
 from nodes.arrays import Samples, phasors
 from nodes.phy.burst import BurstLayout
@@ -32,7 +33,7 @@ class OfdmModem(Modem):
         waveform = cast(Numerology, layout.waveform)
         super().__init__(layout, waveform.offset, tuning_error, carrier)
         self.waveform, self.frequencies = waveform, waveform.frequencies
-        self.spectrum_size, self.spectrum_step = fft.next_fast_len(layout.window), 1.0
+        self.spectrum_size, self.spectrum_step = next_fast_len(layout.window), 1.0
         self.period_ticks, self._half = waveform.ticks(PERIOD), waveform.subcarriers // 2
         self._places = places_in_time(layout.groups)
         self._in_time = np.argsort(self._places)
@@ -53,6 +54,9 @@ class OfdmModem(Modem):
         parts = products.reshape(-1, self.layout.groups, 3, 2 * PERIODS_IN_BLOCK)
         pairs = parts[:, :, 0] + parts[:, :, 1] + parts[:, :, 2]
         return np.asarray(pairs[..., 0::2] + pairs[..., 1::2]).reshape(len(parts), -1)
+
+    def levelled(self, symbols: Samples, cfo: float) -> Samples:
+        return np.asarray(self.rows(symbols) * phasors(-cfo * self.times)).ravel()
 
     def spectrum(self, window: Samples, tick: int, cfo: float = 0.0) -> Samples:
         bins = fft.fft(self._down(window, tick, cfo), self.spectrum_size)
@@ -92,7 +96,9 @@ class OfdmModem(Modem):
         size, prefix, half = self.waveform.fft_size, self.waveform.prefix, self._half
         layout, body = self.layout, self.layout.margin + arrival + prefix
         start = round(body - EARLY * prefix)
-        pieces = np.roll(envelope, -start)[: layout.burst]  # a search may look past the margin
+        pieces = envelope[start : start + layout.burst]
+        if start < 0 or pieces.size < layout.burst:  # a search may look past the margin
+            pieces = np.roll(envelope, -start)[: layout.burst]
         bins = fft.fft(pieces.reshape(-1, size + prefix)[:, :size])
         rows = np.concatenate([bins[:, -half:], bins[:, 1 : half + 1]], axis=1)
         remove_lo_leakage(self.waveform, bins[:, 0], rows)

@@ -31,8 +31,7 @@ def fit_pilots(
     from_the_gains = len(raw) / 2 * np.mean(leverage / (1 - leverage), axis=-1)
     noise = pooled(np.mean(abs(residual) ** 2, axis=(2, 3)) / (1 + from_the_gains), 2 * periods)
     in_a_third = gains.reshape(len(raw), -1, PERIODS_IN_BLOCK).astype(np.complex64).repeat(2, -1)
-    in_a_block = noise.repeat(periods // PERIODS_IN_BLOCK)[:, None].astype(np.float32)
-    return np.tile(in_a_third, 3), in_a_block
+    return np.tile(in_a_third, 3), noise.astype(float).repeat(periods // PERIODS_IN_BLOCK)
 
 
 def _smooth(raw: Samples, variance: Reals) -> tuple[Samples, Reals]:

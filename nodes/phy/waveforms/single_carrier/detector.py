@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from nodes.arrays import mean_power
+from nodes.arrays import energy
 from nodes.phy.burst import BLOCK
+from nodes.phy.impairments import BlockFit
 from nodes.phy.peaks import peak_delay
 from nodes.phy.waveforms.receiver import BurstDetector, FoundBurst, without_turn
 from nodes.phy.waveforms.single_carrier.modem import SingleCarrierModem
@@ -24,19 +25,17 @@ class SingleCarrierDetector(BurstDetector):
         modem, (known, template) = self._modem, self._known[carries_data]
         spectrum = modem.spectrum(window.samples, window.tick, sync.cfo)
         arrival = peak_delay(modem.correlate(spectrum, template))
-        symbols, count = modem.symbols(spectrum, arrival), np.count_nonzero(known)
+        symbols = modem.symbols(spectrum, arrival)
 
-        gains = modem.period_sums(symbols * known.conj())[0] * (modem.layout.groups / count)
-        if not (levelled := without_turn(modem, gains)):
+        fit = BlockFit.of(symbols.reshape(1, -1, BLOCK), known.reshape(1, -1, BLOCK), 1)
+        if not (levelled := without_turn(modem, fit.gains[0, 0])):
             return None
-        level, cfo_error = levelled
-        residual = np.where(known, symbols - np.repeat(gains, BLOCK) * known, 0)
-        variance = float(mean_power(residual) * symbols.size / (count - gains.size) / count)
-        if abs(level.mean()) ** 2 <= _DETECTION * variance:
+        gains, cfo_error = levelled[0].tolist(), levelled[1]
+        variance = fit.rest * fit.gain_variance.item() / len(gains)
+        if abs(sum(gains) / len(gains)) ** 2 <= _DETECTION * variance:
             return None
 
         # The correlation's peak is a little off. One Gauss-Newton step on the residual mends that.
         slopes = modem.slopes(spectrum, arrival)
-        seen = np.where(known, slopes, 0)
-        step = float(np.vdot(seen, residual).real / np.vdot(seen, seen).real)
-        return FoundBurst(symbols - step * slopes, arrival - step, cfo_error, level, variance)
+        step = float(np.vdot(slopes, fit.residual).real) / energy(slopes * known)
+        return FoundBurst(symbols - step * slopes, arrival - step, cfo_error, gains, variance)

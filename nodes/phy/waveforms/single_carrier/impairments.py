@@ -10,14 +10,16 @@ from functools import lru_cache
 import numpy as np
 import scipy.linalg
 
-from nodes.arrays import Samples, row_sums
+from nodes.arrays import Samples, energy
 from nodes.phy.burst import BLOCK, BurstLayout, partner
-from nodes.phy.impairments import HeardBurst, Impairments, block_fit, energy
+from nodes.phy.impairments import BlockFit, HeardBurst, Impairments
 from nodes.phy.levels import split_noise
 from nodes.phy.waveforms.single_carrier.modem import SingleCarrierModem
 
 _DERIVATIVES = 3
 _PASSES = 3
+
+_modem = lru_cache(maxsize=2)(SingleCarrierModem)
 
 
 def measure_impairments(
@@ -27,25 +29,21 @@ def measure_impairments(
 
 
 def _split(layout: BurstLayout, burst: HeardBurst) -> Impairments:
-    symbols = burst.sent.astype(np.complex64, copy=False).tobytes()
-    sent = block_fit(symbols, 1, BLOCK, burst.beams)
-    gains, residual = sent.fit(burst.symbols)
-    (freedom,), timing, distortion = sent.freedom, 0.0, 0.0
-    rest = energy(residual) / freedom.sum()
-    if burst.is_suspicious(rest):
-        shapes, delays = _shapes(layout, symbols)
+    u = burst.sent.reshape(1, -1, BLOCK)
+    fit = BlockFit.of(burst.symbols.reshape(u.shape), u, burst.beams)
+    share, timing, distortion = 1.0, 0.0, 0.0  # of the freedom, which the shapes leave
+    if burst.is_suspicious(fit.rest):
+        shapes, delays = _shapes(layout, u.astype(np.complex64, copy=False).tobytes())
         amounts: Samples = np.zeros(len(shapes), np.complex64)
         for _ in range(_PASSES):  # the blocks' own gains had taken a little of each shape
-            amounts += (shapes @ residual.ravel().conj()).conj()
-            gains, residual = sent.fit(burst.symbols - amounts @ shapes)
-        freedom = freedom * (1 - len(shapes) / freedom.sum())
-        rest = energy(residual) / freedom.sum()
+            amounts += (shapes @ fit.residual.ravel().conj()).conj()
+            fit = BlockFit.of((burst.symbols - amounts @ shapes).reshape(u.shape), u, burst.beams)
+        share, known = 1 - len(shapes) / float(fit.freedom.sum()), int(np.count_nonzero(u))
         parts = amounts[:delays], amounts[delays:]
-        timing, distortion = ((energy(p) - p.size * rest) / sent.known.sum() for p in parts)
+        timing, distortion = ((energy(p) - p.size * fit.rest / share) / known for p in parts)
 
-    by_block = row_sums(residual[0].view(np.float32) ** 2) / freedom
-    noise, interference = split_noise(by_block, float(freedom.min()))
-    (signal,), wander, settling = sent.signal(gains, rest)
+    noise, interference = split_noise(fit.powers[0] / share, share * min(fit.freedom[0].tolist()))
+    (signal,), wander, settling = fit.signal(fit.rest / share)
     powers = signal, wander, noise, timing, distortion, interference, settling
     return Impairments(*map(float, powers))
 
@@ -53,7 +51,7 @@ def _split(layout: BurstLayout, burst: HeardBurst) -> Impairments:
 @lru_cache(maxsize=2)  # every destination in a process needs the same
 def _shapes(layout: BurstLayout, symbols: bytes) -> tuple[Samples, int]:
     """Return orthonormal rows for what delays and then amplifiers add, and the delays' count."""
-    modem = SingleCarrierModem(layout)
+    modem = _modem(layout)
     u = np.frombuffer(symbols, np.complex64)
     v = partner(u)
     orders = np.cumprod([modem.derivative] * _DERIVATIVES, axis=0)

@@ -14,11 +14,10 @@ from typing import ClassVar, cast
 
 import numpy as np
 from msgspec import Struct
-from scipy.fft import fftshift, ifftshift
+from scipy.fftpack import fft, fftshift, ifft, ifftshift
 
-from nodes.arrays import Reals, Samples, row_sums
+from nodes.arrays import Reals, Samples, row_sums, tone
 from nodes.phy.burst import BLOCK, BurstLayout
-from nodes.phy.fourier import fft, ifft
 from nodes.phy.resampling import largest_turn, stretched_ifft
 from nodes.phy.waveforms.modem import Modem
 
@@ -71,12 +70,11 @@ class SingleCarrierModem(Modem):
         self.spectrum_size, self.spectrum_step = 2 * self._bins, step / 2
         self.period_ticks = waveform.ticks(BLOCK)
         self.times = (np.arange(layout.symbols, dtype=np.float32) - layout.symbols / 2) * step
-        self.frequencies: Reals = np.arange(-self._bins, self._bins) / layout.window
-        """Of each bin of a spectrum, in cycles per tick."""
-        self.pulse: Reals = _root_raised_cosine(self.frequencies * step, waveform.roll_off)
-        """The pulse's response at each bin."""
-        self._filter = (self.pulse / step).astype(np.complex64)
-        self.derivative: Samples = (2j * np.pi * self.frequencies).astype(np.complex64)
+        frequencies = np.arange(-self._bins, self._bins) / layout.window  # of a spectrum's bins
+        pulse = _root_raised_cosine(frequencies * step, waveform.roll_off)
+        self._filter = (pulse / step).astype(np.complex64)
+        self._shaper = (pulse * step).astype(np.complex64)
+        self.derivative: Samples = (2j * np.pi * frequencies).astype(np.complex64)
         """The factor on each bin that differentiates in time."""
 
     def modulate(
@@ -88,9 +86,13 @@ class SingleCarrierModem(Modem):
     def period_sums(self, products: Samples) -> Samples:
         return row_sums(products.reshape(-1, self.layout.groups, BLOCK))
 
+    def levelled(self, symbols: Samples, cfo: float) -> Samples:
+        turns = cfo * self.waveform.samples_per_symbol
+        return symbols * tone(turns * symbols.size / 2, -turns, symbols.size)
+
     def envelope(self, symbols: Samples, delay: float = 0.0, stretch: float = 0.0) -> Samples:
         """Return the window that carries `symbols` at baseband."""
-        shaped = self._shape(symbols, delay) * self.waveform.samples_per_symbol
+        shaped = self._shape(symbols, delay)
         bins = np.zeros(self.layout.window, np.complex64)
         bins[-self._bins :], bins[: self._bins] = shaped[: self._bins], shaped[self._bins :]
         return stretched_ifft(bins, stretch, bins.size / 2, self._half_band, _NEGLIGIBLE)
@@ -106,19 +108,18 @@ class SingleCarrierModem(Modem):
 
     def matched(self, envelope: Samples) -> Samples:
         """Return the spectrum of a window at baseband, or of each row."""
-        bins = fft(envelope.astype(np.complex64, copy=False))
-        in_band = np.concatenate([bins[..., -self._bins :], bins[..., : self._bins]], axis=-1)
-        in_band *= self._filter
-        return in_band
+        bins, half = fft(envelope), self._bins
+        in_band: Samples = np.concatenate([bins[..., -half:], bins[..., :half]], axis=-1)
+        return in_band * self._filter
 
     def template(self, symbols: Samples) -> Samples:
-        return np.asarray(self._shape(symbols, 0.0) * self.pulse, np.complex64)
+        return self._shape(symbols, 0.0) * self._filter
 
     def symbols(self, spectrum: Samples, arrival: float) -> Samples:
         """Return the matched filter's output at the symbols of a burst, or of each row."""
         aligned = spectrum * self.ramp(arrival + self.layout.margin)
-        folded = aligned[..., : self._bins] + aligned[..., self._bins :]
-        return ifft(folded)[..., : self.layout.symbols]
+        symbols: Samples = ifft(aligned[..., : self._bins] + aligned[..., self._bins :])
+        return symbols[..., : self.layout.symbols]
 
     def slopes(self, spectrum: Samples, arrival: float) -> Samples:
         """Return the derivative of `symbols` with respect to `arrival`."""
@@ -128,7 +129,7 @@ class SingleCarrierModem(Modem):
         padded = np.zeros(self._bins, np.complex64)
         padded[: symbols.size] = symbols
         line, ramp = fft(padded), self.ramp(-self.layout.margin - delay)
-        return np.asarray(np.concatenate([line, line]) * self.pulse * ramp)
+        return np.asarray(np.concatenate([line, line]) * self._shaper * ramp)
 
 
 def _root_raised_cosine(frequencies: Reals, roll_off: float) -> Reals:

@@ -16,11 +16,11 @@ _LEAST_NOISE = 1e-20
 
 def fit_pilots(heard: Samples, basis: Samples, width: int) -> tuple[Samples, Reals]:
     """See `Waveform`. The gains may move slowly along the burst."""
-    gains, noise = _fit(np.array(heard, np.complex64), np.array(basis, np.complex64))
-    return gains[..., None], np.array([max(noise, _LEAST_NOISE)])
+    gains, noise = _fit(heard, basis)
+    return gains.astype(np.complex64)[..., None], np.array([max(noise, _LEAST_NOISE)])
 
 
-@kernel("(complex64[:, ::1], complex64[:, :, ::1])")
+@kernel("(const complex64[:, :], const complex64[:, :, ::1])")
 def _fit(heard: Samples, basis: Samples) -> tuple[Samples, float]:
     beams, blocks, count = basis.shape
     sums = np.zeros((beams, blocks + 1), np.complex128)  # of the gains of the blocks before

@@ -12,6 +12,7 @@ from functools import lru_cache
 import numpy as np
 
 from nodes.arrays import Reals, Samples, mean_power, tone
+from nodes.kernels import kernel
 from nodes.phy.burst import BurstLayout, known_qpsk
 from nodes.phy.sounding import Arrival, LinkEstimate, Response, stands_out
 from nodes.phy.waveforms.receiver import uncovered
@@ -34,29 +35,22 @@ class SingleCarrierEstimator:
         layout, codes, arrival = modem.layout, self.codes, sync.arrival(window)
         spectrum = modem.spectrum(window.samples, window.tick, sync.cfo)
         length = length or layout.symbols
-        basis, inverse = _basis(layout, codes, length)
-        step = modem.waveform.samples_per_symbol
-        times = (np.arange(length, dtype=np.float32) - (length - 1) / 2) * step
-        cfo, cfo_variance = 0.0, math.inf
+        (basis, inverse, steepness), place = _basis(layout, codes, length), _place(layout, length)
+        step, cfo, cfo_variance = modem.waveform.samples_per_symbol, 0.0, math.inf
         for _ in range(_NEWTON_STEPS):
-            level = tone(-cfo * float(times[0]), -cfo * step, length)
-            heard = modem.symbols(spectrum, arrival)[_place(layout, length)] * level
-            fit = inverse @ heard
-            gains, slopes, model = fit[:codes], fit[codes:], basis @ fit
-            residual = mean_power(heard - model) * length / (length - fit.size)
-            variance = residual / (length - fit.size)
+            heard = modem.symbols(spectrum, arrival)[place]
+            if cfo:
+                heard *= tone(cfo * step * (length - 1) / 2, -cfo * step, length)
+            gains, power, late, residual, turns, energy = _fit_codes(heard, basis, inverse)
+            variance = residual / (length - len(basis))
             if not stands_out(gains, variance):
                 break
-            late = min(max(float(-np.vdot(gains, slopes).real / np.vdot(gains, gains).real), -1), 1)
-            lever = 2 * np.pi * times * model
-            energy = mean_power(lever) * length
-            fast = float(np.vdot(lever, heard - model).imag) / energy
-            arrival, cfo, cfo_variance = arrival + late, cfo + fast, residual / (2 * energy)
-            if abs(late) < _SETTLED and fast**2 * energy < _SETTLED * residual * length:
+            arrival, cfo = arrival + min(max(late, -1), 1), cfo + turns / step
+            cfo_variance = residual / (2 * energy * step**2)
+            if abs(late) < _SETTLED and turns**2 * energy < _SETTLED * residual * length:
                 break
-        steepness = mean_power(basis[:, codes]) * mean_power(gains) * codes
-        arrival_variance = variance / (2 * steepness) if steepness else math.inf
-        response = Response.of(gains[:, None], np.array([variance]), np.zeros(1))
+        arrival_variance = variance / (2 * steepness * power) if power else math.inf
+        response = Response.flat(gains, variance)
         timing = arrival, arrival_variance, cfo, cfo_variance
         return LinkEstimate(gains, variance, *timing, residual, response)
 
@@ -94,6 +88,35 @@ def _place(layout: BurstLayout, length: int) -> slice:
     return slice(start, start + length)
 
 
+@kernel("(complex64[::1], complex64[:, ::1], complex64[:, ::1])")
+def _fit_codes(
+    heard: Samples, basis: Samples, inverse: Samples
+) -> tuple[Samples, float, float, float, float, float]:
+    """Return the gains, their summed power, their delay in ticks and the residual's power.
+
+    The last two are the turns from symbol to symbol, and the energy that tells them.
+    """
+    (terms, count), codes = basis.shape, len(basis) // 2
+    fit, model = np.zeros(terms, np.complex64), np.zeros(count, np.complex64)
+    for term in range(terms):
+        total = np.complex64(0)
+        for n in range(count):
+            total += inverse[term, n] * heard[n]
+        fit[term] = total
+        for n in range(count):
+            model[n] += total * basis[term, n]
+    power = late = residual = turns = energy = 0.0
+    for n in range(codes):
+        power += (fit[n].conjugate() * fit[n]).real
+        late -= (fit[n].conjugate() * fit[codes + n]).real
+    for n in range(count):
+        miss, lever = heard[n] - model[n], math.tau * (n - (count - 1) / 2) * model[n]
+        residual += (miss.conjugate() * miss).real
+        turns += (lever.conjugate() * miss).imag
+        energy += (lever.conjugate() * lever).real
+    return fit[:codes], power, late / power, residual / (count - terms), turns / energy, energy
+
+
 def _fit_delays(
     modem: SingleCarrierModem, spectrum: Samples, templates: Samples, delays: Reals
 ) -> tuple[Reals, Samples, Samples]:
@@ -115,11 +138,11 @@ def _templates(layout: BurstLayout, codes: int) -> Samples:
 
 
 @lru_cache(maxsize=4)
-def _basis(layout: BurstLayout, codes: int, length: int) -> tuple[Samples, Samples]:
-    """Return the codes and their derivatives as columns, (N, 2K), and the pseudo-inverse."""
+def _basis(layout: BurstLayout, codes: int, length: int) -> tuple[Samples, Samples, float]:
+    """Return the codes and their derivatives as rows, their pseudo-inverse, and a slope's power."""
     modem = SingleCarrierModem(layout)
     rows = [code(layout, index, length) for index in range(codes)]
     rows += [modem.slopes(modem.template(row), 0.0) for row in rows]
-    basis = np.array(rows, complex).T[_place(layout, length)]
-    inverse = np.linalg.solve(basis.conj().T @ basis, basis.conj().T)
-    return basis.astype(np.complex64), inverse.astype(np.complex64)
+    basis = np.array(rows, complex)[:, _place(layout, length)]
+    inverse = np.linalg.solve(basis.conj() @ basis.T, basis.conj())
+    return basis.astype("c8", order="C"), inverse.astype("c8", order="C"), mean_power(basis[codes])

@@ -28,8 +28,8 @@ def test_the_detector_decides_as_an_exhaustive_search_does(modulation):
     distances = (abs(heard[:, None] - four_slots(*candidates.T)) ** 2 / variances).sum(axis=-1)
     most_likely = candidates[distances.argmin(axis=1)]
 
-    gains = {"direct": direct, "h1": h1, "h2": h2}
-    u, _ = combine(heard[:, :2], heard[:, 2:], **gains, first_noise=0.3, second_noise=1.7)
+    gains = (np.full((pairs, 1), gain) for gain in (direct, h1, h2))
+    u, _ = combine(heard[:, :2], heard[:, 2:], *gains, variances[:1], variances[3:])
     decided = decide_bits(conjugate_second(u.ravel()), modulation)
     assert np.array_equal(decided, decide_bits(most_likely.ravel(), modulation))
     assert np.any(most_likely != sent), "the noise must be strong enough to cause errors"

@@ -1,4 +1,3 @@
-import numpy as np
 import pytest
 
 from nodes.phy.sync.fading import FadingDetector
@@ -8,5 +7,5 @@ from nodes.phy.sync.fading import FadingDetector
 def test_a_gain_that_only_follows_the_sources_power_is_no_fading(amplitudes, fades):
     detector = FadingDetector(0.05, 0.012)
     for amplitude, gain in list(zip(amplitudes, (1.0, 0.8), strict=True)) * 10:
-        detector.update(amplitude, gain, 1e-6, 0.0, np.zeros(4))
+        detector.update(amplitude, gain, 1e-6, 0.0, [0.0] * 4)
     assert detector.fades == fades

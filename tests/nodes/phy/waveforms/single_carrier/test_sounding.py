@@ -68,7 +68,8 @@ def test_time_and_frequency_are_estimated_near_their_cramer_rao_bounds():
     window = sum(g * WAVEFORM.modulate(FRAME.code(k), 0, 10.2, cfo) for k, g in enumerate(gains))
     found = [estimate_links(with_noise(rng, window), 3, 10.0) for _ in range(100)]
     energy = FRAME.symbols * np.sum(np.abs(gains) ** 2)
-    bandwidth = np.average(WAVEFORM.frequencies**2, weights=WAVEFORM.pulse**2)
+    frequencies = WAVEFORM.derivative.imag / (2 * np.pi)
+    bandwidth = np.average(frequencies**2, weights=abs(WAVEFORM.template(np.ones(1))))
     time_bound = 1 / (8 * np.pi**2 * bandwidth * energy)
     frequency_bound = 6 / ((2 * np.pi * FRAME.burst) ** 2 * energy)
     time_error = np.mean([(links.arrival - 10.2) ** 2 for links in found])
