@@ -2,7 +2,7 @@
 
 Between a sounding's reports and the weights that are solved on them the loop does nothing else.
 Then it grants the next cycle, and only then evaluates and stores what it has, while that is on the
-air. A change of nodes, gains or powers needs an empty pipeline, so the loop collects and stores
+air. A change of nodes, gains or powers needs an empty pipeline, so the loop receives and stores
 all before it reconfigures.
 """
 
@@ -25,16 +25,19 @@ class LoopState:
     has_round: bool
     """Whether a frame is still to be sent."""
     must_reconfigure: bool
-    """Before that frame."""
+    """Whether nodes, gains or powers must change before that frame."""
     in_flight: int
-    must_collect: bool
+    """The cycles that have been granted, and whose reports have not been received."""
+    must_receive: bool
+    """Whether the oldest of them must be received before another is granted."""
     unstored: int
-    """Frames that have been evaluated."""
+    """The frames that have been evaluated, and not stored."""
     can_update: bool
-    """Whether a frame awaits the weights of the sounding that was received last."""
+    """Whether a granted frame awaits weights for the sounding that was received last."""
     is_unevaluated: bool
-    """Whether that sounding's cycle is."""
+    """Whether the cycle that was received last is still to be evaluated."""
     is_grant_due: bool
+    """In real time, whether the next cycle would go unused if its grant waited."""
 
 
 def next_action(state: LoopState) -> Action:
@@ -43,7 +46,7 @@ def next_action(state: LoopState) -> Action:
         return Action.GRANT
     if state.can_update:
         return Action.UPDATE
-    if can_grant and not state.must_collect:
+    if can_grant and not state.must_receive:
         return Action.GRANT
     if state.is_unevaluated:
         return Action.EVALUATE
@@ -67,7 +70,7 @@ class CsiState:
     """Whether the estimates need more averaging."""
     soundings_in_a_row: int
     wants_to_search: bool
-    """For nodes that are missing, or hardly heard."""
+    """Whether nodes that are missing, or hardly heard, should be looked for."""
 
 
 def needs_sounding(state: CsiState) -> bool:

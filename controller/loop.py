@@ -4,6 +4,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 from controller.choice import Action, LoopState, next_action
 from controller.network import Network
@@ -28,14 +29,14 @@ class PlannedRound:
     solvers: Mapping[str, Solver]
     traffic: Traffic = TEST_DATA
     is_withdrawn: Callable[[], bool] = lambda: False
-    """Asked until its first frame. The loop then ends, as it does once the traffic is over."""
+    """If this is true before the round's first frame, or the traffic is over, the loop ends."""
     frames: dict[str, FrameResult] = field(default_factory=dict)
-    """Those that have been granted."""
+    """The frames that have been granted, by scheme."""
     may_reconfigure: bool = True
-    """The network does so only before a round's first frame, and only once."""
-    collected: int = 0
-    unused: list[Sounding] = field(default_factory=list)
-    """Those that no frame may have been solved on, as where a whole sounding came next."""
+    """The network is reconfigured only before a round's first frame, and only once."""
+    evaluated: int = 0
+    soundings: list[Sounding] = field(default_factory=list)
+    """The soundings to store with the round, beside those that its frames were solved on."""
     called_off: set[str] = field(default_factory=set)
     """The schemes that failed after their frame was granted."""
 
@@ -44,37 +45,40 @@ class PlannedRound:
         return [*self.solvers][(self.lap + len(self.frames)) % len(self.solvers)]
 
 
-_Turn = tuple[PlannedRound, str]
-"""A round, and one of its schemes."""
+class _Turn(NamedTuple):
+    """One frame of a round."""
+
+    planned: PlannedRound
+    scheme: str
 
 
 def run_rounds(
-    network: Network, record: Record, planned: Iterable[PlannedRound], on_frame: OnFrame | None
+    network: Network, record: Record, rounds: Iterable[PlannedRound], on_frame: OnFrame | None
 ) -> Iterator[Round]:
     """Yield round after round, each once it is on disk, until their traffic is over."""
-    for turn in run_frames(network, planned):
+    for turn in run_frames(network, rounds):
         yield from _store(network, record, turn, on_frame)
 
 
-def run_frames(network: Network, planned: Iterable[PlannedRound]) -> Iterator[_Turn]:
+def run_frames(network: Network, rounds: Iterable[PlannedRound]) -> Iterator[_Turn]:
     """Yield each frame that has been evaluated, at a moment when the loop has time to spare."""
-    pipeline, to_come, loop = network.pipeline, iter(planned), _Loop(network)
+    pipeline, to_come, loop = network.pipeline, iter(rounds), _Loop(network)
     pipeline.drain()
-    plan, action = next(to_come, None), None
+    planned, action = next(to_come, None), None
     while action is not Action.STOP:
-        if plan and not plan.frames and (plan.traffic.is_over or plan.is_withdrawn()):
-            plan = None
-        match action := next_action(loop.state(plan)):
-            case Action.RECONFIGURE if plan:  # take in nodes, set the gains, and calibrate
-                network.set_point(plan.point)
+        if planned and not planned.frames and (planned.traffic.is_over or planned.is_withdrawn()):
+            planned = None
+        match action := next_action(loop.state(planned)):
+            case Action.RECONFIGURE if planned:  # take in nodes, set the gains, and calibrate
+                network.set_point(planned.point)
                 network.reconfigure()
-                plan.may_reconfigure, loop.latest = False, None
-            case Action.GRANT if plan:  # the next cycle, for a frame or a whole sounding
-                loop.grant(plan)
-                if len(plan.frames) == len(plan.solvers):
-                    plan = next(to_come, None)
+                planned.may_reconfigure, loop.latest = False, None
+            case Action.GRANT if planned:  # the next cycle, for a frame or a whole sounding
+                loop.grant(planned)
+                if len(planned.frames) == len(planned.solvers):
+                    planned = next(to_come, None)
             case Action.RECEIVE:  # the oldest cycle's reports, and take in its sounding
-                loop.receive(plan)
+                loop.receive(planned)
             case Action.UPDATE:  # predict the channels, solve, and send the weights
                 loop.update()
             case Action.EVALUATE:  # learn the motion, and explain the measurements
@@ -99,7 +103,7 @@ def store_round(
 
 
 class _Loop:
-    """The loop's actions, and whose turn each cycle is. `None` stands for a whole sounding."""
+    """A method for each action. It keeps each cycle's turn, or `None` if that has no frame."""
 
     def __init__(self, network: Network) -> None:
         self._network, self._pipeline = network, network.pipeline
@@ -107,30 +111,30 @@ class _Loop:
         self._unevaluated: list[_Turn | None] = []
         self.unstored: deque[_Turn] = deque()
         self.latest: Sounding | None = None
-        """The last that was given its channels."""
+        """The sounding for which channels were last predicted."""
 
-    def state(self, plan: PlannedRound | None) -> LoopState:
+    def state(self, planned: PlannedRound | None) -> LoopState:
         return LoopState(
-            has_round=plan is not None,
-            must_reconfigure=bool(plan and self._must_reconfigure(plan)),
+            has_round=planned is not None,
+            must_reconfigure=bool(planned and self._must_reconfigure(planned)),
             in_flight=len(self._in_flight),
-            must_collect=self._pipeline.must_collect,
+            must_receive=self._pipeline.must_receive,
             unstored=len(self.unstored),
             can_update=self._pipeline.cycle_to_update is not None,
             is_unevaluated=bool(self._unevaluated),
             is_grant_due=self._pipeline.is_grant_due,
         )
 
-    def grant(self, plan: PlannedRound) -> None:
+    def grant(self, planned: PlannedRound) -> None:
         """Fill the next cycle: with the next scheme's frame if it can go, or else a sounding."""
-        pipeline, name = self._pipeline, plan.next_scheme
-        awaits_replies = plan.traffic.awaits_replies and not plan.frames
-        if not (awaits_replies or pipeline.needs_sounding()) and self._grant_frame(plan, name):
-            self._in_flight.append((plan, name))
+        pipeline, name = self._pipeline, planned.next_scheme
+        awaits_replies = planned.traffic.awaits_replies and not planned.frames
+        if not (awaits_replies or pipeline.needs_sounding()) and self._grant_frame(planned, name):
+            self._in_flight.append(_Turn(planned, name))
             return
         pipeline.submit_sounding()
         if earlier := next(filter(None, reversed(self._in_flight)), None):
-            self._latest_for(earlier[0])
+            self._latest_for(earlier.planned)
         self._in_flight.append(None)
 
     def receive(self, to_come: PlannedRound | None) -> None:
@@ -145,70 +149,71 @@ class _Loop:
         pipeline, turn, cycle = self._pipeline, self._in_flight[0], self._pipeline.cycle_to_update
         assert turn is not None
         assert cycle is not None
-        plan, name = turn
+        planned, name = turn
         self.latest = latest = pipeline.forecast(cycle)
-        plan.unused.append(latest)
-        solved = plan.solvers[name].fresh(self._network, latest, cycle)
+        planned.soundings.append(latest)
+        solved = planned.solvers[name].fresh(self._network, latest, cycle)
         seconds, error = (solved.seconds, solved.error) if solved else (0.0, None)
         if not error:
             try:
-                plan.frames[name] = _frame(name, *pipeline.update(solved, latest), seconds)
+                planned.frames[name] = _frame(name, *pipeline.update(solved, latest), seconds)
                 return
             except ProtocolError as failure:
-                error = plan.solvers[name].lose(self._network, failure)
+                error = planned.solvers[name].lose(self._network, failure)
         pipeline.call_off()
-        plan.called_off.add(name)
-        plan.frames[name] = FrameResult(name, latest, None, seconds, error)
+        planned.called_off.add(name)
+        planned.frames[name] = FrameResult(name, latest, None, seconds, error)
 
     def evaluate(self) -> None:
         self._pipeline.keep_out_of_the_gap()
         turn, sent = self._unevaluated.pop(), self._pipeline.evaluate()
         if not turn:
             return
-        plan, name = turn
-        if sent and name not in plan.called_off:
-            plan.solvers[name].remember(sent)
-            error = sent.error and plan.solvers[name].lose(self._network, sent.error)
-            plan.frames[name] = replace(plan.frames[name], transmission=sent, error=error)
+        planned, name = turn
+        if sent and name not in planned.called_off:
+            planned.solvers[name].remember(sent)
+            error = sent.error and planned.solvers[name].lose(self._network, sent.error)
+            planned.frames[name] = replace(planned.frames[name], transmission=sent, error=error)
         self.unstored.append(turn)
 
-    def _must_reconfigure(self, plan: PlannedRound) -> bool:
-        may = plan.may_reconfigure and not plan.frames
-        return may and self._network.must_reconfigure(plan.point)
+    def _must_reconfigure(self, planned: PlannedRound) -> bool:
+        may = planned.may_reconfigure and not planned.frames
+        return may and self._network.must_reconfigure(planned.point)
 
-    def _latest_for(self, plan: PlannedRound) -> Sounding:
-        """Return the latest sounding. If no frame has had it, it is stored with `plan`."""
+    def _latest_for(self, planned: PlannedRound) -> Sounding:
+        """Return the latest sounding. If no frame has had it, it is stored with `planned`."""
         if not (self.latest and self.latest.cycle == self._pipeline.sounded_in):
             self.latest = self._pipeline.forecast(self._pipeline.sounded_in + 1)
-            plan.unused.append(self.latest)
+            planned.soundings.append(self.latest)
         return self.latest
 
-    def _grant_frame(self, plan: PlannedRound, name: str) -> bool:
+    def _grant_frame(self, planned: PlannedRound, name: str) -> bool:
         """Return whether the scheme has had its turn, even if only a sounding could be sent."""
-        network, pipeline, solver = self._network, self._pipeline, plan.solvers[name]
+        network, pipeline, solver = self._network, self._pipeline, planned.solvers[name]
         solved: Solved | None = None
-        if solver.can_update(network, plan.point):
-            latest = self._latest_for(plan)
+        if solver.can_update(network, planned.point):
+            latest = self._latest_for(planned)
             solved = solver.standing(latest)
         if not (awaits_update := solved is not None):
             self.latest = latest = pipeline.forecast()
-            solved = solver.newest(network, latest, plan.point)
+            solved = solver.newest(network, latest, planned.point)
             # The record knows a round's channels by their sounding, so no two frames may share one.
-            if solved and solved.sounding.cycle in {f.sounding.cycle for f in plan.frames.values()}:
+            taken = {frame.sounding.cycle for frame in planned.frames.values()}
+            if solved and solved.sounding.cycle in taken:
                 solved = None
         if solved is None:
-            plan.unused.append(latest)
+            planned.soundings.append(latest)
             return False
         error = solved.error
         if solved.weights:
             try:
-                frame = plan.point, network.plan, solved, latest, plan.traffic, name
+                frame = planned.point, network.plan, solved, latest, planned.traffic, name
                 pipeline.submit_frame(*frame, awaits_update=awaits_update)
             except ProtocolError as failure:
                 error = solver.lose(network, failure)
         if error or not solved.weights:
             pipeline.submit_sounding()
-        plan.frames[name] = replace(
+        planned.frames[name] = replace(
             _frame(name, solved.sounding, latest, solved.seconds), error=error
         )
         return True
@@ -223,16 +228,18 @@ def _store(
     network: Network, record: Record, turn: _Turn, on_frame: OnFrame | None
 ) -> Iterator[Round]:
     """Yield the frame's round, if this was its last frame."""
-    plan, name = turn
+    planned, name = turn
     if on_frame:
-        on_frame(record.rounds + 1, plan.frames[name])
-    plan.collected += 1
-    if plan.collected < len(plan.solvers):
+        on_frame(record.rounds + 1, planned.frames[name])
+    planned.evaluated += 1
+    if planned.evaluated < len(planned.solvers):
         return
-    frames = [plan.frames[name] for name in plan.solvers]
+    frames = [planned.frames[name] for name in planned.solvers]
     if not any(frame.transmission for frame in frames):
-        plan.traffic.miss()
-    soundings = {each.cycle: each for each in (*plan.unused, *(frame.latest for frame in frames))}
-    soundings |= {frame.sounding.cycle: frame.sounding for frame in frames}
-    in_order = (soundings[cycle] for cycle in sorted(soundings))
-    yield store_round(network, record, plan.point, in_order, frames, plan.traffic.deliveries())
+        planned.traffic.miss()
+    # Of the forecasts that one sounding had, that which a frame was solved on is kept.
+    each = *planned.soundings, *(f.latest for f in frames), *(f.sounding for f in frames)
+    by_cycle = {sounding.cycle: sounding for sounding in each}
+    soundings = (by_cycle[cycle] for cycle in sorted(by_cycle))
+    deliveries = planned.traffic.deliveries()
+    yield store_round(network, record, planned.point, soundings, frames, deliveries)

@@ -24,7 +24,6 @@ from controller.timing.admission import Admission
 from controller.timing.scheduler import Scheduler
 from controller.timing.timeline import Timeline
 from controller.traffic import TEST_DATA
-from controller.transmission.sender import Sender
 from controller.transmission.weights import Solved, as_sent
 from nodes.errors import listed
 from nodes.messages import Captured, Clock, Excerpt, Fetch, Follow, ReadClock, Scan
@@ -93,7 +92,7 @@ class Network:
             self._admission.has_work(self._sounder.missing)
             or bool(self._needed())
             or (point.limits, point.relays_off) != (self.point.limits, self.point.relays_off)
-            or self._sounder.must_prepare(probe=bool(self._sender.suspects))
+            or self._sounder.must_prepare(probe=self.pipeline.suspects_distortion)
         )
 
     def reconfigure(self) -> None:
@@ -103,7 +102,9 @@ class Network:
         if self._pause_if_needed() or joined:
             self._plan_power()
         self._admission.realign(self._sounder.missing)
-        self._sounder.prepare(self.plan, self.point.relays_off, probe=bool(self._sender.suspects))
+        self._sounder.prepare(
+            self.plan, self.point.relays_off, probe=self.pipeline.suspects_distortion
+        )
 
     def sound(self) -> Sounding:
         """Sound, and return the channels for a frame that follows at once."""
@@ -188,7 +189,7 @@ class Network:
     @property
     def first_cycle(self) -> int:
         """The first that had a burst, after any trial."""
-        return self._scheduler.first_cycle
+        return self._timeline.first_cycle
 
     @property
     def status(self) -> Status:
@@ -203,11 +204,11 @@ class Network:
 
     def air_time_s(self, cycle: int) -> float:
         """Return the time from the run's first burst to the middle of a cycle's slots 3 and 4."""
-        return self._sender.air_time_s(cycle)
+        return self._timeline.air_time_s(cycle)
 
     def count_air_time_from(self, seconds: float) -> None:
         """Let `air_time_s` go on from where the earlier part of a resumed run ended."""
-        self._scheduler.earlier_air_time_s = seconds
+        self._timeline.earlier_air_time_s = seconds
 
     def note(self, kind: str, text: str, level: int = logging.WARNING, node: str = "") -> None:
         """Log an event. Any thread may call this."""
@@ -264,8 +265,7 @@ class Network:
     def _begin(self) -> None:
         settings, scheduler = self.settings, self._scheduler
         self._sounder = Sounder(settings, scheduler, self._nodes, self._events)
-        self._sender = Sender(settings, scheduler, self._events)
-        self.pipeline = Pipeline(settings, scheduler, self._timeline, self._sounder, self._sender)
+        self.pipeline = Pipeline(settings, scheduler, self._timeline, self._sounder, self._events)
 
     def _plan_power(self) -> None:
         """Fit the limits to the radios. The gains and the links must then be found anew."""

@@ -134,7 +134,7 @@ def _try(network: Network, auto: frozenset[str]) -> FrameFormat:
             if shortfalls.lengthened(frame, auto, count) == frame:
                 yield PlannedRound(network.point, lap, solvers)
 
-    frames = (plan.frames[name] for plan, name in run_frames(network, planned()))
+    frames = (each.frames[name] for each, name in run_frames(network, planned()))
     for result in itertools.islice(frames, _SETTLING * len(solvers), None):
         shortfalls.add(result, settings)
     return shortfalls.lengthened(frame, auto, count)

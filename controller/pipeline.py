@@ -1,17 +1,15 @@
-"""Cycles that are submitted ahead and collected later, each a frame or a whole sounding.
-
-    on the air   | frame n − 1, sounding | first burst of n   second burst of n, sounding |
-    controller                            collect n − 1, solve, update n, grant n + 1
+"""The cycles in flight, each a frame or a whole sounding. They are granted ahead of their time.
 
 A grant cannot wait for the sounding before it, so it has the scheme's last weights, and the fresh
 ones follow in an update. With `lead_cycles`, and for a scheme that has no last weights or is too
-slow, there is no update: the grant of n + 1 has the weights that were solved on n − 1.
+slow, there is no update: the grant of cycle n + 1 has the weights solved on n − 1.
 """
 
 import math
 import time
 from collections import deque
 
+from controller.agents.events import EventLog
 from controller.choice import CsiState, needs_sounding
 from controller.csi.sounder import Sounder
 from controller.power import PowerPlan
@@ -20,6 +18,7 @@ from controller.settings import LEAST_UPDATE_WINDOW_S, NetworkSettings, Point
 from controller.timing.scheduler import Scheduler, Submission
 from controller.timing.timeline import GRANTING_S, Timeline
 from controller.traffic import Traffic
+from controller.transmission.evaluation import Evaluator
 from controller.transmission.sender import Sender, Sending
 from controller.transmission.weights import Solved
 
@@ -35,9 +34,11 @@ class Pipeline:
         scheduler: Scheduler,
         timeline: Timeline,
         sounder: Sounder,
-        sender: Sender,
+        events: EventLog,
     ) -> None:
-        self._scheduler, self._sounder, self._sender = scheduler, sounder, sender
+        self._scheduler, self._sounder = scheduler, sounder
+        self._sender = Sender(settings, scheduler)
+        self._evaluator = Evaluator(settings, timeline, events)
         self._settings, self._timing, self.timeline = settings, settings.timing, timeline
         self._in_flight: deque[tuple[Submission, Sending | None]] = deque()
         self._received: tuple[Sending, Outcome] | None = None
@@ -63,7 +64,7 @@ class Pipeline:
         return 1 + min(math.ceil(needed_s / self._settings.cycle_s), _MOST_AHEAD)
 
     @property
-    def must_collect(self) -> bool:
+    def must_receive(self) -> bool:
         """Whether it is full, or in real time, has reports that would make the channels fresher."""
         has_reports = self.timeline.real_time and self._in_flight and self._oldest.is_answered
         return len(self) >= self.depth or bool(has_reports)
@@ -75,11 +76,16 @@ class Pipeline:
 
     @property
     def cycle_to_update(self) -> int | None:
-        """That of a frame that awaits its update, once all before it have been received."""
+        """The oldest cycle in flight, if its frame awaits an update."""
         sending = self._in_flight[0][1] if self._in_flight else None
         if sending and sending.content.awaits_update and not sending.granted:
             return self._oldest.cycle
         return None
+
+    @property
+    def suspects_distortion(self) -> bool:
+        """Whether the latest frame had a loss that a compressed amplifier may explain."""
+        return bool(self._evaluator.suspects)
 
     @property
     def wants_more(self) -> bool:
@@ -135,7 +141,7 @@ class Pipeline:
         assert granted is not None
         sending = self._sender.update(granted, solved, latest)
         self._in_flight[0] = submission, sending
-        return sending.solved_on, sending.sounding
+        return sending.solved_on, sending.latest
 
     def call_off(self) -> None:
         """Give up the frame of `cycle_to_update`."""
@@ -171,9 +177,12 @@ class Pipeline:
     def evaluate(self) -> Transmission | None:
         """Learn from the cycle that was received last. Return its frame, if it had one."""
         self._sounder.learn()
-        return self._sender.measured(*self._received) if self._received else None
+        sent = self._evaluator.evaluate(*self._received) if self._received else None
+        self._sender.thorough = self._evaluator.suspects
+        return sent
 
     def collect(self) -> Transmission | None:
+        """Receive the oldest cycle, and evaluate it at once."""
         self.receive()
         return self.evaluate()
 

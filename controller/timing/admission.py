@@ -70,7 +70,6 @@ class Admission:
             self._settings = self._opener.settings = settings
             self._dispatcher.tell(dict.fromkeys(self._nodes.snapshot(), Reframe(settings.frame)))
             self._timeline.reframe(settings.frame)
-            self._scheduler.first_cycle = 0
 
     def realign(self, unheard: Collection[str]) -> None:
         """Keep free-running nodes that hear nobody from drifting beyond their search."""

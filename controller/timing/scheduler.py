@@ -61,12 +61,6 @@ class Scheduler:
         self._dispatcher, self._nodes, self._timeline = dispatcher, nodes, timeline
         self._lead_cycles = lead_cycles
         self._amplitude = 0.0
-        self.first_cycle = 0
-        """The first in the present format that had a burst."""
-        self.first_tick = 0
-        """Of the first in any format."""
-        self.earlier_air_time_s = 0.0
-        """Of the earlier parts of a resumed run."""
         self.poller = Poller(self._poll)
 
     @property
@@ -91,9 +85,8 @@ class Scheduler:
         data = [task for task in tasks.values() if isinstance(task, Data)]
         with self._dispatcher.lock:
             cycle, real_time = self._timeline.claim(reserve_next=True), self._timeline.real_time
-            if not (self.first_cycle or any(isinstance(task, Scan) for task in tasks.values())):
-                self.first_cycle = cycle
-                self.first_tick = self.first_tick or self._timeline.first_window(cycle)
+            if not any(isinstance(task, Scan) for task in tasks.values()):
+                self._timeline.note_burst(cycle)
             grants = {
                 name: Grant(cycle, amplitude, tasks.get(name, Track()), bool(data), shape)
                 for name in self.ready

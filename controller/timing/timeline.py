@@ -43,6 +43,11 @@ class Timeline:
         self._ahead = 0.0
         """The radios' tick less this host's."""
         self.real_time = False
+        self.first_cycle = 0
+        """The first in the present format that had a burst."""
+        self._first_tick = 0
+        self.earlier_air_time_s = 0.0
+        """That of the earlier parts of a resumed run."""
 
     def restart(self, tick: int, real_time: bool) -> None:
         """Begin anew after the radios' clocks were set, and read `tick`."""
@@ -54,11 +59,18 @@ class Timeline:
     def reframe(self, frame: FrameFormat) -> None:
         """Go on in another format, after all cycles that have been granted."""
         tick = max(self.next_tick, self._now()) + round(_REFRAMING_S * self._rate)
-        self._frame, self._is_reserved = frame, False
+        self._frame, self._is_reserved, self.first_cycle = frame, False, 0
         self._next = self._first_cycle_after(tick)
 
-    def first_window(self, cycle: int) -> int:
-        return self._frame.first_window(cycle)
+    def note_burst(self, cycle: int) -> None:
+        """The first cycle in which anything is sent begins the air time."""
+        self.first_cycle = self.first_cycle or cycle
+        self._first_tick = self._first_tick or self._frame.first_window(cycle)
+
+    def air_time_s(self, cycle: int) -> float:
+        """Return the time from the run's first burst to the middle of a cycle's slots 3 and 4."""
+        ticks = self._frame.second_window(cycle) + self._frame.burst / 2 - self._first_tick
+        return self.earlier_air_time_s + ticks / self._rate
 
     def observe_clock(self, node: str, tick: int) -> None:
         self._readings[node].append(tick - self._host_clock() * self._rate)

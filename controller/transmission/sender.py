@@ -1,48 +1,25 @@
-"""One data frame: its content, each node's task, and what the destinations measured."""
+"""Sending one data frame: its format and packets, each node's task, and the update."""
 
 import dataclasses
 import time
-from collections.abc import Hashable, Mapping
+from collections.abc import Collection, Hashable, Mapping
 from dataclasses import dataclass
 
-import numpy as np
 from msgspec.structs import replace
 
-from controller.agents.events import EventLog
-from controller.beamforming import Powers, Weights, subcarrier_snr
-from controller.beamforming.model import decoded_snr
+from controller.beamforming import Powers, Weights
 from controller.power import PowerPlan
-from controller.results import BySubcarrier, Outcome, Sounding, Transmission, is_out_of_range
+from controller.results import Sounding
 from controller.settings import NetworkSettings, Point
 from controller.timing.scheduler import Scheduler, Submission
 from controller.traffic import TEST_DATA, Traffic
 from controller.transmission.adaptation import Adaptation, Expectation, outlook_db
-from controller.transmission.budget import explain, may_hide_distortion
 from controller.transmission.tasks import destinations_tasks, first_burst, transmitters_tasks
-from controller.transmission.updating import following, mixed, with_room
+from controller.transmission.updating import following, with_room
 from controller.transmission.weights import Solved, for_the_latest, predict, predict_relays
-from nodes.arrays import Reals
-from nodes.messages import HELD, SILENT, Data, Failure, Measured
-from nodes.phy.coding.base import UNCODED, payload_bits
-from nodes.phy.measurement import equivalent_snr
+from nodes.messages import Data
+from nodes.phy.coding.base import UNCODED
 from nodes.phy.protocols import PROTOCOLS, ProtocolError, protocol_named
-
-
-def _by_subcarrier(predicted: Reals, found: Measured | None) -> BySubcarrier:
-    if found is None:
-        return BySubcarrier(predicted, predicted * np.nan, predicted * np.nan)
-    blobs = found.subcarrier_snr, found.subcarrier_bit_errors
-    return BySubcarrier(predicted, *(np.frombuffer(blob, "<f4") for blob in blobs))
-
-
-def _by_cause(causes: Mapping[str, str]) -> str | None:
-    """Return the first node's cause, with all nodes that share it, and the names of the others."""
-    if not causes:
-        return None
-    first = next(iter(causes.values()))
-    same = ", ".join(name for name, cause in causes.items() if cause == first)
-    others = ", ".join(name for name, cause in causes.items() if cause != first)
-    return f"{same}: {first}; it also failed on {others}" if others else f"{same}: {first}"
 
 
 @dataclass(frozen=True)
@@ -51,8 +28,9 @@ class Sending:
 
     submission: Submission
     solved_on: Sounding
-    sounding: Sounding
-    """The latest."""
+    """The sounding that the scheme was given."""
+    latest: Sounding
+    """The latest before the frame, which is another after a slow solve."""
     weights: Weights
     powers: Powers
     content: Data
@@ -71,13 +49,12 @@ class Sending:
 class Sender:
     """It keeps what one frame hands on to the next."""
 
-    def __init__(self, settings: NetworkSettings, scheduler: Scheduler, events: EventLog) -> None:
-        self._settings, self._scheduler, self._events = settings, scheduler, events
-        self._told_held: set[tuple[str, str]] = set()
+    def __init__(self, settings: NetworkSettings, scheduler: Scheduler) -> None:
+        self._settings, self._scheduler = settings, scheduler
         self._adaptations: dict[Hashable, Adaptation] = {}
         self._frames = 0
-        self.suspects: set[str] = set()
-        """The destinations whose latest loss may be distortion."""
+        self.thorough: Collection[str] = ()
+        """The destinations that are to look for distortion."""
 
     def submit(
         self,
@@ -129,9 +106,21 @@ class Sender:
         # A node that has joined again since the sounding has other LO phases. It is not ready
         # until the network is reconfigured, so it gets no grant here, and counts as a fault.
         submission = self._scheduler.submit(tasks, *first_burst(plan, weights))
-        parts = weights, powers, content, tasks, adaptation, expected, traffic
-        seconds = time.monotonic() - began
-        return Sending(submission, solved_on, sounding, *parts, seconds, plan, asked)
+        return Sending(
+            submission=submission,
+            solved_on=solved_on,
+            latest=sounding,
+            weights=weights,
+            powers=powers,
+            content=content,
+            tasks=tasks,
+            adaptation=adaptation,
+            expected=expected,
+            traffic=traffic,
+            distribution_s=time.monotonic() - began,
+            plan=plan,
+            asked=asked,
+        )
 
     def update(self, granted: Sending, solved: Solved | None, latest: Sounding) -> Sending:
         """Send a frame that awaits them the weights that were `solved` on the `latest` sounding.
@@ -139,7 +128,7 @@ class Sender:
         If there are none, or they do not suit its grant, it gets its own at their full power.
         Raises `ProtocolError`, and then has sent nothing.
         """
-        began, limits, before = time.monotonic(), granted.plan.limits, granted.sounding
+        began, limits, before = time.monotonic(), granted.plan.limits, granted.latest
         choices = [Solved(granted.solved_on, granted.asked)]
         if not (latest.suits(before) and latest.failures.keys() == before.failures.keys()):
             latest = before
@@ -160,7 +149,7 @@ class Sender:
         return dataclasses.replace(
             granted,
             solved_on=solved_on,
-            sounding=latest,
+            latest=latest,
             weights=weights,
             powers=powers,
             tasks=tasks,
@@ -174,80 +163,6 @@ class Sender:
         self._scheduler.update(granted.submission, tasks)
         return dataclasses.replace(granted, tasks=tasks, granted=granted)
 
-    def measured(self, sending: Sending, outcome: Outcome) -> Transmission:
-        """Return the frame's results. The next forecast needs none of them, so this can wait."""
-        sending, oldest = self._as_it_went(sending, outcome)
-        settings, weights, content = self._settings, sending.weights, sending.content
-        solved_on, sounding = sending.solved_on, sending.sounding
-        assert solved_on.channels is not None
-        assert sounding.channels is not None
-        left_out = self._protocol_failures(outcome, content.protocol)
-        silent = tuple(name for name, each in left_out.items() if each.kind == SILENT)
-        broken = {name: each.text for name, each in left_out.items() if each.kind != SILENT}
-        relays = [node.name for node in settings.relays]
-        if silent:
-            weights = weights.scaled(relays=[name not in silent for name in relays])
-        sent = [r.burst_power if (r := outcome.reports.get(name)) else 0.0 for name in relays]
-        idle = set(relays) - {name for name, task in sending.tasks.items() if task.power}
-        failures = {name: each for name, each in outcome.failures.items() if name not in idle}
-        faults = {name for name, each in failures.items() if not is_out_of_range(each)}
-        a_transmitter_failed = faults.union(broken).difference(sounding.destinations)
-        found = {} if a_transmitter_failed else outcome.results(Measured)
-
-        try:
-            snrs = subcarrier_snr(solved_on.channels, weights)
-        except ProtocolError as error:
-            snrs, found, broken["controller"] = np.zeros((1, 0)), {}, str(error)
-        predicted = dict(zip(solved_on.destinations, equivalent_snr(snrs).tolist(), strict=False))
-        measurements = {name: result.measurement for name, result in found.items()}
-        passed = {name: result.packets for name, result in found.items()}
-        air_s = (outcome.cycle + 1 - self._scheduler.first_cycle) * settings.cycle_s
-        sending.traffic.take(passed, len(content.packets or ()), air_s)
-        age_s = (outcome.cycle - sounding.cycle) * settings.cycle_s
-        budgets = explain(settings.frame, sounding, weights, age_s, predicted, found)
-        a_relay_failed = not idle.issuperset(silent)
-        sending.adaptation.observe(sending.expected, measurements, a_relay_failed=a_relay_failed)
-        if protocol_named(content.protocol).BEAMS:  # or it has no budgets, and clears nobody
-            self.suspects = {
-                name
-                for name, each in budgets.items()
-                if may_hide_distortion(each, measurements[name])
-            }
-        return Transmission(
-            cycle=outcome.cycle,
-            weights=weights,
-            powers=Powers(sending.plan.full_scale[1:].astype(float) * sent, sending.powers.source),
-            modulation=content.modulation,
-            code_rate=content.code_rate,
-            payload_bits=payload_bits(content.codec(settings.frame)),
-            predicted_snr=predicted,
-            measurements=measurements,
-            budgets=budgets,
-            constellations={n: np.frombuffer(r.constellation, "<c8") for n, r in found.items()},
-            failures=failures,
-            clipped=outcome.clipped,
-            tasks=sending.tasks,
-            distribution_s=sending.distribution_s,
-            csi_age_s=age_s,
-            weights_age_s=(outcome.cycle - oldest.cycle) * settings.cycle_s,
-            air_time_s=self.air_time_s(outcome.cycle),
-            lead_s=sending.submission.lead_s,
-            subcarriers={
-                name: _by_subcarrier(column, found.get(name))
-                for name, column in zip(predicted, snrs.T, strict=True)
-                if column.size > 1
-            },
-            silent=silent,
-            decoded_snr=decoded_snr(sounding.channels, weights),
-            error=_by_cause(broken),
-        )
-
-    def air_time_s(self, cycle: int) -> float:
-        frame = self._settings.frame
-        ticks = frame.second_window(cycle) - self._scheduler.first_tick
-        seconds = (ticks + frame.burst / 2) / self._settings.sample_rate
-        return self._scheduler.earlier_air_time_s + seconds
-
     def _adaptation(self, point: Point, scheme: str, protocol: str) -> Adaptation:
         formats = point.modulation, point.code_rate if protocol_named(protocol).CODED else UNCODED
         key = scheme, formats, point.limits, point.relays_off, *point.values.items()
@@ -260,28 +175,4 @@ class Sender:
     ) -> dict[str, Data]:
         """The transmitters come first, since their weights cannot wait."""
         tasks = transmitters_tasks(self._settings, plan, sounding, weights, powers, content)
-        return tasks | destinations_tasks(sounding, weights, content, self.suspects)
-
-    def _as_it_went(self, sending: Sending, outcome: Outcome) -> tuple[Sending, Sounding]:
-        """Return it with the granted weights of those who were late, and the oldest's sounding."""
-        names, granted = [node.name for node in self._settings.transmitters], sending.granted
-        late = [name for name in names if (r := outcome.reports.get(name)) and r.missed_update]
-        if not (granted and late):
-            return sending, sending.solved_on
-        old, new = (granted.weights, granted.powers), (sending.weights, sending.powers)
-        weights, powers = mixed(old, new, np.isin(names, late))
-        tasks = {**sending.tasks, **{name: granted.tasks[name] for name in late}}
-        sending = dataclasses.replace(sending, weights=weights, powers=powers, tasks=tasks)
-        sent_older = any(tasks[name].power for name in late)
-        return sending, granted.solved_on if sent_older else sending.solved_on
-
-    def _protocol_failures(self, outcome: Outcome, protocol: str) -> dict[str, Failure]:
-        """Return those that change the frame. A power that is held is only told of, once."""
-        failures = {}
-        for name, report in outcome.reports.items():
-            if (failure := report.protocol_failure) and failure.kind != HELD:
-                failures[name] = failure
-            elif failure and (name, protocol) not in self._told_held:
-                self._told_held.add((name, protocol))
-                self._events.note(name, HELD, failure.text)
-        return failures
+        return tasks | destinations_tasks(sounding, weights, content, self.thorough)

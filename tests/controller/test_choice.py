@@ -5,7 +5,7 @@ import pytest
 from controller.choice import Action, CsiState, LoopState, needs_sounding, next_action
 
 STATES = [*LoopState.__annotations__]
-FULL = "has_round in_flight must_collect"
+FULL = "has_round in_flight must_receive"
 RECEIVED = "has_round in_flight is_unevaluated"
 CHANGE = "has_round must_reconfigure"
 ACTIONS = {  # with all that is true of the state
@@ -42,7 +42,7 @@ def test_no_state_overfills_the_pipeline_or_drops_a_cycle():
         action = next_action(state)
         if action is Action.GRANT:
             assert (state.has_round, state.must_reconfigure) == (1, 0)
-            assert state.is_grant_due or not state.must_collect
+            assert state.is_grant_due or not state.must_receive
         if action is Action.RECEIVE:
             assert (state.can_update, state.is_unevaluated) == (0, 0)
         if action in (Action.RECONFIGURE, Action.STOP):
