@@ -11,26 +11,9 @@ import numpy as np
 
 from testbed.analysis.conditions import BY, PLACEMENT, Condition, comparisons
 from testbed.analysis.estimates import Result
-from testbed.analysis.intervals import (
-    UNKNOWN,
-    Estimate,
-    binomial,
-    difference,
-    effective_trials,
-    mean_of,
-)
+from testbed.analysis.intervals import UNKNOWN, Estimate, difference, mean_of, mean_share
 from testbed.analysis.quantities import natural_order
 from testbed.analysis.tally import Tally
-
-_SIGNED = (
-    "snr_db",
-    "rate",
-    "frame_worst_snr_db",
-    "outage",
-    "frame_worst_rate",
-    "goodput",
-    "shannon_goodput",
-)
 
 
 def has_placements(tally: Tally) -> bool:
@@ -116,11 +99,11 @@ def _mean(runs: Sequence[Result]) -> Result:
         return [each for run in runs if not math.isnan((each := getattr(run, name)).value)]
 
     def rate(name: str) -> Estimate:
-        return _mean_of(known(name)) if first.versus else _mean_of(known(name)).not_negative()
+        return _mean_of(known(name)).within(-math.inf if first.versus else 0)
 
     outages, worst_db = np.array([run.outage.value for run in runs]), known("frame_worst_snr_db")
     frames = sum(run.count for run in runs)
-    more, fewer = (_outage(np.maximum(sign * outages, 0).tolist(), frames) for sign in (1, -1))
+    more, fewer = (mean_share(np.maximum(sign * outages, 0), frames) for sign in (1, -1))
     ber, theory_ber = _error_rate([(run.ber, run.theory_ber) for run in runs])
     per, theory_per = _error_rate(_packet_error_rates(runs))
     return Result(
@@ -152,14 +135,6 @@ def _mean_of(runs: Sequence[Estimate]) -> Estimate:
     return Estimate(mean.value, float(np.fmin.reduce(lows)), float(np.fmax.reduce(highs)))
 
 
-def _outage(shares: Sequence[float], frames: int) -> Estimate:
-    """Runs that all agree show nothing of how placements differ, so each is then one trial."""
-    mean = mean_of(shares)
-    if len(set(shares)) < 2:
-        return binomial(mean.value, len(shares))
-    return binomial(mean.value, effective_trials(mean.value, frames, mean.high - mean.value))
-
-
 def _packet_error_rates(runs: Sequence[Result]) -> list[tuple[Estimate, float]]:
     """A run that counted no packets, since it reached nobody, has lost them all, in theory too."""
     if all(math.isnan(run.per.value) for run in runs):
@@ -186,5 +161,6 @@ def _error_rate(runs: Sequence[tuple[Estimate, float]]) -> tuple[Estimate, float
 
 
 def _negated(result: Result) -> Result:
-    negated: dict[str, Any] = {name: getattr(result, name).times(-1) for name in _SIGNED}
+    estimates = (name for name, each in vars(result).items() if isinstance(each, Estimate))
+    negated: dict[str, Any] = {name: getattr(result, name).times(-1) for name in estimates}
     return replace(result, **negated)

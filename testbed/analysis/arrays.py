@@ -1,8 +1,10 @@
 """Some frames of one scheme as arrays, so that they are added up at once."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from controller.beamforming import rate
 from nodes.arrays import Reals
@@ -10,38 +12,22 @@ from testbed.records import Frame
 
 
 class FrameArrays:
-    """The arrays are (N, M), for N `frames` by round, and the M destinations in `rows`."""
+    """Each field of N `frames`, as (N,), or as (N, M, ...) for the M destinations in `rows`."""
 
-    def __init__(self, frames: Mapping[int, Frame], rows: Sequence[int]) -> None:
-        def column(name: str) -> Reals:
-            return np.array([getattr(frame, name) for frame in frames.values()])
+    def __init__(self, frames: Sequence[Frame], rows: Sequence[int] | slice = slice(None)) -> None:
+        self.frames, self._rows = frames, rows
 
-        self.rounds, self.modulations = np.array(list(frames)), column("modulation")
-        self.code_rates, self.payload_bits = column("code_rate"), column("payload_bits")
-        self.snr, self.predicted_snr = (
-            column(name)[:, rows] for name in ("measured_snr", "predicted_snr")
-        )
-        self.snr_low, self.snr_high = (
-            column(name)[:, rows] for name in ("measured_snr_low", "measured_snr_high")
-        )
-        self.bits, self.bit_errors, self.packets, self.packet_errors = (
-            column(name)[:, rows] for name in ("bits", "bit_errors", "packets", "packet_errors")
-        )
-        self.packets_sent = np.fmax.reduce(self.packets, axis=1)
-        """(N,)"""
-        self.reached = np.isfinite(self.snr).all(axis=1)
-        """(N,): whether every destination was."""
-        each = np.broadcast_arrays(*map(_by_subcarrier, frames.values()))
-        self.subcarrier_snr, self.subcarrier_errors = np.stack(each, axis=1)[..., rows]
-        """(N, K, M)"""
-        self._bursts, self._decoded_snr = column("bursts")[:, None], column("decoded_snr")[:, None]
+    def __getattr__(self, field: str) -> NDArray[Any]:
+        values = np.array([getattr(frame, field) for frame in self.frames])
+        vars(self)[field] = values = values[:, self._rows] if values.ndim > 1 else values
+        return values
+
+    def by_subcarrier(self, field: str) -> Reals:
+        """Return (N, K, M). A single carrier's values are the frame's own."""
+        each = (np.atleast_2d(getattr(frame.subcarriers or frame, field)) for frame in self.frames)
+        return np.array(np.broadcast_arrays(*each))[..., self._rows]
 
     def rate(self, snr: Reals) -> Reals:
         """Return each frame's `Frame.rate` at each of its `snr`, which has N rows."""
-        return np.asarray(self._bursts * rate(np.minimum(np.nan_to_num(snr), self._decoded_snr)))
-
-
-def _by_subcarrier(frame: Frame) -> Reals:
-    """Return the measured SNR and the bit errors, (2, K, M). A single carrier's are its own."""
-    found = frame.subcarriers or frame
-    return np.array([np.atleast_2d(found.measured_snr), np.atleast_2d(found.bit_errors)])
+        snr = np.minimum(np.nan_to_num(snr), self.decoded_snr[:, None])
+        return np.asarray(self.bursts[:, None] * rate(snr))

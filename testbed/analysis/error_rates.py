@@ -2,9 +2,8 @@
 
 import math
 from collections import defaultdict
-from dataclasses import dataclass, replace
-from functools import partial
-from typing import cast
+from dataclasses import dataclass
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,13 +12,11 @@ from nodes.arrays import Mask, Reals
 from nodes.decibels import finite_db
 from nodes.phy.coding.base import UNCODED, DataFormat, rate_text
 from nodes.phy.coding.thresholds import packet_success
-from nodes.phy.frame import FrameFormat
 from nodes.phy.modulation import BITS_PER_SYMBOL, Modulation, bit_error_rate
 from nodes.phy.packets import PACKET_BYTES
 from testbed.analysis.arrays import FrameArrays
-from testbed.analysis.estimates import Result
 from testbed.analysis.intervals import UNKNOWN, Batches, Estimate, MeanErrors, binomial, serial_mean
-from testbed.records import Run
+from testbed.records.columns import error_rate
 
 CODED_STEP_DB = 0.5  # since the code's curves are steep
 ADAPTED_STEP_DB = 4.0
@@ -44,11 +41,6 @@ def _theory_over_the_band(snr: Reals, sent: DataFormat, packets: int, data_symbo
     return np.array([ber.mean(axis=1), -np.expm1(bits * shares @ np.log1p(-ber)).mean(axis=1)])
 
 
-def share(errors: Reals, trials: Reals) -> Reals:
-    """Return the error rate, with NaN where nothing was counted."""
-    return np.asarray(errors / np.where(trials > 0, trials, np.nan))
-
-
 def counts_of(frames: FrameArrays, counted: Mask, usual_packets: float, data_symbols: int) -> Reals:
     """Return the errors, those of theory, and the trials, (N, 2, 3), of bits and of packets.
 
@@ -57,25 +49,20 @@ def counts_of(frames: FrameArrays, counted: Mask, usual_packets: float, data_sym
     """
     trials = np.array([frames.bits * counted, frames.packets])
     errors = np.array([frames.bit_errors * counted, frames.packet_errors])
-    expected, packets = np.zeros_like(trials), np.fmax(frames.packets_sent, 1).astype(int)
-    code_rates = np.nan_to_num(frames.code_rates, nan=UNCODED)
-    for modulation, rate, count in set(zip(frames.modulations, code_rates, packets, strict=True)):
+    sent, snr = np.fmax.reduce(frames.packets, axis=1), frames.by_subcarrier("measured_snr")
+    expected, packets = np.zeros_like(trials), np.fmax(sent, 1).astype(int)
+    code_rates = np.nan_to_num(frames.code_rate, nan=UNCODED)
+    for modulation, rate, count in set(zip(frames.modulation, code_rates, packets, strict=True)):
         if modulation not in BITS_PER_SYMBOL:  # nothing was sent, so it is still `auto`
             continue
-        alike = (frames.modulations == modulation) & (code_rates == rate) & (packets == count)
-        snr, data_format = frames.subcarrier_snr[alike], DataFormat(modulation, rate)
-        rates = _theory_over_the_band(snr, data_format, count, data_symbols)
+        alike = (frames.modulation == modulation) & (code_rates == rate) & (packets == count)
+        rates = _theory_over_the_band(snr[alike], DataFormat(modulation, rate), count, data_symbols)
         expected[:, alike] = trials[:, alike] * rates
     counts = np.nansum([errors, expected, trials], axis=3)
-    unreached = np.isnan(frames.snr)
-    sent = np.where(unreached.all(axis=1), usual_packets, frames.packets_sent)
+    unreached = np.isnan(frames.measured_snr)
+    sent = np.where(unreached.all(axis=1), usual_packets, sent)
     counts[:, 1] += np.nan_to_num(unreached.sum(axis=1) * sent)
     return np.asarray(counts.T)
-
-
-def cycle_s(run: Run) -> float:
-    about = run.about
-    return float(FrameFormat.from_stored(about["frame"]).cycle / about["sample_rate"])
 
 
 def goodput_of(frames: FrameArrays, cycle_s: float) -> Reals:
@@ -84,9 +71,10 @@ def goodput_of(frames: FrameArrays, cycle_s: float) -> Reals:
     They are the payload's bits in the packets that passed, over the frame's cycle. Both are NaN if
     the record counted no packets, unless a destination was not reached.
     """
-    passed = np.min(1 - share(frames.packet_errors, frames.packets), axis=1)
+    passed = np.min(1 - error_rate(frames.packet_errors, frames.packets), axis=1)
     bits = np.array([passed * frames.payload_bits, frames.payload_bits])
-    return np.asarray(np.where(frames.reached, bits, np.nan_to_num(bits)).T[:, None] / cycle_s)
+    reached = np.isfinite(frames.measured_snr).all(axis=1)
+    return np.asarray(np.where(reached, bits, np.nan_to_num(bits)).T[:, None] / cycle_s)
 
 
 def mean_goodput(batches: Batches) -> Estimate:
@@ -97,14 +85,8 @@ def mean_goodput(batches: Batches) -> Estimate:
     return serial_mean(batches).within(0, sent)
 
 
-def with_error_rates(result: Result, batches: Batches) -> Result:
-    """Add the rates from `batches` of `counts_of`."""
-    (ber, theory_ber), (per, theory_per) = (_rate(s, batches.count) for s in batches.means())
-    return replace(result, ber=ber, per=per, theory_ber=theory_ber, theory_per=theory_per)
-
-
-def _rate(counts: MeanErrors, frames: int) -> tuple[Estimate, float]:
-    """Errors that come in bursts widen the interval, through the variance of their ratio."""
+def mean_error_rate(counts: MeanErrors, frames: int) -> tuple[Estimate, float]:
+    """Return a rate and its theory from `counts_of`. Errors in bursts widen the interval."""
     errors, expected, trials = counts.mean.tolist()
     if not trials:
         return UNKNOWN, math.nan
@@ -133,35 +115,32 @@ class ErrorCurves:
     """
 
     def __init__(self) -> None:
-        self._sums: dict[tuple[str, str, int], Reals] = defaultdict(partial(np.zeros, 6))
+        self._sums: dict[tuple[str, str, int], Any] = defaultdict(float)
 
     def add(self, scheme: str, frames: FrameArrays, *, rate_adapts: bool = False) -> None:
-        coded = frames.code_rates < UNCODED
-        self._add_coded(scheme, frames, coded, rate_adapts)
-        snr_db, subcarriers = finite_db(frames.subcarrier_snr), frames.subcarrier_snr.shape[1]
-        packets = (
-            np.array([frames.packet_errors, frames.packets])[:, :, None] * ~coded[:, None, None]
-        )
-        if subcarriers > 1:
-            packets = np.zeros_like(packets)
-        counts = frames.subcarrier_errors, frames.bits[:, None] / subcarriers, *packets
-        values, places = np.nan_to_num(np.broadcast_arrays(1, snr_db, *counts)), np.rint(snr_db)
-        for modulation in set(frames.modulations.tolist()):
-            chosen = (frames.modulations == modulation)[:, None, None] & np.isfinite(places)
-            for place in np.unique(places[chosen]):
-                at = chosen & (places == place)
-                self._sums[scheme, modulation, int(place)] += values[:, at].sum(axis=1)
+        def count(names: ArrayLike, snr: Reals, step_db: float, *counts: ArrayLike) -> None:
+            """Each frame has a name, or none if it does not count. `snr` is (N, K, M)."""
+            snr_db, names = finite_db(snr), np.reshape(names, (-1, 1, 1))
+            values = np.nan_to_num(np.broadcast_arrays(1, snr_db, *counts))
+            places = np.rint(snr_db / step_db)
+            for name in set(names.ravel().tolist()) - {""}:
+                chosen = (names == name) & np.isfinite(places)
+                for place in np.unique(places[chosen]):
+                    at = chosen & (places == place)
+                    self._sums[scheme, name, int(place)] += values[:, at].sum(axis=1)
 
-    def _add_coded(self, scheme: str, frames: FrameArrays, coded: Mask, rate_adapts: bool) -> None:
-        snr_db = finite_db(frames.snr)
-        values = np.array(
-            np.broadcast_arrays(1, snr_db, 0, 0, frames.packet_errors, frames.packets)
-        )
-        for n in np.flatnonzero(coded):
-            name = f"{frames.modulations[n]} at rate {rate_text(frames.code_rates[n])}"
-            for m in np.flatnonzero(np.isfinite(snr_db[n])):
-                place = round(snr_db[n, m] / (ADAPTED_STEP_DB if rate_adapts else CODED_STEP_DB))
-                self._sums[scheme, "adapted" if rate_adapts else name, place] += values[:, n, m]
+        def format_of(modulation: str, rate: float) -> str:
+            name = "adapted" if rate_adapts else f"{modulation} at rate {rate_text(rate)}"
+            return name if rate < UNCODED else ""
+
+        snr, bit_errors = map(frames.by_subcarrier, ("measured_snr", "bit_errors"))
+        packets = np.array([frames.packet_errors, frames.packets])[:, :, None]
+        formats = list(map(format_of, frames.modulation, np.fmin(frames.code_rate, UNCODED)))
+        step_db = ADAPTED_STEP_DB if rate_adapts else CODED_STEP_DB
+        count(formats, frames.measured_snr[:, None], step_db, 0, 0, *packets)
+        subcarriers, uncoded = snr.shape[1], np.reshape(formats, (-1, 1, 1)) == ""
+        bits, packets = frames.bits[:, None] / subcarriers, packets * (uncoded & (subcarriers == 1))
+        count(frames.modulation, snr, 1, bit_errors, bits, *packets)
 
     def __iadd__(self, other: "ErrorCurves") -> "ErrorCurves":
         for key, sums in other._sums.items():
@@ -173,6 +152,6 @@ class ErrorCurves:
         points = []
         for (scheme, modulation, _), sums in self._sums.items():
             errors, trials = sums[2::2], sums[3::2]
-            rates = map(binomial, share(errors, trials).tolist(), trials.tolist())
+            rates = map(binomial, error_rate(errors, trials).tolist(), trials.tolist())
             points.append(ErrorPoint(scheme, modulation, float(sums[1] / sums[0]), *rates))
         return sorted(points, key=lambda point: point.snr_db)

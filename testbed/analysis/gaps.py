@@ -2,7 +2,6 @@
 
 import json
 from collections import Counter
-from collections.abc import ItemsView
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -27,10 +26,9 @@ class Gap:
     """Of the nodes, or for `unsent` of the schemes."""
 
 
-class Gaps:
+class Gaps(dict[tuple[Sweep, GapKind], Gap]):
     def __init__(self, run: Run) -> None:
         self._destinations = np.array(run.destinations, object)
-        self._gaps: dict[tuple[Sweep, GapKind], Gap] = {}
         self.frames: Counter[Sweep] = Counter()
         """With a gap or without."""
 
@@ -49,12 +47,9 @@ class Gaps:
         }
         for kind, names in found.items():
             if names:
-                gap = self._gaps.setdefault((sweep, kind), Gap(kind, frame))
+                gap = self.setdefault((sweep, kind), Gap(kind, frame))
                 gap.latest, gap.frames = frame, gap.frames + 1
                 gap.names.update(names)
-
-    def items(self) -> ItemsView[tuple[Sweep, GapKind], Gap]:
-        return self._gaps.items()
 
 
 def absences(run: Run, rounds: range) -> Counter[str]:

@@ -35,10 +35,7 @@ class Estimate:
             for end in ("low", "high"):
                 object.__setattr__(self, end, math.nan)
 
-    def not_negative(self) -> "Estimate":
-        return self.within(0, math.inf)
-
-    def within(self, least: float, most: float) -> "Estimate":
+    def within(self, least: float, most: float = math.inf) -> "Estimate":
         return Estimate(*np.clip([self.value, self.low, self.high], least, most).tolist())
 
     def times(self, factor: float) -> "Estimate":
@@ -79,23 +76,26 @@ class MeanErrors:
         ends = np.transpose([self.mean, self.mean - half, self.mean + half])
         return [Estimate(*values) for values in ends.tolist()]
 
-    def half_width(self) -> list[float]:
-        """Return half of each mean's 95% interval, where neighbouring values may be correlated.
+    def half_width(self, column: int = 0) -> float:
+        """Return half of one mean's 95% interval, where neighbouring values may be correlated.
 
         B values with a correlation ρ at lag one are worth B (1 − ρ)/(1 + ρ) independent ones. The
         sample's ρ is low by (1 + 3ρ)/B, which is added.
         """
-        count, variance = len(self.deviations), self.variance
-        lagged = np.sum(self.deviations[1:] * self.deviations[:-1], axis=0)
-        rho = lagged / np.where(variance > 0, variance, np.inf)
-        rho = np.where(variance > 0, np.clip(rho + (1 + 3 * rho) / count, 0, 1), 0)
-        freedom = np.maximum(count * (1 - rho) / (1 + rho) - 1, min(count - 1, _LEAST_FREEDOM))
-        error = np.sqrt(variance * (count - 1) / np.maximum(freedom, 1))
-        return list(map(float, stdtrit(freedom, 1 - TAIL) * error))
+        deviations, variance = self.deviations[:, column], self.variance[column]
+        count, rho = deviations.size, 0.0
+        if variance > 0:
+            rho = deviations[1:] @ deviations[:-1] / variance
+            rho = np.clip(rho + (1 + 3 * rho) / count, 0, 1)
+        freedom = max(count * (1 - rho) / (1 + rho) - 1, min(count - 1, _LEAST_FREEDOM))
+        return float(stdtrit(freedom, 1 - TAIL) * np.sqrt(variance * (count - 1) / max(freedom, 1)))
 
     def effective_trials(self, trials: float) -> float:
-        """Return `effective_trials` for the first mean, which is a share of so many."""
-        return effective_trials(float(self.mean[0]), trials, self.half_width()[0])
+        """Return how many independent trials would give the first mean, a share, its interval.
+
+        Events that come in bursts are worth fewer than `trials`, and none are worth more.
+        """
+        return _effective_trials(float(self.mean[0]), trials, self.half_width())
 
     def least(self) -> Estimate:
         error = np.sqrt(self.variance)
@@ -127,11 +127,19 @@ def binomial(share: float, trials: float) -> Estimate:
     return Estimate(share, float(low), float(high))
 
 
-def effective_trials(share: float, trials: float, half_width: float) -> float:
-    """Return how many independent trials would give a share this 95% interval (Korn and Graubard).
+def mean_share(shares: Reals, trials: float) -> Estimate:
+    """Return the mean of independent shares, which have so many `trials` together.
 
-    Events that come in bursts are worth fewer than `trials`, and none are worth more.
+    Shares that all agree show nothing of how they might differ, so each is then one trial.
     """
+    mean = mean_of(shares)
+    if not np.ptp(shares):
+        return binomial(mean.value, shares.size)
+    return binomial(mean.value, _effective_trials(mean.value, trials, mean.high - mean.value))
+
+
+def _effective_trials(share: float, trials: float, half_width: float) -> float:
+    """Korn and Graubard's."""
     if not (half_width > 0 and 0 < share < 1):
         return trials
     return min(trials, share * (1 - share) * float(ndtri(1 - TAIL) / half_width) ** 2)
@@ -213,5 +221,5 @@ class Batches:
 def serial_mean(batches: Batches) -> Estimate:
     """Return the mean of the first of each round's values."""
     (means,) = batches.means()
-    mean, half = float(means.mean[0]), means.half_width()[0]
+    mean, half = float(means.mean[0]), means.half_width()
     return Estimate(mean, mean - half, mean + half)

@@ -1,7 +1,9 @@
 """The mean of the frames' loss budgets."""
 
 import math
+from collections import defaultdict
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -9,11 +11,11 @@ from controller.results import CAUSES, Cause
 from controller.transmission.budget import parts_cancel
 from nodes.arrays import Mask, Reals
 from nodes.decibels import finite_db
+from testbed.analysis.arrays import FrameArrays
 from testbed.records import Frame
 
 _DRIFT = CAUSES.index("drift")
-_FINER = "unpredicted_db", "foreseen_db", "leakage_db", "echoes_db", "image_db"
-_FRAMES_AT_ONCE = 64  # numpy takes hardly longer for so many than for one
+_FINER = "stale_db", "unpredicted_db", "foreseen_db", "leakage_db", "echoes_db", "image_db"
 _STANDARD_ERRORS = 1.96  # from a measurement to the end of its interval
 
 
@@ -64,54 +66,38 @@ class Loss:
 class Losses:
     """Sums by destination, over the frames in which it has a budget."""
 
-    def __init__(self, destinations: int, relays: int) -> None:
-        self._counts = np.zeros(destinations)
-        self._sums = np.zeros((destinations, len(CAUSES) + 1 + relays + 2))
-        self._squares = np.zeros(destinations)
-        self._parts = np.zeros((len(_FINER), destinations))
+    def __init__(self) -> None:
+        self._sums: dict[str, Any] = defaultdict(float)
         self._latest: Frame | None = None
-        self._waiting: list[tuple[Frame, Mask]] = []
 
-    def add(self, frame: Frame, measurable: Mask) -> None:
-        if len(self._waiting) == _FRAMES_AT_ONCE:
-            self._add_up()
-        self._latest = frame
-        self._waiting.append((frame, measurable))
+    def add(self, frames: FrameArrays, measurable: Mask) -> None:
+        by_cause = np.dstack([getattr(frames, f"{cause}_db") for cause in CAUSES])
+        drift_by, stale = frames.drift_by_db, np.nan_to_num(frames.stale_db)
+        # A record of format 1 may hold parts that cannot be believed.
+        doubtful = parts_cancel(by_cause) & (stale == 0)
+        whole = by_cause[doubtful].sum(axis=1)
+        by_cause[doubtful] = drift_by[doubtful] = 0
+        by_cause[doubtful, CAUSES.index("unexplained")] = whole
+        predicted = finite_db(frames.predicted_snr)
+        known = measurable & np.isfinite(np.dstack([by_cause, drift_by, predicted])).all(axis=2)
+        error_db = finite_db(frames.measured_snr_high) - finite_db(frames.measured_snr)
+        values = {
+            "count": np.ones(known.shape),
+            "squares": by_cause[..., _DRIFT] ** 2 - np.nan_to_num(error_db / _STANDARD_ERRORS) ** 2,
+            "by_cause_db": by_cause,
+            "drift_by_db": drift_by,
+            "predicted_db": predicted,
+            **{field: np.nan_to_num(getattr(frames, field)) for field in _FINER},
+        }
+        for name, each in values.items():
+            self._sums[name] += np.where(known.T, each.T, 0).T.sum(axis=0)
+        self._latest = next((f for f in reversed(frames.frames) if f.weights), self._latest)
 
     def mean(self, destination: int | None = None) -> Loss:
         """Return the mean at one destination, or over all."""
-        if self._waiting:
-            self._add_up()
         rows = slice(None) if destination is None else [destination]
-        count = self._counts[rows].sum() or np.nan
-        mean = self._sums[rows].sum(axis=0) / count
-        swing_db = np.sqrt(np.fmax(self._squares[rows].sum() / count - mean[_DRIFT] ** 2, 0))
-        by_cause_db, drift_by_db = mean[: len(CAUSES)], mean[len(CAUSES) : -2]
-        finer = self._parts[:, rows].sum(axis=1) / count
-        return Loss(by_cause_db, drift_by_db, mean[-2], mean[-1], self._latest, swing_db, *finer)
-
-    def _add_up(self) -> None:
-        (frames, measurable), self._waiting = zip(*self._waiting, strict=True), []
-
-        def column(name: str) -> Reals:
-            """Return (N, M), also of what a frame has once."""
-            values = np.array([getattr(frame, name) for frame in frames])
-            return np.broadcast_to(values.reshape(len(frames), -1), np.shape(measurable))
-
-        by_cause = np.dstack([column(f"{cause}_db") for cause in CAUSES])
-        stale, drift_by = (
-            np.nan_to_num(column("stale_db")),
-            np.array([f.drift_by_db for f in frames]),
-        )
-        values = np.dstack([by_cause, drift_by, stale, finite_db(column("predicted_snr"))])
-        # A record of format 1 may hold parts that cannot be believed.
-        doubtful = parts_cancel(by_cause) & (stale == 0)
-        values[doubtful, :-1] = 0
-        values[doubtful, CAUSES.index("unexplained")] = by_cause[doubtful].sum(axis=1)
-        known = np.array(measurable) & np.isfinite(values).all(axis=2)
-        error_db = finite_db(column("measured_snr_high")) - finite_db(column("measured_snr"))
-        squares = values[..., _DRIFT] ** 2 - np.nan_to_num(error_db / _STANDARD_ERRORS) ** 2
-        self._counts += known.sum(axis=0)
-        self._sums += values.sum(axis=0, where=known[..., None])
-        self._squares += squares.sum(axis=0, where=known)
-        self._parts += np.nan_to_num(list(map(column, _FINER))).sum(axis=1, where=known)
+        count = self._sums["count"][rows].sum() or np.nan
+        means = {name: each[rows].sum(axis=0) / count for name, each in self._sums.items()}
+        del means["count"]
+        variance = means.pop("squares") - means["by_cause_db"][_DRIFT] ** 2
+        return Loss(**means, latest=self._latest, swing_db=np.sqrt(np.fmax(variance, 0)))

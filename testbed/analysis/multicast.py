@@ -20,11 +20,11 @@ _BIAS_LEFT = 0.25
 
 def worst_of(frames: FrameArrays, outage_snr_db: float) -> Reals:
     """Return each frame's worst SNR in dB, its rate and its outage, (N, 3, 4)."""
-    reached = frames.reached
+    reached = np.isfinite(frames.measured_snr).all(axis=1)
     snr_db, margin_db = np.full((reached.size, 4), np.nan), 0.0
     if reached.any():
-        measured = frames.snr[reached], frames.snr_low[reached], frames.snr_high[reached]
-        measured_db, error_db = in_decibels(*measured)
+        measured = frames.measured_snr, frames.measured_snr_low, frames.measured_snr_high
+        measured_db, error_db = in_decibels(*(each[reached] for each in measured))
         predicted_db = finite_db(frames.predicted_snr[reached])
         predicted_db = np.where(np.isnan(predicted_db), measured_db, predicted_db)
         minima, raw = frame_minima(measured_db, error_db, predicted_db), measured_db.min(axis=1)
@@ -53,7 +53,7 @@ def mean_of_worst(batches: Batches) -> Estimate:
     if not batches.count:
         return UNKNOWN
     means = batches.means()[0]
-    (value, lowest, highest, _), half = means.mean.tolist(), means.half_width()[3]
+    (value, lowest, highest, _), half = means.mean.tolist(), means.half_width(3)
     low, high = value - math.hypot(half, value - lowest), value + math.hypot(half, highest - value)
     return Estimate(value, low, high)
 

@@ -23,11 +23,8 @@ def natural_order(text: str) -> tuple[str, float, list[str]]:
     if quantity := _quantity(text):
         number, scale, base, _ = quantity
         return base, number * scale, []
-    return (
-        "",
-        0.0,
-        [part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", text)],
-    )
+    parts = re.split(r"(\d+)", text)
+    return "", 0.0, [part.zfill(20) if part.isdigit() else part for part in parts]
 
 
 def _quantity(text: str) -> tuple[float, float, str, str] | None:

@@ -1,16 +1,18 @@
 """The runs that a report or an export is of."""
 
+import itertools
 import logging
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
-from testbed.analysis import Criteria, Result, Tally, across_runs, pooling_warnings
+from controller.record.tables import RoundRow
+from testbed.analysis import Criteria, Tally, pooling_warnings
 from testbed.analysis.criteria import AS_STORED
 from testbed.errors import InputError
-from testbed.records import Frame, Run, open_run
+from testbed.records import Run, open_run
 from testbed.records.survey import Survey, at_probes, read_survey
 from testbed.text import printable
 
@@ -31,8 +33,18 @@ class Selected:
     def ending(self) -> str:
         return self.run.ending or "unfinished or killed"
 
-    def frames(self) -> Iterator[Frame]:
-        return self.run.frames(self.rounds)
+    def where(self, number: int, node: str) -> tuple[str, str]:
+        """Return the position of a survey's node in a round, and the step. Others have neither."""
+        if not self.survey:
+            return "", ""
+        sweep, probes = self._sweeps[number], self.survey.probes
+        probe_at = dict(zip(self.survey.positions, itertools.cycle(probes)))
+        at = {probe_at[name]: name for name in sweep["position"].split(",")}
+        return at.get(node, ""), sweep["step"]
+
+    @cached_property
+    def _sweeps(self) -> dict[int, Mapping[str, str]]:
+        return {row.round: row.sweep for row in self.run.rows(RoundRow)}
 
     @cached_property
     def tally(self) -> Tally:
@@ -83,11 +95,6 @@ def select_runs(
     ]
 
 
-def results_across(runs: Sequence[Selected]) -> list[Result]:
-    tallies = [each.tally for each in runs]
-    return across_runs((result for tally in tallies for result in tally.results()), tallies)
-
-
 def _require_key(runs: Mapping[str, Run], by: str) -> None:
     for name, run in runs.items():
         frame = next(run.frames(), None)
@@ -99,8 +106,3 @@ def _require_key(runs: Mapping[str, Run], by: str) -> None:
 
 def tag_keys(runs: Sequence[Selected]) -> list[str]:
     return list(dict.fromkeys(key for each in runs for key in each.run.tags))
-
-
-def has_subcarriers(runs: Sequence[Selected]) -> bool:
-    """Return whether any of the runs was sent with OFDM."""
-    return any(each.run.subcarriers_hz.size > 1 for each in runs)

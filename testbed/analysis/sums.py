@@ -1,7 +1,7 @@
 """What the frames of the same rounds add up to, for each scheme and for pairs of them."""
 
 from collections import Counter, defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -17,7 +17,6 @@ from testbed.analysis.intervals import Batches, difference, difference_of_least,
 from testbed.analysis.multicast import gain_of_worst, mean_of_worst, outage_of, worst_of
 from testbed.records import Frame, Run
 
-_ROUNDS_AT_ONCE = 128  # over which the bias of a minimum is estimated
 _DIGITS_OF_A_BIN = 2
 
 
@@ -46,30 +45,46 @@ class Sums:
         self, run: Run, condition: Condition, outage_snr_db: float, reference: str
     ) -> None:
         self._outage_snr_db, self._reference = outage_snr_db, reference
-        self._cycle_s = error_rates.cycle_s(run)
-        self._data_symbols = FrameFormat.from_stored(run.about["frame"]).data_symbols
+        frame = FrameFormat.from_stored(run.about["frame"])
+        self._cycle_s = frame.cycle / run.about["sample_rate"]
+        self._data_symbols = frame.data_symbols
         self._rate_adapts = dict(condition.sweep).get("code_rate", run.code_rate) == "auto"
         self._names = [name for name in run.destinations if name not in condition.missing]
         self._rows = [m for m, name in enumerate(run.destinations) if name not in condition.missing]
         self._totals: dict[tuple[str, str], _Totals] = defaultdict(_Totals)
         self._packets: dict[str, float] = {}
         self._out_of_range: dict[str, set[str]] = defaultdict(set)
-        self._waiting: list[Mapping[str, Frame]] = []
         self.counts: Counter[str] = Counter()
         """Of frames, by scheme."""
         self.histograms: dict[str, Counter[float]] = defaultdict(Counter)
         """Each scheme's frames by their worst SNR in dB, which is −∞ if one was not reached."""
         self.error_curves = error_rates.ErrorCurves()
 
-    def add(self, frames: Mapping[str, Frame]) -> None:
-        """Add a round's frames, by scheme. `finish` must follow the last."""
-        self.counts.update(frames.keys())
-        self._waiting.append(frames)
-        if len(self._waiting) == 2 * _ROUNDS_AT_ONCE:  # so that the last part is never short
-            self._add_up(_ROUNDS_AT_ONCE)
-
-    def finish(self) -> None:
-        self._add_up(len(self._waiting))
+    def add(self, rounds: Sequence[Mapping[str, Frame]]) -> None:
+        """Add each round's frames, by scheme. The bias of a minimum is estimated over these."""
+        places: dict[str, list[int]] = defaultdict(list)
+        for place, frames in enumerate(rounds):
+            self.counts.update(frames.keys())
+            for scheme, frame in frames.items():
+                places[scheme].append(place)
+                self._out_of_range[scheme].update(frame.out_of_range)
+        arrays = {s: FrameArrays([rounds[n][s] for n in places[s]], self._rows) for s in places}
+        by_all = np.ones((len(rounds), len(self._rows)), bool)
+        for scheme, at in places.items():
+            by_all[at] &= np.isfinite(arrays[scheme].measured_snr)
+        values = {s: self._add_frames(s, arrays[s], by_all[at]) for s, at in places.items()}
+        first = self._reference
+        for scheme in values.keys() - {first}:
+            both, firsts, owns = np.intersect1d(places[first], places[scheme], return_indices=True)
+            if both.size:
+                destinations, worst, goodput = (each[firsts] for each in values[first])
+                others, other_worst, other_goodput = (each[owns] for each in values[scheme])
+                self._totals[first, scheme].extend(
+                    np.hstack([destinations[:, :2], others[:, :2]]),
+                    gain_of_worst(worst, other_worst),
+                    goodput - other_goodput,
+                    by_all[both],
+                )
 
     def results(self, condition: Condition) -> list[Result]:
         """Return every scheme's, and then the reference less each other one."""
@@ -80,7 +95,7 @@ class Sums:
     def means(self, scheme: str) -> list[Means]:
         batches = self._totals[scheme, ""].destinations
         snr, _, predicted, bit_errors, bits = batches.means()
-        ber = error_rates.share(bit_errors.mean, bits.mean)
+        ber = bit_errors.mean / np.where(bits.mean > 0, bits.mean, np.nan)
         columns = self._names, snr.each(), finite_db(predicted.mean), ber, bits.mean * batches.count
         return [
             Means(name, measured.in_db(), float(expected), float(errors), round(count))
@@ -92,36 +107,9 @@ class Sums:
         snr, _, predicted, *_ = self._totals[scheme, ""].destinations.means()
         return self._names[int(np.where(predicted.mean > 0, snr.mean, np.inf).argmin())]
 
-    def _add_up(self, count: int) -> None:
-        by_scheme: dict[str, dict[int, Frame]] = defaultdict(dict)
-        for place, of_round in enumerate(self._waiting[:count]):
-            for scheme, frame in of_round.items():
-                by_scheme[scheme][place] = frame
-                self._out_of_range[scheme].update(frame.out_of_range)
-        del self._waiting[:count]
-        arrays = {scheme: FrameArrays(own, self._rows) for scheme, own in by_scheme.items()}
-        by_all = np.ones((count, len(self._rows)), bool)
-        for frames in arrays.values():
-            by_all[frames.rounds] &= np.isfinite(frames.snr)
-        values = {s: self._add_frames(s, each, by_all[each.rounds]) for s, each in arrays.items()}
-        if (first := self._reference) not in arrays:
-            return
-        for scheme in arrays.keys() - {first}:
-            both = arrays[first].rounds, arrays[scheme].rounds
-            rounds, firsts, owns = np.intersect1d(*both, return_indices=True)
-            destinations, worst, goodput = (each[firsts] for each in values[first])
-            other_destinations, other_worst, other_goodput = (each[owns] for each in values[scheme])
-            if rounds.size:
-                self._totals[first, scheme].extend(
-                    np.hstack([destinations[:, :2], other_destinations[:, :2]]),
-                    gain_of_worst(worst, other_worst),
-                    goodput - other_goodput,
-                    by_all[rounds],
-                )
-
     def _add_frames(self, scheme: str, frames: FrameArrays, by_all: Mask) -> list[Reals]:
         """Return what was added. `by_all`, (N, M), tells where every scheme was measured."""
-        snrs = frames.snr, frames.rate(frames.snr), frames.predicted_snr
+        snrs = frames.measured_snr, frames.rate(frames.measured_snr), frames.predicted_snr
         bits = frames.bit_errors * by_all, frames.bits * by_all
         destinations = np.nan_to_num(np.stack([*snrs, *bits], axis=1))
         worst = worst_of(frames, self._outage_snr_db)
@@ -131,7 +119,7 @@ class Sums:
 
         places = np.nan_to_num(worst[:, 0, 0], nan=-np.inf).round(_DIGITS_OF_A_BIN)
         self.histograms[scheme].update(places.tolist())
-        if (sent := frames.packets_sent[np.isfinite(frames.packets_sent)]).size:
+        if (sent := frames.packets[np.isfinite(frames.packets)]).size:
             self._packets[scheme] = sent[-1]
         usual = self._packets.get(scheme, 0)
         totals.errors.extend(error_rates.counts_of(frames, by_all, usual, self._data_symbols))
@@ -142,35 +130,32 @@ class Sums:
         totals = self._totals[scheme, versus]
         count, (snr, rates, *others) = totals.worst.count, totals.destinations.means()
         outages = [outage_of(means, count) for means in totals.worst.means()[1:]]
+        worst_rate = mean_of_worst(totals.worst).within(-np.inf if versus else 0)
         result = Result(
             *(condition, scheme, versus, count),
             frame_worst_snr_db=mean_of_worst(totals.worst_snr_db),
-            frame_worst_rate=mean_of_worst(totals.worst),
+            frame_worst_rate=worst_rate,
+            shannon_goodput=worst_rate.times(2 * self._data_symbols / self._cycle_s),
+            outage=difference(*outages) if versus else outages[0],
             outage_snr_db=self._outage_snr_db,
+            goodput=(serial_mean if versus else error_rates.mean_goodput)(totals.goodput),
             unreached=count - totals.worst_snr_db.count,
             out_of_range=tuple(sorted(self._out_of_range[scheme] | self._out_of_range[versus])),
             beside=tuple(self.counts),
         )
-        slots_a_second = 2 * self._data_symbols / self._cycle_s
         if versus:
-            other_snr, other_rates = others
-            return replace(
-                result,
-                snr_db=difference_of_least(snr.in_db(), other_snr.in_db()),
-                rate=difference_of_least(rates, other_rates),
-                outage=difference(*outages),
-                goodput=serial_mean(totals.goodput),
-                shannon_goodput=result.frame_worst_rate.times(slots_a_second),
-            )
-        predicted, *_ = others
+            snr_db = difference_of_least(snr.in_db(), others[0].in_db())
+            return replace(result, snr_db=snr_db, rate=difference_of_least(rates, others[1]))
+        errors = (error_rates.mean_error_rate(each, count) for each in totals.errors.means())
+        (ber, theory_ber), (per, theory_per) = errors
         return replace(
-            error_rates.with_error_rates(result, totals.errors),
+            result,
             snr_db=snr.least().in_db(),
-            rate=rates.least().not_negative(),
+            rate=rates.least().within(0),
             destination=self._names[int(snr.mean.argmin())],
-            predicted_snr_db=finite_db(float(predicted.mean.min())),
-            outage=outages[0],
-            frame_worst_rate=result.frame_worst_rate.not_negative(),
-            goodput=error_rates.mean_goodput(totals.goodput),
-            shannon_goodput=result.frame_worst_rate.not_negative().times(slots_a_second),
+            predicted_snr_db=finite_db(float(others[0].mean.min())),
+            ber=ber,
+            per=per,
+            theory_ber=theory_ber,
+            theory_per=theory_per,
         )

@@ -2,9 +2,9 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import astuple, dataclass, replace
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,14 @@ from testbed.analysis.minimum import least_mean
 from testbed.records.survey import Design, Reading, Survey
 
 State = Literal["measured", "set aside", "out of range", "not measured"]
+
+
+class Outcome(NamedTuple):
+    """A design, with its readings and its states by position."""
+
+    design: Design
+    readings: dict[str, Reading]
+    states: dict[str, State]
 
 
 @dataclass(frozen=True)
@@ -76,62 +84,57 @@ def pool_results(survey: Survey, reference: str | None = None) -> list[PoolResul
 
     The gains are over the scheme `reference`, or without one over the last.
     """
-    pools: dict[tuple[str, int], list[tuple[Design, dict[str, Reading]]]] = defaultdict(list)
-    for design, readings in with_readings(survey):
-        pools[design.point, design.pool].append((design, readings))
+    pools: dict[tuple[str, int], list[Outcome]] = defaultdict(list)
+    for each in outcomes(survey):
+        pools[each.design.point, each.design.pool].append(each)
     results = []
-    for designs in pools.values():
-        every = [position_states(survey, *each) for each in designs]
-        found = {d.scheme: _result(survey, d, readings, every) for d, readings in designs}
+    for alike in pools.values():
+        found = {each.design.scheme: _result(survey, each, alike) for each in alike}
         versus = found.get(reference or "", [*found.values()][-1])
         results += [_with_gain(each, versus) for each in found.values()]
     return results
 
 
-def with_readings(survey: Survey) -> Iterator[tuple[Design, dict[str, Reading]]]:
-    """Yield each design, and its readings by position."""
+def outcomes(survey: Survey) -> Iterator[Outcome]:
     readings: dict[tuple[str, int, str], dict[str, Reading]] = defaultdict(dict)
     for each in survey.readings:
         readings[each.scheme, each.pool, each.point][each.position] = each
-    return ((d, readings[d.scheme, d.pool, d.point]) for d in survey.designs.values())
+    visited = position_states(survey)
+    for design in survey.designs.values():
+        own = readings[design.scheme, design.pool, design.point]
+        states = {
+            name: _state(design, name, own.get(name)) if state == "not measured" else state
+            for name, state in visited.items()
+        }
+        yield Outcome(design, own, states)
 
 
-def position_states(
-    survey: Survey, design: Design | None, readings: Mapping[str, Reading]
-) -> dict[str, State]:
-    """Return every position's state under a design, or with `None` what the visits alone show."""
+def position_states(survey: Survey) -> dict[str, State]:
+    """Return what the visits alone show of each position."""
 
     def state(name: str) -> State:
         visits = [visit for number in (1, 2) if (visit := survey.visits.get((name, number)))]
         if any(visit.failure for visit in visits):
             return "set aside"
-        if not all(visit.links.any() for visit in visits):
-            return "out of range"
-        if not (design and design.weights):
-            return "not measured"
-        reading = readings.get(name)
-        if design.predicted_snr.get(name) == 0 or (reading and reading.resounded_snr == 0):
-            return "out of range"
-        if reading is None:
-            return "not measured"
-        return "measured" if reading.frames else "set aside"
+        return "not measured" if all(visit.links.any() for visit in visits) else "out of range"
 
     return {name: state(name) for name in survey.positions}
 
 
-def _result(
-    survey: Survey,
-    design: Design,
-    readings: Mapping[str, Reading],
-    every: Sequence[Mapping[str, State]],
-) -> PoolResult:
-    """`every` has the positions' states under each design of the pool."""
+def _state(design: Design, position: str, reading: Reading | None) -> State:
+    if not design.weights:
+        return "not measured"
+    if design.predicted_snr.get(position) == 0 or (reading and reading.resounded_snr == 0):
+        return "out of range"
+    return "not measured" if reading is None else "measured" if reading.frames else "set aside"
 
+
+def _result(survey: Survey, outcome: Outcome, of_the_pool: Sequence[Outcome]) -> PoolResult:
     def under_any(state: State) -> set[str]:
-        return {name for each in every for name in each if each[name] == state}
+        return {name for each in of_the_pool for name in names if each.states[name] == state}
 
-    names, aside = list(survey.positions), under_any("set aside")
-    states = position_states(survey, design, readings)
+    (design, readings, states), names = outcome, list(survey.positions)
+    aside = under_any("set aside")
     pool, others = (
         [name for name in part if name not in aside]
         for part in (names[: design.pool], names[design.pool :])
@@ -143,7 +146,7 @@ def _result(
     measured, worst = _worst(inside)
     if unreached & under_any("measured"):  # its other positions would flatter it beside the rest
         measured, worst = UNKNOWN, ""
-    visited = position_states(survey, None, {})
+    visited = position_states(survey)
     beyond_all = any(visited[name] == "out of range" for name in pool)
 
     def rate_of(snr_db: float) -> float:
@@ -153,7 +156,8 @@ def _result(
         return 0.0 if unreached else design.bursts * float(rate(snr))
 
     bound_db, bound_rate = math.nan, math.nan
-    if _is_bounded(design, aside.intersection(names[: design.pool])):
+    amplifies = design.weights and design.weights.protocol == "alamouti"
+    if amplifies and not aside.intersection(names[: design.pool], design.predicted_snr):
         bound_db = _least_db([design.bound_snr])
         bound_rate = 0.0 if beyond_all else float(rate(from_db(bound_db)))
     predicted_db = _least_db([design.predicted_snr.get(name) for name in pool])
@@ -162,6 +166,7 @@ def _result(
     has_begun = any(name in readings for name in pool)
     measured_rate = Estimate(*map(rate_of, astuple(measured))) if has_begun else UNKNOWN
     delivered = Estimate(0.0, 0.0, 0.0) if unreached else _least_delivered(inside)
+    data_format = f"{design.modulation} {rate_text(design.code_rate)}" if design.modulation else ""
     return PoolResult(
         scheme=design.scheme,
         pool=design.pool,
@@ -180,18 +185,10 @@ def _result(
         bound_rate=bound_rate,
         predicted_rate=rate_of(predicted_db),
         measured_rate=measured_rate,
-        data_format=f"{design.modulation} {rate_text(design.code_rate)}"
-        if design.modulation
-        else "",
+        data_format=data_format,
         goodput=delivered.times(design.payload_bits / survey.cycle_s) if has_begun else UNKNOWN,
         shannon_goodput=measured_rate.value * 2 * survey.data_symbols / survey.cycle_s,
     )
-
-
-def _is_bounded(design: Design, set_aside: set[str]) -> bool:
-    """The bound is on relays that amplify, at all the positions that it was solved for."""
-    amplifies = design.weights is not None and design.weights.protocol == "alamouti"
-    return amplifies and set_aside.isdisjoint(design.predicted_snr)
 
 
 def _with_gain(result: PoolResult, versus: PoolResult) -> PoolResult:

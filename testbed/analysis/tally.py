@@ -3,13 +3,16 @@
 import itertools
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from fractions import Fraction
+
+import numpy as np
 
 from controller.transmission.budget import least_measurable_snr
 from nodes.arrays import Mask, Reals
 from nodes.phy.frame import FrameFormat
 from nodes.phy.modulation import BITS_PER_SYMBOL
+from testbed.analysis.arrays import FrameArrays
 from testbed.analysis.conditions import FORMAT_KEYS, Condition, comparisons, why_left_out
 from testbed.analysis.criteria import AS_STORED, Criteria
 from testbed.analysis.error_rates import ErrorCurves
@@ -23,29 +26,34 @@ from testbed.analysis.timing import StepTimes
 from testbed.records import Frame, Run
 from testbed.records.columns import STEPPED
 
+_ROUNDS_AT_ONCE = 128
 _MOST_SETS_OF_MISSING = 8  # at one sweep point
 _BITS = {str(name): bits for name, bits in BITS_PER_SYMBOL.items()}
 _BESIDE = "another scheme's frame did not count"
 
 
-@dataclass
-class _RoundGroup:
+class _RoundGroup(Sums):
     """The rounds of a condition in which the same schemes had a frame that does not count."""
 
-    sums: Sums
-    losses: dict[str, Losses]
-    formats: dict[str, Counter[tuple[str, float]]] = field(
-        default_factory=lambda: defaultdict(Counter)
-    )
-    kept: Counter[tuple[str, str]] = field(default_factory=Counter)
+    def __init__(self, tally: "Tally", condition: Condition) -> None:
+        super().__init__(tally.run, condition, tally.outage_snr_db, tally.reference)
+        self._measurable = tally.measurable
+        self.waiting: list[Mapping[str, Frame]] = []
+        self.losses: dict[str, Losses] = defaultdict(Losses)
+        self.formats: dict[str, Counter[tuple[str, float]]] = defaultdict(Counter)
+        self.kept: Counter[tuple[str, str]] = Counter()
 
-    def add(self, frames: Mapping[str, Frame], measurable: Mapping[str, Mask]) -> None:
-        self.sums.add(frames)
-        for scheme, frame in frames.items():
-            self.kept.update((scheme, remark) for remark in _remarks(frame))
-            if frame.weights is not None:
-                self.formats[scheme][frame.modulation, frame.code_rate] += 1
-                self.losses[scheme].add(frame, measurable[scheme])
+    def add_up(self, count: int) -> None:
+        """Add so many of the rounds that are waiting."""
+        rounds, self.waiting = self.waiting[:count], self.waiting[count:]
+        self.add(rounds)
+        for scheme in self.counts:
+            frames = [each[scheme] for each in rounds if scheme in each]
+            self.kept.update((scheme, remark) for frame in frames for remark in _remarks(frame))
+            self.formats[scheme].update((f.modulation, f.code_rate) for f in frames if f.weights)
+            if frames:
+                measurable = np.array(list(map(self._measurable, frames)))
+                self.losses[scheme].add(FrameArrays(frames), measurable)
 
 
 class Tally:
@@ -96,7 +104,7 @@ class Tally:
 
     def counts(self, condition: Condition) -> dict[str, int]:
         """Return how many frames of each scheme count under `condition`."""
-        return dict(self._groups[condition].sums.counts) if condition in self._groups else {}
+        return dict(self._groups[condition].counts) if condition in self._groups else {}
 
     def results(self, *, by_modulation: bool = True) -> list[Result]:
         """Return, for each condition, every scheme and then the reference less each other one.
@@ -110,16 +118,16 @@ class Tally:
         return [
             replace(result, set_aside=max(self.tried[condition, result.scheme] - result.count, 0))
             for condition in conditions
-            for result in self._groups[condition].sums.results(condition)
+            for result in self._groups[condition].results(condition)
         ]
 
     def distribution(self, condition: Condition, scheme: str) -> tuple[Reals, Reals]:
         """Return the steps of the share of frames whose worst SNR is at or below each, in dB."""
-        frames = self._groups[condition].sums.histograms[scheme]
+        frames = self._groups[condition].histograms[scheme]
         return distribution(list(frames), list(frames.values()))
 
     def means(self, condition: Condition, scheme: str) -> list[Means]:
-        return self._groups[condition].sums.means(scheme)
+        return self._groups[condition].means(scheme)
 
     def formats(self, condition: Condition, scheme: str) -> Counter[tuple[str, float]]:
         """Return the frames that were sent and count, by their modulation and code rate."""
@@ -127,7 +135,7 @@ class Tally:
 
     def worst_destination(self, condition: Condition, scheme: str) -> str:
         """Return the one with the least mean SNR, of those that were ever reached."""
-        return self._groups[condition].sums.worst_measured(scheme)
+        return self._groups[condition].worst_measured(scheme)
 
     def loss(self, condition: Condition, scheme: str, destination: str | None = None) -> Loss:
         """Return the mean loss at one destination, or over all."""
@@ -143,13 +151,12 @@ class Tally:
         if before := self._before_changes:
             frames = [replace(frame, sweep={**before, **frame.sweep}) for frame in frames]
         counted: dict[Condition, dict[str, Frame]] = defaultdict(dict)
-        measurable = {frame.scheme: self.measurable(frame) for frame in frames}
         for frame in frames:
             condition, scheme = Condition.of(frame, self.run.relays), frame.scheme
             self.frames[scheme] += 1
             point = Condition(condition.sweep)
             self.tried.update((each, scheme) for each in {point, self.pooled(point)})
-            self.gaps.add(frame, condition.missing, measurable[scheme])
+            self.gaps.add(frame, condition.missing, self.measurable(frame))
             self.timing.add(frame)
             if not frame.has_budget:
                 self.without_budget.add(scheme)
@@ -160,7 +167,11 @@ class Tally:
                     counted[each][scheme] = frame
         for condition, by_scheme in counted.items():
             lacking = frozenset(frame.scheme for frame in frames).difference(by_scheme)
-            self._group(condition, lacking).add(by_scheme, measurable)
+            if lacking not in (groups := self._found[condition]):
+                groups[lacking] = _RoundGroup(self, condition)
+            groups[lacking].waiting.append(by_scheme)
+            if len(groups[lacking].waiting) == 2 * _ROUNDS_AT_ONCE:  # so the last part is not short
+                groups[lacking].add_up(_ROUNDS_AT_ONCE)
 
     def _admit(self, condition: Condition) -> str | None:
         """Make room for a condition, or say why there is none."""
@@ -171,28 +182,19 @@ class Tally:
             self._conditions[condition] = None
         return None
 
-    def _group(self, condition: Condition, lacking: frozenset[str]) -> _RoundGroup:
-        run, groups = self.run, self._found[condition]
-        if lacking not in groups:
-            groups[lacking] = _RoundGroup(
-                Sums(run, condition, self.outage_snr_db, self.reference),
-                defaultdict(lambda: Losses(len(run.destinations), len(run.relays))),
-            )
-        return groups[lacking]
-
     def _choose(self, condition: Condition, groups: dict[frozenset[str], _RoundGroup]) -> None:
-        chosen = comparisons(condition, {key: each.sums.counts for key, each in groups.items()})
-        for key, published in chosen.items():
-            groups[key].sums.finish()
-            self._groups[published] = groups[key]
+        for group in groups.values():
+            group.add_up(len(group.waiting))
+        chosen = comparisons(condition, {key: each.counts for key, each in groups.items()})
+        self._groups |= {published: groups[key] for key, published in chosen.items()}
         if condition not in self._conditions:  # but takes several modulations together
             return
         for key, group in groups.items():
             if key in chosen:
                 self.kept += group.kept
-                self.error_curves += group.sums.error_curves
+                self.error_curves += group.error_curves
             else:
-                self.left_out.update({(name, _BESIDE): n for name, n in group.sums.counts.items()})
+                self.left_out.update({(name, _BESIDE): n for name, n in group.counts.items()})
 
     def _published(self, conditions: Iterable[Condition]) -> list[Condition]:
         """Return each of `conditions` once, and after it those among other schemes."""
@@ -206,14 +208,8 @@ def _order(condition: Condition) -> tuple[object, ...]:
     steps = [natural_order(sweep[key]) for key in (*STEPPED, "power.total") if key in sweep]
     bits, relays = _BITS.get(sweep.get("modulation", ""), 0), sweep.get("relays", "").count(",")
     rate = sweep.get("code_rate", "none")
-    return (
-        steps,
-        bits,
-        Fraction(1 if rate.isalpha() else rate),
-        relays,
-        condition.sweep,
-        len(condition.missing),
-    )
+    code_rate = Fraction(1 if rate.isalpha() else rate)
+    return steps, bits, code_rate, relays, condition.sweep, len(condition.missing)
 
 
 def _remarks(frame: Frame) -> list[str]:

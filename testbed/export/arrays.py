@@ -13,8 +13,8 @@ from scipy import io
 from nodes.decibels import finite_db
 from testbed.analysis.selection import Selected, tag_keys
 from testbed.errors import InputError
-from testbed.export import summary, survey
 from testbed.export.files import replacing, require_replaceable
+from testbed.export.statistics import OF_A_RUN, OF_A_SURVEY, WHERE
 from testbed.records import Frame, StoredSounding
 from testbed.records.columns import COLUMNS, KEY
 
@@ -97,7 +97,6 @@ def _arrays(runs: Sequence[Selected]) -> Arrays:
     relays = list(dict.fromkeys(name for each in runs for name in each.run.relays))
     destinations = list(dict.fromkeys(name for each in runs for name in each.run.destinations))
     keys = tag_keys(runs)
-    tables = survey.TABLES if runs[0].survey else {"summary": (summary.HEADER, summary.result_rows)}
     arrays = {
         _MARK: _VERSION,
         "runs": [each.name for each in runs],
@@ -108,7 +107,7 @@ def _arrays(runs: Sequence[Selected]) -> Arrays:
         "destinations": destinations,
         **_of_frames(runs, relays, destinations),
     }
-    for table, (header, rows_of) in tables.items():
+    for table, (header, rows_of) in (OF_A_SURVEY if runs[0].survey else OF_A_RUN).items():
         rows = list(rows_of(runs))
         arrays |= {f"{table}_{name}": [row[i] for row in rows] for i, name in enumerate(header)}
     return {name.replace(".", "_"): np.asarray(values) for name, values in arrays.items()}
@@ -141,11 +140,11 @@ def _of_frames(runs: Sequence[Selected], relays: list[str], destinations: list[s
                 arrays[name][at, *np.ix_(*(places[axis] for axis in each.axes))] = values
 
     of_a_frame = [each for each in (*KEY, *COLUMNS) if not each.by_destination]
-    names = "run", *(each.name for each in of_a_frame), *(survey.WHERE if runs[0].survey else ())
+    names = "run", *(each.name for each in of_a_frame), *(WHERE if runs[0].survey else ())
     labels: dict[str, list[object]] = {name: [] for name in names}
     column = {name: index for index, name in enumerate(destinations)}
     for each in runs:
-        where, r = survey.whereabouts(each), np.array([relays.index(n) for n in each.run.relays])
+        r = np.array([relays.index(n) for n in each.run.relays])
         m = [column[name] for name in each.run.destinations]
         places = {"S": range(width), "M": m, "R": r, "1 + R": [0, *(1 + r)]}
         for frame, sounding in _with_soundings(each):
@@ -156,8 +155,8 @@ def _of_frames(runs: Sequence[Selected], relays: list[str], destinations: list[s
                 fill(at, _BY_SUBCARRIER, frame.subcarriers, places)
             values = [each.name, *(exported.of(frame) for exported in of_a_frame)]
             if each.survey:
-                positions, steps = zip(*(where(frame.round, n) for n in destinations), strict=True)
-                values += positions, steps[0]
+                found = [each.where(frame.round, name) for name in destinations]
+                values += [position for position, _ in found], found[0][1]
             for label, value in zip(labels.values(), values, strict=True):
                 label.append(value)
     if width > 1:

@@ -1,7 +1,7 @@
 """The CSV files: measurements, and beside them the summary, the weights and the channels."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 from itertools import compress
 from pathlib import Path
@@ -9,10 +9,9 @@ from pathlib import Path
 import numpy as np
 
 from nodes.decibels import finite_db
-from testbed.analysis.selection import Selected, has_subcarriers, tag_keys
-from testbed.export import summary, survey
+from testbed.analysis.selection import Selected, tag_keys
 from testbed.export.files import require_replaceable, write_csv
-from testbed.export.survey import WHERE, Rows
+from testbed.export.statistics import OF_A_RUN, OF_A_SURVEY, WHERE, Rows, Sheet
 from testbed.records import Run, StoredSounding
 from testbed.records.columns import measurement_columns
 
@@ -30,40 +29,39 @@ _SUBCARRIERS = (
 )
 _COLUMNS_THAT_MARK = 8
 
-_Index = tuple[int, ...]
+_Link = tuple[str, str, str, tuple[int, ...]]
 
 
 def export_csv(runs: Sequence[Selected], to: Path) -> list[Path]:
-    def beside(name: str) -> Path:
-        return to.with_suffix(f".{name}{to.suffix}")
-
     tags = [f"tag.{key}" for key in tag_keys(runs)]
-    sheets: dict[Path, tuple[Sequence[str], Callable[[Sequence[Selected]], Rows]]] = {
-        to: (["run", *measurement_columns([], []), *WHERE, *tags, "note"], _measurement_rows),
-        beside("summary"): (summary.HEADER, summary.result_rows),
-        beside("weights"): (_WEIGHTS, _weight_rows),
-        beside("channels"): (_CHANNELS, _channel_rows),
-        beside("subcarriers"): (_SUBCARRIERS, _subcarrier_rows),
-        **{beside(name): table for name, table in survey.TABLES.items()},
+    header = "run", *measurement_columns([], []), *WHERE, *tags, "note"
+    beside = {
+        **OF_A_RUN,
+        "weights": Sheet(_WEIGHTS, _weight_rows),
+        "channels": Sheet(_CHANNELS, _channel_rows),
+        "subcarriers": Sheet(_SUBCARRIERS, _subcarrier_rows),
+        **OF_A_SURVEY,
     }
     # The sheets and the columns that these runs have no use for.
-    lacking = {"summary"} if runs[0].survey else {*survey.TABLES, *WHERE}
-    if not has_subcarriers(runs):
+    lacking = {*OF_A_RUN} if runs[0].survey else {*OF_A_SURVEY, *WHERE}
+    if all(each.run.subcarriers_hz.size == 1 for each in runs):
         lacking |= {"subcarriers", "offset_hz"}
-    unused = {path: sheets.pop(path) for path in sheets.keys() & map(beside, lacking)}
-    for path, (header, _) in sheets.items():
-        require_replaceable(path, "export", partial(_begins_with, header[:_COLUMNS_THAT_MARK]))
-    for path, (header, rows) in sheets.items():
-        kept = [name not in lacking for name in header]
-        write_csv(path, compress(header, kept), (compress(row, kept) for row in rows(runs)))
-    for path, (header, _) in unused.items():  # an earlier export's would pass for this one's
-        if path.is_file() and _begins_with(header[:_COLUMNS_THAT_MARK], path):
-            path.unlink()
+    paths = {name: to.with_suffix(f".{name}{to.suffix}") for name in beside}
+    sheets = {to: Sheet(header, _measurement_rows)}
+    sheets |= {paths[name]: sheet for name, sheet in beside.items() if name not in lacking}
+    for path, sheet in sheets.items():
+        require_replaceable(path, "export", partial(_is_of, sheet))
+    for path, sheet in sheets.items():
+        kept = [name not in lacking for name in sheet.header]
+        write_csv(path, compress(sheet.header, kept), (compress(r, kept) for r in sheet.rows(runs)))
+    for name in lacking & beside.keys():  # an earlier export's would pass for this one's
+        if paths[name].is_file() and _is_of(beside[name], paths[name]):
+            paths[name].unlink()
     return list(sheets)
 
 
-def _begins_with(columns: Sequence[str], path: Path) -> bool:
-    start = ",".join(columns).encode()
+def _is_of(sheet: Sheet, path: Path) -> bool:
+    start = ",".join(sheet.header[:_COLUMNS_THAT_MARK]).encode()
     with path.open("rb") as file:
         return file.read(len(start)) == start
 
@@ -71,19 +69,18 @@ def _begins_with(columns: Sequence[str], path: Path) -> bool:
 def _measurement_rows(runs: Sequence[Selected]) -> Rows:
     keys = tag_keys(runs)
     for each in runs:
-        tags, where = each.run.tags, survey.whereabouts(each)
-        about = *(tags.get(key, "") for key in keys), each.run.note
-        for frame in each.frames():
+        about = *(each.run.tags.get(key, "") for key in keys), each.run.note
+        for frame in each.run.frames(each.rounds):
             columns = measurement_columns([frame], each.run.destinations).values()
             rows = zip(*(column.tolist() for column in columns), strict=True)
             for name, row in zip(each.run.destinations, rows, strict=True):
-                yield each.name, *row, *where(frame.round, name), *about
+                yield each.name, *row, *each.where(frame.round, name), *about
 
 
 def _weight_rows(runs: Sequence[Selected]) -> Rows:
     for each in runs:
         source, relays = each.run.source, each.run.relays
-        for frame in each.frames():
+        for frame in each.run.frames(each.rounds):
             key = each.name, frame.round, frame.scheme, frame.sounding_cycle
             powers = [math.nan] * len(relays) if frame.relay_powers is None else frame.relay_powers
             subbands = frame.group_weights
@@ -98,7 +95,6 @@ def _weight_rows(runs: Sequence[Selected]) -> Rows:
 
 def _channel_rows(runs: Sequence[Selected]) -> Rows:
     for each in runs:
-        where = survey.whereabouts(each)
         for sounding in each.run.soundings(each.rounds):
             key, count = (each.name, sounding.round, sounding.cycle), len(sounding.groups)
             for subband, offset in enumerate(_middles_hz(each.run, count)):
@@ -107,15 +103,13 @@ def _channel_rows(runs: Sequence[Selected]) -> Rows:
                     re, im, variance = _estimate(sounding, link, at)
                     yield (
                         *(*key, sender, receiver, re, im, float(noise[at[:2]]), variance),
-                        *(sounding.pilots, *where(sounding.round, receiver), offset),
+                        *(sounding.pilots, *each.where(sounding.round, receiver), offset),
                         *_estimate(sounding, f"measured_{link}", at),
                         int(sounding.only_predicted),
                     )
 
 
-def _links(
-    run: Run, sounding: StoredSounding, subband: int
-) -> Iterator[tuple[str, str, str, _Index]]:
+def _links(run: Run, sounding: StoredSounding, subband: int) -> Iterator[_Link]:
     """Yield the ends of each link that was sounded, its array's name, and its place in that."""
     heard = [(r, name) for r, name in enumerate(run.relays) if sounding.f[subband, r]]
     for r, relay in heard:
@@ -126,7 +120,7 @@ def _links(
             yield relay, destination, "g", (subband, m, r)
 
 
-def _estimate(sounding: StoredSounding, link: str, at: _Index) -> tuple[float, float, float]:
+def _estimate(sounding: StoredSounding, link: str, at: tuple[int, ...]) -> tuple[float, ...]:
     if (gains := getattr(sounding, link)) is None:
         return math.nan, math.nan, math.nan
     return *_parts(gains[at]), float(getattr(sounding, f"{link}_variance")[at])
@@ -135,17 +129,14 @@ def _estimate(sounding: StoredSounding, link: str, at: _Index) -> tuple[float, f
 def _subcarrier_rows(runs: Sequence[Selected]) -> Rows:
     for each in runs:
         offsets_hz = each.run.subcarriers_hz
-        for frame in each.frames():
+        for frame in each.run.frames(each.rounds):
             if (found := frame.subcarriers) is None:
                 continue
             snrs_db = finite_db(found.predicted_snr), finite_db(found.measured_snr)
-            values = np.broadcast_arrays(
-                offsets_hz[:, None], *snrs_db, found.bit_errors, frame.bits / offsets_hz.size
-            )
-            for name, rows in zip(
-                each.run.destinations, np.transpose(values).tolist(), strict=True
-            ):
-                yield from ((each.name, frame.round, frame.scheme, name, *row) for row in rows)
+            bits = frame.bits / offsets_hz.size
+            values = np.broadcast_arrays(offsets_hz[:, None], *snrs_db, found.bit_errors, bits)
+            for name, rows in zip(each.run.destinations, np.transpose(values), strict=True):
+                yield from ((each.name, frame.round, frame.scheme, name, *r) for r in rows.tolist())
 
 
 def _middles_hz(run: Run, subbands: int) -> list[float]:

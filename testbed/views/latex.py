@@ -6,7 +6,9 @@ from pathlib import Path
 
 from testbed.export.files import replacing
 from testbed.text import printable
-from testbed.views.elements import Figure, Table, caption_of, joined
+from testbed.views.elements import Table
+from testbed.views.figures import Figure
+from testbed.views.wording import joined
 
 _ESCAPES = str.maketrans(
     {
@@ -79,7 +81,7 @@ def _table(table: Table, key: str, radios: str) -> list[str]:
 
 
 def _caption(element: Table | Figure, radios: str) -> str:
-    return rf"\caption{{{_text(joined(f'{element.title}.', f'{radios}.', caption_of(element)))}}}"
+    return rf"\caption{{{_text(joined(f'{element.title}.', f'{radios}.', element.note))}}}"
 
 
 def _write(path: Path, lines: list[str]) -> None:

@@ -7,7 +7,8 @@ from importlib import resources
 from testbed.records import Run
 from testbed.text import printable
 from testbed.views.drawing import Drawing
-from testbed.views.elements import Element, Figure, Statement, Table, caption_of
+from testbed.views.elements import Element, Statement, Table
+from testbed.views.figures import Figure
 
 STYLE = resources.files(__package__).joinpath("style.css").read_text(encoding="utf-8")
 VIEWPORT = '<meta name="viewport" content="width=device-width, initial-scale=1, minimum-scale=1">'
@@ -37,7 +38,7 @@ def header(element: Element) -> str:
     title = f"<h3>{text(element.title)}</h3>"
     if isinstance(element, Statement):
         return title + "".join(_paragraph("remark", line) for line in element.lines)
-    return title + _paragraph("note", caption_of(element))
+    return title + _paragraph("note", element.note)
 
 
 def table(content: Table) -> str:
@@ -45,12 +46,10 @@ def table(content: Table) -> str:
         kinds = ["prose" if len(cell) > _LONGEST_UNBROKEN else "name" for cell in cells]
         kinds[content.text_columns :] = ["number"] * (len(cells) - content.text_columns)
         pairs = zip(kinds, map(text, cells), strict=True)
-        return "".join(f'<{tag} class="{kind}">{cell}</{tag}>' for kind, cell in pairs)
+        return "<tr>" + "".join(f'<{tag} class="{k}">{cell}</{tag}>' for k, cell in pairs) + "</tr>"
 
-    body = "".join(f"<tr>{row('td', cells)}</tr>" for cells in content.rows)
-    return (
-        f"<table><thead><tr>{row('th', content.headings)}</tr></thead><tbody>{body}</tbody></table>"
-    )
+    head, body = row("th", content.headings), "".join(row("td", cells) for cells in content.rows)
+    return f"<table><thead>{head}</thead><tbody>{body}</tbody></table>"
 
 
 def figure(content: Figure, drawing: Drawing) -> str:

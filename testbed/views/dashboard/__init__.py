@@ -19,6 +19,8 @@ TOKEN_VARIABLE = "TESTBED_DASHBOARD_TOKEN"  # other users can read a command lin
 LAST_LOOK_S = 20.0
 """The most that the dashboard may take after its run, to send the ending to the open pages."""
 
+_SERVER = f"{__name__}.server"
+_NICENESS = 10  # the run comes first
 _SHARE_ADVICE = "Give --share this host's address on the phone's network, as `ip address` shows it."
 
 
@@ -54,7 +56,7 @@ def watching(folder: Path, share: str | None = None) -> Iterator[str]:
     with listen(share=share) as listener:
         url, descriptor = url_of(listener, token), listener.fileno()
         child = subprocess.Popen(
-            [sys.executable, "-m", __name__, str(Path(folder).absolute()), str(descriptor)],
+            [sys.executable, "-m", _SERVER, str(Path(folder).absolute()), str(descriptor)],
             stdin=subprocess.PIPE,
             stdout=subprocess.DEVNULL,
             pass_fds=[descriptor],
@@ -64,6 +66,8 @@ def watching(folder: Path, share: str | None = None) -> Iterator[str]:
         )
     with child:
         try:
+            niceness = os.getpriority(os.PRIO_PROCESS, 0) + _NICENESS
+            os.setpriority(os.PRIO_PROCESS, child.pid, niceness)
             yield url
         finally:
             with suppress(subprocess.TimeoutExpired, KeyboardInterrupt):

@@ -19,10 +19,12 @@ from testbed.views import markup
 from testbed.views.dashboard.rounds import RoundsRead
 from testbed.views.dashboard.state import CLOSED, DISCONNECTED, State, state_of
 from testbed.views.drawing import Drawing
-from testbed.views.elements import Element, Figure, Table, counted
-from testbed.views.panels import sections_in
+from testbed.views.elements import Element, Table
+from testbed.views.figures import Figure
 from testbed.views.panels.nodes import event_table
+from testbed.views.panels.sections import Sections, sections_in
 from testbed.views.panels.snapshot import Snapshot, thinned
+from testbed.views.wording import counted
 
 MOST_ROUNDS = 300
 
@@ -103,27 +105,23 @@ class Page:
         quiet_s = time.time() - frames[last][0].time if last in frames else None
         return state_of(live, ending, quiet_s, (run.source, *run.relays, *run.destinations))
 
-    def _sections(self, run: Run, last: int, live: Liveness) -> dict[str, list[Element]]:
+    def _sections(self, run: Run, last: int, live: Liveness) -> Sections:
         survey, counted_run, status = read_survey(run), at_probes(run), live.status
         self._choices = () if survey else run.destinations
         latest = range(1, last + 1)[-MOST_ROUNDS:]
         rounds = thinned(last, MOST_ROUNDS - 1) if self._whole else latest
-        sections: dict[str, list[Element]] = {}
-        if (frames := self._rounds_read.read(counted_run, rounds)) or survey:
-            view = Snapshot(
-                *(run, frames, Tally(counted_run, frames, self._criteria)),
-                destination=self._destination if self._destination in run.destinations else None,
-                survey=survey,
-                absences=self._rounds_read.absences,
-                status=status if live.alive and status and status.state in _UNDER_WAY else None,
-            )
-            sections = sections_in(view)
-        return {
-            **sections,
-            "Log": [event_table(run, _MOST_EVENTS, status.events if status else ())],
-        }
+        frames = self._rounds_read.read(counted_run, rounds)
+        view = Snapshot(
+            *(run, frames, Tally(counted_run, frames, self._criteria)),
+            destination=self._destination if self._destination in run.destinations else None,
+            survey=survey,
+            absences=self._rounds_read.absences,
+            status=status if live.alive and status and status.state in _UNDER_WAY else None,
+        )
+        log = event_table(run, _MOST_EVENTS, status.events if status else ())
+        return {**sections_in(view), "Log": [log]}
 
-    def _cards_of(self, sections: dict[str, list[Element]]) -> Iterator[Card]:
+    def _cards_of(self, sections: Sections) -> Iterator[Card]:
         for title, section in sections.items():
             if title and section:
                 yield Card(f"#{title}", "", f"<h2>{markup.text(title)}</h2>")

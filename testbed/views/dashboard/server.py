@@ -1,9 +1,11 @@
 """The dashboard's HTTP server: the page, its script, its updates and its figures."""
 
 import functools
+import os
 import secrets
 import select
 import socket
+import sys
 import threading
 import time
 from collections.abc import Callable
@@ -17,7 +19,7 @@ import msgspec
 
 from testbed.analysis.criteria import AS_STORED, Criteria
 from testbed.views import markup
-from testbed.views.dashboard import LAST_LOOK_S
+from testbed.views.dashboard import LAST_LOOK_S, TOKEN_VARIABLE
 from testbed.views.dashboard.page import Page
 
 _PERIOD_S = 1.0
@@ -101,9 +103,8 @@ class _Request(BaseHTTPRequestHandler):
         elif f"{path}/" == root:
             self._send(301, {"Location": root})
         elif found := self.server.answer(path[len(root) :], dict(parse_qsl(query))):
-            self._send(
-                200, {"Content-Type": found[0], "Content-Security-Policy": _POLICY}, found[1]
-            )
+            kind, content = found
+            self._send(200, {"Content-Type": kind, "Content-Security-Policy": _POLICY}, content)
         else:
             self.send_error(404)
 
@@ -120,3 +121,9 @@ class _Request(BaseHTTPRequestHandler):
             self.send_header(name, value)
         self.end_headers()
         self.wfile.write(content)
+
+
+if __name__ == "__main__":  # as `watching` starts it
+    folder, listener = Path(sys.argv[1]), socket.socket(fileno=int(sys.argv[2]))
+    serve(folder, listener, token=os.environ[TOKEN_VARIABLE], until=sys.stdin.fileno())
+    os._exit(0)

@@ -14,13 +14,14 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure as Canvas
 from matplotlib.layout_engine import ConstrainedLayoutEngine
+from matplotlib.text import Text
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 from matplotlib.transforms import Bbox
 
 from testbed.views.drawing.maps import draw_map, name_marks
 from testbed.views.drawing.series import draw_events, draw_series
 from testbed.views.drawing.text import LINE_INCHES, families, inches, name_ticks, wrapped
-from testbed.views.elements import Axis, Figure, Heatmap, Map, Plot
+from testbed.views.figures import Axis, Figure, Heatmap, Map, Plot
 
 _SETTINGS: dict[Any, Any] = {
     "font.size": 7,
@@ -52,8 +53,8 @@ class Drawing:
     """`stamp` stands at the figure's foot, and says where its numbers came from."""
 
     def __init__(self, content: Figure, stamp: str) -> None:
-        self._content, self._families = content, families(content.text + stamp)
-        with self._style():
+        self._content = content
+        with _style():
             layout = ConstrainedLayoutEngine(h_pad=0.03, hspace=0)
             self.canvas = Canvas((_PAGE if content.wide else _COLUMN, _X_AXIS), 72, layout=layout)
             self._tiles = self._draw(content)
@@ -61,6 +62,8 @@ class Drawing:
             stamp = wrapped(stamp, _COLUMN)
             self.canvas.supxlabel(stamp, x=0.99, ha="right", fontsize=6, color="#555555")
             self._grow(LINE_INCHES * stamp.count("\n"))
+            for label in self.canvas.findobj(Text):
+                label.set_fontfamily(families(label.get_text()))
             layout.execute(self.canvas)
             self.canvas.set_layout_engine(None)  # or each format would lay it out again
             for axes in self._tiles:
@@ -68,9 +71,13 @@ class Drawing:
             if isinstance(content, Map):
                 name_marks(self._tiles[0], content)
 
+    @property
+    def text(self) -> str:
+        return "".join(label.get_text() for label in self.canvas.findobj(Text))
+
     def save(self, target: Path | IO[str], form: str) -> None:
         undated = {"pdf": {"CreationDate": None}}.get(form)
-        with self._style():
+        with _style():
             self.canvas.savefig(target, format=form, dpi=300, metadata=undated)
 
     def svg(self) -> str:
@@ -89,20 +96,13 @@ class Drawing:
         bottom, top = last.get_position().y0, first.get_position().y1
         return [Bbox([[a, bottom], [b, top]]) for a, b in itertools.pairwise(edges)]
 
-    @contextmanager
-    def _style(self) -> Iterator[None]:
-        """A user's matplotlibrc changes nothing."""
-        style: Any = ["default", {**_SETTINGS, "font.family": self._families}]
-        with matplotlib.style.context(style), warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph .* missing")
-            yield
-
     def _draw(self, content: Figure) -> list[Axes]:
         room = self.canvas.get_figwidth() - _Y_AXIS
         if isinstance(content, Plot):
             tiles, height = self._draw_plot(content, room)
         elif isinstance(content, Map):
-            tiles, height = [self.canvas.add_subplot()], room / content.aspect
+            aspect = np.ptp(content.y.span or ()) / np.ptp(content.x.span or ())
+            tiles, height = [self.canvas.add_subplot()], room * aspect
             self._grow(_COLOUR_BAR if draw_map(tiles[0], content, room) else 0)
         else:
             height = max(_AXES, LINE_INCHES * len(content.y.names))
@@ -115,13 +115,10 @@ class Drawing:
             _number_ticks(axes.xaxis, content.x, 5)
             _number_ticks(axes.yaxis, content.y, "auto")
         self._grow(height + name_ticks(tiles[-1].xaxis, content.x.names, room))
-        x_label, y_label = (
-            wrapped(content.x.label, 0.85 * room),
-            wrapped(content.y.label, 0.9 * height),
-        )
         for axes in tiles:
             if axes.get_subplotspec().is_last_row():  # type: ignore[union-attr]
-                axes.set_xlabel(x_label)
+                axes.set_xlabel(wrapped(content.x.label, 0.85 * room))
+        y_label = wrapped(content.y.label, 0.9 * height)
         if len(tiles) == 1:
             tiles[0].set_ylabel(y_label)
         else:
@@ -142,7 +139,7 @@ class Drawing:
             for series in plot.series:
                 if (series.tile or names[0]) == name:
                     draw_series(axes, series, plot)
-        draw_events(tiles, [x for x, _ in plot.events])
+        draw_events(tiles, plot.events)
         return tiles, max(_AXES, rows * (1.6 if plot.square else _TILE))
 
     def _draw_cells(self, heatmap: Heatmap) -> Axes:
@@ -169,6 +166,14 @@ class Drawing:
 
     def _grow(self, height: float) -> None:
         self.canvas.set_figheight(self.canvas.get_figheight() + height)
+
+
+@contextmanager
+def _style() -> Iterator[None]:
+    """A user's matplotlibrc changes nothing."""
+    with matplotlib.style.context(_SETTINGS, after_reset=True), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield
 
 
 def _fits(labels: Sequence[str], across: int, width: float) -> bool:

@@ -8,7 +8,8 @@ from matplotlib.colors import Normalize
 from matplotlib.transforms import Bbox
 
 from testbed.text import printable
-from testbed.views.elements import Kind, Map
+from testbed.views.drawing.text import families
+from testbed.views.figures import Kind, Map
 
 _RED = "#d7191c"
 _LOOKS: dict[Kind, dict[str, Any]] = {
@@ -39,9 +40,8 @@ def draw_map(axes: Axes, content: Map, inches: float) -> bool:
         if kind == "measured":
             values = [mark.value for mark in content.marks if mark.kind == kind]
             dots = axes.scatter(x, y, c=values, norm=Normalize(*content.z.span or ()), **look)
-            axes.figure.colorbar(
-                dots, label=content.z.label, location="bottom", aspect=35, pad=0.01
-            )
+            bar = axes.figure.colorbar(dots, location="bottom", aspect=35, pad=0.01)
+            bar.set_label(content.z.label)
         else:
             axes.scatter(x, y, gid=kind, **look)
     if content.worst in names:
@@ -58,10 +58,11 @@ def name_marks(axes: Axes, content: Map) -> None:
     taken = [Bbox([at, at]).padded(0.9 * content.reach) for at in content.places]
     taken, frame = [box.transformed(axes.transData) for box in taken], axes.bbox
     for mark, at in zip(content.marks, content.places, strict=True):
+        fonts = families(mark.name)
         away = content.reach * (1.5 if mark.name == content.worst else 1.1)
         for across, up, ha, va in _SIDES:
             x, y = at[0] + away * across, at[1] + away * up
-            text = axes.text(x, y, printable(mark.name), ha=ha, va=va, fontsize=6)
+            text = axes.text(x, y, printable(mark.name), ha=ha, va=va, fontsize=6, family=fonts)
             box = text.get_window_extent()
             if frame.count_contains(box.corners()) == 4 and not box.count_overlaps(taken):
                 taken.append(box.padded(1))

@@ -11,7 +11,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.path import Path
 
-from testbed.views.elements import Plot, Series
+from testbed.views.figures import Plot, Series
 
 _MARKS = [("o", 6), ("x", 6), ("^", 3.5), ("s", 6), ("v", 4), ("D", 4), ("*", 7), ("+", 7)]
 _DASHES = [(5, 3), (1, 2), (4, 3, 1, 3), (2.5, 4.5), (9, 8), (1, 4), (4, 2, 1, 2, 1, 9), (7, 16)]
@@ -31,11 +31,7 @@ def draw_series(axes: Axes, series: Series, plot: Plot) -> None:
     x = series.x + series.shift
     if series.style == "bars":
         axes.use_sticky_edges = not np.any(series.base)
-        look: dict[str, Any] = {
-            "hatch": _HATCHES[series.shape or 0],
-            "edgecolor": "black",
-            "linewidth": 0.3,
-        }
+        look: dict[str, Any] = {"hatch": _HATCHES[series.shape or 0], "ec": "black", "lw": 0.3}
         drawn = axes.bar(x, series.y, series.width, series.base, color=series.colour, **look)[0]
     else:
         if series.interval:

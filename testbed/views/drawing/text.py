@@ -45,7 +45,8 @@ def _family_with(letter: str) -> str | None:
 
 def inches(text: str) -> float:
     """Return the width of the longest line, in the present style."""
-    font, lines = font_manager.FontProperties(), filter(None, text.split("\n"))
+    font = font_manager.FontProperties(family=families(text))
+    lines = filter(None, text.split("\n"))
     sizes = (text_to_path.get_text_width_height_descent(line, font, False) for line in lines)
     return max((width for width, _, _ in sizes), default=0) / 72
 

@@ -1,8 +1,8 @@
 """Bit and packet error rates on a logarithmic axis, beside theory."""
 
+import itertools
 import math
-from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,16 +11,9 @@ from nodes.decibels import from_db
 from nodes.phy.modulation import BITS_PER_SYMBOL
 from testbed.analysis import ErrorPoint, Estimate, Tally, theory
 from testbed.analysis.error_rates import ADAPTED_STEP_DB, CODED_STEP_DB, ErrorCurves
-from testbed.views.elements import (
-    BLACK,
-    Axis,
-    Plot,
-    Series,
-    colour,
-    counted,
-    estimate_series,
-    legend_entry,
-)
+from testbed.analysis.intervals import UNKNOWN
+from testbed.views.figures import BLACK, Axis, Plot, Series, colour, estimate_series, legend_entry
+from testbed.views.wording import counted
 
 BER = Axis("ber", "bit error rate", log=True)
 PER = Axis("per", "packet error rate", log=True)
@@ -34,61 +27,45 @@ def against_snr(tallies: Sequence[Tally]) -> list[Plot]:
     curves = ErrorCurves()
     for tally in tallies:
         curves += tally.error_curves
-    points, plots = curves.points(), []
     schemes = list(dict.fromkeys(scheme for tally in tallies for scheme in tally.frames))
+    points, plots = sorted(curves.points(), key=lambda point: schemes.index(point.scheme)), []
     aside = counted(sum(tally.left_out.total() for tally in tallies), "frame")
     note = f"Every destination in every frame, in steps of 1 dB; {aside} set aside."
-    for row, axis in enumerate([BER, PER]):
-        for name in BITS_PER_SYMBOL:
-            shown = [p for p in points if p.modulation == name and getattr(p, axis.key).value >= 0]
-            if not shown:
-                continue
-            series = [each for at in enumerate(schemes) for each in _of_scheme(*at, shown, axis)]
+    for (row, axis), name in itertools.product(enumerate([BER, PER]), BITS_PER_SYMBOL):
+        shown = [p for p in points if p.modulation == name and getattr(p, axis.key).value >= 0]
+        series: list[Series] = []
+        for scheme, own in itertools.groupby(shown, lambda point: point.scheme):
+            curve, bounds = _series(scheme, schemes.index(scheme), list(own), axis)
+            series += replace(curve, style="dots"), bounds
+        if series:
             snr_db = np.concatenate([each.x for each in series])
-            x = np.arange(
-                math.floor(snr_db.min()) - 2, snr_db.max() + 2, _STEP_DB, dtype=np.float64
-            )
+            x = np.arange(np.floor(snr_db.min()) - 2, snr_db.max() + 2, _STEP_DB)
             expected = theory(from_db(x), name)[row]
             series.append(Series("theory", "dashes", BLACK, x, expected, in_legend=False))
             text = f"{axis.key}-against-snr-{name}", f"{axis.label.capitalize()} of {name}", note
             plots.append(on_decades(Plot(*text, _SNR, axis, series)))
-    curves_of_code: dict[str, list[ErrorPoint]] = defaultdict(list)
-    coded = (point for point in points if point.modulation not in BITS_PER_SYMBOL)
-    for point in sorted(coded, key=lambda point: schemes.index(point.scheme)):
-        curves_of_code[f"{point.scheme}, {point.modulation}"].append(point)
-    if curves_of_code:
+    coded: dict[str, list[ErrorPoint]] = {}
+    for point in (point for point in points if point.modulation not in BITS_PER_SYMBOL):
+        coded.setdefault(f"{point.scheme}, {point.modulation}", []).append(point)
+    if series := [s for n, label in enumerate(coded) for s in _series(label, n, coded[label], PER)]:
         steps = f"{CODED_STEP_DB:g} dB, or {ADAPTED_STEP_DB:g} dB if the rate adapts"
-        plots.append(_of_coded_packets(curves_of_code, note.replace("1 dB", steps)))
+        title, note = "Packet error rate after decoding", note.replace("1 dB", steps)
+        plots.append(on_decades(Plot("per-against-snr-coded", title, note, _SNR, PER, series)))
     return plots
 
 
-def _of_coded_packets(curves: Mapping[str, Sequence[ErrorPoint]], note: str) -> Plot:
-    series: list[Series] = []
-    for index, (label, points) in enumerate(curves.items()):
-        series += error_series(label, colour(index), *_telling(points, PER))
-    text = "per-against-snr-coded", "Packet error rate after decoding", note
-    return on_decades(Plot(*text, _SNR, PER, series))
-
-
-def _telling(points: Sequence[ErrorPoint], axis: Axis) -> tuple[list[float], list[Estimate]]:
-    """Return the SNRs and the rates, up to the first step after the last error."""
+def _series(label: str, index: int, points: Sequence[ErrorPoint], axis: Axis) -> list[Series]:
+    """Draw up to the first step after the last error."""
     rates: list[Estimate] = [getattr(point, axis.key) for point in points]
     end = max((n for n, rate in enumerate(rates) if rate.value), default=-1) + 2
-    return [point.snr_db for point in points[:end]], rates[:end]
+    return error_series(label, colour(index), [p.snr_db for p in points[:end]], rates[:end])
 
 
-def error_series(
-    label: str, look: str, x: Sequence[float], rates: Sequence[Estimate]
-) -> list[Series]:
+def error_series(label: str, look: str, x: list[float], rates: Sequence[Estimate]) -> list[Series]:
     """Return the rates, and apart from them the upper bounds of those that counted no error."""
-    curve = estimate_series(
-        label, "curve", look, x, [r if r.value else Estimate(math.nan) for r in rates]
-    )
-    bounds = np.array([math.nan if rate.value else rate.high for rate in rates])
-    return [
-        curve,
-        Series(f"{label}, upper bound", "bounds", look, curve.x, bounds, in_legend=False),
-    ]
+    curve = estimate_series(label, "curve", look, x, [r if r.value else UNKNOWN for r in rates])
+    highs = np.array([math.nan if rate.value else rate.high for rate in rates])
+    return [curve, Series(f"{label}, upper bound", "bounds", look, curve.x, highs, in_legend=False)]
 
 
 def on_decades(plot: Plot) -> Plot:
@@ -103,9 +80,3 @@ def on_decades(plot: Plot) -> Plot:
     if not any(s.interval and np.isfinite(s.y).any() for s in plot.series):
         plot = replace(plot, trivial="no error was counted")
     return replace(plot, y=replace(plot.y, span=(floor, 1.5)), series=[*plot.series, *marks])
-
-
-def _of_scheme(index: int, scheme: str, points: Sequence[ErrorPoint], axis: Axis) -> list[Series]:
-    own = [point for point in points if point.scheme == scheme]
-    curve, bounds = error_series(scheme, colour(index), *_telling(own, axis))
-    return [replace(curve, style="dots"), bounds] if own else []

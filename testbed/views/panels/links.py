@@ -5,12 +5,12 @@ import numpy as np
 from controller.beamforming import powers
 from controller.power import most_in_a_slot
 from nodes.decibels import finite_db
-from testbed.views.elements import Axis, Heatmap, Plot, Series
+from testbed.views.figures import Axis, Heatmap, Plot, Series
 from testbed.views.panels.snapshot import Snapshot
 
 
 def link_matrix(view: Snapshot) -> list[Heatmap]:
-    run, sounding = view.run, view.soundings[max(view.soundings)]
+    run, (*_, sounding) = view.run, view.run.soundings([view.round])
     if not (links := sounding.channels):
         return []
     receivers, relays = (*run.relays, *run.destinations), len(run.relays)
@@ -29,8 +29,9 @@ def link_matrix(view: Snapshot) -> list[Heatmap]:
 def relay_shares(view: Snapshot) -> list[Plot]:
     relays, series = view.run.relays, []
     x = np.arange(len(relays), dtype=np.float64)
+    channels = {each.cycle: each.channels for each in view.run.soundings([view.round])}
     for frame in view.latest:
-        links, used = view.soundings[frame.sounding_cycle].channels, np.full(x.size, np.nan)
+        links, used = channels[frame.sounding_cycle], np.full(x.size, np.nan)
         if frame.relay_powers is not None:
             used = frame.relay_powers
         elif links and frame.weights:  # in a record of format 1

@@ -2,17 +2,19 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from nodes.arrays import Reals
 from nodes.decibels import finite_db
-from testbed.analysis.survey import position_states, with_readings
+from testbed.analysis.survey import PoolResult, outcomes, position_states
 from testbed.records import Run
 from testbed.records.survey import Survey
-from testbed.views.elements import Axis, Element, Kind, Map, Mark, Statement, counted, keyed, titled
+from testbed.views.elements import Element, Statement
+from testbed.views.figures import Axis, Kind, Map, Mark
 from testbed.views.panels.snapshot import Snapshot
+from testbed.views.wording import counted, keyed, titled
 
 _MARGIN = 0.08  # of the room's longer side
 _LEAST_SIDE_M = 0.1
@@ -25,15 +27,12 @@ _FOR_A_RUN += "network.destinations: {desk: {position: [2.0, 5.5, 1.8]}}."
 _FOR_A_SURVEY = "For a map, give survey.positions as a CSV file of name,x,y,z in metres."
 
 
-@dataclass(frozen=True)
-class _Coverage:
-    """What one map shows of the destinations or the positions."""
-
+class _Coverage(NamedTuple):
     case: str
     title: str
-    kinds: Mapping[str, Kind]
-    snr_db: Mapping[str, float]
-    worst: str
+    found: Mapping[str, Kind | float]
+    """Each destination's or position's SNR in dB, or why it has none."""
+    worst: str = ""
 
 
 def of_a_run(view: Snapshot) -> list[Element]:
@@ -43,69 +42,52 @@ def of_a_run(view: Snapshot) -> list[Element]:
     condition, coverages = tally.commonest, []
     if "placement" in dict(condition.sweep):
         return [Statement("No map", ["The config's coordinates do not follow the placements."])]
+    unreached = {n for r in view.results if r.condition == condition for n in r.out_of_range}
     for scheme in tally.counts(condition):
-        snr_db = {each.destination: each.snr_db.value for each in tally.means(condition, scheme)}
-        unreached = {n for r in view.results if r.condition == condition for n in r.out_of_range}
-        kinds: dict[str, Kind] = dict.fromkeys(run.destinations, "set aside")
-        for name, value in snr_db.items():
-            if math.isfinite(value):
-                kinds[name] = "measured"
-            else:
-                kinds[name] = "out of range" if name in unreached else "no signal"
+        found: dict[str, Kind | float] = dict.fromkeys(run.destinations, "set aside")
+        for each in tally.means(condition, scheme):
+            is_out = math.isnan(each.snr_db.value) and each.destination in unreached
+            found[each.destination] = "out of range" if is_out else each.snr_db.value
         title = titled(f"Mean measured SNR of {scheme}", condition)
         worst = tally.worst_destination(condition, scheme)
-        coverages.append(_Coverage(scheme, title, kinds, snr_db, worst))
+        coverages.append(_Coverage(scheme, title, found, worst))
     return _maps(run, coverages, {})
 
 
-def of_a_survey(view: Snapshot) -> list[Element]:
+def of_a_survey(run: Run, survey: Survey, results: Sequence[PoolResult]) -> list[Element]:
     """Return the maps of the largest pool, or until it is solved one of the first pass."""
-    run, survey = view.run, view.survey
-    assert survey is not None
     if not run.about.get("coordinates", {}).keys() & survey.positions.keys():
         return [Statement("No coordinates", [_FOR_A_SURVEY])]
-    worst = {(each.label, each.pool): each.worst_position for each in view.survey_results}
-    coverages = _solved(survey, worst) or [_first_pass(survey)]
-    return _maps(run, coverages, {survey.reference: "reference"} if survey.reference else {})
-
-
-def _first_pass(survey: Survey) -> _Coverage:
-    kinds: dict[str, Kind] = {**position_states(survey, None, {})}
-    visited = [name for name in kinds if (name, 1) in survey.visits]
-    kinds |= {name: "sounded" for name in visited if kinds[name] == "not measured"}
-    title = f"The first pass: {len(visited)} of {counted(len(kinds), 'position')}"
-    return _Coverage("first pass", title, kinds, {}, "")
-
-
-def _solved(survey: Survey, worst: Mapping[tuple[str, int], str]) -> list[_Coverage]:
+    worst = {each.label: each.worst_position for each in results if each.pool == max(survey.pools)}
     coverages = []
-    for design, readings in with_readings(survey):
+    for design, readings, states in outcomes(survey):
         if design.weights and design.pool == max(survey.pools):
-            kinds: dict[str, Kind] = {**position_states(survey, design, readings)}
-            measured = [name for name, kind in kinds.items() if kind == "measured"]
-            snr_db = {name: finite_db(readings[name].measured_snr or 0) for name in measured}
-            kinds |= {name: "no signal" for name in measured if math.isnan(snr_db[name])}
+            found: dict[str, Kind | float] = {**states}
+            for name in (name for name in states if states[name] == "measured"):
+                found[name] = finite_db(readings[name].measured_snr or 0)
             title = f"Measured SNR: {design.label}, pool of {design.pool}"
-            least = worst[design.label, design.pool]
-            coverages.append(_Coverage(design.label, title, kinds, snr_db, least))
-    return coverages
+            coverages.append(_Coverage(design.label, title, found, worst[design.label]))
+    if not coverages:
+        found = {**position_states(survey)}
+        visited = [name for name in found if (name, 1) in survey.visits]
+        found |= {name: "sounded" for name in visited if found[name] == "not measured"}
+        title = f"The first pass: {len(visited)} of {counted(len(found), 'position')}"
+        coverages.append(_Coverage("first pass", title, found))
+    return _maps(run, coverages, {survey.reference: "reference"} if survey.reference else {})
 
 
 def _maps(run: Run, coverages: Sequence[_Coverage], others: Mapping[str, Kind]) -> list[Element]:
     places = run.about["coordinates"]
     nodes: dict[str, Kind] = {run.source: "source", **dict.fromkeys(run.relays, "relay"), **others}
-    values = [db for each in coverages for db in each.snr_db.values() if math.isfinite(db)]
-    low, high = min(values, default=0), max(values, default=0)
+    values = [v for each in coverages for v in each.found.values() if not isinstance(v, str)]
+    values = list(filter(math.isfinite, values)) or [0.0]
+    low, high = min(values), max(values)
     spare = max(_LEAST_SPAN_DB - (high - low), 0) / 2
     scale = Axis("snr_db", "measured SNR (dB)", span=(low - spare, high + spare))
     maps: list[Element] = []
     for each in coverages:
-        kinds = {**each.kinds, **nodes}
-        marks = [
-            Mark(name, kinds[name], x, y, z, each.snr_db.get(name, math.nan))
-            for name, (x, y, z) in places.items()
-            if name in kinds
-        ]
+        kinds = {**each.found, **nodes}
+        marks = [_mark(name, kinds[name], *at) for name, at in places.items() if name in kinds]
         true = np.array([(mark.x, mark.y) for mark in marks], np.float64)
         x, y, reach = _floor(true)
         drawn, note = _apart(true, 2 * reach), "Seen from above."
@@ -116,6 +98,12 @@ def _maps(run: Run, coverages: Sequence[_Coverage], others: Mapping[str, Kind]) 
         text = keyed("map", each.case), each.title, note
         maps.append(Map(*text, x, y, scale, marks, drawn, reach, each.worst))
     return maps
+
+
+def _mark(name: str, found: Kind | float, x: float, y: float, z: float) -> Mark:
+    if isinstance(found, str):
+        return Mark(name, found, x, y, z, math.nan)
+    return Mark(name, "no signal" if math.isnan(found) else "measured", x, y, z, found)
 
 
 def _floor(points: Reals) -> tuple[Axis, Axis, float]:

@@ -1,4 +1,4 @@
-"""How the nodes and their receivers are doing."""
+"""How the nodes are doing: their receivers, their timing, and what went amiss."""
 
 from collections.abc import Sequence
 from datetime import datetime
@@ -7,13 +7,19 @@ import numpy as np
 
 from controller.results import LogEntry
 from nodes.decibels import finite_db
+from testbed.analysis import Tally
 from testbed.analysis.conditions import expected
+from testbed.analysis.timing import StepTimes
 from testbed.records import Run
-from testbed.views.elements import Axis, Heatmap, Plot, Series, Table, colour
+from testbed.views.elements import Table
+from testbed.views.figures import Axis, Heatmap, Plot, Series, colour
 from testbed.views.panels.snapshot import Snapshot
 
 _FLAT_DB = 6.0
 _DC_BINS = 2
+_HEADROOM_DB = 6.0
+_MOST_MARKS = 32
+_IGNORED = "the simulated links do not change with it"
 
 
 def spectra(view: Snapshot) -> list[Heatmap]:
@@ -46,7 +52,8 @@ def levels(view: Snapshot) -> list[Plot]:
     ]
     axes = Axis("receiver", names=names), Axis("level_dbfs", "level (dBFS)")
     note = "In the latest sounding. A receiver clips at 0 dBFS."
-    return [Plot("levels", "Each receiver's level", note, *axes, series)]
+    trivial = "" if (peak > -_HEADROOM_DB).any() else f"all peaks are under -{_HEADROOM_DB:g} dBFS"
+    return [Plot("levels", "Each receiver's level", note, *axes, series, trivial=trivial)]
 
 
 def health(view: Snapshot) -> list[Table]:
@@ -70,6 +77,54 @@ def health(view: Snapshot) -> list[Table]:
     headings = ["node", "now" if status else f"in round {view.round}", "frames missed"]
     note = f"{len(names) - len(states)} of {len(names)} are ok. Those with trouble come first."
     return [Table("Node health", headings, rows, f"{note} The counts are of the whole run.", 2)]
+
+
+def timing_tables(tally: Tally) -> list[Table]:
+    of = tally.timing.percentiles
+    steps = {
+        "sounding": of("sounding_s"),
+        "reports": of("reports_s"),
+        **{f"solve: {scheme}": of("solve_s", scheme) for scheme in tally.frames},
+        "distribution": of("distribution_s"),
+        "CSI age": of("csi_age_s"),
+        "lead": of("lead_s"),
+    }
+    rows = [[name, *(f"{1e3 * s:g}" for s in both)] for name, both in steps.items() if both]
+    note = "The CSI's age is on the radios' clock, and the rest on the controller's."
+    note += f" {_spoilt(tally.timing)}" if steps["lead"] else ""
+    headings = ["step", "median, ms", "95th percentile, ms"]
+    return [Table("Timing", headings, rows, note)] if rows else []
+
+
+def timing_lines(tally: Tally) -> list[str]:
+    """Return one line, and in real time a second."""
+
+    def both(step: str) -> str:
+        seconds = tally.timing.percentiles(f"{step}_s")
+        return f"{1e3 * seconds[0]:g} ({1e3 * seconds[1]:g})" if seconds else ""
+
+    steps = f"sounding {both('sounding')}, solve {both('solve')}, CSI age {both('csi_age')}"
+    lines = [f"Median ms (95%): {steps}."] if both("solve") else []
+    return [*lines, f"Lead {both('lead')}. {_spoilt(tally.timing)}"] if both("lead") else lines
+
+
+def _spoilt(timing: StepTimes) -> str:
+    return f"Late or failed nodes spoilt {timing.spoilt:,} of {timing.frames:,} frames."
+
+
+def marked_tables(tally: Tally) -> list[Table]:
+    """Return the frames and the steps that were left out, or that count with a remark."""
+    marked = [(scheme, f"left out: {why}", n) for (scheme, why), n in tally.left_out.items()]
+    commonest_first = tally.kept.most_common(_MOST_MARKS)
+    marked += [(scheme, f"kept: {remark}", n) for (scheme, remark), n in commonest_first]
+    rows = [[scheme, mark, f"{n} of {tally.frames[scheme]}"] for scheme, mark, n in sorted(marked)]
+    steps = [(step, f"left out: {why}") for step, why in tally.run.steps_not_reached.items()]
+    steps += [(f"any {key}", _IGNORED) for key in tally.run.about.get("ignored_steps", ())]
+    tables = (
+        Table("Marked frames", ["scheme", "mark", "frames"], rows, "", 2),
+        Table("Marked steps", ["step", "why"], steps, "", 2),
+    )
+    return [table for table in tables if table.rows]
 
 
 def event_table(run: Run, most: int, pending: Sequence[LogEntry] = ()) -> Table:

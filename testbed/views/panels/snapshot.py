@@ -1,5 +1,6 @@
 """The part of a run that the panels draw."""
 
+import itertools
 import math
 from collections import Counter
 from collections.abc import Sequence
@@ -11,10 +12,9 @@ import numpy as np
 from controller.record.tables import StoredEvent
 from controller.results import Status
 from testbed.analysis import Result, Tally
-from testbed.analysis.survey import PoolResult, pool_results
-from testbed.records import Frame, Run, StoredSounding
+from testbed.records import Frame, Run
 from testbed.records.survey import Survey
-from testbed.views.elements import colour
+from testbed.views.figures import colour
 
 _MOST_MARKS = 50
 
@@ -35,20 +35,12 @@ class Snapshot:
     """While the run goes on."""
 
     @cached_property
-    def schemes(self) -> list[str]:
-        return list(self.tally.frames)
-
-    @cached_property
     def results(self) -> list[Result]:
         return self.tally.results()
 
     @cached_property
     def pooled_results(self) -> list[Result]:
         return self.tally.results(by_modulation=False)
-
-    @cached_property
-    def survey_results(self) -> list[PoolResult]:
-        return pool_results(self.survey, self.tally.reference) if self.survey else []
 
     @cached_property
     def round(self) -> int:
@@ -58,23 +50,22 @@ class Snapshot:
     def latest(self) -> list[Frame]:
         return [frame for frame in self.frames if frame.round == self.round]
 
-    @cached_property
-    def soundings(self) -> dict[int, StoredSounding]:
-        """The latest round's, by cycle."""
-        return {sounding.cycle: sounding for sounding in self.run.soundings([self.round])}
+    @property
+    def swept(self) -> bool:
+        return bool(self.tally.commonest.sweep) and "before_changes" not in self.run.about
 
-    @cached_property
-    def marks(self) -> list[tuple[float, str]]:
-        """The latest changes and marks, each just before the round that it was stored with."""
-        latest = "WHERE kind IN ('set', 'mark') ORDER BY rowid DESC LIMIT ?"
-        events = self.run.rows(StoredEvent, latest, _MOST_MARKS)
-        return [(event.round - 0.5, event.text) for event in reversed(events)]
+    def marks(self) -> tuple[list[float], str]:
+        """Return where the latest changes and marks lie among the rounds, and what they were."""
+        latest = "WHERE kind IN ('set', 'mark') AND round >= ? ORDER BY rowid DESC LIMIT ?"
+        events = self.run.rows(StoredEvent, latest, self.frames[0].round, _MOST_MARKS)[::-1]
+        said = " ".join(f"({n}) {event.text}." for n, event in enumerate(events, 1))
+        return [event.round - 0.5 for event in events], said
 
     def colour(self, scheme: str) -> str:
-        return colour(self.schemes.index(scheme))
+        return colour([*self.tally.frames].index(scheme))
 
     def beside(self, scheme: str) -> tuple[float, float]:
-        return beside(self.schemes.index(scheme), len(self.schemes))
+        return beside([*self.tally.frames].index(scheme), len(self.tally.frames))
 
     def destination_in(self, frame: Frame) -> int:
         """Return the row of the chosen destination, or else of the worst in `frame`."""
@@ -94,11 +85,6 @@ def thinned(last: int, most: int) -> list[int]:
 
     The step is a prime, so that it does not fall in with a sweep or the schemes' rotation.
     """
-    step = math.ceil(last / most)
-    if step > 1:
-        step = next(n for n in range(max(step, 7), 2 * step + 7) if _is_prime(n))
+    if (step := math.ceil(last / most)) > 1:
+        step = next(n for n in itertools.count(max(step, 7)) if all(n % k for k in range(2, n)))
     return [*range(1, last, max(step, 1)), last]
-
-
-def _is_prime(number: int) -> bool:
-    return all(number % factor for factor in range(2, math.isqrt(number) + 1))

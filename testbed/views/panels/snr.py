@@ -1,36 +1,35 @@
 """What the destinations received."""
 
-from collections.abc import Mapping, Sequence
+import math
+from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from controller.transmission.budget import least_measurable_snr
 from nodes.arrays import Reals
-from nodes.decibels import finite_db
-from testbed.analysis import Result
+from nodes.decibels import finite_db, to_db
+from testbed.analysis import Means, Result, Tally, binomial
 from testbed.analysis.conditions import expected, why_left_out
 from testbed.records import Frame
-from testbed.views.elements import (
-    BLACK,
-    Axis,
-    Plot,
-    Series,
-    Style,
-    Table,
-    estimate_series,
-    legend_entry,
-    number,
-    titled,
-)
+from testbed.views.elements import Columns, Table, tabulate
+from testbed.views.figures import BLACK, Axis, Plot, Series, Style, estimate_series, legend_entry
+from testbed.views.panels.comparison import count_note, error_rate_text
 from testbed.views.panels.snapshot import Snapshot
 from testbed.views.panels.sweep import WORST_SNR
-from testbed.views.tables.comparison import count_note
-from testbed.views.tables.destinations import worst_first
+from testbed.views.wording import counted, interval, joined, number, titled
 
 _SNR = Axis("snr_db", "SNR (dB)")
-_MOST_ROWS = 10
+_MOST_ROWS = 16
+_LEAST_SPREAD_DB = 1.0
 _MOST_DOTS_TOGETHER = 32
-_LEGEND: dict[str, Style] = {"measured": "dots", "predicted": "dashes"}
+_LEGEND: dict[Style, str] = {
+    "dots": "measured",
+    "dashes": "predicted",
+    "rings": "a node missing",
+    "crosses": "a frame left out",
+}
 
 
 def distributions(view: Snapshot) -> list[Plot]:
@@ -43,8 +42,11 @@ def distributions(view: Snapshot) -> list[Plot]:
     if not any(each.x.size for each in series):
         return []
     results = [r for r in view.pooled_results if r.condition == condition and not r.versus]
-    key, what = "frame-worst-distribution", "each frame's worst SNR"
-    return [distribution_plot(key, what, results, series)]
+    plot = distribution_plot("frame-worst-distribution", "each frame's worst SNR", results, series)
+    spread_db = max(np.inf if each.y[0] else np.ptp(each.x) for each in plot.series)
+    if view.swept and spread_db < _LEAST_SPREAD_DB:
+        return [replace(plot, trivial=f"each scheme's frames lie within {_LEAST_SPREAD_DB:g} dB")]
+    return [plot]
 
 
 def distribution_plot(
@@ -69,39 +71,36 @@ def over_time(view: Snapshot) -> list[Plot]:
         least = np.array([np.fmin.reduce(each[rows]) for each in snrs])
         return np.array([frame.round for frame in frames], np.float64), finite_db(least)
 
-    series, legend = [], dict(_LEGEND)
-    for scheme in view.schemes:
-        complete: list[Frame] = []
-        partial: list[Frame] = []
-        failed: list[Frame] = []
+    tiles = []
+    for scheme in view.tally.frames:
+        frames: dict[Style, list[Frame]] = defaultdict(list)
         for frame in (frame for frame in view.frames if frame.scheme == scheme):
             if why_left_out(frame, run.destinations):
-                failed.append(frame)
+                frames["crosses"].append(frame)
             else:
                 lacks_a_node = expected(frame.missing, frame.sweep, run.relays)
-                (partial if lacks_a_node else complete).append(frame)
-        counted = sorted(complete + partial, key=lambda frame: frame.round)
-        colour, predicted = view.colour(scheme), points(counted, "predicted_snr")
-        own = [Series(scheme, "dots", colour, *points(complete, "measured_snr"))]
+                frames["rings" if lacks_a_node else "dots"].append(frame)
+                frames["dashes"].append(frame)
+        colour, predicted = view.colour(scheme), points(frames["dashes"], "predicted_snr")
+        own = [Series(scheme, "dots", colour, *points(frames["dots"], "measured_snr"))]
         own.append(Series(f"{scheme}, predicted", "dashes", BLACK, *predicted))
-        if partial:
-            legend["a node missing"], measured = "rings", points(partial, "measured_snr")
+        if frames["rings"]:
+            measured = points(frames["rings"], "measured_snr")
             own.append(Series(f"{scheme}, node missing", "rings", colour, *measured))
-        if failed:
-            legend["a frame left out"], rounds = "crosses", points(failed, "measured_snr")[0]
+        if (rounds := points(frames["crosses"], "measured_snr")[0]).size:
             least = np.fmin.reduce(np.concatenate([[np.nan], *(each.y for each in own)]))
             foot = np.full(rounds.size, np.nan_to_num(least) - 0.5)
             own.append(Series(f"{scheme}, left out", "crosses", BLACK, rounds, foot))
-        series.append(own)
+        tiles.append(own)
     note = "Each scheme has its own scale."
     if view.destination is None:
         note += " These are the raw minima, which are biased low."
     if len({frame.round for frame in view.frames}) <= view.round - view.frames[0].round:
         note += " Only evenly spaced rounds are drawn."
     title = f"SNR of {view.destination or 'the worst destination in each round'}"
-    x = Axis("round", "round", whole=True)
-    events = [mark for mark in view.marks if mark[0] > view.frames[0].round - 1]
-    return [Plot("snr-over-time", title, note, x, _SNR, _tiled(series, legend), events=events)]
+    x, (events, said) = Axis("round", "round", whole=True), view.marks()
+    plot = Plot("snr-over-time", title, joined(note, said), x, _SNR, _tiled(tiles), events=events)
+    return [replace(plot, trivial="it follows the sweep") if view.swept and not events else plot]
 
 
 def by_destination(view: Snapshot) -> list[Plot]:
@@ -127,27 +126,47 @@ def by_destination(view: Snapshot) -> list[Plot]:
     return [Plot("destinations", title, note, Axis("destination", names=names), _SNR, series)]
 
 
-def _tiled(
-    tiles: Sequence[Sequence[Series]], legend: Mapping[str, Style] = _LEGEND
-) -> list[Series]:
+def _tiled(tiles: Sequence[Sequence[Series]]) -> list[Series]:
     """Title each tile by its first series. The legend names the styles, which all share."""
     series = [replace(each, tile=own[0].label, in_legend=False) for own in tiles for each in own]
-    return series + [legend_entry(*entry, series[0].tile) for entry in legend.items()]
+    styles = {each.style for each in series}
+    return series + [legend_entry(_LEGEND[s], s, series[0].tile) for s in _LEGEND if s in styles]
 
 
-def worst_destinations(view: Snapshot) -> list[Table]:
-    """Name the worst, where a figure has too many to name them all."""
-    condition, count = view.tally.commonest, len(view.run.destinations)
-    means = {scheme: view.tally.means(condition, scheme) for scheme in view.tally.counts(condition)}
-    if count <= _MOST_ROWS or not means:
-        return []
-    snr_db = [{m.destination: m.snr_db.value for m in each} for each in means.values()]
-    first = next(iter(means))
-    worst = [each.destination for each in worst_first(means[first])[:_MOST_ROWS]]
-    rows = [[name, *(number(each[name]) for each in snr_db)] for name in worst]
-    title = titled(f"The worst {len(rows)} of {count} destinations", condition)
-    note = f"Mean measured SNR in dB, in the order of {first}."
-    return [Table(title, ["destination", *means], rows, note)]
+def destination_tables(tally: Tally) -> list[Table]:
+    """Return each scheme's means under the commonest condition."""
+    usual, least, tables = tally.commonest, least_measurable_snr(tally.format, 1), []
+    case = f"at {usual}" if usual.sweep else str(usual)
+    for scheme, count in tally.counts(usual).items():
+        title = joined(f"Summary of {scheme}: means over", counted(count, "round"), case)
+        tables.append(destination_table(title, tally.means(usual, scheme), least))
+    return tables
+
+
+def destination_table(
+    title: str, means: Sequence[Means], least_snr: float, *notes: str, most_rows: int = _MOST_ROWS
+) -> Table:
+    """Of too many destinations, it shows the worst. A frame cannot measure under `least_snr`."""
+
+    def difference(each: Means) -> str:
+        is_measurable = each.predicted_snr_db >= to_db(least_snr)
+        return number(each.snr_db.value - each.predicted_snr_db if is_measurable else None, "+z.2f")
+
+    columns: Columns[Means] = {
+        "predicted dB": lambda m: number(m.predicted_snr_db),
+        "measured dB (95%)": lambda m: interval(m.snr_db),
+        "difference": difference,
+        "BER": lambda m: error_rate_text(binomial(m.ber, m.bits)),
+    }
+    if len(means) > most_rows:
+        notes = f"the worst {most_rows} of {len(means)} destinations", *notes
+        means = worst_first(means)[:most_rows]
+    names: Columns[Means] = {"destination": lambda m: m.destination}
+    return tabulate(title, names, columns, means, "; ".join(notes))[0]
+
+
+def worst_first(means: Sequence[Means]) -> list[Means]:
+    return sorted(means, key=lambda m: -math.inf if math.isnan(m.snr_db.value) else m.snr_db.value)
 
 
 def by_subcarrier(view: Snapshot) -> list[Plot]:

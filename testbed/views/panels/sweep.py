@@ -10,19 +10,10 @@ import numpy as np
 from testbed.analysis import Condition, Result
 from testbed.analysis.conditions import BY, PLACEMENT
 from testbed.analysis.quantities import in_one_unit
-from testbed.views.elements import (
-    Axis,
-    Plot,
-    Series,
-    Style,
-    colour,
-    estimate_series,
-    keyed,
-    legend_entry,
-    titled,
-)
+from testbed.views.figures import Axis, Plot, Series, Style, colour, estimate_series, legend_entry
+from testbed.views.panels.comparison import count_note, facets, outage_note, point_name
 from testbed.views.panels.error_rates import BER, PER, error_series, on_decades
-from testbed.views.tables.comparison import count_note, facets, outage_note, point_name
+from testbed.views.wording import keyed, titled
 
 _MOST_CURVES_TOGETHER = 6
 _MOST_FACETS = 8
@@ -39,10 +30,11 @@ class Metric:
 
 
 WORST_SNR = Axis("snr_db", "each frame's worst SNR (dB)")
+RATE = Axis("rate", "Shannon's rate (bit/s/Hz)")
 OF_THE_CHANNEL = (
     Metric("worst-snr", "Each frame's worst SNR", "frame_worst_snr_db", WORST_SNR),
     Metric("outage", "Outage", "outage", Axis("outage", "outage probability", span=(-0.03, 1.03))),
-    Metric("rate", "Shannon's rate", "frame_worst_rate", Axis("rate", "Shannon's rate (bit/s/Hz)")),
+    Metric("rate", "Shannon's rate", "frame_worst_rate", RATE),
 )
 OF_THE_DATA = (
     Metric("ber", "Bit error rate", "ber", BER),
@@ -110,6 +102,8 @@ def _plot(
     stem = f"{metric.stem}-against-{re.sub(r'[^a-zA-Z0-9]', '-', name.removesuffix('.total'))}"
     found = {getattr(result, metric.field).value for result in shown}
     trivial = f"it is {min(found):g} throughout" if len(found) == 1 and len(shown) > 1 else ""
+    if metric.field == "outage" and found == {0, 1}:
+        trivial = "it is 0 or 1 at every point, as the SNR shows"
     if shown[0].condition.missing and max(result.count for result in shown) == 1:
         trivial = f"each point is a single {shown[0].unit}"
     plot = Plot(stem, metric.title, note, x_axis, metric.axis, series, trivial=trivial)

@@ -3,7 +3,7 @@
 import itertools
 import re
 import shutil
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -15,19 +15,19 @@ from testbed.analysis.selection import select_runs
 from testbed.errors import InputError
 from testbed.export.files import replacing, require_replaceable
 from testbed.views import markup
-from testbed.views.elements import Element, Figure, Statement, Table, counted
+from testbed.views.elements import Element, Statement, Table
+from testbed.views.figures import Figure
 from testbed.views.files import save_figure
 from testbed.views.latex import write_table
-from testbed.views.report.across import sections_across
-from testbed.views.report.single import sections_of, sections_of_surveys
+from testbed.views.panels.sections import Sections
+from testbed.views.report.sections import sections_for
+from testbed.views.wording import counted
 
 FILE, FIGURES = "report.html", "report-figures"
 
 _START = '<!doctype html>\n<meta charset="utf-8"><meta name="generator" content="relay-testbed">\n'
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _KINDS = {"pdf": "PDF", "csv": "CSV", "tex": "LaTeX"}
-
-Sections = Mapping[str, Sequence[Element]]
 
 
 def write_report(
@@ -43,15 +43,9 @@ def write_report(
     if len(runs) == 1 and not by:
         (only,) = runs
         state = f"{counted(len(only.rounds), 'round')}; {only.ending}"
-        title, heading, sections = only.name, markup.heading(only.run, state), sections_of(only)
-    else:
-        sections = sections_of_surveys(runs) if runs[0].survey else sections_across(runs, by)
-    sections = _to_publish(sections)
-
-    earlier = _files_of_earlier(file)
-    files = {
-        figures / name for each in itertools.chain(*sections.values()) for name in _files(each)
-    }
+        title, heading = only.name, markup.heading(only.run, state)
+    sections, earlier = _to_publish(sections_for(runs, by)), _files_of_earlier(file)
+    files = {figures / name for part in sections.values() for e in part for name in _files(e)}
     for path in files - earlier:
         if path.exists():
             raise InputError(f"{path} exists, and {file} did not make it. Move it, or use --out.")
@@ -76,9 +70,9 @@ def write_report(
     return file
 
 
-def _to_publish(sections: Sections) -> dict[str, list[Element]]:
+def _to_publish(sections: Sections) -> Sections:
     """List the figures that tell nothing at the end, and give no two others the same files."""
-    kept: dict[str, list[Element]] = {title: [] for title in sections}
+    kept: Sections = {title: [] for title in sections}
     taken, omitted = set[str](), []
     for title, section in sections.items():
         for each in section:
@@ -103,22 +97,17 @@ def _files(element: Element) -> list[str]:
 
 def _card(element: Element, folder: Path, radios: str) -> str:
     """Write the element's files, and return its HTML."""
-    body = made = ""
+    body, made = "", f' data-latex="{element.key}"' if element.key else ""
     if isinstance(element, Figure):
         body = markup.figure(element, save_figure(element, folder, radios))
-        made = f' data-figure="{element.key}" data-latex="{element.key}"'
+        made += f' data-figure="{element.key}"'
     elif isinstance(element, Table):
         body = markup.table(element)
         if element.key:
             write_table(element, folder / f"{element.key}.tex", radios)
-            made = f' data-latex="{element.key}"'
-    parts = f'{markup.header(element)}<div class="body">{body}</div>{_links(_files(element))}'
+    links = "".join(f'<a href="{FIGURES}/{quote(n)}">{_KINDS[n[-3:]]}</a>' for n in _files(element))
+    parts = f'{markup.header(element)}<div class="body">{body}</div><p>{links}</p>'
     return f'<div class="{markup.classes(element)}"{made}>{parts}</div>\n'
-
-
-def _links(names: Iterable[str]) -> str:
-    links = "".join(f'<a href="{FIGURES}/{quote(n)}">{_KINDS[n[-3:]]}</a>' for n in names)
-    return f"<p>{links}</p>" if links else ""
 
 
 def _is_report(path: Path) -> bool:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from controller.beamforming import PowerLimits, Relaxation, Solution, powers, rate
 from testbed.channels import ChannelFile
 from testbed.views.elements import Table
-from testbed.views.lines import decibels
+from testbed.views.terminal.lines import decibels
 from testbed.views.terminal.tables import Output
 
 
@@ -87,12 +87,11 @@ class SolutionView:
 
     def _weights(self) -> Table:
         solution = self.solution
+        w1, w2 = map(_polar, solution.w1), map(_polar, solution.w2)
         rows = [
             ("source: alpha1", _polar(solution.alpha1), ""),
             ("source: alpha3, alpha4", _polar(solution.alpha3), _polar(solution.alpha4)),
-            *zip(
-                self.network.relays, map(_polar, solution.w1), map(_polar, solution.w2), strict=True
-            ),
+            *zip(self.network.relays, w1, w2, strict=True),
         ]
         return Table("", ("weights", "w1", "w2"), rows)
 

@@ -9,8 +9,8 @@ from testbed.analysis.survey import pool_results
 from testbed.errors import InputError
 from testbed.records import open_run
 from testbed.records.survey import Reading, Visit, read_survey
-from testbed.views.lines import reading_line
-from testbed.views.tables import survey as tables
+from testbed.views.panels.survey import expected_tables, measured_tables, notes, placement_tables
+from testbed.views.terminal.lines import reading_line
 from testbed.views.terminal.tables import Output
 
 
@@ -31,13 +31,8 @@ class SurveyView:
         if not (survey and survey.visits):
             return
         results = pool_results(survey, AS_STORED.settled(run)[1])
-        if survey.readings:
-            self._output.show(
-                tables.measured_table(results),
-                *tables.goodput_tables(results),
-                tables.placement_table(results),
-            )
-        for line in tables.survey_lines(survey, results):
+        self._output.show(*measured_tables(survey, results), *placement_tables(survey, results))
+        for line in notes(survey, results):
             self._output.say(line)
         if len(survey.visits) == 2 * len(survey.positions) or not survey.reference:
             self._output.say(f"For the figure and the map: testbed report {self._folder}")
@@ -54,4 +49,4 @@ class SurveyView:
     def designed(self) -> None:
         if survey := read_survey(run := open_run(self._folder)):
             results = pool_results(survey, AS_STORED.settled(run)[1])
-            self._output.show(tables.expected_table(results))
+            self._output.show(*expected_tables(results))

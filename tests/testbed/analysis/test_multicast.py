@@ -1,14 +1,17 @@
 """Each frame's worst SNR and the outage, by Monte Carlo on measurements of a planted truth."""
 
 import pickle
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from testbed.analysis import Condition
+from testbed import open_run
+from testbed.analysis import Condition, Tally
 from testbed.analysis.sums import Sums
+from tests.records import Planted
 from tests.signals import db
 
 SYMBOLS = 384  # a short frame, whose measurements have a standard error of 0.24 dB at 10 dB
@@ -63,9 +66,7 @@ def sums_for(frame, threshold_db):
 
 def added_up(threshold_db, **frames):
     sums = sums_for(frames["a"][0], threshold_db)
-    for of_round in zip(*frames.values(), strict=True):
-        sums.add(dict(zip(frames, of_round, strict=True)))
-    sums.finish()
+    sums.add([dict(zip(frames, each, strict=True)) for each in zip(*frames.values(), strict=True)])
     return sums
 
 
@@ -117,11 +118,15 @@ def test_a_paired_difference_is_free_of_shared_fading_and_of_the_bias_of_only_on
     assert np.median([gain.high - gain.low for gain in gains]) < 0.5, "unpaired it would be 3 dB"
 
 
-def test_memory_does_not_grow_with_the_rounds():
-    frames = measured_frames(np.random.default_rng(3), np.full((256, 2), 10.0))
-    sums, sizes = sums_for(frames[0], 0), []
-    for _ in range(4):
-        for frame in frames:
-            sums.add({"a": frame})
-        sizes.append(len(pickle.dumps(sums)))
-    assert sizes[-1] < 1.1 * sizes[0]
+def test_memory_does_not_grow_with_the_rounds(tmp_path):
+    rng = np.random.default_rng(3)
+    with Planted(tmp_path) as planted:
+        planted.add({"a": [10, 10]})
+    (frame,) = (run := open_run(tmp_path)).frames()
+
+    def size(rounds):
+        snrs = enumerate(rng.normal(10, 0.3, (rounds, 2)))
+        frames = (replace(frame, round=number, measured_snr=snr) for number, snr in snrs)
+        return len(pickle.dumps(Tally(run, frames)))
+
+    assert size(1024) < 1.1 * size(256)

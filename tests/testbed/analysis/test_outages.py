@@ -10,7 +10,7 @@ from testbed.analysis.across import across_runs
 from testbed.analysis.selection import select_runs
 from testbed.errors import InputError
 from testbed.export import export_runs
-from testbed.views.report.across import sections_across
+from testbed.views.report.sections import sections_for
 from tests.records import Planted
 
 HEALTHY = {"a": [15, 100]}  # 11.76 dB, and 2 bit/s/Hz
@@ -52,9 +52,7 @@ def test_a_placement_out_of_range_counts_across_runs_and_a_faulty_one_is_said_to
     assert float(row["frame_worst_snr_db"]) == SNR_DB
     assert [float(row[key]) for key in ("outage", "rate")] == pytest.approx([1 / 3, 4 / 3])
 
-    shown = {
-        e.key: e for section in sections_across(select_runs(folders)).values() for e in section
-    }
+    shown = {e.key: e for section in sections_for(select_runs(folders)).values() for e in section}
     for key in ("frame-worst", "worst-snr-distribution-20-dBm", "rate-against-power"):
         assert (
             "Of 3 runs; 2 runs set aside. Out of range: a destination in 1 run" in shown[key].note

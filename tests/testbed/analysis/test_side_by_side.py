@@ -9,11 +9,13 @@ import pytest
 
 from testbed import open_run
 from testbed.analysis import Estimate, Tally, across_runs, mean_of
-from testbed.analysis.selection import results_across, select_runs
-from testbed.views.elements import Axis, Plot, estimate_series, interval
+from testbed.analysis.across import Draws
+from testbed.analysis.selection import select_runs
+from testbed.views.figures import Axis, Plot, estimate_series
 from testbed.views.files import points_table
-from testbed.views.panels.draws import Across
-from testbed.views.tables.comparison import multicast_tables
+from testbed.views.panels.comparison import multicast_tables
+from testbed.views.panels.draws import across
+from testbed.views.wording import interval
 from tests.commands import command
 from tests.records import Planted
 
@@ -39,11 +41,11 @@ def test_a_placement_that_one_scheme_reached_once_is_in_neither_mean(tmp_path):
         assert command("run", INPUTS / "pooled-placements.yaml", *settings).returncode == 0
     near, edge = runs = select_runs([tmp_path / "near", tmp_path / "edge"])
     assert not edge.tally.left_out, "a weak destination is no fault"
-    rank2, rank1, gain = results_across(runs)
-    for across, own in zip((rank2, rank1), near.tally.results(), strict=False):
-        assert across.frame_worst_snr_db.value == own.frame_worst_snr_db.value
-        assert across.frame_worst_snr_db.value == pytest.approx(12.5, abs=2)
-        assert across.ber.value < 5e-3
+    rank2, rank1, gain = Draws({each.name: each.tally for each in runs}).means
+    for mean, own in zip((rank2, rank1), near.tally.results(), strict=False):
+        assert mean.frame_worst_snr_db.value == own.frame_worst_snr_db.value
+        assert mean.frame_worst_snr_db.value == pytest.approx(12.5, abs=2)
+        assert mean.ber.value < 5e-3
     difference = rank2.frame_worst_snr_db.value - rank1.frame_worst_snr_db.value
     assert gain.frame_worst_snr_db.value == pytest.approx(difference)
 
@@ -81,7 +83,7 @@ def test_a_run_that_lacks_a_scheme_is_in_no_mean_and_no_figure_beside_it(tmp_pat
     tallies = {name: tally_of(tmp_path / name, each) for name, each in rounds.items()}
     a, b, _ = across_runs([r for t in tallies.values() for r in t.results()], [*tallies.values()])
     assert (a.count, a.set_aside, a.snr_db.value, b.snr_db.value) == pytest.approx((2, 1, 20, 10))
-    _, by_run = Across(tallies).spread()
+    _, by_run = across(tallies)["From run to run"]
     assert by_run.x.names == ["p1", "p2"]
 
 

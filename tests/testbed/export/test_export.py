@@ -6,7 +6,6 @@ from scipy import io
 
 from testbed.errors import InputError
 from testbed.export import export_runs
-from testbed.views.lines import DestinationLine
 from tests.records import HOSTILE, Planted, plant_hostile
 from tests.signals import db
 
@@ -18,7 +17,6 @@ def load(path):
 def test_the_csv_has_a_row_for_each_round_scheme_and_destination(placements, tmp_path, read_csv):
     rows, summary, weights, channels = map(read_csv, export_runs(placements, tmp_path / "x.csv"))
     assert len(rows) == 2 * 4 * 2 * 2
-    assert set(DestinationLine.__struct_fields__) - {"loss_db"} <= set(rows[0])
     row = rows[-7]
     assert list(row.values())[:4] == ["lab/run", "3", "a", "dest-2"]
     assert float(row["measured_snr_db"]) == pytest.approx(db(100 / 3), abs=1e-14)

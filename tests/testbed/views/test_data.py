@@ -6,8 +6,8 @@ import pytest
 
 from testbed import open_run
 from testbed.analysis import Tally
+from testbed.views.panels.data import delivery_tables, modulation_tables
 from testbed.views.report import write_report
-from testbed.views.tables.data import delivery_tables, modulation_tables
 from tests.commands import json_lines
 from tests.records import Planted
 

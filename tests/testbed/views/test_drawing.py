@@ -13,11 +13,12 @@ from matplotlib.text import Text
 from testbed.analysis.selection import select_runs
 from testbed.views.drawing import Drawing
 from testbed.views.drawing.text import without_a_font
-from testbed.views.elements import Axis, Figure, Plot, Series, Table, colour
+from testbed.views.elements import Table
+from testbed.views.figures import Axis, Figure, Plot, Series, colour
 from testbed.views.files import save_figure
 from testbed.views.latex import write_table
 from testbed.views.report import write_report
-from testbed.views.report.single import sections_of
+from testbed.views.report.sections import sections_for
 from tests.records import HOSTILE, Planted, plant_hostile
 from tests.surveys import planted_survey, store_survey
 
@@ -76,7 +77,7 @@ def survey(folder):
 
 
 def figures_of(folder):
-    elements = itertools.chain(*sections_of(*select_runs([folder])).values())
+    elements = itertools.chain(*sections_for(select_runs([folder])).values())
     return {each.key: each for each in elements if isinstance(each, Figure)}
 
 

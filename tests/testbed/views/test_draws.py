@@ -10,7 +10,7 @@ from testbed.analysis.selection import select_runs
 from testbed.errors import InputError
 from testbed.export import export_runs
 from testbed.views.dashboard.page import Page
-from testbed.views.panels.draws import Across
+from testbed.views.panels.draws import across
 from testbed.views.report import write_report
 from tests.records import HOSTILE, Planted
 
@@ -23,8 +23,8 @@ def plant(folder, snr_db, **tags):
 
 
 def worst_snr(paths, by=""):
-    across = Across({each.name: each.tally for each in select_runs(paths, by=by)}, by)
-    return next(each for each in across.of_the_channel() if each.key.startswith("worst-snr"))
+    sections = across({each.name: each.tally for each in select_runs(paths, by=by)}, by)
+    return next(each for each in sections["Across the runs"] if each.key.startswith("worst-snr"))
 
 
 def test_each_placement_is_one_draw_however_many_rounds_it_has(tmp_path):
@@ -46,8 +46,8 @@ def test_each_placement_is_one_draw_however_many_rounds_it_has(tmp_path):
     export_runs([tmp_path], tmp_path / "x.csv")
     table = list(csv.DictReader((tmp_path / "x.summary.csv").read_text("utf-8-sig").splitlines()))
     assert list(dict.fromkeys(row["sweep.placement"] for row in table)) == [*planted, ""]
-    across = [(r["sweep.attenuation"], r["count"], r["set_aside"]) for r in table if not r["run"]]
-    assert across == [("0 dB", "3", "1"), ("5 dB", "3", "0"), ("10 dB", "3", "0")]
+    means = [(r["sweep.attenuation"], r["count"], r["set_aside"]) for r in table if not r["run"]]
+    assert means == [("0 dB", "3", "1"), ("5 dB", "3", "0"), ("10 dB", "3", "0")]
 
 
 def test_the_dashboard_draws_the_mean_across_placements_and_a_report_can_keep_them_apart(tmp_path):

@@ -10,9 +10,9 @@ from testbed import open_run
 from testbed.analysis import Tally
 from testbed.diagnosis import diagnose
 from testbed.views.dashboard.page import Page
+from testbed.views.panels.losses import NOTHING_TO_MEND
 from testbed.views.report import write_report
-from testbed.views.tables.losses import NOTHING_TO_MEND
-from testbed.views.tables.summary import closing_lines, terminal_tables
+from testbed.views.terminal.summary import closing_lines, terminal_tables
 from tests.commands import json_lines
 from tests.records import Planted
 

@@ -10,20 +10,26 @@ from nodes.phy.measurement import Measurement
 from testbed import open_run
 from testbed.analysis import Condition, Tally
 from testbed.export import export_runs
-from testbed.views.lines import line_of
-from testbed.views.tables.summary import terminal_tables
+from testbed.records.columns import measurement_columns
+from testbed.views.terminal.lines import frame_line
+from testbed.views.terminal.summary import terminal_tables
 from tests.records import Planted
 
 
-def test_a_line_with_no_bits_has_an_snr_and_no_ber():
+def test_a_line_has_the_exports_names_and_with_no_bits_an_snr_and_no_ber():
     measured = {"x": Measurement(10, 9, 11, bit_errors=0, bits=0)}
     sent = SimpleNamespace(faults={}, clipped=(), predicted_snr={"x": 10}, measurements=measured)
     sent.budgets, sent.modulation, sent.air_time_s, sent.weights_age_s = {}, "qpsk", 1, 0.1
     sent.failures, sent.silent, sent.code_rate, sent.payload_bits = {}, (), 0.5, 960
-    line = line_of(
-        1, FrameResult("a", SimpleNamespace(missing={}, failures={}), sent, 0), ["x"], {}
-    ).destinations["x"]
-    assert (line.measured_snr_db, line.ber, line.bits, line.loss_db) == (10, None, 0, None)
+    frame = FrameResult("a", SimpleNamespace(missing={}, failures={}), sent, 0)
+    line = frame_line(SimpleNamespace(number=1, sweep={}), frame, ["x"])["destinations"]["x"]
+    assert [line[key] for key in ("measured_snr_db", "ber", "bits", "loss_db")] == [
+        10,
+        None,
+        0,
+        None,
+    ]
+    assert line.keys() - measurement_columns([], []).keys() == {"loss_db"}
 
 
 @pytest.mark.filterwarnings("error")

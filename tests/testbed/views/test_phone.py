@@ -50,8 +50,8 @@ def test_a_page_fits_shows_what_scrolls_and_names_the_destination_that_is_pointe
     assert page.evaluate("[innerWidth, document.documentElement.scrollWidth]") == [width, width]
     assert page.evaluate(SMALLEST_TEXT) >= 12
     assert page.evaluate(LEAST_SCALE) >= 1, "no figure's text is shrunk"
-    table = page.locator(".card", has_text="The worst 10 of 100")
-    assert table.locator("td").all_inner_texts()[:4] == ["dest-42", "10.00", "dest-43", "10.10"]
+    table = page.locator(".card", has_text="the worst 16 of 100")
+    assert table.locator("td").all_inner_texts()[:8:5] == ["dest-42", "dest-43"]
 
     strip.scroll_into_view_if_needed()
     assert not strip.locator("p").is_visible()

@@ -2,6 +2,8 @@
 
 import itertools
 import re
+import sqlite3
+from contextlib import closing
 
 import pytest
 
@@ -10,7 +12,7 @@ from testbed.analysis.origin import radios_of
 from testbed.analysis.selection import select_runs
 from testbed.errors import InputError
 from testbed.views.report import write_report
-from testbed.views.report.single import sections_of
+from testbed.views.report.sections import sections_for
 from tests.records import Planted, plant_hostile
 
 
@@ -18,8 +20,10 @@ def test_a_report_draws_the_planted_values_and_saves_each_figure(placements, rea
     page = write_report(placements[:1]).read_text()
     figures = placements[0] / "report-figures"
     keys = re.findall(r'data-figure="(.*?)"', page)
-    assert {"snr-over-time", "constellations", "links", "levels"} < set(keys)
-    assert {"spectra", "loss-by-cause"}.isdisjoint(keys), "they would tell nothing"
+    assert sorted(keys) == [
+        *("ber-against-snr-qpsk", "destinations", "links", "per-against-snr-qpsk"),
+        *("rate-against-power", "worst-snr-against-power"),
+    ], "all others would tell nothing"
     assert "the loss is under" in page
     assert all((figures / f"{key}.pdf").read_bytes().startswith(b"%PDF") for key in keys)
     assert b"/MediaBox [ 0 0 252 " in (figures / "rate-against-power.pdf").read_bytes(), (
@@ -36,11 +40,27 @@ def test_a_report_draws_the_planted_values_and_saves_each_figure(placements, rea
 
     curves = values("rate-against-power", "total_power_db", "rate")
     assert curves == pytest.approx([-10, 0.5, 10, 1, -10, 1, 10, 1], abs=0.01)
-    # A relay sends |w1|² (α1² |f|² + σ²) = 2, and may send half of the total of 0.1.
-    assert values("relay-power", "percent") == pytest.approx([4000, 4000, 0, 0])
     links = {(row["from"], row["to"]): row["snr_db"] for row in read_csv(figures / "links.csv")}
     assert 10 ** (float(links["relay-2", "dest-2"]) / 10) == pytest.approx(abs(2 + 1j) ** 2)
     assert links["relay-1", "relay-2"] == ""
+
+
+def test_a_run_without_a_sweep_shows_its_rounds_and_a_level_that_is_near_clipping(tmp_path):
+    with Planted(tmp_path) as run:
+        for snr in (10, 11):
+            run.add({"a": [snr, 20], "direct": [1, 1]}, total=0.1)
+
+    def figures():
+        elements = itertools.chain(*sections_for(select_runs([tmp_path])).values())
+        return {each.key: each for each in elements if getattr(each, "trivial", None) == ""}
+
+    assert {"snr-over-time", "frame-worst-distribution", "constellations"} < figures().keys()
+    # A relay sends |w1|² (α1² |f|² + σ²) = 2, and may send half of the total of 0.1.
+    assert [s.y.round().tolist() for s in figures()["relay-power"].series] == [[4000] * 2, [0] * 2]
+    assert "levels" not in figures()
+    with closing(sqlite3.connect(tmp_path / "run.sqlite")) as database, database:
+        database.execute("UPDATE levels SET peak = 0.9 WHERE node = 'dest-1'")
+    assert "levels" in figures()
 
 
 @pytest.mark.slow
@@ -141,7 +161,7 @@ def test_a_sweep_over_two_keys_is_split_by_modulation_only_where_that_matters(tm
             sweep = {"power.total": f"{power} dBm", "modulation": run.modulation}
             run.add(schemes, sweep=sweep, total=10 ** (power / 10))
     (selected,) = select_runs([tmp_path])
-    shown = {e.key: e for section in sections_of(selected).values() for e in section}
+    shown = {e.key: e for section in sections_for([selected]).values() for e in section}
 
     def labels(key):
         return [series.label for series in shown[key].series if series.style == "curve"]

@@ -7,7 +7,7 @@ from rich.console import Console
 
 from testbed import open_run
 from testbed.analysis import Tally
-from testbed.views.tables.summary import terminal_tables
+from testbed.views.terminal.summary import terminal_tables
 from testbed.views.terminal.tables import Output, drawn
 from tests.records import Planted, plant_hostile
 

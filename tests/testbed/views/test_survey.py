@@ -10,9 +10,10 @@ from testbed.analysis.selection import select_runs
 from testbed.errors import InputError
 from testbed.views.dashboard import watching
 from testbed.views.dashboard.page import Page
-from testbed.views.elements import Plot, Statement, Table
+from testbed.views.elements import Statement, Table
+from testbed.views.figures import Plot
 from testbed.views.report import write_report
-from testbed.views.report.single import sections_of, sections_of_surveys
+from testbed.views.report.sections import sections_for
 from tests.records import HOSTILE, Planted
 from tests.surveys import planted_survey, store_survey
 
@@ -24,7 +25,7 @@ def stored(folder, coordinates=True, **plant):
 
 
 def sections(folder):
-    return sections_of(*select_runs([folder]))
+    return sections_for(select_runs([folder]))
 
 
 def curves(folder):
@@ -62,7 +63,7 @@ def test_a_pool_that_is_partly_measured_is_drawn_as_an_upper_bound(tmp_path):
 
 def test_the_gains_are_over_the_last_scheme_or_the_reference_that_is_asked_for(tmp_path):
     def gains(reference):
-        section = sections_of(*select_runs([tmp_path], Criteria(reference=reference)))["Results"]
+        section = sections_for(select_runs([tmp_path], Criteria(reference=reference)))["Results"]
         (table,) = (each for each in section if each.key == "survey-measured")
         return [table.headings[4], *(row[4] for row in table.rows[2:])]
 
@@ -129,7 +130,7 @@ def test_nodes_that_a_campaign_moves_are_not_drawn_where_the_config_has_them(tmp
 
 def test_surveys_are_pooled_neither_with_each_other_nor_with_runs(tmp_path, placements):
     folders = [stored(tmp_path / name) for name in "xy"]
-    found = sections_of_surveys(select_runs(folders))
+    found = sections_for(select_runs(folders))
     assert {title.split(":")[0] for title in found} == {"x", "y"}
     keys = [each.key for section in found.values() for each in section if each.key]
     assert len(keys) == len(set(keys))

@@ -7,20 +7,45 @@ from collections.abc import Sequence
 from testbed.analysis import Condition, Estimate, Result
 from testbed.analysis.conditions import BY
 from testbed.records.columns import SWEPT
-from testbed.views.elements import (
-    Columns,
-    Table,
-    counted,
-    interval,
-    joined,
-    keyed,
-    number,
-    tabulate,
-    titled,
-)
+from testbed.views.elements import Columns, Statement, Table, tabulate
+from testbed.views.wording import counted, interval, joined, keyed, number, titled
+
+INTERVALS = "In brackets are 95% intervals."
+SHANNON = "Shannon's is log2(1 + SNR) times the data symbols in a second."
+
+Results = Sequence[Result]
 
 
-def multicast_tables(results: Sequence[Result], *, brief: bool = False) -> list[Table]:
+def answer(results: Results, radios: str) -> list[Statement]:
+    """Take the condition that has the most rounds or runs, at the last point of any sweep."""
+    if not (alone := [result for result in results if not result.versus]):
+        return [Statement("No frame counts so far", [f"{radios}."], is_answer=True)]
+    last = [result for result in alone if result.condition.sweep == alone[-1].condition.sweep]
+    condition = max(last, key=lambda result: result.count).condition
+    here = [result for result in results if result.condition == condition]
+    pairs = [result for result in here if result.versus]
+    first = next(r for r in here if not pairs or r.scheme == pairs[0].scheme)
+    given = gives(first.frame_worst_snr_db, first.frame_worst_rate)
+    lines = [
+        f"Over {pair.versus}: {gives(pair.frame_worst_snr_db, pair.frame_worst_rate, '+')}"
+        f"{doubt(pair.frame_worst_rate)}"
+        for pair in pairs
+    ]
+    lines.append(joined(f"{radios}.", INTERVALS, count_note([first])))
+    title = f"{first.scheme} gives the worst destination {given}"
+    return [Statement(titled(condition, title), lines, is_answer=True)]
+
+
+def gives(snr_db: Estimate, rate: Estimate, sign: str = "") -> str:
+    shannon = f"a Shannon rate of {interval(rate, 3, sign)} bit/s/Hz"
+    return shannon if math.isnan(snr_db.value) else f"{interval(snr_db, 2, sign)} dB, and {shannon}"
+
+
+def doubt(gain: Estimate) -> str:
+    return ". That could be no difference." if gain.low <= 0 <= gain.high else "."
+
+
+def multicast_tables(results: Results, *, brief: bool = False) -> list[Table]:
     """Return the frames' worst SNR, the outage and Shannon's rate, and their paired differences.
 
     `brief` ones fit 80 columns.
@@ -47,7 +72,7 @@ def multicast_tables(results: Sequence[Result], *, brief: bool = False) -> list[
     ]
 
 
-def error_tables(results: Sequence[Result], *, brief: bool = False) -> list[Table]:
+def error_tables(results: Results, *, brief: bool = False) -> list[Table]:
     """Return the error rates and the goodput, each beside theory, and the paired goodput."""
     errors: Columns[Result] = {
         "BER": lambda r: error_rate_text(r.ber),
@@ -63,15 +88,14 @@ def error_tables(results: Sequence[Result], *, brief: bool = False) -> list[Tabl
     pairs = [r for r in results if r.versus and not math.isnan(r.goodput.value)]
     if any(0 in (result.ber.value, result.per.value) for result in alone):
         note = "< is the 95% bound on a count of zero."
-    bound = "Shannon's is log2(1 + SNR) times the data symbols in a second."
     return [
         *_tables("errors", "Errors", alone, errors, note, brief),
-        *_tables("goodput", "Goodput", alone, delivered, bound, brief),
+        *_tables("goodput", "Goodput", alone, delivered, SHANNON, brief),
         *_tables("paired-goodput", "Paired goodput", pairs, delivered, "", brief),
     ]
 
 
-def least_mean_tables(results: Sequence[Result]) -> list[Table]:
+def least_mean_tables(results: Results) -> list[Table]:
     """Return the least of the destinations' means, which says how well one link does over time."""
     columns: Columns[Result] = {
         "which": lambda r: r.destination,
@@ -79,10 +103,10 @@ def least_mean_tables(results: Sequence[Result]) -> list[Table]:
     }
     alone = [result for result in results if not result.versus]
     note = "Each is averaged before the worst is chosen. Under fading no frame's worst is so good."
-    return _tables("least-mean", "The worst destination on average", alone, columns, note)
+    return _tables("least-mean", "The worst destination on average", alone, columns, note, False)
 
 
-def facets(results: Sequence[Result]) -> tuple[str, dict[Condition, list[Result]]]:
+def facets(results: Results) -> tuple[str, dict[Condition, list[Result]]]:
     """Return the first swept key, and the results by all else that differs, the complete first."""
     swept = {key for result in results for key, _ in result.condition.sweep}
     keys = [key for key in swept if key.startswith(BY)] + [key for key in SWEPT if key in swept]
@@ -96,11 +120,11 @@ def point_name(result: Result, key: str) -> str:
     return str(Condition(tuple(pair for pair in result.condition.sweep if pair[0] == key)))
 
 
-def outage_note(results: Sequence[Result]) -> str:
+def outage_note(results: Results) -> str:
     return f"Outage: a destination below {results[0].outage_snr_db:g} dB or not reached."
 
 
-def count_note(results: Sequence[Result]) -> str:
+def count_note(results: Results) -> str:
     """Say how many rounds or runs each of `results` has, and how many it lacks."""
 
     def span(name: str) -> str:
@@ -121,35 +145,26 @@ def error_rate_text(rate: Estimate) -> str:
 
 
 def _tables(
-    stem: str,
-    title: str,
-    results: Sequence[Result],
-    columns: Columns[Result],
-    note: str,
-    brief: bool = False,
+    stem: str, title: str, results: Results, columns: Columns[Result], note: str, brief: bool
 ) -> list[Table]:
     """Return a table for each facet. Unless it is `brief`, counts that differ get a column."""
-    (swept, found), tables = facets(results), []
-    for index, (rest, shown) in enumerate(found.items(), 1):
+    (swept, found), tables = facets(results), list[Table]()
+    for rest, shown in found.items():
+        names: Columns[Result] = {
+            "at": lambda r: point_name(r, swept),
+            "scheme": lambda r: "" if r.versus else r.scheme,
+            "schemes": lambda r: r.versus and f"{r.scheme} − {r.versus}",
+        }
         counts: Columns[Result] = {
             f"{shown[0].unit}s": lambda r: str(r.count),
             "unreached": lambda r: str(r.unreached),
             "set aside": lambda r: str(r.set_aside),
         }
-        every: Columns[Result] = {
-            "at": lambda r: point_name(r, swept),
-            "schemes" if shown[0].versus else "scheme": _schemes,
-            **columns,
-            **{h: cell for h, cell in counts.items() if not brief and len({*map(cell, shown)}) > 1},
-        }
-        notes = joined(count_note(shown), "" if brief and index > 1 else note)
-        key = keyed(stem, rest)
-        tables.append(tabulate(titled(title, rest), every, shown, notes, text_columns=2, key=key))
+        differing = {name: cell for name, cell in counts.items() if len({*map(cell, shown)}) > 1}
+        every = columns if brief else {**columns, **differing}
+        notes = joined(count_note(shown), "" if brief and tables else note)
+        tables += tabulate(titled(title, rest), names, every, shown, notes, keyed(stem, rest))
     return tables
-
-
-def _schemes(result: Result) -> str:
-    return f"{result.scheme} − {result.versus}" if result.versus else result.scheme
 
 
 def _sign(result: Result) -> str:
