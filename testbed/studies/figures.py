@@ -7,17 +7,9 @@ from testbed.studies.plan import SweptKey
 from testbed.studies.schema import UPPER_BOUND
 from testbed.studies.summaries import Results, Summary
 from testbed.studies.tables import NO_RADIOS
-from testbed.views.elements import (
-    BLACK,
-    Axis,
-    Plot,
-    Series,
-    colour,
-    counted,
-    estimate_series,
-    keyed,
-)
+from testbed.views.figures import BLACK, Axis, Plot, Series, colour, estimate_series
 from testbed.views.files import save_figure
+from testbed.views.wording import counted, keyed
 
 RATE = Axis("rate", "Minimum Shannon rate (bit/s/Hz)")
 SNR = Axis("min_snr_db", "Minimum SNR (dB)")

@@ -9,8 +9,9 @@ from testbed.analysis import Estimate
 from testbed.export.files import write_csv
 from testbed.studies.replay import ONLY_PREDICTED
 from testbed.studies.summaries import Results, Summary
-from testbed.views.elements import Table, number
+from testbed.views.elements import Table
 from testbed.views.latex import write_table
+from testbed.views.wording import number
 
 NO_RADIOS = "Computed, with no radios"
 

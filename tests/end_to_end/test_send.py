@@ -8,7 +8,6 @@ import pytest
 from benchmarks.coded_link import send_file
 from nodes.phy.frame import FrameFormat
 from testbed import open_run
-from testbed.analysis.error_rates import cycle_s
 from tests.commands import command, json_lines
 from tests.stored import about, rows
 
@@ -110,8 +109,9 @@ def test_10_kb_arrive_whole_at_four_destinations_on_free_running_clocks(tmp_path
 @pytest.mark.slow
 def test_20_kb_reach_four_destinations_intact_at_3_db(tmp_path):
     seconds = send_file(tmp_path, 20_000)
-    cycles = max(seconds) / cycle_s(run := open_run(tmp_path / "run"))
-    symbols = cycles * FrameFormat.from_stored(run.about["frame"]).data_symbols
+    about = open_run(tmp_path / "run").about
+    frame = FrameFormat.from_stored(about["frame"])
+    symbols = max(seconds) * about["sample_rate"] / frame.cycle * frame.data_symbols
     assert 8 * 20_000 / symbols > 0.7  # with soundings and repeats, of Shannon's 1.58
 
 

@@ -10,8 +10,8 @@ import pytest
 
 from testbed import open_run
 from testbed.analysis import Tally
+from testbed.views.panels.data import stream_over_time
 from testbed.views.panels.snapshot import Snapshot
-from testbed.views.panels.stream import over_time
 from tests.commands import TESTBED, command
 from tests.streams import (
     NAMES,
@@ -79,8 +79,8 @@ def test_video_arrives_frame_for_frame_and_the_summary_counts_it(tmp_path, start
     assert video[1000:1100] not in (folder / "run.sqlite").read_bytes()
     record = open_run(folder)
     assert {count.delivered_bytes for count in record.stream_counts()} == {len(video) + 7}
-    throughput, _, _ = over_time(Snapshot(record, list(record.frames()), Tally(record)))
-    assert [text for _, text in throughput.events] == ["the end"]
+    throughput, _, _ = stream_over_time(Snapshot(record, list(record.frames()), Tally(record)))
+    assert (len(throughput.events), throughput.note[-12:]) == (1, "(1) the end.")
     for line in throughput.series:
         kilobits = line.y[1:] @ np.diff(line.x)  # the first point's time is not drawn
         assert 0 < kilobits <= 8e-3 * (len(video) + 8)

@@ -7,7 +7,8 @@ from nodes.decibels import to_db
 from testbed.analysis import mean_of
 from testbed.studies.figures import SNR, series_of
 from testbed.studies.summaries import Results
-from testbed.views.elements import Axis, Plot, Series, colour, counted, estimate_series
+from testbed.views.figures import Axis, Plot, Series, colour, estimate_series
+from testbed.views.wording import counted
 
 ITERATIONS = 12
 

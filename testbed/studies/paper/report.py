@@ -11,7 +11,8 @@ from testbed.studies.figures import RATE, plot_of, write_plot
 from testbed.studies.paper.convergence import convergence_plot, trajectories
 from testbed.studies.summaries import Results
 from testbed.studies.tables import plus_minus
-from testbed.views.elements import Table, counted, number
+from testbed.views.elements import Table
+from testbed.views.wording import counted, number
 
 _BOUND = "SDR2D-UB"
 _LINKS = {"true": "with direct links", "false": "without direct links"}

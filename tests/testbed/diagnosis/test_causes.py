@@ -11,7 +11,7 @@ from testbed import open_run
 from testbed.analysis import Tally
 from testbed.config.load import load_config
 from testbed.diagnosis import diagnose
-from testbed.views.tables.losses import NOTHING_TO_MEND, advice_lines, loss_tables
+from testbed.views.panels.losses import NOTHING_TO_MEND, advice_lines, loss_tables
 from tests.records import Planted
 
 NETWORK = "network={relays: {relay-1: {}, relay-2: {}}, destinations: 2}"
