@@ -40,31 +40,20 @@ __all__ = [
     "upper_bound",
 ]
 
-_HOMES = {
-    "controller.beamforming": (
-        "Channels",
-        "PowerLimits",
-        "Solution",
-        "Weights",
-        "powers",
-        "rate",
-        "snr",
-        "solve",
-        "upper_bound",
-    ),
-    "testbed.captures.reading": ("measure_capture",),
-    "testbed.records": ("open_run",),
-    "testbed.experiments.scripting": ("start_network",),
-    "testbed.channels": ("draw_channels", "read_channels"),
+_HOMES = {  # of those that are not in controller.beamforming
+    "draw_channels": "testbed.channels",
+    "measure_capture": "testbed.captures.reading",
+    "open_run": "testbed.records",
+    "read_channels": "testbed.channels",
+    "start_network": "testbed.experiments.scripting",
 }
 
 if not TYPE_CHECKING:  # or a type checker would take any misspelt name for one of these
 
     def __getattr__(name: str) -> object:
-        for module, names in _HOMES.items():
-            if name in names:
-                return getattr(importlib.import_module(module), name)
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        if name not in __all__:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(importlib.import_module(_HOMES.get(name, "controller.beamforming")), name)
 
 
 def __dir__() -> list[str]:

@@ -1,6 +1,6 @@
 """Text from a file, a peer or a radio: decoded, and made safe to show."""
 
-from codecs import BOM_UTF32_LE  # of text that is told by its length too
+from codecs import BOM_UTF32_LE
 
 _ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
 _PADDING = "\0\x1a"  # which loggers and DOS programs leave at a file's end
@@ -10,6 +10,7 @@ def decoded(content: bytes) -> str | None:
     """Return the text of a user's file, or `None` if it is no text."""
     import chardet  # a node's host, which runs the doctor's host check, lacks it
 
+    # UTF-32 is recognised by its length too, so it keeps its last zeros.
     body = content if content.startswith(BOM_UTF32_LE) else content.rstrip(_PADDING.encode())
     found = chardet.detect(body, include_encodings=_ENCODINGS, max_bytes=len(body) + 1)["encoding"]
     return content.decode(found, "replace").rstrip(_PADDING) if found else None

@@ -5,6 +5,7 @@ import math
 import posixpath
 import warnings
 import zipfile
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, nullcontext, suppress
 from typing import Any
@@ -43,7 +44,7 @@ def load_mat(content: bytes) -> Arrays:
     def read() -> Arrays:
         listed = whosmat(io.BytesIO(content))
         shapes = {name: shape for name, shape, _ in listed}
-        if _groups(shapes):
+        if _holds_links(shapes):
             wanted = list(_stored_names(shapes).values())
             _check_links(shapes[name] for name in wanted)
         else:
@@ -115,38 +116,25 @@ def _reading(kind: str, how_to_save: str) -> Iterator[None]:
 
 def _stored_names(names: Iterable[str]) -> dict[str, str]:
     """Return each array's path in the file. They lie at the top, or in one struct or group."""
-    names = list(names)
-    groups = _groups(names)
-    if not groups:
-        found = ", ".join(names[:10]) or "nothing"
+    paths, groups = list(names), defaultdict[str, set[str]](set)
+    for group, name in map(posixpath.split, paths):
+        groups[group].add(name)
+    if not (holding := sorted(group for group in groups if _holds_links(groups[group]))):
+        found = ", ".join(paths[:10]) or "nothing"
         needed = " and ".join(f"{symbol} ({meaning})" for symbol, meaning in _NEEDED.items())
         raise InputError(f"it needs the arrays {needed}, side by side. The file holds {found}")
-    if len(groups) > 1 and "" not in groups:
-        raise InputError(f"{groups[0]} and {groups[1]} both hold f and g. Save only one of them")
-    for symbol in "fgd":
-        if {posixpath.join(groups[0], name) for name in (symbol, symbol.upper())} <= {*names}:
-            raise InputError(
-                f"it holds both {symbol.upper()} and {symbol}, and either could be the links. "
-                "Save only the one that is"
-            )
-    return _in_group(names, groups[0])
+    if len(holding) > 1 and "" not in holding:  # which is the top
+        raise InputError(f"{holding[0]} and {holding[1]} both hold f and g. Save only one of them")
+    held = groups[holding[0]]
+    for symbol in (symbol for symbol in "fgd" if {symbol, symbol.upper()} <= held):
+        problem = "either could be the links. Save only the one that is"
+        raise InputError(f"it holds both {symbol.upper()} and {symbol}, and {problem}")
+    wanted = (name for name in (*"fgdFGD", *AXES, *NOISES, *FORMS) if name in held)
+    return {name.lower(): posixpath.join(holding[0], name) for name in wanted}
 
 
-def _groups(names: Iterable[str]) -> list[str]:
-    """Return the groups that hold both f and g. The top of the file is the empty name."""
-    paths = set(names)
-    groups = sorted({posixpath.dirname(path) for path in paths})
-    return [group for group in groups if _in_group(paths, group).keys() >= _NEEDED.keys()]
-
-
-def _in_group(names: Iterable[str], group: str) -> dict[str, str]:
-    """The links may have capital names."""
-    spellings = [
-        *((s, s.upper()) for s in "fgd"),
-        *((s, s) for s in (*"fgd", *AXES, *NOISES, *FORMS)),
-    ]
-    paths = [(symbol, posixpath.join(group, name)) for symbol, name in spellings]
-    return {symbol: path for symbol, path in paths if path in names}
+def _holds_links(names: Iterable[str]) -> bool:
+    return {name.lower() for name in names} >= _NEEDED.keys()
 
 
 def _fields(struct: Mapping[str, Any], group: str = "") -> Iterator[tuple[str, Any]]:

@@ -108,12 +108,11 @@ def room(relays: int, destinations: int, rng: np.random.Generator, law: Propagat
         loss_at_1m_db=law.loss_at_1m_db,
         path_loss_exponent=law.path_loss_exponent,
     )
-    links = drawn.channels(
-        drawn.place("source", "source"),
-        [drawn.place(f"relay-{r}", "relay") for r in range(relays)],
-        [drawn.place(f"dest-{m}", "destination") for m in range(destinations)],
-    )
-    return Channels(links.f, links.g, links.d, _INDOOR_NOISE_MW, _INDOOR_NOISE_MW)
+    source = drawn.place("source", "source")
+    relay_at = [drawn.place(f"relay-{r}", "relay") for r in range(relays)]
+    destination_at = [drawn.place(f"dest-{m}", "destination") for m in range(destinations)]
+    f, heard = drawn.links([source], relay_at), drawn.links([source, *relay_at], destination_at)
+    return Channels(f[:, 0], heard[:, 1:], heard[:, 0], _INDOOR_NOISE_MW, _INDOOR_NOISE_MW)
 
 
 MODELS: Mapping[str, ChannelModel] = {

@@ -13,7 +13,6 @@ from functools import cached_property
 
 import numpy as np
 
-from controller.beamforming import Channels
 from controller.beamforming.arguments import Complexes, Floats
 
 Coordinates = tuple[float, float, float]
@@ -77,15 +76,6 @@ class RayRoom:
         """Return the gains at the carrier, (receivers, senders)."""
         places = np.reshape(receivers, (-1, 3))
         return np.column_stack([self.rays(sender, places)[0].sum(axis=1) for sender in senders])
-
-    def channels(
-        self,
-        source: Coordinates,
-        relays: Sequence[Coordinates],
-        destinations: Sequence[Coordinates],
-    ) -> Channels:
-        heard = self.links([source, *relays], destinations)
-        return Channels(self.links([source], relays)[:, 0], heard[:, 1:], heard[:, 0])
 
     def _amplitude(self, distance_m: Floats) -> Floats:
         at_1m = self.wavelength_m / (4 * np.pi)

@@ -94,7 +94,7 @@ def read_sheet(
     text = decoded(content)
     if text is None or "\0" in text:
         raise InputError("not a text file. If it is a workbook, save its sheet as CSV")
-    lines = _lines(unicodedata.normalize("NFC", text).translate(_TYPOGRAPHY))
+    lines = [unicodedata.normalize("NFC", line).translate(_TYPOGRAPHY) for line in _lines(text)]
     separator, header = _find_header(lines, headings, expected)
     usual = [headings.get(_letters(cell)) for cell in header.cells]
     spare = {letters: column for letters, column in synonyms.items() if column not in usual}

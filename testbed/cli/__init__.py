@@ -11,7 +11,7 @@ import typer
 
 from nodes import __version__
 from nodes.errors import AdvisedError
-from testbed.cli import control, doctor, init, keys, processes, run, solve, study, views
+from testbed.cli import control, doctor, init, processes, run, solve, study, views
 from testbed.cli.output import reserve_stdout
 from testbed.errors import InputError
 from testbed.signals import INTERRUPTS, repeat_dropped_interrupt
@@ -34,7 +34,7 @@ for _command in (
     processes.air,
     init.init,
     doctor.doctor,
-    keys.keys,
+    init.keys,
     views.watch,
     views.report,
     views.export,

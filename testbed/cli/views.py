@@ -6,7 +6,10 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
+from nodes.units import parse_snr
 from testbed.cli.options import Share
+from testbed.errors import blaming
+from testbed.text import printable
 
 if TYPE_CHECKING:
     from testbed.analysis import Criteria
@@ -72,16 +75,12 @@ def export(
 
 
 def _criteria(outage_snr: str | None, reference: str | None) -> "Criteria":
-    from nodes.units import parse_snr
     from testbed.analysis import Criteria
-    from testbed.errors import blaming
 
     with blaming("--outage-snr"):
         return Criteria(None if outage_snr is None else parse_snr(outage_snr), reference)
 
 
 def _tell(*files: Path) -> None:
-    from testbed.text import printable
-
     for file in files:
         print(printable(f"Wrote {file}"))

@@ -92,7 +92,7 @@ def air_settings(
         hardware=hardware,
         window=network.frame.window,
         granted_s=(network.timing.cycles_ahead + _UNREPORTED_CYCLES) * network.cycle_s,
-        patience_s=simulation.patience * network.reply_timeout_s / network.timing.reply_timeout_s,
+        patience_s=simulation.patience * network.reply_timeout_s / config.controller.reply_timeout,
     )
 
 

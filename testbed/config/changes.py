@@ -1,15 +1,13 @@
 """From what `testbed set` is given to a point, like one of a sweep."""
 
-from collections.abc import Collection, Iterable, Mapping
-from dataclasses import replace
+from collections.abc import Iterable, Mapping
 
 from controller.settings import Point
-from testbed.config.code_rate import code_rate_of
-from testbed.config.document import ConfigError, Document
+from testbed.config.document import Document
 from testbed.config.fields import suggest
 from testbed.config.load import Config
 from testbed.config.schema import ConfigFile
-from testbed.config.sweep import POWER, relay_set
+from testbed.config.sweep import POWER, point_at, relay_set
 from testbed.errors import InputError
 
 STREAM_SCHEME = "stream.scheme"
@@ -45,31 +43,21 @@ def changed_point(config: Config, given: Mapping[str, str]) -> Point:
     document = Document()
     for key, text in given.items():
         document.override(f"{key}={text}", "set")
+    named, new = document.tree.pop("relays", None), ConfigFile.read(document)
+    total, most, unit = new.power.total, config.file.power.total, config.network.power_unit
+    if POWER in given and (not total or total.unit != unit):
+        raise document.error((POWER,), f"give a power in {unit}, as the config does")
+    if POWER in given and total and most and total.linear > most.linear:
+        raise document.error((POWER,), f"{total} is above the config's {most}")
+    if STREAM_SCHEME in given and new.stream.scheme not in config.schemes:
+        raise document.error((STREAM_SCHEME,), f"choose from {', '.join(config.schemes)}")
     with document.locating():
-        return _changed_point(config, given, document)
-
-
-def _changed_point(config: Config, given: Collection[str], document: Document) -> Point:
-    values, (point,) = starting_values(config), config.points
-    relays, chosen = list(config.file.network.relays), document.tree.pop("relays", None)
-    new = ConfigFile.read(document)
-    if POWER in given:
-        total, most, unit = new.power.total, config.file.power.total, config.network.power_unit
-        if not total or total.unit != unit:
-            raise ConfigError(POWER, f"give a power in {unit}, as the config does")
-        if most and total.linear > most.linear:
-            raise ConfigError(POWER, f"{total} is above the config's {most}")
-        point, values[POWER] = replace(point, limits=config.limits_at(total)), str(total)
-    if "relays" in given:
-        on = [] if chosen in ([], "none") else relay_set(("relays",), chosen, relays)
-        point, values["relays"] = replace(point, relays_off=frozenset(relays) - {*on}), ",".join(on)
-    if "modulation" in given:
-        point, values["modulation"] = replace(point, modulation=new.modulation), new.modulation
-    if "code_rate" in given:
-        values["code_rate"] = new.code_rate
-    if STREAM_SCHEME in given:
-        if (scheme := new.stream.scheme) not in config.schemes:
-            raise ConfigError(STREAM_SCHEME, f"choose from {', '.join(config.schemes)}")
-        values[STREAM_SCHEME] = scheme
-    rate = code_rate_of(values["code_rate"], point.modulation, config.network.frame)
-    return replace(point, code_rate=rate, values={k: v for k, v in values.items() if k in given})
+        relays = list(config.file.network.relays)
+        values = {
+            POWER: total,
+            "modulation": new.modulation,
+            "code_rate": new.code_rate,
+            "relays": [] if named in (None, [], "none") else relay_set(("relays",), named, relays),
+            STREAM_SCHEME: new.stream.scheme,
+        }
+        return point_at(config.file, config.network, {k: values[k] for k in values if k in given})

@@ -24,7 +24,7 @@ from testbed.config.layout import coordinates, ray_room
 from testbed.config.network import derived_seed, network_settings
 from testbed.config.rehearsal import with_steps
 from testbed.config.schema import ConfigFile
-from testbed.config.schemes import own_protocols, written
+from testbed.config.schemes import own_protocols
 from testbed.config.stored import adopt_replayed_run, fill_in, read_config
 from testbed.config.survey import STARTS, SurveyConfig
 from testbed.config.sweep import (
@@ -38,8 +38,6 @@ from testbed.config.sweep import (
 from testbed.records.reader import RESOLVED_CONFIG
 from testbed.schemes import UserScheme, is_built_in, latency_s, load_module, load_scheme
 from testbed.schemes.process import SchemeProcess
-
-_NODES_FOR_A_DEADLINE = 128
 
 
 @dataclass(frozen=True)
@@ -150,7 +148,7 @@ def _settings(
     where, air = coordinates(file, room), None
     if simulated:
         air = air_settings(file, network, points, survey, room, where)
-        network, air = _allowing_for_size(network, with_steps(air, steps, file, room))
+        air = with_steps(air, steps, file, room)
     part = f" after round {after_round}" if after_round else ""
     if part:
         network = replace(network, data_seed=derived_seed(file.seed, f"data{part}"))
@@ -180,15 +178,6 @@ def _settings(
         coordinates=where,
         resolved=_resolved(file, document.folder, schemes, network.frame),
     )
-
-
-def _allowing_for_size(
-    network: NetworkSettings, air: AirSettings
-) -> tuple[NetworkSettings, AirSettings]:
-    """Lengthen the deadlines, since no node ends a cycle before the air has served them all."""
-    factor = max(len(network.nodes) / _NODES_FOR_A_DEADLINE, 1)
-    timing = replace(network.timing, reply_timeout_s=network.timing.reply_timeout_s * factor)
-    return replace(network, timing=timing), replace(air, patience_s=air.patience_s * factor)
 
 
 def _schemes(
@@ -231,19 +220,9 @@ def _name_from_anywhere(name: str, scheme: Scheme, folder: Path) -> str:
 def with_defaults(config: ConfigFile) -> dict[str, Any]:
     """Return the tree of a config with every key that has a default."""
     tree: dict[str, Any] = config.model_dump(by_alias=True)
-    tree["network"] = {  # a node lists only what it overrides
-        "source": config.network.source.model_dump(exclude_unset=True),
-        **{
-            role: {name: radio.model_dump(exclude_unset=True) for name, radio in nodes.items()}
-            for role, nodes in config.network
-            if role != "source"
-        },
-    }
+    network = config.network.model_copy(update=dict(config.network))  # so all its keys are set
+    tree["network"] = network.model_dump(exclude_unset=True)  # a node lists what it overrides
     tree["power"] = config.power.model_dump(include={"total", *config.power.model_fields_set})
-    tree["beamforming"]["schemes"] = [
-        {"name": entry.name, "label": entry.label, **written(entry.parameters)}
-        for entry in config.beamforming.schemes
-    ]
     return tree
 
 

@@ -24,6 +24,7 @@ from testbed.config.frame import auto_lengths, frame_format
 from testbed.config.schema import SOURCE, ConfigFile, PowerConfig, RadioConfig
 
 _SIMULATED_FREQUENCY_HZ = 1.8e9
+_NODES_FOR_A_DEADLINE = 128  # on the simulated air, which serves them all before any ends a cycle
 
 
 def network_settings(config: ConfigFile, keys: Keys | None) -> NetworkSettings:
@@ -33,6 +34,7 @@ def network_settings(config: ConfigFile, keys: Keys | None) -> NetworkSettings:
     cfos = carrier_offsets(nodes, config)
     free_running = any(node.radio.clock == "internal" for node in nodes)
     frame = frame_format(config, nodes[0].radio.sample_rate, max(cfos.values()), free_running)
+    slowness = 1 if nodes[0].radio.radiates else max(len(nodes) / _NODES_FOR_A_DEADLINE, 1)
     settings = NetworkSettings(
         address=controller.address,
         keys=keys,
@@ -51,7 +53,7 @@ def network_settings(config: ConfigFile, keys: Keys | None) -> NetworkSettings:
         timing=Timing(
             join_timeout_s=controller.join_timeout,
             open_timeout_s=controller.open_timeout,
-            reply_timeout_s=controller.reply_timeout,
+            reply_timeout_s=controller.reply_timeout * slowness,
             lead_cycles=controller.lead_cycles,
             lead_s=controller.lead,
             max_csi_age_s=controller.max_csi_age,

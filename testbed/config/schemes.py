@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator
+from pydantic import BeforeValidator, PlainSerializer
 
 from controller.beamforming import Scheme
 from nodes.phy.protocols import ENTRY_POINTS
@@ -40,13 +40,13 @@ def _scheme(given: Any) -> dict[str, Any]:
     return {"name": name, "label": label, "parameters": typed}
 
 
-def written(parameters: dict[str, Any]) -> dict[str, Any]:
-    """Return parameters with quotes around any text that would be read back as something else."""
+def _written(entry: SchemeConfig) -> dict[str, Any]:
+    """Return an entry with quotes around any text that would be read back as something else."""
 
     def marked(value: object) -> object:
         return Quoted(value) if isinstance(value, str) and _guessed(value) is not value else value
 
-    return dict(_each(parameters, marked))
+    return {"name": entry.name, "label": entry.label, **_each(entry.parameters, marked)}
 
 
 def own_protocols(
@@ -90,4 +90,4 @@ def _guessed(value: object) -> object:
     return str(value) if isinstance(value, Quoted) else value
 
 
-SchemeEntry = Annotated[SchemeConfig, BeforeValidator(_scheme)]
+SchemeEntry = Annotated[SchemeConfig, BeforeValidator(_scheme), PlainSerializer(_written)]

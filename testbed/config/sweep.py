@@ -5,7 +5,7 @@ A point is what the controller sets by itself. A step is what takes a move, such
 
 import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -37,11 +37,7 @@ class CampaignStep:
     def placeholders(self) -> dict[str, str]:
         """What the user's program gets."""
         decibels = "" if self.attenuation_db is None else f"{self.attenuation_db:z.12g}"
-        texts = {
-            "placement": self.placement,
-            "attenuation": decibels,
-            "setting": self.setting,
-        }
+        texts = {"placement": self.placement, "attenuation": decibels, "setting": self.setting}
         return {key: text for key, text in texts.items() if text}
 
     @property
@@ -82,31 +78,25 @@ def with_total(config: ConfigFile, total: Power) -> ConfigFile:
 def sweep_points(config: ConfigFile, network: NetworkSettings) -> tuple[Point, ...]:
     """Return the points. The power changes least often, since receive gains must follow it."""
     sweep, relays = config.sweep, list(config.network.relays)
-    powers = [(str(total), limits_at(config, network, total)) for total in sweep.total]
-    sets = [
-        relay_set(("sweep", "relays", index), given, relays)
-        for index, given in enumerate(sweep.relays)
-    ]
-    texts: dict[str, Sequence[str]] = {
-        POWER: [text for text, _ in powers],
+    sets = [relay_set(("sweep", "relays", n), each, relays) for n, each in enumerate(sweep.relays)]
+    lists: dict[str, list[Any]] = {
+        POWER: sweep.total,
         "modulation": sweep.modulation,
         "code_rate": sweep.code_rate,
-        "relays": [",".join(names) for names in sets],
+        "relays": sets,
     }
-    _check_lists(texts)
+    return tuple(point_at(config, network, each) for each in _combinations(lists))
 
-    points, rate_key = [], "sweep.code_rate" if sweep.code_rate else "code_rate"
-    for (total, limits), modulation, rate, on in itertools.product(
-        powers or [("", network.limits)],
-        sweep.modulation or [network.modulation],
-        sweep.code_rate or [config.code_rate],
-        sets or [relays],
-    ):
-        here = {POWER: total, "modulation": modulation, "code_rate": rate, "relays": ",".join(on)}
-        swept = {name: text for name, text in here.items() if texts[name]}
-        code_rate = code_rate_of(rate, modulation, network.frame, rate_key)
-        points.append(Point(limits, modulation, frozenset(relays) - set(on), swept, code_rate))
-    return tuple(points)
+
+def point_at(config: ConfigFile, network: NetworkSettings, chosen: Mapping[str, Any]) -> Point:
+    """Return the point with the `chosen` values, by their keys, and otherwise the config's."""
+    limits = limits_at(config, network, chosen[POWER]) if POWER in chosen else network.limits
+    modulation, relays = chosen.get("modulation", config.modulation), config.network.relays
+    key = "sweep.code_rate" if config.sweep.code_rate else "code_rate"
+    rate = code_rate_of(chosen.get("code_rate", config.code_rate), modulation, network.frame, key)
+    texts = {key: ",".join(each) if key == "relays" else str(each) for key, each in chosen.items()}
+    off = frozenset(relays).difference(chosen.get("relays", relays))
+    return Point(limits, modulation, off, texts, rate)
 
 
 def campaign_steps(sweep: SweepConfig, points: int) -> tuple[CampaignStep, ...]:
@@ -121,12 +111,12 @@ def campaign_steps(sweep: SweepConfig, points: int) -> tuple[CampaignStep, ...]:
         if sweep.move:
             raise ConfigError("sweep.move", f"it needs one of {', '.join(lists)} to step")
         return ()
-    _check_lists(lists, points)
+    combinations = _combinations(lists, points)
     check_placeholders("sweep.move", sweep.move, counts, sweep.placement)
-    combinations = itertools.product(
-        lists["placement"] or [""], lists["attenuation"] or [None], lists["setting"] or [""]
+    return tuple(
+        CampaignStep(each.get("placement", ""), each.get("attenuation"), each.get("setting", ""))
+        for each in combinations
     )
-    return tuple(itertools.starmap(CampaignStep, combinations))
 
 
 def limits_at(config: ConfigFile, network: NetworkSettings, total: Power) -> PowerLimits:
@@ -137,12 +127,15 @@ def limits_at(config: ConfigFile, network: NetworkSettings, total: Power) -> Pow
     return power_limits(with_total(config, total).power, config.network.relays)[0]
 
 
-def _check_lists(lists: Mapping[str, Sequence[object]], times: int = 1) -> None:
-    for name, values in lists.items():
-        if len(set(values)) < len(values):
+def _combinations(lists: Mapping[str, list[Any]], times: int = 1) -> list[dict[str, Any]]:
+    """Return a value of each list that has any, in every way. Each counts for `times` points."""
+    swept = {name: values for name, values in lists.items() if values}
+    for name, values in swept.items():
+        if len(set(map(str, values))) < len(values):
             raise ConfigError(("sweep", name), "a value is listed twice")
-    if times * math.prod(len(values) for values in lists.values() if values) > MAX_POINTS:
+    if times * math.prod(map(len, swept.values())) > MAX_POINTS:
         raise ConfigError("sweep", f"it may have {MAX_POINTS:,} points at most")
+    return [dict(zip(swept, each, strict=True)) for each in itertools.product(*swept.values())]
 
 
 def relay_set(key: Key, given: object, relays: list[str]) -> list[str]:

@@ -1,6 +1,6 @@
 import ast
+import importlib
 import inspect
-import itertools
 import subprocess
 import sys
 from importlib import metadata
@@ -26,12 +26,12 @@ def test_every_public_name_loads_and_no_other():
 def test_a_type_checker_and_a_star_import_see_the_names_that_load():
     imports = ast.walk(ast.parse(inspect.getsource(testbed)))
     typed = {
-        node.module: tuple(alias.name for alias in node.names)
+        alias.name: getattr(importlib.import_module(node.module), alias.name)
         for node in imports
         if isinstance(node, ast.ImportFrom) and node.module != "typing"
+        for alias in node.names
     }
-    assert typed == testbed._HOMES
-    assert sorted(itertools.chain(*typed.values())) == testbed.__all__
+    assert typed == {name: getattr(testbed, name) for name in testbed.__all__}
 
 
 def test_a_solution_can_be_rebuilt_and_rated_through_the_api():
