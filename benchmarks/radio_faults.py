@@ -23,6 +23,7 @@ from tests.planted_radios import OFDM, Worst, backend, install_backends, worst_d
 SEEDS = (103, 104)
 COSTLY_DB = 0.5
 
+_ROUNDS, _JUDGED = 12, 10  # the last ten hold the SNR to about 0.04 dB
 _NODES = "source", "relay-1", "relay-2", "dest-1", "dest-2"
 _LOUD = ("power.total=28 dBm",)
 _LOUD_OFDM = (*OFDM, *_LOUD, "simulation.iq_image=-80 dB")  # the default image shows at 24 dB
@@ -39,7 +40,7 @@ class Fault(NamedTuple):
 def faults(seed: int) -> Iterator[Fault]:
     """The seed chooses the faulty nodes."""
     relay, destination = f"relay-{1 + seed % 2}", f"dest-{1 + seed // 2 % 2}"
-    free = (*OFDM, "radio.clock=internal", "rounds=12")
+    free = (*OFDM, "radio.clock=internal", "rounds=20")
 
     def at(node: str, key: str, level: str) -> str:
         return f"simulation.{key}={level if node == 'all' else f'{{{node}: {level}}}'}"
@@ -60,7 +61,7 @@ def faults(seed: int) -> Iterator[Fault]:
             yield Fault(f"{label}, {level}", cause, node, base, at(node, key, level))
         lost, node = (1, 2, 8)[size], (relay, destination, "source")[size]
         slip = backend(relay, f"slip-{lost}")
-        yield Fault(f"slip, {lost}", "a slip of samples", relay, ("rounds=24",), slip)
+        yield Fault(f"slip, {lost}", "a slip of samples", relay, ("rounds=30",), slip)
         base = OFDM if turn else ()
         yield Fault("swapped I and Q", "swapped I and Q", node, base, backend(node, "swapped"))
 
@@ -85,18 +86,13 @@ def _rows(folder: Path, seed: int) -> Iterator[list[str]]:
 
     folder.mkdir()
     np.savez(folder / "links.npz", f=links(-119, 2), g=links(-123, 2, 2), d=links(-136, 2))
-    common = [
-        f"seed={seed}",
-        "rounds=6",
-        "frame.cycle=50 ms",
-        "network={relays: 2, destinations: 2}",
-    ]
+    common = [f"seed={seed}", f"rounds={_ROUNDS}", "network={relays: 2, destinations: 2}"]
     common.append(f"simulation.channel.path={folder / 'links.npz'}")
 
     @functools.cache
     def run(*settings: str) -> tuple[Worst, list[Diagnosis]]:
         tally = run_here(folder / str(next(numbers)), [*common, *settings])
-        return worst_db(tally), diagnose(tally)
+        return worst_db(tally, _JUDGED), diagnose(tally)
 
     for fault in faults(seed):
         (clean, _), (faulty, found) = run(*fault.base), run(*fault.base, fault.setting)

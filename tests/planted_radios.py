@@ -14,7 +14,7 @@ from nodes.radios.base import LostError, Queued, RadioError
 from nodes.radios.registry import ENTRY_POINTS, Backend
 from nodes.radios.simulated.radio import SimulatedRadio
 
-SLIP_AFTER_CYCLES = 22
+SLIP_AFTER_WINDOWS = 24  # a relay has about one in each cycle
 OFDM = ("radio.sample_rate=1.92 MHz", "frame.waveform=ofdm")
 
 
@@ -23,11 +23,11 @@ class SlippingRadio(SimulatedRadio):
 
     def __init__(self, lost, *arguments):
         super().__init__(*arguments)
-        self._lost, self._first = lost, None
+        self._lost, self._asked = lost, 0
 
     def queue_window(self, count, at):
-        self._first = at if self._first is None else self._first
-        has_slipped = at - self._first >= SLIP_AFTER_CYCLES * self.info.sample_rate / 20
+        self._asked += 1
+        has_slipped = self._asked > SLIP_AFTER_WINDOWS
         window = super().queue_window(count, at)
         return Queued(window.ends, lambda: np.roll(window.result(), -self._lost * has_slipped))
 
