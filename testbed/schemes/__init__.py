@@ -96,18 +96,20 @@ def latency_s(parameters: Mapping[str, Any]) -> float:
         return 0.0
 
 
-def load_scheme(name: str, *, folder: Path, seed: int, parameters: Mapping[str, Any]) -> Scheme:
+def load_scheme(
+    name: str, *, folder: Path, seed: int, parameters: Mapping[str, Any], code: bytes = b""
+) -> Scheme:
     """Return a new scheme, or raise `ValueError` with the cause.
 
     A user's file or module is looked for from `folder`. A class, or a function that needs nothing
     but `parameters`, is called with them and returns the scheme. Any other function is the scheme,
     and gets them after `(channels, limits)`. Either gets `seed` and `latency` only if it has such a
-    parameter.
+    parameter. `code` is run in the place of what the file holds, which need not exist then.
     """
     if is_built_in(name):
         return make_scheme(name, **{"seed": seed, **_without_latency(parameters)})
     place, _, attribute = name.rpartition(":")
-    module, source = load_module(name, folder)
+    module, source = load_module(name, folder, code)
     if not callable(found := getattr(module, attribute, None)):
         raise ValueError(f"{place} has no function or class named {attribute}")
     scheme = _configured(name, found, seed, parameters)
@@ -126,12 +128,15 @@ def load_scheme(name: str, *, folder: Path, seed: int, parameters: Mapping[str, 
     return _Loaded(source, [scheme], for_group)
 
 
-def load_module(name: str, folder: Path) -> tuple[ModuleType, SchemeFile | None]:
+def load_module(name: str, folder: Path, code: bytes = b"") -> tuple[ModuleType, SchemeFile | None]:
     """Return the module of a user's scheme. Any relay protocol in it is registered here."""
     place, _, attribute = name.rpartition(":")
     if not (place and attribute.isidentifier()):
         raise ValueError(f"{name!r} names no function. Write file.py:name or module:name.")
-    module, source = _run_file(folder, place) if place.endswith(".py") else _import(folder, place)
+    if place.endswith(".py"):
+        module, source = _run_file(folder, place, code)
+    else:
+        module, source = _import(folder, place)
     if source and hasattr(module, "PROTOCOL") and vars(module).keys() & _ONLY_OF_PROTOCOLS:
         protocol = register(module, source.code)
         source = replace(source, protocol=(protocol.name, protocol.version))
@@ -154,9 +159,9 @@ def _without_latency(parameters: Mapping[str, Any]) -> dict[str, Any]:
     return others
 
 
-def _run_file(folder: Path, place: str) -> tuple[ModuleType, SchemeFile]:
+def _run_file(folder: Path, place: str, code: bytes) -> tuple[ModuleType, SchemeFile | None]:
     path = (folder / Path(place).expanduser()).absolute()
-    source = SchemeFile(path, read_code(path))
+    source = SchemeFile(path, code or read_code(path))
     return _run(source), source
 
 

@@ -1,11 +1,8 @@
 """From a `Method` to something that can be called, here or on a worker of a cluster."""
 
-import contextlib
 import functools
-import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
-from pathlib import Path
 
 from controller.beamforming import (
     Channels,
@@ -40,42 +37,29 @@ def check_method(method: Method) -> Method:
     return replace(method, source=scheme.source if isinstance(scheme, UserScheme) else None)
 
 
-@contextlib.contextmanager
-def opened(method: Method, seed: int) -> Iterator[Solver]:
-    """Yield a new solver, with no memory of earlier draws and nothing left to load or compile."""
+def solver_of(method: Method, seed: int) -> Solver:
+    """Return a new one, with no memory of earlier draws and nothing left to load or compile.
+
+    A user's file is run as it was at the start, even if it has changed or a worker lacks it.
+    """
+    prepare(method.name)
     if method.name == UPPER_BOUND:
-        prepare("rank1-sdr")
-        yield functools.partial(relax, **method.parameters)
-        return
-    with _findable(method) as name:
-        scheme = load_scheme(name, folder=method.folder, seed=seed, parameters=method.parameters)
-        if isinstance(scheme, UserScheme):
-            _require_same_imports(method, scheme)
-            warm_up(scheme)
-        else:
-            prepare(name)
-        yield scheme
+        return functools.partial(relax, **method.parameters)
+    code = method.source.code if method.source else b""
+    scheme = load_scheme(
+        method.name, folder=method.folder, seed=seed, parameters=method.parameters, code=code
+    )
+    if isinstance(scheme, UserScheme):
+        _require_same_imports(method, scheme)
+        warm_up(scheme)
+    return scheme
 
 
 @functools.cache
 def prepare(name: str) -> None:
-    """Load or compile a built-in scheme, once in each process."""
-    if name in SCHEMES:
-        warm_up(make_scheme(name))
-
-
-@contextlib.contextmanager
-def _findable(method: Method) -> Iterator[str]:
-    """Yield the method's name; or, where its file is absent or differs, the name of a true copy."""
-    place, _, attribute = method.name.rpartition(":")
-    source = method.source
-    if source is None or not place.endswith(".py") or _holds(source.path, source.code):
-        yield method.name
-        return
-    with tempfile.TemporaryDirectory() as folder:
-        copy = Path(folder, source.path.name)
-        copy.write_bytes(source.code)
-        yield f"{copy}:{attribute}"
+    """Load or compile a built-in scheme or the bound, once in each process."""
+    if name in SCHEMES or name == UPPER_BOUND:
+        warm_up(make_scheme("rank1-sdr" if name == UPPER_BOUND else name))
 
 
 def _require_same_imports(method: Method, scheme: UserScheme) -> None:
@@ -83,10 +67,3 @@ def _require_same_imports(method: Method, scheme: UserScheme) -> None:
         for place, code in method.source.imports.items():
             if scheme.source.imports.get(place, code) != code:
                 raise ValueError(f"{place} has changed since the start, or differs on a worker")
-
-
-def _holds(path: Path, code: bytes) -> bool:
-    try:
-        return path.read_bytes() == code
-    except OSError:
-        return False

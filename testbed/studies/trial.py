@@ -30,7 +30,7 @@ from controller.errors import RunError
 from nodes import __version__
 from testbed.schemes import latency_s
 from testbed.studies.ageing import Ageing
-from testbed.studies.methods import Solver, opened
+from testbed.studies.methods import solver_of
 from testbed.studies.plan import Method
 from testbed.studies.schema import UPPER_BOUND
 from testbed.text import printable
@@ -89,27 +89,22 @@ def run_trial(trial: StudyTrial) -> TrialResult:
     if trial.version != __version__:
         raise RunError(f"a worker has relay-testbed {__version__}. Install {trial.version} there.")
     _use_one_thread()
-    outcomes = []
     try:
         subbands = trial.channels.subbands
         reachable = np.any([normalise(each, trial.limits).reachable for each in subbands], axis=0)
-        for method in trial.methods:
-            with opened(method, trial.seed) as solver:
-                outcomes.append(_attempt(method, solver, trial, np.flatnonzero(reachable).tolist()))
+        places = np.flatnonzero(reachable).tolist()
+        outcomes = tuple(_attempt(method, trial, places) for method in trial.methods)
     except ValueError as error:  # not one solver's failure, so going on would gain nothing
         raise RunError(f"draw {trial.draw} cannot be run: {error}") from None
-    return TrialResult(
-        trial.point, trial.draw, trial.destinations - int(reachable.sum()), tuple(outcomes)
-    )
+    return TrialResult(trial.point, trial.draw, trial.destinations - len(places), outcomes)
 
 
-def _attempt(
-    method: Method, solver: Solver, trial: StudyTrial, reachable: list[int]
-) -> MethodOutcome:
+def _attempt(method: Method, trial: StudyTrial, reachable: list[int]) -> MethodOutcome:
     """The bound is that of the true channels. A scheme solves on its estimate of them."""
     subbands, late_s = trial.channels.subbands, latency_s(method.parameters)
     estimates = (trial.ageing.estimate(c, trial.seed, late_s, k) for k, c in enumerate(subbands))
     known, contexts = zip(*estimates, strict=True)
+    solver = solver_of(method, trial.seed)
     started = time.thread_time()
     try:
         if method.name == UPPER_BOUND:

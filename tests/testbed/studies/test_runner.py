@@ -118,11 +118,12 @@ def test_a_folder_that_is_in_use_or_holds_other_tables_is_refused(tmp_path):
         run(path, tmp_path)
 
 
-def test_a_worker_without_the_users_file_runs_a_copy_of_it(tmp_path):
+def test_a_worker_without_the_users_file_runs_its_code_as_if_it_were_in_place(tmp_path):
     study = load_study(write(tmp_path, "draws: 2\nschemes: own.py:scheme", SLOW_SCHEME))
     (tmp_path / "own.py").unlink()
     results = run_study(study, tmp_path, local_workers(1), lambda *progress: None)
     assert results.of("own.py:scheme").failed == 0
+    assert len(callers(tmp_path)) == 2
 
 
 @pytest.mark.parametrize(
