@@ -9,7 +9,8 @@ from typing import NamedTuple
 from controller.choice import Action, LoopState, next_action
 from controller.network import Network
 from controller.record import Record
-from controller.results import Delivery, FrameResult, Round, Sounding, StreamCount
+from controller.record.columns import TableRow
+from controller.results import FrameResult, Round, Sounding
 from controller.settings import Point
 from controller.solving import Solver
 from controller.traffic import TEST_DATA, Traffic
@@ -93,12 +94,12 @@ def store_round(
     point: Point,
     soundings: Iterable[Sounding],
     frames: Iterable[FrameResult],
-    deliveries: Sequence[Delivery | StreamCount] = (),
+    of_traffic: Sequence[TableRow] = (),
 ) -> Round:
     """Return the next round, once it is on disk."""
     parts = tuple(soundings), tuple(frames), point.values, point.modulation, network.limits
     result = Round(record.rounds + 1, time.time(), *parts)
-    record.add(result, network.first_cycle, deliveries, network.nodes, network.take_events())
+    record.add(result, network.first_cycle, of_traffic, network.nodes, network.take_events())
     return result
 
 
@@ -241,5 +242,5 @@ def _store(
     each = *planned.soundings, *(f.latest for f in frames), *(f.sounding for f in frames)
     by_cycle = {sounding.cycle: sounding for sounding in each}
     soundings = (by_cycle[cycle] for cycle in sorted(by_cycle))
-    deliveries = planned.traffic.deliveries()
+    deliveries = planned.traffic.rows(record.rounds + 1)
     yield store_round(network, record, planned.point, soundings, frames, deliveries)

@@ -315,34 +315,3 @@ class Status:
     """The nodes that take no part now, and why."""
     events: tuple[LogEntry, ...] = ()
     """The latest of those that are still to be stored, with the next round."""
-
-
-@dataclass(frozen=True)
-class Delivery:
-    """How much of a file one destination has."""
-
-    destination: str
-    packets_sent: int
-    """In the frames that it measured."""
-    packets_passed: int
-    bytes_received: int
-    air_s: float
-    """From the transfer's first cycle until it had all, or until now. Soundings count."""
-    sha256: str | None
-    """Of its copy, once that is whole."""
-    pieces: Sequence[tuple[int, bytes]] = ()
-    """Those that are still to be stored, each with its place in the file."""
-
-
-@dataclass
-class StreamCount:
-    """What one destination has had of a live stream, since the run began. See `StreamRow`."""
-
-    destination: str
-    seconds: float = 0.0
-    arrived: int = 0
-    delivered: int = 0
-    dropped: int = 0
-    delivered_bytes: int = 0
-    total_delay_s: float = 0.0
-    longest_delay_s: float = 0.0

@@ -18,7 +18,7 @@ from controller.record.checkpoints import Checkpoints
 from controller.record.columns import TableRow, to_json
 from controller.record.migration import upgrade
 from controller.record.tables import LINKS
-from controller.results import Delivery, FrameResult, Round, Sounding, StreamCount, Transmission
+from controller.results import FrameResult, Round, Sounding, Transmission
 from controller.settings import NetworkSettings
 from nodes.phy.coding.base import rate_text
 from nodes.phy.protocols import protocol_named
@@ -87,7 +87,7 @@ class Record:
         self,
         result: Round,
         first_cycle: int,
-        deliveries: Sequence[Delivery | StreamCount],
+        of_traffic: Sequence[TableRow],
         nodes: Mapping[str, Node],
         events: Sequence[Event],
     ) -> None:
@@ -101,8 +101,8 @@ class Record:
                 self._add_frame(frame, result)
             if result.number == 1:
                 self._note({"first_cycle": first_cycle})
-            for delivery in deliveries:
-                self._add_delivery(delivery)
+            for row in of_traffic:
+                self._insert(type(row), row)
             self._add_changes(nodes, events)
 
     def store(self, *rows: TableRow, **facts: object) -> None:
@@ -215,14 +215,6 @@ class Record:
             "relay_powers": powers.per_relay,
             "sent_power": powers.total,
         }
-
-    def _add_delivery(self, delivery: Delivery | StreamCount) -> None:
-        if isinstance(delivery, StreamCount):
-            self._insert(tables.StreamRow, delivery, round=self._round)
-            return
-        self._insert(tables.DeliveryRow, delivery)
-        for index, data in delivery.pieces:
-            self._insert(tables.PieceRow, delivery, piece=index, data=data)
 
     def _add_changes(self, nodes: Mapping[str, Node], events: Sequence[Event]) -> None:
         for name, node in nodes.items():

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Mapping, Sequence
 
-from controller.results import Delivery, StreamCount
+from controller.record.columns import TableRow
 
 
 class Traffic:
@@ -31,8 +31,8 @@ class Traffic:
     def miss(self) -> None:
         """Count a round in which nothing could be sent."""
 
-    def deliveries(self) -> Sequence[Delivery | StreamCount]:
-        """Return what the record is to hold of each destination's copy."""
+    def rows(self, round_number: int) -> Sequence[TableRow]:
+        """Return what the record is to hold of each destination's copy, with this round."""
         return ()
 
 

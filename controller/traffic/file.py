@@ -10,10 +10,10 @@ import itertools
 from bisect import bisect_left
 from collections import deque
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import replace
 from typing import NamedTuple
 
-from controller.results import Delivery
+from controller.record.tables import DeliveryRow, PieceRow
 from controller.traffic import Traffic
 from nodes.phy.packets import HEADER_BYTES
 
@@ -26,45 +26,26 @@ class _Piece(NamedTuple):
     sendings: int = 0
 
 
-@dataclass
-class _Copy:
-    data: bytearray
-    sent: int = 0
-    passed: int = 0
-    received: int = 0
-    air_s: float = 0.0
-    sha256: str | None = None
-    new_pieces: list[tuple[int, bytes]] = field(default_factory=list)
-
-    def add(self, start: int, piece: bytes) -> None:
-        self.data[start : start + len(piece)] = piece
-        self.received += len(piece)
-        self.new_pieces.append((start, piece))
-        if self.received == len(self.data):
-            self.sha256 = hashlib.sha256(self.data).hexdigest()
-
-
 class Transfer(Traffic):
     def __init__(self, data: bytes, destinations: Sequence[str], most_sendings: int) -> None:
         """A piece is given up once it has gone out `most_sendings` times."""
         self._data, self._most_sendings = data, most_sendings
-        self._copies = {each: _Copy(bytearray(len(data))) for each in destinations}
+        self._copies = {name: bytearray(len(data)) for name in destinations}
+        self._counts = {name: DeliveryRow(name, 0, 0, 0, 0.0) for name in destinations}
+        self._unstored: list[PieceRow] = []
         self._queue = deque([_Piece(0, len(data), frozenset(destinations))])
         self._on_air: deque[list[_Piece]] = deque()
         self._idle_rounds = 0
         self._earlier_s = 0.0
 
-    def resume(self, earlier: Iterable[Delivery]) -> None:
+    def resume(self, counts: Iterable[DeliveryRow], stored: Sequence[PieceRow]) -> None:
         """Go on from what the destinations had in an earlier part of the run."""
-        had = []
-        for each in earlier:
-            copy = self._copies[each.destination]
-            copy.sent, copy.passed, copy.air_s = each.packets_sent, each.packets_passed, each.air_s
+        for each in counts:
+            self._counts[each.destination] = replace(each, bytes_received=0, sha256=None)
             self._earlier_s = max(self._earlier_s, each.air_s)
-            for start, piece in each.pieces:
-                copy.add(start, piece)
-                had.append((each.destination, start, start + len(piece)))
-            copy.new_pieces.clear()
+        for row in stored:
+            self._add(row)
+        had = [(row.destination, row.piece, row.piece + len(row.data)) for row in stored]
         edges = sorted({0, len(self._data), *(edge for _, *ends in had for edge in ends)})
         lacking = [set(self._copies) for _ in edges[1:]]
         for name, start, stop in had:
@@ -98,33 +79,40 @@ class Transfer(Traffic):
         return [at.to_bytes(HEADER_BYTES) + self._data[at : at + room] for at in starts[:count]]
 
     def take(self, passed: Mapping[str, Collection[bytes]], sent: int, air_s: float) -> None:
-        heard = {}
-        for name, copy in self._copies.items():
-            if not copy.sha256:
-                copy.air_s = self._earlier_s + air_s
-            if name in passed:
-                copy.sent += sent
-                copy.passed += len(passed[name])
-                for packet in passed[name]:
-                    heard[name, int.from_bytes(packet[:HEADER_BYTES])] = packet[HEADER_BYTES:]
+        for name, count in self._counts.items():
+            self._counts[name] = replace(
+                count,
+                packets_sent=count.packets_sent + (sent if name in passed else 0),
+                packets_passed=count.packets_passed + len(passed.get(name, ())),
+                air_s=count.air_s if count.sha256 else self._earlier_s + air_s,
+            )
+        heard = {
+            (name, int.from_bytes(packet[:HEADER_BYTES])): packet[HEADER_BYTES:]
+            for name, packets in passed.items()
+            for packet in packets
+        }
         for start, stop, lacking, sendings in self._on_air.popleft():
             served = {name for name in lacking if (name, start) in heard}
             for name in served:
-                self._copies[name].add(start, heard[name, start][: stop - start])
+                self._add(row := PieceRow(name, start, heard[name, start][: stop - start]))
+                self._unstored.append(row)
             if served != lacking and sendings + 1 < self._most_sendings:
                 self._queue.append(_Piece(start, stop, lacking - served, sendings + 1))
         self._idle_rounds = 0
 
-    def deliveries(self) -> list[Delivery]:
-        """Each has the pieces that have come since the last call."""
-        found = []
-        for name, copy in self._copies.items():
-            counts = copy.sent, copy.passed, copy.received
-            found.append(Delivery(name, *counts, copy.air_s, copy.sha256, copy.new_pieces))
-            copy.new_pieces = []
-        return found
+    def rows(self, round_number: int) -> list[DeliveryRow | PieceRow]:
+        """The pieces are those that have come since the last call."""
+        pieces, self._unstored = self._unstored, []
+        return [*self._counts.values(), *pieces]
 
     def copies(self) -> dict[str, bytearray]:
         """Return the copies that are whole and right, by destination."""
-        whole = {name: copy.data for name, copy in self._copies.items() if copy.sha256}
-        return {name: data for name, data in whole.items() if data == self._data}
+        whole = (name for name, count in self._counts.items() if count.sha256)
+        return {name: self._copies[name] for name in whole if self._copies[name] == self._data}
+
+    def _add(self, row: PieceRow) -> None:
+        copy, count = self._copies[row.destination], self._counts[row.destination]
+        copy[row.piece : row.piece + len(row.data)] = row.data
+        received = count.bytes_received + len(row.data)
+        sha256 = hashlib.sha256(copy).hexdigest() if received == len(copy) else None
+        self._counts[row.destination] = replace(count, bytes_received=received, sha256=sha256)

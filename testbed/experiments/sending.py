@@ -2,12 +2,10 @@
 
 import hashlib
 import os
-from collections.abc import Iterator
 from pathlib import Path
 
 from controller.errors import RunError, writing_to
 from controller.record.tables import PieceRow
-from controller.results import Delivery
 from controller.traffic.file import Transfer
 from testbed.config.load import Config
 from testbed.errors import InputError
@@ -17,7 +15,7 @@ from testbed.records import Run
 
 _SENT, _RECEIVED = "sent", "received"
 _STANDARD_INPUT = Path("-")
-_MAX_FILE_BYTES = 8 << 20
+_MAX_FILE_BYTES = 8 << 20  # a packet's header counts up to 16 MiB
 _MAX_COPIES_BYTES = 512 << 20
 
 
@@ -35,7 +33,8 @@ class FileRun(PlainRun):
         if earlier and before.get("sha256") != sha256:
             raise InputError(f"--send: {earlier.name} did not send {path}. Start a new run.")
         self._transfer = Transfer(self._data, self._names, config.file.transfer.most_sendings)
-        self._transfer.resume(_delivered(earlier, self._data) if earlier else ())
+        if earlier:
+            self._transfer.resume(earlier.deliveries(), _pieces(earlier, self._data))
         self._was_whole = self._transfer.is_over
         super().__init__(config, earlier, self._transfer)
         self.about = {"sent_file": {"name": self._name, "bytes": len(self._data), "sha256": sha256}}
@@ -85,15 +84,12 @@ def _kept_file(folder: Path, name: str) -> Path:
     raise InputError(f"--resume: {folder} has no copy of {name}. Give that file with --send.")
 
 
-def _delivered(run: Run, data: bytes) -> Iterator[Delivery]:
+def _pieces(run: Run, data: bytes) -> list[PieceRow]:
     """A copy with the file's digest is the file. Before format 5, no pieces were stored."""
-    for each in run.deliveries():
-        if each.sha256 == run.about["sent_file"]["sha256"]:
-            pieces = [(0, data)]
-        else:
-            rows = run.rows(PieceRow, "WHERE destination = ?", each.destination)
-            pieces = [(row.piece, row.data) for row in rows]
-        yield Delivery(**vars(each), pieces=pieces)
+    sha256 = run.about["sent_file"]["sha256"]
+    whole = [each.destination for each in run.deliveries() if each.sha256 == sha256]
+    others = (row for row in run.rows(PieceRow) if row.destination not in whole)
+    return [*(PieceRow(name, 0, data) for name in whole), *others]
 
 
 def _save(path: Path, data: bytes | bytearray) -> None:

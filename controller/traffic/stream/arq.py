@@ -7,11 +7,11 @@ long is given up, and with it its datagram at the destinations that lack it.
 
 import threading
 from collections import deque
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-from controller.results import StreamCount
+from controller.record.tables import StreamRow
 from controller.traffic import Traffic
 from controller.traffic.stream.chunks import HEADER, WINDOW, Reassembly, chunk
 
@@ -42,13 +42,15 @@ class _Span(NamedTuple):
 class LiveStream(Traffic):
     def __init__(
         self,
-        counts: Sequence[StreamCount],
+        destinations: Sequence[str],
+        earlier: Iterable[StreamRow],
         max_delay_s: float,
         deliver: Callable[[str, bytes], None],
         clock: Callable[[], float],
     ) -> None:
-        """It goes on from the `counts` of all destinations. The `clock` starts at zero."""
-        self._counts = {count.destination: replace(count) for count in counts}
+        """It goes on from any `earlier` counts. The `clock` starts at zero."""
+        self._counts = {name: StreamRow(0, name, 0, 0, 0, 0, 0, 0, 0) for name in destinations}
+        self._counts |= {count.destination: count for count in earlier}
         self._max_delay_s, self._deliver, self._clock = max_delay_s, deliver, clock
         self._copies = {name: Reassembly() for name in self._counts}
         self.served: Collection[str] = set(self._counts)
@@ -92,12 +94,13 @@ class LiveStream(Traffic):
     def miss(self) -> None:
         self._expire()
 
-    def deliveries(self) -> list[StreamCount]:
+    def rows(self, round_number: int) -> list[StreamRow]:
         with self._lock:
             arrived, overflowed = self._arrived, self.overflowed
         return [
             replace(
                 count,
+                round=round_number,
                 seconds=count.seconds + self._clock(),
                 arrived=count.arrived + arrived,
                 dropped=count.dropped + overflowed,
@@ -148,20 +151,23 @@ class LiveStream(Traffic):
             self._under_way.popleft()
 
     def _hand_on(self, name: str) -> None:
-        copy, count = self._copies[name], self._counts[name]
+        copy = self._copies[name]
         while copy.next < self._begun:
-            datagram = self._under_way[copy.next - self._begun]
+            datagram, count = self._under_way[copy.next - self._begun], self._counts[name]
             if not (copy.is_whole or name in datagram.given_up):
                 return
             if (data := copy.pop()) is None:
-                count.dropped += 1
+                self._counts[name] = replace(count, dropped=count.dropped + 1)
                 continue
             self._deliver(name, data)
             delay_s = self._clock() - datagram.arrived_s
-            count.delivered += 1
-            count.delivered_bytes += len(data)
-            count.total_delay_s += delay_s
-            count.longest_delay_s = max(count.longest_delay_s, delay_s)
+            self._counts[name] = replace(
+                count,
+                delivered=count.delivered + 1,
+                delivered_bytes=count.delivered_bytes + len(data),
+                total_delay_s=count.total_delay_s + delay_s,
+                longest_delay_s=max(count.longest_delay_s, delay_s),
+            )
 
     def _drop_the_oldest(self) -> None:
         queue, oldest_s = self._queue, self._clock() - self._max_delay_s

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 from controller.loop import PlannedRound
 from controller.network import Network
-from controller.results import Round, StreamCount
+from controller.results import Round
 from controller.traffic.stream.arq import LiveStream
 from controller.traffic.stream.coverage import Coverage
 from controller.transmission.adaptation import lowest_threshold_db
@@ -29,14 +29,9 @@ _REMINDER_S = 30.0
 class StreamRun(PlainRun):
     def __init__(self, config: Config, sockets: StreamSockets, earlier: Run | None) -> None:
         self._names = [node.name for node in config.network.destinations]
-        counts = {name: StreamCount(name) for name in self._names}
-        if earlier:
-            for row in earlier.stream_counts():
-                fields = {key: value for key, value in vars(row).items() if key != "round"}
-                counts[row.destination] = StreamCount(**fields)
         self._sockets, self._began = sockets, time.monotonic()
-        max_delay_s = config.file.stream.max_delay
-        self._stream = LiveStream([*counts.values()], max_delay_s, sockets.deliver, self._clock)
+        counts, delay_s = earlier.stream_counts() if earlier else (), config.file.stream.max_delay
+        self._stream = LiveStream(self._names, counts, delay_s, sockets.deliver, self._clock)
         super().__init__(config, earlier, self._stream)
         self.changes.has_stream = True
         self._coverage = Coverage(self._names)

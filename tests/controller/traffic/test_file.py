@@ -3,6 +3,7 @@ import hashlib
 import numpy as np
 import pytest
 
+from controller.record.tables import DeliveryRow, PieceRow
 from controller.traffic.file import Transfer
 
 PIECE_BYTES, SIZE = 120, 123
@@ -20,13 +21,19 @@ def send(transfer, hears, count=4):
     return sent
 
 
+def stored(transfer):
+    """Return its counts, and its pieces."""
+    rows = transfer.rows(1)
+    return [[row for row in rows if isinstance(row, table)] for table in (DeliveryRow, PieceRow)]
+
+
 def test_over_lossy_links_all_get_the_file_in_the_sendings_that_theory_gives():
     rng, transfer = np.random.default_rng(1), Transfer(DATA, "ab", most_sendings=50)
     sent = send(transfer, lambda *_: rng.random() > 0.3)
     assert transfer.copies() == {"a": DATA, "b": DATA}
     # The larger of two geometric counts has the mean 2 / (1 − p) − 1 / (1 − p²).
     assert len(sent) / 201 == pytest.approx(2 / 0.7 - 1 / 0.91, rel=0.12)
-    for each in transfer.deliveries():
+    for each in stored(transfer)[0]:
         assert each.sha256 == hashlib.sha256(DATA).hexdigest()
         assert each.packets_passed / each.packets_sent == pytest.approx(0.7, abs=0.07)
 
@@ -35,7 +42,7 @@ def test_a_piece_that_never_passes_is_given_up_and_only_that_copy_lacks_it():
     transfer = Transfer(DATA, "ab", most_sendings=3)
     sent = send(transfer, lambda name, index: (name, index) != ("b", 5), count=1)
     assert (sent.count(5), len(sent)) == (3, 203)
-    a, b = transfer.deliveries()
+    a, b = stored(transfer)[0]
     assert (a.air_s, b.air_s) == (201, 203)
     assert (b.bytes_received, b.sha256) == (len(DATA) - PIECE_BYTES, None)
     assert transfer.copies() == {"a": DATA}
@@ -65,24 +72,24 @@ def test_a_resumed_transfer_sends_only_what_is_lacking_and_counts_on():
     first = Transfer(DATA, "ab", most_sendings=1)
     send(first, lambda name, index: (name, index) not in [("a", 7), ("b", 200)], count=1)
     second = Transfer(DATA, "ab", most_sendings=1)
-    second.resume(first.deliveries())
+    second.resume(*stored(first))
     assert send(second, lambda *_: True, count=1) == [7, 200]
     assert second.copies() == {"a": DATA, "b": DATA}
-    assert [(each.packets_sent, each.air_s) for each in second.deliveries()] == [
+    assert [(each.packets_sent, each.air_s) for each in stored(second)[0]] == [
         (203, 202),
         (203, 203),
     ]
 
 
 def test_pieces_are_cut_to_packets_of_any_size_also_across_a_resume():
-    rng, earlier = np.random.default_rng(2), []
+    rng, earlier = np.random.default_rng(2), ([], [])
     for frames in (30, 1000):
         transfer = Transfer(DATA, "ab", most_sendings=50)
-        transfer.resume(earlier)
+        transfer.resume(*earlier)
         while frames and not transfer.is_over:
             size, frames = int(rng.integers(5, 400)), frames - 1
             packets = [each.ljust(size, b"\0") for each in transfer.packets(2, size)]
             assert {len(each) for each in packets} == {size}
             transfer.take({n: [p for p in packets if rng.random() > 0.3] for n in "ab"}, 2, 1.0)
-        earlier = transfer.deliveries()
+        earlier = stored(transfer)
     assert transfer.copies() == {"a": DATA, "b": DATA}

@@ -6,7 +6,6 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from controller.results import StreamCount
 from controller.traffic.stream.arq import MOST_QUEUED_BYTES, LiveStream
 from controller.traffic.stream.chunks import NUMBERS
 
@@ -19,9 +18,12 @@ class Link:
     def __init__(self, max_delay_s=1.0, ahead=1, seed=0):
         self.now_s, self.random = 0.0, np.random.default_rng(seed)
         self.got = {name: [] for name in NAMES}
-        counts = [StreamCount(name) for name in NAMES]
         self.stream = LiveStream(
-            counts, max_delay_s, lambda name, data: self.got[name].append(data), lambda: self.now_s
+            NAMES,
+            (),
+            max_delay_s,
+            lambda to, data: self.got[to].append(data),
+            lambda: self.now_s,
         )
         self._on_air, self._ahead = deque(), ahead
 
@@ -47,7 +49,7 @@ class Link:
 
     @property
     def counts(self):
-        return {count.destination: count for count in self.stream.deliveries()}
+        return {count.destination: count for count in self.stream.rows(1)}
 
 
 def is_subsequence(some, of):
