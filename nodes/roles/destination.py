@@ -49,6 +49,7 @@ class Destination:
             setup.frame, transceiver.modem, setup.radio.sample_rate, setup.codes, setup.tolerance
         )
         self._source: SourceReceiver | None = None
+        self._second_s = (setup.frame.window + setup.frame.short.window) / setup.radio.sample_rate
         self._is_mirrored = False
         self.updates = Updates()
 
@@ -84,7 +85,7 @@ class Destination:
             case Sound():
                 return self._sound(grant, task)
             case Data():
-                return self._measure(grant, self.updates.apply(grant.cycle, task))
+                return self._measure(grant, task)
         return None
 
     def _early(self, grant: Grant) -> tuple[int, list[FrameFormat]]:
@@ -129,26 +130,28 @@ class Destination:
         return self._reported(links) if links else None
 
     def _measure(self, grant: Grant, task: Data) -> Measured | SoundedLinks:
-        frame, (nominal, parts) = self._frame, self._early(grant)
-        windows = self._hear(nominal, *parts)  # first, since a radio's fault is not an outage
+        frame, transceiver, (nominal, parts) = self._frame, self._transceiver, self._early(grant)
+        *early, quiet = self._hear(nominal, *parts)  # first, since a radio's fault is not an outage
         if not self._network.locked:
             raise UnlockedError("it heard nobody in the latest sounding", to="network")
-        windows += self._hear(frame.second_window(grant.cycle), frame, frame.short)
+        if ends := transceiver.second_window_ends(grant.cycle):  # the gap's CPU is the relays'
+            self.updates.listen(ends - self._second_s, lambda: False)
+        task = self.updates.apply(grant.cycle, task)
+        with _ONE_AT_A_TIME:  # all that can be done before the second burst is over
+            transceiver.measure_noise(quiet)
+            if task.packets is None:
+                task.codec(frame).encode(task.seed, None)  # which keeps the test data for `decode`
+        late, codes = self._hear(frame.second_window(grant.cycle), frame, frame.short)
         with _ONE_AT_A_TIME:
-            return self._evaluate(grant.cycle, task, windows)
-
-    def _evaluate(self, cycle: int, task: Data, windows: list[Window]) -> Measured | SoundedLinks:
-        frame, transceiver, (*early, quiet, late, codes) = self._frame, self._transceiver, windows
-        transceiver.measure_noise(quiet)  # only now, to leave the gap to the relays
-        transceiver.sync, links = self._network.follow(
-            transceiver.short_modem, codes, transceiver.sync
-        )
-        first = self._symbols(*early) if early else None
-        try:
-            measured = evaluate(frame, task, first, self._symbols(late), transceiver.noise.floor)
-        except ProtocolError as error:
-            transceiver.pending[cycle].protocol_failure = Failure.of(error)
-            return self._reported(links)
+            transceiver.sync, links = self._network.follow(
+                transceiver.short_modem, codes, transceiver.sync
+            )
+            first, noise = self._symbols(*early) if early else None, transceiver.noise.floor
+            try:
+                measured = evaluate(frame, task, first, self._symbols(late), noise)
+            except ProtocolError as error:
+                transceiver.pending[grant.cycle].protocol_failure = Failure.of(error)
+                return self._reported(links)
         return replace(measured, links=self._reported(links))
 
     def _reported(self, links: LinkEstimate) -> SoundedLinks:

@@ -20,7 +20,6 @@ class Multipath:
         self._rows = {name: row for row, name in enumerate(settings.receivers)}
         links = settings.links or tabulated(ChannelSeries.still(settings.channels))
         self._links = dict(zip(settings.receivers[1:], links, strict=True))
-        self._doppler_hz = {name: self._dopplers_into(name) for name in settings.receivers}
 
     @property
     def longest_delay_s(self) -> float:
@@ -29,15 +28,19 @@ class Multipath:
 
     @property
     def largest_doppler_hz(self) -> float:
-        return max(max(each, default=0.0) for each in self._doppler_hz.values())
+        return max(hz for name in self._links for hz in self.doppler_hz(name))
 
     def doppler_hz(self, receiver: str) -> list[float]:
         """Return how fast each link into `receiver` may turn, for the senders that it hears."""
-        return self._doppler_hz[receiver]
+        settings = self._settings
+        if receiver == settings.source:
+            return []
+        links, row = self._links[receiver], self._rows[receiver]
+        senders = range(1 if receiver in settings.relays else len(settings.senders))
+        return [links.doppler_hz(s) + self._fading.doppler_hz(row, s) for s in senders]
 
     def move(self, receiver: str, links: Links) -> None:
         self._links[receiver] = links
-        self._doppler_hz[receiver] = self._dopplers_into(receiver)
 
     def paths(self, receiver: str, sender: int, ticks: Reals) -> Paths:
         rate = self._settings.sample_rate
@@ -63,11 +66,3 @@ class Multipath:
             Channels(f[:, n], heard[:, 1:, n], heard[:, 0, n], *noises)
             for n in range(frequencies_hz.size)
         ]
-
-    def _dopplers_into(self, receiver: str) -> list[float]:
-        settings = self._settings
-        if receiver == settings.source:
-            return []
-        links, row = self._links[receiver], self._rows[receiver]
-        senders = range(1 if receiver in settings.relays else len(settings.senders))
-        return [links.doppler_hz(s) + self._fading.doppler_hz(row, s) for s in senders]

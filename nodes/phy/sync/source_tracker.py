@@ -109,10 +109,10 @@ class SourceTracker:
             self.slips += 1
             sync = sync.seen(window, burst.arrival, sync.cfo)
         f_variance = burst.variance / (2 * amplitude**2)
-        cfo = sync.cfo + burst.cfo_error
-        self._fading.update(amplitude, self._f, f_variance, cfo, burst.part_phases)
+        cfo, part_phases = sync.cfo + burst.cfo_error, burst.part_phases()
+        self._fading.update(amplitude, self._f, f_variance, cfo, part_phases)
         self._f = self._fading.gain
-        updated, phase = self._follow(window, sync, burst)
+        updated, phase = self._follow(window, sync, burst, part_phases)
         level = self._modem.levelled(burst.symbols, updated.cfo - sync.cfo)
         if burst.by_subcarrier:
             gains, variance, narrow = burst.by_subcarrier
@@ -151,7 +151,9 @@ class SourceTracker:
         level = symbols * cmath.exp(-1j * phase)
         return Lock(level, cmath.exp(1j * predicted), variance, self._f, f_variance, response)
 
-    def _follow(self, window: Window, sync: Sync, burst: FoundBurst) -> tuple[Sync, float]:
+    def _follow(
+        self, window: Window, sync: Sync, burst: FoundBurst, part_phases: list[float]
+    ) -> tuple[Sync, float]:
         """Update the filters. Return the new state, and the link's phase at the burst's centre."""
         frame, tracker, to_radians = self._frame, self._phase, 2 * math.pi * self._rate
         centre, cfo = self._centre_s(window.tick), sync.cfo + burst.cfo_error
@@ -170,7 +172,7 @@ class SourceTracker:
         first_s = (1 - PARTS) / 2 * part_s  # from the centre to the first part's
         phases = [
             expected + error + turning * (first_s + n * part_s) + off
-            for n, off in enumerate(burst.part_phases)
+            for n, off in enumerate(part_phases)
         ]
         tracker.update(centre + first_s, phases, PARTS * noise, part_s)
 

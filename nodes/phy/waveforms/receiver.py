@@ -27,24 +27,20 @@ class FoundBurst(Struct, frozen=True):
     symbols: Samples
     arrival: float
     cfo_error: float
-    gains: list[complex]
-    """Of each period of the pilots, over the whole band and without the turn of `cfo_error`."""
+    gain: complex
+    """At the burst's centre, over the whole band."""
+    periods: list[complex]
+    """The gain in each period of the pilots, without the turn of `cfo_error`."""
     variance: float
     """Of `gain`."""
     by_subcarrier: tuple[Samples, Reals, Reals] | None = None
     """The gains without the phase of `gain`, their variances and the narrow noise, if they vary."""
 
-    @property
-    def gain(self) -> complex:
-        """At the burst's centre."""
-        return sum(self.gains) / len(self.gains)
-
-    @property
     def part_phases(self) -> list[float]:
-        """Of the burst's `PARTS`, less the straight line of `gain` and `cfo_error`."""
-        gain, count = self.gain, len(self.gains)
-        ends = ((n * count // PARTS, (n + 1) * count // PARTS) for n in range(PARTS))
-        return [cmath.phase(sum(self.gains[a : max(b, a + 1)]) / gain) for a, b in ends]
+        """Return those of the burst's `PARTS`, less the straight line of `gain` and `cfo_error`."""
+        count = len(self.periods)
+        ends = [(n * count // PARTS, (n + 1) * count // PARTS) for n in range(PARTS)]
+        return [cmath.phase(sum(self.periods[a : max(b, a + 1)]) / self.gain) for a, b in ends]
 
 
 class BurstDetector(ABC):

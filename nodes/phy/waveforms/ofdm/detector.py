@@ -55,8 +55,8 @@ class OfdmDetector(BurstDetector):
         self._reference.follow(gains[None], variance)
         symbols = (modem.rows(symbols) * earlier[:, None]).ravel()
         of_gain = min(float(abs(weights) ** 2 @ variance), abs(gain) ** 2 / 2)
-        by_subcarrier = gains, variance, narrow
-        return FoundBurst(symbols, arrival, cfo_error, in_time.tolist(), of_gain, by_subcarrier)
+        periods, by_subcarrier = in_time.tolist(), (gains, variance, narrow)
+        return FoundBurst(symbols, arrival, cfo_error, gain, periods, of_gain, by_subcarrier)
 
     def _fit(self, symbols: Samples, known: Samples) -> tuple[Samples, Reals, Reals, float] | None:
         """Return each period's gains, the variance of their mean, the narrow noise and the CFO."""

@@ -31,11 +31,11 @@ class SingleCarrierDetector(BurstDetector):
         if not (levelled := without_turn(modem, fit.gains[0, 0])):
             return None
         gains, cfo_error = levelled[0].tolist(), levelled[1]
-        variance = fit.rest * fit.gain_variance.item() / len(gains)
-        if abs(sum(gains) / len(gains)) ** 2 <= _DETECTION * variance:
+        gain, variance = sum(gains) / len(gains), fit.rest * fit.gain_variance.item() / len(gains)
+        if abs(gain) ** 2 <= _DETECTION * variance:
             return None
 
         # The correlation's peak is a little off. One Gauss-Newton step on the residual mends that.
         slopes = modem.slopes(spectrum, arrival)
         step = float(np.vdot(slopes, fit.residual).real) / energy(slopes * known)
-        return FoundBurst(symbols - step * slopes, arrival - step, cfo_error, gains, variance)
+        return FoundBurst(symbols - step * slopes, arrival - step, cfo_error, gain, gains, variance)

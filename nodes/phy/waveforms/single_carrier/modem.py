@@ -9,6 +9,7 @@ One oscillator drives a radio's carrier and its samples. So a carrier offset als
 by cfo over the signal's radio frequency, and the modem applies or removes both.
 """
 
+import cmath
 import math
 from typing import ClassVar, cast
 
@@ -17,6 +18,7 @@ from msgspec import Struct
 from scipy.fftpack import fft, fftshift, ifft, ifftshift
 
 from nodes.arrays import Reals, Samples, row_sums, tone
+from nodes.kernels import kernel
 from nodes.phy.burst import BLOCK, BurstLayout
 from nodes.phy.resampling import largest_turn, stretched_ifft
 from nodes.phy.waveforms.modem import Modem
@@ -73,7 +75,7 @@ class SingleCarrierModem(Modem):
         frequencies = np.arange(-self._bins, self._bins) / layout.window  # of a spectrum's bins
         pulse = _root_raised_cosine(frequencies * step, waveform.roll_off)
         self._filter = (pulse / step).astype(np.complex64)
-        self._shaper = (pulse * step).astype(np.complex64)
+        self._shaper = pulse * step
         self.derivative: Samples = (2j * np.pi * frequencies).astype(np.complex64)
         """The factor on each bin that differentiates in time."""
 
@@ -92,9 +94,7 @@ class SingleCarrierModem(Modem):
 
     def envelope(self, symbols: Samples, delay: float = 0.0, stretch: float = 0.0) -> Samples:
         """Return the window that carries `symbols` at baseband."""
-        shaped = self._shape(symbols, delay)
-        bins = np.zeros(self.layout.window, np.complex64)
-        bins[-self._bins :], bins[: self._bins] = shaped[: self._bins], shaped[self._bins :]
+        bins = self._shaped(symbols, delay)
         return stretched_ifft(bins, stretch, bins.size / 2, self._half_band, _NEGLIGIBLE)
 
     def spectrum(self, window: Samples, tick: int, cfo: float = 0.0) -> Samples:
@@ -108,28 +108,55 @@ class SingleCarrierModem(Modem):
 
     def matched(self, envelope: Samples) -> Samples:
         """Return the spectrum of a window at baseband, or of each row."""
-        bins, half = fft(envelope), self._bins
-        in_band: Samples = np.concatenate([bins[..., -half:], bins[..., :half]], axis=-1)
-        return in_band * self._filter
+        return self._filtered(fft(envelope))
 
     def template(self, symbols: Samples) -> Samples:
-        return self._shape(symbols, 0.0) * self._filter
+        return self._filtered(self._shaped(symbols, 0.0))
 
     def symbols(self, spectrum: Samples, arrival: float) -> Samples:
         """Return the matched filter's output at the symbols of a burst, or of each row."""
-        aligned = spectrum * self.ramp(arrival + self.layout.margin)
-        symbols: Samples = ifft(aligned[..., : self._bins] + aligned[..., self._bins :])
-        return symbols[..., : self.layout.symbols]
+        turns = (arrival + self.layout.margin) / self.layout.window
+        symbols: Samples = ifft(_folded(spectrum.reshape(-1, self.spectrum_size), turns))
+        return symbols[:, : self.layout.symbols].reshape(*spectrum.shape[:-1], -1)
 
     def slopes(self, spectrum: Samples, arrival: float) -> Samples:
         """Return the derivative of `symbols` with respect to `arrival`."""
         return self.symbols(spectrum * self.derivative, arrival)
 
-    def _shape(self, symbols: Samples, delay: float) -> Samples:
-        padded = np.zeros(self._bins, np.complex64)
+    def _shaped(self, symbols: Samples, delay: float) -> Samples:
+        """Return the FFT of the window that carries `symbols` at baseband."""
+        padded, window = np.zeros(self._bins, np.complex64), self.layout.window
         padded[: symbols.size] = symbols
-        line, ramp = fft(padded), self.ramp(-self.layout.margin - delay)
-        return np.asarray(np.concatenate([line, line]) * self._shaper * ramp)
+        return _unfolded(fft(padded), self._shaper, -(self.layout.margin + delay) / window, window)
+
+    def _filtered(self, bins: Samples) -> Samples:
+        in_band: Samples = np.concatenate([bins[..., -self._bins :], bins[..., : self._bins]], -1)
+        return in_band * self._filter
+
+
+@kernel("(const complex64[:, ::1], float64)")
+def _folded(spectra: Samples, turns: float) -> Samples:
+    """Return the sum of each spectrum's halves, turned by `turns` from one bin to the next."""
+    rows, half = len(spectra), spectra.shape[1] // 2
+    folded, step = np.empty((rows, half), np.complex64), cmath.rect(1.0, math.tau * turns)
+    below = np.complex64(cmath.rect(1.0, -math.tau * turns * half))
+    for row in range(rows):
+        phasor = 1 + 0j
+        for k in range(half):
+            folded[row, k] = (below * spectra[row, k] + spectra[row, half + k]) * phasor
+            phasor *= step
+    return folded
+
+
+@kernel("(complex64[::1], float32[::1], float64, int64)")
+def _unfolded(line: Samples, pulse: Reals, turns: float, size: int) -> Samples:
+    """Return `size` bins with `line` on both sides of zero, under `pulse` and turned likewise."""
+    bins, half, step = np.zeros(size, np.complex64), line.size, cmath.rect(1.0, math.tau * turns)
+    phasor, below = 1 + 0j, np.complex64(cmath.rect(1.0, -math.tau * turns * half))
+    for k in range(half):
+        turned, phasor = np.complex64(line[k] * phasor), phasor * step
+        bins[k], bins[size - half + k] = turned * pulse[half + k], turned * below * pulse[k]
+    return bins
 
 
 def _root_raised_cosine(frequencies: Reals, roll_off: float) -> Reals:
