@@ -126,7 +126,7 @@ def _try(network: Network, auto: frozenset[str]) -> FrameFormat:
     """Send frames until the format has held, or fallen short. Return the one to try next."""
     settings, frame, shortfalls = network.settings, network.settings.frame, Shortfalls()
     count = max(round(_TRIAL_S / settings.cycle_s), _FEWEST_FRAMES)
-    protocols = ["decode-forward" if settings.relays_decode else "alamouti", *settings.protocols]
+    protocols = "decode-forward" if settings.relays_may_decode else "alamouti", *settings.protocols
     solvers = {name: Solver(name, partial(_trial_weights, name)) for name in protocols}
 
     def planned() -> Iterator[PlannedRound]:

@@ -122,8 +122,8 @@ class NetworkSettings:
     data_seed: int = 0
     protocols: Mapping[str, str] = field(default_factory=dict)
     """The version of each user's relay protocol that a frame may use, by its name."""
-    relays_decode: bool = False
-    """Whether a scheme of the run is `decode-forward`."""
+    relays_may_decode: bool = False
+    """Whether a scheme of the run is `decode-forward`, or a user's, which may call it."""
     csi: CsiSettings = field(default_factory=CsiSettings)
     timing: Timing = field(default_factory=Timing)
 

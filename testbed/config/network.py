@@ -22,6 +22,7 @@ from testbed.config.document import ConfigError
 from testbed.config.fields import require_known
 from testbed.config.frame import auto_lengths, frame_format
 from testbed.config.schema import SOURCE, ConfigFile, PowerConfig, RadioConfig
+from testbed.schemes import is_built_in
 
 _SIMULATED_FREQUENCY_HZ = 1.8e9
 _NODES_FOR_A_DEADLINE = 128  # on the simulated air, which serves them all before any ends a cycle
@@ -47,7 +48,10 @@ def network_settings(config: ConfigFile, keys: Keys | None) -> NetworkSettings:
         modulation=config.modulation,
         code_rate=code_rate_of(config.code_rate, config.modulation, frame),
         direct_links=config.beamforming.direct_links,
-        relays_decode=any(each.name == "decode-forward" for each in config.beamforming.schemes),
+        relays_may_decode=any(
+            each.name == "decode-forward" or not is_built_in(each.name)
+            for each in config.beamforming.schemes
+        ),
         data_seed=derived_seed(config.seed, "data"),
         csi=_csi(config, frame),
         timing=Timing(

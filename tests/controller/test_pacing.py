@@ -46,3 +46,10 @@ def test_an_auto_gap_follows_a_relay_s_usual_turnaround(key, real_time, turnarou
     reports = (Report(0, Scanned(1.0, ms / 1000), None, 0.0) for ms in turnarounds_ms)
     fit_gap(network, [Outcome(0, {"relay-2": report}, {}) for report in reports])
     assert [frame.gap for frame in frames] == gaps
+
+
+def test_the_trial_has_relays_decode_if_a_users_scheme_might_ask_them_to(tmp_path):
+    (tmp_path / "own.py").write_text("def weights(channels, limits): ...")
+    schemes = "rank2", "decode-forward", f"{tmp_path}/own.py:weights"
+    configs = (load_config(None, [f"beamforming.schemes={each}"]) for each in schemes)
+    assert [each.network.relays_may_decode for each in configs] == [False, True, True]
