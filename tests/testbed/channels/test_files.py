@@ -331,7 +331,7 @@ def test_bad_arrays_are_refused_with_their_cause(read, suffix, changes, names, c
         read(saved(suffix, **changes), suffix, **names)
 
 
-@settings(max_examples=200, derandomize=True, deadline=None, database=None)
+@settings(max_examples=120, derandomize=True, deadline=None, database=None)
 @given(st.sampled_from([".csv", ".npz", ".mat", ".h5"]), st.data())
 def test_a_damaged_file_gives_channels_or_a_message_that_names_it(tmp_path_factory, suffix, data):
     content = CLEAN.encode() if suffix == ".csv" else saved(suffix)

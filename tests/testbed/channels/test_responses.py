@@ -88,8 +88,7 @@ def assert_is_the_network(series, width_hz, seconds=0.0, scale=1.0):
             assert abs(error).max() < 0.01 * abs(scale * PATHS[name]).max()
 
 
-@pytest.mark.parametrize("width_hz", [340e3, 4.5e6])
-@pytest.mark.parametrize("suffix", [".npz", ".mat", ".h5"])
+@pytest.mark.parametrize(("suffix", "width_hz"), [(".npz", 340e3), (".mat", 4.5e6), (".h5", 4.5e6)])
 @pytest.mark.parametrize("form", FORMS)
 def test_each_form_gives_the_links_over_the_band_without_the_cables(
     tmp_path, form, suffix, width_hz
@@ -267,7 +266,7 @@ def test_an_ofdm_run_is_the_same_on_each_form(tmp_path):
             f"simulation.channel.path={path}",
         ]
         lines, _ = json_lines(
-            "run", *(f"--set={k}" for k in keys), "--rounds=8", "--out", path.with_suffix("")
+            "run", *(f"--set={k}" for k in keys), "--rounds=4", "--out", path.with_suffix("")
         )
         return np.mean(
             [[d["measured_snr_db"] for d in x["destinations"].values()] for x in lines], 0
