@@ -186,12 +186,12 @@ def test_a_free_running_relays_lo_leakage_is_seen_on_the_subcarriers_that_it_hit
     leaky = "simulation.tx_leakage={relay-1: -35 dBFS}", "simulation.frequency_error=16 ppm"
     settings = *OFDM, *leaky, "radio.clock=internal", "radio.frequency_tolerance=20 ppm"
     settings += ("beamforming.direct_links=false",)
-    trial = run_trial(tmp_path, channels(direct=False), 1, 8, *settings)
-    frames = open_run(tmp_path / "run").frames(range(3, 9))
+    trial = run_trial(tmp_path, channels(direct=False), 1, 6, *settings)
+    frames = open_run(tmp_path / "run").frames(range(1, 7))
     predicted, measured = db(np.mean([each.subcarriers[:2] for each in frames], axis=0))[..., 0]
     assert measured.min() < np.median(measured) - 6
     assert predicted[measured.argmin()] == pytest.approx(measured.min(), abs=1.5)
-    assert abs(trial.after(2).in_means_of(3).errors).max() < 1
+    assert abs(trial.in_means_of(3).errors).max() < 1
 
 
 @pytest.mark.slow

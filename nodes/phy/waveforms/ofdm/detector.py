@@ -8,12 +8,11 @@ import cmath
 import numpy as np
 
 from nodes.arrays import Reals, Samples, phasors
-from nodes.phy.peaks import peak_delay
 from nodes.phy.sounding import stands_out
 from nodes.phy.waveforms.ofdm.delays import ReferenceShape
 from nodes.phy.waveforms.ofdm.modem import OfdmModem
 from nodes.phy.waveforms.ofdm.noise import split_by_subcarrier
-from nodes.phy.waveforms.receiver import BurstDetector, FoundBurst, without_turn
+from nodes.phy.waveforms.receiver import BurstDetector, FoundBurst, uncovered, without_turn
 from nodes.phy.window import Sync, Window
 
 _FAINTEST = 1e-3  # of the burst's amplitude, which a silent subband is taken to have
@@ -33,7 +32,9 @@ class OfdmDetector(BurstDetector):
             if carries_data:  # the pilots' period would let an alias in frequency pass
                 return None
             spectrum = modem.spectrum(window.samples, window.tick, sync.cfo)
-            arrival = peak_delay(modem.correlate(spectrum, template))
+            if not (peaks := uncovered(modem, spectrum, template[None], set())):
+                return None  # by subcarrier, a burst that is a whole symbol rate off could pass
+            arrival = peaks[0]
         sent = np.maximum(shape or [1], _FAINTEST)
         sent = sent.repeat(modem.layout.subcarriers // sent.size)
         for _ in range(2):

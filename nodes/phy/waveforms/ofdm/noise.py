@@ -30,8 +30,8 @@ def split_by_subcarrier(residual: Samples, fitted: float = 0) -> NoiseParts:
     rough = np.maximum(powers.mean(axis=1), NOISE_FLOOR)
     capped = np.minimum(noise_ceiling(float(np.median(rough)), count) / rough, 1)
     by_time = capped @ powers / subcarriers
-    between_pulses, pulses = split_noise(by_time, subcarriers)
-    quiet = by_time <= noise_ceiling(between_pulses, subcarriers)
+    quiet = by_time <= noise_ceiling(split_noise(by_time, subcarriers)[0], subcarriers)
+    pulses = float(by_time.mean() - by_time[quiet].mean())  # so that the parts add up in any case
     each, freedom = powers[:, quiet].mean(axis=1), quiet.sum() * (1 - fitted / count)
     floor = max(split_noise(each, freedom)[0], NOISE_FLOOR)
     narrow = np.where(each > noise_ceiling(floor, freedom), each - floor, 0.0)

@@ -60,6 +60,15 @@ def test_a_narrow_interferer_and_a_pulse_are_told_from_each_other_and_from_the_f
     assert found.pulses == pytest.approx(10 * 1370 / FRAME.burst, rel=0.15)
 
 
+@pytest.mark.parametrize("silent", [0, 8, 12, 16, 30])
+def test_the_parts_add_up_however_many_symbols_are_silent(silent):
+    """If they fell short, a burst at another time and frequency would pass for the source's."""
+    residual = noise(np.random.default_rng(silent), K * 96).reshape(K, -1)
+    residual[:, :silent] *= 0.01
+    total = split_by_subcarrier(residual).total.mean()
+    assert total == pytest.approx(mean_power(residual), rel=0.01)
+
+
 def test_a_relay_sees_the_same_complex_f_whatever_the_phase_and_the_delay():
     """Two paths are equally strong, so the stronger of them is no reference."""
     rng, detector = np.random.default_rng(4), WAVEFORM.burst_detector(MODEM)
@@ -76,6 +85,13 @@ def test_a_relay_sees_the_same_complex_f_whatever_the_phase_and_the_delay():
     assert np.std(late) < 0.01
     assert abs(seen[0]) == pytest.approx(abs(response(gains)), abs=0.1)
     assert db(mean_power(seen[0].imag) / mean_power(seen[0])) > -10
+
+
+def test_a_burst_that_is_a_whole_symbol_rate_off_is_left_to_the_search():
+    rng, detector = np.random.default_rng(6), WAVEFORM.burst_detector(MODEM)
+    for delay in range(-200, 200, 40):
+        samples = MODEM.modulate(tracking_burst(FRAME), 0, delay, 1 / WAVEFORM.ticks(1))
+        assert not detector.find(heard(rng, samples, 0.01), Sync(CARRIER), False, False, ())
 
 
 @pytest.mark.parametrize("spread", [0.0, 1.0, 3.0])
