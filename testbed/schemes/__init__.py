@@ -51,14 +51,6 @@ class UserScheme(BandScheme):
     source: SchemeFile | None
     """`None` if its module has no file of Python."""
 
-    def __init__(self, scheme: BandScheme, source: SchemeFile | None) -> None:
-        self._scheme, self.source = scheme, source
-
-    def solve_band(
-        self, groups: Sequence[Channels], limits: PowerLimits, contexts: Contexts
-    ) -> tuple[Weights, ...]:
-        return self._scheme.solve_band(groups, limits, contexts)
-
 
 @dataclass
 class _Loaded(UserScheme):
