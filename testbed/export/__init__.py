@@ -7,12 +7,12 @@ from pathlib import Path
 from testbed.analysis.criteria import AS_STORED, Criteria
 from testbed.analysis.selection import select_runs
 from testbed.errors import InputError
-from testbed.export.arrays import export_mat, export_npz
+from testbed.export.arrays import export_arrays
 from testbed.export.sheets import export_csv
 
 log = logging.getLogger(__name__)
 
-_FORMATS = {".csv": export_csv, ".npz": export_npz, ".mat": export_mat}
+_FORMATS = {".csv": export_csv, ".npz": export_arrays, ".mat": export_arrays}
 
 
 def export_runs(paths: Sequence[Path], to: Path, criteria: Criteria = AS_STORED) -> list[Path]:

@@ -1,6 +1,5 @@
 """The NPZ and MAT files. Both hold the same arrays, with a row for each frame."""
 
-import zipfile
 from collections.abc import Callable, Iterator, Sequence
 from operator import attrgetter
 from pathlib import Path
@@ -23,6 +22,8 @@ Arrays = dict[str, NDArray[Any]]
 _MARK, _VERSION = "testbed_export", 1
 _MOST_BYTES = 2**31  # of one variable in a MAT file
 _ROUNDS_AT_ONCE = 100
+_IN_MATLAB = {"U": object, "i": np.float64}
+"""Text becomes cell arrays, which have no padding. Integers would round in arithmetic."""
 
 
 class _Array(NamedTuple):
@@ -60,36 +61,25 @@ _BY_SUBCARRIER = {
 }
 
 
-def export_npz(runs: Sequence[Selected], to: Path) -> list[Path]:
-    require_replaceable(to, "export", _is_our_npz)
+def export_arrays(runs: Sequence[Selected], to: Path) -> list[Path]:
+    require_replaceable(to, "export", _is_ours)
     arrays: dict[str, Any] = _arrays(runs)
     with replacing(to) as draft, draft.open("wb") as file:
-        np.savez_compressed(file, **arrays)
+        if to.suffix.lower() == ".mat":
+            arrays = {k: v.astype(_IN_MATLAB.get(v.dtype.kind, v.dtype)) for k, v in arrays.items()}
+            io.savemat(file, arrays, do_compression=True, oned_as="column")
+        else:
+            np.savez_compressed(file, **arrays)
     return [to]
 
 
-def export_mat(runs: Sequence[Selected], to: Path) -> list[Path]:
-    require_replaceable(to, "export", _is_our_mat)
-    # Text becomes cell arrays, which have no padding. MATLAB's integers would round in arithmetic.
-    kinds = {"U": object, "i": np.float64}
-    arrays = {k: v.astype(kinds.get(v.dtype.kind, v.dtype)) for k, v in _arrays(runs).items()}
-    with replacing(to) as draft, draft.open("wb") as file:
-        io.savemat(file, arrays, do_compression=True, oned_as="column")
-    return [to]
-
-
-def _is_our_npz(path: Path) -> bool:
+def _is_ours(path: Path) -> bool:
     try:
-        with zipfile.ZipFile(path) as archive:
-            return f"{_MARK}.npy" in archive.namelist()
-    except zipfile.BadZipFile:
-        return False
-
-
-def _is_our_mat(path: Path) -> bool:
-    try:
-        return any(name == _MARK for name, *_ in io.whosmat(path))
-    except Exception:  # scipy has no one error for a file that it cannot read
+        if path.suffix.lower() == ".mat":
+            return any(name == _MARK for name, *_ in io.whosmat(path))
+        with np.load(path) as arrays:
+            return _MARK in arrays
+    except Exception:  # neither library has one error for a file that it cannot read
         return False
 
 

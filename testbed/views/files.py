@@ -23,11 +23,11 @@ _MOST_ROWS_OF_LATEX = 200
 def save_figure(
     content: Figure, folder: Path, radios: str, stamp: str = "", forms: Sequence[str] = ("pdf",)
 ) -> Drawing:
-    """Each file says which `radios` there were. The drawing has `stamp` before that."""
+    """Each file says which `radios` there were. The drawing has `stamp` above that."""
     header, *rows = content.numbers()
     write_csv(folder / f"{content.key}.csv", [*header, "radios"], ([*r, radios] for r in rows))
     write_figure(content, points_table(content), folder / f"{content.key}.tex", radios)
-    stamp = f"{stamp}. {radios}" if stamp else radios
+    stamp = f"{stamp}\n{radios}".strip()
     drawing = printed = Drawing(content, stamp)
     if lacking := without_a_font(drawing.text):
         advice = "Install one, such as Debian's fonts-noto, and make the figures again."

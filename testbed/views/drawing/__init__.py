@@ -112,13 +112,13 @@ class Drawing:
             if content.y.log:
                 axes.set_yscale("log")
             axes.set(xlim=content.x.limits, ylim=content.y.limits)
-            _number_ticks(axes.xaxis, content.x, 5)
+            _number_ticks(axes.xaxis, content.x, 7)
             _number_ticks(axes.yaxis, content.y, "auto")
         self._grow(height + name_ticks(tiles[-1].xaxis, content.x.names, room))
         for axes in tiles:
             if axes.get_subplotspec().is_last_row():  # type: ignore[union-attr]
                 axes.set_xlabel(wrapped(content.x.label, 0.85 * room))
-        y_label = wrapped(content.y.label, 0.9 * height)
+        y_label = wrapped(content.y.label, 0.85 * height)
         if len(tiles) == 1:
             tiles[0].set_ylabel(y_label)
         else:

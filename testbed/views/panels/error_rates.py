@@ -77,6 +77,6 @@ def on_decades(plot: Plot) -> Plot:
         marks.append(legend_entry("theory, AWGN", "dashes"))
     if any(s.style == "bounds" and np.isfinite(s.y).any() for s in plot.series):
         marks.append(legend_entry("no error: 95% bound", "bounds"))
-    if not any(s.interval and np.isfinite(s.y).any() for s in plot.series):
-        plot = replace(plot, trivial="no error was counted")
+    if sum(np.isfinite(series.y).sum() for series in plot.series if series.interval) < 2:
+        plot = replace(plot, trivial="errors were counted at one point at most")
     return replace(plot, y=replace(plot.y, span=(floor, 1.5)), series=[*plot.series, *marks])

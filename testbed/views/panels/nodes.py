@@ -35,7 +35,7 @@ def spectra(view: Snapshot) -> list[Heatmap]:
     power = Axis("power_dbfs", "power in a bin (dBFS)")
     text = "spectra", "Each receiver's spectrum", "While nobody transmits: noise and interference."
     beside_dc = np.delete(power_db, range(bins // 2 - _DC_BINS, bins // 2 + _DC_BINS + 1), axis=1)
-    is_flat = beside_dc.max() < np.median(beside_dc) + _FLAT_DB
+    is_flat = (beside_dc.max(axis=1) < np.median(beside_dc, axis=1) + _FLAT_DB).all()
     trivial = f"nothing stands {_FLAT_DB:g} dB above the noise" if is_flat else ""
     receivers = Axis("receiver", names=names)
     return [Heatmap(*text, receivers, frequency, power, power_db.T, trivial=trivial)]

@@ -52,6 +52,7 @@ class Snapshot:
 
     @property
     def swept(self) -> bool:
+        """`testbed set` also gives frames a `sweep`, but those follow one another in time."""
         return bool(self.tally.commonest.sweep) and "before_changes" not in self.run.about
 
     def marks(self) -> tuple[list[float], str]:

@@ -155,18 +155,18 @@ def test_latex_that_pdflatex_cannot_set_says_so(tmp_path):
 
 @pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not on the PATH")
-@pytest.mark.parametrize("preamble", ["", WITH_FIGURES])
-def test_all_latex_of_a_report_compiles(tmp_path, preamble):
+def test_all_latex_of_a_report_compiles_with_its_figures_and_without(tmp_path):
     with Planted(tmp_path, ["Küche_Łódź", HOSTILE]) as run:
         for power in (-10, 10) * 2:
             run.add({"a": [9, 20 + power], HOSTILE: [2, 3]}, sweep={"power.total": f"{power} dBm"})
     write_report([tmp_path])
     files = [path.relative_to(tmp_path) for path in tmp_path.glob("*/*.tex")]
     body = "".join(rf"\input{{{file}}}\clearpage" for file in files)
-    start = rf"\documentclass[twocolumn]{{article}}{preamble}\begin{{document}}"
-    (tmp_path / "paper.tex").write_text(rf"{start}{body}\end{{document}}")
-    argv = "pdflatex", "-halt-on-error", "-interaction=batchmode", "paper.tex"
-    status = subprocess.run(argv, cwd=tmp_path, capture_output=True, timeout=100).returncode
-    log = (tmp_path / "paper.log").read_text("latin-1")
-    assert status == 0, log[-1500:]
-    assert f"({len(files)} pages" in log.replace("\n", "")
+    for preamble in ("", WITH_FIGURES):
+        start = rf"\documentclass[twocolumn]{{article}}{preamble}\begin{{document}}"
+        (tmp_path / "paper.tex").write_text(rf"{start}{body}\end{{document}}")
+        argv = "pdflatex", "-halt-on-error", "-interaction=batchmode", "paper.tex"
+        status = subprocess.run(argv, cwd=tmp_path, capture_output=True, timeout=100).returncode
+        log = (tmp_path / "paper.log").read_text("latin-1")
+        assert status == 0, log[-1500:]
+        assert f"({len(files)} pages" in log.replace("\n", "")

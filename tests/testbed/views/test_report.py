@@ -5,6 +5,7 @@ import re
 import sqlite3
 from contextlib import closing
 
+import numpy as np
 import pytest
 
 from testbed import open_run
@@ -58,9 +59,12 @@ def test_a_run_without_a_sweep_shows_its_rounds_and_a_level_that_is_near_clippin
     # A relay sends |w1|² (α1² |f|² + σ²) = 2, and may send half of the total of 0.1.
     assert [s.y.round().tolist() for s in figures()["relay-power"].series] == [[4000] * 2, [0] * 2]
     assert "levels" not in figures()
+    noise = np.full(256, 1e-3, "<f4")
     with closing(sqlite3.connect(tmp_path / "run.sqlite")) as database, database:
         database.execute("UPDATE levels SET peak = 0.9 WHERE node = 'dest-1'")
+        database.execute("UPDATE spectra SET power = ? WHERE node = 'dest-1'", [bytes(noise)])
     assert "levels" in figures()
+    assert "spectra" not in figures(), "a receiver with another gain has no interference for that"
 
 
 @pytest.mark.slow

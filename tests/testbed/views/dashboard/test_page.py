@@ -16,7 +16,7 @@ from controller.results import LogEntry, Status
 from testbed import open_run
 from testbed.errors import InputError
 from testbed.records.status import Liveness
-from testbed.views.dashboard import listen, watching
+from testbed.views.dashboard import listen
 from testbed.views.dashboard.page import MOST_ROUNDS, Page
 from tests.commands import DEADLINE, background
 from tests.records import Planted
@@ -30,13 +30,18 @@ with watching(sys.argv[1]) as url:
 """
 
 
-def test_it_listens_on_loopback_alone_and_dies_with_a_killed_parent(tmp_path):
+def test_it_serves_loopback_alone_under_its_own_name_and_dies_with_a_killed_parent(tmp_path):
     with background() as start:
         parent = start(sys.executable, "-c", PARENT, tmp_path / "not yet")
         url = parent.line().strip()
         with build_opener(ProxyHandler({})).open(url, timeout=DEADLINE) as reply:
             assert b"page.js" in reply.read()
+        for host, status in {"localhost:1": 200, "other.example": 404}.items():
+            with closing(http.client.HTTPConnection(urlsplit(url).netloc, timeout=DEADLINE)) as to:
+                to.request("GET", "/", headers={"Host": host})
+                assert to.getresponse().status == status
         (child,) = parent.children()
+        assert child.nice() > psutil.Process().nice() or child.nice() == 19
         listening = [c.laddr for c in child.net_connections() if c.status == psutil.CONN_LISTEN]
         address = "127.0.0.1", urlsplit(url).port
         assert listening == [address]
@@ -51,14 +56,6 @@ def test_it_listens_on_loopback_alone_and_dies_with_a_killed_parent(tmp_path):
 def test_a_port_that_is_taken_is_refused():
     with listen() as taken, pytest.raises(InputError, match=r"in use\. Try another --port"):
         listen(taken.getsockname()[1])
-
-
-def test_a_request_under_another_sites_name_gets_nothing(tmp_path):
-    with watching(tmp_path) as url:
-        for host, status in {"localhost:1": 200, "other.example": 404}.items():
-            with closing(http.client.HTTPConnection(urlsplit(url).netloc, timeout=DEADLINE)) as to:
-                to.request("GET", "/", headers={"Host": host})
-                assert to.getresponse().status == status
 
 
 def drawn(page, label="a"):
