@@ -54,7 +54,10 @@ def study(
         local if scheduler is None else cluster_workers(scheduler) as workers,
         terminal.show_progress() as progress,
     ):
-        results = [run_study(part, home, workers, progress) for home, part in parts.items()]
+        results = []
+        for home, part in parts.items():
+            figures = study != "paper" or part.name in paper.DRAWN
+            results.append(run_study(part, home, workers, progress, figures=figures))
 
     if study == "paper":
         print(paper.write_report(results, folder))

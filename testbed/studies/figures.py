@@ -1,6 +1,7 @@
 """A study's figures: means with their 95% intervals, against the first swept key."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from testbed.studies.plan import SweptKey
@@ -50,7 +51,9 @@ def plot_of(results: Results, metric: Axis, condition: tuple[float | str, ...], 
     for index, method in enumerate(study.methods):
         curve = {places.get(s.point.values, index): s for s in here if s.method is method}
         series.append(series_of(results, metric, dict(sorted(curve.items())), index))
-    x_axis = x_axis or Axis("scheme", names=[method.label for method in study.methods])
+    if x_axis is None:  # it names the methods, so the legend has only those with a remark
+        x_axis = Axis("scheme", names=[method.label for method in study.methods])
+        series = [replace(each, in_legend=each.label not in x_axis.names) for each in series]
     fixed = [_condition(*pair) for pair in zip(study.axes[1:], condition, strict=True)]
     counts = sorted({summary.compared for summary in here} - {0}) or [0]
     draws = counted(counts[-1], "draw")
@@ -62,6 +65,8 @@ def series_of(results: Results, metric: Axis, curve: Mapping[float, Summary], in
     """Return one method's means by their place, in the colour that has this `index`."""
     method = next(iter(curve.values())).method
     label, means = method.label, [getattr(summary, metric.key) for summary in curve.values()]
+    if metric is RATE:
+        means = [mean.within(0) for mean in means]
     if failed := sum(summary.failed for summary in curve.values()):
         label += f" ({failed} failed)"
     if method.name != UPPER_BOUND:

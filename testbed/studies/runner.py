@@ -22,13 +22,16 @@ Progress = Callable[[Study, int, int], None]
 _RESUME = "The finished draws are kept, and the same command goes on from them."
 
 
-def run_study(study: Study, folder: Path, workers: Workers, progress: Progress) -> Results:
+def run_study(
+    study: Study, folder: Path, workers: Workers, progress: Progress, *, figures: bool = True
+) -> Results:
     try:
         with open_journal(folder, study) as journal:
             _complete(study, journal, workers, progress)
             results = Results(study, journal.results)
             write_tables(results, folder)
-            write_figures(results, folder)
+            if figures:
+                write_figures(results, folder)
     except KeyboardInterrupt:
         raise RunError(f"interrupted. {_RESUME}") from None
     except OSError as error:

@@ -10,9 +10,12 @@ from testbed.studies.load import load_study
 from testbed.studies.paper.report import write_report
 from testbed.studies.plan import Study
 
-__all__ = ["load_parts", "write_report"]
+__all__ = ["DRAWN", "load_parts", "write_report"]
 
-_PARTS = ("power", "destinations", "convergence", "rank", "runtime")
+DRAWN = ("power", "destinations")
+"""The parts whose own figures tell something. The others serve the report."""
+
+_PARTS = (*DRAWN, "convergence", "rank", "runtime")
 _ADJUSTABLE = ("channel", "relays", "noise", "timeout")  # the report's tables name the rest
 
 

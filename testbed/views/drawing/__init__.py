@@ -112,7 +112,8 @@ class Drawing:
             if content.y.log:
                 axes.set_yscale("log")
             axes.set(xlim=content.x.limits, ylim=content.y.limits)
-            _number_ticks(axes.xaxis, content.x, 7)
+            has_short_labels = content.x.whole and axes.get_xlim()[1] < 1e4
+            _number_ticks(axes.xaxis, content.x, 7 if has_short_labels else 5)
             _number_ticks(axes.yaxis, content.y, "auto")
         self._grow(height + name_ticks(tiles[-1].xaxis, content.x.names, room))
         for axes in tiles:

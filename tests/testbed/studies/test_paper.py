@@ -23,15 +23,17 @@ def test_a_change_that_would_falsify_the_reports_headings_is_refused(tmp_path, a
         paper.load_parts(tmp_path, [assignment], draws=None, seed=None)
 
 
-@pytest.mark.usefixtures("no_figures")
 @pytest.mark.slow
 def test_the_report_has_every_figure_and_table_for_a_small_network(tmp_path, monkeypatch, capsys):
+    drawn = []
+    monkeypatch.setattr("testbed.studies.runner.write_figures", lambda _, to: drawn.append(to.name))
     monkeypatch.setattr(grid, "POINTS", 3)
     study("paper", draws=1, out=tmp_path, overrides=["relays=2"], jobs=1)
     printed = capsys.readouterr().out
     for name in FIGURES:
         assert (tmp_path / f"{name}.pdf").stat().st_size > 5000
         assert (tmp_path / f"{name}.png").stat().st_size > 5000
+    assert drawn == ["power", "destinations"]
     assert printed == (tmp_path / "tables.md").read_text(encoding="utf-8")
     assert re.search(r"Of [1-9]\d* solutions, 0 exceed the bound", printed)
     assert "Solvers failed 0 times" in printed
