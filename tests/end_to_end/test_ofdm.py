@@ -18,7 +18,7 @@ from testbed.air.multipath import Multipath
 from testbed.analysis.selection import select_runs
 from testbed.config.load import load_config
 from testbed.diagnosis import diagnose
-from testbed.export.arrays import export_mat, export_npz
+from testbed.export.arrays import export_arrays
 from testbed.export.sheets import export_csv
 from testbed.views.panels.snapshot import Snapshot
 from testbed.views.panels.snr import by_subcarrier
@@ -72,11 +72,11 @@ def test_the_exports_and_the_figure_have_every_subcarrier(echoing, tmp_path):
     *_, frame = frames = list(echoing.frames())
     runs, expected = [*select_runs([echoing.folder])], db(frame.subcarriers.measured_snr)
     offsets_hz = np.r_[-36:0, 1:37] * 15e3
-    arrays = np.load(*export_npz(runs, tmp_path / "all.npz"))
+    arrays = np.load(*export_arrays(runs, tmp_path / "all.npz"))
     assert arrays["offset_hz"] == pytest.approx(offsets_hz)
     assert arrays["subcarrier_measured_snr_db"][-1] == pytest.approx(expected)
     assert arrays["w1"][-1, -1] == pytest.approx(frame.group_weights[-1].w1)
-    matlab = loadmat(*export_mat(runs, tmp_path / "all.mat"))
+    matlab = loadmat(*export_arrays(runs, tmp_path / "all.mat"))
     assert matlab["subcarrier_measured_snr_db"][-1] == pytest.approx(expected)
     export_csv(runs, tmp_path / "all.csv")
     rows = list(csv.DictReader((tmp_path / "all.subcarriers.csv").read_text().splitlines()))[-72:]
