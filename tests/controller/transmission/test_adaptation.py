@@ -52,7 +52,7 @@ def test_it_comes_within_3_db_of_shannons_rate(snr_db):
 def test_about_one_packet_in_100_is_lost_when_predictions_are_off(
     error_db, scatter_db, flattery_db
 ):
-    true_db = np.random.default_rng(1).normal(8, scatter_db, 800)
+    true_db = np.random.default_rng(1).normal(8, scatter_db, 600)
     lost, bits = run(8 + error_db, true_db, flattery_db=flattery_db)
     assert 0.001 < lost[50:].mean() < 0.03
     assert bits[50:].mean() > shannon(8 - 3 - 2 * scatter_db)

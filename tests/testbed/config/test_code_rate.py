@@ -29,9 +29,9 @@ def test_a_sweep_steps_it():
         (["code_rate=1/0"], "give auto, none, or a fraction"),
         (["code_rate=nan"], "give auto, none, or a fraction"),
         (["sweep.code_rate=[1/2, 0.5]"], "listed twice"),
-        # 72 of 256 bits hold the header, the CRC and one byte.
-        (["code_rate=1/4", "modulation=bpsk", "frame.groups=8"], "code_rate: .* holds is 3/10"),
-        (["code_rate=1/4", "sweep.modulation=[bpsk, qpsk]", "frame.groups=8"], "holds is 3/10"),
+        # 48 of 128 bits hold the header, the CRC and one byte.
+        (["code_rate=1/4", "modulation=bpsk", "frame.groups=4"], "code_rate: .* holds is 3/8"),
+        (["code_rate=1/4", "sweep.modulation=[bpsk, qpsk]", "frame.groups=4"], "holds is 3/8"),
     ],
 )
 def test_a_rate_that_cannot_be_sent_is_refused_with_the_nearest_that_can(settings, cause):
