@@ -42,35 +42,48 @@ class Graph:
         rows = len(self.starts) - 1
         words = np.zeros((blocks, length + rows * self.size), np.uint8)
         words[:, :length] = messages
-        parity = words[:, length:].reshape(blocks, rows, self.size)
         # In the sum of the core rows all parity cancels, but for one shift of its first column.
-        in_first = np.flatnonzero(self.columns[: self.starts[CORE_ROWS]] == length // self.size)
-        shift = int(np.bitwise_xor.reduce(self.shifts[in_first]))
         total = np.bitwise_xor.reduce(self._checks(words, CORE_ROWS), axis=1)
-        parity[:, 0] = np.roll(total, shift, axis=1)
+        words[:, length : length + self.size] = total.take(self._unshifted, axis=1)
         # The core's other columns form a staircase, and each later row has a column of its own.
-        parity[:, 1:CORE_ROWS] = np.bitwise_xor.accumulate(self._checks(words, CORE_ROWS - 1), 1)
-        parity[:, CORE_ROWS:] = self._checks(words, rows)[:, CORE_ROWS:]
+        self._checks(words, rows, mend=True)
         return words
 
     def satisfies_core(self, words: Bits) -> Mask:
         """Return whether each word passes the core rows' checks, which see all of its message."""
         return np.asarray(~self._checks(words, CORE_ROWS).any(axis=(1, 2)))
 
-    def _checks(self, words: Bits, rows: int) -> Bits:
-        """Return the parity of each check in the first `rows`, (blocks, rows, size)."""
-        return _parities(words, self.starts[: rows + 1], self.columns, self.shifts, self.size)
+    @functools.cached_property
+    def _unshifted(self) -> NDArray[np.intp]:
+        """The check of the core rows' sum that each bit of the first parity column is in."""
+        core, first = slice(self.starts[CORE_ROWS]), int(self.columns[int(self.starts[1]) - 1]) - 1
+        shift = np.bitwise_xor.reduce(self.shifts[core][self.columns[core] == first])
+        return np.roll(np.arange(self.size), int(shift))
+
+    def _checks(self, words: Bits, rows: int, *, mend: bool = False) -> Bits:
+        """Return the parity of each check in the first `rows`, (blocks, rows, size).
+
+        To `mend` is to add each row's parities to its last column, before the next row is taken.
+        """
+        return _parities(words, self.starts[: rows + 1], self.columns, self.shifts, self.size, mend)
 
 
-@kernel("(uint8[:, ::1], uint64[::1], uint64[::1], uint64[::1], int64)")
-def _parities(words: Bits, starts: Edges, columns: Edges, shifts: Edges, size: int) -> Bits:
-    parities = np.zeros((len(words), len(starts) - 1, size), np.uint8)
+@kernel("(uint8[:, ::1], uint64[::1], uint64[::1], uint64[::1], uint64, boolean)")
+def _parities(
+    words: Bits, starts: Edges, columns: Edges, shifts: Edges, size: int, mend: bool
+) -> Bits:
+    parities = np.zeros((len(words), len(starts) - 1, np.int64(size)), np.uint8)
     for block, row in np.ndindex(parities.shape[:2]):
         checks = parities[block, row]
         for edge in range(starts[row], starts[row + 1]):
-            bits, shift = words[block, np.int64(columns[edge]) * size :], np.int64(shifts[edge])
-            checks[: size - shift] ^= bits[shift:size]
-            checks[size - shift :] ^= bits[:shift]
+            bits, shift = words[block, columns[edge] * size :], shifts[edge]
+            for i in range(size - shift):
+                checks[i] ^= bits[shift + i]
+            for i in range(shift):
+                checks[size - shift + i] ^= bits[i]
+        if mend:
+            for i in range(size):
+                bits[i] ^= checks[i]
     return parities
 
 
