@@ -35,25 +35,32 @@ def main(argv: list[str] | None = None, prog: str = "python -m nodes") -> int:
     )
     arguments = parser.parse_intermixed_args(argv)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # before numpy: the matrices are small
-    from nodes.host import host_settings
+    from nodes.agent import HostSettings
     from nodes.phy.protocols import load_protocol
     from nodes.safety import Ceilings
     from nodes.supervisor import LOG_FORMAT, supervise
     from nodes.transport.descriptors import TooManyNodesError
+    from nodes.transport.keys import read_keys
+    from nodes.transport.sockets import host_of
 
     names = arguments.names
     if repeated := sorted({name for name in names if names.count(name) > 1}):
         parser.error(f"{', '.join(repeated)}: a name may be given only once")
     try:
+        host_of(arguments.controller)
+    except ValueError as error:
+        parser.error(f"--controller: {error}")
+    try:
         band = arguments.min_frequency, arguments.max_frequency
         ceilings = Ceilings.from_flags(arguments.max_tx_gain, *band)
-        host = host_settings(arguments.controller, arguments.keys, ceilings)
+        keys = read_keys(arguments.keys, "node") if arguments.keys else None
         for file in arguments.protocol:
             load_protocol(file)
     except ValueError as error:
         parser.error(str(error))
     logging.basicConfig(level=logging.INFO, format=LOG_FORMAT)
     try:
+        host = HostSettings(arguments.controller, keys, ceilings)
         return supervise([names], host, arguments.protocol)
     except TooManyNodesError as error:
         parser.exit(1, f"{prog}: error: {error}\n")

@@ -37,24 +37,14 @@ class HostSettings:
     ceilings: Ceilings = field(default_factory=Ceilings)
 
 
-@dataclass(frozen=True)
 class _Opening:
     """An open radio, and the run and epoch that it was opened for."""
 
-    run: str
-    epoch: int
-    setup: m.Open
-    radio: Radio
-    transceiver: Transceiver
-    cycles: Cycles
-    guard: GrantGuard
-    has_pps: bool
-
-    @classmethod
-    def of(cls, run: str, epoch: int, setup: m.Open, radio: Radio) -> "_Opening":
-        transceiver, has_pps = Transceiver(radio, setup), backend_of(setup.radio).has_pps
-        cycles, guard = Cycles(transceiver, setup), GrantGuard(transceiver.now, setup)
-        return cls(run, epoch, setup, radio, transceiver, cycles, guard, has_pps)
+    def __init__(self, run: str, epoch: int, setup: m.Open, radio: Radio) -> None:
+        self.run, self.epoch, self.setup, self.radio = run, epoch, setup, radio
+        self.transceiver = Transceiver(radio, setup)
+        self.cycles = Cycles(self.transceiver, setup)
+        self.guard = GrantGuard(self.transceiver.now, setup)
 
     def serves(self, command: Envelope[m.Command]) -> bool:
         """If not, the command was meant for another opening, whose phases are gone."""
@@ -74,18 +64,17 @@ class Agent:
         self._opening: _Opening | None = None
         self._backlog: deque[Envelope[m.Command]] = deque()
         """The commands that came during a cycle."""
-        self._is_next_queued = False
-        """Whether the first of them is on the radio, as far as it is a grant for that."""
+        self._queued: m.Grant | None = None
+        """The latest grant that was given to the radio ahead of its cycle."""
 
     def serve_forever(self) -> NoReturn:
         """Serve one controller after another. Raises `RefusedError` if one turns it away."""
         try:
             while True:
-                is_queued, self._is_next_queued = self._is_next_queued, False
                 if self._backlog:
-                    self._answer(self._backlog.popleft(), is_queued)
+                    self._answer(self._backlog.popleft())
                 elif command := self._connection.receive(time.monotonic() + SILENCE_SECONDS):
-                    self._answer(command, is_queued=False)
+                    self._answer(command)
                 else:
                     self._leave(f"no word from the controller for {SILENCE_SECONDS:g} s")
         except VersionError as error:
@@ -94,9 +83,9 @@ class Agent:
             self._close_radio()
             self._connection.close()
 
-    def _answer(self, command: Envelope[m.Command], is_queued: bool) -> None:
+    def _answer(self, command: Envelope[m.Command]) -> None:
         try:
-            self._reply(command, self._obey(command, is_queued))
+            self._reply(command, self._obey(command))
         except RadioError as error:
             self._fail(command, error)
             if isinstance(error, LostError):
@@ -119,15 +108,16 @@ class Agent:
 
     def _look_ahead(self, opening: _Opening, deadline: float) -> None:
         """Queue the next grant, if it comes before the present cycle needs the thread."""
-        while not self._is_next_queued:
+        while True:
             self._listen(deadline, lambda: self._backlog)
             if not self._backlog:
                 return
-            command = self._backlog[0]
+            grant = self._backlog[0].body if opening.serves(self._backlog[0]) else None
             try:
-                if isinstance(command.body, m.Grant) and opening.serves(command):
-                    opening.queue(command.body)
-                self._is_next_queued = True
+                if isinstance(grant, m.Grant) and grant is not self._queued:
+                    opening.queue(grant)
+                    self._queued = grant
+                return
             except LostError:
                 raise
             except RadioError as error:
@@ -141,7 +131,7 @@ class Agent:
         log.warning("%s: %s", self._name, error)
         self._reply(command, m.Failure.of(error))
 
-    def _obey(self, command: Envelope[m.Command], is_queued: bool = False) -> m.Reply | None:
+    def _obey(self, command: Envelope[m.Command]) -> m.Reply | None:
         opening = self._opening if self._opening and self._opening.serves(command) else None
         match command.body:
             case m.Refusal(reason):
@@ -169,7 +159,7 @@ class Agent:
                 self._reframe(opening, replace(opening.setup, frame=frame))
                 return None
             case m.Grant() as grant:
-                if not is_queued:
+                if grant is not self._queued:
                     opening.queue(grant)
                 look_ahead = partial(self._look_ahead, opening)
                 return opening.cycles.perform(grant, look_ahead, self._listen)
@@ -188,13 +178,13 @@ class Agent:
                 opening.radio.set_time_at_next_pps(tick)
                 opening.guard.clock_was_set()
         assert opening is not None
-        now = opening.transceiver.now()
-        return m.Clock(now, opening.radio.last_pps() if opening.has_pps else 0)
+        now, has_pps = opening.transceiver.now(), backend_of(opening.setup.radio).has_pps
+        return m.Clock(now, opening.radio.last_pps() if has_pps else 0)
 
     def _open(self, setup: m.Open, run: str, epoch: int) -> m.Opened:
         self._close_radio()
         radio = self._open_radio(setup)
-        self._opening = _Opening.of(run, epoch, setup, radio)
+        self._opening = _Opening(run, epoch, setup, radio)
         log.info("%s: joined as %s, on a %s radio", self._name, setup.role, radio.info.model)
         return m.Opened(radio.info)
 
@@ -202,7 +192,7 @@ class Agent:
         check_open(setup)
         info = opening.radio.info
         self._host.ceilings.check(setup, info.tx_gain_db, info.tx_frequency_hz)
-        self._opening = _Opening.of(opening.run, opening.epoch, setup, opening.radio)
+        self._opening = _Opening(opening.run, opening.epoch, setup, opening.radio)
         self._opening.transceiver.keep_time_of(opening.transceiver)
 
     def _open_radio(self, setup: m.Open) -> Radio:
@@ -225,7 +215,6 @@ class Agent:
             log.warning("%s: %s; closing the radio and joining again", self._name, reason)
         self._close_radio()
         self._backlog.clear()
-        self._is_next_queued = False
         self._connection.reconnect()
 
     def _close_radio(self) -> None:

@@ -6,9 +6,11 @@ socket and no radio. What was stopped on purpose, or refused by the controller, 
 """
 
 import ctypes
+import gc
 import logging
 import multiprocessing
 import os
+import queue
 import signal
 import sys
 import threading
@@ -20,8 +22,7 @@ from multiprocessing.process import BaseProcess
 from pathlib import Path
 from typing import Any
 
-from nodes.agent import HostSettings
-from nodes.host import host_agents
+from nodes.agent import Agent, HostSettings, RefusedError
 from nodes.kernels import load_kernels
 from nodes.phy.protocols import load_protocol
 from nodes.transport.descriptors import require_room_for_agents
@@ -36,6 +37,7 @@ _LONGEST_PAUSE_SECONDS = 16.0
 _HEALTHY_SECONDS = 60.0  # after which a process has its first pause again
 _POLL_SECONDS = 0.1
 _KILL_SECONDS = 5.0
+_SWITCH_SECONDS_PER_AGENT = 0.2e-3
 _PR_SET_PDEATHSIG = 1
 
 
@@ -146,7 +148,33 @@ def _work(
     logging.basicConfig(level=logging.INFO, format=LOG_FORMAT)
     for file in protocols:
         load_protocol(file)
-    host_agents(names, host, on_refusal=outbox.send)
+    _run_agents(names, host, outbox)
+
+
+def _run_agents(names: Sequence[str], host: HostSettings, outbox: Connection) -> None:
+    """Give each agent a thread, until all are refused, or raise the error of one that crashes.
+
+    A relay in real time should be alone: beside a busy thread it waits too long for the GIL.
+    """
+    gc.freeze()  # a full collection over the libraries would take longer than a cycle
+    # Each thread that waits for the GIL wakes once in this interval, which adds up with hundreds.
+    sys.setswitchinterval(max(sys.getswitchinterval(), len(names) * _SWITCH_SECONDS_PER_AGENT))
+    endings: queue.SimpleQueue[tuple[str, Exception]] = queue.SimpleQueue()
+
+    def serve(name: str) -> None:
+        try:
+            Agent(name, host).serve_forever()
+        except Exception as error:
+            endings.put((name, error))
+
+    for name in names:
+        threading.Thread(target=serve, args=(name,), name=name, daemon=True).start()
+    for _ in names:
+        name, ending = endings.get()  # as long as the agents live, which is until a signal
+        if not isinstance(ending, RefusedError):
+            raise ending
+        outbox.send(name)
+        log.error("%s", ending)
 
 
 def _cause_of_death(status: int) -> str:

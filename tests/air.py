@@ -45,7 +45,8 @@ def _serve(settings, pipe):
 @contextmanager
 def running_air(settings):
     """Yield the address of an air."""
-    context = multiprocessing.get_context("spawn")
+    context = multiprocessing.get_context("forkserver")
+    context.set_forkserver_preload([__name__])  # so that only the first air waits for imports
     ours, theirs = context.Pipe()
     process = context.Process(target=_serve, args=(settings, theirs), daemon=True)
     process.start()
