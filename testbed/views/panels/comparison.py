@@ -37,11 +37,13 @@ def answer(results: Results, radios: str) -> list[Statement]:
 
 
 def gives(snr_db: Estimate, rate: Estimate, sign: str = "") -> str:
+    """Return an SNR, if there is one, and its rate in words."""
     shannon = f"a Shannon rate of {interval(rate, 3, sign)} bit/s/Hz"
     return shannon if math.isnan(snr_db.value) else f"{interval(snr_db, 2, sign)} dB, and {shannon}"
 
 
 def doubt(gain: Estimate) -> str:
+    """Return the end of a sentence on a gain, which says so if that may be zero."""
     return ". That could be no difference." if gain.low <= 0 <= gain.high else "."
 
 

@@ -38,12 +38,13 @@ def delivery_tables(run: Run, most_rows: int | None = None) -> list[Table]:
     if most_rows and len(deliveries) > most_rows:
         note += f" These are the slowest {most_rows}."
         deliveries.sort(key=lambda d: (d.sha256 == file["sha256"], d.bytes_received, -d.air_s))
+    digits = _DIGITS_IF_BRIEF if most_rows else None
     verdicts = {file["sha256"]: "equal", None: "incomplete"}
     columns: Columns[DeliveryRow] = {
         "packet errors": lambda d: number(d.packet_error_rate, ".2%"),
         "bytes": lambda d: f"{d.bytes_received:,}",
         "air time, s": lambda d: number(d.air_s),
-        "SHA-256": lambda d: (d.sha256 or "–")[: most_rows and _DIGITS_IF_BRIEF],
+        "SHA-256": lambda d: (d.sha256 or "–")[:digits],
         "copy": lambda d: verdicts.get(d.sha256, "DIFFERENT"),
     }
     title = f"The file {file['name']}, {file['bytes']:,} bytes"

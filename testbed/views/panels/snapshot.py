@@ -55,10 +55,10 @@ class Snapshot:
         """`testbed set` also gives frames a `sweep`, but those follow one another in time."""
         return bool(self.tally.commonest.sweep) and "before_changes" not in self.run.about
 
-    def marks(self) -> tuple[list[float], str]:
+    def marks(self, first_round: int = 0) -> tuple[list[float], str]:
         """Return where the latest changes and marks lie among the rounds, and what they were."""
         latest = "WHERE kind IN ('set', 'mark') AND round >= ? ORDER BY rowid DESC LIMIT ?"
-        events = self.run.rows(StoredEvent, latest, self.frames[0].round, _MOST_MARKS)[::-1]
+        events = self.run.rows(StoredEvent, latest, first_round, _MOST_MARKS)[::-1]
         said = " ".join(f"({n}) {event.text}." for n, event in enumerate(events, 1))
         return [event.round - 0.5 for event in events], said
 

@@ -98,7 +98,7 @@ def over_time(view: Snapshot) -> list[Plot]:
     if len({frame.round for frame in view.frames}) <= view.round - view.frames[0].round:
         note += " Only evenly spaced rounds are drawn."
     title = f"SNR of {view.destination or 'the worst destination in each round'}"
-    x, (events, said) = Axis("round", "round", whole=True), view.marks()
+    x, (events, said) = Axis("round", "round", whole=True), view.marks(view.frames[0].round)
     plot = Plot("snr-over-time", title, joined(note, said), x, _SNR, _tiled(tiles), events=events)
     return [replace(plot, trivial="it follows the sweep") if view.swept and not events else plot]
 
