@@ -47,6 +47,12 @@ def row_powers(rows: Samples) -> Reals:
     return powers
 
 
+def row_medians(values: Reals) -> Reals:
+    """Return the medians along the last axis, which is kept. `np.median` is slow on short rows."""
+    rising, count = np.sort(values), values.shape[-1]
+    return (rising[..., (count - 1) // 2, None] + rising[..., count // 2, None]) / 2
+
+
 def centred(samples: Samples) -> Samples:
     """Return a row of samples less their mean, which at a radio is its LO's leakage."""
     return samples - complex(samples.sum()) / samples.size

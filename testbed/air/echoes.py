@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import fft
+from scipy.fftpack import fft, ifft
 
 from nodes.arrays import Reals, Samples
 from testbed.air.resampling import REACH
@@ -41,7 +41,7 @@ class BlockFilter:
         last = (start + samples.size + self.tail - 1) // self.hop
         padded = np.zeros((last - first) * self.hop + self.size, np.complex64)
         padded[start + self.tail - first * self.hop :][: samples.size] = samples
-        return Blocks(first, fft.fft(sliding_window_view(padded, self.size)[:: self.hop]))
+        return Blocks(first, fft(sliding_window_view(padded, self.size)[:: self.hop]))
 
     def response(self, gains: Samples, delays: Reals) -> Samples:
         """Return the frequency responses, (K, size), of paths with the gains (K, P)."""
@@ -49,9 +49,9 @@ class BlockFilter:
         window = np.exp(_TAPER * (np.sqrt((1 - (lags / REACH) ** 2).clip(0)) - 1))
         kernels = np.sinc(lags) * window * (abs(lags) < REACH)
         taps = gains @ kernels * self._to_offset
-        return np.asarray(fft.fft(taps.astype(np.complex64), self.size))
+        return np.asarray(fft(taps.astype(np.complex64), self.size))
 
     def restore(self, spectra: Samples) -> Samples:
         """Return the samples, (blocks, hop), of filtered blocks. It overwrites `spectra`."""
-        samples = fft.ifft(spectra, overwrite_x=True)
+        samples = ifft(spectra, overwrite_x=True)
         return np.asarray(samples[:, self._overlap : self._overlap + self.hop])

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import fft
 from scipy.special import gammainccinv
 
-from nodes.arrays import Reals, Samples, phasors
+from nodes.arrays import Reals, Samples, mean_power, phasors, row_medians
 from nodes.phy.waveforms.ofdm.numerology import Numerology
 
 _PADDING = 4
@@ -41,9 +41,9 @@ def delay_profile(waveform: Numerology, gains: Samples, variance: Reals) -> Prof
     """Return the mean profile of links, (L, K), with an error `variance` of (K,) or (L, K)."""
     size, bins = waveform.fft_size, waveform.bins
     taper = np.cos(np.pi * bins / (waveform.subcarriers + 2)) ** 2
-    typical = np.median(variance, axis=-1, keepdims=True)
+    typical = row_medians(variance)
     # A subcarrier with an interferer counts as far as it can be believed.
-    trust = np.minimum((typical + np.median(abs(gains), axis=-1, keepdims=True) ** 2) / variance, 1)
+    trust = np.minimum((typical + row_medians(abs(gains)) ** 2) / variance, 1)
     line = np.zeros((len(gains), _PADDING * size), complex)
     line[:, bins] = gains * taper * trust
     half = waveform.subcarriers // 2
@@ -98,7 +98,7 @@ class ReferenceShape:
         """Take in gains from which the delay and the common phase have been removed."""
         assert self._shape is not None
         self._bursts += 1
-        trust = np.minimum(_TRUSTED * np.median(variance) / variance, 1)
+        trust = np.minimum(_TRUSTED * row_medians(variance) / variance, 1)
         step = max(1 / min(self._bursts, _MEMORY), self._changed)
         self._shape = self._shape + trust * step * (aligned - self._shape)
         if self._bursts % _MEMORY == 0:  # moving paths would let it wander out of the prefix
@@ -125,7 +125,7 @@ class ReferenceShape:
         width = lever**2 @ energies / energy
         for _ in range(_NEWTON_STEPS):
             terms = products * np.exp(1j * radians * delay)
-            delay -= float(np.clip((lever @ terms / terms.sum()).imag / width, -0.25, 0.25))
+            delay -= min(max(float((lever @ terms / terms.sum()).imag / width), -0.25), 0.25)
         explained = abs(products @ np.exp(1j * radians * delay)) ** 2 / energy
         whole = np.sum(abs(gains) ** 2 / variance) - gains.size
         changed = max(whole - explained - gains.size, 0)  # the reference has some noise too
@@ -134,7 +134,7 @@ class ReferenceShape:
         if delay**2 < _SIGMAS**2 * feigned:
             delay /= 1 + feigned / _JITTER**2
         delay += self._pull
-        scale = math.sqrt(np.mean(abs(shape) ** 2)) / energy
+        scale = math.sqrt(mean_power(shape)) / energy
         weighted = self._earlier(shape, -delay) / variance * scale
         found = Alignment(delay, float(1 / (2 * width * explained)), weighted)
         return found, float(explained / max(whole, 1))

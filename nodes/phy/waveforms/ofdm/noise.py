@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nodes.arrays import Reals, Samples
+from nodes.arrays import Reals, Samples, row_medians, row_sums
 from nodes.phy.levels import NOISE_FLOOR, noise_ceiling, split_noise
 
 
@@ -26,13 +26,14 @@ class NoiseParts(NamedTuple):
 def split_by_subcarrier(residual: Samples, fitted: float = 0) -> NoiseParts:
     """Split the power of `residual`, (K, n), after a fit of so many values to each row."""
     subcarriers, count = residual.shape
-    powers = (residual.real**2 + residual.imag**2) * (count / (count - fitted))
-    rough = np.maximum(powers.mean(axis=1), NOISE_FLOOR)
-    capped = np.minimum(noise_ceiling(float(np.median(rough)), count) / rough, 1)
+    powers = np.abs(residual) ** 2 * (count / (count - fitted))
+    rough = np.maximum(row_sums(powers) / count, NOISE_FLOOR)
+    capped = np.minimum(noise_ceiling(row_medians(rough).item(), count) / rough, 1)
     by_time = capped @ powers / subcarriers
-    quiet = by_time <= noise_ceiling(split_noise(by_time, subcarriers)[0], subcarriers)
-    pulses = float(by_time.mean() - by_time[quiet].mean())  # so that the parts add up in any case
-    each, freedom = powers[:, quiet].mean(axis=1), quiet.sum() * (1 - fitted / count)
+    is_quiet = by_time <= noise_ceiling(split_noise(by_time, subcarriers)[0], subcarriers)
+    quiet = int(np.count_nonzero(is_quiet))
+    pulses = float(by_time @ (1 / count - is_quiet / quiet))  # so that the parts always add up
+    each, freedom = powers @ (is_quiet / quiet), quiet * (1 - fitted / count)
     floor = max(split_noise(each, freedom)[0], NOISE_FLOOR)
     narrow = np.where(each > noise_ceiling(floor, freedom), each - floor, 0.0)
     return NoiseParts(floor, narrow, pulses)
@@ -40,7 +41,6 @@ def split_by_subcarrier(residual: Samples, fitted: float = 0) -> NoiseParts:
 
 def pooled(powers: Reals, freedom: float) -> Reals:
     """Return powers, (subbands, width), with those that differ only by chance set to their mean."""
-    typical = np.median(powers, axis=1, keepdims=True)
-    alike = powers <= typical * noise_ceiling(1.0, freedom)
-    means = np.sum(powers * alike, axis=1, keepdims=True) / alike.sum(axis=1, keepdims=True)
-    return np.maximum(np.where(alike, means, powers), math.ulp(1.0) ** 2)
+    alike = powers <= row_medians(powers) * noise_ceiling(1.0, freedom)
+    means = row_sums(powers * alike) / alike.sum(axis=1)
+    return np.maximum(np.where(alike, means[:, None], powers), math.ulp(1.0) ** 2)

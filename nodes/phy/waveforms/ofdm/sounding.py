@@ -37,7 +37,7 @@ class OfdmEstimator:
             gains, residual, cfo, energy = _fit(modem.rows(heard), codes, modem.times)
             noise = split_by_subcarrier(residual, len(gains))
             variance, plain = noise.total / codes.shape[-1], noise.floor + noise.pulses
-            powers = np.average(abs(gains) ** 2 - variance, axis=1, weights=1 / variance)
+            powers = (abs(gains) ** 2 - variance) @ (1 / variance) / (1 / variance).sum()
             sizes = np.sqrt(np.maximum(powers, 0)).astype(complex)
             scatter = plain / codes.shape[-1] / math.sqrt(len(residual)) / _NORMAL_TAIL
             delay_variance = math.inf
