@@ -104,9 +104,10 @@ def _fit_blocks(
 
 @kernel("(complex64[:, :, ::1], float64[::1])")
 def _moments(gains: Samples, from_noise: Reals) -> tuple[Reals, float, float]:
-    """Settling is how much more the gains vary in the first half of the blocks than in the second.
+    """Return `BlockFit.signal`, given what noise adds to the power of each subcarrier's gains.
 
-    A steady turn is taken out first. Noise and a random walk favour neither half.
+    The settling is how much more they vary in the first half of the blocks than in the second. A
+    steady turn is taken out first. Noise and a random walk favour neither half.
     """
     beams, subcarriers, blocks = gains.shape
     half, powers, lagged = blocks // 2, np.zeros(subcarriers), 0j

@@ -64,7 +64,7 @@ class Station:
     """If so, a burst does not move its present, and so leaves room for a window."""
     sent_until: int = 0
     scheduled: bool = False
-    """Whether it has begun to keep time. Until then nobody waits for it."""
+    """Whether it keeps time, as all do in wall time. Until then nobody waits for it."""
     window: Span | None = None
     """The window that it waits for."""
     kept_waiting: int = 0
@@ -113,10 +113,9 @@ class Medium:
         offset = int(clock.integers(1000 * sample_rate))
         free_running = front_end.hardware.quality.free_running
         pps_phase = int(clock.integers(sample_rate)) if free_running else 0
-        reading_s = randomness.generator(settings.seed, name, "reading").uniform(
-            0, _READING_SECONDS
-        )
-        staleness = int(reading_s * sample_rate) if free_running and not settings.wall_time else 0
+        reading = randomness.generator(settings.seed, name, "reading")
+        most = _READING_SECONDS * sample_rate if free_running and not settings.wall_time else 0
+        staleness = int(reading.uniform(0, most))
         sends = transmits and name in settings.senders
         station = Station(name, front_end, sends, self.now, offset, pps_phase, staleness)
         station.scheduled = settings.wall_time

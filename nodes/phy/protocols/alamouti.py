@@ -53,13 +53,15 @@ def equalise(
 ) -> Detection:
     """Each burst's gains and noise come from its own pilots, so nothing is known of the weights."""
     basis, fit = _pilot_pairs(frame), frame.waveform.fit_pilots
+    blocks = frame.symbols // BLOCK, BLOCK  # not −1, since a kernel checks no lengths
+    second = second.reshape(blocks)
     (h1, h2), second_noise = fit(pilot_part(second), basis, width)
     if first is None:
         first, direct, first_noise = np.zeros_like(second), np.zeros_like(h1), second_noise
     else:
+        first = first.reshape(blocks)
         (direct,), first_noise = fit(pilot_part(first), basis[:1], width)
-    bursts = first.reshape(-1, BLOCK), second.reshape(-1, BLOCK)
-    symbols, noise = combine(*bursts, direct, h1, h2, first_noise, second_noise)
+    symbols, noise = combine(first, second, direct, h1, h2, first_noise, second_noise)
     return Detection(symbols.reshape(1, -1), noise.reshape(1, -1))
 
 

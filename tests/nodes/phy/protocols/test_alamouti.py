@@ -35,6 +35,13 @@ def test_the_detector_decides_as_an_exhaustive_search_does(modulation):
     assert np.any(most_likely != sent), "the noise must be strong enough to cause errors"
 
 
+def test_a_burst_of_another_length_than_the_frames_is_refused():
+    _, u = first_burst()
+    for first, second in [(u[:48], u), (u, u[:48])]:
+        with pytest.raises(ValueError, match="cannot reshape"):
+            detect(FRAME, first, second)
+
+
 def test_a_relay_sends_the_papers_third_and_fourth_slot():
     x1, x2, w1, w2 = noise(np.random.default_rng(2), 4).tolist()
     a, b = w1.conjugate(), w2.conjugate()

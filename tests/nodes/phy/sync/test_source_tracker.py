@@ -32,7 +32,9 @@ class Link:
         nominal = FRAME.first_window(self.cycle)
         placed = round(self.sync.lag_at(nominal))
         tick, arrival = nominal + placed, self.true_lag - placed
-        walk = self.walked + self.step * self.rng.standard_normal(FRAME.cycle).cumsum()
+        walk = np.array([self.walked])
+        if self.step:
+            walk = walk + self.step * self.rng.standard_normal(FRAME.cycle).cumsum()
         self.walked = walk[-1]
         phases = walk + 2 * np.pi * self.cfo * (tick + np.arange(FRAME.cycle))
         burst = first_burst(self.cycle)[1] if data else tracking_burst(FRAME)
@@ -40,10 +42,9 @@ class Link:
         envelope[FRAME.window + round(arrival) :][: FRAME.window] = WAVEFORM.envelope(
             burst, arrival - round(arrival)
         )
-        carrier = np.exp(2j * np.pi * FRAME.waveform.offset * (tick + np.arange(FRAME.window)))
-        signal = (
-            envelope[FRAME.window : -FRAME.window] * carrier * np.exp(1j * phases[: FRAME.window])
-        )
+        carrier = 2 * np.pi * FRAME.waveform.offset * (tick + np.arange(FRAME.window))
+        turned = np.exp(1j * (carrier + phases[: FRAME.window]))
+        signal = envelope[FRAME.window : -FRAME.window] * turned
         samples = with_noise(self.rng, heard * self.gain * amplitude * signal)
         window = Window(samples, tick, nominal, placed)
         self.sync, lock = self.tracker.observe(window, self.sync, amplitude, data, FREE_RUNNING)
