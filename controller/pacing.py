@@ -99,7 +99,7 @@ def fit_cycle(network: Network) -> str | None:
     if not (auto := _auto_lengths(network)):
         return None
     with network.muting(*_TOO_SLOW):
-        fit_gap(network, scan(network, list(network.nodes)))
+        fit_gap(network, scan(network, [relay.name for relay in network.settings.relays]))
     for _ in range(_MOST_TRIALS):
         frame = network.settings.frame
         with network.muting(*_OF_A_TRIAL):
