@@ -65,5 +65,5 @@ def test_phase_drift_is_charged_to_the_relay_that_has_it(tmp_path):
 
 
 def test_a_healthy_network_is_charged_with_nothing(tmp_path):
-    _, losses, _ = mean_budget(tmp_path, lab_channels(0, 10, True), 6)
+    _, losses, _ = mean_budget(tmp_path, lab_channels(0, 10, True), 20)
     assert max(map(abs, losses.values())) < 0.07
