@@ -13,7 +13,7 @@ from benchmarks.processes import processes_of
 from tests.commands import TESTBED, background
 
 READINGS = (1_000, 5_000, 10_000)
-SETTINGS = ("network={relays: 2, destinations: 2}", "frame.groups=24", "radio.clock=internal")
+SETTINGS = ("network={relays: 2, destinations: 2}", "radio.clock=internal")
 PROCESSES = ("controller", "source", "relay-1", "relay-2", "dest-1", "dest-2", "air")
 
 

@@ -115,7 +115,7 @@ def tables(seeds: int = SEEDS) -> str:
         ]
         for clock, name in enumerate(CLOCKS)
     ]
-    rows.append(row("subcarriers in a group", 0, "width", "g"))
+    rows.append(row("subcarriers in a subband", 0, "width", "g"))
     headings = ["subcarriers", "a relay's work, ms", "the gap, ms", "warm solve, ms"]
     return "\n\n".join(
         [

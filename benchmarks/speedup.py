@@ -46,7 +46,7 @@ def tables() -> str:
         trees = Path(folder), ROOT
         for tree in trees:  # a compiler's memory must not count
             out = Path(folder, f"warm-{tree.name}")
-            command("run", "configs/demo.yaml", "--rounds=1", "--out", out, cwd=tree)
+            command("run", "configs/demo.yaml", "--rounds=1", "--out", out, cwd=tree, fresh=True)
         for case, settings in CASES.items():
             columns = (measure(tree, *settings) for tree in trees)
             for name, then, now in zip(_ROWS, *columns, strict=True):

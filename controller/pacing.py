@@ -28,7 +28,7 @@ from nodes.safety import MAX_CYCLE
 
 _SCANS = 8
 _HEADROOM = 1.5  # of a relay's turnaround
-_TRIAL_S, _FEWEST_FRAMES = 2.0, 12
+_TRIAL_S, _FEWEST_FRAMES = 4.0, 12  # a shorter trial often misses a few spoilt frames in a hundred
 _SETTLING = 4  # frames that do not count: the first solve, and the first use of all code
 _MOST_SPOILT = 1
 _MOST_BEHIND = 0.25  # of the frames
