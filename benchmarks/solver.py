@@ -26,9 +26,10 @@ from controller.beamforming import (
     upper_bound,
     warm_up,
 )
-from controller.beamforming.cccp import Rules, Task
 from controller.beamforming.cccp.batch import max_min_cccp
 from controller.beamforming.cccp.conic import ConicEngine
+from controller.beamforming.cccp.race import Rules
+from controller.beamforming.context import Task
 from testbed.channels import draw_channels
 
 LIMITS = PowerLimits.paper(100.0)  # 20 dBm

@@ -13,7 +13,6 @@ from threadpoolctl import threadpool_limits
 from benchmarks.markdown import table
 from benchmarks.solver import LIMITS, PAPER, cpu_seconds
 from controller.beamforming import check_limits, make_scheme, solve, warm_up
-from controller.beamforming.cccp.batch import work_arrays
 from testbed.channels import draw_channels
 
 SIZES = [(4, 4), (10, 10), (10, 100), (10, 1000), (10, 10_000), (32, 100), (64, 100), (64, 1000)]
@@ -21,8 +20,7 @@ DRAWS = 8
 
 
 def peak_bytes(run: Callable[[], object]) -> int:
-    """Return the most that `run` holds at once, with the work arrays that it keeps."""
-    work_arrays.cache_clear()
+    """Return the most that `run` holds at once."""
     tracemalloc.start()
     try:
         run()

@@ -53,19 +53,16 @@ def call_on_band(
     return tuple(map(require_weights, weights))
 
 
-def joined(channels: Channels, answers: Sequence[Weights]) -> Solution:
+def joined(channels: Channels, answers: Sequence[Solution]) -> Solution:
     """Return the subbands' answers as one solution, rated on every subcarrier of `channels`."""
+    if channels.rows == 1:
+        return answers[0]
     weights = Weights.stack(answers)
-    if isinstance(weights, Solution) and channels.rows == 1:
-        return weights
-    solutions = [each for each in answers if isinstance(each, Solution)]
-    lost = [set(each.unreachable) for each in solutions] or [set()]
-    return Solution(
-        **dict(zip(Weights.ARRAYS, weights.arrays, strict=True)),
-        snr=snr(channels, weights),
-        unreachable=tuple(sorted(set.intersection(*lost))),
+    return Solution.of(
+        weights,
+        snr(channels, weights),
+        unreachable=tuple(sorted(set.intersection(*(set(each.unreachable) for each in answers)))),
         notes=notes_of(answers),
-        protocol=weights.protocol,
         decoded_snr=decoded_snr(channels, weights),
     )
 

@@ -135,6 +135,8 @@ class Channels(_Band):
         """Return flat channels as the subbands of one band."""
         for channels in each:
             require_type("channels", channels, Channels)
+        if len({channels.g.shape for channels in each}) > 1:
+            raise ValueError("channels must have the same relays and destinations in every subband")
         return Channels._stacked(each)
 
     def split(self) -> "tuple[Channels, ...]":
@@ -270,26 +272,22 @@ class Solution(Weights):
 
     snr: Floats  # (M,) of exactly these weights
     history: Floats  # the minimum SNR after each iteration of the start that won
-    unreachable: tuple[int, ...]  # destinations that no weights reach; left out of the minimum
-    notes: tuple[str, ...]  # steps that failed, and what was done instead
-    decoded_snr: float  # of the weakest relay that must decode, or infinite
+    unreachable: tuple[int, ...] = ()  # destinations that no weights reach; not in the minimum
+    notes: tuple[str, ...] = ()  # steps that failed, and what was done instead
+    decoded_snr: float = math.inf  # of the weakest relay that must decode, or infinite
 
-    def __init__(
-        self,
-        *,
-        snr: ArrayLike,
-        history: ArrayLike = (),
-        unreachable: tuple[int, ...] = (),
-        notes: tuple[str, ...] = (),
-        decoded_snr: float = math.inf,
-        **weights: Any,
-    ) -> None:
-        super().__init__(**weights)
-        snr, history = np.array(snr, dtype=np.float64), np.array(history, dtype=np.float64)
-        snr.flags.writeable = history.flags.writeable = False
-        vars(self).update(
-            snr=snr, history=history, unreachable=unreachable, notes=notes, decoded_snr=decoded_snr
-        )
+    def __init__(self, **fields: Any) -> None:
+        """This serves `dataclasses.replace`. Schemes use `of`."""
+        found = {name: fields.pop(name) for name in Solution.__annotations__}
+        super().__init__(**fields)
+        vars(self).update(found)
+
+    @staticmethod
+    def of(weights: Weights, snr: Floats, **others: Any) -> "Solution":
+        """Return `weights` with their `snr`, and with no history."""
+        snr.setflags(write=False)
+        others |= {"protocol": weights.protocol, "snr": snr, "history": np.empty(0)}
+        return Solution.unchecked(weights.arrays, **others)
 
     @property
     def min_snr(self) -> float:

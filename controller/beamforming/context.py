@@ -3,6 +3,7 @@
 import copy
 import functools
 import inspect
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
 from typing import NamedTuple
@@ -107,6 +108,16 @@ class Context:
         """Return the context of a solve outside a run."""
         names = tuple(f"dest-{number}" for number in range(1, channels.d.size + 1))
         return cls(0.0, ChannelError.of(channels), names)
+
+
+class Task(NamedTuple):
+    """What a built-in scheme is given for one subband."""
+
+    channels: Channels
+    rng: np.random.Generator
+    warm_start: Weights | None = None
+    context: Context | None = None
+    deadline_s: float = math.inf
 
 
 _OFFERED = frozenset(["context", *(field.name for field in fields(Context))])

@@ -10,19 +10,17 @@ would use to less effect.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
-from controller.beamforming.cccp import Task
 from controller.beamforming.containers import Channels, Solution, Weights
-from controller.beamforming.context import BurstFormat
+from controller.beamforming.context import BurstFormat, Task
 from controller.beamforming.designs import RankTwo
 from controller.beamforming.limits import PowerLimits
 from controller.beamforming.model import decoded_snr, relay_snr, snr
 from controller.beamforming.problem import normalise, source_unit
-from nodes.arrays import Reals
+from nodes.arrays import Mask, Reals
 from nodes.phy.coding.base import UNCODED, DataFormat
 from nodes.phy.coding.thresholds import packet_success
 from nodes.phy.modulation import BITS_PER_SYMBOL, bit_error_rate
@@ -35,45 +33,32 @@ _SLACK = 1.02  # a relay with more than this times the least SNR does not limit 
 _CLEAN = 1e6  # a relay's SNR over its loudest link's, at which amplifying forwards no noise
 
 
-@dataclass(frozen=True)
 class DecodeForward(RankTwo):
     """`rank2`'s two beams, among relays that decode."""
 
-    def solve_band(self, tasks: Sequence[Task], limits: PowerLimits) -> list[Solution]:
+    def solve(self, tasks: Sequence[Task], limits: PowerLimits) -> list[Solution]:
         """A relay decodes all of the band, or none of it.
 
         With a fixed format, only relays that are `LIKELY` to decode it forward, or else the best.
         """
-        channels, burst = Channels.stack([task.channels for task in tasks]), tasks[0].burst
+        channels, context = Channels.stack([task.channels for task in tasks]), tasks[0].context
+        band, burst = normalise(channels, limits), context.burst_format if context else None
         burst = burst if burst and burst.code_rate else None
-        parts = [normalise(task.channels, limits) for task in tasks]
-        live = np.any([each.live for each in parts], axis=0)
-        unreachable = np.flatnonzero(~np.any([each.reachable for each in parts], axis=0))
 
         def rated(weights: Weights) -> Solution:
-            return Solution(
-                **vars(weights),
-                snr=snr(channels, weights),
-                unreachable=tuple(unreachable.tolist()),
-                decoded_snr=decoded_snr(channels, weights),
-            )
+            snrs, decoded = snr(channels, weights), decoded_snr(channels, weights)
+            return Solution.of(weights, snrs, unreachable=band.unreachable, decoded_snr=decoded)
 
         candidates = []
-        for used in reversed(_nested_sets(channels, limits, live, burst)):
+        for used in reversed(_nested_sets(channels, limits, band.live, burst)):
             candidates.append(found := rated(self._beams(tasks, limits, used)))
             if found.decoded_snr > _SLACK * found.min_snr:  # so fewer relays could only lose
                 break
-        silent, loudest = np.zeros_like(channels.f), _alpha1(limits, np.zeros_like(live))
+        silent, loudest = np.zeros_like(channels.f), _alpha1(limits, np.zeros_like(band.live))
         candidates.append(rated(Weights(silent, silent, loudest, 0, 0, protocol=_PROTOCOL)))
-        best = max(candidates, key=_merit)
-        return [
-            replace(best, w1=w.w1, w2=w.w2, alpha1=w.alpha1, alpha3=0, alpha4=0, snr=snr(c, w))
-            for c, w in zip(channels.split(), best.split(), strict=True)
-        ]
+        return band.solutions(max(candidates, key=_merit))
 
-    def _beams(
-        self, tasks: Sequence[Task], limits: PowerLimits, used: NDArray[np.bool_]
-    ) -> Weights:
+    def _beams(self, tasks: Sequence[Task], limits: PowerLimits, used: Mask) -> Weights:
         """Begin with `rank2`'s beams, and climb to where direct links and decoding count too."""
         from controller.beamforming.joint import joint_weights
 
@@ -85,10 +70,11 @@ class DecodeForward(RankTwo):
             Task(c.without_direct_links(), t.rng) for c, t in zip(amplifying, tasks, strict=True)
         ]
         at_this_split = replace(limits, total=None, source=2 * alpha1**2)
-        beams = Weights.stack(super().solve_band(relayed, at_this_split))
+        beams = Weights.stack(super().solve(relayed, at_this_split))
         w1, w2 = (beams.alpha1 * w / alpha1 for w in (beams.w1, beams.w2))
         start = Weights(w1, w2, alpha1, 0, 0)
-        found = joint_weights(Channels.stack(amplifying), limits, start, source_rests=True)
+        band = normalise(Channels.stack(amplifying), limits)
+        found = joint_weights(band, start, source_rests=True)
         w1, w2 = found.alpha1 * found.w1, found.alpha1 * found.w2
         return Weights(w1, w2, found.alpha1, 0, 0, protocol=_PROTOCOL)
 
@@ -104,8 +90,8 @@ def decoding_chance(heard: Reals, burst: BurstFormat) -> Reals:
 
 
 def _nested_sets(
-    channels: Channels, limits: PowerLimits, live: NDArray[np.bool_], burst: BurstFormat | None
-) -> list[NDArray[np.bool_]]:
+    channels: Channels, limits: PowerLimits, live: Mask, burst: BurstFormat | None
+) -> list[Mask]:
     """Return the sets of relays that may forward: the one that hears best, the two best, ..."""
     sets, used = [], np.zeros_like(live)
     gains = np.atleast_2d(relay_snr(channels, 1.0))
@@ -127,16 +113,14 @@ def _merit(solution: Solution) -> tuple[int, float]:
     return served.size, served.min(initial=solution.decoded_snr)
 
 
-def _alpha1(limits: PowerLimits, used: NDArray[np.bool_]) -> float:
+def _alpha1(limits: PowerLimits, used: Mask) -> float:
     """Return α1 with half of the total power, and what the `used` relays cannot send."""
     total = limits.total or math.inf
     usable = min(limits.relay_sum or math.inf, limits.for_each_relay(used.size)[used].sum())
     return math.sqrt(min(source_unit(limits) ** 2, max(total / 2, total - 2 * usable)) / 2)
 
 
-def _amplifying(
-    channels: Channels, limits: PowerLimits, used: NDArray[np.bool_], alpha1: float
-) -> Channels:
+def _amplifying(channels: Channels, limits: PowerLimits, used: Mask, alpha1: float) -> Channels:
     """Return a network that is like `channels` with `used` relays that decode, but amplifies.
 
     Its relays hear the source without noise, so their weights times α1 are those that decode. Each

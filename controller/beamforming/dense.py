@@ -1,7 +1,7 @@
 """Dense linear algebra for compiled code.
 
-At some 50 unknowns a call to BLAS spends longer on packing its operands than on multiplying them.
-These loops work in place, on four rows at a time so that each number loaded is used several times.
+At these sizes a Newton step's algebra takes up to twice as long through BLAS, or as plain loops.
+These work in place, on four rows at a time so that each number loaded is used several times.
 So the count of a matrix's rows that are in use is a multiple of `BLOCK`.
 
 Loops count in unsigned integers, which spares numba its test for a negative index.
@@ -16,14 +16,6 @@ from controller.beamforming.compiled import helper, reduction
 
 BLOCK = 4
 RIDGE = 1e-13  # of the diagonal: it settles directions in which the optimum is flat
-_LINE = 64  # bytes
-
-
-def aligned_zeros(*shape: int) -> Floats:
-    """Return an array that begins on a cache line, so that no vector load has to span two."""
-    size = math.prod(shape)
-    spare = np.zeros(size + _LINE // 8)
-    return spare[-spare.ctypes.data % _LINE // 8 :][:size].reshape(shape)
 
 
 @helper
@@ -34,12 +26,6 @@ def padded(count: int, multiple: int) -> int:
 @helper
 def squared(value: complex) -> float:
     return value.real * value.real + value.imag * value.imag
-
-
-@helper
-def clear(vector: Floats) -> None:
-    for i in range(np.uint64(vector.size)):
-        vector[i] = 0.0
 
 
 @helper

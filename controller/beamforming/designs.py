@@ -1,25 +1,21 @@
-"""The schemes that rest on CCCP, each a record of its parameters. The solvers load on first use."""
+"""The schemes that optimise, each a record of its parameters. Their solvers load on first use."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
-import numpy as np
-
-from controller.beamforming.arguments import (
-    positive_number,
-    require_choice,
-    whole_number,
-)
-from controller.beamforming.baselines import alamouti_weights
-from controller.beamforming.cccp import ENGINES, Rules, Task
+from controller.beamforming.arguments import positive_number, require_choice, whole_number
+from controller.beamforming.band import notes_of
 from controller.beamforming.containers import Channels, Solution, Weights
-from controller.beamforming.context import ChannelError
-from controller.beamforming.limits import PowerLimits, fit_to_limits
-from controller.beamforming.model import subcarrier_snr
+from controller.beamforming.context import ChannelError, Task
+from controller.beamforming.limits import PowerLimits
 from controller.beamforming.problem import normalise
+from controller.beamforming.sdr.relaxation import SEARCHES
 
+ENGINES = ("fast", "ecos")
+"""Who solves CCCP's convex subproblems: `cccp.interior`, or `cccp.conic`."""
 MAX_STARTS = 10_000
+MAX_RANDOMISATIONS = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -42,29 +38,18 @@ class RankTwo:
     def usual_starts(self, channels: Channels) -> int:
         return 8
 
-    def solve(
-        self,
-        channels: Channels,
-        limits: PowerLimits,
-        rng: np.random.Generator,
-        warm_start: Weights | None,
-    ) -> Solution:
-        return self.solve_band([Task(channels, rng, warm_start)], limits)[0]
-
-    def solve_band(self, tasks: Sequence[Task], limits: PowerLimits) -> list[Solution]:
-        """Solve all subbands in one compiled call."""
-        from controller.beamforming.cccp.batch import max_min_cccp
+    def solve(self, tasks: Sequence[Task], limits: PowerLimits) -> list[Solution]:
+        from controller.beamforming.cccp import batch, race
 
         starts = self.starts or self.usual_starts(tasks[0].channels)
-        rules = Rules(self.rank, int(starts), float(self.tolerance), tasks[0].deadline_s)
+        rules = race.Rules(self.rank, int(starts), float(self.tolerance), tasks[0].deadline_s)
         if self.engine == "fast":
-            return max_min_cccp(tasks, limits, rules)
+            return batch.max_min_cccp(tasks, limits, rules)
         from controller.beamforming.cccp.conic import ConicEngine
 
-        return max_min_cccp(tasks, limits, rules, ConicEngine())
+        return batch.max_min_cccp(tasks, limits, rules, ConicEngine())
 
 
-@dataclass(frozen=True)
 class RankOne(RankTwo):
     """Max-Min-CCCP with w2 = 0 and α4 = 0."""
 
@@ -79,50 +64,57 @@ class RankOne(RankTwo):
         return min(max(channels.g.size, 16), 256)
 
 
-@dataclass(frozen=True)
 class RankTwoRobust(RankTwo):
     """Two beams that allow for the error of the channels. Without any, it is `RankTwo`."""
 
-    def solve_band(self, tasks: Sequence[Task], limits: PowerLimits) -> list[Solution]:
-        nominal = super().solve_band(tasks, limits)
+    def solve(self, tasks: Sequence[Task], limits: PowerLimits) -> list[Solution]:
+        nominal = super().solve(tasks, limits)
         return [self._hedged(*pair, limits) for pair in zip(tasks, nominal, strict=True)]
 
     def _hedged(self, task: Task, nominal: Solution, limits: PowerLimits) -> Solution:
-        """It starts from `rank2`'s answer, `alamouti`'s and the warm start."""
         from controller.beamforming.robust import robust_weights
 
-        channels, warm_start = task.channels, task.warm_start
-        error = task.error or ChannelError.of(channels)
-        if error.g_variance.shape != channels.g.shape:
-            raise ValueError(
-                f"error must be for {channels.g.shape} links, not {error.g_variance.shape}"
-            )
+        error = task.context.error if task.context else ChannelError.of(task.channels)
+        if error.g_variance.shape != (links := task.channels.g.shape):
+            raise ValueError(f"error must be for {links} links, not {error.g_variance.shape}")
         if error.is_zero or not nominal.snr.any():
             return nominal
-        normalised = normalise(channels, limits)
-        starts = [nominal, alamouti_weights(normalised, limits)]
-        if warm_start is not None and warm_start.protocol == "alamouti":
-            starts.append(fit_to_limits(channels, limits, normalised.on_live_links(warm_start)))
-        ascents = 2 if warm_start is None else 1
-        weights = robust_weights(normalised, limits, error, starts, ascents)
-        return nominal if weights is nominal else normalised.solution(weights, notes=nominal.notes)
+        normalised = normalise(task.channels, limits)
+        weights = robust_weights(normalised, error, nominal, task.warm_start)
+        return nominal if weights is nominal else normalised.solutions(weights, nominal.notes)[0]
 
 
-@dataclass(frozen=True)
 class RankTwoJoint(RankTwo):
     """`rank2` on each subband, and from there a design for the band as a whole."""
 
-    def solve_band(self, tasks: Sequence[Task], limits: PowerLimits) -> list[Solution]:
+    def solve(self, tasks: Sequence[Task], limits: PowerLimits) -> list[Solution]:
         from controller.beamforming.joint import joint_weights
 
-        apart = super().solve_band(tasks, limits)
+        apart = super().solve(tasks, limits)
         if len(tasks) == 1:
             return apart
-        channels = Channels.stack([task.channels for task in tasks])
-        found = joint_weights(channels, limits, Weights.stack(apart))
-        return [
-            Solution(**vars(weights), snr=snrs, unreachable=start.unreachable, notes=start.notes)
-            for weights, snrs, start in zip(
-                found.split(), subcarrier_snr(channels, found), apart, strict=True
-            )
-        ]
+        band = normalise(Channels.stack([task.channels for task in tasks]), limits)
+        return band.solutions(joint_weights(band, Weights.stack(apart)), notes_of(apart))
+
+
+@dataclass(frozen=True)
+class RankTwoSdr:
+    """The relaxation's eigenvectors if its rank allows, or else the best of many random beams."""
+
+    rank: ClassVar[int] = 2
+    randomisations: int = 200
+    search: str = SEARCHES[0]
+
+    def __post_init__(self) -> None:
+        whole_number("randomisations", self.randomisations, 1, MAX_RANDOMISATIONS)
+        require_choice("search", self.search, SEARCHES)
+
+    def solve(self, tasks: Sequence[Task], limits: PowerLimits) -> list[Solution]:
+        from controller.beamforming.sdr.randomisation import design
+
+        settings = self.search, self.rank, self.randomisations
+        return [design(normalise(task.channels, limits), *settings, task.rng) for task in tasks]
+
+
+class RankOneSdr(RankTwoSdr):
+    rank: ClassVar[int] = 1

@@ -13,7 +13,7 @@ import numpy as np
 from controller.beamforming.amplitudes import Links
 from controller.beamforming.arguments import Complexes, Floats
 from controller.beamforming.compiled import helper, reduction
-from controller.beamforming.dense import clear, dot, squared
+from controller.beamforming.dense import dot, squared
 
 
 class Received(NamedTuple):
@@ -24,50 +24,50 @@ class Received(NamedTuple):
 
 @helper
 def receive(links: Links, x: Floats) -> Received:
-    subbands, transmitters, receivers = links.steering.shape
-    snr, noise = np.zeros((subbands, receivers)), np.ones((subbands, receivers))
-    h = np.zeros((subbands, 2, receivers), np.complex128)
-    for k in range(subbands):
+    transmitters, receivers, _, steering, noise_gain, direct, relay_snr = links.problem
+    snr, noise = np.zeros(direct.shape), np.ones(direct.shape)
+    h = np.zeros((len(snr), 2, receivers), np.complex128)
+    for k in range(len(snr)):
         alpha1 = x[_at(links, k, transmitters)]
         for n in range(transmitters):
             first, second = _sent(links, x, k, n)
             if n < transmitters - 1:
-                heard = alpha1**2 * links.relay_snr[k, n] + 1
+                heard = alpha1**2 * relay_snr[k, n] + 1
                 gain = (squared(first) + squared(second)) / heard
                 for j in range(np.uint64(receivers)):
-                    noise[k, j] += links.noise_gain[k, n, j] * gain
+                    noise[k, j] += noise_gain[k, n, j] * gain
                 signal = alpha1 / math.sqrt(heard)
                 first, second = first * signal, second * signal
             for j in range(np.uint64(receivers)):
-                h[k, 0, j] += links.steering[k, n, j] * first
-                h[k, 1, j] += links.steering[k, n, j] * second
+                h[k, 0, j] += steering[k, n, j] * first
+                h[k, 1, j] += steering[k, n, j] * second
         for j in range(np.uint64(receivers)):
             relayed = (squared(h[k, 0, j]) + squared(h[k, 1, j])) / noise[k, j]
-            snr[k, j] = alpha1**2 * links.direct[k, j] + relayed
+            snr[k, j] = alpha1**2 * direct[k, j] + relayed
     return Received(snr, h, noise)
 
 
 @helper
 def set_gradient(links: Links, x: Floats, got: Received, by_snr: Floats, out: Floats) -> None:
     """Set `out` to the gradient of Σ by_snr ∘ SNR, where `by_snr` is (K, J)."""
-    subbands, transmitters, receivers = links.steering.shape
+    transmitters, receivers, _, steering, noise_gain, direct, relay_snr = links.problem
     by_beam, by_noise = np.zeros((2, receivers), np.complex128), np.zeros(receivers)
-    for k in range(subbands):
+    for k in range(len(by_snr)):
         for j in range(np.uint64(receivers)):
             share, h1, h2 = by_snr[k, j] / got.noise[k, j], got.beams[k, 0, j], got.beams[k, 1, j]
             by_beam[0, j], by_beam[1, j] = 2 * share * h1, 2 * share * h2
             by_noise[j] = -share * (squared(h1) + squared(h2)) / got.noise[k, j]
         last = _at(links, k, transmitters)
         alpha1 = x[last]
-        out[last] = 2 * alpha1 * dot(by_snr[k], links.direct[k])
+        out[last] = 2 * alpha1 * dot(by_snr[k], direct[k])
         for n in range(transmitters):
-            by_first, by_second = _correlate(links.steering[k, n], by_beam)
+            by_first, by_second = _correlate(steering[k, n], by_beam)
             if n < transmitters - 1:
                 first, second = _sent(links, x, k, n)
-                heard = alpha1**2 * links.relay_snr[k, n] + 1
-                by_power = 2 * dot(links.noise_gain[k, n], by_noise) / heard
+                heard = alpha1**2 * relay_snr[k, n] + 1
+                by_power = 2 * dot(noise_gain[k, n], by_noise) / heard
                 along = (by_first.conjugate() * first + by_second.conjugate() * second).real
-                quieter = (squared(first) + squared(second)) * alpha1 * links.relay_snr[k, n]
+                quieter = (squared(first) + squared(second)) * alpha1 * relay_snr[k, n]
                 out[last] += (along / math.sqrt(heard) - by_power * quieter) / heard
                 signal = alpha1 / math.sqrt(heard)
                 by_first = signal * by_first + by_power * first
@@ -80,7 +80,7 @@ def set_gradient(links: Links, x: Floats, got: Received, by_snr: Floats, out: Fl
 @helper
 def penalise(links: Links, x: Floats, stiffness: float, gradient: Floats) -> float:
     """Return ½ stiffness Σ (each limit's excess)², and take its gradient from `gradient`."""
-    subbands, transmitters = links.scales.shape
+    (subbands, transmitters), shares = links.scales.shape, links.problem.shares
     power, prices = np.zeros(transmitters), np.zeros(transmitters)
     for k in range(subbands):
         for n in range(transmitters):
@@ -90,11 +90,11 @@ def penalise(links: Links, x: Floats, stiffness: float, gradient: Floats) -> flo
     power[-1] *= 2
 
     penalty = 0.0
-    for limit in range(links.shares.shape[0]):
-        excess = max(dot(links.shares[limit], power) - 1, 0.0)
+    for limit in range(shares.shape[0]):
+        excess = max(dot(shares[limit], power) - 1, 0.0)
         penalty += stiffness * excess**2 / 2
         for n in range(transmitters):
-            prices[n] += stiffness * excess * links.shares[limit, n] / subbands
+            prices[n] += stiffness * excess * shares[limit, n] / subbands
     prices[-1] *= 2
 
     for k in range(subbands):
@@ -115,7 +115,7 @@ def hold_source(links: Links, gradient: Floats) -> None:
         mean += gradient[_at(links, k, transmitters)] / subbands
     for k in range(subbands):
         last = _at(links, k, transmitters)
-        clear(gradient[last - 4 : last])
+        gradient[last - 4 : last].fill(0.0)
         gradient[last] = mean
 
 

@@ -11,13 +11,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from controller.beamforming.amplitudes import Links, amplitudes
+from controller.beamforming.amplitudes import Amplitudes, Links
 from controller.beamforming.arguments import Floats
 from controller.beamforming.compiled import compiled, stage
+from controller.beamforming.containers import Weights
 from controller.beamforming.gradients import hold_source, penalise, receive, set_gradient
 from controller.beamforming.lbfgs import climb
-from controller.beamforming.limits import PowerLimits, fit_to_limits
-from controller.beamforming.model import Channels, Weights, snr
+from controller.beamforming.limits import fit_to_limits
+from controller.beamforming.model import snr
+from controller.beamforming.problem import Normalised
 
 _SHARPNESS = (10.0, 100.0, 1000.0)  # the smoothed minimum is within log(M) / this of the true one
 _TOLERANCE = 1e-4
@@ -30,26 +32,20 @@ class _BandGoal(NamedTuple):
     source_rests: bool
 
 
-def joint_weights(
-    channels: Channels, limits: PowerLimits, start: Weights, *, source_rests: bool = False
-) -> Weights:
+def joint_weights(normalised: Normalised, start: Weights, *, source_rests: bool = False) -> Weights:
     """Return the maximum above `start`, or `start` if that is no worse. It must keep the limits.
 
-    Destinations that `start` does not reach are left out. With `source_rests`, α3 and α4 stay as
-    they are, and α1 changes alike in all subbands.
+    With `source_rests`, α3 and α4 stay as they are, and α1 changes alike in all subbands.
     """
-    before = snr(channels, start)
-    if not (reached := before > 0).any():
+    channels, reachable = normalised.channels, normalised.reachable
+    if not reachable.any():
         return start
-    problem = amplitudes(channels, limits)
-    of_receivers = "steering", "noise_gain", "direct"
-    kept = {name: getattr(problem.links, name).compress(reached, axis=-1) for name in of_receivers}
-    links = problem.links._replace(**kept)
-    x = problem.variables(start)
+    amplitudes = Amplitudes(normalised)
+    x = amplitudes.variables(start)
     for sharpness in _SHARPNESS:
-        _maximise(_BandGoal(links, sharpness, source_rests), x)
-    found = fit_to_limits(channels, limits, problem.weights(x))
-    return found if snr(channels, found)[reached].min() > before[reached].min() else start
+        _maximise(_BandGoal(amplitudes.links, sharpness, source_rests), x)
+    found = fit_to_limits(channels, normalised.limits, amplitudes.weights(x))
+    return max(start, found, key=lambda weights: snr(channels, weights)[reachable].min())
 
 
 @compiled

@@ -14,8 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from controller.beamforming.arguments import Floats, require_finite, require_type
-from controller.beamforming.containers import Channels as Channels
-from controller.beamforming.containers import Weights as Weights
+from controller.beamforming.containers import Channels, Weights
 from nodes.phy.measurement import equivalent_snr
 from nodes.phy.protocols import protocol_named
 

@@ -12,20 +12,20 @@ roughly. As the error vanishes, t³ becomes the minimum SNR.
 
 import functools
 import math
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from controller.beamforming.amplitudes import Links, amplitudes
+from controller.beamforming.amplitudes import Amplitudes, Links
 from controller.beamforming.arguments import Complexes, Floats
+from controller.beamforming.baselines import alamouti_weights
 from controller.beamforming.compiled import compiled, helper, stage
+from controller.beamforming.containers import Channels, Weights
 from controller.beamforming.context import ChannelError
 from controller.beamforming.gradients import penalise, receive, set_gradient
 from controller.beamforming.lbfgs import climb
-from controller.beamforming.limits import PowerLimits, fit_to_limits
-from controller.beamforming.model import Channels, Weights
-from controller.beamforming.problem import Normalised
+from controller.beamforming.limits import fit_to_limits
+from controller.beamforming.problem import Normalised, normalise
 
 _DRAWS = 128  # for each destination
 _STIFFNESS = 30.0  # of the penalty. The answer exceeds a limit by a few percent, and is scaled back
@@ -43,28 +43,33 @@ class _Goal(NamedTuple):
 
 
 def robust_weights(
-    normalised: Normalised,
-    limits: PowerLimits,
-    error: ChannelError,
-    starts: Sequence[Weights],
-    ascents: int,
+    normalised: Normalised, error: ChannelError, nominal: Weights, warm_start: Weights | None
 ) -> Weights:
-    """Climb from the best `ascents` of `starts`, which keep the limits. Return the best of all."""
-    problem = amplitudes(_drawn(normalised, error), limits)
+    """Climb from the best of `nominal`, `alamouti`'s weights and the warm start.
 
-    def rated(weights: Weights) -> tuple[float, Weights]:
-        return _maximise(goal, problem.variables(weights), 0), weights
+    Without a warm start, climb from both. Return the best of all.
+    """
+    amplitudes = Amplitudes(normalise(_drawn(normalised, error), normalised.limits))
 
+    def fitted(x: Floats) -> Weights:
+        return fit_to_limits(normalised.channels, normalised.limits, amplitudes.weights(x))
+
+    def rated(weights: Weights) -> tuple[float, Weights, Floats]:
+        x = amplitudes.variables(weights)
+        return _maximise(goal, x, 0), weights, x
+
+    starts = [nominal, alamouti_weights(normalised)]
+    if warm_start is not None and warm_start.protocol == "alamouti":
+        starts.append(fitted(amplitudes.variables(warm_start)))
     for outage in _OUTAGES:
-        goal = _Goal(problem.links, outage)
-        candidates = sorted(map(rated, starts), key=lambda pair: -pair[0])
+        goal = _Goal(amplitudes.links, outage)
+        candidates = sorted(map(rated, starts), key=lambda each: -each[0])
         if candidates[0][0] > -math.inf:
             break
-    for _, start in candidates[:ascents]:
-        x = problem.variables(start)
+    for *_, x in candidates[: 1 if warm_start else 2]:
         _maximise(goal, x, _MOST_STEPS)
-        candidates.append(rated(fit_to_limits(normalised.channels, limits, problem.weights(x))))
-    return max(candidates, key=lambda pair: pair[0])[1]
+        candidates.append(rated(fitted(x)))
+    return max(candidates, key=lambda each: each[0])[1]
 
 
 def _drawn(normalised: Normalised, error: ChannelError) -> Channels:

@@ -4,7 +4,6 @@ Nothing here loads numba or cvxpy, so that a config can be checked at once.
 """
 
 import dataclasses
-import functools
 import math
 from collections.abc import Callable, Mapping, Sequence
 from types import MappingProxyType
@@ -12,6 +11,7 @@ from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
+from controller.beamforming import baselines, designs
 from controller.beamforming.arguments import (
     positive_number,
     require_choice,
@@ -19,20 +19,11 @@ from controller.beamforming.arguments import (
     whole_number,
 )
 from controller.beamforming.band import BandScheme, Contexts, joined
-from controller.beamforming.baselines import (
-    Alamouti,
-    BestRelay,
-    Direct,
-    RandomPhases,
-)
-from controller.beamforming.cccp import Task
 from controller.beamforming.containers import Channels, Solution, Weights
-from controller.beamforming.context import ChannelError, Context
+from controller.beamforming.context import ChannelError, Context, Task
 from controller.beamforming.decoding import DecodeForward
-from controller.beamforming.designs import RankOne, RankTwo, RankTwoJoint, RankTwoRobust
 from controller.beamforming.limits import PowerLimits
 from controller.beamforming.model import check_weights
-from controller.beamforming.sdr.designs import RankOneSdr, RankTwoSdr
 
 Scheme = Callable[[Channels, PowerLimits], Weights]
 """What the loop calls in each round. It may keep state."""
@@ -43,27 +34,22 @@ class Algorithm(Protocol):
 
     __dataclass_fields__: ClassVar[dict[str, Any]]
 
-    def solve(
-        self,
-        channels: Channels,
-        limits: PowerLimits,
-        rng: np.random.Generator,
-        warm_start: Weights | None,
-    ) -> Solution: ...
+    def solve(self, tasks: Sequence[Task], limits: PowerLimits) -> list[Solution]:
+        """Return an answer for each subband."""
 
 
 SCHEMES: Mapping[str, type[Algorithm]] = MappingProxyType(
     {
-        "rank2": RankTwo,
-        "rank1": RankOne,
-        "rank2-robust": RankTwoRobust,
-        "rank2-joint": RankTwoJoint,
-        "rank2-sdr": RankTwoSdr,
-        "rank1-sdr": RankOneSdr,
-        "direct": Direct,
-        "best-relay": BestRelay,
-        "random": RandomPhases,
-        "alamouti": Alamouti,
+        "rank2": designs.RankTwo,
+        "rank1": designs.RankOne,
+        "rank2-robust": designs.RankTwoRobust,
+        "rank2-joint": designs.RankTwoJoint,
+        "rank2-sdr": designs.RankTwoSdr,
+        "rank1-sdr": designs.RankOneSdr,
+        "direct": baselines.Direct,
+        "best-relay": baselines.BestRelay,
+        "random": baselines.RandomPhases,
+        "alamouti": baselines.Alamouti,
         "decode-forward": DecodeForward,
     }
 )
@@ -94,16 +80,9 @@ def solve(
     After `deadline_s`, "rank2" and "rank1" end their iteration and return the best so far.
     Over a band, the weights have a row for each subband.
     """
-    given = {
-        "engine": engine,
-        "starts": starts,
-        "tolerance": tolerance,
-        "randomisations": randomisations,
-        "search": search,
-    }
-    algorithm = _algorithm(
-        scheme, {name: value for name, value in given.items() if value is not None}
-    )
+    names = "engine", "starts", "tolerance", "randomisations", "search"
+    given = zip(names, (engine, starts, tolerance, randomisations, search), strict=True)
+    algorithm = _algorithm(scheme, {name: value for name, value in given if value is not None})
     seconds = math.inf
     if deadline_s is not None:
         require_choice("the scheme of a solve with deadline_s", scheme, ("rank2", "rank1"))
@@ -167,29 +146,19 @@ class _WarmStarted(BandScheme):
         tasks = []
         for k, (channels, context) in enumerate(zip(groups, contexts, strict=True)):
             require_type("channels", channels, Channels)
-            error, burst = (context.error, context.burst_format) if context else (None, None)
             if (last := self._last.get(k)) and last.w1.shape != channels.f.shape:
                 check_weights(channels, last, "warm_start")
-            tasks.append(Task(channels, self._rngs[k], last, error, burst, self._deadline_s))
-        algorithm = self._algorithm
-        if isinstance(algorithm, RankTwo) and type(algorithm).solve is RankTwo.solve:
-            solutions = algorithm.solve_band(tasks, limits)
-        else:
-            solutions = [algorithm.solve(t.channels, limits, t.rng, t.warm_start) for t in tasks]
+            tasks.append(Task(channels, self._rngs[k], last, context, self._deadline_s))
+        solutions = self._algorithm.solve(tasks, limits)
         self._last.update(enumerate(solutions))
         return tuple(solutions)
 
 
 def _algorithm(name: str, parameters: Mapping[str, object]) -> Algorithm:
     require_choice("scheme", name, SCHEMES)
-    known = _parameters(name)
+    known = [field.name for field in dataclasses.fields(SCHEMES[name])]
     for parameter in parameters:
         if not known:
             raise ValueError(f"{parameter} is not a parameter of {name}, which has none")
         require_choice(f"a parameter of {name}", parameter, known)
     return SCHEMES[name](**parameters)
-
-
-@functools.cache
-def _parameters(name: str) -> list[str]:
-    return [field.name for field in dataclasses.fields(SCHEMES[name])]

@@ -15,8 +15,9 @@ import cvxpy as cp
 import numpy as np
 
 from controller.beamforming.arguments import Floats
-from controller.beamforming.cccp.points import OWN, PARTS, A, Reduced, T, X, power_terms
+from controller.beamforming.cccp.points import PARTS, A, T, X, power_terms
 from controller.beamforming.cccp.subproblem import highest_a
+from controller.beamforming.problem import OWN, Problem
 
 # The subproblem comes scaled. Scaling it again makes Clarabel fail where links are far apart.
 _OPTIONS = {"CLARABEL": {"equilibrate_enable": False}}
@@ -62,7 +63,7 @@ class ConicEngine:
             f"{' and '.join(self.solvers)} did not converge",
         ]
 
-    def minimise(self, network: Reduced, z: Floats) -> int:
+    def minimise(self, network: Problem, z: Floats) -> int:
         """Move `z` to the optimum of the subproblem there, or to a guess. Return the trouble."""
         x = z[X : X + PARTS * network.transmitters].reshape(-1, PARTS)
         x = x if x[:, 2:].any() else x[:, :2]
@@ -77,19 +78,17 @@ class ConicEngine:
         return len(self.troubles) - 1
 
 
-def _scaled(network: Reduced, x: Floats, a: float, t: float) -> tuple[_Data, Floats]:
+def _scaled(network: Problem, x: Floats, a: float, t: float) -> tuple[_Data, Floats]:
     """Return the subproblem at (x, a, t), and the network's x for each unit of its own, (N, 1)."""
-    transmitters, destinations = network.transmitters, network.destinations
-    real, imaginary = network.steering[:transmitters, :, :destinations].transpose(1, 0, 2)
-    q, beams = real + 1j * imaginary, np.ascontiguousarray(x).view(np.complex128)
-    gain, direct = network.noise_gain[:transmitters, :destinations], network.direct[:destinations]
+    transmitters, destinations, shares, q, gain, direct, _ = network
+    beams = np.ascontiguousarray(x).view(np.complex128)
     h = beams.T @ q
     right_side = np.sum(abs(h) ** 2, axis=0) + direct * (1 + np.sum(x**2, axis=1) @ gain)
     tangent = q.conj()[:, None] * h + (direct * gain)[:, None] * beams[..., None]
     slope = 2 * np.stack([tangent.real, tangent.imag], axis=2) / right_side
     own_noise = a / (t * right_side)
 
-    own = network.shares[OWN, :transmitters]
+    own = shares[OWN:].diagonal()
     terms = np.array([power_terms(network, n, a) for n in range(transmitters)])
     signal, forwarded, first_slots = terms.T * own
     largest = np.maximum((gain * own_noise).max(axis=1), signal + forwarded)
@@ -102,7 +101,7 @@ def _scaled(network: Reduced, x: Floats, a: float, t: float) -> tuple[_Data, Flo
         amplitude=np.sqrt(signal / largest),
         first_slots=np.sqrt(first_slots[-1]),
         forwarded=(forwarded / largest)[:-1],
-        shared=network.shares[:OWN, :transmitters] / own,
+        shared=shares[:OWN] / own,
         max_a=highest_a(a) / a,
     )
     return data, units * (x.any(axis=1) | slope.any(axis=(1, 2, 3)))[:, None]

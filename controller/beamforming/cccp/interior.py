@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 from controller.beamforming import dense
 from controller.beamforming.arguments import Floats
 from controller.beamforming.cccp import newton
-from controller.beamforming.cccp.newton import Constraints, System
-from controller.beamforming.cccp.points import NOISE, A, Reduced, T, X
+from controller.beamforming.cccp.newton import TRANSMITTER, Constraints, System
+from controller.beamforming.cccp.points import NOISE, A, T, X
 from controller.beamforming.cccp.subproblem import (
     FIRST_MEMBER,
     VACANT,
@@ -25,6 +25,7 @@ from controller.beamforming.cccp.subproblem import (
     take_worst,
 )
 from controller.beamforming.compiled import helper, stage
+from controller.beamforming.problem import Problem
 
 TROUBLES = ("", "the interior-point method did not converge")
 
@@ -47,13 +48,13 @@ class Tactics(NamedTuple):
 
 BOLD = Tactics(max_steps=60, first_slack=0.03, to_boundary=0.995, max_fall=0.5, centring=0.0)
 CAUTIOUS = Tactics(max_steps=300, first_slack=0.3, to_boundary=0.9, max_fall=0.2, centring=0.3)
+TACTICS = BOLD, CAUTIOUS
 
 _BINDING = 0.1  # a row whose y / s is above this stays in the working set
 _WARM_SLACK = 0.01  # the least slack, and the duality gap, where the multipliers are known
 
 
 class Interior(NamedTuple):
-    tactics: tuple[Tactics, Tactics]
     sub: Subproblem
     at: Constraints
     system: System
@@ -61,65 +62,71 @@ class Interior(NamedTuple):
     rows: NDArray[np.int64]  # (1,) how many the last subproblem ended with
 
 
+@stage
 def allocate(transmitters: int, destinations: int, unknowns: int) -> Interior:
     """Return work arrays. No more rows bind than there are unknowns, so thrice that suffices."""
     rows = dense.padded(FIRST_MEMBER + min(destinations, 3 * unknowns), dense.BLOCK)
-    noise, slope, jacobian = dense.aligned_zeros(3, rows, unknowns)
-    origin, descent, dz = dense.aligned_zeros(3, unknowns)
-    at_origin = np.zeros((NOISE + 1, destinations))
-    blocks = np.zeros(transmitters, newton.TRANSMITTER)
+    noise, slope = np.empty((rows, unknowns)), np.empty((rows, unknowns))
+    jacobian, factor = np.empty((rows, unknowns)), np.empty((rows, rows))
+    at, z = np.zeros((6, transmitters + rows)), np.zeros((3, unknowns))
+    blocks, at_origin = np.zeros(transmitters, TRANSMITTER), np.zeros((NOISE + 1, destinations))
     return Interior(
-        (BOLD, CAUTIOUS),
-        Subproblem(np.full(rows, VACANT), noise, slope, np.zeros(rows), origin, at_origin),
-        Constraints(*np.zeros((len(Constraints._fields), transmitters + rows))),
-        System(blocks, np.zeros(3), jacobian, dense.aligned_zeros(rows, rows), descent, dz),
+        Subproblem(np.full(rows, VACANT), noise, slope, np.zeros(rows), z[0], at_origin),
+        Constraints(at[0], at[1], at[2], at[3], at[4], at[5]),
+        System(blocks, np.zeros(3), jacobian, factor, z[1], z[2]),
         np.zeros(destinations),
-        np.zeros(1, np.int64),
+        np.full(1, 0),
     )
 
 
 def minimise(
-    engine: Interior, network: Reduced, z: Floats, got: Floats, first: bool, accuracy: Accuracy
+    engine: tuple[Tactics, ...],
+    work: Interior,
+    network: Problem,
+    z: Floats,
+    got: Floats,
+    first: bool,
+    accuracy: Accuracy,
 ) -> int:
     """Move `z` to the optimum of the subproblem that is formed there. Return the trouble.
 
     Unless it is a start's `first`, it begins with the rows and multipliers of the last.
     """
-    dense.copy(z, engine.sub.origin)
+    dense.copy(z, work.sub.origin)
     if first:
-        engine.rows[0] = 0
-    for tactics in engine.tactics:
-        dense.copy(engine.sub.origin, z)
-        engine.rows[0] = _follow_path(engine, tactics, network, z, got, accuracy)
-        if engine.rows[0]:
+        work.rows[0] = 0
+    for tactics in engine:
+        dense.copy(work.sub.origin, z)
+        work.rows[0] = _follow_path(work, tactics, network, z, got, accuracy)
+        if work.rows[0]:
             return 0
     return 1
 
 
 @stage
 def _follow_path(
-    engine: Interior,
+    work: Interior,
     tactics: Tactics,
-    network: Reduced,
+    network: Problem,
     z: Floats,
     got: Floats,
     accuracy: Accuracy,
 ) -> int:
     """Return how many rows the working set has at the optimum, or zero if that was not reached."""
-    sub, at, system, own = engine.sub, engine.at, engine.system, network.transmitters
+    sub, at, system, own = work.sub, work.at, work.system, network.transmitters
     joining = 4 + own // 2  # destinations at a time
     count, slack, gap = joining, _WARM_SLACK, _WARM_SLACK  # how many join next, and the restart
-    if not engine.rows[0]:
+    if not work.rows[0]:
         count, slack, gap = 2 * joining, tactics.first_slack, 1.0
-        dense.clear(at.y)
+        at.y.fill(0.0)
     s, y = at.s[own:], at.y[own:]
-    rows = _keep_binding(sub.members, engine.rows[0], s, y)
-    screen(network, sub, rows, z, sub.at_origin, engine.excess)
+    rows = _keep_binding(sub.members, work.rows[0], s, y)
+    screen(network, sub, rows, z, sub.at_origin, work.excess)
     linearise(network, sub, 0, rows)
     screen_below = 0.1  # the duality gap at which to look for broken constraints next
 
     for _ in range(tactics.max_steps):
-        rows = _admit(engine, network, rows, count) if count else rows
+        rows = _admit(work, network, rows, count) if count else rows
         newton.evaluate(network, sub, rows, z, at, system)
         if count:
             _centre(at, own + rows, slack, gap)
@@ -129,8 +136,8 @@ def _follow_path(
         solved = gap < needed and gap + _residual(own, rows, z, t, at, system) < needed
 
         if solved or (gap < screen_below and not count):
-            screen(network, sub, rows, z, got, engine.excess)
-            broken, worst = _broken(engine.excess, network.destinations, needed / t)
+            screen(network, sub, rows, z, got, work.excess)
+            broken, worst = _broken(work.excess, network.destinations, needed / t)
             if broken:
                 if rows == sub.offset.size:
                     rows = _keep_binding(sub.members, rows, s, y)
@@ -169,14 +176,14 @@ def _keep_binding(members: NDArray[np.int64], rows: int, s: Floats, y: Floats) -
 
 
 @helper
-def _admit(engine: Interior, network: Reduced, rows: int, count: int) -> int:
+def _admit(work: Interior, network: Problem, rows: int, count: int) -> int:
     """Add rows for about `count` destinations with the highest `excess`. Return how many in all."""
-    sub = engine.sub
+    sub = work.sub
     wanted = min(rows + count, FIRST_MEMBER + network.destinations)
     end = min(dense.padded(wanted, dense.BLOCK), sub.offset.size)
     for i in range(rows, end):
-        sub.members[i] = take_worst(engine.excess, network.destinations)
-        engine.at.y[network.transmitters + i] = 0.0
+        sub.members[i] = take_worst(work.excess, network.destinations)
+        work.at.y[network.transmitters + i] = 0.0
     linearise(network, sub, rows, end)
     return int(end)
 

@@ -20,19 +20,10 @@ import numpy as np
 
 from controller.beamforming import dense
 from controller.beamforming.arguments import Floats
-from controller.beamforming.cccp.points import (
-    OWN,
-    PARTS,
-    A,
-    Reduced,
-    T,
-    X,
-    inner,
-    mix,
-    power_terms,
-)
+from controller.beamforming.cccp.points import PARTS, A, T, X, inner, mix, power_terms
 from controller.beamforming.cccp.subproblem import Subproblem
 from controller.beamforming.compiled import helper
+from controller.beamforming.problem import OWN, Problem
 
 TRANSMITTER = np.dtype(
     [
@@ -68,7 +59,7 @@ class System(NamedTuple):
 
 @helper
 def evaluate(
-    network: Reduced, sub: Subproblem, rows: int, z: Floats, at: Constraints, system: System
+    network: Problem, sub: Subproblem, rows: int, z: Floats, at: Constraints, system: System
 ) -> None:
     """Fill in c(z), J and the gradients of the own limits."""
     own, jacobian, squares = network.transmitters, system.jacobian, system.dz
@@ -87,7 +78,7 @@ def evaluate(
     for n in range(own):
         signal, forwarded, first_slots = power_terms(network, n, z[A])
         over_a, along = inner(z, z, n) * signal + first_slots, 2 * (signal + forwarded)
-        power, share = over_a + inner(z, z, n) * forwarded, network.shares[OWN, n]
+        power, share = over_a + inner(z, z, n) * forwarded, network.shares[OWN + n, n]
         at.c[n] = share * power - 1
         system.blocks[n]["along"], system.blocks[n]["by_a"] = share * along, -share * over_a
         for i in range(OWN):
@@ -99,7 +90,7 @@ def evaluate(
 
 @helper
 def factorise_arrow(
-    network: Reduced, sub: Subproblem, rows: int, z: Floats, at: Constraints, system: System
+    network: Problem, sub: Subproblem, rows: int, z: Floats, at: Constraints, system: System
 ) -> None:
     """Fill in L, and the Lagrangian's gradient for the objective t / t°.
 
@@ -107,8 +98,8 @@ def factorise_arrow(
     transmitter has h = ν + π (signal + forwarded). Its own limit adds (y / s) ∇c ∇cᵀ.
     """
     own, y, descent, noise = network.transmitters, at.y, system.descent, system.dz
-    dense.clear(descent)
-    dense.clear(noise)
+    descent.fill(0.0)
+    noise.fill(0.0)
     dense.add_rows(system.jacobian, rows, y[own:], -1.0, descent)
     dense.add_rows(sub.noise, rows, y[own:], 2 / z[T], noise)
     descent[T] -= z[T] / sub.origin[T]
@@ -119,7 +110,7 @@ def factorise_arrow(
         mix(descent, n, 1.0, z, -y[n] * block["along"])
         descent[A] -= y[n] * block["by_a"]
 
-        price = 2 * y[n] * network.shares[OWN, n]
+        price = 2 * y[n] * network.shares[OWN + n, n]
         for i in range(OWN):
             price += 2 * y[own + i] * network.shares[i, n]
         signal, forwarded, first_slots = power_terms(network, n, z[A])

@@ -6,36 +6,18 @@ array. Rank one is a point whose second beam is zero, which no iteration changes
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from controller.beamforming.arguments import Floats
 from controller.beamforming.compiled import helper
+from controller.beamforming.dense import dot
+from controller.beamforming.problem import OWN, RELAY_SUM, TOTAL, Problem
 
 A, T, X = 0, 1, 2  # where a, t and x_1 stand in a point
 PARTS = 4  # of one x_n
 NOISE = PARTS  # the row of N_m in what `receive` gives
 MAX_A = 2e6  # the paper's bound on a = 1/α1², which keeps the feasible set compact
-
-
-class Reduced(NamedTuple):
-    """A problem without units, dead relays or unreachable destinations.
-
-    Its arrays may be larger than N and M, which count.
-    """
-
-    transmitters: int  # N: the live relays, and then the source
-    destinations: int  # M: those that can be reached
-    steering: Floats  # (N, 2, M) the parts of q_m, so that loops run along the destinations
-    noise_gain: Floats  # (N, M) |g_mr|², and zero for the source
-    direct: Floats  # (M,) |d_m|²
-    relay_snr: Floats  # (N - 1,) |f_r|²
-    shares: Floats  # (3, N) the share of a limit that a unit of power takes. Zero lifts it
-
-
-# The limits are shares[RELAY_SUM] @ p ≤ 1, shares[TOTAL] @ p ≤ 1, and shares[OWN] ∘ p ≤ 1.
-RELAY_SUM, TOTAL, OWN = 0, 1, 2
 
 
 @helper
@@ -67,7 +49,12 @@ def mix(z: Floats, n: int, own: float, other: Floats, added: float) -> None:
 
 
 @helper
-def power_terms(network: Reduced, n: int, a: float) -> tuple[float, float, float]:
+def has_direct_links(network: Problem) -> bool:
+    return dot(network.direct, network.direct) > 0
+
+
+@helper
+def power_terms(network: Problem, n: int, a: float) -> tuple[float, float, float]:
     """Return the terms of p_n = ‖x_n‖² (signal + forwarded) + first_slots.
 
     A relay sends p_r = ‖x_r‖² (|f_r|² / a + 1), and the source P_S = 2 (‖x_N‖² + 1) / a.
@@ -78,7 +65,7 @@ def power_terms(network: Reduced, n: int, a: float) -> tuple[float, float, float
 
 
 @helper
-def receive(network: Reduced, z: Floats, got: Floats) -> None:
+def receive(network: Problem, z: Floats, got: Floats) -> None:
     """Set `got`, (PARTS + 1, M), to the parts of q_m B and then N_m."""
     steering, destinations = network.steering, np.uint64(network.destinations)
     for j in range(NOISE + 1):
@@ -91,7 +78,7 @@ def receive(network: Reduced, z: Floats, got: Floats) -> None:
         for k in range(2):
             weight, real, imaginary = beam(z, n, k), got[2 * k], got[2 * k + 1]
             for m in range(destinations):
-                added = complex(steering[n, 0, m], steering[n, 1, m]) * weight
+                added = steering[n, m] * weight
                 real[m] += added.real
                 imaginary[m] += added.imag
 
@@ -103,7 +90,7 @@ def heard(got: Floats, m: int, k: int) -> complex:
 
 
 @helper
-def signal_power(network: Reduced, got: Floats, m: int) -> float:
+def signal_power(network: Problem, got: Floats, m: int) -> float:
     """Return F_m = ‖q_m B‖² + |d_m|² N_m, with which SNR_m = F_m / (a N_m)."""
     total = network.direct[m] * got[NOISE, m]
     for j in range(PARTS):
@@ -112,13 +99,18 @@ def signal_power(network: Reduced, got: Floats, m: int) -> float:
 
 
 @helper
-def rate(network: Reduced, z: Floats, got: Floats) -> float:
+def snr_at(network: Problem, z: Floats, got: Floats, m: int) -> float:
+    return float(signal_power(network, got, m) / (z[A] * got[NOISE, m]))
+
+
+@helper
+def rate(network: Problem, z: Floats, got: Floats) -> float:
     """Scale `z` into the limits, set its t, and return its minimum SNR, or zero for a NaN."""
     _fit_to_limits(network, z)
     receive(network, z, got)
     least = math.inf
     for m in range(network.destinations):
-        snr = signal_power(network, got, m) / (z[A] * got[NOISE, m])
+        snr = snr_at(network, z, got, m)
         if not 0 < snr < math.inf:
             return 0.0
         least = min(least, snr)
@@ -127,27 +119,27 @@ def rate(network: Reduced, z: Floats, got: Floats) -> float:
 
 
 @helper
-def _fit_to_limits(network: Reduced, z: Floats) -> None:
+def _fit_to_limits(network: Problem, z: Floats) -> None:
     """Hold each transmitter to its own limit. Those who share one then give up the same share."""
     source, shares, a = network.transmitters - 1, network.shares, z[A]
     relays = 0.0
     for r in range(source):
-        relays += min(inner(z, z, r) * (network.relay_snr[r] / a + 1), 1 / shares[OWN, r])
+        relays += min(inner(z, z, r) * (network.relay_snr[r] / a + 1), 1 / shares[OWN + r, r])
     relays_keep = 1 / max(relays * shares[RELAY_SUM, 0], 1.0)
     sent = 2 * (inner(z, z, source) + 1) / a
-    source_keeps = 1 / max(sent * shares[OWN, source], 1.0)
+    source_keeps = 1 / max(sent * shares[OWN + source, source], 1.0)
     total = sent * source_keeps + 2 * relays * relays_keep
     all_keep = 1 / max(total * shares[TOTAL, source], 1.0)
 
     z[A] = a / (source_keeps * all_keep)
     for r in range(source):
         before, after = network.relay_snr[r] / a + 1, network.relay_snr[r] / z[A] + 1
-        keeps = relays_keep * all_keep / max(inner(z, z, r) * before * shares[OWN, r], 1.0)
+        keeps = relays_keep * all_keep / max(inner(z, z, r) * before * shares[OWN + r, r], 1.0)
         mix(z, r, math.sqrt(keeps * before / after), z, 0.0)
 
 
 @helper
-def extrapolate(network: Reduced, before: Floats, z: Floats) -> None:
+def extrapolate(network: Problem, before: Floats, z: Floats) -> None:
     """Move `z` on by one more step like that from `before`.
 
     The step is repeated in log a and in the amplitudes that are transmitted. The limits are
@@ -162,7 +154,7 @@ def extrapolate(network: Reduced, before: Floats, z: Floats) -> None:
 
 
 @helper
-def _amplitude(network: Reduced, n: int, a: float) -> float:
+def _amplitude(network: Problem, n: int, a: float) -> float:
     """Return the amplitude that transmitter n sends in slots 3 and 4 for each unit of x_n."""
     signal, forwarded, _ = power_terms(network, n, a)
     return math.sqrt(signal + forwarded)

@@ -15,19 +15,20 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from controller.beamforming.arguments import Floats
-from controller.beamforming.cccp import Rules, interior, starts
-from controller.beamforming.cccp.interior import Accuracy
-from controller.beamforming.cccp.points import Reduced, extrapolate, rate
-from controller.beamforming.cccp.units import Batch, Units, normalise, read_weights, write_weights
+from controller.beamforming.cccp import interior, starts
+from controller.beamforming.cccp.answers import Answers, read, write
+from controller.beamforming.cccp.interior import Accuracy, Interior
+from controller.beamforming.cccp.points import NOISE, PARTS, X, extrapolate, rate
 from controller.beamforming.compiled import compiled, compiled_as, helper, now, stage
-from controller.beamforming.dense import copy
+from controller.beamforming.dense import BLOCK, copy, padded
+from controller.beamforming.problem import Problem
 
 MAX_ITERATIONS = 1000
 STILL_RISING, OUT_OF_TIME = -1, -2  # troubles, beside those of the engine
 
+_MOST_NOTES = 32
 _FINEST_ACCURACY = 1e-6
 _LEAD = 2  # a start wins only if it is ahead by this many tolerances
 # A start is dropped if it would still lose after so many more iterations like its last, by rank.
@@ -36,6 +37,13 @@ _PATIENCE, _PLATEAU = (100, 10), 0.5
 # A warm start that gains less than 1 dB is still near its optimum. It ends the race once it has
 # beaten this share of the other starts.
 _HELD, _CHALLENGERS = 1.26, 0.25
+
+
+class Rules(NamedTuple):
+    rank: int
+    starts: int
+    tolerance: float  # a start ends when t = 1/SNR falls by less than this share of itself
+    deadline_s: float  # for each subband
 
 
 class _Pace(NamedTuple):
@@ -48,146 +56,110 @@ class _Pace(NamedTuple):
 _PAPER, _RACING, _WARM = _Pace(1e-4, 0.0, 0.01), _Pace(1e-2, 0.4, 0.2), _Pace(0.1, 0.4, 0.01)
 
 
-class Log(NamedTuple):
-    """How an answer was found. For a batch, each array has a first axis of problems."""
+# How far one subband's race has come. It begins as zeros.
+LOG = np.dtype(
+    [
+        ("start", int),  # the next one
+        ("spared", int),  # how many of the last starts need not run
+        ("deadline", float),
+        ("snr", float),  # the least, of the best start so far
+        ("iterations", int),  # of that start
+        ("history", float, MAX_ITERATIONS),  # and its least SNR after each
+        ("noted", int),
+        ("notes", int, (_MOST_NOTES, 4)),  # a start, its iteration, a trouble, whether the SNR rose
+    ]
+)
 
-    counts: NDArray[np.int64]  # (2,) how many iterations and how many notes follow
-    history: Floats  # (MAX_ITERATIONS,) the minimum SNRs of the start that won
-    notes: NDArray[np.int64]  # (any, 4) the start, its iteration, a trouble, whether the SNR rose
 
-
-_ITERATIONS, _NOTES = 0, 1  # in `Log.counts`
-
-
-# A race can pause between two starts. These are the entries of `place`, which says where it is.
-PLACE_SIZE = 5
-PROBLEM, _START, _ENTRANTS, _BEST, _DEADLINE = range(PLACE_SIZE)
-
-
-class Work(NamedTuple):
-    room: Reduced
+class _Work(NamedTuple):
     got: Floats  # what the destinations receive from the point that was last looked at
-    best: Floats  # of all starts so far
     point: Floats  # where this start has got to
     before: Floats  # and where it was an iteration earlier
     trial: Floats
     history: Floats  # (MAX_ITERATIONS,) of this start
+    interior: Interior
 
 
 @compiled
 def solve_all(
-    batch: Batch,
+    problem: Problem,
     gaussians: Floats,
-    units: Units,
     rules: Rules,
     engine: Any,
-    work: Work,
-    log: Log,
-    place: Floats,
+    best: Answers,
+    logs: np.ndarray,
     seconds: float,
 ) -> bool:
-    """Answer the problems of `batch` from `place` on, and pause after about so many `seconds`.
-
-    `place` begins as zeros. Return False at the first problem that has a link out of range.
-    """
+    """Go on with each subband's race for about so many `seconds`. Return whether all have ended."""
     pause = now() + seconds
-    for b in range(int(place[PROBLEM]), len(gaussians)):
-        network, in_range = normalise(batch, b, units, work.room)
-        if not in_range:
-            return False
-        if network.destinations:
-            warm = not place[_START] and read_weights(
-                batch, b, units, network, rules.rank, work.best
-            )
-            own_log = Log(log.counts[b], log.history[b], log.notes[b])
-            if not _race(engine, network, rules, gaussians[b], warm, work, own_log, place, pause):
-                break
-            write_weights(batch, b, units, network, work.best, work.got)
-        place[PROBLEM], place[_START] = b + 1, 0
-        if now() > pause:
-            break
-    return True
-
-
-@stage
-def _race(
-    engine: Any,
-    network: Reduced,
-    rules: Rules,
-    gaussians: Floats,
-    warm: bool,
-    work: Work,
-    log: Log,
-    place: Floats,
-    pause: float,
-) -> bool:
-    """Leave the winner in `work.best`, which at first holds the warm start, if there is one.
-
-    Return False if the race has only paused.
-    """
-    best, entrants, deadline = 0.0, rules.starts, now() + rules.deadline_s
-    if place[_START]:
-        best, entrants, deadline = place[_BEST], int(place[_ENTRANTS]), place[_DEADLINE]
-    for start in range(int(place[_START]), rules.starts):
-        starts.draw(network, gaussians, rules.rank, start, work.point)
-        if start % 2 == 0:
-            starts.quieten(network, work.point, work.trial, work.before, work.got)
-        first, warm = _begin(network, rules, work, warm and start == 0)
-        pace = _WARM if warm else _PAPER if rules.starts == 1 else _RACING
-        goal = best * (1 + _LEAD * rules.tolerance)
-        reached, iterations = _ascend(
-            engine, network, rules, pace, work, first, goal, deadline, log, start
+    transmitters, destinations, shares, steering, noise_gain, direct, relay_snr = problem
+    unknowns = padded(X + PARTS * transmitters, 2 * BLOCK)
+    points, got = np.zeros((3, unknowns)), np.zeros((NOISE + 1, destinations))
+    arrays = interior.allocate(transmitters, destinations, unknowns)
+    work = _Work(got, points[0], points[1], points[2], np.zeros(MAX_ITERATIONS), arrays)
+    for k in range(len(logs)):
+        network = Problem(
+            transmitters, destinations, shares, steering[k], noise_gain[k], direct[k], relay_snr[k]
         )
-        if reached > best or start == 0:
-            best, log.counts[_ITERATIONS] = reached, iterations
-            copy(work.point, work.best)
-            copy(work.history[:iterations], log.history)
+        log = logs[k]
+        while log["start"] + log["spared"] < rules.starts:
+            first, warm = _begin(network, rules, gaussians[k], work, best, k, log)
+            pace = _WARM if warm else _PAPER if rules.starts == 1 else _RACING
+            goal = log["snr"] * (1 + _LEAD * rules.tolerance)
+            snr, iterations = _ascend(engine, network, rules, pace, work, first, goal, log)
+            if snr > log["snr"] or log["start"] == 0:
+                log["snr"], log["iterations"] = rate(network, work.point, got), iterations
+                copy(work.history[:iterations], log["history"])
+                write(best, k, network, work.point, got)
 
-        if warm and reached < _HELD * first:
-            entrants = 1 + math.ceil(_CHALLENGERS * (rules.starts - 1))
-        elif reached > goal:
-            entrants = rules.starts
-        if start + 1 >= entrants:
-            break
-        if now() > deadline:
-            _note(log, start, iterations, OUT_OF_TIME, False)
-            break
-        if now() > pause:
-            place[_START], place[_ENTRANTS] = start + 1, entrants
-            place[_BEST], place[_DEADLINE] = best, deadline
-            return False
-    rate(network, work.best, work.got)
+            if warm and snr < _HELD * first:
+                log["spared"] = int((1 - _CHALLENGERS) * (rules.starts - 1))
+            elif snr > goal:
+                log["spared"] = 0
+            if log["start"] + 1 + log["spared"] < rules.starts and now() > log["deadline"]:
+                _note(log, iterations, OUT_OF_TIME, False)
+                log["spared"] = rules.starts
+            log["start"] += 1
+            if now() > pause:
+                return False
     return True
 
 
 @stage
-def _begin(network: Reduced, rules: Rules, work: Work, warm: bool) -> tuple[float, bool]:
-    """Replace the drawn `point` by a `warm` start in `best`, unless that is worse or silent.
+def _begin(
+    network: Problem, rules: Rules, gaussians: Floats, work: _Work, best: Answers, k: int, log: Any
+) -> tuple[float, bool]:
+    """Set `point` to the next start. The first is the warm one, unless that is worse or silent.
 
-    Return the point's minimum SNR, and whether it is the warm start.
+    Return its minimum SNR, and whether it is the warm start.
     """
-    snr = rate(network, work.point, work.got)
-    better = warm and rate(network, work.best, work.got) > snr
-    if not (better and starts.has_beams(network, work.got)):
+    point, warm, got = work.point, work.trial, work.got
+    starts.draw(network, gaussians, rules.rank, log["start"], point)
+    if log["start"] % 2 == 0:
+        starts.quieten(network, point, work.trial, work.before, got)
+    snr = rate(network, point, got)
+    if log["start"]:
+        return snr, False
+    log["deadline"] = now() + rules.deadline_s
+    given = read(best, k, network, rules.rank, warm)
+    if not (given and rate(network, warm, got) > snr and starts.has_beams(network, got)):
         return snr, False
     if rules.rank == 2 and rules.starts == 1:  # or else the other starts bring a second beam
-        starts.widen(network, work.best, work.got, work.point)
-    copy(work.best, work.point)
-    return rate(network, work.point, work.got), True
+        starts.widen(network, warm, got, point)
+    copy(warm, point)
+    return rate(network, point, got), True
 
 
 @stage
 def _ascend(
     engine: Any,
-    network: Reduced,
+    network: Problem,
     rules: Rules,
     pace: _Pace,
-    work: Work,
+    work: _Work,
     first: float,
     goal: float,
-    deadline: float,
-    log: Log,
-    start: int,
+    log: Any,
 ) -> tuple[float, int]:
     """Iterate from `point`, whose minimum SNR is `first`, for as long as it may reach `goal`.
 
@@ -202,7 +174,7 @@ def _ascend(
             extrapolate(network, work.before, trial)
             rate(network, trial, got)
         accuracy = Accuracy(least, pace.of_gain, snr)
-        trouble = _minimise(engine, network, trial, got, iteration == 1, accuracy)
+        trouble = _minimise(engine, work.interior, network, trial, got, iteration == 1, accuracy)
         reached = rate(network, trial, got)
         last, progress = progress, 1 - snr / reached if reached > snr else 0.0
         if progress:
@@ -211,30 +183,36 @@ def _ascend(
             copy(trial, point)
         work.history[iteration - 1] = snr
         if trouble:
-            _note(log, start, iteration, trouble, progress > 0)
+            _note(log, iteration, trouble, progress > 0)
 
         within_reach = snr * (1 + _PATIENCE[rules.rank - 1] * max(progress, last))
         if _PLATEAU * goal < within_reach < goal or (progress < rules.tolerance and not ahead):
             return snr, iteration
-        if now() > deadline:
-            _note(log, start, iteration, OUT_OF_TIME, False)
+        if now() > log["deadline"]:
+            _note(log, iteration, OUT_OF_TIME, False)
             return snr, iteration
         ahead = progress >= rules.tolerance and (ahead or progress < pace.momentum_below)
-    _note(log, start, iteration, STILL_RISING, False)
+    _note(log, iteration, STILL_RISING, False)
     return snr, iteration
 
 
 @compiled_as(interior.minimise)
 def _minimise(
-    engine: Any, network: Reduced, z: Floats, got: Floats, first: bool, accuracy: Accuracy
+    engine: Any,
+    work: Interior,
+    network: Problem,
+    z: Floats,
+    got: Floats,
+    first: bool,
+    accuracy: Accuracy,
 ) -> int:
     """Outside compiled code the engine is a `ConicEngine`, which works to its own accuracy."""
     return int(engine.minimise(network, z))
 
 
 @helper
-def _note(log: Log, start: int, iteration: int, trouble: int, rose: bool) -> None:
-    if log.counts[_NOTES] < len(log.notes):
-        note = log.notes[log.counts[_NOTES]]
-        note[0], note[1], note[2], note[3] = start + 1, iteration, trouble, rose
-        log.counts[_NOTES] += 1
+def _note(log: Any, iteration: int, trouble: int, rose: bool) -> None:
+    if log["noted"] < _MOST_NOTES:
+        note = log["notes"][log["noted"]]
+        note[0], note[1], note[2], note[3] = log["start"] + 1, iteration, trouble, rose
+        log["noted"] += 1

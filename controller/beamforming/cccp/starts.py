@@ -4,10 +4,9 @@ import math
 
 from controller.beamforming.arguments import Floats
 from controller.beamforming.cccp.points import (
-    OWN,
     A,
-    Reduced,
     beam,
+    has_direct_links,
     heard,
     inner,
     mix,
@@ -15,23 +14,23 @@ from controller.beamforming.cccp.points import (
     set_beam,
     signal_power,
 )
-from controller.beamforming.cccp.units import has_direct_links
 from controller.beamforming.compiled import helper, stage
-from controller.beamforming.dense import clear, copy, squared
+from controller.beamforming.dense import copy, squared
+from controller.beamforming.problem import OWN, Problem
 
 _NARROW = 0.1  # a second beam with less than this share of the first one's amplitude is as none
 _FAINT = 1e-3  # and so are beams that bring no destination this share of its SNR
 
 
 @helper
-def draw(network: Reduced, gaussians: Floats, rank: int, start: int, z: Floats) -> None:
+def draw(network: Problem, gaussians: Floats, rank: int, start: int, z: Floats) -> None:
     """Set `z` to random beams, with the source and the median relay at the most that they may send.
 
     The source spends half of its power on slots 1 and 2, or all of it if only relays can hear it.
     Unequal relays keep a symmetric network off a saddle. The point may exceed the limits.
     """
     source = network.transmitters - 1
-    clear(z)
+    z.fill(0.0)
     z[A] = a = 4.0 if has_direct_links(network) else 2.0
     for n in range(source + 1):
         for k in range(rank):
@@ -46,13 +45,13 @@ def draw(network: Reduced, gaussians: Floats, rank: int, start: int, z: Floats) 
         if below <= source // 2:
             median = max(median, inner(z, z, r))
     for r in range(source):
-        share = network.shares[OWN, r] * (network.relay_snr[r] / a + 1)
+        share = network.shares[OWN + r, r] * (network.relay_snr[r] / a + 1)
         mix(z, r, 1 / math.sqrt(share * median), z, 0.0)
     mix(z, source, math.sqrt((a / 2 - 1) / inner(z, z, source)), z, 0.0)
 
 
 @stage
-def quieten(network: Reduced, z: Floats, drawn: Floats, forwarded: Floats, got: Floats) -> None:
+def quieten(network: Problem, z: Floats, drawn: Floats, forwarded: Floats, got: Floats) -> None:
     """Turn down the relays that forward the most noise, as far as that costs under 3 dB of SNR.
 
     A relay that hears the source badly and drowns a destination puts CCCP on a plateau: the SNR
@@ -87,7 +86,7 @@ def _hold_below(drawn: Floats, forwarded: Floats, relays: int, decade: int, z: F
 
 
 @helper
-def has_beams(network: Reduced, got: Floats) -> bool:
+def has_beams(network: Problem, got: Floats) -> bool:
     """Return whether slots 3 and 4 count at any destination. From silence, the SNR has no slope."""
     for m in range(network.destinations):
         beams = squared(heard(got, m, 0)) + squared(heard(got, m, 1))
@@ -97,7 +96,7 @@ def has_beams(network: Reduced, got: Floats) -> bool:
 
 
 @helper
-def widen(network: Reduced, z: Floats, got: Floats, random: Floats) -> None:
+def widen(network: Problem, z: Floats, got: Floats, random: Floats) -> None:
     """Mix some of `random` into a warm start that has, in effect, one beam where two may be used.
 
     CCCP never leaves rank one, since the SNR has no slope towards a beam that is zero. The test is

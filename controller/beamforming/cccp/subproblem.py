@@ -20,10 +20,8 @@ from controller.beamforming.arguments import Floats
 from controller.beamforming.cccp.points import (
     MAX_A,
     NOISE,
-    OWN,
     PARTS,
     A,
-    Reduced,
     T,
     X,
     heard,
@@ -34,7 +32,7 @@ from controller.beamforming.cccp.points import (
     signal_power,
 )
 from controller.beamforming.compiled import helper
-from controller.beamforming.dense import clear
+from controller.beamforming.problem import OWN, Problem
 
 # How much a may grow in one iteration. From a poor start, the tangent can favour a source that is
 # nearly silent in slots 1 and 2, and the way back from there is very slow.
@@ -68,20 +66,20 @@ def highest_a(a: float) -> float:
 
 
 @helper
-def linearise(network: Reduced, sub: Subproblem, first: int, end: int) -> None:
+def linearise(network: Problem, sub: Subproblem, first: int, end: int) -> None:
     """Fill in a range of rows. One that is VACANT says −1 ≤ 0, unless it bounds a."""
-    origin, at_origin, q = sub.origin, sub.at_origin, network.steering
+    origin, at_origin = sub.origin, sub.at_origin
     for row in range(first, end):
         m, noise, slope = sub.members[row], sub.noise[row], sub.slope[row]
-        clear(noise)
-        clear(slope)
+        noise.fill(0.0)
+        slope.fill(0.0)
         sub.offset[row] = 1.0
         if m == VACANT:
             continue
         scale, direct = 1 / signal_power(network, at_origin, m), network.direct[m]
         noise[T], slope[A], sub.offset[row] = origin[A] * scale, -1 / origin[A], 2 * direct * scale
         for n in range(network.transmitters):
-            gain, back = network.noise_gain[n, m], complex(q[n, 0, m], -q[n, 1, m])
+            gain, back = network.noise_gain[n, m], network.steering[n, m].conjugate()
             for k in range(2):
                 set_beam(slope, n, k, back * heard(at_origin, m, k))
             mix(slope, n, 2 * scale, origin, 2 * scale * direct * gain)
@@ -92,12 +90,12 @@ def linearise(network: Reduced, sub: Subproblem, first: int, end: int) -> None:
 
 @helper
 def screen(
-    network: Reduced, sub: Subproblem, rows: int, z: Floats, got: Floats, excess: Floats
+    network: Problem, sub: Subproblem, rows: int, z: Floats, got: Floats, excess: Floats
 ) -> None:
     """Set `got` to what is received from `z`, and `excess` to the constraints that have no row."""
     origin, at_origin, destinations = sub.origin, sub.at_origin, np.uint64(network.destinations)
     receive(network, z, got)
-    clear(excess)
+    excess.fill(0.0)
     for n in range(network.transmitters):
         overlap = inner(origin, z, n)
         for m in range(destinations):

@@ -9,5 +9,5 @@ x = diag(X), the minimum SNR is at least γ if
 This is linear in X and linear in b, but not in both. `program` solves it at one b, with the method
 in `interior`. `certificate` turns the multipliers at two values of b into a bound for all between
 them, and `search` adds values until that bound is tight. `grid` is the paper's search.
-`relaxation` is what callers see, and `designs` gets weights from X, through `randomisation`.
+`relaxation` is what callers see, and `randomisation` gets weights from X.
 """

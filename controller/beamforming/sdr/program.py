@@ -26,18 +26,19 @@ class Candidate:
 
 
 class Program:
-    """A `Problem` in terms of X. With no direct links, the source has no row or column in X."""
+    """A flat `Problem` in terms of X. With no direct links, X has no row for the source."""
 
     def __init__(self, problem: Problem) -> None:
-        size = problem.relay_snr.size + bool(problem.direct.any())
-        self.steering = problem.steering[:size].T.copy()  # (M, N)
-        self.noise_gain = problem.noise_gain[:size].T.copy()  # (M, N)
-        self.direct = problem.direct  # (M,)
+        (self.direct,), (relay_snr,) = problem.direct, problem.relay_snr  # (M,) and (R,)
+        size = relay_snr.size + bool(self.direct.any())
+        self.steering = problem.steering[0, :size].T.copy()  # (M, N)
+        self.noise_gain = problem.noise_gain[0, :size].T.copy()  # (M, N)
         # Transmitter n sends x_n (b heard_n + noise_n).
-        self._heard = np.append(problem.relay_snr, 1.0)[:size]
-        self._noise = np.append(np.ones_like(problem.relay_snr), 0.0)[:size]
-        self.own = 2 * problem.shares[:, -1]  # (L,)
-        shares = np.column_stack([problem.shares[:, :-1], self.own])[:, :size]
+        self._heard = np.append(relay_snr, 1.0)[:size]
+        self._noise = np.append(np.ones_like(relay_snr), 0.0)[:size]
+        in_force = problem.distinct_shares()
+        self.own = 2 * in_force[:, -1]  # (L,)
+        shares = np.column_stack([in_force[:, :-1], self.own])[:, :size]
         self.signal, self.forwarded = shares * self._heard, shares * self._noise  # (L, N)
 
     def power_per_unit(self, b: float) -> Floats:

@@ -1,4 +1,4 @@
-"""Beams from the relaxation's X: the best of many Gaussian draws with that covariance.
+"""R1-SDR2D and R2-SDR2D: beams from the relaxation's X, or from draws with that covariance.
 
 A single beam is scaled up to the limits. A pair gets the powers (p1, p2) of the linear program
 
@@ -14,23 +14,45 @@ import math
 import numpy as np
 
 from controller.beamforming.arguments import Complexes, Floats
+from controller.beamforming.containers import Solution
+from controller.beamforming.limits import fit_to_limits
+from controller.beamforming.problem import Normalised
 from controller.beamforming.sdr.program import Program
+from controller.beamforming.sdr.relaxation import optimise
 
 _BATCH = 200
 _SECTIONS = 24  # they narrow the split between two beams to 1e-5
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
-def best_draw(
+def design(
+    normalised: Normalised, search: str, rank: int, count: int, rng: np.random.Generator
+) -> Solution:
+    """Return the eigenvectors if the rank of X allows, or else the best of `count` draws."""
+    if not normalised.reachable.any():
+        return normalised.silence()[0]
+    relaxation, program, b, factor = optimise(normalised.problem, search)
+    found = factor[:, :rank].T
+    if relaxation.rank > rank:
+        found = _best_draw(program, b, factor, rank, count, rng)
+    alpha1, beams = np.sqrt([b]), np.zeros((1, 2, normalised.problem.transmitters), np.complex128)
+    beams[0, : len(found), : len(factor)] = found
+    beams[..., -1] *= alpha1
+    weights = normalised.weights(alpha1, beams)
+    weights = fit_to_limits(normalised.channels, normalised.limits, weights)
+    return normalised.solutions(weights, relaxation.notes)[0]
+
+
+def _best_draw(
     program: Program, b: float, factor: Complexes, rank: int, count: int, rng: np.random.Generator
 ) -> Complexes:
-    """Return the best beams, (N, rank), of `count` draws. A larger count only adds to the draws."""
+    """Return the best beams, (rank, N), of `count` draws. A larger count only adds to the draws."""
     winners = []
     for done in range(0, count, _BATCH):
         shape = min(_BATCH, count - done), rank, 2 * len(factor)
         draws = rng.standard_normal(shape).view(np.complex128) @ factor.T
         beams, snrs = scale(program, b, draws)
-        winners.append((snrs.max(), beams[snrs.argmax()].T))
+        winners.append((snrs.max(), beams[snrs.argmax()]))
     return np.asarray(max(winners, key=lambda winner: winner[0])[1])
 
 

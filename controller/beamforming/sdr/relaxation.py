@@ -45,16 +45,6 @@ class Relaxation:
     notes: tuple[str, ...]
 
 
-@dataclass(frozen=True, eq=False)
-class Optimum:
-    """A `Relaxation`, with what a design needs to draw beams from it."""
-
-    relaxation: Relaxation
-    program: "Program"
-    b: float
-    factor: Complexes  # (N, N) F, with X = F Fᴴ and the strongest column first
-
-
 def upper_bound(
     channels: Channels, limits: PowerLimits, *, tolerance_db: float = TOLERANCE_DB
 ) -> float:
@@ -87,10 +77,13 @@ def relax(
     normalised = normalise(channels, limits)
     if not normalised.reachable.any():
         return Relaxation(0.0, 0.0, np.empty(0), 0, ())
-    return optimise(normalised.problem, search, tolerance_db).relaxation
+    return optimise(normalised.problem, search, tolerance_db)[0]
 
 
-def optimise(problem: Problem, search: str, tolerance_db: float = TOLERANCE_DB) -> Optimum:
+def optimise(
+    problem: Problem, search: str, tolerance_db: float = TOLERANCE_DB
+) -> tuple[Relaxation, "Program", float, Complexes]:
+    """Return also the program, the best b, and F with X = F Fᴴ and its strongest column first."""
     from controller.beamforming.sdr.grid import grid_search
     from controller.beamforming.sdr.program import Program
     from controller.beamforming.sdr.search import branch_and_bound
@@ -110,7 +103,7 @@ def optimise(problem: Problem, search: str, tolerance_db: float = TOLERANCE_DB) 
     factor = vectors * np.sqrt(values) / amplitudes[:, None]
     shares = values / values[0]
     rank = _rank(program, best, shares, factor)
-    return Optimum(Relaxation(bound, best.snr, shares, rank, tuple(notes)), program, best.b, factor)
+    return Relaxation(bound, best.snr, shares, rank, tuple(notes)), program, best.b, factor
 
 
 def _rank(program: "Program", best: "Candidate", shares: Floats, factor: Complexes) -> int:

@@ -66,13 +66,13 @@ def test_only_a_change_to_what_is_compiled_in_renews_the_cache(load, tmp_path):
 
 
 @pytest.mark.parametrize("kind", ["nbi", "nbc"])
-@pytest.mark.parametrize("damage", [lambda _: b"", lambda old: old[:-40], lambda _: b"garbage"])
-def test_a_damaged_cache_is_replaced(load, tmp_path, kind, damage):
+def test_a_damaged_cache_is_replaced(load, tmp_path, kind):
     load()["answer"]()
     (path,) = tmp_path.rglob(f"*.{kind}")
-    path.write_bytes(damaged := damage(path.read_bytes()))
-    assert load()["answer"]() == 7
-    assert path.read_bytes() != damaged
+    for damaged in (b"", path.read_bytes()[:-40], b"garbage"):
+        path.write_bytes(damaged)
+        assert load()["answer"]() == 7
+        assert path.read_bytes() != damaged
 
 
 def test_a_cache_that_cannot_be_written_is_done_without(load, tmp_path, caplog):
@@ -85,16 +85,17 @@ def test_a_cache_that_cannot_be_written_is_done_without(load, tmp_path, caplog):
 
 
 @pytest.mark.slow
-def test_the_same_seed_gives_the_same_bits_in_any_process_and_wherever_the_arrays_lie():
+def test_the_same_seed_gives_the_same_bits_in_any_process_and_whatever_memory_it_is_given():
     script = """
-from controller.beamforming.cccp.batch import work_arrays
+import numpy as np
 from testbed import PowerLimits, draw_channels, solve
 ballast = []
 for seed in range(30):
     channels, answers = draw_channels(relays=3 + seed % 2, destinations=5, seed=seed), set()
     for repeat in range(10):
         ballast.append(bytearray(600 + 8 * repeat))
-        work_arrays.cache_clear()
+        spoilt = [np.full(size, np.nan) for size in range(8, 400, 8)]  # numba reuses their memory
+        del spoilt
         answers.add(solve(channels, PowerLimits.paper(100)).snr.tobytes())
     assert len(answers) == 1
     print(answers)

@@ -17,12 +17,5 @@ def test_factorising_and_substituting_solves_the_normal_equations(size, width):
     assert vector == pytest.approx(expected)
 
 
-def test_aligned_zeros_begin_on_a_cache_line():
-    for array in [dense.aligned_zeros(rows, 3) for rows in range(1, 9)]:
-        assert array.ctypes.data % 64 == 0
-        assert array.shape[1] == 3
-        assert not array.any()
-
-
 def test_a_matrix_that_is_not_positive_definite_is_refused():
     assert not dense.factorise(np.diag([1.0, 1, 1, -2]), 4, np.ones((4, 1)))

@@ -73,7 +73,6 @@ def test_a_receivers_gain_does_not_change_its_answer():
 
 
 def test_among_very_many_fading_destinations_it_still_leaves_rank2():
-
     many = Channels([30, 30], np.ones((2000, 2)), np.zeros(2000))
     error = ChannelError(0, 0, np.ones(many.g.shape), 0, 0)
     found = solve(many, LIMITS, scheme="rank2-robust", error=error, starts=1)

@@ -15,7 +15,6 @@ from controller.beamforming import (
     check_limits,
     make_scheme,
     powers,
-    schemes,
     solve,
     warm_up,
 )
@@ -132,16 +131,6 @@ def test_solve_names_a_bad_argument(arguments, message):
         solve(**{"channels": network(0), "limits": LIMITS, **arguments})
 
 
-def test_a_scheme_that_derives_from_rank2_has_its_own_solve_called(monkeypatch):
-    class Quieter(SCHEMES["rank2"]):
-        def solve(self, channels, limits, rng, warm_start):
-            return super().solve(channels, PowerLimits.paper(0.1), rng, warm_start)
-
-    monkeypatch.setattr(schemes, "SCHEMES", {**SCHEMES, "quieter": Quieter})
-    expected = solve(network(0), PowerLimits.paper(0.1)).min_snr
-    assert solve(network(0), LIMITS, scheme="quieter").min_snr == expected
-
-
 def test_libraries_load_only_when_needed_and_warming_up_leaves_nothing_to_compile():
     script = """
 import sys
@@ -161,3 +150,11 @@ assert "cvxpy" not in sys.modules
 """
     result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert result.returncode == 0, result.stderr
+
+
+def test_a_solution_with_a_field_replaced_is_checked_and_keeps_the_others():
+    found = solve(network(0), LIMITS)
+    one_beam = replace(found, w2=[0] * 4)
+    assert (one_beam.w2.any(), one_beam.min_snr) == (False, found.min_snr)
+    with pytest.raises(ValueError, match=r"^w2 must have the shape"):
+        replace(found, w2=[0])

@@ -2,7 +2,9 @@ import numpy as np
 import pytest
 
 from controller.beamforming import Channels, PowerLimits, check_limits, solve
-from controller.beamforming.cccp import Rules, Task, batch, conic, interior
+from controller.beamforming.cccp import batch, conic, interior
+from controller.beamforming.cccp.race import Rules
+from controller.beamforming.context import Task
 from testbed.channels import draw_channels
 from tests.controller.beamforming.networks import db, gaussian, network
 
@@ -18,9 +20,11 @@ def run(engine, channels):
 @pytest.fixture
 def set_tactics(monkeypatch):
     def set_most_steps(bold, cautious):
-        monkeypatch.setattr(interior, "BOLD", interior.BOLD._replace(max_steps=bold))
-        monkeypatch.setattr(interior, "CAUTIOUS", interior.CAUTIOUS._replace(max_steps=cautious))
-        monkeypatch.setattr(batch, "work_arrays", batch.work_arrays.__wrapped__)
+        each = (
+            interior.BOLD._replace(max_steps=bold),
+            interior.CAUTIOUS._replace(max_steps=cautious),
+        )
+        monkeypatch.setattr(interior, "TACTICS", each)
 
     return set_most_steps
 

@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 
 from controller.beamforming import PowerLimits, check_limits, make_scheme, solve, upper_bound
-from controller.beamforming.cccp import Rules, Task, batch, conic
+from controller.beamforming.cccp import batch, conic
+from controller.beamforming.cccp.race import Rules
+from controller.beamforming.context import Task
 from testbed.channels import draw_channels
 from tests.controller.beamforming.networks import db, gaussian, network
 

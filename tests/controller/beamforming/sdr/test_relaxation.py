@@ -1,4 +1,5 @@
 from dataclasses import replace
+from unittest import mock
 
 import cvxpy as cp
 import numpy as np
@@ -16,8 +17,9 @@ from controller.beamforming import (
     upper_bound,
 )
 from controller.beamforming.problem import normalise
-from controller.beamforming.sdr import grid, interior, search
+from controller.beamforming.sdr import grid, interior, randomisation, search
 from controller.beamforming.sdr.program import Program
+from controller.beamforming.sdr.relaxation import optimise
 from testbed.channels import draw_channels
 from tests.controller.beamforming.networks import db, network, problems
 
@@ -48,10 +50,12 @@ def test_the_bound_lies_just_above_a_closed_form(channels, limits, optimum, tole
 @settings(max_examples=40, derandomize=True, deadline=None, database=None)
 @given(problems())
 def test_no_scheme_exceeds_the_bound_and_rank_two_meets_it_where_the_rank_allows(problem):
-    relaxation = relax(*problem)
+    optimum = optimise(normalise(*problem).problem, "branch-and-bound")
+    relaxation = optimum[0]
     assert db(relaxation.bound / relaxation.min_snr) <= 0.01
     for name in [name for name in SCHEMES if name != "decode-forward"]:  # which does not amplify
-        found = solve(*problem, scheme=name)
+        with mock.patch.object(randomisation, "optimise", return_value=optimum):  # search once
+            found = solve(*problem, scheme=name)
         check_limits(*problem, found)
         assert found.min_snr <= relaxation.bound
         if relaxation.rank <= {"rank2-sdr": 2, "rank1-sdr": 1}.get(name, 0):
