@@ -59,7 +59,7 @@ class Drawing:
             self.canvas = Canvas((_PAGE if content.wide else _COLUMN, _X_AXIS), 72, layout=layout)
             self._tiles = self._draw(content)
             self._add_legend()
-            stamp = wrapped(stamp, _COLUMN)
+            stamp = "\n".join(wrapped(line, _COLUMN) for line in stamp.splitlines())
             self.canvas.supxlabel(stamp, x=0.99, ha="right", fontsize=6, color="#555555")
             self._grow(LINE_INCHES * stamp.count("\n"))
             for label in self.canvas.findobj(Text):

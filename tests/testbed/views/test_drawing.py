@@ -147,6 +147,11 @@ def test_names_in_any_script_stay_text_and_a_lacking_font_is_named(tmp_path, cap
     assert b"LastResort" not in (tmp_path / "key.pdf").read_bytes()
 
 
+def test_a_long_note_does_not_push_the_radios_off_a_figure(tmp_path):
+    drawing = save_figure(named("a"), tmp_path, "Simulated radios", "Shadowing: 8 dB; " * 20)
+    assert drawing.canvas.get_supxlabel().endswith("…\nSimulated radios")
+
+
 def test_latex_that_pdflatex_cannot_set_says_so(tmp_path):
     for name, needs in {"Küche": False, "окно": True, "窓": True}.items():
         write_table(Table("Title", ["at"], [[name]]), tmp_path / "t.tex", "Simulated radios")
