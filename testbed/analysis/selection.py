@@ -37,14 +37,19 @@ class Selected:
         """Return the position of a survey's node in a round, and the step. Others have neither."""
         if not self.survey:
             return "", ""
-        sweep, probes = self._sweeps[number], self.survey.probes
-        probe_at = dict(zip(self.survey.positions, itertools.cycle(probes)))
-        at = {probe_at[name]: name for name in sweep["position"].split(",")}
-        return at.get(node, ""), sweep["step"]
+        stops, step = self._stops[number]
+        return stops.get(node, ""), step
 
     @cached_property
-    def _sweeps(self) -> dict[int, Mapping[str, str]]:
-        return {row.round: row.sweep for row in self.run.rows(RoundRow)}
+    def _stops(self) -> dict[int, tuple[dict[str, str], str]]:
+        """Each round's positions by their probe, and its step."""
+        assert self.survey is not None
+        probe_at = dict(zip(self.survey.positions, itertools.cycle(self.survey.probes)))
+        stops = {}
+        for row in self.run.rows(RoundRow):
+            positions = row.sweep["position"].split(",")
+            stops[row.round] = {probe_at[name]: name for name in positions}, row.sweep["step"]
+        return stops
 
     @cached_property
     def tally(self) -> Tally:
