@@ -7,10 +7,10 @@ from pathlib import Path
 from testbed.studies.plan import SweptKey
 from testbed.studies.schema import UPPER_BOUND
 from testbed.studies.summaries import Results, Summary
-from testbed.studies.tables import NO_RADIOS
+from testbed.studies.tables import NO_RADIOS, incomplete_note
 from testbed.views.figures import BLACK, Axis, Plot, Series, colour, estimate_series
 from testbed.views.files import save_figure
-from testbed.views.wording import counted, keyed
+from testbed.views.wording import counted, joined, keyed
 
 RATE = Axis("rate", "Minimum Shannon rate (bit/s/Hz)")
 SNR = Axis("min_snr_db", "Minimum SNR (dB)")
@@ -58,7 +58,8 @@ def plot_of(results: Results, metric: Axis, condition: tuple[float | str, ...], 
     counts = sorted({summary.compared for summary in here} - {0}) or [0]
     draws = counted(counts[-1], "draw")
     case = "; ".join([*fixed, f"{counts[0]:,} to {draws}" if len(counts) > 1 else draws])
-    return Plot(key, f"{metric.label}, with 95% intervals", case, x_axis, metric, series)
+    note = joined(incomplete_note(results, here), case)
+    return Plot(key, f"{metric.label}, with 95% intervals", note, x_axis, metric, series)
 
 
 def series_of(results: Results, metric: Axis, curve: Mapping[float, Summary], index: int) -> Series:

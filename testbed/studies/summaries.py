@@ -27,6 +27,8 @@ class Summary:
     troubled: int
     compared: int
     """How many draws the means are over."""
+    incomplete: int
+    """How many of those leave out a destination, since no scheme could reach it."""
     rate: Estimate
     min_snr_db: Estimate
     gap_db: Estimate
@@ -99,6 +101,7 @@ def _summaries(
         return mean_of([sum(room) / len(room) for room in rooms.values()])
 
     for method, outcomes, failed in zip(study.methods, by_method, failures, strict=True):
+        compared = set(common) - failed
         gaps: list[float | None] = [None] * len(results)
         if bounds and method.name != UPPER_BOUND and _is_bounded(method, outcomes, "min_snr_db"):
             for n in common:
@@ -110,7 +113,8 @@ def _summaries(
             outcomes=outcomes,
             failed=len(failed),
             troubled=sum(outcome.status == "troubled" for outcome in outcomes),
-            compared=len(set(common) - failed),
+            compared=len(compared),
+            incomplete=sum(results[n].left_out > 0 for n in compared),
             rate=mean([outcome.rate for outcome in outcomes]),
             min_snr_db=mean([outcome.min_snr for outcome in outcomes], to_db),
             gap_db=mean(gaps),

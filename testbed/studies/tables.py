@@ -5,8 +5,10 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from nodes.decibels import to_db
+from nodes.errors import listed
 from testbed.analysis import Estimate
 from testbed.export.files import write_csv
+from testbed.studies.plan import SweptKey
 from testbed.studies.replay import ONLY_PREDICTED
 from testbed.studies.summaries import Results, Summary
 from testbed.views.elements import Table
@@ -14,6 +16,8 @@ from testbed.views.latex import write_table
 from testbed.views.wording import number
 
 NO_RADIOS = "Computed, with no radios"
+
+_MOST_NAMED = 4
 
 
 def write_tables(results: Results, folder: Path) -> None:
@@ -56,6 +60,7 @@ def means_table(results: Results) -> Table:
     ]
     headings = ["scheme", "Shannon rate", "SNR (dB)", "draws", "failed"]
     notes = ["Means ± half of the 95% interval, over the draws on which no scheme failed."]
+    notes += filter(None, [incomplete_note(results, results.summaries)])
     if _has_origins(results):
         notes.append("Each run or placement counts once.")
     if free := results.beyond_the_bound("rate"):
@@ -64,6 +69,15 @@ def means_table(results: Results) -> Table:
         notes.append(ONLY_PREDICTED)
     keys = [axis.key for axis in axes]
     return Table("The worst destination", keys + headings, rows, " ".join(notes), len(axes) + 1)
+
+
+def incomplete_note(results: Results, summaries: Iterable[Summary]) -> str:
+    """Name the points whose worst destination may be missing from the means, if there are any."""
+    if not (points := {each.point.values: None for each in summaries if each.incomplete}):
+        return ""
+    names = [" with ".join(map(SweptKey.describe, results.study.axes, each)) for each in points]
+    where = f" at {listed(names, _MOST_NAMED)}" if any(names) else ""
+    return f"Some draws leave out an unreached destination, so the means may be too high{where}."
 
 
 def plus_minus(mean: Estimate, digits: int = 2) -> str:
@@ -94,6 +108,7 @@ def _summary_row(summary: Summary) -> Mapping[str, object]:
         "worst_gap_db": summary.worst_gap_db,
         "compared": summary.compared,
         "radios": NO_RADIOS,
+        "incomplete": summary.incomplete,
     }
 
 

@@ -9,6 +9,7 @@ from testbed import Channels, PowerLimits, solve
 from testbed.errors import InputError
 from testbed.records import open_run
 from testbed.records.survey import read_survey
+from testbed.studies.figures import SNR, plot_of
 from testbed.studies.load import load_study
 from testbed.studies.tables import means_table
 from tests.commands import command
@@ -87,6 +88,20 @@ def test_each_power_and_attenuation_of_a_run_is_a_point_with_all_of_its_rounds(t
     columns = "attenuation_db", "power.total_dbm", "draws"
     found = [[float(row[key]) for key in columns] for row in rows(tmp_path / "out/summary.csv")]
     assert found == [[0, 10, 2], [0, 20, 1], [3, 20, 1]]
+
+
+def test_a_point_whose_soundings_missed_a_destination_is_named_wherever_its_mean_is_shown(tmp_path):
+    with Planted(tmp_path / "run") as planted:
+        for total, missing in [(1.0, ["dest-1"]), (1.0, []), (10.0, []), (10.0, [])]:
+            planted.add({"rank2": [1, 1]}, total=total, missing=missing)
+    results = run(write(tmp_path, STUDY % "run"), tmp_path / "out")
+    assert [row["incomplete"] for row in rows(tmp_path / "out/summary.csv")] == ["1", "0"]
+    for shown in (means_table(results), plot_of(results, SNR, (), "snr")):
+        assert "the means may be too high at 0 dBm." in shown.note
+
+    plant(tmp_path / "whole", 2)
+    whole = run(write(tmp_path, STUDY % "whole"), tmp_path / "other")
+    assert "too high" not in means_table(whole).note + plot_of(whole, SNR, (), "snr").note
 
 
 def test_an_older_record_is_said_to_have_only_predictions(tmp_path, caplog):
