@@ -139,7 +139,7 @@ def mean_share(shares: Reals, trials: float) -> Estimate:
 
 
 def _effective_trials(share: float, trials: float, half_width: float) -> float:
-    """Korn and Graubard's."""
+    """Return how many independent trials would give this 95% interval, after Korn and Graubard."""
     if not (half_width > 0 and 0 < share < 1):
         return trials
     return min(trials, share * (1 - share) * float(ndtri(1 - TAIL) / half_width) ** 2)

@@ -77,7 +77,7 @@ def load_hdf5(content: bytes) -> Arrays:
 
 
 def load_touchstone(content: bytes, name: str, relays: int | None) -> Arrays:
-    """Its ports are the source, the relays and the destinations."""
+    """The file's ports are the source, the relays and the destinations, in that order."""
     try:
         from skrf.io.touchstone import Touchstone
     except ImportError:

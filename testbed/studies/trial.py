@@ -90,13 +90,11 @@ def run_trial(trial: StudyTrial) -> TrialResult:
         raise RunError(f"a worker has relay-testbed {__version__}. Install {trial.version} there.")
     _use_one_thread()
     try:
-        subbands = trial.channels.subbands
-        reachable = np.any([normalise(each, trial.limits).reachable for each in subbands], axis=0)
-        places = np.flatnonzero(reachable).tolist()
-        outcomes = tuple(_attempt(method, trial, places) for method in trial.methods)
+        reachable = np.flatnonzero(normalise(trial.channels, trial.limits).reachable).tolist()
+        outcomes = tuple(_attempt(method, trial, reachable) for method in trial.methods)
     except ValueError as error:  # not one solver's failure, so going on would gain nothing
         raise RunError(f"draw {trial.draw} cannot be run: {error}") from None
-    return TrialResult(trial.point, trial.draw, trial.destinations - len(places), outcomes)
+    return TrialResult(trial.point, trial.draw, trial.destinations - len(reachable), outcomes)
 
 
 def _attempt(method: Method, trial: StudyTrial, reachable: list[int]) -> MethodOutcome:

@@ -57,7 +57,7 @@ def tabulate(
     note: str = "",
     key: str = "",
 ) -> list[Table]:
-    """Return a table without the columns that are empty in every row, or with no rows none."""
+    """Return one table, or none if there are no rows. A column that is all empty is left out."""
     cells = {heading: list(map(cell, rows)) for heading, cell in {**texts, **numbers}.items()}
     shown = {heading: column for heading, column in cells.items() if any(column)}
     headings = list(map(str.strip, shown))

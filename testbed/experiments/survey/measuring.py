@@ -136,7 +136,7 @@ def _in_its_format(point: Point, design: Design) -> Point:
 
 
 def standard_error(frames: Sequence[Measurement], averaged: float) -> float:
-    """Return that of the frames' mean SNR, where the links stand still.
+    """Return the standard error of the frames' mean SNR, where the links stand still.
 
     What they scatter beyond their own errors is the transmitters' phase noise. The weights follow
     phases that are `averaged` over so many soundings, so all frames share that part of it.
@@ -148,7 +148,7 @@ def standard_error(frames: Sequence[Measurement], averaged: float) -> float:
 
 
 def _error_in_motion(frames: Sequence[Measurement]) -> float:
-    """Return it where they move, so that neighbouring frames are alike and count as fewer."""
+    """Return the mean's standard error where links move, and so neighbouring frames are alike."""
     snrs = [each.snr for each in frames]
     if len(snrs) == 1:
         return max(_own_error(frames), snrs[0])  # as in Rayleigh fading

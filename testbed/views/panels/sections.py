@@ -16,7 +16,7 @@ Sections = dict[str, list[Element]]
 
 
 def sections_in(view: Snapshot) -> Sections:
-    """A run that has no frame yet has none."""
+    """Return each section's elements by its title. A run without a frame has no sections."""
     if view.survey:
         return _of_a_survey(view, view.survey)
     return _of_a_run(view) if view.frames else {}

@@ -3,6 +3,7 @@
 import pickle
 from dataclasses import replace
 from types import SimpleNamespace
+from weakref import WeakValueDictionary
 
 import numpy as np
 import pytest
@@ -125,8 +126,16 @@ def test_memory_does_not_grow_with_the_rounds(tmp_path):
     (frame,) = (run := open_run(tmp_path)).frames()
 
     def size(rounds):
-        snrs = enumerate(rng.normal(10, 0.3, (rounds, 2)))
-        frames = (replace(frame, round=number, measured_snr=snr) for number, snr in snrs)
-        return len(pickle.dumps(Tally(run, frames)))
+        """Return the most frames that were held at once, and the bytes that are left."""
+        held, counts = WeakValueDictionary(), []
 
-    assert size(1024) < 1.1 * size(256)
+        def frames():
+            for number in range(rounds):
+                held[number] = snr = rng.normal(10, 0.3, 2)
+                counts.append(len(held))
+                yield replace(frame, round=number, measured_snr=snr)
+
+        left = len(pickle.dumps(Tally(run, frames())))
+        return np.array([max(counts), left])
+
+    assert (size(1024) < 1.1 * size(256)).all()
