@@ -23,7 +23,7 @@ from nodes.kernels import load_kernels
 from nodes.messages import SoundedLinks, SourceLink
 
 _TINY = 1e-300
-_ERRORS = np.array([NOW, NOW, HEARD])  # whose errors each of the three has
+_ERRORS = np.array([NOW, NOW, HEARD])  # the view whose errors THEN, NOW and HEARD each get
 _ONES = np.ones((3, 1))
 
 

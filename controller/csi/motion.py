@@ -45,7 +45,7 @@ def covariance(lags_s: Reals, models: Sequence[int] = ALL_MODELS) -> Reals:
 
 
 class Sampling:
-    """Some models, for W soundings that were made so long before the latest, and were so long.
+    """Some models' covariances among W soundings of these ages and lengths, decomposed.
 
     With D = diag(√lengths) and D K D = Q T Qᵀ, a link of power S and noise n / length has the
     parts z = Qᵀ D y, of covariance S T + n I. So one decomposition serves every link. T is
@@ -75,12 +75,14 @@ class Sampling:
         self.basis: Reals = matrices * roots
         """Qᵀ D, (models, W, W)"""
         self.basis_rows: Reals = self.basis.reshape(-1, count).astype(np.float32)
-        self.towards = lru_cache(maxsize=8)(self._towards)
+        self._towards: dict[float, Reals] = {}  # an `lru_cache` here would be a reference cycle
 
-    def _towards(self, ahead_s: float) -> Reals:
+    def towards(self, ahead_s: float) -> Reals:
         """Return t = Qᵀ D k, (models, W), so long after the latest sounding."""
-        kernels = covariance(self._ages_s + ahead_s, self._models)
-        return np.asarray(self.basis @ kernels[..., None])[..., 0]
+        if ahead_s not in self._towards:
+            kernels = covariance(self._ages_s + ahead_s, self._models)
+            self._towards[ahead_s] = (self.basis @ kernels[..., None])[..., 0]
+        return self._towards[ahead_s]
 
 
 sampling = lru_cache(maxsize=32)(Sampling)

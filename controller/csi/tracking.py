@@ -149,7 +149,7 @@ class LinkTracker:
         self._heard[:, rows], self._noise[:, rows], self._count[rows] = 0, np.inf, 0
 
     def _keep_likely(self, weights: Reals) -> None:
-        """Until the next weighing, only the few models that count for some link are fitted."""
+        """Keep the few models that count for some link, which alone are fitted until `learn`."""
         is_likely = weights.max(axis=1) > _LEAST_WEIGHT
         self._models = tuple(np.flatnonzero(is_likely).tolist())
         self._weights: Reals = weights[is_likely] / weights[is_likely].sum(axis=0)

@@ -1,5 +1,7 @@
 """The pass over the soundings, against a Gaussian process's formulas on whole matrices."""
 
+import weakref
+
 import numpy as np
 import pytest
 
@@ -29,3 +31,11 @@ def test_uneven_soundings_give_each_model_its_exact_prediction_and_likelihood(co
         assert fit.inverse_covariances(np.array([model]))[0] == pytest.approx(
             inverses[model], abs=1e-3
         )
+
+
+def test_a_sampling_is_freed_at_once_since_a_run_seldom_has_a_full_collection():
+    sampling = Sampling([0.02, 0.0], [384, 384], range(MODELS))
+    sampling.towards(0.02)
+    left = weakref.ref(sampling)
+    del sampling
+    assert left() is None
