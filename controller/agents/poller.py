@@ -46,7 +46,7 @@ class Poller:
             raise self._interruption
 
     def _keep_polling(self) -> None:
-        """It keeps out of the way of a caller who has just had a reply."""
+        """Poll in the background, unless a waiting caller has just done so."""
         while not self._closing.is_set():
             time.sleep(_POLL_SECONDS)
             try:

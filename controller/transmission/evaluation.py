@@ -22,7 +22,7 @@ from nodes.phy.protocols import ProtocolError, protocol_named
 
 
 class Evaluator:
-    """The next forecast needs none of its results, so it can wait until the loop has time."""
+    """Evaluates frames when the loop has time, since the next forecast needs none of this."""
 
     def __init__(self, settings: NetworkSettings, timeline: Timeline, events: EventLog) -> None:
         self._settings, self._timeline, self._events = settings, timeline, events
@@ -99,7 +99,7 @@ class Evaluator:
         )
 
     def _as_it_went(self, sending: Sending, outcome: Outcome) -> tuple[Sending, Sounding]:
-        """Return it with the granted weights of those who were late, and the oldest's sounding."""
+        """Return the frame with the late nodes' granted weights, and the oldest sounding used."""
         names, granted = [node.name for node in self._settings.transmitters], sending.granted
         late = [name for name in names if (r := outcome.reports.get(name)) and r.missed_update]
         if not (granted and late):
@@ -112,7 +112,7 @@ class Evaluator:
         return sending, granted.solved_on if sent_older else sending.solved_on
 
     def _protocol_failures(self, outcome: Outcome, protocol: str) -> dict[str, Failure]:
-        """Return those that change the frame. A power that is held is only told of, once."""
+        """Return the failures that change the frame. A capped power is only logged, once."""
         failures = {}
         for name, report in outcome.reports.items():
             if (failure := report.protocol_failure) and failure.kind != HELD:

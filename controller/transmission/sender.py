@@ -47,7 +47,7 @@ class Sending:
 
 
 class Sender:
-    """It keeps what one frame hands on to the next."""
+    """Grants and updates frames, and keeps each scheme's link adaptation."""
 
     def __init__(self, settings: NetworkSettings, scheduler: Scheduler) -> None:
         self._settings, self._scheduler = settings, scheduler

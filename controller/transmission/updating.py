@@ -101,5 +101,7 @@ def _with_powers(weights: Weights, second: Reals, wanted: Reals) -> tuple[Weight
     source = float(scale[0])
     alphas = weights.alpha1, source * weights.alpha3, source * weights.alpha4
     relays = scale[1:] * weights.w1, scale[1:] * weights.w2
+    for each in relays:  # the record has the very arrays that a scheme's history shows
+        each.setflags(write=False)
     used = Powers(wanted[1:].astype(float), 2 * (_first_burst(weights) + float(wanted[0])))
     return Weights.unchecked([*relays, *alphas], protocol=weights.protocol), used

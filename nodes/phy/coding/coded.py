@@ -4,8 +4,9 @@ A packet and its CRC are one code block, and a burst holds as few equal blocks a
 block's symbols lie all over the burst, in time and in frequency. The interleaver and the scrambler
 are the same in every frame, so no receiver needs a seed to decode.
 
-A packet passes if its CRC and the code's core checks hold. Under one wrong block in 1,000 satisfies
-those, so a CRC of 16 bits is enough. One of 32 would take a tenth of a short packet.
+A packet passes if its CRC and the code's core checks hold. Even of the shortest blocks, under one
+wrong one in 100 satisfies those checks, so a CRC of 16 bits is enough. One of 32 would take a tenth
+of a short packet.
 """
 
 import binascii
@@ -129,7 +130,7 @@ class Coded:
 
 
 def _with_crc(payload: bytes) -> bytes:
-    """It starts from ones, so that the zeros which a decoder makes of silence fail it."""
+    """Append a CRC-16. It starts from ones, so that silence, which decodes as zeros, fails."""
     return payload + binascii.crc_hqx(payload, 0xFFFF).to_bytes(_CRC_BYTES)
 
 

@@ -97,3 +97,15 @@ def test_weights_that_a_grant_would_spoil_do_not_follow_it(fresh):
     channels, limits = Channels([1, 1], [[1, 1]], [1]), PowerLimits(source=9, relay_sum=2)
     first = granted(channels, Weights([1, 0], [0, 0], 1, 0, 0), limits)
     assert following(*first, fresh, channels, limits) is None
+
+
+@pytest.mark.parametrize("subbands", [1, 3])
+def test_a_scheme_cannot_alter_the_sent_weights_that_its_history_shows_it(subbands):
+    limits = LIMITS["none shared"]
+    channels, old, new = draw(0, limits, subbands, change=0.01)
+    first = granted(channels, old, limits)
+    for sent, _ in (first, following(*first, new, channels, limits)):
+        for past in sent.split():
+            for array in (past.w1, past.w2):
+                with pytest.raises(ValueError, match="read-only"):
+                    array *= 2
