@@ -328,7 +328,7 @@ class ConstellationRow(TableRow, table="constellations", key=("scheme", "destina
     scheme: str = column(TEXT)
     destination: str = column(TEXT)
     round: int = column(INTEGER, "the round that they are from")
-    symbols: NDArray[np.complex64] = column(array("complex64", "symbols"), "the first 512")
+    symbols: NDArray[np.complex64] = column(array("complex64", "symbols"), "at most 512")
 
 
 @dataclass(frozen=True)
