@@ -68,6 +68,8 @@ def air_settings(
     _check_delays([*links, *places.at.values()], simulation, network)
     f = [first_gains(each, 1)[0] for each in links[: len(relays)]]
     heard = np.array([first_gains(each, 1 + len(relays)) for each in links[len(relays) :]])
+    # The air must give up on a silent radio before the controller does on those that it holds up.
+    patience_share = min(simulation.patience / config.controller.reply_timeout, 1 / 2)
     return AirSettings(
         address=simulation.address,
         keys=network.keys,
@@ -92,7 +94,7 @@ def air_settings(
         hardware=hardware,
         window=network.frame.window,
         granted_s=(network.timing.cycles_ahead + _UNREPORTED_CYCLES) * network.cycle_s,
-        patience_s=simulation.patience * network.reply_timeout_s / config.controller.reply_timeout,
+        patience_s=network.reply_timeout_s * patience_share,
     )
 
 

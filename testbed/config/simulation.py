@@ -156,5 +156,5 @@ class SimulationConfig(f.Section):
     bits: int = Field(default=Hardware.bits, ge=4, le=24)
     """The converters' resolution."""
     patience: f.Seconds = AirSettings.patience_s
-    """In virtual time, how long the air waits for a silent radio. Keep it below
+    """In virtual time, how long the air waits for a silent radio: this long, and at most half of
     `controller.reply_timeout`."""

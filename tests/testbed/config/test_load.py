@@ -117,6 +117,7 @@ def test_the_airs_patience_grows_with_the_frame_and_stays_below_the_controllers(
     usual, long = load(""), load("frame: {groups: 640}")
     assert (usual.air.patience_s, long.air.patience_s) == (5, 50)
     assert long.air.patience_s < long.network.reply_timeout_s
+    assert load_config(None, ["controller.reply_timeout=2 s"]).air.patience_s == 1
 
 
 @pytest.mark.parametrize(
