@@ -28,6 +28,7 @@ from nodes.safety import MAX_CYCLE
 
 _SCANS = 8
 _HEADROOM = 1.5  # of a relay's turnaround
+_WAIT_S = 0.004  # for a core. On a busy host a relay waits longer in under 1% of the frames
 _TRIAL_S, _FEWEST_FRAMES = 4.0, 12  # a shorter trial often misses a few spoilt frames in a hundred
 _SETTLING = 4  # frames that do not count: the first solve, and the first use of all code
 _MOST_SPOILT = 1
@@ -80,7 +81,8 @@ def turnarounds_s(scans: Iterable[Outcome], name: str) -> list[float]:
 
 def gap_for(turnaround_s: float, settings: NetworkSettings) -> int:
     """Return the gap, in ticks, that leaves a relay of this turnaround time to spare."""
-    return math.ceil(_HEADROOM * turnaround_s * settings.sample_rate) + 2 * settings.frame.margin
+    seconds = max(_HEADROOM * turnaround_s, turnaround_s + _WAIT_S)
+    return round(seconds * settings.sample_rate) + 2 * settings.frame.margin
 
 
 def fit_gap(network: Network, scans: Sequence[Outcome]) -> None:
@@ -88,7 +90,8 @@ def fit_gap(network: Network, scans: Sequence[Outcome]) -> None:
     settings = network.settings
     if "gap" in _auto_lengths(network):
         each = (turnarounds_s(scans, relay.name) for relay in settings.relays)
-        gap = gap_for(max((median(seconds) for seconds in each if seconds), default=0.0), settings)
+        usual_s = max((median(seconds) for seconds in each if seconds), default=0.0)
+        gap = gap_for(usual_s, settings)
         longer = replace(settings.frame, gap=gap)
         if settings.frame.cycle < longer.cycle <= MAX_CYCLE:
             network.reframe(longer)
@@ -99,7 +102,8 @@ def fit_cycle(network: Network) -> str | None:
     if not (auto := _auto_lengths(network)):
         return None
     with network.muting(*_TOO_SLOW):
-        fit_gap(network, scan(network, [relay.name for relay in network.settings.relays]))
+        relays = [relay.name for relay in network.settings.relays]
+        fit_gap(network, scan(network, relays) + scan(network, relays))
     for _ in range(_MOST_TRIALS):
         frame = network.settings.frame
         with network.muting(*_OF_A_TRIAL):

@@ -31,7 +31,8 @@ def test_the_part_that_fell_short_grows_unless_the_config_gives_it(shortfalls, a
     ("key", "real_time", "turnarounds_ms", "gaps"),
     [
         ("frame.gap=auto", True, [9, 10, 500], [15_000 + 512]),
-        ("frame.gap=auto", True, [1, 2, 500], []),
+        ("frame.gap=auto", True, [1, 2, 500], [6_000 + 512]),
+        ("frame.gap=auto", True, [0.5, 0.9, 500], []),
         ("frame.gap=6 ms", True, [9, 10, 11], []),
         ("frame.gap=auto", False, [9, 10, 11], []),
     ],
