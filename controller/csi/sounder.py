@@ -119,6 +119,7 @@ class Sounder:
         self._must_calibrate = calibration.is_due(outcome.cycle, locked)
         self._lacking = max(self._lacking - 1, 0)
         self._take(outcome, heard, self._settings.frame_time_s(outcome.cycle), self._length)
+        self.learn()  # at once, since after a start-up no earlier sounding has shown the motion
         self._note_times(outcome, granted_at)
 
     def take_short(self, outcome: Outcome, granted_at: float) -> None:
@@ -201,7 +202,6 @@ class Sounder:
         before, quiet, after = map(scheduler.run, (self.tasks(), quiet_tasks, self.tasks()))
         for loud in (before, after):
             self.take_whole(loud, began)
-            self.learn()
         self._probed_at, self._lacking = self.cycle, 1
         sounding = self.forecast(2 * after.cycle - quiet.cycle)
         if sounding.uncertainty:
