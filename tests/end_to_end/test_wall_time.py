@@ -38,7 +38,7 @@ def test_a_slow_relay_is_late_in_wall_time_and_is_waited_for_in_virtual_time(tmp
             if "nothing was measured" in str(error):  # unless a busy host left the relay out
                 return 0
             raise
-        return np.sum(trial.worst_less_perfect > -1.5)
+        return np.sum(trial.worst_less_perfect > -5)  # it is -1.4 with the relay, and -10 without
 
     assert [frames_with_the_relay(time) for time in ("virtual", "wall")] == [5, 0]
     late = "SELECT * FROM events WHERE node = 'relay-1' AND kind = 'late'"
