@@ -49,9 +49,13 @@ def test_too_little_receive_gain_is_rounding_and_not_interference(tmp_path):
 def test_motion_in_a_power_sweep_is_drift_and_not_distortion(tmp_path):
     settings = ["seed=3", "rounds=9", "sweep.power.total=[15 dBm, 20 dBm, 25 dBm]"]
     tally = run_here(
-        tmp_path, [*settings, "simulation={saturation: none, channel: {doppler: 0.5}}"]
+        tmp_path, [*settings, "simulation={saturation: none, channel: {doppler: 1.5}}"]
     )
-    assert [each.cause for each in diagnose(tally)] == ["drift"]
+    causes = [each.cause for each in diagnose(tally) if each.cost_db < np.inf]  # a relay fades out
+    assert causes == ["drift"]
+    losses = [frame.loss_db for frame in tally.run.frames()]
+    drift, rest = (np.nanmean([each[part] for each in losses]) for part in ("drift", "unexplained"))
+    assert rest < drift / 4
     assert max(abs(frame.loss_db["distortion"]).max() for frame in tally.run.frames()) < 0.1
 
 
