@@ -25,7 +25,9 @@ def with_the_package(code: LdpcCode) -> Callable[[Reals], Bits]:
     """Return its layered min-sum decoder for the same graph, with as many iterations."""
     graph, size = code._graph, code.lifting_size
     rows = np.repeat(np.arange(len(graph.starts) - 1), np.diff(graph.starts).astype(int))
-    checks, bits = (size * rows[:, None] + np.arange(size)).ravel(), graph._places.ravel()
+    columns, shifts = (each.astype(int)[:, None] for each in (graph.columns, graph.shifts))
+    checks = (size * rows[:, None] + np.arange(size)).ravel()
+    bits = (size * columns + (shifts + np.arange(size)) % size).ravel()
     matrix = csr_matrix((np.ones(bits.size, np.uint8), (checks, bits)))
     settings = {"bp_method": "ms", "ms_scaling_factor": 0.8, "schedule": "serial", "max_iter": 40}
     decoder = BpDecoder(matrix, error_rate=0.1, input_vector_type="received_vector", **settings)
