@@ -26,7 +26,7 @@ def energy(samples: Samples) -> float:
 
 def mean_power(samples: Samples) -> float:
     """Return the mean of |x|²."""
-    return float(np.vdot(samples, samples).real) / samples.size
+    return energy(samples) / samples.size
 
 
 def row_sums(values: NDArray[Any]) -> NDArray[Any]:

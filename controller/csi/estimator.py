@@ -204,8 +204,8 @@ def _unfaded(f: Coefficients) -> Coefficients:
 
 def _times(links: Coefficients, size: Reals, variance: Reals) -> Coefficients:
     """Return the links times sizes that have an error too."""
-    size, added = size[..., None], abs(links.values) ** 2 * variance[..., None]
-    return Coefficients(links.values * size, links.variances * size**2 + added)
+    exact, added = _scaled(links, size), abs(links.values) ** 2 * variance[..., None]
+    return Coefficients(exact.values, exact.variances + added)
 
 
 def _scaled(links: Coefficients, gain: Reals) -> Coefficients:

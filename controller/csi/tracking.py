@@ -96,16 +96,14 @@ class LinkTracker:
         self._times_s, self._lengths = _with(self._times_s, time_s), _with(self._lengths, length)
         self._heard, self._noise = _with(self._heard, heard), _with(self._noise, variance * length)
         elapsed_s, self._latest_s = time_s - self._latest_s, time_s
-        if not self._own_phases:
-            self._fits = self._fitted(self._models)
-            return heard
-        self.phases.add(phase_variance, len(self._times_s))
-        if self._news < _ENOUGH_NEWS:
-            theta, phi = self.phases.follow((towards * heard.conj()).sum(axis=2), elapsed_s)
-            self._heard[-1] *= np.exp(1j * theta)[:, None, None]
-            self._heard *= np.exp(1j * phi)[:, None, :, None]
-        else:
-            self._take_out_phases()
+        if self._own_phases:
+            self.phases.add(phase_variance, len(self._times_s))
+            if self._news < _ENOUGH_NEWS:
+                theta, phi = self.phases.follow((towards * heard.conj()).sum(axis=2), elapsed_s)
+                self._heard[-1] *= np.exp(1j * theta)[:, None, None]
+                self._heard *= np.exp(1j * phi)[:, None, :, None]
+            else:
+                self._take_out_phases()
         self._fits = self._fitted(self._models)
         return heard
 

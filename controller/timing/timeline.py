@@ -92,7 +92,7 @@ class Timeline:
         for name in nodes:
             self._readings.pop(name, None)
             self._trips_s.pop(name, None)
-            self._find_slowest()
+        self._find_slowest()
 
     @property
     def lead_s(self) -> float:
