@@ -18,7 +18,7 @@ from testbed.records.survey import Design, Reading, Survey
 State = Literal["measured", "set aside", "out of range", "not measured"]
 
 
-class Outcome(NamedTuple):
+class DesignReadings(NamedTuple):
     """A design, with its readings and its states by position."""
 
     design: Design
@@ -84,7 +84,7 @@ def pool_results(survey: Survey, reference: str | None = None) -> list[PoolResul
 
     The gains are over the scheme `reference`, or without one over the last.
     """
-    pools: dict[tuple[str, int], list[Outcome]] = defaultdict(list)
+    pools: dict[tuple[str, int], list[DesignReadings]] = defaultdict(list)
     for each in outcomes(survey):
         pools[each.design.point, each.design.pool].append(each)
     results = []
@@ -95,7 +95,7 @@ def pool_results(survey: Survey, reference: str | None = None) -> list[PoolResul
     return results
 
 
-def outcomes(survey: Survey) -> Iterator[Outcome]:
+def outcomes(survey: Survey) -> Iterator[DesignReadings]:
     readings: dict[tuple[str, int, str], dict[str, Reading]] = defaultdict(dict)
     for each in survey.readings:
         readings[each.scheme, each.pool, each.point][each.position] = each
@@ -106,7 +106,7 @@ def outcomes(survey: Survey) -> Iterator[Outcome]:
             name: _state(design, name, own.get(name)) if state == "not measured" else state
             for name, state in visited.items()
         }
-        yield Outcome(design, own, states)
+        yield DesignReadings(design, own, states)
 
 
 def position_states(survey: Survey) -> dict[str, State]:
@@ -129,7 +129,9 @@ def _state(design: Design, position: str, reading: Reading | None) -> State:
     return "not measured" if reading is None else "measured" if reading.frames else "set aside"
 
 
-def _result(survey: Survey, outcome: Outcome, of_the_pool: Sequence[Outcome]) -> PoolResult:
+def _result(
+    survey: Survey, outcome: DesignReadings, of_the_pool: Sequence[DesignReadings]
+) -> PoolResult:
     def under_any(state: State) -> set[str]:
         return {name for each in of_the_pool for name in names if each.states[name] == state}
 
