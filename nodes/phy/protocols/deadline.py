@@ -8,6 +8,7 @@ from concurrent.futures import Future
 from typing import TypeVar
 
 _Answer = TypeVar("_Answer")
+_STOP_SECONDS = 1.0
 
 
 def call_within(seconds: float, function: Callable[[], _Answer]) -> _Answer:
@@ -32,3 +33,4 @@ def call_within(seconds: float, function: Callable[[], _Answer]) -> _Answer:
         if not answer.done():
             target, error = ctypes.c_ulong(thread.ident or 0), ctypes.py_object(SystemExit)
             ctypes.pythonapi.PyThreadState_SetAsyncExc(target, error)
+            thread.join(_STOP_SECONDS)  # Python may abort if it exits during a library's call

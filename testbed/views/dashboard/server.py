@@ -44,11 +44,14 @@ def serve(
     """
     server = _Server(listener, token, functools.partial(Page, path, criteria))
     threading.Thread(target=server.serve_forever, daemon=True).start()
-    select.select([] if until is None else [until], [], [])
-    server.closing.set()
-    deadline = time.monotonic() + LAST_LOOK_S
-    while server.is_in_use and time.monotonic() < deadline:
-        time.sleep(0.05)
+    try:
+        select.select([] if until is None else [until], [], [])
+        server.closing.set()
+        deadline = time.monotonic() + LAST_LOOK_S
+        while server.is_in_use and time.monotonic() < deadline:
+            time.sleep(0.05)
+    finally:
+        server.stop_drawing()
 
 
 class _Server(ThreadingHTTPServer):
@@ -66,6 +69,10 @@ class _Server(ThreadingHTTPServer):
     @property
     def is_in_use(self) -> bool:
         return self._busy.locked() or time.monotonic() < self._answered_at + _QUIET_S
+
+    def stop_drawing(self) -> None:
+        """Let the present drawing end, and start no other: Python aborts if it exits during one."""
+        self._busy.acquire(timeout=LAST_LOOK_S)
 
     def answer(self, name: str, query: dict[str, str]) -> tuple[str, bytes] | None:
         """Return the type and the content. matplotlib draws for one request at a time."""

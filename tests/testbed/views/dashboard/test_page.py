@@ -1,11 +1,13 @@
 """The dashboard's process, and its page without a browser."""
 
 import http.client
+import re
 import shutil
+import signal
 import socket
 import sys
 import time
-from contextlib import closing, suppress
+from contextlib import ExitStack, closing, suppress
 from urllib.parse import urlsplit
 from urllib.request import ProxyHandler, build_opener
 
@@ -18,7 +20,7 @@ from testbed.errors import InputError
 from testbed.records.status import Liveness
 from testbed.views.dashboard import listen
 from testbed.views.dashboard.page import MOST_ROUNDS, Page
-from tests.commands import DEADLINE, background
+from tests.commands import DEADLINE, TESTBED, background
 from tests.records import Planted
 
 PARENT = """
@@ -51,6 +53,24 @@ def test_it_serves_loopback_alone_under_its_own_name_and_dies_with_a_killed_pare
             with suppress(ConnectionResetError):
                 assert held.recv(1) == b""
         assert parent.finish()[0] == -9, "the child held these pipes too"
+
+
+@pytest.mark.slow
+def test_ctrl_c_ends_watch_in_order_while_figures_are_being_drawn(tmp_path):
+    with Planted(tmp_path) as run:
+        for _ in range(MOST_ROUNDS):
+            run.add({"a": [10, 100]})
+    with background() as start, ExitStack() as requests:
+        watch = start(*TESTBED, "watch", tmp_path)
+        url = re.search(r"http://\S+", watch.line())[0]
+        for name in ("update", "figure?key=snr-over-time"):
+            build_opener(ProxyHandler({})).open(url + name, timeout=DEADLINE).close()
+        for _ in range(4):
+            to = http.client.HTTPConnection(urlsplit(url).netloc, timeout=DEADLINE)
+            requests.enter_context(closing(to)).request("GET", "/figure?key=snr-over-time")
+        time.sleep(0.1)
+        watch.process.send_signal(signal.SIGINT)
+        assert (watch.finish()[0], watch.stderr) == (0, "")
 
 
 def test_a_port_that_is_taken_is_refused():
