@@ -19,7 +19,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 from matplotlib.transforms import Bbox
 
 from testbed.views.drawing.maps import draw_map, name_marks
-from testbed.views.drawing.series import draw_events, draw_series
+from testbed.views.drawing.series import draw_events, draw_series, uncover_dashes
 from testbed.views.drawing.text import LINE_INCHES, families, inches, name_ticks, wrapped
 from testbed.views.figures import Axis, Figure, Heatmap, Map, Plot
 
@@ -115,6 +115,7 @@ class Drawing:
             has_short_labels = content.x.whole and axes.get_xlim()[1] < 1e4
             _number_ticks(axes.xaxis, content.x, 7 if has_short_labels else 5)
             _number_ticks(axes.yaxis, content.y, "auto")
+            uncover_dashes(axes)
         self._grow(height + name_ticks(tiles[-1].xaxis, content.x.names, room))
         for axes in tiles:
             if axes.get_subplotspec().is_last_row():  # type: ignore[union-attr]

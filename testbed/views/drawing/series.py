@@ -24,6 +24,7 @@ _ARROW = Path(
 )
 _MOST_OPEN_MARKS = 30
 _MARKS_ON_A_LINE = 6
+_MERGING = 0.015  # of the axis: lines that are nearer look like one
 _EVENTS_APART = 0.05  # of the axis, for each to have its number
 
 
@@ -73,6 +74,18 @@ def _look(series: Series, plot: Plot) -> dict[str, Any]:
             return {**marks, "marker": "x", "markersize": 4}
         case _:
             return {**marks, "marker": _ARROW, "markersize": 14 + 4 * (shape or 0)}
+
+
+def uncover_dashes(axes: Axes) -> None:
+    """Leave only the marks of a curve that runs along dashes. The axes must have their limits."""
+    to_shares = (axes.transScale + axes.transLimits).transform
+    series = [line for line in axes.lines if line.get_transform() is axes.transData]
+    dashed = [to_shares(line.get_xydata()).T for line in series if line.is_dashed()]
+    for line in (line for line in series if line.get_linestyle() == "-"):
+        x, y = to_shares(line.get_xydata()).T
+        for near in (abs(np.interp(x, xs, ys, np.nan, np.nan) - y) < _MERGING for xs, ys in dashed):
+            if (near[1:] & near[:-1]).any():
+                line.set(linestyle="", markevery=None)
 
 
 def draw_events(tiles: Sequence[Axes], places: Sequence[float]) -> None:

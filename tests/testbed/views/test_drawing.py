@@ -14,7 +14,7 @@ from testbed.analysis.selection import select_runs
 from testbed.views.drawing import Drawing
 from testbed.views.drawing.text import without_a_font
 from testbed.views.elements import Table
-from testbed.views.figures import Axis, Figure, Plot, Series, colour
+from testbed.views.figures import BLACK, Axis, Figure, Plot, Series, colour
 from testbed.views.files import save_figure
 from testbed.views.latex import write_table
 from testbed.views.report import write_report
@@ -107,6 +107,27 @@ def test_three_series_that_coincide_all_stay_in_sight(style):
     pixels = np.asarray(canvas.buffer_rgba())[..., :3] / 255
     for each in series:
         assert (abs(pixels - to_rgb(each.colour)).max(axis=2) < 0.05).sum() > 300
+
+
+@pytest.mark.parametrize("look", [colour(0), BLACK])
+@pytest.mark.parametrize(("log", "factor"), [(False, 1), (True, 1.02), (True, 3)])
+def test_in_black_and_white_a_theory_keeps_its_gaps_where_it_equals_what_was_measured(
+    look, log, factor
+):
+    x, y = np.arange(3.0), np.array([1e-3, 1e-3, 1])
+    series = [Series("", "curve", colour(0), x, y), Series("", "dashes", look, x, factor * y)]
+    drawing = Drawing(Plot("key", "", "", Axis("x"), Axis("y", log=log), series), "")
+    drawing.canvas.set_dpi(300)
+    (canvas := FigureCanvasAgg(drawing.canvas)).draw()
+    is_black = np.asarray(canvas.buffer_rgba())[::-1, :, :3].mean(axis=2) < 200
+
+    def black_share(level):
+        ends = drawing.canvas.axes[0].transData.transform([(0.1, level), (0.9, level)])
+        (left, row), (right, _) = ends.astype(int)
+        return is_black[row, left:right].mean()
+
+    assert 0.5 < black_share(factor * y[0]) < 0.8
+    assert (black_share(y[0]) == 1) == (factor == 3), "a curve that hides nothing keeps its line"
 
 
 def test_in_grey_what_was_measured_has_marks_and_what_was_predicted_has_dashes(tmp_path):
