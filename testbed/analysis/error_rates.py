@@ -15,7 +15,7 @@ from nodes.phy.coding.thresholds import packet_success
 from nodes.phy.modulation import BITS_PER_SYMBOL, Modulation, bit_error_rate
 from nodes.phy.packets import PACKET_BYTES
 from testbed.analysis.arrays import FrameArrays
-from testbed.analysis.intervals import UNKNOWN, Batches, Estimate, MeanErrors, binomial, serial_mean
+from testbed.analysis.intervals import UNKNOWN, Batches, Estimate, MeanErrors, binomial
 from testbed.records.columns import error_rate
 
 CODED_STEP_DB = 0.5  # since the code's curves are steep
@@ -23,10 +23,15 @@ ADAPTED_STEP_DB = 4.0
 """A rate that adapts has no waterfall, and spreads its few packets over a wide range."""
 
 
-def theory(snr: ArrayLike, modulation: str) -> Reals:
+def theory(snr: ArrayLike, modulation: str, packet_bits: int = 8 * PACKET_BYTES) -> Reals:
     """Return the BER and the uncoded PER in white noise, (2, ...), if bits fail independently."""
     ber = bit_error_rate(np.maximum(snr, 0), cast(Modulation, modulation))
-    return np.array([ber, -np.expm1(8 * PACKET_BYTES * np.log1p(-ber))])
+    return np.array([ber, -np.expm1(packet_bits * np.log1p(-ber))])
+
+
+def uncoded_packet_bits(modulation: str, data_symbols: int) -> int:
+    """A packet shrinks to fit a short burst."""
+    return min(8 * PACKET_BYTES, data_symbols * BITS_PER_SYMBOL[cast(Modulation, modulation)])
 
 
 def _theory_over_the_band(snr: Reals, sent: DataFormat, packets: int, data_symbols: int) -> Reals:
@@ -37,7 +42,7 @@ def _theory_over_the_band(snr: Reals, sent: DataFormat, packets: int, data_symbo
         return np.array([ber.mean(axis=1), per])
     parts, shares = np.arange(packets * subcarriers), np.zeros((packets, subcarriers))
     np.add.at(shares, (parts // subcarriers, parts // packets), 1 / subcarriers)
-    bits = min(8 * PACKET_BYTES, data_symbols * BITS_PER_SYMBOL.get(sent.modulation, 0))
+    bits = uncoded_packet_bits(sent.modulation, data_symbols)
     return np.array([ber.mean(axis=1), -np.expm1(bits * shares @ np.log1p(-ber)).mean(axis=1)])
 
 
@@ -78,11 +83,15 @@ def goodput_of(frames: FrameArrays, cycle_s: float) -> Reals:
 
 
 def mean_goodput(batches: Batches) -> Estimate:
-    """Return the mean of `goodput_of`. If no packet or every one arrived, each frame is a trial."""
-    got, sent = batches.means()[0].mean.tolist()
-    if sent and got in (0, sent):
-        return binomial(got / sent, batches.count).times(sent)
-    return serial_mean(batches).within(0, sent)
+    """Return the mean of `goodput_of`. It ends where the interval of what was sent does.
+
+    If no packet or every one arrived, each frame also counts as a trial.
+    """
+    got, sent = batches.means()[0].each()
+    if sent.value and got.value in (0, sent.value):
+        trials = binomial(got.value / sent.value, batches.count).times(sent.value)
+        got = Estimate(got.value, np.fmin(got.low, trials.low), np.fmax(got.high, trials.high))
+    return got.within(0, np.fmax(sent.value, sent.high))
 
 
 def mean_error_rate(counts: MeanErrors, frames: int) -> tuple[Estimate, float]:
@@ -91,7 +100,8 @@ def mean_error_rate(counts: MeanErrors, frames: int) -> tuple[Estimate, float]:
     if not trials:
         return UNKNOWN, math.nan
     rate = errors / trials
-    ratio = MeanErrors(np.array([rate]), counts.deviations @ [[1], [0], [-rate]] / trials)
+    deviations = counts.deviations @ [[1], [0], [-rate]] / trials
+    ratio = MeanErrors(np.array([rate]), deviations, serial=True)
     return binomial(rate, ratio.effective_trials(trials * frames)), expected / trials
 
 

@@ -6,6 +6,7 @@ at once, by Bonferroni's inequality. Whatever is not defined is NaN.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,6 +17,8 @@ from nodes.arrays import Reals
 from nodes.decibels import DB_PER_NEPER, finite_db
 
 TAIL = 0.025
+Z_95 = float(ndtri(1 - TAIL))
+"""The standard errors from a Gaussian estimate to an end of its interval."""
 
 _MOST_BATCHES = 32
 _LEAST_FREEDOM = 2
@@ -55,6 +58,8 @@ class MeanErrors:
 
     mean: Reals  # (M,)
     deviations: Reals  # (B, M), with B − 1 degrees of freedom
+    serial: bool = False
+    """Whether the B values follow one another in time, so that neighbours may be correlated."""
 
     @classmethod
     def of(cls, values: ArrayLike) -> "MeanErrors":
@@ -67,64 +72,81 @@ class MeanErrors:
     def variance(self) -> Reals:
         return np.asarray(np.sum(self.deviations**2, axis=0))
 
-    def quantile(self, at_once: int = 1, tail: float = TAIL) -> float:
-        """Return Student's t for one end of so many intervals at once."""
-        return float(stdtrit(len(self.deviations) - 1, 1 - tail / at_once))
+    def quantile(self, tail: float = TAIL) -> Reals:
+        """Return the standard errors from each mean to an end of its interval: Student's t.
+
+        B serial values with a correlation ρ at lag one are worth B (1 − ρ)/(1 + ρ) independent
+        ones. The sample's ρ is low by (1 + 3ρ)/B, which is added.
+        """
+        count, rho = len(self.deviations), np.zeros(self.mean.size)
+        if self.serial:
+            varies = self.variance > 0
+            lagged = np.sum(self.deviations[1:] * self.deviations[:-1], axis=0)
+            found = lagged[varies] / self.variance[varies]
+            rho[varies] = np.clip(found + (1 + 3 * found) / count, 0, 1)
+        freedom = np.maximum(count * (1 - rho) / (1 + rho) - 1, min(count - 1, _LEAST_FREEDOM))
+        widening = np.sqrt((count - 1) / np.maximum(freedom, 1))
+        return np.asarray(stdtrit(freedom, 1 - tail) * widening)
+
+    def half_widths(self, tail: float = TAIL) -> Reals:
+        return self.quantile(tail) * np.sqrt(self.variance)
 
     def each(self) -> list[Estimate]:
-        half = self.quantile() * np.sqrt(self.variance)
+        half = self.half_widths()
         ends = np.transpose([self.mean, self.mean - half, self.mean + half])
         return [Estimate(*values) for values in ends.tolist()]
-
-    def half_width(self, column: int = 0) -> float:
-        """Return half of one mean's 95% interval, where neighbouring values may be correlated.
-
-        B values with a correlation ρ at lag one are worth B (1 − ρ)/(1 + ρ) independent ones. The
-        sample's ρ is low by (1 + 3ρ)/B, which is added.
-        """
-        deviations, variance = self.deviations[:, column], self.variance[column]
-        count, rho = deviations.size, 0.0
-        if variance > 0:
-            rho = deviations[1:] @ deviations[:-1] / variance
-            rho = np.clip(rho + (1 + 3 * rho) / count, 0, 1)
-        freedom = max(count * (1 - rho) / (1 + rho) - 1, min(count - 1, _LEAST_FREEDOM))
-        return float(stdtrit(freedom, 1 - TAIL) * np.sqrt(variance * (count - 1) / max(freedom, 1)))
 
     def effective_trials(self, trials: float) -> float:
         """Return how many independent trials would give the first mean, a share, its interval.
 
         Events that come in bursts are worth fewer than `trials`, and none are worth more.
         """
-        return _effective_trials(float(self.mean[0]), trials, self.half_width())
+        return _effective_trials(float(self.mean[0]), trials, float(self.half_widths()[0]))
 
     def least(self) -> Estimate:
-        error = np.sqrt(self.variance)
-        low = np.min(self.mean - self.quantile() * error)
-        high = np.min(self.mean + self.quantile(self.mean.size) * error)
+        low = np.min(self.mean - self.half_widths())
+        high = np.min(self.mean + self.half_widths(TAIL / self.mean.size))
         return Estimate(float(self.mean.min()), float(low), float(high))
 
     def in_db(self) -> "MeanErrors":
         """Return decibels, to first order. Errors are NaN for a mean that could be zero."""
-        could_be_zero = self.mean <= np.nan_to_num(self.quantile()) * np.sqrt(self.variance)
+        could_be_zero = self.mean <= np.nan_to_num(self.half_widths())
         slope = DB_PER_NEPER / np.where(could_be_zero, np.nan, self.mean)
-        return MeanErrors(finite_db(self.mean), self.deviations * slope)
+        return MeanErrors(finite_db(self.mean), self.deviations * slope, self.serial)
 
 
-def mean_of(values: ArrayLike) -> Estimate:
-    """Return the mean of independent values, or NaN if there is none or one is not finite."""
+def mean_of(values: ArrayLike, *, serial: bool = False) -> Estimate:
+    """Return the mean, or NaN if there is no value or one is not finite.
+
+    The values are independent, or else `serial`: they follow one another, as a run's rounds do.
+    """
     values = np.reshape(values, (-1, 1))
-    defined = values.size and np.isfinite(values).all()
-    return MeanErrors.of(values).each()[0] if defined else UNKNOWN
+    if not (values.size and np.isfinite(values).all()):
+        return UNKNOWN
+    if not serial:
+        return MeanErrors.of(values).each()[0]
+    batches = Batches()
+    batches.extend(values[:, None])
+    return batches.mean()
 
 
-def binomial(share: float, trials: float) -> Estimate:
+def binomial(share: float, trials: float, tail: float = TAIL) -> Estimate:
     """Return Clopper and Pearson's interval. For a count of zero it ends at about 3.7/`trials`."""
     if not trials > 0:
         return UNKNOWN
     hits, misses = share * trials, (1 - share) * trials
-    low = betaincinv(hits, misses + 1, TAIL) if hits > 0 else 0
-    high = betaincinv(hits + 1, misses, 1 - TAIL) if misses > 0 else 1
+    low = betaincinv(hits, misses + 1, tail) if hits > 0 else 0
+    high = betaincinv(hits + 1, misses, 1 - tail) if misses > 0 else 1
     return Estimate(share, float(low), float(high))
+
+
+def least_share(shares: Sequence[tuple[float, float]]) -> Estimate:
+    """Return the least of several shares, each with its trials."""
+    if not shares:
+        return UNKNOWN
+    low = min(binomial(*each).low for each in shares)
+    high = min(binomial(*each, TAIL / len(shares)).high for each in shares)
+    return Estimate(min(shares)[0], low, high)
 
 
 def mean_share(shares: Reals, trials: float) -> Estimate:
@@ -142,7 +164,7 @@ def _effective_trials(share: float, trials: float, half_width: float) -> float:
     """Return how many independent trials would give this 95% interval, after Korn and Graubard."""
     if not (half_width > 0 and 0 < share < 1):
         return trials
-    return min(trials, share * (1 - share) * float(ndtri(1 - TAIL) / half_width) ** 2)
+    return min(trials, share * (1 - share) * (Z_95 / half_width) ** 2)
 
 
 def difference(first: Estimate, second: Estimate) -> Estimate:
@@ -174,11 +196,13 @@ def difference_of_least(first: MeanErrors, second: MeanErrors) -> Estimate:
     variance -= 2 * first.deviations.T @ second.deviations
     error, count = np.sqrt(np.maximum(variance, 0)), first.mean.size
 
+    a, b = first.mean.argmin(), second.mean.argmin()
+    pair = first.deviations[:, [a]] - second.deviations[:, [b]]
+    t = MeanErrors(terms[a, [b]], pair, first.serial).quantile  # for all terms, as they fade alike
+
     def reach(chosen_variance: Reals) -> Reals:
-        bias = first.quantile(tail=1 / (count + 1)) * np.sqrt(chosen_variance)
-        return np.asarray(
-            np.minimum(first.quantile(count) * error, first.quantile() * error + bias)
-        )
+        bias = t(1 / (count + 1)) * np.sqrt(chosen_variance)
+        return np.asarray(np.minimum(t(TAIL / count) * error, t() * error + bias))
 
     low = (terms - reach(second.variance)).max(axis=1).min()
     high = (terms + reach(first.variance[:, None])).min(axis=0).max()
@@ -212,14 +236,10 @@ class Batches:
         """Return the K sets of means. A batch that is not yet full counts in the mean alone."""
         sums, full = np.array(self._sums), self.count // self._size
         scale = math.sqrt(full / (self._size * self.count))
-        return [
-            MeanErrors(each.sum(axis=0) / self.count, MeanErrors.of(each[:full]).deviations * scale)
-            for each in sums.swapaxes(0, 1)
-        ]
+        errors = (MeanErrors.of(each[:full]).deviations * scale for each in sums.swapaxes(0, 1))
+        pairs = zip(sums.sum(axis=0) / self.count, errors, strict=True)
+        return [MeanErrors(*pair, serial=True) for pair in pairs]
 
-
-def serial_mean(batches: Batches) -> Estimate:
-    """Return the mean of the first of each round's values."""
-    (means,) = batches.means()
-    mean, half = float(means.mean[0]), means.half_width()
-    return Estimate(mean, mean - half, mean + half)
+    def mean(self) -> Estimate:
+        """Return that of the first of each round's values."""
+        return self.means()[0].each()[0]

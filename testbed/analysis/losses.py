@@ -12,11 +12,11 @@ from controller.transmission.budget import parts_cancel
 from nodes.arrays import Mask, Reals
 from nodes.decibels import finite_db
 from testbed.analysis.arrays import FrameArrays
+from testbed.analysis.intervals import Z_95
 from testbed.records import Frame
 
 _DRIFT = CAUSES.index("drift")
 _FINER = "stale_db", "unpredicted_db", "foreseen_db", "leakage_db", "echoes_db", "image_db"
-_STANDARD_ERRORS = 1.96  # from a measurement to the end of its interval
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +83,7 @@ class Losses:
         error_db = finite_db(frames.measured_snr_high) - finite_db(frames.measured_snr)
         values = {
             "count": np.ones(known.shape),
-            "squares": by_cause[..., _DRIFT] ** 2 - np.nan_to_num(error_db / _STANDARD_ERRORS) ** 2,
+            "squares": by_cause[..., _DRIFT] ** 2 - np.nan_to_num(error_db / Z_95) ** 2,
             "by_cause_db": by_cause,
             "drift_by_db": drift_by,
             "predicted_db": predicted,

@@ -10,11 +10,11 @@ the variance is noise and is taken out; under fading almost none is, and x stays
 import math
 
 import numpy as np
-from scipy.special import chdtri, ndtri
+from scipy.special import chdtri
 
 from nodes.arrays import Reals
 from nodes.decibels import DB_PER_NEPER, to_db
-from testbed.analysis.intervals import TAIL, Estimate
+from testbed.analysis.intervals import TAIL, Z_95, Estimate
 
 _LEAST_SNR = 1e-9
 _LEAST_ERROR_DB = 1e-6
@@ -27,7 +27,7 @@ def in_decibels(snr: Reals, low: Reals, high: Reals) -> tuple[Reals, Reals]:
     An SNR counts as at least its standard error, below which a frame cannot tell it from zero. The
     logarithm's own bias, −σ²/2 in nepers, is taken out.
     """
-    error = np.abs(high - low) / (2 * ndtri(1 - TAIL))
+    error = np.abs(high - low) / (2 * Z_95)
     snr = np.maximum(np.maximum(snr, error), _LEAST_SNR)
     error = error / snr
     error_db = np.maximum(DB_PER_NEPER * error, _LEAST_ERROR_DB)
@@ -54,12 +54,11 @@ def frame_minima(snr_db: Reals, error_db: Reals, predicted_db: Reals) -> Reals:
 
 def least_mean(snr: Reals, error: Reals, predicted: Reals) -> tuple[Estimate, int]:
     """Return the least of M linear means with these standard errors in decibels, and its index."""
-    half_width = ndtri(1 - TAIL) * error
-    snr_db, error_db = in_decibels(snr, snr - half_width, snr + half_width)
+    snr_db, error_db = in_decibels(snr, snr - Z_95 * error, snr + Z_95 * error)
     expected_db = to_db(np.maximum(predicted, _LEAST_SNR))
     shrunk = _shrunk_means(snr_db, expected_db, error_db)
     least, worst = shrunk.min(axis=1), int(shrunk[0].argmin())
-    reach = ndtri(1 - TAIL) * error_db[worst]
+    reach = Z_95 * error_db[worst]
     return Estimate(*map(float, (least[0], least.min() - reach, least.max() + reach))), worst
 
 

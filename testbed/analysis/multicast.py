@@ -53,7 +53,7 @@ def mean_of_worst(batches: Batches) -> Estimate:
     if not batches.count:
         return UNKNOWN
     means = batches.means()[0]
-    (value, lowest, highest, _), half = means.mean.tolist(), means.half_width(3)
+    (value, lowest, highest, _), half = means.mean.tolist(), means.half_widths()[3]
     low, high = value - math.hypot(half, value - lowest), value + math.hypot(half, highest - value)
     return Estimate(value, low, high)
 

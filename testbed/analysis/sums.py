@@ -13,7 +13,7 @@ from testbed.analysis import error_rates
 from testbed.analysis.arrays import FrameArrays
 from testbed.analysis.conditions import Condition
 from testbed.analysis.estimates import Means, Result
-from testbed.analysis.intervals import Batches, difference, difference_of_least, serial_mean
+from testbed.analysis.intervals import Batches, difference, difference_of_least
 from testbed.analysis.multicast import gain_of_worst, mean_of_worst, outage_of, worst_of
 from testbed.records import Frame, Run
 
@@ -138,7 +138,7 @@ class Sums:
             shannon_goodput=worst_rate.times(2 * self._data_symbols / self._cycle_s),
             outage=difference(*outages) if versus else outages[0],
             outage_snr_db=self._outage_snr_db,
-            goodput=(serial_mean if versus else error_rates.mean_goodput)(totals.goodput),
+            goodput=totals.goodput.mean() if versus else error_rates.mean_goodput(totals.goodput),
             unreached=count - totals.worst_snr_db.count,
             out_of_range=tuple(sorted(self._out_of_range[scheme] | self._out_of_range[versus])),
             beside=tuple(self.counts),

@@ -8,15 +8,13 @@ from dataclasses import replace
 from functools import partial
 from statistics import fmean, stdev, variance
 
-import numpy as np
-
 from controller.beamforming import Weights, snr
 from controller.loop import PlannedRound
 from controller.results import FrameResult
 from controller.settings import Point
 from controller.solving import Solver
 from nodes.phy.measurement import Measurement
-from testbed.analysis.intervals import Batches, serial_mean
+from testbed.analysis.intervals import Z_95, mean_of
 from testbed.config.load import Config
 from testbed.config.sweep import in_words
 from testbed.experiments.executor import Executor
@@ -29,7 +27,6 @@ _FRAMES = 11
 _ATTEMPTS = 3  # at the frames that are wanted, in case some are spoilt
 _SHORTEST_S, _LONGEST_S = 2.0, 10.0  # of a visit's frames, where the links move
 _GOOD_ERROR = 0.05  # relative, which is a 95% interval of about ±0.4 dB
-_Z_95 = 1.96
 _OUT_OF_RANGE = Measurement(0.0, 0.0, 0.0, 0, 0)
 
 
@@ -152,15 +149,13 @@ def _error_in_motion(frames: Sequence[Measurement]) -> float:
     snrs = [each.snr for each in frames]
     if len(snrs) == 1:
         return max(_own_error(frames), snrs[0])  # as in Rayleigh fading
-    batches = Batches()
-    batches.extend(np.reshape(snrs, (-1, 1, 1)))
-    mean = serial_mean(batches)
+    mean = mean_of(snrs, serial=True)
     independent = max(_own_error(frames), stdev(snrs)) / math.sqrt(len(snrs))
-    return max(independent, (mean.high - mean.value) / _Z_95)
+    return max(independent, (mean.high - mean.value) / Z_95)
 
 
 def _own_error(frames: Sequence[Measurement]) -> float:
-    return fmean(each.snr_high - each.snr_low for each in frames) / (2 * _Z_95)
+    return fmean(each.snr_high - each.snr_low for each in frames) / (2 * Z_95)
 
 
 def _is_good(reading: Reading) -> bool:

@@ -10,7 +10,12 @@ import numpy as np
 from nodes.decibels import from_db
 from nodes.phy.modulation import BITS_PER_SYMBOL
 from testbed.analysis import ErrorPoint, Estimate, Tally, theory
-from testbed.analysis.error_rates import ADAPTED_STEP_DB, CODED_STEP_DB, ErrorCurves
+from testbed.analysis.error_rates import (
+    ADAPTED_STEP_DB,
+    CODED_STEP_DB,
+    ErrorCurves,
+    uncoded_packet_bits,
+)
 from testbed.analysis.intervals import UNKNOWN
 from testbed.views.figures import BLACK, Axis, Plot, Series, colour, estimate_series, legend_entry
 from testbed.views.wording import counted
@@ -40,7 +45,8 @@ def against_snr(tallies: Sequence[Tally]) -> list[Plot]:
         if series:
             snr_db = np.concatenate([each.x for each in series])
             x = np.arange(np.floor(snr_db.min()) - 2, snr_db.max() + 2, _STEP_DB)
-            expected = theory(from_db(x), name)[row]
+            bits = uncoded_packet_bits(name, tallies[0].format.data_symbols)
+            expected = theory(from_db(x), name, bits)[row]
             series.append(Series("theory", "dashes", BLACK, x, expected, in_legend=False))
             text = f"{axis.key}-against-snr-{name}", f"{axis.label.capitalize()} of {name}", note
             plots.append(on_decades(Plot(*text, _SNR, axis, series)))

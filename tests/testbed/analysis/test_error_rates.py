@@ -8,6 +8,9 @@ from scipy import stats
 
 from testbed import open_run
 from testbed.analysis import Tally, across_runs, binomial
+from testbed.analysis.error_rates import mean_goodput
+from testbed.analysis.intervals import Batches
+from testbed.views.panels.error_rates import against_snr
 from tests.records import Planted
 
 PACKET_A_CYCLE = 960 / 0.05  # bit/s
@@ -89,3 +92,25 @@ def test_coded_frames_count_their_own_payload_beside_shannons_and_have_their_own
         ("qpsk at rate 1/2", 0.25),
         ("qpsk at rate 1/2", 0),
     ]
+
+
+@pytest.mark.parametrize("lost", [0, 0.01])
+def test_the_interval_of_the_goodput_holds_where_the_rate_adapts_to_fading(lost):
+    rng, hits = np.random.default_rng(1), 0
+    for _ in range(300):
+        sent, batches = rng.choice([500.0, 1500.0, 4000.0], 100), Batches()
+        batches.extend(np.transpose([sent * (rng.random(100) >= lost), sent])[:, None])
+        found = mean_goodput(batches)
+        hits += found.low < 2000 * (1 - lost) < found.high
+    assert hits / 300 > 0.93
+
+
+def test_a_figures_theory_is_for_the_packets_that_fit_a_short_frame(tmp_path):
+    with Planted(tmp_path, frame={"groups": 12}) as planted:
+        planted.modulation = "bpsk"
+        planted.add({"a": [5, 5]})
+    tally = Tally(open_run(tmp_path))
+    (plot,) = (each for each in against_snr([tally]) if each.key == "per-against-snr-bpsk")
+    (line,) = (series for series in plot.series if series.label == "theory")
+    ber = stats.norm.sf(np.sqrt(2 * 10 ** (line.x / 10)))
+    assert line.y == pytest.approx(1 - (1 - ber) ** (12 * 32))

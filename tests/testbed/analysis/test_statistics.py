@@ -5,7 +5,7 @@ import pickle
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import signal, stats
 
 from testbed import open_run
 from testbed.analysis import Tally, across_runs
@@ -63,6 +63,16 @@ def test_batches_keep_an_interval_true_under_drift_and_do_not_grow():
     hits = [covers(estimate, 0) for estimate in batches.means()[0].each()]
     assert 0.92 < np.mean(hits) < 0.98
     assert sizes[1] == pytest.approx(sizes[0], abs=16)
+
+
+def test_the_intervals_of_destinations_hold_under_fading_that_outlasts_a_batch():
+    white = np.random.default_rng(4).normal(size=(TRIALS, 150, 2, 1))
+    hits = np.zeros(3)
+    for rounds in signal.lfilter([1], [1, -0.85], white, axis=1)[:, 50:]:
+        (batches := Batches()).extend(rounds)
+        a, b = batches.means()
+        hits += [covers(each, 0) for each in (*a.each(), a.least(), difference_of_least(a, b))]
+    assert (hits / TRIALS > 0.92).all(), hits / TRIALS
 
 
 def test_the_worst_on_average_lies_above_each_frames_worst(tmp_path):
