@@ -119,7 +119,7 @@ class Planted:
             f"{link}_variance": (abs(arrays[link]) ** 2 / 64).astype("<f4") for link in "fgd"
         }
         key, names = {"round": self.round, "cycle": 7}, [self.destinations[m] for m in rows]
-        blobs = {name: values.tobytes() for name, values in arrays.items()}
+        blobs = {name: values.tobytes() for name, values in arrays.items() if rows}
         sounding = {**key, "destinations": json.dumps(names), "pilots": 768, **blobs}
         self._insert("soundings", [sounding])
         levels = [{**key, "node": name, "power": 0.01, "peak": 0.3} for name in self.relays + names]

@@ -2,28 +2,17 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import astuple, dataclass, replace
-from typing import Literal, NamedTuple
 
 import numpy as np
 
 from controller.beamforming import rate
 from nodes.decibels import finite_db, from_db
 from nodes.phy.coding.base import rate_text
-from testbed.analysis.intervals import UNKNOWN, Estimate, binomial, difference
+from testbed.analysis.intervals import UNKNOWN, Estimate, difference, least_share
 from testbed.analysis.minimum import least_mean
-from testbed.records.survey import Design, Reading, Survey
-
-State = Literal["measured", "set aside", "out of range", "not measured"]
-
-
-class DesignReadings(NamedTuple):
-    """A design, with its readings and its states by position."""
-
-    design: Design
-    readings: dict[str, Reading]
-    states: dict[str, State]
+from testbed.records.survey import Design, PositionState, Reading, Survey
 
 
 @dataclass(frozen=True)
@@ -84,72 +73,30 @@ def pool_results(survey: Survey, reference: str | None = None) -> list[PoolResul
 
     The gains are over the scheme `reference`, or without one over the last.
     """
-    pools: dict[tuple[str, int], list[DesignReadings]] = defaultdict(list)
-    for each in outcomes(survey):
-        pools[each.design.point, each.design.pool].append(each)
+    pools: dict[tuple[str, int], list[Design]] = defaultdict(list)
+    for design in survey.designs.values():
+        pools[design.point, design.pool].append(design)
     results = []
     for alike in pools.values():
-        found = {each.design.scheme: _result(survey, each, alike) for each in alike}
+        found = {design.scheme: _result(survey, design, alike) for design in alike}
         versus = found.get(reference or "", [*found.values()][-1])
         results += [_with_gain(each, versus) for each in found.values()]
     return results
 
 
-def outcomes(survey: Survey) -> Iterator[DesignReadings]:
-    readings: dict[tuple[str, int, str], dict[str, Reading]] = defaultdict(dict)
-    for each in survey.readings:
-        readings[each.scheme, each.pool, each.point][each.position] = each
-    visited = position_states(survey)
-    for design in survey.designs.values():
-        own = readings[design.scheme, design.pool, design.point]
-        states = {
-            name: _state(design, name, own.get(name)) if state == "not measured" else state
-            for name, state in visited.items()
-        }
-        yield DesignReadings(design, own, states)
+def _result(survey: Survey, design: Design, of_the_pool: Sequence[Design]) -> PoolResult:
+    def having(state: PositionState, names: Collection[str], *designs: Design) -> set[str]:
+        return {name for each in designs for name in names if survey.state(each, name) == state}
 
-
-def position_states(survey: Survey) -> dict[str, State]:
-    """Return what the visits alone show of each position."""
-
-    def state(name: str) -> State:
-        visits = [visit for number in (1, 2) if (visit := survey.visits.get((name, number)))]
-        if any(visit.failure for visit in visits):
-            return "set aside"
-        return "not measured" if all(visit.links.any() for visit in visits) else "out of range"
-
-    return {name: state(name) for name in survey.positions}
-
-
-def _state(design: Design, position: str, reading: Reading | None) -> State:
-    if not design.weights:
-        return "not measured"
-    if design.predicted_snr.get(position) == 0 or (reading and reading.resounded_snr == 0):
-        return "out of range"
-    return "not measured" if reading is None else "measured" if reading.frames else "set aside"
-
-
-def _result(
-    survey: Survey, outcome: DesignReadings, of_the_pool: Sequence[DesignReadings]
-) -> PoolResult:
-    def under_any(state: State) -> set[str]:
-        return {name for each in of_the_pool for name in names if each.states[name] == state}
-
-    (design, readings, states), names = outcome, list(survey.positions)
-    aside = under_any("set aside")
-    pool, others = (
-        [name for name in part if name not in aside]
-        for part in (names[: design.pool], names[design.pool :])
-    )
-    inside, outside = (
-        [readings[name] for name in part if states[name] == "measured"] for part in (pool, others)
-    )
-    unreached = {name for name in pool if states[name] == "out of range"}
+    names = list(survey.positions)
+    aside = having("set aside", names, *of_the_pool)
+    pool = [name for name in names[: design.pool] if name not in aside]
+    others = [name for name in names[design.pool :] if name not in aside]
+    inside, unreached = survey.measured(design, pool), having("out of range", pool, design)
     measured, worst = _worst(inside)
-    if unreached & under_any("measured"):  # its other positions would flatter it beside the rest
+    if having("measured", unreached, *of_the_pool):  # the rest would flatter it
         measured, worst = UNKNOWN, ""
-    visited = position_states(survey)
-    beyond_all = any(visited[name] == "out of range" for name in pool)
+    beyond_all = any(survey.states[name] == "out of range" for name in pool)
 
     def rate_of(snr_db: float) -> float:
         if design.error and not beyond_all:
@@ -164,10 +111,12 @@ def _result(
         bound_rate = 0.0 if beyond_all else float(rate(from_db(bound_db)))
     predicted_db = _least_db([design.predicted_snr.get(name) for name in pool])
     resounded_db = _least_db([each.resounded_snr for each in inside])
-    unreached_outside = any(states[name] == "out of range" for name in others)
-    has_begun = any(name in readings for name in pool)
+    outside_db = _worst(survey.measured(design, others))[0].value
+    has_begun = any(survey.reading(design, name) for name in pool)
     measured_rate = Estimate(*map(rate_of, astuple(measured))) if has_begun else UNKNOWN
-    delivered = Estimate(0.0, 0.0, 0.0) if unreached else _least_delivered(inside)
+    # Each frame counts as one trial, since its packets pass or fail together.
+    shares = [(each.delivered, each.frames) for each in inside if each.delivered is not None]
+    delivered = Estimate(0.0) if unreached else least_share(shares)
     data_format = f"{design.modulation} {rate_text(design.code_rate)}" if design.modulation else ""
     return PoolResult(
         scheme=design.scheme,
@@ -183,7 +132,7 @@ def _result(
         measured_db=measured,
         placement_db=_least_db([each.predicted_snr for each in inside]) - resounded_db,
         other_losses_db=resounded_db - measured.value,
-        outside_db=-math.inf if unreached_outside else _worst(outside)[0].value,
+        outside_db=-math.inf if having("out of range", others, design) else outside_db,
         bound_rate=bound_rate,
         predicted_rate=rate_of(predicted_db),
         measured_rate=measured_rate,
@@ -212,12 +161,6 @@ def _worst(readings: Sequence[Reading]) -> tuple[Estimate, str]:
     values = [(r.measured_snr, r.standard_error, r.resounded_snr) for r in readings]
     estimate, index = least_mean(*np.array(values, float).T)
     return estimate, readings[index].position
-
-
-def _least_delivered(readings: Sequence[Reading]) -> Estimate:
-    """Each frame counts as one trial, since its packets pass or fail together."""
-    shares = [(each.delivered, each.frames) for each in readings if each.delivered is not None]
-    return binomial(*min(shares)) if shares else UNKNOWN
 
 
 def _least_db(snrs: Sequence[float | None]) -> float:

@@ -4,15 +4,17 @@ import csv
 import math
 import os
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 
+from testbed.analysis import Estimate
 from testbed.errors import InputError
 from testbed.text import printable
 
 _FORMULA = re.compile(r"\s*[=+\-@]")
 _POWER = re.compile(r"[+-][\d.]+ ?dB(m|W|FS)")
+_END = re.compile("_(low|high)")
 
 
 def require_replaceable(path: Path, kind: str, is_ours: Callable[[Path], bool]) -> None:
@@ -45,6 +47,19 @@ def write_csv(path: Path, header: Iterable[str], rows: Iterable[Iterable[object]
         writer = csv.writer(file)
         writer.writerow(map(_cell, header))
         writer.writerows(map(_cell, row) for row in rows)
+
+
+def row_of(record: object, header: Iterable[str], others: Mapping[str, object]) -> list[object]:
+    """A column is one of `others`, or else the field of its name.
+
+    With `_low` or `_high` in its name, it is that end of an `Estimate`.
+    """
+
+    def cell(name: str) -> object:
+        field, end = getattr(record, _END.sub("", name)), _END.search(name)
+        return getattr(field, end[1] if end else "value") if isinstance(field, Estimate) else field
+
+    return [others[name] if name in others else cell(name) for name in header]
 
 
 def _cell(value: object) -> object:

@@ -1,18 +1,17 @@
 """A run's summary and a survey's readings and pools as rows, the same in every format."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import astuple
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from nodes.decibels import finite_db
-from testbed.analysis import Estimate
 from testbed.analysis.across import Draws, has_placements
 from testbed.analysis.origin import radios_of
 from testbed.analysis.selection import Selected
-from testbed.analysis.survey import outcomes, pool_results
+from testbed.analysis.survey import pool_results
+from testbed.export.files import row_of
 from testbed.records.columns import PER_ROUND, STEPPED, SWEPT
 from testbed.records.survey import Reading
 
@@ -34,15 +33,7 @@ def _with_ends(*estimates: str) -> list[str]:
     return [stem + end + unit for stem, unit, _ in parts for end in ("", "_low", "_high")]
 
 
-def _row(header: Iterable[str], result: object, others: dict[str, str]) -> list[object]:
-    """A column is one of `others`, or else the field of its name."""
-    cells: dict[str, object] = {**others}
-    for name, value in vars(result).items():
-        if isinstance(value, Estimate):
-            cells.update(zip(_with_ends(name), astuple(value), strict=True))
-    return [cells[name] if name in cells else getattr(result, name) for name in header]
-
-
+_UNREAD = Reading(frames=0)
 _SUMMARY = (
     *("run", "scheme", "versus", *(f"sweep.{key}" for key in PER_ROUND), "missing", "count"),
     *("worst_destination", "predicted_snr_db", *_with_ends("snr_db", "rate", "frame_worst_snr_db")),
@@ -83,17 +74,17 @@ def _summary_rows(runs: Sequence[Selected]) -> Rows:
                 "among": ",".join(result.condition.among),
                 **{f"sweep.{key}": sweep.get(key, "") for key in SWEPT},
             }
-            yield _row(_SUMMARY, result, others)
+            yield row_of(result, _SUMMARY, others)
 
 
 def _reading_rows(runs: Sequence[Selected]) -> Rows:
     for each in runs:
         survey, places = each.survey, each.run.about.get("coordinates", {})
         assert survey is not None
-        for design, readings, states in outcomes(survey):
-            for index, (name, state) in enumerate(states.items()):
+        for design in survey.designs.values():
+            for index, name in enumerate(survey.positions):
                 predicted, visit = design.predicted_snr.get(name), survey.visits.get((name, 2))
-                found = readings.get(name) or Reading(frames=0)
+                found, state = survey.reading(design, name) or _UNREAD, survey.state(design, name)
                 snrs = np.array([predicted, found.resounded_snr, found.measured_snr], float)
                 linear = found.measured_snr, found.standard_error, found.delivered
                 match, *mean, delivered = np.array([visit and visit.match, *linear], float).tolist()
@@ -111,7 +102,7 @@ def _pool_rows(runs: Sequence[Selected]) -> Rows:
         assert survey is not None
         for result in pool_results(survey, each.criteria.reference):
             error = survey.designs[result.label, result.pool].error or ""
-            yield _row(_POOLS, result, {**others, "error": error, "format": result.data_format})
+            yield row_of(result, _POOLS, {**others, "error": error, "format": result.data_format})
 
 
 OF_A_RUN = {"summary": Sheet(_SUMMARY, _summary_rows)}

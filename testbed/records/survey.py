@@ -1,8 +1,10 @@
 """What a survey stores beside its rounds."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Literal
 
 from controller.record.tables import Design, Reading, Visit
 from nodes.phy.frame import FrameFormat
@@ -11,6 +13,8 @@ from testbed.records.reader import Run
 from testbed.records.rows import Frame
 
 __all__ = ["Design", "Reading", "Survey", "Visit", "at_probes", "read_survey", "survey_progress"]
+
+PositionState = Literal["measured", "set aside", "out of range", "not measured"]
 
 
 @dataclass(frozen=True)
@@ -30,6 +34,35 @@ class Survey:
     cycle_s: float = math.nan
     data_symbols: int = 0
     """Of a burst."""
+
+    @cached_property
+    def states(self) -> dict[str, PositionState]:
+        """What the visits alone show of each position."""
+        states: dict[str, PositionState] = dict.fromkeys(self.positions, "not measured")
+        states |= {v.position: "out of range" for v in self.visits.values() if not v.links.any()}
+        states |= {v.position: "set aside" for v in self.visits.values() if v.failure}
+        return states
+
+    def state(self, design: Design, position: str) -> PositionState:
+        """Return what the visits show of a position, or else what a design's frames do."""
+        if self.states[position] != "not measured" or not design.weights:
+            return self.states[position]
+        found = self.reading(design, position)
+        if design.predicted_snr.get(position) == 0 or (found and found.resounded_snr == 0):
+            return "out of range"
+        return "not measured" if found is None else "measured" if found.frames else "set aside"
+
+    def reading(self, design: Design, position: str) -> Reading | None:
+        return self._by_key.get((position, design.scheme, design.pool, design.point))
+
+    def measured(self, design: Design, positions: Iterable[str]) -> list[Reading]:
+        """Return a design's readings at those of `positions` where it is measured."""
+        found = (self.reading(design, p) for p in positions if self.state(design, p) == "measured")
+        return list(filter(None, found))
+
+    @cached_property
+    def _by_key(self) -> dict[tuple[str, str, int, str], Reading]:
+        return {(r.position, r.scheme, r.pool, r.point): r for r in self.readings}
 
 
 def read_survey(run: Run) -> Survey | None:

@@ -33,7 +33,7 @@ class Modelled:
 
     count = math.inf
     origins: ClassVar[tuple[str, ...]] = ()
-    only_predicted = False
+    caveats: ClassVar[tuple[str, ...]] = ()
     given = ""
 
     @property
@@ -69,8 +69,8 @@ class Stored:
     power_unit: str = ""
     origins: tuple[str, ...] = ()
     """Each sounding's run and placement, if there are several."""
-    only_predicted: bool = False
-    """Whether any is from a record that holds only what was predicted."""
+    caveats: tuple[str, ...] = ()
+    """Sentences on how the replayed runs, at any point, may bias the means."""
     given: str = ""
     """What the channels were computed from, if they were. Machines differ in the last digits."""
 
@@ -94,7 +94,7 @@ class Stored:
         return hashlib.sha256(b"".join(array.tobytes() for array in arrays)).hexdigest()
 
 
-Draws = Modelled | Stored
+DrawSource = Modelled | Stored
 
 
 def from_file(

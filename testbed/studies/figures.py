@@ -7,10 +7,10 @@ from pathlib import Path
 from testbed.studies.plan import SweptKey
 from testbed.studies.schema import UPPER_BOUND
 from testbed.studies.summaries import Results, Summary
-from testbed.studies.tables import NO_RADIOS, incomplete_note
+from testbed.studies.tables import NO_RADIOS
 from testbed.views.figures import BLACK, Axis, Plot, Series, colour, estimate_series
 from testbed.views.files import save_figure
-from testbed.views.wording import counted, joined, keyed
+from testbed.views.wording import counted, joined, keyed, unused
 
 RATE = Axis("rate", "Minimum Shannon rate (bit/s/Hz)")
 SNR = Axis("min_snr_db", "Minimum SNR (dB)")
@@ -31,16 +31,17 @@ _TITLES = {
 
 def write_figures(results: Results, folder: Path) -> None:
     """Draw each metric once for each combination of the keys after the first."""
-    axes = results.study.axes[1:]
+    axes, taken = results.study.axes[1:], set[str]()
     for condition in dict.fromkeys(point.values[1:] for point in results.study.points):
         case = " ".join(map(_condition, axes, condition))
         for name, metric in {"rate": RATE, "snr": SNR}.items():
-            write_plot(plot_of(results, metric, condition, keyed(name, case.lower())), folder)
+            key = unused(keyed(name, case.lower()), taken)
+            write_plot(plot_of(results, metric, condition, key), folder)
 
 
 def write_plot(plot: Plot, folder: Path) -> None:
-    """It stands on no page, so its drawing says what it is of."""
-    save_figure(plot, folder, NO_RADIOS, plot.note, ("pdf", "png"))
+    """It stands on no page, so its drawing has the note, with each sentence on a new line."""
+    save_figure(plot, folder, NO_RADIOS, plot.note.replace(". ", ".\n"), ("pdf", "png"))
 
 
 def plot_of(results: Results, metric: Axis, condition: tuple[float | str, ...], key: str) -> Plot:
@@ -58,7 +59,7 @@ def plot_of(results: Results, metric: Axis, condition: tuple[float | str, ...], 
     counts = sorted({summary.compared for summary in here} - {0}) or [0]
     draws = counted(counts[-1], "draw")
     case = "; ".join([*fixed, f"{counts[0]:,} to {draws}" if len(counts) > 1 else draws])
-    note = joined(incomplete_note(results, here), case)
+    note = joined(results.caveats(here), case)
     return Plot(key, f"{metric.label}, with 95% intervals", note, x_axis, metric, series)
 
 

@@ -19,12 +19,13 @@ from testbed.config.network import power_limits
 from testbed.errors import InputError
 from testbed.studies.ageing import Ageing
 from testbed.studies.band import Echoes, Subcarriers
-from testbed.studies.draws import Draws, Modelled, from_file
+from testbed.studies.draws import DrawSource, Modelled, from_file
 from testbed.studies.methods import check_method
 from testbed.studies.plan import Method, Study, StudyPoint, SweptKey
-from testbed.studies.replay import ONLY_PREDICTED, Swept, from_runs
+from testbed.studies.replay import Swept, from_runs
 from testbed.studies.schema import UPPER_BOUND, Scenario, StudyFile, has_unused_keys
 from testbed.studies.sweep import expand_short_forms, point_documents, swept_lists, swept_value
+from testbed.text import printable
 
 log = logging.getLogger(__name__)
 
@@ -74,8 +75,6 @@ def load_study(
         raise document.error(("sweep",), "a value is listed twice")
     if len({point.values[1:] for point in points}) > MAX_FIGURES:
         raise document.error(("sweep",), _TOO_MANY_FIGURES)
-    if any(point.draws.only_predicted for point in points):
-        log.warning(ONLY_PREDICTED)
     if any(each.csi.age for each in scenarios) and not any(each.csi.doppler for each in scenarios):
         raise document.error(("csi",), "an age changes nothing in a still room. Give csi.doppler.")
     if has_unused_keys([each.frame for each in scenarios]):
@@ -92,6 +91,8 @@ def load_study(
     if study.trials * len(study.methods) > MAX_OUTCOMES:
         problem = f"draws × points × schemes may be {MAX_OUTCOMES:,} at most. Split the study."
         raise document.error(("draws",), problem)
+    for caveat in study.caveats:
+        log.warning("%s", printable(caveat))
     return study
 
 
@@ -102,7 +103,7 @@ def _read_stored(
     noise: float | None,
     subcarriers: Subcarriers,
     own_power: bool,
-) -> Mapping[Swept, Draws]:
+) -> Mapping[Swept, DrawSource]:
     if model == "file":
         return {(): from_file(paths[0], relays, noise, subcarriers)}
     return from_runs([run for path in paths for run in _matches(path)], own_power=own_power)
@@ -118,7 +119,7 @@ def _points(
     scenario: Scenario,
     document: Document,
     swept: Iterable[str],
-    read: Callable[..., Mapping[Swept, Draws]],
+    read: Callable[..., Mapping[Swept, DrawSource]],
 ) -> dict[Swept, StudyPoint]:
     """Return one point, or one for each of a replayed run's."""
     channel, given = scenario.channel, scenario.model_fields_set
@@ -178,7 +179,7 @@ def _modelled(scenario: Scenario, noise: float | None) -> Modelled:
     return Modelled(channel.model, scenario.relays, scenario.destinations, law, noise, band, echoes)
 
 
-def _limits(scenario: Scenario, draws: Draws, document: Document) -> PowerLimits | None:
+def _limits(scenario: Scenario, draws: DrawSource, document: Document) -> PowerLimits | None:
     """Read `power` as a config's. Without it, a replayed run keeps its own limits."""
     unit, whose = str(scenario.noise.unit), "the noise is"
     if isinstance(draws, Modelled):

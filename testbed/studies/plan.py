@@ -8,7 +8,7 @@ from typing import Any, cast
 from controller.beamforming import Channels, PowerLimits
 from testbed.schemes import SchemeFile
 from testbed.studies.ageing import Ageing
-from testbed.studies.draws import Draws, Stored
+from testbed.studies.draws import DrawSource, Stored
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ class StudyPoint:
 
     values: tuple[float | str, ...]
     """One for each axis."""
-    draws: Draws
+    draws: DrawSource
     direct_links: bool
     limits: PowerLimits | None
     """`None` if each draw has those of its round."""
@@ -75,6 +75,10 @@ class Study:
     def trials(self) -> int:
         """A trial is every method on one draw at one point."""
         return sum(len(self.draws_at(point)) for point in self.points)
+
+    @property
+    def caveats(self) -> list[str]:
+        return list(dict.fromkeys(text for point in self.points for text in point.draws.caveats))
 
     def draws_at(self, point: StudyPoint) -> range:
         """A replayed run may have fewer rounds at one point than at another."""

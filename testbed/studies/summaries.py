@@ -4,15 +4,20 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from statistics import fmean
 
 from nodes.decibels import to_db
+from nodes.errors import listed
 from testbed.analysis import Estimate, mean_of
-from testbed.studies.plan import Method, Study, StudyPoint
+from testbed.studies.plan import Method, Study, StudyPoint, SweptKey
 from testbed.studies.schema import UPPER_BOUND
 from testbed.studies.trial import MethodOutcome, TrialResult
+from testbed.views.wording import joined
 
 # The relay protocols that the upper bound holds for. `direct` sends twice as many symbols.
 _BOUNDED = {"min_snr_db": {"alamouti", "direct"}, "rate": {"alamouti"}}
+_INCOMPLETE = "Some draws leave out an unreached destination, so the means may be too high"
+_MOST_NAMED = 4
 
 
 @dataclass(frozen=True)
@@ -66,6 +71,13 @@ class Results:
         free = (s for s in self.summaries if not _is_bounded(s.method, s.outcomes, metric))
         return list(dict.fromkeys(summary.method.label for summary in free))
 
+    def caveats(self, summaries: Iterable[Summary]) -> str:
+        """Say what may bias these means. It goes with them into every table and figure."""
+        points = dict.fromkeys(each.point.values for each in summaries if each.incomplete)
+        names = [" with ".join(map(SweptKey.describe, self.study.axes, each)) for each in points]
+        where = f" at {listed(names, _MOST_NAMED)}" if any(names) else ""
+        return joined(f"{_INCOMPLETE}{where}." if points else "", *self.study.caveats)
+
     def of(self, label: str, *values: float | str) -> Summary:
         """Return a method's summary at the point that has these swept values."""
         return next(
@@ -91,6 +103,7 @@ def _summaries(
     common = [n for n in range(len(results)) if n not in spoilt]
     names = [method.name for method in study.methods]
     bounds = by_method[names.index(UPPER_BOUND)] if UPPER_BOUND in names else ()
+    of_one_run = point.draws.count < math.inf and not point.draws.origins
 
     def mean(values: Sequence[float | None], convert: Callable[[float], float] = float) -> Estimate:
         """The rounds of one placement are one draw of the room, and count as their mean."""
@@ -98,7 +111,7 @@ def _summaries(
         for n in common:
             if (value := values[n]) is not None:
                 rooms[point.origin(n + 1) or n].append(convert(value))
-        return mean_of([sum(room) / len(room) for room in rooms.values()])
+        return mean_of(list(map(fmean, rooms.values())), serial=of_one_run)
 
     for method, outcomes, failed in zip(study.methods, by_method, failures, strict=True):
         compared = set(common) - failed

@@ -1,50 +1,38 @@
 """A study's tables. Times have their own, so that the others are the same on every run."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterator
 from pathlib import Path
 
 from nodes.decibels import to_db
-from nodes.errors import listed
 from testbed.analysis import Estimate
-from testbed.export.files import write_csv
-from testbed.studies.plan import SweptKey
-from testbed.studies.replay import ONLY_PREDICTED
-from testbed.studies.summaries import Results, Summary
+from testbed.export.files import row_of, write_csv
+from testbed.studies.summaries import Results
 from testbed.views.elements import Table
 from testbed.views.latex import write_table
-from testbed.views.wording import number
+from testbed.views.wording import joined, number
 
 NO_RADIOS = "Computed, with no radios"
 
-_MOST_NAMED = 4
+_MEANS = "rate", "min_snr_db", "gap_db", "rank"
+_SUMMARY = (
+    *("scheme", "draws", "failed", "troubled"),
+    *(name + end for name in _MEANS for end in ("", "_low", "_high")),
+    *("worst_gap_db", "compared", "radios", "incomplete", "note"),
+)
+_OUTCOMES = (
+    *("draw", "scheme", "min_snr_db", "rate"),
+    *("iterations", "rank", "left_out", "status", "note"),
+)
 
 
 def write_tables(results: Results, folder: Path) -> None:
-    study = results.study
-    swept = [axis.column for axis in study.axes]
-
-    def write(name: str, columns: list[str], rows: Iterable[Iterable[object]]) -> None:
-        write_csv(folder / name, [*swept, *columns], rows)
-
-    columns = [
-        "draw",
-        "scheme",
-        "min_snr_db",
-        "rate",
-        "iterations",
-        "rank",
-        "left_out",
-        "status",
-        "note",
-    ]
-    if _has_origins(results):
-        columns.append("origin")
-    write("results.csv", columns, _outcome_rows(results))
+    swept = [axis.column for axis in results.study.axes]
+    header = [*_OUTCOMES, "origin"] if _has_origins(results) else [*_OUTCOMES]
+    write_csv(folder / "results.csv", swept + header, _outcome_rows(results, header))
     times = ([*p.values, r.draw, method.label, o.cpu_s] for p, r, method, o in results)
-    write("timings.csv", ["draw", "scheme", "cpu_s"], times)
-    rows = [(summary.point.values, _summary_row(summary)) for summary in results.summaries]
-    write("summary.csv", list(rows[0][1]), ([*values, *row.values()] for values, row in rows))
+    write_csv(folder / "timings.csv", [*swept, "draw", "scheme", "cpu_s"], times)
+    write_csv(folder / "summary.csv", [*swept, *_SUMMARY], _summary_rows(results))
     write_table(means_table(results), folder / "summary.tex", NO_RADIOS)
 
 
@@ -58,26 +46,15 @@ def means_table(results: Results) -> Table:
         ]
         for s in results.summaries
     ]
-    headings = ["scheme", "Shannon rate", "SNR (dB)", "draws", "failed"]
+    headings = [axis.key for axis in axes]
+    headings += ["scheme", "Shannon rate", "SNR (dB)", "draws", "failed"]
     notes = ["Means ± half of the 95% interval, over the draws on which no scheme failed."]
-    notes += filter(None, [incomplete_note(results, results.summaries)])
+    notes.append(results.caveats(results.summaries))
     if _has_origins(results):
         notes.append("Each run or placement counts once.")
     if free := results.beyond_the_bound("rate"):
         notes.append(f"The upper bound does not hold for the rate of {', '.join(free)}.")
-    if any(point.draws.only_predicted for point in results.study.points):
-        notes.append(ONLY_PREDICTED)
-    keys = [axis.key for axis in axes]
-    return Table("The worst destination", keys + headings, rows, " ".join(notes), len(axes) + 1)
-
-
-def incomplete_note(results: Results, summaries: Iterable[Summary]) -> str:
-    """Name the points whose worst destination may be missing from the means, if there are any."""
-    if not (points := {each.point.values: None for each in summaries if each.incomplete}):
-        return ""
-    names = [" with ".join(map(SweptKey.describe, results.study.axes, each)) for each in points]
-    where = f" at {listed(names, _MOST_NAMED)}" if any(names) else ""
-    return f"Some draws leave out an unreached destination, so the means may be too high{where}."
+    return Table("The worst destination", headings, rows, joined(*notes), len(axes) + 1)
 
 
 def plus_minus(mean: Estimate, digits: int = 2) -> str:
@@ -88,28 +65,24 @@ def plus_minus(mean: Estimate, digits: int = 2) -> str:
     return f"{mean.value:.{digits}f} ± {half:.{digits}f}"
 
 
-def _outcome_rows(results: Results) -> Iterable[list[object]]:
-    with_origin = _has_origins(results)
+def _outcome_rows(results: Results, header: list[str]) -> Iterator[list[object]]:
     for point, result, method, outcome in results:
-        row: list[object] = [*point.values, result.draw, method.label]
-        row += [None if outcome.min_snr is None else to_db(outcome.min_snr), outcome.rate]
-        row += [len(outcome.history) or None, outcome.rank, result.left_out]
-        row += [outcome.status, outcome.note]
-        yield [*row, point.origin(result.draw)] if with_origin else row
+        others = {
+            "draw": result.draw,
+            "scheme": method.label,
+            "min_snr_db": None if outcome.min_snr is None else to_db(outcome.min_snr),
+            "iterations": len(outcome.history) or None,
+            "left_out": result.left_out,
+            "origin": point.origin(result.draw),
+        }
+        yield [*point.values, *row_of(outcome, header, others)]
 
 
-def _summary_row(summary: Summary) -> Mapping[str, object]:
-    row: dict[str, object] = {"scheme": summary.method.label, "draws": len(summary.outcomes)}
-    row |= {"failed": summary.failed, "troubled": summary.troubled}
-    for name in ("rate", "min_snr_db", "gap_db", "rank"):
-        mean = getattr(summary, name)
-        row |= {name: mean.value, f"{name}_low": mean.low, f"{name}_high": mean.high}
-    return row | {
-        "worst_gap_db": summary.worst_gap_db,
-        "compared": summary.compared,
-        "radios": NO_RADIOS,
-        "incomplete": summary.incomplete,
-    }
+def _summary_rows(results: Results) -> Iterator[list[object]]:
+    for each in results.summaries:
+        others = {"scheme": each.method.label, "draws": len(each.outcomes), "radios": NO_RADIOS}
+        others["note"] = results.caveats([each])
+        yield [*each.point.values, *row_of(each, _SUMMARY, others)]
 
 
 def _has_origins(results: Results) -> bool:

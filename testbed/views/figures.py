@@ -8,7 +8,7 @@ import numpy as np
 
 from nodes.arrays import Reals
 from testbed.analysis import Estimate
-from testbed.analysis.survey import State
+from testbed.records.survey import PositionState
 from testbed.views.wording import number
 
 BLACK = "#000000"
@@ -19,7 +19,7 @@ _MOST_LETTERS_OF_NAMES = 300
 
 Style = Literal["line", "curve", "dashes", "steps", "dots", "rings", "crosses", "bounds", "bars"]
 """`dashes` are for a prediction, a theory or a bound, and all others for what was found."""
-Kind = State | Literal["sounded", "no signal", "source", "relay", "reference"]
+Kind = PositionState | Literal["sounded", "no signal", "source", "relay", "reference"]
 
 
 @dataclass(frozen=True)

@@ -23,9 +23,13 @@ _MOST_ROWS_OF_LATEX = 200
 def save_figure(
     content: Figure, folder: Path, radios: str, stamp: str = "", forms: Sequence[str] = ("pdf",)
 ) -> Drawing:
-    """Each file says which `radios` there were. The drawing has `stamp` above that."""
+    """Each file says which `radios` there were. The drawing has `stamp` above that.
+
+    The figure's note is in the caption, and in the first row of the CSV.
+    """
     header, *rows = content.numbers()
-    write_csv(folder / f"{content.key}.csv", [*header, "radios"], ([*r, radios] for r in rows))
+    rows = [[*row, radios, "" if n else content.note] for n, row in enumerate(rows)]
+    write_csv(folder / f"{content.key}.csv", [*header, "radios", "note"], rows)
     write_figure(content, points_table(content), folder / f"{content.key}.tex", radios)
     stamp = f"{stamp}\n{radios}".strip()
     drawing = printed = Drawing(content, stamp)

@@ -1,5 +1,6 @@
 """Numbers, counts and titles in words."""
 
+import itertools
 import math
 import re
 
@@ -12,6 +13,14 @@ def keyed(stem: str, case: object) -> str:
     """Return the stem of a file's name, with the words of its case."""
     words = re.findall(r"[^\W_]+", re.sub(r"(?<!\w)-(?=\d)", "minus ", str(case)))
     return "-".join([stem, *words])[: len(stem) + _LONGEST_CASE]
+
+
+def unused(key: str, taken: set[str]) -> str:
+    """Return `key`, with a number if it is `taken` in any case of its letters, and take it."""
+    keys = (f"{key}-{n}" if n > 1 else key for n in itertools.count(1))
+    free = next(each for each in keys if each.lower() not in taken)
+    taken.add(free.lower())
+    return free
 
 
 def titled(*parts: object) -> str:

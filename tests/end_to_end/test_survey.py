@@ -48,7 +48,7 @@ def test_each_scheme_gives_each_pool_what_its_true_links_allow(config, tmp_path)
     lines, text = json_lines("survey", config, "--out", tmp_path / "run")
     keys = ["position", "scheme", "pool", "predicted_snr_db", "measured_snr_db"]
     assert [list(line) for line in lines] == [keys] * (5 * 2 * 3)
-    assert text.index("To expect") < text.index("Pass 2") < text.index("Out of range: 1 position")
+    assert text.index("To expect") < text.index("Pass 2") < text.rindex("Positions out of range")
 
     results = {(r.scheme, r.pool): r for r in pool_results(read_survey(open_run(tmp_path / "run")))}
     assert open_run(tmp_path / "run").select("SELECT max(frames) FROM readings")[0][0] == 2

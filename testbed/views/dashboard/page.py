@@ -24,7 +24,7 @@ from testbed.views.figures import Figure
 from testbed.views.panels.nodes import event_table
 from testbed.views.panels.sections import Sections, sections_in
 from testbed.views.panels.snapshot import Snapshot, thinned
-from testbed.views.wording import counted
+from testbed.views.wording import counted, unused
 
 MOST_ROUNDS = 300
 
@@ -122,13 +122,12 @@ class Page:
         return {**sections_in(view), "Log": [log]}
 
     def _cards_of(self, sections: Sections) -> Iterator[Card]:
+        taken: set[str] = set()
         for title, section in sections.items():
             if title and section:
                 yield Card(f"#{title}", "", f"<h2>{markup.text(title)}</h2>")
             for each in section:
-                key = each.key if isinstance(each, Figure) else each.title
-                while key in self.elements:
-                    key += "+"
+                key = unused(each.key if isinstance(each, Figure) else each.title, taken)
                 self.elements[key] = each
                 card = Card(key, markup.classes(each), markup.header(each))
                 if isinstance(each, Table):

@@ -8,7 +8,7 @@ import numpy as np
 
 from nodes.arrays import Reals
 from nodes.decibels import finite_db
-from testbed.analysis.survey import PoolResult, outcomes, position_states
+from testbed.analysis.survey import PoolResult
 from testbed.records import Run
 from testbed.records.survey import Survey
 from testbed.views.elements import Element, Statement
@@ -58,17 +58,17 @@ def of_a_survey(run: Run, survey: Survey, results: Sequence[PoolResult]) -> list
     """Return the maps of the largest pool, or until it is solved one of the first pass."""
     if not run.about.get("coordinates", {}).keys() & survey.positions.keys():
         return [Statement("No coordinates", [_FOR_A_SURVEY])]
-    worst = {each.label: each.worst_position for each in results if each.pool == max(survey.pools)}
     coverages = []
-    for design, readings, states in outcomes(survey):
+    for result in results:
+        design = survey.designs[result.label, result.pool]
         if design.weights and design.pool == max(survey.pools):
-            found: dict[str, Kind | float] = {**states}
-            for name in (name for name in states if states[name] == "measured"):
-                found[name] = finite_db(readings[name].measured_snr or 0)
+            found: dict[str, Kind | float] = {p: survey.state(design, p) for p in survey.positions}
+            for each in survey.measured(design, survey.positions):
+                found[each.position] = finite_db(each.measured_snr or 0)
             title = f"Measured SNR: {design.label}, pool of {design.pool}"
-            coverages.append(_Coverage(design.label, title, found, worst[design.label]))
+            coverages.append(_Coverage(design.label, title, found, result.worst_position))
     if not coverages:
-        found = {**position_states(survey)}
+        found = {**survey.states}
         visited = [name for name in found if (name, 1) in survey.visits]
         found |= {name: "sounded" for name in visited if found[name] == "not measured"}
         title = f"The first pass: {len(visited)} of {counted(len(found), 'position')}"

@@ -9,18 +9,23 @@ from statistics import median
 import numpy as np
 
 from testbed.analysis import Estimate, Tally
-from testbed.analysis.survey import PoolResult, position_states
+from testbed.analysis.survey import PoolResult
 from testbed.records.survey import Survey
 from testbed.views.elements import Columns, Statement, Table, tabulate
 from testbed.views.figures import BLACK, Axis, Plot, Series, Style, colour, estimate_series
 from testbed.views.panels.comparison import INTERVALS, SHANNON, doubt, gives
 from testbed.views.panels.losses import loss_tables
 from testbed.views.panels.sweep import RATE
-from testbed.views.wording import counted, interval, number, titled
+from testbed.views.wording import counted, interval, joined, number, titled
 
 _MOST_MARKED = 16
 _PLACEMENT_DB = 0.3
 _AS_NEAR_AS_NOISE = 0.995
+_NOT_YET = {"unmeasured": "Positions are not yet measured, so the worst may be lower"}
+_LACKS = {
+    "set_aside": "Positions that are set aside count in no figure",
+    "unreached": "Positions out of range make the rate zero, and the SNR is that of the rest",
+}
 
 Results = Sequence[PoolResult]
 _Columns = Columns[PoolResult]
@@ -35,7 +40,7 @@ def answer(results: Results, radios: str) -> list[Statement]:
     for each in (each for each in here if not math.isnan(each.gain_db.value)):
         gain = f"{interval(each.gain_db, 2, '+')} dB{doubt(each.gain_db)}"
         lines.append(f"{each.scheme} over {each.versus}: {gain}")
-    lines.append(f"{radios}. {INTERVALS}{_unfinished(here)}")
+    lines.append(joined(f"{radios}.", INTERVALS, _lacking(here)))
     among = counted(first.pool - first.set_aside, "position")
     snr_db = Estimate(math.nan) if first.unreached else first.measured_db
     title = f"{first.scheme} gives the worst of {among} {gives(snr_db, first.measured_rate)}"
@@ -74,7 +79,7 @@ def rate_against_destinations(found: Results) -> list[Plot]:
     text = "rate-against-destinations", "Rate against the number of destinations"
     x = Axis("destinations", "number of destinations M", whole=True)
     shown = [each for each in series if np.isfinite(each.y).any()]
-    return [Plot(*text, note + _unfinished(found), x, RATE, shown)] if shown else []
+    return [Plot(*text, joined(note, _lacking(found)), x, RATE, shown)] if shown else []
 
 
 def expected_tables(results: Results) -> list[Table]:
@@ -87,6 +92,7 @@ def expected_tables(results: Results) -> list[Table]:
         "bit/s/Hz": lambda r: number(r.predicted_rate, ".3f"),
     }
     note = "By the formula, on the first pass's links. The rate is Shannon's."
+    note = joined(note, _lacking(results, measured=False))
     return _tables("survey-expected", "To expect at the worst position", {}, columns, results, note)
 
 
@@ -94,7 +100,7 @@ def measured_tables(survey: Survey, results: Results) -> list[Table]:
     """Return the SNRs once there is a reading, and the goodput if packets were counted."""
     if not survey.readings:
         return []
-    over, unfinished = f"over {results[0].versus} (95%)", _unfinished(results)
+    over, lacking = f"over {results[0].versus} (95%)", _lacking(results)
     columns: _Columns = {
         "SNR dB (95%)": lambda r: interval(r.measured_db),
         over: lambda r: _gain(r, r.gain_db, 2),
@@ -103,7 +109,7 @@ def measured_tables(survey: Survey, results: Results) -> list[Table]:
     }
     note = "The rate is Shannon's, in bit/s/Hz. Outside is the worst SNR beyond the pool."
     title, texts = "Measured at the worst position", {"worst": attrgetter("worst_position")}
-    tables = _tables("survey-measured", title, texts, columns, results, note + unfinished)
+    tables = _tables("survey-measured", title, texts, columns, results, joined(note, lacking))
     if all(math.isnan(each.goodput.value) for each in results):
         return tables
     columns = {
@@ -112,7 +118,8 @@ def measured_tables(survey: Survey, results: Results) -> list[Table]:
         "Shannon": lambda r: number(r.shannon_goodput / 1e3, ".1f"),
     }
     title, texts = "Goodput at the worst position", {"format": attrgetter("data_format")}
-    return tables + _tables("survey-goodput", title, texts, columns, results, SHANNON + unfinished)
+    note = joined(SHANNON, lacking)
+    return tables + _tables("survey-goodput", title, texts, columns, results, note)
 
 
 def placement_tables(survey: Survey, results: Results) -> list[Table]:
@@ -121,7 +128,7 @@ def placement_tables(survey: Survey, results: Results) -> list[Table]:
         "all else": lambda r: number(r.other_losses_db, "z.2f"),
     }
     title = "Loss at the worst position in dB"
-    note = "Placement is what the links' change between the two visits cost."
+    note = joined("Placement is what the links' change between two visits cost.", _lacking(results))
     return _tables("survey-losses", title, {}, columns, results, note) if survey.readings else []
 
 
@@ -138,14 +145,6 @@ def notes(survey: Survey, results: Results) -> list[str]:
     lines = [f"{d.label}, pool {d.pool}: {d.error}" for d in survey.designs.values() if d.error]
     failed = {visit.position: visit.failure for visit in survey.visits.values() if visit.failure}
     lines += [f"{name} is set aside: {why}" for name, why in list(failed.items())[:_MOST_MARKED]]
-    states = Counter(position_states(survey).values())
-    if aside := max([states["set aside"], *(each.set_aside for each in results)]):
-        lines.append(f"Set aside, and in no measured figure: {counted(aside, 'position')}.")
-    if unreached := max([states["out of range"], *(each.unreached for each in results)]):
-        lines.append(
-            f"Out of range: {counted(unreached, 'position')}. The rate of a pool that has one is "
-            "zero, and its SNR is that of the rest."
-        )
     count, done = len(survey.positions), Counter(number for _, number in survey.visits)
     if not survey.designs:
         lines.append(f"The first pass has visited {done[1]} of {count} positions.")
@@ -177,8 +176,11 @@ def _gain(result: PoolResult, gain: Estimate, digits: int) -> str:
     return "" if result.scheme == result.versus else interval(gain, digits, "+")
 
 
-def _unfinished(results: Results) -> str:
-    """Return a sentence that goes with a table or a figure wherever it is printed, or nothing."""
-    pools = (str(r.pool) for r in results if r.unmeasured and not math.isnan(r.predicted_db))
-    names = ", ".join(dict.fromkeys(pools))
-    return f" Not yet wholly measured, so the worst may be lower: pool {names}." if names else ""
+def _lacking(results: Results, *, measured: bool = True) -> str:
+    """Say which pools lack positions. It goes with a table or a figure wherever that is printed."""
+    solved, sentences = [r for r in results if not math.isnan(r.predicted_db)], []
+    for field, text in ((_NOT_YET if measured else {}) | _LACKS).items():
+        counts = (f"{n} in pool {r.pool}" for r in solved if (n := getattr(r, field)))
+        if named := ", ".join(dict.fromkeys(counts)):
+            sentences.append(f"{text}: {named}.")
+    return joined(*sentences)

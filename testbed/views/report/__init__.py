@@ -1,6 +1,5 @@
 """One self-contained HTML file, with each figure beside it as PDF, CSV and LaTeX."""
 
-import itertools
 import re
 import shutil
 from collections.abc import Sequence
@@ -21,7 +20,7 @@ from testbed.views.files import save_figure
 from testbed.views.latex import write_table
 from testbed.views.panels.sections import Sections
 from testbed.views.report.sections import sections_for
-from testbed.views.wording import counted
+from testbed.views.wording import counted, unused
 
 FILE, FIGURES = "report.html", "report-figures"
 
@@ -78,12 +77,8 @@ def _to_publish(sections: Sections) -> Sections:
         for each in section:
             if isinstance(each, Figure) and each.trivial:
                 omitted.append(f"{each.title}: {each.trivial}.")
-                continue
-            if each.key:
-                keys = (f"{each.key}-{n}" if n > 1 else each.key for n in itertools.count(1))
-                each = replace(each, key=next(key for key in keys if key.lower() not in taken))
-                taken.add(each.key.lower())
-            kept[title].append(each)
+            else:
+                kept[title].append(replace(each, key=each.key and unused(each.key, taken)))
     if omitted:
         kept["Not drawn"] = [Statement("These figures would tell nothing", omitted)]
     return kept

@@ -154,3 +154,15 @@ def test_goodput_is_that_of_the_position_that_got_least_and_each_frame_is_a_tria
     assert astuple(b.goodput) == near((50_000, 50_000 * 0.025 ** (1 / 30), 50_000))
     assert a.goodput_gain.low < a.goodput_gain.value == near(17_500)
     assert a.shannon_goodput == pytest.approx(np.log2(11) * 768 / 0.02, rel=1e-3)
+
+
+def test_the_interval_of_the_least_goodput_holds_where_positions_are_tied():
+    random, hits = np.random.default_rng(2), 0
+    survey = planted_survey({"a": np.full(24, 10)})
+    designs = {key: replace(each, payload_bits=1) for key, each in survey.designs.items()}
+    for _ in range(100):
+        pairs = zip(survey.readings, random.binomial(30, 0.8, 24) / 30, strict=True)
+        readings = [replace(each, frames=30, delivered=share) for each, share in pairs]
+        (found,) = pool_results(replace(survey, designs=designs, readings=readings, cycle_s=1))
+        hits += found.goodput.low < 0.8 < found.goodput.high
+    assert hits >= 93

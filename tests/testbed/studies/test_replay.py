@@ -9,7 +9,7 @@ from testbed import Channels, PowerLimits, solve
 from testbed.errors import InputError
 from testbed.records import open_run
 from testbed.records.survey import read_survey
-from testbed.studies.figures import SNR, plot_of
+from testbed.studies.figures import SNR, plot_of, write_plot
 from testbed.studies.load import load_study
 from testbed.studies.tables import means_table
 from tests.commands import command
@@ -102,6 +102,45 @@ def test_a_point_whose_soundings_missed_a_destination_is_named_wherever_its_mean
     plant(tmp_path / "whole", 2)
     whole = run(write(tmp_path, STUDY % "whole"), tmp_path / "other")
     assert "too high" not in means_table(whole).note + plot_of(whole, SNR, (), "snr").note
+
+
+def test_rounds_that_reached_nobody_are_counted_in_every_file_that_has_a_mean(tmp_path, caplog):
+    with Planted(tmp_path / "run") as planted:
+        for total, reached in [(0.1, False), (1.0, False), (1.0, True), (1.0, False), (10.0, True)]:
+            lost = [] if reached else planted.destinations
+            planted.add({"rank2": [1, 1]}, total=total, out_of_range=lost)
+    write_plot(plot_of(run(write(tmp_path, STUDY % "run"), tmp_path), SNR, (), "snr"), tmp_path)
+    said = "reached no destination are left out", "(1 of 1 at -10 dBm, 2 of 3 at 0 dBm)"
+    texts = [(tmp_path / name).read_text() for name in ("summary.csv", "summary.tex", "snr.csv")]
+    for text in (*texts, (tmp_path / "snr.tex").read_text(), caplog.text):
+        assert all(words in text for words in said)
+
+
+def test_rounds_that_lack_a_relay_are_counted_unless_the_sweep_left_it_out(tmp_path):
+    with Planted(tmp_path / "run") as planted:
+        for relays in ("relay-1", "relay-1,relay-2"):
+            planted.add({"rank2": [1, 1]}, sweep={"relays": relays}, missing=["relay-2"])
+        planted.add({"rank2": [1, 1]}, sweep={"relays": "relay-1,relay-2"})
+    note = means_table(run(write(tmp_path, STUDY % "run"), tmp_path / "out")).note
+    assert "too low (1 of 2 at relay-1,relay-2)." in note
+
+
+def test_a_run_whose_values_were_set_has_a_point_for_those_that_it_began_with(tmp_path):
+    before = {"relays": "relay-1,relay-2", "stream.scheme": "rank2"}
+    with Planted(tmp_path / "run", before_changes=before) as planted:
+        for sweep in ({}, {"stream.scheme": "rank1"}, {"relays": "relay-1"}):
+            planted.add({"rank2": [1, 1]}, sweep=sweep)
+    points = load_study(write(tmp_path, STUDY % "run")).points
+    assert {p.values: p.draws.count for p in points} == {("relay-1,relay-2",): 2, ("relay-1",): 1}
+
+
+def test_rounds_that_fade_slowly_are_not_taken_for_independent_draws(tmp_path):
+    with Planted(tmp_path / "run") as planted:
+        for missing in [[]] * 10 + [["dest-1"]] * 10:  # two states of the room
+            planted.add({"rank2": [1, 1]}, missing=missing)
+    (summary,) = run(write(tmp_path, STUDY % "run"), tmp_path / "out").summaries
+    snrs_db = db([outcome.min_snr for outcome in summary.outcomes])
+    assert summary.min_snr_db.low < snrs_db.min() < snrs_db.max() < summary.min_snr_db.high
 
 
 def test_an_older_record_is_said_to_have_only_predictions(tmp_path, caplog):

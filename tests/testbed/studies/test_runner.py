@@ -11,7 +11,7 @@ from scipy import stats
 from controller.errors import RunError
 from testbed import PowerLimits, draw_channels
 from testbed.errors import InputError
-from testbed.studies.figures import RATE, SNR, plot_of
+from testbed.studies.figures import RATE, SNR, plot_of, write_figures
 from testbed.studies.journal import FILE, open_journal
 from testbed.studies.load import load_study
 from testbed.studies.runner import run_study
@@ -156,6 +156,23 @@ def test_draws_that_all_agree_give_no_interval_and_nearly_equal_ones_show_theirs
     direct, rank2 = (re.findall(r"[\d.]+", row[2]) for row in means_table(results).rows)
     assert len(direct) == 1
     assert float(rank2[1]) > 0
+
+
+def test_figures_whose_names_begin_alike_do_not_replace_each_other(tmp_path, monkeypatch):
+    text = """\
+draws: 1
+schemes: direct
+sweep:
+  destinations: [2]
+  channel.path_loss_exponent: [3.5]
+  channel.shadowing: [4 dB]
+  channel.loss_at_1m: [30 dB]
+  power.total: [10 dBm, 20 dBm]
+"""
+    keys = []
+    monkeypatch.setattr("testbed.studies.figures.write_plot", lambda plot, _: keys.append(plot.key))
+    write_figures(run(write(tmp_path, text), tmp_path), tmp_path)
+    assert len(set(keys)) == 4
 
 
 def test_the_bound_is_not_shown_as_one_on_another_relay_protocol(tmp_path):

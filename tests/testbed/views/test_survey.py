@@ -51,6 +51,15 @@ def test_the_report_leads_with_the_rate_against_the_positions_that_count(tmp_pat
     assert all((figures / name).stat().st_size for name in names)
 
 
+def test_each_table_and_figure_says_which_pools_lack_positions(tmp_path):
+    folder = stored(tmp_path, aside=[("pos-5", 1)], unreached=[("pos-4", 1)])
+    found = [each for each in sections(folder)["Results"] if each.key]
+    assert len(found) == 3
+    for each in found:
+        assert "set aside count in no figure: 1 in pool 6." in each.note
+        assert "the SNR is that of the rest: 1 in pool 6." in each.note
+
+
 def test_a_pool_that_is_partly_measured_is_drawn_as_an_upper_bound(tmp_path):
     found = curves(stored(tmp_path / "half", visited=9))
     assert (found["a"], found["a, so far"]) == (("curve", [2], [3]), ("bounds", [6], [2]))
