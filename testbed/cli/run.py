@@ -128,7 +128,8 @@ def run(
             held(resume) if resume else new_run_folder(config, out, launch=launch)
         )
         if watch or share is not None:
-            log.info("The dashboard is at %s", stack.enter_context(watching(folder, share)))
+            url = stack.enter_context(watching(folder, share))
+            log.info("The dashboard is at %s until the run ends. Then use `testbed watch`.", url)
         show = None
         if is_survey:
             view = stack.enter_context(SurveyView(folder, json=json))
