@@ -33,5 +33,7 @@ if __name__ == "__main__":
 
     log = csiread.Intel(sys.argv[1], nrxnum=3, ntxnum=2)
     log.read()
+    if (log.Ntx < 2).any() or (log.Nrx < 3).any():
+        sys.exit(f"{sys.argv[1]}: every packet needs two transmit and three receive antennas")
     microseconds = np.unwrap(log.timestamp_low.astype(float), period=2**32)
     np.savez(sys.argv[2], **as_links(log.get_scaled_csi(), microseconds / 1e6))

@@ -12,7 +12,7 @@ from controller.beamforming.arguments import complex_array, require_finite
 from nodes.arrays import Reals
 from testbed.channels.named import MAX_DELAY_S, MAX_PATHS, ChannelFile, check_size, numbered
 from testbed.channels.plausibility import check_amplitudes
-from testbed.channels.responses import Arrays, SignalBand, read_axis, with_shared_delays
+from testbed.channels.responses import FORMS, Arrays, SignalBand, read_axis, with_shared_delays
 from testbed.channels.series import ChannelSeries
 from testbed.errors import InputError
 
@@ -36,7 +36,9 @@ def from_arrays(
     `noise` is for the receivers whose noise the file does not hold.
     """
     arrays, left_out = with_shared_delays(saved, band)
-    axes, shapes = _layout(arrays)
+    if not (layout := _layout(arrays)):
+        raise InputError(_misfit(saved))
+    axes, shapes = layout
     _, count, relay_count, _ = shapes["g"]
     check_size(relay_count, count)
     f, g, d = (_gains(symbol, arrays.get(symbol), shape) for symbol, shape in shapes.items())
@@ -52,6 +54,9 @@ def from_arrays(
         for axis in (*AXES, "frequencies")
         if axis in arrays and axis not in axes
     ]
+    has_paths = delays_s.size > 1 or ("delays" in arrays and "delays" not in saved)
+    if has_paths and not band.width_hz:
+        notes.append("its links vary with frequency, and only the middle of the band is used")
     if left_out > _WORTH_A_NOTE:
         notes.append(f"{left_out:.0%} of a link's power comes too late or early, and is left out")
     if "d" not in arrays:
@@ -66,20 +71,24 @@ def from_arrays(
     )
 
 
-def _layout(arrays: Arrays) -> tuple[tuple[str, ...], dict[str, Shape]]:
-    """Return which of t and delays are axes of f, g and d, and the full shapes of those.
+def _layout(arrays: Arrays) -> tuple[tuple[str, ...], dict[str, Shape]] | None:
+    """Return which of t and delays are axes of f, g and d, and the full shapes, if any fit.
 
     A saved workspace may hold a `t` that has nothing to do with them.
     """
-    present = [axis for axis in AXES if axis in arrays and _may_be_an_axis(axis, arrays[axis])]
-    if not arrays["f"].size and np.squeeze(arrays.get("d", 0)).ndim <= 1:
-        present = []  # with no relays, a row of d is one of destinations
+    present = _possible_axes(arrays)
     for number in range(len(present), -1, -1):
         for axes in itertools.combinations(present, number):
             shapes = _shapes(arrays, axes)
             if all(_fits(arrays[s], shape) for s, shape in shapes.items() if s in arrays):
                 return axes, shapes
-    raise InputError(_misfit(arrays, present))
+    return None
+
+
+def _possible_axes(arrays: Arrays) -> list[str]:
+    if not arrays["f"].size and np.squeeze(arrays.get("d", 0)).ndim <= 1:
+        return []  # with no relays, a row of d is one of destinations
+    return [axis for axis in AXES if axis in arrays and _may_be_an_axis(axis, arrays[axis])]
 
 
 def _may_be_an_axis(name: str, values: NDArray[Any]) -> bool:
@@ -106,14 +115,12 @@ def _fits(array: NDArray[Any], shape: Shape) -> bool:
     return array.squeeze().shape == squeezed or array.size == math.prod(shape) == 0
 
 
-def _misfit(arrays: Arrays, axes: Sequence[str]) -> str:
+def _misfit(arrays: Arrays) -> str:
     """Say why the arrays' shapes do not go together."""
     found = ", ".join(f"{symbol} {array.shape}" for symbol, array in arrays.items())
-    if "frequencies" in arrays:
-        return f"the last axis of f, g and d must be that of the frequencies, but they are {found}"
-    if axes:
+    if axes := [*_possible_axes(arrays), *(form for form in FORMS if form in arrays)]:
         first = "T, " if "t" in axes else ""
-        last = ", P" if "delays" in axes else ""
+        last = "" if axes == ["t"] else ", P"
         return (
             f"with {' and '.join(axes)}, the shapes must be f ({first}R{last}), "
             f"g ({first}M, R{last}) and d ({first}M{last}), but they are {found}"

@@ -21,6 +21,7 @@ from testbed.errors import InputError
 from testbed.text import decoded
 
 _NEEDED = {"f": "source to relay", "g": "relay to destination"}
+_ATTRIBUTES = "tap_rate", *NOISES  # which HDF5 may also hold as attributes of the links' group
 _BYTES_PER_LINK = np.dtype(np.complex128).itemsize
 
 
@@ -70,7 +71,9 @@ def load_hdf5(content: bytes) -> Arrays:
             stored = _stored_names(name for name in names if not name.startswith("#"))
             chosen = {symbol: file[name] for symbol, name in stored.items()}
             _check_links(getattr(item, "shape", ()) for item in chosen.values())
-            return _numeric({symbol: _values(symbol, item) for symbol, item in chosen.items()})
+            attributes = file[posixpath.dirname(stored["f"]) or "/"].attrs
+            found = {name: attributes[name] for name in _ATTRIBUTES if name in attributes}
+            return _numeric(found | {name: _values(name, item) for name, item in chosen.items()})
 
     with _reading("an HDF5 file", "h5py, as the datasets f, g and d"):
         return isolated(read)

@@ -11,14 +11,12 @@ from testbed.channels.arrays import NOISES, from_arrays
 from testbed.channels.containers import load_hdf5, load_mat, load_npz, load_touchstone
 from testbed.channels.links import from_links
 from testbed.channels.named import MAX_FILE_BYTES, ChannelFile
-from testbed.channels.responses import SignalBand
+from testbed.channels.responses import Arrays, SignalBand
 from testbed.channels.table import LinkRow, read_links
 from testbed.errors import InputError, blaming
 
 log = logging.getLogger(__name__)
 
-_ARRAY_LOADERS = {".npz": load_npz, ".mat": load_mat, ".h5": load_hdf5, ".hdf5": load_hdf5}
-_TOUCHSTONE = r"\.(s\d+p|ts)"
 _MIDDLE = SignalBand()
 _SAVEZ = "numpy.savez(path, f=f, g=g, d=d)"
 _OTHER_FORMATS = {  # by suffix
@@ -49,35 +47,54 @@ def read_channels(
     path = Path(path)
     level = positive_number("noise", usual_noise if noise is None else noise)
     with blaming(str(path)):
-        content = read_content(path)
-        if load := _ARRAY_LOADERS.get(path.suffix.lower()):
-            unused = () if noise is None else NOISES
-            arrays = {name: array for name, array in load(content).items() if name not in unused}
+        if arrays := _arrays(path, None if relays is None else len(relays), noise is None):
             file = from_arrays(arrays, relays, destinations, level, band)
-        elif re.fullmatch(_TOUCHSTONE, path.suffix.lower()):
-            count = None if relays is None else len(relays)
-            ports = load_touchstone(content, path.name, count)
-            file = from_arrays(ports, relays, destinations, level, band)
         else:
-            links = _links(content, path.suffix.lower(), level)
-            file = from_links(links, relays, destinations, level)
+            file = from_links(_links(path, level), relays, destinations, level)
     notes = [*file.notes]
     if file.series.seconds.size > 1 and not over_time:
         notes.append("it has a time axis, and only the links at time zero are used")
-    if file.series.delays_s.size > 1 and not band.width_hz:
-        notes.append("it has delays, and only the middle of the band is used")
     for note in notes:
         log.warning("%s: %s", path, note)
     return file
 
 
-def _links(content: bytes, suffix: str, noise: float) -> list[LinkRow]:
+def count_nodes(path: Path, relay_ports: int) -> dict[str, int]:
+    """Return how many `relays` and `destinations` a file's arrays are for.
+
+    A table gives no counts, since it names its nodes and may leave some out.
+    """
+    with blaming(str(path)):
+        if not (arrays := _arrays(path, relay_ports, with_noise=False)):
+            return {}
+        file = from_arrays(arrays, None, None, 1.0, _MIDDLE)
+    return {"relays": len(file.relays), "destinations": len(file.destinations)}
+
+
+def _arrays(path: Path, relay_ports: int | None, with_noise: bool) -> Arrays:
+    """Return the file's arrays, or none if its suffix is not that of a file of arrays."""
+    match path.suffix.lower():
+        case ".npz":
+            arrays = load_npz(read_content(path))
+        case ".mat":
+            arrays = load_mat(read_content(path))
+        case ".h5" | ".hdf5" | ".hdf":
+            arrays = load_hdf5(read_content(path))
+        case suffix if re.fullmatch(r"\.(s\d+p|ts)", suffix):
+            arrays = load_touchstone(read_content(path), path.name, relay_ports)
+        case _:
+            arrays = {}
+    return {name: array for name, array in arrays.items() if with_noise or name not in NOISES}
+
+
+def _links(path: Path, noise: float) -> list[LinkRow]:
     """A table is read under any name, as some programs save one as .xls."""
+    content = read_content(path)
     try:
         return read_links(content, noise)
     except InputError:
         for suffixes, advice in _OTHER_FORMATS.items():
-            if re.fullmatch(suffixes, suffix):
+            if re.fullmatch(suffixes, path.suffix.lower()):
                 raise InputError(advice) from None
         raise
 

@@ -22,6 +22,7 @@ FORMS = ("frequencies", "tap_rate", "f_delays", "g_delays", "d_delays")
 
 _MISFIT = 1e-5  # of a link's power, which the paths need not explain
 _LONGEST_ECHO_S = 50e-6  # what a measured response has beyond this is taken for noise
+_LEAST_TAP_RATE_HZ = 1 / _LONGEST_ECHO_S  # below which only one tap would be kept
 _PAST_THE_EDGE = 0.05  # of the band's width, by which it may pass a response's last point
 _SPARE = 4  # paths beyond the last echo
 _FEWEST_POINTS = 32  # that are fitted
@@ -112,8 +113,8 @@ def _of_frequencies(gains: Samples, frequencies: NDArray[Any], band: SignalBand)
 
 
 def _of_taps(gains: Samples, tap_rate: Reals, band: SignalBand) -> _Response:
-    if tap_rate.size != 1 or (rate := tap_rate.item()) <= 0:
-        raise InputError("tap_rate must be one number of hertz, above zero")
+    if tap_rate.size != 1 or (rate := tap_rate.item()) < _LEAST_TAP_RATE_HZ:
+        raise InputError(f"tap_rate must be one number of hertz, from {_LEAST_TAP_RATE_HZ:,g} up")
     _require_cover(-rate / 2, rate / 2, 0.0, band, 0.0)
     strongest = np.sum(abs(_of_equal_power(gains)) ** 2, axis=0).argmax()
     delays_s = (np.arange(gains.shape[1]) - strongest) / rate
@@ -196,8 +197,8 @@ def _require_cover(
     if edges[0] < low_hz - slack_hz or edges[1] > high_hz + slack_hz:
         raise InputError(
             f"it covers {low_hz / 1e6:.9g} to {high_hz / 1e6:.9g} MHz, but the signal's band is "
-            f"{edges[0] / 1e6:.9g} to {edges[1] / 1e6:.9g} MHz. Set radio.frequency or "
-            "radio.sample_rate to fit"
+            f"{edges[0] / 1e6:.9g} to {edges[1] / 1e6:.9g} MHz. See that the file is in hertz, or "
+            "set radio.frequency or radio.sample_rate to fit"
         )
 
 

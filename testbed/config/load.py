@@ -15,6 +15,7 @@ from nodes.transport.keys import read_keys
 from nodes.units import Power
 from testbed.air.settings import AirSettings
 from testbed.analysis import Criteria
+from testbed.channels.files import count_nodes
 from testbed.channels.positions import read_positions
 from testbed.channels.room import Coordinates
 from testbed.config.air import air_settings, check_times
@@ -104,6 +105,8 @@ def load_config(
     if file.simulation.channel.model == "replay" and (run := file.simulation.channel.path):
         adopt_replayed_run(run, file, document)
         file = ConfigFile.read(document)
+    if _count_nodes_in_file(file, document):
+        file = ConfigFile.read(document)
     if file.sweep.total and "total" not in file.power.model_fields_set:
         file = with_total(file, file.sweep.total[0])
     with document.locating():
@@ -132,6 +135,17 @@ def _follow_paths(document: Document) -> None:
             with document.blaming((name, places)):
                 found = read_positions(document.path((name, places), given))
             section[places] = {place: list(map(str, xyz)) for place, xyz in found.items()}
+
+
+def _count_nodes_in_file(config: ConfigFile, document: Document) -> bool:
+    """Give the network a channel file's sizes, where it has none. Return whether it got any."""
+    path, network = config.simulation.channel.file, config.network
+    wanted = {"relays", "destinations"} - network.model_fields_set
+    if not (path and wanted) or config.radio.backend != "simulated" or config.survey.positions:
+        return False
+    counts = {k: str(n) for k, n in count_nodes(path, len(network.relays)).items() if k in wanted}
+    document.tree["network"] = document.section("network") | counts
+    return bool(counts)
 
 
 def _settings(

@@ -5,9 +5,10 @@ import numpy as np
 import pytest
 from scipy.io import savemat
 
-from examples import sionna_paths, wifi_csi
+from examples import sionna_paths, uwb_taps, wifi_csi
 from testbed.channels import read_channels
 from testbed.channels.responses import SignalBand
+from testbed.config.load import load_config
 from testbed.errors import InputError
 from tests.commands import json_lines
 from tests.testbed.cli.test_solve import run_json
@@ -235,7 +236,7 @@ FAR_APART |= {f"{name}_delays": gains * [0, 1e-5] for name, gains in FAR_APART.i
         (FORMS["taps"], "covers -10 to 10 MHz"),
         (FORMS["taps"] | {"tap_rate": [1, 2]}, "tap_rate must be one number"),
         (FORMS["taps"] | {"delays": DELAYS_S}, "it holds delays and tap_rate"),
-        (PATHS | {"frequencies": WIFI_HZ}, "the last axis of f, g and d must be that of the freq"),
+        (PATHS | {"frequencies": WIFI_HZ}, r"with frequencies, the shapes must be f \(R, P\)"),
         (PATHS | {"frequencies": [-1, 0, 0, 1]}, "one value twice"),
         (PATHS | {"tap_rate": 1e8, "d": PATHS["d"] * np.nan}, "must hold finite numbers"),
         (ONE_PATH, "one relay's paths or one path for each relay"),
@@ -247,6 +248,49 @@ FAR_APART |= {f"{name}_delays": gains * [0, 1e-5] for name, gains in FAR_APART.i
 def test_a_response_that_cannot_serve_is_refused_with_the_cause(tmp_path, arrays, cause):
     with pytest.raises(InputError, match=cause):
         read_channels(save(tmp_path / "links.npz", arrays), band=SignalBand(25e6, 1.8e9))
+
+
+@pytest.mark.parametrize("rate", [TAP_RATE / 1e6, 1 / TAP_RATE])
+def test_a_tap_rate_in_another_unit_is_refused_where_only_the_middle_is_used(tmp_path, rate):
+    with pytest.raises(InputError, match="tap_rate must be one number of hertz, from 20,000"):
+        read_channels(save(tmp_path / "links.npz", FORMS["taps"] | {"tap_rate": rate}))
+
+
+@pytest.mark.parametrize("form", ["a sweep", "taps", "delays"])
+def test_a_transposed_g_is_told_in_the_shapes_that_were_saved(tmp_path, form):
+    g = FORMS[form]["g"].swapaxes(0, 1)
+    with pytest.raises(InputError, match=rf"g \(M, R, P\).* g \(2, 3, {g.shape[2]}\)"):
+        read_channels(save(tmp_path / "links.npz", FORMS[form] | {"g": g}))
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_every_form_tells_if_only_the_middle_of_its_band_is_used(tmp_path, form):
+    path = save(tmp_path / "links.npz", FORMS[form])
+    assert "only the middle of the band" in " ".join(read_channels(path).notes)
+    assert not read_channels(path, band=SignalBand(1e6)).notes
+
+
+@pytest.mark.parametrize("group", ["/", "room"])
+def test_hdf5_may_hold_the_tap_rate_and_the_noise_as_attributes(tmp_path, group):
+    with h5py.File(path := tmp_path / "links.hdf", "w") as file:
+        file.require_group(group).update({name: FORMS["taps"][name] for name in "fgd"})
+        file[group].attrs.update(tap_rate=TAP_RATE, relay_noise=1e-10)
+    found = read_channels(path, band=SignalBand(1e6))
+    assert_is_the_network(found.series, 1e6)
+    assert found.relay_noise == pytest.approx([1e-10] * 2, abs=0)
+
+
+def test_a_run_has_the_files_numbers_of_nodes_unless_its_config_gives_them(tmp_path):
+    def nodes(name, *keys):
+        path = save(tmp_path / name, FORMS["a sweep"])
+        keys = f"simulation.channel.path={path}", "radio.frequency=2.45 GHz", *keys
+        return [node.name for node in load_config(None, keys).network.nodes[1:]]
+
+    destinations = ["dest-1", "dest-2", "dest-3"]
+    assert nodes("links.npz") == ["relay-1", "relay-2", *destinations]
+    assert nodes("links.s6p", "network.relays=[door, hall]") == ["door", "hall", *destinations]
+    with pytest.raises(InputError, match="f has 2 relays, but the network has 4"):
+        nodes("links.npz", "network.relays=4")
 
 
 def test_a_touchstone_file_needs_the_number_of_relays_and_enough_ports(tmp_path):
@@ -291,3 +335,12 @@ def test_the_examples_put_a_ray_tracers_paths_and_a_cards_csi_in_their_places(tm
         2.5, 3e5
     )
     assert [*links.f, *links.g[:, 0], *links.d] == pytest.approx([2, -4, 6j, 3j, 5])
+
+
+def test_the_uwb_example_gives_the_taps_the_power_that_the_log_states():
+    taps = ["0, 0"] * 700 + ["300, -400", "0, 500"] + ["0, 0"] * 314
+    log = "\n".join(["RX OK RSL(-074.3000), FSL(-081.7507)", "Accum Len 1016", *taps, "", "RX OK"])
+    found = uwb_taps.first_response(log)
+    assert np.linalg.norm(found) == pytest.approx(1e-3)
+    at_the_offset = 0.6 - 0.8j + 1j * np.exp(-2j * np.pi * 100 / 998.4)
+    assert found.sum() == pytest.approx(at_the_offset * 1e-3 / np.sqrt(2))
