@@ -8,7 +8,6 @@ import numpy as np
 
 from nodes.arrays import Mask, Reals
 from nodes.decibels import finite_db
-from nodes.phy.frame import FrameFormat
 from testbed.analysis import error_rates
 from testbed.analysis.arrays import FrameArrays
 from testbed.analysis.conditions import Condition
@@ -45,9 +44,8 @@ class Sums:
         self, run: Run, condition: Condition, outage_snr_db: float, reference: str
     ) -> None:
         self._outage_snr_db, self._reference = outage_snr_db, reference
-        frame = FrameFormat.from_stored(run.about["frame"])
-        self._cycle_s = frame.cycle / run.about["sample_rate"]
-        self._data_symbols = frame.data_symbols
+        self._cycle_s = run.frame_format.cycle / run.about["sample_rate"]
+        self._data_symbols = run.frame_format.data_symbols
         self._rate_adapts = dict(condition.sweep).get("code_rate", run.code_rate) == "auto"
         self._names = [name for name in run.destinations if name not in condition.missing]
         self._rows = [m for m, name in enumerate(run.destinations) if name not in condition.missing]

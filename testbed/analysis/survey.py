@@ -11,7 +11,7 @@ from controller.beamforming import rate
 from nodes.decibels import finite_db, from_db
 from nodes.phy.coding.base import rate_text
 from testbed.analysis.intervals import UNKNOWN, Estimate, difference, least_share
-from testbed.analysis.minimum import least_mean
+from testbed.analysis.multicast import least_mean
 from testbed.records.survey import Design, PositionState, Reading, Survey
 
 

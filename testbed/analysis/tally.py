@@ -10,7 +10,6 @@ import numpy as np
 
 from controller.transmission.budget import least_measurable_snr
 from nodes.arrays import Mask, Reals
-from nodes.phy.frame import FrameFormat
 from nodes.phy.modulation import BITS_PER_SYMBOL
 from testbed.analysis.arrays import FrameArrays
 from testbed.analysis.conditions import FORMAT_KEYS, Condition, comparisons, why_left_out
@@ -76,7 +75,6 @@ class Tally:
         """The schemes that have a user's relay protocol."""
         self.error_curves, self.gaps, self.timing = ErrorCurves(), Gaps(run), StepTimes()
         self._before_changes: dict[str, str] = run.about.get("before_changes", {})
-        self.format = FrameFormat.from_stored(run.about["frame"])
         self._found: dict[Condition, dict[frozenset[str], _RoundGroup]] = defaultdict(dict)
         self._conditions: dict[Condition, None] = {}
         every = run.frames() if frames is None else frames
@@ -145,7 +143,7 @@ class Tally:
     def measurable(self, frame: Frame) -> Mask:
         """Return the destinations whose prediction is high enough to hold a measurement to it."""
         subbands = 0 if frame.w1 is None else len(frame.w1)
-        return frame.predicted_snr >= least_measurable_snr(self.format, subbands)
+        return frame.predicted_snr >= least_measurable_snr(self.run.frame_format, subbands)
 
     def _add_round(self, frames: list[Frame]) -> None:
         if before := self._before_changes:

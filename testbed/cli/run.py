@@ -62,8 +62,7 @@ def run(
     from testbed.records import open_run
     from testbed.records.survey import read_survey
     from testbed.views.dashboard import watching
-    from testbed.views.terminal.progress import RunView
-    from testbed.views.terminal.survey import SurveyView
+    from testbed.views.terminal.progress import RunView, SurveyView
 
     is_survey = context.info_name == "survey"
     if launch is None and not is_survey:

@@ -153,11 +153,13 @@ class Run:
         return self.about.get("modulation") == "auto"
 
     @functools.cached_property
+    def frame_format(self) -> FrameFormat:
+        return FrameFormat.from_stored(self.about["frame"])
+
+    @functools.cached_property
     def subcarriers_hz(self) -> NDArray[np.float64]:
         """Each subcarrier's distance from the middle of the band. A single carrier's is 0."""
-        about = self.about
-        frequencies = FrameFormat.from_stored(about["frame"]).waveform.frequencies
-        return np.asarray(frequencies * about["sample_rate"], np.float64)
+        return np.asarray(self.frame_format.waveform.frequencies * self.about["sample_rate"], float)
 
     @property
     def last_round(self) -> int:

@@ -7,7 +7,6 @@ from functools import cached_property
 from typing import Literal
 
 from controller.record.tables import Design, Reading, Visit
-from nodes.phy.frame import FrameFormat
 from testbed.records.database import reading
 from testbed.records.reader import Run
 from testbed.records.rows import Frame
@@ -69,15 +68,14 @@ def read_survey(run: Run) -> Survey | None:
     """Return the survey in a run's record, or `None` if it is another kind of run."""
     if (about := run.about.get("survey")) is None:
         return None
-    frame = FrameFormat.from_stored(run.about["frame"])
     with reading(run.file):
         return Survey(
             **about,
             visits={(each.position, each.number): each for each in run.rows(Visit)},
             designs={(each.label, each.pool): each for each in run.rows(Design)},
             readings=run.rows(Reading),
-            cycle_s=frame.cycle / run.about["sample_rate"],
-            data_symbols=frame.data_symbols,
+            cycle_s=run.frame_format.cycle / run.about["sample_rate"],
+            data_symbols=run.frame_format.data_symbols,
         )
 
 

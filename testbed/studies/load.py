@@ -23,7 +23,7 @@ from testbed.studies.draws import DrawSource, Modelled, from_file
 from testbed.studies.methods import check_method
 from testbed.studies.plan import Method, Study, StudyPoint, SweptKey
 from testbed.studies.replay import Swept, from_runs
-from testbed.studies.schema import UPPER_BOUND, Scenario, StudyFile, has_unused_keys
+from testbed.studies.schema import UPPER_BOUND, Scenario, StudyFile
 from testbed.studies.sweep import expand_short_forms, point_documents, swept_lists, swept_value
 from testbed.text import printable
 
@@ -77,7 +77,9 @@ def load_study(
         raise document.error(("sweep",), _TOO_MANY_FIGURES)
     if any(each.csi.age for each in scenarios) and not any(each.csi.doppler for each in scenarios):
         raise document.error(("csi",), "an age changes nothing in a still room. Give csi.doppler.")
-    if has_unused_keys([each.frame for each in scenarios]):
+    frames = [each.frame for each in scenarios]
+    gives_keys = any(each.model_fields_set - {"waveform"} for each in frames)
+    if gives_keys and all(each.waveform != "ofdm" for each in frames):
         raise document.error(("frame", "waveform"), "the other keys of `frame` need `ofdm` here")
     study = Study(
         name=path.stem,

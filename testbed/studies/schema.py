@@ -1,6 +1,5 @@
 """Every key of a study file, with its type and default. docs/config.md lists them."""
 
-from collections.abc import Sequence
 from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field, model_validator
@@ -73,12 +72,6 @@ class FrameSection(f.Section):
         if self.waveform != "ofdm":
             return SINGLE_CARRIER
         return Subcarriers(self.subcarriers, self.spacing, self.group_width)
-
-
-def has_unused_keys(frames: Sequence[FrameSection]) -> bool:
-    """Return whether any gives a key of OFDM, although none has that waveform."""
-    gives_one = any(each.model_fields_set - {"waveform"} for each in frames)
-    return gives_one and all(each.waveform != "ofdm" for each in frames)
 
 
 class CsiSection(f.Section):

@@ -44,15 +44,13 @@ class Meter:
         }
         # Of the present visit:
         self._stops: dict[str, str] = {}
-        self._found: dict[tuple[str, Design], list[Measurement]] = defaultdict(list)
-        self._sounded: dict[tuple[str, Design], list[float]] = defaultdict(list)
-        """What each of those frames' own sounding predicted."""
+        self._found: dict[tuple[str, Design], list[tuple[Measurement, float]]] = defaultdict(list)
+        """Each frame's measurement at a probe, and what its own sounding predicted."""
 
     def measure(self, visits: Sequence[Visit], *, links_move: bool) -> list[Reading]:
         """Where the links move, frames go on until their means are good, or the time is up."""
         self._stops = {visit.probe: visit.position for visit in visits if not visit.failure}
         self._found.clear()
-        self._sounded.clear()
         network, frames = self._executor.network, self._config.rounds or _FRAMES
         timeline = network.pipeline.timeline
         first_cycle = timeline.next_cycle
@@ -101,18 +99,18 @@ class Meter:
     def _take(self, design: Design, frame: FrameResult) -> None:
         for probe in self._stops:
             if heard := _OUT_OF_RANGE if probe in frame.out_of_range else frame.measurement(probe):
-                self._found[probe, design].append(heard)
-                self._sounded[probe, design].append(frame.predicted_snr(probe) or 0.0)
+                self._found[probe, design].append((heard, frame.predicted_snr(probe) or 0.0))
 
     def _reading(self, visit: Visit, design: Design, links_move: bool) -> Reading:
-        frames, first = self._found[visit.probe, design], design.predicted_snr.get(visit.position)
-        head = visit.position, design.scheme, design.pool, len(frames), first
-        if not frames:
+        found, first = self._found[visit.probe, design], design.predicted_snr.get(visit.position)
+        head = visit.position, design.scheme, design.pool, len(found), first
+        if not found:
             return Reading(*head, None, None, None, design.point)
+        frames, predicted = zip(*found, strict=True)
         if all(each == _OUT_OF_RANGE for each in frames):
             resounded = 0.0
         elif links_move:  # the visit's first soundings are then only of one moment
-            resounded = fmean(self._sounded[visit.probe, design])
+            resounded = fmean(predicted)
         else:
             weights = Weights.stack(design.group_weights)
             resounded = float(snr(as_channels(design.f, [visit.links]), weights)[0])

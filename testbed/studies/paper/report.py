@@ -5,17 +5,19 @@ from pathlib import Path
 
 import numpy as np
 
+from nodes.arrays import Reals
 from nodes.decibels import to_db
 from testbed.analysis import mean_of
-from testbed.studies.figures import RATE, plot_of, write_plot
-from testbed.studies.paper.convergence import convergence_plot, trajectories
+from testbed.studies.figures import RATE, SNR, plot_of, series_of, write_plot
 from testbed.studies.summaries import Results
 from testbed.studies.tables import plus_minus
 from testbed.views.elements import Table
+from testbed.views.figures import Axis, Plot, Series, colour, estimate_series
 from testbed.views.wording import counted, number
 
 _BOUND = "SDR2D-UB"
 _LINKS = {"true": "with direct links", "false": "without direct links"}
+_ITERATIONS = 12
 _THRESHOLDS = (1e-2, 1e-3, 1e-6)
 _PAPER_RANKS = {10: 1.8, 40: 2.5, 70: 3.0, 100: 3.3, 130: 3.4}
 _PAPER_SECONDS = {
@@ -33,7 +35,7 @@ def write_report(parts: Sequence[Results], folder: Path) -> str:
         for direct, suffix in [("true", ""), ("false", "-no-direct")]:
             key = f"rate-{part.study.name}{suffix}"
             write_plot(plot_of(part, RATE, (direct,), key), folder)
-    write_plot(convergence_plot(convergence), folder)
+    write_plot(_convergence_plot(convergence), folder)
     tables = [
         (power, _gaps(power)),
         (destinations, _gaps_by_size(destinations)),
@@ -75,8 +77,37 @@ def _gaps_by_size(destinations: Results) -> Table:
     return Table(title, ["M", *map(str, _PAPER_RANKS)], rows)
 
 
+def _trajectories(results: Results) -> Reals:
+    """Return the SNRs in dB, (draws, starts, _ITERATIONS + 1), with each start's final SNR last.
+
+    A start that has stopped keeps its SNR. A draw on which any start failed is left out.
+    """
+    starts = [summary.outcomes for summary in results.summaries if summary.method.name == "rank2"]
+    rows = [
+        [[*(o.history + o.history[-1:] * _ITERATIONS)[:_ITERATIONS], o.history[-1]] for o in draw]
+        for draw in zip(*starts, strict=True)
+        if all(outcome.history for outcome in draw)
+    ]
+    return to_db(np.reshape(rows, (-1, len(starts), _ITERATIONS + 1)))
+
+
+def _convergence_plot(results: Results) -> Plot:
+    """Draw the highest and the lowest start. The methods that do not iterate are level lines."""
+    snrs, x = _trajectories(results)[:, :, :-1], range(1, _ITERATIONS + 1)
+    series: list[Series] = []
+    for name, values in {"highest": snrs.max(axis=1), "lowest": snrs.min(axis=1)}.items():
+        label, means = f"R2-Max-Min-CCCP, {name}", [mean_of(column) for column in values.T]
+        series.append(estimate_series(label, "curve", colour(len(series)), x, means))
+    for summary in results.summaries:
+        if summary.method.name != "rank2":
+            series.append(series_of(results, SNR, {1: summary, _ITERATIONS: summary}, len(series)))
+    iteration = Axis("iteration", "Iteration", whole=True)
+    text = "convergence", "Convergence, with 95% intervals", counted(len(snrs), "draw")
+    return Plot(*text, iteration, SNR, series)
+
+
 def _convergence(convergence: Results) -> Table:
-    snrs = trajectories(convergence)
+    snrs = _trajectories(convergence)
     measures = {
         "gained after the third iteration": (snrs[:, :, -1] - snrs[:, :, 2]).mean(axis=1),
         "highest less lowest start, third iteration": np.ptp(snrs[:, :, 2], axis=1),

@@ -1,8 +1,10 @@
 """What browsers show for one choice of rounds and destination. It holds only so many rounds."""
 
 import hashlib
+import itertools
 import pickle
 import time
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -10,13 +12,13 @@ from msgspec import Struct
 
 from testbed.analysis import Tally
 from testbed.analysis.criteria import AS_STORED, Criteria
+from testbed.analysis.gaps import absences
 from testbed.analysis.origin import radios_of
 from testbed.errors import InputError
-from testbed.records import Run, open_run
+from testbed.records import Frame, Run, open_run
 from testbed.records.status import Liveness, liveness
 from testbed.records.survey import at_probes, read_survey, survey_progress
 from testbed.views import markup
-from testbed.views.dashboard.rounds import RoundsRead
 from testbed.views.dashboard.state import CLOSED, DISCONNECTED, State, state_of
 from testbed.views.drawing import Drawing
 from testbed.views.elements import Element, Table
@@ -85,20 +87,23 @@ class Page:
 
     def _forget(self) -> None:
         self.elements: dict[str, Element] = {}
-        self._rounds_read, self._heading, self._radios = RoundsRead(), "", ""
+        self._heading, self._radios, self._last = "", "", 0
+        self._frames: dict[int, list[Frame]] = {}
+        self._absences: Counter[str] = Counter()
+        self._identity: object = None
         self._cards: list[Card] = []
         self._choices: Sequence[str] = ()
         self._shown: object = None
 
     def _read(self, run: Run, live: Liveness) -> State:
-        if not self._rounds_read.are_of(run):
+        if self._identity != _identity(run, self._last):  # the folder holds another run by now
             self._forget()
         last, ending, stored = run.last_round, run.ending, survey_progress(run)
         if (wanted := (last, ending, stored, live.alive, live.status)) != self._shown:
             self.elements, self._radios = {}, radios_of([run])
             self._cards = list(self._cards_of(self._sections(run, last, live)))
             self._shown = wanted
-        frames, summary = self._rounds_read.frames, f"{counted(last, 'round')}."
+        frames, summary = self._frames, f"{counted(last, 'round')}."
         if len(frames) < last and not stored:
             summary += f" The statistics are of the {len(frames)} drawn."
         self._heading = markup.heading(run, summary)
@@ -110,16 +115,27 @@ class Page:
         self._choices = () if survey else run.destinations
         latest = range(1, last + 1)[-MOST_ROUNDS:]
         rounds = thinned(last, MOST_ROUNDS - 1) if self._whole else latest
-        frames = self._rounds_read.read(counted_run, rounds)
+        frames = self._frames_of(counted_run, rounds)
         view = Snapshot(
             *(run, frames, Tally(counted_run, frames, self._criteria)),
             destination=self._destination if self._destination in run.destinations else None,
             survey=survey,
-            absences=self._rounds_read.absences,
+            absences=self._absences,
             status=status if live.alive and status and status.state in _UNDER_WAY else None,
         )
         log = event_table(run, _MOST_EVENTS, status.events if status else ())
         return {**sections_in(view), "Log": [log]}
+
+    def _frames_of(self, run: Run, rounds: Sequence[int]) -> list[Frame]:
+        """Read only what is new since the last update. The last of `rounds` is the run's latest."""
+        last = max(rounds, default=0)
+        self._absences += absences(run, range(self._last + 1, last + 1))
+        self._last, self._identity = last, _identity(run, last)
+        new = run.frames([number for number in rounds if number not in self._frames])
+        for number, frames in itertools.groupby(new, lambda frame: frame.round):
+            self._frames[number] = list(frames)
+        self._frames = {number: self._frames[number] for number in rounds if number in self._frames}
+        return list(itertools.chain.from_iterable(self._frames.values()))
 
     def _cards_of(self, sections: Sections) -> Iterator[Card]:
         taken: set[str] = set()
@@ -135,3 +151,8 @@ class Page:
                 elif isinstance(each, Figure):
                     card.version = hashlib.sha256(pickle.dumps(each)).hexdigest()
                 yield card
+
+
+def _identity(run: Run, last: int) -> object:
+    ended = run.select("SELECT time FROM rounds WHERE round = ?", last)
+    return run.about.get("started"), list(map(tuple, ended))

@@ -45,7 +45,7 @@ def against_snr(tallies: Sequence[Tally]) -> list[Plot]:
         if series:
             snr_db = np.concatenate([each.x for each in series])
             x = np.arange(np.floor(snr_db.min()) - 2, snr_db.max() + 2, _STEP_DB)
-            bits = uncoded_packet_bits(name, tallies[0].format.data_symbols)
+            bits = uncoded_packet_bits(name, tallies[0].run.frame_format.data_symbols)
             expected = theory(from_db(x), name, bits)[row]
             series.append(Series("theory", "dashes", BLACK, x, expected, in_legend=False))
             text = f"{axis.key}-against-snr-{name}", f"{axis.label.capitalize()} of {name}", note

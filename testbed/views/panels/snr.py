@@ -135,7 +135,7 @@ def _tiled(tiles: Sequence[Sequence[Series]]) -> list[Series]:
 
 def destination_tables(tally: Tally) -> list[Table]:
     """Return each scheme's means under the commonest condition."""
-    usual, least, tables = tally.commonest, least_measurable_snr(tally.format, 1), []
+    usual, least, tables = tally.commonest, least_measurable_snr(tally.run.frame_format, 1), []
     case = f"at {usual}" if usual.sweep else str(usual)
     for scheme, count in tally.counts(usual).items():
         title = joined(f"Summary of {scheme}: means over", counted(count, "round"), case)

@@ -50,12 +50,11 @@ def answer(results: Results, radios: str) -> list[Statement]:
 def rate_against_destinations(found: Results) -> list[Plot]:
     """A position that is set aside is no destination, so it does not count in M."""
 
-    def sizes(of: Results) -> list[float]:
-        return [each.pool - each.set_aside for each in of]
-
-    def bare(label: str, style: Style, look: str, of: Results, field: str) -> Series:
-        rates = np.array(list(map(attrgetter(field), of)))
-        return Series(label, style, look, np.array(sizes(of), np.float64), rates)
+    def line(label: str, style: Style, look: str, of: Results, field: str) -> Series:
+        sizes, rates = [r.pool - r.set_aside for r in of], list(map(attrgetter(field), of))
+        if style == "curve":
+            return estimate_series(label, style, look, sizes, rates)
+        return Series(label, style, look, np.array(sizes, np.float64), np.array(rates))
 
     series = []
     for index, scheme in enumerate(dict.fromkeys(each.label for each in found)):
@@ -63,17 +62,16 @@ def rate_against_destinations(found: Results) -> list[Plot]:
         begun = [each for each in own if each.measured_rate.value >= 0]
         whole = [each for each in begun if each.unreached or not each.unmeasured]
         partly = [each for each in begun if each not in whole]
-        rates = [each.measured_rate for each in whole]
-        series.append(estimate_series(scheme, "curve", look, sizes(whole), rates))
-        series.append(bare(f"{scheme}, so far", "bounds", look, partly, "measured_rate.value"))
-        series.append(bare(f"{scheme}, formula", "dashes", look, own, "predicted_rate"))
+        series.append(line(scheme, "curve", look, whole, "measured_rate"))
+        series.append(line(f"{scheme}, so far", "bounds", look, partly, "measured_rate.value"))
+        series.append(line(f"{scheme}, formula", "dashes", look, own, "predicted_rate"))
     bounded = [each for each in found if each.bound_rate >= 0]
     names = dict.fromkeys(each.scheme for each in bounded)
     label = "bound" if names.keys() == {r.scheme for r in found} else f"bound on {', '.join(names)}"
     for point in dict.fromkeys(each.point for each in bounded):
         pools = list({each.pool: each for each in bounded if each.point == point}.values())
         name = f"{label} at {point}" if point else label
-        series.append(bare(name, "dashes", BLACK, pools, "bound_rate"))
+        series.append(line(name, "dashes", BLACK, pools, "bound_rate"))
     of_links = "The formula and the bound are" if bounded else "The formula is"
     note = f"Measured with 95% intervals, in one room. {of_links} on the first pass's links."
     text = "rate-against-destinations", "Rate against the number of destinations"

@@ -1,7 +1,9 @@
-"""All that a run prints: each round as it ends, and then the summary."""
+"""All that a run or a survey prints: each round or visit as it ends, and then the summary."""
 
 import math
 import time
+from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Self
 
@@ -13,41 +15,49 @@ from controller.results import FrameResult, Round
 from controller.settings import NetworkSettings
 from controller.transmission.budget import least_measurable_snr
 from nodes.decibels import finite_db
-from testbed.analysis import Estimate, Means, Tally
-from testbed.analysis.origin import radios_of
+from testbed.analysis import Estimate, Means
+from testbed.analysis.criteria import AS_STORED
+from testbed.analysis.survey import pool_results
 from testbed.errors import InputError
 from testbed.records import open_run
+from testbed.records.survey import Reading, Visit, read_survey
 from testbed.views.panels.snr import destination_table, worst_first
-from testbed.views.terminal.lines import frame_line
-from testbed.views.terminal.summary import closing_lines, terminal_tables
+from testbed.views.panels.survey import expected_tables
+from testbed.views.terminal.lines import frame_line, reading_line
+from testbed.views.terminal.summary import print_summary
 from testbed.views.terminal.tables import Output, drawn
 from testbed.views.wording import counted, number
 
-_MANY_ROUNDS = 10_000
 _ROWS_AROUND_A_TABLE = 7
 _ROWS_IN_A_LOG = 16
 _LOGGED_EVERY = 10  # rounds
 
 
-class RunView:
+class _View:
+    """With `json`, standard output holds the JSON lines alone, and the rest goes to stderr."""
+
+    def __init__(self, folder: Path, *, json: bool) -> None:
+        self._folder, self._json, self._output = folder, json, Output(json=json)
+
+    def __enter__(self) -> Self:
+        return self
+
+
+class RunView(_View):
     """Redraws the latest round on a terminal. Anywhere else it keeps a short log.
 
     That has the first round's tables, and then a line for each scheme in every tenth round and
-    whenever a node goes missing or returns, clips, or the scheme fails. With `json`, standard
-    output holds the JSON lines alone, and the summary goes to stderr.
+    whenever a node goes missing or returns, clips, or the scheme fails.
     """
 
     def __init__(self, settings: NetworkSettings, folder: Path, *, json: bool) -> None:
+        super().__init__(folder, json=json)
         self._destinations = [node.name for node in settings.destinations]
-        self._folder, self._json, self._output = folder, json, Output(json=json)
         self._least_snr = least_measurable_snr(settings.frame, 1)
         self._live = Live(console=self._output.console, auto_refresh=False)
         self._troubles: dict[str, list[str]] = {}
         self._rounds = 0
         self._first_at = self._last_at = 0.0
-
-    def __enter__(self) -> Self:
-        return self
 
     def __exit__(self, error: type[BaseException] | None, *_: object) -> None:
         self._live.stop()
@@ -56,7 +66,7 @@ class RunView:
         if error is not None and not self._rounds:
             return
         if self._rounds:
-            self._summarise()
+            print_summary(self._output, self._folder)
         text = counted(self._rounds, "round")
         if self._last_at > self._first_at:
             text += f", {(self._rounds - 1) / (self._last_at - self._first_at):.1f} a second"
@@ -99,21 +109,28 @@ class RunView:
         table = destination_table(title, means, self._least_snr, *_troubles(frame), most_rows=rows)
         return drawn(table, worst.destination if (worst := _worst(frame)) else "")
 
-    def _summarise(self) -> None:
-        """Print the statistics of the whole record, and so of a resumed run's earlier rounds."""
-        try:
-            run = open_run(self._folder)
-            if run.last_round > _MANY_ROUNDS:
-                self._output.say(f"Adding up {run.last_round:,} rounds. Ctrl-C skips that.")
-            tally = Tally(run)
-            tables, lines = terminal_tables(tally), closing_lines(tally)
-        except (InputError, KeyboardInterrupt) as error:
-            self._output.say(f"No summary: {str(error) or 'interrupted'}")
-            return
-        self._output.say(f"{radios_of([run])}.\n")
-        self._output.show(*tables)
-        for line in lines:
-            self._output.explain(line)
+
+class SurveyView(_View):
+    def __exit__(self, *_: object) -> None:
+        with suppress(InputError):
+            if (survey := read_survey(open_run(self._folder))) and survey.visits:
+                print_summary(self._output, self._folder)
+                if len(survey.visits) == 2 * len(survey.positions) or not survey.reference:
+                    self._output.say(f"For the figure and the map: testbed report {self._folder}")
+                else:
+                    self._output.say(f"To go on: testbed survey --resume {self._folder}")
+
+    def visited(self, visit: Visit, readings: Sequence[Reading]) -> None:
+        text = "sounded" if visit.match is None else f"{visit.match:.1%} like the first visit"
+        text = visit.failure or (text if visit.links.any() else "out of range")
+        self._output.say(f"Pass {visit.number}, {visit.position}: {text}")
+        if self._json:
+            self._output.send(map(reading_line, readings))
+
+    def designed(self) -> None:
+        if survey := read_survey(run := open_run(self._folder)):
+            results = pool_results(survey, AS_STORED.settled(run)[1])
+            self._output.show(*expected_tables(results))
 
 
 def _title(of_round: Round, frame: FrameResult) -> str:

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
+from nodes.phy.frame import FrameFormat
 from testbed import open_run
 from testbed.analysis import Condition, Tally
 from testbed.analysis.sums import Sums
@@ -56,13 +57,9 @@ def measured_frames(rng, true_db):
 
 
 def sums_for(frame, threshold_db):
-    names, about = range(frame.bits.size), {"frame": {}, "sample_rate": 1e6}
-    return Sums(
-        SimpleNamespace(destinations=names, about=about, code_rate="none"),
-        Condition(),
-        threshold_db,
-        "a",
-    )
+    run = SimpleNamespace(destinations=range(frame.bits.size), about={"sample_rate": 1e6})
+    run.frame_format, run.code_rate = FrameFormat.from_stored({}), "none"
+    return Sums(run, Condition(), threshold_db, "a")
 
 
 def added_up(threshold_db, **frames):

@@ -7,9 +7,10 @@ from rich.console import Console
 
 from testbed import open_run
 from testbed.analysis import Tally
-from testbed.views.terminal.summary import terminal_tables
+from testbed.views.terminal.summary import print_summary, terminal_tables
 from testbed.views.terminal.tables import Output, drawn
 from tests.records import Planted, plant_hostile
+from tests.surveys import planted_survey, store_survey
 
 
 def printed(folder, width):
@@ -56,3 +57,10 @@ def test_a_difference_that_has_no_interval_says_why(tmp_path):
         assert "No interval: too few rounds" in " ".join(printed(tmp_path, 80).split())
         run.add({"a": [10.1, 20], "b": [5, 20]})
         assert "interval:" not in printed(tmp_path, 80)
+
+
+def test_a_surveys_summary_begins_with_its_radios_as_a_runs_does(tmp_path, capsys):
+    print_summary(Output(), store_survey(tmp_path, planted_survey({"a": [100, 10]})))
+    lines = [" ".join(line.split()) for line in capsys.readouterr().out.splitlines()]
+    assert lines[:3] == ["Radios not recorded.", "", "Measured at the worst position"]
+    assert any(line.startswith("a pos-2 2 10.000") for line in lines)
