@@ -86,7 +86,8 @@ def load_touchstone(content: bytes, name: str, relays: int | None) -> Arrays:
     except ImportError:
         raise InputError("a Touchstone file needs scikit-rf: pip install scikit-rf") from None
     if relays is None:
-        raise InputError("it does not say how many ports are relays. Give --relays, or `relays`")
+        advice = "Give --relays, network.relays in a config, or relays in a study"
+        raise InputError(f"it does not say how many ports are relays. {advice}")
     text = io.StringIO(decoded(content), newline=None)
     text.name = name  # whose suffix gives the number of ports
     with _reading("a Touchstone file", "a suffix that gives its number of ports, such as .s4p"):

@@ -59,7 +59,7 @@ def read_channels(
     return file
 
 
-def count_nodes(path: Path, relay_ports: int) -> dict[str, int]:
+def count_nodes(path: Path, relay_ports: int | None) -> dict[str, int]:
     """Return how many `relays` and `destinations` a file's arrays are for.
 
     A table gives no counts, since it names its nodes and may leave some out.

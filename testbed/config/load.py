@@ -143,7 +143,8 @@ def _count_nodes_in_file(config: ConfigFile, document: Document) -> bool:
     wanted = {"relays", "destinations"} - network.model_fields_set
     if not (path and wanted) or config.radio.backend != "simulated" or config.survey.positions:
         return False
-    counts = {k: str(n) for k, n in count_nodes(path, len(network.relays)).items() if k in wanted}
+    found = count_nodes(path, None if "relays" in wanted else len(network.relays))
+    counts = {key: str(count) for key, count in found.items() if key in wanted}
     document.tree["network"] = document.section("network") | counts
     return bool(counts)
 

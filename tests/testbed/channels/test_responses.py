@@ -291,6 +291,8 @@ def test_a_run_has_the_files_numbers_of_nodes_unless_its_config_gives_them(tmp_p
     assert nodes("links.s6p", "network.relays=[door, hall]") == ["door", "hall", *destinations]
     with pytest.raises(InputError, match="f has 2 relays, but the network has 4"):
         nodes("links.npz", "network.relays=4")
+    with pytest.raises(InputError, match="how many ports are relays"):
+        nodes("links.s6p")
 
 
 def test_a_touchstone_file_needs_the_number_of_relays_and_enough_ports(tmp_path):
