@@ -131,7 +131,8 @@ class Pipeline:
         *,
         awaits_update: bool = False,
     ) -> None:
-        sending = self._sender.submit(point, plan, solved, latest, traffic, scheme, awaits_update)
+        frame, suspects = (point, plan, solved, latest, traffic, scheme), self._evaluator.suspects
+        sending = self._sender.submit(*frame, awaits_update=awaits_update, thorough=suspects)
         self._in_flight.append((sending.submission, sending))
         self._soundings_in_a_row = 0
 
@@ -177,9 +178,7 @@ class Pipeline:
     def evaluate(self) -> Transmission | None:
         """Learn from the cycle that was received last. Return its frame, if it had one."""
         self._sounder.learn()
-        sent = self._evaluator.evaluate(*self._received) if self._received else None
-        self._sender.thorough = self._evaluator.suspects
-        return sent
+        return self._evaluator.evaluate(*self._received) if self._received else None
 
     def collect(self) -> Transmission | None:
         """Receive the oldest cycle, and evaluate it at once."""

@@ -53,8 +53,6 @@ class Sender:
         self._settings, self._scheduler = settings, scheduler
         self._adaptations: dict[Hashable, Adaptation] = {}
         self._frames = 0
-        self.thorough: Collection[str] = ()
-        """The destinations that are to look for distortion."""
 
     def submit(
         self,
@@ -64,9 +62,14 @@ class Sender:
         sounding: Sounding,
         traffic: Traffic,
         scheme: str,
+        *,
         awaits_update: bool,
+        thorough: Collection[str],
     ) -> Sending:
-        """`sounding` is the latest. Raises `ProtocolError`, and then has granted nothing."""
+        """`sounding` is the latest, and the `thorough` destinations are to look for distortion.
+
+        Raises `ProtocolError`, and then has granted nothing.
+        """
         began, settings = time.monotonic(), self._settings
         solved_on, weights = solved.sounding, solved.weights
         assert weights is not None
@@ -102,6 +105,7 @@ class Sender:
         traffic = traffic if point.stream_scheme in (None, scheme) else TEST_DATA
         content = replace(content, packets=traffic.packets(codec.packets, codec.packet_bytes))
         tasks = self._tasks(plan, sounding, weights, powers, content)
+        tasks |= {name: replace(tasks[name], thorough=True) for name in tasks if name in thorough}
 
         # A node that has joined again since the sounding has other LO phases. It is not ready
         # until the network is reconfigured, so it gets no grant here, and counts as a fault.
@@ -175,4 +179,4 @@ class Sender:
     ) -> dict[str, Data]:
         """The transmitters come first, since their weights cannot wait."""
         tasks = transmitters_tasks(self._settings, plan, sounding, weights, powers, content)
-        return tasks | destinations_tasks(sounding, weights, content, self.thorough)
+        return tasks | destinations_tasks(sounding, weights, content)

@@ -1,7 +1,6 @@
 """From a frame's weights to what each node is told, in the scale of its radio."""
 
 import math
-from collections.abc import Collection
 
 import numpy as np
 from msgspec.structs import replace
@@ -49,14 +48,12 @@ def transmitters_tasks(
     }
 
 
-def destinations_tasks(
-    sounding: Sounding, weights: Weights, content: Data, thorough: Collection[str]
-) -> dict[str, Data]:
+def destinations_tasks(sounding: Sounding, weights: Weights, content: Data) -> dict[str, Data]:
     """Return those of the destinations that were reached."""
     assert sounding.channels is not None
     shares = _relayed_noise(sounding.channels.by_subband, weights).tolist()
     return {
-        name: replace(_without_packets(content), relayed_noise=share, thorough=name in thorough)
+        name: replace(_without_packets(content), relayed_noise=share)
         for name, share in zip(sounding.destinations, shares, strict=True)
     }
 

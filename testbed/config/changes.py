@@ -43,7 +43,9 @@ def changed_point(config: Config, given: Mapping[str, str]) -> Point:
     document = Document()
     for key, text in given.items():
         document.override(f"{key}={text}", "set")
-    named, new = document.tree.pop("relays", None), ConfigFile.read(document)
+    named, new = document.tree.pop("relays", []), ConfigFile.read(document)
+    if named is None:  # as YAML reads `#2`, which must not turn all relays off
+        named = given["relays"]
     total, most, unit = new.power.total, config.file.power.total, config.network.power_unit
     if POWER in given and (not total or total.unit != unit):
         raise document.error((POWER,), f"give a power in {unit}, as the config does")
@@ -57,7 +59,7 @@ def changed_point(config: Config, given: Mapping[str, str]) -> Point:
             POWER: total,
             "modulation": new.modulation,
             "code_rate": new.code_rate,
-            "relays": [] if named in (None, [], "none") else relay_set(("relays",), named, relays),
+            "relays": [] if named in ([], "none") else relay_set(("relays",), named, relays),
             STREAM_SCHEME: new.stream.scheme,
         }
         return point_at(config.file, config.network, {k: values[k] for k in values if k in given})

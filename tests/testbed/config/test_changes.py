@@ -32,6 +32,7 @@ def test_all_relays_can_be_turned_off():
         ("power.source=1 dBm", "cannot be set"),
         ("relays=[widow]", "Did you mean window"),
         ("relays=[window", "not YAML"),
+        ("relays=#2", "no relay '#2'"),
         ("relays=", "as relays=value"),
         ("modulation=fm", "modulation"),
         ("code_rate=0.99", "nearest"),
