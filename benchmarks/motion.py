@@ -28,6 +28,7 @@ OFDM = (
     "simulation.channel.delay_spread=300 ns",
     "simulation.channel.paths=10",
 )
+POWERS = "20 dBm", "19.99 dBm", "19.98 dBm", "19.97 dBm"  # so close that `LIMITS` stands for all
 OWN_SCHEME = f"{Path(__file__).with_name('own_rank2.py')}:rank2"
 
 
@@ -38,12 +39,17 @@ def losses_db(
     schemes: Sequence[str] = ("rank2",),
     frames: int = FRAMES,
     settling: int = SETTLING,
+    swept: bool = False,
 ) -> dict[str, Reals]:
     """Return each scheme's loss in so many frames after settling. One that is not whole is all."""
     first = -(-settling // len(schemes))
     entries = ", ".join(f"{{name: '{name}', label: s{n}}}" for n, name in enumerate(schemes))
     settings = (f"beamforming.schemes=[{entries}]", *settings)
-    run_trial(folder, lab_channels(seed, LEVEL_DB, direct=True), seed, first + frames, *settings)
+    rounds = first + frames
+    if swept:
+        settings = (f"sweep.power.total=[{', '.join(POWERS)}]", *settings)
+        rounds = -(-rounds // len(POWERS))
+    run_trial(folder, lab_channels(seed, LEVEL_DB, direct=True), seed, rounds, *settings)
     run = open_run(folder / "run")
     truth = Truth(run.folder, load_config(run.folder / "resolved.yaml").air)
     losses: dict[str, list[float]] = {name: [] for name in schemes}
@@ -57,11 +63,11 @@ def losses_db(
 
 
 def medians_db(
-    *settings: str, schemes: Sequence[str] = ("rank2",), seeds: int = SEEDS, **counts: int
+    *settings: str, schemes: Sequence[str] = ("rank2",), seeds: int = SEEDS, **more: Any
 ) -> list[float]:
     def one(seed: int) -> dict[str, Reals]:
         with tempfile.TemporaryDirectory() as folder:
-            return losses_db(Path(folder), seed, *settings, schemes=schemes, **counts)
+            return losses_db(Path(folder), seed, *settings, schemes=schemes, **more)
 
     with ThreadPoolExecutor(2) as pool:  # runs are in virtual time, so this changes no figure
         runs = list(pool.map(one, range(seeds)))
@@ -82,6 +88,7 @@ def tables(seeds: int = SEEDS) -> str:
     rows = [
         ["still", *row(settling=10)],
         [f"{WALKING_HZ} Hz", *row(walking)],
+        [f"{WALKING_HZ} Hz, in a sweep of the power", *row(walking, settling=0, swept=True)],
         [f"{WALKING_HZ} Hz, a user's scheme that calls `rank2`", *own, ""],
         [f"{WALKING_HZ} Hz, OFDM with 72 subcarriers and 300 ns of echoes", *row(walking, *OFDM)],
     ]

@@ -136,6 +136,8 @@ class _Loop:
         pipeline.submit_sounding()
         if earlier := next(filter(None, reversed(self._in_flight)), None):
             self._latest_for(earlier.planned)
+        elif pipeline.lacks_history:  # which a replay of the record will need too
+            self._latest_for(planned)
         self._in_flight.append(None)
 
     def receive(self, to_come: PlannedRound | None) -> None:

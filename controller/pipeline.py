@@ -92,6 +92,10 @@ class Pipeline:
         """Whether the estimates are too rough to go without another whole sounding."""
         return self._sounder.wants_more(self._soundings_in_a_row)
 
+    @property
+    def lacks_history(self) -> bool:
+        return self._sounder.lacks_history
+
     def needs_sounding(self) -> bool:
         """Return whether the next cycle must be a whole sounding, and so cannot carry a frame."""
         cycle, sounder = self.timeline.next_cycle, self._sounder

@@ -25,6 +25,8 @@ from nodes.messages import SoundedLinks, SourceLink
 _TINY = 1e-300
 _ERRORS = np.array([NOW, NOW, HEARD])  # the view whose errors THEN, NOW and HEARD each get
 _ONES = np.ones((3, 1))
+_SOUNDINGS_TO_PREDICT = 16  # at walking pace, two leave a loss of 4 dB and nine one of 1.5
+_SLIGHT_MOTION = 0.01  # of a receiver's power, that a prediction two cycles ahead may miss
 
 
 class Estimator:
@@ -47,6 +49,7 @@ class Estimator:
         """The variance of each transmitter's phase in a burst."""
         self._relay_noise, self._noise = np.ones(count), np.ones(len(self._rows))
         self._time_s, self._width = 0.0, settings.csi.group_width
+        self._soundings, self._cycle_s = 0, settings.cycle_s
 
     def take(
         self,
@@ -73,12 +76,21 @@ class Estimator:
         self._f.take(time_s, length, _times(f, s[:, None], 2 * s_variance[:, None]))
         through = _times(through, np.append(source_sent, s), np.append(0, s_variance))
         self._through.take(time_s, length, through, self._locks.copy())
-        self._time_s = time_s
+        self._time_s, self._soundings = time_s, self._soundings + 1
 
     def learn(self) -> None:
         """Fit the models of motion to the latest soundings."""
         self._f.tracker.learn()
         self._through.tracker.learn()
+
+    def lacks_history(self) -> bool:
+        """Return whether links move, and have been sounded too seldom to be predicted."""
+        csi, now_s = self._csi, self._time_s
+        if not (csi.averaging and csi.prediction and self._soundings < _SOUNDINGS_TO_PREDICT):
+            return False
+        hops = (hop.at(now_s + 2 * self._cycle_s, now_s) for hop in (self._f, self._through))
+        excess = (h.variance[THEN] - h.variance[NOW] - _SLIGHT_MOTION * h.power[NOW] for h in hops)
+        return any(each.sum(axis=-1).max() > 0 for each in excess)
 
     def precision(self, destinations: Collection[str]) -> float:
         """Return the least of their links' total power over the variance of a still average."""

@@ -67,6 +67,11 @@ class Sounder:
         """Of the latest sounding."""
         return self._latest.cycle
 
+    @property
+    def lacks_history(self) -> bool:
+        """Whether links move, and have been sounded too seldom since the start-up."""
+        return self._estimator.lacks_history()
+
     def start_anew(self) -> None:
         """Note that a gain, a power or an LO's phase has changed, so that no estimate holds."""
         self._must_start_up = True
@@ -81,8 +86,7 @@ class Sounder:
         """With `probe`, the amplifiers' compression is measured too, unless it lately was."""
         self._relays_off, self._lacking = relays_off, 1
         if self._must_start_up:
-            # Only two soundings show motion, and a power sweep starts up in every round.
-            self._lacking += bool(self.cycle)
+            self._lacking = 2  # since one shows no motion
             self._start_up(plan)
         elif self._must_calibrate:
             earlier = self._calibration
@@ -103,7 +107,9 @@ class Sounder:
         """Return whether the estimates need another whole sounding, after so many."""
         csi, heard = self._settings.csi, self._latest.destinations
         allowed = csi.averaging and not csi.pilots and in_a_row < csi.most_bursts
-        return self._lacking > 0 or (allowed and self._estimator.precision(heard) < _TOO_LITTLE)
+        if self._lacking or self.lacks_history:
+            return True
+        return allowed and self._estimator.precision(heard) < _TOO_LITTLE
 
     def wants_to_search(self, cycle: int) -> bool:
         """Return whether `cycle` should look for nodes that are missing, or hardly heard."""

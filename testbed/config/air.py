@@ -36,7 +36,7 @@ log = logging.getLogger(__name__)
 _PATH = "simulation.channel.path"
 _FLAT_ROOM = 0.02  # bandwidth × the time to cross it, below which its echoes are left out
 _LONGEST_WAIT_S = 600.0  # for a file's first time, in a run with no set end
-_START_UP_CYCLES = 16  # at least, from the first burst to the first frame
+_START_UP_CYCLES = 17  # at least, from the first burst to the first frame
 _UNREPORTED_CYCLES = 8  # granted in a row at start-up, beside those of `lead_cycles`
 
 

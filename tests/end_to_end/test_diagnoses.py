@@ -48,9 +48,7 @@ def test_too_little_receive_gain_is_rounding_and_not_interference(tmp_path):
 @pytest.mark.slow
 def test_motion_in_a_power_sweep_is_drift_and_not_distortion(tmp_path):
     settings = ["seed=3", "rounds=9", "sweep.power.total=[15 dBm, 20 dBm, 25 dBm]"]
-    tally = run_here(
-        tmp_path, [*settings, "simulation={saturation: none, channel: {doppler: 1.5}}"]
-    )
+    tally = run_here(tmp_path, [*settings, "simulation={saturation: none, channel: {doppler: 6}}"])
     causes = [each.cause for each in diagnose(tally) if each.cost_db < np.inf]  # a relay fades out
     assert causes == ["drift"]
     losses = [frame.loss_db for frame in tally.run.frames()]

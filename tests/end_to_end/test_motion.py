@@ -32,6 +32,11 @@ def test_by_default_the_beam_follows_a_walk_and_the_budget_tells_what_was_predic
     assert cycles[-1] - cycles[0] < 1.2 * len(cycles), "nearly every cycle has a frame"
 
 
+def test_a_power_sweep_follows_a_walk_though_it_starts_up_in_every_round(tmp_path):
+    losses = losses_db(tmp_path, 0, moving(8), frames=11, settling=1, swept=True)
+    assert np.median(losses["rank2"]) < 2.0
+
+
 @pytest.mark.parametrize(
     "waveform", [[], ["frame.waveform=ofdm", "radio.sample_rate=1.92 MHz", "frame.groups=1"]]
 )

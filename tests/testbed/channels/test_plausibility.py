@@ -111,7 +111,7 @@ def trace(save, t):
         (1, 1.79e9, 30, "t begins at 1.79e.09 s, after the run"),
         (1, 1.79e9, None, "t begins at 1.79e.09 s, after the run"),
         (1, 10, 30, "t begins at 10 s, after the run"),
-        (1e-3, 0, 30, "t ends at 0.003 s, before the first frame at 0.8 s"),
+        (1e-3, 0, 30, "t ends at 0.003 s, before the first frame at 0.85 s"),
     ],
 )
 def test_times_that_miss_the_run_are_refused(save, scale, start, rounds, cause):
@@ -123,6 +123,6 @@ def test_times_that_miss_the_run_are_refused(save, scale, start, rounds, cause):
 def test_times_within_the_run_give_the_fall(save, tmp_path):
     keys = [f"--set={key}" for key in trace(save, [0.9, 1.0, 1.1, 3])]
     lines, _ = json_lines("run", *keys, "--rounds", 14, "--out", tmp_path / "run")
-    assert 0.8 < lines[0]["air_time_s"] < 0.85  # in the cycle that the refusal names
+    assert 0.85 < lines[0]["air_time_s"] < 0.9  # in the cycle that the refusal names
     first, last = (line["destinations"]["dest-1"]["measured_snr_db"] for line in lines[::13])
     assert (first, last) == pytest.approx((23, 14), abs=1)
