@@ -49,6 +49,7 @@ def test_each_scheme_gives_each_pool_what_its_true_links_allow(config, tmp_path)
     keys = ["position", "scheme", "pool", "predicted_snr_db", "measured_snr_db"]
     assert [list(line) for line in lines] == [keys] * (5 * 2 * 3)
     assert text.index("To expect") < text.index("Pass 2") < text.rindex("Positions out of range")
+    assert "Pass 2, sofa (3 of 5): " in text
 
     results = {(r.scheme, r.pool): r for r in pool_results(read_survey(open_run(tmp_path / "run")))}
     assert open_run(tmp_path / "run").select("SELECT max(frames) FROM readings")[0][0] == 2

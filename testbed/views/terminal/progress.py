@@ -123,7 +123,9 @@ class SurveyView(_View):
     def visited(self, visit: Visit, readings: Sequence[Reading]) -> None:
         text = "sounded" if visit.match is None else f"{visit.match:.1%} like the first visit"
         text = visit.failure or (text if visit.links.any() else "out of range")
-        self._output.say(f"Pass {visit.number}, {visit.position}: {text}")
+        names = list(open_run(self._folder).about["survey"]["positions"])
+        place = f"{names.index(visit.position) + 1} of {len(names)}"
+        self._output.say(f"Pass {visit.number}, {visit.position} ({place}): {text}")
         if self._json:
             self._output.send(map(reading_line, readings))
 
