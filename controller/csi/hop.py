@@ -53,7 +53,7 @@ class Coefficients:
 class Hop:
     def __init__(self, waveform: Waveform, receivers: int, links: int, *, own_phases: bool) -> None:
         self._waveform, self._own_phases = waveform, own_phases
-        self.basis = DelayBasis.flat(waveform.subcarriers)
+        self.basis = DelayBasis(np.ones((waveform.subcarriers, 1), complex))
         self.tracker = LinkTracker(receivers, links, own_phases=own_phases)
         self.heard = Coefficients.zeros((receivers, links, 1))
         """Each link's latest sounding alone."""
@@ -72,10 +72,12 @@ class Hop:
 
         self._soundings += 1
         may_change = self._soundings == 2 or self._soundings > self._chosen_at + _LEAST_SOUNDINGS
-        if self._soundings == 1 or (may_change and self.basis.is_outgrown(gains, variance)):
-            self._begin_anew(DelayBasis.measured(self._waveform, gains, variance))
+        values, errors = self.basis.fit(gains, variance)
+        if self._soundings == 1 or (may_change and self.basis.is_outgrown(gains, variance, values)):
+            self._begin_anew(DelayBasis(self._waveform.delay_basis(gains, variance)))
+            values, errors = self.basis.fit(gains, variance)
         fitted = Coefficients.zeros(self.heard.values.shape)
-        fitted.values[rows], fitted.variances[rows] = self.basis.fit(gains, variance)
+        fitted.values[rows], fitted.variances[rows] = values, errors
         return fitted
 
     def take(
@@ -106,11 +108,8 @@ class Hop:
     def _begin_anew(self, basis: DelayBasis) -> None:
         values = basis.project(self.basis.expand(self.heard.values))
         evenly = np.full(values.shape, self.heard.variance[..., None] / values.shape[-1])
-        self.basis, self.heard, self._chosen_at = (
-            basis,
-            Coefficients(values, evenly),
-            self._soundings,
-        )
+        self.basis, self._chosen_at = basis, self._soundings
+        self.heard = Coefficients(values, evenly)
         self.tracker = LinkTracker(*values.shape, own_phases=self._own_phases)
 
 

@@ -10,7 +10,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from nodes.arrays import Reals, Samples
-from nodes.phy.waveforms.base import Waveform
 
 _OUTGROWN = 5e-3  # of a receiver's power: so much outside the vectors calls for new ones
 _SIGMAS = 5.0
@@ -23,16 +22,10 @@ class DelayBasis:
     vectors: Samples
     """(K, P), orthogonal, each with a mean power of 1."""
 
-    @classmethod
-    def flat(cls, subcarriers: int) -> "DelayBasis":
-        return cls(np.ones((subcarriers, 1), complex))
-
-    @classmethod
-    def measured(cls, waveform: Waveform, gains: Samples, variance: Reals) -> "DelayBasis":
-        return cls(waveform.delay_basis(gains, variance))
-
     def fit(self, gains: Samples, variance: Reals) -> tuple[Samples, Reals]:
         """Return the coefficients, (receivers, links, P), and their variance, (receivers, 1, P)."""
+        if len(self.vectors) == 1:  # the gain of a single carrier is its own coefficient
+            return gains, variance[:, None]
         weighted = self.vectors.conj().T / variance[:, None, :]
         normal = weighted @ self.vectors
         np.einsum("rpp->rp", normal)[:] += 1e-9 * normal[:, :1, 0].real  # for a part not sounded
@@ -48,11 +41,11 @@ class DelayBasis:
         """Return the coefficients of gains whose errors are not known."""
         return np.asarray(gains @ self.vectors.conj() / len(self.vectors))
 
-    def is_outgrown(self, gains: Samples, variance: Reals) -> bool:
-        """Return whether a receiver's links have a clear part that the vectors leave out."""
+    def is_outgrown(self, gains: Samples, variance: Reals, fitted: Samples) -> bool:
+        """Return whether a receiver's links have a clear part that their `fit` leaves out."""
         if not (spare := len(self.vectors) - self.vectors.shape[1]):
             return False
-        left = gains - self.expand(self.fit(gains, variance)[0])
+        left = gains - self.expand(fitted)
         outside, whole = (
             np.sum(abs(x) ** 2 / variance[:, None], axis=(1, 2)) for x in (left, gains)
         )

@@ -124,9 +124,10 @@ class Sounder:
         heard = self._presence.after_whole(outcome, excluded, self._source_sent)
         self._must_calibrate = calibration.is_due(outcome.cycle, locked)
         self._lacking = max(self._lacking - 1, 0)
-        self._take(outcome, heard, self._settings.frame_time_s(outcome.cycle), self._length)
+        time_s = self._settings.frame_time_s(outcome.cycle)
+        self._estimator.take(time_s, self._length, *heard, self._source_sent)
         self.learn()  # at once, since after a start-up no earlier sounding has shown the motion
-        self._note_times(outcome, granted_at)
+        self._note_latest(outcome, heard, self._length, granted_at)
 
     def take_short(self, outcome: Outcome, granted_at: float) -> None:
         """Take in the sounding that followed a frame."""
@@ -135,8 +136,9 @@ class Sounder:
         settings, frame = self._settings, self._settings.frame
         after_s = (frame.window + frame.short.window) / (2 * settings.sample_rate)
         time_s = settings.frame_time_s(outcome.cycle) + after_s
-        self._take(outcome, self._presence.after_short(outcome), time_s, frame.short.symbols)
-        self._note_times(outcome, granted_at)
+        heard = self._presence.after_short(outcome)
+        self._estimator.take(time_s, frame.short.symbols, *heard, self._source_sent)
+        self._note_latest(outcome, heard, frame.short.symbols, granted_at)
 
     def learn(self) -> None:
         """Fit the motion to the latest sounding, before the next. A forecast need not wait."""
@@ -174,9 +176,10 @@ class Sounder:
         self._probed_at = -math.inf
         self._must_start_up = False
 
-    def _take(self, outcome: Outcome, heard: Heard, time_s: float, length: int) -> None:
-        self._estimator.take(time_s, length, *heard, self._source_sent)
+    def _note_latest(self, outcome: Outcome, heard: Heard, length: int, granted_at: float) -> None:
         self._must_calibrate |= self._calibration.has_slipped(outcome)
+        ended = time.monotonic()
+        first = min((outcome.answered_at[name] for name in heard[1]), default=ended)
         self._latest = replace(
             self._latest,
             cycle=outcome.cycle,
@@ -186,12 +189,9 @@ class Sounder:
             emissions=self._calibration.emissions,
             relays_off=frozenset(self._relays_off),
             pilots=length,
+            sounding_s=first - granted_at,
+            reports_s=ended - first,
         )
-
-    def _note_times(self, outcome: Outcome, granted_at: float) -> None:
-        ended = time.monotonic()
-        first = min((outcome.answered_at[n] for n in self._latest.destinations), default=ended)
-        self._latest = replace(self._latest, sounding_s=first - granted_at, reports_s=ended - first)
 
     @property
     def _source_sent(self) -> bool:

@@ -47,7 +47,6 @@ class LinkTracker:
         self._noise: Reals = np.zeros((0, *self._shape))
         """In one symbol."""
 
-        self._latest_s = 0.0
         self.phases = Phases(columns)
         self._count = np.zeros(self._shape, int)
         self.power: Reals = np.zeros(self._shape)
@@ -76,7 +75,7 @@ class LinkTracker:
         transmitter's phase in it.
         """
         sounded = np.isfinite(variance)
-        heard, news = np.where(sounded, heard, 0), np.inf
+        heard, news, elapsed_s = np.where(sounded, heard, 0), np.inf, time_s - self._latest_s
         if self._fits:
             (expected,), (spread,) = self.at(time_s)
             towards = expected / (spread + variance)
@@ -95,7 +94,6 @@ class LinkTracker:
         self.power += share * (abs(heard) ** 2 - self.power)
         self._times_s, self._lengths = _with(self._times_s, time_s), _with(self._lengths, length)
         self._heard, self._noise = _with(self._heard, heard), _with(self._noise, variance * length)
-        elapsed_s, self._latest_s = time_s - self._latest_s, time_s
         if self._own_phases:
             self.phases.add(phase_variance, len(self._times_s))
             if self._news < _ENOUGH_NEWS:
@@ -142,6 +140,10 @@ class LinkTracker:
     def precision(self) -> Reals:
         """One over the variance that each value's average would have in a still room."""
         return np.asarray(np.sum(self._lengths[:, None, None, None] / self._noise, axis=0))
+
+    @property
+    def _latest_s(self) -> float:
+        return float(self._times_s[-1]) if self._times_s.size else 0.0
 
     def _forget(self, rows: Mask) -> None:
         self._heard[:, rows], self._noise[:, rows], self._count[rows] = 0, np.inf, 0

@@ -20,11 +20,19 @@ def sounded(rng, truth, variance):
     return truth + noise(rng, truth.size).reshape(truth.shape) * np.sqrt(variance[:, None])
 
 
+def measured(gains, variance):
+    return DelayBasis(WAVEFORM.delay_basis(gains, variance))
+
+
+def is_outgrown(basis, gains, variance):
+    return basis.is_outgrown(gains, variance, basis.fit(gains, variance)[0])
+
+
 @pytest.mark.parametrize(("spread", "most"), [(0, 6), (2.3, 12), (7.7, 26)])
 def test_smoothing_leaves_the_share_of_the_noise_that_it_states(spread, most):
     rng, variance = np.random.default_rng(0), np.full((2, 300), 0.1)
     truth = links(rng, spread)
-    basis = DelayBasis.measured(WAVEFORM, sounded(rng, truth, variance), variance)
+    basis = measured(sounded(rng, truth, variance), variance)
     coefficients, errors = basis.fit(sounded(rng, truth, variance), variance)
     assert coefficients.shape[-1] <= most
     assert errors.sum(axis=-1) == pytest.approx(0.1 * coefficients.shape[-1] / 300)
@@ -37,14 +45,14 @@ def test_a_subcarrier_with_an_interferer_is_filled_in_from_its_neighbours():
     variance[0, 100:103] = 100
     truth = links(rng, 2.3)
     gains = sounded(rng, truth, variance)
-    basis = DelayBasis.measured(WAVEFORM, gains, variance)
+    basis = measured(gains, variance)
     assert mean_power((basis.expand(basis.fit(gains, variance)[0]) - truth)[0, :, 100:103]) < 2e-3
 
 
 def test_a_new_echo_outgrows_the_vectors_and_noise_does_not():
     rng, variance = np.random.default_rng(2), np.full((2, 300), 0.01)
     truth = links(rng, 0.4)
-    basis = DelayBasis.measured(WAVEFORM, sounded(rng, truth, variance), variance)
-    assert not basis.is_outgrown(sounded(rng, truth, variance), variance)
+    basis = measured(sounded(rng, truth, variance), variance)
+    assert not is_outgrown(basis, sounded(rng, truth, variance), variance)
     truth[1, 2] += response(np.array([0.3]), [20], WAVEFORM.frequencies)
-    assert basis.is_outgrown(sounded(rng, truth, variance), variance)
+    assert is_outgrown(basis, sounded(rng, truth, variance), variance)
