@@ -12,6 +12,8 @@ from nodes.arrays import Reals, Samples
 from nodes.phy.waveforms.ofdm.noise import pooled
 from nodes.phy.waveforms.ofdm.numerology import PERIODS_IN_BLOCK, Numerology
 
+_LEAST_PRIOR = 0.1  # a term's power over its noise
+
 
 def fit_pilots(
     waveform: Numerology, heard: Samples, basis: Samples, width: int
@@ -38,6 +40,8 @@ def _smooth(raw: Samples, variance: Reals) -> tuple[Samples, Reals]:
     """Return each value of `raw`, (B, G, W, T), as the others predict it, and its leverage.
 
     The degrees are those of Mallows's Cp: each term must explain twice the noise that it takes in.
+    A narrow subband has few pilots, so each term in frequency is also shrunk as in Wiener's filter,
+    by the power that it has over all subbands.
     """
     across, along = _polynomials(raw.shape[2]), _polynomials(raw.shape[3])
     along = along[:, : len(along) // 2]
@@ -46,8 +50,9 @@ def _smooth(raw: Samples, variance: Reals) -> tuple[Samples, Reals]:
     merit = (powers - 2).cumsum(axis=0).cumsum(axis=1)
     in_frequency, of_time = np.unravel_index(merit.argmax(), merit.shape)
     across, along = across[:, : in_frequency + 1], along[:, : of_time + 1]
-    weighted = across.T * (variance.min(axis=1, keepdims=True) / variance)[:, None, :]
-    solver = np.linalg.solve(weighted @ across, weighted)
+    prior = np.maximum(powers[: in_frequency + 1, 0] - 1, _LEAST_PRIOR)
+    weighted = across.T * (variance.mean(axis=1, keepdims=True) / variance)[:, None, :]
+    solver = np.linalg.solve(weighted @ across + np.diag(1 / prior), weighted)
     fitted = across @ (solver @ in_time[..., : of_time + 1]) @ along.T
     leverage = np.einsum("wp,gpw->gw", across, solver)[..., None] * np.sum(along**2, axis=1)
     return (fitted - leverage * raw) / (1 - leverage), leverage

@@ -4,11 +4,13 @@ import numpy as np
 import pytest
 
 from controller.beamforming import Channels, Weights, subcarrier_snr
-from nodes.phy.burst import data_part
+from nodes.phy.burst import data_part, pilots
+from nodes.phy.frame import FrameFormat
 from nodes.phy.impairments import HeardBurst
 from nodes.phy.measurement import equivalent_snr, measure_snr
 from nodes.phy.modulation import bit_error_rate, decide_bits
 from nodes.phy.protocols import alamouti
+from nodes.phy.waveforms.ofdm import Ofdm
 from tests.echoes import FRAME, MODEM, WAVEFORM, K, heard, paths, response, through
 from tests.signals import db, first_burst, noise
 
@@ -70,6 +72,20 @@ def test_each_subcarriers_error_rate_agrees_with_theory():
     assert rate.max() > 10 * rate.min()
     assert abs(scores).max() < 4
     assert errors.mean() == pytest.approx(rate.mean(), rel=0.12)
+
+
+def test_a_weak_slope_across_a_subband_is_estimated_as_by_wieners_filter():
+    """In units of the mean's error, a slope of power 1.5 adds 0.6. Fitted whole, it would add 1."""
+    rng, waveform, width = np.random.default_rng(4), Ofdm(subcarriers=600, fft_size=1024), 5
+    sent, places = pilots(FrameFormat(groups=1, waveform=waveform)), np.arange(width) - 2
+    count, errors = 16 * width, []
+    for _ in range(30):
+        slopes = np.outer(noise(rng, 600 // width, 1.5 / count), places / places.std())
+        gains = 1 + slopes.reshape(-1, 1)
+        heard = gains * sent + noise(rng, sent.size).reshape(sent.shape)
+        found, _ = waveform.fit_pilots(heard, sent[None], width)
+        errors.append(count * np.mean(abs(found - gains) ** 2))
+    assert np.mean(errors) == pytest.approx(1.6, rel=0.12)
 
 
 @pytest.mark.parametrize("snr_db", [-8, 5, 25])
