@@ -35,6 +35,7 @@ _SUSPECT_DB = 0.2
 _MISSED = 0.3  # of an impairment, which may pass for plain noise
 _COMPRESSION = 3.0  # a cubic amplifier loses this times √(distortion / signal) of its gain
 _CANCELLING_DB = 3.0
+_MOST_SLOPES = 2  # a slope and a bend. Links that need more get narrower subbands
 _CHANCE = 20.0  # noise powers over a burst's symbols, that an impairment's fit takes by chance
 _LEAST_ENERGY = 60.0  # the SNR times a burst's symbols. A measurement shows a signal from 8 on
 
@@ -88,10 +89,12 @@ class _Received:
         self.bursts = [_Burst.of(each, frame.symbols, count) for each in heard]
         self.snr = sum(each.signal for each in self.bursts)
         self.sinr = sum(each.signal / each.disturbance for each in self.bursts)
-        self.gains = len(heard) - 1 + protocol.BEAMS
-        """How many the detector estimates."""
-        self.subbands = subbands
-        """It does so in each."""
+        self.beams, self.gains = protocol.BEAMS, len(heard) - 1 + protocol.BEAMS
+        """The gains that the detector estimates in the second burst, and in both."""
+        self.pilots = (frame.symbols - frame.data_symbols) / subbands
+        """Of a burst in one subband, which is fitted alone."""
+        self.slopes = min(frame.subcarriers // subbands - 1, _MOST_SLOPES)
+        """The terms that a gain may need beside its mean, to follow it across a subband."""
 
     @cached_property
     def taken(self) -> dict[Cause, float]:
@@ -234,13 +237,11 @@ def _itemised(
 def _losses(
     frame: FrameFormat, expected: _Expected, received: _Received, measured: float
 ) -> dict[Cause, float]:
-    pilots_db = _pilot_noise_db(frame, received)
     losses = dict.fromkeys(CAUSES, 0.0)
     charges: list[Charge] = [
         _in_the_links(frame, expected, received),
         (to_db(received.snr / received.sinr), received.taken),
-        (pilots_db, {"estimation": 1.0}),
-        _in_the_detector(received, to_db(received.sinr / measured) - pilots_db),
+        *_in_the_detector(received, measured),
     ]
     for loss_db, shares in charges:
         whole = sum(shares.values())
@@ -279,23 +280,21 @@ def _from_amplifiers(expected: _Expected, received: _Received) -> float:
     return expected.compression + expected.distortion + _COMPRESSION**2 * seen
 
 
-def _pilot_noise_db(frame: FrameFormat, received: _Received) -> float:
-    """1 + (1 + K / sinr) / N, for K gains that are estimated from N pilots."""
-    pilots = (frame.symbols - frame.data_symbols) / received.subbands
-    return to_db(1 + (1 + received.gains / received.sinr) / pilots)
+def _in_the_detector(received: _Received, measured: float) -> tuple[Charge, Charge]:
+    """The pilots' noise, and the rest as far as slopes, shared impairments and moving gains reach.
 
-
-def _in_the_detector(received: _Received, rest_db: float) -> Charge:
-    """The rest, as far as it can be from impairments that both bursts share, and moving gains.
-
+    K gains from N pilots cost 1 + (beams + K / sinr) / N, and each slope up to as much again.
     With a burst's signal s, wander w and disturbance n: a shared impairment adds up as the signal
     does, for at most sinr / Σ s / (2n − 1). Moving gains cost at most 1 + Σ s w / n² / sinr.
     """
     bursts, sinr, taken = received.bursts, received.sinr, received.taken
+    pilots_db = to_db(1 + (received.beams + received.gains / sinr) / received.pilots)
     shared_db = to_db(sinr / sum(b.signal / (2 * b.disturbance - 1) for b in bursts))
     moving_db = to_db(1 + sum(b.signal * b.wander / b.disturbance**2 for b in bursts) / sinr)
     shares = {c: shared_db * share / sum(taken.values()) for c, share in taken.items() if share}
-    return min(max(rest_db, -shared_db), shared_db + moving_db), {**shares, "drift": moving_db}
+    shares |= {"drift": moving_db, "estimation": received.slopes * pilots_db}
+    rest_db = min(max(to_db(sinr / measured) - pilots_db, -shared_db), sum(shares.values()))
+    return (pilots_db, {"estimation": 1.0}), (rest_db, shares)
 
 
 def _at_the_start_db(received: _Received, drift_db: float) -> float:

@@ -62,6 +62,14 @@ def test_with_echoes_measured_is_near_predicted_and_near_the_best_for_every_subc
     assert np.std(db(each[1] / each[0])) < 0.6
 
 
+def test_what_the_few_pilots_of_narrow_subbands_cost_is_charged_to_estimation(echoing):
+    frames = list(echoing.frames())[1:]
+    pilots = 16 * 72 / len(frames[-1].group_weights)
+    mean_and_slope_db = db(1 + 2 * 2 / pilots)
+    charged_db = np.mean([f.loss_db["estimation"] for f in frames])
+    assert charged_db == pytest.approx(mean_and_slope_db, rel=0.4)
+
+
 def test_a_capture_demodulates_to_the_recorded_snr(echoing):
     (frame,) = echoing.frames([3])
     found = measure_capture(echoing.folder / "captures" / "round-3_rank2_dest-1")
