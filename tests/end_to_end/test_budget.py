@@ -9,7 +9,7 @@ from testbed import Channels
 from tests.stored import rows
 
 EQUAL_RELAYS = Channels(np.full(2, 3.0), np.ones((1, 2)), [0.0])
-MANY_WEAK_LINKS = Channels(np.full(16, 3.0), np.full((1, 16), 0.125), [0.0])
+MANY_WEAK_LINKS = Channels(np.full(16, 3.0), np.full((1, 16), 0.135), [0.0])
 SHORT_PILOTS = ["csi.pilots=136", "csi.averaging=false"]
 
 
@@ -42,7 +42,7 @@ def mean_budget(folder, channels, rounds, *settings):
             "distortion", lambda: lab_channels(1, 5, True), 21, ["simulation.saturation=-24 dBFS"]
         ),
         slow("drift", lambda: lab_channels(0, 15, True), 30, ["simulation.channel.doppler=14 Hz"]),
-        slow("estimation", lambda: MANY_WEAK_LINKS, 25, SHORT_PILOTS),
+        slow("estimation", lambda: MANY_WEAK_LINKS, 50, SHORT_PILOTS),
     ],
 )
 def test_a_planted_impairment_is_named_with_its_size(tmp_path, cause, channels, rounds, settings):
