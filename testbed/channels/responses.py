@@ -24,6 +24,7 @@ _MISFIT = 1e-5  # of a link's power, which the paths need not explain
 _LONGEST_ECHO_S = 50e-6  # what a measured response has beyond this is taken for noise
 _LEAST_TAP_RATE_HZ = 1 / _LONGEST_ECHO_S  # below which only one tap would be kept
 _PAST_THE_EDGE = 0.05  # of the band's width, by which it may pass a response's last point
+_RISING_TAPS, _RISE = 3, 3.0  # at the end of taps that wrap around, over those in the middle
 _SPARE = 4  # paths beyond the last echo
 _FEWEST_POINTS = 32  # that are fitted
 _MOST_VALUES = 25_000_000  # of all links, at all times and fitted points
@@ -116,9 +117,22 @@ def _of_taps(gains: Samples, tap_rate: Reals, band: SignalBand) -> _Response:
     if tap_rate.size != 1 or (rate := tap_rate.item()) < _LEAST_TAP_RATE_HZ:
         raise InputError(f"tap_rate must be one number of hertz, from {_LEAST_TAP_RATE_HZ:,g} up")
     _require_cover(-rate / 2, rate / 2, 0.0, band, 0.0)
-    strongest = np.sum(abs(_of_equal_power(gains)) ** 2, axis=0).argmax()
-    delays_s = (np.arange(gains.shape[1]) - strongest) / rate
-    return _of_paths(gains, delays_s, min(_LONGEST_ECHO_S, band.longest_echo_s))
+    profile = np.sum(abs(_of_equal_power(gains)) ** 2, axis=0)
+    lags = np.arange(profile.size) - profile.argmax()
+    if _wraps_around(profile):
+        lags[lags > profile.size / 2] -= profile.size
+    return _of_paths(gains, lags / rate, min(_LONGEST_ECHO_S, band.longest_echo_s))
+
+
+def _wraps_around(profile: Reals) -> bool:
+    """Return whether the taps' powers are an inverse FFT's, whose last taps precede its first.
+
+    They then rise again at the very end, from sidelobes that leave no tap empty.
+    """
+    quarter = profile.size // 4
+    if quarter < _RISING_TAPS or profile.argmax() >= quarter or not profile.all():
+        return False
+    return bool(profile[-_RISING_TAPS:].min() > _RISE * np.median(profile[quarter:-quarter]))
 
 
 def _of_own_delays(gains: Samples, delays_s: Reals, band: SignalBand) -> _Response:

@@ -79,14 +79,14 @@ def save(path, arrays):
     return path
 
 
-def assert_is_the_network(series, width_hz, seconds=0.0, scale=1.0):
+def assert_is_the_network(series, width_hz, seconds=0.0, scale=1.0, within=0.01):
     """Only a delay that all links share may differ."""
     for hz in np.linspace(-0.5, 0.5, 9) * width_hz:
         found, true = series.at(seconds, hz), response([hz])
         shared = np.exp(1j * np.angle(np.vdot(scale * true["g"], found.g)))
         for name in "fgd":
             error = getattr(found, name) / shared - scale * true[name][..., 0]
-            assert abs(error).max() < 0.01 * abs(scale * PATHS[name]).max()
+            assert abs(error).max() < within * abs(scale * PATHS[name]).max()
 
 
 @pytest.mark.parametrize(("suffix", "width_hz"), [(".npz", 340e3), (".mat", 4.5e6), (".h5", 4.5e6)])
@@ -182,6 +182,17 @@ def test_a_touchstone_file_reads_the_same_however_it_was_saved(tmp_path, way):
     path.write_bytes(content.encode() if isinstance(content, str) else content)
     links = read_channels(path, relays=["door"], band=SignalBand(1e6, CARRIER_HZ)).channels
     assert [links.f.item(), links.g.item()] == pytest.approx([GAIN, GAIN], rel=0.01)
+
+
+@pytest.mark.parametrize("cables_s", [0.5 / TAP_RATE, 2.3 / TAP_RATE])
+@pytest.mark.parametrize("used", [26, 32])
+def test_the_taps_of_an_inverse_fft_give_the_response_between_its_points(tmp_path, cables_s, used):
+    hz = np.fft.fftfreq(64, 1 / TAP_RATE)
+    spectra = response(hz, cables_s)
+    taps = {name: np.fft.ifft(spectra[name] * (abs(hz) <= used * hz[1])) for name in "fgd"}
+    path = save(tmp_path / "links.npz", taps | {"tap_rate": TAP_RATE})
+    series = read_channels(path, band=SignalBand(4.5e6)).series
+    assert_is_the_network(series, 4.5e6, within=0.03)  # the band's edges still ring here
 
 
 def test_an_echo_that_is_too_late_is_left_out_and_told_of(tmp_path, caplog):
