@@ -1,6 +1,6 @@
 """The one way to drive the radios: `start`, and then cycles through the `pipeline`.
 
-`sound` and `transmit` do so one cycle at a time, and the loop submits ahead.
+`sound` and `transmit` each wait for their own cycle, and leave a sounding in flight behind it.
 """
 
 import logging
@@ -110,8 +110,7 @@ class Network:
         """Sound, and return the channels for a frame that follows at once."""
         self.reconfigure()
         while self.pipeline.wants_more:
-            self.pipeline.submit_sounding()
-            self._scheduler.grant_lead()
+            self._sound_ahead()
             self.pipeline.collect()
         self.sounding = self.pipeline.forecast()
         return self.sounding
@@ -127,10 +126,10 @@ class Network:
         weights = as_sent(weights, sounding.channels, self.limits, self.settings.direct_links)
         solved = Solved(sounding, weights)
         self.pipeline.submit_frame(self.point, self.plan, solved, sounding, TEST_DATA, scheme)
-        self._scheduler.grant_lead()
-        sent = self.pipeline.collect()
-        assert sent is not None
-        return sent
+        while True:
+            self._sound_ahead()
+            if sent := self.pipeline.collect():
+                return sent
 
     def start_anew(self) -> None:
         """Have the next sounding set the gains and calibrate again, as after moving an antenna."""
@@ -266,6 +265,11 @@ class Network:
         settings, scheduler = self.settings, self._scheduler
         self._sounder = Sounder(settings, scheduler, self._nodes, self._events)
         self.pipeline = Pipeline(settings, scheduler, self._timeline, self._sounder, self._events)
+
+    def _sound_ahead(self) -> None:
+        """Sound in the cycles that pass until the oldest has reported: motion needs them all."""
+        while len(self.pipeline) <= self.settings.timing.cycles_ahead:
+            self.pipeline.submit_sounding()
 
     def _plan_power(self) -> None:
         """Fit the limits to the radios. The gains and the links must then be found anew."""

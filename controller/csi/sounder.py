@@ -122,7 +122,7 @@ class Sounder:
         for name in locked.keys() - calibration.advances.keys():
             excluded[name] = _UNHEARD if name in calibration.unheard else _UNTIMED
         heard = self._presence.after_whole(outcome, excluded, self._source_sent)
-        self._must_calibrate = calibration.is_due(outcome.cycle, locked)
+        self._must_calibrate |= calibration.is_due(outcome.cycle, locked)
         self._lacking = max(self._lacking - 1, 0)
         time_s = self._settings.frame_time_s(outcome.cycle)
         self._estimator.take(time_s, self._length, *heard, self._source_sent)

@@ -117,11 +117,6 @@ class Scheduler:
                 grants[name] = replace(grants[name], task=update.applied_to(task))
         self._send(submission)
 
-    def grant_lead(self) -> None:
-        """Grant `lead_cycles` of tracking, for a caller who submits nothing until it collects."""
-        for _ in range(self._lead_cycles):
-            self.grant_unreported(Track())
-
     def collect(self, submission: Submission) -> Outcome:
         """Wait for a cycle's reports."""
         request = submission.request or self._send(submission)
@@ -139,8 +134,10 @@ class Scheduler:
         self.poller.wait_while(lambda: not submission.is_answered, seconds)
 
     def run(self, tasks: Mapping[str, Task]) -> Outcome:
+        """Grant a cycle and wait for its reports. The cycles that pass meanwhile only track."""
         submission = self.submit(tasks)
-        self.grant_lead()
+        for _ in range(self._lead_cycles):
+            self.grant_unreported(Track())
         return self.collect(submission)
 
     def grant_unreported(self, task: Task) -> None:

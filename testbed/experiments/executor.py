@@ -110,6 +110,7 @@ class Executor:
     ) -> list[str | None]:
         """Return for each target why it was not reached, or `None`. `verb` begins the prompt."""
         network, radio = self.network, self.network.settings.source.radio
+        network.pipeline.drain()  # so that no sounding is under way during the move
         failures = [_run_program(settings, target, network) for target in targets]
         for target, failure in zip(targets, failures, strict=True):
             for request in () if failure or radio.radiates else target.on_the_air:

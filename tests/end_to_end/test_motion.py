@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from benchmarks.motion import losses_db, moving
-from testbed import open_run
+from nodes.decibels import to_db
+from testbed import open_run, solve, start_network
 from tests.commands import json_lines
 from tests.stored import rows
 
@@ -35,6 +36,18 @@ def test_by_default_the_beam_follows_a_walk_and_the_budget_tells_what_was_predic
 def test_a_power_sweep_follows_a_walk_though_it_starts_up_in_every_round(tmp_path):
     losses = losses_db(tmp_path, 0, moving(8), frames=11, settling=1, swept=True)
     assert np.median(losses["rank2"]) < 2.0
+
+
+def test_a_script_follows_a_walk_though_its_frames_are_four_cycles_apart():
+    settings = "simulation.channel.doppler={destinations: 8 Hz}", "power.total=30 dBm"
+    errors_db = []
+    with start_network(overrides=settings, seed=2) as network:
+        for _ in range(12):
+            sent = network.transmit(solve(network.sound().channels, network.limits))
+            errors_db += [
+                to_db(sent.predicted_snr[n] / m.snr) for n, m in sent.measurements.items()
+            ]
+    assert np.median(np.abs(errors_db)) < 1.3
 
 
 @pytest.mark.parametrize(

@@ -38,7 +38,7 @@ def test_cycles_are_submitted_ahead_and_collected_later_in_any_order(plane):
 def test_a_node_with_no_task_tracks_and_is_told_of_data(plane):
     cycle = plane.scheduler.submit({"a": m.Data(1, "qpsk", True)}, amplitude=0.25).cycle
     assert plane.b.expect(m.Grant).body == m.Grant(cycle, 0.25, m.Track(), carries_data=True)
-    plane.scheduler.grant_lead()
+    plane.scheduler.grant_unreported(m.Track())
     assert plane.b.expect(m.Grant).body == m.Grant(cycle + 1, 0.1, m.Track())
 
 
