@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from testbed.diagnosis.cases import Case
 from testbed.diagnosis.setup import Setup
 from testbed.findings import Diagnosis, Remedy
+from testbed.schemes import latency_s
 
 _MOST_BURSTS = 64
 _MOST_GROUPS = 1024
@@ -44,16 +45,25 @@ def explain_failure(case: Case) -> Iterator[Diagnosis]:
 def explain_csi(case: Case) -> Iterator[Diagnosis]:
     """The weights were solved on channels that were too old, or too noisy."""
     loss, frame = case.loss, case.frame
-    if loss and loss.stale_db >= max(case.cost_db, case.part_db("drift")) / 2:
+    is_stale = loss and loss.stale_db >= max(case.cost_db, case.part_db("drift")) / 2
+    if loss and is_stale and (why := _slowness(case)):
         seen = f"{case.share(loss.stale_db)}: the links moved during a slow solve"
-        why = f"last took {frame.solve_s:.2g} s"
-        if math.isnan(frame.lead_s):  # in virtual time
-            why = "has a latency in the config"
         age = f"its weights were {frame.weights_age_s:.2g} s old"
         step = f"Use a quicker scheme: {frame.scheme} {why}, and {age}."
         yield Diagnosis("stale weights", seen, Remedy(by_hand=step))
     if share := case.led_by("estimation"):
         yield Diagnosis("estimation", share, _longer_soundings(case.setup))
+
+
+def _slowness(case: Case) -> str | None:
+    """Say how the scheme is slow. A quick one's weights are old too if links outrun the grants."""
+    frame, setup = case.frame, case.setup
+    if not math.isnan(frame.lead_s):  # in real time
+        window_s = setup.frame.update_window / case.tally.run.about["sample_rate"]
+        return f"last took {frame.solve_s:.2g} s" if frame.solve_s > window_s / 2 else None
+    own = (each for each in setup.config.beamforming.schemes if each.label == frame.scheme)
+    has_latency = any(latency_s(each.parameters) for each in own)
+    return "has a latency in the config" if has_latency else None
 
 
 def explain_other_gap(case: Case) -> Iterator[Diagnosis]:

@@ -88,12 +88,25 @@ def test_a_transmitter_far_below_full_scale_trades_its_gain_for_digital_level(tm
     assert found.remedy.changes == {"radio.tx_gain": "18 dB", "radio.full_scale": "28 dBm"}
 
 
+STALE = "UPDATE budgets SET stale_db = 1.9; UPDATE timings SET weights_age_s = 2.5;"
+SLOW = "beamforming.schemes=[{name: rank2, label: a, latency: 2 s}]"
+
+
 def test_stale_weights_are_told_from_other_drift_even_where_chance_made_up_for_them(tmp_path):
-    update = "UPDATE budgets SET stale_db = 1.9; UPDATE timings SET weights_age_s = 2.5"
     for name, losses in {"a": {"drift": 2}, "b": {"drift": 2, "unexplained": -1.9}}.items():
-        (found,) = diagnosed(tmp_path / name, losses, update=update)
+        (found,) = diagnosed(tmp_path / name, losses, SLOW, update=STALE)
         assert found.cause == "stale weights"
         assert all(word in str(found) for word in ("quicker", "2.5 s old"))
+
+
+@pytest.mark.parametrize(
+    ("lead_s", "solve_s", "cause"),
+    [("NULL", 2, "drift"), (0.01, 0.001, "drift"), (0.01, 2, "stale weights")],
+)
+def test_only_a_slow_scheme_is_blamed_for_old_weights(tmp_path, lead_s, solve_s, cause):
+    times = f"UPDATE timings SET lead_s = {lead_s}; UPDATE frames SET solve_s = {solve_s}"
+    (found,) = diagnosed(tmp_path, {"drift": 2}, update=STALE + times)
+    assert found.cause == cause
 
 
 @pytest.mark.parametrize(
