@@ -136,7 +136,7 @@ class _Loop:
         pipeline.submit_sounding()
         if earlier := next(filter(None, reversed(self._in_flight)), None):
             self._latest_for(earlier.planned)
-        elif pipeline.lacks_history:  # which a replay of the record will need too
+        elif pipeline.lacks_history:  # a replay would otherwise hold the links still here
             self._latest_for(planned)
         self._in_flight.append(None)
 

@@ -109,9 +109,11 @@ class Network:
     def sound(self) -> Sounding:
         """Sound, and return the channels for a frame that follows at once."""
         self.reconfigure()
-        while self.pipeline.wants_more:
+        taken = 0
+        while self._sounder.wants_more(taken):
             self._sound_ahead()
             self.pipeline.collect()
+            taken += 1
         self.sounding = self.pipeline.forecast()
         return self.sounding
 
@@ -126,10 +128,11 @@ class Network:
         weights = as_sent(weights, sounding.channels, self.limits, self.settings.direct_links)
         solved = Solved(sounding, weights)
         self.pipeline.submit_frame(self.point, self.plan, solved, sounding, TEST_DATA, scheme)
-        while True:
+        for _ in range(len(self.pipeline)):  # the last of which is this frame
             self._sound_ahead()
-            if sent := self.pipeline.collect():
-                return sent
+            sent = self.pipeline.collect()
+        assert sent is not None
+        return sent
 
     def start_anew(self) -> None:
         """Have the next sounding set the gains and calibrate again, as after moving an antenna."""

@@ -88,11 +88,6 @@ class Pipeline:
         return bool(self._evaluator.suspects)
 
     @property
-    def wants_more(self) -> bool:
-        """Whether the estimates are too rough to go without another whole sounding."""
-        return self._sounder.wants_more(self._soundings_in_a_row)
-
-    @property
     def lacks_history(self) -> bool:
         return self._sounder.lacks_history
 
@@ -104,7 +99,7 @@ class Pipeline:
             depth=self.depth,
             age=cycle - sounder.cycle,
             is_old=self.timeline.age_s(sounder.cycle) > self._timing.max_csi_age_s,
-            is_rough=self.wants_more,
+            is_rough=sounder.wants_more(self._soundings_in_a_row),
             soundings_in_a_row=self._soundings_in_a_row,
             # Only after a frame, or nodes that come and go would stop all frames.
             wants_to_search=not self._soundings_in_a_row and sounder.wants_to_search(cycle),

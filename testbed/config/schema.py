@@ -214,7 +214,7 @@ class CsiConfig(f.Section):
     """The symbols of every sounding, on a single carrier. `auto` is 384, and whole bursts for weak
     links."""
     most_bursts: int = Field(default=CsiSettings.most_bursts, ge=1, le=64)
-    """How many whole soundings `auto` may put between two frames."""
+    """How many whole soundings `auto` may put between two frames, for weak links."""
     averaging: bool = CsiSettings.averaging
     """Whether earlier soundings count."""
     prediction: bool = CsiSettings.prediction
