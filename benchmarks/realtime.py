@@ -16,7 +16,12 @@ from tests.commands import TESTBED, background
 from tests.stored import rows
 
 ROUNDS, SETTLING = 1000, 40
-CASES = {"`auto`": (), "`cycle: 20 ms`": ("frame.cycle=20 ms",)}
+CASES = {
+    "`auto`": (),
+    "`cycle: 20 ms`": ("frame.cycle=20 ms",),
+    "`decode-forward`": ("beamforming.schemes=[decode-forward]",),
+    "at 8 Hz": ("simulation.channel.doppler={destinations: 8 Hz}",),
+}
 _ROWS = (
     "cycle and gap, ms",
     "frames a second",
