@@ -2,11 +2,13 @@
 
 python -m benchmarks.speedup
 
-The commit is unpacked into a temporary folder, so this needs git and the repository's history.
+The commit is unpacked into a temporary folder, with the one library that only it needs. So this
+needs git, the repository's history, and pip's index.
 """
 
 import os
 import subprocess
+import sys
 import tempfile
 import time
 from pathlib import Path
@@ -43,6 +45,8 @@ def tables() -> str:
     with tempfile.TemporaryDirectory() as folder:
         archive = subprocess.check_output(["git", "archive", EARLIER], cwd=ROOT)
         subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+        install = sys.executable, "-m", "pip", "install", "--quiet", "--target", folder
+        subprocess.run([*install, "charset-normalizer"], check=True, timeout=300)
         trees = Path(folder), ROOT
         for tree in trees:  # a compiler's memory must not count
             out = Path(folder, f"warm-{tree.name}")
