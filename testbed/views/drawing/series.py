@@ -80,6 +80,7 @@ def uncover_dashes(axes: Axes) -> None:
     """Leave only the marks of a curve that runs along dashes. The axes must have their limits."""
     to_shares = (axes.transScale + axes.transLimits).transform
     series = [line for line in axes.lines if line.get_transform() is axes.transData]
+    series = [line for line in series if np.size(line.get_xdata())]
     dashed = [to_shares(line.get_xydata()).T for line in series if line.is_dashed()]
     for line in (line for line in series if line.get_linestyle() == "-"):
         x, y = to_shares(line.get_xydata()).T

@@ -130,6 +130,13 @@ def test_in_black_and_white_a_theory_keeps_its_gaps_where_it_equals_what_was_mea
     assert (black_share(y[0]) == 1) == (factor == 3), "a curve that hides nothing keeps its line"
 
 
+def test_a_prediction_with_no_points_leaves_the_curve_its_line():
+    x = np.arange(3.0)
+    series = [Series("", "curve", colour(0), x, x), Series("", "dashes", BLACK, x[:0], x[:0])]
+    drawing = Drawing(Plot("key", "", "", Axis("x"), Axis("y"), series), "")
+    assert drawing.canvas.axes[0].lines[0].get_linestyle() == "-"
+
+
 def test_in_grey_what_was_measured_has_marks_and_what_was_predicted_has_dashes(tmp_path):
     plot = figures_of(survey(tmp_path))["rate-against-destinations"]
     lines = Drawing(plot, "").canvas.axes[0].lines
