@@ -7,7 +7,7 @@ from testbed.analysis.error_rates import ErrorPoint, theory
 from testbed.analysis.estimates import Means, Result
 from testbed.analysis.intervals import Estimate, binomial, distribution, mean_of
 from testbed.analysis.losses import Loss
-from testbed.analysis.origin import pooling_warnings
+from testbed.analysis.pooling import pooling_warnings
 from testbed.analysis.tally import Tally
 
 __all__ = [

@@ -7,7 +7,8 @@ from dataclasses import replace
 from testbed.analysis import why_left_out
 from testbed.analysis.across import Draws
 from testbed.analysis.gaps import absences
-from testbed.analysis.origin import pooling_warnings, radios_of, set_up
+from testbed.analysis.origin import radios_of
+from testbed.analysis.pooling import pooling_warnings, set_up
 from testbed.analysis.selection import Selected, tag_keys
 from testbed.views.elements import Element, Statement, Table
 from testbed.views.panels import comparison, data, draws, nodes
