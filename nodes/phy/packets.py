@@ -5,12 +5,18 @@ import zlib
 import numpy as np
 
 from nodes.arrays import Bits
+from nodes.phy.modulation import BITS_PER_SYMBOL, Modulation
 
 HEADER_BYTES = 3
 """For the traffic to say where the packet belongs. Goodput leaves them out, of test data too."""
 CRC_BYTES = 4
 PACKET_BYTES = 128
 """Of an uncoded packet, with both, unless the burst is shorter."""
+
+
+def uncoded_packet_bits(modulation: Modulation, data_symbols: int) -> int:
+    """A packet shrinks to fit a short burst."""
+    return min(8 * PACKET_BYTES, data_symbols * BITS_PER_SYMBOL[modulation])
 
 
 def with_crc(payload: bytes) -> bytes:

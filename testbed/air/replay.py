@@ -33,7 +33,7 @@ def replayed_series(
     """
     run = open_run(path)
     columns, rows = _places(run, network)
-    frame, rate = FrameFormat.from_stored(run.about["frame"]), run.about["sample_rate"]
+    frame, rate = run.frame_format, run.about["sample_rate"]
     delays = frame.waveform.path_delays()
     if run.last_round * len(columns) * len(rows) * delays.size > MAX_PATHS:
         raise InputError(f"{path} is too long to replay: it has over {MAX_PATHS:,} paths in all")

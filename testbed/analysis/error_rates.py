@@ -13,7 +13,7 @@ from nodes.decibels import finite_db
 from nodes.phy.coding.base import UNCODED, DataFormat, rate_text
 from nodes.phy.coding.thresholds import packet_success
 from nodes.phy.modulation import BITS_PER_SYMBOL, Modulation, bit_error_rate
-from nodes.phy.packets import PACKET_BYTES
+from nodes.phy.packets import PACKET_BYTES, uncoded_packet_bits
 from testbed.analysis.arrays import FrameArrays
 from testbed.analysis.intervals import UNKNOWN, Batches, Estimate, MeanErrors, binomial
 from testbed.records.columns import error_rate
@@ -27,11 +27,6 @@ def theory(snr: ArrayLike, modulation: str, packet_bits: int = 8 * PACKET_BYTES)
     """Return the BER and the uncoded PER in white noise, (2, ...), if bits fail independently."""
     ber = bit_error_rate(np.maximum(snr, 0), cast(Modulation, modulation))
     return np.array([ber, -np.expm1(packet_bits * np.log1p(-ber))])
-
-
-def uncoded_packet_bits(modulation: str, data_symbols: int) -> int:
-    """A packet shrinks to fit a short burst."""
-    return min(8 * PACKET_BYTES, data_symbols * BITS_PER_SYMBOL[cast(Modulation, modulation)])
 
 
 def _theory_over_the_band(snr: Reals, sent: DataFormat, packets: int, data_symbols: int) -> Reals:

@@ -11,7 +11,6 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from nodes.phy.frame import FrameFormat
 from nodes.phy.waveforms.ofdm import Ofdm
 from nodes.plugins import allow_imports_from
 from testbed.air import truth
@@ -106,7 +105,7 @@ def adopt_replayed_run(path: Path, config: ConfigFile, document: Document) -> No
     recorded = {"relays": list(run.relays), "destinations": list(run.destinations)}
     given = {key: value for key, value in document.section("network").items() if value}
     document.tree["network"] = recorded | given
-    waveform, rate = FrameFormat.from_stored(run.about["frame"]).waveform, run.about["sample_rate"]
+    waveform, rate = run.frame_format.waveform, run.about["sample_rate"]
     if isinstance(waveform, Ofdm) and "waveform" not in config.frame.model_fields_set:
         frame = {"waveform": "ofdm"}
         if "sample_rate" not in config.radio.model_fields_set:

@@ -41,7 +41,7 @@ class Setup:
             config, known = ConfigFile.read(read_document(run.folder / RESOLVED_CONFIG)), True
         except InputError:
             config, known = ConfigFile(), False
-        frame, names = FrameFormat.from_stored(run.about["frame"]), (run.source, *run.relays)
+        frame, names = run.frame_format, (run.source, *run.relays)
         read_back = {radio.node: radio.settings for radio in run.radios()}
         unit, surveying = run.about["power_unit"], "survey" in run.about
         return cls(config, frame, names, unit, read_back, surveying, known)

@@ -12,7 +12,7 @@ from nodes.decibels import from_db, to_db
 from nodes.phy.coding.base import UNCODED, DataFormat
 from nodes.phy.coding.ldpc.code import largest_block
 from nodes.phy.modulation import BITS_PER_SYMBOL, Modulation, bit_error_rate
-from nodes.phy.packets import PACKET_BYTES
+from nodes.phy.packets import uncoded_packet_bits
 
 LEAST_SNR = 1e-4
 
@@ -43,7 +43,7 @@ def waterfall(data_format: DataFormat, data_symbols: int) -> Waterfall:
     modulation, rate = data_format
     width = BITS_PER_SYMBOL[modulation]
     if rate == UNCODED:
-        snr_db, bits = np.arange(0, 30, 0.1), min(8 * PACKET_BYTES, width * data_symbols)
+        snr_db, bits = np.arange(0, 30, 0.1), uncoded_packet_bits(modulation, data_symbols)
         success = (1 - bit_error_rate(from_db(snr_db), modulation)) ** bits
         middle_db, good_db = np.interp([0.5, 0.99], success, snr_db).tolist()
         return Waterfall(middle_db, (good_db - middle_db) / float(ndtri(0.99)))

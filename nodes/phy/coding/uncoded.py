@@ -15,7 +15,7 @@ from nodes.arrays import Bits, Mask, Samples, row_sums
 from nodes.phy.burst import BurstLayout, assemble, by_subcarrier, data_part, data_places, known_bits
 from nodes.phy.coding.base import Decoded, Detection
 from nodes.phy.modulation import BITS_PER_SYMBOL, Modulation, decide_bits, map_bits
-from nodes.phy.packets import CRC_BYTES, PACKET_BYTES, passes_checks, with_checks, with_crc
+from nodes.phy.packets import CRC_BYTES, passes_checks, uncoded_packet_bits, with_checks, with_crc
 
 
 @dataclass(frozen=True)
@@ -75,7 +75,7 @@ class Uncoded:
 
     @property
     def _packet_bits(self) -> int:
-        return min(8 * PACKET_BYTES, self.burst_bits)
+        return uncoded_packet_bits(self.modulation, self.layout.data_symbols)
 
     @property
     def _room(self) -> int:

@@ -9,13 +9,9 @@ import numpy as np
 
 from nodes.decibels import from_db
 from nodes.phy.modulation import BITS_PER_SYMBOL
+from nodes.phy.packets import uncoded_packet_bits
 from testbed.analysis import ErrorPoint, Estimate, Tally, theory
-from testbed.analysis.error_rates import (
-    ADAPTED_STEP_DB,
-    CODED_STEP_DB,
-    ErrorCurves,
-    uncoded_packet_bits,
-)
+from testbed.analysis.error_rates import ADAPTED_STEP_DB, CODED_STEP_DB, ErrorCurves
 from testbed.analysis.intervals import UNKNOWN
 from testbed.views.figures import BLACK, Axis, Plot, Series, colour, estimate_series, legend_entry
 from testbed.views.wording import counted
