@@ -6,7 +6,6 @@ at once, by Bonferroni's inequality. Whatever is not defined is NaN.
 """
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -138,15 +137,6 @@ def binomial(share: float, trials: float, tail: float = TAIL) -> Estimate:
     low = betaincinv(hits, misses + 1, tail) if hits > 0 else 0
     high = betaincinv(hits + 1, misses, 1 - tail) if misses > 0 else 1
     return Estimate(share, float(low), float(high))
-
-
-def least_share(shares: Sequence[tuple[float, float]]) -> Estimate:
-    """Return the least of several shares, each with its trials."""
-    if not shares:
-        return UNKNOWN
-    low = min(binomial(*each).low for each in shares)
-    high = min(binomial(*each, TAIL / len(shares)).high for each in shares)
-    return Estimate(min(shares)[0], low, high)
 
 
 def mean_share(shares: Reals, trials: float) -> Estimate:

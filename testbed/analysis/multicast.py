@@ -10,7 +10,7 @@ the variance is noise and is taken out; under fading almost none is, and x stays
 import math
 
 import numpy as np
-from scipy.special import chdtri
+from scipy.special import chdtri, ndtr
 
 from nodes.arrays import Reals
 from nodes.decibels import DB_PER_NEPER, finite_db, from_db, to_db
@@ -22,6 +22,8 @@ _LEAST_ERROR_DB = 1e-6
 _ABOVE_THE_NOISE = 1.1  # times the largest singular value that noise alone is expected to give
 _BIAS_LEFT = 0.25
 """Of what was taken out. A variance is never estimated below zero, so exact ties keep some bias."""
+_SPREADS_DB = np.array([0.2, 0.6, 2, 6])  # of a waterfall: from still links' to that under fading
+_MARGINS = np.linspace(-4, 4, 161)  # of the least SNR over a waterfall's middle, in its spreads
 
 
 def worst_of(frames: FrameArrays, outage_snr_db: float) -> Reals:
@@ -82,6 +84,23 @@ def least_mean(snr: Reals, error: Reals, predicted: Reals) -> tuple[Estimate, in
     least, worst = shrunk.min(axis=1), int(shrunk[0].argmin())
     reach = Z_95 * error_db[worst]
     return Estimate(*map(float, (least[0], least.min() - reach, least.max() + reach))), worst
+
+
+def least_share(passed: Reals, trials: Reals, snr_db: Reals) -> Estimate:
+    """Return the least of M shares of packets that passed, in one format at these mean SNRs.
+
+    The shares are shrunk towards the waterfall Φ(margin + (SNR − least SNR) / spread) that fits
+    them best. The interval is the counts' own, and holds whatever the waterfall.
+    """
+    above_db = snr_db - snr_db.min()
+    waterfalls = np.vstack([ndtr(_MARGINS[:, None] + above_db / each) for each in _SPREADS_DB])
+    off = passed - waterfalls[np.linalg.norm(passed - waterfalls, axis=1).argmin()]
+    noise = np.sum(passed * (1 - passed) / np.maximum(trials - 1, 1))
+    kept = math.sqrt(1 - noise / (off @ off)) if off @ off > noise else 0.0
+    counts = list(zip(passed.tolist(), trials.tolist(), strict=True))
+    low = min(binomial(*each).low for each in counts)
+    high = min(binomial(*each, TAIL / len(counts)).high for each in counts)
+    return Estimate(float(np.clip(min(passed - (1 - kept) * off), low, high)), low, high)
 
 
 def _in_decibels(snr: Reals, low: Reals, high: Reals) -> tuple[Reals, Reals]:

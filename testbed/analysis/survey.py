@@ -8,10 +8,11 @@ from dataclasses import astuple, dataclass, replace
 import numpy as np
 
 from controller.beamforming import rate
-from nodes.decibels import finite_db, from_db
+from nodes.decibels import finite_db, from_db, to_db
 from nodes.phy.coding.base import rate_text
-from testbed.analysis.intervals import UNKNOWN, Estimate, difference, least_share
-from testbed.analysis.multicast import least_mean
+from nodes.phy.coding.thresholds import LEAST_SNR
+from testbed.analysis.intervals import UNKNOWN, Estimate, difference
+from testbed.analysis.multicast import least_mean, least_share
 from testbed.records.survey import Design, PositionState, Reading, Survey
 
 
@@ -53,7 +54,7 @@ class PoolResult:
     data_format: str
     """In words. The design has one for all positions."""
     goodput: Estimate
-    """In bit/s, at the position that received the least."""
+    """In bit/s, at the position that receives the least, likewise without that bias."""
     shannon_goodput: float
     """`measured_rate` in bit/s."""
     versus: str = ""
@@ -114,9 +115,7 @@ def _result(survey: Survey, design: Design, of_the_pool: Sequence[Design]) -> Po
     outside_db = _worst(survey.measured(design, others))[0].value
     has_begun = any(survey.reading(design, name) for name in pool)
     measured_rate = Estimate(*map(rate_of, astuple(measured))) if has_begun else UNKNOWN
-    # Each frame counts as one trial, since its packets pass or fail together.
-    shares = [(each.delivered, each.frames) for each in inside if each.delivered is not None]
-    delivered = Estimate(0.0) if unreached else least_share(shares)
+    delivered = Estimate(0.0) if unreached else _least_delivered(inside)
     data_format = f"{design.modulation} {rate_text(design.code_rate)}" if design.modulation else ""
     return PoolResult(
         scheme=design.scheme,
@@ -161,6 +160,15 @@ def _worst(readings: Sequence[Reading]) -> tuple[Estimate, str]:
     values = [(r.measured_snr, r.standard_error, r.resounded_snr) for r in readings]
     estimate, index = least_mean(*np.array(values, float).T)
     return estimate, readings[index].position
+
+
+def _least_delivered(readings: Sequence[Reading]) -> Estimate:
+    """Each frame counts as one trial, since its packets pass or fail together."""
+    values = [(r.delivered, r.frames, r.measured_snr) for r in readings if r.delivered is not None]
+    if not values:
+        return UNKNOWN
+    passed, frames, snr = np.array(values, float).T
+    return least_share(passed, frames, to_db(np.maximum(snr, LEAST_SNR)))
 
 
 def _least_db(snrs: Sequence[float | None]) -> float:

@@ -137,7 +137,7 @@ def test_the_least_of_tied_positions_has_no_bias_and_its_interval_covers(scatter
 
 def test_goodput_is_that_of_the_position_that_got_least_and_each_frame_is_a_trial():
     survey = planted_survey({"a": SNR, "b": SNR / 2}, [4])
-    lost = {("a", "pos-2"): 0.1, ("a", "pos-6"): 1.0}  # which is outside the pool
+    lost = {("a", "pos-4"): 0.1, ("a", "pos-6"): 1.0}  # which is outside the pool
     formats = {"a": ("16qam", 0.5, 1500), "b": ("qpsk", 0.75, 1000)}
     keys = "modulation", "code_rate", "payload_bits"
     designs = {
@@ -150,19 +150,33 @@ def test_goodput_is_that_of_the_position_that_got_least_and_each_frame_is_a_tria
     ]
     survey = replace(survey, designs=designs, readings=readings, cycle_s=0.02, data_symbols=768)
     a, b = pool_results(survey)
-    assert (a.data_format, a.goodput.value) == ("16qam 1/2", near(0.9 * 75_000))
+    assert (a.data_format, a.goodput.value) == ("16qam 1/2", pytest.approx(0.9 * 75_000, rel=0.01))
     assert astuple(b.goodput) == near((50_000, 50_000 * 0.025 ** (1 / 30), 50_000))
-    assert a.goodput_gain.low < a.goodput_gain.value == near(17_500)
+    assert a.goodput_gain.low < a.goodput_gain.value == near(a.goodput.value - 50_000)
     assert a.shannon_goodput == pytest.approx(np.log2(11) * 768 / 0.02, rel=1e-3)
 
 
-def test_the_interval_of_the_least_goodput_holds_where_positions_are_tied():
-    random, hits = np.random.default_rng(2), 0
-    survey = planted_survey({"a": np.full(24, 10)})
+TIED_DB = np.r_[np.zeros(8), np.linspace(0.5, 6, 16)]
+
+
+@pytest.mark.parametrize(
+    ("snr_db", "true", "bias"),
+    [
+        (np.zeros(24), np.full(24, 0.8), 0.05),  # the raw least is 0.15 low
+        (TIED_DB, np.where(TIED_DB, 1, 0.99), 0.01),  # and here 0.03
+        (TIED_DB, np.exp(-(10 ** (-0.7 - TIED_DB / 10))), 0.05),  # under Rayleigh fading, 0.11
+        (np.arange(24.0), np.r_[0.7, np.ones(23)], 0.02),
+        (np.arange(24.0), np.r_[np.ones(23), 0.5], 0.03),  # which its SNR does not explain
+    ],
+)
+def test_the_least_goodput_has_little_bias_and_its_interval_covers(snr_db, true, bias):
+    random, found = np.random.default_rng(2), []
+    survey = planted_survey({"a": 10 ** (1 + snr_db / 10)})
     designs = {key: replace(each, payload_bits=1) for key, each in survey.designs.items()}
     for _ in range(100):
-        pairs = zip(survey.readings, random.binomial(30, 0.8, 24) / 30, strict=True)
+        pairs = zip(survey.readings, random.binomial(30, true) / 30, strict=True)
         readings = [replace(each, frames=30, delivered=share) for each, share in pairs]
-        (found,) = pool_results(replace(survey, designs=designs, readings=readings, cycle_s=1))
-        hits += found.goodput.low < 0.8 < found.goodput.high
-    assert hits >= 93
+        (result,) = pool_results(replace(survey, designs=designs, readings=readings, cycle_s=1))
+        found.append(result.goodput)
+    assert np.mean([each.value for each in found]) == pytest.approx(true.min(), abs=bias)
+    assert sum(each.low < true.min() < each.high for each in found) >= 93
