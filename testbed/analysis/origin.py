@@ -6,9 +6,16 @@ from testbed.records import Run
 
 SIMULATED = "simulated"
 
+_EMULATED = "emulated"
+"""The name in the EEPROM of a USRP that is none, as in the rehearsal of docs/lab.md."""
+
 
 def radio_models(run: Run) -> set[str]:
-    return {str(radio.settings.get("model") or "unnamed") for radio in run.radios()}
+    models = set()
+    for settings in (radio.settings for radio in run.radios()):
+        model, name = settings.get("model") or "unnamed", settings.get("details", {}).get("name")
+        models.add(f"{_EMULATED} {model}" if name == _EMULATED else model)
+    return models
 
 
 def radios_of(runs: Iterable[Run]) -> str:

@@ -67,6 +67,7 @@ def test_the_manuals_first_day_gives_its_expected_readings(tmp_path, clock):
 
     done = emulated(tmp_path, "run", "lab.yaml", "--rounds", "30", "--json")
     assert done.returncode == 0, done.stderr
+    assert "Measured on emulated B210 radios" in done.stderr
     lines = [json.loads(line) for line in done.stdout.splitlines()]
     assert worst_db(lines, within_db=0.3) == pytest.approx(14.1, abs=0.3)
 

@@ -28,6 +28,7 @@ class Device:
         identity = self._usrp.get_usrp_rx_info(0)
         self.model: str = identity["mboard_id"]
         self.serial: str = identity["mboard_serial"]
+        self._name: str = identity["mboard_name"]
         self.receivers: dict[int, RxStream] = {}
         self.transmitter: TxStream | None = None
         self._turn_to_read = threading.Lock()
@@ -106,6 +107,7 @@ class Device:
         usrp = self._usrp
         details = {
             "device": settings.device,
+            "name": self._name,
             "subdevice": usrp.get_rx_subdev_spec(0).to_string(),
             "channel": str(settings.channel),
             "clock_source": usrp.get_clock_source(0),
