@@ -86,12 +86,13 @@ def least_mean(snr: Reals, error: Reals, predicted: Reals) -> tuple[Estimate, in
     return Estimate(*map(float, (least[0], least.min() - reach, least.max() + reach))), worst
 
 
-def least_share(passed: Reals, trials: Reals, snr_db: Reals) -> Estimate:
+def least_share(passed: Reals, trials: Reals, snr: Reals) -> Estimate:
     """Return the least of M shares of packets that passed, in one format at these mean SNRs.
 
     The shares are shrunk towards the waterfall Φ(margin + (SNR − least SNR) / spread) that fits
     them best. The interval is the counts' own, and holds whatever the waterfall.
     """
+    snr_db = to_db(np.maximum(snr, _LEAST_SNR))
     above_db = snr_db - snr_db.min()
     waterfalls = np.vstack([ndtr(_MARGINS[:, None] + above_db / each) for each in _SPREADS_DB])
     off = passed - waterfalls[np.linalg.norm(passed - waterfalls, axis=1).argmin()]

@@ -8,9 +8,8 @@ from dataclasses import astuple, dataclass, replace
 import numpy as np
 
 from controller.beamforming import rate
-from nodes.decibels import finite_db, from_db, to_db
+from nodes.decibels import finite_db, from_db
 from nodes.phy.coding.base import rate_text
-from nodes.phy.coding.thresholds import LEAST_SNR
 from testbed.analysis.intervals import UNKNOWN, Estimate, difference
 from testbed.analysis.multicast import least_mean, least_share
 from testbed.records.survey import Design, PositionState, Reading, Survey
@@ -168,7 +167,7 @@ def _least_delivered(readings: Sequence[Reading]) -> Estimate:
     if not values:
         return UNKNOWN
     passed, frames, snr = np.array(values, float).T
-    return least_share(passed, frames, to_db(np.maximum(snr, LEAST_SNR)))
+    return least_share(passed, frames, snr)
 
 
 def _least_db(snrs: Sequence[float | None]) -> float:
