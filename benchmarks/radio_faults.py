@@ -25,8 +25,8 @@ COSTLY_DB = 0.5
 
 _ROUNDS, _JUDGED = 12, 10  # the last ten hold the SNR to about 0.04 dB
 _NODES = "source", "relay-1", "relay-2", "dest-1", "dest-2"
-_LOUD = ("power.total=28 dBm",)
-_LOUD_OFDM = (*OFDM, *_LOUD, "simulation.iq_image=-80 dB")  # the default image shows at 24 dB
+_LOUD = ("power.total=28 dBm", "simulation.transient=none")  # the default one shows at 30 dB
+_LOUD_OFDM = (*OFDM, "power.total=28 dBm", "simulation.iq_image=-80 dB")  # likewise, at 24 dB
 
 
 class Fault(NamedTuple):

@@ -16,7 +16,10 @@ from testbed.analysis.intervals import Z_95
 from testbed.records import Frame
 
 _DRIFT = CAUSES.index("drift")
-_FINER = "stale_db", "unpredicted_db", "foreseen_db", "leakage_db", "echoes_db", "image_db"
+_FINER = (
+    *("stale_db", "unpredicted_db", "foreseen_db", "transient_db"),
+    *("leakage_db", "echoes_db", "image_db"),
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +45,8 @@ class Loss:
     """With OFDM, the timing's parts: leakage between subcarriers, and echoes beyond the prefix."""
     image_db: float = 0.0
     """The part of the distortion that is the transmitters' IQ images."""
+    transient_db: float = 0.0
+    """The part of the drift that is in the bursts' first halves alone."""
 
     @property
     def measured_db(self) -> float:

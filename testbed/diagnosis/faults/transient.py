@@ -9,9 +9,9 @@ import scipy  # which loads `optimize` and `signal` only when they are used
 from scipy.special import stdtrit
 
 from nodes.arrays import Reals, Samples
-from nodes.decibels import DB_PER_NEPER, to_db
+from nodes.decibels import DB_PER_NEPER, from_db, to_db
 from testbed.config.frame import with_longer_margin
-from testbed.diagnosis.cases import LEAST_SHARE, Case
+from testbed.diagnosis.cases import Case
 from testbed.diagnosis.observations import Fitted, mean_of
 from testbed.diagnosis.setup import Setup
 from testbed.findings import Diagnosis, Finding, Remedy, Threshold
@@ -100,21 +100,31 @@ def check(setup: Setup, name: str, found: Transient | None, lead: int) -> Findin
 
 def explain(case: Case) -> Iterator[Diagnosis]:
     """Phase noise and motion disturb either end of a burst, and a transient always its start."""
-    if not (share := case.led_by("drift")):
+    loss = case.loss
+    if not (loss and case.led_by("drift") and loss.transient_db >= case.part_db("drift") / 2):
         return
-    at_the_start_db, drift_db = [], []
-    for frame in case.tally.run.frames(case.latest_rounds):
-        if (known := case.tally.measurable(frame) & np.isfinite(frame.transient_db)).any():
-            at_the_start_db.append(frame.transient_db[known].mean())
-            drift_db.append(frame.loss_db["drift"][known].mean())
-    if len(drift_db) < _LEAST_FRAMES:
+    if not _recurs(case):
         return
-    least_db = LEAST_SHARE * float(np.mean(drift_db))
-    if _is_above(np.array(at_the_start_db), least_db, _CONFIDENCE_OF_A_RUN):
-        seen = f"{share}: each burst's gain is still settling at its start"
-        by_hand = "`testbed doctor` names the transmitter, and the margin that it needs."
-        ticks = case.setup.frame.burst // 4  # a guess, since a record holds no time constant
-        yield Diagnosis("transient", seen, remedy(case.setup, ticks, by_hand))
+    seen = f"{case.share(loss.transient_db)}: each burst's gain is still settling at its start"
+    by_hand = "`testbed doctor` names the transmitter, and the margin that it needs."
+    left_db = to_db(from_db(loss.transient_db) - 1) - loss.predicted_db
+    if _THRESHOLD_DB.status(left_db) == "ok":
+        seen += f". Its error of {left_db:.0f} dB is no fault, and shows only at so high an SNR"
+        by_hand = ""
+    ticks = case.setup.frame.burst // 4  # a guess, since a record holds no time constant
+    yield Diagnosis("transient", seen, remedy(case.setup, ticks, by_hand))
+
+
+def _recurs(case: Case) -> bool:
+    """Return whether the latest frames' first halves lose more than chance allows."""
+    at_the_start_db = [
+        frame.transient_db[known].mean()
+        for frame in case.tally.run.frames(case.latest_rounds)
+        if (known := case.tally.measurable(frame) & np.isfinite(frame.transient_db)).any()
+    ]
+    if len(at_the_start_db) < _LEAST_FRAMES:
+        return False
+    return _is_above(np.array(at_the_start_db), 0, _CONFIDENCE_OF_A_RUN)
 
 
 def _is_above(values: Reals, least: float, confidence: float) -> bool:

@@ -17,12 +17,13 @@ from tests.records import Planted
 NETWORK = "network={relays: {relay-1: {}, relay-2: {}}, destinations: 2}"
 
 
-def diagnosed(folder, losses, *settings, snr=9, update="", **added):
-    """Return the diagnoses of one round with these settings, after an SQL `update`."""
+def diagnosed(folder, losses, *settings, snr=9, update="", rounds=1, **added):
+    """Return the diagnoses of equal rounds with these settings, after an SQL `update`."""
     config = load_config(None, [NETWORK, *settings])
     with Planted(folder, frame=config.network.frame.stored()) as run:
         run.losses = losses
-        run.add({"a": [2 * snr, snr]}, **added)
+        for _ in range(rounds):
+            run.add({"a": [2 * snr, snr]}, **added)
     (folder / "resolved.yaml").write_text(config.resolved)
     with closing(sqlite3.connect(folder / FILE)) as database, database:
         database.executescript(update)
@@ -191,3 +192,21 @@ def test_without_its_config_a_run_gets_its_cause_and_no_setting(tmp_path):
     (tmp_path / "resolved.yaml").unlink()
     (found,) = diagnose(Tally(open_run(tmp_path)))
     assert (found.cause, found.remedy.changes) == ("drift", {})
+
+
+@pytest.mark.parametrize(
+    ("transient_db", "snr", "said"),
+    [
+        ("1.5", 10, "transient, 1.50 of 2.00 dB"),
+        ("1.5", 10, "`testbed doctor` names the transmitter"),
+        ("1.5", 2000, "is no fault"),  # which the doctor would pass
+        ("0.9", 10, "drift, 2.00 of 2.00 dB"),
+        ("CASE WHEN round = 1 THEN -2 ELSE 2 END", 10, "drift, 2.00 of 2.00 dB"),  # as by chance
+    ],
+)
+def test_a_transient_is_charged_only_with_its_own_part_of_the_drift(
+    tmp_path, transient_db, snr, said
+):
+    update = f"UPDATE budgets SET transient_db = {transient_db}"
+    (found,) = diagnosed(tmp_path, {"drift": 2}, snr=snr, update=update, rounds=5)
+    assert said in str(found)
