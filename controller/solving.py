@@ -70,7 +70,7 @@ class Solver:
         if not pipeline.sends_updates or point != self._point:
             return False
         if pipeline.timeline.real_time:
-            return self._usual_s < network.settings.update_window_s / 2
+            return is_quick(self._usual_s, network.settings.update_window_s)
         return not self._latency_s
 
     def standing(self, latest: Sounding) -> Solved | None:
@@ -186,6 +186,11 @@ def _of_destinations(
     own = {n: getattr(channels, n)[..., places] for n in ("d", "d_variance", "destination_noise")}
     errors = {n: getattr(error, n)[places] for n in ("correlation", "g_variance", "d_variance")}
     return replace(channels, **links, **own), replace(error, **errors)
+
+
+def is_quick(solve_s: float, update_window_s: float) -> bool:
+    """Return whether a solve leaves half of the window to the reports and the update."""
+    return solve_s < update_window_s / 2
 
 
 def describe(error: BaseException) -> str:

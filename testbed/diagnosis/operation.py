@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 
+from controller.solving import is_quick
 from testbed.diagnosis.cases import Case
 from testbed.diagnosis.setup import Setup
 from testbed.findings import Diagnosis, Remedy
@@ -60,7 +61,7 @@ def _slowness(case: Case) -> str | None:
     frame, setup = case.frame, case.setup
     if not math.isnan(frame.lead_s):  # in real time
         window_s = setup.frame.update_window / case.tally.run.about["sample_rate"]
-        return f"last took {frame.solve_s:.2g} s" if frame.solve_s > window_s / 2 else None
+        return None if is_quick(frame.solve_s, window_s) else f"last took {frame.solve_s:.2g} s"
     own = (each for each in setup.config.beamforming.schemes if each.label == frame.scheme)
     has_latency = any(latency_s(each.parameters) for each in own)
     return "has a latency in the config" if has_latency else None

@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import cached_property
 from pathlib import Path
 from typing import Self
 
@@ -111,6 +112,10 @@ class RunView(_View):
 
 
 class SurveyView(_View):
+    @cached_property
+    def _positions(self) -> list[str]:
+        return list(open_run(self._folder).about["survey"]["positions"])
+
     def __exit__(self, *_: object) -> None:
         with suppress(InputError):
             if (survey := read_survey(open_run(self._folder))) and survey.visits:
@@ -123,8 +128,7 @@ class SurveyView(_View):
     def visited(self, visit: Visit, readings: Sequence[Reading]) -> None:
         text = "sounded" if visit.match is None else f"{visit.match:.1%} like the first visit"
         text = visit.failure or (text if visit.links.any() else "out of range")
-        names = list(open_run(self._folder).about["survey"]["positions"])
-        place = f"{names.index(visit.position) + 1} of {len(names)}"
+        place = f"{self._positions.index(visit.position) + 1} of {len(self._positions)}"
         self._output.say(f"Pass {visit.number}, {visit.position} ({place}): {text}")
         if self._json:
             self._output.send(map(reading_line, readings))
