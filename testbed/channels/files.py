@@ -9,7 +9,7 @@ from pathlib import Path
 from controller.beamforming.arguments import positive_number
 from testbed.channels.arrays import NOISES, from_arrays
 from testbed.channels.containers import load_hdf5, load_mat, load_npz, load_touchstone
-from testbed.channels.links import from_links
+from testbed.channels.links import from_links, infer_roles
 from testbed.channels.named import MAX_FILE_BYTES, ChannelFile
 from testbed.channels.responses import Arrays, SignalBand
 from testbed.channels.table import LinkRow, read_links
@@ -18,6 +18,7 @@ from testbed.errors import InputError, blaming
 log = logging.getLogger(__name__)
 
 _MIDDLE = SignalBand()
+_ANY_NOISE = 1e30  # beside which no gain is too strong to be one
 _SAVEZ = "numpy.savez(path, f=f, g=g, d=d)"
 _OTHER_FORMATS = {  # by suffix
     r"\.(xls[xmb]?|ods|numbers)": "a workbook is not read. Save its sheet of links as CSV",
@@ -59,16 +60,15 @@ def read_channels(
     return file
 
 
-def count_nodes(path: Path, relay_ports: int | None) -> dict[str, int]:
-    """Return how many `relays` and `destinations` a file's arrays are for.
-
-    A table gives no counts, since it names its nodes and may leave some out.
-    """
+def nodes_in(
+    path: Path, relays: Sequence[str] | None, destinations: Sequence[str] | None
+) -> tuple[Sequence[str], Sequence[str]]:
+    """Return the relays and the destinations that `read_channels` would, given those known."""
     with blaming(str(path)):
-        if not (arrays := _arrays(path, relay_ports, with_noise=False)):
-            return {}
-        file = from_arrays(arrays, None, None, 1.0, _MIDDLE)
-    return {"relays": len(file.relays), "destinations": len(file.destinations)}
+        if arrays := _arrays(path, None if relays is None else len(relays), with_noise=False):
+            file = from_arrays(arrays, relays, destinations, _ANY_NOISE, _MIDDLE)
+            return file.relays, file.destinations
+        return infer_roles(_links(path, _ANY_NOISE), relays, destinations)
 
 
 def _arrays(path: Path, relay_ports: int | None, with_noise: bool) -> Arrays:

@@ -28,7 +28,7 @@ def from_links(
 ) -> ChannelFile:
     """Place each link by its nodes' names. Roles that are not given are inferred."""
     if relays is None or destinations is None:
-        relays, destinations = _infer_roles(links, relays, destinations)
+        relays, destinations = infer_roles(links, relays, destinations)
     check_size(len(relays), len(destinations))
 
     # One matrix holds all three: row and column 0 are the source's, then come the relays.
@@ -65,7 +65,7 @@ def from_links(
     return ChannelFile(ChannelSeries.still(channels), tuple(relays), tuple(destinations), *noises)
 
 
-def _infer_roles(
+def infer_roles(
     links: Sequence[LinkRow], relays: Sequence[str] | None, destinations: Sequence[str] | None
 ) -> tuple[Sequence[str], Sequence[str]]:
     """A node is a relay if it sends, or is called relay-N. Any other is a destination."""

@@ -15,7 +15,7 @@ from nodes.transport.keys import read_keys
 from nodes.units import Power
 from testbed.air.settings import AirSettings
 from testbed.analysis import Criteria
-from testbed.channels.files import count_nodes
+from testbed.channels.files import nodes_in
 from testbed.channels.positions import read_positions
 from testbed.channels.room import Coordinates
 from testbed.config.air import air_settings, check_times
@@ -39,6 +39,8 @@ from testbed.config.sweep import (
 from testbed.records.reader import RESOLVED_CONFIG
 from testbed.schemes import UserScheme, is_built_in, latency_s, load_module, load_scheme
 from testbed.schemes.process import SchemeProcess
+
+_ROLES = "relays", "destinations"
 
 
 @dataclass(frozen=True)
@@ -105,7 +107,7 @@ def load_config(
     if file.simulation.channel.model == "replay" and (run := file.simulation.channel.path):
         adopt_replayed_run(run, file, document)
         file = ConfigFile.read(document)
-    if _count_nodes_in_file(file, document):
+    if _adopt_nodes_in_file(file, document):
         file = ConfigFile.read(document)
     if file.sweep.total and "total" not in file.power.model_fields_set:
         file = with_total(file, file.sweep.total[0])
@@ -137,16 +139,19 @@ def _follow_paths(document: Document) -> None:
             section[places] = {place: list(map(str, xyz)) for place, xyz in found.items()}
 
 
-def _count_nodes_in_file(config: ConfigFile, document: Document) -> bool:
-    """Give the network a channel file's sizes, where it has none. Return whether it got any."""
+def _adopt_nodes_in_file(config: ConfigFile, document: Document) -> bool:
+    """Give the network a channel file's nodes, where it has none. Return whether it got any."""
     path, network = config.simulation.channel.file, config.network
-    wanted = {"relays", "destinations"} - network.model_fields_set
-    if not (path and wanted) or config.radio.backend != "simulated" or config.survey.positions:
+    given = {key: list(getattr(network, key)) for key in network.model_fields_set & {*_ROLES}}
+    if not path or len(given) == len(_ROLES):
         return False
-    found = count_nodes(path, None if "relays" in wanted else len(network.relays))
-    counts = {key: str(count) for key, count in found.items() if key in wanted}
-    document.tree["network"] = document.section("network") | counts
-    return bool(counts)
+    if config.radio.backend != "simulated" or config.survey.positions:
+        return False
+    with document.blaming(("simulation", "channel", "path")):
+        found = zip(_ROLES, nodes_in(path, *map(given.get, _ROLES)), strict=True)
+    nodes = {key: list(names) for key, names in found if names and key not in given}
+    document.tree["network"] = document.section("network") | nodes
+    return bool(nodes)
 
 
 def _settings(

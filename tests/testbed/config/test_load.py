@@ -143,7 +143,26 @@ def test_a_channel_file_that_the_model_hides_is_told_of(load, caplog):
 def test_a_channel_file_is_found_beside_the_config(load, tmp_path):
     (tmp_path / "links.csv").write_text("from,to,re,im\nsource,relay-2,3e-7,-2e-7\n")
     channels = load("simulation: {channel: {model: file, path: links.csv}}").air.channels
-    assert channels.f == pytest.approx([0, 3e-7 - 2e-7j, 0, 0], abs=1e-20)
+    assert channels.f == pytest.approx([3e-7 - 2e-7j], abs=1e-20)
+
+
+@pytest.mark.parametrize(
+    ("settings", "relays", "destinations"),
+    [
+        ([], None, None),
+        (["network.relays=[shelf, relay-1, relay-2]"], ["shelf", "relay-1", "relay-2"], None),
+        (["network.destinations=[door, desk, dest-1]"], None, ["door", "desk", "dest-1"]),
+    ],
+)
+def test_a_table_of_links_gives_the_nodes_that_the_config_does_not(
+    load, tmp_path, settings, relays, destinations
+):
+    """A destination that is in neither would never be reached, and every frame an outage."""
+    links = ["source,shelf", "source,Relay 2", "shelf,door", "relay-2,dest-1"]
+    (tmp_path / "links.csv").write_text("from,to,re,im\n" + ",1e-7,1e-7\n".join([*links, ""]))
+    air = load("simulation: {channel: {path: links.csv}}", *settings).air
+    assert list(air.relays) == (relays or ["relay-2", "shelf"])
+    assert list(air.destinations) == (destinations or ["dest-1", "door"])
 
 
 def test_a_scheme_takes_parameters_and_a_label(load):
