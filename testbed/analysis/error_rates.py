@@ -78,15 +78,33 @@ def goodput_of(frames: FrameArrays, cycle_s: float) -> Reals:
 
 
 def mean_goodput(batches: Batches) -> Estimate:
-    """Return the mean of `goodput_of`. It ends where the interval of what was sent does.
-
-    If no packet or every one arrived, each frame also counts as a trial.
-    """
+    """Return the mean of `goodput_of`. It ends where the interval of what was sent does."""
     got, sent = batches.means()[0].each()
-    if sent.value and got.value in (0, sent.value):
-        trials = binomial(got.value / sent.value, batches.count).times(sent.value)
-        got = Estimate(got.value, np.fmin(got.low, trials.low), np.fmax(got.high, trials.high))
-    return got.within(0, np.fmax(sent.value, sent.high))
+    return _widened(got, *_unseen(batches)).within(0, np.fmax(sent.value, sent.high))
+
+
+def goodput_gain(differences: Batches, first: Batches, second: Batches) -> Estimate:
+    """Return the mean of the paired differences of two schemes' `goodput_of`."""
+    (first_less, first_more), (second_less, second_more) = _unseen(first), _unseen(second)
+    below, above = math.hypot(first_less, second_more), math.hypot(first_more, second_less)
+    return _widened(differences.mean(), below, above)
+
+
+def _unseen(batches: Batches) -> tuple[float, float]:
+    """Return how much lower and higher a goodput may be if every packet arrived, or none did.
+
+    The frames then show no spread from losses, so each counts as a trial.
+    """
+    got, sent = batches.means()[0].mean.tolist()
+    if not (sent and got in (0, sent)):
+        return 0.0, 0.0
+    trials = binomial(got / sent, batches.count).times(sent)
+    return got - trials.low, trials.high - got
+
+
+def _widened(mean: Estimate, below: float, above: float) -> Estimate:
+    low, high = np.fmin(mean.low, mean.value - below), np.fmax(mean.high, mean.value + above)
+    return Estimate(mean.value, low, high)
 
 
 def mean_error_rate(counts: MeanErrors, frames: int) -> tuple[Estimate, float]:

@@ -136,14 +136,18 @@ class Sums:
             shannon_goodput=worst_rate.times(2 * self._data_symbols / self._cycle_s),
             outage=difference(*outages) if versus else outages[0],
             outage_snr_db=self._outage_snr_db,
-            goodput=totals.goodput.mean() if versus else error_rates.mean_goodput(totals.goodput),
             unreached=count - totals.worst_snr_db.count,
             out_of_range=tuple(sorted(self._out_of_range[scheme] | self._out_of_range[versus])),
             beside=tuple(self.counts),
         )
         if versus:
-            snr_db = difference_of_least(snr.in_db(), others[0].in_db())
-            return replace(result, snr_db=snr_db, rate=difference_of_least(rates, others[1]))
+            own = (self._totals[name, ""].goodput for name in (scheme, versus))
+            return replace(
+                result,
+                snr_db=difference_of_least(snr.in_db(), others[0].in_db()),
+                rate=difference_of_least(rates, others[1]),
+                goodput=error_rates.goodput_gain(totals.goodput, *own),
+            )
         errors = (error_rates.mean_error_rate(each, count) for each in totals.errors.means())
         (ber, theory_ber), (per, theory_per) = errors
         return replace(
@@ -152,6 +156,7 @@ class Sums:
             rate=rates.least().within(0),
             destination=self._names[int(snr.mean.argmin())],
             predicted_snr_db=finite_db(float(others[0].mean.min())),
+            goodput=error_rates.mean_goodput(totals.goodput),
             ber=ber,
             per=per,
             theory_ber=theory_ber,

@@ -8,7 +8,7 @@ from scipy import stats
 
 from testbed import open_run
 from testbed.analysis import Tally, across_runs, binomial
-from testbed.analysis.error_rates import mean_goodput
+from testbed.analysis.error_rates import goodput_gain, mean_goodput
 from testbed.analysis.intervals import Batches
 from testbed.views.panels.error_rates import against_snr
 from tests.records import Planted
@@ -114,3 +114,20 @@ def test_a_figures_theory_is_for_the_packets_that_fit_a_short_frame(tmp_path):
     (line,) = (series for series in plot.series if series.label == "theory")
     ber = stats.norm.sf(np.sqrt(2 * 10 ** (line.x / 10)))
     assert line.y == pytest.approx(1 - (1 - ber) ** (12 * 32))
+
+
+@pytest.mark.parametrize("lost", [(0.03, 0), (0, 0.03), (0.02, 0.02)])
+def test_the_interval_of_a_gain_in_goodput_holds_where_few_packets_are_lost(lost):
+    """Of 30 frames, often none is lost, and the paired differences show only the rates' spread."""
+    random, rates, hits = np.random.default_rng(5), np.array([100, 80]), 0
+    true = rates * (1 - np.array(lost)) @ [1, -1]
+    for _ in range(200):
+        sent = rates + random.normal(size=(30, 2))
+        frames = np.stack([sent * (random.random((30, 2)) >= lost), sent], axis=2)
+        batches = Batches(), Batches(), Batches()
+        first, second = frames[:, :1], frames[:, 1:]
+        for each, values in zip(batches, (first - second, first, second), strict=True):
+            each.extend(values)
+        gain = goodput_gain(*batches)
+        hits += gain.low < true < gain.high
+    assert hits >= 186
