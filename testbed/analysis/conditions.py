@@ -19,6 +19,8 @@ BY = "by "
 _MOST_NAMED = 3
 
 Key = TypeVar("Key")
+Swept = tuple[tuple[str, str], ...]
+"""Keys that a run swept, each with one of its values."""
 
 
 @dataclass(frozen=True)
@@ -28,7 +30,7 @@ class Condition:
     A node that is out of range, or that the sweep leaves out, has no fault.
     """
 
-    sweep: tuple[tuple[str, str], ...] = ()
+    sweep: Swept = ()
     missing: tuple[str, ...] = ()
     among: tuple[str, ...] = ()
     """The schemes that count, in rounds or runs where these are not the usual ones."""

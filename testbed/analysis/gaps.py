@@ -8,13 +8,12 @@ from typing import Literal
 import numpy as np
 
 from nodes.arrays import Mask
-from testbed.analysis.conditions import expected
+from testbed.analysis.conditions import Swept, expected
 from testbed.records import Frame, Run
 
 GapKind = Literal["fault", "unheard", "unsent", "undecoded", "silent"]
 """A node had a fault, or was out of range; a scheme failed or sent nothing; a relay's check failed;
 a destination did not get the signal that was predicted."""
-Sweep = tuple[tuple[str, str], ...]
 
 
 @dataclass
@@ -26,10 +25,10 @@ class Gap:
     """Of the nodes, or for `unsent` of the schemes."""
 
 
-class Gaps(dict[tuple[Sweep, GapKind], Gap]):
+class Gaps(dict[tuple[Swept, GapKind], Gap]):
     def __init__(self, run: Run) -> None:
         self._destinations = np.array(run.destinations, object)
-        self.frames: Counter[Sweep] = Counter()
+        self.frames: Counter[Swept] = Counter()
         """With a gap or without."""
 
     def add(self, frame: Frame, faulty: tuple[str, ...], measurable: Mask) -> None:

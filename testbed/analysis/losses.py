@@ -47,6 +47,8 @@ class Loss:
     """The part of the distortion that is the transmitters' IQ images."""
     transient_db: float = 0.0
     """The part of the drift that is in the bursts' first halves alone."""
+    scatter_db: float = 0.0
+    """How far the measurements' own errors may move the mean, at 95%."""
 
     @property
     def measured_db(self) -> float:
@@ -86,9 +88,11 @@ class Losses:
         predicted = finite_db(frames.predicted_snr)
         known = measurable & np.isfinite(np.dstack([by_cause, drift_by, predicted])).all(axis=2)
         error_db = finite_db(frames.measured_snr_high) - finite_db(frames.measured_snr)
+        noise = np.nan_to_num(error_db / Z_95) ** 2
         values = {
             "count": np.ones(known.shape),
-            "squares": by_cause[..., _DRIFT] ** 2 - np.nan_to_num(error_db / Z_95) ** 2,
+            "squares": by_cause[..., _DRIFT] ** 2 - noise,
+            "noise": noise,
             "by_cause_db": by_cause,
             "drift_by_db": drift_by,
             "predicted_db": predicted,
@@ -105,4 +109,5 @@ class Losses:
         means = {name: each[rows].sum(axis=0) / count for name, each in self._sums.items()}
         del means["count"]
         variance = means.pop("squares") - means["by_cause_db"][_DRIFT] ** 2
+        means["scatter_db"] = Z_95 * np.sqrt(means.pop("noise") / count)
         return Loss(**means, latest=self._latest, swing_db=np.sqrt(np.fmax(variance, 0)))

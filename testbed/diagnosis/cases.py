@@ -51,6 +51,11 @@ class Account:
                 by_cause.setdefault(loss.largest, (where, loss))
         return list(by_cause.values())
 
+    @property
+    def cost_db(self) -> float:
+        """The largest loss worth mending."""
+        return max((loss.whole_db for _, loss in self.to_mend), default=-math.inf)
+
 
 def accounts_of(tally: Tally) -> list[Account]:
     """Return one for each condition and scheme at which any destination had a budget."""

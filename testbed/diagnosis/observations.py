@@ -58,5 +58,5 @@ class Fitted:
         return Fitted(self.value - other.value, math.hypot(self.error, other.error))
 
 
-def mean_of(values: Sequence[float] | Reals) -> Fitted:
+def fitted_mean(values: Sequence[float] | Reals) -> Fitted:
     return Fitted(float(np.mean(values)), float(np.std(values, ddof=1)) / math.sqrt(len(values)))

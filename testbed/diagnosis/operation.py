@@ -12,6 +12,7 @@ from testbed.schemes import latency_s
 _MOST_BURSTS = 64
 _MOST_GROUPS = 1024
 _LOOK_CLOSER = Remedy(by_hand="Run `testbed doctor`, and look at the samples that --capture keeps.")
+_MORE_ROUNDS = Remedy(by_hand="More rounds would show whether it is real.")
 
 
 def explain_failure(case: Case) -> Iterator[Diagnosis]:
@@ -92,9 +93,12 @@ def explain_other_gap(case: Case) -> Iterator[Diagnosis]:
 def explain_other_loss(case: Case) -> Iterator[Diagnosis]:
     if case.loss:
         seen = f"no one cause has much of {case.cost_db:.2f} dB {case.where}"
+        remedy = _LOOK_CLOSER
         if case.loss.largest == "unexplained":
-            seen = case.share(case.part_db("unexplained"))
-        yield Diagnosis("unexplained", seen, _LOOK_CLOSER)
+            seen = case.share(part_db := case.part_db("unexplained"))
+            if part_db < case.loss.scatter_db:
+                seen, remedy = f"{seen}: that is within the measurements' scatter", _MORE_ROUNDS
+        yield Diagnosis("unexplained", seen, remedy)
 
 
 def _longer_soundings(setup: Setup) -> Remedy:

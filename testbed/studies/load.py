@@ -11,6 +11,7 @@ from pathlib import Path
 from controller.beamforming import PowerLimits
 from nodes.decibels import from_db
 from testbed.air.fading import delay_profile
+from testbed.analysis.conditions import Swept
 from testbed.analysis.quantities import in_one_unit
 from testbed.channels.models import MODELS
 from testbed.channels.named import numbered
@@ -22,7 +23,7 @@ from testbed.studies.band import Echoes, Subcarriers
 from testbed.studies.draws import DrawSource, Modelled, from_file
 from testbed.studies.methods import check_method
 from testbed.studies.plan import Method, Study, StudyPoint, SweptKey
-from testbed.studies.replay import Swept, from_runs
+from testbed.studies.replay import from_runs
 from testbed.studies.schema import UPPER_BOUND, Scenario, StudyFile
 from testbed.studies.sweep import expand_short_forms, point_documents, swept_lists, swept_value
 from testbed.text import printable

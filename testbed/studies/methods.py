@@ -19,8 +19,6 @@ from testbed.schemes import UserScheme, is_built_in, load_scheme
 from testbed.studies.plan import Method
 from testbed.studies.schema import UPPER_BOUND
 
-Solver = Callable[[Channels, PowerLimits], Weights | Relaxation]
-
 _NOBODY = Channels([0], [[0]], [0]), PowerLimits(total=1)
 
 
@@ -37,7 +35,7 @@ def check_method(method: Method) -> Method:
     return replace(method, source=scheme.source if isinstance(scheme, UserScheme) else None)
 
 
-def solver_of(method: Method, seed: int) -> Solver:
+def solver_of(method: Method, seed: int) -> Callable[[Channels, PowerLimits], Weights | Relaxation]:
     """Return a new one, with no memory of earlier draws and nothing left to load or compile.
 
     A user's file is run as it was at the start, even if it has changed or a worker lacks it.

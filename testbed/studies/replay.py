@@ -12,16 +12,13 @@ import numpy as np
 from controller.beamforming import Channels, PowerLimits
 from nodes.decibels import to_db
 from nodes.errors import listed
-from testbed.analysis.conditions import Condition, expected
+from testbed.analysis.conditions import Condition, Swept, expected
 from testbed.analysis.selection import open_runs
 from testbed.errors import InputError
 from testbed.experiments.survey.links import as_channels, mean_f
 from testbed.records import Run
 from testbed.records.survey import Survey, read_survey
 from testbed.studies.draws import Stored
-
-Swept = tuple[tuple[str, str], ...]
-"""Keys that a run swept, each with one of its values."""
 
 _ONLY_PREDICTED = (
     "A replayed record is of an older format and has only predictions, not the soundings as they "

@@ -14,7 +14,7 @@ from nodes.units import Power
 from testbed.config.backends import is_simulated
 from testbed.diagnosis.cases import Case
 from testbed.diagnosis.faults.loudness import less_power
-from testbed.diagnosis.observations import Fitted, mean_of
+from testbed.diagnosis.observations import Fitted, fitted_mean
 from testbed.diagnosis.setup import Setup
 from testbed.findings import Diagnosis, Finding, Remedy, Threshold, named
 
@@ -49,7 +49,7 @@ def estimate(heard: Samples, sent: Samples) -> Linearity:
 
     grid_db = _MOST_DB * np.linspace(1, -0.3, 131) ** 3  # finest around none
     ratios = [float(ratio(sent / (1 + (from_db(2 * db) - 1) * drive) ** 0.25)) for db in grid_db]
-    found = mean_of(np.interp(ratio(heard), ratios, grid_db))
+    found = fitted_mean(np.interp(ratio(heard), ratios, grid_db))
     if found.value < 0 or not found.exceeds(_LEAST_DB):
         return Linearity(found, None)
     return Linearity(found, to_db(TX_PEAK**2 / math.sqrt(from_db(2 * found.value) - 1)))

@@ -12,7 +12,7 @@ from nodes.arrays import Reals, Samples
 from nodes.decibels import DB_PER_NEPER, from_db, to_db
 from testbed.config.frame import with_longer_margin
 from testbed.diagnosis.cases import Case
-from testbed.diagnosis.observations import Fitted, mean_of
+from testbed.diagnosis.observations import Fitted, fitted_mean
 from testbed.diagnosis.setup import Setup
 from testbed.findings import Diagnosis, Finding, Remedy, Threshold
 
@@ -66,9 +66,9 @@ def estimate(gains: Samples, first_tick: float, ticks: int, sample_rate: float) 
     jacobian = np.array([by_tau, shape, 1j * shape]).view(float)  # real and imaginary parts
     scatter = np.ascontiguousarray(logs - mean, complex).view(float) @ np.linalg.pinv(jacobian)
     return Transient(
-        mean_of(math.exp(log_tau) / sample_rate * (1 + scatter[:, 0])),
-        mean_of(2 * DB_PER_NEPER * (size.real + scatter[:, 1])),
-        mean_of(np.degrees(size.imag + scatter[:, 2])),
+        fitted_mean(math.exp(log_tau) / sample_rate * (1 + scatter[:, 0])),
+        fitted_mean(2 * DB_PER_NEPER * (size.real + scatter[:, 1])),
+        fitted_mean(np.degrees(size.imag + scatter[:, 2])),
     )
 
 
@@ -129,5 +129,5 @@ def _recurs(case: Case) -> bool:
 
 def _is_above(values: Reals, least: float, confidence: float) -> bool:
     """Return whether their mean is above `least`, and above zero by Student's t."""
-    mean = mean_of(values)
+    mean = fitted_mean(values)
     return bool(mean.value > max(least, stdtrit(values.size - 1, confidence) * mean.error))

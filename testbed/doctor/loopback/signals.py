@@ -17,7 +17,7 @@ from testbed.diagnosis.faults import clipping, compression, noise_figure, transi
 from testbed.diagnosis.faults.compression import Linearity
 from testbed.diagnosis.faults.noise_figure import GainPoint, GainStep
 from testbed.diagnosis.faults.transient import Transient
-from testbed.diagnosis.observations import Fitted, mean_of
+from testbed.diagnosis.observations import Fitted, fitted_mean
 from testbed.doctor.loopback.bench import Bench
 from testbed.doctor.loopback.cable import EARLY, Cable, Looped
 from testbed.doctor.loopback.probes import TONE_PERIOD, Probes
@@ -61,7 +61,7 @@ def measure_signals(bench: Bench, cable: Cable, probes: Probes) -> Readings:
     noise, rate = probes.noise(), cable.radio.info.sample_rate
     _set_level(bench, cable, noise)
     windows = [cable.loop(noise).samples for _ in range(_DELAY_BURSTS)]
-    delay = mean_of([find_burst(noise, each)[0] - EARLY for each in windows])
+    delay = fitted_mean([find_burst(noise, each)[0] - EARLY for each in windows])
     start, late = EARLY + round(delay.value), round(delay.value) - delay.value
 
     tones = [cable.loop(probes.tone(probes.length)) for _ in range(_TONE_BURSTS)]

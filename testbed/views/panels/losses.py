@@ -26,7 +26,7 @@ def costliest_tables(tally: Tally) -> list[Table]:
     """Return a narrow table for each of the costliest conditions. A negligible loss has no row."""
     lossy = (account for account in accounts_of(tally) if account.to_mend)
     groups = [list(accounts) for _, accounts in itertools.groupby(lossy, lambda a: a.condition)]
-    by_cost = sorted(groups, key=lambda group: -max(a.at_worst.whole_db for a in group))
+    by_cost = sorted(groups, key=lambda group: -max(account.cost_db for account in group))
     tables = [_table(tally, group) for group in by_cost[:_MOST_CONDITIONS]]
     if more := len(groups) - len(tables):
         tables[-1] = replace(tables[-1], note=f"The report has {more} more, with smaller losses.")
@@ -65,7 +65,7 @@ def loss_plots(tally: Tally) -> list[Plot]:
     note = "Of each pair, the left is at the worst destination, and the right over all."
     plots = [Plot("loss-by-cause", "Mean loss by cause", note, x, _LOSS, bars)]
 
-    most = max(accounts, key=lambda account: (bool(account.to_mend), account.at_worst.whole_db))
+    most = max(accounts, key=lambda account: (account.cost_db, account.at_worst.whole_db))
     if len(names := tally.run.destinations) > 1:
         bars = _stacked([tally.loss(most.condition, most.scheme, name) for name in names])
         title, x = f"Mean loss of each destination: {most.label}", Axis("destination", names=names)

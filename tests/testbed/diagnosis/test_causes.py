@@ -210,3 +210,12 @@ def test_a_transient_is_charged_only_with_its_own_part_of_the_drift(
     update = f"UPDATE budgets SET transient_db = {transient_db}"
     (found,) = diagnosed(tmp_path, {"drift": 2}, snr=snr, update=update, rounds=5)
     assert said in str(found)
+
+
+@pytest.mark.parametrize(("rounds", "said"), [(1, "More rounds"), (9, "`testbed doctor`")])
+def test_a_loss_that_may_be_the_measurements_scatter_sends_nobody_to_the_doctor(
+    tmp_path, rounds, said
+):
+    """Each planted measurement's interval reaches 0.79 dB above it."""
+    (found,) = diagnosed(tmp_path, {"unexplained": 0.5}, rounds=rounds)
+    assert said in str(found)
