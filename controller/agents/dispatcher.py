@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 
 from controller.agents.events import EventLog
 from controller.agents.router import Router
+from controller.agents.sizes import checked
 from controller.agents.states import GONE, NodeTable, State
 from nodes.messages import Command, Failure, Open, Ping, Pong, Reply
 from nodes.radios.base import LostError
@@ -51,6 +52,7 @@ class Dispatcher:
         self.address = self._router.address
         self._serials = itertools.count(1)
         self._requests: dict[int, Request] = {}
+        self._setups: dict[str, Open] = {}
         spread_s = len(nodes.snapshot()) / _PINGS_A_SECOND
         self._ping_s = min(max(_PING_SECONDS, spread_s), _SLOWEST_PING_SECONDS)
         self._pinged_at = self._busy_at = time.monotonic()
@@ -64,6 +66,8 @@ class Dispatcher:
         """Send commands whose replies nobody waits for. A failure is still logged."""
         with self.lock:
             for name, command in commands.items():
+                if isinstance(command, Open):
+                    self._setups[name] = command
                 self._router.send(name, command, serial)
 
     def request(self, commands: Mapping[str, Command], timeout_s: float | None = None) -> Request:
@@ -84,7 +88,8 @@ class Dispatcher:
         """Wait up to `seconds` for messages and take them in. Return the answers to pings."""
         pongs = []
         with self.lock:
-            for name, serial, reply in self._router.receive(seconds):
+            for name, serial, given in self._router.receive(seconds):
+                reply = checked(given, self._setups[name]) if name in self._setups else given
                 if isinstance(reply, Failure):
                     self._events.note(name, reply.kind, reply.text, failure=reply)
                     if reply.kind == LostError.kind:  # after which the agent joins anew
