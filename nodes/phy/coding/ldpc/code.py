@@ -33,8 +33,9 @@ class LdpcCode:
     """Sends `k` bits as `n`, by TS 38.212 from redundancy version 0, with no CRC or interleaver."""
 
     def __init__(self, k: int, n: int) -> None:
-        if not 0 < k < n:
-            raise ValueError(f"a code needs 0 < k < n, but k is {k} and n is {n}")
+        if not 0 < k < n or k % 1 or n % 1:
+            raise ValueError(f"a code needs whole numbers 0 < k < n, but k is {k} and n is {n}")
+        k, n = int(k), int(n)
         self.k, self.n, self.base_graph = k, n, base_graph(k, k / n)
         message_columns = MESSAGE_COLUMNS[self.base_graph]
         if k > (most := message_columns * LIFTING_SIZES[-1]):
@@ -51,14 +52,14 @@ class LdpcCode:
         rows = max(math.ceil((self._buffer[-1] + 1 - self._parity) / size), CORE_ROWS)
         self._graph = lifted(self.base_graph, size, rows)
 
-    def encode(self, bits: ArrayLike) -> Bits:
-        """Return (blocks, n) bits for (blocks, k)."""
+    def encode(self, bits: ArrayLike) -> NDArray[np.int8]:
+        """Return (blocks, n) bits for (blocks, k). They are signed, so `1 - 2 * bits` is ±1."""
         given = _blocks("bits", np.asarray(bits), self.k)
         if not ((given == 0) | (given == 1)).all():
             raise ValueError("bits must be 0 or 1")
         message = np.zeros((len(given), self._parity), np.uint8)
         message[:, : self.k] = given
-        return self._graph.codewords(message).take(self._sent, axis=1)
+        return self._graph.codewords(message).take(self._sent, axis=1).view(np.int8)
 
     def decode(self, llrs: ArrayLike) -> Bits:
         """Return (blocks, k) bits for (blocks, n) log-likelihood ratios, positive for a 0.
@@ -70,6 +71,8 @@ class LdpcCode:
     def decode_and_check(self, llrs: ArrayLike) -> tuple[Bits, Mask]:
         """Return also whether each block agrees with its parity, as a wrong one seldom does."""
         heard = _blocks("llrs", np.asarray(llrs), self.n)
+        if np.iscomplexobj(heard):
+            raise ValueError("llrs must be real, with one for each bit")
         words = self._decoder.decode(heard).reshape(len(heard), -1)
         return words[:, : self.k], self._graph.satisfies_core(words)
 

@@ -38,7 +38,8 @@ class Decoder:
         graph, size = self._graph, self._graph.size
         state = np.zeros((len(llrs), *self._shape), int16)
         blocks = state.reshape(len(state), -1)
-        _add_steps(blocks, np.require(llrs, np.float32, ["C", "W"]), self._sent)
+        with np.errstate(over="ignore"):  # what is beyond a float32 is as certain as infinity
+            _add_steps(blocks, np.require(llrs, np.float32, ["C", "W"]), self._sent)
         blocks[:, self._filler] = _CERTAIN
         state[..., size : 2 * size] = state[..., :size]
         _decode(

@@ -87,6 +87,8 @@ def test_a_nan_is_an_erasure_and_infinity_is_certain():
     ("call", "cause"),
     [
         (lambda: LdpcCode(100, 100), "0 < k < n"),
+        (lambda: LdpcCode(100, 100 / 0.3), "whole numbers"),
+        (lambda: LdpcCode(100, 200).decode(np.zeros((1, 200), complex)), "must be real"),
         (lambda: LdpcCode(8449, 10_000), "at most 8448 bits"),
         (lambda: LdpcCode(4000, 20_000), "at most 3840 bits"),
         (lambda: LdpcCode(100, 200).encode(np.zeros(100)), r"\(blocks, 100\)"),
@@ -97,3 +99,10 @@ def test_a_nan_is_an_erasure_and_infinity_is_certain():
 def test_a_bad_size_is_refused(call, cause):
     with pytest.raises(ValueError, match=cause):
         call()
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("size", [4, 1e300])
+def test_the_textbook_map_of_the_sent_bits_decodes(size):
+    code, bits = LdpcCode(100, 100 / 0.5), np.random.default_rng(0).integers(2, size=(2, 100))
+    assert np.array_equal(code.decode(size * (1 - 2 * code.encode(bits))), bits)
