@@ -9,7 +9,7 @@ from nodes.phy.coding.base import HIGHEST_RATE, LOWEST_RATE, UNCODED, rate_text
 from nodes.phy.frame import FrameFormat
 from testbed.config.document import ConfigError
 
-_NUMBER = re.compile(r"\d{1,6}/[1-9]\d{0,5}|\d{0,6}\.?\d{1,6}", re.ASCII)
+_NUMBER = re.compile(r"\d{1,6}/[1-9]\d{0,5}|\d{0,6}\.?\d{1,20}", re.ASCII)
 
 
 def checked_text(given: object) -> str:
@@ -20,7 +20,9 @@ def checked_text(given: object) -> str:
     allowed = "auto, none, or a fraction from 1/5 to 8/9"
     if not _NUMBER.fullmatch(text):
         raise ValueError(f"give {allowed}, not {given!r:.40}")
-    rate = float(Fraction(text))
+    rate = float(Fraction(text).limit_denominator())  # so 0.8888888888888889 is 8/9
+    if rate == UNCODED:  # as a record gives it
+        raise ValueError(f"give {allowed}. For uncoded packets, write none.")
     if (nearest := min(max(rate, LOWEST_RATE), HIGHEST_RATE)) != rate:
         raise ValueError(f"give {allowed}. The nearest to {text} is {rate_text(nearest)}.")
     return rate_text(rate)

@@ -2,9 +2,10 @@
 
 Each length is taken as given or by default, and then moved to the nearest that works. If that moves
 a given one, the config is refused, with all the values that were moved. Only the guard is
-lengthened unasked, where it cannot hold the short sounding.
+lengthened unasked, with a note, where it cannot hold the short sounding.
 """
 
+import logging
 import math
 
 from scipy.fft import next_fast_len
@@ -21,6 +22,8 @@ from testbed.config.clocks import LEAST_REACH_S, TURNAROUND
 from testbed.config.document import ConfigError
 from testbed.config.schema import MAX_GROUPS, MIN_GROUPS, ConfigFile, FrameConfig
 from testbed.config.waveform import Corrections, check_waveform_keys, numerology, single_carrier
+
+log = logging.getLogger(__name__)
 
 MARGIN_SYMBOLS = 32
 """The least margin: twice the tail of a pulse."""
@@ -116,6 +119,9 @@ def frame_format(config: ConfigFile, rate: int, cfo: float, free_running: bool) 
         values = ", ".join(f"{key}: {works}" for key, (works, _) in corrections.items())
         advice = f"With its other keys as they are, this works: frame: {{{values}}}"
         raise ConfigError(("frame", first), ". ".join([*reasons, advice]))
+    if frame.guard > (_ticks(config.frame.guard, rate) or math.inf):
+        longer = _in_words(frame.guard, rate)
+        log.warning("frame.guard is lengthened to %s, to hold the short sounding", longer)
     return frame
 
 

@@ -15,6 +15,11 @@ def test_a_rate_is_read_and_stored_in_one_spelling(text, rate, stored):
     assert yaml.safe_load(config.resolved)["code_rate"] == stored
 
 
+@pytest.mark.parametrize(("rate", "stored"), [(1 / 3, "1/3"), (2 / 3, "2/3"), (8 / 9, "8/9")])
+def test_a_rate_may_be_given_as_a_script_or_a_json_line_prints_it(rate, stored):
+    assert load_config(None, [f"code_rate={rate!r}"]).file.code_rate == stored
+
+
 def test_a_sweep_steps_it():
     points = load_config(None, ["sweep.code_rate=[0.25, auto, none]"]).points
     assert [each.code_rate for each in points] == [0.25, "auto", 1]
@@ -25,7 +30,8 @@ def test_a_sweep_steps_it():
     ("settings", "cause"),
     [
         (["code_rate=0.1"], "nearest to 0.1 is 1/5"),
-        (["code_rate=1"], "nearest to 1 is 8/9"),
+        (["code_rate=1"], "For uncoded packets, write none"),
+        (["code_rate=0.9"], "nearest to 0.9 is 8/9"),
         (["code_rate=1/0"], "give auto, none, or a fraction"),
         (["code_rate=nan"], "give auto, none, or a fraction"),
         (["sweep.code_rate=[1/2, 0.5]"], "listed twice"),

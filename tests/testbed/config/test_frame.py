@@ -94,10 +94,12 @@ def test_parts_that_are_given_stay_and_the_others_share_the_rest():
     assert frame == FrameFormat(groups=22_000 // 384, gap=5_000, guard=3_000, sounding_groups=7)
 
 
-def test_a_guard_is_lengthened_only_where_it_cannot_hold_a_code_for_each_transmitter():
+def test_a_guard_is_lengthened_only_where_it_cannot_hold_a_code_for_each_transmitter(caplog):
     few, many = (network("frame.guard=2048", f"network.relays={n}").frame for n in (2, 40))
     assert (few.guard, few.short.symbols) == (2048, 96)
     assert (many.guard, many.short.symbols) == (336 * 4 + 1536, 336)
+    (note,) = caplog.messages
+    assert "frame.guard is lengthened to 2880 samples" in note
 
 
 def test_one_message_gives_every_value_that_must_change():
