@@ -3,7 +3,7 @@
 import logging
 import threading
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
 from controller.settings import Point
@@ -30,7 +30,7 @@ class Changes:
         self._config = config
         self._given: dict[str, str] = earlier.about.get("changes", {}) if earlier else {}
         self.points = (changed_point(config, self._given),) if self._given else config.points
-        self.has_stream = False
+        self.check_for_the_stream: Callable[[Point], None] | None = None
         self._asked: _Change | None = None
         self._asking = threading.Lock()
 
@@ -40,10 +40,13 @@ class Changes:
         if config.campaign or config.points[0].values:
             raise InputError("a sweep or a campaign sets its own values. It takes `testbed mark`.")
         new = read_assignments(config, assignments)
-        if STREAM_SCHEME in new and not self.has_stream:
+        if STREAM_SCHEME in new and not self.check_for_the_stream:
             raise InputError(f"{STREAM_SCHEME}: this run has no --stream")
         with self._asking:
-            self._asked = change = _Change(new, changed_point(config, self._given | new), deadline)
+            point = changed_point(config, self._given | new)
+            if self.check_for_the_stream:
+                self.check_for_the_stream(point)
+            self._asked = change = _Change(new, point, deadline)
             if not change.applied.wait(deadline + GRACE_S - time.time()):
                 raise NotTakenError(
                     "the run did not come to the change in time, so nothing has changed",

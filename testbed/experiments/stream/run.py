@@ -10,12 +10,16 @@ from dataclasses import replace
 from controller.loop import PlannedRound
 from controller.network import Network
 from controller.results import Round
+from controller.settings import Point
 from controller.traffic.stream.arq import LiveStream
+from controller.traffic.stream.chunks import HEADER
 from controller.traffic.stream.coverage import Coverage
-from controller.transmission.adaptation import lowest_threshold_db
+from controller.transmission.adaptation import formats_for, lowest_threshold_db
+from nodes.phy.coding import codec_for
 from nodes.phy.coding.base import UNCODED
 from testbed.config.changes import STREAM_SCHEME
 from testbed.config.load import Config
+from testbed.errors import InputError
 from testbed.experiments.executor import Executor
 from testbed.experiments.stream.pace import WallPace
 from testbed.experiments.stream.sockets import StreamSockets
@@ -33,7 +37,9 @@ class StreamRun(PlainRun):
         counts, delay_s = earlier.stream_counts() if earlier else (), config.file.stream.max_delay
         self._stream = LiveStream(self._names, counts, delay_s, sockets.deliver, self._clock)
         super().__init__(config, earlier, self._stream)
-        self.changes.has_stream = True
+        self.changes.check_for_the_stream = self._require_room
+        for point in self.changes.points:
+            self._require_room(point)
         self._coverage = Coverage(self._names)
         self._carried: deque[tuple[float, int]] = deque(maxlen=_RATE_FRAMES)
         """The time and the payload bits of the latest frames."""
@@ -51,6 +57,15 @@ class StreamRun(PlainRun):
         with sockets.receiving(self._stream.put):
             network.note("stream", f"the stream takes datagrams at {sockets.source}", logging.INFO)
             super().perform(executor)
+
+    def _require_room(self, point: Point) -> None:
+        frame = self._config.network.frame
+        formats = formats_for(frame, point.modulation, point.code_rate)
+        if max(codec_for(frame, each).packet_bytes for each in formats) <= HEADER.size:
+            raise InputError(
+                f"--stream: a packet has no room beside the stream's header of {HEADER.size} "
+                "bytes. Raise the code rate or the modulation, or lengthen the frame."
+            )
 
     def _planned(self) -> Iterator[PlannedRound]:
         """After a change, every destination has a new chance."""
