@@ -6,7 +6,7 @@ from typing import TypeVar
 
 from testbed.views.figures import Figure
 
-_MOST_LETTERS_IF_NARROW = 80
+_MOST_LETTERS_IF_NARROW = 88
 
 Row = TypeVar("Row")
 Columns = Mapping[str, Callable[[Row], str]]

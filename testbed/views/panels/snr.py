@@ -55,7 +55,7 @@ def distribution_plot(
     """`results` are the means of what `series` show the distributions of."""
     title = titled(f"Distribution of {what}", results[0].condition)
     note = f"A curve begins at the share that was not reached. {count_note(results)}"
-    share = Axis("share", f"share of {results[0].unit}s at or below", span=(0, 1.02))
+    share = Axis("share", f"share of {results[0].unit}s at or below", span=(-0.03, 1.03))
     shown = [each for each in series if each.x.size]
     trivial = f"there is one {results[0].unit}" if results[0].count == 1 else ""
     return Plot(key, title, note, WORST_SNR, share, shown, trivial=trivial)
