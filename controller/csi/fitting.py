@@ -1,7 +1,7 @@
 """Models of motion, fitted to links that were sounded at the same times.
 
-With T, z and t as in `motion`, and a link's ρ = S / n, factor ρ T + I = L P Lᵀ. L is bidiagonal and
-P diagonal, so u = L⁻¹ z / √n and v = L⁻¹ t follow from one pass over the soundings, and
+With T, Q and z as in `motion`, t = Qᵀ D k and a link's ρ = S / n, factor ρ T + I = L P Lᵀ. L is
+bidiagonal and P diagonal, so u = L⁻¹ z / √n and v = L⁻¹ t follow from one pass, and
 
     mean = ρ √n Σ v u / P,    variance / S = k(0) − ρ Σ v² / P,    log L = −Σ (|u|² / P + log P)
 """
@@ -10,13 +10,11 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
-from controller.csi.motion import Sampling
+from controller.csi.motion import Indices, Sampling
 from nodes.arrays import Reals, Samples
 from nodes.kernels import kernel
 
-Indices = NDArray[np.intp]
 Selection = Indices | slice
 
 HIGHEST_SNR = 1e8
@@ -30,6 +28,7 @@ class MotionFit:
     links: Selection
     soundings: Selection
     sampling: Sampling
+    models: Indices
     heard: Samples
     """y, (W, L)"""
     snr: Reals
@@ -44,23 +43,31 @@ class MotionFit:
 
     def at(self, ahead_s: float, weights: Reals) -> tuple[Samples, Reals]:
         """Return the mean and variance so long after the latest sounding, by models' `weights`."""
-        return _mixed(self._sums(ahead_s), self.sampling.at_zero, weights, self.snr, self.noise)
+        at_zero = self.sampling.at_zero[self.models]
+        return _mixed(self._sums(ahead_s), at_zero, weights, self.snr, self.noise)
 
-    def inverse_covariances(self, models: Indices) -> Reals:
-        """Return each link's under its own model, (L, W, W)."""
-        bands, basis = self.sampling.bands[models], self.sampling.basis[models]
-        roots = _whitened(bands, basis, self.snr, self.noise)
+    def inverse_covariances(self, weights: Reals) -> Reals:
+        """Return each link's under its likeliest model, (L, W, W)."""
+        (bands, bases), likeliest = self._decomposed, weights.argmax(axis=0)
+        roots = _whitened(bands[likeliest], bases[likeliest], self.snr, self.noise)
         return np.asarray(roots.swapaxes(1, 2) @ roots)
 
     def _sums(self, ahead_s: float) -> Reals:
-        return _sums(self.sampling.bands, self.sampling.towards(ahead_s), self._parts, self.snr)
+        bands, bases = self._decomposed
+        towards = bases @ self.sampling.towards(ahead_s)[self.models, :, None]
+        return _sums(bands, towards[..., 0], self._parts, self.snr)
+
+    @cached_property
+    def _decomposed(self) -> tuple[Reals, Reals]:
+        return self.sampling.decomposed(self.models)
 
     @cached_property
     def _parts(self) -> Reals:
         """z / √n, (models, W, 2 L), with the real parts before the imaginary ones."""
         heard = self.heard / np.sqrt(self.noise)
         parts = np.concatenate([heard.real, heard.imag], axis=1, dtype=np.float32)
-        return np.asarray(self.sampling.basis_rows @ parts).reshape(-1, *parts.shape)
+        rows = self._decomposed[1].reshape(-1, len(parts)).astype(np.float32)
+        return np.asarray(rows @ parts).reshape(-1, *parts.shape)
 
 
 @kernel("(float64[:, :, ::1], float64[:, ::1], float32[:, :, ::1], float64[::1])")

@@ -12,10 +12,13 @@ from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg.lapack import dorghr, dsytrd
 from scipy.special import j0
 
 from nodes.arrays import Reals
+
+Indices = NDArray[np.intp]
 
 _CONSTANT = 1000.0
 _ROUGHNESS = 3e-4  # of the fading's power, which is new in each sounding: no link is ideal
@@ -32,57 +35,54 @@ _DOPPLERS_HZ = np.concatenate([0 * _WALKS, *_FADING.values()])
 MODELS = _RATES.size
 STILL = 0
 """The model in which nothing moves."""
-ALL_MODELS = tuple(range(MODELS))
 
 
-def covariance(lags_s: Reals, models: Sequence[int] = ALL_MODELS) -> Reals:
+def covariance(lags_s: Reals) -> Reals:
     """Return each model's k(τ), (models, *lags)."""
-    hertz, shares, rates = (each[list(models)] for each in (_DOPPLERS_HZ, _SHARES, _RATES))
-    turns = np.multiply.outer(hertz, lags_s)
+    turns = np.multiply.outer(_DOPPLERS_HZ, lags_s)
     fading = (j0(2 * np.pi * turns) + np.sinc(2 * turns)) / 2 + _ROUGHNESS * (lags_s == 0)
-    walk = np.multiply.outer(rates, abs(lags_s)) / 2
-    return np.asarray(_CONSTANT + (fading.T * shares).T - walk)
+    walk = np.multiply.outer(_RATES, abs(lags_s)) / 2
+    return np.asarray(_CONSTANT + (fading.T * _SHARES).T - walk)
 
 
 class Sampling:
-    """Some models' covariances among W soundings of these ages and lengths, decomposed.
+    """The models' covariances among W soundings of these ages and lengths.
 
     With D = diag(√lengths) and D K D = Q T Qᵀ, a link of power S and noise n / length has the
     parts z = Qᵀ D y, of covariance S T + n I. So one decomposition serves every link. T is
     tridiagonal, which takes a fraction of the time of a diagonal one, and is nearly as easy to use.
     """
 
-    def __init__(
-        self, ages_s: Sequence[float], lengths: Sequence[int], models: Sequence[int]
-    ) -> None:
-        self._ages_s, self._models = np.array(ages_s), models
-        roots, count = np.sqrt(lengths), len(lengths)
+    def __init__(self, ages_s: Sequence[float], lengths: Sequence[int]) -> None:
+        self._ages_s, self._roots, count = np.array(ages_s), np.sqrt(lengths), len(lengths)
         lags_s, places = np.unique(
             abs(np.subtract.outer(ages_s, ages_s)).round(9), return_inverse=True
         )
-        kernels = covariance(lags_s, models)
-        matrices = kernels.take(places.reshape(count, -1), 1) * np.outer(roots, roots)
-        self.at_zero: Reals = kernels[:, 0].copy()
+        self._kernels, self._places = covariance(lags_s), places.reshape(count, -1)
+        self.at_zero: Reals = self._kernels[:, 0]
         """k(0)"""
-        self.bands: Reals = np.zeros((len(models), 2, count))
-        """T's diagonal, and the entry left of it."""
-        for matrix, band in zip(matrices, self.bands, strict=True):
-            if count == 1:  # which LAPACK's wrappers refuse
-                band[0], matrix[:] = matrix[0, 0], 1
-                continue
-            reflectors, band[0], band[1, 1:], scales, _ = dsytrd(matrix, lower=True)
-            matrix[:] = dorghr(reflectors, scales)[0].T
-        self.basis: Reals = matrices * roots
-        """Qᵀ D, (models, W, W)"""
-        self.basis_rows: Reals = self.basis.reshape(-1, count).astype(np.float32)
+        self._bands, self._bases = np.zeros((MODELS, 2, count)), np.empty((MODELS, count, count))
+        self._is_decomposed = np.zeros(MODELS, bool)
         self._towards: dict[float, Reals] = {}  # an `lru_cache` here would be a reference cycle
 
+    def decomposed(self, models: Indices) -> tuple[Reals, Reals]:
+        """Return T's diagonal and the entry left of it, (models, 2, W), and Qᵀ D."""
+        for model in models[~self._is_decomposed[models]]:
+            matrix = self._kernels[model, self._places] * self._roots * self._roots[:, None]
+            band, rotation = self._bands[model], np.ones((1, 1))
+            if len(matrix) == 1:  # which LAPACK's wrappers refuse
+                band[0] = matrix[0]
+            else:
+                reflectors, band[0], band[1, 1:], scales, _ = dsytrd(matrix, lower=True)
+                rotation = dorghr(reflectors, scales)[0]
+            self._bases[model], self._is_decomposed[model] = rotation.T * self._roots, True
+        return self._bands[models], self._bases[models]
+
     def towards(self, ahead_s: float) -> Reals:
-        """Return t = Qᵀ D k, (models, W), so long after the latest sounding."""
+        """Return k, (models, W), from the soundings to a time so long after the latest."""
         if ahead_s not in self._towards:
-            kernels = covariance(self._ages_s + ahead_s, self._models)
-            self._towards[ahead_s] = (self.basis @ kernels[..., None])[..., 0]
+            self._towards[ahead_s] = covariance(self._ages_s + ahead_s)
         return self._towards[ahead_s]
 
 
-sampling = lru_cache(maxsize=32)(Sampling)
+sampling = lru_cache(maxsize=16)(Sampling)

@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from controller.csi.changes import has_changed
-from controller.csi.fitting import HIGHEST_SNR, Indices, MotionFit, Selection
-from controller.csi.motion import ALL_MODELS, MODELS, STILL, sampling
+from controller.csi.fitting import HIGHEST_SNR, MotionFit, Selection
+from controller.csi.motion import MODELS, STILL, Indices, sampling
 from controller.csi.phases import Phases
 from controller.csi.weighing import favoured, posterior
 from nodes.arrays import Mask, Reals, Samples
@@ -110,7 +110,7 @@ class LinkTracker:
         if self._news < _ENOUGH_NEWS:
             return
         self._news, weights = 0.0, np.tile(self._prior[:, None], self.power.size)
-        for fit in self._fitted(ALL_MODELS):
+        for fit in self._fitted(np.arange(MODELS)):
             weights[:, fit.links] = posterior(fit.evidence(), self._prior)
         self._prior = favoured(weights[:, self._count.ravel() > 0], _MINIMUM_PRIOR)
         self._keep_likely(weights)
@@ -151,10 +151,10 @@ class LinkTracker:
     def _keep_likely(self, weights: Reals) -> None:
         """Keep the few models that count for some link, which alone are fitted until `learn`."""
         is_likely = weights.max(axis=1) > _LEAST_WEIGHT
-        self._models = tuple(np.flatnonzero(is_likely).tolist())
+        self._models = np.flatnonzero(is_likely)
         self._weights: Reals = weights[is_likely] / weights[is_likely].sum(axis=0)
 
-    def _fitted(self, models: tuple[int, ...]) -> list[MotionFit]:
+    def _fitted(self, models: Indices) -> list[MotionFit]:
         count, ages_s = len(self._times_s), (self._latest_s - self._times_s).round(9)
         heard, noise = self._heard.reshape(count, -1), self._noise.reshape(count, -1)
         scale = (self.power + _FADED * self.power.mean(axis=(1, 2), keepdims=True)).ravel()
@@ -164,16 +164,19 @@ class LinkTracker:
             y, n = heard[soundings][:, links], noise[soundings][:, links].mean(axis=0)
             n = np.maximum(n, scale[links] / HIGHEST_SNR)
             fits.append(
-                MotionFit(links, soundings, sampling(*when, models), y, scale[links] / n, n)
+                MotionFit(links, soundings, sampling(*when), models, y, scale[links] / n, n)
             )
         return fits
 
     def _take_out_phases(self) -> None:
-        """One step at a time is enough, since the earlier ones have had many."""
+        """One step at a time is enough, since the earlier ones have had many.
+
+        Left to `learn`, it would cost a frame 0.05 to 0.15 dB at walking pace.
+        """
         count = len(self._times_s)
         inverse: Reals = np.zeros((self.power.size, count, count))
         for fit in self._fitted(self._models):
-            matrices = fit.inverse_covariances(self._weights[:, fit.links].argmax(axis=0))
+            matrices = fit.inverse_covariances(self._weights[:, fit.links])
             if isinstance(fit.soundings, slice):
                 inverse[fit.links] = matrices
             else:
