@@ -63,6 +63,8 @@ class Pending(Struct):
     windows: dict[int, tuple[int, Queued[Samples]]] = {}
     """Those that were queued ahead, by the network's tick, with the radio's."""
     bursts: list[Queued[None]] = []
+    middle_of_gap: float = 0.0
+    """By `time.monotonic`. It stays zero unless ticks pass by themselves."""
     burst_power: float = 0.0
     protocol_failure: Failure | None = None
 
@@ -153,7 +155,7 @@ class Transceiver:
             start += samples.size
         sent = levels.limit_peaks(np.concatenate(parts))
         burst, nominal = self._radio.queue_burst(sent, tick + whole), self._on_network(tick)
-        self._note_slack(nominal, burst, sent.size)
+        self._note_times(nominal, burst, sent.size)
         pending = self._pending_at(nominal)
         pending.bursts.append(burst)
         pending.burst_power = energy(sent[: self.frame.window]) / self.frame.burst
@@ -294,14 +296,18 @@ class Transceiver:
     ) -> tuple[int, Queued[Samples]]:
         tick, count = self.place(nominal), sum(part.window for part in parts)
         window = self._radio.queue_window(count, tick)
-        self._note_slack(nominal, window, count)
+        self._note_times(nominal, window, count)
         return tick, window
 
-    def _note_slack(self, nominal: int, queued: Queued[Any], count: int) -> None:
+    def _note_times(self, nominal: int, queued: Queued[Any], count: int) -> None:
+        """A cycle's first burst or window tells how early it was queued, and when its gap is."""
         frame, info = self.frame, self._radio.info
-        if info.real_time and nominal < frame.first_window(self._cycle_of(nominal)) + frame.burst:
-            slack_s = queued.ends - count / info.sample_rate - time.monotonic()
-            self._slack_s = min(slack_s, self._slack_s or math.inf)
+        first = frame.first_window(self._cycle_of(nominal))
+        if info.real_time and nominal < first + frame.burst:
+            begins = queued.ends - count / info.sample_rate
+            self._slack_s = min(begins - time.monotonic(), self._slack_s or math.inf)
+            ticks = first + frame.margin + frame.burst + frame.gap / 2 - nominal
+            self._pending_at(nominal).middle_of_gap = begins + ticks / info.sample_rate
 
     def _measure_noise(self, modem: Modem, window: Window) -> None:
         self.noise.add(modem.demodulate(window.raw, window.tick, 0.0, 0.0))

@@ -54,7 +54,9 @@ class Relay:
                 transceiver.keep(window)
             case Data():
                 transceiver.keep(window)
-                self._forward(grant.cycle, window, lock, self.updates.apply(grant.cycle, task))
+                deadline = transceiver.pending[grant.cycle].middle_of_gap
+                task = self.updates.apply(grant.cycle, task, deadline)
+                self._forward(grant.cycle, window, lock, task)
         if lock and quiet:  # only now, since the second burst cannot wait
             transceiver.measure_noise(*quiet)
         return self._source.link(lock, task) if lock and reports else None

@@ -11,15 +11,12 @@ from nodes.roles.content import source_slots
 from nodes.roles.updates import Updates
 from nodes.transceiver import Transceiver
 
-_WAITING_SHARE = 1 / 4  # of the gap. A relay takes about as long to come to its weights
-
 
 class Source:
     def __init__(self, transceiver: Transceiver, setup: Open) -> None:
         self._transceiver = transceiver
         self._frame, self._code = setup.frame, setup.code
         self.updates = Updates()
-        self._waiting_s = _WAITING_SHARE * setup.frame.gap / setup.radio.sample_rate
         self._symbols: dict[int, Samples] = {}
         """For the second burst of a cycle that awaits its update."""
 
@@ -49,7 +46,7 @@ class Source:
         cycle, task = grant.cycle, grant.task
         if isinstance(task, Data) and task.awaits_update:
             symbols = self._symbols.pop(cycle)
-            deadline = (self._transceiver.bursts_end(cycle) or 0.0) + self._waiting_s
+            deadline = self._transceiver.pending[cycle].middle_of_gap
             self._send_slots(cycle, self.updates.apply(cycle, task, deadline), symbols)
 
     def _send_slots(self, cycle: int, task: Data, symbols: Samples) -> None:

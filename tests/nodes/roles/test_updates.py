@@ -6,6 +6,7 @@ from msgspec.structs import replace
 
 from nodes.arrays import mean_power
 from nodes.messages import Data, Grant, Open, Track, Update
+from nodes.radios.base import Queued
 from nodes.roles.cycles import Cycles
 from nodes.transceiver import Transceiver
 from testbed.config.load import load_config
@@ -16,19 +17,40 @@ OLD = Data(1, "qpsk", True, (1 + 0j, 0j), 1e-4)
 UPDATE = Update(4, (0j, 1j), 4e-4, 0.0)
 
 
+class TimedWire(Wire):
+    """Its ticks pass by themselves, and tick 0 was at 0 s."""
+
+    def __init__(self, setup):
+        super().__init__(setup)
+        self.info = replace(self.info, real_time=True)
+
+    def queue_burst(self, samples, at):
+        result = super().queue_burst(samples, at).result
+        return Queued((at + samples.size) / NETWORK.sample_rate, result)
+
+    def queue_window(self, count, at):
+        return Queued((at + count) / NETWORK.sample_rate, super().queue_window(count, at).result)
+
+
 def second_burst(role, task, update=None):
-    """The update comes at the last moment: when the node listens for it."""
-    setups = [
-        Open(n.role, n.radio, NETWORK.frame, i, 2) for i, n in enumerate(NETWORK.transmitters)
-    ]
-    wire = Wire(setups[0])
+    """The update comes at the last moment: when the node listens for it, in the gap's middle."""
+    frame = NETWORK.frame
+    setups = [Open(n.role, n.radio, frame, i, 2) for i, n in enumerate(NETWORK.transmitters)]
+    wire = TimedWire(setups[0])
     source, relay = (Cycles(Transceiver(wire, each), each) for each in setups)
     for cycle in (1, 2, 3):
         source.queue(Grant(cycle, 0.1, Track()))
         relay.perform(Grant(cycle, 0.1, Track()), print)
+
+    def listen(deadline, _):
+        middle = 4 * frame.cycle + frame.burst + frame.gap / 2
+        assert deadline * NETWORK.sample_rate == pytest.approx(middle, abs=1)
+        if update:
+            node.update(update)
+
     node, grant = {"source": source, "relay": relay}[role], Grant(4, 0.1, task, True)
     source.queue(grant if node is source else Grant(4, 0.1, Data(1, "qpsk", True), True))
-    report = node.perform(grant, print, lambda *_: update and node.update(update))
+    report = node.perform(grant, print, listen)
     return wire._burst, report.missed_update
 
 
