@@ -26,6 +26,7 @@ from nodes.messages import (
 )
 
 _ABSENT = Failure("gone", "it is absent")
+_BETWEEN_POLLS_S = 0.001  # after a longer pause, an answer may have lain unread
 
 
 @dataclass
@@ -60,7 +61,7 @@ class Scheduler:
     ) -> None:
         self._dispatcher, self._nodes, self._timeline = dispatcher, nodes, timeline
         self._lead_cycles = lead_cycles
-        self._amplitude = 0.0
+        self._amplitude = self._polled_at = 0.0
         self.poller = Poller(self._poll)
 
     @property
@@ -167,17 +168,19 @@ class Scheduler:
 
     def _poll(self, seconds: float) -> None:
         with self._dispatcher.lock:
+            was_waiting = time.monotonic() < self._polled_at + _BETWEEN_POLLS_S
             if pongs := self._dispatcher.poll(seconds):
-                self._observe(pongs)
+                self._observe(pongs, was_waiting)
+            self._polled_at = time.monotonic()
             if self._timeline.running_out:
                 self.grant_unreported(Track())
 
-    def _observe(self, pongs: list[tuple[str, Pong]]) -> None:
+    def _observe(self, pongs: list[tuple[str, Pong]], was_waiting: bool) -> None:
         """A round trip counts from when an agent connects, and its clock once that is set."""
         timeline, ready, now = self._timeline, set(self.ready), time.monotonic()
         for name, pong in pongs:
             if name in ready and pong.now is not None:
                 timeline.observe_clock(name, pong.now)
             if pong.sent_s is not None and pong.sent_s <= now:
-                timeline.observe_ping(name, now - pong.sent_s, pong.was_idle)
+                timeline.observe_ping(name, now - pong.sent_s, pong.was_idle and was_waiting)
         timeline.forget(self._nodes.named(State.ABSENT))

@@ -79,7 +79,7 @@ class Timeline:
         self._ahead = median_low(map(max, self._readings.values()))
 
     def observe_ping(self, node: str, round_trip_s: float, was_idle: bool) -> None:
-        """A ping that waited behind grants may only shorten the lead.
+        """A ping that waited behind other work, at either end, may only shorten the lead.
 
         A longer lead means more grants to wait behind, so the lead would grow without end.
         """

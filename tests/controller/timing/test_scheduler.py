@@ -1,3 +1,5 @@
+import time
+
 import pytest
 
 from controller.agents.states import Change
@@ -61,6 +63,17 @@ def test_in_real_time_every_idle_cycle_is_granted_for_tracking(plane):
     for cycle in range(1, 5):
         assert plane.a.expect(m.Grant).body == m.Grant(cycle, 0.1, m.Track())
         plane.seconds += 0.05
+
+
+def test_the_controller_s_own_work_is_not_taken_for_a_slow_network(plane):
+    with plane.dispatcher.lock:
+        plane.timeline.restart(0, real_time=True)
+        lead_s = plane.timeline.lead_s
+        request = plane.dispatcher.request({"a": m.Fetch(1)})
+        plane.a.reply(plane.a.expect(m.Fetch), m.Pong(None, time.monotonic(), was_idle=True))
+        time.sleep(0.05)
+    plane.collect(request)
+    assert plane.timeline.lead_s == lead_s
 
 
 PROVISIONAL = m.Data(1, "qpsk", True, (1 + 0j, 0j), 0.1, awaits_update=True)
