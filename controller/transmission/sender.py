@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from msgspec.structs import replace
 
-from controller.beamforming import Powers, Weights
+from controller.beamforming import Powers, Weights, snr
 from controller.power import PowerPlan
 from controller.results import Sounding
 from controller.settings import NetworkSettings, Point
@@ -15,7 +15,7 @@ from controller.timing.scheduler import Scheduler, Submission
 from controller.traffic import TEST_DATA, Traffic
 from controller.transmission.adaptation import Adaptation, Expectation, outlook_db
 from controller.transmission.tasks import destinations_tasks, first_burst, transmitters_tasks
-from controller.transmission.updating import following, with_room
+from controller.transmission.updating import following, is_weakened, with_room
 from controller.transmission.weights import Solved, for_the_latest, predict, predict_relays
 from nodes.messages import Data
 from nodes.phy.coding.base import UNCODED
@@ -132,22 +132,10 @@ class Sender:
         If there are none, or they do not suit its grant, it gets its own at their full power.
         Raises `ProtocolError`, and then has sent nothing.
         """
-        began, limits, before = time.monotonic(), granted.plan.limits, granted.latest
-        choices = [Solved(granted.solved_on, granted.asked)]
+        began, before = time.monotonic(), granted.latest
         if not (latest.suits(before) and latest.failures.keys() == before.failures.keys()):
-            latest = before
-        elif solved:
-            choices.insert(0, solved)
-        assert latest.channels is not None
-        channels, solved_on, sent = latest.channels, granted.solved_on, None
-        for choice in choices:
-            if choice.weights and not sent:
-                solved_on = choice.sounding
-                weights, _ = for_the_latest(
-                    choice.weights, channels, limits, solved_on is not latest
-                )
-                sent = following(granted.weights, granted.powers, weights, channels, limits)
-        weights, powers = sent or (granted.weights, granted.powers)
+            latest, solved = before, None
+        solved_on, (weights, powers) = _to_follow(granted, solved, latest)
         tasks = self._tasks(granted.plan, latest, weights, powers, granted.content)
         self._scheduler.update(granted.submission, tasks)
         return dataclasses.replace(
@@ -180,3 +168,25 @@ class Sender:
         """The transmitters come first, since their weights cannot wait."""
         tasks = transmitters_tasks(self._settings, plan, sounding, weights, powers, content)
         return tasks | destinations_tasks(sounding, weights, content)
+
+
+def _to_follow(
+    granted: Sending, solved: Solved | None, latest: Sounding
+) -> tuple[Sounding, tuple[Weights, Powers]]:
+    """Return the weights for an update, and the sounding that they were solved on.
+
+    Fresh weights that the grant has weakened go out only if they still promise more than its own.
+    """
+    assert latest.channels is not None
+    channels, limits = latest.channels, granted.plan.limits
+    options: list[tuple[Sounding, tuple[Weights, Powers]]] = []
+    for choice in solved, Solved(granted.solved_on, granted.asked):
+        if choice and choice.weights:
+            whole = for_the_latest(choice.weights, channels, limits, choice.sounding is not latest)
+            if sent := following(granted.weights, granted.powers, whole[0], channels, limits):
+                if not (options or is_weakened(sent, whole)):
+                    return choice.sounding, sent
+                options.append((choice.sounding, sent))
+    served = [latest.destinations.index(name) for name in granted.expected.predicted_db]
+    as_granted = granted.solved_on, (granted.weights, granted.powers)
+    return max(options, key=lambda o: snr(channels, o[1][0])[served].min(), default=as_granted)

@@ -14,7 +14,6 @@ from nodes.arrays import Mask, Reals, mean_power
 from nodes.phy.protocols import protocol_named
 
 _GRANTED_SHARE = 0.9  # of a shared limit. The rest is for the nodes whose power an update raises
-_LEAST_KEPT = 0.5  # of the fresh weights' power, in each burst
 
 
 def with_room(weights: Weights, used: Powers, limits: PowerLimits) -> tuple[Weights, Powers]:
@@ -32,7 +31,7 @@ def following(
     """Return `fresh` with the α1 of `granted`, whose powers are `used`, and its own powers.
 
     Each node keeps the power that `fresh` gives it, as far as the limits hold with the greater of
-    its two. It is `None` if too little of `fresh` would be left.
+    its two. It is `None` if `fresh` needs another first burst.
     """
     if (fresh.protocol, fresh.rows) != (granted.protocol, granted.rows):
         return None
@@ -48,10 +47,16 @@ def following(
     rise = np.maximum(wanted - old, 0)
     rise[0] = min(rise[0], max((limits.source or math.inf) - used.source, 0) / 2)
     allowed = np.minimum(wanted, old + _fitting(rise, granted, limits, 1.0, old) * rise)
-    first, solved = _first_burst(granted), _first_burst(fresh)
-    if allowed.sum() < _LEAST_KEPT * wanted.sum() or first < _LEAST_KEPT * solved:
-        return None
     return _with_powers(moved, wanted, allowed)
+
+
+def is_weakened(sent: tuple[Weights, Powers], solved: tuple[Weights, Powers]) -> bool:
+    """Return whether `following` has left a burst less than half of its power."""
+    (first, second), (whole_first, whole_second) = (
+        (_first_burst(weights), _second_burst(weights, used).sum())
+        for weights, used in (sent, solved)
+    )
+    return bool(first < whole_first / 2 or second < whole_second / 2)
 
 
 def mixed(

@@ -16,6 +16,15 @@ def beam(channels, limits):
         calls.write("x")
     return testbed.solve(channels, limits)
 """
+# A null and a beam, then a beam and a null. Each second one has four times the source's power.
+ALTERNATING = """
+from testbed import Weights
+steps = iter([(1, [1, -1, 0]), (2, [1, 1, 1]), (1, [1, 1, 1]), (2, [1, -1, 0])])
+def beam(channels, limits):
+    alpha1, signs = next(steps)
+    paths = channels.f * channels.g[0]
+    return Weights(0.1 * paths / abs(paths) * signs, [0, 0, 0], alpha1, 0, 0)
+"""
 
 
 def test_every_scheme_is_called_once_for_a_frame_on_soundings_of_one_age(tmp_path):
@@ -33,6 +42,14 @@ def test_every_scheme_is_called_once_for_a_frame_on_soundings_of_one_age(tmp_pat
     for frame in run.frames():
         solved_on = channels[frame.round, frame.sounding_cycle]
         assert frame.predicted_snr == pytest.approx(snr(solved_on, frame.weights))
+
+
+def test_fresh_weights_that_a_grant_weakens_go_out_if_they_still_promise_more(tmp_path):
+    (tmp_path / "own.py").write_text(ALTERNATING)
+    trial = run_trial(tmp_path, CHANNELS, 0, 4, f"beamforming.schemes=['{tmp_path}/own.py:beam']")
+    ages_s = [frame.weights_age_s for frame in open_run(tmp_path / "run").frames()]
+    assert ages_s == pytest.approx([0.04, 0.02, 0.02, 0.04])
+    assert trial.predicted[1:].min() > trial.predicted[0] + 10
 
 
 def test_a_stated_latency_ages_the_weights_and_its_loss_is_shown(tmp_path):

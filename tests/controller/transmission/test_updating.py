@@ -6,7 +6,7 @@ import pytest
 
 from controller.beamforming import Channels, PowerLimits, Weights, fit_to_limits, powers, snr
 from controller.beamforming.limits import check_limits
-from controller.transmission.updating import following, mixed, with_room
+from controller.transmission.updating import following, is_weakened, mixed, with_room
 
 RELAYS = 3
 LIMITS = {
@@ -15,6 +15,8 @@ LIMITS = {
     "the relays' sum": PowerLimits(source=30, relay_sum=5, per_relay=3),
     "none shared": PowerLimits(source=30, per_relay=3),
 }
+TWO_RELAYS, ONE_OF_THEM = Channels([1, 1], [[1, 1]], [1]), Weights([1, 0], [0, 0], 1, 0, 0)
+SHARED = PowerLimits(source=9, relay_sum=2)
 
 
 def gaussian(rng, *shape):
@@ -43,21 +45,16 @@ def granted(channels, weights, limits):
 @pytest.mark.parametrize("subbands", [1, 3])
 @pytest.mark.parametrize("limits", LIMITS.values(), ids=LIMITS)
 def test_whoever_is_late_the_limits_hold_and_the_powers_are_those_sent(limits, subbands):
-    updated = 0
     for seed in range(8):
         channels, old, new = draw(seed, limits, subbands)
         first = granted(channels, old, limits)
-        if second := following(*first, new, channels, limits):
-            updated += 1
-            for late in itertools.product([False, True], repeat=1 + RELAYS):
-                weights, used = mixed(first, second, np.array(late))
-                check_limits(channels, limits, weights)
-                assert np.array_equal(weights.alpha1, old.alpha1)
-                true = powers(channels, weights)
-                assert [*used.per_relay, used.source] == pytest.approx(
-                    [*true.per_relay, true.source]
-                )
-    assert updated >= 6
+        second = following(*first, new, channels, limits)
+        for late in itertools.product([False, True], repeat=1 + RELAYS):
+            weights, used = mixed(first, second, np.array(late))
+            check_limits(channels, limits, weights)
+            assert np.array_equal(weights.alpha1, old.alpha1)
+            true = powers(channels, weights)
+            assert [*used.per_relay, used.source] == pytest.approx([*true.per_relay, true.source])
 
 
 @pytest.mark.parametrize("limits", LIMITS.values(), ids=LIMITS)
@@ -85,18 +82,23 @@ def test_each_relay_keeps_its_power_and_its_phase_under_another_first_burst():
 
 
 @pytest.mark.parametrize(
-    "fresh",
+    ("fresh", "weakened"),
     [
-        Weights([0, 1], [0, 0], 1, 0, 0),
-        Weights([0.1, 0], [0, 0], 2, 0, 0),
-        Weights([1, 0], [0, 0], 1, 0, 0, protocol="decode-forward"),
+        (Weights([0, 1], [0, 0], 1, 0, 0), True),
+        (Weights([0.1, 0], [0, 0], 2, 0, 0), True),
+        (Weights([0.8j, 0.2], [0, 0], 1.2, 0, 0), False),
     ],
-    ids=["all power moves to another relay", "a far louder first burst", "another protocol"],
+    ids=["all power moves to another relay", "a far louder first burst", "a small change"],
 )
-def test_weights_that_a_grant_would_spoil_do_not_follow_it(fresh):
-    channels, limits = Channels([1, 1], [[1, 1]], [1]), PowerLimits(source=9, relay_sum=2)
-    first = granted(channels, Weights([1, 0], [0, 0], 1, 0, 0), limits)
-    assert following(*first, fresh, channels, limits) is None
+def test_a_grant_weakens_weights_that_move_much_power(fresh, weakened):
+    first = granted(TWO_RELAYS, ONE_OF_THEM, SHARED)
+    sent = following(*first, fresh, TWO_RELAYS, SHARED)
+    assert is_weakened(sent, (fresh, powers(TWO_RELAYS, fresh))) is weakened
+
+
+def test_weights_for_another_protocol_do_not_follow_a_grant():
+    fresh = replace(ONE_OF_THEM, protocol="decode-forward")
+    assert following(*granted(TWO_RELAYS, ONE_OF_THEM, SHARED), fresh, TWO_RELAYS, SHARED) is None
 
 
 @pytest.mark.parametrize("subbands", [1, 3])
