@@ -8,6 +8,8 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
 
+from threadpoolctl import threadpool_limits
+
 from controller.beamforming import PowerLimits, Weights
 from controller.results import FrameResult, Sounding, Transmission
 from nodes.units import parse_gain
@@ -99,6 +101,7 @@ def start_network(
     for agents that run elsewhere, as `testbed controller` does. `out` keeps the resolved config,
     the nodes' log and the air's truth, and with `record` the rounds too, with their `tags` and
     `note`. Raises `ValueError` for bad input, and `RuntimeError` if the network fails.
+    Within the block, BLAS has one thread.
     """
     assignments = [overrides] if isinstance(overrides, str) else overrides
     loaded = load_config(None if config is None else Path(config), assignments, seed=seed)
@@ -107,6 +110,7 @@ def start_network(
     remarks = read_remarks((f"{key}={value}" for key, value in (tags or {}).items()), note)
     about = about_a_run(loaded, remarks) | {"scripted": True} if record else None
     with ExitStack() as stack:
+        stack.enter_context(threadpool_limits(1, "blas"))  # more make small matrices far slower
         if out is None and not record:
             out = stack.enter_context(tempfile.TemporaryDirectory(prefix="testbed-"))
         place = None if out is None else Path(out)

@@ -6,6 +6,7 @@ import subprocess
 import sys
 
 import pytest
+from threadpoolctl import ThreadpoolController
 
 from testbed import Channels, PowerLimits, open_run, solve, start_network
 from testbed.analysis import Tally
@@ -15,6 +16,8 @@ from testbed.export import export_runs
 from tests.commands import DEADLINE, TESTBED, free_address, json_lines, until
 from tests.signals import db
 from tests.stored import rows
+
+BLAS = ThreadpoolController().select(user_api="blas")
 
 # It notes each call, and fails at 10 dB while a file named `stuck` exists.
 ATTENUATOR = """\
@@ -85,6 +88,7 @@ def test_a_script_leaves_a_record_of_all_that_it_sent_even_if_it_fails(config, t
 
     def script():
         with start_network(config, out=out, record=True, tags={"room": 12}) as network:
+            assert {pool["num_threads"] for pool in BLAS.info()} == {1}
             network.sound()
             network.at(setting="2 m")
             channels = network.sound().channels
@@ -93,7 +97,7 @@ def test_a_script_leaves_a_record_of_all_that_it_sent_even_if_it_fails(config, t
             sent.extend(network.transmit(quarter, scheme="quarter") for _ in range(2))
             raise KeyError("mine")
 
-    with pytest.raises(KeyError):
+    with BLAS.limit(limits=2), pytest.raises(KeyError):
         script()
     run = open_run(out)
     assert (run.tags, run.ending) == ({"room": "12"}, "failed: KeyError: 'mine'")
