@@ -13,6 +13,7 @@ import numpy as np
 from benchmarks.markdown import table
 from nodes.decibels import to_db
 from testbed import Channels, open_run, solve
+from testbed.air.links import first_gains
 from testbed.analysis.survey import PoolResult, pool_results
 from testbed.config.load import Config, load_config
 from testbed.records.survey import read_survey
@@ -44,7 +45,8 @@ class Surveyed:
     def true_db(self) -> dict[str, float]:
         """Each scheme's worst SNR with weights for the true links."""
         air, network = self.config.air, self.config.network
-        links, truth = np.array(list(air.places.links.values())), air.channels
+        links = np.array([first_gains(each, len(air.senders)) for each in air.places.at.values()])
+        truth = air.channels
         noises = truth.relay_noise, truth.destination_noise[0]
         channels = Channels(truth.f, links[:, 1:], links[:, 0] * network.direct_links, *noises)
         return {

@@ -67,6 +67,11 @@ def phasors(turns: Reals) -> Samples:
     return values
 
 
+def phase_only(values: Samples) -> Samples:
+    """Return the values with a magnitude of 1. Zero gives 1."""
+    return np.asarray(np.exp(1j * np.angle(values)))
+
+
 @kernel("(float64, float64, int64)")
 def tone(start: float, step: float, count: int) -> Samples:
     """Return exp(2πj·(start + step·n)) for `count` values of n, as turns of one short table."""

@@ -3,16 +3,14 @@
 from collections.abc import Mapping
 from contextlib import closing
 from dataclasses import dataclass, field
-from functools import cached_property
 
 import numpy as np
 
 from controller.errors import RunError
-from nodes.arrays import Samples
 from nodes.radios.simulated import messages as air
 from nodes.transport.keys import Keys
 from nodes.transport.sockets import ClientSocket
-from testbed.air.links import Links, RayLinks, first_gains
+from testbed.air.links import Links, RayLinks
 
 _ANSWER_SECONDS = 30.0
 
@@ -21,13 +19,7 @@ _ANSWER_SECONDS = 30.0
 class Places:
     at: Mapping[str, Links] = field(default_factory=dict)
     """By position."""
-    senders: int = 0
     placement_error_m: float = 0.0
-
-    @cached_property
-    def links(self) -> dict[str, Samples]:
-        """The gains at time zero at each position, from the source and from each relay."""
-        return {position: first_gains(links, self.senders) for position, links in self.at.items()}
 
     def revisited(self, position: str, rng: np.random.Generator) -> Links:
         """Return the links when the antenna is put back, off by the error in a level direction."""

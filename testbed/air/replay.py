@@ -7,7 +7,7 @@ import numpy as np
 
 from controller.beamforming import Channels
 from controller.settings import NetworkSettings
-from nodes.arrays import Reals, Samples
+from nodes.arrays import Reals, Samples, phase_only
 from nodes.phy.frame import FrameFormat
 from testbed.air.delay_fit import fit_paths
 from testbed.channels.series import ChannelSeries
@@ -68,10 +68,10 @@ def _history(run: Run, frame: FrameFormat, delays: Reals) -> tuple[Reals, Sample
         present = [row_of[name] for name in sounding.destinations]
         (at_relays, heard), before = _paths(channels, frame, delays), links[present]
         if sounding.round in reopened:
-            turns = _phasors(np.linalg.svd(np.sum(before * heard.conj(), axis=-1))[2][0, :, None])
+            turns = phase_only(np.linalg.svd(np.sum(before * heard.conj(), axis=-1))[2][0, :, None])
         heard = heard * turns
-        heard *= _phasors(np.sum(before * heard.conj(), axis=(1, 2), keepdims=True))
-        at_relays *= _phasors(np.sum(f * at_relays.conj(), axis=1, keepdims=True))
+        heard *= phase_only(np.sum(before * heard.conj(), axis=(1, 2), keepdims=True))
+        at_relays *= phase_only(np.sum(f * at_relays.conj(), axis=1, keepdims=True))
         links[present], f = _or_else(heard, before), _or_else(at_relays, f)
         history.append((_middle(frame, cycles, sounding.pilots), f, links.copy()))
     if not history:
@@ -97,10 +97,6 @@ def _paths(channels: Channels, frame: FrameFormat, delays: Reals) -> tuple[Sampl
     links = np.array([np.column_stack([each.d, each.g]) for each in subbands])
     links /= np.sqrt(np.median([each.destination_noise for each in subbands], axis=0))[:, None]
     return fit_paths(f, middles, delays), fit_paths(links, middles, delays)
-
-
-def _phasors(values: Samples) -> Samples:
-    return np.asarray(np.exp(1j * np.angle(values)))
 
 
 def _or_else(paths: Samples, others: Samples) -> Samples:

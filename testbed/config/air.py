@@ -216,5 +216,5 @@ def _links(
         links = tabulated(ChannelSeries.still(drawn))
     into = dict(zip(receivers, links[len(relays) :], strict=True))
     heard = [into[positions[0] if n in probes else n] for n in config.network.destinations]
-    places = Places({n: into[n] for n in positions}, 1 + len(relays), channel.placement_error)
+    places = Places({n: into[n] for n in positions}, channel.placement_error)
     return links[: len(relays)] + heard, places

@@ -21,8 +21,7 @@ from controller.beamforming import (
     snr,
 )
 from controller.beamforming.band import BandScheme, Contexts
-from nodes.arrays import Samples
-from testbed.experiments.survey.links import phasors
+from nodes.arrays import Samples, phase_only
 
 
 class _Rule(NamedTuple):
@@ -71,8 +70,8 @@ class Frozen(BandScheme):
             if self._reference not in names:
                 raise ValueError(f"the reference {self._reference} has not been heard")
             row = names.index(self._reference)
-            links = phasors(np.array([np.r_[each.d[row], each.g[row]] for each in groups]))
-        weights = self._rule.turned(self._weights, links, phasors(now.f * self._f.conj()))
+            links = phase_only(np.array([np.r_[each.d[row], each.g[row]] for each in groups]))
+        weights = self._rule.turned(self._weights, links, phase_only(now.f * self._f.conj()))
         used = powers(now, weights).per_relay * np.atleast_2d(now.f).any(axis=0)
         gains = np.divide(self._powers, used, out=np.zeros(used.size), where=used > 0)
         return fit_to_limits(now, limits, weights.scaled(relays=np.sqrt(gains))).split()

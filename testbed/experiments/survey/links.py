@@ -17,7 +17,7 @@ from scipy.special import chdtri
 
 from controller.beamforming.containers import Channels, representative
 from controller.results import Sounding
-from nodes.arrays import Reals, Samples
+from nodes.arrays import Reals, Samples, phase_only
 
 _STILL_VARIANCE = 1e-3  # relative, of a link's size: what the noise's estimate may add, 0.3 dB rms
 _FALSE_ALARMS = 1e-4
@@ -48,11 +48,7 @@ def referenced(sounding: Sounding, probe: str, reference: str | None) -> Samples
     if links is None or fixed is None:
         return links
     width = len(links) // len(sounding.groups)
-    return np.asarray(links / phasors(representative(fixed, width)).repeat(width, axis=0))
-
-
-def phasors(links: Samples) -> Samples:
-    return np.asarray(np.exp(1j * np.angle(links)))
+    return np.asarray(links / phase_only(representative(fixed, width)).repeat(width, axis=0))
 
 
 def mean(soundings: Iterable[Samples]) -> Samples:
@@ -63,7 +59,7 @@ def mean(soundings: Iterable[Samples]) -> Samples:
     stack = np.array(list(soundings))
     strongest = np.sum(abs(stack) ** 2, axis=(1, -1), keepdims=True).argmax(axis=0, keepdims=True)
     model = np.take_along_axis(stack, strongest, axis=0)
-    stack = stack * phasors(np.sum(stack.conj() * model, axis=-1, keepdims=True))
+    stack = stack * phase_only(np.sum(stack.conj() * model, axis=-1, keepdims=True))
     return np.asarray(stack.sum(axis=0) / np.maximum(np.count_nonzero(stack, axis=0), 1))
 
 

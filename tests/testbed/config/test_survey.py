@@ -3,9 +3,15 @@ import pytest
 
 from benchmarks.survey import CONFIG
 from testbed import Channels, solve
+from testbed.air.links import first_gains
 from testbed.config.load import load_config
 from testbed.errors import InputError
 from testbed.experiments.survey.passes import for_a_survey
+
+
+def links_at(air):
+    """Return the gains at each position, from the source and from each relay."""
+    return np.array([first_gains(each, len(air.senders)) for each in air.places.at.values()])
 
 
 @pytest.mark.parametrize(
@@ -47,12 +53,12 @@ def test_the_resolved_config_holds_the_positions_and_gives_the_same_room(tmp_pat
     assert again.survey == config.survey
     assert again.coordinates["window"] == (2, 5.5, 1.8)
     assert again.survey.positions == {"door": (1, 2, 1.5), "0031": (7, 5, 1)}
-    np.testing.assert_array_equal(again.air.places.links["0031"], config.air.places.links["0031"])
+    np.testing.assert_array_equal(links_at(again.air), links_at(config.air))
 
 
 def test_a_survey_leaves_rank_one_in_no_poor_local_optimum():
     config = load_config(CONFIG, ["seed=0", "survey.positions=48"])
-    links, truth = np.array(list(config.air.places.links.values())), config.air.channels
+    links, truth = links_at(config.air), config.air.channels
     noises, limits = (truth.relay_noise, truth.destination_noise[0]), config.network.limits
     channels = Channels(truth.f, links[:, 1:], np.zeros(48), *noises)
     best = solve(channels, limits, scheme="rank1", starts=512).min_snr

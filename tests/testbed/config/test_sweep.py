@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from testbed.air.links import first_gains
 from testbed.config.load import load_config
 from testbed.config.rehearsal import position_at
 from testbed.errors import InputError
@@ -49,7 +50,7 @@ def test_a_rehearsed_step_has_the_links_of_its_place_less_its_attenuation(load, 
     *_, last = steps = config.campaign
     assert [step.placement for step in steps] == ["door", "door", "desk", "desk"]
     there = load(room % [3, 4, 1]).air.channels
-    links = config.air.places.links[position_at(last, "a")]
+    links = first_gains(config.air.places.at[position_at(last, "a")], 3)
     assert links / np.append(there.d, there.g) == pytest.approx([0.1] * 3)
     assert config.air.ignored_steps == ()
     assert load(config.resolved).campaign == config.campaign
@@ -58,7 +59,7 @@ def test_a_rehearsed_step_has_the_links_of_its_place_less_its_attenuation(load, 
 @pytest.mark.parametrize("model", ["urban_micro", "indoor", "room"])
 def test_every_model_gives_each_placement_other_links(load, model):
     air = load(f"simulation: {{channel: {model}}}\nsweep: {{placement: 3}}").air
-    assert len({row.tobytes() for row in air.places.links.values()}) == 3 * 4
+    assert len({first_gains(each, 5).tobytes() for each in air.places.at.values()}) == 3 * 4
 
 
 @pytest.mark.parametrize(
