@@ -2,8 +2,10 @@
 
 import math
 
+import numpy as np
+
 from controller.results import FrameResult, Round
-from nodes.decibels import finite_db
+from nodes.decibels import to_db
 from testbed.records.survey import Reading
 
 _OF_A_TRANSMISSION = "modulation", "air_time_s", "weights_age_s", "code_rate"
@@ -55,5 +57,8 @@ def reading_line(reading: Reading) -> dict[str, object]:
 
 
 def decibels(power: float | None) -> float | None:
-    """Return the very number that an export gives, to its last digit."""
-    return finite_db(power) if power is not None and 0 < power < math.inf else None
+    """Return the very number that an export gives, to its last digit.
+
+    That takes numpy's logarithm, which on some processors differs from the one for a plain float.
+    """
+    return to_db(np.array([power])).item() if power is not None and 0 < power < math.inf else None

@@ -9,7 +9,9 @@ import pytest
 from scipy import io
 
 from controller.results import CAUSES
+from nodes.decibels import finite_db
 from testbed import Channels, Weights, open_run, snr
+from testbed.views.terminal.lines import decibels
 from tests.commands import TESTBED, background, command
 from tests.signals import db
 
@@ -93,3 +95,8 @@ def test_the_configs_threshold_is_stored_and_the_flags_override_it(tmp_path, rea
     assert found == [("rank2", "", 0), ("direct", "", 0), ("direct", "rank2", 0)]
     refused = command(*export, "--outage-snr=3 W")
     assert (refused.returncode, refused.stderr[:20]) == (2, "error: --outage-snr:")
+
+
+def test_a_line_has_an_exports_decibels_to_the_last_digit():
+    snrs = np.random.default_rng(0).exponential(10, 1000)
+    assert list(map(decibels, snrs.tolist())) == finite_db(snrs).tolist()
