@@ -155,7 +155,7 @@ class _Loop:
         planned, name = turn
         self.latest = latest = pipeline.forecast(cycle)
         planned.soundings.append(latest)
-        solved = planned.solvers[name].fresh(self._network, latest, cycle)
+        solved = planned.solvers[name].fresh(self._network, latest, planned.point, cycle)
         seconds, error = (solved.seconds, solved.error) if solved else (0.0, None)
         if not error:
             try:
@@ -196,7 +196,7 @@ class _Loop:
         solved: Solved | None = None
         if solver.can_update(network, planned.point):
             latest = self._latest_for(planned)
-            solved = solver.standing(latest)
+            solved = solver.standing(latest, planned.point)
         if not (awaits_update := solved is not None):
             self.latest = latest = pipeline.forecast()
             solved = solver.newest(network, latest, planned.point)

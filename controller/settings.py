@@ -81,7 +81,7 @@ class Point:
     modulation: ModulationChoice
     relays_off: frozenset[str] = frozenset()
     """These keep their lock, but are neither sounded nor used."""
-    values: Mapping[str, str] = field(default_factory=dict)
+    values: Mapping[str, str] = field(default_factory=dict, hash=False)
     """The swept settings as text."""
     code_rate: CodeRateChoice = "auto"
     stream_scheme: str | None = None

@@ -14,7 +14,6 @@ import numpy as np
 
 from controller.beamforming import ChannelError, Channels, Context, PastFrame, Scheme, call_on_band
 from controller.beamforming.band import notes_of
-from controller.beamforming.context import BurstFormat
 from controller.beamforming.model import relay_snr
 from controller.network import Network
 from controller.results import Sounding, Transmission
@@ -44,8 +43,9 @@ class Solver:
         self._newest: Solved | None = None
         self._seconds: deque[float] = deque(maxlen=_TIMED_SOLVES)
         self._point: Point | None = None
-        """Of the latest frame that was solved for before its grant."""
-        self._burst: BurstFormat | None = None
+        """Of the latest frame that was solved for."""
+        self._standing: dict[Point, Solved] = {}
+        """The last answer at each point, since the latest start-up."""
 
     def observe(self, network: Network) -> None:
         """Call this after each cycle that is collected."""
@@ -67,38 +67,39 @@ class Solver:
     def can_update(self, network: Network, point: Point) -> bool:
         """Return whether a solve would be in time for a frame that has been granted."""
         pipeline = network.pipeline
-        if not pipeline.sends_updates or point != self._point:
+        self._take_finished(0)
+        if not pipeline.sends_updates or point not in self._standing:
             return False
         if pipeline.timeline.real_time:
             return is_quick(self._usual_s, network.settings.update_window_s)
         return not self._latency_s
 
-    def standing(self, latest: Sounding) -> Solved | None:
+    def standing(self, latest: Sounding, point: Point) -> Solved | None:
         """Return the last weights, if they can stand in for fresher ones: for the same nodes."""
-        self._take_finished(0)
-        last = self._newest
+        last = self._standing.get(point)
         if last and last.weights and last.sounding.suits(latest):
             return last if last.sounding.failures.keys() == latest.failures.keys() else None
         return None
 
-    def fresh(self, network: Network, latest: Sounding, cycle: int) -> Solved | None:
+    def fresh(self, network: Network, latest: Sounding, point: Point, cycle: int) -> Solved | None:
         """Solve for a `cycle` that has been granted. Return `None` if that ends too late."""
         timeline, frame = network.pipeline.timeline, network.settings.frame
+        self._take_finished(0)
+        if self._running:
+            return None
+        self._point = point
         arguments = self._arguments(network, latest, cycle)
         if not timeline.real_time:
             return self._keep(self._solve(network, latest, arguments))
-        self._take_finished(0)
-        if self._running is None:
-            self._running = self._worker.submit(self._solve, network, latest, arguments)
+        self._running = self._worker.submit(self._solve, network, latest, arguments)
         self._take_finished(timeline.seconds_until(frame.second_window(cycle) - frame.gap // 2))
-        return self._newest if self._newest and self._newest.sounding is latest else None
+        return None if self._running else self._newest
 
     def newest(self, network: Network, latest: Sounding, point: Point) -> Solved | None:
         """Return what may go out in the next cycle, whose forecast is `latest`, if anything."""
         if latest.channels is None:
             return Solved(latest, None)
-        timeline = network.pipeline.timeline
-        self._point, self._burst = point, point.burst_format(network.settings.frame)
+        timeline, self._point = network.pipeline.timeline, point
         if not timeline.real_time:
             given = self._waiting.get(timeline.next_cycle) if self._latency(network) else latest
             if not (given and given.channels and given.suits(latest)):
@@ -114,7 +115,7 @@ class Solver:
         """Tell why a frame is lost, and return that for the record."""
         cause = error if isinstance(error, str) else describe(error)
         network.note("scheme", f"{self._name} loses its frame: {cause}")
-        self._point = None  # so that its next frame is granted only once it has weights
+        self._standing = {}  # so that its next frame is granted only once it has weights
         return cause
 
     @property
@@ -143,6 +144,10 @@ class Solver:
             self._running = None
 
     def _keep(self, solved: Solved) -> Solved:
+        if self._newest and self._newest.sounding.started_up_in != solved.sounding.started_up_in:
+            self._standing = {}
+        if self._point:
+            self._standing[self._point] = solved
         self._newest = solved
         self._seconds.append(solved.seconds)
         return solved
@@ -155,7 +160,8 @@ class Solver:
             channels, error = _of_destinations(channels, error, [*map(names.index, served)])
             names = tuple(served)
         gains = np.atleast_2d(relay_snr(channels, 1.0))
-        burst = self._burst and self._burst._replace(relay_gains=gains)
+        burst = self._point.burst_format(network.settings.frame) if self._point else None
+        burst = burst and burst._replace(relay_gains=gains)
         time_s = network.air_time_s(cycle)
         count = channels.by_subband.rows
         histories = (

@@ -44,6 +44,12 @@ def test_every_scheme_is_called_once_for_a_frame_on_soundings_of_one_age(tmp_pat
         assert frame.predicted_snr == pytest.approx(snr(solved_on, frame.weights))
 
 
+def test_a_sweep_that_needs_no_start_up_has_weights_of_one_age_at_all_points(tmp_path):
+    run_trial(tmp_path, CHANNELS, 0, 3, "sweep.code_rate=[1/3, 1/2, 3/4]")
+    ages_s = [frame.weights_age_s for frame in open_run(tmp_path / "run").frames()]
+    assert ages_s == pytest.approx([0.04] * 3 + [0.02] * 6)
+
+
 def test_fresh_weights_that_a_grant_weakens_go_out_if_they_still_promise_more(tmp_path):
     (tmp_path / "own.py").write_text(ALTERNATING)
     trial = run_trial(tmp_path, CHANNELS, 0, 4, f"beamforming.schemes=['{tmp_path}/own.py:beam']")

@@ -37,10 +37,11 @@ class Meter:
         assert config.survey is not None
         self._executor, self._config, self._survey = executor, config, config.survey
         self._designs = designs
+        reference = self._survey.reference
         self._frozen = {
-            each: Frozen(Weights.stack(each.group_weights), each.f, self._survey.reference)
-            for each in designs
-            if each.weights
+            d: Solver(d.scheme, Frozen(Weights.stack(d.group_weights), d.f, reference))
+            for d in designs
+            if d.weights
         }
         # Of the present visit:
         self._stops: dict[str, str] = {}
@@ -75,7 +76,7 @@ class Meter:
             if attempt:
                 whole_sounding(self._executor, self._survey, self._stops)
             planned = (
-                PlannedRound(point, lap, {d.scheme: Solver(d.scheme, self._frozen[d]) for d in ds})
+                PlannedRound(point, lap, {d.scheme: self._frozen[d] for d in ds})
                 for point, lap, ds in due
             )
             for (*_, designs), result in zip(due, self._executor.send_rounds(planned), strict=True):
