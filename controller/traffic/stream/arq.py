@@ -96,12 +96,12 @@ class LiveStream(Traffic):
 
     def rows(self, round_number: int) -> list[StreamRow]:
         with self._lock:
-            arrived, overflowed = self._arrived, self.overflowed
+            arrived, overflowed, now_s = self._arrived, self.overflowed, self._clock()
         return [
             replace(
                 count,
                 round=round_number,
-                seconds=count.seconds + self._clock(),
+                seconds=count.seconds + now_s,
                 arrived=count.arrived + arrived,
                 dropped=count.dropped + overflowed,
             )

@@ -154,3 +154,9 @@ def test_the_numbers_may_wrap():
         link.frames(1, size=1056, count=8, losses=(0, 0.05))
     link.frames(20, size=1056, count=8)
     assert link.got == dict.fromkeys(NAMES, sent)
+
+
+def test_the_counts_of_a_round_are_all_of_one_moment():
+    stream = LiveStream(NAMES, (), 1.0, lambda *_: None, itertools.count().__next__)
+    near, far = stream.rows(1)
+    assert near.seconds == far.seconds
