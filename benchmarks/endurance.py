@@ -23,7 +23,8 @@ def tables() -> str:
         flags = "--json", "--seed=3", "--out", folder, *(f"--set={each}" for each in SETTINGS)
         run = start(*TESTBED, "run", *flags)
         for rounds in READINGS:
-            run.round_where(lambda line, rounds=rounds: line["round"] == rounds, within=rounds)
+            while run.round_where()["round"] < rounds:
+                pass
             columns.append([_reading(process) for process in processes_of(run)])
     headings = ["MB, descriptors", *(f"round {rounds:,}" for rounds in READINGS)]
     return table(headings, zip(PROCESSES, *columns, strict=True))

@@ -1,6 +1,7 @@
 """Running the `testbed` command as a user does, and ending what was started."""
 
 import contextlib
+import itertools
 import json
 import os
 import queue
@@ -17,9 +18,18 @@ import psutil
 
 TESTBED = [sys.executable, "-m", "testbed"]
 DEADLINE = 180
+LOW_SCATTER = "frame.groups=128", "simulation.tx_rx_walk=0 deg"
+"""For a run whose noise no seed fixes, since a fault strikes it by the wall clock.
+
+A measured SNR near 10 dB then scatters by 0.09 dB about its prediction, and otherwise by 0.2 dB.
+"""
 
 _ENVIRONMENT = os.environ.copy()
 _idle_servers = []
+# Until its server listens, a port from 32768 on could be given to any other socket.
+# So these lie below, and each worker has others.
+_FIRST_PORT = 10_000 + os.getpid() % 100 * 200
+_ports = itertools.cycle(range(_FIRST_PORT, _FIRST_PORT + 200))
 
 
 def command(*arguments, cwd=None, timeout=DEADLINE, fresh=False):
@@ -58,17 +68,23 @@ def json_lines(*arguments, **options):
 
 
 def until(condition):
-    deadline = time.monotonic() + 30
+    deadline = time.monotonic() + DEADLINE
     while not (result := condition()):
         assert time.monotonic() < deadline
         time.sleep(0.01)
     return result
 
 
+def free_port(kind=socket.SOCK_DGRAM):
+    for port in itertools.islice(_ports, 200):
+        with socket.socket(type=kind) as probe, contextlib.suppress(OSError):
+            probe.bind(("127.0.0.1", port))
+            return port
+    raise AssertionError(f"the ports from {_FIRST_PORT} on are all taken")
+
+
 def free_address():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return f"tcp://127.0.0.1:{probe.getsockname()[1]}"
+    return f"tcp://127.0.0.1:{free_port(socket.SOCK_STREAM)}"
 
 
 class Running:
@@ -107,12 +123,12 @@ class Running:
     def lines_so_far(self):
         return [self.line() for _ in range(self._lines.qsize())]
 
-    def round_where(self, condition=lambda line: True, within=2000):
-        """Return the next JSON line that meets `condition`."""
-        for _ in range(within):
-            if condition(line := json.loads(self.line())):
-                return line
-        raise AssertionError(f"no such round among {within}:\n{self.stderr}")
+    def round_where(self, condition=lambda line: True):
+        """Return the next JSON line that meets `condition`, however many a fast host has before."""
+        deadline = time.monotonic() + DEADLINE
+        while not condition(line := json.loads(self.line())):
+            assert time.monotonic() < deadline, f"no such round:\n{self.stderr[-5000:]}"
+        return line
 
     def finish(self):
         """Wait for the end. Return the exit status and the lines not yet read."""

@@ -7,17 +7,11 @@ import threading
 import time
 from pathlib import Path
 
-from tests.commands import DEADLINE, TESTBED
+from tests.commands import DEADLINE, TESTBED, free_port
 
 VIDEO = Path(__file__).parent.parent / "configs" / "video.yaml"
 """R = M = 2 at 15 dB, and nothing without the relays."""
 NAMES = ("desk", "shelf")
-
-
-def free_port():
-    with socket.socket(type=socket.SOCK_DGRAM) as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
 
 
 def url(port):

@@ -31,7 +31,8 @@ def test_a_run_that_measures_nothing_says_why(tmp_path):
 def test_a_run_whose_folder_is_deleted_ends(tmp_path, start):
     running = start(*TESTBED, "run", *SMALL, "--json", "--out", tmp_path / "run")
     running.round_where()
-    shutil.rmtree(tmp_path / "run")
+    while (tmp_path / "run").exists():  # a heartbeat may come into it meanwhile
+        shutil.rmtree(tmp_path / "run", ignore_errors=True)
     assert running.finish()[0] == 1
     assert "has been deleted or moved" in cause(running.stderr)
 

@@ -1,11 +1,10 @@
 import shutil
 import sys
-import time
 
 import pytest
 
 from nodes.transport.keys import read_keys
-from tests.commands import DEADLINE, TESTBED, command, free_address, json_lines
+from tests.commands import TESTBED, command, free_address, json_lines, until
 
 
 @pytest.mark.slow
@@ -20,7 +19,7 @@ def test_a_lab_with_keys_admits_its_own_nodes_and_tells_a_stranger_why_not(tmp_p
     address, config, out = free_address(), tmp_path / "lab.yaml", tmp_path / "run"
     config.write_text(
         "network: {relays: 1, destinations: 1}\n"
-        f"controller: {{address: '{address}', keys: keys}}\n"
+        f"controller: {{address: '{address}', keys: keys, join_timeout: 170 s}}\n"
         f"simulation: {{address: '{free_address()}'}}"
     )
     nodes = [sys.executable, "-m", "nodes", "--controller", address]
@@ -28,10 +27,7 @@ def test_a_lab_with_keys_admits_its_own_nodes_and_tells_a_stranger_why_not(tmp_p
     air = start(*TESTBED, "air", config)
     controller = start(*TESTBED, "controller", config, "--rounds=2", "--json", "--out", out)
     stranger = start(*nodes, "source", "--keys", tmp_path / "other")
-    deadline = time.monotonic() + DEADLINE
-    while "refused this node's key" not in stranger.stderr:
-        assert time.monotonic() < deadline
-        time.sleep(0.05)
+    until(lambda: "refused this node's key" in stranger.stderr)
     ours = [
         start(*nodes, "source", "relay-1", "--keys", node_keys),
         start(*TESTBED, "node", "dest-1", "--controller", address, "--keys", node_keys),

@@ -6,7 +6,7 @@ import sys
 import pytest
 
 from testbed import open_run
-from tests.commands import TESTBED, background
+from tests.commands import LOW_SCATTER, TESTBED, background
 from tests.namespaces import open_hosts
 
 AGENTS = [["source"], ["relay-1", "relay-2"], ["dest-1", "dest-2"]]
@@ -28,14 +28,15 @@ def lab(tmp_path):
             f"controller: {{address: '{address}', insecure: true, reply_timeout: 4 s}}\n"
             f"simulation: {{address: 'tcp://{air.address}:5556', insecure: true, patience: 2 s}}\n"
         )
-        start(*air.inside(*TESTBED, "air", config))
+        given = config, *(f"--set={each}" for each in LOW_SCATTER)
+        start(*air.inside(*TESTBED, "air", *given))
         cables = []
         for names in AGENTS:
             host = hosts.add()
             cables.append({"control": hosts.connect(host, desk), "air": hosts.connect(host, air)})
             start(*host.inside(sys.executable, "-m", "nodes", *names, "--controller", address))
         flags = "--json", "--out", tmp_path / "run"
-        yield start(*desk.inside(*TESTBED, "controller", config, *flags)), cables[1]
+        yield start(*desk.inside(*TESTBED, "controller", *given, *flags)), cables[1]
 
 
 def worst_snr(line):
@@ -57,7 +58,7 @@ def test_nodes_behind_a_cut_cable_are_left_out_and_return_at_full_snr(tmp_path, 
     cables[cable].cut()
     controller.round_where(lambda line: worst_snr(line) and line["missing"] == AGENTS[1])
     cables[cable].restore()
-    back = controller.round_where(lambda line: worst_snr(line) and not line["missing"], 10_000)
+    back = controller.round_where(lambda line: worst_snr(line) and not line["missing"])
     assert worst_snr(back) == pytest.approx(full, abs=0.5)
 
     run = open_run(tmp_path / "run")

@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from tests.commands import TESTBED, command, free_address, until
+from tests.commands import LOW_SCATTER, TESTBED, command, free_address, until
 from tests.planted_radios import install_backends
 
 NODES = [sys.executable, "-m", "nodes"]
@@ -32,7 +32,8 @@ def lab(tmp_path, start, monkeypatch):
         f"simulation: {{address: '{free_address()}', noise: 0 dBm, channel: {{path: links.csv}},"
         " patience: 2 s}\n"
     )
-    air = start(*TESTBED, "air", config)
+    given = config, *(f"--set={each}" for each in LOW_SCATTER)
+    air = start(*TESTBED, "air", *given)
     start(*TESTBED, "node", *OTHERS, "--controller", address)
     runs = iter(range(100))
 
@@ -44,7 +45,7 @@ def lab(tmp_path, start, monkeypatch):
         @staticmethod
         def controller(*flags):
             out = tmp_path / f"run-{next(runs)}"
-            return start(*TESTBED, "controller", config, "--json", "--out", out, *flags)
+            return start(*TESTBED, "controller", *given, "--json", "--out", out, *flags)
 
         @staticmethod
         def relay():

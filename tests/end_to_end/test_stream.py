@@ -8,17 +8,17 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from benchmarks.processes import processes_of
 from testbed import open_run
 from testbed.analysis import Tally
 from testbed.views.panels.data import stream_over_time
 from testbed.views.panels.snapshot import Snapshot
-from tests.commands import TESTBED, command
+from tests.commands import TESTBED, command, free_port
 from tests.streams import (
     NAMES,
     VIDEO,
     Sink,
     frame_checksums,
-    free_port,
     send,
     send_video,
     start_iperf_server,
@@ -45,7 +45,6 @@ def numbered(start, stop, size=300):
 
 
 def await_datagram(run, sinks, datagram):
-    """Only rounds count as time. A sink's thread may need one more moment."""
     run.lines_so_far()
     run.round_where(lambda _: all(datagram in sink.datagrams for sink in sinks.values()))
 
@@ -124,9 +123,11 @@ def test_it_stops_without_the_relays_and_goes_on_after_faults_and_a_resume(tmp_p
 
     run.lines_so_far()
     send(port, *sent[10:60])
-    agents = [agent for child in run.children() for agent in child.children()]
-    sorted(agents, key=lambda agent: (agent.create_time(), agent.pid))[1].kill()
+    _, _, window, *_ = processes_of(run)
+    (supervisor := window.parent()).suspend()  # or the agent might be back before it is missed
+    window.kill()
     run.round_where(lambda line: line["missing"] == ["window"])
+    supervisor.resume()
     run.round_where(lambda line: not line["missing"])
     send(port, *sent[60:190])
     await_datagram(run, sinks, sent[70])

@@ -14,7 +14,7 @@ from benchmarks.survey import CONFIG, run_survey
 from testbed import Channels, PowerLimits, open_run, solve
 from testbed.analysis.survey import pool_results
 from testbed.records.survey import read_survey
-from tests.commands import DEADLINE, TESTBED, command, json_lines
+from tests.commands import DEADLINE, TESTBED, command, json_lines, until
 from tests.signals import db
 
 INPUTS = Path(__file__).parents[1] / "inputs"
@@ -121,11 +121,16 @@ def test_a_killed_survey_goes_on_and_a_position_that_fails_is_tried_again_and_ma
     config, tmp_path, start
 ):
     mover = tmp_path / "mover"
-    mover.write_text(f'#!/bin/sh\necho "$1" >> {tmp_path}/moves\n[ "$1" != attic ]\n')
+    mover.write_text(  # its eighth move lasts until the kill, so that the seed fixes all noise
+        f'#!/bin/sh\necho "$1" >> {tmp_path}/moves\n'
+        f"[ $(wc -l < {tmp_path}/moves) != 8 ] || sleep 200\n"
+        '[ "$1" != attic ]\n'
+    )
     mover.chmod(0o755)
     flags = "--set=survey.move=[./mover, '{name}']", "--set=survey.pools=[5]", "--json"
     survey = start(*TESTBED, "survey", config, *flags, "--out", tmp_path / "run")
     printed = [json.loads(survey.line()) for _ in range(2)]
+    until(lambda: len((tmp_path / "moves").read_text().split()) == 8)
     survey.kill()
     printed += map(json.loads, survey.finish()[1])
     assert command("run", "--resume", tmp_path / "run").returncode == 2

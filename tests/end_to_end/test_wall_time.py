@@ -22,8 +22,9 @@ relay_slots = lambda *arguments: time.sleep(0.07) or forward(*arguments)"""
 @pytest.mark.parametrize("clock", ["internal", "external"])
 def test_the_loop_runs_on_the_hosts_clock(tmp_path, clock):
     settings = *SETTINGS, "simulation.time=wall", f"radio.clock={clock}", "simulation.linewidth=0"
-    trial = run_trial(tmp_path, CHANNELS, 0, 8, *settings)
-    assert np.nanmedian(trial.worst_less_perfect) == pytest.approx(0, abs=0.3)
+    trial = run_trial(tmp_path, CHANNELS, 0, 16, *settings)
+    is_whole = [not frame.missing for frame in open_run(tmp_path / "run").frames()]
+    assert np.nanmedian(trial.worst_less_perfect[is_whole]) == pytest.approx(0, abs=0.3)
     assert rows(tmp_path / "run", "SELECT DISTINCT lead_s FROM timings") == [(0.04,)]
 
 

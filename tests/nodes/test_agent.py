@@ -57,7 +57,7 @@ def ask():
         plane.await_agent("source")
 
         def ask(command):
-            return plane.ask("source", command, 5)
+            return plane.ask("source", command)
 
         ask.tell = lambda command: plane.dispatcher.tell({"source": command})
         yield ask

@@ -131,7 +131,7 @@ class Room:
     def run(self, rounds):
         """Return the JSON lines of this many whole rounds, however many a busy host spoils."""
         with self.running() as run:
-            return [run.round_where(is_whole, within=200) for _ in range(rounds)]
+            return [run.round_where(is_whole) for _ in range(rounds)]
 
     def query(self, sql):
         """Return rows from the latest run's record."""

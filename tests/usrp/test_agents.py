@@ -37,7 +37,7 @@ def measure(controller, missing=()):
     def wanted(line):
         return line["missing"] == list(missing) and is_measured(line)
 
-    return worst_db([controller.round_where(wanted, within=500) for _ in range(4)], missing)
+    return worst_db([controller.round_where(wanted) for _ in range(4)], missing)
 
 
 def test_a_b210_that_is_unplugged_and_plugged_in_again_rejoins_by_itself(room):
@@ -68,7 +68,7 @@ def test_radios_fall_silent_when_their_controller_hangs(room, agents, start_cont
     """A stopped controller closes no connection, so nothing tells the agents."""
     transmitters = [SERIALS[name] for name in ("source", "relay-1", "relay-2")]
     controller = start_controller()
-    controller.round_where(lambda line: not line["missing"], within=100)
+    controller.round_where(lambda line: not line["missing"])
     controller.process.send_signal(signal.SIGSTOP)
     stopped = time.monotonic()
     time.sleep(3)
@@ -110,7 +110,7 @@ def test_stream_faults_are_counted_in_the_record_and_never_measured(room, start_
 def test_a_relay_that_loses_its_reference_is_left_out_from_then_on(room, start_controller):
     room.plant("relay-2", reference_lost_after=3)
     controller = start_controller()
-    lost = controller.round_where(lambda line: "10 MHz" in line["reasons"].get("relay-2", ""), 100)
+    lost = controller.round_where(lambda line: "10 MHz" in line["reasons"].get("relay-2", ""))
     assert measure(controller, ["relay-2"]) == pytest.approx(
         room.model_db(["relay-1"]), abs=TOLERANCE_DB
     )

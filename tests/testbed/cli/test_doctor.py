@@ -98,8 +98,9 @@ def test_of_agents_started_elsewhere_the_absent_and_the_misnamed_are_told(tmp_pa
     flags = f"--set=controller.address={address}", f"--set=simulation.address={free_address()}"
     with background() as start:
         air = start(*TESTBED, "air", write_config(tmp_path), *flags)
-        start(*TESTBED, "node", "source", "near", "farr", "desk", "shelf", "--controller", address)
-        status, wrong = doctor(tmp_path, "--no-launch", "--set=controller.join_timeout=8 s", *flags)
+        names = "source", "near", "farr", "desk", "shelf"
+        start(*TESTBED, "node", *names, "--controller", address).agent()
+        status, wrong = doctor(tmp_path, "--no-launch", "--set=controller.join_timeout=5 s", *flags)
     assert status == 1, air.stderr
     assert list(wrong) == [("far", "reachable"), ("(network)", "agents"), ("(network)", "links")]
     assert "'farr'" in wrong["(network)", "agents"]["text"]

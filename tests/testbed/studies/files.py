@@ -14,7 +14,7 @@ sweep:
   power.total: [10 dBm, 20 dBm]
 schemes: [rank2, random, upper-bound]
 """
-# It notes each process that calls it, and waits while a file named `hold` exists.
+# It notes each process that calls it. From the fifth call on, it waits while a file `hold` exists.
 SLOW_SCHEME = """\
 import os, pathlib, time
 from testbed import solve
@@ -22,8 +22,9 @@ from testbed import solve
 def scheme(channels, limits, seed):
     here = pathlib.Path(__file__).parent
     with (here / "calls").open("a") as calls:
-        print(os.getpid(), file=calls)
-    while (here / "hold").exists() and len((here / "calls").read_text().split()) > 4:
+        print(os.getpid(), file=calls, flush=True)
+        number = len((here / "calls").read_text()[: calls.tell()].split())
+    while (here / "hold").exists() and number > 4:
         time.sleep(0.02)
     return solve(channels, limits, scheme="random", seed=seed)
 """

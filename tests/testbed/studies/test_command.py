@@ -1,14 +1,13 @@
 import os
 import signal
 import sys
-import time
 
 import psutil
 import pytest
 
 from testbed.errors import InputError
 from testbed.studies import workers
-from tests.commands import DEADLINE, TESTBED, background, command, free_address
+from tests.commands import TESTBED, background, command, free_address, until
 from tests.testbed.studies.files import SLOW_SCHEME, WITH_SLOW_SCHEME, callers, run, write
 
 # `dask worker` would also serve a dashboard and a nanny. These listen on loopback alone.
@@ -45,13 +44,6 @@ def held(tmp_path, no_figures):
     return path, (tmp_path / "alone/results.csv").read_bytes()
 
 
-def wait_until(condition):
-    deadline = time.monotonic() + DEADLINE
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
-
-
 def have_ended(processes):
     def ended(process):
         try:
@@ -71,11 +63,11 @@ def test_an_interrupted_study_leaves_no_process_and_goes_on_to_the_same_csv(tmp_
     with background() as start:
         study = start(*TESTBED, "study", path, "--out", out, "--jobs", 2, start_new_session=True)
         journal = out / "journal.jsonl"
-        wait_until(lambda: len(callers(tmp_path)) >= 6 and journal.read_text().count("\n") > 2)
+        until(lambda: len(callers(tmp_path)) >= 6 and journal.read_text().count("\n") > 2)
         children = study.children()
         (os.killpg if ending == signal.SIGINT else os.kill)(study.process.pid, ending)
         status, _ = study.finish()
-        wait_until(lambda: have_ended(children))
+        until(lambda: have_ended(children))
     if ending == signal.SIGINT:
         assert (status, "Traceback" in study.stderr) == (1, False), study.stderr
         assert "the same command goes on" in study.stderr
@@ -101,7 +93,7 @@ def test_a_cluster_that_loses_a_busy_worker_gives_the_local_csv(tmp_path, held):
         pair = [start(sys.executable, "-c", WORKER, address, tmp_path) for _ in range(2)]
         assert [worker.line() for worker in pair] == ["ready\n"] * 2
         study = start(*TESTBED, "study", path, "--out", tmp_path / "out", "--scheduler", address)
-        wait_until(lambda: set(callers(tmp_path)[4:]) == {worker.process.pid for worker in pair})
+        until(lambda: set(callers(tmp_path)[4:]) == {worker.process.pid for worker in pair})
         for each in (scheduler, study, *pair):
             sockets = psutil.Process(each.process.pid).net_connections()
             assert {socket.laddr.ip for socket in sockets} == {"127.0.0.1"}

@@ -19,10 +19,13 @@ def test_the_dashboard_gains_points_while_a_run_goes_on(page, tmp_path):
     with background() as start:
         run = start(*TESTBED, "run", "--json", "--out", tmp_path)
         first = json.loads(run.line())["destinations"]
+        run.process.send_signal(signal.SIGSTOP)  # or it might have more rounds than a figure holds
         watch = start(*TESTBED, "watch", tmp_path)
         page.goto(re.search(r"http://\S+", watch.line())[0])
         marks = browser.figure(page, "snr-over-time").locator("use")
-        marks.nth(marks.count() + 20).wait_for(state="attached")
+        later = marks.nth(marks.count() + 20)
+        run.process.send_signal(signal.SIGCONT)
+        later.wait_for(state="attached")
         assert not page.locator("[data-figure=levels] svg").count(), "it is out of sight"
         page.get_by_label("Destination").select_option("dest-2")
         page.get_by_text("SNR of dest-2").wait_for()

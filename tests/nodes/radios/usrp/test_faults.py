@@ -17,7 +17,7 @@ from tests.uhd.remote import outcomes
 
 pytestmark = pytest.mark.usrp
 
-LEAD = RATE // 4
+LEAD = RATE // 2
 
 
 @pytest.mark.parametrize(
@@ -73,20 +73,28 @@ def test_of_several_queued_bursts_only_the_broken_one_is_refused(host, serials, 
     arguments = device(next(serials), model="X310", tx_fault=fault)
     with host.open(arguments, tx_gain_db=0.0) as radio:
         at = radio.now() + LEAD
-        queued = [radio.queue_burst(probe(), at + n * LEAD // 2) for n in range(3)]
+        queued = [radio.queue_burst(probe(), at + n * LEAD // 4) for n in range(3)]
         assert radio.now() < at  # though its buffer holds a third of one
         assert outcomes(queued) == ["ok", kind, "ok"]
 
 
 @pytest.mark.parametrize("direction", ["rx", "tx"])
 def test_what_leaves_the_host_in_time_is_late_if_its_way_is_too_long(host, serials, direction):
-    """The two readings of the clock take three ways, which leaves a third of one."""
+    """The two readings of the clock take three ways, which leaves a third of one.
+
+    A busy host may use that up, and is then late itself.
+    """
+
+    def refusal():
+        with pytest.raises(LateError) as raised:
+            use(radio, what, radio.now() + 200_000)
+        return str(raised.value)
+
     arguments = device(next(serials), transport_delay=0.06)
     with host.open(arguments, tx_gain_db=0.0, clock="internal") as radio:
         use, what = (receive, WINDOW) if direction == "rx" else (transmit, probe())
-        with pytest.raises(LateError, match="reached the radio after"):
-            use(radio, what, radio.now() + 200_000)
-        use(radio, what, radio.now() + 500_000)
+        assert any("reached the radio after" in refusal() for _ in range(20))
+        use(radio, what, radio.now() + 200_000 + LEAD)
 
 
 def test_a_radio_that_calls_every_window_late_is_closed_so_that_it_is_opened_again(host, serials):

@@ -5,8 +5,8 @@ import pytest
 
 from testbed.errors import InputError
 from testbed.experiments.stream.sockets import StreamSockets
-from tests.commands import until
-from tests.streams import Sink, free_port, send, url
+from tests.commands import free_port, until
+from tests.streams import Sink, send, url
 
 
 @pytest.fixture
