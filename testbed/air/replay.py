@@ -54,6 +54,7 @@ def _history(run: Run, frame: FrameFormat, delays: Reals) -> tuple[Reals, Sample
     f = np.zeros((len(run.relays), delays.size), complex)
     links = np.zeros((len(run.destinations), 1 + len(f), delays.size), complex)
     turns = np.ones((1 + len(f), 1), complex)  # which undo the transmitters' new LO phases
+    is_unknown = np.zeros(len(turns), bool)
     history, cycles, last_cycle = [], 0, run.about.get("first_cycle", 0)
     resumed = {part["first_round"] for part in run.about.get("resumed", ())}
     for sounding in run.soundings():
@@ -67,8 +68,13 @@ def _history(run: Run, frame: FrameFormat, delays: Reals) -> tuple[Reals, Sample
             continue
         present = [row_of[name] for name in sounding.destinations]
         (at_relays, heard), before = _paths(channels, frame, delays), links[present]
-        if sounding.round in reopened:
-            turns = phase_only(np.linalg.svd(np.sum(before * heard.conj(), axis=-1))[2][0, :, None])
+        is_unknown |= sounding.round in reopened
+        if (is_new := is_unknown & heard.any(axis=(0, 2))).any():  # one that is off shows it later
+            found = phase_only(np.linalg.svd(np.sum(before * heard.conj(), axis=-1))[2][0, :, None])
+            known = ~is_unknown & (before * heard).any(axis=(0, 2))
+            common = phase_only(found[known].conj().T @ turns[known])  # which an SVD leaves open
+            turns[is_new] = found[is_new] @ common
+            is_unknown &= ~is_new
         heard = heard * turns
         heard *= phase_only(np.sum(before * heard.conj(), axis=(1, 2), keepdims=True))
         at_relays *= phase_only(np.sum(f * at_relays.conj(), axis=1, keepdims=True))
