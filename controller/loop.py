@@ -191,7 +191,11 @@ class _Loop:
         return self.latest
 
     def _grant_frame(self, planned: PlannedRound, name: str) -> bool:
-        """Return whether the scheme has had its turn, even if only a sounding could be sent."""
+        """Return whether the scheme has had its turn, even if only a sounding could be sent.
+
+        The grant has the scheme's last weights, and awaits an update. Where it cannot, the scheme
+        is solved now, on a sounding that is a cycle older.
+        """
         network, pipeline, solver = self._network, self._pipeline, planned.solvers[name]
         solved: Solved | None = None
         if solver.can_update(network, planned.point):

@@ -35,7 +35,7 @@ def relay_slots(frame: FrameFormat, task: Data, heard: Samples) -> tuple[Samples
     return _weighted(task, protocol.relay_slots, x)
 
 
-def evaluate(
+def measure_frame(
     frame: FrameFormat, task: Data, first: Samples | None, second: Samples, noise: float
 ) -> Measured:
     """Detect, decode and measure the two bursts' symbols. `noise` serves only the `Impairments`."""

@@ -29,7 +29,7 @@ from nodes.phy.sync.mirror import is_mirrored
 from nodes.phy.sync.network_tracker import NetworkTracker
 from nodes.phy.window import Window
 from nodes.radios.base import UnlockedError
-from nodes.roles.content import evaluate
+from nodes.roles.content import measure_frame
 from nodes.roles.tracking import SourceReceiver
 from nodes.roles.updates import Updates
 from nodes.transceiver import MirroredError, Transceiver
@@ -148,7 +148,7 @@ class Destination:
             )
             first, noise = self._symbols(*early) if early else None, transceiver.noise.floor
             try:
-                measured = evaluate(frame, task, first, self._symbols(late), noise)
+                measured = measure_frame(frame, task, first, self._symbols(late), noise)
             except ProtocolError as error:
                 transceiver.pending[grant.cycle].protocol_failure = Failure.of(error)
                 return self._reported(links)

@@ -13,7 +13,7 @@ from nodes.phy.frame import FrameFormat
 from nodes.phy.iq import without_image
 from nodes.phy.measurement import Measurement
 from nodes.phy.protocols import PROTOCOLS, ProtocolError, load_protocol, require_version
-from nodes.roles.content import evaluate
+from nodes.roles.content import measure_frame
 from testbed.captures.writing import EXTENSION
 from testbed.errors import InputError
 
@@ -64,4 +64,4 @@ def measure_capture(
     except ProtocolError as error:
         advice = "Give its file as `protocol`. The run has a copy in its folder `schemes`."
         raise InputError(f"{place}: {error.cause}. {advice}") from error
-    return evaluate(frame, task, bursts.get(False), bursts[True], math.inf).measurement
+    return measure_frame(frame, task, bursts.get(False), bursts[True], math.inf).measurement

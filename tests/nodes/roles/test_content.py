@@ -3,7 +3,7 @@ import pytest
 from msgspec.structs import replace
 
 from nodes.messages import Data
-from nodes.roles.content import evaluate
+from nodes.roles.content import measure_frame
 from tests.signals import FRAME, data_bursts, db, noise
 
 
@@ -18,7 +18,7 @@ def frame_of_packets(modulation):
 def test_only_the_packet_that_was_hit_is_lost(modulation):
     pieces, u, listening = frame_of_packets(modulation)
     u[3] *= -1
-    found = evaluate(
+    found = measure_frame(
         FRAME, listening, None, u + noise(np.random.default_rng(0), u.size, 1e-4), 1e-4
     )
     assert found.packets == pieces[1:]
@@ -31,7 +31,7 @@ def test_the_snr_of_unknown_data_is_not_flattered_and_its_interval_covers(snr_db
     rng, truth = np.random.default_rng(1), 10 ** (snr_db / 10)
     _, u, listening = frame_of_packets("qpsk")
     heard = (u + noise(rng, u.size, 1 / truth) for _ in range(200))
-    found = [evaluate(FRAME, listening, None, each, np.inf).measurement for each in heard]
+    found = [measure_frame(FRAME, listening, None, each, np.inf).measurement for each in heard]
     assert db(np.mean([each.snr for each in found])) == pytest.approx(snr_db, abs=0.1)
     assert 0.9 <= np.mean([each.snr_low < truth < each.snr_high for each in found]) <= 0.99
 
@@ -42,6 +42,6 @@ def test_packets_that_pass_between_pulses_of_interference_do_not_flatter_the_snr
     for _ in range(60):
         pulses = np.repeat(rng.random(12) < 0.15, 256)
         disturbance = noise(rng, u.size, 0.01) + pulses * noise(rng, u.size, 0.5)
-        found = evaluate(FRAME, listening, None, u + disturbance, np.inf).measurement
+        found = measure_frame(FRAME, listening, None, u + disturbance, np.inf).measurement
         errors.append(db(found.snr * np.mean(np.abs(disturbance) ** 2)))
     assert np.mean(errors) == pytest.approx(0, abs=0.2)

@@ -9,7 +9,7 @@ from nodes.phy.coding.coded import Coded
 from nodes.phy.coding.thresholds import effective_snr_db, waterfall
 from nodes.phy.frame import FrameFormat
 from nodes.phy.modulation import BITS_PER_SYMBOL, constellation, likelihoods
-from nodes.roles.content import evaluate, relay_slots
+from nodes.roles.content import measure_frame, relay_slots
 from tests import echoes
 from tests.signals import noise
 
@@ -78,7 +78,7 @@ def test_the_snr_of_a_frame_of_packets_is_the_same_whether_they_pass_or_fail():
     (sent,), found = task.codec(FRAME).encode(1, [b"data"]), {0: [], 1: []}
     for _ in range(500):
         heard = (sent + noise(rng, sent.size, from_db(-0.85))).astype(np.complex64)
-        measured = evaluate(FRAME, task, None, heard, np.inf).measurement
+        measured = measure_frame(FRAME, task, None, heard, np.inf).measurement
         found[measured.packet_errors].append(measured.snr)
     assert min(map(len, found.values())) > 100
     assert to_db(np.mean(found[0]) / np.mean(found[1])) == pytest.approx(0, abs=0.1)

@@ -10,7 +10,7 @@ from nodes.phy.burst import data_places
 from nodes.phy.frame import FrameFormat
 from nodes.phy.modulation import BITS_PER_SYMBOL
 from nodes.phy.protocols import PROTOCOLS, decode_forward
-from nodes.roles.content import evaluate
+from nodes.roles.content import measure_frame
 from tests.signals import FRAME, data_bursts, noise
 
 BITS = 2 * FRAME.data_symbols
@@ -31,7 +31,7 @@ def send(name, snrs_db, frames):
         (u,) = data_bursts(FRAME, task)
         x = protocol.receive(FRAME, f * u + noise(rng, n), task.codec(FRAME))
         second = noise(rng, n) + (0 if x is None else g * protocol.relay_slots(x, w1, 0j))
-        measured = evaluate(FRAME, task, d * u + noise(rng, n), second, np.inf).measurement
+        measured = measure_frame(FRAME, task, d * u + noise(rng, n), second, np.inf).measurement
         found.append((measured.bit_errors / measured.bits, x is not None))
     return np.array(found).T
 
@@ -76,7 +76,9 @@ def test_a_relay_checks_any_data_without_the_seed_and_sees_one_wrong_symbol(
     heard = 0.3j * u + noise(rng, u.size, 1e-6)
     assert np.array_equal(decode_forward.receive(frame, heard, codec), u)
     if of_a_file and pieces:
-        assert evaluate(frame, replace(task, packets=[]), None, heard, np.inf).packets == pieces
+        assert (
+            measure_frame(frame, replace(task, packets=[]), None, heard, np.inf).packets == pieces
+        )
     for place in data_places(np.arange(u.size)).ravel()[[0, 300, -1]]:
         hit = np.where(np.arange(u.size) == place, -heard, heard)
         assert decode_forward.receive(frame, hit, codec) is None
