@@ -3,9 +3,14 @@
 import signal
 
 import pytest
+from hypothesis.internal.conjecture import providers
 
 # A shell that starts the tests in the background has them ignore Ctrl-C, and so all their children.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+
+# Even with a fixed seed, Hypothesis mixes in the constants of whatever project modules are loaded.
+# Its examples would then depend on which tests a worker has run before. It has no setting for that.
+providers.is_local_module_file = lambda _: False
 
 
 def pytest_addoption(parser):
