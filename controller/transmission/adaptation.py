@@ -187,7 +187,7 @@ class Adaptation:
         self._bias_db += _BIAS_STEP_DB * (lost - explained)
 
     def _best(self, margins_db: Reals) -> int:
-        success = np.interp(margins_db, _MARGINS_DB, self._success)
+        success = np.interp(margins_db, _MARGINS_DB, self._success, left=0.0)
         if success.max() < _HOPELESS:
             return int(margins_db.argmax())
         delivered = success * self._bits

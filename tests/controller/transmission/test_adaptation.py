@@ -10,6 +10,7 @@ from controller.transmission.adaptation import Adaptation, outlook_db
 from nodes.decibels import from_db, to_db
 from nodes.phy.coding import codec_for
 from nodes.phy.coding.base import UNCODED, Detection, payload_bits
+from nodes.phy.coding.thresholds import waterfall
 from nodes.phy.frame import FrameFormat
 from nodes.phy.measurement import Measurement, measure_snr
 from tests.signals import noise
@@ -101,3 +102,18 @@ def test_the_worst_destination_or_decoding_relay_decides_and_a_hopeless_one_gets
     assert chosen(1e4) == ("64qam", 8 / 9)
     assert chosen(2.0).modulation == chosen(1e4, [np.array([2.0])]).modulation == "qpsk"
     assert chosen(0.0) == ("bpsk", 1 / 5)
+
+
+@pytest.mark.parametrize("predicted_db", [-15, -5, 0])
+def test_a_few_great_surprises_do_not_make_it_send_what_no_frame_could_carry(predicted_db):
+    """One frame in five is 12 dB better than predicted, and even that is too little for 64QAM."""
+    adaptation, predicted = (
+        Adaptation(FRAME, "auto", "auto"),
+        {"a": from_db(np.array([predicted_db]))},
+    )
+    for surprise_db in [0, 0, 0, 0, 12] * 8:
+        expected, true_db = adaptation.choose(predicted), predicted_db + surprise_db
+        curve = waterfall(expected.data_format, FRAME.data_symbols)
+        assert curve.middle_db < max(predicted_db + 12, 0)
+        found = Measurement(from_db(true_db), 0, 0, 0, 0, 1, int(true_db < curve.middle_db))
+        adaptation.observe(expected, {"a": found})
