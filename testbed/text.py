@@ -1,5 +1,7 @@
 """Text from a file, a peer or a radio: decoded, and made safe to show."""
 
+import re
+import unicodedata
 from codecs import BOM_UTF32_LE
 
 _ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
@@ -14,6 +16,15 @@ def decoded(content: bytes) -> str | None:
     body = content if content.startswith(BOM_UTF32_LE) else content.rstrip(_PADDING.encode())
     found = chardet.detect(body, include_encodings=_ENCODINGS, max_bytes=len(body) + 1)["encoding"]
     return content.decode(found, "replace").rstrip(_PADDING) if found else None
+
+
+def is_name(text: str, punctuation: str = "-") -> bool:
+    """Return whether it is a word of up to 64 characters, with `punctuation` after the first.
+
+    Many scripts write their vowels as combining marks, which count as letters here.
+    """
+    letters = "".join("a" if unicodedata.category(c).startswith("M") else c for c in text)
+    return bool(re.fullmatch(rf"\w[\w{re.escape(punctuation)}]{{0,63}}", letters))
 
 
 def printable(text: str) -> str:

@@ -16,10 +16,10 @@ from nodes import units
 from nodes.units import Power
 from testbed.channels.named import numbered
 from testbed.config.document import ConfigError, Document, Key
+from testbed.text import is_name
 
 _ADDRESS = re.compile(r"tcp://(\*|[A-Za-z0-9][\w.-]*):(\*|\d{1,5})", re.ASCII)
 _COUNT = re.compile(r"[+-]?\d{1,9}")
-_NAME = re.compile(r"\w[\w-]{0,63}")
 
 
 class _UnknownKeyError(ConfigError):
@@ -198,8 +198,10 @@ def read_names(given: object, stem: str, most: int) -> dict[str, Any]:
     if len(by_name) < count:
         raise ValueError("a name is given twice")
     for name in by_name:
-        if not _NAME.fullmatch(name):
-            problem = "a name has up to 64 letters, digits, hyphens and underscores"
+        if not is_name(name):
+            problem = (
+                "a name has up to 64 letters, digits and underscores, and hyphens after the first"
+            )
             raise ConfigError((name,), problem)
     return by_name
 

@@ -1,5 +1,6 @@
 """Reading and checking a whole config, before any process starts."""
 
+import re
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
@@ -140,7 +141,10 @@ def _follow_paths(document: Document) -> None:
 
 
 def _adopt_nodes_in_file(config: ConfigFile, document: Document) -> bool:
-    """Give the network a channel file's nodes, where it has none. Return whether it got any."""
+    """Give the network a channel file's nodes, where it has none. Return whether it got any.
+
+    The default nodes stay if they include the file's, and the config refers to one of the rest.
+    """
     path, network = config.simulation.channel.file, config.network
     given = {key: list(getattr(network, key)) for key in network.model_fields_set & {*_ROLES}}
     if not path or len(given) == len(_ROLES):
@@ -149,9 +153,19 @@ def _adopt_nodes_in_file(config: ConfigFile, document: Document) -> bool:
         return False
     with document.blaming(("simulation", "channel", "path")):
         found = zip(_ROLES, nodes_in(path, *map(given.get, _ROLES)), strict=True)
-    nodes = {key: list(names) for key, names in found if names and key not in given}
+    nodes, referred_to = {}, _names_referred_to(config, document)
+    for key, names in found:
+        own, usual = set(names), set(getattr(network, key))
+        if own and key not in given and not (own < usual and referred_to & (usual - own)):
+            nodes[key] = ["-".join(name.split()) for name in names]
     document.tree["network"] = document.section("network") | nodes
     return bool(nodes)
+
+
+def _names_referred_to(config: ConfigFile, document: Document) -> set[str]:
+    """Return the words of the config, and the default relays that a sweep's counts take in."""
+    most = max((read_count(each) or 0 for each in config.sweep.relays), default=0)
+    return {*re.findall(r"[\w-]+", str(document.tree)), *list(config.network.relays)[:most]}
 
 
 def _settings(

@@ -1,12 +1,10 @@
 """What a user says about a run: its tags and its note."""
 
-import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from testbed.errors import InputError
-
-_KEY = re.compile(r"\w[\w.-]{0,63}")
+from testbed.text import is_name
 
 
 @dataclass(frozen=True)
@@ -23,7 +21,7 @@ def read_remarks(assignments: Iterable[str], note: str) -> Remarks:
     tags: dict[str, str] = {}
     for assignment in assignments:
         key, _, value = (part.strip() for part in assignment.partition("="))
-        if not (_KEY.fullmatch(key) and value):
+        if not (is_name(key, ".-") and value):
             raise InputError(
                 f"--tag {assignment}: write it as key=value, where the key has up to 64 letters, "
                 "digits, points, hyphens and underscores"

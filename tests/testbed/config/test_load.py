@@ -10,6 +10,7 @@ from testbed import PowerLimits, draw_channels
 from testbed.config.load import load_config
 from testbed.config.schema import ConfigFile
 from testbed.errors import InputError
+from testbed.experiments.remarks import read_remarks
 from tests.signals import DEFAULT_FRAME
 
 ROOT = Path(__file__).parents[3]
@@ -163,6 +164,35 @@ def test_a_table_of_links_gives_the_nodes_that_the_config_does_not(
     air = load("simulation: {channel: {path: links.csv}}", *settings).air
     assert list(air.relays) == (relays or ["relay-2", "shelf"])
     assert list(air.destinations) == (destinations or ["dest-1", "door"])
+
+
+@pytest.mark.parametrize(
+    ("setting", "relays", "destinations"),
+    [
+        ("sweep.relays=[1, 2]", 2, 1),
+        ("simulation.linewidth={relay-2: 1 Hz}", 2, 1),
+        ("sweep.relays=[2, 4]", 4, 1),
+        ("sweep.relays=['relay-1,relay-3', relay-2]", 4, 1),
+        ("simulation.linewidth={relay-4: 1 Hz}", 4, 1),
+        ("simulation.channel.doppler={relay-3 to dest-2: 1 Hz}", 4, 4),
+    ],
+)
+def test_the_default_nodes_stay_if_the_config_refers_to_one_that_its_table_leaves_out(
+    load, tmp_path, setting, relays, destinations
+):
+    links = ["source,relay-1", "source,relay-2", "relay-2,dest-1"]
+    (tmp_path / "links.csv").write_text("from,to,re,im\n" + ",1e-7,1e-7\n".join([*links, ""]))
+    air = load("simulation: {channel: {path: links.csv}}", setting).air
+    assert (len(air.relays), len(air.destinations)) == (relays, destinations)
+
+
+@pytest.mark.parametrize("name", ["रिले", "โต๊ะ", "மேசை", "中继", "Front door"])
+def test_a_node_may_be_named_in_any_script(load, tmp_path, name):
+    (tmp_path / "links.csv").write_text(f"from,to,re,im\nsource,{name},1e-7,0\n", encoding="utf-8")
+    air = load("simulation: {channel: {path: links.csv}}").air
+    assert air.destinations == (name.replace(" ", "-"),)
+    assert air.channels.d == pytest.approx([1e-7], abs=1e-20)
+    assert read_remarks([f"{air.destinations[0]}=open"], "").tags == {air.destinations[0]: "open"}
 
 
 def test_a_scheme_takes_parameters_and_a_label(load):
