@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from nodes.decibels import finite_db
+from testbed.analysis.origin import radios_of
 from testbed.analysis.selection import Selected, tag_keys
 from testbed.export.files import require_replaceable, write_csv
 from testbed.export.statistics import OF_A_RUN, OF_A_SURVEY, WHERE, Rows, Sheet
@@ -52,12 +53,21 @@ def export_csv(runs: Sequence[Selected], to: Path) -> list[Path]:
     for path, sheet in sheets.items():
         require_replaceable(path, "export", partial(_is_of, sheet))
     for path, sheet in sheets.items():
-        kept = [name not in lacking for name in sheet.header]
-        write_csv(path, compress(sheet.header, kept), (compress(r, kept) for r in sheet.rows(runs)))
+        names, rows = _with_radios(sheet, runs)
+        kept = [name not in lacking for name in names]
+        write_csv(path, compress(names, kept), (compress(row, kept) for row in rows))
     for name in lacking & beside.keys():  # an earlier export's would pass for this one's
         if paths[name].is_file() and _is_of(beside[name], paths[name]):
             paths[name].unlink()
     return list(sheets)
+
+
+def _with_radios(sheet: Sheet, runs: Sequence[Selected]) -> tuple[Sequence[str], Rows]:
+    """Return the header and the rows. A file that is passed on alone says if it was simulated."""
+    if "radios" in sheet.header:
+        return sheet.header, sheet.rows(runs)
+    by_run: dict[object, str] = {each.name: radios_of([each.run]) for each in runs}
+    return (*sheet.header, "radios"), ((*row, by_run[row[0]]) for row in sheet.rows(runs))
 
 
 def _is_of(sheet: Sheet, path: Path) -> bool:

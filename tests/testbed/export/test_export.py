@@ -33,6 +33,16 @@ def test_the_csv_has_a_row_for_each_round_scheme_and_destination(placements, tmp
     assert (row["csi_age_s"], row["lead_s"]) == ("0.1", "")
 
 
+def test_every_sheet_says_which_radios_each_run_had(tmp_path, read_csv):
+    for name, model in ("a", "simulated"), ("b", "B210"):
+        with Planted(tmp_path / name) as run:
+            run.open_radio(model)
+            run.add({"s": [10, 100]})
+    for path in export_runs([tmp_path / "a", tmp_path / "b"], tmp_path / "x.csv"):
+        said = {(row["run"], row["radios"]) for row in read_csv(path) if row["run"]}
+        assert said == {("a", "Simulated radios"), ("b", "Measured on B210 radios")}, path
+
+
 @pytest.mark.parametrize("name", ["x.npz", "x.mat"])
 def test_arrays_give_each_node_its_place_across_runs_that_differ(tmp_path, name):
     with Planted(tmp_path / "a", ["x", "y"], tags={"room": "Küche"}) as first:
