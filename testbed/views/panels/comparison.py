@@ -104,7 +104,7 @@ def least_mean_tables(results: Results) -> list[Table]:
         "SNR dB (95%)": lambda r: interval(r.snr_db),
     }
     alone = [result for result in results if not result.versus]
-    note = "Each is averaged before the worst is chosen. Under fading no frame's worst is so good."
+    note = "The least of the destinations' mean SNRs. Under fading a frame's worst is mostly lower."
     return _tables("least-mean", "The worst destination on average", alone, columns, note, False)
 
 
@@ -137,7 +137,7 @@ def count_note(results: Results) -> str:
     aside = span("set_aside") if any(result.set_aside for result in results) else "none"
     note = f"Of {span('count')}; {aside} set aside."
     if any(result.unreached for result in results):
-        note += f" Out of range: a destination in {span('unreached')}, with no worst SNR."
+        note += f" The SNR leaves out {span('unreached')} with a destination out of range."
     return note
 
 

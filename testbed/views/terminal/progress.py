@@ -108,7 +108,9 @@ class RunView(_View):
         """Return a scheme's round, with the worst that was measured in bold."""
         title, means = _title(of_round, frame), [_at(frame, name) for name in self._destinations]
         table = destination_table(title, means, self._least_snr, *_troubles(frame), most_rows=rows)
-        return drawn(table, worst.destination if (worst := _worst(frame)) else "")
+        return drawn(
+            table, worst.destination if (worst := _worst(frame)) else "", self._output.columns
+        )
 
 
 class SurveyView(_View):

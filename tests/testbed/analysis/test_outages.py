@@ -54,9 +54,7 @@ def test_a_placement_out_of_range_counts_across_runs_and_a_faulty_one_is_said_to
 
     shown = {e.key: e for section in sections_for(select_runs(folders)).values() for e in section}
     for key in ("frame-worst", "worst-snr-distribution-20-dBm", "rate-against-power"):
-        assert (
-            "Of 3 runs; 2 runs set aside. Out of range: a destination in 1 run" in shown[key].note
-        )
+        assert "Of 3 runs; 2 runs set aside. The SNR leaves out 1 run with a" in shown[key].note
     assert shown["worst-snr-distribution-20-dBm"].series[0].y[0] == pytest.approx(1 / 3)
     assert shown["rate-against-power"].series[0].y == pytest.approx([4 / 3], abs=0.01)
 

@@ -130,7 +130,7 @@ def test_a_runs_lines_and_record_have_the_same_losses_and_they_add_up(tmp_path):
             assert sum(values["loss_db"].values()) == pytest.approx(whole)
         np.testing.assert_allclose(frame.drift_by_db.sum(axis=1), frame.loss_db["drift"], 1e-5)
     assert "Largest cause: interference" in summary
-    assert max(map(len, summary[summary.index("Summary of") :].splitlines()[:-1])) <= 80
+    assert max(len(line) for line in summary.splitlines() if "─" in line) <= 80
 
 
 @pytest.mark.parametrize(

@@ -51,6 +51,17 @@ def test_piped_output_breaks_no_name(tmp_path, capsys):
     assert {word for word in words if "north" in word} == {name}
 
 
+def test_piped_output_breaks_no_label_at_its_spaces(tmp_path, capsys):
+    label = " ".join(["my robust scheme"] * 6)
+    with Planted(tmp_path) as run:
+        run.losses = {"drift": [4, 6]}
+        run.add({label: [10, 20], "b": [5, 20]})
+    print_summary(Output(), tmp_path)
+    text = capsys.readouterr().out
+    assert f"Summary of {label}" in text
+    assert text.count("robust") == 6 * text.count(label)
+
+
 def test_a_difference_that_has_no_interval_says_why(tmp_path):
     with Planted(tmp_path) as run:
         run.add({"a": [10, 20], "b": [5, 20]})
