@@ -195,7 +195,7 @@ class MeasurementRow(
     measured_snr_low: Floats = column(REAL, "the low end of its 95% interval", LINEAR)
     measured_snr_high: Floats = column(REAL, "the high end of that interval", LINEAR)
     bit_errors: Floats = column(INTEGER, "the wrong bits")
-    bits: Floats = column(INTEGER, "the bits that were compared: none in a frame of packets")
+    bits: Floats = column(INTEGER, "the bits that were compared: none with a file or stream")
     packets: Floats = column(INTEGER, "the packets sent, of test data too")
     packet_errors: Floats = column(INTEGER, "those that failed their check, after decoding")
     by_subcarrier: Floats | None = column(
