@@ -36,7 +36,7 @@ def save_figure(
     if lacking := without_a_font(drawing.text):
         advice = "Install one, such as Debian's fonts-noto, and make the figures again."
         text = "%s.pdf spells out %s, for which this host has no font. %s"
-        log.warning(text, content.key, "".join(sorted(lacking)), advice)
+        log.warning(text, content.key, "".join(sorted(lacking, key=drawing.text.index)), advice)
         printed = Drawing(_spelt_out(content, lacking), stamp)
     for form in forms:
         with replacing(folder / f"{content.key}.{form}") as draft:
