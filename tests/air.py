@@ -9,6 +9,7 @@ from nodes.radios.registry import open_radio
 from testbed.air.oscillator import Quality
 from testbed.air.server import AirServer
 from testbed.air.settings import AirSettings, Hardware
+from tests.commands import DEADLINE
 
 RATE = 1_000_000
 
@@ -51,7 +52,7 @@ def running_air(settings):
     process = context.Process(target=_serve, args=(settings, theirs), daemon=True)
     process.start()
     try:
-        assert ours.poll(60), "the air did not start"
+        assert ours.poll(DEADLINE), "the air did not start"
         yield ours.recv()
     finally:
         process.kill()

@@ -11,6 +11,7 @@ from controller.agents.poller import Poller
 from controller.agents.states import NodeTable, State
 from nodes import messages as m
 from nodes.transport import codec
+from tests.commands import DEADLINE
 
 ANY_PORT = "tcp://127.0.0.1:*"
 
@@ -62,7 +63,7 @@ class Plane:
         return self._peers[-1]
 
     def wait_while(self, condition):
-        deadline = time.monotonic() + 30
+        deadline = time.monotonic() + DEADLINE
         self.poller.wait_while(lambda: condition() and time.monotonic() < deadline)
         assert not condition()
 
