@@ -31,6 +31,8 @@ class PlannedRound:
     traffic: Traffic = TEST_DATA
     is_withdrawn: Callable[[], bool] = lambda: False
     """If this is true before the round's first frame, or the traffic is over, the loop ends."""
+    takes_updates: bool = True
+    """If not, its weights are solved before their grants, and so are a cycle older."""
     frames: dict[str, FrameResult] = field(default_factory=dict)
     """The frames that have been granted, by scheme."""
     may_reconfigure: bool = True
@@ -38,8 +40,6 @@ class PlannedRound:
     evaluated: int = 0
     soundings: list[Sounding] = field(default_factory=list)
     """The soundings to store with the round, beside those that its frames were solved on."""
-    called_off: set[str] = field(default_factory=set)
-    """The schemes that failed after their frame was granted."""
 
     @property
     def next_scheme(self) -> str:
@@ -145,8 +145,9 @@ class _Loop:
         if not can_grant or self._pipeline.await_reports():
             self._pipeline.receive()
             self._unevaluated.append(self._in_flight.popleft())
-            for solver in to_come.solvers.values() if to_come else ():
-                solver.observe(self._network)
+            if to_come:
+                for solver in to_come.solvers.values():
+                    solver.look_ahead(self._network, to_come.point)
 
     def update(self) -> None:
         pipeline, turn, cycle = self._pipeline, self._in_flight[0], self._pipeline.cycle_to_update
@@ -162,9 +163,8 @@ class _Loop:
                 planned.frames[name] = _frame(name, *pipeline.update(solved, latest), seconds)
                 return
             except ProtocolError as failure:
-                error = planned.solvers[name].lose(self._network, failure)
+                error = planned.solvers[name].lose(self._network, planned.point, failure)
         pipeline.call_off()
-        planned.called_off.add(name)
         planned.frames[name] = FrameResult(name, latest, None, seconds, error)
 
     def evaluate(self) -> None:
@@ -173,9 +173,10 @@ class _Loop:
         if not turn:
             return
         planned, name = turn
-        if sent and name not in planned.called_off:
-            planned.solvers[name].remember(sent)
-            error = sent.error and planned.solvers[name].lose(self._network, sent.error)
+        if sent:
+            solver = planned.solvers[name]
+            solver.remember(sent)
+            error = sent.error and solver.lose(self._network, planned.point, sent.error)
             planned.frames[name] = replace(planned.frames[name], transmission=sent, error=error)
         self.unstored.append(turn)
 
@@ -196,34 +197,35 @@ class _Loop:
         The grant has the scheme's last weights, and awaits an update. Where it cannot, the scheme
         is solved now, on a sounding that is a cycle older.
         """
-        network, pipeline, solver = self._network, self._pipeline, planned.solvers[name]
-        solved: Solved | None = None
-        if solver.can_update(network, planned.point):
+        network, point, solver = self._network, planned.point, planned.solvers[name]
+        if planned.takes_updates and solver.can_update(network, point):
             latest = self._latest_for(planned)
-            solved = solver.standing(latest, planned.point)
-        if not (awaits_update := solved is not None):
-            self.latest = latest = pipeline.forecast()
-            solved = solver.newest(network, latest, planned.point)
-            # The record knows a round's channels by their sounding, so no two frames may share one.
-            taken = {frame.sounding.cycle for frame in planned.frames.values()}
-            if solved and solved.sounding.cycle in taken:
-                solved = None
-        if solved is None:
-            planned.soundings.append(latest)
-            return False
-        error = solved.error
+            if standing := solver.standing(latest, point):
+                self._submit(_Turn(planned, name), standing, latest, awaits_update=True)
+                return True
+        self.latest = latest = self._pipeline.forecast()
+        taken = {frame.sounding.cycle for frame in planned.frames.values()}
+        if newest := solver.newest(network, latest, point, taken):
+            self._submit(_Turn(planned, name), newest, latest, awaits_update=False)
+            return True
+        planned.soundings.append(latest)
+        return False
+
+    def _submit(
+        self, turn: _Turn, solved: Solved, latest: Sounding, *, awaits_update: bool
+    ) -> None:
+        """Grant the frame, or a sounding in its place if it has no weights that can be sent."""
+        (planned, name), network, error = turn, self._network, solved.error
         if solved.weights:
             try:
                 frame = planned.point, network.plan, solved, latest, planned.traffic, name
-                pipeline.submit_frame(*frame, awaits_update=awaits_update)
+                self._pipeline.submit_frame(*frame, awaits_update=awaits_update)
             except ProtocolError as failure:
-                error = solver.lose(network, failure)
+                error = planned.solvers[name].lose(network, planned.point, failure)
         if error or not solved.weights:
-            pipeline.submit_sounding()
-        planned.frames[name] = replace(
-            _frame(name, solved.sounding, latest, solved.seconds), error=error
-        )
-        return True
+            self._pipeline.submit_sounding()
+        result = _frame(name, solved.sounding, latest, solved.seconds)
+        planned.frames[name] = replace(result, error=error)
 
 
 def _frame(scheme: str, solved_on: Sounding, latest: Sounding, solve_s: float) -> FrameResult:

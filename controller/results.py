@@ -138,6 +138,10 @@ class Sounding:
             return False
         return (self.started_up_in, self.relays_off) == (later.started_up_in, later.relays_off)
 
+    def is_like(self, later: "Sounding") -> bool:
+        """Return whether it `suits`, and has reached the same nodes."""
+        return self.suits(later) and self.failures.keys() == later.failures.keys()
+
     @property
     def missing(self) -> dict[str, str]:
         """The nodes that are left out, and why."""

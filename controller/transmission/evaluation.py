@@ -30,8 +30,14 @@ class Evaluator:
         self.suspects: set[str] = set()
         """The destinations whose latest loss may be distortion."""
 
-    def evaluate(self, sending: Sending, outcome: Outcome) -> Transmission:
-        """Return the frame's results, and hand them to its traffic and its link adaptation."""
+    def evaluate(self, sending: Sending, outcome: Outcome) -> Transmission | None:
+        """Return the frame's results, and hand them to its traffic and its link adaptation.
+
+        A frame that was called off has none, and says nothing of the links.
+        """
+        if sending.is_called_off:
+            self._deliver(sending, outcome, {})
+            return None
         sending, oldest = self._as_it_went(sending, outcome)
         settings, weights, content = self._settings, sending.weights, sending.content
         solved_on, sounding = sending.solved_on, sending.latest
@@ -56,9 +62,7 @@ class Evaluator:
             snrs, found, broken["controller"] = np.zeros((1, 0)), {}, str(error)
         predicted = dict(zip(solved_on.destinations, equivalent_snr(snrs).tolist(), strict=False))
         measurements = {name: result.measurement for name, result in found.items()}
-        passed = {name: result.packets for name, result in found.items()}
-        air_s = (outcome.cycle + 1 - self._timeline.first_cycle) * settings.cycle_s
-        sending.traffic.take(passed, len(content.packets or ()), air_s)
+        self._deliver(sending, outcome, found)
         age_s = (outcome.cycle - sounding.cycle) * settings.cycle_s
         budgets = explain(settings.frame, sounding, weights, age_s, predicted, found)
         a_relay_failed = not idle.issuperset(silent)
@@ -97,6 +101,11 @@ class Evaluator:
             decoded_snr=decoded_snr(sounding.channels, weights),
             error=_by_cause(broken),
         )
+
+    def _deliver(self, sending: Sending, outcome: Outcome, found: Mapping[str, Measured]) -> None:
+        passed = {name: result.packets for name, result in found.items()}
+        air_s = (outcome.cycle + 1 - self._timeline.first_cycle) * self._settings.cycle_s
+        sending.traffic.take(passed, len(sending.content.packets or ()), air_s)
 
     def _as_it_went(self, sending: Sending, outcome: Outcome) -> tuple[Sending, Sounding]:
         """Return the frame with the late nodes' granted weights, and the oldest sounding used."""

@@ -44,6 +44,7 @@ class Sending:
     """The scheme's, before any room was made for an update."""
     granted: "Sending | None" = None
     """If it has been updated, what it was before."""
+    is_called_off: bool = False
 
 
 class Sender:
@@ -133,7 +134,7 @@ class Sender:
         Raises `ProtocolError`, and then has sent nothing.
         """
         began, before = time.monotonic(), granted.latest
-        if not (latest.suits(before) and latest.failures.keys() == before.failures.keys()):
+        if not before.is_like(latest):
             latest, solved = before, None
         solved_on, (weights, powers) = _to_follow(granted, solved, latest)
         tasks = self._tasks(granted.plan, latest, weights, powers, granted.content)
@@ -153,7 +154,7 @@ class Sender:
         """Leave out slots 3 and 4 of a frame that awaits an update. Its sounding still follows."""
         tasks = {name: replace(task, power=0.0) for name, task in granted.tasks.items()}
         self._scheduler.update(granted.submission, tasks)
-        return dataclasses.replace(granted, tasks=tasks, granted=granted)
+        return dataclasses.replace(granted, granted=granted, is_called_off=True)
 
     def _adaptation(self, point: Point, scheme: str, protocol: str) -> Adaptation:
         formats = point.modulation, point.code_rate if protocol_named(protocol).CODED else UNCODED

@@ -72,10 +72,14 @@ def laps(
     """Yield the rounds after the first `done`, without end.
 
     Laps go forth and back over the points, so that a steady drift weighs on every point alike.
+    A new power needs a start-up, after which no frame can have an update. So where the powers
+    differ, none has one, or the points at which the laps turn would get fresher weights.
     """
+    takes_updates = all(point.limits == points[0].limits for point in points)
     for number in itertools.count(done):
         lap, index = divmod(number, len(points))
-        yield PlannedRound(points[-1 - index if lap % 2 else index], lap, solvers, traffic)
+        point = points[-1 - index if lap % 2 else index]
+        yield PlannedRound(point, lap, solvers, traffic, takes_updates=takes_updates)
 
 
 def require_sendable(config: Config, network: Network) -> None:

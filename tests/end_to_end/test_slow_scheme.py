@@ -16,6 +16,15 @@ def beam(channels, limits):
         calls.write("x")
     return testbed.solve(channels, limits)
 """
+FAILING = """
+import testbed
+def beam(channels, limits, burst_format):
+    with open(__file__ + ".calls", "a") as calls:
+        calls.write("x")
+        if {condition}:
+            raise ValueError("not this time")
+    return testbed.solve(channels, limits)
+"""
 # A null and a beam, then a beam and a null. Each second one has four times the source's power.
 ALTERNATING = """
 from testbed import Weights
@@ -48,6 +57,31 @@ def test_a_sweep_that_needs_no_start_up_has_weights_of_one_age_at_all_points(tmp
     run_trial(tmp_path, CHANNELS, 0, 3, "sweep.code_rate=[1/3, 1/2, 3/4]")
     ages_s = [frame.weights_age_s for frame in open_run(tmp_path / "run").frames()]
     assert ages_s == pytest.approx([0.04] * 3 + [0.02] * 6)
+
+
+def test_a_power_sweep_has_no_fresher_weights_where_its_laps_turn(tmp_path):
+    run_trial(tmp_path, CHANNELS, 0, 2, "sweep.power.total=[20 dBm, 19 dBm]")
+    ages_s = [frame.weights_age_s for frame in open_run(tmp_path / "run").frames()]
+    assert ages_s == pytest.approx([0.04] * 4)
+
+
+def test_a_scheme_that_fails_at_one_point_is_called_once_there_and_ages_no_other(tmp_path):
+    (tmp_path / "own.py").write_text(FAILING.format(condition="burst_format.code_rate > 0.6"))
+    schemes = f"beamforming.schemes=[rank2, {{name: '{tmp_path}/own.py:beam', label: own}}]"
+    run_trial(tmp_path, CHANNELS, 0, 4, schemes, "sweep.code_rate=[1/2, 3/4]")
+    assert (tmp_path / "own.py.calls").read_text() == "x" * 8
+    own = [frame for frame in open_run(tmp_path / "run").frames() if frame.scheme == "own"]
+    assert [bool(frame.error) for frame in own] == [False, True, True, False] * 2
+    ages_s = [frame.weights_age_s for frame in own if not frame.error]
+    assert ages_s == pytest.approx([0.04, 0.02, 0.02, 0.02])
+
+
+def test_a_frame_that_is_called_off_does_not_lower_the_later_code_rates(tmp_path):
+    (tmp_path / "own.py").write_text(FAILING.format(condition="calls.tell() % 2 == 0"))
+    run_trial(tmp_path, CHANNELS, 0, 12, f"beamforming.schemes=['{tmp_path}/own.py:beam']")
+    frames = list(open_run(tmp_path / "run").frames())
+    assert [bool(frame.error) for frame in frames] == [False, True] * 6
+    assert [frame.code_rate for frame in frames[::2]] == pytest.approx([8 / 9] * 6)
 
 
 def test_fresh_weights_that_a_grant_weakens_go_out_if_they_still_promise_more(tmp_path):
