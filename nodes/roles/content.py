@@ -23,16 +23,18 @@ def source_slots(task: Data, u: Samples) -> tuple[Samples, Failure | None]:
     return _weighted(task, protocol_named(task.protocol).source_slots, u)
 
 
-def relay_slots(frame: FrameFormat, task: Data, heard: Samples) -> tuple[Samples, Failure | None]:
-    """Likewise a relay's."""
-    protocol = protocol_named(task.protocol)
+def relay_input(frame: FrameFormat, task: Data, heard: Samples) -> Samples | Failure:
+    """Return what a relay is to forward, or why it stays silent. This needs no weights."""
     try:
-        x = protocol.receive(frame, heard, task.codec(frame), task.width)
+        x = protocol_named(task.protocol).receive(frame, heard, task.codec(frame), task.width)
     except ProtocolError as error:
-        return np.zeros_like(heard), Failure.of(error)
-    if x is None:
-        return np.zeros_like(heard), _CHECK_FAILED
-    return _weighted(task, protocol.relay_slots, x)
+        return Failure.of(error)
+    return _CHECK_FAILED if x is None else x
+
+
+def relay_slots(task: Data, x: Samples) -> tuple[Samples, Failure | None]:
+    """Return a relay's second burst for its `relay_input`, and the `Report.protocol_failure`."""
+    return _weighted(task, protocol_named(task.protocol).relay_slots, x)
 
 
 def measure_frame(

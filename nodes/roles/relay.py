@@ -3,12 +3,23 @@
 import math
 
 from nodes.arrays import Samples
-from nodes.messages import Calibrate, Data, Follow, Grant, Listen, Open, SetLevel, Sound, SourceLink
+from nodes.messages import (
+    Calibrate,
+    Data,
+    Failure,
+    Follow,
+    Grant,
+    Listen,
+    Open,
+    SetLevel,
+    Sound,
+    SourceLink,
+)
 from nodes.phy.frame import FrameFormat
 from nodes.phy.sync.source_tracker import Lock
 from nodes.phy.window import Window
 from nodes.radios.base import RadioError, UnlockedError
-from nodes.roles.content import relay_slots
+from nodes.roles.content import relay_input, relay_slots
 from nodes.roles.tracking import SourceReceiver
 from nodes.roles.updates import Updates
 from nodes.transceiver import Transceiver
@@ -54,8 +65,6 @@ class Relay:
                 transceiver.keep(window)
             case Data():
                 transceiver.keep(window)
-                deadline = transceiver.pending[grant.cycle].middle_of_gap
-                task = self.updates.apply(grant.cycle, task, deadline)
                 self._forward(grant.cycle, window, lock, task)
         if lock and quiet:  # only now, since the second burst cannot wait
             transceiver.measure_noise(*quiet)
@@ -66,12 +75,17 @@ class Relay:
         return [frame, frame.noise] if isinstance(grant.task, Sound | Data) else [frame]
 
     def _forward(self, cycle: int, first: Window, lock: Lock | None, task: Data) -> None:
+        """It decodes before it awaits the update, or a late one would leave no time for that."""
         if lock is None:
             raise UnlockedError(
                 "it has lost its lock on the source, and stayed silent", to="source"
             )
-        forwarded, failure = relay_slots(self._frame, task, lock.symbols)
-        self._transceiver.pending[cycle].protocol_failure = failure
+        x, pending = relay_input(self._frame, task, lock.symbols), self._transceiver.pending[cycle]
+        task = self.updates.apply(cycle, task, pending.middle_of_gap)
+        if isinstance(x, Failure):
+            forwarded, pending.protocol_failure = 0 * lock.symbols, x
+        else:
+            forwarded, pending.protocol_failure = relay_slots(task, x)
         power = task.sounding_power  # its code goes out in any case, for the next frame's channels
         code = lock.phasor * self._code(self._frame.short, power) if power else None
         self._send(first, lock.phasor * forwarded, task.power, task.advance, code)

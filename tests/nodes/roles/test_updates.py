@@ -6,6 +6,7 @@ from msgspec.structs import replace
 
 from nodes.arrays import mean_power
 from nodes.messages import Data, Grant, Open, Track, Update
+from nodes.phy.protocols import decode_forward
 from nodes.radios.base import Queued
 from nodes.roles.cycles import Cycles
 from nodes.transceiver import Transceiver
@@ -32,7 +33,7 @@ class TimedWire(Wire):
         return Queued((at + count) / NETWORK.sample_rate, super().queue_window(count, at).result)
 
 
-def second_burst(role, task, update=None):
+def second_burst(role, task, update=None, on_listening=lambda: None):
     """The update comes at the last moment: when the node listens for it, in the gap's middle."""
     frame = NETWORK.frame
     setups = [Open(n.role, n.radio, frame, i, 2) for i, n in enumerate(NETWORK.transmitters)]
@@ -45,6 +46,7 @@ def second_burst(role, task, update=None):
     def listen(deadline, _):
         middle = 4 * frame.cycle + frame.burst + frame.gap / 2
         assert deadline * NETWORK.sample_rate == pytest.approx(middle, abs=1)
+        on_listening()
         if update:
             node.update(update)
 
@@ -63,3 +65,11 @@ def test_a_node_sends_the_update_s_weights_or_else_its_grant_s_and_says_which(ro
         burst, missed = second_burst(role, awaiting, update)
         assert np.array_equal(burst, expected)
         assert missed is (expected is old)
+
+
+def test_a_relay_decodes_before_it_awaits_the_update(monkeypatch):
+    steps = []
+    monkeypatch.setattr(decode_forward, "receive", lambda *_: steps.append("decode"))
+    task = replace(OLD, protocol="decode-forward", awaits_update=True)
+    second_burst("relay", task, UPDATE, lambda: steps.append("listen"))
+    assert steps == ["decode", "listen"]
