@@ -1,5 +1,6 @@
 """Running a user's own program, such as a positioner's: with no shell, and with a deadline."""
 
+import os
 import subprocess
 import time
 from collections.abc import Callable, Mapping, Sequence
@@ -10,13 +11,14 @@ _LOOK_SECONDS = 0.05
 _STOP_SECONDS = 15.0
 _STDERR = 2
 
-# Once its input ends, as it also does when the run is killed, this gives the process group $1
-# SIGTERM and 5 s to stop, and then kills it.
+# This reads a process group's number. Once its input ends, as it also does when the run is killed,
+# it gives that group SIGTERM and 5 s to stop, and then kills it.
 _GUARD = """
+read -r group || exit
 read -r _
-kill -s TERM -- "-$1"
-for _ in $(seq 50); do kill -s 0 -- "-$1" || exit; sleep 0.1; done
-kill -s KILL -- "-$1"
+kill -s TERM -- "-$group"
+for _ in $(seq 50); do kill -s 0 -- "-$group" || exit; sleep 0.1; done
+kill -s KILL -- "-$group"
 """
 
 
@@ -31,21 +33,20 @@ def run_program(
     `pause` waits for some seconds. If that raises, the program and its children are ended.
     """
     command = [PLACEHOLDER.sub(lambda found: values[found[1]], word) for word in words]
-    try:
-        child = subprocess.Popen(
-            command, stdin=subprocess.DEVNULL, stdout=_STDERR, start_new_session=True
-        )
-    except (OSError, ValueError) as error:
-        return f"{command[0]} cannot be run: {error}"
-    deadline = time.monotonic() + timeout_s
     with subprocess.Popen(
-        ["/bin/sh", "-c", _GUARD, "guard", str(child.pid)],
+        ["/bin/sh", "-c", _GUARD],
         stdin=subprocess.PIPE,
         stdout=subprocess.DEVNULL,
         stderr=subprocess.DEVNULL,
         start_new_session=True,
     ) as guard:
         assert guard.stdin is not None
+        try:
+            child = _start(command, guard.stdin.fileno())
+        except (OSError, ValueError) as error:
+            guard.kill()
+            return f"{command[0]} cannot be run: {error}"
+        deadline = time.monotonic() + timeout_s
         try:
             while (status := child.poll()) is None:
                 if time.monotonic() > deadline:
@@ -57,3 +58,14 @@ def run_program(
             child.wait(_STOP_SECONDS)
             guard.wait(_STOP_SECONDS)
     return f"{command[0]} ended with status {status}" if status else None
+
+
+def _start(command: Sequence[str], to_guard: int) -> subprocess.Popen[bytes]:
+    """The new process names itself to the guard, since the run may be killed at any moment."""
+    return subprocess.Popen(
+        command,
+        stdin=subprocess.DEVNULL,
+        stdout=_STDERR,
+        start_new_session=True,
+        preexec_fn=lambda: os.write(to_guard, b"%d\n" % os.getpid()),
+    )

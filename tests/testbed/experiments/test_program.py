@@ -1,4 +1,5 @@
 import json
+import subprocess
 import sys
 import time
 from signal import SIGHUP, SIGKILL
@@ -7,7 +8,7 @@ import psutil
 import pytest
 
 from testbed.experiments.program import run_program
-from tests.commands import TESTBED, background, until
+from tests.commands import DEADLINE, TESTBED, background, until
 from tests.stored import about
 
 
@@ -25,6 +26,7 @@ def test_a_value_reaches_the_program_as_one_word_and_no_shell_reads_it(tmp_path)
 
 def test_a_failure_gives_its_status():
     assert run_program(["false"], {}, 60, time.sleep) == "false ended with status 1"
+    assert "absent cannot be run" in run_program(["./absent"], {}, 60, time.sleep)
     assert run_program(["true"], {}, 60, time.sleep) is None
 
 
@@ -55,6 +57,16 @@ def test_on_ctrl_c_it_and_its_children_get_sigterm_and_time_to_stop(tmp_path):
     with pytest.raises(KeyboardInterrupt):
         run_program(parking(tmp_path), {}, 60, pause)
     assert (tmp_path / "parked").exists()
+
+
+def test_it_does_not_outlive_a_run_that_is_killed_as_it_begins(tmp_path):
+    words = ["sh", "-c", f"trap 'touch {tmp_path}/parked' TERM; kill -9 $PPID; sleep 99 & wait"]
+    script = f"""
+import time
+from testbed.experiments.program import run_program
+run_program({words}, {{}}, 60, time.sleep)"""
+    assert subprocess.run([sys.executable, "-c", script], timeout=DEADLINE).returncode == -SIGKILL
+    until((tmp_path / "parked").exists)
 
 
 @pytest.mark.slow
