@@ -71,6 +71,7 @@ def test_the_controller_s_own_work_is_not_taken_for_a_slow_network(plane):
         lead_s = plane.timeline.lead_s
         request = plane.dispatcher.request({"a": m.Fetch(1)})
         plane.a.reply(plane.a.expect(m.Fetch), m.Pong(None, time.monotonic(), was_idle=True))
+        assert plane.dispatcher._router._listener.wait(60)  # the answer now lies unread
         time.sleep(0.05)
     plane.collect(request)
     assert plane.timeline.lead_s == lead_s
