@@ -150,17 +150,22 @@ class _Loop:
                     solver.look_ahead(self._network, to_come.point)
 
     def update(self) -> None:
+        """The frame keeps the nodes and the subbands of its grant, whatever was sounded since."""
         pipeline, turn, cycle = self._pipeline, self._in_flight[0], self._pipeline.cycle_to_update
         assert turn is not None
         assert cycle is not None
         planned, name = turn
         self.latest = latest = pipeline.forecast(cycle)
+        if not (granted_on := planned.frames[name].latest).is_like(latest):
+            latest = pipeline.forecast_like(granted_on, cycle)
         planned.soundings.append(latest)
         solved = planned.solvers[name].fresh(self._network, latest, planned.point, cycle)
         seconds, error = (solved.seconds, solved.error) if solved else (0.0, None)
         if not error:
             try:
-                planned.frames[name] = _frame(name, *pipeline.update(solved, latest), seconds)
+                planned.frames[name] = _frame(
+                    name, pipeline.update(solved, latest), latest, seconds
+                )
                 return
             except ProtocolError as failure:
                 error = planned.solvers[name].lose(self._network, planned.point, failure)

@@ -115,6 +115,10 @@ class Pipeline:
         """Return the latest sounding, with the channels for a `cycle`, by default the next."""
         return self._sounder.forecast(cycle or self.timeline.next_cycle)
 
+    def forecast_like(self, earlier: Sounding, cycle: int) -> Sounding:
+        """Likewise, but for the nodes and the subbands of an `earlier` one."""
+        return self._sounder.forecast_like(earlier, cycle)
+
     def submit_sounding(self) -> None:
         self._in_flight.append((self._scheduler.submit(self._sounder.tasks()), None))
         self._soundings_in_a_row += 1
@@ -135,13 +139,13 @@ class Pipeline:
         self._in_flight.append((sending.submission, sending))
         self._soundings_in_a_row = 0
 
-    def update(self, solved: Solved | None, latest: Sounding) -> tuple[Sounding, Sounding]:
-        """Update the frame of `cycle_to_update`. Return its weights' sounding, and its latest."""
+    def update(self, solved: Solved | None, latest: Sounding) -> Sounding:
+        """Update the frame of `cycle_to_update`. Return the sounding that its weights are from."""
         submission, granted = self._in_flight[0]
         assert granted is not None
         sending = self._sender.update(granted, solved, latest)
         self._in_flight[0] = submission, sending
-        return sending.solved_on, sending.latest
+        return sending.solved_on
 
     def call_off(self) -> None:
         """Give up the frame of `cycle_to_update`."""

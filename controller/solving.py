@@ -73,7 +73,7 @@ class Solver:
         """Solve for a `cycle` that has been granted. Return `None` if that ends too late."""
         timeline, frame = network.pipeline.timeline, network.settings.frame
         self._take_finished(0)
-        if self._running or latest.channels is None:
+        if self._running:
             return None
         self._start(network, latest, point, cycle)
         self._take_finished(timeline.seconds_until(frame.second_window(cycle) - frame.gap // 2))

@@ -100,9 +100,16 @@ class Estimator:
         return min((float(each[self._rows[name]]) for name in destinations), default=math.inf)
 
     def forecast(
-        self, time_s: float, relays: Collection[str], destinations: Collection[str]
+        self,
+        time_s: float,
+        relays: Collection[str],
+        destinations: Collection[str],
+        width: int | None = None,
     ) -> Forecast:
-        """Return the channels of these nodes for a frame at `time_s`. Other relays' are zero."""
+        """Return the channels of these nodes for a frame at `time_s`. Other relays' are zero.
+
+        Without a `width`, the subbands are as wide as the channels allow.
+        """
         rows = [self._rows[name] for name in destinations]
         used = np.array([True, *(name in relays for name in self._relays)])
         f = _unfaded(self._f.at(time_s, self._time_s))
@@ -151,6 +158,7 @@ class Estimator:
             through.values * np.sqrt(to_link)[..., None],
             f_variance,
             (through.variance + from_phases) * to_link,
+            width,
         )
         return Forecast(channels, error, uncertainty, present, heard)
 
@@ -172,7 +180,13 @@ class Estimator:
         return Coefficients(values, variances), moved, gain
 
     def _channels(
-        self, rows: list[int], f: Samples, links: Samples, f_variance: Reals, variance: Reals
+        self,
+        rows: list[int],
+        f: Samples,
+        links: Samples,
+        f_variance: Reals,
+        variance: Reals,
+        width: int | None,
     ) -> list[Channels]:
         """Return coefficients as channels on every subcarrier, for each along their first axis."""
         f = self._f.basis.expand(f).swapaxes(1, 2)
@@ -190,7 +204,8 @@ class Estimator:
             return Channels.trusted(*of_links, *noises, *variances, width=width)
 
         then = at(THEN, self._width or 1)
-        self._width = width = self._csi.group_width or widest_subband(then, self._width)
+        if width is None:
+            self._width = width = self._csi.group_width or widest_subband(then, self._width)
         return [then if then.width == width else at(THEN, width), at(NOW, width), at(HEARD, width)]
 
 

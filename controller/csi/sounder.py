@@ -159,6 +159,15 @@ class Sounder:
         found = self._estimator.forecast(settings.frame_time_s(cycle), relays, destinations)
         return replace(self._latest, forecast=found, destinations=destinations, failures=failures)
 
+    def forecast_like(self, earlier: Sounding, cycle: int) -> Sounding:
+        """Likewise, but for the nodes and the subbands of an `earlier` one, which has channels."""
+        assert earlier.channels is not None
+        settings, failures, destinations = self._settings, earlier.failures, earlier.destinations
+        relays = {node.name for node in settings.relays} - {*failures, *earlier.relays_off}
+        time_s, width = settings.frame_time_s(cycle), earlier.channels.width
+        found = self._estimator.forecast(time_s, relays, destinations, width)
+        return replace(self._latest, forecast=found, destinations=destinations, failures=failures)
+
     @property
     def _length(self) -> int:
         return self._settings.csi.pilots or self._settings.frame.symbols

@@ -130,12 +130,10 @@ class Sender:
     def update(self, granted: Sending, solved: Solved | None, latest: Sounding) -> Sending:
         """Send a frame that awaits them the weights that were `solved` on the `latest` sounding.
 
-        If there are none, or they do not suit its grant, it gets its own at their full power.
+        If there are none, or they need another first burst, it gets its own at their full power.
         Raises `ProtocolError`, and then has sent nothing.
         """
-        began, before = time.monotonic(), granted.latest
-        if not before.is_like(latest):
-            latest, solved = before, None
+        began = time.monotonic()
         solved_on, (weights, powers) = _to_follow(granted, solved, latest)
         tasks = self._tasks(granted.plan, latest, weights, powers, granted.content)
         self._scheduler.update(granted.submission, tasks)

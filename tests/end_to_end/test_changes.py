@@ -59,6 +59,19 @@ def test_a_frame_counts_although_a_relay_loses_the_source_in_it(tmp_path):
     assert (result.count, result.set_aside, result.out_of_range) == (16, 0, ("relay-1",))
 
 
+def test_a_frame_gets_its_fresh_weights_though_its_sounding_has_found_another_node(tmp_path):
+    both = Channels(CHANNELS.f, [[1, -1], [1, 1j]], [0.5, 0.5])
+    links = {name: np.array([getattr(both, name)] * 4) for name in "fgd"}
+    for name in "gd":
+        links[name][:2, 1] *= 1e-4
+    np.savez(tmp_path / "back.npz", t=[0, 0.45, 0.451, 10], **links)
+    run_trial(tmp_path, both, 0, 20, f"simulation.channel.path={tmp_path / 'back.npz'}")
+    frames = list(open_run(tmp_path / "run").frames())
+    without = [frame for frame in frames if "dest-2" in frame.missing]
+    assert 1 < len(without) < len(frames)
+    assert without[-1].weights_age_s == pytest.approx(0.02)
+
+
 def test_channels_that_grew_old_beside_a_slow_scheme_are_sounded_again(tmp_path):
     (tmp_path / "slow.py").write_text(
         "import time, testbed\n"

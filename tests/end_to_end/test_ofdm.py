@@ -70,6 +70,16 @@ def test_what_the_few_pilots_of_narrow_subbands_cost_is_charged_to_estimation(ec
     assert charged_db == pytest.approx(mean_and_slope_db, rel=0.4)
 
 
+def test_a_frame_gets_its_fresh_weights_though_its_sounding_asks_for_other_subbands(tmp_path):
+    motion = "simulation.channel.doppler={destinations: 8 Hz, relays: 2 Hz}"
+    echoes = "simulation.channel.delay_spread=300 ns", "simulation.channel.paths=10"
+    run_trial(tmp_path, channels(), 1, 8, *ofdm_at("1.92 MHz"), *echoes, motion)
+    frames = list(open_run(tmp_path / "run").frames())
+    are_new = np.diff([frame.weights.rows for frame in frames]) != 0
+    assert are_new.any()
+    assert [frame.weights_age_s > 0.03 for frame in frames[1:]] == list(are_new)
+
+
 def test_a_capture_demodulates_to_the_recorded_snr(echoing):
     (frame,) = echoing.frames([3])
     found = measure_capture(echoing.folder / "captures" / "round-3_rank2_dest-1")
