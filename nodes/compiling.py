@@ -7,6 +7,7 @@ from typing import Any
 
 import numba
 from numba.core import event
+from numba.core.registry import cpu_target
 
 log = logging.getLogger(__name__)
 
@@ -18,6 +19,9 @@ def compile_cached(
 
     `notice` is logged, once, if it was not found there.
     """
+    # numba keeps its helpers, such as that for `**`, with the options of their first caller. The
+    # last digits of a result, and so a seeded run, would depend on what was compiled before.
+    cpu_target.target_context.cached_internal_func.clear()
     njit = functools.partial(numba.njit, function, nogil=True, **options)
     with event.install_listener("numba:compile", _Notice(notice)):
         try:
