@@ -41,7 +41,7 @@ def assert_arrived(folder, destination):
 
 
 def test_lost_packets_are_repeated_until_each_destination_has_the_file(tmp_path, send):
-    lines, _ = json_lines(*send(3001, UNCODED, "modulation=qpsk"))
+    lines, _ = json_lines(*send(3001, UNCODED, "modulation=qpsk", "transfer.most_sendings=99"))
     for name in ("dest-1", "dest-2"):
         assert_arrived(tmp_path, name)
         found = [line["destinations"][name] for line in lines]
