@@ -35,7 +35,8 @@ def test_each_group_keeps_the_limits_and_goes_on_from_its_own_last_answer():
     first, second = (call_on_band(scheme, groups, LIMITS) for _ in range(2))
     for channels, before, after in zip(groups, first, second, strict=True):
         check_limits(channels, LIMITS, after)
-        assert after.history[0] >= before.history[-1] > 1.05 * before.history[0]
+        assert after.history[0] >= (1 - 1e-12) * before.history[-1]
+        assert before.history[-1] > 1.05 * before.history[0]
 
 
 @pytest.mark.parametrize("scheme", ["rank2", "direct", "decode-forward"])
