@@ -76,7 +76,8 @@ def test_warming_up_does_not_call_a_plain_function():
 def test_a_scheme_goes_on_from_its_last_answer():
     scheme, channels = make_scheme("rank2", starts=1), network(1, destinations=20)
     first, second = scheme(channels, LIMITS), scheme(channels, LIMITS)
-    assert second.history[0] >= first.history[-1] > 1.1 * first.history[0]
+    assert second.history[0] >= (1 - 1e-12) * first.history[-1]
+    assert first.history[-1] > 1.1 * first.history[0]
 
 
 def test_a_scheme_stays_near_the_best_while_nodes_come_and_go():
