@@ -23,7 +23,7 @@ def source_slots(task: Data, u: Samples) -> tuple[Samples, Failure | None]:
     return _weighted(task, protocol_named(task.protocol).source_slots, u)
 
 
-def relay_input(frame: FrameFormat, task: Data, heard: Samples) -> Samples | Failure:
+def to_forward(frame: FrameFormat, task: Data, heard: Samples) -> Samples | Failure:
     """Return what a relay is to forward, or why it stays silent. This needs no weights."""
     try:
         x = protocol_named(task.protocol).receive(frame, heard, task.codec(frame), task.width)
@@ -33,7 +33,7 @@ def relay_input(frame: FrameFormat, task: Data, heard: Samples) -> Samples | Fai
 
 
 def relay_slots(task: Data, x: Samples) -> tuple[Samples, Failure | None]:
-    """Return a relay's second burst for its `relay_input`, and the `Report.protocol_failure`."""
+    """Return what a relay makes of `to_forward`'s symbols, and the `Report.protocol_failure`."""
     return _weighted(task, protocol_named(task.protocol).relay_slots, x)
 
 

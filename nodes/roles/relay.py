@@ -19,7 +19,7 @@ from nodes.phy.frame import FrameFormat
 from nodes.phy.sync.source_tracker import Lock
 from nodes.phy.window import Window
 from nodes.radios.base import RadioError, UnlockedError
-from nodes.roles.content import relay_input, relay_slots
+from nodes.roles.content import relay_slots, to_forward
 from nodes.roles.tracking import SourceReceiver
 from nodes.roles.updates import Updates
 from nodes.transceiver import Transceiver
@@ -80,7 +80,7 @@ class Relay:
             raise UnlockedError(
                 "it has lost its lock on the source, and stayed silent", to="source"
             )
-        x, pending = relay_input(self._frame, task, lock.symbols), self._transceiver.pending[cycle]
+        x, pending = to_forward(self._frame, task, lock.symbols), self._transceiver.pending[cycle]
         task = self.updates.apply(cycle, task, pending.middle_of_gap)
         if isinstance(x, Failure):
             forwarded, pending.protocol_failure = 0 * lock.symbols, x

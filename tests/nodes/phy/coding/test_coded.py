@@ -9,7 +9,7 @@ from nodes.phy.coding.coded import Coded
 from nodes.phy.coding.thresholds import effective_snr_db, waterfall
 from nodes.phy.frame import FrameFormat
 from nodes.phy.modulation import BITS_PER_SYMBOL, constellation, likelihoods
-from nodes.roles.content import measure_frame, relay_input
+from nodes.roles.content import measure_frame, to_forward
 from tests import echoes
 from tests.signals import noise
 
@@ -90,5 +90,5 @@ def test_at_3_db_a_relay_forwards_the_very_burst_in_99_frames_of_100():
         task = Data(seed, "qpsk", True, (1 + 0j, 0j), protocol="decode-forward", code_rate=1 / 2)
         (sent,) = task.codec(FRAME).encode(seed, None)
         heard = (1j * sent + noise(rng, sent.size, from_db(-3.0))).astype(np.complex64)
-        forwarded += np.array_equal(relay_input(FRAME, task, heard), sent)
+        forwarded += np.array_equal(to_forward(FRAME, task, heard), sent)
     assert forwarded >= 297

@@ -9,7 +9,7 @@ from nodes.arrays import mean_power
 from nodes.messages import Data
 from nodes.phy.measurement import measure_snr
 from nodes.phy.protocols import PROTOCOLS, load_protocol, protocol_named
-from nodes.roles.content import relay_input, relay_slots
+from nodes.roles.content import relay_slots, to_forward
 from testbed import Channels, Weights
 from tests.signals import FRAME, data_bursts, noise
 
@@ -36,7 +36,7 @@ def test_the_four_slots_give_the_predicted_snr_and_powers(name):
         ]
         tasks = (Data(seed, "qpsk", True, pair, protocol=name) for pair in np.c_[w.w1, w.w2])
         each = zip(tasks, heard, strict=True)
-        relayed = np.array([relay_slots(t, relay_input(FRAME, t, x))[0] for t, x in each])
+        relayed = np.array([relay_slots(t, to_forward(FRAME, t, x))[0] for t, x in each])
         first = w.alpha1 * c.d[0] * u[0] + noise(rng, n, 0.5)
         second = c.g[0] @ relayed + c.d[0] * protocol.source_slots(u[-1], w.alpha3, w.alpha4)
         detection = protocol.equalise(FRAME, first, second + noise(rng, n, 0.5))
