@@ -27,7 +27,7 @@ from controller.beamforming.arguments import (
     require_type,
     whole_number,
 )
-from nodes.arrays import Samples
+from nodes.arrays import Samples, phase_only
 
 _LINKS = "f", "g", "d"
 _VARIANCES = "f_variance", "g_variance", "d_variance"
@@ -308,4 +308,4 @@ def representative(links: Samples, width: int) -> Samples:
     """Return a link for each `width` along the first axis: the middle phase, and the rms size."""
     each = in_subbands(links, width)
     middle = each[:, (width - 1) // 2] + each[:, width // 2]
-    return np.asarray(np.sqrt(np.mean(abs(each) ** 2, axis=1)) * np.exp(1j * np.angle(middle)))
+    return np.asarray(np.sqrt(np.mean(abs(each) ** 2, axis=1)) * phase_only(middle))

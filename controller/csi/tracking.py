@@ -15,7 +15,7 @@ from controller.csi.fitting import HIGHEST_SNR, MotionFit, Selection
 from controller.csi.motion import MODELS, STILL, Indices, sampling
 from controller.csi.phases import Phases
 from controller.csi.weighing import favoured, posterior
-from nodes.arrays import Mask, Reals, Samples
+from nodes.arrays import Mask, Reals, Samples, phase_only
 
 SOUNDINGS = 28
 """How many of the latest count."""
@@ -201,7 +201,7 @@ def _sounded_together(sounded: Mask) -> Iterator[tuple[Selection, Selection]]:
 def _turn(links: Samples, towards: Samples) -> Samples:
     """Return the phasor that brings each receiver's links nearest to `towards`."""
     overlap = (towards * links.conj()).sum(axis=(1, 2), keepdims=True)
-    return np.asarray(np.exp(1j * np.angle(overlap)))
+    return phase_only(overlap)
 
 
 def _with(earlier: NDArray[Any], latest: ArrayLike) -> NDArray[Any]:

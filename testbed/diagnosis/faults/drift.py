@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from nodes.arrays import Reals, Samples
+from nodes.arrays import Reals, Samples, phase_only
 from nodes.decibels import from_db, to_db
 from nodes.messages import SourceLink
 from nodes.phy.burst import BLOCK
@@ -37,7 +37,7 @@ def phase_wander(gains: Samples, symbols: int) -> Reals:
         best = snr[:, pair].min(axis=1).argmax()
         if snr[best, pair].min() < from_db(WEAKEST_DB):
             continue
-        turns = np.exp(1j * np.angle(gains[:, best, one] * gains[:, best, other].conj()))
+        turns = phase_only(gains[:, best, one] * gains[:, best, other].conj())
         variance = np.var(np.angle(turns * turns.mean().conj()), ddof=1)
         noise = np.sum(1 / snr[best, pair]) / (2 * symbols)
         wander[pair] = np.minimum(wander[pair], math.sqrt(max(variance - noise, 0)))

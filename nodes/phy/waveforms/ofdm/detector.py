@@ -7,7 +7,7 @@ import cmath
 
 import numpy as np
 
-from nodes.arrays import Reals, Samples, phasors
+from nodes.arrays import Reals, Samples, phase_only, phasors
 from nodes.phy.sounding import stands_out
 from nodes.phy.waveforms.ofdm.delays import ReferenceShape
 from nodes.phy.waveforms.ofdm.modem import OfdmModem
@@ -68,6 +68,6 @@ class OfdmDetector(BurstDetector):
             return None
         level, cfo_error = levelled
         gains, each = level.mean(axis=1), modem.rows(products)[:, is_known]
-        wander = np.exp(1j * np.angle(gains.conj() @ each)).astype(np.complex64)
+        wander = phase_only(gains.conj() @ each).astype(np.complex64)
         noise = split_by_subcarrier(each - np.outer(gains, wander), 1)
         return level, noise.total / count, noise.narrow, cfo_error

@@ -8,7 +8,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from nodes.arrays import Reals, Samples
+from nodes.arrays import Reals, Samples, phase_only
 from nodes.phy.waveforms.ofdm.noise import pooled
 from nodes.phy.waveforms.ofdm.numerology import PERIODS_IN_BLOCK, Numerology
 
@@ -26,7 +26,7 @@ def fit_pilots(
     periods = raw.shape[-1]
     rough = pooled(np.mean(abs(np.diff(raw)) ** 2, axis=(0, 3)), len(raw) * periods / 2)
     common = np.einsum("bgw,bgwt->t", raw.mean(axis=-1).conj() / rough, raw)
-    turn = np.exp(1j * np.angle(common))
+    turn = phase_only(common)
     gains, leverage = _smooth(raw * turn.conj(), rough / 2)
     gains *= turn
     residual = pairs - np.sum(gains[..., None] * sent, axis=0)
